@@ -1,0 +1,44 @@
+/** Each cause with its usual status, and the words that a caller sees. */
+const CAUSES = {
+  bad_request: [400, "The request could not be read."],
+  bad_signature: [401, "The signature is missing or does not verify."],
+  stale_message: [401, "The signed time is too far from now."],
+  no_route: [404, "No route answers this request."],
+  handler_error: [500, "The request could not be handled."],
+  key_unavailable: [500, "A key that this route needs is unavailable."],
+  origin_unreachable: [502, "The origin could not be reached, or its answer was cut off."],
+  invalid_json: [502, "The origin's answer is not valid JSON."],
+  invalid_text: [502, "The origin's answer is not valid text in its charset."],
+  too_deep: [502, "The origin's answer is nested too deeply."],
+  too_large: [502, "The body is too large for this route."],
+  unsupported_body: [502, "This route's format cannot carry the answer."],
+  no_policy: [503, "No usable policy is loaded."],
+  origin_timeout: [504, "The origin did not answer in time."],
+} as const;
+
+export type FaultCode = keyof typeof CAUSES;
+
+/** A failure of waxseal's own making. `message` is for the caller, `detail` for the operator. */
+export class Fault extends Error {
+  override readonly name = "Fault";
+  readonly code: FaultCode;
+  readonly status: number;
+  /** Goes to the log, so it never quotes a body, a key or a credential. */
+  readonly detail: string;
+
+  constructor(code: FaultCode, detail: string, options: { status?: number; message?: string; cause?: unknown } = {}) {
+    super(options.message ?? CAUSES[code][1], "cause" in options ? { cause: options.cause } : undefined);
+    this.code = code;
+    this.status = options.status ?? CAUSES[code][0];
+    this.detail = detail;
+  }
+}
+
+export function isFault(error: unknown, ...codes: FaultCode[]): error is Fault {
+  return error instanceof Fault && (codes.length === 0 || codes.includes(error.code));
+}
+
+export function messageOf(error: unknown): string {
+  if (isFault(error)) return error.detail;
+  return error instanceof Error ? error.message : String(error);
+}
