@@ -1,0 +1,176 @@
+import fc from "fast-check";
+import { describe, expect, it } from "vitest";
+import { concat, sizeOf, textOf, utf8 } from "../../src/bytes/bytes.ts";
+import { recase } from "../../src/json/case.ts";
+import { checkJson } from "../../src/json/check.ts";
+import { compileFields } from "../../src/json/fields.ts";
+import { cuts, holds, outcome } from "../bytes/chunks.ts";
+import { damaged, NAMES, print, space, tree } from "./documents.ts";
+import { filtered } from "./fields-oracle.ts";
+
+const filter = (sets, body = {}) => compileFields([sets].flat()).filter({ success: true, lines: false, ...body });
+
+const step = fc
+  .tuple(fc.constantFrom("", ".."), fc.constantFrom("*", "*", "*", "0", "1", ...NAMES.map((name) => `'${name}'`)))
+  .map(([dots, selector]) => `${dots}[${selector}]`);
+const path = fc.array(step, { minLength: 1, maxLength: 3 }).map((steps) => `$${steps.join("")}`);
+const some = (shape) => fc.record(shape, { requiredKeys: [] });
+const rules = some({
+  keep: fc.option(fc.array(path, { minLength: 1, maxLength: 3 }), { nil: undefined, freq: 2 }),
+  drop: fc.array(path, { maxLength: 1 }),
+  mask: fc.dictionary(path, some({ keepStart: fc.nat(3), keepEnd: fc.nat(3) }), { maxKeys: 2 }),
+  rename: fc.dictionary(path, fc.constantFrom("a", "new_name", 'q"'), { maxKeys: 2 }),
+  case: fc.constantFrom("camel", "snake"),
+  dropNulls: fc.boolean(),
+  bigIntegers: fc.constant("string"),
+});
+
+it("agrees with filtering a parsed tree, for random documents, rules and cuts", () => {
+  const sets = fc.array(rules, { minLength: 1, maxLength: 2 });
+  holds(
+    fc.property(tree, space, sets, fc.boolean(), cuts, (node, gap, sets, success, sizes) => {
+      expect(outcome(filter(sets, { success }), print(node, gap), sizes)).toBe(filtered(node, sets, success));
+    }),
+    4000,
+  );
+});
+
+it("finds the faults that checkJson finds, also inside what it drops", () => {
+  holds(
+    fc.property(damaged, rules, cuts, (bytes, rules, sizes) => {
+      const checked = outcome(checkJson(), bytes);
+      fc.pre(checked.startsWith("invalid_"));
+      expect(outcome(filter(rules), bytes, sizes)).toBe(checked);
+    }),
+  );
+});
+
+it.each([
+  ["drops every repeat and spelling of a name", { drop: ["$.a"] }, '{"a":1,"b":2,"\\u0061":3}', '{"b":2}'],
+  ["counts items as the origin sent them", { drop: ["$..[0]"] }, "[1,[2,3],[[4]]]", "[[3],[]]"],
+  ["sends null for a document that is left out", { keep: ["$.id"] }, '"secret"', "null"],
+  ["drops a scalar where keep expects a container", { keep: ["$.a.b"] }, '{"a":"secret"}', "{}"],
+  ["keeps emptied containers on a keep path", { keep: ["$[*].a"] }, '[{"b":1},{"a":2}]', '[{},{"a":2}]'],
+  [
+    "drops containers in which .. finds nothing",
+    { keep: ["$..id"] },
+    '{"x":{"y":[]},"z":[{},{"id":1}]}',
+    '{"z":[{"id":1}]}',
+  ],
+  [
+    "keeps only what two keeps share",
+    [{ keep: ["$.a", "$.b"] }, { keep: ["$.b", "$.c"] }],
+    '{"a":1,"b":2,"c":3}',
+    '{"b":2}',
+  ],
+  ["lets drop beat keep", { keep: ["$.a"], drop: ["$..pin"] }, '{"a":{"pin":1,"n":1.10}}', '{"a":{"n":1.10}}'],
+  [
+    "masks an escaped pair as one code point",
+    { mask: { $: { keepEnd: 1 } } },
+    '"\\ud83d\\ude00\\n\\ud83d\\ude00"',
+    '"**\\ud83d\\ude00"',
+  ],
+  [
+    "hides a value that is too short for either mask",
+    [{ mask: { $: { keepStart: 9 } } }, { mask: { $: { keepStart: 1 } } }],
+    "1234",
+    '"****"',
+  ],
+  [
+    "does not re-case a rename",
+    { rename: { "$.a": "new_name" }, case: "camel" },
+    '{"a":{"b_c":1}}',
+    '{"new_name":{"bC":1}}',
+  ],
+  ["sends both members when names collide", { rename: { "$.a": "b" } }, '{"a":1,"b":2}', '{"b":1,"b":2}'],
+])("%s", (_, sets, input, output) => {
+  expect(outcome(filter(sets), input)).toBe(output);
+  expect(outcome(filter(sets), input, [1])).toBe(output);
+});
+
+it.each([
+  ["user_id", "userId", "user_id"],
+  ["userID", "userID", "user_id"],
+  ["HTMLParser", "htmlParser", "html_parser"],
+  ["USER_ID", "userId", "user_id"],
+  ["content-type", "contentType", "content_type"],
+  ["__type_name", "__typeName", "__type_name"],
+  ["2026-01-01", "2026-01-01", "2026-01-01"],
+  ["Ada_L@example.com", "Ada_L@example.com", "Ada_L@example.com"],
+])("spells %s as %s in camel case and %s in snake case", (name, camel, snake) => {
+  expect([recase(name, "camel"), recase(name, "snake")]).toEqual([camel, snake]);
+});
+
+it("keeps interleaved streams of one rule set apart", () => {
+  const fields = compileFields([{ keep: ["$..id"] }]);
+  const streams = ['{"long":{"id":"x"}}', '[{"n":1},{"id":22}]'].map((text) => ({
+    text,
+    to: fields.filter({ success: true, lines: false }),
+    out: [],
+  }));
+  for (let at = 0; at < 19; at++) for (const { text, to, out } of streams) to.push(utf8(text.charAt(at)), out);
+  expect(streams.map(({ out }) => textOf(concat(out)))).toEqual(['{"long":{"id":"x"}}', '[{"id":22}]']);
+});
+
+describe("JSON Lines", () => {
+  const lines = () => filter({ drop: ["$.a"] }, { lines: true });
+
+  it("filters each line and keeps blank lines and line ends, wherever chunks are cut", () => {
+    const input = '{"a":1, "b":2}\r\n\n \r\n12\n{"a":3}';
+    holds(fc.property(cuts, (sizes) => outcome(lines(), input, sizes) === '{"b":2}\r\n\n\r\n12\n{}'));
+  });
+
+  it("refuses a document that spans lines, at its offset in the stream", () => {
+    expect(outcome(lines(), '1\n{"a":\n1}')).toBe("invalid_json: expected a value at byte 7");
+  });
+});
+
+describe("memory", () => {
+  const long = "9".repeat(300_000);
+
+  it("masks a long string as it arrives", () => {
+    const out = [];
+    const masking = filter({ mask: { $: { keepStart: 1, keepEnd: 2 } } });
+    masking.push(utf8(`"${long}`), out);
+    expect(sizeOf(out)).toBe(long.length - 1);
+    masking.push(utf8('"'), out);
+    expect(textOf(concat(out)) === `"9${"*".repeat(long.length - 3)}99"`).toBe(true);
+  });
+
+  it("passes long strings and numbers, and long names inside what it drops", () => {
+    const output = outcome(filter({ drop: ["$[0]"] }), `[{"${long}":1},"${long}",${long}]`);
+    expect(output === `["${long}",${long}]`).toBe(true);
+  });
+
+  it("lets renames make a body many times larger", () => {
+    const name = "n".repeat(200);
+    const output = outcome(filter({ rename: { "$.a": name } }), `{${'"a":1,'.repeat(20_000)}"b":1}`);
+    expect(output === `{${`"${name}":1,`.repeat(20_000)}"b":1}`).toBe(true);
+  });
+
+  it.each([
+    ["a name", {}, `{"${long}":1}`],
+    ["a number", { bigIntegers: "string" }, long],
+    ["nested names", { keep: ["$..id"] }, `{"${"n".repeat(1000)}":`.repeat(300)],
+  ])("refuses to hold %s without bound", (what, rules, input) => {
+    expect(outcome(filter(rules), input)).toMatch(new RegExp(`^too_large: .* of ${what} at byte`));
+    expect(outcome(filter(rules), input, [999])).toBe(outcome(filter(rules), input));
+  });
+});
+
+describe("walking the rules", () => {
+  const fields = compileFields([{ keep: ["$.items[*].user_name"], mask: { "$..pin": {} }, case: "camel" }]);
+
+  it("tells what happens to each member", () => {
+    const item = fields.root(true).member("items").item();
+    expect([item.kept, item.member("other").dropped]).toEqual(["container", true]);
+    expect(fields.nameOf(item.member("user_name"), "user_name")).toBe("userName");
+    expect(item.member("user_name").member("pin").mask).toMatchObject({ keepStart: 0, keepEnd: 0 });
+  });
+
+  it("gives places that behave alike one id, so a walk of a recursive schema ends", () => {
+    const root = fields.root(false);
+    expect(root.member("a").item().id).toBe(root.id);
+    expect(root.member("pin").id).not.toBe(root.id);
+  });
+});
