@@ -1,0 +1,87 @@
+import assert from "node:assert/strict";
+import { bodyOf, fileOf, labelOf, type Shape } from "../rig/bodies.ts";
+import { bundlePeer } from "../rig/bundle.ts";
+import { download, hasWrk, rate } from "../rig/load.ts";
+import { nginxGateway, nginxOrigin, nginxVersion } from "../rig/nginx.ts";
+import { nodeOrigin, type Server } from "../rig/origin.ts";
+import { figure, interleaved, type Part, table } from "../rig/report.ts";
+import { checkAnswer, TASKS, type Task, TITLES } from "../rig/tasks.ts";
+import { startWorkerd } from "../rig/workerd.ts";
+
+const SHAPES: Shape[] = [
+  { size: 1e3, text: "ASCII" },
+  { size: 1e5, text: "ASCII" },
+  { size: 1e5, text: "CJK" },
+  { size: 1e6, text: "ASCII" },
+  { size: 1e6, text: "ASCII", indented: true },
+  { size: 1e6, text: "CJK" },
+  { size: 1e6, text: "CJK", indented: true },
+  { size: 1e7, text: "ASCII" },
+];
+
+const HEAD = ["Body", "waxseal", "Hono", "waxseal ÷ Hono", "nginx + Lua", "Pass-through"];
+
+export const throughput: Part = {
+  needs: hasWrk ? undefined : "wrk (apt install wrk, brew install wrk)",
+  async measure({ waxseal: bundle, rounds, only }) {
+    const files = new Map(SHAPES.map((shape) => [fileOf(shape), bodyOf(shape)]));
+    await using origin = await (nginxVersion
+      ? nginxOrigin(files)
+      : nodeOrigin(new Map([...files].map(([name, body]) => [name, [body]]))));
+    const vars = { ORIGIN: origin.url };
+    await using waxseal = await startWorkerd(bundle, vars);
+    await using hono = await startWorkerd(bundlePeer("hono"), vars);
+    await using passThrough = await startWorkerd(bundlePeer("pass-through"), vars);
+    const notes = nginxVersion ? [] : ["nginx is not installed: its column is skipped, and Node is the origin."];
+    await using gateway = await (nginxVersion ? nginxGateway(origin.url) : undefined)?.catch((error: Error) => {
+      notes.push(`nginx is skipped, as it does not start with Lua, cjson and luaossl: ${error.message}`);
+      return undefined;
+    });
+    const contenders: Server[] = gateway ? [waxseal, hono, gateway] : [waxseal, hono];
+
+    const rows = new Map<Task, string[][]>();
+    let headroom = Number.POSITIVE_INFINITY;
+    for (const shape of SHAPES) {
+      const tasks = TASKS.filter((task) => only.test(`${task} ${labelOf(shape)}`));
+      if (tasks.length === 0) continue;
+      console.error(`  ${labelOf(shape)}`);
+      const body = files.get(fileOf(shape)) as Buffer;
+      const load = (url: string): Promise<number> => rate(url, shape.size < 1e6 ? 8 : shape.size < 1e7 ? 4 : 2, 1);
+      const urls = [`${passThrough.url}/${fileOf(shape)}`];
+      assert.ok((await download(urls[0] as string)) === String(body), "the pass-through changed the body");
+      for (const task of tasks) {
+        for (const contender of contenders) {
+          const url = `${contender.url}/${task}/${fileOf(shape)}`;
+          checkAnswer(task, body, await download(url), contender === gateway);
+          urls.push(url);
+        }
+      }
+      // One untimed round lets the compilers warm up.
+      if (rows.size === 0) for (const url of urls) await load(url);
+      const [limit, ...rates] = await interleaved(
+        rounds,
+        urls.map((url) => () => load(url)),
+      );
+      headroom = Math.min(headroom, (await load(`${origin.url}/${fileOf(shape)}`)) / Math.max(...rates));
+      for (const task of tasks) {
+        const [ours, theirs, lua] = rates.splice(0, contenders.length) as [number, number, number?];
+        const row = [
+          labelOf(shape),
+          figure(ours),
+          figure(theirs),
+          `**${(ours / theirs).toFixed(2)}**`,
+          figure(lua),
+          figure(limit),
+        ];
+        rows.set(task, [...(rows.get(task) ?? []), row]);
+      }
+    }
+    notes.push(
+      `Alone, the origin served every body at least ${figure(headroom)} times as fast as the fastest of waxseal, Hono and nginx + Lua.`,
+    );
+    return [
+      ...[...rows].map(([task, lines]) => `${TITLES[task]}, in requests a second:\n\n${table(HEAD, lines)}`),
+      ...notes,
+    ].join("\n\n");
+  },
+};
