@@ -18,6 +18,14 @@ const CAUSES = {
 
 export type FaultCode = keyof typeof CAUSES;
 
+interface FaultOptions {
+  status?: number;
+  message?: string;
+  /** Headers for the failure's response. */
+  headers?: Record<string, string>;
+  cause?: unknown;
+}
+
 /** A failure of waxseal's own making. `message` is for the caller, `detail` for the operator. */
 export class Fault extends Error {
   override readonly name = "Fault";
@@ -25,12 +33,14 @@ export class Fault extends Error {
   readonly status: number;
   /** Goes to the log, so it never quotes a body, a key or a credential. */
   readonly detail: string;
+  readonly headers: Record<string, string> | undefined;
 
-  constructor(code: FaultCode, detail: string, options: { status?: number; message?: string; cause?: unknown } = {}) {
-    super(options.message ?? CAUSES[code][1], "cause" in options ? { cause: options.cause } : undefined);
+  constructor(code: FaultCode, detail: string, options: FaultOptions = {}) {
+    super(options.message ?? CAUSES[code][1], options.cause === undefined ? undefined : { cause: options.cause });
     this.code = code;
     this.status = options.status ?? CAUSES[code][0];
     this.detail = detail;
+    this.headers = options.headers;
   }
 }
 

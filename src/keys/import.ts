@@ -1,0 +1,90 @@
+import { calculateJwkThumbprint } from "jose/jwk/thumbprint";
+import { utf8 } from "../bytes/bytes.ts";
+import { ALGORITHMS, type AlgorithmName, isSignature, type KeyType } from "./algorithms.ts";
+import { type KeyData, readAesKey, readKey } from "./read.ts";
+
+const LEAST_RSA_BITS = 2048;
+const TYPE_NAMES: Partial<Record<KeyType, string>> = { RSA: "an RSA", EC: "a P-256", OKP: "an Ed25519" };
+
+/** What a step needs of a key. */
+export interface KeyUse {
+  algorithm: AlgorithmName;
+  allowWeak?: boolean | undefined;
+}
+
+export type Direction = "seal" | "open";
+
+/** A key pair's public half, and its RFC 7638 thumbprint. */
+export interface PublicHalf {
+  jwk: JsonWebKey;
+  id: string;
+}
+
+export interface Key extends Partial<PublicHalf> {
+  crypto: CryptoKey;
+}
+
+function read(text: string): KeyData {
+  const key = readKey(text);
+  if (key) return key;
+  if (/ENCRYPTED/.test(text)) throw new Error("it is protected by a passphrase; remove that with openssl pkey");
+  throw new Error("it is not a key in PKCS#8, PKCS#1, SEC1, SPKI, X.509 or JWK form");
+}
+
+async function importAs(key: KeyData, algorithm: AlgorithmName, usages: KeyUsage[]): Promise<CryptoKey> {
+  const { web } = ALGORITHMS[algorithm];
+  try {
+    return await (key.format === "jwk"
+      ? crypto.subtle.importKey("jwk", key.data, web, true, usages)
+      : crypto.subtle.importKey(key.format, key.data, web, true, usages));
+  } catch {
+    throw new Error("it is damaged or cut short");
+  }
+}
+
+export async function publicHalf(text: string): Promise<PublicHalf> {
+  const key = read(text);
+  if (!key.type) throw new Error("it is not an RSA, P-256 or Ed25519 key");
+  const algorithm = key.type === "RSA" ? "RS256" : key.type === "EC" ? "ES256" : "Ed25519";
+  const imported = await importAs(key, algorithm, [key.private ? "sign" : "verify"]);
+  const { kty, crv, n, e, x, y } = await crypto.subtle.exportKey("jwk", imported);
+  const jwk = (kty === "RSA" ? { kty, n, e } : kty === "EC" ? { kty, crv, x, y } : { kty, crv, x }) as JsonWebKey;
+  return { jwk, id: await calculateJwkThumbprint(jwk) };
+}
+
+async function importShared(text: string, algorithm: AlgorithmName): Promise<Key> {
+  const { type, web } = ALGORITHMS[algorithm];
+  if (type === "HMAC") {
+    // Whoever holds a public key could forge an HMAC made with it.
+    if (text.includes("-----BEGIN") || readKey(text)) throw new Error("HS256 needs a shared secret, not a key pair");
+    return { crypto: await crypto.subtle.importKey("raw", utf8(text), web, false, ["sign", "verify"]) };
+  }
+  const bytes = readAesKey(text);
+  if (!bytes) throw new Error("it is not 16, 24 or 32 bytes in Base64");
+  return { crypto: await crypto.subtle.importKey("raw", bytes, web, false, ["encrypt", "decrypt"]) };
+}
+
+export const isShared = ({ algorithm }: KeyUse): boolean => !TYPE_NAMES[ALGORITHMS[algorithm].type];
+
+/** Imports a key's text for one use. An error says what is wrong, and never quotes the text. */
+export async function importKey(text: string, use: KeyUse, direction: Direction): Promise<Key> {
+  const { algorithm } = use;
+  if (isShared(use)) return importShared(text, algorithm);
+
+  const { type } = ALGORITHMS[algorithm];
+  const key = read(text);
+  if (key.type !== type) throw new Error(`${algorithm} needs ${TYPE_NAMES[type]} key`);
+  const signs = isSignature(algorithm);
+  const needsPrivate = signs === (direction === "seal");
+  if (needsPrivate && !key.private) throw new Error("it is a public key, and the private one is needed");
+
+  const half = await publicHalf(text);
+  const imported = needsPrivate
+    ? await importAs(key, algorithm, signs ? ["sign"] : ["decrypt", "unwrapKey"])
+    : await importAs({ ...key, format: "jwk", data: half.jwk }, algorithm, signs ? ["verify"] : ["encrypt", "wrapKey"]);
+  const bits = (imported.algorithm as Partial<RsaKeyAlgorithm>).modulusLength ?? LEAST_RSA_BITS;
+  if (bits < LEAST_RSA_BITS && !use.allowWeak) {
+    throw new Error(`it has ${bits} bits; RSA under ${LEAST_RSA_BITS} needs "allowWeak": true`);
+  }
+  return { ...half, crypto: imported };
+}
