@@ -1,0 +1,165 @@
+import { type Bytes, concat, utf8 } from "../bytes/bytes.ts";
+import type { AnyTransformer, Transformer } from "../bytes/transformer.ts";
+import { Fault, isFault } from "../fault.ts";
+import { OPEN_OBJECT } from "../json/items.ts";
+import { innerMembers, listMembers } from "../json/members.ts";
+import { ALGORITHMS, type Signer } from "../keys/algorithms.ts";
+import type { Key } from "../keys/import.ts";
+import { signBytes } from "../keys/signature.ts";
+import { Body } from "./body.ts";
+import { repeatsName } from "./json-object.ts";
+import { compileJson, type ObjectTemplate, renderJson, type TemplateMember, variablesOf } from "./json-template.ts";
+import { isJson, JSON_TYPE, typeOf } from "./media.ts";
+import { type Message, replaceBody } from "./message.ts";
+import type { Place } from "./place.ts";
+import { readTemplate } from "./read-template.ts";
+import { FRESHNESS, type Signing, verify, withSignature } from "./signing.ts";
+import type { Run, Step } from "./step.ts";
+import { variablesIn } from "./text-template.ts";
+import { readValue, wholeJson } from "./value.ts";
+import { REPLY_VARIABLES, type Scope } from "./variables.ts";
+
+const [OPEN, CLOSE] = [utf8("{"), utf8("}")];
+
+const nameOf = ({ name }: TemplateMember): string => name.join("");
+const holdsSignature = ({ value }: TemplateMember): boolean =>
+  variablesOf(value).some(({ name }) => name === "signature");
+const renderMembers = (members: TemplateMember[], scope: Scope): string =>
+  renderJson({ type: "object", members }, scope).before.slice(1, -1);
+
+/** All between an object's braces, where its names are known and so need no reading. */
+function withoutBraces(): Transformer {
+  let last: Bytes | undefined;
+  return {
+    push(chunk, out) {
+      if (last) out.push(last);
+      const rest = last ? chunk : chunk.subarray(1);
+      out.push(rest.subarray(0, -1));
+      last = rest.subarray(-1);
+    },
+    end() {},
+  };
+}
+
+function signerFor({ algorithm, over }: Signing, scope: Scope, key: Key, streaming: boolean): Signer {
+  const { streamSigner } = scope.context;
+  if (streaming && streamSigner) {
+    const signer = streamSigner(algorithm, key);
+    const [before, after] = over.around(scope);
+    signer.update(before);
+    return {
+      update: signer.update,
+      finish() {
+        signer.update(after);
+        return signer.finish();
+      },
+    };
+  }
+  const chunks: Bytes[] = [];
+  return {
+    update: (chunk) => void chunks.push(chunk),
+    finish: () => signBytes(algorithm, key, over.bytes(scope, chunks, over.readsMembers ? concat(chunks) : undefined)),
+  };
+}
+
+/** The object as it was signed: the received bytes, with the signature's member and one comma cut out. */
+function withoutSignature(object: Bytes, names: readonly string[], signatureName: string): Bytes {
+  const members = object[0] === OPEN_OBJECT ? listMembers(object) : [];
+  if (repeatsName(members.filter(({ name }) => names.includes(name)))) {
+    throw new Fault("bad_signature", "the object repeats one of the signature's members");
+  }
+  const member = members.find(({ name }) => name === signatureName);
+  if (!member) throw new Fault("bad_signature", `the body has no member "${signatureName}"`);
+  const [from, to] = member.comma >= 0 ? [member.comma, member.end] : [member.start, members[1]?.start ?? member.end];
+  return concat([object.subarray(0, from), object.subarray(to)]);
+}
+
+/** A signature that travels in the JSON object, as its last member. */
+export function signInMembers(signing: Signing, holder: object, parent: Place): Pick<Step, "seal" | "open"> {
+  const { algorithm, over } = signing;
+  const place = parent.at("members");
+  const template = compileJson(holder, "members", [...REPLY_VARIABLES, "signature"], parent) as ObjectTemplate;
+  const names = template.members.map(nameOf);
+  const last = template.members.filter(holdsSignature);
+  const others = template.members.filter((member) => !holdsSignature(member));
+  const sent = variablesOf(template).map(({ name }) => name);
+  const streams = over.streams && ALGORITHMS[algorithm].web.name === "RSASSA-PKCS1-v1_5";
+
+  if (last.length !== 1) place.report("exactly one member must hold ${signature}.");
+  if (template.members.some(({ name }) => variablesIn(name).length > 0))
+    place.report("these names cannot hold variables.");
+  for (const member of template.members) {
+    const covered = !holdsSignature(member) && over.coversMember(nameOf(member));
+    const loose = variablesOf(member.value).find(({ name }) => FRESHNESS.includes(name) && !over.uses(name));
+    if (loose && !covered)
+      place.at(nameOf(member)).report(`\${${loose.name}} is sent but not signed. Add it to "over".`);
+  }
+
+  function appending(message: Message, scope: Scope, signer: Signer): AnyTransformer {
+    let count = 0;
+    const note = (name: string): boolean => {
+      if (names.includes(name)) throw new Fault("unsupported_body", `the object already has a member "${name}"`);
+      return ++count > 0;
+    };
+    message.names?.forEach(note);
+    const inner = message.names ? withoutBraces() : innerMembers(note);
+    let pending = [OPEN];
+    const send = (out: Bytes[]): void => {
+      for (const chunk of pending) {
+        signer.update(chunk);
+        out.push(chunk);
+      }
+      pending = [];
+    };
+    const added = renderMembers(others, scope);
+    return {
+      push(chunk, out) {
+        inner.push(chunk, pending);
+        send(out);
+      },
+      async end(out) {
+        inner.end(pending);
+        if (added) pending.push(utf8(count++ > 0 ? `,${added}` : added));
+        send(out);
+        signer.update(CLOSE);
+        const signature = renderMembers(last, withSignature(scope, signing, await signer.finish()));
+        out.push(utf8(`${count > 0 ? "," : ""}${signature}}`));
+      },
+    };
+  }
+
+  async function seal(message: Message, { context, keys }: Run): Promise<void> {
+    const value = await readValue(message, context);
+    // An answer with no body still has to prove where it came from.
+    const body = value.kind === "empty" ? Body.of(OPEN, CLOSE) : value.kind === "json" ? value.body : undefined;
+    if (body?.firstByte() !== OPEN_OBJECT) {
+      throw new Fault(
+        "unsupported_body",
+        `members can sign only a JSON object, and this is ${value.kind === "file" ? "a file" : "another value"}`,
+      );
+    }
+    if (!streams || !context.streamSigner) await body.whole(context.maxBufferBytes);
+
+    const scope = { context, message };
+    const known = { ...message };
+    replaceBody(
+      message,
+      body,
+      "json",
+      message.kind === "json" && isJson(typeOf(message.headers)) ? undefined : JSON_TYPE,
+    );
+    message.body = await body.through(appending(known, scope, signerFor(signing, scope, keys[0] as Key, !body.ended)));
+  }
+
+  async function open(message: Message, run: Run): Promise<void> {
+    const object = await wholeJson(message, run.context).catch((error: unknown) => {
+      const unsigned = isFault(error, "invalid_json") && message.body.empty;
+      throw unsigned ? new Fault("bad_signature", "the body is empty, so it carries no signature") : error;
+    });
+    const body = withoutSignature(object, names, last.map(nameOf).join());
+    await verify(signing, { values: readTemplate(template, object).values, sent, body, object: body }, message, run);
+    replaceBody(message, Body.of(over.covered(body, names)), "json", JSON_TYPE);
+  }
+
+  return { seal, open };
+}

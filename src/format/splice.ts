@@ -1,0 +1,60 @@
+import { utf8 } from "../bytes/bytes.ts";
+import type { Transformer } from "../bytes/transformer.ts";
+import { Fault } from "../fault.ts";
+import { OPEN_OBJECT } from "../json/items.ts";
+import { innerMembers } from "../json/members.ts";
+import { quoteText } from "../json/quote.ts";
+import { Body } from "./body.ts";
+import type { Rendered } from "./json-template.ts";
+import type { Value } from "./value.ts";
+
+/** Puts text around its input. */
+function between(before: string, after: string): Transformer {
+  let opening = [utf8(before)];
+  return {
+    push(chunk, out) {
+      out.push(...opening, chunk);
+      opening = [];
+    },
+    end: (out) => void out.push(...opening, utf8(after)),
+  };
+}
+
+/** An object's members, less those named, with a comma on one side if any are left. */
+function spreading({ omit, comma }: NonNullable<Rendered["spread"]>): Transformer {
+  let taken = 0;
+  const inner = innerMembers((name) => !omit.has(name) && ++taken > 0);
+  return {
+    push(chunk, out) {
+      const [before, at] = [taken, out.length];
+      inner.push(chunk, out);
+      if (taken === 0) out.length = at;
+      else if (before === 0 && comma === "before") out.splice(at, 0, utf8(","));
+    },
+    end(out) {
+      inner.end(taken > 0 ? out : []);
+      if (taken > 0 && comma === "after") out.push(utf8(","));
+    },
+  };
+}
+
+/** Puts a body's own bytes into a rendered template. */
+export async function splice(
+  { before, after, spread }: Rendered,
+  value: Exclude<Value, { kind: "file" }>,
+): Promise<Body> {
+  if (after === undefined) return Body.of(utf8(before));
+  const isNull = value.kind === "empty" || (value.kind === "json" && value.body.firstByte() === 0x6e);
+  if (value.kind === "empty" || (spread && isNull)) return Body.of(utf8(`${before}${spread ? "" : "null"}${after}`));
+
+  let { body } = value;
+  if (spread) {
+    if (value.kind !== "json" || body.firstByte() !== OPEN_OBJECT) {
+      throw new Fault("unsupported_body", '"..." spreads only an object or null');
+    }
+    body = await body.through(spreading(spread));
+  } else if (value.kind === "text") {
+    body = await body.through(quoteText());
+  }
+  return body.through(between(before, after));
+}

@@ -1,0 +1,61 @@
+import { type Bytes, utf8 } from "../../bytes/bytes.ts";
+import { Fault } from "../../fault.ts";
+import { Body } from "../body.ts";
+import type { RequestFacts } from "../context.ts";
+import { type Message, replaceBody } from "../message.ts";
+import type { Run, Step } from "../step.ts";
+
+/** What a step written in code is told beside the body. It may change `headers`. */
+export interface StepInput {
+  status: number;
+  headers: Headers;
+  request: RequestFacts;
+}
+
+type BodyChange = (body: Bytes, input: StepInput) => Uint8Array | string | Promise<Uint8Array | string>;
+
+/**
+ * A step written in code. It gets the whole body and returns the next one, which later steps read by its
+ * Content-Type.
+ *
+ * @example
+ * const jsonp: CodeStep = {
+ *   seal(body, { headers }) {
+ *     headers.set("content-type", "text/javascript");
+ *     return `callback(${new TextDecoder().decode(body)})`;
+ *   },
+ * };
+ */
+export interface CodeStep {
+  seal: BodyChange;
+  /** Undoes `seal`, and throws to refuse the message. Needed only where the format is opened. */
+  open?: BodyChange;
+}
+
+export const isCodeStep = (value: unknown): value is CodeStep => typeof (value as CodeStep | null)?.seal === "function";
+
+export function codeStep(name: string, step: CodeStep): Step {
+  async function apply(direction: "seal" | "open", message: Message, { context }: Run): Promise<void> {
+    const body = await message.body.whole(context.maxBufferBytes);
+    replaceBody(message, message.body, message.kind);
+    const { status, headers } = message;
+    let result: unknown;
+    try {
+      result = await step[direction]?.(body, { status, headers, request: context.request });
+    } catch (cause) {
+      throw new Fault(direction === "seal" ? "handler_error" : "bad_request", `the step "${name}" threw`, { cause });
+    }
+    const bytes = typeof result === "string" ? utf8(result) : result;
+    if (!(bytes instanceof Uint8Array)) {
+      throw new Fault("handler_error", `the step "${name}" has no ${direction} that returns bytes or a string`);
+    }
+    replaceBody(message, Body.of(bytes as Bytes), undefined);
+  }
+  return {
+    name,
+    options: undefined,
+    yields: "bytes",
+    seal: (message, run) => apply("seal", message, run),
+    open: (message, run) => apply("open", message, run),
+  };
+}

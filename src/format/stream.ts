@@ -1,0 +1,60 @@
+import type { Bytes } from "../bytes/bytes.ts";
+import type { Body, Source } from "./body.ts";
+
+const READ_BYTES = 256 * 1024;
+
+/**
+ * Sends a body that goes on past the hold: its transformers, fused into one TransformStream. A fault errors
+ * the stream before any transformer ends, so an envelope is never closed or signed. `done` is called once.
+ */
+export function streamOf(
+  body: Body,
+  source: Source,
+  done: (bytes: number, error?: unknown) => void,
+): ReadableStream<Bytes> {
+  let sent = 0;
+  let open = true;
+  const close = (error?: unknown): void => {
+    if (open) done(sent, error);
+    open = false;
+    source.cancel();
+  };
+  const guarded = async (work: () => Promise<void> | void): Promise<void> => {
+    try {
+      await work();
+    } catch (error) {
+      close(error);
+      throw new Error("The response ended early.");
+    }
+  };
+  const send = (chunks: readonly Bytes[], to: TransformStreamDefaultController<Bytes>): void => {
+    for (const chunk of chunks) {
+      sent += chunk.length;
+      if (chunk.length > 0) to.enqueue(chunk);
+    }
+  };
+
+  const rest = new ReadableStream<Bytes>(
+    {
+      pull: (controller) =>
+        guarded(async () => {
+          const chunk = await source.read(READ_BYTES);
+          if (chunk) controller.enqueue(chunk);
+          else controller.close();
+        }),
+      cancel: () => close(),
+    },
+    { highWaterMark: 0 },
+  );
+  return rest.pipeThrough(
+    new TransformStream<Bytes, Bytes>({
+      start: (to) => send(body.held, to),
+      transform: (chunk, to) => guarded(() => send(body.pass(chunk), to)),
+      flush: (to) =>
+        guarded(async () => {
+          send(await body.finish(), to);
+          close();
+        }),
+    }),
+  );
+}

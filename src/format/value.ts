@@ -1,0 +1,120 @@
+import { type Bytes, sizeOf } from "../bytes/bytes.ts";
+import { byteOrderMark, charsetNamed, toUtf8 } from "../bytes/charset.ts";
+import type { Transformer } from "../bytes/transformer.ts";
+import { Fault, isFault } from "../fault.ts";
+import { checkJson } from "../json/check.ts";
+import { isSpace, OPEN_ARRAY, OPEN_OBJECT } from "../json/items.ts";
+import { checkText } from "../json/quote.ts";
+import { Body } from "./body.ts";
+import type { Context } from "./context.ts";
+import { charsetOf, isAttachment, isJson, mayBeData, typeOf } from "./media.ts";
+import type { Message } from "./message.ts";
+import { hasNoContent, isFailure } from "./status.ts";
+
+/** What a body is. JSON is checked and trimmed; text is checked UTF-8. */
+export type Value = { kind: "json" | "text"; body: Body } | { kind: "empty" } | { kind: "file" };
+
+const OPEN_TAG = 0x3c;
+const isBeforeText = (byte: number): boolean => isSpace(byte) || byte === 0xef || byte === 0xbb || byte === 0xbf;
+
+function skip(count: number): Transformer {
+  let left = count;
+  return {
+    push(chunk, out) {
+      out.push(chunk.subarray(left));
+      left = Math.max(0, left - chunk.length);
+    },
+    end() {},
+  };
+}
+
+function markOf(body: Body): ReturnType<typeof byteOrderMark> {
+  const [first] = body.held;
+  return byteOrderMark(first && first.length >= 3 ? first : body.start());
+}
+
+/** The body in UTF-8, less its byte-order mark. What claims to be UTF-8 already is not checked here. */
+export async function utf8Body({ body, headers }: Message, context: Context): Promise<Body> {
+  await body.hold();
+  const mark = markOf(body);
+  const label = mark?.[0] ?? charsetOf(headers) ?? context.charset ?? "utf-8";
+  const charset = charsetNamed(label);
+  if (!charset) throw new Fault("invalid_text", "the declared charset is not one that can be read");
+  const text = mark ? await body.through(skip(mark[1])) : body;
+  return charset === "utf-8" ? text : text.through(toUtf8(charset));
+}
+
+/** Whether the status and headers alone make the body a file. */
+export function isLabelledFile({ status, headers }: Message): boolean {
+  if (hasNoContent(status)) return false;
+  return !mayBeData(typeOf(headers)) || (!isFailure(status) && (status === 206 || isAttachment(headers)));
+}
+
+export const startsAsJson = (body: Body): boolean => [OPEN_OBJECT, OPEN_ARRAY].includes(body.firstByte(isSpace) ?? 0);
+
+/** Tells JSON from a string, by the label and the held bytes. `check` validates, and may filter as it does. */
+export async function readData(message: Message, context: Context, check: () => Transformer): Promise<Value> {
+  const type = typeOf(message.headers);
+  if (type === "text/html") {
+    // A page is known by its first byte, and must not wait for the hold.
+    await message.body.hold(() => message.body.firstByte(isBeforeText) !== undefined);
+    if (message.body.firstByte(isBeforeText) === OPEN_TAG) return { kind: "file" };
+  }
+  try {
+    const text = await utf8Body(message, context);
+    const first = text.firstByte(isSpace);
+    if (text.ended && (isJson(type) ? first === undefined : sizeOf(text.held) === 0)) return { kind: "empty" };
+    if (type === "text/html" && first === OPEN_TAG) return { kind: "file" };
+    if (isJson(type) || startsAsJson(text)) {
+      try {
+        return { kind: "json", body: await text.through(check()) };
+      } catch (error) {
+        if (!isFault(error, "invalid_json") || (isJson(type) && startsAsJson(text))) throw error;
+      }
+    }
+    return { kind: "text", body: await text.through(checkText()) };
+  } catch (error) {
+    if (type === "" && isFault(error, "invalid_text")) return { kind: "file" };
+    throw error;
+  }
+}
+
+/** Finds out what a message's body is, and leaves the message as it was. */
+export async function readValue(message: Message, context: Context): Promise<Value> {
+  const { kind, body } = message;
+  if (kind) return kind === "file" ? { kind } : { kind, body };
+  if (hasNoContent(message.status)) return { kind: "empty" };
+  if (!isLabelledFile(message)) return readData(message, context, checkJson);
+  return { kind: "file" };
+}
+
+/** As `readValue`, for a failure: one that cannot be read, or is of another type, is empty. */
+export async function readFailure(message: Message, context: Context): Promise<Exclude<Value, { kind: "file" }>> {
+  try {
+    const value = await readValue(message, context);
+    if (value.kind !== "file") return value;
+  } catch (error) {
+    if (!isFault(error)) throw error;
+  }
+  return { kind: "empty" };
+}
+
+/** The body for a step that hides its content type. Text in another charset would be unreadable, so it is converted. */
+export async function unlabelledBody(message: Message, context: Context): Promise<Body> {
+  if (message.kind || isLabelledFile(message)) return message.body;
+  await message.body.hold();
+  const routeCharset = typeOf(message.headers) ? context.charset : undefined;
+  const label = markOf(message.body)?.[0] ?? charsetOf(message.headers) ?? routeCharset ?? "utf-8";
+  return charsetNamed(label) === "utf-8" ? message.body : utf8Body(message, context);
+}
+
+/** The whole body as checked, trimmed JSON, whatever its label: received messages are often labelled as text. */
+export async function wholeJson(message: Message, context: Context): Promise<Bytes> {
+  const bytes = await message.body.whole(context.maxBufferBytes);
+  if (message.kind === "json") return bytes;
+  const text = await utf8Body(
+    { ...message, body: Body.of(bytes) },
+    message.kind ? { ...context, charset: "utf-8" } : context,
+  );
+  return (await text.through(checkJson())).start();
+}

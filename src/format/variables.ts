@@ -1,0 +1,106 @@
+import { textOf, utf8 } from "../bytes/bytes.ts";
+import { encoder } from "../bytes/encode.ts";
+import { transform } from "../bytes/transformer.ts";
+import { type Context, nowOf, requestHeader } from "./context.ts";
+import { codeOf, type Message, wordsOf } from "./message.ts";
+import { type Place, quoted, suggestion } from "./place.ts";
+import { reasonOf } from "./status.ts";
+
+export type Scalar = string | number | null | undefined;
+
+export interface Scope {
+  context: Context;
+  message: Message;
+  /** Values that replace the usual ones: the signature, and what a received message carries. */
+  given?: ReadonlyMap<string, Scalar>;
+}
+
+/** One `${name|filter}`. */
+export interface Variable {
+  name: string;
+  filters: readonly string[];
+  value(scope: Scope): Scalar;
+}
+
+type Getter = (scope: Scope, member: string) => Scalar;
+
+function nonceOf(context: Context): string {
+  context.nonce ??= textOf(transform(encoder(["hex"]), crypto.getRandomValues(new Uint8Array(16))));
+  return context.nonce;
+}
+
+function keyIdOf({ keys }: Context): string | undefined {
+  const loaded = [...keys];
+  return (loaded.find(([step]) => step.protects === "signs") ?? loaded[0])?.[1][0]?.id;
+}
+
+// A name that ends with a dot takes a member's name after it.
+const OF_REQUEST: Record<string, Getter> = {
+  method: ({ context }) => context.request.method,
+  path: ({ context }) => context.request.url.pathname,
+  target: ({ context }) => context.request.url.pathname + context.request.url.search,
+  "params.": ({ context }, name) => context.params?.get(name),
+  "query.": ({ context }, name) => context.request.url.searchParams.get(name),
+  "header.": ({ context }, name) => requestHeader(context, name),
+  requestId: ({ context }) => context.requestId,
+  timestamp: ({ context }) => Math.floor(nowOf(context) / 1000),
+  timestampMs: ({ context }) => nowOf(context),
+  time: ({ context }) => new Date(nowOf(context)).toISOString(),
+  nonce: ({ context }) => nonceOf(context),
+  keyId: ({ context }) => keyIdOf(context),
+};
+
+const OF_REPLY: Record<string, Getter> = {
+  code: ({ message }) => codeOf(message),
+  message: ({ message }) => wordsOf(message),
+  status: ({ message }) => message.status,
+  reason: ({ message }) => reasonOf(message.status),
+  "response.": ({ message }, name) => message.headers.get(name),
+};
+
+const GETTERS = { ...OF_REQUEST, ...OF_REPLY };
+/** The steps that allow these supply their values. */
+const OF_STEPS = ["body", "signature", "firstMember", "sorted"];
+
+export const REQUEST_VARIABLES: readonly string[] = Object.keys(OF_REQUEST);
+export const REPLY_VARIABLES: readonly string[] = Object.keys(GETTERS);
+
+const FILTERS = new Map<string, (text: string) => string>([
+  ["string", (text) => text],
+  ["url", (text) => textOf(transform(encoder(["url"]), utf8(text)))],
+  ["underscore", (text) => text.replaceAll(".", "_")],
+]);
+
+export const applyFilters = (filters: readonly string[], text: string): string =>
+  filters.reduce((result, name) => FILTERS.get(name)?.(result) ?? result, text);
+
+/** Compiles what stands between `${` and `}`. */
+export function compileVariable(source: string, allowed: readonly string[], place: Place): Variable {
+  const [name = "", ...filters] = source.split("|").map((part) => part.trim());
+  const [, family = "", member = ""] = /^([^.]*\.?)(.*)$/s.exec(name) ?? [];
+
+  if (!allowed.includes(family)) {
+    const spellings = allowed.map((known) => (known.endsWith(".") ? known + (member || "NAME") : known));
+    const elsewhere = REPLY_VARIABLES.includes(family) || OF_STEPS.includes(family);
+    place.report(
+      elsewhere ? `\${${name}} has no value here.` : `no variable ${quoted(name)}. ${suggestion(name, spellings)}`,
+    );
+  } else if (family.endsWith(".") && !member) {
+    place.report(`\${${name}} needs a name after the dot.`);
+  } else if ((family === "header." || family === "response.") && !/^[\w!#$%&'*+.^`~-]+$/.test(member)) {
+    place.report(`${quoted(member)} is not a valid header name.`);
+  }
+  for (const filter of filters) {
+    if (!FILTERS.has(filter)) place.report(`no filter ${quoted(filter)}. ${suggestion(filter, FILTERS.keys())}`);
+  }
+
+  const get = GETTERS[family];
+  return {
+    name,
+    filters,
+    value(scope) {
+      const value = scope.given?.has(name) ? scope.given.get(name) : get?.(scope, member);
+      return filters.length === 0 || value === undefined || value === null ? value : applyFilters(filters, `${value}`);
+    },
+  };
+}
