@@ -1,0 +1,90 @@
+import { type FormatInput, Formats } from "../format/formats.ts";
+import { Place, type Problem, pathText } from "../format/place.ts";
+import { validate } from "../format/validate.ts";
+import { type KeyRef, Keyring } from "../keys/keyring.ts";
+import { PolicyError, type TextProblem } from "./error.ts";
+import { compileKey } from "./keys.ts";
+import { parseJsonc } from "./parse.ts";
+import { compilePattern } from "./pattern.ts";
+import type { Route } from "./route.ts";
+import { RouteTree } from "./route-tree.ts";
+import { type PolicyDocument, policySchema } from "./schema.ts";
+import { baseSettings, compileSettings } from "./settings.ts";
+import { compileWhen } from "./when.ts";
+
+/** A policy, compiled: a request does no schema work, template parsing or key import. */
+export interface Policy {
+  /** Its text, less a byte-order mark. */
+  text: string;
+  document: PolicyDocument;
+  defaults: Route;
+  routes: readonly Route[];
+  tree: RouteTree;
+  formats: Formats;
+  publish: readonly KeyRef[];
+  keyring: Keyring;
+}
+
+function build(text: string, document: PolicyDocument, inCode: Record<string, FormatInput>, place: Place): Policy {
+  const formats = new Formats(inCode, document.formats, place.at("formats"));
+  const general = document.defaults ?? {};
+  const specs = document.routes ?? [];
+  const inherited = compileSettings(general, baseSettings(formats.compile([], place)), formats, place.at("defaults"));
+  const everything = compilePattern("/*", place);
+  const defaults = {
+    ...inherited,
+    name: "defaults",
+    index: specs.length,
+    pattern: everything,
+    conditions: [],
+    written: [general],
+  };
+
+  const tree = new RouteTree();
+  const routes = specs.map((spec, index): Route => {
+    const at = place.at("routes", index);
+    const route = Object.assign(compileSettings(spec, inherited, formats, at), {
+      name: spec.match,
+      index,
+      pattern: compilePattern(spec.match, at.at("match")),
+      conditions: spec.when ? compileWhen(spec.when) : [],
+      written: [general, spec],
+    });
+    tree.add(route);
+    return route;
+  });
+  const publish = (document.publish ?? []).map((spec, index) => compileKey(spec, place.at("publish", index)));
+  return { text, document, defaults, routes, tree, formats, publish, keyring: new Keyring() };
+}
+
+/** Takes out each setting that the schema refused, so that the others can be compiled and their faults told too. */
+function salvage(document: Record<string, unknown>, refused: readonly Problem[]): PolicyDocument {
+  for (const { path } of refused) {
+    const [section = "", second = "", third = ""] = path;
+    const holder = document[section] as Record<string | number, Record<string, unknown>>;
+    if (!holder || path.length === 1 || section === "publish") delete document[section];
+    else if (section === "defaults" && !`${second}`.toLowerCase().endsWith("format")) delete holder[second];
+    else if (section === "routes" && path.length === 2) holder[second] = { match: "/" };
+    else if (section === "routes" && third === "match") Object.assign(holder[second] ?? {}, { match: "/" });
+    else if (section === "routes" && !`${third}`.toLowerCase().endsWith("format")) delete holder[second]?.[third];
+  }
+  return document as PolicyDocument;
+}
+
+/** Compiles a policy's text. A `PolicyError` tells every fault in it, each with its place. */
+export function compilePolicy(source: string, inCode: Record<string, FormatInput> = {}): Policy {
+  const text = source.replace(/^\ufeff/, "");
+  const repeated: TextProblem[] = [];
+  const value = parseJsonc(text, repeated);
+  const schema = new Place();
+  const valid = validate(policySchema, value, schema);
+  if (schema.problems.some(({ path }) => path.length === 0)) throw new PolicyError(text, schema.problems);
+
+  const place = new Place();
+  const document = valid ? value : salvage(value as Record<string, unknown>, schema.problems);
+  const policy = build(text, document, inCode, place);
+  const told = new Set(schema.problems.map(({ path }) => pathText(path)));
+  const problems = [...repeated, ...schema.problems, ...place.problems.filter(({ path }) => !told.has(pathText(path)))];
+  if (problems.length > 0) throw new PolicyError(text, problems);
+  return policy;
+}

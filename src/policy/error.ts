@@ -1,0 +1,55 @@
+import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
+import { type Problem, pathText } from "../format/place.ts";
+
+/** A problem with its place in the policy's text. Lines and columns count from 1. */
+export interface LocatedProblem {
+  /** `routes[2].format` */
+  place: string;
+  message: string;
+  offset: number;
+  length: number;
+  line: number;
+  column: number;
+}
+
+/** A problem that the parser has placed already has `offset`. */
+export type TextProblem = Problem & { offset?: number; length?: number };
+
+const MOST_PROBLEMS = 100;
+
+export function locate(text: string, problems: readonly TextProblem[]): LocatedProblem[] {
+  let tree: Node | undefined;
+  const nodeAt = ({ path, inName }: Problem): Node | undefined => {
+    tree ??= parseTree(text, [], { allowTrailingComma: true });
+    // A missing member is shown at the nearest thing that is there.
+    for (let depth = path.length; tree && depth >= 0; depth--) {
+      const node = findNodeAtLocation(tree, path.slice(0, depth));
+      if (node) return inName && depth === path.length ? node.parent?.children?.[0] : node;
+    }
+    return undefined;
+  };
+  return problems
+    .slice(0, MOST_PROBLEMS)
+    .map((problem) => {
+      const { offset = 0, length = 1 } = problem.offset === undefined ? (nodeAt(problem) ?? {}) : problem;
+      const lines = text.slice(0, offset).split(/\r\n?|\n/);
+      const [line, column] = [lines.length, (lines.at(-1)?.length ?? 0) + 1];
+      return { place: pathText(problem.path), message: problem.message, offset, length, line, column };
+    })
+    .sort((a, b) => a.offset - b.offset);
+}
+
+/** `policy.jsonc:7:41 routes[2].format: no format "rsa-jsno". Did you mean "rsa-json"?` */
+export const problemLine = (file: string, { line, column, place, message }: LocatedProblem): string =>
+  `${file}:${line}:${column} ${place ? `${place}: ` : ""}${message}`;
+
+export class PolicyError extends Error {
+  override readonly name = "PolicyError";
+  readonly problems: readonly LocatedProblem[];
+
+  constructor(text: string, problems: readonly TextProblem[]) {
+    const located = locate(text, problems);
+    super(located.map((problem) => problemLine("policy", problem)).join("\n"));
+    this.problems = located;
+  }
+}

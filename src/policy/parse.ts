@@ -1,0 +1,81 @@
+import { printParseErrorCode, visit } from "jsonc-parser";
+import { utf8 } from "../bytes/bytes.ts";
+import { quoted } from "../format/place.ts";
+import { writtenNumbers, writtenOrder } from "../format/written.ts";
+import { MAX_DEPTH } from "../json/check.ts";
+import { PolicyError, type TextProblem } from "./error.ts";
+import { MOST_POLICY_BYTES } from "./schema.ts";
+
+interface Frame {
+  holder: Record<string, unknown> | unknown[];
+  /** An object's member names so far. */
+  names: string[];
+}
+
+/** "CommaExpected" becomes "comma expected". */
+const syntaxWords = (code: number): string =>
+  printParseErrorCode(code)
+    .replace(/(?<=[a-z])(?=[A-Z])/g, " ")
+    .toLowerCase();
+
+/** Reads JSON with comments and trailing commas. Bad syntax throws; repeated names are added to `problems`. */
+export function parseJsonc(text: string, problems: TextProblem[]): unknown {
+  const stop = (message: string, offset: number, length = 1): never => {
+    throw new PolicyError(text, [{ path: [], message, offset, length }]);
+  };
+  if (text.length > MOST_POLICY_BYTES || utf8(text).length > MOST_POLICY_BYTES) stop("the policy is over 2 MiB.", 0);
+  const pem = /-----BEGIN [A-Z ]*PRIVATE KEY/.exec(text);
+  if (pem)
+    stop("a private key does not belong in a policy. Put it in a secret, and name that.", pem.index, pem[0].length);
+
+  const root: unknown[] = [];
+  const stack: Frame[] = [{ holder: root, names: [] }];
+  const top = (): Frame => stack.at(-1) as Frame;
+  const add = (value: unknown): string | number => {
+    const { holder, names } = top();
+    if (Array.isArray(holder)) return holder.push(value) - 1;
+    const name = names.at(-1) ?? "";
+    if (name === "__proto__") Object.defineProperty(holder, name, { value, enumerable: true, configurable: true });
+    else holder[name] = value;
+    return name;
+  };
+  const begin = (holder: Frame["holder"], offset: number): void => {
+    if (stack.length > MAX_DEPTH) stop(`the policy is nested more than ${MAX_DEPTH} deep.`, offset);
+    add(holder);
+    stack.push({ holder, names: [] });
+  };
+
+  visit(
+    text,
+    {
+      onObjectBegin: (offset) => begin({}, offset),
+      onArrayBegin: (offset) => begin([], offset),
+      onArrayEnd: () => void stack.pop(),
+      onObjectEnd() {
+        const { holder, names } = stack.pop() as Frame;
+        if (names.some((name) => /^\d+$/.test(name))) writtenOrder.set(holder, names);
+      },
+      onObjectProperty(name, offset, length, _line, _column, path) {
+        if (Object.hasOwn(top().holder, name)) {
+          problems.push({
+            path: [...path(), name],
+            message: `${quoted(name)} appears twice. Keep one.`,
+            offset,
+            length,
+          });
+        }
+        top().names.push(name);
+      },
+      onLiteralValue(value: unknown, offset, length) {
+        const key = add(value);
+        const written = typeof value === "number" && text.slice(offset, offset + length);
+        if (!written || written === `${value}`) return;
+        const { holder } = top();
+        writtenNumbers.set(holder, (writtenNumbers.get(holder) ?? new Map()).set(key, written));
+      },
+      onError: (code, offset, length) => stop(`not valid JSON: ${syntaxWords(code)}.`, offset, length),
+    },
+    { allowTrailingComma: true },
+  );
+  return root[0];
+}

@@ -1,0 +1,41 @@
+/** A request's path as origins read it: what matching compares, and what parameters are taken from. */
+export interface PathView {
+  segments: Segment[];
+  /** It holds a `..` that URL parsing did not resolve, but that an origin might. */
+  climbs: boolean;
+}
+
+export interface Segment {
+  /** Decoded, less its `;parameters`. */
+  value: string;
+  /** The value in lower case. */
+  key: string;
+  /** Where it ends in the path. */
+  end: number;
+}
+
+/** Decodes the escapes that can be decoded, and leaves the others as they are. */
+export function decodeLeniently(text: string): string {
+  if (!text.includes("%")) return text;
+  return text.replace(/(%[0-7][\da-f])+|%[c-f][\da-f](%[89ab][\da-f])+/gi, (escapes) => {
+    try {
+      return decodeURIComponent(escapes);
+    } catch {
+      return escapes;
+    }
+  });
+}
+
+export function viewPath(path: string): PathView {
+  const view: PathView = { segments: [], climbs: false };
+  let end = -1;
+  for (const raw of path.split("/")) {
+    end += raw.length + 1;
+    if (!raw) continue;
+    const decoded = decodeLeniently(raw);
+    const value = raw.includes(";") ? decodeLeniently(raw.slice(0, raw.indexOf(";"))) : decoded;
+    if (decoded.includes("..") && /(^|[/\\])\.\.($|[/\\;])/.test(decoded)) view.climbs = true;
+    if (value && value !== ".") view.segments.push({ value, key: value.toLowerCase(), end });
+  }
+  return view;
+}

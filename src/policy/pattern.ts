@@ -1,0 +1,60 @@
+import { type Place, quoted, suggestion } from "../format/place.ts";
+import { decodeLeniently, type PathView, viewPath } from "./path.ts";
+
+const METHODS =
+  "GET HEAD POST PUT PATCH DELETE OPTIONS TRACE QUERY PURGE SEARCH REPORT COPY MOVE LOCK UNLOCK MKCOL PROPFIND PROPPATCH MERGE".split(
+    " ",
+  );
+
+/** A compiled `match`. */
+export interface Pattern {
+  /** Unset: any method. */
+  methods: readonly string[] | undefined;
+  /** A literal in lower case, or a parameter. */
+  segments: readonly (string | { param: string })[];
+  /** It ends with `/*`. */
+  rest: boolean;
+}
+
+/** A matched path's parameters. */
+export interface Params {
+  /** Decoded. The rest is `*`. */
+  params: Map<string, string>;
+  /** The rest as it was spelled, so that `%2F` stays apart from `/`. */
+  rawRest: string;
+}
+
+export function compilePattern(match: string, place: Place): Pattern {
+  const [, listed, path] = /^([^/]*?)\s*((?<=^|\s)\/.*)$/s.exec(match.trim()) ?? [];
+  if (path === undefined) place.report('must be a path, or methods and a path, such as "POST /orders/:id".');
+  const methods = listed ? listed.split(",").map((method) => method.trim().toUpperCase()) : undefined;
+  for (const method of methods ?? []) {
+    if (!METHODS.includes(method)) place.report(`no method ${quoted(method)}. ${suggestion(method, METHODS)}`);
+  }
+  if (methods?.includes("GET")) methods.push("HEAD");
+
+  const rest = /\/\*$/.test(path ?? "");
+  const names = new Set<string>();
+  const segments = (rest ? path?.slice(0, -1) : path)?.split("/").flatMap((raw): Pattern["segments"] => {
+    if (!/^:[\w-]+$/.test(raw)) return viewPath(raw).segments.map(({ key }) => key);
+    if (names.has(raw)) place.report(`has the parameter ${raw} twice.`);
+    names.add(raw);
+    return [{ param: raw.slice(1) }];
+  });
+  return { methods, segments: segments ?? [], rest };
+}
+
+export function hasPath({ segments, rest }: Pattern, view: PathView): boolean {
+  if (rest ? view.segments.length < segments.length : view.segments.length !== segments.length) return false;
+  return segments.every((segment, index) => typeof segment !== "string" || segment === view.segments[index]?.key);
+}
+
+export function paramsOf({ segments, rest }: Pattern, view: PathView, path: string): Params {
+  const params = new Map<string, string>();
+  for (const [index, segment] of segments.entries()) {
+    if (typeof segment !== "string") params.set(segment.param, view.segments[index]?.value ?? "");
+  }
+  const rawRest = rest ? path.slice(view.segments[segments.length - 1]?.end ?? 0).replace(/^\/+/, "") : "";
+  if (rest) params.set("*", decodeLeniently(rawRest));
+  return { params, rawRest };
+}

@@ -1,0 +1,114 @@
+import * as z from "zod/mini";
+import { about, headerName, option } from "../format/step.ts";
+import { formatSchema } from "../format/steps/table.ts";
+
+export const MOST_POLICY_BYTES = 2 * 1024 * 1024;
+export const MOST_ROUTES = 10_000;
+
+const bindingName = z
+  .string()
+  .check(z.regex(/^[A-Za-z_][\w-]{0,99}$/, 'must be a binding\'s name. A public key goes in {"public": …}.'));
+const count = z.int().check(z.gte(0));
+const texts = z.record(z.string(), z.string());
+
+const id = option(
+  z.string().check(z.regex(/^[ -~]{1,256}$/, "must be printable ASCII.")),
+  "The key's id. Default: its RFC 7638 thumbprint.",
+);
+const keyForms = [
+  bindingName,
+  z.strictObject({ secret: about(bindingName, "The name of a Worker secret or a Secrets Store binding."), id }),
+  z.strictObject({ public: about(z.string(), "A public key or a certificate: PEM, Base64 or JWK text."), id }),
+] as const;
+const key = z.union(keyForms);
+const keyOrKeys = z.union([...keyForms, z.array(key).check(z.minLength(1))]);
+
+const keys = z.strictObject({
+  sign: option(key, "Our key, which signs responses. Default SIGNING_KEY."),
+  verify: option(keyOrKeys, "The caller's key, for requestFormat. Any key of a list may verify."),
+  origin: option(keyOrKeys, "The origin's key, for originFormat."),
+  encrypt: option(keyOrKeys, "A Base64 AES key, or the caller's public key for jwe. The first of a list encrypts."),
+  decrypt: option(keyOrKeys, "Our private key, which opens a jwe."),
+});
+
+const fields = z.strictObject({
+  keep: option(z.array(z.string()), "Paths to keep in a success. Everything else goes."),
+  drop: option(z.array(z.string()), "Paths to remove, such as $..password."),
+  mask: option(
+    z.record(z.string(), z.strictObject({ keepStart: z.optional(count), keepEnd: z.optional(count) })),
+    "Paths to hide with *, and how many characters stay at each end.",
+  ),
+  rename: option(texts, "Paths and their new names."),
+  case: option(z.enum(["camel", "snake"]), "The spelling of every member name."),
+  dropNulls: option(z.boolean(), "Remove members that are null."),
+  bigIntegers: option(z.literal("string"), "Quote integers that JavaScript would round."),
+});
+
+const headers = z.strictObject({
+  request: option(
+    z.record(headerName, z.union([z.string(), z.null(), z.strictObject({ secret: bindingName })])),
+    'Headers for the origin: a text template, {"secret": "HEADER_…"}, or null to remove one.',
+  ),
+  response: option(
+    z.record(headerName, z.union([z.string(), z.null()])),
+    "Headers for the caller: a text template, or null to remove one.",
+  ),
+});
+
+const settings = {
+  format: option(formatSchema, "What the caller gets: a format's name, a step, or a list of these. Default raw."),
+  requestFormat: option(formatSchema, "The format that callers' requests arrive in. Default raw."),
+  originFormat: option(formatSchema, "The format that the origin answers in. Default raw."),
+  fields: option(
+    z.union([fields, z.literal(false)]),
+    "Rules on the JSON body. false exempts a route from the defaults' rules.",
+  ),
+  keys: option(keys, "The key for each role."),
+  origin: option(
+    z.union([z.string(), z.strictObject({ service: bindingName })]),
+    'A base URL, {"service": BINDING} or "zone". Default: the variable ORIGIN.',
+  ),
+  rewrite: option(z.string(), "A text template for the path that is sent to the origin."),
+  headers: option(headers, "Headers to set or remove."),
+  charset: option(z.string(), "The encoding of origin text that declares none. Default utf-8."),
+  timeoutMs: option(
+    z.int().check(z.gte(1), z.lte(2 ** 31 - 1)),
+    "The longest wait for the origin's headers, and for each part of its body. Default 30000.",
+  ),
+  maxBufferBytes: option(
+    z.int().check(z.gte(1)),
+    "The largest body for steps that need all of it at once. Default 8 MiB.",
+  ),
+  exposeErrors: option(z.boolean(), "Let the message and body of an origin's 5xx into the envelope."),
+  openapi: option(z.boolean(), "This route serves the origin's OpenAPI document, rewritten to match the policy."),
+};
+
+const when = z.strictObject({
+  host: option(z.string(), "The request's host."),
+  header: option(z.record(headerName, z.string()), "Headers and the values that they must have."),
+  query: option(texts, "Query parameters and the values that they must have."),
+  accept: option(z.string(), "A type that the Accept header must name."),
+});
+
+const defaults = z.strictObject(settings);
+const route = z.strictObject({
+  match: about(z.string(), "[METHOD[,METHOD] ]/path, where :name is one segment and a final /* is the rest."),
+  when: option(when, "Narrows the route."),
+  ...settings,
+});
+
+/** The one source of the policy's types, its validation and its JSON Schema. */
+export const policySchema = z.strictObject({
+  $schema: z.optional(z.string()),
+  version: about(z.literal(1), "The version of the policy language."),
+  defaults: option(defaults, "Settings for every route, and for requests that match none."),
+  formats: option(z.record(z.string(), formatSchema), "Formats of your own, by name."),
+  routes: option(z.array(route).check(z.maxLength(MOST_ROUTES)), "The first route that matches wins."),
+  publish: option(z.array(key), "More keys for the JWKS, before and after a rotation."),
+});
+
+export type PolicyDocument = z.infer<typeof policySchema>;
+export type SettingsSpec = z.infer<typeof defaults>;
+export type RouteSpec = z.infer<typeof route>;
+export type When = z.infer<typeof when>;
+export type KeySpec = z.infer<typeof key>;
