@@ -16,6 +16,7 @@ export default defineConfig({
           name: "node",
           include: ["test/**/*.test.ts"],
           exclude: inWorkerd,
+          globalSetup: "test/support/bundle.ts",
           testTimeout: 120_000,
           hookTimeout: 120_000,
         },

@@ -1,1 +1,6 @@
-export default { fetch: (): Response => new Response(null, { status: 503 }) };
+import { type Waxseal, waxseal } from "./app/app.ts";
+
+/** The Worker that needs no code: every request goes to the origin, by the policy in KV. */
+const worker: Pick<Waxseal, "fetch"> = { fetch: waxseal().fetch };
+
+export default worker;

@@ -1,0 +1,98 @@
+import type { Context, RequestFacts, StepKeys, Trace } from "../format/context.ts";
+import type { Format } from "../format/formats.ts";
+import { type Job, NO_KEYS } from "../format/roles.ts";
+import { isWrap } from "../format/steps/wrap.ts";
+import type { Bindings } from "../keys/keyring.ts";
+import { CONDITIONAL_HEADERS, type Treatment, translateConditions } from "../origin/conditions.ts";
+import type { Policy } from "../policy/compile.ts";
+import { fingerprint, shortHash } from "../policy/fingerprint.ts";
+import { routeKeys } from "../policy/keys.ts";
+import { type Match, matchRoute } from "../policy/match.ts";
+import type { Route } from "../policy/route.ts";
+import { openRequest } from "./open-request.ts";
+import { streamSigner } from "./stream-signer.ts";
+
+/** A request as it arrived. */
+export interface Arrival {
+  request: Request;
+  facts: RequestFacts;
+  requestId: string;
+  startedAt: number;
+  env: Bindings;
+  trace?: Trace | undefined;
+}
+
+const changesSuccesses = ({ steps }: Format): boolean => steps.some((step) => !isWrap(step) || step.success);
+
+/** One request on its way, under the one policy that it started with. */
+export class Exchange {
+  readonly arrival: Arrival;
+  readonly policy: Policy;
+  readonly match: Match;
+  readonly route: Route;
+  /** The format that the reply will leave in. A handler may choose another than the route's. */
+  format: Format;
+  #admitted: Request | undefined;
+
+  constructor(arrival: Arrival, policy: Policy) {
+    this.arrival = arrival;
+    this.policy = policy;
+    this.match = matchRoute(policy, arrival.facts);
+    this.route = this.match.route;
+    this.format = this.route.format;
+  }
+
+  keys(format: Format, job: Job): Promise<StepKeys> {
+    return routeKeys(format, job, this.route, this.policy.keyring, this.arrival.env);
+  }
+
+  /** The surroundings of one message of this exchange. */
+  context(keys: StepKeys = NO_KEYS): Context {
+    const { facts, requestId, trace } = this.arrival;
+    const { params, vary } = this.match;
+    const { charset, maxBufferBytes } = this.route;
+    return { request: facts, params, requestId, keys, charset, maxBufferBytes, vary, streamSigner, trace };
+  }
+
+  get treatment(): Treatment {
+    const { route, format } = this;
+    const readsAll = route.fields !== undefined || route.openapi;
+    return {
+      changes: readsAll || changesSuccesses(format) || route.originFormat.steps.length > 0,
+      protects: (format.protects && !route.openapi) || route.originFormat.signs,
+      passesFiles: !readsAll && format.passesFiles && route.originFormat.passesFiles,
+      // A rewritten OpenAPI document depends on every route.
+      print: () => (route.openapi ? shortHash(this.policy.text) : fingerprint(route, format)),
+    };
+  }
+
+  /**
+   * The request as a handler or the origin may have it. It throws before anything is done which could not be
+   * answered: for a refused path, a missing key, or a request that does not open.
+   */
+  async admit(): Promise<Request> {
+    const { request, facts } = this.arrival;
+    const { refusal, isPreflight } = this.match;
+    if (refusal) throw refusal;
+    if (!isPreflight && !this.route.openapi) await this.keys(this.format, "seal");
+
+    const conditional = CONDITIONAL_HEADERS.some((name) => facts.headers.has(name));
+    if (!this.#admitted) {
+      const { requestFormat } = this.route;
+      if (requestFormat.steps.length === 0) this.#admitted = conditional ? new Request(request) : request;
+      else if (isPreflight)
+        this.#admitted = new Request(request.url, { method: request.method, headers: request.headers });
+      else {
+        const context = {
+          ...this.context(await this.keys(requestFormat, "verify")),
+          isRequest: true,
+          charset: "utf-8",
+        };
+        this.#admitted = await openRequest(request, this.route, context);
+      }
+    }
+    const reads = facts.method === "GET" || facts.method === "HEAD";
+    if (conditional) translateConditions(facts.headers, reads, this.treatment, this.#admitted.headers);
+    return this.#admitted;
+  }
+}

@@ -1,0 +1,69 @@
+import { type Fault, isFault } from "../fault.ts";
+import type { FormatInput } from "../format/formats.ts";
+import { keyNeeds } from "../format/roles.ts";
+import type { PublicHalf } from "../keys/import.ts";
+import type { Bindings } from "../keys/keyring.ts";
+import { headerSecret } from "../origin/request-headers.ts";
+import type { Policy } from "../policy/compile.ts";
+import { jobsOf, keysFor } from "../policy/keys.ts";
+import type { Route } from "../policy/route.ts";
+
+/** The state of every key that a policy needs. */
+export interface KeySurvey {
+  /** The public half of each of our own keys that can be used. */
+  jwks: (JsonWebKey & { kid: string })[];
+  faults: Fault[];
+}
+
+/** The formats that an application's code may choose for any route. */
+export interface CodeFormats {
+  named: readonly FormatInput[];
+  /** `formatOf` may choose others, which cannot be known beforehand. */
+  open: boolean;
+}
+
+const hasCatchAll = ({ routes }: Policy): boolean =>
+  routes.some(
+    ({ pattern, conditions }) => pattern.rest && !pattern.methods && pattern.segments.length + conditions.length === 0,
+  );
+
+/** The routes that differ in what they need. Thousands often share the defaults' keys. */
+function distinctRoutes(policy: Policy): Route[] {
+  const routes = hasCatchAll(policy) ? policy.routes : [policy.defaults, ...policy.routes];
+  const ids = new Map<object, number>();
+  const idOf = (part: object): number => ids.get(part) ?? ids.set(part, ids.size).size - 1;
+  const needs = (route: Route): string =>
+    [route.keys, route.requestHeaders, route.format, route.requestFormat, route.originFormat].map(idOf).join() +
+    route.openapi;
+  return [...new Map(routes.map((route) => [needs(route), route])).values()];
+}
+
+export async function surveyKeys(policy: Policy, env: Bindings, inCode?: CodeFormats): Promise<KeySurvey> {
+  const { keyring } = policy;
+  const jwks = new Map<string, KeySurvey["jwks"][number]>();
+  const faults = new Map<string, Fault>();
+  const list = ({ jwk, id }: Partial<PublicHalf>, use: string): void => {
+    if (jwk && id) jwks.set(JSON.stringify([use, id, jwk]), { ...jwk, kid: id, use });
+  };
+  const note = (error: unknown): undefined => {
+    if (!isFault(error)) throw error;
+    faults.set(error.detail, error);
+  };
+
+  const chosen = inCode?.named.map((spec) => policy.formats.require(spec)) ?? [];
+  for (const route of distinctRoutes(policy)) {
+    for (const need of jobsOf(route).flatMap(([format, job]) => keyNeeds(format, job))) {
+      for (const key of (await keysFor(need, route, keyring, env).catch(note)) ?? []) {
+        if (need.role === "sign" || need.role === "decrypt") list(key, need.role === "sign" ? "sig" : "enc");
+      }
+    }
+    for (const { value } of route.requestHeaders.values()) {
+      if (value && "secret" in value) await headerSecret(value.secret, keyring, env).catch(note);
+    }
+    // Which route a handler's format will meet is not known, so its key is listed if it is there, but not demanded.
+    const [ours] = inCode?.open || chosen.some(({ signs }) => signs) ? (route.keys.sign ?? []) : [];
+    if (ours) list(await keyring.publicHalf(ours, env).catch(() => ({})), "sig");
+  }
+  for (const ref of policy.publish) list((await keyring.publicHalf(ref, env).catch(note)) ?? {}, "sig");
+  return { jwks: [...jwks.values()], faults: [...faults.values()] };
+}

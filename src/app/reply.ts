@@ -1,0 +1,58 @@
+import type { Code } from "../format/message.ts";
+
+export interface ReplyOptions {
+  /** Default 200. From 400 on, the reply is a failure. */
+  status?: number;
+  /** The envelope's code. */
+  code?: Code;
+  /** The envelope's message. */
+  message?: string;
+  headers?: HeadersInit;
+}
+
+/** A handler's data, with what else it has to say. */
+export class HandlerReply<Data = unknown> {
+  readonly data: Data;
+  readonly options: ReplyOptions;
+
+  constructor(data: Data, options: ReplyOptions) {
+    this.data = data;
+    this.options = options;
+  }
+}
+
+function checkStatus(status: number, least: number): number {
+  if (Number.isInteger(status) && status >= least && status <= 599) return status;
+  throw new RangeError(`status must be ${least} to 599, not ${status}. An application's own code goes in \`code\`.`);
+}
+
+/**
+ * A handler's data with a status, code, message or headers.
+ *
+ * @example
+ * app.post("/orders", () => reply({ id: 7n }, { status: 201, code: 1000, message: "created" }));
+ */
+export function reply<Data>(data: Data, options: ReplyOptions = {}): HandlerReply<Data> {
+  checkStatus(options.status ?? 200, 200);
+  return new HandlerReply(data, options);
+}
+
+/**
+ * A failure that the caller is meant to see. It leaves in the same format as a success would.
+ *
+ * @example
+ * throw new ApiError(403, "no permission", { code: 40301 });
+ */
+export class ApiError extends Error {
+  override readonly name: string = "ApiError";
+  readonly status: number;
+  readonly code: Code | undefined;
+  readonly headers: HeadersInit | undefined;
+
+  constructor(status: number, message?: string, options: { code?: Code; headers?: HeadersInit; cause?: unknown } = {}) {
+    super(message, options);
+    this.status = checkStatus(status, 400);
+    this.code = options.code;
+    this.headers = options.headers;
+  }
+}

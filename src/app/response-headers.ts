@@ -1,0 +1,61 @@
+import type { Context } from "../format/context.ts";
+import type { Message } from "../format/message.ts";
+import { derivedTag } from "../origin/conditions.ts";
+import { ruleValue, setOrRemove } from "../origin/request-headers.ts";
+import type { Exchange } from "./exchange.ts";
+
+/** Adds names to a header that lists names. A `*` there already says it, unless `starIsName`. */
+function addToList(headers: Headers, list: string, names: Iterable<string>, starIsName = false): void {
+  const present =
+    headers
+      .get(list)
+      ?.split(",")
+      .map((name) => name.trim())
+      .filter(Boolean) ?? [];
+  if (present.includes("*") && !starIsName) return;
+  const all = new Map([...names, ...present].map((name) => [name.toLowerCase(), name]));
+  if (all.size > present.length) headers.set(list, [...new Set([...present, ...all.values()])].join(", "));
+}
+
+/**
+ * Makes the function that gives a reply's headers their last form. It runs before each signature and again at
+ * the end, with the same values, so that what is signed is what is sent.
+ */
+export function settler(exchange: Exchange, context: Context, protects: boolean): (message: Message) => void {
+  let values: [name: string, value: string | null][] | undefined;
+  return (message) => {
+    const { headers } = message;
+    if (!values) {
+      const tag = (message.changed || protects) && headers.get("etag");
+      if (tag) headers.set("etag", derivedTag(tag, exchange.treatment.print()));
+      values = [...exchange.route.responseHeaders.values()].map(({ name, value }) => [
+        name,
+        ruleValue(value, { context, message }),
+      ]);
+    }
+    headers.set("x-request-id", exchange.arrival.requestId);
+    for (const [name, value] of values) {
+      setOrRemove(headers, name, value);
+      if (value !== null && !/^access-control-/i.test(name)) context.added?.add(name);
+    }
+    if (message.sentAs200) headers.set("waxseal-status", `${message.status}`);
+    if (!protects && !message.sentAs200) return;
+    headers.set("cache-control", protects ? "no-store, no-transform" : "no-store");
+    // These outrank Cache-Control at a CDN.
+    for (const name of ["cdn-cache-control", "cloudflare-cdn-cache-control", "surrogate-control", "expires"])
+      headers.delete(name);
+  };
+}
+
+/** Tells caches what the answer depended on, and lets a page that may read it read what waxseal added too. */
+export function announce({ headers }: Message, { vary, added = new Set() }: Context): void {
+  if (vary?.size) addToList(headers, "vary", vary);
+  if (!headers.has("access-control-allow-origin")) return;
+  const own = ["X-Request-Id", "Waxseal-Error", "Waxseal-Status"].filter((name) => headers.has(name));
+  addToList(
+    headers,
+    "access-control-expose-headers",
+    [...own, ...added],
+    headers.has("access-control-allow-credentials"),
+  );
+}

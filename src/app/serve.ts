@@ -1,0 +1,76 @@
+import { isFault } from "../fault.ts";
+import { callOrigin } from "../origin/call.ts";
+import { type Destination, destinationOf } from "../origin/destination.ts";
+import type { Reply } from "../origin/reply.ts";
+import { openOriginReply } from "../origin/translate.ts";
+import type { Policy } from "../policy/compile.ts";
+import { type Arrival, Exchange } from "./exchange.ts";
+import { ApiError } from "./reply.ts";
+import { fail, passesAround, respond } from "./respond.ts";
+import { replyOfError } from "./returned.ts";
+import { asFault } from "./send.ts";
+
+/** What an application adds to the policy. */
+export interface Application {
+  /** A handler's reply, if one takes the request. */
+  handle?: ((exchange: Exchange) => Promise<Reply | undefined>) | undefined;
+  origin?: Destination | undefined;
+  onError?: ((error: unknown) => unknown) | undefined;
+}
+
+/** An unexpected 5xx says things about the inside that callers should not hear. */
+export function hideServerError(reply: Reply, { route }: Exchange): Reply {
+  if (reply.status < 500 || route.exposeErrors) return reply;
+  return Object.assign(reply, { hidden: true, own: { code: reply.own?.code } });
+}
+
+async function askOrigin(exchange: Exchange, application: Application): Promise<Reply> {
+  const { arrival, policy, match, route } = exchange;
+  const { env, facts } = arrival;
+  const { originFormat } = route;
+  const keys = match.isPreflight ? undefined : await exchange.keys(originFormat, "origin");
+  const request = await exchange.admit();
+  // Only the body can tell the status and the type that GET would have.
+  const needsBody = facts.method === "HEAD" && (exchange.format.steps.length > 0 || exchange.treatment.changes);
+  const { reply, sent } = await callOrigin({
+    request,
+    signal: arrival.request.signal,
+    method: needsBody ? "GET" : facts.method,
+    destination: destinationOf(route.origin, application.origin, env),
+    policy,
+    match,
+    context: exchange.context(),
+    env,
+  });
+  if (originFormat.steps.length === 0 || passesAround(reply, exchange)) return hideServerError(reply, exchange);
+  try {
+    const context = { ...exchange.context(keys), request: sent(), vary: undefined };
+    return hideServerError(await openOriginReply(originFormat, reply, context), exchange);
+  } catch (error) {
+    reply.body.cancel();
+    throw error;
+  }
+}
+
+async function mapError(error: unknown, { onError }: Application): Promise<unknown> {
+  if (isFault(error) || error instanceof ApiError) return error;
+  try {
+    const mapped = await onError?.(error);
+    return mapped instanceof ApiError ? mapped : error;
+  } catch (thrown) {
+    return thrown;
+  }
+}
+
+/** The way through: route, open the request, handler or origin, fields, format. A failure joins the same way. */
+export async function serve(arrival: Arrival, policy: Policy, application: Application = {}): Promise<Response> {
+  const exchange = new Exchange(arrival, policy);
+  let reply: Reply | undefined;
+  try {
+    reply = (await application.handle?.(exchange)) ?? (await askOrigin(exchange, application));
+    return await respond(reply, exchange);
+  } catch (thrown) {
+    const error = await mapError(thrown, application);
+    return fail(error instanceof ApiError ? replyOfError(error) : asFault(error), exchange, reply);
+  }
+}

@@ -1,0 +1,12 @@
+import { createSign, KeyObject } from "node:crypto";
+import { ALGORITHMS, type SignatureName, type Signer } from "../keys/algorithms.ts";
+import type { Key } from "../keys/import.ts";
+
+/** WebCrypto signs only whole buffers. For RSASSA-PKCS1-v1_5 this gives the same bytes, piece by piece. */
+export function streamSigner(algorithm: SignatureName, key: Key): Signer {
+  const signing = createSign(`${ALGORITHMS[algorithm].web.hash}`.replace("-", ""));
+  return {
+    update: (chunk) => void signing.update(chunk),
+    finish: () => new Uint8Array(signing.sign(KeyObject.from(key.crypto))),
+  };
+}

@@ -1,0 +1,90 @@
+import { textOf } from "../bytes/bytes.ts";
+import { Fault } from "../fault.ts";
+import { openAnswer } from "../format/answer.ts";
+import { Body } from "../format/body.ts";
+import type { Context, Trace } from "../format/context.ts";
+import { type Code, codeOf, type Message, wordsOf } from "../format/message.ts";
+import { explain } from "../format/pipeline.ts";
+import { isFailure } from "../format/status.ts";
+import { readFailure, readValue } from "../format/value.ts";
+import { clientKeys } from "./keys.ts";
+import { type ClientOptions, explained, formatOf } from "./options.ts";
+
+export interface OpenOptions extends ClientOptions {
+  /** The request that was sent, where the signature covers it. Default: a GET of the response's URL. */
+  request?: Request;
+}
+
+export interface Opened<Data = unknown> {
+  ok: boolean;
+  /** The real status, also for a failure that was sent as 200. */
+  status: number;
+  code: Code;
+  message: string;
+  /** The parsed data. A file's is a Uint8Array. */
+  data: Data;
+  /** The data's exact JSON text, in which a 64-bit id keeps its digits. Empty for a file. */
+  json: string;
+}
+
+async function resultOf(message: Message, context: Context): Promise<Opened> {
+  const { status } = message;
+  await explain(message, context);
+  const value = await (isFailure(status) ? readFailure : readValue)(message, context);
+  const outcome = { ok: status < 300, status, code: codeOf(message), message: wordsOf(message) };
+  if (value.kind === "file") return { ...outcome, data: message.body.start(), json: "" };
+  const text = value.kind === "empty" ? "null" : textOf(value.body.start());
+  return value.kind === "text"
+    ? { ...outcome, data: text, json: JSON.stringify(text) }
+    : { ...outcome, data: JSON.parse(text), json: text };
+}
+
+/** As `open`, with a trace of each step, and at another time than now. */
+export async function openTraced(
+  response: Response,
+  options: OpenOptions,
+  watch: { trace?: Trace; now?: number },
+): Promise<Opened> {
+  const format = formatOf(options);
+  const { status, headers } = response;
+  const { request } = options;
+  const bytes = await response.arrayBuffer().catch((cause: unknown) => {
+    throw new Fault("origin_unreachable", "the response was cut off", { cause });
+  });
+  // These two are never sealed: the Worker lacks what it would take.
+  const cause = headers.get("waxseal-error");
+  if (isFailure(status) && (cause === "no_policy" || cause === "key_unavailable"))
+    throw new Fault(cause, `the Worker answered ${status}, unsealed`);
+
+  const context: Context = {
+    request: {
+      method: request?.method ?? "GET",
+      url: new URL(request?.url || response.url || "about:blank"),
+      headers: request?.headers ?? new Headers(),
+    },
+    requestId: headers.get("x-request-id") ?? undefined,
+    keys: await clientKeys(format, "verify", options.keys ?? {}),
+    maxBufferBytes: Number.POSITIVE_INFINITY,
+    ...watch,
+  };
+  const received = { status, headers, body: Body.of(new Uint8Array(bytes)) };
+  if (status < 200 || (status >= 300 && status < 400)) {
+    if (format.signs) throw new Fault("bad_signature", `a ${status || "redirect"} carries no signature`);
+    return { ...(await resultOf(received, context)), ok: false };
+  }
+  const { message, refusal } = await openAnswer(format, received, context);
+  // A proxy's error page may stand in for an envelope. Nothing may stand in for what was to be signed or encoded.
+  if (refusal && (format.signs || (!format.passesFiles && !isFailure(status)))) throw refusal;
+  return resultOf(message, context);
+}
+
+/**
+ * Decodes, verifies and unwraps a response. A failure in the envelope resolves with `ok: false`; a response
+ * that does not open rejects with an error whose `code` names the cause.
+ *
+ * @example
+ * const { ok, data } = await open(await fetch(url), { format: "rsa-json", keys: { verify: publicPem } });
+ */
+export function open<Data = unknown>(response: Response, options: OpenOptions): Promise<Opened<Data>> {
+  return openTraced(response, options, {}).catch(explained) as Promise<Opened<Data>>;
+}

@@ -1,0 +1,51 @@
+import { Fault } from "../fault.ts";
+import type { Bindings } from "../keys/keyring.ts";
+import type { OriginSetting } from "../policy/route.ts";
+import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
+
+/** Where a route's requests go. */
+export interface Destination {
+  /** Its base URL. Unset where the request keeps its public address. */
+  base?: URL;
+  send(request: Request): Response | Promise<Response>;
+}
+
+const overNetwork = (request: Request): Promise<Response> => fetch(request);
+
+let fromVariable: { text: unknown; base: URL | undefined } | undefined;
+
+/** The route's own origin; else the one given in code; else the variable ORIGIN. */
+export function destinationOf(
+  setting: OriginSetting | undefined,
+  inCode: Destination | undefined,
+  env: Bindings,
+): Destination {
+  if (setting === "zone") return { send: overNetwork };
+  if (setting instanceof URL) return { base: setting, send: overNetwork };
+  if (setting) {
+    const service = env[setting.service] as { fetch?: (request: Request) => Promise<Response> } | undefined;
+    if (typeof service?.fetch === "function")
+      return { send: (request) => service.fetch?.(request) as Promise<Response> };
+    throw new Fault("origin_unreachable", `there is no service binding ${setting.service}`);
+  }
+  if (inCode) return inCode;
+  if (!env.ORIGIN)
+    throw new Fault("no_route", "no handler takes the request, and neither the policy nor ORIGIN names an origin");
+  if (fromVariable?.text !== env.ORIGIN) fromVariable = { text: env.ORIGIN, base: baseUrl(`${env.ORIGIN}`) };
+  if (fromVariable.base) return { base: fromVariable.base, send: overNetwork };
+  throw new Fault("origin_unreachable", `ORIGIN must be ${BASE_URL_RULE}`);
+}
+
+export const prefixOf = (base: URL): string => base.pathname.replace(/\/+$/, "");
+
+/** Turns an address on the origin into the public one. Any other stays as it is. */
+export function publicLocation(location: string, base: URL, publicUrl: URL): string {
+  const prefix = prefixOf(base);
+  const isAbsolute = /^(https?:|\/\/)/i.test(location);
+  if (!(isAbsolute || (prefix && location.startsWith("/"))) || !URL.canParse(location, base)) return location;
+  const { host, pathname, search, hash } = new URL(location, base);
+  // The scheme is left out of the comparison: an origin behind TLS termination often gets its own wrong.
+  if (host !== base.host) return location;
+  const inside = pathname === prefix || pathname.startsWith(`${prefix}/`);
+  return `${publicUrl.origin}${inside ? pathname.slice(prefix.length) || "/" : pathname}${search}${hash}`;
+}

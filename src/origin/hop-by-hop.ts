@@ -1,0 +1,21 @@
+// RFC 9110 section 7.6.1
+const HOP_BY_HOP = [
+  "connection",
+  "keep-alive",
+  "proxy-connection",
+  "proxy-authenticate",
+  "proxy-authorization",
+  "te",
+  "trailer",
+  "transfer-encoding",
+  "upgrade",
+];
+
+/** A copy of the headers, less those that belong to one connection. */
+export function endToEnd(given: Headers): Headers {
+  const headers = new Headers(given);
+  const listed = given.get("connection")?.match(/[\w!#$%&'*+.^`|~-]+/g) ?? [];
+  for (const name of listed) if (!/^content-/i.test(name)) headers.delete(name);
+  for (const name of HOP_BY_HOP) headers.delete(name);
+  return headers;
+}

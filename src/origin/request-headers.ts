@@ -1,0 +1,59 @@
+import { Fault } from "../fault.ts";
+import { renderHeader, type TextTemplate, variablesIn } from "../format/text-template.ts";
+import type { Scope } from "../format/variables.ts";
+import type { Bindings, Keyring } from "../keys/keyring.ts";
+import type { Route } from "../policy/route.ts";
+import { endToEnd } from "./hop-by-hop.ts";
+
+export async function headerSecret(name: string, keyring: Keyring, env: Bindings): Promise<string> {
+  const text = (await keyring.secret(name, env)).trim();
+  if (/^[ -~]+$/.test(text)) return text;
+  throw new Fault("key_unavailable", `secret ${name}: a header's value must be printable ASCII`);
+}
+
+/** A header rule's value. Null removes the header, as does a template whose variables have no value. */
+export function ruleValue(template: TextTemplate | null, scope: Scope): string | null {
+  if (!template) return null;
+  const text = renderHeader(template, scope);
+  return text === "" && variablesIn(template).length > 0 ? null : text;
+}
+
+export function setOrRemove(headers: Headers, name: string, value: string | null): void {
+  if (value === null) headers.delete(name);
+  else headers.set(name, value);
+}
+
+/** The headers that the origin gets. */
+export async function originHeaders(
+  given: Headers,
+  route: Route,
+  scope: Scope,
+  keyring: Keyring,
+  env: Bindings,
+): Promise<Headers> {
+  const { request, requestId = "" } = scope.context;
+  const headers = endToEnd(given);
+  // CGI and its heirs read an underscore in a name as a hyphen.
+  const plain = (name: string): string => name.replaceAll("_", "-");
+  for (const name of [...headers.keys()]) {
+    if (/^(forwarded$|x[-_]forwarded[-_])/.test(name) || route.requestHeaders.has(plain(name))) headers.delete(name);
+  }
+  headers.delete("host");
+  headers.delete("expect");
+  if (given.get("upgrade")?.toLowerCase() === "websocket") headers.set("upgrade", "websocket");
+
+  setOrRemove(headers, "x-forwarded-for", request.headers.get("cf-connecting-ip"));
+  headers.set("x-forwarded-host", request.url.host);
+  headers.set("x-forwarded-proto", request.url.protocol.slice(0, -1));
+  headers.set("x-request-id", requestId);
+  if (route.fields || route.openapi) headers.set("accept", "application/json");
+
+  for (const { name, value } of route.requestHeaders.values()) {
+    setOrRemove(
+      headers,
+      name,
+      value && "secret" in value ? await headerSecret(value.secret, keyring, env) : ruleValue(value, scope),
+    );
+  }
+  return headers;
+}
