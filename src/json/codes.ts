@@ -47,3 +47,10 @@ export const NO_TOKENS = 0;
 export const OUTLINE = 1;
 /** Everything but commas. */
 export const ALL_TOKENS = 2;
+
+// What `copyTokens` stops at, beside names.
+export const STOP_AT_CONTAINERS = 1;
+/** It stops at the name of a member that is null, or whose value is in the next window. */
+export const STOP_AT_NULLS = 2;
+/** Numbers of more than 15 characters. */
+export const STOP_AT_LONG_NUMBERS = 4;

@@ -17,7 +17,7 @@ function replacePage(size: number, used: number): void {
 
 /** Output whose latest bytes can be taken back until they are committed. */
 export class Draft {
-  // The page's first byte repeats the last one emitted, so that `separate` can always look back.
+  // The page's first byte repeats the last one emitted, so that `needsComma` can always look back.
   #at = 1;
   #committed = 1;
   #last = 0;
@@ -51,9 +51,13 @@ export class Draft {
     this.#at = this.#committed + pending;
   }
 
-  /** Writes a comma, unless a container has just opened. */
+  /** Whether a new member or item needs a comma, as it does unless its container has just opened. */
+  get needsComma(): boolean {
+    return ((page[this.#at - 1] as number) | 0x20) !== 0x7b;
+  }
+
   separate(): void {
-    if (((page[this.#at - 1] as number) | 0x20) !== 0x7b) this.byte(0x2c);
+    if (this.needsComma) this.byte(0x2c);
   }
 
   byte(byte: number): void {

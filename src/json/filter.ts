@@ -1,5 +1,5 @@
 import { type Bytes, concat, textOf, utf8 } from "../bytes/bytes.ts";
-import { INPUT, memory, words } from "../bytes/kernel.ts";
+import { INPUT, kernel, memory, words } from "../bytes/kernel.ts";
 import type { Transformer } from "../bytes/transformer.ts";
 import {
   ALL_TOKENS,
@@ -12,6 +12,9 @@ import {
   NULL,
   NUMBER,
   OPEN,
+  STOP_AT_CONTAINERS,
+  STOP_AT_LONG_NUMBERS,
+  STOP_AT_NULLS,
   STRING,
   UNFINISHED,
 } from "./codes.ts";
@@ -33,7 +36,8 @@ export interface FilterOptions {
 const MAX_PENDING_BYTES = 4 * MAX_TOKEN_BYTES;
 
 const QUOTE = 0x22;
-const IN_OBJECT = -1;
+const COPY = kernel.COPY.value;
+const COPIED = kernel.COPIED.value >> 2;
 const HIDDEN = utf8('"***"');
 const NOTHING = utf8("null");
 const SAFE_DIGITS = String(Number.MAX_SAFE_INTEGER);
@@ -44,6 +48,29 @@ function isBigInteger(bytes: Bytes, start: number, end: number): boolean {
   return digits.length === SAFE_DIGITS.length ? digits > SAFE_DIGITS : digits.length > SAFE_DIGITS.length;
 }
 
+/** An open container. */
+interface Level {
+  place: Place;
+  /** The origin's index of the next item. It is only kept up where a rule names an index. */
+  index: number;
+  /** What the kernel must stop at, or undefined if a rule may touch any child and so it cannot copy here. */
+  stops: number | undefined;
+  /** The containers inside this one that the kernel has opened. They have the same place, and need no level. */
+  depth: number;
+  outer: Level | undefined;
+}
+
+function stopsIn(place: Place, { respeller, dropNulls, quoteBigIntegers }: FilterOptions): number | undefined {
+  const child = place.member();
+  const changed = child.dropped || child.kept !== "whole" || child.mask || child.renameBytes;
+  if (changed || respeller || place.indexes.length > 0) return undefined;
+  return (
+    (child === place ? 0 : STOP_AT_CONTAINERS) |
+    (dropNulls ? STOP_AT_NULLS : 0) |
+    (quoteBigIntegers ? STOP_AT_LONG_NUMBERS : 0)
+  );
+}
+
 /** Applies field rules to one document's tokens as they come, and writes what stays as compact JSON. */
 export class Filter implements Transformer {
   readonly #options: FilterOptions;
@@ -51,11 +78,8 @@ export class Filter implements Transformer {
   readonly #draft = new Draft();
   #out: Bytes[] = [];
 
-  /** The innermost open container, and its next index or `IN_OBJECT`. The stacks hold those around it. */
-  #container: Place;
-  #index = IN_OBJECT;
-  readonly #containers: Place[] = [];
-  readonly #indexes: number[] = [];
+  /** The innermost open container. Around the root there is one that never closes. */
+  #level: Level;
   /** Where the draft goes back to if a container ends empty, for the innermost ones that may still go. */
   readonly #marks: number[] = [];
   /** The number of open containers inside a value that is being left out. */
@@ -64,6 +88,8 @@ export class Filter implements Transformer {
   /** The place of the value that comes next, and where the draft goes back to if it is left out. */
   #place: Place;
   #mark = 0;
+  /** `#place` is set already, by a name or because the value is the root. Otherwise the value is an item. */
+  #placed = true;
   /** What happens to the further pieces of a string or number. */
   #scalar: "skip" | "copy" | "measure" | Masker = "skip";
   #pieces: Bytes[] = [];
@@ -72,7 +98,8 @@ export class Filter implements Transformer {
   /** `offset` is where the document starts in its stream. */
   constructor(options: FilterOptions, offset = 0) {
     this.#options = options;
-    this.#container = this.#place = options.root;
+    this.#place = options.root;
+    this.#level = { place: options.root, index: 0, stops: undefined, depth: 0, outer: undefined };
     this.#scanner.offset = offset;
   }
 
@@ -99,6 +126,10 @@ export class Filter implements Transformer {
   readonly #read = (from: number, to: number): void => {
     this.#draft.resume();
     for (let at = from; at < to; at += 2) {
+      if (this.#level.stops !== undefined && !this.#placed && this.#skipping === 0) {
+        at = this.#copyRun(at, to, this.#level.stops);
+        if (at === to) break;
+      }
       const token = words[at] as number;
       const kind = token & KIND;
       const start = token >> 8;
@@ -112,6 +143,20 @@ export class Filter implements Transformer {
     this.#draft.pause(this.#out);
   };
 
+  /** Lets the kernel copy the tokens that no rule touches, and returns the index of the first that is left. */
+  #copyRun(from: number, to: number, stops: number): number {
+    const level = this.#level;
+    kernel.copyTokens(from << 2, to << 2, level.place.nameBits, stops, level.depth, this.#draft.needsComma ? 1 : 0);
+    const end = words[COPIED + 1] as number;
+    if (end === COPY) return from;
+    this.#draft.copy(COPY, end);
+    this.#commit();
+    level.depth = words[COPIED + 2] as number;
+    this.#place = level.place.member();
+    this.#placed = memory[end - 1] === 0x3a;
+    return (words[COPIED] as number) >> 2;
+  }
+
   #namePiece(token: number, start: number, end: number): void {
     if (token & (CONTINUED | UNFINISHED)) {
       const name = this.#gather(token, start, end, "a name");
@@ -122,9 +167,10 @@ export class Filter implements Transformer {
   #name(bytes: Bytes, start: number, end: number, escaped: boolean): void {
     const draft = this.#draft;
     const place = escaped
-      ? this.#container.member(nameAt(bytes, start, end))
-      : this.#container.memberAt(bytes, start + 1, end - 1);
+      ? this.#level.place.member(nameAt(bytes, start, end))
+      : this.#level.place.memberAt(bytes, start + 1, end - 1);
     this.#place = place;
+    this.#placed = true;
     this.#mark = draft.pending;
     if (place.dropped) return;
     draft.separate();
@@ -137,9 +183,10 @@ export class Filter implements Transformer {
   #value(token: number, start: number, end: number): void {
     const draft = this.#draft;
     const kind = token & KIND;
-    const isItem = this.#index !== IN_OBJECT;
+    const isItem = !this.#placed;
+    this.#placed = false;
     if (isItem) {
-      this.#place = this.#container.item(this.#index++);
+      this.#place = this.#level.place.item(this.#level.index++);
       this.#mark = draft.pending;
       draft.separate();
     }
@@ -148,7 +195,7 @@ export class Filter implements Transformer {
     if (dropped || outsideKeep || (kind === NULL && !isItem && this.#options.dropNulls)) {
       draft.rewind(this.#mark);
       // A document cannot be left out.
-      this.#replace(kind, this.#containers.length === 0 ? NOTHING : undefined);
+      this.#replace(kind, this.#level.outer ? undefined : NOTHING);
     } else if (mask !== undefined && (kind === OPEN || kind === BOOLEAN)) this.#replace(kind, HIDDEN);
     else if (mask !== undefined && kind !== NULL) {
       this.#scalar = new Masker(mask);
@@ -171,20 +218,16 @@ export class Filter implements Transformer {
   }
 
   #open(at: number): void {
-    const bracket = memory[at] as number;
-    this.#draft.byte(bracket);
-    if (this.#place.kept !== "if-filled") this.#commit();
+    const place = this.#place;
+    this.#draft.byte(memory[at] as number);
+    if (place.kept !== "if-filled") this.#commit();
     else if (this.#draft.pending <= MAX_PENDING_BYTES) this.#marks.push(this.#mark);
     else throw tooLong("nested names", this.#offsetOf(at), MAX_PENDING_BYTES);
-    this.#containers.push(this.#container);
-    this.#indexes.push(this.#index);
-    this.#container = this.#place;
-    this.#index = bracket === 0x5b ? 0 : IN_OBJECT;
+    this.#level = { place, index: 0, stops: stopsIn(place, this.#options), depth: 0, outer: this.#level };
   }
 
   #close(at: number): void {
-    this.#container = this.#containers.pop() as Place;
-    this.#index = this.#indexes.pop() as number;
+    this.#level = this.#level.outer as Level;
     if (this.#marks.length > 0) this.#draft.rewind(this.#marks.pop() as number);
     else {
       this.#draft.byte(memory[at] as number);

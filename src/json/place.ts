@@ -1,4 +1,5 @@
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
+import { kernel } from "../bytes/kernel.ts";
 import type { Mask } from "./mask.ts";
 import type { PathStep } from "./path.ts";
 
@@ -55,6 +56,8 @@ export class Place {
   readonly indexes: readonly number[];
   /** No path reaches this value or anything in it. */
   readonly untouched: boolean;
+  /** The kernel's `nameBit` of each of `names`. */
+  readonly nameBits: number = 0;
 
   readonly #family: Family;
   readonly #progress: readonly Progress[];
@@ -111,6 +114,7 @@ export class Place {
     this.indexes = [...selected].filter((select) => typeof select === "number");
     for (const name of this.names) {
       const bytes = utf8(name);
+      this.nameBits |= kernel.nameBit(bytes.length + 2, bytes[0] ?? 0x22, bytes.at(-1) ?? 0x22);
       this.#namesBySize[bytes.length] = [...(this.#namesBySize[bytes.length] ?? []), { name, bytes }];
     }
   }

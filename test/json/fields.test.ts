@@ -35,6 +35,20 @@ it("agrees with filtering a parsed tree, for random documents, rules and cuts", 
   );
 });
 
+it("agrees with it under few rules too, where the kernel copies most of the document", () => {
+  const few = some({
+    drop: fc.array(path, { maxLength: 2 }),
+    dropNulls: fc.boolean(),
+    bigIntegers: fc.constant("string"),
+  });
+  holds(
+    fc.property(tree, space, few, cuts, (node, gap, rules, sizes) => {
+      expect(outcome(filter(rules), print(node, gap), sizes)).toBe(filtered(node, [rules], true));
+    }),
+    3000,
+  );
+});
+
 it("finds the faults that checkJson finds, also inside what it drops", () => {
   holds(
     fc.property(damaged, rules, cuts, (bytes, rules, sizes) => {
