@@ -1,0 +1,28 @@
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
+
+// Written as text, since JavaScript would round these ids and drop the zero of 88.80.
+const ORDER = '{"id":9223372036854775807,"total":88.80,"state":"paid"}';
+const CUSTOMERS =
+  '[{"customer_id":9007199254740993,"display_name":"Example Shop","password_hash":"not-a-real-hash",' +
+  '"contacts":[{"kind":"billing","phone":"13800001111"}]}]';
+
+function answer(line: string): [status: number, body: string] {
+  if (/^POST \/orders\/[^/]+$/.test(line)) return [200, ORDER];
+  if (/^POST \/api\/user\/[^/]+$/.test(line)) return [403, '{"msg":"no permission"}'];
+  if (line === "GET /customers") return [200, CUSTOMERS];
+  if (line === "GET /openapi.json") return [200, readFileSync(new URL("openapi.json", import.meta.url), "utf8")];
+  return [404, '{"msg":"no such resource"}'];
+}
+
+/** Starts a small API that answers plain JSON, and resolves to its address. */
+export async function startOrigin(): Promise<string> {
+  const server = createServer((request, response) => {
+    const [status, body] = answer(`${request.method} ${request.url?.split("?")[0]}`);
+    response.writeHead(status, { "content-type": "application/json" }).end(body);
+  });
+  await once(server.listen(0, "127.0.0.1").unref(), "listening");
+  return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+}
