@@ -1,4 +1,4 @@
-import { type Fault, isFault } from "../fault.ts";
+import { Fault, isFault } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { keyNeeds } from "../format/roles.ts";
 import type { PublicHalf } from "../keys/import.ts";
@@ -45,13 +45,17 @@ export async function surveyKeys(policy: Policy, env: Bindings, inCode?: CodeFor
   const list = ({ jwk, id }: Partial<PublicHalf>, use: string): void => {
     if (jwk && id) jwks.set(JSON.stringify([use, id, jwk]), { ...jwk, kid: id, use });
   };
-  const note = (error: unknown): undefined => {
-    if (!isFault(error)) throw error;
-    faults.set(error.detail, error);
-  };
+  // A secret is named once, with the first place that needs it.
+  const noteAt =
+    (place: string) =>
+    (error: unknown): undefined => {
+      if (!isFault(error)) throw error;
+      if (!faults.has(error.detail)) faults.set(error.detail, new Fault(error.code, `${error.detail} (${place})`));
+    };
 
   const chosen = inCode?.named.map((spec) => policy.formats.require(spec)) ?? [];
   for (const route of distinctRoutes(policy)) {
+    const note = noteAt(route === policy.defaults ? "defaults" : `routes[${route.index}]`);
     for (const need of jobsOf(route).flatMap(([format, job]) => keyNeeds(format, job))) {
       for (const key of (await keysFor(need, route, keyring, env).catch(note)) ?? []) {
         if (need.role === "sign" || need.role === "decrypt") list(key, need.role === "sign" ? "sig" : "enc");
@@ -64,6 +68,6 @@ export async function surveyKeys(policy: Policy, env: Bindings, inCode?: CodeFor
     const [ours] = inCode?.open || chosen.some(({ signs }) => signs) ? (route.keys.sign ?? []) : [];
     if (ours) list(await keyring.publicHalf(ours, env).catch(() => ({})), "sig");
   }
-  for (const ref of policy.publish) list((await keyring.publicHalf(ref, env).catch(note)) ?? {}, "sig");
+  for (const ref of policy.publish) list((await keyring.publicHalf(ref, env).catch(noteAt("publish"))) ?? {}, "sig");
   return { jwks: [...jwks.values()], faults: [...faults.values()] };
 }

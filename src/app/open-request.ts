@@ -2,21 +2,29 @@ import type { Bytes } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
 import { Body } from "../format/body.ts";
 import type { Context } from "../format/context.ts";
+import type { Format } from "../format/formats.ts";
 import type { Message } from "../format/message.ts";
 import { open } from "../format/pipeline.ts";
 import { isFailure } from "../format/status.ts";
+import { wholeJson } from "../format/value.ts";
 import { decompressed } from "../origin/decompress.ts";
 import { declaredLength } from "../origin/reply.ts";
 import { StreamSource } from "../origin/source.ts";
 import type { Route } from "../policy/route.ts";
 
+/** Whether AES-CBC meets the bytes before any signature has vouched for them, as `allowWeak` permits. */
+const exposesPadding = ({ steps }: Format): boolean =>
+  steps.findLast(({ key, protects }) => protects === "signs" || key?.algorithm === "AES-CBC")?.protects === "encrypts";
+
 /** The caller hears only the cause. Which step refused, and why, is for the log. */
-function refusal(error: unknown): unknown {
+function refusal(error: unknown, format: Format): unknown {
   if (!isFault(error) || error.code === "handler_error") return error;
   const detail = `requestFormat: ${error.detail}`;
   if (error.code === "too_large") return new Fault("too_large", detail, { status: 413 });
   const told = error.code === "bad_signature" || error.code === "stale_message";
-  return new Fault(told ? error.code : "bad_request", detail, { cause: error.cause });
+  // Bad padding must look like whatever would have refused the message next.
+  const otherwise = format.signs && exposesPadding(format) ? "bad_signature" : "bad_request";
+  return new Fault(told ? error.code : otherwise, detail, { cause: error.cause });
 }
 
 function bodyOf({ body, headers }: Request, { requestFormat, timeoutMs }: Route): Body {
@@ -36,6 +44,8 @@ export async function openRequest(request: Request, route: Route, context: Conte
     await message.body.whole(route.maxBufferBytes);
     await open(route.requestFormat, message, context);
     if (isFailure(message.status)) throw new Fault("bad_request", "the envelope is that of a failure");
+    // With a wrong key or changed bytes, CBC's padding still holds once in 256 times.
+    if (exposesPadding(route.requestFormat) && !route.requestFormat.signs) await wholeJson(message, context);
 
     const body = message.body.start();
     const bodiless = request.method === "GET" || request.method === "HEAD";
@@ -51,6 +61,7 @@ export async function openRequest(request: Request, route: Route, context: Conte
       body: bodiless ? null : body,
     } as RequestInit);
   } catch (error) {
-    throw refusal(error);
+    message.body.cancel();
+    throw refusal(error, route.requestFormat);
   }
 }

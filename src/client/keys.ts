@@ -7,8 +7,11 @@ import { Keyring } from "../keys/keyring.ts";
 
 type Jwk = JsonWebKey & { kid?: string };
 
+/** A key's text, or the bytes of a file that holds it. */
+type KeyText = string | Uint8Array;
+
 /** A key's text, its text with an id, a JWK, a JWKS, the URL of a JWKS, or a list of these. */
-export type ClientKey = string | { key: string; id: string } | Jwk | { keys: Jwk[] } | URL | readonly ClientKey[];
+export type ClientKey = KeyText | { key: KeyText; id: string } | Jwk | { keys: Jwk[] } | URL | readonly ClientKey[];
 
 /** Keys by role, as the client sees them. */
 export interface ClientKeys {
@@ -25,35 +28,50 @@ export interface ClientKeys {
 /** The Worker lets its JWKS be cached as long. */
 const JWKS_TTL_MS = 60_000;
 const JWKS_TIMEOUT_MS = 10_000;
+/** A long-lived process may meet ever new keys. */
+const MOST_KEYS = 1000;
 
-const keyring = new Keyring();
+const keyring = new Keyring(MOST_KEYS);
 const fetched = new Map<string, { jwks: { keys: Jwk[] }; at: number }>();
 
 async function jwksAt({ href }: URL): Promise<{ keys: Jwk[] }> {
   const known = fetched.get(href);
   if (known && Date.now() - known.at < JWKS_TTL_MS) return known.jwks;
   const response = await fetch(href, { signal: AbortSignal.timeout(JWKS_TIMEOUT_MS) });
-  const jwks = response.ok ? await response.json() : undefined;
-  if (!Array.isArray(jwks?.keys)) throw new Error(`${href} answered ${response.status}, without a JWKS`);
+  const jwks = await response.json().catch(() => undefined);
+  if (!response.ok || !Array.isArray(jwks?.keys))
+    throw new Error(`${href} answered ${response.status}, without a JWKS`);
   fetched.set(href, { jwks, at: Date.now() });
   return jwks;
 }
 
+function textIn(key: unknown): string {
+  if (typeof key === "string") return key;
+  if (key instanceof Uint8Array) return new TextDecoder("utf-8", { fatal: true }).decode(key);
+  // Printed, a KeyObject or a CryptoKey would be "{}", and that would do for an HMAC secret.
+  if (typeof (key as Jwk | null)?.kty === "string") return JSON.stringify(key);
+  throw new Error("it must be a key's text, a JWK, a JWKS or the URL of one");
+}
+
 async function load(given: ClientKey, need: KeyNeed): Promise<Key[]> {
-  const one = async (text: string, id?: string): Promise<Key[]> => [
-    await keyring.key({ secret: need.role, id }, need.use, need.direction, { [need.role]: text }),
-  ];
-  if (typeof given === "string") {
-    return !isShared(need.use) && /^\s*\{\s*"keys"\s*:/.test(given) ? load(JSON.parse(given), need) : one(given);
-  }
   if (given instanceof URL) return load(await jwksAt(given), need);
   if (Array.isArray(given)) return (await Promise.all(given.map((each) => load(each, need)))).flat();
-  if ("key" in given) return one(given.key, given.id);
-  if (!Array.isArray((given as { keys?: unknown }).keys)) return one(JSON.stringify(given), (given as Jwk).kid);
+  const {
+    key = given,
+    kid,
+    id = kid,
+    keys,
+  } = Object(given) as { key?: KeyText; id?: string; kid?: string; keys?: Jwk[] };
+  if (!Array.isArray(keys)) {
+    const text = textIn(key);
+    if (!isShared(need.use) && /^https?:\/\//.test(text)) return load(new URL(text), need);
+    if (!isShared(need.use) && /^\s*\{\s*"keys"\s*:/.test(text)) return load(JSON.parse(text), need);
+    return [await keyring.key({ secret: need.role, id }, need.use, need.direction, { [need.role]: text })];
+  }
 
   // A set also holds keys for other uses and other algorithms.
   const use = need.step.protects === "signs" ? "sig" : "enc";
-  const fitting = (given as { keys: Jwk[] }).keys.filter((jwk) => (jwk.use ?? use) === use);
+  const fitting = keys.filter((jwk) => jwk?.kty && (jwk.use ?? use) === use);
   return (await Promise.all(fitting.map((jwk) => load(jwk, need).catch(() => [])))).flat();
 }
 

@@ -65,9 +65,14 @@ export async function openTraced(
     requestId: headers.get("x-request-id") ?? undefined,
     keys: await clientKeys(format, "verify", options.keys ?? {}),
     maxBufferBytes: Number.POSITIVE_INFINITY,
+    isClient: true,
     ...watch,
   };
   const received = { status, headers, body: Body.of(new Uint8Array(bytes)) };
+  // fetch follows a redirect unasked, and whoever made it chose which signed answer came back.
+  if (format.signs && response.redirected) {
+    throw new Fault("bad_signature", "fetch followed a redirect, and a redirect carries no signature");
+  }
   if (status < 200 || (status >= 300 && status < 400)) {
     if (format.signs) throw new Fault("bad_signature", `a ${status || "redirect"} carries no signature`);
     return { ...(await resultOf(received, context)), ok: false };

@@ -2,18 +2,25 @@ import { Fault } from "../fault.ts";
 import { Body } from "../format/body.ts";
 import type { Message } from "../format/message.ts";
 import { seal as sealMessage } from "../format/pipeline.ts";
+import type { Step } from "../format/step.ts";
 import { clientKeys } from "./keys.ts";
 import { type ClientOptions, explained, formatOf } from "./options.ts";
+
+const usesRequestId = ({ options }: Step): boolean =>
+  /\$\{\s*requestId/.test(JSON.stringify(options, (_, value) => (typeof value === "bigint" ? null : value)) ?? "");
 
 async function sealRequest(request: Request, options: ClientOptions): Promise<Request> {
   const format = formatOf(options);
   const { method } = request;
   const headers = new Headers(request.headers);
+  // The Worker takes ${requestId} from this header. Sent without need, it would cost a page a CORS preflight.
+  if (!headers.has("x-request-id") && format.steps.some(usesRequestId))
+    headers.set("x-request-id", crypto.randomUUID());
   const message: Message = { status: 200, headers, body: Body.of(new Uint8Array(await request.clone().arrayBuffer())) };
   await sealMessage(format, message, {
     request: { method, url: new URL(request.url), headers },
     isRequest: true,
-    requestId: headers.get("x-request-id") ?? crypto.randomUUID(),
+    requestId: headers.get("x-request-id") ?? undefined,
     keys: await clientKeys(format, "seal", options.keys ?? {}),
     maxBufferBytes: Number.POSITIVE_INFINITY,
   });

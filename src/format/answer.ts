@@ -1,6 +1,7 @@
 import { Fault, isFault } from "../fault.ts";
 import type { Context } from "./context.ts";
 import type { Format } from "./formats.ts";
+import { typeOf } from "./media.ts";
 import type { Message } from "./message.ts";
 import { open } from "./pipeline.ts";
 import { isFailure } from "./status.ts";
@@ -22,6 +23,8 @@ export async function openAnswer(format: Format, received: Message, context: Con
   try {
     const mayBeFile = format.passesFiles && !isFailure(message.status);
     if (mayBeFile && (await readValue(message, context)).kind === "file") return { message: received };
+    // An event stream may never end, and no step can have sealed it.
+    if (typeOf(headers) === "text/event-stream") throw new Fault("unsupported_body", "an event stream does not open");
     await message.body.whole(context.maxBufferBytes);
     await open(format, message, context);
     return { message };

@@ -29,6 +29,8 @@ export interface Context {
   request: RequestFacts;
   /** The message is that request, not its response. */
   isRequest?: boolean;
+  /** The client library reads the message, so a Worker sealed it. */
+  isClient?: boolean;
   params?: ReadonlyMap<string, string>;
   requestId?: string | undefined;
   keys: StepKeys;

@@ -1,11 +1,13 @@
-import { type Bytes, concat, textOf, utf8 } from "../bytes/bytes.ts";
+import { type Bytes, concat, utf8 } from "../bytes/bytes.ts";
+import { encoder } from "../bytes/encode.ts";
+import { transform } from "../bytes/transformer.ts";
 import { Fault } from "../fault.ts";
 import { OPEN_OBJECT } from "../json/items.ts";
 import { listMembers, type Member } from "../json/members.ts";
 import { isNull, memberValue, repeatsName, unquoted, withMembers } from "./json-object.ts";
 import type { Place } from "./place.ts";
 import { compileText, renderText, type TextTemplate, variablesIn } from "./text-template.ts";
-import { applyFilters, REPLY_VARIABLES, type Scope } from "./variables.ts";
+import { REPLY_VARIABLES, type Scope } from "./variables.ts";
 
 export interface SortedOptions {
   skip?: string[] | undefined;
@@ -35,6 +37,9 @@ export class Over {
     this.#template = compileText(source, [...REPLY_VARIABLES, ...OF_BODY], place);
     this.#sorted = sorted;
     const variables = variablesIn(this.#template);
+    if (variables.some(({ name, filters }) => OF_BODY.includes(name) && filters.includes("underscore"))) {
+      place.report("underscore would give different bodies the same signature.");
+    }
     this.#names = variables.map(({ name }) => name);
     this.readsMembers = this.uses("firstMember") || this.uses("sorted");
     const [only, more] = variables.filter(({ name }) => OF_BODY.includes(name));
@@ -79,7 +84,9 @@ export class Over {
       this.#template.flatMap((part) => {
         if (typeof part === "string" || !OF_BODY.includes(part.name)) return utf8(renderText([part], scope));
         const chunks = ofBody(part.name);
-        return part.filters.length === 0 ? chunks : utf8(applyFilters(part.filters, textOf(concat(chunks))));
+        // On bytes, not text: two bodies that are not UTF-8 must not read as the same.
+        const urls = part.filters.filter((filter) => filter === "url");
+        return urls.length === 0 ? chunks : transform(encoder(urls), concat(chunks));
       }),
     );
     scope.context.trace?.signed(bytes);

@@ -13,7 +13,8 @@ const labelOf = (step: Step): string => (isEncode(step) ? step.encodings.join("+
 
 function runOf(format: Format, steps: readonly Step[], index: number, context: Context): Run {
   const inner = steps.findLast((step, at) => at < index && step.yields)?.yields;
-  return { context, keys: context.keys.get(steps[index] as Step) ?? [], signed: format.signs, inner };
+  const signer = steps.find((step, at) => at > index && step.protects === "signs");
+  return { context, keys: context.keys.get(steps[index] as Step) ?? [], signed: format.signs, signer, inner };
 }
 
 /** Takes a failure's message from its body, while that can still be read. */

@@ -5,6 +5,7 @@ import { transform } from "../bytes/transformer.ts";
 import { Fault, messageOf } from "../fault.ts";
 import type { SignatureName } from "../keys/algorithms.ts";
 import { verifyBytes } from "../keys/signature.ts";
+import type { Context } from "./context.ts";
 import type { Message } from "./message.ts";
 import type { Over } from "./over.ts";
 import { assertFresh, type Run } from "./step.ts";
@@ -66,8 +67,18 @@ export async function verify(signing: Signing, claim: Claim, message: Message, {
     throw new Fault("bad_signature", `no key verifies the signature as ${algorithm} (${keys.length} tried)`);
   }
 
+  checkTimes(values, needed, toleranceSeconds, context);
+}
+
+/** Refuses a message if one of the `signed` variables is a time that is too far from now. */
+export function checkTimes(
+  values: ReadonlyMap<string, string>,
+  signed: readonly string[],
+  toleranceSeconds: number | undefined,
+  context: Context,
+): void {
   for (const [name, toMs] of Object.entries(TIMES)) {
-    if (!needed.includes(name)) continue;
+    if (!signed.includes(name)) continue;
     const signedMs = toMs(values.get(name) ?? "");
     if (Number.isNaN(signedMs)) throw new Fault("stale_message", `the signed ${name} is not a time`);
     assertFresh(signedMs, toleranceSeconds, context);

@@ -11,6 +11,8 @@ export interface Run {
   keys: readonly Key[];
   /** Some step of this format signs. */
   signed: boolean;
+  /** The next step that signs, and so vouches for all that reaches this one on the way back. */
+  signer: Step | undefined;
   /** What the earlier steps of the format yield, and so what opening this one must leave. */
   inner: Step["yields"];
 }
@@ -45,6 +47,9 @@ export const toleranceOption = option(
   z.int().check(z.gte(0)),
   "When opening: how far a signed time may be from now. Default 300.",
 );
+
+export const toleranceOf = ({ options }: Step): number | undefined =>
+  (options as { toleranceSeconds?: number }).toleranceSeconds;
 
 export function assertFresh(signedMs: number, toleranceSeconds: number | undefined, context: Context): void {
   const tolerance = toleranceSeconds ?? DEFAULT_TOLERANCE_SECONDS;

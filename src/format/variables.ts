@@ -71,7 +71,7 @@ const FILTERS = new Map<string, (text: string) => string>([
   ["underscore", (text) => text.replaceAll(".", "_")],
 ]);
 
-export const applyFilters = (filters: readonly string[], text: string): string =>
+const applyFilters = (filters: readonly string[], text: string): string =>
   filters.reduce((result, name) => FILTERS.get(name)?.(result) ?? result, text);
 
 /** Compiles what stands between `${` and `}`. */

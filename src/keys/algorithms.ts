@@ -44,6 +44,7 @@ export const SIGNATURE_NAMES: Record<string, SignatureName> = {
   ...Object.fromEntries(Object.keys(SIGNATURES).map((name) => [name, name as SignatureName])),
   RSA2: "RS256",
   SHA1withRSA: "RS1",
+  SHA1WithRSA: "RS1",
   ...Object.fromEntries(
     ([256, 384, 512] as const).flatMap((bits) => [
       [`SHA${bits}withRSA`, `RS${bits}`],

@@ -1,5 +1,5 @@
 import { calculateJwkThumbprint } from "jose/jwk/thumbprint";
-import { utf8 } from "../bytes/bytes.ts";
+import { NO_BYTES, utf8 } from "../bytes/bytes.ts";
 import { ALGORITHMS, type AlgorithmName, isSignature, type KeyType } from "./algorithms.ts";
 import { type KeyData, readAesKey, readKey } from "./read.ts";
 
@@ -28,6 +28,7 @@ function read(text: string): KeyData {
   const key = readKey(text);
   if (key) return key;
   if (/ENCRYPTED/.test(text)) throw new Error("it is protected by a passphrase; remove that with openssl pkey");
+  if (/OPENSSH|^ssh-/.test(text)) throw new Error("it is in SSH's own form; convert it with ssh-keygen -m PKCS8");
   throw new Error("it is not a key in PKCS#8, PKCS#1, SEC1, SPKI, X.509 or JWK form");
 }
 
@@ -64,6 +65,15 @@ async function importShared(text: string, algorithm: AlgorithmName): Promise<Key
   return { crypto: await crypto.subtle.importKey("raw", bytes, web, false, ["encrypt", "decrypt"]) };
 }
 
+/** Some keys import well and fail only when used, which would be after the origin has acted. */
+function makesSignatures(algorithm: AlgorithmName, own: CryptoKey, theirs: CryptoKey): Promise<boolean> {
+  const { web } = ALGORITHMS[algorithm];
+  return crypto.subtle
+    .sign(web, own, NO_BYTES)
+    .then((signature) => crypto.subtle.verify(web, theirs, signature, NO_BYTES))
+    .catch(() => false);
+}
+
 export const isShared = ({ algorithm }: KeyUse): boolean => !TYPE_NAMES[ALGORITHMS[algorithm].type];
 
 /** Imports a key's text for one use. An error says what is wrong, and never quotes the text. */
@@ -79,12 +89,20 @@ export async function importKey(text: string, use: KeyUse, direction: Direction)
   if (needsPrivate && !key.private) throw new Error("it is a public key, and the private one is needed");
 
   const half = await publicHalf(text);
-  const imported = needsPrivate
-    ? await importAs(key, algorithm, signs ? ["sign"] : ["decrypt", "unwrapKey"])
-    : await importAs({ ...key, format: "jwk", data: half.jwk }, algorithm, signs ? ["verify"] : ["encrypt", "wrapKey"]);
-  const bits = (imported.algorithm as Partial<RsaKeyAlgorithm>).modulusLength ?? LEAST_RSA_BITS;
+  const theirs = await importAs(
+    { ...key, format: "jwk", data: half.jwk },
+    algorithm,
+    signs ? ["verify"] : ["encrypt", "wrapKey"],
+  );
+  const bits = (theirs.algorithm as Partial<RsaKeyAlgorithm>).modulusLength ?? LEAST_RSA_BITS;
   if (bits < LEAST_RSA_BITS && !use.allowWeak) {
-    throw new Error(`it has ${bits} bits; RSA under ${LEAST_RSA_BITS} needs "allowWeak": true`);
+    throw new Error(`it has ${bits} bits; RSA under ${LEAST_RSA_BITS} needs a sign step with "allowWeak": true`);
   }
-  return { ...half, crypto: imported };
+  if (!needsPrivate) return { ...half, crypto: theirs };
+
+  const own = await importAs(key, algorithm, signs ? ["sign"] : ["decrypt", "unwrapKey"]);
+  if (signs && !(await makesSignatures(algorithm, own, theirs))) {
+    throw new Error(`it makes no valid ${algorithm} signature: it is damaged, or too small for that`);
+  }
+  return { ...half, crypto: own };
 }

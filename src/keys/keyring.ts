@@ -14,14 +14,20 @@ interface StoredSecret {
 const STORE_TTL_MS = 30_000;
 
 function unavailable(ref: KeyRef, why: string): never {
-  const name = "secret" in ref ? `secret ${ref.secret}` : "a public key in the policy";
+  const name = "secret" in ref ? `secret ${ref.secret}` : `the policy's public key ${ref.id ?? "(it has no id)"}`;
   throw new Fault("key_unavailable", `${name}: ${why}`);
 }
 
 /** Reads secrets and imports each key once. It keeps only resolved values, so requests can share it. */
 export class Keyring {
   readonly #stored = new Map<string, { text: string; readAt: number }>();
-  readonly #imported = new Map<string, Map<string, Key>>();
+  readonly #imported = new Map<string, Map<string, unknown>>();
+  readonly #most: number;
+
+  /** `most` bounds how many key texts are kept, where no policy does. */
+  constructor(most = Number.POSITIVE_INFINITY) {
+    this.#most = most;
+  }
 
   async secret(name: string, env: Bindings): Promise<string> {
     const binding = env[name];
@@ -46,21 +52,25 @@ export class Keyring {
     }
   }
 
+  async #once<T>(ref: KeyRef, env: Bindings, purpose: string, make: (text: string) => Promise<T>): Promise<T> {
+    const text = "public" in ref ? ref.public : await this.secret(ref.secret, env);
+    const known = this.#imported.get(text)?.get(purpose);
+    if (known) return known as T;
+    const made = await make(text).catch((error) => unavailable(ref, messageOf(error)));
+    if (this.#imported.size >= this.#most) this.#imported.clear();
+    this.#imported.set(text, (this.#imported.get(text) ?? new Map<string, unknown>()).set(purpose, made));
+    return made;
+  }
+
   async key(ref: KeyRef, use: KeyUse, direction: Direction, env: Bindings): Promise<Key> {
     if ("public" in ref && isShared(use)) unavailable(ref, `${use.algorithm} needs a secret`);
-    const text = "public" in ref ? ref.public : await this.secret(ref.secret, env);
     const purpose = `${direction} ${use.algorithm} ${use.allowWeak}`;
-    let key = this.#imported.get(text)?.get(purpose);
-    if (!key) {
-      key = await importKey(text, use, direction).catch((error) => unavailable(ref, messageOf(error)));
-      this.#imported.set(text, (this.#imported.get(text) ?? new Map<string, Key>()).set(purpose, key));
-    }
+    const key = await this.#once(ref, env, purpose, (text) => importKey(text, use, direction));
     return ref.id === undefined ? key : { ...key, id: ref.id };
   }
 
   async publicHalf(ref: KeyRef, env: Bindings): Promise<PublicHalf> {
-    const text = "public" in ref ? ref.public : await this.secret(ref.secret, env);
-    const half = await publicHalf(text).catch((error) => unavailable(ref, messageOf(error)));
+    const half = await this.#once(ref, env, "publish", publicHalf);
     return { jwk: half.jwk, id: ref.id ?? half.id };
   }
 }

@@ -3,40 +3,59 @@ import { decode, fromBase64 } from "../bytes/decode.ts";
 import type { KeyType } from "./algorithms.ts";
 import { BITS, type DerValue, der, derSequence, INTEGER, OCTETS, SEQUENCE } from "./der.ts";
 
-/** A key in one of the forms that WebCrypto imports. */
+/** A key in one of the forms that WebCrypto imports. Its type is undefined if no algorithm here takes it. */
 export type KeyData = { type: KeyType | undefined; private: boolean } & (
   | { format: "pkcs8" | "spki"; data: Bytes }
   | { format: "jwk"; data: JsonWebKey }
 );
 
 // AlgorithmIdentifiers: rsaEncryption, id-ecPublicKey on P-256, id-Ed25519.
+const P256 = "06082a8648ce3d030107";
 const IDENTIFIERS = {
   RSA: "300d06092a864886f70d0101010500",
-  EC: "301306072a8648ce3d020106082a8648ce3d030107",
+  EC: `301306072a8648ce3d0201${P256}`,
   OKP: "300506032b6570",
-} as const;
-const identifier = (type: keyof typeof IDENTIFIERS): Bytes => decode(["hex"], utf8(IDENTIFIERS[type]));
+};
+/** rsaEncryption or id-RSASSA-PSS, with any parameters: the numbers inside are the same. */
+const ANY_RSA = /^30..06092a864886f70d01010[1a]/;
+const SEC1_CURVE = 0xa0;
 const ZERO = Uint8Array.of(0);
 
-function typeOf(algorithm: DerValue | undefined): KeyType | undefined {
-  return (["RSA", "EC", "OKP"] as const).find((type) => identifier(type).join() === algorithm?.whole.join());
+type PairType = keyof typeof IDENTIFIERS;
+
+const hexOf = (bytes: Bytes): string => Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+const identifier = (type: PairType | undefined): Bytes => decode(["hex"], utf8(type ? IDENTIFIERS[type] : ""));
+
+function typeOf({ whole }: DerValue): PairType | undefined {
+  const hex = hexOf(whole);
+  return ANY_RSA.test(hex) ? "RSA" : (["EC", "OKP"] as const).find((type) => IDENTIFIERS[type] === hex);
+}
+
+// Both are built afresh, since runtimes differ on PKCS#8's second version, its attributes and the PSS label.
+function pkcs8(type: PairType | undefined, key: Bytes): KeyData {
+  const data = der(SEQUENCE, der(INTEGER, ZERO), identifier(type), der(OCTETS, key));
+  return { format: "pkcs8", private: true, type, data };
+}
+
+function spki(type: PairType | undefined, bits: Bytes): KeyData {
+  return { format: "spki", private: false, type, data: der(SEQUENCE, identifier(type), bits) };
 }
 
 /** Tells the container by its shape, since bare Base64 has no label and PEM labels are often wrong. */
 function fromDer(bytes: Bytes): KeyData | undefined {
   const items = derSequence(bytes);
+  const [first, second, third] = items as [DerValue, DerValue, DerValue];
   const shaped = (...tags: number[]): boolean => tags.every((tag, index) => items[index]?.tag === tag);
-  const wrapPrivate = (type: "RSA" | "EC"): KeyData | undefined =>
-    fromDer(der(SEQUENCE, der(INTEGER, ZERO), identifier(type), der(OCTETS, bytes)));
 
-  if (shaped(INTEGER, SEQUENCE, OCTETS)) return { format: "pkcs8", data: bytes, private: true, type: typeOf(items[1]) };
-  if (shaped(SEQUENCE, BITS)) return { format: "spki", data: bytes, private: false, type: typeOf(items[0]) };
-  if (shaped(INTEGER, INTEGER, INTEGER)) return wrapPrivate("RSA"); // PKCS#1
-  if (shaped(INTEGER, OCTETS)) return wrapPrivate("EC"); // SEC1
-  if (shaped(INTEGER, INTEGER)) return fromDer(der(SEQUENCE, identifier("RSA"), der(BITS, ZERO, bytes)));
+  if (shaped(INTEGER, SEQUENCE, OCTETS)) return pkcs8(typeOf(second), third.content);
+  if (shaped(SEQUENCE, BITS)) return spki(typeOf(first), second.whole);
+  if (shaped(INTEGER, INTEGER, INTEGER)) return pkcs8(items.length >= 9 ? "RSA" : undefined, bytes); // PKCS#1, not DSA
+  if (shaped(INTEGER, OCTETS, SEC1_CURVE)) return pkcs8(hexOf(third.content) === P256 ? "EC" : undefined, bytes);
+  if (shaped(INTEGER, OCTETS)) return pkcs8("EC", bytes);
+  if (shaped(INTEGER, INTEGER)) return spki("RSA", der(BITS, ZERO, bytes));
   if (shaped(SEQUENCE, SEQUENCE, BITS)) {
     // RFC 5280 section 4.1: the key is the sixth field after the optional version.
-    const fields = derSequence((items[0] as DerValue).whole);
+    const fields = derSequence(first.whole);
     const key = fields[fields[0]?.tag === INTEGER ? 5 : 6];
     return key && fromDer(key.whole);
   }
@@ -52,29 +71,40 @@ function fromJwk(text: string): KeyData | undefined {
   return { format: "jwk", data, type, private: [d, p, q, k].some((part) => part !== undefined) };
 }
 
-/** Reads a key as people paste it. Undefined if the text holds none. */
-export function readKey(pasted: string): KeyData | undefined {
-  const text = pasted.trim().replace(/^(["'])(.*)\1$/s, "$2");
+function attempt<T>(read: () => T): T | undefined {
   try {
-    if (text.startsWith("{")) return fromJwk(text);
-    const plain = text.replace(/\\+[rn]/g, "\n");
-    const blocks = [...plain.matchAll(/-----BEGIN ([A-Z\d ]+)-----([^-]*)-----END/g)];
-    const block =
-      blocks.find(([, label]) => label?.includes("PRIVATE")) ?? blocks.find(([, label]) => label !== "EC PARAMETERS");
-    const bytes = fromBase64((block?.[2] ?? plain).replace(/\s/g, ""));
-    // Secret managers often hand out a whole PEM file as Base64.
-    return bytes[0] === 0x2d ? readKey(textOf(bytes)) : fromDer(bytes);
+    return read();
   } catch {
     return undefined;
   }
 }
 
+/** Takes off the quotes and escapes that a text gains in a .env file or a JSON string. */
+const unescaped = (pasted: string): string =>
+  pasted
+    .trim()
+    .replace(/^(["'])(.*)\1$/s, "$2")
+    .replace(/\\+([rn]?)/g, (_, lineBreak) => (lineBreak ? "\n" : ""));
+
+/** Reads a key as people paste it. Undefined if the text holds none. */
+export function readKey(pasted: string): KeyData | undefined {
+  const text = unescaped(pasted);
+  if (text.startsWith("{")) return attempt(() => fromJwk(pasted)) ?? attempt(() => fromJwk(text));
+  const blocks = [...text.matchAll(/-----BEGIN ([A-Z\d ]+)-----([^-]*)-----END/g)];
+  const block =
+    blocks.find(([, label]) => label?.includes("PRIVATE")) ?? blocks.find(([, label]) => label !== "EC PARAMETERS");
+  const bytes = attempt(() => fromBase64((block?.[2] ?? text).replace(/\s/g, "")));
+  if (!bytes?.length) return undefined;
+  // Secret managers often hand out a whole PEM or JWK file as Base64.
+  return bytes[0] === SEQUENCE ? fromDer(bytes) : readKey(textOf(bytes));
+}
+
 /** The bytes of an AES key in Base64, if the text is one. */
 export function readAesKey(text: string): Bytes | undefined {
-  try {
-    const bytes = fromBase64(text);
-    return [16, 24, 32].includes(bytes.length) ? bytes : undefined;
-  } catch {
-    return undefined;
-  }
+  const bytes = attempt(() => fromBase64(unescaped(text)));
+  return bytes && [16, 24, 32].includes(bytes.length) ? bytes : undefined;
 }
+
+/** Whether a text holds private material, also in a form that cannot be used: encrypted, cut short, or in a JWKS. */
+export const isPrivate = (text: string): boolean =>
+  /PRIVATE KEY|"[dk]"\s*:/.test(unescaped(text)) || (readKey(text)?.private ?? readAesKey(text) !== undefined);

@@ -20,6 +20,14 @@ function sideBySide(signature: Bytes): Bytes {
   return joined;
 }
 
+/** The RFCs salt PSS with the hash's length. Node and OpenSSL, unless told, use all the room that the key has. */
+function variantsOf(algorithm: SignatureName, key: Key): (Algorithm | RsaPssParams)[] {
+  const { web } = ALGORITHMS[algorithm];
+  if (!web.saltLength) return [web];
+  const { modulusLength } = key.crypto.algorithm as RsaKeyAlgorithm;
+  return [web, { ...web, saltLength: Math.ceil((modulusLength - 1) / 8) - web.saltLength - 2 }];
+}
+
 /** Whether any of the keys made this signature. */
 export async function verifyBytes(
   algorithm: SignatureName,
@@ -29,8 +37,10 @@ export async function verifyBytes(
 ): Promise<boolean> {
   const given = algorithm === "ES256" && signature.length !== 64 ? sideBySide(signature) : signature;
   for (const key of keys) {
-    // Some runtimes throw on a signature of the wrong length.
-    if (await crypto.subtle.verify(ALGORITHMS[algorithm].web, key.crypto, given, bytes).catch(() => false)) return true;
+    for (const variant of variantsOf(algorithm, key)) {
+      // Some runtimes throw on a signature of the wrong length.
+      if (await crypto.subtle.verify(variant, key.crypto, given, bytes).catch(() => false)) return true;
+    }
   }
   return false;
 }

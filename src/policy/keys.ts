@@ -5,7 +5,7 @@ import type { Place } from "../format/place.ts";
 import { type Job, type KeyNeed, loadKeys } from "../format/roles.ts";
 import type { Key } from "../keys/import.ts";
 import type { Bindings, KeyRef, Keyring } from "../keys/keyring.ts";
-import { readAesKey, readKey } from "../keys/read.ts";
+import { isPrivate } from "../keys/read.ts";
 import type { Settings } from "./route.ts";
 import type { KeySpec } from "./schema.ts";
 
@@ -17,7 +17,7 @@ export function compileKey(spec: KeySpec, place: Place): KeyRef {
   if ("secret" in ref && ref.secret.startsWith(HEADER_PREFIX)) {
     place.report(`a key's name cannot start with ${HEADER_PREFIX}, since such secrets may be sent as headers.`);
   }
-  if ("public" in ref && (readKey(ref.public)?.private ?? readAesKey(ref.public))) {
+  if ("public" in ref && isPrivate(ref.public)) {
     place.at("public").report("this is private material. Put it in a secret, and name that.");
   }
   return ref;

@@ -1,5 +1,3 @@
-import { compactDecrypt } from "jose/jwe/compact/decrypt";
-import { CompactEncrypt } from "jose/jwe/compact/encrypt";
 import * as z from "zod/mini";
 import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
@@ -26,11 +24,14 @@ export function jwe(options: z.infer<typeof jweOptions>): Step {
     async seal(message, { context, keys }) {
       const key = keys[0] as Key;
       const plain = await (await unlabelledBody(message, context)).whole(context.maxBufferBytes);
+      // On demand, so that a page's bundle need not carry jose for formats that do without it.
+      const { CompactEncrypt } = await import("jose/jwe/compact/encrypt");
       const token = await new CompactEncrypt(plain).setProtectedHeader({ alg, enc, kid: key.id }).encrypt(key.crypto);
       replaceBody(message, Body.of(utf8(token)), "text", "application/jose");
     },
     async open(message, { context, keys }) {
       const token = textOf(await message.body.whole(context.maxBufferBytes)).trim();
+      const { compactDecrypt } = await import("jose/jwe/compact/decrypt");
       const { plaintext } = await withAnyKey(
         keys,
         (key) => compactDecrypt(token, key.crypto, ACCEPTED),

@@ -1,5 +1,3 @@
-import { CompactSign } from "jose/jws/compact/sign";
-import { flattenedVerify } from "jose/jws/flattened/verify";
 import * as z from "zod/mini";
 import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { encoder } from "../../bytes/encode.ts";
@@ -38,6 +36,8 @@ export function jws(options: z.infer<typeof jwsOptions>): Step {
       const key = keys[0] as Key;
       const body = header ? message.body : await unlabelledBody(message, context);
       const payload = await body.whole(context.maxBufferBytes);
+      // On demand, so that a page's bundle need not carry jose for formats that do without it.
+      const { CompactSign } = await import("jose/jws/compact/sign");
       const token = await new CompactSign(payload).setProtectedHeader({ alg, kid: key.id }).sign(key.crypto);
       context.trace?.signed(utf8(token.slice(0, token.lastIndexOf("."))));
       if (!header) return replaceBody(message, Body.of(utf8(token)), "text", "application/jose");
@@ -54,6 +54,7 @@ export function jws(options: z.infer<typeof jwsOptions>): Step {
       }
       const payload = header ? textOf(transform(encoder(["base64url"]), body)) : sent;
       context.trace?.signed(utf8(`${head}.${payload}`));
+      const { flattenedVerify } = await import("jose/jws/flattened/verify");
       const verify = async (key: Key): Promise<Uint8Array> => {
         const verified = await flattenedVerify({ protected: head, payload, signature }, key.crypto, { algorithms });
         // With RFC 7797 the signer would have meant the Base64 text itself, not the body.

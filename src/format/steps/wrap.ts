@@ -6,16 +6,17 @@ import { Body } from "../body.ts";
 import { code, codesSchema, lookUp, statusesOf } from "../codes.ts";
 import { isNull, unquoted } from "../json-object.ts";
 import { compileJson, holdsBody, type JsonTemplate, nodesOf, renderJson, variablesOf } from "../json-template.ts";
-import { isPlainJson, JSON_TYPE, mediaType, TEXT_TYPE, typeOf } from "../media.ts";
+import { isAttachment, isPlainJson, JSON_TYPE, mediaType, TEXT_TYPE, typeOf } from "../media.ts";
 import { type Message, replaceBody } from "../message.ts";
 import type { Place } from "../place.ts";
 import { hasLiterals, type Reading, readTemplate } from "../read-template.ts";
 import { isEnvelope } from "../recognize.ts";
+import { checkTimes } from "../signing.ts";
 import { splice } from "../splice.ts";
 import { hasNoContent, isFailure } from "../status.ts";
-import { option, type Run, type Step } from "../step.ts";
+import { option, type Run, type Step, toleranceOf } from "../step.ts";
 import { renderText } from "../text-template.ts";
-import { readFailure, readValue, wholeJson } from "../value.ts";
+import { readFailure, readValue, startsAsJson, wholeJson } from "../value.ts";
 import { REPLY_VARIABLES } from "../variables.ts";
 
 export const wrapOptions = z.strictObject({
@@ -89,12 +90,21 @@ function failureStatus({ options }: WrapStep, text = ""): number {
   return statusesOf(options.codes ?? {}, text).find(isFailure) ?? (/^[45]\d\d$/.test(text) ? Number(text) : 400);
 }
 
+/** Whether sealing would have stepped aside for this body, as it does for a file. */
+async function isUnwrapped(message: Message, { context, signed }: Run): Promise<boolean> {
+  // A request must always be what its format says.
+  if (context.isRequest || isFailure(message.status)) return false;
+  if (!message.changed || isAttachment(message.headers)) return (await readValue(message, context)).kind === "file";
+  // An outer step hid the label. What starts as JSON is an envelope, whole or damaged; and an unknown origin's
+  // plain word may well be valid Base64 too.
+  return Boolean(signed || context.isClient) && !startsAsJson(message.body);
+}
+
 async function open(step: WrapStep, message: Message, run: Run): Promise<void> {
   const failed = isFailure(message.status);
   const expected = failed ? step.failure : step.success;
   if (!expected && (failed || step.options.httpStatus !== 200)) return;
-  // Sealing steps aside for a file too. A request, though, must always be what its format says.
-  const isFile = !run.context.isRequest && !failed && (await readValue(message, run.context)).kind === "file";
+  const isFile = await isUnwrapped(message, run);
   // A signature seldom covers the label, so a signed envelope stays one whatever it is called.
   if (isFile && !run.signed) return;
 
@@ -107,17 +117,23 @@ async function open(step: WrapStep, message: Message, run: Run): Promise<void> {
 
   const succeeded = !failed && asSuccess && isSuccess(step, asSuccess);
   const { values, numbers, body = utf8("null") } = succeeded ? asSuccess : shaped;
-  const text = values.get("code");
+  if (run.signer) checkTimes(values, [...values.keys()], toleranceOf(run.signer), run.context);
+  // Where the success template has a literal, only the other one can tell a failure's code and message.
+  const told = (name: string): string | undefined =>
+    values.get(name) ?? (succeeded ? undefined : asFailure?.values.get(name));
+  const text = told("code");
   if (!succeeded && !failed) message.status = failureStatus(step, text);
   const isNumber = numbers.has("code") && `${Number(text)}` === text;
   message.own = {
     code: isNumber ? Number(text) : (text ?? message.own?.code),
-    message: values.get("message") ?? message.own?.message,
+    message: told("message") ?? message.own?.message,
   };
   message.hidden = !succeeded && isNull(body);
 
-  if (run.inner === "text" && body[0] === QUOTE) replaceBody(message, Body.of(utf8(unquoted(body))), "text", TEXT_TYPE);
-  else replaceBody(message, Body.of(body), "json", JSON_TYPE);
+  if (run.inner !== "text" || message.hidden) replaceBody(message, Body.of(body), "json", JSON_TYPE);
+  else if (body[0] === QUOTE) replaceBody(message, Body.of(utf8(unquoted(body))), "text", TEXT_TYPE);
+  // null, true and 1234 would all pass for Base64.
+  else throw new Fault("bad_request", "the envelope's body is not the string that the step before it makes");
 }
 
 export function wrap(options: WrapStep["options"], place: Place): WrapStep {
