@@ -34,8 +34,12 @@ function thrown(error: unknown): { name: string; message?: string; stack?: strin
   return { name: error.name, message: error instanceof SyntaxError ? undefined : error.message, stack };
 }
 
+/** A preview puts a function among the bindings under this key, and gets each outcome in place of the log. */
+export const ON_OUTCOME = Symbol();
+
 /** Writes one log line for a failure of waxseal's own, and one data point for every request. */
 export function report(outcome: Outcome, env: Bindings): void {
+  if (ON_OUTCOME in env) return void (env[ON_OUTCOME] as (outcome: Outcome) => void)(outcome);
   const { requestId, method, route, format, status, bytes, fault, left } = outcome;
   if (fault && !left) {
     const error = fault.cause === undefined ? undefined : thrown(fault.cause);
