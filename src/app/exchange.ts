@@ -4,6 +4,7 @@ import { type Job, NO_KEYS } from "../format/roles.ts";
 import { isWrap } from "../format/steps/wrap.ts";
 import type { Bindings } from "../keys/keyring.ts";
 import { CONDITIONAL_HEADERS, type Treatment, translateConditions } from "../origin/conditions.ts";
+import type { Reply } from "../origin/reply.ts";
 import type { Policy } from "../policy/compile.ts";
 import { fingerprint, shortHash } from "../policy/fingerprint.ts";
 import { routeKeys } from "../policy/keys.ts";
@@ -32,7 +33,10 @@ export class Exchange {
   readonly route: Route;
   /** The format that the reply will leave in. A handler may choose another than the route's. */
   format: Format;
+  /** What the origin sent, once it has. */
+  answered: Reply | undefined;
   #admitted: Request | undefined;
+  #sealing: { format: Format; keys: Promise<StepKeys> } | undefined;
 
   constructor(arrival: Arrival, policy: Policy) {
     this.arrival = arrival;
@@ -43,7 +47,11 @@ export class Exchange {
   }
 
   keys(format: Format, job: Job): Promise<StepKeys> {
-    return routeKeys(format, job, this.route, this.policy.keyring, this.arrival.env);
+    const load = (): Promise<StepKeys> => routeKeys(format, job, this.route, this.policy.keyring, this.arrival.env);
+    if (job !== "seal") return load();
+    // The keys found before the origin was called seal its answer, even if their store has failed since.
+    if (this.#sealing?.format !== format) this.#sealing = { format, keys: load() };
+    return this.#sealing.keys;
   }
 
   /** The surroundings of one message of this exchange. */

@@ -1,8 +1,13 @@
-import { IttyRouter, json } from "itty-router";
+import { IttyRouter } from "itty-router";
+import { utf8 } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
+import { Body } from "../format/body.ts";
+import { JSON_TYPE } from "../format/media.ts";
 import type { Policy } from "../policy/compile.ts";
 import type { Arrival } from "./exchange.ts";
 import { type CodeFormats, surveyKeys } from "./key-survey.ts";
+import { failPlainly } from "./respond.ts";
+import { asFault, send } from "./send.ts";
 
 export const RESERVED_PREFIX = "/_waxseal/";
 
@@ -15,8 +20,13 @@ export interface Standing {
   inCode: CodeFormats;
 }
 
+interface Answer {
+  data: object;
+  headers: Record<string, string>;
+}
+
 /** Anyone can ask, so the answer gives the cause and only the log gives the details. */
-async function health(_: unknown, { arrival, policy, problem, inCode }: Standing): Promise<Response> {
+async function health({ arrival, policy, problem, inCode }: Standing): Promise<Answer> {
   if (problem)
     throw new Fault("no_policy", problem, { message: "The stored policy is unusable. The last good one is in use." });
   const { faults } = await surveyKeys(policy, arrival.env, inCode);
@@ -26,22 +36,32 @@ async function health(_: unknown, { arrival, policy, problem, inCode }: Standing
       message: "A key that the policy needs is unusable.",
     });
   }
-  return json({ status: "ok" }, { headers: { "cache-control": "no-store", "x-request-id": arrival.requestId } });
+  return { data: { status: "ok" }, headers: { "cache-control": "no-store" } };
 }
 
-async function jwks(_: unknown, { arrival, policy, inCode }: Standing): Promise<Response> {
-  const headers = {
-    "cache-control": "public, max-age=60",
-    "access-control-allow-origin": "*",
-    "x-request-id": arrival.requestId,
-  };
-  return json({ keys: (await surveyKeys(policy, arrival.env, inCode)).jwks }, { headers });
+async function jwks({ arrival, policy, inCode }: Standing): Promise<Answer> {
+  const headers = { "cache-control": "public, max-age=60", "access-control-allow-origin": "*" };
+  return { data: { keys: (await surveyKeys(policy, arrival.env, inCode)).jwks }, headers };
+}
+
+async function answer(route: string, work: Promise<Answer>, arrival: Arrival): Promise<Response> {
+  try {
+    const { data, headers: own } = await work;
+    const headers = new Headers({ ...own, "content-type": JSON_TYPE, "x-request-id": arrival.requestId });
+    return send({ status: 200, headers, body: Body.of(utf8(JSON.stringify(data))), changed: true }, arrival, {
+      route,
+      format: "",
+    });
+  } catch (error) {
+    return failPlainly(asFault(error), arrival, route);
+  }
 }
 
 const router = IttyRouter({ base: RESERVED_PREFIX });
-for (const method of [router.get, router.head]) {
-  method("health", health);
-  method("jwks.json", jwks);
+for (const [name, work] of Object.entries({ health, "jwks.json": jwks })) {
+  const handler = (_: unknown, standing: Standing): Promise<Response> =>
+    answer(RESERVED_PREFIX + name, work(standing), standing.arrival);
+  router.get(name, handler).head(name, handler);
 }
 
 /** The answer of `/_waxseal/health` or `/_waxseal/jwks.json`. Undefined for any other request. */

@@ -5,6 +5,7 @@ import { JSON_TYPE } from "../format/media.ts";
 import { becomeProblem, type Message, replaceBody } from "../format/message.ts";
 import { explain, seal } from "../format/pipeline.ts";
 import { isFailure } from "../format/status.ts";
+import { isWrap } from "../format/steps/wrap.ts";
 import { variablesIn } from "../format/text-template.ts";
 import { wholeJson } from "../format/value.ts";
 import { rewriteDocument } from "../openapi/rewrite.ts";
@@ -13,7 +14,7 @@ import type { Reply } from "../origin/reply.ts";
 import type { Route } from "../policy/route.ts";
 import type { Arrival, Exchange } from "./exchange.ts";
 import { announce, settler } from "./response-headers.ts";
-import { asFault, type Labels, record, send } from "./send.ts";
+import { asFault, type Labels, send } from "./send.ts";
 
 const labelsOf = ({ route, format }: Exchange, fault?: Fault): Labels => ({
   route: route.name,
@@ -28,7 +29,7 @@ export const passesAround = ({ status }: Reply, { match }: Exchange): boolean =>
 const sendsMessage = ({ responseHeaders }: Route): boolean =>
   [...responseHeaders.values()].some(({ value }) => value && variablesIn(value).some(({ name }) => name === "message"));
 
-function finish(message: Message, exchange: Exchange, fault?: Fault, context = exchange.context()): Response {
+function finish(message: Reply, exchange: Exchange, fault?: Fault, context = exchange.context()): Response {
   context.added ??= new Set();
   (context.settle ?? settler(exchange, context, false))(message);
   announce(message, context);
@@ -39,17 +40,23 @@ function notModified(message: Message): void {
   message.body.cancel();
   Object.assign(message, { status: 304, body: Body.of() });
   // A cache copies these onto the body that it has (RFC 9111 section 3.2).
-  for (const name of ["content-type", "content-length", "content-encoding"]) message.headers.delete(name);
+  for (const name of ["content-type", "content-length", "content-encoding", "content-range"])
+    message.headers.delete(name);
 }
 
-function passAround(reply: Reply, exchange: Exchange): Response {
+/** A cache takes a 304's Vary for the one it has (RFC 9111 section 3.2), so it must name what the envelope consults. */
+async function consultEnvelopes(reply: Reply, exchange: Exchange): Promise<void> {
+  const { format } = exchange;
+  const steps = format.steps.filter(isWrap);
+  const empty = { status: 200, headers: new Headers(reply.headers), body: Body.of() };
+  await seal({ ...format, steps, fused: steps }, empty, { ...exchange.context(), trace: undefined }).catch(() => {});
+}
+
+async function passAround(reply: Reply, exchange: Exchange): Promise<Response> {
   const { treatment, route, arrival } = exchange;
   const guarded = treatment.protects || route.fields !== undefined;
   if (reply.upgrade) {
-    if (!guarded) {
-      record(arrival, labelsOf(exchange), 101, 0);
-      return reply.upgrade;
-    }
+    if (!guarded) return finish(reply, exchange);
     const { webSocket } = reply.upgrade as { webSocket?: { accept(): void; close(code: number): void } };
     webSocket?.accept();
     webSocket?.close(1008);
@@ -61,6 +68,7 @@ function passAround(reply: Reply, exchange: Exchange): Response {
       reply.headers.set("etag", derivedTag(tag, treatment.print()));
     else reply.headers.delete("etag");
     notModified(reply);
+    await consultEnvelopes(reply, exchange);
   } else if (guarded) {
     reply.body.cancel();
     replaceBody(reply, Body.of(), undefined);
@@ -81,7 +89,8 @@ async function inFormat(message: Message, exchange: Exchange, fault?: Fault): Pr
 
   // The origin's own tags are kept from it where bodies may change, so for a file the 304 is made here.
   const { method, headers } = arrival.facts;
-  const isCached = !message.changed && message.status === 200 && holdsTag(headers, message.headers.get("etag"));
+  const isFile = !message.changed && (message.status === 200 || message.status === 206);
+  const isCached = isFile && holdsTag(headers, message.headers.get("etag"));
   if (isCached && (method === "GET" || method === "HEAD") && exchange.treatment.changes) notModified(message);
   return finish(message, exchange, fault, context);
 }
@@ -125,8 +134,8 @@ export async function fail(failure: Fault | Reply, exchange: Exchange, replaced?
 }
 
 /** Answers where there is no policy, and so no route. */
-export function failPlainly(fault: Fault, arrival: Arrival): Response {
+export function failPlainly(fault: Fault, arrival: Arrival, route = ""): Response {
   const message = problemOf(fault);
   message.headers.set("x-request-id", arrival.requestId);
-  return send(message, arrival, { route: "", format: "", fault });
+  return send(message, arrival, { route, format: "", fault });
 }

@@ -1,18 +1,31 @@
-import { sizeOf } from "../bytes/bytes.ts";
+import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
-import { type Message, sentStatus } from "../format/message.ts";
+import { sentStatus } from "../format/message.ts";
 import { hasNoContent } from "../format/status.ts";
 import { streamOf } from "../format/stream.ts";
-import { declaredLength } from "../origin/reply.ts";
+import { acceptsCodings } from "../origin/codings.ts";
+import { canDecompress } from "../origin/decompress.ts";
+import { pipeOf } from "../origin/pipe.ts";
+import { declaredLength, type Reply } from "../origin/reply.ts";
 import type { Arrival } from "./exchange.ts";
 import { type Outcome, report } from "./report.ts";
+
+const OF_COMPRESSED_BYTES = [
+  "content-encoding",
+  "content-length",
+  "content-digest",
+  "repr-digest",
+  "digest",
+  "content-md5",
+  "accept-ranges",
+];
 
 export const asFault = (error: unknown): Fault =>
   isFault(error) ? error : new Fault("handler_error", "an exception was thrown", { cause: error ?? null });
 
 export type Labels = Pick<Outcome, "route" | "format" | "fault">;
 
-export function record(
+function record(
   { request, facts, requestId, startedAt, env }: Arrival,
   labels: Labels,
   status: number,
@@ -21,33 +34,53 @@ export function record(
   report({ ...labels, requestId, method: facts.method, status, bytes, startedAt, left: request.signal.aborted }, env);
 }
 
+/**
+ * The stream of a body that can go on without entering JavaScript, if it can. Where an unchanged body leaves
+ * decompressed, because it was looked at or the caller does not know its coding, the headers are made to fit.
+ */
+function untouchedStream(
+  { status, headers, body, changed }: Reply,
+  request: Request,
+): ReadableStream<Bytes> | undefined {
+  if (changed) return undefined;
+  const stream = body.source?.untouched;
+  const coding = headers.get("content-encoding");
+  if (!coding || status === 304) return stream;
+  const isRead = !stream && !(request.method === "HEAD" && body.empty);
+  if (!isRead && (status === 206 || !canDecompress(coding) || acceptsCodings(request, coding))) return stream;
+  for (const name of OF_COMPRESSED_BYTES) headers.delete(name);
+  // The runtime decompresses these two itself, once no header asks it to compress them again.
+  return coding === "gzip" || coding === "br" ? stream : undefined;
+}
+
 /** Turns a finished reply into the response, and reports how the request ended. */
-export function send(message: Message, arrival: Arrival, labels: Labels): Response {
-  const { headers, body } = message;
+export function send(message: Reply, arrival: Arrival, labels: Labels): Response {
+  const { headers, body, changed, upgrade } = message;
   const { source } = body;
   const init = { status: sentStatus(message), headers };
   const done = (bytes: number, error?: unknown): void =>
     record(arrival, error === undefined ? labels : { ...labels, fault: asFault(error) }, message.status, bytes);
 
+  const untouched = untouchedStream(message, arrival.request);
   const isHead = arrival.facts.method === "HEAD";
-  const bodiless = isHead || hasNoContent(init.status) || init.status === 304;
-  const untouched = message.changed ? undefined : source?.untouched;
-  if (!untouched && (message.changed || !bodiless || !body.empty)) {
-    // What was read was also decompressed, which a digest of the compressed bytes does not survive.
-    const stale = headers.has("content-encoding")
-      ? ["content-encoding", "content-digest", "repr-digest", "digest", "content-md5"]
-      : [];
-    if (!message.changed) for (const name of stale) headers.delete(name);
-    if (isHead && body.ended && !hasNoContent(init.status)) headers.set("content-length", `${sizeOf(body.held)}`);
-    else headers.delete("content-length");
-  }
+  if (changed && isHead && body.ended && !hasNoContent(init.status))
+    headers.set("content-length", `${sizeOf(body.held)}`);
+  else if (changed) headers.delete("content-length");
 
-  if (bodiless) {
+  if (isHead || upgrade || hasNoContent(init.status) || init.status === 304) {
     body.cancel();
     done(0);
-    return new Response(null, init);
+    return new Response(
+      null,
+      upgrade ? ({ ...init, webSocket: (upgrade as { webSocket?: unknown }).webSocket } as ResponseInit) : init,
+    );
   }
-  if (source && !untouched) return new Response(streamOf(body, source, done), init);
+  if (source && !untouched) {
+    const stream = streamOf(body, source, done);
+    // Every runtime notices a body that falls short of its length, which is not so for one that merely fails.
+    const pipe = changed || source.length === undefined ? undefined : pipeOf(source.length);
+    return new Response(pipe ? stream.pipeThrough(pipe) : stream, init);
+  }
   const response = new Response(untouched ?? body.start(), init);
   done(untouched ? (declaredLength(headers) ?? 0) : sizeOf(body.held));
   return response;

@@ -34,7 +34,7 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
   const needsBody = facts.method === "HEAD" && (exchange.format.steps.length > 0 || exchange.treatment.changes);
   const { reply, sent } = await callOrigin({
     request,
-    signal: arrival.request.signal,
+    arrived: arrival.request,
     method: needsBody ? "GET" : facts.method,
     destination: destinationOf(route.origin, application.origin, env),
     policy,
@@ -42,14 +42,10 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
     context: exchange.context(),
     env,
   });
+  exchange.answered = reply;
   if (originFormat.steps.length === 0 || passesAround(reply, exchange)) return hideServerError(reply, exchange);
-  try {
-    const context = { ...exchange.context(keys), request: sent(), vary: undefined };
-    return hideServerError(await openOriginReply(originFormat, reply, context), exchange);
-  } catch (error) {
-    reply.body.cancel();
-    throw error;
-  }
+  const context = { ...exchange.context(keys), request: sent(), vary: undefined };
+  return hideServerError(await openOriginReply(originFormat, reply, context), exchange);
 }
 
 async function mapError(error: unknown, { onError }: Application): Promise<unknown> {
@@ -71,6 +67,6 @@ export async function serve(arrival: Arrival, policy: Policy, application: Appli
     return await respond(reply, exchange);
   } catch (thrown) {
     const error = await mapError(thrown, application);
-    return fail(error instanceof ApiError ? replyOfError(error) : asFault(error), exchange, reply);
+    return fail(error instanceof ApiError ? replyOfError(error) : asFault(error), exchange, reply ?? exchange.answered);
   }
 }

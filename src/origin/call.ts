@@ -5,18 +5,19 @@ import type { Bindings } from "../keys/keyring.ts";
 import type { Policy } from "../policy/compile.ts";
 import { fingerprint, shortHash } from "../policy/fingerprint.ts";
 import type { Match } from "../policy/match.ts";
+import { callersCodings } from "./codings.ts";
 import { type Destination, prefixOf, publicLocation } from "./destination.ts";
 import { assertNoLoop, markHop } from "./loop.ts";
 import { type Reply, replyOf } from "./reply.ts";
 import { originHeaders } from "./request-headers.ts";
 import { rewrittenTarget } from "./rewrite.ts";
-import { inTime } from "./source.ts";
+import { watchedUpload } from "./upload.ts";
 
 export interface Call {
   /** The request as it is to go on: opened, where the route opens it. */
   request: Request;
-  /** The caller's own signal, which fires when it leaves. */
-  signal: AbortSignal;
+  /** The request as it arrived. Its signal fires when the caller leaves. */
+  arrived: Request;
   method: string;
   destination: Destination;
   policy: Policy;
@@ -28,15 +29,8 @@ export interface Call {
 /** An exception from an origin in the same isolate: the application's own, not a network fault. */
 export class Thrown extends Error {}
 
-async function outgoing({
-  request,
-  method,
-  destination,
-  policy,
-  match,
-  context,
-  env,
-}: Call): Promise<{ url: string; init: RequestInit & { headers: Headers } }> {
+async function outgoing(call: Call): Promise<{ url: string; headers: Headers }> {
+  const { request, arrived, destination, policy, match, context, env } = call;
   const { route } = match;
   const { url } = context.request;
   const { base } = destination;
@@ -44,50 +38,78 @@ async function outgoing({
   const scope = { context: { ...context }, message: { status: 200, headers: request.headers, body: Body.of() } };
   const target = route.rewrite ? rewrittenTarget(route.rewrite, scope, match.rawRest) : url.pathname + url.search;
   const headers = await originHeaders(request.headers, route, scope, policy.keyring, env);
-  markHop(headers, fingerprint(route, route.format) + shortHash(base?.href ?? url.host));
-  if (match.isPreflight) headers.delete("content-length");
+  markHop(arrived.headers, headers, fingerprint(route, route.format) + shortHash(base?.href ?? url.host));
+  // A part of a compressed body cannot be decompressed for a caller that does not know the coding.
+  if (headers.has("range") && !route.requestHeaders.has("accept-encoding"))
+    headers.set("accept-encoding", callersCodings(arrived) || "identity");
   // Joined as text: resolving "//host/x" against the base would leave the origin.
-  return {
-    url: `${base ? base.origin + prefixOf(base) : url.origin}${target}`,
-    init: { method, headers, redirect: "manual" },
-  };
+  return { url: `${base ? base.origin + prefixOf(base) : url.origin}${target}`, headers };
+}
+
+function requestOf(call: Call, url: string, init: RequestInit & { headers: Headers }, moved: () => void): Request {
+  const { request, arrived, method, match, destination } = call;
+  if (!request.body || match.isPreflight || method !== request.method) {
+    init.headers.delete("content-length");
+    return new Request(url, { ...init, method });
+  }
+  const isUpload = destination.isRemote && request.body === arrived.body && method !== "GET" && method !== "HEAD";
+  const body = isUpload && watchedUpload(request, moved);
+  // workerd lets a GET have a body only where both come from another Request, and the method is not named again.
+  return body ? new Request(url, { ...init, method, body }) : new Request(new Request(url, request), init);
+}
+
+/** Waits for the origin's headers. Each part of an upload starts the wait anew, so a slow caller is not cut off. */
+function headersInTime(timeoutMs: number, send: (moved: () => void) => Promise<Response>): Promise<Response> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  let waiting = true;
+  return new Promise<Response>((resolve, reject) => {
+    const late = (): void =>
+      reject(new Fault("origin_timeout", `no headers from the origin within timeoutMs, ${timeoutMs}`));
+    const restart = (): void => {
+      clearTimeout(timer);
+      if (waiting) timer = setTimeout(late, timeoutMs);
+    };
+    restart();
+    send(restart).then(resolve, reject);
+  }).finally(() => {
+    waiting = false;
+    clearTimeout(timer);
+  });
 }
 
 /** Sends the request to the origin. The reply's body is still unread. */
 export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () => RequestFacts }> {
-  const { request, signal, destination, match, context } = call;
+  const { arrived, destination, match, context } = call;
   const { timeoutMs } = match.route;
-  const { url, init } = await outgoing(call);
+  const { url, headers } = await outgoing(call);
   const controller = new AbortController();
   const abort = (): void => controller.abort();
-  if (signal.aborted) abort();
-  signal.addEventListener("abort", abort, { once: true });
+  if (arrived.signal.aborted) abort();
+  arrived.signal.addEventListener("abort", abort, { once: true });
 
   let response: Response;
   try {
-    // A Request given as the options keeps its body's length, and a GET's body too.
-    const base = request.body && !match.isPreflight ? new Request(url, request) : url;
-    const sending = Promise.resolve(destination.send(new Request(base, { ...init, signal: controller.signal })));
-    response = await inTime(sending, timeoutMs, "headers from the origin");
+    const init = { headers, redirect: "manual", signal: controller.signal } as const;
+    response = await headersInTime(timeoutMs, async (moved) => destination.send(requestOf(call, url, init, moved)));
+    assertNoLoop(response.headers);
+    if (response.status > 599 || (response.status < 200 && response.status !== 101))
+      throw new Fault("origin_unreachable", `the status ${response.status} cannot be passed on`);
   } catch (error) {
     abort();
     if (error instanceof Thrown) throw error.cause;
-    throw isFault(error)
-      ? error
-      : new Fault("origin_unreachable", `the request failed: ${messageOf(error).replaceAll(url, "the origin")}`);
+    if (isFault(error)) throw error;
+    // The runtime may quote the address, whose query must stay out of the log.
+    throw new Fault(
+      "origin_unreachable",
+      `the request failed: ${messageOf(error).replace(/\w+:\/\/\S+/g, "the origin")}`,
+    );
   }
 
   const reply = replyOf(response, { timeoutMs, abort });
-  try {
-    assertNoLoop(reply.headers);
-  } catch (error) {
-    reply.body.cancel();
-    throw error;
-  }
   reply.headers.delete("waxseal-error");
   for (const name of ["location", "content-location"]) {
     const location = destination.base && reply.headers.get(name);
     if (location) reply.headers.set(name, publicLocation(location, destination.base as URL, context.request.url));
   }
-  return { reply, sent: () => ({ method: call.method, url: new URL(url), headers: init.headers }) };
+  return { reply, sent: () => ({ method: call.method, url: new URL(url), headers }) };
 }

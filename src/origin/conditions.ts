@@ -1,5 +1,9 @@
-/** A changed body's ETag is the origin's own plus this: q where the origin quoted its tag, b where it was bare. */
-const DERIVED = /^(W\/)?"(.*)-wx([qb])([a-z\d]+)"$/;
+/**
+ * A changed body's ETag is the origin's own plus a mark: q for a strong tag, w for a weak one, b for one without
+ * quotes. The mark says it and not the W/, which Cloudflare adds to any tag whose body it compresses.
+ */
+const DERIVED = /^(?:W\/)?"(.*)-wx([qwb])([a-z\d]+)"$/;
+const TAG = /(W\/)?"[^"]*"|[^\s,]+/g;
 
 export const CONDITIONAL_HEADERS = ["if-match", "if-none-match", "if-modified-since", "range", "if-range"];
 
@@ -14,32 +18,35 @@ export interface Treatment {
   print(): string;
 }
 
-const tagsIn = (header: string | null): string[] => header?.match(/(W\/)?"[^"]*"|[^\s,]+/g) ?? [];
+const tagsIn = (header: string | null): string[] => header?.match(TAG) ?? [];
 const opaque = (tag: string): string => tag.replace(/^W\//, "");
-const isCurrent = (tag: string, treatment: Treatment): boolean => DERIVED.exec(tag)?.[4] === treatment.print();
+const isCurrent = (tag: string, treatment: Treatment): boolean => DERIVED.exec(tag)?.[3] === treatment.print();
 
 function restored(tag: string): string {
-  const [, weak = "", own, quoting] = DERIVED.exec(tag) ?? [];
-  return own === undefined ? tag : weak + (quoting === "q" ? `"${own}"` : own);
+  const [, own, mark] = DERIVED.exec(tag) ?? [];
+  if (own === undefined) return tag;
+  return mark === "b" ? own : `${mark === "w" ? "W/" : ""}"${own}"`;
 }
 
 export function derivedTag(tag: string, print: string): string {
-  const [, weak = "", quotedText, bare = ""] = /^(W\/)?(?:"(.*)"|(.*))$/.exec(tag) ?? [];
-  return `${weak}"${quotedText ?? bare.replaceAll('"', "")}-wx${quotedText === undefined ? "b" : "q"}${print}"`;
+  const [, weak = "", own] = /^(W\/)?"(.*)"$/.exec(tag) ?? [];
+  if (own === undefined) return `"${tag.replaceAll('"', "")}-wxb${print}"`;
+  return `${weak}"${own}-wx${weak ? "w" : "q"}${print}"`;
 }
 
 /** Writes the caller's conditions into `headers` as the origin must see them. */
 export function translateConditions(asked: Headers, reads: boolean, treatment: Treatment, headers: Headers): void {
   const values = new Map(CONDITIONAL_HEADERS.map((name) => [name, asked.get(name)]));
-  const keep = (name: string, tags: string[]): void => void values.set(name, tags.map(restored).join(", ") || null);
+  const restore = (name: string): void => void values.set(name, asked.get(name)?.replace(TAG, restored) ?? null);
   const cached = tagsIn(asked.get("if-none-match"));
 
-  keep("if-match", tagsIn(asked.get("if-match")));
+  restore("if-match");
   if (!reads) {
-    keep("if-none-match", cached);
+    restore("if-none-match");
   } else if (treatment.changes) {
     // Only a tag made under today's settings stands for what would be sent today.
-    keep("if-none-match", treatment.protects ? [] : cached.filter((tag) => tag === "*" || isCurrent(tag, treatment)));
+    const current = treatment.protects ? [] : cached.filter((tag) => tag === "*" || isCurrent(tag, treatment));
+    values.set("if-none-match", current.map(restored).join(", ") || null);
   }
   const outdated = treatment.changes ? cached.length > 0 : cached.some((tag) => DERIVED.test(tag));
   if (treatment.protects || outdated) values.set("if-modified-since", null);

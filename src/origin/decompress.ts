@@ -3,10 +3,13 @@ import zlib from "node:zlib";
 import type { Bytes } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
 import type { Source } from "../format/body.ts";
+import { codingsIn } from "./codings.ts";
 import { ChunkSource } from "./source.ts";
 
 const FEED_BYTES = 64 * 1024;
 const MOST_CODINGS = 3;
+/** A zstd frame may ask for a window as large as the isolate's memory. HTTP allows it 8 MiB (RFC 9659). */
+const MOST_ZSTD_WINDOW_LOG = 25;
 const options = { chunkSize: FEED_BYTES };
 
 /** Makes the decoder for a body that starts with this byte. */
@@ -17,11 +20,14 @@ const gzip: Decoder = (first) => (first === 0x1f ? zlib.createGunzip(options) : 
 
 const DECODERS = new Map<string, Decoder>([
   ["gzip", gzip],
-  ["x-gzip", gzip],
   // RFC 9110 section 8.4.1.2 asks for a zlib header, which some servers leave out.
   ["deflate", (first) => ((first & 0x8f) === 0x08 ? zlib.createInflate(options) : zlib.createInflateRaw(options))],
   ["br", () => zlib.createBrotliDecompress(options)],
-  ["zstd", () => zlib.createZstdDecompress(options)],
+  [
+    "zstd",
+    () =>
+      zlib.createZstdDecompress({ ...options, params: { [zlib.constants.ZSTD_d_windowLogMax]: MOST_ZSTD_WINDOW_LOG } }),
+  ],
 ]);
 
 /** Inflates only as fast as it is read, so a small body that inflates hugely takes no more memory than another. */
@@ -58,7 +64,11 @@ class Decoded extends ChunkSource {
     if (!this.#chunks) {
       const first = await this.#source.read(FEED_BYTES);
       if (!first) return undefined;
-      if (!this.#decoder) throw new Fault("unsupported_body", "the Content-Encoding is not gzip, br, deflate or zstd");
+      if (!this.#decoder)
+        throw new Fault(
+          "unsupported_body",
+          `the Content-Encoding is not up to ${MOST_CODINGS} of gzip, br, deflate and zstd`,
+        );
       const stream = this.#decoder(first[0] ?? 0);
       this.#stream = stream;
       this.#chunks = stream[Symbol.asyncIterator]();
@@ -74,13 +84,16 @@ class Decoded extends ChunkSource {
   }
 }
 
+export const canDecompress = (contentEncoding: string): boolean => {
+  const codings = codingsIn(contentEncoding);
+  return codings.length <= MOST_CODINGS && codings.every((name) => DECODERS.has(name));
+};
+
 /** Undoes a Content-Encoding as the body is read. `passes`: the stream may also be sent on as it is. */
 export function decompressed(source: Source, contentEncoding: string, passes: boolean): Source {
-  const codings = contentEncoding
-    .toLowerCase()
-    .split(",")
-    .map((name) => name.trim())
-    .filter((name) => name && name !== "identity");
-  if (codings.length > MOST_CODINGS) return new Decoded(source, undefined, passes);
-  return codings.reduceRight((inner, name) => new Decoded(inner, DECODERS.get(name), passes), source);
+  if (!canDecompress(contentEncoding)) return new Decoded(source, undefined, passes);
+  return codingsIn(contentEncoding).reduceRight(
+    (inner, name) => new Decoded(inner, DECODERS.get(name), passes),
+    source,
+  );
 }

@@ -7,10 +7,12 @@ import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
 export interface Destination {
   /** Its base URL. Unset where the request keeps its public address. */
   base?: URL;
+  /** It is not a function in this isolate. */
+  isRemote?: boolean;
   send(request: Request): Response | Promise<Response>;
 }
 
-const overNetwork = (request: Request): Promise<Response> => fetch(request);
+const overNetwork = (base?: URL): Destination => ({ base, isRemote: true, send: (request) => fetch(request) });
 
 let fromVariable: { text: unknown; base: URL | undefined } | undefined;
 
@@ -20,19 +22,19 @@ export function destinationOf(
   inCode: Destination | undefined,
   env: Bindings,
 ): Destination {
-  if (setting === "zone") return { send: overNetwork };
-  if (setting instanceof URL) return { base: setting, send: overNetwork };
+  if (setting === "zone") return overNetwork();
+  if (setting instanceof URL) return overNetwork(setting);
   if (setting) {
     const service = env[setting.service] as { fetch?: (request: Request) => Promise<Response> } | undefined;
     if (typeof service?.fetch === "function")
-      return { send: (request) => service.fetch?.(request) as Promise<Response> };
+      return { isRemote: true, send: (request) => service.fetch?.(request) as Promise<Response> };
     throw new Fault("origin_unreachable", `there is no service binding ${setting.service}`);
   }
   if (inCode) return inCode;
   if (!env.ORIGIN)
     throw new Fault("no_route", "no handler takes the request, and neither the policy nor ORIGIN names an origin");
   if (fromVariable?.text !== env.ORIGIN) fromVariable = { text: env.ORIGIN, base: baseUrl(`${env.ORIGIN}`) };
-  if (fromVariable.base) return { base: fromVariable.base, send: overNetwork };
+  if (fromVariable.base) return overNetwork(fromVariable.base);
   throw new Fault("origin_unreachable", `ORIGIN must be ${BASE_URL_RULE}`);
 }
 

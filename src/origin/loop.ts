@@ -13,8 +13,8 @@ const looped = (): Fault =>
   });
 
 /** Marks a request on its way out, and refuses one that this very route has sent to this very origin before. */
-export function markHop(headers: Headers, mark: string): void {
-  const marks = headers.get(VIA)?.split(/\s*,\s*/) ?? [];
+export function markHop(arrived: Headers, headers: Headers, mark: string): void {
+  const marks = arrived.get(VIA)?.split(/\s*,\s*/) ?? [];
   if (marks.includes(mark) || marks.length >= MOST_HOPS) throw looped();
   headers.set(VIA, [...marks, mark].join(", "));
 }

@@ -1,22 +1,54 @@
 import { Fault } from "../fault.ts";
-import { renderText, type TextTemplate, variablesIn } from "../format/text-template.ts";
+import { renderText, type TextTemplate } from "../format/text-template.ts";
 import type { Scope, Variable } from "../format/variables.ts";
 import { decodeLeniently } from "../policy/path.ts";
 
-/** The path and query that a `rewrite` gives. A value stays inside its segment, and cannot be a dot segment. */
+const escaped = (text: string, { filters }: Variable): string =>
+  filters.includes("url") ? text : encodeURIComponent(text.toWellFormed());
+
+const nameOf = (pair: string): string => decodeLeniently((pair.split("=", 1)[0] ?? "").replaceAll("+", " "));
+
+/** A template's parts before and after its first literal `?`. */
+function halves(template: TextTemplate): [path: TextTemplate, query: TextTemplate] {
+  const at = template.findIndex((part) => typeof part === "string" && part.includes("?"));
+  if (at < 0) return [template, []];
+  const [before = "", ...after] = (template[at] as string).split("?");
+  return [
+    [...template.slice(0, at), before],
+    [after.join("?"), ...template.slice(at + 1)],
+  ];
+}
+
+/** The path and query that a `rewrite` gives. A value stays in its segment or parameter, and is no dot segment. */
 export function rewrittenTarget(template: TextTemplate, scope: Scope, rawRest: string): string {
-  const escaped = (text: string, { name, filters }: Variable): string => {
-    if (name === "params.*" && filters.length === 0) return rawRest;
-    const isEscaped = name === "path" || name === "target" || filters.includes("url");
-    return isEscaped ? text : encodeURIComponent(text.toWellFormed());
-  };
-  const [path = "", ...own] = renderText(template, scope, escaped).replaceAll("#", "%23").split("?");
+  const { pathname, search } = scope.context.request.url;
+  const asTheyCame = new Map([
+    ["params.*", rawRest],
+    ["path", pathname],
+    // Its query is added below, as for any other template.
+    ["target", pathname],
+  ]);
+  const [pathPart, queryPart] = halves(template);
+  const path = renderText(
+    pathPart,
+    scope,
+    (text, variable) =>
+      (variable.filters.length === 0 ? asTheyCame.get(variable.name) : undefined) ?? escaped(text, variable),
+  );
   if (/(^|[/\\])\.\.?($|[/\\;])/.test(decodeLeniently(path))) {
     throw new Fault("bad_request", "rewrite would give the path a . or .. segment", {
       message: "The path may not hold . or .. segments.",
     });
   }
-  const hasQuery = variablesIn(template).some(({ name, filters }) => name === "target" && filters.length === 0);
-  const query = [own.join("?"), hasQuery ? "" : scope.context.request.url.search.slice(1)].filter(Boolean).join("&");
-  return `${path.startsWith("/") ? "" : "/"}${path}${query && `?${query}`}`;
+  // Many origins take the last of a repeated parameter, which would let a caller overrule the template's.
+  const own = renderText(queryPart, scope, escaped).split("&").filter(Boolean);
+  const taken = new Set(own.map(nameOf));
+  const callers = search
+    ? search
+        .slice(1)
+        .split("&")
+        .filter((pair) => !taken.has(nameOf(pair)))
+    : [];
+  const query = [...own, ...callers].join("&");
+  return `${path.startsWith("/") ? "" : "/"}${path}${query && `?${query}`}`.replaceAll("#", "%23");
 }
