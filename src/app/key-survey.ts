@@ -1,5 +1,6 @@
 import { Fault, isFault } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
+import { Place } from "../format/place.ts";
 import { keyNeeds } from "../format/roles.ts";
 import type { PublicHalf } from "../keys/import.ts";
 import type { Bindings } from "../keys/keyring.ts";
@@ -53,7 +54,8 @@ export async function surveyKeys(policy: Policy, env: Bindings, inCode?: CodeFor
       if (!faults.has(error.detail)) faults.set(error.detail, new Fault(error.code, `${error.detail} (${place})`));
     };
 
-  const chosen = inCode?.named.map((spec) => policy.formats.require(spec)) ?? [];
+  // A wrong name in one handler fails that handler's requests, and must not take the JWKS down.
+  const chosen = inCode?.named.map((spec) => policy.formats.compile(spec, new Place())) ?? [];
   for (const route of distinctRoutes(policy)) {
     const note = noteAt(route === policy.defaults ? "defaults" : `routes[${route.index}]`);
     for (const need of jobsOf(route).flatMap(([format, job]) => keyNeeds(format, job))) {
