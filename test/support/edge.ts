@@ -10,8 +10,7 @@ import { keyPair } from "./keys.ts";
 export const signing = keyPair();
 
 /** Miniflare's options for the built Worker. */
-export function builtWorker() {
-  const modulesRoot = inject("bundle");
+export function builtWorker(modulesRoot = inject("bundle")) {
   const config = unstable_readConfig({ config: "wrangler.toml" });
   const wasm = readdirSync(modulesRoot).filter((name) => name.endsWith(".wasm"));
   return {
