@@ -1,0 +1,50 @@
+#!/usr/bin/env node
+import { createRequire } from "node:module";
+import { Command, CommanderError } from "commander";
+import { checkCommand } from "./commands/check.ts";
+import { devCommand } from "./commands/dev.ts";
+import { keygenCommand } from "./commands/keygen.ts";
+import { errorCode } from "./files.ts";
+import { examples } from "./options.ts";
+import { sayJson, tell } from "./output.ts";
+import { UserError, WRONG_CALL } from "./user-error.ts";
+
+const { version, description } = createRequire(import.meta.url)("../../package.json");
+
+const program = new Command("waxseal")
+  .description(description)
+  .version(version)
+  .exitOverride()
+  .showHelpAfterError("Add --help to see how it is used.")
+  .addHelpText(
+    "after",
+    `${examples(
+      "waxseal init my-api --origin https://api.example.com",
+      'waxseal preview "POST /orders" --body order.json',
+      "waxseal push --remote",
+    )}\n\nExit codes: 0 success; 1 a finding (invalid, different, not verified); 2 a wrong call.`,
+  );
+
+devCommand(program);
+keygenCommand(program);
+checkCommand(program);
+
+// A reader such as `head` may leave before the output ends.
+process.stdout.on("error", (error) => {
+  if (errorCode(error) !== "EPIPE") throw error;
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : WRONG_CALL;
+  } else if (error instanceof UserError) {
+    tell(error.message, "red");
+    if (program.args.includes("--json")) sayJson({ error: error.message });
+    process.exitCode = error.exitCode;
+  } else {
+    console.error("This is a fault in waxseal, not in the call:", error);
+    process.exitCode = WRONG_CALL;
+  }
+}

@@ -1,0 +1,45 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { DEFAULT_POLICY_FILE } from "./policy-file.ts";
+import type { HeaderList } from "./snapshot.ts";
+
+export interface JsonOption {
+  json?: boolean;
+}
+
+export const fileArgument = ["[file]", "the policy file", DEFAULT_POLICY_FILE] as const;
+
+export const jsonOption = (): Option => new Option("--json", "print the result as JSON");
+
+export const configOption = (): Option =>
+  new Option("-c, --config <file>", "the wrangler configuration (default: the nearest)");
+
+export const envOption = (): Option => new Option("-e, --env <name>", "a wrangler environment");
+
+export const codeFormatsOption = (): Option =>
+  new Option("--code-formats <names>", "formats that only the Worker's code defines, with commas between").argParser(
+    (names, earlier: string[] = []) => [...earlier, ...names.split(",").map((name) => name.trim())],
+  );
+
+/** Adds the options that make a `KvTarget`. */
+export const withKvOptions = (command: Command): Command =>
+  command
+    .option("--remote", "use Cloudflare's KV")
+    .addOption(new Option("--local", "use local KV, which is the default").conflicts("remote"))
+    .addOption(new Option("--persist-to <folder>", "the folder of wrangler's local state").conflicts("remote"))
+    .addOption(configOption())
+    .addOption(envOption());
+
+export const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+
+export const wholeNumber =
+  (least: number, most: number) =>
+  (text: string): number => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
+  };
+
+export function addHeader(line: string, earlier: HeaderList = []): HeaderList {
+  const [, name, value = ""] = /^([^\s:]+)\s*:(.*)$/s.exec(line) ?? [];
+  if (!name) throw new InvalidArgumentError('Write a header as "Name: value".');
+  return [...earlier, [name, value.trim()]];
+}
