@@ -71,6 +71,10 @@ const FILTERS = new Map<string, (text: string) => string>([
   ["underscore", (text) => text.replaceAll(".", "_")],
 ]);
 
+/** For an editor to complete. */
+export const VARIABLE_NAMES: readonly string[] = [...OF_STEPS, ...REPLY_VARIABLES];
+export const FILTER_NAMES: readonly string[] = [...FILTERS.keys()];
+
 const applyFilters = (filters: readonly string[], text: string): string =>
   filters.reduce((result, name) => FILTERS.get(name)?.(result) ?? result, text);
 
