@@ -10,6 +10,7 @@ import { fingerprint, shortHash } from "../policy/fingerprint.ts";
 import { routeKeys } from "../policy/keys.ts";
 import { type Match, matchRoute } from "../policy/match.ts";
 import type { Route } from "../policy/route.ts";
+import { holds } from "../policy/when.ts";
 import { openRequest } from "./open-request.ts";
 import { streamSigner } from "./stream-signer.ts";
 
@@ -44,6 +45,9 @@ export class Exchange {
     this.match = matchRoute(policy, arrival.facts);
     this.route = this.match.route;
     this.format = this.route.format;
+    // A rewritten OpenAPI document tells the routes whose `when` its reader meets.
+    for (const { conditions } of this.route.openapi ? policy.routes : [])
+      for (const { header } of conditions) if (header) this.match.vary.add(header);
   }
 
   keys(format: Format, job: Job): Promise<StepKeys> {
@@ -69,9 +73,16 @@ export class Exchange {
       changes: readsAll || changesSuccesses(format) || route.originFormat.steps.length > 0,
       protects: (format.protects && !route.openapi) || route.originFormat.signs,
       passesFiles: !readsAll && format.passesFiles && route.originFormat.passesFiles,
-      // A rewritten OpenAPI document depends on every route.
-      print: () => (route.openapi ? shortHash(this.policy.text) : fingerprint(route, format)),
+      print: () => (route.openapi ? this.#documentPrint() : fingerprint(route, format)),
     };
+  }
+
+  /** A rewritten OpenAPI document depends on every route, and on which of them its reader meets. */
+  #documentPrint(): string {
+    const { text, routes } = this.policy;
+    return shortHash(
+      text + routes.map(({ conditions }) => conditions.every((each) => holds(each, this.arrival.facts))),
+    );
   }
 
   /**

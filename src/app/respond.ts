@@ -1,17 +1,16 @@
 import { Fault, isFault } from "../fault.ts";
 import { Body } from "../format/body.ts";
 import { applyFields } from "../format/fields.ts";
-import { JSON_TYPE } from "../format/media.ts";
 import { becomeProblem, type Message, replaceBody } from "../format/message.ts";
 import { explain, seal } from "../format/pipeline.ts";
 import { isFailure } from "../format/status.ts";
 import { isWrap } from "../format/steps/wrap.ts";
 import { variablesIn } from "../format/text-template.ts";
-import { wholeJson } from "../format/value.ts";
 import { rewriteDocument } from "../openapi/rewrite.ts";
 import { derivedTag, holdsDerived, holdsTag } from "../origin/conditions.ts";
 import type { Reply } from "../origin/reply.ts";
 import type { Route } from "../policy/route.ts";
+import { baseUrl } from "../policy/settings.ts";
 import type { Arrival, Exchange } from "./exchange.ts";
 import { announce, settler } from "./response-headers.ts";
 import { asFault, type Labels, send } from "./send.ts";
@@ -101,8 +100,9 @@ export async function respond(reply: Reply, exchange: Exchange): Promise<Respons
   arrival.trace?.stage("reply", reply);
   if (passesAround(reply, exchange)) return passAround(reply, exchange);
   if (route.openapi && !isFailure(reply.status)) {
-    const document = await wholeJson(reply, exchange.context());
-    replaceBody(reply, Body.of(rewriteDocument(document, policy, arrival.facts.url)), "json", JSON_TYPE);
+    const origins = [route.origin, policy.defaults.origin ?? baseUrl(`${arrival.env.ORIGIN}`)];
+    const bases = origins.filter((origin) => origin instanceof URL);
+    await rewriteDocument(reply, exchange.context(), policy, bases);
     return finish(reply, exchange);
   }
   if (route.fields) await applyFields(route.fields, reply, exchange.context());

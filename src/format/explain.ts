@@ -9,7 +9,8 @@ import { readFailure } from "./value.ts";
 const MESSAGE_MEMBERS = ["message", "msg", "mes", "detail", "error_description", "error", "title"];
 const LONGEST_TEXT = 1000;
 
-function fromMembers(object: Bytes): string | undefined {
+/** The message among the members of a JSON object. */
+export function messageInMembers(object: Bytes): string | undefined {
   const strings = listMembers(object).filter(({ valueStart, end }) => object[valueStart] === QUOTE && end > 0);
   return MESSAGE_MEMBERS.flatMap((wanted) => strings.filter(({ name }) => name === wanted))
     .map((member) => unquoted(memberValue(object, member)))
@@ -21,7 +22,7 @@ export async function explanationIn(message: Message, context: Context): Promise
   const value = await readFailure(message, context);
   if (value.kind === "empty") return undefined;
   const bytes = value.body.start();
-  if (value.kind === "json" && bytes[0] === OPEN_OBJECT) return fromMembers(bytes);
+  if (value.kind === "json" && bytes[0] === OPEN_OBJECT) return messageInMembers(bytes);
   if (!value.body.ended || (value.kind === "json" && bytes[0] !== QUOTE)) return undefined;
   const text = (value.kind === "json" ? unquoted(bytes) : textOf(bytes)).trim();
   return text && text.length <= 2 * LONGEST_TEXT && [...text].length <= LONGEST_TEXT ? text : undefined;

@@ -1,7 +1,37 @@
-import type { Bytes } from "../bytes/bytes.ts";
-import { Fault } from "../fault.ts";
+import { textOf, utf8 } from "../bytes/bytes.ts";
+import { isFault } from "../fault.ts";
+import { Body } from "../format/body.ts";
+import type { Context } from "../format/context.ts";
+import { isJson, JSON_TYPE, typeOf } from "../format/media.ts";
+import { type Message, replaceBody } from "../format/message.ts";
+import { startsAsJson, wholeJson } from "../format/value.ts";
 import type { Policy } from "../policy/compile.ts";
+import { withComponents } from "./components.ts";
+import { Document, notADocument, tooComplex } from "./document.ts";
+import { parse, print } from "./json.ts";
+import { publicPaths } from "./paths.ts";
 
-export function rewriteDocument(_document: Bytes, _policy: Policy, _publicUrl: URL): Bytes {
-  throw new Fault("unsupported_body", "OpenAPI documents cannot be rewritten yet");
+/**
+ * Replaces the origin's OpenAPI document with one that tells what the policy's routes send. `origins` are the base
+ * URLs that the document may speak of.
+ */
+export async function rewriteDocument(reply: Message, context: Context, policy: Policy, origins: URL[]): Promise<void> {
+  const { request } = context;
+  const json = await wholeJson(reply, context).catch((error: unknown) => {
+    throw isFault(error, "invalid_json", "invalid_text") && !startsAsJson(reply.body)
+      ? notADocument("not JSON")
+      : error;
+  });
+  const doc = new Document(parse(textOf(json)));
+  let text: string;
+  try {
+    const changes = publicPaths(doc, policy, request, { url: request.url, origins });
+    text = print(withComponents(doc, { ...doc.source, ...changes }));
+  } catch (error) {
+    // The depth of JSON is limited, but a chain of references can be as long as it likes.
+    throw error instanceof RangeError ? tooComplex("references are nested too deeply") : error;
+  }
+  const label = isJson(typeOf(reply.headers)) && reply.headers.get("content-type");
+  const type = label ? `${label.replace(/\s*;\s*charset\s*=[^;]*/i, "")}; charset=utf-8` : JSON_TYPE;
+  replaceBody(reply, Body.of(utf8(text)), "json", type);
 }

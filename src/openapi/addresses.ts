@@ -1,0 +1,120 @@
+import type { RequestFacts } from "../format/context.ts";
+import { prefixOf } from "../origin/destination.ts";
+import type { Policy } from "../policy/compile.ts";
+import { matchRoute } from "../policy/match.ts";
+import { viewPath } from "../policy/path.ts";
+import type { Route } from "../policy/route.ts";
+import { holds } from "../policy/when.ts";
+import type { Document } from "./document.ts";
+
+/** A public path at which an operation can be called. */
+export interface Address {
+  path: string;
+  route: Route;
+  url: URL;
+}
+
+/** Whether a path parameter can have this value. */
+type Allows = (name: string, value: string) => boolean;
+
+/** A policy with a route for each of many tenants must not multiply the document. */
+const MOST_FURTHER_ADDRESSES = 16;
+const ROUTES_A_STEP = 50;
+
+const segmentsOf = (path: string): string[] => path.split("/").filter(Boolean);
+/** A route's segments in their own spelling. */
+const spelled = ({ name }: Route): string[] =>
+  segmentsOf(
+    name
+      .trim()
+      .replace(/^[^/]*/, "")
+      .replace(/\/\*$/, ""),
+  );
+
+/** Turns a path of the origin's back into the public one. Undefined if the `rewrite` cannot be run backwards. */
+function undoing(route: Route): ((path: string) => string | undefined) | undefined {
+  const names: string[] = [];
+  const parts = (route.rewrite ?? []).map((part) => {
+    if (typeof part === "string") return part.replace(/[$()*+.[\\\]^{|}]/g, "\\$&");
+    names.push(part.filters.length > 0 ? "" : part.name.replace("target", "path"));
+    return /^(params\.\*|path|target)$/.test(part.name) ? "(.*)" : "([^/]+)";
+  });
+  const [source = ""] = parts.join("").split("?");
+  // Each further wildcard would multiply the time that a long path takes to miss.
+  if (source.split("(.*)").length > 2 || /\)[^/]*\(\[/.test(source)) return undefined;
+  if (!names.every((name) => /^(params\.|path$)/.test(name))) return undefined;
+  const pattern = new RegExp(`^/?${source.replace(/^\//, "").replace(/\/\(\.\*\)$/, "(?:/|$$)(.*)")}$`);
+  const { segments, rest } = route.pattern;
+  const written = spelled(route);
+  return (path) => {
+    const found = pattern.exec(path);
+    if (!found) return undefined;
+    const value = (name: string): string | undefined =>
+      names.includes(name) ? found[names.indexOf(name) + 1] : undefined;
+    const whole = value("path");
+    if (whole !== undefined) return whole.replace(/^\/?/, "/");
+    const filled = segments.map((each, at) => (typeof each === "string" ? written[at] : value(`params.${each.param}`)));
+    const tail = rest && value("params.*");
+    return filled.includes(undefined) ? undefined : `/${[...filled, ...(tail ? [tail] : [])].join("/")}`;
+  };
+}
+
+/** The path with those parameters filled in for which the route has a literal. */
+function narrowed(route: Route, segments: string[], keys: string[], allows: Allows): string | undefined {
+  const { segments: wanted, rest } = route.pattern;
+  if (rest ? wanted.length > segments.length : wanted.length !== segments.length) return undefined;
+  const isOpen = (at: number): boolean => typeof wanted[at] === "string" && wanted[at] !== keys[at];
+  if (wanted.some((_, at) => isOpen(at) && !/^\{[^{}]+\}$/.test(segments[at] ?? ""))) return undefined;
+  const written = spelled(route);
+  const filled = segments.map((segment, at) => {
+    if (!isOpen(at)) return segment;
+    return allows(segment.slice(1, -1), written[at] ?? "") ? written[at] : undefined;
+  });
+  return filled.includes(undefined) ? undefined : `/${filled.join("/")}`;
+}
+
+/** Finds where callers reach operations. `when` is judged by the request for the document, and so for its reader. */
+export class Addresses {
+  readonly #doc: Document;
+  readonly #policy: Policy;
+  readonly #request: RequestFacts;
+  readonly #routes: { route: Route; undo: ReturnType<typeof undoing> }[];
+
+  constructor(doc: Document, policy: Policy, request: RequestFacts) {
+    this.#doc = doc;
+    this.#policy = policy;
+    this.#request = request;
+    this.#routes = [...policy.routes, policy.defaults]
+      .filter(({ openapi, conditions }) => !openapi && conditions.every((condition) => holds(condition, request)))
+      .map((route) => ({ route, undo: route.rewrite && undoing(route) }));
+  }
+
+  /** Undefined where the method is refused. */
+  #at(method: string, path: string): Address | undefined {
+    this.#doc.spend();
+    const url = new URL(this.#request.url);
+    url.pathname = path.replace(/[?#].*/s, "");
+    const { route, refusal } = matchRoute(this.#policy, { method, url, headers: this.#request.headers });
+    url.search = "";
+    return refusal && route.pattern.methods?.includes(method) === false ? undefined : { path, route, url };
+  }
+
+  /** The operation's own address first, then those that a `rewrite` or a route for one of its values adds. */
+  of(method: string, originPath: string, path: string, allows: Allows): Address[] {
+    this.#doc.spend(this.#routes.length / ROUTES_A_STEP);
+    const direct = this.#at(method, path);
+    const segments = segmentsOf(path);
+    const keys = viewPath(path).segments.map(({ key }) => key);
+    const further: Address[] = [];
+    for (const { route, undo } of this.#routes) {
+      const prefix = route.origin instanceof URL && prefixOf(route.origin);
+      const asked = prefix && originPath.startsWith(`${prefix}/`) ? originPath.slice(prefix.length) : path;
+      const other = route.rewrite ? undo?.(asked) : route !== direct?.route && narrowed(route, segments, keys, allows);
+      const address = other ? this.#at(method, other) : undefined;
+      if (address?.route === route && further.push(address) === MOST_FURTHER_ADDRESSES) break;
+    }
+    // A path that is itself rewritten leads to another operation.
+    const leadsAway = direct?.route.rewrite && further.some(({ route }) => route.rewrite);
+    return direct && !leadsAway ? [direct, ...further] : further;
+  }
+}

@@ -1,0 +1,116 @@
+import { decodeLeniently } from "../policy/path.ts";
+import { type Document, pointedAt, tooComplex } from "./document.ts";
+import { entriesOf, isNode, mapValues, type Node, nodeOf, without } from "./json.ts";
+
+/** A shared part is written out at each place that holds it, so the result can be far larger than its memory. */
+const MOST_CHARACTERS = 16 * 1024 * 1024;
+const SWAGGER_SECTIONS = ["definitions", "responses", "parameters"];
+const COMPONENT = /^#\/(components\/[^/]+|definitions|responses|parameters)\/[^/]+/;
+const ORIGINALS = "#/components/x-originals/";
+
+/** Called with each place that holds a reference. */
+type Visit = (holder: Node, name: string) => void;
+
+/** The components that these values lead to. */
+function reached(doc: Document, roots: unknown[], all: Map<string, unknown>, visit?: Visit): Set<string> {
+  const found = new Set<string>();
+  const waiting = [...roots];
+  const follow = (ref: unknown): void => {
+    const name = typeof ref === "string" && COMPONENT.exec(decodeLeniently(ref))?.[0];
+    if (!name || found.has(name)) return;
+    found.add(name);
+    waiting.push(all.get(name) ?? doc.added.get(name));
+  };
+  for (let size = 0; waiting.length > 0; size += 4) {
+    const value = waiting.pop();
+    if (typeof value === "string") size += value.length;
+    if (size > MOST_CHARACTERS && visit) throw tooComplex("the result would be over 16 MiB");
+    if (typeof value !== "object" || value === null) continue;
+    for (const [name, member] of Object.entries(value)) {
+      if (member === undefined) continue;
+      size += name.length;
+      waiting.push(member);
+    }
+    const node = value as Node;
+    if (typeof node.$ref === "string") visit?.(node, "$ref");
+    follow(node.$ref);
+    if (!node.discriminator) continue;
+    const mapping = nodeOf(nodeOf(node.discriminator).mapping ?? node["x-discriminator-mapping"]);
+    for (const name of Object.keys(mapping)) visit?.(mapping, name);
+    Object.values(doc.mappingOf(node)).forEach(follow);
+  }
+  return found;
+}
+
+/**
+ * Completes the rewritten document. Components that are no longer used go, since they would show dropped members,
+ * and each copy takes its original's name if that is free.
+ */
+export function withComponents(doc: Document, rewritten: Node): Node {
+  const { source } = doc;
+  const isSwagger = doc.version === 2;
+  const prefix = isSwagger ? "#/" : "#/components/";
+  const holder = isSwagger ? source : nodeOf(source.components);
+  const sections = new Map(
+    entriesOf(holder)
+      .filter(([name, section]) => isNode(section) && (!isSwagger || SWAGGER_SECTIONS.includes(name)))
+      .map(([name, section]) => [name, new Map(entriesOf(section))]),
+  );
+  const all = new Map<string, unknown>(
+    [...sections].flatMap(([section, members]) =>
+      [...members].map(([name, value]) => [`${prefix}${section}/${name}`, value] as const),
+    ),
+  );
+  const outside = (root: Node): Node => without(root, isSwagger ? SWAGGER_SECTIONS : ["components"]);
+  const usedBefore = reached(doc, [outside(source)], all);
+
+  const holders: Parameters<Visit>[] = [];
+  const moved = new Map<string, string>();
+  const neverUsed = [...all].filter(([ref]) => !usedBefore.has(ref)).map(([, value]) => value);
+  const used = reached(doc, [outside(rewritten), ...neverUsed], all, (node, name) => {
+    const ref = node[name] as string;
+    const original = typeof ref === "string" && ref.startsWith("#/paths/") ? pointedAt(source, ref) : undefined;
+    // Bundlers point into the first operation that used a schema, where there now is an envelope.
+    if (original !== undefined && original !== pointedAt(rewritten, ref)) {
+      const wanted = /\/schema(\/|$)/.test(ref)
+        ? doc.schemaLike(ref)
+        : `${isSwagger ? "#/responses/" : ORIGINALS}original`;
+      if (!moved.has(ref)) moved.set(ref, doc.reserve(wanted));
+      node[name] = moved.get(ref);
+      doc.added.set(node[name] as string, original);
+    }
+    if (doc.added.has(node[name] as string)) holders.push([node, name]);
+  });
+
+  const split = (ref: string): [Map<string, unknown>, string] => {
+    const [section = "", ...name] = ref.slice(prefix.length).split("/");
+    if (!sections.has(section)) sections.set(section, new Map());
+    return [sections.get(section) as Map<string, unknown>, name.join("/")];
+  };
+  for (const ref of usedBefore) {
+    if (used.has(ref) || !all.has(ref)) continue;
+    const [members, name] = split(ref);
+    members.delete(name);
+  }
+  const settled = new Map<unknown, string>();
+  const counts = new Map<string, number>();
+  for (const [ref, value] of doc.added) {
+    if (!used.has(ref)) continue;
+    const wanted = ref.slice(0, ref.lastIndexOf("@"));
+    const [members, name] = split(wanted);
+    let suffix = "";
+    while (members.has(name + suffix)) {
+      counts.set(wanted, (counts.get(wanted) ?? 1) + 1);
+      suffix = `_${counts.get(wanted)}`;
+    }
+    members.set(name + suffix, value);
+    settled.set(ref, wanted + suffix);
+  }
+  for (const [node, name] of holders) node[name] = settled.get(node[name]) ?? node[name];
+
+  const made = mapValues(Object.fromEntries(sections), (members) =>
+    Object.fromEntries(members as Map<string, unknown>),
+  );
+  if (isSwagger) return { ...rewritten, ...made };
+  return sections.size > 0 ? { ...rewritten, components: { ...holder, ...made } } : rewritten;
+}

@@ -1,0 +1,119 @@
+import { Fault } from "../fault.ts";
+import { decodeLeniently } from "../policy/path.ts";
+import { entriesOf, isNode, listOf, type Node, nodeOf, own } from "./json.ts";
+
+/** Shared and recursive schemas can multiply, so work is counted: a step is about one schema visited or made. */
+const MOST_STEPS = 500_000;
+const CHARACTERS_A_STEP = 200;
+const MOST_REFERENCE_HOPS = 32;
+
+export const notADocument = (detail: string): Fault =>
+  new Fault("unsupported_body", `openapi: ${detail}`, {
+    message: "The origin's answer is not an OpenAPI 3.x or Swagger 2.0 document in JSON. YAML is not read.",
+  });
+
+export const tooComplex = (detail: string): Fault =>
+  new Fault("too_large", `openapi: ${detail}`, { message: "The OpenAPI document is too large or complex to rewrite." });
+
+/** What a reference inside the document points at (RFC 6901). */
+export function pointedAt(root: unknown, ref: string): unknown {
+  if (!ref.startsWith("#/")) return undefined;
+  const names = decodeLeniently(ref).split("/").slice(1);
+  return names.reduce((holder, name) => own(holder, name.replaceAll("~1", "/").replaceAll("~0", "~")), root);
+}
+
+export const lastName = (ref: string): string => decodeLeniently(ref.slice(ref.lastIndexOf("/") + 1));
+
+/** The origin's document, which stays as it is, and the components that the rewrite adds to it. */
+export class Document {
+  readonly source: Node;
+  /** Later 3.x versions have the schemas of 3.1. */
+  readonly version: 2 | 3 | 3.1;
+  /** Where named schemas live, with a final slash. */
+  readonly schemas: string;
+  /** By a provisional reference: the wanted one, then `@` and a number. Names are settled once all are known. */
+  readonly added = new Map<string, unknown>();
+  readonly #byContent = new Map<string, string>();
+  readonly #heirs = new Map<unknown, string[]>();
+  #steps = 0;
+
+  constructor(source: unknown) {
+    this.source = nodeOf(source);
+    const { openapi, swagger } = this.source;
+    const minor = typeof openapi === "string" && /^3\.(\d+)/.exec(openapi)?.[1];
+    if (!minor && swagger !== "2.0") throw notADocument('it has neither "openapi": "3.x" nor "swagger": "2.0"');
+    this.version = minor ? (minor === "0" ? 3 : 3.1) : 2;
+    this.schemas = minor ? "#/components/schemas/" : "#/definitions/";
+    for (const [name, schema] of entriesOf(this.target(this.schemas.slice(0, -1)))) {
+      for (const part of listOf(nodeOf(schema).allOf)) {
+        const parent = this.target(nodeOf(part).$ref);
+        if (parent && !this.#heirs.get(parent)?.push(this.schemas + name))
+          this.#heirs.set(parent, [this.schemas + name]);
+      }
+    }
+  }
+
+  spend(steps = 1): void {
+    this.#steps += steps;
+    if (this.#steps > MOST_STEPS) throw tooComplex(`the rewrite takes over ${MOST_STEPS} steps`);
+  }
+
+  /** Tells values apart by their content. */
+  keyOf(value: unknown): string {
+    const text = JSON.stringify(value ?? null);
+    this.spend(text.length / CHARACTERS_A_STEP);
+    return text;
+  }
+
+  target(ref: unknown): unknown {
+    return typeof ref === "string" ? (this.added.get(ref) ?? pointedAt(this.source, ref)) : undefined;
+  }
+
+  /** Follows references. One that leads outside the document, or nowhere, is still there in the result. */
+  resolve(value: unknown): Node {
+    let node = nodeOf(value);
+    for (let hops = 0; hops < MOST_REFERENCE_HOPS; hops++) {
+      const target = this.target(node.$ref);
+      if (!isNode(target)) break;
+      const { $ref, ...beside } = node;
+      node = Object.keys(beside).length > 0 ? { ...target, ...beside } : target;
+    }
+    return node;
+  }
+
+  /** A reference for a component that is yet to be made. */
+  reserve(wanted: string): string {
+    const ref = `${wanted}@${this.added.size}`;
+    this.added.set(ref, {});
+    return ref;
+  }
+
+  /** Adds a component, unless there is an equal one. */
+  add(wanted: string, value: unknown): string {
+    const key = wanted + this.keyOf(value);
+    const ref = this.#byContent.get(key) ?? this.reserve(wanted);
+    this.#byContent.set(key, ref);
+    this.added.set(ref, value);
+    return ref;
+  }
+
+  /** The reference that a copy of this schema would like to have. */
+  schemaLike(ref: string): string {
+    const name = lastName(ref).replace(/@\d+$/, "");
+    return this.schemas + name.replace(/[^\w.-]/g, "_");
+  }
+
+  /** The schema for each value of a discriminator, with those that go by their name alone spelled out. */
+  mappingOf(schema: Node): Node {
+    const given = entriesOf(nodeOf(schema.discriminator).mapping ?? schema["x-discriminator-mapping"]).map(
+      ([value, to]) => [value, /[#/]/.test(`${to}`) ? to : this.schemas + to],
+    );
+    const taken = new Set(given.map(([, ref]) => ref));
+    const family = new Set(this.#heirs.get(schema));
+    for (const ref of family) for (const heir of this.#heirs.get(this.target(ref)) ?? []) family.add(heir);
+    const branches = listOf(schema.oneOf ?? schema.anyOf).map((branch) => nodeOf(branch).$ref);
+    const named = [...branches, ...family].filter((ref): ref is string => typeof ref === "string" && !taken.has(ref));
+    this.spend(named.length + given.length);
+    return Object.fromEntries([...named.map((ref) => [lastName(ref), ref]), ...given]);
+  }
+}

@@ -1,0 +1,104 @@
+import type { Place } from "../json/fields.ts";
+import { either } from "./dialect.ts";
+import type { FieldSchemas } from "./field-schemas.ts";
+import { entriesOf, ifAny, isNode, listOf, mapValues, type Node, nodeOf, own, same, without } from "./json.ts";
+import { CONTAINER, membersOf, NULL, typesOf } from "./shape.ts";
+
+function withoutNull(schema: unknown): unknown {
+  if (!isNode(schema)) return schema;
+  const result = without(schema, ["nullable", "x-nullable"]);
+  for (const keyword of ["type", "enum", "anyOf", "oneOf"]) {
+    const isNull = (item: unknown): boolean =>
+      keyword === "enum" ? item === null : (nodeOf(item).type ?? item) === "null";
+    const left = ifAny(listOf(schema[keyword]).filter((item) => !isNull(item)));
+    if (left) result[keyword] = left;
+  }
+  for (const keyword of ["default", "example"]) if (result[keyword] === null) result[keyword] = undefined;
+  return same(result, schema) ? schema : result;
+}
+
+/** The keywords that speak of an object's members, as the rules leave them. */
+export function filteredMembers(rules: FieldSchemas, schema: Node, place: Place): Node {
+  const { doc, fields } = rules;
+  const { properties, patternProperties, additionalProperties: additional } = schema;
+  const member = (part: unknown, at: Place): unknown => {
+    if (part === false) return part;
+    if (rules.stays(part, at, true) === "never") return undefined;
+    const result = rules.at(part, at);
+    return fields.dropNulls && typesOf(doc, result) & NULL ? withoutNull(result) : result;
+  };
+
+  // A rule may single out a member that the schema knows only as one of a map's.
+  const other = place.member();
+  const singled = place.names.filter((name) => {
+    const at = place.member(name);
+    return own(properties, name) === undefined && !at.dropped && at.id !== other.id;
+  });
+  const respells = rules.recases || other.rename !== undefined || singled.length > 0;
+  const patterns = respells ? Object.values(nodeOf(patternProperties)) : [];
+  const unnamed =
+    patterns.length > 0 ? either(doc, additional === false ? patterns : [...patterns, additional ?? {}]) : additional;
+  const declared = [
+    ...entriesOf(properties),
+    ...(isNode(unnamed) ? singled.map((name) => [name, unnamed] as const) : []),
+  ];
+
+  const byName = new Map<string, unknown[]>();
+  for (const [name, part] of declared) {
+    const at = place.member(name);
+    const [sent, result] = [fields.nameOf(at, name), member(part, at)];
+    if (result !== undefined) byName.set(sent, [...(byName.get(sent) ?? []), result]);
+  }
+  const known = schema.required && schema.allOf ? membersOf(doc, schema).properties : properties;
+  const required = listOf(schema.required).flatMap((name) => {
+    if (typeof name !== "string") return [];
+    const at = place.member(name);
+    return rules.stays(own(known, name), at, true) === "always" ? [fields.nameOf(at, name)] : [];
+  });
+  const places = [other, ...place.names.map((name) => place.member(name))];
+  const shrinks = respells || places.some((at) => rules.stays({}, at, true) !== "always");
+  const rest = (part: unknown): unknown => (isNode(part) ? member(part, other) : part);
+  return {
+    properties:
+      properties || byName.size > 0
+        ? Object.fromEntries([...byName].map(([name, parts]) => [name, either(doc, parts)]))
+        : properties,
+    required: same(required, schema.required) ? required : ifAny([...new Set(required)]),
+    additionalProperties: rest(unnamed),
+    unevaluatedProperties: singled.length > 0 ? undefined : rest(schema.unevaluatedProperties),
+    patternProperties: patternProperties && !respells ? mapValues(patternProperties, rest) : undefined,
+    propertyNames: respells ? undefined : schema.propertyNames,
+    minProperties: shrinks ? undefined : schema.minProperties,
+  };
+}
+
+/** The keywords that speak of an array's items, as the rules leave them. */
+export function filteredItems(rules: FieldSchemas, schema: Node, place: Place): Node {
+  const { doc } = rules;
+  const { items = {}, prefixItems, contains } = schema;
+  const tuple = listOf(prefixItems).map((part, index) => ({ part, at: place.item(index) }));
+  const later = [
+    place.item(),
+    ...place.indexes.filter((index) => index >= tuple.length).map((index) => place.item(index)),
+  ];
+  const rest = items === false ? [] : later.map((at) => ({ part: items, at }));
+  const all = [...tuple, ...rest];
+  const shrinks = all.some(({ part, at }) => rules.stays(part, at) !== "always");
+  const filtered = (list: typeof all): unknown[] =>
+    list.filter(({ part, at }) => rules.stays(part, at) !== "never").map(({ part, at }) => rules.at(part, at));
+
+  // Once an item can go, the others no longer have their positions.
+  const left = filtered(shrinks ? all : rest);
+  const differs = shrinks || all.some(({ part, at }) => at.mask || typesOf(doc, part) & CONTAINER);
+  const lost =
+    differs || (contains !== undefined && later.filter((at) => rules.at(contains, at) !== contains).length > 0);
+  return {
+    ...(left.length > 0 && (schema.items !== undefined || tuple.length > 0) && { items: either(doc, left) }),
+    ...(left.length === 0 && shrinks && { items: {}, maxItems: 0 }),
+    ...(shrinks
+      ? { minItems: undefined, prefixItems: undefined }
+      : tuple.length > 0 && { prefixItems: filtered(tuple) }),
+    ...(differs && schema.uniqueItems === true && { uniqueItems: undefined }),
+    ...(lost && { contains: undefined, minContains: undefined, maxContains: undefined, unevaluatedItems: undefined }),
+  };
+}

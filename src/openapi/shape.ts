@@ -1,0 +1,96 @@
+import type { Document } from "./document.ts";
+import { ifAny, isNode, listOf, type Node, nodeOf, typeOfValue, without } from "./json.ts";
+
+/** Sets of JSON types, as bits. */
+export const [NULL, BOOLEAN, NUMBER, STRING, ARRAY, OBJECT, ANY] = [1, 2, 4, 8, 16, 32, 63];
+export const CONTAINER = ARRAY | OBJECT;
+
+const NAMES: unknown[] = ["null", "boolean", "number", "string", "array", "object"];
+const bitOf = (type: unknown): number => (type === "integer" ? NUMBER : 1 << NAMES.indexOf(type)) & ANY;
+const union = (bits: number[]): number => bits.reduce((all, each) => all | each, 0) || ANY;
+const known = new WeakMap<Node, number>();
+
+/** The types that a value of this schema can have. */
+export function typesOf(doc: Document, schema: unknown): number {
+  if (!isNode(schema)) return ANY;
+  let types = known.get(schema);
+  if (types !== undefined) return types;
+  // A schema that contains itself adds nothing the second time round.
+  known.set(schema, ANY);
+  const of = (part: unknown): number => typesOf(doc, part);
+  const values = schema.const === undefined ? listOf(schema.enum) : [schema.const];
+  types = union([schema.type].flat().map(bitOf)) & union(values.map(typeOfValue).map(bitOf));
+  types &= union(listOf(schema.anyOf).map(of)) & union(listOf(schema.oneOf).map(of));
+  for (const part of [doc.target(schema.$ref), ...listOf(schema.allOf)]) types &= of(part);
+  if (schema.nullable || schema["x-nullable"]) types |= NULL;
+  known.set(schema, types);
+  return types;
+}
+
+/** A schema that names no type allows null too, but its author seldom means that. */
+export const saysNull = (types: number): boolean => types !== ANY && (types & NULL) > 0;
+
+/** The members that an object's schema declares, its allOf included. */
+export function membersOf(doc: Document, schema: unknown): { properties: Node; required: unknown[] } {
+  const parts = new Set([doc.resolve(schema)]);
+  for (const part of parts) {
+    doc.spend();
+    for (const next of listOf(part.allOf)) parts.add(doc.resolve(next));
+  }
+  return {
+    properties: Object.fromEntries(
+      [...parts].reverse().flatMap(({ properties }) => Object.entries(nodeOf(properties))),
+    ),
+    required: [...parts].flatMap(({ required }) => listOf(required)),
+  };
+}
+
+/** The branches of a schema that is only a choice, or else the schema itself. */
+export function branchesOf(doc: Document, schema: unknown): unknown[] {
+  const { anyOf, oneOf, properties } = doc.resolve(schema);
+  return (!properties && ifAny(listOf(anyOf ?? oneOf))) || [schema];
+}
+
+/** What tells a schema apart from others, and so must not be in a copy. */
+export const IDENTITY = ["$id", "$anchor", "$dynamicAnchor", "$defs", "definitions"];
+
+/** Rules on the object as a whole, which other members can break. */
+const OF_THE_WHOLE = [
+  ...IDENTITY,
+  ..."$ref nullable x-nullable enum const default example examples discriminator x-discriminator-mapping".split(" "),
+  ..."oneOf not if then else minProperties maxProperties propertyNames patternProperties".split(" "),
+];
+
+/**
+ * An object's schema, less the members in `gone` and with those of `added`. It is a copy, branches and all: an allOf
+ * could not take a member away, nor get one past `additionalProperties: false`.
+ */
+export function reshaped(
+  doc: Document,
+  schema: unknown,
+  gone: string[],
+  added: Node = {},
+  trail: unknown[] = [],
+): Node {
+  doc.spend();
+  const ref = nodeOf(schema).$ref;
+  const node = ref && trail.includes(ref) ? {} : doc.resolve(schema);
+  const properties = { ...without(node.properties, gone), ...nodeOf(added.properties) };
+  const required = listOf(node.required).filter((name) => !gone.includes(name as string));
+  const parts = (list: unknown): Node[] | undefined =>
+    ifAny(
+      listOf(list)
+        .filter((part) => typesOf(doc, part) & OBJECT)
+        .map((part) => reshaped(doc, part, gone, added, [...trail, ref])),
+    );
+  // Members whose names are not known here would not get past a closed object.
+  const opens = added.additionalProperties || node.patternProperties || node.if;
+  return {
+    ...without(node, [...OF_THE_WHOLE, ...(opens ? ["additionalProperties", "unevaluatedProperties"] : [])]),
+    type: "object",
+    properties,
+    required: ifAny([...new Set([...required, ...listOf(added.required)])]),
+    allOf: parts(node.allOf),
+    anyOf: parts(node.anyOf ?? node.oneOf),
+  };
+}

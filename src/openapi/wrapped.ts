@@ -1,0 +1,82 @@
+import { utf8 } from "../bytes/bytes.ts";
+import { Body } from "../format/body.ts";
+import { lookUp } from "../format/codes.ts";
+import { type JsonTemplate, nodesOf } from "../format/json-template.ts";
+import { isPlainJson, mediaType } from "../format/media.ts";
+import { isEnvelope } from "../format/recognize.ts";
+import { hasNoContent, isFailure } from "../format/status.ts";
+import type { WrapStep } from "../format/steps/wrap.ts";
+import type { Scope } from "../format/variables.ts";
+import { either } from "./dialect.ts";
+import type { Document } from "./document.ts";
+import { asValue, envelopeOf } from "./envelope.ts";
+import { renderedExample } from "./examples.ts";
+import { own, print } from "./json.ts";
+import { become, type Payload, statusOf } from "./payload.ts";
+import { branchesOf, membersOf, NULL, OBJECT, typesOf } from "./shape.ts";
+
+/** One value of each type, in the order of the types' bits. */
+const SAMPLES = [null, true, 0, "", [], {}];
+
+type Test = (value: unknown) => boolean;
+
+/** Whether bodies of this schema already are the envelope. The real test decides, on a body made up from the schema. */
+function isRecognized(doc: Document, schema: unknown, template: JsonTemplate | undefined, test: Test): 0 | 1 | 2 {
+  if (template?.type !== "object") return 0;
+  const { properties, required } = membersOf(doc, schema);
+  const names = template.members.map(({ name }) => name.join(""));
+  if (names.some((name) => !own(properties, name)) || required.some((name) => !names.includes(name as string)))
+    return 0;
+  const sample = (name: string): unknown => {
+    const types = typesOf(doc, own(properties, name)) & ~NULL;
+    return SAMPLES.find((_, bit) => types & (1 << bit)) ?? null;
+  };
+  if (!test(Object.fromEntries(names.map((name) => [name, sample(name)])))) return 0;
+  return Object.keys(properties).every((name) => required.includes(name)) ? 2 : 1;
+}
+
+/** Does to a payload what `wrap` does to a message. False where the step would refuse it. */
+export function wrapped(
+  doc: Document,
+  step: WrapStep,
+  payload: Payload,
+  signed: boolean,
+  scopeOf: (example?: unknown) => Scope,
+): boolean {
+  const { codes = {}, httpStatus, contentType = "application/json", recognize = !signed } = step.options;
+  const failed = isFailure(statusOf(payload));
+  const template = failed ? step.failure : step.success;
+  const scope = scopeOf();
+  for (const reply of payload.replies) {
+    const { code = reply.found?.code, message = reply.found?.message } = lookUp(codes, reply.status, scope.context);
+    reply.found = { code, message };
+  }
+  if (!template || (payload.kind === "file" && !failed)) return true;
+  for (const reply of payload.replies) if (hasNoContent(reply.status)) reply.status = 200;
+  payload.sentAs200 ||= httpStatus === 200;
+
+  const type = mediaType(contentType);
+  const readable = !payload.hidden && payload.kind !== "file";
+  const recognizes = recognize && readable && payload.kind === "json";
+  if (recognizes && failed && !isPlainJson(type) && mediaType(payload.type) === type) return true;
+  asValue(doc, payload);
+  const spreads = nodesOf(template).some((node) => node.type === "object" && node.spreadAt !== undefined);
+  if (spreads && !(typesOf(doc, payload.schema) & (OBJECT | NULL))) return false;
+
+  const templates = [step.success, step.failure];
+  const codeTypes = new Set(["number", ...Object.values(codes).map(({ code }) => typeof code)]);
+  const isOurs: Test = (value) =>
+    recognizes && templates.some((each) => isEnvelope(each, Body.of(utf8(print(value))), { scope, codeTypes }));
+  const branches = recognizes ? branchesOf(doc, payload.schema) : [];
+  const verdicts = branches.map((branch) =>
+    Math.max(...templates.map((each) => isRecognized(doc, branch, each, isOurs))),
+  );
+  const always = recognizes && verdicts.every((verdict) => verdict === 2);
+  const schema = always
+    ? payload.schema
+    : either(doc, [...branches.filter((_, index) => verdicts[index]), envelopeOf(doc, template, payload)]);
+  become(payload, { type, kind: "json", schema, hidden: false }, (example) =>
+    isOurs(example) ? example : renderedExample(template, scopeOf(example), readable ? example : null),
+  );
+  return true;
+}
