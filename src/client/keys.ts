@@ -72,7 +72,9 @@ async function load(given: ClientKey, need: KeyNeed): Promise<Key[]> {
   // A set also holds keys for other uses and other algorithms.
   const use = need.step.protects === "signs" ? "sig" : "enc";
   const fitting = keys.filter((jwk) => jwk?.kty && (jwk.use ?? use) === use);
-  return (await Promise.all(fitting.map((jwk) => load(jwk, need).catch(() => [])))).flat();
+  // As text, a member of the set cannot pass for the address of another.
+  const texts = fitting.map((jwk) => ({ key: JSON.stringify(jwk), id: jwk.kid }) as ClientKey);
+  return (await Promise.all(texts.map((each) => load(each, need).catch(() => [])))).flat();
 }
 
 export function clientKeys(format: Format, job: Job, keys: ClientKeys): Promise<StepKeys> {
