@@ -4,6 +4,7 @@ import { Command, CommanderError } from "commander";
 import { checkCommand } from "./commands/check.ts";
 import { devCommand } from "./commands/dev.ts";
 import { keygenCommand } from "./commands/keygen.ts";
+import { uiCommand } from "./commands/ui.ts";
 import { errorCode } from "./files.ts";
 import { examples } from "./options.ts";
 import { sayJson, tell } from "./output.ts";
@@ -28,6 +29,7 @@ const program = new Command("waxseal")
 devCommand(program);
 keygenCommand(program);
 checkCommand(program);
+uiCommand(program);
 
 // A reader such as `head` may leave before the output ends.
 process.stdout.on("error", (error) => {

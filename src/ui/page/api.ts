@@ -1,0 +1,46 @@
+import { useEffect, useState } from "preact/hooks";
+import type { Actions, Input, Output } from "../protocol.ts";
+
+/** Long enough to skip the keys of one word, short enough to feel live. */
+const TYPING_PAUSE_MS = 150;
+
+export const reasonOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+/** Asks the server. The page's own query holds the token. */
+export async function call<Name extends keyof Actions>(name: Name, input: Input<Name>): Promise<Output<Name>> {
+  const init = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(input) };
+  const response = await fetch(`/api/${name}${location.search}`, init).catch(() => {
+    throw new Error("waxseal ui is not answering. Is it still running?");
+  });
+  if (!response.ok) throw new Error(await response.text());
+  return response.json();
+}
+
+export interface Live<Name extends keyof Actions> {
+  /** The last answer, and what it answers. It stays while a newer one is on its way. */
+  last?: { input: Input<Name>; output: Output<Name> } | undefined;
+  error?: string | undefined;
+  pending: boolean;
+}
+
+/** Asks again whenever `input` is a new object, once typing pauses. An answer to an older input is dropped. */
+export function useLive<Name extends keyof Actions>(name: Name, input: Input<Name> | undefined): Live<Name> {
+  const [state, setState] = useState<Omit<Live<Name>, "pending"> & { asked?: Input<Name> }>({});
+  useEffect(() => {
+    if (!input) return undefined;
+    let current = true;
+    const ask = async (): Promise<void> => {
+      const next = await call(name, input).then(
+        (output) => ({ last: { input, output }, error: undefined }),
+        (error) => ({ error: reasonOf(error) }),
+      );
+      if (current) setState((before) => ({ ...before, ...next, asked: input }));
+    };
+    const timer = setTimeout(ask, TYPING_PAUSE_MS);
+    return () => {
+      current = false;
+      clearTimeout(timer);
+    };
+  }, [name, input]);
+  return { last: state.last, error: state.error, pending: input !== undefined && state.asked !== input };
+}

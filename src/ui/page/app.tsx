@@ -1,0 +1,94 @@
+import type { VNode } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import type { Session } from "../protocol.ts";
+import { ConflictDialog } from "./editor/conflict.tsx";
+import { Editor } from "./editor/editor.tsx";
+import { Findings } from "./editor/findings.tsx";
+import { Masthead } from "./parts/masthead.tsx";
+import { Notice } from "./parts/notice.tsx";
+import { TABS, type Tab, Tabs } from "./parts/tabs.tsx";
+import { type PolicyFile, useFile } from "./use-file.ts";
+import { usePolicy } from "./use-policy.ts";
+import { Views } from "./views/views.tsx";
+
+/** From this width on, the editor stands beside the views. Below it, it is one of them. */
+const wideWindow = matchMedia("(min-width: 960px)");
+
+function useWide(): boolean {
+  const [wide, setWide] = useState(wideWindow.matches);
+  useEffect(() => wideWindow.addEventListener("change", ({ matches }) => setWide(matches)), []);
+  return wide;
+}
+
+function useSaveKey({ save }: PolicyFile): void {
+  useEffect(() => {
+    const onKeyDown = (event: KeyboardEvent): void => {
+      if (event.key.toLowerCase() !== "s" || !(event.ctrlKey || event.metaKey) || event.altKey) return;
+      event.preventDefault();
+      void save();
+    };
+    addEventListener("keydown", onKeyDown);
+    return () => removeEventListener("keydown", onKeyDown);
+  }, [save]);
+}
+
+export function App({ session }: { session: Session }): VNode {
+  const file = useFile(session.file);
+  const policy = usePolicy(file.text);
+  const wide = useWide();
+  const [chosen, setTab] = useState<Tab>("routes");
+  const [goTo, setGoTo] = useState<{ offset: number }>();
+  useSaveKey(file);
+
+  const tabs = wide ? TABS.filter((each) => each !== "editor") : TABS;
+  const tab = tabs.includes(chosen) ? chosen : "routes";
+  function onGoTo(offset: number): void {
+    if (!wide) setTab("editor");
+    setGoTo({ offset });
+  }
+
+  const error = file.error ?? policy.error;
+  const compare = (
+    <button type="button" onClick={() => file.save()}>
+      Compare…
+    </button>
+  );
+  const editor = (
+    <section
+      key="editor"
+      class="editing"
+      id="view-editor"
+      role={wide ? undefined : "tabpanel"}
+      aria-label="Editor"
+      hidden={!wide && tab !== "editor"}
+    >
+      <Editor
+        text={file.text}
+        vocabulary={session.vocabulary}
+        findings={policy.current ? policy.findings : undefined}
+        goTo={goTo}
+        onEdit={file.edit}
+      />
+      <Findings findings={policy.findings} onGoTo={onGoTo} />
+    </section>
+  );
+  const tabList = <Tabs key="tabs" tabs={tabs} current={tab} onChoose={setTab} />;
+  return (
+    <>
+      <Masthead session={session} file={file} />
+      <aside class="banners" aria-label="About the file">
+        {error && <Notice tone="error">{error}</Notice>}
+        {file.behind && !error && (
+          <Notice tone="warning" action={compare}>
+            {session.fileName} is no longer what you started from. Your text is safe here.
+          </Notice>
+        )}
+      </aside>
+      <main class={wide ? "wide" : "narrow"}>
+        {wide ? [editor, tabList] : [tabList, editor]}
+        <Views session={session} file={file} policy={policy} tab={tab} onTab={setTab} onGoTo={onGoTo} />
+      </main>
+      {file.conflict && <ConflictDialog name={session.fileName} file={file} disk={file.conflict} />}
+    </>
+  );
+}

@@ -1,0 +1,112 @@
+import {
+  type Completion,
+  type CompletionContext,
+  type CompletionResult,
+  startCompletion,
+} from "@codemirror/autocomplete";
+import { findNodeAtLocation, getLocation, type JSONPath, type Node, parseTree } from "jsonc-parser";
+import type { JsonSchema, Vocabulary } from "../../protocol.ts";
+import { alternatives, describe, schemasAt, takesFormat } from "./schema.ts";
+
+/** The text that a choice replaces: the whole token under the cursor, with its quotes. */
+interface Token {
+  start: number;
+  end: number;
+}
+
+const namesIn = (object: Node | undefined, except?: number): string[] =>
+  (object?.type === "object" ? (object.children ?? []) : [])
+    .filter(({ offset }) => offset !== except)
+    .map(({ children }) => children?.[0]?.value);
+
+/** Replaces the token, whose end has moved by what was typed since, and leaves the cursor `back` before the end. */
+function replacing({ start, end }: Token, length: number, insert: string, back = 0): Completion["apply"] {
+  return (view) => {
+    const changes = { from: start, to: end + view.state.doc.length - length, insert };
+    view.dispatch({ changes, selection: { anchor: start + insert.length - back }, userEvent: "input.complete" });
+    if (back > 0) startCompletion(view);
+  };
+}
+
+/** The empty value of the kind that a member usually has. */
+function emptyValue(schemas: readonly JsonSchema[]): string {
+  const first = schemas.find(({ type }) => type);
+  if (first?.const !== undefined) return JSON.stringify(first.const);
+  return { string: '""', object: "{}", array: "[]" }[`${first?.type}`] ?? "";
+}
+
+function members(text: string, path: JSONPath, token: Token, { schema: root }: Vocabulary): Completion[] {
+  const tree = parseTree(text);
+  const taken = new Set(namesIn(tree && findNodeAtLocation(tree, path), token.start));
+  const rest = text.slice(token.end);
+  const hasValue = /^\s*:/.test(rest);
+  const comma = /^\s*"/.test(rest) ? "," : "";
+  const all = new Map(schemasAt(root, path).flatMap(({ properties = {} }) => Object.entries(properties)));
+  return [...all]
+    .filter(([name]) => !taken.has(name))
+    .map(([label, schema], index) => {
+      const schemas = alternatives(root, schema);
+      const value = emptyValue(schemas);
+      const back = comma.length + (/^(""|\{\}|\[\])$/.test(value) ? 1 : 0);
+      const apply = hasValue
+        ? replacing(token, text.length, `"${label}"`)
+        : replacing(token, text.length, `"${label}": ${value}${comma}`, back);
+      return { label, info: describe(schemas), boost: -index, apply };
+    });
+}
+
+function values(text: string, path: JSONPath, token: Token, { schema: root, formats }: Vocabulary): Completion[] {
+  const schemas = schemasAt(root, path);
+  const choices = new Map<unknown, string | undefined>();
+  if (takesFormat(root, schemas)) {
+    const tree = parseTree(text);
+    for (const name of namesIn(tree && findNodeAtLocation(tree, ["formats"]))) choices.set(name, "in this policy");
+    for (const { name, steps } of formats) if (!choices.has(name)) choices.set(name, steps.join(" → "));
+  }
+  for (const schema of schemas) {
+    const fixed = schema.const === undefined ? schema.enum : [schema.const];
+    for (const value of fixed ?? (schema.type === "boolean" ? [true, false] : []))
+      if (!choices.has(value)) choices.set(value, undefined);
+  }
+  return [...choices].map(([value, detail], index) => ({
+    label: `${value}`,
+    detail,
+    boost: -Math.min(index, 99),
+    apply: replacing(token, text.length, JSON.stringify(value)),
+  }));
+}
+
+function variables(context: CompletionContext, words: Vocabulary): CompletionResult | undefined {
+  const open = context.matchBefore(/(?<!\$)\$\{[\w.*|-]*$/);
+  if (!open) return undefined;
+  const bar = open.text.lastIndexOf("|");
+  const close = /[|}]/.test(context.state.sliceDoc(context.pos, context.pos + 1)) ? "" : "}";
+  const options = (bar < 0 ? words.variables : words.filters).map((label) => ({
+    label,
+    apply: label.endsWith(".") ? label : label + close,
+  }));
+  return { from: open.from + (bar < 0 ? 2 : bar + 1), options };
+}
+
+/** Completes member names and values from the policy's JSON Schema, and `${variables}` inside strings. */
+export function complete(context: CompletionContext, words: Vocabulary): CompletionResult | null {
+  const { pos, explicit, state } = context;
+  if (context.tokenBefore(["LineComment", "BlockComment"])) return null;
+  const variable = variables(context, words);
+  if (variable) return variable;
+
+  const text = state.doc.toString();
+  const { path, previousNode, isAtPropertyKey } = getLocation(text, pos);
+  const string = previousNode && text[previousNode.offset] === '"' ? previousNode : undefined;
+  const word = context.matchBefore(/[\w$-]*/) ?? { from: pos };
+  let [token, from]: [Token, number] = [{ start: word.from, end: pos }, word.from];
+  if (string && string.offset < pos) {
+    const end = string.offset + string.length;
+    const closed = string.length > 1 && text[end - 1] === '"';
+    if (closed && pos >= end) return null;
+    [token, from] = [{ start: string.offset, end: closed ? end : pos }, string.offset + 1];
+  } else if (!explicit && from === pos) return null;
+
+  const options = isAtPropertyKey ? members(text, path.slice(0, -1), token, words) : values(text, path, token, words);
+  return { from, options, validFor: /^[\w$-]+$/ };
+}

@@ -1,0 +1,66 @@
+import { isolateHistory } from "@codemirror/commands";
+import { setDiagnostics } from "@codemirror/lint";
+import { EditorView } from "@codemirror/view";
+import type { VNode } from "preact";
+import { useEffect, useLayoutEffect, useRef } from "preact/hooks";
+import type { Finding, Vocabulary } from "../../protocol.ts";
+import { policyEditing } from "./extensions.ts";
+
+interface Props {
+  text: string;
+  vocabulary: Vocabulary;
+  /** The findings for this very text, once they are known. */
+  findings: readonly Finding[] | undefined;
+  /** Each new object moves the cursor there. */
+  goTo: { offset: number } | undefined;
+  onEdit(text: string): void;
+}
+
+/** Changes only what differs, so the cursor and the scroll position survive. Undo brings the old text back. */
+function replaceText(view: EditorView, next: string): void {
+  const old = view.state.doc.toString();
+  if (old === next) return;
+  const most = Math.min(old.length, next.length);
+  let [from, tail] = [0, 0];
+  while (from < most && old[from] === next[from]) from++;
+  while (tail < most - from && old.at(-1 - tail) === next.at(-1 - tail)) tail++;
+  const changes = { from, to: old.length - tail, insert: next.slice(from, next.length - tail) };
+  view.dispatch({ changes, annotations: isolateHistory.of("full") });
+}
+
+export function Editor({ text, vocabulary, findings, goTo, onEdit }: Props): VNode {
+  const host = useRef<HTMLDivElement>(null);
+  const editor = useRef<EditorView | null>(null);
+
+  useLayoutEffect(() => {
+    const report = EditorView.updateListener.of(({ docChanged, state }) => docChanged && onEdit(state.doc.toString()));
+    const extensions = [policyEditing(vocabulary), report];
+    editor.current = new EditorView({ doc: text, parent: host.current as Element, extensions });
+  }, []);
+
+  useLayoutEffect(() => {
+    if (editor.current) replaceText(editor.current, text);
+  }, [text]);
+
+  useLayoutEffect(() => {
+    const view = editor.current;
+    if (!view || !findings) return;
+    const within = (offset: number): number => Math.min(offset, view.state.doc.length);
+    const marks = findings.map(({ offset, length, severity, message }) => {
+      // A fault of a whole object would underline a screenful.
+      const to = Math.min(offset + length, view.state.doc.lineAt(within(offset)).to);
+      return { from: within(offset), to, severity, message };
+    });
+    view.dispatch(setDiagnostics(view.state, marks));
+  }, [findings]);
+
+  useEffect(() => {
+    const view = editor.current;
+    if (!view || !goTo) return;
+    const anchor = Math.min(goTo.offset, view.state.doc.length);
+    view.dispatch({ selection: { anchor }, effects: EditorView.scrollIntoView(anchor, { y: "center" }) });
+    view.focus();
+  }, [goTo]);
+
+  return <div class="editor" ref={host} />;
+}

@@ -1,0 +1,47 @@
+import type { VNode } from "preact";
+import type { Finding } from "../../protocol.ts";
+import { Icon } from "../parts/icon.tsx";
+import { counted } from "../parts/words.ts";
+
+interface Props {
+  findings: readonly Finding[] | undefined;
+  onGoTo(offset: number): void;
+}
+
+/** The errors and warnings under the editor. Each leads to its place. */
+export function Findings({ findings, onGoTo }: Props): VNode {
+  const errors = findings?.filter(({ severity }) => severity === "error").length ?? 0;
+  const warnings = (findings?.length ?? 0) - errors;
+  const counts = [errors ? counted(errors, "error") : "Valid", warnings && counted(warnings, "warning")];
+  return (
+    <section class="findings" aria-label="Problems">
+      <div class="findings-bar">
+        <p role="status" class={findings && (errors ? "error" : "good")}>
+          {findings && <Icon name={errors ? "error" : "good"} />}
+          {findings ? counts.filter(Boolean).join(", ") : "Checking…"}
+        </p>
+        <p class="keys">
+          <kbd>Ctrl</kbd> <kbd>Space</kbd> completes
+        </p>
+      </div>
+      {errors + warnings > 0 && (
+        <ul>
+          {findings?.map(({ severity, line, column, place, message, offset }) => (
+            <li key={`${offset} ${message}`}>
+              <button type="button" onClick={() => onGoTo(offset)}>
+                <Icon name={severity} label={severity} />
+                <span>
+                  {place && <code>{place}: </code>}
+                  {message}
+                </span>
+                <span class="position">
+                  {line}:{column}
+                </span>
+              </button>
+            </li>
+          ))}
+        </ul>
+      )}
+    </section>
+  );
+}

@@ -1,0 +1,32 @@
+import type { JSONPath } from "jsonc-parser";
+import type { JsonSchema } from "../../protocol.ts";
+
+/** A schema and every alternative that it stands for. */
+export function alternatives(root: JsonSchema, schema: JsonSchema | boolean | undefined): JsonSchema[] {
+  if (typeof schema !== "object") return [];
+  const name = schema.$ref?.split("/").at(-1) ?? "";
+  const named = (root.$defs ?? root.definitions)?.[name];
+  const parts = [named, ...(schema.anyOf ?? []), ...(schema.oneOf ?? []), ...(schema.allOf ?? [])];
+  return [schema, ...parts.flatMap((part) => alternatives(root, part))];
+}
+
+function child({ items, properties = {}, additionalProperties }: JsonSchema, key: string | number) {
+  if (typeof key === "number") return items;
+  return Object.hasOwn(properties, key) ? properties[key] : additionalProperties;
+}
+
+/** The schemas that a value at this place may follow. */
+export function schemasAt(root: JsonSchema, path: JSONPath): JsonSchema[] {
+  return path.reduce<JsonSchema[]>(
+    (schemas, key) => schemas.flatMap((schema) => alternatives(root, child(schema, key))),
+    alternatives(root, root),
+  );
+}
+
+export const describe = (schemas: readonly JsonSchema[]): string | undefined =>
+  schemas.find(({ description }) => description)?.description;
+
+/** A format may stand here: the place shares a definition with the members of `formats`. */
+export function takesFormat(root: JsonSchema, schemas: readonly JsonSchema[]): boolean {
+  return schemasAt(root, ["formats", "any"]).some((schema) => schemas.includes(schema));
+}

@@ -1,0 +1,34 @@
+import type { ComponentChildren, VNode } from "preact";
+import { useLayoutEffect, useRef } from "preact/hooks";
+
+interface Props {
+  title: string;
+  cancel?: string;
+  actions: ComponentChildren;
+  /** Work is under way that closing would not stop. */
+  busy?: boolean;
+  children: ComponentChildren;
+  onClose(): void;
+}
+
+/** A modal question. The focus starts on the answer that changes nothing, and returns afterwards. */
+export function Dialog({ title, cancel = "Cancel", actions, busy, children, onClose }: Props): VNode {
+  const dialog = useRef<HTMLDialogElement>(null);
+  useLayoutEffect(() => {
+    const element = dialog.current;
+    element?.showModal();
+    return () => element?.close();
+  }, []);
+  return (
+    <dialog ref={dialog} aria-label={title} onCancel={(event) => busy && event.preventDefault()} onClose={onClose}>
+      <h2>{title}</h2>
+      <div class="dialog-body">{children}</div>
+      <footer>
+        <button type="button" autofocus disabled={busy} onClick={onClose}>
+          {cancel}
+        </button>
+        {actions}
+      </footer>
+    </dialog>
+  );
+}

@@ -1,0 +1,78 @@
+import type { VNode } from "preact";
+import type { Shown, StageView } from "../../protocol.ts";
+import { More } from "./field.tsx";
+import { counted } from "./words.ts";
+
+/** Line ends are drawn where they are part of what is signed, since a missing one is the usual mistake. */
+function withLineEnds(text: string): (string | VNode)[] {
+  return text.split(/(\r|\n)/).map((part, index) =>
+    index % 2 ? (
+      <span key={index} class={part === "\n" ? "lf" : "cr"}>
+        {part}
+      </span>
+    ) : (
+      part
+    ),
+  );
+}
+
+export function Bytes({ shown, exact }: { shown: Shown; exact?: boolean }): VNode {
+  const { runs, size, isText, isCut } = shown;
+  if (size === 0) return <p class="bytes none">No body</p>;
+  return (
+    <>
+      <pre class="bytes">
+        {runs.map(({ text, signed }, index) =>
+          signed ? <mark key={index}>{exact ? withLineEnds(text) : text}</mark> : text,
+        )}
+      </pre>
+      {!isText && <p class="aside">These bytes are not text, so they are shown as Base64.</p>}
+      {isCut && <p class="aside">Only the start of {counted(size, "byte")} is shown.</p>}
+    </>
+  );
+}
+
+function Signed({ signed, body }: { signed: Shown; body: Shown }): VNode {
+  const marked = (shown: Shown): string => shown.runs.map((run) => (run.signed ? run.text : "")).join("");
+  return (
+    <div class="signed">
+      <More summary={`Signed: ${counted(signed.size, "byte")}`} open={marked(signed) !== marked(body)}>
+        <Bytes shown={signed} exact />
+      </More>
+    </div>
+  );
+}
+
+/** The message after each step. */
+export function Stages({ stages }: { stages: readonly StageView[] }): VNode {
+  return (
+    <ol class="stages" aria-label="Steps">
+      {stages.map(({ kind, title, start, headers, body, isSameBody, signed }, index) => (
+        <li key={`${index} ${title}`} data-kind={kind} aria-label={title}>
+          <header>
+            <h3>{title}</h3>
+            <span class="start">{start}</span>
+            <span class="size">
+              {isSameBody && "the same "}
+              {counted(body.size, "byte")}
+            </span>
+          </header>
+          <div class="message">
+            {headers.length > 0 && (
+              <dl class="headers">
+                {headers.map(([name, value]) => (
+                  <div key={name + value}>
+                    <dt>{name}: </dt>
+                    <dd>{value}</dd>
+                  </div>
+                ))}
+              </dl>
+            )}
+            {(signed || !isSameBody) && <Bytes shown={body} />}
+            {signed && <Signed signed={signed} body={body} />}
+          </div>
+        </li>
+      ))}
+    </ol>
+  );
+}

@@ -1,0 +1,46 @@
+import type { VNode } from "preact";
+import type { Change } from "../../protocol.ts";
+import { Diff } from "../parts/diff.tsx";
+import { Notice } from "../parts/notice.tsx";
+import { counted } from "../parts/words.ts";
+
+const MOST_LISTED = 200;
+
+function Summary({ summary, problems, before }: Change): VNode {
+  if (problems.length > 0) {
+    return (
+      <Notice tone="error" title="An invalid policy cannot be published">
+        {problems.map((problem) => (
+          <p key={problem}>{problem}</p>
+        ))}
+      </Notice>
+    );
+  }
+  return (
+    <ul class="summary" aria-label="Changes">
+      {summary.slice(0, MOST_LISTED).map(({ kind, name, details }, index) => (
+        <li key={index}>
+          <span class={`tag ${kind}`}>{kind}</span>
+          <div>
+            <b>{name}</b>
+            {details.map((detail) => (
+              <p key={detail}>{detail}</p>
+            ))}
+          </div>
+        </li>
+      ))}
+      {summary.length > MOST_LISTED && <li>And {counted(summary.length - MOST_LISTED, "more change")}.</li>}
+      {summary.length === 0 && before !== null && <li>No route changes: only comments or layout differ.</li>}
+    </ul>
+  );
+}
+
+/** What a write to KV would change: route by route, then line by line. */
+export function Changes({ change, source }: { change: Change; source: string }): VNode {
+  return (
+    <>
+      <Summary {...change} />
+      <Diff before={change.before ?? ""} after={change.after} names={["In KV now", source]} />
+    </>
+  );
+}

@@ -1,0 +1,60 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Change, Session } from "../../protocol.ts";
+import { reasonOf } from "../api.ts";
+import { Dialog } from "../parts/dialog.tsx";
+import { Busy, Notice } from "../parts/notice.tsx";
+import { Changes } from "./change.tsx";
+
+/** A write to KV that waits for a yes. */
+export interface Proposal {
+  verb: "Publish" | "Roll back";
+  /** What would be in KV afterwards. */
+  source: string;
+  change: Change;
+  write(): Promise<unknown>;
+}
+
+const EFFECTS = {
+  local: "Nothing reaches Cloudflare.",
+  remote: "The deployed Worker will follow it.",
+};
+
+interface Props {
+  kv: Session["kv"];
+  where: string | undefined;
+  proposal: Proposal;
+  onClose(): void;
+  onEnd(error: string | undefined): void;
+}
+
+export function Confirm({ kv, where, proposal: { verb, source, change, write }, onClose, onEnd }: Props): VNode {
+  const [busy, setBusy] = useState(false);
+  const action = `${verb} ${verb === "Publish" ? "to " : ""}${kv} KV`;
+  async function confirm(): Promise<void> {
+    setBusy(true);
+    onEnd(await write().then(() => undefined, reasonOf));
+  }
+  const button = (
+    <>
+      {busy && <Busy>Writing…</Busy>}
+      <button
+        type="button"
+        class={kv === "remote" ? "primary danger" : "primary"}
+        disabled={busy || change.same || change.problems.length > 0}
+        onClick={confirm}
+      >
+        {action}
+      </button>
+    </>
+  );
+  return (
+    <Dialog title={`${action}?`} actions={button} busy={busy} onClose={onClose}>
+      <Notice tone={kv === "remote" ? "warning" : "info"}>
+        This writes to {where}. {EFFECTS[kv]}{" "}
+        {change.before !== null && "The history keeps the policy that it replaces."}
+      </Notice>
+      {change.same ? <p>KV holds this very version.</p> : <Changes change={change} source={source} />}
+    </Dialog>
+  );
+}

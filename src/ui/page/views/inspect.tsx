@@ -1,0 +1,109 @@
+import type { VNode } from "preact";
+import { useMemo } from "preact/hooks";
+import type { Inspected, Inspection } from "../../protocol.ts";
+import { useLive } from "../api.ts";
+import { Field, More } from "../parts/field.tsx";
+import { Empty, Notice } from "../parts/notice.tsx";
+import { Bytes, Stages } from "../parts/stages.tsx";
+
+const VERDICTS = {
+  verified: { tone: "good", title: "The signature verifies" },
+  opened: { tone: "info", title: "Opened, but not signed" },
+  refused: { tone: "error", title: "It does not open" },
+} as const;
+
+interface Props {
+  /** The policy, while this view is the one shown. */
+  text: string | undefined;
+  formats: readonly string[];
+  inspection: Inspection;
+  onChange(inspection: Inspection): void;
+}
+
+function Result({ verdict, summary, hints, facts, data, checked, stages }: Inspected): VNode {
+  return (
+    <>
+      <Notice {...VERDICTS[verdict]}>
+        {summary}
+        {hints.map((hint) => (
+          <p key={hint} class="hint">
+            {hint}
+          </p>
+        ))}
+      </Notice>
+      {data && (
+        <section class="message" aria-label="Opened data">
+          <dl class="facts">
+            {facts.map(([name, value]) => (
+              <div key={name}>
+                <dt>{name}</dt>
+                <dd>{value}</dd>
+              </div>
+            ))}
+          </dl>
+          <Bytes shown={data} />
+        </section>
+      )}
+      {checked && (
+        <section class="message signed" aria-label="Checked bytes">
+          <h3>The signature was checked against these bytes</h3>
+          <Bytes shown={checked} exact />
+        </section>
+      )}
+      {stages.length > 0 && <Stages stages={stages} />}
+    </>
+  );
+}
+
+export function Inspect({ text, formats, inspection, onChange }: Props): VNode {
+  const blank = inspection.response.trim() === "";
+  const input = useMemo(
+    () => (text === undefined || blank ? undefined : { ...inspection, text }),
+    [text, blank, inspection],
+  );
+  const { last, error, pending } = useLive("inspect", input);
+  const bind = (name: keyof Inspection) => ({
+    value: inspection[name],
+    onInput: (value: string) => onChange({ ...inspection, [name]: value }),
+  });
+  const result = error ? <Notice tone="error">{error}</Notice> : last && <Result {...last.output} />;
+  return (
+    <>
+      <section class="card form inspection" aria-label="What to inspect">
+        <h2>Open a sealed response</h2>
+        <label class="choice">
+          Format
+          <select value={inspection.format} onChange={(event) => bind("format").onInput(event.currentTarget.value)}>
+            {[...new Set(["", ...formats, inspection.format])].map((name) => (
+              <option key={name} value={name}>
+                {name || "Detect a signature"}
+              </option>
+            ))}
+          </select>
+        </label>
+        <div class="forms">
+          <Field label="Response" rows={5} placeholder="A body, or the output of curl -i" {...bind("response")} />
+          <Field label="Public key" rows={5} placeholder="PEM, Base64, a certificate or a JWKS" {...bind("key")} />
+        </div>
+        <More summary="Request and decryption key">
+          <Field label="Request, if the signature covers it" placeholder="GET https://…" {...bind("request")} />
+          <Field
+            label="Key that decrypts"
+            rows={1}
+            placeholder="Base64 AES key, or a private key"
+            {...bind("secret")}
+          />
+        </More>
+      </section>
+      <section class="result" aria-label="Result" aria-busy={pending}>
+        {blank ? (
+          <Empty icon="inspect" title="Paste a response to open it">
+            You see each step undone, or why the signature does not verify. Nothing leaves this computer.
+          </Empty>
+        ) : (
+          result
+        )}
+      </section>
+    </>
+  );
+}

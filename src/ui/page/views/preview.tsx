@@ -1,0 +1,116 @@
+import type { VNode } from "preact";
+import { useMemo, useState } from "preact/hooks";
+import type { Inspection, Previewed, TypedAnswer, TypedRequest } from "../../protocol.ts";
+import { useLive } from "../api.ts";
+import { Field, More } from "../parts/field.tsx";
+import { Notice } from "../parts/notice.tsx";
+import { Stages } from "../parts/stages.tsx";
+import { SAMPLES } from "./samples.ts";
+
+interface Props {
+  /** The policy, while this view is the one shown. */
+  text: string | undefined;
+  request: TypedRequest;
+  onRequest(request: TypedRequest): void;
+  onInspect(inspection: Inspection): void;
+}
+
+function RequestForm({ request, onRequest }: Pick<Props, "request" | "onRequest">): VNode {
+  const bind = (name: keyof TypedRequest) => ({
+    value: request[name],
+    onInput: (value: string) => onRequest({ ...request, [name]: value }),
+  });
+  return (
+    <section class="card form" aria-label="Request">
+      <h2>Request</h2>
+      <div class="row">
+        <Field label="Method" bare class="short" {...bind("method")} />
+        <Field label="Path and query" bare placeholder="/orders/42?full=1" {...bind("target")} />
+      </div>
+      <More summary="Headers and body" open={request.headers + request.body ? true : undefined}>
+        <Field label="Request headers" rows={1} placeholder="Accept-Language: zh" {...bind("headers")} />
+        <Field label="Request body" rows={2} {...bind("body")} />
+      </More>
+    </section>
+  );
+}
+
+function AnswerForm({ answer, onAnswer }: { answer: TypedAnswer; onAnswer(answer: TypedAnswer): void }): VNode {
+  const bind = (name: Exclude<keyof TypedAnswer, "timesOut">) => ({
+    value: answer[name],
+    onInput: (value: string) => onAnswer({ ...answer, [name]: value }),
+  });
+  return (
+    <section class="card form" aria-label="Origin's answer">
+      <h2>Origin's answer</h2>
+      <div class="samples">
+        {Object.entries(SAMPLES).map(([name, sample]) => (
+          <button key={name} type="button" aria-pressed={answer === sample} onClick={() => onAnswer(sample)}>
+            {name}
+          </button>
+        ))}
+      </div>
+      {!answer.timesOut ? (
+        <>
+          <div class="row">
+            <Field label="Status" bare class="short" {...bind("status")} />
+            <Field label="Answer body" bare rows={1} placeholder="No body" {...bind("body")} />
+          </div>
+          <More summary="Headers">
+            <Field label="Answer headers" bare rows={1} {...bind("headers")} />
+          </More>
+        </>
+      ) : (
+        <p class="aside">The origin says nothing until the route's timeoutMs has passed.</p>
+      )}
+    </section>
+  );
+}
+
+function Result({ result, onInspect }: Pick<Props, "onInspect"> & { result: Previewed }): VNode {
+  const { route, reasons, notes, fault, stages, inspection } = result;
+  return (
+    <>
+      <div class="heading">
+        <h2 class="matched" aria-live="polite">
+          {route.number ? `Route ${route.number} matches` : "No route matches, so the defaults apply"}
+          {route.number && <code> {route.name} </code>}
+          <span class="format">{route.format}</span>
+        </h2>
+        {inspection && (
+          <button type="button" class="quiet" onClick={() => onInspect(inspection)}>
+            Inspect this response
+          </button>
+        )}
+      </div>
+      {fault && (
+        <Notice tone="warning" title={fault.code}>
+          {fault.detail}
+        </Notice>
+      )}
+      <Stages stages={stages} />
+      {[...reasons, ...notes].map((note) => (
+        <p key={note} class="aside">
+          {note}
+        </p>
+      ))}
+    </>
+  );
+}
+
+export function Preview({ text, request, onRequest, onInspect }: Props): VNode {
+  const [answer, setAnswer] = useState<TypedAnswer>(SAMPLES.Success);
+  const input = useMemo(() => (text === undefined ? undefined : { text, request, answer }), [text, request, answer]);
+  const { last, error, pending } = useLive("preview", input);
+  return (
+    <>
+      <div class="forms">
+        <RequestForm request={request} onRequest={onRequest} />
+        <AnswerForm answer={answer} onAnswer={setAnswer} />
+      </div>
+      <section class="result" aria-label="Result" aria-busy={pending}>
+        {error ? <Notice tone="error">{error}</Notice> : last && <Result result={last.output} onInspect={onInspect} />}
+      </section>
+    </>
+  );
+}

@@ -1,0 +1,103 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { RouteView, StepView, TypedRequest } from "../../protocol.ts";
+import { Field } from "../parts/field.tsx";
+import { Icon } from "../parts/icon.tsx";
+import { Empty } from "../parts/notice.tsx";
+import { counted } from "../parts/words.ts";
+
+/** A policy may hold 10,000 routes, which would take seconds to draw at each key. */
+const PAGE = 100;
+
+interface Props {
+  routes: readonly RouteView[];
+  onGoTo(offset: number): void;
+  onTry(request: TypedRequest): void;
+}
+
+function Diagram({ before, origin, after }: RouteView): VNode {
+  const sent = after.length > 0 ? after : [{ kind: "unchanged", detail: "" }];
+  const steps: StepView[] = [...before, { kind: "origin", detail: origin }, ...sent];
+  return (
+    <ol class="diagram" aria-label="Steps">
+      {steps.map(({ kind, detail }, index) => (
+        <li key={index} data-kind={kind}>
+          <span class="step">
+            <b>{kind}</b> {detail && <span title={detail}>{detail}</span>}
+          </span>
+        </li>
+      ))}
+    </ol>
+  );
+}
+
+function Route({ route, onGoTo, onTry }: Omit<Props, "routes"> & { route: RouteView }): VNode {
+  const { number, methods, path, when, offset, format, warnings, sample } = route;
+  const name = number ? `${methods.join(",")} ${path}`.trim() : "Any other request";
+  return (
+    <li class={number ? "route" : "route fallback"} aria-label={name}>
+      <span class="number">{number ?? "∗"}</span>
+      <header>
+        <h3>
+          {methods.length > 0 && <span class="method">{methods.join(", ")} </span>}
+          {number ? path : name}
+        </h3>
+        <span class="format">{format}</span>
+        <span class="actions">
+          {offset !== undefined && (
+            <button type="button" class="quiet" aria-label={`Edit ${name}`} onClick={() => onGoTo(offset)}>
+              Edit
+            </button>
+          )}
+          <button type="button" class="quiet" aria-label={`Try ${name}`} onClick={() => onTry(sample)}>
+            Try
+          </button>
+        </span>
+      </header>
+      {when.length > 0 && <p class="when">when {when.join(" and ")}</p>}
+      <Diagram {...route} />
+      {warnings.map((warning) => (
+        <p key={warning} class="route-warning">
+          <Icon name="warning" label="warning" />
+          {warning}
+        </p>
+      ))}
+    </li>
+  );
+}
+
+export function Routes({ routes, ...actions }: Props): VNode {
+  const [filter, setFilter] = useState("");
+  const [most, setMost] = useState(PAGE);
+  const wanted = filter.trim().toLowerCase();
+  const found = routes.filter(({ methods, path, format }) =>
+    `${methods.join(",")} ${path} ${format}`.toLowerCase().includes(wanted),
+  );
+  return (
+    <>
+      <div class="heading">
+        <div>
+          <h2>{counted(routes.length - 1, "route")}</h2>
+          <p>The first that matches wins.</p>
+        </div>
+        <Field label="Filter routes" bare placeholder="Filter" class="filter" value={filter} onInput={setFilter} />
+      </div>
+      {routes.length === 1 && !wanted && (
+        <Empty icon="routes" title="No routes yet">
+          Every request gets the defaults. Add <code>"routes"</code> in the editor to treat some paths differently.
+        </Empty>
+      )}
+      {found.length === 0 && <Empty icon="inspect" title="No route has that in its path or format" />}
+      <ol class="routes" aria-label="Routes">
+        {found.slice(0, most).map((route) => (
+          <Route key={route.number ?? 0} route={route} {...actions} />
+        ))}
+      </ol>
+      {found.length > most && (
+        <button type="button" onClick={() => setMost(most + PAGE)}>
+          Show more ({(found.length - most).toLocaleString("en")} left)
+        </button>
+      )}
+    </>
+  );
+}

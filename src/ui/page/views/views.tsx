@@ -1,0 +1,78 @@
+import type { ComponentChildren, VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Inspection, Session, TypedRequest } from "../../protocol.ts";
+import { Empty, Notice } from "../parts/notice.tsx";
+import type { Tab } from "../parts/tabs.tsx";
+import type { PolicyFile } from "../use-file.ts";
+import type { CheckedPolicy } from "../use-policy.ts";
+import { Inspect } from "./inspect.tsx";
+import { Preview } from "./preview.tsx";
+import { Publish } from "./publish.tsx";
+import { Routes } from "./routes.tsx";
+
+const NO_INSPECTION: Inspection = { response: "", format: "", key: "", secret: "", request: "" };
+/** The inspector needs a policy only for its formats, so it works beside a broken one. */
+const EMPTY_POLICY = '{"version":1}';
+
+interface Props {
+  session: Session;
+  file: PolicyFile;
+  policy: CheckedPolicy;
+  tab: Tab;
+  onTab(tab: Tab): void;
+  onGoTo(offset: number): void;
+}
+
+/** Every view stays mounted, so what was typed into one is still there on the way back. */
+export function Views({ session, file, policy: { valid, broken }, tab, onTab, onGoTo }: Props): VNode {
+  const [request, setRequest] = useState<TypedRequest>();
+  const [inspection, setInspection] = useState(NO_INSPECTION);
+  const formats = [...(valid?.formats ?? []), ...session.vocabulary.formats.map(({ name }) => name)];
+
+  const handOver =
+    <T,>(to: Tab, set: (value: T) => void) =>
+    (value: T): void => {
+      set(value);
+      onTab(to);
+      document.getElementById(`tab-${to}`)?.focus();
+    };
+  const panel = (name: Tab, children: ComponentChildren): VNode => (
+    <div class="view" role="tabpanel" id={`view-${name}`} aria-labelledby={`tab-${name}`} hidden={tab !== name}>
+      {children}
+    </div>
+  );
+  const ofPolicy = (children: ComponentChildren): VNode => (
+    <>
+      {broken && valid && <Notice tone="warning">The policy has errors. This is its last valid version.</Notice>}
+      {broken && !valid && (
+        <Empty icon="error" title="The policy has errors">
+          They are listed under the editor. This view fills in once they are mended.
+        </Empty>
+      )}
+      {children}
+    </>
+  );
+
+  const shownRequest = request ?? valid?.routes[0]?.sample;
+  const routes = valid && <Routes routes={valid.routes} onGoTo={onGoTo} onTry={handOver("preview", setRequest)} />;
+  const preview = shownRequest && (
+    <Preview
+      text={tab === "preview" ? valid?.text : undefined}
+      request={shownRequest}
+      onRequest={setRequest}
+      onInspect={handOver("inspect", setInspection)}
+    />
+  );
+  const inspected = tab === "inspect" ? (valid?.text ?? EMPTY_POLICY) : undefined;
+  return (
+    <>
+      {panel("routes", ofPolicy(routes))}
+      {panel("preview", ofPolicy(preview))}
+      {panel(
+        "inspect",
+        <Inspect text={inspected} formats={formats} inspection={inspection} onChange={setInspection} />,
+      )}
+      {panel("publish", <Publish session={session} file={file} shown={tab === "publish"} />)}
+    </>
+  );
+}

@@ -1,0 +1,32 @@
+import { readFile } from "node:fs/promises";
+import { createRequire } from "node:module";
+
+export const ASSET_TYPES = { "page.js": "text/javascript", "page.css": "text/css", "seal.svg": "image/svg+xml" };
+
+/** Each file's text, by its name. */
+export type Assets = Map<string, string>;
+
+/** A package carries the page ready-made. A checkout runs the source, and bundles the page as it starts. */
+export async function loadAssets(): Promise<Assets> {
+  if (import.meta.url.endsWith(".ts")) {
+    // A computed address keeps the bundler, which a package lacks, out of the package's own build.
+    const builder: typeof import("../build.ts") = await import(new URL("../build.ts", import.meta.url).href);
+    return builder.bundlePage();
+  }
+  const { resolve } = createRequire(import.meta.url);
+  const read = async (name: string) => [name, await readFile(resolve(`#page/${name}`), "utf8")] as const;
+  return new Map(await Promise.all(Object.keys(ASSET_TYPES).map(read)));
+}
+
+/** Both values are Base64url of this server's own making. Nothing of the user's is ever put into the page's markup. */
+export const pageHtml = (token: string, nonce: string): string => `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>waxseal</title>
+<link rel="icon" href="/seal.svg?token=${token}">
+<link rel="stylesheet" href="/page.css?token=${token}">
+<script type="module" nonce="${nonce}" src="/page.js?token=${token}"></script>
+<body></body>
+</html>
+`;

@@ -1,0 +1,74 @@
+import { findNodeAtLocation, parseTree } from "jsonc-parser";
+import { type Finding, lint } from "../../cli/lint.ts";
+import { compileWith, type PolicyOptions } from "../../cli/policy-file.ts";
+import type { Route } from "../../policy/route.ts";
+import type { RouteSpec } from "../../policy/schema.ts";
+import type { Checked, RouteView, StepView, TypedRequest } from "../protocol.ts";
+import { openingSteps, sealingSteps } from "./steps.ts";
+
+/** A request with the route's method, path and conditions. */
+function sampleFor(
+  { pattern }: Route,
+  path: string,
+  { host, accept, header, query }: RouteSpec["when"] = {},
+): TypedRequest {
+  const method = pattern.methods?.[0] ?? "GET";
+  const filled = path.replace(/(?<=\/):[\w-]+(?=\/|$)/g, "42").replace(/\/\*$/, "/example");
+  const search = `${new URLSearchParams(query)}`;
+  const headers = Object.entries({ Host: host, Accept: accept, ...header }).filter(([, value]) => value !== undefined);
+  return {
+    method,
+    target: filled.replace(/[?#]/g, encodeURIComponent) + (search && `?${search}`),
+    headers: headers.map(([name, value]) => `${name}: ${value}`).join("\n"),
+    body: /^(POST|PUT|PATCH)$/.test(method) ? '{"amount":1990}' : "",
+  };
+}
+
+function originOf({ origin }: Route): string {
+  if (origin instanceof URL) return origin.host + origin.pathname.replace(/\/$/, "");
+  return typeof origin === "object" ? origin.service : (origin ?? "");
+}
+
+function stepsAfterOrigin(route: Route): StepView[] {
+  const opening = openingSteps(route.originFormat);
+  if (route.openapi) return [...opening, { kind: "openapi", detail: "rewritten" }];
+  const rules = [...new Set(route.fieldRules.flatMap((each) => Object.keys(each)))].join(", ");
+  return [...opening, ...(route.fields ? [{ kind: "fields", detail: rules }] : []), ...sealingSteps(route.format)];
+}
+
+function viewOf(route: Route, spec: RouteSpec | undefined, offset: number | undefined, warnings: Finding[]): RouteView {
+  const pathAt = spec?.match.indexOf("/");
+  const path = spec?.match.slice(pathAt).trim() ?? "/*";
+  return {
+    number: spec && route.index + 1,
+    methods: spec?.match.slice(0, pathAt).toUpperCase().match(/\w+/g) ?? [],
+    path,
+    when: route.conditions.map(({ subject, value }) => `${subject} is ${JSON.stringify(value)}`),
+    offset,
+    format: route.openapi ? "openapi" : route.format.name,
+    origin: originOf(route),
+    before: openingSteps(route.requestFormat),
+    after: stepsAfterOrigin(route),
+    warnings: warnings
+      .filter((each) => (spec ? each.route === route.index : each.route === undefined))
+      .map(({ message }) => message),
+    sample: sampleFor(route, path, spec?.when),
+  };
+}
+
+/** A text's errors and warnings and, where it is valid, its routes in order, with the defaults last. */
+export async function check(text: string, options: PolicyOptions): Promise<Checked> {
+  const { valid, errors, warnings } = await lint(text, options);
+  const findings = [...errors, ...warnings];
+  if (!valid) return { findings };
+
+  const { routes, defaults, document } = compileWith(text, options);
+  const tree = parseTree(text, [], { allowTrailingComma: true });
+  const offsetOf = (...path: (string | number)[]): number | undefined => tree && findNodeAtLocation(tree, path)?.offset;
+  const views = routes.map((route, at) => viewOf(route, document.routes?.[at], offsetOf("routes", at), warnings));
+  return {
+    findings,
+    routes: [...views, viewOf(defaults, undefined, offsetOf("defaults"), warnings)],
+    formats: Object.keys(document.formats ?? {}),
+  };
+}

@@ -1,0 +1,69 @@
+import { type Diagnosis, diagnose, parseResponse } from "../../cli/diagnose.ts";
+import { compileWith, type PolicyOptions } from "../../cli/policy-file.ts";
+import { parseRequestLine } from "../../cli/request-line.ts";
+import { UserError } from "../../cli/user-error.ts";
+import { formatOf } from "../../client/options.ts";
+import type { FormatInput } from "../../format/formats.ts";
+import type { Input, Inspected } from "../protocol.ts";
+import { allSigned, plain, stageViews } from "./stages.ts";
+import { openingSteps } from "./steps.ts";
+
+/** A name, or the JSON of a format that a route spells out. Nothing asks for detection. */
+function formatIn(typed: string): FormatInput | undefined {
+  try {
+    return /^[[{]/.test(typed) ? JSON.parse(typed) : typed || undefined;
+  } catch {
+    return typed;
+  }
+}
+
+function keyIn(typed: string): string | undefined {
+  // The client library would fetch it.
+  if (/^\s*https?:\/\//i.test(typed)) throw new UserError("The page fetches nothing. Paste the key, not its address.");
+  return typed.trim() ? typed : undefined;
+}
+
+function requestIn(line: string): Request | undefined {
+  if (!line.trim()) return undefined;
+  const { method, url } = parseRequestLine(line);
+  return new Request(url, { method });
+}
+
+function factsOf({ result, format }: Diagnosis): Inspected["facts"] {
+  if (!result) return [];
+  const { ok, status, code, message } = result;
+  const facts = { Format: format, Outcome: ok ? "success" : "failure", Status: status, Code: code, Message: message };
+  return Object.entries(facts).map(([name, value]) => [name, `${value}`]);
+}
+
+/** Opens a pasted response with pasted keys. They are used as text, never fetched, and kept nowhere. */
+export async function inspect(input: Input<"inspect">, options: PolicyOptions): Promise<Inspected> {
+  const format = formatIn(input.format);
+  const [key, secret] = [input.key, input.secret].map(keyIn);
+  if (!format && !key) throw new UserError("Paste the public key too, or choose the response's format.");
+  const standIns = (options.codeFormats ?? []).map((name) => [name, []]);
+  const formats = { ...compileWith(input.text, options).document.formats, ...Object.fromEntries(standIns) };
+  const found = await diagnose(parseResponse(input.response), {
+    format,
+    formats,
+    keys: { verify: key, encrypt: secret, decrypt: secret },
+    request: requestIn(input.request),
+  }).catch((error) => {
+    throw error instanceof UserError ? new UserError(error.message.replace("with --format", "above")) : error;
+  });
+
+  const { opened, verified, fault, explanation, result, checked, stages } = found;
+  const steps = openingSteps(formatOf({ format: format ?? found.format, formats }));
+  const good = verified
+    ? "What it covers is as the key's holder sent it."
+    : "This format proves nothing about the sender.";
+  return {
+    verdict: verified ? "verified" : opened ? "opened" : "refused",
+    summary: fault ? `${fault.code}: ${fault.detail}` : good,
+    hints: explanation ? [explanation.words] : [],
+    facts: factsOf(found),
+    data: result ? plain(result.body) : undefined,
+    checked: checked ? allSigned(checked) : undefined,
+    stages: stageViews(stages.map((stage, index) => ({ stage, step: steps[index] }))),
+  };
+}

@@ -1,0 +1,33 @@
+/** The editor knows only line feeds. */
+export const withLineFeeds = (text: string): string => text.replace(/\r\n?/g, "\n");
+
+function mostCommon(ends: readonly string[]): string {
+  const count = (wanted: string): number => ends.filter((end) => end === wanted).length;
+  return ["\n", "\r\n", "\r"].reduce((best, end) => (count(end) > count(best) ? end : best));
+}
+
+/** Gives an edited text the line ends of the old one: a line that stayed keeps its own, a new one gets the usual. */
+export function withLineEndsOf(old: string, edited: string): string {
+  const oldLines = old.split(/\r\n?|\n/);
+  const ends = old.match(/\r\n?|\n/g) ?? [];
+  const usual = mostCommon(ends);
+  const lines = withLineFeeds(edited).split("\n");
+
+  let [head, tail] = [0, 0];
+  const most = Math.min(oldLines.length, lines.length);
+  while (head < most && lines[head] === oldLines[head]) head++;
+  while (tail < most - head && lines.at(-1 - tail) === oldLines.at(-1 - tail)) tail++;
+  // Between the first change and the last, a line is known by its text.
+  const between = new Map<string | undefined, (string | undefined)[]>();
+  for (let at = oldLines.length - tail - 1; at >= head; at--) {
+    const same = between.get(oldLines[at]) ?? [];
+    between.set(oldLines[at], same);
+    same.push(ends[at]);
+  }
+
+  const endOf = (line: string, at: number): string | undefined => {
+    if (at < head) return ends[at];
+    return at < lines.length - tail ? between.get(line)?.pop() : ends[at + oldLines.length - lines.length];
+  };
+  return lines.map((line, at) => (at === lines.length - 1 ? line : line + (endOf(line, at) ?? usual))).join("");
+}

@@ -1,0 +1,95 @@
+import { addHeader } from "../../cli/options.ts";
+import { compileWith, type PolicyOptions } from "../../cli/policy-file.ts";
+import { type Preview, preview } from "../../cli/preview.ts";
+import type { HeaderList, Stage } from "../../cli/snapshot.ts";
+import { UserError } from "../../cli/user-error.ts";
+import type { Route } from "../../policy/route.ts";
+import type { Input, Inspection, Previewed } from "../protocol.ts";
+import { stageViews, type TitledStage } from "./stages.ts";
+import { openingSteps, sealingSteps } from "./steps.ts";
+
+const TITLES: Record<string, string> = {
+  request: "The caller sends",
+  "origin request": "The origin gets",
+  "origin response": "The origin answers",
+  reply: "The origin answers",
+  failure: "waxseal answers instead",
+};
+
+function parseHeaders(typed: string): HeaderList {
+  const lines = typed.split("\n").filter((line) => line.trim());
+  return lines.flatMap((line) => {
+    try {
+      return addHeader(line.trim());
+    } catch {
+      throw new UserError(`${JSON.stringify(line)} is not a header. Write one a line, as "Name: value".`);
+    }
+  });
+}
+
+/** Pairs each stage with its step, and leaves out those in which this route does nothing. */
+function titled(stages: readonly Stage[], route: Route): TitledStage[] {
+  const opensRequest = route.requestFormat.steps.length > 0;
+  const changesRequest = opensRequest || route.rewrite || route.requestHeaders.size > 0;
+  const idle = [!opensRequest && "request", !changesRequest && "origin request"];
+  const opensAnswer = stages.some(({ name }) => name === "origin response");
+  const upcoming = {
+    request: () => openingSteps(route.requestFormat),
+    "origin response": () => openingSteps(route.originFormat),
+    reply: () => sealingSteps(route.format),
+    failure: () => sealingSteps(route.format),
+  };
+  let steps = upcoming.request();
+  return stages.flatMap((stage): TitledStage | [] => {
+    const { name } = stage;
+    if (name === "fields") return { stage, step: { kind: name, detail: "" } };
+    if (!Object.hasOwn(TITLES, name)) return { stage, step: steps.shift() };
+    steps = upcoming[name as keyof typeof upcoming]?.() ?? [];
+    return idle.includes(name) || (name === "reply" && opensAnswer) ? [] : { stage, title: TITLES[name] };
+  });
+}
+
+/** The response as `curl -i` would print it, if a public key is all that it takes to open it. */
+function inspectionOf({ response, throwaways, stages }: Preview, { format, written }: Route): Inspection | undefined {
+  const key = throwaways.find(({ role }) => role === "sign")?.publicKey ?? "";
+  const spec = written.findLast((settings) => settings.format !== undefined)?.format;
+  const needsSecret = format.steps.some(({ protects }) => protects === "encrypts") || (format.signs && !key);
+  if (format.steps.length === 0 || needsSecret || response.body.encoding !== "utf-8") return undefined;
+  const head = [`HTTP/1.1 ${response.status}`, ...response.headers.map(([name, value]) => `${name}: ${value}`)];
+  return {
+    response: `${head.join("\n")}\n\n${response.body.text}`,
+    format: typeof spec === "string" ? spec : JSON.stringify(spec),
+    key,
+    secret: "",
+    request: stages[0]?.target ?? "",
+  };
+}
+
+/** No secret is given to the preview, so every key in it is a throwaway, of which only a public half comes out. */
+export async function tryOut({ text, request, answer }: Input<"preview">, options: PolicyOptions): Promise<Previewed> {
+  const result = await preview(text, {
+    codeFormats: options.codeFormats,
+    request: `${request.method} ${request.target}`.trim(),
+    requestHeaders: parseHeaders(request.headers),
+    requestBody: request.body,
+    origin: answer.timesOut
+      ? { fails: "timeout" }
+      : { status: Number(answer.status), headers: parseHeaders(answer.headers), body: answer.body },
+  });
+  const { index, name, why, format, missed } = result.route;
+  const policy = compileWith(text, options);
+  const route = policy.routes[index ?? -1] ?? policy.defaults;
+  const sent = { stage: { name: "response", ...result.response }, title: "The caller gets" };
+  const throwaway = result.throwaways.length > 0 ? ["The keys are throwaways, made for this preview."] : [];
+  return {
+    route: { number: index === null ? undefined : index + 1, name, format: route.openapi ? "openapi" : format },
+    reasons: [
+      ...(index === null ? [] : [`Route ${index + 1} was chosen since ${why}.`]),
+      ...missed.map((other) => `Route ${other.index + 1} has this path too, but ${other.why}.`),
+    ],
+    notes: [...result.notes, ...throwaway],
+    fault: result.fault ?? undefined,
+    stages: stageViews([...titled(result.stages, route), sent]),
+    inspection: route.openapi ? undefined : inspectionOf(result, route),
+  };
+}

@@ -1,0 +1,72 @@
+import { diffPolicies, type Change as PartChange } from "../../cli/diff.ts";
+import { describeTarget, type KvTarget } from "../../cli/kv.ts";
+import { lint } from "../../cli/lint.ts";
+import { counted } from "../../cli/output.ts";
+import type { PolicyOptions } from "../../cli/policy-file.ts";
+import { findEntry, history, type Pushed, push, readStored, rollback } from "../../cli/publish.ts";
+import { UserError } from "../../cli/user-error.ts";
+import type { Change, Input, KvState } from "../protocol.ts";
+import { readDisk } from "./file.ts";
+
+type Target = KvTarget & PolicyOptions;
+
+function summarize({
+  kind,
+  section,
+  name,
+  route,
+  movedFrom,
+  settings,
+  affects,
+}: PartChange): Change["summary"][number] {
+  const details = settings.map(({ name, before, after }) =>
+    kind === "changed" ? `${name}: ${before ?? "unset"} → ${after ?? "unset"}` : `${name}: ${after ?? before}`,
+  );
+  if (movedFrom !== undefined) details.push(`from place ${movedFrom + 1} to ${(route ?? 0) + 1}`);
+  if (affects.length > 0)
+    details.push(`affects ${affects.length > 5 ? counted(affects.length, "route") : affects.join(", ")}`);
+  return { kind, name: section === "formats" ? `format ${name}` : name, details };
+}
+
+async function changeOf(before: string | null, after: string, target: Target): Promise<Change> {
+  const { identical, changes } = diffPolicies(before, after);
+  const { errors } = await lint(after, target);
+  const problems = errors.map(({ line, message }) => `Line ${line}: ${message}`);
+  return { before, after, same: identical, summary: changes.map(summarize), problems };
+}
+
+function assertWritten({ outcome, lint: { errors } }: Pushed): null {
+  if (outcome === "invalid") throw new UserError(`Nothing was written: the policy is invalid. ${errors[0]?.message}`);
+  if (outcome === "conflict")
+    throw new UserError("Nothing was written: KV has changed since this difference was shown. Look at it again.");
+  return null;
+}
+
+export async function kvState(path: string, target: Target): Promise<KvState> {
+  const stored = await readStored(target);
+  const entries = await history(target);
+  const { text, revision } = await readDisk(path);
+  return {
+    where: describeTarget(target),
+    revision,
+    change: await changeOf(stored, text, target),
+    history: entries.map(({ key, time }) => ({ id: key, time })),
+  };
+}
+
+/** Writes exactly what was confirmed, over exactly what was shown. */
+export async function pushFile(path: string, target: Target, { revision, stored }: Input<"push">): Promise<null> {
+  const disk = await readDisk(path);
+  if (disk.revision !== revision)
+    throw new UserError(`Nothing was written: ${path} has changed since this difference was shown. Look at it again.`);
+  return assertWritten(await push(target, disk.text, { codeFormats: target.codeFormats, expected: stored }));
+}
+
+/** What rolling back to an entry of the history would change. */
+export async function versionChange(target: Target, id: string): Promise<Change> {
+  const { key } = await findEntry(target, id);
+  return changeOf(await readStored(target), (await readStored(target, key)) ?? "", target);
+}
+
+export const rollBackTo = async (target: Target, { id, stored }: Input<"rollback">): Promise<null> =>
+  assertWritten(await rollback(target, id, { codeFormats: target.codeFormats, expected: stored }));

@@ -1,0 +1,21 @@
+import * as z from "zod/mini";
+import { BUILT_IN } from "../../format/built-in.ts";
+import { Formats } from "../../format/formats.ts";
+import { FILTER_NAMES, VARIABLE_NAMES } from "../../format/variables.ts";
+import { policySchema } from "../../policy/schema.ts";
+import type { JsonSchema, Vocabulary } from "../protocol.ts";
+import { sealingSteps } from "./steps.ts";
+
+export function vocabulary(codeFormats: readonly string[] = []): Vocabulary {
+  const builtIn = new Formats();
+  const stepsOf = (name: string): string[] => sealingSteps(builtIn.require(name)).map(({ kind }) => kind);
+  return {
+    schema: z.toJSONSchema(policySchema, { io: "input" }) as JsonSchema,
+    formats: [
+      ...codeFormats.map((name) => ({ name, steps: ["in code"] })),
+      ...Object.keys(BUILT_IN).map((name) => ({ name, steps: stepsOf(name) })),
+    ],
+    variables: VARIABLE_NAMES,
+    filters: FILTER_NAMES,
+  };
+}
