@@ -10,12 +10,12 @@ const READ_BYTES = 256 * 1024;
 export function streamOf(
   body: Body,
   source: Source,
-  done: (bytes: number, error?: unknown) => void,
+  done: (bytes: number, error?: unknown, cancelled?: boolean) => void,
 ): ReadableStream<Bytes> {
   let sent = 0;
   let open = true;
-  const close = (error?: unknown): void => {
-    if (open) done(sent, error);
+  const close = (error?: unknown, cancelled = false): void => {
+    if (open) done(sent, error, cancelled);
     open = false;
     source.cancel();
   };
@@ -42,7 +42,7 @@ export function streamOf(
           if (chunk) controller.enqueue(chunk);
           else controller.close();
         }),
-      cancel: () => close(),
+      cancel: () => close(undefined, true),
     },
     { highWaterMark: 0 },
   );
