@@ -3,7 +3,16 @@ import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { checkCommand } from "./commands/check.ts";
 import { devCommand } from "./commands/dev.ts";
+import { diffCommand } from "./commands/diff.ts";
+import { formatsCommand } from "./commands/formats.ts";
+import { historyCommand } from "./commands/history.ts";
+import { initCommand } from "./commands/init.ts";
 import { keygenCommand } from "./commands/keygen.ts";
+import { openCommand } from "./commands/open.ts";
+import { previewCommand } from "./commands/preview.ts";
+import { pullCommand } from "./commands/pull.ts";
+import { pushCommand } from "./commands/push.ts";
+import { rollbackCommand } from "./commands/rollback.ts";
 import { uiCommand } from "./commands/ui.ts";
 import { errorCode } from "./files.ts";
 import { examples } from "./options.ts";
@@ -26,9 +35,18 @@ const program = new Command("waxseal")
     )}\n\nExit codes: 0 success; 1 a finding (invalid, different, not verified); 2 a wrong call.`,
   );
 
-devCommand(program);
+initCommand(program);
 keygenCommand(program);
+devCommand(program);
 checkCommand(program);
+previewCommand(program);
+pushCommand(program);
+pullCommand(program);
+diffCommand(program);
+historyCommand(program);
+rollbackCommand(program);
+openCommand(program);
+formatsCommand(program);
 uiCommand(program);
 
 // A reader such as `head` may leave before the output ends.

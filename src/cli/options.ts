@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
 import { DEFAULT_POLICY_FILE } from "./policy-file.ts";
 import type { HeaderList } from "./snapshot.ts";
 
@@ -14,6 +15,9 @@ export const configOption = (): Option =>
   new Option("-c, --config <file>", "the wrangler configuration (default: the nearest)");
 
 export const envOption = (): Option => new Option("-e, --env <name>", "a wrangler environment");
+
+export const entryOption = (): Option =>
+  new Option("--entry <entry>", "a number or a time from waxseal history, in place of the stored policy");
 
 export const codeFormatsOption = (): Option =>
   new Option("--code-formats <names>", "formats that only the Worker's code defines, with commas between").argParser(
@@ -42,4 +46,9 @@ export function addHeader(line: string, earlier: HeaderList = []): HeaderList {
   const [, name, value = ""] = /^([^\s:]+)\s*:(.*)$/s.exec(line) ?? [];
   if (!name) throw new InvalidArgumentError('Write a header as "Name: value".');
   return [...earlier, [name, value.trim()]];
+}
+
+export function originUrl(text: string): string {
+  if (baseUrl(text)) return text;
+  throw new InvalidArgumentError(`It must be ${BASE_URL_RULE}.`);
 }

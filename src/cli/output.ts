@@ -17,7 +17,7 @@ function write(stream: NodeJS.WriteStream, text: string, style?: Style): void {
 }
 
 /** A line of the result. */
-export const say = (text = "", style?: Style): void => write(process.stdout, text, style);
+export const say = (text: string, style?: Style): void => write(process.stdout, text, style);
 
 /** A line about the work, which stays out of a pipe. */
 export const tell = (text: string, style?: Style): void => write(process.stderr, text, style);

@@ -23,8 +23,9 @@ export async function readPolicyFile(path: string = DEFAULT_POLICY_FILE): Promis
   return readText(path);
 }
 
+export const standIns = ({ codeFormats = [] }: PolicyOptions): Record<string, FormatInput> =>
+  Object.fromEntries(codeFormats.map((name) => [name, { seal: (body) => body, open: (body) => body }]));
+
 /** Compiles a policy as the Worker does. It throws a `PolicyError`. */
-export function compileWith(text: string, { codeFormats = [] }: PolicyOptions = {}): Policy {
-  const standIn = (name: string): [string, FormatInput] => [name, { seal: (body) => body, open: (body) => body }];
-  return compilePolicy(text, Object.fromEntries(codeFormats.map(standIn)));
-}
+export const compileWith = (text: string, options: PolicyOptions = {}): Policy =>
+  compilePolicy(text, standIns(options));

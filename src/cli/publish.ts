@@ -91,6 +91,10 @@ export async function findEntry(target: KvTarget, name: string): Promise<History
   throw new UserError(`${trouble} ${JSON.stringify(name)}. List them with: waxseal history`);
 }
 
+/** The key of the entry that is named, or else of the stored policy. */
+export const keyOfEntry = async (target: KvTarget, name: string | undefined): Promise<string> =>
+  name === undefined ? POLICY_KEY : (await findEntry(target, name)).key;
+
 /** Stores an entry of the history again: the one named, or the newest that differs from the stored policy. */
 export async function rollback(
   target: KvTarget,

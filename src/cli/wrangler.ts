@@ -18,11 +18,14 @@ export interface Project {
   env?: string | undefined;
 }
 
-export function findConfig(folder: string = process.cwd()): string | undefined {
-  const found = CONFIG_NAMES.map((name) => resolve(folder, name)).find((path) => existsSync(path));
+/** The first of these names that exists in the folder, or else in the nearest folder above it. */
+export function nearest(folder: string, names: readonly string[]): string | undefined {
+  const found = names.map((name) => resolve(folder, name)).find((path) => existsSync(path));
   const parent = resolve(folder, "..");
-  return found ?? (parent === resolve(folder) ? undefined : findConfig(parent));
+  return found ?? (parent === resolve(folder) ? undefined : nearest(parent, names));
 }
+
+export const findConfig = (): string | undefined => nearest(".", CONFIG_NAMES);
 
 /** The absolute path of the project's wrangler configuration. */
 export function configOf({ config }: Project): string {

@@ -3,15 +3,22 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Command, InvalidArgumentError } from "commander";
+import type { Command } from "commander";
 import { utf8 } from "../../bytes/bytes.ts";
 import { messageOf } from "../../fault.ts";
-import { BASE_URL_RULE, baseUrl } from "../../policy/settings.ts";
 import { POLICY_KEY } from "../../policy/store.ts";
 import { assertPortFree, type DevWorker, startWorker } from "../dev-worker.ts";
 import { type KvTarget, kvPut } from "../kv.ts";
 import { lint } from "../lint.ts";
-import { codeFormatsOption, configOption, envOption, examples, fileArgument, wholeNumber } from "../options.ts";
+import {
+  codeFormatsOption,
+  configOption,
+  envOption,
+  examples,
+  fileArgument,
+  originUrl,
+  wholeNumber,
+} from "../options.ts";
 import { counted, say, showFindings, spinning, tell } from "../output.ts";
 import { type PolicyOptions, readPolicyFile } from "../policy-file.ts";
 import { push } from "../publish.ts";
@@ -25,11 +32,6 @@ interface DevOptions extends KvTarget, PolicyOptions {
 }
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
-
-function originUrl(text: string): string {
-  if (baseUrl(text)) return text;
-  throw new InvalidArgumentError(`It must be ${BASE_URL_RULE}.`);
-}
 
 /** Asks the Worker how it is, and says what keeps it from serving. False if it has not taken the policy. */
 async function tookPolicy(url: string, signal: AbortSignal): Promise<boolean> {

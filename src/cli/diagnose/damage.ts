@@ -3,9 +3,11 @@ import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";
 import type { Step } from "../../format/step.ts";
 import { isEncode } from "../../format/steps/encode.ts";
+import { isSign } from "../../format/steps/sign.ts";
+import { isWrap } from "../../format/steps/wrap.ts";
 import type { HeaderList } from "../snapshot.ts";
 import { decodeAs, encodeAs, LEGACY_CHARSETS } from "./charsets.ts";
-import { type Guess, specOf, type Trial, withBody } from "./trial.ts";
+import { type Explanation, type Guess, specOf, type Trial, withBody } from "./trial.ts";
 
 /** A JSON string, or else a run of whitespace. */
 const STRING_OR_SPACE = /"[^"\\]*(?:\\.[^"\\]*)*"|\s+/gs;
@@ -38,34 +40,40 @@ function* printings(text: string): Generator<[how: string, json: string]> {
   yield ["as Python prints it", ascii.replace(STRING_OR_MARK, (token) => (token[0] === '"' ? token : `${token} `))];
 }
 
-function* ofSpaces(trial: Trial, undone: readonly Step[]): Generator<Guess> {
+const PLUS_TO_SPACE: Explanation = {
+  mistake: "plus-to-space",
+  words: "Each + of the Base64 was turned into a space, as URL-decoding or a form parser does.",
+};
+const DECODED_TWICE: Explanation = {
+  mistake: "url-decoded-twice",
+  words: "It is being URL-decoded twice, and the second time turns each + into a space. Decode it once.",
+};
+
+/** The trial with a repair made to the runs of Base64 in its body, or in one of its headers. */
+function* repaired(trial: Trial, repair: (run: string) => string): Generator<Trial> {
   const { received } = trial;
   const text = Buffer.from(received.body).toString("latin1");
-  const plus = (spaced: string): string => spaced.replace(SPACED_BASE64, (run) => run.replaceAll(" ", "+"));
-  const why = undone.some(({ options }) => options === "url")
-    ? ({
-        mistake: "url-decoded-twice",
-        words: "It had been URL-decoded already, and a second decoding turns each + into a space. Decode it once.",
-      } as const)
-    : ({
-        mistake: "plus-to-space",
-        words: "Each + of the Base64 was turned into a space, as URL-decoding or a form parser does.",
-      } as const);
-  // Data may hold long runs of words too, so each run is also tried alone, the last first.
-  const runs = [...text.matchAll(SPACED_BASE64)].filter(([run]) => run.includes(" ")).slice(-3);
-  const singly = runs.map(({ 0: run, index }) => text.slice(0, index) + plus(run) + text.slice(index + run.length));
-  for (const repaired of new Set([...singly.reverse(), plus(text), text.replaceAll(" ", "+")]))
-    if (repaired !== text) yield { ...why, trial: withBody(trial, new Uint8Array(Buffer.from(repaired, "latin1"))) };
+  // Data may hold long runs of words too, so the last few runs are also tried alone.
+  const runs = [...text.matchAll(SPACED_BASE64)].filter(([run]) => repair(run) !== run).slice(-3);
+  const singly = runs.map(({ 0: run, index }) => text.slice(0, index) + repair(run) + text.slice(index + run.length));
+  for (const body of new Set([...singly.reverse(), text.replace(SPACED_BASE64, repair), repair(text)]))
+    if (body !== text) yield withBody(trial, new Uint8Array(Buffer.from(body, "latin1")));
 
   for (const [index, [name, value]] of received.headers.entries()) {
     // A header loses the spaces at its start, so a + that stood there is gone.
-    for (const repaired of /^[A-Za-z\d+/ ]{40,}={0,2}$/.test(value)
-      ? [plus(value), `+${plus(value)}`]
-      : [plus(value)]) {
-      const headers: HeaderList = received.headers.with(index, [name, repaired]);
-      if (repaired !== value) yield { ...why, trial: { ...trial, received: { ...received, headers } } };
+    for (const start of /^[A-Za-z\d+/ ]{40,}={0,2}$/.test(value) ? ["", " "] : [""]) {
+      const header: HeaderList[number] = [name, (start + value).replace(SPACED_BASE64, repair)];
+      if (header[1] !== value)
+        yield { ...trial, received: { ...received, headers: received.headers.with(index, header) } };
     }
   }
+}
+
+function* ofSpaces(trial: Trial, outer: Step | undefined, undone: readonly Step[]): Generator<Guess> {
+  const inSignature = outer && isSign(outer) && outer.options.encoding?.includes("url");
+  const why = inSignature || undone.some(({ options }) => options === "url") ? DECODED_TWICE : PLUS_TO_SPACE;
+  const repair = (run: string): string => run.replace(/[ +]/g, inSignature ? "%2B" : "+");
+  for (const guess of repaired(trial, repair)) yield { ...why, trial: guess };
 }
 
 function* ofText(trial: Trial): Generator<Guess> {
@@ -111,7 +119,9 @@ export function* damage(trial: Trial, steps: readonly Step[], undone: readonly S
     const words = "It was URL-encoded twice, so it holds %25 in place of %. Encode it once.";
     yield { mistake: "url-encoded-twice", words, trial: withBody(trial, body) };
   }
-  if (outer && body) yield* damage({ ...withBody(trial, body), format: specOf(inner) }, inner, [...undone, outer]);
-  yield* ofSpaces(trial, undone);
+  // An envelope alone opens whatever was done to it, so it could bear out any guess.
+  if (outer && body && !inner.every(isWrap))
+    yield* damage({ ...withBody(trial, body), format: specOf(inner) }, inner, [...undone, outer]);
+  yield* ofSpaces(trial, outer, undone);
   if (!outer || !isEncode(outer)) yield* ofText(trial);
 }

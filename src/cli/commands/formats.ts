@@ -1,0 +1,47 @@
+import type { Command } from "commander";
+import { BUILT_IN } from "../../format/built-in.ts";
+import { quoted, suggestion } from "../../format/place.ts";
+import { examples, type JsonOption, jsonOption } from "../options.ts";
+import { say, sayJson } from "../output.ts";
+import { UserError } from "../user-error.ts";
+
+const SUMMARIES: Record<string, string> = {
+  raw: "Leaves the response as it is",
+  "status-data": 'Envelope {"status", "message", "code", "data"}',
+  "code-content": 'Envelope {"code", "msg", "message", "content"}, always HTTP 200',
+  "code-t-mes": 'Envelope {"code", "t", "mes"}',
+  "code-data": 'Envelope {"code", "message", "data"}',
+  "problem-details": "Failures as RFC 9457 problems",
+  "rsa-sign": "Adds timestamp and sign to a JSON object",
+  "rsa-json": "code-data, then rsa-sign",
+  "rsa-base64-url": "rsa-json, then Base64, then URL-encoding",
+  "alipay-v2": "Alipay's gateway response, signed over its first member",
+  "alipay-v3": "Alipay's v3 signature headers",
+  "wechatpay-v3": "WeChat Pay's v3 signature headers",
+  "jws-detached": "A detached JWS in X-JWS-Signature",
+  "http-signature": "An RFC 9421 signature and a Content-Digest",
+  "signed-request": "For requestFormat: signs the method, target, time, nonce and body",
+  base64: "Encodes as Base64",
+  base64url: "Encodes as URL-safe Base64, without padding",
+  hex: "Encodes as lower-case hex",
+  url: "Encodes as Java's URLEncoder does",
+};
+
+function formats(name: string | undefined, { json }: JsonOption): void {
+  const names = Object.keys(BUILT_IN);
+  if (name !== undefined && !names.includes(name))
+    throw new UserError(`There is no built-in format ${quoted(name)}. ${suggestion(name, names)}`);
+  if (name !== undefined) sayJson(BUILT_IN[name]);
+  else if (json) sayJson(BUILT_IN);
+  else for (const each of names) say(`${each.padEnd(17)}${SUMMARIES[each] ?? ""}`);
+}
+
+export function formatsCommand(program: Command): void {
+  program
+    .command("formats")
+    .description("list the built-in formats, or print one as policy data to copy and change")
+    .argument("[name]", "a built-in format")
+    .addOption(jsonOption())
+    .addHelpText("after", examples("waxseal formats", "waxseal formats alipay-v2"))
+    .action(formats);
+}

@@ -1,0 +1,118 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { type Diagnosis, diagnose } from "../diagnose.ts";
+import { fetchResponse } from "../fetch-response.ts";
+import { readBytes } from "../files.ts";
+import { isUrl } from "../key-file.ts";
+import { type OpenChoices, openSettings } from "../open-settings.ts";
+import {
+  addHeader,
+  codeFormatsOption,
+  configOption,
+  envOption,
+  examples,
+  type JsonOption,
+  jsonOption,
+} from "../options.ts";
+import { say, sayJson, tell } from "../output.ts";
+import { parseResponse } from "../received.ts";
+import { parseRequestLine } from "../request-line.ts";
+import { showBytes } from "../show-bytes.ts";
+import type { HeaderList } from "../snapshot.ts";
+import { FINDING, UserError } from "../user-error.ts";
+
+interface OpenOptions extends OpenChoices, JsonOption {
+  request?: string;
+  method?: string;
+  header?: HeaderList;
+  requestBody?: string;
+  at?: number;
+}
+
+/** Numbers up to this are seconds, and reach the year 5138. */
+const MOST_SECONDS = 1e11;
+
+function timeInMs(text: string): number {
+  if (/^\d{9,14}$/.test(text)) return Number(text) < MOST_SECONDS ? Number(text) * 1000 : Number(text);
+  // A time with no zone would mean something else on each machine.
+  if (/^\d{4}-\d\d-\d\d[T ].*(Z|[+-]\d\d:?\d\d)$|GMT$/.test(text) && Date.parse(text)) return Date.parse(text);
+  throw new InvalidArgumentError("It must be a Unix time, or a time with its zone, such as 2026-05-01T12:00:00Z.");
+}
+
+function show({ verified, format, result, fault, explanation, checked }: Diagnosis, keyNames: string[]): void {
+  if (result) {
+    const how = verified
+      ? `Verified as ${format} with ${keyNames.join(" or ")}`
+      : `Opened as ${format}, which has no signature`;
+    tell(
+      `${how}: status ${result.status}, code ${result.code}, ${JSON.stringify(result.message)}.`,
+      verified ? "green" : "yellow",
+    );
+    const { text, encoding } = result.body;
+    if (!result.isFile) say(text);
+    else if (process.stdout.isTTY) tell("The body is a file. Redirect the output to save it.");
+    else process.stdout.write(Buffer.from(text, encoding));
+    return;
+  }
+  tell(`Not verified as ${format}: ${fault?.detail}.`, "red");
+  if (explanation) tell(explanation.words, "bold");
+  if (checked) showBytes("checked", checked, { exact: true, print: tell });
+}
+
+async function open(source: string, options: OpenOptions): Promise<void> {
+  const { header, requestBody, method = requestBody === undefined ? "GET" : "POST" } = options;
+  const isLive = isUrl(source);
+  if (isLive ? options.request : options.method || requestBody)
+    throw new UserError("--method and --request-body go with a URL, and --request with a saved response.");
+  if (source === "-" && process.stdin.isTTY) throw new UserError("Name a file or a URL, or pipe a response in.");
+  const line = isLive ? `${method} ${source}` : options.request;
+  const facts = line === undefined ? undefined : parseRequestLine(line, header);
+
+  const { keyNames, ...settings } = await openSettings(options, facts, isLive);
+  const received =
+    facts && isLive
+      ? await fetchResponse(facts, requestBody === undefined ? undefined : await readBytes(requestBody))
+      : parseResponse(await readBytes(source));
+  const request = facts && new Request(facts.url, facts);
+  const diagnosis = await diagnose(received, { ...settings, request, now: options.at });
+  const { code, detail = "" } = diagnosis.fault ?? {};
+  if (code === "key_unavailable" && detail.startsWith("keys.") && !diagnosis.explanation) {
+    const option = detail.startsWith("keys.verify") ? "--key" : "--decrypt-key";
+    throw new UserError(`The key for ${option}${detail.slice(detail.indexOf(":"))}.`);
+  }
+  if (!diagnosis.opened) process.exitCode = FINDING;
+  if (options.json) sayJson({ ...diagnosis, keys: keyNames });
+  else show(diagnosis, keyNames);
+}
+
+export function openCommand(program: Command): void {
+  program
+    .command("open")
+    .description("decode and verify a response, and say why if that fails")
+    .argument("[source]", "a URL, or a file with a body or the output of curl -i; - is standard input", "-")
+    .option("-f, --format <format>", "names with commas between, or steps as JSON (default: the route's, or detected)")
+    .option(
+      "-k, --key <file>",
+      "the signer's key or a JWKS, or the URL of one (default: the Worker's JWKS, or .dev.vars)",
+      (path, earlier: string[] = []) => [...earlier, path],
+    )
+    .option("--decrypt-key <file>", "the AES key, or the private key for jwe")
+    .option("--request <request>", 'what a saved response answers, such as "POST https://api.example.com/pay"')
+    .option("-X, --method <method>", "the method for a URL")
+    .option("-H, --header <header>", "a header of the request", addHeader)
+    .option("--request-body <file>", "the body to send to a URL")
+    .option("--at <time>", "judge a signed time by this time, not by now", timeInMs)
+    .option("--policy <file>", "the policy with the routes and formats (default: policy.jsonc, if it is there)")
+    .addOption(configOption())
+    .addOption(envOption())
+    .addOption(codeFormatsOption())
+    .addOption(jsonOption())
+    .addHelpText(
+      "after",
+      examples(
+        "waxseal open http://127.0.0.1:8787/orders/7",
+        "curl -si https://api.example.com/orders/7 | waxseal open --format alipay-v3 --key public.pem",
+        "waxseal open saved.txt --key public.pem --at 2026-05-01T12:00:00Z",
+      ),
+    )
+    .action(open);
+}

@@ -1,0 +1,33 @@
+import type { Change, PolicyDiff } from "./diff.ts";
+import { type Style, say } from "./output.ts";
+
+const MARKS: Record<Change["kind"], [string, Style]> = {
+  added: ["+", "green"],
+  removed: ["-", "red"],
+  changed: ["~", "yellow"],
+  moved: ["~", "yellow"],
+};
+const MOST_NAMED = 8;
+
+function heading({ section, name, route, movedFrom }: Change): string {
+  if (section !== "routes") return section === "formats" ? `format ${name}` : name;
+  return `routes[${route}] ${name}${movedFrom === undefined ? "" : `, moved from routes[${movedFrom}]`}`;
+}
+
+/** `sides` names the two policies. */
+export function showDiff(
+  { identical, changes, unreadable }: PolicyDiff,
+  sides: Record<"before" | "after", string>,
+): void {
+  if (unreadable) say(`${sides[unreadable.side]} cannot be read, so it counts as empty (${unreadable.why})`, "yellow");
+  else if (!identical && changes.length === 0) say("No route changes: only comments or layout differ.");
+  for (const change of changes) {
+    const { kind, settings, affects } = change;
+    const [mark, style] = MARKS[kind];
+    say(`${mark} ${heading(change)}`, style);
+    for (const { name, before, after } of settings)
+      say(`    ${name}: ${kind === "changed" ? `${before ?? "(unset)"} → ${after ?? "(unset)"}` : (after ?? before)}`);
+    const more = affects.length > MOST_NAMED ? ` and ${affects.length - MOST_NAMED} more` : "";
+    if (affects.length > 0) say(`    applies to ${affects.slice(0, MOST_NAMED).join(", ")}${more}`, "dim");
+  }
+}
