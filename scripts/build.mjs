@@ -18,7 +18,7 @@ chmodSync("dist/cli/main.js", 0o755);
 
 const { policySchema } = await built("policy/schema.js");
 // Draft 7 is the newest that every editor supports in full.
-const schema = { title: "waxseal policy", ...toJSONSchema(policySchema, { target: "draft-7", reused: "ref" }) };
+const schema = { title: "waxseal policy", ...toJSONSchema(policySchema, { target: "draft-7" }) };
 writeFileSync("dist/policy.schema.json", `${JSON.stringify(schema, null, 2)}\n`);
 
 const { buildPage } = await built("ui/build.js");
