@@ -22,6 +22,8 @@ export interface Arrival {
   startedAt: number;
   env: Bindings;
   trace?: Trace | undefined;
+  /** Its log line and data point have been written. */
+  recorded?: boolean;
 }
 
 const changesSuccesses = ({ steps }: Format): boolean => steps.some((step) => !isWrap(step) || step.success);

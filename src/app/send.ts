@@ -2,7 +2,7 @@ import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
 import { sentStatus } from "../format/message.ts";
 import { hasNoContent } from "../format/status.ts";
-import { streamOf } from "../format/stream.ts";
+import { contentOf, streamOf } from "../format/stream.ts";
 import { acceptsCodings } from "../origin/codings.ts";
 import { canDecompress } from "../origin/decompress.ts";
 import { pipeOf } from "../origin/pipe.ts";
@@ -25,13 +25,12 @@ export const asFault = (error: unknown): Fault =>
 
 export type Labels = Pick<Outcome, "route" | "format" | "fault">;
 
-function record(
-  { request, facts, requestId, startedAt, env }: Arrival,
-  labels: Labels,
-  status: number,
-  bytes: number,
-): void {
-  report({ ...labels, requestId, method: facts.method, status, bytes, startedAt, left: request.signal.aborted }, env);
+/** Reports how a request ended, unless that has been done. */
+export function record(arrival: Arrival, ending: Labels & Pick<Outcome, "status" | "bytes" | "left">): void {
+  if (arrival.recorded) return;
+  arrival.recorded = true;
+  const { request, facts, requestId, startedAt, env } = arrival;
+  report({ ...ending, requestId, method: facts.method, startedAt, left: ending.left || request.signal.aborted }, env);
 }
 
 /**
@@ -58,8 +57,14 @@ export function send(message: Reply, arrival: Arrival, labels: Labels): Response
   const { headers, body, changed, upgrade } = message;
   const { source } = body;
   const init = { status: sentStatus(message), headers };
-  const done = (bytes: number, error?: unknown): void =>
-    record(arrival, error === undefined ? labels : { ...labels, fault: asFault(error) }, message.status, bytes);
+  const done = (bytes: number, error?: unknown, left?: boolean): void =>
+    record(arrival, {
+      ...labels,
+      fault: error === undefined ? labels.fault : asFault(error),
+      status: message.status,
+      bytes,
+      left,
+    });
 
   const untouched = untouchedStream(message, arrival.request);
   const isHead = arrival.facts.method === "HEAD";
@@ -81,7 +86,7 @@ export function send(message: Reply, arrival: Arrival, labels: Labels): Response
     const pipe = changed || source.length === undefined ? undefined : pipeOf(source.length);
     return new Response(pipe ? stream.pipeThrough(pipe) : stream, init);
   }
-  const response = new Response(untouched ?? body.start(), init);
+  const response = new Response(untouched ?? contentOf(body), init);
   done(untouched ? (declaredLength(headers) ?? 0) : sizeOf(body.held));
   return response;
 }

@@ -8,7 +8,10 @@ import { type Arrival, Exchange } from "./exchange.ts";
 import { ApiError } from "./reply.ts";
 import { fail, passesAround, respond } from "./respond.ts";
 import { replyOfError } from "./returned.ts";
-import { asFault } from "./send.ts";
+import { asFault, record } from "./send.ts";
+
+/** The status that nginx logs for a caller that left before any answer. */
+const CALLER_LEFT = 499;
 
 /** What an application adds to the policy. */
 export interface Application {
@@ -61,12 +64,23 @@ async function mapError(error: unknown, { onError }: Application): Promise<unkno
 /** The way through: route, open the request, handler or origin, fields, format. A failure joins the same way. */
 export async function serve(arrival: Arrival, policy: Policy, application: Application = {}): Promise<Response> {
   const exchange = new Exchange(arrival, policy);
+  const { signal } = arrival.request;
+  // The runtime drops a request whose caller has left, so this is the last chance to count it.
+  const left = (): void =>
+    record(arrival, { route: exchange.route.name, format: exchange.format.name, status: CALLER_LEFT, bytes: 0 });
+  signal.addEventListener("abort", left);
   let reply: Reply | undefined;
   try {
     reply = (await application.handle?.(exchange)) ?? (await askOrigin(exchange, application));
     return await respond(reply, exchange);
   } catch (thrown) {
     const error = await mapError(thrown, application);
-    return fail(error instanceof ApiError ? replyOfError(error) : asFault(error), exchange, reply ?? exchange.answered);
+    return await fail(
+      error instanceof ApiError ? replyOfError(error) : asFault(error),
+      exchange,
+      reply ?? exchange.answered,
+    );
+  } finally {
+    signal.removeEventListener("abort", left);
   }
 }

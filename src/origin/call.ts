@@ -11,7 +11,7 @@ import { assertNoLoop, markHop } from "./loop.ts";
 import { type Reply, replyOf } from "./reply.ts";
 import { originHeaders } from "./request-headers.ts";
 import { rewrittenTarget } from "./rewrite.ts";
-import { watchedUpload } from "./upload.ts";
+import { type UploadWatcher, watchedUpload } from "./upload.ts";
 
 export interface Call {
   /** The request as it is to go on: opened, where the route opens it. */
@@ -46,14 +46,14 @@ async function outgoing(call: Call): Promise<{ url: string; headers: Headers }> 
   return { url: `${base ? base.origin + prefixOf(base) : url.origin}${target}`, headers };
 }
 
-function requestOf(call: Call, url: string, init: RequestInit & { headers: Headers }, moved: () => void): Request {
+function requestOf(call: Call, url: string, init: RequestInit & { headers: Headers }, watcher: UploadWatcher): Request {
   const { request, arrived, method, match, destination } = call;
   if (!request.body || match.isPreflight || method !== request.method) {
     init.headers.delete("content-length");
     return new Request(url, { ...init, method });
   }
   const isUpload = destination.isRemote && request.body === arrived.body && method !== "GET" && method !== "HEAD";
-  const body = isUpload && watchedUpload(request, moved);
+  const body = isUpload && watchedUpload(request, watcher);
   // workerd lets a GET have a body only where both come from another Request, and the method is not named again.
   return body ? new Request(url, { ...init, method, body }) : new Request(new Request(url, request), init);
 }
@@ -90,7 +90,9 @@ export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () =
   let response: Response;
   try {
     const init = { headers, redirect: "manual", signal: controller.signal } as const;
-    response = await headersInTime(timeoutMs, async (moved) => destination.send(requestOf(call, url, init, moved)));
+    response = await headersInTime(timeoutMs, async (moved) =>
+      destination.send(requestOf(call, url, init, { moved, cutOff: abort })),
+    );
     assertNoLoop(response.headers);
     if (response.status > 599 || (response.status < 200 && response.status !== 101))
       throw new Fault("origin_unreachable", `the status ${response.status} cannot be passed on`);

@@ -4,22 +4,34 @@ import { declaredLength } from "./reply.ts";
 
 const READ_BYTES = 64 * 1024;
 
-/** A request's body as it comes, with a call of `moved` for each part that the origin takes. */
-export function watchedUpload({ body, headers }: Request, moved: () => void): ReadableStream<Bytes> | undefined {
-  const pipe = body && pipeOf(declaredLength(headers));
+export interface UploadWatcher {
+  /** The origin has taken one more part. */
+  moved(): void;
+  /** Must abort the request: where its body merely fails, workerd ends a chunked upload as if it were whole. */
+  cutOff(): void;
+}
+
+/** A request's body as it comes, watched. */
+export function watchedUpload({ body, headers }: Request, watcher: UploadWatcher): ReadableStream<Bytes> | undefined {
+  const length = declaredLength(headers);
+  const pipe = body && pipeOf(length);
   if (!pipe) return undefined;
   const writer = pipe.writable.getWriter();
   const pump = async (): Promise<void> => {
     const reader = body.getReader({ mode: "byob" });
-    let part = await reader.read(new Uint8Array(Math.min(declaredLength(headers) || READ_BYTES, READ_BYTES)));
-    while (!part.done) {
+    const read = (buffer: ArrayBuffer): Promise<ReadableStreamReadResult<Bytes>> =>
+      reader.read(new Uint8Array(buffer)).catch((error) => {
+        watcher.cutOff();
+        throw error;
+      });
+    let part = await read(new ArrayBuffer(Math.min(length || READ_BYTES, READ_BYTES)));
+    for (; !part.done; part = await read(part.value.buffer)) {
       await writer.write(part.value.slice());
-      moved();
-      part = await reader.read(new Uint8Array(part.value.buffer));
+      watcher.moved();
     }
     await writer.close();
   };
-  // An upload that is cut off must look cut off to the origin too.
+  // A write fails once the origin has stopped reading, and its answer says why.
   pump().catch((error) => writer.abort(error).catch(() => {}));
   return pipe.readable;
 }
