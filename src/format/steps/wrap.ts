@@ -76,14 +76,17 @@ async function seal(step: WrapStep, codeTypes: Set<string>, message: Message, { 
   else if (httpStatus === 200) message.status = 200;
 }
 
-function isSuccess({ success, options }: WrapStep, reading: Reading): boolean {
+function isSuccess({ success, options }: WrapStep, reading: Reading, status: number): boolean {
   if (!success || !reading.literals) return false;
   if (!variablesOf(success).some(({ name }) => name === "code")) return reading.shaped || hasLiterals(success);
   const text = reading.values.get("code");
   if (text === undefined) return false;
   const listed = statusesOf(options.codes ?? {}, text);
-  if (options.successCodes?.some((each) => `${each}` === text) || listed.some((status) => status < 300)) return true;
-  return text === "200" && listed.length === 0;
+  if (options.successCodes?.some((each) => `${each}` === text) || listed.some((each) => each < 300)) return true;
+  // Where the table has another code for this success, 200 may well be an error's number.
+  const { codes, httpStatus } = options;
+  const instead = (httpStatus === 200 ? undefined : codes?.[status]?.code) ?? codes?.["2xx"]?.code;
+  return text === "200" && listed.length === 0 && instead === undefined;
 }
 
 function failureStatus({ options }: WrapStep, text = ""): number {
@@ -115,9 +118,13 @@ async function open(step: WrapStep, message: Message, run: Run): Promise<void> {
   if (!shaped && (isFile || !expected)) return;
   if (!shaped) throw new Fault("bad_request", "no envelope: the body lacks the template's members, or repeats one");
 
-  const succeeded = !failed && asSuccess && isSuccess(step, asSuccess);
+  const succeeded = !failed && asSuccess && isSuccess(step, asSuccess, message.status);
   const { values, numbers, body = utf8("null") } = succeeded ? asSuccess : shaped;
-  if (run.signer) checkTimes(values, [...values.keys()], toleranceOf(run.signer), run.context);
+  if (run.signer) {
+    const template = (succeeded || shaped === asSuccess ? step.success : step.failure) as JsonTemplate;
+    const signed = variablesOf(template).map(({ name }) => name);
+    checkTimes(values, signed, toleranceOf(run.signer), run.context);
+  }
   // Where the success template has a literal, only the other one can tell a failure's code and message.
   const told = (name: string): string | undefined =>
     values.get(name) ?? (succeeded ? undefined : asFailure?.values.get(name));
