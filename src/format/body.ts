@@ -5,6 +5,9 @@ import { Fault } from "../fault.ts";
 /** Nothing is sent until a body has ended or this much of it has been read, so an early fault is a clean failure. */
 export const HOLD_BYTES = 1024 * 1024;
 
+/** Up to here, joining a body's chunks costs less than setting up a stream or an incremental signature. */
+export const MOST_JOINED_BYTES = 64 * 1024;
+
 /** Where a body's bytes come from. */
 export interface Source {
   /** The next bytes, `most` at most. Undefined at the end. Once it has thrown, it throws again. */

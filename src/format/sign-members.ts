@@ -1,4 +1,4 @@
-import { type Bytes, concat, utf8 } from "../bytes/bytes.ts";
+import { type Bytes, concat, sizeOf, utf8 } from "../bytes/bytes.ts";
 import type { AnyTransformer, Transformer } from "../bytes/transformer.ts";
 import { Fault, isFault } from "../fault.ts";
 import { OPEN_OBJECT } from "../json/items.ts";
@@ -6,7 +6,7 @@ import { innerMembers, listMembers } from "../json/members.ts";
 import { ALGORITHMS, type Signer } from "../keys/algorithms.ts";
 import type { Key } from "../keys/import.ts";
 import { signBytes } from "../keys/signature.ts";
-import { Body } from "./body.ts";
+import { Body, MOST_JOINED_BYTES } from "./body.ts";
 import { repeatsName } from "./json-object.ts";
 import { compileJson, type ObjectTemplate, renderJson, type TemplateMember, variablesOf } from "./json-template.ts";
 import { isJson, JSON_TYPE, typeOf } from "./media.ts";
@@ -148,7 +148,10 @@ export function signInMembers(signing: Signing, holder: object, parent: Place): 
       "json",
       message.kind === "json" && isJson(typeOf(message.headers)) ? undefined : JSON_TYPE,
     );
-    message.body = await body.through(appending(known, scope, signerFor(signing, scope, keys[0] as Key, !body.ended)));
+    // WebCrypto needs the chunks joined, and then copies them again. A trace, though, wants to see them joined.
+    const isLarge = streams && !context.trace && sizeOf(body.held) > MOST_JOINED_BYTES;
+    const signer = signerFor(signing, scope, keys[0] as Key, isLarge || !body.ended);
+    message.body = await body.through(appending(known, scope, signer));
   }
 
   async function open(message: Message, run: Run): Promise<void> {

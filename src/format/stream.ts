@@ -1,10 +1,24 @@
-import type { Bytes } from "../bytes/bytes.ts";
-import type { Body, Source } from "./body.ts";
+import { type Bytes, sizeOf } from "../bytes/bytes.ts";
+import { type Body, MOST_JOINED_BYTES, type Source } from "./body.ts";
 
 const READ_BYTES = 256 * 1024;
 
+/** A body that has ended, as a Response takes it. Joined, a large one would be copied twice. */
+export function contentOf(body: Body): Bytes | ReadableStream<Bytes> {
+  const expectedLength = sizeOf(body.held);
+  if (expectedLength <= MOST_JOINED_BYTES) return body.start();
+  return new ReadableStream<Bytes>({
+    // workerd sends this as the Content-Length.
+    expectedLength,
+    start(controller) {
+      for (const chunk of body.held) if (chunk.length > 0) controller.enqueue(chunk);
+      controller.close();
+    },
+  } as UnderlyingDefaultSource<Bytes>);
+}
+
 /**
- * Sends a body that goes on past the hold: its transformers, fused into one TransformStream. A fault errors
+ * Sends a body that goes on past the hold: one stream, which runs all its transformers on each read. A fault errors
  * the stream before any transformer ends, so an envelope is never closed or signed. `done` is called once.
  */
 export function streamOf(
@@ -19,42 +33,33 @@ export function streamOf(
     open = false;
     source.cancel();
   };
-  const guarded = async (work: () => Promise<void> | void): Promise<void> => {
-    try {
-      await work();
-    } catch (error) {
-      close(error);
-      throw new Error("The response ended early.");
-    }
-  };
-  const send = (chunks: readonly Bytes[], to: TransformStreamDefaultController<Bytes>): void => {
+  const send = (chunks: readonly Bytes[], to: ReadableStreamDefaultController<Bytes>): void => {
     for (const chunk of chunks) {
       sent += chunk.length;
       if (chunk.length > 0) to.enqueue(chunk);
     }
   };
 
-  const rest = new ReadableStream<Bytes>(
-    {
-      pull: (controller) =>
-        guarded(async () => {
-          const chunk = await source.read(READ_BYTES);
-          if (chunk) controller.enqueue(chunk);
-          else controller.close();
-        }),
-      cancel: () => close(undefined, true),
-    },
+  async function pull(to: ReadableStreamDefaultController<Bytes>): Promise<void> {
+    try {
+      // A pull that sends nothing is not called again, and a filter may leave nothing of a chunk.
+      for (const before = sent; sent === before; ) {
+        const chunk = await source.read(READ_BYTES);
+        // After a cancellation the source looks ended, though the body is not whole.
+        if (!open) return;
+        send(chunk ? body.pass(chunk) : await body.finish(), to);
+        if (chunk) continue;
+        to.close();
+        return close();
+      }
+    } catch (error) {
+      close(error);
+      throw new Error("The response ended early.");
+    }
+  }
+
+  return new ReadableStream<Bytes>(
+    { start: (to) => send(body.held, to), pull, cancel: () => close(undefined, true) },
     { highWaterMark: 0 },
-  );
-  return rest.pipeThrough(
-    new TransformStream<Bytes, Bytes>({
-      start: (to) => send(body.held, to),
-      transform: (chunk, to) => guarded(() => send(body.pass(chunk), to)),
-      flush: (to) =>
-        guarded(async () => {
-          send(await body.finish(), to);
-          close();
-        }),
-    }),
   );
 }

@@ -19,7 +19,7 @@ function bodyOf({ body, headers, url }: Response, options: StreamOptions): Body 
   if (!body) return Body.of();
   const coding = headers.get("content-encoding");
   const length = coding ? undefined : declaredLength(headers);
-  const source = new StreamSource(body as ReadableStream<Bytes>, { ...options, length });
+  const source = new StreamSource(body as ReadableStream<Bytes>, { ...options, length, framed: url !== "" });
   // fetch undoes exactly these two spellings, and leaves the header in place.
   const undone = coding === "br" || (coding === "gzip" && url !== "");
   return Body.from(!coding || undone ? source : decompressed(source, coding, coding !== "gzip"));

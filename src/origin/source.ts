@@ -3,21 +3,28 @@ import { Fault, isFault, messageOf } from "../fault.ts";
 import type { Source } from "../format/body.ts";
 
 const READ_BYTES = 256 * 1024;
+const MOST_SPARE_BUFFERS = 8;
 
-/** Rejects with `origin_timeout` if the work takes too long. */
-export async function inTime<T>(work: Promise<T>, timeoutMs: number, awaited: string): Promise<T> {
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  const late = new Promise<never>((_, reject) => {
-    timer = setTimeout(
-      () => reject(new Fault("origin_timeout", `no ${awaited} within timeoutMs, ${timeoutMs}`)),
+/** Buffers that no read is using. What a read brings is copied out at once, so nothing else ever sees them. */
+const spare: ArrayBuffer[] = [];
+
+function inTime<T>(reading: Promise<T>, timeoutMs: number): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(
+      () => reject(new Fault("origin_timeout", `no more of the body within timeoutMs, ${timeoutMs}`)),
       timeoutMs,
     );
+    reading.then(
+      (result) => {
+        clearTimeout(timer);
+        resolve(result);
+      },
+      (error: unknown) => {
+        clearTimeout(timer);
+        reject(error);
+      },
+    );
   });
-  try {
-    return await Promise.race([work, late]);
-  } finally {
-    clearTimeout(timer);
-  }
 }
 
 /** Gives chunks of any size in pieces of the size asked for, and remembers a fault. */
@@ -48,6 +55,8 @@ export interface StreamOptions {
   timeoutMs: number;
   /** How many bytes the stream has, where that is known. */
   length?: number | undefined;
+  /** HTTP itself ends the stream at `length`, so no read has to find that out. */
+  framed?: boolean;
   /** Ends the request that the stream answers. */
   abort?: (() => void) | undefined;
 }
@@ -58,7 +67,8 @@ export class StreamSource extends ChunkSource {
   readonly #stream: ReadableStream<Bytes>;
   readonly #options: StreamOptions;
   #reader: ReadableStreamBYOBReader | ReadableStreamDefaultReader<Bytes> | undefined;
-  #buffer: ArrayBuffer | undefined;
+  #bringsBuffer = false;
+  #received = 0;
   #over = false;
 
   constructor(stream: ReadableStream<Bytes>, options: StreamOptions) {
@@ -75,29 +85,34 @@ export class StreamSource extends ChunkSource {
   #open(): ReadableStreamBYOBReader | ReadableStreamDefaultReader<Bytes> {
     try {
       const reader = this.#stream.getReader({ mode: "byob" });
-      this.#buffer = new ArrayBuffer(Math.min((this.length ?? READ_BYTES) + 1, READ_BYTES));
+      this.#bringsBuffer = true;
       return reader;
     } catch {
       return this.#stream.getReader();
     }
   }
 
-  protected async next(): Promise<Bytes | undefined> {
+  #read(): Promise<ReadableStreamReadResult<Bytes>> {
     this.#reader ??= this.#open();
-    const reading = this.#buffer
-      ? (this.#reader as ReadableStreamBYOBReader).read(new Uint8Array(this.#buffer))
-      : (this.#reader as ReadableStreamDefaultReader<Bytes>).read();
-    const { done, value } = await inTime<ReadableStreamReadResult<Bytes>>(
-      reading,
-      this.#options.timeoutMs,
-      "more of the body",
-    );
-    this.#over ||= done;
-    if (done) return undefined;
-    if (!(value instanceof Uint8Array)) throw new TypeError("a chunk is not bytes");
-    if (!this.#buffer) return value;
-    this.#buffer = value.buffer;
-    return value.slice();
+    if (!this.#bringsBuffer) return (this.#reader as ReadableStreamDefaultReader<Bytes>).read();
+    // workerd allocates as much again as it is offered, so a short body is offered no more than it needs.
+    const left = (this.length ?? -1) - this.#received;
+    const size = left >= 0 ? Math.min(left + 1, READ_BYTES) : READ_BYTES;
+    const buffer = spare.pop() ?? new ArrayBuffer(READ_BYTES);
+    return (this.#reader as ReadableStreamBYOBReader).read(new Uint8Array(buffer, 0, size));
+  }
+
+  // One read at a time, and not `readAtLeast`: each part that arrives starts the wait anew.
+  protected async next(): Promise<Bytes | undefined> {
+    if (this.#over) return undefined;
+    const { done, value } = await inTime(this.#read(), this.#options.timeoutMs);
+    if (!done && !(value instanceof Uint8Array)) throw new TypeError("a chunk is not bytes");
+    const chunk = done ? undefined : this.#bringsBuffer ? value.slice() : value;
+    if (this.#bringsBuffer && value?.buffer.byteLength === READ_BYTES && spare.length < MOST_SPARE_BUFFERS)
+      spare.push(value.buffer);
+    this.#received += chunk?.length ?? 0;
+    this.#over ||= done || (this.#options.framed === true && this.#received === this.length);
+    return chunk;
   }
 
   cancel(): void {
