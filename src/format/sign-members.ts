@@ -1,12 +1,13 @@
 import { type Bytes, concat, sizeOf, utf8 } from "../bytes/bytes.ts";
 import type { AnyTransformer, Transformer } from "../bytes/transformer.ts";
-import { Fault, isFault } from "../fault.ts";
+import { Fault } from "../fault.ts";
 import { OPEN_OBJECT } from "../json/items.ts";
 import { innerMembers, listMembers } from "../json/members.ts";
 import { ALGORITHMS, type Signer } from "../keys/algorithms.ts";
 import type { Key } from "../keys/import.ts";
 import { signBytes } from "../keys/signature.ts";
 import { Body, MOST_JOINED_BYTES } from "./body.ts";
+import type { Context } from "./context.ts";
 import { repeatsName } from "./json-object.ts";
 import { compileJson, type ObjectTemplate, renderJson, type TemplateMember, variablesOf } from "./json-template.ts";
 import { isJson, JSON_TYPE, typeOf } from "./media.ts";
@@ -60,6 +61,14 @@ function signerFor({ algorithm, over }: Signing, scope: Scope, key: Key, streami
     update: (chunk) => void chunks.push(chunk),
     finish: () => signBytes(algorithm, key, over.bytes(scope, chunks, over.readsMembers ? concat(chunks) : undefined)),
   };
+}
+
+/** The label is not signed, and senders often call UTF-8 ISO-8859-1. So it counts only where the bytes are not UTF-8. */
+async function signedJson(message: Message, context: Context): Promise<Bytes> {
+  await message.body.whole(context.maxBufferBytes);
+  if (message.body.empty) throw new Fault("bad_signature", "the body is empty, so it carries no signature");
+  const asUtf8 = { ...message, headers: new Headers({ "content-type": JSON_TYPE }) };
+  return wholeJson(asUtf8, context).catch(() => wholeJson(message, context));
 }
 
 /** The object as it was signed: the received bytes, with the signature's member and one comma cut out. */
@@ -155,10 +164,7 @@ export function signInMembers(signing: Signing, holder: object, parent: Place): 
   }
 
   async function open(message: Message, run: Run): Promise<void> {
-    const object = await wholeJson(message, run.context).catch((error: unknown) => {
-      const unsigned = isFault(error, "invalid_json") && message.body.empty;
-      throw unsigned ? new Fault("bad_signature", "the body is empty, so it carries no signature") : error;
-    });
+    const object = await signedJson(message, run.context);
     const body = withoutSignature(object, names, last.map(nameOf).join());
     await verify(signing, { values: readTemplate(template, object).values, sent, body, object: body }, message, run);
     replaceBody(message, Body.of(over.covered(body, names)), "json", JSON_TYPE);
