@@ -105,7 +105,7 @@ export async function respond(reply: Reply, exchange: Exchange): Promise<Respons
     await rewriteDocument(reply, exchange.context(), policy, bases);
     return finish(reply, exchange);
   }
-  if (route.fields) await applyFields(route.fields, reply, exchange.context());
+  if (route.fields) await applyFields(route.fields, reply, exchange.context(), route.originFormat);
   return inFormat(reply, exchange);
 }
 

@@ -1,17 +1,30 @@
+import { textOf } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
 import type { Fields } from "../json/fields.ts";
 import { isSpace, OPEN_ARRAY, OPEN_OBJECT } from "../json/items.ts";
 import type { Body } from "./body.ts";
 import type { Context } from "./context.ts";
+import type { Format } from "./formats.ts";
 import { charsetOf, isAttachment, isJsonLines, mayBeData, typeOf } from "./media.ts";
 import { becomeProblem, type Message, replaceBody } from "./message.ts";
 import { hasNoContent, isFailure } from "./status.ts";
+import { isEncode } from "./steps/encode.ts";
 import { readData, utf8Body } from "./value.ts";
 
 /** Stray byte-order marks, and the zeros of unmarked UTF-16, must not make JSON pass for harmless text. */
-const isPadding = (byte: number): boolean => isSpace(byte) || [0x00, 0xef, 0xbb, 0xbf].includes(byte);
+const isPadding = (byte: number): boolean => isSpace(byte) || [0x00, 0xef, 0xbb, 0xbf, 0xfe, 0xff].includes(byte);
 
-async function filter(fields: Fields, message: Message, context: Context): Promise<void> {
+/** An object's first name, as JSONP, a guard such as `)]}'` or a PHP warning leaves it in the middle of text. */
+const OBJECT_INSIDE = /\{\s*"[^"]*"\s*:/;
+
+/** Whether what is held of a text may be JSON that could not be read. */
+function hidesJson(text: Body): boolean {
+  const first = text.firstByte(isPadding);
+  if (first === undefined) return !text.ended;
+  return first === OPEN_OBJECT || first === OPEN_ARRAY || OBJECT_INSIDE.test(textOf(text.start()));
+}
+
+async function filter(fields: Fields, message: Message, context: Context, encoded: boolean): Promise<void> {
   const { headers, kind, status } = message;
   const success = !isFailure(status);
   const type = typeOf(headers);
@@ -33,15 +46,28 @@ async function filter(fields: Fields, message: Message, context: Context): Promi
     throw new Fault("unsupported_body", "fields apply only to JSON, and this is a file of another type");
   }
   if (value.kind === "json") return replace(value.body, attached ? "file" : "json");
-  if (value.kind === "text" && [OPEN_OBJECT, OPEN_ARRAY].includes(value.body.firstByte(isPadding) ?? 0)) {
-    throw new Fault("invalid_json", "the body starts as JSON but cannot be read, so fields cannot apply");
+  if (value.kind !== "text") return;
+  // Text goes on in its own bytes, which a wrong charset may have disguised.
+  if (hidesJson(value.body) || hidesJson(message.body)) {
+    throw new Fault("invalid_json", "the body holds JSON that cannot be read, so fields cannot apply");
+  }
+  if (encoded && !message.changed) {
+    throw new Fault("unsupported_body", "the text did not open in originFormat, so fields cannot see inside it");
   }
 }
 
-/** Applies field rules. What they cannot read does not go on: a success fails, and a failure loses its body. */
-export async function applyFields(fields: Fields, message: Message, context: Context): Promise<void> {
+/**
+ * Applies field rules to a body that came in `originFormat`. What they cannot read does not go on: a success fails,
+ * and a failure loses its body.
+ */
+export async function applyFields(
+  fields: Fields,
+  message: Message,
+  context: Context,
+  originFormat: Format,
+): Promise<void> {
   try {
-    await filter(fields, message, context);
+    await filter(fields, message, context, originFormat.steps.some(isEncode));
   } catch (error) {
     if (!isFailure(message.status) || !isFault(error)) throw error;
     becomeProblem(message);

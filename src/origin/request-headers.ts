@@ -46,7 +46,8 @@ export async function originHeaders(
   headers.set("x-forwarded-host", request.url.host);
   headers.set("x-forwarded-proto", request.url.protocol.slice(0, -1));
   headers.set("x-request-id", requestId);
-  if (route.fields || route.openapi) headers.set("accept", "application/json");
+  if (route.openapi) headers.set("accept", "application/json, application/vnd.oai.openapi+json");
+  else if (route.fields) headers.set("accept", "application/json");
 
   for (const { name, value } of route.requestHeaders.values()) {
     setOrRemove(
