@@ -5,8 +5,7 @@ import { entriesOf, isNode, mapValues, type Node, nodeOf, without } from "./json
 /** A shared part is written out at each place that holds it, so the result can be far larger than its memory. */
 const MOST_CHARACTERS = 16 * 1024 * 1024;
 const SWAGGER_SECTIONS = ["definitions", "responses", "parameters"];
-const COMPONENT = /^#\/(components\/[^/]+|definitions|responses|parameters)\/[^/]+/;
-const ORIGINALS = "#/components/x-originals/";
+const COMPONENT = /^#\/(components\/[^/]+|definitions|responses|parameters|x-originals)\/[^/]+/;
 
 /** Called with each place that holds a reference. */
 type Visit = (holder: Node, name: string) => void;
@@ -72,9 +71,7 @@ export function withComponents(doc: Document, rewritten: Node): Node {
     const original = typeof ref === "string" && ref.startsWith("#/paths/") ? pointedAt(source, ref) : undefined;
     // Bundlers point into the first operation that used a schema, where there now is an envelope.
     if (original !== undefined && original !== pointedAt(rewritten, ref)) {
-      const wanted = /\/schema(\/|$)/.test(ref)
-        ? doc.schemaLike(ref)
-        : `${isSwagger ? "#/responses/" : ORIGINALS}original`;
+      const wanted = /\/schema(\/|$)/.test(ref) ? doc.schemaLike(ref) : `${prefix}x-originals/part`;
       if (!moved.has(ref)) moved.set(ref, doc.reserve(wanted));
       node[name] = moved.get(ref);
       doc.added.set(node[name] as string, original);

@@ -1,6 +1,6 @@
 import { Fault } from "../fault.ts";
 import { decodeLeniently } from "../policy/path.ts";
-import { entriesOf, isNode, listOf, type Node, nodeOf, own } from "./json.ts";
+import { entriesOf, isNode, listOf, type Node, nodeOf, own, textIn } from "./json.ts";
 
 /** Shared and recursive schemas can multiply, so work is counted: a step is about one schema visited or made. */
 const MOST_STEPS = 500_000;
@@ -106,7 +106,7 @@ export class Document {
   /** The schema for each value of a discriminator, with those that go by their name alone spelled out. */
   mappingOf(schema: Node): Node {
     const given = entriesOf(nodeOf(schema.discriminator).mapping ?? schema["x-discriminator-mapping"]).map(
-      ([value, to]) => [value, /[#/]/.test(`${to}`) ? to : this.schemas + to],
+      ([value, to]) => [value, /[#/]/.test(textIn(to)) ? to : this.schemas + textIn(to)],
     );
     const taken = new Set(given.map(([, ref]) => ref));
     const family = new Set(this.#heirs.get(schema));

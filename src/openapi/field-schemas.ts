@@ -3,7 +3,19 @@ import { either, nullSchema, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { filteredItems, filteredMembers } from "./field-containers.ts";
 import { filteredValue } from "./field-values.ts";
-import { exampleValue, ifAny, isNode, listOf, mapValues, type Node, nodeOf, print, same, without } from "./json.ts";
+import {
+  exampleValue,
+  ifAny,
+  isNode,
+  listOf,
+  mapValues,
+  type Node,
+  nodeOf,
+  print,
+  same,
+  textIn,
+  without,
+} from "./json.ts";
 import { ANY, ARRAY, CONTAINER, IDENTITY, NULL, OBJECT, STRING, typesOf } from "./shape.ts";
 import { Variants } from "./variants.ts";
 
@@ -55,7 +67,7 @@ export class FieldSchemas {
     const { doc, fields } = this;
     if (place.mask) return this.#masked(schema, place);
     const idle = place.untouched && !(this.recases || fields.dropNulls || fields.quoteBigIntegers);
-    if (idle || !isNode(schema)) return schema;
+    if (idle || !isNode(schema) || !ifAny(schema)) return schema;
     doc.spend();
     // What another file holds is not known, so nothing can be promised of it.
     if (schema.$dynamicRef || (schema.$ref && doc.target(schema.$ref) === undefined)) return {};
@@ -77,7 +89,7 @@ export class FieldSchemas {
 
   #masked(schema: unknown, place: Place): unknown {
     const { title, description, deprecated, example, examples } = this.doc.resolve(schema);
-    const words = typeof description === "string" ? `${description}\n\n` : "";
+    const words = textIn(description) && `${description}\n\n`;
     const values = this.#values({ example, examples }, place);
     const text = { type: "string", title, description: `${words}Masked with \`*\`.`, deprecated, ...values };
     return typesOf(this.doc, schema) & NULL ? orNull(this.doc, text) : text;

@@ -25,6 +25,8 @@ export const nodeOf = (value: unknown): Node => (isNode(value) ? value : {});
 
 export const listOf = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
 
+export const textIn = (value: unknown): string => (typeof value === "string" ? value : "");
+
 export const entriesOf = (value: unknown): [string, unknown][] => Object.entries(nodeOf(value));
 
 /** A member by a name from the document, which may be `constructor` or `__proto__`. */

@@ -83,7 +83,7 @@ export function outcomesOf(call: Call, responses: Map<string, Node>, produces: u
 
   const keys = [...new Set([...responses.keys(), "default"])];
   // Where no success is listed, `default` stands for it too.
-  const hasSuccess = keys.some((key) => /^[123]/.test(key)) || !responses.has("default");
+  const hasSuccess = keys.some((key) => /^[123]/.test(key));
   for (const [key, from] of [...(hasSuccess ? [] : [["2XX", "default"]]), ...keys.map((key) => [key, key])] as [
     string,
     string,

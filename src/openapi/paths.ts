@@ -122,7 +122,7 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestFacts
     ...mapValues(source.paths, (item, key) => (key.startsWith("/") && hasOperations(item) ? items.get(key) : item)),
     ...mapValues(Object.fromEntries(items), (item, key) => {
       const written = own(source.paths, key);
-      return !nodeOf(written).$ref && same(item, written) ? written : item;
+      return same(item, doc.resolve(written)) ? written : item;
     }),
   };
   const top = flat ? [{ url: site.url.origin }] : publicServers(site, servers);

@@ -1,4 +1,4 @@
-import { entriesOf, ifAny, listOf, type Node, nodeOf } from "./json.ts";
+import { entriesOf, ifAny, listOf, type Node, nodeOf, textIn } from "./json.ts";
 import type { Call } from "./outcomes.ts";
 import { contentOfSwagger, payloadOf } from "./payload.ts";
 import { contentOf, textHeader } from "./responses.ts";
@@ -25,7 +25,7 @@ export function requestOf({ doc, route, method, url }: Call, operation: Node): N
   const names = headers.map(([name]) => name.toLowerCase());
   const parameters = listOf(operation.parameters).flatMap((parameter) => {
     const resolved = doc.resolve(parameter);
-    if (resolved.in === "header" && names.includes(String(resolved.name).toLowerCase())) return [];
+    if (resolved.in === "header" && names.includes(textIn(resolved.name).toLowerCase())) return [];
     if (resolved.in !== "body") return [parameter];
     const content = seal(contentOfSwagger(resolved, listOf(operation.consumes ?? doc.source.consumes)));
     result.consumes = ifAny(Object.keys(content)) ?? operation.consumes;

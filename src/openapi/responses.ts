@@ -1,7 +1,7 @@
 import { mediaType } from "../format/media.ts";
 import { either } from "./dialect.ts";
 import type { Document } from "./document.ts";
-import { entriesOf, ifAny, mapValues, type Node, nodeOf, own, print, same, without } from "./json.ts";
+import { entriesOf, ifAny, mapValues, type Node, nodeOf, own, print, same, textIn, without } from "./json.ts";
 import { type Call, type Outcome, outcomesOf } from "./outcomes.ts";
 import { mediaOf, type Payload, UNKNOWN_TYPE } from "./payload.ts";
 
@@ -54,11 +54,9 @@ function responseOf(call: Call, key: string, outcomes: Outcome[], given: Map<str
   const { doc } = call;
   const payloads = outcomes.map(({ payload }) => payload);
   const froms = [...new Set(outcomes.map(({ from }) => from))];
-  const sources = froms.map((from) => given.get(from) ?? { description: "Any other failure." });
+  const sources = froms.map((from) => given.get(from) ?? { description: "Any other answer." });
   const [first = {}] = sources;
-  const words = sources.map(({ description = "" }, at) =>
-    froms[at] === key ? description : `${froms[at]}: ${description}`,
-  );
+  const words = sources.map(({ description }, at) => (froms[at] === key ? "" : `${froms[at]}: `) + textIn(description));
   const content = contentOf(doc, payloads);
   const untouched = payloads[0]?.media;
   const response = {
@@ -77,7 +75,7 @@ function responseOf(call: Call, key: string, outcomes: Outcome[], given: Map<str
 
   // Swagger 2.0 has room for the first type's schema only.
   const exampleIn = ({ example, examples }: Node): unknown =>
-    example ?? nodeOf(Object.values(nodeOf(examples))[0]).value;
+    example === undefined ? nodeOf(Object.values(nodeOf(examples))[0]).value : example;
   const examples = ifAny(mapValues(content, (media) => exampleIn(nodeOf(media))));
   return { ...response, schema: nodeOf(Object.values(content)[0]).schema, examples };
 }

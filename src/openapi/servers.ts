@@ -1,5 +1,5 @@
 import { prefixOf } from "../origin/destination.ts";
-import { listOf, type Node, nodeOf, own, without } from "./json.ts";
+import { listOf, type Node, nodeOf, own, textIn, without } from "./json.ts";
 
 /** Where the document was asked for, and the base URLs of the origins that it may speak of. */
 export interface Site {
@@ -48,8 +48,7 @@ export function publicServers(site: Site, servers: unknown): unknown {
 
 /** Swagger 2.0's `host` and `basePath`, as a list of servers. */
 export function serversOfSwagger({ host, basePath }: Node): Node[] {
-  const text = (part: unknown): string => (typeof part === "string" ? part : "");
-  return [{ url: `${text(host) && `//${host}`}${text(basePath) || "/"}` }];
+  return [{ url: `${textIn(host) && `//${host}`}${textIn(basePath) || "/"}` }];
 }
 
 /** And back. */

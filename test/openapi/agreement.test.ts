@@ -1,0 +1,158 @@
+import fc from "fast-check";
+import { expect, it } from "vitest";
+import { documentOf, get, json, reading, ref, twin, useDocs, VERSIONS } from "./rig.ts";
+
+const docs = useDocs();
+const CASES = Number(process.env.OPENAPI_CASES ?? 120);
+const SEED = Number(process.env.OPENAPI_SEED ?? 6);
+const name = fc.constantFrom("a", "b", "user_id", "next_one", "code");
+const mapValues = (record, change) =>
+  Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value)]));
+
+/** A schema, with a value that it allows. Schemas that get a name go into `named`. */
+function described(version, named) {
+  const nullable = (schema) =>
+    version === "3.1.0"
+      ? { anyOf: [schema, { type: "null" }] }
+      : version === "2.0"
+        ? { allOf: [schema], "x-nullable": true }
+        : { anyOf: [schema, { type: "object", nullable: true, enum: [null] }] };
+  const objectOf = (members, more) => ({
+    schema: {
+      type: "object",
+      properties: mapValues(members, ({ schema }) => schema),
+      ...(Object.keys(members).length > 0 && { required: Object.keys(members) }),
+      ...more,
+    },
+    value: mapValues(members, ({ value }) => value),
+  });
+  return fc.letrec((tie) => ({
+    members: fc.dictionary(name, tie("any"), { maxKeys: 3, noNullPrototype: true }),
+    any: fc.oneof(
+      { maxDepth: 4, depthSize: "large" },
+      fc.constantFrom(
+        { schema: { type: "string", pattern: "^[a-z]+$", minLength: 5 }, value: "letters" },
+        { schema: { type: "string", enum: ["on", "off"] }, value: "on" },
+        { schema: { type: "integer", format: "int32" }, value: 12345 },
+        { schema: { type: "integer", format: "int64" }, value: 2 ** 60 },
+        { schema: { type: "number" }, value: 1.5 },
+        { schema: { type: "boolean" }, value: true },
+        { schema: {}, value: null },
+        { schema: { enum: [{ a: 1, user_id: [2] }] }, value: { a: 1, user_id: [2] } },
+      ),
+      tie("members").map((members) => objectOf(members, { additionalProperties: false })),
+      tie("members").map((members) => objectOf(members, { minProperties: Object.keys(members).length })),
+      fc.tuple(tie("any"), name).map(([{ schema, value }, key]) => ({
+        schema: { type: "object", additionalProperties: schema, ...(version !== "2.0" && { required: [key] }) },
+        value: { [key]: value, other_key: value },
+      })),
+      tie("any").map(({ schema, value }) => ({
+        schema: { type: "array", items: schema, minItems: 2 },
+        value: [value, value],
+      })),
+      fc
+        .tuple(tie("any"), fc.boolean())
+        .map(([{ schema, value }, isNull]) => ({ schema: nullable(schema), value: isNull ? null : value })),
+      tie("any").map(({ schema, value }) => ({ schema: ref(`S${named.push(schema) - 1}`), value })),
+      tie("any").map((leaf) => {
+        const self = ref(`S${named.length}`);
+        named.push({ type: "object", required: ["b"], properties: { a: self, b: leaf.schema } });
+        return { schema: self, value: { a: { a: { b: leaf.value }, b: leaf.value }, b: leaf.value } };
+      }),
+      fc.tuple(tie("any"), tie("any")).map(([a, b]) => {
+        const [one, other] = [objectOf({ a }), objectOf({ user_id: b })];
+        const closed = (part) => ({ ...part.schema, additionalProperties: false });
+        if (version !== "2.0" && b.value === true)
+          return { schema: { oneOf: [closed(one), closed(other)] }, value: one.value };
+        return { schema: { allOf: [one.schema, other.schema] }, value: { ...one.value, ...other.value } };
+      }),
+      ...(version === "3.1.0"
+        ? [
+            fc.tuple(tie("any"), tie("any")).map(([a, b]) => ({
+              schema: { type: "array", prefixItems: [a.schema, b.schema], items: false },
+              value: [a.value, b.value],
+            })),
+            tie("any").map(({ schema, value }) => ({
+              schema: {
+                type: "object",
+                patternProperties: { "^[a-z_]+$": schema },
+                additionalProperties: false,
+                dependentRequired: { a: ["user_id"] },
+              },
+              value: { a: value, user_id: value },
+            })),
+          ]
+        : []),
+    ),
+  })).any;
+}
+
+const step = fc.oneof(
+  name.map((each) => `.${each}`),
+  name.map((each) => `..${each}`),
+  fc.constantFrom("[*]", "[0]", "..[1]"),
+);
+const path = fc.array(step, { minLength: 1, maxLength: 3 }).map((steps) => `$${steps.join("")}`);
+const paths = fc.array(path, { minLength: 1, maxLength: 2 });
+const rules = fc.record(
+  {
+    keep: paths,
+    drop: paths,
+    mask: path.map((each) => ({ [each]: { keepStart: 1, keepEnd: 1 } })),
+    rename: name.map((each) => ({ [`$..${each}`]: "re_named" })),
+    case: fc.constant("camel"),
+    dropNulls: fc.constant(true),
+    bigIntegers: fc.constant("string"),
+  },
+  { requiredKeys: [] },
+);
+const format = fc.constantFrom("raw", "code-data", "status-data", "code-content", ["code-t-mes", "code-data"]);
+
+it.each(VERSIONS)("agrees with live responses for random schemas, rules and formats in %s", async (version) => {
+  const named = [];
+  const cases = fc.sample(fc.tuple(described(version, named), rules, format, fc.constantFrom(200, 200, 422)), {
+    seed: SEED,
+    numRuns: CASES,
+  });
+  const source = documentOf(
+    Object.fromEntries(
+      cases.map(([{ schema, value }, , , status], at) => [
+        `/${at}`,
+        get({ [status]: json(schema, { example: value }) }),
+      ]),
+    ),
+    Object.fromEntries(named.map((schema, at) => [`S${at}`, schema])),
+    { version },
+  );
+  const before = reading(source);
+  const after = await docs.rewrite(
+    { routes: cases.map(([, fields, format], at) => ({ match: `/${at}`, fields, format })) },
+    source,
+  );
+
+  let refusedUnfiltered = 0;
+  for (const [at, [{ value }, fields, format, status]] of cases.entries()) {
+    const label = JSON.stringify({ at, value, fields, format });
+    const live = await docs.live(`/${at}`, JSON.stringify(value), status);
+    const plain = { status, headers: { "content-type": "application/json" }, text: JSON.stringify(value) };
+    expect(before.allows(`GET /${at}`, plain), label).toBe(true);
+    expect(
+      after.allows(`GET /${at}`, live),
+      label + live.text + JSON.stringify(after.response(`/${at}`, live.status)),
+    ).toBe(true);
+
+    const { examples, content } = after.response(`/${at}`, live.status);
+    const example = (examples ?? content)["application/json"];
+    expect(content ? example.example : example, label).toEqual(JSON.parse(live.text));
+    if (
+      format === "code-data" &&
+      !after.allows(
+        `GET /${at}`,
+        twin(live, (body) => ({ ...body, data: value })),
+      )
+    )
+      refusedUnfiltered++;
+  }
+  // Schemas that allowed anything would pass all of the above.
+  expect(refusedUnfiltered).toBeGreaterThan(CASES / 30);
+});
