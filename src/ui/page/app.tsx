@@ -25,7 +25,7 @@ function useSaveKey({ save }: PolicyFile): void {
     const onKeyDown = (event: KeyboardEvent): void => {
       if (event.key.toLowerCase() !== "s" || !(event.ctrlKey || event.metaKey) || event.altKey) return;
       event.preventDefault();
-      void save();
+      save();
     };
     addEventListener("keydown", onKeyDown);
     return () => removeEventListener("keydown", onKeyDown);
@@ -47,9 +47,9 @@ export function App({ session }: { session: Session }): VNode {
     setGoTo({ offset });
   }
 
-  const error = file.error ?? policy.error;
+  const error = file.saveError ?? file.readError ?? policy.error;
   const compare = (
-    <button type="button" onClick={() => file.save()}>
+    <button type="button" onClick={() => file.showConflict(file.disk)}>
       Compare…
     </button>
   );
@@ -80,7 +80,8 @@ export function App({ session }: { session: Session }): VNode {
         {error && <Notice tone="error">{error}</Notice>}
         {file.behind && !error && (
           <Notice tone="warning" action={compare}>
-            {session.fileName} is no longer what you started from. Your text is safe here.
+            {session.fileName} {file.disk.revision === null ? "was removed" : "changed on disk"}. Your text is still
+            here.
           </Notice>
         )}
       </aside>

@@ -4,89 +4,78 @@ import { call, reasonOf } from "./api.ts";
 
 const WATCH_EVERY_MS = 1000;
 
-export interface PolicyFile {
+interface State {
   /** The editor's text. */
   text: string;
   /** The file as it was when the edit began. */
   base: Snapshot;
-  dirty: boolean;
-  /** The file has changed on disk under an edit. */
-  behind: boolean;
-  /** What a save found on disk, and left alone. */
-  conflict: Snapshot | undefined;
-  /** Why the last save failed, or the file cannot be read. */
-  error: string | undefined;
-  edit(text: string): void;
-  save(over?: Snapshot): Promise<void>;
-  /** Goes on from the file as it is on disk, with this text in the editor. */
-  rebase(disk: Snapshot, text: string): void;
-  dismissConflict(): void;
-}
-
-interface State {
-  text: string;
-  base: Snapshot;
-  behind: boolean;
+  /** The file as it was last seen. */
+  disk: Snapshot;
+  /** The version that the user is asked about. Only that one may be overwritten. */
   conflict?: Snapshot | undefined;
   readError?: string | undefined;
   saveError?: string | undefined;
+}
+
+export interface PolicyFile extends State {
+  dirty: boolean;
+  /** The file has changed on disk under an edit. */
+  behind: boolean;
+  edit(text: string): void;
+  save(over?: Snapshot): void;
+  /** Goes on from this version of the file, with this text in the editor. */
+  rebase(base: Snapshot, text: string): void;
+  showConflict(version: Snapshot | undefined): void;
 }
 
 const isDirty = ({ text, base }: State): boolean => text !== base.text || base.revision === null;
 
 /** The edit and the file under it. A file that changes is followed until there is an edit to lose. */
 export function useFile(first: Snapshot): PolicyFile {
-  const [state, setState] = useState<State>({ text: first.text, base: first, behind: false });
+  const [state, setState] = useState<State>({ text: first.text, base: first, disk: first });
   // Keys and answers can arrive between two renders, so they act on this and not on what was last drawn.
   const now = useRef(state);
-  const writes = useRef({ count: 0, running: false });
   const update = (change: Partial<State>): void => {
+    if (Object.entries(change).every(([name, value]) => now.current[name as keyof State] === value)) return;
     now.current = { ...now.current, ...change };
     setState(now.current);
   };
 
+  // Reads and saves take turns, so that a slow read cannot undo a save.
+  const last = useRef(Promise.resolve());
+  const inTurn = (job: () => Promise<void>, failed: (reason: string) => Partial<State>): Promise<void> => {
+    last.current = last.current.then(job).catch((error) => update(failed(reasonOf(error))));
+    return last.current;
+  };
+
   async function look(): Promise<void> {
-    const [{ base }, { count, running }] = [now.current, writes.current];
-    if (running) return;
-    const disk = await call("read", { known: base.revision });
-    if (count !== writes.current.count || base !== now.current.base) return;
-    const follows = disk && disk.revision !== null && (!isDirty(now.current) || disk.text === now.current.text);
-    if (follows) update({ base: disk, text: disk.text, behind: false, readError: undefined });
-    else if (now.current.behind !== (disk !== null) || now.current.readError)
-      update({ behind: disk !== null, readError: undefined });
+    const disk = (await call("read", { known: now.current.disk.revision })) ?? now.current.disk;
+    const follows = disk.revision !== null && (!isDirty(now.current) || disk.text === now.current.text);
+    update({ disk, readError: undefined, ...(follows && { base: disk, text: disk.text, conflict: undefined }) });
   }
 
-  async function save(over?: Snapshot): Promise<void> {
-    if (writes.current.running) return;
-    writes.current = { count: writes.current.count + 1, running: true };
-    try {
-      const { saved, file } = await call("save", { text: now.current.text, over: (over ?? now.current.base).revision });
-      if (saved) update({ base: file, behind: false, conflict: undefined, saveError: undefined });
-      else update({ conflict: file, behind: true, saveError: undefined });
-    } catch (error) {
-      update({ conflict: undefined, saveError: `Not saved. ${reasonOf(error)}` });
-    } finally {
-      writes.current.running = false;
-    }
+  async function save(over: Snapshot = now.current.base): Promise<void> {
+    const { saved, file } = await call("save", { text: now.current.text, over: over.revision });
+    update({ disk: file, saveError: undefined, ...(saved ? { base: file, conflict: undefined } : { conflict: file }) });
   }
 
   useEffect(() => {
     const watch = async (): Promise<void> => {
-      await look().catch((error) => update({ readError: reasonOf(error) }));
+      await inTurn(look, (readError) => ({ readError }));
       setTimeout(watch, WATCH_EVERY_MS);
     };
     void watch();
     addEventListener("beforeunload", (event) => isDirty(now.current) && event.preventDefault());
   }, []);
 
+  const notSaved = (reason: string): Partial<State> => ({ conflict: undefined, saveError: `Not saved. ${reason}` });
   return {
     ...state,
     dirty: isDirty(state),
-    conflict: state.conflict,
-    error: state.saveError ?? state.readError,
+    behind: state.disk.revision !== state.base.revision,
     edit: (text) => update({ text, saveError: undefined }),
-    save,
-    rebase: (disk, text) => update({ base: disk, text, behind: false, conflict: undefined }),
-    dismissConflict: () => update({ conflict: undefined }),
+    save: (over) => void inTurn(() => save(over), notSaved),
+    rebase: (base, text) => update({ base, text, conflict: undefined }),
+    showConflict: (conflict) => update({ conflict }),
   };
 }

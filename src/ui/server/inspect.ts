@@ -55,7 +55,7 @@ export async function inspect(input: Input<"inspect">, options: PolicyOptions): 
   const { opened, verified, fault, explanation, result, checked, stages } = found;
   const steps = openingSteps(formatOf({ format: format ?? found.format, formats }));
   const good = verified
-    ? "What it covers is as the key's holder sent it."
+    ? "The signed bytes are unchanged, and were signed with this key."
     : "This format proves nothing about the sender.";
   return {
     verdict: verified ? "verified" : opened ? "opened" : "refused",

@@ -29,10 +29,13 @@ function summarize({
 }
 
 async function changeOf(before: string | null, after: string, target: Target): Promise<Change> {
-  const { identical, changes } = diffPolicies(before, after);
+  const { identical, changes, unreadable } = diffPolicies(before, after);
   const { errors } = await lint(after, target);
   const problems = errors.map(({ line, message }) => `Line ${line}: ${message}`);
-  return { before, after, same: identical, summary: changes.map(summarize), problems };
+  const summary = changes.map(summarize);
+  if (unreadable?.side === "before")
+    summary.unshift({ kind: "removed", name: "what KV holds, which is not JSON", details: [unreadable.why] });
+  return { before, after, same: identical, summary, problems };
 }
 
 function assertWritten({ outcome, lint: { errors } }: Pushed): null {

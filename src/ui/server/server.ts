@@ -59,5 +59,6 @@ export async function servePage(path: string, target: KvTarget & PolicyOptions, 
     const why = error.code === "EADDRINUSE" ? "is in use" : `cannot be used (${error.code})`;
     throw new UserError(`Port ${port} ${why}. Choose another with --port, or leave that out for a free one.`);
   });
-  return `http://127.0.0.1:${(server.address() as AddressInfo).port}/?token=${token}`;
+  const bound = server.address() as AddressInfo;
+  return `http://${bound.address}:${bound.port}/?token=${token}`;
 }

@@ -56,10 +56,12 @@ export function stageViews(stages: readonly TitledStage[]): StageView[] {
   return stages.map(({ stage, step, title }, index) => {
     const { target, status, headers, body, signed } = stage;
     const previous = stages[index - 1]?.stage;
+    // The inspector starts with a step. What came before that is what was pasted.
+    const before = previous ?? stage;
     const wasRequest = isRequest;
     if (!step) isRequest = target !== undefined;
-    const known = new Set(step && previous?.headers.map((header) => header.join(":")));
-    const saysStatus = !isRequest && (!step || status !== previous?.status);
+    const known = new Set(step && before.headers.map((header) => header.join(":")));
+    const saysStatus = !isRequest && (!step || status !== before.status);
     return {
       kind: step?.kind ?? "party",
       title: title ?? step?.kind ?? stage.name,

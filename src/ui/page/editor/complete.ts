@@ -4,7 +4,7 @@ import {
   type CompletionResult,
   startCompletion,
 } from "@codemirror/autocomplete";
-import { findNodeAtLocation, getLocation, type JSONPath, type Node, parseTree } from "jsonc-parser";
+import { findNodeAtLocation, getLocation, type JSONPath, parseTree } from "jsonc-parser";
 import type { JsonSchema, Vocabulary } from "../../protocol.ts";
 import { alternatives, describe, schemasAt, takesFormat } from "./schema.ts";
 
@@ -14,10 +14,12 @@ interface Token {
   end: number;
 }
 
-const namesIn = (object: Node | undefined, except?: number): string[] =>
-  (object?.type === "object" ? (object.children ?? []) : [])
-    .filter(({ offset }) => offset !== except)
-    .map(({ children }) => children?.[0]?.value);
+/** An object's member names. The half-typed token gives way to a filler, or it would hide those after it. */
+function namesAt(path: JSONPath, text: string, { start, end }: Token, filler: string): string[] {
+  const tree = parseTree(text.slice(0, start) + filler + text.slice(end));
+  const object = tree && findNodeAtLocation(tree, path);
+  return (object?.type === "object" ? (object.children ?? []) : []).map(({ children }) => children?.[0]?.value);
+}
 
 /** Replaces the token, whose end has moved by what was typed since, and leaves the cursor `back` before the end. */
 function replacing({ start, end }: Token, length: number, insert: string, back = 0): Completion["apply"] {
@@ -36,11 +38,10 @@ function emptyValue(schemas: readonly JsonSchema[]): string {
 }
 
 function members(text: string, path: JSONPath, token: Token, { schema: root }: Vocabulary): Completion[] {
-  const tree = parseTree(text);
-  const taken = new Set(namesIn(tree && findNodeAtLocation(tree, path), token.start));
   const rest = text.slice(token.end);
   const hasValue = /^\s*:/.test(rest);
-  const comma = /^\s*"/.test(rest) ? "," : "";
+  const comma = /^(?:\s|\/\/.*\n)*"/.test(rest) ? "," : "";
+  const taken = new Set(namesAt(path, text, token, hasValue ? '""' : `"":0${comma}`));
   const all = new Map(schemasAt(root, path).flatMap(({ properties = {} }) => Object.entries(properties)));
   return [...all]
     .filter(([name]) => !taken.has(name))
@@ -59,8 +60,7 @@ function values(text: string, path: JSONPath, token: Token, { schema: root, form
   const schemas = schemasAt(root, path);
   const choices = new Map<unknown, string | undefined>();
   if (takesFormat(root, schemas)) {
-    const tree = parseTree(text);
-    for (const name of namesIn(tree && findNodeAtLocation(tree, ["formats"]))) choices.set(name, "in this policy");
+    for (const name of namesAt(["formats"], text, token, '""')) choices.set(name, "in this policy");
     for (const { name, steps } of formats) if (!choices.has(name)) choices.set(name, steps.join(" → "));
   }
   for (const schema of schemas) {

@@ -35,7 +35,7 @@ export function ConflictDialog({ name, file, disk }: Props): VNode {
   );
   const title = `${name} ${gone ? "was removed" : "changed on disk"}`;
   return (
-    <Dialog title={title} cancel="Keep editing" actions={actions} onClose={file.dismissConflict}>
+    <Dialog title={title} cancel="Keep editing" actions={actions} onClose={() => file.showConflict(undefined)}>
       <p>
         Nothing was saved, and your edit is still in the editor.
         {!gone && " If you load the file, Undo brings your edit back."}

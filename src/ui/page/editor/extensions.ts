@@ -16,6 +16,7 @@ import { tags } from "@lezer/highlight";
 import { jsonc } from "@shopify/lang-jsonc";
 import type { Vocabulary } from "../../protocol.ts";
 import { complete } from "./complete.ts";
+import { hangingIndent } from "./hanging-indent.ts";
 import { explainOnHover } from "./hover.ts";
 
 const colours = HighlightStyle.define([
@@ -31,7 +32,7 @@ export const policyEditing = (words: Vocabulary): Extension => [
   highlightActiveLine(),
   highlightActiveLineGutter(),
   highlightSpecialChars(),
-  EditorView.lineWrapping,
+  hangingIndent,
   history(),
   search({ top: true }),
   jsonc(),

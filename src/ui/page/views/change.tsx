@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import type { Change } from "../../protocol.ts";
 import { Diff } from "../parts/diff.tsx";
+import { More } from "../parts/field.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { counted } from "../parts/words.ts";
 
@@ -17,7 +18,7 @@ function Summary({ summary, problems, before }: Change): VNode {
     );
   }
   return (
-    <ul class="summary" aria-label="Changes">
+    <ul class="summary card" aria-label="Changes">
       {summary.slice(0, MOST_LISTED).map(({ kind, name, details }, index) => (
         <li key={index}>
           <span class={`tag ${kind}`}>{kind}</span>
@@ -30,7 +31,9 @@ function Summary({ summary, problems, before }: Change): VNode {
         </li>
       ))}
       {summary.length > MOST_LISTED && <li>And {counted(summary.length - MOST_LISTED, "more change")}.</li>}
-      {summary.length === 0 && before !== null && <li>No route changes: only comments or layout differ.</li>}
+      {summary.length === 0 && (
+        <li>{before === null ? "No routes or settings." : "Only comments or layout differ."}</li>
+      )}
     </ul>
   );
 }
@@ -40,7 +43,9 @@ export function Changes({ change, source }: { change: Change; source: string }):
   return (
     <>
       <Summary {...change} />
-      <Diff before={change.before ?? ""} after={change.after} names={["In KV now", source]} />
+      <More summary="Line by line" open={change.before !== null}>
+        <Diff before={change.before ?? ""} after={change.after} names={["In KV now", source]} />
+      </More>
     </>
   );
 }

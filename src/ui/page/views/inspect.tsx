@@ -70,13 +70,13 @@ export function Inspect({ text, formats, inspection, onChange }: Props): VNode {
   return (
     <>
       <section class="card form inspection" aria-label="What to inspect">
-        <h2>Open a sealed response</h2>
+        <h2>Open a response</h2>
         <label class="choice">
           Format
           <select value={inspection.format} onChange={(event) => bind("format").onInput(event.currentTarget.value)}>
             {[...new Set(["", ...formats, inspection.format])].map((name) => (
               <option key={name} value={name}>
-                {name || "Detect a signature"}
+                {name || "Detect"}
               </option>
             ))}
           </select>

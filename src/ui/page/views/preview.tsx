@@ -78,7 +78,7 @@ function Result({ result, onInspect }: Pick<Props, "onInspect"> & { result: Prev
           <span class="format">{route.format}</span>
         </h2>
         {inspection && (
-          <button type="button" class="quiet" onClick={() => onInspect(inspection)}>
+          <button type="button" class="small" onClick={() => onInspect(inspection)}>
             Inspect this response
           </button>
         )}

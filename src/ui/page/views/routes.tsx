@@ -43,17 +43,17 @@ function Route({ route, onGoTo, onTry }: Omit<Props, "routes"> & { route: RouteV
           {number ? path : name}
         </h3>
         <span class="format">{format}</span>
-        <span class="actions">
-          {offset !== undefined && (
-            <button type="button" class="quiet" aria-label={`Edit ${name}`} onClick={() => onGoTo(offset)}>
-              Edit
-            </button>
-          )}
-          <button type="button" class="quiet" aria-label={`Try ${name}`} onClick={() => onTry(sample)}>
-            Try
-          </button>
-        </span>
       </header>
+      <span class="actions">
+        {offset !== undefined && (
+          <button type="button" class="quiet" aria-label={`Edit ${name}`} onClick={() => onGoTo(offset)}>
+            Edit
+          </button>
+        )}
+        <button type="button" class="quiet" aria-label={`Try ${name}`} onClick={() => onTry(sample)}>
+          Try
+        </button>
+      </span>
       {when.length > 0 && <p class="when">when {when.join(" and ")}</p>}
       <Diagram {...route} />
       {warnings.map((warning) => (

@@ -8,7 +8,7 @@ export const SAMPLES = {
     timesOut: false,
     status: "200",
     headers,
-    body: '{"id":9007199254740993,"total":19.90,"phone":"13800138000"}',
+    body: '{"id": 9007199254740993, "total": 19.90, "phone": "13800138000"}',
   },
   Failure: { timesOut: false, status: "403", headers, body: '{"message":"no permission"}' },
   Timeout: { timesOut: true, status: "200", headers, body: "" },

@@ -43,13 +43,17 @@ export function Views({ session, file, policy: { valid, broken }, tab, onTab, on
   );
   const ofPolicy = (children: ComponentChildren): VNode => (
     <>
-      {broken && valid && <Notice tone="warning">The policy has errors. This is its last valid version.</Notice>}
       {broken && !valid && (
         <Empty icon="error" title="The policy has errors">
           They are listed under the editor. This view fills in once they are mended.
         </Empty>
       )}
       {children}
+      {broken && valid && (
+        <div class="floating">
+          <Notice tone="warning">The policy has errors. This is its last valid version.</Notice>
+        </div>
+      )}
     </>
   );
 
