@@ -19,7 +19,7 @@ const SHAPES: Shape[] = [
   { size: 1e7, text: "ASCII" },
 ];
 
-const HEAD = ["Body", "waxseal", "Hono", "waxseal ÷ Hono", "nginx + Lua", "Pass-through"];
+const HEAD = ["Body", "waxseal", "Hono", "waxseal ÷ Hono", "nginx + Lua", "Copy only", "Pass-through"];
 
 export const throughput: Part = {
   needs: hasWrk ? undefined : "wrk (apt install wrk, brew install wrk)",
@@ -31,6 +31,7 @@ export const throughput: Part = {
     const vars = { ORIGIN: origin.url };
     await using waxseal = await startWorkerd(bundle, vars);
     await using hono = await startWorkerd(bundlePeer("hono"), vars);
+    await using copyOnly = await startWorkerd(bundlePeer("copy-only"), vars);
     await using passThrough = await startWorkerd(bundlePeer("pass-through"), vars);
     const notes = nginxVersion ? [] : ["nginx is not installed: its column is skipped, and Node is the origin."];
     await using gateway = await (nginxVersion ? nginxGateway(origin.url) : undefined)?.catch((error: Error) => {
@@ -47,8 +48,8 @@ export const throughput: Part = {
       console.error(`  ${labelOf(shape)}`);
       const body = files.get(fileOf(shape)) as Buffer;
       const load = (url: string): Promise<number> => rate(url, shape.size < 1e6 ? 8 : shape.size < 1e7 ? 4 : 2, 1);
-      const urls = [`${passThrough.url}/${fileOf(shape)}`];
-      assert.ok((await download(urls[0] as string)) === String(body), "the pass-through changed the body");
+      const urls = [copyOnly, passThrough].map(({ url }) => `${url}/${fileOf(shape)}`);
+      for (const url of urls) assert.ok((await download(url)) === String(body), `${url} changed the body`);
       for (const task of tasks) {
         for (const contender of contenders) {
           const url = `${contender.url}/${task}/${fileOf(shape)}`;
@@ -58,7 +59,7 @@ export const throughput: Part = {
       }
       // One untimed round lets the compilers warm up.
       if (rows.size === 0) for (const url of urls) await load(url);
-      const [limit, ...rates] = await interleaved(
+      const [copied, passed, ...rates] = await interleaved(
         rounds,
         urls.map((url) => () => load(url)),
       );
@@ -71,7 +72,8 @@ export const throughput: Part = {
           figure(theirs),
           `**${(ours / theirs).toFixed(2)}**`,
           figure(lua),
-          figure(limit),
+          figure(copied),
+          figure(passed),
         ];
         rows.set(task, [...(rows.get(task) ?? []), row]);
       }
