@@ -19,7 +19,7 @@ import {
   UNFINISHED,
 } from "./codes.ts";
 import { Draft } from "./draft.ts";
-import { Masker } from "./mask.ts";
+import { type Mask, Masker, maskAscii } from "./mask.ts";
 import { MAX_TOKEN_BYTES, nameAt, tooLong } from "./name.ts";
 import type { Place } from "./place.ts";
 import type { Respeller } from "./respeller.ts";
@@ -197,14 +197,25 @@ export class Filter implements Transformer {
       // A document cannot be left out.
       this.#replace(kind, this.#level.outer ? undefined : NOTHING);
     } else if (mask !== undefined && (kind === OPEN || kind === BOOLEAN)) this.#replace(kind, HIDDEN);
-    else if (mask !== undefined && kind !== NULL) {
-      this.#scalar = new Masker(mask);
-      draft.byte(QUOTE);
-      this.#scalarPiece(token, kind === STRING ? start + 1 : start, end);
-    } else if (kind === OPEN) this.#open(start);
+    else if (mask !== undefined && kind !== NULL) this.#mask(mask, token, start, end);
+    else if (kind === OPEN) this.#open(start);
     else {
       this.#scalar = kind === NUMBER && this.#options.quoteBigIntegers ? "measure" : "copy";
       this.#scalarPiece(token, start, end);
+    }
+  }
+
+  #mask(mask: Mask, token: number, start: number, end: number): void {
+    const quote = (token & KIND) === STRING ? 1 : 0;
+    this.#draft.byte(QUOTE);
+    // The kernel's input is a copy, so it may be written over.
+    if (!(token & UNFINISHED) && maskAscii(mask, memory, start + quote, end - quote)) {
+      this.#draft.copy(start + quote, end - quote);
+      this.#draft.byte(QUOTE);
+      this.#commit();
+    } else {
+      this.#scalar = new Masker(mask);
+      this.#scalarPiece(token, start + quote, end);
     }
   }
 

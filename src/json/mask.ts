@@ -1,3 +1,5 @@
+import type { Bytes } from "../bytes/bytes.ts";
+
 export interface Mask {
   keepStart: number;
   keepEnd: number;
@@ -8,6 +10,15 @@ export interface Mask {
 // One code point as JSON spells it: an escaped surrogate pair, another escape, or a character.
 const CODE_POINT = /\\u[dD][89abAB]..\\u[dD][c-fC-F]..|\\u....|\\.|./gsu;
 const HIGH_SURROGATE = /^\\u[dD][89abAB]..$/;
+
+/** Masks plain ASCII in place, where a byte is a code point. Returns false, and changes nothing, for other text. */
+export function maskAscii(mask: Mask, bytes: Bytes, start: number, end: number): boolean {
+  for (let at = start; at < end; at++) if ((bytes[at] as number) >= 0x80 || bytes[at] === 0x5c) return false;
+  const shows = end - start > mask.hideUpTo;
+  const last = shows ? end - mask.keepEnd : end;
+  for (let at = shows ? start + mask.keepStart : start; at < last; at++) bytes[at] = 0x2a;
+  return true;
+}
 
 /** Masks the inside of one string, or one number, piece by piece. It holds only what it may yet have to show. */
 export class Masker {
