@@ -1,7 +1,19 @@
 import { type Bytes, concat, textOf, utf8 } from "../bytes/bytes.ts";
 import { transform } from "../bytes/transformer.ts";
+import { Fault } from "../fault.ts";
 import { QUOTE } from "../json/items.ts";
-import { innerMembers, type Member } from "../json/members.ts";
+import { innerMembers, listMembers, type Member } from "../json/members.ts";
+
+/** A member costs far more memory than its few bytes, and members are listed before any signature is checked. */
+const MOST_MEMBERS = 100_000;
+
+/** Every member of a whole, checked object. */
+export function allMembers(object: Bytes): Member[] {
+  let count = 0;
+  const members = listMembers(object, () => ++count <= MOST_MEMBERS);
+  if (count > MOST_MEMBERS) throw new Fault("too_large", `an object has more than ${MOST_MEMBERS} members`);
+  return members;
+}
 
 export const memberValue = (object: Bytes, { valueStart, end }: Member): Bytes =>
   object.subarray(valueStart, end < 0 ? undefined : end);

@@ -3,8 +3,8 @@ import { encoder } from "../bytes/encode.ts";
 import { transform } from "../bytes/transformer.ts";
 import { Fault } from "../fault.ts";
 import { OPEN_OBJECT } from "../json/items.ts";
-import { listMembers, type Member } from "../json/members.ts";
-import { isNull, memberValue, repeatsName, unquoted, withMembers } from "./json-object.ts";
+import type { Member } from "../json/members.ts";
+import { allMembers, isNull, memberValue, repeatsName, unquoted, withMembers } from "./json-object.ts";
 import type { Place } from "./place.ts";
 import { compileText, renderText, type TextTemplate, variablesIn } from "./text-template.ts";
 import { REPLY_VARIABLES, type Scope } from "./variables.ts";
@@ -18,7 +18,7 @@ const OF_BODY = ["body", "firstMember", "sorted"];
 
 function membersOf(object: Bytes): Member[] {
   if (object[0] !== OPEN_OBJECT) throw new Fault("unsupported_body", "the body is not a JSON object");
-  const members = listMembers(object);
+  const members = allMembers(object);
   if (repeatsName(members)) throw new Fault("unsupported_body", "the object repeats a member's name");
   return members;
 }

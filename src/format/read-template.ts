@@ -1,7 +1,6 @@
 import { type Bytes, textOf } from "../bytes/bytes.ts";
 import { listItems, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/items.ts";
-import { listMembers } from "../json/members.ts";
-import { isNull, memberValue, repeatsName, unquoted, withMembers } from "./json-object.ts";
+import { allMembers, isNull, memberValue, repeatsName, unquoted, withMembers } from "./json-object.ts";
 import { type JsonTemplate, nodesOf, type ObjectTemplate } from "./json-template.ts";
 import { readText, unfiltered, variablesIn } from "./text-template.ts";
 
@@ -30,7 +29,7 @@ function mayBeNull(node: JsonTemplate): boolean {
 }
 
 function readObject(template: ObjectTemplate, json: Bytes, reading: Reading): void {
-  const members = listMembers(json);
+  const members = allMembers(json);
   const taken = new Set<string>();
   // A name that is spelled out has the first claim; one with variables takes a fitting member among the rest.
   const inTurn = template.members.toSorted((a, b) => variablesIn(a.name).length - variablesIn(b.name).length);
@@ -53,12 +52,14 @@ function read(node: JsonTemplate, json: Bytes | undefined, reading: Reading): vo
   } else if (node.type === "object") {
     readObject(node, json, reading);
   } else if (node.type === "array") {
-    const items = listItems(json);
+    const items = listItems(json, node.items.length);
     for (const [index, item] of node.items.entries()) read(item, items[index], reading);
   } else if (node.type === "body") {
     reading.body = json;
   } else if (node.type === "literal") {
-    reading.literals &&= !isRealLiteral(node) || JSON.parse(node.json) === JSON.parse(textOf(json));
+    // A literal is never an object or an array, and a large one is not worth parsing to find that out.
+    const isScalar = json[0] !== OPEN_OBJECT && json[0] !== OPEN_ARRAY;
+    reading.literals &&= !isRealLiteral(node) || (isScalar && JSON.parse(node.json) === JSON.parse(textOf(json)));
   } else if (node.type === "text") {
     readText(node.text, unquoted(json), reading.values);
   } else if (!isNull(json) && !reading.values.has(node.variable.name)) {

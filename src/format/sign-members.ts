@@ -2,13 +2,13 @@ import { type Bytes, concat, sizeOf, utf8 } from "../bytes/bytes.ts";
 import type { AnyTransformer, Transformer } from "../bytes/transformer.ts";
 import { Fault } from "../fault.ts";
 import { OPEN_OBJECT } from "../json/items.ts";
-import { innerMembers, listMembers } from "../json/members.ts";
+import { innerMembers } from "../json/members.ts";
 import { ALGORITHMS, type Signer } from "../keys/algorithms.ts";
 import type { Key } from "../keys/import.ts";
 import { signBytes } from "../keys/signature.ts";
 import { Body, MOST_JOINED_BYTES } from "./body.ts";
 import type { Context } from "./context.ts";
-import { repeatsName } from "./json-object.ts";
+import { allMembers, repeatsName } from "./json-object.ts";
 import { compileJson, type ObjectTemplate, renderJson, type TemplateMember, variablesOf } from "./json-template.ts";
 import { isJson, JSON_TYPE, typeOf } from "./media.ts";
 import { type Message, replaceBody } from "./message.ts";
@@ -73,7 +73,7 @@ async function signedJson(message: Message, context: Context): Promise<Bytes> {
 
 /** The object as it was signed: the received bytes, with the signature's member and one comma cut out. */
 function withoutSignature(object: Bytes, names: readonly string[], signatureName: string): Bytes {
-  const members = object[0] === OPEN_OBJECT ? listMembers(object) : [];
+  const members = object[0] === OPEN_OBJECT ? allMembers(object) : [];
   if (repeatsName(members.filter(({ name }) => names.includes(name)))) {
     throw new Fault("bad_signature", "the object repeats one of the signature's members");
   }

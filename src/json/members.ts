@@ -25,6 +25,9 @@ interface Token {
   end: number;
 }
 
+/** A slice's tokens are all in memory at once. */
+const MOST_SLICE = 64 * 1024;
+
 /** A chunk's tokens with their offsets in the stream, copied out because a caller's callback may use the kernel. */
 function outline(scanner: Scanner, chunk: Bytes): Token[] {
   const tokens: Token[] = [];
@@ -50,7 +53,11 @@ export function listMembers(bytes: Bytes, wanted?: (name: string) => boolean): M
   let start = 0;
   let open: Member | undefined;
   // Slices start small and grow, so that stopping early costs little.
-  for (let at = 0, size = wanted ? 64 : bytes.length; at < bytes.length; at += size, size *= 4) {
+  for (
+    let at = 0, size = wanted ? 64 : MOST_SLICE;
+    at < bytes.length;
+    at += size, size = Math.min(size * 4, MOST_SLICE)
+  ) {
     for (const token of outline(scanner, bytes.subarray(at, at + size))) {
       if (token.kind === NAME && !(token.flags & CONTINUED)) start = token.start;
       if (token.flags & UNFINISHED || token.kind === OPEN) continue;

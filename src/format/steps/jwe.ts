@@ -3,6 +3,7 @@ import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import type { Key } from "../../keys/import.ts";
 import { Body } from "../body.ts";
+import { compactParts } from "../compact.ts";
 import { replaceBody } from "../message.ts";
 import { revealed } from "../revealed.ts";
 import { type Step, withAnyKey } from "../step.ts";
@@ -30,12 +31,13 @@ export function jwe(options: z.infer<typeof jweOptions>): Step {
       replaceBody(message, Body.of(utf8(token)), "text", "application/jose");
     },
     async open(message, { context, keys }) {
-      const token = textOf(await message.body.whole(context.maxBufferBytes)).trim();
+      const token = compactParts(textOf(await message.body.whole(context.maxBufferBytes)), 5)?.join(".");
+      if (!token) throw new Fault("bad_request", "the body is no compact JWE");
       const { compactDecrypt } = await import("jose/jwe/compact/decrypt");
       const { plaintext } = await withAnyKey(
         keys,
         (key) => compactDecrypt(token, key.crypto, ACCEPTED),
-        new Fault("bad_request", `not a compact JWE (${alg}, ${enc}) that a decrypt key opens`),
+        new Fault("bad_request", `no decrypt key opens the JWE as ${alg} with ${enc}`),
       );
       revealed(message, plaintext as Bytes);
     },

@@ -6,6 +6,7 @@ import { Fault } from "../../fault.ts";
 import { SIGNATURE_NAMES, type SignatureName } from "../../keys/algorithms.ts";
 import type { Key } from "../../keys/import.ts";
 import { Body } from "../body.ts";
+import { compactParts } from "../compact.ts";
 import { addHeader } from "../context.ts";
 import { replaceBody } from "../message.ts";
 import { revealed } from "../revealed.ts";
@@ -47,9 +48,9 @@ export function jws(options: z.infer<typeof jwsOptions>): Step {
     },
     async open(message, { context, keys }) {
       const body = await message.body.whole(context.maxBufferBytes);
-      const parts = (header ? (message.headers.get(header) ?? "") : textOf(body)).trim().split(".", 4);
-      const [head = "", sent = "", signature = ""] = parts;
-      if (parts.length !== 3 || (header && sent)) {
+      const parts = compactParts(header ? (message.headers.get(header) ?? "") : textOf(body), 3);
+      const [head = "", sent = "", signature = ""] = parts ?? [];
+      if (!parts || (header && sent)) {
         throw new Fault("bad_signature", header ? `no detached JWS in ${header}` : "the body is no compact JWS");
       }
       const payload = header ? textOf(transform(encoder(["base64url"]), body)) : sent;
