@@ -107,7 +107,9 @@ export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () =
     );
   }
 
-  const reply = replyOf(response, { timeoutMs, abort });
+  // In workerd a listener that stays keeps the whole request in memory until a full garbage collection.
+  const ended = (): void => arrived.signal.removeEventListener("abort", abort);
+  const reply = replyOf(response, { timeoutMs, abort, ended });
   reply.headers.delete("waxseal-error");
   for (const name of ["location", "content-location"]) {
     const location = destination.base && reply.headers.get(name);

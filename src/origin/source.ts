@@ -59,6 +59,8 @@ export interface StreamOptions {
   framed?: boolean;
   /** Ends the request that the stream answers. */
   abort?: (() => void) | undefined;
+  /** Called when the stream has been read to its end, so that there is nothing left to abort. */
+  ended?: () => void;
 }
 
 /** A body that arrives as a stream. Default reads are 4 KiB in workerd, so it brings its own buffer where it can. */
@@ -112,6 +114,7 @@ export class StreamSource extends ChunkSource {
       spare.push(value.buffer);
     this.#received += chunk?.length ?? 0;
     this.#over ||= done || (this.#options.framed === true && this.#received === this.length);
+    if (this.#over) this.#options.ended?.();
     return chunk;
   }
 
