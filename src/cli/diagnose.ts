@@ -45,7 +45,7 @@ function compiled(trial: Pick<Trial, "format" | "formats">): Format {
 }
 
 /** The signing format that verifies the message, or else the first that finds a signature in it. */
-async function detect(trial: Omit<Trial, "format">): Promise<string> {
+async function detect(trial: Omit<Trial, "format">): Promise<string | undefined> {
   let likely: string | undefined;
   compiled({ ...trial, format: "raw" });
   for (const format of signingFormats(trial)) {
@@ -57,8 +57,7 @@ async function detect(trial: Omit<Trial, "format">): Promise<string> {
     const guessed = { ...trial, format };
     for (const guess of damage(guessed, compiled(guessed).steps)) if (await holds(guess.trial)) return format;
   }
-  if (likely) return likely;
-  throw new UserError("No signature was recognized with these keys. Name the response's format with --format.");
+  return likely;
 }
 
 function missingParts({ received, request }: Trial, { steps }: Format): Explanation | undefined {
@@ -95,11 +94,14 @@ async function explain(trial: Trial, failed: Attempt, otherKeys: OtherKeys): Pro
   return missingParts(trial, format) ?? examine(trial, format, failed.recorder);
 }
 
+/** Where no format was named and no signature is recognized, this one shows what is missing. */
+const USUAL_FORMAT = "rsa-json";
+
 /** Opens a response as the client library does. If it does not open, tries the usual mistakes to say why. */
 export async function diagnose(received: Received, options: DiagnoseOptions): Promise<Diagnosis> {
   const { otherKeys = {}, ...rest } = options;
   if (received.status < 200) throw new UserError(`A response with the status ${received.status} has nothing to open.`);
-  const trial = { ...rest, received, format: options.format ?? (await detect({ ...rest, received })) };
+  const trial = { ...rest, received, format: options.format ?? (await detect({ ...rest, received })) ?? USUAL_FORMAT };
   const { name, signs } = compiled(trial);
   const tried = await attempt(trial);
   const { opened, fault, recorder } = tried;

@@ -32,6 +32,9 @@ export const starterPolicy = (schema: string): string => `{
 
   // The first route that matches wins. Remove those that your API has no use for: they leave unsigned.
   "routes": [
+    // A route of your own:
+    // { "match": "POST /var/:action", "format": "rsa-base64-url" },
+
     // Health checks are read by tools that know no envelope.
     { "match": "GET /health", "format": "raw" },
     { "match": "GET /healthz", "format": "raw" },
@@ -45,9 +48,6 @@ export const starterPolicy = (schema: string): string => `{
     { "match": "GET /docs/*", "format": "raw" },
     { "match": "GET /swagger-ui/*", "format": "raw" },
     { "match": "GET /v3/api-docs/swagger-config", "format": "raw" }
-
-    // A route of your own, after a comma:
-    // { "match": "POST /var/:action", "format": "rsa-base64-url" }
   ]
 }
 `;

@@ -82,6 +82,8 @@ async function open(source: string, options: OpenOptions): Promise<void> {
   if (!diagnosis.opened) process.exitCode = FINDING;
   if (options.json) sayJson({ ...diagnosis, keys: keyNames });
   else show(diagnosis, keyNames);
+  if (!diagnosis.opened && !diagnosis.checked && !diagnosis.explanation && settings.format === undefined)
+    tell("No signature was recognized. Name the response's format with --format.");
 }
 
 export function openCommand(program: Command): void {
