@@ -61,8 +61,8 @@ export interface TypedRequest {
 }
 
 export interface RouteView {
-  /** Its place in `routes`, from 1. The defaults have none. */
-  number: number | undefined;
+  /** Its place in `routes`, as errors and warnings name it. The defaults have none. */
+  index: number | null;
   methods: readonly string[];
   path: string;
   when: string[];
@@ -123,9 +123,7 @@ export interface Inspection {
 }
 
 export interface Previewed {
-  route: { number: number | undefined; name: string; format: string };
-  /** Why this route, and why not the others that have the path. */
-  reasons: string[];
+  route: { index: number | null; name: string; format: string };
   notes: string[];
   fault: { code: string; detail: string } | undefined;
   stages: StageView[];
@@ -146,7 +144,6 @@ export interface Inspected {
 
 /** What writing one policy over another changes. */
 export interface Change {
-  /** The stored policy, or null. A write names it, and is refused if KV holds another by then. */
   before: string | null;
   after: string;
   same: boolean;
@@ -158,9 +155,8 @@ export interface Change {
 export interface KvState {
   /** Which KV, in words. */
   where: string;
-  /** The revision of the file that `change` leads to. */
-  revision: string | null;
-  change: Change;
+  /** The stored policy. A write names it, and is refused if KV holds another by then. */
+  stored: string | null;
   history: { id: string; time: string }[];
 }
 
@@ -174,8 +170,10 @@ export interface Actions {
   preview(input: { text: string; request: TypedRequest; answer: TypedAnswer }): Previewed;
   inspect(input: Inspection & { text: string }): Inspected;
   kv(input: object): KvState;
+  /** From the stored policy to the file, at the revision that it has now. */
+  compare(input: { stored: string | null }): { revision: string | null; change: Change };
   push(input: { revision: string | null; stored: string | null }): null;
-  version(input: { id: string }): Change;
+  version(input: { id: string; stored: string | null }): Change;
   rollback(input: { id: string; stored: string | null }): null;
 }
 

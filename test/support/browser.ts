@@ -16,6 +16,9 @@ const OFFLINE = [
   "--disable-sync",
 ];
 
+// Text is drawn alike on every machine, and without coloured fringes in a screenshot.
+const PLAIN_TEXT = ["--disable-lcd-text", "--font-render-hinting=none"];
+
 function findChromium() {
   const { CHROMIUM, PATH = "" } = process.env;
   const onPath = NAMES.flatMap((name) => PATH.split(delimiter).map((folder) => join(folder, name)));
@@ -30,7 +33,7 @@ export function useBrowser() {
   const executablePath = findChromium();
   const held = { browser: undefined };
   beforeAll(async () => {
-    if (executablePath) held.browser = await chromium.launch({ executablePath, args: OFFLINE });
+    if (executablePath) held.browser = await chromium.launch({ executablePath, args: [...OFFLINE, ...PLAIN_TEXT] });
     else if (process.env.CI === "true") throw new Error(MISSING);
     else console.warn(`Browser tests are skipped: ${MISSING}.`);
   });

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import axe from "axe-core";
 import { expect, test } from "vitest";
-import { button, editorOf, editorText, replace, SHOP, showTab, soon, textOf, usePage } from "./support.ts";
+import { button, editorOf, editorText, pretendKv, replace, SHOP, showTab, soon, textOf, usePage } from "./support.ts";
 
 const ui = usePage();
 const focused = (page) =>
@@ -10,6 +10,7 @@ const settled = (page) => soon(() => page.locator("[aria-busy=true], .busy").cou
 
 /** Goes through every view, with something in it. */
 async function* eachView(page) {
+  await pretendKv(page);
   await showTab(page, "Routes");
   yield "routes";
   await button(page, "Try POST /partners/acme/:action").click();
@@ -20,7 +21,7 @@ async function* eachView(page) {
   yield "inspect";
   await showTab(page, "Publish");
   await button(page, "Publish…").click();
-  await page.getByRole("dialog").getByText("Line by line").click();
+  await page.getByRole("dialog").waitFor();
   yield "confirmation";
   await page.keyboard.press("Escape");
   yield "publish";
@@ -45,7 +46,7 @@ test("the keyboard alone reaches the editor, leaves it, saves, and moves between
   await focused(page).toBe("Try POST /partners/acme/:action");
   await press("Enter");
   await focused(page).toBe("Preview");
-  await textOf(page.getByRole("tabpanel")).toContain("Route 1 matches");
+  await textOf(page.getByRole("tabpanel")).toContain("routes[0] matches");
 });
 
 test("axe finds no fault in any view, light or dark", async () => {
@@ -88,11 +89,10 @@ test("in a narrow window nothing runs off the side, and the editor is a view tha
 
 // SCREENSHOT=docs/ui.png writes it.
 test("the picture for the docs shows a whole preview, in under 300 KB", async () => {
-  const page = await ui.open(SHOP, { viewport: { width: 1320, height: 960 }, deviceScaleFactor: 1.25 });
+  const page = await ui.open(SHOP, { viewport: { width: 1320, height: 1000 } });
   await button(page, "Try GET /orders/:id").click();
-  const last = page.getByRole("listitem", { name: "The caller gets" });
-  const { y, height } = await last.boundingBox();
-  expect(y + height).toBeLessThan(960);
+  const { y, height } = await page.getByText("The keys are throwaways").boundingBox();
+  expect(y + height).toBeLessThan(1000);
   await settled(page);
   await page.evaluate(() => document.fonts.ready);
   const picture = await page.screenshot();

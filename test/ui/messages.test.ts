@@ -23,7 +23,7 @@ async function tryRoute(name, policy = SHOP, options = {}) {
 describe("the preview", () => {
   test("it shows the route and the message after every step, with each digit kept", async () => {
     const page = await tryRoute("GET /orders/:id");
-    await textOf(result(page)).toMatch(/^Route 2 matches\s+GET \/orders\/:id/);
+    await textOf(result(page)).toMatch(/^routes\[1\] matches\s+GET \/orders\/:id/);
     await titles(page).toEqual(["The origin answers", "fields", "wrap", "sign", "The caller gets"]);
     await field(page, "Answer body").fill('{"id":9007199254740993,"phone":"13800138000","password_hash":"x"}');
     const data = '{"id":9007199254740993,"phone":"138****8000"}';
@@ -67,7 +67,7 @@ describe("the preview", () => {
       "PUT /a/*",
       JSON.stringify({ version: 1, routes: [{ match: "PUT /a/*", when, format: "raw" }] }),
     );
-    await textOf(result(page)).toMatch(/^Route 1 matches/);
+    await textOf(result(page)).toMatch(/^routes\[0\] matches/);
     await field(page, "Answer body").fill("[]");
     await replace(page, "raw", "hex");
     await textOf(bodyAt(page, "encode")).toBe("5b5d");

@@ -1,8 +1,11 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { beforeEach, expect, test } from "vitest";
+import { beforeEach, expect, test, vi } from "vitest";
 import { kvGet, kvList, kvPut } from "../../src/cli/kv.ts";
-import { button, replace, SHOP, showTab, textOf, usePage } from "./support.ts";
+import { button, pretendKv, replace, SHOP, showTab, textOf, usePage } from "./support.ts";
+
+// Each read or write starts wrangler, which takes many seconds on a busy machine.
+vi.setConfig({ testTimeout: 600_000 });
 
 const ui = usePage();
 const stored = async () => Buffer.from((await kvGet({ config: ui.config }, "policy")) ?? "").toString();
@@ -54,7 +57,7 @@ test("nothing is written over a change to KV that the confirmation did not show"
 });
 
 test("neither a file that changed since it was shown, nor an invalid one, is published", async () => {
-  const page = await ui.open(SHOP.replace("rsa-json", "rsa-jsno"));
+  const page = await ui.open(SHOP.replace("rsa-json", "rsa-jsno"), { prepare: pretendKv });
   await showTab(page, "Publish");
   await textOf(page.getByRole("alert")).toMatch(/An invalid policy cannot be published\s+Line 21: no format/);
   expect(await button(page, "Publish…").isDisabled()).toBe(true);
@@ -72,6 +75,7 @@ test("a remote target is named as such, and the keyboard starts on Cancel", asyn
   const asked = [];
   async function prepare(page) {
     page.on("request", (request) => asked.push(new URL(request.url()).pathname));
+    await pretendKv(page);
     const { json } = await ui.call("session");
     await page.route("**/api/session*", (request) => request.fulfill({ json: { ...json, kv: "remote" } }));
   }
@@ -89,5 +93,5 @@ test("without a wrangler configuration the view says what is missing", async () 
   rmSync(ui.config);
   const page = await ui.open();
   await showTab(page, "Publish");
-  await textOf(page.getByRole("alert")).toMatch(/KV could not be read.*no wrangler\.toml/s);
+  await textOf(page.getByRole("alert")).toMatch(/could not be compared.*no wrangler\.toml/s);
 });

@@ -77,7 +77,7 @@ describe("refusals", () => {
   });
 
   test("only an entry of the history can be read from KV", async () => {
-    expect((await ui.call("version", { id: "policy" })).status).toBe(400);
+    expect((await ui.call("version", { id: "policy", stored: null })).status).toBe(400);
   });
 
   test("the page may run only its own script, reach only its server, and not be framed or cached", async () => {

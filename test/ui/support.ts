@@ -8,7 +8,7 @@ import { afterAll, afterEach, beforeAll, expect } from "vitest";
 import { useBrowser } from "../support/browser.ts";
 import { ask } from "../support/http.ts";
 
-const PATIENCE_MS = 60_000;
+const PATIENCE_MS = 120_000;
 const CONFIG = 'name = "shop"\ncompatibility_date = "2026-04-20"\n[[kv_namespaces]]\nbinding = "POLICIES"\n';
 
 export const MAIN = resolve("src/cli/main.ts");
@@ -103,6 +103,13 @@ export function usePage() {
     expect(seen).toEqual([]);
   });
   return ui;
+}
+
+/** Spares a test that is not about KV the wait for wrangler. */
+export function pretendKv(page) {
+  const time = "2026-04-20T09:30:00.000Z";
+  const json = { where: "KV", stored: SHOP.replace("rsa-json", "raw"), history: [{ id: `history/${time}`, time }] };
+  return page.route("**/api/kv*", (request) => request.fulfill({ json }));
 }
 
 export const button = (within, name) => within.getByRole("button", { name, exact: true });

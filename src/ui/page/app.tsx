@@ -49,7 +49,7 @@ export function App({ session }: { session: Session }): VNode {
 
   const error = file.saveError ?? file.readError ?? policy.error;
   const compare = (
-    <button type="button" onClick={() => file.showConflict(file.disk)}>
+    <button type="button" class="small" onClick={() => file.showConflict(file.disk)}>
       Compare…
     </button>
   );

@@ -7,7 +7,7 @@ import { forEditor, readDisk, saveFile } from "./file.ts";
 import { Refusal } from "./guard.ts";
 import { inspect } from "./inspect.ts";
 import { tryOut } from "./preview.ts";
-import { kvState, pushFile, rollBackTo, versionChange } from "./publishing.ts";
+import { fileChange, kvState, pushFile, rollBackTo, versionChange } from "./publishing.ts";
 import { vocabulary } from "./vocabulary.ts";
 
 type Action = (input: unknown) => Promise<unknown>;
@@ -27,8 +27,9 @@ const INPUTS: { [Name in keyof Actions]: z.ZodMiniType<Input<Name>> } = {
   preview: z.strictObject({ text, request, answer }),
   inspect: z.strictObject({ text, response: text, format: text, key: text, secret: text, request: text }),
   kv: z.strictObject({}),
+  compare: z.strictObject({ stored: maybe }),
   push: z.strictObject({ revision: maybe, stored: maybe }),
-  version: z.strictObject({ id: entry }),
+  version: z.strictObject({ id: entry, stored: maybe }),
   rollback: z.strictObject({ id: entry, stored: maybe }),
 };
 
@@ -57,9 +58,10 @@ export function actionsOn(path: string, target: KvTarget & PolicyOptions): Map<s
     check: ({ text }) => check(text, target),
     preview: (input) => tryOut(input, target),
     inspect: (input) => inspect(input, target),
-    kv: () => onKv(() => kvState(path, target)),
+    kv: () => onKv(() => kvState(target)),
+    compare: ({ stored }) => fileChange(path, target, stored),
     push: (input) => onKv(() => pushFile(path, target, input)),
-    version: ({ id }) => onKv(() => versionChange(target, id)),
+    version: (input) => onKv(() => versionChange(target, input)),
     rollback: (input) => onKv(() => rollBackTo(target, input)),
   };
   const checked =

@@ -4,7 +4,7 @@ import { compileWith, type PolicyOptions } from "../../cli/policy-file.ts";
 import type { Route } from "../../policy/route.ts";
 import type { RouteSpec } from "../../policy/schema.ts";
 import type { Checked, RouteView, StepView, TypedRequest } from "../protocol.ts";
-import { openingSteps, sealingSteps } from "./steps.ts";
+import { fieldsStep, openingSteps, sealingSteps } from "./steps.ts";
 
 /** A request with the route's method, path and conditions. */
 function sampleFor(
@@ -32,15 +32,14 @@ function originOf({ origin }: Route): string {
 function stepsAfterOrigin(route: Route): StepView[] {
   const opening = openingSteps(route.originFormat);
   if (route.openapi) return [...opening, { kind: "openapi", detail: "rewritten" }];
-  const rules = [...new Set(route.fieldRules.flatMap((each) => Object.keys(each)))].join(", ");
-  return [...opening, ...(route.fields ? [{ kind: "fields", detail: rules }] : []), ...sealingSteps(route.format)];
+  return [...opening, ...(route.fields ? [fieldsStep(route)] : []), ...sealingSteps(route.format)];
 }
 
 function viewOf(route: Route, spec: RouteSpec | undefined, offset: number | undefined, warnings: Finding[]): RouteView {
   const pathAt = spec?.match.indexOf("/");
   const path = spec?.match.slice(pathAt).trim() ?? "/*";
   return {
-    number: spec && route.index + 1,
+    index: spec ? route.index : null,
     methods: spec?.match.slice(0, pathAt).toUpperCase().match(/\w+/g) ?? [],
     path,
     when: route.conditions.map(({ subject, value }) => `${subject} is ${JSON.stringify(value)}`),

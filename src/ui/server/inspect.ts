@@ -48,8 +48,6 @@ export async function inspect(input: Input<"inspect">, options: PolicyOptions): 
     formats,
     keys: { verify: key, encrypt: secret, decrypt: secret },
     request: requestIn(input.request),
-  }).catch((error) => {
-    throw error instanceof UserError ? new UserError(error.message.replace("with --format", "above")) : error;
   });
 
   const { opened, verified, fault, explanation, result, checked, stages } = found;

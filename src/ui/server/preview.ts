@@ -6,7 +6,7 @@ import { UserError } from "../../cli/user-error.ts";
 import type { Route } from "../../policy/route.ts";
 import type { Input, Inspection, Previewed } from "../protocol.ts";
 import { stageViews, type TitledStage } from "./stages.ts";
-import { openingSteps, sealingSteps } from "./steps.ts";
+import { fieldsStep, openingSteps, sealingSteps } from "./steps.ts";
 
 const TITLES: Record<string, string> = {
   request: "The caller sends",
@@ -42,7 +42,7 @@ function titled(stages: readonly Stage[], route: Route): TitledStage[] {
   let steps = upcoming.request();
   return stages.flatMap((stage): TitledStage | [] => {
     const { name } = stage;
-    if (name === "fields") return { stage, step: { kind: name, detail: "" } };
+    if (name === "fields") return { stage, step: fieldsStep(route) };
     if (!Object.hasOwn(TITLES, name)) return { stage, step: steps.shift() };
     steps = upcoming[name as keyof typeof upcoming]?.() ?? [];
     return idle.includes(name) || (name === "reply" && opensAnswer) ? [] : { stage, title: TITLES[name] };
@@ -76,18 +76,18 @@ export async function tryOut({ text, request, answer }: Input<"preview">, option
       ? { fails: "timeout" }
       : { status: Number(answer.status), headers: parseHeaders(answer.headers), body: answer.body },
   });
-  const { index, name, why, format, missed } = result.route;
+  const { index, name, format, missed } = result.route;
   const policy = compileWith(text, options);
   const route = policy.routes[index ?? -1] ?? policy.defaults;
   const sent = { stage: { name: "response", ...result.response }, title: "The caller gets" };
   const throwaway = result.throwaways.length > 0 ? ["The keys are throwaways, made for this preview."] : [];
   return {
-    route: { number: index === null ? undefined : index + 1, name, format: route.openapi ? "openapi" : format },
-    reasons: [
-      ...(index === null ? [] : [`Route ${index + 1} was chosen since ${why}.`]),
-      ...missed.map((other) => `Route ${other.index + 1} has this path too, but ${other.why}.`),
+    route: { index, name, format: route.openapi ? "openapi" : format },
+    notes: [
+      ...missed.map((other) => `routes[${other.index}] has this path too, but ${other.why}.`),
+      ...result.notes,
+      ...throwaway,
     ],
-    notes: [...result.notes, ...throwaway],
     fault: result.fault ?? undefined,
     stages: stageViews([...titled(result.stages, route), sent]),
     inspection: route.openapi ? undefined : inspectionOf(result, route),

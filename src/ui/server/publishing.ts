@@ -3,9 +3,9 @@ import { describeTarget, type KvTarget } from "../../cli/kv.ts";
 import { lint } from "../../cli/lint.ts";
 import { counted } from "../../cli/output.ts";
 import type { PolicyOptions } from "../../cli/policy-file.ts";
-import { findEntry, history, type Pushed, push, readStored, rollback } from "../../cli/publish.ts";
+import { history, type Pushed, push, readStored, rollback } from "../../cli/publish.ts";
 import { UserError } from "../../cli/user-error.ts";
-import type { Change, Input, KvState } from "../protocol.ts";
+import type { Change, Input, KvState, Output } from "../protocol.ts";
 import { readDisk } from "./file.ts";
 
 type Target = KvTarget & PolicyOptions;
@@ -22,9 +22,9 @@ function summarize({
   const details = settings.map(({ name, before, after }) =>
     kind === "changed" ? `${name}: ${before ?? "unset"} → ${after ?? "unset"}` : `${name}: ${after ?? before}`,
   );
-  if (movedFrom !== undefined) details.push(`from place ${movedFrom + 1} to ${(route ?? 0) + 1}`);
+  if (movedFrom !== undefined) details.push(`from routes[${movedFrom}] to routes[${route}]`);
   if (affects.length > 0)
-    details.push(`affects ${affects.length > 5 ? counted(affects.length, "route") : affects.join(", ")}`);
+    details.push(`applies to ${affects.length > 5 ? counted(affects.length, "route") : affects.join(", ")}`);
   return { kind, name: section === "formats" ? `format ${name}` : name, details };
 }
 
@@ -45,16 +45,16 @@ function assertWritten({ outcome, lint: { errors } }: Pushed): null {
   return null;
 }
 
-export async function kvState(path: string, target: Target): Promise<KvState> {
+export async function kvState(target: Target): Promise<KvState> {
   const stored = await readStored(target);
   const entries = await history(target);
+  return { where: describeTarget(target), stored, history: entries.map(({ key, time }) => ({ id: key, time })) };
+}
+
+/** Each call to wrangler takes a second or two, so a saved file is compared with what KV held when it was last read. */
+export async function fileChange(path: string, target: Target, stored: string | null): Promise<Output<"compare">> {
   const { text, revision } = await readDisk(path);
-  return {
-    where: describeTarget(target),
-    revision,
-    change: await changeOf(stored, text, target),
-    history: entries.map(({ key, time }) => ({ id: key, time })),
-  };
+  return { revision, change: await changeOf(stored, text, target) };
 }
 
 /** Writes exactly what was confirmed, over exactly what was shown. */
@@ -66,9 +66,10 @@ export async function pushFile(path: string, target: Target, { revision, stored 
 }
 
 /** What rolling back to an entry of the history would change. */
-export async function versionChange(target: Target, id: string): Promise<Change> {
-  const { key } = await findEntry(target, id);
-  return changeOf(await readStored(target), (await readStored(target, key)) ?? "", target);
+export async function versionChange(target: Target, { id, stored }: Input<"version">): Promise<Change> {
+  const text = await readStored(target, id);
+  if (text === null) throw new UserError(`KV no longer holds ${id}.`);
+  return changeOf(stored, text, target);
 }
 
 export const rollBackTo = async (target: Target, { id, stored }: Input<"rollback">): Promise<null> =>

@@ -3,6 +3,7 @@ import type { Step } from "../../format/step.ts";
 import { isEncode } from "../../format/steps/encode.ts";
 import { isWrap } from "../../format/steps/wrap.ts";
 import { namesOf } from "../../format/written.ts";
+import type { Route } from "../../policy/route.ts";
 import type { StepView } from "../protocol.ts";
 
 const UNDOING: Record<string, string> = { wrap: "unwrap", sign: "verify", encode: "decode", encrypt: "decrypt" };
@@ -25,3 +26,8 @@ export const openingSteps = (format: Format): StepView[] =>
   sealingSteps(format)
     .map(({ kind, detail }) => ({ kind: UNDOING[kind] ?? kind, detail }))
     .reverse();
+
+export const fieldsStep = ({ fieldRules }: Route): StepView => ({
+  kind: "fields",
+  detail: [...new Set(fieldRules.flatMap((rules) => Object.keys(rules)))].join(", "),
+});

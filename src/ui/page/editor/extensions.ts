@@ -11,6 +11,7 @@ import {
   highlightSpecialChars,
   keymap,
   lineNumbers,
+  placeholder,
 } from "@codemirror/view";
 import { tags } from "@lezer/highlight";
 import { jsonc } from "@shopify/lang-jsonc";
@@ -33,6 +34,7 @@ export const policyEditing = (words: Vocabulary): Extension => [
   highlightActiveLineGutter(),
   highlightSpecialChars(),
   hangingIndent,
+  placeholder('A policy starts as { "version": 1 }'),
   history(),
   search({ top: true }),
   jsonc(),

@@ -51,7 +51,7 @@ export function Confirm({ kv, where, proposal: { verb, source, change, write }, 
   return (
     <Dialog title={`${action}?`} actions={button} busy={busy} onClose={onClose}>
       <Notice tone={kv === "remote" ? "warning" : "info"}>
-        This writes to {where}. {EFFECTS[kv]}{" "}
+        This writes to {where ?? `${kv} KV`}. {EFFECTS[kv]}{" "}
         {change.before !== null && "The history keeps the policy that it replaces."}
       </Notice>
       {change.same ? <p>KV holds this very version.</p> : <Changes change={change} source={source} />}

@@ -68,13 +68,13 @@ function AnswerForm({ answer, onAnswer }: { answer: TypedAnswer; onAnswer(answer
 }
 
 function Result({ result, onInspect }: Pick<Props, "onInspect"> & { result: Previewed }): VNode {
-  const { route, reasons, notes, fault, stages, inspection } = result;
+  const { route, notes, fault, stages, inspection } = result;
   return (
     <>
       <div class="heading">
         <h2 class="matched" aria-live="polite">
-          {route.number ? `Route ${route.number} matches` : "No route matches, so the defaults apply"}
-          {route.number && <code> {route.name} </code>}
+          {route.index !== null ? `routes[${route.index}] matches` : "No route matches, so the defaults apply"}
+          {route.index !== null && <code> {route.name} </code>}
           <span class="format">{route.format}</span>
         </h2>
         {inspection && (
@@ -89,7 +89,7 @@ function Result({ result, onInspect }: Pick<Props, "onInspect"> & { result: Prev
         </Notice>
       )}
       <Stages stages={stages} />
-      {[...reasons, ...notes].map((note) => (
+      {notes.map((note) => (
         <p key={note} class="aside">
           {note}
         </p>

@@ -1,59 +1,23 @@
 import type { VNode } from "preact";
-import { useMemo, useState } from "preact/hooks";
-import type { KvState, Session } from "../../protocol.ts";
-import { call, reasonOf, useLive } from "../api.ts";
+import { useState } from "preact/hooks";
+import type { Session } from "../../protocol.ts";
+import { call, reasonOf } from "../api.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Busy, Empty, Notice } from "../parts/notice.tsx";
 import type { PolicyFile } from "../use-file.ts";
 import { Changes } from "./change.tsx";
 import { Confirm, type Proposal } from "./confirm.tsx";
-
-type Version = KvState["history"][number];
-
-function timeOf({ time, id }: Version): string {
-  const date = new Date(time);
-  return Number.isNaN(date.getTime()) ? id : date.toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
-}
-
-interface HistoryProps {
-  versions: readonly Version[];
-  /** The one that is being fetched. */
-  loading: string | undefined;
-  onChoose(version: Version): void;
-}
-
-function History({ versions, loading, onChoose }: HistoryProps): VNode {
-  if (versions.length === 0) return <p class="aside">Nothing yet. Publishing keeps the policy that it replaces.</p>;
-  return (
-    <ol class="history card" aria-label="History">
-      {versions.map((version) => (
-        <li key={version.id}>
-          <span>
-            Replaced <time dateTime={version.time}>{timeOf(version)}</time>
-          </span>
-          {loading === version.id && <Busy>Reading…</Busy>}
-          <button type="button" aria-disabled={!!loading} onClick={() => loading || onChoose(version)}>
-            Roll back…
-          </button>
-        </li>
-      ))}
-    </ol>
-  );
-}
+import { History, timeOf, type Version } from "./history.tsx";
+import { type Compared, useKv } from "./use-kv.ts";
 
 export function Publish({ session, file, shown }: { session: Session; file: PolicyFile; shown: boolean }): VNode {
   const { kv, fileName } = session;
-  const [round, setRound] = useState(0);
   const [proposal, setProposal] = useState<Proposal>();
   const [loading, setLoading] = useState<string>();
   const [outcome, setOutcome] = useState<{ tone: "good" | "error"; text: string }>();
-  const { revision } = file.base;
-  // A new input reads KV again.
-  const input = useMemo(() => (shown ? {} : undefined), [shown, round, revision]);
-  const { last, error, pending } = useLive("kv", input);
-  const state = error ? undefined : last?.output;
+  const { state, error, pending, readAgain } = useKv(shown, file.base.revision);
 
-  function publish({ change, revision }: KvState): void {
+  function publish({ change, revision }: Compared): void {
     const stored = change.before;
     setProposal({ verb: "Publish", source: fileName, change, write: () => call("push", { revision, stored }) });
   }
@@ -62,7 +26,7 @@ export function Publish({ session, file, shown }: { session: Session; file: Poli
     const { id } = version;
     setLoading(id);
     try {
-      const change = await call("version", { id });
+      const change = await call("version", { id, stored: state?.stored ?? null });
       const source = `Replaced ${timeOf(version)}`;
       setProposal({ verb: "Roll back", source, change, write: () => call("rollback", { id, stored: change.before }) });
     } catch (failure) {
@@ -76,17 +40,18 @@ export function Publish({ session, file, shown }: { session: Session; file: Poli
       proposal?.verb === "Publish" ? `Published to ${kv} KV.` : `Rolled back ${kv} KV. The file is as it was.`;
     setOutcome({ tone: failure ? "error" : "good", text: failure ?? done });
     setProposal(undefined);
-    setRound(round + 1);
+    readAgain();
   }
 
   function refresh(): void {
     setOutcome(undefined);
-    setRound(round + 1);
+    readAgain();
   }
 
-  const ready = state && !pending && !file.dirty && !state.change.same && state.change.problems.length === 0;
+  const ready =
+    state && !pending && !file.dirty && !file.behind && !state.change.same && state.change.problems.length === 0;
   const save = (
-    <button type="button" onClick={() => file.save()}>
+    <button type="button" class="small" onClick={() => file.save()}>
       Save it
     </button>
   );
@@ -101,7 +66,7 @@ export function Publish({ session, file, shown }: { session: Session; file: Poli
               : `How ${fileName} differs from the policy in KV.`}
           </p>
         </div>
-        {pending && <Busy>Reading KV…</Busy>}
+        {pending && <Busy>Comparing…</Busy>}
         <button type="button" class="quiet square" aria-label="Read KV again" onClick={refresh}>
           <Icon name="refresh" />
         </button>
@@ -116,7 +81,7 @@ export function Publish({ session, file, shown }: { session: Session; file: Poli
         </Notice>
       )}
       {error && (
-        <Notice tone="error" title="KV could not be read">
+        <Notice tone="error" title="The file and KV could not be compared">
           {error}
         </Notice>
       )}
@@ -136,7 +101,7 @@ export function Publish({ session, file, shown }: { session: Session; file: Poli
       {proposal && (
         <Confirm
           kv={kv}
-          where={last?.output.where}
+          where={state?.where}
           proposal={proposal}
           onClose={() => setProposal(undefined)}
           onEnd={onEnd}

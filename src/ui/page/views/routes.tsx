@@ -32,15 +32,16 @@ function Diagram({ before, origin, after }: RouteView): VNode {
 }
 
 function Route({ route, onGoTo, onTry }: Omit<Props, "routes"> & { route: RouteView }): VNode {
-  const { number, methods, path, when, offset, format, warnings, sample } = route;
-  const name = number ? `${methods.join(",")} ${path}`.trim() : "Any other request";
+  const { index, methods, path, when, offset, format, warnings, sample } = route;
+  const listed = index !== null;
+  const name = listed ? `${methods.join(",")} ${path}`.trim() : "Any other request";
   return (
-    <li class={number ? "route" : "route fallback"} aria-label={name}>
-      <span class="number">{number ?? "∗"}</span>
+    <li class={listed ? "route" : "route fallback"} aria-label={name}>
+      <span class="number">{listed ? `[${index}]` : "else"}</span>
       <header>
         <h3>
           {methods.length > 0 && <span class="method">{methods.join(", ")} </span>}
-          {number ? path : name}
+          {listed ? path : name}
         </h3>
         <span class="format">{format}</span>
       </header>
@@ -59,7 +60,7 @@ function Route({ route, onGoTo, onTry }: Omit<Props, "routes"> & { route: RouteV
       {warnings.map((warning) => (
         <p key={warning} class="route-warning">
           <Icon name="warning" label="warning" />
-          {warning}
+          <span>{warning}</span>
         </p>
       ))}
     </li>
@@ -90,7 +91,7 @@ export function Routes({ routes, ...actions }: Props): VNode {
       {found.length === 0 && <Empty icon="inspect" title="No route has that in its path or format" />}
       <ol class="routes" aria-label="Routes">
         {found.slice(0, most).map((route) => (
-          <Route key={route.number ?? 0} route={route} {...actions} />
+          <Route key={route.index ?? -1} route={route} {...actions} />
         ))}
       </ol>
       {found.length > most && (
