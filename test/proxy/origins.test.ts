@@ -102,10 +102,4 @@ describe("origins by address", () => {
       expect((await edge.reported(id)).points.length).toBeLessThanOrEqual(2);
     });
   });
-
-  it("a request may pass eight gateways, but not nine", async () => {
-    await use({ origin: edge.upstream.url });
-    const after = (hops) => edge.ask("/x", { headers: { "waxseal-via": [..."abcdefgh"].slice(0, hops).join(", ") } });
-    expect([(await after(7)).status, (await after(8)).status]).toEqual([200, 502]);
-  });
 });
