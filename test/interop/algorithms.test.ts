@@ -3,6 +3,7 @@ import { describe, expect, it } from "vitest";
 import { signing, useEdge } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
 import { keyPair, splitSigned } from "../support/keys.ts";
+import { logOf } from "./tools.ts";
 
 const secret = " a secret, 茶 and all ";
 const PAIRS = {
@@ -128,7 +129,7 @@ describe("signatures", () => {
   ])("a small key at %s is refused before the origin is called", async ([path, why]) => {
     const got = await post(path, sealed({ pair: "SMALL", hash: "sha256" }));
     expect([got.status, got.cause, got.seen]).toEqual([500, "key_unavailable", undefined]);
-    await expect.poll(() => edge.logs.at(-1)).toContain(why);
+    expect((await logOf(edge, got)).detail).toContain(why);
   });
 });
 

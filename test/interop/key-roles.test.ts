@@ -8,7 +8,7 @@ import { open, seal } from "../../src/client/index.ts";
 import { signedRequest } from "../opening/senders.ts";
 import { signing, useEdge } from "../support/edge.ts";
 import { keyPair, verified } from "../support/keys.ts";
-import { blocks, findTool, need, policiesIn, run, useFolder } from "./tools.ts";
+import { blocks, findTool, logOf, need, policiesIn, run, useFolder } from "./tools.ts";
 
 const cwd = useFolder();
 const [acme, globex, forAcme, next] = [keyPair(), keyPair(), keyPair(), keyPair()];
@@ -107,12 +107,13 @@ describe("keys in Worker secrets", () => {
       const got = await edge.ask(path);
       expect([got.status, got.cause, got.seen]).toEqual([500, "key_unavailable", undefined]);
       expect(got.text).not.toMatch(/ACME|ABSENT|"sign"/);
-      await expect.poll(() => edge.logs.at(-1)).toContain(detail);
+      expect((await logOf(edge, got)).detail).toContain(detail);
     }
     expect((await edge.ask("/other")).status).toBe(200);
     expect((await jwks()).keys).toHaveLength(1);
-    expect((await edge.ask("/_waxseal/health")).status).toBe(503);
-    await expect.poll(() => edge.logs.at(-1)).toContain("it is not set (routes[1])");
+    const health = await edge.ask("/_waxseal/health");
+    expect(health.status).toBe(503);
+    expect((await logOf(edge, health)).detail).toContain("it is not set (routes[1])");
   });
 
   /** Stores each policy in turn while `call` runs without pause. A caller moves on only after a policy is in force. */

@@ -38,6 +38,7 @@ const alipay = (path, config = {}) =>
     gateway: relay.url + path,
     endpoint: relay.url,
     camelcase: false,
+    timeout: 60_000,
     ...config,
   });
 

@@ -5,6 +5,7 @@ import { describe, expect, it } from "vitest";
 import { signing, useEdge } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
 import { keyPair } from "../support/keys.ts";
+import { logOf } from "./tools.ts";
 
 const shared = () => {
   const text = randomBytes(32).toString("hex");
@@ -68,7 +69,7 @@ const withPart = (token, index, part) => token.split(".").with(index, part).join
 const base64url = (text) => Buffer.from(text).toString("base64url");
 
 describe("jose", () => {
-  const jwks = () => jose.createRemoteJWKSet(new URL("/_waxseal/jwks.json", edge.url));
+  const jwks = () => jose.createRemoteJWKSet(new URL("/_waxseal/jwks.json", edge.url), { timeoutDuration: 60_000 });
   const signed = (alg, owner = caller) =>
     new jose.CompactSign(bytes)
       .setProtectedHeader({ alg })
@@ -129,6 +130,14 @@ describe("jose", () => {
     for (const token of [await signed("PS256"), await asSecret.sign(Buffer.from(caller.RSA.publicKey)), unsigned]) {
       expectRefused(await post("/in/jws/RS256", token), 401, "bad_signature");
     }
+  });
+  it("may send a large header, up to 64 KiB", async () => {
+    const token = (size) =>
+      new jose.CompactSign(bytes)
+        .setProtectedHeader({ alg: "RS256", note: "x".repeat(size) })
+        .sign(keyOf(caller, "RS", "privateKey"));
+    expect((await post("/in/jws/RS256", await token(40_000))).seen.text).toBe(order);
+    expectRefused(await post("/in/jws/RS256", await token(50_000)), 401, "bad_signature");
   });
   it("seals a request with a detached JWS", async () => {
     const headers = { "x-jws-signature": withPart(await signed("PS256"), 1, "") };
@@ -241,8 +250,9 @@ describe("http-message-signatures", () => {
   });
   it.for(FIELDS)("must cover %s", async (field) => {
     const headers = await headersFor(PATH, { fields: FIELDS.filter((each) => each !== field) });
-    expectRefused(await post(PATH, order, headers), 401, "bad_signature");
-    await expect.poll(() => edge.logs.at(-1)).toContain(`does not cover \\"${field}\\"`);
+    const got = await post(PATH, order, headers);
+    expectRefused(got, 401, "bad_signature");
+    expect((await logOf(edge, got)).detail).toContain(`does not cover "${field}"`);
   });
   it("must be dated, fresh and not expired", async () => {
     const ago = (seconds) => new Date(Date.now() - seconds * 1000);

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { parse } from "jsonc-parser";
-import { afterAll } from "vitest";
+import { afterAll, vi } from "vitest";
 import { blocksOf } from "../support/docs.ts";
 
 /** Runs a program without blocking, since the origin that it may call lives in this process. */
@@ -50,3 +50,9 @@ export const page = (name) => readFileSync(`docs/${name}.md`, "utf8");
 export const blocks = (name, language) => blocksOf(`docs/${name}.md`, language);
 
 export const policiesIn = (name) => blocks(name, "jsonc").map((text) => parse(text));
+
+/** The Worker's log line for a response, once it has arrived. */
+export async function logOf(edge, { headers }) {
+  const line = () => edge.logs.find((each) => each.includes(headers["x-request-id"]));
+  return JSON.parse(await vi.waitUntil(line, { timeout: 60_000 }));
+}

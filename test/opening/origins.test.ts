@@ -1,6 +1,6 @@
 import { gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
-import { page, policiesIn } from "../interop/tools.ts";
+import { logOf, page, policiesIn } from "../interop/tools.ts";
 import { useEdge } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
 import { keyPair } from "../support/keys.ts";
@@ -185,9 +185,7 @@ describe("under a format that signs", () => {
   )("%s is 502 bad_signature", async ([, origin]) => {
     const got = await edge.ask("/bank/x", { origin: origin() });
     expect([got.status, got.cause, JSON.parse(got.text).data]).toEqual([502, "bad_signature", null]);
-    await expect
-      .poll(() => edge.logs.find((line) => line.includes(got.headers["x-request-id"])))
-      .toContain("originFormat");
+    expect((await logOf(edge, got)).detail).toContain("originFormat");
   });
   it("a redirect passes, without its body", async () => {
     expect(await through("/bank/x", envelope, 302, { location: "/y" })).toEqual([302, ""]);

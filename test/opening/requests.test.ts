@@ -1,7 +1,7 @@
 import { createCipheriv, randomBytes } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
-import { blocks, policiesIn } from "../interop/tools.ts";
+import { blocks, logOf, policiesIn } from "../interop/tools.ts";
 import { signing, useEdge } from "../support/edge.ts";
 import { keyPair, verified } from "../support/keys.ts";
 import { now, rsaSigned, signatureOf, signedRequest } from "./senders.ts";
@@ -63,9 +63,7 @@ async function expectRefused(got, cause, detail) {
   const [status, message] = REFUSALS[cause];
   expect([got.status, got.cause, got.seen]).toEqual([status, cause, undefined]);
   expect(JSON.parse(verified(got.text, signing.publicKey))).toEqual({ code: status, message, data: null });
-  const lines = () =>
-    edge.logs.filter((line) => line.includes(got.headers["x-request-id"])).map((line) => JSON.parse(line));
-  await expect.poll(lines).toMatchObject([{ cause, detail: expect.stringContaining(detail) }]);
+  expect(await logOf(edge, got)).toMatchObject({ cause, detail: expect.stringContaining(detail) });
 }
 
 describe("what real senders produce opens", () => {
@@ -176,6 +174,13 @@ describe("a refusal", () => {
       "too_large",
       "4096",
     );
+  });
+  it("of an object with too many members comes before they fill the memory", async () => {
+    const object = (count) => `{${'"":0,'.repeat(count - 1)}"a":[${"0,".repeat(200_000)}0]}`;
+    const sent = (count) => post("/orders", encoded(rsaSigned(object(count), privateKey)));
+    // The signature's two members count too.
+    expect((await sent(99_998)).seen?.text.length).toBe(object(99_998).length);
+    await expectRefused(await sent(99_999), "too_large", "100000 members");
   });
   it.for(["GET", "HEAD", "PUT", "DELETE", "OPTIONS", "PATCH"])("meets an unsigned %s", async (method) => {
     for (const path of ["/plain", "/refunds/7", "/REFUNDS//7/"]) {
