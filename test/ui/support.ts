@@ -11,7 +11,7 @@ import { ask } from "../support/http.ts";
 const PATIENCE_MS = 120_000;
 const CONFIG = 'name = "shop"\ncompatibility_date = "2026-04-20"\n[[kv_namespaces]]\nbinding = "POLICIES"\n';
 
-export const MAIN = resolve("src/cli/main.ts");
+const MAIN = resolve("src/cli/main.ts");
 export const SHOP = readFileSync("test/ui/shop.jsonc", "utf8");
 
 /** Waits for a value to be as expected. */
