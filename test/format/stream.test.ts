@@ -1,0 +1,57 @@
+import { expect, it, vi } from "vitest";
+import { textOf, utf8 } from "../../src/bytes/bytes.ts";
+import { Body, HOLD_BYTES, MOST_JOINED_BYTES } from "../../src/format/body.ts";
+import { contentOf, streamOf } from "../../src/format/stream.ts";
+import { StreamSource } from "../../src/origin/source.ts";
+
+const sourceOf = (text, options = {}) => new StreamSource(new Response(text).body, { timeoutMs: 30_000, ...options });
+
+async function readAll(source) {
+  const chunks = [];
+  for (let chunk = await source.read(HOLD_BYTES); chunk; chunk = await source.read(HOLD_BYTES)) chunks.push(chunk);
+  return chunks;
+}
+
+it.each([10, MOST_JOINED_BYTES])("sends every chunk of an ended body with %i bytes in the middle", async (size) => {
+  const parts = ["[", "", "1".repeat(size), "]"];
+  const text = await new Response(contentOf(Body.of(...parts.map(utf8)))).text();
+  expect(text === parts.join("")).toBe(true);
+});
+
+it("never changes a chunk, though reads share their buffers", async () => {
+  const texts = [..."abcdefghijkl"].map((letter) => letter.repeat(600_000));
+  const bodies = await Promise.all(texts.map((text) => readAll(sourceOf(text))));
+  expect(bodies.map((chunks, index) => chunks.map(textOf).join("") === texts[index])).not.toContain(false);
+});
+
+it("reads past a declared length that HTTP does not enforce", async () => {
+  const chunks = await readAll(sourceOf("more than declared", { length: 4 }));
+  expect(chunks.map(textOf).join("")).toBe("more than declared");
+});
+
+it("keeps reading past the hold while a transformer emits nothing", async () => {
+  let size = 0;
+  const source = sourceOf("x".repeat(3 * HOLD_BYTES));
+  const body = await Body.from(source).through({
+    push(chunk) {
+      size += chunk.length;
+    },
+    end: (out) => void out.push(utf8(`${size}`)),
+  });
+  expect(await new Response(streamOf(body, source, () => {})).text()).toBe(`${3 * HOLD_BYTES}`);
+});
+
+it("ends no transformer when the caller leaves during a read", async () => {
+  const stalled = new ReadableStream({ start: (to) => to.enqueue(new Uint8Array(HOLD_BYTES)) });
+  const source = new StreamSource(stalled, { timeoutMs: 30_000 });
+  const [end, done] = [vi.fn(), vi.fn()];
+  const body = await Body.from(source).through({ push() {}, end });
+  const read = vi.spyOn(source, "read");
+  const reader = streamOf(body, source, done).getReader();
+  const reading = reader.read();
+  await vi.waitFor(() => expect(read).toHaveBeenCalled());
+  await reader.cancel();
+  await Promise.allSettled([reading, read.mock.results[0].value]);
+  expect(end).not.toHaveBeenCalled();
+  expect(done.mock.calls).toEqual([[0, undefined, true]]);
+});
