@@ -19,7 +19,8 @@ type Allows = (name: string, value: string) => boolean;
 
 /** A policy with a route for each of many tenants must not multiply the document. */
 const MOST_FURTHER_ADDRESSES = 16;
-const ROUTES_A_STEP = 50;
+const ROUTES_A_STEP = 200;
+const STEPS_AN_ADDRESS = 4;
 
 const segmentsOf = (path: string): string[] => path.split("/").filter(Boolean);
 /** A route's segments in their own spelling. */
@@ -91,7 +92,7 @@ export class Addresses {
 
   /** Undefined where the method is refused. */
   #at(method: string, path: string): Address | undefined {
-    this.#doc.spend();
+    this.#doc.spend(STEPS_AN_ADDRESS);
     const url = new URL(this.#request.url);
     url.pathname = path.replace(/[?#].*/s, "");
     const { route, refusal } = matchRoute(this.#policy, { method, url, headers: this.#request.headers });

@@ -15,7 +15,7 @@ function reached(doc: Document, roots: unknown[], all: Map<string, unknown>, vis
   const found = new Set<string>();
   const waiting = [...roots];
   const follow = (ref: unknown): void => {
-    const name = typeof ref === "string" && COMPONENT.exec(decodeLeniently(ref))?.[0];
+    const name = typeof ref === "string" && (doc.added.has(ref) ? ref : COMPONENT.exec(decodeLeniently(ref))?.[0]);
     if (!name || found.has(name)) return;
     found.add(name);
     waiting.push(all.get(name) ?? doc.added.get(name));
@@ -94,7 +94,7 @@ export function withComponents(doc: Document, rewritten: Node): Node {
   for (const [ref, value] of doc.added) {
     if (!used.has(ref)) continue;
     const wanted = ref.slice(0, ref.lastIndexOf("@"));
-    const [members, name] = split(wanted);
+    const [members, name] = split(decodeLeniently(wanted));
     let suffix = "";
     while (members.has(name + suffix)) {
       counts.set(wanted, (counts.get(wanted) ?? 1) + 1);

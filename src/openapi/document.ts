@@ -3,8 +3,9 @@ import { decodeLeniently } from "../policy/path.ts";
 import { entriesOf, isNode, listOf, type Node, nodeOf, own, textIn } from "./json.ts";
 
 /** Shared and recursive schemas can multiply, so work is counted: a step is about one schema visited or made. */
-const MOST_STEPS = 500_000;
-const CHARACTERS_A_STEP = 200;
+const MOST_STEPS = 400_000;
+const CHARACTERS_A_STEP = { compared: 200, copied: 32 };
+const MEMBERS_A_STEP = 4;
 const MOST_REFERENCE_HOPS = 32;
 
 export const notADocument = (detail: string): Fault =>
@@ -22,7 +23,7 @@ export function pointedAt(root: unknown, ref: string): unknown {
   return names.reduce((holder, name) => own(holder, name.replaceAll("~1", "/").replaceAll("~0", "~")), root);
 }
 
-export const lastName = (ref: string): string => decodeLeniently(ref.slice(ref.lastIndexOf("/") + 1));
+const lastName = (ref: string): string => decodeLeniently(ref.slice(ref.lastIndexOf("/") + 1));
 
 /** The origin's document, which stays as it is, and the components that the rewrite adds to it. */
 export class Document {
@@ -61,8 +62,18 @@ export class Document {
   /** Tells values apart by their content. */
   keyOf(value: unknown): string {
     const text = JSON.stringify(value ?? null);
-    this.spend(text.length / CHARACTERS_A_STEP);
+    this.spend(text.length / CHARACTERS_A_STEP.compared);
     return text;
+  }
+
+  /** Counts the copying of a value, such as an example. */
+  spendOnValue(value: unknown): void {
+    if (value !== undefined) this.spend(JSON.stringify(value).length / CHARACTERS_A_STEP.copied);
+  }
+
+  /** Counts the copying of a schema's top level. */
+  spendOnSchema({ properties, required }: Node): void {
+    this.spend(1 + (Object.keys(nodeOf(properties)).length + listOf(required).length) / MEMBERS_A_STEP);
   }
 
   target(ref: unknown): unknown {
@@ -99,8 +110,9 @@ export class Document {
 
   /** The reference that a copy of this schema would like to have. */
   schemaLike(ref: string): string {
-    const name = lastName(ref).replace(/@\d+$/, "");
-    return this.schemas + name.replace(/[^\w.-]/g, "_");
+    const name = ref.slice(ref.lastIndexOf("/") + 1).replace(/@\d+$/, "");
+    // Swagger 2.0 allows any name, and Springfox writes ones like Result«User».
+    return this.schemas + name.replace(this.version === 2 ? /~/g : /[^\w.-]/g, "_");
   }
 
   /** The schema for each value of a discriminator, with those that go by their name alone spelled out. */

@@ -68,7 +68,7 @@ export class FieldSchemas {
     if (place.mask) return this.#masked(schema, place);
     const idle = place.untouched && !(this.recases || fields.dropNulls || fields.quoteBigIntegers);
     if (idle || !isNode(schema) || !ifAny(schema)) return schema;
-    doc.spend();
+    doc.spendOnSchema(schema);
     // What another file holds is not known, so nothing can be promised of it.
     if (schema.$dynamicRef || (schema.$ref && doc.target(schema.$ref) === undefined)) return {};
 
@@ -96,7 +96,10 @@ export class FieldSchemas {
   }
 
   #values(schema: Node, place: Place): Node {
-    const left = (value: unknown): unknown => filteredValue(this.fields, value, place);
+    const left = (value: unknown): unknown => {
+      this.doc.spendOnValue(value);
+      return filteredValue(this.fields, value, place);
+    };
     const isText = typesOf(this.doc, schema) === STRING;
     const shown = (value: unknown): unknown => left(isText ? value : exampleValue(value));
     const all = (values: unknown, each: typeof left): unknown[] | undefined => {

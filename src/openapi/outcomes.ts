@@ -84,10 +84,8 @@ export function outcomesOf(call: Call, responses: Map<string, Node>, produces: u
   const keys = [...new Set([...responses.keys(), "default"])];
   // Where no success is listed, `default` stands for it too.
   const hasSuccess = keys.some((key) => /^[123]/.test(key));
-  for (const [key, from] of [...(hasSuccess ? [] : [["2XX", "default"]]), ...keys.map((key) => [key, key])] as [
-    string,
-    string,
-  ][]) {
+  for (const key of hasSuccess ? keys : ["2XX", ...keys]) {
+    const from = keys.includes(key) ? key : "default";
     if (/^[13]/.test(key)) continue;
     const response = responses.get(from) ?? {};
     const attached =
@@ -110,6 +108,10 @@ export function outcomesOf(call: Call, responses: Map<string, Node>, produces: u
   const cause = { "Waxseal-Error": "The cause, where the failure is the gateway's own." };
   for (const key of keys.filter((each) => own.test(each)))
     send(key, { ...problemOf(call, key), headers: { ...cause } });
+  // Where the origin tells no `default`, the envelope around any body covers that of waxseal's own failures.
+  const [untold, last] = [outcomes.findLast(({ payload }) => !payload.headers["Waxseal-Error"]), outcomes.at(-1)];
+  if (!responses.has("default") && untold?.from === "default" && last?.payload.type === untold.payload.type)
+    last.payload.schema = untold.payload.schema;
   // Without a policy or a key the format cannot be run.
   for (const key of keys.filter((each) => /^(50[03]|5XX|default)$/i.test(each))) {
     outcomes.push({ key, from: key, payload: { ...problemOf(call, key), headers: cause } });

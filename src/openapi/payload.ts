@@ -44,6 +44,7 @@ export function payloadOf(doc: Document, statuses: number[], type: string, media
   const given = [...entriesOf(media.examples), ["", { value: example }] as const];
   const examples = given.flatMap(([name, each]): Payload["examples"] => {
     const { value: written, ...about } = doc.resolve(each);
+    doc.spendOnValue(written ?? name);
     const value = kind === "json" && typesOf(doc, schema) !== STRING ? exampleValue(written) : written;
     return value === undefined ? [] : [[name, { ...about, value }]];
   });

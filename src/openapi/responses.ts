@@ -77,7 +77,8 @@ function responseOf(call: Call, key: string, outcomes: Outcome[], given: Map<str
   const exampleIn = ({ example, examples }: Node): unknown =>
     example === undefined ? nodeOf(Object.values(nodeOf(examples))[0]).value : example;
   const examples = ifAny(mapValues(content, (media) => exampleIn(nodeOf(media))));
-  return { ...response, schema: nodeOf(Object.values(content)[0]).schema, examples };
+  const { schema = payloads.every(({ media }) => media) ? undefined : {} } = nodeOf(Object.values(content)[0]);
+  return { ...response, schema, examples };
 }
 
 /** An operation's `responses`, and for Swagger 2.0 its `produces`. */

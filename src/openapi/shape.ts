@@ -1,12 +1,12 @@
 import type { Document } from "./document.ts";
 import { ifAny, isNode, listOf, type Node, nodeOf, typeOfValue, without } from "./json.ts";
 
-/** Sets of JSON types, as bits. */
-export const [NULL, BOOLEAN, NUMBER, STRING, ARRAY, OBJECT, ANY] = [1, 2, 4, 8, 16, 32, 63];
+/** Sets of JSON types, as bits in the order of `NAMES`. */
+export const [NULL, STRING, ARRAY, OBJECT, ANY] = [1, 8, 16, 32, 63];
 export const CONTAINER = ARRAY | OBJECT;
 
 const NAMES: unknown[] = ["null", "boolean", "number", "string", "array", "object"];
-const bitOf = (type: unknown): number => (type === "integer" ? NUMBER : 1 << NAMES.indexOf(type)) & ANY;
+const bitOf = (type: unknown): number => (1 << NAMES.indexOf(type === "integer" ? "number" : type)) & ANY;
 const union = (bits: number[]): number => bits.reduce((all, each) => all | each, 0) || ANY;
 const known = new WeakMap<Node, number>();
 
@@ -34,7 +34,7 @@ export const saysNull = (types: number): boolean => types !== ANY && (types & NU
 export function membersOf(doc: Document, schema: unknown): { properties: Node; required: unknown[] } {
   const parts = new Set([doc.resolve(schema)]);
   for (const part of parts) {
-    doc.spend();
+    doc.spendOnSchema(part);
     for (const next of listOf(part.allOf)) parts.add(doc.resolve(next));
   }
   return {
@@ -72,9 +72,10 @@ export function reshaped(
   added: Node = {},
   trail: unknown[] = [],
 ): Node {
-  doc.spend();
   const ref = nodeOf(schema).$ref;
   const node = ref && trail.includes(ref) ? {} : doc.resolve(schema);
+  doc.spend();
+  doc.spendOnSchema(node);
   const properties = { ...without(node.properties, gone), ...nodeOf(added.properties) };
   const required = listOf(node.required).filter((name) => !gone.includes(name as string));
   const parts = (list: unknown): Node[] | undefined =>

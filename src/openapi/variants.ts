@@ -1,6 +1,8 @@
 import type { Place } from "../json/fields.ts";
 import type { Document } from "./document.ts";
 
+const STEPS_A_VARIANT = 20;
+
 /** A shared schema as the rules leave it at one place. */
 interface Variant {
   ref: string;
@@ -35,6 +37,7 @@ export class Variants {
     const key = `${place.id} ${ref}`;
     let variant = this.#known.get(key);
     if (!variant) {
+      this.#doc.spend(STEPS_A_VARIANT);
       variant = { ref, place, users: [] };
       this.#known.set(key, variant);
       if (this.#found.push(variant) === 1) this.#settle();

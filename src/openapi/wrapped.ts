@@ -18,21 +18,23 @@ import { branchesOf, membersOf, NULL, OBJECT, typesOf } from "./shape.ts";
 /** One value of each type, in the order of the types' bits. */
 const SAMPLES = [null, true, 0, "", [], {}];
 
+const [NEVER, MAYBE, ALWAYS] = [0, 1, 2];
+
 type Test = (value: unknown) => boolean;
 
 /** Whether bodies of this schema already are the envelope. The real test decides, on a body made up from the schema. */
-function isRecognized(doc: Document, schema: unknown, template: JsonTemplate | undefined, test: Test): 0 | 1 | 2 {
-  if (template?.type !== "object") return 0;
+function isRecognized(doc: Document, schema: unknown, template: JsonTemplate | undefined, test: Test): number {
+  if (template?.type !== "object") return NEVER;
   const { properties, required } = membersOf(doc, schema);
   const names = template.members.map(({ name }) => name.join(""));
   if (names.some((name) => !own(properties, name)) || required.some((name) => !names.includes(name as string)))
-    return 0;
+    return NEVER;
   const sample = (name: string): unknown => {
     const types = typesOf(doc, own(properties, name)) & ~NULL;
     return SAMPLES.find((_, bit) => types & (1 << bit)) ?? null;
   };
-  if (!test(Object.fromEntries(names.map((name) => [name, sample(name)])))) return 0;
-  return Object.keys(properties).every((name) => required.includes(name)) ? 2 : 1;
+  if (!test(Object.fromEntries(names.map((name) => [name, sample(name)])))) return NEVER;
+  return Object.keys(properties).every((name) => required.includes(name)) ? ALWAYS : MAYBE;
 }
 
 /** Does to a payload what `wrap` does to a message. False where the step would refuse it. */
@@ -71,10 +73,10 @@ export function wrapped(
   const verdicts = branches.map((branch) =>
     Math.max(...templates.map((each) => isRecognized(doc, branch, each, isOurs))),
   );
-  const always = recognizes && verdicts.every((verdict) => verdict === 2);
+  const always = recognizes && verdicts.every((verdict) => verdict === ALWAYS);
   const schema = always
     ? payload.schema
-    : either(doc, [...branches.filter((_, index) => verdicts[index]), envelopeOf(doc, template, payload)]);
+    : either(doc, [...branches.filter((_, index) => verdicts[index] !== NEVER), envelopeOf(doc, template, payload)]);
   become(payload, { type, kind: "json", schema, hidden: false }, (example) =>
     isOurs(example) ? example : renderedExample(template, scopeOf(example), readable ? example : null),
   );

@@ -69,7 +69,7 @@ function described(version, named) {
       ...(version === "3.1.0"
         ? [
             fc.tuple(tie("any"), tie("any")).map(([a, b]) => ({
-              schema: { type: "array", prefixItems: [a.schema, b.schema], items: false },
+              schema: { type: "array", prefixItems: [a.schema, b.schema], items: { type: "boolean" } },
               value: [a.value, b.value],
             })),
             tie("any").map(({ schema, value }) => ({
@@ -106,7 +106,16 @@ const rules = fc.record(
   },
   { requiredKeys: [] },
 );
-const format = fc.constantFrom("raw", "code-data", "status-data", "code-content", ["code-t-mes", "code-data"]);
+const SPREAD = { wrap: { success: { code: "${code}", "...": "${body}" } } };
+const format = fc.constantFrom(
+  "raw",
+  "code-data",
+  "status-data",
+  "code-content",
+  ["code-t-mes", "code-data"],
+  "rsa-sign",
+  SPREAD,
+);
 
 it.each(VERSIONS)("agrees with live responses for random schemas, rules and formats in %s", async (version) => {
   const named = [];
@@ -136,10 +145,9 @@ it.each(VERSIONS)("agrees with live responses for random schemas, rules and form
     const live = await docs.live(`/${at}`, JSON.stringify(value), status);
     const plain = { status, headers: { "content-type": "application/json" }, text: JSON.stringify(value) };
     expect(before.allows(`GET /${at}`, plain), label).toBe(true);
-    expect(
-      after.allows(`GET /${at}`, live),
-      label + live.text + JSON.stringify(after.response(`/${at}`, live.status)),
-    ).toBe(true);
+    expect(after.allows(`GET /${at}`, live), label + live.text).toBe(true);
+    // A refused body has no example, and a signature is not the same twice.
+    if (live.cause || format === "rsa-sign") continue;
 
     const { examples, content } = after.response(`/${at}`, live.status);
     const example = (examples ?? content)["application/json"];

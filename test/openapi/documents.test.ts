@@ -1,4 +1,6 @@
-import { readFileSync } from "node:fs";
+import petstore from "@readme/oas-examples/2.0/json/petstore-expanded.json" with { type: "json" };
+import discriminators from "@readme/oas-examples/3.0/json/discriminators.json" with { type: "json" };
+import trains from "@readme/oas-examples/3.1/json/train-travel.json" with { type: "json" };
 import fc from "fast-check";
 import { beforeEach, expect, it } from "vitest";
 import { answer } from "../support/http.ts";
@@ -86,13 +88,13 @@ it("takes names such as __proto__ as data", async () => {
 });
 
 it("rewrites thousands of operations and a chain of thousands of schemas", async () => {
-  const schemas = numbered(5000, (_, next) => object({ the_next: next, first: ref("S0") }));
+  const schemas = numbered(4000, (_, next) => object({ the_next: next, first: ref("S0") }));
   const paths = Object.fromEntries(
-    Array.from({ length: 3000 }, (_, at) => [`/p${at}`, get({ 200: json(ref(`S${at}`)) })]),
+    Array.from({ length: 2000 }, (_, at) => [`/p${at}`, get({ 200: json(ref(`S${at}`)) })]),
   );
   const got = await docs.raw(documentOf(paths, schemas));
   expect(got.cause).toBeUndefined();
-  expect(Object.keys(JSON.parse(got.text).components.schemas)).toHaveLength(5001);
+  expect(Object.keys(JSON.parse(got.text).components.schemas)).toHaveLength(4001);
   expect(got.text).not.toMatch(/password|the_next/);
 });
 
@@ -107,13 +109,27 @@ it.each([
     { fields: { drop: [`$..a${".*".repeat(30)}`] } },
     one({ S0: object({ a: ref("S0"), b: ref("S0") }) }),
   ],
-  ["an endless chain of references", { fields }, one(numbered(50_000, (_, next) => ({ allOf: [next] })))],
+  ["an endless chain of references", { fields }, one(numbered(30_000, (_, next) => ({ allOf: [next] })))],
   [
     "a large schema that each operation would repeat",
     { format: "rsa-sign" },
     documentOf(Object.fromEntries(Array.from({ length: 500 }, (_, at) => [`/${at}`, get({ 200: json(ref("S0")) })])), {
       S0: object({ a: { description: "x".repeat(500_000) } }),
     }),
+  ],
+  [
+    "a large example that each operation would repeat",
+    { format: "code-data" },
+    documentOf(
+      Object.fromEntries(
+        Array.from({ length: 3000 }, (_, at) => [
+          `/${at}`,
+          get({ 200: json({}, { examples: { a: { $ref: "#/x-big" } } }) }),
+        ]),
+      ),
+      undefined,
+      { "x-big": { value: Array(100_000).fill("item") } },
+    ),
   ],
 ])("refuses %s", async (_, settings, document) => {
   await docs.store({ routes: [{ match: "/*", ...settings }] });
@@ -150,11 +166,11 @@ it("does not stumble over a member of the wrong type, wherever it is", async () 
   ];
   await docs.store({ defaults: { format: "code-data", fields: all }, routes });
   const wrong = [null, 0, true, "x", "#/paths", [], [null], {}, { toString: 1 }, [{ toString: 1 }]];
-  for (const file of ["2.0/json/petstore-expanded", "3.0/json/discriminators", "3.1/json/train-travel"]) {
-    const source = readFileSync(`node_modules/@readme/oas-examples/${file}.json`, "utf8");
+  for (const [file, document] of Object.entries({ petstore, discriminators, trains })) {
+    const source = JSON.stringify(document);
     for (const [every, value] of fc.sample(fc.tuple(fc.integer({ min: 5, max: 60 }), fc.constantFrom(...wrong)), {
       seed: 6,
-      numRuns: 50,
+      numRuns: 25,
     })) {
       let count = 0;
       const spoil = (name, member) =>

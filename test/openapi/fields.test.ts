@@ -201,3 +201,11 @@ it("keeps a reference into another operation pointing at what it meant", async (
   const api = await docs.rewrite({ routes: [{ match: "/a", format: "code-data", fields: drop }] }, documentOf(paths));
   expect([api.schema("/raw"), api.schema("/whole")]).toEqual([User, User]);
 });
+
+it("keeps a Swagger 2.0 name that is not ASCII, however references spell it", async () => {
+  for (const spelled of ["Page«用户»", encodeURIComponent("Page«用户»")]) {
+    const api = await under(drop, json(ref(spelled)), { "Page«用户»": User }, { version: "2.0" });
+    expect(api.response("/u").schema).toEqual({ $ref: `#/definitions/${spelled}` });
+    expect(api.document.definitions["Page«用户»"].required).toEqual(["user_id"]);
+  }
+});
