@@ -36,6 +36,7 @@ class Decoded extends ChunkSource {
   readonly #decoder: Decoder | undefined;
   readonly #passes: boolean;
   #stream: Transform | undefined;
+  #fed = 0;
   #chunks: AsyncIterator<Bytes> | undefined;
 
   constructor(source: Source, decoder: Decoder | undefined, passes: boolean) {
@@ -55,6 +56,7 @@ class Decoded extends ChunkSource {
       chunk && !stream.destroyed;
       chunk = await this.#source.read(FEED_BYTES)
     ) {
+      this.#fed += chunk.length;
       await new Promise((taken) => stream.write(chunk, taken));
     }
     stream.end();
@@ -75,7 +77,11 @@ class Decoded extends ChunkSource {
       this.#feed(stream, first).catch((error: Error) => stream.destroy(error));
     }
     const { done, value } = await this.#chunks.next();
-    return done ? undefined : new Uint8Array(value.buffer, value.byteOffset, value.length);
+    if (!done) return new Uint8Array(value.buffer, value.byteOffset, value.length);
+    // zlib stops without a word at what it takes for the end, and a part must not pass for the whole.
+    const { bytesWritten = this.#fed } = this.#stream as Partial<zlib.Zlib>;
+    if (bytesWritten < this.#fed) throw new Error("there are bytes after the end of the compressed data");
+    return undefined;
   }
 
   cancel(): void {

@@ -58,6 +58,14 @@ describe.each(CODINGS)("an origin's %s (%#)", (coding, compress) => {
     }
   });
 
+  it("in two parts is read whole or refused, but never half read", async () => {
+    const origin = coded(Buffer.concat([compress("first, "), compress("second")]), 200, {
+      "content-type": "text/plain",
+    });
+    const got = await edge.ask("/x", { origin });
+    expect(["first, second", "origin_unreachable"]).toContain(got.cause ?? opened(got).data);
+  });
+
   it("cut short past the hold is never signed", async () => {
     const got = await edge.ask("/x", { origin: coded(compress(large).subarray(0, -1)) });
     if (got.status === 502) expect(opened(got).code).toBe(502);
