@@ -1,5 +1,6 @@
+import { spawnSync } from "node:child_process";
 import { appendFile, readFile } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { parse } from "dotenv";
 import { exists, fileError, readText, replaceFile } from "./files.ts";
 import { configOf, findConfig, type Project } from "./wrangler.ts";
@@ -28,6 +29,10 @@ export async function setDevVar(path: string, name: string, value: string): Prom
   const line = `${name}="${value.trim().replaceAll("\n", "\\n")}"${end}`;
   await replaceFile(path, `${kept}${/(^|\n)$/.test(kept) ? "" : end}${line}`, 0o600);
 }
+
+/** Ignoring a file has no effect once it is committed. */
+export const isTrackedByGit = (path: string): boolean =>
+  spawnSync("git", ["ls-files", "--error-unmatch", basename(path)], { cwd: dirname(path) }).status === 0;
 
 /** Adds to the folder's .gitignore those patterns that it lacks, and says whether there were any. */
 export async function ignoreInGit(folder: string, patterns: readonly string[]): Promise<boolean> {

@@ -1,13 +1,14 @@
-import { dirname, relative } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { suggestion } from "../../format/place.ts";
 import { ALGORITHMS, type AlgorithmName, SIGNATURE_NAMES } from "../../keys/algorithms.ts";
 import { publicHalf } from "../../keys/import.ts";
 import { HEADER_PREFIX } from "../../policy/keys.ts";
-import { devVarsPath, ignoreInGit, readDevVars, setDevVar } from "../dev-vars.ts";
+import { devVarsPath, ignoreInGit, isTrackedByGit, readDevVars, setDevVar } from "../dev-vars.ts";
+import { exists } from "../files.ts";
 import { generateKey } from "../generate-key.ts";
 import { configOption, envOption, examples, type JsonOption, jsonOption } from "../options.ts";
-import { say, sayJson, tell } from "../output.ts";
+import { say, sayJson, shellWord, tell } from "../output.ts";
 import { UserError } from "../user-error.ts";
 import type { Project } from "../wrangler.ts";
 
@@ -52,6 +53,12 @@ async function keygen(name: string, options: KeygenOptions): Promise<void> {
     say(secret.trim());
     return tell(`Made ${name} for ${algorithm}. ${publicWords}\n${publicKey ?? ""}`.trim());
   }
+  if (isTrackedByGit(file))
+    throw new UserError(
+      `git tracks ${file}, so the key would be committed. First run: git rm --cached ${shellWord(file)}`,
+    );
+  if (!(await exists(file)) && (await exists(join(dirname(file), ".env"))))
+    tell(`wrangler reads no .env once there is a ${file}. Move the Worker's other secrets there.`, "yellow");
   await ignoreInGit(dirname(file), [".dev.vars*"]);
   await setDevVar(file, name, secret);
   if (json) return sayJson({ ...result, file });

@@ -59,7 +59,9 @@ function showStages({ stages, response, fault }: Preview): void {
 }
 
 async function run(request: string, file: string | undefined, options: PreviewOptions): Promise<void> {
-  const { body, requestBody, status, fail: fails, originHeader: headers } = options;
+  const { body, requestBody, status, fail: fails, header = [], originHeader } = options;
+  // Where the request has no body, a header that describes one can only mean the origin's.
+  const headers = originHeader ?? header.filter(([name]) => requestBody === undefined && /^content-/i.test(name));
   const policyFile = file ?? options.policy;
   if ([policyFile, body, requestBody].filter((path) => path === "-").length > 1)
     throw new UserError("Only one file can be read from standard input.");
