@@ -42,10 +42,15 @@ const routes = routesOf({
   whole: { format: "wechatpay-v3" },
   opened: { requestFormat: "base64" },
 });
+// Past the limit the length alone is sent: the refusal does not wait for the body, and would race its sending.
+const upload = (size, isPast) =>
+  isPast
+    ? { method: "POST", headers: { "content-length": size } }
+    : { method: "POST", body: "e30=".padEnd(size, "\n") };
 const gzipped = (times) => (times === 0 ? "1" : gzipSync(gzipped(times - 1)));
 
 it.each([
-  ["A body that `requestFormat`", "/opened", (size) => ({ method: "POST", body: "e30=".padEnd(size, "\n") })],
+  ["A body that `requestFormat`", "/opened", upload],
   [
     "waxseal gateways",
     "/wrapped",
@@ -69,7 +74,7 @@ it.each([
   await edge.store({ version: 1, routes });
   const { limit, past } = documented(words);
   expect((await edge.ask(path, optionsOf(limit))).cause).toBeUndefined();
-  const { status, cause } = await edge.ask(path, optionsOf(limit + 1));
+  const { status, cause } = await edge.ask(path, optionsOf(limit + 1, true));
   expect(`${status} ${cause}`).toBe(past);
 });
 
