@@ -47,7 +47,8 @@ export const throughput: Part = {
       if (tasks.length === 0) continue;
       console.error(`  ${labelOf(shape)}`);
       const body = files.get(fileOf(shape)) as Buffer;
-      const load = (url: string): Promise<number> => rate(url, shape.size < 1e6 ? 8 : shape.size < 1e7 ? 4 : 2, 1);
+      const load = (url: string): Promise<number> =>
+        rate(url, shape.size < 1e6 ? 8 : shape.size < 1e7 ? 4 : 2, shape.size < 1e7 ? 0.7 : 1);
       const urls = [copyOnly, passThrough].map(({ url }) => `${url}/${fileOf(shape)}`);
       for (const url of urls) assert.ok((await download(url)) === String(body), `${url} changed the body`);
       for (const task of tasks) {

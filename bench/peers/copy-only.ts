@@ -1,19 +1,25 @@
-// The limit for a Worker that looks at the body: it reads the bytes into JavaScript and sends them on, unexamined.
+// About the limit for a Worker that looks at the body: it reads the bytes into JavaScript and sends them on unexamined.
+interface Reader {
+  readAtLeast(least: number, view: Uint8Array): Promise<{ value: Uint8Array<ArrayBuffer> }>;
+}
+
 export default {
   async fetch(request: Request, env: { ORIGIN: string }): Promise<Response> {
     const response = await fetch(env.ORIGIN + new URL(request.url).pathname, request);
-    const length = Number(response.headers.get("content-length"));
-    const reader = (response.body as ReadableStream).getReader({ mode: "byob" }) as ReadableStreamBYOBReader & {
-      readAtLeast(least: number, view: Uint8Array): Promise<ReadableStreamReadResult<Uint8Array>>;
+    const reader = response.body?.getReader({ mode: "byob" }) as unknown as Reader;
+    let left = Number(response.headers.get("content-length"));
+    const read = async (): Promise<Uint8Array<ArrayBuffer>> => {
+      const size = Math.min(left, 1024 * 1024);
+      left -= size;
+      return (await reader.readAtLeast(size, new Uint8Array(size))).value;
     };
-    const { value } = await reader.readAtLeast(length, new Uint8Array(length));
     // A Response copies its bytes, which for a large body costs more than a stream does.
-    if (length <= 64 * 1024) return new Response(value as BodyInit, response);
+    if (left <= 64 * 1024) return new Response(await read(), response);
     const source = {
-      expectedLength: length,
-      start(controller: ReadableStreamDefaultController) {
-        controller.enqueue(value);
-        controller.close();
+      expectedLength: left,
+      async pull(controller: ReadableStreamDefaultController) {
+        controller.enqueue(await read());
+        if (left === 0) controller.close();
       },
     };
     return new Response(new ReadableStream(source), response);

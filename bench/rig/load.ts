@@ -29,8 +29,12 @@ export async function timeRequests(url: string, count = 1): Promise<number> {
 /** Requests a second under wrk. A run too short to finish two turns is repeated for longer. */
 export async function rate(url: string, connections: number, seconds: number): Promise<number> {
   const script = `${import.meta.dirname}/rate.lua`;
-  const options = ["-t1", `-c${connections}`, `-d${seconds}s`, "--timeout", "30s", "-s", script];
-  const { stdout } = await promisify(execFile)("wrk", [...options, url, "--", String(connections)]);
+  const options = ["-t1", `-c${connections}`, `-d${Math.ceil(seconds)}s`, "--timeout", "30s", "-s", script];
+  const running = promisify(execFile)("wrk", [...options, url, "--", String(connections)]);
+  // wrk takes only whole seconds, but reports as usual when it is interrupted.
+  if (seconds % 1 > 0)
+    running.child.stdout?.once("data", () => setTimeout(() => running.child.kill("SIGINT"), 1000 * seconds));
+  const { stdout } = await running;
   const result = JSON.parse(stdout.slice(stdout.lastIndexOf("{"))) as Record<"requests" | "seconds" | "errors", number>;
   if (result.errors > 0) throw new Error(`${result.errors} requests to ${url} failed`);
   // The server is still busy with abandoned requests, which must not slow the next contender.

@@ -15,6 +15,11 @@ end
 
 function request()
   sent = sent + 1
+  -- The first output tells the parent that the run has begun.
+  if sent == 2 * connections then
+    io.stdout:write("started\n")
+    io.stdout:flush()
+  end
   if sent % connections == 0 and sent >= 2 * connections then
     ffi.C.gettimeofday(moment, nil)
     last = tonumber(moment.seconds) + moment.micros / 1e6
