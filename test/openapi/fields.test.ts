@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { documentOf, get, integer, json, object, ref, text, twin, typed, useDocs, VERSIONS } from "./rig.ts";
+import { documentOf, get, integer, json, object, reading, ref, text, twin, typed, useDocs, VERSIONS } from "./rig.ts";
 
 const docs = useDocs();
 const under = (fields, response, schemas, more) =>
@@ -204,7 +204,10 @@ it("keeps a reference into another operation pointing at what it meant", async (
 
 it("keeps a Swagger 2.0 name that is not ASCII, however references spell it", async () => {
   for (const spelled of ["Page«用户»", encodeURIComponent("Page«用户»")]) {
-    const api = await under(drop, json(ref(spelled)), { "Page«用户»": User }, { version: "2.0" });
+    // Springfox writes such names, though the validator refuses them.
+    await docs.store({ defaults: { fields: drop } });
+    const document = documentOf({ "/u": get({ 200: json(ref(spelled)) }) }, { "Page«用户»": User }, { version: "2.0" });
+    const api = reading(JSON.parse((await docs.raw(document)).text));
     expect(api.response("/u").schema).toEqual({ $ref: `#/definitions/${spelled}` });
     expect(api.document.definitions["Page«用户»"].required).toEqual(["user_id"]);
   }
