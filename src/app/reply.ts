@@ -7,7 +7,7 @@ export interface ReplyOptions {
   code?: Code;
   /** The envelope's message. */
   message?: string;
-  headers?: HeadersInit;
+  headers?: ResponseInit["headers"];
 }
 
 /** A handler's data, with what else it has to say. */
@@ -47,9 +47,13 @@ export class ApiError extends Error {
   override readonly name: string = "ApiError";
   readonly status: number;
   readonly code: Code | undefined;
-  readonly headers: HeadersInit | undefined;
+  readonly headers: ReplyOptions["headers"];
 
-  constructor(status: number, message?: string, options: { code?: Code; headers?: HeadersInit; cause?: unknown } = {}) {
+  constructor(
+    status: number,
+    message?: string,
+    options: { code?: Code; headers?: ReplyOptions["headers"]; cause?: unknown } = {},
+  ) {
     super(message, options);
     this.status = checkStatus(status, 400);
     this.code = options.code;

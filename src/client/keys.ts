@@ -1,3 +1,4 @@
+import type { JWK } from "jose";
 import { Fault, messageOf } from "../fault.ts";
 import type { StepKeys } from "../format/context.ts";
 import type { Format } from "../format/formats.ts";
@@ -5,7 +6,7 @@ import { type Job, type KeyNeed, loadKeys } from "../format/roles.ts";
 import { isShared, type Key } from "../keys/import.ts";
 import { Keyring } from "../keys/keyring.ts";
 
-type Jwk = JsonWebKey & { kid?: string };
+type Jwk = JWK;
 
 /** A key's text, or the bytes of a file that holds it. */
 type KeyText = string | Uint8Array;

@@ -1,3 +1,5 @@
+// jose's types, unlike the globals, exist in a Node project that has no DOM library.
+import type { CryptoKey, JWK } from "jose";
 import { calculateJwkThumbprint } from "jose/jwk/thumbprint";
 import { NO_BYTES, utf8 } from "../bytes/bytes.ts";
 import { ALGORITHMS, type AlgorithmName, isSignature, type KeyType } from "./algorithms.ts";
@@ -16,7 +18,7 @@ export type Direction = "seal" | "open";
 
 /** A key pair's public half, and its RFC 7638 thumbprint. */
 export interface PublicHalf {
-  jwk: JsonWebKey;
+  jwk: JWK;
   id: string;
 }
 
@@ -49,7 +51,7 @@ export async function publicHalf(text: string): Promise<PublicHalf> {
   const algorithm = key.type === "RSA" ? "RS256" : key.type === "EC" ? "ES256" : "Ed25519";
   const imported = await importAs(key, algorithm, [key.private ? "sign" : "verify"]);
   const { kty, crv, n, e, x, y } = await crypto.subtle.exportKey("jwk", imported);
-  const jwk = (kty === "RSA" ? { kty, n, e } : kty === "EC" ? { kty, crv, x, y } : { kty, crv, x }) as JsonWebKey;
+  const jwk = (kty === "RSA" ? { kty, n, e } : kty === "EC" ? { kty, crv, x, y } : { kty, crv, x }) as JWK;
   return { jwk, id: await calculateJwkThumbprint(jwk) };
 }
 
