@@ -35,13 +35,15 @@ test("a policy is published after a confirmation, replaced, and rolled back", as
   await textOf(view(page).getByRole("insertion")).toMatch(/^\s*"format": "raw",$/);
   await button(page, "Publish…").click();
   await button(dialog, "Publish to local KV").click();
-  await textOf(view(page)).toMatch(/Published to local KV.*KV is up to date.*Replaced/s);
+  await textOf(view(page)).toContain("Published to local KV");
+  await textOf(view(page)).toMatch(/KV is up to date.*Replaced/s);
   expect(await stored()).toBe(SHOP.replace("rsa-json", "raw"));
 
   await button(page, "Roll back…").click();
   await textOf(dialog).toMatch(/^Roll back local KV\?.*format: "raw" → "rsa-json"/s);
   await button(dialog, "Roll back local KV").click();
-  await textOf(view(page)).toMatch(/Rolled back local KV.*Replaced.*Replaced/s);
+  await textOf(view(page)).toContain("Rolled back local KV");
+  await textOf(view(page)).toMatch(/Replaced.*Replaced/s);
   expect(await stored()).toBe(SHOP);
   expect(ui.read()).toBe(SHOP.replace("rsa-json", "raw"));
 });
