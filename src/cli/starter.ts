@@ -7,6 +7,7 @@ main = "${WORKER_FILE}"
 compatibility_date = "2026-04-20"
 compatibility_flags = ["nodejs_compat", "enable_request_signal"]
 minify = true
+keep_names = false
 
 # The key "policy" holds the policy. The first deploy creates the namespace.
 [[kv_namespaces]]
