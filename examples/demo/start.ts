@@ -27,8 +27,8 @@ const DEMO_REQUESTS: [request: string, shows: string][] = [
 
 const OWN_REQUESTS: typeof DEMO_REQUESTS = [
   ["/YOUR/PATH", "as code-data"],
-  ["/signed/YOUR/PATH", "as rsa-json"],
-  ["/encoded/YOUR/PATH", "as rsa-base64-url"],
+  ["/YOUR/PATH -H 'X-Format: signed'", "as rsa-json"],
+  ["/YOUR/PATH -H 'X-Format: encoded'", "as rsa-base64-url"],
 ];
 
 function readOptions(): { origin?: string; port: string } {

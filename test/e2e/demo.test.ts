@@ -2,8 +2,9 @@ import { execSync } from "node:child_process";
 import { createPublicKey } from "node:crypto";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { useDemo } from "../support/demo.ts";
+import { blocksOf } from "../support/docs.ts";
 import { answer, ask, listen } from "../support/http.ts";
-import { decoded, verified } from "../support/keys.ts";
+import { decoded, splitSigned, verified } from "../support/keys.ts";
 
 async function publicKeyOf(demo) {
   const { keys } = JSON.parse((await ask(demo.url, "/_waxseal/jwks.json")).text);
@@ -42,6 +43,17 @@ describe("the demo", () => {
     expect(verified(decoded((await ask(demo.url, "/var/pay", { method: "POST" })).text), key)).toBe(order);
   });
 
+  it("answers the README's requests with the response that it shows", () => {
+    const [before, after] = blocksOf("README.md", "json").map((text) => text.trim());
+    const lines = blocksOf("README.md", "sh")
+      .join("")
+      .match(/^curl .*$/gm);
+    const run = (line) => execSync(line.replace("http://127.0.0.1:8787", `-s --noproxy '*' ${demo.url}`)).toString();
+    const [signed, encoded] = lines.map(run);
+    expect(after).toContain(`"data":${before},`);
+    for (const text of [signed, decoded(encoded)]) expect(splitSigned(text).plain).toBe(splitSigned(after).plain);
+  });
+
   it("prints curl lines that work, and no private key", () => {
     const lines = demo.output.match(/^ {2}curl .*$/gm);
     expect(lines).toHaveLength(13);
@@ -64,6 +76,7 @@ describe("the demo with --origin", () => {
   it("stands in front of the user's API", async () => {
     const wrapped = '{"code":200,"message":"success","data":"/v1/things/?page=2"}';
     expect((await ask(demo.url, "/v1/things/?page=2")).text).toBe(wrapped);
-    expect(verified((await ask(demo.url, "/signed/v1/things/?page=2")).text, await publicKeyOf(demo))).toBe(wrapped);
+    const signed = await ask(demo.url, "/v1/things/?page=2", { headers: { "x-format": "signed" } });
+    expect(verified(signed.text, await publicKeyOf(demo))).toBe(wrapped);
   });
 });
