@@ -1,7 +1,7 @@
 import { PolicyError } from "../policy/error.ts";
 import { type Outline, outlineOf, type Part } from "./outline.ts";
 
-export interface SettingChange {
+interface SettingChange {
   /** `format`, `keys.sign`, `headers.response.X-Trace` */
   name: string;
   /** Compact JSON. Null where the setting is absent. */

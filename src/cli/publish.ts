@@ -80,7 +80,7 @@ export async function history(target: KvTarget): Promise<HistoryEntry[]> {
 }
 
 /** The entry that a user names: by its number in the list, its key, or the start of its time. */
-export async function findEntry(target: KvTarget, name: string): Promise<HistoryEntry> {
+async function findEntry(target: KvTarget, name: string): Promise<HistoryEntry> {
   const entries = await history(target);
   const isNumber = /^\d+$/.test(name);
   const [found, another] = entries.filter(({ key, time }, index) =>

@@ -17,7 +17,7 @@ export interface Concern extends Problem {
 
 export const everyRoute = (policy: Policy): Route[] => [policy.defaults, ...policy.routes];
 
-export const pathOf = (policy: Policy, route: Route): Path =>
+const pathOf = (policy: Policy, route: Route): Path =>
   route === policy.defaults ? ["defaults"] : ["routes", route.index];
 
 const ownSpec = (route: Route): SettingsSpec => route.written.at(-1) ?? {};
