@@ -1,5 +1,4 @@
 import { spawn, spawnSync } from "node:child_process";
-import { existsSync, readFileSync } from "node:fs";
 import { relative } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
@@ -41,9 +40,7 @@ function readOptions(): { origin?: string; port: string } {
 }
 
 function ensureKey(): void {
-  const secrets = here(".dev.vars");
-  if (existsSync(secrets) && /^SIGNING_KEY\b/m.test(readFileSync(secrets, "utf8"))) return;
-  const { status } = spawnSync(process.execPath, [command, "keygen", "--config", config], {
+  const { status } = spawnSync(process.execPath, [command, "keygen", "--if-missing", "--config", config], {
     stdio: ["ignore", "ignore", "inherit"],
   });
   if (status !== 0) process.exit(status ?? 1);

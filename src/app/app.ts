@@ -16,7 +16,7 @@ import { asFault } from "./send.ts";
 import { serve } from "./serve.ts";
 
 /** Anything with `fetch`, such as a Hono app or another Worker's default export. */
-export interface Fetcher {
+interface Fetcher {
   fetch(request: Request, env: never, context: never): Response | Promise<Response>;
 }
 

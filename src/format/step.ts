@@ -31,7 +31,7 @@ export interface Step {
   open(message: Message, run: Run): Promise<void>;
 }
 
-export const DEFAULT_TOLERANCE_SECONDS = 300;
+const DEFAULT_TOLERANCE_SECONDS = 300;
 
 /** Adds the words that editors show for an option. */
 export const about = <T extends z.ZodMiniType>(schema: T, words: string): T => schema.check(z.describe(words));

@@ -45,7 +45,7 @@ export async function utf8Body({ body, headers }: Message, context: Context): Pr
 }
 
 /** Whether the status and headers alone make the body a file. */
-export function isLabelledFile({ status, headers }: Message): boolean {
+function isLabelledFile({ status, headers }: Message): boolean {
   if (hasNoContent(status)) return false;
   return !mayBeData(typeOf(headers)) || (!isFailure(status) && (status === 206 || isAttachment(headers)));
 }

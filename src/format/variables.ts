@@ -6,7 +6,7 @@ import { codeOf, type Message, wordsOf } from "./message.ts";
 import { type Place, quoted, suggestion } from "./place.ts";
 import { reasonOf } from "./status.ts";
 
-export type Scalar = string | number | null | undefined;
+type Scalar = string | number | null | undefined;
 
 export interface Scope {
   context: Context;

@@ -5,7 +5,7 @@ export interface PathView {
   climbs: boolean;
 }
 
-export interface Segment {
+interface Segment {
   /** Decoded, less its `;parameters`. */
   value: string;
   /** The value in lower case. */

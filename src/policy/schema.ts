@@ -3,7 +3,7 @@ import { about, headerName, option } from "../format/step.ts";
 import { formatSchema } from "../format/steps/table.ts";
 
 export const MOST_POLICY_BYTES = 2 * 1024 * 1024;
-export const MOST_ROUTES = 10_000;
+const MOST_ROUTES = 10_000;
 
 const bindingName = z
   .string()

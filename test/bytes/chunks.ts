@@ -10,7 +10,7 @@ export const cuts = fc
   .tuple(fc.array(fc.nat(9), { maxLength: 5 }), fc.constantFrom(1, 2, 7, 100, 1e6))
   .map(([some, last]) => [...some, last]);
 
-export function run(transformer, input, sizes = [Infinity]) {
+function run(transformer, input, sizes = [Infinity]) {
   const bytes = typeof input === "string" ? utf8(input) : input;
   const out = [];
   for (let at = 0, turn = 0; at < bytes.length; turn++) {

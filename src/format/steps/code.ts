@@ -6,7 +6,7 @@ import { type Message, replaceBody } from "../message.ts";
 import type { Run, Step } from "../step.ts";
 
 /** What a step written in code is told beside the body. It may change `headers`. */
-export interface StepInput {
+interface StepInput {
   status: number;
   headers: Headers;
   request: RequestFacts;
