@@ -1,6 +1,6 @@
 import type { Bundle } from "./bundle.ts";
 
-export interface Settings {
+interface Settings {
   waxseal: Bundle;
   rounds: number;
   /** Limits the throughput tables to the rows whose task and body match. */

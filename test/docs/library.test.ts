@@ -1,18 +1,16 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it, onTestFinished } from "vitest";
 import { bundleInto } from "../support/bundle.ts";
 import { blocksOf } from "../support/docs.ts";
 import { builtWorker, startMiniflare } from "../support/edge.ts";
 import { ask } from "../support/http.ts";
+import { scratchFolder } from "./scratch.ts";
 
 it.each(blocksOf("docs/library.md", "ts"))(
   "sample %# of the library's page answers as its comments say",
   async (sample) => {
-    // Inside the project, so that the sample's imports resolve.
-    mkdirSync(".wrangler", { recursive: true });
-    const folder = mkdtempSync(".wrangler/sample-");
-    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const folder = scratchFolder();
     writeFileSync(join(folder, "worker.ts"), sample);
     const miniflare = startMiniflare(builtWorker(bundleInto(join(folder, "out"), join(folder, "worker.ts"))));
     onTestFinished(() => miniflare.dispose());

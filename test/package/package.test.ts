@@ -72,7 +72,8 @@ describe.concurrent("the package", { timeout: LONG }, () => {
       "git init -q && git add -A && git -c user.name=test -c user.email=test@localhost commit -qm test",
     );
     await sh(user, installLine("A git URL").replace("/path/to/waxseal", encodeURI(repository.folder)));
-    await sh(user, "npx waxseal init; npx waxseal keygen > public.pem; npx waxseal check; npx waxseal push");
+    const firstSteps = blocksOf("README.md", "sh").find((block) => block.includes("waxseal init"));
+    await sh(user, `${firstSteps}npx waxseal check; npx waxseal push`);
     await whileServing(user, async (url) => {
       expect((await sh(user, `npx waxseal open ${url}/orders/7 --key public.pem`)).stdout).toBe(`${DATA}\n`);
     });
