@@ -5,7 +5,7 @@ import { becomeProblem, type Message, replaceBody } from "../format/message.ts";
 import { explain, seal } from "../format/pipeline.ts";
 import { isFailure } from "../format/status.ts";
 import { isWrap } from "../format/steps/wrap.ts";
-import { variablesIn } from "../format/text-template.ts";
+import { variablesIn } from "../format/template/text-template.ts";
 import { rewriteDocument } from "../openapi/rewrite.ts";
 import { derivedTag, holdsDerived, holdsTag } from "../origin/conditions.ts";
 import type { Reply } from "../origin/reply.ts";

@@ -1,6 +1,6 @@
 import { Fault, isFault } from "../fault.ts";
 import type { Context } from "./context.ts";
-import { explanationIn } from "./explain.ts";
+import { explanationIn } from "./envelope/explain.ts";
 import type { Format } from "./formats.ts";
 import { typeOf } from "./media.ts";
 import type { Message } from "./message.ts";

@@ -1,7 +1,7 @@
-import type { JsonTemplate, ObjectTemplate } from "../format/json-template.ts";
 import { isFailure } from "../format/status.ts";
-import { variablesIn } from "../format/text-template.ts";
-import type { Scope, Variable } from "../format/variables.ts";
+import type { JsonTemplate, ObjectTemplate } from "../format/template/json-template.ts";
+import { variablesIn } from "../format/template/text-template.ts";
+import type { Scope, Variable } from "../format/template/variables.ts";
 import { either, nullSchema, oneOfValues, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { ifAny, type Node, parse } from "./json.ts";

@@ -1,10 +1,10 @@
 import { NO_BYTES, utf8 } from "../bytes/bytes.ts";
 import { Body } from "../format/body.ts";
-import { messageInMembers } from "../format/explain.ts";
-import { type JsonTemplate, renderJson } from "../format/json-template.ts";
+import { messageInMembers } from "../format/envelope/explain.ts";
 import { NO_KEYS } from "../format/roles.ts";
 import { isFailure } from "../format/status.ts";
-import type { Scope } from "../format/variables.ts";
+import { type JsonTemplate, renderJson } from "../format/template/json-template.ts";
+import type { Scope } from "../format/template/variables.ts";
 import { isNode, parse, print, without } from "./json.ts";
 import { type Payload, statusOf } from "./payload.ts";
 

@@ -1,11 +1,11 @@
 import { textOf, utf8 } from "../bytes/bytes.ts";
 import type { Format } from "../format/formats.ts";
-import { holdsBody, type JsonTemplate, nodesOf } from "../format/json-template.ts";
-import { readTemplate } from "../format/read-template.ts";
 import { isFailure } from "../format/status.ts";
 import { isSign } from "../format/steps/sign.ts";
 import { isWrap } from "../format/steps/wrap.ts";
-import { readText } from "../format/text-template.ts";
+import { holdsBody, type JsonTemplate, nodesOf } from "../format/template/json-template.ts";
+import { readTemplate } from "../format/template/read-template.ts";
+import { readText } from "../format/template/text-template.ts";
 import { either, nullSchema, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { isNode, listOf, nodeOf, own, parse, print, without } from "./json.ts";

@@ -1,12 +1,12 @@
 import type { Format } from "../format/formats.ts";
-import { compileJson, type ObjectTemplate } from "../format/json-template.ts";
 import { BYTES_TYPE, isJson, mediaType } from "../format/media.ts";
 import { Place } from "../format/place.ts";
 import { hasNoContent } from "../format/status.ts";
 import type { Step } from "../format/step.ts";
 import { isSign } from "../format/steps/sign.ts";
 import { isWrap } from "../format/steps/wrap.ts";
-import { REPLY_VARIABLES, type Scope } from "../format/variables.ts";
+import { compileJson, type ObjectTemplate } from "../format/template/json-template.ts";
+import { REPLY_VARIABLES, type Scope } from "../format/template/variables.ts";
 import type { Document } from "./document.ts";
 import { ownMembers } from "./envelope.ts";
 import { renderedExample, scopeOf } from "./examples.ts";

@@ -1,12 +1,12 @@
 import { utf8 } from "../bytes/bytes.ts";
 import { Body } from "../format/body.ts";
-import { lookUp } from "../format/codes.ts";
-import { type JsonTemplate, nodesOf } from "../format/json-template.ts";
+import { lookUp } from "../format/envelope/codes.ts";
+import { isEnvelope } from "../format/envelope/recognize.ts";
 import { isPlainJson, mediaType } from "../format/media.ts";
-import { isEnvelope } from "../format/recognize.ts";
 import { hasNoContent, isFailure } from "../format/status.ts";
 import type { WrapStep } from "../format/steps/wrap.ts";
-import type { Scope } from "../format/variables.ts";
+import { type JsonTemplate, nodesOf } from "../format/template/json-template.ts";
+import type { Scope } from "../format/template/variables.ts";
 import { either } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { asValue, envelopeOf } from "./envelope.ts";

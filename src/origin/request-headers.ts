@@ -1,6 +1,6 @@
 import { Fault } from "../fault.ts";
-import { renderHeader, type TextTemplate, variablesIn } from "../format/text-template.ts";
-import type { Scope } from "../format/variables.ts";
+import { renderHeader, type TextTemplate, variablesIn } from "../format/template/text-template.ts";
+import type { Scope } from "../format/template/variables.ts";
 import type { Bindings, Keyring } from "../keys/keyring.ts";
 import type { Route } from "../policy/route.ts";
 import { endToEnd } from "./hop-by-hop.ts";

@@ -1,6 +1,6 @@
 import { Fault } from "../fault.ts";
-import { renderText, type TextTemplate } from "../format/text-template.ts";
-import type { Scope, Variable } from "../format/variables.ts";
+import { renderText, type TextTemplate } from "../format/template/text-template.ts";
+import type { Scope, Variable } from "../format/template/variables.ts";
 import { decodeLeniently } from "../policy/path.ts";
 
 const escaped = (text: string, { filters }: Variable): string =>

@@ -1,7 +1,7 @@
 import { printParseErrorCode, visit } from "jsonc-parser";
 import { utf8 } from "../bytes/bytes.ts";
 import { quoted } from "../format/place.ts";
-import { writtenNumbers, writtenOrder } from "../format/written.ts";
+import { writtenNumbers, writtenOrder } from "../format/template/written.ts";
 import { MAX_DEPTH } from "../json/check.ts";
 import { PolicyError, type TextProblem } from "./error.ts";
 import { MOST_POLICY_BYTES } from "./schema.ts";

@@ -1,6 +1,6 @@
 import type { Format } from "../format/formats.ts";
 import type { Role } from "../format/roles.ts";
-import type { TextTemplate } from "../format/text-template.ts";
+import type { TextTemplate } from "../format/template/text-template.ts";
 import type { FieldRules, Fields } from "../json/fields.ts";
 import type { KeyRef } from "../keys/keyring.ts";
 import type { Pattern } from "./pattern.ts";

@@ -5,7 +5,7 @@ import { clientKeys } from "../../client/keys.ts";
 import type { Format } from "../../format/formats.ts";
 import { Place } from "../../format/place.ts";
 import { isSign, type SignStep } from "../../format/steps/sign.ts";
-import { compileText, readText } from "../../format/text-template.ts";
+import { compileText, readText } from "../../format/template/text-template.ts";
 import type { SignatureName } from "../../keys/algorithms.ts";
 import type { Key } from "../../keys/import.ts";
 import { verifyBytes } from "../../keys/signature.ts";

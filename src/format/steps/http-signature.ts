@@ -10,7 +10,14 @@ import { signBytes, verifyBytes } from "../../keys/signature.ts";
 import { addHeader, type Context, nowOf } from "../context.ts";
 import { type Message, replaceBody } from "../message.ts";
 import { type Place, quoted, suggestion } from "../place.ts";
-import { type Component, componentValue, covers, DERIVED, identifierOf, signatureBase } from "../signature-base.ts";
+import {
+  type Component,
+  componentValue,
+  covers,
+  DERIVED,
+  identifierOf,
+  signatureBase,
+} from "../signature/signature-base.ts";
 import { assertFresh, option, type Run, type Step, toleranceOption } from "../step.ts";
 
 const NAMES = new Map<string, SignatureName>();

@@ -1,9 +1,9 @@
 import * as z from "zod/mini";
 import { SIGNATURE_NAMES, type SignatureName } from "../../keys/algorithms.ts";
-import { Over } from "../over.ts";
 import type { Place } from "../place.ts";
-import { signInHeaders } from "../sign-headers.ts";
-import { signInMembers } from "../sign-members.ts";
+import { Over } from "../signature/over.ts";
+import { signInHeaders } from "../signature/sign-headers.ts";
+import { signInMembers } from "../signature/sign-members.ts";
 import { headerName, option, type Step, toleranceOption } from "../step.ts";
 import { encodeOptions } from "./encode.ts";
 

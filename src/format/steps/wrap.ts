@@ -3,21 +3,28 @@ import { NO_BYTES, utf8 } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import { QUOTE } from "../../json/items.ts";
 import { Body } from "../body.ts";
-import { code, codesSchema, lookUp, statusesOf } from "../codes.ts";
+import { code, codesSchema, lookUp, statusesOf } from "../envelope/codes.ts";
+import { isEnvelope } from "../envelope/recognize.ts";
+import { splice } from "../envelope/splice.ts";
 import { isNull, unquoted } from "../json-object.ts";
-import { compileJson, holdsBody, type JsonTemplate, nodesOf, renderJson, variablesOf } from "../json-template.ts";
 import { isAttachment, isPlainJson, JSON_TYPE, mediaType, TEXT_TYPE, typeOf } from "../media.ts";
 import { type Message, replaceBody } from "../message.ts";
 import type { Place } from "../place.ts";
-import { hasLiterals, type Reading, readTemplate } from "../read-template.ts";
-import { isEnvelope } from "../recognize.ts";
-import { checkTimes } from "../signing.ts";
-import { splice } from "../splice.ts";
+import { checkTimes } from "../signature/signing.ts";
 import { hasNoContent, isFailure } from "../status.ts";
 import { option, type Run, type Step, toleranceOf } from "../step.ts";
-import { renderText } from "../text-template.ts";
+import {
+  compileJson,
+  holdsBody,
+  type JsonTemplate,
+  nodesOf,
+  renderJson,
+  variablesOf,
+} from "../template/json-template.ts";
+import { hasLiterals, type Reading, readTemplate } from "../template/read-template.ts";
+import { renderText } from "../template/text-template.ts";
+import { REPLY_VARIABLES } from "../template/variables.ts";
 import { readFailure, readValue, startsAsJson, wholeJson } from "../value.ts";
-import { REPLY_VARIABLES } from "../variables.ts";
 
 export const wrapOptions = z.strictObject({
   success: option(z.unknown(), "The JSON template for a success. Without one, a success stays as it is."),

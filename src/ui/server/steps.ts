@@ -2,7 +2,7 @@ import type { Format } from "../../format/formats.ts";
 import type { Step } from "../../format/step.ts";
 import { isEncode } from "../../format/steps/encode.ts";
 import { isWrap } from "../../format/steps/wrap.ts";
-import { namesOf } from "../../format/written.ts";
+import { namesOf } from "../../format/template/written.ts";
 import type { Route } from "../../policy/route.ts";
 import type { StepView } from "../protocol.ts";
 

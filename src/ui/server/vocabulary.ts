@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { BUILT_IN } from "../../format/built-in.ts";
 import { Formats } from "../../format/formats.ts";
-import { FILTER_NAMES, VARIABLE_NAMES } from "../../format/variables.ts";
+import { FILTER_NAMES, VARIABLE_NAMES } from "../../format/template/variables.ts";
 import { policySchema } from "../../policy/schema.ts";
 import type { JsonSchema, Vocabulary } from "../protocol.ts";
 import { sealingSteps } from "./steps.ts";

@@ -1,6 +1,6 @@
-import { type Bytes, utf8 } from "../bytes/bytes.ts";
-import type { Context } from "./context.ts";
-import { type Message, sentStatus } from "./message.ts";
+import { type Bytes, utf8 } from "../../bytes/bytes.ts";
+import type { Context } from "../context.ts";
+import { type Message, sentStatus } from "../message.ts";
 
 /** One covered component of an RFC 9421 signature. `ofRequest` is its `req` parameter. */
 export interface Component {

@@ -1,10 +1,10 @@
-import { type Bytes, textOf } from "../bytes/bytes.ts";
-import { OPEN_OBJECT, QUOTE } from "../json/items.ts";
-import { listMembers } from "../json/members.ts";
-import type { Context } from "./context.ts";
-import { memberValue, unquoted } from "./json-object.ts";
-import type { Message } from "./message.ts";
-import { readFailure } from "./value.ts";
+import { type Bytes, textOf } from "../../bytes/bytes.ts";
+import { OPEN_OBJECT, QUOTE } from "../../json/items.ts";
+import { listMembers } from "../../json/members.ts";
+import type { Context } from "../context.ts";
+import { memberValue, unquoted } from "../json-object.ts";
+import type { Message } from "../message.ts";
+import { readFailure } from "../value.ts";
 
 const MESSAGE_MEMBERS = ["message", "msg", "mes", "detail", "error_description", "error", "title"];
 const LONGEST_TEXT = 1000;

@@ -1,11 +1,11 @@
-import type { Bytes } from "../bytes/bytes.ts";
-import { OPEN_OBJECT } from "../json/items.ts";
-import { listMembers, type Member } from "../json/members.ts";
-import type { Body } from "./body.ts";
-import { memberValue } from "./json-object.ts";
-import { type JsonTemplate, type ObjectTemplate, variablesOf } from "./json-template.ts";
-import { renderText } from "./text-template.ts";
-import type { Scope } from "./variables.ts";
+import type { Bytes } from "../../bytes/bytes.ts";
+import { OPEN_OBJECT } from "../../json/items.ts";
+import { listMembers, type Member } from "../../json/members.ts";
+import type { Body } from "../body.ts";
+import { memberValue } from "../json-object.ts";
+import { type JsonTemplate, type ObjectTemplate, variablesOf } from "../template/json-template.ts";
+import { renderText } from "../template/text-template.ts";
+import type { Scope } from "../template/variables.ts";
 
 const TYPES: Record<string, string> = {
   '"': "string",

@@ -1,6 +1,6 @@
-import { type Bytes, textOf } from "../bytes/bytes.ts";
-import { listItems, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/items.ts";
-import { allMembers, isNull, memberValue, repeatsName, unquoted, withMembers } from "./json-object.ts";
+import { type Bytes, textOf } from "../../bytes/bytes.ts";
+import { listItems, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../json/items.ts";
+import { allMembers, isNull, memberValue, repeatsName, unquoted, withMembers } from "../json-object.ts";
 import { type JsonTemplate, nodesOf, type ObjectTemplate } from "./json-template.ts";
 import { readText, unfiltered, variablesIn } from "./text-template.ts";
 

@@ -1,15 +1,15 @@
-import type { Key } from "../keys/import.ts";
-import { signBytes } from "../keys/signature.ts";
-import { Body } from "./body.ts";
-import { addHeader } from "./context.ts";
-import { JSON_TYPE } from "./media.ts";
-import { replaceBody } from "./message.ts";
-import type { Place } from "./place.ts";
+import type { Key } from "../../keys/import.ts";
+import { signBytes } from "../../keys/signature.ts";
+import { Body } from "../body.ts";
+import { addHeader } from "../context.ts";
+import { JSON_TYPE } from "../media.ts";
+import { replaceBody } from "../message.ts";
+import type { Place } from "../place.ts";
+import type { Step } from "../step.ts";
+import { compileText, readText, renderHeader, variablesIn } from "../template/text-template.ts";
+import { REPLY_VARIABLES } from "../template/variables.ts";
+import { wholeJson } from "../value.ts";
 import { FRESHNESS, type Signing, verify, withSignature } from "./signing.ts";
-import type { Step } from "./step.ts";
-import { compileText, readText, renderHeader, variablesIn } from "./text-template.ts";
-import { wholeJson } from "./value.ts";
-import { REPLY_VARIABLES } from "./variables.ts";
 
 /** A signature that travels in headers, beside a body that stays as it is. */
 export function signInHeaders(

@@ -1,10 +1,10 @@
-import { textOf, utf8 } from "../bytes/bytes.ts";
-import { encoder } from "../bytes/encode.ts";
-import { transform } from "../bytes/transformer.ts";
-import { type Context, nowOf, requestHeader } from "./context.ts";
-import { codeOf, type Message, wordsOf } from "./message.ts";
-import { type Place, quoted, suggestion } from "./place.ts";
-import { reasonOf } from "./status.ts";
+import { textOf, utf8 } from "../../bytes/bytes.ts";
+import { encoder } from "../../bytes/encode.ts";
+import { transform } from "../../bytes/transformer.ts";
+import { type Context, nowOf, requestHeader } from "../context.ts";
+import { codeOf, type Message, wordsOf } from "../message.ts";
+import { type Place, quoted, suggestion } from "../place.ts";
+import { reasonOf } from "../status.ts";
 
 type Scalar = string | number | null | undefined;
 

@@ -1,13 +1,13 @@
-import { type Bytes, concat, utf8 } from "../bytes/bytes.ts";
-import { encoder } from "../bytes/encode.ts";
-import { transform } from "../bytes/transformer.ts";
-import { Fault } from "../fault.ts";
-import { OPEN_OBJECT } from "../json/items.ts";
-import type { Member } from "../json/members.ts";
-import { allMembers, isNull, memberValue, repeatsName, unquoted, withMembers } from "./json-object.ts";
-import type { Place } from "./place.ts";
-import { compileText, renderText, type TextTemplate, variablesIn } from "./text-template.ts";
-import { REPLY_VARIABLES, type Scope } from "./variables.ts";
+import { type Bytes, concat, utf8 } from "../../bytes/bytes.ts";
+import { encoder } from "../../bytes/encode.ts";
+import { transform } from "../../bytes/transformer.ts";
+import { Fault } from "../../fault.ts";
+import { OPEN_OBJECT } from "../../json/items.ts";
+import type { Member } from "../../json/members.ts";
+import { allMembers, isNull, memberValue, repeatsName, unquoted, withMembers } from "../json-object.ts";
+import type { Place } from "../place.ts";
+import { compileText, renderText, type TextTemplate, variablesIn } from "../template/text-template.ts";
+import { REPLY_VARIABLES, type Scope } from "../template/variables.ts";
 
 export interface SortedOptions {
   skip?: string[] | undefined;

@@ -1,6 +1,6 @@
-import { textOf, utf8 } from "../bytes/bytes.ts";
-import { decode } from "../bytes/decode.ts";
-import type { Place } from "./place.ts";
+import { textOf, utf8 } from "../../bytes/bytes.ts";
+import { decode } from "../../bytes/decode.ts";
+import type { Place } from "../place.ts";
 import { compileVariable, type Scope, type Variable } from "./variables.ts";
 
 /** Literal text and variables, in order. */

@@ -1,15 +1,15 @@
-import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
-import { decode } from "../bytes/decode.ts";
-import { type Encoding, encoder } from "../bytes/encode.ts";
-import { transform } from "../bytes/transformer.ts";
-import { Fault, messageOf } from "../fault.ts";
-import type { SignatureName } from "../keys/algorithms.ts";
-import { verifyBytes } from "../keys/signature.ts";
-import type { Context } from "./context.ts";
-import type { Message } from "./message.ts";
+import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
+import { decode } from "../../bytes/decode.ts";
+import { type Encoding, encoder } from "../../bytes/encode.ts";
+import { transform } from "../../bytes/transformer.ts";
+import { Fault, messageOf } from "../../fault.ts";
+import type { SignatureName } from "../../keys/algorithms.ts";
+import { verifyBytes } from "../../keys/signature.ts";
+import type { Context } from "../context.ts";
+import type { Message } from "../message.ts";
+import { assertFresh, type Run } from "../step.ts";
+import type { Scope } from "../template/variables.ts";
 import type { Over } from "./over.ts";
-import { assertFresh, type Run } from "./step.ts";
-import type { Scope } from "./variables.ts";
 
 /** What a `sign` step does the same, whether its signature travels in members or in headers. */
 export interface Signing {

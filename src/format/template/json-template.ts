@@ -1,4 +1,4 @@
-import type { Place } from "./place.ts";
+import type { Place } from "../place.ts";
 import { compileText, renderText, type TextTemplate, variablesIn } from "./text-template.ts";
 import type { Scope, Variable } from "./variables.ts";
 import { namesOf, writtenNumbers } from "./written.ts";

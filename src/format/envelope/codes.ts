@@ -1,8 +1,8 @@
 import * as z from "zod/mini";
-import { type Context, requestHeader } from "./context.ts";
-import { accepted } from "./media.ts";
-import type { Wording } from "./message.ts";
-import { option } from "./step.ts";
+import { type Context, requestHeader } from "../context.ts";
+import { accepted } from "../media.ts";
+import type { Wording } from "../message.ts";
+import { option } from "../step.ts";
 
 export const code = z.union([z.number(), z.string()]);
 

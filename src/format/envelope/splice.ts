@@ -1,12 +1,12 @@
-import { utf8 } from "../bytes/bytes.ts";
-import type { Transformer } from "../bytes/transformer.ts";
-import { Fault } from "../fault.ts";
-import { OPEN_OBJECT } from "../json/items.ts";
-import { innerMembers } from "../json/members.ts";
-import { quoteText } from "../json/quote.ts";
-import { Body } from "./body.ts";
-import type { Rendered } from "./json-template.ts";
-import type { Value } from "./value.ts";
+import { utf8 } from "../../bytes/bytes.ts";
+import type { Transformer } from "../../bytes/transformer.ts";
+import { Fault } from "../../fault.ts";
+import { OPEN_OBJECT } from "../../json/items.ts";
+import { innerMembers } from "../../json/members.ts";
+import { quoteText } from "../../json/quote.ts";
+import { Body } from "../body.ts";
+import type { Rendered } from "../template/json-template.ts";
+import type { Value } from "../value.ts";
 
 /** Puts text around its input. */
 function between(before: string, after: string): Transformer {

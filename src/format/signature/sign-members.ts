@@ -1,24 +1,30 @@
-import { type Bytes, concat, sizeOf, utf8 } from "../bytes/bytes.ts";
-import type { AnyTransformer, Transformer } from "../bytes/transformer.ts";
-import { Fault } from "../fault.ts";
-import { OPEN_OBJECT } from "../json/items.ts";
-import { innerMembers } from "../json/members.ts";
-import { ALGORITHMS, type Signer } from "../keys/algorithms.ts";
-import type { Key } from "../keys/import.ts";
-import { signBytes } from "../keys/signature.ts";
-import { Body, MOST_JOINED_BYTES } from "./body.ts";
-import type { Context } from "./context.ts";
-import { allMembers, repeatsName } from "./json-object.ts";
-import { compileJson, type ObjectTemplate, renderJson, type TemplateMember, variablesOf } from "./json-template.ts";
-import { isJson, JSON_TYPE, typeOf } from "./media.ts";
-import { type Message, replaceBody } from "./message.ts";
-import type { Place } from "./place.ts";
-import { readTemplate } from "./read-template.ts";
+import { type Bytes, concat, sizeOf, utf8 } from "../../bytes/bytes.ts";
+import type { AnyTransformer, Transformer } from "../../bytes/transformer.ts";
+import { Fault } from "../../fault.ts";
+import { OPEN_OBJECT } from "../../json/items.ts";
+import { innerMembers } from "../../json/members.ts";
+import { ALGORITHMS, type Signer } from "../../keys/algorithms.ts";
+import type { Key } from "../../keys/import.ts";
+import { signBytes } from "../../keys/signature.ts";
+import { Body, MOST_JOINED_BYTES } from "../body.ts";
+import type { Context } from "../context.ts";
+import { allMembers, repeatsName } from "../json-object.ts";
+import { isJson, JSON_TYPE, typeOf } from "../media.ts";
+import { type Message, replaceBody } from "../message.ts";
+import type { Place } from "../place.ts";
+import type { Run, Step } from "../step.ts";
+import {
+  compileJson,
+  type ObjectTemplate,
+  renderJson,
+  type TemplateMember,
+  variablesOf,
+} from "../template/json-template.ts";
+import { readTemplate } from "../template/read-template.ts";
+import { variablesIn } from "../template/text-template.ts";
+import { REPLY_VARIABLES, type Scope } from "../template/variables.ts";
+import { readValue, wholeJson } from "../value.ts";
 import { FRESHNESS, type Signing, verify, withSignature } from "./signing.ts";
-import type { Run, Step } from "./step.ts";
-import { variablesIn } from "./text-template.ts";
-import { readValue, wholeJson } from "./value.ts";
-import { REPLY_VARIABLES, type Scope } from "./variables.ts";
 
 const [OPEN, CLOSE] = [utf8("{"), utf8("}")];
 
