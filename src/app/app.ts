@@ -14,6 +14,7 @@ import { answerReserved, RESERVED_PREFIX } from "./reserved.ts";
 import { failPlainly } from "./respond.ts";
 import { asFault } from "./send.ts";
 import { serve } from "./serve.ts";
+import { keepShapes } from "./shapes.ts";
 
 /** Anything with `fetch`, such as a Hono app or another Worker's default export. */
 interface Fetcher {
@@ -66,6 +67,7 @@ function inProcess(origin: Fetcher, env: Bindings, context: Lifetime | undefined
  */
 export function waxseal<Env = unknown>(options: WaxsealOptions = {}): Waxseal<Env> {
   const { formats = {}, policy: given, origin, formatOf, onError } = options;
+  keepShapes();
   const handlers = new Handlers();
   const compile = (policy: PolicyDocument | string): Policy =>
     compilePolicy(typeof policy === "string" ? policy : JSON.stringify(policy), formats);

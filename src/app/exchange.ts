@@ -65,7 +65,22 @@ export class Exchange {
     const { facts, requestId, trace } = this.arrival;
     const { params, vary } = this.match;
     const { charset, maxBufferBytes } = this.route;
-    return { request: facts, params, requestId, keys, charset, maxBufferBytes, vary, streamSigner, trace };
+    // What is filled in later is listed too, so that the object keeps one hidden class (see shapes.ts).
+    return {
+      request: facts,
+      params,
+      requestId,
+      keys,
+      charset,
+      maxBufferBytes,
+      vary,
+      streamSigner,
+      trace,
+      added: undefined,
+      settle: undefined,
+      now: undefined,
+      nonce: undefined,
+    };
   }
 
   get treatment(): Treatment {

@@ -55,7 +55,10 @@ export function replaceBody(message: Message, body: Body, kind: Message["kind"],
   if (!message.changed) for (const name of STALE_HEADERS) message.headers.delete(name);
   if (contentType) message.headers.set("content-type", contentType);
   if (hasNoContent(message.status) && !body.empty) message.status = 200;
-  Object.assign(message, { body, kind, names: undefined, changed: true });
+  message.body = body;
+  message.kind = kind;
+  message.names = undefined;
+  message.changed = true;
 }
 
 /** Makes the body an RFC 9457 problem, which an envelope leaves out in favour of its own members. */

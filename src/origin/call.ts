@@ -22,6 +22,7 @@ export interface Call {
   destination: Destination;
   policy: Policy;
   match: Match;
+  /** The request's own, so that it does not fix the response's time or nonce. */
   context: Context;
   env: Bindings;
 }
@@ -34,8 +35,7 @@ async function outgoing(call: Call): Promise<{ url: string; headers: Headers }> 
   const { route } = match;
   const { url } = context.request;
   const { base } = destination;
-  // The request is a message of its own, so it must not fix the response's time or nonce.
-  const scope = { context: { ...context }, message: { status: 200, headers: request.headers, body: Body.of() } };
+  const scope = { context, message: { status: 200, headers: request.headers, body: Body.of() } };
   const target = route.rewrite ? rewrittenTarget(route.rewrite, scope, match.rawRest) : url.pathname + url.search;
   const headers = await originHeaders(request.headers, route, scope, policy.keyring, env);
   markHop(arrived.headers, headers, fingerprint(route, route.format) + shortHash(base?.href ?? url.host));

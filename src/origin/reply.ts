@@ -15,11 +15,17 @@ export function declaredLength(headers: Headers): number | undefined {
   return /^\d+$/.test(text) ? Number(text) : undefined;
 }
 
-function bodyOf({ body, headers, url }: Response, options: StreamOptions): Body {
+function bodyOf({ body, headers, url }: Response, { timeoutMs, abort, ended }: StreamOptions): Body {
   if (!body) return Body.of();
   const coding = headers.get("content-encoding");
   const length = coding ? undefined : declaredLength(headers);
-  const source = new StreamSource(body as ReadableStream<Bytes>, { ...options, length, framed: url !== "" });
+  const source = new StreamSource(body as ReadableStream<Bytes>, {
+    timeoutMs,
+    abort,
+    ended,
+    length,
+    framed: url !== "",
+  });
   // fetch undoes exactly these two spellings, and leaves the header in place.
   const undone = coding === "br" || (coding === "gzip" && url !== "");
   return Body.from(!coding || undone ? source : decompressed(source, coding, coding !== "gzip"));
@@ -29,7 +35,15 @@ function bodyOf({ body, headers, url }: Response, options: StreamOptions): Body 
 export function replyOf(response: Response, options: StreamOptions): Reply {
   const { status } = response;
   const headers = endToEnd(response.headers);
-  return status === 101
-    ? { status, headers, body: Body.of(), upgrade: response }
-    : { status, headers, body: bodyOf(response, options) };
+  if (status === 101) return { status, headers, body: Body.of(), upgrade: response };
+  // What steps fill in is listed too, so that the object keeps one hidden class (see app/shapes.ts).
+  return {
+    status,
+    headers,
+    body: bodyOf(response, options),
+    kind: undefined,
+    names: undefined,
+    hidden: undefined,
+    changed: undefined,
+  };
 }
