@@ -58,8 +58,8 @@ export const throughput: Part = {
           urls.push(url);
         }
       }
-      // One untimed round lets the compilers warm up.
-      if (rows.size === 0) for (const url of urls) await load(url);
+      // V8 takes some thousands of requests to finish optimizing, and a new kind of body sets it to work again.
+      for (let round = rows.size === 0 ? 3 : 1; round > 0; round--) for (const url of urls) await load(url);
       const [copied, passed, ...rates] = await interleaved(
         rounds,
         urls.map((url) => () => load(url)),

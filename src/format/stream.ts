@@ -18,7 +18,7 @@ export function contentOf(body: Body): Bytes | ReadableStream<Bytes> {
 }
 
 /**
- * Sends a body that goes on past the hold: one stream, which runs all its transformers on each read. A fault errors
+ * Sends a body that goes on past the hold: its transformers, fused into one TransformStream. A fault errors
  * the stream before any transformer ends, so an envelope is never closed or signed. `done` is called once.
  */
 export function streamOf(
@@ -33,33 +33,45 @@ export function streamOf(
     open = false;
     source.cancel();
   };
-  const send = (chunks: readonly Bytes[], to: ReadableStreamDefaultController<Bytes>): void => {
+  const guarded = async (work: () => Promise<void> | void): Promise<void> => {
+    try {
+      await work();
+    } catch (error) {
+      close(error);
+      throw new Error("The response ended early.");
+    }
+  };
+  const send = (chunks: readonly Bytes[], to: TransformStreamDefaultController<Bytes>): void => {
     for (const chunk of chunks) {
       sent += chunk.length;
       if (chunk.length > 0) to.enqueue(chunk);
     }
   };
 
-  async function pull(to: ReadableStreamDefaultController<Bytes>): Promise<void> {
-    try {
-      // A pull that sends nothing is not called again, and a filter may leave nothing of a chunk.
-      for (const before = sent; sent === before; ) {
-        const chunk = await source.read(READ_BYTES);
-        // After a cancellation the source looks ended, though the body is not whole.
-        if (!open) return;
-        send(chunk ? body.pass(chunk) : await body.finish(), to);
-        if (chunk) continue;
-        to.close();
-        return close();
-      }
-    } catch (error) {
-      close(error);
-      throw new Error("The response ended early.");
-    }
-  }
-
-  return new ReadableStream<Bytes>(
-    { start: (to) => send(body.held, to), pull, cancel: () => close(undefined, true) },
+  const rest = new ReadableStream<Bytes>(
+    {
+      pull: (to) =>
+        guarded(async () => {
+          const chunk = await source.read(READ_BYTES);
+          // After a cancellation the source looks ended, though the body is not whole.
+          if (!open) return;
+          if (chunk) to.enqueue(chunk);
+          else to.close();
+        }),
+      cancel: () => close(undefined, true),
+    },
     { highWaterMark: 0 },
+  );
+  return rest.pipeThrough(
+    new TransformStream<Bytes, Bytes>({
+      start: (to) => send(body.held, to),
+      transform: (chunk, to) => guarded(() => send(body.pass(chunk), to)),
+      flush: (to) =>
+        guarded(async () => {
+          send(await body.finish(), to);
+          close();
+        }),
+      cancel: () => close(undefined, true),
+    } as Transformer<Bytes, Bytes>),
   );
 }
