@@ -30,7 +30,7 @@ export const routes: Part = {
     for (const count of COUNTS) {
       const url = running.use(await startWorkerd(waxseal, vars, routesOf(count))).url + PATH;
       checkAnswer("code-data", body, await download(url));
-      await rate(url, 8, 2);
+      await rate(url, 8, 5);
       urls.push(url);
     }
     const rates = await interleaved(
