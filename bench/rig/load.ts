@@ -9,10 +9,12 @@ const agent = new Agent({ keepAlive: true });
 
 export function respond(url: string): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
-    get(url, { agent }, (response) => {
+    const request = get(url, { agent }, (response) => {
       if (response.statusCode === 200) resolve(response);
       else reject(new Error(`${url} answered ${response.statusCode} ${response.headers["waxseal-error"] ?? ""}`));
-    }).on("error", reject);
+    });
+    // The server may close an idle connection just as it is used again.
+    request.on("error", (error) => (request.reusedSocket ? resolve(respond(url)) : reject(error)));
   });
 }
 
