@@ -53,7 +53,7 @@ export const routes: Part = {
     const reload = await interleaved(
       2 * rounds + 1,
       COUNTS.map((count) => async () => {
-        await eager.store(routesOf(count, ++edition));
+        eager.store(routesOf(count, ++edition));
         return timeRequests(eager.url + PATH);
       }),
     );
