@@ -46,7 +46,8 @@ export type Waxseal<Env = unknown> = {
 
 function inProcess(origin: Fetcher, env: Bindings, context: Lifetime | undefined): Destination {
   return {
-    async send(request) {
+    async send(input, init) {
+      const request = new Request(input, init);
       try {
         const response = await origin.fetch(request, env as never, context as never);
         return response ?? new Response(null, { status: 404 });
@@ -67,7 +68,6 @@ function inProcess(origin: Fetcher, env: Bindings, context: Lifetime | undefined
  */
 export function waxseal<Env = unknown>(options: WaxsealOptions = {}): Waxseal<Env> {
   const { formats = {}, policy: given, origin, formatOf, onError } = options;
-  keepShapes();
   const handlers = new Handlers();
   const compile = (policy: PolicyDocument | string): Policy =>
     compilePolicy(typeof policy === "string" ? policy : JSON.stringify(policy), formats);
@@ -85,9 +85,11 @@ export function waxseal<Env = unknown>(options: WaxsealOptions = {}): Waxseal<En
   async function fetch(request: Request, bindings?: Env, context?: Lifetime): Promise<Response> {
     const env = (bindings ?? {}) as Bindings;
     const facts = { method: request.method, url: new URL(request.url), headers: request.headers };
-    const arrival: Arrival = { request, facts, requestId: requestIdOf(facts.headers), startedAt: Date.now(), env };
+    const requestId = requestIdOf(facts.headers);
+    const arrival: Arrival = { request, facts, requestId, startedAt: Date.now(), env, recorded: false };
     try {
       const policy = await policyFor(env, context);
+      keepShapes(policy);
       if (facts.url.pathname.startsWith(RESERVED_PREFIX)) {
         const inCode = { named: handlers.formats, open: formatOf !== undefined };
         const response = await answerReserved({ arrival, policy, problem: store.problem, inCode });

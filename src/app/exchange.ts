@@ -1,6 +1,7 @@
 import type { Context, RequestFacts, StepKeys, Trace } from "../format/context.ts";
 import type { Format } from "../format/formats.ts";
 import { type Job, NO_KEYS } from "../format/roles.ts";
+import type { Step } from "../format/step.ts";
 import { isWrap } from "../format/steps/wrap.ts";
 import type { Bindings } from "../keys/keyring.ts";
 import { CONDITIONAL_HEADERS, type Treatment, translateConditions } from "../origin/conditions.ts";
@@ -26,7 +27,7 @@ export interface Arrival {
   recorded?: boolean;
 }
 
-const changesSuccesses = ({ steps }: Format): boolean => steps.some((step) => !isWrap(step) || step.success);
+const changesSuccess = (step: Step): boolean => !isWrap(step) || step.success !== undefined;
 
 /** One request on its way, under the one policy that it started with. */
 export class Exchange {
@@ -87,7 +88,7 @@ export class Exchange {
     const { route, format } = this;
     const readsAll = route.fields !== undefined || route.openapi;
     return {
-      changes: readsAll || changesSuccesses(format) || route.originFormat.steps.length > 0,
+      changes: readsAll || format.steps.some(changesSuccess) || route.originFormat.steps.length > 0,
       protects: (format.protects && !route.openapi) || route.originFormat.signs,
       passesFiles: !readsAll && format.passesFiles && route.originFormat.passesFiles,
       print: () => (route.openapi ? this.#documentPrint() : fingerprint(route, format)),

@@ -26,11 +26,17 @@ export const asFault = (error: unknown): Fault =>
 export type Labels = Pick<Outcome, "route" | "format" | "fault">;
 
 /** Reports how a request ended, unless that has been done. */
-export function record(arrival: Arrival, ending: Labels & Pick<Outcome, "status" | "bytes" | "left">): void {
+export function record(
+  arrival: Arrival,
+  { route, format, fault }: Labels,
+  ending: Pick<Outcome, "status" | "bytes" | "left">,
+): void {
   if (arrival.recorded) return;
   arrival.recorded = true;
   const { request, facts, requestId, startedAt, env } = arrival;
-  report({ ...ending, requestId, method: facts.method, startedAt, left: ending.left || request.signal.aborted }, env);
+  const { status, bytes } = ending;
+  const left = ending.left || request.signal.aborted;
+  report({ requestId, method: facts.method, route, format, status, bytes, startedAt, fault, left }, env);
 }
 
 /**
@@ -58,9 +64,7 @@ export function send(message: Reply, arrival: Arrival, labels: Labels): Response
   const { source } = body;
   const init = { status: sentStatus(message), headers };
   const done = (bytes: number, error?: unknown, left?: boolean): void =>
-    record(arrival, {
-      ...labels,
-      fault: error === undefined ? labels.fault : asFault(error),
+    record(arrival, error === undefined ? labels : { ...labels, fault: asFault(error) }, {
       status: message.status,
       bytes,
       left,

@@ -67,8 +67,8 @@ export async function serve(arrival: Arrival, policy: Policy, application: Appli
   const { signal } = arrival.request;
   // The runtime drops a request whose caller has left, so this is the last chance to count it.
   const left = (): void =>
-    record(arrival, { route: exchange.route.name, format: exchange.format.name, status: CALLER_LEFT, bytes: 0 });
-  signal.addEventListener("abort", left);
+    record(arrival, { route: exchange.route.name, format: exchange.format.name }, { status: CALLER_LEFT, bytes: 0 });
+  if (arrival.env.METRICS) signal.addEventListener("abort", left);
   let reply: Reply | undefined;
   try {
     reply = (await application.handle?.(exchange)) ?? (await askOrigin(exchange, application));
@@ -81,6 +81,6 @@ export async function serve(arrival: Arrival, policy: Policy, application: Appli
       reply ?? exchange.answered,
     );
   } finally {
-    signal.removeEventListener("abort", left);
+    if (arrival.env.METRICS) signal.removeEventListener("abort", left);
   }
 }

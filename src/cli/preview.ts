@@ -92,7 +92,8 @@ export async function preview(policyText: string, input: PreviewInput): Promise<
   }
 
   let answered: Sample | undefined;
-  async function send(request: Request): Promise<Response> {
+  async function send(target: string | Request, init: RequestInit): Promise<Response> {
+    const request = new Request(target, init);
     const { headers } = request;
     const body = new Uint8Array(await request.arrayBuffer());
     record("origin request", { status: 200, headers, body }, `${request.method} ${request.url}`);

@@ -10,8 +10,11 @@ export const MOST_JOINED_BYTES = 64 * 1024;
 
 /** Where a body's bytes come from. */
 export interface Source {
-  /** The next bytes, `most` at most. Undefined at the end. Once it has thrown, it throws again. */
-  read(most: number): Promise<Bytes | undefined>;
+  /**
+   * The next bytes, `most` at most. Undefined at the end. Once it has thrown, it throws again.
+   * A reader that can wait for `least` bytes says so, and may get fewer and larger chunks.
+   */
+  read(most: number, least?: number): Promise<Bytes | undefined>;
   cancel(): void;
   /** How many bytes it will give, where that is known. */
   readonly length?: number | undefined;
@@ -82,7 +85,7 @@ export class Body {
   /** Reads until the body ends or the hold is full, or sooner if that is `enough`. */
   async hold(enough?: () => boolean): Promise<void> {
     while (this.#source && this.#room > 0 && !enough?.()) {
-      const chunk = await this.#source.read(this.#room);
+      const chunk = await this.#source.read(this.#room, enough ? 1 : this.#room);
       if (chunk) this.#held.push(chunk);
       else this.#source = undefined;
       this.#room -= chunk?.length ?? 0;
@@ -118,7 +121,7 @@ export class Body {
     let size = sizeOf(this.#held);
     const promised = this.#stages.length === 0 ? (this.#source?.length ?? 0) : 0;
     while (this.#source && Math.max(size, promised) <= limit) {
-      const chunk = await this.#source.read(HOLD_BYTES);
+      const chunk = await this.#source.read(HOLD_BYTES, Math.min(HOLD_BYTES, limit + 1 - size));
       const out = chunk ? this.pass(chunk) : await this.finish();
       if (!chunk) this.#source = undefined;
       for (const piece of out) this.#held.push(piece);

@@ -3,6 +3,11 @@ import { type Body, MOST_JOINED_BYTES, type Source } from "./body.ts";
 
 const READ_BYTES = 256 * 1024;
 
+function sendAll(chunks: readonly Bytes[], to: ReadableStreamDefaultController<Bytes>): void {
+  for (const chunk of chunks) if (chunk.length > 0) to.enqueue(chunk);
+  to.close();
+}
+
 /** A body that has ended, as a Response takes it. Joined, a large one would be copied twice. */
 export function contentOf(body: Body): Bytes | ReadableStream<Bytes> {
   const expectedLength = sizeOf(body.held);
@@ -10,10 +15,7 @@ export function contentOf(body: Body): Bytes | ReadableStream<Bytes> {
   return new ReadableStream<Bytes>({
     // workerd sends this as the Content-Length.
     expectedLength,
-    start(controller) {
-      for (const chunk of body.held) if (chunk.length > 0) controller.enqueue(chunk);
-      controller.close();
-    },
+    start: sendAll.bind(undefined, body.held),
   } as UnderlyingDefaultSource<Bytes>);
 }
 

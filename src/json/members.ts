@@ -28,17 +28,18 @@ interface Token {
 /** A slice's tokens are all in memory at once. */
 const MOST_SLICE = 64 * 1024;
 
+function readTokens(from: number, to: number, shift: number, tokens: Token[]): void {
+  for (let at = from; at < to; at += 2) {
+    const word = words[at] as number;
+    const end = (words[at + 1] as number) + shift;
+    tokens.push({ kind: word & KIND, flags: word, start: (word >> 8) + shift, end });
+  }
+}
+
 /** A chunk's tokens with their offsets in the stream, copied out because a caller's callback may use the kernel. */
 function outline(scanner: Scanner, chunk: Bytes): Token[] {
   const tokens: Token[] = [];
-  scanner.push(chunk, (from, to) => {
-    const shift = scanner.offset - INPUT;
-    for (let at = from; at < to; at += 2) {
-      const word = words[at] as number;
-      const end = (words[at + 1] as number) + shift;
-      tokens.push({ kind: word & KIND, flags: word, start: (word >> 8) + shift, end });
-    }
-  });
+  scanner.push(chunk, (from, to) => readTokens(from, to, scanner.offset - INPUT, tokens));
   return tokens;
 }
 

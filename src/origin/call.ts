@@ -7,6 +7,7 @@ import { fingerprint, shortHash } from "../policy/fingerprint.ts";
 import type { Match } from "../policy/match.ts";
 import { callersCodings } from "./codings.ts";
 import { type Destination, prefixOf, publicLocation } from "./destination.ts";
+import { inTime } from "./in-time.ts";
 import { assertNoLoop, markHop } from "./loop.ts";
 import { type Reply, replyOf } from "./reply.ts";
 import { originHeaders } from "./request-headers.ts";
@@ -46,35 +47,24 @@ async function outgoing(call: Call): Promise<{ url: string; headers: Headers }> 
   return { url: `${base ? base.origin + prefixOf(base) : url.origin}${target}`, headers };
 }
 
-function requestOf(call: Call, url: string, init: RequestInit & { headers: Headers }, watcher: UploadWatcher): Request {
+function send(
+  call: Call,
+  url: string,
+  headers: Headers,
+  signal: AbortSignal,
+  watcher: UploadWatcher,
+): Promise<Response> {
   const { request, arrived, method, match, destination } = call;
+  const redirect = "manual";
   if (!request.body || match.isPreflight || method !== request.method) {
-    init.headers.delete("content-length");
-    return new Request(url, { ...init, method });
+    headers.delete("content-length");
+    return destination.send(url, { method, headers, redirect, signal });
   }
   const isUpload = destination.isRemote && request.body === arrived.body && method !== "GET" && method !== "HEAD";
   const body = isUpload && watchedUpload(request, watcher);
+  if (body) return destination.send(url, { method, headers, redirect, signal, body });
   // workerd lets a GET have a body only where both come from another Request, and the method is not named again.
-  return body ? new Request(url, { ...init, method, body }) : new Request(new Request(url, request), init);
-}
-
-/** Waits for the origin's headers. Each part of an upload starts the wait anew, so a slow caller is not cut off. */
-function headersInTime(timeoutMs: number, send: (moved: () => void) => Promise<Response>): Promise<Response> {
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  let waiting = true;
-  return new Promise<Response>((resolve, reject) => {
-    const late = (): void =>
-      reject(new Fault("origin_timeout", `no headers from the origin within timeoutMs, ${timeoutMs}`));
-    const restart = (): void => {
-      clearTimeout(timer);
-      if (waiting) timer = setTimeout(late, timeoutMs);
-    };
-    restart();
-    send(restart).then(resolve, reject);
-  }).finally(() => {
-    waiting = false;
-    clearTimeout(timer);
-  });
+  return destination.send(new Request(url, request), { headers, redirect, signal });
 }
 
 /** Sends the request to the origin. The reply's body is still unread. */
@@ -89,9 +79,9 @@ export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () =
 
   let response: Response;
   try {
-    const init = { headers, redirect: "manual", signal: controller.signal } as const;
-    response = await headersInTime(timeoutMs, async (moved) =>
-      destination.send(requestOf(call, url, init, { moved, cutOff: abort })),
+    // Each part of an upload starts the wait anew, so a slow caller is not cut off.
+    response = await inTime(timeoutMs, "no headers from the origin", async (moved) =>
+      send(call, url, headers, controller.signal, { moved, cutOff: abort }),
     );
     assertNoLoop(response.headers);
     if (response.status > 599 || (response.status < 200 && response.status !== 101))

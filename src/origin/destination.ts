@@ -9,10 +9,11 @@ export interface Destination {
   base?: URL;
   /** It is not a function in this isolate. */
   isRemote?: boolean;
-  send(request: Request): Response | Promise<Response>;
+  /** As `fetch`. */
+  send(input: string | Request, init: RequestInit): Promise<Response>;
 }
 
-const overNetwork = (base?: URL): Destination => ({ base, isRemote: true, send: (request) => fetch(request) });
+const overNetwork = (base?: URL): Destination => ({ base, isRemote: true, send: (input, init) => fetch(input, init) });
 
 let fromVariable: { text: unknown; base: URL | undefined } | undefined;
 
@@ -25,9 +26,9 @@ export function destinationOf(
   if (setting === "zone") return overNetwork();
   if (setting instanceof URL) return overNetwork(setting);
   if (setting) {
-    const service = env[setting.service] as { fetch?: (request: Request) => Promise<Response> } | undefined;
+    const service = env[setting.service] as { fetch: Destination["send"] } | undefined;
     if (typeof service?.fetch === "function")
-      return { isRemote: true, send: (request) => service.fetch?.(request) as Promise<Response> };
+      return { isRemote: true, send: (input, init) => service.fetch(input, init) };
     throw new Fault("origin_unreachable", `there is no service binding ${setting.service}`);
   }
   if (inCode) return inCode;

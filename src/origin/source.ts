@@ -1,44 +1,26 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { Fault, isFault, messageOf } from "../fault.ts";
 import type { Source } from "../format/body.ts";
+import { inTime } from "./in-time.ts";
 
 const READ_BYTES = 256 * 1024;
 const MOST_SPARE_BUFFERS = 8;
 
-/** Buffers that no read is using. What a read brings is copied out at once, so nothing else ever sees them. */
+/** Buffers that no read is using. What a read brings is copied out of them, so nothing else ever sees them. */
 const spare: ArrayBuffer[] = [];
-
-function inTime<T>(reading: Promise<T>, timeoutMs: number): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(
-      () => reject(new Fault("origin_timeout", `no more of the body within timeoutMs, ${timeoutMs}`)),
-      timeoutMs,
-    );
-    reading.then(
-      (result) => {
-        clearTimeout(timer);
-        resolve(result);
-      },
-      (error: unknown) => {
-        clearTimeout(timer);
-        reject(error);
-      },
-    );
-  });
-}
 
 /** Gives chunks of any size in pieces of the size asked for, and remembers a fault. */
 export abstract class ChunkSource implements Source {
   #left: Bytes | undefined;
   #fault: Fault | undefined;
 
-  protected abstract next(most: number): Promise<Bytes | undefined>;
+  protected abstract next(least: number): Promise<Bytes | undefined>;
   abstract cancel(): void;
 
-  async read(most: number): Promise<Bytes | undefined> {
+  async read(most: number, least = 1): Promise<Bytes | undefined> {
     if (this.#fault) throw this.#fault;
     try {
-      const chunk = this.#left ?? (await this.next(most));
+      const chunk = this.#left ?? (await this.next(least));
       this.#left = chunk && chunk.length > most ? chunk.subarray(most) : undefined;
       return this.#left ? chunk?.subarray(0, most) : chunk;
     } catch (error) {
@@ -63,13 +45,15 @@ export interface StreamOptions {
   ended?: () => void;
 }
 
+type Read = (least: number, moved: () => void) => Promise<Bytes | undefined>;
+
 /** A body that arrives as a stream. Default reads are 4 KiB in workerd, so it brings its own buffer where it can. */
 export class StreamSource extends ChunkSource {
   readonly length: number | undefined;
   readonly #stream: ReadableStream<Bytes>;
   readonly #options: StreamOptions;
   #reader: ReadableStreamBYOBReader | ReadableStreamDefaultReader<Bytes> | undefined;
-  #bringsBuffer = false;
+  #read: Read | undefined;
   #received = 0;
   #over = false;
 
@@ -84,38 +68,60 @@ export class StreamSource extends ChunkSource {
     return this.#reader ? undefined : this.#stream;
   }
 
-  #open(): ReadableStreamBYOBReader | ReadableStreamDefaultReader<Bytes> {
+  #open(): Read {
     try {
       const reader = this.#stream.getReader({ mode: "byob" });
-      this.#bringsBuffer = true;
-      return reader;
+      this.#reader = reader;
+      return (least, moved) => this.#fill(reader, least, moved);
     } catch {
-      return this.#stream.getReader();
+      const reader = this.#stream.getReader();
+      this.#reader = reader;
+      return () => this.#take(reader);
     }
   }
 
-  #read(): Promise<ReadableStreamReadResult<Bytes>> {
-    this.#reader ??= this.#open();
-    if (!this.#bringsBuffer) return (this.#reader as ReadableStreamDefaultReader<Bytes>).read();
-    // workerd allocates as much again as it is offered, so a short body is offered no more than it needs.
-    const left = (this.length ?? -1) - this.#received;
-    const size = left >= 0 ? Math.min(left + 1, READ_BYTES) : READ_BYTES;
-    const buffer = spare.pop() ?? new ArrayBuffer(READ_BYTES);
-    return (this.#reader as ReadableStreamBYOBReader).read(new Uint8Array(buffer, 0, size));
-  }
-
-  // One read at a time, and not `readAtLeast`: each part that arrives starts the wait anew.
-  protected async next(): Promise<Bytes | undefined> {
-    if (this.#over) return undefined;
-    const { done, value } = await inTime(this.#read(), this.#options.timeoutMs);
-    if (!done && !(value instanceof Uint8Array)) throw new TypeError("a chunk is not bytes");
-    const chunk = done ? undefined : this.#bringsBuffer ? value.slice() : value;
-    if (this.#bringsBuffer && value?.buffer.byteLength === READ_BYTES && spare.length < MOST_SPARE_BUFFERS)
-      spare.push(value.buffer);
-    this.#received += chunk?.length ?? 0;
+  #count(bytes: number, done: boolean): void {
+    this.#received += bytes;
     this.#over ||= done || (this.#options.framed === true && this.#received === this.length);
     if (this.#over) this.#options.ended?.();
-    return chunk;
+  }
+
+  async #take(reader: ReadableStreamDefaultReader<Bytes>): Promise<Bytes | undefined> {
+    const { done, value } = await reader.read();
+    if (!done && !(value instanceof Uint8Array)) throw new TypeError("a chunk is not bytes");
+    this.#count(value?.length ?? 0, done);
+    return value;
+  }
+
+  // Not `readAtLeast`, which hides the parts that arrive: each of them starts the wait anew.
+  async #fill(reader: ReadableStreamBYOBReader, least: number, moved: () => void): Promise<Bytes | undefined> {
+    // workerd allocates as much again as it is offered, so a short body is offered no more than it needs.
+    const left = (this.length ?? -1) - this.#received;
+    const size = left >= 0 ? Math.min(left || 1, READ_BYTES) : READ_BYTES;
+    // A buffer that is going to be full becomes the chunk, which saves a copy.
+    const isOwn = left >= 0 && least >= size;
+    let buffer = isOwn ? new ArrayBuffer(size) : (spare.pop() ?? new ArrayBuffer(READ_BYTES));
+    let filled = 0;
+    while (!this.#over && filled < (isOwn ? size : 1)) {
+      const { done, value } = await reader.read(new Uint8Array(buffer, filled, size - filled));
+      // A read takes the buffer away. A cancelled one does not give it back, nor does the last in older runtimes.
+      if (!value && filled > 0) throw new Error("it ended before its length");
+      if (!value) return void this.#count(0, true);
+      buffer = value.buffer;
+      filled += value.length;
+      this.#count(value.length, done);
+      moved();
+    }
+    const bytes = new Uint8Array(buffer, 0, filled);
+    if (!isOwn && spare.length < MOST_SPARE_BUFFERS) spare.push(buffer);
+    return filled === 0 ? undefined : isOwn ? bytes : bytes.slice();
+  }
+
+  protected async next(least: number): Promise<Bytes | undefined> {
+    if (this.#over) return undefined;
+    const read = this.#read ?? this.#open();
+    this.#read = read;
+    return inTime(this.#options.timeoutMs, "no more of the body", (moved) => read(least, moved));
   }
 
   cancel(): void {

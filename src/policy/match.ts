@@ -66,12 +66,6 @@ export function matchRoute(policy: Policy, request: RequestFacts): Match {
     refusal = new Fault("bad_request", "the path holds a disguised ..", {
       message: "The path may not hold .. segments.",
     });
-  return {
-    route,
-    view,
-    isPreflight: asked !== undefined,
-    vary,
-    refusal,
-    ...paramsOf(route.pattern, view, request.url.pathname),
-  };
+  const { params, rawRest } = paramsOf(route.pattern, view, request.url.pathname);
+  return { route, view, isPreflight: asked !== undefined, vary, refusal, params, rawRest };
 }

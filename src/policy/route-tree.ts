@@ -24,6 +24,34 @@ export interface Candidate {
   leaf: object;
 }
 
+function take(leaf: Leaf, request: RequestFacts, found: Candidate[]): void {
+  for (const { first, byValue } of leaf.values()) {
+    found.push({ route: first, leaf });
+    if (byValue.size === 0) continue;
+    for (const value of new Set(first.conditions[0]?.offered(request))) {
+      for (const route of (value !== null && byValue.get(value)) || []) found.push({ route, leaf });
+    }
+  }
+}
+
+function walk(
+  branch: Branch | undefined,
+  path: PathView,
+  depth: number,
+  request: RequestFacts,
+  found: Candidate[],
+): void {
+  if (!branch) return;
+  if (branch.rest) take(branch.rest, request, found);
+  const segment = path.segments[depth];
+  if (segment) {
+    walk(branch.literals?.get(segment.key), path, depth + 1, request, found);
+    walk(branch.param, path, depth + 1, request, found);
+  } else if (branch.exact) {
+    take(branch.exact, request, found);
+  }
+}
+
 /** Finds the routes that could decide a request, in a time that does not grow with the policy. */
 export class RouteTree {
   readonly #root: Branch = {};
@@ -57,29 +85,9 @@ export class RouteTree {
   }
 
   /** In the policy's order. A family's first route stands for those of it that are sure to miss. */
-  candidates({ segments }: PathView, request: RequestFacts): Candidate[] {
+  candidates(path: PathView, request: RequestFacts): Candidate[] {
     const found: Candidate[] = [];
-    const take = (leaf: Leaf): void => {
-      for (const { first, byValue } of leaf.values()) {
-        found.push({ route: first, leaf });
-        if (byValue.size === 0) continue;
-        for (const value of new Set(first.conditions[0]?.offered(request))) {
-          for (const route of (value !== null && byValue.get(value)) || []) found.push({ route, leaf });
-        }
-      }
-    };
-    const walk = (branch: Branch | undefined, depth: number): void => {
-      if (!branch) return;
-      if (branch.rest) take(branch.rest);
-      const segment = segments[depth];
-      if (segment) {
-        walk(branch.literals?.get(segment.key), depth + 1);
-        walk(branch.param, depth + 1);
-      } else if (branch.exact) {
-        take(branch.exact);
-      }
-    };
-    walk(this.#root, 0);
+    walk(this.#root, path, 0, request, found);
     return found.sort((a, b) => a.route.index - b.route.index);
   }
 }

@@ -1,3 +1,4 @@
+import fc from "fast-check";
 import { expect, it, vi } from "vitest";
 import { textOf, utf8 } from "../../src/bytes/bytes.ts";
 import { Body, HOLD_BYTES, MOST_JOINED_BYTES } from "../../src/format/body.ts";
@@ -27,6 +28,50 @@ it("never changes a chunk, though reads share their buffers", async () => {
 it("reads past a declared length that HTTP does not enforce", async () => {
   const chunks = await readAll(sourceOf("more than declared", { length: 4 }));
   expect(chunks.map(textOf).join("")).toBe("more than declared");
+});
+
+/** A stream that takes the reader's buffer, as a network body does, and brings its parts `gapMs` apart. */
+function arriving(parts, gapMs = 0) {
+  const left = [...parts];
+  return new ReadableStream({
+    type: "bytes",
+    async pull(to) {
+      if (gapMs) await new Promise((later) => setTimeout(later, gapMs));
+      const part = left.shift();
+      if (part === "stall") return new Promise(() => {});
+      if (part) return to.enqueue(utf8(part));
+      to.close();
+      to.byobRequest?.respond(0);
+    },
+  });
+}
+
+it("holds the same bytes wherever the parts are cut, and whatever length was declared", async () => {
+  const sizes = fc.array(fc.oneof(fc.integer({ min: 1, max: 9 }), fc.integer({ min: 1, max: 400_000 })), {
+    maxLength: 8,
+  });
+  const wrongBy = fc.constantFrom(undefined, 0, -1, 1, 300_000);
+  const property = fc.asyncProperty(sizes, wrongBy, async (sizes, wrongBy) => {
+    const parts = sizes.map((size, index) => `${index}`.repeat(size));
+    const text = parts.join("");
+    const length = wrongBy === undefined ? undefined : Math.max(0, text.length + wrongBy);
+    const body = Body.from(new StreamSource(arriving(parts), { timeoutMs: 30_000, length }));
+    await body.hold();
+    expect(textOf(body.start()) === text.slice(0, HOLD_BYTES)).toBe(true);
+    expect(textOf(await body.whole(4 * HOLD_BYTES)) === text).toBe(true);
+  });
+  await fc.assert(property, { seed: 4, numRuns: 60 });
+});
+
+it("starts the wait anew with each part of a chunk that it is filling", async () => {
+  const parts = [..."abcdefghijklmnopqrst"];
+  const source = new StreamSource(arriving(parts, 50), { timeoutMs: 700, length: parts.length });
+  expect(textOf(await source.read(HOLD_BYTES, HOLD_BYTES))).toBe(parts.join(""));
+});
+
+it("gives up on a chunk that stalls half filled", async () => {
+  const source = new StreamSource(arriving(["a", "b", "stall"], 5), { timeoutMs: 100, length: 3 });
+  await expect(source.read(HOLD_BYTES, HOLD_BYTES)).rejects.toMatchObject({ code: "origin_timeout" });
 });
 
 it("keeps reading past the hold while a transformer emits nothing", async () => {

@@ -5,7 +5,7 @@ import { OPEN_OBJECT } from "../../json/items.ts";
 import { innerMembers } from "../../json/members.ts";
 import { quoteText } from "../../json/quote.ts";
 import { Body } from "../body.ts";
-import type { Rendered } from "../template/json-template.ts";
+import type { Rendered } from "../template/render-json.ts";
 import type { Value } from "../value.ts";
 
 /** Puts text around its input. */

@@ -13,14 +13,9 @@ import { isJson, JSON_TYPE, typeOf } from "../media.ts";
 import { type Message, replaceBody } from "../message.ts";
 import type { Place } from "../place.ts";
 import type { Run, Step } from "../step.ts";
-import {
-  compileJson,
-  type ObjectTemplate,
-  renderJson,
-  type TemplateMember,
-  variablesOf,
-} from "../template/json-template.ts";
+import { compileJson, type ObjectTemplate, type TemplateMember, variablesOf } from "../template/json-template.ts";
 import { readTemplate } from "../template/read-template.ts";
+import { renderJson } from "../template/render-json.ts";
 import { variablesIn } from "../template/text-template.ts";
 import { REPLY_VARIABLES, type Scope } from "../template/variables.ts";
 import { readValue, wholeJson } from "../value.ts";
@@ -31,8 +26,15 @@ const [OPEN, CLOSE] = [utf8("{"), utf8("}")];
 const nameOf = ({ name }: TemplateMember): string => name.join("");
 const holdsSignature = ({ value }: TemplateMember): boolean =>
   variablesOf(value).some(({ name }) => name === "signature");
-const renderMembers = (members: TemplateMember[], scope: Scope): string =>
-  renderJson({ type: "object", members }, scope).before.slice(1, -1);
+const renderMembers = (object: ObjectTemplate, scope: Scope): string => renderJson(object, scope).before.slice(1, -1);
+
+/** Signs the pending chunks and moves them to `out`. */
+function signOff(signer: Signer, pending: Bytes[], out: Bytes[]): void {
+  for (const chunk of pending.splice(0)) {
+    signer.update(chunk);
+    out.push(chunk);
+  }
+}
 
 /** All between an object's braces, where its names are known and so need no reading. */
 function withoutBraces(): Transformer {
@@ -95,12 +97,12 @@ export function signInMembers(signing: Signing, holder: object, parent: Place): 
   const place = parent.at("members");
   const template = compileJson(holder, "members", [...REPLY_VARIABLES, "signature"], parent) as ObjectTemplate;
   const names = template.members.map(nameOf);
-  const last = template.members.filter(holdsSignature);
-  const others = template.members.filter((member) => !holdsSignature(member));
+  const last: ObjectTemplate = { type: "object", members: template.members.filter(holdsSignature) };
+  const others: ObjectTemplate = { type: "object", members: template.members.filter((each) => !holdsSignature(each)) };
   const sent = variablesOf(template).map(({ name }) => name);
   const streams = over.streams && ALGORITHMS[algorithm].web.name === "RSASSA-PKCS1-v1_5";
 
-  if (last.length !== 1) place.report("exactly one member must hold ${signature}.");
+  if (last.members.length !== 1) place.report("exactly one member must hold ${signature}.");
   if (template.members.some(({ name }) => variablesIn(name).length > 0))
     place.report("these names cannot hold variables.");
   for (const member of template.members) {
@@ -110,32 +112,25 @@ export function signInMembers(signing: Signing, holder: object, parent: Place): 
       place.at(nameOf(member)).report(`\${${loose.name}} is sent but not signed. Add it to "over".`);
   }
 
-  function appending(message: Message, scope: Scope, signer: Signer): AnyTransformer {
+  function appending(known: Message["names"], scope: Scope, signer: Signer): AnyTransformer {
     let count = 0;
     const note = (name: string): boolean => {
       if (names.includes(name)) throw new Fault("unsupported_body", `the object already has a member "${name}"`);
       return ++count > 0;
     };
-    message.names?.forEach(note);
-    const inner = message.names ? withoutBraces() : innerMembers(note);
-    let pending = [OPEN];
-    const send = (out: Bytes[]): void => {
-      for (const chunk of pending) {
-        signer.update(chunk);
-        out.push(chunk);
-      }
-      pending = [];
-    };
+    known?.forEach(note);
+    const inner = known ? withoutBraces() : innerMembers(note);
+    const pending = [OPEN];
     const added = renderMembers(others, scope);
     return {
       push(chunk, out) {
         inner.push(chunk, pending);
-        send(out);
+        signOff(signer, pending, out);
       },
       async end(out) {
         inner.end(pending);
         if (added) pending.push(utf8(count++ > 0 ? `,${added}` : added));
-        send(out);
+        signOff(signer, pending, out);
         signer.update(CLOSE);
         const signature = renderMembers(last, withSignature(scope, signing, await signer.finish()));
         out.push(utf8(`${count > 0 ? "," : ""}${signature}}`));
@@ -156,7 +151,7 @@ export function signInMembers(signing: Signing, holder: object, parent: Place): 
     if (!streams || !context.streamSigner) await body.whole(context.maxBufferBytes);
 
     const scope = { context, message };
-    const known = { ...message };
+    const known = message.names;
     replaceBody(
       message,
       body,
@@ -171,7 +166,7 @@ export function signInMembers(signing: Signing, holder: object, parent: Place): 
 
   async function open(message: Message, run: Run): Promise<void> {
     const object = await signedJson(message, run.context);
-    const body = withoutSignature(object, names, last.map(nameOf).join());
+    const body = withoutSignature(object, names, last.members.map(nameOf).join());
     await verify(signing, { values: readTemplate(template, object).values, sent, body, object: body }, message, run);
     replaceBody(message, Body.of(over.covered(body, names)), "json", JSON_TYPE);
   }

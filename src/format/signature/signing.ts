@@ -32,8 +32,8 @@ export const FRESHNESS: readonly string[] = [...Object.keys(TIMES), "nonce"];
 /** Only the sender knows these. Any other variable has the receiver's own value, whatever the message says. */
 const SENDERS_OWN = [...FRESHNESS, "keyId", "requestId", "code", "message"];
 
-export function withSignature(scope: Scope, { encoding }: Signing, signature: Bytes): Scope {
-  return { ...scope, given: new Map([["signature", textOf(transform(encoder(encoding), signature))]]) };
+export function withSignature({ context, message }: Scope, { encoding }: Signing, signature: Bytes): Scope {
+  return { context, message, given: new Map([["signature", textOf(transform(encoder(encoding), signature))]]) };
 }
 
 /** A received message's signature, and what it is said to cover. */

@@ -13,15 +13,9 @@ import type { Place } from "../place.ts";
 import { checkTimes } from "../signature/signing.ts";
 import { hasNoContent, isFailure } from "../status.ts";
 import { option, type Run, type Step, toleranceOf } from "../step.ts";
-import {
-  compileJson,
-  holdsBody,
-  type JsonTemplate,
-  nodesOf,
-  renderJson,
-  variablesOf,
-} from "../template/json-template.ts";
+import { compileJson, holdsBody, type JsonTemplate, nodesOf, variablesOf } from "../template/json-template.ts";
 import { hasLiterals, type Reading, readTemplate } from "../template/read-template.ts";
+import { renderJson } from "../template/render-json.ts";
 import { renderText } from "../template/text-template.ts";
 import { REPLY_VARIABLES } from "../template/variables.ts";
 import { readFailure, readValue, startsAsJson, wholeJson } from "../value.ts";

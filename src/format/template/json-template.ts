@@ -1,6 +1,6 @@
 import type { Place } from "../place.ts";
-import { compileText, renderText, type TextTemplate, variablesIn } from "./text-template.ts";
-import type { Scope, Variable } from "./variables.ts";
+import { compileText, type TextTemplate, variablesIn } from "./text-template.ts";
+import type { Variable } from "./variables.ts";
 import { namesOf, writtenNumbers } from "./written.ts";
 
 export interface TemplateMember {
@@ -81,51 +81,3 @@ export const variablesOf = (template: JsonTemplate): Variable[] =>
   nodesOf(template).flatMap((node) =>
     node.type === "variable" ? [node.variable] : node.type === "text" ? variablesIn(node.text) : [],
   );
-
-/** A rendered template: the text before the body's place, and after it if it has one. */
-export interface Rendered {
-  before: string;
-  after?: string;
-  /** The body's members go there, less `omit`. If any does, one comma goes on the side that `comma` names. */
-  spread?: { omit: ReadonlySet<string>; comma: "before" | "after" | undefined };
-}
-
-export function renderJson(template: JsonTemplate, scope: Scope): Rendered {
-  const rendered: Rendered = { before: "" };
-  const write = (text: string): void => {
-    if (rendered.after === undefined) rendered.before += text;
-    else rendered.after += text;
-  };
-  const writeObject = ({ members, spreadAt }: ObjectTemplate): void => {
-    const names = members.map(({ name }) => renderText(name, scope));
-    write("{");
-    for (let index = 0; index <= members.length; index++) {
-      if (index === spreadAt) {
-        rendered.after = "";
-        rendered.spread = { omit: new Set(names), comma: index > 0 ? "before" : names.length ? "after" : undefined };
-      }
-      const member = members[index];
-      if (!member) break;
-      write(`${index > 0 ? "," : ""}${JSON.stringify(names[index])}:`);
-      writeNode(member.value);
-    }
-    write("}");
-  };
-  const writeNode = (node: JsonTemplate): void => {
-    if (node.type === "literal") write(node.json);
-    else if (node.type === "variable") write(JSON.stringify(node.variable.value(scope) ?? null));
-    else if (node.type === "text") write(JSON.stringify(renderText(node.text, scope)));
-    else if (node.type === "body") rendered.after = "";
-    else if (node.type === "object") writeObject(node);
-    else {
-      write("[");
-      for (const [index, item] of node.items.entries()) {
-        if (index > 0) write(",");
-        writeNode(item);
-      }
-      write("]");
-    }
-  };
-  writeNode(template);
-  return rendered;
-}
