@@ -69,6 +69,7 @@ describe.concurrent("keygen", () => {
     const { OTHER, SIGNING_KEY } = parseEnv(here.read("api/.dev.vars"));
     expect([OTHER, publicOf(SIGNING_KEY)]).toEqual(["café", stdout]);
     expect(stdout + stderr).not.toContain("PRIVATE");
+    expect(stderr).toMatch(/Its public half has the id [\w-]{43}\.\n$/);
     expect(statSync(here.path("api/.dev.vars")).mode & 0o777).toBe(0o600);
     const git = await start("sh", ["-c", "git init -q && git check-ignore api/.dev.vars"], { cwd: here.folder }).done;
     expect(git.stdout).toBe("api/.dev.vars\n");

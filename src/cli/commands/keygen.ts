@@ -47,7 +47,7 @@ async function keygen(name: string, options: KeygenOptions): Promise<void> {
   const { secret, publicKey } = await generateKey(type, bits ? Number(bits) : undefined);
   const half = publicKey ? await publicHalf(publicKey) : undefined;
   const result = { name, algorithm, created: true, id: half?.id, publicKey, jwk: half?.jwk };
-  const publicWords = half ? `Its public half, with the id ${half.id}:` : "It is a shared secret, with no public half.";
+  const publicWords = half ? `Its public half has the id ${half.id}.` : "It is a shared secret, with no public half.";
   if (!file) {
     if (json) return sayJson({ ...result, secret });
     say(secret.trim());
