@@ -71,6 +71,8 @@ describe("a policy", () => {
     [{ formats: { a: ["b"], b: ["a"] } }, 'formats.b[0]: "a" contains itself: a → b → a.'],
     [{ formats: { unused: "nope" } }, 'formats.unused: no format "nope".'],
     [success("${bdoy}"), 'success: no variable "bdoy". Did you mean "body"?'],
+    [success("${data}"), 'success: no variable "data". Did you mean "body"?'],
+    [success("${Msg}"), 'success: no variable "Msg". Did you mean "message"?'],
     [success("${querry.id}"), 'Did you mean "query.id"?'],
     [success("${code|strnig}"), 'no filter "strnig". Did you mean "string"?'],
     [success("${code"), "is never closed."],

@@ -65,6 +65,13 @@ const OF_STEPS = ["body", "signature", "firstMember", "sorted"];
 export const REQUEST_VARIABLES: readonly string[] = Object.keys(OF_REQUEST);
 export const REPLY_VARIABLES: readonly string[] = Object.keys(GETTERS);
 
+/** What envelopes call these values. By spelling alone, "data" would be nearest to "path". */
+const SYNONYMS = new Map([
+  ...["data", "result", "content", "payload"].map((name) => [name, "body"] as const),
+  ...["msg", "mes", "error"].map((name) => [name, "message"] as const),
+  ...["sign", "sig"].map((name) => [name, "signature"] as const),
+]);
+
 const FILTERS = new Map<string, (text: string) => string>([
   ["string", (text) => text],
   ["url", (text) => textOf(transform(encoder(["url"]), utf8(text)))],
@@ -86,8 +93,9 @@ export function compileVariable(source: string, allowed: readonly string[], plac
   if (!allowed.includes(family)) {
     const spellings = allowed.map((known) => (known.endsWith(".") ? known + (member || "NAME") : known));
     const elsewhere = REPLY_VARIABLES.includes(family) || OF_STEPS.includes(family);
+    const meant = spellings.find((known) => known === SYNONYMS.get(name.toLowerCase())) ?? name;
     place.report(
-      elsewhere ? `\${${name}} has no value here.` : `no variable ${quoted(name)}. ${suggestion(name, spellings)}`,
+      elsewhere ? `\${${name}} has no value here.` : `no variable ${quoted(name)}. ${suggestion(meant, spellings)}`,
     );
   } else if (family.endsWith(".") && !member) {
     place.report(`\${${name}} needs a name after the dot.`);
