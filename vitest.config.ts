@@ -2,7 +2,7 @@ import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
 
 // These folders test the Worker's own code, inside workerd. The rest drive it from Node, over sockets.
-const inWorkerd = ["test/{bytes,json,keys,format,policy,app}/**/*.test.ts"];
+const inWorkerd = ["test/{bytes,json,crypto,format,policy,app}/**/*.test.ts"];
 
 export default defineConfig({
   test: {

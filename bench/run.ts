@@ -16,15 +16,21 @@ const PAGE = join(ROOT, "docs/performance.md");
 
 const options = program
   .name("npm run bench --")
-  .description("Measures waxseal and its peers in local workerd, over loopback, and prints Markdown.")
-  .addArgument(new Argument("[parts...]", "what to measure; all by default").choices(Object.keys(PARTS)))
+  .description(
+    "Measures waxseal and its peers in local workerd, over loopback, and prints Markdown.",
+  )
+  .addArgument(
+    new Argument("[parts...]", "what to measure; all by default").choices(Object.keys(PARTS)),
+  )
   .option("--rounds <count>", "samples behind each median", "3")
   .option("--only <pattern>", 'throughput rows to keep, such as "^code-data 1 MB"')
   .option("--write", "put the figures in docs/performance.md")
   .parse()
   .opts<{ rounds: string; only?: string; write?: true }>();
-if (!/^[1-9]\d*$/.test(options.rounds)) program.error("--rounds takes a whole number from 1 up", { exitCode: 2 });
-if (options.write && options.only) program.error("--write needs whole tables: leave out --only", { exitCode: 2 });
+if (!/^[1-9]\d*$/.test(options.rounds))
+  program.error("--rounds takes a whole number from 1 up", { exitCode: 2 });
+if (options.write && options.only)
+  program.error("--write needs whole tables: leave out --only", { exitCode: 2 });
 
 function publish(name: string, markdown: string): void {
   console.log(`## ${name}\n\n${markdown}\n`);
@@ -40,13 +46,21 @@ function publish(name: string, markdown: string): void {
 
 const versionOf = (name: string): string =>
   `${name} ${JSON.parse(readFileSync(join(ROOT, "node_modules", name, "package.json"), "utf8")).version}`;
-const versions = [versionOf("workerd"), versionOf("hono"), nginxVersion?.replace("/", " ") ?? "no nginx"];
+const versions = [
+  versionOf("workerd"),
+  versionOf("hono"),
+  nginxVersion?.replace("/", " ") ?? "no nginx",
+];
 publish(
   "machine",
   `${availableParallelism()} cores of ${cpus()[0]?.model.trim()}, ${type()}; ${versions.join(", ")}. Medians of ${options.rounds} rounds.`,
 );
 
-const settings = { waxseal: bundleWaxseal(), rounds: Number(options.rounds), only: new RegExp(options.only ?? "") };
+const settings = {
+  waxseal: bundleWaxseal(),
+  rounds: Number(options.rounds),
+  only: new RegExp(options.only ?? ""),
+};
 for (const name of program.args.length > 0 ? program.args : Object.keys(PARTS)) {
   const part = PARTS[name] as Part;
   if (part.needs) console.log(`## ${name}\n\nSkipped: it needs ${part.needs}.\n`);

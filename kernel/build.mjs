@@ -21,7 +21,10 @@ const { error } = await asc.main(["index.ts", "--baseDir", here, ...options.spli
 if (error) throw error;
 
 // workerd takes WebAssembly only as an imported module. Elsewhere, inlined bytes need no bundler setting.
-writeFileSync(`${here}dist/imported.js`, 'import compiled from "./kernel.wasm";\nexport default compiled;\n');
+writeFileSync(
+  `${here}dist/imported.js`,
+  'import compiled from "./kernel.wasm";\nexport default compiled;\n',
+);
 const base64 = readFileSync(`${here}dist/kernel.wasm`, "base64");
 writeFileSync(
   `${here}dist/inlined.js`,

@@ -30,7 +30,14 @@ export function nameBit(size: u32, first: u32, last: u32): i32 {
  * Writes tokens as compact JSON up to the first that needs a decision: a name whose bit is in `names`, what `stops`
  * asks for, a token in pieces, or the bracket that closes depth 0. `comma` says whether the first token needs one.
  */
-export function copyTokens(from: usize, to: usize, names: i32, stops: i32, depth: i32, comma: bool): void {
+export function copyTokens(
+  from: usize,
+  to: usize,
+  names: i32,
+  stops: i32,
+  depth: i32,
+  comma: bool,
+): void {
   let out = COPY;
   for (; from < to; from += 8) {
     const token = load<u32>(from);
@@ -55,7 +62,8 @@ export function copyTokens(from: usize, to: usize, names: i32, stops: i32, depth
     out += <usize>comma;
     v128.store(out, v128.load(start));
     v128.store(out, v128.load(start, 16), 16);
-    for (let done: u32 = 32; done < size; done += 16) v128.store(out + done, v128.load(start + done));
+    for (let done: u32 = 32; done < size; done += 16)
+      v128.store(out + done, v128.load(start + done));
     out += size;
     store<u8>(out, 0x3a);
     out += <usize>(kind === NAME);

@@ -47,16 +47,26 @@ function digitsOf(at: usize, offsets: v128): v128 {
   const bytes = v128.load(at);
   // Each word becomes one group of three bytes, as a big-endian number.
   const groups = i8x16.swizzle(bytes, i8x16(2, 1, 0, -1, 5, 4, 3, -1, 8, 7, 6, -1, 11, 10, 9, -1));
-  const halves = v128.and(v128.or(i32x4.shr_u(groups, 12), i32x4.shl(groups, 16)), i16x8.splat(0x0fff));
+  const halves = v128.and(
+    v128.or(i32x4.shr_u(groups, 12), i32x4.shl(groups, 16)),
+    i16x8.splat(0x0fff),
+  );
   const values = v128.and(v128.or(i16x8.shr_u(halves, 6), i16x8.shl(halves, 8)), i8x16.splat(0x3f));
   // 0 for A-Z, 1 for a-z, 2 to 11 for the numerals, 12 and 13 for the last two.
-  const range = i8x16.sub(i8x16.sub_sat_u(values, i8x16.splat(51)), i8x16.gt_s(values, i8x16.splat(25)));
+  const range = i8x16.sub(
+    i8x16.sub_sat_u(values, i8x16.splat(51)),
+    i8x16.gt_s(values, i8x16.splat(25)),
+  );
   return i8x16.add(values, i8x16.swizzle(offsets, range));
 }
 
 function offsetsFor(digit62: i32, digit63: i32): v128 {
   const common = i8x16(65, 71, -4, -4, -4, -4, -4, -4, -4, -4, -4, -4, 0, 0, 0, 0);
-  return i8x16.replace_lane(i8x16.replace_lane(common, 12, <i8>(digit62 - 62)), 13, <i8>(digit63 - 63));
+  return i8x16.replace_lane(
+    i8x16.replace_lane(common, 12, <i8>(digit62 - 62)),
+    13,
+    <i8>(digit63 - 63),
+  );
 }
 
 function writeDigits(from: usize, end: usize, out: usize, offsets: v128): usize {
@@ -127,7 +137,8 @@ export function escapeText(length: i32): usize {
 const LETTERS: usize = memory.data<u8>([0x62, 0x74, 0x6e, 0, 0x66, 0x72]);
 
 function writeEscape(out: usize, byte: u32): usize {
-  const letter = byte === QUOTE || byte === BACKSLASH ? byte : byte - 8 < 6 ? byteAt(LETTERS + byte - 8) : 0;
+  const letter =
+    byte === QUOTE || byte === BACKSLASH ? byte : byte - 8 < 6 ? byteAt(LETTERS + byte - 8) : 0;
   if (letter !== 0) {
     store<u16>(out, BACKSLASH | (letter << 8));
     return out + 2;

@@ -10,9 +10,13 @@ const built = (path) => import(new URL(`../dist/${path}`, import.meta.url));
 // One file for each module, and no bundle: the entry points then share their classes, and the user's bundler
 // chooses the kernel's form.
 rmSync("dist", { recursive: true, force: true });
-const tsc = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc", "--project", "tsconfig.build.json"], {
-  stdio: "inherit",
-});
+const tsc = spawnSync(
+  process.execPath,
+  ["node_modules/typescript/bin/tsc", "--project", "tsconfig.build.json"],
+  {
+    stdio: "inherit",
+  },
+);
 if (tsc.status !== 0) process.exit(1);
 chmodSync("dist/cli/main.js", 0o755);
 
@@ -27,4 +31,5 @@ await buildPage("dist/page");
 // Nobody imports the command or the page's builder.
 rmSync("dist/ui/build.js");
 for (const folder of ["dist/cli", "dist/ui"])
-  for (const file of readdirSync(folder, { recursive: true })) if (file.endsWith(".d.ts")) rmSync(`${folder}/${file}`);
+  for (const file of readdirSync(folder, { recursive: true }))
+    if (file.endsWith(".d.ts")) rmSync(`${folder}/${file}`);

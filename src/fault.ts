@@ -36,7 +36,10 @@ export class Fault extends Error {
   readonly headers: Record<string, string> | undefined;
 
   constructor(code: FaultCode, detail: string, options: FaultOptions = {}) {
-    super(options.message ?? CAUSES[code][1], options.cause === undefined ? undefined : { cause: options.cause });
+    super(
+      options.message ?? CAUSES[code][1],
+      options.cause === undefined ? undefined : { cause: options.cause },
+    );
     this.code = code;
     this.status = options.status ?? CAUSES[code][0];
     this.detail = detail;

@@ -48,7 +48,8 @@ export const budget: Part = {
     }
 
     const rows: string[][] = [];
-    for (const task of TASKS) rows.push([TITLES[task], await largest(waxseal, task), await largest(hono, task)]);
+    for (const task of TASKS)
+      rows.push([TITLES[task], await largest(waxseal, task), await largest(hono, task)]);
     for (const format of FORMATS) rows.push([`\`${format}\``, await largest(waxseal, format), ""]);
     return table([`Largest body in ${BUDGET_MS} ms of CPU`, "waxseal", "Hono"], rows);
   },

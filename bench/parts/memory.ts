@@ -28,7 +28,11 @@ async function readAndVerify(url: string, slowly: boolean): Promise<number> {
     encoded += chunk.toString("latin1");
     const cutEscape = encoded.indexOf("%", encoded.length - 2);
     const whole = cutEscape < 0 ? encoded.length : cutEscape;
-    digits += encoded.slice(0, whole).replaceAll("%2B", "+").replaceAll("%2F", "/").replaceAll("%3D", "=");
+    digits += encoded
+      .slice(0, whole)
+      .replaceAll("%2B", "+")
+      .replaceAll("%2F", "/")
+      .replaceAll("%3D", "=");
     encoded = encoded.slice(whole);
     const groups = digits.length - (digits.length % 4);
     const bytes = Buffer.concat([tail, Buffer.from(digits.slice(0, groups), "base64")]);
@@ -40,7 +44,10 @@ async function readAndVerify(url: string, slowly: boolean): Promise<number> {
     if (slowly && early > 1) await setTimeout(early);
   }
   const [covered, signature] = cutSignature(tail);
-  assert.ok(verifier.update(covered).verify(PUBLIC_KEY, signature), "the signature does not verify");
+  assert.ok(
+    verifier.update(covered).verify(PUBLIC_KEY, signature),
+    "the signature does not verify",
+  );
   return size;
 }
 

@@ -12,10 +12,16 @@ const PATH = "/api/last/7/body";
 function routesOf(count: number, edition = 0): object[] {
   const formats = ["status-data", "code-content", "rsa-json", "raw"];
   const others = Array.from({ length: count - 2 }, (_, index) => ({
-    match: [`/api/items${index}/:id`, `POST /api/orders${index}/*`, `/:tenant/reports${index}`][index % 3],
+    match: [`/api/items${index}/:id`, `POST /api/orders${index}/*`, `/:tenant/reports${index}`][
+      index % 3
+    ],
     format: formats[(index + edition) % formats.length],
   }));
-  return [...others, { match: "/api/last/:id/*", format: "code-data" }, { match: PATH, format: "raw" }];
+  return [
+    ...others,
+    { match: "/api/last/:id/*", format: "code-data" },
+    { match: PATH, format: "raw" },
+  ];
 }
 
 export const routes: Part = {

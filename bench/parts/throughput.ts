@@ -19,7 +19,15 @@ const SHAPES: Shape[] = [
   { size: 1e7, text: "ASCII" },
 ];
 
-const HEAD = ["Body", "waxseal", "Hono", "waxseal ÷ Hono", "nginx + Lua", "Copy only", "Pass-through"];
+const HEAD = [
+  "Body",
+  "waxseal",
+  "Hono",
+  "waxseal ÷ Hono",
+  "nginx + Lua",
+  "Copy only",
+  "Pass-through",
+];
 
 export const throughput: Part = {
   needs: hasWrk ? undefined : "wrk (apt install wrk, brew install wrk)",
@@ -33,11 +41,17 @@ export const throughput: Part = {
     await using hono = await startWorkerd(bundlePeer("hono"), vars);
     await using copyOnly = await startWorkerd(bundlePeer("copy-only"), vars);
     await using passThrough = await startWorkerd(bundlePeer("pass-through"), vars);
-    const notes = nginxVersion ? [] : ["nginx is not installed: its column is skipped, and Node is the origin."];
-    await using gateway = await (nginxVersion ? nginxGateway(origin.url) : undefined)?.catch((error: Error) => {
-      notes.push(`nginx is skipped, as it does not start with Lua, cjson and luaossl: ${error.message}`);
-      return undefined;
-    });
+    const notes = nginxVersion
+      ? []
+      : ["nginx is not installed: its column is skipped, and Node is the origin."];
+    await using gateway = await (nginxVersion ? nginxGateway(origin.url) : undefined)?.catch(
+      (error: Error) => {
+        notes.push(
+          `nginx is skipped, as it does not start with Lua, cjson and luaossl: ${error.message}`,
+        );
+        return undefined;
+      },
+    );
     const contenders: Server[] = gateway ? [waxseal, hono, gateway] : [waxseal, hono];
 
     const rows = new Map<Task, string[][]>();
@@ -50,7 +64,8 @@ export const throughput: Part = {
       const load = (url: string): Promise<number> =>
         rate(url, shape.size < 1e6 ? 8 : shape.size < 1e7 ? 4 : 2, shape.size < 1e7 ? 0.7 : 1);
       const urls = [copyOnly, passThrough].map(({ url }) => `${url}/${fileOf(shape)}`);
-      for (const url of urls) assert.ok((await download(url)) === String(body), `${url} changed the body`);
+      for (const url of urls)
+        assert.ok((await download(url)) === String(body), `${url} changed the body`);
       for (const task of tasks) {
         for (const contender of contenders) {
           const url = `${contender.url}/${task}/${fileOf(shape)}`;
@@ -59,12 +74,16 @@ export const throughput: Part = {
         }
       }
       // V8 takes some thousands of requests to finish optimizing, and a new kind of body sets it to work again.
-      for (let round = rows.size === 0 ? 3 : 1; round > 0; round--) for (const url of urls) await load(url);
+      for (let round = rows.size === 0 ? 3 : 1; round > 0; round--)
+        for (const url of urls) await load(url);
       const [copied, passed, ...rates] = await interleaved(
         rounds,
         urls.map((url) => () => load(url)),
       );
-      headroom = Math.min(headroom, (await load(`${origin.url}/${fileOf(shape)}`)) / Math.max(...rates));
+      headroom = Math.min(
+        headroom,
+        (await load(`${origin.url}/${fileOf(shape)}`)) / Math.max(...rates),
+      );
       for (const task of tasks) {
         const [ours, theirs, lua] = rates.splice(0, contenders.length) as [number, number, number?];
         const row = [
@@ -83,7 +102,9 @@ export const throughput: Part = {
       `Alone, the origin served every body at least ${figure(headroom)} times as fast as the fastest of waxseal, Hono and nginx + Lua.`,
     );
     return [
-      ...[...rows].map(([task, lines]) => `${TITLES[task]}, in requests a second:\n\n${table(HEAD, lines)}`),
+      ...[...rows].map(
+        ([task, lines]) => `${TITLES[task]}, in requests a second:\n\n${table(HEAD, lines)}`,
+      ),
       ...notes,
     ].join("\n\n");
   },

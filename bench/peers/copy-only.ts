@@ -1,12 +1,17 @@
 // About the limit for a Worker that looks at the body: it reads the bytes into JavaScript and sends them on unexamined.
 // This is the fastest way found. `arrayBuffer()`, default reads, `readAtLeast` and a FixedLengthStream are no faster.
 const READ_BYTES = 256 * 1024;
-const HOLD_BYTES = 1024 * 1024;
+const PREFETCH_BYTES = 1024 * 1024;
 
-async function fill(reader: ReadableStreamBYOBReader, size: number): Promise<Uint8Array<ArrayBuffer>> {
+async function fill(
+  reader: ReadableStreamBYOBReader,
+  size: number,
+): Promise<Uint8Array<ArrayBuffer>> {
   let buffer = new ArrayBuffer(size);
   for (let filled = 0; filled < size; ) {
-    const { done, value } = await reader.read(new Uint8Array(buffer, filled, Math.min(size - filled, READ_BYTES)));
+    const { done, value } = await reader.read(
+      new Uint8Array(buffer, filled, Math.min(size - filled, READ_BYTES)),
+    );
     if (done) throw new Error("the body was cut off");
     buffer = value.buffer;
     filled += value.length;
@@ -24,7 +29,7 @@ export default {
     const source = {
       expectedLength: left,
       async pull(controller: ReadableStreamDefaultController) {
-        const size = Math.min(left, HOLD_BYTES);
+        const size = Math.min(left, PREFETCH_BYTES);
         left -= size;
         controller.enqueue(await fill(reader, size));
         if (left === 0) controller.close();

@@ -11,8 +11,16 @@ let key: CryptoKey | undefined;
 const envelope = (data: unknown): object => ({ code: 200, message: "success", data });
 
 async function signAndEncode(data: unknown, pem: string): Promise<string> {
-  key ??= await crypto.subtle.importKey("pkcs8", Buffer.from(pem.replace(/-.*-/g, ""), "base64"), RSA, false, ["sign"]);
-  const signed = encoder.encode(JSON.stringify({ ...envelope(data), timestamp: Math.floor(Date.now() / 1000) }));
+  key ??= await crypto.subtle.importKey(
+    "pkcs8",
+    Buffer.from(pem.replace(/-.*-/g, ""), "base64"),
+    RSA,
+    false,
+    ["sign"],
+  );
+  const signed = encoder.encode(
+    JSON.stringify({ ...envelope(data), timestamp: Math.floor(Date.now() / 1000) }),
+  );
   const signature = Buffer.from(await crypto.subtle.sign(RSA, key, signed)).toString("base64");
   // Appending to the bytes saves printing the body a second time.
   const whole = Buffer.concat([signed.subarray(0, -1), encoder.encode(`,"sign":"${signature}"}`)]);

@@ -11,7 +11,9 @@ const require = createRequire(import.meta.url);
 const webhooks = require("@octokit/webhooks-examples") as { examples: unknown[] }[];
 const RECORDS: Record<Shape["text"], unknown[]> = {
   // GitHub's API objects: long URLs, ids and flags, nested a few levels.
-  ASCII: webhooks.flatMap(({ examples }) => examples).filter((record) => /^[ -~]*$/.test(JSON.stringify(record))),
+  ASCII: webhooks
+    .flatMap(({ examples }) => examples)
+    .filter((record) => /^[ -~]*$/.test(JSON.stringify(record))),
   // Emoji with Chinese labels and tags: many short strings and numbers.
   CJK: (require("emojibase-data/zh/data.json") as { tags?: unknown }[]).filter(({ tags }) => tags),
 };
@@ -36,7 +38,9 @@ export function bodyOf({ size, text, indented }: Shape): Buffer {
 }
 
 export const sizeLabel = (size: number): string =>
-  size >= 1e6 ? `${Number((size / 1e6).toPrecision(2))} MB` : `${Number((size / 1e3).toPrecision(2))} KB`;
+  size >= 1e6
+    ? `${Number((size / 1e6).toPrecision(2))} MB`
+    : `${Number((size / 1e3).toPrecision(2))} KB`;
 
 export const labelOf = ({ size, text, indented }: Shape): string =>
   `${sizeLabel(size)} ${text}${indented ? ", indented" : ""}`;

@@ -15,7 +15,10 @@ export function bundleWaxseal(): Bundle {
   try {
     const wrangler = join(ROOT, "node_modules/wrangler/bin/wrangler.js");
     const env = { ...process.env, WRANGLER_SEND_METRICS: "false" };
-    execFileSync(process.execPath, [wrangler, "deploy", "--dry-run", "--outdir", folder], { cwd: ROOT, env });
+    execFileSync(process.execPath, [wrangler, "deploy", "--dry-run", "--outdir", folder], {
+      cwd: ROOT,
+      env,
+    });
     const names = ["worker.js", ...readdirSync(folder).filter((name) => name.endsWith(".wasm"))];
     return new Map(names.map((name) => [name, readFileSync(join(folder, name))]));
   } finally {

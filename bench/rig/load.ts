@@ -11,7 +11,12 @@ export function respond(url: string): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
     const request = get(url, { agent }, (response) => {
       if (response.statusCode === 200) resolve(response);
-      else reject(new Error(`${url} answered ${response.statusCode} ${response.headers["waxseal-error"] ?? ""}`));
+      else
+        reject(
+          new Error(
+            `${url} answered ${response.statusCode} ${response.headers["waxseal-error"] ?? ""}`,
+          ),
+        );
     });
     // The server may close an idle connection just as it is used again.
     request.on("error", (error) => (request.reusedSocket ? resolve(respond(url)) : reject(error)));
@@ -31,15 +36,30 @@ export async function timeRequests(url: string, count = 1): Promise<number> {
 /** Requests a second under wrk. A run too short to finish two turns is repeated for longer. */
 export async function rate(url: string, connections: number, seconds: number): Promise<number> {
   const script = `${import.meta.dirname}/rate.lua`;
-  const options = ["-t1", `-c${connections}`, `-d${Math.ceil(seconds)}s`, "--timeout", "30s", "-s", script];
+  const options = [
+    "-t1",
+    `-c${connections}`,
+    `-d${Math.ceil(seconds)}s`,
+    "--timeout",
+    "30s",
+    "-s",
+    script,
+  ];
   const running = promisify(execFile)("wrk", [...options, url, "--", String(connections)]);
   // wrk takes only whole seconds, but reports as usual when it is interrupted.
   if (seconds % 1 > 0)
-    running.child.stdout?.once("data", () => setTimeout(() => running.child.kill("SIGINT"), 1000 * seconds));
+    running.child.stdout?.once("data", () =>
+      setTimeout(() => running.child.kill("SIGINT"), 1000 * seconds),
+    );
   const { stdout } = await running;
-  const result = JSON.parse(stdout.slice(stdout.lastIndexOf("{"))) as Record<"requests" | "seconds" | "errors", number>;
+  const result = JSON.parse(stdout.slice(stdout.lastIndexOf("{"))) as Record<
+    "requests" | "seconds" | "errors",
+    number
+  >;
   if (result.errors > 0) throw new Error(`${result.errors} requests to ${url} failed`);
   // The server is still busy with abandoned requests, which must not slow the next contender.
   await timeRequests(url);
-  return result.requests > 0 ? result.requests / result.seconds : rate(url, connections, 2 * seconds);
+  return result.requests > 0
+    ? result.requests / result.seconds
+    : rate(url, connections, 2 * seconds);
 }

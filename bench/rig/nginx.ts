@@ -9,10 +9,14 @@ import type { Server } from "./origin.ts";
 import { SIGNING_KEY, TASKS } from "./tasks.ts";
 
 /** Such as "nginx/1.22.1", or undefined where nginx is missing. */
-export const nginxVersion: string | undefined = /nginx\/\S+/.exec(String(spawnSync("nginx", ["-v"]).stderr))?.[0];
+export const nginxVersion: string | undefined = /nginx\/\S+/.exec(
+  String(spawnSync("nginx", ["-v"]).stderr),
+)?.[0];
 
 // Debian's place for them. OpenResty has Lua built in.
-const LUA_MODULES = ["ndk_http_module", "ngx_http_lua_module"].map((name) => `/usr/lib/nginx/modules/${name}.so`);
+const LUA_MODULES = ["ndk_http_module", "ngx_http_lua_module"].map(
+  (name) => `/usr/lib/nginx/modules/${name}.so`,
+);
 
 async function freePort(): Promise<number> {
   const probe = createServer().listen(0, "127.0.0.1");
@@ -22,12 +26,19 @@ async function freePort(): Promise<number> {
   return port;
 }
 
-type Config = { modules?: string[]; http: string; server: string; files: Iterable<[string, Buffer | string]> };
+type Config = {
+  modules?: string[];
+  http: string;
+  server: string;
+  files: Iterable<[string, Buffer | string]>;
+};
 
 async function start({ modules = [], http, server, files }: Config): Promise<Server> {
   const folder = mkdtempSync(join(tmpdir(), "waxseal-bench-"));
   const port = await freePort();
-  const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((use) => `${use}_temp_path ${use};`);
+  const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
+    (use) => `${use}_temp_path ${use};`,
+  );
   // Started by root, nginx serves as another user.
   chmodSync(folder, 0o755);
   for (const [name, content] of files)

@@ -12,7 +12,10 @@ export async function nodeOrigin(bodies: ReadonlyMap<string, readonly Buffer[]>)
   const server = createServer(({ url = "" }, response) => {
     const parts = bodies.get(url.slice(url.lastIndexOf("/") + 1).replace(/\?.*/, "")) ?? [];
     const length = parts.reduce((sum, part) => sum + part.length, 0);
-    response.writeHead(length > 0 ? 200 : 404, { "content-type": "application/json", "content-length": length });
+    response.writeHead(length > 0 ? 200 : 404, {
+      "content-type": "application/json",
+      "content-length": length,
+    });
     if (parts.length > 1) Readable.from(parts).pipe(response);
     else response.end(parts[0]);
   });
@@ -29,6 +32,9 @@ export async function nodeOrigin(bodies: ReadonlyMap<string, readonly Buffer[]>)
 
 /** The parts of an array that holds `body` so many times. */
 export function repeated(body: Buffer, times: number): Buffer[] {
-  const items = Array.from({ length: times }, (_, index) => [Buffer.from(index === 0 ? "[" : ","), body]);
+  const items = Array.from({ length: times }, (_, index) => [
+    Buffer.from(index === 0 ? "[" : ","),
+    body,
+  ]);
   return [...items.flat(), Buffer.from("]")];
 }

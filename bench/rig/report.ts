@@ -15,11 +15,16 @@ export interface Part {
 
 export function median(values: readonly number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
-  return ((sorted[sorted.length >> 1] as number) + (sorted[(sorted.length - 1) >> 1] as number)) / 2;
+  return (
+    ((sorted[sorted.length >> 1] as number) + (sorted[(sorted.length - 1) >> 1] as number)) / 2
+  );
 }
 
 /** Takes each measurement once a round, so that a slow spell of the machine falls on all of them. */
-export async function interleaved(rounds: number, measurements: (() => Promise<number>)[]): Promise<number[]> {
+export async function interleaved(
+  rounds: number,
+  measurements: (() => Promise<number>)[],
+): Promise<number[]> {
   const samples = measurements.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {
     for (const [index, measure] of measurements.entries()) samples[index]?.push(await measure());

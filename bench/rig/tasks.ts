@@ -52,5 +52,8 @@ export function checkAnswer(task: Task, body: Buffer, answer: string, cjson = fa
   const { timestamp, ...envelope } = read(text, []);
   assert.equal(typeof timestamp, task === "rsa-base64-url" ? "number" : "undefined");
   const data = read(String(body), task === "drop" ? DROPPED : []);
-  assert.ok(isDeepStrictEqual(envelope, { code: 200, message: "success", data }), `${task}: the envelope is wrong`);
+  assert.ok(
+    isDeepStrictEqual(envelope, { code: 200, message: "success", data }),
+    `${task}: the envelope is wrong`,
+  );
 }

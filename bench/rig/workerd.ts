@@ -28,9 +28,12 @@ const wrangler = unstable_readConfig({ config: join(ROOT, "wrangler.toml") });
 /** In Cap'n Proto's text form. The key comes from the environment, and only loopback can be reached. */
 function configOf(bundle: Bundle, vars: Record<string, string>, kv: URL): string {
   const modules = [...bundle.keys()].map(
-    (name) => `(name = "${name}", ${name.endsWith(".wasm") ? "wasm" : "esModule"} = embed "${name}")`,
+    (name) =>
+      `(name = "${name}", ${name.endsWith(".wasm") ? "wasm" : "esModule"} = embed "${name}")`,
   );
-  const texts = Object.entries(vars).map(([name, text]) => `(name = "${name}", text = ${JSON.stringify(text)})`);
+  const texts = Object.entries(vars).map(
+    ([name, text]) => `(name = "${name}", text = ${JSON.stringify(text)})`,
+  );
   return `using Workerd = import "/workerd/workerd.capnp";
     const config :Workerd.Config = (
       sockets = [(name = "http", address = "127.0.0.1:0", service = "main")],

@@ -13,7 +13,8 @@ function answer(line: string): [status: number, body: string] {
   if (/^POST \/orders\/[^/]+$/.test(line)) return [200, ORDER];
   if (/^POST \/api\/user\/[^/]+$/.test(line)) return [403, '{"msg":"no permission"}'];
   if (line === "GET /customers") return [200, CUSTOMERS];
-  if (line === "GET /openapi.json") return [200, readFileSync(new URL("openapi.json", import.meta.url), "utf8")];
+  if (line === "GET /openapi.json")
+    return [200, readFileSync(new URL("openapi.json", import.meta.url), "utf8")];
   return [404, '{"msg":"no such resource"}'];
 }
 

@@ -5,8 +5,13 @@ import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { startOrigin } from "./origin.ts";
 
-const here = (path: string): string => relative(process.cwd(), fileURLToPath(new URL(path, import.meta.url)));
-const [command, config, policy] = [here("../../src/cli/main.ts"), here("wrangler.toml"), here("policy.jsonc")];
+const here = (path: string): string =>
+  relative(process.cwd(), fileURLToPath(new URL(path, import.meta.url)));
+const [command, config, policy] = [
+  here("../../src/cli/main.ts"),
+  here("wrangler.toml"),
+  here("policy.jsonc"),
+];
 
 const DEMO_REQUESTS: [request: string, shows: string][] = [
   ["/unify/string", "a handler's string, as status-data"],
@@ -32,7 +37,9 @@ const OWN_REQUESTS: typeof DEMO_REQUESTS = [
 
 function readOptions(): { origin?: string; port: string } {
   try {
-    return parseArgs({ options: { origin: { type: "string" }, port: { type: "string", default: "8787" } } }).values;
+    return parseArgs({
+      options: { origin: { type: "string" }, port: { type: "string", default: "8787" } },
+    }).values;
   } catch (error) {
     console.error(`${(error as Error).message}\nUsage: npm start -- [--origin URL] [--port N]`);
     return process.exit(2);
@@ -40,16 +47,24 @@ function readOptions(): { origin?: string; port: string } {
 }
 
 function ensureKey(): void {
-  const { status } = spawnSync(process.execPath, [command, "keygen", "--if-missing", "--config", config], {
-    stdio: ["ignore", "ignore", "inherit"],
-  });
+  const { status } = spawnSync(
+    process.execPath,
+    [command, "keygen", "--if-missing", "--config", config],
+    {
+      stdio: ["ignore", "ignore", "inherit"],
+    },
+  );
   if (status !== 0) process.exit(status ?? 1);
 }
 
 function curlLines(base: string, requests: typeof DEMO_REQUESTS): string {
-  const calls = requests.map(([request]) => `curl ${request.replace(/^POST /, "-X POST ").replace("/", `${base}/`)}`);
+  const calls = requests.map(
+    ([request]) => `curl ${request.replace(/^POST /, "-X POST ").replace("/", `${base}/`)}`,
+  );
   const width = Math.max(...calls.map((call) => call.length));
-  return calls.map((call, index) => `  ${call.padEnd(width)}  # ${requests[index]?.[1]}`).join("\n");
+  return calls
+    .map((call, index) => `  ${call.padEnd(width)}  # ${requests[index]?.[1]}`)
+    .join("\n");
 }
 
 const options = readOptions();

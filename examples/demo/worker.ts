@@ -10,7 +10,9 @@ app.get("/unify/map", format("raw"), () => ({ name: "map", desc: "Map return val
 
 app.get("/result/string", () => "Received successfully.");
 app.get("/result/nothing", () => {});
-app.get("/result/reply", () => reply({ id: 9223372036854775807n }, { status: 201, code: 1000, message: "created" }));
+app.get("/result/reply", () =>
+  reply({ id: 9223372036854775807n }, { status: 201, code: 1000, message: "created" }),
+);
 app.get("/result/error", () => {
   throw new ApiError(403, "no permission", { code: 40301 });
 });

@@ -1,6 +1,6 @@
 import type { RouteEntry } from "itty-router";
+import type { Bindings } from "../crypto/keyring.ts";
 import type { FormatInput } from "../format/formats.ts";
-import type { Bindings } from "../keys/keyring.ts";
 import { Thrown } from "../origin/call.ts";
 import type { Destination } from "../origin/destination.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
@@ -86,7 +86,14 @@ export function waxseal<Env = unknown>(options: WaxsealOptions = {}): Waxseal<En
     const env = (bindings ?? {}) as Bindings;
     const facts = { method: request.method, url: new URL(request.url), headers: request.headers };
     const requestId = requestIdOf(facts.headers);
-    const arrival: Arrival = { request, facts, requestId, startedAt: Date.now(), env, recorded: false };
+    const arrival: Arrival = {
+      request,
+      facts,
+      requestId,
+      startedAt: Date.now(),
+      env,
+      recorded: false,
+    };
     try {
       const policy = await policyFor(env, context);
       keepShapes(policy);
@@ -96,7 +103,10 @@ export function waxseal<Env = unknown>(options: WaxsealOptions = {}): Waxseal<En
         if (response) return response;
       }
       return await serve(arrival, policy, {
-        handle: handlers.routes.length > 0 ? (exchange) => handlers.handle(exchange, context, formatOf) : undefined,
+        handle:
+          handlers.routes.length > 0
+            ? (exchange) => handlers.handle(exchange, context, formatOf)
+            : undefined,
         origin: origin && inProcess(origin, env, context),
         onError,
       });

@@ -1,17 +1,17 @@
+import type { Bindings } from "../crypto/keyring.ts";
 import type { Context, RequestFacts, StepKeys, Trace } from "../format/context.ts";
 import type { Format } from "../format/formats.ts";
 import { type Job, NO_KEYS } from "../format/roles.ts";
 import type { Step } from "../format/step.ts";
 import { isWrap } from "../format/steps/wrap.ts";
-import type { Bindings } from "../keys/keyring.ts";
-import { CONDITIONAL_HEADERS, type Treatment, translateConditions } from "../origin/conditions.ts";
+import { type CacheRules, CONDITIONAL_HEADERS, translateConditions } from "../origin/conditions.ts";
 import type { Reply } from "../origin/reply.ts";
 import type { Policy } from "../policy/compile.ts";
 import { fingerprint, shortHash } from "../policy/fingerprint.ts";
 import { routeKeys } from "../policy/keys.ts";
 import { type Match, matchRoute } from "../policy/match.ts";
 import type { Route } from "../policy/route.ts";
-import { holds } from "../policy/when.ts";
+import { matches } from "../policy/when.ts";
 import { openRequest } from "./open-request.ts";
 import { streamSigner } from "./stream-signer.ts";
 
@@ -54,7 +54,8 @@ export class Exchange {
   }
 
   keys(format: Format, job: Job): Promise<StepKeys> {
-    const load = (): Promise<StepKeys> => routeKeys(format, job, this.route, this.policy.keyring, this.arrival.env);
+    const load = (): Promise<StepKeys> =>
+      routeKeys(format, job, this.route, this.policy.keyring, this.arrival.env);
     if (job !== "seal") return load();
     // The keys found before the origin was called seal its answer, even if their store has failed since.
     if (this.#sealing?.format !== format) this.#sealing = { format, keys: load() };
@@ -84,7 +85,7 @@ export class Exchange {
     };
   }
 
-  get treatment(): Treatment {
+  get treatment(): CacheRules {
     const { route, format } = this;
     const readsAll = route.fields !== undefined || route.openapi;
     return {
@@ -99,7 +100,10 @@ export class Exchange {
   #documentPrint(): string {
     const { text, routes } = this.policy;
     return shortHash(
-      text + routes.map(({ conditions }) => conditions.every((each) => holds(each, this.arrival.facts))),
+      text +
+        routes.map(({ conditions }) =>
+          conditions.every((each) => matches(each, this.arrival.facts)),
+        ),
     );
   }
 
@@ -116,9 +120,13 @@ export class Exchange {
     const conditional = CONDITIONAL_HEADERS.some((name) => facts.headers.has(name));
     if (!this.#admitted) {
       const { requestFormat } = this.route;
-      if (requestFormat.steps.length === 0) this.#admitted = conditional ? new Request(request) : request;
+      if (requestFormat.steps.length === 0)
+        this.#admitted = conditional ? new Request(request) : request;
       else if (isPreflight)
-        this.#admitted = new Request(request.url, { method: request.method, headers: request.headers });
+        this.#admitted = new Request(request.url, {
+          method: request.method,
+          headers: request.headers,
+        });
       else {
         const context = {
           ...this.context(await this.keys(requestFormat, "verify")),
@@ -129,7 +137,8 @@ export class Exchange {
       }
     }
     const reads = facts.method === "GET" || facts.method === "HEAD";
-    if (conditional) translateConditions(facts.headers, reads, this.treatment, this.#admitted.headers);
+    if (conditional)
+      translateConditions(facts.headers, reads, this.treatment, this.#admitted.headers);
     return this.#admitted;
   }
 }

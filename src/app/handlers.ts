@@ -1,16 +1,20 @@
 import { type IRequestStrict, IttyRouter, type RouteEntry } from "itty-router";
 import type { FormatInput } from "../format/formats.ts";
-import { Place } from "../format/place.ts";
 import type { Reply } from "../origin/reply.ts";
 import { viewPath } from "../policy/path.ts";
 import { compilePattern, hasPath, type Pattern, paramsOf } from "../policy/pattern.ts";
 import type { Lifetime } from "../policy/store.ts";
+import { Diagnostics } from "../schema/diagnostics.ts";
 import type { Exchange } from "./exchange.ts";
 import { dataOf, replyOfReturned } from "./returned.ts";
 import { hideServerError } from "./serve.ts";
 
 /** Returns data, a `reply`, a `Response`, or a promise of one. Middleware returns nothing, to go on. */
-export type Handler<Env = unknown> = (request: IRequestStrict, env: Env, context: Lifetime) => unknown;
+export type Handler<Env = unknown> = (
+  request: IRequestStrict,
+  env: Env,
+  context: Lifetime,
+) => unknown;
 
 const chosen = new WeakMap<Handler<never>, FormatInput>();
 
@@ -41,12 +45,17 @@ type Probe = Pick<IRequestStrict, "method" | "url" | "params" | "query" | "route
 function matcherOf(pattern: Pattern): RegExp {
   const match = (path: string): { groups: Record<string, string> } | null => {
     const view = viewPath(path);
-    return hasPath(pattern, view) ? { groups: Object.fromEntries(paramsOf(pattern, view, path).params) } : null;
+    return hasPath(pattern, view)
+      ? { groups: Object.fromEntries(paramsOf(pattern, view, path).params) }
+      : null;
   };
   return { [Symbol.match]: match } as unknown as RegExp;
 }
 
-function adapt(handler: Handler<never>, answers: boolean): (probe: Probe, visit: Visit) => Promise<unknown> {
+function adapt(
+  handler: Handler<never>,
+  answers: boolean,
+): (probe: Probe, visit: Visit) => Promise<unknown> {
   const spec = chosen.get(handler);
   return async ({ params, query, route }, visit) => {
     const { exchange, context } = visit;
@@ -55,7 +64,11 @@ function adapt(handler: Handler<never>, answers: boolean): (probe: Probe, visit:
       visit.formatChosen = true;
       return undefined;
     }
-    const request = Object.assign(await exchange.admit(), { params, query, route }) as IRequestStrict;
+    const request = Object.assign(await exchange.admit(), {
+      params,
+      query,
+      route,
+    }) as IRequestStrict;
     const value = await handler(request, exchange.arrival.env as never, context as Lifetime);
     // Boxed, because itty-router takes null and undefined to mean "next".
     return answers || value !== undefined ? { value } : undefined;
@@ -73,18 +86,23 @@ export class Handlers {
   }
 
   add(method: string, path: string, handlers: readonly Handler<never>[]): void {
-    const place = new Place();
+    const place = new Diagnostics();
     const pattern = compilePattern(path === "*" ? "/*" : path, place);
     const [problem] = place.problems;
-    if (problem || pattern.methods) throw new TypeError(`path "${path}": ${problem?.message ?? "must start with /."}`);
+    if (problem || pattern.methods)
+      throw new TypeError(`path "${path}": ${problem?.message ?? "must start with /."}`);
     // The last function answers even with nothing, except in a group, whose functions are all middleware.
     const isGroup = method === "ALL" && pattern.rest;
-    const adapted = handlers.map((handler, index) => adapt(handler, !isGroup && index === handlers.length - 1));
+    const adapted = handlers.map((handler, index) =>
+      adapt(handler, !isGroup && index === handlers.length - 1),
+    );
     for (const each of method === "GET" ? ["GET", "HEAD"] : [method]) {
       this.routes.push([each, matcherOf(pattern), adapted as unknown as RouteEntry[2], path]);
     }
     this.formats.push(
-      ...handlers.flatMap((handler) => (chosen.has(handler) ? [chosen.get(handler) as FormatInput] : [])),
+      ...handlers.flatMap((handler) =>
+        chosen.has(handler) ? [chosen.get(handler) as FormatInput] : [],
+      ),
     );
   }
 

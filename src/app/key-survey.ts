@@ -1,13 +1,13 @@
+import type { PublicHalf } from "../crypto/import.ts";
+import type { Bindings } from "../crypto/keyring.ts";
 import { Fault, isFault } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
-import { Place } from "../format/place.ts";
 import { keyNeeds } from "../format/roles.ts";
-import type { PublicHalf } from "../keys/import.ts";
-import type { Bindings } from "../keys/keyring.ts";
 import { headerSecret } from "../origin/request-headers.ts";
 import type { Policy } from "../policy/compile.ts";
 import { jobsOf, keysFor } from "../policy/keys.ts";
 import type { Route } from "../policy/route.ts";
+import { Diagnostics } from "../schema/diagnostics.ts";
 
 /** The state of every key that a policy needs. */
 export interface KeySurvey {
@@ -25,7 +25,8 @@ export interface CodeFormats {
 
 const hasCatchAll = ({ routes }: Policy): boolean =>
   routes.some(
-    ({ pattern, conditions }) => pattern.rest && !pattern.methods && pattern.segments.length + conditions.length === 0,
+    ({ pattern, conditions }) =>
+      pattern.rest && !pattern.methods && pattern.segments.length + conditions.length === 0,
   );
 
 /** The routes that differ in what they need. Thousands often share the defaults' keys. */
@@ -34,12 +35,17 @@ function distinctRoutes(policy: Policy): Route[] {
   const ids = new Map<object, number>();
   const idOf = (part: object): number => ids.get(part) ?? ids.set(part, ids.size).size - 1;
   const needs = (route: Route): string =>
-    [route.keys, route.requestHeaders, route.format, route.requestFormat, route.originFormat].map(idOf).join() +
-    route.openapi;
+    [route.keys, route.requestHeaders, route.format, route.requestFormat, route.originFormat]
+      .map(idOf)
+      .join() + route.openapi;
   return [...new Map(routes.map((route) => [needs(route), route])).values()];
 }
 
-export async function surveyKeys(policy: Policy, env: Bindings, inCode?: CodeFormats): Promise<KeySurvey> {
+export async function surveyKeys(
+  policy: Policy,
+  env: Bindings,
+  inCode?: CodeFormats,
+): Promise<KeySurvey> {
   const { keyring } = policy;
   const jwks = new Map<string, KeySurvey["jwks"][number]>();
   const faults = new Map<string, Fault>();
@@ -51,16 +57,18 @@ export async function surveyKeys(policy: Policy, env: Bindings, inCode?: CodeFor
     (place: string) =>
     (error: unknown): undefined => {
       if (!isFault(error)) throw error;
-      if (!faults.has(error.detail)) faults.set(error.detail, new Fault(error.code, `${error.detail} (${place})`));
+      if (!faults.has(error.detail))
+        faults.set(error.detail, new Fault(error.code, `${error.detail} (${place})`));
     };
 
   // A wrong name in one handler fails that handler's requests, and must not take the JWKS down.
-  const chosen = inCode?.named.map((spec) => policy.formats.compile(spec, new Place())) ?? [];
+  const chosen = inCode?.named.map((spec) => policy.formats.compile(spec, new Diagnostics())) ?? [];
   for (const route of distinctRoutes(policy)) {
     const note = noteAt(route === policy.defaults ? "defaults" : `routes[${route.index}]`);
     for (const need of jobsOf(route).flatMap(([format, job]) => keyNeeds(format, job))) {
       for (const key of (await keysFor(need, route, keyring, env).catch(note)) ?? []) {
-        if (need.role === "sign" || need.role === "decrypt") list(key, need.role === "sign" ? "sig" : "enc");
+        if (need.role === "sign" || need.role === "decrypt")
+          list(key, need.role === "sign" ? "sig" : "enc");
       }
     }
     for (const { value } of route.requestHeaders.values()) {
@@ -70,6 +78,7 @@ export async function surveyKeys(policy: Policy, env: Bindings, inCode?: CodeFor
     const [ours] = inCode?.open || chosen.some(({ signs }) => signs) ? (route.keys.sign ?? []) : [];
     if (ours) list(await keyring.publicHalf(ours, env).catch(() => ({})), "sig");
   }
-  for (const ref of policy.publish) list((await keyring.publicHalf(ref, env).catch(noteAt("publish"))) ?? {}, "sig");
+  for (const ref of policy.publish)
+    list((await keyring.publicHalf(ref, env).catch(noteAt("publish"))) ?? {}, "sig");
   return { jwks: [...jwks.values()], faults: [...faults.values()] };
 }

@@ -23,7 +23,9 @@ export class HandlerReply<Data = unknown> {
 
 function checkStatus(status: number, least: number): number {
   if (Number.isInteger(status) && status >= least && status <= 599) return status;
-  throw new RangeError(`status must be ${least} to 599, not ${status}. An application's own code goes in \`code\`.`);
+  throw new RangeError(
+    `status must be ${least} to 599, not ${status}. An application's own code goes in \`code\`.`,
+  );
 }
 
 /**

@@ -1,9 +1,9 @@
 import { utf8 } from "../bytes/bytes.ts";
+import type { Bindings } from "../crypto/keyring.ts";
 import type { Fault } from "../fault.ts";
-import type { Bindings } from "../keys/keyring.ts";
 
 /** Analytics Engine refuses a longer index. */
-const MOST_INDEX_BYTES = 96;
+const MAX_INDEX_BYTES = 96;
 
 interface Dataset {
   writeDataPoint(point: { indexes: Uint8Array[]; blobs: string[]; doubles: number[] }): void;
@@ -31,7 +31,11 @@ function thrown(error: unknown): { name: string; message?: string; stack?: strin
     .split("\n")
     .filter((line) => /^\s+at /.test(line))
     .join("\n");
-  return { name: error.name, message: error instanceof SyntaxError ? undefined : error.message, stack };
+  return {
+    name: error.name,
+    message: error instanceof SyntaxError ? undefined : error.message,
+    stack,
+  };
 }
 
 /** A preview puts a function among the bindings under this key, and gets each outcome in place of the log. */
@@ -58,7 +62,7 @@ export function report(outcome: Outcome, env: Bindings): void {
   }
   try {
     (env.METRICS as Dataset | undefined)?.writeDataPoint({
-      indexes: [utf8(route).slice(0, MOST_INDEX_BYTES)],
+      indexes: [utf8(route).slice(0, MAX_INDEX_BYTES)],
       blobs: [route, format, left ? "caller_left" : (fault?.code ?? "")],
       doubles: [status, bytes, Date.now() - outcome.startedAt],
     });

@@ -1,8 +1,8 @@
 import { IttyRouter } from "itty-router";
 import { utf8 } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
-import { Body } from "../format/body.ts";
-import { JSON_TYPE } from "../format/media.ts";
+import { Body } from "../http/body.ts";
+import { JSON_TYPE } from "../http/media.ts";
 import type { Policy } from "../policy/compile.ts";
 import type { Arrival } from "./exchange.ts";
 import { type CodeFormats, surveyKeys } from "./key-survey.ts";
@@ -28,7 +28,9 @@ interface Answer {
 /** Anyone can ask, so the answer gives the cause and only the log gives the details. */
 async function health({ arrival, policy, problem, inCode }: Standing): Promise<Answer> {
   if (problem)
-    throw new Fault("no_policy", problem, { message: "The stored policy is unusable. The last good one is in use." });
+    throw new Fault("no_policy", problem, {
+      message: "The stored policy is unusable. The last good one is in use.",
+    });
   const { faults } = await surveyKeys(policy, arrival.env, inCode);
   if (faults.length > 0) {
     throw new Fault("key_unavailable", faults.map(({ detail }) => detail).join("; "), {
@@ -47,11 +49,19 @@ async function jwks({ arrival, policy, inCode }: Standing): Promise<Answer> {
 async function answer(route: string, work: Promise<Answer>, arrival: Arrival): Promise<Response> {
   try {
     const { data, headers: own } = await work;
-    const headers = new Headers({ ...own, "content-type": JSON_TYPE, "x-request-id": arrival.requestId });
-    return send({ status: 200, headers, body: Body.of(utf8(JSON.stringify(data))), changed: true }, arrival, {
-      route,
-      format: "",
+    const headers = new Headers({
+      ...own,
+      "content-type": JSON_TYPE,
+      "x-request-id": arrival.requestId,
     });
+    return send(
+      { status: 200, headers, body: Body.of(utf8(JSON.stringify(data))), changed: true },
+      arrival,
+      {
+        route,
+        format: "",
+      },
+    );
   } catch (error) {
     return failPlainly(asFault(error), arrival, route);
   }

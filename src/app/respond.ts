@@ -1,16 +1,16 @@
 import { Fault, isFault } from "../fault.ts";
-import { Body } from "../format/body.ts";
 import { applyFields } from "../format/fields.ts";
 import { becomeProblem, type Message, replaceBody } from "../format/message.ts";
 import { explain, seal } from "../format/pipeline.ts";
-import { isFailure } from "../format/status.ts";
 import { isWrap } from "../format/steps/wrap.ts";
-import { variablesIn } from "../format/template/text-template.ts";
+import { Body } from "../http/body.ts";
+import { isFailure } from "../http/status.ts";
 import { rewriteDocument } from "../openapi/rewrite.ts";
-import { derivedTag, holdsDerived, holdsTag } from "../origin/conditions.ts";
+import { derivedTag, hasDerivedEtag, hasEtag } from "../origin/conditions.ts";
 import type { Reply } from "../origin/reply.ts";
 import type { Route } from "../policy/route.ts";
 import { baseUrl } from "../policy/settings.ts";
+import { variablesIn } from "../template/text-template.ts";
 import type { Arrival, Exchange } from "./exchange.ts";
 import { announce, settler } from "./response-headers.ts";
 import { asFault, type Labels, send } from "./send.ts";
@@ -26,9 +26,16 @@ export const passesAround = ({ status }: Reply, { match }: Exchange): boolean =>
   status === 101 || (status >= 300 && status < 400) || match.isPreflight;
 
 const sendsMessage = ({ responseHeaders }: Route): boolean =>
-  [...responseHeaders.values()].some(({ value }) => value && variablesIn(value).some(({ name }) => name === "message"));
+  [...responseHeaders.values()].some(
+    ({ value }) => value && variablesIn(value).some(({ name }) => name === "message"),
+  );
 
-function finish(message: Reply, exchange: Exchange, fault?: Fault, context = exchange.context()): Response {
+function finish(
+  message: Reply,
+  exchange: Exchange,
+  fault?: Fault,
+  context = exchange.context(),
+): Response {
   context.added ??= new Set();
   (context.settle ?? settler(exchange, context, false))(message);
   announce(message, context);
@@ -48,7 +55,10 @@ async function consultEnvelopes(reply: Reply, exchange: Exchange): Promise<void>
   const { format } = exchange;
   const steps = format.steps.filter(isWrap);
   const empty = { status: 200, headers: new Headers(reply.headers), body: Body.of() };
-  await seal({ ...format, steps, fused: steps }, empty, { ...exchange.context(), trace: undefined }).catch(() => {});
+  await seal({ ...format, steps, fused: steps }, empty, {
+    ...exchange.context(),
+    trace: undefined,
+  }).catch(() => {});
 }
 
 async function passAround(reply: Reply, exchange: Exchange): Promise<Response> {
@@ -56,14 +66,19 @@ async function passAround(reply: Reply, exchange: Exchange): Promise<Response> {
   const guarded = treatment.protects || route.fields !== undefined;
   if (reply.upgrade) {
     if (!guarded) return finish(reply, exchange);
-    const { webSocket } = reply.upgrade as { webSocket?: { accept(): void; close(code: number): void } };
+    const { webSocket } = reply.upgrade as {
+      webSocket?: { accept(): void; close(code: number): void };
+    };
     webSocket?.accept();
     webSocket?.close(1008);
-    throw new Fault("unsupported_body", "a WebSocket's messages cannot be signed, encrypted or filtered");
+    throw new Fault(
+      "unsupported_body",
+      "a WebSocket's messages cannot be signed, encrypted or filtered",
+    );
   }
   if (reply.status === 304 && treatment.changes) {
     const tag = reply.headers.get("etag");
-    if (tag && holdsDerived(arrival.facts.headers, treatment))
+    if (tag && hasDerivedEtag(arrival.facts.headers, treatment))
       reply.headers.set("etag", derivedTag(tag, treatment.print()));
     else reply.headers.delete("etag");
     notModified(reply);
@@ -89,8 +104,9 @@ async function inFormat(message: Message, exchange: Exchange, fault?: Fault): Pr
   // The origin's own tags are kept from it where bodies may change, so for a file the 304 is made here.
   const { method, headers } = arrival.facts;
   const isFile = !message.changed && (message.status === 200 || message.status === 206);
-  const isCached = isFile && holdsTag(headers, message.headers.get("etag"));
-  if (isCached && (method === "GET" || method === "HEAD") && exchange.treatment.changes) notModified(message);
+  const isCached = isFile && hasEtag(headers, message.headers.get("etag"));
+  if (isCached && (method === "GET" || method === "HEAD") && exchange.treatment.changes)
+    notModified(message);
   return finish(message, exchange, fault, context);
 }
 
@@ -111,14 +127,27 @@ export async function respond(reply: Reply, exchange: Exchange): Promise<Respons
 
 /** A browser can read a failure only with the CORS headers of the answer that it replaces. */
 function problemOf(fault: Fault, replaced?: Reply): Message {
-  const headers = new Headers({ ...fault.headers, "waxseal-error": fault.code, "cache-control": "no-store" });
+  const headers = new Headers({
+    ...fault.headers,
+    "waxseal-error": fault.code,
+    "cache-control": "no-store",
+  });
   for (const [name, value] of replaced?.headers ?? [])
     if (/^(access-control-|vary$)/.test(name)) headers.set(name, value);
-  return becomeProblem({ status: fault.status, headers, body: Body.of(), found: { message: fault.message } });
+  return becomeProblem({
+    status: fault.status,
+    headers,
+    body: Body.of(),
+    found: { message: fault.message },
+  });
 }
 
 /** Answers with a failure in the route's format, or as a plain problem where the format cannot be run. */
-export async function fail(failure: Fault | Reply, exchange: Exchange, replaced?: Reply): Promise<Response> {
+export async function fail(
+  failure: Fault | Reply,
+  exchange: Exchange,
+  replaced?: Reply,
+): Promise<Response> {
   replaced?.body.cancel();
   let fault = isFault(failure) ? failure : undefined;
   if (fault?.code !== "key_unavailable") {

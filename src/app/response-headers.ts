@@ -5,7 +5,12 @@ import { ruleValue, setOrRemove } from "../origin/request-headers.ts";
 import type { Exchange } from "./exchange.ts";
 
 /** Adds names to a header that lists names. A `*` there already says it, unless `starIsName`. */
-function addToList(headers: Headers, list: string, names: Iterable<string>, starIsName = false): void {
+function addToList(
+  headers: Headers,
+  list: string,
+  names: Iterable<string>,
+  starIsName = false,
+): void {
   const present =
     headers
       .get(list)
@@ -14,14 +19,19 @@ function addToList(headers: Headers, list: string, names: Iterable<string>, star
       .filter(Boolean) ?? [];
   if (present.includes("*") && !starIsName) return;
   const all = new Map([...names, ...present].map((name) => [name.toLowerCase(), name]));
-  if (all.size > present.length) headers.set(list, [...new Set([...present, ...all.values()])].join(", "));
+  if (all.size > present.length)
+    headers.set(list, [...new Set([...present, ...all.values()])].join(", "));
 }
 
 /**
  * Makes the function that gives a reply's headers their last form. It runs before each signature and again at
  * the end, with the same values, so that what is signed is what is sent.
  */
-export function settler(exchange: Exchange, context: Context, protects: boolean): (message: Message) => void {
+export function settler(
+  exchange: Exchange,
+  context: Context,
+  protects: boolean,
+): (message: Message) => void {
   let values: [name: string, value: string | null][] | undefined;
   return (message) => {
     const { headers } = message;
@@ -42,7 +52,12 @@ export function settler(exchange: Exchange, context: Context, protects: boolean)
     if (!protects && !message.sentAs200) return;
     headers.set("cache-control", protects ? "no-store, no-transform" : "no-store");
     // These outrank Cache-Control at a CDN.
-    for (const name of ["cdn-cache-control", "cloudflare-cdn-cache-control", "surrogate-control", "expires"])
+    for (const name of [
+      "cdn-cache-control",
+      "cloudflare-cdn-cache-control",
+      "surrogate-control",
+      "expires",
+    ])
       headers.delete(name);
   };
 }
@@ -51,7 +66,9 @@ export function settler(exchange: Exchange, context: Context, protects: boolean)
 export function announce({ headers }: Message, { vary, added = new Set() }: Context): void {
   if (vary?.size) addToList(headers, "vary", vary);
   if (!headers.has("access-control-allow-origin")) return;
-  const own = ["X-Request-Id", "Waxseal-Error", "Waxseal-Status"].filter((name) => headers.has(name));
+  const own = ["X-Request-Id", "Waxseal-Error", "Waxseal-Status"].filter((name) =>
+    headers.has(name),
+  );
   addToList(
     headers,
     "access-control-expose-headers",

@@ -1,8 +1,8 @@
 import { utf8 } from "../bytes/bytes.ts";
-import { Body } from "../format/body.ts";
-import { BYTES_TYPE, JSON_TYPE, TEXT_TYPE } from "../format/media.ts";
 import { becomeProblem } from "../format/message.ts";
-import { hasNoContent } from "../format/status.ts";
+import { Body } from "../http/body.ts";
+import { BYTES_TYPE, JSON_TYPE, TEXT_TYPE } from "../http/media.ts";
+import { hasNoContent } from "../http/status.ts";
 import { type Reply, replyOf } from "../origin/reply.ts";
 import { type ApiError, HandlerReply } from "./reply.ts";
 
@@ -12,7 +12,11 @@ function jsonOf(data: unknown): string | undefined {
   let mark: string | undefined;
   const json: string | undefined = JSON.stringify(data, (_, value: unknown) => {
     if (typeof value !== "bigint")
-      return value instanceof Map ? Object.fromEntries(value) : value instanceof Set ? [...value] : value;
+      return value instanceof Map
+        ? Object.fromEntries(value)
+        : value instanceof Set
+          ? [...value]
+          : value;
     mark ??= crypto.randomUUID();
     return `${mark}${value}`;
   });
@@ -20,13 +24,21 @@ function jsonOf(data: unknown): string | undefined {
 }
 
 const isBinary = (data: unknown): data is BodyInit =>
-  ArrayBuffer.isView(data) || [ArrayBuffer, Blob, ReadableStream].some((kind) => data instanceof kind);
+  ArrayBuffer.isView(data) ||
+  [ArrayBuffer, Blob, ReadableStream].some((kind) => data instanceof kind);
 
-function fromData(data: unknown, status: number | undefined, headers: Headers, timeoutMs: number): Reply {
-  const label = (type: string): void => void (headers.has("content-type") || headers.set("content-type", type));
+function fromData(
+  data: unknown,
+  status: number | undefined,
+  headers: Headers,
+  timeoutMs: number,
+): Reply {
+  const label = (type: string): void =>
+    void (headers.has("content-type") || headers.set("content-type", type));
   if (data instanceof Response) {
     const given = replyOf(data, { timeoutMs });
-    for (const [name, value] of headers) given.headers[name === "set-cookie" ? "append" : "set"](name, value);
+    for (const [name, value] of headers)
+      given.headers[name === "set-cookie" ? "append" : "set"](name, value);
     return { ...given, status: status ?? given.status };
   }
   if (isBinary(data)) {
@@ -36,18 +48,23 @@ function fromData(data: unknown, status: number | undefined, headers: Headers, t
   // A lone surrogate has no UTF-8, but JSON can escape it.
   const kind = typeof data === "string" && data.isWellFormed() ? "text" : "json";
   const text = kind === "text" ? `${data}` : jsonOf(data);
-  if (text === undefined || hasNoContent(status ?? 200)) return { status: status ?? 204, headers, body: Body.of() };
+  if (text === undefined || hasNoContent(status ?? 200))
+    return { status: status ?? 204, headers, body: Body.of() };
   label(kind === "text" ? TEXT_TYPE : JSON_TYPE);
   return { status: status ?? 200, headers, body: Body.of(utf8(text)), kind };
 }
 
 /** The data in what a handler returned. */
-export const dataOf = (returned: unknown): unknown => (returned instanceof HandlerReply ? returned.data : returned);
+export const dataOf = (returned: unknown): unknown =>
+  returned instanceof HandlerReply ? returned.data : returned;
 
 export function replyOfReturned(returned: unknown, timeoutMs: number): Reply {
   const { status, headers, code, message } =
     returned instanceof HandlerReply ? returned.options : ({} as HandlerReply["options"]);
-  return { ...fromData(dataOf(returned), status, new Headers(headers), timeoutMs), own: { code, message } };
+  return {
+    ...fromData(dataOf(returned), status, new Headers(headers), timeoutMs),
+    own: { code, message },
+  };
 }
 
 export function replyOfError({ status, headers, code, message }: ApiError): Reply {

@@ -1,11 +1,11 @@
 import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
 import { sentStatus } from "../format/message.ts";
-import { hasNoContent } from "../format/status.ts";
-import { contentOf, streamOf } from "../format/stream.ts";
-import { acceptsCodings } from "../origin/codings.ts";
-import { canDecompress } from "../origin/decompress.ts";
-import { pipeOf } from "../origin/pipe.ts";
+import { acceptsCodings } from "../http/codings.ts";
+import { canDecompress } from "../http/decompress.ts";
+import { pipeOf } from "../http/pipe.ts";
+import { hasNoContent } from "../http/status.ts";
+import { contentOf, streamOf } from "../http/stream.ts";
 import { declaredLength, type Reply } from "../origin/reply.ts";
 import type { Arrival } from "./exchange.ts";
 import { type Outcome, report } from "./report.ts";
@@ -21,7 +21,9 @@ const OF_COMPRESSED_BYTES = [
 ];
 
 export const asFault = (error: unknown): Fault =>
-  isFault(error) ? error : new Fault("handler_error", "an exception was thrown", { cause: error ?? null });
+  isFault(error)
+    ? error
+    : new Fault("handler_error", "an exception was thrown", { cause: error ?? null });
 
 export type Labels = Pick<Outcome, "route" | "format" | "fault">;
 
@@ -36,7 +38,10 @@ export function record(
   const { request, facts, requestId, startedAt, env } = arrival;
   const { status, bytes } = ending;
   const left = ending.left || request.signal.aborted;
-  report({ requestId, method: facts.method, route, format, status, bytes, startedAt, fault, left }, env);
+  report(
+    { requestId, method: facts.method, route, format, status, bytes, startedAt, fault, left },
+    env,
+  );
 }
 
 /**
@@ -52,7 +57,8 @@ function untouchedStream(
   const coding = headers.get("content-encoding");
   if (!coding || status === 304) return stream;
   const isRead = !stream && !(request.method === "HEAD" && body.empty);
-  if (!isRead && (status === 206 || !canDecompress(coding) || acceptsCodings(request, coding))) return stream;
+  if (!isRead && (status === 206 || !canDecompress(coding) || acceptsCodings(request, coding)))
+    return stream;
   for (const name of OF_COMPRESSED_BYTES) headers.delete(name);
   // The runtime decompresses these two itself, once no header asks it to compress them again.
   return coding === "gzip" || coding === "br" ? stream : undefined;
@@ -73,7 +79,7 @@ export function send(message: Reply, arrival: Arrival, labels: Labels): Response
   const untouched = untouchedStream(message, arrival.request);
   const isHead = arrival.facts.method === "HEAD";
   if (changed && isHead && body.ended && !hasNoContent(init.status))
-    headers.set("content-length", `${sizeOf(body.held)}`);
+    headers.set("content-length", `${sizeOf(body.buffered)}`);
   else if (changed) headers.delete("content-length");
 
   if (isHead || upgrade || hasNoContent(init.status) || init.status === 304) {
@@ -81,7 +87,9 @@ export function send(message: Reply, arrival: Arrival, labels: Labels): Response
     done(0);
     return new Response(
       null,
-      upgrade ? ({ ...init, webSocket: (upgrade as { webSocket?: unknown }).webSocket } as ResponseInit) : init,
+      upgrade
+        ? ({ ...init, webSocket: (upgrade as { webSocket?: unknown }).webSocket } as ResponseInit)
+        : init,
     );
   }
   if (source && !untouched) {
@@ -91,6 +99,6 @@ export function send(message: Reply, arrival: Arrival, labels: Labels): Response
     return new Response(pipe ? stream.pipeThrough(pipe) : stream, init);
   }
   const response = new Response(untouched ?? contentOf(body), init);
-  done(untouched ? (declaredLength(headers) ?? 0) : sizeOf(body.held));
+  done(untouched ? (declaredLength(headers) ?? 0) : sizeOf(body.buffered));
   return response;
 }

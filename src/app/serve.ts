@@ -34,7 +34,8 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
   const keys = match.isPreflight ? undefined : await exchange.keys(originFormat, "origin");
   const request = await exchange.admit();
   // Only the body can tell the status and the type that GET would have.
-  const needsBody = facts.method === "HEAD" && (exchange.format.steps.length > 0 || exchange.treatment.changes);
+  const needsBody =
+    facts.method === "HEAD" && (exchange.format.steps.length > 0 || exchange.treatment.changes);
   const { reply, sent } = await callOrigin({
     request,
     arrived: arrival.request,
@@ -46,7 +47,8 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
     env,
   });
   exchange.answered = reply;
-  if (originFormat.steps.length === 0 || passesAround(reply, exchange)) return hideServerError(reply, exchange);
+  if (originFormat.steps.length === 0 || passesAround(reply, exchange))
+    return hideServerError(reply, exchange);
   const context = { ...exchange.context(keys), request: sent(), vary: undefined };
   return hideServerError(await openOriginReply(originFormat, reply, context), exchange);
 }
@@ -62,12 +64,20 @@ async function mapError(error: unknown, { onError }: Application): Promise<unkno
 }
 
 /** The way through: route, open the request, handler or origin, fields, format. A failure joins the same way. */
-export async function serve(arrival: Arrival, policy: Policy, application: Application = {}): Promise<Response> {
+export async function serve(
+  arrival: Arrival,
+  policy: Policy,
+  application: Application = {},
+): Promise<Response> {
   const exchange = new Exchange(arrival, policy);
   const { signal } = arrival.request;
   // The runtime drops a request whose caller has left, so this is the last chance to count it.
   const left = (): void =>
-    record(arrival, { route: exchange.route.name, format: exchange.format.name }, { status: CALLER_LEFT, bytes: 0 });
+    record(
+      arrival,
+      { route: exchange.route.name, format: exchange.format.name },
+      { status: CALLER_LEFT, bytes: 0 },
+    );
   if (arrival.env.METRICS) signal.addEventListener("abort", left);
   let reply: Reply | undefined;
   try {

@@ -1,8 +1,8 @@
 import { createSign } from "node:crypto";
 import { encoder } from "../bytes/encode.ts";
-import { Body } from "../format/body.ts";
+import { Body } from "../http/body.ts";
+import { StreamSource } from "../http/source.ts";
 import { compileFields } from "../json/fields.ts";
-import { StreamSource } from "../origin/source.ts";
 import type { Policy } from "../policy/compile.ts";
 import { type Arrival, Exchange } from "./exchange.ts";
 

@@ -1,6 +1,6 @@
 import { createSign, KeyObject } from "node:crypto";
-import { ALGORITHMS, type SignatureName, type Signer } from "../keys/algorithms.ts";
-import type { Key } from "../keys/import.ts";
+import { ALGORITHMS, type SignatureName, type Signer } from "../crypto/algorithms.ts";
+import type { Key } from "../crypto/import.ts";
 
 const keyObjects = new WeakMap<CryptoKey, KeyObject>();
 

@@ -42,7 +42,10 @@ export function toUtf8(charset: string): Transformer {
       throw new Fault("invalid_text", `the body is not valid ${charset}`);
     }
   };
-  return { push: (chunk, out) => void out.push(convert(chunk)), end: (out) => void out.push(convert()) };
+  return {
+    push: (chunk, out) => void out.push(convert(chunk)),
+    end: (out) => void out.push(convert()),
+  };
 }
 
 /** Reads a file as editors save it: UTF-8, or UTF-16 with or without its mark. Undefined if it is neither. */

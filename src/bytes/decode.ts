@@ -9,7 +9,8 @@ const refuse = (detail: string): never => {
 /** Takes both alphabets, line breaks and missing padding. An inner space is a damaged `+`, so it is refused. */
 export function fromBase64(text: string): Bytes {
   const digits = text.trim().replace(/[\r\n\t]/g, "");
-  if (digits.includes(" ")) refuse("not Base64: it holds a space, which is often a + that was URL-decoded");
+  if (digits.includes(" "))
+    refuse("not Base64: it holds a space, which is often a + that was URL-decoded");
   let binary = "";
   try {
     binary = atob(digits.replaceAll("-", "+").replaceAll("_", "/"));
@@ -31,7 +32,8 @@ function fromHex(text: string): Bytes {
   const digits = text.replace(/\s/g, "");
   if (digits.length % 2) refuse("not hex: the number of digits is odd");
   return new Uint8Array(digits.length / 2).map(
-    (_, index) => hexDigit(digits.charCodeAt(2 * index)) * 16 + hexDigit(digits.charCodeAt(2 * index + 1)),
+    (_, index) =>
+      hexDigit(digits.charCodeAt(2 * index)) * 16 + hexDigit(digits.charCodeAt(2 * index + 1)),
   );
 }
 

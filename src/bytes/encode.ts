@@ -50,7 +50,10 @@ export function encoder(names: readonly Encoding[]): Transformer {
   const [name, next] = names;
   if (name === undefined) return UNCHANGED;
   const fused = name === "base64" && next === "url";
-  const first = new Encoder(fused ? kernel.base64ThenUrl : kernel[name], name === "hex" || name === "url" ? 1 : 3);
+  const first = new Encoder(
+    fused ? kernel.base64ThenUrl : kernel[name],
+    name === "hex" || name === "url" ? 1 : 3,
+  );
   const used = fused ? 2 : 1;
   return names.length > used ? chain(first, encoder(names.slice(used))) : first;
 }

@@ -6,11 +6,21 @@ export type Conversion = (length: number) => number;
 
 /** The exports of kernel/index.ts. */
 interface Kernel
-  extends Record<"COPIED" | "COPY" | "INPUT" | "OUTPUT" | "RESULT" | "STACK" | "WINDOW", { value: number }>,
+  extends Record<
+      "COPIED" | "COPY" | "INPUT" | "OUTPUT" | "RESULT" | "STACK" | "WINDOW",
+      { value: number }
+    >,
     Record<"base64" | "base64ThenUrl" | "base64url" | "escapeText" | "hex" | "url", Conversion> {
   memory: WebAssembly.Memory;
   scan(length: number, state: number, depth: number, listing: number): void;
-  copyTokens(from: number, to: number, names: number, stops: number, depth: number, comma: number): void;
+  copyTokens(
+    from: number,
+    to: number,
+    names: number,
+    stops: number,
+    depth: number,
+    comma: number,
+  ): void;
   nameBit(size: number, first: number, last: number): number;
   wholeCharacters(length: number): number;
   textIsBroken(): number;

@@ -2,10 +2,10 @@ import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { createInterface } from "node:readline";
-import { errorCode } from "./files.ts";
-import type { KvTarget } from "./kv.ts";
-import { UserError } from "./user-error.ts";
-import { spawnWrangler } from "./wrangler.ts";
+import { errorCode } from "../workbench/files.ts";
+import type { KvTarget } from "../workbench/kv.ts";
+import { UserError } from "../workbench/user-error.ts";
+import { spawnWrangler } from "../workbench/wrangler.ts";
 
 const HOST = "127.0.0.1";
 

@@ -1,6 +1,8 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
+import { errorCode } from "../workbench/files.ts";
+import { UserError, WRONG_CALL } from "../workbench/user-error.ts";
 import { checkCommand } from "./commands/check.ts";
 import { devCommand } from "./commands/dev.ts";
 import { diffCommand } from "./commands/diff.ts";
@@ -14,10 +16,8 @@ import { pullCommand } from "./commands/pull.ts";
 import { pushCommand } from "./commands/push.ts";
 import { rollbackCommand } from "./commands/rollback.ts";
 import { uiCommand } from "./commands/ui.ts";
-import { errorCode } from "./files.ts";
 import { examples } from "./options.ts";
 import { sayJson, tell } from "./output.ts";
-import { UserError, WRONG_CALL } from "./user-error.ts";
 
 const { version, description } = createRequire(import.meta.url)("../../package.json");
 

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
-import { DEFAULT_POLICY_FILE } from "./policy-file.ts";
-import type { HeaderList } from "./snapshot.ts";
+import { DEFAULT_POLICY_FILE } from "../workbench/policy-file.ts";
+import type { HeaderList } from "../workbench/snapshot.ts";
 
 export interface JsonOption {
   json?: boolean;
@@ -17,23 +17,35 @@ export const configOption = (): Option =>
 export const envOption = (): Option => new Option("-e, --env <name>", "a wrangler environment");
 
 export const entryOption = (): Option =>
-  new Option("--entry <entry>", "a number or a time from waxseal history, in place of the stored policy");
+  new Option(
+    "--entry <entry>",
+    "a number or a time from waxseal history, in place of the stored policy",
+  );
 
 export const codeFormatsOption = (): Option =>
-  new Option("--code-formats <names>", "formats that only the Worker's code defines, with commas between").argParser(
-    (names, earlier: string[] = []) => [...earlier, ...names.split(",").map((name) => name.trim())],
-  );
+  new Option(
+    "--code-formats <names>",
+    "formats that only the Worker's code defines, with commas between",
+  ).argParser((names, earlier: string[] = []) => [
+    ...earlier,
+    ...names.split(",").map((name) => name.trim()),
+  ]);
 
 /** Adds the options that make a `KvTarget`. */
 export const withKvOptions = (command: Command): Command =>
   command
     .option("--remote", "use Cloudflare's KV")
     .addOption(new Option("--local", "use local KV, which is the default").conflicts("remote"))
-    .addOption(new Option("--persist-to <folder>", "the folder of wrangler's local state").conflicts("remote"))
+    .addOption(
+      new Option("--persist-to <folder>", "the folder of wrangler's local state").conflicts(
+        "remote",
+      ),
+    )
     .addOption(configOption())
     .addOption(envOption());
 
-export const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+export const examples = (...lines: string[]): string =>
+  `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 
 export const wholeNumber =
   (least: number, most: number) =>

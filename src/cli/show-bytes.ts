@@ -1,17 +1,22 @@
+import type { Shown } from "../workbench/snapshot.ts";
 import { counted, say } from "./output.ts";
-import type { Shown } from "./snapshot.ts";
 
-const MOST_CHARACTERS = 4000;
+const MAX_CHARACTERS = 4000;
 
 /** Prints bytes under a label. `exact` quotes them where a line break or a space would otherwise go unseen. */
-export function showBytes(label: string, { encoding, text, size }: Shown, { exact = false, print = say } = {}): void {
+export function showBytes(
+  label: string,
+  { encoding, text, size }: Shown,
+  { exact = false, print = say } = {},
+): void {
   const quotes = exact && /\p{Cc}|^\s|\s$/u.test(text);
-  const start = text.slice(0, MOST_CHARACTERS).toWellFormed();
+  const start = text.slice(0, MAX_CHARACTERS).toWellFormed();
   const remarks = [
     counted(size, "byte"),
     ...(encoding === "base64" ? ["shown in Base64"] : quotes ? ["shown as a JSON string"] : []),
-    ...(text.length > MOST_CHARACTERS ? ["cut short here; --json has all"] : []),
+    ...(text.length > MAX_CHARACTERS ? ["cut short here; --json has all"] : []),
   ];
   print(`  ${label} (${remarks.join(", ")})${size > 0 ? ":" : ""}`, "dim");
-  if (size > 0) print((quotes ? JSON.stringify(start) : start.replace(/\r?\n$/, "")).replace(/^/gm, "    "));
+  if (size > 0)
+    print((quotes ? JSON.stringify(start) : start.replace(/\r?\n$/, "")).replace(/^/gm, "    "));
 }

@@ -1,4 +1,4 @@
-import type { Change, PolicyDiff } from "./diff.ts";
+import type { Change, PolicyDiff } from "../workbench/diff.ts";
 import { type Style, say } from "./output.ts";
 
 const MARKS: Record<Change["kind"], [string, Style]> = {
@@ -7,7 +7,7 @@ const MARKS: Record<Change["kind"], [string, Style]> = {
   changed: ["~", "yellow"],
   moved: ["~", "yellow"],
 };
-const MOST_NAMED = 8;
+const MAX_NAMED = 8;
 
 function heading({ section, name, route, movedFrom }: Change): string {
   if (section !== "routes") return section === "formats" ? `format ${name}` : name;
@@ -19,15 +19,23 @@ export function showDiff(
   { identical, changes, unreadable }: PolicyDiff,
   sides: Record<"before" | "after", string>,
 ): void {
-  if (unreadable) say(`${sides[unreadable.side]} cannot be read, so it counts as empty (${unreadable.why})`, "yellow");
-  else if (!identical && changes.length === 0) say("No route changes: only comments or layout differ.");
+  if (unreadable)
+    say(
+      `${sides[unreadable.side]} cannot be read, so it counts as empty (${unreadable.why})`,
+      "yellow",
+    );
+  else if (!identical && changes.length === 0)
+    say("No route changes: only comments or layout differ.");
   for (const change of changes) {
     const { kind, settings, affects } = change;
     const [mark, style] = MARKS[kind];
     say(`${mark} ${heading(change)}`, style);
     for (const { name, before, after } of settings)
-      say(`    ${name}: ${kind === "changed" ? `${before ?? "(unset)"} → ${after ?? "(unset)"}` : (after ?? before)}`);
-    const more = affects.length > MOST_NAMED ? ` and ${affects.length - MOST_NAMED} more` : "";
-    if (affects.length > 0) say(`    applies to ${affects.slice(0, MOST_NAMED).join(", ")}${more}`, "dim");
+      say(
+        `    ${name}: ${kind === "changed" ? `${before ?? "(unset)"} → ${after ?? "(unset)"}` : (after ?? before)}`,
+      );
+    const more = affects.length > MAX_NAMED ? ` and ${affects.length - MAX_NAMED} more` : "";
+    if (affects.length > 0)
+      say(`    applies to ${affects.slice(0, MAX_NAMED).join(", ")}${more}`, "dim");
   }
 }

@@ -1,10 +1,10 @@
 import type { JWK } from "jose";
+import { isShared, type Key } from "../crypto/import.ts";
+import { Keyring } from "../crypto/keyring.ts";
 import { Fault, messageOf } from "../fault.ts";
 import type { StepKeys } from "../format/context.ts";
 import type { Format } from "../format/formats.ts";
 import { type Job, type KeyNeed, loadKeys } from "../format/roles.ts";
-import { isShared, type Key } from "../keys/import.ts";
-import { Keyring } from "../keys/keyring.ts";
 
 type Jwk = JWK;
 
@@ -12,7 +12,8 @@ type Jwk = JWK;
 type KeyText = string | Uint8Array;
 
 /** A key's text, its text with an id, a JWK, a JWKS, the URL of a JWKS, or a list of these. */
-export type ClientKey = KeyText | { key: KeyText; id: string } | Jwk | { keys: Jwk[] } | URL | readonly ClientKey[];
+export type ClientKey =
+  KeyText | { key: KeyText; id: string } | Jwk | { keys: Jwk[] } | URL | readonly ClientKey[];
 
 /** Keys by role, as the client sees them. */
 export interface ClientKeys {
@@ -30,9 +31,9 @@ export interface ClientKeys {
 const JWKS_TTL_MS = 60_000;
 const JWKS_TIMEOUT_MS = 10_000;
 /** A long-lived process may meet ever new keys. */
-const MOST_KEYS = 1000;
+const MAX_KEYS = 1000;
 
-const keyring = new Keyring(MOST_KEYS);
+const keyring = new Keyring(MAX_KEYS);
 const fetched = new Map<string, { jwks: { keys: Jwk[] }; at: number }>();
 
 async function jwksAt({ href }: URL): Promise<{ keys: Jwk[] }> {
@@ -56,7 +57,8 @@ function textIn(key: unknown): string {
 
 async function load(given: ClientKey, need: KeyNeed): Promise<Key[]> {
   if (given instanceof URL) return load(await jwksAt(given), need);
-  if (Array.isArray(given)) return (await Promise.all(given.map((each) => load(each, need)))).flat();
+  if (Array.isArray(given))
+    return (await Promise.all(given.map((each) => load(each, need)))).flat();
   const {
     key = given,
     kid,
@@ -66,8 +68,11 @@ async function load(given: ClientKey, need: KeyNeed): Promise<Key[]> {
   if (!Array.isArray(keys)) {
     const text = textIn(key);
     if (!isShared(need.use) && /^https?:\/\//.test(text)) return load(new URL(text), need);
-    if (!isShared(need.use) && /^\s*\{\s*"keys"\s*:/.test(text)) return load(JSON.parse(text), need);
-    return [await keyring.key({ secret: need.role, id }, need.use, need.direction, { [need.role]: text })];
+    if (!isShared(need.use) && /^\s*\{\s*"keys"\s*:/.test(text))
+      return load(JSON.parse(text), need);
+    return [
+      await keyring.key({ secret: need.role, id }, need.use, need.direction, { [need.role]: text }),
+    ];
   }
 
   // A set also holds keys for other uses and other algorithms.
@@ -84,7 +89,8 @@ export function clientKeys(format: Format, job: Job, keys: ClientKeys): Promise<
     const unavailable = (why: string): never => {
       throw new Fault("key_unavailable", `keys.${need.role}: ${why.replace(/^secret \w+: /, "")}`);
     };
-    if (given === undefined) return unavailable(`it is missing, and the ${need.step.name} step needs it`);
+    if (given === undefined)
+      return unavailable(`it is missing, and the ${need.step.name} step needs it`);
     const loaded = await load(given, need).catch((error) => unavailable(messageOf(error)));
     return loaded.length > 0 ? loaded : unavailable(`no key there fits ${need.use.algorithm}`);
   });

@@ -1,12 +1,12 @@
 import { textOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
 import { openAnswer } from "../format/answer.ts";
-import { Body } from "../format/body.ts";
 import type { Context, Trace } from "../format/context.ts";
 import { type Code, codeOf, type Message, wordsOf } from "../format/message.ts";
 import { explain } from "../format/pipeline.ts";
-import { isFailure } from "../format/status.ts";
 import { readFailure, readValue } from "../format/value.ts";
+import { Body } from "../http/body.ts";
+import { isFailure } from "../http/status.ts";
 import { clientKeys } from "./keys.ts";
 import { type ClientOptions, explained, formatOf } from "./options.ts";
 
@@ -32,8 +32,8 @@ async function resultOf(message: Message, context: Context): Promise<Opened> {
   await explain(message, context);
   const value = await (isFailure(status) ? readFailure : readValue)(message, context);
   const outcome = { ok: status < 300, status, code: codeOf(message), message: wordsOf(message) };
-  if (value.kind === "file") return { ...outcome, data: message.body.start(), json: "" };
-  const text = value.kind === "empty" ? "null" : textOf(value.body.start());
+  if (value.kind === "file") return { ...outcome, data: message.body.bufferedBytes(), json: "" };
+  const text = value.kind === "empty" ? "null" : textOf(value.body.bufferedBytes());
   return value.kind === "text"
     ? { ...outcome, data: text, json: JSON.stringify(text) }
     : { ...outcome, data: JSON.parse(text), json: text };
@@ -71,10 +71,14 @@ export async function openTraced(
   const received = { status, headers, body: Body.of(new Uint8Array(bytes)) };
   // fetch follows a redirect unasked, and whoever made it chose which signed answer came back.
   if (format.signs && response.redirected) {
-    throw new Fault("bad_signature", "fetch followed a redirect, and a redirect carries no signature");
+    throw new Fault(
+      "bad_signature",
+      "fetch followed a redirect, and a redirect carries no signature",
+    );
   }
   if (status < 200 || (status >= 300 && status < 400)) {
-    if (format.signs) throw new Fault("bad_signature", `a ${status || "redirect"} carries no signature`);
+    if (format.signs)
+      throw new Fault("bad_signature", `a ${status || "redirect"} carries no signature`);
     return { ...(await resultOf(received, context)), ok: false };
   }
   const { message, refusal } = await openAnswer(format, received, context);
@@ -90,6 +94,9 @@ export async function openTraced(
  * @example
  * const { ok, data } = await open(await fetch(url), { format: "rsa-json", keys: { verify: publicPem } });
  */
-export function open<Data = unknown>(response: Response, options: OpenOptions): Promise<Opened<Data>> {
+export function open<Data = unknown>(
+  response: Response,
+  options: OpenOptions,
+): Promise<Opened<Data>> {
   return openTraced(response, options, {}).catch(explained) as Promise<Opened<Data>>;
 }

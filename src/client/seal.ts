@@ -1,13 +1,15 @@
 import { Fault } from "../fault.ts";
-import { Body } from "../format/body.ts";
 import type { Message } from "../format/message.ts";
 import { seal as sealMessage } from "../format/pipeline.ts";
 import type { Step } from "../format/step.ts";
+import { Body } from "../http/body.ts";
 import { clientKeys } from "./keys.ts";
 import { type ClientOptions, explained, formatOf } from "./options.ts";
 
 const usesRequestId = ({ options }: Step): boolean =>
-  /\$\{\s*requestId/.test(JSON.stringify(options, (_, value) => (typeof value === "bigint" ? null : value)) ?? "");
+  /\$\{\s*requestId/.test(
+    JSON.stringify(options, (_, value) => (typeof value === "bigint" ? null : value)) ?? "",
+  );
 
 async function sealRequest(request: Request, options: ClientOptions): Promise<Request> {
   const format = formatOf(options);
@@ -16,7 +18,11 @@ async function sealRequest(request: Request, options: ClientOptions): Promise<Re
   // The Worker takes ${requestId} from this header. Sent without need, it would cost a page a CORS preflight.
   if (!headers.has("x-request-id") && format.steps.some(usesRequestId))
     headers.set("x-request-id", crypto.randomUUID());
-  const message: Message = { status: 200, headers, body: Body.of(new Uint8Array(await request.clone().arrayBuffer())) };
+  const message: Message = {
+    status: 200,
+    headers,
+    body: Body.of(new Uint8Array(await request.clone().arrayBuffer())),
+  };
   await sealMessage(format, message, {
     request: { method, url: new URL(request.url), headers },
     isRequest: true,
@@ -24,7 +30,8 @@ async function sealRequest(request: Request, options: ClientOptions): Promise<Re
     keys: await clientKeys(format, "seal", options.keys ?? {}),
     maxBufferBytes: Number.POSITIVE_INFINITY,
   });
-  if (method !== "GET" && method !== "HEAD") return new Request(request, { headers, body: message.body.start() });
+  if (method !== "GET" && method !== "HEAD")
+    return new Request(request, { headers, body: message.body.bufferedBytes() });
   if (message.body.empty) return new Request(request, { headers });
   throw new Fault(
     "unsupported_body",

@@ -14,10 +14,18 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
     },
   },
   "code-content": {
-    wrap: { success: { code, msg: message, message, content: body }, failure: { code, msg: message }, httpStatus: 200 },
+    wrap: {
+      success: { code, msg: message, message, content: body },
+      failure: { code, msg: message },
+      httpStatus: 200,
+    },
   },
-  "code-t-mes": { wrap: { success: { code, t: body, mes: message }, failure: { code, t: null, mes: message } } },
-  "code-data": { wrap: { success: { code, message, data: body }, failure: { code, message, data: body } } },
+  "code-t-mes": {
+    wrap: { success: { code, t: body, mes: message }, failure: { code, t: null, mes: message } },
+  },
+  "code-data": {
+    wrap: { success: { code, message, data: body }, failure: { code, message, data: body } },
+  },
   "problem-details": {
     wrap: {
       failure: { type: "about:blank", title: "${reason}", status: "${status}", detail: message },
@@ -25,7 +33,12 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
     },
   },
   "rsa-sign": {
-    sign: { algorithm: "RS256", over: body, encoding: ["base64"], members: { timestamp, sign: signature } },
+    sign: {
+      algorithm: "RS256",
+      over: body,
+      encoding: ["base64"],
+      members: { timestamp, sign: signature },
+    },
   },
   "rsa-json": ["code-data", "rsa-sign"],
   "rsa-base64-url": ["rsa-json", "base64", "url"],
@@ -34,7 +47,12 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
       wrap: {
         success: { [alipayMember]: { code: "10000", msg: "Success", "...": body } },
         failure: {
-          [alipayMember]: { code: "${code|string}", msg: "${reason}", sub_code: "${status|string}", sub_msg: message },
+          [alipayMember]: {
+            code: "${code|string}",
+            msg: "${reason}",
+            sub_code: "${status|string}",
+            sub_msg: message,
+          },
         },
         // 20000 tells the caller that the outcome is unknown.
         codes: { "4xx": { code: "40004" }, "5xx": { code: "20000" } },
@@ -46,7 +64,11 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
   "alipay-v3": {
     sign: {
       over: "${timestampMs}\n${nonce}\n${body}\n",
-      headers: { "alipay-timestamp": "${timestampMs}", "alipay-nonce": nonce, "alipay-signature": signature },
+      headers: {
+        "alipay-timestamp": "${timestampMs}",
+        "alipay-nonce": nonce,
+        "alipay-signature": signature,
+      },
     },
   },
   "wechatpay-v3": {

@@ -1,8 +1,10 @@
 /** jose parses a header before it checks anything. This is room for a chain of certificates. */
-const LONGEST_HEADER = 64 * 1024;
+const MAX_HEADER_LENGTH = 64 * 1024;
 
 /** The parts of a compact JWS or JWE, if the text has that many and a header of a sane size. */
 export function compactParts(text: string, count: number): string[] | undefined {
   const parts = text.trim().split(".", count + 1);
-  return parts.length === count && (parts[0] as string).length <= LONGEST_HEADER ? parts : undefined;
+  return parts.length === count && (parts[0] as string).length <= MAX_HEADER_LENGTH
+    ? parts
+    : undefined;
 }

@@ -1,6 +1,6 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import type { SignatureName, Signer } from "../keys/algorithms.ts";
-import type { Key } from "../keys/import.ts";
+import type { SignatureName, Signer } from "../crypto/algorithms.ts";
+import type { Key } from "../crypto/import.ts";
 import type { Message } from "./message.ts";
 import type { Step } from "./step.ts";
 

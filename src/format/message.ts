@@ -1,6 +1,6 @@
 import { utf8 } from "../bytes/bytes.ts";
-import { Body } from "./body.ts";
-import { hasNoContent, isFailure, reasonOf } from "./status.ts";
+import { Body } from "../http/body.ts";
+import { hasNoContent, isFailure, reasonOf } from "../http/status.ts";
 
 export type Code = string | number;
 
@@ -51,7 +51,12 @@ export const wordsOf = ({ own, found, status }: Message): string =>
 export const sentStatus = (message: Message): number => (message.sentAs200 ? 200 : message.status);
 
 /** Gives a message another body, and drops what described the old one. */
-export function replaceBody(message: Message, body: Body, kind: Message["kind"], contentType?: string): void {
+export function replaceBody(
+  message: Message,
+  body: Body,
+  kind: Message["kind"],
+  contentType?: string,
+): void {
   if (!message.changed) for (const name of STALE_HEADERS) message.headers.delete(name);
   if (contentType) message.headers.set("content-type", contentType);
   if (hasNoContent(message.status) && !body.empty) message.status = 200;
@@ -64,7 +69,13 @@ export function replaceBody(message: Message, body: Body, kind: Message["kind"],
 /** Makes the body an RFC 9457 problem, which an envelope leaves out in favour of its own members. */
 export function becomeProblem(message: Message): Message {
   const { status, own } = message;
-  const problem = { type: "about:blank", title: reasonOf(status), status, detail: wordsOf(message), code: own?.code };
+  const problem = {
+    type: "about:blank",
+    title: reasonOf(status),
+    status,
+    detail: wordsOf(message),
+    code: own?.code,
+  };
   message.body.cancel();
   replaceBody(message, Body.of(utf8(JSON.stringify(problem))), "json", "application/problem+json");
   message.hidden = true;

@@ -1,9 +1,9 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { type Transformer, transform } from "../bytes/transformer.ts";
+import { Body } from "../http/body.ts";
+import { BYTES_TYPE, JSON_TYPE, TEXT_TYPE } from "../http/media.ts";
 import { checkJson } from "../json/check.ts";
 import { checkText } from "../json/quote.ts";
-import { Body } from "./body.ts";
-import { BYTES_TYPE, JSON_TYPE, TEXT_TYPE } from "./media.ts";
 import { type Message, replaceBody } from "./message.ts";
 
 function passes(check: Transformer, bytes: Bytes): boolean {
@@ -17,6 +17,10 @@ function passes(check: Transformer, bytes: Bytes): boolean {
 
 /** Gives a message the bytes that a step uncovered. Their label did not travel with them, so they get a new one. */
 export function revealed(message: Message, bytes: Bytes): void {
-  const type = passes(checkJson(), bytes) ? JSON_TYPE : passes(checkText(), bytes) ? TEXT_TYPE : BYTES_TYPE;
+  const type = passes(checkJson(), bytes)
+    ? JSON_TYPE
+    : passes(checkText(), bytes)
+      ? TEXT_TYPE
+      : BYTES_TYPE;
   replaceBody(message, Body.of(bytes), undefined, type);
 }

@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
+import type { Key, KeyUse } from "../crypto/import.ts";
 import { Fault } from "../fault.ts";
-import type { Key, KeyUse } from "../keys/import.ts";
+import { option } from "../schema/options.ts";
 import { type Context, nowOf } from "./context.ts";
 import type { Message } from "./message.ts";
 
@@ -33,16 +34,6 @@ export interface Step {
 
 const DEFAULT_TOLERANCE_SECONDS = 300;
 
-/** Adds the words that editors show for an option. */
-export const about = <T extends z.ZodMiniType>(schema: T, words: string): T => schema.check(z.describe(words));
-
-/** An optional member of a schema. */
-export const option = <T extends z.ZodMiniType>(schema: T, words: string): z.ZodMiniOptional<T> =>
-  about(z.optional(schema), words);
-
-/** RFC 9110 section 5.1 */
-export const headerName = z.string().check(z.regex(/^[\w!#$%&'*+.^`|~-]+$/, "is not a valid header name."));
-
 export const toleranceOption = option(
   z.int().check(z.gte(0)),
   "When opening: how far a signed time may be from now. Default 300.",
@@ -51,7 +42,11 @@ export const toleranceOption = option(
 export const toleranceOf = ({ options }: Step): number | undefined =>
   (options as { toleranceSeconds?: number }).toleranceSeconds;
 
-export function assertFresh(signedMs: number, toleranceSeconds: number | undefined, context: Context): void {
+export function assertFresh(
+  signedMs: number,
+  toleranceSeconds: number | undefined,
+  context: Context,
+): void {
   const tolerance = toleranceSeconds ?? DEFAULT_TOLERANCE_SECONDS;
   const age = Math.trunc((nowOf(context) - signedMs) / 1000);
   if (Math.abs(age) <= tolerance) return;

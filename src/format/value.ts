@@ -2,20 +2,21 @@ import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { byteOrderMark, charsetNamed, toUtf8 } from "../bytes/charset.ts";
 import type { Transformer } from "../bytes/transformer.ts";
 import { Fault, isFault } from "../fault.ts";
+import { Body } from "../http/body.ts";
+import { charsetOf, isAttachment, isJson, mayBeData, typeOf } from "../http/media.ts";
+import { hasNoContent, isFailure } from "../http/status.ts";
 import { checkJson } from "../json/check.ts";
 import { isSpace, OPEN_ARRAY, OPEN_OBJECT } from "../json/items.ts";
 import { checkText } from "../json/quote.ts";
-import { Body } from "./body.ts";
 import type { Context } from "./context.ts";
-import { charsetOf, isAttachment, isJson, mayBeData, typeOf } from "./media.ts";
 import type { Message } from "./message.ts";
-import { hasNoContent, isFailure } from "./status.ts";
 
 /** What a body is. JSON is checked and trimmed; text is checked UTF-8. */
 export type Value = { kind: "json" | "text"; body: Body } | { kind: "empty" } | { kind: "file" };
 
 const OPEN_TAG = 0x3c;
-const isBeforeText = (byte: number): boolean => isSpace(byte) || byte === 0xef || byte === 0xbb || byte === 0xbf;
+const isBeforeText = (byte: number): boolean =>
+  isSpace(byte) || byte === 0xef || byte === 0xbb || byte === 0xbf;
 
 function skip(count: number): Transformer {
   let left = count;
@@ -29,13 +30,13 @@ function skip(count: number): Transformer {
 }
 
 function markOf(body: Body): ReturnType<typeof byteOrderMark> {
-  const [first] = body.held;
-  return byteOrderMark(first && first.length >= 3 ? first : body.start());
+  const [first] = body.buffered;
+  return byteOrderMark(first && first.length >= 3 ? first : body.bufferedBytes());
 }
 
 /** The body in UTF-8, less its byte-order mark. What claims to be UTF-8 already is not checked here. */
 export async function utf8Body({ body, headers }: Message, context: Context): Promise<Body> {
-  await body.hold();
+  await body.prefetch();
   const mark = markOf(body);
   const label = mark?.[0] ?? charsetOf(headers) ?? context.charset ?? "utf-8";
   const charset = charsetNamed(label);
@@ -47,23 +48,31 @@ export async function utf8Body({ body, headers }: Message, context: Context): Pr
 /** Whether the status and headers alone make the body a file. */
 function isLabelledFile({ status, headers }: Message): boolean {
   if (hasNoContent(status)) return false;
-  return !mayBeData(typeOf(headers)) || (!isFailure(status) && (status === 206 || isAttachment(headers)));
+  return (
+    !mayBeData(typeOf(headers)) || (!isFailure(status) && (status === 206 || isAttachment(headers)))
+  );
 }
 
-export const startsAsJson = (body: Body): boolean => [OPEN_OBJECT, OPEN_ARRAY].includes(body.firstByte(isSpace) ?? 0);
+export const startsAsJson = (body: Body): boolean =>
+  [OPEN_OBJECT, OPEN_ARRAY].includes(body.firstByte(isSpace) ?? 0);
 
 /** Tells JSON from a string, by the label and the held bytes. `check` validates, and may filter as it does. */
-export async function readData(message: Message, context: Context, check: () => Transformer): Promise<Value> {
+export async function readData(
+  message: Message,
+  context: Context,
+  check: () => Transformer,
+): Promise<Value> {
   const type = typeOf(message.headers);
   if (type === "text/html") {
     // A page is known by its first byte, and must not wait for the hold.
-    await message.body.hold(() => message.body.firstByte(isBeforeText) !== undefined);
+    await message.body.prefetch(() => message.body.firstByte(isBeforeText) !== undefined);
     if (message.body.firstByte(isBeforeText) === OPEN_TAG) return { kind: "file" };
   }
   try {
     const text = await utf8Body(message, context);
     const first = text.firstByte(isSpace);
-    if (text.ended && (isJson(type) ? first === undefined : sizeOf(text.held) === 0)) return { kind: "empty" };
+    if (text.ended && (isJson(type) ? first === undefined : sizeOf(text.buffered) === 0))
+      return { kind: "empty" };
     if (type === "text/html" && first === OPEN_TAG) return { kind: "file" };
     if (isJson(type) || startsAsJson(text)) {
       try {
@@ -89,7 +98,10 @@ export async function readValue(message: Message, context: Context): Promise<Val
 }
 
 /** As `readValue`, for a failure: one that cannot be read, or is of another type, is empty. */
-export async function readFailure(message: Message, context: Context): Promise<Exclude<Value, { kind: "file" }>> {
+export async function readFailure(
+  message: Message,
+  context: Context,
+): Promise<Exclude<Value, { kind: "file" }>> {
   try {
     const value = await readValue(message, context);
     if (value.kind !== "file") return value;
@@ -102,7 +114,7 @@ export async function readFailure(message: Message, context: Context): Promise<E
 /** The body for a step that hides its content type. Text in another charset would be unreadable, so it is converted. */
 export async function unlabelledBody(message: Message, context: Context): Promise<Body> {
   if (message.kind || isLabelledFile(message)) return message.body;
-  await message.body.hold();
+  await message.body.prefetch();
   const routeCharset = typeOf(message.headers) ? context.charset : undefined;
   const label = markOf(message.body)?.[0] ?? charsetOf(message.headers) ?? routeCharset ?? "utf-8";
   return charsetNamed(label) === "utf-8" ? message.body : utf8Body(message, context);
@@ -116,5 +128,5 @@ export async function wholeJson(message: Message, context: Context): Promise<Byt
     { ...message, body: Body.of(bytes) },
     message.kind ? { ...context, charset: "utf-8" } : context,
   );
-  return (await text.through(checkJson())).start();
+  return (await text.through(checkJson())).bufferedBytes();
 }

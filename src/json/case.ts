@@ -13,6 +13,8 @@ export function recase(name: string, style: Case): string {
   const joined =
     style === "snake"
       ? words.join("_")
-      : words.map((word, index) => (index === 0 ? word : word.charAt(0).toUpperCase() + word.slice(1))).join("");
+      : words
+          .map((word, index) => (index === 0 ? word : word.charAt(0).toUpperCase() + word.slice(1)))
+          .join("");
   return `${before}${joined}${after}`;
 }

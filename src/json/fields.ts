@@ -3,10 +3,10 @@ import { type Case, recase } from "./case.ts";
 import { Filter } from "./filter.ts";
 import { filterLines } from "./lines.ts";
 import { parsePath } from "./path.ts";
-import { type Action, Place, type Rule } from "./place.ts";
 import { RESPELLERS } from "./respeller.ts";
+import { type Action, type Rule, RuleState } from "./rule-state.ts";
 
-export type { Place } from "./place.ts";
+export type { RuleState } from "./rule-state.ts";
 
 export interface FieldRules {
   keep?: string[];
@@ -22,9 +22,9 @@ export interface Fields {
   /** Checks a body as `checkJson` does and emits what the rules leave of it, compact. `lines` means JSON Lines. */
   filter(body: { success: boolean; lines: boolean }): Transformer;
   /** The start of a walk through the rules, member by member and item by item. `keep` counts only in a success. */
-  root(success: boolean): Place;
+  root(success: boolean): RuleState;
   /** The name that the caller sees for the member at `place`, which the origin calls `name`. */
-  nameOf(place: Place, name: string): string;
+  nameOf(place: RuleState, name: string): string;
   /** Members whose value is null are left out. */
   readonly dropNulls: boolean;
   /** Integers beyond ±(2⁵³−1) become strings. */
@@ -54,10 +54,10 @@ export function compileFields(sets: readonly FieldRules[]): Fields {
   const respeller = style && RESPELLERS[style];
   const dropNulls = sets.some((set) => set.dropNulls);
   const quoteBigIntegers = sets.some((set) => set.bigIntegers);
-  const roots: (Place | undefined)[] = [];
+  const roots: (RuleState | undefined)[] = [];
 
-  function root(success: boolean): Place {
-    const place = roots[Number(success)] ?? Place.root(rules, success ? keepLists : []);
+  function root(success: boolean): RuleState {
+    const place = roots[Number(success)] ?? RuleState.root(rules, success ? keepLists : []);
     roots[Number(success)] = place;
     return place;
   }

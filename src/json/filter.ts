@@ -18,15 +18,15 @@ import {
   STRING,
   UNFINISHED,
 } from "./codes.ts";
-import { Draft } from "./draft.ts";
 import { type Mask, Masker, maskAscii } from "./mask.ts";
 import { MAX_TOKEN_BYTES, nameAt, tooLong } from "./name.ts";
-import type { Place } from "./place.ts";
 import type { Respeller } from "./respeller.ts";
+import { RewindableBuffer } from "./rewindable-buffer.ts";
+import type { RuleState } from "./rule-state.ts";
 import { Scanner } from "./scanner.ts";
 
 export interface FilterOptions {
-  root: Place;
+  root: RuleState;
   respeller: Respeller | undefined;
   dropNulls: boolean;
   quoteBigIntegers: boolean;
@@ -45,12 +45,14 @@ const SAFE_DIGITS = String(Number.MAX_SAFE_INTEGER);
 function isBigInteger(bytes: Bytes, start: number, end: number): boolean {
   if (end - start < SAFE_DIGITS.length) return false;
   const digits = /^-?(\d+)$/.exec(textOf(bytes.subarray(start, end)))?.[1] ?? "";
-  return digits.length === SAFE_DIGITS.length ? digits > SAFE_DIGITS : digits.length > SAFE_DIGITS.length;
+  return digits.length === SAFE_DIGITS.length
+    ? digits > SAFE_DIGITS
+    : digits.length > SAFE_DIGITS.length;
 }
 
 /** An open container. */
 interface Level {
-  place: Place;
+  place: RuleState;
   /** The origin's index of the next item. It is only kept up where a rule names an index. */
   index: number;
   /** What the kernel must stop at, or undefined if a rule may touch any child and so it cannot copy here. */
@@ -60,7 +62,10 @@ interface Level {
   outer: Level | undefined;
 }
 
-function stopsIn(place: Place, { respeller, dropNulls, quoteBigIntegers }: FilterOptions): number | undefined {
+function stopsIn(
+  place: RuleState,
+  { respeller, dropNulls, quoteBigIntegers }: FilterOptions,
+): number | undefined {
   const child = place.member();
   const changed = child.dropped || child.kept !== "whole" || child.mask || child.renameBytes;
   if (changed || respeller || place.indexes.length > 0) return undefined;
@@ -75,7 +80,7 @@ function stopsIn(place: Place, { respeller, dropNulls, quoteBigIntegers }: Filte
 export class Filter implements Transformer {
   readonly #options: FilterOptions;
   readonly #scanner = new Scanner(ALL_TOKENS);
-  readonly #draft = new Draft();
+  readonly #draft = new RewindableBuffer();
   #out: Bytes[] = [];
 
   /** The innermost open container. Around the root there is one that never closes. */
@@ -86,7 +91,7 @@ export class Filter implements Transformer {
   #skipping = 0;
 
   /** The place of the value that comes next, and where the draft goes back to if it is left out. */
-  #place: Place;
+  #place: RuleState;
   #mark = 0;
   /** `#place` is set already, by a name or because the value is the root. Otherwise the value is an item. */
   #placed = true;
@@ -146,7 +151,14 @@ export class Filter implements Transformer {
   /** Lets the kernel copy the tokens that no rule touches, and returns the index of the first that is left. */
   #copyRun(from: number, to: number, stops: number): number {
     const level = this.#level;
-    kernel.copyTokens(from << 2, to << 2, level.place.nameBits, stops, level.depth, this.#draft.needsComma ? 1 : 0);
+    kernel.copyTokens(
+      from << 2,
+      to << 2,
+      level.place.nameBits,
+      stops,
+      level.depth,
+      this.#draft.needsComma ? 1 : 0,
+    );
     const end = words[COPIED + 1] as number;
     if (end === COPY) return from;
     this.#draft.copy(COPY, end);
@@ -191,12 +203,14 @@ export class Filter implements Transformer {
       draft.separate();
     }
     const { dropped, kept, mask } = this.#place;
-    const outsideKeep = kept !== "whole" && (kind !== OPEN || (kept === "if-filled" && mask !== undefined));
+    const outsideKeep =
+      kept !== "whole" && (kind !== OPEN || (kept === "if-filled" && mask !== undefined));
     if (dropped || outsideKeep || (kind === NULL && !isItem && this.#options.dropNulls)) {
       draft.rewind(this.#mark);
       // A document cannot be left out.
       this.#replace(kind, this.#level.outer ? undefined : NOTHING);
-    } else if (mask !== undefined && (kind === OPEN || kind === BOOLEAN)) this.#replace(kind, HIDDEN);
+    } else if (mask !== undefined && (kind === OPEN || kind === BOOLEAN))
+      this.#replace(kind, HIDDEN);
     else if (mask !== undefined && kind !== NULL) this.#mask(mask, token, start, end);
     else if (kind === OPEN) this.#open(start);
     else {
@@ -234,7 +248,13 @@ export class Filter implements Transformer {
     if (place.kept !== "if-filled") this.#commit();
     else if (this.#draft.pending <= MAX_PENDING_BYTES) this.#marks.push(this.#mark);
     else throw tooLong("nested names", this.#offsetOf(at), MAX_PENDING_BYTES);
-    this.#level = { place, index: 0, stops: stopsIn(place, this.#options), depth: 0, outer: this.#level };
+    this.#level = {
+      place,
+      index: 0,
+      stops: stopsIn(place, this.#options),
+      depth: 0,
+      outer: this.#level,
+    };
   }
 
   #close(at: number): void {
@@ -252,7 +272,9 @@ export class Filter implements Transformer {
     else if (scalar === "skip") return;
     else if (scalar !== "measure") {
       const last = !(token & UNFINISHED);
-      const text = textOf(memory.subarray(start, last && (token & KIND) === STRING ? end - 1 : end));
+      const text = textOf(
+        memory.subarray(start, last && (token & KIND) === STRING ? end - 1 : end),
+      );
       this.#draft.write(utf8(scalar.next(text, last) + (last ? '"' : "")));
     } else if (token & (CONTINUED | UNFINISHED)) {
       const number = this.#gather(token, start, end, "a number");

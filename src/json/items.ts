@@ -18,7 +18,8 @@ export function listItems(array: Bytes, most = Number.POSITIVE_INFINITY): Bytes[
       continue;
     }
     if (start < 0) start = at;
-    if (byte === QUOTE) for (at++; at < array.length && array[at] !== QUOTE; at++) at += array[at] === 0x5c ? 1 : 0;
+    if (byte === QUOTE)
+      for (at++; at < array.length && array[at] !== QUOTE; at++) at += array[at] === 0x5c ? 1 : 0;
     else if (byte === OPEN_ARRAY || byte === OPEN_OBJECT) depth++;
     else if (byte === 0x5d || byte === 0x7d) depth--;
     end = at + 1;

@@ -13,7 +13,8 @@ const HIGH_SURROGATE = /^\\u[dD][89abAB]..$/;
 
 /** Masks plain ASCII in place, where a byte is a code point. Returns false, and changes nothing, for other text. */
 export function maskAscii(mask: Mask, bytes: Bytes, start: number, end: number): boolean {
-  for (let at = start; at < end; at++) if ((bytes[at] as number) >= 0x80 || bytes[at] === 0x5c) return false;
+  for (let at = start; at < end; at++)
+    if ((bytes[at] as number) >= 0x80 || bytes[at] === 0x5c) return false;
   const shows = end - start > mask.hideUpTo;
   const last = shows ? end - mask.keepEnd : end;
   for (let at = shows ? start + mask.keepStart : start; at < last; at++) bytes[at] = 0x2a;
@@ -45,6 +46,8 @@ export class Masker {
     const end = Math.max(start, points.length - keepEnd);
     this.#startShown = true;
     this.#held = points.slice(end);
-    return points.slice(0, start).join("") + "*".repeat(end - start) + (last ? this.#held.join("") : "");
+    return (
+      points.slice(0, start).join("") + "*".repeat(end - start) + (last ? this.#held.join("") : "")
+    );
   }
 }

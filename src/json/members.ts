@@ -26,7 +26,7 @@ interface Token {
 }
 
 /** A slice's tokens are all in memory at once. */
-const MOST_SLICE = 64 * 1024;
+const MAX_SLICE = 64 * 1024;
 
 function readTokens(from: number, to: number, shift: number, tokens: Token[]): void {
   for (let at = from; at < to; at += 2) {
@@ -55,9 +55,9 @@ export function listMembers(bytes: Bytes, wanted?: (name: string) => boolean): M
   let open: Member | undefined;
   // Slices start small and grow, so that stopping early costs little.
   for (
-    let at = 0, size = wanted ? 64 : MOST_SLICE;
+    let at = 0, size = wanted ? 64 : MAX_SLICE;
     at < bytes.length;
-    at += size, size = Math.min(size * 4, MOST_SLICE)
+    at += size, size = Math.min(size * 4, MAX_SLICE)
   ) {
     for (const token of outline(scanner, bytes.subarray(at, at + size))) {
       if (token.kind === NAME && !(token.flags & CONTINUED)) start = token.start;
@@ -101,7 +101,8 @@ export function innerMembers(take: (name: string) => boolean): Transformer {
       received += chunk.length;
       const advance = (to: number): void => {
         if (mode === "hold" && to - heldFrom > MAX_TOKEN_BYTES) throw tooLong("a name", heldFrom);
-        if (to > done && mode !== "drop") (mode === "hold" ? held : out).push(chunk.subarray(done - base, to - base));
+        if (to > done && mode !== "drop")
+          (mode === "hold" ? held : out).push(chunk.subarray(done - base, to - base));
         done = to;
       };
 

@@ -34,20 +34,24 @@ export function parsePath(text: string): PathStep[] {
     const dots = deep ? 2 : text[at] === "." ? 1 : 0;
     at += dots;
     const bracketed = text[at] === "[" && dots !== 1;
-    if (!bracketed && dots === 0) fail(at, `expected "." or "[" (write a name with other characters as ['a-b'])`);
+    if (!bracketed && dots === 0)
+      fail(at, `expected "." or "[" (write a name with other characters as ['a-b'])`);
     const pattern = bracketed ? BRACKETS : SHORTHAND;
     pattern.lastIndex = at;
     const found =
       pattern.exec(text) ??
       fail(
         at,
-        bracketed ? "expected one quoted name, one index from 0 up, or * in the brackets" : "expected a name or *",
+        bracketed
+          ? "expected one quoted name, one index from 0 up, or * in the brackets"
+          : "expected a name or *",
       );
     const selector = found[1] ?? found[0];
     let select: PathStep["select"] = selector;
     if (selector === "*") select = null;
     else if (/^\d/.test(selector)) select = Number(selector);
-    else if (bracketed) select = unquote(selector) ?? fail(at, "expected a name with valid escapes");
+    else if (bracketed)
+      select = unquote(selector) ?? fail(at, "expected a name with valid escapes");
     steps.push({ select, deep });
     at += found[0].length;
   }

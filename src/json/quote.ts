@@ -5,7 +5,8 @@ import { Fault } from "../fault.ts";
 
 const QUOTE = utf8('"');
 
-export const invalidText = (offset: number): Fault => new Fault("invalid_text", `expected UTF-8 at byte ${offset}`);
+export const invalidText = (offset: number): Fault =>
+  new Fault("invalid_text", `expected UTF-8 at byte ${offset}`);
 
 /** Checks UTF-8, and escapes it if there is somewhere to put the result. */
 class Text extends Windows<Bytes[] | undefined> {

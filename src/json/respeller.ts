@@ -29,10 +29,14 @@ export class Respeller {
     const name = nameAt(bytes, start, end);
     const changed = recase(name, this.#style);
     const to = changed === name ? undefined : utf8(`"${changed}"`);
-    if (size <= MAX_REMEMBERED_BYTES) this.#slots[hash % SLOTS] = { from: bytes.slice(start, end), to };
+    if (size <= MAX_REMEMBERED_BYTES)
+      this.#slots[hash % SLOTS] = { from: bytes.slice(start, end), to };
     return to;
   }
 }
 
 /** One for each style, so that memory does not grow with the number of routes. */
-export const RESPELLERS: Record<Case, Respeller> = { camel: new Respeller("camel"), snake: new Respeller("snake") };
+export const RESPELLERS: Record<Case, Respeller> = {
+  camel: new Respeller("camel"),
+  snake: new Respeller("snake"),
+};

@@ -88,9 +88,14 @@ export class Scanner extends Windows<TokenReader | undefined> {
 
   #fault(offset: number): Fault {
     if (this.#state === TOO_DEEP) {
-      return new Fault("too_deep", `expected at most ${MAX_DEPTH} levels of nesting at byte ${offset}`);
+      return new Fault(
+        "too_deep",
+        `expected at most ${MAX_DEPTH} levels of nesting at byte ${offset}`,
+      );
     }
-    const expected = this.complete ? "the end of the document" : (EXPECTED[this.#state] ?? "a digit");
+    const expected = this.complete
+      ? "the end of the document"
+      : (EXPECTED[this.#state] ?? "a digit");
     return new Fault("invalid_json", `expected ${expected} at byte ${offset}`);
   }
 }

@@ -4,7 +4,7 @@ import type { Policy } from "../policy/compile.ts";
 import { matchRoute } from "../policy/match.ts";
 import { viewPath } from "../policy/path.ts";
 import type { Route } from "../policy/route.ts";
-import { holds } from "../policy/when.ts";
+import { matches } from "../policy/when.ts";
 import type { Document } from "./document.ts";
 
 /** A public path at which an operation can be called. */
@@ -18,7 +18,7 @@ export interface Address {
 type Allows = (name: string, value: string) => boolean;
 
 /** A policy with a route for each of many tenants must not multiply the document. */
-const MOST_FURTHER_ADDRESSES = 16;
+const MAX_FURTHER_ADDRESSES = 16;
 const ROUTES_A_STEP = 200;
 const STEPS_AN_ADDRESS = 4;
 
@@ -44,7 +44,9 @@ function undoing(route: Route): ((path: string) => string | undefined) | undefin
   // Each further wildcard would multiply the time that a long path takes to miss.
   if (source.split("(.*)").length > 2 || /\)[^/]*\(\[/.test(source)) return undefined;
   if (!names.every((name) => /^(params\.|path$)/.test(name))) return undefined;
-  const pattern = new RegExp(`^/?${source.replace(/^\//, "").replace(/\/\(\.\*\)$/, "(?:/|$$)(.*)")}$`);
+  const pattern = new RegExp(
+    `^/?${source.replace(/^\//, "").replace(/\/\(\.\*\)$/, "(?:/|$$)(.*)")}$`,
+  );
   const { segments, rest } = route.pattern;
   const written = spelled(route);
   return (path) => {
@@ -54,18 +56,28 @@ function undoing(route: Route): ((path: string) => string | undefined) | undefin
       names.includes(name) ? found[names.indexOf(name) + 1] : undefined;
     const whole = value("path");
     if (whole !== undefined) return whole.replace(/^\/?/, "/");
-    const filled = segments.map((each, at) => (typeof each === "string" ? written[at] : value(`params.${each.param}`)));
+    const filled = segments.map((each, at) =>
+      typeof each === "string" ? written[at] : value(`params.${each.param}`),
+    );
     const tail = rest && value("params.*");
-    return filled.includes(undefined) ? undefined : `/${[...filled, ...(tail ? [tail] : [])].join("/")}`;
+    return filled.includes(undefined)
+      ? undefined
+      : `/${[...filled, ...(tail ? [tail] : [])].join("/")}`;
   };
 }
 
 /** The path with those parameters filled in for which the route has a literal. */
-function narrowed(route: Route, segments: string[], keys: string[], allows: Allows): string | undefined {
+function narrowed(
+  route: Route,
+  segments: string[],
+  keys: string[],
+  allows: Allows,
+): string | undefined {
   const { segments: wanted, rest } = route.pattern;
   if (rest ? wanted.length > segments.length : wanted.length !== segments.length) return undefined;
   const isOpen = (at: number): boolean => typeof wanted[at] === "string" && wanted[at] !== keys[at];
-  if (wanted.some((_, at) => isOpen(at) && !/^\{[^{}]+\}$/.test(segments[at] ?? ""))) return undefined;
+  if (wanted.some((_, at) => isOpen(at) && !/^\{[^{}]+\}$/.test(segments[at] ?? "")))
+    return undefined;
   const written = spelled(route);
   const filled = segments.map((segment, at) => {
     if (!isOpen(at)) return segment;
@@ -86,7 +98,10 @@ export class Addresses {
     this.#policy = policy;
     this.#request = request;
     this.#routes = [...policy.routes, policy.defaults]
-      .filter(({ openapi, conditions }) => !openapi && conditions.every((condition) => holds(condition, request)))
+      .filter(
+        ({ openapi, conditions }) =>
+          !openapi && conditions.every((condition) => matches(condition, request)),
+      )
       .map((route) => ({ route, undo: route.rewrite && undoing(route) }));
   }
 
@@ -95,9 +110,15 @@ export class Addresses {
     this.#doc.spend(STEPS_AN_ADDRESS);
     const url = new URL(this.#request.url);
     url.pathname = path.replace(/[?#].*/s, "");
-    const { route, refusal } = matchRoute(this.#policy, { method, url, headers: this.#request.headers });
+    const { route, refusal } = matchRoute(this.#policy, {
+      method,
+      url,
+      headers: this.#request.headers,
+    });
     url.search = "";
-    return refusal && route.pattern.methods?.includes(method) === false ? undefined : { path, route, url };
+    return refusal && route.pattern.methods?.includes(method) === false
+      ? undefined
+      : { path, route, url };
   }
 
   /** The operation's own address first, then those that a `rewrite` or a route for one of its values adds. */
@@ -109,10 +130,13 @@ export class Addresses {
     const further: Address[] = [];
     for (const { route, undo } of this.#routes) {
       const prefix = route.origin instanceof URL && prefixOf(route.origin);
-      const asked = prefix && originPath.startsWith(`${prefix}/`) ? originPath.slice(prefix.length) : path;
-      const other = route.rewrite ? undo?.(asked) : route !== direct?.route && narrowed(route, segments, keys, allows);
+      const asked =
+        prefix && originPath.startsWith(`${prefix}/`) ? originPath.slice(prefix.length) : path;
+      const other = route.rewrite
+        ? undo?.(asked)
+        : route !== direct?.route && narrowed(route, segments, keys, allows);
       const address = other ? this.#at(method, other) : undefined;
-      if (address?.route === route && further.push(address) === MOST_FURTHER_ADDRESSES) break;
+      if (address?.route === route && further.push(address) === MAX_FURTHER_ADDRESSES) break;
     }
     // A path that is itself rewritten leads to another operation.
     const leadsAway = direct?.route.rewrite && further.some(({ route }) => route.rewrite);

@@ -3,7 +3,7 @@ import { type Document, pointedAt, tooComplex } from "./document.ts";
 import { entriesOf, isNode, mapValues, type Node, nodeOf, without } from "./json.ts";
 
 /** A shared part is written out at each place that holds it, so the result can be far larger than its memory. */
-const MOST_CHARACTERS = 16 * 1024 * 1024;
+const MAX_CHARACTERS = 16 * 1024 * 1024;
 const SWAGGER_SECTIONS = ["definitions", "responses", "parameters"];
 const COMPONENT = /^#\/(components\/[^/]+|definitions|responses|parameters|x-originals)\/[^/]+/;
 
@@ -11,11 +11,18 @@ const COMPONENT = /^#\/(components\/[^/]+|definitions|responses|parameters|x-ori
 type Visit = (holder: Node, name: string) => void;
 
 /** The components that these values lead to. */
-function reached(doc: Document, roots: unknown[], all: Map<string, unknown>, visit?: Visit): Set<string> {
+function reached(
+  doc: Document,
+  roots: unknown[],
+  all: Map<string, unknown>,
+  visit?: Visit,
+): Set<string> {
   const found = new Set<string>();
   const waiting = [...roots];
   const follow = (ref: unknown): void => {
-    const name = typeof ref === "string" && (doc.added.has(ref) ? ref : COMPONENT.exec(decodeLeniently(ref))?.[0]);
+    const name =
+      typeof ref === "string" &&
+      (doc.added.has(ref) ? ref : COMPONENT.exec(decodeLeniently(ref))?.[0]);
     if (!name || found.has(name)) return;
     found.add(name);
     waiting.push(all.get(name) ?? doc.added.get(name));
@@ -23,7 +30,7 @@ function reached(doc: Document, roots: unknown[], all: Map<string, unknown>, vis
   for (let size = 0; waiting.length > 0; size += 4) {
     const value = waiting.pop();
     if (typeof value === "string") size += value.length;
-    if (size > MOST_CHARACTERS && visit) throw tooComplex("the result would be over 16 MiB");
+    if (size > MAX_CHARACTERS && visit) throw tooComplex("the result would be over 16 MiB");
     if (typeof value !== "object" || value === null) continue;
     for (const [name, member] of Object.entries(value)) {
       if (member === undefined) continue;
@@ -52,7 +59,9 @@ export function withComponents(doc: Document, rewritten: Node): Node {
   const holder = isSwagger ? source : nodeOf(source.components);
   const sections = new Map(
     entriesOf(holder)
-      .filter(([name, section]) => isNode(section) && (!isSwagger || SWAGGER_SECTIONS.includes(name)))
+      .filter(
+        ([name, section]) => isNode(section) && (!isSwagger || SWAGGER_SECTIONS.includes(name)),
+      )
       .map(([name, section]) => [name, new Map(entriesOf(section))]),
   );
   const all = new Map<string, unknown>(
@@ -60,7 +69,8 @@ export function withComponents(doc: Document, rewritten: Node): Node {
       [...members].map(([name, value]) => [`${prefix}${section}/${name}`, value] as const),
     ),
   );
-  const outside = (root: Node): Node => without(root, isSwagger ? SWAGGER_SECTIONS : ["components"]);
+  const outside = (root: Node): Node =>
+    without(root, isSwagger ? SWAGGER_SECTIONS : ["components"]);
   const usedBefore = reached(doc, [outside(source)], all);
 
   const holders: Parameters<Visit>[] = [];
@@ -68,7 +78,8 @@ export function withComponents(doc: Document, rewritten: Node): Node {
   const neverUsed = [...all].filter(([ref]) => !usedBefore.has(ref)).map(([, value]) => value);
   const used = reached(doc, [outside(rewritten), ...neverUsed], all, (node, name) => {
     const ref = node[name] as string;
-    const original = typeof ref === "string" && ref.startsWith("#/paths/") ? pointedAt(source, ref) : undefined;
+    const original =
+      typeof ref === "string" && ref.startsWith("#/paths/") ? pointedAt(source, ref) : undefined;
     // Bundlers point into the first operation that used a schema, where there now is an envelope.
     if (original !== undefined && original !== pointedAt(rewritten, ref)) {
       const wanted = /\/schema(\/|$)/.test(ref) ? doc.schemaLike(ref) : `${prefix}x-originals/part`;

@@ -3,24 +3,30 @@ import { decodeLeniently } from "../policy/path.ts";
 import { entriesOf, isNode, listOf, type Node, nodeOf, own, textIn } from "./json.ts";
 
 /** Shared and recursive schemas can multiply, so work is counted: a step is about one schema visited or made. */
-const MOST_STEPS = 400_000;
+const MAX_STEPS = 400_000;
 const CHARACTERS_A_STEP = { compared: 200, copied: 32 };
 const MEMBERS_A_STEP = 4;
-const MOST_REFERENCE_HOPS = 32;
+const MAX_REFERENCE_HOPS = 32;
 
 export const notADocument = (detail: string): Fault =>
   new Fault("unsupported_body", `openapi: ${detail}`, {
-    message: "The origin's answer is not an OpenAPI 3.x or Swagger 2.0 document in JSON. YAML is not read.",
+    message:
+      "The origin's answer is not an OpenAPI 3.x or Swagger 2.0 document in JSON. YAML is not read.",
   });
 
 export const tooComplex = (detail: string): Fault =>
-  new Fault("too_large", `openapi: ${detail}`, { message: "The OpenAPI document is too large or complex to rewrite." });
+  new Fault("too_large", `openapi: ${detail}`, {
+    message: "The OpenAPI document is too large or complex to rewrite.",
+  });
 
 /** What a reference inside the document points at (RFC 6901). */
 export function pointedAt(root: unknown, ref: string): unknown {
   if (!ref.startsWith("#/")) return undefined;
   const names = decodeLeniently(ref).split("/").slice(1);
-  return names.reduce((holder, name) => own(holder, name.replaceAll("~1", "/").replaceAll("~0", "~")), root);
+  return names.reduce(
+    (holder, name) => own(holder, name.replaceAll("~1", "/").replaceAll("~0", "~")),
+    root,
+  );
 }
 
 const lastName = (ref: string): string => decodeLeniently(ref.slice(ref.lastIndexOf("/") + 1));
@@ -42,7 +48,8 @@ export class Document {
     this.source = nodeOf(source);
     const { openapi, swagger } = this.source;
     const minor = typeof openapi === "string" && /^3\.(\d+)/.exec(openapi)?.[1];
-    if (!minor && swagger !== "2.0") throw notADocument('it has neither "openapi": "3.x" nor "swagger": "2.0"');
+    if (!minor && swagger !== "2.0")
+      throw notADocument('it has neither "openapi": "3.x" nor "swagger": "2.0"');
     this.version = minor ? (minor === "0" ? 3 : 3.1) : 2;
     this.schemas = minor ? "#/components/schemas/" : "#/definitions/";
     for (const [name, schema] of entriesOf(this.target(this.schemas.slice(0, -1)))) {
@@ -56,7 +63,7 @@ export class Document {
 
   spend(steps = 1): void {
     this.#steps += steps;
-    if (this.#steps > MOST_STEPS) throw tooComplex(`the rewrite takes over ${MOST_STEPS} steps`);
+    if (this.#steps > MAX_STEPS) throw tooComplex(`the rewrite takes over ${MAX_STEPS} steps`);
   }
 
   /** Tells values apart by their content. */
@@ -73,17 +80,21 @@ export class Document {
 
   /** Counts the copying of a schema's top level. */
   spendOnSchema({ properties, required }: Node): void {
-    this.spend(1 + (Object.keys(nodeOf(properties)).length + listOf(required).length) / MEMBERS_A_STEP);
+    this.spend(
+      1 + (Object.keys(nodeOf(properties)).length + listOf(required).length) / MEMBERS_A_STEP,
+    );
   }
 
   target(ref: unknown): unknown {
-    return typeof ref === "string" ? (this.added.get(ref) ?? pointedAt(this.source, ref)) : undefined;
+    return typeof ref === "string"
+      ? (this.added.get(ref) ?? pointedAt(this.source, ref))
+      : undefined;
   }
 
   /** Follows references. One that leads outside the document, or nowhere, is still there in the result. */
   resolve(value: unknown): Node {
     let node = nodeOf(value);
-    for (let hops = 0; hops < MOST_REFERENCE_HOPS; hops++) {
+    for (let hops = 0; hops < MAX_REFERENCE_HOPS; hops++) {
       const target = this.target(node.$ref);
       if (!isNode(target)) break;
       const { $ref, ...beside } = node;
@@ -117,14 +128,17 @@ export class Document {
 
   /** The schema for each value of a discriminator, with those that go by their name alone spelled out. */
   mappingOf(schema: Node): Node {
-    const given = entriesOf(nodeOf(schema.discriminator).mapping ?? schema["x-discriminator-mapping"]).map(
-      ([value, to]) => [value, /[#/]/.test(textIn(to)) ? to : this.schemas + textIn(to)],
-    );
+    const given = entriesOf(
+      nodeOf(schema.discriminator).mapping ?? schema["x-discriminator-mapping"],
+    ).map(([value, to]) => [value, /[#/]/.test(textIn(to)) ? to : this.schemas + textIn(to)]);
     const taken = new Set(given.map(([, ref]) => ref));
     const family = new Set(this.#heirs.get(schema));
-    for (const ref of family) for (const heir of this.#heirs.get(this.target(ref)) ?? []) family.add(heir);
+    for (const ref of family)
+      for (const heir of this.#heirs.get(this.target(ref)) ?? []) family.add(heir);
     const branches = listOf(schema.oneOf ?? schema.anyOf).map((branch) => nodeOf(branch).$ref);
-    const named = [...branches, ...family].filter((ref): ref is string => typeof ref === "string" && !taken.has(ref));
+    const named = [...branches, ...family].filter(
+      (ref): ref is string => typeof ref === "string" && !taken.has(ref),
+    );
     this.spend(named.length + given.length);
     return Object.fromEntries([...named.map((ref) => [lastName(ref), ref]), ...given]);
   }

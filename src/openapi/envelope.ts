@@ -1,7 +1,7 @@
-import { isFailure } from "../format/status.ts";
-import type { JsonTemplate, ObjectTemplate } from "../format/template/json-template.ts";
-import { variablesIn } from "../format/template/text-template.ts";
-import type { Scope, Variable } from "../format/template/variables.ts";
+import { isFailure } from "../http/status.ts";
+import type { JsonTemplate, ObjectTemplate } from "../template/json-template.ts";
+import { variablesIn } from "../template/text-template.ts";
+import type { Scope, Variable } from "../template/variables.ts";
 import { either, nullSchema, oneOfValues, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { ifAny, type Node, parse } from "./json.ts";
@@ -19,7 +19,9 @@ function codeSchema(doc: Document, variable: Variable, payload: Payload): unknow
   const isRange = failed && (replies.length > 1 || sentAs200);
   const listed = replies.filter(({ found }) => !isRange || found?.code !== undefined);
   const codes = listed.map((reply) => variable.value({ message: reply } as Scope));
-  const range = filtered ? { ...TEXT, pattern: "^[45][0-9][0-9]$" } : { type: "integer", minimum: 400, maximum: 599 };
+  const range = filtered
+    ? { ...TEXT, pattern: "^[45][0-9][0-9]$" }
+    : { type: "integer", minimum: 400, maximum: 599 };
   return either(doc, [
     ...(codes.length > 0 ? [oneOfValues(doc, codes)] : []),
     ...(listed.length < replies.length ? [range] : []),
@@ -44,7 +46,9 @@ export function ownMembers(doc: Document, { members }: ObjectTemplate, payload: 
     .map(({ value }) => envelopeOf(doc, value, payload));
   return {
     type: "object",
-    properties: Object.fromEntries(named.map(({ name, value }) => [name.join(""), envelopeOf(doc, value, payload)])),
+    properties: Object.fromEntries(
+      named.map(({ name, value }) => [name.join(""), envelopeOf(doc, value, payload)]),
+    ),
     required: ifAny(named.map(({ name }) => name.join(""))),
     additionalProperties: others.length > 0 && either(doc, others),
   };
@@ -61,7 +65,9 @@ export function envelopeOf(doc: Document, template: JsonTemplate, payload: Paylo
     const items = template.items.map((item) => envelopeOf(doc, item, payload));
     const size = { type: "array", minItems: items.length, maxItems: items.length };
     if (items.length === 0) return { ...size, items: {} };
-    return doc.version > 3 ? { ...size, prefixItems: items, items: {} } : { ...size, items: either(doc, items) };
+    return doc.version > 3
+      ? { ...size, prefixItems: items, items: {} }
+      : { ...size, items: either(doc, items) };
   }
 
   const object = ownMembers(doc, template, payload);

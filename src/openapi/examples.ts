@@ -1,11 +1,11 @@
 import { NO_BYTES, utf8 } from "../bytes/bytes.ts";
-import { Body } from "../format/body.ts";
 import { messageInMembers } from "../format/envelope/explain.ts";
 import { NO_KEYS } from "../format/roles.ts";
-import { isFailure } from "../format/status.ts";
-import type { JsonTemplate } from "../format/template/json-template.ts";
-import { renderJson } from "../format/template/render-json.ts";
-import type { Scope } from "../format/template/variables.ts";
+import { Body } from "../http/body.ts";
+import { isFailure } from "../http/status.ts";
+import type { JsonTemplate } from "../template/json-template.ts";
+import { renderJson } from "../template/render-json.ts";
+import type { Scope } from "../template/variables.ts";
 import { isNode, parse, print, without } from "./json.ts";
 import { type Payload, statusOf } from "./payload.ts";
 
@@ -15,7 +15,8 @@ export function scopeOf(payload: Payload, method: string, url: URL, example?: un
   const headers = new Headers();
   const told = isFailure(status) && !payload.hidden;
   const words = told && (isNode(example) ? messageInMembers(utf8(print(example))) : example);
-  const { code, message = typeof words === "string" ? words : undefined } = payload.replies[0]?.found ?? {};
+  const { code, message = typeof words === "string" ? words : undefined } =
+    payload.replies[0]?.found ?? {};
   return {
     context: {
       request: { method, url, headers },

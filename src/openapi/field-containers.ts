@@ -1,7 +1,18 @@
-import type { Place } from "../json/fields.ts";
+import type { RuleState } from "../json/fields.ts";
 import { either } from "./dialect.ts";
 import type { FieldSchemas } from "./field-schemas.ts";
-import { entriesOf, ifAny, isNode, listOf, mapValues, type Node, nodeOf, own, same, without } from "./json.ts";
+import {
+  entriesOf,
+  ifAny,
+  isNode,
+  listOf,
+  mapValues,
+  type Node,
+  nodeOf,
+  own,
+  same,
+  without,
+} from "./json.ts";
 import { CONTAINER, membersOf, NULL, typesOf } from "./shape.ts";
 
 function withoutNull(schema: unknown): unknown {
@@ -13,15 +24,16 @@ function withoutNull(schema: unknown): unknown {
     const left = ifAny(listOf(schema[keyword]).filter((item) => !isNull(item)));
     if (left) result[keyword] = left;
   }
-  for (const keyword of ["default", "example"]) if (result[keyword] === null) result[keyword] = undefined;
+  for (const keyword of ["default", "example"])
+    if (result[keyword] === null) result[keyword] = undefined;
   return same(result, schema) ? schema : result;
 }
 
 /** The keywords that speak of an object's members, as the rules leave them. */
-export function filteredMembers(rules: FieldSchemas, schema: Node, place: Place): Node {
+export function filteredMembers(rules: FieldSchemas, schema: Node, place: RuleState): Node {
   const { doc, fields } = rules;
   const { properties, patternProperties, additionalProperties: additional } = schema;
-  const member = (part: unknown, at: Place): unknown => {
+  const member = (part: unknown, at: RuleState): unknown => {
     if (part === false) return part;
     if (rules.stays(part, at, true) === "never") return undefined;
     const result = rules.at(part, at);
@@ -37,7 +49,9 @@ export function filteredMembers(rules: FieldSchemas, schema: Node, place: Place)
   const respells = rules.recases || other.rename !== undefined || singled.length > 0;
   const patterns = respells ? Object.values(nodeOf(patternProperties)) : [];
   const unnamed =
-    patterns.length > 0 ? either(doc, additional === false ? patterns : [...patterns, additional ?? {}]) : additional;
+    patterns.length > 0
+      ? either(doc, additional === false ? patterns : [...patterns, additional ?? {}])
+      : additional;
   const declared = [
     ...entriesOf(properties),
     ...(isNode(unnamed) ? singled.map((name) => [name, unnamed] as const) : []),
@@ -66,14 +80,15 @@ export function filteredMembers(rules: FieldSchemas, schema: Node, place: Place)
     required: same(required, schema.required) ? required : ifAny([...new Set(required)]),
     additionalProperties: rest(unnamed),
     unevaluatedProperties: singled.length > 0 ? undefined : rest(schema.unevaluatedProperties),
-    patternProperties: patternProperties && !respells ? mapValues(patternProperties, rest) : undefined,
+    patternProperties:
+      patternProperties && !respells ? mapValues(patternProperties, rest) : undefined,
     propertyNames: respells ? undefined : schema.propertyNames,
     minProperties: shrinks ? undefined : schema.minProperties,
   };
 }
 
 /** The keywords that speak of an array's items, as the rules leave them. */
-export function filteredItems(rules: FieldSchemas, schema: Node, place: Place): Node {
+export function filteredItems(rules: FieldSchemas, schema: Node, place: RuleState): Node {
   const { doc } = rules;
   const { items = {}, prefixItems, contains } = schema;
   const tuple = listOf(prefixItems).map((part, index) => ({ part, at: place.item(index) }));
@@ -85,20 +100,30 @@ export function filteredItems(rules: FieldSchemas, schema: Node, place: Place): 
   const all = [...tuple, ...rest];
   const shrinks = all.some(({ part, at }) => rules.stays(part, at) !== "always");
   const filtered = (list: typeof all): unknown[] =>
-    list.filter(({ part, at }) => rules.stays(part, at) !== "never").map(({ part, at }) => rules.at(part, at));
+    list
+      .filter(({ part, at }) => rules.stays(part, at) !== "never")
+      .map(({ part, at }) => rules.at(part, at));
 
   // Once an item can go, the others no longer have their positions.
   const left = filtered(shrinks ? all : rest);
   const differs = shrinks || all.some(({ part, at }) => at.mask || typesOf(doc, part) & CONTAINER);
   const lost =
-    differs || (contains !== undefined && later.filter((at) => rules.at(contains, at) !== contains).length > 0);
+    differs ||
+    (contains !== undefined &&
+      later.filter((at) => rules.at(contains, at) !== contains).length > 0);
   return {
-    ...(left.length > 0 && (schema.items !== undefined || tuple.length > 0) && { items: either(doc, left) }),
+    ...(left.length > 0 &&
+      (schema.items !== undefined || tuple.length > 0) && { items: either(doc, left) }),
     ...(left.length === 0 && shrinks && { items: {}, maxItems: 0 }),
     ...(shrinks
       ? { minItems: undefined, prefixItems: undefined }
       : tuple.length > 0 && { prefixItems: filtered(tuple) }),
     ...(differs && schema.uniqueItems === true && { uniqueItems: undefined }),
-    ...(lost && { contains: undefined, minContains: undefined, maxContains: undefined, unevaluatedItems: undefined }),
+    ...(lost && {
+      contains: undefined,
+      minContains: undefined,
+      maxContains: undefined,
+      unevaluatedItems: undefined,
+    }),
   };
 }

@@ -1,4 +1,4 @@
-import type { Fields, Place } from "../json/fields.ts";
+import type { Fields, RuleState } from "../json/fields.ts";
 import { either, nullSchema, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { filteredItems, filteredMembers } from "./field-containers.ts";
@@ -22,7 +22,8 @@ import { Variants } from "./variants.ts";
 const CONDITIONS = ["not", "if", "then", "else"];
 
 function mayBeBig({ type, format, minimum, maximum, enum: values, const: only }: Node): boolean {
-  const isSafe = (bound: unknown): boolean => Math.abs(Number(print(bound ?? "none"))) <= Number.MAX_SAFE_INTEGER;
+  const isSafe = (bound: unknown): boolean =>
+    Math.abs(Number(print(bound ?? "none"))) <= Number.MAX_SAFE_INTEGER;
   const bounds = only === undefined ? (ifAny(listOf(values)) ?? [minimum, maximum]) : [only];
   return (
     [type].flat().some((name) => name === "integer" || name === "number") &&
@@ -47,23 +48,32 @@ export class FieldSchemas {
   }
 
   /** Whether a value of this schema is still there after the rules. */
-  stays(schema: unknown, { dropped, kept, mask }: Place, isMember = false): "always" | "maybe" | "never" {
+  stays(
+    schema: unknown,
+    { dropped, kept, mask }: RuleState,
+    isMember = false,
+  ): "always" | "maybe" | "never" {
     const types = typesOf(this.doc, schema);
-    const left = types & (kept === "whole" ? ANY : CONTAINER) & ~(isMember && this.fields.dropNulls ? NULL : 0);
+    const left =
+      types &
+      (kept === "whole" ? ANY : CONTAINER) &
+      ~(isMember && this.fields.dropNulls ? NULL : 0);
     if (dropped || (types && !left) || (kept === "if-filled" && mask)) return "never";
     return left === types && kept !== "if-filled" ? "always" : "maybe";
   }
 
   /** A whole body, which becomes null where a member would go. */
-  body(schema: unknown, root: Place): unknown {
+  body(schema: unknown, root: RuleState): unknown {
     const stays = this.stays(schema, root);
     if (stays === "never") return nullSchema(this.doc);
     const result = this.at(schema, root);
-    return stays === "always" || typesOf(this.doc, result) & NULL ? result : orNull(this.doc, result);
+    return stays === "always" || typesOf(this.doc, result) & NULL
+      ? result
+      : orNull(this.doc, result);
   }
 
   /** The very same schema if the rules change nothing in it. */
-  at(schema: unknown, place: Place): unknown {
+  at(schema: unknown, place: RuleState): unknown {
     const { doc, fields } = this;
     if (place.mask) return this.#masked(schema, place);
     const idle = place.untouched && !(this.recases || fields.dropNulls || fields.quoteBigIntegers);
@@ -81,21 +91,34 @@ export class FieldSchemas {
       ...this.#composition(schema, place),
     };
     if (fields.quoteBigIntegers && mayBeBig(schema)) {
-      const quoted = { type: "string", pattern: "^-?[0-9]+$", description: "An integer beyond ±(2^53−1)." };
-      return { description: schema.description, ...nodeOf(either(doc, [without(schema, IDENTITY), quoted])) };
+      const quoted = {
+        type: "string",
+        pattern: "^-?[0-9]+$",
+        description: "An integer beyond ±(2^53−1).",
+      };
+      return {
+        description: schema.description,
+        ...nodeOf(either(doc, [without(schema, IDENTITY), quoted])),
+      };
     }
     return same(result, schema) ? schema : without(result, IDENTITY);
   }
 
-  #masked(schema: unknown, place: Place): unknown {
+  #masked(schema: unknown, place: RuleState): unknown {
     const { title, description, deprecated, example, examples } = this.doc.resolve(schema);
     const words = textIn(description) && `${description}\n\n`;
     const values = this.#values({ example, examples }, place);
-    const text = { type: "string", title, description: `${words}Masked with \`*\`.`, deprecated, ...values };
+    const text = {
+      type: "string",
+      title,
+      description: `${words}Masked with \`*\`.`,
+      deprecated,
+      ...values,
+    };
     return typesOf(this.doc, schema) & NULL ? orNull(this.doc, text) : text;
   }
 
-  #values(schema: Node, place: Place): Node {
+  #values(schema: Node, place: RuleState): Node {
     const left = (value: unknown): unknown => {
       this.doc.spendOnValue(value);
       return filteredValue(this.fields, value, place);
@@ -105,7 +128,11 @@ export class FieldSchemas {
     const all = (values: unknown, each: typeof left): unknown[] | undefined => {
       const results = listOf(values).map(each);
       if (same(results, values)) return values as unknown[];
-      return ifAny([...new Map(results.flatMap((one) => (one === undefined ? [] : [[print(one), one]]))).values()]);
+      return ifAny([
+        ...new Map(
+          results.flatMap((one) => (one === undefined ? [] : [[print(one), one]])),
+        ).values(),
+      ]);
     };
     return {
       example: shown(schema.example),
@@ -116,7 +143,7 @@ export class FieldSchemas {
     };
   }
 
-  #composition(schema: Node, place: Place): Node {
+  #composition(schema: Node, place: RuleState): Node {
     const at = (part: unknown): unknown => this.at(part, place);
     const result: Node = {};
     if (schema.$ref) result.$ref = this.#variants.of(schema.$ref as string, place);
@@ -127,11 +154,18 @@ export class FieldSchemas {
     // Branches that lost what told them apart can match the same value.
     if (result.oneOf && !result.discriminator && !same(result.oneOf, schema.oneOf)) {
       const choice = { anyOf: result.oneOf };
-      Object.assign(result, result.anyOf ? { allOf: [...listOf(result.allOf), choice] } : choice, { oneOf: undefined });
+      Object.assign(result, result.anyOf ? { allOf: [...listOf(result.allOf), choice] } : choice, {
+        oneOf: undefined,
+      });
     }
 
     // A condition on what has changed cannot be restated, so it goes.
-    const dependent = [...Object.entries({ ...nodeOf(schema.dependentRequired), ...nodeOf(schema.dependentSchemas) })];
+    const dependent = [
+      ...Object.entries({
+        ...nodeOf(schema.dependentRequired),
+        ...nodeOf(schema.dependentSchemas),
+      }),
+    ];
     const conditions = [
       ...CONDITIONS.map((keyword) => schema[keyword]),
       ...dependent.flatMap(([name, needs]) => [
@@ -140,24 +174,35 @@ export class FieldSchemas {
       ]),
     ];
     if (conditions.filter((condition) => at(condition) !== condition).length > 0) {
-      for (const keyword of [...CONDITIONS, "dependentRequired", "dependentSchemas", "unevaluatedProperties"])
+      for (const keyword of [
+        ...CONDITIONS,
+        "dependentRequired",
+        "dependentSchemas",
+        "unevaluatedProperties",
+      ])
         result[keyword] = undefined;
     }
     return result;
   }
 
-  #discriminator(schema: Node, place: Place): Node {
+  #discriminator(schema: Node, place: RuleState): Node {
     const { discriminator } = schema;
     const name = isNode(discriminator) ? discriminator.propertyName : discriminator;
     const member = typeof name === "string" && place.member(name);
-    if (!member || member.dropped || member.mask || member.kept !== "whole") return { discriminator: undefined };
+    if (!member || member.dropped || member.mask || member.kept !== "whole")
+      return { discriminator: undefined };
     const propertyName = this.fields.nameOf(member, name);
     const given = this.doc.mappingOf(schema);
-    const moved = mapValues(given, (ref) => (this.doc.target(ref) ? this.#variants.of(ref as string, place) : ref));
+    const moved = mapValues(given, (ref) =>
+      this.doc.target(ref) ? this.#variants.of(ref as string, place) : ref,
+    );
     // A copy may get another name, so its name no longer stands for its value.
     const mapping = same(moved, given) ? undefined : moved;
     if (!isNode(discriminator))
-      return { discriminator: propertyName, ...(mapping && { "x-discriminator-mapping": mapping }) };
+      return {
+        discriminator: propertyName,
+        ...(mapping && { "x-discriminator-mapping": mapping }),
+      };
     return { discriminator: { ...discriminator, propertyName, ...(mapping && { mapping }) } };
   }
 }

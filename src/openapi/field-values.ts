@@ -1,9 +1,13 @@
-import type { Fields, Place } from "../json/fields.ts";
+import type { Fields, RuleState } from "../json/fields.ts";
 import { entriesOf, print, typeOfValue } from "./json.ts";
 
-function masked(text: string, { keepStart, keepEnd, hideUpTo }: NonNullable<Place["mask"]>): string {
+function masked(
+  text: string,
+  { keepStart, keepEnd, hideUpTo }: NonNullable<RuleState["mask"]>,
+): string {
   const points = [...text];
-  const shows = (at: number): boolean => points.length > hideUpTo && (at < keepStart || at >= points.length - keepEnd);
+  const shows = (at: number): boolean =>
+    points.length > hideUpTo && (at < keepStart || at >= points.length - keepEnd);
   return points.map((point, at) => (shows(at) ? point : "*")).join("");
 }
 
@@ -11,7 +15,7 @@ function masked(text: string, { keepStart, keepEnd, hideUpTo }: NonNullable<Plac
  * What the rules leave of an example, a default or an enum's value: undefined if nothing. The streaming filter
  * cannot do this, as such a value starts in the middle of a body.
  */
-export function filteredValue(fields: Fields, value: unknown, place: Place): unknown {
+export function filteredValue(fields: Fields, value: unknown, place: RuleState): unknown {
   if (value === undefined || place.dropped) return undefined;
   const { kept, mask } = place;
   const type = typeOfValue(value);
@@ -20,11 +24,14 @@ export function filteredValue(fields: Fields, value: unknown, place: Place): unk
   if (value === null) return null;
   if (mask && (isContainer || type === "boolean")) return "***";
   if (mask) return masked(type === "string" ? (value as string) : print(value), mask);
-  if (type === "integer" && fields.quoteBigIntegers && !Number.isSafeInteger(Number(print(value)))) return print(value);
+  if (type === "integer" && fields.quoteBigIntegers && !Number.isSafeInteger(Number(print(value))))
+    return print(value);
   if (!isContainer) return value;
 
   const left = Array.isArray(value)
-    ? value.map((item, index) => filteredValue(fields, item, place.item(index))).filter((item) => item !== undefined)
+    ? value
+        .map((item, index) => filteredValue(fields, item, place.item(index)))
+        .filter((item) => item !== undefined)
     : entriesOf(value).flatMap(([name, member]) => {
         const result = filteredValue(fields, member, place.member(name));
         const goes = result === undefined || (result === null && fields.dropNulls);

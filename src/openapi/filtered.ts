@@ -1,5 +1,5 @@
-import { isJsonLines, mediaType } from "../format/media.ts";
-import { isFailure } from "../format/status.ts";
+import { isJsonLines, mediaType } from "../http/media.ts";
+import { isFailure } from "../http/status.ts";
 import type { FieldSchemas } from "./field-schemas.ts";
 import { filteredValue } from "./field-values.ts";
 import { exampleValue, print, same } from "./json.ts";
@@ -16,13 +16,17 @@ export function filtered(rules: FieldSchemas, payload: Payload): boolean {
     const { type, items } = rules.doc.resolve(schema);
     const line = (part: unknown): unknown => rules.body(media?.itemSchema ?? part ?? {}, root);
     const text = type === "string" && !media?.itemSchema;
-    become(payload, { schema: type === "array" ? { type, items: line(items) } : text ? { type } : line(schema) });
+    become(payload, {
+      schema: type === "array" ? { type, items: line(items) } : text ? { type } : line(schema),
+    });
   } else if (kind === "json") {
     become(payload, { schema: rules.body(schema, root) }, left);
     // An example in another file, or one that could not be read, may show anything.
     const allRead =
-      examples.length === Object.keys(media?.examples ?? {}).length + Number(media?.example !== undefined);
-    if (allRead && payload.schema === schema && same(payload.examples, examples)) payload.media = media;
+      examples.length ===
+      Object.keys(media?.examples ?? {}).length + Number(media?.example !== undefined);
+    if (allRead && payload.schema === schema && same(payload.examples, examples))
+      payload.media = media;
   } else if (kind === "text") {
     // Text that is JSON is filtered as JSON.
     become(payload, {}, (example) => {

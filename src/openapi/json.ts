@@ -10,12 +10,16 @@ const needsMark = (token: string): boolean =>
 
 /** For text that is known to be valid. */
 export const parse = (text: string): unknown =>
-  JSON.parse(text.replace(TOKEN, (token) => (needsMark(token) ? JSON.stringify(MARK + token) : token)));
+  JSON.parse(
+    text.replace(TOKEN, (token) => (needsMark(token) ? JSON.stringify(MARK + token) : token)),
+  );
 
 export function print(value: unknown): string {
   const text = JSON.stringify(value ?? null);
   if (!text.includes('"\\udc00')) return text;
-  return text.replace(TOKEN, (token) => (token.startsWith('"\\udc00') ? JSON.parse(token).slice(1) : token));
+  return text.replace(TOKEN, (token) =>
+    token.startsWith('"\\udc00') ? JSON.parse(token).slice(1) : token,
+  );
 }
 
 export const isNode = (value: unknown): value is Node =>
@@ -34,7 +38,10 @@ export const own = (holder: unknown, name: string): unknown =>
   Object.hasOwn(Object(holder), name) ? (holder as Node)[name] : undefined;
 
 /** A member for which `change` gives undefined is left out. */
-export const mapValues = (holder: unknown, change: (value: unknown, name: string) => unknown): Node =>
+export const mapValues = (
+  holder: unknown,
+  change: (value: unknown, name: string) => unknown,
+): Node =>
   Object.fromEntries(
     entriesOf(holder)
       .map(([name, value]) => [name, change(value, name)])
@@ -50,7 +57,8 @@ export const ifAny = <T extends object>(values: T): T | undefined =>
 
 /** A value's type, as JSON Schema names it. */
 export function typeOfValue(value: unknown): string {
-  if (typeof value === "object") return value === null ? "null" : Array.isArray(value) ? "array" : "object";
+  if (typeof value === "object")
+    return value === null ? "null" : Array.isArray(value) ? "array" : "object";
   const text = print(value);
   return /^-?\d+$/.test(text) ? "integer" : /^[-\d]/.test(text) ? "number" : typeof value;
 }

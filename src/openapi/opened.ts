@@ -1,11 +1,11 @@
 import { textOf, utf8 } from "../bytes/bytes.ts";
 import type { Format } from "../format/formats.ts";
-import { isFailure } from "../format/status.ts";
 import { isSign } from "../format/steps/sign.ts";
 import { isWrap } from "../format/steps/wrap.ts";
-import { holdsBody, type JsonTemplate, nodesOf } from "../format/template/json-template.ts";
-import { readTemplate } from "../format/template/read-template.ts";
-import { readText } from "../format/template/text-template.ts";
+import { isFailure } from "../http/status.ts";
+import { containsBody, type JsonTemplate, nodesOf } from "../template/json-template.ts";
+import { readTemplate } from "../template/read-template.ts";
+import { readText } from "../template/text-template.ts";
 import { either, nullSchema, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { isNode, listOf, nodeOf, own, parse, print, without } from "./json.ts";
@@ -16,13 +16,15 @@ import { branchesOf, membersOf, reshaped, STRING, typesOf } from "./shape.ts";
 /** The schema at the body's place in a template. Undefined if the schema does not show that envelope. */
 function inside(doc: Document, template: JsonTemplate, schema: unknown): unknown {
   if (template.type === "body") return schema;
-  const leadsToBody = (node: JsonTemplate): boolean => nodesOf(node).some(holdsBody);
+  const leadsToBody = (node: JsonTemplate): boolean => nodesOf(node).some(containsBody);
   const found = branchesOf(doc, schema).flatMap((branch): unknown[] => {
     if (template.type === "array") {
       const { type, prefixItems } = doc.resolve(branch);
       const at = template.items.findIndex(leadsToBody);
       const item = template.items[at];
-      return type === "array" ? [item ? (inside(doc, item, listOf(prefixItems)[at]) ?? {}) : nullSchema(doc)] : [];
+      return type === "array"
+        ? [item ? (inside(doc, item, listOf(prefixItems)[at]) ?? {}) : nullSchema(doc)]
+        : [];
     }
     if (template.type !== "object") return [];
     const { properties, required } = membersOf(doc, branch);
@@ -31,7 +33,10 @@ function inside(doc: Document, template: JsonTemplate, schema: unknown): unknown
     for (const { name, value } of template.members) {
       const declared = [...free].find((each) => readText(name, each));
       // An envelope may lack the members that would be null.
-      if (declared === undefined && (value.type === "body" || (value.type === "literal" && value.json === "null")))
+      if (
+        declared === undefined &&
+        (value.type === "body" || (value.type === "literal" && value.json === "null"))
+      )
         continue;
       if (declared === undefined) return [];
       free.delete(declared);
@@ -70,14 +75,20 @@ export function opened(doc: Document, format: Format, payload: Payload): void {
       const body = inside(doc, template, schema) ?? schema;
       // A failure may also have come as 200, in an envelope that the document does not tell under this status.
       if (failed) become(payload, { ...json, schema: orNull(doc, body) });
-      else become(payload, { ...json, schema: body }, (example) => exampleInside(template, example));
+      else
+        become(payload, { ...json, schema: body }, (example) => exampleInside(template, example));
     } else if (isSign(step)) {
       const names = Object.keys(nodeOf(step.options.members));
       const bare = reshaped(doc, schema, names);
-      become(payload, { ...json, schema: bare }, (example) => (isNode(example) ? without(example, names) : undefined));
+      become(payload, { ...json, schema: bare }, (example) =>
+        isNode(example) ? without(example, names) : undefined,
+      );
     } else {
       const { [DECODED]: decoded, contentSchema } = doc.resolve(schema);
-      become(payload, { ...json, schema: decoded ?? contentSchema ?? (typesOf(doc, schema) === STRING ? {} : schema) });
+      become(payload, {
+        ...json,
+        schema: decoded ?? contentSchema ?? (typesOf(doc, schema) === STRING ? {} : schema),
+      });
     }
   }
 }

@@ -1,5 +1,5 @@
-import { hasNoContent, isFailure } from "../format/status.ts";
 import { isWrap } from "../format/steps/wrap.ts";
+import { hasNoContent, isFailure } from "../http/status.ts";
 import type { Route } from "../policy/route.ts";
 import type { Document } from "./document.ts";
 import type { FieldSchemas } from "./field-schemas.ts";
@@ -42,7 +42,9 @@ const PROBLEM = {
 function statusesOf({ format }: Route, key: string): number[] {
   if (/^\d+$/.test(key)) return [Number(key)];
   const classes = key === "default" ? ["4", "5"] : [key.charAt(0)];
-  const listed = format.steps.filter(isWrap).flatMap(({ options }) => Object.keys(options.codes ?? {}));
+  const listed = format.steps
+    .filter(isWrap)
+    .flatMap(({ options }) => Object.keys(options.codes ?? {}));
   return classes
     .flatMap((digit) => [`${digit}00`, ...listed.filter((each) => each[0] === digit), `${digit}99`])
     .map(Number)
@@ -62,7 +64,8 @@ function declared({ doc, route }: Call, key: string, response: Node, produces: u
   const statuses = statusesOf(route, key);
   const status = statuses[0] ?? 200;
   if (hasNoContent(status)) return [{ ...payloadOf(doc, statuses, UNKNOWN_TYPE), kind: "empty" }];
-  const content = doc.version === 2 ? contentOfSwagger(response, listOf(produces)) : nodeOf(response.content);
+  const content =
+    doc.version === 2 ? contentOfSwagger(response, listOf(produces)) : nodeOf(response.content);
   // A response without content is more often undocumented than empty.
   return entriesOf(ifAny(content) ?? { [UNKNOWN_TYPE]: {} }).map(([type, media]) => ({
     ...payloadOf(doc, statuses, type, doc.resolve(media)),
@@ -77,8 +80,13 @@ export function outcomesOf(call: Call, responses: Map<string, Node>, produces: u
   const send = (from: string, payload: Payload): void => {
     const before = statusOf(payload);
     if (!sealed(doc, route.format, payload, method, url)) return;
-    if (payload.sentAs200 && isFailure(before)) payload.headers["Waxseal-Status"] = "A failure's real status.";
-    outcomes.push({ key: payload.sentAs200 || statusOf(payload) !== before ? "200" : from, from, payload });
+    if (payload.sentAs200 && isFailure(before))
+      payload.headers["Waxseal-Status"] = "A failure's real status.";
+    outcomes.push({
+      key: payload.sentAs200 || statusOf(payload) !== before ? "200" : from,
+      from,
+      payload,
+    });
   };
 
   const keys = [...new Set([...responses.keys(), "default"])];
@@ -89,7 +97,8 @@ export function outcomesOf(call: Call, responses: Map<string, Node>, produces: u
     if (/^[13]/.test(key)) continue;
     const response = responses.get(from) ?? {};
     const attached =
-      key[0] === "2" && entriesOf(response.headers).some(([name]) => /^content-disposition$/i.test(name));
+      key[0] === "2" &&
+      entriesOf(response.headers).some(([name]) => /^content-disposition$/i.test(name));
     for (let payload of declared(call, key, response, produces)) {
       const isFile = attached && payload.kind !== "empty";
       if (!isFile) opened(doc, route.originFormat, payload);
@@ -104,13 +113,22 @@ export function outcomesOf(call: Call, responses: Map<string, Node>, produces: u
   }
 
   const own =
-    route.requestFormat.steps.length > 0 ? /^(40[01]|413|4XX|50[024]|5XX|default)$/i : /^(50[024]|5XX|default)$/i;
+    route.requestFormat.steps.length > 0
+      ? /^(40[01]|413|4XX|50[024]|5XX|default)$/i
+      : /^(50[024]|5XX|default)$/i;
   const cause = { "Waxseal-Error": "The cause, where the failure is the gateway's own." };
   for (const key of keys.filter((each) => own.test(each)))
     send(key, { ...problemOf(call, key), headers: { ...cause } });
   // Where the origin tells no `default`, the envelope around any body covers that of waxseal's own failures.
-  const [untold, last] = [outcomes.findLast(({ payload }) => !payload.headers["Waxseal-Error"]), outcomes.at(-1)];
-  if (!responses.has("default") && untold?.from === "default" && last?.payload.type === untold.payload.type)
+  const [untold, last] = [
+    outcomes.findLast(({ payload }) => !payload.headers["Waxseal-Error"]),
+    outcomes.at(-1),
+  ];
+  if (
+    !responses.has("default") &&
+    untold?.from === "default" &&
+    last?.payload.type === untold.payload.type
+  )
     last.payload.schema = untold.payload.schema;
   // Without a policy or a key the format cannot be run.
   for (const key of keys.filter((each) => /^(50[03]|5XX|default)$/i.test(each))) {

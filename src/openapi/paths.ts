@@ -4,10 +4,28 @@ import type { Route } from "../policy/route.ts";
 import { type Address, Addresses } from "./addresses.ts";
 import type { Document } from "./document.ts";
 import { FieldSchemas } from "./field-schemas.ts";
-import { entriesOf, ifAny, isNode, listOf, mapValues, type Node, nodeOf, own, same, without } from "./json.ts";
+import {
+  entriesOf,
+  ifAny,
+  isNode,
+  listOf,
+  mapValues,
+  type Node,
+  nodeOf,
+  own,
+  same,
+  without,
+} from "./json.ts";
 import { requestOf } from "./request.ts";
 import { responsesOf } from "./responses.ts";
-import { basePathOf, publicPath, publicServers, type Site, serversOfSwagger, swaggerOfServers } from "./servers.ts";
+import {
+  basePathOf,
+  publicPath,
+  publicServers,
+  type Site,
+  serversOfSwagger,
+  swaggerOfServers,
+} from "./servers.ts";
 
 const METHODS = ["get", "put", "post", "delete", "options", "head", "patch", "trace", "query"];
 
@@ -36,13 +54,17 @@ function entriesIn(doc: Document, addresses: Addresses, site: Site, servers: unk
     return METHODS.flatMap((method) => {
       const operation = item[method];
       if (!isNode(operation)) return [];
-      const base = basePathOf(site, ifAny(listOf(operation.servers)) ?? ifAny(listOf(item.servers)) ?? servers);
+      const base = basePathOf(
+        site,
+        ifAny(listOf(operation.servers)) ?? ifAny(listOf(item.servers)) ?? servers,
+      );
       const path = publicPath(site, base + key) || "/";
       const allows = (name: string, value: string): boolean => {
         const parameters = parametersOf(doc, item, operation).map((each) => doc.resolve(each));
         const parameter = parameters.find((each) => each.in === "path" && each.name === name);
         const { type, enum: values } = doc.resolve(parameter?.schema ?? parameter);
-        if (Array.isArray(values)) return values.some((each) => typeof each !== "object" && `${each}` === value);
+        if (Array.isArray(values))
+          return values.some((each) => typeof each !== "object" && `${each}` === value);
         return (type !== "integer" && type !== "number") || Number.isFinite(Number(value));
       };
       return addresses.of(method.toUpperCase(), base + key, path, allows).map((address, index) => {
@@ -55,13 +77,20 @@ function entriesIn(doc: Document, addresses: Addresses, site: Site, servers: unk
 }
 
 /** The document's `paths` and servers, as callers of the Worker find them. */
-export function publicPaths(doc: Document, policy: Policy, request: RequestFacts, site: Site): Node {
+export function publicPaths(
+  doc: Document,
+  policy: Policy,
+  request: RequestFacts,
+  site: Site,
+): Node {
   const { source } = doc;
   const servers = doc.version === 2 ? serversOfSwagger(source) : source.servers;
   const entries = entriesIn(doc, new Addresses(doc, policy, request), site, servers);
   // If one address lies outside its base path, there is no base path any more.
   const flat = entries.some(({ path, base }) => !path.startsWith(`${base}/`));
-  const serversIn = (holder: Node): Node => ({ servers: flat ? undefined : publicServers(site, holder.servers) });
+  const serversIn = (holder: Node): Node => ({
+    servers: flat ? undefined : publicServers(site, holder.servers),
+  });
 
   const schemas = new Map<string, FieldSchemas>();
   function rulesOf({ fields, fieldRules }: Route): FieldSchemas | undefined {
@@ -91,10 +120,12 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestFacts
     }
     if (rank > 1 && typeof operation.operationId === "string") {
       const id = operation.operationId;
-      for (let count = 2; ids.has(operation.operationId); count++) operation.operationId = `${id}_${count}`;
+      for (let count = 2; ids.has(operation.operationId); count++)
+        operation.operationId = `${id}_${count}`;
       ids.add(operation.operationId);
     }
-    const changes = route.fields || [format, requestFormat, originFormat].some(({ steps }) => steps.length > 0);
+    const changes =
+      route.fields || [format, requestFormat, originFormat].some(({ steps }) => steps.length > 0);
     if (!changes || route.openapi) return operation;
     const call = { doc, route, rules: rulesOf(route), method: method.toUpperCase(), url };
     return { ...operation, ...requestOf(call, operation), ...responsesOf(call, operation) };
@@ -117,15 +148,23 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestFacts
     made[method] ??= operationOf(entry);
   }
 
-  const hasOperations = (item: unknown): boolean => METHODS.some((method) => isNode(doc.resolve(item)[method]));
+  const hasOperations = (item: unknown): boolean =>
+    METHODS.some((method) => isNode(doc.resolve(item)[method]));
   const paths = {
-    ...mapValues(source.paths, (item, key) => (key.startsWith("/") && hasOperations(item) ? items.get(key) : item)),
+    ...mapValues(source.paths, (item, key) =>
+      key.startsWith("/") && hasOperations(item) ? items.get(key) : item,
+    ),
     ...mapValues(Object.fromEntries(items), (item, key) => {
       const written = own(source.paths, key);
       return same(item, doc.resolve(written)) ? written : item;
     }),
   };
   const top = flat ? [{ url: site.url.origin }] : publicServers(site, servers);
-  const where = doc.version > 2 ? { servers: top } : same(top, servers) ? {} : swaggerOfServers(site, source, top);
+  const where =
+    doc.version > 2
+      ? { servers: top }
+      : same(top, servers)
+        ? {}
+        : swaggerOfServers(site, source, top);
   return { ...where, paths: isNode(source.paths) ? paths : source.paths };
 }

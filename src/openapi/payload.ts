@@ -1,5 +1,5 @@
-import { isJson, mayBeData, mediaType } from "../format/media.ts";
 import type { Wording } from "../format/message.ts";
+import { isJson, mayBeData, mediaType } from "../http/media.ts";
 import type { Document } from "./document.ts";
 import { entriesOf, exampleValue, ifAny, type Node } from "./json.ts";
 import { ANY, CONTAINER, STRING, typesOf } from "./shape.ts";
@@ -38,23 +38,44 @@ function kindOf(doc: Document, type: string, schema: unknown): Payload["kind"] {
   return type === "text/plain" ? "text" : "file";
 }
 
-export function payloadOf(doc: Document, statuses: number[], type: string, media: Node = {}): Payload {
+export function payloadOf(
+  doc: Document,
+  statuses: number[],
+  type: string,
+  media: Node = {},
+): Payload {
   const { schema = {}, example } = media;
   const kind = kindOf(doc, mediaType(type), schema);
   const given = [...entriesOf(media.examples), ["", { value: example }] as const];
   const examples = given.flatMap(([name, each]): Payload["examples"] => {
     const { value: written, ...about } = doc.resolve(each);
     doc.spendOnValue(written ?? name);
-    const value = kind === "json" && typesOf(doc, schema) !== STRING ? exampleValue(written) : written;
+    const value =
+      kind === "json" && typesOf(doc, schema) !== STRING ? exampleValue(written) : written;
     return value === undefined ? [] : [[name, { ...about, value }]];
   });
-  return { replies: statuses.map((status) => ({ status })), type, kind, schema, examples, media, headers: {} };
+  return {
+    replies: statuses.map((status) => ({ status })),
+    type,
+    kind,
+    schema,
+    examples,
+    media,
+    headers: {},
+  };
 }
 
 /** Gives a payload another body. Examples for which `example` gives undefined go, as do all without it. */
-export function become(payload: Payload, change: Partial<Payload>, example?: (value: unknown) => unknown): void {
+export function become(
+  payload: Payload,
+  change: Partial<Payload>,
+  example?: (value: unknown) => unknown,
+): void {
   const examples = payload.examples
-    .map(([name, each]): Payload["examples"][number] => [name, { ...each, value: example?.(each.value) }])
+    .map(([name, each]): Payload["examples"][number] => [
+      name,
+      { ...each, value: example?.(each.value) },
+    ])
     .filter(([, { value }]) => value !== undefined);
   Object.assign(payload, change, { examples, media: undefined });
 }
@@ -64,12 +85,15 @@ export function mediaOf(payloads: Payload[], schema: unknown): Node {
   const [first] = payloads;
   if (first?.media && payloads.length === 1) return first.media;
   const all = payloads.flatMap((payload) =>
-    payload.examples.map(([name, example]) => [name || `${statusOf(payload)}`, example, name] as const),
+    payload.examples.map(
+      ([name, example]) => [name || `${statusOf(payload)}`, example, name] as const,
+    ),
   );
   const [only] = all;
   if (only && all.length === 1 && !only[2]) return { schema, example: only[1].value };
   const examples = new Map<string, Node>();
-  for (const [name, example] of all) examples.set(examples.has(name) ? `${name}-${examples.size}` : name, example);
+  for (const [name, example] of all)
+    examples.set(examples.has(name) ? `${name}-${examples.size}` : name, example);
   return { schema, examples: ifAny(Object.fromEntries(examples)) };
 }
 
@@ -79,6 +103,8 @@ export function contentOfSwagger({ schema, examples }: Node, types: unknown[]): 
   const isData = (type: string): number => Number(isJson(mediaType(type)));
   const shown = new Map(entriesOf(examples));
   return Object.fromEntries(
-    names.sort((a, b) => isData(b) - isData(a)).map((type) => [type, { schema, example: shown.get(type) }]),
+    names
+      .sort((a, b) => isData(b) - isData(a))
+      .map((type) => [type, { schema, example: shown.get(type) }]),
   );
 }

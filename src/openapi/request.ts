@@ -9,7 +9,9 @@ export function requestOf({ doc, route, method, url }: Call, operation: Node): N
   const format = route.requestFormat;
   if (format.steps.length === 0) return {};
   const seal = (content: unknown): Node => {
-    const payloads = entriesOf(content).map(([type, media]) => payloadOf(doc, [200], type, doc.resolve(media)));
+    const payloads = entriesOf(content).map(([type, media]) =>
+      payloadOf(doc, [200], type, doc.resolve(media)),
+    );
     return contentOf(
       doc,
       payloads.filter((payload) => sealed(doc, format, payload, method, url)),
@@ -18,7 +20,8 @@ export function requestOf({ doc, route, method, url }: Call, operation: Node): N
   const result: Node = {};
   if (operation.requestBody) {
     const body = doc.resolve(operation.requestBody);
-    if (body.content) result.requestBody = { ...body, content: ifAny(seal(body.content)) ?? body.content };
+    if (body.content)
+      result.requestBody = { ...body, content: ifAny(seal(body.content)) ?? body.content };
   }
 
   const headers = format.steps.flatMap((step) => Object.entries(headersOf(step)));
@@ -27,7 +30,9 @@ export function requestOf({ doc, route, method, url }: Call, operation: Node): N
     const resolved = doc.resolve(parameter);
     if (resolved.in === "header" && names.includes(textIn(resolved.name).toLowerCase())) return [];
     if (resolved.in !== "body") return [parameter];
-    const content = seal(contentOfSwagger(resolved, listOf(operation.consumes ?? doc.source.consumes)));
+    const content = seal(
+      contentOfSwagger(resolved, listOf(operation.consumes ?? doc.source.consumes)),
+    );
     result.consumes = ifAny(Object.keys(content)) ?? operation.consumes;
     return [{ ...resolved, schema: nodeOf(Object.values(content)[0]).schema ?? resolved.schema }];
   });

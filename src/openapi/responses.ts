@@ -1,7 +1,18 @@
-import { mediaType } from "../format/media.ts";
+import { mediaType } from "../http/media.ts";
 import { either } from "./dialect.ts";
 import type { Document } from "./document.ts";
-import { entriesOf, ifAny, mapValues, type Node, nodeOf, own, print, same, textIn, without } from "./json.ts";
+import {
+  entriesOf,
+  ifAny,
+  mapValues,
+  type Node,
+  nodeOf,
+  own,
+  print,
+  same,
+  textIn,
+  without,
+} from "./json.ts";
 import { type Call, type Outcome, outcomesOf } from "./outcomes.ts";
 import { mediaOf, type Payload, UNKNOWN_TYPE } from "./payload.ts";
 
@@ -10,7 +21,8 @@ export const textHeader = ({ version }: Document, description: string): Node =>
 
 function grouped<T>(items: T[], keyOf: (item: T) => string): Map<string, T[]> {
   const groups = new Map<string, T[]>();
-  for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
+  for (const item of items)
+    if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
   return groups;
 }
 
@@ -36,14 +48,18 @@ export function contentOf(doc: Document, payloads: Payload[]): Node {
 
 function headersOf({ doc, route }: Call, sources: Node[], payloads: Payload[]): Node | undefined {
   const all = new Map<string, [string, unknown]>();
-  const set = (name: string, header: unknown): unknown => all.set(name.toLowerCase(), [name, header]);
+  const set = (name: string, header: unknown): unknown =>
+    all.set(name.toLowerCase(), [name, header]);
   for (const [name, header] of sources.flatMap(({ headers }) => entriesOf(headers))) {
     // A header that one of several responses requires may be missing from the others.
     const resolved = doc.resolve(header);
     set(name, resolved.required && sources.length > 1 ? without(resolved, ["required"]) : header);
   }
   for (const [name, words] of payloads.flatMap(({ headers }) => Object.entries(headers))) {
-    const always = doc.version > 2 && !name.startsWith("Waxseal-") && payloads.every(({ headers }) => name in headers);
+    const always =
+      doc.version > 2 &&
+      !name.startsWith("Waxseal-") &&
+      payloads.every(({ headers }) => name in headers);
     set(name, { ...textHeader(doc, words), required: always || undefined });
   }
   for (const [name, { value }] of route.responseHeaders) if (!value) all.delete(name);
@@ -56,7 +72,9 @@ function responseOf(call: Call, key: string, outcomes: Outcome[], given: Map<str
   const froms = [...new Set(outcomes.map(({ from }) => from))];
   const sources = froms.map((from) => given.get(from) ?? { description: "Any other answer." });
   const [first = {}] = sources;
-  const words = sources.map(({ description }, at) => (froms[at] === key ? "" : `${froms[at]}: `) + textIn(description));
+  const words = sources.map(
+    ({ description }, at) => (froms[at] === key ? "" : `${froms[at]}: `) + textIn(description),
+  );
   const content = contentOf(doc, payloads);
   const untouched = payloads[0]?.media;
   const response = {
@@ -71,13 +89,18 @@ function responseOf(call: Call, key: string, outcomes: Outcome[], given: Map<str
     ),
   };
   if (doc.version > 2)
-    return { ...response, content: same(content, { [UNKNOWN_TYPE]: {} }) ? first.content : ifAny(content) };
+    return {
+      ...response,
+      content: same(content, { [UNKNOWN_TYPE]: {} }) ? first.content : ifAny(content),
+    };
 
   // Swagger 2.0 has room for the first type's schema only.
   const exampleIn = ({ example, examples }: Node): unknown =>
     example === undefined ? nodeOf(Object.values(nodeOf(examples))[0]).value : example;
   const examples = ifAny(mapValues(content, (media) => exampleIn(nodeOf(media))));
-  const { schema = payloads.every(({ media }) => media) ? undefined : {} } = nodeOf(Object.values(content)[0]);
+  const { schema = payloads.every(({ media }) => media) ? undefined : {} } = nodeOf(
+    Object.values(content)[0],
+  );
   return { ...response, schema, examples };
 }
 
@@ -104,6 +127,8 @@ export function responsesOf(call: Call, operation: Node): Node {
     else responses[key] = shared ? { $ref: doc.add($ref, response) } : response;
   }
   if (doc.version > 2) return { responses };
-  const types = outcomes.filter(({ payload }) => payload.kind !== "empty").map(({ payload }) => payload.type);
+  const types = outcomes
+    .filter(({ payload }) => payload.kind !== "empty")
+    .map(({ payload }) => payload.type);
   return { responses, produces: [...new Set(types)] };
 }

@@ -1,10 +1,10 @@
 import { textOf, utf8 } from "../bytes/bytes.ts";
 import { isFault } from "../fault.ts";
-import { Body } from "../format/body.ts";
 import type { Context } from "../format/context.ts";
-import { isJson, JSON_TYPE, typeOf } from "../format/media.ts";
 import { type Message, replaceBody } from "../format/message.ts";
 import { startsAsJson, wholeJson } from "../format/value.ts";
+import { Body } from "../http/body.ts";
+import { isJson, JSON_TYPE, typeOf } from "../http/media.ts";
 import type { Policy } from "../policy/compile.ts";
 import { withComponents } from "./components.ts";
 import { Document, notADocument, tooComplex } from "./document.ts";
@@ -15,7 +15,12 @@ import { publicPaths } from "./paths.ts";
  * Replaces the origin's OpenAPI document with one that tells what the policy's routes send. `origins` are the base
  * URLs that the document may speak of.
  */
-export async function rewriteDocument(reply: Message, context: Context, policy: Policy, origins: URL[]): Promise<void> {
+export async function rewriteDocument(
+  reply: Message,
+  context: Context,
+  policy: Policy,
+  origins: URL[],
+): Promise<void> {
   const { request } = context;
   const json = await wholeJson(reply, context).catch((error: unknown) => {
     throw isFault(error, "invalid_json", "invalid_text") && !startsAsJson(reply.body)
@@ -32,6 +37,8 @@ export async function rewriteDocument(reply: Message, context: Context, policy: 
     throw error instanceof RangeError ? tooComplex("references are nested too deeply") : error;
   }
   const label = isJson(typeOf(reply.headers)) && reply.headers.get("content-type");
-  const type = label ? `${label.replace(/\s*;\s*charset\s*=[^;]*/i, "")}; charset=utf-8` : JSON_TYPE;
+  const type = label
+    ? `${label.replace(/\s*;\s*charset\s*=[^;]*/i, "")}; charset=utf-8`
+    : JSON_TYPE;
   replaceBody(reply, Body.of(utf8(text)), "json", type);
 }

@@ -1,12 +1,12 @@
 import type { Format } from "../format/formats.ts";
-import { BYTES_TYPE, isJson, mediaType } from "../format/media.ts";
-import { Place } from "../format/place.ts";
-import { hasNoContent } from "../format/status.ts";
 import type { Step } from "../format/step.ts";
 import { isSign } from "../format/steps/sign.ts";
 import { isWrap } from "../format/steps/wrap.ts";
-import { compileJson, type ObjectTemplate } from "../format/template/json-template.ts";
-import { REPLY_VARIABLES, type Scope } from "../format/template/variables.ts";
+import { BYTES_TYPE, isJson, mediaType } from "../http/media.ts";
+import { hasNoContent } from "../http/status.ts";
+import { Diagnostics } from "../schema/diagnostics.ts";
+import { compileJson, type ObjectTemplate } from "../template/json-template.ts";
+import { REPLY_VARIABLES, type Scope } from "../template/variables.ts";
 import type { Document } from "./document.ts";
 import { ownMembers } from "./envelope.ts";
 import { renderedExample, scopeOf } from "./examples.ts";
@@ -23,7 +23,11 @@ export function headersOf(step: Step): Record<string, string> {
   const { header, headers, over = "${body}" } = nodeOf(step.options);
   const signature = `${step.key?.algorithm} signature`;
   if (step.name === "httpSignature" && step.key) {
-    return { "Content-Digest": "RFC 9530.", "Signature-Input": "RFC 9421.", Signature: `RFC 9421 ${signature}.` };
+    return {
+      "Content-Digest": "RFC 9530.",
+      "Signature-Input": "RFC 9421.",
+      Signature: `RFC 9421 ${signature}.`,
+    };
   }
   if (header) return { [header as string]: `Detached JWS: ${signature} of the body.` };
   const words = `Part of the ${signature} over \`${JSON.stringify(over)}\``;
@@ -33,12 +37,20 @@ export function headersOf(step: Step): Record<string, string> {
 function signedInMembers(doc: Document, options: object, payload: Payload, scope: Scope): boolean {
   const empty = payload.kind === "empty";
   if (!empty && (payload.kind !== "json" || !(typesOf(doc, payload.schema) & OBJECT))) return false;
-  const template = compileJson(options, "members", [...REPLY_VARIABLES, "signature"], new Place()) as ObjectTemplate;
+  const template = compileJson(
+    options,
+    "members",
+    [...REPLY_VARIABLES, "signature"],
+    new Diagnostics(),
+  ) as ObjectTemplate;
   const members = ownMembers(doc, template, payload);
   const schema = empty ? members : reshaped(doc, payload.schema, [], members);
   const keepsType = !payload.media && isJson(mediaType(payload.type));
-  become(payload, { kind: "json", type: keepsType ? payload.type : "application/json", schema }, (example) =>
-    isNode(example) ? renderedExample({ ...template, spreadAt: 0 }, scope, example) : undefined,
+  become(
+    payload,
+    { kind: "json", type: keepsType ? payload.type : "application/json", schema },
+    (example) =>
+      isNode(example) ? renderedExample({ ...template, spreadAt: 0 }, scope, example) : undefined,
   );
   return true;
 }
@@ -49,14 +61,24 @@ function concealed(step: Step, payload: Payload): void {
   const what = step.key ? `${step.name} (${step.key.algorithm})` : step.options;
   const again = DECODED in inner && !payload.media;
   const before = again ? inner.description : `${payload.type} as in \`${DECODED}\``;
-  const schema = { type: "string", description: `${before}, then ${what}`, [DECODED]: again ? inner[DECODED] : inner };
+  const schema = {
+    type: "string",
+    description: `${before}, then ${what}`,
+    [DECODED]: again ? inner[DECODED] : inner,
+  };
   if (step.yields === "text")
     become(payload, { kind: "text", type: step.key ? "application/jose" : "text/plain", schema });
   else become(payload, { kind: "file", type: BYTES_TYPE, schema: { ...schema, format: "binary" } });
 }
 
 /** Runs a format over a payload. False if the format refuses such a message. */
-export function sealed(doc: Document, format: Format, payload: Payload, method: string, url: URL): boolean {
+export function sealed(
+  doc: Document,
+  format: Format,
+  payload: Payload,
+  method: string,
+  url: URL,
+): boolean {
   if (!format.passesFiles && mediaType(payload.type) === "text/event-stream") return false;
   const scope = (example?: unknown): Scope => scopeOf(payload, method, url, example);
   return format.steps.every((step) => {
@@ -67,7 +89,8 @@ export function sealed(doc: Document, format: Format, payload: Payload, method: 
     for (const reply of payload.replies) if (hasNoContent(reply.status)) reply.status = 200;
     if (isSign(step)) return signedInMembers(doc, step.options, payload, scope());
     // What a step written in code makes is not known.
-    if (step.options === undefined) become(payload, { kind: "json", type: UNKNOWN_TYPE, schema: {} });
+    if (step.options === undefined)
+      become(payload, { kind: "json", type: UNKNOWN_TYPE, schema: {} });
     else concealed(step, payload);
     return true;
   });

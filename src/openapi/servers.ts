@@ -24,12 +24,15 @@ function addressOf(site: Site, server: unknown): URL | undefined {
   return URL.canParse(text, site.url) ? new URL(text, site.url) : undefined;
 }
 
-const isOrigin = ({ origins }: Site, { host }: URL): boolean => origins.some((origin) => origin.host === host);
+const isOrigin = ({ origins }: Site, { host }: URL): boolean =>
+  origins.some((origin) => origin.host === host);
 
 /** The base path that operations are matched under: that of the first server that is known to be this API. */
 export function basePathOf(site: Site, servers: unknown): string {
   const addresses = listOf(servers).flatMap((server) => addressOf(site, server) ?? []);
-  const ours = addresses.find((address) => address.host === site.url.host || isOrigin(site, address)) ?? addresses[0];
+  const ours =
+    addresses.find((address) => address.host === site.url.host || isOrigin(site, address)) ??
+    addresses[0];
   return ours ? prefixOf(ours) : "";
 }
 
@@ -42,7 +45,10 @@ export function publicServers(site: Site, servers: unknown): unknown {
     const path = publicPath(site, prefixOf(address));
     const moves = isOrigin(site, address);
     if (!moves && path === prefixOf(address)) return server;
-    return { ...without(server, ["variables"]), url: (moves ? site.url.origin : address.origin) + path };
+    return {
+      ...without(server, ["variables"]),
+      url: (moves ? site.url.origin : address.origin) + path,
+    };
   });
 }
 
@@ -58,6 +64,8 @@ export function swaggerOfServers(site: Site, source: Node, servers: unknown): No
   const moved = source.host && address.host === site.url.host;
   return {
     basePath: source.basePath && address.pathname,
-    ...(moved ? { host: address.host, schemes: source.schemes && [site.url.protocol.slice(0, -1)] } : {}),
+    ...(moved
+      ? { host: address.host, schemes: source.schemes && [site.url.protocol.slice(0, -1)] }
+      : {}),
   };
 }

@@ -6,7 +6,8 @@ export const [NULL, STRING, ARRAY, OBJECT, ANY] = [1, 8, 16, 32, 63];
 export const CONTAINER = ARRAY | OBJECT;
 
 const NAMES: unknown[] = ["null", "boolean", "number", "string", "array", "object"];
-const bitOf = (type: unknown): number => (1 << NAMES.indexOf(type === "integer" ? "number" : type)) & ANY;
+const bitOf = (type: unknown): number =>
+  (1 << NAMES.indexOf(type === "integer" ? "number" : type)) & ANY;
 const union = (bits: number[]): number => bits.reduce((all, each) => all | each, 0) || ANY;
 const known = new WeakMap<Node, number>();
 
@@ -31,7 +32,10 @@ export function typesOf(doc: Document, schema: unknown): number {
 export const saysNull = (types: number): boolean => types !== ANY && (types & NULL) > 0;
 
 /** The members that an object's schema declares, its allOf included. */
-export function membersOf(doc: Document, schema: unknown): { properties: Node; required: unknown[] } {
+export function membersOf(
+  doc: Document,
+  schema: unknown,
+): { properties: Node; required: unknown[] } {
   const parts = new Set([doc.resolve(schema)]);
   for (const part of parts) {
     doc.spendOnSchema(part);
@@ -57,8 +61,12 @@ export const IDENTITY = ["$id", "$anchor", "$dynamicAnchor", "$defs", "definitio
 /** Rules on the object as a whole, which other members can break. */
 const OF_THE_WHOLE = [
   ...IDENTITY,
-  ..."$ref nullable x-nullable enum const default example examples discriminator x-discriminator-mapping".split(" "),
-  ..."oneOf not if then else minProperties maxProperties propertyNames patternProperties".split(" "),
+  ..."$ref nullable x-nullable enum const default example examples discriminator x-discriminator-mapping".split(
+    " ",
+  ),
+  ..."oneOf not if then else minProperties maxProperties propertyNames patternProperties".split(
+    " ",
+  ),
 ];
 
 /**
@@ -87,7 +95,10 @@ export function reshaped(
   // Members whose names are not known here would not get past a closed object.
   const opens = added.additionalProperties || node.patternProperties || node.if;
   return {
-    ...without(node, [...OF_THE_WHOLE, ...(opens ? ["additionalProperties", "unevaluatedProperties"] : [])]),
+    ...without(node, [
+      ...OF_THE_WHOLE,
+      ...(opens ? ["additionalProperties", "unevaluatedProperties"] : []),
+    ]),
     type: "object",
     properties,
     required: ifAny([...new Set([...required, ...listOf(added.required)])]),

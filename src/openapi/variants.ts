@@ -1,4 +1,4 @@
-import type { Place } from "../json/fields.ts";
+import type { RuleState } from "../json/fields.ts";
 import type { Document } from "./document.ts";
 
 const STEPS_A_VARIANT = 20;
@@ -6,7 +6,7 @@ const STEPS_A_VARIANT = 20;
 /** A shared schema as the rules leave it at one place. */
 interface Variant {
   ref: string;
-  place: Place;
+  place: RuleState;
   /** The variants that refer to this one, and so change if it does. */
   users: Variant[];
   changed?: boolean;
@@ -20,20 +20,20 @@ interface Variant {
  */
 export class Variants {
   readonly #doc: Document;
-  readonly #filter: (schema: unknown, place: Place) => unknown;
+  readonly #filter: (schema: unknown, place: RuleState) => unknown;
   readonly #known = new Map<string, Variant>();
   #found: Variant[] = [];
   /** The variant that the first pass is looking at. */
   #user: Variant | undefined;
 
   /** `filter` returns the very schema that it got if it changes nothing. */
-  constructor(doc: Document, filter: (schema: unknown, place: Place) => unknown) {
+  constructor(doc: Document, filter: (schema: unknown, place: RuleState) => unknown) {
     this.#doc = doc;
     this.#filter = filter;
   }
 
   /** The reference to use in place of `ref`. */
-  of(ref: string, place: Place): string {
+  of(ref: string, place: RuleState): string {
     const key = `${place.id} ${ref}`;
     let variant = this.#known.get(key);
     if (!variant) {
@@ -60,7 +60,8 @@ export class Variants {
     }
     this.#user = undefined;
     const changed = new Set(this.#found.filter((variant) => variant.changed));
-    for (const { users } of changed) for (const user of users) changed.add(Object.assign(user, { changed: true }));
+    for (const { users } of changed)
+      for (const user of users) changed.add(Object.assign(user, { changed: true }));
 
     // The innermost go first, so that equal copies have equal references inside and can be shared.
     const found = this.#found.reverse();

@@ -1,12 +1,12 @@
 import { utf8 } from "../bytes/bytes.ts";
-import { Body } from "../format/body.ts";
 import { lookUp } from "../format/envelope/codes.ts";
 import { isEnvelope } from "../format/envelope/recognize.ts";
-import { isPlainJson, mediaType } from "../format/media.ts";
-import { hasNoContent, isFailure } from "../format/status.ts";
 import type { WrapStep } from "../format/steps/wrap.ts";
-import { type JsonTemplate, nodesOf } from "../format/template/json-template.ts";
-import type { Scope } from "../format/template/variables.ts";
+import { Body } from "../http/body.ts";
+import { isPlainJson, mediaType } from "../http/media.ts";
+import { hasNoContent, isFailure } from "../http/status.ts";
+import { type JsonTemplate, nodesOf } from "../template/json-template.ts";
+import type { Scope } from "../template/variables.ts";
 import { either } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { asValue, envelopeOf } from "./envelope.ts";
@@ -23,11 +23,19 @@ const [NEVER, MAYBE, ALWAYS] = [0, 1, 2];
 type Test = (value: unknown) => boolean;
 
 /** Whether bodies of this schema already are the envelope. The real test decides, on a body made up from the schema. */
-function isRecognized(doc: Document, schema: unknown, template: JsonTemplate | undefined, test: Test): number {
+function isRecognized(
+  doc: Document,
+  schema: unknown,
+  template: JsonTemplate | undefined,
+  test: Test,
+): number {
   if (template?.type !== "object") return NEVER;
   const { properties, required } = membersOf(doc, schema);
   const names = template.members.map(({ name }) => name.join(""));
-  if (names.some((name) => !own(properties, name)) || required.some((name) => !names.includes(name as string)))
+  if (
+    names.some((name) => !own(properties, name)) ||
+    required.some((name) => !names.includes(name as string))
+  )
     return NEVER;
   const sample = (name: string): unknown => {
     const types = typesOf(doc, own(properties, name)) & ~NULL;
@@ -45,12 +53,21 @@ export function wrapped(
   signed: boolean,
   scopeOf: (example?: unknown) => Scope,
 ): boolean {
-  const { codes = {}, httpStatus, contentType = "application/json", recognize = !signed } = step.options;
+  const {
+    codes = {},
+    httpStatus,
+    contentType = "application/json",
+    recognize = !signed,
+  } = step.options;
   const failed = isFailure(statusOf(payload));
   const template = failed ? step.failure : step.success;
   const scope = scopeOf();
   for (const reply of payload.replies) {
-    const { code = reply.found?.code, message = reply.found?.message } = lookUp(codes, reply.status, scope.context);
+    const { code = reply.found?.code, message = reply.found?.message } = lookUp(
+      codes,
+      reply.status,
+      scope.context,
+    );
     reply.found = { code, message };
   }
   if (!template || (payload.kind === "file" && !failed)) return true;
@@ -62,13 +79,16 @@ export function wrapped(
   const recognizes = recognize && readable && payload.kind === "json";
   if (recognizes && failed && !isPlainJson(type) && mediaType(payload.type) === type) return true;
   asValue(doc, payload);
-  const spreads = nodesOf(template).some((node) => node.type === "object" && node.spreadAt !== undefined);
+  const spreads = nodesOf(template).some(
+    (node) => node.type === "object" && node.spreadAt !== undefined,
+  );
   if (spreads && !(typesOf(doc, payload.schema) & (OBJECT | NULL))) return false;
 
   const templates = [step.success, step.failure];
   const codeTypes = new Set(["number", ...Object.values(codes).map(({ code }) => typeof code)]);
   const isOurs: Test = (value) =>
-    recognizes && templates.some((each) => isEnvelope(each, Body.of(utf8(print(value))), { scope, codeTypes }));
+    recognizes &&
+    templates.some((each) => isEnvelope(each, Body.of(utf8(print(value))), { scope, codeTypes }));
   const branches = recognizes ? branchesOf(doc, payload.schema) : [];
   const verdicts = branches.map((branch) =>
     Math.max(...templates.map((each) => isRecognized(doc, branch, each, isOurs))),
@@ -76,9 +96,14 @@ export function wrapped(
   const always = recognizes && verdicts.every((verdict) => verdict === ALWAYS);
   const schema = always
     ? payload.schema
-    : either(doc, [...branches.filter((_, index) => verdicts[index] !== NEVER), envelopeOf(doc, template, payload)]);
+    : either(doc, [
+        ...branches.filter((_, index) => verdicts[index] !== NEVER),
+        envelopeOf(doc, template, payload),
+      ]);
   become(payload, { type, kind: "json", schema, hidden: false }, (example) =>
-    isOurs(example) ? example : renderedExample(template, scopeOf(example), readable ? example : null),
+    isOurs(example)
+      ? example
+      : renderedExample(template, scopeOf(example), readable ? example : null),
   );
   return true;
 }

@@ -1,13 +1,13 @@
+import type { Bindings } from "../crypto/keyring.ts";
 import { Fault, isFault, messageOf } from "../fault.ts";
-import { Body } from "../format/body.ts";
 import type { Context, RequestFacts } from "../format/context.ts";
-import type { Bindings } from "../keys/keyring.ts";
+import { Body } from "../http/body.ts";
+import { callersCodings } from "../http/codings.ts";
+import { withIdleTimeout } from "../http/timeout.ts";
 import type { Policy } from "../policy/compile.ts";
 import { fingerprint, shortHash } from "../policy/fingerprint.ts";
 import type { Match } from "../policy/match.ts";
-import { callersCodings } from "./codings.ts";
 import { type Destination, prefixOf, publicLocation } from "./destination.ts";
-import { inTime } from "./in-time.ts";
 import { assertNoLoop, markHop } from "./loop.ts";
 import { type Reply, replyOf } from "./reply.ts";
 import { originHeaders } from "./request-headers.ts";
@@ -37,9 +37,15 @@ async function outgoing(call: Call): Promise<{ url: string; headers: Headers }> 
   const { url } = context.request;
   const { base } = destination;
   const scope = { context, message: { status: 200, headers: request.headers, body: Body.of() } };
-  const target = route.rewrite ? rewrittenTarget(route.rewrite, scope, match.rawRest) : url.pathname + url.search;
+  const target = route.rewrite
+    ? rewrittenTarget(route.rewrite, scope, match.rawRest)
+    : url.pathname + url.search;
   const headers = await originHeaders(request.headers, route, scope, policy.keyring, env);
-  markHop(arrived.headers, headers, fingerprint(route, route.format) + shortHash(base?.href ?? url.host));
+  markHop(
+    arrived.headers,
+    headers,
+    fingerprint(route, route.format) + shortHash(base?.href ?? url.host),
+  );
   // A part of a compressed body cannot be decompressed for a caller that does not know the coding.
   if (headers.has("range") && !route.requestHeaders.has("accept-encoding"))
     headers.set("accept-encoding", callersCodings(arrived) || "identity");
@@ -60,7 +66,8 @@ function send(
     headers.delete("content-length");
     return destination.send(url, { method, headers, redirect, signal });
   }
-  const isUpload = destination.isRemote && request.body === arrived.body && method !== "GET" && method !== "HEAD";
+  const isUpload =
+    destination.isRemote && request.body === arrived.body && method !== "GET" && method !== "HEAD";
   const body = isUpload && watchedUpload(request, watcher);
   if (body) return destination.send(url, { method, headers, redirect, signal, body });
   // workerd lets a GET have a body only where both come from another Request, and the method is not named again.
@@ -80,7 +87,7 @@ export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () =
   let response: Response;
   try {
     // Each part of an upload starts the wait anew, so a slow caller is not cut off.
-    response = await inTime(timeoutMs, "no headers from the origin", async (moved) =>
+    response = await withIdleTimeout(timeoutMs, "no headers from the origin", async (moved) =>
       send(call, url, headers, controller.signal, { moved, cutOff: abort }),
     );
     assertNoLoop(response.headers);
@@ -103,7 +110,11 @@ export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () =
   reply.headers.delete("waxseal-error");
   for (const name of ["location", "content-location"]) {
     const location = destination.base && reply.headers.get(name);
-    if (location) reply.headers.set(name, publicLocation(location, destination.base as URL, context.request.url));
+    if (location)
+      reply.headers.set(
+        name,
+        publicLocation(location, destination.base as URL, context.request.url),
+      );
   }
   return { reply, sent: () => ({ method: call.method, url: new URL(url), headers }) };
 }

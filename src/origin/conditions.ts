@@ -5,10 +5,16 @@
 const DERIVED = /^(?:W\/)?"(.*)-wx([qwb])([a-z\d]+)"$/;
 const TAG = /(W\/)?"[^"]*"|[^\s,]+/g;
 
-export const CONDITIONAL_HEADERS = ["if-match", "if-none-match", "if-modified-since", "range", "if-range"];
+export const CONDITIONAL_HEADERS = [
+  "if-match",
+  "if-none-match",
+  "if-modified-since",
+  "range",
+  "if-range",
+];
 
 /** What the route does to bodies, as far as conditions and ranges go. */
-export interface Treatment {
+export interface CacheRules {
   /** It may change a success's body. */
   changes: boolean;
   /** It signs or encrypts, so each reply is made afresh. */
@@ -20,7 +26,8 @@ export interface Treatment {
 
 const tagsIn = (header: string | null): string[] => header?.match(TAG) ?? [];
 const opaque = (tag: string): string => tag.replace(/^W\//, "");
-const isCurrent = (tag: string, treatment: Treatment): boolean => DERIVED.exec(tag)?.[3] === treatment.print();
+const isCurrent = (tag: string, treatment: CacheRules): boolean =>
+  DERIVED.exec(tag)?.[3] === treatment.print();
 
 function restored(tag: string): string {
   const [, own, mark] = DERIVED.exec(tag) ?? [];
@@ -35,9 +42,15 @@ export function derivedTag(tag: string, print: string): string {
 }
 
 /** Writes the caller's conditions into `headers` as the origin must see them. */
-export function translateConditions(asked: Headers, reads: boolean, treatment: Treatment, headers: Headers): void {
+export function translateConditions(
+  asked: Headers,
+  reads: boolean,
+  treatment: CacheRules,
+  headers: Headers,
+): void {
   const values = new Map(CONDITIONAL_HEADERS.map((name) => [name, asked.get(name)]));
-  const restore = (name: string): void => void values.set(name, asked.get(name)?.replace(TAG, restored) ?? null);
+  const restore = (name: string): void =>
+    void values.set(name, asked.get(name)?.replace(TAG, restored) ?? null);
   const cached = tagsIn(asked.get("if-none-match"));
 
   restore("if-match");
@@ -45,7 +58,9 @@ export function translateConditions(asked: Headers, reads: boolean, treatment: T
     restore("if-none-match");
   } else if (treatment.changes) {
     // Only a tag made under today's settings stands for what would be sent today.
-    const current = treatment.protects ? [] : cached.filter((tag) => tag === "*" || isCurrent(tag, treatment));
+    const current = treatment.protects
+      ? []
+      : cached.filter((tag) => tag === "*" || isCurrent(tag, treatment));
     values.set("if-none-match", current.map(restored).join(", ") || null);
   }
   const outdated = treatment.changes ? cached.length > 0 : cached.some((tag) => DERIVED.test(tag));
@@ -59,9 +74,9 @@ export function translateConditions(asked: Headers, reads: boolean, treatment: T
 }
 
 /** Whether the caller's cached copy is of a changed body, which decides the tag that a 304 carries. */
-export const holdsDerived = (asked: Headers, treatment: Treatment): boolean =>
+export const hasDerivedEtag = (asked: Headers, treatment: CacheRules): boolean =>
   tagsIn(asked.get("if-none-match")).some((tag) => isCurrent(tag, treatment));
 
 /** Whether the caller has this very tag (RFC 9110 section 13.1.2). */
-export const holdsTag = (asked: Headers, tag: string | null): boolean =>
+export const hasEtag = (asked: Headers, tag: string | null): boolean =>
   tag !== null && tagsIn(asked.get("if-none-match")).some((each) => opaque(each) === opaque(tag));

@@ -1,5 +1,5 @@
+import type { Bindings } from "../crypto/keyring.ts";
 import { Fault } from "../fault.ts";
-import type { Bindings } from "../keys/keyring.ts";
 import type { OriginSetting } from "../policy/route.ts";
 import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
 
@@ -13,7 +13,11 @@ export interface Destination {
   send(input: string | Request, init: RequestInit): Promise<Response>;
 }
 
-const overNetwork = (base?: URL): Destination => ({ base, isRemote: true, send: (input, init) => fetch(input, init) });
+const overNetwork = (base?: URL): Destination => ({
+  base,
+  isRemote: true,
+  send: (input, init) => fetch(input, init),
+});
 
 let fromVariable: { text: unknown; base: URL | undefined } | undefined;
 
@@ -33,8 +37,12 @@ export function destinationOf(
   }
   if (inCode) return inCode;
   if (!env.ORIGIN)
-    throw new Fault("no_route", "no handler takes the request, and neither the policy nor ORIGIN names an origin");
-  if (fromVariable?.text !== env.ORIGIN) fromVariable = { text: env.ORIGIN, base: baseUrl(`${env.ORIGIN}`) };
+    throw new Fault(
+      "no_route",
+      "no handler takes the request, and neither the policy nor ORIGIN names an origin",
+    );
+  if (fromVariable?.text !== env.ORIGIN)
+    fromVariable = { text: env.ORIGIN, base: baseUrl(`${env.ORIGIN}`) };
   if (fromVariable.base) return overNetwork(fromVariable.base);
   throw new Fault("origin_unreachable", `ORIGIN must be ${BASE_URL_RULE}`);
 }
@@ -45,7 +53,8 @@ export const prefixOf = (base: URL): string => base.pathname.replace(/\/+$/, "")
 export function publicLocation(location: string, base: URL, publicUrl: URL): string {
   const prefix = prefixOf(base);
   const isAbsolute = /^(https?:|\/\/)/i.test(location);
-  if (!(isAbsolute || (prefix && location.startsWith("/"))) || !URL.canParse(location, base)) return location;
+  if (!(isAbsolute || (prefix && location.startsWith("/"))) || !URL.canParse(location, base))
+    return location;
   const { host, pathname, search, hash } = new URL(location, base);
   // The scheme is left out of the comparison: an origin behind TLS termination often gets its own wrong.
   if (host !== base.host) return location;

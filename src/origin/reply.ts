@@ -1,9 +1,9 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import { Body } from "../format/body.ts";
 import type { Message } from "../format/message.ts";
-import { decompressed } from "./decompress.ts";
-import { endToEnd } from "./hop-by-hop.ts";
-import { type StreamOptions, StreamSource } from "./source.ts";
+import { Body } from "../http/body.ts";
+import { decompressed } from "../http/decompress.ts";
+import { endToEnd } from "../http/hop-by-hop.ts";
+import { type StreamOptions, StreamSource } from "../http/source.ts";
 
 /** A message that may stand for a WebSocket's 101, which has to go out as it came. */
 export interface Reply extends Message {
@@ -15,7 +15,10 @@ export function declaredLength(headers: Headers): number | undefined {
   return /^\d+$/.test(text) ? Number(text) : undefined;
 }
 
-function bodyOf({ body, headers, url }: Response, { timeoutMs, abort, ended }: StreamOptions): Body {
+function bodyOf(
+  { body, headers, url }: Response,
+  { timeoutMs, abort, ended }: StreamOptions,
+): Body {
   if (!body) return Body.of();
   const coding = headers.get("content-encoding");
   const length = coding ? undefined : declaredLength(headers);

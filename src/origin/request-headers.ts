@@ -1,9 +1,9 @@
+import type { Bindings, Keyring } from "../crypto/keyring.ts";
 import { Fault } from "../fault.ts";
-import { renderHeader, type TextTemplate, variablesIn } from "../format/template/text-template.ts";
-import type { Scope } from "../format/template/variables.ts";
-import type { Bindings, Keyring } from "../keys/keyring.ts";
+import { endToEnd } from "../http/hop-by-hop.ts";
 import type { Route } from "../policy/route.ts";
-import { endToEnd } from "./hop-by-hop.ts";
+import { renderHeader, type TextTemplate, variablesIn } from "../template/text-template.ts";
+import type { Scope } from "../template/variables.ts";
 
 export async function headerSecret(name: string, keyring: Keyring, env: Bindings): Promise<string> {
   const text = (await keyring.secret(name, env)).trim();
@@ -36,7 +36,8 @@ export async function originHeaders(
   // CGI and its heirs read an underscore in a name as a hyphen.
   const plain = (name: string): string => name.replaceAll("_", "-");
   for (const name of [...headers.keys()]) {
-    if (/^(forwarded$|x[-_]forwarded[-_])/.test(name) || route.requestHeaders.has(plain(name))) headers.delete(name);
+    if (/^(forwarded$|x[-_]forwarded[-_])/.test(name) || route.requestHeaders.has(plain(name)))
+      headers.delete(name);
   }
   headers.delete("host");
   headers.delete("expect");
@@ -53,7 +54,9 @@ export async function originHeaders(
     setOrRemove(
       headers,
       name,
-      value && "secret" in value ? await headerSecret(value.secret, keyring, env) : ruleValue(value, scope),
+      value && "secret" in value
+        ? await headerSecret(value.secret, keyring, env)
+        : ruleValue(value, scope),
     );
   }
   return headers;

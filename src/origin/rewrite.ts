@@ -1,12 +1,13 @@
 import { Fault } from "../fault.ts";
-import { renderText, type TextTemplate } from "../format/template/text-template.ts";
-import type { Scope, Variable } from "../format/template/variables.ts";
 import { decodeLeniently } from "../policy/path.ts";
+import { renderText, type TextTemplate } from "../template/text-template.ts";
+import type { Scope, Variable } from "../template/variables.ts";
 
 const escaped = (text: string, { filters }: Variable): string =>
   filters.includes("url") ? text : encodeURIComponent(text.toWellFormed());
 
-const nameOf = (pair: string): string => decodeLeniently((pair.split("=", 1)[0] ?? "").replaceAll("+", " "));
+const nameOf = (pair: string): string =>
+  decodeLeniently((pair.split("=", 1)[0] ?? "").replaceAll("+", " "));
 
 /** A template's parts before and after its first literal `?`. */
 function halves(template: TextTemplate): [path: TextTemplate, query: TextTemplate] {
@@ -33,7 +34,8 @@ export function rewrittenTarget(template: TextTemplate, scope: Scope, rawRest: s
     pathPart,
     scope,
     (text, variable) =>
-      (variable.filters.length === 0 ? asTheyCame.get(variable.name) : undefined) ?? escaped(text, variable),
+      (variable.filters.length === 0 ? asTheyCame.get(variable.name) : undefined) ??
+      escaped(text, variable),
   );
   if (/(^|[/\\])\.\.?($|[/\\;])/.test(decodeLeniently(path))) {
     throw new Fault("bad_request", "rewrite would give the path a . or .. segment", {

@@ -3,10 +3,14 @@ import { openAnswer } from "../format/answer.ts";
 import type { Context } from "../format/context.ts";
 import type { Format } from "../format/formats.ts";
 import type { Message } from "../format/message.ts";
-import { isFailure } from "../format/status.ts";
+import { isFailure } from "../http/status.ts";
 
 /** Takes the reply out of the origin's own envelope. */
-export async function openOriginReply(format: Format, reply: Message, context: Context): Promise<Message> {
+export async function openOriginReply(
+  format: Format,
+  reply: Message,
+  context: Context,
+): Promise<Message> {
   const { message, refusal } = await openAnswer(format, reply, context);
   if (refusal && format.signs) {
     throw new Fault("bad_signature", `originFormat: ${refusal.detail}`, {

@@ -1,5 +1,5 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import { pipeOf } from "./pipe.ts";
+import { pipeOf } from "../http/pipe.ts";
 import { declaredLength } from "./reply.ts";
 
 const READ_BYTES = 64 * 1024;
@@ -12,7 +12,10 @@ export interface UploadWatcher {
 }
 
 /** A request's body as it comes, watched. */
-export function watchedUpload({ body, headers }: Request, watcher: UploadWatcher): ReadableStream<Bytes> | undefined {
+export function watchedUpload(
+  { body, headers }: Request,
+  watcher: UploadWatcher,
+): ReadableStream<Bytes> | undefined {
   const length = declaredLength(headers);
   const pipe = body && pipeOf(length);
   if (!pipe) return undefined;

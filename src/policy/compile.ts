@@ -1,7 +1,7 @@
+import { type KeyRef, Keyring } from "../crypto/keyring.ts";
 import { type FormatInput, Formats } from "../format/formats.ts";
-import { Place, type Problem, pathText } from "../format/place.ts";
-import { validate } from "../format/validate.ts";
-import { type KeyRef, Keyring } from "../keys/keyring.ts";
+import { Diagnostics, type Problem, pathText } from "../schema/diagnostics.ts";
+import { validate } from "../schema/validate.ts";
 import { PolicyError, type TextProblem } from "./error.ts";
 import { compileKey } from "./keys.ts";
 import { parseJsonc } from "./parse.ts";
@@ -25,11 +25,21 @@ export interface Policy {
   keyring: Keyring;
 }
 
-function build(text: string, document: PolicyDocument, inCode: Record<string, FormatInput>, place: Place): Policy {
+function build(
+  text: string,
+  document: PolicyDocument,
+  inCode: Record<string, FormatInput>,
+  place: Diagnostics,
+): Policy {
   const formats = new Formats(inCode, document.formats, place.at("formats"));
   const general = document.defaults ?? {};
   const specs = document.routes ?? [];
-  const inherited = compileSettings(general, baseSettings(formats.compile([], place)), formats, place.at("defaults"));
+  const inherited = compileSettings(
+    general,
+    baseSettings(formats.compile([], place)),
+    formats,
+    place.at("defaults"),
+  );
   const everything = compilePattern("/*", place);
   const defaults = {
     ...inherited,
@@ -53,7 +63,9 @@ function build(text: string, document: PolicyDocument, inCode: Record<string, Fo
     tree.add(route);
     return route;
   });
-  const publish = (document.publish ?? []).map((spec, index) => compileKey(spec, place.at("publish", index)));
+  const publish = (document.publish ?? []).map((spec, index) =>
+    compileKey(spec, place.at("publish", index)),
+  );
   return { text, document, defaults, routes, tree, formats, publish, keyring: new Keyring() };
 }
 
@@ -63,10 +75,13 @@ function salvage(document: Record<string, unknown>, refused: readonly Problem[])
     const [section = "", second = "", third = ""] = path;
     const holder = document[section] as Record<string | number, Record<string, unknown>>;
     if (!holder || path.length === 1 || section === "publish") delete document[section];
-    else if (section === "defaults" && !`${second}`.toLowerCase().endsWith("format")) delete holder[second];
+    else if (section === "defaults" && !`${second}`.toLowerCase().endsWith("format"))
+      delete holder[second];
     else if (section === "routes" && path.length === 2) holder[second] = { match: "/" };
-    else if (section === "routes" && third === "match") Object.assign(holder[second] ?? {}, { match: "/" });
-    else if (section === "routes" && !`${third}`.toLowerCase().endsWith("format")) delete holder[second]?.[third];
+    else if (section === "routes" && third === "match")
+      Object.assign(holder[second] ?? {}, { match: "/" });
+    else if (section === "routes" && !`${third}`.toLowerCase().endsWith("format"))
+      delete holder[second]?.[third];
   }
   return document as PolicyDocument;
 }
@@ -76,15 +91,20 @@ export function compilePolicy(source: string, inCode: Record<string, FormatInput
   const text = source.replace(/^\ufeff/, "");
   const repeated: TextProblem[] = [];
   const value = parseJsonc(text, repeated);
-  const schema = new Place();
+  const schema = new Diagnostics();
   const valid = validate(policySchema, value, schema);
-  if (schema.problems.some(({ path }) => path.length === 0)) throw new PolicyError(text, schema.problems);
+  if (schema.problems.some(({ path }) => path.length === 0))
+    throw new PolicyError(text, schema.problems);
 
-  const place = new Place();
+  const place = new Diagnostics();
   const document = valid ? value : salvage(value as Record<string, unknown>, schema.problems);
   const policy = build(text, document, inCode, place);
   const told = new Set(schema.problems.map(({ path }) => pathText(path)));
-  const problems = [...repeated, ...schema.problems, ...place.problems.filter(({ path }) => !told.has(pathText(path)))];
+  const problems = [
+    ...repeated,
+    ...schema.problems,
+    ...place.problems.filter(({ path }) => !told.has(pathText(path))),
+  ];
   if (problems.length > 0) throw new PolicyError(text, problems);
   return policy;
 }

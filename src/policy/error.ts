@@ -1,5 +1,5 @@
 import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
-import { type Problem, pathText } from "../format/place.ts";
+import { type Problem, pathText } from "../schema/diagnostics.ts";
 
 /** A problem with its place in the policy's text. Lines and columns count from 1. */
 export interface LocatedProblem {
@@ -15,7 +15,7 @@ export interface LocatedProblem {
 /** A problem that the parser has placed already has `offset`. */
 export type TextProblem = Problem & { offset?: number; length?: number };
 
-const MOST_PROBLEMS = 100;
+const MAX_PROBLEMS = 100;
 
 export function locate(text: string, problems: readonly TextProblem[]): LocatedProblem[] {
   let tree: Node | undefined;
@@ -29,19 +29,29 @@ export function locate(text: string, problems: readonly TextProblem[]): LocatedP
     return undefined;
   };
   return problems
-    .slice(0, MOST_PROBLEMS)
+    .slice(0, MAX_PROBLEMS)
     .map((problem) => {
-      const { offset = 0, length = 1 } = problem.offset === undefined ? (nodeAt(problem) ?? {}) : problem;
+      const { offset = 0, length = 1 } =
+        problem.offset === undefined ? (nodeAt(problem) ?? {}) : problem;
       const lines = text.slice(0, offset).split(/\r\n?|\n/);
       const [line, column] = [lines.length, (lines.at(-1)?.length ?? 0) + 1];
-      return { place: pathText(problem.path), message: problem.message, offset, length, line, column };
+      return {
+        place: pathText(problem.path),
+        message: problem.message,
+        offset,
+        length,
+        line,
+        column,
+      };
     })
     .sort((a, b) => a.offset - b.offset);
 }
 
 /** `policy.jsonc:7:41 routes[2].format: no format "rsa-jsno". Did you mean "rsa-json"?` */
-export const problemLine = (file: string, { line, column, place, message }: LocatedProblem): string =>
-  `${file}:${line}:${column} ${place ? `${place}: ` : ""}${message}`;
+export const problemLine = (
+  file: string,
+  { line, column, place, message }: LocatedProblem,
+): string => `${file}:${line}:${column} ${place ? `${place}: ` : ""}${message}`;
 
 export class PolicyError extends Error {
   override readonly name = "PolicyError";

@@ -17,9 +17,13 @@ const known = new WeakMap<Route, WeakMap<Format, string>>();
 export function fingerprint(route: Route, format: Format): string {
   let print = known.get(route)?.get(format);
   if (!print) {
-    const steps = [format, route.originFormat].map((each) => each.steps.map(({ name, options }) => [name, options]));
+    const steps = [format, route.originFormat].map((each) =>
+      each.steps.map(({ name, options }) => [name, options]),
+    );
     print = shortHash(
-      JSON.stringify([route.written, steps], (_, value) => (typeof value === "bigint" ? `${value}` : value)),
+      JSON.stringify([route.written, steps], (_, value) =>
+        typeof value === "bigint" ? `${value}` : value,
+      ),
     );
     known.set(route, (known.get(route) ?? new WeakMap()).set(format, print));
   }

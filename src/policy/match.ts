@@ -5,7 +5,7 @@ import { type PathView, viewPath } from "./path.ts";
 import { type Params, paramsOf } from "./pattern.ts";
 import type { Route } from "./route.ts";
 import type { Candidate } from "./route-tree.ts";
-import { holds } from "./when.ts";
+import { matches } from "./when.ts";
 
 export interface Match extends Params {
   route: Route;
@@ -23,10 +23,13 @@ function askedMethod({ method, headers }: RequestFacts): string | undefined {
   return headers.get("access-control-request-method")?.toUpperCase() || undefined;
 }
 
-const takes = ({ pattern }: Route, method: string): boolean => pattern.methods?.includes(method) ?? true;
+const takes = ({ pattern }: Route, method: string): boolean =>
+  pattern.methods?.includes(method) ?? true;
 
 function notAllowed(candidates: Candidate[], guard: Candidate): Fault {
-  const allowed = candidates.flatMap(({ route, leaf }) => (leaf === guard.leaf && route.pattern.methods) || []);
+  const allowed = candidates.flatMap(
+    ({ route, leaf }) => (leaf === guard.leaf && route.pattern.methods) || [],
+  );
   return new Fault(
     "no_route",
     `the path belongs to "${guard.route.name}", which has a requestFormat, but its method or when does not hold`,
@@ -52,13 +55,14 @@ export function matchRoute(policy: Policy, request: RequestFacts): Match {
     if (guard && leaf !== guard.leaf) return false;
     if (takes(route, method)) {
       for (const { header } of route.conditions) if (header) vary.add(header);
-      if (route.conditions.every((condition) => holds(condition, request))) return true;
+      if (route.conditions.every((condition) => matches(condition, request))) return true;
     }
     if (route.requestFormat.steps.length > 0) guard ??= candidate;
     return false;
   });
   // A preflight does not carry the headers that it asks about, and must not be turned away for that.
-  if (asked) found ??= candidates.find(({ route, leaf }) => leaf === guard?.leaf && takes(route, method));
+  if (asked)
+    found ??= candidates.find(({ route, leaf }) => leaf === guard?.leaf && takes(route, method));
 
   const route = (found ?? guard)?.route ?? policy.defaults;
   let refusal = guard && !found ? notAllowed(candidates, guard) : undefined;

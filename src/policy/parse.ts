@@ -1,10 +1,10 @@
 import { printParseErrorCode, visit } from "jsonc-parser";
 import { utf8 } from "../bytes/bytes.ts";
-import { quoted } from "../format/place.ts";
-import { writtenNumbers, writtenOrder } from "../format/template/written.ts";
 import { MAX_DEPTH } from "../json/check.ts";
+import { quoted } from "../schema/diagnostics.ts";
+import { writtenNumbers, writtenOrder } from "../schema/written.ts";
 import { PolicyError, type TextProblem } from "./error.ts";
-import { MOST_POLICY_BYTES } from "./schema.ts";
+import { MAX_POLICY_BYTES } from "./schema.ts";
 
 interface Frame {
   holder: Record<string, unknown> | unknown[];
@@ -23,10 +23,15 @@ export function parseJsonc(text: string, problems: TextProblem[]): unknown {
   const stop = (message: string, offset: number, length = 1): never => {
     throw new PolicyError(text, [{ path: [], message, offset, length }]);
   };
-  if (text.length > MOST_POLICY_BYTES || utf8(text).length > MOST_POLICY_BYTES) stop("the policy is over 2 MiB.", 0);
+  if (text.length > MAX_POLICY_BYTES || utf8(text).length > MAX_POLICY_BYTES)
+    stop("the policy is over 2 MiB.", 0);
   const pem = /-----BEGIN [A-Z ]*PRIVATE KEY/.exec(text);
   if (pem)
-    stop("a private key does not belong in a policy. Put it in a secret, and name that.", pem.index, pem[0].length);
+    stop(
+      "a private key does not belong in a policy. Put it in a secret, and name that.",
+      pem.index,
+      pem[0].length,
+    );
 
   const root: unknown[] = [];
   const stack: Frame[] = [{ holder: root, names: [] }];
@@ -35,7 +40,8 @@ export function parseJsonc(text: string, problems: TextProblem[]): unknown {
     const { holder, names } = top();
     if (Array.isArray(holder)) return holder.push(value) - 1;
     const name = names.at(-1) ?? "";
-    if (name === "__proto__") Object.defineProperty(holder, name, { value, enumerable: true, configurable: true });
+    if (name === "__proto__")
+      Object.defineProperty(holder, name, { value, enumerable: true, configurable: true });
     else holder[name] = value;
     return name;
   };
@@ -73,7 +79,8 @@ export function parseJsonc(text: string, problems: TextProblem[]): unknown {
         const { holder } = top();
         writtenNumbers.set(holder, (writtenNumbers.get(holder) ?? new Map()).set(key, written));
       },
-      onError: (code, offset, length) => stop(`not valid JSON: ${syntaxWords(code)}.`, offset, length),
+      onError: (code, offset, length) =>
+        stop(`not valid JSON: ${syntaxWords(code)}.`, offset, length),
     },
     { allowTrailingComma: true },
   );

@@ -1,4 +1,5 @@
-import { type Place, quoted, suggestion } from "../format/place.ts";
+import { type Diagnostics, quoted } from "../schema/diagnostics.ts";
+import { suggestion } from "../schema/suggest.ts";
 import { decodeLeniently, type PathView, viewPath } from "./path.ts";
 
 const METHODS =
@@ -24,29 +25,38 @@ export interface Params {
   rawRest: string;
 }
 
-export function compilePattern(match: string, place: Place): Pattern {
+export function compilePattern(match: string, place: Diagnostics): Pattern {
   const [, listed, path] = /^([^/]*?)\s*((?<=^|\s)\/.*)$/s.exec(match.trim()) ?? [];
-  if (path === undefined) place.report('must be a path, or methods and a path, such as "POST /orders/:id".');
-  const methods = listed ? listed.split(",").map((method) => method.trim().toUpperCase()) : undefined;
+  if (path === undefined)
+    place.report('must be a path, or methods and a path, such as "POST /orders/:id".');
+  const methods = listed
+    ? listed.split(",").map((method) => method.trim().toUpperCase())
+    : undefined;
   for (const method of methods ?? []) {
-    if (!METHODS.includes(method)) place.report(`no method ${quoted(method)}. ${suggestion(method, METHODS)}`);
+    if (!METHODS.includes(method))
+      place.report(`no method ${quoted(method)}. ${suggestion(method, METHODS)}`);
   }
   if (methods?.includes("GET")) methods.push("HEAD");
 
   const rest = /\/\*$/.test(path ?? "");
   const names = new Set<string>();
-  const segments = (rest ? path?.slice(0, -1) : path)?.split("/").flatMap((raw): Pattern["segments"] => {
-    if (!/^:[\w-]+$/.test(raw)) return viewPath(raw).segments.map(({ key }) => key);
-    if (names.has(raw)) place.report(`has the parameter ${raw} twice.`);
-    names.add(raw);
-    return [{ param: raw.slice(1) }];
-  });
+  const segments = (rest ? path?.slice(0, -1) : path)
+    ?.split("/")
+    .flatMap((raw): Pattern["segments"] => {
+      if (!/^:[\w-]+$/.test(raw)) return viewPath(raw).segments.map(({ key }) => key);
+      if (names.has(raw)) place.report(`has the parameter ${raw} twice.`);
+      names.add(raw);
+      return [{ param: raw.slice(1) }];
+    });
   return { methods, segments: segments ?? [], rest };
 }
 
 export function hasPath({ segments, rest }: Pattern, view: PathView): boolean {
-  if (rest ? view.segments.length < segments.length : view.segments.length !== segments.length) return false;
-  return segments.every((segment, index) => typeof segment !== "string" || segment === view.segments[index]?.key);
+  if (rest ? view.segments.length < segments.length : view.segments.length !== segments.length)
+    return false;
+  return segments.every(
+    (segment, index) => typeof segment !== "string" || segment === view.segments[index]?.key,
+  );
 }
 
 export function paramsOf({ segments, rest }: Pattern, view: PathView, path: string): Params {
@@ -54,7 +64,9 @@ export function paramsOf({ segments, rest }: Pattern, view: PathView, path: stri
   for (const [index, segment] of segments.entries()) {
     if (typeof segment !== "string") params.set(segment.param, view.segments[index]?.value ?? "");
   }
-  const rawRest = rest ? path.slice(view.segments[segments.length - 1]?.end ?? 0).replace(/^\/+/, "") : "";
+  const rawRest = rest
+    ? path.slice(view.segments[segments.length - 1]?.end ?? 0).replace(/^\/+/, "")
+    : "";
   if (rest) params.set("*", decodeLeniently(rawRest));
   return { params, rawRest };
 }

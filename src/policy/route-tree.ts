@@ -77,7 +77,10 @@ export class RouteTree {
       route.requestFormat.steps.length > 0,
       ...conditions.map(({ subject }) => subject),
     ].join("\n");
-    const family = branch[end].get(likeness) ?? { first: route, byValue: new Map<string, Route[]>() };
+    const family = branch[end].get(likeness) ?? {
+      first: route,
+      byValue: new Map<string, Route[]>(),
+    };
     branch[end].set(likeness, family);
     const value = conditions[0]?.value;
     if (value === undefined || route === family.first) return;

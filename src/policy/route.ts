@@ -1,8 +1,8 @@
+import type { KeyRef } from "../crypto/keyring.ts";
 import type { Format } from "../format/formats.ts";
 import type { Role } from "../format/roles.ts";
-import type { TextTemplate } from "../format/template/text-template.ts";
 import type { FieldRules, Fields } from "../json/fields.ts";
-import type { KeyRef } from "../keys/keyring.ts";
+import type { TextTemplate } from "../template/text-template.ts";
 import type { Pattern } from "./pattern.ts";
 import type { SettingsSpec } from "./schema.ts";
 import type { Condition } from "./when.ts";

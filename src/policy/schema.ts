@@ -1,14 +1,19 @@
 import * as z from "zod/mini";
-import { about, headerName, option } from "../format/step.ts";
 import { formatSchema } from "../format/steps/table.ts";
+import { about, headerName, option } from "../schema/options.ts";
+import { fieldsSchema } from "./field-rules.ts";
 
-export const MOST_POLICY_BYTES = 2 * 1024 * 1024;
-const MOST_ROUTES = 10_000;
+export const MAX_POLICY_BYTES = 2 * 1024 * 1024;
+const MAX_ROUTES = 10_000;
 
 const bindingName = z
   .string()
-  .check(z.regex(/^[A-Za-z_][\w-]{0,99}$/, 'must be a binding\'s name. A public key goes in {"public": …}.'));
-const count = z.int().check(z.gte(0));
+  .check(
+    z.regex(
+      /^[A-Za-z_][\w-]{0,99}$/,
+      'must be a binding\'s name. A public key goes in {"public": …}.',
+    ),
+  );
 const texts = z.record(z.string(), z.string());
 
 const id = option(
@@ -17,8 +22,14 @@ const id = option(
 );
 const keyForms = [
   bindingName,
-  z.strictObject({ secret: about(bindingName, "The name of a Worker secret or a Secrets Store binding."), id }),
-  z.strictObject({ public: about(z.string(), "A public key or a certificate: PEM, Base64 or JWK text."), id }),
+  z.strictObject({
+    secret: about(bindingName, "The name of a Worker secret or a Secrets Store binding."),
+    id,
+  }),
+  z.strictObject({
+    public: about(z.string(), "A public key or a certificate: PEM, Base64 or JWK text."),
+    id,
+  }),
 ] as const;
 const key = z.union(keyForms);
 const keyOrKeys = z.union([...keyForms, z.array(key).check(z.minLength(1))]);
@@ -27,21 +38,11 @@ const keys = z.strictObject({
   sign: option(key, "Our key, which signs responses. Default SIGNING_KEY."),
   verify: option(keyOrKeys, "The caller's key, for requestFormat. Any key of a list may verify."),
   origin: option(keyOrKeys, "The origin's key, for originFormat."),
-  encrypt: option(keyOrKeys, "A Base64 AES key, or the caller's public key for jwe. The first of a list encrypts."),
-  decrypt: option(keyOrKeys, "Our private key, which opens a jwe."),
-});
-
-const fields = z.strictObject({
-  keep: option(z.array(z.string()), "Paths to keep in a success. Everything else goes."),
-  drop: option(z.array(z.string()), "Paths to remove, such as $..password."),
-  mask: option(
-    z.record(z.string(), z.strictObject({ keepStart: z.optional(count), keepEnd: z.optional(count) })),
-    "Paths to hide with *, and how many characters stay at each end.",
+  encrypt: option(
+    keyOrKeys,
+    "A Base64 AES key, or the caller's public key for jwe. The first of a list encrypts.",
   ),
-  rename: option(texts, "Paths and their new names."),
-  case: option(z.enum(["camel", "snake"]), "The spelling of every member name."),
-  dropNulls: option(z.boolean(), "Remove members that are null."),
-  bigIntegers: option(z.literal("string"), "Quote integers that JavaScript would round."),
+  decrypt: option(keyOrKeys, "Our private key, which opens a jwe."),
 });
 
 const headers = z.strictObject({
@@ -56,11 +57,14 @@ const headers = z.strictObject({
 });
 
 const settings = {
-  format: option(formatSchema, "What the caller gets: a format's name, a step, or a list of these. Default raw."),
+  format: option(
+    formatSchema,
+    "What the caller gets: a format's name, a step, or a list of these. Default raw.",
+  ),
   requestFormat: option(formatSchema, "The format that callers' requests arrive in. Default raw."),
   originFormat: option(formatSchema, "The format that the origin answers in. Default raw."),
   fields: option(
-    z.union([fields, z.literal(false)]),
+    z.union([fieldsSchema, z.literal(false)]),
     "Rules on the JSON body. false exempts a route from the defaults' rules.",
   ),
   keys: option(keys, "The key for each role."),
@@ -79,8 +83,14 @@ const settings = {
     z.int().check(z.gte(1)),
     "The largest body for steps that need all of it at once. Default 8 MiB.",
   ),
-  exposeErrors: option(z.boolean(), "Let the message and body of an origin's 5xx into the envelope."),
-  openapi: option(z.boolean(), "This route serves the origin's OpenAPI document, rewritten to match the policy."),
+  exposeErrors: option(
+    z.boolean(),
+    "Let the message and body of an origin's 5xx into the envelope.",
+  ),
+  openapi: option(
+    z.boolean(),
+    "This route serves the origin's OpenAPI document, rewritten to match the policy.",
+  ),
 };
 
 const when = z.strictObject({
@@ -92,7 +102,10 @@ const when = z.strictObject({
 
 const defaults = z.strictObject(settings);
 const route = z.strictObject({
-  match: about(z.string(), "[METHOD[,METHOD] ]/path, where :name is one segment and a final /* is the rest."),
+  match: about(
+    z.string(),
+    "[METHOD[,METHOD] ]/path, where :name is one segment and a final /* is the rest.",
+  ),
   when: option(when, "Narrows the route."),
   ...settings,
 });
@@ -103,7 +116,10 @@ export const policySchema = z.strictObject({
   version: about(z.literal(1), "The version of the policy language."),
   defaults: option(defaults, "Settings for every route, and for requests that match none."),
   formats: option(z.record(z.string(), formatSchema), "Formats of your own, by name."),
-  routes: option(z.array(route).check(z.maxLength(MOST_ROUTES)), "The first route that matches wins."),
+  routes: option(
+    z.array(route).check(z.maxLength(MAX_ROUTES)),
+    "The first route that matches wins.",
+  ),
   publish: option(z.array(key), "More keys for the JWKS, before and after a rotation."),
 });
 

@@ -1,7 +1,7 @@
 import { fileText } from "../bytes/charset.ts";
+import type { Bindings } from "../crypto/keyring.ts";
 import { Fault, messageOf } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
-import type { Bindings } from "../keys/keyring.ts";
 import { compilePolicy, type Policy } from "./compile.ts";
 
 export const POLICY_KEY = "policy";
@@ -30,7 +30,10 @@ async function readText(kv: Kv): Promise<string | null> {
   });
   let stored: ArrayBuffer | null;
   try {
-    stored = await Promise.race([kv.get(POLICY_KEY, { type: "arrayBuffer", cacheTtl: KV_CACHE_SECONDS }), stalled]);
+    stored = await Promise.race([
+      kv.get(POLICY_KEY, { type: "arrayBuffer", cacheTtl: KV_CACHE_SECONDS }),
+      stalled,
+    ]);
   } catch (error) {
     throw new Error(`KV failed: ${messageOf(error)}`);
   } finally {
@@ -91,7 +94,11 @@ export class PolicyStore {
 
     if (problem && problem !== this.problem && this.#policy) {
       console.error(
-        JSON.stringify({ waxseal: "policy_kept", message: "The last good policy stays in use.", detail: problem }),
+        JSON.stringify({
+          waxseal: "policy_kept",
+          message: "The last good policy stays in use.",
+          detail: problem,
+        }),
       );
     }
     this.problem = problem;

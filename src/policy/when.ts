@@ -1,5 +1,5 @@
 import type { RequestFacts } from "../format/context.ts";
-import { accepted } from "../format/media.ts";
+import { accepted } from "../http/media.ts";
 import type { When } from "./schema.ts";
 
 /** One part of a route's `when`: it holds if the request offers `value`. */
@@ -13,7 +13,10 @@ export interface Condition {
 }
 
 const withoutRootDot = (host: string): string => host.toLowerCase().replace(/\.(?=:|$)/, "");
-const hosts = ({ url }: RequestFacts): string[] => [withoutRootDot(url.hostname), withoutRootDot(url.host)];
+const hosts = ({ url }: RequestFacts): string[] => [
+  withoutRootDot(url.hostname),
+  withoutRootDot(url.host),
+];
 
 export function compileWhen({ host, header = {}, query = {}, accept }: When): Condition[] {
   const conditions: Condition[] = [];
@@ -27,9 +30,14 @@ export function compileWhen({ host, header = {}, query = {}, accept }: When): Co
   }
   for (const [name, value] of Object.entries(query)) {
     // Origins differ on which of a repeated parameter they take, so any of them counts.
-    conditions.push({ subject: `query ${name}`, value, offered: ({ url }) => url.searchParams.getAll(name) });
+    conditions.push({
+      subject: `query ${name}`,
+      value,
+      offered: ({ url }) => url.searchParams.getAll(name),
+    });
   }
-  if (host !== undefined) conditions.push({ subject: "host", value: withoutRootDot(host), offered: hosts });
+  if (host !== undefined)
+    conditions.push({ subject: "host", value: withoutRootDot(host), offered: hosts });
   if (accept !== undefined) {
     const offered = ({ headers }: RequestFacts): string[] => accepted(headers.get("accept"));
     conditions.push({ subject: "accept", header: "Accept", value: accept.toLowerCase(), offered });
@@ -37,5 +45,5 @@ export function compileWhen({ host, header = {}, query = {}, accept }: When): Co
   return conditions;
 }
 
-export const holds = (condition: Condition, request: RequestFacts): boolean =>
+export const matches = (condition: Condition, request: RequestFacts): boolean =>
   condition.offered(request).includes(condition.value);

@@ -31,7 +31,9 @@ async function bundle(): Promise<{ assets: Assets; inputs: string[] }> {
 
 /** The licence of each package that went into the bundle, as those licences ask. */
 async function licences(inputs: readonly string[]): Promise<string> {
-  const folders = new Set(inputs.flatMap((input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? []));
+  const folders = new Set(
+    inputs.flatMap((input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? []),
+  );
   const texts = [...folders].sort().map(async (folder) => {
     const read = (name: string): Promise<string> => readFile(join(root, folder, name), "utf8");
     const { name, version, license } = JSON.parse(await read("package.json"));

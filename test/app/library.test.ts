@@ -34,7 +34,10 @@ describe("what a handler returns", () => {
     [new Map([["a", new Set([1])]]), '{"a":[1]}'],
   ])("is an answer, however empty or unusual (%#)", async (value, json) => {
     const origin = { fetch: () => jsonResponse('"the origin"') };
-    expect(await answering(async () => value, { origin })).toMatchObject({ status: 200, text: success(json) });
+    expect(await answering(async () => value, { origin })).toMatchObject({
+      status: 200,
+      text: success(json),
+    });
   });
 
   it("leaves as itself under raw", async () => {
@@ -60,10 +63,12 @@ describe("what a handler returns", () => {
       '{"code":503,"message":"later","data":["a"]}',
     );
     expect((await answering(() => Response.json([1]))).text).toBe(success("[1]"));
-    expect((await answering(() => new Response("trace", { status: 500 }))).text).not.toContain("trace");
-    expect((await answering(() => Response.redirect("https://a.test/", 302))).headers.get("location")).toBe(
-      "https://a.test/",
+    expect((await answering(() => new Response("trace", { status: 500 }))).text).not.toContain(
+      "trace",
     );
+    expect(
+      (await answering(() => Response.redirect("https://a.test/", 302))).headers.get("location"),
+    ).toBe("https://a.test/");
     expect((await answering(() => new Blob(["a,b"], { type: "text/csv" }))).text).toBe("a,b");
   });
 
@@ -96,20 +101,31 @@ describe("what a handler throws", () => {
 
   it("otherwise stays out of the answer, and goes to the log", async () => {
     const lines = logged();
-    const got = await throwing(new Error("db is down"), { policy: withFormat("code-data", { exposeErrors: true }) });
-    expect([got.status, got.cause, JSON.parse(got.text).data]).toEqual([500, "handler_error", null]);
+    const got = await throwing(new Error("db is down"), {
+      policy: withFormat("code-data", { exposeErrors: true }),
+    });
+    expect([got.status, got.cause, JSON.parse(got.text).data]).toEqual([
+      500,
+      "handler_error",
+      null,
+    ]);
     expect(got.text).not.toContain("db");
-    expect(lines()).toMatchObject([{ cause: "handler_error", format: "code-data", error: { message: "db is down" } }]);
+    expect(lines()).toMatchObject([
+      { cause: "handler_error", format: "code-data", error: { message: "db is down" } },
+    ]);
   });
 
   it("can be mapped by onError, which may itself fail", async () => {
     logged();
-    const onError = (error) => (error instanceof RangeError ? new ApiError(422, error.message) : undefined);
+    const onError = (error) =>
+      error instanceof RangeError ? new ApiError(422, error.message) : undefined;
     expect((await throwing(new RangeError("too many"), { onError })).text).toBe(
       '{"code":422,"message":"too many","data":null}',
     );
     expect((await throwing(new Error("other"), { onError })).cause).toBe("handler_error");
-    expect((await throwing(undefined, { onError: (error) => error.nothing })).cause).toBe("handler_error");
+    expect((await throwing(undefined, { onError: (error) => error.nothing })).cause).toBe(
+      "handler_error",
+    );
   });
 
   it("includes a value that cannot be written", async () => {
@@ -131,7 +147,9 @@ describe("routing", () => {
   const headers = { authorization: "yes" };
 
   it("follows the policy's rules for paths, so middleware cannot be slipped past", async () => {
-    expect((await call(app, "//PRIVATE;x/%41%2F/?q=1", { headers })).text).toBe(success('["A/","1","ann"]'));
+    expect((await call(app, "//PRIVATE;x/%41%2F/?q=1", { headers })).text).toBe(
+      success('["A/","1","ann"]'),
+    );
     expect((await call(app, "/%70rivate/a/b")).status).toBe(401);
     expect((await call(app, "/x/..%2Fprivate/a")).cause).toBe("bad_request");
   });
@@ -149,9 +167,10 @@ describe("routing", () => {
     expect(await call(waxseal({ policy }), "/x")).toMatchObject({ status: 404, cause: "no_route" });
   });
   it("hands a handler the request's body", async () => {
-    expect((await call(app, "/echo", { method: "POST", body: "[1]", headers: { "if-match": '"a"' } })).text).toBe(
-      success("[1]"),
-    );
+    expect(
+      (await call(app, "/echo", { method: "POST", body: "[1]", headers: { "if-match": '"a"' } }))
+        .text,
+    ).toBe(success("[1]"));
   });
   it("refuses a path that cannot match", () => {
     expect(() => app.get("private", () => 1)).toThrow('path "private"');
@@ -182,7 +201,9 @@ describe("the format", () => {
     ["/group/none", "group failed"],
     ["/date", "type"],
     ["/number", "policy"],
-  ])("of %s is that of the %s", async (path, name) => expect(JSON.parse((await call(app, path)).text)).toBe(name));
+  ])("of %s is that of the %s", async (path, name) =>
+    expect(JSON.parse((await call(app, path)).text)).toBe(name),
+  );
 
   it("has its key checked before the handler runs, and listed in the JWKS", async () => {
     logged();
@@ -201,7 +222,10 @@ describe("the format", () => {
   it("may be written in code, where the policy can name it", async () => {
     const reverse = { seal: (body) => body.toReversed(), open: (body) => body.toReversed() };
     const formats = { reverse, backwards: ["code-t-mes", "reverse"] };
-    const mirror = waxseal({ formats, policy: withFormat("backwards", { requestFormat: "reverse" }) });
+    const mirror = waxseal({
+      formats,
+      policy: withFormat("backwards", { requestFormat: "reverse" }),
+    });
     mirror.post("/", (request) => request.json());
     const { text } = await call(mirror, "/", { method: "POST", body: "]2,1[" });
     expect([...text].reverse().join("")).toBe('{"code":200,"t":[1,2],"mes":"success"}');
@@ -253,14 +277,24 @@ describe("an existing Hono app", () => {
   it("gets the request and the bindings, and has its answers wrapped", async () => {
     const got = await call(app, "/orders/7", { method: "POST", body: "[1]", env: { SHOP: "s" } });
     expect([got.status, got.text]).toEqual([201, success('{"id":"7","got":[1],"shop":"s"}')]);
-    expect((await call(app, "/packed", { headers: { "accept-encoding": "gzip" } })).text).toBe(success('{"a":"b"}'));
+    expect((await call(app, "/packed", { headers: { "accept-encoding": "gzip" } })).text).toBe(
+      success('{"a":"b"}'),
+    );
   });
   it("has its failures wrapped", async () => {
-    expect(JSON.parse((await call(app, "/denied")).text)).toMatchObject({ code: 403, message: "not yours" });
-    expect(JSON.parse((await call(app, "/nowhere")).text)).toMatchObject({ code: 404, message: "404 Not Found" });
+    expect(JSON.parse((await call(app, "/denied")).text)).toMatchObject({
+      code: 403,
+      message: "not yours",
+    });
+    expect(JSON.parse((await call(app, "/nowhere")).text)).toMatchObject({
+      code: 404,
+      message: "404 Not Found",
+    });
   });
   it("has what it throws go to onError", async () => {
     const origin = { fetch: () => Promise.reject(new RangeError("no")) };
-    expect((await call(waxseal({ policy, origin, onError: () => new ApiError(409) }))).status).toBe(409);
+    expect((await call(waxseal({ policy, origin, onError: () => new ApiError(409) }))).status).toBe(
+      409,
+    );
   });
 });

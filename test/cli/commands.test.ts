@@ -3,8 +3,8 @@ import { existsSync, statSync } from "node:fs";
 import { parseEnv } from "node:util";
 import { describe, expect, test } from "vitest";
 import { unstable_readConfig } from "wrangler";
-import { lint } from "../../src/cli/lint.ts";
 import { BUILT_IN } from "../../src/format/built-in.ts";
+import { lint } from "../../src/workbench/lint.ts";
 import { signing, useEdge } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
 import { keyPair } from "../support/keys.ts";
@@ -29,31 +29,47 @@ describe.concurrent("a wrong call", () => {
 
   test("is JSON where that was asked for", async () => {
     const result = await project().run("check", "none.jsonc", "--json");
-    expect([result.code, result.json()]).toEqual([2, { error: "none.jsonc: no such file or folder." }]);
+    expect([result.code, result.json()]).toEqual([
+      2,
+      { error: "none.jsonc: no such file or folder." },
+    ]);
   });
 });
 
 describe.concurrent("init", () => {
   test("makes a new folder whose Worker has the settings of this one, and a policy with no warning", async () => {
     const here = project();
-    const { code, stdout } = await here.run("init", "Café's API", "--origin", 'https://api.example.com/a"b\\c');
+    const { code, stdout } = await here.run(
+      "init",
+      "Café's API",
+      "--origin",
+      'https://api.example.com/a"b\\c',
+    );
     expect(code).toBe(0);
     expect(stdout).toContain("cd 'Café'\\''s API'");
     const [made, ours] = [here.path("Café's API/wrangler.toml"), "wrangler.toml"].map((config) =>
       unstable_readConfig({ config }),
     );
-    expect(made).toMatchObject({ name: "cafe-s-api", vars: { ORIGIN: 'https://api.example.com/a"b\\c' } });
+    expect(made).toMatchObject({
+      name: "cafe-s-api",
+      vars: { ORIGIN: 'https://api.example.com/a"b\\c' },
+    });
     for (const name of ["compatibility_date", "compatibility_flags", "kv_namespaces"])
       expect(made[name]).toEqual(ours[name]);
     const policy = here.read("Café's API/policy.jsonc");
     expect(await lint(policy)).toMatchObject({ valid: true, warnings: [] });
-    expect(await lint(policy.replace('// { "match"', '{ "match"'))).toMatchObject({ valid: true, warnings: [] });
+    expect(await lint(policy.replace('// { "match"', '{ "match"'))).toMatchObject({
+      valid: true,
+      warnings: [],
+    });
   });
 
   test("overwrites nothing in a folder that has files", async () => {
     const files = { "policy.jsonc": "mine", "wrangler.jsonc": "{}", "worker.js": "mine too" };
     const here = project({ ...files, ".gitignore": "/node_modules\n*.log" });
-    expect((await here.run("init", "--json")).json().kept.sort()).toEqual(Object.keys(files).sort());
+    expect((await here.run("init", "--json")).json().kept.sort()).toEqual(
+      Object.keys(files).sort(),
+    );
     for (const [name, text] of Object.entries(files)) expect(here.read(name)).toBe(text);
     expect(existsSync(here.path("wrangler.toml"))).toBe(false);
     expect(here.read(".gitignore")).toBe("/node_modules\n*.log\n.wrangler/\n.dev.vars*\n");
@@ -71,7 +87,9 @@ describe.concurrent("keygen", () => {
     expect(stdout + stderr).not.toContain("PRIVATE");
     expect(stderr).toMatch(/Its public half has the id [\w-]{43}\.\n$/);
     expect(statSync(here.path("api/.dev.vars")).mode & 0o777).toBe(0o600);
-    const git = await start("sh", ["-c", "git init -q && git check-ignore api/.dev.vars"], { cwd: here.folder }).done;
+    const git = await start("sh", ["-c", "git init -q && git check-ignore api/.dev.vars"], {
+      cwd: here.folder,
+    }).done;
     expect(git.stdout).toBe("api/.dev.vars\n");
   });
 
@@ -83,7 +101,10 @@ describe.concurrent("keygen", () => {
     expect(parseEnv(here.read(".dev.vars")).SIGNING_KEY).toBe(old);
     const { stdout } = await here.run("keygen", "--force", "-a", "ed25519");
     const now = parseEnv(here.read(".dev.vars"));
-    expect([Object.keys(now).sort(), publicOf(now.SIGNING_KEY)]).toEqual([["AFTER", "SIGNING_KEY"], stdout]);
+    expect([Object.keys(now).sort(), publicOf(now.SIGNING_KEY)]).toEqual([
+      ["AFTER", "SIGNING_KEY"],
+      stdout,
+    ]);
     expect(here.read(".dev.vars").replace(/^# /gm, "")).toContain(old);
   });
 
@@ -91,7 +112,11 @@ describe.concurrent("keygen", () => {
     const here = project({ ".dev.vars": "A=1\n" });
     await start("sh", ["-c", "git init -q && git add -f .dev.vars"], { cwd: here.folder }).done;
     const { code, stderr } = await here.run("keygen");
-    expect([code, stderr, here.read(".dev.vars")]).toEqual([2, expect.stringContaining("git rm --cached"), "A=1\n"]);
+    expect([code, stderr, here.read(".dev.vars")]).toEqual([
+      2,
+      expect.stringContaining("git rm --cached"),
+      "A=1\n",
+    ]);
   });
 
   test("with --stdout prints the private half alone, and writes nothing", async () => {
@@ -112,14 +137,19 @@ describe.concurrent("check", () => {
     ["UTF-16", utf16(typo)],
     ["big-endian UTF-16 with no mark", Buffer.from(typo, "utf16le").swap16()],
   ])("places an error in a file saved as %s, without colour in a pipe", async ([, content]) => {
-    const { code, stdout } = await project({ "policy.jsonc": content }).start(["check"], { env: { NO_COLOR: "" } })
-      .done;
+    const { code, stdout } = await project({ "policy.jsonc": content }).start(["check"], {
+      env: { NO_COLOR: "" },
+    }).done;
     expect(code).toBe(1);
-    expect(stdout).toMatch(/^policy\.jsonc:3:41 defaults\.format: no format "rsa-jsno"\. Did you mean "rsa-json"\?\n/);
+    expect(stdout).toMatch(
+      /^policy\.jsonc:3:41 defaults\.format: no format "rsa-jsno"\. Did you mean "rsa-json"\?\n/,
+    );
   });
 
   test("names a legacy code page and its place", async () => {
-    const { code, stderr } = await project({ "policy.jsonc": Buffer.from(typo, "latin1") }).run("check");
+    const { code, stderr } = await project({ "policy.jsonc": Buffer.from(typo, "latin1") }).run(
+      "check",
+    );
     expect([code, stderr]).toEqual([
       1,
       expect.stringMatching(/^policy\.jsonc:2:9 .*legacy code page.*Save it as UTF-8/),
@@ -127,9 +157,14 @@ describe.concurrent("check", () => {
   });
 
   test("fails for a warning only when strict", async () => {
-    const here = project({ "policy.jsonc": { version: 1, routes: [{ match: "/*" }, { match: "/a", format: "own" }] } });
+    const here = project({
+      "policy.jsonc": { version: 1, routes: [{ match: "/*" }, { match: "/a", format: "own" }] },
+    });
     const result = await here.run("check", "--json", "--code-formats", "own");
-    expect([result.code, result.json().warnings]).toMatchObject([0, [{ rule: "never-matches", route: 1 }]]);
+    expect([result.code, result.json().warnings]).toMatchObject([
+      0,
+      [{ rule: "never-matches", route: 1 }],
+    ]);
     expect((await here.run("check", "--strict", "--code-formats", "own")).code).toBe(1);
   });
 });
@@ -187,8 +222,17 @@ describe("open, against the Worker", () => {
   });
 
   test.concurrent("a key that is named is the only one that counts", async () => {
-    const { code, stdout, stderr } = await open({ "k.pem": keyPair().publicKey }, `${edge.url}/rfc`, "-k", "k.pem");
-    expect([code, stdout, stderr]).toEqual([1, "", expect.stringMatching(/another key: .*jwks\.json/)]);
+    const { code, stdout, stderr } = await open(
+      { "k.pem": keyPair().publicKey },
+      `${edge.url}/rfc`,
+      "-k",
+      "k.pem",
+    );
+    expect([code, stdout, stderr]).toEqual([
+      1,
+      "",
+      expect.stringMatching(/another key: .*jwks\.json/),
+    ]);
   });
 
   test.concurrent("naming a key demands a signature, whatever the route says", async () => {
@@ -197,20 +241,36 @@ describe("open, against the Worker", () => {
   });
 
   test.concurrent("an encrypted response opens with the key in .dev.vars", async () => {
-    const { stdout } = await open({ "policy.jsonc": policy, ".dev.vars": `AES=${AES}` }, `${edge.url}/secret`);
+    const { stdout } = await open(
+      { "policy.jsonc": policy, ".dev.vars": `AES=${AES}` },
+      `${edge.url}/secret`,
+    );
     expect(stdout).toBe(`${DATA}\n`);
   });
 
   test.concurrent.for([
     ["UTF-16", utf16(signing.publicKey.replaceAll("\n", "\r\n"))],
     ["DER", createPublicKey(signing.publicKey).export({ type: "spki", format: "der" })],
-  ])("curl's output verifies with a key file in %s, given its request and its time", async ([, key]) => {
-    edge.origin = answer(DATA);
-    const { stdout: saved } = await start("curl", ["-si", "--noproxy", "*", `${edge.url}/rfc?a=1`]).done;
-    const opened = (...args) => open({ saved, key }, "saved", "-k", "key", "--json", ...args);
-    const request = ["--request", `GET ${edge.url}/rfc?a=1`];
-    expect((await opened(...request)).json()).toMatchObject({ verified: true, result: { body: { text: DATA } } });
-    expect((await opened()).json().explanation.mistake).toBe("missing-request");
-    expect((await opened(...request, "--at", "2001-01-01T00:00:00Z")).json().explanation.mistake).toBe("old-timestamp");
-  });
+  ])(
+    "curl's output verifies with a key file in %s, given its request and its time",
+    async ([, key]) => {
+      edge.origin = answer(DATA);
+      const { stdout: saved } = await start("curl", [
+        "-si",
+        "--noproxy",
+        "*",
+        `${edge.url}/rfc?a=1`,
+      ]).done;
+      const opened = (...args) => open({ saved, key }, "saved", "-k", "key", "--json", ...args);
+      const request = ["--request", `GET ${edge.url}/rfc?a=1`];
+      expect((await opened(...request)).json()).toMatchObject({
+        verified: true,
+        result: { body: { text: DATA } },
+      });
+      expect((await opened()).json().explanation.mistake).toBe("missing-request");
+      expect(
+        (await opened(...request, "--at", "2001-01-01T00:00:00Z")).json().explanation.mistake,
+      ).toBe("old-timestamp");
+    },
+  );
 });

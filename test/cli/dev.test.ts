@@ -9,8 +9,20 @@ afterAll(origin.stop);
 const policy = (format) => ({ version: 1, defaults: { format } });
 
 function dev(format, { toml = WRANGLER_TOML, port = 0 } = {}) {
-  const here = project({ "api/wrangler.toml": toml, "policy.jsonc": policy(format), "tmp/.keep": "" });
-  const args = ["dev", "--config", "api/wrangler.toml", "--origin", origin.url, "--port", `${port}`];
+  const here = project({
+    "api/wrangler.toml": toml,
+    "policy.jsonc": policy(format),
+    "tmp/.keep": "",
+  });
+  const args = [
+    "dev",
+    "--config",
+    "api/wrangler.toml",
+    "--origin",
+    origin.url,
+    "--port",
+    `${port}`,
+  ];
   return { here, running: here.start(args, { env: { TMPDIR: here.path("tmp") }, detached: true }) };
 }
 
@@ -18,7 +30,9 @@ async function expectCleanStop({ here, running }, signal) {
   expect((await running.stop(signal)).code).toBe(0);
   // It leads a process group, to which all that it started belongs.
   const alive = async () =>
-    (await start("ps", ["-A", "-o", "pgid=,stat="]).done).stdout.match(`(?:^|\\s)${running.child.pid} +[^Z ]`);
+    (await start("ps", ["-A", "-o", "pgid=,stat="]).done).stdout.match(
+      `(?:^|\\s)${running.child.pid} +[^Z ]`,
+    );
   await vi.waitFor(async () => expect(await alive()).toBeNull(), PATIENCE);
   expect(readdirSync(here.path("tmp")).filter((name) => name.startsWith("waxseal"))).toEqual([]);
 }
@@ -48,7 +62,10 @@ describe.concurrent("dev", { timeout: 600_000 }, () => {
   });
 
   test("runs beside another, finds a preview namespace, and says that a key is missing", async () => {
-    const toml = WRANGLER_TOML.replace('binding = "POLICIES"', '$&\nid = "live"\npreview_id = "trial"');
+    const toml = WRANGLER_TOML.replace(
+      'binding = "POLICIES"',
+      '$&\nid = "live"\npreview_id = "trial"',
+    );
     const started = dev("rsa-json", { toml });
     const [, url] = await started.running.prints(READY);
     await started.running.prints(/waxseal keygen/);
@@ -65,11 +82,19 @@ describe.concurrent("dev", { timeout: 600_000 }, () => {
 
   test("names a port that is in use", async () => {
     const { running } = dev("raw", { port: origin.server.address().port });
-    expect(await running.done).toMatchObject({ code: 2, stderr: expect.stringContaining("is in use") });
+    expect(await running.done).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("is in use"),
+    });
   });
 
   test("ends when the Worker does not build", async () => {
-    const { running } = dev("raw", { toml: WRANGLER_TOML.replace(/^main = .*/m, 'main = "missing.js"') });
-    expect(await running.done).toMatchObject({ code: 2, stderr: expect.stringContaining("missing.js") });
+    const { running } = dev("raw", {
+      toml: WRANGLER_TOML.replace(/^main = .*/m, 'main = "missing.js"'),
+    });
+    expect(await running.done).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("missing.js"),
+    });
   });
 });

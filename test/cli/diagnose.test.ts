@@ -1,7 +1,7 @@
 import { sign } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { diagnose, parseResponse } from "../../src/cli/diagnose.ts";
+import { diagnose, parseResponse } from "../../src/workbench/diagnose.ts";
 import { keyPair } from "../support/keys.ts";
 import { utf16 } from "./run.ts";
 
@@ -22,16 +22,26 @@ function rsaJson({ key = ours, hash = "sha256", data = DATA, bytes = Buffer.from
 
 function alipay(body = DATA) {
   for (let nonce = 0; ; nonce++) {
-    const signature = sign("sha256", Buffer.from(`${NOW}000\n${nonce}\n${body}\n`), ours.privateKey).toString("base64");
+    const signature = sign(
+      "sha256",
+      Buffer.from(`${NOW}000\n${nonce}\n${body}\n`),
+      ours.privateKey,
+    ).toString("base64");
     const head = `HTTP/2 200\r\ncontent-type: application/json\r\nalipay-timestamp: ${NOW}000\r\nalipay-nonce: ${nonce}`;
-    if (/^\w.*\+/.test(signature)) return `${head}\r\nalipay-signature: ${signature}\r\n\r\n${body}`;
+    if (/^\w.*\+/.test(signature))
+      return `${head}\r\nalipay-signature: ${signature}\r\n\r\n${body}`;
   }
 }
 
 const base64 = (text) => Buffer.from(text).toString("base64");
 const encoded = (text) => encodeURIComponent(base64(text));
 const opened = (saved, format, options) =>
-  diagnose(parseResponse(saved), { format, keys: { verify: ours.publicKey }, now: NOW * 1000, ...options });
+  diagnose(parseResponse(saved), {
+    format,
+    keys: { verify: ours.publicKey },
+    now: NOW * 1000,
+    ...options,
+  });
 const good = rsaJson();
 
 test.for([
@@ -40,7 +50,11 @@ test.for([
   ["alipay-v3", alipay()],
 ])("%s is verified, named or not, and gives the data's exact text", async ([format, saved]) => {
   for (const named of [format, undefined])
-    expect(await opened(saved, named)).toMatchObject({ verified: true, format, result: { body: { text: DATA } } });
+    expect(await opened(saved, named)).toMatchObject({
+      verified: true,
+      format,
+      result: { body: { text: DATA } },
+    });
 });
 
 test.for([
@@ -48,10 +62,20 @@ test.for([
   ["another-algorithm", "rsa-json", rsaJson({ hash: "sha512" }), /RS512, not RS256/],
   ["another-algorithm", "rsa-base64-url", encoded(rsaJson({ hash: "sha1" })), /RS1/],
   ["another-format", "alipay-v3", good, /rsa-json/],
-  ["reprinted-json", "rsa-json", good.replaceAll('":', '": ').replaceAll(',"', ',\n  "'), /whitespace/],
+  [
+    "reprinted-json",
+    "rsa-json",
+    good.replaceAll('":', '": ').replaceAll(',"', ',\n  "'),
+    /whitespace/,
+  ],
   ["reprinted-json", "rsa-json", good.replace("中文", "\\u4e2d\\u6587"), /escapes/],
   ["reprinted-json", "rsa-base64-url", encoded(good.replace("a/b", "a\\/b")), /escapes/],
-  ["reprinted-json", "alipay-v3", alipay('{"a": 1, "b": "x, y"}').replace(/\{.*/, '{"a":1,"b":"x, y"}'), /Python/],
+  [
+    "reprinted-json",
+    "alipay-v3",
+    alipay('{"a": 1, "b": "x, y"}').replace(/\{.*/, '{"a":1,"b":"x, y"}'),
+    /Python/,
+  ],
   ["plus-to-space", "rsa-json", good.replaceAll("+", " "), /\+/],
   ["plus-to-space", "alipay-v3", alipay().replaceAll("+", " "), /\+/],
   ["plus-to-space", ["rsa-json", "base64"], base64(good).replaceAll("+", " "), /\+/],
@@ -78,14 +102,23 @@ test("an old timestamp is told apart from a bad signature", async () => {
     verified: false,
     explanation: { mistake: "old-timestamp" },
   });
-  expect((await opened(good.replace("993", "992"), "rsa-json", later)).explanation.mistake).toBe("changed-content");
-  expect((await opened(good.replaceAll("+", " "), "rsa-json", later)).explanation.mistake).toBe("plus-to-space");
+  expect((await opened(good.replace("993", "992"), "rsa-json", later)).explanation.mistake).toBe(
+    "changed-content",
+  );
+  expect((await opened(good.replaceAll("+", " "), "rsa-json", later)).explanation.mistake).toBe(
+    "plus-to-space",
+  );
 });
 
 test("the key that did sign is named if it is at hand, but does not verify the message", async () => {
   const otherKeys = { junk: "not a key", OLD_KEY: theirs.privateKey };
-  const { verified, explanation } = await opened(rsaJson({ key: theirs }), "rsa-json", { otherKeys });
-  expect([verified, explanation.words]).toEqual([false, "It was signed with another key: OLD_KEY."]);
+  const { verified, explanation } = await opened(rsaJson({ key: theirs }), "rsa-json", {
+    otherKeys,
+  });
+  expect([verified, explanation.words]).toEqual([
+    false,
+    "It was signed with another key: OLD_KEY.",
+  ]);
 });
 
 test("a damaged message is explained with no format named too", async () => {
@@ -110,17 +143,29 @@ describe("saved output", () => {
     ["with bare line feeds", saved.replaceAll("\r\n", "\n")],
     ["after a 100", `HTTP/1.1 100 Continue\r\n\r\n${saved}`],
     ["after a proxy's answer", `HTTP/1.1 200 Connection established\r\n\r\n${saved}`],
-    ["after a redirect", `HTTP/1.1 302 Found\r\ncontent-type: text/html\r\nlocation: /b\r\n\r\n${saved}`],
+    [
+      "after a redirect",
+      `HTTP/1.1 302 Found\r\ncontent-type: text/html\r\nlocation: /b\r\n\r\n${saved}`,
+    ],
     ["with a byte-order mark", `\ufeff${saved}`],
     ["as UTF-16", utf16(saved)],
-    ["with a line break past its length", `${withHeader(`Content-Length: ${Buffer.byteLength(DATA)}`)}\r\n`],
+    [
+      "with a line break past its length",
+      `${withHeader(`Content-Length: ${Buffer.byteLength(DATA)}`)}\r\n`,
+    ],
     ["decompressed by curl", withHeader("Content-Encoding: gzip\r\nContent-Length: 3")],
     [
       "still compressed",
-      Buffer.concat([Buffer.from(withHeader("Content-Encoding: gzip").replace(DATA, "")), gzipSync(DATA)]),
+      Buffer.concat([
+        Buffer.from(withHeader("Content-Encoding: gzip").replace(DATA, "")),
+        gzipSync(DATA),
+      ]),
     ],
   ])("%s verifies", async ([, bytes]) => {
-    expect(await opened(bytes, "alipay-v3")).toMatchObject({ verified: true, result: { body: { text: DATA } } });
+    expect(await opened(bytes, "alipay-v3")).toMatchObject({
+      verified: true,
+      result: { body: { text: DATA } },
+    });
   });
 
   test("with more than its length says does not verify", async () => {
@@ -131,8 +176,8 @@ describe("saved output", () => {
   test("keeps a body that is not text", () => {
     const body = Uint8Array.of(0xff, 0xfe, 0x00, 0xd8, 0x0d, 0x0a);
     expect([...parseResponse(body).body]).toEqual([...body]);
-    expect([...parseResponse(Buffer.concat([Buffer.from("HTTP/1.1 201 Created\r\n\r\n"), body])).body]).toEqual([
-      ...body,
-    ]);
+    expect([
+      ...parseResponse(Buffer.concat([Buffer.from("HTTP/1.1 201 Created\r\n\r\n"), body])).body,
+    ]).toEqual([...body]);
   });
 });

@@ -1,12 +1,14 @@
 import { expect, test } from "vitest";
-import { diffPolicies } from "../../src/cli/diff.ts";
+import { diffPolicies } from "../../src/workbench/diff.ts";
 
 const text = (policy) => JSON.stringify({ version: 1, ...policy });
 const changes = (before, after) => diffPolicies(text(before), text(after)).changes;
 const named = (...paths) => ({ routes: paths.map((match) => ({ match })) });
 
 test("routes are added, removed and changed setting by setting", () => {
-  const before = { routes: [{ match: "/a", format: "raw", keys: { sign: "A", verify: "V" } }, { match: "/gone" }] };
+  const before = {
+    routes: [{ match: "/a", format: "raw", keys: { sign: "A", verify: "V" } }, { match: "/gone" }],
+  };
   const after = { routes: [{ match: "/new" }, { match: "/a", keys: { verify: "V", sign: "B" } }] };
   expect(changes(before, after)).toMatchObject([
     { kind: "added", name: "/new", route: 0 },
@@ -32,7 +34,10 @@ test("only the route that jumped the others has moved", () => {
 test("routes with one match are told apart by their when", () => {
   const partner = (id, format) => ({ match: "/a", when: { query: { id } }, format });
   expect(
-    changes({ routes: [partner("1", "raw"), partner("2", "raw")] }, { routes: [partner("2", "raw")] }),
+    changes(
+      { routes: [partner("1", "raw"), partner("2", "raw")] },
+      { routes: [partner("2", "raw")] },
+    ),
   ).toMatchObject([{ kind: "removed", name: '/a when {"query":{"id":"1"}}' }]);
 });
 
@@ -40,7 +45,11 @@ test("a change to the defaults or to a format names the routes that it reaches",
   const policy = (format, inner) => ({
     defaults: { format },
     formats: { inner, outer: ["inner", "hex"] },
-    routes: [{ match: "/inherits" }, { match: "/own", format: "raw" }, { match: "/nested", format: "outer" }],
+    routes: [
+      { match: "/inherits" },
+      { match: "/own", format: "raw" },
+      { match: "/nested", format: "outer" },
+    ],
   });
   expect(changes(policy("code-data", "base64"), policy("rsa-json", "url"))).toMatchObject([
     { section: "defaults", affects: ["/inherits"] },
@@ -51,19 +60,26 @@ test("a change to the defaults or to a format names the routes that it reaches",
 test("a template's member order and a number's last digit are changes", () => {
   const policy = (template) => `{"version":1,"formats":{"f":{"wrap":{"success":${template}}}}}`;
   expect(diffPolicies(policy('{"2":0,"1":0}'), policy('{"1":0,"2":0}')).changes).toHaveLength(1);
-  expect(diffPolicies(policy("[9007199254740992]"), policy("[9007199254740993]")).changes).toHaveLength(1);
+  expect(
+    diffPolicies(policy("[9007199254740992]"), policy("[9007199254740993]")).changes,
+  ).toHaveLength(1);
 });
 
 test("comments differ without changing a route, and line endings do not differ", () => {
-  expect(diffPolicies('{"version":1}', '// note\n{ "version": 1, }')).toEqual({ identical: false, changes: [] });
+  expect(diffPolicies('{"version":1}', '// note\n{ "version": 1, }')).toEqual({
+    identical: false,
+    changes: [],
+  });
   expect(diffPolicies('{\n"version":1}', '\ufeff{\r\n"version":1}').identical).toBe(true);
 });
 
-test.for(["{oops", "[1]", "null", '{"routes":[1,null,{"match":{}}],"formats":{"a":"a"},"defaults":{"format":"a"}}'])(
-  "what was stored by hand as %s can still be compared",
-  (stored) => {
-    const diff = diffPolicies(stored, text(named("/a")));
-    expect(diff.changes).toContainEqual(expect.objectContaining({ kind: "added", name: "/a" }));
-    expect(diff.unreadable?.side).toBe(stored === "{oops" ? "before" : undefined);
-  },
-);
+test.for([
+  "{oops",
+  "[1]",
+  "null",
+  '{"routes":[1,null,{"match":{}}],"formats":{"a":"a"},"defaults":{"format":"a"}}',
+])("what was stored by hand as %s can still be compared", (stored) => {
+  const diff = diffPolicies(stored, text(named("/a")));
+  expect(diff.changes).toContainEqual(expect.objectContaining({ kind: "added", name: "/a" }));
+  expect(diff.unreadable?.side).toBe(stored === "{oops" ? "before" : undefined);
+});

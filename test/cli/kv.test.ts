@@ -1,11 +1,12 @@
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { push } from "../../src/cli/publish.ts";
+import { push } from "../../src/workbench/publish.ts";
 import { startMiniflare } from "../support/edge.ts";
 import { project, utf16, WRANGLER_TOML } from "./run.ts";
 
-const FIRST = '// 第一 "version"\r\n{ "version": 1, "routes": [{ "match": "/a", "format": "code-data" },] }\r\n';
+const FIRST =
+  '// 第一 "version"\r\n{ "version": 1, "routes": [{ "match": "/a", "format": "code-data" },] }\r\n';
 const SECOND = FIRST.replace("code-data", "rsa-json");
 
 function withKv(files, toml = WRANGLER_TOML) {
@@ -21,9 +22,11 @@ function withKv(files, toml = WRANGLER_TOML) {
     });
     try {
       const kv = await miniflare.getKVNamespace("POLICIES");
-      for (const [key, text] of Object.entries(values)) await kv.put(key, new Uint8Array(Buffer.from(text)));
+      for (const [key, text] of Object.entries(values))
+        await kv.put(key, new Uint8Array(Buffer.from(text)));
       const all = {};
-      for (const { name } of (await kv.list()).keys) all[name] = Buffer.from(await kv.get(name, "arrayBuffer"));
+      for (const { name } of (await kv.list()).keys)
+        all[name] = Buffer.from(await kv.get(name, "arrayBuffer"));
       return all;
     } finally {
       await miniflare.dispose();
@@ -34,7 +37,10 @@ function withKv(files, toml = WRANGLER_TOML) {
 
 /** A project whose own wrangler is the real one, except that it dies when its arguments hold these words. */
 function failingAt(words, files) {
-  const real = join(dirname(createRequire(import.meta.url).resolve("wrangler/package.json")), "bin/wrangler.js");
+  const real = join(
+    dirname(createRequire(import.meta.url).resolve("wrangler/package.json")),
+    "bin/wrangler.js",
+  );
   return withKv({
     ...files,
     "node_modules/wrangler/package.json": { name: "wrangler" },
@@ -60,7 +66,10 @@ describe("the policy in local KV", { timeout: 600_000 }, () => {
     const here = withKv({ "policy.jsonc": SECOND });
     await here.stored({ policy: FIRST });
     const diff = await here.run("diff");
-    expect([diff.code, diff.stdout]).toEqual([1, expect.stringContaining('format: "code-data" → "rsa-json"')]);
+    expect([diff.code, diff.stdout]).toEqual([
+      1,
+      expect.stringContaining('format: "code-data" → "rsa-json"'),
+    ]);
     expect((await here.run("pull")).code).toBe(0);
     expect([here.read("policy.jsonc"), here.read("policy.jsonc.bak")]).toEqual([FIRST, SECOND]);
   });
@@ -68,7 +77,10 @@ describe("the policy in local KV", { timeout: 600_000 }, () => {
   test("an invalid policy is refused before wrangler is started", async () => {
     const here = failingAt("kv", { "policy.jsonc": FIRST.replace("code-data", "code-dta") });
     const { code, stderr } = await here.run("push");
-    expect([code, stderr]).toEqual([1, expect.stringMatching(/^policy\.jsonc:2:55 .*Nothing was written/s)]);
+    expect([code, stderr]).toEqual([
+      1,
+      expect.stringMatching(/^policy\.jsonc:2:55 .*Nothing was written/s),
+    ]);
   });
 
   test("broken bytes that were stored by hand are kept exactly", async () => {
@@ -76,17 +88,23 @@ describe("the policy in local KV", { timeout: 600_000 }, () => {
     const byHand = Buffer.from('{"version": 1, // caf\xe9\n', "latin1");
     await here.stored({ policy: byHand });
     const { kept, diff } = (await here.run("push", "--json")).json();
-    expect([kept, diff.unreadable.side]).toEqual([expect.stringMatching(/^history\/\d{4}-.*Z$/), "before"]);
+    expect([kept, diff.unreadable.side]).toEqual([
+      expect.stringMatching(/^history\/\d{4}-.*Z$/),
+      "before",
+    ]);
     expect(await here.stored()).toEqual({ policy: Buffer.from(FIRST), [kept]: byHand });
   });
 
-  test.for(["get policy", "put history/"])("a push that dies at %s leaves the stored policy", async (words) => {
-    const here = failingAt(words, { "policy.jsonc": SECOND });
-    const before = await here.stored({ policy: FIRST });
-    const { code, stderr } = await here.run("push");
-    expect([code, stderr]).toEqual([2, expect.stringMatching(/^wrangler kv key \w+ failed/)]);
-    expect(await here.stored()).toEqual(before);
-  });
+  test.for(["get policy", "put history/"])(
+    "a push that dies at %s leaves the stored policy",
+    async (words) => {
+      const here = failingAt(words, { "policy.jsonc": SECOND });
+      const before = await here.stored({ policy: FIRST });
+      const { code, stderr } = await here.run("push");
+      expect([code, stderr]).toEqual([2, expect.stringMatching(/^wrangler kv key \w+ failed/)]);
+      expect(await here.stored()).toEqual(before);
+    },
+  );
 
   test("rollback passes over the copy that an interrupted push left, and keeps what it replaces", async () => {
     const here = withKv();
@@ -94,7 +112,11 @@ describe("the policy in local KV", { timeout: 600_000 }, () => {
     const before = await here.stored({ [older]: FIRST, [newer]: SECOND, policy: SECOND });
     const { restored, kept } = (await here.run("rollback", "--json")).json();
     expect(restored).toBe(older);
-    expect(await here.stored()).toEqual({ ...before, policy: Buffer.from(FIRST), [kept]: Buffer.from(SECOND) });
+    expect(await here.stored()).toEqual({
+      ...before,
+      policy: Buffer.from(FIRST),
+      [kept]: Buffer.from(SECOND),
+    });
   });
 
   test("nothing is written in a dry run, or over a policy that the user has not seen", async () => {

@@ -1,20 +1,24 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { lint } from "../../src/cli/lint.ts";
 import { compilePolicy } from "../../src/policy/compile.ts";
 import { matchRoute } from "../../src/policy/match.ts";
+import { lint } from "../../src/workbench/lint.ts";
 import { keyPair } from "../support/keys.ts";
 
-const linted = (policy, options) => lint(JSON.stringify({ version: 1, ...policy }, null, 2), options);
+const linted = (policy, options) =>
+  lint(JSON.stringify({ version: 1, ...policy }, null, 2), options);
 const warnings = async (policy) => {
   const { errors, warnings } = await linted(policy);
   expect(errors).toEqual([]);
   return warnings.map(({ rule, place }) => `${rule} ${place}`);
 };
-const routes = (...list) => ({ routes: list.map((route) => (typeof route === "string" ? { match: route } : route)) });
+const routes = (...list) => ({
+  routes: list.map((route) => (typeof route === "string" ? { match: route } : route)),
+});
 
 test("an error has its line, column, route and a suggestion", async () => {
-  const text = '{ "version": 1, "routes": [\n  { "match": "/a" },\n  { "match": "/b", "format": "rsa-jsno" } ] }';
+  const text =
+    '{ "version": 1, "routes": [\n  { "match": "/a" },\n  { "match": "/b", "format": "rsa-jsno" } ] }';
   const { valid, errors } = await lint(text);
   expect(valid).toBe(false);
   expect(errors).toMatchObject([{ line: 3, column: 30, route: 1, place: "routes[1].format" }]);
@@ -28,10 +32,12 @@ test("a format of the Worker's own code is valid only once it is declared", asyn
 });
 
 describe("a public key", () => {
-  const verifying = (verify) => routes({ match: "/a", requestFormat: "signed-request", keys: { verify } });
+  const verifying = (verify) =>
+    routes({ match: "/a", requestFormat: "signed-request", keys: { verify } });
   const good = { public: keyPair().publicKey };
 
-  test("that fits is valid", async () => expect((await linted(verifying(good))).errors).toEqual([]));
+  test("that fits is valid", async () =>
+    expect((await linted(verifying(good))).errors).toEqual([]));
 
   test.for([
     ["no key", "hello there", /not a key/],
@@ -39,13 +45,18 @@ describe("a public key", () => {
     ["too short", keyPair("rsa", { modulusLength: 1024 }).publicKey, /1024 bits/],
   ])("that is %s is an error at its place", async ([, text, why]) => {
     const { errors } = await linted(verifying([good, { public: text }]));
-    expect(errors).toMatchObject([{ place: "routes[0].keys.verify[1].public", message: expect.stringMatching(why) }]);
+    expect(errors).toMatchObject([
+      { place: "routes[0].keys.verify[1].public", message: expect.stringMatching(why) },
+    ]);
   });
 
   test("is checked where it is only published, or not yet used", async () => {
     const bad = { public: "hello there" };
     const { errors } = await linted({ defaults: { keys: { verify: bad } }, publish: [good, bad] });
-    expect(errors.map(({ place }) => place)).toEqual(["defaults.keys.verify.public", "publish[1].public"]);
+    expect(errors.map(({ place }) => place)).toEqual([
+      "defaults.keys.verify.public",
+      "publish[1].public",
+    ]);
   });
 });
 
@@ -71,13 +82,21 @@ describe("a route that can never match", () => {
     [["GET /_waxseal/health"]],
     [[{ match: "/a", when: { host: "https://a.example" } }]],
   ])("is found at the end of %j", async ([list]) => {
-    expect(await warnings(routes(...list))).toEqual([`never-matches routes[${list.length - 1}].match`]);
+    expect(await warnings(routes(...list))).toEqual([
+      `never-matches routes[${list.length - 1}].match`,
+    ]);
   });
 
   test.for([
     [["/a/b", "/a/:id", "/a/*", "/*"]],
     [["GET /a", "/a"]],
-    [[{ match: "/a", when: partner }, { match: "/a", when: { host: "a.example:8443", accept: "text/csv" } }, "/a"]],
+    [
+      [
+        { match: "/a", when: partner },
+        { match: "/a", when: { host: "a.example:8443", accept: "text/csv" } },
+        "/a",
+      ],
+    ],
     [[{ match: "POST /a", requestFormat: "signed-request" }, "GET /a"]],
     [["/订单/:id", "/a%2Fb", "/a/b", "/v1/things:batch"]],
   ])("is not found in %j", async ([list]) => expect(await warnings(routes(...list))).toEqual([]));
@@ -88,23 +107,37 @@ describe("a route that can never match", () => {
       .tuple(fc.constantFrom("", "GET ", "POST ", "GET,POST "), segments, fc.boolean())
       .map(
         ([methods, path, rest]) =>
-          methods + (path.map((s, i) => (s === ":" ? `/:p${i}` : s)).join("") + (rest ? "/*" : "") || "/"),
+          methods +
+          (path.map((s, i) => (s === ":" ? `/:p${i}` : s)).join("") + (rest ? "/*" : "") || "/"),
       );
     const route = fc.record(
-      { match, when: fc.constant({ query: { v: "1" } }), requestFormat: fc.constant("signed-request") },
+      {
+        match,
+        when: fc.constant({ query: { v: "1" } }),
+        requestFormat: fc.constant("signed-request"),
+      },
       { requiredKeys: ["match"] },
     );
-    const deeper = (paths) => paths.flatMap((path) => ["/a", "/b", "/c"].map((segment) => path + segment));
+    const deeper = (paths) =>
+      paths.flatMap((path) => ["/a", "/b", "/c"].map((segment) => path + segment));
     const paths = ["/", ...deeper([""]), ...deeper(deeper([""])), ...deeper(deeper(deeper([""])))];
     const world = paths.flatMap((path) =>
       ["GET", "POST", "PUT"].flatMap((method) =>
-        ["", "?v=1"].map((query) => ({ method, url: new URL(`https://h${path}${query}`), headers: new Headers() })),
+        ["", "?v=1"].map((query) => ({
+          method,
+          url: new URL(`https://h${path}${query}`),
+          headers: new Headers(),
+        })),
       ),
     );
     const agrees = async (list) => {
       const policy = compilePolicy(JSON.stringify({ version: 1, routes: list }));
-      const reached = world.map((request) => matchRoute(policy, request)).filter(({ refusal }) => !refusal);
-      const never = [...list.keys()].filter((index) => !reached.some(({ route }) => route.index === index));
+      const reached = world
+        .map((request) => matchRoute(policy, request))
+        .filter(({ refusal }) => !refusal);
+      const never = [...list.keys()].filter(
+        (index) => !reached.some(({ route }) => route.index === index),
+      );
       expect((await linted({ routes: list })).warnings.map(({ route }) => route)).toEqual(never);
     };
     await fc.assert(fc.asyncProperty(fc.array(route, { minLength: 2, maxLength: 6 }), agrees), {
@@ -116,7 +149,11 @@ describe("a route that can never match", () => {
 
 describe("unsafe uses", () => {
   const hmac = (over) => ({
-    sign: { algorithm: "HS256", over, headers: { "X-Time": "${timestamp}", "X-Sign": "${signature}" } },
+    sign: {
+      algorithm: "HS256",
+      over,
+      headers: { "X-Time": "${timestamp}", "X-Sign": "${signature}" },
+    },
   });
   const whole = hmac("${method} ${target} ${timestamp} ${body}");
 
@@ -130,7 +167,10 @@ describe("unsafe uses", () => {
   });
 
   test("an encoding after the signature makes no different format", async () => {
-    const policy = { defaults: { format: "rsa-json" }, ...routes({ match: "/a", format: "rsa-base64-url" }) };
+    const policy = {
+      defaults: { format: "rsa-json" },
+      ...routes({ match: "/a", format: "rsa-base64-url" }),
+    };
     expect(await warnings(policy)).toEqual([]);
   });
 
@@ -145,7 +185,9 @@ describe("unsafe uses", () => {
 
   test("an AES key in both directions is warned of unless requests are signed", async () => {
     const aes = { encrypt: {} };
-    const both = (requestFormat) => ({ defaults: { format: aes, requestFormat, keys: { encrypt: "AES" } } });
+    const both = (requestFormat) => ({
+      defaults: { format: aes, requestFormat, keys: { encrypt: "AES" } },
+    });
     expect(await warnings(both(aes))).toEqual(["secret-both-ways defaults.requestFormat"]);
     expect(await warnings(both([aes, "signed-request"]))).toEqual([]);
   });
@@ -158,7 +200,9 @@ describe("unsafe uses", () => {
     [{ httpSignature: { components: ["@path", "@query", "content-digest"] } }, "the method,"],
   ])("a request signature %j is said to leave out %s", async ([requestFormat, parts]) => {
     const { warnings } = await linted({ defaults: { requestFormat } });
-    expect(warnings.map(({ message }) => message)).toEqual([expect.stringContaining(`leaves out ${parts}`)]);
+    expect(warnings.map(({ message }) => message)).toEqual([
+      expect.stringContaining(`leaves out ${parts}`),
+    ]);
   });
 
   test.for(["signed-request", "http-signature"])("%s leaves out nothing", async (requestFormat) => {

@@ -1,14 +1,18 @@
 import { verify } from "node:crypto";
 import { expect, test, vi } from "vitest";
-import { preview } from "../../src/cli/preview.ts";
 import { BUILT_IN } from "../../src/format/built-in.ts";
+import { preview } from "../../src/workbench/preview.ts";
 import { useEdge } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
 import { decoded, keyPair, splitSigned, verified } from "../support/keys.ts";
 
 const BODY = '{"id":9007199254740993,"phone":"13812345678"}';
 const run = (policy, input) =>
-  preview(JSON.stringify({ version: 1, ...policy }), { request: "POST /a", origin: { body: BODY }, ...input });
+  preview(JSON.stringify({ version: 1, ...policy }), {
+    request: "POST /a",
+    origin: { body: BODY },
+    ...input,
+  });
 const stage = ({ stages }, wanted) => stages.find(({ name }) => name === wanted);
 
 const compared = {
@@ -31,7 +35,10 @@ test.for([
 
 test("each step is shown, with the exact bytes that the real key signed", async () => {
   const { privateKey, publicKey } = keyPair();
-  const result = await run({ defaults: { format: "rsa-base64-url" } }, { secrets: { SIGNING_KEY: privateKey } });
+  const result = await run(
+    { defaults: { format: "rsa-base64-url" } },
+    { secrets: { SIGNING_KEY: privateKey } },
+  );
   expect(result.stages.map(({ name }) => name)).toEqual([
     "request",
     "origin request",
@@ -51,7 +58,10 @@ test("each step is shown, with the exact bytes that the real key signed", async 
 test("a throwaway stands in for a missing key, and its public half verifies the signed bytes", async () => {
   const result = await run({ defaults: { format: "alipay-v3" } });
   const [{ role, publicKey }] = result.throwaways;
-  const signature = Buffer.from(new Headers(result.response.headers).get("alipay-signature"), "base64");
+  const signature = Buffer.from(
+    new Headers(result.response.headers).get("alipay-signature"),
+    "base64",
+  );
   const { text } = stage(result, "sign").signed;
   expect(role).toBe("sign");
   expect(verify("sha256", Buffer.from(text), publicKey, signature)).toBe(true);
@@ -63,19 +73,27 @@ const hmac = { sign: { algorithm: "HS256", headers: { "X-Sign": "${signature}" }
 const protecting = Object.keys(BUILT_IN).filter((name) => /rsa|pay|jws|sign/.test(name));
 
 test.for(
-  [...protecting, hmac, { jwe: {} }, [{ encrypt: {} }, "hex"], { jws: { algorithm: "ES256" } }].map((format) => [
-    format,
-  ]),
+  [...protecting, hmac, { jwe: {} }, [{ encrypt: {} }, "hex"], { jws: { algorithm: "ES256" } }].map(
+    (format) => [format],
+  ),
 )("%j works in all three places with plain samples and no keys", async ([format]) => {
   const requestFormat = format === "alipay-v2" ? "raw" : format;
-  const result = await run({ defaults: { format, requestFormat, originFormat: format } }, { requestBody: '{"n":1}' });
+  const result = await run(
+    { defaults: { format, requestFormat, originFormat: format } },
+    { requestBody: '{"n":1}' },
+  );
   expect(result.fault).toBeNull();
   expect(stage(result, "origin request").body.text).toBe('{"n":1}');
   expect(stage(result, "reply").body.text).toBe(BODY);
 });
 
 test("a caller's public key does not keep a plain request from being previewed, unless it is taken as it is", async () => {
-  const policy = { defaults: { requestFormat: "signed-request", keys: { verify: { public: keyPair().publicKey } } } };
+  const policy = {
+    defaults: {
+      requestFormat: "signed-request",
+      keys: { verify: { public: keyPair().publicKey } },
+    },
+  };
   const sealed = await run(policy, { request: "GET /a?b=1" });
   expect(stage(sealed, "open sign").signed.text).toMatch(/^GET\n\/a\?b=1\n\d+\n/);
   expect(sealed.response.status).toBe(200);
@@ -86,8 +104,16 @@ test("a caller's public key does not keep a plain request from being previewed, 
 test("a route's own origin is shown but never called, and its header secrets stay hidden", async () => {
   edge.seen = [];
   const headers = { request: { Authorization: { secret: "HEADER_AUTH" } } };
-  const route = { match: "/a/:id", origin: `${edge.upstream.url}/v1`, rewrite: "/b/${params.id}", headers };
-  const result = await run({ routes: [route] }, { request: "/a/7", secrets: { HEADER_AUTH: "hunter2" } });
+  const route = {
+    match: "/a/:id",
+    origin: `${edge.upstream.url}/v1`,
+    rewrite: "/b/${params.id}",
+    headers,
+  };
+  const result = await run(
+    { routes: [route] },
+    { request: "/a/7", secrets: { HEADER_AUTH: "hunter2" } },
+  );
   expect(stage(result, "origin request").target).toBe(`GET ${edge.upstream.url}/v1/b/7`);
   expect(JSON.stringify(result)).not.toContain("hunter2");
   expect(edge.seen).toEqual([]);
@@ -96,15 +122,22 @@ test("a route's own origin is shown but never called, and its header secrets sta
 test.for([
   ["timeout", 504, "origin_timeout"],
   ["unreachable", 502, "origin_unreachable"],
-])("the sample %s fails in the route's format, and prints nothing", async ([fails, status, code]) => {
-  const log = vi.spyOn(console, "error");
-  const { response, fault } = await run(
-    { defaults: { format: "code-data", timeoutMs: 2 ** 30 } },
-    { origin: { fails } },
-  );
-  expect([response.status, JSON.parse(response.body.text).code, fault.code]).toEqual([status, status, code]);
-  expect(log).not.toHaveBeenCalled();
-});
+])(
+  "the sample %s fails in the route's format, and prints nothing",
+  async ([fails, status, code]) => {
+    const log = vi.spyOn(console, "error");
+    const { response, fault } = await run(
+      { defaults: { format: "code-data", timeoutMs: 2 ** 30 } },
+      { origin: { fails } },
+    );
+    expect([response.status, JSON.parse(response.body.text).code, fault.code]).toEqual([
+      status,
+      status,
+      code,
+    ]);
+    expect(log).not.toHaveBeenCalled();
+  },
+);
 
 test("it says why the route matches and why the others do not", async () => {
   const routes = [
@@ -129,7 +162,10 @@ test("it says why the route matches and why the others do not", async () => {
 
 test("a body past the hold is signed whole", async () => {
   const body = JSON.stringify({ text: "x".repeat(1_500_000) });
-  const { response, throwaways, stages } = await run({ defaults: { format: "rsa-sign" } }, { origin: { body } });
+  const { response, throwaways, stages } = await run(
+    { defaults: { format: "rsa-sign" } },
+    { origin: { body } },
+  );
   expect(verified(response.body.text, throwaways[0].publicKey) === body).toBe(true);
   expect(stages.at(-1).partial).toBe(true);
 });

@@ -9,7 +9,10 @@ export const MAIN = resolve("src/cli/main.ts");
 export const PATIENCE = { timeout: 240_000, interval: 50 };
 
 // The cache spares each run from stripping the types of every module again.
-const QUICK = { WRANGLER_SEND_METRICS: "false", NODE_COMPILE_CACHE: resolve("node_modules/.cache/node") };
+const QUICK = {
+  WRANGLER_SEND_METRICS: "false",
+  NODE_COMPILE_CACHE: resolve("node_modules/.cache/node"),
+};
 
 const root = mkdtempSync(join(tmpdir(), "waxseal-cli-"));
 const running = new Set();
@@ -42,7 +45,9 @@ export function start(program, args, { cwd, input = "", env = {}, detached } = {
     /** Resolves to the match, once the output has one. */
     async prints(pattern) {
       const output = () => started.stdout + started.stderr;
-      await vi.waitUntil(() => pattern.test(output()) || !running.has(started), PATIENCE).catch(() => {});
+      await vi
+        .waitUntil(() => pattern.test(output()) || !running.has(started), PATIENCE)
+        .catch(() => {});
       if (!pattern.test(output())) throw new Error(`${pattern} was not printed:\n${output()}`);
       return pattern.exec(output());
     },

@@ -66,7 +66,10 @@ describe("open", () => {
     async (format) => {
       const success = { ok: true, status: 200, message: "success", json, data: JSON.parse(json) };
       expect(await opened(format)).toMatchObject(success);
-      const { ok, status, code, message } = await opened(format, answer('{"message":"not yours"}', 403));
+      const { ok, status, code, message } = await opened(
+        format,
+        answer('{"message":"not yours"}', 403),
+      );
       expect([ok, status, `${code}`, message]).toEqual([
         false,
         403,
@@ -81,33 +84,41 @@ describe("open", () => {
       });
     },
   );
-  it.for(SIGNED)("rejects a changed body, a wrong key and an unsigned answer under %s", async (format) => {
-    const response = await get(format);
-    const bytes = await response.bytes();
-    const options = { format, formats, keys, request: new Request(response.url) };
-    const again = (body) => open(new Response(body, response), options);
-    expect((await again(bytes)).json).toBe(json);
-    const at = Math.max(Buffer.from(bytes).indexOf("993"), 0) || 100;
-    expect(await codeOf(again(bytes.with(at, bytes[at] ^ 1)))).toBe("bad_signature");
-    expect(await codeOf(opened(format, undefined, { verify: stranger.publicKey }))).toBe("bad_signature");
-    for (const status of [200, 204, 304, 404, 502]) {
-      expect(await codeOf(open(new Response(status % 100 === 4 ? null : json, { status }), options))).toBe(
+  it.for(SIGNED)(
+    "rejects a changed body, a wrong key and an unsigned answer under %s",
+    async (format) => {
+      const response = await get(format);
+      const bytes = await response.bytes();
+      const options = { format, formats, keys, request: new Request(response.url) };
+      const again = (body) => open(new Response(body, response), options);
+      expect((await again(bytes)).json).toBe(json);
+      const at = Math.max(Buffer.from(bytes).indexOf("993"), 0) || 100;
+      expect(await codeOf(again(bytes.with(at, bytes[at] ^ 1)))).toBe("bad_signature");
+      expect(await codeOf(opened(format, undefined, { verify: stranger.publicKey }))).toBe(
         "bad_signature",
       );
-    }
-  });
+      for (const status of [200, 204, 304, 404, 502]) {
+        expect(
+          await codeOf(open(new Response(status % 100 === 4 ? null : json, { status }), options)),
+        ).toBe("bad_signature");
+      }
+    },
+  );
   it("rejects a redirect under a signature, also one that fetch followed to a signed answer", async () => {
     const origin = (request, response) =>
-      (request.url.includes("moved") ? answer(json) : answer("", 302, { location: "/rsa-json?moved" }))(
-        request,
-        response,
-      );
+      (request.url.includes("moved")
+        ? answer(json)
+        : answer("", 302, { location: "/rsa-json?moved" }))(request, response);
     for (const redirect of ["manual", "follow"]) {
-      expect(await codeOf(open(await get("rsa-json", origin, { redirect }), { format: "rsa-json", keys }))).toBe(
-        "bad_signature",
-      );
+      expect(
+        await codeOf(
+          open(await get("rsa-json", origin, { redirect }), { format: "rsa-json", keys }),
+        ),
+      ).toBe("bad_signature");
     }
-    const unsigned = await open(await get("code-data", origin, { redirect: "manual" }), { format: "code-data" });
+    const unsigned = await open(await get("code-data", origin, { redirect: "manual" }), {
+      format: "code-data",
+    });
     expect(unsigned).toMatchObject({ ok: false, status: 302 });
   });
   it("rejects an old response", async () => {
@@ -118,7 +129,10 @@ describe("open", () => {
   });
   it("does not take a signed failure for a success when its status is changed", async () => {
     const body = await (await get("rsa-json", answer("{}", 403))).text();
-    expect(await open(new Response(body), { format: "rsa-json", keys })).toMatchObject({ ok: false, status: 403 });
+    expect(await open(new Response(body), { format: "rsa-json", keys })).toMatchObject({
+      ok: false,
+      status: 403,
+    });
   });
   it.for([
     ["null", answer("", 204), null],
@@ -132,37 +146,62 @@ describe("open", () => {
     "gives the file for which %s's envelope stepped aside",
     async (format) => {
       const png = Uint8Array.of(0x89, 0x50, 0, 0xff);
-      expect(await opened(format, answer(png, 200, { "content-type": "image/png" }))).toMatchObject({
-        ok: true,
-        data: png,
-        json: "",
-      });
+      expect(await opened(format, answer(png, 200, { "content-type": "image/png" }))).toMatchObject(
+        {
+          ok: true,
+          data: png,
+          json: "",
+        },
+      );
       // An encoding hides the label, so there a text file comes back as text.
       const { data } = await opened(format, answer("a,b\n", 200, { "content-type": "text/csv" }));
       expect(Buffer.from(data).toString()).toBe("a,b\n");
     },
   );
   it("rejects a success that is damaged, and resolves with a proxy's error page", async () => {
-    const opening = (format, body, init) => open(new Response(body, init), { format, formats, keys });
-    const cut = Buffer.from('{"code":200,"message":"success","data":"茶').subarray(0, -1).toString("base64");
+    const opening = (format, body, init) =>
+      open(new Response(body, init), { format, formats, keys });
+    const cut = Buffer.from('{"code":200,"message":"success","data":"茶')
+      .subarray(0, -1)
+      .toString("base64");
     expect(await codeOf(opening("encoded", cut))).toBe("invalid_text");
     expect(await codeOf(opening("encoded", "<p>"))).toBe("bad_request");
     expect(await codeOf(opening("hidden", json))).toBe("bad_request");
-    expect(await codeOf(opening("code-data", '{"code":', { headers: { "content-type": "application/json" } }))).toBe(
-      "invalid_json",
-    );
-    const page = await opening("encoded", "<p>", { status: 502, headers: { "content-type": "text/html" } });
-    expect(page).toEqual({ ok: false, status: 502, code: 502, message: "Bad Gateway", data: null, json: "null" });
+    expect(
+      await codeOf(
+        opening("code-data", '{"code":', { headers: { "content-type": "application/json" } }),
+      ),
+    ).toBe("invalid_json");
+    const page = await opening("encoded", "<p>", {
+      status: 502,
+      headers: { "content-type": "text/html" },
+    });
+    expect(page).toEqual({
+      ok: false,
+      status: 502,
+      code: 502,
+      message: "Bad Gateway",
+      data: null,
+      json: "null",
+    });
   });
   it("names the cause when the Worker cannot sign, or the response is cut off", async () => {
-    expect(await codeOf(open(await get("keyless"), { format: "rsa-json", keys }))).toBe("key_unavailable");
-    const broken = new ReadableStream({ pull: (controller) => controller.error(new Error("reset")) });
+    expect(await codeOf(open(await get("keyless"), { format: "rsa-json", keys }))).toBe(
+      "key_unavailable",
+    );
+    const broken = new ReadableStream({
+      pull: (controller) => controller.error(new Error("reset")),
+    });
     expect(await codeOf(open(new Response(broken), { format: "raw" }))).toBe("origin_unreachable");
   });
   it("says what is wrong with a format", async () => {
-    await expect(open(new Response(), { format: "rsa-jsno" })).rejects.toThrow('Did you mean "rsa-json"?');
+    await expect(open(new Response(), { format: "rsa-jsno" })).rejects.toThrow(
+      'Did you mean "rsa-json"?',
+    );
     const lossy = { sign: { over: "${body|underscore}", headers: { sig: "${signature}" } } };
-    await expect(open(new Response(), { format: lossy })).rejects.toThrow("different bodies the same signature");
+    await expect(open(new Response(), { format: lossy })).rejects.toThrow(
+      "different bodies the same signature",
+    );
   });
 });
 
@@ -175,7 +214,9 @@ describe("keys", () => {
       "a text with an id": () => ({ key: signing.publicKey, id: "a" }),
       "a JWK": () => jwk,
       "a list": () => [stranger.publicKey, signing.publicKey],
-      "a JWKS with keys of other kinds": () => ({ keys: [null, { kty: "EC" }, { kty: "oct", k: "AA" }, jwk] }),
+      "a JWKS with keys of other kinds": () => ({
+        keys: [null, { kty: "EC" }, { kty: "oct", k: "AA" }, jwk],
+      }),
       "a JWKS's text": async () => (await fetch(jwksUrl())).text(),
       "a JWKS's URL": () => new URL(jwksUrl()),
       "a JWKS's URL as text": jwksUrl,
@@ -204,7 +245,10 @@ describe("keys", () => {
     const server = await listen((request, response) => {
       asked.push(request.url);
       const set = { keys: [{ kty: "RSA", key: `${server.url}/other` }, jwk] };
-      (request.url === "/jwks" ? answer(JSON.stringify(set)) : answer("<p>", 404))(request, response);
+      (request.url === "/jwks" ? answer(JSON.stringify(set)) : answer("<p>", 404))(
+        request,
+        response,
+      );
     });
     onTestFinished(() => [server.stop(), vi.useRealTimers()]);
     const using = (path) => opened("rsa-json", undefined, { verify: server.url + path });
@@ -228,9 +272,11 @@ describe("seal", () => {
       expect([edge.seen[0]?.text, await plain.text()]).toEqual([init.body ?? "", init.body ?? ""]);
       const options = { format: "http-signature", keys };
       expect((await open(response.clone(), { ...options, request })).json).toBe(json);
-      expect(await codeOf(open(response, { ...options, request: new Request(plain.url, { method: "PUT" }) }))).toBe(
-        "bad_signature",
-      );
+      expect(
+        await codeOf(
+          open(response, { ...options, request: new Request(plain.url, { method: "PUT" }) }),
+        ),
+      ).toBe("bad_signature");
     },
   );
   it("keeps the request's signal and settings, and adds no header without need", async () => {
@@ -249,7 +295,9 @@ describe("seal", () => {
   });
   it("refuses a body that the format cannot carry", async () => {
     for (const init of [{}, { method: "POST", body: "[1]" }]) {
-      expect(await codeOf(seal(new Request(edge.url, init), { format: "rsa-sign", keys }))).toBe("unsupported_body");
+      expect(await codeOf(seal(new Request(edge.url, init), { format: "rsa-sign", keys }))).toBe(
+        "unsupported_body",
+      );
     }
   });
 });

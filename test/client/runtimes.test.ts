@@ -41,8 +41,18 @@ const edge = useEdge(
   {
     version: 1,
     routes: [
-      ...CASES.map(({ format, roles }, index) => ({ match: `/${index}`, format, requestFormat: format, keys: roles })),
-      { match: "/orders", format: "rsa-json", requestFormat: "signed-request", keys: { verify: "SIGNING_KEY" } },
+      ...CASES.map(({ format, roles }, index) => ({
+        match: `/${index}`,
+        format,
+        requestFormat: format,
+        keys: roles,
+      })),
+      {
+        match: "/orders",
+        format: "rsa-json",
+        requestFormat: "signed-request",
+        keys: { verify: "SIGNING_KEY" },
+      },
     ],
   },
   { bindings: secrets },
@@ -56,7 +66,11 @@ function input() {
   const cors = { "access-control-allow-origin": "*", "access-control-allow-headers": "*" };
   edge.origin = (request, response) => answer(request.body, 200, cors)(request, response);
   const verify = `${edge.url}/_waxseal/jwks.json`;
-  const cases = CASES.map((each, index) => ({ ...each, path: `/${index}`, keys: { ...each.keys, verify } }));
+  const cases = CASES.map((each, index) => ({
+    ...each,
+    path: `/${index}`,
+    keys: { ...each.keys, verify },
+  }));
   return { api: edge.url, json, cases };
 }
 
@@ -75,14 +89,20 @@ const bundle = (contents, options) =>
 
 async function inNode(node, source) {
   const { outputFiles } = await bundle(source, { platform: "node", write: false });
-  const { code, stdout, stderr } = await run([node, "--input-type=module"], { input: outputFiles[0].text });
+  const { code, stdout, stderr } = await run([node, "--input-type=module"], {
+    input: outputFiles[0].text,
+  });
   expect(code, stderr).toBe(0);
   return stdout;
 }
 
 describe("the client seals and opens, and refuses a changed body and a wrong key", () => {
   it.for([20, 24])("in Node %i", async (major, context) => {
-    const node = need(context, findTool("node", ["--version"], new RegExp(`^v${major}\\.`)), `Node ${major}`);
+    const node = need(
+      context,
+      findTool("node", ["--version"], new RegExp(`^v${major}\\.`)),
+      `Node ${major}`,
+    );
     const source = `import { scenario } from "./scenario.js";
       console.log(JSON.stringify(await scenario(${JSON.stringify(input())})));`;
     expect(JSON.parse(await inNode(node, source))).toEqual(expected);
@@ -102,9 +122,16 @@ describe("the client seals and opens, and refuses a changed body and a wrong key
       { type: "ESModule", path: join(folder, "worker.js") },
       { type: "CompiledWasm", path: wasm },
     ];
-    const worker = startMiniflare({ modulesRoot: folder, modules, compatibilityDate: "2026-04-20" });
+    const worker = startMiniflare({
+      modulesRoot: folder,
+      modules,
+      compatibilityDate: "2026-04-20",
+    });
     onTestFinished(() => worker.dispose());
-    const response = await fetch(await worker.ready, { method: "POST", body: JSON.stringify(input()) });
+    const response = await fetch(await worker.ready, {
+      method: "POST",
+      body: JSON.stringify(input()),
+    });
     expect(await response.json()).toEqual(expected);
   });
 
@@ -142,16 +169,30 @@ describe("the docs' page", () => {
     const given = { api: edge.url, privatePem: signing.privateKey, publicPem: signing.publicKey };
     const printed = [];
     for (const sample of blocks("client", "js")) {
-      printed.push(await inNode(process.execPath, `Object.assign(globalThis, ${JSON.stringify(given)});\n${sample}`));
+      printed.push(
+        await inNode(
+          process.execPath,
+          `Object.assign(globalThis, ${JSON.stringify(given)});\n${sample}`,
+        ),
+      );
     }
     expect(printed).toEqual(["{ item: 'tea' }\n", "bad_signature\n"]);
   });
   it("does not understate what a page loads", async () => {
-    const options = { splitting: true, minify: true, metafile: true, write: false, entryNames: "client" };
+    const options = {
+      splitting: true,
+      minify: true,
+      metafile: true,
+      write: false,
+      entryNames: "client",
+    };
     const { metafile, outputFiles } = await bundle('export * from "waxseal/client";', options);
-    const loaded = new Set(Object.keys(metafile.outputs).filter((name) => name.endsWith("client.js")));
+    const loaded = new Set(
+      Object.keys(metafile.outputs).filter((name) => name.endsWith("client.js")),
+    );
     for (const name of loaded) {
-      for (const { path, kind } of metafile.outputs[name].imports) if (kind === "import-statement") loaded.add(path);
+      for (const { path, kind } of metafile.outputs[name].imports)
+        if (kind === "import-statement") loaded.add(path);
     }
     const sizes = [...loaded].map(
       (name) => gzipSync(outputFiles.find(({ path }) => path === resolve(name)).contents).length,

@@ -18,7 +18,11 @@ export async function scenario({ api, json, cases }) {
         (error) => error.code ?? `${error}`,
       );
     const changed = bytes.with(20, bytes[20] ^ 1);
-    results.push([await opening(bytes, keys), await opening(changed, keys), await opening(bytes, wrongKeys)]);
+    results.push([
+      await opening(bytes, keys),
+      await opening(changed, keys),
+      await opening(bytes, wrongKeys),
+    ]);
   }
   return results;
 }

@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { expect, it } from "vitest";
 import { textOf, utf8 } from "../../src/bytes/bytes.ts";
-import { Body } from "../../src/format/body.ts";
+import { Body } from "../../src/http/body.ts";
 import { blocksOf } from "../support/docs.ts";
 import { scratchFolder } from "./scratch.ts";
 
@@ -18,8 +18,8 @@ it("the sample step seals, opens, and refuses what it did not seal", async () =>
   const run = { context: { maxBufferBytes: 100 } };
 
   await step.seal(message, run);
-  expect(textOf(message.body.start())).toBe(")]}'[1]");
+  expect(textOf(message.body.bufferedBytes())).toBe(")]}'[1]");
   await step.open(message, run);
-  expect(textOf(message.body.start())).toBe("[1]");
+  expect(textOf(message.body.bufferedBytes())).toBe("[1]");
   await expect(step.open(message, run)).rejects.toMatchObject({ code: "bad_request" });
 });

@@ -12,7 +12,9 @@ it.each(blocksOf("docs/library.md", "ts"))(
   async (sample) => {
     const folder = scratchFolder();
     writeFileSync(join(folder, "worker.ts"), sample);
-    const miniflare = startMiniflare(builtWorker(bundleInto(join(folder, "out"), join(folder, "worker.ts"))));
+    const miniflare = startMiniflare(
+      builtWorker(bundleInto(join(folder, "out"), join(folder, "worker.ts"))),
+    );
     onTestFinished(() => miniflare.dispose());
 
     const claims = [...sample.matchAll(/^\/\/ ([A-Z]+) (\S+) → (.*)$/gm)];

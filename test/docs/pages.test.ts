@@ -19,9 +19,10 @@ const anchorsOf = (page) =>
       .replaceAll(" ", "-"),
   );
 
-it.each(pages.flatMap((page) => blocksOf(page, "jsonc").map((text, index) => [index + 1, page, text])))(
-  "policy %i of %s compiles",
-  (_index, _page, text) => expect(compilePolicy(text).document.version).toBe(1),
+it.each(
+  pages.flatMap((page) => blocksOf(page, "jsonc").map((text, index) => [index + 1, page, text])),
+)("policy %i of %s compiles", (_index, _page, text) =>
+  expect(compilePolicy(text).document.version).toBe(1),
 );
 
 describe("the manual", () => {
@@ -42,6 +43,8 @@ describe("the manual", () => {
   });
 
   it("describes every built-in format", () => {
-    expect(Object.keys(BUILT_IN).filter((name) => !read("docs/formats.md").includes(`\`${name}\``))).toEqual([]);
+    expect(
+      Object.keys(BUILT_IN).filter((name) => !read("docs/formats.md").includes(`\`${name}\``)),
+    ).toEqual([]);
   });
 });

@@ -1,4 +1,10 @@
-import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync, zstdCompressSync } from "node:zlib";
+import {
+  brotliCompressSync,
+  deflateRawSync,
+  deflateSync,
+  gzipSync,
+  zstdCompressSync,
+} from "node:zlib";
 import { describe, expect, it } from "vitest";
 import { useEdge } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
@@ -48,12 +54,16 @@ describe("a success", () => {
 
   it("is read in the route's charset only where it declares none", async () => {
     expect((await send(JSON_TYPE, bytes("22955c22"), 200, {}, "/sjis")).text).toBe(success('"表"'));
-    expect((await send(`${JSON_TYPE}; charset=utf-8`, '"表"', 200, {}, "/sjis")).text).toBe(success('"表"'));
+    expect((await send(`${JSON_TYPE}; charset=utf-8`, '"表"', 200, {}, "/sjis")).text).toBe(
+      success('"表"'),
+    );
   });
 
   it("is null for 204 and 205, whatever their label", async () => {
     for (const status of [204, 205]) {
-      expect(await send("image/png", "", status, { "content-disposition": "attachment" })).toMatchObject({
+      expect(
+        await send("image/png", "", status, { "content-disposition": "attachment" }),
+      ).toMatchObject({
         status: 200,
         text: success("null"),
       });
@@ -82,9 +92,10 @@ describe("a success", () => {
     ["deflate, gzip", (text) => gzipSync(deflateSync(text))],
   ])("is decompressed from %s", async (coding, compress) => {
     const json = JSON.stringify(Array.from({ length: 30_000 }, (_, index) => index));
-    expect((await send(JSON_TYPE, compress(json), 200, { "content-encoding": coding })).text === success(json)).toBe(
-      true,
-    );
+    expect(
+      (await send(JSON_TYPE, compress(json), 200, { "content-encoding": coding })).text ===
+        success(json),
+    ).toBe(true);
   });
 
   it.each([
@@ -113,11 +124,11 @@ describe("a file", () => {
     ["application/x-ndjson", "{}\n{}\n"],
   ])("labelled %s passes untouched (%#)", async (type, body) => {
     const got = await send(type, body, 200, { etag: '"v1"' });
-    expect([got.headers["content-type"] ?? null, got.headers.etag, got.bytes.equals(Buffer.from(body))]).toEqual([
-      type,
-      '"v1"',
-      true,
-    ]);
+    expect([
+      got.headers["content-type"] ?? null,
+      got.headers.etag,
+      got.bytes.equals(Buffer.from(body)),
+    ]).toEqual([type, '"v1"', true]);
   });
 });
 

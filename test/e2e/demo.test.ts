@@ -38,9 +38,12 @@ describe("the demo", () => {
 
   it("sends one order to two partners, each in its own format", async () => {
     const key = await publicKeyOf(demo);
-    const order = '{"code":200,"message":"success","data":{"id":9223372036854775807,"total":88.80,"state":"paid"}}';
+    const order =
+      '{"code":200,"message":"success","data":{"id":9223372036854775807,"total":88.80,"state":"paid"}}';
     expect(verified((await ask(demo.url, "/old/pay", { method: "POST" })).text, key)).toBe(order);
-    expect(verified(decoded((await ask(demo.url, "/var/pay", { method: "POST" })).text), key)).toBe(order);
+    expect(verified(decoded((await ask(demo.url, "/var/pay", { method: "POST" })).text), key)).toBe(
+      order,
+    );
   });
 
   it("answers the README's requests with the response that it shows", () => {
@@ -48,17 +51,21 @@ describe("the demo", () => {
     const lines = blocksOf("README.md", "sh")
       .join("")
       .match(/^curl .*$/gm);
-    const run = (line) => execSync(line.replace("http://127.0.0.1:8787", `-s --noproxy '*' ${demo.url}`)).toString();
+    const run = (line) =>
+      execSync(line.replace("http://127.0.0.1:8787", `-s --noproxy '*' ${demo.url}`)).toString();
     const [signed, encoded] = lines.map(run);
     expect(after).toContain(`"data":${before},`);
-    for (const text of [signed, decoded(encoded)]) expect(splitSigned(text).plain).toBe(splitSigned(after).plain);
+    for (const text of [signed, decoded(encoded)])
+      expect(splitSigned(text).plain).toBe(splitSigned(after).plain);
   });
 
   it("prints curl lines that work, and no private key", () => {
     const lines = demo.output.match(/^ {2}curl .*$/gm);
     expect(lines).toHaveLength(13);
     for (const line of lines) {
-      const response = execSync(line.replace("curl", "curl -si --noproxy '*'"), { encoding: "utf8" });
+      const response = execSync(line.replace("curl", "curl -si --noproxy '*'"), {
+        encoding: "utf8",
+      });
       expect(response, line).toMatch(/^HTTP\/1.1 (200|201|403) /);
     }
     expect(demo.output).not.toContain("PRIVATE");
@@ -68,7 +75,9 @@ describe("the demo", () => {
 describe("the demo with --origin", () => {
   let own;
   beforeAll(async () => {
-    own = await listen((request, response) => answer(JSON.stringify(request.url))(request, response));
+    own = await listen((request, response) =>
+      answer(JSON.stringify(request.url))(request, response),
+    );
   });
   afterAll(() => own.stop());
   const demo = useDemo(() => ["--origin", own.url]);

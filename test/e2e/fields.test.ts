@@ -18,7 +18,12 @@ const policy = {
       format: "status-data",
       headers: { response: { "X-Why": "${message}" } },
     },
-    { match: "/translated", fields: { drop: ["$.secret"] }, originFormat: "code-t-mes", format: "code-data" },
+    {
+      match: "/translated",
+      fields: { drop: ["$.secret"] },
+      originFormat: "code-t-mes",
+      format: "code-data",
+    },
     { match: "/encoded", fields: drop, originFormat: ["code-t-mes", "base64"] },
     { match: "/exposed", fields: drop, format: "code-data", exposeErrors: true },
   ],
@@ -63,10 +68,13 @@ it.each([
   expect((await via(answer(BODY), path)).text).toBe(CLEAN),
 );
 
-it.each(["/x/..;/users/me", "/x/..%2Fusers/me"])("does not let %s reach the origin", async (path) => {
-  const got = await via(answer(BODY), path);
-  expect([got.status, got.seen]).toEqual([400, undefined]);
-});
+it.each(["/x/..;/users/me", "/x/..%2Fusers/me"])(
+  "does not let %s reach the origin",
+  async (path) => {
+    const got = await via(answer(BODY), path);
+    expect([got.status, got.seen]).toEqual([400, undefined]);
+  },
+);
 
 describe("JSON in another guise is filtered", () => {
   it.each([
@@ -77,32 +85,59 @@ describe("JSON in another guise is filtered", () => {
     ["no label", typed(null)],
     ["UTF-16 with a mark", typed("application/json", Buffer.from(`\ufeff${BODY}`, "utf16le"))],
     ["declared UTF-16", typed("text/plain; charset=utf-16be", utf16be(BODY))],
-    ["GBK", typed("application/json; charset=gbk", Buffer.from('{"a":1,"secret":"\x81\x5c","b":2}', "latin1"))],
+    [
+      "GBK",
+      typed(
+        "application/json; charset=gbk",
+        Buffer.from('{"a":1,"secret":"\x81\x5c","b":2}', "latin1"),
+      ),
+    ],
     ["gzip", answer(gzipSync(BODY), 200, { "content-encoding": "gzip" })],
     ["GZIP", answer(gzipSync(BODY), 200, { "content-encoding": "GZIP" })],
     ["br", answer(brotliCompressSync(BODY), 200, { "content-encoding": "br" })],
     ["deflate", answer(deflateSync(BODY), 200, { "content-encoding": "deflate" })],
     ["zstd", answer(zstdCompressSync(BODY), 200, { "content-encoding": "zstd" })],
-    ["two codings", answer(gzipSync(deflateSync(BODY)), 200, { "content-encoding": "deflate, gzip" })],
+    [
+      "two codings",
+      answer(gzipSync(deflateSync(BODY)), 200, { "content-encoding": "deflate, gzip" }),
+    ],
   ])("%s", async (_, origin) => {
     const got = await via(origin);
     expect([got.text, got.headers["content-encoding"]]).toEqual([CLEAN, undefined]);
     expect(got.headers["content-type"] ?? "").not.toMatch(/utf-16|gbk/);
-    expect((await via(origin, "/wrapped")).text).toBe(`{"code":200,"message":"success","data":${CLEAN}}`);
+    expect((await via(origin, "/wrapped")).text).toBe(
+      `{"code":200,"message":"success","data":${CLEAN}}`,
+    );
   });
 
-  it.each(["application/json", "text/plain"])("an attachment of type %s, which stays a file", async (type) => {
-    const got = await via(typed(type, BODY, 200, { "content-disposition": 'attachment; filename="a"' }), "/wrapped");
-    expect([got.text, got.headers["content-disposition"]]).toEqual([CLEAN, 'attachment; filename="a"']);
-  });
+  it.each(["application/json", "text/plain"])(
+    "an attachment of type %s, which stays a file",
+    async (type) => {
+      const got = await via(
+        typed(type, BODY, 200, { "content-disposition": 'attachment; filename="a"' }),
+        "/wrapped",
+      );
+      expect([got.text, got.headers["content-disposition"]]).toEqual([
+        CLEAN,
+        'attachment; filename="a"',
+      ]);
+    },
+  );
 
-  it.each(["application/x-ndjson", "application/jsonl", "application/jsonlines"])("lines of type %s", async (type) => {
-    expect((await via(typed(type, `${BODY}\r\n\n${BODY}`), "/wrapped")).text).toBe(`${CLEAN}\r\n\n${CLEAN}`);
-  });
+  it.each(["application/x-ndjson", "application/jsonl", "application/jsonlines"])(
+    "lines of type %s",
+    async (type) => {
+      expect((await via(typed(type, `${BODY}\r\n\n${BODY}`), "/wrapped")).text).toBe(
+        `${CLEAN}\r\n\n${CLEAN}`,
+      );
+    },
+  );
 
   it("under a signature, which covers what is left", async () => {
     const { text } = await via(answer(BODY), "/signed");
-    expect(verified(decoded(text), signing.publicKey)).toBe(`{"code":200,"message":"success","data":${CLEAN}}`);
+    expect(verified(decoded(text), signing.publicKey)).toBe(
+      `{"code":200,"message":"success","data":${CLEAN}}`,
+    );
   });
 });
 
@@ -124,58 +159,92 @@ describe("what the rules cannot read does not leave", () => {
     ["a broken line", "application/x-ndjson", `${BODY}\n{"secret":"hidden"\n`, "invalid_json"],
     ["two byte-order marks", "text/plain", "\ufeff\ufeff['hidden']", "invalid_json"],
     ["UTF-16 with no mark", "text/plain", utf16be(BODY), "invalid_json"],
-    ["UTF-8 that is labelled UTF-16", "application/json; charset=utf-16", `${BODY} `, "invalid_json"],
+    [
+      "UTF-8 that is labelled UTF-16",
+      "application/json; charset=utf-16",
+      `${BODY} `,
+      "invalid_json",
+    ],
     ["JSONP labelled as JSON", "application/json", `f(${BODY})`, "invalid_json"],
     ["JSON behind a guard", "application/json", `)]}',\n${BODY}`, "invalid_json"],
     ["JSON after a warning", "text/html", `Warning: undefined index\n${BODY}`, "invalid_json"],
     ["JSON after a hold of spaces", "text/plain", " ".repeat(HOLD) + BODY, "invalid_json"],
-    ["bytes that are not UTF-8", "application/json", Buffer.from('{"secret":"hidden\xff"}', "latin1"), "invalid_text"],
+    [
+      "bytes that are not UTF-8",
+      "application/json",
+      Buffer.from('{"secret":"hidden\xff"}', "latin1"),
+      "invalid_text",
+    ],
     ["an unknown charset", "application/json; charset=utf-7", BODY, "invalid_text"],
-    ["JSON nested too deeply", "text/plain", `${"[".repeat(1001)}${BODY}${"]".repeat(1001)}`, "too_deep"],
+    [
+      "JSON nested too deeply",
+      "text/plain",
+      `${"[".repeat(1001)}${BODY}${"]".repeat(1001)}`,
+      "too_deep",
+    ],
   ];
   it.each(cases)("%s", async (_, type, body, cause) => {
     for (const path of ["/users/me", "/wrapped"]) {
-      const [success, failure] = [await via(typed(type, body), path), await via(typed(type, body, 422), path)];
+      const [success, failure] = [
+        await via(typed(type, body), path),
+        await via(typed(type, body, 422), path),
+      ];
       expect([success.status, success.cause, failure.status]).toEqual([502, cause, 422]);
       expect(success.text).not.toContain("hidden");
       expect(JSON.parse(failure.text)).toEqual(
         path === "/wrapped"
           ? { code: 422, message: "Unprocessable Entity", data: null }
-          : { type: "about:blank", title: "Unprocessable Entity", status: 422, detail: "Unprocessable Entity" },
+          : {
+              type: "about:blank",
+              title: "Unprocessable Entity",
+              status: 422,
+              detail: "Unprocessable Entity",
+            },
       );
     }
     expect(edge.logs.join()).not.toContain("hidden");
   });
 
   it("a text attachment, or a coding that cannot be undone", async () => {
-    expect((await via(typed("text/plain", "secret=hidden", 200, { "content-disposition": "attachment" }))).cause).toBe(
-      "unsupported_body",
-    );
+    expect(
+      (
+        await via(
+          typed("text/plain", "secret=hidden", 200, { "content-disposition": "attachment" }),
+        )
+      ).cause,
+    ).toBe("unsupported_body");
     const got = await via(answer(BODY, 200, { "content-encoding": "compress" }));
     expect([got.status, got.text.includes("hidden")]).toEqual([502, false]);
   });
 
   it("but plain words and empty answers do", async () => {
     expect((await via(typed("text/plain", "Hello {name}: ok"))).text).toBe("Hello {name}: ok");
-    expect((await via(answer("saved"), "/wrapped")).text).toBe('{"code":200,"message":"success","data":"saved"}');
-    expect([(await via(answer(""))).status, (await via(typed("image/png", "", 204))).status]).toEqual([200, 204]);
+    expect((await via(answer("saved"), "/wrapped")).text).toBe(
+      '{"code":200,"message":"success","data":"saved"}',
+    );
+    expect([
+      (await via(answer(""))).status,
+      (await via(typed("image/png", "", 204))).status,
+    ]).toEqual([200, 204]);
   });
 });
 
 describe("HTTP offers no way round", () => {
   it("asks the origin for all of the body, as JSON", async () => {
     const headers = { accept: "application/xml", range: "bytes=7-24", "if-range": '"1"' };
-    const got = await via(answer(BODY, 200, { "accept-ranges": "bytes" }), "/users/me", { headers });
-    expect([got.seen.headers.accept, got.seen.headers.range, got.seen.headers["if-range"]]).toEqual([
-      "application/json",
-      undefined,
-      undefined,
-    ]);
+    const got = await via(answer(BODY, 200, { "accept-ranges": "bytes" }), "/users/me", {
+      headers,
+    });
+    expect([got.seen.headers.accept, got.seen.headers.range, got.seen.headers["if-range"]]).toEqual(
+      ["application/json", undefined, undefined],
+    );
     expect([got.status, got.text, got.headers["accept-ranges"]]).toEqual([200, CLEAN, undefined]);
   });
 
   it("refuses a part that the origin sends anyway", async () => {
-    expect((await via(answer('"hidden"', 206, { "content-range": "bytes 16-23/31" }))).cause).toBe("unsupported_body");
+    expect((await via(answer('"hidden"', 206, { "content-range": "bytes 16-23/31" }))).cause).toBe(
+      "unsupported_body",
+    );
   });
 
   it.each([300, 302, 307])("sends a %i without its body", async (status) => {
@@ -206,8 +275,12 @@ describe("HTTP offers no way round", () => {
 describe("failures", () => {
   it("are filtered, but not by `keep`", async () => {
     const body = '{"msg":"no","secret":"hidden","a":1}';
-    expect((await via(answer(body), "/keep")).text).toBe('{"code":200,"message":"success","data":{"a":1}}');
-    expect((await via(answer(body, 403), "/keep")).text).toBe('{"code":403,"message":"no","data":{"msg":"no","a":1}}');
+    expect((await via(answer(body), "/keep")).text).toBe(
+      '{"code":200,"message":"success","data":{"a":1}}',
+    );
+    expect((await via(answer(body, 403), "/keep")).text).toBe(
+      '{"code":403,"message":"no","data":{"msg":"no","a":1}}',
+    );
   });
 
   it("are filtered where a 5xx goes out", async () => {
@@ -243,9 +316,14 @@ describe("past the hold", () => {
   it.each(["application/json", "text/plain"])(
     "a late fault in %s ends the answer, with nothing unfiltered",
     async (type) => {
-      const { text } = await via(typed(type, `${items(BODY).slice(0, -1)},oops,${BODY}]`), "/wrapped");
+      const { text } = await via(
+        typed(type, `${items(BODY).slice(0, -1)},oops,${BODY}]`),
+        "/wrapped",
+      );
       expect(text.length).toBeGreaterThan(0);
-      expect(`{"code":200,"message":"success","data":${items(CLEAN).slice(0, -1)},`.startsWith(text)).toBe(true);
+      expect(
+        `{"code":200,"message":"success","data":${items(CLEAN).slice(0, -1)},`.startsWith(text),
+      ).toBe(true);
     },
   );
 });
@@ -258,12 +336,16 @@ describe("under an originFormat", () => {
       `{"code":200,"message":"success","data":${CLEAN}}`,
     );
     expect((await via(answer(envelope(409)), "/translated")).text).not.toContain("hidden");
-    expect((await via(answer(BODY), "/translated")).text).toBe(`{"code":200,"message":"success","data":${CLEAN}}`);
+    expect((await via(answer(BODY), "/translated")).text).toBe(
+      `{"code":200,"message":"success","data":${CLEAN}}`,
+    );
   });
 
   it("an encoded body is filtered once it is open, and stays in if it does not open", async () => {
     expect((await via(typed("text/plain", base64(envelope(200))), "/encoded")).text).toBe(CLEAN);
-    expect((await via(typed("text/plain", base64(BODY)), "/encoded")).cause).toBe("unsupported_body");
+    expect((await via(typed("text/plain", base64(BODY)), "/encoded")).cause).toBe(
+      "unsupported_body",
+    );
     const failure = await via(typed("text/plain", base64(BODY), 400), "/encoded");
     expect([failure.status, JSON.parse(failure.text).detail]).toEqual([400, "Bad Request"]);
   });
@@ -277,22 +359,30 @@ describe("as the policy changes", () => {
     { match: "/exempt", fields: false },
   ];
   const origin = (request, response) =>
-    answer(BODY, request.headers["if-none-match"] === '"1"' ? 304 : 200, { etag: '"1"' })(request, response);
+    answer(BODY, request.headers["if-none-match"] === '"1"' ? 304 : 200, { etag: '"1"' })(
+      request,
+      response,
+    );
 
   it("a route's rules add to the defaults, and only `false` lifts those", async () => {
     await own.store({ version: 1, defaults: { fields: drop }, routes });
     const texts = [];
-    for (const path of ["/other", "/more", "/revive", "/exempt"]) texts.push((await own.ask(path, { origin })).text);
+    for (const path of ["/other", "/more", "/revive", "/exempt"])
+      texts.push((await own.ask(path, { origin })).text);
     expect(texts).toEqual([CLEAN, '{"a":1}', '{"a":1}', BODY]);
   });
 
   it("a copy from before a rule is not confirmed by a 304", async () => {
-    const revalidate = ({ headers }) => own.ask("/x", { origin, headers: { "if-none-match": headers.etag } });
+    const revalidate = ({ headers }) =>
+      own.ask("/x", { origin, headers: { "if-none-match": headers.etag } });
     await own.store({ version: 1 });
     const unfiltered = await own.ask("/x", { origin });
     await own.store({ version: 1, defaults: { fields: { drop: ["$.b"] } } });
     const earlier = await revalidate(unfiltered);
-    expect([earlier.text, (await revalidate(earlier)).status]).toEqual(['{"a":1,"secret":"hidden"}', 304]);
+    expect([earlier.text, (await revalidate(earlier)).status]).toEqual([
+      '{"a":1,"secret":"hidden"}',
+      304,
+    ]);
     await own.store({ version: 1, defaults: { fields: drop } });
     expect((await revalidate(earlier)).text).toBe(CLEAN);
   });

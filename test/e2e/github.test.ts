@@ -13,7 +13,8 @@ const SCENARIOS = "node_modules/@octokit/fixtures/scenarios/api.github.com";
 
 function exchangeOf({ method, path, status, response, rawHeaders, responseIsBinary }) {
   const headers = {};
-  for (let at = 0; at < rawHeaders.length; at += 2) headers[rawHeaders[at].toLowerCase()] = rawHeaders[at + 1];
+  for (let at = 0; at < rawHeaders.length; at += 2)
+    headers[rawHeaders[at].toLowerCase()] = rawHeaders[at + 1];
   for (const name of ["content-length", "transfer-encoding", "connection"]) delete headers[name];
   const gzipped = headers["content-encoding"] === "gzip";
   // The recorder keeps binary and compressed bodies as hex, and JSON as its value.
@@ -34,7 +35,9 @@ const successes = recorded.filter(({ status, isJson }) => status < 300 && isJson
 const empties = recorded.filter(({ status }) => status === 204 || status === 205);
 const failures = recorded.filter(({ status }) => status >= 400);
 const redirects = recorded.filter(({ status }) => status >= 300 && status < 400);
-const files = recorded.filter((each) => ![successes, empties, failures, redirects].flat().includes(each));
+const files = recorded.filter(
+  (each) => ![successes, empties, failures, redirects].flat().includes(each),
+);
 
 const folder = mkdtempSync(join(tmpdir(), "waxseal-github-"));
 writeFileSync(join(folder, "public.pem"), signing.publicKey);
@@ -44,7 +47,8 @@ function checkedByOpenssl(text) {
   const { signed, signature, plain } = splitSigned(text);
   writeFileSync(join(folder, "signature"), signature);
   const args = ["dgst", "-sha256", "-verify", "public.pem", "-signature", "signature"];
-  const verdict = (input) => spawnSync("openssl", args, { cwd: folder, input, encoding: "utf8" }).stdout.trim();
+  const verdict = (input) =>
+    spawnSync("openssl", args, { cwd: folder, input, encoding: "utf8" }).stdout.trim();
   expect(verdict(signed)).toBe("Verified OK");
   expect(verdict(signed.replace('"code":', '"code":1'))).toMatch(/^Verification failure$/i);
   return plain;
@@ -68,13 +72,16 @@ it("has recorded traffic of every kind", () => {
 });
 
 describe.each(Object.entries(openers))("GitHub's answers as %s", (format, opened) => {
-  const replay = ({ method, path, origin }) => edge.ask(path, { method, origin, headers: { "x-format": format } });
+  const replay = ({ method, path, origin }) =>
+    edge.ask(path, { method, origin, headers: { "x-format": format } });
 
   it("holds every JSON success byte for byte", async () => {
     for (const exchange of successes) {
       const { status, text, seen } = await replay(exchange);
       expect([status, seen.url]).toEqual([exchange.status, exchange.path]);
-      expect(opened(text)).toBe(`{"code":200,"message":"success","data":${exchange.body.toString().trim()}}`);
+      expect(opened(text)).toBe(
+        `{"code":200,"message":"success","data":${exchange.body.toString().trim()}}`,
+      );
     }
   });
 

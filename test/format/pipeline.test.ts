@@ -7,7 +7,8 @@ import { decoded, keyPair, verified } from "../support/keys.ts";
 
 const { privateKey, publicKey } = keyPair();
 const env = { SIGNING_KEY: privateKey };
-const sealed = (format, response, settings) => through(withFormat(format, settings), response, "/", { env });
+const sealed = (format, response, settings) =>
+  through(withFormat(format, settings), response, "/", { env });
 const cuts = fc.array(fc.nat(), { maxLength: 12 });
 const HOLD = 1024 * 1024;
 
@@ -20,8 +21,13 @@ describe("wherever the chunks are cut", () => {
         cuts,
         async (value, indent, offsets) => {
           const json = JSON.stringify(value, null, indent);
-          const { text } = await sealed("rsa-base64-url", jsonResponse(cutAt(`\ufeff ${json}\r\n`, offsets)));
-          expect(verified(decoded(text), publicKey)).toBe(`{"code":200,"message":"success","data":${json}}`);
+          const { text } = await sealed(
+            "rsa-base64-url",
+            jsonResponse(cutAt(`\ufeff ${json}\r\n`, offsets)),
+          );
+          expect(verified(decoded(text), publicKey)).toBe(
+            `{"code":200,"message":"success","data":${json}}`,
+          );
         },
       ),
       { seed: 1, numRuns: 100 },
@@ -31,7 +37,10 @@ describe("wherever the chunks are cut", () => {
     fc.assert(
       fc.asyncProperty(fc.string({ unit: "binary" }), cuts, async (tail, offsets) => {
         const body = cutAt(new Uint8Array(Buffer.from(`\ufeffa${tail}`, "utf16le")), offsets);
-        const { text } = await sealed("code-t-mes", jsonResponse(body, 200, { "content-type": "text/plain" }));
+        const { text } = await sealed(
+          "code-t-mes",
+          jsonResponse(body, 200, { "content-type": "text/plain" }),
+        );
         expect(JSON.parse(text).t).toBe(`a${tail}`);
       }),
       { seed: 2, numRuns: 100 },
@@ -39,28 +48,40 @@ describe("wherever the chunks are cut", () => {
 
   it("a body that ends near the hold's edge is spread and signed whole", () =>
     fc.assert(
-      fc.asyncProperty(fc.integer({ min: -40, max: 8 }), cuts, fc.boolean(), async (past, offsets, spread) => {
-        const members = `"a":"${"x".repeat(HOLD + past)}é","b":{"sign":1},"ok":2`;
-        const format = [spread ? { wrap: { success: { ok: true, "...": "${body}" } } } : "raw", "rsa-sign"];
-        const { text } = await sealed(
-          format,
-          jsonResponse(
-            cutAt(
-              `{${members}}`,
-              offsets.map((offset) => HOLD - 20 + (offset % 60)),
+      fc.asyncProperty(
+        fc.integer({ min: -40, max: 8 }),
+        cuts,
+        fc.boolean(),
+        async (past, offsets, spread) => {
+          const members = `"a":"${"x".repeat(HOLD + past)}é","b":{"sign":1},"ok":2`;
+          const format = [
+            spread ? { wrap: { success: { ok: true, "...": "${body}" } } } : "raw",
+            "rsa-sign",
+          ];
+          const { text } = await sealed(
+            format,
+            jsonResponse(
+              cutAt(
+                `{${members}}`,
+                offsets.map((offset) => HOLD - 20 + (offset % 60)),
+              ),
             ),
-          ),
-        );
-        const expected = spread ? `{"ok":true,${members.replace(',"ok":2', "")}}` : `{${members}}`;
-        expect(verified(text, publicKey) === expected).toBe(true);
-      }),
+          );
+          const expected = spread
+            ? `{"ok":true,${members.replace(',"ok":2', "")}}`
+            : `{${members}}`;
+          expect(verified(text, publicKey) === expected).toBe(true);
+        },
+      ),
       { seed: 3, numRuns: 40 },
     ));
 });
 
 describe("a member signature", () => {
   it("goes last, and covers the object as it is sent", async () => {
-    const format = { sign: { over: "<${body}>", encoding: ["hex"], members: { sign: "${signature}", by: "us" } } };
+    const format = {
+      sign: { over: "<${body}>", encoding: ["hex"], members: { sign: "${signature}", by: "us" } },
+    };
     for (const [body, signed] of [
       ["{ }", '{ "by":"us"}'],
       ['{\n "a": 1\n}', '{\n "a": 1\n,"by":"us"}'],
@@ -69,7 +90,8 @@ describe("a member signature", () => {
       const { text } = await sealed(format, jsonResponse(body));
       const { sign } = JSON.parse(text);
       expect(text === `${signed.slice(0, -1)},"sign":"${sign}"}`).toBe(true);
-      const holds = (message) => verify("sha256", Buffer.from(message), publicKey, Buffer.from(sign, "hex"));
+      const holds = (message) =>
+        verify("sha256", Buffer.from(message), publicKey, Buffer.from(sign, "hex"));
       expect([holds(`<${signed}>`), holds(signed)]).toEqual([true, false]);
     }
   });
@@ -80,7 +102,12 @@ describe("a member signature", () => {
       new Response(null, { status: 204 }),
     );
     const holds = (message) =>
-      verify("sha256", Buffer.from(message), publicKey, Buffer.from(JSON.parse(text).sign, "base64"));
+      verify(
+        "sha256",
+        Buffer.from(message),
+        publicKey,
+        Buffer.from(JSON.parse(text).sign, "base64"),
+      );
     expect([status, holds("{}"), holds("")]).toEqual([200, true, false]);
   });
 
@@ -91,15 +118,22 @@ describe("a member signature", () => {
       [clashing, "1"],
     ]) {
       const got = await sealed(format, jsonResponse(body));
-      expect([got.cause, JSON.parse(verified(got.text, publicKey)).status]).toEqual(["unsupported_body", 502]);
+      expect([got.cause, JSON.parse(verified(got.text, publicKey)).status]).toEqual([
+        "unsupported_body",
+        502,
+      ]);
     }
   });
 
   it("needs the whole body with any algorithm but RSASSA-PKCS1", async () => {
     const format = (algorithm) => ({ sign: { algorithm, members: { sign: "${signature}" } } });
     const body = `{"a":"${"x".repeat(2000)}"}`;
-    expect((await sealed(format("RS512"), jsonResponse(body), { maxBufferBytes: 1000 })).status).toBe(200);
-    expect((await sealed(format("PS256"), jsonResponse(body), { maxBufferBytes: 1000 })).cause).toBe("too_large");
+    expect(
+      (await sealed(format("RS512"), jsonResponse(body), { maxBufferBytes: 1000 })).status,
+    ).toBe(200);
+    expect(
+      (await sealed(format("PS256"), jsonResponse(body), { maxBufferBytes: 1000 })).cause,
+    ).toBe("too_large");
   });
 });
 
@@ -107,13 +141,20 @@ describe("an encoding", () => {
   it("takes the bytes and the status as they are", async () => {
     expect((await sealed("hex", jsonResponse(" {oops\n", 500))).text).toBe("207b6f6f70730a");
     expect(
-      (await sealed("hex", jsonResponse(Uint8Array.of(0xff, 0xfe, 0), 200, { "content-type": "image/png" }))).text,
+      (
+        await sealed(
+          "hex",
+          jsonResponse(Uint8Array.of(0xff, 0xfe, 0), 200, { "content-type": "image/png" }),
+        )
+      ).text,
     ).toBe("fffe00");
     expect((await sealed("hex", new Response(null, { status: 204 }))).status).toBe(204);
   });
 
   it("converts declared text to UTF-8 first, since the charset's label is lost", async () => {
-    const latin = jsonResponse(Uint8Array.of(0xe9), 200, { "content-type": "text/plain; charset=iso-8859-1" });
+    const latin = jsonResponse(Uint8Array.of(0xe9), 200, {
+      "content-type": "text/plain; charset=iso-8859-1",
+    });
     expect((await sealed("url", latin)).text).toBe("%C3%A9");
   });
 });

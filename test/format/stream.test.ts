@@ -1,28 +1,39 @@
 import fc from "fast-check";
 import { expect, it, vi } from "vitest";
 import { textOf, utf8 } from "../../src/bytes/bytes.ts";
-import { Body, HOLD_BYTES, MOST_JOINED_BYTES } from "../../src/format/body.ts";
-import { contentOf, streamOf } from "../../src/format/stream.ts";
-import { StreamSource } from "../../src/origin/source.ts";
+import { Body, MAX_JOINED_BYTES, PREFETCH_BYTES } from "../../src/http/body.ts";
+import { StreamSource } from "../../src/http/source.ts";
+import { contentOf, streamOf } from "../../src/http/stream.ts";
 
-const sourceOf = (text, options = {}) => new StreamSource(new Response(text).body, { timeoutMs: 30_000, ...options });
+const sourceOf = (text, options = {}) =>
+  new StreamSource(new Response(text).body, { timeoutMs: 30_000, ...options });
 
 async function readAll(source) {
   const chunks = [];
-  for (let chunk = await source.read(HOLD_BYTES); chunk; chunk = await source.read(HOLD_BYTES)) chunks.push(chunk);
+  for (
+    let chunk = await source.read(PREFETCH_BYTES);
+    chunk;
+    chunk = await source.read(PREFETCH_BYTES)
+  )
+    chunks.push(chunk);
   return chunks;
 }
 
-it.each([10, MOST_JOINED_BYTES])("sends every chunk of an ended body with %i bytes in the middle", async (size) => {
-  const parts = ["[", "", "1".repeat(size), "]"];
-  const text = await new Response(contentOf(Body.of(...parts.map(utf8)))).text();
-  expect(text === parts.join("")).toBe(true);
-});
+it.each([10, MAX_JOINED_BYTES])(
+  "sends every chunk of an ended body with %i bytes in the middle",
+  async (size) => {
+    const parts = ["[", "", "1".repeat(size), "]"];
+    const text = await new Response(contentOf(Body.of(...parts.map(utf8)))).text();
+    expect(text === parts.join("")).toBe(true);
+  },
+);
 
 it("never changes a chunk, though reads share their buffers", async () => {
   const texts = [..."abcdefghijkl"].map((letter) => letter.repeat(600_000));
   const bodies = await Promise.all(texts.map((text) => readAll(sourceOf(text))));
-  expect(bodies.map((chunks, index) => chunks.map(textOf).join("") === texts[index])).not.toContain(false);
+  expect(bodies.map((chunks, index) => chunks.map(textOf).join("") === texts[index])).not.toContain(
+    false,
+  );
 });
 
 it("reads past a declared length that HTTP does not enforce", async () => {
@@ -47,18 +58,21 @@ function arriving(parts, gapMs = 0) {
 }
 
 it("holds the same bytes wherever the parts are cut, and whatever length was declared", async () => {
-  const sizes = fc.array(fc.oneof(fc.integer({ min: 1, max: 9 }), fc.integer({ min: 1, max: 400_000 })), {
-    maxLength: 8,
-  });
+  const sizes = fc.array(
+    fc.oneof(fc.integer({ min: 1, max: 9 }), fc.integer({ min: 1, max: 400_000 })),
+    {
+      maxLength: 8,
+    },
+  );
   const wrongBy = fc.constantFrom(undefined, 0, -1, 1, 300_000);
   const property = fc.asyncProperty(sizes, wrongBy, async (sizes, wrongBy) => {
     const parts = sizes.map((size, index) => `${index}`.repeat(size));
     const text = parts.join("");
     const length = wrongBy === undefined ? undefined : Math.max(0, text.length + wrongBy);
     const body = Body.from(new StreamSource(arriving(parts), { timeoutMs: 30_000, length }));
-    await body.hold();
-    expect(textOf(body.start()) === text.slice(0, HOLD_BYTES)).toBe(true);
-    expect(textOf(await body.whole(4 * HOLD_BYTES)) === text).toBe(true);
+    await body.prefetch();
+    expect(textOf(body.bufferedBytes()) === text.slice(0, PREFETCH_BYTES)).toBe(true);
+    expect(textOf(await body.whole(4 * PREFETCH_BYTES)) === text).toBe(true);
   });
   await fc.assert(property, { seed: 4, numRuns: 60 });
 });
@@ -66,28 +80,30 @@ it("holds the same bytes wherever the parts are cut, and whatever length was dec
 it("starts the wait anew with each part of a chunk that it is filling", async () => {
   const parts = [..."abcdefghijklmnopqrst"];
   const source = new StreamSource(arriving(parts, 50), { timeoutMs: 700, length: parts.length });
-  expect(textOf(await source.read(HOLD_BYTES, HOLD_BYTES))).toBe(parts.join(""));
+  expect(textOf(await source.read(PREFETCH_BYTES, PREFETCH_BYTES))).toBe(parts.join(""));
 });
 
 it("gives up on a chunk that stalls half filled", async () => {
   const source = new StreamSource(arriving(["a", "b", "stall"], 5), { timeoutMs: 100, length: 3 });
-  await expect(source.read(HOLD_BYTES, HOLD_BYTES)).rejects.toMatchObject({ code: "origin_timeout" });
+  await expect(source.read(PREFETCH_BYTES, PREFETCH_BYTES)).rejects.toMatchObject({
+    code: "origin_timeout",
+  });
 });
 
 it("keeps reading past the hold while a transformer emits nothing", async () => {
   let size = 0;
-  const source = sourceOf("x".repeat(3 * HOLD_BYTES));
+  const source = sourceOf("x".repeat(3 * PREFETCH_BYTES));
   const body = await Body.from(source).through({
     push(chunk) {
       size += chunk.length;
     },
     end: (out) => void out.push(utf8(`${size}`)),
   });
-  expect(await new Response(streamOf(body, source, () => {})).text()).toBe(`${3 * HOLD_BYTES}`);
+  expect(await new Response(streamOf(body, source, () => {})).text()).toBe(`${3 * PREFETCH_BYTES}`);
 });
 
 it("ends no transformer when the caller leaves during a read", async () => {
-  const stalled = new ReadableStream({ start: (to) => to.enqueue(new Uint8Array(HOLD_BYTES)) });
+  const stalled = new ReadableStream({ start: (to) => to.enqueue(new Uint8Array(PREFETCH_BYTES)) });
   const source = new StreamSource(stalled, { timeoutMs: 30_000 });
   const [end, done] = [vi.fn(), vi.fn()];
   const body = await Body.from(source).through({ push() {}, end });

@@ -9,7 +9,9 @@ describe("templates", () => {
   it("come out as they were written: order, digits and odd names", async () => {
     const template = '{"b":1.50,"2":9223372036854775807,"__proto__":[1E3],"1":"${body}"}';
     const policy = `{"version":1,"defaults":{"format":{"wrap":{"success":${template}}}}}`;
-    expect((await through(policy, jsonResponse("true"))).text).toBe(template.replace('"${body}"', "true"));
+    expect((await through(policy, jsonResponse("true"))).text).toBe(
+      template.replace('"${body}"', "true"),
+    );
   });
 
   it("give each variable its value and type", async () => {
@@ -109,7 +111,9 @@ describe("codes", () => {
   };
 
   it("take the status first, then its class", async () => {
-    expect(await textOf({ failure, codes }, jsonResponse('{"message":"theirs"}', 404))).toBe('[40400,"No"]');
+    expect(await textOf({ failure, codes }, jsonResponse('{"message":"theirs"}', 404))).toBe(
+      '[40400,"No"]',
+    );
     expect(await textOf({ failure, codes }, jsonResponse("{}", 409))).toBe('["E","No"]');
     expect(await textOf({ success: failure, codes }, jsonResponse("{}", 201))).toBe('[200,"made"]');
   });
@@ -128,12 +132,15 @@ describe("codes", () => {
 });
 
 describe("a failure's message", () => {
-  const messageOf = async (response) => JSON.parse(await textOf({ failure: "${message}" }, response));
+  const messageOf = async (response) =>
+    JSON.parse(await textOf({ failure: "${message}" }, response));
   const text = (body) => jsonResponse(body, 400, { "content-type": "text/plain" });
 
   it("is the first string that the body offers", async () => {
     expect(
-      await messageOf(jsonResponse('{"title":"t","error":{"message":"x"},"message":7,"detail":"d\\n"}', 400)),
+      await messageOf(
+        jsonResponse('{"title":"t","error":{"message":"x"},"message":7,"detail":"d\\n"}', 400),
+      ),
     ).toBe("d\n");
     expect(await messageOf(jsonResponse('"a string"', 400))).toBe("a string");
     expect(await messageOf(text("page not found\n"))).toBe("page not found");
@@ -144,7 +151,9 @@ describe("a failure's message", () => {
 
   it("is read before earlier steps hide it, and a 5xx stays hidden through them", async () => {
     const policy = withFormat(["hex", "code-data"]);
-    expect((await through(policy, text("no"))).text).toBe('{"code":400,"message":"no","data":"6e6f"}');
+    expect((await through(policy, text("no"))).text).toBe(
+      '{"code":400,"message":"no","data":"6e6f"}',
+    );
     expect((await through(policy, jsonResponse('"trace"', 500))).text).toBe(
       '{"code":500,"message":"Internal Server Error","data":null}',
     );
@@ -163,8 +172,14 @@ describe("recognize", () => {
     ["status-data", '{"status":"ok","message":"m","code":"1","data":1}', false],
     ["status-data", '{"status":true,"message":"m","code":1,"data":1}', false],
     [{ wrap: { success: { data: "${body}" } } }, '{"data":1}', false],
-    [{ wrap: { success: { ok: true, data: "${body}" }, recognize: false } }, '{"ok":true,"data":1}', false],
-  ])("under %j, %s is left alone: %s", async (format, body, left) => expect(await isLeft(format, body)).toBe(left));
+    [
+      { wrap: { success: { ok: true, data: "${body}" }, recognize: false } },
+      '{"ok":true,"data":1}',
+      false,
+    ],
+  ])("under %j, %s is left alone: %s", async (format, body, left) =>
+    expect(await isLeft(format, body)).toBe(left),
+  );
 
   it("judges a long body by the members within the hold", async () => {
     expect(await isLeft("code-t-mes", `{"code":200,"t":${long},"mes":"success"}`)).toBe(true);
@@ -173,16 +188,31 @@ describe("recognize", () => {
   });
 
   it("still hides a 5xx, and still applies httpStatus", async () => {
-    expect(await isLeft("code-data", '{"code":500,"message":"trace","data":null}', 500)).toBe(false);
-    const got = await through(withFormat("code-content"), jsonResponse('{"code":1,"msg":"m"}', 409));
-    expect([got.status, got.text, got.headers.get("waxseal-status")]).toEqual([200, '{"code":1,"msg":"m"}', "409"]);
+    expect(await isLeft("code-data", '{"code":500,"message":"trace","data":null}', 500)).toBe(
+      false,
+    );
+    const got = await through(
+      withFormat("code-content"),
+      jsonResponse('{"code":1,"msg":"m"}', 409),
+    );
+    expect([got.status, got.text, got.headers.get("waxseal-status")]).toEqual([
+      200,
+      '{"code":1,"msg":"m"}',
+      "409",
+    ]);
   });
 
   it("leaves a 4xx that is a problem document already", async () => {
     const problem = (status) =>
-      jsonResponse('{"title":"Low","balance":3}', status, { "content-type": "application/problem+json" });
-    expect((await through(withFormat("problem-details"), problem(403))).text).toBe('{"title":"Low","balance":3}');
-    expect((await through(withFormat("problem-details"), problem(503))).text).not.toContain("balance");
+      jsonResponse('{"title":"Low","balance":3}', status, {
+        "content-type": "application/problem+json",
+      });
+    expect((await through(withFormat("problem-details"), problem(403))).text).toBe(
+      '{"title":"Low","balance":3}',
+    );
+    expect((await through(withFormat("problem-details"), problem(503))).text).not.toContain(
+      "balance",
+    );
   });
 });
 

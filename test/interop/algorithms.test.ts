@@ -1,4 +1,12 @@
-import { constants, createCipheriv, createDecipheriv, createHmac, randomBytes, sign, verify } from "node:crypto";
+import {
+  constants,
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  randomBytes,
+  sign,
+  verify,
+} from "node:crypto";
 import { describe, expect, it } from "vitest";
 import { signing, useEdge } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
@@ -13,17 +21,28 @@ const PAIRS = {
   ED: keyPair("ed25519"),
   MAC: { privateKey: secret, publicKey: secret },
 };
-const pss = (bits) => ({ hash: `sha${bits}`, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: bits / 8 });
+const pss = (bits) => ({
+  hash: `sha${bits}`,
+  padding: constants.RSA_PKCS1_PSS_PADDING,
+  saltLength: bits / 8,
+});
 const ALGORITHMS = [
   ...[256, 384, 512].flatMap((bits) => [
-    ...[`RS${bits}`, `SHA${bits}withRSA`, `SHA${bits}WithRSA`].map((algorithm) => ({ algorithm, hash: `sha${bits}` })),
+    ...[`RS${bits}`, `SHA${bits}withRSA`, `SHA${bits}WithRSA`].map((algorithm) => ({
+      algorithm,
+      hash: `sha${bits}`,
+    })),
     ...[`PS${bits}`, `SHA${bits}withRSA/PSS`, `SHA${bits}withRSAandMGF1`].map((algorithm) => ({
       algorithm,
       ...pss(bits),
     })),
   ]),
   { algorithm: "RSA2", hash: "sha256" },
-  ...["RS1", "SHA1withRSA", "SHA1WithRSA"].map((algorithm) => ({ algorithm, hash: "sha1", allowWeak: true })),
+  ...["RS1", "SHA1withRSA", "SHA1WithRSA"].map((algorithm) => ({
+    algorithm,
+    hash: "sha1",
+    allowWeak: true,
+  })),
   { algorithm: "RS256", pair: "SMALL", hash: "sha256", allowWeak: true },
   { algorithm: "ES256", pair: "EC", hash: "sha256", dsaEncoding: "ieee-p1363" },
   { algorithm: "Ed25519", pair: "ED", hash: null },
@@ -52,14 +71,30 @@ const edge = useEdge(
       ...ALGORITHMS.flatMap(({ algorithm, allowWeak, pair, index }) =>
         bothWays(index, { sign: { algorithm, allowWeak, members } }, keysOf(pair)),
       ),
-      ...CIPHERS.flatMap(({ step }, index) => bothWays(`aes${index}`, { encrypt: step }, { encrypt: `AES_${index}` })),
+      ...CIPHERS.flatMap(({ step }, index) =>
+        bothWays(`aes${index}`, { encrypt: step }, { encrypt: `AES_${index}` }),
+      ),
       ...bothWays("small", "rsa-sign", keysOf("SMALL")),
-      ...bothWays("cramped", { sign: { algorithm: "PS512", allowWeak: true, members } }, keysOf("SMALL")),
-      ...bothWays("escaped", { sign: { ...inHeader, over: "${body|url}", encoding: ["hex"] } }, keysOf("RSA")),
+      ...bothWays(
+        "cramped",
+        { sign: { algorithm: "PS512", allowWeak: true, members } },
+        keysOf("SMALL"),
+      ),
+      ...bothWays(
+        "escaped",
+        { sign: { ...inHeader, over: "${body|url}", encoding: ["hex"] } },
+        keysOf("RSA"),
+      ),
       ...bothWays("sorted", { sign: { ...inHeader, over: "${sorted}" } }, keysOf("RSA")),
       ...bothWays(
         "adjusted",
-        { sign: { over: "${sorted}&key=x", sorted: { skip: ["sign_type"], keepEmpty: true }, members } },
+        {
+          sign: {
+            over: "${sorted}&key=x",
+            sorted: { skip: ["sign_type"], keepEmpty: true },
+            members,
+          },
+        },
         keysOf("RSA"),
       ),
     ],
@@ -99,13 +134,19 @@ async function expectOpens(entry) {
 const entryFor = (name) => ALGORITHMS.find(({ algorithm }) => algorithm === name);
 
 describe("signatures", () => {
-  it.for(ALGORITHMS)("$algorithm with the $pair key agrees with node:crypto, both ways", async (entry) => {
-    const { signed: text, signature } = splitSigned(
-      (await edge.ask(`/out/${entry.index}`, { origin: answer(order) })).text,
-    );
-    expect([holds(text, signature, entry), holds(tamper(text), signature, entry)]).toEqual([true, false]);
-    await expectOpens(entry);
-  });
+  it.for(ALGORITHMS)(
+    "$algorithm with the $pair key agrees with node:crypto, both ways",
+    async (entry) => {
+      const { signed: text, signature } = splitSigned(
+        (await edge.ask(`/out/${entry.index}`, { origin: answer(order) })).text,
+      );
+      expect([holds(text, signature, entry), holds(tamper(text), signature, entry)]).toEqual([
+        true,
+        false,
+      ]);
+      await expectOpens(entry);
+    },
+  );
   it("ES256 opens in DER too, whatever the lengths of r and s", async () => {
     const entry = { ...entryFor("ES256"), dsaEncoding: "der" };
     const byLength = new Map();
@@ -113,13 +154,17 @@ describe("signatures", () => {
       const text = sealed(entry);
       byLength.set(splitSigned(text).signature.length, text);
     }
-    for (const text of byLength.values()) expect((await post(`/in/${entry.index}`, text)).seen?.text).toBe(order);
+    for (const text of byLength.values())
+      expect((await post(`/in/${entry.index}`, text)).seen?.text).toBe(order);
     await expectOpens(entry);
   });
-  it("PSS opens with the longest salt too", () => expectOpens({ ...entryFor("PS256"), saltLength: undefined }));
+  it("PSS opens with the longest salt too", () =>
+    expectOpens({ ...entryFor("PS256"), saltLength: undefined }));
   it("one algorithm's signature does not open under another", async () => {
     for (const name of ["RS1", "RS512", "PS256", "HS256", "ES256"]) {
-      expect((await post(`/in/${entryFor("RS256").index}`, sealed(entryFor(name)))).cause).toBe("bad_signature");
+      expect((await post(`/in/${entryFor("RS256").index}`, sealed(entryFor(name)))).cause).toBe(
+        "bad_signature",
+      );
     }
   });
   it.for([
@@ -134,62 +179,72 @@ describe("signatures", () => {
 });
 
 describe("what is signed", () => {
-  const object = '{"b":"x \\u8336","～":1,"😀":2,"a":{"k": [1.50]},"Z":true,"none":null,"empty":"","sign_type":"RSA2"}';
+  const object =
+    '{"b":"x \\u8336","～":1,"😀":2,"a":{"k": [1.50]},"Z":true,"none":null,"empty":"","sign_type":"RSA2"}';
 
   it("${sorted} orders names by UTF-16 code units, and leaves out null and empty members", async () => {
     const got = await edge.ask("/out/sorted", { origin: answer(object) });
     const signature = Buffer.from(got.headers["x-sign"], "base64");
     const text = 'Z=true&a={"k": [1.50]}&b=x 茶&sign_type=RSA2&😀=2&～=1';
-    expect([got.text, holds(text, signature), holds(text.replace("1.50", "1.5"), signature)]).toEqual([
-      object,
-      true,
-      false,
-    ]);
+    expect([
+      got.text,
+      holds(text, signature),
+      holds(text.replace("1.50", "1.5"), signature),
+    ]).toEqual([object, true, false]);
   });
   it("${sorted} can skip members and keep empty ones, and only what it covers is delivered", async () => {
     const { text } = await edge.ask("/out/adjusted", { origin: answer(object) });
     const { timestamp, sign: signature } = JSON.parse(text);
     const sorted = `Z=true&a={"k": [1.50]}&b=x 茶&empty=&timestamp=${timestamp}&😀=2&～=1&key=x`;
-    expect([sorted, `${sorted}y`].map((each) => holds(each, Buffer.from(signature, "base64")))).toEqual([true, false]);
+    expect(
+      [sorted, `${sorted}y`].map((each) => holds(each, Buffer.from(signature, "base64"))),
+    ).toEqual([true, false]);
     const { seen } = await post("/in/adjusted", text.replace("RSA2", "none"));
     expect(seen.text).toBe(object.replace('"none":null,', "").replace(',"sign_type":"RSA2"', ""));
   });
   it("${body|url} tells apart bodies that are not UTF-8", async () => {
     const headers = { "x-sign": signed("a+%FF", { pair: "RSA", hash: "sha256" }).toString("hex") };
-    expect((await post("/in/escaped", Buffer.from("a \xff", "latin1"), headers)).seen?.body.length).toBe(3);
-    expect((await post("/in/escaped", Buffer.from("a \xfe", "latin1"), headers)).cause).toBe("bad_signature");
+    expect(
+      (await post("/in/escaped", Buffer.from("a \xff", "latin1"), headers)).seen?.body.length,
+    ).toBe(3);
+    expect((await post("/in/escaped", Buffer.from("a \xfe", "latin1"), headers)).cause).toBe(
+      "bad_signature",
+    );
   });
 });
 
 describe("encryption", () => {
-  it.for(CIPHERS)("$name with $ivBytes bytes of IV agrees with node:crypto, both ways", async (entry) => {
-    const { name, mode, key, ivBytes } = entry;
-    const path = `aes${CIPHERS.indexOf(entry)}`;
-    const ivOf = (bytes) => (ivBytes ? bytes.subarray(0, ivBytes) : Buffer.alloc(16));
-    const [first, second] = [
-      await edge.ask(`/out/${path}`, { origin: answer(order) }),
-      await edge.ask(`/out/${path}`, { origin: answer(order) }),
-    ];
-    expect(first.bytes.equals(second.bytes)).toBe(ivBytes === 0);
+  it.for(CIPHERS)(
+    "$name with $ivBytes bytes of IV agrees with node:crypto, both ways",
+    async (entry) => {
+      const { name, mode, key, ivBytes } = entry;
+      const path = `aes${CIPHERS.indexOf(entry)}`;
+      const ivOf = (bytes) => (ivBytes ? bytes.subarray(0, ivBytes) : Buffer.alloc(16));
+      const [first, second] = [
+        await edge.ask(`/out/${path}`, { origin: answer(order) }),
+        await edge.ask(`/out/${path}`, { origin: answer(order) }),
+      ];
+      expect(first.bytes.equals(second.bytes)).toBe(ivBytes === 0);
 
-    const decipher = createDecipheriv(name, key, ivOf(first.bytes));
-    if (mode === "gcm") decipher.setAuthTag(first.bytes.subarray(-16));
-    const ciphertext = first.bytes.subarray(ivBytes, mode === "gcm" ? -16 : undefined);
-    expect(`${Buffer.concat([decipher.update(ciphertext), decipher.final()])}`).toBe(order);
+      const decipher = createDecipheriv(name, key, ivOf(first.bytes));
+      if (mode === "gcm") decipher.setAuthTag(first.bytes.subarray(-16));
+      const ciphertext = first.bytes.subarray(ivBytes, mode === "gcm" ? -16 : undefined);
+      expect(`${Buffer.concat([decipher.update(ciphertext), decipher.final()])}`).toBe(order);
 
-    const encrypted = (withKey) => {
-      const iv = randomBytes(ivBytes);
-      const cipher = createCipheriv(name, withKey, ivOf(iv));
-      return Buffer.concat([
-        iv,
-        cipher.update(order),
-        cipher.final(),
-        mode === "gcm" ? cipher.getAuthTag() : Buffer.of(),
-      ]);
-    };
-    expect((await post(`/in/${path}`, encrypted(key))).seen?.text).toBe(order);
-    for (const body of [encrypted(randomBytes(key.length)), encrypted(key).subarray(0, -1), ""]) {
-      expect((await post(`/in/${path}`, body)).cause).toBe("bad_request");
-    }
-  });
+      const encrypted = (withKey) => {
+        const iv = randomBytes(ivBytes);
+        const cipher = createCipheriv(name, withKey, ivOf(iv));
+        return Buffer.concat([
+          iv,
+          cipher.update(order),
+          cipher.final(),
+          mode === "gcm" ? cipher.getAuthTag() : Buffer.of(),
+        ]);
+      };
+      expect((await post(`/in/${path}`, encrypted(key))).seen?.text).toBe(order);
+      for (const body of [encrypted(randomBytes(key.length)), encrypted(key).subarray(0, -1), ""]) {
+        expect((await post(`/in/${path}`, body)).cause).toBe("bad_request");
+      }
+    },
+  );
 });

@@ -41,10 +41,15 @@ describe("keys in Worker secrets", () => {
   it("each partner has its own keys, and the origin learns which one was verified", async () => {
     await edge.store(partners);
     const first = await from("acme", acme, { "x-verified-partner": "globex" });
-    expect([first.seen.headers["x-verified-partner"], first.headers.vary]).toEqual(["acme", "X-Partner"]);
+    expect([first.seen.headers["x-verified-partner"], first.headers.vary]).toEqual([
+      "acme",
+      "X-Partner",
+    ]);
     expect(verified(first.text, forAcme.publicKey)).toContain('"code":200');
     expect(() => verified(first.text, signing.publicKey)).toThrow("does not verify");
-    expect(verified((await from("globex", globex)).text, signing.publicKey)).toContain('"code":200');
+    expect(verified((await from("globex", globex)).text, signing.publicKey)).toContain(
+      '"code":200',
+    );
   });
   it("a partner cannot pass as another, or as none", async () => {
     await edge.store(partners);
@@ -65,7 +70,11 @@ describe("keys in Worker secrets", () => {
         { match: "/a", format: "jws-detached" },
         { match: "/b", keys: { sign: { secret: "KEY_FOR_ACME", id: "named" } } },
         { match: "/unused", format: "code-data", keys: { sign: "NEXT_KEY" } },
-        { match: "/mac", format: { jws: { algorithm: "HS256" } }, keys: { sign: { secret: "MAC", id: "mac" } } },
+        {
+          match: "/mac",
+          format: { jws: { algorithm: "HS256" } },
+          keys: { sign: { secret: "MAC", id: "mac" } },
+        },
         {
           match: "/in",
           requestFormat: ["rsa-sign", { jwe: {} }],
@@ -95,7 +104,11 @@ describe("keys in Worker secrets", () => {
       defaults: { format: "rsa-json" },
       routes: [
         { match: "/sign", keys: { sign: "ACME_PUBLIC_KEY" } },
-        { match: "/verify", requestFormat: "rsa-sign", keys: { verify: ["ACME_PUBLIC_KEY", "ABSENT"] } },
+        {
+          match: "/verify",
+          requestFormat: "rsa-sign",
+          keys: { verify: ["ACME_PUBLIC_KEY", "ABSENT"] },
+        },
         { match: "/origin", originFormat: "rsa-json" },
       ],
     });
@@ -135,7 +148,8 @@ describe("keys in Worker secrets", () => {
     await edge.store({ version: 1, defaults: { format: "rsa-json" } });
     const before = await jwks();
     let known = before;
-    const call = async (verify = known) => open(await fetch(edge.url), { format: "rsa-json", keys: { verify } });
+    const call = async (verify = known) =>
+      open(await fetch(edge.url), { format: "rsa-json", keys: { verify } });
     await underTraffic(rotation, call, async () => {
       known = await jwks();
     });
@@ -156,11 +170,19 @@ describe("keys in Worker secrets", () => {
       ["SIGNING_KEY", "NEXT_KEY"],
       [{ encrypt: signing.publicKey }, { encrypt: next.publicKey }],
     ],
-    ["encrypt", { encrypt: {} }, ["OLD_AES", "NEW_AES"], [{ encrypt: oldAes }, { encrypt: newAes }]],
+    [
+      "encrypt",
+      { encrypt: {} },
+      ["OLD_AES", "NEW_AES"],
+      [{ encrypt: oldAes }, { encrypt: newAes }],
+    ],
   ])(
     "rotating the %s key through a list fails no request",
     async ([role, format, [older, newer], [oldKeys, newKeys]]) => {
-      const policyWith = (keys) => ({ version: 1, defaults: { requestFormat: format, keys: { [role]: keys } } });
+      const policyWith = (keys) => ({
+        version: 1,
+        defaults: { requestFormat: format, keys: { [role]: keys } },
+      });
       const statusWith = async (keys) => {
         const response = await fetch(
           await seal(new Request(edge.url, { method: "POST", body: "{}" }), { format, keys }),
@@ -171,9 +193,13 @@ describe("keys in Worker secrets", () => {
       await edge.store(policyWith(older));
       let keys = oldKeys;
       const call = async () => expect(await statusWith(keys)).toBe(200);
-      await underTraffic([policyWith([older, newer]), policyWith([newer, older]), policyWith(newer)], call, () => {
-        keys = newKeys;
-      });
+      await underTraffic(
+        [policyWith([older, newer]), policyWith([newer, older]), policyWith(newer)],
+        call,
+        () => {
+          keys = newKeys;
+        },
+      );
       expect(await statusWith(oldKeys)).toBe(role === "verify" ? 401 : 400);
     },
   );
@@ -181,14 +207,18 @@ describe("keys in Worker secrets", () => {
   it("the page's command prints the JWKS", async (context) => {
     need(context, findTool("curl", ["--version"]), "curl");
     await edge.store(rotation[0]);
-    const { stdout } = await run(["sh", "-ec", blocks("keys", "sh")[1]], { env: { API: edge.url } });
+    const { stdout } = await run(["sh", "-ec", blocks("keys", "sh")[1]], {
+      env: { API: edge.url },
+    });
     expect(JSON.parse(stdout).keys).toHaveLength(2);
   });
 });
 
 describe("a key in a Secrets Store, bound as the docs say", () => {
   writeFileSync(join(cwd, "wrangler.toml"), blocks("keys", "toml")[0]);
-  const [{ binding, ...store }] = unstable_readConfig({ config: join(cwd, "wrangler.toml") }).secrets_store_secrets;
+  const [{ binding, ...store }] = unstable_readConfig({
+    config: join(cwd, "wrangler.toml"),
+  }).secrets_store_secrets;
   const policy = { version: 1, defaults: { format: "rsa-json", keys: { sign: binding } } };
   const edge = useEdge(policy, { secretsStoreSecrets: { [binding]: store } });
 
@@ -197,9 +227,13 @@ describe("a key in a Secrets Store, bound as the docs say", () => {
     expect(await edge.ask("/")).toMatchObject({ cause: "key_unavailable", seen: undefined });
 
     expect((await run(["sh", "-ec", blocks("keys", "sh")[0]], { cwd })).code).toBe(0);
-    const [privateKey, publicKey] = ["private.pem", "public.pem"].map((name) => readFileSync(join(cwd, name), "utf8"));
+    const [privateKey, publicKey] = ["private.pem", "public.pem"].map((name) =>
+      readFileSync(join(cwd, name), "utf8"),
+    );
     await (await edge.miniflare.getSecretsStoreSecretAPI(binding))().create(privateKey);
-    expect(verified((await edge.ask("/")).text, publicKey)).toBe('{"code":200,"message":"success","data":{}}');
+    expect(verified((await edge.ask("/")).text, publicKey)).toBe(
+      '{"code":200,"message":"success","data":{}}',
+    );
     expect((await edge.ask("/_waxseal/jwks.json")).text).toContain(await thumbprint({ publicKey }));
   });
 });

@@ -44,7 +44,11 @@ const forms = [];
 for (const [algorithm, { privateKey, publicKey }] of Object.entries(pairs)) {
   const [own, theirs] = [createPrivateKey(privateKey), createPublicKey(publicKey)];
   const jwk = (key) =>
-    JSON.stringify({ ...key.export({ format: "jwk" }), use: "enc", alg: "other", kid: 'a"b' }, null, 2);
+    JSON.stringify(
+      { ...key.export({ format: "jwk" }), use: "enc", alg: "other", kid: 'a"b' },
+      null,
+      2,
+    );
   const add = (name, half, text) =>
     forms.push({ algorithm, name, half, text, ways: name === "JWK" ? AS_TEXT : AS_PEM });
   add("PKCS#8", "private", privateKey);
@@ -67,7 +71,8 @@ for (const [algorithm, { privateKey, publicKey }] of Object.entries(pairs)) {
     add("JWK", "public", JSON.stringify({ ...rest, n: padded }));
   }
   if (algorithm === "ES256") add("SEC1", "private", own.export({ type: "sec1", format: "pem" }));
-  if (hasOpenssl) add("X.509", "public", await openssl(algorithm, "req", "-x509", "-subj", "/CN=a.test", "-key"));
+  if (hasOpenssl)
+    add("X.509", "public", await openssl(algorithm, "req", "-x509", "-subj", "/CN=a.test", "-key"));
 }
 
 // Files that hold more than the key, or hold it in a rarer way.
@@ -76,7 +81,12 @@ const edVersion2 = `3051020101300506032b657004220420${raw(pairs.Ed25519.privateK
 const pssPair = keyPair("rsa-pss");
 const rare = [
   ["Ed25519", "PKCS#8 version 2", "private", Buffer.from(edVersion2, "hex").toString("base64")],
-  ["RS256", "a public key and then the private one", "private", pairs.RS256.publicKey + pairs.RS256.privateKey],
+  [
+    "RS256",
+    "a public key and then the private one",
+    "private",
+    pairs.RS256.publicKey + pairs.RS256.privateKey,
+  ],
   [
     "ES256",
     "SEC1 after its parameters",
@@ -90,7 +100,13 @@ for (const [algorithm, name, half, text] of rare)
   forms.push({ algorithm, name, half, text, ways: { "as it is": String } });
 const certificates = forms.filter(({ name }) => name === "X.509").map(({ text }) => text);
 if (hasOpenssl) {
-  forms.push({ algorithm: "RS256", name: "a chain", half: "public", text: certificates.join(""), ways: AS_TEXT });
+  forms.push({
+    algorithm: "RS256",
+    name: "a chain",
+    half: "public",
+    text: certificates.join(""),
+    ways: AS_TEXT,
+  });
 }
 
 const cases = forms.flatMap((form, at) =>
@@ -105,7 +121,9 @@ const edge = useEdge(
   {
     version: 1,
     routes: cases.map(({ form: { algorithm, half }, id, value }) => {
-      const format = { sign: { algorithm, over: "${body}", headers: { sig: "${signature}", kid: "${keyId}" } } };
+      const format = {
+        sign: { algorithm, over: "${body}", headers: { sig: "${signature}", kid: "${keyId}" } },
+      };
       if (half === "private") return { match: `/${id}`, format, keys: { sign: id } };
       return { match: `/${id}`, requestFormat: format, keys: { verify: { public: value } } };
     }),
@@ -113,7 +131,9 @@ const edge = useEdge(
   {
     bindings: {
       POLICY_TTL: "600",
-      ...Object.fromEntries(cases.filter(({ form }) => form.half === "private").map(({ id, value }) => [id, value])),
+      ...Object.fromEntries(
+        cases.filter(({ form }) => form.half === "private").map(({ id, value }) => [id, value]),
+      ),
     },
   },
 );
@@ -127,13 +147,21 @@ describe("a key works in workerd, however it is pasted", () => {
       if (form.half === "private") {
         const { headers, text } = await edge.ask(`/${id}`);
         const signature = Buffer.from(headers.sig ?? "", "base64");
-        const holds = (body) => verify(hash, Buffer.from(body), { key: publicKey, ...options }, signature);
-        expect([headers["waxseal-error"], holds(text), holds("[]")], way).toEqual([undefined, true, false]);
+        const holds = (body) =>
+          verify(hash, Buffer.from(body), { key: publicKey, ...options }, signature);
+        expect([headers["waxseal-error"], holds(text), holds("[]")], way).toEqual([
+          undefined,
+          true,
+          false,
+        ]);
         if (form.algorithm in pairs)
           expect(headers.kid, way).toBe(await calculateJwkThumbprint(createPublicKey(publicKey)));
       } else {
-        const headers = { sig: sign(hash, Buffer.from("{}"), { key: privateKey, ...options }).toString("base64") };
-        const statusOf = async (body) => (await edge.ask(`/${id}`, { method: "POST", headers, body })).status;
+        const headers = {
+          sig: sign(hash, Buffer.from("{}"), { key: privateKey, ...options }).toString("base64"),
+        };
+        const statusOf = async (body) =>
+          (await edge.ask(`/${id}`, { method: "POST", headers, body })).status;
         expect([await statusOf("{}"), await statusOf("[]")], way).toEqual([200, 401]);
       }
     }

@@ -31,11 +31,17 @@ const edge = useEdge(policyFor(partner.publicKey));
 
 beforeAll(async () => {
   cpSync("examples/partners", cwd, { recursive: true });
-  const files = { "public.pem": signing.publicKey, "other.pem": stranger.publicKey, "own.pem": partner.privateKey };
+  const files = {
+    "public.pem": signing.publicKey,
+    "other.pem": stranger.publicKey,
+    "own.pem": partner.privateKey,
+  };
   for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
   // Compiled once, since launching the source compiles it each time. Java 11 is what the example promises.
   if (tools.java)
-    expect((await run(["javac", "--release", "11", "-d", "classes", "Partner.java"], { cwd })).stderr).toBe("");
+    expect(
+      (await run(["javac", "--release", "11", "-d", "classes", "Partner.java"], { cwd })).stderr,
+    ).toBe("");
 });
 
 const JAVA = ["java", "-XX:TieredStopAtLevel=1", "-cp", "classes", "Partner"];
@@ -46,7 +52,8 @@ const VERIFIERS = {
   openssl: ["sh", "verify.sh"],
 };
 // A lookalike of the signature, line breaks, a long number, and bytes that need every Base64 digit.
-const data = '{\r\n "id": 9007199254740993,\n "note": "茶 ~~~???>>> \\/ %2B","timestamp":1,"sign":"AAAA"}';
+const data =
+  '{\r\n "id": 9007199254740993,\n "note": "茶 ~~~???>>> \\/ %2B","timestamp":1,"sign":"AAAA"}';
 const encode = (text) => encodeURIComponent(Buffer.from(text).toString("base64"));
 
 describe.for(Object.keys(VERIFIERS))("the verifier for %s", (name) => {
@@ -61,7 +68,11 @@ describe.for(Object.keys(VERIFIERS))("the verifier for %s", (name) => {
     { format: "rsa-base64-url", path: "/encoded", toJson: decoded, fromJson: encode },
   ])("with $format", ({ path, toJson, fromJson }) => {
     it("prints the signed bytes of a success, a failure and a body that was streamed", async (context) => {
-      for (const origin of [answer(data), answer(data, 409), answer(`[${`${data},`.repeat(15_000)}1]`)]) {
+      for (const origin of [
+        answer(data),
+        answer(data, 409),
+        answer(`[${`${data},`.repeat(15_000)}1]`),
+      ]) {
         const { text, status } = await edge.ask(path, { origin });
         // An editor or a shell often adds a line feed to a saved response.
         const { code, stdout, stderr } = await verify(context, status === 200 ? text : `${text}\n`);
@@ -99,11 +110,17 @@ describe("a request sealed by the Java example", () => {
   ])("opens at %s, unless it is changed", async ([path, options, toJson, fromJson], context) => {
     need(context, tools.java, "java");
     for (const input of ['{\n "id": 9007199254740993, "note": "茶" }', "{}"]) {
-      const { stdout } = await run([...JAVA, "seal", "own.pem", ...options], { cwd, input: `${input}\n` });
-      expect((await edge.ask(path, { method: "POST", body: stdout })).seen.text.replace(" }", "}")).toBe(
-        input.replace(" }", "}"),
-      );
-      const twin = await edge.ask(path, { method: "POST", body: fromJson(toJson(stdout).replace("{", '{"a":1,')) });
+      const { stdout } = await run([...JAVA, "seal", "own.pem", ...options], {
+        cwd,
+        input: `${input}\n`,
+      });
+      expect(
+        (await edge.ask(path, { method: "POST", body: stdout })).seen.text.replace(" }", "}"),
+      ).toBe(input.replace(" }", "}"));
+      const twin = await edge.ask(path, {
+        method: "POST",
+        body: fromJson(toJson(stdout).replace("{", '{"a":1,')),
+      });
       expect([twin.cause, twin.seen]).toEqual(["bad_signature", undefined]);
     }
   });
@@ -128,6 +145,10 @@ it("every command on the page for partners works", async (context) => {
   await shell(making);
   await edge.store(policyFor(readFileSync(join(cwd, "partner-public.pem"), "utf8")));
   edge.seen = [];
-  for (const script of sending) expect(verified(await shell(script), signing.publicKey)).toContain('{"code":200,');
-  expect(edge.seen.map(({ text }) => text)).toEqual(['{"item":"tea","count":2}', '{"reason":"late"}']);
+  for (const script of sending)
+    expect(verified(await shell(script), signing.publicKey)).toContain('{"code":200,');
+  expect(edge.seen.map(({ text }) => text)).toEqual([
+    '{"item":"tea","count":2}',
+    '{"reason":"late"}',
+  ]);
 });

@@ -8,7 +8,11 @@ export function useRelay(edge) {
     const server = await listen(async (request, response) => {
       const { method, url } = request;
       const { "transfer-encoding": _, "accept-encoding": __, ...headers } = request.headers;
-      relay.last = await ask(edge.url, url, { method, headers, body: Buffer.concat(await request.toArray()) });
+      relay.last = await ask(edge.url, url, {
+        method,
+        headers,
+        body: Buffer.concat(await request.toArray()),
+      });
       const { "content-length": ___, ...kept } = relay.last.headers;
       response.writeHead(relay.last.status, kept).end(relay.change(relay.last.text));
     });

@@ -15,12 +15,17 @@ function parses(bytes) {
 }
 
 it("passes a document's own bytes, less the whitespace around it", () => {
-  holds(fc.property(document, cuts, (text, sizes) => outcome(checkJson(), text, sizes) === text.trim()));
+  holds(
+    fc.property(document, cuts, (text, sizes) => outcome(checkJson(), text, sizes) === text.trim()),
+  );
 });
 
 it("accepts exactly what JSON.parse accepts", () => {
   holds(
-    fc.property(damaged, (bytes) => outcome(checkJson(), bytes).startsWith("invalid_") !== parses(bytes)),
+    fc.property(
+      damaged,
+      (bytes) => outcome(checkJson(), bytes).startsWith("invalid_") !== parses(bytes),
+    ),
     4000,
   );
 });
@@ -52,7 +57,9 @@ it.each([
 });
 
 it("blames the text when the wrong byte is not UTF-8, even outside a string", () => {
-  expect(outcome(checkJson(), Uint8Array.of(0x5b, 0xe5, 0x5d), [1])).toBe("invalid_text: expected UTF-8 at byte 1");
+  expect(outcome(checkJson(), Uint8Array.of(0x5b, 0xe5, 0x5d), [1])).toBe(
+    "invalid_text: expected UTF-8 at byte 1",
+  );
 });
 
 it("takes nesting up to the limit and no deeper", () => {
@@ -76,7 +83,11 @@ it("emits nothing from a push that throws", () => {
 });
 
 it("keeps interleaved and abandoned streams apart", () => {
-  const streams = ['[[{"a":"中"}],true]', '{"b":{"c":[1e5]}}'].map((text) => ({ text, to: checkJson(), out: [] }));
+  const streams = ['[[{"a":"中"}],true]', '{"b":{"c":[1e5]}}'].map((text) => ({
+    text,
+    to: checkJson(),
+    out: [],
+  }));
   for (let at = 0; at < 24; at++) {
     for (const { text, to, out } of streams) to.push(utf8(text).slice(at, at + 1), out);
     checkJson().push(utf8('[{"x":[["\\u00'), []);

@@ -3,7 +3,8 @@ import fc from "fast-check";
 
 export const NAMES = ["a", "b", "user_id", "é😀", ""];
 
-const escapeAll = (text) => text.replace(/[\s\S]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+const escapeAll = (text) =>
+  text.replace(/[\s\S]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
 const name = fc
   .tuple(fc.constantFrom(...NAMES), fc.nat(3))
   .map(([text, spelling]) => `"${spelling === 0 ? escapeAll(text) : text}"`);
@@ -21,7 +22,13 @@ const scalar = fc.oneof(string, number, fc.constantFrom("true", "false", "null")
 
 /** A scalar's text, `{ items }`, or `{ members }` with pairs of a quoted name and a tree. */
 export const { tree, object } = fc.letrec((tie) => ({
-  tree: fc.oneof({ maxDepth: 4, depthSize: "xlarge" }, scalar, tie("array"), tie("object"), tie("object")),
+  tree: fc.oneof(
+    { maxDepth: 4, depthSize: "xlarge" },
+    scalar,
+    tie("array"),
+    tie("object"),
+    tie("object"),
+  ),
   array: fc.record({ items: fc.array(tie("tree"), { maxLength: 3 }) }),
   object: fc.record({ members: fc.array(fc.tuple(name, tie("tree")), { maxLength: 4 }) }),
 }));
@@ -43,9 +50,16 @@ export const document = fc.tuple(tree, space).map(([node, gap]) => gap + print(n
 export const damaged = fc
   .tuple(
     document,
-    fc.array(fc.tuple(fc.nat(), fc.nat(1), fc.oneof(fc.constantFrom("", ...'{}[],:"\\ 01-+.eEtu\0\f'), fc.nat(255))), {
-      maxLength: 2,
-    }),
+    fc.array(
+      fc.tuple(
+        fc.nat(),
+        fc.nat(1),
+        fc.oneof(fc.constantFrom("", ...'{}[],:"\\ 01-+.eEtu\0\f'), fc.nat(255)),
+      ),
+      {
+        maxLength: 2,
+      },
+    ),
     fc.nat(9),
   )
   .map(([text, edits, cut]) => {

@@ -7,11 +7,15 @@ const fits = (step, key) => step.select === null || step.select === key;
 function matches(steps, keys) {
   if (steps.length === 0 || keys.length === 0) return steps.length === keys.length;
   const [step, ...later] = steps;
-  return (fits(step, keys[0]) && matches(later, keys.slice(1))) || (step.deep && matches(steps, keys.slice(1)));
+  return (
+    (fits(step, keys[0]) && matches(later, keys.slice(1))) ||
+    (step.deep && matches(steps, keys.slice(1)))
+  );
 }
 
 const selects = (path, keys) => matches(parsePath(path), keys);
-const covers = (path, keys) => selects(path, keys) || (keys.length > 0 && covers(path, keys.slice(0, -1)));
+const covers = (path, keys) =>
+  selects(path, keys) || (keys.length > 0 && covers(path, keys.slice(0, -1)));
 const leadsThrough = (path, keys) =>
   keys.every((key, at) => parsePath(path)[at]?.deep === false && fits(parsePath(path)[at], key));
 
@@ -20,7 +24,11 @@ function masked(node, masks) {
   if (typeof node !== "string" || node === "true" || node === "false") return '"***"';
   let rest = node.startsWith('"') ? node.slice(1, -1) : node;
   const points = [...JSON.parse(`"${rest}"`)].map((point, at, all) => {
-    const size = rest.startsWith("\\u") ? 6 * point.length : rest.startsWith("\\") ? 2 : point.length;
+    const size = rest.startsWith("\\u")
+      ? 6 * point.length
+      : rest.startsWith("\\")
+        ? 2
+        : point.length;
     const spelling = rest.slice(0, size);
     rest = rest.slice(size);
     const shows = ({ keepStart = 0, keepEnd = 0 }) =>
@@ -46,8 +54,11 @@ export function filtered(root, sets, success) {
 
   function visit(node, keys) {
     if (sets.some((set) => set.drop?.some((path) => selects(path, keys)))) return undefined;
-    if (node === "null" && typeof keys.at(-1) === "string" && sets.some((set) => set.dropNulls)) return undefined;
-    const unmet = sets.filter((set) => success && set.keep && !set.keep.some((path) => covers(path, keys)));
+    if (node === "null" && typeof keys.at(-1) === "string" && sets.some((set) => set.dropNulls))
+      return undefined;
+    const unmet = sets.filter(
+      (set) => success && set.keep && !set.keep.some((path) => covers(path, keys)),
+    );
     if (unmet.length > 0 && typeof node === "string") return undefined;
     const mayBeEmpty = unmet.every((set) => set.keep.some((path) => leadsThrough(path, keys)));
     const masks = chosen("mask", keys);

@@ -8,10 +8,14 @@ import { cuts, holds, outcome } from "../bytes/chunks.ts";
 import { damaged, NAMES, print, space, tree } from "./documents.ts";
 import { filtered } from "./fields-oracle.ts";
 
-const filter = (sets, body = {}) => compileFields([sets].flat()).filter({ success: true, lines: false, ...body });
+const filter = (sets, body = {}) =>
+  compileFields([sets].flat()).filter({ success: true, lines: false, ...body });
 
 const step = fc
-  .tuple(fc.constantFrom("", ".."), fc.constantFrom("*", "*", "*", "0", "1", ...NAMES.map((name) => `'${name}'`)))
+  .tuple(
+    fc.constantFrom("", ".."),
+    fc.constantFrom("*", "*", "*", "0", "1", ...NAMES.map((name) => `'${name}'`)),
+  )
   .map(([dots, selector]) => `${dots}[${selector}]`);
 const path = fc.array(step, { minLength: 1, maxLength: 3 }).map((steps) => `$${steps.join("")}`);
 const some = (shape) => fc.record(shape, { requiredKeys: [] });
@@ -29,7 +33,9 @@ it("agrees with filtering a parsed tree, for random documents, rules and cuts", 
   const sets = fc.array(rules, { minLength: 1, maxLength: 2 });
   holds(
     fc.property(tree, space, sets, fc.boolean(), cuts, (node, gap, sets, success, sizes) => {
-      expect(outcome(filter(sets, { success }), print(node, gap), sizes)).toBe(filtered(node, sets, success));
+      expect(outcome(filter(sets, { success }), print(node, gap), sizes)).toBe(
+        filtered(node, sets, success),
+      );
     }),
     4000,
   );
@@ -60,11 +66,21 @@ it("finds the faults that checkJson finds, also inside what it drops", () => {
 });
 
 it.each([
-  ["drops every repeat and spelling of a name", { drop: ["$.a"] }, '{"a":1,"b":2,"\\u0061":3}', '{"b":2}'],
+  [
+    "drops every repeat and spelling of a name",
+    { drop: ["$.a"] },
+    '{"a":1,"b":2,"\\u0061":3}',
+    '{"b":2}',
+  ],
   ["counts items as the origin sent them", { drop: ["$..[0]"] }, "[1,[2,3],[[4]]]", "[[3],[]]"],
   ["sends null for a document that is left out", { keep: ["$.id"] }, '"secret"', "null"],
   ["drops a scalar where keep expects a container", { keep: ["$.a.b"] }, '{"a":"secret"}', "{}"],
-  ["keeps emptied containers on a keep path", { keep: ["$[*].a"] }, '[{"b":1},{"a":2}]', '[{},{"a":2}]'],
+  [
+    "keeps emptied containers on a keep path",
+    { keep: ["$[*].a"] },
+    '[{"b":1},{"a":2}]',
+    '[{},{"a":2}]',
+  ],
   [
     "drops containers in which .. finds nothing",
     { keep: ["$..id"] },
@@ -77,7 +93,12 @@ it.each([
     '{"a":1,"b":2,"c":3}',
     '{"b":2}',
   ],
-  ["lets drop beat keep", { keep: ["$.a"], drop: ["$..pin"] }, '{"a":{"pin":1,"n":1.10}}', '{"a":{"n":1.10}}'],
+  [
+    "lets drop beat keep",
+    { keep: ["$.a"], drop: ["$..pin"] },
+    '{"a":{"pin":1,"n":1.10}}',
+    '{"a":{"n":1.10}}',
+  ],
   [
     "masks an escaped pair as one code point",
     { mask: { $: { keepEnd: 1 } } },
@@ -96,7 +117,12 @@ it.each([
     '{"a":{"b_c":1}}',
     '{"new_name":{"bC":1}}',
   ],
-  ["sends both members when names collide", { rename: { "$.a": "b" } }, '{"a":1,"b":2}', '{"b":1,"b":2}'],
+  [
+    "sends both members when names collide",
+    { rename: { "$.a": "b" } },
+    '{"a":1,"b":2}',
+    '{"b":1,"b":2}',
+  ],
 ])("%s", (_, sets, input, output) => {
   expect(outcome(filter(sets), input)).toBe(output);
   expect(outcome(filter(sets), input, [1])).toBe(output);
@@ -122,8 +148,12 @@ it("keeps interleaved streams of one rule set apart", () => {
     to: fields.filter({ success: true, lines: false }),
     out: [],
   }));
-  for (let at = 0; at < 19; at++) for (const { text, to, out } of streams) to.push(utf8(text.charAt(at)), out);
-  expect(streams.map(({ out }) => textOf(concat(out)))).toEqual(['{"long":{"id":"x"}}', '[{"id":22}]']);
+  for (let at = 0; at < 19; at++)
+    for (const { text, to, out } of streams) to.push(utf8(text.charAt(at)), out);
+  expect(streams.map(({ out }) => textOf(concat(out)))).toEqual([
+    '{"long":{"id":"x"}}',
+    '[{"id":22}]',
+  ]);
 });
 
 describe("JSON Lines", () => {
@@ -131,7 +161,9 @@ describe("JSON Lines", () => {
 
   it("filters each line and keeps blank lines and line ends, wherever chunks are cut", () => {
     const input = '{"a":1, "b":2}\r\n\n \r\n12\n{"a":3}';
-    holds(fc.property(cuts, (sizes) => outcome(lines(), input, sizes) === '{"b":2}\r\n\n\r\n12\n{}'));
+    holds(
+      fc.property(cuts, (sizes) => outcome(lines(), input, sizes) === '{"b":2}\r\n\n\r\n12\n{}'),
+    );
   });
 
   it("refuses a document that spans lines, at its offset in the stream", () => {
@@ -158,7 +190,10 @@ describe("memory", () => {
 
   it("lets renames make a body many times larger", () => {
     const name = "n".repeat(200);
-    const output = outcome(filter({ rename: { "$.a": name } }), `{${'"a":1,'.repeat(20_000)}"b":1}`);
+    const output = outcome(
+      filter({ rename: { "$.a": name } }),
+      `{${'"a":1,'.repeat(20_000)}"b":1}`,
+    );
     expect(output === `{${`"${name}":1,`.repeat(20_000)}"b":1}`).toBe(true);
   });
 
@@ -173,7 +208,9 @@ describe("memory", () => {
 });
 
 describe("walking the rules", () => {
-  const fields = compileFields([{ keep: ["$.items[*].user_name"], mask: { "$..pin": {} }, case: "camel" }]);
+  const fields = compileFields([
+    { keep: ["$.items[*].user_name"], mask: { "$..pin": {} }, case: "camel" },
+  ]);
 
   it("tells what happens to each member", () => {
     const item = fields.root(true).member("items").item();

@@ -12,9 +12,9 @@ it("lists each member's name and the exact bytes of its value", () => {
       const bytes = utf8(print(node, gap));
       const members = listMembers(bytes, () => true);
       expect(members).toEqual(listMembers(bytes));
-      expect(members.map(({ name, valueStart, end }) => [name, textOf(bytes.slice(valueStart, end))])).toEqual(
-        node.members.map(([name, value]) => [JSON.parse(name), print(value, gap)]),
-      );
+      expect(
+        members.map(({ name, valueStart, end }) => [name, textOf(bytes.slice(valueStart, end))]),
+      ).toEqual(node.members.map(([name, value]) => [JSON.parse(name), print(value, gap)]));
     }),
   );
 });
@@ -39,7 +39,10 @@ it.each([
 });
 
 it("stops at the first member that is not wanted, without reading its value", () => {
-  const members = listMembers(utf8(`{"a":1,"b":[${"1,".repeat(999)} not JSON`), (name) => name === "a");
+  const members = listMembers(
+    utf8(`{"a":1,"b":[${"1,".repeat(999)} not JSON`),
+    (name) => name === "a",
+  );
   expect(members.map(({ name, end }) => `${name} ${end}`)).toEqual(["a 6", "b -1"]);
 });
 
@@ -75,5 +78,7 @@ it("emits nothing of a member, nor its comma, before asking about it", () => {
 });
 
 it("refuses a name that it would have to hold without bound", () => {
-  expect(outcome(innerMembers(Boolean), `{"${"n".repeat(70_000)}":1}`, [1000])).toMatch(/^too_large/);
+  expect(outcome(innerMembers(Boolean), `{"${"n".repeat(70_000)}":1}`, [1000])).toMatch(
+    /^too_large/,
+  );
 });

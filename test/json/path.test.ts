@@ -12,7 +12,9 @@ it.each([
 });
 
 it("reads .. before a name, a wildcard or brackets", () => {
-  expect(parsePath("$..a..*..[0]")).toEqual(["a", null, 0].map((select) => ({ select, deep: true })));
+  expect(parsePath("$..a..*..[0]")).toEqual(
+    ["a", null, 0].map((select) => ({ select, deep: true })),
+  );
 });
 
 it.each([
@@ -27,5 +29,7 @@ it.each([
   ["$[?@.a]", 2],
   ["$['\\ud800']", 2],
 ])("refuses %s, naming the place and what is supported", (path, place) => {
-  expect(() => parsePath(path)).toThrow(new RegExp(`at character ${place} of .* A path is \\$ followed by`));
+  expect(() => parsePath(path)).toThrow(
+    new RegExp(`at character ${place} of .* A path is \\$ followed by`),
+  );
 });

@@ -11,7 +11,13 @@ const text = fc.oneof(
 );
 
 it("quotes text as JSON.stringify does, wherever chunks are cut", () => {
-  holds(fc.property(text, cuts, (text, sizes) => outcome(quoteText(), text, sizes) === JSON.stringify(text)));
+  holds(
+    fc.property(
+      text,
+      cuts,
+      (text, sizes) => outcome(quoteText(), text, sizes) === JSON.stringify(text),
+    ),
+  );
 });
 
 it("quotes a large chunk in which every byte needs the longest escape", () => {
@@ -41,18 +47,33 @@ it("agrees with isUtf8 on the bytes at the edges of each range, at any position"
     0xf5,
     0xff,
   );
-  const tail = fc.array(fc.constantFrom(0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc2), { maxLength: 3 });
+  const tail = fc.array(fc.constantFrom(0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc2), {
+    maxLength: 3,
+  });
   holds(
-    fc.property(fc.nat(130), lead, tail, fc.constantFrom(0, 130), cuts, (before, lead, tail, after, sizes) => {
-      const bytes = concat([utf8("a".repeat(before)), Uint8Array.of(lead, ...tail), utf8("a".repeat(after))]);
-      const result = outcome(checkText(), bytes);
-      expect(result.startsWith("invalid_text")).toBe(!isUtf8(bytes));
-      expect(outcome(checkText(), bytes, sizes)).toBe(result);
-    }),
+    fc.property(
+      fc.nat(130),
+      lead,
+      tail,
+      fc.constantFrom(0, 130),
+      cuts,
+      (before, lead, tail, after, sizes) => {
+        const bytes = concat([
+          utf8("a".repeat(before)),
+          Uint8Array.of(lead, ...tail),
+          utf8("a".repeat(after)),
+        ]);
+        const result = outcome(checkText(), bytes);
+        expect(result.startsWith("invalid_text")).toBe(!isUtf8(bytes));
+        expect(outcome(checkText(), bytes, sizes)).toBe(result);
+      },
+    ),
     5000,
   );
 });
 
 it("refuses to quote text that ends inside a character", () => {
-  expect(outcome(quoteText(), utf8("a中").slice(0, 3))).toBe("invalid_text: expected UTF-8 at byte 1");
+  expect(outcome(quoteText(), utf8("a中").slice(0, 3))).toBe(
+    "invalid_text: expected UTF-8 at byte 1",
+  );
 });

@@ -41,35 +41,52 @@ function described(version, named) {
         { schema: { enum: [{ a: 1, user_id: [2] }] }, value: { a: 1, user_id: [2] } },
       ),
       tie("members").map((members) => objectOf(members, { additionalProperties: false })),
-      tie("members").map((members) => objectOf(members, { minProperties: Object.keys(members).length })),
+      tie("members").map((members) =>
+        objectOf(members, { minProperties: Object.keys(members).length }),
+      ),
       fc.tuple(tie("any"), name).map(([{ schema, value }, key]) => ({
-        schema: { type: "object", additionalProperties: schema, ...(version !== "2.0" && { required: [key] }) },
+        schema: {
+          type: "object",
+          additionalProperties: schema,
+          ...(version !== "2.0" && { required: [key] }),
+        },
         value: { [key]: value, other_key: value },
       })),
       tie("any").map(({ schema, value }) => ({
         schema: { type: "array", items: schema, minItems: 2 },
         value: [value, value],
       })),
-      fc
-        .tuple(tie("any"), fc.boolean())
-        .map(([{ schema, value }, isNull]) => ({ schema: nullable(schema), value: isNull ? null : value })),
+      fc.tuple(tie("any"), fc.boolean()).map(([{ schema, value }, isNull]) => ({
+        schema: nullable(schema),
+        value: isNull ? null : value,
+      })),
       tie("any").map(({ schema, value }) => ({ schema: ref(`S${named.push(schema) - 1}`), value })),
       tie("any").map((leaf) => {
         const self = ref(`S${named.length}`);
         named.push({ type: "object", required: ["b"], properties: { a: self, b: leaf.schema } });
-        return { schema: self, value: { a: { a: { b: leaf.value }, b: leaf.value }, b: leaf.value } };
+        return {
+          schema: self,
+          value: { a: { a: { b: leaf.value }, b: leaf.value }, b: leaf.value },
+        };
       }),
       fc.tuple(tie("any"), tie("any")).map(([a, b]) => {
         const [one, other] = [objectOf({ a }), objectOf({ user_id: b })];
         const closed = (part) => ({ ...part.schema, additionalProperties: false });
         if (version !== "2.0" && b.value === true)
           return { schema: { oneOf: [closed(one), closed(other)] }, value: one.value };
-        return { schema: { allOf: [one.schema, other.schema] }, value: { ...one.value, ...other.value } };
+        return {
+          schema: { allOf: [one.schema, other.schema] },
+          value: { ...one.value, ...other.value },
+        };
       }),
       ...(version === "3.1.0"
         ? [
             fc.tuple(tie("any"), tie("any")).map(([a, b]) => ({
-              schema: { type: "array", prefixItems: [a.schema, b.schema], items: { type: "boolean" } },
+              schema: {
+                type: "array",
+                prefixItems: [a.schema, b.schema],
+                items: { type: "boolean" },
+              },
               value: [a.value, b.value],
             })),
             tie("any").map(({ schema, value }) => ({
@@ -117,50 +134,60 @@ const format = fc.constantFrom(
   SPREAD,
 );
 
-it.each(VERSIONS)("agrees with live responses for random schemas, rules and formats in %s", async (version) => {
-  const named = [];
-  const cases = fc.sample(fc.tuple(described(version, named), rules, format, fc.constantFrom(200, 200, 422)), {
-    seed: SEED,
-    numRuns: CASES,
-  });
-  const source = documentOf(
-    Object.fromEntries(
-      cases.map(([{ schema, value }, , , status], at) => [
-        `/${at}`,
-        get({ [status]: json(schema, { example: value }) }),
-      ]),
-    ),
-    Object.fromEntries(named.map((schema, at) => [`S${at}`, schema])),
-    { version },
-  );
-  const before = reading(source);
-  const after = await docs.rewrite(
-    { routes: cases.map(([, fields, format], at) => ({ match: `/${at}`, fields, format })) },
-    source,
-  );
+it.each(VERSIONS)(
+  "agrees with live responses for random schemas, rules and formats in %s",
+  async (version) => {
+    const named = [];
+    const cases = fc.sample(
+      fc.tuple(described(version, named), rules, format, fc.constantFrom(200, 200, 422)),
+      {
+        seed: SEED,
+        numRuns: CASES,
+      },
+    );
+    const source = documentOf(
+      Object.fromEntries(
+        cases.map(([{ schema, value }, , , status], at) => [
+          `/${at}`,
+          get({ [status]: json(schema, { example: value }) }),
+        ]),
+      ),
+      Object.fromEntries(named.map((schema, at) => [`S${at}`, schema])),
+      { version },
+    );
+    const before = reading(source);
+    const after = await docs.rewrite(
+      { routes: cases.map(([, fields, format], at) => ({ match: `/${at}`, fields, format })) },
+      source,
+    );
 
-  let refusedUnfiltered = 0;
-  for (const [at, [{ value }, fields, format, status]] of cases.entries()) {
-    const label = JSON.stringify({ at, value, fields, format });
-    const live = await docs.live(`/${at}`, JSON.stringify(value), status);
-    const plain = { status, headers: { "content-type": "application/json" }, text: JSON.stringify(value) };
-    expect(before.allows(`GET /${at}`, plain), label).toBe(true);
-    expect(after.allows(`GET /${at}`, live), label + live.text).toBe(true);
-    // A refused body has no example, and a signature is not the same twice.
-    if (live.cause || format === "rsa-sign") continue;
+    let refusedUnfiltered = 0;
+    for (const [at, [{ value }, fields, format, status]] of cases.entries()) {
+      const label = JSON.stringify({ at, value, fields, format });
+      const live = await docs.live(`/${at}`, JSON.stringify(value), status);
+      const plain = {
+        status,
+        headers: { "content-type": "application/json" },
+        text: JSON.stringify(value),
+      };
+      expect(before.allows(`GET /${at}`, plain), label).toBe(true);
+      expect(after.allows(`GET /${at}`, live), label + live.text).toBe(true);
+      // A refused body has no example, and a signature is not the same twice.
+      if (live.cause || format === "rsa-sign") continue;
 
-    const { examples, content } = after.response(`/${at}`, live.status);
-    const example = (examples ?? content)["application/json"];
-    expect(content ? example.example : example, label).toEqual(JSON.parse(live.text));
-    if (
-      format === "code-data" &&
-      !after.allows(
-        `GET /${at}`,
-        twin(live, (body) => ({ ...body, data: value })),
+      const { examples, content } = after.response(`/${at}`, live.status);
+      const example = (examples ?? content)["application/json"];
+      expect(content ? example.example : example, label).toEqual(JSON.parse(live.text));
+      if (
+        format === "code-data" &&
+        !after.allows(
+          `GET /${at}`,
+          twin(live, (body) => ({ ...body, data: value })),
+        )
       )
-    )
-      refusedUnfiltered++;
-  }
-  // Schemas that allowed anything would pass all of the above.
-  expect(refusedUnfiltered).toBeGreaterThan(CASES / 30);
-});
+        refusedUnfiltered++;
+    }
+    // Schemas that allowed anything would pass all of the above.
+    expect(refusedUnfiltered).toBeGreaterThan(CASES / 30);
+  },
+);

@@ -14,7 +14,9 @@ const fields = {
 const POLICIES = {
   "an envelope": { defaults: { format: "status-data" } },
   "HTTP 200 and every kind of field rule": { defaults: { format: "code-content", fields } },
-  "keep, and a signed spread": { defaults: { format: "alipay-v2", fields: { keep: ["$..id", "$[*].name"] } } },
+  "keep, and a signed spread": {
+    defaults: { format: "alipay-v2", fields: { keep: ["$..id", "$[*].name"] } },
+  },
   "an encoded body, signed requests and the origin's own envelope": {
     routes: [
       {
@@ -45,16 +47,21 @@ beforeAll(async () => {
 
 it("has valid documents of each version, and a validator that can refuse one", async () => {
   for (const version of ["2.0", "3.0", "3.1"]) {
-    const texts = [...valid].filter(([file]) => file.includes(`/${version}/`) && file.endsWith("petstore.json"));
+    const texts = [...valid].filter(
+      ([file]) => file.includes(`/${version}/`) && file.endsWith("petstore.json"),
+    );
     expect(texts).toHaveLength(1);
-    expect(await faultsIn(JSON.parse(texts[0][1].replace(/("\$ref": "[^"]*)Pet"/, '$1Gone"')))).not.toBe("");
+    expect(
+      await faultsIn(JSON.parse(texts[0][1].replace(/("\$ref": "[^"]*)Pet"/, '$1Gone"'))),
+    ).not.toBe("");
   }
   expect(valid.size).toBeGreaterThan(60);
 });
 
 it("leaves each document equal to the origin's where no route changes anything", async () => {
   await docs.store({});
-  for (const [file, text] of valid) expect(JSON.parse((await docs.raw(text)).text), file).toEqual(JSON.parse(text));
+  for (const [file, text] of valid)
+    expect(JSON.parse((await docs.raw(text)).text), file).toEqual(JSON.parse(text));
 });
 
 it.each(Object.keys(POLICIES))("keeps each document valid under %s", async (name) => {
@@ -64,6 +71,7 @@ it.each(Object.keys(POLICIES))("keeps each document valid under %s", async (name
     expect([got.status, got.cause], file).toEqual([200, undefined]);
     const [before, after] = [JSON.parse(text), JSON.parse(got.text)];
     expect.soft(await faultsIn(after), file).toBe("");
-    if (Object.keys(before.paths ?? {}).length > 0) expect(after.paths, file).not.toEqual(before.paths);
+    if (Object.keys(before.paths ?? {}).length > 0)
+      expect(after.paths, file).not.toEqual(before.paths);
   }
 });

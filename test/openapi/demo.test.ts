@@ -23,7 +23,9 @@ it("answers each operation as its document says", async () => {
       const line = `${method} ${path}`;
       const live = await ask(demo.url, path.replace(/\{\w+\}/g, "1"), { method });
       const isEncoded = live.headers["content-type"].startsWith("text/plain");
-      const [body, below] = isEncoded ? [{ ...live, text: decoded(live.text) }, ["x-decoded-schema"]] : [live, []];
+      const [body, below] = isEncoded
+        ? [{ ...live, text: decoded(live.text) }, ["x-decoded-schema"]]
+        : [live, []];
       expect([live.cause, api.allows(line, live), api.allows(line, body, below)], line).toEqual([
         undefined,
         true,

@@ -1,5 +1,7 @@
 import petstore from "@readme/oas-examples/2.0/json/petstore-expanded.json" with { type: "json" };
-import discriminators from "@readme/oas-examples/3.0/json/discriminators.json" with { type: "json" };
+import discriminators from "@readme/oas-examples/3.0/json/discriminators.json" with {
+  type: "json",
+};
 import trains from "@readme/oas-examples/3.1/json/train-travel.json" with { type: "json" };
 import fc from "fast-check";
 import { beforeEach, expect, it } from "vitest";
@@ -30,13 +32,18 @@ it.each([
 ])("says so when the origin sends %s", async (_, body, type) => {
   const got = await docs.raw("", { origin: answer(body, 200, { "content-type": type }) });
   expect([got.status, got.cause]).toEqual([502, "unsupported_body"]);
-  expect(JSON.parse(got.text).message).toMatch(/not an OpenAPI 3.x or Swagger 2.0 document in JSON. YAML/);
+  expect(JSON.parse(got.text).message).toMatch(
+    /not an OpenAPI 3.x or Swagger 2.0 document in JSON. YAML/,
+  );
 });
 
 it("tells broken JSON from that, and sends the origin's failure in the route's format", async () => {
   expect((await docs.raw(simple.slice(0, -1))).cause).toBe("invalid_json");
   const missing = await docs.raw("", { origin: answer('{"msg":"no docs","password":"x"}', 404) });
-  expect([missing.status, missing.text]).toEqual([404, '{"code":404,"message":"no docs","data":{"msg":"no docs"}}']);
+  expect([missing.status, missing.text]).toEqual([
+    404,
+    '{"code":404,"message":"no docs","data":{"msg":"no docs"}}',
+  ]);
 });
 
 it.each([
@@ -56,10 +63,13 @@ it.each([
   ],
 ])("gives the same result for a document served %s", async (_, body, headers, type) => {
   const got = await docs.raw("", { origin: answer(body, 200, headers) });
-  expect([got.headers["content-type"], got.text]).toEqual([`${type}; charset=utf-8`, (await docs.raw(simple)).text]);
-  expect(JSON.parse(got.text).paths["/u"].get.responses[200].content["application/json"].schema.required).toContain(
-    "data",
-  );
+  expect([got.headers["content-type"], got.text]).toEqual([
+    `${type}; charset=utf-8`,
+    (await docs.raw(simple)).text,
+  ]);
+  expect(
+    JSON.parse(got.text).paths["/u"].get.responses[200].content["application/json"].schema.required,
+  ).toContain("data");
 });
 
 it("asks for a type that an origin with only OpenAPI's own can give", async () => {
@@ -69,16 +79,22 @@ it("asks for a type that an origin with only OpenAPI's own can give", async () =
 });
 
 it("keeps the digits of every number, and any text", async () => {
-  const values = '"maximum":9223372036854775807,"multipleOf":0.10,"x-more":[1e400,-0,"\\udc00123","a\\"\\udc001"]';
+  const values =
+    '"maximum":9223372036854775807,"multipleOf":0.10,"x-more":[1e400,-0,"\\udc00123","a\\"\\udc001"]';
   const schema = `{"properties":{"password":{},"user_id":{${values}}}}`;
-  const source = JSON.stringify(documentOf({ "/u": get({ 200: json("SCHEMA", { example: "EXAMPLE" }) }) }));
-  const got = await docs.raw(source.replace('"SCHEMA"', schema).replace('"EXAMPLE"', '{"user_id":9007199254740993}'));
+  const source = JSON.stringify(
+    documentOf({ "/u": get({ 200: json("SCHEMA", { example: "EXAMPLE" }) }) }),
+  );
+  const got = await docs.raw(
+    source.replace('"SCHEMA"', schema).replace('"EXAMPLE"', '{"user_id":9007199254740993}'),
+  );
   expect(got.text).toContain(`"userId":{${values}}`);
   expect(got.text).toContain('"data":{"userId":9007199254740993}');
 });
 
 it("takes names such as __proto__ as data", async () => {
-  const odd = (value) => Object.fromEntries(["__proto__", "constructor", "toJSON"].map((name) => [name, value]));
+  const odd = (value) =>
+    Object.fromEntries(["__proto__", "constructor", "toJSON"].map((name) => [name, value]));
   const schemas = odd(object({ ...odd(integer), password: text }, { example: odd(1) }));
   const got = await docs.raw(
     documentOf({ "/u": get({ 200: json(ref("__proto__")), 404: json(ref("valueOf")) }) }, schemas),
@@ -109,13 +125,22 @@ it.each([
     { fields: { drop: [`$..a${".*".repeat(30)}`] } },
     one({ S0: object({ a: ref("S0"), b: ref("S0") }) }),
   ],
-  ["an endless chain of references", { fields }, one(numbered(30_000, (_, next) => ({ allOf: [next] })))],
+  [
+    "an endless chain of references",
+    { fields },
+    one(numbered(30_000, (_, next) => ({ allOf: [next] }))),
+  ],
   [
     "a large schema that each operation would repeat",
     { format: "rsa-sign" },
-    documentOf(Object.fromEntries(Array.from({ length: 500 }, (_, at) => [`/${at}`, get({ 200: json(ref("S0")) })])), {
-      S0: object({ a: { description: "x".repeat(500_000) } }),
-    }),
+    documentOf(
+      Object.fromEntries(
+        Array.from({ length: 500 }, (_, at) => [`/${at}`, get({ 200: json(ref("S0")) })]),
+      ),
+      {
+        S0: object({ a: { description: "x".repeat(500_000) } }),
+      },
+    ),
   ],
   [
     "a large example that each operation would repeat",
@@ -168,15 +193,21 @@ it("does not stumble over a member of the wrong type, wherever it is", async () 
   const wrong = [null, 0, true, "x", "#/paths", [], [null], {}, { toString: 1 }, [{ toString: 1 }]];
   for (const [file, document] of Object.entries({ petstore, discriminators, trains })) {
     const source = JSON.stringify(document);
-    for (const [every, value] of fc.sample(fc.tuple(fc.integer({ min: 5, max: 60 }), fc.constantFrom(...wrong)), {
-      seed: 6,
-      numRuns: 25,
-    })) {
+    for (const [every, value] of fc.sample(
+      fc.tuple(fc.integer({ min: 5, max: 60 }), fc.constantFrom(...wrong)),
+      {
+        seed: 6,
+        numRuns: 25,
+      },
+    )) {
       let count = 0;
       const spoil = (name, member) =>
         ++count % every === 0 && !["", "openapi", "swagger"].includes(name) ? value : member;
       const got = await docs.raw(JSON.parse(source, spoil));
-      expect(got.cause, `${file} ${every} ${JSON.stringify(value)} ${docs.edge.logs.at(-1)}`).toBeUndefined();
+      expect(
+        got.cause,
+        `${file} ${every} ${JSON.stringify(value)} ${docs.edge.logs.at(-1)}`,
+      ).toBeUndefined();
     }
   }
 });

@@ -1,17 +1,39 @@
 import { describe, expect, it } from "vitest";
 import { decoded } from "../support/keys.ts";
-import { documentOf, get, integer, json, object, ref, text, twin, typed, useDocs, VERSIONS } from "./rig.ts";
+import {
+  documentOf,
+  get,
+  integer,
+  json,
+  object,
+  ref,
+  text,
+  twin,
+  typed,
+  useDocs,
+  VERSIONS,
+} from "./rig.ts";
 
 const docs = useDocs({ bindings: { AES: Buffer.alloc(32, 1).toString("base64") } });
 const schemas = {
   User: object({ id: integer, name: text }, { additionalProperties: false }),
   Error: object({ msg: text }),
 };
-const usual = { 200: json(ref("User")), 404: json(ref("Error")), 500: json(object({ stack: text })) };
+const usual = {
+  200: json(ref("User")),
+  404: json(ref("Error")),
+  500: json(object({ stack: text })),
+};
 const user = { id: 1, name: "Ada" };
 const under = (format, responses = usual, more = {}, settings = {}) =>
-  docs.rewrite({ routes: [{ match: "/u", format, ...settings }] }, documentOf({ "/u": get(responses) }, schemas, more));
-const withUser = (response, name) => ({ ...response, text: response.text.replace('"name":"Ada"', name) });
+  docs.rewrite(
+    { routes: [{ match: "/u", format, ...settings }] },
+    documentOf({ "/u": get(responses) }, schemas, more),
+  );
+const withUser = (response, name) => ({
+  ...response,
+  text: response.text.replace('"name":"Ada"', name),
+});
 
 describe.each(VERSIONS)("in version %s", (version) => {
   const formats = [
@@ -41,7 +63,9 @@ describe.each(VERSIONS)("in version %s", (version) => {
       }
       const live = await docs.live("/u?method=a.b", user);
       // Swagger 2.0 cannot tell the two objects under Alipay's changing name apart.
-      expect(api.allows("GET /u", withUser(live, '"name":5'))).toBe(version === "2.0" && format === "alipay-v2");
+      expect(api.allows("GET /u", withUser(live, '"name":5'))).toBe(
+        version === "2.0" && format === "alipay-v2",
+      );
     },
   );
 
@@ -77,7 +101,10 @@ describe.each(VERSIONS)("in version %s", (version) => {
     const api = await under("rsa-base64-url", usual, { version });
     const live = await docs.live("/u", user);
     const inner = { ...live, text: decoded(live.text) };
-    expect(api.schema("/u")).toMatchObject({ type: "string", description: expect.stringMatching(/base64, then url$/) });
+    expect(api.schema("/u")).toMatchObject({
+      type: "string",
+      description: expect.stringMatching(/base64, then url$/),
+    });
     expect(api.allows("GET /u", live)).toBe(true);
     expect(api.allows("GET /u", inner, ["x-decoded-schema"])).toBe(true);
     expect(
@@ -101,7 +128,12 @@ describe.each(VERSIONS)("in version %s", (version) => {
 
 it("keeps the statuses, and does not show a 5xx's body unless the route does", async () => {
   const hidden = await under("code-data");
-  expect(Object.keys(hidden.document.paths["/u"].get.responses)).toEqual(["200", "404", "500", "default"]);
+  expect(Object.keys(hidden.document.paths["/u"].get.responses)).toEqual([
+    "200",
+    "404",
+    "500",
+    "default",
+  ]);
   expect(hidden.text).not.toContain("stack");
   const shown = await under("code-data", usual, {}, { exposeErrors: true });
   const live = await docs.live("/u", { stack: "x" }, 500);
@@ -133,7 +165,11 @@ it("takes codes and messages from the table, and types the other variables", asy
     list: [1, "${status}"],
     d: "${body}",
   };
-  const codes = { 200: { code: 0 }, 404: { code: "NOT_FOUND", message: { en: "No such thing" } }, "5xx": { code: -1 } };
+  const codes = {
+    200: { code: 0 },
+    404: { code: "NOT_FOUND", message: { en: "No such thing" } },
+    "5xx": { code: -1 },
+  };
   const api = await under(
     { wrap: { success: template, failure: template, codes } },
     { ...usual, 404: json(ref("Error"), { example: { msg: "x" } }) },
@@ -172,7 +208,8 @@ it("spreads a body's members beside the template's, which win", async () => {
     200: json({ oneOf: [ref("User"), ref("Error"), { type: "null" }] }, { example: user }),
   });
   expect(api.media("/u").example).toEqual({ id: "fixed", name: "Ada" });
-  for (const body of [user, { msg: "x" }, null]) expect(api.allows("GET /u", await docs.live("/u", body))).toBe(true);
+  for (const body of [user, { msg: "x" }, null])
+    expect(api.allows("GET /u", await docs.live("/u", body))).toBe(true);
   const live = await docs.live("/u", user);
   expect(
     api.allows(
@@ -185,12 +222,17 @@ it("spreads a body's members beside the template's, which win", async () => {
 
 it("does not wrap what already is the envelope, unless the format would", async () => {
   const example = { code: 0, message: "ok", data: user };
-  const responses = { 200: json(object({ code: integer, message: text, data: ref("User") }), { example }) };
+  const responses = {
+    200: json(object({ code: integer, message: text, data: ref("User") }), { example }),
+  };
   const plain = await under("code-data", responses);
   const once = await docs.live("/u", example);
   const twice = await under("rsa-json", responses);
   expect(plain.media("/u").example).toEqual(example);
-  expect([plain.allows("GET /u", once), twice.allows("GET /u", await docs.live("/u", example))]).toEqual([true, true]);
+  expect([
+    plain.allows("GET /u", once),
+    twice.allows("GET /u", await docs.live("/u", example)),
+  ]).toEqual([true, true]);
   expect(
     plain.allows(
       "GET /u",
@@ -216,7 +258,10 @@ it("wraps text as a string, Spring's */* as JSON, and leaves other types beside 
   expect(Object.keys(api.response("/u").content)).toEqual(["application/xml", "application/json"]);
   expect(api.media("/u")).toEqual({ schema: ref("User") });
   const live = await docs.live("/u", "0012", 200, { "content-type": "text/plain" });
-  expect([api.allows("GET /u", live), api.allows("GET /u", await docs.live("/u", user))]).toEqual([true, true]);
+  expect([api.allows("GET /u", live), api.allows("GET /u", await docs.live("/u", user))]).toEqual([
+    true,
+    true,
+  ]);
   expect(
     api.allows(
       "GET /u",
@@ -232,7 +277,9 @@ it("leaves attachments and redirects out of the envelope", async () => {
   };
   const api = await under("code-data", responses);
   expect([api.response("/u"), api.response("/u", 302)]).toEqual(Object.values(responses));
-  expect((await under("jws-detached", responses)).response("/u", 302)).toEqual({ description: "text/html" });
+  expect((await under("jws-detached", responses)).response("/u", 302)).toEqual({
+    description: "text/html",
+  });
 });
 
 it("wraps a success that the origin lists only as default, or not at all", async () => {
@@ -260,7 +307,9 @@ it.each([
   const live = await docs.live("/u", user);
   expect(api.media("/u")).toEqual({ schema: ref("User") });
   expect(api.allows("GET /u", live)).toBe(true);
-  expect(api.allows("GET /u", { ...live, headers: { ...live.headers, [header]: undefined } })).toBe(false);
+  expect(api.allows("GET /u", { ...live, headers: { ...live.headers, [header]: undefined } })).toBe(
+    false,
+  );
 });
 
 it("gets signature members past a closed schema, without changing the shared one", async () => {
@@ -289,9 +338,11 @@ it.each([
 
 it("drops the answers that a format refuses", async () => {
   const content = { ...usual[200].content, "text/event-stream": {}, "image/png": {} };
-  expect(Object.keys((await under("rsa-json", { 200: { description: "", content } })).response("/u").content)).toEqual([
-    "application/json",
-  ]);
+  expect(
+    Object.keys(
+      (await under("rsa-json", { 200: { description: "", content } })).response("/u").content,
+    ),
+  ).toEqual(["application/json"]);
 });
 
 it("takes the origin's envelope off, whether or not its document shows that", async () => {
@@ -304,13 +355,18 @@ it("takes the origin's envelope off, whether or not its document shows that", as
     const live = await docs.live("/u", sent);
     expect(api.schema("/u").properties.data).toEqual(ref("User"));
     expect(api.media("/u").example).toEqual(JSON.parse(live.text));
-    expect(api.allows("GET /u", await docs.live("/u", { code: 40301, t: null, mes: "no" }))).toBe(true);
+    expect(api.allows("GET /u", await docs.live("/u", { code: 40301, t: null, mes: "no" }))).toBe(
+      true,
+    );
   }
 });
 
 it("can undo its own work, for one Worker in front of another", async () => {
   const inner = await under("rsa-base64-url");
-  const outer = await docs.rewrite({ routes: [{ match: "/u", originFormat: "rsa-base64-url" }] }, inner.document);
+  const outer = await docs.rewrite(
+    { routes: [{ match: "/u", originFormat: "rsa-base64-url" }] },
+    inner.document,
+  );
   expect(outer.media("/u").schema).toEqual(ref("User"));
 });
 
@@ -319,7 +375,9 @@ it("drops links that point into a changed body", async () => {
     body: { operationId: "u", parameters: { id: "$response.body#/id" } },
     query: { operationId: "u", parameters: { id: "$request.query.id" } },
   };
-  expect((await under("code-data", { 200: { ...usual[200], links } })).response("/u").links).toEqual({
+  expect(
+    (await under("code-data", { 200: { ...usual[200], links } })).response("/u").links,
+  ).toEqual({
     query: links.query,
   });
 });
@@ -329,10 +387,19 @@ it("tells what a requestFormat wants", async () => {
   const post = { requestBody: json(ref("User")), responses: { 200: usual[200], 401: usual[404] } };
   const api = await docs.rewrite({ routes }, documentOf({ "/u": { post } }, schemas));
   const body = ["paths", "/u", "post", "requestBody", "content", "application/json", "schema"];
-  expect([api.fits(body, { ...user, timestamp: 1, sign: "x" }), api.fits(body, user)]).toEqual([true, false]);
+  expect([api.fits(body, { ...user, timestamp: 1, sign: "x" }), api.fits(body, user)]).toEqual([
+    true,
+    false,
+  ]);
   const { parameters } = api.document.paths["/u"].post;
-  expect(parameters.map(({ name, required }) => required && name)).toEqual(["X-Timestamp", "X-Nonce", "X-Signature"]);
-  expect(Object.keys(api.response("/u", 401, "post").content)).toContain("application/problem+json");
+  expect(parameters.map(({ name, required }) => required && name)).toEqual([
+    "X-Timestamp",
+    "X-Nonce",
+    "X-Signature",
+  ]);
+  expect(Object.keys(api.response("/u", 401, "post").content)).toContain(
+    "application/problem+json",
+  );
 
   const swagger = documentOf({}, schemas, { version: "2.0" });
   swagger.paths["/u"] = {

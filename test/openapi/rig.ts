@@ -9,7 +9,9 @@ export const VERSIONS = ["3.1.0", "3.0.3", "2.0"];
 
 /** What an independent validator finds wrong with a document. It follows no reference out of it. */
 export async function faultsIn(document) {
-  const result = await validate(structuredClone(document), { resolve: { external: false, file: false } });
+  const result = await validate(structuredClone(document), {
+    resolve: { external: false, file: false },
+  });
   return result.valid ? "" : compileErrors(result);
 }
 
@@ -25,22 +27,39 @@ export const json = (schema, more = {}) => ({
   description: "Some JSON.",
   content: { "application/json": { schema, ...more } },
 });
-export const typed = (type, schema = text) => ({ description: type, content: { [type]: { schema } } });
+export const typed = (type, schema = text) => ({
+  description: type,
+  content: { [type]: { schema } },
+});
 export const get = (responses, more = {}) => ({ get: { responses, ...more } });
 
 function asSwagger({ openapi: _, components, paths, ...rest }) {
   const operation = ({ responses, ...more }) => ({
     ...more,
-    produces: [...new Set(Object.values(responses).flatMap(({ content = {} }) => Object.keys(content)))],
+    produces: [
+      ...new Set(Object.values(responses).flatMap(({ content = {} }) => Object.keys(content))),
+    ],
     responses: Object.fromEntries(
       Object.entries(responses).map(([key, { content = {}, ...response }]) => {
         const [type, { schema, example }] = Object.entries(content)[0] ?? ["", {}];
-        return [key, { ...response, schema, examples: example === undefined ? undefined : { [type]: example } }];
+        return [
+          key,
+          {
+            ...response,
+            schema,
+            examples: example === undefined ? undefined : { [type]: example },
+          },
+        ];
       }),
     ),
   });
   const items = Object.entries(paths).map(([path, item]) => [path, { get: operation(item.get) }]);
-  const document = { swagger: "2.0", ...rest, paths: Object.fromEntries(items), definitions: components?.schemas };
+  const document = {
+    swagger: "2.0",
+    ...rest,
+    paths: Object.fromEntries(items),
+    definitions: components?.schemas,
+  };
   return JSON.parse(JSON.stringify(document).replaceAll("#/components/schemas/", "#/definitions/"));
 }
 
@@ -67,7 +86,12 @@ export function reading(document) {
       .slice(1)
       .reduce((node, name) => node?.[decodeURIComponent(name).replaceAll("~1", "/")], document);
   const follow = (node) => (node?.$ref ? follow(at(node.$ref)) : node);
-  const options = { strict: false, validateSchema: false, validateFormats: false, ownProperties: true };
+  const options = {
+    strict: false,
+    validateSchema: false,
+    validateFormats: false,
+    ownProperties: true,
+  };
   const ajv = document.openapi?.startsWith("3.1") ? new Ajv2020(options) : new Ajv(options);
   const orNull = (_, node) =>
     node?.["x-nullable"] ? { anyOf: [{ ...node, "x-nullable": false }, { type: "null" }] } : node;
@@ -81,20 +105,37 @@ export function reading(document) {
     const key = [`${status}`, `${`${status}`[0]}XX`, "default"].find((each) => responses[each]);
     if (!key) return false;
     const response = follow(responses[key]);
-    const where = responses[key].$ref ?? pointer(["paths", path, method.toLowerCase(), "responses", key]);
-    const required = Object.entries(response.headers ?? {}).filter(([, header]) => follow(header).required);
+    const where =
+      responses[key].$ref ?? pointer(["paths", path, method.toLowerCase(), "responses", key]);
+    const required = Object.entries(response.headers ?? {}).filter(
+      ([, header]) => follow(header).required,
+    );
     if (required.some(([name]) => !headers[name.toLowerCase()])) return false;
     if (!response.content && !response.schema) return text === "";
     const type = headers["content-type"]?.split(";")[0];
-    const listed = [type, "*/*"].find((each) => response.content?.[each] ?? produces?.includes(each));
+    const listed = [type, "*/*"].find(
+      (each) => response.content?.[each] ?? produces?.includes(each),
+    );
     if (!listed) return false;
     const names = [...(response.content ? ["content", listed] : []), "schema", ...below];
-    return fits(where + pointer(names).slice(1), /json$/.test(type) || below.length > 0 ? JSON.parse(text) : text);
+    return fits(
+      where + pointer(names).slice(1),
+      /json$/.test(type) || below.length > 0 ? JSON.parse(text) : text,
+    );
   }
-  const response = (path, key = 200, method = "get") => follow(document.paths[path][method].responses[key]);
+  const response = (path, key = 200, method = "get") =>
+    follow(document.paths[path][method].responses[key]);
   const media = (...where) => Object.values(response(...where).content)[0];
   const schema = (...where) => follow(response(...where).schema ?? media(...where).schema);
-  return { document, follow, allows, fits: (names, value) => fits(pointer(names), value), response, media, schema };
+  return {
+    document,
+    follow,
+    allows,
+    fits: (names, value) => fits(pointer(names), value),
+    response,
+    media,
+    schema,
+  };
 }
 
 /** The same response with its JSON body changed. */
@@ -112,7 +153,11 @@ export function useDocs(options) {
       ...request,
     });
   const store = ({ routes = [], ...rest }) =>
-    edge.store({ version: 1, ...rest, routes: [{ match: "/openapi.json", openapi: true }, ...routes] });
+    edge.store({
+      version: 1,
+      ...rest,
+      routes: [{ match: "/openapi.json", openapi: true }, ...routes],
+    });
   return {
     edge,
     raw,
@@ -127,6 +172,8 @@ export function useDocs(options) {
       return { ...reading(result), ...got };
     },
     live: (path, body, status, headers) =>
-      edge.ask(path, { origin: answer(typeof body === "string" ? body : JSON.stringify(body), status, headers) }),
+      edge.ask(path, {
+        origin: answer(typeof body === "string" ? body : JSON.stringify(body), status, headers),
+      }),
   };
 }

@@ -17,7 +17,10 @@ const routesIn = (api) =>
     Object.entries(api.document.paths).flatMap(([path, item]) =>
       ["get", "post"]
         .filter((method) => item[method])
-        .map((method) => [`${method} ${path}`, api.schema(path, 200, method).required?.[0] ?? "raw"]),
+        .map((method) => [
+          `${method} ${path}`,
+          api.schema(path, 200, method).required?.[0] ?? "raw",
+        ]),
     ),
   );
 
@@ -48,9 +51,13 @@ it("gives a value with a route of its own a path of its own, if the parameter ca
   const policy = { routes: [route("/users/Me", "me"), route("/users/:id", "one")] };
   const api = await docs.rewrite(policy, documentOf({ "/users/{id}": byId() }));
   expect(routesIn(api)).toEqual({ "get /users/{id}": "one", "get /users/Me": "me" });
-  expect(api.document.paths["/users/Me"]).toEqual({ get: { operationId: "one_2", responses: expect.anything() } });
+  expect(api.document.paths["/users/Me"]).toEqual({
+    get: { operationId: "one_2", responses: expect.anything() },
+  });
   for (const schema of [integer, { enum: ["you"] }]) {
-    expect(routesIn(await docs.rewrite(policy, documentOf({ "/users/{id}": byId(schema) })))).toEqual({
+    expect(
+      routesIn(await docs.rewrite(policy, documentOf({ "/users/{id}": byId(schema) }))),
+    ).toEqual({
       "get /users/{id}": "one",
     });
   }
@@ -63,18 +70,28 @@ it("gives a value with a route of its own a path of its own, if the parameter ca
 
 it("puts the base path of the nearest servers first, with variables at their defaults", async () => {
   const servers = [
-    { url: "https://{region}.example.com/{v}", variables: { region: { default: "eu" }, v: { default: "v1" } } },
+    {
+      url: "https://{region}.example.com/{v}",
+      variables: { region: { default: "eu" }, v: { default: "v1" } },
+    },
   ];
   const paths = {
     "/a": get(responses),
-    "/b": { servers: [{ url: "/v2/" }], get: { responses }, post: { responses, servers: [{ url: "v3" }] } },
+    "/b": {
+      servers: [{ url: "/v2/" }],
+      get: { responses },
+      post: { responses, servers: [{ url: "v3" }] },
+    },
   };
   const api = await docs.rewrite(
     { routes: ["v1", "v2", "v3"].map((base) => route(`/${base}/*`, base)) },
     documentOf(paths, undefined, { servers }),
   );
   expect(routesIn(api)).toEqual({ "get /a": "v1", "get /b": "v2", "post /b": "v3" });
-  expect([api.document.servers, api.document.paths["/b"].servers]).toEqual([servers, [{ url: "/v2/" }]]);
+  expect([api.document.servers, api.document.paths["/b"].servers]).toEqual([
+    servers,
+    [{ url: "/v2/" }],
+  ]);
 });
 
 it("points the origin's own address at the Worker, less the origin's base path", async () => {
@@ -83,7 +100,9 @@ it("points the origin's own address at the Worker, less the origin's base path",
   const paths = { "/a": get(responses) };
   const api = await docs.rewrite(
     policy,
-    documentOf(paths, undefined, { servers: [{ url: `${upstream.url}/api/v1`, description: "Here" }] }),
+    documentOf(paths, undefined, {
+      servers: [{ url: `${upstream.url}/api/v1`, description: "Here" }],
+    }),
   );
   expect([routesIn(api), api.document.servers]).toEqual([
     { "get /a": "a" },
@@ -91,16 +110,33 @@ it("points the origin's own address at the Worker, less the origin's base path",
   ]);
   expect((await docs.live("/v1/a", 1)).seen.url).toBe("/api/v1/a");
 
-  const relative = await docs.rewrite(policy, documentOf(paths, undefined, { servers: [{ url: "/api/v1" }] }));
-  expect([routesIn(relative), relative.document.servers]).toEqual([{ "get /a": "a" }, [{ url: `${url}/v1` }]]);
-  expect(routesIn(await docs.rewrite(policy, documentOf({ "/api/v1/a": get(responses) })))).toEqual({
-    "get /v1/a": "a",
-  });
+  const relative = await docs.rewrite(
+    policy,
+    documentOf(paths, undefined, { servers: [{ url: "/api/v1" }] }),
+  );
+  expect([routesIn(relative), relative.document.servers]).toEqual([
+    { "get /a": "a" },
+    [{ url: `${url}/v1` }],
+  ]);
+  expect(routesIn(await docs.rewrite(policy, documentOf({ "/api/v1/a": get(responses) })))).toEqual(
+    {
+      "get /v1/a": "a",
+    },
+  );
 
-  const where = { version: "2.0", host: new URL(upstream.url).host, basePath: "/api/v1", schemes: ["https"] };
+  const where = {
+    version: "2.0",
+    host: new URL(upstream.url).host,
+    basePath: "/api/v1",
+    schemes: ["https"],
+  };
   const swagger = await docs.rewrite(policy, documentOf(paths, undefined, where));
   expect(routesIn(swagger)).toEqual({ "get /a": "a" });
-  expect(swagger.document).toMatchObject({ host: new URL(url).host, basePath: "/v1", schemes: ["http"] });
+  expect(swagger.document).toMatchObject({
+    host: new URL(url).host,
+    basePath: "/v1",
+    schemes: ["http"],
+  });
 });
 
 it("lists an operation at each path that is rewritten to it", async () => {
@@ -117,9 +153,11 @@ it("lists an operation at each path that is rewritten to it", async () => {
   });
   for (const path of ["/people/{id}", "/signed/users/{id}"]) {
     const live = await docs.live(path.replace("{id}", "7"), 1);
-    expect([live.seen.url.split("?")[0], api.allows(`GET ${path}`, live), api.allows("GET /users/{id}", live)]).toEqual(
-      ["/users/7", true, false],
-    );
+    expect([
+      live.seen.url.split("?")[0],
+      api.allows(`GET ${path}`, live),
+      api.allows("GET /users/{id}", live),
+    ]).toEqual(["/users/7", true, false]);
   }
 });
 
@@ -132,10 +170,16 @@ it("moves an operation whose own path is rewritten away", async () => {
 
 it.each([
   [{ servers: [{ url: "https://api.example.com/v1" }] }, (url) => ({ servers: [{ url }] })],
-  [{ version: "2.0", host: "api.example.com", basePath: "/v1" }, (url) => ({ host: new URL(url).host, basePath: "/" })],
+  [
+    { version: "2.0", host: "api.example.com", basePath: "/v1" },
+    (url) => ({ host: new URL(url).host, basePath: "/" }),
+  ],
 ])("gives up the base path for an address outside it", async (before, after) => {
   const routes = [route("/v2/*", "v2", { rewrite: "/v1/${params.*}" })];
-  const api = await docs.rewrite({ routes }, documentOf({ "/a": get(responses) }, undefined, before));
+  const api = await docs.rewrite(
+    { routes },
+    documentOf({ "/a": get(responses) }, undefined, before),
+  );
   expect(routesIn(api)).toEqual({ "get /v1/a": "raw", "get /v2/a": "v2" });
   expect(api.document).toMatchObject(after(docs.edge.url));
 });
@@ -143,7 +187,12 @@ it.each([
 it("leaves out a method that a requestFormat's path refuses", async () => {
   const routes = [route("POST /a", "a", { requestFormat: "signed-request" })];
   expect(
-    routesIn(await docs.rewrite({ routes }, documentOf({ "/a": { get: { responses }, post: { responses } } }))),
+    routesIn(
+      await docs.rewrite(
+        { routes },
+        documentOf({ "/a": { get: { responses }, post: { responses } } }),
+      ),
+    ),
   ).toEqual({ "post /a": "a" });
 });
 
@@ -156,17 +205,18 @@ it("judges `when` by the request for the document, and keeps the readers' copies
   };
   const document = documentOf({ "/a": get(responses) });
   const origin = (request, response) =>
-    answer(JSON.stringify(document), request.headers["if-none-match"] === '"1"' ? 304 : 200, { etag: '"1"' })(
-      request,
-      response,
-    );
+    answer(JSON.stringify(document), request.headers["if-none-match"] === '"1"' ? 304 : 200, {
+      etag: '"1"',
+    })(request, response);
   const headers = { "x-partner": "acme-7f3" };
   const [anyone, acme] = [
     await docs.rewrite(policy, document, { origin }),
     await docs.rewrite(policy, document, { origin, headers }),
   ];
   expect([routesIn(anyone), routesIn(acme)]).toEqual([{ "get /a": "raw" }, { "get /a": "acme" }]);
-  expect((await docs.edge.ask("/openapi.json?v=2", { origin })).text).toContain('"required":["v2"]');
+  expect((await docs.edge.ask("/openapi.json?v=2", { origin })).text).toContain(
+    '"required":["v2"]',
+  );
   expect(anyone.headers.vary).toBe("X-Partner");
 
   const again = ({ headers: { etag } }) =>

@@ -58,7 +58,8 @@ describe("an origin's envelope", () => {
   it("is translated as the docs' table says", async () => {
     const rows = [...page("opening").matchAll(/^\| `(\{.*?)` \| (\d+) \| `(.*)` \|$/gm)];
     expect(rows).toHaveLength(5);
-    for (const [, body, status, text] of rows) expect(await through("/", body)).toEqual([Number(status), text]);
+    for (const [, body, status, text] of rows)
+      expect(await through("/", body)).toEqual([Number(status), text]);
   });
   it.for([
     [
@@ -67,42 +68,100 @@ describe("an origin's envelope", () => {
       `{"trace":1,"data":${order},"message":"ok","code":200}`,
       success(order),
     ],
-    ["without the member that would be null", "/data", '{"code":200,"message":"ok"}', success("null")],
-    ["with its code as a string", "/data", '{"code":"200","message":"ok","data":"0012"}', success('"0012"')],
-    ["with the table's success code", "/errno", `{"errno":0,"result":{"value":${order}}}`, success(order)],
+    [
+      "without the member that would be null",
+      "/data",
+      '{"code":200,"message":"ok"}',
+      success("null"),
+    ],
+    [
+      "with its code as a string",
+      "/data",
+      '{"code":"200","message":"ok","data":"0012"}',
+      success('"0012"'),
+    ],
+    [
+      "with the table's success code",
+      "/errno",
+      `{"errno":0,"result":{"value":${order}}}`,
+      success(order),
+    ],
     ["with one of successCodes", "/errno", '{"errno":"ACCEPTED","result":{"value":1}}', success(1)],
-    ["with the table's failure code", "/errno", '{"errno":40400,"errmsg":"gone"}', failure(404, 40400, "gone")],
-    ["with a class's code", "/errno", '{"errno":-1,"errmsg":"at db.js"}', failure(500, -1, "Internal Server Error")],
-    ["with 200 where the table has another success", "/errno", '{"errno":200,"errmsg":"no"}', failure(400, 200, "no")],
-    ["with a code that is text", "/errno", '{"errno":"E_1","errmsg":"\\u8336"}', failure(400, '"E_1"', "茶")],
+    [
+      "with the table's failure code",
+      "/errno",
+      '{"errno":40400,"errmsg":"gone"}',
+      failure(404, 40400, "gone"),
+    ],
+    [
+      "with a class's code",
+      "/errno",
+      '{"errno":-1,"errmsg":"at db.js"}',
+      failure(500, -1, "Internal Server Error"),
+    ],
+    [
+      "with 200 where the table has another success",
+      "/errno",
+      '{"errno":200,"errmsg":"no"}',
+      failure(400, 200, "no"),
+    ],
+    [
+      "with a code that is text",
+      "/errno",
+      '{"errno":"E_1","errmsg":"\\u8336"}',
+      failure(400, '"E_1"', "茶"),
+    ],
     [
       "with a success code but not the literals",
       "/status",
       '{"status":false,"code":"200","message":"no"}',
       failure(400, '"200"', "no"),
     ],
-    ["with the literals, less its nulls", "/status", '{"status":true,"code":"200","data":[]}', success("[]")],
+    [
+      "with the literals, less its nulls",
+      "/status",
+      '{"status":true,"code":"200","data":[]}',
+      success("[]"),
+    ],
     [
       "with a failure's body",
       "/data",
       '{"code":422,"message":"bad","data":["name"]}',
       failure(422, 422, "bad", '["name"]'),
     ],
-    ["with a 5xx's body", "/data", '{"code":503,"message":"db","data":"x"}', failure(503, 503, "Service Unavailable")],
+    [
+      "with a 5xx's body",
+      "/data",
+      '{"code":503,"message":"db","data":"x"}',
+      failure(503, 503, "Service Unavailable"),
+    ],
     [
       "with a 5xx under exposeErrors",
       "/exposed",
       '{"code":503,"message":"db","data":"x"}',
       failure(503, 503, "db", '"x"'),
     ],
-    ["before fields apply", "/masked", '{"code":200,"message":"ok","data":{"card":"12"}}', success('{"card":"**"}')],
+    [
+      "before fields apply",
+      "/masked",
+      '{"code":200,"message":"ok","data":{"card":"12"}}',
+      success('{"card":"**"}'),
+    ],
     ["into no envelope", "/bare", `{"code":200,"message":"ok","data": ${order} }`, [200, order]],
-  ])("opens %s", async ([, path, body, expected]) => expect(await through(path, body)).toEqual(expected));
+  ])("opens %s", async ([, path, body, expected]) =>
+    expect(await through(path, body)).toEqual(expected),
+  );
 
   it("keeps a real status", async () => {
-    expect(await through("/data", '{"code":40901,"message":"taken"}', 409)).toEqual(failure(409, 40901, "taken"));
-    expect(await through("/data", '{"code":200,"message":"ok","data":1}', 201)).toEqual(success(1).with(0, 201));
-    const hidden = await through("/data", '{"code":40901,"message":"taken"}', 200, { "waxseal-status": "409" });
+    expect(await through("/data", '{"code":40901,"message":"taken"}', 409)).toEqual(
+      failure(409, 40901, "taken"),
+    );
+    expect(await through("/data", '{"code":200,"message":"ok","data":1}', 201)).toEqual(
+      success(1).with(0, 201),
+    );
+    const hidden = await through("/data", '{"code":40901,"message":"taken"}', 200, {
+      "waxseal-status": "409",
+    });
     expect(hidden).toEqual(failure(409, 40901, "taken"));
   });
   it("may be a problem", async () => {
@@ -134,13 +193,18 @@ describe("an origin's envelope", () => {
 
 describe("a body that is no envelope is taken as it is", () => {
   const text = { "content-type": "text/plain" };
-  it.for(["[1]", '"ok"', '{"code":200}', '{"code":200,"code":500,"message":"twice"}'])("%s", async (body) => {
-    expect(await through("/bare", body)).toEqual([200, body]);
-  });
+  it.for(["[1]", '"ok"', '{"code":200}', '{"code":200,"code":500,"message":"twice"}'])(
+    "%s",
+    async (body) => {
+      expect(await through("/bare", body)).toEqual([200, body]);
+    },
+  );
   it("text, nothing, and a gateway's page", async () => {
     expect(await through("/data", "pong", 200, text)).toEqual(success('"pong"'));
     expect(await through("/data", "", 204)).toEqual(success("null"));
-    expect(await through("/data", "<p>", 404, { "content-type": "text/html" })).toEqual(failure(404, 404, "Not Found"));
+    expect(await through("/data", "<p>", 404, { "content-type": "text/html" })).toEqual(
+      failure(404, 404, "Not Found"),
+    );
   });
   it("a word that happens to be Base64", async () => {
     expect(await through("/encoded", btoa(success(1)[1]), 200, text)).toEqual(success(1));
@@ -149,10 +213,15 @@ describe("a body that is no envelope is taken as it is", () => {
   });
   it("a file, however large", async () => {
     const file = "x".repeat(1000);
-    expect(await through("/small", file, 200, { "content-type": "image/png" })).toEqual([200, file]);
+    expect(await through("/small", file, 200, { "content-type": "image/png" })).toEqual([
+      200,
+      file,
+    ]);
   });
   it("broken JSON, which the route's own format then refuses", async () => {
-    expect((await edge.ask("/data", { origin: answer('{"code":200,"data":') })).cause).toBe("invalid_json");
+    expect((await edge.ask("/data", { origin: answer('{"code":200,"data":') })).cause).toBe(
+      "invalid_json",
+    );
   });
 });
 
@@ -165,8 +234,14 @@ describe("under a format that signs", () => {
       "content-type": "application/octet-stream",
     });
     expect(text).toBe(`{"status":true,"message":null,"code":"200","data":${order}}`);
-    const refused = await through("/bank/x", rsaSigned(failure(402, 402, "no funds")[1], bank.privateKey));
-    expect(refused).toEqual([402, '{"status":false,"message":"no funds","code":"402","data":null}']);
+    const refused = await through(
+      "/bank/x",
+      rsaSigned(failure(402, 402, "no funds")[1], bank.privateKey),
+    );
+    expect(refused).toEqual([
+      402,
+      '{"status":false,"message":"no funds","code":"402","data":null}',
+    ]);
   });
   it.for(
     Object.entries({
@@ -184,7 +259,11 @@ describe("under a format that signs", () => {
     }),
   )("%s is 502 bad_signature", async ([, origin]) => {
     const got = await edge.ask("/bank/x", { origin: origin() });
-    expect([got.status, got.cause, JSON.parse(got.text).data]).toEqual([502, "bad_signature", null]);
+    expect([got.status, got.cause, JSON.parse(got.text).data]).toEqual([
+      502,
+      "bad_signature",
+      null,
+    ]);
     expect((await logOf(edge, got)).detail).toContain("originFormat");
   });
   it("a redirect passes, without its body", async () => {
@@ -196,8 +275,11 @@ describe("under a format that signs", () => {
         "/alipay?method=a.b",
         `{"a_b_response":${node},"cert":"x","sign":"${signatureOf(node, bank.privateKey)}"}`,
       );
-    expect(await alipay(`{"code":"10000","msg":"Success",${order.slice(1)}`)).toEqual(success(order));
-    const refusal = '{"code":"40004","msg":"Business Failed","sub_code":"ACQ.NO","sub_msg":"no trade"}';
+    expect(await alipay(`{"code":"10000","msg":"Success",${order.slice(1)}`)).toEqual(
+      success(order),
+    );
+    const refusal =
+      '{"code":"40004","msg":"Business Failed","sub_code":"ACQ.NO","sub_msg":"no trade"}';
     expect(await alipay(refusal)).toEqual(failure(400, '"40004"', "no trade"));
     // Without sub_code it fits only the success template, and must still keep its code.
     const [status, text] = await alipay('{"code":"20000","msg":"Service Currently Unavailable"}');

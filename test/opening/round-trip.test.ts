@@ -26,7 +26,11 @@ const [isObject, isData] = [(kind) => kind === "object", (kind) => kind !== "byt
 
 /** Each step: the bodies that it `takes`, what it `gives`, and whether it `proves` that nothing was changed. */
 const STEPS = [
-  { takes: isData, gives: "object", make: () => envelope({ code: "${code}", message: "${message}", data: "${body}" }) },
+  {
+    takes: isData,
+    gives: "object",
+    make: () => envelope({ code: "${code}", message: "${message}", data: "${body}" }),
+  },
   {
     takes: isData,
     gives: "object",
@@ -38,7 +42,10 @@ const STEPS = [
     takes: isObject,
     proves: true,
     make: ({ algorithm, at }) => ({
-      sign: { algorithm, members: { [`time${at}`]: "${timestamp}", [`sign${at}`]: "${signature}" } },
+      sign: {
+        algorithm,
+        members: { [`time${at}`]: "${timestamp}", [`sign${at}`]: "${signature}" },
+      },
     }),
   },
   {
@@ -67,7 +74,12 @@ const STEPS = [
   { proves: true, make: ({ algorithm, at }) => ({ jws: { algorithm, header: `x-sig${at}` } }) },
   { gives: "text", proves: true, make: ({ algorithm }) => ({ jws: { algorithm } }) },
   { cipher: "jwe", gives: "text", proves: true, make: () => ({ jwe: {} }) },
-  { cipher: "aes", gives: "bytes", proves: true, make: () => ({ encrypt: { algorithm: "AES-GCM" } }) },
+  {
+    cipher: "aes",
+    gives: "bytes",
+    proves: true,
+    make: () => ({ encrypt: { algorithm: "AES-GCM" } }),
+  },
   ...["random", "zero"].map((iv) => ({
     cipher: "aes",
     gives: "bytes",
@@ -75,10 +87,19 @@ const STEPS = [
   })),
 ];
 
-const spaced = fc.tuple(fc.jsonValue({ maxDepth: 3, stringUnit: "binary" }), fc.constantFrom("", " ", "\t"));
+const spaced = fc.tuple(
+  fc.jsonValue({ maxDepth: 3, stringUnit: "binary" }),
+  fc.constantFrom("", " ", "\t"),
+);
 const value = fc.oneof(
   spaced.map(([data, indent]) => JSON.stringify(data, null, indent)),
-  fc.constantFrom("9223372036854775807", "-0.10e+01", '"\\ud83d\\/"', '{"a":1,"a":2}', '{"sign":"x"}'),
+  fc.constantFrom(
+    "9223372036854775807",
+    "-0.10e+01",
+    '"\\ud83d\\/"',
+    '{"a":1,"a":2}',
+    '{"sign":"x"}',
+  ),
 );
 const scenario = fc
   .record({
@@ -90,7 +111,10 @@ const scenario = fc
       value,
       value.map((text) => `{"v": ${text}}`),
     ),
-    changes: fc.array(fc.tuple(fc.noBias(fc.nat()), fc.integer({ min: 1, max: 255 })), { minLength: 6, maxLength: 6 }),
+    changes: fc.array(fc.tuple(fc.noBias(fc.nat()), fc.integer({ min: 1, max: 255 })), {
+      minLength: 6,
+      maxLength: 6,
+    }),
   })
   .map(({ picks, algorithm, cipher, last, json, changes }) => {
     let [kind, proven] = [json.startsWith("{") ? "object" : "json", last];
@@ -102,15 +126,28 @@ const scenario = fc
       proven ||= step.proves;
     }
     if (last) format.push({ httpSignature: { algorithm } });
-    const keys = { sign: algorithm, verify: `${algorithm}_PUBLIC`, encrypt: `${cipher}_PUBLIC`, decrypt: cipher };
+    const keys = {
+      sign: algorithm,
+      verify: `${algorithm}_PUBLIC`,
+      encrypt: `${cipher}_PUBLIC`,
+      decrypt: cipher,
+    };
     const [{ privateKey: sign, publicKey: verify }, { privateKey: decrypt, publicKey: encrypt }] = [
       SIGNERS[algorithm],
       CIPHERS[cipher],
     ];
-    return { format, keys, options: { format, keys: { sign, verify, encrypt, decrypt } }, proven, json, changes };
+    return {
+      format,
+      keys,
+      options: { format, keys: { sign, verify, encrypt, decrypt } },
+      proven,
+      json,
+      changes,
+    };
   });
 
-const changed = (bytes, [at, mask]) => bytes.with(at % bytes.length, bytes[at % bytes.length] ^ mask);
+const changed = (bytes, [at, mask]) =>
+  bytes.with(at % bytes.length, bytes[at % bytes.length] ^ mask);
 const settings = { seed: Number(process.env.SEED ?? 5), numRuns: Number(process.env.RUNS ?? 100) };
 
 it("the client opens what the Worker seals, and a changed byte never opens to other data", async () => {
@@ -120,7 +157,10 @@ it("the client opens what the Worker seals, and a changed byte never opens to ot
     await edge.store({ version: 1, defaults: { format, keys } });
     const { bytes, headers } = await edge.ask("/a?b", { origin: answer(json, status) });
     const opening = (body) =>
-      open(new Response(body, { status, headers }), { ...options, request: new Request(`${edge.url}/a?b`) });
+      open(new Response(body, { status, headers }), {
+        ...options,
+        request: new Request(`${edge.url}/a?b`),
+      });
     expect(await opening(bytes)).toMatchObject({ ok: status === 200, status, json });
 
     // A failure that does not open is handed over as a failure, unless the format signs.
@@ -137,25 +177,28 @@ it("the client opens what the Worker seals, and a changed byte never opens to ot
 
 it("the Worker opens what the client seals, and a changed byte never reaches the origin as other data", async () => {
   let refused = 0;
-  const property = fc.asyncProperty(scenario, async ({ format, keys, options, proven, json, changes }) => {
-    await edge.store({ version: 1, defaults: { requestFormat: format, keys } });
-    const plain = new Request(`${edge.url}/a?b`, {
-      method: "PUT",
-      body: json,
-      headers: { "content-type": "application/json" },
-    });
-    const request = await seal(plain, options);
-    const [bytes, headers] = [await request.bytes(), Object.fromEntries(request.headers)];
-    const send = (body) => edge.ask("/a?b", { method: "PUT", body, headers });
-    expect((await send(bytes)).seen?.text).toBe(json);
+  const property = fc.asyncProperty(
+    scenario,
+    async ({ format, keys, options, proven, json, changes }) => {
+      await edge.store({ version: 1, defaults: { requestFormat: format, keys } });
+      const plain = new Request(`${edge.url}/a?b`, {
+        method: "PUT",
+        body: json,
+        headers: { "content-type": "application/json" },
+      });
+      const request = await seal(plain, options);
+      const [bytes, headers] = [await request.bytes(), Object.fromEntries(request.headers)];
+      const send = (body) => edge.ask("/a?b", { method: "PUT", body, headers });
+      expect((await send(bytes)).seen?.text).toBe(json);
 
-    for (const change of proven ? changes.slice(0, 3) : []) {
-      const { status, seen } = await send(changed(bytes, change));
-      if (seen) expect(seen.text).toBe(json);
-      else expect([400, 401]).toContain(status);
-      if (!seen) refused++;
-    }
-  });
+      for (const change of proven ? changes.slice(0, 3) : []) {
+        const { status, seen } = await send(changed(bytes, change));
+        if (seen) expect(seen.text).toBe(json);
+        else expect([400, 401]).toContain(status);
+        if (!seen) refused++;
+      }
+    },
+  );
   await fc.assert(property, settings);
   expect(refused).toBeGreaterThan(settings.numRuns);
 });

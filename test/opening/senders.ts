@@ -2,7 +2,8 @@ import { randomUUID, sign } from "node:crypto";
 
 export const now = () => Math.floor(Date.now() / 1000);
 
-export const signatureOf = (text, privateKey) => sign("sha256", Buffer.from(text), privateKey).toString("base64");
+export const signatureOf = (text, privateKey) =>
+  sign("sha256", Buffer.from(text), privateKey).toString("base64");
 
 /** `rsa-sign` on an object with members, written without waxseal. */
 export function rsaSigned(object, privateKey, time = now()) {
@@ -16,5 +17,9 @@ export function signedRequest(method, target, body, privateKey, time = now()) {
   const signed = Buffer.concat(
     [`${method}\n${target}\n${time}\n${nonce}\n`, body, "\n"].map((part) => Buffer.from(part)),
   );
-  return { "x-timestamp": `${time}`, "x-nonce": nonce, "x-signature": signatureOf(signed, privateKey) };
+  return {
+    "x-timestamp": `${time}`,
+    "x-nonce": nonce,
+    "x-signature": signatureOf(signed, privateKey),
+  };
 }

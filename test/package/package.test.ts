@@ -14,7 +14,8 @@ import { verified } from "../support/keys.ts";
 
 const LONG = 1_800_000;
 const DATA = '{"id":9007199254740993}';
-const SOURCES = /^(src|kernel|scripts|docs|package.*\.json|tsconfig.*\.json|\.npmrc|\.gitignore|README\.md|LICENSE)$/;
+const SOURCES =
+  /^(src|kernel|scripts|docs|package.*\.json|tsconfig.*\.json|\.npmrc|\.gitignore|README\.md|LICENSE)$/;
 
 // A user has the machine's own Node and npm, and none of what `npm test` adds to the environment.
 const env = {
@@ -47,19 +48,28 @@ function checkout() {
   return copy;
 }
 
-const installLine = (source) => readFileSync("docs/command.md", "utf8").match(`\\| ${source} \\| \`(.*)\` \\|`)[1];
-const shellBlock = (words) => blocksOf("docs/command.md", "sh").find((block) => block.includes(words));
+const installLine = (source) =>
+  readFileSync("docs/command.md", "utf8").match(`\\| ${source} \\| \`(.*)\` \\|`)[1];
+const shellBlock = (words) =>
+  blocksOf("docs/command.md", "sh").find((block) => block.includes(words));
 
 const origin = await listen(answer(DATA));
 afterAll(origin.stop);
 
 /** Runs the documented `dev` on free ports, has `work` use it, and checks its answer with node:crypto. */
 async function whileServing(user, work) {
-  const line = shellBlock("waxseal dev").replace("http://127.0.0.1:3000", origin.url).replace("8787", "0");
-  const dev = start("node_modules/.bin/waxseal", line.trim().split(" ").slice(2), { cwd: user.folder, env });
+  const line = shellBlock("waxseal dev")
+    .replace("http://127.0.0.1:3000", origin.url)
+    .replace("8787", "0");
+  const dev = start("node_modules/.bin/waxseal", line.trim().split(" ").slice(2), {
+    cwd: user.folder,
+    env,
+  });
   const [, url] = await dev.prints(READY);
   const { text } = await ask(url, "/orders/7");
-  expect(verified(text, user.read("public.pem"))).toBe(`{"code":200,"message":"success","data":${DATA}}`);
+  expect(verified(text, user.read("public.pem"))).toBe(
+    `{"code":200,"message":"success","data":${DATA}}`,
+  );
   await work(url, text);
   expect((await dev.stop()).code).toBe(0);
 }
@@ -71,11 +81,16 @@ describe.concurrent("the package", { timeout: LONG }, () => {
       repository,
       "git init -q && git add -A && git -c user.name=test -c user.email=test@localhost commit -qm test",
     );
-    await sh(user, installLine("A git URL").replace("/path/to/waxseal", encodeURI(repository.folder)));
+    await sh(
+      user,
+      installLine("A git URL").replace("/path/to/waxseal", encodeURI(repository.folder)),
+    );
     const firstSteps = blocksOf("README.md", "sh").find((block) => block.includes("waxseal init"));
     await sh(user, `${firstSteps}npx waxseal check; npx waxseal push`);
     await whileServing(user, async (url) => {
-      expect((await sh(user, `npx waxseal open ${url}/orders/7 --key public.pem`)).stdout).toBe(`${DATA}\n`);
+      expect((await sh(user, `npx waxseal open ${url}/orders/7 --key public.pem`)).stdout).toBe(
+        `${DATA}\n`,
+      );
     });
     await sh(user, "npx wrangler deploy --dry-run");
   });
@@ -101,24 +116,37 @@ describe.concurrent("the package", { timeout: LONG }, () => {
     });
 
     test("says how to get wrangler where it is absent", async () => {
-      const { code, stderr } = await start("npx", ["waxseal", "push"], { cwd: user.folder, env }).done;
-      expect([code, stderr]).toEqual([2, expect.stringContaining("npm install --save-dev wrangler")]);
+      const { code, stderr } = await start("npx", ["waxseal", "push"], { cwd: user.folder, env })
+        .done;
+      expect([code, stderr]).toEqual([
+        2,
+        expect.stringContaining("npm install --save-dev wrangler"),
+      ]);
     });
 
     test("runs every command of its manual", async () => {
       await sh(user, installLine("A tarball"));
-      const [live, others] = [shellBlock("--remote"), ["waxseal init", "waxseal dev", "waxseal open"].map(shellBlock)];
-      const local = blocksOf("docs/command.md", "sh").filter((block) => block !== live && !others.includes(block));
+      const [live, others] = [
+        shellBlock("--remote"),
+        ["waxseal init", "waxseal dev", "waxseal open"].map(shellBlock),
+      ];
+      const local = blocksOf("docs/command.md", "sh").filter(
+        (block) => block !== live && !others.includes(block),
+      );
       const starter = user.read("policy.jsonc");
       const { stdout } = await sh(user, local.join(""));
       expect(stdout).toMatch(/^ +1 +history\/\d{4}/m);
       expect(user.read("policy.jsonc")).toBe(starter);
 
       await whileServing(user, async (url, sealed) => {
-        const opened = await sh(user, shellBlock("waxseal open").replaceAll("http://127.0.0.1:8787", url));
+        const opened = await sh(
+          user,
+          shellBlock("waxseal open").replaceAll("http://127.0.0.1:8787", url),
+        );
         expect(opened.stdout).toBe(`${DATA}\n${DATA}\n`);
         const input = sealed.replace("993", "992");
-        const tampered = await start("npx", ["waxseal", "open"], { cwd: user.folder, env, input }).done;
+        const tampered = await start("npx", ["waxseal", "open"], { cwd: user.folder, env, input })
+          .done;
         expect([tampered.code, tampered.stdout]).toEqual([1, ""]);
       });
 
@@ -130,7 +158,9 @@ describe.concurrent("the package", { timeout: LONG }, () => {
       await sh(user, offline);
       const uploaded = readdirSync(user.path("out")).filter((name) => /\.(js|wasm)$/.test(name));
       expect(uploaded.map((name) => name.split(".").at(-1)).sort()).toEqual(["js", "wasm"]);
-      const bytes = Buffer.concat(uploaded.map((name) => readFileSync(user.path(join("out", name)))));
+      const bytes = Buffer.concat(
+        uploaded.map((name) => readFileSync(user.path(join("out", name)))),
+      );
       expect(gzipSync(bytes).length).toBeLessThan(100 * 1024);
     });
 
@@ -138,7 +168,10 @@ describe.concurrent("the package", { timeout: LONG }, () => {
       const ui = start("node_modules/.bin/waxseal", ["ui", "--no-open"], { cwd: user.folder, env });
       const address = new URL((await ui.prints(/http:\/\/127\.0\.0\.1:\d+\S*(?=\n)/))[0]);
       const script = await ask(address.origin, `/page.js${address.search}`);
-      expect([script.status, script.text]).toEqual([200, user.read("node_modules/waxseal/dist/page/page.js")]);
+      expect([script.status, script.text]).toEqual([
+        200,
+        user.read("node_modules/waxseal/dist/page/page.js"),
+      ]);
       await ui.stop();
     });
 
@@ -160,15 +193,30 @@ describe.concurrent("the package", { timeout: LONG }, () => {
 
     test("has a client that bundles for a browser with no settings", async () => {
       const stdin = { contents: 'export * from "waxseal/client";', resolveDir: user.folder };
-      const { outputFiles } = await build({ stdin, bundle: true, platform: "browser", format: "esm", write: false });
+      const { outputFiles } = await build({
+        stdin,
+        bundle: true,
+        platform: "browser",
+        format: "esm",
+        write: false,
+      });
       expect(outputFiles[0].text).toContain("new WebAssembly.Module(");
     });
 
     test.for([
       ["nodenext", { lib: ["es2022", "dom"], types: [] }],
-      ["nodenext", { lib: ["es2023"], types: ["node"], typeRoots: [resolve("node_modules/@types")] }],
+      [
+        "nodenext",
+        { lib: ["es2023"], types: ["node"], typeRoots: [resolve("node_modules/@types")] },
+      ],
     ])("has types that check in a strict project with %s and %j", async ([module, platform]) => {
-      const compilerOptions = { strict: true, exactOptionalPropertyTypes: true, noEmit: true, module, ...platform };
+      const compilerOptions = {
+        strict: true,
+        exactOptionalPropertyTypes: true,
+        noEmit: true,
+        module,
+        ...platform,
+      };
       user.write("tsconfig.json", { compilerOptions, files: ["use.ts"] });
       user.write(
         "use.ts",
@@ -189,11 +237,17 @@ describe.concurrent("the package", { timeout: LONG }, () => {
 
     test("has a JSON Schema, where init says, that takes good policies and refuses bad ones", () => {
       const starter = parse(user.read("policy.jsonc"));
-      const accepts = new Ajv({ strictTypes: false }).compile(JSON.parse(user.read(starter.$schema)));
+      const accepts = new Ajv({ strictTypes: false }).compile(
+        JSON.parse(user.read(starter.$schema)),
+      );
       const documented = readdirSync("docs").flatMap((page) =>
         page.endsWith(".md") ? blocksOf(join("docs", page), "jsonc") : [],
       );
-      for (const good of [starter, { version: 1, formats: BUILT_IN }, ...documented.map((text) => parse(text))])
+      for (const good of [
+        starter,
+        { version: 1, formats: BUILT_IN },
+        ...documented.map((text) => parse(text)),
+      ])
         expect(accepts(good), JSON.stringify(accepts.errors)).toBe(true);
 
       const route = (settings) => ({ version: 1, routes: [{ match: "/a", ...settings }] });

@@ -19,18 +19,25 @@ const success = (template) => ({ defaults: { format: { wrap: { success: template
 
 describe("a policy", () => {
   it("needs only its version, and may have comments, trailing commas and a byte-order mark", () => {
-    expect(told('\ufeff// ours\r\n{ "$schema": "x", /* one */ "version": 1, "routes": [], }')).toEqual([]);
+    expect(
+      told('\ufeff// ours\r\n{ "$schema": "x", /* one */ "version": 1, "routes": [], }'),
+    ).toEqual([]);
   });
 
   it("names the line, the column, the place and the nearest spelling", () => {
-    const text = '{\r\n  "version": 1,\r\n  "routes": [{ "match": "/a", "format": "rsa-jsno" }]\r\n}';
+    const text =
+      '{\r\n  "version": 1,\r\n  "routes": [{ "match": "/a", "format": "rsa-jsno" }]\r\n}';
     expect(() => compilePolicy(text)).toThrow(
       'policy:3:41 routes[0].format: no format "rsa-jsno". Did you mean "rsa-json"?',
     );
   });
 
   it("has all its faults told at once, in the order of the text", () => {
-    const routes = [{ match: "a", format: "rwa" }, 7, { match: "/b", timeoutMs: "1", rewrite: "${pth}" }];
+    const routes = [
+      { match: "a", format: "rwa" },
+      7,
+      { match: "/b", timeoutMs: "1", rewrite: "${pth}" },
+    ];
     expect(problemsOf({ defaults: { fromat: "raw" }, routes }).map(({ place }) => place)).toEqual([
       "defaults.fromat",
       "routes[0].match",
@@ -63,10 +70,22 @@ describe("a policy", () => {
       { defaults: { format: ["raw", { warp: {} }] } },
       'defaults.format[1].warp: no member "warp". Did you mean "wrap"?',
     ],
-    [{ defaults: { format: { wrap: { sucess: 1 } } } }, 'wrap.sucess: no member "sucess". Did you mean "success"?'],
-    [{ defaults: { format: { encode: "base46" } } }, 'encode: cannot be "base46". Did you mean "base64"?'],
-    [{ defaults: { format: { wrap: { codes: { 40: {} } } } } }, 'codes["40"]: must be a status such as "404"'],
-    [{ defaults: { format: { wrap: { httpStatus: 201 } } } }, 'httpStatus: must be one of "keep", 200.'],
+    [
+      { defaults: { format: { wrap: { sucess: 1 } } } },
+      'wrap.sucess: no member "sucess". Did you mean "success"?',
+    ],
+    [
+      { defaults: { format: { encode: "base46" } } },
+      'encode: cannot be "base46". Did you mean "base64"?',
+    ],
+    [
+      { defaults: { format: { wrap: { codes: { 40: {} } } } } },
+      'codes["40"]: must be a status such as "404"',
+    ],
+    [
+      { defaults: { format: { wrap: { httpStatus: 201 } } } },
+      'httpStatus: must be one of "keep", 200.',
+    ],
     [{ defaults: { format: ["http-signature", "base64"] } }, "no later step may change the body."],
     [{ formats: { a: ["b"], b: ["a"] } }, 'formats.b[0]: "a" contains itself: a → b → a.'],
     [{ formats: { unused: "nope" } }, 'formats.unused: no format "nope".'],
@@ -85,15 +104,31 @@ describe("a policy", () => {
     [sign({}), 'needs either "members" or "headers"'],
     [sign({ members: { a: 1 } }), "exactly one member must hold ${signature}."],
     [sign({ headers: { A: "b" } }), "no header holds ${signature}."],
-    [sign({ headers: { T: "${nonce}", S: "${signature}" } }), "headers.T: ${nonce} is sent but not signed."],
-    [sign({ over: "${firstMember}", members: { t: "${time}", s: "${signature}" } }), "${time} is sent but not signed."],
     [
-      sign({ over: "${sorted}", sorted: { skip: ["t"] }, members: { t: "${timestamp}", s: "${signature}" } }),
+      sign({ headers: { T: "${nonce}", S: "${signature}" } }),
+      "headers.T: ${nonce} is sent but not signed.",
+    ],
+    [
+      sign({ over: "${firstMember}", members: { t: "${time}", s: "${signature}" } }),
+      "${time} is sent but not signed.",
+    ],
+    [
+      sign({
+        over: "${sorted}",
+        sorted: { skip: ["t"] },
+        members: { t: "${timestamp}", s: "${signature}" },
+      }),
       "not signed.",
     ],
     [sign({ members: { s: "${timestamp}.${signature}" } }), "${timestamp} is sent but not signed."],
-    [sign({ algorithm: "SHA1withRSA", headers: { S: "${signature}" } }), 'It needs "allowWeak": true.'],
-    [{ defaults: { requestFormat: { encrypt: { algorithm: "AES-CBC" } } } }, "only after a signature."],
+    [
+      sign({ algorithm: "SHA1withRSA", headers: { S: "${signature}" } }),
+      'It needs "allowWeak": true.',
+    ],
+    [
+      { defaults: { requestFormat: { encrypt: { algorithm: "AES-CBC" } } } },
+      "only after a signature.",
+    ],
     [{ defaults: { origin: "api.example.com" } }, 'defaults.origin: must be "zone"'],
     [{ defaults: { origin: "https://user:pass@example.com" } }, "no query or credentials"],
     [{ defaults: { charset: "gkb" } }, 'no charset "gkb". Did you mean "gbk"?'],
@@ -102,7 +137,10 @@ describe("a policy", () => {
     [{ defaults: { fields: { drop: ["password"] } } }, "defaults.fields.drop[0]: "],
     [{ defaults: { fields: true } }, "defaults.fields: must be an object, or false."],
     [{ defaults: { headers: { response: { "a b": "c" } } } }, "is not a valid header name."],
-    [{ defaults: { headers: { request: { A: { secret: "SIGNING_KEY" } } } } }, "starts with HEADER_ can be sent."],
+    [
+      { defaults: { headers: { request: { A: { secret: "SIGNING_KEY" } } } } },
+      "starts with HEADER_ can be sent.",
+    ],
     [{ defaults: { keys: { sign: "HEADER_KEY" } } }, "cannot start with HEADER_"],
     [{ publish: [{ secret: "HEADER_KEY" }] }, "publish[0]: a key's name cannot start with HEADER_"],
     [{ defaults: { keys: { sign: { secrte: "A" } } } }, 'Did you mean "secret"?'],
@@ -131,7 +169,9 @@ describe("a policy", () => {
     const routes = (length) => Array.from({ length }, (_, index) => ({ match: `/${index}` }));
     expect(told({ routes: routes(10_000) })).toEqual([]);
     expect(told({ routes: routes(10_001) })).toEqual(["routes: is past the limit of 10000."]);
-    expect(told(`{"version":1} // ${"é".repeat(1024 * 1024)}`)).toEqual([": the policy is over 2 MiB."]);
+    expect(told(`{"version":1} // ${"é".repeat(1024 * 1024)}`)).toEqual([
+      ": the policy is over 2 MiB.",
+    ]);
     expect(told("[".repeat(100_000))).toEqual([": the policy is nested more than 1000 deep."]);
     const doubling = Object.fromEntries(
       Array.from({ length: 60 }, (_, n) => [`f${n}`, n ? [`f${n - 1}`, `f${n - 1}`] : "hex"]),
@@ -143,9 +183,18 @@ describe("a policy", () => {
     const good = {
       version: 1,
       formats: {
-        mine: [{ wrap: { success: { a: "${body}" }, codes: { 404: { code: 1, message: { en: "x" } } } } }, "rsa-sign"],
+        mine: [
+          {
+            wrap: { success: { a: "${body}" }, codes: { 404: { code: 1, message: { en: "x" } } } },
+          },
+          "rsa-sign",
+        ],
       },
-      defaults: { format: "mine", keys: { verify: ["A", { secret: "B", id: "b" }] }, fields: { mask: { "$.a": {} } } },
+      defaults: {
+        format: "mine",
+        keys: { verify: ["A", { secret: "B", id: "b" }] },
+        fields: { mask: { "$.a": {} } },
+      },
       routes: [
         {
           match: "/a",
@@ -158,15 +207,22 @@ describe("a policy", () => {
     };
     const pathsOf = (value) =>
       typeof value === "object"
-        ? Object.entries(value).flatMap(([key, inner]) => [[key], ...pathsOf(inner).map((path) => [key, ...path])])
+        ? Object.entries(value).flatMap(([key, inner]) => [
+            [key],
+            ...pathsOf(inner).map((path) => [key, ...path]),
+          ])
         : [];
     fc.assert(
-      fc.property(fc.constantFrom(...pathsOf(good)), fc.jsonValue({ maxDepth: 2 }), (path, value) => {
-        const policy = structuredClone(good);
-        path.slice(0, -1).reduce((holder, key) => holder[key], policy)[path.at(-1)] = value;
-        for (const { line, message } of problemsOf(policy))
-          expect([line, message]).toEqual([1, expect.stringMatching(/\w/)]);
-      }),
+      fc.property(
+        fc.constantFrom(...pathsOf(good)),
+        fc.jsonValue({ maxDepth: 2 }),
+        (path, value) => {
+          const policy = structuredClone(good);
+          path.slice(0, -1).reduce((holder, key) => holder[key], policy)[path.at(-1)] = value;
+          for (const { line, message } of problemsOf(policy))
+            expect([line, message]).toEqual([1, expect.stringMatching(/\w/)]);
+        },
+      ),
       { seed: 20, numRuns: 1500 },
     );
   });

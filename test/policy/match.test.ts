@@ -12,7 +12,11 @@ function matcher(routes) {
   );
   return (line, headers = {}, host = "api.test") => {
     const [path, method = "GET"] = line.split(" ").reverse();
-    const match = matchRoute(policy, { method, url: new URL(`https://${host}${path}`), headers: new Headers(headers) });
+    const match = matchRoute(policy, {
+      method,
+      url: new URL(`https://${host}${path}`),
+      headers: new Headers(headers),
+    });
     const index = match.route === policy.defaults ? "defaults" : match.route.index;
     return { ...match, outcome: match.refusal?.status ?? index };
   };
@@ -82,7 +86,9 @@ describe("when", () => {
     expect(match("/a", { "x-id": "1" }).outcome).toBe("defaults");
     expect(match("/a?v=1&v=2+b").outcome).toBe(1);
     expect(match("/a", { accept: "text/html, application/jose ; q=0.1" }).outcome).toBe(2);
-    expect(match("/a", { accept: "application/*, application/jose;q=0.0" }).outcome).toBe("defaults");
+    expect(match("/a", { accept: "application/*, application/jose;q=0.0" }).outcome).toBe(
+      "defaults",
+    );
   });
   it("notes each header that it consulted", () => {
     expect([...match("/a").vary]).toEqual(["X-Id", "Accept"]);
@@ -97,16 +103,24 @@ describe("a route with a requestFormat", () => {
     "/pay/*",
     "DELETE /PAY/:other",
   ]);
-  const preflight = (method) => ({ origin: "https://app.test", "access-control-request-method": method });
+  const preflight = (method) => ({
+    origin: "https://app.test",
+    "access-control-request-method": method,
+  });
 
   it("leaves its path only to earlier routes and to those with its very pattern", () => {
     expect(
-      ["/pay/public", "DELETE /pay/1", "PUT /pay/1", "POST /pay/1", "/pay/1/x"].map((line) => match(line).outcome),
+      ["/pay/public", "DELETE /pay/1", "PUT /pay/1", "POST /pay/1", "/pay/1/x"].map(
+        (line) => match(line).outcome,
+      ),
     ).toEqual([0, 3, 405, 405, 2]);
     expect(match("PUT /pay/1").refusal.headers).toEqual({ allow: "POST, DELETE" });
   });
   it("lets a preflight ask about its method, although that lacks the headers", () => {
-    expect(match("OPTIONS /pay/1", preflight("POST"))).toMatchObject({ outcome: 1, isPreflight: true });
+    expect(match("OPTIONS /pay/1", preflight("POST"))).toMatchObject({
+      outcome: 1,
+      isPreflight: true,
+    });
     expect(match("OPTIONS /pay/1", preflight("PUT")).outcome).toBe(405);
   });
 });
@@ -131,7 +145,9 @@ it("finds the same route as trying each in turn", () => {
   function inTurn(routes, { method, path, header, query }) {
     let only;
     for (const [index, each] of routes.entries()) {
-      const fits = each.segments.every((segment, at) => at < path.length && [":", path[at]].includes(segment));
+      const fits = each.segments.every(
+        (segment, at) => at < path.length && [":", path[at]].includes(segment),
+      );
       if (!fits || (!each.rest && path.length > each.segments.length)) continue;
       const pattern = `${each.segments}${each.rest}`;
       if (only && only !== pattern) continue;

@@ -14,7 +14,8 @@ const edge = useProxy({
   }),
 });
 
-const brotli = (bytes) => zlib.brotliCompressSync(bytes, { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 2 } });
+const brotli = (bytes) =>
+  zlib.brotliCompressSync(bytes, { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 2 } });
 const CODINGS = [
   ["gzip", zlib.gzipSync],
   ["br", brotli],
@@ -34,8 +35,14 @@ describe.each(CODINGS)("an origin's %s (%#)", (coding, compress) => {
 
   it("is undone before a step reads it, within the hold and past it", async () => {
     for (const body of [small, large]) {
-      const got = await edge.ask("/x", { origin: coded(compress(body)), headers: { "accept-encoding": coding } });
-      expect([JSON.stringify(opened(got).data) === body, got.headers["content-encoding"]]).toEqual([true, undefined]);
+      const got = await edge.ask("/x", {
+        origin: coded(compress(body)),
+        headers: { "accept-encoding": coding },
+      });
+      expect([JSON.stringify(opened(got).data) === body, got.headers["content-encoding"]]).toEqual([
+        true,
+        undefined,
+      ]);
     }
   });
 
@@ -46,7 +53,11 @@ describe.each(CODINGS)("an origin's %s (%#)", (coding, compress) => {
   it("is not in the digest of what is signed", async () => {
     const { headers, text } = await edge.ask("/digested", { origin: coded(compress(small)) });
     const digest = `sha-256=:${createHash("sha256").update(small).digest("base64")}:`;
-    expect([text, headers["content-digest"], headers["content-encoding"]]).toEqual([small, digest, undefined]);
+    expect([text, headers["content-digest"], headers["content-encoding"]]).toEqual([
+      small,
+      digest,
+      undefined,
+    ]);
   });
 
   it("cut short within the hold, even by one byte, is a signed failure", async () => {
@@ -74,19 +85,28 @@ describe.each(CODINGS)("an origin's %s (%#)", (coding, compress) => {
 
   it("cut short in a failure leaves the failure its status", async () => {
     const got = await edge.ask("/x", { origin: coded(compress(small).subarray(0, -1), 404) });
-    expect([got.status, opened(got)]).toEqual([404, { code: 404, message: "Not Found", data: null }]);
+    expect([got.status, opened(got)]).toEqual([
+      404,
+      { code: 404, message: "Not Found", data: null },
+    ]);
   });
 
   it("passes byte for byte to a caller that accepts it", async () => {
     const bytes = compress(small);
     for (const accepts of ["gzip, deflate, br;q=0.5, zstd", "*"]) {
-      const got = await edge.ask("/raw", { origin: coded(bytes), headers: { "accept-encoding": accepts } });
+      const got = await edge.ask("/raw", {
+        origin: coded(bytes),
+        headers: { "accept-encoding": accepts },
+      });
       expect([got.headers["content-encoding"], got.bytes]).toEqual([coding, bytes]);
     }
   });
 
   it("is undone for a caller that does not", async () => {
-    edge.origin = coded(compress(small), 200, { "content-type": "application/pdf", "content-md5": "a" });
+    edge.origin = coded(compress(small), 200, {
+      "content-type": "application/pdf",
+      "content-md5": "a",
+    });
     for (const accepts of [undefined, "identity", "*, gzip;q=0, br;q=0, deflate;q=0, zstd;q=0"]) {
       for (const [base, path] of [
         [edge.url, "/raw"],
@@ -100,7 +120,10 @@ describe.each(CODINGS)("an origin's %s (%#)", (coding, compress) => {
           undefined,
         ]);
         const head = await ask(base, path, { headers, method: "HEAD" });
-        expect([head.headers["content-encoding"], head.headers["content-length"]]).toEqual([undefined, undefined]);
+        expect([head.headers["content-encoding"], head.headers["content-length"]]).toEqual([
+          undefined,
+          undefined,
+        ]);
       }
     }
   });
@@ -108,7 +131,11 @@ describe.each(CODINGS)("an origin's %s (%#)", (coding, compress) => {
   it("on a page that was looked at leaves as plain bytes", async () => {
     const origin = coded(compress("<p>a"), 200, { "content-type": "text/html" });
     const got = await edge.ask("/wrapped", { origin, headers: { "accept-encoding": "*" } });
-    expect([got.text, got.complete, got.headers["content-encoding"]]).toEqual(["<p>a", true, undefined]);
+    expect([got.text, got.complete, got.headers["content-encoding"]]).toEqual([
+      "<p>a",
+      true,
+      undefined,
+    ]);
   });
 });
 
@@ -120,14 +147,18 @@ it.each(["compress", "gzip, gzip, gzip, gzip"])(
       text: "opaque",
       headers: { "content-encoding": coding },
     });
-    expect(await edge.ask("/x", { origin })).toMatchObject({ status: 502, cause: "unsupported_body" });
+    expect(await edge.ask("/x", { origin })).toMatchObject({
+      status: 502,
+      cause: "unsupported_body",
+    });
   },
 );
 
 it("a zstd frame that asks for a window over 32 MiB is refused", async () => {
   // RFC 8878 section 3.1.1: the magic number, a header with only the window's exponent, and one raw block.
   const frame = (log) => Buffer.from([0x28, 0xb5, 0x2f, 0xfd, 0, (log - 10) << 3, 9, 0, 0, 0x37]);
-  const asking = (log) => edge.ask("/x", { origin: answer(frame(log), 200, { "content-encoding": "zstd" }) });
+  const asking = (log) =>
+    edge.ask("/x", { origin: answer(frame(log), 200, { "content-encoding": "zstd" }) });
   expect(opened(await asking(25)).data).toBe(7);
   expect((await asking(26)).cause).toBe("origin_unreachable");
 });
@@ -141,10 +172,14 @@ describe.each([
   const mebibyte = compress(Buffer.alloc(MiB, "a"));
   // Frames in a row are one body. This one is 16 GiB, which nothing could inflate ahead of its reader and survive.
   const bomb = Buffer.concat([compress('["'), ...Array(16 * 1024).fill(mebibyte)]);
-  const origin = (_, response) => response.writeHead(200, { ...JSON_HEADERS, "content-encoding": coding }).end(bomb);
+  const origin = (_, response) =>
+    response.writeHead(200, { ...JSON_HEADERS, "content-encoding": coding }).end(bomb);
 
   it("is too large for a step that needs all of it", async () => {
-    expect(await edge.ask("/digested", { origin })).toMatchObject({ status: 502, cause: "too_large" });
+    expect(await edge.ask("/digested", { origin })).toMatchObject({
+      status: 502,
+      cause: "too_large",
+    });
   });
 
   it("is inflated only as fast as the caller reads", async () => {

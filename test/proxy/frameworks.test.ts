@@ -25,7 +25,11 @@ describe.each(Object.keys(FRAMEWORKS))("in front of %s", (name) => {
       wrapped: { format: "code-data" },
       signed: { format: "rsa-json", fields: { drop: ["$..password"] } },
     });
-    await edge.store({ version: 1, defaults: { origin: api.url, rewrite: "/${params.*}" }, routes });
+    await edge.store({
+      version: 1,
+      defaults: { origin: api.url, rewrite: "/${params.*}" },
+      routes,
+    });
   });
   afterAll(() => api.stop());
 
@@ -36,14 +40,19 @@ describe.each(Object.keys(FRAMEWORKS))("in front of %s", (name) => {
     return { status: response.status, ...opened({ text: await response.text() }) };
   };
 
-  it.each(["gzip", "br", "deflate"])("JSON that it compresses with %s is filtered and signed", async (coding) => {
-    const headers = { "accept-encoding": coding };
-    expect((await ask(api.url, "/users?count=100", { headers })).headers["content-encoding"]).toBe(coding);
-    for (const count of [100, 30_000]) {
-      const { data } = opened(await ask(edge.url, `/signed/users?count=${count}`, { headers }));
-      expect(JSON.stringify(data) === JSON.stringify(users(count), ["id", "name"])).toBe(true);
-    }
-  });
+  it.each(["gzip", "br", "deflate"])(
+    "JSON that it compresses with %s is filtered and signed",
+    async (coding) => {
+      const headers = { "accept-encoding": coding };
+      expect(
+        (await ask(api.url, "/users?count=100", { headers })).headers["content-encoding"],
+      ).toBe(coding);
+      for (const count of [100, 30_000]) {
+        const { data } = opened(await ask(edge.url, `/signed/users?count=${count}`, { headers }));
+        expect(JSON.stringify(data) === JSON.stringify(users(count), ["id", "name"])).toBe(true);
+      }
+    },
+  );
 
   it("a raw route gives the very bytes and headers that it sent", async () => {
     const headers = { "accept-encoding": "gzip" };
@@ -66,9 +75,10 @@ describe.each(Object.keys(FRAMEWORKS))("in front of %s", (name) => {
 
   it("its ETag never gives 304 for a signed reply", async () => {
     const { etag } = (await ask(edge.front, "/signed/users?count=1")).headers;
-    expect(opened(await ask(edge.front, "/signed/users?count=1", { headers: { "if-none-match": etag } })).code).toBe(
-      200,
-    );
+    expect(
+      opened(await ask(edge.front, "/signed/users?count=1", { headers: { "if-none-match": etag } }))
+        .code,
+    ).toBe(200);
   });
 
   it("a login's cookies and redirect reach the caller, and the cookies come back", async () => {
@@ -80,7 +90,11 @@ describe.each(Object.keys(FRAMEWORKS))("in front of %s", (name) => {
   });
 
   it("a write keeps its body and status, and 204 becomes an envelope", async () => {
-    const created = await sealed("/users", { method: "POST", headers: JSON_HEADERS, body: '{"name":"值"}' });
+    const created = await sealed("/users", {
+      method: "POST",
+      headers: JSON_HEADERS,
+      body: '{"name":"值"}',
+    });
     expect([created.status, created.data]).toEqual([201, { name: "值" }]);
     expect(await sealed("/users/7", { method: "DELETE" })).toEqual({
       status: 200,
@@ -100,13 +114,19 @@ describe.each(Object.keys(FRAMEWORKS))("in front of %s", (name) => {
   });
 
   it("its own failures keep their status, in a signed envelope", async () => {
-    expect(await sealed("/forbidden")).toMatchObject({ status: 403, code: 403, message: "not yours" });
+    expect(await sealed("/forbidden")).toMatchObject({
+      status: 403,
+      code: 403,
+      message: "not yours",
+    });
     expect(await sealed("/nowhere")).toMatchObject({
       status: 404,
       code: 404,
       message: expect.stringMatching(/not found/i),
     });
-    expect(await sealed("/users", { method: "POST", headers: JSON_HEADERS, body: "{" })).toMatchObject({
+    expect(
+      await sealed("/users", { method: "POST", headers: JSON_HEADERS, body: "{" }),
+    ).toMatchObject({
       status: 400,
       code: 400,
     });
@@ -114,7 +134,12 @@ describe.each(Object.keys(FRAMEWORKS))("in front of %s", (name) => {
 
   it("what it says of an exception stays inside", async () => {
     expect((await ask(api.url, "/throws")).text).toContain("hush");
-    expect(await sealed("/throws")).toEqual({ status: 500, code: 500, message: "Internal Server Error", data: null });
+    expect(await sealed("/throws")).toEqual({
+      status: 500,
+      code: 500,
+      message: "Internal Server Error",
+      data: null,
+    });
   });
 
   it("a handler that breaks off is a signed failure", async () => {
@@ -122,27 +147,43 @@ describe.each(Object.keys(FRAMEWORKS))("in front of %s", (name) => {
   });
 
   it("its files pass whole, compressed or in part", async () => {
-    expect(Buffer.from(await (await call("/wrapped/files/photo.png")).arrayBuffer())).toEqual(photo);
+    expect(Buffer.from(await (await call("/wrapped/files/photo.png")).arrayBuffer())).toEqual(
+      photo,
+    );
     expect(await (await call("/wrapped/files/table.csv")).text()).toBe(table);
     expect((await ask(edge.front, "/wrapped/files/table.csv")).text).toBe(table);
-    const part = await ask(edge.front, "/wrapped/files/table.csv", { headers: { range: "bytes=8-4007" } });
+    const part = await ask(edge.front, "/wrapped/files/table.csv", {
+      headers: { range: "bytes=8-4007" },
+    });
     expect([part.status, part.text]).toEqual([206, table.slice(8, 4008)]);
-    expect((await ask(edge.front, "/wrapped/files/photo.png", { headers: { range: "bytes=60000-" } })).status).toBe(
-      416,
-    );
+    expect(
+      (await ask(edge.front, "/wrapped/files/photo.png", { headers: { range: "bytes=60000-" } }))
+        .status,
+    ).toBe(416);
   });
 
   it("HEAD describes the envelope", async () => {
-    const [get, head] = await Promise.all(["GET", "HEAD"].map((method) => ask(edge.url, "/wrapped/text", { method })));
+    const [get, head] = await Promise.all(
+      ["GET", "HEAD"].map((method) => ask(edge.url, "/wrapped/text", { method })),
+    );
     const { "content-type": type, etag } = get.headers;
-    expect(head.headers).toMatchObject({ "content-type": type, etag, "content-length": `${get.bytes.length}` });
+    expect(head.headers).toMatchObject({
+      "content-type": type,
+      etag,
+      "content-length": `${get.bytes.length}`,
+    });
   });
 
   it("its CORS rules hold", async () => {
     const headers = { origin: WEB_ORIGIN, "access-control-request-method": "POST" };
     const preflight = await ask(edge.front, "/signed/users", { method: "OPTIONS", headers });
-    expect([preflight.status, preflight.headers["access-control-allow-origin"]]).toEqual([204, WEB_ORIGIN]);
-    expect((await ask(edge.front, "/signed/forbidden", { headers: { origin: WEB_ORIGIN } })).headers).toMatchObject({
+    expect([preflight.status, preflight.headers["access-control-allow-origin"]]).toEqual([
+      204,
+      WEB_ORIGIN,
+    ]);
+    expect(
+      (await ask(edge.front, "/signed/forbidden", { headers: { origin: WEB_ORIGIN } })).headers,
+    ).toMatchObject({
       "access-control-allow-origin": WEB_ORIGIN,
       "access-control-expose-headers": "X-Request-Id",
     });

@@ -10,7 +10,8 @@ import express from "express";
 import Fastify from "fastify";
 import { listen } from "../support/http.ts";
 
-export const users = (count) => Array.from({ length: count }, (_, id) => ({ id, name: `名 ${id}`, password: "hush" }));
+export const users = (count) =>
+  Array.from({ length: count }, (_, id) => ({ id, name: `名 ${id}`, password: "hush" }));
 export const WEB_ORIGIN = "https://app.test";
 
 const failure = (statusCode, message) => Object.assign(new Error(message), { statusCode });
@@ -19,15 +20,24 @@ const failure = (statusCode, message) => Object.assign(new Error(message), { sta
 export const FRAMEWORKS = {
   Express(root) {
     const app = express().set("env", "test").set("trust proxy", true);
-    app.use(compression(), cors({ origin: WEB_ORIGIN, credentials: true }), cookieParser("secret"), express.json());
+    app.use(
+      compression(),
+      cors({ origin: WEB_ORIGIN, credentials: true }),
+      cookieParser("secret"),
+      express.json(),
+    );
     app.use("/files", express.static(root));
     app.get("/users", (request, response) => response.json(users(Number(request.query.count))));
-    app.post("/users", (request, response) => response.status(201).location("/users/7").json(request.body));
+    app.post("/users", (request, response) =>
+      response.status(201).location("/users/7").json(request.body),
+    );
     app.delete("/users/:id", (_, response) => response.sendStatus(204));
     app.get("/text", (_, response) => response.send("0012"));
     app.get("/where", (request, response) => response.json([request.protocol, request.host]));
     app.post("/login", (_, response) => {
-      response.cookie("user", "ada, 1", { signed: true, expires: new Date(4e12) }).cookie("theme", "dark");
+      response
+        .cookie("user", "ada, 1", { signed: true, expires: new Date(4e12) })
+        .cookie("theme", "dark");
       response.redirect(303, "/me");
     });
     app.get("/me", (request, response) => response.json(request.signedCookies.user ?? null));
@@ -48,16 +58,22 @@ export const FRAMEWORKS = {
     await app.register(fastifyCookie, { secret: "secret" });
     await app.register(fastifyStatic, { root, prefix: "/files" });
     app.get("/users", async (request) => users(Number(request.query.count)));
-    app.post("/users", (request, reply) => reply.code(201).header("location", "/users/7").send(request.body));
+    app.post("/users", (request, reply) =>
+      reply.code(201).header("location", "/users/7").send(request.body),
+    );
     app.delete("/users/:id", (_, reply) => reply.code(204).send());
     app.get("/text", async () => "0012");
     app.get("/where", async (request) => [request.protocol, request.host]);
     app.post("/login", (_, reply) => {
-      reply.setCookie("user", "ada, 1", { signed: true, expires: new Date(4e12) }).setCookie("theme", "dark");
+      reply
+        .setCookie("user", "ada, 1", { signed: true, expires: new Date(4e12) })
+        .setCookie("theme", "dark");
       return reply.redirect("/me", 303);
     });
     app.get("/me", (request, reply) =>
-      reply.type("application/json").send(JSON.stringify(request.unsignCookie(request.cookies.user).value)),
+      reply
+        .type("application/json")
+        .send(JSON.stringify(request.unsignCookie(request.cookies.user).value)),
     );
     app.get("/forbidden", () => Promise.reject(failure(403, "not yours")));
     app.get("/throws", () => Promise.reject(failure(500, "hush: the database is down")));

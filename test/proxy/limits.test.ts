@@ -22,11 +22,26 @@ const nested = (depth) => `${"[".repeat(depth)}${"]".repeat(depth)}`;
 
 it.each([
   ["Its size", (size) => '{"version":1}'.padEnd(size)],
-  ["Routes", (count) => ({ version: 1, routes: Array.from({ length: count }, (_, at) => ({ match: `/${at}` })) })],
-  ["Its nesting", (depth) => `{"version":1,"formats":{"a":{"wrap":{"success":${nested(depth - 4)}}}}}`],
+  [
+    "Routes",
+    (count) => ({
+      version: 1,
+      routes: Array.from({ length: count }, (_, at) => ({ match: `/${at}` })),
+    }),
+  ],
+  [
+    "Its nesting",
+    (depth) => `{"version":1,"formats":{"a":{"wrap":{"success":${nested(depth - 4)}}}}}`,
+  ],
   ["Steps in a format", (count) => policyWith({ format: Array(count).fill("code-data") })],
-  ["Characters in a binding's name", (length) => policyWith({ keys: { sign: "K".repeat(length) } })],
-  ["Characters in a key's", (length) => policyWith({ keys: { sign: { secret: "K", id: "k".repeat(length) } } })],
+  [
+    "Characters in a binding's name",
+    (length) => policyWith({ keys: { sign: "K".repeat(length) } }),
+  ],
+  [
+    "Characters in a key's",
+    (length) => policyWith({ keys: { sign: { secret: "K", id: "k".repeat(length) } } }),
+  ],
   ["Largest `timeoutMs`", (timeoutMs) => policyWith({ timeoutMs })],
 ])("a policy may reach the limit on %j, but not pass it", async (words, policyOf) => {
   const { limit } = documented(words);
@@ -67,16 +82,21 @@ it.each([
   [
     "Content codings",
     "/wrapped",
-    (count) => ({ origin: answer(gzipped(count), 200, { "content-encoding": Array(count).fill("gzip").join() }) }),
+    (count) => ({
+      origin: answer(gzipped(count), 200, { "content-encoding": Array(count).fill("gzip").join() }),
+    }),
   ],
   ["Highest status", "/wrapped", (status) => ({ origin: answer("1", status) })],
-])("an exchange may reach the limit on %j, and past it gets the table's cause", async (words, path, optionsOf) => {
-  await edge.store({ version: 1, routes });
-  const { limit, past } = documented(words);
-  expect((await edge.ask(path, optionsOf(limit))).cause).toBeUndefined();
-  const { status, cause } = await edge.ask(path, optionsOf(limit + 1, true));
-  expect(`${status} ${cause}`).toBe(past);
-});
+])(
+  "an exchange may reach the limit on %j, and past it gets the table's cause",
+  async (words, path, optionsOf) => {
+    await edge.store({ version: 1, routes });
+    const { limit, past } = documented(words);
+    expect((await edge.ask(path, optionsOf(limit))).cause).toBeUndefined();
+    const { status, cause } = await edge.ask(path, optionsOf(limit + 1, true));
+    expect(`${status} ${cause}`).toBe(past);
+  },
+);
 
 it("a long request id, message or index is replaced or cut at the table's limit", async () => {
   const match = `/${"r".repeat(200)}`;
@@ -91,7 +111,10 @@ it("a long request id, message or index is replaced or cut at the table's limit"
     });
   const [at, past] = [await asking(""), await asking("a")];
   expect([at.headers["x-request-id"], JSON.parse(at.text).message]).toEqual([id, text]);
-  expect([past.headers["x-request-id"].length, JSON.parse(past.text).message]).toEqual([36, "Bad Request"]);
+  expect([past.headers["x-request-id"].length, JSON.parse(past.text).message]).toEqual([
+    36,
+    "Bad Request",
+  ]);
   const [{ index, blobs }] = (await edge.reported(id)).points;
   expect([index.length, blobs[0]]).toEqual([documented("Its index").limit, match]);
 });

@@ -11,7 +11,12 @@ export default {
       writeDataPoint(point) {
         env.METRICS.writeDataPoint(point);
         const [index] = point.indexes.map((bytes) => new TextDecoder().decode(bytes));
-        console.log(JSON.stringify({ point: { ...point, index }, requestId: request.headers.get("x-request-id") }));
+        console.log(
+          JSON.stringify({
+            point: { ...point, index },
+            requestId: request.headers.get("x-request-id"),
+          }),
+        );
       },
     };
     const POLICIES = {

@@ -36,33 +36,55 @@ describe("a service binding", () => {
       self: { origin: { service: "SELF" } },
       v2: { rewrite: "/api/${params.*}" },
     });
-    const policy = { version: 1, defaults: { format: "rsa-json", origin: { service: "API" } }, routes };
+    const policy = {
+      version: 1,
+      defaults: { format: "rsa-json", origin: { service: "API" } },
+      routes,
+    };
     await (await miniflare.getKVNamespace("POLICIES")).put("policy", JSON.stringify(policy));
   });
   afterAll(() => miniflare.dispose());
 
   it("gets the request at its public address", async () => {
     const got = await ask(url, "/v2/a?b=1", { method: "POST", body: "值" });
-    expect(opened(got).data).toEqual({ method: "POST", url: `${url}/api/a?b=1`, length: "3", body: "值" });
+    expect(opened(got).data).toEqual({
+      method: "POST",
+      url: `${url}/api/a?b=1`,
+      length: "3",
+      body: "值",
+    });
   });
 
   it("may compress its answer", async () => {
-    for (const coding of ["gzip", "br"]) expect(opened(await ask(url, `/x?coding=${coding}`)).data.method).toBe("GET");
-    const { bytes } = await ask(url, "/raw?coding=gzip", { headers: { "accept-encoding": "gzip" } });
+    for (const coding of ["gzip", "br"])
+      expect(opened(await ask(url, `/x?coding=${coding}`)).data.method).toBe("GET");
+    const { bytes } = await ask(url, "/raw?coding=gzip", {
+      headers: { "accept-encoding": "gzip" },
+    });
     expect(JSON.parse(gunzipSync(bytes)).method).toBe("GET");
   });
 
   it("has its redirect passed on", async () => {
-    expect(await ask(url, "/moves")).toMatchObject({ status: 307, headers: { location: `${url}/there` } });
+    expect(await ask(url, "/moves")).toMatchObject({
+      status: 307,
+      headers: { location: `${url}/there` },
+    });
   });
 
   it("that throws is an origin that is down", async () => {
     const got = await ask(url, "/throws");
-    expect([got.cause, opened(got).code, got.text.includes("inside")]).toEqual(["origin_unreachable", 502, false]);
+    expect([got.cause, opened(got).code, got.text.includes("inside")]).toEqual([
+      "origin_unreachable",
+      502,
+      false,
+    ]);
   });
 
   it("to the Worker itself is a loop", async () => {
-    expect(opened(await ask(url, "/self"))).toMatchObject({ code: 502, message: expect.stringContaining("loop") });
+    expect(opened(await ask(url, "/self"))).toMatchObject({
+      code: 502,
+      message: expect.stringContaining("loop"),
+    });
   });
 });
 
@@ -86,20 +108,33 @@ describe("origins by address", () => {
     ]);
   });
 
-  describe.each(["raw", "code-content", "rsa-json"])("a Worker that is its own origin, under %s", (format) => {
-    it.each([
-      ["by its address", () => ({ origin: edge.url })],
-      ["with a growing path", () => ({ origin: `${edge.front}/v1` })],
-      ["as its zone", () => ({ origin: "zone" })],
-      ["with its mark removed", () => ({ origin: edge.url, headers: { request: { "Waxseal-Via": null } } })],
-    ])("%s fails on the second pass", async (name, settings) => {
-      await use({ format, ...settings() });
-      const id = `${format} ${name}`;
-      const got = await edge.ask("/x", { method: "POST", body: "1", headers: { "x-request-id": id } });
-      expect([got.headers["waxseal-status"] ?? `${got.status}`, got.cause]).toEqual(["502", "origin_unreachable"]);
-      const { detail, msg, message } = format === "rsa-json" ? opened(got) : JSON.parse(got.text);
-      expect(detail ?? msg ?? message).toMatch(/loop/);
-      expect((await edge.reported(id)).points.length).toBeLessThanOrEqual(2);
-    });
-  });
+  describe.each(["raw", "code-content", "rsa-json"])(
+    "a Worker that is its own origin, under %s",
+    (format) => {
+      it.each([
+        ["by its address", () => ({ origin: edge.url })],
+        ["with a growing path", () => ({ origin: `${edge.front}/v1` })],
+        ["as its zone", () => ({ origin: "zone" })],
+        [
+          "with its mark removed",
+          () => ({ origin: edge.url, headers: { request: { "Waxseal-Via": null } } }),
+        ],
+      ])("%s fails on the second pass", async (name, settings) => {
+        await use({ format, ...settings() });
+        const id = `${format} ${name}`;
+        const got = await edge.ask("/x", {
+          method: "POST",
+          body: "1",
+          headers: { "x-request-id": id },
+        });
+        expect([got.headers["waxseal-status"] ?? `${got.status}`, got.cause]).toEqual([
+          "502",
+          "origin_unreachable",
+        ]);
+        const { detail, msg, message } = format === "rsa-json" ? opened(got) : JSON.parse(got.text);
+        expect(detail ?? msg ?? message).toMatch(/loop/);
+        expect((await edge.reported(id)).points.length).toBeLessThanOrEqual(2);
+      });
+    },
+  );
 });

@@ -24,19 +24,38 @@ npx() {
 it("the commands and settings for deploying work, as a dry run and on local KV", async () => {
   const [top, ...tables] = blocksOf("docs/deploying.md", "toml");
   const here = project({ "wrangler.toml": [top, WRANGLER_TOML, ...tables].join("\n") });
-  const script = [LOCALLY, "npx waxseal init", ...blocksOf("docs/deploying.md", "sh"), "npx waxseal diff"].join("\n");
-  const env = { NODE: process.execPath, MAIN, WRANGLER: resolve("node_modules/wrangler/bin/wrangler.js") };
-  const { code, stdout, stderr } = await start("bash", ["-eo", "pipefail", "-c", script], { cwd: here.folder, env })
-    .done;
+  const script = [
+    LOCALLY,
+    "npx waxseal init",
+    ...blocksOf("docs/deploying.md", "sh"),
+    "npx waxseal diff",
+  ].join("\n");
+  const env = {
+    NODE: process.execPath,
+    MAIN,
+    WRANGLER: resolve("node_modules/wrangler/bin/wrangler.js"),
+  };
+  const { code, stdout, stderr } = await start("bash", ["-eo", "pipefail", "-c", script], {
+    cwd: here.folder,
+    env,
+  }).done;
   expect(code, stderr).toBe(0);
-  for (const binding of ["POLICIES", "BILLING", "METRICS"]) expect(stdout).toContain(`env.${binding}`);
+  for (const binding of ["POLICIES", "BILLING", "METRICS"])
+    expect(stdout).toContain(`env.${binding}`);
   for (const name of ["SIGNING_KEY", "NEXT_KEY"])
     expect(createPrivateKey(here.read(`${name}.pem`)).asymmetricKeyType).toBe("rsa");
 }, 300_000);
 
 it("the log line on the page is the one that is written", async () => {
-  await edge.store({ version: 1, routes: [{ match: "POST /orders/:id", format: "rsa-json", timeoutMs: 200 }] });
-  await edge.ask("/orders/7", { method: "POST", headers: { "x-request-id": "order-7" }, origin: () => {} });
+  await edge.store({
+    version: 1,
+    routes: [{ match: "POST /orders/:id", format: "rsa-json", timeoutMs: 200 }],
+  });
+  await edge.ask("/orders/7", {
+    method: "POST",
+    headers: { "x-request-id": "order-7" },
+    origin: () => {},
+  });
   await edge.reported("order-7");
   expect(edge.logs).toContain(blocksOf("docs/deploying.md", "json")[0].trim());
 });
@@ -62,9 +81,17 @@ it("the table of causes has every cause, with its usual status", () => {
 
 it("the format on the security page signs the request's target and id, the status and the type", async () => {
   await edge.store(blocksOf("SECURITY.md", "jsonc")[0]);
-  const { headers } = await edge.ask("/a?b", { headers: { "x-request-id": "mine" }, origin: answer("[1]", 404) });
+  const { headers } = await edge.ask("/a?b", {
+    headers: { "x-request-id": "mine" },
+    origin: answer("[1]", 404),
+  });
   const parts = ["GET", "/a?b", "mine", "404", "application/json", headers["x-timestamp"], "[1]"];
   const holds = (list) =>
-    verify("sha256", Buffer.from(list.join("\n")), signing.publicKey, Buffer.from(headers["x-signature"], "base64"));
+    verify(
+      "sha256",
+      Buffer.from(list.join("\n")),
+      signing.publicKey,
+      Buffer.from(headers["x-signature"], "base64"),
+    );
   expect([holds(parts), holds(parts.with(3, "200"))]).toEqual([true, false]);
 });

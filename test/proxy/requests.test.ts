@@ -34,7 +34,11 @@ const edge = useProxy(
         unset: { headers: { request: { "X-Key": { secret: "HEADER_UNSET" } } } },
         ruled: {
           headers: {
-            request: { "X-Key": { secret: "HEADER_KEY" }, "X-User": "${query.user}", Authorization: null },
+            request: {
+              "X-Key": { secret: "HEADER_KEY" },
+              "X-User": "${query.user}",
+              Authorization: null,
+            },
           },
         },
       }),
@@ -44,44 +48,85 @@ const edge = useProxy(
 );
 
 describe("what the origin gets", () => {
-  it.each(["GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "PROPFIND"])("%s keeps its body", async (method) => {
-    const body = Buffer.from([0, 255, 13, 10, 128]);
-    for (const headers of [{}, { "if-none-match": '"a"' }]) {
-      const { status, seen } = await edge.ask("/x", { method, body, headers });
-      expect([status, seen.method, seen.body, seen.headers["content-length"]]).toEqual([200, method, body, "5"]);
-    }
-  });
+  it.each(["GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "PROPFIND"])(
+    "%s keeps its body",
+    async (method) => {
+      const body = Buffer.from([0, 255, 13, 10, 128]);
+      for (const headers of [{}, { "if-none-match": '"a"' }]) {
+        const { status, seen } = await edge.ask("/x", { method, body, headers });
+        expect([status, seen.method, seen.body, seen.headers["content-length"]]).toEqual([
+          200,
+          method,
+          body,
+          "5",
+        ]);
+      }
+    },
+  );
 
   it("a GET keeps its body behind the front proxy too", async () => {
     expect((await ask(edge.front, "/x", { body: "query" })).status).toBe(200);
     expect(edge.seen.at(-1).text).toBe("query");
   });
 
-  it.each(["GET", "HEAD", "POST", "DELETE"])("%s with an empty body goes through", async (method) => {
-    for (const path of ["/x", "/raw"]) {
-      const { status, seen } = await edge.ask(path, { method, body: "" });
-      expect([status, seen.text, seen.headers["transfer-encoding"]]).toEqual([200, "", undefined]);
-    }
-  });
+  it.each(["GET", "HEAD", "POST", "DELETE"])(
+    "%s with an empty body goes through",
+    async (method) => {
+      for (const path of ["/x", "/raw"]) {
+        const { status, seen } = await edge.ask(path, { method, body: "" });
+        expect([status, seen.text, seen.headers["transfer-encoding"]]).toEqual([
+          200,
+          "",
+          undefined,
+        ]);
+      }
+    },
+  );
 
-  it.each(["/A//b/", "/a%2Fb%20c;v=1", "/%E5%80%BC/%zz/%ff", "/x?a=%2b+&a&=&&b=%zz", "/x?q=[1]|{2}", "//other.test/x"])(
-    "the target %s keeps its spelling",
-    async (target) => expect((await edge.ask(target)).seen.url).toBe(target),
+  it.each([
+    "/A//b/",
+    "/a%2Fb%20c;v=1",
+    "/%E5%80%BC/%zz/%ff",
+    "/x?a=%2b+&a&=&&b=%zz",
+    "/x?q=[1]|{2}",
+    "//other.test/x",
+  ])("the target %s keeps its spelling", async (target) =>
+    expect((await edge.ask(target)).seen.url).toBe(target),
   );
 
   it("end-to-end headers pass, and those of one connection do not", async () => {
-    const own = { authorization: "Bearer a", cookie: "a=1; b=2", "x-empty": "", accept: "text/csv" };
-    const hop = { connection: "close, x-hop", "x-hop": "1", te: "trailers", "proxy-authorization": "Basic a" };
+    const own = {
+      authorization: "Bearer a",
+      cookie: "a=1; b=2",
+      "x-empty": "",
+      accept: "text/csv",
+    };
+    const hop = {
+      connection: "close, x-hop",
+      "x-hop": "1",
+      te: "trailers",
+      "proxy-authorization": "Basic a",
+    };
     const { headers } = (await edge.ask("/x", { headers: { ...own, ...hop } })).seen;
     expect(headers).toMatchObject({ ...own, host: new URL(edge.upstream.url).host });
     expect(Object.keys(hop).filter((name) => name in headers)).toEqual([]);
   });
 
   it("forwarding headers are the Worker's own, whatever the caller claims", async () => {
-    const names = ["Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Port", "X_Forwarded_For"];
-    await ask(edge.front, "/x", { headers: Object.fromEntries(names.map((name) => [name, "claimed"])) });
+    const names = [
+      "Forwarded",
+      "X-Forwarded-For",
+      "X-Forwarded-Host",
+      "X-Forwarded-Port",
+      "X_Forwarded_For",
+    ];
+    await ask(edge.front, "/x", {
+      headers: Object.fromEntries(names.map((name) => [name, "claimed"])),
+    });
     expect(
-      Object.fromEntries(Object.entries(edge.seen.at(-1).headers).filter(([name]) => /forward/.test(name))),
+      Object.fromEntries(
+        Object.entries(edge.seen.at(-1).headers).filter(([name]) => /forward/.test(name)),
+      ),
     ).toEqual({
       "x-forwarded-for": "127.0.0.1",
       "x-forwarded-host": new URL(edge.front).host,
@@ -119,11 +164,18 @@ describe("request header rules", () => {
 
   it("keep a value inside its header", async () => {
     const { seen } = await edge.ask("/ruled?user=%E5%80%BC%0D%0AX-Admin:%201");
-    expect([seen.headers["x-user"], seen.headers["x-admin"]]).toEqual(["%E5%80%BC%0D%0AX-Admin: 1", undefined]);
+    expect([seen.headers["x-user"], seen.headers["x-admin"]]).toEqual([
+      "%E5%80%BC%0D%0AX-Admin: 1",
+      undefined,
+    ]);
   });
 
   it("refuse the request before the origin if their secret is not set", async () => {
-    expect(await edge.ask("/unset")).toMatchObject({ status: 500, cause: "key_unavailable", seen: undefined });
+    expect(await edge.ask("/unset")).toMatchObject({
+      status: 500,
+      cause: "key_unavailable",
+      seen: undefined,
+    });
   });
 });
 
@@ -145,7 +197,11 @@ describe("paths", () => {
     "/raw/..%2fadmin",
     "/raw/%2e%2e%5cadmin",
   ])("%s cannot climb", async (path) =>
-    expect(await edge.ask(path)).toMatchObject({ status: 400, cause: "bad_request", seen: undefined }),
+    expect(await edge.ask(path)).toMatchObject({
+      status: 400,
+      cause: "bad_request",
+      seen: undefined,
+    }),
   );
 
   it.each([
@@ -181,7 +237,11 @@ describe("uploads", () => {
     ["in chunks", { "transfer-encoding": "chunked" }],
   ])("stream %s, past maxBufferBytes", async (_, headers) => {
     const bytes = randomBytes(12 * MiB);
-    const { caller, request, response, parts } = await upload("/upload", bytes.subarray(0, 10), headers);
+    const { caller, request, response, parts } = await upload(
+      "/upload",
+      bytes.subarray(0, 10),
+      headers,
+    );
     expect(request.headers).toMatchObject(headers);
     caller.request.end(bytes.subarray(10));
     await once(request, "end");
@@ -228,7 +288,10 @@ describe("uploads", () => {
   it("can be refused by the origin before they end", async () => {
     const { caller, response } = await upload("/upload", "a", { "content-length": `${MiB}` });
     answer('{"message":"too much"}', 413)(undefined, response);
-    expect(JSON.parse(await text(await caller.response))).toMatchObject({ code: 413, message: "too much" });
+    expect(JSON.parse(await text(await caller.response))).toMatchObject({
+      code: 413,
+      message: "too much",
+    });
     caller.request.destroy();
   });
 });

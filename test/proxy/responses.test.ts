@@ -33,13 +33,18 @@ const edge = useProxy(({ upstream }) => ({
 const listed = (header) => header?.toLowerCase().split(", ").sort();
 
 describe("response headers", () => {
-  it.each(["/raw", "/x", "/signed", "/encoded"])("on %s each cookie stays its own header", async (path) => {
-    const cookies = ["id=1; Expires=Thu, 01 Jan 2099 00:00:00 GMT", "id=2; Path=/b", 'c="x,y"'];
-    for (const status of [200, 302, 401]) {
-      const { headers } = await edge.ask(path, { origin: answer("{}", status, { "set-cookie": cookies }) });
-      expect(headers["set-cookie"]).toEqual(cookies);
-    }
-  });
+  it.each(["/raw", "/x", "/signed", "/encoded"])(
+    "on %s each cookie stays its own header",
+    async (path) => {
+      const cookies = ["id=1; Expires=Thu, 01 Jan 2099 00:00:00 GMT", "id=2; Path=/b", 'c="x,y"'];
+      for (const status of [200, 302, 401]) {
+        const { headers } = await edge.ask(path, {
+          origin: answer("{}", status, { "set-cookie": cookies }),
+        });
+        expect(headers["set-cookie"]).toEqual(cookies);
+      }
+    },
+  );
 
   const described = {
     "content-digest": "a",
@@ -50,20 +55,33 @@ describe("response headers", () => {
   };
   it("an untouched body keeps what describes it, and a changed one does not", async () => {
     const origin = answer("[1]", 200, { ...described, "cache-control": "max-age=5" });
-    expect((await edge.ask("/raw", { origin })).headers).toMatchObject({ ...described, "content-length": "3" });
+    expect((await edge.ask("/raw", { origin })).headers).toMatchObject({
+      ...described,
+      "content-length": "3",
+    });
     const { headers, bytes } = await edge.ask("/x", { origin });
     expect(Object.keys(described).filter((name) => name in headers)).toEqual([]);
-    expect(headers).toMatchObject({ "content-length": `${bytes.length}`, "cache-control": "max-age=5" });
+    expect(headers).toMatchObject({
+      "content-length": `${bytes.length}`,
+      "cache-control": "max-age=5",
+    });
   });
 
   it("a page on a wrapping route keeps its length", async () => {
     const page = `<p>${"a".repeat(2 * MiB)}`;
-    const { headers, text } = await edge.ask("/x", { origin: answer(page, 200, { "content-type": "text/html" }) });
+    const { headers, text } = await edge.ask("/x", {
+      origin: answer(page, 200, { "content-type": "text/html" }),
+    });
     expect([headers["content-length"], text === page]).toEqual([`${page.length}`, true]);
   });
 
   it("those of the origin's connection, and a cause of its own, stay behind", async () => {
-    const own = { connection: "x-hop", "x-hop": "1", "keep-alive": "timeout=9", "waxseal-error": "no_policy" };
+    const own = {
+      connection: "x-hop",
+      "x-hop": "1",
+      "keep-alive": "timeout=9",
+      "waxseal-error": "no_policy",
+    };
     const { headers } = await edge.ask("/raw", { origin: answer("1", 200, own) });
     expect(["x-hop", "keep-alive", "waxseal-error"].filter((name) => name in headers)).toEqual([]);
   });
@@ -71,10 +89,17 @@ describe("response headers", () => {
   it("rules apply to successes, redirects, the origin's failures and waxseal's own", async () => {
     const outcomes = [];
     for (const [body, status] of [["1"], ["", 302], ['{"msg":"no"}', 403], ["{"]]) {
-      const { headers } = await edge.ask("/ruled", { origin: answer(body, status, { server: "inside" }) });
+      const { headers } = await edge.ask("/ruled", {
+        origin: answer(body, status, { server: "inside" }),
+      });
       outcomes.push(headers.server ?? headers["x-outcome"]);
     }
-    expect(outcomes).toEqual(["200 success", "200 success", "403 no", "502 The origin's answer is not valid JSON."]);
+    expect(outcomes).toEqual([
+      "200 success",
+      "200 success",
+      "403 no",
+      "502 The origin's answer is not valid JSON.",
+    ]);
   });
 
   it("no cache may keep a signed reply, or a failure sent as 200", async () => {
@@ -92,16 +117,29 @@ describe("response headers", () => {
     const all = ["accept", "accept-language", "cookie", "x-app", "x-partner", "x-user"];
     const origin = (status) => answer("1", status, { vary: "Cookie, accept", etag: '"1"' });
     const first = await edge.ask("/varied", { origin: origin(200) });
-    const again = await edge.ask("/varied", { origin: origin(304), headers: { "if-none-match": first.headers.etag } });
-    expect([listed(first.headers.vary), again.status, listed(again.headers.vary)]).toEqual([all, 304, all]);
-    expect((await edge.ask("/varied", { origin: answer("1", 200, { vary: "*" }) })).headers.vary).toBe("*");
+    const again = await edge.ask("/varied", {
+      origin: origin(304),
+      headers: { "if-none-match": first.headers.etag },
+    });
+    expect([listed(first.headers.vary), again.status, listed(again.headers.vary)]).toEqual([
+      all,
+      304,
+      all,
+    ]);
+    expect(
+      (await edge.ask("/varied", { origin: answer("1", 200, { vary: "*" }) })).headers.vary,
+    ).toBe("*");
     expect((await edge.ask("/x")).headers.vary).toBeUndefined();
   });
 
   it("204 stays 204 unless it gains a body", async () => {
     const origin = answer("", 204, { "content-type": null });
     for (const path of ["/raw", "/headed", "/masked", "/encoded"])
-      expect(await edge.ask(path, { origin })).toMatchObject({ status: 204, text: "", cause: undefined });
+      expect(await edge.ask(path, { origin })).toMatchObject({
+        status: 204,
+        text: "",
+        cause: undefined,
+      });
     expect(await edge.ask("/x", { origin })).toMatchObject({
       status: 200,
       text: '{"code":200,"message":"success","data":null}',
@@ -116,7 +154,12 @@ describe("redirects", () => {
       body: "1",
       origin: answer("moved", status, { location: "/y" }),
     });
-    expect([got.status, got.headers.location, got.text, edge.seen.length]).toEqual([status, "/y", "moved", 1]);
+    expect([got.status, got.headers.location, got.text, edge.seen.length]).toEqual([
+      status,
+      "/y",
+      "moved",
+      1,
+    ]);
   });
 
   it.each([
@@ -131,15 +174,25 @@ describe("redirects", () => {
   ])("on %s the Location %s becomes %s", async (path, given, expected) => {
     const spelled = (text) => text.replace("ORIGIN", edge.upstream.url).replace("PUBLIC", edge.url);
     for (const status of [201, 302]) {
-      const { headers } = await edge.ask(path, { origin: answer("1", status, { location: spelled(given) }) });
+      const { headers } = await edge.ask(path, {
+        origin: answer("1", status, { location: spelled(given) }),
+      });
       expect(headers.location).toBe(spelled(expected));
     }
   });
 
-  it.each(["/signed", "/headed", "/masked"])("on %s a redirect loses the body that was not protected", async (path) => {
-    const got = await edge.ask(path, { origin: answer('{"secret":1}', 302, { location: "/y" }) });
-    expect([got.status, got.headers.location, got.text, got.complete]).toEqual([302, "/y", "", true]);
-  });
+  it.each(["/signed", "/headed", "/masked"])(
+    "on %s a redirect loses the body that was not protected",
+    async (path) => {
+      const got = await edge.ask(path, { origin: answer('{"secret":1}', 302, { location: "/y" }) });
+      expect([got.status, got.headers.location, got.text, got.complete]).toEqual([
+        302,
+        "/y",
+        "",
+        true,
+      ]);
+    },
+  );
 });
 
 describe("HEAD", () => {
@@ -184,25 +237,40 @@ describe("HEAD", () => {
 });
 
 describe("CORS", () => {
-  const allowing = { "access-control-allow-origin": "https://app.test", "access-control-expose-headers": "X-Total" };
+  const allowing = {
+    "access-control-allow-origin": "https://app.test",
+    "access-control-expose-headers": "X-Total",
+  };
   const exposed = async (path, origin) =>
     listed((await edge.ask(path, { origin })).headers["access-control-expose-headers"]);
 
-  it.each(["/x", "/signed"])("a preflight for %s goes on without its body, and is not wrapped", async (path) => {
-    const headers = { origin: "https://app.test", "access-control-request-method": "PUT" };
-    const got = await edge.ask(path, {
-      method: "OPTIONS",
-      headers,
-      body: "smuggled",
-      origin: answer("", 204, allowing),
-    });
-    expect(got).toMatchObject({ status: 204, text: "", seen: { method: "OPTIONS", text: "" } });
-    expect(got.headers["access-control-allow-origin"]).toBe("https://app.test");
-  });
+  it.each(["/x", "/signed"])(
+    "a preflight for %s goes on without its body, and is not wrapped",
+    async (path) => {
+      const headers = { origin: "https://app.test", "access-control-request-method": "PUT" };
+      const got = await edge.ask(path, {
+        method: "OPTIONS",
+        headers,
+        body: "smuggled",
+        origin: answer("", 204, allowing),
+      });
+      expect(got).toMatchObject({ status: 204, text: "", seen: { method: "OPTIONS", text: "" } });
+      expect(got.headers["access-control-allow-origin"]).toBe("https://app.test");
+    },
+  );
 
   it("a page may read the headers that waxseal added", async () => {
-    const signature = ["wechatpay-nonce", "wechatpay-serial", "wechatpay-signature", "wechatpay-timestamp"];
-    expect(await exposed("/headed", answer("1", 200, allowing))).toEqual([...signature, "x-request-id", "x-total"]);
+    const signature = [
+      "wechatpay-nonce",
+      "wechatpay-serial",
+      "wechatpay-signature",
+      "wechatpay-timestamp",
+    ];
+    expect(await exposed("/headed", answer("1", 200, allowing))).toEqual([
+      ...signature,
+      "x-request-id",
+      "x-total",
+    ]);
     expect(await exposed("/flat", answer("1", 403, allowing))).toContain("waxseal-status");
     expect(await exposed("/ruled", answer("1", 200, allowing))).toContain("x-outcome");
     expect(await exposed("/headed", answer("1"))).toBeUndefined();
@@ -215,11 +283,14 @@ describe("CORS", () => {
     expect(await exposed("/x", answer("1", 200, credentialed))).toEqual(["*", "x-request-id"]);
   });
 
-  it.each(["/x", "/translated"])("on %s a page may read the failure that replaces an answer", async (path) => {
-    const { status, headers } = await edge.ask(path, { origin: answer("{", 200, allowing) });
-    expect([status, headers["access-control-allow-origin"]]).toEqual([502, "https://app.test"]);
-    expect(listed(headers["access-control-expose-headers"])).toContain("waxseal-error");
-  });
+  it.each(["/x", "/translated"])(
+    "on %s a page may read the failure that replaces an answer",
+    async (path) => {
+      const { status, headers } = await edge.ask(path, { origin: answer("{", 200, allowing) });
+      expect([status, headers["access-control-allow-origin"]]).toEqual([502, "https://app.test"]);
+      expect(listed(headers["access-control-expose-headers"])).toContain("waxseal-error");
+    },
+  );
 });
 
 describe("what no step reads is not held", () => {
@@ -245,18 +316,26 @@ describe("what no step reads is not held", () => {
       response.writeHead(200, { "content-type": "text/event-stream" }).write("data: 1\n\n");
       setTimeout(() => response.end("data: 2\n\n"), 1800);
     };
-    expect(await edge.ask("/quiet", { origin })).toMatchObject({ complete: true, text: "data: 1\n\ndata: 2\n\n" });
+    expect(await edge.ask("/quiet", { origin })).toMatchObject({
+      complete: true,
+      text: "data: 1\n\ndata: 2\n\n",
+    });
   });
 
-  it.each(["/signed", "/headed", "/encoded", "/masked"])("%s refuses an event stream, and hangs up", async (path) => {
-    const origin = byHand();
-    const asking = edge.ask(path, { origin });
-    (await origin.response).writeHead(200, { "content-type": "text/event-stream" }).write("data: 1\n\n");
-    const got = await asking;
-    expect([got.status, got.cause]).toEqual([502, "unsupported_body"]);
-    if (path === "/signed") expect(opened(got).code).toBe(502);
-    await (await origin.response).gone;
-  });
+  it.each(["/signed", "/headed", "/encoded", "/masked"])(
+    "%s refuses an event stream, and hangs up",
+    async (path) => {
+      const origin = byHand();
+      const asking = edge.ask(path, { origin });
+      (await origin.response)
+        .writeHead(200, { "content-type": "text/event-stream" })
+        .write("data: 1\n\n");
+      const got = await asking;
+      expect([got.status, got.cause]).toEqual([502, "unsupported_body"]);
+      if (path === "/signed") expect(opened(got).code).toBe(502);
+      await (await origin.response).gone;
+    },
+  );
 });
 
 describe("WebSockets", () => {
@@ -265,10 +344,14 @@ describe("WebSockets", () => {
     const accepted = once(edge.upstream.server, "upgrade").then(
       ([request, socket, head]) =>
         new Promise((resolve) =>
-          server.handleUpgrade(request, socket, head, (end) => resolve(Object.assign(end, { request }))),
+          server.handleUpgrade(request, socket, head, (end) =>
+            resolve(Object.assign(end, { request })),
+          ),
         ),
     );
-    const caller = new WebSocket(base.replace("http", "ws") + path, ["chat"], { headers: { "x-request-id": "ws-1" } });
+    const caller = new WebSocket(base.replace("http", "ws") + path, ["chat"], {
+      headers: { "x-request-id": "ws-1" },
+    });
     const answered = new Promise((resolve) =>
       caller.on("upgrade", resolve).on("unexpected-response", (_, got) => resolve(got)),
     );
@@ -282,7 +365,11 @@ describe("WebSockets", () => {
   ])("pass both ways at the %s, on %s", async (socket, path) => {
     const { caller, origin, response } = await connect(edge[socket], path);
     await until(() => expect(caller.readyState).toBe(WebSocket.OPEN));
-    expect([origin.request.url, caller.protocol, response.headers["x-request-id"]]).toEqual([path, "chat", "ws-1"]);
+    expect([origin.request.url, caller.protocol, response.headers["x-request-id"]]).toEqual([
+      path,
+      "chat",
+      "ws-1",
+    ]);
     caller.send("值");
     expect(`${(await once(origin, "message"))[0]}`).toBe("值");
     origin.send(Buffer.from([0, 255]));
@@ -299,7 +386,10 @@ describe("WebSockets", () => {
 
   it.each(["/signed", "/masked"])("are refused on %s", async (path) => {
     const { origin, response } = await connect(edge.url, path);
-    expect([response.statusCode, response.headers["waxseal-error"]]).toEqual([502, "unsupported_body"]);
+    expect([response.statusCode, response.headers["waxseal-error"]]).toEqual([
+      502,
+      "unsupported_body",
+    ]);
     await until(() => expect(origin.readyState).toBe(WebSocket.CLOSED));
     response.destroy();
   });

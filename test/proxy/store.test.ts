@@ -2,7 +2,10 @@ import { describe, expect, it } from "vitest";
 import { answer, ask, listen } from "../support/http.ts";
 import { byHand, until, useProxy } from "./support.ts";
 
-const named = (name) => ({ version: 1, defaults: { format: { wrap: { success: { policy: name } } } } });
+const named = (name) => ({
+  version: 1,
+  defaults: { format: { wrap: { success: { policy: name } } } },
+});
 const inUse = async (edge, kv) =>
   JSON.parse((await ask(edge.url, "/x", { headers: kv && { "x-kv": kv } })).text).policy;
 const kept = (edge) => edge.lines().filter((line) => line.waxseal === "policy_kept");
@@ -26,7 +29,9 @@ describe("an isolate with no good policy", () => {
   ])("answers 503 for %s, and spares the origin", async (id, stored, kv, detail) => {
     if (stored !== undefined) await edge.store(stored);
     for (const path of ["/x", "/_waxseal/health", "/_waxseal/jwks.json"]) {
-      const got = await edge.ask(path, { headers: { "x-request-id": id + path, ...(kv && { "x-kv": kv }) } });
+      const got = await edge.ask(path, {
+        headers: { "x-request-id": id + path, ...(kv && { "x-kv": kv }) },
+      });
       expect(got).toMatchObject({ status: 503, cause: "no_policy", seen: undefined });
       expect([got.headers["content-type"], got.headers["x-request-id"]]).toEqual([
         "application/problem+json",
@@ -51,8 +56,14 @@ describe("with POLICY_TTL at 0", () => {
 
   it("the last good policy stays through every fault of KV, each of which is logged once", async () => {
     expect([await inUse(edge), await health()]).toEqual(["good", 200]);
-    expect([await inUse(edge, "fails"), await health({ "x-kv": "fails" }), await health()]).toEqual(["good", 503, 200]);
-    for (const damage of [() => edge.store("{"), () => edge.kv.put("policy", "\0"), () => edge.kv.delete("policy")]) {
+    expect([await inUse(edge, "fails"), await health({ "x-kv": "fails" }), await health()]).toEqual(
+      ["good", 503, 200],
+    );
+    for (const damage of [
+      () => edge.store("{"),
+      () => edge.kv.put("policy", "\0"),
+      () => edge.kv.delete("policy"),
+    ]) {
       await damage();
       expect([await inUse(edge), await inUse(edge), await health()]).toEqual(["good", "good", 503]);
     }
@@ -65,7 +76,10 @@ describe("with POLICY_TTL at 0", () => {
   });
 
   it("a policy saved as UTF-16 is read", async () => {
-    await edge.kv.put("policy", new Uint8Array(Buffer.from(`\ufeff${JSON.stringify(named("值"))}`, "utf16le")).buffer);
+    await edge.kv.put(
+      "policy",
+      new Uint8Array(Buffer.from(`\ufeff${JSON.stringify(named("值"))}`, "utf16le")).buffer,
+    );
     expect(await inUse(edge)).toBe("值");
   });
 
@@ -109,7 +123,10 @@ describe("with POLICY_TTL at 0", () => {
       ["POST", "/_waxseal/health"],
     ])
       expect((await edge.ask(path, { method })).seen.url).toBe(path);
-    expect(await edge.ask("/_waxseal/health", { method: "HEAD" })).toMatchObject({ status: 200, seen: undefined });
+    expect(await edge.ask("/_waxseal/health", { method: "HEAD" })).toMatchObject({
+      status: 200,
+      seen: undefined,
+    });
   });
 });
 

@@ -54,14 +54,23 @@ const FATES = {
   "cuts-gzip": [10, 502, (json, at) => coded("gzip", gzipSync(json).subarray(0, -1 - (at % 20)))],
   garbles: [10, 502, (json, at) => answer(Buffer.from(json).fill(0xff, 1 + at, 2 + at))],
   truncates: [10, 502, (json, at) => answer(json.slice(0, 1 + at))],
-  stalls: [10, 504, (json, at) => (_, response) => at % 2 && response.writeHead(200, JSON_HEADERS).write(json)],
+  stalls: [
+    10,
+    504,
+    (json, at) => (_, response) => at % 2 && response.writeHead(200, JSON_HEADERS).write(json),
+  ],
   "cuts-late": [2, "incomplete", (json) => cutAfter(long(json))],
   "garbles-late": [2, "incomplete", (json) => answer(`${long(json)},"policy":"forged"`)],
 };
 
 const plans = fc.sample(
   fc.record({
-    fate: fc.oneof(...Object.entries(FATES).map(([name, [weight]]) => ({ weight, arbitrary: fc.constant(name) }))),
+    fate: fc.oneof(
+      ...Object.entries(FATES).map(([name, [weight]]) => ({
+        weight,
+        arbitrary: fc.constant(name),
+      })),
+    ),
     format: fc.constantFrom("member", "encoded", "header"),
     method: fc.constantFrom("GET", "POST"),
     at: fc.nat(30),
@@ -70,12 +79,16 @@ const plans = fc.sample(
   { seed: SEED, numRuns: REQUESTS, unbiased: true },
 );
 
-const edge = useProxy(policyOf("a"), { bindings: { KEY_a: KEYS.a.privateKey, KEY_b: KEYS.b.privateKey } });
+const edge = useProxy(policyOf("a"), {
+  bindings: { KEY_a: KEYS.a.privateKey, KEY_b: KEYS.b.privateKey },
+});
 
 /** The envelope, once it has verified under this key and a changed twin has not. */
 function envelopeOf({ text, headers }, format, key) {
-  if (format !== "header") return JSON.parse(verified(format === "encoded" ? decoded(text) : text, key));
-  const holds = (body) => verify("sha256", Buffer.from(body), key, Buffer.from(headers["x-sign"], "base64"));
+  if (format !== "header")
+    return JSON.parse(verified(format === "encoded" ? decoded(text) : text, key));
+  const holds = (body) =>
+    verify("sha256", Buffer.from(body), key, Buffer.from(headers["x-sign"], "base64"));
   expect([holds(text), holds(`${text} `)]).toEqual([true, false]);
   return JSON.parse(text);
 }
@@ -85,7 +98,10 @@ function check(got, { fate, format, method, note }, id) {
   const policy = got.headers["x-policy"];
   // A header signature needs the whole body, so even a late fault comes before anything is sent.
   const outcome = FATES[fate][1] === "incomplete" && format === "header" ? 502 : FATES[fate][1];
-  expect([got.headers["x-request-id"], got.complete], label).toEqual([id, outcome !== "incomplete"]);
+  expect([got.headers["x-request-id"], got.complete], label).toEqual([
+    id,
+    outcome !== "incomplete",
+  ]);
   if (outcome === "incomplete") {
     const text = format === "encoded" ? decoded(got.text.replace(/%.?$/, "")) : got.text;
     expect(/"sign"|forged|}$/.test(text), label).toBe(false);
@@ -96,9 +112,10 @@ function check(got, { fate, format, method, note }, id) {
     expect([got.status, envelope], label).toEqual([outcome, { policy, id, code: outcome }]);
     return;
   }
-  expect(JSON.stringify(envelope.data.filler) === (fate === "answers-at-length" ? filler : undefined), label).toBe(
-    true,
-  );
+  expect(
+    JSON.stringify(envelope.data.filler) === (fate === "answers-at-length" ? filler : undefined),
+    label,
+  ).toBe(true);
   delete envelope.data.filler;
   const data = { id, sentUnder: policy, pin: MASKED[policy], note: method === "POST" ? note : "" };
   expect([got.status, envelope], label).toEqual([200, { policy, id, data }]);
@@ -110,7 +127,12 @@ it("2,400 requests through origin faults and policy swaps each end verified or v
   edge.origin = (request, response) => {
     const id = request.url.split("/")[3];
     const { fate, at } = plans[id];
-    const json = JSON.stringify({ id, sentUnder: request.headers["x-policy"], pin: "1234", note: `${request.body}` });
+    const json = JSON.stringify({
+      id,
+      sentUnder: request.headers["x-policy"],
+      pin: "1234",
+      note: `${request.body}`,
+    });
     const act = () => FATES[fate][2](json, at)(request, response);
     if (waiting && fate !== "stalls") waiting.push(act);
     else act();
@@ -122,7 +144,13 @@ it("2,400 requests through origin faults and policy swaps each end verified or v
     for (const { fate, format, method, note } of plans.slice(wave * WAVE, (wave + 1) * WAVE)) {
       const id = `${answers.length}`;
       const body = method === "POST" ? note : undefined;
-      answers.push(ask(edge.url, `/${format}/${fate}/${id}`, { method, body, headers: { "x-request-id": id } }));
+      answers.push(
+        ask(edge.url, `/${format}/${fate}/${id}`, {
+          method,
+          body,
+          headers: { "x-request-id": id },
+        }),
+      );
       if (fate !== "stalls") patient++;
     }
     // The swap races this wave, and lands while every earlier one is at the origin.
@@ -147,6 +175,8 @@ it("2,400 requests through origin faults and policy swaps each end verified or v
       .filter(Boolean)
       .sort();
   await until(() => expect(idsOf((line) => line.point)).toEqual(Object.keys(plans).sort()));
-  const ownFailures = Object.keys(plans).filter((id) => [502, 504, "incomplete"].includes(FATES[plans[id].fate][1]));
+  const ownFailures = Object.keys(plans).filter((id) =>
+    [502, 504, "incomplete"].includes(FATES[plans[id].fate][1]),
+  );
   expect(idsOf((line) => line.waxseal === "failure")).toEqual(ownFailures.sort());
 }, 300_000);

@@ -16,7 +16,8 @@ export const until = (check) => vi.waitFor(check, { timeout: 60_000, interval: 1
 export const opened = ({ text }) => JSON.parse(verified(text, signing.publicKey));
 
 /** A policy's routes: `/NAME/*` for each of these settings. */
-export const routesOf = (table) => Object.entries(table).map(([name, each]) => ({ match: `/${name}/*`, ...each }));
+export const routesOf = (table) =>
+  Object.entries(table).map(([name, each]) => ({ match: `/${name}/*`, ...each }));
 
 /** A JSON list of about this many bytes. */
 export const listOf = (bytes) => `[${'"fourteen bytes",'.repeat(bytes / 17)}0]`;
@@ -40,7 +41,8 @@ export function useProxy(policy, options = {}) {
     edge.front = edge.url;
     edge.url = (await edge.miniflare.unsafeGetDirectURL()).origin;
   });
-  edge.lines = () => edge.logs.filter((line) => line.startsWith("{")).map((line) => JSON.parse(line));
+  edge.lines = () =>
+    edge.logs.filter((line) => line.startsWith("{")).map((line) => JSON.parse(line));
   /** A request's log lines and data points. The point is written last, so no line can still be on its way. */
   edge.reported = (requestId) =>
     until(() => {
@@ -55,14 +57,17 @@ export function useProxy(policy, options = {}) {
 /** Starts a request that the test writes to, reads from or walks away from by itself. */
 export function begin(base, path, options = {}) {
   const request = http.request(base, { path, agent: false, ...options }).on("error", () => {});
-  const response = new Promise((resolve) => request.on("response", (got) => resolve(got.on("error", () => {}))));
+  const response = new Promise((resolve) =>
+    request.on("response", (got) => resolve(got.on("error", () => {}))),
+  );
   return { request, response };
 }
 
 /** An origin's listener that hands its response to the test: `await origin.response`. */
 export function byHand() {
   const { promise, resolve } = Promise.withResolvers();
-  const listener = (_request, response) => resolve(Object.assign(response, { gone: once(response, "close") }));
+  const listener = (_request, response) =>
+    resolve(Object.assign(response, { gone: once(response, "close") }));
   return Object.assign(listener, { response: promise });
 }
 

@@ -33,7 +33,8 @@ export function useBrowser() {
   const executablePath = findChromium();
   const held = { browser: undefined };
   beforeAll(async () => {
-    if (executablePath) held.browser = await chromium.launch({ executablePath, args: [...OFFLINE, ...PLAIN_TEXT] });
+    if (executablePath)
+      held.browser = await chromium.launch({ executablePath, args: [...OFFLINE, ...PLAIN_TEXT] });
     else if (process.env.CI === "true") throw new Error(MISSING);
     else console.warn(`Browser tests are skipped: ${MISSING}.`);
   });

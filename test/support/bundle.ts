@@ -5,8 +5,17 @@ import { join, resolve } from "node:path";
 
 /** Builds a Worker as a deploy would: the root one, or the one in `main`. */
 export function bundleInto(folder, ...main) {
-  const wrangler = ["node_modules/wrangler/bin/wrangler.js", "deploy", ...main, "--dry-run", "--outdir", folder];
-  execFileSync(process.execPath, wrangler, { env: { ...process.env, WRANGLER_SEND_METRICS: "false" } });
+  const wrangler = [
+    "node_modules/wrangler/bin/wrangler.js",
+    "deploy",
+    ...main,
+    "--dry-run",
+    "--outdir",
+    folder,
+  ];
+  execFileSync(process.execPath, wrangler, {
+    env: { ...process.env, WRANGLER_SEND_METRICS: "false" },
+  });
   return resolve(folder);
 }
 

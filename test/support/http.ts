@@ -14,7 +14,9 @@ export async function listen(listener) {
 
 /** A request listener that answers with this body, as JSON unless `headers` say otherwise. Null leaves a header out. */
 export function answer(body, status = 200, headers = {}) {
-  const all = Object.entries({ "content-type": "application/json", ...headers }).filter(([, value]) => value !== null);
+  const all = Object.entries({ "content-type": "application/json", ...headers }).filter(
+    ([, value]) => value !== null,
+  );
   return (_request, response) => {
     response.statusCode = status;
     for (const [name, value] of all) response.setHeader(name, value);

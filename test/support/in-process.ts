@@ -5,9 +5,9 @@ const encoder = new TextEncoder();
 /** A stream of these bytes, cut at each of the offsets. */
 export function cutAt(body, offsets = []) {
   const bytes = typeof body === "string" ? encoder.encode(body) : body;
-  const ends = [...new Set([...offsets.map((offset) => offset % (bytes.length + 1)), bytes.length])].sort(
-    (a, b) => a - b,
-  );
+  const ends = [
+    ...new Set([...offsets.map((offset) => offset % (bytes.length + 1)), bytes.length]),
+  ].sort((a, b) => a - b);
   return ReadableStream.from(ends.map((end, index) => bytes.slice(ends[index - 1] ?? 0, end)));
 }
 
@@ -26,4 +26,7 @@ export async function call(app, path = "/", { env, ...init } = {}) {
 export const through = (policy, response, path, init) =>
   call(waxseal({ policy, origin: { fetch: () => response } }), path, init);
 
-export const withFormat = (format, settings = {}) => ({ version: 1, defaults: { format, ...settings } });
+export const withFormat = (format, settings = {}) => ({
+  version: 1,
+  defaults: { format, ...settings },
+});

@@ -12,7 +12,8 @@ export function keyPair(type = "rsa", options = { modulusLength: 2048, namedCurv
 /** Splits an `rsa-sign` object into the signed text, the signature, and the object as it was before that step. */
 export function splitSigned(text) {
   const [timeAt, signAt] = [text.lastIndexOf(',"timestamp":'), text.lastIndexOf(',"sign":"')];
-  if (timeAt < 0 || signAt < timeAt || !text.endsWith('"}')) throw new Error(`not signed: ${text.slice(-200)}`);
+  if (timeAt < 0 || signAt < timeAt || !text.endsWith('"}'))
+    throw new Error(`not signed: ${text.slice(-200)}`);
   const signature = Buffer.from(text.slice(signAt + ',"sign":"'.length, -2), "base64");
   return { signed: `${text.slice(0, signAt)}}`, signature, plain: `${text.slice(0, timeAt)}}` };
 }

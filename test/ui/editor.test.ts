@@ -1,6 +1,17 @@
 import { rmSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { button, editorOf, editorText, replace, SHOP, save, select, soon, textOf, usePage } from "./support.ts";
+import {
+  button,
+  editorOf,
+  editorText,
+  replace,
+  SHOP,
+  save,
+  select,
+  soon,
+  textOf,
+  usePage,
+} from "./support.ts";
 
 const ui = usePage();
 const route = (page, name) => page.getByRole("listitem", { name, exact: true });
@@ -12,7 +23,10 @@ describe("routes", () => {
     const diagrams = await page
       .locator(".route")
       .evaluateAll((all) =>
-        all.map((each) => [each.ariaLabel, [...each.querySelectorAll(".step b")].map((b) => b.textContent).join(" ")]),
+        all.map((each) => [
+          each.ariaLabel,
+          [...each.querySelectorAll(".step b")].map((b) => b.textContent).join(" "),
+        ]),
       );
     expect(diagrams).toEqual([
       ["POST /partners/acme/:action", "verify origin fields wrap sign encode"],
@@ -77,7 +91,9 @@ describe("editing", () => {
     const page = await ui.open('{\n  "version": 1\n  "routes": []\n}');
     await textOf(page.getByRole("tabpanel")).toContain("The policy has errors");
     await problems(page).getByRole("button").click();
-    await soon(() => editorOf(page).evaluate((editor) => editor === document.activeElement)).toBe(true);
+    await soon(() => editorOf(page).evaluate((editor) => editor === document.activeElement)).toBe(
+      true,
+    );
     await page.keyboard.insertText(",");
     await textOf(page.getByRole("tabpanel")).toContain("No routes yet");
   });
@@ -118,7 +134,8 @@ describe("completion", () => {
   }
 
   test("it offers the members that are not there yet, with their words, and then the formats", async () => {
-    const policy = '{"version":1,"formats":{"mine":"raw"},"routes":[{\nHERE\n"match":"/a","keys":{}}]}';
+    const policy =
+      '{"version":1,"formats":{"mine":"raw"},"routes":[{\nHERE\n"match":"/a","keys":{}}]}';
     const page = await typeAt(policy, '"');
     await choices(page).toEqual(expect.arrayContaining(["when", "format", "timeoutMs"]));
     await choices(page).not.toContain("match");

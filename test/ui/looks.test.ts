@@ -1,11 +1,24 @@
 import { writeFileSync } from "node:fs";
 import axe from "axe-core";
 import { expect, test } from "vitest";
-import { button, editorOf, editorText, pretendKv, replace, SHOP, showTab, soon, textOf, usePage } from "./support.ts";
+import {
+  button,
+  editorOf,
+  editorText,
+  pretendKv,
+  replace,
+  SHOP,
+  showTab,
+  soon,
+  textOf,
+  usePage,
+} from "./support.ts";
 
 const ui = usePage();
 const focused = (page) =>
-  soon(() => page.evaluate(() => document.activeElement.ariaLabel ?? document.activeElement.textContent));
+  soon(() =>
+    page.evaluate(() => document.activeElement.ariaLabel ?? document.activeElement.textContent),
+  );
 const settled = (page) => soon(() => page.locator("[aria-busy=true], .busy").count()).toBe(0);
 
 /** Goes through every view, with something in it. */
@@ -56,8 +69,12 @@ test("axe finds no fault in any view, light or dark", async () => {
     await settled(page);
     for (const colorScheme of ["light", "dark"]) {
       await page.emulateMedia({ colorScheme });
-      const { violations } = await page.evaluate(() => window.axe.run({ preload: false, resultTypes: ["violations"] }));
-      const found = violations.map(({ id, nodes }) => `${id}: ${nodes[0].html} ${nodes[0].failureSummary}`);
+      const { violations } = await page.evaluate(() =>
+        window.axe.run({ preload: false, resultTypes: ["violations"] }),
+      );
+      const found = violations.map(
+        ({ id, nodes }) => `${id}: ${nodes[0].html} ${nodes[0].failureSummary}`,
+      );
       expect(found, `${view}, ${colorScheme}`).toEqual([]);
     }
   }
@@ -65,7 +82,8 @@ test("axe finds no fault in any view, light or dark", async () => {
 
 test("the colours follow the system, and the switch overrides it", async () => {
   const page = await ui.open(SHOP, { colorScheme: "dark" });
-  const red = () => page.evaluate(() => Number(/\d+/.exec(getComputedStyle(document.body).backgroundColor)));
+  const red = () =>
+    page.evaluate(() => Number(/\d+/.exec(getComputedStyle(document.body).backgroundColor)));
   expect(await red()).toBeLessThan(50);
   await button(page, "Switch between light and dark").click();
   expect(await red()).toBeGreaterThan(200);

@@ -25,7 +25,9 @@ describe("the preview", () => {
     const page = await tryRoute("GET /orders/:id");
     await textOf(result(page)).toMatch(/^routes\[1\] matches\s+GET \/orders\/:id/);
     await titles(page).toEqual(["The origin answers", "fields", "wrap", "sign", "The caller gets"]);
-    await field(page, "Answer body").fill('{"id":9007199254740993,"phone":"13800138000","password_hash":"x"}');
+    await field(page, "Answer body").fill(
+      '{"id":9007199254740993,"phone":"13800138000","password_hash":"x"}',
+    );
     const data = '{"id":9007199254740993,"phone":"138****8000"}';
     await textOf(bodyAt(page, "fields")).toBe(data);
     await textOf(bodyAt(page, "wrap")).toBe(`{"code":200,"message":"success","data":${data}}`);
@@ -34,7 +36,10 @@ describe("the preview", () => {
   test("the marked bytes are the ones that node:crypto verifies with the throwaway key", async () => {
     const page = await tryRoute("GET /orders/:id");
     const marked = (await bodyAt(page, "sign").locator("mark").allTextContents()).join("");
-    const signature = Buffer.from(JSON.parse(await bodyAt(page, "sign").textContent()).sign, "base64");
+    const signature = Buffer.from(
+      JSON.parse(await bodyAt(page, "sign").textContent()).sign,
+      "base64",
+    );
     await button(page, "Inspect this response").click();
     const key = await field(page, "Public key").inputValue();
     expect(verify("sha256", Buffer.from(marked), key, signature)).toBe(true);
@@ -48,7 +53,9 @@ describe("the preview", () => {
     await textOf(bodyAt(page, "wrap")).toMatch(/^\{"code":403,"message":"no permission"/);
     await button(page, "Timeout").click();
     await titles(page).toEqual(["waxseal answers instead", "wrap", "sign", "The caller gets"]);
-    await textOf(stage(page, "The caller gets")).toMatch(/504 Gateway Timeout.*waxseal-error: origin_timeout/s);
+    await textOf(stage(page, "The caller gets")).toMatch(
+      /504 Gateway Timeout.*waxseal-error: origin_timeout/s,
+    );
   });
 
   test("a signed request is shown with its exact signed text, and an origin's envelope is undone", async () => {
@@ -57,12 +64,23 @@ describe("the preview", () => {
     expect(signed).toMatch(/^POST\n\/partners\/acme\/42\n\d+\n[\da-f]{32}\n\{"amount":1990\}\n$/);
     await field(page, "Path and query").fill("/stock/7");
     await field(page, "Answer body").fill('{"status":true,"message":null,"code":"200","data":[7]}');
-    await titles(page).toEqual(["The origin answers", "unwrap", "fields", "wrap", "The caller gets"]);
+    await titles(page).toEqual([
+      "The origin answers",
+      "unwrap",
+      "fields",
+      "wrap",
+      "The caller gets",
+    ]);
     await textOf(bodyAt(page, "wrap")).toBe('{"code":200,"message":"success","data":[7]}');
   });
 
   test("it follows an unsaved edit, and Try meets a route's conditions", async () => {
-    const when = { host: "a.example", header: { "X-App": "ios" }, query: { v: "2 b" }, accept: "text/csv" };
+    const when = {
+      host: "a.example",
+      header: { "X-App": "ios" },
+      query: { v: "2 b" },
+      accept: "text/csv",
+    };
     const page = await tryRoute(
       "PUT /a/*",
       JSON.stringify({ version: 1, routes: [{ match: "PUT /a/*", when, format: "raw" }] }),
@@ -83,7 +101,10 @@ describe("the preview", () => {
 
   test("it calls no origin, uses no real key, and sends the page no private one", async () => {
     const real = keyPair();
-    writeFileSync(join(ui.folder, ".dev.vars"), `SIGNING_KEY="${real.privateKey}"\nHEADER_TOKEN=hunter2\n`);
+    writeFileSync(
+      join(ui.folder, ".dev.vars"),
+      `SIGNING_KEY="${real.privateKey}"\nHEADER_TOKEN=hunter2\n`,
+    );
     let calls = 0;
     const origin = await listen((_request, response) => response.end(`${++calls}`));
     const defaults = {
@@ -99,13 +120,18 @@ describe("the preview", () => {
     origin.stop();
     expect(calls).toBe(0);
     expect(json.inspection.key).toMatch(/^-----BEGIN PUBLIC KEY/);
-    expect(createPublicKey(json.inspection.key).equals(createPublicKey(real.publicKey))).toBe(false);
+    expect(createPublicKey(json.inspection.key).equals(createPublicKey(real.publicKey))).toBe(
+      false,
+    );
     expect(text).toContain("<HEADER_TOKEN>");
     expect(text).not.toMatch(/PRIVATE|hunter2/);
   });
 
   test("ciphertext is shown as Base64, and a long body by its start", async () => {
-    const page = await tryRoute("Any other request", '{"version":1,"defaults":{"format":{"encrypt":{}}}}');
+    const page = await tryRoute(
+      "Any other request",
+      '{"version":1,"defaults":{"format":{"encrypt":{}}}}',
+    );
     await field(page, "Answer body").fill(`"${"a".repeat(29_998)}"`);
     await textOf(stage(page, "encrypt")).toMatch(/shown as Base64.*start of 30,028 bytes/s);
     expect(await button(page, "Inspect this response").count()).toBe(0);
@@ -131,17 +157,28 @@ describe("the inspector", () => {
   test("it opens what node:crypto signed, and refuses a changed twin", async () => {
     const page = await inspect(sealed(), publicKey, "rsa-json");
     await textOf(result(page)).toContain("The signature verifies");
-    await textOf(page.getByRole("region", { name: "Opened data" })).toContain('{"id":9007199254740993}');
+    await textOf(page.getByRole("region", { name: "Opened data" })).toContain(
+      '{"id":9007199254740993}',
+    );
     await field(page, "Response").fill(sealed().replace("993", "992"));
-    await textOf(page.getByRole("alert")).toMatch(/does not open.*bad_signature.*The key is right/s);
-    await textOf(page.getByRole("region", { name: "Checked bytes" })).toContain('{"id":9007199254740992}');
+    await textOf(page.getByRole("alert")).toMatch(
+      /does not open.*bad_signature.*The key is right/s,
+    );
+    await textOf(page.getByRole("region", { name: "Checked bytes" })).toContain(
+      '{"id":9007199254740992}',
+    );
     expect(await page.getByRole("region", { name: "Opened data" }).count()).toBe(0);
   });
 
   test("it detects the format of curl's output with a JWKS, even beside a broken policy", async () => {
     const body = encodeURIComponent(Buffer.from(sealed()).toString("base64"));
     const jwks = JSON.stringify({ keys: [createPublicKey(publicKey).export({ format: "jwk" })] });
-    const page = await inspect(`HTTP/2 200\ncontent-type: text/plain\n\n${body}`, jwks, undefined, "{");
+    const page = await inspect(
+      `HTTP/2 200\ncontent-type: text/plain\n\n${body}`,
+      jwks,
+      undefined,
+      "{",
+    );
     await textOf(result(page)).toMatch(/The signature verifies.*rsa-base64-url/s);
     await titles(page).toEqual(["decode", "decode", "verify", "unwrap"]);
   });
@@ -181,7 +218,11 @@ describe("the inspector", () => {
 
 test("markup in a policy, a header or a body is shown as text", async () => {
   const markup = "<img src=x onerror=alert(1)><b id=made>bold</b>";
-  const policy = { version: 1, formats: { [markup]: "code-data" }, routes: [{ match: `/${markup}`, format: markup }] };
+  const policy = {
+    version: 1,
+    formats: { [markup]: "code-data" },
+    routes: [{ match: `/${markup}`, format: markup }],
+  };
   const page = await ui.open(JSON.stringify(policy));
   const showsAsText = async (locator) => {
     await textOf(locator).toContain(markup);

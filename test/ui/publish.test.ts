@@ -1,14 +1,15 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { beforeEach, expect, test, vi } from "vitest";
-import { kvGet, kvList, kvPut } from "../../src/cli/kv.ts";
+import { kvGet, kvList, kvPut } from "../../src/workbench/kv.ts";
 import { button, pretendKv, replace, SHOP, showTab, textOf, usePage } from "./support.ts";
 
 // Each read or write starts wrangler, which takes many seconds on a busy machine.
 vi.setConfig({ testTimeout: 600_000 });
 
 const ui = usePage();
-const stored = async () => Buffer.from((await kvGet({ config: ui.config }, "policy")) ?? "").toString();
+const stored = async () =>
+  Buffer.from((await kvGet({ config: ui.config }, "policy")) ?? "").toString();
 const view = (page) => page.getByRole("tabpanel");
 
 beforeEach(() => rmSync(join(ui.folder, ".wrangler"), { recursive: true, force: true }));
@@ -22,7 +23,9 @@ async function proposal(policy, options) {
 
 test("a policy is published after a confirmation, replaced, and rolled back", async () => {
   const { page, dialog } = await proposal(SHOP);
-  await textOf(dialog).toMatch(/^Publish to local KV\?.*Nothing reaches Cloudflare.*added\s+GET \/orders\/:id/s);
+  await textOf(dialog).toMatch(
+    /^Publish to local KV\?.*Nothing reaches Cloudflare.*added\s+GET \/orders\/:id/s,
+  );
   await button(dialog, "Publish to local KV").click();
   await textOf(view(page)).toContain("KV is up to date");
 
@@ -61,14 +64,20 @@ test("nothing is written over a change to KV that the confirmation did not show"
 test("neither a file that changed since it was shown, nor an invalid one, is published", async () => {
   const page = await ui.open(SHOP.replace("rsa-json", "rsa-jsno"), { prepare: pretendKv });
   await showTab(page, "Publish");
-  await textOf(page.getByRole("alert")).toMatch(/An invalid policy cannot be published\s+Line 21: no format/);
+  await textOf(page.getByRole("alert")).toMatch(
+    /An invalid policy cannot be published\s+Line 21: no format/,
+  );
   expect(await button(page, "Publish…").isDisabled()).toBe(true);
 
   const { revision } = (await ui.call("read", { known: null })).json;
-  expect((await ui.call("push", { revision, stored: null })).text).toContain("the policy is invalid");
+  expect((await ui.call("push", { revision, stored: null })).text).toContain(
+    "the policy is invalid",
+  );
   await page.close();
   ui.write(SHOP);
-  expect((await ui.call("push", { revision, stored: null })).text).toContain("policy.jsonc has changed");
+  expect((await ui.call("push", { revision, stored: null })).text).toContain(
+    "policy.jsonc has changed",
+  );
   expect(await kvList({ config: ui.config }, "")).toEqual([]);
 });
 
@@ -79,7 +88,9 @@ test("a remote target is named as such, and the keyboard starts on Cancel", asyn
     page.on("request", (request) => asked.push(new URL(request.url()).pathname));
     await pretendKv(page);
     const { json } = await ui.call("session");
-    await page.route("**/api/session*", (request) => request.fulfill({ json: { ...json, kv: "remote" } }));
+    await page.route("**/api/session*", (request) =>
+      request.fulfill({ json: { ...json, kv: "remote" } }),
+    );
   }
   ui.write(SHOP);
   const { page, dialog } = await proposal(SHOP, { prepare });

@@ -24,7 +24,11 @@ describe("refusals", () => {
   /** A save that the server would carry out, but for what is changed. */
   async function saveWith({ search = ui.search, method = "POST", body, ...headers }) {
     ui.write(SHOP);
-    const all = Object.entries({ origin: ui.origin, "content-type": "application/json", ...headers });
+    const all = Object.entries({
+      origin: ui.origin,
+      "content-type": "application/json",
+      ...headers,
+    });
     const { status } = await ask(ui.origin, `/api/save${search}`, {
       method,
       headers: Object.fromEntries(all.filter(([, value]) => value !== null)),
@@ -36,7 +40,10 @@ describe("refusals", () => {
   test("the page's own request is carried out, under either name of this computer", async () => {
     expect(await saveWith({})).toEqual({ status: 200, written: true });
     const host = `localhost:${new URL(ui.origin).port}`;
-    expect(await saveWith({ host, origin: `http://${host}` })).toEqual({ status: 200, written: true });
+    expect(await saveWith({ host, origin: `http://${host}` })).toEqual({
+      status: 200,
+      written: true,
+    });
   });
 
   test.each([
@@ -53,7 +60,11 @@ describe("refusals", () => {
     ["a body that is not JSON", 400, () => ({ body: "{" })],
     ["a body of the wrong shape", 400, () => ({ body: '{"text":1,"over":null}' })],
     ["a path of its own", 400, () => ({ body: '{"text":"","over":null,"path":"other.jsonc"}' })],
-    ["a body over 8 MiB", 413, () => ({ body: " ".repeat(8 * 2 ** 20 + 1), connection: "keep-alive" })],
+    [
+      "a body over 8 MiB",
+      413,
+      () => ({ body: " ".repeat(8 * 2 ** 20 + 1), connection: "keep-alive" }),
+    ],
   ])("a request with %s gets %i, and writes nothing", async (_name, status, change) => {
     expect(await saveWith(change())).toEqual({ status, written: false });
   });
@@ -72,7 +83,13 @@ describe("refusals", () => {
     const status = async (path) => (await ask(ui.origin, path)).status;
     for (const path of ["/", "/page.js", "/page.css", "/seal.svg"])
       expect([await status(path), await status(path + ui.search)], path).toEqual([403, 200]);
-    for (const path of ["/policy.jsonc", "/wrangler.toml", "/../wrangler.toml", "/api/constructor", "/__proto__"])
+    for (const path of [
+      "/policy.jsonc",
+      "/wrangler.toml",
+      "/../wrangler.toml",
+      "/api/constructor",
+      "/__proto__",
+    ])
       expect(await status(path + ui.search), path).toBe(404);
   });
 
@@ -92,7 +109,10 @@ describe("refusals", () => {
       ]),
     );
     expect(rules).not.toMatch(/unsafe|\*|http/);
-    expect(headers).toMatchObject({ "cache-control": "no-store", "referrer-policy": "no-referrer" });
+    expect(headers).toMatchObject({
+      "cache-control": "no-store",
+      "referrer-policy": "no-referrer",
+    });
     expect(headers).not.toHaveProperty("access-control-allow-origin");
   });
 });
@@ -133,7 +153,9 @@ describe("saving", () => {
   test("of saves that start from one version, one is written and the others are told", async () => {
     ui.write(SHOP);
     const over = await revision();
-    const answers = await Promise.all(["1", "2", "3", "4"].map((text) => ui.call("save", { text, over })));
+    const answers = await Promise.all(
+      ["1", "2", "3", "4"].map((text) => ui.call("save", { text, over })),
+    );
     expect(answers.filter(({ json }) => json.saved)).toHaveLength(1);
     expect(answers.map(({ json }) => json.file.text)).toEqual(Array(4).fill(ui.read()));
   });
@@ -171,7 +193,9 @@ describe("the command", () => {
 
   test("a port that is in use is named", async () => {
     const { port } = new URL(ui.origin);
-    await expect(startUi(ui.folder, ["--no-open", "--port", port])).rejects.toThrow(`exit 2: Port ${port} is in use`);
+    await expect(startUi(ui.folder, ["--no-open", "--port", port])).rejects.toThrow(
+      `exit 2: Port ${port} is in use`,
+    );
   });
 
   test("the commands in the docs serve the page on 127.0.0.1 with a new token, and open it unless told not to", async () => {

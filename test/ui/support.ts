@@ -9,7 +9,8 @@ import { useBrowser } from "../support/browser.ts";
 import { ask } from "../support/http.ts";
 
 const PATIENCE_MS = 120_000;
-const CONFIG = 'name = "shop"\ncompatibility_date = "2026-04-20"\n[[kv_namespaces]]\nbinding = "POLICIES"\n';
+const CONFIG =
+  'name = "shop"\ncompatibility_date = "2026-04-20"\n[[kv_namespaces]]\nbinding = "POLICIES"\n';
 
 const MAIN = resolve("src/cli/main.ts");
 export const SHOP = readFileSync("test/ui/shop.jsonc", "utf8");
@@ -81,16 +82,23 @@ export function usePage() {
   let [contexts, troubles] = [[], []];
   ui.open = async (policy = SHOP, { prepare, ...options } = {}) => {
     ui.write(policy);
-    const context = await chromium.browser.newContext({ viewport: { width: 1360, height: 900 }, ...options });
+    const context = await chromium.browser.newContext({
+      viewport: { width: 1360, height: 900 },
+      ...options,
+    });
     contexts.push(context);
     context.setDefaultTimeout(PATIENCE_MS);
     context.on("request", (request) => {
       const url = request.url();
-      if (!url.startsWith(`${ui.origin}/`) && !url.startsWith("data:")) troubles.push(`asked for ${url}`);
+      if (!url.startsWith(`${ui.origin}/`) && !url.startsWith("data:"))
+        troubles.push(`asked for ${url}`);
     });
     const page = await context.newPage();
     page.on("pageerror", (error) => troubles.push(`${error.stack}`));
-    page.on("console", (line) => /Content Security Policy|Trusted/.test(line.text()) && troubles.push(line.text()));
+    page.on(
+      "console",
+      (line) => /Content Security Policy|Trusted/.test(line.text()) && troubles.push(line.text()),
+    );
     await prepare?.(page);
     await page.goto(ui.address);
     await page.getByText(/^(Valid|\d+ errors?)/).waitFor({ state: "attached" });
@@ -108,14 +116,19 @@ export function usePage() {
 /** Spares a test that is not about KV the wait for wrangler. */
 export function pretendKv(page) {
   const time = "2026-04-20T09:30:00.000Z";
-  const json = { where: "KV", stored: SHOP.replace("rsa-json", "raw"), history: [{ id: `history/${time}`, time }] };
+  const json = {
+    where: "KV",
+    stored: SHOP.replace("rsa-json", "raw"),
+    history: [{ id: `history/${time}`, time }],
+  };
   return page.route("**/api/kv*", (request) => request.fulfill({ json }));
 }
 
 export const button = (within, name) => within.getByRole("button", { name, exact: true });
 export const showTab = (page, name) => page.getByRole("tab", { name }).click();
 export const editorOf = (page) => page.getByRole("textbox", { name: "Policy" });
-export const editorText = async (page) => (await page.locator(".cm-line").allTextContents()).join("\n");
+export const editorText = async (page) =>
+  (await page.locator(".cm-line").allTextContents()).join("\n");
 
 /** The text of something that may not be there yet. */
 export const textOf = (locator) => soon(async () => (await locator.allInnerTexts()).join("\n"));

@@ -1,11 +1,20 @@
 import type { Command } from "commander";
-import { lint } from "../lint.ts";
-import { codeFormatsOption, examples, fileArgument, type JsonOption, jsonOption } from "../options.ts";
+import { lint } from "../../workbench/lint.ts";
+import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
+import { FINDING } from "../../workbench/user-error.ts";
+import {
+  codeFormatsOption,
+  examples,
+  fileArgument,
+  type JsonOption,
+  jsonOption,
+} from "../options.ts";
 import { counted, say, sayJson, showFindings } from "../output.ts";
-import { type PolicyOptions, readPolicyFile } from "../policy-file.ts";
-import { FINDING } from "../user-error.ts";
 
-async function check(file: string, options: PolicyOptions & JsonOption & { strict?: boolean }): Promise<void> {
+async function check(
+  file: string,
+  options: PolicyOptions & JsonOption & { strict?: boolean },
+): Promise<void> {
   const result = await lint(await readPolicyFile(file), options);
   const { valid, routes, errors, warnings } = result;
   if (!valid || (options.strict && warnings.length > 0)) process.exitCode = FINDING;
@@ -13,7 +22,11 @@ async function check(file: string, options: PolicyOptions & JsonOption & { stric
 
   showFindings(file, result, say);
   const warned = warnings.length > 0 ? `, ${counted(warnings.length, "warning")}` : "";
-  if (valid) return say(`${file} is valid: ${counted(routes, "route")}${warned}.`, warned ? "yellow" : "green");
+  if (valid)
+    return say(
+      `${file} is valid: ${counted(routes, "route")}${warned}.`,
+      warned ? "yellow" : "green",
+    );
   say(`${file} is invalid: ${counted(errors.length, "error")}${warned}.`, "red");
   if (errors.some(({ message }) => message.startsWith("no format ")))
     say("A format that only the Worker's code defines is declared with --code-formats.", "dim");
@@ -27,6 +40,9 @@ export function checkCommand(program: Command): void {
     .option("--strict", "exit with 1 for a warning too")
     .addOption(codeFormatsOption())
     .addOption(jsonOption())
-    .addHelpText("after", examples("waxseal check", "waxseal check staging.jsonc --strict --code-formats jsonp"))
+    .addHelpText(
+      "after",
+      examples("waxseal check", "waxseal check staging.jsonc --strict --code-formats jsonp"),
+    )
     .action(check);
 }

@@ -7,9 +7,14 @@ import type { Command } from "commander";
 import { utf8 } from "../../bytes/bytes.ts";
 import { messageOf } from "../../fault.ts";
 import { POLICY_KEY } from "../../policy/store.ts";
+import { type KvTarget, kvPut } from "../../workbench/kv.ts";
+import { lint } from "../../workbench/lint.ts";
+import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
+import { push } from "../../workbench/publish.ts";
+import { FINDING, UserError } from "../../workbench/user-error.ts";
+import { saves } from "../../workbench/watch.ts";
+import { configOf } from "../../workbench/wrangler.ts";
 import { assertPortFree, type DevWorker, startWorker } from "../dev-worker.ts";
-import { type KvTarget, kvPut } from "../kv.ts";
-import { lint } from "../lint.ts";
 import {
   codeFormatsOption,
   configOption,
@@ -20,11 +25,6 @@ import {
   wholeNumber,
 } from "../options.ts";
 import { counted, say, showFindings, spinning, tell } from "../output.ts";
-import { type PolicyOptions, readPolicyFile } from "../policy-file.ts";
-import { push } from "../publish.ts";
-import { FINDING, UserError } from "../user-error.ts";
-import { saves } from "../watch.ts";
-import { configOf } from "../wrangler.ts";
 
 interface DevOptions extends KvTarget, PolicyOptions {
   port: number;
@@ -35,18 +35,30 @@ const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
 /** Asks the Worker how it is, and says what keeps it from serving. False if it has not taken the policy. */
 async function tookPolicy(url: string, signal: AbortSignal): Promise<boolean> {
-  const health = await fetch(`${url}/_waxseal/health`, { signal }).catch(() => sleep(200, undefined, { signal }));
+  const health = await fetch(`${url}/_waxseal/health`, { signal }).catch(() =>
+    sleep(200, undefined, { signal }),
+  );
   if (!health) return tookPolicy(url, signal);
   await health.body?.cancel();
   const cause = health.headers.get("waxseal-error");
-  if (cause === "key_unavailable") tell("A key is missing or unusable. Make one with: waxseal keygen", "yellow");
+  if (cause === "key_unavailable")
+    tell("A key is missing or unusable. Make one with: waxseal keygen", "yellow");
   if (cause === "no_policy") tell("The Worker refuses this policy. Its log line says why.", "red");
   return cause !== "no_policy";
 }
 
-async function serve(file: string, options: DevOptions, scratch: string, stop: AbortController): Promise<void> {
+async function serve(
+  file: string,
+  options: DevOptions,
+  scratch: string,
+  stop: AbortController,
+): Promise<void> {
   const { signal } = stop;
-  const target = { config: configOf(options), env: options.env, persistTo: resolve(options.persistTo ?? scratch) };
+  const target = {
+    config: configOf(options),
+    env: options.env,
+    persistTo: resolve(options.persistTo ?? scratch),
+  };
 
   /** The number of routes, once the file is in KV. */
   async function load(): Promise<number | undefined> {
@@ -55,23 +67,32 @@ async function serve(file: string, options: DevOptions, scratch: string, stop: A
     showFindings(file, checked);
     if (!checked.valid) return undefined;
     // In state that the user keeps, what is replaced goes to the history.
-    const storing = options.persistTo ? push(target, text, options) : kvPut(target, POLICY_KEY, utf8(text));
+    const storing = options.persistTo
+      ? push(target, text, options)
+      : kvPut(target, POLICY_KEY, utf8(text));
     await spinning<unknown>("Storing the policy", storing);
     return checked.routes;
   }
 
   await assertPortFree(options.port);
   const changes = await saves(file, signal);
-  if ((await load()) === undefined) throw new UserError(`${file} is invalid, so nothing was started.`, FINDING);
+  if ((await load()) === undefined)
+    throw new UserError(`${file} is invalid, so nothing was started.`, FINDING);
   signal.throwIfAborted();
   const worker: DevWorker = startWorker(target, options.port, options.origin);
   worker.ended.then(() => stop.abort(new UserError("wrangler dev ended.")));
   try {
-    const url = await Promise.race([worker.url, once(signal, "abort").then(() => Promise.reject(signal.reason))]);
-    if (!(await tookPolicy(url, signal))) throw new UserError(`The Worker did not load ${file}.`, FINDING);
+    const url = await Promise.race([
+      worker.url,
+      once(signal, "abort").then(() => Promise.reject(signal.reason)),
+    ]);
+    if (!(await tookPolicy(url, signal)))
+      throw new UserError(`The Worker did not load ${file}.`, FINDING);
     say(`Ready on ${url} with ${file}, which is reloaded on save. Ctrl-C stops.`, "green");
     for await (const _ of changes) {
-      const routes = await load().catch((error) => void (signal.aborted || tell(messageOf(error), "red")));
+      const routes = await load().catch(
+        (error) => void (signal.aborted || tell(messageOf(error), "red")),
+      );
       signal.throwIfAborted();
       if (routes !== undefined && (await tookPolicy(url, signal)))
         say(`Reloaded ${file}: ${counted(routes, "route")}.`);
@@ -83,7 +104,8 @@ async function serve(file: string, options: DevOptions, scratch: string, stop: A
 }
 
 async function dev(file: string, options: DevOptions): Promise<void> {
-  if (file === "-") throw new UserError("dev watches a file, so it cannot read the policy from standard input.");
+  if (file === "-")
+    throw new UserError("dev watches a file, so it cannot read the policy from standard input.");
   const stop = new AbortController();
   let asked = false;
   for (const name of STOP_SIGNALS) {
@@ -109,11 +131,22 @@ export function devCommand(program: Command): void {
     .description("run the Worker locally, and reload the policy when its file is saved")
     .argument(...fileArgument)
     .option("--origin <url>", "the API behind the Worker (default: the variable ORIGIN)", originUrl)
-    .option("-p, --port <number>", "the port on 127.0.0.1; 0 takes a free one", wholeNumber(0, 65535), 8787)
-    .option("--persist-to <folder>", "keep local state here (default: a folder that is removed at the end)")
+    .option(
+      "-p, --port <number>",
+      "the port on 127.0.0.1; 0 takes a free one",
+      wholeNumber(0, 65535),
+      8787,
+    )
+    .option(
+      "--persist-to <folder>",
+      "keep local state here (default: a folder that is removed at the end)",
+    )
     .addOption(configOption())
     .addOption(envOption())
     .addOption(codeFormatsOption())
-    .addHelpText("after", examples("waxseal dev --origin http://127.0.0.1:3000", "waxseal dev staging.jsonc --port 0"))
+    .addHelpText(
+      "after",
+      examples("waxseal dev --origin http://127.0.0.1:3000", "waxseal dev staging.jsonc --port 0"),
+    )
     .action(dev);
 }

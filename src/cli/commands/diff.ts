@@ -1,15 +1,25 @@
 import type { Command } from "commander";
 import { POLICY_KEY } from "../../policy/store.ts";
-import { diffPolicies } from "../diff.ts";
-import { describeTarget, type KvTarget } from "../kv.ts";
-import { entryOption, examples, fileArgument, type JsonOption, jsonOption, withKvOptions } from "../options.ts";
+import { diffPolicies } from "../../workbench/diff.ts";
+import { describeTarget, type KvTarget } from "../../workbench/kv.ts";
+import { readPolicyFile } from "../../workbench/policy-file.ts";
+import { keyOfEntry, readStored } from "../../workbench/publish.ts";
+import { FINDING } from "../../workbench/user-error.ts";
+import {
+  entryOption,
+  examples,
+  fileArgument,
+  type JsonOption,
+  jsonOption,
+  withKvOptions,
+} from "../options.ts";
 import { say, sayJson, spinning } from "../output.ts";
-import { readPolicyFile } from "../policy-file.ts";
-import { keyOfEntry, readStored } from "../publish.ts";
 import { showDiff } from "../show-diff.ts";
-import { FINDING } from "../user-error.ts";
 
-async function diff(file: string, options: KvTarget & JsonOption & { entry?: string }): Promise<void> {
+async function diff(
+  file: string,
+  options: KvTarget & JsonOption & { entry?: string },
+): Promise<void> {
   const text = await readPolicyFile(file);
   const where = describeTarget(options);
   const key = await spinning("Reading the history", keyOfEntry(options, options.entry));

@@ -1,9 +1,10 @@
 import type { Command } from "commander";
 import { BUILT_IN } from "../../format/built-in.ts";
-import { quoted, suggestion } from "../../format/place.ts";
+import { quoted } from "../../schema/diagnostics.ts";
+import { suggestion } from "../../schema/suggest.ts";
+import { UserError } from "../../workbench/user-error.ts";
 import { examples, type JsonOption, jsonOption } from "../options.ts";
 import { say, sayJson } from "../output.ts";
-import { UserError } from "../user-error.ts";
 
 const SUMMARIES: Record<string, string> = {
   raw: "Leaves the response as it is",

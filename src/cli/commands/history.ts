@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { describeTarget, type KvTarget } from "../kv.ts";
+import { describeTarget, type KvTarget } from "../../workbench/kv.ts";
+import { history } from "../../workbench/publish.ts";
 import { examples, type JsonOption, jsonOption, withKvOptions } from "../options.ts";
 import { say, sayJson, spinning } from "../output.ts";
-import { history } from "../publish.ts";
 
 async function listHistory(options: KvTarget & JsonOption): Promise<void> {
   const where = describeTarget(options);
@@ -19,7 +19,11 @@ export function historyCommand(program: Command): void {
     .addOption(jsonOption())
     .addHelpText(
       "after",
-      examples("waxseal history --remote", "waxseal diff --entry 2", "waxseal pull old.jsonc --entry 2"),
+      examples(
+        "waxseal history --remote",
+        "waxseal diff --entry 2",
+        "waxseal pull old.jsonc --entry 2",
+      ),
     )
     .action(listHistory);
 }

@@ -2,13 +2,13 @@ import { existsSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { basename, join, relative, resolve, sep } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
-import { ignoreInGit } from "../dev-vars.ts";
-import { errorCode, fileError } from "../files.ts";
+import { ignoreInGit } from "../../workbench/dev-vars.ts";
+import { errorCode, fileError } from "../../workbench/files.ts";
+import { DEFAULT_POLICY_FILE } from "../../workbench/policy-file.ts";
+import { starterPolicy, WORKER, WORKER_FILE, wranglerToml } from "../../workbench/starter.ts";
+import { CONFIG_NAMES, nearest } from "../../workbench/wrangler.ts";
 import { examples, type JsonOption, jsonOption, originUrl } from "../options.ts";
 import { say, sayJson, shellWord } from "../output.ts";
-import { DEFAULT_POLICY_FILE } from "../policy-file.ts";
-import { starterPolicy, WORKER, WORKER_FILE, wranglerToml } from "../starter.ts";
-import { CONFIG_NAMES, nearest } from "../wrangler.ts";
 
 interface InitOptions extends JsonOption {
   name?: string;
@@ -29,7 +29,9 @@ const asWorkerName = (text: string): string =>
 
 function workerName(text: string): string {
   if (/^[a-z\d]([a-z\d-]{0,61}[a-z\d])?$/.test(text)) return text;
-  throw new InvalidArgumentError("A Worker's name has up to 63 lower-case letters, digits and inner hyphens.");
+  throw new InvalidArgumentError(
+    "A Worker's name has up to 63 lower-case letters, digits and inner hyphens.",
+  );
 }
 
 /** False if the file is there already. */
@@ -44,30 +46,50 @@ async function create(path: string, text: string): Promise<boolean> {
 }
 
 async function init(folder: string, { name, origin, json }: InitOptions): Promise<void> {
-  await mkdir(folder, { recursive: true }).catch((error) => Promise.reject(fileError(folder, error)));
+  await mkdir(folder, { recursive: true }).catch((error) =>
+    Promise.reject(fileError(folder, error)),
+  );
   const installed = nearest(folder, [PACKAGE]);
-  const schema = join(installed ? relative(folder, installed) : PACKAGE, "dist", "policy.schema.json");
+  const schema = join(
+    installed ? relative(folder, installed) : PACKAGE,
+    "dist",
+    "policy.schema.json",
+  );
   // wrangler would prefer a configuration in JSON, so a second one in TOML would only mislead.
   const ownConfig = CONFIG_NAMES.find((each) => existsSync(join(folder, each)));
   const files = {
-    [ownConfig ?? "wrangler.toml"]: wranglerToml(name ?? (asWorkerName(basename(resolve(folder))) || "api"), origin),
+    [ownConfig ?? "wrangler.toml"]: wranglerToml(
+      name ?? (asWorkerName(basename(resolve(folder))) || "api"),
+      origin,
+    ),
     [WORKER_FILE]: WORKER,
-    [DEFAULT_POLICY_FILE]: starterPolicy(`${schema.startsWith("..") ? "" : "./"}${schema.replaceAll(sep, "/")}`),
+    [DEFAULT_POLICY_FILE]: starterPolicy(
+      `${schema.startsWith("..") ? "" : "./"}${schema.replaceAll(sep, "/")}`,
+    ),
   };
   const [written, kept]: [string[], string[]] = [[], []];
   for (const [file, text] of Object.entries(files))
     ((await create(join(folder, file), text)) ? written : kept).push(file);
-  if (await ignoreInGit(folder, ["node_modules/", ".wrangler/", ".dev.vars*"])) written.push(".gitignore");
+  if (await ignoreInGit(folder, ["node_modules/", ".wrangler/", ".dev.vars*"]))
+    written.push(".gitignore");
 
   const notes = [
-    ...(installed ? [] : ["Install waxseal and wrangler in that folder first: the Worker imports the package."]),
+    ...(installed
+      ? []
+      : ["Install waxseal and wrangler in that folder first: the Worker imports the package."]),
     ...(ownConfig
-      ? [`${ownConfig} needs the KV binding POLICIES, the flags nodejs_compat and enable_request_signal, and ORIGIN.`]
+      ? [
+          `${ownConfig} needs the KV binding POLICIES, the flags nodejs_compat and enable_request_signal, and ORIGIN.`,
+        ]
       : []),
-    ...(origin || ownConfig ? [] : ["Set ORIGIN in wrangler.toml to your API's address before you deploy."]),
+    ...(origin || ownConfig
+      ? []
+      : ["Set ORIGIN in wrangler.toml to your API's address before you deploy."]),
   ];
   const locally = [
-    ...(relative(".", folder) ? [`cd ${shellWord(folder.startsWith("-") ? `./${folder}` : folder)}`] : []),
+    ...(relative(".", folder)
+      ? [`cd ${shellWord(folder.startsWith("-") ? `./${folder}` : folder)}`]
+      : []),
     "npx waxseal keygen",
     `npx waxseal dev${origin ? "" : " --origin http://127.0.0.1:3000"}`,
   ];
@@ -92,6 +114,9 @@ export function initCommand(program: Command): void {
     .option("--origin <url>", "the API behind the Worker", originUrl)
     .option("--name <name>", "the Worker's name (default: the folder's)", workerName)
     .addOption(jsonOption())
-    .addHelpText("after", examples("waxseal init", "waxseal init gateway --origin https://api.example.com"))
+    .addHelpText(
+      "after",
+      examples("waxseal init", "waxseal init gateway --origin https://api.example.com"),
+    )
     .action(init);
 }

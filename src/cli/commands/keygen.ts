@@ -1,16 +1,22 @@
 import { dirname, join, relative } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { suggestion } from "../../format/place.ts";
-import { ALGORITHMS, type AlgorithmName, SIGNATURE_NAMES } from "../../keys/algorithms.ts";
-import { publicHalf } from "../../keys/import.ts";
+import { ALGORITHMS, type AlgorithmName, SIGNATURE_NAMES } from "../../crypto/algorithms.ts";
+import { publicHalf } from "../../crypto/import.ts";
 import { HEADER_PREFIX } from "../../policy/keys.ts";
-import { devVarsPath, ignoreInGit, isTrackedByGit, readDevVars, setDevVar } from "../dev-vars.ts";
-import { exists } from "../files.ts";
-import { generateKey } from "../generate-key.ts";
+import { suggestion } from "../../schema/suggest.ts";
+import {
+  devVarsPath,
+  ignoreInGit,
+  isTrackedByGit,
+  readDevVars,
+  setDevVar,
+} from "../../workbench/dev-vars.ts";
+import { exists } from "../../workbench/files.ts";
+import { generateKey } from "../../workbench/generate-key.ts";
+import { UserError } from "../../workbench/user-error.ts";
+import type { Project } from "../../workbench/wrangler.ts";
 import { configOption, envOption, examples, type JsonOption, jsonOption } from "../options.ts";
 import { say, sayJson, shellWord, tell } from "../output.ts";
-import { UserError } from "../user-error.ts";
-import type { Project } from "../wrangler.ts";
 
 interface KeygenOptions extends Project, JsonOption {
   algorithm: AlgorithmName;
@@ -30,24 +36,31 @@ function algorithmNamed(text: string): AlgorithmName {
 
 function secretName(text: string): string {
   if (/^[A-Za-z_][\w-]{0,99}$/.test(text) && !text.startsWith(HEADER_PREFIX)) return text;
-  throw new InvalidArgumentError(`A key's name has letters, digits and _, and does not start with ${HEADER_PREFIX}.`);
+  throw new InvalidArgumentError(
+    `A key's name has letters, digits and _, and does not start with ${HEADER_PREFIX}.`,
+  );
 }
 
 async function keygen(name: string, options: KeygenOptions): Promise<void> {
   const { algorithm, bits, json } = options;
   const { type } = ALGORITHMS[algorithm];
-  if (bits && type !== "RSA") throw new UserError(`--bits is for RSA keys, and ${algorithm} has none.`);
+  if (bits && type !== "RSA")
+    throw new UserError(`--bits is for RSA keys, and ${algorithm} has none.`);
   const file = options.stdout ? undefined : relative(".", await devVarsPath(options, options.dir));
   if (file && !options.force && (await readDevVars(options, options.dir))[name]) {
     if (!options.ifMissing)
-      throw new UserError(`${file} already has ${name}. Give the new key another name, or replace it with --force.`);
+      throw new UserError(
+        `${file} already has ${name}. Give the new key another name, or replace it with --force.`,
+      );
     return json ? sayJson({ name, file, created: false }) : tell(`${file} already has ${name}.`);
   }
 
   const { secret, publicKey } = await generateKey(type, bits ? Number(bits) : undefined);
   const half = publicKey ? await publicHalf(publicKey) : undefined;
   const result = { name, algorithm, created: true, id: half?.id, publicKey, jwk: half?.jwk };
-  const publicWords = half ? `Its public half has the id ${half.id}.` : "It is a shared secret, with no public half.";
+  const publicWords = half
+    ? `Its public half has the id ${half.id}.`
+    : "It is a shared secret, with no public half.";
   if (!file) {
     if (json) return sayJson({ ...result, secret });
     say(secret.trim());
@@ -58,7 +71,10 @@ async function keygen(name: string, options: KeygenOptions): Promise<void> {
       `git tracks ${file}, so the key would be committed. First run: git rm --cached ${shellWord(file)}`,
     );
   if (!(await exists(file)) && (await exists(join(dirname(file), ".env"))))
-    tell(`wrangler reads no .env once there is a ${file}. Move the Worker's other secrets there.`, "yellow");
+    tell(
+      `wrangler reads no .env once there is a ${file}. Move the Worker's other secrets there.`,
+      "yellow",
+    );
   await ignoreInGit(dirname(file), [".dev.vars*"]);
   await setDevVar(file, name, secret);
   if (json) return sayJson({ ...result, file });
@@ -71,13 +87,29 @@ export function keygenCommand(program: Command): void {
     .command("keygen")
     .description("make a key: the private half goes to .dev.vars, and the public half is printed")
     .argument("[name]", "the secret's name", secretName, "SIGNING_KEY")
-    .option("-a, --algorithm <name>", "RS256, PS256, ES256, Ed25519, HS256, AES-GCM, …", algorithmNamed, "RS256")
-    .addOption(new Option("--bits <number>", "an RSA key's size (default: 2048)").choices(["2048", "3072", "4096"]))
+    .option(
+      "-a, --algorithm <name>",
+      "RS256, PS256, ES256, Ed25519, HS256, AES-GCM, …",
+      algorithmNamed,
+      "RS256",
+    )
+    .addOption(
+      new Option("--bits <number>", "an RSA key's size (default: 2048)").choices([
+        "2048",
+        "3072",
+        "4096",
+      ]),
+    )
     .option("--stdout", "print the private half for wrangler secret put, and write no file")
     .option("--force", "replace a key of that name; the old one stays as a comment")
-    .addOption(new Option("--if-missing", "succeed without a change if the key is there").conflicts("force"))
     .addOption(
-      new Option("--dir <folder>", "the folder of .dev.vars (default: the configuration's)").conflicts("config"),
+      new Option("--if-missing", "succeed without a change if the key is there").conflicts("force"),
+    )
+    .addOption(
+      new Option(
+        "--dir <folder>",
+        "the folder of .dev.vars (default: the configuration's)",
+      ).conflicts("config"),
     )
     .addOption(configOption())
     .addOption(envOption())

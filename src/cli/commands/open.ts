@@ -1,9 +1,13 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { type Diagnosis, diagnose } from "../diagnose.ts";
-import { fetchResponse } from "../fetch-response.ts";
-import { readBytes } from "../files.ts";
-import { isUrl } from "../key-file.ts";
-import { type OpenChoices, openSettings } from "../open-settings.ts";
+import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
+import { fetchResponse } from "../../workbench/fetch-response.ts";
+import { readBytes } from "../../workbench/files.ts";
+import { isUrl } from "../../workbench/key-file.ts";
+import { type OpenChoices, openSettings } from "../../workbench/open-settings.ts";
+import { parseResponse } from "../../workbench/received.ts";
+import { parseRequestLine } from "../../workbench/request-line.ts";
+import type { HeaderList } from "../../workbench/snapshot.ts";
+import { FINDING, UserError } from "../../workbench/user-error.ts";
 import {
   addHeader,
   codeFormatsOption,
@@ -14,11 +18,7 @@ import {
   jsonOption,
 } from "../options.ts";
 import { say, sayJson, tell } from "../output.ts";
-import { parseResponse } from "../received.ts";
-import { parseRequestLine } from "../request-line.ts";
 import { showBytes } from "../show-bytes.ts";
-import type { HeaderList } from "../snapshot.ts";
-import { FINDING, UserError } from "../user-error.ts";
 
 interface OpenOptions extends OpenChoices, JsonOption {
   request?: string;
@@ -29,16 +29,23 @@ interface OpenOptions extends OpenChoices, JsonOption {
 }
 
 /** Numbers up to this are seconds, and reach the year 5138. */
-const MOST_SECONDS = 1e11;
+const MAX_SECONDS = 1e11;
 
 function timeInMs(text: string): number {
-  if (/^\d{9,14}$/.test(text)) return Number(text) < MOST_SECONDS ? Number(text) * 1000 : Number(text);
+  if (/^\d{9,14}$/.test(text))
+    return Number(text) < MAX_SECONDS ? Number(text) * 1000 : Number(text);
   // A time with no zone would mean something else on each machine.
-  if (/^\d{4}-\d\d-\d\d[T ].*(Z|[+-]\d\d:?\d\d)$|GMT$/.test(text) && Date.parse(text)) return Date.parse(text);
-  throw new InvalidArgumentError("It must be a Unix time, or a time with its zone, such as 2026-05-01T12:00:00Z.");
+  if (/^\d{4}-\d\d-\d\d[T ].*(Z|[+-]\d\d:?\d\d)$|GMT$/.test(text) && Date.parse(text))
+    return Date.parse(text);
+  throw new InvalidArgumentError(
+    "It must be a Unix time, or a time with its zone, such as 2026-05-01T12:00:00Z.",
+  );
 }
 
-function show({ verified, format, result, fault, explanation, checked }: Diagnosis, keyNames: string[]): void {
+function show(
+  { verified, format, result, fault, explanation, checked }: Diagnosis,
+  keyNames: string[],
+): void {
   if (result) {
     const how = verified
       ? `Verified as ${format} with ${keyNames.join(" or ")}`
@@ -62,15 +69,21 @@ async function open(source: string, options: OpenOptions): Promise<void> {
   const { header, requestBody, method = requestBody === undefined ? "GET" : "POST" } = options;
   const isLive = isUrl(source);
   if (isLive ? options.request : options.method || requestBody)
-    throw new UserError("--method and --request-body go with a URL, and --request with a saved response.");
-  if (source === "-" && process.stdin.isTTY) throw new UserError("Name a file or a URL, or pipe a response in.");
+    throw new UserError(
+      "--method and --request-body go with a URL, and --request with a saved response.",
+    );
+  if (source === "-" && process.stdin.isTTY)
+    throw new UserError("Name a file or a URL, or pipe a response in.");
   const line = isLive ? `${method} ${source}` : options.request;
   const facts = line === undefined ? undefined : parseRequestLine(line, header);
 
   const { keyNames, ...settings } = await openSettings(options, facts, isLive);
   const received =
     facts && isLive
-      ? await fetchResponse(facts, requestBody === undefined ? undefined : await readBytes(requestBody))
+      ? await fetchResponse(
+          facts,
+          requestBody === undefined ? undefined : await readBytes(requestBody),
+        )
       : parseResponse(await readBytes(source));
   const request = facts && new Request(facts.url, facts);
   const diagnosis = await diagnose(received, { ...settings, request, now: options.at });
@@ -82,7 +95,12 @@ async function open(source: string, options: OpenOptions): Promise<void> {
   if (!diagnosis.opened) process.exitCode = FINDING;
   if (options.json) sayJson({ ...diagnosis, keys: keyNames });
   else show(diagnosis, keyNames);
-  if (!diagnosis.opened && !diagnosis.checked && !diagnosis.explanation && settings.format === undefined)
+  if (
+    !diagnosis.opened &&
+    !diagnosis.checked &&
+    !diagnosis.explanation &&
+    settings.format === undefined
+  )
     tell("No signature was recognized. Name the response's format with --format.");
 }
 
@@ -90,20 +108,33 @@ export function openCommand(program: Command): void {
   program
     .command("open")
     .description("decode and verify a response, and say why if that fails")
-    .argument("[source]", "a URL, or a file with a body or the output of curl -i; - is standard input", "-")
-    .option("-f, --format <format>", "names with commas between, or steps as JSON (default: the route's, or detected)")
+    .argument(
+      "[source]",
+      "a URL, or a file with a body or the output of curl -i; - is standard input",
+      "-",
+    )
+    .option(
+      "-f, --format <format>",
+      "names with commas between, or steps as JSON (default: the route's, or detected)",
+    )
     .option(
       "-k, --key <file>",
       "the signer's key or a JWKS, or the URL of one (default: the Worker's JWKS, or .dev.vars)",
       (path, earlier: string[] = []) => [...earlier, path],
     )
     .option("--decrypt-key <file>", "the AES key, or the private key for jwe")
-    .option("--request <request>", 'what a saved response answers, such as "POST https://api.example.com/pay"')
+    .option(
+      "--request <request>",
+      'what a saved response answers, such as "POST https://api.example.com/pay"',
+    )
     .option("-X, --method <method>", "the method for a URL")
     .option("-H, --header <header>", "a header of the request", addHeader)
     .option("--request-body <file>", "the body to send to a URL")
     .option("--at <time>", "judge a signed time by this time, not by now", timeInMs)
-    .option("--policy <file>", "the policy with the routes and formats (default: policy.jsonc, if it is there)")
+    .option(
+      "--policy <file>",
+      "the policy with the routes and formats (default: policy.jsonc, if it is there)",
+    )
     .addOption(configOption())
     .addOption(envOption())
     .addOption(codeFormatsOption())

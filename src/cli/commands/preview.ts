@@ -1,8 +1,17 @@
 import { type Command, Option } from "commander";
-import { reasonOf } from "../../format/status.ts";
+import { reasonOf } from "../../http/status.ts";
 import { PolicyError, problemLine } from "../../policy/error.ts";
-import { readDevVars } from "../dev-vars.ts";
-import { readBytes } from "../files.ts";
+import { readDevVars } from "../../workbench/dev-vars.ts";
+import { readBytes } from "../../workbench/files.ts";
+import {
+  DEFAULT_POLICY_FILE,
+  type PolicyOptions,
+  readPolicyFile,
+} from "../../workbench/policy-file.ts";
+import { type Preview, preview } from "../../workbench/preview.ts";
+import type { HeaderList, Stage } from "../../workbench/snapshot.ts";
+import { FINDING, UserError } from "../../workbench/user-error.ts";
+import type { Project } from "../../workbench/wrangler.ts";
 import {
   addHeader,
   codeFormatsOption,
@@ -14,12 +23,7 @@ import {
   wholeNumber,
 } from "../options.ts";
 import { say, sayJson } from "../output.ts";
-import { DEFAULT_POLICY_FILE, type PolicyOptions, readPolicyFile } from "../policy-file.ts";
-import { type Preview, preview } from "../preview.ts";
 import { showBytes } from "../show-bytes.ts";
-import type { HeaderList, Stage } from "../snapshot.ts";
-import { FINDING, UserError } from "../user-error.ts";
-import type { Project } from "../wrangler.ts";
 
 interface PreviewOptions extends PolicyOptions, Project, JsonOption {
   policy: string;
@@ -33,18 +37,26 @@ interface PreviewOptions extends PolicyOptions, Project, JsonOption {
 }
 
 function showRouting({ route, throwaways, notes }: Preview): void {
-  say(`${route.index === null ? "defaults" : `routes[${route.index}] ${route.name}`}: ${route.why}.`, "bold");
-  for (const { index, name, why } of route.missed) say(`  not routes[${index}] ${name}: ${why}`, "dim");
-  for (const [name, value] of Object.entries(route.params)) say(`  params.${name}: ${JSON.stringify(value)}`);
+  say(
+    `${route.index === null ? "defaults" : `routes[${route.index}] ${route.name}`}: ${route.why}.`,
+    "bold",
+  );
+  for (const { index, name, why } of route.missed)
+    say(`  not routes[${index}] ${name}: ${why}`, "dim");
+  for (const [name, value] of Object.entries(route.params))
+    say(`  params.${name}: ${JSON.stringify(value)}`);
   for (const setting of ["requestFormat", "originFormat", "format"] as const)
     if (setting === "format" || route[setting] !== "raw") say(`  ${setting}: ${route[setting]}`);
-  for (const { role, why } of throwaways) say(`A throwaway key stands in for keys.${role} (${why}).`, "yellow");
+  for (const { role, why } of throwaways)
+    say(`A throwaway key stands in for keys.${role} (${why}).`, "yellow");
   for (const note of notes) say(note, "yellow");
 }
 
 function showStages({ stages, response, fault }: Preview): void {
   const all: Stage[] = [...stages, { name: "response", ...response }];
-  const answerStarts = all.findIndex(({ name }) => /^(origin response|reply|failure|response)$/.test(name));
+  const answerStarts = all.findIndex(({ name }) =>
+    /^(origin response|reply|failure|response)$/.test(name),
+  );
   for (const [index, { name, target, status, headers, body, partial, signed }] of all.entries()) {
     // A step shows only the headers that it changed.
     const isStep = !target && index !== answerStarts && name !== "response" && name !== "failure";
@@ -53,15 +65,22 @@ function showStages({ stages, response, fault }: Preview): void {
     say(`\n${name}${line && `: ${line}`}`, "bold");
     for (const header of headers) if (!earlier.has(String(header))) say(`  ${header.join(": ")}`);
     if (signed) showBytes("signed", signed, { exact: true });
-    if (body.size > 0 || index >= answerStarts) showBytes(partial ? "start of the body" : "body", body);
+    if (body.size > 0 || index >= answerStarts)
+      showBytes(partial ? "start of the body" : "body", body);
   }
-  if (fault) say(`\nwaxseal itself failed this request, with ${fault.code}: ${fault.detail}`, "red");
+  if (fault)
+    say(`\nwaxseal itself failed this request, with ${fault.code}: ${fault.detail}`, "red");
 }
 
-async function run(request: string, file: string | undefined, options: PreviewOptions): Promise<void> {
+async function run(
+  request: string,
+  file: string | undefined,
+  options: PreviewOptions,
+): Promise<void> {
   const { body, requestBody, status, fail: fails, header = [], originHeader } = options;
   // Where the request has no body, a header that describes one can only mean the origin's.
-  const headers = originHeader ?? header.filter(([name]) => requestBody === undefined && /^content-/i.test(name));
+  const headers =
+    originHeader ?? header.filter(([name]) => requestBody === undefined && /^content-/i.test(name));
   const policyFile = file ?? options.policy;
   if ([policyFile, body, requestBody].filter((path) => path === "-").length > 1)
     throw new UserError("Only one file can be read from standard input.");
@@ -69,16 +88,25 @@ async function run(request: string, file: string | undefined, options: PreviewOp
     request,
     requestHeaders: options.header,
     requestBody: requestBody === undefined ? undefined : await readBytes(requestBody),
-    origin: { status, headers, fails, body: body === undefined ? undefined : await readBytes(body) },
+    origin: {
+      status,
+      headers,
+      fails,
+      body: body === undefined ? undefined : await readBytes(body),
+    },
     secrets: await readDevVars(options),
     asIs: options.asIs,
     codeFormats: options.codeFormats,
   }).catch((error) => {
     if (!(error instanceof PolicyError)) throw error;
-    throw new UserError(error.problems.map((problem) => problemLine(policyFile, problem)).join("\n"), FINDING);
+    throw new UserError(
+      error.problems.map((problem) => problemLine(policyFile, problem)).join("\n"),
+      FINDING,
+    );
   });
   // A failure that was asked for is the expected result.
-  if (result.fault && !(fails && result.fault.code.startsWith("origin_"))) process.exitCode = FINDING;
+  if (result.fault && !(fails && result.fault.code.startsWith("origin_")))
+    process.exitCode = FINDING;
   if (options.json) return sayJson(result);
   showRouting(result);
   showStages(result);
@@ -87,13 +115,21 @@ async function run(request: string, file: string | undefined, options: PreviewOp
 export function previewCommand(program: Command): void {
   program
     .command("preview")
-    .description("show which route a request gets and the message after each step, with no Worker or network")
+    .description(
+      "show which route a request gets and the message after each step, with no Worker or network",
+    )
     .argument("<request>", 'a method and a path or URL, such as "POST /orders?full=1"')
     .argument("[file]", "the policy file, as with --policy")
     .option("--body <file>", "the origin's body; - is standard input")
     .option("--status <number>", "the origin's status (default: 200)", wholeNumber(200, 599))
-    .option("--origin-header <header>", "a header of the origin's (default: Content-Type: application/json)", addHeader)
-    .addOption(new Option("--fail <how>", "let the origin fail").choices(["timeout", "unreachable"]))
+    .option(
+      "--origin-header <header>",
+      "a header of the origin's (default: Content-Type: application/json)",
+      addHeader,
+    )
+    .addOption(
+      new Option("--fail <how>", "let the origin fail").choices(["timeout", "unreachable"]),
+    )
     .option("-H, --header <header>", "a header of the request", addHeader)
     .option("--request-body <file>", "the request's body")
     .option("--as-is", "do not seal a plain sample for the route's requestFormat or originFormat")

@@ -1,13 +1,20 @@
 import type { Command } from "commander";
 import { fileText } from "../../bytes/charset.ts";
-import { diffPolicies } from "../diff.ts";
-import { exists, readBytes, replaceFile } from "../files.ts";
-import { describeTarget, type KvTarget, kvGet } from "../kv.ts";
-import { entryOption, examples, fileArgument, type JsonOption, jsonOption, withKvOptions } from "../options.ts";
+import { diffPolicies } from "../../workbench/diff.ts";
+import { exists, readBytes, replaceFile } from "../../workbench/files.ts";
+import { describeTarget, type KvTarget, kvGet } from "../../workbench/kv.ts";
+import { keyOfEntry } from "../../workbench/publish.ts";
+import { FINDING, UserError } from "../../workbench/user-error.ts";
+import {
+  entryOption,
+  examples,
+  fileArgument,
+  type JsonOption,
+  jsonOption,
+  withKvOptions,
+} from "../options.ts";
 import { say, sayJson, spinning } from "../output.ts";
-import { keyOfEntry } from "../publish.ts";
 import { showDiff } from "../show-diff.ts";
-import { FINDING, UserError } from "../user-error.ts";
 
 async function freeBackupName(file: string): Promise<string> {
   for (let count = 0; ; count++) {
@@ -16,13 +23,17 @@ async function freeBackupName(file: string): Promise<string> {
   }
 }
 
-async function pull(file: string, options: KvTarget & JsonOption & { entry?: string }): Promise<void> {
+async function pull(
+  file: string,
+  options: KvTarget & JsonOption & { entry?: string },
+): Promise<void> {
   const where = describeTarget(options);
   const key = await spinning("Reading the history", keyOfEntry(options, options.entry));
   const stored = await spinning("Reading KV", kvGet(options, key));
   if (!stored) throw new UserError(`There is no policy in ${where}.`, FINDING);
   const text = fileText(stored) ?? null;
-  if (file === "-") return options.json ? sayJson({ where, key, text }) : void process.stdout.write(stored);
+  if (file === "-")
+    return options.json ? sayJson({ where, key, text }) : void process.stdout.write(stored);
 
   const old = (await exists(file)) ? await readBytes(file) : undefined;
   const diff = diffPolicies((old && fileText(old)) ?? null, text);

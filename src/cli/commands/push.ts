@@ -1,9 +1,16 @@
 import type { Command } from "commander";
-import type { KvTarget } from "../kv.ts";
-import { codeFormatsOption, examples, fileArgument, type JsonOption, jsonOption, withKvOptions } from "../options.ts";
+import type { KvTarget } from "../../workbench/kv.ts";
+import { readPolicyFile } from "../../workbench/policy-file.ts";
+import { type PushOptions, push } from "../../workbench/publish.ts";
+import {
+  codeFormatsOption,
+  examples,
+  fileArgument,
+  type JsonOption,
+  jsonOption,
+  withKvOptions,
+} from "../options.ts";
 import { spinning } from "../output.ts";
-import { readPolicyFile } from "../policy-file.ts";
-import { type PushOptions, push } from "../publish.ts";
 import { showPushed } from "../show-pushed.ts";
 
 async function pushFile(file: string, options: KvTarget & PushOptions & JsonOption): Promise<void> {
@@ -20,7 +27,10 @@ export function pushCommand(program: Command): void {
     .addOption(jsonOption())
     .addHelpText(
       "after",
-      examples("waxseal push --remote --dry-run", "waxseal push staging.jsonc --remote --env staging"),
+      examples(
+        "waxseal push --remote --dry-run",
+        "waxseal push staging.jsonc --remote --env staging",
+      ),
     )
     .action(pushFile);
 }

@@ -1,11 +1,17 @@
 import { spawn } from "node:child_process";
 import type { Command } from "commander";
 import { servePage } from "../../ui/server/server.ts";
-import type { KvTarget } from "../kv.ts";
-import { codeFormatsOption, examples, fileArgument, wholeNumber, withKvOptions } from "../options.ts";
+import type { KvTarget } from "../../workbench/kv.ts";
+import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
+import { UserError } from "../../workbench/user-error.ts";
+import {
+  codeFormatsOption,
+  examples,
+  fileArgument,
+  wholeNumber,
+  withKvOptions,
+} from "../options.ts";
 import { say, tell } from "../output.ts";
-import { type PolicyOptions, readPolicyFile } from "../policy-file.ts";
-import { UserError } from "../user-error.ts";
 
 interface UiOptions extends KvTarget, PolicyOptions {
   port: number;
@@ -24,12 +30,16 @@ function openBrowser(address: string): void {
 }
 
 async function ui(file: string, { port, open, ...target }: UiOptions): Promise<void> {
-  if (file === "-") throw new UserError("ui saves to a file, so it cannot read the policy from standard input.");
+  if (file === "-")
+    throw new UserError("ui saves to a file, so it cannot read the policy from standard input.");
   // An invalid policy is there to be mended, but one that cannot be read is better told here.
   await readPolicyFile(file);
   const address = await servePage(file, target, port);
   say(address);
-  tell(`The page edits ${file}, and publishes to ${target.remote ? "Cloudflare's" : "local"} KV. Ctrl-C stops.`, "dim");
+  tell(
+    `The page edits ${file}, and publishes to ${target.remote ? "Cloudflare's" : "local"} KV. Ctrl-C stops.`,
+    "dim",
+  );
   if (open) openBrowser(address);
 }
 
@@ -39,9 +49,17 @@ export function uiCommand(program: Command): void {
     .description("see, edit, try and publish a policy in the browser")
     .argument(...fileArgument)
     .option("--no-open", "only print the page's address")
-    .option("-p, --port <number>", "the port on 127.0.0.1; 0 takes a free one", wholeNumber(0, 65535), 0);
+    .option(
+      "-p, --port <number>",
+      "the port on 127.0.0.1; 0 takes a free one",
+      wholeNumber(0, 65535),
+      0,
+    );
   withKvOptions(command)
     .addOption(codeFormatsOption())
-    .addHelpText("after", examples("waxseal ui", "waxseal ui staging.jsonc --no-open --port 8790 --remote"))
+    .addHelpText(
+      "after",
+      examples("waxseal ui", "waxseal ui staging.jsonc --no-open --port 8790 --remote"),
+    )
     .action(ui);
 }

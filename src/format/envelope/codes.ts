@@ -1,13 +1,17 @@
 import * as z from "zod/mini";
+import { accepted } from "../../http/media.ts";
+import { option } from "../../schema/options.ts";
 import { type Context, requestHeader } from "../context.ts";
-import { accepted } from "../media.ts";
 import type { Wording } from "../message.ts";
-import { option } from "../step.ts";
 
 export const code = z.union([z.number(), z.string()]);
 
 export const codesSchema = z.record(
-  z.string().check(z.regex(/^[2-5](\d\d|xx)$/, 'must be a status such as "404", or a class such as "5xx".')),
+  z
+    .string()
+    .check(
+      z.regex(/^[2-5](\d\d|xx)$/, 'must be a status such as "404", or a class such as "5xx".'),
+    ),
   z.strictObject({
     code: option(code, "The value of ${code}."),
     message: option(
@@ -24,7 +28,9 @@ function inLanguage(texts: Record<string, string>, context: Context): string | u
   for (const wanted of accepted(requestHeader(context, "Accept-Language"))) {
     // RFC 4647 section 3.4: zh-Hans-CN, then zh-Hans, then zh. After those, any other kind of zh.
     const subtags = wanted.split("-", 8);
-    const ranges = subtags.map((_, dropped) => subtags.slice(0, subtags.length - dropped).join("-"));
+    const ranges = subtags.map((_, dropped) =>
+      subtags.slice(0, subtags.length - dropped).join("-"),
+    );
     const exact = ranges.flatMap((range) => offered.filter(({ tag }) => tag === range));
     const choice = exact[0] ?? offered.find(({ tag }) => tag.startsWith(`${subtags[0]}-`));
     if (choice) return choice.text;

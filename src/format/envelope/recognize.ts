@@ -1,11 +1,15 @@
 import type { Bytes } from "../../bytes/bytes.ts";
+import type { Body } from "../../http/body.ts";
 import { OPEN_OBJECT } from "../../json/items.ts";
 import { listMembers, type Member } from "../../json/members.ts";
-import type { Body } from "../body.ts";
-import { memberValue } from "../json-object.ts";
-import { type JsonTemplate, type ObjectTemplate, variablesOf } from "../template/json-template.ts";
-import { renderText } from "../template/text-template.ts";
-import type { Scope } from "../template/variables.ts";
+import { memberValue } from "../../json/object.ts";
+import {
+  type JsonTemplate,
+  type ObjectTemplate,
+  variablesOf,
+} from "../../template/json-template.ts";
+import { renderText } from "../../template/text-template.ts";
+import type { Scope } from "../../template/variables.ts";
 
 const TYPES: Record<string, string> = {
   '"': "string",
@@ -24,20 +28,27 @@ export interface Likeness {
   codeTypes: ReadonlySet<string>;
 }
 
-const hasCode = (node: JsonTemplate): boolean => variablesOf(node).some(({ name }) => name === "code");
+const hasCode = (node: JsonTemplate): boolean =>
+  variablesOf(node).some(({ name }) => name === "code");
 
 function typesAgree(node: JsonTemplate, json: Bytes, likeness: Likeness): boolean {
   const type = typeAt(String.fromCharCode(json[0] ?? 0));
   if (node.type === "literal") return node.json === "null" || type === typeAt(node.json.charAt(0));
   if (node.type === "array") return type === "array";
-  if (node.type === "object") return type === "object" && membersAgree(node, json, listMembers(json), likeness);
+  if (node.type === "object")
+    return type === "object" && membersAgree(node, json, listMembers(json), likeness);
   if (!hasCode(node)) return true;
   return node.type === "variable" && node.variable.filters.length === 0
     ? likeness.codeTypes.has(type)
     : type === "string";
 }
 
-function membersAgree(template: ObjectTemplate, json: Bytes, members: Member[], likeness: Likeness): boolean {
+function membersAgree(
+  template: ObjectTemplate,
+  json: Bytes,
+  members: Member[],
+  likeness: Likeness,
+): boolean {
   return template.members.every(({ name, value }) => {
     const wanted = renderText(name, likeness.scope);
     const member = members.find((each) => each.name === wanted);
@@ -47,18 +58,24 @@ function membersAgree(template: ObjectTemplate, json: Bytes, members: Member[], 
 }
 
 /** Whether a JSON body already is the envelope that this template makes. A long one is judged by the held part. */
-export function isEnvelope(template: JsonTemplate | undefined, body: Body, likeness: Likeness): boolean {
+export function isEnvelope(
+  template: JsonTemplate | undefined,
+  body: Body,
+  likeness: Likeness,
+): boolean {
   if (template?.type !== "object" || body.firstByte() !== OPEN_OBJECT) return false;
   const names = template.members.map(({ name }) => renderText(name, likeness.scope));
   const isOurs = (name: string): boolean => names.includes(name);
   const isForeign = ({ name }: Member): boolean => !isOurs(name);
   // Most bodies show another name at once, which saves joining the held chunks.
-  const [first] = body.held;
+  const [first] = body.buffered;
   if (first?.length && listMembers(first.subarray(0, 256), isOurs).some(isForeign)) return false;
 
-  const json = body.start();
+  const json = body.bufferedBytes();
   const members = listMembers(json, isOurs);
   const seen = new Set(members.map(({ name }) => name));
   if (members.some(isForeign) || seen.size < 2 || seen.size < members.length) return false;
-  return (!body.ended || seen.size === names.length) && membersAgree(template, json, members, likeness);
+  return (
+    (!body.ended || seen.size === names.length) && membersAgree(template, json, members, likeness)
+  );
 }

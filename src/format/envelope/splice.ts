@@ -1,11 +1,11 @@
 import { utf8 } from "../../bytes/bytes.ts";
 import type { Transformer } from "../../bytes/transformer.ts";
 import { Fault } from "../../fault.ts";
+import { Body } from "../../http/body.ts";
 import { OPEN_OBJECT } from "../../json/items.ts";
 import { innerMembers } from "../../json/members.ts";
 import { quoteText } from "../../json/quote.ts";
-import { Body } from "../body.ts";
-import type { Rendered } from "../template/render-json.ts";
+import type { Rendered } from "../../template/render-json.ts";
 import type { Value } from "../value.ts";
 
 /** Puts text around its input. */
@@ -44,8 +44,10 @@ export async function splice(
   value: Exclude<Value, { kind: "file" }>,
 ): Promise<Body> {
   if (after === undefined) return Body.of(utf8(before));
-  const isNull = value.kind === "empty" || (value.kind === "json" && value.body.firstByte() === 0x6e);
-  if (value.kind === "empty" || (spread && isNull)) return Body.of(utf8(`${before}${spread ? "" : "null"}${after}`));
+  const isNull =
+    value.kind === "empty" || (value.kind === "json" && value.body.firstByte() === 0x6e);
+  if (value.kind === "empty" || (spread && isNull))
+    return Body.of(utf8(`${before}${spread ? "" : "null"}${after}`));
 
   let { body } = value;
   if (spread) {

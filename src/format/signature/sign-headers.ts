@@ -1,13 +1,13 @@
-import type { Key } from "../../keys/import.ts";
-import { signBytes } from "../../keys/signature.ts";
-import { Body } from "../body.ts";
+import type { Key } from "../../crypto/import.ts";
+import { signBytes } from "../../crypto/signature.ts";
+import { Body } from "../../http/body.ts";
+import { JSON_TYPE } from "../../http/media.ts";
+import type { Diagnostics } from "../../schema/diagnostics.ts";
+import { compileText, readText, renderHeader, variablesIn } from "../../template/text-template.ts";
+import { REPLY_VARIABLES } from "../../template/variables.ts";
 import { addHeader } from "../context.ts";
-import { JSON_TYPE } from "../media.ts";
 import { replaceBody } from "../message.ts";
-import type { Place } from "../place.ts";
 import type { Step } from "../step.ts";
-import { compileText, readText, renderHeader, variablesIn } from "../template/text-template.ts";
-import { REPLY_VARIABLES } from "../template/variables.ts";
 import { wholeJson } from "../value.ts";
 import { FRESHNESS, type Signing, verify, withSignature } from "./signing.ts";
 
@@ -15,13 +15,15 @@ import { FRESHNESS, type Signing, verify, withSignature } from "./signing.ts";
 export function signInHeaders(
   signing: Signing,
   sources: Record<string, string>,
-  place: Place,
+  place: Diagnostics,
 ): Pick<Step, "seal" | "open"> {
   const { algorithm, over } = signing;
   const headers = Object.entries(sources).map(([name, source]) => {
     const template = compileText(source, [...REPLY_VARIABLES, "signature"], place.at(name));
     const variables = variablesIn(template).map((variable) => variable.name);
-    const loose = variables.find((variable) => FRESHNESS.includes(variable) && !over.uses(variable));
+    const loose = variables.find(
+      (variable) => FRESHNESS.includes(variable) && !over.uses(variable),
+    );
     if (loose) place.at(name).report(`\${${loose}} is sent but not signed. Add it to "over".`);
     return { name, template, variables };
   });
@@ -34,9 +36,14 @@ export function signInHeaders(
       const object = over.readsMembers ? await wholeJson(message, context) : undefined;
       replaceBody(message, message.body, message.kind);
       const scope = { context, message };
-      const signature = await signBytes(algorithm, keys[0] as Key, over.bytes(scope, [body], object));
+      const signature = await signBytes(
+        algorithm,
+        keys[0] as Key,
+        over.bytes(scope, [body], object),
+      );
       const signed = withSignature(scope, signing, signature);
-      for (const { name, template } of headers) addHeader(message, context, name, renderHeader(template, signed));
+      for (const { name, template } of headers)
+        addHeader(message, context, name, renderHeader(template, signed));
     },
     async open(message, run) {
       const body = await message.body.whole(run.context.maxBufferBytes);

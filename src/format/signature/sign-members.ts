@@ -1,23 +1,28 @@
 import { type Bytes, concat, sizeOf, utf8 } from "../../bytes/bytes.ts";
 import type { AnyTransformer, Transformer } from "../../bytes/transformer.ts";
+import { ALGORITHMS, type Signer } from "../../crypto/algorithms.ts";
+import type { Key } from "../../crypto/import.ts";
+import { signBytes } from "../../crypto/signature.ts";
 import { Fault } from "../../fault.ts";
+import { Body, MAX_JOINED_BYTES } from "../../http/body.ts";
+import { isJson, JSON_TYPE, typeOf } from "../../http/media.ts";
 import { OPEN_OBJECT } from "../../json/items.ts";
 import { innerMembers } from "../../json/members.ts";
-import { ALGORITHMS, type Signer } from "../../keys/algorithms.ts";
-import type { Key } from "../../keys/import.ts";
-import { signBytes } from "../../keys/signature.ts";
-import { Body, MOST_JOINED_BYTES } from "../body.ts";
+import { allMembers, repeatsName } from "../../json/object.ts";
+import type { Diagnostics } from "../../schema/diagnostics.ts";
+import {
+  compileJson,
+  type ObjectTemplate,
+  type TemplateMember,
+  variablesOf,
+} from "../../template/json-template.ts";
+import { readTemplate } from "../../template/read-template.ts";
+import { renderJson } from "../../template/render-json.ts";
+import { variablesIn } from "../../template/text-template.ts";
+import { REPLY_VARIABLES, type Scope } from "../../template/variables.ts";
 import type { Context } from "../context.ts";
-import { allMembers, repeatsName } from "../json-object.ts";
-import { isJson, JSON_TYPE, typeOf } from "../media.ts";
 import { type Message, replaceBody } from "../message.ts";
-import type { Place } from "../place.ts";
 import type { Run, Step } from "../step.ts";
-import { compileJson, type ObjectTemplate, type TemplateMember, variablesOf } from "../template/json-template.ts";
-import { readTemplate } from "../template/read-template.ts";
-import { renderJson } from "../template/render-json.ts";
-import { variablesIn } from "../template/text-template.ts";
-import { REPLY_VARIABLES, type Scope } from "../template/variables.ts";
 import { readValue, wholeJson } from "../value.ts";
 import { FRESHNESS, type Signing, verify, withSignature } from "./signing.ts";
 
@@ -26,7 +31,8 @@ const [OPEN, CLOSE] = [utf8("{"), utf8("}")];
 const nameOf = ({ name }: TemplateMember): string => name.join("");
 const holdsSignature = ({ value }: TemplateMember): boolean =>
   variablesOf(value).some(({ name }) => name === "signature");
-const renderMembers = (object: ObjectTemplate, scope: Scope): string => renderJson(object, scope).before.slice(1, -1);
+const renderMembers = (object: ObjectTemplate, scope: Scope): string =>
+  renderJson(object, scope).before.slice(1, -1);
 
 /** Signs the pending chunks and moves them to `out`. */
 function signOff(signer: Signer, pending: Bytes[], out: Bytes[]): void {
@@ -50,7 +56,12 @@ function withoutBraces(): Transformer {
   };
 }
 
-function signerFor({ algorithm, over }: Signing, scope: Scope, key: Key, streaming: boolean): Signer {
+function signerFor(
+  { algorithm, over }: Signing,
+  scope: Scope,
+  key: Key,
+  streaming: boolean,
+): Signer {
   const { streamSigner } = scope.context;
   if (streaming && streamSigner) {
     const signer = streamSigner(algorithm, key);
@@ -67,14 +78,20 @@ function signerFor({ algorithm, over }: Signing, scope: Scope, key: Key, streami
   const chunks: Bytes[] = [];
   return {
     update: (chunk) => void chunks.push(chunk),
-    finish: () => signBytes(algorithm, key, over.bytes(scope, chunks, over.readsMembers ? concat(chunks) : undefined)),
+    finish: () =>
+      signBytes(
+        algorithm,
+        key,
+        over.bytes(scope, chunks, over.readsMembers ? concat(chunks) : undefined),
+      ),
   };
 }
 
 /** The label is not signed, and senders often call UTF-8 ISO-8859-1. So it counts only where the bytes are not UTF-8. */
 async function signedJson(message: Message, context: Context): Promise<Bytes> {
   await message.body.whole(context.maxBufferBytes);
-  if (message.body.empty) throw new Fault("bad_signature", "the body is empty, so it carries no signature");
+  if (message.body.empty)
+    throw new Fault("bad_signature", "the body is empty, so it carries no signature");
   const asUtf8 = { ...message, headers: new Headers({ "content-type": JSON_TYPE }) };
   return wholeJson(asUtf8, context).catch(() => wholeJson(message, context));
 }
@@ -87,18 +104,33 @@ function withoutSignature(object: Bytes, names: readonly string[], signatureName
   }
   const member = members.find(({ name }) => name === signatureName);
   if (!member) throw new Fault("bad_signature", `the body has no member "${signatureName}"`);
-  const [from, to] = member.comma >= 0 ? [member.comma, member.end] : [member.start, members[1]?.start ?? member.end];
+  const [from, to] =
+    member.comma >= 0
+      ? [member.comma, member.end]
+      : [member.start, members[1]?.start ?? member.end];
   return concat([object.subarray(0, from), object.subarray(to)]);
 }
 
 /** A signature that travels in the JSON object, as its last member. */
-export function signInMembers(signing: Signing, holder: object, parent: Place): Pick<Step, "seal" | "open"> {
+export function signInMembers(
+  signing: Signing,
+  holder: object,
+  parent: Diagnostics,
+): Pick<Step, "seal" | "open"> {
   const { algorithm, over } = signing;
   const place = parent.at("members");
-  const template = compileJson(holder, "members", [...REPLY_VARIABLES, "signature"], parent) as ObjectTemplate;
+  const template = compileJson(
+    holder,
+    "members",
+    [...REPLY_VARIABLES, "signature"],
+    parent,
+  ) as ObjectTemplate;
   const names = template.members.map(nameOf);
   const last: ObjectTemplate = { type: "object", members: template.members.filter(holdsSignature) };
-  const others: ObjectTemplate = { type: "object", members: template.members.filter((each) => !holdsSignature(each)) };
+  const others: ObjectTemplate = {
+    type: "object",
+    members: template.members.filter((each) => !holdsSignature(each)),
+  };
   const sent = variablesOf(template).map(({ name }) => name);
   const streams = over.streams && ALGORITHMS[algorithm].web.name === "RSASSA-PKCS1-v1_5";
 
@@ -107,15 +139,20 @@ export function signInMembers(signing: Signing, holder: object, parent: Place): 
     place.report("these names cannot hold variables.");
   for (const member of template.members) {
     const covered = !holdsSignature(member) && over.coversMember(nameOf(member));
-    const loose = variablesOf(member.value).find(({ name }) => FRESHNESS.includes(name) && !over.uses(name));
+    const loose = variablesOf(member.value).find(
+      ({ name }) => FRESHNESS.includes(name) && !over.uses(name),
+    );
     if (loose && !covered)
-      place.at(nameOf(member)).report(`\${${loose.name}} is sent but not signed. Add it to "over".`);
+      place
+        .at(nameOf(member))
+        .report(`\${${loose.name}} is sent but not signed. Add it to "over".`);
   }
 
   function appending(known: Message["names"], scope: Scope, signer: Signer): AnyTransformer {
     let count = 0;
     const note = (name: string): boolean => {
-      if (names.includes(name)) throw new Fault("unsupported_body", `the object already has a member "${name}"`);
+      if (names.includes(name))
+        throw new Fault("unsupported_body", `the object already has a member "${name}"`);
       return ++count > 0;
     };
     known?.forEach(note);
@@ -141,7 +178,12 @@ export function signInMembers(signing: Signing, holder: object, parent: Place): 
   async function seal(message: Message, { context, keys }: Run): Promise<void> {
     const value = await readValue(message, context);
     // An answer with no body still has to prove where it came from.
-    const body = value.kind === "empty" ? Body.of(OPEN, CLOSE) : value.kind === "json" ? value.body : undefined;
+    const body =
+      value.kind === "empty"
+        ? Body.of(OPEN, CLOSE)
+        : value.kind === "json"
+          ? value.body
+          : undefined;
     if (body?.firstByte() !== OPEN_OBJECT) {
       throw new Fault(
         "unsupported_body",
@@ -159,7 +201,7 @@ export function signInMembers(signing: Signing, holder: object, parent: Place): 
       message.kind === "json" && isJson(typeOf(message.headers)) ? undefined : JSON_TYPE,
     );
     // WebCrypto needs the chunks joined, and then copies them again. A trace, though, wants to see them joined.
-    const isLarge = streams && !context.trace && sizeOf(body.held) > MOST_JOINED_BYTES;
+    const isLarge = streams && !context.trace && sizeOf(body.buffered) > MAX_JOINED_BYTES;
     const signer = signerFor(signing, scope, keys[0] as Key, isLarge || !body.ended);
     message.body = await body.through(appending(known, scope, signer));
   }
@@ -167,7 +209,12 @@ export function signInMembers(signing: Signing, holder: object, parent: Place): 
   async function open(message: Message, run: Run): Promise<void> {
     const object = await signedJson(message, run.context);
     const body = withoutSignature(object, names, last.members.map(nameOf).join());
-    await verify(signing, { values: readTemplate(template, object).values, sent, body, object: body }, message, run);
+    await verify(
+      signing,
+      { values: readTemplate(template, object).values, sent, body, object: body },
+      message,
+      run,
+    );
     replaceBody(message, Body.of(over.covered(body, names)), "json", JSON_TYPE);
   }
 

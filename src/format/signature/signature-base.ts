@@ -25,15 +25,22 @@ const WIDER: Record<string, readonly string[]> = {
   "@request-target": ["@path", "@query"],
 };
 
-export const identifierOf = ({ name, ofRequest }: Component): string => `"${name}"${ofRequest ? ";req" : ""}`;
+export const identifierOf = ({ name, ofRequest }: Component): string =>
+  `"${name}"${ofRequest ? ";req" : ""}`;
 
 export const covers = (given: Component, wanted: Component): boolean =>
   given.ofRequest === wanted.ofRequest &&
-  (given.name === wanted.name || (given.name.startsWith("@") && Boolean(WIDER[given.name]?.includes(wanted.name))));
+  (given.name === wanted.name ||
+    (given.name.startsWith("@") && Boolean(WIDER[given.name]?.includes(wanted.name))));
 
-export function componentValue({ name, ofRequest }: Component, message: Message, context: Context): string | undefined {
+export function componentValue(
+  { name, ofRequest }: Component,
+  message: Message,
+  context: Context,
+): string | undefined {
   if (name === "@status") return context.isRequest ? undefined : `${sentStatus(message)}`;
-  if (name.startsWith("@")) return ofRequest === !context.isRequest ? DERIVED[name]?.(context.request) : undefined;
+  if (name.startsWith("@"))
+    return ofRequest === !context.isRequest ? DERIVED[name]?.(context.request) : undefined;
   if (ofRequest) context.vary?.add(name);
   return (ofRequest ? context.request.headers : message.headers).get(name) ?? undefined;
 }
@@ -47,7 +54,9 @@ export function signatureBase(
 ): Bytes | undefined {
   const values = components.map((component) => componentValue(component, message, context));
   if (values.includes(undefined)) return undefined;
-  const lines = components.map((component, index) => `${identifierOf(component)}: ${values[index]}\n`);
+  const lines = components.map(
+    (component, index) => `${identifierOf(component)}: ${values[index]}\n`,
+  );
   const base = utf8(`${lines.join("")}"@signature-params": ${parameters}`);
   context.trace?.signed(base);
   return base;

@@ -2,19 +2,19 @@ import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";
 import { type Encoding, encoder } from "../../bytes/encode.ts";
 import { transform } from "../../bytes/transformer.ts";
+import type { SignatureName } from "../../crypto/algorithms.ts";
+import { verifyBytes } from "../../crypto/signature.ts";
 import { Fault, messageOf } from "../../fault.ts";
-import type { SignatureName } from "../../keys/algorithms.ts";
-import { verifyBytes } from "../../keys/signature.ts";
+import type { Scope } from "../../template/variables.ts";
 import type { Context } from "../context.ts";
 import type { Message } from "../message.ts";
 import { assertFresh, type Run } from "../step.ts";
-import type { Scope } from "../template/variables.ts";
-import type { Over } from "./over.ts";
+import type { StringToSign } from "./string-to-sign.ts";
 
 /** What a `sign` step does the same, whether its signature travels in members or in headers. */
 export interface Signing {
   algorithm: SignatureName;
-  over: Over;
+  over: StringToSign;
   encoding: readonly Encoding[];
   toleranceSeconds: number | undefined;
 }
@@ -32,8 +32,16 @@ export const FRESHNESS: readonly string[] = [...Object.keys(TIMES), "nonce"];
 /** Only the sender knows these. Any other variable has the receiver's own value, whatever the message says. */
 const SENDERS_OWN = [...FRESHNESS, "keyId", "requestId", "code", "message"];
 
-export function withSignature({ context, message }: Scope, { encoding }: Signing, signature: Bytes): Scope {
-  return { context, message, given: new Map([["signature", textOf(transform(encoder(encoding), signature))]]) };
+export function withSignature(
+  { context, message }: Scope,
+  { encoding }: Signing,
+  signature: Bytes,
+): Scope {
+  return {
+    context,
+    message,
+    given: new Map([["signature", textOf(transform(encoder(encoding), signature))]]),
+  };
 }
 
 /** A received message's signature, and what it is said to cover. */
@@ -46,14 +54,23 @@ export interface Claim {
   object: Bytes | undefined;
 }
 
-export async function verify(signing: Signing, claim: Claim, message: Message, { context, keys }: Run): Promise<void> {
+export async function verify(
+  signing: Signing,
+  claim: Claim,
+  message: Message,
+  { context, keys }: Run,
+): Promise<void> {
   const { algorithm, over, encoding, toleranceSeconds } = signing;
   const { values, sent } = claim;
-  const needed = ["signature", ...FRESHNESS.filter((name) => sent.includes(name) || over.uses(name))];
+  const needed = [
+    "signature",
+    ...FRESHNESS.filter((name) => sent.includes(name) || over.uses(name)),
+  ];
   const missing = needed.find((name) => !values.get(name));
   if (missing) throw new Fault("bad_signature", `the message carries no ${missing}`);
   // A line break inside a nonce could move the bounds between the signed parts.
-  if (/[^ -~]/.test(values.get("nonce") ?? "")) throw new Fault("bad_signature", "the nonce is not printable ASCII");
+  if (/[^ -~]/.test(values.get("nonce") ?? ""))
+    throw new Fault("bad_signature", "the nonce is not printable ASCII");
 
   let signature: Bytes;
   try {
@@ -64,7 +81,10 @@ export async function verify(signing: Signing, claim: Claim, message: Message, {
   const given = new Map([...values].filter(([name]) => SENDERS_OWN.includes(name)));
   const bytes = over.bytes({ context, message, given }, [claim.body], claim.object);
   if (!(await verifyBytes(algorithm, keys, signature, bytes))) {
-    throw new Fault("bad_signature", `no key verifies the signature as ${algorithm} (${keys.length} tried)`);
+    throw new Fault(
+      "bad_signature",
+      `no key verifies the signature as ${algorithm} (${keys.length} tried)`,
+    );
   }
 
   checkTimes(values, needed, toleranceSeconds, context);
@@ -80,7 +100,8 @@ export function checkTimes(
   for (const [name, toMs] of Object.entries(TIMES)) {
     if (!signed.includes(name)) continue;
     const signedMs = toMs(values.get(name) ?? "");
-    if (Number.isNaN(signedMs)) throw new Fault("stale_message", `the signed ${name} is not a time`);
+    if (Number.isNaN(signedMs))
+      throw new Fault("stale_message", `the signed ${name} is not a time`);
     assertFresh(signedMs, toleranceSeconds, context);
   }
 }

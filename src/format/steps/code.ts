@@ -1,6 +1,6 @@
 import { type Bytes, utf8 } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
-import { Body } from "../body.ts";
+import { Body } from "../../http/body.ts";
 import type { RequestFacts } from "../context.ts";
 import { type Message, replaceBody } from "../message.ts";
 import type { Run, Step } from "../step.ts";
@@ -12,7 +12,10 @@ interface StepInput {
   request: RequestFacts;
 }
 
-type BodyChange = (body: Bytes, input: StepInput) => Uint8Array | string | Promise<Uint8Array | string>;
+type BodyChange = (
+  body: Bytes,
+  input: StepInput,
+) => Uint8Array | string | Promise<Uint8Array | string>;
 
 /**
  * A step written in code. It gets the whole body and returns the next one, which later steps read by its
@@ -32,10 +35,15 @@ export interface CodeStep {
   open?: BodyChange;
 }
 
-export const isCodeStep = (value: unknown): value is CodeStep => typeof (value as CodeStep | null)?.seal === "function";
+export const isCodeStep = (value: unknown): value is CodeStep =>
+  typeof (value as CodeStep | null)?.seal === "function";
 
 export function codeStep(name: string, step: CodeStep): Step {
-  async function apply(direction: "seal" | "open", message: Message, { context }: Run): Promise<void> {
+  async function apply(
+    direction: "seal" | "open",
+    message: Message,
+    { context }: Run,
+  ): Promise<void> {
     const body = await message.body.whole(context.maxBufferBytes);
     replaceBody(message, message.body, message.kind);
     const { status, headers } = message;
@@ -43,11 +51,18 @@ export function codeStep(name: string, step: CodeStep): Step {
     try {
       result = await step[direction]?.(body, { status, headers, request: context.request });
     } catch (cause) {
-      throw new Fault(direction === "seal" ? "handler_error" : "bad_request", `the step "${name}" threw`, { cause });
+      throw new Fault(
+        direction === "seal" ? "handler_error" : "bad_request",
+        `the step "${name}" threw`,
+        { cause },
+      );
     }
     const bytes = typeof result === "string" ? utf8(result) : result;
     if (!(bytes instanceof Uint8Array)) {
-      throw new Fault("handler_error", `the step "${name}" has no ${direction} that returns bytes or a string`);
+      throw new Fault(
+        "handler_error",
+        `the step "${name}" has no ${direction} that returns bytes or a string`,
+      );
     }
     replaceBody(message, Body.of(bytes as Bytes), undefined);
   }

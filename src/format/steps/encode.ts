@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { decode } from "../../bytes/decode.ts";
 import { type Encoding, encoder } from "../../bytes/encode.ts";
-import { TEXT_TYPE } from "../media.ts";
+import { TEXT_TYPE } from "../../http/media.ts";
 import { replaceBody } from "../message.ts";
 import { revealed } from "../revealed.ts";
 import type { Step } from "../step.ts";
@@ -29,7 +29,7 @@ export function encodeAll(encodings: readonly Encoding[]): EncodeStep {
     async open(message, { context }) {
       await message.body.whole(context.maxBufferBytes);
       const text = await (message.kind ? message.body : utf8Body(message, context));
-      revealed(message, decode(encodings, text.start()));
+      revealed(message, decode(encodings, text.bufferedBytes()));
     },
   };
 }

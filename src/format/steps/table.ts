@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
-import type { Place } from "../place.ts";
-import { option, type Step } from "../step.ts";
+import type { Diagnostics } from "../../schema/diagnostics.ts";
+import { option } from "../../schema/options.ts";
+import type { Step } from "../step.ts";
 import { encode, encodeOptions } from "./encode.ts";
 import { encrypt, encryptOptions } from "./encrypt.ts";
 import { httpSignature, httpSignatureOptions } from "./http-signature.ts";
@@ -11,7 +12,7 @@ import { wrap, wrapOptions } from "./wrap.ts";
 
 interface StepKind<Schema extends z.ZodMiniType> {
   schema: z.ZodMiniOptional<Schema>;
-  compile(options: z.infer<Schema>, place: Place): Step | undefined;
+  compile(options: z.infer<Schema>, place: Diagnostics): Step | undefined;
 }
 
 const kind = <Schema extends z.ZodMiniType>(
@@ -27,7 +28,11 @@ export const STEPS = {
   encrypt: kind(encryptOptions, encrypt, "Encrypts the body with a shared AES key."),
   jwe: kind(jweOptions, jwe, "Encrypts the body to the receiver's public key, as a compact JWE."),
   jws: kind(jwsOptions, jws, "Signs the body as a JWS, compact or detached."),
-  httpSignature: kind(httpSignatureOptions, httpSignature, "Adds an RFC 9421 signature and a Content-Digest."),
+  httpSignature: kind(
+    httpSignatureOptions,
+    httpSignature,
+    "Adds an RFC 9421 signature and a Content-Digest.",
+  ),
 };
 
 type Shape = { [Name in keyof typeof STEPS]: (typeof STEPS)[Name]["schema"] };

@@ -4,11 +4,19 @@ import type { Actions, Input, Output } from "../protocol.ts";
 /** Long enough to skip the keys of one word, short enough to feel live. */
 const TYPING_PAUSE_MS = 150;
 
-export const reasonOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+export const reasonOf = (error: unknown): string =>
+  error instanceof Error ? error.message : String(error);
 
 /** Asks the server. The page's own query holds the token. */
-export async function call<Name extends keyof Actions>(name: Name, input: Input<Name>): Promise<Output<Name>> {
-  const init = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(input) };
+export async function call<Name extends keyof Actions>(
+  name: Name,
+  input: Input<Name>,
+): Promise<Output<Name>> {
+  const init = {
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body: JSON.stringify(input),
+  };
   const response = await fetch(`/api/${name}${location.search}`, init).catch(() => {
     throw new Error("waxseal ui is not answering. Is it still running?");
   });
@@ -24,7 +32,10 @@ export interface Live<Name extends keyof Actions> {
 }
 
 /** Asks again whenever `input` is a new object, once typing pauses. An answer to an older input is dropped. */
-export function useLive<Name extends keyof Actions>(name: Name, input: Input<Name> | undefined): Live<Name> {
+export function useLive<Name extends keyof Actions>(
+  name: Name,
+  input: Input<Name> | undefined,
+): Live<Name> {
   const [state, setState] = useState<Omit<Live<Name>, "pending"> & { asked?: Input<Name> }>({});
   useEffect(() => {
     if (!input) return undefined;
@@ -42,5 +53,9 @@ export function useLive<Name extends keyof Actions>(name: Name, input: Input<Nam
       clearTimeout(timer);
     };
   }, [name, input]);
-  return { last: state.last, error: state.error, pending: input !== undefined && state.asked !== input };
+  return {
+    last: state.last,
+    error: state.error,
+    pending: input !== undefined && state.asked !== input,
+  };
 }

@@ -23,7 +23,8 @@ function useWide(): boolean {
 function useSaveKey({ save }: PolicyFile): void {
   useEffect(() => {
     const onKeyDown = (event: KeyboardEvent): void => {
-      if (event.key.toLowerCase() !== "s" || !(event.ctrlKey || event.metaKey) || event.altKey) return;
+      if (event.key.toLowerCase() !== "s" || !(event.ctrlKey || event.metaKey) || event.altKey)
+        return;
       event.preventDefault();
       save();
     };
@@ -80,14 +81,21 @@ export function App({ session }: { session: Session }): VNode {
         {error && <Notice tone="error">{error}</Notice>}
         {file.behind && !error && (
           <Notice tone="warning" action={compare}>
-            {session.fileName} {file.disk.revision === null ? "was removed" : "changed on disk"}. Your text is still
-            here.
+            {session.fileName} {file.disk.revision === null ? "was removed" : "changed on disk"}.
+            Your text is still here.
           </Notice>
         )}
       </aside>
       <main class={wide ? "wide" : "narrow"}>
         {wide ? [editor, tabList] : [tabList, editor]}
-        <Views session={session} file={file} policy={policy} tab={tab} onTab={setTab} onGoTo={onGoTo} />
+        <Views
+          session={session}
+          file={file}
+          policy={policy}
+          tab={tab}
+          onTab={setTab}
+          onGoTo={onGoTo}
+        />
       </main>
       {file.conflict && <ConflictDialog name={session.fileName} file={file} disk={file.conflict} />}
     </>

@@ -2,8 +2,8 @@ import { structuredPatch } from "diff";
 import { counted } from "./parts/words.ts";
 
 /** Comparing takes time in proportion to the square of this. Past it, the texts count as wholly different. */
-const MOST_EDITS = 2000;
-const MOST_LINES = 2000;
+const MAX_EDITS = 2000;
+const MAX_LINES = 2000;
 const KINDS = { " ": "same", "+": "added", "-": "removed" } as const;
 
 interface DiffLine {
@@ -12,7 +12,7 @@ interface DiffLine {
 }
 
 const hunksOf = (before: string, after: string, context: number) =>
-  structuredPatch("", "", before, after, "", "", { context, maxEditLength: MOST_EDITS })?.hunks;
+  structuredPatch("", "", before, after, "", "", { context, maxEditLength: MAX_EDITS })?.hunks;
 
 /** The lines that differ, with a few around them. */
 export function difference(before: string, after: string): DiffLine[] {
@@ -23,8 +23,11 @@ export function difference(before: string, after: string): DiffLine[] {
     ...(newStart > 1 ? [{ kind: "gap", text: `From line ${newStart}` } as const] : []),
     ...lines.map((line) => ({ kind: KINDS[line[0] as keyof typeof KINDS], text: line.slice(1) })),
   ]);
-  if (all.length <= MOST_LINES) return all;
-  return [...all.slice(0, MOST_LINES), { kind: "gap", text: `And ${counted(all.length - MOST_LINES, "more line")}` }];
+  if (all.length <= MAX_LINES) return all;
+  return [
+    ...all.slice(0, MAX_LINES),
+    { kind: "gap", text: `And ${counted(all.length - MAX_LINES, "more line")}` },
+  ];
 }
 
 /** Two edits of one text together. Undefined where they touch the same lines, or lines next to each other. */
@@ -34,9 +37,15 @@ export function merge(base: string, theirs: string, mine: string): string | unde
   if (!a?.length || !b?.length) return undefined;
   const merged = base.split("\n");
   let limit = Number.POSITIVE_INFINITY;
-  for (const { oldStart, oldLines, lines } of [...a, ...b].sort((x, y) => y.oldStart - x.oldStart)) {
+  for (const { oldStart, oldLines, lines } of [...a, ...b].sort(
+    (x, y) => y.oldStart - x.oldStart,
+  )) {
     if (oldStart + oldLines >= limit) return undefined;
-    merged.splice(oldStart - 1, oldLines, ...lines.filter((line) => line[0] === "+").map((line) => line.slice(1)));
+    merged.splice(
+      oldStart - 1,
+      oldLines,
+      ...lines.filter((line) => line[0] === "+").map((line) => line.slice(1)),
+    );
     limit = oldStart;
   }
   return merged.join("\n");

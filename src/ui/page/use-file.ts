@@ -36,27 +36,40 @@ export function useFile(first: Snapshot): PolicyFile {
   // Keys and answers can arrive between two renders, so they act on this and not on what was last drawn.
   const now = useRef(state);
   const update = (change: Partial<State>): void => {
-    if (Object.entries(change).every(([name, value]) => now.current[name as keyof State] === value)) return;
+    if (Object.entries(change).every(([name, value]) => now.current[name as keyof State] === value))
+      return;
     now.current = { ...now.current, ...change };
     setState(now.current);
   };
 
   // Reads and saves take turns, so that a slow read cannot undo a save.
   const last = useRef(Promise.resolve());
-  const inTurn = (job: () => Promise<void>, failed: (reason: string) => Partial<State>): Promise<void> => {
+  const inTurn = (
+    job: () => Promise<void>,
+    failed: (reason: string) => Partial<State>,
+  ): Promise<void> => {
     last.current = last.current.then(job).catch((error) => update(failed(reasonOf(error))));
     return last.current;
   };
 
   async function look(): Promise<void> {
     const disk = (await call("read", { known: now.current.disk.revision })) ?? now.current.disk;
-    const follows = disk.revision !== null && (!isDirty(now.current) || disk.text === now.current.text);
-    update({ disk, readError: undefined, ...(follows && { base: disk, text: disk.text, conflict: undefined }) });
+    const follows =
+      disk.revision !== null && (!isDirty(now.current) || disk.text === now.current.text);
+    update({
+      disk,
+      readError: undefined,
+      ...(follows && { base: disk, text: disk.text, conflict: undefined }),
+    });
   }
 
   async function save(over: Snapshot = now.current.base): Promise<void> {
     const { saved, file } = await call("save", { text: now.current.text, over: over.revision });
-    update({ disk: file, saveError: undefined, ...(saved ? { base: file, conflict: undefined } : { conflict: file }) });
+    update({
+      disk: file,
+      saveError: undefined,
+      ...(saved ? { base: file, conflict: undefined } : { conflict: file }),
+    });
   }
 
   useEffect(() => {
@@ -68,7 +81,10 @@ export function useFile(first: Snapshot): PolicyFile {
     addEventListener("beforeunload", (event) => isDirty(now.current) && event.preventDefault());
   }, []);
 
-  const notSaved = (reason: string): Partial<State> => ({ conflict: undefined, saveError: `Not saved. ${reason}` });
+  const notSaved = (reason: string): Partial<State> => ({
+    conflict: undefined,
+    saveError: `Not saved. ${reason}`,
+  });
   return {
     ...state,
     dirty: isDirty(state),

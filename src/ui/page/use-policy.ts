@@ -24,6 +24,13 @@ export function usePolicy(text: string): CheckedPolicy {
   const { last, error } = useLive("check", input);
   const valid = useRef<Valid | undefined>(undefined);
   const { findings, routes, formats = [] } = last?.output ?? {};
-  if (last && routes && routes !== valid.current?.routes) valid.current = { text: last.input.text, routes, formats };
-  return { findings, current: last?.input === input, valid: valid.current, broken: !!last && !routes, error };
+  if (last && routes && routes !== valid.current?.routes)
+    valid.current = { text: last.input.text, routes, formats };
+  return {
+    findings,
+    current: last?.input === input,
+    valid: valid.current,
+    broken: !!last && !routes,
+    error,
+  };
 }

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
-import type { KvTarget } from "../../cli/kv.ts";
-import type { PolicyOptions } from "../../cli/policy-file.ts";
+import type { KvTarget } from "../../workbench/kv.ts";
+import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import type { Actions, Input, Output } from "../protocol.ts";
 import { check } from "./check.ts";
 import { forEditor, readDisk, saveFile } from "./file.ts";
@@ -25,7 +25,14 @@ const INPUTS: { [Name in keyof Actions]: z.ZodMiniType<Input<Name>> } = {
   save: z.strictObject({ text, over: maybe }),
   check: z.strictObject({ text }),
   preview: z.strictObject({ text, request, answer }),
-  inspect: z.strictObject({ text, response: text, format: text, key: text, secret: text, request: text }),
+  inspect: z.strictObject({
+    text,
+    response: text,
+    format: text,
+    key: text,
+    secret: text,
+    request: text,
+  }),
   kv: z.strictObject({}),
   compare: z.strictObject({ stored: maybe }),
   push: z.strictObject({ revision: maybe, stored: maybe }),
@@ -53,7 +60,8 @@ export function actionsOn(path: string, target: KvTarget & PolicyOptions): Map<s
       vocabulary: vocabulary(target.codeFormats),
       file: forEditor(await readDisk(path)),
     }),
-    read: ({ known }) => readDisk(path).then((disk) => (disk.revision === known ? null : forEditor(disk))),
+    read: ({ known }) =>
+      readDisk(path).then((disk) => (disk.revision === known ? null : forEditor(disk))),
     save: ({ text, over }) => onFile(() => saveFile(path, text, over)),
     check: ({ text }) => check(text, target),
     preview: (input) => tryOut(input, target),

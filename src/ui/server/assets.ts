@@ -1,6 +1,10 @@
 import { readFile } from "node:fs/promises";
 
-export const ASSET_TYPES = { "page.js": "text/javascript", "page.css": "text/css", "seal.svg": "image/svg+xml" };
+export const ASSET_TYPES = {
+  "page.js": "text/javascript",
+  "page.css": "text/css",
+  "seal.svg": "image/svg+xml",
+};
 
 /** Each file's text, by its name. */
 export type Assets = Map<string, string>;
@@ -9,11 +13,14 @@ export type Assets = Map<string, string>;
 export async function loadAssets(): Promise<Assets> {
   if (import.meta.url.endsWith(".ts")) {
     // A computed address keeps the bundler, which a package lacks, out of the package's own build.
-    const builder: typeof import("../build.ts") = await import(new URL("../build.ts", import.meta.url).href);
+    const builder: typeof import("../build.ts") = await import(
+      new URL("../build.ts", import.meta.url).href
+    );
     return builder.bundlePage();
   }
   const folder = new URL("../../page/", import.meta.url);
-  const read = async (name: string) => [name, await readFile(new URL(name, folder), "utf8")] as const;
+  const read = async (name: string) =>
+    [name, await readFile(new URL(name, folder), "utf8")] as const;
   return new Map(await Promise.all(Object.keys(ASSET_TYPES).map(read)));
 }
 

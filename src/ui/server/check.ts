@@ -1,8 +1,8 @@
 import { findNodeAtLocation, parseTree } from "jsonc-parser";
-import { type Finding, lint } from "../../cli/lint.ts";
-import { compileWith, type PolicyOptions } from "../../cli/policy-file.ts";
 import type { Route } from "../../policy/route.ts";
 import type { RouteSpec } from "../../policy/schema.ts";
+import { type Finding, lint } from "../../workbench/lint.ts";
+import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import type { Checked, RouteView, StepView, TypedRequest } from "../protocol.ts";
 import { fieldsStep, openingSteps, sealingSteps } from "./steps.ts";
 
@@ -15,7 +15,9 @@ function sampleFor(
   const method = pattern.methods?.[0] ?? "GET";
   const filled = path.replace(/(?<=\/):[\w-]+(?=\/|$)/g, "42").replace(/\/\*$/, "/example");
   const search = `${new URLSearchParams(query)}`;
-  const headers = Object.entries({ Host: host, Accept: accept, ...header }).filter(([, value]) => value !== undefined);
+  const headers = Object.entries({ Host: host, Accept: accept, ...header }).filter(
+    ([, value]) => value !== undefined,
+  );
   return {
     method,
     target: filled.replace(/[?#]/g, encodeURIComponent) + (search && `?${search}`),
@@ -35,7 +37,12 @@ function stepsAfterOrigin(route: Route): StepView[] {
   return [...opening, ...(route.fields ? [fieldsStep(route)] : []), ...sealingSteps(route.format)];
 }
 
-function viewOf(route: Route, spec: RouteSpec | undefined, offset: number | undefined, warnings: Finding[]): RouteView {
+function viewOf(
+  route: Route,
+  spec: RouteSpec | undefined,
+  offset: number | undefined,
+  warnings: Finding[],
+): RouteView {
   const pathAt = spec?.match.indexOf("/");
   const path = spec?.match.slice(pathAt).trim() ?? "/*";
   return {
@@ -63,8 +70,11 @@ export async function check(text: string, options: PolicyOptions): Promise<Check
 
   const { routes, defaults, document } = compileWith(text, options);
   const tree = parseTree(text, [], { allowTrailingComma: true });
-  const offsetOf = (...path: (string | number)[]): number | undefined => tree && findNodeAtLocation(tree, path)?.offset;
-  const views = routes.map((route, at) => viewOf(route, document.routes?.[at], offsetOf("routes", at), warnings));
+  const offsetOf = (...path: (string | number)[]): number | undefined =>
+    tree && findNodeAtLocation(tree, path)?.offset;
+  const views = routes.map((route, at) =>
+    viewOf(route, document.routes?.[at], offsetOf("routes", at), warnings),
+  );
   return {
     findings,
     routes: [...views, viewOf(defaults, undefined, offsetOf("defaults"), warnings)],

@@ -2,20 +2,21 @@ import { createHash } from "node:crypto";
 import { access, constants, stat } from "node:fs/promises";
 import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
 import { byteOrderMark } from "../../bytes/charset.ts";
-import { decodeText, errorCode, fileError, readBytes, replaceFile } from "../../cli/files.ts";
-import { UserError } from "../../cli/user-error.ts";
-import { MOST_POLICY_BYTES } from "../../policy/schema.ts";
+import { MAX_POLICY_BYTES } from "../../policy/schema.ts";
+import { decodeText, errorCode, fileError, readBytes, replaceFile } from "../../workbench/files.ts";
+import { UserError } from "../../workbench/user-error.ts";
 import type { Output, Snapshot } from "../protocol.ts";
 import { withLineEndsOf, withLineFeeds } from "./line-ends.ts";
 
 /** A whole policy in UTF-16, with its mark. */
-const MOST_FILE_BYTES = 2 * MOST_POLICY_BYTES + 2;
+const MAX_FILE_BYTES = 2 * MAX_POLICY_BYTES + 2;
 
 interface OnDisk extends Snapshot {
   bytes: Bytes;
 }
 
-const revisionOf = (bytes: Uint8Array): string => createHash("sha256").update(bytes).digest("base64url");
+const revisionOf = (bytes: Uint8Array): string =>
+  createHash("sha256").update(bytes).digest("base64url");
 
 /** The file with its own line ends. */
 export async function readDisk(path: string): Promise<OnDisk> {
@@ -24,31 +25,44 @@ export async function readDisk(path: string): Promise<OnDisk> {
   });
   if (!found) return { text: "", revision: null, bytes: NO_BYTES };
   if (!found.isFile()) throw new UserError(`${path}: it is not a file that can be edited.`);
-  if (found.size > MOST_FILE_BYTES) throw new UserError(`${path}: the policy is over 2 MiB.`);
+  if (found.size > MAX_FILE_BYTES) throw new UserError(`${path}: the policy is over 2 MiB.`);
   const bytes = await readBytes(path);
   return { text: decodeText(bytes, path), revision: revisionOf(bytes), bytes };
 }
 
-export const forEditor = ({ text, revision }: Snapshot): Snapshot => ({ text: withLineFeeds(text), revision });
+export const forEditor = ({ text, revision }: Snapshot): Snapshot => ({
+  text: withLineFeeds(text),
+  revision,
+});
 
 /** The text in the encoding of the old bytes, with their byte-order mark if they had one. */
 function encodeLike(old: Bytes, text: string): Buffer {
   const [marked] = byteOrderMark(old) ?? [];
   const charset = marked ?? (old[0] === 0 ? "utf-16be" : old[1] === 0 ? "utf-16le" : "utf-8");
-  const bytes = Buffer.from(marked ? `\ufeff${text}` : text, charset === "utf-8" ? "utf8" : "utf16le");
+  const bytes = Buffer.from(
+    marked ? `\ufeff${text}` : text,
+    charset === "utf-8" ? "utf8" : "utf16le",
+  );
   return charset === "utf-16be" ? bytes.swap16() : bytes;
 }
 
 /** Replaces the file in one step, but only if it is still at the revision `over`. An invalid policy is saved too. */
-export async function saveFile(path: string, text: string, over: string | null): Promise<Output<"save">> {
+export async function saveFile(
+  path: string,
+  text: string,
+  over: string | null,
+): Promise<Output<"save">> {
   if (!text.isWellFormed() || text.includes("\0"))
-    throw new UserError("The text holds a NUL or half of a character, so it could not be read again.");
+    throw new UserError(
+      "The text holds a NUL or half of a character, so it could not be read again.",
+    );
   const disk = await readDisk(path);
-  if (disk.revision !== null && withLineFeeds(disk.text) === text) return { saved: true, file: forEditor(disk) };
+  if (disk.revision !== null && withLineFeeds(disk.text) === text)
+    return { saved: true, file: forEditor(disk) };
   if (disk.revision !== over) return { saved: false, file: forEditor(disk) };
 
   const bytes = encodeLike(disk.bytes, withLineEndsOf(disk.text, text));
-  if (bytes.length > MOST_FILE_BYTES) throw new UserError(`${path}: the policy is over 2 MiB.`);
+  if (bytes.length > MAX_FILE_BYTES) throw new UserError(`${path}: the policy is over 2 MiB.`);
   // Renaming a new file into place would get around a file's being read-only.
   if (disk.revision !== null)
     await access(path, constants.W_OK).catch((error) => Promise.reject(fileError(path, error)));

@@ -1,9 +1,9 @@
 import { timingSafeEqual } from "node:crypto";
 import type { IncomingMessage } from "node:http";
-import { MOST_POLICY_BYTES } from "../../policy/schema.ts";
+import { MAX_POLICY_BYTES } from "../../policy/schema.ts";
 
 /** A whole policy with each byte escaped, and a body to preview. */
-const MOST_REQUEST_BYTES = 4 * MOST_POLICY_BYTES;
+const MAX_REQUEST_BYTES = 4 * MAX_POLICY_BYTES;
 
 /** A request that the server will not act on. */
 export class Refusal extends Error {
@@ -21,31 +21,43 @@ function isToken(given: string | null, token: string): boolean {
 }
 
 /** Throws unless the request comes from this server's own page, or opens it. Returns the path. */
-export function admit({ headers, method, socket, url = "" }: IncomingMessage, token: string): string {
+export function admit(
+  { headers, method, socket, url = "" }: IncomingMessage,
+  token: string,
+): string {
   const { host = "", origin } = headers;
   // Another name that resolves to 127.0.0.1 would make its site's scripts same-origin with this server.
-  const hosts = ["127.0.0.1", "localhost"].map((name) => new URL(`http://${name}:${socket.localPort}`).host);
+  const hosts = ["127.0.0.1", "localhost"].map(
+    (name) => new URL(`http://${name}:${socket.localPort}`).host,
+  );
   if (!hosts.includes(host)) throw new Refusal(403, `This server answers only as ${hosts[0]}.`);
   if (origin === undefined ? method === "POST" : origin !== `http://${host}`) {
     throw new Refusal(403, "This server answers only its own page.");
   }
   const [path = "", query] = url.split("?", 2);
   if (!isToken(new URLSearchParams(query).get("token"), token)) {
-    throw new Refusal(403, "The token is missing or out of date. Open the address that waxseal ui printed.");
+    throw new Refusal(
+      403,
+      "The token is missing or out of date. Open the address that waxseal ui printed.",
+    );
   }
   return path;
 }
 
 /** Reads a request's JSON, and stops as soon as it is known to be too large. */
 export async function readJson(request: IncomingMessage): Promise<unknown> {
-  if (request.headers["content-type"] !== "application/json") throw new Refusal(415, "The body must be JSON.");
-  const tooLarge = new Refusal(413, `This is over ${MOST_REQUEST_BYTES / 2 ** 20} MiB, more than the page handles.`);
-  if (Number(request.headers["content-length"]) > MOST_REQUEST_BYTES) throw tooLarge;
+  if (request.headers["content-type"] !== "application/json")
+    throw new Refusal(415, "The body must be JSON.");
+  const tooLarge = new Refusal(
+    413,
+    `This is over ${MAX_REQUEST_BYTES / 2 ** 20} MiB, more than the page handles.`,
+  );
+  if (Number(request.headers["content-length"]) > MAX_REQUEST_BYTES) throw tooLarge;
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of request.iterator({ destroyOnReturn: false })) {
     size += chunk.length;
-    if (size > MOST_REQUEST_BYTES) throw tooLarge;
+    if (size > MAX_REQUEST_BYTES) throw tooLarge;
     chunks.push(chunk);
   }
   try {

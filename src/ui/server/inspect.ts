@@ -1,9 +1,9 @@
-import { type Diagnosis, diagnose, parseResponse } from "../../cli/diagnose.ts";
-import { compileWith, type PolicyOptions } from "../../cli/policy-file.ts";
-import { parseRequestLine } from "../../cli/request-line.ts";
-import { UserError } from "../../cli/user-error.ts";
 import { formatOf } from "../../client/options.ts";
 import type { FormatInput } from "../../format/formats.ts";
+import { type Diagnosis, diagnose, parseResponse } from "../../workbench/diagnose.ts";
+import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
+import { parseRequestLine } from "../../workbench/request-line.ts";
+import { UserError } from "../../workbench/user-error.ts";
 import type { Input, Inspected } from "../protocol.ts";
 import { allSigned, plain, stageViews } from "./stages.ts";
 import { openingSteps } from "./steps.ts";
@@ -19,7 +19,8 @@ function formatIn(typed: string): FormatInput | undefined {
 
 function keyIn(typed: string): string | undefined {
   // The client library would fetch it.
-  if (/^\s*https?:\/\//i.test(typed)) throw new UserError("The page fetches nothing. Paste the key, not its address.");
+  if (/^\s*https?:\/\//i.test(typed))
+    throw new UserError("The page fetches nothing. Paste the key, not its address.");
   return typed.trim() ? typed : undefined;
 }
 
@@ -32,7 +33,13 @@ function requestIn(line: string): Request | undefined {
 function factsOf({ result, format }: Diagnosis): Inspected["facts"] {
   if (!result) return [];
   const { ok, status, code, message } = result;
-  const facts = { Format: format, Outcome: ok ? "success" : "failure", Status: status, Code: code, Message: message };
+  const facts = {
+    Format: format,
+    Outcome: ok ? "success" : "failure",
+    Status: status,
+    Code: code,
+    Message: message,
+  };
   return Object.entries(facts).map(([name, value]) => [name, `${value}`]);
 }
 
@@ -40,9 +47,13 @@ function factsOf({ result, format }: Diagnosis): Inspected["facts"] {
 export async function inspect(input: Input<"inspect">, options: PolicyOptions): Promise<Inspected> {
   const format = formatIn(input.format);
   const [key, secret] = [input.key, input.secret].map(keyIn);
-  if (!format && !key) throw new UserError("Paste the public key too, or choose the response's format.");
+  if (!format && !key)
+    throw new UserError("Paste the public key too, or choose the response's format.");
   const standIns = (options.codeFormats ?? []).map((name) => [name, []]);
-  const formats = { ...compileWith(input.text, options).document.formats, ...Object.fromEntries(standIns) };
+  const formats = {
+    ...compileWith(input.text, options).document.formats,
+    ...Object.fromEntries(standIns),
+  };
   const found = await diagnose(parseResponse(input.response), {
     format,
     formats,

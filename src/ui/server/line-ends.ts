@@ -27,9 +27,13 @@ export function withLineEndsOf(old: string, edited: string): string {
 
   const endOf = (line: string, at: number): string | undefined => {
     if (at < head) return ends[at];
-    return at < lines.length - tail ? between.get(line)?.pop() : ends[at + oldLines.length - lines.length];
+    return at < lines.length - tail
+      ? between.get(line)?.pop()
+      : ends[at + oldLines.length - lines.length];
   };
-  const text = lines.map((line, at) => (at === lines.length - 1 ? line : line + (endOf(line, at) ?? usual))).join("");
+  const text = lines
+    .map((line, at) => (at === lines.length - 1 ? line : line + (endOf(line, at) ?? usual)))
+    .join("");
   // A CR, and then an empty line with an LF, would read as one line end.
   return withLineFeeds(text) === lines.join("\n") ? text : lines.join(usual);
 }

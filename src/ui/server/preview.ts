@@ -1,9 +1,9 @@
 import { addHeader } from "../../cli/options.ts";
-import { compileWith, type PolicyOptions } from "../../cli/policy-file.ts";
-import { type Preview, preview } from "../../cli/preview.ts";
-import type { HeaderList, Stage } from "../../cli/snapshot.ts";
-import { UserError } from "../../cli/user-error.ts";
 import type { Route } from "../../policy/route.ts";
+import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
+import { type Preview, preview } from "../../workbench/preview.ts";
+import type { HeaderList, Stage } from "../../workbench/snapshot.ts";
+import { UserError } from "../../workbench/user-error.ts";
 import type { Input, Inspection, Previewed } from "../protocol.ts";
 import { stageViews, type TitledStage } from "./stages.ts";
 import { fieldsStep, openingSteps, sealingSteps } from "./steps.ts";
@@ -22,7 +22,9 @@ function parseHeaders(typed: string): HeaderList {
     try {
       return addHeader(line.trim());
     } catch {
-      throw new UserError(`${JSON.stringify(line)} is not a header. Write one a line, as "Name: value".`);
+      throw new UserError(
+        `${JSON.stringify(line)} is not a header. Write one a line, as "Name: value".`,
+      );
     }
   });
 }
@@ -45,17 +47,27 @@ function titled(stages: readonly Stage[], route: Route): TitledStage[] {
     if (name === "fields") return { stage, step: fieldsStep(route) };
     if (!Object.hasOwn(TITLES, name)) return { stage, step: steps.shift() };
     steps = upcoming[name as keyof typeof upcoming]?.() ?? [];
-    return idle.includes(name) || (name === "reply" && opensAnswer) ? [] : { stage, title: TITLES[name] };
+    return idle.includes(name) || (name === "reply" && opensAnswer)
+      ? []
+      : { stage, title: TITLES[name] };
   });
 }
 
 /** The response as `curl -i` would print it, if a public key is all that it takes to open it. */
-function inspectionOf({ response, throwaways, stages }: Preview, { format, written }: Route): Inspection | undefined {
+function inspectionOf(
+  { response, throwaways, stages }: Preview,
+  { format, written }: Route,
+): Inspection | undefined {
   const key = throwaways.find(({ role }) => role === "sign")?.publicKey ?? "";
   const spec = written.findLast((settings) => settings.format !== undefined)?.format;
-  const needsSecret = format.steps.some(({ protects }) => protects === "encrypts") || (format.signs && !key);
-  if (format.steps.length === 0 || needsSecret || response.body.encoding !== "utf-8") return undefined;
-  const head = [`HTTP/1.1 ${response.status}`, ...response.headers.map(([name, value]) => `${name}: ${value}`)];
+  const needsSecret =
+    format.steps.some(({ protects }) => protects === "encrypts") || (format.signs && !key);
+  if (format.steps.length === 0 || needsSecret || response.body.encoding !== "utf-8")
+    return undefined;
+  const head = [
+    `HTTP/1.1 ${response.status}`,
+    ...response.headers.map(([name, value]) => `${name}: ${value}`),
+  ];
   return {
     response: `${head.join("\n")}\n\n${response.body.text}`,
     format: typeof spec === "string" ? spec : JSON.stringify(spec),
@@ -66,7 +78,10 @@ function inspectionOf({ response, throwaways, stages }: Preview, { format, writt
 }
 
 /** No secret is given to the preview, so every key in it is a throwaway, of which only a public half comes out. */
-export async function tryOut({ text, request, answer }: Input<"preview">, options: PolicyOptions): Promise<Previewed> {
+export async function tryOut(
+  { text, request, answer }: Input<"preview">,
+  options: PolicyOptions,
+): Promise<Previewed> {
   const result = await preview(text, {
     codeFormats: options.codeFormats,
     request: `${request.method} ${request.target}`.trim(),
@@ -80,7 +95,8 @@ export async function tryOut({ text, request, answer }: Input<"preview">, option
   const policy = compileWith(text, options);
   const route = policy.routes[index ?? -1] ?? policy.defaults;
   const sent = { stage: { name: "response", ...result.response }, title: "The caller gets" };
-  const throwaway = result.throwaways.length > 0 ? ["The keys are throwaways, made for this preview."] : [];
+  const throwaway =
+    result.throwaways.length > 0 ? ["The keys are throwaways, made for this preview."] : [];
   return {
     route: { index, name, format: route.openapi ? "openapi" : format },
     notes: [

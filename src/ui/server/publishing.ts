@@ -1,10 +1,10 @@
-import { diffPolicies, type Change as PartChange } from "../../cli/diff.ts";
-import { describeTarget, type KvTarget } from "../../cli/kv.ts";
-import { lint } from "../../cli/lint.ts";
 import { counted } from "../../cli/output.ts";
-import type { PolicyOptions } from "../../cli/policy-file.ts";
-import { history, type Pushed, push, readStored, rollback } from "../../cli/publish.ts";
-import { UserError } from "../../cli/user-error.ts";
+import { diffPolicies, type Change as PartChange } from "../../workbench/diff.ts";
+import { describeTarget, type KvTarget } from "../../workbench/kv.ts";
+import { lint } from "../../workbench/lint.ts";
+import type { PolicyOptions } from "../../workbench/policy-file.ts";
+import { history, type Pushed, push, readStored, rollback } from "../../workbench/publish.ts";
+import { UserError } from "../../workbench/user-error.ts";
 import type { Change, Input, KvState, Output } from "../protocol.ts";
 import { readDisk } from "./file.ts";
 
@@ -20,11 +20,15 @@ function summarize({
   affects,
 }: PartChange): Change["summary"][number] {
   const details = settings.map(({ name, before, after }) =>
-    kind === "changed" ? `${name}: ${before ?? "unset"} → ${after ?? "unset"}` : `${name}: ${after ?? before}`,
+    kind === "changed"
+      ? `${name}: ${before ?? "unset"} → ${after ?? "unset"}`
+      : `${name}: ${after ?? before}`,
   );
   if (movedFrom !== undefined) details.push(`from routes[${movedFrom}] to routes[${route}]`);
   if (affects.length > 0)
-    details.push(`applies to ${affects.length > 5 ? counted(affects.length, "route") : affects.join(", ")}`);
+    details.push(
+      `applies to ${affects.length > 5 ? counted(affects.length, "route") : affects.join(", ")}`,
+    );
   return { kind, name: section === "formats" ? `format ${name}` : name, details };
 }
 
@@ -34,43 +38,72 @@ async function changeOf(before: string | null, after: string, target: Target): P
   const problems = errors.map(({ line, message }) => `Line ${line}: ${message}`);
   const summary = changes.map(summarize);
   if (unreadable?.side === "before")
-    summary.unshift({ kind: "removed", name: "what KV holds, which is not JSON", details: [unreadable.why] });
+    summary.unshift({
+      kind: "removed",
+      name: "what KV holds, which is not JSON",
+      details: [unreadable.why],
+    });
   return { before, after, same: identical, summary, problems };
 }
 
 function assertWritten({ outcome, lint: { errors } }: Pushed): null {
-  if (outcome === "invalid") throw new UserError(`Nothing was written: the policy is invalid. ${errors[0]?.message}`);
+  if (outcome === "invalid")
+    throw new UserError(`Nothing was written: the policy is invalid. ${errors[0]?.message}`);
   if (outcome === "conflict")
-    throw new UserError("Nothing was written: KV has changed since this difference was shown. Look at it again.");
+    throw new UserError(
+      "Nothing was written: KV has changed since this difference was shown. Look at it again.",
+    );
   return null;
 }
 
 export async function kvState(target: Target): Promise<KvState> {
   const stored = await readStored(target);
   const entries = await history(target);
-  return { where: describeTarget(target), stored, history: entries.map(({ key, time }) => ({ id: key, time })) };
+  return {
+    where: describeTarget(target),
+    stored,
+    history: entries.map(({ key, time }) => ({ id: key, time })),
+  };
 }
 
 /** Each call to wrangler takes a second or two, so a saved file is compared with what KV held when it was last read. */
-export async function fileChange(path: string, target: Target, stored: string | null): Promise<Output<"compare">> {
+export async function fileChange(
+  path: string,
+  target: Target,
+  stored: string | null,
+): Promise<Output<"compare">> {
   const { text, revision } = await readDisk(path);
   return { revision, change: await changeOf(stored, text, target) };
 }
 
 /** Writes exactly what was confirmed, over exactly what was shown. */
-export async function pushFile(path: string, target: Target, { revision, stored }: Input<"push">): Promise<null> {
+export async function pushFile(
+  path: string,
+  target: Target,
+  { revision, stored }: Input<"push">,
+): Promise<null> {
   const disk = await readDisk(path);
   if (disk.revision !== revision)
-    throw new UserError(`Nothing was written: ${path} has changed since this difference was shown. Look at it again.`);
-  return assertWritten(await push(target, disk.text, { codeFormats: target.codeFormats, expected: stored }));
+    throw new UserError(
+      `Nothing was written: ${path} has changed since this difference was shown. Look at it again.`,
+    );
+  return assertWritten(
+    await push(target, disk.text, { codeFormats: target.codeFormats, expected: stored }),
+  );
 }
 
 /** What rolling back to an entry of the history would change. */
-export async function versionChange(target: Target, { id, stored }: Input<"version">): Promise<Change> {
+export async function versionChange(
+  target: Target,
+  { id, stored }: Input<"version">,
+): Promise<Change> {
   const text = await readStored(target, id);
   if (text === null) throw new UserError(`KV no longer holds ${id}.`);
   return changeOf(stored, text, target);
 }
 
-export const rollBackTo = async (target: Target, { id, stored }: Input<"rollback">): Promise<null> =>
+export const rollBackTo = async (
+  target: Target,
+  { id, stored }: Input<"rollback">,
+): Promise<null> =>
   assertWritten(await rollback(target, id, { codeFormats: target.codeFormats, expected: stored }));

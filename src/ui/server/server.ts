@@ -2,12 +2,12 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
-import type { KvTarget } from "../../cli/kv.ts";
 import { tell } from "../../cli/output.ts";
-import type { PolicyOptions } from "../../cli/policy-file.ts";
-import { UserError } from "../../cli/user-error.ts";
 import { messageOf } from "../../fault.ts";
 import { PolicyError } from "../../policy/error.ts";
+import type { KvTarget } from "../../workbench/kv.ts";
+import type { PolicyOptions } from "../../workbench/policy-file.ts";
+import { UserError } from "../../workbench/user-error.ts";
 import { actionsOn } from "./actions.ts";
 import { ASSET_TYPES, loadAssets, pageHtml } from "./assets.ts";
 import { admit, Refusal, readJson, securityHeaders } from "./guard.ts";
@@ -24,7 +24,11 @@ function statusOf(error: unknown): number {
 }
 
 /** Serves the page for one policy file on 127.0.0.1, and resolves to its address, which holds the token. */
-export async function servePage(path: string, target: KvTarget & PolicyOptions, port: number): Promise<string> {
+export async function servePage(
+  path: string,
+  target: KvTarget & PolicyOptions,
+  port: number,
+): Promise<string> {
   const token = random();
   const assets = await loadAssets();
   const actions = actionsOn(path, target);
@@ -34,7 +38,8 @@ export async function servePage(path: string, target: KvTarget & PolicyOptions, 
     const action = wanted.startsWith("/api/") && actions.get(wanted.slice("/api/".length));
     if (action && request.method === "POST")
       return ["application/json", JSON.stringify(await action(await readJson(request)))];
-    if (action || !/^(GET|HEAD)$/.test(request.method ?? "")) throw new Refusal(405, "That method is not used here.");
+    if (action || !/^(GET|HEAD)$/.test(request.method ?? ""))
+      throw new Refusal(405, "That method is not used here.");
     if (wanted === "/") return ["text/html", pageHtml(token, nonce)];
     const name = wanted.slice(1) as keyof typeof ASSET_TYPES;
     const asset = assets.get(name);
@@ -50,15 +55,22 @@ export async function servePage(path: string, target: KvTarget & PolicyOptions, 
     });
     // What is left of a refused body is dropped as it comes. A sender that is cut off would not see the refusal.
     request.resume();
-    response.writeHead(response.statusCode, { ...securityHeaders(nonce), "content-type": `${type}; charset=utf-8` });
+    response.writeHead(response.statusCode, {
+      ...securityHeaders(nonce),
+      "content-type": `${type}; charset=utf-8`,
+    });
     response.end(body);
   }
 
   const server = createServer(listener);
-  await once(server.listen(port, "127.0.0.1"), "listening").catch((error: NodeJS.ErrnoException) => {
-    const why = error.code === "EADDRINUSE" ? "is in use" : `cannot be used (${error.code})`;
-    throw new UserError(`Port ${port} ${why}. Choose another with --port, or leave that out for a free one.`);
-  });
+  await once(server.listen(port, "127.0.0.1"), "listening").catch(
+    (error: NodeJS.ErrnoException) => {
+      const why = error.code === "EADDRINUSE" ? "is in use" : `cannot be used (${error.code})`;
+      throw new UserError(
+        `Port ${port} ${why}. Choose another with --port, or leave that out for a free one.`,
+      );
+    },
+  );
   const bound = server.address() as AddressInfo;
   return `http://${bound.address}:${bound.port}/?token=${token}`;
 }

@@ -1,16 +1,16 @@
-import type { Shown as Exact, Stage } from "../../cli/snapshot.ts";
-import { reasonOf } from "../../format/status.ts";
+import { reasonOf } from "../../http/status.ts";
+import type { Shown as Exact, Stage } from "../../workbench/snapshot.ts";
 import type { Shown, StageView, StepView } from "../protocol.ts";
 
 /** A browser takes seconds to lay out a megabyte with no spaces in it. */
-const MOST_CHARACTERS = 20_000;
+const MAX_CHARACTERS = 20_000;
 
 type Runs = Shown["runs"];
 
 const run = (text: string, signed: boolean): Runs[number] => ({ text, signed });
 
 function shown({ encoding, size }: Exact, runs: Runs): Shown {
-  let room = MOST_CHARACTERS;
+  let room = MAX_CHARACTERS;
   const kept = runs.flatMap(({ text, signed }) => {
     const part = text.slice(0, Math.max(room, 0));
     room -= text.length;
@@ -32,7 +32,11 @@ function marked(body: Exact, signed: Exact): Shown {
 
   const at = text.indexOf(wanted);
   if (at >= 0)
-    return shown(body, [run(text.slice(0, at), false), run(wanted, true), run(text.slice(at + wanted.length), false)]);
+    return shown(body, [
+      run(text.slice(0, at), false),
+      run(wanted, true),
+      run(text.slice(at + wanted.length), false),
+    ]);
   // An object is signed without its signature member, so what is signed stands on both sides of that.
   let tail = 0;
   while (tail < wanted.length && wanted.at(-1 - tail) === text.at(-1 - tail)) tail++;
@@ -40,7 +44,11 @@ function marked(body: Exact, signed: Exact): Shown {
   while (head < wanted.length && wanted[head] === text[head]) head++;
   if (head + tail < wanted.length) return plain(body);
   const end = text.length - (wanted.length - head);
-  return shown(body, [run(text.slice(0, head), true), run(text.slice(head, end), false), run(text.slice(end), true)]);
+  return shown(body, [
+    run(text.slice(0, head), true),
+    run(text.slice(head, end), false),
+    run(text.slice(end), true),
+  ]);
 }
 
 export interface TitledStage {
@@ -65,7 +73,9 @@ export function stageViews(stages: readonly TitledStage[]): StageView[] {
     return {
       kind: step?.kind ?? "party",
       title: title ?? step?.kind ?? stage.name,
-      start: target ?? [step?.detail, saysStatus && `${status} ${reasonOf(status)}`].filter(Boolean).join(" · "),
+      start:
+        target ??
+        [step?.detail, saysStatus && `${status} ${reasonOf(status)}`].filter(Boolean).join(" · "),
       headers: headers.filter((header) => !known.has(header.join(":"))),
       body: signed ? marked(body, signed) : plain(body),
       isSameBody: wasRequest === isRequest && body.size > 0 && body.text === previous?.body.text,

@@ -2,11 +2,16 @@ import type { Format } from "../../format/formats.ts";
 import type { Step } from "../../format/step.ts";
 import { isEncode } from "../../format/steps/encode.ts";
 import { isWrap } from "../../format/steps/wrap.ts";
-import { namesOf } from "../../format/template/written.ts";
 import type { Route } from "../../policy/route.ts";
+import { namesOf } from "../../schema/written.ts";
 import type { StepView } from "../protocol.ts";
 
-const UNDOING: Record<string, string> = { wrap: "unwrap", sign: "verify", encode: "decode", encrypt: "decrypt" };
+const UNDOING: Record<string, string> = {
+  wrap: "unwrap",
+  sign: "verify",
+  encode: "decode",
+  encrypt: "decrypt",
+};
 
 function sealing(step: Step): StepView {
   if (isEncode(step)) return { kind: "encode", detail: step.encodings.join(" ") };
@@ -17,7 +22,10 @@ function sealing(step: Step): StepView {
   }
   if (!step.protects) return { kind: "custom", detail: step.name };
   const kind = step.protects === "signs" ? "sign" : "encrypt";
-  return { kind, detail: `${step.name === kind ? "" : step.name} ${step.key?.algorithm ?? ""}`.trim() };
+  return {
+    kind,
+    detail: `${step.name === kind ? "" : step.name} ${step.key?.algorithm ?? ""}`.trim(),
+  };
 }
 
 export const sealingSteps = ({ steps }: Format): StepView[] => steps.map(sealing);

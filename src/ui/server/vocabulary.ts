@@ -1,14 +1,15 @@
 import * as z from "zod/mini";
 import { BUILT_IN } from "../../format/built-in.ts";
 import { Formats } from "../../format/formats.ts";
-import { FILTER_NAMES, VARIABLE_NAMES } from "../../format/template/variables.ts";
 import { policySchema } from "../../policy/schema.ts";
+import { FILTER_NAMES, VARIABLE_NAMES } from "../../template/variables.ts";
 import type { JsonSchema, Vocabulary } from "../protocol.ts";
 import { sealingSteps } from "./steps.ts";
 
 export function vocabulary(codeFormats: readonly string[] = []): Vocabulary {
   const builtIn = new Formats();
-  const stepsOf = (name: string): string[] => sealingSteps(builtIn.require(name)).map(({ kind }) => kind);
+  const stepsOf = (name: string): string[] =>
+    sealingSteps(builtIn.require(name)).map(({ kind }) => kind);
   return {
     schema: z.toJSONSchema(policySchema, { io: "input" }) as JsonSchema,
     formats: [

@@ -18,14 +18,25 @@ interface Token {
 function namesAt(path: JSONPath, text: string, { start, end }: Token, filler: string): string[] {
   const tree = parseTree(text.slice(0, start) + filler + text.slice(end));
   const object = tree && findNodeAtLocation(tree, path);
-  return (object?.type === "object" ? (object.children ?? []) : []).map(({ children }) => children?.[0]?.value);
+  return (object?.type === "object" ? (object.children ?? []) : []).map(
+    ({ children }) => children?.[0]?.value,
+  );
 }
 
 /** Replaces the token, whose end has moved by what was typed since, and leaves the cursor `back` before the end. */
-function replacing({ start, end }: Token, length: number, insert: string, back = 0): Completion["apply"] {
+function replacing(
+  { start, end }: Token,
+  length: number,
+  insert: string,
+  back = 0,
+): Completion["apply"] {
   return (view) => {
     const changes = { from: start, to: end + view.state.doc.length - length, insert };
-    view.dispatch({ changes, selection: { anchor: start + insert.length - back }, userEvent: "input.complete" });
+    view.dispatch({
+      changes,
+      selection: { anchor: start + insert.length - back },
+      userEvent: "input.complete",
+    });
     if (back > 0) startCompletion(view);
   };
 }
@@ -37,12 +48,19 @@ function emptyValue(schemas: readonly JsonSchema[]): string {
   return { string: '""', object: "{}", array: "[]" }[`${first?.type}`] ?? "";
 }
 
-function members(text: string, path: JSONPath, token: Token, { schema: root }: Vocabulary): Completion[] {
+function members(
+  text: string,
+  path: JSONPath,
+  token: Token,
+  { schema: root }: Vocabulary,
+): Completion[] {
   const rest = text.slice(token.end);
   const hasValue = /^\s*:/.test(rest);
   const comma = /^(?:\s|\/\/.*\n)*"/.test(rest) ? "," : "";
   const taken = new Set(namesAt(path, text, token, hasValue ? '""' : `"":0${comma}`));
-  const all = new Map(schemasAt(root, path).flatMap(({ properties = {} }) => Object.entries(properties)));
+  const all = new Map(
+    schemasAt(root, path).flatMap(({ properties = {} }) => Object.entries(properties)),
+  );
   return [...all]
     .filter(([name]) => !taken.has(name))
     .map(([label, schema], index) => {
@@ -56,12 +74,18 @@ function members(text: string, path: JSONPath, token: Token, { schema: root }: V
     });
 }
 
-function values(text: string, path: JSONPath, token: Token, { schema: root, formats }: Vocabulary): Completion[] {
+function values(
+  text: string,
+  path: JSONPath,
+  token: Token,
+  { schema: root, formats }: Vocabulary,
+): Completion[] {
   const schemas = schemasAt(root, path);
   const choices = new Map<unknown, string | undefined>();
   if (takesFormat(root, schemas)) {
     for (const name of namesAt(["formats"], text, token, '""')) choices.set(name, "in this policy");
-    for (const { name, steps } of formats) if (!choices.has(name)) choices.set(name, steps.join(" → "));
+    for (const { name, steps } of formats)
+      if (!choices.has(name)) choices.set(name, steps.join(" → "));
   }
   for (const schema of schemas) {
     const fixed = schema.const === undefined ? schema.enum : [schema.const];
@@ -107,6 +131,8 @@ export function complete(context: CompletionContext, words: Vocabulary): Complet
     [token, from] = [{ start: string.offset, end: closed ? end : pos }, string.offset + 1];
   } else if (!explicit && from === pos) return null;
 
-  const options = isAtPropertyKey ? members(text, path.slice(0, -1), token, words) : values(text, path, token, words);
+  const options = isAtPropertyKey
+    ? members(text, path.slice(0, -1), token, words)
+    : values(text, path, token, words);
   return { from, options, validFor: /^[\w$-]+$/ };
 }

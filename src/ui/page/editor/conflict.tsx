@@ -15,7 +15,10 @@ interface Props {
 export function ConflictDialog({ name, file, disk }: Props): VNode {
   const gone = disk.revision === null;
   const { base, text } = file;
-  const merged = useMemo(() => (gone ? undefined : merge(base.text, disk.text, text)), [gone, base, disk, text]);
+  const merged = useMemo(
+    () => (gone ? undefined : merge(base.text, disk.text, text)),
+    [gone, base, disk, text],
+  );
   const actions = (
     <>
       {!gone && (
@@ -35,7 +38,12 @@ export function ConflictDialog({ name, file, disk }: Props): VNode {
   );
   const title = `${name} ${gone ? "was removed" : "changed on disk"}`;
   return (
-    <Dialog title={title} cancel="Keep editing" actions={actions} onClose={() => file.showConflict(undefined)}>
+    <Dialog
+      title={title}
+      cancel="Keep editing"
+      actions={actions}
+      onClose={() => file.showConflict(undefined)}
+    >
       <p>
         Nothing was saved, and your edit is still in the editor.
         {!gone && " If you load the file, Undo brings your edit back."}

@@ -33,7 +33,9 @@ export function Editor({ text, vocabulary, findings, goTo, onEdit }: Props): VNo
   const editor = useRef<EditorView | null>(null);
 
   useLayoutEffect(() => {
-    const report = EditorView.updateListener.of(({ docChanged, state }) => docChanged && onEdit(state.doc.toString()));
+    const report = EditorView.updateListener.of(
+      ({ docChanged, state }) => docChanged && onEdit(state.doc.toString()),
+    );
     const extensions = [policyEditing(vocabulary), report];
     editor.current = new EditorView({ doc: text, parent: host.current as Element, extensions });
   }, []);
@@ -58,7 +60,10 @@ export function Editor({ text, vocabulary, findings, goTo, onEdit }: Props): VNo
     const view = editor.current;
     if (!view || !goTo) return;
     const anchor = Math.min(goTo.offset, view.state.doc.length);
-    view.dispatch({ selection: { anchor }, effects: EditorView.scrollIntoView(anchor, { y: "center" }) });
+    view.dispatch({
+      selection: { anchor },
+      effects: EditorView.scrollIntoView(anchor, { y: "center" }),
+    });
     view.focus();
   }, [goTo]);
 

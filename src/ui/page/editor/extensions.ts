@@ -1,6 +1,16 @@
-import { acceptCompletion, autocompletion, closeBrackets, closeBracketsKeymap } from "@codemirror/autocomplete";
+import {
+  acceptCompletion,
+  autocompletion,
+  closeBrackets,
+  closeBracketsKeymap,
+} from "@codemirror/autocomplete";
 import { defaultKeymap, history, historyKeymap } from "@codemirror/commands";
-import { bracketMatching, HighlightStyle, indentOnInput, syntaxHighlighting } from "@codemirror/language";
+import {
+  bracketMatching,
+  HighlightStyle,
+  indentOnInput,
+  syntaxHighlighting,
+} from "@codemirror/language";
 import { lintGutter, nextDiagnostic } from "@codemirror/lint";
 import { search, searchKeymap } from "@codemirror/search";
 import { EditorState, type Extension } from "@codemirror/state";
@@ -43,7 +53,11 @@ export const policyEditing = (words: Vocabulary): Extension => [
   indentOnInput(),
   bracketMatching(),
   closeBrackets(),
-  autocompletion({ override: [(context) => complete(context, words)], icons: false, interactionDelay: 0 }),
+  autocompletion({
+    override: [(context) => complete(context, words)],
+    icons: false,
+    interactionDelay: 0,
+  }),
   explainOnHover(words.schema),
   // Tab only takes a completion. It never indents, so the keyboard can always leave the editor.
   keymap.of([

@@ -12,7 +12,10 @@ interface Props {
 export function Findings({ findings, onGoTo }: Props): VNode {
   const errors = findings?.filter(({ severity }) => severity === "error").length ?? 0;
   const warnings = (findings?.length ?? 0) - errors;
-  const counts = [errors ? counted(errors, "error") : "Valid", warnings && counted(warnings, "warning")];
+  const counts = [
+    errors ? counted(errors, "error") : "Valid",
+    warnings && counted(warnings, "warning"),
+  ];
   return (
     <section class="findings" aria-label="Problems">
       <div class="findings-bar">

@@ -1,11 +1,17 @@
 import type { Extension, Range } from "@codemirror/state";
-import { Decoration, type DecorationSet, EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
+import {
+  Decoration,
+  type DecorationSet,
+  EditorView,
+  ViewPlugin,
+  type ViewUpdate,
+} from "@codemirror/view";
 
-const MOST_COLUMNS = 16;
+const MAX_COLUMNS = 16;
 
 function indents({ viewportLineBlocks, state }: EditorView): DecorationSet {
   const lines = viewportLineBlocks.map(({ from }): Range<Decoration> => {
-    const spaces = state.sliceDoc(from, from + MOST_COLUMNS).search(/[^ ]|$/);
+    const spaces = state.sliceDoc(from, from + MAX_COLUMNS).search(/[^ ]|$/);
     return Decoration.line({ attributes: { style: `--hang: ${spaces + 2}ch` } }).range(from);
   });
   return Decoration.set(lines);

@@ -10,6 +10,13 @@ export const explainOnHover = (root: JsonSchema): Extension =>
     const { path, previousNode, isAtPropertyKey } = getLocation(state.doc.toString(), at);
     const words = isAtPropertyKey && describe(schemasAt(root, path));
     if (!words || !previousNode) return null;
-    const dom = Object.assign(document.createElement("div"), { className: "cm-explanation", textContent: words });
-    return { pos: previousNode.offset, end: previousNode.offset + previousNode.length, create: () => ({ dom }) };
+    const dom = Object.assign(document.createElement("div"), {
+      className: "cm-explanation",
+      textContent: words,
+    });
+    return {
+      pos: previousNode.offset,
+      end: previousNode.offset + previousNode.length,
+      create: () => ({ dom }),
+    };
   });

@@ -2,7 +2,10 @@ import type { JSONPath } from "jsonc-parser";
 import type { JsonSchema } from "../../protocol.ts";
 
 /** A schema and every alternative that it stands for. */
-export function alternatives(root: JsonSchema, schema: JsonSchema | boolean | undefined): JsonSchema[] {
+export function alternatives(
+  root: JsonSchema,
+  schema: JsonSchema | boolean | undefined,
+): JsonSchema[] {
   if (typeof schema !== "object") return [];
   const name = schema.$ref?.split("/").at(-1) ?? "";
   const named = (root.$defs ?? root.definitions)?.[name];

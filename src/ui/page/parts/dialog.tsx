@@ -12,7 +12,14 @@ interface Props {
 }
 
 /** A modal question. The focus starts on the answer that changes nothing, and returns afterwards. */
-export function Dialog({ title, cancel = "Cancel", actions, busy, children, onClose }: Props): VNode {
+export function Dialog({
+  title,
+  cancel = "Cancel",
+  actions,
+  busy,
+  children,
+  onClose,
+}: Props): VNode {
   const dialog = useRef<HTMLDialogElement>(null);
   useLayoutEffect(() => {
     const element = dialog.current;
@@ -20,7 +27,12 @@ export function Dialog({ title, cancel = "Cancel", actions, busy, children, onCl
     return () => element?.close();
   }, []);
   return (
-    <dialog ref={dialog} aria-label={title} onCancel={(event) => busy && event.preventDefault()} onClose={onClose}>
+    <dialog
+      ref={dialog}
+      aria-label={title}
+      onCancel={(event) => busy && event.preventDefault()}
+      onClose={onClose}
+    >
       <h2>{title}</h2>
       <div class="dialog-body">{children}</div>
       <footer>

@@ -20,7 +20,13 @@ export type IconName = keyof typeof PATHS;
 /** Without a label it is decoration. */
 export function Icon({ name, label }: { name: IconName; label?: string }): VNode {
   return (
-    <svg class={`icon icon-${name}`} viewBox="0 0 16 16" role="img" aria-label={label} aria-hidden={!label}>
+    <svg
+      class={`icon icon-${name}`}
+      viewBox="0 0 16 16"
+      role="img"
+      aria-label={label}
+      aria-hidden={!label}
+    >
       <path d={PATHS[name]} />
     </svg>
   );

@@ -5,7 +5,9 @@ import { Icon } from "./icon.tsx";
 
 function switchTheme(): void {
   const { dataset } = document.documentElement;
-  const dark = dataset.theme ? dataset.theme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
+  const dark = dataset.theme
+    ? dataset.theme === "dark"
+    : matchMedia("(prefers-color-scheme: dark)").matches;
   dataset.theme = dark ? "light" : "dark";
 }
 
@@ -25,7 +27,12 @@ export function Masthead({ session, file }: { session: Session; file: PolicyFile
         </span>
       </p>
       <span class={`kv ${session.kv}`}>{session.kv === "local" ? "Local KV" : "Remote KV"}</span>
-      <button type="button" class="quiet square" aria-label="Switch between light and dark" onClick={switchTheme}>
+      <button
+        type="button"
+        class="quiet square"
+        aria-label="Switch between light and dark"
+        onClick={switchTheme}
+      >
         <Icon name="theme" />
       </button>
       <button

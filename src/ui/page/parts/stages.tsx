@@ -33,10 +33,14 @@ export function Bytes({ shown, exact }: { shown: Shown; exact?: boolean }): VNod
 }
 
 function Signed({ signed, body }: { signed: Shown; body: Shown }): VNode {
-  const marked = (shown: Shown): string => shown.runs.map((run) => (run.signed ? run.text : "")).join("");
+  const marked = (shown: Shown): string =>
+    shown.runs.map((run) => (run.signed ? run.text : "")).join("");
   return (
     <div class="signed">
-      <More summary={`Signed: ${counted(signed.size, "byte")}`} open={marked(signed) !== marked(body)}>
+      <More
+        summary={`Signed: ${counted(signed.size, "byte")}`}
+        open={marked(signed) !== marked(body)}
+      >
         <Bytes shown={signed} exact />
       </More>
     </div>

@@ -1,7 +1,13 @@
 import type { VNode } from "preact";
 import { Icon } from "./icon.tsx";
 
-const LABELS = { editor: "Editor", routes: "Routes", preview: "Preview", inspect: "Inspect", publish: "Publish" };
+const LABELS = {
+  editor: "Editor",
+  routes: "Routes",
+  preview: "Preview",
+  inspect: "Inspect",
+  publish: "Publish",
+};
 
 export type Tab = keyof typeof LABELS;
 

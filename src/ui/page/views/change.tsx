@@ -5,7 +5,7 @@ import { More } from "../parts/field.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { counted } from "../parts/words.ts";
 
-const MOST_LISTED = 200;
+const MAX_LISTED = 200;
 
 function Summary({ summary, problems, before }: Change): VNode {
   if (problems.length > 0) {
@@ -19,7 +19,7 @@ function Summary({ summary, problems, before }: Change): VNode {
   }
   return (
     <ul class="summary card" aria-label="Changes">
-      {summary.slice(0, MOST_LISTED).map(({ kind, name, details }, index) => (
+      {summary.slice(0, MAX_LISTED).map(({ kind, name, details }, index) => (
         <li key={index}>
           <span class={`tag ${kind}`}>{kind}</span>
           <div>
@@ -30,7 +30,9 @@ function Summary({ summary, problems, before }: Change): VNode {
           </div>
         </li>
       ))}
-      {summary.length > MOST_LISTED && <li>And {counted(summary.length - MOST_LISTED, "more change")}.</li>}
+      {summary.length > MAX_LISTED && (
+        <li>And {counted(summary.length - MAX_LISTED, "more change")}.</li>
+      )}
       {summary.length === 0 && (
         <li>{before === null ? "No routes or settings." : "Only comments or layout differ."}</li>
       )}

@@ -28,7 +28,13 @@ interface Props {
   onEnd(error: string | undefined): void;
 }
 
-export function Confirm({ kv, where, proposal: { verb, source, change, write }, onClose, onEnd }: Props): VNode {
+export function Confirm({
+  kv,
+  where,
+  proposal: { verb, source, change, write },
+  onClose,
+  onEnd,
+}: Props): VNode {
   const [busy, setBusy] = useState(false);
   const action = `${verb} ${verb === "Publish" ? "to " : ""}${kv} KV`;
   async function confirm(): Promise<void> {
@@ -54,7 +60,11 @@ export function Confirm({ kv, where, proposal: { verb, source, change, write }, 
         This writes to {where ?? `${kv} KV`}. {EFFECTS[kv]}{" "}
         {change.before !== null && "The history keeps the policy that it replaces."}
       </Notice>
-      {change.same ? <p>KV holds this very version.</p> : <Changes change={change} source={source} />}
+      {change.same ? (
+        <p>KV holds this very version.</p>
+      ) : (
+        <Changes change={change} source={source} />
+      )}
     </Dialog>
   );
 }

@@ -6,7 +6,9 @@ export type Version = KvState["history"][number];
 
 export function timeOf({ time, id }: Version): string {
   const date = new Date(time);
-  return Number.isNaN(date.getTime()) ? id : date.toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
+  return Number.isNaN(date.getTime())
+    ? id
+    : date.toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
 }
 
 interface Props {
@@ -17,7 +19,8 @@ interface Props {
 }
 
 export function History({ versions, loading, onChoose }: Props): VNode {
-  if (versions.length === 0) return <p class="aside">Nothing yet. Publishing keeps the policy that it replaces.</p>;
+  if (versions.length === 0)
+    return <p class="aside">Nothing yet. Publishing keeps the policy that it replaces.</p>;
   return (
     <ol class="history card" aria-label="History">
       {versions.map((version) => (
@@ -26,7 +29,11 @@ export function History({ versions, loading, onChoose }: Props): VNode {
             Replaced <time dateTime={version.time}>{timeOf(version)}</time>
           </span>
           {loading === version.id && <Busy>Reading…</Busy>}
-          <button type="button" aria-disabled={!!loading} onClick={() => loading || onChoose(version)}>
+          <button
+            type="button"
+            aria-disabled={!!loading}
+            onClick={() => loading || onChoose(version)}
+          >
             Roll back…
           </button>
         </li>

@@ -66,14 +66,21 @@ export function Inspect({ text, formats, inspection, onChange }: Props): VNode {
     value: inspection[name],
     onInput: (value: string) => onChange({ ...inspection, [name]: value }),
   });
-  const result = error ? <Notice tone="error">{error}</Notice> : last && <Result {...last.output} />;
+  const result = error ? (
+    <Notice tone="error">{error}</Notice>
+  ) : (
+    last && <Result {...last.output} />
+  );
   return (
     <>
       <section class="card form inspection" aria-label="What to inspect">
         <h2>Open a response</h2>
         <label class="choice">
           Format
-          <select value={inspection.format} onChange={(event) => bind("format").onInput(event.currentTarget.value)}>
+          <select
+            value={inspection.format}
+            onChange={(event) => bind("format").onInput(event.currentTarget.value)}
+          >
             {[...new Set(["", ...formats, inspection.format])].map((name) => (
               <option key={name} value={name}>
                 {name || "Detect"}
@@ -82,11 +89,25 @@ export function Inspect({ text, formats, inspection, onChange }: Props): VNode {
           </select>
         </label>
         <div class="forms">
-          <Field label="Response" rows={5} placeholder="A body, or the output of curl -i" {...bind("response")} />
-          <Field label="Public key" rows={5} placeholder="PEM, Base64, a certificate or a JWKS" {...bind("key")} />
+          <Field
+            label="Response"
+            rows={5}
+            placeholder="A body, or the output of curl -i"
+            {...bind("response")}
+          />
+          <Field
+            label="Public key"
+            rows={5}
+            placeholder="PEM, Base64, a certificate or a JWKS"
+            {...bind("key")}
+          />
         </div>
         <More summary="Request and decryption key">
-          <Field label="Request, if the signature covers it" placeholder="GET https://…" {...bind("request")} />
+          <Field
+            label="Request, if the signature covers it"
+            placeholder="GET https://…"
+            {...bind("request")}
+          />
           <Field
             label="Key that decrypts"
             rows={1}
@@ -98,7 +119,8 @@ export function Inspect({ text, formats, inspection, onChange }: Props): VNode {
       <section class="result" aria-label="Result" aria-busy={pending}>
         {blank ? (
           <Empty icon="inspect" title="Paste a response to open it">
-            You see each step undone, or why the signature does not verify. Nothing leaves this computer.
+            You see each step undone, or why the signature does not verify. Nothing leaves this
+            computer.
           </Empty>
         ) : (
           result

@@ -28,14 +28,25 @@ function RequestForm({ request, onRequest }: Pick<Props, "request" | "onRequest"
         <Field label="Path and query" bare placeholder="/orders/42?full=1" {...bind("target")} />
       </div>
       <More summary="Headers and body" open={request.headers + request.body ? true : undefined}>
-        <Field label="Request headers" rows={1} placeholder="Accept-Language: zh" {...bind("headers")} />
+        <Field
+          label="Request headers"
+          rows={1}
+          placeholder="Accept-Language: zh"
+          {...bind("headers")}
+        />
         <Field label="Request body" rows={2} {...bind("body")} />
       </More>
     </section>
   );
 }
 
-function AnswerForm({ answer, onAnswer }: { answer: TypedAnswer; onAnswer(answer: TypedAnswer): void }): VNode {
+function AnswerForm({
+  answer,
+  onAnswer,
+}: {
+  answer: TypedAnswer;
+  onAnswer(answer: TypedAnswer): void;
+}): VNode {
   const bind = (name: Exclude<keyof TypedAnswer, "timesOut">) => ({
     value: answer[name],
     onInput: (value: string) => onAnswer({ ...answer, [name]: value }),
@@ -45,7 +56,12 @@ function AnswerForm({ answer, onAnswer }: { answer: TypedAnswer; onAnswer(answer
       <h2>Origin's answer</h2>
       <div class="samples">
         {Object.entries(SAMPLES).map(([name, sample]) => (
-          <button key={name} type="button" aria-pressed={answer === sample} onClick={() => onAnswer(sample)}>
+          <button
+            key={name}
+            type="button"
+            aria-pressed={answer === sample}
+            onClick={() => onAnswer(sample)}
+          >
             {name}
           </button>
         ))}
@@ -73,7 +89,9 @@ function Result({ result, onInspect }: Pick<Props, "onInspect"> & { result: Prev
     <>
       <div class="heading">
         <h2 class="matched" aria-live="polite">
-          {route.index !== null ? `routes[${route.index}] matches` : "No route matches, so the defaults apply"}
+          {route.index !== null
+            ? `routes[${route.index}] matches`
+            : "No route matches, so the defaults apply"}
           {route.index !== null && <code> {route.name} </code>}
           <span class="format">{route.format}</span>
         </h2>
@@ -100,7 +118,10 @@ function Result({ result, onInspect }: Pick<Props, "onInspect"> & { result: Prev
 
 export function Preview({ text, request, onRequest, onInspect }: Props): VNode {
   const [answer, setAnswer] = useState<TypedAnswer>(SAMPLES.Success);
-  const input = useMemo(() => (text === undefined ? undefined : { text, request, answer }), [text, request, answer]);
+  const input = useMemo(
+    () => (text === undefined ? undefined : { text, request, answer }),
+    [text, request, answer],
+  );
   const { last, error, pending } = useLive("preview", input);
   return (
     <>
@@ -109,7 +130,11 @@ export function Preview({ text, request, onRequest, onInspect }: Props): VNode {
         <AnswerForm answer={answer} onAnswer={setAnswer} />
       </div>
       <section class="result" aria-label="Result" aria-busy={pending}>
-        {error ? <Notice tone="error">{error}</Notice> : last && <Result result={last.output} onInspect={onInspect} />}
+        {error ? (
+          <Notice tone="error">{error}</Notice>
+        ) : (
+          last && <Result result={last.output} onInspect={onInspect} />
+        )}
       </section>
     </>
   );

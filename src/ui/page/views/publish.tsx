@@ -10,7 +10,15 @@ import { Confirm, type Proposal } from "./confirm.tsx";
 import { History, timeOf, type Version } from "./history.tsx";
 import { type Compared, useKv } from "./use-kv.ts";
 
-export function Publish({ session, file, shown }: { session: Session; file: PolicyFile; shown: boolean }): VNode {
+export function Publish({
+  session,
+  file,
+  shown,
+}: {
+  session: Session;
+  file: PolicyFile;
+  shown: boolean;
+}): VNode {
   const { kv, fileName } = session;
   const [proposal, setProposal] = useState<Proposal>();
   const [loading, setLoading] = useState<string>();
@@ -19,7 +27,12 @@ export function Publish({ session, file, shown }: { session: Session; file: Poli
 
   function publish({ change, revision }: Compared): void {
     const stored = change.before;
-    setProposal({ verb: "Publish", source: fileName, change, write: () => call("push", { revision, stored }) });
+    setProposal({
+      verb: "Publish",
+      source: fileName,
+      change,
+      write: () => call("push", { revision, stored }),
+    });
   }
 
   async function rollBack(version: Version): Promise<void> {
@@ -28,7 +41,12 @@ export function Publish({ session, file, shown }: { session: Session; file: Poli
     try {
       const change = await call("version", { id, stored: state?.stored ?? null });
       const source = `Replaced ${timeOf(version)}`;
-      setProposal({ verb: "Roll back", source, change, write: () => call("rollback", { id, stored: change.before }) });
+      setProposal({
+        verb: "Roll back",
+        source,
+        change,
+        write: () => call("rollback", { id, stored: change.before }),
+      });
     } catch (failure) {
       setOutcome({ tone: "error", text: reasonOf(failure) });
     }
@@ -37,7 +55,9 @@ export function Publish({ session, file, shown }: { session: Session; file: Poli
 
   function onEnd(failure: string | undefined): void {
     const done =
-      proposal?.verb === "Publish" ? `Published to ${kv} KV.` : `Rolled back ${kv} KV. The file is as it was.`;
+      proposal?.verb === "Publish"
+        ? `Published to ${kv} KV.`
+        : `Rolled back ${kv} KV. The file is as it was.`;
     setOutcome({ tone: failure ? "error" : "good", text: failure ?? done });
     setProposal(undefined);
     readAgain();
@@ -49,7 +69,12 @@ export function Publish({ session, file, shown }: { session: Session; file: Poli
   }
 
   const ready =
-    state && !pending && !file.dirty && !file.behind && !state.change.same && state.change.problems.length === 0;
+    state &&
+    !pending &&
+    !file.dirty &&
+    !file.behind &&
+    !state.change.same &&
+    state.change.problems.length === 0;
   const save = (
     <button type="button" class="small" onClick={() => file.save()}>
       Save it
@@ -70,7 +95,12 @@ export function Publish({ session, file, shown }: { session: Session; file: Poli
         <button type="button" class="quiet square" aria-label="Read KV again" onClick={refresh}>
           <Icon name="refresh" />
         </button>
-        <button type="button" class="primary" aria-disabled={!ready} onClick={() => ready && publish(state)}>
+        <button
+          type="button"
+          class="primary"
+          aria-disabled={!ready}
+          onClick={() => ready && publish(state)}
+        >
           Publish…
         </button>
       </div>

@@ -47,11 +47,21 @@ function Route({ route, onGoTo, onTry }: Omit<Props, "routes"> & { route: RouteV
       </header>
       <span class="actions">
         {offset !== undefined && (
-          <button type="button" class="quiet" aria-label={`Edit ${name}`} onClick={() => onGoTo(offset)}>
+          <button
+            type="button"
+            class="quiet"
+            aria-label={`Edit ${name}`}
+            onClick={() => onGoTo(offset)}
+          >
             Edit
           </button>
         )}
-        <button type="button" class="quiet" aria-label={`Try ${name}`} onClick={() => onTry(sample)}>
+        <button
+          type="button"
+          class="quiet"
+          aria-label={`Try ${name}`}
+          onClick={() => onTry(sample)}
+        >
           Try
         </button>
       </span>
@@ -81,14 +91,24 @@ export function Routes({ routes, ...actions }: Props): VNode {
           <h2>{counted(routes.length - 1, "route")}</h2>
           <p>The first that matches wins.</p>
         </div>
-        <Field label="Filter routes" bare placeholder="Filter" class="filter" value={filter} onInput={setFilter} />
+        <Field
+          label="Filter routes"
+          bare
+          placeholder="Filter"
+          class="filter"
+          value={filter}
+          onInput={setFilter}
+        />
       </div>
       {routes.length === 1 && !wanted && (
         <Empty icon="routes" title="No routes yet">
-          Every request gets the defaults. Add <code>"routes"</code> in the editor to treat some paths differently.
+          Every request gets the defaults. Add <code>"routes"</code> in the editor to treat some
+          paths differently.
         </Empty>
       )}
-      {found.length === 0 && <Empty icon="inspect" title="No route has that in its path or format" />}
+      {found.length === 0 && (
+        <Empty icon="inspect" title="No route has that in its path or format" />
+      )}
       <ol class="routes" aria-label="Routes">
         {found.slice(0, most).map((route) => (
           <Route key={route.index ?? -1} route={route} {...actions} />

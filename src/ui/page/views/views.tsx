@@ -24,10 +24,20 @@ interface Props {
 }
 
 /** Every view stays mounted, so what was typed into one is still there on the way back. */
-export function Views({ session, file, policy: { valid, broken }, tab, onTab, onGoTo }: Props): VNode {
+export function Views({
+  session,
+  file,
+  policy: { valid, broken },
+  tab,
+  onTab,
+  onGoTo,
+}: Props): VNode {
   const [request, setRequest] = useState<TypedRequest>();
   const [inspection, setInspection] = useState(NO_INSPECTION);
-  const formats = [...(valid?.formats ?? []), ...session.vocabulary.formats.map(({ name }) => name)];
+  const formats = [
+    ...(valid?.formats ?? []),
+    ...session.vocabulary.formats.map(({ name }) => name),
+  ];
 
   const handOver =
     <T,>(to: Tab, set: (value: T) => void) =>
@@ -37,7 +47,13 @@ export function Views({ session, file, policy: { valid, broken }, tab, onTab, on
       document.getElementById(`tab-${to}`)?.focus();
     };
   const panel = (name: Tab, children: ComponentChildren): VNode => (
-    <div class="view" role="tabpanel" id={`view-${name}`} aria-labelledby={`tab-${name}`} hidden={tab !== name}>
+    <div
+      class="view"
+      role="tabpanel"
+      id={`view-${name}`}
+      aria-labelledby={`tab-${name}`}
+      hidden={tab !== name}
+    >
       {children}
     </div>
   );
@@ -58,7 +74,9 @@ export function Views({ session, file, policy: { valid, broken }, tab, onTab, on
   );
 
   const shownRequest = request ?? valid?.routes[0]?.sample;
-  const routes = valid && <Routes routes={valid.routes} onGoTo={onGoTo} onTry={handOver("preview", setRequest)} />;
+  const routes = valid && (
+    <Routes routes={valid.routes} onGoTo={onGoTo} onTry={handOver("preview", setRequest)} />
+  );
   const preview = shownRequest && (
     <Preview
       text={tab === "preview" ? valid?.text : undefined}
@@ -74,7 +92,12 @@ export function Views({ session, file, policy: { valid, broken }, tab, onTab, on
       {panel("preview", ofPolicy(preview))}
       {panel(
         "inspect",
-        <Inspect text={inspected} formats={formats} inspection={inspection} onChange={setInspection} />,
+        <Inspect
+          text={inspected}
+          formats={formats}
+          inspection={inspection}
+          onChange={setInspection}
+        />,
       )}
       {panel("publish", <Publish session={session} file={file} shown={tab === "publish"} />)}
     </>

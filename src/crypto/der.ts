@@ -1,0 +1,47 @@
+import { type Bytes, concat } from "../bytes/bytes.ts";
+
+export const [INTEGER, BITS, OCTETS, SEQUENCE] = [0x02, 0x03, 0x04, 0x30];
+
+export interface DerValue {
+  tag: number;
+  content: Bytes;
+  /** Tag, length and content. */
+  whole: Bytes;
+}
+
+/** The values that fill `bytes` exactly (X.690 section 8.1), or none if they do not. */
+function derValues(bytes: Bytes): DerValue[] {
+  const values: DerValue[] = [];
+  for (let at = 0; at < bytes.length; ) {
+    let length = bytes[at + 1] ?? Number.POSITIVE_INFINITY;
+    let start = at + 2;
+    if (length > 0x84) return [];
+    if (length >= 0x80) {
+      start += length - 0x80;
+      length = bytes.subarray(at + 2, start).reduce((sum, byte) => sum * 256 + byte, 0);
+    }
+    const end = start + length;
+    if (end > bytes.length) return [];
+    values.push({
+      tag: bytes[at] as number,
+      content: bytes.subarray(start, end),
+      whole: bytes.subarray(at, end),
+    });
+    at = end;
+  }
+  return values;
+}
+
+/** The items of the one SEQUENCE that `bytes` is, or none. */
+export function derSequence(bytes: Bytes): DerValue[] {
+  const [outer, more] = derValues(bytes);
+  return outer?.tag === SEQUENCE && !more ? derValues(outer.content) : [];
+}
+
+export function der(tag: number, ...parts: Bytes[]): Bytes {
+  const content = concat(parts);
+  const size = content.length;
+  const length =
+    size < 0x80 ? [size] : size < 0x100 ? [0x81, size] : [0x82, size >> 8, size & 0xff];
+  return concat([Uint8Array.of(tag, ...length), content]);
+}

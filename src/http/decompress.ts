@@ -1,0 +1,113 @@
+import { PassThrough, type Transform } from "node:stream";
+import zlib from "node:zlib";
+import type { Bytes } from "../bytes/bytes.ts";
+import { Fault } from "../fault.ts";
+import type { Source } from "./body.ts";
+import { codingsIn } from "./codings.ts";
+import { ChunkSource } from "./source.ts";
+
+const FEED_BYTES = 64 * 1024;
+const MAX_CODINGS = 3;
+/** A zstd frame may ask for a window as large as the isolate's memory. HTTP allows it 8 MiB (RFC 9659). */
+const MAX_ZSTD_WINDOW_LOG = 25;
+const options = { chunkSize: FEED_BYTES };
+
+/** Makes the decoder for a body that starts with this byte. */
+type Decoder = (first: number) => Transform;
+
+// A Response made in the same isolate may carry the header over plain bytes, for the runtime to compress.
+const gzip: Decoder = (first) => (first === 0x1f ? zlib.createGunzip(options) : new PassThrough());
+
+const DECODERS = new Map<string, Decoder>([
+  ["gzip", gzip],
+  // RFC 9110 section 8.4.1.2 asks for a zlib header, which some servers leave out.
+  [
+    "deflate",
+    (first) =>
+      (first & 0x8f) === 0x08 ? zlib.createInflate(options) : zlib.createInflateRaw(options),
+  ],
+  ["br", () => zlib.createBrotliDecompress(options)],
+  [
+    "zstd",
+    () =>
+      zlib.createZstdDecompress({
+        ...options,
+        params: { [zlib.constants.ZSTD_d_windowLogMax]: MAX_ZSTD_WINDOW_LOG },
+      }),
+  ],
+]);
+
+/** Inflates only as fast as it is read, so a small body that inflates hugely takes no more memory than another. */
+class Decoded extends ChunkSource {
+  readonly #source: Source;
+  readonly #decoder: Decoder | undefined;
+  readonly #passes: boolean;
+  #stream: Transform | undefined;
+  #fed = 0;
+  #chunks: AsyncIterator<Bytes> | undefined;
+
+  constructor(source: Source, decoder: Decoder | undefined, passes: boolean) {
+    super();
+    this.#source = source;
+    this.#decoder = decoder;
+    this.#passes = passes;
+  }
+
+  get untouched(): ReadableStream<Bytes> | undefined {
+    return this.#passes ? this.#source.untouched : undefined;
+  }
+
+  async #feed(stream: Transform, first: Bytes): Promise<void> {
+    for (
+      let chunk: Bytes | undefined = first;
+      chunk && !stream.destroyed;
+      chunk = await this.#source.read(FEED_BYTES)
+    ) {
+      this.#fed += chunk.length;
+      await new Promise((taken) => stream.write(chunk, taken));
+    }
+    stream.end();
+  }
+
+  protected async next(): Promise<Bytes | undefined> {
+    if (!this.#chunks) {
+      const first = await this.#source.read(FEED_BYTES);
+      if (!first) return undefined;
+      if (!this.#decoder)
+        throw new Fault(
+          "unsupported_body",
+          `the Content-Encoding is not up to ${MAX_CODINGS} of gzip, br, deflate and zstd`,
+        );
+      const stream = this.#decoder(first[0] ?? 0);
+      this.#stream = stream;
+      this.#chunks = stream[Symbol.asyncIterator]();
+      this.#feed(stream, first).catch((error: Error) => stream.destroy(error));
+    }
+    const { done, value } = await this.#chunks.next();
+    if (!done) return new Uint8Array(value.buffer, value.byteOffset, value.length);
+    // zlib stops without a word at what it takes for the end, and a part must not pass for the whole.
+    const { bytesWritten = this.#fed } = this.#stream as Partial<zlib.Zlib>;
+    if (bytesWritten < this.#fed)
+      throw new Error("there are bytes after the end of the compressed data");
+    return undefined;
+  }
+
+  cancel(): void {
+    this.#stream?.destroy();
+    this.#source.cancel();
+  }
+}
+
+export const canDecompress = (contentEncoding: string): boolean => {
+  const codings = codingsIn(contentEncoding);
+  return codings.length <= MAX_CODINGS && codings.every((name) => DECODERS.has(name));
+};
+
+/** Undoes a Content-Encoding as the body is read. `passes`: the stream may also be sent on as it is. */
+export function decompressed(source: Source, contentEncoding: string, passes: boolean): Source {
+  if (!canDecompress(contentEncoding)) return new Decoded(source, undefined, passes);
+  return codingsIn(contentEncoding).reduceRight(
+    (inner, name) => new Decoded(inner, DECODERS.get(name), passes),
+    source,
+  );
+}

@@ -1,0 +1,40 @@
+export const JSON_TYPE = "application/json; charset=utf-8";
+export const TEXT_TYPE = "text/plain; charset=utf-8";
+export const BYTES_TYPE = "application/octet-stream";
+
+/** The content type less its parameters, in lower case. Empty if there is none. */
+export const mediaType = (contentType: string | null): string =>
+  (contentType?.split(/[;,]/, 1)[0] ?? "").trim().toLowerCase();
+
+export const typeOf = (headers: Headers): string => mediaType(headers.get("content-type"));
+
+export const charsetOf = (headers: Headers): string | undefined =>
+  /;\s*charset\s*=\s*["']?([^"';,\s]+)/i.exec(headers.get("content-type") ?? "")?.[1];
+
+export const isPlainJson = (type: string): boolean =>
+  type === "application/json" || type === "text/json";
+
+export const isJson = (type: string): boolean => isPlainJson(type) || type.endsWith("+json");
+
+export const isJsonLines = (type: string): boolean =>
+  /^(application|text)\/(x-)?(ndjson|jsonl|json-?lines)$/.test(type);
+
+/** Whether a body of this type may be data, and not a file. */
+export const mayBeData = (type: string): boolean =>
+  isJson(type) || type === "" || type === "text/plain" || type === "text/html";
+
+export const isAttachment = (headers: Headers): boolean =>
+  /^\s*attachment\s*(;|$)/i.test(headers.get("content-disposition") ?? "");
+
+/** The values of an Accept-style header with q above 0, in lower case, best first (RFC 9110 section 12.4.2). */
+export function accepted(header: string | null): string[] {
+  return (header ?? "")
+    .split(",")
+    .map((item) => ({
+      value: mediaType(item),
+      q: Number(/;\s*q\s*=\s*([\d.]+)/i.exec(item)?.[1] ?? 1),
+    }))
+    .filter(({ value, q }) => value && q > 0)
+    .sort((a, b) => b.q - a.q)
+    .map(({ value }) => value);
+}

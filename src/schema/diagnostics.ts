@@ -1,0 +1,40 @@
+export type Path = readonly (string | number)[];
+
+export interface Problem {
+  path: Path;
+  message: string;
+  /** The member's name is wrong, not its value. */
+  inName?: boolean;
+}
+
+/** A place in a policy or a format, where compiling can report what is wrong and carry on. */
+export class Diagnostics {
+  readonly problems: Problem[];
+  readonly path: Path;
+
+  constructor(problems: Problem[] = [], path: Path = []) {
+    this.problems = problems;
+    this.path = path;
+  }
+
+  at(...steps: Path): Diagnostics {
+    return new Diagnostics(this.problems, [...this.path, ...steps]);
+  }
+
+  report(message: string, inName = false): undefined {
+    this.problems.push({ path: this.path, message, inName });
+  }
+}
+
+/** `routes[2].format` */
+export function pathText(path: Path): string {
+  const step = (key: string | number): string =>
+    typeof key === "string" && /^[A-Za-z_$][\w$-]*$/.test(key)
+      ? `.${key}`
+      : `[${JSON.stringify(key)}]`;
+  return path.map(step).join("").replace(/^\./, "");
+}
+
+/** Quotes a name for a message. It is cut short, since it may be something pasted in the wrong place. */
+export const quoted = (name: string): string =>
+  JSON.stringify(name.length > 40 ? `${name.slice(0, 20)}…` : name);

@@ -1,0 +1,95 @@
+import type { JsonTemplate, ObjectTemplate } from "./json-template.ts";
+import { renderText, type TextTemplate, variablesIn } from "./text-template.ts";
+import type { Scope } from "./variables.ts";
+
+type Comma = "before" | "after" | undefined;
+
+/** A rendered template: the text before the body's place, and after it if it has one. */
+export interface Rendered {
+  before: string;
+  after: string | undefined;
+  /** The body's members go there, less `omit`. If any does, one comma goes on the side that `comma` names. */
+  spread: { omit: ReadonlySet<string>; comma: Comma } | undefined;
+}
+
+/** Constant JSON text, or what fills the gap between two such. */
+type Piece = string | ((scope: Scope) => string);
+
+/** A template laid out flat, so that a message only has to fill in its variables. */
+interface Layout {
+  before: Piece[];
+  after?: Piece[];
+  spread?: { names: TextTemplate[]; comma: Comma };
+}
+
+function add(layout: Layout, piece: Piece): void {
+  const pieces = layout.after ?? layout.before;
+  if (typeof piece === "string" && typeof pieces.at(-1) === "string")
+    pieces.push(`${pieces.pop()}${piece}`);
+  else pieces.push(piece);
+}
+
+const asString = (text: TextTemplate): Piece =>
+  variablesIn(text).length === 0
+    ? JSON.stringify(text.join(""))
+    : (scope) => JSON.stringify(renderText(text, scope));
+
+function addObject(layout: Layout, { members, spreadAt }: ObjectTemplate): void {
+  add(layout, "{");
+  for (let index = 0; index <= members.length; index++) {
+    if (index === spreadAt) {
+      const comma = index > 0 ? "before" : members.length > 0 ? "after" : undefined;
+      layout.after = [];
+      layout.spread = { names: members.map(({ name }) => name), comma };
+    }
+    const member = members[index];
+    if (!member) break;
+    for (const piece of [index > 0 ? "," : "", asString(member.name), ":"]) add(layout, piece);
+    addNode(layout, member.value);
+  }
+  add(layout, "}");
+}
+
+function addNode(layout: Layout, node: JsonTemplate): void {
+  if (node.type === "literal") add(layout, node.json);
+  else if (node.type === "variable")
+    add(layout, (scope) => JSON.stringify(node.variable.value(scope) ?? null));
+  else if (node.type === "text") add(layout, asString(node.text));
+  else if (node.type === "body") layout.after = [];
+  else if (node.type === "object") addObject(layout, node);
+  else {
+    add(layout, "[");
+    for (const [index, item] of node.items.entries()) {
+      if (index > 0) add(layout, ",");
+      addNode(layout, item);
+    }
+    add(layout, "]");
+  }
+}
+
+function fill(pieces: readonly Piece[], scope: Scope): string {
+  let text = "";
+  for (const piece of pieces) text += typeof piece === "string" ? piece : piece(scope);
+  return text;
+}
+
+const layouts = new WeakMap<JsonTemplate, Layout>();
+
+function layoutOf(template: JsonTemplate): Layout {
+  const layout: Layout = { before: [] };
+  addNode(layout, template);
+  layouts.set(template, layout);
+  return layout;
+}
+
+export function renderJson(template: JsonTemplate, scope: Scope): Rendered {
+  const { before, after, spread } = layouts.get(template) ?? layoutOf(template);
+  return {
+    before: fill(before, scope),
+    after: after && fill(after, scope),
+    spread: spread && {
+      omit: new Set(spread.names.map((name) => renderText(name, scope))),
+      comma: spread.comma,
+    },
+  };
+}

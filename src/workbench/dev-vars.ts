@@ -1,0 +1,58 @@
+import { spawnSync } from "node:child_process";
+import { appendFile, readFile } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { parse } from "dotenv";
+import { exists, fileError, readText, replaceFile } from "./files.ts";
+import { configOf, findConfig, type Project } from "./wrangler.ts";
+
+/** The file of local secrets that wrangler reads for a project. */
+export async function devVarsPath(project: Project, folder?: string): Promise<string> {
+  const config = project.config === undefined ? findConfig() : configOf(project);
+  const plain = join(folder ?? (config ? dirname(config) : "."), ".dev.vars");
+  // An environment's own file replaces the plain one, so making it would hide the secrets that are there.
+  const own = `${plain}.${project.env}`;
+  return project.env !== undefined && (await exists(own)) ? own : plain;
+}
+
+/** A project's local secrets, by name. */
+export async function readDevVars(
+  project: Project = {},
+  folder?: string,
+): Promise<Record<string, string>> {
+  const path = await devVarsPath(project, folder);
+  return (await exists(path)) ? parse(await readText(path)) : {};
+}
+
+/** Sets one secret. An earlier value stays in the file as a comment, since a private key cannot be made again. */
+export async function setDevVar(path: string, name: string, value: string): Promise<void> {
+  const text = (await exists(path)) ? await readText(path) : "";
+  const earlier = new RegExp(
+    `^[ \\t]*(export[ \\t]+)?${name}[ \\t]*=[ \\t]*("[^"]*"|'[^']*'|\`[^\`]*\`)?.*`,
+    "gm",
+  );
+  const kept = text.replace(earlier, (entry) => entry.replace(/^(?=.)/gm, "# "));
+  const end = text.includes("\r\n") ? "\r\n" : "\n";
+  const line = `${name}="${value.trim().replaceAll("\n", "\\n")}"${end}`;
+  await replaceFile(path, `${kept}${/(^|\n)$/.test(kept) ? "" : end}${line}`, 0o600);
+}
+
+/** Ignoring a file has no effect once it is committed. */
+export const isTrackedByGit = (path: string): boolean =>
+  spawnSync("git", ["ls-files", "--error-unmatch", basename(path)], { cwd: dirname(path) })
+    .status === 0;
+
+/** Adds to the folder's .gitignore those patterns that it lacks, and says whether there were any. */
+export async function ignoreInGit(folder: string, patterns: readonly string[]): Promise<boolean> {
+  const path = join(folder, ".gitignore");
+  const text = await readFile(path, "utf8").catch(() => "");
+  const bare = (pattern: string): string => pattern.trim().replace(/^\/|\/$/g, "");
+  const present = new Set(text.split("\n").map(bare));
+  const missing = patterns.filter((pattern) => !present.has(bare(pattern)));
+  if (missing.length === 0) return false;
+  await appendFile(path, `${/(^|\n)$/.test(text) ? "" : "\n"}${missing.join("\n")}\n`).catch(
+    (error) => {
+      throw fileError(path, error);
+    },
+  );
+  return true;
+}

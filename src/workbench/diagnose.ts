@@ -1,0 +1,152 @@
+import type { Opened } from "../client/open.ts";
+import { formatOf } from "../client/options.ts";
+import { messageOf } from "../fault.ts";
+import type { Format, FormatInput } from "../format/formats.ts";
+import { isSign } from "../format/steps/sign.ts";
+import { damage } from "./diagnose/damage.ts";
+import { otherFormats, setup, signingFormats } from "./diagnose/setup.ts";
+import { examine } from "./diagnose/signature.ts";
+import {
+  type Attempt,
+  attempt,
+  type Explanation,
+  isConfirmed,
+  type OtherKeys,
+  type Trial,
+} from "./diagnose/trial.ts";
+import type { Received } from "./received.ts";
+import { type Shown, type Stage, show } from "./snapshot.ts";
+import { UserError } from "./user-error.ts";
+
+export { parseResponse } from "./received.ts";
+
+export interface DiagnoseOptions extends Omit<Trial, "received" | "format"> {
+  /** Default: whichever signing format verifies it, of `formats` and the built-in ones. */
+  format?: FormatInput | undefined;
+  /** Tried only to explain a failure. */
+  otherKeys?: OtherKeys | undefined;
+}
+
+export interface Diagnosis {
+  opened: boolean;
+  /** It opened, and its format signs. */
+  verified: boolean;
+  format: string;
+  /** What was inside. `body` is the data's exact JSON text, or a file's bytes. */
+  result: (Omit<Opened, "data" | "json"> & { body: Shown; isFile: boolean }) | null;
+  fault: { code: string; detail: string } | null;
+  /** The mistake that explains the failure, if one was found. */
+  explanation: Explanation | null;
+  /** The message after each step that was undone. */
+  stages: Stage[];
+  /** The exact bytes over which a signature did not verify. */
+  checked: Shown | null;
+}
+
+function compiled(trial: Pick<Trial, "format" | "formats">): Format {
+  try {
+    return formatOf(trial);
+  } catch (error) {
+    throw new UserError(messageOf(error));
+  }
+}
+
+/** The signing format that verifies the message, or else the first that finds a signature in it. */
+async function detect(trial: Omit<Trial, "format">): Promise<string | undefined> {
+  let likely: string | undefined;
+  compiled({ ...trial, format: "raw" });
+  for (const format of signingFormats(trial)) {
+    const { fault, recorder } = await attempt({ ...trial, format });
+    if (!fault || fault.code === "stale_message") return format;
+    if (recorder.pending) likely ??= format;
+  }
+  for (const format of likely ? [] : signingFormats(trial)) {
+    const guessed = { ...trial, format };
+    for (const guess of damage(guessed, compiled(guessed).steps))
+      if (await isConfirmed(guess.trial)) return format;
+  }
+  return likely;
+}
+
+function missingParts({ received, request }: Trial, { steps }: Format): Explanation | undefined {
+  if (
+    received.headers.length === 0 &&
+    steps.some(({ protects, yields }) => protects === "signs" && !yields)
+  )
+    return {
+      mistake: "missing-headers",
+      words: "This format's signature is in the headers. Save them too, with curl -i.",
+    };
+  const coversRequest = steps.some(
+    (step) =>
+      step.name === "httpSignature" ||
+      (isSign(step) && ["method", "path", "target"].some((name) => step.over.uses(name))),
+  );
+  if (request || !coversRequest) return undefined;
+  return {
+    mistake: "missing-request",
+    words: "This signature also covers the request. Name its method and whole URL.",
+  };
+}
+
+async function explain(
+  trial: Trial,
+  failed: Attempt,
+  otherKeys: OtherKeys,
+): Promise<Explanation | undefined> {
+  if (failed.fault?.code === "stale_message") {
+    const words =
+      "The signature is right, but its timestamp is too far from now: an old or replayed message, or a wrong clock.";
+    return { mistake: "old-timestamp", words };
+  }
+  const format = compiled(trial);
+  // Without a signature, many a wrong guess would open too.
+  if (!format.protects && format.passesFiles) return undefined;
+  const { steps } = format;
+  for (const guesses of [setup(trial, steps, otherKeys), damage(trial, steps)])
+    for (const { trial: guess, ...explanation } of guesses)
+      if (await isConfirmed(guess)) return explanation;
+  for (const { trial: guess, ...explanation } of otherFormats(trial))
+    if (await isConfirmed(guess)) return explanation;
+  return missingParts(trial, format) ?? examine(trial, format, failed.recorder);
+}
+
+/** Where no format was named and no signature is recognized, this one shows what is missing. */
+const USUAL_FORMAT = "rsa-json";
+
+/** Opens a response as the client library does. If it does not open, tries the usual mistakes to say why. */
+export async function diagnose(received: Received, options: DiagnoseOptions): Promise<Diagnosis> {
+  const { otherKeys = {}, ...rest } = options;
+  if (received.status < 200)
+    throw new UserError(`A response with the status ${received.status} has nothing to open.`);
+  const trial = {
+    ...rest,
+    received,
+    format: options.format ?? (await detect({ ...rest, received })) ?? USUAL_FORMAT,
+  };
+  const { name, signs } = compiled(trial);
+  const tried = await attempt(trial);
+  const { opened, fault, recorder } = tried;
+  const isFile = opened?.data instanceof Uint8Array;
+  return {
+    opened: !fault,
+    verified: !fault && signs,
+    format: name,
+    result: opened
+      ? {
+          ok: opened.ok,
+          status: opened.status,
+          code: opened.code,
+          message: opened.message,
+          body: show(
+            new Uint8Array(isFile ? (opened.data as Uint8Array) : Buffer.from(opened.json)),
+          ),
+          isFile,
+        }
+      : null,
+    fault: fault ? { code: fault.code, detail: fault.detail } : null,
+    explanation: (fault && (await explain(trial, tried, otherKeys))) ?? null,
+    stages: recorder.stages,
+    checked: fault && recorder.pending ? show(recorder.pending) : null,
+  };
+}

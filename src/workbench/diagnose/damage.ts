@@ -1,0 +1,159 @@
+import { isAscii, isUtf8 } from "node:buffer";
+import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
+import { decode } from "../../bytes/decode.ts";
+import type { Step } from "../../format/step.ts";
+import { isEncode } from "../../format/steps/encode.ts";
+import { isSign } from "../../format/steps/sign.ts";
+import { isWrap } from "../../format/steps/wrap.ts";
+import type { HeaderList } from "../snapshot.ts";
+import { decodeAs, encodeAs, LEGACY_CHARSETS } from "./charsets.ts";
+import { type Explanation, type Guess, specOf, type Trial, withBody } from "./trial.ts";
+
+/** A JSON string, or else a run of whitespace. */
+const STRING_OR_SPACE = /"[^"\\]*(?:\\.[^"\\]*)*"|\s+/gs;
+const STRING_OR_MARK = /"[^"\\]*(?:\\.[^"\\]*)*"|[,:]/gs;
+/** Long enough to be a signature or an encoded body, rather than words. */
+const SPACED_BASE64 = /[A-Za-z\d+/ ]{40,}={0,2}/g;
+
+const compact = (json: string): string =>
+  json.replace(STRING_OR_SPACE, (token) => (token[0] === '"' ? token : ""));
+const escaped = (json: string, characters: RegExp): string =>
+  json.replace(characters, (each) => `\\u${each.charCodeAt(0).toString(16).padStart(4, "0")}`);
+const unescaped = (json: string): string =>
+  json.replace(STRING_OR_SPACE, (token) => {
+    try {
+      return token[0] === '"' ? JSON.stringify(JSON.parse(token)) : token;
+    } catch {
+      return token;
+    }
+  });
+
+/** The ways in which common libraries print the same JSON. */
+function* printings(text: string): Generator<[how: string, json: string]> {
+  const tight = compact(text);
+  const plain = unescaped(tight);
+  const ascii = escaped(plain, /[\u0080-\uffff]/g);
+  yield ["without the whitespace", tight];
+  yield ["compact and without needless escapes", plain];
+  yield ["compact and with \\u escapes", ascii];
+  yield ["as PHP prints it, with \\/ and \\u escapes", ascii.replaceAll("/", "\\/")];
+  yield ["as Go prints it, with <, > and & escaped", escaped(plain, /[<>&]/g)];
+  yield [
+    "as Python prints it",
+    ascii.replace(STRING_OR_MARK, (token) => (token[0] === '"' ? token : `${token} `)),
+  ];
+}
+
+const PLUS_TO_SPACE: Explanation = {
+  mistake: "plus-to-space",
+  words: "Each + of the Base64 was turned into a space, as URL-decoding or a form parser does.",
+};
+const DECODED_TWICE: Explanation = {
+  mistake: "url-decoded-twice",
+  words:
+    "It is being URL-decoded twice, and the second time turns each + into a space. Decode it once.",
+};
+
+/** The trial with a repair made to the runs of Base64 in its body, or in one of its headers. */
+function* repaired(trial: Trial, repair: (run: string) => string): Generator<Trial> {
+  const { received } = trial;
+  const text = Buffer.from(received.body).toString("latin1");
+  // Data may hold long runs of words too, so the last few runs are also tried alone.
+  const runs = [...text.matchAll(SPACED_BASE64)].filter(([run]) => repair(run) !== run).slice(-3);
+  const singly = runs.map(
+    ({ 0: run, index }) => text.slice(0, index) + repair(run) + text.slice(index + run.length),
+  );
+  for (const body of new Set([
+    ...singly.reverse(),
+    text.replace(SPACED_BASE64, repair),
+    repair(text),
+  ]))
+    if (body !== text) yield withBody(trial, new Uint8Array(Buffer.from(body, "latin1")));
+
+  for (const [index, [name, value]] of received.headers.entries()) {
+    // A header loses the spaces at its start, so a + that stood there is gone.
+    for (const start of /^[A-Za-z\d+/ ]{40,}={0,2}$/.test(value) ? ["", " "] : [""]) {
+      const header: HeaderList[number] = [name, (start + value).replace(SPACED_BASE64, repair)];
+      if (header[1] !== value)
+        yield {
+          ...trial,
+          received: { ...received, headers: received.headers.with(index, header) },
+        };
+    }
+  }
+}
+
+function* ofSpaces(
+  trial: Trial,
+  outer: Step | undefined,
+  undone: readonly Step[],
+): Generator<Guess> {
+  const inSignature = outer && isSign(outer) && outer.options.encoding?.includes("url");
+  const why =
+    inSignature || undone.some(({ options }) => options === "url") ? DECODED_TWICE : PLUS_TO_SPACE;
+  const repair = (run: string): string => run.replace(/[ +]/g, inSignature ? "%2B" : "+");
+  for (const guess of repaired(trial, repair)) yield { ...why, trial: guess };
+}
+
+function* ofText(trial: Trial): Generator<Guess> {
+  const { body } = trial.received;
+  if (!isUtf8(body)) {
+    for (const charset of LEGACY_CHARSETS) {
+      const text = decodeAs(charset, body);
+      const words = `It was signed as UTF-8, and converted to the charset ${charset} afterwards. Keep the bytes as they came.`;
+      if (text) yield { mistake: "another-charset", words, trial: withBody(trial, utf8(text)) };
+    }
+    return;
+  }
+  const text = textOf(body);
+  const lf = text.replaceAll("\r\n", "\n");
+  for (const other of new Set([
+    text.replace(/\r?\n$/, ""),
+    text.trim(),
+    `${text}\n`,
+    lf,
+    lf.trim(),
+  ])) {
+    const words =
+      "A line break was added, lost or changed, as editors and shells do. Save it with curl -o.";
+    if (other !== text)
+      yield { mistake: "line-endings", words, trial: withBody(trial, utf8(other)) };
+  }
+  for (const [how, json] of /^\s*[{[]/.test(text) ? printings(text) : []) {
+    const words = `The JSON was reprinted after it was signed: it verifies ${how}. Verify the bytes as they came, before any parsing.`;
+    if (json !== text)
+      yield { mistake: "reprinted-json", words, trial: withBody(trial, utf8(json)) };
+  }
+  for (const charset of isAscii(body) ? [] : LEGACY_CHARSETS) {
+    const words = `The bytes that were signed have been read in the charset ${charset} and saved as UTF-8. Keep the bytes as they came.`;
+    yield { mistake: "another-charset", words, trial: withBody(trial, encodeAs(charset, text)) };
+  }
+}
+
+function decoded(step: Step | undefined, body: Bytes): Bytes | undefined {
+  try {
+    return step && isEncode(step) ? decode(step.encodings, body) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** What may have happened to the message on its way, at this layer of encoding and at each one inside it. */
+export function* damage(
+  trial: Trial,
+  steps: readonly Step[],
+  undone: readonly Step[] = [],
+): Generator<Guess> {
+  const outer = steps.at(-1);
+  const inner = steps.slice(0, -1);
+  const body = decoded(outer, trial.received.body);
+  if (outer?.options === "url" && body) {
+    const words = "It was URL-encoded twice, so it holds %25 in place of %. Encode it once.";
+    yield { mistake: "url-encoded-twice", words, trial: withBody(trial, body) };
+  }
+  // An envelope alone opens whatever was done to it, so it could bear out any guess.
+  if (outer && body && !inner.every(isWrap))
+    yield* damage({ ...withBody(trial, body), format: specOf(inner) }, inner, [...undone, outer]);
+  yield* ofSpaces(trial, outer, undone);
+  if (!outer || !isEncode(outer)) yield* ofText(trial);
+}

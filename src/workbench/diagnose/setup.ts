@@ -1,0 +1,68 @@
+import { formatOf } from "../../client/options.ts";
+import { ALGORITHMS, isSignature, type SignatureName } from "../../crypto/algorithms.ts";
+import { BUILT_IN } from "../../format/built-in.ts";
+import type { Step } from "../../format/step.ts";
+import { type Guess, type OtherKeys, specOf, type Trial } from "./trial.ts";
+
+const SIGNATURES = (Object.keys(ALGORITHMS) as SignatureName[]).filter(isSignature);
+
+function isValid(trial: Trial): boolean {
+  try {
+    return Boolean(formatOf(trial));
+  } catch {
+    return false;
+  }
+}
+
+/** The names of the formats that sign, the user's own first, and of those the ones that undo the most. */
+export function signingFormats({ formats }: Pick<Trial, "formats">): string[] {
+  const stepsOf = (name: string): readonly Step[] => formatOf({ format: name, formats }).steps;
+  return [formats ?? {}, BUILT_IN].flatMap((table) =>
+    Object.keys(table)
+      .filter((name) => stepsOf(name).some(({ protects }) => protects === "signs"))
+      .sort((a, b) => stepsOf(b).length - stepsOf(a).length),
+  );
+}
+
+/** What may be wrong on the reader's side: the key, the algorithm or the format. */
+export function* setup(
+  trial: Trial,
+  steps: readonly Step[],
+  otherKeys: OtherKeys,
+): Generator<Guess> {
+  const roles = steps.some(({ protects }) => protects === "encrypts")
+    ? ["verify", "encrypt", "decrypt"]
+    : ["verify"];
+  for (const [name, key] of Object.entries(otherKeys)) {
+    for (const role of roles) {
+      const words = `It was ${role === "verify" ? "signed" : "encrypted"} with another key: ${name}.`;
+      yield {
+        mistake: "another-key",
+        words,
+        trial: { ...trial, keys: { ...trial.keys, [role]: key } },
+      };
+    }
+  }
+  for (const [index, step] of steps.entries()) {
+    for (const algorithm of step.protects === "signs" ? SIGNATURES : []) {
+      if (algorithm === step.key?.algorithm) continue;
+      const options = {
+        ...(step.options as object),
+        algorithm,
+        ...(algorithm === "RS1" && { allowWeak: true }),
+      };
+      const other = { ...trial, format: specOf(steps.with(index, { ...step, options })) };
+      const words = `It was signed with another algorithm: ${algorithm}, not ${step.key?.algorithm}.`;
+      if (isValid(other)) yield { mistake: "another-algorithm", words, trial: other };
+    }
+  }
+}
+
+export function* otherFormats(trial: Trial): Generator<Guess> {
+  for (const format of signingFormats(trial))
+    yield {
+      mistake: "another-format",
+      words: `It verifies in another format: ${format}.`,
+      trial: { ...trial, format },
+    };
+}

@@ -1,0 +1,76 @@
+import type { Bytes } from "../../bytes/bytes.ts";
+import type { ClientKey } from "../../client/keys.ts";
+import { type Opened, type OpenOptions, openTraced } from "../../client/open.ts";
+import { type Fault, isFault } from "../../fault.ts";
+import type { FormatInput } from "../../format/formats.ts";
+import type { Step } from "../../format/step.ts";
+import { hasNoContent } from "../../http/status.ts";
+import type { Received } from "../received.ts";
+import { headersOf, Recorder } from "../snapshot.ts";
+
+/** A message, and all that goes into opening it. */
+export interface Trial extends OpenOptions {
+  received: Received;
+  /** The time to judge a signed time by, in milliseconds. Default: now. */
+  now?: number | undefined;
+}
+
+export type Attempt = { recorder: Recorder } & (
+  | { opened: Opened; fault?: never }
+  | { opened?: never; fault: Fault }
+);
+
+/** One of the usual mistakes, which turned out to explain a failure. */
+export interface Explanation {
+  mistake:
+    | "old-timestamp"
+    | "another-key"
+    | "another-algorithm"
+    | "another-format"
+    | "another-charset"
+    | "reprinted-json"
+    | "line-endings"
+    | "plus-to-space"
+    | "url-decoded-twice"
+    | "url-encoded-twice"
+    | "changed-content"
+    | "missing-headers"
+    | "missing-request";
+  words: string;
+}
+
+/** A guess at what went wrong, and the trial that would open if it were right. */
+export interface Guess extends Explanation {
+  trial: Trial;
+}
+
+/** Keys that the user has at hand but did not choose, by the name to call each. */
+export type OtherKeys = Readonly<Record<string, ClientKey>>;
+
+export async function attempt({ received, now, ...options }: Trial): Promise<Attempt> {
+  const { status, headers, body } = received;
+  const recorder = new Recorder();
+  const bodiless = hasNoContent(status) || status === 304;
+  const response = new Response(bodiless ? null : body, { status, headers: headersOf(headers) });
+  try {
+    return { recorder, opened: await openTraced(response, options, { trace: recorder, now }) };
+  } catch (error) {
+    if (isFault(error)) return { recorder, fault: error };
+    throw error;
+  }
+}
+
+/** The time is checked after the signature, so a message that is only stale has passed that. */
+export async function isConfirmed(trial: Trial): Promise<boolean> {
+  const { fault } = await attempt(trial);
+  return !fault || fault.code === "stale_message";
+}
+
+export const withBody = (trial: Trial, body: Bytes): Trial => ({
+  ...trial,
+  received: { ...trial.received, body },
+});
+
+/** Compiled steps, as policy data again. */
+export const specOf = (steps: readonly Pick<Step, "name" | "options">[]): FormatInput[] =>
+  steps.map(({ name, options }) => (options === undefined ? name : { [name]: options }));

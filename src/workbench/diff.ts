@@ -1,0 +1,113 @@
+import { PolicyError } from "../policy/error.ts";
+import { type Outline, outlineOf, type Part } from "./outline.ts";
+
+interface SettingChange {
+  /** `format`, `keys.sign`, `headers.response.X-Trace` */
+  name: string;
+  /** Compact JSON. Null where the setting is absent. */
+  before: string | null;
+  after: string | null;
+}
+
+export interface Change {
+  kind: "added" | "removed" | "changed" | "moved";
+  section: Part["section"];
+  /** A route's `match` and `when`, a format's name, or the section's own name. */
+  name: string;
+  /** A route's index in the new policy, or in the old one if it was removed. */
+  route?: number;
+  /** The index that a route had, where its order among the others changed. */
+  movedFrom?: number;
+  settings: SettingChange[];
+  /** The routes that inherit this change to the defaults, or use this format. */
+  affects: string[];
+}
+
+export interface PolicyDiff {
+  /** The texts are the same, line endings aside. If not, and there are no changes, only comments or layout differ. */
+  identical: boolean;
+  changes: Change[];
+  /** A side that is not JSON counts as empty. This says which, and why. */
+  unreadable?: { side: "before" | "after"; why: string };
+}
+
+function settingChanges(before?: Part, after?: Part): SettingChange[] {
+  const names = new Set([...(before?.settings.keys() ?? []), ...(after?.settings.keys() ?? [])]);
+  return [...names]
+    .map((name) => ({
+      name,
+      before: before?.settings.get(name) ?? null,
+      after: after?.settings.get(name) ?? null,
+    }))
+    .filter((change) => change.before !== change.after);
+}
+
+/** The longest rising run of these numbers. What is left out of it is the least that can be said to have moved. */
+function longestRising(numbers: readonly number[]): Set<number> {
+  const tails: number[] = [];
+  const previous = new Map<number, number | undefined>();
+  for (const number of numbers) {
+    const length = tails.findLastIndex((tail) => tail < number) + 1;
+    previous.set(number, tails[length - 1]);
+    tails[length] = number;
+  }
+  const run = new Set<number>();
+  for (let number = tails.at(-1); number !== undefined; number = previous.get(number))
+    run.add(number);
+  return run;
+}
+
+function affected(part: Part, settings: readonly SettingChange[], outline: Outline): string[] {
+  const inherits = (route: Part, { name }: SettingChange): boolean =>
+    name.startsWith("fields")
+      ? route.settings.get("fields") !== "false"
+      : !route.settings.has(name);
+  const touches = (route: Part): boolean =>
+    part.section === "formats"
+      ? route.formats.has(part.name)
+      : part.section === "defaults" &&
+        route.section === "routes" &&
+        settings.some((each) => inherits(route, each));
+  if (part.section !== "formats" && part.section !== "defaults") return [];
+  return [...outline.values()].filter(touches).map(({ name }) => name);
+}
+
+function compare(before: Outline, after: Outline): Change[] {
+  const inOrder = longestRising([...after.keys()].flatMap((id) => before.get(id)?.index ?? []));
+  return [...new Set([...after.keys(), ...before.keys()])].flatMap((id): Change[] => {
+    const [old, now] = [before.get(id), after.get(id)];
+    const part = (now ?? old) as Part;
+    const settings = settingChanges(old, now);
+    const movedFrom =
+      now && old?.index !== undefined && !inOrder.has(old.index) ? old.index : undefined;
+    const kind = !old ? "added" : !now ? "removed" : settings.length > 0 ? "changed" : "moved";
+    if (
+      settings.length === 0 &&
+      (part.section !== "routes" || (kind === "moved" && movedFrom === undefined))
+    )
+      return [];
+    const { section, name, index: route } = part;
+    return [
+      { kind, section, name, route, movedFrom, settings, affects: affected(part, settings, after) },
+    ];
+  });
+}
+
+/** What changes from one policy's text to another's, route by route. Null stands for no policy. */
+export function diffPolicies(before: string | null, after: string | null): PolicyDiff {
+  const plain = (text: string | null): string | undefined =>
+    text?.replace(/^\ufeff/, "").replace(/\r\n?/g, "\n");
+  const diff: PolicyDiff = { identical: plain(before) === plain(after), changes: [] };
+  const read = (text: string | null, side: "before" | "after"): Outline => {
+    try {
+      return outlineOf(plain(text) ?? "{}");
+    } catch (error) {
+      const [problem] = error instanceof PolicyError ? error.problems : [];
+      if (!problem) throw error;
+      diff.unreadable = { side, why: `line ${problem.line}: ${problem.message}` };
+      return outlineOf("{}");
+    }
+  };
+  diff.changes = compare(read(before, "before"), read(after, "after"));
+  return diff;
+}

@@ -1,0 +1,76 @@
+import { randomUUID } from "node:crypto";
+import { chmod, readFile, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
+import { buffer } from "node:stream/consumers";
+import type { Bytes } from "../bytes/bytes.ts";
+import { fileText } from "../bytes/charset.ts";
+import { FINDING, UserError } from "./user-error.ts";
+
+const REASONS: Record<string, string> = {
+  ENOENT: "no such file or folder",
+  ENOTDIR: "a part of that path is a file, not a folder",
+  EEXIST: "a file of that name is in the way",
+  EISDIR: "it is a folder, not a file",
+  EACCES: "permission denied",
+  EPERM: "permission denied",
+  EROFS: "the file system is read-only",
+  ENOSPC: "the disk is full",
+  ENAMETOOLONG: "the name is too long",
+};
+
+export const errorCode = (error: unknown): string | undefined =>
+  (error as NodeJS.ErrnoException | undefined)?.code;
+
+export function fileError(path: string, error: unknown): UserError {
+  return new UserError(`${path}: ${REASONS[errorCode(error) ?? ""] ?? (error as Error).message}.`);
+}
+
+/** A file's bytes. `-` is standard input. */
+export async function readBytes(path: string): Promise<Bytes> {
+  try {
+    return new Uint8Array(await (path === "-" ? buffer(process.stdin) : readFile(path)));
+  } catch (error) {
+    throw fileError(path, error);
+  }
+}
+
+export const exists = (path: string): Promise<boolean> =>
+  stat(path).then(
+    () => true,
+    () => false,
+  );
+
+/** Text as editors save it. A legacy code page is refused, since which one it is cannot be known. */
+export function decodeText(bytes: Bytes, name: string): string {
+  const text = fileText(bytes);
+  if (text !== undefined && !text.includes("\0")) return text;
+  if (text !== undefined || bytes.includes(0))
+    throw new UserError(`${name}: not text in UTF-8 or UTF-16. Save it as UTF-8.`, FINDING);
+  const [before = ""] = new TextDecoder().decode(bytes).split("\ufffd", 1);
+  const lines = before.split(/\r\n?|\n/);
+  throw new UserError(
+    `${name}:${lines.length}:${(lines.at(-1)?.length ?? 0) + 1} not valid UTF-8: the encoding looks like a legacy code page, such as Windows-1252 or GBK. Save it as UTF-8.`,
+    FINDING,
+  );
+}
+
+export const readText = async (path: string): Promise<string> =>
+  decodeText(await readBytes(path), path);
+
+/** Replaces a file in one step, so that an interruption leaves the old one. Links and, by default, its mode stay. */
+export async function replaceFile(
+  path: string,
+  content: string | Uint8Array,
+  mode?: number,
+): Promise<void> {
+  const target = await realpath(path).catch(() => path);
+  const draft = `${target}.${randomUUID()}.tmp`;
+  try {
+    const wanted = mode ?? (await stat(target).catch(() => undefined))?.mode;
+    await writeFile(draft, content, { mode: wanted });
+    if (wanted !== undefined) await chmod(draft, wanted);
+    await rename(draft, target);
+  } catch (error) {
+    await rm(draft, { force: true }).catch(() => {});
+    throw fileError(path, error);
+  }
+}

@@ -1,0 +1,127 @@
+import type { ClientKey, ClientKeys } from "../client/keys.ts";
+import type { KeyRef } from "../crypto/keyring.ts";
+import { messageOf } from "../fault.ts";
+import type { RequestFacts } from "../format/context.ts";
+import type { FormatInput } from "../format/formats.ts";
+import type { Policy } from "../policy/compile.ts";
+import { PolicyError, problemLine } from "../policy/error.ts";
+import { HEADER_PREFIX } from "../policy/keys.ts";
+import { matchRoute } from "../policy/match.ts";
+import type { Route } from "../policy/route.ts";
+import { readDevVars } from "./dev-vars.ts";
+import type { DiagnoseOptions } from "./diagnose.ts";
+import { fetchResponse } from "./fetch-response.ts";
+import { exists } from "./files.ts";
+import { readKeyFile } from "./key-file.ts";
+import {
+  compileWith,
+  DEFAULT_POLICY_FILE,
+  type PolicyOptions,
+  readPolicyFile,
+  standIns,
+} from "./policy-file.ts";
+import { UserError } from "./user-error.ts";
+import type { Project } from "./wrangler.ts";
+
+export interface OpenChoices extends Project, PolicyOptions {
+  format?: string;
+  key?: string[];
+  decryptKey?: string;
+  policy?: string;
+}
+
+type NamedKeys = Record<string, ClientKey>;
+
+/** With a format named, a broken policy that merely lies in the folder must not be in the way. */
+async function policyOf(choices: OpenChoices): Promise<Policy | undefined> {
+  const { policy: file = DEFAULT_POLICY_FILE, format } = choices;
+  if (!choices.policy && !(await exists(file))) return undefined;
+  try {
+    return compileWith(await readPolicyFile(file), choices);
+  } catch (error) {
+    if (format && !choices.policy) return undefined;
+    const [problem] = error instanceof PolicyError ? error.problems : [];
+    throw new UserError(problem ? problemLine(file, problem) : messageOf(error));
+  }
+}
+
+function formatGiven(text: string): FormatInput {
+  if (!/^\s*[[{]/.test(text))
+    return text.includes(",") ? text.split(",").map((name) => name.trim()) : text;
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new UserError(
+      "--format takes a name, names with commas between, or steps as JSON. This JSON is not valid.",
+    );
+  }
+}
+
+async function publishedKeys({ url }: RequestFacts): Promise<NamedKeys> {
+  const address = new URL("/_waxseal/jwks.json", url);
+  try {
+    const { body } = await fetchResponse({ method: "GET", url: address, headers: new Headers() });
+    const { keys } = JSON.parse(Buffer.from(body).toString());
+    return keys[0].kty ? { [address.href]: { keys } } : {};
+  } catch {
+    return {};
+  }
+}
+
+const localName = (name: string): string => `${name} in .dev.vars`;
+
+function localKeys(
+  refs: readonly KeyRef[] | undefined,
+  secrets: Record<string, string>,
+): NamedKeys {
+  const names = (refs ?? []).flatMap((ref) =>
+    "secret" in ref && secrets[ref.secret] ? ref.secret : [],
+  );
+  return Object.fromEntries(names.map((name) => [localName(name), secrets[name] as string]));
+}
+
+const writtenFormat = ({ written, openapi }: Route): FormatInput =>
+  (!openapi && written.findLast(({ format }) => format !== undefined)?.format) || "raw";
+
+/** The format and keys for `open`: those that were named, else what the project and the Worker itself tell. */
+export async function openSettings(
+  choices: OpenChoices,
+  request: RequestFacts | undefined,
+  isLive: boolean,
+): Promise<DiagnoseOptions & { keyNames: string[] }> {
+  const policy = await policyOf(choices);
+  const route = policy && (request ? matchRoute(policy, request).route : policy.defaults);
+  const secrets = await readDevVars(choices);
+  const given: NamedKeys = {};
+  for (const path of choices.key ?? []) given[path] = await readKeyFile(path);
+  const published = request && isLive ? await publishedKeys(request) : {};
+  const own = localKeys(route?.keys.sign ?? [{ secret: "SIGNING_KEY" }], secrets);
+
+  // A shared secret is never published.
+  const isShared =
+    route?.format.steps.some(({ key }) => key?.algorithm === "HS256") ||
+    /HS256/.test(choices.format ?? "");
+  const chosen =
+    [given, isShared ? {} : published, own].find((keys) => Object.keys(keys).length > 0) ?? {};
+  const listed = (keys: NamedKeys): ClientKey | undefined =>
+    Object.keys(keys).length > 0 ? Object.values(keys) : undefined;
+  const opener = choices.decryptKey
+    ? await readKeyFile(choices.decryptKey)
+    : listed(localKeys(route?.keys.encrypt, secrets));
+  const keys: ClientKeys = { verify: listed(chosen), encrypt: opener, decrypt: opener };
+
+  // Whoever names a key expects a signature, even where the route in the local policy has none.
+  const fromRoute =
+    request && route && (route.format.signs || !choices.key) ? writtenFormat(route) : undefined;
+  const others = Object.entries(secrets).filter(([name]) => !name.startsWith(HEADER_PREFIX));
+  return {
+    format: choices.format === undefined ? fromRoute : formatGiven(choices.format),
+    formats: policy && { ...policy.document.formats, ...standIns(choices) },
+    keys,
+    keyNames: Object.keys(chosen),
+    otherKeys: {
+      ...Object.fromEntries(others.map(([name, text]) => [localName(name), text])),
+      ...published,
+    },
+  };
+}

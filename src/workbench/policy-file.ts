@@ -1,0 +1,35 @@
+import { stat } from "node:fs/promises";
+import type { FormatInput } from "../format/formats.ts";
+import { compilePolicy, type Policy } from "../policy/compile.ts";
+import { MAX_POLICY_BYTES } from "../policy/schema.ts";
+import { readText } from "./files.ts";
+import { FINDING, UserError } from "./user-error.ts";
+
+export const DEFAULT_POLICY_FILE = "policy.jsonc";
+
+export interface PolicyOptions {
+  /** Formats that only the Worker's own code defines. Here each leaves the body as it is. */
+  codeFormats?: readonly string[] | undefined;
+}
+
+/** A policy file's text, less a byte-order mark. */
+export async function readPolicyFile(path: string = DEFAULT_POLICY_FILE): Promise<string> {
+  const found = path === "-" ? { size: 0 } : await stat(path).catch(() => undefined);
+  if (!found && path === DEFAULT_POLICY_FILE)
+    throw new UserError(
+      `There is no ${path} here. Name the policy file, or make one with: waxseal init`,
+    );
+  // UTF-16 takes up to twice the bytes that KV will hold.
+  if (found && found.size > 2 * MAX_POLICY_BYTES + 2)
+    throw new UserError(`${path}: the policy is over 2 MiB.`, FINDING);
+  return readText(path);
+}
+
+export const standIns = ({ codeFormats = [] }: PolicyOptions): Record<string, FormatInput> =>
+  Object.fromEntries(
+    codeFormats.map((name) => [name, { seal: (body) => body, open: (body) => body }]),
+  );
+
+/** Compiles a policy as the Worker does. It throws a `PolicyError`. */
+export const compileWith = (text: string, options: PolicyOptions = {}): Policy =>
+  compilePolicy(text, standIns(options));

@@ -1,0 +1,197 @@
+import { ON_OUTCOME, type Outcome } from "../app/report.ts";
+import { serve } from "../app/serve.ts";
+import type { Bytes } from "../bytes/bytes.ts";
+import { Fault } from "../fault.ts";
+import type { RequestFacts } from "../format/context.ts";
+import type { Format } from "../format/formats.ts";
+import type { Job } from "../format/roles.ts";
+import { hasNoContent } from "../http/status.ts";
+import { routeKeys } from "../policy/keys.ts";
+import { matchRoute } from "../policy/match.ts";
+import { compileWith, type PolicyOptions } from "./policy-file.ts";
+import { asSent, type Sample } from "./preview/sender.ts";
+import { StandIns, type Throwaway } from "./preview/stand-ins.ts";
+import { explainRouting, type Routing } from "./preview/why.ts";
+import { parseRequestLine } from "./request-line.ts";
+import {
+  bytesOf,
+  type HeaderList,
+  headersOf,
+  Recorder,
+  type Shown,
+  type Stage,
+  show,
+} from "./snapshot.ts";
+import { UserError } from "./user-error.ts";
+
+export interface PreviewInput extends PolicyOptions {
+  /** `POST /var/pay?x=1`, or the same with a whole URL. */
+  request: string;
+  requestHeaders?: HeaderList | undefined;
+  requestBody?: string | Bytes | undefined;
+  /** What the origin does. Default: 200, as application/json, with no body. */
+  origin?: {
+    status?: number | undefined;
+    headers?: HeaderList | undefined;
+    body?: string | Bytes | undefined;
+    /** It does not answer. */
+    fails?: "timeout" | "unreachable" | undefined;
+  };
+  /** Secrets by name, such as those of `readDevVars`. A throwaway stands in for each key that is missing. */
+  secrets?: Record<string, string> | undefined;
+  /** Do not seal a plain sample for a route's requestFormat or originFormat. */
+  asIs?: boolean | undefined;
+}
+
+export interface Preview {
+  route: Routing;
+  /** In order: `request`, its `open …` steps, `origin request`, `origin response`, `reply`, `fields`, each step. */
+  stages: Stage[];
+  /** What the caller gets. */
+  response: { status: number; headers: HeaderList; body: Shown };
+  /** A failure of waxseal's own, with the detail that the Worker would log. */
+  fault: { code: string; detail: string } | null;
+  throwaways: Throwaway[];
+  notes: string[];
+}
+
+const isBodiless = (method: string): boolean => method === "GET" || method === "HEAD";
+
+function sampleOf(
+  status: number,
+  list: HeaderList | undefined,
+  content: string | Bytes | undefined,
+): Sample {
+  const [headers, body] = [headersOf(list), bytesOf(content)];
+  if (body.length > 0 && !headers.has("content-type"))
+    headers.set("content-type", "application/json");
+  if (headers.get("content-type") === "") headers.delete("content-type");
+  return { status, headers, body };
+}
+
+/** Runs one request through the Worker's own code, with a scripted origin. An invalid policy throws a `PolicyError`. */
+export async function preview(policyText: string, input: PreviewInput): Promise<Preview> {
+  const { status = 200, fails, ...answer } = input.origin ?? {};
+  if (!Number.isInteger(status) || status < 200 || status > 599)
+    throw new UserError("A status is from 200 to 599.");
+  const policy = compileWith(policyText, input);
+  const facts = parseRequestLine(input.request, input.requestHeaders);
+  const { method, url } = facts;
+  const match = matchRoute(policy, facts);
+  const { route } = match;
+  const standIns = new StandIns(route, policy.keyring, input.secrets);
+  const { env, throwaways } = standIns;
+  await standIns.fill();
+
+  const recorder = new Recorder();
+  const notes = [
+    ...new Set(
+      [route.requestFormat, route.originFormat, route.format].flatMap(({ steps }) => steps),
+    ),
+  ]
+    .filter(({ name }) => input.codeFormats?.includes(name))
+    .map(
+      ({ name }) => `${name} is written in the Worker's code, so here it leaves the body as it is.`,
+    );
+  const requestId = facts.headers.get("x-request-id") ?? crypto.randomUUID();
+  const record = (name: string, { status, headers, body }: Sample, target?: string): void =>
+    void recorder.stages.push({ name, target, status, headers: [...headers], body: show(body) });
+
+  async function sent(
+    sample: Sample,
+    format: Format,
+    job: Job,
+    request: RequestFacts,
+  ): Promise<Sample> {
+    const opensAnything = format.steps.length === 0 || (job === "origin" && format.passesFiles);
+    if (input.asIs || opensAnything || match.isPreflight || match.refusal) return sample;
+    const keys = await routeKeys(format, job, route, policy.keyring, env);
+    const context = { request, params: match.params, requestId, keys, isRequest: job === "verify" };
+    const result = await asSent(
+      sample,
+      format,
+      { ...context, maxBufferBytes: Number.POSITIVE_INFINITY },
+      () => standIns.senderKeys(format, job),
+    );
+    const what = job === "verify" ? "request" : "origin's answer";
+    if (result.sealedBecause)
+      notes.push(
+        `The ${what} was taken as plain and sealed for you, since it does not open: ${result.sealedBecause}.`,
+      );
+    return result.sample;
+  }
+
+  let answered: Sample | undefined;
+  async function send(target: string | Request, init: RequestInit): Promise<Response> {
+    const request = new Request(target, init);
+    const { headers } = request;
+    const body = new Uint8Array(await request.arrayBuffer());
+    record("origin request", { status: 200, headers, body }, `${request.method} ${request.url}`);
+    if (fails === "timeout")
+      throw new Fault("origin_timeout", `no answer within timeoutMs, ${route.timeoutMs}`);
+    if (fails) throw new Error("connection refused");
+    const plain = sampleOf(
+      status,
+      answer.headers,
+      hasNoContent(status) || status === 304 ? "" : answer.body,
+    );
+    const asked = { method: request.method, url: new URL(request.url), headers };
+    answered =
+      status >= 300 && status < 400
+        ? plain
+        : await sent(plain, route.originFormat, "origin", asked);
+    if (route.originFormat.steps.length > 0) record("origin response", answered);
+    return new Response(answered.body.length > 0 ? answered.body : null, answered);
+  }
+
+  const plain = sampleOf(200, input.requestHeaders, input.requestBody);
+  const { headers, body } = await sent(plain, route.requestFormat, "verify", facts);
+  if (isBodiless(method) && plain.body.length > 0)
+    throw new UserError(`A ${method} request cannot have a body.`);
+  const request = new Request(url, {
+    method,
+    headers,
+    body: isBodiless(method) || body.length === 0 ? null : body,
+  });
+  record("request", { status: 200, headers, body }, `${method} ${url}`);
+
+  // With no origin of its own, the route uses the one given in code. So nothing reaches the network.
+  const base = route.origin instanceof URL ? route.origin : undefined;
+  route.origin = undefined;
+  let fault: Preview["fault"] = null;
+  const onOutcome = (outcome: Outcome): void => {
+    if (outcome.fault) fault = { code: outcome.fault.code, detail: outcome.fault.detail };
+  };
+  const response = await serve(
+    {
+      request,
+      facts: { method, url, headers: request.headers },
+      requestId,
+      startedAt: Date.now(),
+      env: { ...env, [ON_OUTCOME]: onOutcome },
+      trace: recorder,
+    },
+    policy,
+    { origin: { base, send } },
+  );
+  const bytes = await response.arrayBuffer().catch(() => {
+    notes.push("The fault lies past the first 1 MiB, so the caller's response would be cut off.");
+    return new ArrayBuffer(0);
+  });
+
+  // The Worker reads a body only when a step needs it, so it had not read the reply when that stage was shown.
+  const reply = recorder.stages.find(({ name, partial }) => name === "reply" && partial);
+  if (reply && answered) Object.assign(reply, { body: show(answered.body), partial: undefined });
+  return {
+    route: explainRouting(policy, facts, match),
+    stages: recorder.stages,
+    response: {
+      status: response.status,
+      headers: [...response.headers],
+      body: show(new Uint8Array(bytes)),
+    },
+    fault,
+    throwaways,
+    notes,
+  };
+}

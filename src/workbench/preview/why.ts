@@ -1,0 +1,64 @@
+import type { RequestFacts } from "../../format/context.ts";
+import type { Policy } from "../../policy/compile.ts";
+import type { Match } from "../../policy/match.ts";
+import { hasPath } from "../../policy/pattern.ts";
+import type { Route } from "../../policy/route.ts";
+import { matches } from "../../policy/when.ts";
+
+const MAX_MISSES = 20;
+
+/** Which route a request gets, and why. */
+export interface Routing {
+  /** Its index in `routes`. Null for the defaults. */
+  index: number | null;
+  name: string;
+  why: string;
+  params: Record<string, string>;
+  format: string;
+  requestFormat: string;
+  originFormat: string;
+  /** Other routes that have the request's path, and why each does not get it. */
+  missed: { index: number; name: string; why: string }[];
+}
+
+function whyNot(route: Route, method: string, request: RequestFacts, match: Match): string {
+  const { methods } = route.pattern;
+  if (methods && !methods.includes(method))
+    return `it takes ${[...new Set(methods)].join(", ")}, not ${method}`;
+  const unmet = route.conditions.find((condition) => !matches(condition, request));
+  if (unmet) return `it needs ${unmet.subject} to be ${JSON.stringify(unmet.value)}`;
+  return route.index > match.route.index && !match.refusal
+    ? "it comes later"
+    : "an earlier route with a requestFormat keeps this path to its own pattern";
+}
+
+function whyChosen({ route, refusal, isPreflight }: Match, policy: Policy, method: string): string {
+  if (refusal) return `the request is refused: ${refusal.detail}`;
+  if (route === policy.defaults) return "no route matches, so the defaults apply";
+  const met = route.conditions.map(({ subject, value }) => `${subject} ${JSON.stringify(value)}`);
+  const parts = ["this path", ...(route.pattern.methods ? [`the method ${method}`] : []), ...met];
+  return `it is the first route with ${new Intl.ListFormat("en-GB").format(parts)}${isPreflight ? ", which the preflight asks about" : ""}`;
+}
+
+export function explainRouting(policy: Policy, request: RequestFacts, match: Match): Routing {
+  const { route, view, params, isPreflight } = match;
+  const method =
+    (isPreflight && request.headers.get("access-control-request-method")?.toUpperCase()) ||
+    request.method;
+  const others = policy.routes.filter((other) => other !== route && hasPath(other.pattern, view));
+  const isDefault = route === policy.defaults;
+  return {
+    index: isDefault ? null : route.index,
+    name: route.name,
+    why: whyChosen(match, policy, method),
+    params: isDefault ? {} : Object.fromEntries(params),
+    format: route.format.name,
+    requestFormat: route.requestFormat.name,
+    originFormat: route.originFormat.name,
+    missed: others.slice(0, MAX_MISSES).map((other) => ({
+      index: other.index,
+      name: other.name,
+      why: whyNot(other, method, request, match),
+    })),
+  };
+}

@@ -1,0 +1,100 @@
+import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, statSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join, resolve } from "node:path";
+import { buffer } from "node:stream/consumers";
+import { stripVTControlCharacters } from "node:util";
+import { UserError } from "./user-error.ts";
+
+/** In wrangler's own order. */
+export const CONFIG_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
+
+/** Which Worker is meant. */
+export interface Project {
+  /** Its wrangler configuration. Default: the nearest, from the current folder upwards. */
+  config?: string | undefined;
+  /** One of its wrangler environments. */
+  env?: string | undefined;
+}
+
+/** The first of these names that exists in the folder, or else in the nearest folder above it. */
+export function nearest(folder: string, names: readonly string[]): string | undefined {
+  const found = names.map((name) => resolve(folder, name)).find((path) => existsSync(path));
+  const parent = resolve(folder, "..");
+  return found ?? (parent === resolve(folder) ? undefined : nearest(parent, names));
+}
+
+export const findConfig = (): string | undefined => nearest(".", CONFIG_NAMES);
+
+/** The absolute path of the project's wrangler configuration. */
+export function configOf({ config }: Project): string {
+  if (config !== undefined && !(existsSync(config) && statSync(config).isFile()))
+    throw new UserError(`${config}: no such wrangler configuration file.`);
+  const path = config === undefined ? findConfig() : resolve(config);
+  if (path) return path;
+  throw new UserError(
+    "There is no wrangler.toml here or above. Name one with --config, or make one with: waxseal init",
+  );
+}
+
+/** The project's own wrangler comes first, since that is the one that will deploy. */
+function wranglerScript(config: string): string {
+  for (const from of [config, join(process.cwd(), "package.json"), import.meta.url]) {
+    try {
+      return join(
+        dirname(createRequire(from).resolve("wrangler/package.json")),
+        "bin",
+        "wrangler.js",
+      );
+    } catch {}
+  }
+  throw new UserError(
+    "wrangler is not installed in this project. Install it with: npm install --save-dev wrangler",
+  );
+}
+
+export function spawnWrangler(
+  project: Project,
+  args: readonly string[],
+  { stdio, env }: { stdio: StdioOptions; env?: NodeJS.ProcessEnv },
+): ChildProcess {
+  const config = configOf(project);
+  const where = [
+    `--config=${config}`,
+    ...(project.env === undefined ? [] : [`--env=${project.env}`]),
+  ];
+  // The banner and `request.cf` each cost a call to the network, which local work must do without.
+  const offline = { WRANGLER_HIDE_BANNER: "true", CLOUDFLARE_CF_FETCH_ENABLED: "false" };
+  return spawn(process.execPath, [wranglerScript(config), ...args, ...where], {
+    stdio,
+    env: { ...offline, ...process.env, ...env },
+  });
+}
+
+export class WranglerError extends UserError {}
+
+/** Runs wrangler to its end, and resolves to its output. At the level "error" that holds nothing but a value. */
+export async function runWrangler(
+  project: Project,
+  args: readonly string[],
+  level: "error" | "log",
+): Promise<Buffer> {
+  const child = spawnWrangler(project, args, {
+    stdio: ["ignore", "pipe", "pipe"],
+    env: { WRANGLER_LOG: level },
+  });
+  const [output, errors, [code, signal]] = await Promise.all([
+    buffer(child.stdout as NodeJS.ReadableStream),
+    buffer(child.stderr as NodeJS.ReadableStream),
+    once(child, "close"),
+  ]);
+  if (code === 0) return output;
+  const lines = stripVTControlCharacters(`${errors}`)
+    .split("\n")
+    .filter((line) => line.trim() && !/^\s+at |Logs were written/.test(line));
+  const said = lines.map((line) => `  ${line.replace(/^\S* ?\[ERROR\] /, "")}`).join("\n");
+  throw new WranglerError(
+    `wrangler ${args.slice(0, 3).join(" ")} failed${said ? `:\n${said}` : ` (${signal ?? code}).`}`,
+  );
+}
