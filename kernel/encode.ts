@@ -11,7 +11,14 @@ function hexPair(byte: u32, ten: u32): u32 {
 }
 
 export function hex(length: i32): usize {
-  const digits = i8x16(48, 49, 50, 51, 52, 53, 54, 55, 56, 57, 97, 98, 99, 100, 101, 102);
+  return writeHex(length, i8x16(48, 49, 50, 51, 52, 53, 54, 55, 56, 57, 97, 98, 99, 100, 101, 102));
+}
+
+export function upperHex(length: i32): usize {
+  return writeHex(length, i8x16(48, 49, 50, 51, 52, 53, 54, 55, 56, 57, 65, 66, 67, 68, 69, 70));
+}
+
+function writeHex(length: i32, digits: v128): usize {
   for (let done = 0; done < length; done += 8) {
     const bytes = v128.load8x8_u(INPUT + done);
     const halves = v128.and(v128.or(i16x8.shr_u(bytes, 4), i16x8.shl(bytes, 8)), i8x16.splat(15));
@@ -20,26 +27,50 @@ export function hex(length: i32): usize {
   return OUTPUT + 2 * length;
 }
 
-/** For each byte, a word of what Java's URLEncoder writes for it, with the length in the top byte. */
-const URL_FORMS: usize = memory.data(1024, 4);
-for (let byte: u32 = 0; byte < 256; byte++) {
-  const mark = byte === 0x2a || byte === 0x2d || byte === 0x2e || byte === 0x5f;
-  let form = (3 << 24) | (hexPair(byte, 0x41) << 8) | 0x25;
-  if (mark || byte - 0x30 < 10 || (byte | 0x20) - 0x61 < 26) form = (1 << 24) | byte;
-  if (byte === 0x20) form = (1 << 24) | 0x2b;
-  store<u32>(URL_FORMS + 4 * byte, form);
+/**
+ * Fills a table with one word for each byte: its percent-encoding, with the length in the top byte.
+ * Letters, digits, "-", ".", "_" and `alsoPlain` stand for themselves.
+ */
+function fillPercentTable(table: usize, alsoPlain: u32): void {
+  for (let byte: u32 = 0; byte < 256; byte++) {
+    const mark = byte === alsoPlain || byte === 0x2d || byte === 0x2e || byte === 0x5f;
+    let form = (3 << 24) | (hexPair(byte, 0x41) << 8) | 0x25;
+    if (mark || byte - 0x30 < 10 || (byte | 0x20) - 0x61 < 26) form = (1 << 24) | byte;
+    store<u32>(table + 4 * byte, form);
+  }
 }
 
-function writeUrlForm(out: usize, byte: u32): usize {
-  const form = load<u32>(URL_FORMS + 4 * byte);
+/** Java's URLEncoder keeps "*" and writes a space as "+". */
+const URL_TABLE: usize = memory.data(1024, 4);
+fillPercentTable(URL_TABLE, 0x2a);
+store<u32>(URL_TABLE + 4 * 0x20, (1 << 24) | 0x2b);
+
+/** RFC 3986, section 2.3, keeps "~". */
+const RFC3986_TABLE: usize = memory.data(1024, 4);
+fillPercentTable(RFC3986_TABLE, 0x7e);
+
+function writeFromTable(table: usize, out: usize, byte: u32): usize {
+  const form = load<u32>(table + 4 * byte);
   store<u32>(out, form);
   return out + (form >> 24);
 }
 
-export function url(length: i32): usize {
+function writeUrlForm(out: usize, byte: u32): usize {
+  return writeFromTable(URL_TABLE, out, byte);
+}
+
+function percentEncode(length: i32, table: usize): usize {
   let out = OUTPUT;
-  for (let at = INPUT; at < INPUT + length; at++) out = writeUrlForm(out, byteAt(at));
+  for (let at = INPUT; at < INPUT + length; at++) out = writeFromTable(table, out, byteAt(at));
   return out;
+}
+
+export function url(length: i32): usize {
+  return percentEncode(length, URL_TABLE);
+}
+
+export function rfc3986(length: i32): usize {
+  return percentEncode(length, RFC3986_TABLE);
 }
 
 /** The 16 Base64 digits of 12 bytes. `offsets` holds the distance from a value to its digit, for each range. */

@@ -37,7 +37,10 @@ function fromHex(text: string): Bytes {
   );
 }
 
-function fromUrl(input: Bytes): Bytes {
+/** What an unescaped `+` stands for in percent-encoded text. */
+type Plus = "space" | "literal";
+
+function fromPercent(input: Bytes, plus: Plus): Bytes {
   const bytes = new Uint8Array(input.length);
   let size = 0;
   let end = input.length;
@@ -46,15 +49,37 @@ function fromUrl(input: Bytes): Bytes {
   for (let index = 0; index < end; index++) {
     const byte = input[index] as number;
     if (byte === 0x25) bytes[size++] = hexDigit(input[++index]) * 16 + hexDigit(input[++index]);
-    else bytes[size++] = byte === 0x2b ? 0x20 : byte;
+    else bytes[size++] = byte === 0x2b && plus === "space" ? 0x20 : byte;
   }
   return bytes.subarray(0, size);
 }
 
-/** Undoes `encoder(names)`. */
-export function decode(names: readonly Encoding[], input: Bytes): Bytes {
-  return names.reduceRight((bytes, name) => {
-    if (name === "url") return fromUrl(bytes);
-    return name === "hex" ? fromHex(textOf(bytes)) : fromBase64(textOf(bytes));
+/**
+ * Undoes `encoder(names)`. In `url`, a `+` is a space, unless the text inside is itself encoded,
+ * as Base64 is, and so has no spaces. A caller that undoes the Base64 separately says so with
+ * `plus: "literal"`.
+ *
+ * @example
+ * decode(["url"], utf8("a+b")); // a b
+ * decode(["url"], utf8("a+b"), { plus: "literal" }); // a+b
+ */
+export function decode(
+  names: readonly Encoding[],
+  input: Bytes,
+  { plus = "space" }: { plus?: Plus } = {},
+): Bytes {
+  return names.reduceRight((bytes, name, index) => {
+    switch (name) {
+      case "base64":
+      case "base64url":
+        return fromBase64(textOf(bytes));
+      case "hex":
+      case "HEX":
+        return fromHex(textOf(bytes));
+      case "url":
+        return fromPercent(bytes, index > 0 ? "literal" : plus);
+      default:
+        return fromPercent(bytes, "literal");
+    }
   }, input);
 }

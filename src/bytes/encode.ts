@@ -2,7 +2,19 @@ import type { Bytes } from "./bytes.ts";
 import { type Conversion, convert, INPUT, kernel, memory, Windows } from "./kernel.ts";
 import type { Transformer } from "./transformer.ts";
 
-export type Encoding = "base64" | "base64url" | "hex" | "url";
+export const ENCODINGS = ["base64", "base64url", "hex", "HEX", "url", "rfc3986"] as const;
+
+export type Encoding = (typeof ENCODINGS)[number];
+
+/** Each encoding's loop in the kernel, and the number of bytes that it encodes together. */
+const CONVERSIONS: Record<Encoding, [conversion: Conversion, group: number]> = {
+  base64: [kernel.base64, 3],
+  base64url: [kernel.base64url, 3],
+  hex: [kernel.hex, 1],
+  HEX: [kernel.upperHex, 1],
+  url: [kernel.url, 1],
+  rfc3986: [kernel.rfc3986, 1],
+};
 
 class Encoder extends Windows<Bytes[]> implements Transformer {
   readonly #conversion: Conversion;
@@ -45,15 +57,19 @@ function chain(first: Transformer, second: Transformer): Transformer {
 
 const UNCHANGED: Transformer = { push: (chunk, out) => void out.push(chunk), end() {} };
 
-/** Applies the encodings in order. `base64url` has no padding, `hex` is lower case, `url` is Java's `URLEncoder`. */
+/**
+ * Applies the encodings in order. `base64url` has no padding, `url` is Java's `URLEncoder`, and
+ * `rfc3986` escapes all but that RFC's unreserved characters.
+ *
+ * @example
+ * transform(encoder(["base64", "url"]), utf8("hi")); // aGk%3D
+ */
 export function encoder(names: readonly Encoding[]): Transformer {
   const [name, next] = names;
   if (name === undefined) return UNCHANGED;
-  const fused = name === "base64" && next === "url";
-  const first = new Encoder(
-    fused ? kernel.base64ThenUrl : kernel[name],
-    name === "hex" || name === "url" ? 1 : 3,
-  );
+  // The two percent-encodings agree on every character of Base64.
+  const fused = name === "base64" && (next === "url" || next === "rfc3986");
+  const first = fused ? new Encoder(kernel.base64ThenUrl, 3) : new Encoder(...CONVERSIONS[name]);
   const used = fused ? 2 : 1;
   return names.length > used ? chain(first, encoder(names.slice(used))) : first;
 }

@@ -10,7 +10,17 @@ interface Kernel
       "COPIED" | "COPY" | "INPUT" | "OUTPUT" | "RESULT" | "STACK" | "WINDOW",
       { value: number }
     >,
-    Record<"base64" | "base64ThenUrl" | "base64url" | "escapeText" | "hex" | "url", Conversion> {
+    Record<
+      | "base64"
+      | "base64ThenUrl"
+      | "base64url"
+      | "escapeText"
+      | "hex"
+      | "rfc3986"
+      | "upperHex"
+      | "url",
+      Conversion
+    > {
   memory: WebAssembly.Memory;
   scan(length: number, state: number, depth: number, listing: number): void;
   copyTokens(

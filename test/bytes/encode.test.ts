@@ -2,29 +2,31 @@ import { Buffer } from "node:buffer";
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { concat, textOf, utf8 } from "../../src/bytes/bytes.ts";
-import { encoder } from "../../src/bytes/encode.ts";
+import { decode } from "../../src/bytes/decode.ts";
+import { ENCODINGS, encoder } from "../../src/bytes/encode.ts";
 import { cuts, holds, outcome } from "./chunks.ts";
 
 const percent = (character) =>
   `%${character.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`;
+const ORACLES = {
+  url: (input) =>
+    input
+      .toString("latin1")
+      .replace(/[^\w.* -]/g, percent)
+      .replaceAll(" ", "+"),
+  rfc3986: (input) => input.toString("latin1").replace(/[^\w.~-]/g, percent),
+  HEX: (input) => input.toString("hex").toUpperCase(),
+};
 const oracle = (names, bytes) =>
   names
     .reduce(
-      (input, name) =>
-        Buffer.from(
-          name === "url"
-            ? input
-                .toString("latin1")
-                .replace(/[^\w.* -]/g, percent)
-                .replaceAll(" ", "+")
-            : input.toString(name),
-        ),
+      (input, name) => Buffer.from(ORACLES[name]?.(input) ?? input.toString(name)),
       Buffer.from(bytes),
     )
     .toString();
 
 it("agrees with Buffer for any list of encodings, wherever chunks are cut", () => {
-  const names = fc.array(fc.constantFrom("base64", "base64url", "hex", "url"), {
+  const names = fc.array(fc.constantFrom(...ENCODINGS), {
     minLength: 1,
     maxLength: 3,
   });
@@ -35,13 +37,14 @@ it("agrees with Buffer for any list of encodings, wherever chunks are cut", () =
       cuts,
       (names, bytes, sizes) => {
         expect(outcome(encoder(names), bytes, sizes)).toBe(oracle(names, bytes));
+        expect(decode(names, utf8(oracle(names, bytes)))).toEqual(bytes);
       },
     ),
     1500,
   );
 });
 
-it.each([["base64"], ["base64url"], ["hex"], ["url"], ["base64", "url"]])(
+it.each([["base64"], ["base64url"], ["hex"], ["HEX"], ["url"], ["rfc3986"], ["base64", "url"]])(
   "encodes a large chunk in which every byte expands, starting with %s",
   (...names) => {
     const bytes = new Uint8Array(200_003).fill(0xff);
@@ -71,4 +74,16 @@ it("keeps interleaved streams apart", () => {
     to.end(out);
     expect(textOf(concat(out))).toBe(btoa(text));
   }
+});
+
+it("escapes all but RFC 3986's unreserved characters", () => {
+  expect(outcome(encoder(["rfc3986"]), "a b*-._~!+é")).toBe("a%20b%2A-._~%21%2B%C3%A9");
+});
+
+it("reads an unescaped + as a space only where the text inside can have one", () => {
+  expect(textOf(decode(["url"], utf8("a+b")))).toBe("a b");
+  expect(textOf(decode(["url"], utf8("a+b"), { plus: "literal" }))).toBe("a+b");
+  expect(textOf(decode(["rfc3986"], utf8("a+b%20")))).toBe("a+b ");
+  expect(textOf(decode(["base64", "url"], utf8("Pj4+Pg%3D%3D")))).toBe(">>>>");
+  expect(textOf(decode(["base64", "url"], utf8("Pj4+")))).toBe(">>>");
 });
