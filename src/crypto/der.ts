@@ -45,3 +45,15 @@ export function der(tag: number, ...parts: Bytes[]): Bytes {
     size < 0x80 ? [size] : size < 0x100 ? [0x81, size] : [0x82, size >> 8, size & 0xff];
   return concat([Uint8Array.of(tag, ...length), content]);
 }
+
+/** A big-endian number without its leading zeros. Zero keeps one. */
+export function withoutLeadingZeros(digits: Bytes): Bytes {
+  const first = digits.findIndex((byte) => byte !== 0);
+  return digits.subarray(first);
+}
+
+/** An unsigned big-endian number as an INTEGER, which is signed and as short as it can be. */
+export function derInteger(number: Bytes): Bytes {
+  const digits = withoutLeadingZeros(number);
+  return der(INTEGER, new Uint8Array((digits[0] ?? 0) >> 7), digits);
+}

@@ -1,136 +1,184 @@
-// jose's types, unlike the globals, exist in a Node project that has no DOM library.
 import type { CryptoKey, JWK } from "jose";
-import { calculateJwkThumbprint } from "jose/jwk/thumbprint";
+import { encode as toBase64Url } from "jose/base64url";
 import { NO_BYTES, utf8 } from "../bytes/bytes.ts";
-import { ALGORITHMS, type AlgorithmName, isSignature, type KeyType } from "./algorithms.ts";
-import { type KeyData, readAesKey, readKey } from "./read.ts";
+import { ALGORITHMS, type AlgorithmName, isSignature, SIGNATURES } from "./algorithms.ts";
+import { conversionAdvice } from "./containers.ts";
+import type { SignatureAlgorithm, WebParams } from "./descriptor.ts";
+import { DIGESTS } from "./digests.ts";
+import { fromHex } from "./hex.ts";
+import { type Key, type KeyType, webKeyOf } from "./key.ts";
+import {
+  asPublicKey,
+  asSm2PrivateKey,
+  type KeyData,
+  readHex,
+  readKey,
+  type Sm2KeyData,
+  type WebKeyData,
+} from "./read.ts";
+import { importShared, type SecretSpelling } from "./shared-secret.ts";
+
+export { type Key, webKeyOf } from "./key.ts";
 
 const MIN_RSA_BITS = 2048;
+const DAMAGED = "it is damaged or cut short";
 const TYPE_NAMES: Partial<Record<KeyType, string>> = {
   RSA: "an RSA",
   EC: "a P-256",
   OKP: "an Ed25519",
+  SM2: "an SM2",
 };
 
 /** What a step needs of a key. */
 export interface KeyUse {
   algorithm: AlgorithmName;
   allowWeak?: boolean | undefined;
+  /** How the step reads a shared secret whose key has no `encoding`. */
+  secret?: SecretSpelling | undefined;
+  /** The step puts the secret into the text that it hashes. */
+  revealsSecret?: boolean | undefined;
 }
 
 export type Direction = "seal" | "open";
 
-/** A key pair's public half, and its RFC 7638 thumbprint. */
+/** A key's text, and what its owner says of it. Bare hex alone does not tell which half it is. */
+export interface KeyText {
+  text: string;
+  source: "public" | "secret";
+}
+
+/** A key pair's public half, and its RFC 7638 thumbprint. An SM2 key has no JWK. */
 export interface PublicHalf {
-  jwk: JWK;
+  jwk?: JWK | undefined;
   id: string;
 }
 
-export interface Key extends Partial<PublicHalf> {
-  crypto: CryptoKey;
+export const isShared = ({ algorithm }: KeyUse): boolean => !ALGORITHMS[algorithm].isKeyPair;
+
+/** Whether a key pair's private half is needed: to sign, or to decrypt. */
+export const needsPrivate = ({ algorithm }: KeyUse, direction: Direction): boolean =>
+  isSignature(algorithm) === (direction === "seal");
+
+function readHexKey({ text, source }: KeyText, wanted?: KeyType): KeyData | undefined {
+  const bytes = readHex(text);
+  if (!bytes?.length) return undefined;
+  if (source === "public") {
+    if (wanted === "SM2" && bytes.length === 32)
+      throw new Error("64 hex digits are an SM2 private key; the public one has 130");
+    return asPublicKey(bytes);
+  }
+  // Taken for a public key, a shared secret in hex would be published in the JWKS.
+  const key = wanted === "SM2" ? asSm2PrivateKey(bytes) : undefined;
+  if (key?.type === "SM2") return key;
+  throw new Error(
+    'hex in a secret is read only as an SM2 private key; a public key in hex goes in {"public": …}',
+  );
 }
 
-function read(text: string): KeyData {
-  const key = readKey(text);
+function read(given: KeyText, wanted?: KeyType): KeyData {
+  const key = readKey(given.text) ?? readHexKey(given, wanted);
   if (key) return key;
-  if (/ENCRYPTED/.test(text))
-    throw new Error("it is protected by a passphrase; remove that with openssl pkey");
-  if (/OPENSSH|^ssh-/.test(text))
-    throw new Error("it is in SSH's own form; convert it with ssh-keygen -m PKCS8");
-  throw new Error("it is not a key in PKCS#8, PKCS#1, SEC1, SPKI, X.509 or JWK form");
+  throw new Error(
+    conversionAdvice(given.text) ??
+      "it is not a key in PKCS#8, PKCS#1, SEC1, SPKI, X.509, JWK or RSAKeyValue form",
+  );
 }
 
-async function importAs(
-  key: KeyData,
-  algorithm: AlgorithmName,
-  usages: KeyUsage[],
-): Promise<CryptoKey> {
-  const { web } = ALGORITHMS[algorithm];
+async function importAs(key: WebKeyData, web: WebParams, usages: KeyUsage[]): Promise<CryptoKey> {
   try {
     return await (key.format === "jwk"
       ? crypto.subtle.importKey("jwk", key.data, web, true, usages)
       : crypto.subtle.importKey(key.format, key.data, web, true, usages));
   } catch {
-    throw new Error("it is damaged or cut short");
+    throw new Error(DAMAGED);
   }
 }
 
-export async function publicHalf(text: string): Promise<PublicHalf> {
-  const key = read(text);
-  if (!key.type) throw new Error("it is not an RSA, P-256 or Ed25519 key");
-  const algorithm = key.type === "RSA" ? "RS256" : key.type === "EC" ? "ES256" : "Ed25519";
-  const imported = await importAs(key, algorithm, [key.private ? "sign" : "verify"]);
-  const { kty, crv, n, e, x, y } = await crypto.subtle.exportKey("jwk", imported);
-  const jwk = (
-    kty === "RSA" ? { kty, n, e } : kty === "EC" ? { kty, crv, x, y } : { kty, crv, x }
-  ) as JWK;
-  return { jwk, id: await calculateJwkThumbprint(jwk) };
+/** RFC 7638: the digest of the members that make the key, in alphabetical order. */
+async function thumbprint({ crv, e, kty, n, x, y }: JWK): Promise<string> {
+  return toBase64Url(await DIGESTS.sha256.digest(utf8(JSON.stringify({ crv, e, kty, n, x, y }))));
 }
 
-async function importShared(text: string, algorithm: AlgorithmName): Promise<Key> {
-  const { type, web } = ALGORITHMS[algorithm];
-  if (type === "HMAC") {
-    // Whoever holds a public key could forge an HMAC made with it.
-    if (text.includes("-----BEGIN") || readKey(text))
-      throw new Error("HS256 needs a shared secret, not a key pair");
-    return {
-      crypto: await crypto.subtle.importKey("raw", utf8(text), web, false, ["sign", "verify"]),
-    };
+async function webHalf(key: WebKeyData): Promise<{ jwk: JWK; id: string }> {
+  if (!key.type) throw new Error("it is not an RSA, P-256, Ed25519 or SM2 key");
+  const { web } =
+    SIGNATURES[key.type === "RSA" ? "RS256" : key.type === "EC" ? "ES256" : "Ed25519"];
+  const imported = await importAs(key, web as WebParams, [key.private ? "sign" : "verify"]);
+  const { kty, crv, n, e, x, y } = (await crypto.subtle.exportKey("jwk", imported)) as JWK;
+  const jwk = kty === "RSA" ? { kty, n, e } : kty === "EC" ? { kty, crv, x, y } : { kty, crv, x };
+  return { jwk, id: await thumbprint(jwk) };
+}
+
+async function importSm2(key: Sm2KeyData): Promise<Key> {
+  const { completeSm2Key } = await import("./sm.ts");
+  try {
+    const sm2 = completeSm2Key(key.data, key.private);
+    const point = fromHex(sm2.publicHex);
+    const [x, y] = [toBase64Url(point.subarray(1, 33)), toBase64Url(point.subarray(33))];
+    const id = await thumbprint({ kty: "EC", crv: "SM2", x, y });
+    return { id, fingerprint: id, sm2 } as Key;
+  } catch {
+    throw new Error(DAMAGED);
   }
-  const bytes = readAesKey(text);
-  if (!bytes) throw new Error("it is not 16, 24 or 32 bytes in Base64");
-  return {
-    crypto: await crypto.subtle.importKey("raw", bytes, web, false, ["encrypt", "decrypt"]),
-  };
+}
+
+export async function publicHalf(
+  text: string,
+  source: KeyText["source"] = "secret",
+): Promise<PublicHalf> {
+  const key = read({ text, source });
+  return key.type === "SM2" ? { id: (await importSm2(key)).fingerprint } : webHalf(key);
 }
 
 /** Some keys import well and fail only when used, which would be after the origin has acted. */
-function makesSignatures(
-  algorithm: AlgorithmName,
-  own: CryptoKey,
-  theirs: CryptoKey,
-): Promise<boolean> {
-  const { web } = ALGORITHMS[algorithm];
-  return crypto.subtle
-    .sign(web, own, NO_BYTES)
-    .then((signature) => crypto.subtle.verify(web, theirs, signature, NO_BYTES))
+async function checkSigns(algorithm: SignatureAlgorithm, own: Key, theirs: Key): Promise<void> {
+  const works = await algorithm
+    .sign(own, NO_BYTES)
+    .then((signature) => algorithm.verify(theirs, signature, NO_BYTES))
     .catch(() => false);
+  if (!works)
+    throw new Error(
+      `it makes no valid ${algorithm.name} signature: it is damaged, or too small for that`,
+    );
 }
 
-export const isShared = ({ algorithm }: KeyUse): boolean => !TYPE_NAMES[ALGORITHMS[algorithm].type];
-
-/** Imports a key's text for one use. An error says what is wrong, and never quotes the text. */
-export async function importKey(text: string, use: KeyUse, direction: Direction): Promise<Key> {
+async function importWebPair(key: WebKeyData, use: KeyUse, isOwn: boolean): Promise<Key> {
   const { algorithm } = use;
-  if (isShared(use)) return importShared(text, algorithm);
-
-  const { type } = ALGORITHMS[algorithm];
-  const key = read(text);
-  if (key.type !== type) throw new Error(`${algorithm} needs ${TYPE_NAMES[type]} key`);
+  const web = ALGORITHMS[algorithm].web as WebParams;
   const signs = isSignature(algorithm);
-  const needsPrivate = signs === (direction === "seal");
-  if (needsPrivate && !key.private)
-    throw new Error("it is a public key, and the private one is needed");
+  const half = await webHalf(key);
+  const asKey = async (data: WebKeyData, usages: KeyUsage[]): Promise<Key> => ({
+    ...half,
+    fingerprint: half.id,
+    crypto: await importAs(data, web, usages),
+  });
 
-  const half = await publicHalf(text);
-  const theirs = await importAs(
-    { ...key, format: "jwk", data: half.jwk },
-    algorithm,
-    signs ? ["verify"] : ["encrypt", "wrapKey"],
-  );
-  const bits = (theirs.algorithm as Partial<RsaKeyAlgorithm>).modulusLength ?? MIN_RSA_BITS;
+  const publicData = { ...key, format: "jwk", data: half.jwk } as const;
+  const theirs = await asKey(publicData, signs ? ["verify"] : ["encrypt", "wrapKey"]);
+  const { modulusLength: bits = MIN_RSA_BITS } = webKeyOf(theirs).algorithm as {
+    modulusLength?: number;
+  };
   if (bits < MIN_RSA_BITS && !use.allowWeak) {
     throw new Error(
-      `it has ${bits} bits; RSA under ${MIN_RSA_BITS} needs a sign step with "allowWeak": true`,
+      `it has ${bits} bits; RSA under ${MIN_RSA_BITS} needs ${signs ? "a sign" : "an encrypt"} step with "allowWeak": true`,
     );
   }
-  if (!needsPrivate) return { ...half, crypto: theirs };
+  if (!isOwn) return theirs;
 
-  const own = await importAs(key, algorithm, signs ? ["sign"] : ["decrypt", "unwrapKey"]);
-  if (signs && !(await makesSignatures(algorithm, own, theirs))) {
-    throw new Error(
-      `it makes no valid ${algorithm} signature: it is damaged, or too small for that`,
-    );
-  }
-  return { ...half, crypto: own };
+  const own = await asKey(key, signs ? ["sign"] : ["decrypt", "unwrapKey"]);
+  if (signs) await checkSigns(SIGNATURES[algorithm], own, theirs);
+  return own;
+}
+
+/** Imports a key's text for one use. An error says what is wrong, and never quotes the text. */
+export async function importKey(given: KeyText, use: KeyUse, direction: Direction): Promise<Key> {
+  const algorithm = ALGORITHMS[use.algorithm];
+  if (!algorithm.isKeyPair) return importShared(given.text, algorithm, use.secret);
+
+  const key = read(given, algorithm.keyType);
+  if (key.type !== algorithm.keyType)
+    throw new Error(`${algorithm.name} needs ${TYPE_NAMES[algorithm.keyType]} key`);
+  const isOwn = needsPrivate(use, direction);
+  if (isOwn && !key.private) throw new Error("it is a public key, and the private one is needed");
+  return key.type === "SM2" ? importSm2(key) : importWebPair(key, use, isOwn);
 }

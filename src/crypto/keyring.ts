@@ -1,23 +1,41 @@
 import { Fault, messageOf } from "../fault.ts";
+import { type AlgorithmName, isSignature, SIGNATURES } from "./algorithms.ts";
 import {
   type Direction,
   importKey,
   isShared,
-  type Key,
+  type KeyText,
   type KeyUse,
+  needsPrivate,
   type PublicHalf,
   publicHalf,
 } from "./import.ts";
+import type { Key, SecretEncoding } from "./key.ts";
 
+/** Where a key is: in a secret of this name, or in the policy itself. */
 export type KeyRef =
-  { secret: string; id?: string | undefined } | { public: string; id?: string | undefined };
+  | { secret: string; id?: string | undefined; encoding?: SecretEncoding | undefined }
+  | { public: string; id?: string | undefined };
 
 /** Variables and bindings by name. */
 export type Bindings = Readonly<Record<string, unknown>>;
 
+export interface KeyringOptions {
+  /** How many key texts are kept, where no policy bounds that. */
+  maxKeys?: number;
+  /**
+   * The keys come from the program that uses them, as in the client library, and no policy chooses
+   * among them. So a secret's name means nothing, and hex is whichever half the step needs.
+   */
+  direct?: boolean;
+}
+
 interface StoredSecret {
   get(): Promise<string>;
 }
+
+/** Whoever writes a policy could recover a secret through `${secret}`, so it reads only these. */
+export const DIGEST_PREFIX = "DIGEST_";
 
 /** How long a value from a Secrets Store binding is trusted. */
 const STORE_TTL_MS = 30_000;
@@ -30,15 +48,38 @@ function unavailable(ref: KeyRef, why: string): never {
   throw new Fault("key_unavailable", `${name}: ${why}`);
 }
 
-/** Reads secrets and imports each key once. It keeps only resolved values, so requests can share it. */
+const isKeyedDigest = (name: AlgorithmName): boolean =>
+  isSignature(name) && SIGNATURES[name].secretInMessage;
+
+/** All that importing depends on, beside the key's text. */
+const cacheKey = ({ algorithm, allowWeak, secret }: KeyUse, direction: Direction): string =>
+  `${direction} ${algorithm} ${allowWeak} ${secret?.encoding} ${secret?.prefix ?? ""}`;
+
+function entryOf<K, V>(
+  map: { get(key: K): V | undefined; set(key: K, value: V): unknown },
+  key: K,
+  make: () => V,
+): V {
+  let value = map.get(key);
+  if (value === undefined) {
+    value = make();
+    map.set(key, value);
+  }
+  return value;
+}
+
+/** Reads secrets and imports each key once. It keeps no promise, so requests can share it. */
 export class Keyring {
   readonly #stored = new Map<string, { text: string; readAt: number }>();
   readonly #imported = new Map<string, Map<string, unknown>>();
-  readonly #most: number;
+  /** Lists of public keys only, which no secret can change. */
+  readonly #publicLists = new WeakMap<readonly KeyRef[], Map<string, readonly Key[]>>();
+  readonly #indexes = new WeakMap<readonly KeyRef[], Map<string | undefined, KeyRef[]>>();
+  readonly #byThumbprint = new WeakMap<readonly Key[], Map<string | undefined, Key[]>>();
+  readonly #options: KeyringOptions;
 
-  /** `most` bounds how many key texts are kept, where no policy does. */
-  constructor(most = Number.POSITIVE_INFINITY) {
-    this.#most = most;
+  constructor(options: KeyringOptions | number = {}) {
+    this.#options = typeof options === "number" ? { maxKeys: options, direct: true } : options;
   }
 
   async secret(name: string, env: Bindings): Promise<string> {
@@ -69,29 +110,86 @@ export class Keyring {
     ref: KeyRef,
     env: Bindings,
     purpose: string,
-    make: (text: string) => Promise<T>,
+    make: (given: KeyText) => Promise<T>,
   ): Promise<T> {
+    const source = "public" in ref ? "public" : "secret";
     const text = "public" in ref ? ref.public : await this.secret(ref.secret, env);
-    const known = this.#imported.get(text)?.get(purpose);
+    const known = this.#imported.get(text)?.get(source + purpose);
     if (known) return known as T;
-    const made = await make(text).catch((error) => unavailable(ref, messageOf(error)));
-    if (this.#imported.size >= this.#most) this.#imported.clear();
-    this.#imported.set(
-      text,
-      (this.#imported.get(text) ?? new Map<string, unknown>()).set(purpose, made),
-    );
+    const made = await make({ text, source }).catch((error) => unavailable(ref, messageOf(error)));
+    if (this.#imported.size >= (this.#options.maxKeys ?? Infinity)) this.#imported.clear();
+    entryOf(this.#imported, text, () => new Map()).set(source + purpose, made);
     return made;
   }
 
-  async key(ref: KeyRef, use: KeyUse, direction: Direction, env: Bindings): Promise<Key> {
+  #checkAllowed(ref: KeyRef, use: KeyUse): void {
     if ("public" in ref && isShared(use)) unavailable(ref, `${use.algorithm} needs a secret`);
-    const purpose = `${direction} ${use.algorithm} ${use.allowWeak}`;
-    const key = await this.#once(ref, env, purpose, (text) => importKey(text, use, direction));
+    if (!use.revealsSecret && !isKeyedDigest(use.algorithm)) return;
+    if (!isShared(use))
+      unavailable(ref, `\${secret} is a shared secret, and ${use.algorithm} has none`);
+    if (!this.#options.direct && "secret" in ref && !ref.secret.startsWith(DIGEST_PREFIX))
+      unavailable(ref, `\${secret} reads only secrets whose names start with ${DIGEST_PREFIX}`);
+  }
+
+  /** One key, ready for this use. It throws `key_unavailable`, with the secret's name and why. */
+  async key(ref: KeyRef, use: KeyUse, direction: Direction, env: Bindings): Promise<Key> {
+    this.#checkAllowed(ref, use);
+    const encoding = "secret" in ref ? ref.encoding : undefined;
+    const asWritten = encoding ? { ...use, secret: { encoding } } : use;
+    const key = await this.#once(ref, env, cacheKey(asWritten, direction), (given) => {
+      const isPublic = this.#options.direct && !needsPrivate(use, direction);
+      return importKey(isPublic ? { ...given, source: "public" } : given, asWritten, direction);
+    });
     return ref.id === undefined ? key : { ...key, id: ref.id };
   }
 
+  /** Every key of a list. Give the same array each time: a list of public keys is then one lookup. */
+  async keys(
+    refs: readonly KeyRef[],
+    use: KeyUse,
+    direction: Direction,
+    env: Bindings,
+  ): Promise<readonly Key[]> {
+    const purpose = `${use.revealsSecret} ${cacheKey(use, direction)}`;
+    const known = this.#publicLists.get(refs)?.get(purpose);
+    if (known) return known;
+    const keys: Key[] = [];
+    for (const ref of refs) keys.push(await this.key(ref, use, direction, env));
+    if (refs.every((ref) => "public" in ref))
+      entryOf(this.#publicLists, refs, () => new Map()).set(purpose, keys);
+    return keys;
+  }
+
+  /** The keys of a list that have this id. Keys that the list gives another id are not even read. */
+  async keysWithId(
+    id: string,
+    refs: readonly KeyRef[],
+    use: KeyUse,
+    direction: Direction,
+    env: Bindings,
+  ): Promise<readonly Key[]> {
+    const index = entryOf(this.#indexes, refs, () => groupedById(refs));
+    const [named, unnamed] = [index.get(id), index.get(undefined)];
+    const found = named ? await this.keys(named, use, direction, env) : [];
+    if (!unnamed) return found;
+    // The id of these is their thumbprint, which is known once they are imported.
+    const others = await this.keys(unnamed, use, direction, env);
+    const byThumbprint = entryOf(this.#byThumbprint, others, () => groupedById(others));
+    return [...found, ...(byThumbprint.get(id) ?? [])];
+  }
+
   async publicHalf(ref: KeyRef, env: Bindings): Promise<PublicHalf> {
-    const half = await this.#once(ref, env, "publish", publicHalf);
+    const half = await this.#once(ref, env, "publish", ({ text, source }) =>
+      publicHalf(text, source),
+    );
     return { jwk: half.jwk, id: ref.id ?? half.id };
   }
+}
+
+function groupedById<T extends { id?: string | undefined }>(
+  items: readonly T[],
+): Map<string | undefined, T[]> {
+  const groups = new Map<string | undefined, T[]>();
+  for (const item of items) entryOf(groups, item.id, (): T[] => []).push(item);
+  return groups;
 }

@@ -1,0 +1,124 @@
+// The paddings of PKCS#1 v1.5 that runtimes lack: browsers have neither, Node 20 refuses to decrypt
+// with it, and workerd tells bad padding by throwing. This module is imported on first use.
+import { hmac } from "@noble/hashes/hmac.js";
+import { sha256 } from "@noble/hashes/sha2.js";
+import { type Bytes, concat, utf8 } from "../bytes/bytes.ts";
+import { sameBytes } from "./compare.ts";
+import { DIGESTS } from "./digests.ts";
+import { fromHex } from "./hex.ts";
+import type { Key } from "./key.ts";
+import { checkSize, MAX_RSA_SEGMENTS } from "./limits.ts";
+import { type RawRsa, rawRsa } from "./raw-rsa.ts";
+
+/** A block is 00, its type, eight or more bytes of filler that are not zero, 00, and the data. */
+const OVERHEAD = 11;
+const [SIGNATURE_BLOCK, ENCRYPTION_BLOCK] = [1, 2];
+/** The DigestInfo that precedes an MD5 digest (RFC 8017 section 9.2). */
+const MD5_INFO = "3020300c06082a864886f70d020505000410";
+
+const blockOf = (type: number, filler: Bytes, data: Bytes): Bytes =>
+  concat([Uint8Array.of(0, type), filler, Uint8Array.of(0), data]);
+
+const leftPadded = (bytes: Bytes, size: number): Bytes =>
+  concat([new Uint8Array(size - bytes.length), bytes]);
+
+async function md5Block({ size }: RawRsa, bytes: Bytes): Promise<Bytes> {
+  const data = concat([fromHex(MD5_INFO), await DIGESTS.md5.digest(bytes)]);
+  return blockOf(SIGNATURE_BLOCK, new Uint8Array(size - 3 - data.length).fill(0xff), data);
+}
+
+export async function signMd5(key: Key, bytes: Bytes): Promise<Bytes> {
+  const rsa = await rawRsa(key);
+  return rsa.withPrivate(await md5Block(rsa, bytes));
+}
+
+export async function verifyMd5(key: Key, signature: Bytes, bytes: Bytes): Promise<boolean> {
+  const rsa = await rawRsa(key);
+  if (signature.length !== rsa.size) return false;
+  const expected = await md5Block(rsa, bytes);
+  try {
+    return sameBytes(expected, rsa.withPublic(signature));
+  } catch {
+    return false;
+  }
+}
+
+function randomFiller(length: number): Bytes {
+  const filler = new Uint8Array(length);
+  for (let at = 0; at < length; ) {
+    const more = crypto.getRandomValues(new Uint8Array(length - at)).filter((byte) => byte !== 0);
+    filler.set(more, at);
+    at += more.length;
+  }
+  return filler;
+}
+
+/** Cuts bytes into pieces of a size. No bytes are one empty piece. */
+const segmentsOf = (bytes: Bytes, size: number): Bytes[] =>
+  Array.from({ length: Math.ceil(bytes.length / size) || 1 }, (_, index) =>
+    bytes.subarray(index * size, (index + 1) * size),
+  );
+
+export async function encryptSegments(key: Key, plain: Bytes): Promise<Bytes> {
+  const { size, withPublic } = await rawRsa(key);
+  return concat(
+    segmentsOf(plain, size - OVERHEAD).map((data) =>
+      withPublic(blockOf(ENCRYPTION_BLOCK, randomFiller(size - 3 - data.length), data)),
+    ),
+  );
+}
+
+// These give and take masks, all ones or all zeros, so that no branch depends on a decrypted byte.
+const ifLess = (a: number, b: number): number => (a - b) >> 31;
+const ifZero = (a: number): number => ifLess(a, 1);
+const select = (mask: number, yes: number, no: number): number => (yes & mask) | (no & ~mask);
+
+/** What a badly padded segment decrypts to: the last `length` of `bytes`, as in OpenSSL 3.2. */
+function substituteFor(sealed: Bytes, rsa: RawRsa): { bytes: Bytes; length: number } {
+  const seed = hmac(sha256, sha256(leftPadded(rsa.exponent, rsa.size)), sealed);
+  function expand(label: string, length: number): Bytes {
+    const input = concat([new Uint8Array(2), utf8(label), Uint8Array.of(length >> 5, length << 3)]);
+    const pieces = Array.from({ length: Math.ceil(length / 32) }, (_, index) => {
+      input[1] = index;
+      return hmac(sha256, seed, input) as Bytes;
+    });
+    return concat(pieces).subarray(0, length);
+  }
+  const tooLong = rsa.size - OVERHEAD + 1;
+  const lowBits = -1 >>> Math.clz32(tooLong);
+  const candidates = new DataView(expand("length", 256).buffer);
+  let length = 0;
+  for (let at = 0; at < 256; at += 2) {
+    const candidate = candidates.getUint16(at) & lowBits;
+    length = select(ifLess(candidate, tooLong), candidate, length);
+  }
+  return { bytes: expand("message", rsa.size), length };
+}
+
+/**
+ * Whoever can tell good padding from bad can decrypt and sign with the key (Bleichenbacher's
+ * attack). So bad padding is no error: it gives bytes that only the key's holder can predict.
+ */
+function decryptSegment(sealed: Bytes, rsa: RawRsa): Bytes {
+  const substitute = substituteFor(sealed, rsa);
+  const block = rsa.withPrivate(sealed);
+  let separator = 0;
+  for (let at = block.length - 1; at >= 2; at--)
+    separator = select(ifZero(block[at] as number), at, separator);
+  const good =
+    ifZero(block[0] as number) &
+    ifZero((block[1] as number) ^ ENCRYPTION_BLOCK) &
+    ~ifLess(separator, OVERHEAD - 1);
+  return block
+    .map((byte, at) => select(good, byte, substitute.bytes[at] as number))
+    .subarray(select(good, separator + 1, rsa.size - substitute.length));
+}
+
+export async function decryptSegments(key: Key, sealed: Bytes): Promise<Bytes> {
+  const rsa = await rawRsa(key);
+  checkSize("RSA-PKCS1 with this key", sealed, MAX_RSA_SEGMENTS * rsa.size);
+  // Older releases of JSEncrypt leave out the leading zero that one block in 256 has.
+  const whole = sealed.length === rsa.size - 1 ? leftPadded(sealed, rsa.size) : sealed;
+  if (whole.length === 0 || whole.length % rsa.size) throw new Error("it is not whole segments");
+  return concat(segmentsOf(whole, rsa.size).map((segment) => decryptSegment(segment, rsa)));
+}
