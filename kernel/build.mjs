@@ -1,5 +1,5 @@
 // Compiles the kernel, and writes the two modules that package.json's "#kernel" chooses between.
-import { readFileSync, writeFileSync } from "node:fs";
+import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import asc from "assemblyscript/asc";
 
@@ -30,3 +30,7 @@ writeFileSync(
   `${here}dist/inlined.js`,
   `export default new WebAssembly.Module(Uint8Array.from(atob("${base64}"), (c) => c.charCodeAt(0)));\n`,
 );
+
+// "#kernel/codes". A list of constants is valid both as a module and as its declarations.
+for (const name of ["codes.js", "codes.d.ts"])
+  copyFileSync(`${here}codes.ts`, `${here}dist/${name}`);

@@ -13,7 +13,7 @@ import {
   STOP_AT_LONG_NUMBERS,
   STOP_AT_NULLS,
   UNFINISHED,
-} from "../src/json/codes";
+} from "./codes";
 import { byteAt, WINDOW } from "./memory";
 
 /** Where the copy goes. Compact JSON is no longer than its source, but for a comma and a colon at the edges. */

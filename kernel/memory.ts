@@ -1,4 +1,4 @@
-import { MAX_DEPTH } from "../src/json/codes";
+import { MAX_DEPTH } from "./codes";
 
 /** The most input that one call takes. */
 export const WINDOW: i32 = 65536;

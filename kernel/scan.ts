@@ -32,7 +32,7 @@ import {
   TOO_DEEP,
   UNFINISHED,
   VALUE,
-} from "../src/json/codes";
+} from "./codes";
 import {
   BACKSLASH,
   FALSE_WORD,

@@ -1,8 +1,9 @@
+import { NO_TOKENS } from "#kernel/codes";
 import type { Transformer } from "../bytes/transformer.ts";
-import { NO_TOKENS } from "./codes.ts";
-import { isSpace, Scanner } from "./scanner.ts";
+import { isSpace } from "./items.ts";
+import { Scanner } from "./scanner.ts";
 
-export { MAX_DEPTH } from "./codes.ts";
+export { MAX_DEPTH } from "#kernel/codes";
 
 /**
  * Passes one JSON document on as it is, less the whitespace around it.

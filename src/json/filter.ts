@@ -1,6 +1,3 @@
-import { type Bytes, concat, textOf, utf8 } from "../bytes/bytes.ts";
-import { INPUT, kernel, memory, words } from "../bytes/kernel.ts";
-import type { Transformer } from "../bytes/transformer.ts";
 import {
   ALL_TOKENS,
   BOOLEAN,
@@ -17,7 +14,10 @@ import {
   STOP_AT_NULLS,
   STRING,
   UNFINISHED,
-} from "./codes.ts";
+} from "#kernel/codes";
+import { type Bytes, concat, textOf, utf8 } from "../bytes/bytes.ts";
+import { INPUT, kernel, memory, words } from "../bytes/kernel.ts";
+import type { Transformer } from "../bytes/transformer.ts";
 import { type Mask, Masker, maskAscii } from "./mask.ts";
 import { MAX_TOKEN_BYTES, nameAt, tooLong } from "./name.ts";
 import type { Respeller } from "./respeller.ts";

@@ -6,10 +6,10 @@ export const isSpace = (byte: number | undefined): boolean =>
   byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
 
 /** The exact bytes of each item of an array that is known to be valid. */
-export function listItems(array: Bytes, most = Number.POSITIVE_INFINITY): Bytes[] {
+export function listItems(array: Bytes, limit = Number.POSITIVE_INFINITY): Bytes[] {
   const items: Bytes[] = [];
   let [depth, start, end] = [0, -1, -1];
-  for (let at = 1; at < array.length && items.length < most; at++) {
+  for (let at = 1; at < array.length && items.length < limit; at++) {
     const byte = array[at] as number;
     if (isSpace(byte)) continue;
     if (depth === 0 && (byte === 0x2c || byte === 0x5d)) {

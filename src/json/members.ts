@@ -1,10 +1,22 @@
 // The top-level members of an object that is already checked and trimmed, and so starts with "{".
+import {
+  CLOSE,
+  COMMA,
+  CONTINUED,
+  ESCAPED,
+  KIND,
+  NAME,
+  OPEN,
+  OUTLINE,
+  UNFINISHED,
+} from "#kernel/codes";
 import { type Bytes, concat } from "../bytes/bytes.ts";
 import { INPUT, words } from "../bytes/kernel.ts";
 import type { Transformer } from "../bytes/transformer.ts";
-import { CLOSE, COMMA, CONTINUED, KIND, NAME, OPEN, OUTLINE, UNFINISHED } from "./codes.ts";
+import { isSpace } from "./items.ts";
 import { MAX_TOKEN_BYTES, nameAt, tooLong } from "./name.ts";
-import { isSpace, Scanner } from "./scanner.ts";
+import { type Names, nameSetOf } from "./name-table.ts";
+import { Scanner } from "./scanner.ts";
 
 export interface Member {
   /** Unescaped. */
@@ -18,29 +30,67 @@ export interface Member {
   end: number;
 }
 
-interface Token {
-  kind: number;
-  flags: number;
-  start: number;
-  end: number;
-}
-
-/** A slice's tokens are all in memory at once. */
+/** The most bytes whose tokens are in memory at once. */
 const MAX_SLICE = 64 * 1024;
 
-function readTokens(from: number, to: number, shift: number, tokens: Token[]): void {
-  for (let at = from; at < to; at += 2) {
-    const word = words[at] as number;
-    const end = (words[at + 1] as number) + shift;
-    tokens.push({ kind: word & KIND, flags: word, start: (word >> 8) + shift, end });
-  }
+/** Tokens as the kernel lists them. Adding `shift` to an address gives its offset in the stream. */
+interface Tokens {
+  words: Int32Array;
+  shift: number;
 }
 
-/** A chunk's tokens with their offsets in the stream, copied out because a caller's callback may use the kernel. */
-function outline(scanner: Scanner, chunk: Bytes): Token[] {
-  const tokens: Token[] = [];
-  scanner.push(chunk, (from, to) => readTokens(from, to, scanner.offset - INPUT, tokens));
-  return tokens;
+/** Scans a slice and copies its tokens out, because a caller's callback may use the kernel too. */
+function tokensOf(scanner: Scanner, slice: Bytes): Tokens[] {
+  const windows: Tokens[] = [];
+  scanner.push(slice, (from, to) => {
+    if (to > from) windows.push({ words: words.slice(from, to), shift: scanner.offset - INPUT });
+  });
+  return windows;
+}
+
+/** A name that came in pieces may have had its backslash in an earlier one. */
+const mayBeEscaped = (token: number): boolean => (token & (ESCAPED | CONTINUED)) !== 0;
+
+/**
+ * Goes through the members whose values have begun. `select` gets the offsets of each name, with
+ * its quotes, and returns the name if the member is of interest. `visit` then gets that member,
+ * whose `end` is filled in later, and returns whether to go on.
+ */
+export function visitMembers(
+  bytes: Bytes,
+  select: (start: number, end: number, escaped: boolean) => string | undefined,
+  visit: (member: Member) => boolean,
+  firstSlice: number = MAX_SLICE,
+): void {
+  const scanner = new Scanner(OUTLINE);
+  let comma = -1;
+  let start = 0;
+  let current: Member | undefined;
+  for (let at = 0, size = firstSlice; at < bytes.length; size = Math.min(size * 4, MAX_SLICE)) {
+    for (const { words, shift } of tokensOf(scanner, bytes.subarray(at, at + size))) {
+      for (let index = 0; index < words.length; index += 2) {
+        const token = words[index] as number;
+        const kind = token & KIND;
+        const end = (words[index + 1] as number) + shift;
+        if (kind === NAME && !(token & CONTINUED)) start = (token >> 8) + shift;
+        if (token & UNFINISHED || kind === OPEN) continue;
+        if (kind === COMMA) comma = end - 1;
+        else if (kind === NAME) {
+          let valueStart = end;
+          while (bytes[valueStart] === 0x3a || isSpace(bytes[valueStart])) valueStart++;
+          if (valueStart === bytes.length) return;
+          const name = select(start, end, mayBeEscaped(token));
+          if (name === undefined) continue;
+          current = { name, comma, start, valueStart, end: -1 };
+          if (!visit(current)) return;
+        } else if (current) {
+          current.end = end;
+          current = undefined;
+        }
+      }
+    }
+    at += size;
+  }
 }
 
 /**
@@ -49,86 +99,157 @@ function outline(scanner: Scanner, chunk: Bytes): Token[] {
  */
 export function listMembers(bytes: Bytes, wanted?: (name: string) => boolean): Member[] {
   const members: Member[] = [];
-  const scanner = new Scanner(OUTLINE);
-  let comma = -1;
-  let start = 0;
-  let open: Member | undefined;
-  // Slices start small and grow, so that stopping early costs little.
-  for (
-    let at = 0, size = wanted ? 64 : MAX_SLICE;
-    at < bytes.length;
-    at += size, size = Math.min(size * 4, MAX_SLICE)
-  ) {
-    for (const token of outline(scanner, bytes.subarray(at, at + size))) {
-      if (token.kind === NAME && !(token.flags & CONTINUED)) start = token.start;
-      if (token.flags & UNFINISHED || token.kind === OPEN) continue;
-      if (token.kind === COMMA) comma = token.start;
-      else if (token.kind === NAME) {
-        let valueStart = token.end;
-        while (bytes[valueStart] === 0x3a || isSpace(bytes[valueStart])) valueStart++;
-        if (valueStart === bytes.length) return members;
-        open = { name: nameAt(bytes, start, token.end), comma, start, valueStart, end: -1 };
-        members.push(open);
-        if (wanted && !wanted(open.name)) return members;
-      } else if (open) {
-        open.end = token.end;
-        open = undefined;
-      }
-    }
-  }
+  visitMembers(
+    bytes,
+    (start, end) => nameAt(bytes, start, end),
+    (member) => {
+      members.push(member);
+      return wanted?.(member.name) ?? true;
+    },
+    // A small first slice makes stopping early cheap.
+    wanted ? 64 : MAX_SLICE,
+  );
   return members;
 }
 
-/**
- * Emits the bytes between the outer braces, less the members that `take` refuses. A member reaches from the comma
- * before it to the next comma. `take` is asked before any of that is emitted; a name over 64 KiB is `too_large`.
- */
-export function innerMembers(take: (name: string) => boolean): Transformer {
-  const scanner = new Scanner(OUTLINE);
-  let received = 0;
-  let depth = 0;
-  let mode: "drop" | "hold" | "pass" = "drop";
-  let taken = false;
-  // What lies between the last comma or the opening brace and the end of a name.
-  let held: Bytes[] = [];
-  let heldFrom = 0;
-  let nameStart = 0;
+/** Joins ranges of one chunk, given in order. It copies only if there is a gap between them. */
+class Ranges {
+  readonly #chunk: Bytes;
+  #copy: Bytes | undefined;
+  #copied = 0;
+  // The latest run of ranges with no gap.
+  #start = 0;
+  #end = 0;
 
-  return {
-    push(chunk, out) {
-      const base = received;
-      let done = base;
-      received += chunk.length;
-      const advance = (to: number): void => {
-        if (mode === "hold" && to - heldFrom > MAX_TOKEN_BYTES) throw tooLong("a name", heldFrom);
-        if (to > done && mode !== "drop")
-          (mode === "hold" ? held : out).push(chunk.subarray(done - base, to - base));
-        done = to;
-      };
+  constructor(chunk: Bytes) {
+    this.#chunk = chunk;
+  }
 
-      for (const { kind, flags, start, end } of outline(scanner, chunk)) {
-        if (kind === COMMA || (kind === OPEN && depth++ === 0)) {
-          advance(start);
-          // A comma is only wanted after a member that was taken.
-          heldFrom = done = taken ? start : end;
-          mode = "hold";
-        } else if (kind === CLOSE && --depth === 0) {
-          advance(start);
-          out.push(...held);
-          mode = "drop";
-        } else if (kind === NAME) {
-          if (!(flags & CONTINUED)) nameStart = start;
-          if (flags & UNFINISHED) continue;
-          advance(end);
-          const lead = concat(held);
-          held = [];
-          mode = take(nameAt(lead, nameStart - heldFrom, lead.length)) ? "pass" : "drop";
-          if (mode === "pass") out.push(lead);
-          taken ||= mode === "pass";
-        }
-      }
-      advance(received);
-    },
-    end: () => scanner.end(),
-  };
+  /** A start before the chunk stands for its beginning. */
+  add(start: number, end: number): void {
+    if (start > this.#end) {
+      if (this.#end > this.#start) this.#copyRun();
+      this.#start = start;
+    }
+    this.#end = end;
+  }
+
+  joined(): Bytes {
+    if (!this.#copy) return this.#chunk.subarray(this.#start, this.#end);
+    return this.#copyRun().subarray(0, this.#copied);
+  }
+
+  #copyRun(): Bytes {
+    this.#copy ??= new Uint8Array(this.#chunk);
+    this.#copy.copyWithin(this.#copied, this.#start, this.#end);
+    this.#copied += this.#end - this.#start;
+    return this.#copy;
+  }
 }
+
+export interface InnerMembers extends Transformer {
+  /** No member has been taken so far. */
+  readonly empty: boolean;
+}
+
+class MemberFilter implements InnerMembers {
+  empty = true;
+
+  readonly #takes: (bytes: Bytes, start: number, end: number, escaped: boolean) => boolean;
+  readonly #scanner = new Scanner(OUTLINE);
+  #received = 0;
+  #depth = 0;
+  /** What happens to the current member. It is undecided until its name has ended. */
+  #fate: "undecided" | "taken" | "dropped" = "dropped";
+  #memberStart = 0;
+  #nameStart = 0;
+  /** What earlier chunks had of an undecided member. */
+  #carried: Bytes[] = [];
+
+  constructor(take: (name: string) => boolean, names: Names | undefined) {
+    const set = names && nameSetOf(names);
+    this.#takes = (bytes, start, end, escaped) => {
+      const name = set ? set.find(bytes, start, end, escaped) : nameAt(bytes, start, end);
+      return name === undefined || take(name);
+    };
+  }
+
+  push(chunk: Bytes, out: Bytes[]): void {
+    const base = this.#received;
+    const taken = new Ranges(chunk);
+    for (let at = 0; at < chunk.length; at += MAX_SLICE) {
+      for (const tokens of tokensOf(this.#scanner, chunk.subarray(at, at + MAX_SLICE)))
+        this.#read(tokens, chunk, taken, out);
+    }
+    this.#received += chunk.length;
+    if (this.#fate === "taken") taken.add(this.#memberStart - base, chunk.length);
+    else if (this.#fate === "undecided") {
+      this.#checkSize(this.#received);
+      this.#carried.push(chunk.slice(Math.max(0, this.#memberStart - base)));
+    }
+    const joined = taken.joined();
+    if (joined.length > 0) out.push(joined);
+  }
+
+  end(): void {
+    this.#scanner.end();
+  }
+
+  #read({ words, shift }: Tokens, chunk: Bytes, taken: Ranges, out: Bytes[]): void {
+    const base = this.#received;
+    for (let index = 0; index < words.length; index += 2) {
+      const token = words[index] as number;
+      const kind = token & KIND;
+      const start = (token >> 8) + shift;
+      if (kind === NAME) {
+        if (!(token & CONTINUED)) this.#nameStart = start;
+        if (token & UNFINISHED) continue;
+        this.#decide(chunk, (words[index + 1] as number) + shift, mayBeEscaped(token), out);
+      } else if (kind === COMMA || (kind === OPEN && this.#depth++ === 0)) {
+        if (this.#fate === "taken") taken.add(this.#memberStart - base, start - base);
+        // A comma is only wanted after a member that was taken.
+        this.#memberStart = this.empty ? start + 1 : start;
+        this.#fate = "undecided";
+      } else if (kind === CLOSE && --this.#depth === 0) {
+        // Only the whitespace of an object with no members is still undecided here.
+        if (this.#fate === "undecided") this.#checkSize(start);
+        if (this.#carried.length > 0) out.push(concat(this.#carried.splice(0)));
+        if (this.#fate !== "dropped") taken.add(this.#memberStart - base, start - base);
+        this.#fate = "dropped";
+      }
+    }
+  }
+
+  #decide(chunk: Bytes, nameEnd: number, escaped: boolean, out: Bytes[]): void {
+    this.#checkSize(nameEnd);
+    const base = this.#received;
+    let takes: boolean;
+    if (this.#carried.length === 0) {
+      takes = this.#takes(chunk, this.#nameStart - base, nameEnd - base, escaped);
+    } else {
+      const carried = concat(this.#carried.splice(0));
+      const whole = concat([carried, chunk.subarray(0, nameEnd - base)]);
+      takes = this.#takes(whole, this.#nameStart - this.#memberStart, whole.length, escaped);
+      if (takes) out.push(carried);
+    }
+    this.#fate = takes ? "taken" : "dropped";
+    if (takes) this.empty = false;
+  }
+
+  #checkSize(end: number): void {
+    if (end - this.#memberStart > MAX_TOKEN_BYTES) throw tooLong("a name", this.#memberStart);
+  }
+}
+
+/**
+ * Emits the bytes between the outer braces, less the members that `take` refuses, in at most two
+ * chunks for each that it gets. A member reaches from the comma before it to the next comma, and
+ * `take` is asked before any of that is emitted. A name over 64 KiB is `too_large`.
+ *
+ * With `names`, `take` is asked only about those. The other members are taken, at far less cost.
+ *
+ * @example
+ * transform(innerMembers(() => false, ["sign"]), utf8('{"a":1,"sign":"x"}')); // "a":1
+ */
+export const innerMembers = (take: (name: string) => boolean, names?: Names): InnerMembers =>
+  new MemberFilter(take, names);

@@ -1,18 +1,53 @@
 import { type Bytes, concat, textOf, utf8 } from "../bytes/bytes.ts";
 import { transform } from "../bytes/transformer.ts";
 import { Fault } from "../fault.ts";
-import { QUOTE } from "./items.ts";
-import { innerMembers, listMembers, type Member } from "./members.ts";
+import { isSpace, QUOTE } from "./items.ts";
+import { innerMembers, listMembers, type Member, visitMembers } from "./members.ts";
+import { nameAt } from "./name.ts";
+import { type Names, nameSetOf } from "./name-table.ts";
 
-/** A member costs far more memory than its few bytes, and members are listed before any signature is checked. */
+/** A listed member takes far more memory than its bytes, and a caller with no key can send many. */
 const MAX_MEMBERS = 100_000;
+const MAX_FOUND_MEMBERS = 1000;
 
-/** Every member of a whole, checked object. */
+/** Every member of a whole, checked object. Where a few will do, `findMembers` has no limit. */
 export function allMembers(object: Bytes): Member[] {
   let count = 0;
   const members = listMembers(object, () => ++count <= MAX_MEMBERS);
   if (count > MAX_MEMBERS)
     throw new Fault("too_large", `an object has more than ${MAX_MEMBERS} members`);
+  return members;
+}
+
+/**
+ * The members that have one of the names, or whose names pass a test, in the object's order. A
+ * repeated name is listed twice, however often it comes, and the list ends at 1,000 members.
+ * The bytes may be a prefix of the object.
+ *
+ * @example
+ * findMembers(utf8('{"a":1,"sign":"x"}'), ["sign"]); // [{ name: "sign", start: 7, … }]
+ */
+export function findMembers(object: Bytes, names: Names | ((name: string) => boolean)): Member[] {
+  const wanted = typeof names === "function" ? names : nameSetOf(names);
+  const nameIfWanted = (start: number, end: number, escaped: boolean): string | undefined => {
+    if (typeof wanted !== "function") return wanted.find(object, start, end, escaped);
+    const name = nameAt(object, start, end);
+    return wanted(name) ? name : undefined;
+  };
+  const members: Member[] = [];
+  const counts = new Map<string, number>();
+  visitMembers(
+    object,
+    (start, end, escaped) => {
+      const name = nameIfWanted(start, end, escaped);
+      if (name === undefined) return undefined;
+      const count = counts.get(name) ?? 0;
+      if (count === 2) return undefined;
+      counts.set(name, count + 1);
+      return name;
+    },
+    (member) => members.length < MAX_FOUND_MEMBERS && members.push(member) > 0,
+  );
   return members;
 }
 
@@ -28,6 +63,30 @@ export const isNull = (json: Bytes): boolean => json[0] === 0x6e;
 export const repeatsName = (members: readonly Member[]): boolean =>
   new Set(members.map(({ name }) => name)).size < members.length;
 
+const [OPEN, CLOSE] = [utf8("{"), utf8("}")];
+
 /** An object with only some of its members, each with its own bytes. */
 export const withMembers = (object: Bytes, take: (name: string) => boolean): Bytes =>
-  concat([utf8("{"), transform(innerMembers(take), object), utf8("}")]);
+  concat([OPEN, transform(innerMembers(take), object), CLOSE]);
+
+/** An object less every member that has one of the names. The others keep their bytes. */
+export const withoutMembers = (object: Bytes, names: Names): Bytes =>
+  concat([
+    OPEN,
+    transform(
+      innerMembers(() => false, names),
+      object,
+    ),
+    CLOSE,
+  ]);
+
+/**
+ * An object less one member and one comma: the comma before it, or for the first member all up to
+ * the second one's name. Every other byte stays.
+ */
+export function cutMember(object: Bytes, { comma, start, end }: Member): Bytes {
+  if (comma >= 0) return concat([object.subarray(0, comma), object.subarray(end)]);
+  let next = end;
+  while (object[next] === 0x2c || isSpace(object[next])) next++;
+  return concat([object.subarray(0, start), object.subarray(object[next] === QUOTE ? next : end)]);
+}

@@ -1,6 +1,3 @@
-import { type Bytes, NO_BYTES, utf8 } from "../bytes/bytes.ts";
-import { kernel, memory, OUTPUT, Windows, words } from "../bytes/kernel.ts";
-import { Fault } from "../fault.ts";
 import {
   AFTER_VALUE,
   COLON,
@@ -13,7 +10,10 @@ import {
   NEXT_NAME,
   TOO_DEEP,
   VALUE,
-} from "./codes.ts";
+} from "#kernel/codes";
+import { type Bytes, NO_BYTES, utf8 } from "../bytes/bytes.ts";
+import { kernel, memory, OUTPUT, Windows, words } from "../bytes/kernel.ts";
+import { Fault } from "../fault.ts";
 import { invalidText } from "./quote.ts";
 
 const RESULT = kernel.RESULT.value >> 2;
@@ -34,9 +34,6 @@ const EXPECTED: Record<number, string> = {
 
 /** Reads one window's tokens, `words[from]` up to `words[to]`. It must not use the kernel meanwhile. */
 export type TokenReader = (from: number, to: number) => void;
-
-export const isSpace = (byte: number | undefined): boolean =>
-  byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
 
 /** One document's way through the kernel's scanner. Throws `invalid_json`, `invalid_text` and `too_deep`. */
 export class Scanner extends Windows<TokenReader | undefined> {

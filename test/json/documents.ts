@@ -3,7 +3,7 @@ import fc from "fast-check";
 
 export const NAMES = ["a", "b", "user_id", "é😀", ""];
 
-const escapeAll = (text) =>
+export const escapeAll = (text) =>
   text.replace(/[\s\S]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
 const name = fc
   .tuple(fc.constantFrom(...NAMES), fc.nat(3))

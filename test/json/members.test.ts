@@ -1,10 +1,12 @@
 import fc from "fast-check";
-import { expect, it } from "vitest";
+import { describe, expect, it } from "vitest";
 import { textOf, utf8 } from "../../src/bytes/bytes.ts";
 import { checkJson } from "../../src/json/check.ts";
 import { innerMembers, listMembers } from "../../src/json/members.ts";
+import { NameSet } from "../../src/json/name-table.ts";
+import { cutMember, findMembers, withoutMembers } from "../../src/json/object.ts";
 import { cuts, holds, outcome } from "../bytes/chunks.ts";
-import { NAMES, object, print, space } from "./documents.ts";
+import { escapeAll, NAMES, object, print, space } from "./documents.ts";
 
 it("lists each member's name and the exact bytes of its value", () => {
   holds(
@@ -81,4 +83,75 @@ it("refuses a name that it would have to hold without bound", () => {
   expect(outcome(innerMembers(Boolean), `{"${"n".repeat(70_000)}":1}`, [1000])).toMatch(
     /^too_large/,
   );
+});
+
+it("asks only about the names that it is given, in any spelling, and takes the others", () => {
+  holds(
+    fc.property(object, space, fc.subarray(NAMES), cuts, (node, gap, names, sizes) => {
+      const asked = [];
+      const inner = innerMembers((name) => asked.push(name) === 0, names);
+      const members = node.members.filter(([name]) => !names.includes(JSON.parse(name)));
+      const allGone = members.length === 0 && node.members.length > 0;
+      expect(outcome(inner, print(node, gap), sizes)).toBe(
+        allGone ? "" : print({ members }, gap).slice(1, -1),
+      );
+      expect(asked.length).toBe(node.members.length - members.length);
+      expect(inner.empty).toBe(members.length === 0);
+    }),
+  );
+});
+
+it("finds the first two members of each name that it is given", () => {
+  holds(
+    fc.property(object, space, fc.subarray(NAMES), (node, gap, names) => {
+      const bytes = utf8(print(node, gap));
+      const expected = listMembers(bytes).filter(
+        ({ name }, at, all) =>
+          names.includes(name) && all.slice(0, at).filter((each) => each.name === name).length < 2,
+      );
+      expect(findMembers(bytes, names)).toEqual(expected);
+      expect(findMembers(bytes, (name) => names.includes(name))).toEqual(expected);
+    }),
+  );
+});
+
+it("tells names apart by their text, however that is escaped", () => {
+  const text = fc.string({
+    unit: fc.constantFrom(...'aA"\\/\n\0é中😀\ufffd', "\ud83d", "\ude00"),
+    maxLength: 2,
+  });
+  holds(
+    fc.property(fc.array(text), text, (names, name) => {
+      const set = new NameSet(names);
+      for (const json of [JSON.stringify(name), `"${escapeAll(name)}"`].map(utf8))
+        expect(set.find(json, 0, json.length, true)).toBe(names.find((each) => each === name));
+    }),
+  );
+});
+
+it.each([
+  ['{ "s":1 , "a":2 }', '{ "a":2 }'],
+  ['{ "a":2 , "s":1 }', '{ "a":2  }'],
+  ['{ "s":1 }', "{  }"],
+])("cuts a member and one comma out of %s", (text, rest) => {
+  expect(textOf(cutMember(utf8(text), findMembers(utf8(text), ["s"])[0]))).toBe(rest);
+});
+
+describe("an object of 200,000 members", () => {
+  const bytes = utf8(`{${'"a":1,"b":2,'.repeat(100_000)}"sign":3}`);
+
+  it("leaves as one chunk, also where every other member goes", () => {
+    for (const names of [["other"], ["a"]]) {
+      const out = [];
+      innerMembers(() => false, names).push(bytes, out);
+      expect(out.length).toBe(1);
+    }
+    expect(textOf(withoutMembers(bytes, ["a"])) === `{${'"b":2,'.repeat(100_000)}"sign":3}`).toBe(
+      true,
+    );
+  });
+
+  it("is searched to its end", () => {
+    expect(findMembers(bytes, ["a", "sign"]).map(({ name }) => name)).toEqual(["a", "a", "sign"]);
+  });
 });

@@ -1,4 +1,5 @@
-// The numbers that the kernel's scanner and its callers share. AssemblyScript compiles this file too.
+// The numbers that the scanner and its callers share. Callers import them as "#kernel/codes", a
+// copy that build.mjs makes, so this file must stay valid as plain JavaScript: no types.
 
 export const MAX_DEPTH = 1000;
 
