@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { errorCode } from "../workbench/files.ts";
+import { assertEnvironmentExists } from "../workbench/project/environment.ts";
 import { UserError, WRONG_CALL } from "../workbench/user-error.ts";
 import { checkCommand } from "./commands/check.ts";
 import { devCommand } from "./commands/dev.ts";
@@ -25,6 +26,7 @@ const program = new Command("waxseal")
   .description(description)
   .version(version)
   .exitOverride()
+  .hook("preAction", (_, command) => assertEnvironmentExists(command.opts()))
   .showHelpAfterError("Add --help to see how it is used.")
   .addHelpText(
     "after",

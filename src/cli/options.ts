@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
 import { DEFAULT_POLICY_FILE } from "../workbench/policy-file.ts";
+import { parseHeaderLine } from "../workbench/request-line.ts";
 import type { HeaderList } from "../workbench/snapshot.ts";
 
 export interface JsonOption {
@@ -48,16 +49,16 @@ export const examples = (...lines: string[]): string =>
   `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 
 export const wholeNumber =
-  (least: number, most: number) =>
+  (min: number, max: number) =>
   (text: string): number => {
-    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
+    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${min} to ${max}.`);
   };
 
 export function addHeader(line: string, earlier: HeaderList = []): HeaderList {
-  const [, name, value = ""] = /^([^\s:]+)\s*:(.*)$/s.exec(line) ?? [];
-  if (!name) throw new InvalidArgumentError('Write a header as "Name: value".');
-  return [...earlier, [name, value.trim()]];
+  const header = parseHeaderLine(line);
+  if (!header) throw new InvalidArgumentError('Write a header as "Name: value".');
+  return [...earlier, header];
 }
 
 export function originUrl(text: string): string {

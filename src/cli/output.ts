@@ -1,4 +1,5 @@
 import { findingLine, type Lint } from "../workbench/lint.ts";
+import { type DeployWarning, warningLine } from "../workbench/project/warnings.ts";
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 } as const;
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
@@ -8,8 +9,8 @@ export type Style = keyof typeof CODES;
 const isTerminal = (stream: NodeJS.WriteStream): boolean =>
   stream.isTTY && process.env.TERM !== "dumb";
 
-/** Bodies and stored policies come from elsewhere, and must not be able to steer a terminal. */
-const harmless = (text: string): string =>
+/** Bodies and stored policies come from elsewhere, and could hold terminal escape sequences. */
+const escapeControls = (text: string): string =>
   text.replace(
     /(?![\t\n]|\r\n)\p{Cc}/gu,
     (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`,
@@ -18,29 +19,28 @@ const harmless = (text: string): string =>
 function write(stream: NodeJS.WriteStream, text: string, style?: Style): void {
   const coloured = style && isTerminal(stream) && !process.env.NO_COLOR;
   stream.write(
-    coloured ? `\x1b[${CODES[style]}m${harmless(text)}\x1b[0m\n` : `${harmless(text)}\n`,
+    coloured
+      ? `\x1b[${CODES[style]}m${escapeControls(text)}\x1b[0m\n`
+      : `${escapeControls(text)}\n`,
   );
 }
 
-/** A line of the result. */
+/** Prints a line of the result, to standard output. */
 export const say = (text: string, style?: Style): void => write(process.stdout, text, style);
 
-/** A line about the work, which stays out of a pipe. */
+/** Prints a remark to standard error, so that it stays out of a pipe. */
 export const tell = (text: string, style?: Style): void => write(process.stderr, text, style);
 
 export const sayJson = (value: unknown): void =>
   void process.stdout.write(`${JSON.stringify(value, null, 2)}\n`);
 
-export const counted = (count: number, noun: string): string =>
-  `${count} ${noun}${count === 1 ? "" : "s"}`;
-
-/** A word as a shell needs it, for the commands that are suggested. */
-export const shellWord = (word: string): string =>
-  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-
 export function showFindings(file: string, { errors, warnings }: Lint, print = tell): void {
   for (const finding of errors) print(findingLine(file, finding), "red");
   for (const finding of warnings) print(findingLine(file, finding), "yellow");
+}
+
+export function showWarnings(file: string, warnings: readonly DeployWarning[], print = tell): void {
+  for (const warning of warnings) print(warningLine(file, warning), "yellow");
 }
 
 /** Shows a spinner while the work lasts, on a terminal. */

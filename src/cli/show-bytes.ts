@@ -1,9 +1,10 @@
 import type { Shown } from "../workbench/snapshot.ts";
-import { counted, say } from "./output.ts";
+import { counted } from "../workbench/words.ts";
+import { say } from "./output.ts";
 
 const MAX_CHARACTERS = 4000;
 
-/** Prints bytes under a label. `exact` quotes them where a line break or a space would otherwise go unseen. */
+/** Prints bytes under a label. With `exact`, text is quoted if a line break or space would not show. */
 export function showBytes(
   label: string,
   { encoding, text, size }: Shown,

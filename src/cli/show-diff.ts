@@ -14,7 +14,7 @@ function heading({ section, name, route, movedFrom }: Change): string {
   return `routes[${route}] ${name}${movedFrom === undefined ? "" : `, moved from routes[${movedFrom}]`}`;
 }
 
-/** `sides` names the two policies. */
+/** Prints the changes from one policy to another. `sides` gives the two their names. */
 export function showDiff(
   { identical, changes, unreadable }: PolicyDiff,
   sides: Record<"before" | "after", string>,

@@ -1,21 +1,23 @@
-import type { KvTarget } from "../workbench/kv.ts";
+import type { KvTarget } from "../workbench/publish/kv.ts";
 import type { Pushed } from "../workbench/publish.ts";
 import { FINDING } from "../workbench/user-error.ts";
+import { counted } from "../workbench/words.ts";
 import type { JsonOption } from "./options.ts";
-import { counted, say, sayJson, showFindings, tell } from "./output.ts";
+import { say, sayJson, showFindings, showWarnings, tell } from "./output.ts";
 import { showDiff } from "./show-diff.ts";
 
-/** Tells what became of a policy from `source`, and sets the exit code. */
+/** Prints the result of pushing the policy from `source`, and sets the exit code. */
 export function showPushed(
   pushed: Pushed,
   source: string,
   { json, remote }: KvTarget & JsonOption,
 ): void {
-  const { outcome, where, lint, diff, kept } = pushed;
+  const { outcome, where, lint, warnings, diff, kept, notNoted } = pushed;
   if (outcome === "invalid") process.exitCode = FINDING;
   if (json) return void sayJson(pushed);
 
   showFindings(source, lint);
+  showWarnings(source, warnings);
   if (!diff)
     return void tell(
       `${source} is invalid, with ${counted(lint.errors.length, "error")}. Nothing was written.`,
@@ -23,6 +25,7 @@ export function showPushed(
     );
   showDiff(diff, { before: "The stored policy", after: source });
   if (outcome === "unchanged") return void say(`${source} is already in ${where}.`);
+  if (diff.identical) say("KV seems to hold this policy already, but a read may be out of date.");
   if (outcome !== "written")
     return void say(`Would write ${source} to ${where}. Nothing was written.`);
   if (kept) say(`Kept the policy that it replaces as ${kept}.`);
@@ -31,4 +34,6 @@ export function showPushed(
     remote ? "KV takes about a minute to spread a change." : "Add --remote to write to Cloudflare.",
     "dim",
   );
+  if (notNoted)
+    tell(`Wait a minute before a rollback: this push could not be noted. ${notNoted}`, "yellow");
 }

@@ -85,7 +85,7 @@ export interface Checked {
   formats?: string[];
 }
 
-/** Bytes for the eye: text in runs, of which some are signed, or Base64 where they are not text. */
+/** Bytes for display: runs of text, each signed or not. Binary data is shown as Base64. */
 export interface Shown {
   runs: { text: string; signed: boolean }[];
   size: number;
@@ -150,6 +150,8 @@ export interface Change {
   summary: { kind: string; name: string; details: string[] }[];
   /** Why the new policy may not be written. */
   problems: string[];
+  /** What would keep it from working on Cloudflare. Empty for local KV. */
+  warnings: string[];
 }
 
 export interface KvState {

@@ -3,15 +3,17 @@ import { appendFile, readFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { parse } from "dotenv";
 import { exists, fileError, readText, replaceFile } from "./files.ts";
-import { configOf, findConfig, type Project } from "./wrangler.ts";
+import { findConfig, type Project } from "./project/config.ts";
+import { environmentName } from "./project/environment.ts";
 
 /** The file of local secrets that wrangler reads for a project. */
 export async function devVarsPath(project: Project, folder?: string): Promise<string> {
-  const config = project.config === undefined ? findConfig() : configOf(project);
+  const config = findConfig(project);
   const plain = join(folder ?? (config ? dirname(config) : "."), ".dev.vars");
-  // An environment's own file replaces the plain one, so making it would hide the secrets that are there.
-  const own = `${plain}.${project.env}`;
-  return project.env !== undefined && (await exists(own)) ? own : plain;
+  // wrangler reads `.dev.vars.staging` in place of `.dev.vars`. It is used only if it exists, since
+  // creating it would hide the secrets in the plain file.
+  const env = environmentName(project);
+  return env && (await exists(`${plain}.${env}`)) ? `${plain}.${env}` : plain;
 }
 
 /** A project's local secrets, by name. */
@@ -23,7 +25,7 @@ export async function readDevVars(
   return (await exists(path)) ? parse(await readText(path)) : {};
 }
 
-/** Sets one secret. An earlier value stays in the file as a comment, since a private key cannot be made again. */
+/** Sets one secret. An earlier value stays as a comment, since a lost key cannot be made again. */
 export async function setDevVar(path: string, name: string, value: string): Promise<void> {
   const text = (await exists(path)) ? await readText(path) : "";
   const earlier = new RegExp(
@@ -36,7 +38,7 @@ export async function setDevVar(path: string, name: string, value: string): Prom
   await replaceFile(path, `${kept}${/(^|\n)$/.test(kept) ? "" : end}${line}`, 0o600);
 }
 
-/** Ignoring a file has no effect once it is committed. */
+/** git goes on committing a file that it tracks, even if .gitignore names it. */
 export const isTrackedByGit = (path: string): boolean =>
   spawnSync("git", ["ls-files", "--error-unmatch", basename(path)], { cwd: dirname(path) })
     .status === 0;

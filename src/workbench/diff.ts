@@ -24,7 +24,10 @@ export interface Change {
 }
 
 export interface PolicyDiff {
-  /** The texts are the same, line endings aside. If not, and there are no changes, only comments or layout differ. */
+  /**
+   * The texts are the same but for line endings. If they are not, and `changes` is empty, only
+   * comments or layout differ.
+   */
   identical: boolean;
   changes: Change[];
   /** A side that is not JSON counts as empty. This says which, and why. */
@@ -42,8 +45,11 @@ function settingChanges(before?: Part, after?: Part): SettingChange[] {
     .filter((change) => change.before !== change.after);
 }
 
-/** The longest rising run of these numbers. What is left out of it is the least that can be said to have moved. */
-function longestRising(numbers: readonly number[]): Set<number> {
+/**
+ * The longest increasing subsequence. Given the routes' old indexes in their new order, it holds the
+ * routes that stayed in order, so only the others are reported as moved.
+ */
+function longestIncreasing(numbers: readonly number[]): Set<number> {
   const tails: number[] = [];
   const previous = new Map<number, number | undefined>();
   for (const number of numbers) {
@@ -73,7 +79,7 @@ function affected(part: Part, settings: readonly SettingChange[], outline: Outli
 }
 
 function compare(before: Outline, after: Outline): Change[] {
-  const inOrder = longestRising([...after.keys()].flatMap((id) => before.get(id)?.index ?? []));
+  const inOrder = longestIncreasing([...after.keys()].flatMap((id) => before.get(id)?.index ?? []));
   return [...new Set([...after.keys(), ...before.keys()])].flatMap((id): Change[] => {
     const [old, now] = [before.get(id), after.get(id)];
     const part = (now ?? old) as Part;

@@ -39,7 +39,7 @@ export const exists = (path: string): Promise<boolean> =>
     () => false,
   );
 
-/** Text as editors save it. A legacy code page is refused, since which one it is cannot be known. */
+/** Decodes UTF-8 or UTF-16. A legacy code page is refused, since which one cannot be known. */
 export function decodeText(bytes: Bytes, name: string): string {
   const text = fileText(bytes);
   if (text !== undefined && !text.includes("\0")) return text;
@@ -56,21 +56,24 @@ export function decodeText(bytes: Bytes, name: string): string {
 export const readText = async (path: string): Promise<string> =>
   decodeText(await readBytes(path), path);
 
-/** Replaces a file in one step, so that an interruption leaves the old one. Links and, by default, its mode stay. */
+/**
+ * Replaces a file atomically, so that an interruption leaves the old one. A symbolic link is followed,
+ * and the file keeps its mode unless another is given.
+ */
 export async function replaceFile(
   path: string,
   content: string | Uint8Array,
   mode?: number,
 ): Promise<void> {
   const target = await realpath(path).catch(() => path);
-  const draft = `${target}.${randomUUID()}.tmp`;
+  const temporary = `${target}.${randomUUID()}.tmp`;
   try {
     const wanted = mode ?? (await stat(target).catch(() => undefined))?.mode;
-    await writeFile(draft, content, { mode: wanted });
-    if (wanted !== undefined) await chmod(draft, wanted);
-    await rename(draft, target);
+    await writeFile(temporary, content, { mode: wanted });
+    if (wanted !== undefined) await chmod(temporary, wanted);
+    await rename(temporary, target);
   } catch (error) {
-    await rm(draft, { force: true }).catch(() => {});
+    await rm(temporary, { force: true }).catch(() => {});
     throw fileError(path, error);
   }
 }

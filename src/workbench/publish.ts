@@ -1,121 +1,107 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
-import { fileText } from "../bytes/charset.ts";
+import { messageOf } from "../fault.ts";
 import { POLICY_KEY } from "../policy/store.ts";
 import { diffPolicies, type PolicyDiff } from "./diff.ts";
 import { decodeText } from "./files.ts";
-import { describeTarget, type KvTarget, kvGet, kvList, kvPut } from "./kv.ts";
 import { type Lint, lint } from "./lint.ts";
 import type { PolicyOptions } from "./policy-file.ts";
+import { type DeployWarning, publishWarnings } from "./project/warnings.ts";
+import { describeTarget, describeWithTitle, type KvTarget, kvPut } from "./publish/kv.ts";
+import { notePush, recentPushes } from "./publish/recent-pushes.ts";
+import {
+  asText,
+  findEntry,
+  history,
+  historyKey,
+  readStoredBytes,
+  sameBytes,
+} from "./publish/stored.ts";
 import { FINDING, UserError } from "./user-error.ts";
 
-const HISTORY = "history/";
+/** KV refuses a second write to a key within a second. */
+const WRITE_GAP_MS = 1000;
 
 export interface PushOptions extends PolicyOptions {
   /** Only say what would change. */
   dryRun?: boolean | undefined;
-  /** What `readStored` gave when the user saw the changes. If KV holds something else by now, nothing is written. */
+  /** The stored policy that the user was shown. If KV holds another by now, nothing is written. */
   expected?: string | null | undefined;
 }
 
 export interface Pushed {
+  /** Only local KV is ever "unchanged": Cloudflare's is always written, as a read may be stale. */
   outcome: "written" | "unchanged" | "dry-run" | "invalid" | "conflict";
   /** Which KV, in words. */
   where: string;
   lint: Lint;
+  /** What would keep this policy from working on Cloudflare. Empty for local KV. */
+  warnings: DeployWarning[];
   /** From the stored policy to the new one. Null where that is invalid. */
   diff: PolicyDiff | null;
   /** The key under which the replaced policy is kept. */
   kept: string | null;
+  /** Why a remote push could not be noted in this folder, if it could not. */
+  notNoted?: string;
 }
 
-export interface HistoryEntry {
-  /** `history/<time>` */
-  key: string;
-  /** When it was replaced, in ISO 8601. */
-  time: string;
-}
-
-const same = (a: Bytes | undefined, b: Bytes): boolean =>
-  a !== undefined && Buffer.compare(a, b) === 0;
-
-/** Someone may have stored any bytes by hand. They are compared as text, but kept as they are. */
-const asText = (bytes: Bytes | undefined): string | null =>
-  bytes ? (fileText(bytes) ?? new TextDecoder().decode(bytes)) : null;
-
-/** The text of the stored policy, or of an entry of the history. Null if there is none. */
-export const readStored = async (
+async function write(
   target: KvTarget,
-  key: string = POLICY_KEY,
-): Promise<string | null> => asText(await kvGet(target, key));
+  written: Bytes,
+  replaced: Bytes | undefined,
+): Promise<Pick<Pushed, "where" | "kept" | "notNoted">> {
+  // The copy is written first, so an interruption at any point loses nothing.
+  const kept = replaced && !sameBytes(replaced, written) ? historyKey(Date.now()) : undefined;
+  if (replaced && kept) await kvPut(target, kept, replaced);
+  const last = (await recentPushes(target)).at(-1);
+  if (last && Date.now() - last.at < WRITE_GAP_MS) await sleep(WRITE_GAP_MS);
+  const namespace = await kvPut(target, POLICY_KEY, written);
+  const notNoted = target.remote
+    ? await notePush(target, { at: Date.now(), written, replaced, kept }).catch(messageOf)
+    : undefined;
+  const where = await describeWithTitle(target, namespace);
+  return { where, kept: kept ?? null, ...(notNoted ? { notNoted } : {}) };
+}
 
-async function replace(
+async function replacePolicy(
   target: KvTarget,
   text: string,
   options: PushOptions,
-  read: () => Promise<Bytes | undefined>,
+  readCurrent: () => Promise<Bytes | undefined>,
 ): Promise<Pushed> {
   const checked = await lint(text, options);
-  const result = { where: describeTarget(target), lint: checked, kept: null };
-  if (!checked.valid) return { outcome: "invalid", ...result, diff: null };
+  const unwritten = { where: describeTarget(target), lint: checked, kept: null };
+  if (!checked.valid) return { outcome: "invalid", ...unwritten, warnings: [], diff: null };
 
-  const stored = await read();
-  const diff = diffPolicies(asText(stored), text);
-  if (same(stored, utf8(text))) return { outcome: "unchanged", ...result, diff };
+  const warnings = target.remote ? publishWarnings(text, target) : [];
+  const stored = await readCurrent();
+  const result = { ...unwritten, warnings, diff: diffPolicies(asText(stored), text) };
+  if (!target.remote && sameBytes(stored, utf8(text))) return { outcome: "unchanged", ...result };
   if (options.expected !== undefined && options.expected !== asText(stored))
-    return { outcome: "conflict", ...result, diff };
-  if (options.dryRun) return { outcome: "dry-run", ...result, diff };
-
-  // The copy is written first, so an interruption at any point loses nothing.
-  const kept = `${HISTORY}${new Date().toISOString()}`;
-  if (stored) await kvPut(target, kept, stored);
-  await kvPut(target, POLICY_KEY, utf8(text));
-  return { outcome: "written", ...result, diff, kept: stored ? kept : null };
+    return { outcome: "conflict", ...result };
+  if (options.dryRun)
+    return { outcome: "dry-run", ...result, where: await describeWithTitle(target) };
+  return { outcome: "written", ...result, ...(await write(target, utf8(text), stored)) };
 }
 
 /** Validates a policy, keeps the stored one in the history, and stores the new one. */
 export const push = (target: KvTarget, text: string, options: PushOptions = {}): Promise<Pushed> =>
-  replace(target, text, options, () => kvGet(target, POLICY_KEY));
+  replacePolicy(target, text, options, () => readStoredBytes(target));
 
-/** The replaced policies, newest first. */
-export async function history(target: KvTarget): Promise<HistoryEntry[]> {
-  const keys = (await kvList(target, HISTORY)).sort().reverse();
-  return keys.map((key) => ({ key, time: key.slice(HISTORY.length) }));
-}
-
-/** The entry that a user names: by its number in the list, its key, or the start of its time. */
-async function findEntry(target: KvTarget, name: string): Promise<HistoryEntry> {
-  const entries = await history(target);
-  const isNumber = /^\d+$/.test(name);
-  const [found, another] = entries.filter(({ key, time }, index) =>
-    isNumber ? index + 1 === Number(name) : key === name || time.startsWith(name),
-  );
-  if (found && !another) return found;
-  const trouble = found
-    ? "More than one entry of the history fits"
-    : "No entry of the history fits";
-  throw new UserError(`${trouble} ${JSON.stringify(name)}. List them with: waxseal history`);
-}
-
-/** The key of the entry that is named, or else of the stored policy. */
-export const keyOfEntry = async (target: KvTarget, name: string | undefined): Promise<string> =>
-  name === undefined ? POLICY_KEY : (await findEntry(target, name)).key;
-
-/** Stores an entry of the history again: the one named, or the newest that differs from the stored policy. */
+/** Stores a history entry again: the one named, or the newest that differs from the stored policy. */
 export async function rollback(
   target: KvTarget,
   name?: string,
   options: PushOptions = {},
 ): Promise<Pushed & { restored: string }> {
   const entries = name === undefined ? await history(target) : [await findEntry(target, name)];
-  const stored = entries.length > 0 ? await kvGet(target, POLICY_KEY) : undefined;
+  const stored = entries.length > 0 ? await readStoredBytes(target) : undefined;
   for (const { key } of entries) {
-    const bytes = await kvGet(target, key);
+    const bytes = await readStoredBytes(target, key);
     // An interrupted push leaves a copy of the policy that is still in use.
-    if (!bytes || (name === undefined && same(stored, bytes))) continue;
-    return {
-      ...(await replace(target, decodeText(bytes, key), options, async () => stored)),
-      restored: key,
-    };
+    if (!bytes || (name === undefined && sameBytes(stored, bytes))) continue;
+    const pushed = await replacePolicy(target, decodeText(bytes, key), options, async () => stored);
+    return { ...pushed, restored: key };
   }
   throw new UserError(`There is no earlier policy in ${describeTarget(target)}.`, FINDING);
 }

@@ -2,6 +2,12 @@ import type { RequestFacts } from "../format/context.ts";
 import { type HeaderList, headersOf } from "./snapshot.ts";
 import { UserError } from "./user-error.ts";
 
+/** Reads `Name: value`. Undefined if the line is not a header. */
+export function parseHeaderLine(line: string): [name: string, value: string] | undefined {
+  const [, name, value = ""] = /^([^\s:]+)\s*:(.*)$/s.exec(line) ?? [];
+  return name ? [name, value.trim()] : undefined;
+}
+
 /** Reads `[METHOD ]/path?query`, or the same with a whole URL. A Host header names a path's host. */
 export function parseRequestLine(line: string, list?: HeaderList): RequestFacts {
   const headers = headersOf(list);

@@ -1,42 +1,14 @@
 import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join, resolve } from "node:path";
+import { dirname, join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { stripVTControlCharacters } from "node:util";
+import type { Project } from "./project/config.ts";
+import { selectEnvironment } from "./project/environment.ts";
 import { UserError } from "./user-error.ts";
 
-/** In wrangler's own order. */
-export const CONFIG_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
-
-/** Which Worker is meant. */
-export interface Project {
-  /** Its wrangler configuration. Default: the nearest, from the current folder upwards. */
-  config?: string | undefined;
-  /** One of its wrangler environments. */
-  env?: string | undefined;
-}
-
-/** The first of these names that exists in the folder, or else in the nearest folder above it. */
-export function nearest(folder: string, names: readonly string[]): string | undefined {
-  const found = names.map((name) => resolve(folder, name)).find((path) => existsSync(path));
-  const parent = resolve(folder, "..");
-  return found ?? (parent === resolve(folder) ? undefined : nearest(parent, names));
-}
-
-export const findConfig = (): string | undefined => nearest(".", CONFIG_NAMES);
-
-/** The absolute path of the project's wrangler configuration. */
-export function configOf({ config }: Project): string {
-  if (config !== undefined && !(existsSync(config) && statSync(config).isFile()))
-    throw new UserError(`${config}: no such wrangler configuration file.`);
-  const path = config === undefined ? findConfig() : resolve(config);
-  if (path) return path;
-  throw new UserError(
-    "There is no wrangler.toml here or above. Name one with --config, or make one with: waxseal init",
-  );
-}
+export type { Project };
 
 /** The project's own wrangler comes first, since that is the one that will deploy. */
 function wranglerScript(config: string): string {
@@ -59,7 +31,7 @@ export function spawnWrangler(
   args: readonly string[],
   { stdio, env }: { stdio: StdioOptions; env?: NodeJS.ProcessEnv },
 ): ChildProcess {
-  const config = configOf(project);
+  const config = selectEnvironment(project).config.path;
   const where = [
     `--config=${config}`,
     ...(project.env === undefined ? [] : [`--env=${project.env}`]),
@@ -74,7 +46,10 @@ export function spawnWrangler(
 
 export class WranglerError extends UserError {}
 
-/** Runs wrangler to its end, and resolves to its output. At the level "error" that holds nothing but a value. */
+/**
+ * Runs wrangler to its end, and resolves to its standard output. At the log level "error", wrangler
+ * prints no notices there, so the output of `kv key get` is exactly the value.
+ */
 export async function runWrangler(
   project: Project,
   args: readonly string[],

@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { lint } from "../../workbench/lint.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import { FINDING } from "../../workbench/user-error.ts";
+import { counted } from "../../workbench/words.ts";
 import {
   codeFormatsOption,
   examples,
@@ -9,7 +10,7 @@ import {
   type JsonOption,
   jsonOption,
 } from "../options.ts";
-import { counted, say, sayJson, showFindings } from "../output.ts";
+import { say, sayJson, showFindings } from "../output.ts";
 
 async function check(
   file: string,

@@ -7,14 +7,15 @@ import type { Command } from "commander";
 import { utf8 } from "../../bytes/bytes.ts";
 import { messageOf } from "../../fault.ts";
 import { POLICY_KEY } from "../../policy/store.ts";
-import { type KvTarget, kvPut } from "../../workbench/kv.ts";
+import { saves } from "../../workbench/dev/watch.ts";
+import { assertPortFree, type DevWorker, startWorker } from "../../workbench/dev/worker.ts";
 import { lint } from "../../workbench/lint.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
+import { requireConfig } from "../../workbench/project/config.ts";
+import { type KvTarget, kvPut } from "../../workbench/publish/kv.ts";
 import { push } from "../../workbench/publish.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
-import { saves } from "../../workbench/watch.ts";
-import { configOf } from "../../workbench/wrangler.ts";
-import { assertPortFree, type DevWorker, startWorker } from "../dev-worker.ts";
+import { counted } from "../../workbench/words.ts";
 import {
   codeFormatsOption,
   configOption,
@@ -24,7 +25,7 @@ import {
   originUrl,
   wholeNumber,
 } from "../options.ts";
-import { counted, say, showFindings, spinning, tell } from "../output.ts";
+import { say, showFindings, spinning, tell } from "../output.ts";
 
 interface DevOptions extends KvTarget, PolicyOptions {
   port: number;
@@ -55,7 +56,7 @@ async function serve(
 ): Promise<void> {
   const { signal } = stop;
   const target = {
-    config: configOf(options),
+    config: requireConfig(options),
     env: options.env,
     persistTo: resolve(options.persistTo ?? scratch),
   };
@@ -79,7 +80,9 @@ async function serve(
   if ((await load()) === undefined)
     throw new UserError(`${file} is invalid, so nothing was started.`, FINDING);
   signal.throwIfAborted();
-  const worker: DevWorker = startWorker(target, options.port, options.origin);
+  const worker: DevWorker = startWorker(target, options.port, options.origin, (stream, line) =>
+    process[stream].write(`${line}\n`),
+  );
   worker.ended.then(() => stop.abort(new UserError("wrangler dev ended.")));
   try {
     const url = await Promise.race([

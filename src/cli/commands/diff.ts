@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import { POLICY_KEY } from "../../policy/store.ts";
 import { diffPolicies } from "../../workbench/diff.ts";
-import { describeTarget, type KvTarget } from "../../workbench/kv.ts";
 import { readPolicyFile } from "../../workbench/policy-file.ts";
-import { keyOfEntry, readStored } from "../../workbench/publish.ts";
+import { describeTarget, type KvTarget } from "../../workbench/publish/kv.ts";
+import { keyOfEntry, readStored } from "../../workbench/publish/stored.ts";
 import { FINDING } from "../../workbench/user-error.ts";
 import {
   entryOption,

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { describeTarget, type KvTarget } from "../../workbench/kv.ts";
-import { history } from "../../workbench/publish.ts";
+import { describeTarget, type KvTarget } from "../../workbench/publish/kv.ts";
+import { history } from "../../workbench/publish/stored.ts";
 import { examples, type JsonOption, jsonOption, withKvOptions } from "../options.ts";
 import { say, sayJson, spinning } from "../output.ts";
 

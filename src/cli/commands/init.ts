@@ -5,10 +5,16 @@ import { type Command, InvalidArgumentError } from "commander";
 import { ignoreInGit } from "../../workbench/dev-vars.ts";
 import { errorCode, fileError } from "../../workbench/files.ts";
 import { DEFAULT_POLICY_FILE } from "../../workbench/policy-file.ts";
-import { starterPolicy, WORKER, WORKER_FILE, wranglerToml } from "../../workbench/starter.ts";
-import { CONFIG_NAMES, nearest } from "../../workbench/wrangler.ts";
+import { CONFIG_NAMES, findUpwards } from "../../workbench/project/config.ts";
+import {
+  starterPolicy,
+  WORKER,
+  WORKER_FILE,
+  wranglerToml,
+} from "../../workbench/project/starter.ts";
+import { shellWord } from "../../workbench/words.ts";
 import { examples, type JsonOption, jsonOption, originUrl } from "../options.ts";
-import { say, sayJson, shellWord } from "../output.ts";
+import { say, sayJson } from "../output.ts";
 
 interface InitOptions extends JsonOption {
   name?: string;
@@ -49,7 +55,7 @@ async function init(folder: string, { name, origin, json }: InitOptions): Promis
   await mkdir(folder, { recursive: true }).catch((error) =>
     Promise.reject(fileError(folder, error)),
   );
-  const installed = nearest(folder, [PACKAGE]);
+  const installed = findUpwards(folder, [PACKAGE]);
   const schema = join(
     installed ? relative(folder, installed) : PACKAGE,
     "dist",

@@ -13,10 +13,11 @@ import {
 } from "../../workbench/dev-vars.ts";
 import { exists } from "../../workbench/files.ts";
 import { generateKey } from "../../workbench/generate-key.ts";
+import type { Project } from "../../workbench/project/config.ts";
 import { UserError } from "../../workbench/user-error.ts";
-import type { Project } from "../../workbench/wrangler.ts";
+import { shellWord } from "../../workbench/words.ts";
 import { configOption, envOption, examples, type JsonOption, jsonOption } from "../options.ts";
-import { say, sayJson, shellWord, tell } from "../output.ts";
+import { say, sayJson, tell } from "../output.ts";
 
 interface KeygenOptions extends Project, JsonOption {
   algorithm: AlgorithmName;

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import type { KvTarget } from "../../workbench/kv.ts";
 import { readPolicyFile } from "../../workbench/policy-file.ts";
+import type { KvTarget } from "../../workbench/publish/kv.ts";
 import { type PushOptions, push } from "../../workbench/publish.ts";
 import {
   codeFormatsOption,

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { KvTarget } from "../../workbench/kv.ts";
+import type { KvTarget } from "../../workbench/publish/kv.ts";
 import { type PushOptions, rollback } from "../../workbench/publish.ts";
 import {
   codeFormatsOption,

@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process";
 import type { Command } from "commander";
 import { servePage } from "../../ui/server/server.ts";
-import type { KvTarget } from "../../workbench/kv.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
+import type { KvTarget } from "../../workbench/publish/kv.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import {
   codeFormatsOption,
@@ -32,9 +32,9 @@ function openBrowser(address: string): void {
 async function ui(file: string, { port, open, ...target }: UiOptions): Promise<void> {
   if (file === "-")
     throw new UserError("ui saves to a file, so it cannot read the policy from standard input.");
-  // An invalid policy is there to be mended, but one that cannot be read is better told here.
+  // The page can show an invalid policy, but not a file that cannot be read.
   await readPolicyFile(file);
-  const address = await servePage(file, target, port);
+  const address = await servePage(file, target, port, (stack) => tell(stack, "red"));
   say(address);
   tell(
     `The page edits ${file}, and publishes to ${target.remote ? "Cloudflare's" : "local"} KV. Ctrl-C stops.`,

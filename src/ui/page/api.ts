@@ -1,7 +1,7 @@
 import { useEffect, useState } from "preact/hooks";
 import type { Actions, Input, Output } from "../protocol.ts";
 
-/** Long enough to skip the keys of one word, short enough to feel live. */
+/** The debounce: longer than the gap between keystrokes, short enough to feel live. */
 const TYPING_PAUSE_MS = 150;
 
 export const reasonOf = (error: unknown): string =>

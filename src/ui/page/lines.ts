@@ -30,7 +30,7 @@ export function difference(before: string, after: string): DiffLine[] {
   ];
 }
 
-/** Two edits of one text together. Undefined where they touch the same lines, or lines next to each other. */
+/** A three-way merge. Undefined where the two edits touch the same or adjacent lines. */
 export function merge(base: string, theirs: string, mine: string): string | undefined {
   // With one more line end, a last line is like any other.
   const [a, b] = [theirs, mine].map((text) => hunksOf(`${base}\n`, `${text}\n`, 0));

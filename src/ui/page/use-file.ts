@@ -30,10 +30,10 @@ export interface PolicyFile extends State {
 
 const isDirty = ({ text, base }: State): boolean => text !== base.text || base.revision === null;
 
-/** The edit and the file under it. A file that changes is followed until there is an edit to lose. */
+/** The editor's text and the file. Changes on disk are loaded unless there are unsaved edits. */
 export function useFile(first: Snapshot): PolicyFile {
   const [state, setState] = useState<State>({ text: first.text, base: first, disk: first });
-  // Keys and answers can arrive between two renders, so they act on this and not on what was last drawn.
+  // Keystrokes and responses can arrive between renders, so they use this ref, not rendered state.
   const now = useRef(state);
   const update = (change: Partial<State>): void => {
     if (Object.entries(change).every(([name, value]) => now.current[name as keyof State] === value))

@@ -9,9 +9,9 @@ interface Valid {
 }
 
 export interface CheckedPolicy {
-  /** The latest findings, which may be a few keys behind the text. */
+  /** The latest findings, which may be a few keystrokes behind the text. */
   findings: Finding[] | undefined;
-  /** They are for the text as it is now. */
+  /** Whether the findings are for the current text. */
   current: boolean;
   /** The last text without errors, which the views keep showing while a new one is half typed. */
   valid: Valid | undefined;

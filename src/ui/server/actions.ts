@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
-import type { KvTarget } from "../../workbench/kv.ts";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
+import type { KvTarget } from "../../workbench/publish/kv.ts";
 import type { Actions, Input, Output } from "../protocol.ts";
 import { check } from "./check.ts";
 import { forEditor, readDisk, saveFile } from "./file.ts";
@@ -40,7 +40,7 @@ const INPUTS: { [Name in keyof Actions]: z.ZodMiniType<Input<Name>> } = {
   rollback: z.strictObject({ id: entry, stored: maybe }),
 };
 
-/** Runs jobs one after another, so that two open pages cannot both pass a check and then both write. */
+/** Runs jobs one at a time, so that two open pages cannot both pass a check and then both write. */
 function queue(): <T>(job: () => Promise<T>) => Promise<T> {
   let last: Promise<unknown> = Promise.resolve();
   return (job) => {

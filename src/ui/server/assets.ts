@@ -9,10 +9,10 @@ export const ASSET_TYPES = {
 /** Each file's text, by its name. */
 export type Assets = Map<string, string>;
 
-/** A package carries the page in dist/page. A checkout runs the source, and bundles the page as it starts. */
+/** The installed package has the page in dist/page. A clone bundles it from source at start-up. */
 export async function loadAssets(): Promise<Assets> {
   if (import.meta.url.endsWith(".ts")) {
-    // A computed address keeps the bundler, which a package lacks, out of the package's own build.
+    // The URL is computed so that tsc leaves the import alone: an installed package has no esbuild.
     const builder: typeof import("../build.ts") = await import(
       new URL("../build.ts", import.meta.url).href
     );
@@ -24,7 +24,7 @@ export async function loadAssets(): Promise<Assets> {
   return new Map(await Promise.all(Object.keys(ASSET_TYPES).map(read)));
 }
 
-/** Both values are Base64url of this server's own making. Nothing of the user's is ever put into the page's markup. */
+/** Both values are random Base64url from this server, so they need no escaping. */
 export const pageHtml = (token: string, nonce: string): string => `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">

@@ -8,7 +8,7 @@ import { UserError } from "../../workbench/user-error.ts";
 import type { Output, Snapshot } from "../protocol.ts";
 import { withLineEndsOf, withLineFeeds } from "./line-ends.ts";
 
-/** A whole policy in UTF-16, with its mark. */
+/** The largest policy in UTF-16, with its byte-order mark. */
 const MAX_FILE_BYTES = 2 * MAX_POLICY_BYTES + 2;
 
 interface OnDisk extends Snapshot {
@@ -18,7 +18,7 @@ interface OnDisk extends Snapshot {
 const revisionOf = (bytes: Uint8Array): string =>
   createHash("sha256").update(bytes).digest("base64url");
 
-/** The file with its own line ends. */
+/** Reads the file, with its line endings as they are. */
 export async function readDisk(path: string): Promise<OnDisk> {
   const found = await stat(path).catch((error) => {
     if (errorCode(error) !== "ENOENT") throw fileError(path, error);
@@ -46,7 +46,7 @@ function encodeLike(old: Bytes, text: string): Buffer {
   return charset === "utf-16be" ? bytes.swap16() : bytes;
 }
 
-/** Replaces the file in one step, but only if it is still at the revision `over`. An invalid policy is saved too. */
+/** Replaces the file if it is still at the revision `over`. An invalid policy is saved too. */
 export async function saveFile(
   path: string,
   text: string,

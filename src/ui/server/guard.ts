@@ -2,7 +2,7 @@ import { timingSafeEqual } from "node:crypto";
 import type { IncomingMessage } from "node:http";
 import { MAX_POLICY_BYTES } from "../../policy/schema.ts";
 
-/** A whole policy with each byte escaped, and a body to preview. */
+/** Room for the largest policy as a JSON string, and a body to preview. */
 const MAX_REQUEST_BYTES = 4 * MAX_POLICY_BYTES;
 
 /** A request that the server will not act on. */
@@ -21,12 +21,12 @@ function isToken(given: string | null, token: string): boolean {
 }
 
 /** Throws unless the request comes from this server's own page, or opens it. Returns the path. */
-export function admit(
+export function authorize(
   { headers, method, socket, url = "" }: IncomingMessage,
   token: string,
 ): string {
   const { host = "", origin } = headers;
-  // Another name that resolves to 127.0.0.1 would make its site's scripts same-origin with this server.
+  // DNS rebinding: a site whose name resolves to 127.0.0.1 would be same-origin with this server.
   const hosts = ["127.0.0.1", "localhost"].map(
     (name) => new URL(`http://${name}:${socket.localPort}`).host,
   );
@@ -67,7 +67,7 @@ export async function readJson(request: IncomingMessage): Promise<unknown> {
   }
 }
 
-/** Only the page's own script and styles run, it talks only to this server, and no text can become markup. */
+/** The page runs only its own script and styles, calls only this server, and parses no markup. */
 export const securityHeaders = (nonce: string): Record<string, string> => ({
   "content-security-policy": [
     "default-src 'none'",

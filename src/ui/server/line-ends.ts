@@ -6,7 +6,7 @@ function mostCommon(ends: readonly string[]): string {
   return ["\n", "\r\n", "\r"].reduce((best, end) => (count(end) > count(best) ? end : best));
 }
 
-/** Gives an edited text the line ends of the old one: a line that stayed keeps its own, a new one gets the usual. */
+/** Restores line endings after an edit: an old line keeps its own, a new one gets the commonest. */
 export function withLineEndsOf(old: string, edited: string): string {
   const oldLines = old.split(/\r\n?|\n/);
   const ends = old.match(/\r\n?|\n/g) ?? [];
@@ -14,10 +14,10 @@ export function withLineEndsOf(old: string, edited: string): string {
   const lines = withLineFeeds(edited).split("\n");
 
   let [head, tail] = [0, 0];
-  const most = Math.min(oldLines.length, lines.length);
-  while (head < most && lines[head] === oldLines[head]) head++;
-  while (tail < most - head && lines.at(-1 - tail) === oldLines.at(-1 - tail)) tail++;
-  // Between the first change and the last, a line is known by its text.
+  const shorter = Math.min(oldLines.length, lines.length);
+  while (head < shorter && lines[head] === oldLines[head]) head++;
+  while (tail < shorter - head && lines.at(-1 - tail) === oldLines.at(-1 - tail)) tail++;
+  // Between the first change and the last, old and new lines are paired by their text.
   const between = new Map<string | undefined, (string | undefined)[]>();
   for (let at = oldLines.length - tail - 1; at >= head; at--) {
     const same = between.get(oldLines[at]) ?? [];

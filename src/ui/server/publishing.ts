@@ -1,10 +1,12 @@
-import { counted } from "../../cli/output.ts";
 import { diffPolicies, type Change as PartChange } from "../../workbench/diff.ts";
-import { describeTarget, type KvTarget } from "../../workbench/kv.ts";
 import { lint } from "../../workbench/lint.ts";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
-import { history, type Pushed, push, readStored, rollback } from "../../workbench/publish.ts";
+import { publishWarnings, warningLine } from "../../workbench/project/warnings.ts";
+import { describeWithTitle, type KvTarget } from "../../workbench/publish/kv.ts";
+import { history, readStored } from "../../workbench/publish/stored.ts";
+import { type Pushed, push, rollback } from "../../workbench/publish.ts";
 import { UserError } from "../../workbench/user-error.ts";
+import { counted } from "../../workbench/words.ts";
 import type { Change, Input, KvState, Output } from "../protocol.ts";
 import { readDisk } from "./file.ts";
 
@@ -36,6 +38,10 @@ async function changeOf(before: string | null, after: string, target: Target): P
   const { identical, changes, unreadable } = diffPolicies(before, after);
   const { errors } = await lint(after, target);
   const problems = errors.map(({ line, message }) => `Line ${line}: ${message}`);
+  const warnings =
+    target.remote && errors.length === 0
+      ? publishWarnings(after, target).map((warning) => warningLine("policy", warning))
+      : [];
   const summary = changes.map(summarize);
   if (unreadable?.side === "before")
     summary.unshift({
@@ -43,7 +49,7 @@ async function changeOf(before: string | null, after: string, target: Target): P
       name: "what KV holds, which is not JSON",
       details: [unreadable.why],
     });
-  return { before, after, same: identical, summary, problems };
+  return { before, after, same: identical, summary, problems, warnings };
 }
 
 function assertWritten({ outcome, lint: { errors } }: Pushed): null {
@@ -60,13 +66,13 @@ export async function kvState(target: Target): Promise<KvState> {
   const stored = await readStored(target);
   const entries = await history(target);
   return {
-    where: describeTarget(target),
+    where: await describeWithTitle(target),
     stored,
     history: entries.map(({ key, time }) => ({ id: key, time })),
   };
 }
 
-/** Each call to wrangler takes a second or two, so a saved file is compared with what KV held when it was last read. */
+/** Compares the file with what KV held when last read, since each read takes a second or two. */
 export async function fileChange(
   path: string,
   target: Target,
@@ -76,7 +82,7 @@ export async function fileChange(
   return { revision, change: await changeOf(stored, text, target) };
 }
 
-/** Writes exactly what was confirmed, over exactly what was shown. */
+/** Pushes the file, unless it or KV has changed since the user saw their difference. */
 export async function pushFile(
   path: string,
   target: Target,

@@ -2,15 +2,14 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
-import { tell } from "../../cli/output.ts";
 import { messageOf } from "../../fault.ts";
 import { PolicyError } from "../../policy/error.ts";
-import type { KvTarget } from "../../workbench/kv.ts";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
+import type { KvTarget } from "../../workbench/publish/kv.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { actionsOn } from "./actions.ts";
 import { ASSET_TYPES, loadAssets, pageHtml } from "./assets.ts";
-import { admit, Refusal, readJson, securityHeaders } from "./guard.ts";
+import { authorize, Refusal, readJson, securityHeaders } from "./guard.ts";
 
 type Content = [type: string, body: string];
 
@@ -18,30 +17,32 @@ const random = (): string => randomBytes(24).toString("base64url");
 
 function statusOf(error: unknown): number {
   if (error instanceof Refusal) return error.status;
-  if (error instanceof UserError || error instanceof PolicyError) return 422;
-  tell(error instanceof Error ? `${error.stack}` : messageOf(error), "red");
-  return 500;
+  return error instanceof UserError || error instanceof PolicyError ? 422 : 500;
 }
 
-/** Serves the page for one policy file on 127.0.0.1, and resolves to its address, which holds the token. */
+/**
+ * Serves the page for one policy file on 127.0.0.1, and resolves to its address, which holds the
+ * token. `onCrash` gets the stack of any exception that is not the user's mistake.
+ */
 export async function servePage(
   path: string,
   target: KvTarget & PolicyOptions,
   port: number,
+  onCrash: (stack: string) => void,
 ): Promise<string> {
   const token = random();
   const assets = await loadAssets();
   const actions = actionsOn(path, target);
 
   async function answer(request: IncomingMessage, nonce: string): Promise<Content> {
-    const wanted = admit(request, token);
-    const action = wanted.startsWith("/api/") && actions.get(wanted.slice("/api/".length));
+    const pathname = authorize(request, token);
+    const action = pathname.startsWith("/api/") && actions.get(pathname.slice("/api/".length));
     if (action && request.method === "POST")
       return ["application/json", JSON.stringify(await action(await readJson(request)))];
     if (action || !/^(GET|HEAD)$/.test(request.method ?? ""))
       throw new Refusal(405, "That method is not used here.");
-    if (wanted === "/") return ["text/html", pageHtml(token, nonce)];
-    const name = wanted.slice(1) as keyof typeof ASSET_TYPES;
+    if (pathname === "/") return ["text/html", pageHtml(token, nonce)];
+    const name = pathname.slice(1) as keyof typeof ASSET_TYPES;
     const asset = assets.get(name);
     if (asset === undefined) throw new Refusal(404, "There is nothing here.");
     return [ASSET_TYPES[name], asset];
@@ -51,9 +52,10 @@ export async function servePage(
     const nonce = random();
     const [type, body] = await answer(request, nonce).catch((error): Content => {
       response.statusCode = request.errored ? 400 : statusOf(error);
+      if (response.statusCode === 500) onCrash(error?.stack ?? messageOf(error));
       return ["text/plain", messageOf(error)];
     });
-    // What is left of a refused body is dropped as it comes. A sender that is cut off would not see the refusal.
+    // Read and discard the rest of a refused body: a client that is cut off never sees the answer.
     request.resume();
     response.writeHead(response.statusCode, {
       ...securityHeaders(nonce),

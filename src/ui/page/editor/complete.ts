@@ -14,7 +14,7 @@ interface Token {
   end: number;
 }
 
-/** An object's member names. The half-typed token gives way to a filler, or it would hide those after it. */
+/** An object's member names. The half-typed token is masked, or parsing would stop at it. */
 function namesAt(path: JSONPath, text: string, { start, end }: Token, filler: string): string[] {
   const tree = parseTree(text.slice(0, start) + filler + text.slice(end));
   const object = tree && findNodeAtLocation(tree, path);
@@ -23,7 +23,7 @@ function namesAt(path: JSONPath, text: string, { start, end }: Token, filler: st
   );
 }
 
-/** Replaces the token, whose end has moved by what was typed since, and leaves the cursor `back` before the end. */
+/** Replaces the token and what was typed since. The cursor ends `back` characters before its end. */
 function replacing(
   { start, end }: Token,
   length: number,

@@ -11,7 +11,7 @@ interface Props {
   vocabulary: Vocabulary;
   /** The findings for this very text, once they are known. */
   findings: readonly Finding[] | undefined;
-  /** Each new object moves the cursor there. */
+  /** Where to put the cursor. It moves whenever this is a new object. */
   goTo: { offset: number } | undefined;
   onEdit(text: string): void;
 }
@@ -49,7 +49,7 @@ export function Editor({ text, vocabulary, findings, goTo, onEdit }: Props): VNo
     if (!view || !findings) return;
     const within = (offset: number): number => Math.min(offset, view.state.doc.length);
     const marks = findings.map(({ offset, length, severity, message }) => {
-      // A fault of a whole object would underline a screenful.
+      // Keep the underline short: a finding may span a whole object.
       const to = Math.min(offset + length, view.state.doc.lineAt(within(offset)).to);
       return { from: within(offset), to, severity, message };
     });

@@ -4,7 +4,7 @@ import { getLocation } from "jsonc-parser";
 import type { JsonSchema } from "../../protocol.ts";
 import { describe, schemasAt } from "./schema.ts";
 
-/** Shows the schema's words for the member name under the pointer. */
+/** Shows the schema's description for the member name under the pointer. */
 export const explainOnHover = (root: JsonSchema): Extension =>
   hoverTooltip(({ state }, at) => {
     const { path, previousNode, isAtPropertyKey } = getLocation(state.doc.toString(), at);

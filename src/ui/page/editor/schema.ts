@@ -29,7 +29,7 @@ export function schemasAt(root: JsonSchema, path: JSONPath): JsonSchema[] {
 export const describe = (schemas: readonly JsonSchema[]): string | undefined =>
   schemas.find(({ description }) => description)?.description;
 
-/** A format may stand here: the place shares a definition with the members of `formats`. */
+/** Whether a format is valid here, that is, the schema is that of a member of `formats`. */
 export function takesFormat(root: JsonSchema, schemas: readonly JsonSchema[]): boolean {
   return schemasAt(root, ["formats", "any"]).some((schema) => schemas.includes(schema));
 }

@@ -27,7 +27,7 @@ interface EmptyProps {
   children?: ComponentChildren;
 }
 
-/** Stands where a view has nothing to show yet, and says what to do. */
+/** A view's empty state, which says what to do. */
 export function Empty({ icon, title, children }: EmptyProps): VNode {
   return (
     <div class="empty">

@@ -44,6 +44,11 @@ function Summary({ summary, problems, before }: Change): VNode {
 export function Changes({ change, source }: { change: Change; source: string }): VNode {
   return (
     <>
+      {change.warnings.map((warning) => (
+        <Notice key={warning} tone="warning">
+          {warning}
+        </Notice>
+      ))}
       <Summary {...change} />
       <More summary="Line by line" open={change.before !== null}>
         <Diff before={change.before ?? ""} after={change.after} names={["In KV now", source]} />

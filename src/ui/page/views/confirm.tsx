@@ -6,10 +6,10 @@ import { Dialog } from "../parts/dialog.tsx";
 import { Busy, Notice } from "../parts/notice.tsx";
 import { Changes } from "./change.tsx";
 
-/** A write to KV that waits for a yes. */
+/** A write to KV that the user has yet to confirm. */
 export interface Proposal {
   verb: "Publish" | "Roll back";
-  /** What would be in KV afterwards. */
+  /** The name of the policy to be written. */
   source: string;
   change: Change;
   write(): Promise<unknown>;
@@ -19,6 +19,10 @@ const EFFECTS = {
   local: "Nothing reaches Cloudflare.",
   remote: "The deployed Worker will follow it.",
 };
+
+/** Remote KV is written even if it seems up to date, since a read of it may be a minute old. */
+export const isWritable = ({ same, problems }: Change, kv: Session["kv"]): boolean =>
+  problems.length === 0 && (!same || kv === "remote");
 
 interface Props {
   kv: Session["kv"];
@@ -47,7 +51,7 @@ export function Confirm({
       <button
         type="button"
         class={kv === "remote" ? "primary danger" : "primary"}
-        disabled={busy || change.same || change.problems.length > 0}
+        disabled={busy || !isWritable(change, kv)}
         onClick={confirm}
       >
         {action}
@@ -61,7 +65,9 @@ export function Confirm({
         {change.before !== null && "The history keeps the policy that it replaces."}
       </Notice>
       {change.same ? (
-        <p>KV holds this very version.</p>
+        <p>
+          KV holds this very version{kv === "remote" && ", by a read that may be a minute old"}.
+        </p>
       ) : (
         <Changes change={change} source={source} />
       )}

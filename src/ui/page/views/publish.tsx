@@ -6,7 +6,7 @@ import { Icon } from "../parts/icon.tsx";
 import { Busy, Empty, Notice } from "../parts/notice.tsx";
 import type { PolicyFile } from "../use-file.ts";
 import { Changes } from "./change.tsx";
-import { Confirm, type Proposal } from "./confirm.tsx";
+import { Confirm, isWritable, type Proposal } from "./confirm.tsx";
 import { History, timeOf, type Version } from "./history.tsx";
 import { type Compared, useKv } from "./use-kv.ts";
 
@@ -68,13 +68,7 @@ export function Publish({
     readAgain();
   }
 
-  const ready =
-    state &&
-    !pending &&
-    !file.dirty &&
-    !file.behind &&
-    !state.change.same &&
-    state.change.problems.length === 0;
+  const ready = state && !pending && !file.dirty && !file.behind && isWritable(state.change, kv);
   const save = (
     <button type="button" class="small" onClick={() => file.save()}>
       Save it

@@ -6,7 +6,7 @@ import { Icon } from "../parts/icon.tsx";
 import { Empty } from "../parts/notice.tsx";
 import { counted } from "../parts/words.ts";
 
-/** A policy may hold 10,000 routes, which would take seconds to draw at each key. */
+/** A policy may hold 10,000 routes, which would take seconds to render on each keystroke. */
 const PAGE = 100;
 
 interface Props {

@@ -2,10 +2,10 @@ import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { createInterface } from "node:readline";
-import { errorCode } from "../workbench/files.ts";
-import type { KvTarget } from "../workbench/kv.ts";
-import { UserError } from "../workbench/user-error.ts";
-import { spawnWrangler } from "../workbench/wrangler.ts";
+import { errorCode } from "../files.ts";
+import type { KvTarget } from "../publish/kv.ts";
+import { UserError } from "../user-error.ts";
+import { spawnWrangler } from "../wrangler.ts";
 
 const HOST = "127.0.0.1";
 
@@ -27,17 +27,25 @@ export async function assertPortFree(port: number): Promise<void> {
   await once(probe.close(), "close");
 }
 
-function relay(child: ChildProcess): void {
+/** Takes each line that wrangler or the Worker prints. */
+export type OnLine = (stream: "stdout" | "stderr", line: string) => void;
+
+function relay(child: ChildProcess, onLine: OnLine): void {
   for (const name of ["stdout", "stderr"] as const) {
     createInterface(child[name] as NodeJS.ReadableStream).on("line", (line) => {
-      // wrangler is ready before the policy is known to be loaded, and scripts wait for these words.
-      if (line.trim() && !line.includes("Ready on")) process[name].write(`${line}\n`);
+      // Scripts wait for "Ready on", so `waxseal dev` prints that itself, once the policy is in use.
+      if (line.trim() && !line.includes("Ready on")) onLine(name, line);
     });
   }
 }
 
-/** Starts `wrangler dev`. With POLICY_TTL at 0, a newly stored policy applies to the very next request. */
-export function startWorker(target: KvTarget, port: number, origin: string | undefined): DevWorker {
+/** Starts `wrangler dev`. With POLICY_TTL at 0, a newly stored policy applies at once. */
+export function startWorker(
+  target: KvTarget,
+  port: number,
+  origin: string | undefined,
+  onLine: OnLine,
+): DevWorker {
   const args = [
     "dev",
     "--local",
@@ -50,7 +58,7 @@ export function startWorker(target: KvTarget, port: number, origin: string | und
     ...(origin === undefined ? [] : [`--var=ORIGIN:${origin}`]),
   ];
   const child = spawnWrangler(target, args, { stdio: ["ignore", "pipe", "pipe", "ipc"] });
-  relay(child);
+  relay(child, onLine);
   const ended = once(child, "exit");
   const url = new Promise<string>((resolve, reject) => {
     child.on("message", (message) => {

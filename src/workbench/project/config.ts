@@ -1,0 +1,103 @@
+// Finds and reads a project's wrangler configuration. It does not load wrangler, which takes a
+// second or two and need not be installed.
+import { existsSync, readFileSync, statSync } from "node:fs";
+import { relative, resolve } from "node:path";
+import { type ParseError, parse as parseJsonc, printParseErrorCode } from "jsonc-parser";
+import { parse as parseToml, TomlError } from "smol-toml";
+import { decodeText, fileError } from "../files.ts";
+import { UserError } from "../user-error.ts";
+
+/** In the order in which wrangler looks for them. */
+export const CONFIG_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
+
+/** Which Worker is meant. */
+export interface Project {
+  /** Its wrangler configuration. Default: the nearest, from the current folder upwards. */
+  config?: string | undefined;
+  /** One of its wrangler environments. Default: the variable CLOUDFLARE_ENV, as in wrangler. */
+  env?: string | undefined;
+}
+
+export interface Config {
+  /** The file's absolute path. */
+  path: string;
+  /** Its path from the current folder, for messages. */
+  file: string;
+  text: string;
+  /** What it holds. Only wrangler validates that, so read it with `valueAt` and `listAt`. */
+  data: unknown;
+}
+
+/** The first of these names that exists in the folder, or else in the nearest folder above it. */
+export function findUpwards(folder: string, names: readonly string[]): string | undefined {
+  const found = names.map((name) => resolve(folder, name)).find((path) => existsSync(path));
+  const parent = resolve(folder, "..");
+  return found ?? (parent === resolve(folder) ? undefined : findUpwards(parent, names));
+}
+
+/** The absolute path of the project's configuration, if it has one. */
+export function findConfig({ config }: Project, from = "."): string | undefined {
+  if (config === undefined) return findUpwards(from, CONFIG_NAMES);
+  if (existsSync(config) && statSync(config).isFile()) return resolve(config);
+  throw new UserError(`${config}: no such wrangler configuration file.`);
+}
+
+export function requireConfig(project: Project): string {
+  const path = findConfig(project);
+  if (path) return path;
+  throw new UserError(
+    "There is no wrangler.toml here or above. Name one with --config, or make one with: waxseal init",
+  );
+}
+
+export const isToml = (path: string): boolean => path.endsWith(".toml");
+
+/** Parses a configuration's text. A `UserError` gives the place of a syntax error. */
+export function parseConfig(text: string, file: string): unknown {
+  if (isToml(file)) {
+    try {
+      return parseToml(text, { integersAsBigInt: "asNeeded" });
+    } catch (error) {
+      if (!(error instanceof TomlError)) throw error;
+      throw new UserError(`${file}:${error.line}:${error.column} ${error.message.split("\n")[0]}`);
+    }
+  }
+  const errors: ParseError[] = [];
+  const data = parseJsonc(text, errors, { allowTrailingComma: true });
+  if (!errors[0]) return data;
+  const lines = text.slice(0, errors[0].offset).split(/\r\n?|\n/);
+  const place = `${file}:${lines.length}:${(lines.at(-1)?.length ?? 0) + 1}`;
+  throw new UserError(`${place} Invalid JSON: ${printParseErrorCode(errors[0].error)}`);
+}
+
+export function readConfig(path: string): Config {
+  const file = relative(".", path);
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(path);
+  } catch (error) {
+    throw fileError(file, error);
+  }
+  const text = decodeText(new Uint8Array(bytes), file);
+  return { path: resolve(path), file, text, data: parseConfig(text, file) };
+}
+
+export const isTable = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
+
+/** `valueAt(data, "vars", "ORIGIN")` is `data.vars.ORIGIN`, or undefined if any part is absent. */
+export const valueAt = (data: unknown, ...keys: readonly string[]): unknown =>
+  keys.reduce(
+    (table, key) => (isTable(table) && Object.hasOwn(table, key) ? table[key] : undefined),
+    data,
+  );
+
+export function listAt(data: unknown, ...keys: readonly string[]): unknown[] {
+  const value = valueAt(data, ...keys);
+  return Array.isArray(value) ? value : [];
+}
+
+export function textAt(data: unknown, ...keys: readonly string[]): string | undefined {
+  const value = valueAt(data, ...keys);
+  return typeof value === "string" ? value : undefined;
+}

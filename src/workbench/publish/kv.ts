@@ -1,0 +1,123 @@
+// Reads and writes a project's KV namespace by running wrangler.
+import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { dirname, join, relative, resolve } from "node:path";
+import type { Bytes } from "../../bytes/bytes.ts";
+import { type Project, textAt } from "../project/config.ts";
+import {
+  POLICIES_BINDING,
+  policiesBindingOf,
+  selectEnvironment,
+  workerNameOf,
+} from "../project/environment.ts";
+import { UserError } from "../user-error.ts";
+import { runWrangler, WranglerError } from "../wrangler.ts";
+
+/** Which KV namespace is meant: the project's binding POLICIES, locally unless `remote`. */
+export interface KvTarget extends Project {
+  remote?: boolean | undefined;
+  /** The folder of local state. Default: wrangler's, `.wrangler/state` beside the configuration. */
+  persistTo?: string | undefined;
+}
+
+/** A namespace in a Cloudflare account, as far as it is known. */
+export interface Namespace {
+  /** A binding that the first deploy provisions has no id in the configuration. */
+  id: string | undefined;
+  title?: string | undefined;
+}
+
+export const configuredNamespace = (target: KvTarget): Namespace => ({
+  id: textAt(policiesBindingOf(selectEnvironment(target)), "id"),
+});
+
+/** Says where the target is, in words. */
+export function describeTarget(target: KvTarget, namespace = configuredNamespace(target)): string {
+  const environment = selectEnvironment(target);
+  const { config, name } = environment;
+  const binding = `binding ${POLICIES_BINDING}${name ? `, environment ${name}` : ""}`;
+  if (!target.remote) {
+    const state = relative(".", join(dirname(config.path), ".wrangler", "state"));
+    return `local KV (${binding}, in ${target.persistTo ?? state})`;
+  }
+  const { id, title } = namespace;
+  const which = id
+    ? `namespace ${title ? `${JSON.stringify(title)}, id ` : ""}${id}`
+    : `the namespace of the deployed Worker ${workerNameOf(environment) ?? "with no name"}`;
+  return `Cloudflare's KV (${which}; ${binding} of ${config.file})`;
+}
+
+async function runKvKey(
+  target: KvTarget,
+  args: readonly string[],
+  level: "error" | "log",
+): Promise<Buffer> {
+  const { remote, persistTo } = target;
+  if (remote && persistTo)
+    throw new UserError("--persist-to names local state, so it cannot go with --remote.");
+  // A binding with both ids is two namespaces: `wrangler dev` reads the preview, and a deployed
+  // Worker the other.
+  const hasPreview = textAt(policiesBindingOf(selectEnvironment(target)), "preview_id");
+  const options = [
+    `--binding=${POLICIES_BINDING}`,
+    remote ? "--remote" : "--local",
+    ...(persistTo ? [`--persist-to=${resolve(persistTo)}`] : []),
+    ...(hasPreview ? [`--preview=${!remote}`] : []),
+  ];
+  return runWrangler(target, ["kv", "key", ...args, ...options], level);
+}
+
+/** A key's exact bytes. Undefined if it has none. Cloudflare's answer may be a minute old. */
+export async function kvGet(target: KvTarget, key: string): Promise<Bytes | undefined> {
+  try {
+    const value = await runKvKey(target, ["get", key], "error");
+    return value.length > 0 ? new Uint8Array(value) : undefined;
+  } catch (error) {
+    // Cloudflare answers 404 for a missing key. Any other failure must not pass for an empty store.
+    if (error instanceof WranglerError && /\/values\/\S+ - 404\b/.test(error.message))
+      return undefined;
+    throw error;
+  }
+}
+
+/** Stores a value, and resolves to the namespace that wrangler says it wrote to. */
+export async function kvPut(target: KvTarget, key: string, value: Bytes): Promise<Namespace> {
+  const folder = await mkdtemp(join(tmpdir(), "waxseal-"));
+  try {
+    await writeFile(join(folder, "value"), value);
+    const output = await runKvKey(target, ["put", key, `--path=${join(folder, "value")}`], "log");
+    const id = /" on namespace .*\b([\da-f]{32})\b/.exec(`${output}`)?.[1];
+    return id ? { id } : configuredNamespace(target);
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+/** The JSON array in wrangler's output, which may have notices around it. */
+function printedList<Item>(output: Buffer): Item[] {
+  const list = /^\[\]$|^\[$.*?^\]$/ms.exec(`${output}`)?.[0];
+  if (!list) throw new WranglerError("wrangler kv printed no list.");
+  return JSON.parse(list);
+}
+
+export async function kvList(target: KvTarget, prefix: string): Promise<string[]> {
+  const output = await runKvKey(target, ["list", `--prefix=${prefix}`], "log");
+  return printedList<{ name: string }>(output).map(({ name }) => name);
+}
+
+/** Like `describeTarget`, with the title that Cloudflare's dashboard shows, if it can be had. */
+export async function describeWithTitle(
+  target: KvTarget,
+  { id }: Namespace = configuredNamespace(target),
+): Promise<string> {
+  if (!target.remote || !id) return describeTarget(target);
+  try {
+    const all = printedList<Namespace>(
+      await runWrangler(target, ["kv", "namespace", "list"], "log"),
+    );
+    return describeTarget(target, all.find((each) => each.id === id) ?? { id });
+  } catch (error) {
+    if (!(error instanceof WranglerError)) throw error;
+    return describeTarget(target, { id });
+  }
+}

@@ -1,0 +1,83 @@
+// What KV holds: the key `policy`, and each policy that it replaced as `history/<time>`. These
+// reads include this folder's recent pushes, even where KV does not show them yet.
+import type { Bytes } from "../../bytes/bytes.ts";
+import { fileText } from "../../bytes/charset.ts";
+import { POLICY_KEY } from "../../policy/store.ts";
+import { UserError } from "../user-error.ts";
+import { type KvTarget, kvGet, kvList } from "./kv.ts";
+import { recentPushes } from "./recent-pushes.ts";
+
+const HISTORY_PREFIX = "history/";
+
+export interface HistoryEntry {
+  /** `history/<time>` */
+  key: string;
+  /** When it was replaced, in ISO 8601. */
+  time: string;
+}
+
+export const historyKey = (time: number): string => HISTORY_PREFIX + new Date(time).toISOString();
+
+export const sameBytes = (a: Bytes | undefined, b: Bytes | undefined): boolean =>
+  a && b ? Buffer.compare(a, b) === 0 : a === b;
+
+/** Someone may have stored any bytes by hand. They are compared as text, but kept as they are. */
+export const asText = (bytes: Bytes | undefined): string | null =>
+  bytes ? (fileText(bytes) ?? new TextDecoder().decode(bytes)) : null;
+
+async function readPolicy(target: KvTarget): Promise<Bytes | undefined> {
+  const read = await kvGet(target, POLICY_KEY);
+  const pushes = await recentPushes(target);
+  const last = pushes.at(-1);
+  if (!last || sameBytes(read, last.written)) return read;
+  // A value that we never replaced is no stale read: someone else has written it.
+  if (!pushes.some(({ replaced }) => sameBytes(read, replaced))) return read;
+  // Someone else may also have brought an old policy back, which leaves a history entry after ours.
+  const ours = historyKey(last.at);
+  const othersFollowed = (await kvList(target, HISTORY_PREFIX)).some(
+    (key) => key > ours && /^history\/\d{4}-/.test(key),
+  );
+  return othersFollowed ? read : last.written;
+}
+
+/** The exact bytes of the stored policy, or of an entry of the history. */
+export async function readStoredBytes(
+  target: KvTarget,
+  key: string = POLICY_KEY,
+): Promise<Bytes | undefined> {
+  if (key === POLICY_KEY) return readPolicy(target);
+  const push = (await recentPushes(target)).find(({ kept }) => kept === key);
+  return push ? push.replaced : kvGet(target, key);
+}
+
+/** The text of the stored policy, or of an entry of the history. Null if there is none. */
+export const readStored = async (target: KvTarget, key?: string): Promise<string | null> =>
+  asText(await readStoredBytes(target, key));
+
+/** The replaced policies, newest first. */
+export async function history(target: KvTarget): Promise<HistoryEntry[]> {
+  const recent = (await recentPushes(target)).flatMap(({ kept }) => kept ?? []);
+  const keys = new Set([...(await kvList(target, HISTORY_PREFIX)), ...recent]);
+  return [...keys]
+    .sort()
+    .reverse()
+    .map((key) => ({ key, time: key.slice(HISTORY_PREFIX.length) }));
+}
+
+/** The entry that a user names: by its number in the list, its key, or the start of its time. */
+export async function findEntry(target: KvTarget, name: string): Promise<HistoryEntry> {
+  const entries = await history(target);
+  const isNumber = /^\d+$/.test(name);
+  const [found, another] = entries.filter(({ key, time }, index) =>
+    isNumber ? index + 1 === Number(name) : key === name || time.startsWith(name),
+  );
+  if (found && !another) return found;
+  const trouble = found
+    ? "More than one entry of the history fits"
+    : "No entry of the history fits";
+  throw new UserError(`${trouble} ${JSON.stringify(name)}. List them with: waxseal history`);
+}
+
+/** The key of the history entry that is named, or else of the stored policy. */
+export const keyOfEntry = async (target: KvTarget, name: string | undefined): Promise<string> =>
+  name === undefined ? POLICY_KEY : (await findEntry(target, name)).key;

@@ -1,0 +1,7 @@
+/** `counted(2, "route")` is "2 routes". */
+export const counted = (count: number, noun: string): string =>
+  `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+/** Quotes a word for a POSIX shell where it needs that, for commands that the user will paste. */
+export const shellWord = (word: string): string =>
+  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
