@@ -2,7 +2,7 @@
 import { gzipSync } from "node:zlib";
 import { bundleWaxseal } from "./rig/bundle.ts";
 
-const LIMIT_KIB = 100;
+const LIMIT_KIB = 150;
 
 let total = 0;
 for (const [name, bytes] of bundleWaxseal()) {

@@ -4,6 +4,7 @@ const CAUSES = {
   bad_signature: [401, "The signature is missing or does not verify."],
   stale_message: [401, "The signed time is too far from now."],
   no_route: [404, "No route answers this request."],
+  replayed: [409, "This request was already received. Sign it again to repeat it."],
   handler_error: [500, "The request could not be handled."],
   key_unavailable: [500, "A key that this route needs is unavailable."],
   origin_unreachable: [502, "The origin could not be reached, or its answer was cut off."],
@@ -13,6 +14,7 @@ const CAUSES = {
   too_large: [502, "The body is too large for this route."],
   unsupported_body: [502, "This route's format cannot carry the answer."],
   no_policy: [503, "No usable policy is loaded."],
+  replay_unavailable: [503, "Whether this request was already received cannot be checked."],
   origin_timeout: [504, "The origin did not answer in time."],
 } as const;
 

@@ -11,7 +11,9 @@ it.each(blocksOf("docs/library.md", "ts"))(
   "sample %# of the library's page answers as its comments say",
   async (sample) => {
     const folder = scratchFolder();
-    writeFileSync(join(folder, "worker.ts"), sample);
+    // The root wrangler.toml, which builds it, binds this class.
+    const replays = sample.includes("Replays") ? "" : 'export { Replays } from "waxseal";';
+    writeFileSync(join(folder, "worker.ts"), `${sample}\n${replays}`);
     const miniflare = startMiniflare(
       builtWorker(bundleInto(join(folder, "out"), join(folder, "worker.ts"))),
     );

@@ -1,0 +1,79 @@
+import type { DurableObjectNamespace } from "@cloudflare/workers-types";
+import type { Bindings } from "../crypto/keyring.ts";
+import { Fault, isFault, messageOf } from "../fault.ts";
+import type { Claim } from "./replays.ts";
+import { REPLAYS_BINDING, REPLAYS_TOML } from "./setup.ts";
+
+const DEFAULT_OBJECTS = "16";
+/** An object's first use takes up to some hundreds of milliseconds. */
+const TIMEOUT_MS = 5000;
+
+const unavailable = (why: string): Fault =>
+  new Fault("replay_unavailable", why, { headers: { "retry-after": "1" } });
+
+function namespaceIn(env: Bindings): DurableObjectNamespace {
+  const namespace = env[REPLAYS_BINDING] as DurableObjectNamespace | undefined;
+  if (typeof namespace?.idFromName === "function") return namespace;
+  throw unavailable(
+    `"once" needs the Durable Object binding ${REPLAYS_BINDING}. Add export { Replays } from "waxseal/worker"; to the Worker's main file, and to wrangler.toml:\n${REPLAYS_TOML}`,
+  );
+}
+
+/**
+ * How many objects share the claims. While that number changes there are two, and a claim goes to
+ * an object of each set. They are sorted so that all copies of a request race for the same one first.
+ */
+function objectCounts(env: Bindings): number[] {
+  const text = `${env.REPLAY_OBJECTS ?? ""}`.trim() || DEFAULT_OBJECTS;
+  if (!/^[1-9]\d{0,3}(\s*,\s*[1-9]\d{0,3})?$/.test(text)) {
+    throw unavailable('REPLAY_OBJECTS must be a number from 1 to 9999, or two such as "16,64"');
+  }
+  return [...new Set(text.split(",").map(Number))].sort((a, b) => a - b);
+}
+
+/** Throws `replay_unavailable` if no claim could be made in this environment. It calls no object. */
+export function assertReplaysBound(env: Bindings): void {
+  namespaceIn(env);
+  objectCounts(env);
+}
+
+async function claimIn(
+  namespace: DurableObjectNamespace,
+  count: number,
+  claim: Claim,
+): Promise<void> {
+  // The signer has no part in this, since a claim without one must meet those that have one.
+  const index = Number.parseInt(claim.digest.slice(0, 8), 16) % count;
+  const object = namespace.get(namespace.idFromName(`${index} of ${count}`));
+  // The address is never looked up: the stub takes the request to its object.
+  const response = await object.fetch("https://replays.invalid/", {
+    method: "POST",
+    body: JSON.stringify(claim),
+  });
+  const verdict = await response.text();
+  if (verdict === "replayed") throw new Fault("replayed", "the signed bytes were claimed before");
+  if (verdict === "stale") {
+    throw new Fault("stale_message", "the signed time went stale before the request was claimed");
+  }
+  if (verdict !== "first") throw new Error(`it answered ${response.status}, with no verdict`);
+}
+
+/** Resolves only if each claim is the first of its kind. Nothing is retried: a retry could meet itself. */
+export async function makeClaims(claims: readonly Claim[], env: Bindings): Promise<void> {
+  const [namespace, counts] = [namespaceIn(env), objectCounts(env)];
+  // One after another, so that two copies cannot each win one claim and both be refused.
+  const claimAll = async (): Promise<void> => {
+    for (const claim of claims) for (const count of counts) await claimIn(namespace, count, claim);
+  };
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const timeout = new Promise<never>((_, reject) => {
+    timer = setTimeout(() => reject(new Error(`no answer within ${TIMEOUT_MS} ms`)), TIMEOUT_MS);
+  });
+  try {
+    await Promise.race([claimAll(), timeout]);
+  } catch (error) {
+    throw isFault(error) ? error : unavailable(`${REPLAYS_BINDING}: ${messageOf(error)}`);
+  } finally {
+    clearTimeout(timer);
+  }
+}
