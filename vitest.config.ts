@@ -1,11 +1,30 @@
+import { availableParallelism } from "node:os";
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
-import { defineConfig } from "vitest/config";
+import { configDefaults, defineConfig } from "vitest/config";
 
 // These folders test the Worker's own code, inside workerd. The rest drive it from Node, over sockets.
 const inWorkerd = ["test/{bytes,json,crypto,format,policy,app}/**/*.test.ts"];
 
-export default defineConfig({
+// `npm run test:quick` runs those and these, and must end within a minute on two cores.
+const quickInNode = [
+  "test/layers.test.ts",
+  "test/release/messages.test.ts",
+  "test/docs/{pages,formats}.test.ts",
+];
+
+export default defineConfig(({ mode }) => ({
   test: {
+    // The default leaves a core free, which on two cores runs one file at a time.
+    maxWorkers: availableParallelism(),
+    // Tests of the built Worker and of the command depend on sources that they do not import.
+    forceRerunTriggers: [...configDefaults.forceRerunTriggers, "**/src/**"],
+    coverage: {
+      // workerd has no V8 coverage.
+      provider: "istanbul",
+      include: ["src/**/*.{ts,tsx}"],
+      reporter: ["text-summary", "html"],
+      reportOnFailure: true,
+    },
     projects: [
       {
         plugins: [cloudflareTest({ wrangler: { configPath: "./wrangler.toml" } })],
@@ -14,7 +33,7 @@ export default defineConfig({
       {
         test: {
           name: "node",
-          include: ["test/**/*.test.ts"],
+          include: mode === "quick" ? quickInNode : ["test/**/*.test.ts"],
           exclude: inWorkerd,
           globalSetup: "test/support/bundle.ts",
           testTimeout: 120_000,
@@ -23,4 +42,4 @@ export default defineConfig({
       },
     ],
   },
-});
+}));
