@@ -1,0 +1,99 @@
+// Reads application/x-www-form-urlencoded bytes into a JSON object of strings.
+import { type Bytes, concat, utf8 } from "../../../bytes/bytes.ts";
+import { decoderFor } from "../../../bytes/detect-charset.ts";
+import { Fault } from "../../../fault.ts";
+
+const MAX_FIELDS = 100_000;
+const [AMPERSAND, EQUALS, PERCENT, PLUS, SPACE] = [0x26, 0x3d, 0x25, 0x2b, 0x20];
+
+/** Fields in which a form may name its own charset. The first is the HTML standard's. */
+const CHARSET_FIELD = /(?:^|&)_?charset_?=([\w-]+)(?:&|$)/;
+
+export interface Form {
+  /** A JSON object of strings, in the form's order. */
+  json: Bytes;
+  names: string[];
+  /** Each field before it was converted from another charset. Undefined for UTF-8. */
+  sentBytes: Map<string, { name: Bytes; value: Bytes }> | undefined;
+}
+
+/** The form with its escapes undone. Field i is `bytes[start..middle)`, `=`, `bytes(middle..end)`. */
+interface Unescaped {
+  bytes: Bytes;
+  fields: { start: number; middle: number; end: number }[];
+}
+
+const notForm = (why: string): Fault => new Fault("bad_request", `not a form: ${why}`);
+
+function hexDigit(code = 0): number {
+  if (code >= 0x30 && code <= 0x39) return code - 0x30;
+  const letter = code | 0x20;
+  if (letter >= 0x61 && letter <= 0x66) return letter - 0x57;
+  throw notForm("a % is not followed by two hex digits");
+}
+
+const isControl = (byte: number): boolean =>
+  byte < SPACE && byte !== 0x09 && byte !== 0x0a && byte !== 0x0d;
+
+function unescapeFields(form: Bytes): Unescaped {
+  const bytes = new Uint8Array(form.length + 1);
+  const fields: Unescaped["fields"] = [];
+  let [size, start, middle] = [0, 0, -1];
+  for (let at = 0; at <= form.length; at++) {
+    let byte = form[at] ?? AMPERSAND;
+    if (byte === AMPERSAND) {
+      if (size > start) fields.push({ start, middle: middle < 0 ? size : middle, end: size });
+      if (fields.length > MAX_FIELDS) {
+        throw new Fault("too_large", `a form has more than ${MAX_FIELDS} fields`);
+      }
+      start = size + 1;
+      middle = -1;
+    } else if (byte === EQUALS && middle < 0) middle = size;
+    else if (byte === PLUS) byte = SPACE;
+    else if (byte === PERCENT) byte = hexDigit(form[++at]) * 16 + hexDigit(form[++at]);
+    else if (isControl(byte)) throw notForm(`byte ${at} is a control character`);
+    // The separators stay, so that a character cannot be made of two fields' bytes.
+    bytes[size++] = byte;
+  }
+  return { bytes: bytes.subarray(0, size), fields };
+}
+
+/** An encoder escapes line breaks, so bare ones at the end come from an editor or a shell. */
+function withoutFinalLineBreaks(bytes: Bytes): Bytes {
+  let end = bytes.length;
+  while (bytes[end - 1] === 0x0a || bytes[end - 1] === 0x0d) end--;
+  return bytes.subarray(0, end);
+}
+
+/**
+ * Reads the fields of one or more parts, such as a query and a body, as one form. `charset` is the
+ * declared one, and `fallback` the route's. Neither counts where the bytes are UTF-8.
+ *
+ * @example
+ * readForm([utf8("a=1&b=x+y")]).json; // {"a":"1","b":"x y"}
+ */
+export function readForm(
+  parts: readonly Bytes[],
+  { charset, fallback }: { charset?: string | undefined; fallback?: string } = {},
+): Form {
+  const form = concat(parts.flatMap((part) => [withoutFinalLineBreaks(part), utf8("&")]));
+  const { bytes, fields } = unescapeFields(form);
+  const decoder = decoderFor(bytes, function* labels() {
+    yield charset;
+    yield CHARSET_FIELD.exec(new TextDecoder().decode(form))?.[1];
+    yield fallback;
+  });
+  const sentBytes: Form["sentBytes"] = decoder.encoding === "utf-8" ? undefined : new Map();
+  const names = new Set<string>();
+  const members = fields.map(({ start, middle, end }, index) => {
+    const sent = { name: bytes.subarray(start, middle), value: bytes.subarray(middle + 1, end) };
+    const name = decoder.decode(sent.name);
+    if (names.has(name)) {
+      throw new Fault("bad_request", `field ${index + 1} of the form repeats an earlier name`);
+    }
+    names.add(name);
+    sentBytes?.set(name, sent);
+    return `${JSON.stringify(name)}:${JSON.stringify(decoder.decode(sent.value))}`;
+  });
+  return { json: utf8(`{${members.join(",")}}`), names: [...names], sentBytes };
+}

@@ -1,0 +1,115 @@
+// Reads an XML document into a JSON object. The step loads this file, and the parser, on first use.
+import { parseXml, XmlDocumentType, XmlElement, XmlError, XmlText } from "@rgrove/parse-xml";
+import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
+import { charsetNamed } from "../../../bytes/charset.ts";
+import { asciiCompatible, decoderFor, textIn } from "../../../bytes/detect-charset.ts";
+import { Fault } from "../../../fault.ts";
+import { MAX_DEPTH } from "../../../json/check.ts";
+
+// The parser builds the whole tree, before any signature is checked. These limits bound its memory.
+const MAX_BYTES = 2 * 1024 * 1024;
+const MAX_ELEMENTS = 100_000;
+/** A level of elements can be two of JSON: an array, and the objects in it. */
+const MAX_LEVELS = MAX_DEPTH / 2;
+
+const DECLARED_ENCODING = /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.-]+)/;
+
+interface Options {
+  /** The root's name, if it must have a certain one. */
+  root?: string | undefined;
+  /** The charset of the `Content-Type`. */
+  charset?: string | undefined;
+  /** The route's charset. */
+  fallback?: string;
+}
+
+const refused = (why: string): Fault => new Fault("bad_request", why);
+const tooDeep = (): Fault =>
+  new Fault("too_deep", `expected at most ${MAX_LEVELS} levels of XML elements`);
+
+/** The declaration is the author's word, so it counts unless a mark or a label says Unicode. */
+function decode(received: Bytes, { charset, fallback }: Options): string {
+  const bytes = asciiCompatible(received);
+  const declared = DECLARED_ENCODING.exec(textOf(bytes.subarray(0, 200)))?.[1];
+  const isUnicode = bytes.length !== received.length || charsetNamed(charset ?? "") === "utf-8";
+  const trusted = isUnicode ? undefined : charsetNamed(declared ?? "");
+  const text = trusted && !trusted.startsWith("utf-") ? textIn(trusted, bytes) : undefined;
+  return text ?? decoderFor(bytes, () => [charset, declared, fallback]).decode(bytes);
+}
+
+function checkElementCount(text: string): void {
+  const startTag = /<[^/!?]/g;
+  for (let count = 0; startTag.test(text); count++) {
+    if (count > MAX_ELEMENTS) {
+      throw new Fault("too_large", `the XML has more than ${MAX_ELEMENTS} elements`);
+    }
+  }
+}
+
+function parseRoot(text: string): XmlElement {
+  try {
+    // XML reads every line break as a line feed. The parser's own way to that takes quadratic time.
+    const normalized = text.replace(/\r\n?/g, "\n").trimStart();
+    const { children, root } = parseXml(normalized, { preserveDocumentType: true });
+    if (children.some((node) => node instanceof XmlDocumentType)) {
+      throw refused("the XML has a DOCTYPE, which is refused");
+    }
+    return root as XmlElement;
+  } catch (error) {
+    // The parser recurses, so its stack ends some way past the limit.
+    if (error instanceof RangeError) throw tooDeep();
+    if (!(error instanceof XmlError)) throw error;
+    // Its message quotes the document, which a log must not.
+    const place = `line ${error.line}, column ${error.column}`;
+    const hint = text.includes("<!DOCTYPE") ? ". A DOCTYPE and its entities are refused" : "";
+    throw refused(`not well-formed XML at ${place}${hint}`);
+  }
+}
+
+const isText = (node: unknown): node is XmlText => node instanceof XmlText;
+
+function objectOf(element: XmlElement, level: number): string {
+  const members = new Map<string, string[]>();
+  for (const child of element.children) {
+    if (isText(child) && /[^ \t\n\r]/.test(child.text)) {
+      throw refused("the XML has text where only elements can be read");
+    }
+    if (!(child instanceof XmlElement)) continue;
+    const values = members.get(child.name) ?? [];
+    values.push(jsonOf(child, level + 1));
+    members.set(child.name, values);
+  }
+  return `{${joined([...members].map(memberOf))}}`;
+}
+
+/** Unlike `join`, + does not copy, so nesting does not multiply the cost of what is inside. */
+const joined = (texts: string[]): string =>
+  texts.reduce((all, text) => (all ? `${all},${text}` : text), "");
+
+const memberOf = ([name, values]: [string, string[]]): string =>
+  `${JSON.stringify(name)}:${values.length > 1 ? `[${joined(values)}]` : values[0]}`;
+
+function jsonOf(element: XmlElement, level: number): string {
+  if (level > MAX_LEVELS) throw tooDeep();
+  const { children } = element;
+  if (children.some((child) => child instanceof XmlElement)) return objectOf(element, level);
+  return JSON.stringify(element.text);
+}
+
+/**
+ * The root's children: an element is its text, or an object if it has elements, and a repeated one
+ * is an array. Attributes, comments and processing instructions are left out.
+ *
+ * @example
+ * readXml(utf8("<xml><a>1</a><a>2</a></xml>")); // {"a":["1","2"]}
+ */
+export function readXml(bytes: Bytes, options: Options = {}): Bytes {
+  if (bytes.length > MAX_BYTES) throw new Fault("too_large", `the XML is over ${MAX_BYTES} bytes`);
+  const text = decode(bytes, options);
+  checkElementCount(text);
+  const root = parseRoot(text);
+  if (options.root !== undefined && root.name !== options.root) {
+    throw refused(`the XML's root is not <${options.root}>`);
+  }
+  return utf8(objectOf(root, 1));
+}
