@@ -4,6 +4,7 @@ import { endToEnd } from "../http/hop-by-hop.ts";
 import type { Route } from "../policy/route.ts";
 import { renderHeader, type TextTemplate, variablesIn } from "../template/text-template.ts";
 import type { Scope } from "../template/variables.ts";
+import { acceptForFields } from "./accept.ts";
 
 export async function headerSecret(name: string, keyring: Keyring, env: Bindings): Promise<string> {
   const text = (await keyring.secret(name, env)).trim();
@@ -48,7 +49,7 @@ export async function originHeaders(
   headers.set("x-forwarded-proto", request.url.protocol.slice(0, -1));
   headers.set("x-request-id", requestId);
   if (route.openapi) headers.set("accept", "application/json, application/vnd.oai.openapi+json");
-  else if (route.fields) headers.set("accept", "application/json");
+  else if (route.fields) headers.set("accept", acceptForFields(given.get("accept")));
 
   for (const { name, value } of route.requestHeaders.values()) {
     setOrRemove(

@@ -236,7 +236,7 @@ describe("HTTP offers no way round", () => {
       headers,
     });
     expect([got.seen.headers.accept, got.seen.headers.range, got.seen.headers["if-range"]]).toEqual(
-      ["application/json", undefined, undefined],
+      ["application/json, */*;q=0.1", undefined, undefined],
     );
     expect([got.status, got.text, got.headers["accept-ranges"]]).toEqual([200, CLEAN, undefined]);
   });

@@ -150,7 +150,7 @@ describe("what the origin gets", () => {
 
   it("a route with fields asks for JSON", async () => {
     const { seen } = await edge.ask("/admin/users", { headers: { accept: "text/csv" } });
-    expect(seen.headers.accept).toBe("application/json");
+    expect(seen.headers.accept).toBe("application/json, */*;q=0.1");
   });
 });
 
