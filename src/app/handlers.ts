@@ -1,11 +1,9 @@
 import { type IRequestStrict, IttyRouter, type RouteEntry } from "itty-router";
 import type { FormatInput } from "../format/formats.ts";
 import type { Reply } from "../origin/reply.ts";
-import { viewPath } from "../policy/path.ts";
-import { compilePattern, hasPath, type Pattern, paramsOf } from "../policy/pattern.ts";
 import type { Lifetime } from "../policy/store.ts";
-import { Diagnostics } from "../schema/diagnostics.ts";
 import type { Exchange } from "./exchange.ts";
+import { compileHandlerPath } from "./handler-path.ts";
 import { dataOf, replyOfReturned } from "./returned.ts";
 import { hideServerError } from "./serve.ts";
 
@@ -42,12 +40,11 @@ interface Visit {
 type Probe = Pick<IRequestStrict, "method" | "url" | "params" | "query" | "route">;
 
 /** Stands where itty-router expects a RegExp, so that handlers match by the same rules as the policy's routes. */
-function matcherOf(pattern: Pattern): RegExp {
+function matcherOf(written: string): RegExp {
+  const paramsIn = compileHandlerPath(written);
   const match = (path: string): { groups: Record<string, string> } | null => {
-    const view = viewPath(path);
-    return hasPath(pattern, view)
-      ? { groups: Object.fromEntries(paramsOf(pattern, view, path).params) }
-      : null;
+    const groups = paramsIn(path);
+    return groups ? { groups } : null;
   };
   return { [Symbol.match]: match } as unknown as RegExp;
 }
@@ -86,18 +83,14 @@ export class Handlers {
   }
 
   add(method: string, path: string, handlers: readonly Handler<never>[]): void {
-    const place = new Diagnostics();
-    const pattern = compilePattern(path === "*" ? "/*" : path, place);
-    const [problem] = place.problems;
-    if (problem || pattern.methods)
-      throw new TypeError(`path "${path}": ${problem?.message ?? "must start with /."}`);
+    const matcher = matcherOf(path);
     // The last function answers even with nothing, except in a group, whose functions are all middleware.
-    const isGroup = method === "ALL" && pattern.rest;
+    const isGroup = method === "ALL" && path.trim().endsWith("*");
     const adapted = handlers.map((handler, index) =>
       adapt(handler, !isGroup && index === handlers.length - 1),
     );
     for (const each of method === "GET" ? ["GET", "HEAD"] : [method]) {
-      this.routes.push([each, matcherOf(pattern), adapted as unknown as RouteEntry[2], path]);
+      this.routes.push([each, matcher, adapted as unknown as RouteEntry[2], path]);
     }
     this.formats.push(
       ...handlers.flatMap((handler) =>
