@@ -107,10 +107,10 @@ test("in a narrow window nothing runs off the side, and the editor is a view tha
 
 // SCREENSHOT=docs/ui.png writes it.
 test("the picture for the docs shows a whole preview, in under 300 KB", async () => {
-  const page = await ui.open(SHOP, { viewport: { width: 1320, height: 1000 } });
+  const page = await ui.open(SHOP, { viewport: { width: 1320, height: 1200 } });
   await button(page, "Try GET /orders/:id").click();
   const { y, height } = await page.getByText("The keys are throwaways").boundingBox();
-  expect(y + height).toBeLessThan(1000);
+  expect(y + height).toBeLessThan(1200);
   await settled(page);
   await page.evaluate(() => document.fonts.ready);
   const picture = await page.screenshot();

@@ -155,3 +155,9 @@ export async function save(page) {
   await button(page, "Save").click();
   await page.getByText("Saved", { exact: true }).waitFor();
 }
+
+/** With SCREENSHOTS=FOLDER, writes a picture of the page there, for a person to look at. */
+export async function shoot(page, name) {
+  const folder = process.env.SCREENSHOTS;
+  if (folder) await page.screenshot({ path: join(folder, `${name}.png`) });
+}

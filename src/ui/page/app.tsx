@@ -6,9 +6,11 @@ import { Editor } from "./editor/editor.tsx";
 import { Findings } from "./editor/findings.tsx";
 import { Masthead } from "./parts/masthead.tsx";
 import { Notice } from "./parts/notice.tsx";
+import { SHARE, Splitter } from "./parts/splitter.tsx";
 import { TABS, type Tab, Tabs } from "./parts/tabs.tsx";
 import { type PolicyFile, useFile } from "./use-file.ts";
 import { usePolicy } from "./use-policy.ts";
+import { useRemembered } from "./use-remembered.ts";
 import { Views } from "./views/views.tsx";
 
 /** From this width on, the editor stands beside the views. Below it, it is one of them. */
@@ -37,7 +39,8 @@ export function App({ session }: { session: Session }): VNode {
   const file = useFile(session.file);
   const policy = usePolicy(file.text);
   const wide = useWide();
-  const [chosen, setTab] = useState<Tab>("routes");
+  const [chosen, setTab] = useRemembered<Tab>("tab", "routes");
+  const [share, setShare] = useRemembered("editor width", SHARE.usual);
   const [goTo, setGoTo] = useState<{ offset: number }>();
   useSaveKey(file);
 
@@ -86,7 +89,7 @@ export function App({ session }: { session: Session }): VNode {
           </Notice>
         )}
       </aside>
-      <main class={wide ? "wide" : "narrow"}>
+      <main class={wide ? "wide" : "narrow"} style={{ "--editor-width": `${share}%` }}>
         {wide ? [editor, tabList] : [tabList, editor]}
         <Views
           session={session}
@@ -96,6 +99,7 @@ export function App({ session }: { session: Session }): VNode {
           onTab={setTab}
           onGoTo={onGoTo}
         />
+        {wide && <Splitter share={share} onMove={setShare} />}
       </main>
       {file.conflict && <ConflictDialog name={session.fileName} file={file} disk={file.conflict} />}
     </>

@@ -31,6 +31,14 @@ function originOf({ origin }: Route): string {
   return typeof origin === "object" ? origin.service : (origin ?? "");
 }
 
+function stepsBeforeOrigin(route: Route): StepView[] {
+  const rewrite = route.written.findLast((settings) => settings.rewrite !== undefined)?.rewrite;
+  return [
+    ...openingSteps(route.requestFormat),
+    ...(rewrite === undefined ? [] : [{ kind: "rewrite", detail: rewrite }]),
+  ];
+}
+
 function stepsAfterOrigin(route: Route): StepView[] {
   const opening = openingSteps(route.originFormat);
   if (route.openapi) return [...opening, { kind: "openapi", detail: "rewritten" }];
@@ -53,7 +61,7 @@ function viewOf(
     offset,
     format: route.openapi ? "openapi" : route.format.name,
     origin: originOf(route),
-    before: openingSteps(route.requestFormat),
+    before: stepsBeforeOrigin(route),
     after: stepsAfterOrigin(route),
     warnings: warnings
       .filter((each) => (spec ? each.route === route.index : each.route === undefined))

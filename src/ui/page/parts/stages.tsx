@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import type { Shown, StageView } from "../../protocol.ts";
+import { Copy } from "./copy.tsx";
 import { More } from "./field.tsx";
 import { counted } from "./words.ts";
 
@@ -21,6 +22,12 @@ export function Bytes({ shown, exact }: { shown: Shown; exact?: boolean }): VNod
   if (size === 0) return <p class="bytes none">No body</p>;
   return (
     <>
+      {!isCut && (
+        <Copy
+          text={runs.map(({ text }) => text).join("")}
+          what={exact ? "the signed bytes" : "the body"}
+        />
+      )}
       <pre class="bytes">
         {runs.map(({ text, signed }, index) =>
           signed ? <mark key={index}>{exact ? withLineEnds(text) : text}</mark> : text,
@@ -47,35 +54,65 @@ function Signed({ signed, body }: { signed: Shown; body: Shown }): VNode {
   );
 }
 
+function Headers({ headers }: Pick<StageView, "headers">): VNode | null {
+  if (headers.length === 0) return null;
+  return (
+    <dl class="headers">
+      {headers.map(([name, value]) => (
+        <div key={name + value}>
+          <dt>{name}: </dt>
+          <dd>{value}</dd>
+        </div>
+      ))}
+    </dl>
+  );
+}
+
+function Stage({ stage, isPinned }: { stage: StageView; isPinned: boolean }): VNode {
+  const { kind, title, start, headers, body, isSameBody, signed } = stage;
+  return (
+    <li data-kind={kind} aria-label={title} class={isPinned ? "pinned" : undefined}>
+      <header>
+        <h3>{title}</h3>
+        <span class="start">{start}</span>
+        <span class="size">
+          {isSameBody && "the same "}
+          {counted(body.size, "byte")}
+        </span>
+      </header>
+      {isPinned ? (
+        // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it.
+        <div class="message" tabIndex={0}>
+          <Bytes shown={body} />
+          <Headers headers={headers} />
+        </div>
+      ) : (
+        <div class="message">
+          <Headers headers={headers} />
+          {(signed || !isSameBody) && <Bytes shown={body} />}
+          {signed && <Signed signed={signed} body={body} />}
+        </div>
+      )}
+    </li>
+  );
+}
+
+interface Props {
+  stages: readonly StageView[];
+  /** The last stage stays in view, whole, while the others scroll. */
+  pinsLast?: boolean;
+}
+
 /** The message after each step. */
-export function Stages({ stages }: { stages: readonly StageView[] }): VNode {
+export function Stages({ stages, pinsLast = false }: Props): VNode {
   return (
     <ol class="stages" aria-label="Steps">
-      {stages.map(({ kind, title, start, headers, body, isSameBody, signed }, index) => (
-        <li key={`${index} ${title}`} data-kind={kind} aria-label={title}>
-          <header>
-            <h3>{title}</h3>
-            <span class="start">{start}</span>
-            <span class="size">
-              {isSameBody && "the same "}
-              {counted(body.size, "byte")}
-            </span>
-          </header>
-          <div class="message">
-            {headers.length > 0 && (
-              <dl class="headers">
-                {headers.map(([name, value]) => (
-                  <div key={name + value}>
-                    <dt>{name}: </dt>
-                    <dd>{value}</dd>
-                  </div>
-                ))}
-              </dl>
-            )}
-            {(signed || !isSameBody) && <Bytes shown={body} />}
-            {signed && <Signed signed={signed} body={body} />}
-          </div>
-        </li>
+      {stages.map((stage, index) => (
+        <Stage
+          key={`${index} ${stage.title}`}
+          stage={stage}
+          isPinned={pinsLast && index === stages.length - 1}
+        />
       ))}
     </ol>
   );

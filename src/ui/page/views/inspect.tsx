@@ -3,6 +3,7 @@ import { useMemo } from "preact/hooks";
 import type { Inspected, Inspection } from "../../protocol.ts";
 import { useLive } from "../api.ts";
 import { Field, More } from "../parts/field.tsx";
+import { KeyPicker } from "../parts/key-picker.tsx";
 import { Empty, Notice } from "../parts/notice.tsx";
 import { Bytes, Stages } from "../parts/stages.tsx";
 
@@ -95,12 +96,15 @@ export function Inspect({ text, formats, inspection, onChange }: Props): VNode {
             placeholder="A body, or the output of curl -i"
             {...bind("response")}
           />
-          <Field
-            label="Public key"
-            rows={5}
-            placeholder="PEM, Base64, a certificate or a JWKS"
-            {...bind("key")}
-          />
+          <div class="key">
+            <Field
+              label="Public key"
+              rows={5}
+              placeholder="PEM, Base64, a certificate, a JWKS or a shared secret"
+              {...bind("key")}
+            />
+            <KeyPicker what="public key" onKey={bind("key").onInput} />
+          </div>
         </div>
         <More summary="Request and decryption key">
           <Field
@@ -108,12 +112,15 @@ export function Inspect({ text, formats, inspection, onChange }: Props): VNode {
             placeholder="GET https://…"
             {...bind("request")}
           />
-          <Field
-            label="Key that decrypts"
-            rows={1}
-            placeholder="Base64 AES key, or a private key"
-            {...bind("secret")}
-          />
+          <div class="key">
+            <Field
+              label="Key that decrypts"
+              rows={1}
+              placeholder="Base64 AES key, or a private key"
+              {...bind("secret")}
+            />
+            <KeyPicker what="key that decrypts" onKey={bind("secret").onInput} />
+          </div>
         </More>
       </section>
       <section class="result" aria-label="Result" aria-busy={pending}>

@@ -1,10 +1,11 @@
 import type { VNode } from "preact";
-import { useMemo, useState } from "preact/hooks";
+import { useMemo } from "preact/hooks";
 import type { Inspection, Previewed, TypedAnswer, TypedRequest } from "../../protocol.ts";
 import { useLive } from "../api.ts";
 import { Field, More } from "../parts/field.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { Stages } from "../parts/stages.tsx";
+import { useRemembered } from "../use-remembered.ts";
 import { SAMPLES } from "./samples.ts";
 
 interface Props {
@@ -59,7 +60,7 @@ function AnswerForm({
           <button
             key={name}
             type="button"
-            aria-pressed={answer === sample}
+            aria-pressed={JSON.stringify(answer) === JSON.stringify(sample)}
             onClick={() => onAnswer(sample)}
           >
             {name}
@@ -106,7 +107,7 @@ function Result({ result, onInspect }: Pick<Props, "onInspect"> & { result: Prev
           {fault.detail}
         </Notice>
       )}
-      <Stages stages={stages} />
+      <Stages stages={stages} pinsLast />
       {notes.map((note) => (
         <p key={note} class="aside">
           {note}
@@ -117,7 +118,7 @@ function Result({ result, onInspect }: Pick<Props, "onInspect"> & { result: Prev
 }
 
 export function Preview({ text, request, onRequest, onInspect }: Props): VNode {
-  const [answer, setAnswer] = useState<TypedAnswer>(SAMPLES.Success);
+  const [answer, setAnswer] = useRemembered<TypedAnswer>("answer", SAMPLES.Success);
   const input = useMemo(
     () => (text === undefined ? undefined : { text, request, answer }),
     [text, request, answer],

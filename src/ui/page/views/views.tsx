@@ -1,10 +1,10 @@
 import type { ComponentChildren, VNode } from "preact";
-import { useState } from "preact/hooks";
 import type { Inspection, Session, TypedRequest } from "../../protocol.ts";
 import { Empty, Notice } from "../parts/notice.tsx";
 import type { Tab } from "../parts/tabs.tsx";
 import type { PolicyFile } from "../use-file.ts";
 import type { CheckedPolicy } from "../use-policy.ts";
+import { useRemembered } from "../use-remembered.ts";
 import { Inspect } from "./inspect.tsx";
 import { Preview } from "./preview.tsx";
 import { Publish } from "./publish.tsx";
@@ -13,6 +13,13 @@ import { Routes } from "./routes.tsx";
 const NO_INSPECTION: Inspection = { response: "", format: "", key: "", secret: "", request: "" };
 /** The inspector needs a policy only for its formats, so it works beside a broken one. */
 const EMPTY_POLICY = '{"version":1}';
+
+/** A browser writes its storage to disk, so only a key that is plainly public goes there. */
+function withoutSecrets({ key, ...rest }: Inspection): Inspection {
+  const isPublic =
+    /^\s*-----BEGIN [A-Z ]*(PUBLIC KEY|CERTIFICATE)/.test(key) && !/PRIVATE/.test(key);
+  return { ...rest, key: isPublic ? key : "", secret: "" };
+}
 
 interface Props {
   session: Session;
@@ -32,8 +39,8 @@ export function Views({
   onTab,
   onGoTo,
 }: Props): VNode {
-  const [request, setRequest] = useState<TypedRequest>();
-  const [inspection, setInspection] = useState(NO_INSPECTION);
+  const [request, setRequest] = useRemembered<TypedRequest | undefined>("request", undefined);
+  const [inspection, setInspection] = useRemembered("inspection", NO_INSPECTION, withoutSecrets);
   const formats = [
     ...(valid?.formats ?? []),
     ...session.vocabulary.formats.map(({ name }) => name),

@@ -1,0 +1,30 @@
+import { useLayoutEffect, useState } from "preact/hooks";
+
+function recall<T>(name: string): T | undefined {
+  try {
+    return JSON.parse(sessionStorage.getItem(name) ?? "null") ?? undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function remember(name: string, value: unknown): void {
+  try {
+    // Removed first, so that a value too large to store does not bring back an older one.
+    sessionStorage.removeItem(name);
+    sessionStorage.setItem(name, JSON.stringify(value ?? null));
+  } catch {
+    // Storage is full or turned off. The page works without it.
+  }
+}
+
+/** State that survives a reload of this browser tab. `storable` leaves out what must not be kept. */
+export function useRemembered<T>(
+  name: string,
+  initial: T,
+  storable: (value: T) => T = (value) => value,
+): [T, (value: T) => void] {
+  const [value, setValue] = useState(() => recall<T>(name) ?? initial);
+  useLayoutEffect(() => remember(name, storable(value)), [value]);
+  return [value, setValue];
+}

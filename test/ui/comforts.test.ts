@@ -1,0 +1,92 @@
+import { createPublicKey, sign } from "node:crypto";
+import { expect, test } from "vitest";
+import { keyPair } from "../support/keys.ts";
+import { button, SHOP, shoot, showTab, soon, textOf, usePage } from "./support.ts";
+
+const ui = usePage();
+const LAPTOP = { viewport: { width: 1366, height: 768 } };
+const field = (page, name) => page.getByRole("textbox", { name, exact: true });
+const answer = (page) => page.getByRole("listitem", { name: "The caller gets" });
+
+test("the final answer is in view on a laptop, and a button copies its exact text", async () => {
+  const permissions = ["clipboard-read", "clipboard-write"];
+  const page = await ui.open(SHOP, { ...LAPTOP, permissions });
+  await button(page, "Try POST /partners/acme/:action").click();
+  const { y, height } = await answer(page).boundingBox();
+  expect(y).toBeGreaterThan(400);
+  expect(y + height).toBeLessThanOrEqual(769);
+
+  await button(answer(page), "Copy the body").click();
+  await textOf(answer(page)).toContain("Copied");
+  await shoot(page, "laptop");
+  const copied = await page.evaluate(() => navigator.clipboard.readText());
+  expect(atob(copied)).toContain('"id":9007199254740993');
+  expect(copied).toBe(await answer(page).locator(".bytes").textContent());
+});
+
+test("the splitter follows the pointer and the keys, within its bounds", async () => {
+  const page = await ui.open(SHOP, { viewport: { width: 1000, height: 700 } });
+  const width = () => soon(async () => (await page.locator(".editing").boundingBox()).width);
+  await width().toBe(430);
+  await page.mouse.move(432, 300);
+  await page.mouse.down();
+  await page.mouse.move(300, 300);
+  await page.mouse.up();
+  await page.mouse.move(500, 300);
+  await width().toBe(300);
+  await page.getByRole("separator").press("ArrowRight");
+  await width().toBe(320);
+  await page.getByRole("separator").press("End");
+  await page.keyboard.press("ArrowRight");
+  await page.reload();
+  await width().toBe(650);
+});
+
+test("the tab and the samples survive a reload, and secrets do not", async () => {
+  const page = await ui.open();
+  await showTab(page, "Inspect");
+  await field(page, "Response").fill("pasted");
+  await field(page, "Public key").fill("a shared secret");
+  await showTab(page, "Preview");
+  await field(page, "Path and query").fill("/orders/7");
+  await button(page, "Failure").click();
+  await page.reload();
+  await textOf(answer(page)).toContain("403");
+  expect(await field(page, "Path and query").inputValue()).toBe("/orders/7");
+  expect(await button(page, "Failure").getAttribute("aria-pressed")).toBe("true");
+  await showTab(page, "Inspect");
+  expect(await field(page, "Response").inputValue()).toBe("pasted");
+  expect(await page.evaluate(() => JSON.stringify(sessionStorage))).not.toContain("shared secret");
+});
+
+test("a key is read from a file in UTF-16 or DER, and another file gets its reason", async () => {
+  const { privateKey, publicKey } = keyPair();
+  const signed = `{"code":200,"message":"success","data":1,"timestamp":${Math.floor(Date.now() / 1000)}}`;
+  const signature = sign("sha256", Buffer.from(signed), privateKey).toString("base64");
+  const page = await ui.open(SHOP, LAPTOP);
+  await showTab(page, "Inspect");
+  await field(page, "Response").fill(`${signed.slice(0, -1)},"sign":"${signature}"}`);
+  async function choose(buffer) {
+    const chooser = page.waitForEvent("filechooser");
+    await button(page, "Choose a file for the public key").click();
+    await (await chooser).setFiles({ name: "key", mimeType: "application/octet-stream", buffer });
+  }
+  const result = page.getByRole("region", { name: "Result" });
+  await choose(Buffer.from(`\ufeff${publicKey}`, "utf16le"));
+  await textOf(result).toContain("The signature verifies");
+  await choose(Buffer.from(keyPair().publicKey));
+  await textOf(result).toContain("It does not open");
+  await choose(createPublicKey(publicKey).export({ type: "spki", format: "der" }));
+  await textOf(result).toContain("The signature verifies");
+  await choose(Buffer.from([0x89, 0x50, 0x4e, 0x47]));
+  await textOf(page.getByRole("alert")).toBe("key is neither text nor a DER key.");
+  await shoot(page, "key-file");
+});
+
+test("a route's card shows its rewrite", async () => {
+  const routes = [{ match: "/a/:id", rewrite: "/v2/${params.id}" }];
+  const page = await ui.open(JSON.stringify({ version: 1, routes }));
+  await textOf(page.getByRole("listitem", { name: "/a/:id" })).toMatch(
+    /rewrite\s+\/v2\/\$\{params\.id\}\s+origin/,
+  );
+});
