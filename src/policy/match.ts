@@ -23,7 +23,7 @@ function askedMethod({ method, headers }: RequestFacts): string | undefined {
   return headers.get("access-control-request-method")?.toUpperCase() || undefined;
 }
 
-const takes = ({ pattern }: Route, method: string): boolean =>
+const allowsMethod = ({ pattern }: Route, method: string): boolean =>
   pattern.methods?.includes(method) ?? true;
 
 function notAllowed(candidates: Candidate[], guard: Candidate): Fault {
@@ -48,21 +48,24 @@ export function matchRoute(policy: Policy, request: RequestFacts): Match {
   const vary = new Set<string>();
   const candidates = policy.tree.candidates(view, request);
 
-  // Once a route that checks its requests has the path, only routes with that very pattern are left.
+  // A route with a `requestFormat` guards its path: if its method or `when` fails, the request
+  // must not fall through to a wider route that verifies nothing. Only its own pattern is left.
   let guard: Candidate | undefined;
   let found = candidates.find((candidate) => {
     const { route, leaf } = candidate;
     if (guard && leaf !== guard.leaf) return false;
-    if (takes(route, method)) {
+    if (allowsMethod(route, method)) {
       for (const { header } of route.conditions) if (header) vary.add(header);
       if (route.conditions.every((condition) => matches(condition, request))) return true;
     }
     if (route.requestFormat.steps.length > 0) guard ??= candidate;
     return false;
   });
-  // A preflight does not carry the headers that it asks about, and must not be turned away for that.
+  // A preflight lacks the headers that it asks about, and must not be refused for that.
   if (asked)
-    found ??= candidates.find(({ route, leaf }) => leaf === guard?.leaf && takes(route, method));
+    found ??= candidates.find(
+      ({ route, leaf }) => leaf === guard?.leaf && allowsMethod(route, method),
+    );
 
   const route = (found ?? guard)?.route ?? policy.defaults;
   let refusal = guard && !found ? notAllowed(candidates, guard) : undefined;

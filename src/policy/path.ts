@@ -1,4 +1,4 @@
-/** A request's path as origins read it: what matching compares, and what parameters are taken from. */
+/** A request's path as origins read it. Routes are matched against this, not the raw text. */
 export interface PathView {
   segments: Segment[];
   /** It holds a `..` that URL parsing did not resolve, but that an origin might. */

@@ -1,15 +1,10 @@
 import type { RequestFacts } from "../format/context.ts";
 import type { PathView } from "./path.ts";
 import type { Route } from "./route.ts";
+import { RouteGroup } from "./route-group.ts";
 
-/** Routes with one path pattern that differ only in their conditions' values, as those of many partners do. */
-interface Family {
-  first: Route;
-  byValue: Map<string, Route[]>;
-}
-
-/** The routes that share a path pattern. */
-type Leaf = Map<string, Family>;
+/** The routes that share a path pattern, by `RouteGroup.keyOf`. */
+type Leaf = Map<string, RouteGroup>;
 
 interface Branch {
   literals?: Map<string, Branch>;
@@ -24,13 +19,10 @@ export interface Candidate {
   leaf: object;
 }
 
-function take(leaf: Leaf, request: RequestFacts, found: Candidate[]): void {
-  for (const { first, byValue } of leaf.values()) {
-    found.push({ route: first, leaf });
-    if (byValue.size === 0) continue;
-    for (const value of new Set(first.conditions[0]?.offered(request))) {
-      for (const route of (value !== null && byValue.get(value)) || []) found.push({ route, leaf });
-    }
+function collect(leaf: Leaf, request: RequestFacts, found: Candidate[]): void {
+  for (const group of leaf.values()) {
+    found.push({ route: group.first, leaf });
+    for (const route of group.laterMatches(request)) found.push({ route, leaf });
   }
 }
 
@@ -42,13 +34,13 @@ function walk(
   found: Candidate[],
 ): void {
   if (!branch) return;
-  if (branch.rest) take(branch.rest, request, found);
+  if (branch.rest) collect(branch.rest, request, found);
   const segment = path.segments[depth];
   if (segment) {
     walk(branch.literals?.get(segment.key), path, depth + 1, request, found);
     walk(branch.param, path, depth + 1, request, found);
   } else if (branch.exact) {
-    take(branch.exact, request, found);
+    collect(branch.exact, request, found);
   }
 }
 
@@ -56,8 +48,9 @@ function walk(
 export class RouteTree {
   readonly #root: Branch = {};
 
+  /** Routes must be added in the policy's order. */
   add(route: Route): void {
-    const { pattern, conditions } = route;
+    const { pattern } = route;
     let branch = this.#root;
     for (const segment of pattern.segments) {
       if (typeof segment === "string") {
@@ -72,22 +65,13 @@ export class RouteTree {
     }
     const end = pattern.rest ? "rest" : "exact";
     branch[end] ??= new Map();
-    const likeness = [
-      pattern.methods,
-      route.requestFormat.steps.length > 0,
-      ...conditions.map(({ subject }) => subject),
-    ].join("\n");
-    const family = branch[end].get(likeness) ?? {
-      first: route,
-      byValue: new Map<string, Route[]>(),
-    };
-    branch[end].set(likeness, family);
-    const value = conditions[0]?.value;
-    if (value === undefined || route === family.first) return;
-    if (!family.byValue.get(value)?.push(route)) family.byValue.set(value, [route]);
+    const key = RouteGroup.keyOf(route);
+    const group = branch[end].get(key);
+    if (group) group.add(route);
+    else branch[end].set(key, new RouteGroup(route));
   }
 
-  /** In the policy's order. A family's first route stands for those of it that are sure to miss. */
+  /** In the policy's order. It leaves out the routes that `RouteGroup` knows cannot matter. */
   candidates(path: PathView, request: RequestFacts): Candidate[] {
     const found: Candidate[] = [];
     walk(this.#root, path, 0, request, found);

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { compilePolicy } from "../../src/policy/compile.ts";
 import { matchRoute } from "../../src/policy/match.ts";
+import { viewPath } from "../../src/policy/path.ts";
 
 function matcher(routes) {
   const policy = compilePolicy(
@@ -182,4 +183,18 @@ it("finds the same route as trying each in turn", () => {
     ),
     { seed: 7, numRuns: 300 },
   );
+});
+
+it.each([
+  ["host", (index) => ({ header: { "x-v": "1" }, host: `t${index}.example.com` })],
+  ["a query's value", (index) => ({ header: { "x-v": "1" }, query: { id: `${index}` } })],
+  ["a query's name", (index) => ({ query: { [`flag${index}`]: "1" } })],
+])("tries two of 10,000 routes that differ by %s", (_, when) => {
+  const routes = Array.from({ length: 10_000 }, (_, index) => ({ match: "/a", when: when(index) }));
+  const policy = compilePolicy(JSON.stringify({ version: 1, routes }));
+  const url = new URL("https://t9999.example.com/a?id=9999&flag9999=1");
+  const request = { method: "GET", url, headers: new Headers({ "x-v": "1" }) };
+  const tried = policy.tree.candidates(viewPath("/a"), request);
+  expect(tried.map(({ route }) => route.index)).toEqual([0, 9999]);
+  expect(matchRoute(policy, request).route.index).toBe(9999);
 });
