@@ -4,6 +4,8 @@ import { Filter, type FilterOptions } from "./filter.ts";
 
 const LF = utf8("\n");
 const CRLF = utf8("\r\n");
+/** A piece takes far more memory than a short line, so pieces are joined this many at a time. */
+const MAX_PIECES = 1024;
 
 /** Filters JSON Lines: each line is a document or is blank, and keeps its line end. */
 export function filterLines(options: FilterOptions): Transformer {
@@ -18,6 +20,7 @@ export function filterLines(options: FilterOptions): Transformer {
         line.push(chunk.subarray(start, end), pieces);
         if (!line.blank) line.end(pieces);
         pieces.push((end > 0 ? chunk[end - 1] : lastByte) === 0x0d ? CRLF : LF);
+        if (pieces.length >= MAX_PIECES) out.push(concat(pieces.splice(0)));
         start = end + 1;
         line = new Filter(options, received + start);
       }

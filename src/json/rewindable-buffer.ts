@@ -4,7 +4,7 @@ import { memory } from "../bytes/kernel.ts";
 const USUAL_SIZE = 128 * 1024;
 const source = new DataView(memory.buffer);
 
-// Every draft writes here between its `resume` and its `pause`, which no other code runs between.
+// All buffers share this page. Each uses it from `resume` to `pause`, and no other runs meanwhile.
 let page: Bytes = new Uint8Array(USUAL_SIZE);
 let view = new DataView(page.buffer);
 
@@ -63,6 +63,16 @@ export class RewindableBuffer {
   byte(byte: number): void {
     this.#reserve(1);
     page[this.#at++] = byte;
+  }
+
+  repeat(byte: number, count: number): void {
+    this.#reserve(count);
+    for (let left = count; left > 0; left--) page[this.#at++] = byte;
+  }
+
+  ascii(text: string): void {
+    this.#reserve(text.length);
+    for (let index = 0; index < text.length; index++) page[this.#at++] = text.charCodeAt(index);
   }
 
   write(bytes: Bytes): void {

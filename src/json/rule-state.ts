@@ -1,208 +1,181 @@
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
-import { kernel } from "../bytes/kernel.ts";
+import { type Case, recase } from "./case.ts";
 import type { Mask } from "./mask.ts";
-import type { PathStep } from "./path.ts";
+import type { NameTable } from "./name-table.ts";
+import { type Effects, keepListsOf, keyOf, type Resolved, resolve } from "./rule-effects.ts";
+import type { PathNode } from "./rule-tree.ts";
 
-export type Action =
-  | { kind: "drop" }
-  | { kind: "keep"; list: number }
-  | { kind: "mask"; mask: Mask }
-  | { kind: "rename"; name: string };
-
-export interface Rule {
-  steps: readonly PathStep[];
-  action: Action;
+/** The rules that have no path, and so apply at every depth. */
+export interface GlobalRules {
+  style: Case | undefined;
+  /** Members whose value is null are left out. */
+  dropNulls: boolean;
+  /** Integers beyond ±(2⁵³−1) become strings. */
+  quoteBigIntegers: boolean;
 }
 
-/** A rule of which `done` steps have matched. `direct` holds while none of those steps was a `..`. */
-interface Progress {
-  rule: number;
-  done: number;
-  direct: boolean;
+/** The states below one root, by their ids. `size` is roughly their memory in bytes. */
+interface StateCache {
+  global: GlobalRules;
+  states: Map<string, RuleState>;
+  size: number;
 }
 
-/** What the places under one root share. */
-interface Family {
-  rules: readonly Rule[];
-  known: Map<string, RuleState>;
-}
-
-// Paths such as `$..a.*.*.*` have exponentially many places, and the body chooses which are visited.
-const MAX_KNOWN_PLACES = 2000;
+// Paths such as `$..a.*.*.*` have exponentially many states, and the body chooses which are
+// visited. So a cache that reaches this size is emptied.
+const MAX_CACHE_BYTES = 2 * 1024 * 1024;
+const STATE_BYTES = 600;
+const LINK_BYTES = 40;
 
 /**
- * What the field rules do to a value, given the way to it from the root. Places are made when first visited.
+ * What the field rules do to a value, given the way to it from the root. It is a state of an
+ * automaton that reads member names and item indexes, and is made when first visited.
  *
  * @example
  * const name = fields.root(true).member("items").item().member("name");
- * if (!name.dropped) console.log(fields.nameOf(name, "name"), name.mask);
+ * if (!name.dropped) console.log(name.sentName("name"), name.mask);
  */
-export class RuleState {
-  /** Equal for two places under one root when the rules treat them, and everything below them, alike. */
+export class RuleState implements Effects {
+  /** Equal for two states if the rules treat their values, and all inside them, alike. */
   readonly id: string;
-  /** The value is left out, by `drop` or because no `keep` path leads here. */
+  readonly global: GlobalRules;
   readonly dropped: boolean;
-  /**
-   * What `keep` leaves of a value that is not dropped.
-   * - `whole`: any value. Other rules still apply inside it.
-   * - `container`: a path leads through here, so an object or array stays, even if emptied. Other values go.
-   * - `if-filled`: a `..` searches here, so an object or array stays only if something in it does, and if unmasked.
-   */
-  readonly kept: "whole" | "container" | "if-filled";
+  readonly kept: Effects["kept"];
   readonly mask: Mask | undefined;
-  /** The member's name by `rename`. `Fields.nameOf` also applies `case`. */
   readonly rename: string | undefined;
+  readonly keepsName: boolean;
+  readonly isUrl: boolean;
   /** `rename` as a JSON string. */
   readonly renameBytes: Bytes | undefined;
-  /** The members and items that a rule singles out here. All others share `member()` and `item()`. */
-  readonly names: readonly string[];
-  readonly indexes: readonly number[];
-  /** No path reaches this value or anything in it. */
-  readonly untouched: boolean;
-  /** The kernel's `nameBit` of each of `names`. */
-  readonly nameBits: number = 0;
+  /** No path selects anything inside the value. */
+  readonly pathsEnd: boolean;
+  /** A path names the index of one of the value's items. */
+  readonly hasIndexes: boolean;
+  /** The kernel's `nameBit` of each member that a path names. */
+  readonly nameBits: number;
 
-  readonly #family: Family;
-  readonly #progress: readonly Progress[];
-  readonly #unmet: readonly number[];
-  readonly #children = new Map<string | number, RuleState>();
-  readonly #namesBySize: { name: string; bytes: Bytes }[][] = [];
+  readonly #cache: StateCache;
+  readonly #active: readonly PathNode[];
+  /** Case-sensitive tables come first, so that the first match determines all the others. */
+  readonly #tables: readonly NameTable<PathNode>[];
+  /** The states of named members and items, by the first node that matches. */
+  #children: Map<PathNode, RuleState> | undefined;
+  /** The state of every other member and item. */
   #other: RuleState | undefined;
 
-  /** `keepLists` numbers the `keep` lists, each of which must match a value for it to stay. */
-  static root(rules: readonly Rule[], keepLists: readonly number[]): RuleState {
-    const progress = rules.map((_, rule) => ({ rule, done: 0, direct: true }));
-    return RuleState.#of({ rules, known: new Map() }, progress, keepLists);
+  /** The state of a whole body, given the roots of the rules' trees in the order of their sets. */
+  static root(roots: readonly PathNode[], global: GlobalRules): RuleState {
+    const cache = { global, states: new Map<string, RuleState>(), size: 0 };
+    return RuleState.#cached(cache, resolve(roots, keepListsOf(roots)));
   }
 
-  static #of(family: Family, reached: readonly Progress[], lists: readonly number[]): RuleState {
-    const actionOf = ({ rule }: Progress): Action => (family.rules[rule] as Rule).action;
-    const matched = reached
-      .filter(({ rule, done }) => family.rules[rule]?.steps.length === done)
-      .map(actionOf);
-    const unmet = lists.filter(
-      (list) => !matched.some((action) => action.kind === "keep" && action.list === list),
-    );
-    const progress = reached.filter((entry) => {
-      const action = actionOf(entry);
-      return action.kind !== "keep" || unmet.includes(action.list);
-    });
-    const id = `${unmet}|${progress.map(({ rule, done, direct }) => `${rule}${direct ? "." : "~"}${done}`)}`;
-    const place = family.known.get(id) ?? new RuleState(family, id, progress, unmet);
-    if (family.known.size < MAX_KNOWN_PLACES) family.known.set(id, place);
-    return place;
+  static #cached(cache: StateCache, resolved: Resolved): RuleState {
+    if (cache.size > MAX_CACHE_BYTES) {
+      for (const state of cache.states.values()) state.#children = state.#other = undefined;
+      cache.states.clear();
+      cache.size = 0;
+    }
+    cache.size += LINK_BYTES;
+    const id = `${Object.values(cache.global)} ${keyOf(resolved)}`;
+    let state = cache.states.get(id);
+    if (!state) {
+      state = new RuleState(cache, id, resolved);
+      cache.states.set(id, state);
+      cache.size += STATE_BYTES + 4 * id.length;
+    }
+    return state;
   }
 
-  private constructor(
-    family: Family,
-    id: string,
-    progress: readonly Progress[],
-    unmet: readonly number[],
-  ) {
-    this.#family = family;
-    this.#progress = progress;
-    this.#unmet = unmet;
+  private constructor(cache: StateCache, id: string, { effects, active }: Resolved) {
     this.id = id;
-    this.untouched = progress.length === 0 && unmet.length === 0;
-
-    const selected = new Set<PathStep["select"]>();
-    const searching = new Set<number>();
-    const leading = new Set<number>();
-    let dropped = false;
-    for (const { rule, done, direct } of progress) {
-      const { steps, action } = family.rules[rule] as Rule;
-      const step = steps[done];
-      if (step) selected.add(step.select);
-      if (action.kind === "keep") (direct ? leading : searching).add(action.list);
-      else if (step) continue;
-      else if (action.kind === "drop") dropped = true;
-      else if (action.kind === "rename") this.rename = action.name;
-      else this.mask = stricter(action.mask, this.mask ?? action.mask);
-    }
-    this.dropped = dropped || unmet.some((list) => !leading.has(list) && !searching.has(list));
-    this.kept =
-      unmet.length === 0
-        ? "whole"
-        : unmet.every((list) => leading.has(list))
-          ? "container"
-          : "if-filled";
+    this.global = cache.global;
+    this.dropped = effects.dropped;
+    this.kept = effects.kept;
+    this.mask = effects.mask;
+    this.rename = effects.rename;
+    this.keepsName = effects.keepsName;
+    this.isUrl = effects.isUrl;
     this.renameBytes = this.rename === undefined ? undefined : utf8(JSON.stringify(this.rename));
-    this.names = [...selected].filter((select) => typeof select === "string");
-    this.indexes = [...selected].filter((select) => typeof select === "number");
-    for (const name of this.names) {
-      const bytes = utf8(name);
-      this.nameBits |= kernel.nameBit(bytes.length + 2, bytes[0] ?? 0x22, bytes.at(-1) ?? 0x22);
-      this.#namesBySize[bytes.length] = [
-        ...(this.#namesBySize[bytes.length] ?? []),
-        { name, bytes },
-      ];
-    }
+    this.pathsEnd = active.length === 0;
+    this.hasIndexes = active.some((node) => node.items);
+    this.#cache = cache;
+    this.#active = active;
+    this.#tables = active
+      .flatMap((node) => node.members ?? [])
+      .sort((a, b) => Number(a.ignoreCase) - Number(b.ignoreCase));
+    this.nameBits = this.#tables.reduce((bits, table) => bits | table.nameBits, 0);
   }
 
-  /** The place of the member with the origin's name `name`; without one, of any member that is not in `names`. */
+  /** The name that the caller sees for this member, which the origin calls `name`. */
+  sentName(name: string): string {
+    const { style } = this.global;
+    return this.rename ?? (style && !this.keepsName ? recase(name, style) : name);
+  }
+
+  /** The members that a path names here. All others share the state `member()`. */
+  namedMembers(): { name: string; ignoreCase: boolean }[] {
+    return this.#tables.flatMap((table) =>
+      Array.from(table.values(), ({ name = "" }) => ({ name, ignoreCase: table.ignoreCase })),
+    );
+  }
+
+  /** The items that a path names here. All others share the state `item()`. */
+  namedIndexes(): number[] {
+    return [...new Set(this.#active.flatMap((node) => [...(node.items?.keys() ?? [])]))];
+  }
+
+  /** The state of the member that the origin calls `name`, or of any that no path names. */
   member(name?: string): RuleState {
-    return name !== undefined && this.names.includes(name) ? this.#child(name) : this.#anyOther();
+    if (name === undefined || this.#tables.length === 0) return this.#anyOther();
+    const json = utf8(JSON.stringify(name));
+    return this.memberAt(json, 0, json.length, true);
   }
 
-  /** The place of the item at the origin's index `index`; without one, of any item that is not in `indexes`. */
-  item(index?: number): RuleState {
-    return index !== undefined && this.indexes.length > 0 && this.indexes.includes(index)
-      ? this.#child(index)
-      : this.#anyOther();
-  }
-
-  /** As `member`, for a name without escapes that lies between two offsets. It makes no string. */
-  memberAt(source: Bytes, start: number, end: number): RuleState {
-    const size = end - start;
-    const candidates = size < this.#namesBySize.length ? this.#namesBySize[size] : undefined;
-    if (candidates === undefined) return this.#anyOther();
-    for (const { name, bytes } of candidates) {
-      let same = 0;
-      while (same < size && bytes[same] === source[start + same]) same++;
-      if (same === size) return this.#child(name);
+  /** As `member`, for a JSON string between two offsets. See `NameTable.find`. */
+  memberAt(bytes: Bytes, start: number, end: number, escaped: boolean): RuleState {
+    for (const table of this.#tables) {
+      const first = table.find(bytes, start, end, escaped);
+      if (!first) continue;
+      return this.#children?.get(first) ?? this.#addMember(first, bytes, start, end, escaped);
     }
     return this.#anyOther();
   }
 
-  #anyOther(): RuleState {
-    if (this.#other) return this.#other;
-    const place = this.#step(undefined);
-    if (this.#family.known.has(place.id)) this.#other = place;
-    return place;
-  }
-
-  #child(key: string | number): RuleState {
-    let place = this.#children.get(key);
-    if (place) return place;
-    place = this.#step(key);
-    if (this.#family.known.has(place.id)) this.#children.set(key, place);
-    return place;
-  }
-
-  #step(key: string | number | undefined): RuleState {
-    const reached: Progress[] = [];
-    // Entries stay sorted by rule and then by step, so a repeat can only be of the last one.
-    const add = (rule: number, done: number, direct: boolean): void => {
-      const last = reached.at(-1);
-      if (last?.rule !== rule || last.done !== done) reached.push({ rule, done, direct });
-    };
-    for (const { rule, done, direct } of this.#progress) {
-      const { steps, action } = this.#family.rules[rule] as Rule;
-      const step = steps[done];
-      if (!step) continue;
-      // Only `keep` cares how a place was reached. Leaving the others alone makes fewer places.
-      if (step.deep) add(rule, done, action.kind !== "keep");
-      if (step.select === null || step.select === key)
-        add(rule, done + 1, action.kind !== "keep" || (direct && !step.deep));
+  /** The state of the item at the origin's `index`, or of any that no path names. */
+  item(index?: number): RuleState {
+    if (index === undefined || !this.hasIndexes) return this.#anyOther();
+    for (const { items } of this.#active) {
+      const first = items?.get(index);
+      if (first) return this.#children?.get(first) ?? this.#addItem(first, index);
     }
-    return RuleState.#of(this.#family, reached, this.#unmet);
+    return this.#anyOther();
   }
-}
 
-function stricter(one: Mask, other: Mask): Mask {
-  return {
-    keepStart: Math.min(one.keepStart, other.keepStart),
-    keepEnd: Math.min(one.keepEnd, other.keepEnd),
-    hideUpTo: Math.max(one.hideUpTo, other.hideUpTo),
-  };
+  // These two are methods of their own so that the lookups above allocate no closure.
+  #addMember(first: PathNode, ...name: Parameters<RuleState["memberAt"]>): RuleState {
+    return this.#addChild(first, (node) => node.members?.find(...name));
+  }
+
+  #addItem(first: PathNode, index: number): RuleState {
+    return this.#addChild(first, (node) => node.items?.get(index));
+  }
+
+  #addChild(first: PathNode, match: (node: PathNode) => PathNode | undefined): RuleState {
+    const state = this.#step(match);
+    this.#children ??= new Map();
+    this.#children.set(first, state);
+    return state;
+  }
+
+  #anyOther(): RuleState {
+    this.#other ??= this.#step();
+    return this.#other;
+  }
+
+  #step(match?: (node: PathNode) => PathNode | undefined): RuleState {
+    const reached = this.#active
+      .flatMap((node) => [node.reach === "deep" ? node : undefined, node.wildcard, match?.(node)])
+      .filter((node) => node !== undefined);
+    return RuleState.#cached(this.#cache, resolve(reached, keepListsOf(this.#active)));
+  }
 }

@@ -30,48 +30,55 @@ function withoutNull(schema: unknown): unknown {
 }
 
 /** The keywords that speak of an object's members, as the rules leave them. */
-export function filteredMembers(rules: FieldSchemas, schema: Node, place: RuleState): Node {
-  const { doc, fields } = rules;
+export function filteredMembers(rules: FieldSchemas, schema: Node, state: RuleState): Node {
+  const { doc } = rules;
+  const { style, dropNulls } = state.global;
   const { properties, patternProperties, additionalProperties: additional } = schema;
   const member = (part: unknown, at: RuleState): unknown => {
     if (part === false) return part;
     if (rules.stays(part, at, true) === "never") return undefined;
     const result = rules.at(part, at);
-    return fields.dropNulls && typesOf(doc, result) & NULL ? withoutNull(result) : result;
+    return dropNulls && typesOf(doc, result) & NULL ? withoutNull(result) : result;
   };
 
-  // A rule may single out a member that the schema knows only as one of a map's.
-  const other = place.member();
-  const singled = place.names.filter((name) => {
-    const at = place.member(name);
-    return own(properties, name) === undefined && !at.dropped && at.id !== other.id;
-  });
-  const respells = rules.recases || other.rename !== undefined || singled.length > 0;
-  const patterns = respells ? Object.values(nodeOf(patternProperties)) : [];
+  // A rule may name a member that the schema knows only as one of a map's.
+  const other = state.member();
+  const named = rules.namedMembers(state);
+  const undeclared = named.special.filter(({ name }) => own(properties, name) === undefined);
+  const renames = style !== undefined || other.rename !== undefined || undeclared.length > 0;
+  const patterns = renames ? Object.values(nodeOf(patternProperties)) : [];
   const unnamed =
     patterns.length > 0
       ? either(doc, additional === false ? patterns : [...patterns, additional ?? {}])
       : additional;
   const declared = [
     ...entriesOf(properties),
-    ...(isNode(unnamed) ? singled.map((name) => [name, unnamed] as const) : []),
+    ...(isNode(unnamed) ? undeclared.map(({ name }) => [name, unnamed] as const) : []),
   ];
 
   const byName = new Map<string, unknown[]>();
   for (const [name, part] of declared) {
-    const at = place.member(name);
-    const [sent, result] = [fields.nameOf(at, name), member(part, at)];
+    const at = state.member(name);
+    const [sent, result] = [at.sentName(name), member(part, at)];
     if (result !== undefined) byName.set(sent, [...(byName.get(sent) ?? []), result]);
   }
   const known = schema.required && schema.allOf ? membersOf(doc, schema).properties : properties;
   const required = listOf(schema.required).flatMap((name) => {
     if (typeof name !== "string") return [];
-    const at = place.member(name);
-    return rules.stays(own(known, name), at, true) === "always" ? [fields.nameOf(at, name)] : [];
+    const at = state.member(name);
+    return rules.stays(own(known, name), at, true) === "always" ? [at.sentName(name)] : [];
   });
-  const places = [other, ...place.names.map((name) => place.member(name))];
-  const shrinks = respells || places.some((at) => rules.stays({}, at, true) !== "always");
-  const rest = (part: unknown): unknown => (isNode(part) ? member(part, other) : part);
+  const states = [other, ...named.states];
+  const shrinks = renames || states.some((at) => rules.stays({}, at, true) !== "always");
+  // Under `ignoreCase`, any of a map's members may be another spelling of a name in a path.
+  const inAnyCase = named.special.filter((each) => each.ignoreCase).map((each) => each.name);
+  const rest = (part: unknown): unknown => {
+    if (!isNode(part)) return part;
+    const results = [other, ...inAnyCase.map((name) => state.member(name))]
+      .map((at) => member(part, at))
+      .filter((result) => result !== undefined);
+    return results.length > 0 ? either(doc, results) : undefined;
+  };
   return {
     properties:
       properties || byName.size > 0
@@ -79,22 +86,25 @@ export function filteredMembers(rules: FieldSchemas, schema: Node, place: RuleSt
         : properties,
     required: same(required, schema.required) ? required : ifAny([...new Set(required)]),
     additionalProperties: rest(unnamed),
-    unevaluatedProperties: singled.length > 0 ? undefined : rest(schema.unevaluatedProperties),
+    unevaluatedProperties: undeclared.length > 0 ? undefined : rest(schema.unevaluatedProperties),
     patternProperties:
-      patternProperties && !respells ? mapValues(patternProperties, rest) : undefined,
-    propertyNames: respells ? undefined : schema.propertyNames,
+      patternProperties && !renames ? mapValues(patternProperties, rest) : undefined,
+    propertyNames: renames ? undefined : schema.propertyNames,
     minProperties: shrinks ? undefined : schema.minProperties,
   };
 }
 
 /** The keywords that speak of an array's items, as the rules leave them. */
-export function filteredItems(rules: FieldSchemas, schema: Node, place: RuleState): Node {
+export function filteredItems(rules: FieldSchemas, schema: Node, state: RuleState): Node {
   const { doc } = rules;
   const { items = {}, prefixItems, contains } = schema;
-  const tuple = listOf(prefixItems).map((part, index) => ({ part, at: place.item(index) }));
+  const tuple = listOf(prefixItems).map((part, index) => ({ part, at: state.item(index) }));
   const later = [
-    place.item(),
-    ...place.indexes.filter((index) => index >= tuple.length).map((index) => place.item(index)),
+    state.item(),
+    ...state
+      .namedIndexes()
+      .filter((index) => index >= tuple.length)
+      .map((index) => state.item(index)),
   ];
   const rest = items === false ? [] : later.map((at) => ({ part: items, at }));
   const all = [...tuple, ...rest];

@@ -1,4 +1,5 @@
 import type { Fields, RuleState } from "../json/fields.ts";
+import type { Mask } from "../json/mask.ts";
 import { either, nullSchema, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { filteredItems, filteredMembers } from "./field-containers.ts";
@@ -20,6 +21,7 @@ import { ANY, ARRAY, CONTAINER, IDENTITY, NULL, OBJECT, STRING, typesOf } from "
 import { Variants } from "./variants.ts";
 
 const CONDITIONS = ["not", "if", "then", "else"];
+const OF_ONE_URL = [...IDENTITY, "pattern", "minLength", "maxLength", "enum", "const"];
 
 function mayBeBig({ type, format, minimum, maximum, enum: values, const: only }: Node): boolean {
   const isSafe = (bound: unknown): boolean =>
@@ -32,32 +34,63 @@ function mayBeBig({ type, format, minimum, maximum, enum: values, const: only }:
   );
 }
 
+function describeMask({ length, marker }: Mask): string {
+  const stars = length === undefined ? "`*`" : `${length} \`*\``;
+  const upTo = marker.length > 0 ? `, up to its last \`${String.fromCodePoint(...marker)}\`` : "";
+  return `Masked with ${stars}${upTo}.`;
+}
+
+/** A rewritten URL has another host and length than the origin's schema may promise. */
+function withAnyUrl(doc: Document, schema: Node): Node {
+  const { description, ...rest } = without(doc.resolve(schema), OF_ONE_URL);
+  const words = textIn(description) && `${description}\n\n`;
+  return { ...rest, description: `${words}A URL of the origin is given as its public address.` };
+}
+
+/** The members that the rules' paths name at one state. */
+interface NamedMembers {
+  /** Those that stay, and that the rules treat otherwise than the members with no rule. */
+  special: { name: string; ignoreCase: boolean }[];
+  /** The distinct states of them all. */
+  states: RuleState[];
+}
+
 /** Turns the origin's schemas into those of what one set of field rules leaves. */
 export class FieldSchemas {
   readonly doc: Document;
   readonly fields: Fields;
-  /** Some rule respells every name. */
-  readonly recases: boolean;
   readonly #variants: Variants;
+  readonly #named = new Map<string, NamedMembers>();
 
-  constructor(doc: Document, fields: Fields, recases: boolean) {
+  constructor(doc: Document, fields: Fields) {
     this.doc = doc;
     this.fields = fields;
-    this.recases = recases;
-    this.#variants = new Variants(doc, (schema, place) => this.at(schema, place));
+    this.#variants = new Variants(doc, (schema, state) => this.at(schema, state));
+  }
+
+  /** Worked out once for each state, as there may be thousands of rules and of schemas. */
+  namedMembers(state: RuleState): NamedMembers {
+    let named = this.#named.get(state.id);
+    if (!named) {
+      const all = state.namedMembers().map((each) => ({ ...each, at: state.member(each.name) }));
+      named = {
+        special: all.filter(({ at }) => !at.dropped && at.id !== state.member().id),
+        states: [...new Map(all.map(({ at }) => [at.id, at])).values()],
+      };
+      this.#named.set(state.id, named);
+    }
+    return named;
   }
 
   /** Whether a value of this schema is still there after the rules. */
   stays(
     schema: unknown,
-    { dropped, kept, mask }: RuleState,
+    { dropped, kept, mask, global }: RuleState,
     isMember = false,
   ): "always" | "maybe" | "never" {
     const types = typesOf(this.doc, schema);
     const left =
-      types &
-      (kept === "whole" ? ANY : CONTAINER) &
-      ~(isMember && this.fields.dropNulls ? NULL : 0);
+      types & (kept === "whole" ? ANY : CONTAINER) & ~(isMember && global.dropNulls ? NULL : 0);
     if (dropped || (types && !left) || (kept === "if-filled" && mask)) return "never";
     return left === types && kept !== "if-filled" ? "always" : "maybe";
   }
@@ -73,10 +106,18 @@ export class FieldSchemas {
   }
 
   /** The very same schema if the rules change nothing in it. */
-  at(schema: unknown, place: RuleState): unknown {
-    const { doc, fields } = this;
-    if (place.mask) return this.#masked(schema, place);
-    const idle = place.untouched && !(this.recases || fields.dropNulls || fields.quoteBigIntegers);
+  at(schema: unknown, state: RuleState): unknown {
+    const { doc } = this;
+    if (state.mask) return this.#masked(schema, state, state.mask);
+    if (state.isUrl && isNode(schema) && typesOf(doc, schema) & STRING)
+      return this.#filtered(withAnyUrl(doc, schema), state);
+    return this.#filtered(schema, state);
+  }
+
+  #filtered(schema: unknown, state: RuleState): unknown {
+    const { doc } = this;
+    const { style, dropNulls, quoteBigIntegers } = state.global;
+    const idle = state.pathsEnd && !(style || dropNulls || quoteBigIntegers);
     if (idle || !isNode(schema) || !ifAny(schema)) return schema;
     doc.spendOnSchema(schema);
     // What another file holds is not known, so nothing can be promised of it.
@@ -85,12 +126,12 @@ export class FieldSchemas {
     const types = typesOf(doc, schema);
     const result: Node = {
       ...schema,
-      ...this.#values(schema, place),
-      ...(types & OBJECT ? filteredMembers(this, schema, place) : {}),
-      ...(types & ARRAY ? filteredItems(this, schema, place) : {}),
-      ...this.#composition(schema, place),
+      ...this.#values(schema, state),
+      ...(types & OBJECT ? filteredMembers(this, schema, state) : {}),
+      ...(types & ARRAY ? filteredItems(this, schema, state) : {}),
+      ...this.#composition(schema, state),
     };
-    if (fields.quoteBigIntegers && mayBeBig(schema)) {
+    if (quoteBigIntegers && mayBeBig(schema)) {
       const quoted = {
         type: "string",
         pattern: "^-?[0-9]+$",
@@ -104,24 +145,24 @@ export class FieldSchemas {
     return same(result, schema) ? schema : without(result, IDENTITY);
   }
 
-  #masked(schema: unknown, place: RuleState): unknown {
+  #masked(schema: unknown, state: RuleState, mask: Mask): unknown {
     const { title, description, deprecated, example, examples } = this.doc.resolve(schema);
     const words = textIn(description) && `${description}\n\n`;
-    const values = this.#values({ example, examples }, place);
+    const values = this.#values({ example, examples }, state);
     const text = {
       type: "string",
       title,
-      description: `${words}Masked with \`*\`.`,
+      description: words + describeMask(mask),
       deprecated,
       ...values,
     };
     return typesOf(this.doc, schema) & NULL ? orNull(this.doc, text) : text;
   }
 
-  #values(schema: Node, place: RuleState): Node {
+  #values(schema: Node, state: RuleState): Node {
     const left = (value: unknown): unknown => {
       this.doc.spendOnValue(value);
-      return filteredValue(this.fields, value, place);
+      return filteredValue(value, state);
     };
     const isText = typesOf(this.doc, schema) === STRING;
     const shown = (value: unknown): unknown => left(isText ? value : exampleValue(value));
@@ -143,14 +184,14 @@ export class FieldSchemas {
     };
   }
 
-  #composition(schema: Node, place: RuleState): Node {
-    const at = (part: unknown): unknown => this.at(part, place);
+  #composition(schema: Node, state: RuleState): Node {
+    const at = (part: unknown): unknown => this.at(part, state);
     const result: Node = {};
-    if (schema.$ref) result.$ref = this.#variants.of(schema.$ref as string, place);
+    if (schema.$ref) result.$ref = this.#variants.of(schema.$ref as string, state);
     for (const keyword of ["allOf", "anyOf", "oneOf"]) {
       if (Array.isArray(schema[keyword])) result[keyword] = schema[keyword].map(at);
     }
-    if (schema.discriminator) Object.assign(result, this.#discriminator(schema, place));
+    if (schema.discriminator) Object.assign(result, this.#discriminator(schema, state));
     // Branches that lost what told them apart can match the same value.
     if (result.oneOf && !result.discriminator && !same(result.oneOf, schema.oneOf)) {
       const choice = { anyOf: result.oneOf };
@@ -185,16 +226,16 @@ export class FieldSchemas {
     return result;
   }
 
-  #discriminator(schema: Node, place: RuleState): Node {
+  #discriminator(schema: Node, state: RuleState): Node {
     const { discriminator } = schema;
     const name = isNode(discriminator) ? discriminator.propertyName : discriminator;
-    const member = typeof name === "string" && place.member(name);
+    const member = typeof name === "string" && state.member(name);
     if (!member || member.dropped || member.mask || member.kept !== "whole")
       return { discriminator: undefined };
-    const propertyName = this.fields.nameOf(member, name);
+    const propertyName = member.sentName(name);
     const given = this.doc.mappingOf(schema);
     const moved = mapValues(given, (ref) =>
-      this.doc.target(ref) ? this.#variants.of(ref as string, place) : ref,
+      this.doc.target(ref) ? this.#variants.of(ref as string, state) : ref,
     );
     // A copy may get another name, so its name no longer stands for its value.
     const mapping = same(moved, given) ? undefined : moved;

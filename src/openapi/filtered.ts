@@ -8,8 +8,10 @@ import { become, type Payload, statusOf } from "./payload.ts";
 /** Runs field rules over a payload. False if it is a file that they cannot read. */
 export function filtered(rules: FieldSchemas, payload: Payload): boolean {
   const { kind, schema, examples, media } = payload;
-  const root = rules.fields.root(!isFailure(statusOf(payload)));
-  const left = (example: unknown): unknown => filteredValue(rules.fields, example, root) ?? null;
+  const success = !isFailure(statusOf(payload));
+  if (!rules.fields.appliesTo(success)) return true;
+  const root = rules.fields.root(success);
+  const left = (example: unknown): unknown => filteredValue(example, root) ?? null;
 
   if (isJsonLines(mediaType(payload.type))) {
     // Documents tell JSON Lines as one line, as a list of lines, or as text.

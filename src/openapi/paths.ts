@@ -95,15 +95,7 @@ export function publicPaths(
   const schemas = new Map<string, FieldSchemas>();
   function rulesOf({ fields, fieldRules }: Route): FieldSchemas | undefined {
     const key = JSON.stringify(fieldRules);
-    if (fields && !schemas.has(key))
-      schemas.set(
-        key,
-        new FieldSchemas(
-          doc,
-          fields,
-          fieldRules.some((set) => set.case),
-        ),
-      );
+    if (fields && !schemas.has(key)) schemas.set(key, new FieldSchemas(doc, fields));
     return schemas.get(key);
   }
 

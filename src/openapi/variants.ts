@@ -3,10 +3,10 @@ import type { Document } from "./document.ts";
 
 const STEPS_A_VARIANT = 20;
 
-/** A shared schema as the rules leave it at one place. */
+/** A shared schema as the rules leave it at one state. */
 interface Variant {
   ref: string;
-  place: RuleState;
+  state: RuleState;
   /** The variants that refer to this one, and so change if it does. */
   users: Variant[];
   changed?: boolean;
@@ -20,25 +20,25 @@ interface Variant {
  */
 export class Variants {
   readonly #doc: Document;
-  readonly #filter: (schema: unknown, place: RuleState) => unknown;
+  readonly #filter: (schema: unknown, state: RuleState) => unknown;
   readonly #known = new Map<string, Variant>();
   #found: Variant[] = [];
   /** The variant that the first pass is looking at. */
   #user: Variant | undefined;
 
   /** `filter` returns the very schema that it got if it changes nothing. */
-  constructor(doc: Document, filter: (schema: unknown, place: RuleState) => unknown) {
+  constructor(doc: Document, filter: (schema: unknown, state: RuleState) => unknown) {
     this.#doc = doc;
     this.#filter = filter;
   }
 
-  /** The reference to use in place of `ref`. */
-  of(ref: string, place: RuleState): string {
-    const key = `${place.id} ${ref}`;
+  /** The reference to use in state of `ref`. */
+  of(ref: string, state: RuleState): string {
+    const key = `${state.id} ${ref}`;
     let variant = this.#known.get(key);
     if (!variant) {
       this.#doc.spend(STEPS_A_VARIANT);
-      variant = { ref, place, users: [] };
+      variant = { ref, state, users: [] };
       this.#known.set(key, variant);
       if (this.#found.push(variant) === 1) this.#settle();
     }
@@ -56,7 +56,7 @@ export class Variants {
     for (const variant of this.#found) {
       this.#user = variant;
       const schema = doc.target(variant.ref);
-      if (this.#filter(schema, variant.place) !== schema) variant.changed = true;
+      if (this.#filter(schema, variant.state) !== schema) variant.changed = true;
     }
     this.#user = undefined;
     const changed = new Set(this.#found.filter((variant) => variant.changed));
@@ -67,7 +67,7 @@ export class Variants {
     const found = this.#found.reverse();
     this.#found = [];
     for (const variant of found.filter((each) => each.changed)) {
-      const schema = this.#filter(doc.target(variant.ref), variant.place);
+      const schema = this.#filter(doc.target(variant.ref), variant.state);
       if (variant.copy) doc.added.set(variant.copy, schema);
       else variant.copy = doc.add(doc.schemaLike(variant.ref), schema);
     }

@@ -1,7 +1,7 @@
 // Random JSON as a tree that remembers its spelling, which JSON.parse would lose.
 import fc from "fast-check";
 
-export const NAMES = ["a", "b", "user_id", "é😀", ""];
+export const NAMES = ["a", "A", "b", "user_id", "é😀", ""];
 
 export const escapeAll = (text) =>
   text.replace(/[\s\S]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
@@ -18,7 +18,7 @@ const number = fc.constantFrom(
   ...["0", "-0", "12", "1.10", "-0.5e-3", "1E+30", "0e0", "13800001111"],
   ...["9007199254740991", "9007199254740992", "-9007199254740993", "12345678901234567890.0"],
 );
-const scalar = fc.oneof(string, number, fc.constantFrom("true", "false", "null"));
+export const scalar = fc.oneof(string, number, fc.constantFrom("true", "false", "null"));
 
 /** A scalar's text, `{ items }`, or `{ members }` with pairs of a quoted name and a tree. */
 export const { tree, object } = fc.letrec((tie) => ({

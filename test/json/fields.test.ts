@@ -5,7 +5,7 @@ import { recase } from "../../src/json/case.ts";
 import { checkJson } from "../../src/json/check.ts";
 import { compileFields } from "../../src/json/fields.ts";
 import { cuts, holds, outcome } from "../bytes/chunks.ts";
-import { damaged, NAMES, print, space, tree } from "./documents.ts";
+import { damaged, NAMES, print, scalar, space, tree } from "./documents.ts";
 import { filtered } from "./fields-oracle.ts";
 
 const filter = (sets, body = {}) =>
@@ -19,12 +19,23 @@ const step = fc
   .map(([dots, selector]) => `${dots}[${selector}]`);
 const path = fc.array(step, { minLength: 1, maxLength: 3 }).map((steps) => `$${steps.join("")}`);
 const some = (shape) => fc.record(shape, { requiredKeys: [] });
+const mask = some({
+  keepStart: fc.nat(3),
+  keepEnd: fc.nat(3),
+  keepFrom: fc.constantFrom("x", "A", "0", "😀", "\n", "n ", '"'),
+  length: fc.nat(4),
+});
+const publicUrl = (url) => (url.length % 2 ? `"é"/${url}` : url);
 const rules = some({
   keep: fc.option(fc.array(path, { minLength: 1, maxLength: 3 }), { nil: undefined, freq: 2 }),
   drop: fc.array(path, { maxLength: 1 }),
-  mask: fc.dictionary(path, some({ keepStart: fc.nat(3), keepEnd: fc.nat(3) }), { maxKeys: 2 }),
+  mask: fc.dictionary(path, mask, { maxKeys: 2 }),
   rename: fc.dictionary(path, fc.constantFrom("a", "new_name", 'q"'), { maxKeys: 2 }),
   case: fc.constantFrom("camel", "snake"),
+  caseExcept: fc.array(path, { maxLength: 2 }),
+  publicUrls: fc.array(path, { maxLength: 2 }),
+  ignoreCase: fc.boolean(),
+  on: fc.constant("success"),
   dropNulls: fc.boolean(),
   bigIntegers: fc.constant("string"),
 });
@@ -33,8 +44,8 @@ it("agrees with filtering a parsed tree, for random documents, rules and cuts", 
   const sets = fc.array(rules, { minLength: 1, maxLength: 2 });
   holds(
     fc.property(tree, space, sets, fc.boolean(), cuts, (node, gap, sets, success, sizes) => {
-      expect(outcome(filter(sets, { success }), print(node, gap), sizes)).toBe(
-        filtered(node, sets, success),
+      expect(outcome(filter(sets, { success, publicUrl }), print(node, gap), sizes)).toBe(
+        filtered(node, sets, success, publicUrl),
       );
     }),
     4000,
@@ -44,14 +55,33 @@ it("agrees with filtering a parsed tree, for random documents, rules and cuts", 
 it("agrees with it under few rules too, where the kernel copies most of the document", () => {
   const few = some({
     drop: fc.array(path, { maxLength: 2 }),
+    publicUrls: fc.array(path, { maxLength: 1 }),
+    ignoreCase: fc.boolean(),
     dropNulls: fc.boolean(),
     bigIntegers: fc.constant("string"),
   });
   holds(
     fc.property(tree, space, few, cuts, (node, gap, rules, sizes) => {
-      expect(outcome(filter(rules), print(node, gap), sizes)).toBe(filtered(node, [rules], true));
+      expect(outcome(filter(rules, { publicUrl }), print(node, gap), sizes)).toBe(
+        filtered(node, [rules], true, publicUrl),
+      );
     }),
     3000,
+  );
+});
+
+it("agrees with it on one value under several masks", () => {
+  holds(
+    fc.property(
+      scalar,
+      fc.array(mask, { minLength: 1, maxLength: 3 }),
+      cuts,
+      (node, masks, sizes) => {
+        const sets = masks.map((each) => ({ mask: { $: each } }));
+        expect(outcome(filter(sets), node, sizes)).toBe(filtered(node, sets, true));
+      },
+    ),
+    2000,
   );
 });
 
@@ -123,6 +153,30 @@ it.each([
     '{"a":1,"b":2}',
     '{"b":1,"b":2}',
   ],
+  [
+    "leaves the names in caseExcept, but not those below",
+    { case: "camel", caseExcept: ["$.by_sku.*"] },
+    '{"by_sku":{"RED_XL":{"in_stock":1}}}',
+    '{"bySku":{"RED_XL":{"inStock":1}}}',
+  ],
+  [
+    "ignores ASCII case for one set only",
+    [{ drop: ["$.pin", "$.é"], ignoreCase: true }, { drop: ["$.id"] }],
+    '{"PIN":1,"P\\u0049n":2,"É":3,"ID":4}',
+    '{"É":3,"ID":4}',
+  ],
+  [
+    "keeps from the last marker on",
+    { mask: { "$.*": { keepStart: 1, keepFrom: "@" } } },
+    '["someone@example.com","a@b\\u0040c","a@b.c","nobody","@ada"]',
+    '["s******@example.com","a**\\u0040c","*@b.c","n*****","@***"]',
+  ],
+  [
+    "writes a fixed number of stars",
+    { mask: { "$.*": { keepEnd: 2, length: 4 } } },
+    '["abc","",1234567,{"a":1},null]',
+    '["****bc","****","****67","****",null]',
+  ],
 ])("%s", (_, sets, input, output) => {
   expect(outcome(filter(sets), input)).toBe(output);
   expect(outcome(filter(sets), input, [1])).toBe(output);
@@ -132,6 +186,17 @@ it.each([
   ["user_id", "userId", "user_id"],
   ["userID", "userID", "user_id"],
   ["HTMLParser", "htmlParser", "html_parser"],
+  ["userIDs", "userIDs", "user_ids"],
+  ["IDs", "ids", "ids"],
+  ["URLsToFetch", "urlsToFetch", "urls_to_fetch"],
+  ["APIsUsed", "apisUsed", "apis_used"],
+  ["CPUIsBusy", "cpuIsBusy", "cpu_is_busy"],
+  ["APIUsage", "apiUsage", "api_usage"],
+  ...["f47ac10b-58cc-4372-a567-0e02b2c3d479", "F47AC10B58CC4372A5670E02B2C3D479"].map((id) => [
+    id,
+    id,
+    id,
+  ]),
   ["USER_ID", "userId", "user_id"],
   ["content-type", "contentType", "content_type"],
   ["__type_name", "__typeName", "__type_name"],
@@ -183,6 +248,37 @@ describe("memory", () => {
     expect(textOf(concat(out)) === `"9${"*".repeat(long.length - 3)}99"`).toBe(true);
   });
 
+  it("keeps an ending after a long start, and hides one that is too long to hold", () => {
+    const rules = { mask: { $: { keepStart: 1, keepFrom: "@", length: 3 } } };
+    for (const sizes of [undefined, [999]]) {
+      expect(outcome(filter(rules), `"a@${long}@b.c"`, sizes)).toBe('"a***@b.c"');
+      expect(outcome(filter(rules), `"a@${long}"`, sizes)).toBe('"a***"');
+    }
+    const out = [];
+    filter({ mask: { $: { keepFrom: "@" } } }).push(utf8(`"a@${long}`), out);
+    expect(sizeOf(out)).toBeGreaterThan(long.length - 40_000);
+  });
+
+  it("streams a URL that is too long to hold, unless it would have to change", () => {
+    const publicUrl = (url) => url.replace(/^http:\/\/origin/, "https://public");
+    const urls = () => filter({ publicUrls: ["$"] }, { publicUrl });
+    expect(outcome(urls(), `"data:${long}"`) === `"data:${long}"`).toBe(true);
+    expect(outcome(urls(), `"http://origin/${long}"`)).toMatch(/^too_large: .* of a URL at byte 0/);
+  });
+
+  it("gives the same result while its cache of states is emptied again and again", () => {
+    const rules = { mask: { [`$..a${".*".repeat(12)}`]: {} } };
+    const full = (depth) =>
+      depth === 0 ? "1" : { members: ['"a"', '"b"'].map((name) => [name, full(depth - 1)]) };
+    const expected = (depth, hidden) =>
+      depth === 0
+        ? hidden
+          ? '"*"'
+          : "1"
+        : `{"a":${expected(depth - 1, hidden || depth === 13)},"b":${expected(depth - 1, hidden)}}`;
+    expect(outcome(filter(rules), print(full(13))) === expected(13, false)).toBe(true);
+  });
+
   it("passes long strings and numbers, and long names inside what it drops", () => {
     const output = outcome(filter({ drop: ["$[0]"] }), `[{"${long}":1},"${long}",${long}]`);
     expect(output === `["${long}",${long}]`).toBe(true);
@@ -215,11 +311,35 @@ describe("walking the rules", () => {
   it("tells what happens to each member", () => {
     const item = fields.root(true).member("items").item();
     expect([item.kept, item.member("other").dropped]).toEqual(["container", true]);
-    expect(fields.nameOf(item.member("user_name"), "user_name")).toBe("userName");
+    expect(item.member("user_name").sentName("user_name")).toBe("userName");
     expect(item.member("user_name").member("pin").mask).toMatchObject({ keepStart: 0, keepEnd: 0 });
   });
 
-  it("gives places that behave alike one id, so a walk of a recursive schema ends", () => {
+  it("has one state for a thousand rules that do the same", () => {
+    const names = Array.from({ length: 1000 }, (_, index) => `field_${index}`);
+    const root = compileFields([{ drop: names.map((name) => `$..${name}`) }]).root(true);
+    expect(new Set(names.map((name) => root.member(name))).size).toBe(1);
+    expect([root.member("field_999").dropped, root.member("field_1000")]).toEqual([true, root]);
+  });
+
+  it("compiles a set once, however many routes share it", () => {
+    let reads = 0;
+    const defaults = {
+      get drop() {
+        reads++;
+        return ["$..pin"];
+      },
+    };
+    for (const own of ["$.a", "$.b"])
+      expect(
+        compileFields([defaults, { drop: [own] }])
+          .root(true)
+          .member("pin").dropped,
+      ).toBe(true);
+    expect(reads).toBe(1);
+  });
+
+  it("gives states that behave alike one id, so a walk of a recursive schema ends", () => {
     const root = fields.root(false);
     expect(root.member("a").item().id).toBe(root.id);
     expect(root.member("pin").id).not.toBe(root.id);
