@@ -15,6 +15,7 @@ const CAUSES = {
   unsupported_body: [502, "This route's format cannot carry the answer."],
   no_policy: [503, "No usable policy is loaded."],
   replay_unavailable: [503, "Whether this request was already received cannot be checked."],
+  overloaded: [503, "The gateway is short of memory. Try again shortly."],
   origin_timeout: [504, "The origin did not answer in time."],
 } as const;
 
@@ -56,4 +57,14 @@ export function isFault(error: unknown, ...codes: FaultCode[]): error is Fault {
 export function messageOf(error: unknown): string {
   if (isFault(error)) return error.detail;
   return error instanceof Error ? error.message : String(error);
+}
+
+/**
+ * Until its `stack` is read, an error refers to the objects of every call on that stack. A stream
+ * or signal in workerd keeps its error out of the garbage collector's sight, and so would keep the
+ * whole request alive for good. Every error that one of them has seen must pass through here.
+ */
+export function detached<T>(error: T): T {
+  void (error as Error | undefined)?.stack;
+  return error;
 }

@@ -1,25 +1,22 @@
 import { type Bytes, concat, sizeOf } from "../bytes/bytes.ts";
 import type { AnyTransformer } from "../bytes/transformer.ts";
 import { Fault } from "../fault.ts";
+import type { Forecast, MemoryShare } from "./memory-share.ts";
+import { LARGE_READ_BYTES, PREFETCH_BYTES, SMALL_READ_BYTES, UNCOUNTED_BYTES } from "./sizes.ts";
+import type { Source } from "./source.ts";
 
-/** Nothing is sent until a body has ended or this much of it has been read, so an early fault is a clean failure. */
-export const PREFETCH_BYTES = 1024 * 1024;
-
-/** Up to here, joining a body's chunks costs less than setting up a stream or an incremental signature. */
+/** Up to here, joining a body's chunks costs less than a stream or an incremental signature. */
 export const MAX_JOINED_BYTES = 64 * 1024;
 
-/** Where a body's bytes come from. */
-export interface Source {
-  /**
-   * The next bytes, `most` at most. Undefined at the end. Once it has thrown, it throws again.
-   * A reader that can wait for `least` bytes says so, and may get fewer and larger chunks.
-   */
-  read(most: number, least?: number): Promise<Bytes | undefined>;
-  cancel(): void;
-  /** How many bytes it will give, where that is known. */
-  readonly length?: number | undefined;
-  /** The stream as it came, still compressed, while nothing has been read. */
-  readonly untouched?: ReadableStream<Bytes> | undefined;
+/** A chunk costs about 200 bytes beside its own, so a long run of tiny ones is joined. */
+const TINY_BYTES = 1024;
+const MAX_TINY_CHUNKS = 256;
+
+/** The request that a body belongs to. A small body never asks it for anything. */
+export interface BodyOwner {
+  readonly memory: MemoryShare;
+  /** Whether a body that starts like this gives the same response without a full hold. */
+  canStreamEarly(body: Body): boolean;
 }
 
 function feed(stage: AnyTransformer, chunks: readonly Bytes[]): Bytes[] {
@@ -28,21 +25,26 @@ function feed(stage: AnyTransformer, chunks: readonly Bytes[]): Bytes[] {
   return out;
 }
 
+const NO_STAGES: readonly AnyTransformer[] = [];
+
 /**
- * A body on its way through the steps: the part that is held, and the source of the rest with the transformers
- * that the rest has still to pass. Held bytes pass each transformer at once, so a step sees the start of its input.
+ * A body on its way through the steps: the part that is buffered, and the source of the rest with
+ * the transformers that the rest has still to pass. Buffered bytes pass each transformer at once,
+ * so a step sees the start of its input.
  */
 export class Body {
   #buffered: Bytes[];
   #source: Source | undefined;
-  readonly #stages: readonly AnyTransformer[];
-  #room: number;
+  #stages = NO_STAGES;
+  #owner: BodyOwner | undefined;
+  /** How many more bytes of the source the hold takes. */
+  #holdLeft = PREFETCH_BYTES;
+  #leftHoldEarly = false;
+  #tinyChunks = 0;
 
-  private constructor(held: Bytes[], source?: Source, stages: readonly AnyTransformer[] = []) {
-    this.#buffered = held;
+  private constructor(buffered: Bytes[], source?: Source) {
+    this.#buffered = buffered;
     this.#source = source;
-    this.#stages = stages;
-    this.#room = stages.length > 0 ? 0 : PREFETCH_BYTES;
   }
 
   static of(...chunks: Bytes[]): Body {
@@ -53,11 +55,16 @@ export class Body {
     return new Body([], source);
   }
 
+  /** Counts what is read from here on against the memory budget. */
+  chargeTo(owner: BodyOwner): void {
+    this.#owner = owner;
+  }
+
   get buffered(): readonly Bytes[] {
     return this.#buffered;
   }
 
-  /** The source of what is not held. Undefined once the body has ended. */
+  /** The source of what is not buffered. Undefined once the body has ended. */
   get source(): Source | undefined {
     return this.#source;
   }
@@ -70,35 +77,102 @@ export class Body {
     return this.ended && sizeOf(this.#buffered) === 0;
   }
 
-  /** The held bytes in one piece. */
+  /** Memory was short, so less is buffered than the hold would have taken. */
+  get leftHoldEarly(): boolean {
+    return this.#leftHoldEarly;
+  }
+
+  /** The buffered bytes in one piece. */
   bufferedBytes(): Bytes {
     if (this.#buffered.length > 1) this.#buffered = [concat(this.#buffered)];
+    this.#tinyChunks = 0;
     return concat(this.#buffered);
   }
 
-  /** The first held byte that is not skipped. */
+  /** Hands the buffered chunks over for sending, so that each is freed as it leaves. */
+  takeBuffered(): Bytes[] {
+    const chunks = this.#buffered;
+    this.#buffered = [];
+    return chunks;
+  }
+
+  /** The first buffered byte that is not skipped. */
   firstByte(skip?: (byte: number) => boolean): number | undefined {
     for (const chunk of this.#buffered) for (const byte of chunk) if (!skip?.(byte)) return byte;
     return undefined;
   }
 
-  /** Reads until the body ends or the hold is full, or sooner if that is `enough`. */
-  async prefetch(enough?: () => boolean): Promise<void> {
-    while (this.#source && this.#room > 0 && !enough?.()) {
-      const chunk = await this.#source.read(this.#room, enough ? 1 : this.#room);
-      if (chunk) this.#buffered.push(chunk);
-      else this.#source = undefined;
-      this.#room -= chunk?.length ?? 0;
+  /**
+   * Reads until the body ends or the hold is full, or sooner if that is `enough`. While memory is
+   * short, a body that can stream stops with what it has, unless `mayLeaveEarly` is false.
+   */
+  async prefetch(enough?: () => boolean, mayLeaveEarly = true): Promise<void> {
+    const before = sizeOf(this.#buffered);
+    let size = before;
+    while (this.#source && this.#holdLeft > 0 && !enough?.()) {
+      if (this.#leftHoldEarly && mayLeaveEarly) break;
+      let most = this.#uncountedRead(size);
+      if (most === 0) {
+        const memory = (this.#owner as BodyOwner).memory;
+        const forecast = this.#forecastHold(size);
+        most = memory.reserveRead(size, forecast);
+        most ||= await memory.waitToRead(
+          size,
+          forecast,
+          mayLeaveEarly && this.#owner?.canStreamEarly(this),
+        );
+      }
+      this.#leftHoldEarly = most === 0;
+      if (most === 0) break;
+      most = Math.min(most, this.#holdLeft);
+      const chunk = await this.#source.read(most, enough ? 1 : most);
+      this.#holdLeft -= chunk?.length ?? 0;
+      if (chunk) size += this.#append(chunk);
+      if (chunk && !this.#source.isSpent) continue;
+      if (this.#stages.length > 0) size += await this.#endStages();
+      this.#source = undefined;
     }
+    if (size > UNCOUNTED_BYTES && size > before) await this.#owner?.memory.finishReading(size);
+  }
+
+  /** All of the body, for the steps that need it at once. */
+  async whole(limit: number): Promise<Bytes> {
+    const before = sizeOf(this.#buffered);
+    let size = before;
+    const expected = this.#expectedBytes();
+    while (this.#source && Math.max(size, expected ?? 0) <= limit) {
+      let most = this.#uncountedRead(size);
+      if (most === 0) {
+        const memory = (this.#owner as BodyOwner).memory;
+        const forecast: Forecast = { expected, most: limit, need: "all" };
+        most = memory.reserveRead(size, forecast) || (await memory.waitToRead(size, forecast));
+      }
+      const chunk = await this.#source.read(most, Math.min(most, limit + 1 - size));
+      this.#holdLeft = 0;
+      if (chunk) size += this.#append(chunk);
+      if (chunk && !this.#source.isSpent) continue;
+      if (this.#stages.length > 0) size += await this.#endStages();
+      this.#source = undefined;
+    }
+    if (this.#source || size > limit)
+      throw new Fault("too_large", `the body is over maxBufferBytes, ${limit}`);
+    if (size > UNCOUNTED_BYTES && size > before) await this.#owner?.memory.finishReading(size);
+    return this.bufferedBytes();
   }
 
   /** This body after one more transformer. It reads no further than the hold, so this body stays usable. */
   async through(stage: AnyTransformer): Promise<Body> {
-    if (this.#source && this.#room > 0) await this.prefetch();
-    const out = feed(stage, this.#buffered);
-    if (this.#source) return new Body(out, this.#source, [...this.#stages, stage]);
-    await stage.end(out);
-    return new Body(out);
+    if (this.#source && this.#holdLeft > 0) await this.prefetch();
+    const next = new Body(feed(stage, this.#buffered), this.#source);
+    if (!this.#source) {
+      await stage.end(next.#buffered);
+      return next;
+    }
+    next.#stages = [...this.#stages, stage];
+    next.#owner = this.#owner;
+    next.#holdLeft = this.#holdLeft;
+    next.#leftHoldEarly = this.#leftHoldEarly;
+    return next;
   }
 
   /** Passes one chunk from the source through every waiting transformer. */
@@ -116,27 +190,45 @@ export class Body {
     return chunks;
   }
 
-  /** All of the body, for the steps that need it at once. */
-  async whole(limit: number): Promise<Bytes> {
-    let size = sizeOf(this.#buffered);
-    const promised = this.#stages.length === 0 ? (this.#source?.length ?? 0) : 0;
-    while (this.#source && Math.max(size, promised) <= limit) {
-      const chunk = await this.#source.read(
-        PREFETCH_BYTES,
-        Math.min(PREFETCH_BYTES, limit + 1 - size),
-      );
-      const out = chunk ? this.pass(chunk) : await this.finish();
-      if (!chunk) this.#source = undefined;
-      for (const piece of out) this.#buffered.push(piece);
-      size += sizeOf(out);
-      this.#room = 0;
-    }
-    if (this.#source || size > limit)
-      throw new Fault("too_large", `the body is over maxBufferBytes, ${limit}`);
-    return this.bufferedBytes();
-  }
-
   cancel(): void {
     this.#source?.cancel();
+  }
+
+  #expectedBytes(): number | undefined {
+    return this.#stages.length === 0 ? this.#source?.length : undefined;
+  }
+
+  /** The size of the next read, where the budget need not be asked. Else 0. */
+  #uncountedRead(size: number): number {
+    const expected = this.#expectedBytes() ?? -1;
+    if (size <= expected) return expected <= UNCOUNTED_BYTES || !this.#owner ? LARGE_READ_BYTES : 0;
+    if (size + SMALL_READ_BYTES <= UNCOUNTED_BYTES) return SMALL_READ_BYTES;
+    return this.#owner ? 0 : LARGE_READ_BYTES;
+  }
+
+  #forecastHold(size: number): Forecast {
+    const most = size + this.#holdLeft;
+    const expected = this.#expectedBytes();
+    if (expected !== undefined && expected < most) return { expected, most, need: "all" };
+    return { expected: expected && most, most, need: "part" };
+  }
+
+  /** Buffers a chunk from the source, and returns how many bytes that added. */
+  #append(chunk: Bytes): number {
+    const pieces = this.#stages.length > 0 ? this.pass(chunk) : [chunk];
+    for (const piece of pieces) {
+      this.#buffered.push(piece);
+      this.#tinyChunks = piece.length < TINY_BYTES ? this.#tinyChunks + 1 : 0;
+      if (this.#tinyChunks < MAX_TINY_CHUNKS) continue;
+      this.#buffered.push(concat(this.#buffered.splice(-MAX_TINY_CHUNKS)));
+      this.#tinyChunks = 0;
+    }
+    return sizeOf(pieces);
+  }
+
+  async #endStages(): Promise<number> {
+    const pieces = await this.finish();
+    for (const piece of pieces) this.#buffered.push(piece);
+    return sizeOf(pieces);
   }
 }

@@ -2,15 +2,14 @@ import { PassThrough, type Transform } from "node:stream";
 import zlib from "node:zlib";
 import type { Bytes } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
-import type { Source } from "./body.ts";
 import { codingsIn } from "./codings.ts";
-import { ChunkSource } from "./source.ts";
+import { SMALL_READ_BYTES } from "./sizes.ts";
+import { ChunkSource, type Source } from "./source.ts";
 
-const FEED_BYTES = 64 * 1024;
 const MAX_CODINGS = 3;
 /** A zstd frame may ask for a window as large as the isolate's memory. HTTP allows it 8 MiB (RFC 9659). */
 const MAX_ZSTD_WINDOW_LOG = 25;
-const options = { chunkSize: FEED_BYTES };
+const options = { chunkSize: 64 * 1024 };
 
 /** Makes the decoder for a body that starts with this byte. */
 type Decoder = (first: number) => Transform;
@@ -38,30 +37,34 @@ const DECODERS = new Map<string, Decoder>([
 ]);
 
 /** Inflates only as fast as it is read, so a small body that inflates hugely takes no more memory than another. */
-class Decoded extends ChunkSource {
+class DecompressingSource extends ChunkSource {
   readonly #source: Source;
   readonly #decoder: Decoder | undefined;
-  readonly #passes: boolean;
+  readonly #mayPassThrough: boolean;
   #stream: Transform | undefined;
   #fed = 0;
   #chunks: AsyncIterator<Bytes> | undefined;
 
-  constructor(source: Source, decoder: Decoder | undefined, passes: boolean) {
+  constructor(source: Source, decoder: Decoder | undefined, mayPassThrough: boolean) {
     super();
     this.#source = source;
     this.#decoder = decoder;
-    this.#passes = passes;
+    this.#mayPassThrough = mayPassThrough;
   }
 
   get untouched(): ReadableStream<Bytes> | undefined {
-    return this.#passes ? this.#source.untouched : undefined;
+    return this.#mayPassThrough ? this.#source.untouched : undefined;
+  }
+
+  handOver(): void {
+    this.#source.handOver?.();
   }
 
   async #feed(stream: Transform, first: Bytes): Promise<void> {
     for (
       let chunk: Bytes | undefined = first;
       chunk && !stream.destroyed;
-      chunk = await this.#source.read(FEED_BYTES)
+      chunk = await this.#source.read(SMALL_READ_BYTES)
     ) {
       this.#fed += chunk.length;
       await new Promise((taken) => stream.write(chunk, taken));
@@ -71,7 +74,7 @@ class Decoded extends ChunkSource {
 
   protected async next(): Promise<Bytes | undefined> {
     if (!this.#chunks) {
-      const first = await this.#source.read(FEED_BYTES);
+      const first = await this.#source.read(SMALL_READ_BYTES);
       if (!first) return undefined;
       if (!this.#decoder)
         throw new Fault(
@@ -103,11 +106,16 @@ export const canDecompress = (contentEncoding: string): boolean => {
   return codings.length <= MAX_CODINGS && codings.every((name) => DECODERS.has(name));
 };
 
-/** Undoes a Content-Encoding as the body is read. `passes`: the stream may also be sent on as it is. */
-export function decompressed(source: Source, contentEncoding: string, passes: boolean): Source {
-  if (!canDecompress(contentEncoding)) return new Decoded(source, undefined, passes);
+/** Undoes a Content-Encoding as the body is read. `mayPassThrough`: the stream may also be sent on as it is. */
+export function decompressed(
+  source: Source,
+  contentEncoding: string,
+  mayPassThrough: boolean,
+): Source {
+  if (!canDecompress(contentEncoding))
+    return new DecompressingSource(source, undefined, mayPassThrough);
   return codingsIn(contentEncoding).reduceRight(
-    (inner, name) => new Decoded(inner, DECODERS.get(name), passes),
+    (inner, name) => new DecompressingSource(inner, DECODERS.get(name), mayPassThrough),
     source,
   );
 }

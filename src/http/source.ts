@@ -1,29 +1,42 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import { Fault, isFault, messageOf } from "../fault.ts";
-import type { Source } from "./body.ts";
-import { withIdleTimeout } from "./timeout.ts";
+import { detached, Fault, isFault, messageOf } from "../fault.ts";
+import { LARGE_READ_BYTES, SMALL_READ_BYTES } from "./sizes.ts";
+import { IdleTimer } from "./timeout.ts";
 
-const READ_BYTES = 256 * 1024;
-const MAX_SPARE_BUFFERS = 8;
-
-/** Buffers that no read is using. What a read brings is copied out of them, so nothing else ever sees them. */
-const spare: ArrayBuffer[] = [];
+/** Where a body's bytes come from. */
+export interface Source {
+  /**
+   * The next bytes, `most` at most. Undefined at the end. Once it has thrown, it throws again.
+   * A reader that can wait for `least` bytes says so, and may get fewer and larger chunks.
+   */
+  read(most: number, least?: number): Promise<Bytes | undefined>;
+  cancel(): void;
+  /** It has given all of its bytes, so no read has to find that out. */
+  readonly isSpent?: boolean;
+  /** How many bytes it will give, where that is known. */
+  readonly length?: number | undefined;
+  /** The stream as it came, still compressed, while nothing has been read. */
+  readonly untouched?: ReadableStream<Bytes> | undefined;
+  /** Says that `untouched` has been handed on, so nothing here waits for it any more. */
+  handOver?(): void;
+}
 
 /** Gives chunks of any size in pieces of the size asked for, and remembers a fault. */
 export abstract class ChunkSource implements Source {
-  #left: Bytes | undefined;
+  protected leftover: Bytes | undefined;
   #fault: Fault | undefined;
 
-  protected abstract next(least: number): Promise<Bytes | undefined>;
+  protected abstract next(most: number, least: number): Promise<Bytes | undefined> | undefined;
   abstract cancel(): void;
 
   async read(most: number, least = 1): Promise<Bytes | undefined> {
     if (this.#fault) throw this.#fault;
     try {
-      const chunk = this.#left ?? (await this.next(least));
-      this.#left = chunk && chunk.length > most ? chunk.subarray(most) : undefined;
-      return this.#left ? chunk?.subarray(0, most) : chunk;
+      const chunk = this.leftover ?? (await this.next(most, least));
+      this.leftover = chunk && chunk.length > most ? chunk.subarray(most) : undefined;
+      return this.leftover ? chunk?.subarray(0, most) : chunk;
     } catch (error) {
+      detached(error);
       this.#fault = isFault(error)
         ? error
         : new Fault("origin_unreachable", `the body was cut off or damaged: ${messageOf(error)}`);
@@ -33,9 +46,19 @@ export abstract class ChunkSource implements Source {
   }
 }
 
+const MAX_SPARE_BUFFERS = 8;
+
+/** Idle read buffers, by size. What a read brings is copied out, so nothing else ever sees them. */
+const spareBuffers = new Map<number, ArrayBuffer[]>([
+  [SMALL_READ_BYTES, []],
+  [LARGE_READ_BYTES, []],
+]);
+
 export interface StreamOptions {
   timeoutMs: number;
-  /** How many bytes the stream has, where that is known. */
+  /** The timer that bounded the wait for the headers, to go on with. */
+  timer?: IdleTimer | undefined;
+  /** How many bytes the stream is said to have. */
   length?: number | undefined;
   /** HTTP itself ends the stream at `length`, so no read has to find that out. */
   framed?: boolean;
@@ -45,22 +68,24 @@ export interface StreamOptions {
   ended?: () => void;
 }
 
-type Read = (least: number, moved: () => void) => Promise<Bytes | undefined>;
+type Reader = ReadableStreamBYOBReader | ReadableStreamDefaultReader<Bytes>;
 
-/** A body that arrives as a stream. Default reads are 4 KiB in workerd, so it brings its own buffer where it can. */
+/** A body that arrives as a stream. It brings its own buffer, since workerd's has only 4 KiB. */
 export class StreamSource extends ChunkSource {
   readonly length: number | undefined;
   readonly #stream: ReadableStream<Bytes>;
   readonly #options: StreamOptions;
-  #reader: ReadableStreamBYOBReader | ReadableStreamDefaultReader<Bytes> | undefined;
-  #read: Read | undefined;
+  readonly #timer: IdleTimer;
+  #reader: Reader | undefined;
+  #takesBuffers = true;
   #received = 0;
-  #over = false;
+  #state: "open" | "ended" | "cancelled" = "open";
 
   constructor(stream: ReadableStream<Bytes>, options: StreamOptions) {
     super();
     this.#stream = stream;
     this.#options = options;
+    this.#timer = options.timer ?? new IdleTimer(options.timeoutMs);
     this.length = options.length;
   }
 
@@ -68,26 +93,51 @@ export class StreamSource extends ChunkSource {
     return this.#reader ? undefined : this.#stream;
   }
 
-  #open(): Read {
+  get isSpent(): boolean {
+    return this.#state === "ended" && !this.leftover;
+  }
+
+  handOver(): void {
+    this.#timer.stop();
+  }
+
+  cancel(): void {
+    if (this.#state !== "open") return;
+    this.#state = "cancelled";
+    this.#timer.stop();
+    (this.#reader ?? this.#stream).cancel().catch(detached);
+    this.#options.abort?.();
+  }
+
+  protected next(most: number, least: number): Promise<Bytes | undefined> | undefined {
+    if (this.#state !== "open") return undefined;
+    this.#reader ??= this.#open();
+    const reading = this.#takesBuffers
+      ? this.#fill(this.#reader as ReadableStreamBYOBReader, most, least)
+      : this.#take(this.#reader as ReadableStreamDefaultReader<Bytes>);
+    return this.#timer.wait(reading, "no more of the body");
+  }
+
+  #open(): Reader {
     try {
-      const reader = this.#stream.getReader({ mode: "byob" });
-      this.#reader = reader;
-      return (least, moved) => this.#fill(reader, least, moved);
+      return this.#stream.getReader({ mode: "byob" });
     } catch {
-      const reader = this.#stream.getReader();
-      this.#reader = reader;
-      return () => this.#take(reader);
+      this.#takesBuffers = false;
+      return this.#stream.getReader();
     }
   }
 
   #count(bytes: number, done: boolean): void {
     this.#received += bytes;
-    this.#over ||= done || (this.#options.framed === true && this.#received === this.length);
-    if (this.#over) this.#options.ended?.();
+    const isComplete = done || (this.#options.framed && this.#received === this.length);
+    if (!isComplete || this.#state !== "open") return;
+    this.#state = "ended";
+    this.#timer.stop();
+    this.#options.ended?.();
   }
 
   async #take(reader: ReadableStreamDefaultReader<Bytes>): Promise<Bytes | undefined> {
-    const { done, value } = await reader.read();
+    const { done, value } = await reader.read().catch(rethrowDetached);
     if (!done && !(value instanceof Uint8Array)) throw new TypeError("a chunk is not bytes");
     this.#count(value?.length ?? 0, done);
     return value;
@@ -96,44 +146,38 @@ export class StreamSource extends ChunkSource {
   // Not `readAtLeast`, which hides the parts that arrive: each of them starts the wait anew.
   async #fill(
     reader: ReadableStreamBYOBReader,
+    most: number,
     least: number,
-    moved: () => void,
   ): Promise<Bytes | undefined> {
-    // workerd allocates as much again as it is offered, so a short body is offered no more than it needs.
+    // workerd allocates as much again as it is offered, so a short body is offered no more.
     const left = (this.length ?? -1) - this.#received;
-    const size = left >= 0 ? Math.min(left || 1, READ_BYTES) : READ_BYTES;
+    const size = Math.min(left >= 0 ? left || 1 : most, most, LARGE_READ_BYTES);
     // A buffer that is going to be full becomes the chunk, which saves a copy.
-    const isOwn = left >= 0 && least >= size;
-    let buffer = isOwn ? new ArrayBuffer(size) : (spare.pop() ?? new ArrayBuffer(READ_BYTES));
+    const becomesChunk = left >= 0 && least >= size;
+    const spares = becomesChunk ? undefined : spareBuffers.get(size);
+    let buffer = spares?.pop() ?? new ArrayBuffer(size);
     let filled = 0;
-    while (!this.#over && filled < (isOwn ? size : 1)) {
-      const { done, value } = await reader.read(new Uint8Array(buffer, filled, size - filled));
-      // A read takes the buffer away. A cancelled one does not give it back, nor does the last in older runtimes.
-      if (!value && filled > 0) throw new Error("it ended before its length");
-      if (!value) return void this.#count(0, true);
-      buffer = value.buffer;
-      filled += value.length;
-      this.#count(value.length, done);
-      moved();
+    try {
+      while (this.#state === "open" && filled < (becomesChunk ? size : 1)) {
+        if (filled > 0) this.#timer.noteProgress();
+        const { done, value } = await reader.read(new Uint8Array(buffer, filled, size - filled));
+        // A read takes the buffer away. A cancelled one keeps it, as does the last in old runtimes.
+        if (!value && filled > 0) throw new Error("it ended before its length");
+        if (!value) return void this.#count(0, true);
+        buffer = value.buffer;
+        filled += value.length;
+        this.#count(value.length, done);
+      }
+    } catch (error) {
+      // After a timeout, nobody else sees this error.
+      throw detached(error);
     }
     const bytes = new Uint8Array(buffer, 0, filled);
-    if (!isOwn && spare.length < MAX_SPARE_BUFFERS) spare.push(buffer);
-    return filled === 0 ? undefined : isOwn ? bytes : bytes.slice();
+    if (spares && spares.length < MAX_SPARE_BUFFERS) spares.push(buffer);
+    return filled === 0 ? undefined : becomesChunk ? bytes : bytes.slice();
   }
+}
 
-  protected async next(least: number): Promise<Bytes | undefined> {
-    if (this.#over) return undefined;
-    const read = this.#read ?? this.#open();
-    this.#read = read;
-    return withIdleTimeout(this.#options.timeoutMs, "no more of the body", (moved) =>
-      read(least, moved),
-    );
-  }
-
-  cancel(): void {
-    if (this.#over) return;
-    this.#over = true;
-    (this.#reader ?? this.#stream).cancel().catch(() => {});
-    this.#options.abort?.();
-  }
+function rethrowDetached(error: unknown): never {
+  throw detached(error);
 }

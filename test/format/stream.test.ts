@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { expect, it, vi } from "vitest";
 import { textOf, utf8 } from "../../src/bytes/bytes.ts";
-import { Body, MAX_JOINED_BYTES, PREFETCH_BYTES } from "../../src/http/body.ts";
+import { Body, MAX_JOINED_BYTES } from "../../src/http/body.ts";
+import { PREFETCH_BYTES } from "../../src/http/sizes.ts";
 import { StreamSource } from "../../src/http/source.ts";
 import { contentOf, streamOf } from "../../src/http/stream.ts";
 

@@ -1,0 +1,113 @@
+const MiB = 1024 * 1024;
+const DEFAULT_BUDGET_MB = 64;
+
+/** A body up to this size may use the room that is set aside for small ones. */
+export const SMALL_BYTES = 128 * 1024;
+
+/** A claim that has not been renewed for this long belongs to a request that the runtime dropped. */
+export const CLAIM_EXPIRY_MS = 2500;
+
+/** Each waiting request holds up to SMALL_BYTES that the budget had no room for. */
+const MAX_WAITING = 256;
+
+/**
+ * The bytes that one request holds, or has been promised. It is plain data: the list of claims
+ * outlives a dropped request, and must not keep anything of it alive.
+ */
+export interface Claim {
+  bytes: number;
+  state: "reading" | "waiting" | "sending";
+  /** It is for an upload whose signature has not been checked yet. */
+  unverified: boolean;
+  renewedAt: number;
+}
+
+/**
+ * Why a request asks for bytes, and how full that may make the budget. Requests that may ask again
+ * stop well short of the top, which leaves room for one of them to get all that it needs.
+ */
+const CEILINGS = {
+  /** For larger reads, which are only quicker. */
+  speed: 1 / 4,
+  /** To go on, and perhaps ask again. */
+  part: 5 / 8,
+  /** To finish without asking again. */
+  all: 7 / 8,
+};
+export type Need = keyof typeof CEILINGS;
+
+/** The part of the budget that is left to small bodies. */
+const SET_ASIDE = 1 - CEILINGS.all;
+
+const claims = new Set<Claim>();
+
+/** The budget in bytes, from the variable MEMORY_BUDGET_MB. */
+export function budgetBytes(megabytes: unknown): number {
+  const given = Number(megabytes);
+  return MiB * (given > 0 ? given : DEFAULT_BUDGET_MB);
+}
+
+/** Lists a claim, or says that its request is still alive. */
+export function renew(claim: Claim): void {
+  claim.renewedAt = Date.now();
+  claims.add(claim);
+}
+
+export function withdraw(claim: Claim): void {
+  claims.delete(claim);
+}
+
+/** Adds up the claims beside this one. There are few, and no running total can then go wrong. */
+function usageBeside(own: Claim | undefined, onlyUnverified: boolean) {
+  const usage = { total: 0, active: 0, small: 0, sending: 0, waiters: 0, largestWaiting: 0 };
+  const expiry = Date.now() - CLAIM_EXPIRY_MS;
+  for (const claim of claims) {
+    const { bytes, state } = claim;
+    if (claim === own || (onlyUnverified && !claim.unverified)) continue;
+    if (claim.renewedAt < expiry) {
+      claims.delete(claim);
+      continue;
+    }
+    usage.total += bytes;
+    if (state === "waiting") {
+      if (claim.unverified === onlyUnverified) usage.waiters++;
+      usage.largestWaiting = Math.max(usage.largestWaiting, bytes);
+      continue;
+    }
+    usage.active += bytes;
+    if (bytes <= SMALL_BYTES) usage.small += bytes;
+    if (state === "sending") usage.sending += bytes;
+  }
+  return usage;
+}
+
+function fitsAmong(claim: Claim, bytes: number, need: Need, limit: number, unverified: boolean) {
+  const { total, active, small, largestWaiting } = usageBeside(claim, unverified);
+  if (total + bytes <= limit * CEILINGS[need]) return true;
+  if (need === "speed") return false;
+  if (bytes <= SMALL_BYTES && (total + bytes <= limit || small + bytes <= limit * SET_ASIDE))
+    return true;
+  // Where the others only wait, or there are none, waiting would free nothing. So the request that
+  // has got furthest goes ahead, even past the budget.
+  return active <= limit * SET_ASIDE && claim.bytes >= largestWaiting;
+}
+
+/** Whether a claim may grow to `bytes`. Unverified uploads share half of the budget. */
+export const fits = (claim: Claim, bytes: number, need: Need, budget: number): boolean =>
+  fitsAmong(claim, bytes, need, budget, false) &&
+  (!claim.unverified || fitsAmong(claim, bytes, need, budget / 2, true));
+
+/**
+ * Whether responses that grew, as hex doubles a body, have taken the budget past its limit. They
+ * leave without asking for more, so waiting for them cannot deadlock.
+ */
+export function isOverdrawn(claim: Claim, budget: number): boolean {
+  const { total, sending } = usageBeside(claim, false);
+  return total + claim.bytes > budget && sending > budget / 4;
+}
+
+/** Whether no more unverified uploads, or no more other bodies, may wait. */
+export const isQueueFull = (unverified: boolean): boolean =>
+  claims.size >= MAX_WAITING && usageBeside(undefined, unverified).waiters >= MAX_WAITING;
+
+export const isAnyoneWaiting = (): boolean => [...claims].some(({ state }) => state === "waiting");
