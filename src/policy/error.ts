@@ -1,5 +1,5 @@
 import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
-import { type Problem, pathText } from "../schema/diagnostics.ts";
+import { MAX_PROBLEMS, type Problem, pathText } from "../schema/diagnostics.ts";
 
 /** A problem with its place in the policy's text. Lines and columns count from 1. */
 export interface LocatedProblem {
@@ -12,10 +12,8 @@ export interface LocatedProblem {
   column: number;
 }
 
-/** A problem that the parser has placed already has `offset`. */
+/** The parser knows where its problems are, and sets `offset`. Others are found by their paths. */
 export type TextProblem = Problem & { offset?: number; length?: number };
-
-const MAX_PROBLEMS = 100;
 
 export function locate(text: string, problems: readonly TextProblem[]): LocatedProblem[] {
   let tree: Node | undefined;

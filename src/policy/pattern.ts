@@ -26,7 +26,8 @@ export interface Params {
 }
 
 export function compilePattern(match: string, place: Diagnostics): Pattern {
-  const [, listed, path] = /^([^/]*?)\s*((?<=^|\s)\/.*)$/s.exec(match.trim()) ?? [];
+  const [, before, path] = /^(|[^/]*\s)(\/.*)$/s.exec(match.trim()) ?? [];
+  const listed = before?.trim();
   if (path === undefined)
     place.report('must be a path, or methods and a path, such as "POST /orders/:id".');
   const methods = listed

@@ -7,6 +7,9 @@ export interface Problem {
   inName?: boolean;
 }
 
+/** No more are shown at once. */
+export const MAX_PROBLEMS = 100;
+
 /** A place in a policy or a format, where compiling can report what is wrong and carry on. */
 export class Diagnostics {
   readonly problems: Problem[];
@@ -15,6 +18,11 @@ export class Diagnostics {
   constructor(problems: Problem[] = [], path: Path = []) {
     this.problems = problems;
     this.path = path;
+  }
+
+  /** Further problems will not be shown, so they are not worth much work. */
+  get isFull(): boolean {
+    return this.problems.length >= MAX_PROBLEMS;
   }
 
   at(...steps: Path): Diagnostics {

@@ -39,13 +39,33 @@ function words(issue: z.core.$ZodRawIssue): string | undefined {
 const isWrongKind = (issue: Issue): boolean =>
   issue.path.length === 0 && (issue.code === "invalid_type" || issue.code === "invalid_value");
 
+// zod skips a record's member named `__proto__`, whose value would then go unchecked. So that name
+// is checked with a `~` added, as are those that it could then be mistaken for.
+const escapeName = (name: string): string => name.replace(/^__proto__~*$/, "$&~");
+const unescapeName = <Name>(name: Name): Name | string =>
+  typeof name === "string" ? name.replace(/^(__proto__~*)~$/, "$1") : name;
+
+function hasProtoName(value: unknown): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return Object.keys(value).some(
+    (name) => name.startsWith("__proto__") || hasProtoName(Reflect.get(value, name)),
+  );
+}
+
+function withEscapedNames(value: unknown): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map(withEscapedNames);
+  return Object.fromEntries(
+    Object.entries(value).map(([name, member]) => [escapeName(name), withEscapedNames(member)]),
+  );
+}
+
 function report(issue: Issue, parent: Diagnostics): void {
-  const place = parent.at(...(issue.path as (string | number)[]));
+  const place = parent.at(...(issue.path as (string | number)[]).map(unescapeName));
   if (issue.code === "unrecognized_keys") {
-    for (const name of issue.keys) {
-      place
-        .at(name)
-        .report(`no member ${quoted(name)}. ${suggestion(name, issue.message.split(","))}`, true);
+    for (const name of issue.keys.map(unescapeName)) {
+      const hint = place.isFull ? "" : suggestion(name, issue.message.split(","));
+      place.at(name).report(`no member ${quoted(name)}. ${hint}`, true);
     }
   } else if (issue.code === "invalid_key") {
     place.report(issue.issues[0]?.message ?? issue.message, true);
@@ -72,7 +92,8 @@ export function validate<T>(
   value: unknown,
   place: Diagnostics,
 ): value is T {
-  const { error } = schema.safeParse(value, { error: words });
+  const checked = hasProtoName(value) ? withEscapedNames(value) : value;
+  const { error } = schema.safeParse(checked, { error: words });
   for (const issue of error?.issues ?? []) report(issue, place);
   return !error;
 }
