@@ -7,11 +7,12 @@ import { linearity } from "./parts/linearity.ts";
 import { memory } from "./parts/memory.ts";
 import { routes } from "./parts/routes.ts";
 import { throughput } from "./parts/throughput.ts";
+import { wide } from "./parts/wide.ts";
 import { bundleWaxseal, ROOT } from "./rig/bundle.ts";
 import { nginxVersion } from "./rig/nginx.ts";
 import type { Part } from "./rig/report.ts";
 
-const PARTS: Record<string, Part> = { throughput, budget, memory, linearity, routes };
+const PARTS: Record<string, Part> = { throughput, budget, memory, linearity, wide, routes };
 const PAGE = join(ROOT, "docs/performance.md");
 
 const options = program
