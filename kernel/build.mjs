@@ -6,7 +6,8 @@ import asc from "assemblyscript/asc";
 const here = fileURLToPath(new URL(".", import.meta.url));
 const options = "--outFile dist/kernel.wasm -O3 --noAssert --runtime stub --enable simd";
 
-// The scanner's helpers must be inlined, and AssemblyScript's @inline is not TypeScript that other tools can read.
+// The scanner's helpers must be inlined, and AssemblyScript's @inline is not TypeScript that other
+// tools can read.
 class InlineHelpers {
   afterCompile() {
     this.binaryen.setAlwaysInlineMaxSize(150);
@@ -20,7 +21,8 @@ const { error } = await asc.main(["index.ts", "--baseDir", here, ...options.spli
 });
 if (error) throw error;
 
-// workerd takes WebAssembly only as an imported module. Elsewhere, inlined bytes need no bundler setting.
+// workerd takes WebAssembly only as an imported module. Elsewhere, inlined bytes need no bundler
+// setting.
 writeFileSync(
   `${here}dist/imported.js`,
   'import compiled from "./kernel.wasm";\nexport default compiled;\n',

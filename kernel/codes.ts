@@ -24,7 +24,8 @@ export const EXPONENT_SIGN = 14;
 export const EXPONENT_START = 15;
 export const IN_EXPONENT = 16;
 
-// A token is two 32-bit words: `start << 8 | flags | kind`, then `end`. Both are addresses in the kernel's memory.
+// A token is two 32-bit words: `start << 8 | flags | kind`, then `end`. Both are addresses in the
+// kernel's memory.
 export const NAME = 0;
 export const STRING = 1;
 export const NUMBER = 2;

@@ -1,5 +1,5 @@
-// Most tokens of a filtered body are of no interest to any rule. This copies runs of them, and leaves the rest to
-// src/json/filter.ts.
+// Most tokens of a filtered body are of no interest to any rule. This copies runs of them, and
+// leaves the rest to src/json/filter.ts.
 import {
   CLOSE,
   CONTINUED,
@@ -16,9 +16,15 @@ import {
 } from "./codes";
 import { byteAt, WINDOW } from "./memory";
 
-/** Where the copy goes. Compact JSON is no longer than its source, but for a comma and a colon at the edges. */
+/**
+ * Where the copy goes. Compact JSON is no longer than its source, but for a comma and a colon at
+ * the edges.
+ */
 export const COPY: usize = memory.data(WINDOW + 128, 64);
-/** Three words that `copyTokens` leaves: the address of the token that it stopped at, the copy's end, and the depth. */
+/**
+ * Three words that `copyTokens` leaves: the address of the token that it stopped at, the copy's
+ * end, and the depth.
+ */
 export const COPIED: usize = memory.data(12, 4);
 
 /** One of 32 bits for a name, which rules out most other names without comparing them. */
@@ -27,8 +33,9 @@ export function nameBit(size: u32, first: u32, last: u32): i32 {
 }
 
 /**
- * Writes tokens as compact JSON up to the first that needs a decision: a name whose bit is in `names`, what `stops`
- * asks for, a token in pieces, or the bracket that closes depth 0. `comma` says whether the first token needs one.
+ * Writes tokens as compact JSON up to the first that needs a decision: a name whose bit is in
+ * `names`, what `stops` asks for, a token in pieces, or the bracket that closes depth 0. `comma`
+ * says whether the first token needs one.
  */
 export function copyTokens(
   from: usize,

@@ -1,4 +1,5 @@
-// Each encoder reads `length` bytes of input, writes to the output, and returns the address where that ends.
+// Each encoder reads `length` bytes of input, writes to the output, and returns the address where
+// that ends.
 import { BACKSLASH, QUOTE, specials } from "./lexemes";
 import { byteAt, INPUT, OUTPUT } from "./memory";
 
@@ -73,7 +74,10 @@ export function rfc3986(length: i32): usize {
   return percentEncode(length, RFC3986_TABLE);
 }
 
-/** The 16 Base64 digits of 12 bytes. `offsets` holds the distance from a value to its digit, for each range. */
+/**
+ * The 16 Base64 digits of 12 bytes. `offsets` holds the distance from a value to its digit, for
+ * each range.
+ */
 function digitsOf(at: usize, offsets: v128): v128 {
   const bytes = v128.load(at);
   // Each word becomes one group of three bytes, as a big-endian number.

@@ -1,5 +1,5 @@
-// The loops that touch every byte, in AssemblyScript. The kernel keeps nothing from one call to the next:
-// its callers hold each stream's state. src/bytes/kernel.ts declares these exports.
+// The loops that touch every byte, in AssemblyScript. The kernel keeps nothing from one call to the
+// next: its callers hold each stream's state. src/bytes/kernel.ts declares these exports.
 export { COPIED, COPY, copyTokens, nameBit } from "./copy";
 export {
   base64,

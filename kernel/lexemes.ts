@@ -1,4 +1,5 @@
-// Each function moves past one piece of JSON. None checks for the end: the zero byte put there stops them all.
+// Each function moves past one piece of JSON. None checks for the end: the zero byte put there
+// stops them all.
 import { byteAt } from "./memory";
 
 export const QUOTE: u32 = 0x22;
@@ -14,7 +15,8 @@ export function pastSpace(at: usize): usize {
   if (byteAt(at) === 0x20 && byteAt(at + 1) > 0x20) return at + 1;
   while (true) {
     const bytes = v128.load(at);
-    // The four whitespace bytes differ in their low halves, so each finds itself in this table and no other byte does.
+    // The four whitespace bytes differ in their low halves, so each finds itself in this table and
+    // no other byte does.
     const table = i8x16(0x20, -1, -1, -1, -1, -1, -1, -1, -1, 0x09, 0x0a, -1, -1, 0x0d, -1, -1);
     const spaces = i8x16.eq(bytes, i8x16.swizzle(table, v128.and(bytes, i8x16.splat(15))));
     const others = i8x16.bitmask(spaces) ^ 0xffff;
@@ -23,10 +25,14 @@ export function pastSpace(at: usize): usize {
   }
 }
 
-/** A bit for each of 16 bytes that a string cannot hold as it is: a quote, a backslash or a control character. */
+/**
+ * A bit for each of 16 bytes that a string cannot hold as it is: a quote, a backslash or a control
+ * character.
+ */
 export function specials(at: usize): i32 {
   const bytes = v128.load(at);
-  // Flipping bit 1 turns the quote into 0x20, next to the control characters, so one comparison finds both.
+  // Flipping bit 1 turns the quote into 0x20, next to the control characters, so one comparison
+  // finds both.
   const flipped = v128.xor(bytes, i8x16.splat(2));
   const low = i8x16.eq(i8x16.min_u(flipped, i8x16.splat(0x20)), flipped);
   return i8x16.bitmask(v128.or(low, i8x16.eq(bytes, i8x16.splat(<i8>BACKSLASH))));
@@ -40,7 +46,9 @@ export function pastPlainText(at: usize): usize {
   }
 }
 
-/** Stops at a quote, a control character, or the backslash of an escape that is wrong or cut short. */
+/**
+ * Stops at a quote, a control character, or the backslash of an escape that is wrong or cut short.
+ */
 export function pastEscapedText(at: usize): usize {
   while (byteAt(at) === BACKSLASH) {
     const next = pastEscape(at);
@@ -50,7 +58,7 @@ export function pastEscapedText(at: usize): usize {
   return at;
 }
 
-/** Moves past as much of an escape as is right. */
+/** Moves past the valid start of an escape. */
 export function pastEscape(at: usize): usize {
   const letter = byteAt(at + 1);
   if (letter === 0x75) {
@@ -79,7 +87,7 @@ export function pastEscape(at: usize): usize {
   return v128.any_true(i8x16.eq(known, i8x16.splat(<i8>letter))) ? at + 2 : at + 1;
 }
 
-/** Moves past as much as is right of something that is not a whole `true`, `false` or `null`. */
+/** Moves past the valid start of something that is not a whole `true`, `false` or `null`. */
 export function pastBrokenLiteral(at: usize): usize {
   const first = byteAt(at);
   const word = first === 0x74 ? TRUE_WORD : first === 0x66 ? FALSE_WORD : NULL_WORD;

@@ -1,4 +1,5 @@
-// The JSON scanner (RFC 8259): a state machine that can stop after any window and resume in the next.
+// The JSON scanner (RFC 8259): a state machine that can stop after any window and resume in the
+// next.
 // biome-ignore-all lint/suspicious/noFallthroughSwitchClause: the states are ordered to fall through
 import {
   AFTER_INTEGER,
@@ -49,18 +50,25 @@ import {
 } from "./lexemes";
 import { byteAt, INPUT, OUTPUT, STACK } from "./memory";
 
-/** Five words that `scan` leaves: the state, the depth, the bytes consumed, the bytes found right, the tokens' end. */
+/**
+ * Five words that `scan` leaves: the state, the depth, the bytes consumed, the bytes found valid,
+ * and the tokens' end.
+ */
 export const RESULT: usize = memory.data(20, 4);
 
 const END_ARRAY: u32 = 0x5d;
 const END_OBJECT: u32 = 0x7d;
 
-// AssemblyScript compiles a generic function once for each type, which leaves no test of the mode in the loop.
+// AssemblyScript compiles a generic function once for each type, which leaves no test of the mode
+// in the loop.
 type Silent = u8;
 type Outline = u16;
 type Everything = u32;
 
-/** Scans `length` bytes of input. An escape or literal that they cut short is right, but is not consumed. */
+/**
+ * Scans `length` bytes of input. An escape or literal that they cut short is valid so far, but is
+ * not consumed.
+ */
 export function scan(length: i32, state: i32, depth: i32, listing: i32): void {
   const end = INPUT + length;
   const displaced = byteAt(end);
@@ -79,8 +87,9 @@ function list<Mode>(out: usize, depth: i32, kind: i32, start: usize, end: usize)
   return out + 8;
 }
 
-// Cases are in the order of a typical member and fall through, since a jump by state is hard to predict.
-// `continue` goes to another state; `break` stops at a byte that does not fit, which may be the end's zero.
+// Cases are in the order of a typical member and fall through, since a jump by state is hard to
+// predict. `continue` goes to another state; `break` stops at a byte that does not fit, which may
+// be the end's zero.
 function run<Mode>(end: usize, state: i32, depth: i32): void {
   let at = INPUT;
   let out = OUTPUT;

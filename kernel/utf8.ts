@@ -22,7 +22,8 @@ export function wholeCharacters(length: i32): i32 {
     }
     at += 64;
   }
-  // The tail, or the exact place of an error, is left to the byte loop, from the start of a character.
+  // The tail, or the exact place of an error, is left to the byte loop, from the start of a
+  // character.
   if (at > INPUT) {
     do at--;
     while ((byteAt(at) & 0xc0) === 0x80);
@@ -39,7 +40,8 @@ function misplaced(at: usize): v128 {
     atLeast(v128.load(at - 3), 0xf0),
   );
   const continues = i8x16.lt_s(byte, i8x16.splat(<i8>0xc0));
-  // After these four leads the second byte's range narrows, to rule out long forms, surrogates and U+110000 up.
+  // After these four leads the second byte's range narrows, to rule out long forms, surrogates and
+  // U+110000 up.
   const three = v128.bitselect(is(before, 0xed), is(before, 0xe0), atLeast(byte, 0xa0));
   const four = v128.bitselect(is(before, 0xf4), is(before, 0xf0), atLeast(byte, 0x90));
   const never = v128.or(atLeast(byte, 0xf5), is(v128.or(byte, i8x16.splat(1)), 0xc1));

@@ -48,7 +48,10 @@ export function toUtf8(charset: string): Transformer {
   };
 }
 
-/** Reads a file as editors save it: UTF-8, or UTF-16 with or without its mark. Undefined if it is neither. */
+/**
+ * Reads a file as editors save it: UTF-8, or UTF-16 with or without its mark. Undefined if it is
+ * neither.
+ */
 export function fileText(bytes: Bytes): string | undefined {
   const unmarked = bytes[0] === 0 ? "utf-16be" : bytes[1] === 0 ? "utf-16le" : "utf-8";
   try {

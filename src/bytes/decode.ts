@@ -6,7 +6,10 @@ const refuse = (detail: string): never => {
   throw new Fault("bad_request", detail);
 };
 
-/** Takes both alphabets, line breaks and missing padding. An inner space is a damaged `+`, so it is refused. */
+/**
+ * Takes both alphabets, line breaks and missing padding. An inner space is a damaged `+`, so it is
+ * refused.
+ */
 export function fromBase64(text: string): Bytes {
   const digits = text.trim().replace(/[\r\n\t]/g, "");
   if (digits.includes(" "))

@@ -1,7 +1,10 @@
 import compiled from "#kernel";
 import { type Bytes, NO_BYTES } from "./bytes.ts";
 
-/** Reads `length` bytes at `INPUT`, writes at `OUTPUT`, and returns the address where its output ends. */
+/**
+ * Reads `length` bytes at `INPUT`, writes at `OUTPUT`, and returns the address where its output
+ * ends.
+ */
 export type Conversion = (length: number) => number;
 
 /** The exports of kernel/index.ts. */

@@ -1,8 +1,9 @@
 import { type Bytes, concat } from "./bytes.ts";
 
 /**
- * Turns one run of chunks into another, the same wherever the chunks are cut. It adds its output to `out`,
- * which may hold views of the input: nobody changes a chunk once it is passed on. Bad input throws a `Fault`.
+ * Turns one run of chunks into another, the same wherever the chunks are cut. It adds its output to
+ * `out`, which may hold views of the input: nobody changes a chunk once it is passed on. Bad input
+ * throws a `Fault`.
  */
 export interface Transformer<End = void> {
   push(chunk: Bytes, out: Bytes[]): void;

@@ -5,7 +5,10 @@ import { nameAt } from "./name.ts";
 const SLOTS = 1024;
 const MAX_REMEMBERED_BYTES = 64;
 
-/** `recase` for names as JSON spells them. Bodies repeat their names, so it remembers a fixed number of them. */
+/**
+ * `recase` for names as JSON spells them. Bodies repeat their names, so it remembers a fixed number
+ * of them.
+ */
 export class Respeller {
   readonly #style: Case;
   #slots: ({ from: Bytes; to: Bytes | undefined } | undefined)[] | undefined;
@@ -14,7 +17,9 @@ export class Respeller {
     this.#style = style;
   }
 
-  /** The new spelling of the JSON string between two offsets, or undefined if it keeps its bytes. */
+  /**
+   * The new spelling of the JSON string between two offsets, or undefined if it keeps its bytes.
+   */
   respell(bytes: Bytes, start: number, end: number): Bytes | undefined {
     const size = end - start;
     let hash = 0;

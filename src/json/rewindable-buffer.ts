@@ -51,7 +51,9 @@ export class RewindableBuffer {
     this.#at = this.#committed + pending;
   }
 
-  /** Whether a new member or item needs a comma, as it does unless its container has just opened. */
+  /**
+   * Whether a new member or item needs a comma, as it does unless its container has just opened.
+   */
   get needsComma(): boolean {
     return ((page[this.#at - 1] as number) | 0x20) !== 0x7b;
   }

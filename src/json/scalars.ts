@@ -1,4 +1,4 @@
-import { KIND, NUMBER, STRING, UNFINISHED } from "#kernel/codes";
+import { CONTINUED, KIND, NUMBER, STRING, UNFINISHED } from "#kernel/codes";
 import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
 import { memory } from "../bytes/kernel.ts";
 import { QUOTE } from "./items.ts";
@@ -60,7 +60,7 @@ export class ScalarWriter {
     const action = this.#action;
     const last = !(token & UNFINISHED);
     if (action === "copy") this.#output.copy(start, end);
-    else if (action === "quote-if-big") this.#numberPiece(start, end, last);
+    else if (action === "quote-if-big") this.#numberPiece(token, start, end);
     else if (action === "rewrite-url") this.#urlPiece(start, end, last);
     else {
       const closingQuote = last && (token & KIND) === STRING ? 1 : 0;
@@ -91,10 +91,13 @@ export class ScalarWriter {
     output.byte(QUOTE);
   }
 
-  #numberPiece(start: number, end: number, last: boolean): void {
-    if (!this.#pieces.add(start, end)) throw this.#pieces.tooLong("a number");
-    if (!last) return;
-    const number = this.#pieces.take();
+  #numberPiece(token: number, start: number, end: number): void {
+    if (!(token & (CONTINUED | UNFINISHED))) this.#number(memory.subarray(start, end));
+    else if (!this.#pieces.add(start, end)) throw this.#pieces.tooLong("a number");
+    else if (!(token & UNFINISHED)) this.#number(this.#pieces.take());
+  }
+
+  #number(number: Bytes): void {
     const big = isBigInteger(number);
     if (big) this.#output.byte(QUOTE);
     this.#output.write(number);

@@ -32,10 +32,15 @@ const EXPECTED: Record<number, string> = {
   [IN_STRING]: IN_TEXT,
 };
 
-/** Reads one window's tokens, `words[from]` up to `words[to]`. It must not use the kernel meanwhile. */
+/**
+ * Reads one window's tokens, `words[from]` up to `words[to]`. It must not use the kernel meanwhile.
+ */
 export type TokenReader = (from: number, to: number) => void;
 
-/** One document's way through the kernel's scanner. Throws `invalid_json`, `invalid_text` and `too_deep`. */
+/**
+ * Runs one document through the kernel's scanner. Throws `invalid_json`, `invalid_text` and
+ * `too_deep`.
+ */
 export class Scanner extends Windows<TokenReader | undefined> {
   readonly #listing: number;
   #state: number = VALUE;
@@ -58,17 +63,18 @@ export class Scanner extends Windows<TokenReader | undefined> {
   }
 
   protected window(length: number, read: TokenReader | undefined): number {
-    // The scanner sees whole characters only, so the first wrong byte decides the fault wherever chunks are cut.
+    // The scanner sees whole characters only, so the first wrong byte decides the fault wherever
+    // chunks are cut.
     const whole = kernel.wholeCharacters(length);
     if (this.#stack.length > 0) memory.set(this.#stack, STACK);
     kernel.scan(whole, this.#state, this.#stack.length, this.#listing);
     this.#state = words[RESULT] as number;
     const depth = words[RESULT + 1] as number;
     const consumed = words[RESULT + 2] as number;
-    const right = words[RESULT + 3] as number;
+    const valid = words[RESULT + 3] as number;
     this.#stack = depth === 0 ? NO_BYTES : memory.slice(STACK, STACK + depth);
     read?.(OUTPUT >> 2, (words[RESULT + 4] as number) >> 2);
-    if (right < whole) throw this.#fault(this.offset + right);
+    if (valid < whole) throw this.#fault(this.offset + valid);
     if (kernel.textIsBroken()) throw invalidText(this.offset + whole);
     return consumed;
   }

@@ -32,7 +32,8 @@ function notAllowed(candidates: Candidate[], guard: Candidate): Fault {
   );
   return new Fault(
     "no_route",
-    `the path belongs to "${guard.route.name}", which has a requestFormat, but its method or when does not hold`,
+    `the path belongs to "${guard.route.name}", which has a requestFormat, ` +
+      "but its method or when does not hold",
     {
       status: 405,
       headers: allowed.length > 0 ? { allow: [...new Set(allowed)].join(", ") } : {},

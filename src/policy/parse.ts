@@ -18,7 +18,10 @@ const syntaxWords = (code: number): string =>
     .replace(/(?<=[a-z])(?=[A-Z])/g, " ")
     .toLowerCase();
 
-/** Reads JSON with comments and trailing commas. Bad syntax throws; repeated names are added to `problems`. */
+/**
+ * Reads JSON with comments and trailing commas. Bad syntax throws; repeated names are added to
+ * `problems`.
+ */
 export function parseJsonc(text: string, problems: TextProblem[]): unknown {
   const stop = (message: string, offset: number, length = 1): never => {
     throw new PolicyError(text, [{ path: [], message, offset, length }]);

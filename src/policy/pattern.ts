@@ -2,10 +2,10 @@ import { type Diagnostics, quoted } from "../schema/diagnostics.ts";
 import { suggestion } from "../schema/suggest.ts";
 import { decodeLeniently, type PathView, viewPath } from "./path.ts";
 
-const METHODS =
-  "GET HEAD POST PUT PATCH DELETE OPTIONS TRACE QUERY PURGE SEARCH REPORT COPY MOVE LOCK UNLOCK MKCOL PROPFIND PROPPATCH MERGE".split(
-    " ",
-  );
+const METHODS = [
+  ..."GET HEAD POST PUT PATCH DELETE OPTIONS TRACE QUERY PURGE SEARCH REPORT".split(" "),
+  ..."COPY MOVE LOCK UNLOCK MKCOL PROPFIND PROPPATCH MERGE".split(" "),
+];
 
 /** A compiled `match`. */
 export interface Pattern {
