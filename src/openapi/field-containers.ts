@@ -1,6 +1,5 @@
 import type { RuleState } from "../json/fields.ts";
 import { either } from "./dialect.ts";
-import type { FieldSchemas } from "./field-schemas.ts";
 import {
   entriesOf,
   ifAny,
@@ -13,6 +12,7 @@ import {
   same,
   without,
 } from "./json.ts";
+import type { SchemaFilter } from "./schema-filter.ts";
 import { CONTAINER, membersOf, NULL, typesOf } from "./shape.ts";
 
 function withoutNull(schema: unknown): unknown {
@@ -30,7 +30,7 @@ function withoutNull(schema: unknown): unknown {
 }
 
 /** The keywords that speak of an object's members, as the rules leave them. */
-export function filteredMembers(rules: FieldSchemas, schema: Node, state: RuleState): Node {
+export function filteredMembers(rules: SchemaFilter, schema: Node, state: RuleState): Node {
   const { doc } = rules;
   const { style, dropNulls } = state.global;
   const { properties, patternProperties, additionalProperties: additional } = schema;
@@ -95,7 +95,7 @@ export function filteredMembers(rules: FieldSchemas, schema: Node, state: RuleSt
 }
 
 /** The keywords that speak of an array's items, as the rules leave them. */
-export function filteredItems(rules: FieldSchemas, schema: Node, state: RuleState): Node {
+export function filteredItems(rules: SchemaFilter, schema: Node, state: RuleState): Node {
   const { doc } = rules;
   const { items = {}, prefixItems, contains } = schema;
   const tuple = listOf(prefixItems).map((part, index) => ({ part, at: state.item(index) }));

@@ -1,6 +1,17 @@
 import type { RuleState } from "../json/fields.ts";
 import { type Mask, Masker, placeholder } from "../json/mask.ts";
-import { entriesOf, print, typeOfValue } from "./json.ts";
+import {
+  entriesOf,
+  exampleValue,
+  ifAny,
+  listOf,
+  type Node,
+  print,
+  same,
+  typeOfValue,
+} from "./json.ts";
+import type { SchemaFilter } from "./schema-filter.ts";
+import { STRING, typesOf } from "./shape.ts";
 
 const masked = (text: string, mask: Mask): string =>
   JSON.parse(`"${new Masker(mask).next(JSON.stringify(text).slice(1, -1), true)}"`);
@@ -33,4 +44,28 @@ export function filteredValue(value: unknown, state: RuleState): unknown {
       });
   if (kept === "if-filled" && left.length === 0) return undefined;
   return type === "array" ? left : Object.fromEntries(left as [string, unknown][]);
+}
+
+/** The keywords that hold values, such as `example` and `enum`, as the rules leave them. */
+export function filteredValues(rules: SchemaFilter, schema: Node, state: RuleState): Node {
+  const left = (value: unknown): unknown => {
+    rules.doc.spendOnValue(value);
+    return filteredValue(value, state);
+  };
+  const isText = typesOf(rules.doc, schema) === STRING;
+  const shown = (value: unknown): unknown => left(isText ? value : exampleValue(value));
+  const all = (values: unknown, each: typeof left): unknown[] | undefined => {
+    const results = listOf(values).map(each);
+    if (same(results, values)) return values as unknown[];
+    return ifAny([
+      ...new Map(results.flatMap((one) => (one === undefined ? [] : [[print(one), one]]))).values(),
+    ]);
+  };
+  return {
+    example: shown(schema.example),
+    examples: all(schema.examples, shown),
+    default: left(schema.default),
+    const: left(schema.const),
+    enum: all(schema.enum, left),
+  };
 }

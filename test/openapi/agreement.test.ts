@@ -50,7 +50,7 @@ function described(version, named) {
           additionalProperties: schema,
           ...(version !== "2.0" && { required: [key] }),
         },
-        value: { [key]: value, other_key: value },
+        value: { [key]: value, other_key: value, CODE: value },
       })),
       tie("any").map(({ schema, value }) => ({
         schema: { type: "array", items: schema, minItems: 2 },
@@ -115,7 +115,12 @@ const rules = fc.record(
   {
     keep: paths,
     drop: paths,
-    mask: path.map((each) => ({ [each]: { keepStart: 1, keepEnd: 1 } })),
+    mask: fc
+      .tuple(path, fc.constantFrom({ keepEnd: 1 }, { keepFrom: "t" }, { length: 2 }))
+      .map(([each, more]) => ({ [each]: { keepStart: 1, ...more } })),
+    caseExcept: paths,
+    ignoreCase: fc.constant(true),
+    on: fc.constant("success"),
     rename: name.map((each) => ({ [`$..${each}`]: "re_named" })),
     case: fc.constant("camel"),
     dropNulls: fc.constant(true),
@@ -126,6 +131,8 @@ const rules = fc.record(
 const SPREAD = { wrap: { success: { code: "${code}", "...": "${body}" } } };
 const format = fc.constantFrom(
   "raw",
+  // Twice, as only this one is also tried with the unfiltered body.
+  "code-data",
   "code-data",
   "status-data",
   "code-content",
