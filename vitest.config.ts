@@ -1,4 +1,5 @@
 import { availableParallelism } from "node:os";
+import { resolve } from "node:path";
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { configDefaults, defineConfig } from "vitest/config";
 
@@ -16,6 +17,7 @@ export default defineConfig(({ mode }) => ({
   test: {
     // The default leaves a core free, which on two cores runs one file at a time.
     maxWorkers: availableParallelism(),
+    silent: "passed-only",
     // Tests of the built Worker and of the command depend on sources that they do not import.
     forceRerunTriggers: [...configDefaults.forceRerunTriggers, "**/src/**"],
     coverage: {
@@ -35,6 +37,8 @@ export default defineConfig(({ mode }) => ({
           name: "node",
           include: mode === "quick" ? quickInNode : ["test/**/*.test.ts"],
           exclude: inWorkerd,
+          // Spares each run of the command from stripping the types of every module again.
+          env: { NODE_COMPILE_CACHE: resolve("node_modules/.cache/node") },
           globalSetup: "test/support/bundle.ts",
           testTimeout: 120_000,
           hookTimeout: 120_000,

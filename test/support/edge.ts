@@ -2,7 +2,7 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { afterAll, beforeAll, inject } from "vitest";
-import { unstable_readConfig } from "wrangler";
+import { collectCoverage } from "./coverage.ts";
 import { answer, ask, listen } from "./http.ts";
 import { keyPair } from "./keys.ts";
 
@@ -11,7 +11,6 @@ export const signing = keyPair();
 
 /** Miniflare's options for the built Worker. */
 export function builtWorker(modulesRoot = inject("bundle")) {
-  const config = unstable_readConfig({ config: "wrangler.toml" });
   const wasm = readdirSync(modulesRoot).filter((name) => name.endsWith(".wasm"));
   return {
     modulesRoot,
@@ -19,8 +18,7 @@ export function builtWorker(modulesRoot = inject("bundle")) {
       type: index === 0 ? "ESModule" : "CompiledWasm",
       path: join(modulesRoot, name),
     })),
-    compatibilityDate: config.compatibility_date,
-    compatibilityFlags: config.compatibility_flags,
+    ...inject("runtime"),
     kvNamespaces: ["POLICIES"],
   };
 }
@@ -67,6 +65,7 @@ export function useEdge(policy, { bindings = {}, ...options } = {}) {
     if (policy !== null) await edge.store(await resolved(policy));
   });
   afterAll(async () => {
+    if (inject("coverage") && edge.url) await collectCoverage(edge.miniflare);
     await edge.miniflare?.dispose();
     edge.upstream?.stop();
   });
