@@ -1,5 +1,6 @@
+import { describeEdits } from "../workbench/edits/draft.ts";
 import { findingLine, type Lint } from "../workbench/lint.ts";
-import { type DeployWarning, warningLine } from "../workbench/project/warnings.ts";
+import { type DeployWarning, type Review, warningLine } from "../workbench/project/warnings.ts";
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 } as const;
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
@@ -41,6 +42,11 @@ export function showFindings(file: string, { errors, warnings }: Lint, print = t
 
 export function showWarnings(file: string, warnings: readonly DeployWarning[], print = tell): void {
   for (const warning of warnings) print(warningLine(file, warning), "yellow");
+}
+
+export function showReview(file: string, { warnings, edits }: Review, print = tell): void {
+  showWarnings(file, warnings, print);
+  if (edits.length > 0) print(`\n${describeEdits(edits)}\n`);
 }
 
 /** Shows a spinner while the work lasts, on a terminal. */

@@ -1,11 +1,10 @@
 import { mkdir, readdir, readFile, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { build } from "esbuild";
-import type { Assets } from "./server/assets.ts";
 
 const root = join(import.meta.dirname, "..", "..");
 
-async function bundle(): Promise<{ assets: Assets; inputs: string[] }> {
+async function bundle(): Promise<{ assets: Map<string, string>; inputs: string[] }> {
   const { outputFiles, metafile } = await build({
     absWorkingDir: root,
     entryPoints: [
@@ -44,7 +43,7 @@ async function licences(inputs: readonly string[]): Promise<string> {
 }
 
 /** The page's script and styles, in memory. */
-export const bundlePage = async (): Promise<Assets> => (await bundle()).assets;
+export const bundlePage = async (): Promise<Map<string, string>> => (await bundle()).assets;
 
 /** Writes the page into the package. */
 export async function buildPage(folder: string): Promise<void> {

@@ -77,3 +77,11 @@ export async function replaceFile(
     throw fileError(path, error);
   }
 }
+
+/** `FILE.bak`, or else the first of `FILE.bak1`, `FILE.bak2`… that is not taken. */
+export async function freeBackupName(file: string): Promise<string> {
+  for (let count = 0; ; count++) {
+    const name = `${file}.bak${count || ""}`;
+    if (!(await exists(name))) return name;
+  }
+}

@@ -8,7 +8,11 @@ export const isUrl = (text: string): boolean => /^https?:\/\//i.test(text);
 
 /** A key from a file in any form that the Worker reads, from a DER file, or from the URL of a JWKS. */
 export async function readKeyFile(path: string): Promise<ClientKey> {
-  if (isUrl(path) && URL.canParse(path)) return new URL(path);
+  return isUrl(path) && URL.canParse(path) ? new URL(path) : readKeyText(path);
+}
+
+/** The text of a key file. DER becomes Base64. */
+export async function readKeyText(path: string): Promise<string> {
   // Otherwise the "no such file" message would print the key.
   if (path.includes("-----") || readKey(path))
     throw new UserError("Name the file that holds a key, not the key itself.");

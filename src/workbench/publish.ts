@@ -7,7 +7,7 @@ import { decodeText } from "./files.ts";
 import { type Lint, lint } from "./lint.ts";
 import type { PolicyOptions } from "./policy-file.ts";
 import { type DeployWarning, publishWarnings } from "./project/warnings.ts";
-import { describeTarget, describeWithTitle, type KvTarget, kvPut } from "./publish/kv.ts";
+import { describeTarget, type KvTarget, kvPut } from "./publish/kv.ts";
 import { notePush, recentPushes } from "./publish/recent-pushes.ts";
 import {
   asText,
@@ -55,11 +55,11 @@ async function write(
   if (replaced && kept) await kvPut(target, kept, replaced);
   const last = (await recentPushes(target)).at(-1);
   if (last && Date.now() - last.at < WRITE_GAP_MS) await sleep(WRITE_GAP_MS);
-  const namespace = await kvPut(target, POLICY_KEY, written);
+  const namespaceId = await kvPut(target, POLICY_KEY, written);
   const notNoted = target.remote
     ? await notePush(target, { at: Date.now(), written, replaced, kept }).catch(messageOf)
     : undefined;
-  const where = await describeWithTitle(target, namespace);
+  const where = describeTarget(target, namespaceId);
   return { where, kept: kept ?? null, ...(notNoted ? { notNoted } : {}) };
 }
 
@@ -79,8 +79,7 @@ async function replacePolicy(
   if (!target.remote && sameBytes(stored, utf8(text))) return { outcome: "unchanged", ...result };
   if (options.expected !== undefined && options.expected !== asText(stored))
     return { outcome: "conflict", ...result };
-  if (options.dryRun)
-    return { outcome: "dry-run", ...result, where: await describeWithTitle(target) };
+  if (options.dryRun) return { outcome: "dry-run", ...result };
   return { outcome: "written", ...result, ...(await write(target, utf8(text), stored)) };
 }
 

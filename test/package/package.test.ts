@@ -67,7 +67,7 @@ async function whileServing(user, work) {
   });
   const [, url] = await dev.prints(READY);
   const { text } = await ask(url, "/orders/7");
-  expect(verified(text, user.read("public.pem"))).toBe(
+  expect(verified(text, user.read("dev-public.pem"))).toBe(
     `{"code":200,"message":"success","data":${DATA}}`,
   );
   await work(url, text);
@@ -88,7 +88,7 @@ describe.concurrent("the package", { timeout: LONG }, () => {
     const firstSteps = blocksOf("README.md", "sh").find((block) => block.includes("waxseal init"));
     await sh(user, `${firstSteps}npx waxseal check; npx waxseal push`);
     await whileServing(user, async (url) => {
-      expect((await sh(user, `npx waxseal open ${url}/orders/7 --key public.pem`)).stdout).toBe(
+      expect((await sh(user, `npx waxseal open ${url}/orders/7 --key dev-public.pem`)).stdout).toBe(
         `${DATA}\n`,
       );
     });

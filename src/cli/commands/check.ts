@@ -1,27 +1,36 @@
 import type { Command } from "commander";
 import { lint } from "../../workbench/lint.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
+import type { Project } from "../../workbench/project/config.ts";
+import { reviewProject } from "../../workbench/project/warnings.ts";
 import { FINDING } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import {
   codeFormatsOption,
+  configOption,
+  envOption,
   examples,
   fileArgument,
   type JsonOption,
   jsonOption,
 } from "../options.ts";
-import { say, sayJson, showFindings } from "../output.ts";
+import { say, sayJson, showFindings, showReview } from "../output.ts";
 
-async function check(
-  file: string,
-  options: PolicyOptions & JsonOption & { strict?: boolean },
-): Promise<void> {
-  const result = await lint(await readPolicyFile(file), options);
-  const { valid, routes, errors, warnings } = result;
+interface CheckOptions extends Project, PolicyOptions, JsonOption {
+  strict?: boolean;
+}
+
+async function check(file: string, options: CheckOptions): Promise<void> {
+  const text = await readPolicyFile(file);
+  const result = await lint(text, options);
+  const { valid, routes, errors } = result;
+  const review = valid ? reviewProject(text, options) : { warnings: [], edits: [] };
+  const warnings = [...result.warnings, ...review.warnings];
   if (!valid || (options.strict && warnings.length > 0)) process.exitCode = FINDING;
-  if (options.json) return sayJson({ file, ...result });
+  if (options.json) return sayJson({ file, ...result, warnings, edits: review.edits });
 
   showFindings(file, result, say);
+  showReview(file, review, say);
   const warned = warnings.length > 0 ? `, ${counted(warnings.length, "warning")}` : "";
   if (valid)
     return say(
@@ -36,9 +45,13 @@ async function check(
 export function checkCommand(program: Command): void {
   program
     .command("check")
-    .description("find the errors in a policy, and what is valid but unsafe")
+    .description(
+      "find the errors in a policy, what is valid but unsafe, and the bindings that it lacks",
+    )
     .argument(...fileArgument)
     .option("--strict", "exit with 1 for a warning too")
+    .addOption(configOption())
+    .addOption(envOption())
     .addOption(codeFormatsOption())
     .addOption(jsonOption())
     .addHelpText(

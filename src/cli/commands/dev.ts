@@ -2,16 +2,18 @@ import { once } from "node:events";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Command } from "commander";
 import { utf8 } from "../../bytes/bytes.ts";
 import { messageOf } from "../../fault.ts";
 import { POLICY_KEY } from "../../policy/store.ts";
+import { askHealth, type Health } from "../../workbench/dev/health.ts";
+import { assertHasPolicies, assertImportsWaxseal } from "../../workbench/dev/requirements.ts";
 import { saves } from "../../workbench/dev/watch.ts";
 import { assertPortFree, type DevWorker, startWorker } from "../../workbench/dev/worker.ts";
 import { lint } from "../../workbench/lint.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import { requireConfig } from "../../workbench/project/config.ts";
+import { reviewForDev } from "../../workbench/project/warnings.ts";
 import { type KvTarget, kvPut } from "../../workbench/publish/kv.ts";
 import { push } from "../../workbench/publish.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
@@ -25,7 +27,7 @@ import {
   originUrl,
   wholeNumber,
 } from "../options.ts";
-import { say, showFindings, spinning, tell } from "../output.ts";
+import { say, showFindings, showReview, spinning, tell } from "../output.ts";
 
 interface DevOptions extends KvTarget, PolicyOptions {
   port: number;
@@ -34,18 +36,17 @@ interface DevOptions extends KvTarget, PolicyOptions {
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
-/** Asks the Worker how it is, and says what keeps it from serving. False if it has not taken the policy. */
-async function tookPolicy(url: string, signal: AbortSignal): Promise<boolean> {
-  const health = await fetch(`${url}/_waxseal/health`, { signal }).catch(() =>
-    sleep(200, undefined, { signal }),
-  );
-  if (!health) return tookPolicy(url, signal);
-  await health.body?.cancel();
-  const cause = health.headers.get("waxseal-error");
-  if (cause === "key_unavailable")
+/** Says what keeps the Worker from serving. False if it has not taken the policy. */
+function tookPolicy(health: Health): boolean {
+  if (health === "key_unavailable")
     tell("A key is missing or unusable. Make one with: waxseal keygen", "yellow");
-  if (cause === "no_policy") tell("The Worker refuses this policy. Its log line says why.", "red");
-  return cause !== "no_policy";
+  if (health === "no_policy") tell("The Worker refuses this policy. Its log line says why.", "red");
+  if (health === "not_waxseal")
+    tell(
+      "waxseal does not answer /_waxseal/health in this Worker. The policy applies only to requests that your code hands to waxseal, and the others leave unsigned.",
+      "red",
+    );
+  return health !== "no_policy";
 }
 
 async function serve(
@@ -61,24 +62,26 @@ async function serve(
     persistTo: resolve(options.persistTo ?? scratch),
   };
 
-  /** The number of routes, once the file is in KV. */
-  async function load(): Promise<number | undefined> {
+  /** Undefined unless the file is valid, and is in KV by then. */
+  async function load(): Promise<{ text: string; routes: number } | undefined> {
     const text = await readPolicyFile(file);
     const checked = await lint(text, options);
     showFindings(file, checked);
     if (!checked.valid) return undefined;
+    showReview(file, reviewForDev(text, options));
     // In state that the user keeps, what is replaced goes to the history.
     const storing = options.persistTo
       ? push(target, text, options)
       : kvPut(target, POLICY_KEY, utf8(text));
     await spinning<unknown>("Storing the policy", storing);
-    return checked.routes;
+    return { text, routes: checked.routes };
   }
 
+  assertHasPolicies(options);
   await assertPortFree(options.port);
   const changes = await saves(file, signal);
-  if ((await load()) === undefined)
-    throw new UserError(`${file} is invalid, so nothing was started.`, FINDING);
+  const first = await load();
+  if (!first) throw new UserError(`${file} is invalid, so nothing was started.`, FINDING);
   signal.throwIfAborted();
   const worker: DevWorker = startWorker(target, options.port, options.origin, (stream, line) =>
     process[stream].write(`${line}\n`),
@@ -89,18 +92,23 @@ async function serve(
       worker.url,
       once(signal, "abort").then(() => Promise.reject(signal.reason)),
     ]);
-    if (!(await tookPolicy(url, signal)))
-      throw new UserError(`The Worker did not load ${file}.`, FINDING);
+    const health = await askHealth(url, signal);
+    if (health === "not_waxseal") assertImportsWaxseal(options);
+    if (!tookPolicy(health)) throw new UserError(`The Worker did not load ${file}.`, FINDING);
     say(`Ready on ${url} with ${file}, which is reloaded on save. Ctrl-C stops.`, "green");
     for await (const _ of changes) {
-      const routes = await load().catch(
+      const loaded = await load().catch(
         (error) => void (signal.aborted || tell(messageOf(error), "red")),
       );
       signal.throwIfAborted();
-      if (routes !== undefined && (await tookPolicy(url, signal)))
-        say(`Reloaded ${file}: ${counted(routes, "route")}.`);
+      if (loaded && tookPolicy(await askHealth(url, signal)))
+        say(`Reloaded ${file}: ${counted(loaded.routes, "route")}.`);
       else tell("The last good policy stays in use.", "yellow");
     }
+  } catch (error) {
+    // Stopping wrangler would otherwise make its end the reason.
+    stop.abort(error);
+    throw error;
   } finally {
     await worker.stop();
   }

@@ -1,37 +1,9 @@
-import { existsSync } from "node:fs";
-import { mkdir, writeFile } from "node:fs/promises";
-import { basename, join, relative, resolve, sep } from "node:path";
+import { join } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
-import { ignoreInGit } from "../../workbench/dev-vars.ts";
-import { errorCode, fileError } from "../../workbench/files.ts";
-import { DEFAULT_POLICY_FILE } from "../../workbench/policy-file.ts";
-import { CONFIG_NAMES, findUpwards } from "../../workbench/project/config.ts";
-import {
-  starterPolicy,
-  WORKER,
-  WORKER_FILE,
-  wranglerToml,
-} from "../../workbench/project/starter.ts";
-import { shellWord } from "../../workbench/words.ts";
+import { describeEdits } from "../../workbench/edits/draft.ts";
+import { type InitOptions, initProject } from "../../workbench/project/init.ts";
 import { examples, type JsonOption, jsonOption, originUrl } from "../options.ts";
 import { say, sayJson } from "../output.ts";
-
-interface InitOptions extends JsonOption {
-  name?: string;
-  origin?: string;
-}
-
-const PACKAGE = join("node_modules", "waxseal");
-
-/** As a workers.dev subdomain allows. */
-const asWorkerName = (text: string): string =>
-  text
-    .normalize("NFKD")
-    .replace(/\p{M}/gu, "")
-    .toLowerCase()
-    .replace(/[^a-z\d]+/g, "-")
-    .slice(0, 63)
-    .replace(/^-|-$/g, "");
 
 function workerName(text: string): string {
   if (/^[a-z\d]([a-z\d-]{0,61}[a-z\d])?$/.test(text)) return text;
@@ -40,82 +12,31 @@ function workerName(text: string): string {
   );
 }
 
-/** False if the file is there already. */
-async function create(path: string, text: string): Promise<boolean> {
-  try {
-    await writeFile(path, text, { flag: "wx" });
-    return true;
-  } catch (error) {
-    if (errorCode(error) === "EEXIST") return false;
-    throw fileError(path, error);
-  }
-}
+async function init(folder: string, options: InitOptions & JsonOption): Promise<void> {
+  const { locally, deploying, ...result } = await initProject(folder, options);
+  if (options.json) return sayJson({ folder, ...result, next: [...locally, ...deploying] });
 
-async function init(folder: string, { name, origin, json }: InitOptions): Promise<void> {
-  await mkdir(folder, { recursive: true }).catch((error) =>
-    Promise.reject(fileError(folder, error)),
-  );
-  const installed = findUpwards(folder, [PACKAGE]);
-  const schema = join(
-    installed ? relative(folder, installed) : PACKAGE,
-    "dist",
-    "policy.schema.json",
-  );
-  // wrangler would prefer a configuration in JSON, so a second one in TOML would only mislead.
-  const ownConfig = CONFIG_NAMES.find((each) => existsSync(join(folder, each)));
-  const files = {
-    [ownConfig ?? "wrangler.toml"]: wranglerToml(
-      name ?? (asWorkerName(basename(resolve(folder))) || "api"),
-      origin,
-    ),
-    [WORKER_FILE]: WORKER,
-    [DEFAULT_POLICY_FILE]: starterPolicy(
-      `${schema.startsWith("..") ? "" : "./"}${schema.replaceAll(sep, "/")}`,
-    ),
-  };
-  const [written, kept]: [string[], string[]] = [[], []];
-  for (const [file, text] of Object.entries(files))
-    ((await create(join(folder, file), text)) ? written : kept).push(file);
-  if (await ignoreInGit(folder, ["node_modules/", ".wrangler/", ".dev.vars*"]))
-    written.push(".gitignore");
-
-  const notes = [
-    ...(installed
-      ? []
-      : ["Install waxseal and wrangler in that folder first: the Worker imports the package."]),
-    ...(ownConfig
-      ? [
-          `${ownConfig} needs the KV binding POLICIES, the flags nodejs_compat and enable_request_signal, and ORIGIN.`,
-        ]
-      : []),
-    ...(origin || ownConfig
-      ? []
-      : ["Set ORIGIN in wrangler.toml to your API's address before you deploy."]),
-  ];
-  const locally = [
-    ...(relative(".", folder)
-      ? [`cd ${shellWord(folder.startsWith("-") ? `./${folder}` : folder)}`]
-      : []),
-    "npx waxseal keygen",
-    `npx waxseal dev${origin ? "" : " --origin http://127.0.0.1:3000"}`,
-  ];
-  const deploying = [
-    "npx wrangler deploy",
-    "npx waxseal keygen --stdout | npx wrangler secret put SIGNING_KEY",
-    "npx waxseal push --remote",
-  ];
-  if (json) return sayJson({ folder, written, kept, notes, next: [...locally, ...deploying] });
-
+  const { written, kept, edits, warnings, notes } = result;
   for (const file of written) say(`Wrote ${join(folder, file)}`, "green");
   for (const file of kept) say(`Kept ${join(folder, file)}, which was there`, "yellow");
+  if (edits.length > 0) {
+    say("\nwaxseal is not set up until you make these changes, in this order.", "bold");
+    say(`\n${describeEdits(edits)}`);
+  }
+  for (const warning of warnings) say(`\nWarning: ${warning}`, "yellow");
   for (const note of notes) say(`\n${note}`);
-  say(`\nTry it here:\n  ${locally.join("\n  ")}\n\nThen deploy it:\n  ${deploying.join("\n  ")}`);
+  say(`\nTry it here, with a key for development:\n  ${locally.join("\n  ")}`);
+  say(
+    `\nThen deploy it, with a new key whose public half callers get:\n  ${deploying.join("\n  ")}`,
+  );
 }
 
 export function initCommand(program: Command): void {
   program
     .command("init")
-    .description("write a Worker, its wrangler.toml and a policy; nothing is overwritten")
+    .description(
+      "start a project, or give the lines to add to an existing Worker; nothing is overwritten",
+    )
     .argument("[folder]", "a new or existing folder", ".")
     .option("--origin <url>", "the API behind the Worker", originUrl)
     .option("--name <name>", "the Worker's name (default: the folder's)", workerName)

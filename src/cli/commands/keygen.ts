@@ -1,32 +1,9 @@
-import { dirname, join, relative } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { ALGORITHMS, type AlgorithmName, SIGNATURE_NAMES } from "../../crypto/algorithms.ts";
-import { publicHalf } from "../../crypto/import.ts";
 import { HEADER_PREFIX } from "../../policy/keys.ts";
 import { suggestion } from "../../schema/suggest.ts";
-import {
-  devVarsPath,
-  ignoreInGit,
-  isTrackedByGit,
-  readDevVars,
-  setDevVar,
-} from "../../workbench/dev-vars.ts";
-import { exists } from "../../workbench/files.ts";
-import { generateKey } from "../../workbench/generate-key.ts";
-import type { Project } from "../../workbench/project/config.ts";
-import { UserError } from "../../workbench/user-error.ts";
-import { shellWord } from "../../workbench/words.ts";
-import { configOption, envOption, examples, type JsonOption, jsonOption } from "../options.ts";
-import { say, sayJson, tell } from "../output.ts";
-
-interface KeygenOptions extends Project, JsonOption {
-  algorithm: AlgorithmName;
-  bits?: string;
-  dir?: string;
-  stdout?: boolean;
-  force?: boolean;
-  ifMissing?: boolean;
-}
+import { keygen } from "../make-key.ts";
+import { configOption, envOption, examples, jsonOption } from "../options.ts";
 
 function algorithmNamed(text: string): AlgorithmName {
   const names = [...Object.keys(ALGORITHMS), ...Object.keys(SIGNATURE_NAMES)];
@@ -42,55 +19,16 @@ function secretName(text: string): string {
   );
 }
 
-async function keygen(name: string, options: KeygenOptions): Promise<void> {
-  const { algorithm, bits, json } = options;
-  const { type } = ALGORITHMS[algorithm];
-  if (bits && type !== "RSA")
-    throw new UserError(`--bits is for RSA keys, and ${algorithm} has none.`);
-  const file = options.stdout ? undefined : relative(".", await devVarsPath(options, options.dir));
-  if (file && !options.force && (await readDevVars(options, options.dir))[name]) {
-    if (!options.ifMissing)
-      throw new UserError(
-        `${file} already has ${name}. Give the new key another name, or replace it with --force.`,
-      );
-    return json ? sayJson({ name, file, created: false }) : tell(`${file} already has ${name}.`);
-  }
-
-  const { secret, publicKey } = await generateKey(type, bits ? Number(bits) : undefined);
-  const half = publicKey ? await publicHalf(publicKey) : undefined;
-  const result = { name, algorithm, created: true, id: half?.id, publicKey, jwk: half?.jwk };
-  const publicWords = half
-    ? `Its public half has the id ${half.id}.`
-    : "It is a shared secret, with no public half.";
-  if (!file) {
-    if (json) return sayJson({ ...result, secret });
-    say(secret.trim());
-    return tell(`Made ${name} for ${algorithm}. ${publicWords}\n${publicKey ?? ""}`.trim());
-  }
-  if (isTrackedByGit(file))
-    throw new UserError(
-      `git tracks ${file}, so the key would be committed. First run: git rm --cached ${shellWord(file)}`,
-    );
-  if (!(await exists(file)) && (await exists(join(dirname(file), ".env"))))
-    tell(
-      `wrangler reads no .env once there is a ${file}. Move the Worker's other secrets there.`,
-      "yellow",
-    );
-  await ignoreInGit(dirname(file), [".dev.vars*"]);
-  await setDevVar(file, name, secret);
-  if (json) return sayJson({ ...result, file });
-  tell(`Wrote ${name} for ${algorithm} to ${file}, which git ignores. ${publicWords}`, "green");
-  if (publicKey) say(publicKey.trim());
-}
+const MAKING = ["stdout", "force", "ifMissing", "bits"];
 
 export function keygenCommand(program: Command): void {
   program
     .command("keygen")
-    .description("make a key: the private half goes to .dev.vars, and the public half is printed")
+    .description("make a key for development, in .dev.vars, or with --stdout a live one")
     .argument("[name]", "the secret's name", secretName, "SIGNING_KEY")
     .option(
       "-a, --algorithm <name>",
-      "RS256, PS256, ES256, Ed25519, HS256, AES-GCM, …",
+      "RS256, PS256, ES256, Ed25519, SM2, HS256, AES-GCM, SM4-CBC, …",
       algorithmNamed,
       "RS256",
     )
@@ -108,6 +46,16 @@ export function keygenCommand(program: Command): void {
     )
     .addOption(
       new Option(
+        "--public",
+        "make no key: print the public half of the one in .dev.vars",
+      ).conflicts(MAKING),
+    )
+    .addOption(
+      new Option("--from <file>", "like --public, for the key in this file").conflicts(MAKING),
+    )
+    .option("--public-file <file>", "write the public half here; another key there is kept as .bak")
+    .addOption(
+      new Option(
         "--dir <folder>",
         "the folder of .dev.vars (default: the configuration's)",
       ).conflicts("config"),
@@ -118,9 +66,10 @@ export function keygenCommand(program: Command): void {
     .addHelpText(
       "after",
       examples(
-        "waxseal keygen > public.pem",
+        "waxseal keygen > dev-public.pem",
         "waxseal keygen PARTNER_KEY --algorithm ES256",
-        "waxseal keygen --stdout | wrangler secret put SIGNING_KEY",
+        "waxseal keygen --stdout --public-file public.pem | wrangler secret put SIGNING_KEY",
+        "waxseal keygen --public --from private.pem",
       ),
     )
     .action(keygen);

@@ -2,7 +2,7 @@ import { diffPolicies, type Change as PartChange } from "../../workbench/diff.ts
 import { lint } from "../../workbench/lint.ts";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import { publishWarnings, warningLine } from "../../workbench/project/warnings.ts";
-import { describeWithTitle, type KvTarget } from "../../workbench/publish/kv.ts";
+import { describeTarget, type KvTarget } from "../../workbench/publish/kv.ts";
 import { history, readStored } from "../../workbench/publish/stored.ts";
 import { type Pushed, push, rollback } from "../../workbench/publish.ts";
 import { UserError } from "../../workbench/user-error.ts";
@@ -66,7 +66,7 @@ export async function kvState(target: Target): Promise<KvState> {
   const stored = await readStored(target);
   const entries = await history(target);
   return {
-    where: await describeWithTitle(target),
+    where: describeTarget(target),
     stored,
     history: entries.map(({ key, time }) => ({ id: key, time })),
   };

@@ -1,13 +1,18 @@
+import { REPLAYS_TOML } from "../../replay/setup.ts";
+
+/** The newest date that wrangler's last release for Node 20 can run. */
+export const COMPATIBILITY_DATE = "2026-04-20";
+
 export const WORKER_FILE = "worker.js";
 
-export const WORKER = 'export { default } from "waxseal/worker";\n';
+export const WORKER = 'export { default, Replays } from "waxseal/worker";\n';
 
 export const wranglerToml = (
   name: string,
   origin: string | undefined,
 ): string => `name = ${JSON.stringify(name)}
 main = "${WORKER_FILE}"
-compatibility_date = "2026-04-20"
+compatibility_date = "${COMPATIBILITY_DATE}"
 compatibility_flags = ["nodejs_compat", "enable_request_signal"]
 minify = true
 keep_names = false
@@ -16,6 +21,8 @@ keep_names = false
 [[kv_namespaces]]
 binding = "POLICIES"
 
+# Routes with "once" record each signed request here. Other routes never touch it.
+${REPLAYS_TOML}
 [vars]
 # The API behind this Worker.
 ${origin ? "" : "# "}ORIGIN = ${JSON.stringify(origin ?? "https://api.example.com")}

@@ -1,20 +1,27 @@
 // What would go wrong with a valid policy once it is deployed with a wrangler configuration.
+
+import { relative } from "node:path";
+import type { Policy } from "../../policy/compile.ts";
 import { locate } from "../../policy/error.ts";
-import type { PolicyDocument } from "../../policy/schema.ts";
+import type { Edit } from "../edits/draft.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
-import { type Project, textAt } from "./config.ts";
+import { UserError } from "../user-error.ts";
+import { type Gap, gapsOf } from "./bindings.ts";
+import { findConfig, type Project, readConfig, textAt } from "./config.ts";
 import {
   describeEnvironment,
   type Environment,
+  environmentName,
   environmentsOf,
   policiesBindingOf,
   selectEnvironment,
 } from "./environment.ts";
 import { whyUnfetchable } from "./origins.ts";
+import { setupFor } from "./setup.ts";
 
 export interface DeployWarning {
   severity: "warning";
-  rule: "unfetchable-origin" | "shared-namespace";
+  rule: "unfetchable-origin" | "missing-binding" | "shared-namespace" | "unreadable-config";
   /** The file that it is about, where that is not the policy. */
   file?: string;
   /** `routes[2].origin`, `env.staging.vars.ORIGIN` */
@@ -34,7 +41,7 @@ function inConfig(
   return { severity: "warning", rule, file: config.file, place, message };
 }
 
-function unfetchableInPolicy(text: string, document: PolicyDocument): DeployWarning[] {
+function unfetchableInPolicy({ text, document }: Policy): DeployWarning[] {
   const origins = [
     { path: ["defaults", "origin"], origin: document.defaults?.origin },
     ...(document.routes ?? []).map(({ origin }, at) => ({
@@ -53,7 +60,7 @@ function unfetchableInPolicy(text: string, document: PolicyDocument): DeployWarn
   }));
 }
 
-export function unfetchableVariable(environment: Environment): DeployWarning[] {
+function unfetchableVariable(environment: Environment): DeployWarning[] {
   const why = whyUnfetchable(textAt(environment.section, "vars", "ORIGIN") ?? "");
   return why ? [inConfig(environment, "vars.ORIGIN", "unfetchable-origin", why)] : [];
 }
@@ -70,20 +77,63 @@ function sharedNamespace(environment: Environment): DeployWarning[] {
   return [inConfig(environment, "kv_namespaces", "shared-namespace", message)];
 }
 
-/** The warnings for deploying a valid policy to each of these environments. */
-export function deployWarnings(
-  policyText: string,
-  environments: readonly Environment[],
-  options: PolicyOptions,
-): DeployWarning[] {
-  const { text, document } = compileWith(policyText, options);
-  return [...unfetchableInPolicy(text, document), ...environments.flatMap(unfetchableVariable)];
+function missingBinding(environment: Environment, { setting, what, effect }: Gap): DeployWarning {
+  const isInherited = setting === "main" || setting === "migrations";
+  const why = environment.name && !isInherited ? " Environments do not inherit bindings." : "";
+  const message = `${describeEnvironment(environment)} lacks ${what}, so ${effect}.${why}`;
+  return inConfig(environment, setting, "missing-binding", message);
+}
+
+/** Warnings, and the lines that answer those about missing bindings. */
+export interface Review {
+  warnings: DeployWarning[];
+  edits: Edit[];
+}
+
+function reviewBindings(policy: Policy, environments: readonly Environment[]): Review {
+  const works = environments.map((each) => ({ environment: each, gaps: gapsOf(policy, each) }));
+  const warnings = works.flatMap(({ environment, gaps }) =>
+    gaps.map((gap) => missingBinding(environment, gap)),
+  );
+  return { warnings, edits: setupFor(works).edits };
+}
+
+/** For `dev`, which can reach any origin, and takes variables from `--origin` and `.dev.vars` too. */
+export function reviewForDev(text: string, options: Project & PolicyOptions): Review {
+  const environment = selectEnvironment(options);
+  const { warnings, edits } = reviewBindings(compileWith(text, options), [environment]);
+  return { warnings: warnings.filter(({ place }) => !/(^|\.)vars$/.test(place)), edits };
+}
+
+function review(policy: Policy, environments: readonly Environment[]): Review {
+  const { warnings, edits } = reviewBindings(policy, environments);
+  const origins = [...unfetchableInPolicy(policy), ...environments.flatMap(unfetchableVariable)];
+  return { warnings: [...origins, ...warnings], edits };
+}
+
+/** For `check`: a valid policy in the environment that is named, or else in every one. */
+export function reviewProject(text: string, options: Project & PolicyOptions): Review {
+  const policy = compileWith(text, options);
+  const path = findConfig(options);
+  if (!path) return review(policy, []);
+  if (environmentName(options)) return review(policy, [selectEnvironment(options)]);
+  try {
+    return review(policy, environmentsOf(readConfig(path)));
+  } catch (error) {
+    // The verdict is on the policy, so a broken file that nobody named must not hide it.
+    if (!(error instanceof UserError) || options.config) throw error;
+    const message = `bindings were not checked. ${error.message}`;
+    const file = relative(".", path);
+    const unread = { severity: "warning", rule: "unreadable-config", place: "" } as const;
+    return { warnings: [...unfetchableInPolicy(policy), { ...unread, file, message }], edits: [] };
+  }
 }
 
 /** The warnings for pushing a valid policy to Cloudflare. */
 export function publishWarnings(text: string, target: Project & PolicyOptions): DeployWarning[] {
   const environment = selectEnvironment(target);
-  return [...deployWarnings(text, [environment], target), ...sharedNamespace(environment)];
+  const { warnings } = review(compileWith(text, target), [environment]);
+  return [...warnings, ...sharedNamespace(environment)];
 }
 
 /** One line, in the form of the policy's other findings. */

@@ -20,19 +20,12 @@ export interface KvTarget extends Project {
   persistTo?: string | undefined;
 }
 
-/** A namespace in a Cloudflare account, as far as it is known. */
-export interface Namespace {
-  /** A binding that the first deploy provisions has no id in the configuration. */
-  id: string | undefined;
-  title?: string | undefined;
-}
-
-export const configuredNamespace = (target: KvTarget): Namespace => ({
-  id: textAt(policiesBindingOf(selectEnvironment(target)), "id"),
-});
+/** A binding that the first deploy provisions may have no id in the configuration. */
+export const configuredNamespaceId = (target: KvTarget): string | undefined =>
+  textAt(policiesBindingOf(selectEnvironment(target)), "id");
 
 /** Says where the target is, in words. */
-export function describeTarget(target: KvTarget, namespace = configuredNamespace(target)): string {
+export function describeTarget(target: KvTarget, id = configuredNamespaceId(target)): string {
   const environment = selectEnvironment(target);
   const { config, name } = environment;
   const binding = `binding ${POLICIES_BINDING}${name ? `, environment ${name}` : ""}`;
@@ -40,11 +33,8 @@ export function describeTarget(target: KvTarget, namespace = configuredNamespace
     const state = relative(".", join(dirname(config.path), ".wrangler", "state"));
     return `local KV (${binding}, in ${target.persistTo ?? state})`;
   }
-  const { id, title } = namespace;
-  const which = id
-    ? `namespace ${title ? `${JSON.stringify(title)}, id ` : ""}${id}`
-    : `the namespace of the deployed Worker ${workerNameOf(environment) ?? "with no name"}`;
-  return `Cloudflare's KV (${which}; ${binding} of ${config.file})`;
+  const worker = `the Worker ${workerNameOf(environment) ?? `in ${config.file}`}`;
+  return `Cloudflare's KV (${id ? `namespace ${id}, ` : ""}${binding}, of ${worker})`;
 }
 
 async function runKvKey(
@@ -80,44 +70,26 @@ export async function kvGet(target: KvTarget, key: string): Promise<Bytes | unde
   }
 }
 
-/** Stores a value, and resolves to the namespace that wrangler says it wrote to. */
-export async function kvPut(target: KvTarget, key: string, value: Bytes): Promise<Namespace> {
+/** Stores a value, and resolves to the id of the namespace, if wrangler prints it. */
+export async function kvPut(
+  target: KvTarget,
+  key: string,
+  value: Bytes,
+): Promise<string | undefined> {
   const folder = await mkdtemp(join(tmpdir(), "waxseal-"));
   try {
     await writeFile(join(folder, "value"), value);
     const output = await runKvKey(target, ["put", key, `--path=${join(folder, "value")}`], "log");
-    const id = /" on namespace .*\b([\da-f]{32})\b/.exec(`${output}`)?.[1];
-    return id ? { id } : configuredNamespace(target);
+    return /" on namespace .*\b([\da-f]{32})\b/.exec(`${output}`)?.[1];
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
 }
 
-/** The JSON array in wrangler's output, which may have notices around it. */
-function printedList<Item>(output: Buffer): Item[] {
-  const list = /^\[\]$|^\[$.*?^\]$/ms.exec(`${output}`)?.[0];
-  if (!list) throw new WranglerError("wrangler kv printed no list.");
-  return JSON.parse(list);
-}
-
 export async function kvList(target: KvTarget, prefix: string): Promise<string[]> {
   const output = await runKvKey(target, ["list", `--prefix=${prefix}`], "log");
-  return printedList<{ name: string }>(output).map(({ name }) => name);
-}
-
-/** Like `describeTarget`, with the title that Cloudflare's dashboard shows, if it can be had. */
-export async function describeWithTitle(
-  target: KvTarget,
-  { id }: Namespace = configuredNamespace(target),
-): Promise<string> {
-  if (!target.remote || !id) return describeTarget(target);
-  try {
-    const all = printedList<Namespace>(
-      await runWrangler(target, ["kv", "namespace", "list"], "log"),
-    );
-    return describeTarget(target, all.find((each) => each.id === id) ?? { id });
-  } catch (error) {
-    if (!(error instanceof WranglerError)) throw error;
-    return describeTarget(target, { id });
-  }
+  // The JSON array may have notices around it.
+  const list = /^\[\]$|^\[$.*?^\]$/ms.exec(`${output}`)?.[0];
+  if (!list) throw new WranglerError("wrangler kv printed no list.");
+  return JSON.parse(list).map(({ name }: { name: string }) => name);
 }

@@ -1,7 +1,7 @@
 import type { Bytes } from "../../bytes/bytes.ts";
 import { fileText } from "../../bytes/charset.ts";
 import { diffPolicies, type PolicyDiff } from "../diff.ts";
-import { exists, readBytes, replaceFile } from "../files.ts";
+import { exists, freeBackupName, readBytes, replaceFile } from "../files.ts";
 import { sameBytes } from "./stored.ts";
 
 export interface Pulled {
@@ -10,13 +10,6 @@ export interface Pulled {
   /** The backup of the file that was replaced. */
   kept: string | null;
   diff: PolicyDiff;
-}
-
-async function freeBackupName(file: string): Promise<string> {
-  for (let count = 0; ; count++) {
-    const name = `${file}.bak${count || ""}`;
-    if (!(await exists(name))) return name;
-  }
 }
 
 /** Writes a stored policy to a file. The old file is kept, as it may hold edits never pushed. */

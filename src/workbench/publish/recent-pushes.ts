@@ -8,7 +8,7 @@ import type { Bytes } from "../../bytes/bytes.ts";
 import { fileError, replaceFile } from "../files.ts";
 import { textAt } from "../project/config.ts";
 import { holderOf, selectEnvironment, workerNameOf } from "../project/environment.ts";
-import { configuredNamespace, type KvTarget } from "./kv.ts";
+import { configuredNamespaceId, type KvTarget } from "./kv.ts";
 
 /** After this long, KV's own answers are trusted again. */
 const MAX_STALE_MS = 5 * 60_000;
@@ -41,7 +41,7 @@ function pathOf(target: KvTarget): string {
   const account =
     textAt(holderOf(environment, "account_id").section, "account_id") ??
     process.env.CLOUDFLARE_ACCOUNT_ID;
-  const namespace = configuredNamespace(target).id ?? `${account} ${workerNameOf(environment)}`;
+  const namespace = configuredNamespaceId(target) ?? `${account} ${workerNameOf(environment)}`;
   const name = createHash("sha256").update(namespace).digest("hex").slice(0, 16);
   return join(dirname(environment.config.path), ".wrangler", "waxseal", `pushes-${name}.json`);
 }

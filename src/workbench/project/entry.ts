@@ -1,0 +1,77 @@
+// Looks at a Worker's source with patterns, and not with a parser: enough to give advice.
+import { readFileSync, statSync } from "node:fs";
+import { dirname, relative, resolve } from "node:path";
+import { fileText } from "../../bytes/charset.ts";
+import { textAt } from "./config.ts";
+import { type Environment, holderOf } from "./environment.ts";
+
+/** The file that a configuration names as `main`. */
+export interface Entry {
+  path: string;
+  /** Its path from the current folder, for messages. */
+  file: string;
+  /** Undefined if it cannot be read, as when a build has yet to make it. */
+  text: string | undefined;
+}
+
+const SPECIFIER = /\b(?:from|import|require)\s*\(?\s*["']([^"'\n]+)["']/g;
+const STRING_OR_COMMENT =
+  /("(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|`(?:\\.|[^`\\])*`)|\/\/.*|\/\*[\s\S]*?\*\//g;
+const ENDINGS = ["", ".ts", ".tsx", ".mts", ".js", ".jsx", ".mjs", "/index.ts", "/index.js"];
+
+/** Turns comments into spaces, so that offsets stay the same. */
+export const withoutComments = (source: string): string =>
+  source.replace(STRING_OR_COMMENT, (found, string) => string ?? found.replace(/./g, " "));
+
+function readSource(path: string): string | undefined {
+  try {
+    return statSync(path).isFile() ? fileText(new Uint8Array(readFileSync(path))) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function entryOf(environment: Environment): Entry | undefined {
+  const main = textAt(holderOf(environment, "main").section, "main");
+  if (main === undefined) return undefined;
+  const path = resolve(dirname(environment.config.path), main);
+  return { path, file: relative(".", path), text: readSource(path) };
+}
+
+/** The file that a relative import means. TypeScript spells `./app.ts` as `./app.js` too. */
+const importedFile = (from: string, specifier: string): string | undefined =>
+  [specifier, specifier.replace(/\.m?jsx?$/, "")]
+    .flatMap((name) => ENDINGS.map((ending) => resolve(dirname(from), name + ending)))
+    .find((path) => readSource(path) !== undefined);
+
+/** What a Worker's code does with waxseal. */
+export type Usage =
+  | { kind: "none" }
+  /** Some of its code could not be found, such as an import by an alias. */
+  | { kind: "unknown" }
+  /** It is `waxseal/worker`, which has no app of its own. */
+  | { kind: "proxy" }
+  | { kind: "library"; hasPolicyInCode: boolean };
+
+/** Follows the relative imports of the entry file, until one imports waxseal. */
+export function usageOf(entry: Entry | undefined): Usage {
+  let complete = entry?.text !== undefined;
+  const paths = new Set(entry ? [entry.path] : []);
+  for (const path of paths) {
+    const code = withoutComments(readSource(path) ?? "");
+    for (const [, specifier = ""] of code.matchAll(SPECIFIER)) {
+      if (specifier === "waxseal/worker") return { kind: "proxy" };
+      if (specifier === "waxseal")
+        return { kind: "library", hasPolicyInCode: /[{,]\s*policy\s*[:,}]/.test(code) };
+      const imported = specifier.startsWith(".") ? importedFile(path, specifier) : undefined;
+      if (imported) paths.add(imported);
+      else if (/^(@\/|[.~#$])/.test(specifier)) complete = false;
+    }
+  }
+  return { kind: complete ? "none" : "unknown" };
+}
+
+export const exportsReplays = ({ text = "" }: Entry): boolean =>
+  /\bexport\s*(\{[^}]*\bReplays\b|\*\s*from\s*["']waxseal)|\bexport\s+(class|const)\s+Replays\b/.test(
+    withoutComments(text),
+  );
