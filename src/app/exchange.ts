@@ -1,18 +1,21 @@
 import type { Bindings } from "../crypto/keyring.ts";
-import type { Context, RequestFacts, StepKeys, Trace } from "../format/context.ts";
-import type { Format } from "../format/formats.ts";
-import { type Job, NO_KEYS } from "../format/roles.ts";
-import type { Step } from "../format/step.ts";
-import { isWrap } from "../format/steps/wrap.ts";
-import { type CacheRules, CONDITIONAL_HEADERS, translateConditions } from "../origin/conditions.ts";
+import { type MessageContext, messageContext, type Peer } from "../format/context.ts";
+import type { Format } from "../format/format.ts";
+import type { Leg, LegKeys } from "../format/leg.ts";
+import type { Opening } from "../format/pipeline.ts";
+import { isBodiless, type RequestFacts } from "../http/request.ts";
+import { CONDITIONAL_HEADERS, translateConditions } from "../origin/conditions.ts";
 import type { Reply } from "../origin/reply.ts";
 import type { Policy } from "../policy/compile.ts";
-import { fingerprint, shortHash } from "../policy/fingerprint.ts";
+import { shortHash } from "../policy/fingerprint.ts";
 import { routeKeys } from "../policy/keys.ts";
 import { type Match, matchRoute } from "../policy/match.ts";
+import { type CacheRules, type Plan, planOf } from "../policy/plan.ts";
 import type { Route } from "../policy/route.ts";
 import { matches } from "../policy/when.ts";
-import { openRequest } from "./open-request.ts";
+import { type RequestState, requestState } from "../template/scope.ts";
+import { openRequest, readPlainRequest } from "./open-request.ts";
+import type { Simulation } from "./simulation.ts";
 import { streamSigner } from "./stream-signer.ts";
 
 /** A request as it arrived. */
@@ -22,12 +25,10 @@ export interface Arrival {
   requestId: string;
   startedAt: number;
   env: Bindings;
-  trace?: Trace | undefined;
+  simulation?: Simulation | undefined;
   /** Its log line and data point have been written. */
   recorded?: boolean;
 }
-
-const changesSuccess = (step: Step): boolean => !isWrap(step) || step.success !== undefined;
 
 /** One request on its way, under the one policy that it started with. */
 export class Exchange {
@@ -35,110 +36,142 @@ export class Exchange {
   readonly policy: Policy;
   readonly match: Match;
   readonly route: Route;
-  /** The format that the reply will leave in. A handler may choose another than the route's. */
-  format: Format;
+  readonly state: RequestState;
+  /** The route's plan, for the format that the reply will leave in. */
+  plan: Plan;
+  /** The request that goes on. Its URL lacks a query that `requestFormat` has taken. */
+  forwarded: RequestFacts;
+  /** What opening the request showed to be true of it. */
+  opening: Opening | undefined;
   /** What the origin sent, once it has. */
   answered: Reply | undefined;
-  #admitted: Request | undefined;
-  #sealing: { format: Format; keys: Promise<StepKeys> } | undefined;
+  #prepared: Request | undefined;
+  #sealing: { leg: Leg; keys: Promise<LegKeys> } | undefined;
 
   constructor(arrival: Arrival, policy: Policy) {
     this.arrival = arrival;
     this.policy = policy;
     this.match = matchRoute(policy, arrival.facts);
     this.route = this.match.route;
-    this.format = this.route.format;
-    // A rewritten OpenAPI document tells the routes whose `when` its reader meets.
-    for (const { conditions } of this.route.openapi ? policy.routes : [])
+    this.plan = planOf(this.route);
+    this.forwarded = arrival.facts;
+    const { params } = this.match;
+    this.state = requestState({ id: arrival.requestId, params, vars: this.route.vars });
+    // A rewritten OpenAPI document describes the routes whose `when` its reader meets.
+    for (const { conditions } of this.route.openapi ? policy.routes : []) {
       for (const { header } of conditions) if (header) this.match.vary.add(header);
+    }
   }
 
-  keys(format: Format, job: Job): Promise<StepKeys> {
-    const load = (): Promise<StepKeys> =>
-      routeKeys(format, job, this.route, this.policy.keyring, this.arrival.env);
-    if (job !== "seal") return load();
-    // The keys found before the origin was called seal its answer, even if their store has failed since.
-    if (this.#sealing?.format !== format) this.#sealing = { format, keys: load() };
+  /** The format that the reply will leave in. A handler may choose another than the route's. */
+  get format(): Format {
+    return this.plan.sealResponse.format;
+  }
+
+  set format(format: Format) {
+    this.plan = planOf(this.route, format);
+  }
+
+  keys(leg: Leg): Promise<LegKeys> {
+    const { simulation, env } = this.arrival;
+    return routeKeys(leg, simulation?.keys ?? this.route.keys, this.policy.keyring, env);
+  }
+
+  /** The keys found before the origin was called seal its answer, even if their store fails since. */
+  sealingKeys(): Promise<LegKeys> {
+    const leg = this.plan.sealResponse;
+    if (this.#sealing?.leg !== leg) this.#sealing = { leg, keys: this.keys(leg) };
     return this.#sealing.keys;
   }
 
-  /** The surroundings of one message of this exchange. */
-  context(keys: StepKeys = NO_KEYS): Context {
-    const { facts, requestId, trace } = this.arrival;
-    const { params, vary } = this.match;
-    const { charset, maxBufferBytes } = this.route;
-    // What is filled in later is listed too, so that the object keeps one hidden class (see shapes.ts).
-    return {
-      request: facts,
-      params,
-      requestId,
-      keys,
-      charset,
-      maxBufferBytes,
-      vary,
+  /** The surroundings of one message of this exchange. Each message has its own time and nonce. */
+  context(peer: Peer = "caller", request: RequestFacts = this.arrival.facts): MessageContext {
+    const { simulation } = this.arrival;
+    return messageContext({
+      peer,
+      request,
+      state: this.state,
+      charset: this.route.charset,
+      maxBufferBytes: this.route.maxBufferBytes,
+      vary: this.match.vary,
       streamSigner,
-      trace,
-      added: undefined,
-      settle: undefined,
-      now: undefined,
-      nonce: undefined,
-    };
+      clock: simulation?.clock,
+      trace: simulation?.trace,
+      onLeftOut: simulation?.onLeftOut,
+    });
   }
 
-  get treatment(): CacheRules {
-    const { route, format } = this;
-    const readsAll = route.fields !== undefined || route.openapi;
-    return {
-      changes: readsAll || format.steps.some(changesSuccess) || route.originFormat.steps.length > 0,
-      protects: (format.protects && !route.openapi) || route.originFormat.signs,
-      passesFiles: !readsAll && format.passesFiles && route.originFormat.passesFiles,
-      print: () => (route.openapi ? this.#documentPrint() : fingerprint(route, format)),
-    };
+  /** As `context`, for a request's body, to which the route's `charset` does not apply. */
+  requestContext(peer: Peer): MessageContext {
+    const context = this.context(peer);
+    context.charset = "utf-8";
+    return context;
+  }
+
+  get caching(): CacheRules {
+    const { caching } = this.plan;
+    return this.route.openapi ? { ...caching, fingerprint: () => this.#ofDocument() } : caching;
   }
 
   /** A rewritten OpenAPI document depends on every route, and on which of them its reader meets. */
-  #documentPrint(): string {
+  #ofDocument(): string {
     const { text, routes } = this.policy;
-    return shortHash(
-      text +
-        routes.map(({ conditions }) =>
-          conditions.every((each) => matches(each, this.arrival.facts)),
-        ),
+    const { facts } = this.arrival;
+    const met = routes.map(({ conditions }) => conditions.every((each) => matches(each, facts)));
+    return shortHash(text + met);
+  }
+
+  async #open(): Promise<Request> {
+    const { request, facts } = this.arrival;
+    if (this.match.isPreflight) {
+      return new Request(request.url, { method: request.method, headers: request.headers });
+    }
+    const keys = await this.keys(this.plan.openRequest);
+    const context = this.requestContext("caller");
+    const opened = await openRequest(
+      request,
+      this.route,
+      keys,
+      context,
+      this.plan.readsRequestMembers,
     );
+    this.forwarded = { method: facts.method, url: opened.url, headers: facts.headers };
+    this.opening = opened.opening;
+    this.state.members = opened.opening.members;
+    this.state.signer = opened.opening.signatures[0]?.key.id;
+    return opened.request;
+  }
+
+  async #readMembers(request: Request): Promise<Request> {
+    const read = await readPlainRequest(request, this.route, this.requestContext("caller"));
+    this.state.members = read.members;
+    return read.request;
   }
 
   /**
-   * The request as a handler or the origin may have it. It throws before anything is done which could not be
-   * answered: for a refused path, a missing key, or a request that does not open.
+   * The request as a handler or the origin may have it. It throws before anything is done that
+   * could not be answered: for a refused path, a missing key, or a request that does not open.
    */
-  async admit(): Promise<Request> {
+  async prepareRequest(): Promise<Request> {
     const { request, facts } = this.arrival;
     const { refusal, isPreflight } = this.match;
     if (refusal) throw refusal;
-    if (!isPreflight && !this.route.openapi) await this.keys(this.format, "seal");
+    if (!isPreflight && !this.route.openapi) await this.sealingKeys();
 
-    const conditional = CONDITIONAL_HEADERS.some((name) => facts.headers.has(name));
-    if (!this.#admitted) {
-      const { requestFormat } = this.route;
-      if (requestFormat.steps.length === 0)
-        this.#admitted = conditional ? new Request(request) : request;
-      else if (isPreflight)
-        this.#admitted = new Request(request.url, {
-          method: request.method,
-          headers: request.headers,
-        });
-      else {
-        const context = {
-          ...this.context(await this.keys(requestFormat, "verify")),
-          isRequest: true,
-          charset: "utf-8",
-        };
-        this.#admitted = await openRequest(request, this.route, context);
+    const isConditional = CONDITIONAL_HEADERS.some((name) => facts.headers.has(name));
+    if (this.route.requestFormat.steps.length > 0) {
+      this.#prepared ??= await this.#open();
+    } else {
+      // The headers of a request that has arrived cannot be changed.
+      this.#prepared ??= isConditional ? new Request(request) : request;
+      if (this.plan.readsRequestMembers && !this.state.members && !isPreflight) {
+        this.#prepared = await this.#readMembers(this.#prepared);
       }
     }
-    const reads = facts.method === "GET" || facts.method === "HEAD";
-    if (conditional)
-      translateConditions(facts.headers, reads, this.treatment, this.#admitted.headers);
-    return this.#admitted;
+    if (isConditional) {
+      const reads = isBodiless(facts.method);
+      translateConditions(facts.headers, reads, this.caching, this.#prepared.headers);
+    }
+    return this.#prepared;
   }
 }

@@ -61,7 +61,7 @@ function adapt(
       visit.formatChosen = true;
       return undefined;
     }
-    const request = Object.assign(await exchange.admit(), {
+    const request = Object.assign(await exchange.prepareRequest(), {
       params,
       query,
       route,

@@ -2,11 +2,12 @@ import type { PublicHalf } from "../crypto/import.ts";
 import type { Bindings } from "../crypto/keyring.ts";
 import { Fault, isFault } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
-import { keyNeeds } from "../format/roles.ts";
 import { headerSecret } from "../origin/request-headers.ts";
 import type { Policy } from "../policy/compile.ts";
-import { jobsOf, keysFor } from "../policy/keys.ts";
-import type { Route } from "../policy/route.ts";
+import { keysFor } from "../policy/keys.ts";
+import { legsOf, planOf } from "../policy/plan.ts";
+import { FORMAT_SETTINGS, type Route } from "../policy/route.ts";
+import { hasCatchAll } from "../policy/route-checks.ts";
 import { Diagnostics } from "../schema/diagnostics.ts";
 
 /** The state of every key that a policy needs. */
@@ -23,19 +24,13 @@ export interface CodeFormats {
   open: boolean;
 }
 
-const hasCatchAll = ({ routes }: Policy): boolean =>
-  routes.some(
-    ({ pattern, conditions }) =>
-      pattern.rest && !pattern.methods && pattern.segments.length + conditions.length === 0,
-  );
-
 /** The routes that differ in what they need. Thousands often share the defaults' keys. */
 function distinctRoutes(policy: Policy): Route[] {
-  const routes = hasCatchAll(policy) ? policy.routes : [policy.defaults, ...policy.routes];
+  const routes = hasCatchAll(policy.routes) ? policy.routes : [policy.defaults, ...policy.routes];
   const ids = new Map<object, number>();
   const idOf = (part: object): number => ids.get(part) ?? ids.set(part, ids.size).size - 1;
   const needs = (route: Route): string =>
-    [route.keys, route.requestHeaders, route.format, route.requestFormat, route.originFormat]
+    [route.keys, route.requestHeaders, ...FORMAT_SETTINGS.map((name) => route[name])]
       .map(idOf)
       .join() + route.openapi;
   return [...new Map(routes.map((route) => [needs(route), route])).values()];
@@ -65,10 +60,10 @@ export async function surveyKeys(
   const chosen = inCode?.named.map((spec) => policy.formats.compile(spec, new Diagnostics())) ?? [];
   for (const route of distinctRoutes(policy)) {
     const note = noteAt(route === policy.defaults ? "defaults" : `routes[${route.index}]`);
-    for (const need of jobsOf(route).flatMap(([format, job]) => keyNeeds(format, job))) {
-      for (const key of (await keysFor(need, route, keyring, env).catch(note)) ?? []) {
-        if (need.role === "sign" || need.role === "decrypt")
-          list(key, need.role === "sign" ? "sig" : "enc");
+    for (const need of legsOf(planOf(route)).flatMap(({ needs }) => needs)) {
+      for (const key of (await keysFor(need, route.keys, keyring, env).catch(note)) ?? []) {
+        if (need.role === "sign") list(key, "sig");
+        else if (need.role === "decrypt") list(key, "enc");
       }
     }
     for (const { value } of route.requestHeaders.values()) {

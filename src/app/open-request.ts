@@ -1,83 +1,114 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
-import type { Context } from "../format/context.ts";
-import type { Format } from "../format/formats.ts";
-import type { Message } from "../format/message.ts";
-import { open } from "../format/pipeline.ts";
-import { wholeJson } from "../format/value.ts";
-import { Body } from "../http/body.ts";
-import { decompressed } from "../http/decompress.ts";
-import { StreamSource } from "../http/source.ts";
-import { isFailure } from "../http/status.ts";
-import { declaredLength } from "../origin/reply.ts";
+import { type MessageContext, wholeBody } from "../format/context.ts";
+import type { LegKeys } from "../format/leg.ts";
+import { type RequestMessage, requestMessage } from "../format/message.ts";
+import { type Opening, open, precheck } from "../format/pipeline.ts";
+import { changesBody } from "../format/step.ts";
+import { objectIn, wholeJson } from "../format/value.ts";
+import { mayBeData, typeOf } from "../http/media.ts";
+import { declaredLength, isBodiless } from "../http/request.ts";
+import { streamOf } from "../http/stream.ts";
+import { blameCaller, requestBody } from "../origin/request-body.ts";
 import type { Route } from "../policy/route.ts";
+import { exposedCipher } from "../policy/route-checks.ts";
 
-/** Whether AES-CBC meets the bytes before any signature has vouched for them, as `allowWeak` permits. */
-const exposesPadding = ({ steps }: Format): boolean =>
-  steps.findLast(({ key, protects }) => protects === "signs" || key?.algorithm === "AES-CBC")
-    ?.protects === "encrypts";
-
-/** The caller hears only the cause. Which step refused, and why, is for the log. */
-function refusal(error: unknown, format: Format): unknown {
-  if (!isFault(error) || error.code === "handler_error") return error;
-  const detail = `requestFormat: ${error.detail}`;
-  if (error.code === "too_large") return new Fault("too_large", detail, { status: 413 });
-  const told = error.code === "bad_signature" || error.code === "stale_message";
-  // Bad padding must look like whatever would have refused the message next.
-  const otherwise = format.signs && exposesPadding(format) ? "bad_signature" : "bad_request";
-  return new Fault(told ? error.code : otherwise, detail, { cause: error.cause });
+/** The request that goes on to a handler or the origin, and what was learned of it. */
+export interface OpenedRequest {
+  request: Request;
+  url: URL;
+  opening: Opening;
 }
 
-function bodyOf({ body, headers }: Request, { requestFormat, timeoutMs }: Route): Body {
-  if (!body) return Body.of();
-  const source = new StreamSource(body as ReadableStream<Bytes>, {
-    timeoutMs,
-    length: declaredLength(headers),
-  });
-  const coding = headers.get("content-encoding");
-  // A signature in headers covers the bytes as they were sent, and they go on that way.
-  return Body.from(
-    coding && requestFormat.steps.some(({ yields }) => yields)
-      ? decompressed(source, coding, false)
-      : source,
-  );
-}
-
-/** The request that was sealed inside this one. */
-export async function openRequest(
+function messageOf(
   request: Request,
-  route: Route,
-  context: Context,
-): Promise<Request> {
-  const message: Message = {
-    status: 200,
-    headers: new Headers(request.headers),
-    body: bodyOf(request, route),
-  };
-  try {
-    await message.body.whole(route.maxBufferBytes);
-    await open(route.requestFormat, message, context);
-    if (isFailure(message.status))
-      throw new Fault("bad_request", "the envelope is that of a failure");
-    // With a wrong key or changed bytes, CBC's padding still holds once in 256 times.
-    if (exposesPadding(route.requestFormat) && !route.requestFormat.signs)
-      await wholeJson(message, context);
+  form: "as sent" | "decompressed",
+  { timeoutMs }: Route,
+  { request: { method, url, headers } }: MessageContext,
+): RequestMessage {
+  const facts = { method, url: new URL(url), headers: new Headers(headers) };
+  if (form === "decompressed") facts.headers.delete("content-encoding");
+  return requestMessage(facts, requestBody(request, form, timeoutMs));
+}
 
-    const body = message.body.bufferedBytes();
-    const bodiless = request.method === "GET" || request.method === "HEAD";
-    if (bodiless && body.length > 0)
-      throw new Fault("bad_request", `a ${request.method} cannot pass an opened body on`);
-    message.headers.delete("content-length");
-    const { method, url, signal, cf } = request as Request & { cf?: unknown };
-    return new Request(url, {
-      method,
-      signal,
-      cf,
-      headers: message.headers,
-      body: bodiless ? null : body,
-    } as RequestInit);
+function requestOf(
+  { method, url, headers }: RequestMessage,
+  body: Bytes | ReadableStream<Bytes>,
+  arrived: Request,
+): Request {
+  const { signal, cf } = arrived as Request & { cf?: unknown };
+  headers.delete("content-length");
+  const init = { method, signal, cf, headers, body: isBodiless(method) ? null : body };
+  return new Request(url, { ...init, duplex: "half" } as RequestInit);
+}
+
+/** `Connection` names headers for a proxy to remove, and is not itself signed. */
+function keepSignedHeaders(headers: Headers, { signatures }: Opening): void {
+  const listed = headers.get("connection")?.split(/[\s,;"]+/);
+  if (!listed) return;
+  const signed = signatures.flatMap((each) => each.headers ?? []).map((name) => name.toLowerCase());
+  const others = listed.filter(
+    (name) => /^[\w.-]+$/.test(name) && !signed.includes(name.toLowerCase()),
+  );
+  if (others.length > 0) headers.set("connection", others.join(", "));
+  else headers.delete("connection");
+}
+
+/** Opens a request in the route's `requestFormat`. */
+export async function openRequest(
+  arrived: Request,
+  route: Route,
+  keys: LegKeys,
+  context: MessageContext,
+  wantsMembers: boolean,
+): Promise<OpenedRequest> {
+  const format = route.requestFormat;
+  // A signature in headers covers the bytes as they were sent, and they go on that way.
+  const form = format.steps.some(changesBody) ? "decompressed" : "as sent";
+  const exposesPadding = exposedCipher(format) !== undefined;
+  const message = messageOf(arrived, form, route, context);
+  try {
+    await precheck(format, message, context);
+    await wholeBody(message, context);
+    const opening = await open(format, keys, message, context, { wantsMembers });
+    // With a wrong key or changed bytes, the padding is still right once in 256 times.
+    if (exposesPadding && !format.signs) await wholeJson(message, context);
+
+    const body = message.content.body.bufferedBytes();
+    if (isBodiless(message.method) && body.length > 0) {
+      throw new Fault("bad_request", `a ${message.method} cannot pass an opened body on`);
+    }
+    keepSignedHeaders(message.headers, opening);
+    return { request: requestOf(message, body, arrived), url: message.url, opening };
   } catch (error) {
-    message.body.cancel();
-    throw refusal(error, route.requestFormat);
+    message.content.body.cancel();
+    // Bad padding must look like whatever would have refused the message next.
+    const otherwise = format.signs && exposesPadding ? "bad_signature" : "bad_request";
+    throw blameCaller(error, "requestFormat", otherwise);
+  }
+}
+
+/** Reads a plain JSON request for `${request.…}`. One past `maxBufferBytes` goes on unread. */
+export async function readPlainRequest(
+  arrived: Request,
+  route: Route,
+  context: MessageContext,
+): Promise<{ request: Request; members: Bytes | undefined }> {
+  const { body, headers, method } = arrived;
+  const isReadable = body && !arrived.bodyUsed && !isBodiless(method) && mayBeData(typeOf(headers));
+  if (!isReadable || (declaredLength(headers) ?? 0) > route.maxBufferBytes) {
+    return { request: arrived, members: undefined };
+  }
+  const message = messageOf(arrived, "decompressed", route, context);
+  const content = message.content.body;
+  try {
+    const members = await objectIn(message, context);
+    return { request: requestOf(message, await wholeBody(message, context), arrived), members };
+  } catch (error) {
+    if (!isFault(error, "too_large")) throw blameCaller(error, "the request's body");
+    const rest = content.source
+      ? streamOf(content, content.source, () => {})
+      : content.bufferedBytes();
+    return { request: requestOf(message, rest, arrived), members: undefined };
   }
 }

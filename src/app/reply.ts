@@ -1,4 +1,4 @@
-import type { Code } from "../format/message.ts";
+import type { Code } from "../http/outcome.ts";
 
 export interface ReplyOptions {
   /** Default 200. From 400 on, the reply is a failure. */

@@ -10,7 +10,7 @@ interface Dataset {
 }
 
 /** How a request ended. */
-export interface Outcome {
+export interface Ending {
   requestId: string;
   method: string;
   route: string;
@@ -38,13 +38,9 @@ function thrown(error: unknown): { name: string; message?: string; stack?: strin
   };
 }
 
-/** A preview puts a function among the bindings under this key, and gets each outcome in place of the log. */
-export const ON_OUTCOME = Symbol();
-
 /** Writes one log line for a failure of waxseal's own, and one data point for every request. */
-export function report(outcome: Outcome, env: Bindings): void {
-  if (ON_OUTCOME in env) return void (env[ON_OUTCOME] as (outcome: Outcome) => void)(outcome);
-  const { requestId, method, route, format, status, bytes, fault, left } = outcome;
+export function report(ending: Ending, env: Bindings): void {
+  const { requestId, method, route, format, status, bytes, fault, left } = ending;
   if (fault && !left) {
     const error = fault.cause === undefined ? undefined : thrown(fault.cause);
     const line = {
@@ -64,11 +60,23 @@ export function report(outcome: Outcome, env: Bindings): void {
     (env.METRICS as Dataset | undefined)?.writeDataPoint({
       indexes: [utf8(route).slice(0, MAX_INDEX_BYTES)],
       blobs: [route, format, left ? "caller_left" : (fault?.code ?? "")],
-      doubles: [status, bytes, Date.now() - outcome.startedAt],
+      doubles: [status, bytes, Date.now() - ending.startedAt],
     });
   } catch {
     // A lost data point must not cost the caller its answer.
   }
+}
+
+const toldOf = new WeakSet<object>();
+const MAX_NAMES = 20;
+
+/** Says, once for each route, which members of the origin's envelope do not reach the caller. */
+export function reportLeftOut(route: { name: string }, names: readonly string[]): void {
+  if (toldOf.has(route)) return;
+  toldOf.add(route);
+  const members = names.slice(0, MAX_NAMES).map((name) => name.slice(0, 60));
+  const detail = 'originFormat does not name these members. "rest": "body" passes them on.';
+  console.warn(JSON.stringify({ waxseal: "members left out", route: route.name, members, detail }));
 }
 
 /** The caller's own id, where it is one that can stand in a header and a log; else a new one. */

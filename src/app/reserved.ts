@@ -1,6 +1,7 @@
 import { IttyRouter } from "itty-router";
 import { utf8 } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
+import { replaceBody, responseMessage } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { JSON_TYPE } from "../http/media.ts";
 import type { Policy } from "../policy/compile.ts";
@@ -54,14 +55,9 @@ async function answer(route: string, work: Promise<Answer>, arrival: Arrival): P
       "content-type": JSON_TYPE,
       "x-request-id": arrival.requestId,
     });
-    return send(
-      { status: 200, headers, body: Body.of(utf8(JSON.stringify(data))), changed: true },
-      arrival,
-      {
-        route,
-        format: "",
-      },
-    );
+    const message = responseMessage(200, headers);
+    replaceBody(message, Body.of(utf8(JSON.stringify(data))), "json");
+    return send(message, arrival, { route, format: "" });
   } catch (error) {
     return failPlainly(asFault(error), arrival, route);
   }

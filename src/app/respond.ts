@@ -1,18 +1,23 @@
 import { Fault, isFault } from "../fault.ts";
+import { inferMessage } from "../format/envelope/explain.ts";
 import { applyFields } from "../format/fields.ts";
-import { becomeProblem, type Message, replaceBody } from "../format/message.ts";
-import { explain, seal } from "../format/pipeline.ts";
-import { isWrap } from "../format/steps/wrap.ts";
+import {
+  becomeProblem,
+  replaceBody,
+  responseMessage,
+  updateContent,
+  updateOutcome,
+} from "../format/message.ts";
+import { seal } from "../format/pipeline.ts";
 import { Body } from "../http/body.ts";
+import { isBodiless } from "../http/request.ts";
 import { isFailure } from "../http/status.ts";
 import { rewriteDocument } from "../openapi/rewrite.ts";
 import { derivedTag, hasDerivedEtag, hasEtag } from "../origin/conditions.ts";
 import type { Reply } from "../origin/reply.ts";
-import type { Route } from "../policy/route.ts";
 import { baseUrl } from "../policy/settings.ts";
-import { variablesIn } from "../template/text-template.ts";
 import type { Arrival, Exchange } from "./exchange.ts";
-import { announce, settler } from "./response-headers.ts";
+import { addVaryAndExpose, headerFinalizer } from "./response-headers.ts";
 import { asFault, type Labels, send } from "./send.ts";
 
 const labelsOf = ({ route, format }: Exchange, fault?: Fault): Labels => ({
@@ -22,13 +27,8 @@ const labelsOf = ({ route, format }: Exchange, fault?: Fault): Labels => ({
 });
 
 /** Redirects, 304, 101 and CORS preflights carry no data, so no format applies. */
-export const passesAround = ({ status }: Reply, { match }: Exchange): boolean =>
+export const bypassesFormat = ({ status }: Reply, { match }: Exchange): boolean =>
   status === 101 || (status >= 300 && status < 400) || match.isPreflight;
-
-const sendsMessage = ({ responseHeaders }: Route): boolean =>
-  [...responseHeaders.values()].some(
-    ({ value }) => value && variablesIn(value).some(({ name }) => name === "message"),
-  );
 
 function finish(
   message: Reply,
@@ -36,34 +36,24 @@ function finish(
   fault?: Fault,
   context = exchange.context(),
 ): Response {
-  context.added ??= new Set();
-  (context.settle ?? settler(exchange, context, false))(message);
-  announce(message, context);
+  context.addedHeaders ??= new Set();
+  (context.finalizeHeaders ?? headerFinalizer(exchange, context, false))(message);
+  addVaryAndExpose(message, context);
   return send(message, exchange.arrival, labelsOf(exchange, fault));
 }
 
-function notModified(message: Message): void {
-  message.body.cancel();
-  Object.assign(message, { status: 304, body: Body.of() });
+function notModified(message: Reply): void {
+  message.content.body.cancel();
+  message.status = 304;
+  updateContent(message, { body: Body.of() });
   // A cache copies these onto the body that it has (RFC 9111 section 3.2).
   for (const name of ["content-type", "content-length", "content-encoding", "content-range"])
     message.headers.delete(name);
 }
 
-/** A cache takes a 304's Vary for the one it has (RFC 9111 section 3.2), so it must name what the envelope consults. */
-async function consultEnvelopes(reply: Reply, exchange: Exchange): Promise<void> {
-  const { format } = exchange;
-  const steps = format.steps.filter(isWrap);
-  const empty = { status: 200, headers: new Headers(reply.headers), body: Body.of() };
-  await seal({ ...format, steps, fused: steps }, empty, {
-    ...exchange.context(),
-    trace: undefined,
-  }).catch(() => {});
-}
-
-async function passAround(reply: Reply, exchange: Exchange): Promise<Response> {
-  const { treatment, route, arrival } = exchange;
-  const guarded = treatment.protects || route.fields !== undefined;
+async function bypassFormat(reply: Reply, exchange: Exchange): Promise<Response> {
+  const { caching, route, arrival } = exchange;
+  const guarded = caching.protects || route.fields !== undefined;
   if (reply.upgrade) {
     if (!guarded) return finish(reply, exchange);
     const { webSocket } = reply.upgrade as {
@@ -76,45 +66,48 @@ async function passAround(reply: Reply, exchange: Exchange): Promise<Response> {
       "a WebSocket's messages cannot be signed, encrypted or filtered",
     );
   }
-  if (reply.status === 304 && treatment.changes) {
+  if (reply.status === 304 && caching.changes) {
     const tag = reply.headers.get("etag");
-    if (tag && hasDerivedEtag(arrival.facts.headers, treatment))
-      reply.headers.set("etag", derivedTag(tag, treatment.print()));
+    if (tag && hasDerivedEtag(arrival.facts.headers, caching))
+      reply.headers.set("etag", derivedTag(tag, caching.fingerprint()));
     else reply.headers.delete("etag");
     notModified(reply);
-    await consultEnvelopes(reply, exchange);
+    // A cache replaces the Vary that it has with that of a 304 (RFC 9111 section 3.2).
+    const read = exchange.format.steps.flatMap(({ facts }) => facts.readsHeaders ?? []);
+    for (const name of read) exchange.match.vary.add(name);
   } else if (guarded) {
-    reply.body.cancel();
-    replaceBody(reply, Body.of(), undefined);
+    reply.content.body.cancel();
+    replaceBody(reply, Body.of(), "unchecked");
     reply.headers.delete("content-type");
   }
   return finish(reply, exchange);
 }
 
-async function inFormat(message: Message, exchange: Exchange, fault?: Fault): Promise<Response> {
-  const { format, route, arrival } = exchange;
-  const context = exchange.context(await exchange.keys(format, "seal"));
-  context.added = new Set();
-  context.settle = settler(exchange, context, format.protects);
+async function sealResponse(message: Reply, exchange: Exchange, fault?: Fault): Promise<Response> {
+  const { format, plan, arrival } = exchange;
+  const keys = await exchange.sealingKeys();
+  const context = exchange.context();
+  context.addedHeaders = new Set();
+  context.finalizeHeaders = headerFinalizer(exchange, context, format.protects);
   // A failure's own few bytes must always fit.
   if (fault) context.maxBufferBytes = Number.POSITIVE_INFINITY;
-  if (isFailure(message.status) && sendsMessage(route)) await explain(message, context);
-  await seal(format, message, context);
+  if (plan.sendsMessage) await inferMessage(message, context);
+  await seal(format, keys, message, context);
 
   // The origin's own tags are kept from it where bodies may change, so for a file the 304 is made here.
   const { method, headers } = arrival.facts;
-  const isFile = !message.changed && (message.status === 200 || message.status === 206);
+  const isFile =
+    message.content.state === "original" && (message.status === 200 || message.status === 206);
   const isCached = isFile && hasEtag(headers, message.headers.get("etag"));
-  if (isCached && (method === "GET" || method === "HEAD") && exchange.treatment.changes)
-    notModified(message);
+  if (isCached && isBodiless(method) && exchange.caching.changes) notModified(message);
   return finish(message, exchange, fault, context);
 }
 
 /** From a handler's or the origin's reply to the response. */
 export async function respond(reply: Reply, exchange: Exchange): Promise<Response> {
   const { route, policy, arrival } = exchange;
-  arrival.trace?.stage("reply", reply);
-  if (passesAround(reply, exchange)) return passAround(reply, exchange);
+  arrival.simulation?.trace?.stage("reply", reply);
+  if (bypassesFormat(reply, exchange)) return bypassFormat(reply, exchange);
   if (route.openapi && !isFailure(reply.status)) {
     const origins = [route.origin, policy.defaults.origin ?? baseUrl(`${arrival.env.ORIGIN}`)];
     const bases = origins.filter((origin) => origin instanceof URL);
@@ -122,11 +115,13 @@ export async function respond(reply: Reply, exchange: Exchange): Promise<Respons
     return finish(reply, exchange);
   }
   if (route.fields) await applyFields(route.fields, reply, exchange.context(), route.originFormat);
-  return inFormat(reply, exchange);
+  // Under a format with no envelope for it, the code and the message would otherwise be lost.
+  if (reply.content.role === "absent") becomeProblem(reply);
+  return sealResponse(reply, exchange);
 }
 
 /** A browser can read a failure only with the CORS headers of the answer that it replaces. */
-function problemOf(fault: Fault, replaced?: Reply): Message {
+function problemOf(fault: Fault, replaced?: Reply): Reply {
   const headers = new Headers({
     ...fault.headers,
     "waxseal-error": fault.code,
@@ -134,12 +129,9 @@ function problemOf(fault: Fault, replaced?: Reply): Message {
   });
   for (const [name, value] of replaced?.headers ?? [])
     if (/^(access-control-|vary$)/.test(name)) headers.set(name, value);
-  return becomeProblem({
-    status: fault.status,
-    headers,
-    body: Body.of(),
-    found: { message: fault.message },
-  });
+  const problem = responseMessage(fault.status, headers);
+  updateOutcome(problem, { inferred: { message: fault.message } });
+  return becomeProblem(problem);
 }
 
 /** Answers with a failure in the route's format, or as a plain problem where the format cannot be run. */
@@ -148,13 +140,13 @@ export async function fail(
   exchange: Exchange,
   replaced?: Reply,
 ): Promise<Response> {
-  replaced?.body.cancel();
+  replaced?.content.body.cancel();
   let fault = isFault(failure) ? failure : undefined;
   if (fault?.code !== "key_unavailable") {
     try {
       const message = isFault(failure) ? problemOf(failure, replaced) : failure;
-      exchange.arrival.trace?.stage("failure", message);
-      return await inFormat(message, exchange, fault);
+      exchange.arrival.simulation?.trace?.stage("failure", message);
+      return await sealResponse(message, exchange, fault);
     } catch (error) {
       if (!fault || isFault(error, "key_unavailable")) fault = asFault(error);
     }

@@ -1,5 +1,5 @@
-import type { Context } from "../format/context.ts";
-import type { Message } from "../format/message.ts";
+import type { MessageContext } from "../format/context.ts";
+import type { ResponseMessage } from "../format/message.ts";
 import { derivedTag } from "../origin/conditions.ts";
 import { ruleValue, setOrRemove } from "../origin/request-headers.ts";
 import type { Exchange } from "./exchange.ts";
@@ -27,17 +27,18 @@ function addToList(
  * Makes the function that gives a reply's headers their last form. It runs before each signature and again at
  * the end, with the same values, so that what is signed is what is sent.
  */
-export function settler(
+export function headerFinalizer(
   exchange: Exchange,
-  context: Context,
+  context: MessageContext,
   protects: boolean,
-): (message: Message) => void {
+): (message: ResponseMessage) => void {
   let values: [name: string, value: string | null][] | undefined;
   return (message) => {
     const { headers } = message;
+    const isSentAs200 = message.outcome.sentAs === "200";
     if (!values) {
-      const tag = (message.changed || protects) && headers.get("etag");
-      if (tag) headers.set("etag", derivedTag(tag, exchange.treatment.print()));
+      const tag = (message.content.state === "replaced" || protects) && headers.get("etag");
+      if (tag) headers.set("etag", derivedTag(tag, exchange.caching.fingerprint()));
       values = [...exchange.route.responseHeaders.values()].map(({ name, value }) => [
         name,
         ruleValue(value, { context, message }),
@@ -46,10 +47,10 @@ export function settler(
     headers.set("x-request-id", exchange.arrival.requestId);
     for (const [name, value] of values) {
       setOrRemove(headers, name, value);
-      if (value !== null && !/^access-control-/i.test(name)) context.added?.add(name);
+      if (value !== null && !/^access-control-/i.test(name)) context.addedHeaders?.add(name);
     }
-    if (message.sentAs200) headers.set("waxseal-status", `${message.status}`);
-    if (!protects && !message.sentAs200) return;
+    if (isSentAs200) headers.set("waxseal-status", `${message.status}`);
+    if (!protects && !isSentAs200) return;
     headers.set("cache-control", protects ? "no-store, no-transform" : "no-store");
     // These outrank Cache-Control at a CDN.
     for (const name of [
@@ -63,7 +64,10 @@ export function settler(
 }
 
 /** Tells caches what the answer depended on, and lets a page that may read it read what waxseal added too. */
-export function announce({ headers }: Message, { vary, added = new Set() }: Context): void {
+export function addVaryAndExpose(
+  { headers }: ResponseMessage,
+  { vary, addedHeaders }: MessageContext,
+): void {
   if (vary?.size) addToList(headers, "vary", vary);
   if (!headers.has("access-control-allow-origin")) return;
   const own = ["X-Request-Id", "Waxseal-Error", "Waxseal-Status"].filter((name) =>
@@ -72,7 +76,7 @@ export function announce({ headers }: Message, { vary, added = new Set() }: Cont
   addToList(
     headers,
     "access-control-expose-headers",
-    [...own, ...added],
+    [...own, ...(addedHeaders ?? [])],
     headers.has("access-control-allow-credentials"),
   );
 }

@@ -1,5 +1,5 @@
 import { utf8 } from "../bytes/bytes.ts";
-import { becomeProblem } from "../format/message.ts";
+import { becomeProblem, responseMessage, updateOutcome } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { BYTES_TYPE, JSON_TYPE, TEXT_TYPE } from "../http/media.ts";
 import { hasNoContent } from "../http/status.ts";
@@ -49,9 +49,9 @@ function fromData(
   const kind = typeof data === "string" && data.isWellFormed() ? "text" : "json";
   const text = kind === "text" ? `${data}` : jsonOf(data);
   if (text === undefined || hasNoContent(status ?? 200))
-    return { status: status ?? 204, headers, body: Body.of() };
+    return responseMessage(status ?? 204, headers);
   label(kind === "text" ? TEXT_TYPE : JSON_TYPE);
-  return { status: status ?? 200, headers, body: Body.of(utf8(text)), kind };
+  return responseMessage(status ?? 200, headers, Body.of(utf8(text)), kind);
 }
 
 /** The data in what a handler returned. */
@@ -61,17 +61,13 @@ export const dataOf = (returned: unknown): unknown =>
 export function replyOfReturned(returned: unknown, timeoutMs: number): Reply {
   const { status, headers, code, message } =
     returned instanceof HandlerReply ? returned.options : ({} as HandlerReply["options"]);
-  return {
-    ...fromData(dataOf(returned), status, new Headers(headers), timeoutMs),
-    own: { code, message },
-  };
+  const reply = fromData(dataOf(returned), status, new Headers(headers), timeoutMs);
+  updateOutcome(reply, { explicit: { code, message } });
+  return reply;
 }
 
 export function replyOfError({ status, headers, code, message }: ApiError): Reply {
-  return becomeProblem({
-    status,
-    headers: new Headers(headers),
-    body: Body.of(),
-    own: { code, message: message || undefined },
-  });
+  const reply = responseMessage(status, new Headers(headers));
+  updateOutcome(reply, { explicit: { code, message: message || undefined } });
+  return becomeProblem(reply);
 }

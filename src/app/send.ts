@@ -1,14 +1,15 @@
 import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
-import { sentStatus } from "../format/message.ts";
 import { acceptsCodings } from "../http/codings.ts";
 import { canDecompress } from "../http/decompress.ts";
+import { sentStatus } from "../http/outcome.ts";
 import { pipeOf } from "../http/pipe.ts";
+import { declaredLength } from "../http/request.ts";
 import { hasNoContent } from "../http/status.ts";
 import { contentOf, streamOf } from "../http/stream.ts";
-import { declaredLength, type Reply } from "../origin/reply.ts";
+import type { Reply } from "../origin/reply.ts";
 import type { Arrival } from "./exchange.ts";
-import { type Outcome, report } from "./report.ts";
+import { type Ending, report } from "./report.ts";
 
 const OF_COMPRESSED_BYTES = [
   "content-encoding",
@@ -25,23 +26,23 @@ export const asFault = (error: unknown): Fault =>
     ? error
     : new Fault("handler_error", "an exception was thrown", { cause: error ?? null });
 
-export type Labels = Pick<Outcome, "route" | "format" | "fault">;
+export type Labels = Pick<Ending, "route" | "format" | "fault">;
 
 /** Reports how a request ended, unless that has been done. */
 export function record(
   arrival: Arrival,
   { route, format, fault }: Labels,
-  ending: Pick<Outcome, "status" | "bytes" | "left">,
+  ending: Pick<Ending, "status" | "bytes" | "left">,
 ): void {
   if (arrival.recorded) return;
   arrival.recorded = true;
   const { request, facts, requestId, startedAt, env } = arrival;
   const { status, bytes } = ending;
   const left = ending.left || request.signal.aborted;
-  report(
-    { requestId, method: facts.method, route, format, status, bytes, startedAt, fault, left },
-    env,
-  );
+  const { method } = facts;
+  const whole = { requestId, method, route, format, status, bytes, startedAt, fault, left };
+  if (arrival.simulation) arrival.simulation.onEnd(whole);
+  else report(whole, env);
 }
 
 /**
@@ -49,10 +50,10 @@ export function record(
  * decompressed, because it was looked at or the caller does not know its coding, the headers are made to fit.
  */
 function untouchedStream(
-  { status, headers, body, changed }: Reply,
+  { status, headers, content: { body, state } }: Reply,
   request: Request,
 ): ReadableStream<Bytes> | undefined {
-  if (changed) return undefined;
+  if (state === "replaced") return undefined;
   const stream = body.source?.untouched;
   const coding = headers.get("content-encoding");
   if (!coding || status === 304) return stream;
@@ -66,7 +67,9 @@ function untouchedStream(
 
 /** Turns a finished reply into the response, and reports how the request ended. */
 export function send(message: Reply, arrival: Arrival, labels: Labels): Response {
-  const { headers, body, changed, upgrade } = message;
+  const { headers, upgrade } = message;
+  const { body } = message.content;
+  const changed = message.content.state === "replaced";
   const { source } = body;
   const init = { status: sentStatus(message), headers };
   const done = (bytes: number, error?: unknown, left?: boolean): void =>

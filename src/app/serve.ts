@@ -1,12 +1,15 @@
 import { isFault } from "../fault.ts";
+import { updateContent, updateOutcome } from "../format/message.ts";
 import { callOrigin } from "../origin/call.ts";
 import { type Destination, destinationOf } from "../origin/destination.ts";
 import type { Reply } from "../origin/reply.ts";
+import { sealForOrigin } from "../origin/seal-request.ts";
 import { openOriginReply } from "../origin/translate.ts";
 import type { Policy } from "../policy/compile.ts";
 import { type Arrival, Exchange } from "./exchange.ts";
 import { ApiError } from "./reply.ts";
-import { fail, passesAround, respond } from "./respond.ts";
+import { reportLeftOut } from "./report.ts";
+import { bypassesFormat, fail, respond } from "./respond.ts";
 import { replyOfError } from "./returned.ts";
 import { asFault, record } from "./send.ts";
 
@@ -24,33 +27,47 @@ export interface Application {
 /** An unexpected 5xx says things about the inside that callers should not hear. */
 export function hideServerError(reply: Reply, { route }: Exchange): Reply {
   if (reply.status < 500 || route.exposeErrors) return reply;
-  return Object.assign(reply, { hidden: true, own: { code: reply.own?.code } });
+  const { explicit } = reply.outcome;
+  updateOutcome(reply, { explicit: explicit && { ...explicit, message: undefined } });
+  if (reply.content.role === "data") updateContent(reply, { role: "private" });
+  return reply;
 }
 
 async function askOrigin(exchange: Exchange, application: Application): Promise<Reply> {
-  const { arrival, policy, match, route } = exchange;
-  const { env, facts } = arrival;
-  const { originFormat } = route;
-  const keys = match.isPreflight ? undefined : await exchange.keys(originFormat, "origin");
-  const request = await exchange.admit();
+  const { arrival, policy, match, route, plan } = exchange;
+  const { env, facts, simulation } = arrival;
+  const seals = route.originRequestFormat.steps.length > 0 && !match.isPreflight;
+  const opens = route.originFormat.steps.length > 0 && !match.isPreflight;
+  const openingKeys = opens ? await exchange.keys(plan.openResponse) : undefined;
+  const request = await exchange.prepareRequest();
+  const sealingKeys = seals ? await exchange.keys(plan.sealRequest) : undefined;
   // Only the body can tell the status and the type that GET would have.
   const needsBody =
-    facts.method === "HEAD" && (exchange.format.steps.length > 0 || exchange.treatment.changes);
+    facts.method === "HEAD" && (exchange.format.steps.length > 0 || exchange.caching.changes);
   const { reply, sent } = await callOrigin({
     request,
     arrived: arrival.request,
     method: needsBody ? "GET" : facts.method,
-    destination: destinationOf(route.origin, application.origin, env),
+    destination: simulation?.destination ?? destinationOf(route.origin, application.origin, env),
     policy,
     match,
-    context: exchange.context(),
+    context: exchange.context("origin", exchange.forwarded),
+    seal:
+      sealingKeys &&
+      ((outgoing) =>
+        sealForOrigin(outgoing, request, route, sealingKeys, exchange.requestContext("origin"))),
     env,
   });
   exchange.answered = reply;
-  if (originFormat.steps.length === 0 || passesAround(reply, exchange))
-    return hideServerError(reply, exchange);
-  const context = { ...exchange.context(keys), request: sent(), vary: undefined };
-  return hideServerError(await openOriginReply(originFormat, reply, context), exchange);
+  // It describes the content that is sent, and an answer to HEAD has none (RFC 9530 section 2).
+  if (needsBody && !route.originFormat.signs) reply.headers.delete("content-digest");
+  if (!openingKeys || bypassesFormat(reply, exchange)) return hideServerError(reply, exchange);
+
+  const context = exchange.context("origin", sent());
+  context.vary = undefined;
+  context.onLeftOut ??= (names) => reportLeftOut(route, names);
+  const opened = await openOriginReply(route.originFormat, openingKeys, reply, context);
+  return hideServerError(opened, exchange);
 }
 
 async function mapError(error: unknown, { onError }: Application): Promise<unknown> {
@@ -81,6 +98,7 @@ export async function serve(
   if (arrival.env.METRICS) signal.addEventListener("abort", left);
   let reply: Reply | undefined;
   try {
+    for (const load of exchange.plan.loaders) await load();
     reply = (await application.handle?.(exchange)) ?? (await askOrigin(exchange, application));
     return await respond(reply, exchange);
   } catch (thrown) {

@@ -1,14 +1,14 @@
 import { createSign, KeyObject } from "node:crypto";
-import { ALGORITHMS, type SignatureName, type Signer } from "../crypto/algorithms.ts";
-import type { Key } from "../crypto/import.ts";
+import type { SignatureAlgorithm, Signer } from "../crypto/algorithms.ts";
+import { type Key, webKeyOf } from "../crypto/key.ts";
 
 const keyObjects = new WeakMap<CryptoKey, KeyObject>();
 
 /** WebCrypto signs only whole buffers. For RSASSA-PKCS1-v1_5 this gives the same bytes, piece by piece. */
-export function streamSigner(algorithm: SignatureName, key: Key): Signer {
-  const signing = createSign(`${ALGORITHMS[algorithm].web.hash}`.replace("-", ""));
-  const keyObject = keyObjects.get(key.crypto) ?? KeyObject.from(key.crypto);
-  keyObjects.set(key.crypto, keyObject);
+export function streamSigner(algorithm: SignatureAlgorithm, key: Key): Signer {
+  const signing = createSign(algorithm.incrementalHash as string);
+  const keyObject = keyObjects.get(webKeyOf(key)) ?? KeyObject.from(webKeyOf(key));
+  keyObjects.set(webKeyOf(key), keyObject);
   return {
     update: (chunk) => void signing.update(chunk),
     finish: () => new Uint8Array(signing.sign(keyObject)),

@@ -1,10 +1,11 @@
 import type { JWK } from "jose";
-import { isShared, type Key } from "../crypto/import.ts";
+import { type Direction, isShared, type Key } from "../crypto/import.ts";
 import { Keyring } from "../crypto/keyring.ts";
 import { Fault, messageOf } from "../fault.ts";
-import type { StepKeys } from "../format/context.ts";
-import type { Format } from "../format/formats.ts";
-import { type Job, type KeyNeed, loadKeys } from "../format/roles.ts";
+import type { Format } from "../format/format.ts";
+import { type KeyNeed, type LegKeys, legOf, loadKeys } from "../format/leg.ts";
+
+import { signs } from "../format/step.ts";
 
 type Jwk = JWK;
 
@@ -33,7 +34,7 @@ const JWKS_TIMEOUT_MS = 10_000;
 /** A long-lived process may meet ever new keys. */
 const MAX_KEYS = 1000;
 
-const keyring = new Keyring(MAX_KEYS);
+const keyring = new Keyring({ maxKeys: MAX_KEYS, direct: true });
 const fetched = new Map<string, { jwks: { keys: Jwk[] }; at: number }>();
 
 async function jwksAt({ href }: URL): Promise<{ keys: Jwk[] }> {
@@ -76,15 +77,19 @@ async function load(given: ClientKey, need: KeyNeed): Promise<Key[]> {
   }
 
   // A set also holds keys for other uses and other algorithms.
-  const use = need.step.protects === "signs" ? "sig" : "enc";
+  const use = signs(need.step) ? "sig" : "enc";
   const fitting = keys.filter((jwk) => jwk?.kty && (jwk.use ?? use) === use);
   // As text, a member of the set cannot pass for the address of another.
   const texts = fitting.map((jwk) => ({ key: JSON.stringify(jwk), id: jwk.kid }) as ClientKey);
   return (await Promise.all(texts.map((each) => load(each, need).catch(() => [])))).flat();
 }
 
-export function clientKeys(format: Format, job: Job, keys: ClientKeys): Promise<StepKeys> {
-  return loadKeys(format, job, async (need) => {
+export function clientKeys(
+  format: Format,
+  direction: Direction,
+  keys: ClientKeys,
+): Promise<LegKeys> {
+  return loadKeys(legOf(format, direction, "worker"), async (need) => {
     const given = keys[need.role as keyof ClientKeys];
     const unavailable = (why: string): never => {
       throw new Fault("key_unavailable", `keys.${need.role}: ${why.replace(/^secret \w+: /, "")}`);

@@ -1,14 +1,16 @@
 import { textOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
-import { openAnswer } from "../format/answer.ts";
-import type { Context, Trace } from "../format/context.ts";
-import { type Code, codeOf, type Message, wordsOf } from "../format/message.ts";
-import { explain } from "../format/pipeline.ts";
+import { type MessageContext, messageContext, type Trace } from "../format/context.ts";
+import { inferMessage } from "../format/envelope/explain.ts";
+import { type ResponseMessage, responseMessage } from "../format/message.ts";
+import { openResponse } from "../format/open-response.ts";
 import { readFailure, readValue } from "../format/value.ts";
 import { Body } from "../http/body.ts";
+import { type Code, codeOf, messageTextOf } from "../http/outcome.ts";
 import { isFailure } from "../http/status.ts";
+import { requestState } from "../template/scope.ts";
 import { clientKeys } from "./keys.ts";
-import { type ClientOptions, explained, formatOf } from "./options.ts";
+import { type ClientOptions, explained, formatOf, varsOf } from "./options.ts";
 
 export interface OpenOptions extends ClientOptions {
   /** The request that was sent, where the signature covers it. Default: a GET of the response's URL. */
@@ -27,12 +29,18 @@ export interface Opened<Data = unknown> {
   json: string;
 }
 
-async function resultOf(message: Message, context: Context): Promise<Opened> {
+async function resultOf(message: ResponseMessage, context: MessageContext): Promise<Opened> {
   const { status } = message;
-  await explain(message, context);
+  await inferMessage(message, context);
   const value = await (isFailure(status) ? readFailure : readValue)(message, context);
-  const outcome = { ok: status < 300, status, code: codeOf(message), message: wordsOf(message) };
-  if (value.kind === "file") return { ...outcome, data: message.body.bufferedBytes(), json: "" };
+  const outcome = {
+    ok: status < 300,
+    status,
+    code: codeOf(message),
+    message: messageTextOf(message),
+  };
+  if (value.kind === "file")
+    return { ...outcome, data: message.content.body.bufferedBytes(), json: "" };
   const text = value.kind === "empty" ? "null" : textOf(value.body.bufferedBytes());
   return value.kind === "text"
     ? { ...outcome, data: text, json: JSON.stringify(text) }
@@ -56,19 +64,21 @@ export async function openTraced(
   if (isFailure(status) && (cause === "no_policy" || cause === "key_unavailable"))
     throw new Fault(cause, `the Worker answered ${status}, unsealed`);
 
-  const context: Context = {
+  const context = messageContext({
+    peer: "worker",
     request: {
       method: request?.method ?? "GET",
       url: new URL(request?.url || response.url || "about:blank"),
       headers: request?.headers ?? new Headers(),
     },
-    requestId: headers.get("x-request-id") ?? undefined,
-    keys: await clientKeys(format, "verify", options.keys ?? {}),
-    maxBufferBytes: Number.POSITIVE_INFINITY,
-    isClient: true,
+    state: requestState({
+      id: headers.get("x-request-id") ?? undefined,
+      vars: varsOf(format, options),
+    }),
     ...watch,
-  };
-  const received = { status, headers, body: Body.of(new Uint8Array(bytes)) };
+  });
+  const keys = await clientKeys(format, "open", options.keys ?? {});
+  const received = responseMessage(status, headers, Body.of(new Uint8Array(bytes)));
   // fetch follows a redirect unasked, and whoever made it chose which signed answer came back.
   if (format.signs && response.redirected) {
     throw new Fault(
@@ -81,7 +91,7 @@ export async function openTraced(
       throw new Fault("bad_signature", `a ${status || "redirect"} carries no signature`);
     return { ...(await resultOf(received, context)), ok: false };
   }
-  const { message, refusal } = await openAnswer(format, received, context);
+  const { message, refusal } = await openResponse(format, keys, received, context);
   // A proxy's error page may stand in for an envelope. Nothing may stand in for what was to be signed or encoded.
   if (refusal && (format.signs || (!format.passesFiles && !isFailure(status)))) throw refusal;
   return resultOf(message, context);

@@ -1,5 +1,7 @@
 import { Fault, isFault } from "../fault.ts";
-import { type Format, type FormatInput, Formats } from "../format/formats.ts";
+import type { Format } from "../format/format.ts";
+import { type FormatInput, Formats } from "../format/formats.ts";
+import { unsetSetting } from "../template/read-text.ts";
 import type { ClientKeys } from "./keys.ts";
 
 export interface ClientOptions {
@@ -8,6 +10,8 @@ export interface ClientOptions {
   keys?: ClientKeys;
   /** Further formats by name, such as a policy's `formats`. */
   formats?: Record<string, FormatInput>;
+  /** The values of `${vars.NAME}`, as in a route's `vars`. */
+  vars?: Record<string, string>;
 }
 
 const builtIn = new Formats();
@@ -18,6 +22,13 @@ export function formatOf({ format, formats }: ClientOptions): Format {
   const table = withOwn.get(formats) ?? new Formats(formats);
   withOwn.set(formats, table);
   return table.require(format);
+}
+
+export function varsOf({ variables }: Format, options: ClientOptions): Map<string, string> {
+  const vars = new Map(Object.entries(options.vars ?? {}));
+  const unset = unsetSetting(variables, vars);
+  if (unset) throw new TypeError(`vars.${unset}: it is missing, and the format needs it`);
+  return vars;
 }
 
 /** The client's user is its operator too, so the error's message holds the detail. */

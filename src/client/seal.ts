@@ -1,42 +1,43 @@
-import { Fault } from "../fault.ts";
-import type { Message } from "../format/message.ts";
-import { seal as sealMessage } from "../format/pipeline.ts";
-import type { Step } from "../format/step.ts";
+import { messageContext } from "../format/context.ts";
+import { requestMessage } from "../format/message.ts";
+import { sealRequest } from "../format/seal-request.ts";
 import { Body } from "../http/body.ts";
+import { requestState } from "../template/scope.ts";
 import { clientKeys } from "./keys.ts";
-import { type ClientOptions, explained, formatOf } from "./options.ts";
+import { type ClientOptions, explained, formatOf, varsOf } from "./options.ts";
 
-const usesRequestId = ({ options }: Step): boolean =>
-  /\$\{\s*requestId/.test(
-    JSON.stringify(options, (_, value) => (typeof value === "bigint" ? null : value)) ?? "",
-  );
+/** What `new Request(url, request)` would keep, less the body, which it would take away. */
+const KEPT = [
+  "method",
+  "signal",
+  "redirect",
+  "credentials",
+  "mode",
+  "cache",
+  "keepalive",
+  "referrerPolicy",
+] as const;
 
-async function sealRequest(request: Request, options: ClientOptions): Promise<Request> {
+async function sealed(request: Request, options: ClientOptions): Promise<Request> {
   const format = formatOf(options);
-  const { method } = request;
+  const vars = varsOf(format, options);
   const headers = new Headers(request.headers);
-  // The Worker takes ${requestId} from this header. Sent without need, it would cost a page a CORS preflight.
-  if (!headers.has("x-request-id") && format.steps.some(usesRequestId))
+  // The Worker takes ${requestId} from this header. Sent without need, it would cost a page a
+  // CORS preflight.
+  if (!headers.has("x-request-id") && format.variables.some(({ name }) => name === "requestId")) {
     headers.set("x-request-id", crypto.randomUUID());
-  const message: Message = {
-    status: 200,
-    headers,
-    body: Body.of(new Uint8Array(await request.clone().arrayBuffer())),
-  };
-  await sealMessage(format, message, {
-    request: { method, url: new URL(request.url), headers },
-    isRequest: true,
-    requestId: headers.get("x-request-id") ?? undefined,
-    keys: await clientKeys(format, "seal", options.keys ?? {}),
-    maxBufferBytes: Number.POSITIVE_INFINITY,
-  });
-  if (method !== "GET" && method !== "HEAD")
-    return new Request(request, { headers, body: message.body.bufferedBytes() });
-  if (message.body.empty) return new Request(request, { headers });
-  throw new Fault(
-    "unsupported_body",
-    `${format.name} needs a body, and a ${method} has none. A signature in headers, such as signed-request, needs none`,
+  }
+  const message = requestMessage(
+    { method: request.method, url: new URL(request.url), headers },
+    Body.of(new Uint8Array(await request.clone().arrayBuffer())),
   );
+  const state = requestState({ id: headers.get("x-request-id") ?? undefined, vars });
+  const context = messageContext({ peer: "worker", request: message, state });
+  const keys = await clientKeys(format, "seal", options.keys ?? {});
+  const body = await sealRequest(format, keys, message, context);
+  if (message.url.href === request.url) return new Request(request, { headers, body });
+  const kept = Object.fromEntries(KEPT.map((name) => [name, request[name]]));
+  return new Request(message.url, { ...kept, headers, body });
 }
 
 /**
@@ -47,5 +48,5 @@ async function sealRequest(request: Request, options: ClientOptions): Promise<Re
  * const response = await fetch(await seal(request, { format: "signed-request", keys: { sign: privatePem } }));
  */
 export function seal(request: Request, options: ClientOptions): Promise<Request> {
-  return sealRequest(request, options).catch(explained);
+  return sealed(request, options).catch(explained);
 }

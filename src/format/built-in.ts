@@ -2,7 +2,7 @@ import type { FormatSpec } from "./steps/table.ts";
 
 const [code, message, body] = ["${code}", "${message}", "${body}"];
 const [timestamp, nonce, signature] = ["${timestamp}", "${nonce}", "${signature}"];
-const alipayMember = "${query.method|underscore}_response";
+const alipayMember = "${query.method|or(request.method)|default(error)|underscore}_response";
 
 /** Plain policy data: a user can print any of these, copy it and change it. */
 export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
@@ -25,6 +25,14 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
   },
   "code-data": {
     wrap: { success: { code, message, data: body }, failure: { code, message, data: body } },
+  },
+  ruoyi: {
+    wrap: {
+      success: { code, msg: message, data: body },
+      failure: { code, msg: message },
+      rest: "body",
+      httpStatus: 200,
+    },
   },
   "problem-details": {
     wrap: {
@@ -50,12 +58,14 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
           [alipayMember]: {
             code: "${code|string}",
             msg: "${reason}",
-            sub_code: "${status|string}",
+            sub_code: "${subCode|string}",
             sub_msg: message,
           },
         },
         // 20000 tells the caller that the outcome is unknown.
         codes: { "4xx": { code: "40004" }, "5xx": { code: "20000" } },
+        // 10003 is a payment that awaits the payer.
+        ownCodes: "10000 10003 20000 20001 40001 40002 40003 40004 40005 40006".split(" "),
         httpStatus: 200,
       },
     },
@@ -71,17 +81,37 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
       },
     },
   },
-  "wechatpay-v3": {
-    sign: {
-      over: "${timestamp}\n${nonce}\n${body}\n",
-      headers: {
-        "Wechatpay-Timestamp": timestamp,
-        "Wechatpay-Nonce": nonce,
-        "Wechatpay-Signature": signature,
-        "Wechatpay-Serial": "${keyId}",
+  "wechatpay-v3": [
+    {
+      wrap: {
+        ownFailure: {
+          type: "about:blank",
+          title: "${reason}",
+          status: "${status}",
+          detail: message,
+          code,
+          message,
+        },
+        codes: {
+          401: { code: "SIGN_ERROR" },
+          "4xx": { code: "INVALID_REQUEST" },
+          "5xx": { code: "SYSTEM_ERROR" },
+        },
+        contentType: "application/problem+json",
       },
     },
-  },
+    {
+      sign: {
+        over: "${timestamp}\n${nonce}\n${body}\n",
+        headers: {
+          "Wechatpay-Timestamp": timestamp,
+          "Wechatpay-Nonce": nonce,
+          "Wechatpay-Signature": signature,
+          "Wechatpay-Serial": "${keyId}",
+        },
+      },
+    },
+  ],
   "jws-detached": { jws: { algorithm: "PS256", header: "X-JWS-Signature" } },
   "http-signature": { httpSignature: {} },
   "signed-request": {

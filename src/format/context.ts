@@ -1,67 +1,70 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import type { SignatureName, Signer } from "../crypto/algorithms.ts";
-import type { Key } from "../crypto/import.ts";
-import type { Message } from "./message.ts";
-import type { Step } from "./step.ts";
+import type { SignatureAlgorithm, Signer } from "../crypto/algorithms.ts";
+import type { Key } from "../crypto/key.ts";
+import { requestState, type TemplateContext } from "../template/scope.ts";
+import type { Message, ResponseMessage } from "./message.ts";
 
 export const DEFAULT_MAX_BUFFER_BYTES = 8 * 1024 * 1024;
 
-/** The request that a message is, or answers. */
-export interface RequestFacts {
-  method: string;
-  url: URL;
-  headers: Headers;
-}
+/** Who is at the other end. The Worker has a caller and an origin; the client library has a Worker. */
+export type Peer = "caller" | "origin" | "worker";
 
 /** Watches a message on its way, for previews. */
 export interface Trace {
   /** Called after each stage, with the message as it then is. */
   stage(name: string, message: Message): void;
-  /** The exact bytes that the running step signs or verifies. */
-  signed(bytes: Bytes): void;
+  /** The exact bytes that the running step signs or verifies, and a signature that it was sent. */
+  signed(bytes: Bytes, signature?: Bytes): void;
 }
-
-/** The keys of each step that needs any. The first seals; any may open. */
-export type StepKeys = ReadonlyMap<Step, readonly Key[]>;
 
 /** Everything around one message that its steps may use. */
-export interface Context {
-  request: RequestFacts;
-  /** The message is that request, not its response. */
-  isRequest?: boolean;
-  /** The client library reads the message, so a Worker sealed it. */
-  isClient?: boolean;
-  params?: ReadonlyMap<string, string>;
-  requestId?: string | undefined;
-  keys: StepKeys;
+export interface MessageContext extends TemplateContext {
+  peer: Peer;
   /** The encoding of text that declares none. */
-  charset?: string;
+  charset: string;
   maxBufferBytes: number;
-  /** Gains each request header that is consulted. */
-  vary?: Set<string>;
-  /** Gains each header that a step adds. */
-  added?: Set<string>;
+  /** Collects the names of the headers that steps add, which CORS must expose. */
+  addedHeaders: Set<string> | undefined;
   /** Gives the headers their last form. It is called before a signature, which may cover them. */
-  settle?: (message: Message) => void;
+  finalizeHeaders: ((message: ResponseMessage) => void) | undefined;
   /** Signs in constant memory, which WebCrypto cannot. */
-  streamSigner?: (algorithm: SignatureName, key: Key) => Signer;
-  trace?: Trace | undefined;
-  /** Set on first use, so that each has one value for the whole message. */
-  now?: number;
-  nonce?: string;
+  streamSigner: ((algorithm: SignatureAlgorithm, key: Key) => Signer) | undefined;
+  trace: Trace | undefined;
+  /** Is told the names of members that an envelope or a spread does not pass on. */
+  onLeftOut: ((names: readonly string[], by: "envelope" | "spread") => void) | undefined;
 }
 
-export function nowOf(context: Context): number {
-  context.now ??= Date.now();
-  return context.now;
-}
+/** Every context is made here, so that they all have one hidden class in V8. */
+export const messageContext = (
+  given: Pick<MessageContext, "peer" | "request"> & Partial<MessageContext>,
+): MessageContext => ({
+  peer: given.peer,
+  request: given.request,
+  state: given.state ?? requestState(),
+  keyId: given.keyId,
+  vary: given.vary,
+  clock: given.clock ?? Date.now,
+  now: given.now,
+  nonce: given.nonce,
+  charset: given.charset ?? "utf-8",
+  maxBufferBytes: given.maxBufferBytes ?? Number.POSITIVE_INFINITY,
+  addedHeaders: given.addedHeaders,
+  finalizeHeaders: given.finalizeHeaders,
+  streamSigner: given.streamSigner,
+  trace: given.trace,
+  onLeftOut: given.onLeftOut,
+});
 
-export function requestHeader(context: Context, name: string): string | null {
-  context.vary?.add(name);
-  return context.request.headers.get(name);
-}
-
-export function addHeader(message: Message, context: Context, name: string, value: string): void {
+export function addHeader(
+  message: Message,
+  context: MessageContext,
+  name: string,
+  value: string,
+): void {
   message.headers.set(name, value);
-  context.added?.add(name);
+  context.addedHeaders?.add(name);
 }
+
+/** The whole body, for the steps that need it at once. */
+export const wholeBody = (message: Message, context: MessageContext): Promise<Bytes> =>
+  message.content.body.whole(context.maxBufferBytes);

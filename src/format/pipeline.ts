@@ -1,77 +1,107 @@
+import type { Bytes } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
 import { typeOf } from "../http/media.ts";
-import { isFailure } from "../http/status.ts";
-import type { Context } from "./context.ts";
-import { explanationIn } from "./envelope/explain.ts";
-import type { Format } from "./formats.ts";
-import type { Message } from "./message.ts";
-import type { Run, Step } from "./step.ts";
-import { isEncode } from "./steps/encode.ts";
-import { isWrap } from "./steps/wrap.ts";
+import type { MessageContext } from "./context.ts";
+import { inferMessage } from "./envelope/explain.ts";
+import { mayHideError, refuseErrorOutput } from "./error-output.ts";
+import type { BoundStep, Format } from "./format.ts";
+import type { LegKeys } from "./leg.ts";
+import { hasFailed, type Message } from "./message.ts";
+import { type StepEnv, type StepKeys, signs, type VerifiedSignature } from "./step.ts";
+import { objectIn } from "./value.ts";
 
-const labelOf = (step: Step): string => (isEncode(step) ? step.encodings.join("+") : step.name);
+const KEYLESS: StepKeys = { loaded: [], withId: async () => [] };
 
-function runOf(format: Format, steps: readonly Step[], index: number, context: Context): Run {
-  const inner = steps.findLast((step, at) => at < index && step.yields)?.yields;
-  const signer = steps.find((step, at) => at > index && step.protects === "signs");
-  return {
-    context,
-    keys: context.keys.get(steps[index] as Step) ?? [],
-    signed: format.signs,
-    signer,
-    inner,
-  };
-}
-
-/** Takes a failure's message from its body, while that can still be read. */
-export async function explain(message: Message, context: Context): Promise<void> {
-  if (
-    !isFailure(message.status) ||
-    message.hidden ||
-    message.found ||
-    message.own?.message !== undefined
-  )
-    return;
-  message.found = { message: await explanationIn(message, context) };
-}
+const envOf = ({ step, position }: BoundStep, keys: LegKeys, context: MessageContext): StepEnv => ({
+  context,
+  keys: keys.byStep.get(step) ?? KEYLESS,
+  position,
+});
 
 /** Runs a format forwards. */
-export async function seal(format: Format, message: Message, context: Context): Promise<void> {
+export async function seal(
+  format: Format,
+  keys: LegKeys,
+  message: Message,
+  context: MessageContext,
+): Promise<void> {
   if (!format.passesFiles && typeOf(message.headers) === "text/event-stream") {
     throw new Fault("unsupported_body", "an event stream cannot be signed, encrypted or encoded");
   }
-  if (
-    isFailure(message.status) &&
-    format.steps.some((step) => step.protects || (isWrap(step) && step.failure))
-  ) {
-    await explain(message, context);
-  }
-  const steps = context.trace ? format.steps : format.fused;
-  for (const [index, step] of steps.entries()) {
-    if (step.protects === "signs") context.settle?.(message);
-    await step.seal(message, runOf(format, steps, index, context));
-    context.trace?.stage(labelOf(step), message);
+  context.keyId = keys.id;
+  for (const load of format.loaders) await load();
+  if (!format.passesFiles && mayHideError(message)) await refuseErrorOutput(message);
+  if (format.usesFailureMessage && hasFailed(message)) await inferMessage(message, context);
+  for (const bound of context.trace ? format.bound : format.fused) {
+    if (message.type === "response" && signs(bound.step)) context.finalizeHeaders?.(message);
+    await bound.step.seal(message, envOf(bound, keys, context));
+    context.trace?.stage(bound.label, message);
   }
 }
 
-/** Runs a format backwards. A fault's detail names the step that refused. */
-export async function open(format: Format, message: Message, context: Context): Promise<void> {
-  const { steps } = format;
-  for (const [index, step] of [...steps.entries()].reverse()) {
-    // A failure's envelope often has no body, which leaves nothing to decode. A signature is never excused.
-    if (message.hidden && step.protects !== "signs") continue;
+/** What opening a message showed to be true of it. */
+export interface Opening {
+  /** The outermost first. */
+  signatures: VerifiedSignature[];
+  /** Each time that a signature covers. */
+  signedTimesMs: number[];
+  /** If asked for: the outermost JSON object in the message, as far as a signature covers it. */
+  members: Bytes | undefined;
+}
+
+/** A fault's detail names the step that refused. */
+function blamed(error: unknown, { label, position }: BoundStep, { name }: Format): unknown {
+  if (!isFault(error)) return error;
+  const detail = `step ${position.inner.length + 1} (${label}) of ${name}: ${error.detail}`;
+  const { status, headers, cause } = error;
+  return new Fault(error.code, detail, { status, headers, cause });
+}
+
+/** Refuses a message whose headers show that it will not open, so that its body need not be read. */
+export async function precheck(
+  format: Format,
+  message: Message,
+  context: MessageContext,
+): Promise<void> {
+  for (const load of format.loaders) await load();
+  for (const bound of format.bound.toReversed()) {
     try {
-      await step.open(message, runOf(format, steps, index, context));
+      bound.step.precheck?.(message, context);
     } catch (error) {
-      if (!isFault(error)) throw error;
-      throw new Fault(
-        error.code,
-        `step ${index + 1} (${labelOf(step)}) of ${format.name}: ${error.detail}`,
-        {
-          cause: error.cause,
-        },
-      );
+      throw blamed(error, bound, format);
     }
-    context.trace?.stage(`open ${labelOf(step)}`, message);
   }
+}
+
+/** Runs a format backwards, on a message whose body has been read. */
+export async function open(
+  format: Format,
+  keys: LegKeys,
+  message: Message,
+  context: MessageContext,
+  { wantsMembers = false } = {},
+): Promise<Opening> {
+  const opening: Opening = { signatures: [], signedTimesMs: [], members: undefined };
+  const noteMembers = async (): Promise<void> => {
+    const [signature] = opening.signatures;
+    if (format.signs && !signature) return;
+    opening.members ??= signature?.members?.() ?? (await objectIn(message, context));
+  };
+  context.keyId = keys.id;
+  for (const load of format.loaders) await load();
+  if (wantsMembers) await noteMembers();
+  for (const bound of format.bound.toReversed()) {
+    // A failure's envelope often has no body, and so nothing to decode. A signature is never excused.
+    if (message.content.role === "absent" && !signs(bound.step)) continue;
+    try {
+      const verified = await bound.step.open(message, envOf(bound, keys, context));
+      if (verified?.signature) opening.signatures.push(verified.signature);
+      if (verified?.signedAtMs !== undefined) opening.signedTimesMs.push(verified.signedAtMs);
+    } catch (error) {
+      throw blamed(error, bound, format);
+    }
+    if (wantsMembers) await noteMembers();
+    context.trace?.stage(`open ${bound.label}`, message);
+  }
+  return opening;
 }

@@ -1,69 +1,112 @@
-import * as z from "zod/mini";
-import type { Key, KeyUse } from "../crypto/import.ts";
-import { Fault } from "../fault.ts";
-import { option } from "../schema/options.ts";
-import { type Context, nowOf } from "./context.ts";
+import type * as z from "zod/mini";
+import type { Bytes } from "../bytes/bytes.ts";
+import type { Key } from "../crypto/import.ts";
+import type { Diagnostics } from "../schema/diagnostics.ts";
+import type { MessageContext } from "./context.ts";
+import type { StepFacts } from "./facts.ts";
 import type { Message } from "./message.ts";
 
-/** What a step knows while it runs, beside the message. */
-export interface Run {
-  context: Context;
-  /** The step's keys. The first seals; any may open. */
-  keys: readonly Key[];
-  /** Some step of this format signs. */
-  signed: boolean;
-  /** The next step that signs, and so vouches for all that reaches this one on the way back. */
-  signer: Step | undefined;
-  /** What the earlier steps of the format yield, and so what opening this one must leave. */
-  inner: Step["yields"];
+/** What a step does. `open` undoes `seal`, and throws a `Fault` to refuse a message. */
+export interface StepBehaviour {
+  facts: StepFacts;
+  /** Reports what is wrong with the step's place among the others, when a format is compiled. */
+  checkPosition?(position: Position, diagnostics: Diagnostics): void;
+  /** Refuses a message by its headers alone, before its body is read. */
+  precheck?(message: Message, context: MessageContext): void;
+  seal(message: Message, env: StepEnv): void | Promise<void>;
+  // biome-ignore lint/suspicious/noConfusingVoidType: most steps verify nothing, and return nothing.
+  open(message: Message, env: StepEnv): Promise<Verified | void>;
 }
 
-/** One compiled step of a format. */
-export interface Step {
-  /** Its name in a policy. */
+/** One compiled step, with its name and options as the policy has them. */
+export interface Step extends StepBehaviour {
   name: string;
-  /** Its options as they were written. */
   options: unknown;
-  key?: KeyUse;
-  protects?: "signs" | "encrypts";
-  /** The kind of body that sealing leaves. Unset where the body stays as it is. */
-  yields?: "json" | "text" | "bytes" | undefined;
-  seal(message: Message, run: Run): Promise<void>;
-  open(message: Message, run: Run): Promise<void>;
 }
 
-const DEFAULT_TOLERANCE_SECONDS = 300;
-
-export const toleranceOption = option(
-  z.int().check(z.gte(0)),
-  "When opening: how far a signed time may be from now. Default 300.",
-);
-
-export const toleranceOf = ({ options }: Step): number | undefined =>
-  (options as { toleranceSeconds?: number }).toleranceSeconds;
-
-export function assertFresh(
-  signedMs: number,
-  toleranceSeconds: number | undefined,
-  context: Context,
-): void {
-  const tolerance = toleranceSeconds ?? DEFAULT_TOLERANCE_SECONDS;
-  const age = Math.trunc((nowOf(context) - signedMs) / 1000);
-  if (Math.abs(age) <= tolerance) return;
-  const when = age > 0 ? `${age} s old` : `${-age} s ahead`;
-  throw new Fault("stale_message", `the signed time is ${when}; toleranceSeconds is ${tolerance}`);
+/** What a step found to be true of a message that it opened. */
+export interface Verified {
+  signature?: VerifiedSignature;
+  /** A time that a signature covers, and that was recent enough. */
+  signedAtMs?: number | undefined;
 }
 
-/** The first key with which `attempt` succeeds gives the result. */
+export interface VerifiedSignature {
+  key: Key;
+  /** The bytes that were signed, with a placeholder for a shared secret among them. */
+  bytes: Bytes;
+  /** `several`: the message may also carry signatures that other keys made over the same bytes. */
+  count: "one" | "several";
+  /** The members that it covers, as a JSON object, unless it covers the body as a whole. */
+  members?: (() => Bytes) | undefined;
+  /** The headers that it covers or travels in. */
+  headers?: readonly string[] | undefined;
+}
+
+/** Where a step stands in its format. "Inner" steps seal before it and open after it. */
+export interface Position {
+  inner: readonly Step[];
+  outer: readonly Step[];
+  /** Some step of the format signs. */
+  signed: boolean;
+  /** The nearest outer step that signs, and so vouches for what this one opens. */
+  signer: Step | undefined;
+  /** What the inner steps make of a body, and so what opening this one must leave. */
+  input: StepFacts["output"]["kind"];
+}
+
+/** A step's keys. The first seals; any may open. */
+export interface StepKeys {
+  /** Empty where the step chooses its key by id. */
+  loaded: readonly Key[];
+  withId(id: string): Promise<readonly Key[]>;
+}
+
+/** What a step knows while it runs, beside the message. */
+export interface StepEnv {
+  context: MessageContext;
+  keys: StepKeys;
+  position: Position;
+}
+
+/** A kind of step that a policy can name. */
+export interface StepKind<Schema extends z.ZodMiniType = z.ZodMiniType> {
+  /** What editors show for it. */
+  description: string;
+  options: Schema;
+  /** Returns undefined only after it has reported why. */
+  compile(options: z.infer<Schema>, diagnostics: Diagnostics): StepBehaviour | undefined;
+}
+
+/** Only infers the type of `compile`'s options from the schema. */
+export const defineStep = <Schema extends z.ZodMiniType>(
+  kind: StepKind<Schema>,
+): StepKind<Schema> => kind;
+
+export const signs = ({ facts }: Step): boolean => facts.purpose === "signature";
+
+export const changesBody = ({ facts }: Step): boolean => facts.output.kind !== "same";
+
+/** The nearest step that gives the body its form, inward or outward. A signature's members do not. */
+export const nearestShaping = (steps: readonly Step[]): Step | undefined =>
+  steps.find(({ facts: { output } }) => output.kind !== "same" && output.kind !== "members");
+
+/** What a step opens was a form or XML on the wire, so its numbers are strings. */
+export const arrivesAsText = ({ outer }: Position): boolean =>
+  nearestShaping(outer)?.facts.output.kind === "fields";
+
+/** The key that seals. A step that declares a key never runs without one. */
+export const sealingKey = ({ keys }: StepEnv): Key => keys.loaded[0] as Key;
+
+/** The result of the first key with which `attempt` succeeds. Undefined if none does. */
 export async function withAnyKey<T>(
   keys: readonly Key[],
   attempt: (key: Key) => Promise<T>,
-  refusal: Fault,
-): Promise<T> {
+): Promise<T | undefined> {
   for (const key of keys) {
     try {
       return await attempt(key);
     } catch {}
   }
-  throw refusal;
+  return undefined;
 }

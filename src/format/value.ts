@@ -8,8 +8,9 @@ import { hasNoContent, isFailure } from "../http/status.ts";
 import { checkJson } from "../json/check.ts";
 import { isSpace, OPEN_ARRAY, OPEN_OBJECT } from "../json/items.ts";
 import { checkText } from "../json/quote.ts";
-import type { Context } from "./context.ts";
-import type { Message } from "./message.ts";
+import { type MessageContext, wholeBody } from "./context.ts";
+import { assertNoErrorOutput } from "./error-output.ts";
+import { hasFailed, type Message, statusOf } from "./message.ts";
 
 /** What a body is. JSON is checked and trimmed; text is checked UTF-8. */
 export type Value = { kind: "json" | "text"; body: Body } | { kind: "empty" } | { kind: "file" };
@@ -35,10 +36,13 @@ function markOf(body: Body): ReturnType<typeof byteOrderMark> {
 }
 
 /** The body in UTF-8, less its byte-order mark. What claims to be UTF-8 already is not checked here. */
-export async function utf8Body({ body, headers }: Message, context: Context): Promise<Body> {
+export const utf8Body = ({ content, headers }: Message, context: MessageContext): Promise<Body> =>
+  inUtf8(content.body, charsetOf(headers) ?? context.charset);
+
+async function inUtf8(body: Body, declared: string): Promise<Body> {
   await body.prefetch();
   const mark = markOf(body);
-  const label = mark?.[0] ?? charsetOf(headers) ?? context.charset ?? "utf-8";
+  const label = mark?.[0] ?? declared;
   const charset = charsetNamed(label);
   if (!charset) throw new Fault("invalid_text", "the declared charset is not one that can be read");
   const text = mark ? await body.through(skip(mark[1])) : body;
@@ -46,7 +50,8 @@ export async function utf8Body({ body, headers }: Message, context: Context): Pr
 }
 
 /** Whether the status and headers alone make the body a file. */
-function isLabelledFile({ status, headers }: Message): boolean {
+function isLabelledFile(message: Message): boolean {
+  const [status, headers] = [statusOf(message), message.headers];
   if (hasNoContent(status)) return false;
   return (
     !mayBeData(typeOf(headers)) || (!isFailure(status) && (status === 206 || isAttachment(headers)))
@@ -56,17 +61,18 @@ function isLabelledFile({ status, headers }: Message): boolean {
 export const startsAsJson = (body: Body): boolean =>
   [OPEN_OBJECT, OPEN_ARRAY].includes(body.firstByte(isSpace) ?? 0);
 
-/** Tells JSON from a string, by the label and the held bytes. `check` validates, and may filter as it does. */
+/** Tells JSON from a string, by the Content-Type and the buffered bytes. `check` validates, and may filter as it does. */
 export async function readData(
   message: Message,
-  context: Context,
+  context: MessageContext,
   check: () => Transformer,
 ): Promise<Value> {
   const type = typeOf(message.headers);
   if (type === "text/html") {
-    // A page is known by its first byte, and must not wait for the hold.
-    await message.body.prefetch(() => message.body.firstByte(isBeforeText) !== undefined);
-    if (message.body.firstByte(isBeforeText) === OPEN_TAG) return { kind: "file" };
+    // A page is known by its first byte, so it need not wait for more.
+    const { body } = message.content;
+    await body.prefetch(() => body.firstByte(isBeforeText) !== undefined);
+    if (body.firstByte(isBeforeText) === OPEN_TAG) return { kind: "file" };
   }
   try {
     const text = await utf8Body(message, context);
@@ -81,6 +87,8 @@ export async function readData(
         if (!isFault(error, "invalid_json") || (isJson(type) && startsAsJson(text))) throw error;
       }
     }
+    if (isJson(type) && message.type === "response" && !hasFailed(message))
+      assertNoErrorOutput(text);
     return { kind: "text", body: await text.through(checkText()) };
   } catch (error) {
     if (type === "" && isFault(error, "invalid_text")) return { kind: "file" };
@@ -89,10 +97,10 @@ export async function readData(
 }
 
 /** Finds out what a message's body is, and leaves the message as it was. */
-export async function readValue(message: Message, context: Context): Promise<Value> {
-  const { kind, body } = message;
-  if (kind) return kind === "file" ? { kind } : { kind, body };
-  if (hasNoContent(message.status)) return { kind: "empty" };
+export async function readValue(message: Message, context: MessageContext): Promise<Value> {
+  const { kind, body } = message.content;
+  if (kind !== "unchecked") return kind === "file" ? { kind } : { kind, body };
+  if (hasNoContent(statusOf(message))) return { kind: "empty" };
   if (!isLabelledFile(message)) return readData(message, context, checkJson);
   return { kind: "file" };
 }
@@ -100,7 +108,7 @@ export async function readValue(message: Message, context: Context): Promise<Val
 /** As `readValue`, for a failure: one that cannot be read, or is of another type, is empty. */
 export async function readFailure(
   message: Message,
-  context: Context,
+  context: MessageContext,
 ): Promise<Exclude<Value, { kind: "file" }>> {
   try {
     const value = await readValue(message, context);
@@ -112,21 +120,41 @@ export async function readFailure(
 }
 
 /** The body for a step that hides its content type. Text in another charset would be unreadable, so it is converted. */
-export async function unlabelledBody(message: Message, context: Context): Promise<Body> {
-  if (message.kind || isLabelledFile(message)) return message.body;
-  await message.body.prefetch();
+export async function unlabelledBody(message: Message, context: MessageContext): Promise<Body> {
+  const { kind, body } = message.content;
+  if (kind !== "unchecked" || isLabelledFile(message)) return body;
+  await body.prefetch();
   const routeCharset = typeOf(message.headers) ? context.charset : undefined;
-  const label = markOf(message.body)?.[0] ?? charsetOf(message.headers) ?? routeCharset ?? "utf-8";
-  return charsetNamed(label) === "utf-8" ? message.body : utf8Body(message, context);
+  const label = markOf(body)?.[0] ?? charsetOf(message.headers) ?? routeCharset ?? "utf-8";
+  return charsetNamed(label) === "utf-8" ? body : utf8Body(message, context);
 }
 
-/** The whole body as checked, trimmed JSON, whatever its label: received messages are often labelled as text. */
-export async function wholeJson(message: Message, context: Context): Promise<Bytes> {
-  const bytes = await message.body.whole(context.maxBufferBytes);
-  if (message.kind === "json") return bytes;
-  const text = await utf8Body(
-    { ...message, body: Body.of(bytes) },
-    message.kind ? { ...context, charset: "utf-8" } : context,
+/** The whole body as checked, trimmed JSON, whatever its type: JSON is often labelled as text. */
+export async function wholeJson(
+  message: Message,
+  context: MessageContext,
+  charset: string | undefined = charsetOf(message.headers),
+): Promise<Bytes> {
+  const bytes = await wholeBody(message, context);
+  const { kind } = message.content;
+  if (kind === "json") return bytes;
+  const text = await inUtf8(
+    Body.of(bytes),
+    charset ?? (kind === "unchecked" ? context.charset : "utf-8"),
   );
   return (await text.through(checkJson())).bufferedBytes();
+}
+
+/** The whole body, if it is a JSON object. */
+export async function objectIn(
+  message: Message,
+  context: MessageContext,
+): Promise<Bytes | undefined> {
+  try {
+    const json = await wholeJson(message, context);
+    return json[0] === OPEN_OBJECT ? json : undefined;
+  } catch (error) {
+    if (isFault(error, "invalid_json", "invalid_text", "too_deep")) return undefined;
+    throw error;
+  }
 }

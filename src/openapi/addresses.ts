@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../format/context.ts";
+import type { RequestFacts } from "../http/request.ts";
 import { prefixOf } from "../origin/destination.ts";
 import type { Policy } from "../policy/compile.ts";
 import { matchRoute } from "../policy/match.ts";

@@ -1,9 +1,11 @@
 import { isFailure } from "../http/status.ts";
 import type { JsonTemplate, ObjectTemplate } from "../template/json-template.ts";
 import { variablesIn } from "../template/text-template.ts";
-import type { Scope, Variable } from "../template/variables.ts";
+import { asJson } from "../template/value.ts";
+import type { Variable } from "../template/variables.ts";
 import { either, nullSchema, oneOfValues, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
+import { scopeOf } from "./examples.ts";
 import { ifAny, type Node, parse } from "./json.ts";
 import { type Payload, statusOf } from "./payload.ts";
 import { OBJECT, reshaped, saysNull, typesOf } from "./shape.ts";
@@ -18,7 +20,10 @@ function codeSchema(doc: Document, variable: Variable, payload: Payload): unknow
   // A failure's code is its status unless a table has one. Many statuses, or all those sent as 200, make one range.
   const isRange = failed && (replies.length > 1 || sentAs200);
   const listed = replies.filter(({ found }) => !isRange || found?.code !== undefined);
-  const codes = listed.map((reply) => variable.value({ message: reply } as Scope));
+  const codes = listed.map((reply) => {
+    const scope = scopeOf({ ...payload, replies: [reply] }, "GET", new URL("http://localhost/"));
+    return parse(asJson(variable.value(scope)));
+  });
   const range = filtered
     ? { ...TEXT, pattern: "^[45][0-9][0-9]$" }
     : { type: "integer", minimum: 400, maximum: 599 };

@@ -1,11 +1,11 @@
-import { NO_BYTES, utf8 } from "../bytes/bytes.ts";
+import { utf8 } from "../bytes/bytes.ts";
+import { messageContext } from "../format/context.ts";
 import { messageInMembers } from "../format/envelope/explain.ts";
-import { NO_KEYS } from "../format/roles.ts";
-import { Body } from "../http/body.ts";
+import { responseMessage, updateOutcome } from "../format/message.ts";
 import { isFailure } from "../http/status.ts";
 import type { JsonTemplate } from "../template/json-template.ts";
 import { renderJson } from "../template/render-json.ts";
-import type { Scope } from "../template/variables.ts";
+import { requestState, type Scope } from "../template/scope.ts";
 import { isNode, parse, print, without } from "./json.ts";
 import { type Payload, statusOf } from "./payload.ts";
 
@@ -17,18 +17,16 @@ export function scopeOf(payload: Payload, method: string, url: URL, example?: un
   const words = told && (isNode(example) ? messageInMembers(utf8(print(example))) : example);
   const { code, message = typeof words === "string" ? words : undefined } =
     payload.replies[0]?.found ?? {};
-  return {
-    context: {
-      request: { method, url, headers },
-      requestId: "00000000-0000-4000-8000-000000000000",
-      keys: NO_KEYS,
-      maxBufferBytes: 0,
-      now: 1_700_000_000_000,
-      nonce: "0".repeat(32),
-    },
-    message: { status, headers, body: Body.of(NO_BYTES), found: { code, message } },
-    given: new Map([["signature", "SIGNATURE"]]),
-  };
+  const context = messageContext({
+    peer: "caller",
+    request: { method, url, headers },
+    state: requestState({ id: "00000000-0000-4000-8000-000000000000" }),
+    now: 1_700_000_000_000,
+    nonce: "0".repeat(32),
+  });
+  const response = responseMessage(status, headers);
+  updateOutcome(response, { inferred: { code, message } });
+  return { context, message: response, given: new Map([["signature", "SIGNATURE"]]) };
 }
 
 /** An example inside a template. Undefined if it cannot be spread. */

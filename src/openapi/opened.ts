@@ -1,14 +1,12 @@
 import { textOf, utf8 } from "../bytes/bytes.ts";
-import type { Format } from "../format/formats.ts";
-import { isSign } from "../format/steps/sign.ts";
-import { isWrap } from "../format/steps/wrap.ts";
+import type { Format } from "../format/format.ts";
 import { isFailure } from "../http/status.ts";
 import { containsBody, type JsonTemplate, nodesOf } from "../template/json-template.ts";
 import { readTemplate } from "../template/read-template.ts";
-import { readText } from "../template/text-template.ts";
+import { readText } from "../template/read-text.ts";
 import { either, nullSchema, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
-import { isNode, listOf, nodeOf, own, parse, print, without } from "./json.ts";
+import { isNode, listOf, own, parse, print, without } from "./json.ts";
 import { become, type Payload, statusOf } from "./payload.ts";
 import { DECODED } from "./sealed.ts";
 import { branchesOf, membersOf, reshaped, STRING, typesOf } from "./shape.ts";
@@ -64,12 +62,12 @@ function exampleInside(template: JsonTemplate, example: unknown): unknown {
  */
 export function opened(doc: Document, format: Format, payload: Payload): void {
   const failed = isFailure(statusOf(payload));
-  for (const step of format.steps.toReversed()) {
+  for (const { output } of format.steps.map(({ facts }) => facts).reverse()) {
     const { schema, kind } = payload;
-    if (!step.yields || kind === "empty") continue;
+    if (output.kind === "same" || kind === "empty") continue;
     const json = { kind: "json", type: "application/json" } as const;
-    if (isWrap(step)) {
-      const template = failed ? step.failure : step.success;
+    if (output.kind === "envelope") {
+      const template = failed ? output.envelope.failure : output.envelope.success;
       payload.translated = true;
       if (!template || kind !== "json") continue;
       const body = inside(doc, template, schema) ?? schema;
@@ -77,8 +75,8 @@ export function opened(doc: Document, format: Format, payload: Payload): void {
       if (failed) become(payload, { ...json, schema: orNull(doc, body) });
       else
         become(payload, { ...json, schema: body }, (example) => exampleInside(template, example));
-    } else if (isSign(step)) {
-      const names = Object.keys(nodeOf(step.options.members));
+    } else if (output.kind === "members") {
+      const names = output.members.members.map(({ name }) => name.join(""));
       const bare = reshaped(doc, schema, names);
       become(payload, { ...json, schema: bare }, (example) =>
         isNode(example) ? without(example, names) : undefined,

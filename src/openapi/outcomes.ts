@@ -1,4 +1,4 @@
-import { isWrap } from "../format/steps/wrap.ts";
+import { envelopeIn } from "../format/format.ts";
 import { hasNoContent, isFailure } from "../http/status.ts";
 import type { Route } from "../policy/route.ts";
 import type { Document } from "./document.ts";
@@ -42,9 +42,7 @@ const PROBLEM = {
 function statusesOf({ format }: Route, key: string): number[] {
   if (/^\d+$/.test(key)) return [Number(key)];
   const classes = key === "default" ? ["4", "5"] : [key.charAt(0)];
-  const listed = format.steps
-    .filter(isWrap)
-    .flatMap(({ options }) => Object.keys(options.codes ?? {}));
+  const listed = format.steps.flatMap((step) => Object.keys(envelopeIn(step)?.codes ?? {}));
   return classes
     .flatMap((digit) => [`${digit}00`, ...listed.filter((each) => each[0] === digit), `${digit}99`])
     .map(Number)

@@ -1,5 +1,5 @@
-import type { Wording } from "../format/message.ts";
 import { isJson, mayBeData, mediaType } from "../http/media.ts";
+import type { Wording } from "../http/outcome.ts";
 import type { Document } from "./document.ts";
 import { entriesOf, exampleValue, ifAny, type Node } from "./json.ts";
 import { ANY, CONTAINER, STRING, typesOf } from "./shape.ts";

@@ -2,7 +2,7 @@ import { entriesOf, ifAny, listOf, type Node, nodeOf, textIn } from "./json.ts";
 import type { Call } from "./outcomes.ts";
 import { contentOfSwagger, payloadOf } from "./payload.ts";
 import { contentOf, textHeader } from "./responses.ts";
-import { headersOf, sealed } from "./sealed.ts";
+import { sealed } from "./sealed.ts";
 
 /** An operation's parameters and body, as a `requestFormat` wants them sent. */
 export function requestOf({ doc, route, method, url }: Call, operation: Node): Node {
@@ -24,7 +24,7 @@ export function requestOf({ doc, route, method, url }: Call, operation: Node): N
       result.requestBody = { ...body, content: ifAny(seal(body.content)) ?? body.content };
   }
 
-  const headers = format.steps.flatMap((step) => Object.entries(headersOf(step)));
+  const headers = format.steps.flatMap(({ facts }) => Object.entries(facts.addsHeaders ?? {}));
   const names = headers.map(([name]) => name.toLowerCase());
   const parameters = listOf(operation.parameters).flatMap((parameter) => {
     const resolved = doc.resolve(parameter);

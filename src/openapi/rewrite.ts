@@ -1,6 +1,6 @@
 import { textOf, utf8 } from "../bytes/bytes.ts";
 import { isFault } from "../fault.ts";
-import type { Context } from "../format/context.ts";
+import type { MessageContext } from "../format/context.ts";
 import { type Message, replaceBody } from "../format/message.ts";
 import { startsAsJson, wholeJson } from "../format/value.ts";
 import { Body } from "../http/body.ts";
@@ -17,16 +17,21 @@ import { publicPaths } from "./paths.ts";
  */
 export async function rewriteDocument(
   reply: Message,
-  context: Context,
+  context: MessageContext,
   policy: Policy,
   origins: URL[],
 ): Promise<void> {
   const { request } = context;
   const json = await wholeJson(reply, context).catch((error: unknown) => {
-    throw isFault(error, "invalid_json", "invalid_text") && !startsAsJson(reply.body)
+    throw isFault(error, "invalid_json", "invalid_text") && !startsAsJson(reply.content.body)
       ? notADocument("not JSON")
       : error;
   });
+  const formats = [policy.defaults, ...policy.routes].flatMap((route) => [
+    route.format,
+    route.requestFormat,
+  ]);
+  for (const load of new Set(formats.flatMap(({ loaders }) => loaders))) await load();
   const doc = new Document(parse(textOf(json)));
   let text: string;
   try {

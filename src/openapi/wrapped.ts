@@ -1,12 +1,12 @@
 import { utf8 } from "../bytes/bytes.ts";
 import { lookUp } from "../format/envelope/codes.ts";
 import { isEnvelope } from "../format/envelope/recognize.ts";
-import type { WrapStep } from "../format/steps/wrap.ts";
+import type { Envelope } from "../format/facts.ts";
 import { Body } from "../http/body.ts";
-import { isPlainJson, mediaType } from "../http/media.ts";
+import { isPlainJson, JSON_TYPE, mediaType } from "../http/media.ts";
 import { hasNoContent, isFailure } from "../http/status.ts";
 import { type JsonTemplate, nodesOf } from "../template/json-template.ts";
-import type { Scope } from "../template/variables.ts";
+import type { Scope } from "../template/scope.ts";
 import { either } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { asValue, envelopeOf } from "./envelope.ts";
@@ -48,19 +48,16 @@ function isRecognized(
 /** Does to a payload what `wrap` does to a message. False where the step would refuse it. */
 export function wrapped(
   doc: Document,
-  step: WrapStep,
+  envelope: Envelope,
   payload: Payload,
   signed: boolean,
   scopeOf: (example?: unknown) => Scope,
 ): boolean {
-  const {
-    codes = {},
-    httpStatus,
-    contentType = "application/json",
-    recognize = !signed,
-  } = step.options;
+  const { codes = {}, codeTypes, httpStatus, recognize = !signed } = envelope;
+  const contentType =
+    envelope.contentType === JSON_TYPE ? "application/json" : envelope.contentType;
   const failed = isFailure(statusOf(payload));
-  const template = failed ? step.failure : step.success;
+  const template = failed ? envelope.failure : envelope.success;
   const scope = scopeOf();
   for (const reply of payload.replies) {
     const { code = reply.found?.code, message = reply.found?.message } = lookUp(
@@ -84,8 +81,7 @@ export function wrapped(
   );
   if (spreads && !(typesOf(doc, payload.schema) & (OBJECT | NULL))) return false;
 
-  const templates = [step.success, step.failure];
-  const codeTypes = new Set(["number", ...Object.values(codes).map(({ code }) => typeof code)]);
+  const templates = [envelope.success, envelope.failure];
   const isOurs: Test = (value) =>
     recognizes &&
     templates.some((each) => isEnvelope(each, Body.of(utf8(print(value))), { scope, codeTypes }));

@@ -1,8 +1,10 @@
+import type { Bytes } from "../bytes/bytes.ts";
 import type { Bindings } from "../crypto/keyring.ts";
 import { Fault, isFault, messageOf } from "../fault.ts";
-import type { Context, RequestFacts } from "../format/context.ts";
-import { Body } from "../http/body.ts";
+import type { MessageContext } from "../format/context.ts";
+import { requestMessage } from "../format/message.ts";
 import { callersCodings } from "../http/codings.ts";
+import type { RequestFacts } from "../http/request.ts";
 import { withIdleTimeout } from "../http/timeout.ts";
 import type { Policy } from "../policy/compile.ts";
 import { fingerprint, shortHash } from "../policy/fingerprint.ts";
@@ -24,7 +26,9 @@ export interface Call {
   policy: Policy;
   match: Match;
   /** The request's own, so that it does not fix the response's time or nonce. */
-  context: Context;
+  context: MessageContext;
+  /** Set where the route seals its requests to the origin. */
+  seal: ((outgoing: RequestFacts) => Promise<{ url: URL; body: Bytes | null }>) | undefined;
   env: Bindings;
 }
 
@@ -36,7 +40,7 @@ async function outgoing(call: Call): Promise<{ url: string; headers: Headers }> 
   const { route } = match;
   const { url } = context.request;
   const { base } = destination;
-  const scope = { context, message: { status: 200, headers: request.headers, body: Body.of() } };
+  const scope = { context, message: requestMessage(context.request) };
   const target = route.rewrite
     ? rewrittenTarget(route.rewrite, scope, match.rawRest)
     : url.pathname + url.search;
@@ -78,7 +82,10 @@ function send(
 export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () => RequestFacts }> {
   const { arrived, destination, match, context } = call;
   const { timeoutMs } = match.route;
-  const { url, headers } = await outgoing(call);
+  const { url: target, headers } = await outgoing(call);
+  const sealed =
+    call.seal && (await call.seal({ method: call.method, url: new URL(target), headers }));
+  const url = sealed?.url.href ?? target;
   const controller = new AbortController();
   const abort = (): void => controller.abort();
   if (arrived.signal.aborted) abort();
@@ -88,7 +95,15 @@ export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () =
   try {
     // Each part of an upload starts the wait anew, so a slow caller is not cut off.
     response = await withIdleTimeout(timeoutMs, "no headers from the origin", async (moved) =>
-      send(call, url, headers, controller.signal, { moved, cutOff: abort }),
+      sealed
+        ? destination.send(url, {
+            method: call.method,
+            headers,
+            redirect: "manual",
+            signal: controller.signal,
+            body: sealed.body,
+          })
+        : send(call, url, headers, controller.signal, { moved, cutOff: abort }),
     );
     assertNoLoop(response.headers);
     if (response.status > 599 || (response.status < 200 && response.status !== 101))

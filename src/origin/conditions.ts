@@ -1,3 +1,5 @@
+import type { CacheRules } from "../policy/plan.ts";
+
 /**
  * A changed body's ETag is the origin's own plus a mark: q for a strong tag, w for a weak one, b for one without
  * quotes. The mark says it and not the W/, which Cloudflare adds to any tag whose body it compresses.
@@ -13,21 +15,10 @@ export const CONDITIONAL_HEADERS = [
   "if-range",
 ];
 
-/** What the route does to bodies, as far as conditions and ranges go. */
-export interface CacheRules {
-  /** It may change a success's body. */
-  changes: boolean;
-  /** It signs or encrypts, so each reply is made afresh. */
-  protects: boolean;
-  passesFiles: boolean;
-  /** Names the route's settings. */
-  print(): string;
-}
-
 const tagsIn = (header: string | null): string[] => header?.match(TAG) ?? [];
 const opaque = (tag: string): string => tag.replace(/^W\//, "");
-const isCurrent = (tag: string, treatment: CacheRules): boolean =>
-  DERIVED.exec(tag)?.[3] === treatment.print();
+const isCurrent = (tag: string, caching: CacheRules): boolean =>
+  DERIVED.exec(tag)?.[3] === caching.fingerprint();
 
 function restored(tag: string): string {
   const [, own, mark] = DERIVED.exec(tag) ?? [];
@@ -35,17 +26,17 @@ function restored(tag: string): string {
   return mark === "b" ? own : `${mark === "w" ? "W/" : ""}"${own}"`;
 }
 
-export function derivedTag(tag: string, print: string): string {
+export function derivedTag(tag: string, fingerprint: string): string {
   const [, weak = "", own] = /^(W\/)?"(.*)"$/.exec(tag) ?? [];
-  if (own === undefined) return `"${tag.replaceAll('"', "")}-wxb${print}"`;
-  return `${weak}"${own}-wx${weak ? "w" : "q"}${print}"`;
+  if (own === undefined) return `"${tag.replaceAll('"', "")}-wxb${fingerprint}"`;
+  return `${weak}"${own}-wx${weak ? "w" : "q"}${fingerprint}"`;
 }
 
 /** Writes the caller's conditions into `headers` as the origin must see them. */
 export function translateConditions(
   asked: Headers,
   reads: boolean,
-  treatment: CacheRules,
+  caching: CacheRules,
   headers: Headers,
 ): void {
   const values = new Map(CONDITIONAL_HEADERS.map((name) => [name, asked.get(name)]));
@@ -56,16 +47,16 @@ export function translateConditions(
   restore("if-match");
   if (!reads) {
     restore("if-none-match");
-  } else if (treatment.changes) {
+  } else if (caching.changes) {
     // Only a tag made under today's settings stands for what would be sent today.
-    const current = treatment.protects
+    const current = caching.protects
       ? []
-      : cached.filter((tag) => tag === "*" || isCurrent(tag, treatment));
+      : cached.filter((tag) => tag === "*" || isCurrent(tag, caching));
     values.set("if-none-match", current.map(restored).join(", ") || null);
   }
-  const outdated = treatment.changes ? cached.length > 0 : cached.some((tag) => DERIVED.test(tag));
-  if (treatment.protects || outdated) values.set("if-modified-since", null);
-  if (!treatment.passesFiles) values.set("range", null).set("if-range", null);
+  const outdated = caching.changes ? cached.length > 0 : cached.some((tag) => DERIVED.test(tag));
+  if (caching.protects || outdated) values.set("if-modified-since", null);
+  if (!caching.passesFiles) values.set("range", null).set("if-range", null);
 
   for (const [name, value] of values) {
     if (value === null) headers.delete(name);
@@ -74,8 +65,8 @@ export function translateConditions(
 }
 
 /** Whether the caller's cached copy is of a changed body, which decides the tag that a 304 carries. */
-export const hasDerivedEtag = (asked: Headers, treatment: CacheRules): boolean =>
-  tagsIn(asked.get("if-none-match")).some((tag) => isCurrent(tag, treatment));
+export const hasDerivedEtag = (asked: Headers, caching: CacheRules): boolean =>
+  tagsIn(asked.get("if-none-match")).some((tag) => isCurrent(tag, caching));
 
 /** Whether the caller has this very tag (RFC 9110 section 13.1.2). */
 export const hasEtag = (asked: Headers, tag: string | null): boolean =>

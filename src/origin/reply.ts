@@ -1,18 +1,14 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import type { Message } from "../format/message.ts";
+import { type ResponseMessage, responseMessage } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { decompressed } from "../http/decompress.ts";
 import { endToEnd } from "../http/hop-by-hop.ts";
+import { declaredLength } from "../http/request.ts";
 import { type StreamOptions, StreamSource } from "../http/source.ts";
 
 /** A message that may stand for a WebSocket's 101, which has to go out as it came. */
-export interface Reply extends Message {
+export interface Reply extends ResponseMessage {
   upgrade?: Response;
-}
-
-export function declaredLength(headers: Headers): number | undefined {
-  const text = headers.get("content-length") ?? "";
-  return /^\d+$/.test(text) ? Number(text) : undefined;
 }
 
 function bodyOf(
@@ -38,15 +34,6 @@ function bodyOf(
 export function replyOf(response: Response, options: StreamOptions): Reply {
   const { status } = response;
   const headers = endToEnd(response.headers);
-  if (status === 101) return { status, headers, body: Body.of(), upgrade: response };
-  // What steps fill in is listed too, so that the object keeps one hidden class (see app/shapes.ts).
-  return {
-    status,
-    headers,
-    body: bodyOf(response, options),
-    kind: undefined,
-    names: undefined,
-    hidden: undefined,
-    changed: undefined,
-  };
+  if (status === 101) return { ...responseMessage(status, headers), upgrade: response };
+  return responseMessage(status, headers, bodyOf(response, options));
 }

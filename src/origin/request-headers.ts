@@ -2,8 +2,8 @@ import type { Bindings, Keyring } from "../crypto/keyring.ts";
 import { Fault } from "../fault.ts";
 import { endToEnd } from "../http/hop-by-hop.ts";
 import type { Route } from "../policy/route.ts";
+import type { Scope } from "../template/scope.ts";
 import { renderHeader, type TextTemplate, variablesIn } from "../template/text-template.ts";
-import type { Scope } from "../template/variables.ts";
 import { acceptForFields } from "./accept.ts";
 
 export async function headerSecret(name: string, keyring: Keyring, env: Bindings): Promise<string> {
@@ -32,7 +32,7 @@ export async function originHeaders(
   keyring: Keyring,
   env: Bindings,
 ): Promise<Headers> {
-  const { request, requestId = "" } = scope.context;
+  const { request, state } = scope.context;
   const headers = endToEnd(given);
   // CGI and its heirs read an underscore in a name as a hyphen.
   const plain = (name: string): string => name.replaceAll("_", "-");
@@ -47,7 +47,7 @@ export async function originHeaders(
   setOrRemove(headers, "x-forwarded-for", request.headers.get("cf-connecting-ip"));
   headers.set("x-forwarded-host", request.url.host);
   headers.set("x-forwarded-proto", request.url.protocol.slice(0, -1));
-  headers.set("x-request-id", requestId);
+  headers.set("x-request-id", state.id ?? "");
   if (route.openapi) headers.set("accept", "application/json, application/vnd.oai.openapi+json");
   else if (route.fields) headers.set("accept", acceptForFields(given.get("accept")));
 

@@ -1,10 +1,13 @@
 import { Fault } from "../fault.ts";
 import { decodeLeniently } from "../policy/path.ts";
+import type { Scope } from "../template/scope.ts";
 import { renderText, type TextTemplate } from "../template/text-template.ts";
-import type { Scope, Variable } from "../template/variables.ts";
+import type { Variable } from "../template/variables.ts";
 
 const escaped = (text: string, { filters }: Variable): string =>
-  filters.includes("url") ? text : encodeURIComponent(text.toWellFormed());
+  /^(url|rfc3986)$/.test(filters.at(-1)?.name ?? "")
+    ? text
+    : encodeURIComponent(text.toWellFormed());
 
 const nameOf = (pair: string): string =>
   decodeLeniently((pair.split("=", 1)[0] ?? "").replaceAll("+", " "));

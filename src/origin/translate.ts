@@ -1,17 +1,18 @@
 import { Fault } from "../fault.ts";
-import { openAnswer } from "../format/answer.ts";
-import type { Context } from "../format/context.ts";
-import type { Format } from "../format/formats.ts";
-import type { Message } from "../format/message.ts";
-import { isFailure } from "../http/status.ts";
+import type { MessageContext } from "../format/context.ts";
+import type { Format } from "../format/format.ts";
+import type { LegKeys } from "../format/leg.ts";
+import { hasFailed, type ResponseMessage, updateOutcome } from "../format/message.ts";
+import { openResponse } from "../format/open-response.ts";
 
 /** Takes the reply out of the origin's own envelope. */
 export async function openOriginReply(
   format: Format,
-  reply: Message,
-  context: Context,
-): Promise<Message> {
-  const { message, refusal } = await openAnswer(format, reply, context);
+  keys: LegKeys,
+  reply: ResponseMessage,
+  context: MessageContext,
+): Promise<ResponseMessage> {
+  const { message, refusal } = await openResponse(format, keys, reply, context);
   if (refusal && format.signs) {
     throw new Fault("bad_signature", `originFormat: ${refusal.detail}`, {
       status: 502,
@@ -19,7 +20,8 @@ export async function openOriginReply(
     });
   }
   // A success takes the code and message of the envelope that it leaves in.
-  if (!isFailure(message.status)) message.own = undefined;
-  message.hidden = false;
+  if (!hasFailed(message)) updateOutcome(message, { explicit: undefined });
+  // The origin's IV or key id must not turn up in the reply's templates.
+  message.variables = undefined;
   return message;
 }

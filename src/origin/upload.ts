@@ -1,6 +1,6 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { pipeOf } from "../http/pipe.ts";
-import { declaredLength } from "./reply.ts";
+import { declaredLength } from "../http/request.ts";
 
 const READ_BYTES = 64 * 1024;
 

@@ -7,6 +7,7 @@ import { compileKey } from "./keys.ts";
 import { parseJsonc } from "./parse.ts";
 import { compilePattern } from "./pattern.ts";
 import type { Route } from "./route.ts";
+import { checkRoute, hasCatchAll } from "./route-checks.ts";
 import { RouteTree } from "./route-tree.ts";
 import { type PolicyDocument, policySchema } from "./schema.ts";
 import { baseSettings, compileSettings } from "./settings.ts";
@@ -29,18 +30,18 @@ function build(
   text: string,
   document: PolicyDocument,
   inCode: Record<string, FormatInput>,
-  place: Diagnostics,
+  diagnostics: Diagnostics,
 ): Policy {
-  const formats = new Formats(inCode, document.formats, place.at("formats"));
+  const formats = new Formats(inCode, document.formats, diagnostics.at("formats"));
   const general = document.defaults ?? {};
   const specs = document.routes ?? [];
   const inherited = compileSettings(
     general,
-    baseSettings(formats.compile([], place)),
+    baseSettings(formats.compile([], diagnostics)),
     formats,
-    place.at("defaults"),
+    diagnostics.at("defaults"),
   );
-  const everything = compilePattern("/*", place);
+  const everything = compilePattern("/*", diagnostics);
   const defaults = {
     ...inherited,
     name: "defaults",
@@ -52,7 +53,7 @@ function build(
 
   const tree = new RouteTree();
   const routes = specs.map((spec, index): Route => {
-    const at = place.at("routes", index);
+    const at = diagnostics.at("routes", index);
     const route = Object.assign(compileSettings(spec, inherited, formats, at), {
       name: spec.match,
       index,
@@ -60,11 +61,13 @@ function build(
       conditions: spec.when ? compileWhen(spec.when) : [],
       written: [general, spec],
     });
+    checkRoute(route, at);
     tree.add(route);
     return route;
   });
+  if (!hasCatchAll(routes)) checkRoute(defaults, diagnostics.at("defaults"));
   const publish = (document.publish ?? []).map((spec, index) =>
-    compileKey(spec, place.at("publish", index)),
+    compileKey(spec, diagnostics.at("publish", index)),
   );
   return { text, document, defaults, routes, tree, formats, publish, keyring: new Keyring() };
 }
@@ -96,14 +99,14 @@ export function compilePolicy(source: string, inCode: Record<string, FormatInput
   if (schema.problems.some(({ path }) => path.length === 0))
     throw new PolicyError(text, schema.problems);
 
-  const place = new Diagnostics();
+  const diagnostics = new Diagnostics();
   const document = valid ? value : salvage(value as Record<string, unknown>, schema.problems);
-  const policy = build(text, document, inCode, place);
+  const policy = build(text, document, inCode, diagnostics);
   const told = new Set(schema.problems.map(({ path }) => pathText(path)));
   const problems = [
     ...repeated,
     ...schema.problems,
-    ...place.problems.filter(({ path }) => !told.has(pathText(path))),
+    ...diagnostics.problems.filter(({ path }) => !told.has(pathText(path))),
   ];
   if (problems.length > 0) throw new PolicyError(text, problems);
   return policy;

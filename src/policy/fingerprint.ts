@@ -1,4 +1,4 @@
-import type { Format } from "../format/formats.ts";
+import type { Format } from "../format/format.ts";
 import type { Route } from "./route.ts";
 
 /** FNV-1a, twice. It only has to tell one version of a policy from the next. */
@@ -15,17 +15,17 @@ const known = new WeakMap<Route, WeakMap<Format, string>>();
 
 /** Changes whenever the route's settings do, the definitions of its formats included. */
 export function fingerprint(route: Route, format: Format): string {
-  let print = known.get(route)?.get(format);
-  if (!print) {
+  let hash = known.get(route)?.get(format);
+  if (!hash) {
     const steps = [format, route.originFormat].map((each) =>
       each.steps.map(({ name, options }) => [name, options]),
     );
-    print = shortHash(
+    hash = shortHash(
       JSON.stringify([route.written, steps], (_, value) =>
         typeof value === "bigint" ? `${value}` : value,
       ),
     );
-    known.set(route, (known.get(route) ?? new WeakMap()).set(format, print));
+    known.set(route, (known.get(route) ?? new WeakMap()).set(format, hash));
   }
-  return print;
+  return hash;
 }

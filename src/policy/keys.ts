@@ -2,58 +2,49 @@ import type { Key } from "../crypto/import.ts";
 import type { Bindings, KeyRef, Keyring } from "../crypto/keyring.ts";
 import { isPrivate } from "../crypto/read.ts";
 import { Fault } from "../fault.ts";
-import type { StepKeys } from "../format/context.ts";
-import type { Format } from "../format/formats.ts";
-import { type Job, type KeyNeed, loadKeys } from "../format/roles.ts";
+import { type KeyNeed, type Leg, type LegKeys, loadKeys } from "../format/leg.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
-import type { Settings } from "./route.ts";
+import type { KeyTable } from "./route.ts";
 import type { KeySpec } from "./schema.ts";
 
 /** Only secrets with this prefix can be sent as headers, and no key has it: so a policy cannot send a key away. */
 export const HEADER_PREFIX = "HEADER_";
 
-export function compileKey(spec: KeySpec, place: Diagnostics): KeyRef {
+export function compileKey(spec: KeySpec, diagnostics: Diagnostics): KeyRef {
   const ref = typeof spec === "string" ? { secret: spec } : spec;
   if ("secret" in ref && ref.secret.startsWith(HEADER_PREFIX)) {
-    place.report(
+    diagnostics.report(
       `a key's name cannot start with ${HEADER_PREFIX}, since such secrets may be sent as headers.`,
     );
   }
   if ("public" in ref && isPrivate(ref.public)) {
-    place.at("public").report("this is private material. Put it in a secret, and name that.");
+    diagnostics.at("public").report("this is private material. Put it in a secret, and name that.");
   }
   return ref;
 }
 
+/** The keys that one step needs. With `id`, only those that have it. */
 export async function keysFor(
-  need: KeyNeed,
-  route: Settings,
+  { role, fallbackRole, step, use, direction }: KeyNeed,
+  table: KeyTable,
   keyring: Keyring,
   env: Bindings,
-): Promise<Key[]> {
-  const refs = route.keys[need.role];
-  if (!refs)
-    throw new Fault(
-      "key_unavailable",
-      `the route names no keys.${need.role}, which its ${need.step.name} step needs`,
-    );
-  const keys: Key[] = [];
-  for (const ref of refs) keys.push(await keyring.key(ref, need.use, need.direction, env));
-  return keys;
+  id?: string,
+): Promise<readonly Key[]> {
+  const refs = table[role] ?? (fallbackRole && table[fallbackRole]);
+  if (!refs) {
+    const detail = `the route names no keys.${fallbackRole ?? role}, which its ${step.name} step needs`;
+    throw new Fault("key_unavailable", detail);
+  }
+  return id === undefined
+    ? keyring.keys(refs, use, direction, env)
+    : keyring.keysWithId(id, refs, use, direction, env);
 }
 
-/** The keys that a format needs for one job on this route. */
+/** The keys that one of a route's legs needs. */
 export const routeKeys = (
-  format: Format,
-  job: Job,
-  route: Settings,
+  leg: Leg,
+  table: KeyTable,
   keyring: Keyring,
   env: Bindings,
-): Promise<StepKeys> => loadKeys(format, job, (need) => keysFor(need, route, keyring, env));
-
-/** Each format of a route, with its job. */
-export const jobsOf = (route: Settings): [Format, Job][] => [
-  [route.format, "seal"],
-  [route.requestFormat, "verify"],
-  [route.originFormat, "origin"],
-];
+): Promise<LegKeys> => loadKeys(leg, (need, id) => keysFor(need, table, keyring, env, id));

@@ -1,6 +1,6 @@
 import type { KeyRef } from "../crypto/keyring.ts";
-import type { Format } from "../format/formats.ts";
-import type { Role } from "../format/roles.ts";
+import type { Format } from "../format/format.ts";
+import type { Role } from "../format/leg.ts";
 import type { FieldRules, Fields } from "../json/fields.ts";
 import type { TextTemplate } from "../template/text-template.ts";
 import type { Pattern } from "./pattern.ts";
@@ -12,14 +12,29 @@ export type OriginSetting = URL | "zone" | { service: string };
 /** Rules by the header's name in lower case. Null removes the header. */
 export type HeaderRules<Value> = ReadonlyMap<string, { name: string; value: Value | null }>;
 
+export type KeyTable = Partial<Record<Role, readonly KeyRef[]>>;
+
+/** The settings that name a format: one for each of the four directions. */
+export const FORMAT_SETTINGS = [
+  "format",
+  "requestFormat",
+  "originRequestFormat",
+  "originFormat",
+] as const;
+
+export type FormatSetting = (typeof FORMAT_SETTINGS)[number];
+
 /** Settings, compiled, with the defaults merged in. */
 export interface Settings {
   format: Format;
   requestFormat: Format;
+  originRequestFormat: Format;
   originFormat: Format;
+  trustCallers: boolean;
+  vars: ReadonlyMap<string, string>;
   fieldRules: readonly FieldRules[];
   fields: Fields | undefined;
-  keys: Partial<Record<Role, readonly KeyRef[]>>;
+  keys: KeyTable;
   origin: OriginSetting | undefined;
   rewrite: TextTemplate | undefined;
   requestHeaders: HeaderRules<TextTemplate | { secret: string }>;

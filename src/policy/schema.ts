@@ -38,6 +38,11 @@ const keys = z.strictObject({
   sign: option(key, "Our key, which signs responses. Default SIGNING_KEY."),
   verify: option(keyOrKeys, "The caller's key, for requestFormat. Any key of a list may verify."),
   origin: option(keyOrKeys, "The origin's key, for originFormat."),
+  originSign: option(key, "Our key, which signs requests to the origin. It has no default."),
+  originEncrypt: option(
+    keyOrKeys,
+    "The key that encrypts requests to the origin. A shared one also decrypts its answers.",
+  ),
   encrypt: option(
     keyOrKeys,
     "A Base64 AES key, or the caller's public key for jwe. The first of a list encrypts.",
@@ -62,6 +67,15 @@ const settings = {
     "What the caller gets: a format's name, a step, or a list of these. Default raw.",
   ),
   requestFormat: option(formatSchema, "The format that callers' requests arrive in. Default raw."),
+  originRequestFormat: option(
+    formatSchema,
+    "The format that requests are sent to the origin in. Default raw.",
+  ),
+  trustCallers: option(
+    z.boolean(),
+    "Let originRequestFormat sign for callers that no requestFormat has verified.",
+  ),
+  vars: option(texts, "Texts for ${vars.NAME}. They merge with those of the defaults, by name."),
   originFormat: option(formatSchema, "The format that the origin answers in. Default raw."),
   fields: option(
     z.union([fieldsSchema, z.literal(false)]),

@@ -1,6 +1,7 @@
 import { charsetNamed } from "../bytes/charset.ts";
 import { DEFAULT_MAX_BUFFER_BYTES } from "../format/context.ts";
-import type { Format, Formats } from "../format/formats.ts";
+import type { Format } from "../format/format.ts";
+import type { Formats } from "../format/formats.ts";
 import { compileFields } from "../json/fields.ts";
 import { type Diagnostics, quoted } from "../schema/diagnostics.ts";
 import { suggestion } from "../schema/suggest.ts";
@@ -8,7 +9,8 @@ import { compileText, type TextTemplate } from "../template/text-template.ts";
 import { REPLY_VARIABLES, REQUEST_VARIABLES } from "../template/variables.ts";
 import { pathsAreValid } from "./field-rules.ts";
 import { compileKey, HEADER_PREFIX } from "./keys.ts";
-import type { HeaderRules, OriginSetting, Settings } from "./route.ts";
+import { FORMAT_SETTINGS, type HeaderRules, type OriginSetting, type Settings } from "./route.ts";
+import { checkFormatUse } from "./route-checks.ts";
 import type { SettingsSpec } from "./schema.ts";
 
 const COMMON_CHARSETS = [
@@ -27,7 +29,10 @@ export function baseSettings(raw: Format): Settings {
   return {
     format: raw,
     requestFormat: raw,
+    originRequestFormat: raw,
     originFormat: raw,
+    trustCallers: false,
+    vars: new Map(),
     fieldRules: [],
     fields: undefined,
     keys: { sign: [{ secret: "SIGNING_KEY" }] },
@@ -57,26 +62,27 @@ export function baseUrl(text: string): URL | undefined {
 
 function compileOrigin(
   spec: NonNullable<SettingsSpec["origin"]>,
-  place: Diagnostics,
+  diagnostics: Diagnostics,
 ): OriginSetting | undefined {
   if (typeof spec !== "string" || spec === "zone") return spec;
   return (
-    baseUrl(spec) ?? place.report(`must be "zone", {"service": BINDING}, or ${BASE_URL_RULE}.`)
+    baseUrl(spec) ??
+    diagnostics.report(`must be "zone", {"service": BINDING}, or ${BASE_URL_RULE}.`)
   );
 }
 
 function mergeHeaders<Spec, Value>(
   inherited: HeaderRules<Value>,
   specs: Record<string, Spec | null> | undefined,
-  place: Diagnostics,
-  compile: (spec: Spec, place: Diagnostics) => Value,
+  diagnostics: Diagnostics,
+  compile: (spec: Spec, diagnostics: Diagnostics) => Value,
 ): HeaderRules<Value> {
   if (!specs) return inherited;
   const merged = new Map(inherited);
   for (const [name, spec] of Object.entries(specs)) {
     merged.set(name.toLowerCase(), {
       name,
-      value: spec === null ? null : compile(spec, place.at(name)),
+      value: spec === null ? null : compile(spec, diagnostics.at(name)),
     });
   }
   return merged;
@@ -84,23 +90,14 @@ function mergeHeaders<Spec, Value>(
 
 function requestHeader(
   spec: string | { secret: string },
-  place: Diagnostics,
+  diagnostics: Diagnostics,
 ): TextTemplate | { secret: string } {
-  if (typeof spec === "string") return compileText(spec, REQUEST_VARIABLES, place);
+  if (typeof spec === "string") return compileText(spec, REQUEST_VARIABLES, diagnostics);
   if (!spec.secret.startsWith(HEADER_PREFIX))
-    place.at("secret").report(`only a secret whose name starts with ${HEADER_PREFIX} can be sent.`);
+    diagnostics
+      .at("secret")
+      .report(`only a secret whose name starts with ${HEADER_PREFIX} can be sent.`);
   return spec;
-}
-
-/** CBC's padding errors let a sender decrypt by trial, unless a signature turns the trials away first. */
-function checkPadding({ steps }: Format, place: Diagnostics): void {
-  const exposed = steps.findLast(
-    ({ key, protects }) => protects === "signs" || (key?.algorithm === "AES-CBC" && !key.allowWeak),
-  );
-  if (exposed?.protects !== "encrypts") return;
-  place.report(
-    'AES-CBC may open a request only after a signature. Add a signing step after it, use AES-GCM, or set "allowWeak": true.',
-  );
 }
 
 /** Compiles settings on top of those that they inherit. */
@@ -108,44 +105,47 @@ export function compileSettings(
   spec: SettingsSpec,
   inherited: Settings,
   formats: Formats,
-  place: Diagnostics,
+  diagnostics: Diagnostics,
 ): Settings {
   const settings = { ...inherited };
-  for (const name of ["format", "requestFormat", "originFormat"] as const) {
-    if (spec[name] !== undefined) settings[name] = formats.compile(spec[name], place.at(name));
+  for (const name of FORMAT_SETTINGS) {
+    if (spec[name] === undefined) continue;
+    settings[name] = formats.compile(spec[name], diagnostics.at(name));
+    checkFormatUse(name, settings[name], diagnostics.at(name));
   }
-  if (spec.requestFormat !== undefined)
-    checkPadding(settings.requestFormat, place.at("requestFormat"));
+  if (spec.vars) settings.vars = new Map([...inherited.vars, ...Object.entries(spec.vars)]);
+  settings.trustCallers = spec.trustCallers ?? inherited.trustCallers;
 
   if (spec.fields === false) {
     Object.assign(settings, { fieldRules: [], fields: undefined });
-  } else if (spec.fields && pathsAreValid(spec.fields, place.at("fields"))) {
+  } else if (spec.fields && pathsAreValid(spec.fields, diagnostics.at("fields"))) {
     settings.fieldRules = [...inherited.fieldRules, spec.fields];
     settings.fields = compileFields(settings.fieldRules);
   }
   for (const [role, given] of Object.entries(spec.keys ?? {})) {
-    const at = place.at("keys", role);
+    const at = diagnostics.at("keys", role);
     const refs = Array.isArray(given)
       ? given.map((key, index) => compileKey(key, at.at(index)))
       : [compileKey(given, at)];
     settings.keys = { ...settings.keys, [role]: refs };
   }
 
-  if (spec.origin !== undefined) settings.origin = compileOrigin(spec.origin, place.at("origin"));
+  if (spec.origin !== undefined)
+    settings.origin = compileOrigin(spec.origin, diagnostics.at("origin"));
   if (spec.rewrite !== undefined)
-    settings.rewrite = compileText(spec.rewrite, REQUEST_VARIABLES, place.at("rewrite"));
+    settings.rewrite = compileText(spec.rewrite, REQUEST_VARIABLES, diagnostics.at("rewrite"));
   if (spec.headers) {
     const { request, response } = spec.headers;
     settings.requestHeaders = mergeHeaders(
       inherited.requestHeaders,
       request,
-      place.at("headers", "request"),
+      diagnostics.at("headers", "request"),
       requestHeader,
     );
     settings.responseHeaders = mergeHeaders(
       inherited.responseHeaders,
       response,
-      place.at("headers", "response"),
+      diagnostics.at("headers", "response"),
       (text, at) => compileText(text, REPLY_VARIABLES, at),
     );
   }
@@ -153,7 +153,7 @@ export function compileSettings(
     const charset = charsetNamed(spec.charset);
     if (charset) settings.charset = charset;
     else
-      place
+      diagnostics
         .at("charset")
         .report(`no charset ${quoted(spec.charset)}. ${suggestion(spec.charset, COMMON_CHARSETS)}`);
   }

@@ -1,7 +1,7 @@
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import { namesOf, writtenNumbers } from "../schema/written.ts";
 import { compileText, type TextTemplate, variablesIn } from "./text-template.ts";
-import type { Variable } from "./variables.ts";
+import { hasDigest, type Variable } from "./variables.ts";
 
 export interface TemplateMember {
   name: TextTemplate;
@@ -19,7 +19,8 @@ export type JsonTemplate =
   | { type: "literal"; json: string }
   | { type: "variable"; variable: Variable }
   | { type: "text"; text: TextTemplate }
-  | { type: "body" }
+  /** `${body}`, or `${body|string}`, which makes even JSON a string. Both can stream. */
+  | { type: "body"; as: "value" | "string" }
   | { type: "array"; items: readonly JsonTemplate[] }
   | ObjectTemplate;
 
@@ -28,15 +29,19 @@ const isBody = ({ name }: Variable): boolean => name === "body";
 function compileString(
   source: string,
   allowed: readonly string[],
-  place: Diagnostics,
+  diagnostics: Diagnostics,
 ): JsonTemplate {
-  const text = compileText(source, allowed, place);
+  const text = compileText(source, allowed, diagnostics);
   const [variable] = variablesIn(text);
   if (!variable) return { type: "literal", json: JSON.stringify(text.join("")) };
-  if (text.length === 1 && isBody(variable) && variable.filters.length === 0)
-    return { type: "body" };
-  if (allowed.includes("body") && variablesIn(text).some(isBody)) {
-    place.report("${body} must be a whole value, with no filter.");
+  const filters = variable.filters.map(({ name }) => name).join();
+  if (text.length === 1 && isBody(variable) && allowed.includes("body")) {
+    if (filters === "") return { type: "body", as: "value" };
+    if (filters === "string") return { type: "body", as: "string" };
+  }
+  const isInText = (each: Variable): boolean => isBody(each) && !hasDigest(each);
+  if (text.length > 1 && allowed.includes("body") && variablesIn(text).some(isInText)) {
+    diagnostics.report("${body} must be a whole value, not a part of a text.");
   }
   return text.length === 1 ? { type: "variable", variable } : { type: "text", text };
 }
@@ -49,8 +54,8 @@ export function compileJson(
   parent: Diagnostics,
 ): JsonTemplate {
   const value = (holder as Record<string | number, unknown>)[key];
-  const place = parent.at(key);
-  if (typeof value === "string") return compileString(value, allowed, place);
+  const diagnostics = parent.at(key);
+  if (typeof value === "string") return compileString(value, allowed, diagnostics);
   if (typeof value !== "object" || value === null) {
     const json = typeof value === "bigint" ? `${value}` : JSON.stringify(value ?? null);
     return { type: "literal", json: writtenNumbers.get(holder)?.get(key) ?? json };
@@ -58,19 +63,19 @@ export function compileJson(
   if (Array.isArray(value)) {
     return {
       type: "array",
-      items: value.map((_, index) => compileJson(value, index, allowed, place)),
+      items: value.map((_, index) => compileJson(value, index, allowed, diagnostics)),
     };
   }
 
   const members: TemplateMember[] = [];
   const object: ObjectTemplate = { type: "object", members };
-  const inNames = allowed.filter((name) => name !== "body");
+  const inNames = allowed.filter((name) => !name.startsWith("body"));
   for (const name of namesOf(value)) {
-    const member = compileJson(value, name, allowed, place);
+    const member = compileJson(value, name, allowed, diagnostics);
     if (name !== "...")
-      members.push({ name: compileText(name, inNames, place.at(name)), value: member });
-    else if (member.type === "body") object.spreadAt = members.length;
-    else place.at(name).report('"..." can only spread "${body}".');
+      members.push({ name: compileText(name, inNames, diagnostics.at(name)), value: member });
+    else if (member.type === "body" && member.as === "value") object.spreadAt = members.length;
+    else diagnostics.at(name).report('"..." can only spread "${body}".');
   }
   return object;
 }
@@ -91,3 +96,11 @@ export const variablesOf = (template: JsonTemplate): Variable[] =>
   nodesOf(template).flatMap((node) =>
     node.type === "variable" ? [node.variable] : node.type === "text" ? variablesIn(node.text) : [],
   );
+
+/** The variables in a template's names and values. */
+export const allVariablesOf = (template: JsonTemplate): Variable[] => [
+  ...nodesOf(template).flatMap((node) =>
+    node.type === "object" ? node.members.flatMap(({ name }) => variablesIn(name)) : [],
+  ),
+  ...variablesOf(template),
+];

@@ -1,4 +1,6 @@
-import { type Bytes, textOf } from "../bytes/bytes.ts";
+import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
+import { transform } from "../bytes/transformer.ts";
+import { checkJson } from "../json/check.ts";
 import { listItems, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/items.ts";
 import {
   allMembers,
@@ -8,8 +10,12 @@ import {
   unquoted,
   withMembers,
 } from "../json/object.ts";
-import { type JsonTemplate, nodesOf, type ObjectTemplate } from "./json-template.ts";
-import { readText, unfiltered, variablesIn } from "./text-template.ts";
+import { type JsonTemplate, nodesOf, type ObjectTemplate, variablesOf } from "./json-template.ts";
+import { type Found, isSetting, readText, withSettings } from "./read-text.ts";
+import type { Scope } from "./scope.ts";
+import { type TextTemplate, variablesIn } from "./text-template.ts";
+import { asText } from "./value.ts";
+import { readsBody, type Variable } from "./variables.ts";
 
 /** What received JSON holds at the places that a template names. */
 export interface Reading {
@@ -17,14 +23,31 @@ export interface Reading {
   shaped: boolean;
   /** It has the template's literals, null aside. */
   literals: boolean;
-  /** Each variable's text. */
-  values: Map<string, string>;
+  /** The first `${vars.…}` that it has another value for. */
+  wrongSetting: string | undefined;
+  found: Found[];
   /** The variables that stood there as numbers. */
   numbers: Set<string>;
+  /** What stood at `${body}` or `${body|string}`, or is left for a spread. */
   body?: Bytes;
+  /** What stood at `${body.a.b}`, and at `${body}` with other filters. */
+  bodyParts: [Variable, Bytes][];
+  /** The objects that have members which the template does not name. */
+  extras: { template: ObjectTemplate; json: Bytes; names: string[] }[];
 }
 
-const MAY_BE_ABSENT = /^(params\.|query\.|header\.|response\.|keyId$)/;
+export interface ReadOptions {
+  /** Gives the values of `${vars.…}`. Without it, they match anything. */
+  scope?: Scope;
+  /** The JSON was made from a form or XML, where a number or an object travels as its text. */
+  fromText?: boolean;
+}
+
+interface Reader extends ReadOptions {
+  reading: Reading;
+}
+
+const MAY_BE_ABSENT = /^(params\.|query\.|header\.|response\.|request\.|body\.?|keyId|signer|aad)$/;
 
 const isRealLiteral = (node: JsonTemplate): boolean =>
   node.type === "literal" && node.json !== "null";
@@ -34,58 +57,120 @@ export const hasLiterals = (template: JsonTemplate): boolean =>
 
 function mayBeNull(node: JsonTemplate): boolean {
   if (node.type === "literal") return !isRealLiteral(node);
-  return (
-    node.type === "body" || (node.type === "variable" && MAY_BE_ABSENT.test(node.variable.name))
-  );
+  if (node.type === "variable") return MAY_BE_ABSENT.test(node.variable.family);
+  return node.type === "body";
 }
 
-function readObject(template: ObjectTemplate, json: Bytes, reading: Reading): void {
+const isContainer = (json: Bytes): boolean => json[0] === OPEN_OBJECT || json[0] === OPEN_ARRAY;
+
+/** The object or array that a string spells out, as a form's field may. Else the JSON as it is. */
+export function spelledOut(json: Bytes): Bytes {
+  if (json[0] !== QUOTE) return json;
+  try {
+    const inside = transform(checkJson(), utf8(unquoted(json)));
+    return isContainer(inside) ? inside : json;
+  } catch {
+    return json;
+  }
+}
+
+const settled = (text: TextTemplate, { scope }: Reader): TextTemplate =>
+  scope ? withSettings(text, scope) : text;
+
+function readObject(template: ObjectTemplate, json: Bytes, reader: Reader): void {
+  const { reading } = reader;
   const members = allMembers(json);
   const taken = new Set<string>();
-  // A name that is spelled out has the first claim; one with variables takes a fitting member among the rest.
+  // A name that is spelled out has the first claim. One with variables takes a fitting member
+  // among the rest.
   const inTurn = template.members.toSorted(
     (a, b) => variablesIn(a.name).length - variablesIn(b.name).length,
   );
   for (const { name, value } of inTurn) {
-    const member = members.find((each) => !taken.has(each.name) && readText(name, each.name));
+    const pattern = settled(name, reader);
+    const member = members.find((each) => !taken.has(each.name) && readText(pattern, each.name));
     if (member) taken.add(member.name);
-    read(value, member && memberValue(json, member), reading);
+    read(value, member && memberValue(json, member), reader);
   }
   // With a repeated name, two readers could take different values from it.
   const ambiguous = repeatsName(members.filter(({ name }) => taken.has(name)));
   if (ambiguous || (taken.size === 0 && template.members.length > 0)) reading.shaped = false;
-  if (template.spreadAt !== undefined) reading.body = withMembers(json, (name) => !taken.has(name));
+  if (template.spreadAt !== undefined) {
+    reading.body = withMembers(json, (name) => !taken.has(name));
+  } else if (members.length > taken.size) {
+    const names = members.map(({ name }) => name).filter((name) => !taken.has(name));
+    reading.extras.push({ template, json, names });
+  }
 }
 
-function read(node: JsonTemplate, json: Bytes | undefined, reading: Reading): void {
+function hasLiteral(literal: string, json: Bytes, { fromText }: Reader): boolean {
+  // A literal is never an object or an array, and a large one is not worth parsing to find that out.
+  if (isContainer(json)) return false;
+  if (fromText && unquoted(json) === literal) return true;
+  return JSON.parse(literal) === JSON.parse(textOf(json));
+}
+
+function readVariable(variable: Variable, json: Bytes, { reading, scope, fromText }: Reader): void {
+  if (isSetting(variable)) {
+    if (scope && asText({ json }) !== asText(variable.value(scope))) {
+      reading.wrongSetting ??= variable.name;
+    }
+  } else if (readsBody(variable)) {
+    reading.bodyParts.push([variable, json]);
+  } else if (!isNull(json)) {
+    const isFirst = !reading.found.some(([{ name }]) => name === variable.name);
+    const keepsType = fromText ? variable.filters.length === 0 : json[0] !== QUOTE;
+    if (isFirst && keepsType) reading.numbers.add(variable.name);
+    reading.found.push([variable, unquoted(json)]);
+  }
+}
+
+function readMissing(node: JsonTemplate, { reading, scope }: Reader): void {
+  reading.shaped &&= mayBeNull(node);
+  reading.literals &&= !hasLiterals(node);
+  if (scope) reading.wrongSetting ??= variablesOf(node).find(isSetting)?.name;
+}
+
+function read(node: JsonTemplate, given: Bytes | undefined, reader: Reader): void {
+  const { reading } = reader;
   const opener =
     node.type === "object" ? OPEN_OBJECT : node.type === "array" ? OPEN_ARRAY : undefined;
+  const json = given && opener && reader.fromText ? spelledOut(given) : given;
   if (!json || (opener && json[0] !== opener)) {
-    reading.shaped &&= mayBeNull(node);
-    reading.literals &&= !hasLiterals(node);
+    readMissing(node, reader);
   } else if (node.type === "object") {
-    readObject(node, json, reading);
+    readObject(node, json, reader);
   } else if (node.type === "array") {
     const items = listItems(json, node.items.length);
-    for (const [index, item] of node.items.entries()) read(item, items[index], reading);
+    for (const [index, item] of node.items.entries()) read(item, items[index], reader);
   } else if (node.type === "body") {
     reading.body = json;
   } else if (node.type === "literal") {
-    // A literal is never an object or an array, and a large one is not worth parsing to find that out.
-    const isScalar = json[0] !== OPEN_OBJECT && json[0] !== OPEN_ARRAY;
-    reading.literals &&=
-      !isRealLiteral(node) || (isScalar && JSON.parse(node.json) === JSON.parse(textOf(json)));
+    reading.literals &&= !isRealLiteral(node) || hasLiteral(node.json, json, reader);
   } else if (node.type === "text") {
-    readText(node.text, unquoted(json), reading.values);
-  } else if (!isNull(json) && !reading.values.has(node.variable.name)) {
-    reading.values.set(node.variable.name, unfiltered(node.variable, unquoted(json)));
-    if (json[0] !== QUOTE) reading.numbers.add(node.variable.name);
+    const found = readText(settled(node.text, reader), unquoted(json));
+    if (found) reading.found.push(...found);
+    else if (reader.scope) reading.wrongSetting ??= variablesOf(node).find(isSetting)?.name;
+  } else {
+    readVariable(node.variable, json, reader);
   }
 }
 
 /** Runs a template backwards over checked, trimmed JSON. */
-export function readTemplate(template: JsonTemplate, json: Bytes): Reading {
-  const reading: Reading = { shaped: true, literals: true, values: new Map(), numbers: new Set() };
-  read(template, json, reading);
+export function readTemplate(
+  template: JsonTemplate,
+  json: Bytes,
+  options: ReadOptions = {},
+): Reading {
+  const reading: Reading = {
+    shaped: true,
+    literals: true,
+    wrongSetting: undefined,
+    found: [],
+    numbers: new Set(),
+    bodyParts: [],
+    extras: [],
+  };
+  read(template, json, { ...options, reading });
   return reading;
 }

@@ -1,6 +1,7 @@
 import type { JsonTemplate, ObjectTemplate } from "./json-template.ts";
+import type { Scope } from "./scope.ts";
 import { renderText, type TextTemplate, variablesIn } from "./text-template.ts";
-import type { Scope } from "./variables.ts";
+import { asJson } from "./value.ts";
 
 type Comma = "before" | "after" | undefined;
 
@@ -8,6 +9,7 @@ type Comma = "before" | "after" | undefined;
 export interface Rendered {
   before: string;
   after: string | undefined;
+  bodyAs: "value" | "string";
   /** The body's members go there, less `omit`. If any does, one comma goes on the side that `comma` names. */
   spread: { omit: ReadonlySet<string>; comma: Comma } | undefined;
 }
@@ -19,6 +21,7 @@ type Piece = string | ((scope: Scope) => string);
 interface Layout {
   before: Piece[];
   after?: Piece[];
+  bodyAs: Rendered["bodyAs"];
   spread?: { names: TextTemplate[]; comma: Comma };
 }
 
@@ -52,10 +55,9 @@ function addObject(layout: Layout, { members, spreadAt }: ObjectTemplate): void 
 
 function addNode(layout: Layout, node: JsonTemplate): void {
   if (node.type === "literal") add(layout, node.json);
-  else if (node.type === "variable")
-    add(layout, (scope) => JSON.stringify(node.variable.value(scope) ?? null));
+  else if (node.type === "variable") add(layout, (scope) => asJson(node.variable.value(scope)));
   else if (node.type === "text") add(layout, asString(node.text));
-  else if (node.type === "body") layout.after = [];
+  else if (node.type === "body") Object.assign(layout, { after: [], bodyAs: node.as });
   else if (node.type === "object") addObject(layout, node);
   else {
     add(layout, "[");
@@ -76,17 +78,18 @@ function fill(pieces: readonly Piece[], scope: Scope): string {
 const layouts = new WeakMap<JsonTemplate, Layout>();
 
 function layoutOf(template: JsonTemplate): Layout {
-  const layout: Layout = { before: [] };
+  const layout: Layout = { before: [], bodyAs: "value" };
   addNode(layout, template);
   layouts.set(template, layout);
   return layout;
 }
 
 export function renderJson(template: JsonTemplate, scope: Scope): Rendered {
-  const { before, after, spread } = layouts.get(template) ?? layoutOf(template);
+  const { before, after, bodyAs, spread } = layouts.get(template) ?? layoutOf(template);
   return {
     before: fill(before, scope),
     after: after && fill(after, scope),
+    bodyAs,
     spread: spread && {
       omit: new Set(spread.names.map((name) => renderText(name, scope))),
       comma: spread.comma,

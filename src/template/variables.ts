@@ -1,70 +1,38 @@
-import { textOf, utf8 } from "../bytes/bytes.ts";
-import { encoder } from "../bytes/encode.ts";
-import { transform } from "../bytes/transformer.ts";
-import { type Context, nowOf, requestHeader } from "../format/context.ts";
-import { codeOf, type Message, wordsOf } from "../format/message.ts";
-import { reasonOf } from "../http/status.ts";
+import type { Bytes } from "../bytes/bytes.ts";
 import { type Diagnostics, quoted } from "../schema/diagnostics.ts";
 import { suggestion } from "../schema/suggest.ts";
+import { FILTERS, type Filter } from "./filters.ts";
+import { OF_BODY, OF_CIPHERS, OF_REPLY, OF_REQUEST } from "./getters.ts";
+import type { Scope } from "./scope.ts";
+import { isAbsent, type Value } from "./value.ts";
 
-type Scalar = string | number | null | undefined;
-
-export interface Scope {
-  context: Context;
-  message: Message;
-  /** Values that replace the usual ones: the signature, and what a received message carries. */
-  given?: ReadonlyMap<string, Scalar>;
-}
-
-/** One `${name|filter}`. */
+/** One `${name|filter|filter}`. */
 export interface Variable {
+  /** Such as `time` or `header.x-shop`. */
   name: string;
-  filters: readonly string[];
-  value(scope: Scope): Scalar;
+  /** The name, or its start up to the first dot: `time`, `header.`. */
+  family: string;
+  filters: readonly (Filter & { name: string })[];
+  /** The variables that its filters fall back on. */
+  others: readonly Variable[];
+  value(scope: Scope): Value;
 }
 
-type Getter = (scope: Scope, member: string) => Scalar;
-
-function nonceOf(context: Context): string {
-  context.nonce ??= textOf(transform(encoder(["hex"]), crypto.getRandomValues(new Uint8Array(16))));
-  return context.nonce;
-}
-
-function keyIdOf({ keys }: Context): string | undefined {
-  const loaded = [...keys];
-  return (loaded.find(([step]) => step.protects === "signs") ?? loaded[0])?.[1][0]?.id;
-}
-
-// A name that ends with a dot takes a member's name after it.
-const OF_REQUEST: Record<string, Getter> = {
-  method: ({ context }) => context.request.method,
-  path: ({ context }) => context.request.url.pathname,
-  target: ({ context }) => context.request.url.pathname + context.request.url.search,
-  "params.": ({ context }, name) => context.params?.get(name),
-  "query.": ({ context }, name) => context.request.url.searchParams.get(name),
-  "header.": ({ context }, name) => requestHeader(context, name),
-  requestId: ({ context }) => context.requestId,
-  timestamp: ({ context }) => Math.floor(nowOf(context) / 1000),
-  timestampMs: ({ context }) => nowOf(context),
-  time: ({ context }) => new Date(nowOf(context)).toISOString(),
-  nonce: ({ context }) => nonceOf(context),
-  keyId: ({ context }) => keyIdOf(context),
-};
-
-const OF_REPLY: Record<string, Getter> = {
-  code: ({ message }) => codeOf(message),
-  message: ({ message }) => wordsOf(message),
-  status: ({ message }) => message.status,
-  reason: ({ message }) => reasonOf(message.status),
-  "response.": ({ message }, name) => message.headers.get(name),
-};
-
-const GETTERS = { ...OF_REQUEST, ...OF_REPLY };
-/** The steps that allow these supply their values. */
-const OF_STEPS = ["body", "signature", "firstMember", "sorted"];
+const GETTERS = { ...OF_REQUEST, ...OF_REPLY, ...OF_CIPHERS, ...OF_BODY };
 
 export const REQUEST_VARIABLES: readonly string[] = Object.keys(OF_REQUEST);
-export const REPLY_VARIABLES: readonly string[] = Object.keys(GETTERS);
+export const REPLY_VARIABLES: readonly string[] = [...REQUEST_VARIABLES, ...Object.keys(OF_REPLY)];
+export const CIPHER_VARIABLES: readonly string[] = Object.keys(OF_CIPHERS);
+export const BODY_VARIABLES: readonly string[] = Object.keys(OF_BODY);
+/** What every step's templates may use. */
+export const STEP_VARIABLES: readonly string[] = [...REPLY_VARIABLES, ...CIPHER_VARIABLES];
+/** For an editor to complete. */
+export const VARIABLE_NAMES: readonly string[] = [
+  ...BODY_VARIABLES,
+  "signature",
+  "secret",
+  ...STEP_VARIABLES,
+];
 
 /** What envelopes call these values. By spelling alone, "data" would be nearest to "path". */
 const SYNONYMS = new Map([
@@ -73,61 +41,117 @@ const SYNONYMS = new Map([
   ...["sign", "sig"].map((name) => [name, "signature"] as const),
 ]);
 
-const FILTERS = new Map<string, (text: string) => string>([
-  ["string", (text) => text],
-  ["url", (text) => textOf(transform(encoder(["url"]), utf8(text)))],
-  ["underscore", (text) => text.replaceAll(".", "_")],
-]);
+function checkName(
+  { name, family }: Pick<Variable, "name" | "family">,
+  allowed: readonly string[],
+  diagnostics: Diagnostics,
+): void {
+  const member = name.slice(family.length);
+  if (!allowed.includes(family)) {
+    const spellings = allowed.map((known) =>
+      known.endsWith(".") ? known + (member || "NAME") : known,
+    );
+    const meant = spellings.find((known) => known === SYNONYMS.get(name.toLowerCase())) ?? name;
+    diagnostics.report(
+      VARIABLE_NAMES.includes(family)
+        ? `\${${name}} has no value here.`
+        : `no variable ${quoted(name)}. ${suggestion(meant, spellings)}`,
+    );
+  } else if (family.endsWith(".") && (!member || /^(body|request)\.(.*\.)?(\.|$)/s.test(name))) {
+    diagnostics.report(`\${${name}} needs a name after the dot.`);
+  } else if (/^(header|response)\.$/.test(family) && !/^[\w!#$%&'*+.^`~-]+$/.test(member)) {
+    diagnostics.report(`${quoted(member)} is not a valid header name.`);
+  }
+}
 
-/** For an editor to complete. */
-export const VARIABLE_NAMES: readonly string[] = [...OF_STEPS, ...REPLY_VARIABLES];
-export const FILTER_NAMES: readonly string[] = [...FILTERS.keys()];
+/** A filter, with what stands in its parentheses. A `|` in there belongs to the argument. */
+const FILTER = /\|\s*([^|(]*?)\s*(?:\((.*?)\)\s*(?=\||$)|(\([^|]*)?(?=\||$))/gs;
 
-const applyFilters = (filters: readonly string[], text: string): string =>
-  filters.reduce((result, name) => FILTERS.get(name)?.(result) ?? result, text);
+function compileFilters(
+  source: string,
+  other: (name: string) => Variable["value"],
+  diagnostics: Diagnostics,
+): Variable["filters"] {
+  const filters = [...source.matchAll(FILTER)].flatMap(([, name = "", argument, unclosed]) => {
+    const kind = FILTERS.get(name);
+    if (!kind) {
+      return (
+        diagnostics.report(`no filter ${quoted(name)}. ${suggestion(name, FILTERS.keys())}`) ?? []
+      );
+    }
+    const fits = !unclosed && (argument === undefined) === (kind.argument === undefined);
+    const filter = fits ? kind.compile(argument ?? "", other) : undefined;
+    if (filter) return { ...filter, name };
+    const example = kind.argument ? `${name}(${kind.argument})` : `${name}, with no parentheses`;
+    return diagnostics.report(`the filter ${name} is written as ${example}.`) ?? [];
+  });
+  for (const [index, { kind, name }] of filters.entries()) {
+    if (kind !== "digest" || /^(encoding|digest)$/.test(filters[index + 1]?.kind ?? "")) continue;
+    diagnostics.report(`${name} gives bytes, so an encoding must follow it, as in |${name}|hex.`);
+  }
+  return filters;
+}
 
 /** Compiles what stands between `${` and `}`. */
 export function compileVariable(
   source: string,
   allowed: readonly string[],
-  place: Diagnostics,
+  diagnostics: Diagnostics,
 ): Variable {
-  const [name = "", ...filters] = source.split("|").map((part) => part.trim());
+  const [written = ""] = source.split("|", 1);
+  const others: Variable[] = [];
+  function other(name: string): Variable["value"] {
+    const fallbacks = allowed.filter((each) => REPLY_VARIABLES.includes(each));
+    others.push(compileVariable(name, fallbacks, diagnostics));
+    return (others.at(-1) as Variable).value;
+  }
+  const isPatterned = /^\s*timestamp(Ms)?\s*\|\s*as\b/.test(source);
+  const name = isPatterned ? "time" : written.trim();
   const [, family = "", member = ""] = /^([^.]*\.?)(.*)$/s.exec(name) ?? [];
+  checkName({ name, family }, allowed, diagnostics);
+  const filters = compileFilters(source.slice(written.length), other, diagnostics);
+  const get = Object.hasOwn(GETTERS, family) ? GETTERS[family] : undefined;
 
-  if (!allowed.includes(family)) {
-    const spellings = allowed.map((known) =>
-      known.endsWith(".") ? known + (member || "NAME") : known,
-    );
-    const elsewhere = REPLY_VARIABLES.includes(family) || OF_STEPS.includes(family);
-    const meant = spellings.find((known) => known === SYNONYMS.get(name.toLowerCase())) ?? name;
-    place.report(
-      elsewhere
-        ? `\${${name}} has no value here.`
-        : `no variable ${quoted(name)}. ${suggestion(meant, spellings)}`,
-    );
-  } else if (family.endsWith(".") && !member) {
-    place.report(`\${${name}} needs a name after the dot.`);
-  } else if (
-    (family === "header." || family === "response.") &&
-    !/^[\w!#$%&'*+.^`~-]+$/.test(member)
-  ) {
-    place.report(`${quoted(member)} is not a valid header name.`);
+  function value(scope: Scope): Value {
+    let result = scope.given?.has(name) ? scope.given.get(name) : get?.(scope, member);
+    for (const filter of filters) {
+      if (filter.kind === "fallback" || !isAbsent(result)) result = filter.apply(result, scope);
+    }
+    return result;
   }
-  for (const filter of filters) {
-    if (!FILTERS.has(filter))
-      place.report(`no filter ${quoted(filter)}. ${suggestion(filter, FILTERS.keys())}`);
-  }
-
-  const get = GETTERS[family];
-  return {
-    name,
-    filters,
-    value(scope) {
-      const value = scope.given?.has(name) ? scope.given.get(name) : get?.(scope, member);
-      return filters.length === 0 || value === undefined || value === null
-        ? value
-        : applyFilters(filters, `${value}`);
-    },
-  };
+  return { name, family, filters, others, value };
 }
+
+/** The names after the dot of `body.a.b`. */
+export const pathOf = ({ name }: Pick<Variable, "name">): string[] => name.split(".").slice(1);
+
+export const readsBody = ({ family }: Variable): boolean => BODY_VARIABLES.includes(family);
+
+export const hasDigest = ({ filters }: Variable): boolean => filters.some(({ digest }) => digest);
+
+/** A receiver can get the value back from the text. Otherwise it computes the text, and compares. */
+export const isReadable = ({ filters }: Variable): boolean => filters.every(({ undo }) => undo);
+
+/** Undoes the filters of a readable variable. */
+export const unfiltered = ({ name, filters }: Variable, received: Bytes): Bytes =>
+  filters.reduceRight((bytes, { undo }, index) => {
+    const ofEncoded = index === 0 ? name === "signature" : filters[index - 1]?.kind === "encoding";
+    return undo ? undo(bytes, ofEncoded) : bytes;
+  }, received);
+
+/** These variables, and those that they fall back on. */
+export const withFallbacks = (variables: readonly Variable[]): Variable[] =>
+  variables.flatMap((variable) => [variable, ...variable.others]);
+
+/** The request headers that these variables read. */
+export const headersReadBy = (variables: readonly Variable[]): string[] =>
+  withFallbacks(variables)
+    .filter(({ family }) => family === "header.")
+    .map(({ name, family }) => name.slice(family.length));
+
+/** Templates render synchronously, so these must have resolved first. Most need none. */
+export const loadersOf = (variables: readonly Variable[]): (() => Promise<void>)[] => [
+  ...new Set(
+    variables.flatMap(({ filters }) => filters.flatMap(({ digest }) => digest?.load ?? [])),
+  ),
+];

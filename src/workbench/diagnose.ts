@@ -1,8 +1,9 @@
 import type { Opened } from "../client/open.ts";
 import { formatOf } from "../client/options.ts";
 import { messageOf } from "../fault.ts";
-import type { Format, FormatInput } from "../format/formats.ts";
-import { isSign } from "../format/steps/sign.ts";
+import type { Format } from "../format/format.ts";
+import type { FormatInput } from "../format/formats.ts";
+import { changesBody, signs } from "../format/step.ts";
 import { damage } from "./diagnose/damage.ts";
 import { otherFormats, setup, signingFormats } from "./diagnose/setup.ts";
 import { examine } from "./diagnose/signature.ts";
@@ -69,18 +70,13 @@ async function detect(trial: Omit<Trial, "format">): Promise<string | undefined>
 }
 
 function missingParts({ received, request }: Trial, { steps }: Format): Explanation | undefined {
-  if (
-    received.headers.length === 0 &&
-    steps.some(({ protects, yields }) => protects === "signs" && !yields)
-  )
+  if (received.headers.length === 0 && steps.some((step) => signs(step) && !changesBody(step)))
     return {
       mistake: "missing-headers",
       words: "This format's signature is in the headers. Save them too, with curl -i.",
     };
   const coversRequest = steps.some(
-    (step) =>
-      step.name === "httpSignature" ||
-      (isSign(step) && ["method", "path", "target"].some((name) => step.over.uses(name))),
+    ({ facts: { coverage } }) => coverage && (coverage.method || coverage.address !== "none"),
   );
   if (request || !coversRequest) return undefined;
   return {
@@ -124,14 +120,14 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
     received,
     format: options.format ?? (await detect({ ...rest, received })) ?? USUAL_FORMAT,
   };
-  const { name, signs } = compiled(trial);
+  const format = compiled(trial);
   const tried = await attempt(trial);
   const { opened, fault, recorder } = tried;
   const isFile = opened?.data instanceof Uint8Array;
   return {
     opened: !fault,
-    verified: !fault && signs,
-    format: name,
+    verified: !fault && format.signs,
+    format: format.name,
     result: opened
       ? {
           ok: opened.ok,

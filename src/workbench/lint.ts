@@ -1,5 +1,6 @@
 import type { Policy } from "../policy/compile.ts";
 import { type LocatedProblem, locate, PolicyError, problemLine } from "../policy/error.ts";
+import { stepCautions } from "./lint/cautions.ts";
 import type { Concern } from "./lint/concern.ts";
 import { keyReuse } from "./lint/key-reuse.ts";
 import { unusablePublicKeys } from "./lint/public-keys.ts";
@@ -62,8 +63,8 @@ export async function lint(text: string, options: PolicyOptions = {}): Promise<L
     };
   }
   const errors = placed(policy.text, await unusablePublicKeys(policy), "error");
-  const concerns = [unreachableRoutes, keyReuse, weakRequestSignatures].flatMap((rule) =>
-    rule(policy),
+  const concerns = [unreachableRoutes, keyReuse, weakRequestSignatures, stepCautions].flatMap(
+    (rule) => rule(policy),
   );
   const warnings = placed(policy.text, concerns, "warning");
   return { valid: errors.length === 0, routes: policy.routes.length, errors, warnings };

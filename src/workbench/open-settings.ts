@@ -1,8 +1,9 @@
 import type { ClientKey, ClientKeys } from "../client/keys.ts";
+import { isShared as isSharedSecret } from "../crypto/import.ts";
 import type { KeyRef } from "../crypto/keyring.ts";
 import { messageOf } from "../fault.ts";
-import type { RequestFacts } from "../format/context.ts";
 import type { FormatInput } from "../format/formats.ts";
+import type { RequestFacts } from "../http/request.ts";
 import type { Policy } from "../policy/compile.ts";
 import { PolicyError, problemLine } from "../policy/error.ts";
 import { HEADER_PREFIX } from "../policy/keys.ts";
@@ -99,8 +100,9 @@ export async function openSettings(
 
   // A shared secret is never published.
   const isShared =
-    route?.format.steps.some(({ key }) => key?.algorithm === "HS256") ||
-    /HS256/.test(choices.format ?? "");
+    route?.format.steps.some(
+      ({ facts }) => facts.coverage && facts.key && isSharedSecret(facts.key),
+    ) || /HS\d/.test(choices.format ?? "");
   const chosen =
     [given, isShared ? {} : published, own].find((keys) => Object.keys(keys).length > 0) ?? {};
   const listed = (keys: NamedKeys): ClientKey | undefined =>
@@ -118,6 +120,7 @@ export async function openSettings(
     format: choices.format === undefined ? fromRoute : formatGiven(choices.format),
     formats: policy && { ...policy.document.formats, ...standIns(choices) },
     keys,
+    vars: route && Object.fromEntries(route.vars),
     keyNames: Object.keys(chosen),
     otherKeys: {
       ...Object.fromEntries(others.map(([name, text]) => [localName(name), text])),

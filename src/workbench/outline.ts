@@ -1,5 +1,6 @@
 import { type Node, parseTree } from "jsonc-parser";
 import { parseJsonc } from "../policy/parse.ts";
+import { FORMAT_SETTINGS } from "../policy/route.ts";
 
 /** A part of a policy that a person thinks of as one thing. */
 export interface Part {
@@ -16,9 +17,8 @@ export interface Part {
 /** A policy's parts, by what identifies each across versions. The policy need not be valid. */
 export type Outline = Map<string, Part>;
 
-const FORMAT_SETTINGS = ["format", "requestFormat", "originFormat"];
 /** Settings whose members are settings in their own right. */
-const GROUPS = /^(keys|fields|headers(\.request|\.response)?)$/;
+const GROUPS = /^(keys|vars|fields|headers(\.request|\.response)?)$/;
 
 const itemsOf = (node?: Node): Node[] => (node?.type === "array" ? (node.children ?? []) : []);
 const membersOf = (node?: Node): [string, Node][] =>

@@ -1,13 +1,16 @@
-import { ON_OUTCOME, type Outcome } from "../app/report.ts";
 import { serve } from "../app/serve.ts";
+import type { Simulation } from "../app/simulation.ts";
 import type { Bytes } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
-import type { RequestFacts } from "../format/context.ts";
-import type { Format } from "../format/formats.ts";
-import type { Job } from "../format/roles.ts";
+import { messageContext } from "../format/context.ts";
+import type { Leg } from "../format/leg.ts";
+import { isBodiless, type RequestFacts } from "../http/request.ts";
 import { hasNoContent } from "../http/status.ts";
 import { routeKeys } from "../policy/keys.ts";
 import { matchRoute } from "../policy/match.ts";
+import { planOf } from "../policy/plan.ts";
+import { FORMAT_SETTINGS } from "../policy/route.ts";
+import { requestState } from "../template/scope.ts";
 import { compileWith, type PolicyOptions } from "./policy-file.ts";
 import { asSent, type Sample } from "./preview/sender.ts";
 import { StandIns, type Throwaway } from "./preview/stand-ins.ts";
@@ -41,6 +44,8 @@ export interface PreviewInput extends PolicyOptions {
   secrets?: Record<string, string> | undefined;
   /** Do not seal a plain sample for a route's requestFormat or originFormat. */
   asIs?: boolean | undefined;
+  /** The time, in milliseconds since 1970. Default: the real time. */
+  now?: number | undefined;
 }
 
 export interface Preview {
@@ -55,7 +60,12 @@ export interface Preview {
   notes: string[];
 }
 
-const isBodiless = (method: string): boolean => method === "GET" || method === "HEAD";
+const MAX_NAMES = 20;
+const LEFT_OUT = {
+  envelope:
+    'The envelope leaves out members that its template does not name ("rest": "body" keeps them)',
+  spread: "The spread leaves out members of the body, since the template has its own",
+};
 
 function sampleOf(
   status: number,
@@ -84,11 +94,7 @@ export async function preview(policyText: string, input: PreviewInput): Promise<
   await standIns.fill();
 
   const recorder = new Recorder();
-  const notes = [
-    ...new Set(
-      [route.requestFormat, route.originFormat, route.format].flatMap(({ steps }) => steps),
-    ),
-  ]
+  const notes = [...new Set(FORMAT_SETTINGS.flatMap((setting) => route[setting].steps))]
     .filter(({ name }) => input.codeFormats?.includes(name))
     .map(
       ({ name }) => `${name} is written in the Worker's code, so here it leaves the body as it is.`,
@@ -97,23 +103,20 @@ export async function preview(policyText: string, input: PreviewInput): Promise<
   const record = (name: string, { status, headers, body }: Sample, target?: string): void =>
     void recorder.stages.push({ name, target, status, headers: [...headers], body: show(body) });
 
-  async function sent(
-    sample: Sample,
-    format: Format,
-    job: Job,
-    request: RequestFacts,
-  ): Promise<Sample> {
-    const opensAnything = format.steps.length === 0 || (job === "origin" && format.passesFiles);
+  const clock = input.now === undefined ? undefined : () => input.now as number;
+  const plan = planOf(route);
+
+  async function sent(sample: Sample, leg: Leg, request: RequestFacts): Promise<Sample> {
+    const { format, peer } = leg;
+    const opensAnything = format.steps.length === 0 || (peer === "origin" && format.passesFiles);
     if (input.asIs || opensAnything || match.isPreflight || match.refusal) return sample;
-    const keys = await routeKeys(format, job, route, policy.keyring, env);
-    const context = { request, params: match.params, requestId, keys, isRequest: job === "verify" };
-    const result = await asSent(
-      sample,
-      format,
-      { ...context, maxBufferBytes: Number.POSITIVE_INFINITY },
-      () => standIns.senderKeys(format, job),
-    );
-    const what = job === "verify" ? "request" : "origin's answer";
+    const keys = {
+      receiver: await routeKeys(leg, standIns.keys, policy.keyring, env),
+      sender: () => standIns.senderKeys(leg),
+    };
+    const state = requestState({ id: requestId, params: match.params, vars: route.vars });
+    const result = await asSent(sample, leg, keys, messageContext({ peer, request, state, clock }));
+    const what = peer === "caller" ? "request" : "origin's answer";
     if (result.sealedBecause)
       notes.push(
         `The ${what} was taken as plain and sealed for you, since it does not open: ${result.sealedBecause}.`,
@@ -136,44 +139,43 @@ export async function preview(policyText: string, input: PreviewInput): Promise<
       hasNoContent(status) || status === 304 ? "" : answer.body,
     );
     const asked = { method: request.method, url: new URL(request.url), headers };
-    answered =
-      status >= 300 && status < 400
-        ? plain
-        : await sent(plain, route.originFormat, "origin", asked);
+    answered = status >= 300 && status < 400 ? plain : await sent(plain, plan.openResponse, asked);
     if (route.originFormat.steps.length > 0) record("origin response", answered);
     return new Response(answered.body.length > 0 ? answered.body : null, answered);
   }
 
   const plain = sampleOf(200, input.requestHeaders, input.requestBody);
-  const { headers, body } = await sent(plain, route.requestFormat, "verify", facts);
+  const { headers, body, url: sealedUrl = url } = await sent(plain, plan.openRequest, facts);
   if (isBodiless(method) && plain.body.length > 0)
     throw new UserError(`A ${method} request cannot have a body.`);
-  const request = new Request(url, {
+  const request = new Request(sealedUrl, {
     method,
     headers,
     body: isBodiless(method) || body.length === 0 ? null : body,
   });
-  record("request", { status: 200, headers, body }, `${method} ${url}`);
+  record("request", { status: 200, headers, body }, `${method} ${sealedUrl}`);
 
-  // With no origin of its own, the route uses the one given in code. So nothing reaches the network.
   const base = route.origin instanceof URL ? route.origin : undefined;
-  route.origin = undefined;
   let fault: Preview["fault"] = null;
-  const onOutcome = (outcome: Outcome): void => {
-    if (outcome.fault) fault = { code: outcome.fault.code, detail: outcome.fault.detail };
-  };
-  const response = await serve(
-    {
-      request,
-      facts: { method, url, headers: request.headers },
-      requestId,
-      startedAt: Date.now(),
-      env: { ...env, [ON_OUTCOME]: onOutcome },
-      trace: recorder,
+  const simulation: Simulation = {
+    destination: { base, send },
+    keys: standIns.keys,
+    clock,
+    trace: recorder,
+    onLeftOut(names, by) {
+      const list = names
+        .slice(0, MAX_NAMES)
+        .map((name) => JSON.stringify(name))
+        .join(", ");
+      notes.push(`${LEFT_OUT[by]}: ${list}.`);
     },
-    policy,
-    { origin: { base, send } },
-  );
+    onEnd(ending) {
+      if (ending.fault) fault = { code: ending.fault.code, detail: ending.fault.detail };
+    },
+  };
+  const arrived = { method, url: sealedUrl, headers: request.headers };
+  const arrival = { request, facts: arrived, requestId, startedAt: Date.now(), env, simulation };
+  const response = await serve(arrival, policy);
   const bytes = await response.arrayBuffer().catch(() => {
     notes.push("The fault lies past the first 1 MiB, so the caller's response would be cut off.");
     return new ArrayBuffer(0);

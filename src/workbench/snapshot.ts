@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { type Bytes, NO_BYTES, textOf, utf8 } from "../bytes/bytes.ts";
 import type { Trace } from "../format/context.ts";
+import { statusOf } from "../format/message.ts";
 import { UserError } from "./user-error.ts";
 
 export type HeaderList = [name: string, value: string][];
@@ -58,8 +59,11 @@ export class Recorder implements Trace {
   readonly stages: Stage[] = [];
   /** Bytes that were signed or verified by a step that has not ended, such as one that refused. */
   pending: Bytes | undefined;
+  /** The signature that such a step was sent. */
+  signature: Bytes | undefined;
 
-  stage: Trace["stage"] = (name, { status, headers, body }) => {
+  stage: Trace["stage"] = (name, message) => {
+    const [status, headers, body] = [statusOf(message), message.headers, message.content.body];
     const stage: Stage = { name, status, headers: [...headers], body: show(body.bufferedBytes()) };
     if (!body.ended) stage.partial = true;
     if (this.pending) stage.signed = show(this.pending);
@@ -67,7 +71,8 @@ export class Recorder implements Trace {
     this.stages.push(stage);
   };
 
-  signed(bytes: Bytes): void {
+  signed(bytes: Bytes, signature?: Bytes): void {
+    this.signature = signature;
     this.pending = bytes.slice();
   }
 }

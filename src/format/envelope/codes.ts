@@ -1,8 +1,8 @@
 import * as z from "zod/mini";
 import { accepted } from "../../http/media.ts";
+import type { Wording } from "../../http/outcome.ts";
 import { option } from "../../schema/options.ts";
-import { type Context, requestHeader } from "../context.ts";
-import type { Wording } from "../message.ts";
+import { requestHeader, type TemplateContext } from "../../template/scope.ts";
 
 export const code = z.union([z.number(), z.string()]);
 
@@ -23,7 +23,7 @@ export const codesSchema = z.record(
 
 export type Codes = z.infer<typeof codesSchema>;
 
-function inLanguage(texts: Record<string, string>, context: Context): string | undefined {
+function inLanguage(texts: Record<string, string>, context: TemplateContext): string | undefined {
   const offered = Object.entries(texts).map(([tag, text]) => ({ tag: tag.toLowerCase(), text }));
   for (const wanted of accepted(requestHeader(context, "Accept-Language"))) {
     // RFC 4647 section 3.4: zh-Hans-CN, then zh-Hans, then zh. After those, any other kind of zh.
@@ -39,7 +39,7 @@ function inLanguage(texts: Record<string, string>, context: Context): string | u
 }
 
 /** The table's code and message for a status: each from the status's own entry, else from its class's. */
-export function lookUp(codes: Codes, status: number, context: Context): Wording {
+export function lookUp(codes: Codes, status: number, context: TemplateContext): Wording {
   const [exact, general] = [codes[status], codes[`${Math.floor(status / 100)}xx`]];
   const message = exact?.message ?? general?.message;
   return {

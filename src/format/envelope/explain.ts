@@ -2,8 +2,8 @@ import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { OPEN_OBJECT, QUOTE } from "../../json/items.ts";
 import { listMembers } from "../../json/members.ts";
 import { memberValue, unquoted } from "../../json/object.ts";
-import type { Context } from "../context.ts";
-import type { Message } from "../message.ts";
+import type { MessageContext } from "../context.ts";
+import { hasFailed, type Message, updateOutcome } from "../message.ts";
 import { readFailure } from "../value.ts";
 
 const MESSAGE_MEMBERS = ["message", "msg", "mes", "detail", "error_description", "error", "title"];
@@ -20,9 +20,9 @@ export function messageInMembers(object: Bytes): string | undefined {
 }
 
 /** The message that a failure's own body gives, if it gives one. */
-export async function explanationIn(
+async function explanationIn(
   message: Message,
-  context: Context,
+  context: MessageContext,
 ): Promise<string | undefined> {
   const value = await readFailure(message, context);
   if (value.kind === "empty") return undefined;
@@ -33,4 +33,13 @@ export async function explanationIn(
   return text && text.length <= 2 * MAX_TEXT_LENGTH && [...text].length <= MAX_TEXT_LENGTH
     ? text
     : undefined;
+}
+
+/** Takes a failure's message from its body, before a step makes that unreadable. */
+export async function inferMessage(message: Message, context: MessageContext): Promise<void> {
+  if (message.type === "request" || !hasFailed(message) || message.content.role !== "data") return;
+  const { explicit, inferred } = message.outcome;
+  if ((explicit?.message ?? inferred?.message) !== undefined) return;
+  const text = await explanationIn(message, context);
+  updateOutcome(message, { inferred: { code: inferred?.code, message: text } });
 }

@@ -8,8 +8,8 @@ import {
   type ObjectTemplate,
   variablesOf,
 } from "../../template/json-template.ts";
+import type { Scope } from "../../template/scope.ts";
 import { renderText } from "../../template/text-template.ts";
-import type { Scope } from "../../template/variables.ts";
 
 const TYPES: Record<string, string> = {
   '"': "string",
@@ -38,9 +38,10 @@ function typesAgree(node: JsonTemplate, json: Bytes, likeness: Likeness): boolea
   if (node.type === "object")
     return type === "object" && membersAgree(node, json, listMembers(json), likeness);
   if (!hasCode(node)) return true;
-  return node.type === "variable" && node.variable.filters.length === 0
-    ? likeness.codeTypes.has(type)
-    : type === "string";
+  if (node.type !== "variable") return type === "string";
+  const last = node.variable.filters.at(-1);
+  if (!last) return likeness.codeTypes.has(type);
+  return type === (last.kind === "number" ? "number" : "string");
 }
 
 function membersAgree(
@@ -52,12 +53,12 @@ function membersAgree(
   return template.members.every(({ name, value }) => {
     const wanted = renderText(name, likeness.scope);
     const member = members.find((each) => each.name === wanted);
-    // An absent member lies past the hold, or is nested. Without its code, though, nothing is an envelope.
+    // An absent member lies past the buffered part, or is nested. Without its code, though, nothing is an envelope.
     return member ? typesAgree(value, memberValue(json, member), likeness) : !hasCode(value);
   });
 }
 
-/** Whether a JSON body already is the envelope that this template makes. A long one is judged by the held part. */
+/** Whether a JSON body already is the envelope that this template makes. A long one is judged by its start. */
 export function isEnvelope(
   template: JsonTemplate | undefined,
   body: Body,
@@ -67,7 +68,7 @@ export function isEnvelope(
   const names = template.members.map(({ name }) => renderText(name, likeness.scope));
   const isOurs = (name: string): boolean => names.includes(name);
   const isForeign = ({ name }: Member): boolean => !isOurs(name);
-  // Most bodies show another name at once, which saves joining the held chunks.
+  // Most bodies show another name at once, which saves joining the chunks.
   const [first] = body.buffered;
   if (first?.length && listMembers(first.subarray(0, 256), isOurs).some(isForeign)) return false;
 

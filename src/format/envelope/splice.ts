@@ -6,7 +6,10 @@ import { OPEN_OBJECT } from "../../json/items.ts";
 import { innerMembers } from "../../json/members.ts";
 import { quoteText } from "../../json/quote.ts";
 import type { Rendered } from "../../template/render-json.ts";
+import type { MessageContext } from "../context.ts";
 import type { Value } from "../value.ts";
+
+const NO_BODY = { value: "null", string: '""' };
 
 /** Puts text around its input. */
 function between(before: string, after: string): Transformer {
@@ -21,9 +24,16 @@ function between(before: string, after: string): Transformer {
 }
 
 /** An object's members, less those named, with a comma on one side if any are left. */
-function spreading({ omit, comma }: NonNullable<Rendered["spread"]>): Transformer {
+function spreading(
+  { omit, comma }: NonNullable<Rendered["spread"]>,
+  onLeftOut: MessageContext["onLeftOut"],
+): Transformer {
   let taken = 0;
-  const inner = innerMembers((name) => !omit.has(name) && ++taken > 0);
+  const inner = innerMembers((name) => {
+    if (!omit.has(name)) return ++taken > 0;
+    onLeftOut?.([name], "spread");
+    return false;
+  });
   return {
     push(chunk, out) {
       const [before, at] = [taken, out.length];
@@ -40,22 +50,23 @@ function spreading({ omit, comma }: NonNullable<Rendered["spread"]>): Transforme
 
 /** Puts a body's own bytes into a rendered template. */
 export async function splice(
-  { before, after, spread }: Rendered,
+  { before, after, bodyAs, spread }: Rendered,
   value: Exclude<Value, { kind: "file" }>,
+  onLeftOut?: MessageContext["onLeftOut"],
 ): Promise<Body> {
   if (after === undefined) return Body.of(utf8(before));
   const isNull =
     value.kind === "empty" || (value.kind === "json" && value.body.firstByte() === 0x6e);
   if (value.kind === "empty" || (spread && isNull))
-    return Body.of(utf8(`${before}${spread ? "" : "null"}${after}`));
+    return Body.of(utf8(`${before}${spread ? "" : NO_BODY[bodyAs]}${after}`));
 
   let { body } = value;
   if (spread) {
     if (value.kind !== "json" || body.firstByte() !== OPEN_OBJECT) {
       throw new Fault("unsupported_body", '"..." spreads only an object or null');
     }
-    body = await body.through(spreading(spread));
-  } else if (value.kind === "text") {
+    body = await body.through(spreading(spread, onLeftOut));
+  } else if (value.kind === "text" || bodyAs === "string") {
     body = await body.through(quoteText());
   }
   return body.through(between(before, after));

@@ -1,6 +1,8 @@
 import { type Bytes, utf8 } from "../../bytes/bytes.ts";
-import type { Context } from "../context.ts";
-import { type Message, sentStatus } from "../message.ts";
+import { sentStatus } from "../../http/outcome.ts";
+import type { RequestFacts } from "../../http/request.ts";
+import type { MessageContext } from "../context.ts";
+import type { Message } from "../message.ts";
 
 /** One covered component of an RFC 9421 signature. `ofRequest` is its `req` parameter. */
 export interface Component {
@@ -9,7 +11,7 @@ export interface Component {
 }
 
 // RFC 9421 section 2.2
-export const DERIVED: Record<string, (request: Context["request"]) => string> = {
+export const DERIVED: Record<string, (request: RequestFacts) => string> = {
   "@method": ({ method }) => method,
   "@target-uri": ({ url }) => url.origin + url.pathname + url.search,
   "@authority": ({ url }) => url.host,
@@ -36,11 +38,14 @@ export const covers = (given: Component, wanted: Component): boolean =>
 export function componentValue(
   { name, ofRequest }: Component,
   message: Message,
-  context: Context,
+  context: MessageContext,
 ): string | undefined {
-  if (name === "@status") return context.isRequest ? undefined : `${sentStatus(message)}`;
-  if (name.startsWith("@"))
-    return ofRequest === !context.isRequest ? DERIVED[name]?.(context.request) : undefined;
+  const isResponse = message.type === "response";
+  if (name === "@status") return isResponse ? `${sentStatus(message)}` : undefined;
+  if (name.startsWith("@")) {
+    const request = isResponse ? context.request : message;
+    return ofRequest === isResponse ? DERIVED[name]?.(request) : undefined;
+  }
   if (ofRequest) context.vary?.add(name);
   return (ofRequest ? context.request.headers : message.headers).get(name) ?? undefined;
 }
@@ -50,7 +55,7 @@ export function signatureBase(
   components: readonly Component[],
   parameters: string,
   message: Message,
-  context: Context,
+  context: MessageContext,
 ): Bytes | undefined {
   const values = components.map((component) => componentValue(component, message, context));
   if (values.includes(undefined)) return undefined;

@@ -1,76 +1,106 @@
-import { type Bytes, concat, utf8 } from "../../bytes/bytes.ts";
-import { encoder } from "../../bytes/encode.ts";
-import { transform } from "../../bytes/transformer.ts";
-import { Fault } from "../../fault.ts";
-import { OPEN_OBJECT } from "../../json/items.ts";
-import type { Member } from "../../json/members.ts";
-import {
-  allMembers,
-  isNull,
-  memberValue,
-  repeatsName,
-  unquoted,
-  withMembers,
-} from "../../json/object.ts";
+import { type Bytes, concat, NO_BYTES, utf8 } from "../../bytes/bytes.ts";
+import { assemble, joinObjects, memberAt } from "../../json/member-path.ts";
+import { withMembers } from "../../json/object.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
+import type { Scope } from "../../template/scope.ts";
 import {
   compileText,
   renderText,
   type TextTemplate,
   variablesIn,
 } from "../../template/text-template.ts";
-import { REPLY_VARIABLES, type Scope } from "../../template/variables.ts";
+import { asBytes } from "../../template/value.ts";
+import {
+  BODY_VARIABLES,
+  pathOf,
+  readsBody,
+  STEP_VARIABLES,
+  type Variable,
+} from "../../template/variables.ts";
+import type { SentBytes } from "../message.ts";
+import {
+  distinctEntries,
+  type SortedOptions,
+  signedEntries,
+  signedValue,
+  sortedPairs,
+} from "./sorted.ts";
 
-export interface SortedOptions {
-  skip?: string[] | undefined;
-  keepEmpty?: boolean | undefined;
+/** The body that a signature is made over. */
+export interface SignedBody {
+  chunks: readonly Bytes[];
+  /** The same as checked and trimmed JSON, where a template reads its members. */
+  object?: Bytes | undefined;
+  sentBytes?: SentBytes | undefined;
 }
 
-const OF_BODY = ["body", "firstMember", "sorted"];
+/** Stands for the shared secret wherever the signed bytes are shown or kept. */
+export const HIDDEN_SECRET = utf8("<secret>");
 
-function membersOf(object: Bytes): Member[] {
-  if (object[0] !== OPEN_OBJECT)
-    throw new Fault("unsupported_body", "the body is not a JSON object");
-  const members = allMembers(object);
-  if (repeatsName(members))
-    throw new Fault("unsupported_body", "the object repeats a member's name");
-  return members;
-}
+/** A step's `${…}` that needs the body as a JSON object. */
+export const readsMembers = (variable: Variable): boolean =>
+  readsBody(variable) && variable.name !== "body";
 
-/** A `sign` step's `over`: the text that the signature is made over, and how much of a body that covers. */
+const isSecret = (part: string | Variable | undefined): boolean =>
+  typeof part === "object" && part.name === "secret";
+
+/** A `sign` step's `over`: the text that is signed, and how much of a body that covers. */
 export class StringToSign {
   readonly #template: TextTemplate;
   readonly #sorted: SortedOptions;
-  readonly #names: readonly string[];
-  /** It reads the members of a JSON object. */
-  readonly readsMembers: boolean;
+  readonly source: string;
+  readonly variables: readonly Variable[];
+  /** It holds the body, or a part of it. */
+  readonly readsBody: boolean;
   /** It takes the body once and unchanged, so it can be fed in pieces. */
   readonly streams: boolean;
 
-  constructor(source: string, sorted: SortedOptions, place: Diagnostics) {
-    this.#template = compileText(source, [...REPLY_VARIABLES, ...OF_BODY], place);
+  constructor(source: string, sorted: SortedOptions, diagnostics: Diagnostics) {
+    const allowed = [...STEP_VARIABLES, ...BODY_VARIABLES, "secret"];
+    this.#template = compileText(source, allowed, diagnostics);
     this.#sorted = sorted;
-    const variables = variablesIn(this.#template);
-    if (
-      variables.some(
-        ({ name, filters }) => OF_BODY.includes(name) && filters.includes("underscore"),
-      )
-    ) {
-      place.report("underscore would give different bodies the same signature.");
+    this.source = source;
+    this.variables = variablesIn(this.#template);
+    const ofBody = this.variables.filter(readsBody);
+    const lossy = ofBody.flatMap(({ filters }) => filters).find(({ keepsApart }) => !keepsApart);
+    if (lossy) diagnostics.report(`${lossy.name} would give different bodies the same signature.`);
+    if (this.variables.some((each) => isSecret(each) && each.filters.length > 0)) {
+      diagnostics.report("${secret} takes no filter.");
     }
-    this.#names = variables.map(({ name }) => name);
-    this.readsMembers = this.uses("firstMember") || this.uses("sorted");
-    const [only, more] = variables.filter(({ name }) => OF_BODY.includes(name));
+    const [only, more] = ofBody;
+    this.readsBody = only !== undefined;
     this.streams = only?.name === "body" && only.filters.length === 0 && !more;
   }
 
-  uses(variable: string): boolean {
-    return this.#names.includes(variable);
+  /** Whether the variable is signed. The date alone does not sign a time. */
+  uses(name: string): boolean {
+    return this.variables.some(
+      (each) =>
+        each.name === name && each.filters.every(({ kind, undo }) => kind !== "time" || undo),
+    );
   }
 
-  /** Whether a member that the step adds to the object is covered with it. */
+  get endsWithSecret(): boolean {
+    return isSecret(this.#template.at(-1));
+  }
+
+  /** Whether the whole of a top-level member of this name is signed. */
   coversMember(name: string): boolean {
-    return this.uses("body") || (this.uses("sorted") && !this.#sorted.skip?.includes(name));
+    if (this.uses("body") || (!name.includes(".") && this.uses(`body.${name}`))) return true;
+    return this.uses("sorted") && !this.#sorted.skip?.includes(name);
+  }
+
+  /** The scope, with the body for its variables to read. */
+  reading({ context, message, given }: Scope, { chunks, object, sentBytes }: SignedBody): Scope {
+    const readBody = (name: string): Bytes => {
+      if (name === "body") return concat(chunks);
+      if (!object) return NO_BYTES;
+      if (name === "sorted") return sortedPairs(object, this.#sorted, sentBytes);
+      if (name === "firstMember") return distinctEntries(object)[0]?.[1] ?? NO_BYTES;
+      const json = memberAt(object, pathOf({ name }));
+      return json ? (sentBytes?.get(name.slice(5))?.value ?? signedValue(json)) : NO_BYTES;
+    };
+    return { context, message, given, readBody };
   }
 
   /** The bytes before and after the body, where it `streams`. */
@@ -82,59 +112,40 @@ export class StringToSign {
     ];
   }
 
-  /** The bytes to sign. `object` is the body as checked and trimmed JSON, where it `readsMembers`. */
-  bytes(scope: Scope, body: readonly Bytes[], object?: Bytes): Bytes {
-    const ofBody = (name: string): readonly Bytes[] => {
-      if (name === "body" || !object) return body;
-      if (name === "sorted")
-        return [
-          utf8(
-            this.#pairs(object)
-              .map(([key, text]) => `${key}=${text}`)
-              .join("&"),
-          ),
-        ];
-      return membersOf(object)
-        .slice(0, 1)
-        .map((first) => memberValue(object, first));
-    };
-    const bytes = concat(
-      this.#template.flatMap((part) => {
-        if (typeof part === "string" || !OF_BODY.includes(part.name))
-          return utf8(renderText([part], scope));
-        const chunks = ofBody(part.name);
-        // On bytes, not text: two bodies that are not UTF-8 must not read as the same.
-        const urls = part.filters.filter((filter) => filter === "url");
-        return urls.length === 0 ? chunks : transform(encoder(urls), concat(chunks));
-      }),
-    );
-    scope.context.trace?.signed(bytes);
-    return bytes;
+  /** The signed bytes in pieces, with `HIDDEN_SECRET` in the place of each `${secret}`. */
+  pieces(outer: Scope, body: SignedBody): Bytes[] {
+    const scope = this.reading(outer, body);
+    return this.#template.flatMap((part) => {
+      if (typeof part === "string") return utf8(part);
+      if (isSecret(part)) return HIDDEN_SECRET;
+      return part.name === "body" && part.filters.length === 0
+        ? body.chunks
+        : asBytes(part.value(scope));
+    });
   }
 
-  /** The object less the members that `drop` names and those that the signature does not cover. */
-  covered(object: Bytes, drop: readonly string[]): Bytes {
-    if (this.uses("body")) return withMembers(object, (name) => !drop.includes(name));
-    const names = new Set(this.uses("sorted") ? this.#pairs(object).map(([name]) => name) : []);
-    const [first] = this.uses("firstMember") ? membersOf(object) : [];
-    return withMembers(
-      object,
-      (name) => (names.has(name) || name === first?.name) && !drop.includes(name),
-    );
+  /** The names of the top-level members that are signed whole, by `${sorted}` or `${firstMember}`. */
+  #listedMembers(object: Bytes): Set<string> {
+    const entries = [
+      ...(this.uses("sorted") ? signedEntries(object, this.#sorted) : []),
+      ...(this.uses("firstMember") ? distinctEntries(object).slice(0, 1) : []),
+    ];
+    return new Set(entries.map(([name]) => name));
   }
 
-  #pairs(object: Bytes): [string, string][] {
-    const { skip = [], keepEmpty } = this.#sorted;
-    const pairs: [string, string][] = [];
-    for (const member of membersOf(object)) {
-      const json = memberValue(object, member);
-      const text = unquoted(json);
-      if (skip.includes(member.name) || isNull(json) || (text === "" && !keepEmpty)) continue;
-      // Every lone surrogate has the same UTF-8, so one signature would fit several texts.
-      if (!`${member.name}=${text}`.isWellFormed())
-        throw new Fault("unsupported_body", "a member holds a lone surrogate");
-      pairs.push([member.name, text]);
-    }
-    return pairs.sort(([a], [b]) => (a < b ? -1 : 1));
+  /** What the signature covers of an object, short of all of it, with the members named in `more`. */
+  covered(object: Bytes, more: readonly string[]): Bytes {
+    const whole = this.#listedMembers(object);
+    const paths = this.variables.filter(({ family }) => family === "body.").map(pathOf);
+    const found = [...paths, ...more.map((name) => [name])].flatMap((path) => {
+      const json = memberAt(object, path);
+      return json ? [[path, json] as const] : [];
+    });
+    for (const [[name = "", deeper]] of found) if (deeper === undefined) whole.add(name);
+    const nested = found.filter(([[name = ""]]) => !whole.has(name));
+    return joinObjects(
+      withMembers(object, (name) => whole.has(name)),
+      assemble(nested),
+    );
   }
 }

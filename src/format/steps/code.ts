@@ -1,9 +1,10 @@
 import { type Bytes, utf8 } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
-import type { RequestFacts } from "../context.ts";
-import { type Message, replaceBody } from "../message.ts";
-import type { Run, Step } from "../step.ts";
+import type { RequestFacts } from "../../http/request.ts";
+import { wholeBody } from "../context.ts";
+import { type Message, pinBody, replaceBody, statusOf } from "../message.ts";
+import type { Step, StepEnv } from "../step.ts";
 
 /** What a step written in code is told beside the body. It may change `headers`. */
 interface StepInput {
@@ -42,11 +43,11 @@ export function codeStep(name: string, step: CodeStep): Step {
   async function apply(
     direction: "seal" | "open",
     message: Message,
-    { context }: Run,
+    { context }: StepEnv,
   ): Promise<void> {
-    const body = await message.body.whole(context.maxBufferBytes);
-    replaceBody(message, message.body, message.kind);
-    const { status, headers } = message;
+    const body = await wholeBody(message, context);
+    pinBody(message);
+    const [status, headers] = [statusOf(message), message.headers];
     let result: unknown;
     try {
       result = await step[direction]?.(body, { status, headers, request: context.request });
@@ -64,13 +65,13 @@ export function codeStep(name: string, step: CodeStep): Step {
         `the step "${name}" has no ${direction} that returns bytes or a string`,
       );
     }
-    replaceBody(message, Body.of(bytes as Bytes), undefined);
+    replaceBody(message, Body.of(bytes as Bytes), "unchecked");
   }
   return {
     name,
     options: undefined,
-    yields: "bytes",
-    seal: (message, run) => apply("seal", message, run),
-    open: (message, run) => apply("open", message, run),
+    facts: { purpose: "other", summary: name, output: { kind: "unknown" } },
+    seal: (message, env) => apply("seal", message, env),
+    open: (message, env) => apply("open", message, env),
   };
 }

@@ -1,37 +1,41 @@
 import * as z from "zod/mini";
 import { decode } from "../../bytes/decode.ts";
-import { type Encoding, encoder } from "../../bytes/encode.ts";
+import { ENCODINGS, type Encoding, encoder } from "../../bytes/encode.ts";
 import { TEXT_TYPE } from "../../http/media.ts";
+import { wholeBody } from "../context.ts";
+import { setDecodedBody } from "../decoded-body.ts";
 import { replaceBody } from "../message.ts";
-import { revealed } from "../revealed.ts";
-import type { Step } from "../step.ts";
+import { changesBody, defineStep, type StepBehaviour } from "../step.ts";
 import { unlabelledBody, utf8Body } from "../value.ts";
 
-export const encodeOptions = z.enum(["base64", "base64url", "hex", "url"]);
-
-export interface EncodeStep extends Step {
-  encodings: readonly Encoding[];
-}
-
-export const isEncode = (step: Step): step is EncodeStep => "encodings" in step;
+export const encodingSchema = z.enum(ENCODINGS);
 
 /** One step can stand for several in a row, which lets the encoder make a single pass. */
-export function encodeAll(encodings: readonly Encoding[]): EncodeStep {
+export function encodingStep(encodings: readonly Encoding[]): StepBehaviour {
   return {
-    name: "encode",
-    options: encodings.join(", "),
-    encodings,
-    yields: "text",
+    facts: {
+      purpose: "encoding",
+      summary: encodings.join(" "),
+      output: { kind: "text", mediaType: "text/plain", encodings },
+    },
     async seal(message, { context }) {
       const body = await unlabelledBody(message, context);
       replaceBody(message, await body.through(encoder(encodings)), "text", TEXT_TYPE);
     },
-    async open(message, { context }) {
-      await message.body.whole(context.maxBufferBytes);
-      const text = await (message.kind ? message.body : utf8Body(message, context));
-      revealed(message, decode(encodings, text.bufferedBytes()));
+    async open(message, { context, position }) {
+      await wholeBody(message, context);
+      const { kind, body } = message.content;
+      const text = kind === "unchecked" ? await utf8Body(message, context) : body;
+      // What is itself encoded, as Base64 is, has no spaces for a + to stand for.
+      const inner = position.inner.findLast(changesBody)?.facts.purpose;
+      const plus = inner === "encoding" ? "literal" : "space";
+      setDecodedBody(message, decode(encodings, text.bufferedBytes(), { plus }));
     },
   };
 }
 
-export const encode = (encoding: Encoding): EncodeStep => encodeAll([encoding]);
+export const encode = defineStep({
+  description: "Writes the body as text.",
+  options: encodingSchema,
+  compile: (encoding) => encodingStep([encoding]),
+});

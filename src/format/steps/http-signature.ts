@@ -6,18 +6,19 @@ import {
   serializeInnerList,
 } from "structured-headers";
 import * as z from "zod/mini";
-import { type Bytes, textOf } from "../../bytes/bytes.ts";
+import { type Bytes, NO_BYTES, textOf } from "../../bytes/bytes.ts";
 import { encoder } from "../../bytes/encode.ts";
 import { transform } from "../../bytes/transformer.ts";
-import { ALGORITHMS, SIGNATURE_NAMES, type SignatureName } from "../../crypto/algorithms.ts";
-import type { Key } from "../../crypto/import.ts";
-import { signBytes, verifyBytes } from "../../crypto/signature.ts";
+import { SIGNATURE_NAMES, SIGNATURES, type SignatureAlgorithm } from "../../crypto/algorithms.ts";
+import type { SignatureName } from "../../crypto/signatures.ts";
 import { Fault } from "../../fault.ts";
 import { type Diagnostics, quoted } from "../../schema/diagnostics.ts";
 import { option } from "../../schema/options.ts";
 import { suggestion } from "../../schema/suggest.ts";
-import { addHeader, type Context, nowOf } from "../context.ts";
-import { type Message, replaceBody } from "../message.ts";
+import { nowOf } from "../../template/scope.ts";
+import { addHeader, type MessageContext, wholeBody } from "../context.ts";
+import { type Message, pinBody } from "../message.ts";
+import { assertFresh, DEFAULT_TOLERANCE_SECONDS, toleranceOption } from "../signature/freshness.ts";
 import {
   type Component,
   componentValue,
@@ -26,15 +27,22 @@ import {
   identifierOf,
   signatureBase,
 } from "../signature/signature-base.ts";
-import { assertFresh, type Run, type Step, toleranceOption } from "../step.ts";
+import { keyThatSigned, MAX_SIGNATURES } from "../signature/verify.ts";
+import {
+  defineStep,
+  type StepBehaviour,
+  type StepEnv,
+  sealingKey,
+  type Verified,
+} from "../step.ts";
 
-const NAMES = new Map<string, SignatureName>();
+const NAMES = new Map<string, SignatureAlgorithm<SignatureName>>();
 for (const [spelling, name] of Object.entries(SIGNATURE_NAMES)) {
-  const { http } = ALGORITHMS[name];
-  if (http) NAMES.set(spelling, name).set(http, name);
+  const algorithm = SIGNATURES[name];
+  if (algorithm.httpName) NAMES.set(spelling, algorithm).set(algorithm.httpName, algorithm);
 }
 
-export const httpSignatureOptions = z.strictObject({
+const schema = z.strictObject({
   algorithm: option(z.enum([...NAMES.keys()]), "Default RS256."),
   components: option(
     z.array(z.string()).check(z.minLength(1)),
@@ -53,20 +61,18 @@ const DEFAULT_COMPONENTS = [
   "@query",
 ];
 const DIGEST: Component = { name: "content-digest", ofRequest: false };
-/** Each signature that a sender lists costs a verification. */
-const MAX_SIGNATURES = 4;
 
 const refuse = (detail: string): Fault => new Fault("bad_signature", detail);
 const byteSequence = (bytes: Bytes): string => `:${textOf(transform(encoder(["base64"]), bytes))}:`;
 const digestOf = async (hash: string, body: Bytes): Promise<string> =>
   byteSequence(new Uint8Array(await crypto.subtle.digest(hash, body)));
 
-function compileComponent(source: string, place: Diagnostics): Component {
+function compileComponent(source: string, diagnostics: Diagnostics): Component {
   const [, name = "", req] =
     /^"?(@?[\w!#$%&'*+.^`|~-]+)"?(;req)?$/.exec(source.toLowerCase()) ?? [];
   const known = ["@status", ...Object.keys(DERIVED)];
   if (!name || (name.startsWith("@") && !known.includes(name))) {
-    place.report(`no component ${quoted(source)}. ${suggestion(source, known)}`);
+    diagnostics.report(`no component ${quoted(source)}. ${suggestion(source, known)}`);
   }
   return { name, ofRequest: req !== undefined || Object.hasOwn(DERIVED, name) };
 }
@@ -106,19 +112,24 @@ function componentsOf([items]: InnerList): Component[] {
   });
 }
 
-export function httpSignature(
-  options: z.infer<typeof httpSignatureOptions>,
-  place: Diagnostics,
-): Step {
-  const algorithm = NAMES.get(options.algorithm ?? "RS256") as SignatureName;
-  const alg = ALGORITHMS[algorithm].http as string;
+/** The signatures that a message lists, by label. */
+function inputsIn(message: Message): [label: string, input: InnerList][] {
+  const listed = [...dictionaryIn(message, "signature-input")].slice(0, MAX_SIGNATURES);
+  return listed.flatMap(([label, input]) => (isInnerList(input) ? [[label, input]] : []));
+}
+
+function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): StepBehaviour {
+  const { toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } = options;
+  const algorithm = NAMES.get(options.algorithm ?? "RS256") as SignatureAlgorithm<SignatureName>;
+  const alg = algorithm.httpName as string;
   const listed = (options.components ?? DEFAULT_COMPONENTS).map((source, index) =>
-    compileComponent(source, place.at("components", index)),
+    compileComponent(source, diagnostics.at("components", index)),
   );
 
   /** The listed components that this message has. In a request, the request's own need no `req`. */
-  function componentsFor(message: Message, context: Context): Component[] {
-    const all = context.isRequest ? listed.map(({ name }) => ({ name, ofRequest: false })) : listed;
+  function componentsFor(message: Message, context: MessageContext): Component[] {
+    const all =
+      message.type === "request" ? listed.map(({ name }) => ({ name, ofRequest: false })) : listed;
     const distinct = new Map(all.map((component) => [identifierOf(component), component]));
     return [...distinct.values()].filter(
       (component) => componentValue(component, message, context) !== undefined,
@@ -129,9 +140,9 @@ export function httpSignature(
     input: InnerList,
     signature: unknown,
     message: Message,
-    { context, keys }: Run,
-  ): Promise<void> {
-    const body = message.body.bufferedBytes();
+    { context, keys }: StepEnv,
+  ): Promise<Verified> {
+    const body = message.content.body.bufferedBytes();
     const given = componentsOf(input);
     const isMoot = ({ name }: Component): boolean =>
       name === "@query"
@@ -148,55 +159,81 @@ export function httpSignature(
     if (claimed !== alg) throw refuse(`the signature's alg is not ${alg}`);
     const base = signatureBase(given, serializeInnerList(input), message, context);
     if (!base) throw refuse("a signed component is missing from the message");
-    if (
-      !(
-        signature instanceof ArrayBuffer &&
-        (await verifyBytes(algorithm, keys, new Uint8Array(signature), base))
-      )
-    ) {
-      throw refuse(`no key verifies the signature as ${alg}`);
-    }
+    const sent = signature instanceof ArrayBuffer ? new Uint8Array(signature) : NO_BYTES;
+    const key = await keyThatSigned(keys.loaded, (each) => algorithm.verify(each, sent, base));
+    if (!key) throw refuse(`no key verifies the signature as ${alg}`);
     if (given.some((each) => covers(each, DIGEST))) await checkDigest(message, body);
-    assertFresh(created * 1000, options.toleranceSeconds, context);
+    assertFresh(created * 1000, toleranceSeconds, context);
     if (typeof expires === "number" && expires * 1000 < nowOf(context)) {
       throw new Fault("stale_message", "the signature has expired");
     }
+    const headers = [...given.map(({ name }) => name), "signature", "signature-input"];
+    return {
+      signature: { key, bytes: base, count: "several", headers },
+      signedAtMs: created * 1000,
+    };
   }
 
+  const has = (name: string): boolean =>
+    listed.some((each) => covers({ ...each, ofRequest: false }, { name, ofRequest: false }));
+
   return {
-    name: "httpSignature",
-    options,
-    key: { algorithm },
-    protects: "signs",
-    async seal(message, { context, keys }) {
-      const key = keys[0] as Key;
-      const body = await message.body.whole(context.maxBufferBytes);
-      replaceBody(message, message.body, message.kind);
-      addHeader(message, context, "Content-Digest", `sha-256=${await digestOf("SHA-256", body)}`);
+    facts: {
+      purpose: "signature",
+      summary: algorithm.name,
+      output: { kind: "same" },
+      key: { algorithm: algorithm.name },
+      coverage: {
+        method: has("@method"),
+        address: !has("@path") ? "none" : has("@query") ? "target" : "path",
+        time: true,
+        body: "whole",
+        wireBytes: true,
+        toleranceSeconds,
+      },
+      addsHeaders: {
+        "Content-Digest": "RFC 9530.",
+        "Signature-Input": "RFC 9421.",
+        Signature: `RFC 9421 ${algorithm.name} signature.`,
+      },
+    },
+    precheck(message, context) {
+      const inputs = inputsIn(message);
+      if (inputs.length === 0) throw refuse("no Signature-Input header");
+      if (!message.headers.has("signature")) throw refuse("no Signature header");
+      const times = inputs.map(([, input]) => input[1].get("created"));
+      if (!times.every((time) => typeof time === "number")) return;
+      const age = (time: number): number => Math.abs(time * 1000 - nowOf(context));
+      const [nearest = 0] = times.sort((a, b) => age(a) - age(b));
+      assertFresh(nearest * 1000, toleranceSeconds, context);
+    },
+    async seal(message, env) {
+      const { context } = env;
+      const key = sealingKey(env);
+      const body = await wholeBody(message, context);
+      pinBody(message);
+      // The digest is of the content that is sent, and an answer to HEAD has none (RFC 9530 B.2).
+      const isHead = message.type === "response" && context.request.method === "HEAD";
+      const digest = await digestOf("SHA-256", isHead ? NO_BYTES : body);
+      addHeader(message, context, "Content-Digest", `sha-256=${digest}`);
 
       const components = componentsFor(message, context);
       const keyid = key.id === undefined ? "" : `;keyid=${JSON.stringify(key.id)}`;
       const created = Math.floor(nowOf(context) / 1000);
-      const parameters = `(${components.map(identifierOf).join(" ")});created=${created}${keyid};alg="${alg}"`;
-      const signature = await signBytes(
-        algorithm,
-        key,
-        signatureBase(components, parameters, message, context) as Bytes,
-      );
+      const identifiers = components.map(identifierOf).join(" ");
+      const parameters = `(${identifiers});created=${created}${keyid};alg="${alg}"`;
+      const base = signatureBase(components, parameters, message, context) as Bytes;
+      const signature = await algorithm.sign(key, base);
       addHeader(message, context, "Signature-Input", `sig=${parameters}`);
       addHeader(message, context, "Signature", `sig=${byteSequence(signature)}`);
     },
-    async open(message, run) {
-      await message.body.whole(run.context.maxBufferBytes);
+    async open(message, env) {
+      await wholeBody(message, env.context);
       const signatures = dictionaryIn(message, "signature");
       let refusal: unknown = refuse("no Signature-Input header");
-      for (const [label, input] of [...dictionaryIn(message, "signature-input")].slice(
-        0,
-        MAX_SIGNATURES,
-      )) {
+      for (const [label, input] of inputsIn(message)) {
         try {
-          if (isInnerList(input))
-            return await verify(input, signatures.get(label)?.[0], message, run);
+          return await verify(input, signatures.get(label)?.[0], message, env);
         } catch (error) {
           refusal = error;
         }
@@ -205,3 +242,9 @@ export function httpSignature(
     },
   };
 }
+
+export const httpSignature = defineStep({
+  description: "Signs the message as RFC 9421 says, with an RFC 9530 Content-Digest.",
+  options: schema,
+  compile,
+});

@@ -1,65 +1,198 @@
 import * as z from "zod/mini";
-import { SIGNATURE_NAMES, type SignatureName } from "../../crypto/algorithms.ts";
+import { SIGNATURE_NAMES, SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
 import { headerName, option } from "../../schema/options.ts";
-import { signInHeaders } from "../signature/sign-headers.ts";
-import { signInMembers } from "../signature/sign-members.ts";
+import { isReadable, type Variable } from "../../template/variables.ts";
+import type { Caution, Coverage } from "../facts.ts";
+import {
+  DEFAULT_TOLERANCE_SECONDS,
+  TIME_VARIABLES,
+  toleranceOption,
+} from "../signature/freshness.ts";
+import { headerCarrier, headerSchema } from "../signature/header-carrier.ts";
+import { memberCarrier } from "../signature/member-carrier.ts";
+import type { Carrier, Signing } from "../signature/signing.ts";
+import { sortedSchema } from "../signature/sorted.ts";
 import { StringToSign } from "../signature/string-to-sign.ts";
-import { type Step, toleranceOption } from "../step.ts";
-import { encodeOptions } from "./encode.ts";
+import { precheck, verify } from "../signature/verify.ts";
+import { defineStep, type StepBehaviour } from "../step.ts";
+import { encodingSchema } from "./encode.ts";
 
-export const signOptions = z.strictObject({
+const schema = z.strictObject({
   algorithm: option(z.enum(Object.keys(SIGNATURE_NAMES)), "Default RS256."),
   over: option(
     z.string().check(z.minLength(1)),
     "The text template that is signed. Default ${body}.",
   ),
   encoding: option(
-    z.array(encodeOptions).check(z.minLength(1)),
+    z.array(encodingSchema).check(z.minLength(1)),
     'How the signature is written. Default ["base64"].',
   ),
   members: option(
     z.record(z.string(), z.unknown()),
     "Members to append to the JSON object. One holds ${signature}.",
   ),
-  headers: option(z.record(headerName, z.string()), "Headers to add. One holds ${signature}."),
-  sorted: option(
-    z.strictObject({
-      skip: option(z.array(z.string()), "Members that ${sorted} leaves out."),
-      keepEmpty: option(z.boolean(), "Keep empty strings in ${sorted}."),
-    }),
-    "Adjusts ${sorted}.",
+  headers: option(
+    z.record(headerName, headerSchema),
+    "Headers to add, each a text template or a list of parameters. One holds ${signature}.",
   ),
+  sorted: option(sortedSchema, "Adjusts ${sorted}."),
+  secret: option(
+    z.strictObject({
+      prefix: option(z.string(), "What the provider puts before the secret, such as whsec_."),
+      encoding: option(z.enum(["hex", "base64", "utf8"]), "How the rest is written."),
+    }),
+    "How to read a shared secret whose key has no encoding of its own.",
+  ),
+  byKeyId: option(z.boolean(), "When opening, try only the keys whose id is the ${keyId} sent."),
+  userId: option(
+    z.string().check(z.maxLength(256)),
+    "For SM2: the signer's name. Default 1234567812345678.",
+  ),
+  raw: option(z.boolean(), "For SM2: write r and s side by side, and not in DER."),
   toleranceSeconds: toleranceOption,
-  allowWeak: option(z.boolean(), "Allow RS1 (SHA-1), and RSA keys under 2,048 bits."),
+  allowUnsigned: option(z.boolean(), "When opening, also deliver what over leaves out."),
+  allowWeak: option(z.boolean(), "Allow MD5, SHA-1, and RSA keys under 2,048 bits."),
 });
 
-export interface SignStep extends Step {
-  options: z.infer<typeof signOptions>;
-  over: StringToSign;
+type Options = z.infer<typeof schema>;
+
+const NEEDS_ALLOW_WEAK = 'It needs "allowWeak": true.';
+
+/** Why a step needs `allowWeak`, and the option that is to blame. */
+function weaknessOf({ algorithm, over }: Signing): [keyof Options, string] | undefined {
+  const hashName = (name: string): string => (/md5/i.test(name) ? "MD5" : "SHA-1");
+  if (algorithm.weak) return ["algorithm", `${hashName(algorithm.name)} is weak.`];
+  const filter = over.variables
+    .flatMap(({ filters }) => filters)
+    .find(({ digest }) => digest?.weak);
+  if (filter) return ["over", `${hashName(filter.name)} is weak.`];
+  if (!algorithm.secretInMessage || !over.uses("secret") || over.endsWithSecret) return undefined;
+  return [
+    "over",
+    "a digest whose text goes on after the last ${secret} can be extended without it.",
+  ];
 }
 
-export const isSign = (step: Step): step is SignStep => "over" in step;
+function checkAlgorithm(signing: Signing, options: Options, diagnostics: Diagnostics): void {
+  const { algorithm, over } = signing;
+  const [blamed, weakness] = weaknessOf(signing) ?? [];
+  if (blamed && !options.allowWeak)
+    diagnostics.at(blamed).report(`${weakness} ${NEEDS_ALLOW_WEAK}`);
+  if (algorithm.secretInMessage && !over.uses("secret")) {
+    const place = diagnostics.at(options.over ? "over" : "algorithm");
+    place.report(`anyone can compute ${algorithm.name}, so "over" must hold \${secret}.`);
+  }
+  if (algorithm.isKeyPair && over.uses("secret")) {
+    diagnostics.at("over").report(`\${secret} is a shared secret, and ${algorithm.name} has none.`);
+  }
+  if (algorithm.isKeyPair && options.secret) {
+    diagnostics.at("secret").report(`${algorithm.name} takes a key pair, not a shared secret.`);
+  }
+  for (const name of ["userId", "raw"] as const) {
+    if (options[name] === undefined || algorithm.family === "SM2") continue;
+    diagnostics.at(name).report("is only for SM2.");
+  }
+}
 
-export function sign(options: SignStep["options"], place: Diagnostics): SignStep | undefined {
-  const { members, headers, allowWeak, toleranceSeconds, encoding = ["base64"] } = options;
-  const algorithm = SIGNATURE_NAMES[options.algorithm ?? "RS256"] as SignatureName;
-  if (algorithm === "RS1" && !allowWeak)
-    place.at("algorithm").report('SHA-1 is weak. It needs "allowWeak": true.');
-  const over = new StringToSign(options.over ?? "${body}", options.sorted ?? {}, place.at("over"));
-  if (!members === !headers)
-    return place.report('needs either "members" or "headers", to carry the signature.');
-
-  const signing = { algorithm, over, encoding, toleranceSeconds };
+function coverageOf(signing: Signing, carrier: Carrier): Coverage {
+  const { over, allowUnsigned, toleranceSeconds, encoding } = signing;
+  const isInCoveredMember = (variable: Variable): boolean =>
+    [...carrier.members].some(
+      ([name, variables]) =>
+        variables.includes(variable) &&
+        over.coversMember(name) &&
+        !variables.some((each) => each.name === "signature"),
+    );
+  const signsVariable = (name: string): boolean =>
+    over.uses(name) ||
+    carrier.variables.some(
+      (each) => each.name === name && isReadable(each) && isInCoveredMember(each),
+    );
+  const hasTarget = over.uses("target") || over.uses("url");
   return {
-    name: "sign",
-    options,
-    over,
-    key: { algorithm, allowWeak },
-    protects: "signs",
-    yields: members ? "json" : undefined,
-    ...(headers
-      ? signInHeaders(signing, headers, place.at("headers"))
-      : signInMembers(signing, options, place)),
+    method: over.uses("method"),
+    address: hasTarget ? "target" : over.uses("path") ? "path" : "none",
+    time: TIME_VARIABLES.some(signsVariable),
+    body: over.uses("body") ? "whole" : over.readsBody ? "members" : "none",
+    vouchesFor: (member) =>
+      !allowUnsigned || (member === undefined ? over.uses("body") : over.coversMember(member)),
+    signsVariable,
+    wireBytes: false,
+    toleranceSeconds,
+    encoding,
   };
 }
+
+function cautionsOf({ over, allowUnsigned }: Signing, { sorted }: Options): Caution[] {
+  const cautions: Caution[] = [];
+  const isOnlySorted = over.uses("sorted") && !over.uses("body");
+  if (isOnlySorted && (sorted?.pair === "" || sorted?.join === "")) {
+    const message =
+      'with an empty "pair" or "join", the signed text can be split into other fields: {"ab":"c"} and {"a":"bc"} sign alike.';
+    cautions.push({ rule: "signature-sorted-separator", message, when: "always" });
+  } else if (isOnlySorted && !sorted?.each?.length) {
+    const message =
+      'the request signature is over ${sorted}, where {"a":"1&b=2"} and {"a":"1","b":"2"} sign alike. Sign ${body} if the caller can.';
+    cautions.push({ rule: "request-signature-sorted", message, when: "opening requests" });
+  }
+  if (allowUnsigned && !over.uses("body")) {
+    const message =
+      '"allowUnsigned" delivers what the signature leaves out, so anyone on the way can change that part.';
+    cautions.push({ rule: "allow-unsigned", message, when: "opening" });
+  }
+  return cautions;
+}
+
+function compile(options: Options, diagnostics: Diagnostics): StepBehaviour | undefined {
+  const { members, headers, allowWeak, secret, userId, raw } = options;
+  const { byKeyId = false, allowUnsigned = false, encoding = ["base64"] } = options;
+  const { toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } = options;
+  const name = SIGNATURE_NAMES[options.algorithm ?? "RS256"] as SignatureName;
+  const source = options.over ?? "${body}";
+  const over = new StringToSign(source, options.sorted ?? {}, diagnostics.at("over"));
+  const signing: Signing = {
+    algorithm: SIGNATURES[name],
+    options: { userId, raw },
+    over,
+    encoding,
+    toleranceSeconds,
+    byKeyId,
+    allowUnsigned,
+  };
+  checkAlgorithm(signing, options, diagnostics);
+  if (!members === !headers) {
+    return diagnostics.report('needs either "members" or "headers", to carry the signature.');
+  }
+  const carrier = headers
+    ? headerCarrier(signing, headers, diagnostics.at("headers"))
+    : memberCarrier(signing, options, diagnostics);
+
+  return {
+    facts: {
+      purpose: "signature",
+      summary: name,
+      ...carrier.facts,
+      key: { algorithm: name, allowWeak, secret, revealsSecret: over.uses("secret") },
+      ...(byKeyId && { keyChoice: "by id" }),
+      coverage: coverageOf(signing, carrier),
+      variables: [...over.variables, ...carrier.variables],
+      cautions: cautionsOf(signing, options),
+    },
+    checkPosition({ inner, outer }, place) {
+      const others = [...inner, ...outer].flatMap(({ facts }) => facts.variables ?? []);
+      if (!byKeyId || [...carrier.variables, ...others].some((each) => each.name === "keyId"))
+        return;
+      place.report('"byKeyId" needs a header or a member that carries ${keyId}.');
+    },
+    precheck: (message, context) => precheck(signing, carrier, message, context),
+    seal: carrier.seal,
+    open: (message, env) => verify(signing, carrier, message, env),
+  };
+}
+
+export const sign = defineStep({
+  description: "Signs the message, in members of its JSON object or in headers.",
+  options: schema,
+  compile,
+});

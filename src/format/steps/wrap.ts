@@ -1,40 +1,24 @@
 import * as z from "zod/mini";
-import { NO_BYTES, utf8 } from "../../bytes/bytes.ts";
-import { Fault } from "../../fault.ts";
-import { Body } from "../../http/body.ts";
-import {
-  isAttachment,
-  isPlainJson,
-  JSON_TYPE,
-  mediaType,
-  TEXT_TYPE,
-  typeOf,
-} from "../../http/media.ts";
-import { hasNoContent, isFailure } from "../../http/status.ts";
-import { QUOTE } from "../../json/items.ts";
-import { isNull, unquoted } from "../../json/object.ts";
+import { JSON_TYPE } from "../../http/media.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
 import { option } from "../../schema/options.ts";
+import { namesOf } from "../../schema/written.ts";
 import {
+  allVariablesOf,
   compileJson,
   containsBody,
   type JsonTemplate,
   nodesOf,
-  variablesOf,
 } from "../../template/json-template.ts";
-import { hasLiterals, type Reading, readTemplate } from "../../template/read-template.ts";
-import { renderJson } from "../../template/render-json.ts";
-import { renderText } from "../../template/text-template.ts";
-import { REPLY_VARIABLES } from "../../template/variables.ts";
-import { code, codesSchema, lookUp, statusesOf } from "../envelope/codes.ts";
-import { isEnvelope } from "../envelope/recognize.ts";
-import { splice } from "../envelope/splice.ts";
-import { type Message, replaceBody } from "../message.ts";
-import { checkTimes } from "../signature/signing.ts";
-import { type Run, type Step, toleranceOf } from "../step.ts";
-import { readFailure, readValue, startsAsJson, wholeJson } from "../value.ts";
+import { headersReadBy, readsBody, STEP_VARIABLES } from "../../template/variables.ts";
+import { code, codesSchema } from "../envelope/codes.ts";
+import { openEnvelope } from "../envelope/open-envelope.ts";
+import { codeMemberOf, lenientTemplate } from "../envelope/own-codes.ts";
+import { sealEnvelope } from "../envelope/seal-envelope.ts";
+import type { Envelope } from "../facts.ts";
+import { defineStep, type StepBehaviour } from "../step.ts";
 
-export const wrapOptions = z.strictObject({
+const schema = z.strictObject({
   success: option(
     z.unknown(),
     "The JSON template for a success. Without one, a success stays as it is.",
@@ -42,6 +26,10 @@ export const wrapOptions = z.strictObject({
   failure: option(
     z.unknown(),
     "The JSON template for a status of 400 or more. Without one, a failure stays as it is.",
+  ),
+  ownFailure: option(
+    z.unknown(),
+    "The JSON template for the failures that waxseal words itself. Default: that of failure.",
   ),
   codes: option(codesSchema, 'A code and a message for each status ("404") or class ("5xx").'),
   httpStatus: option(z.literal(["keep", 200]), "200 sends every envelope as HTTP 200."),
@@ -57,169 +45,86 @@ export const wrapOptions = z.strictObject({
     z.array(code),
     "Further codes that mean success when the envelope is opened.",
   ),
+  ownCodes: option(
+    z.array(code).check(z.minLength(1)),
+    "All the codes that the protocol has. A spread body that states one keeps it.",
+  ),
+  rest: option(
+    z.literal("body"),
+    "When opening, members that the template does not name go into the body.",
+  ),
 });
 
-export interface WrapStep extends Step {
-  options: z.infer<typeof wrapOptions>;
-  success: JsonTemplate | undefined;
-  failure: JsonTemplate | undefined;
-}
+type Options = z.infer<typeof schema>;
 
-export const isWrap = (step: Step): step is WrapStep => "success" in step;
-
-async function seal(
-  step: WrapStep,
-  codeTypes: Set<string>,
-  message: Message,
-  { context, signed }: Run,
-): Promise<void> {
-  const { codes, httpStatus, contentType = JSON_TYPE, recognize = !signed } = step.options;
-  const failed = isFailure(message.status);
-  const template = failed ? step.failure : step.success;
-  const listed = codes && lookUp(codes, message.status, context);
-  if (listed)
-    message.found = {
-      code: listed.code ?? message.found?.code,
-      message: listed.message ?? message.found?.message,
-    };
-  if (!template) return;
-
-  const value = message.hidden
-    ? ({ kind: "empty" } as const)
-    : await (failed ? readFailure : readValue)(message, context);
-  if (value.kind === "file") return;
-  if (hasNoContent(message.status)) message.status = 200;
-
-  const scope = { context, message };
-  const ownType =
-    failed &&
-    !isPlainJson(mediaType(contentType)) &&
-    typeOf(message.headers) === mediaType(contentType);
-  const isOurs = (body: Body): boolean =>
-    ownType ||
-    [step.success, step.failure].some((each) => isEnvelope(each, body, { scope, codeTypes }));
-  if (recognize && value.kind === "json" && isOurs(value.body)) {
-    replaceBody(message, value.body, "json", contentType);
-  } else {
-    const body = await splice(renderJson(template, scope), value);
-    if (body.ended) message.body.cancel();
-    replaceBody(message, body, "json", contentType);
-    if (template.type === "object" && !containsBody(template)) {
-      message.names = template.members.map(({ name }) => renderText(name, scope));
-    }
-  }
-
-  message.hidden = false;
-  if (failed) message.headers.delete("content-disposition");
-  if (httpStatus === 200 && failed) message.sentAs200 = true;
-  else if (httpStatus === 200) message.status = 200;
-}
-
-function isSuccess({ success, options }: WrapStep, reading: Reading, status: number): boolean {
-  if (!success || !reading.literals) return false;
-  if (!variablesOf(success).some(({ name }) => name === "code"))
-    return reading.shaped || hasLiterals(success);
-  const text = reading.values.get("code");
-  if (text === undefined) return false;
-  const listed = statusesOf(options.codes ?? {}, text);
-  if (options.successCodes?.some((each) => `${each}` === text) || listed.some((each) => each < 300))
-    return true;
-  // Where the table has another code for this success, 200 may well be an error's number.
-  const { codes, httpStatus } = options;
-  const instead = (httpStatus === 200 ? undefined : codes?.[status]?.code) ?? codes?.["2xx"]?.code;
-  return text === "200" && listed.length === 0 && instead === undefined;
-}
-
-function failureStatus({ options }: WrapStep, text = ""): number {
-  return (
-    statusesOf(options.codes ?? {}, text).find(isFailure) ??
-    (/^[45]\d\d$/.test(text) ? Number(text) : 400)
-  );
-}
-
-/** Whether sealing would have stepped aside for this body, as it does for a file. */
-async function isUnwrapped(message: Message, { context, signed }: Run): Promise<boolean> {
-  // A request must always be what its format says.
-  if (context.isRequest || isFailure(message.status)) return false;
-  if (!message.changed || isAttachment(message.headers))
-    return (await readValue(message, context)).kind === "file";
-  // An outer step hid the label. What starts as JSON is an envelope, whole or damaged; and an unknown origin's
-  // plain word may well be valid Base64 too.
-  return Boolean(signed || context.isClient) && !startsAsJson(message.body);
-}
-
-async function open(step: WrapStep, message: Message, run: Run): Promise<void> {
-  const failed = isFailure(message.status);
-  const expected = failed ? step.failure : step.success;
-  if (!expected && (failed || step.options.httpStatus !== 200)) return;
-  const isFile = await isUnwrapped(message, run);
-  // A signature seldom covers the label, so a signed envelope stays one whatever it is called.
-  if (isFile && !run.signed) return;
-
-  const json = await wholeJson(message, run.context).catch((error) =>
-    isFile ? NO_BYTES : Promise.reject(error),
-  );
-  const asSuccess = step.success && readTemplate(step.success, json);
-  const asFailure = step.failure && readTemplate(step.failure, json);
-  const shaped = asFailure?.shaped ? asFailure : asSuccess?.shaped ? asSuccess : undefined;
-  if (!shaped && (isFile || !expected)) return;
-  if (!shaped)
-    throw new Fault(
-      "bad_request",
-      "no envelope: the body lacks the template's members, or repeats one",
-    );
-
-  const succeeded = !failed && asSuccess && isSuccess(step, asSuccess, message.status);
-  const { values, numbers, body = utf8("null") } = succeeded ? asSuccess : shaped;
-  if (run.signer) {
-    const template = (
-      succeeded || shaped === asSuccess ? step.success : step.failure
-    ) as JsonTemplate;
-    const signed = variablesOf(template).map(({ name }) => name);
-    checkTimes(values, signed, toleranceOf(run.signer), run.context);
-  }
-  // Where the success template has a literal, only the other one can tell a failure's code and message.
-  const told = (name: string): string | undefined =>
-    values.get(name) ?? (succeeded ? undefined : asFailure?.values.get(name));
-  const text = told("code");
-  if (!succeeded && !failed) message.status = failureStatus(step, text);
-  const isNumber = numbers.has("code") && `${Number(text)}` === text;
-  message.own = {
-    code: isNumber ? Number(text) : (text ?? message.own?.code),
-    message: told("message") ?? message.own?.message,
-  };
-  message.hidden = !succeeded && isNull(body);
-
-  if (run.inner !== "text" || message.hidden)
-    replaceBody(message, Body.of(body), "json", JSON_TYPE);
-  else if (body[0] === QUOTE)
-    replaceBody(message, Body.of(utf8(unquoted(body))), "text", TEXT_TYPE);
-  // null, true and 1234 would all pass for Base64.
-  else
-    throw new Fault(
-      "bad_request",
-      "the envelope's body is not the string that the step before it makes",
-    );
-}
-
-export function wrap(options: WrapStep["options"], place: Diagnostics): WrapStep {
-  const [success, failure] = (["success", "failure"] as const).map((kind) => {
+function compileEnvelope(options: Options, diagnostics: Diagnostics): Envelope {
+  const { codes, httpStatus = "keep", contentType = JSON_TYPE, rest = "left out" } = options;
+  function templateOf(kind: "success" | "failure" | "ownFailure"): JsonTemplate | undefined {
     if (options[kind] === undefined) return undefined;
-    const template = compileJson(options, kind, [...REPLY_VARIABLES, "body"], place);
-    if (nodesOf(template).filter(containsBody).length > 1)
-      place.at(kind).report("${body} may appear only once.");
+    const template = compileJson(options, kind, [...STEP_VARIABLES, "body", "body."], diagnostics);
+    if (nodesOf(template).filter(containsBody).length > 1) {
+      diagnostics.at(kind).report("${body} may appear only once.");
+    }
     return template;
-  });
-  const listed = Object.values(options.codes ?? {}).flatMap((entry) => entry.code ?? []);
-  const codeTypes = new Set<string>(["number", ...listed.map((each) => typeof each)]);
-  const step: WrapStep = {
-    name: "wrap",
-    options,
-    success,
-    failure,
-    yields: "json",
-    seal: (message, run) => seal(step, codeTypes, message, run),
-    open: (message, run) => open(step, message, run),
+  }
+  const listed = Object.values(codes ?? {}).flatMap((entry) => entry.code ?? []);
+  return {
+    success: templateOf("success"),
+    failure: templateOf("failure"),
+    ownFailure: templateOf("ownFailure"),
+    codes,
+    codeTypes: new Set(["number", ...listed.map((each) => typeof each)]),
+    successCodes: options.successCodes?.map(String) ?? [],
+    ownCodes: options.ownCodes?.map(String),
+    rest,
+    httpStatus,
+    contentType,
+    recognize: options.recognize,
   };
-  return step;
 }
+
+/** The request headers that a success's envelope depends on. */
+function headersRead({ success, codes = {} }: Envelope): string[] {
+  const message = codes[200]?.message ?? codes["2xx"]?.message;
+  const ofLanguage = typeof message === "object" ? ["Accept-Language"] : [];
+  return [...ofLanguage, ...headersReadBy(success ? allVariablesOf(success) : [])];
+}
+
+function summaryOf({ success, failure }: Options): string {
+  const template = success ?? failure;
+  const isObject = template && typeof template === "object" && !Array.isArray(template);
+  return isObject ? `{${namesOf(template).join(", ")}}` : "";
+}
+
+function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
+  const envelope = compileEnvelope(options, diagnostics);
+  const { success, failure, ownFailure, ownCodes } = envelope;
+  if (ownCodes && !(success && codeMemberOf(success, ownCodes))) {
+    const wanted = 'a success template with one of these codes beside "...": "${body}"';
+    diagnostics.at("ownCodes").report(`needs ${wanted}.`);
+  }
+  const variables = [success, failure, ownFailure].flatMap((each) =>
+    each ? allVariablesOf(each) : [],
+  );
+  const needsWholeBody = variables.some(readsBody);
+  const successToRead = success && ownCodes ? lenientTemplate(success, ownCodes) : success;
+  // With only that template, no body of the caller's or the origin's is ever changed.
+  const changesNoBody = ownFailure && !success && !failure;
+  return {
+    facts: {
+      purpose: "envelope",
+      summary: summaryOf(options),
+      output: changesNoBody ? { kind: "same" } : { kind: "envelope", envelope },
+      variables,
+      readsHeaders: headersRead(envelope),
+    },
+    seal: (message, env) => sealEnvelope(envelope, needsWholeBody, message, env),
+    open: (message, env) => openEnvelope(envelope, successToRead, message, env),
+  };
+}
+
+export const wrap = defineStep({
+  description: "Puts the body into a JSON envelope.",
+  options: schema,
+  compile,
+});

@@ -61,7 +61,7 @@ function inspectionOf(
   const key = throwaways.find(({ role }) => role === "sign")?.publicKey ?? "";
   const spec = written.findLast((settings) => settings.format !== undefined)?.format;
   const needsSecret =
-    format.steps.some(({ protects }) => protects === "encrypts") || (format.signs && !key);
+    format.steps.some(({ facts }) => facts.purpose === "encryption") || (format.signs && !key);
   if (format.steps.length === 0 || needsSecret || response.body.encoding !== "utf-8")
     return undefined;
   const head = [

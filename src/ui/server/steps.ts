@@ -1,9 +1,7 @@
-import type { Format } from "../../format/formats.ts";
+import type { StepFacts } from "../../format/facts.ts";
+import type { Format } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
-import { isEncode } from "../../format/steps/encode.ts";
-import { isWrap } from "../../format/steps/wrap.ts";
 import type { Route } from "../../policy/route.ts";
-import { namesOf } from "../../schema/written.ts";
 import type { StepView } from "../protocol.ts";
 
 const UNDOING: Record<string, string> = {
@@ -13,19 +11,18 @@ const UNDOING: Record<string, string> = {
   encrypt: "decrypt",
 };
 
-function sealing(step: Step): StepView {
-  if (isEncode(step)) return { kind: "encode", detail: step.encodings.join(" ") };
-  if (isWrap(step)) {
-    const template = step.options.success ?? step.options.failure;
-    const isObject = template && typeof template === "object" && !Array.isArray(template);
-    return { kind: "wrap", detail: isObject ? `{${namesOf(template).join(", ")}}` : "" };
-  }
-  if (!step.protects) return { kind: "custom", detail: step.name };
-  const kind = step.protects === "signs" ? "sign" : "encrypt";
-  return {
-    kind,
-    detail: `${step.name === kind ? "" : step.name} ${step.key?.algorithm ?? ""}`.trim(),
-  };
+const KINDS: Record<StepFacts["purpose"], string> = {
+  envelope: "wrap",
+  signature: "sign",
+  encryption: "encrypt",
+  encoding: "encode",
+  other: "custom",
+};
+
+function sealing({ name, facts: { purpose, summary } }: Step): StepView {
+  const kind = KINDS[purpose];
+  const isNamed = name === kind || name === summary;
+  return { kind, detail: `${isNamed ? "" : name} ${summary}`.trim() };
 }
 
 export const sealingSteps = ({ steps }: Format): StepView[] => steps.map(sealing);

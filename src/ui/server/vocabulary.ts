@@ -2,7 +2,8 @@ import * as z from "zod/mini";
 import { BUILT_IN } from "../../format/built-in.ts";
 import { Formats } from "../../format/formats.ts";
 import { policySchema } from "../../policy/schema.ts";
-import { FILTER_NAMES, VARIABLE_NAMES } from "../../template/variables.ts";
+import { FILTER_NAMES } from "../../template/filters.ts";
+import { VARIABLE_NAMES } from "../../template/variables.ts";
 import type { JsonSchema, Vocabulary } from "../protocol.ts";
 import { sealingSteps } from "./steps.ts";
 

@@ -1,10 +1,8 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";
+import { encodingsOf, envelopeIn } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
-import { isEncode } from "../../format/steps/encode.ts";
-import { isSign } from "../../format/steps/sign.ts";
-import { isWrap } from "../../format/steps/wrap.ts";
 import type { HeaderList } from "../snapshot.ts";
 import { decodeAs, encodeAs, LEGACY_CHARSETS } from "./charsets.ts";
 import { type Explanation, type Guess, specOf, type Trial, withBody } from "./trial.ts";
@@ -83,14 +81,15 @@ function* repaired(trial: Trial, repair: (run: string) => string): Generator<Tri
   }
 }
 
+const isUrlEncoding = (step: Step): boolean => encodingsOf(step)?.includes("url") ?? false;
+
 function* ofSpaces(
   trial: Trial,
   outer: Step | undefined,
   undone: readonly Step[],
 ): Generator<Guess> {
-  const inSignature = outer && isSign(outer) && outer.options.encoding?.includes("url");
-  const why =
-    inSignature || undone.some(({ options }) => options === "url") ? DECODED_TWICE : PLUS_TO_SPACE;
+  const inSignature = outer?.facts.coverage?.encoding?.includes("url");
+  const why = inSignature || undone.some(isUrlEncoding) ? DECODED_TWICE : PLUS_TO_SPACE;
   const repair = (run: string): string => run.replace(/[ +]/g, inSignature ? "%2B" : "+");
   for (const guess of repaired(trial, repair)) yield { ...why, trial: guess };
 }
@@ -132,7 +131,8 @@ function* ofText(trial: Trial): Generator<Guess> {
 
 function decoded(step: Step | undefined, body: Bytes): Bytes | undefined {
   try {
-    return step && isEncode(step) ? decode(step.encodings, body) : undefined;
+    const encodings = step && encodingsOf(step);
+    return encodings && decode(encodings, body);
   } catch {
     return undefined;
   }
@@ -147,13 +147,13 @@ export function* damage(
   const outer = steps.at(-1);
   const inner = steps.slice(0, -1);
   const body = decoded(outer, trial.received.body);
-  if (outer?.options === "url" && body) {
+  if (outer && isUrlEncoding(outer) && body) {
     const words = "It was URL-encoded twice, so it holds %25 in place of %. Encode it once.";
     yield { mistake: "url-encoded-twice", words, trial: withBody(trial, body) };
   }
   // An envelope alone opens whatever was done to it, so it could bear out any guess.
-  if (outer && body && !inner.every(isWrap))
+  if (outer && body && !inner.every(envelopeIn))
     yield* damage({ ...withBody(trial, body), format: specOf(inner) }, inner, [...undone, outer]);
   yield* ofSpaces(trial, outer, undone);
-  if (!outer || !isEncode(outer)) yield* ofText(trial);
+  if (!outer || !encodingsOf(outer)) yield* ofText(trial);
 }

@@ -1,7 +1,7 @@
 import { formatOf } from "../../client/options.ts";
 import { ALGORITHMS, isSignature, type SignatureName } from "../../crypto/algorithms.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
-import type { Step } from "../../format/step.ts";
+import { type Step, signs } from "../../format/step.ts";
 import { type Guess, type OtherKeys, specOf, type Trial } from "./trial.ts";
 
 const SIGNATURES = (Object.keys(ALGORITHMS) as SignatureName[]).filter(isSignature);
@@ -19,7 +19,7 @@ export function signingFormats({ formats }: Pick<Trial, "formats">): string[] {
   const stepsOf = (name: string): readonly Step[] => formatOf({ format: name, formats }).steps;
   return [formats ?? {}, BUILT_IN].flatMap((table) =>
     Object.keys(table)
-      .filter((name) => stepsOf(name).some(({ protects }) => protects === "signs"))
+      .filter((name) => stepsOf(name).some(signs))
       .sort((a, b) => stepsOf(b).length - stepsOf(a).length),
   );
 }
@@ -30,7 +30,7 @@ export function* setup(
   steps: readonly Step[],
   otherKeys: OtherKeys,
 ): Generator<Guess> {
-  const roles = steps.some(({ protects }) => protects === "encrypts")
+  const roles = steps.some(({ facts }) => facts.purpose === "encryption")
     ? ["verify", "encrypt", "decrypt"]
     : ["verify"];
   for (const [name, key] of Object.entries(otherKeys)) {
@@ -44,15 +44,15 @@ export function* setup(
     }
   }
   for (const [index, step] of steps.entries()) {
-    for (const algorithm of step.protects === "signs" ? SIGNATURES : []) {
-      if (algorithm === step.key?.algorithm) continue;
+    for (const algorithm of signs(step) ? SIGNATURES : []) {
+      if (algorithm === step.facts.key?.algorithm) continue;
       const options = {
         ...(step.options as object),
         algorithm,
-        ...(algorithm === "RS1" && { allowWeak: true }),
+        ...(ALGORITHMS[algorithm].weak && { allowWeak: true }),
       };
       const other = { ...trial, format: specOf(steps.with(index, { ...step, options })) };
-      const words = `It was signed with another algorithm: ${algorithm}, not ${step.key?.algorithm}.`;
+      const words = `It was signed with another algorithm: ${algorithm}, not ${step.facts.key?.algorithm}.`;
       if (isValid(other)) yield { mistake: "another-algorithm", words, trial: other };
     }
   }

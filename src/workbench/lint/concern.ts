@@ -1,4 +1,4 @@
-import type { Role } from "../../format/roles.ts";
+import type { Role } from "../../format/leg.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
 import type { SettingsSpec } from "../../policy/schema.ts";
@@ -6,13 +6,8 @@ import type { Path, Problem } from "../../schema/diagnostics.ts";
 
 /** Something that the Worker accepts, but that the author should hear of. */
 export interface Concern extends Problem {
-  rule:
-    | "unusable-key"
-    | "never-matches"
-    | "key-reuse"
-    | "secret-both-ways"
-    | "request-signature-coverage"
-    | "request-signature-sorted";
+  /** A short name for its kind, such as `key-reuse`. */
+  rule: string;
 }
 
 export const everyRoute = (policy: Policy): Route[] => [policy.defaults, ...policy.routes];

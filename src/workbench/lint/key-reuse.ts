@@ -1,16 +1,21 @@
 import { isShared } from "../../crypto/import.ts";
-import type { Format } from "../../format/formats.ts";
-import { type Job, keyNeeds } from "../../format/roles.ts";
+import type { Format } from "../../format/format.ts";
+import { signs } from "../../format/step.ts";
 import type { Policy } from "../../policy/compile.ts";
+import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { pathText } from "../../schema/diagnostics.ts";
 import { type Concern, distinct, everyRoute, settingPath } from "./concern.ts";
 
-const SETTINGS = { seal: "format", verify: "requestFormat", origin: "originFormat" } as const;
+const SETTINGS = {
+  sealResponse: "format",
+  openRequest: "requestFormat",
+  openResponse: "originFormat",
+} as const;
 
 /** What a format signs. Encodings after the last signature do not change that. */
 function signedShape({ steps }: Format): string {
-  const signed = steps.slice(0, steps.findLastIndex(({ protects }) => protects === "signs") + 1);
+  const signed = steps.slice(0, steps.findLastIndex(signs) + 1);
   return JSON.stringify(signed.map(({ name, options }) => [name, options]));
 }
 
@@ -29,29 +34,34 @@ function underSeveralFormats(policy: Policy): Concern[] {
   });
 }
 
-/** The shared secrets that a route uses for one job. A signed message cannot be sent back, whatever encrypts it. */
-function sharedSecrets(route: Route, job: Job): string[] {
-  const format = route[SETTINGS[job]];
-  return keyNeeds(format, job)
+/** The shared secrets that a route uses for one leg. A signed message cannot be sent back, whatever encrypts it. */
+function sharedSecrets(route: Route, leg: keyof typeof SETTINGS): string[] {
+  const { format, direction, needs } = planOf(route)[leg];
+  return needs
     .filter(
-      ({ use, step }) =>
-        isShared(use) && (job === "seal" || step.protects === "signs" || !format.signs),
+      ({ use, step }) => isShared(use) && (direction === "seal" || signs(step) || !format.signs),
     )
-    .flatMap(({ role }) => route.keys[role]?.slice(0, job === "seal" ? 1 : undefined) ?? [])
+    .flatMap(
+      ({ role, fallbackRole = role }) =>
+        (route.keys[role] ?? route.keys[fallbackRole])?.slice(
+          0,
+          direction === "seal" ? 1 : undefined,
+        ) ?? [],
+    )
     .flatMap((ref) => ("secret" in ref ? ref.secret : []));
 }
 
 function inBothDirections(policy: Policy): Concern[] {
   const routes = everyRoute(policy);
-  const sealing = new Set(routes.flatMap((route) => sharedSecrets(route, "seal")));
+  const sealing = new Set(routes.flatMap((route) => sharedSecrets(route, "sealResponse")));
   return routes.flatMap((route) =>
-    (["verify", "origin"] as const).flatMap((job) =>
-      sharedSecrets(route, job)
+    (["openRequest", "openResponse"] as const).flatMap((leg) =>
+      sharedSecrets(route, leg)
         .filter((name) => sealing.has(name))
         .map(
           (name): Concern => ({
             rule: "secret-both-ways",
-            path: settingPath(policy, route, SETTINGS[job]),
+            path: settingPath(policy, route, SETTINGS[leg]),
             message: `the shared secret ${name} is used in both directions, so one of the Worker's own responses could be sent back to it and would open. Sign each direction with its own key.`,
           }),
         ),

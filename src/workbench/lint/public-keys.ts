@@ -1,8 +1,7 @@
 import type { KeyRef } from "../../crypto/keyring.ts";
 import { messageOf } from "../../fault.ts";
-import { keyNeeds } from "../../format/roles.ts";
 import type { Policy } from "../../policy/compile.ts";
-import { jobsOf } from "../../policy/keys.ts";
+import { legsOf, planOf } from "../../policy/plan.ts";
 import type { Path } from "../../schema/diagnostics.ts";
 import { type Concern, everyRoute, keyPath } from "./concern.ts";
 
@@ -21,9 +20,7 @@ export async function unusablePublicKeys(policy: Policy): Promise<Concern[]> {
   }
 
   for (const route of everyRoute(policy)) {
-    for (const { role, use, direction } of jobsOf(route).flatMap(([format, job]) =>
-      keyNeeds(format, job),
-    )) {
+    for (const { role, use, direction } of legsOf(planOf(route)).flatMap(({ needs }) => needs)) {
       for (const [index, ref] of route.keys[role]?.entries() ?? [])
         await attempt(ref, keyPath(policy, route, role, index), () =>
           keyring.key(ref, use, direction, {}),

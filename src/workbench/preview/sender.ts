@@ -1,47 +1,62 @@
 import type { Bytes } from "../../bytes/bytes.ts";
 import { isFault } from "../../fault.ts";
-import type { Context, StepKeys } from "../../format/context.ts";
-import type { Format } from "../../format/formats.ts";
-import { type Message, sentStatus } from "../../format/message.ts";
+import type { MessageContext } from "../../format/context.ts";
+import type { Leg, LegKeys } from "../../format/leg.ts";
+import { type Message, requestMessage, responseMessage } from "../../format/message.ts";
 import { open, seal } from "../../format/pipeline.ts";
 import { Body } from "../../http/body.ts";
+import { sentStatus } from "../../http/outcome.ts";
 
 /** A sample of what a caller or the origin sends. */
 export interface Sample {
   status: number;
   headers: Headers;
   body: Bytes;
+  /** A request's URL, where sealing may have changed it. */
+  url?: URL;
 }
 
-const messageOf = ({ status, headers, body }: Sample): Message => ({
-  status,
-  headers: new Headers(headers),
-  body: Body.of(body),
-});
+/** The two sides' keys for one leg. */
+export interface BothKeys {
+  receiver: LegKeys;
+  sender(): Promise<LegKeys>;
+}
 
-/** Nobody can type a signed message, so a sample that does not open is taken as plain and sealed as its sender would. */
+/**
+ * Nobody can type a signed message, so a sample that does not open is taken as plain, and sealed as
+ * its sender would.
+ */
 export async function asSent(
   sample: Sample,
-  format: Format,
-  context: Context,
-  senderKeys: () => Promise<StepKeys>,
+  { format, peer }: Leg,
+  keys: BothKeys,
+  context: MessageContext,
 ): Promise<{ sample: Sample; sealedBecause?: string }> {
+  function fresh(): [Message, MessageContext] {
+    const [headers, body] = [new Headers(sample.headers), Body.of(sample.body)];
+    if (peer === "origin") return [responseMessage(sample.status, headers, body), { ...context }];
+    const { method, url } = context.request;
+    const request = requestMessage({ method, url: new URL(url), headers }, body);
+    return [request, { ...context, request }];
+  }
   try {
-    await open(format, messageOf(sample), { ...context });
+    await open(format, keys.receiver, ...fresh());
     return { sample };
   } catch (refusal) {
     if (!isFault(refusal)) throw refusal;
-    const message = messageOf(sample);
+    const [message, sealing] = fresh();
     try {
-      await seal(format, message, { ...context, keys: await senderKeys() });
+      await seal(format, await keys.sender(), message, sealing);
     } catch (error) {
       if (isFault(error)) return { sample };
       throw error;
     }
-    const sealed = {
-      status: sentStatus(message),
+    const sealed: Sample = {
       headers: message.headers,
-      body: message.body.bufferedBytes(),
+      body: message.content.body.bufferedBytes(),
+      ...(message.type === "request"
+        ? { status: 200, url: message.url }
+        : { status: sentStatus(message) }),
     };
     return { sample: sealed, sealedBecause: refusal.detail };
   }

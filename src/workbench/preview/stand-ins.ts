@@ -1,11 +1,10 @@
 import { ALGORITHMS } from "../../crypto/algorithms.ts";
-import type { Keyring } from "../../crypto/keyring.ts";
+import { DIGEST_PREFIX, type Keyring } from "../../crypto/keyring.ts";
 import { messageOf } from "../../fault.ts";
-import type { StepKeys } from "../../format/context.ts";
-import type { Format } from "../../format/formats.ts";
-import { type Job, type KeyNeed, keyNeeds, loadKeys, type Role } from "../../format/roles.ts";
-import { jobsOf, keysFor } from "../../policy/keys.ts";
-import type { Route } from "../../policy/route.ts";
+import { type KeyNeed, type Leg, type LegKeys, loadKeys, type Role } from "../../format/leg.ts";
+import { keysFor } from "../../policy/keys.ts";
+import { legsOf, planOf } from "../../policy/plan.ts";
+import type { KeyTable, Route } from "../../policy/route.ts";
 import { generateKey, type NewKey } from "../generate-key.ts";
 
 /** A key that was made for the preview. */
@@ -20,15 +19,17 @@ export interface Throwaway {
 /** An RSA key takes long to make, and a page previews on every keystroke. */
 const made = new Map<string, Promise<NewKey>>();
 
-/** Gives one route, which it changes, the keys and secrets that a preview needs. */
+/** The keys and secrets that a preview of one route needs. */
 export class StandIns {
   readonly env: Record<string, string>;
+  readonly keys: KeyTable;
   readonly throwaways: Throwaway[] = [];
   readonly #route: Route;
   readonly #keyring: Keyring;
 
   constructor(route: Route, keyring: Keyring, secrets: Record<string, string> = {}) {
     this.#route = route;
+    this.keys = { ...route.keys };
     this.#keyring = keyring;
     this.env = { ...secrets };
     // The preview shows the origin's request, so these never have their real values.
@@ -36,35 +37,41 @@ export class StandIns {
       if (value && "secret" in value) this.env[value.secret] = `<${value.secret}>`;
   }
 
-  async #replace({ role, use }: KeyNeed, why: string): Promise<void> {
-    const { type } = ALGORITHMS[use.algorithm];
-    const name = `throwaway ${role} ${type}`;
+  /** The role whose key is in use: the fallback, unless the route or another leg has the first. */
+  #roleOf({ role, fallbackRole }: KeyNeed): Role {
+    return this.keys[role] || !fallbackRole ? role : fallbackRole;
+  }
+
+  async #replace(need: KeyNeed, why: string): Promise<void> {
+    const { use, step } = need;
+    const role = this.#roleOf(need);
+    const { keyType: type } = ALGORITHMS[use.algorithm];
+    const name = `${DIGEST_PREFIX}throwaway ${role} ${type}`;
     const making = made.get(name) ?? generateKey(type);
     made.set(name, making);
     const { secret, publicKey } = await making;
     this.env[name] = secret;
-    this.#route.keys = {
-      ...this.#route.keys,
-      [role]: [{ secret: name, id: this.#route.keys[role]?.[0]?.id }],
-    };
+    // A message that names its key needs an id, and a shared secret has none of its own.
+    const id = this.keys[role]?.[0]?.id ?? (step.facts.keyChoice && "preview");
+    this.keys[role] = [{ secret: name, id, ...(use.secret && { encoding: "utf8" }) }];
     this.throwaways.push({ role, why, publicKey });
   }
 
   /** Replaces each key that is missing or unusable. */
   async fill(): Promise<void> {
-    for (const need of jobsOf(this.#route).flatMap(([format, job]) => keyNeeds(format, job))) {
-      if (this.throwaways.some(({ role }) => role === need.role)) continue;
-      await keysFor(need, this.#route, this.#keyring, this.env).catch((error) =>
+    for (const need of legsOf(planOf(this.#route)).flatMap(({ needs }) => needs)) {
+      if (this.throwaways.some(({ role }) => role === this.#roleOf(need))) continue;
+      await keysFor(need, this.keys, this.#keyring, this.env).catch((error) =>
         this.#replace(need, messageOf(error)),
       );
     }
   }
 
   /** The keys with which the other side seals what this route opens. */
-  senderKeys(format: Format, job: Job): Promise<StepKeys> {
-    return loadKeys(format, job, async (need) => {
-      const sealing = () =>
-        keysFor({ ...need, direction: "seal" }, this.#route, this.#keyring, this.env);
+  senderKeys(leg: Leg): Promise<LegKeys> {
+    const needs = leg.needs.map((need): KeyNeed => ({ ...need, direction: "seal" }));
+    return loadKeys({ ...leg, needs }, async (need) => {
+      const sealing = () => keysFor(need, this.keys, this.#keyring, this.env);
       return sealing().catch(async () => {
         await this.#replace(need, "only the sender has the private half");
         return sealing();

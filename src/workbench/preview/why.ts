@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../../format/context.ts";
+import type { RequestFacts } from "../../http/request.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Match } from "../../policy/match.ts";
 import { hasPath } from "../../policy/pattern.ts";
@@ -16,6 +16,7 @@ export interface Routing {
   params: Record<string, string>;
   format: string;
   requestFormat: string;
+  originRequestFormat: string;
   originFormat: string;
   /** Other routes that have the request's path, and why each does not get it. */
   missed: { index: number; name: string; why: string }[];
@@ -54,6 +55,7 @@ export function explainRouting(policy: Policy, request: RequestFacts, match: Mat
     params: isDefault ? {} : Object.fromEntries(params),
     format: route.format.name,
     requestFormat: route.requestFormat.name,
+    originRequestFormat: route.originRequestFormat.name,
     originFormat: route.originFormat.name,
     missed: others.slice(0, MAX_MISSES).map((other) => ({
       index: other.index,

@@ -8,3 +8,5 @@ export function compactParts(text: string, count: number): string[] | undefined 
     ? parts
     : undefined;
 }
+
+export const JOSE_TYPE = "application/jose";

@@ -15,12 +15,12 @@ function passes(check: Transformer, bytes: Bytes): boolean {
   }
 }
 
-/** Gives a message the bytes that a step uncovered. Their label did not travel with them, so they get a new one. */
-export function revealed(message: Message, bytes: Bytes): void {
+/** Gives a message the bytes that a step decoded. Their Content-Type was lost, so it is guessed. */
+export function setDecodedBody(message: Message, bytes: Bytes): void {
   const type = passes(checkJson(), bytes)
     ? JSON_TYPE
     : passes(checkText(), bytes)
       ? TEXT_TYPE
       : BYTES_TYPE;
-  replaceBody(message, Body.of(bytes), undefined, type);
+  replaceBody(message, Body.of(bytes), "unchecked", type);
 }

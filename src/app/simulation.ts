@@ -1,0 +1,18 @@
+import type { MessageContext, Trace } from "../format/context.ts";
+import type { Destination } from "../origin/destination.ts";
+import type { KeyTable } from "../policy/route.ts";
+import type { Ending } from "./report.ts";
+
+/** What a preview or a policy test passes in, so that the Worker's own code runs with no network. */
+export interface Simulation {
+  /** In place of the route's origin. */
+  destination: Destination;
+  /** In place of the route's keys. */
+  keys: KeyTable;
+  /** Milliseconds since 1970. Default: the real time. */
+  clock?: (() => number) | undefined;
+  trace?: Trace | undefined;
+  onLeftOut?: MessageContext["onLeftOut"];
+  /** In place of the log and the metrics. */
+  onEnd(ending: Ending): void;
+}

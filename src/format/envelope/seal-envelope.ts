@@ -1,0 +1,99 @@
+import type { Bytes } from "../../bytes/bytes.ts";
+import type { Body } from "../../http/body.ts";
+import { isPlainJson, mediaType, typeOf } from "../../http/media.ts";
+import { hasNoContent } from "../../http/status.ts";
+import { memberAt } from "../../json/member-path.ts";
+import { containsBody, type JsonTemplate } from "../../template/json-template.ts";
+import { hasLiterals, readTemplate } from "../../template/read-template.ts";
+import { valuesIn } from "../../template/read-text.ts";
+import { renderJson } from "../../template/render-json.ts";
+import type { Scope } from "../../template/scope.ts";
+import { renderText } from "../../template/text-template.ts";
+import { pathOf } from "../../template/variables.ts";
+import type { Envelope } from "../facts.ts";
+import { hasFailed, type Message, replaceBody, updateContent, updateOutcome } from "../message.ts";
+import type { StepEnv } from "../step.ts";
+import { readFailure, readValue, type Value } from "../value.ts";
+import { isSuccess, resolveOutcome } from "./outcome.ts";
+import { templateFor } from "./own-codes.ts";
+import { isEnvelope } from "./recognize.ts";
+import { splice } from "./splice.ts";
+
+const EMPTY: Value = { kind: "empty" };
+
+/** Whether a body is this envelope already. A failure that would read as a success is not. */
+function isWrapped(envelope: Envelope, body: Body, message: Message, scope: Scope): boolean {
+  const { success, failure, codeTypes, contentType } = envelope;
+  const failed = hasFailed(message);
+  const type = mediaType(contentType);
+  if (failed && !isPlainJson(type) && typeOf(message.headers) === type) return true;
+  const likeness = { scope, codeTypes };
+  if (!isEnvelope(success, body, likeness) && !isEnvelope(failure, body, likeness)) return false;
+  if (!failed || !success) return true;
+  if (!body.ended) return false;
+  const reading = readTemplate(success, body.bufferedBytes());
+  const code = valuesIn(reading.found).get("code");
+  // Where neither a code nor a literal tells the two apart, the status does.
+  const isTold = code !== undefined || envelope.httpStatus === 200 || hasLiterals(success);
+  return !(isTold && isSuccess(envelope, reading, code, 200));
+}
+
+function readerOf(kind: "json" | "text", bytes: Bytes): Scope["readBody"] {
+  return (name) => {
+    if (name === "body") return bytes;
+    const json = kind === "json" ? memberAt(bytes, pathOf({ name })) : undefined;
+    return json && { json };
+  };
+}
+
+/** `readsBody` says that a template has `${body.…}` or a filtered `${body}`, which cannot stream. */
+export async function sealEnvelope(
+  envelope: Envelope,
+  readsBody: boolean,
+  message: Message,
+  { context, position }: StepEnv,
+): Promise<void> {
+  const { httpStatus, contentType, ownCodes, recognize = !position.signed } = envelope;
+  const { role } = message.content;
+  const failed = hasFailed(message);
+  const ownFailure = role === "problem" ? envelope.ownFailure : undefined;
+  let template: JsonTemplate | undefined = failed
+    ? (ownFailure ?? envelope.failure)
+    : envelope.success;
+  if (message.type === "response" && (template || !envelope.ownFailure)) {
+    resolveOutcome(envelope, message, context);
+  }
+  if (!template) return;
+
+  const read = failed ? readFailure : readValue;
+  const value = role === "data" ? await read(message, context) : EMPTY;
+  if (value.kind === "file") return;
+  if (message.type === "response" && hasNoContent(message.status)) message.status = 200;
+
+  const scope: Scope = { context, message, readBody: undefined };
+  if (recognize && value.kind === "json" && isWrapped(envelope, value.body, message, scope)) {
+    replaceBody(message, value.body, "json", contentType);
+  } else {
+    if (value.kind !== "empty" && (readsBody || (ownCodes && !failed))) {
+      const bytes = await value.body.whole(context.maxBufferBytes);
+      scope.readBody = readerOf(value.kind, bytes);
+      if (ownCodes && !failed && value.kind === "json")
+        template = templateFor(template, ownCodes, bytes);
+    }
+    const onLeftOut = template === envelope.success || failed ? context.onLeftOut : undefined;
+    const body = await splice(renderJson(template, scope), value, onLeftOut);
+    if (body.ended) message.content.body.cancel();
+    replaceBody(message, body, "json", contentType);
+    if (template.type === "object" && !containsBody(template)) {
+      updateContent(message, {
+        names: template.members.map(({ name }) => renderText(name, scope)),
+      });
+    }
+  }
+
+  if (role !== "data") updateContent(message, { role: "data" });
+  if (failed) message.headers.delete("content-disposition");
+  if (httpStatus !== 200 || message.type === "request") return;
+  if (failed) updateOutcome(message, { sentAs: "200" });
+  else message.status = 200;
+}

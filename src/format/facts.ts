@@ -1,0 +1,98 @@
+// What a step declares about itself. Plans, `check`, the page and the OpenAPI rewriter read these
+// facts, and never ask which step it is.
+import type { Encoding } from "../bytes/encode.ts";
+import type { KeyUse } from "../crypto/import.ts";
+import type { JsonTemplate, ObjectTemplate } from "../template/json-template.ts";
+import type { Variable } from "../template/variables.ts";
+import type { Codes } from "./envelope/codes.ts";
+
+/** A JSON envelope, compiled. */
+export interface Envelope {
+  success: JsonTemplate | undefined;
+  failure: JsonTemplate | undefined;
+  /** For the failures that waxseal words itself, where it differs from `failure`. */
+  ownFailure: JsonTemplate | undefined;
+  codes: Codes | undefined;
+  /** The JSON types of the codes that it sends. */
+  codeTypes: ReadonlySet<string>;
+  /** Further codes that mean success when it is opened. */
+  successCodes: readonly string[];
+  /** The protocol's own codes, if it has a closed list of them. */
+  ownCodes: readonly string[] | undefined;
+  /** What becomes of the members that its templates do not name, when it is opened. */
+  rest: "body" | "left out";
+  httpStatus: "keep" | 200;
+  contentType: string;
+  /** Whether a body that already is this envelope is left alone. Unset: unless the format signs. */
+  recognize: boolean | undefined;
+}
+
+/** What sealing makes of the body. */
+export type Output =
+  /** The body stays as it is. */
+  | { kind: "same" }
+  /** It goes into a JSON envelope. */
+  | { kind: "envelope"; envelope: Envelope }
+  /** It is a JSON object, and gains these members. */
+  | { kind: "members"; members: ObjectTemplate }
+  /** A JSON object becomes named fields, as in a form or XML. Once opened, every scalar is a string. */
+  | { kind: "fields"; mediaType: string; query?: "*" | readonly string[] | undefined }
+  /** It becomes text or bytes that cannot be read as JSON until the step is undone. */
+  | { kind: "text"; mediaType: string; encodings?: readonly Encoding[] }
+  | { kind: "bytes"; mediaType: string }
+  /** Only the step's code knows. */
+  | { kind: "unknown" };
+
+/** What a signature vouches for. */
+export interface Coverage {
+  method: boolean;
+  /** `target` is the path and the query. */
+  address: "target" | "path" | "none";
+  time: boolean;
+  body: "whole" | "members" | "none";
+  /**
+   * Whether all of the body that opening delivers is signed; or, given a name, that top-level
+   * member. Unset: always. Only `allowUnsigned` makes it false.
+   */
+  vouchesFor?: ((member?: string) => boolean) | undefined;
+  /** Whether a variable that the step itself sends, or that stands in its `over`, is signed. */
+  signsVariable?: ((name: string) => boolean) | undefined;
+  /** It covers the body's bytes as they travel, so nothing may change or compress them later. */
+  wireBytes: boolean;
+  /** How far a signed time may be from now. */
+  toleranceSeconds: number;
+  /** How the signature is written, where the policy chooses that. */
+  encoding?: readonly Encoding[];
+}
+
+/** Something valid that `waxseal check` should tell the policy's author. */
+export interface Caution {
+  rule: string;
+  message: string;
+  /** Where it matters. */
+  when: "opening requests" | "opening" | "always";
+}
+
+export interface StepFacts {
+  purpose: "envelope" | "signature" | "encryption" | "encoding" | "other";
+  /** A few words that tell it from other steps of its name, such as `RS256`. */
+  summary: string;
+  output: Output;
+  /** The key that it needs. Its purpose and the direction decide the key's role. */
+  key?: KeyUse;
+  /** When opening, the message names its key, so only that one is loaded. */
+  keyChoice?: "by id";
+  /** Every step whose purpose is `signature` has this. */
+  coverage?: Coverage;
+  /** A cipher that is not authenticated must not meet a request that no signature has vouched for. */
+  cipher?: { name: string; authenticated: boolean; allowWeak: boolean };
+  /** The variables in its templates. */
+  variables?: readonly Variable[];
+  /** The variables that it leaves for later steps' templates to send, such as `iv`. */
+  provides?: readonly string[];
+  /** The headers that it adds, each with a description. */
+  addsHeaders?: Readonly<Record<string, string>>;
+  /** The request headers that can change what it makes of a success, for a 304's `Vary`. */
+  readsHeaders?: readonly string[];
+  cautions?: readonly Caution[];
+}

@@ -1,0 +1,77 @@
+// Of a message whose signature verifies, only what the signature covers goes on.
+import { type Bytes, utf8 } from "../../bytes/bytes.ts";
+import { Fault } from "../../fault.ts";
+import { Body } from "../../http/body.ts";
+import { JSON_TYPE } from "../../http/media.ts";
+import { OPEN_OBJECT } from "../../json/items.ts";
+import { entriesOf } from "../../json/member-path.ts";
+import { allMembers, isNull, withMembers } from "../../json/object.ts";
+import type { Variable } from "../../template/variables.ts";
+import { type Message, replaceBody, updateContent } from "../message.ts";
+import type { Position, StepEnv } from "../step.ts";
+import { type InnerEnvelope, SENDERS_OWN } from "./senders-values.ts";
+import type { Carrier, Signing } from "./signing.ts";
+import { isEmptyString } from "./sorted.ts";
+
+const NO_MEMBERS = utf8("{}");
+
+const uncovered = (): Fault =>
+  new Fault("bad_signature", "the signature covers none of the request's body");
+
+/** Whether another of the format's signatures is the one that vouches for the body. */
+const isCoveredElsewhere = ({ inner, outer }: Position): boolean =>
+  [...inner, ...outer].some(({ facts }) => facts.coverage && facts.coverage.body !== "none");
+
+/** The members whose variables `over` holds, such as a `timestamp` member under `${timestamp}`. */
+function signedByVariable(
+  { over }: Signing,
+  members: ReadonlyMap<string, readonly Variable[]>,
+  isElsewhere: (name: string) => boolean,
+): string[] {
+  const isSigned = ({ name, filters }: Variable): boolean =>
+    filters.every(({ undo }) => undo) && SENDERS_OWN.includes(name) && over.uses(name);
+  return [...members]
+    .filter(([, [only, more]]) => only && !more && isSigned(only) && isElsewhere(only.name))
+    .map(([name]) => name);
+}
+
+/** Sets the body that goes on. Returns the covered members, unless the body is covered as it is. */
+export function deliverCovered(
+  signing: Signing,
+  carrier: Carrier,
+  { object, envelope }: { object: Bytes | undefined; envelope: InnerEnvelope },
+  message: Message,
+  { position }: StepEnv,
+): (() => Bytes) | undefined {
+  const { over, allowUnsigned } = signing;
+  const { sentBytes } = message.content;
+  const isData = (name: string): boolean => !carrier.members.has(name);
+  function deliver(members: Bytes): void {
+    replaceBody(message, Body.of(members), "json", JSON_TYPE);
+    if (sentBytes) updateContent(message, { sentBytes });
+  }
+  const isWhole = over.uses("body");
+  const isLeftAlone = isWhole || allowUnsigned || (!over.readsBody && isCoveredElsewhere(position));
+  if (isLeftAlone && object && carrier.members.size > 0) deliver(withMembers(object, isData));
+  if (isWhole) return object && carrier.members.size > 0 ? () => object : undefined;
+
+  if (object?.[0] !== OPEN_OBJECT) {
+    if (isLeftAlone) return () => NO_MEMBERS;
+    if (message.type === "request" && !message.content.body.empty) throw uncovered();
+    replaceBody(message, Body.of(), "unchecked");
+    return () => NO_MEMBERS;
+  }
+  const covered = over.covered(object, [
+    ...signedByVariable(signing, carrier.members, () => true),
+    ...signedByVariable(signing, envelope.members, (name) => envelope.values.has(name)),
+  ]);
+  if (isLeftAlone) return () => covered;
+  const data = withMembers(covered, isData);
+  const isLost = ([name, json]: [string, Bytes]): boolean =>
+    isData(name) && !isNull(json) && !isEmptyString(json);
+  if (message.type === "request" && allMembers(data).length === 0) {
+    if (entriesOf(object).some(isLost)) throw uncovered();
+  }
+  deliver(data);
+  return () => covered;
+}

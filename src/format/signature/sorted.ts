@@ -1,0 +1,72 @@
+import * as z from "zod/mini";
+import { type Bytes, concat, utf8 } from "../../bytes/bytes.ts";
+import { encoder } from "../../bytes/encode.ts";
+import { transform } from "../../bytes/transformer.ts";
+import { Fault } from "../../fault.ts";
+import { OPEN_OBJECT, QUOTE } from "../../json/items.ts";
+import { entriesOf } from "../../json/member-path.ts";
+import { isNull, unquoted } from "../../json/object.ts";
+import { option } from "../../schema/options.ts";
+import type { SentBytes } from "../message.ts";
+import { encodingSchema } from "../steps/encode.ts";
+
+export const sortedSchema = z.strictObject({
+  skip: option(z.array(z.string()), "Members that ${sorted} leaves out."),
+  keepEmpty: option(z.boolean(), "Keep empty strings in ${sorted}."),
+  pair: option(z.string(), "What stands between a name and its value. Default =."),
+  join: option(z.string(), "What stands between two pairs. Default &."),
+  each: option(z.array(encodingSchema), "Encodings for each name and value, after sorting."),
+});
+
+export type SortedOptions = z.infer<typeof sortedSchema>;
+
+type Entry = [name: string, json: Bytes];
+
+/** An object's members, where no two have one name. */
+export function distinctEntries(object: Bytes): Entry[] {
+  if (object[0] !== OPEN_OBJECT)
+    throw new Fault("unsupported_body", "the body is not a JSON object");
+  const entries = entriesOf(object);
+  if (new Set(entries.map(([name]) => name)).size < entries.length) {
+    throw new Fault("unsupported_body", "the object repeats a member's name");
+  }
+  return entries;
+}
+
+export const isEmptyString = (json: Bytes): boolean => json[0] === QUOTE && json.length === 2;
+
+/** The members that `${sorted}` holds, in the object's order. */
+export function signedEntries(object: Bytes, { skip = [], keepEmpty }: SortedOptions): Entry[] {
+  return distinctEntries(object).filter(
+    ([name, json]) => !skip.includes(name) && !isNull(json) && (keepEmpty || !isEmptyString(json)),
+  );
+}
+
+/** Every lone surrogate has the same UTF-8, so one signature would fit several texts. */
+function wellFormed(text: string): string {
+  if (text.isWellFormed()) return text;
+  throw new Fault("unsupported_body", "a member holds a lone surrogate");
+}
+
+/** A member's value as it is signed: a string unquoted, anything else as its bytes. */
+export const signedValue = (json: Bytes): Bytes =>
+  json[0] === QUOTE ? utf8(wellFormed(unquoted(json))) : json;
+
+/** `a=1&b=x`: the members, sorted by name in UTF-16 code units. */
+export function sortedPairs(object: Bytes, options: SortedOptions, sent?: SentBytes): Bytes {
+  const { pair = "=", join = "&", each = [] } = options;
+  const entries = signedEntries(object, options).sort(([a], [b]) => (a < b ? -1 : 1));
+  if (!sent && each.length === 0) {
+    const texts = entries.map(
+      ([name, json]) => wellFormed(name) + pair + wellFormed(unquoted(json)),
+    );
+    return utf8(texts.join(join));
+  }
+  const [between, next] = [utf8(pair), utf8(join)];
+  const encoded = (bytes: Bytes): Bytes => transform(encoder(each), bytes);
+  const chunks = entries.flatMap(([name, json]) => {
+    const field = sent?.get(name) ?? { name: utf8(wellFormed(name)), value: signedValue(json) };
+    return [next, encoded(field.name), between, encoded(field.value)];
+  });
+  return concat(chunks.slice(1));
+}

@@ -1,0 +1,90 @@
+import type { Format } from "../format/format.ts";
+import { type Leg, legOf } from "../format/leg.ts";
+import { type TextTemplate, variablesIn } from "../template/text-template.ts";
+import { loadersOf, type Variable, withFallbacks } from "../template/variables.ts";
+import { fingerprint } from "./fingerprint.ts";
+import type { Route, Settings } from "./route.ts";
+
+/** What a route does to bodies, as far as caches, conditions and ranges go. */
+export interface CacheRules {
+  /** It may change a success's body. */
+  changes: boolean;
+  /** It signs or encrypts, so each reply is made afresh. */
+  protects: boolean;
+  passesFiles: boolean;
+  /** Changes whenever the route's settings do. */
+  fingerprint(): string;
+}
+
+/** The four legs of a route, and all else that is the same for each of its requests. */
+export interface Plan {
+  openRequest: Leg;
+  sealRequest: Leg;
+  openResponse: Leg;
+  sealResponse: Leg;
+  caching: CacheRules;
+  /** A template has `${request.…}`. */
+  readsRequestMembers: boolean;
+  /** A response header has `${message}`, which must then be taken from a failure's body. */
+  sendsMessage: boolean;
+  /** Load what the filters in `rewrite` and `headers` need. */
+  loaders: readonly (() => Promise<void>)[];
+}
+
+export const legsOf = (plan: Plan): Leg[] => [
+  plan.sealResponse,
+  plan.openRequest,
+  plan.sealRequest,
+  plan.openResponse,
+];
+
+const variablesOfRules = (rules: Settings["requestHeaders"]): Variable[] =>
+  [...rules.values()].flatMap(({ value }) =>
+    Array.isArray(value) ? variablesIn(value as TextTemplate) : [],
+  );
+
+/** The variables in a route's `rewrite` and `headers`. */
+export const ownVariablesOf = ({ rewrite = [], ...route }: Settings): Variable[] =>
+  withFallbacks([
+    ...variablesIn(rewrite),
+    ...variablesOfRules(route.requestHeaders),
+    ...variablesOfRules(route.responseHeaders),
+  ]);
+
+function cacheRulesOf(route: Route, format: Format): CacheRules {
+  const { originFormat, openapi } = route;
+  const readsAll = route.fields !== undefined || openapi;
+  return {
+    changes: readsAll || format.changesSuccess || originFormat.steps.length > 0,
+    protects: (format.protects && !openapi) || originFormat.signs,
+    passesFiles: !readsAll && format.passesFiles && originFormat.passesFiles,
+    fingerprint: () => fingerprint(route, format),
+  };
+}
+
+function compilePlan(route: Route, format: Format): Plan {
+  const own = ownVariablesOf(route);
+  const all = [...own, ...format.variables, ...route.originRequestFormat.variables];
+  return {
+    openRequest: legOf(route.requestFormat, "open", "caller"),
+    sealRequest: legOf(route.originRequestFormat, "seal", "origin"),
+    openResponse: legOf(route.originFormat, "open", "origin"),
+    sealResponse: legOf(format, "seal", "caller"),
+    caching: cacheRulesOf(route, format),
+    readsRequestMembers: all.some(({ family }) => family === "request."),
+    sendsMessage: variablesOfRules(route.responseHeaders).some(({ name }) => name === "message"),
+    loaders: loadersOf(own),
+  };
+}
+
+const plans = new WeakMap<Route, WeakMap<Format, Plan>>();
+
+/** A route's plan, compiled on first use. A handler may choose another format than the route's. */
+export function planOf(route: Route, format: Format = route.format): Plan {
+  let plan = plans.get(route)?.get(format);
+  if (!plan) {
+    plan = compilePlan(route, format);
+    plans.set(route, (plans.get(route) ?? new WeakMap()).set(format, plan));
+  }
+  return plan;
+}

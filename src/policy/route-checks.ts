@@ -1,0 +1,63 @@
+// Faults that show only when a route's settings are taken together.
+import type { Format } from "../format/format.ts";
+import { type Step, signs } from "../format/step.ts";
+import type { Diagnostics } from "../schema/diagnostics.ts";
+import { unsetSetting } from "../template/read-text.ts";
+import { ownVariablesOf } from "./plan.ts";
+import { FORMAT_SETTINGS, type FormatSetting, type Route, type Settings } from "./route.ts";
+
+/** A cipher without a tag that meets a received message before any signature has vouched for it. */
+export function exposedCipher(
+  { steps }: Format,
+  counts: (cipher: NonNullable<Step["facts"]["cipher"]>) => boolean = () => true,
+): Step["facts"]["cipher"] {
+  const isExposed = ({ facts: { cipher } }: Step): boolean =>
+    cipher !== undefined && !cipher.authenticated && counts(cipher);
+  const first = steps.findLast(
+    (step) => (signs(step) && step.facts.coverage?.body !== "none") || isExposed(step),
+  );
+  return first?.facts.cipher;
+}
+
+/** Reports what makes a format unfit for the setting that names it. */
+export function checkFormatUse(
+  setting: FormatSetting,
+  format: Format,
+  diagnostics: Diagnostics,
+): void {
+  // Padding errors let a sender decrypt by trial, unless a signature turns the trials away first.
+  const cipher =
+    setting === "requestFormat" && exposedCipher(format, ({ allowWeak }) => !allowWeak);
+  if (cipher) {
+    diagnostics.report(
+      `${cipher.name} may open a request only after a signature. ` +
+        'Add a signing step after it, use AES-GCM, or set "allowWeak": true.',
+    );
+  }
+  const isOfResponses = setting === "format" || setting === "originFormat";
+  const hasQuery = format.steps.some(
+    ({ facts: { output } }) => output.kind === "fields" && output.query,
+  );
+  if (isOfResponses && hasQuery)
+    diagnostics.report('a response has no query, so a form cannot have "query" here.');
+}
+
+/** Whether some route takes every request, so that the defaults serve none. */
+export const hasCatchAll = (routes: readonly Route[]): boolean =>
+  routes.some(
+    ({ pattern, conditions }) =>
+      pattern.rest && !pattern.methods && pattern.segments.length + conditions.length === 0,
+  );
+
+export function checkRoute(settings: Settings, diagnostics: Diagnostics): void {
+  const { originRequestFormat, requestFormat, trustCallers, vars } = settings;
+  if (originRequestFormat.signs && !requestFormat.signs && !trustCallers) {
+    diagnostics.report(
+      "originRequestFormat signs for anyone who can reach this route. Give it a requestFormat " +
+        'that verifies a signature, or set "trustCallers": true if something else keeps others out.',
+    );
+  }
+  const formats = FORMAT_SETTINGS.flatMap((name) => settings[name].variables);
+  const unset = unsetSetting([...formats, ...ownVariablesOf(settings)], vars);
+  if (unset) diagnostics.report(`\${vars.${unset}} is not set. Add "${unset}" to "vars".`);
+}

@@ -1,0 +1,139 @@
+import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
+import { decode } from "../bytes/decode.ts";
+import { ENCODINGS, type Encoding, encoder } from "../bytes/encode.ts";
+import { transform } from "../bytes/transformer.ts";
+import { DIGESTS, type Digest } from "../crypto/digests.ts";
+import { minifyJson } from "../json/minify.ts";
+import type { Scope } from "./scope.ts";
+import { compileTimePattern } from "./time-pattern.ts";
+import { asBytes, asText, isAbsent, type Value } from "./value.ts";
+
+/** One compiled `|filter`. */
+export interface Filter {
+  kind: "digest" | "encoding" | "text" | "number" | "time" | "fallback";
+  /** Different bodies stay different, so a signature over the result covers the body. */
+  keepsApart: boolean;
+  /** Only a fallback is called where there is no value. */
+  apply(value: Value, scope: Scope): Value;
+  /**
+   * A value that gives the received text. Without it, the receiver can only compute the text and
+   * compare. `ofEncoded` says that the value is itself encoded, and so has no spaces.
+   */
+  undo?: ((received: Bytes, ofEncoded: boolean) => Bytes) | undefined;
+  digest?: Digest;
+}
+
+interface FilterKind {
+  /** What stands in its parentheses, if it has any. */
+  argument?: string;
+  /** Undefined if the argument is wrong. `variable` compiles the name of another variable. */
+  compile(
+    argument: string,
+    variable: (name: string) => (scope: Scope) => Value,
+  ): Filter | undefined;
+}
+
+const same = (received: Bytes): Bytes => received;
+const plain = (filter: Filter): FilterKind => ({ compile: () => filter });
+
+const digestFilter = (digest: Digest): FilterKind =>
+  plain({
+    kind: "digest",
+    keepsApart: true,
+    digest,
+    apply: (value) => digest.sync(asBytes(value)),
+  });
+
+const encodingFilter = (name: Encoding): FilterKind =>
+  plain({
+    kind: "encoding",
+    keepsApart: true,
+    apply: (value) => textOf(transform(encoder([name]), asBytes(value))),
+    undo: (received, ofEncoded) =>
+      decode([name], received, { plus: ofEncoded ? "literal" : "space" }),
+  });
+
+/** Applied twice, these give what they gave once, so the received text will do as the value. */
+const textFilter = (change: (text: string) => string): FilterKind =>
+  plain({ kind: "text", keepsApart: false, apply: (value) => change(asText(value)), undo: same });
+
+const fallback = (other: (scope: Scope) => Value): Filter => ({
+  kind: "fallback",
+  keepsApart: false,
+  apply: (value, scope) => (isAbsent(value) || asBytes(value).length === 0 ? other(scope) : value),
+  undo: same,
+});
+
+/** The digits stay as they are, however many. */
+export function numberIn(text: string): Bytes | undefined {
+  const [, sign, digits] = /^\s*(?:\+|(-))?(\d+(?:\.\d+)?(?:[eE][+-]?\d+)?)\s*$/.exec(text) ?? [];
+  return digits ? utf8(`${sign ?? ""}${digits.replace(/^0+(?=\d)/, "")}`) : undefined;
+}
+
+function minified(value: Value): Bytes {
+  const bytes = asBytes(value);
+  // Protocols that sign a minified body sign nothing for a request that has none.
+  return bytes.length === 0 ? bytes : minifyJson(bytes);
+}
+
+/** Digits count as seconds up to the year 5138, and as milliseconds past it. */
+function millisecondsIn(text: string): number {
+  if (!/^\d{1,15}$/.test(text)) return Date.parse(text);
+  return Number(text) * (text.length <= 11 ? 1000 : 1);
+}
+
+function timeFilter(source: string): Filter | undefined {
+  const pattern = compileTimePattern(source);
+  if (!pattern) return undefined;
+  function undo(received: Bytes): Bytes {
+    const ms = pattern?.read(textOf(received)) ?? Number.NaN;
+    return utf8(Number.isNaN(ms) ? "not a time" : new Date(ms).toISOString());
+  }
+  return {
+    kind: "time",
+    keepsApart: false,
+    apply(value) {
+      const ms = millisecondsIn(asText(value));
+      return Math.abs(ms) < 1e15 ? pattern.write(ms) : null;
+    },
+    undo: pattern.isPrecise ? undo : undefined,
+  };
+}
+
+/** Every filter, for every template. */
+export const FILTERS: ReadonlyMap<string, FilterKind> = new Map<string, FilterKind>([
+  ...Object.entries(DIGESTS).map(([name, digest]) => [name, digestFilter(digest)] as const),
+  ...ENCODINGS.map((name) => [name, encodingFilter(name)] as const),
+  ["upper", textFilter((text) => text.toUpperCase())],
+  ["lower", textFilter((text) => text.toLowerCase())],
+  ["underscore", textFilter((text) => text.replaceAll(".", "_"))],
+  ["minify", plain({ kind: "text", keepsApart: true, apply: minified, undo: same })],
+  ["default", { argument: "TEXT", compile: (text) => fallback(() => text) }],
+  ["or", { argument: "VARIABLE", compile: (name, variable) => fallback(variable(name)) }],
+  [
+    "string",
+    plain({
+      kind: "text",
+      keepsApart: true,
+      // Bytes stay bytes: as text, two bodies that are not UTF-8 could read as the same.
+      apply: (value) => (value instanceof Uint8Array ? value : asText(value)),
+      undo: same,
+    }),
+  ],
+  [
+    "number",
+    plain({
+      kind: "number",
+      keepsApart: false,
+      apply(value) {
+        const json = numberIn(asText(value));
+        return json ? { json } : null;
+      },
+      undo: same,
+    }),
+  ],
+  ["as", { argument: "yyyy-MM-dd HH:mm:ss,+08:00", compile: timeFilter }],
+]);
+
+/** For an editor to complete. */
+export const FILTER_NAMES: readonly string[] = [...FILTERS.keys()];

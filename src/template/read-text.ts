@@ -1,0 +1,74 @@
+import { textOf, utf8 } from "../bytes/bytes.ts";
+import type { Scope } from "./scope.ts";
+import type { TextTemplate } from "./text-template.ts";
+import { asText } from "./value.ts";
+import { isReadable, unfiltered, type Variable } from "./variables.ts";
+
+/** A variable, and the text that a received message has in its place. */
+export type Found = readonly [variable: Variable, text: string];
+
+export const isSetting = ({ family }: Variable): boolean => family === "vars.";
+
+/** The template with each `${vars.…}` written out, so that it is compared like a literal. */
+export function withSettings(
+  template: TextTemplate,
+  scope: Scope,
+  escaped: (text: string) => string = (text) => text,
+): TextTemplate {
+  const parts: (string | Variable)[] = [];
+  for (const each of template) {
+    const isFixed = typeof each !== "string" && isSetting(each);
+    const part = isFixed ? escaped(asText(each.value(scope))) : each;
+    if (typeof part !== "string") parts.push(part);
+    else if (typeof parts.at(-1) === "string") parts.push(`${parts.pop()}${part}`);
+    else if (part) parts.push(part);
+  }
+  return parts;
+}
+
+/** Runs a text template backwards. Undefined if the text lacks one of its literals. */
+export function readText(template: TextTemplate, text: string): Found[] | undefined {
+  const found: Found[] = [];
+  let at = 0;
+  for (const [index, part] of template.entries()) {
+    if (typeof part === "string") {
+      if (!text.startsWith(part, at)) return undefined;
+      at += part.length;
+      continue;
+    }
+    const next = template[index + 1];
+    let end = text.length;
+    if (typeof next === "string") {
+      end = index + 2 === template.length ? end - next.length : text.indexOf(next, at);
+    }
+    if (end < at) return undefined;
+    found.push([part, text.slice(at, end)]);
+    at = end;
+  }
+  return at === text.length ? found : undefined;
+}
+
+export const valueIn = ([variable, text]: Found): string =>
+  variable.filters.length === 0 ? text : textOf(unfiltered(variable, utf8(text)));
+
+/** Each readable variable's value, from the first place that has it. */
+export function valuesIn(found: readonly Found[]): Map<string, string> {
+  const values = new Map<string, string>();
+  for (const each of found) {
+    const [variable] = each;
+    if (isReadable(variable) && !values.has(variable.name))
+      values.set(variable.name, valueIn(each));
+  }
+  return values;
+}
+
+/** The name of the first `${vars.NAME}` that has neither a value nor a fallback. */
+export function unsetSetting(
+  variables: readonly Variable[],
+  vars: ReadonlyMap<string, string> | undefined,
+): string | undefined {
+  return variables
+    .filter((each) => isSetting(each) && !each.filters.some(({ kind }) => kind === "fallback"))
+    .map(({ name, family }) => name.slice(family.length))
+    .find((name) => !vars?.has(name));
+}

@@ -1,0 +1,70 @@
+import type { Bytes } from "../bytes/bytes.ts";
+import type { ResponseFacts } from "../http/outcome.ts";
+import type { RequestFacts } from "../http/request.ts";
+
+export type Scalar = string | number | null | undefined;
+
+/** What is known of the request that a message is or answers. All its messages share it. */
+export interface RequestState {
+  id: string | undefined;
+  /** The route's path parameters. */
+  params: ReadonlyMap<string, string> | undefined;
+  /** The route's `vars` setting. */
+  vars: ReadonlyMap<string, string> | undefined;
+  /** The JSON object that `${request.…}` reads, once the request has been opened. */
+  members: Bytes | undefined;
+  /** The id of the key that verified the request. */
+  signer: string | undefined;
+}
+
+/** What templates may read around one message. */
+export interface TemplateContext {
+  /** The request that the message is, or answers. */
+  request: RequestFacts;
+  state: RequestState;
+  /** The id of the key that seals the message. */
+  keyId: string | undefined;
+  /** Collects the names of the request headers that were read, for `Vary`. */
+  vary: Set<string> | undefined;
+  clock: () => number;
+  /** These two are set on first use, so that each has one value for the whole message. */
+  now: number | undefined;
+  nonce: string | undefined;
+}
+
+/** A request or a response, as templates see it. */
+export type MessageFacts = (
+  | ({ type: "request" } & RequestFacts)
+  | ({ type: "response" } & ResponseFacts)
+) & {
+  /** Values that one step leaves for another, such as an IV that an envelope carries. */
+  variables: ReadonlyMap<string, Scalar> | undefined;
+};
+
+/** All that a template is rendered from. */
+export interface Scope {
+  context: TemplateContext;
+  message: MessageFacts;
+  /** Values that replace the usual ones: the signature, and what a received message carries. */
+  given?: ReadonlyMap<string, Scalar> | undefined;
+  /** The value of `body`, `body.a.b`, `sorted` or `firstMember`, where the step has read the body. */
+  readBody?: ((name: string) => Bytes | { json: Bytes } | undefined) | undefined;
+}
+
+export const requestState = ({
+  id,
+  params,
+  vars,
+  members,
+  signer,
+}: Partial<RequestState> = {}): RequestState => ({ id, params, vars, members, signer });
+
+export function nowOf(context: TemplateContext): number {
+  context.now ??= context.clock();
+  return context.now;
+}
+
+export function requestHeader(context: TemplateContext, name: string): string | null {
+  context.vary?.add(name);
+  return context.request.headers.get(name);
+}

@@ -1,0 +1,53 @@
+/** Each field of a pattern, with its place in an ISO 8601 time such as 2026-01-31T23:59:59.999Z. */
+const FIELDS = new Map([
+  ["yyyy", 0],
+  ["MM", 5],
+  ["dd", 8],
+  ["HH", 11],
+  ["mm", 14],
+  ["ss", 17],
+  ["SSS", 20],
+]);
+const FIELD = /yyyy|MM|dd|HH|mm|ss|SSS/g;
+const OFFSET = /,\s*(?:Z|UTC|([+-])([01]\d)(?::?([0-5]\d))?)\s*$/;
+
+/** A way to write a time, such as `yyyy-MM-dd HH:mm:ss,+08:00`. */
+export interface TimePattern {
+  /** It has every field down to the minute, so its age can be judged. */
+  isPrecise: boolean;
+  write(ms: number): string;
+  /** NaN unless the text is exactly what `write` makes of some time. */
+  read(text: string): number;
+}
+
+/** Undefined if the pattern has no field, or ends with a damaged offset. */
+export function compileTimePattern(source: string): TimePattern | undefined {
+  const [offset = "", sign, hours = "0", minutes = "0"] = OFFSET.exec(source) ?? [];
+  const pattern = source.slice(0, source.length - offset.length);
+  const fields = [...pattern.matchAll(FIELD)];
+  if (fields.length === 0 || /,\s*[+-][\d:]*$/.test(pattern)) return undefined;
+  const offsetMs = (sign === "-" ? -1 : 1) * (Number(hours) * 60 + Number(minutes)) * 60_000;
+
+  function write(ms: number): string {
+    const iso = new Date(ms + offsetMs).toISOString();
+    return pattern.replace(FIELD, (field) => {
+      const at = FIELDS.get(field) as number;
+      return iso.slice(at, at + field.length);
+    });
+  }
+
+  function read(text: string): number {
+    // A field is as long as its digits, so it stands at the same offset in pattern and text.
+    let iso = "1970-01-01T00:00:00.000Z";
+    for (const { 0: field, index } of fields) {
+      const at = FIELDS.get(field) as number;
+      iso =
+        iso.slice(0, at) + text.slice(index, index + field.length) + iso.slice(at + field.length);
+    }
+    const ms = Date.parse(iso) - offsetMs;
+    return !Number.isNaN(ms) && write(ms) === text ? ms : Number.NaN;
+  }
+
+  const has = (field: string): boolean => fields.some(([each]) => each === field);
+  return { isPrecise: ["yyyy", "MM", "dd", "HH", "mm"].every(has), write, read };
+}
