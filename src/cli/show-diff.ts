@@ -1,5 +1,6 @@
 import type { Change, PolicyDiff } from "../workbench/diff.ts";
 import { type Style, say } from "./output.ts";
+import { showEffects } from "./show-effects.ts";
 
 const MARKS: Record<Change["kind"], [string, Style]> = {
   added: ["+", "green"],
@@ -16,7 +17,7 @@ function heading({ section, name, route, movedFrom }: Change): string {
 
 /** Prints the changes from one policy to another. `sides` gives the two their names. */
 export function showDiff(
-  { identical, changes, unreadable }: PolicyDiff,
+  { identical, changes, requests, unreadable }: PolicyDiff,
   sides: Record<"before" | "after", string>,
 ): void {
   if (unreadable)
@@ -38,4 +39,5 @@ export function showDiff(
     if (affects.length > 0)
       say(`    applies to ${affects.slice(0, MAX_NAMED).join(", ")}${more}`, "dim");
   }
+  if (requests && !unreadable) showEffects(requests);
 }

@@ -142,12 +142,26 @@ export interface Inspected {
   stages: StageView[];
 }
 
+/** The requests that a change treats differently. Each `more` counts what is left out. */
+export interface EffectsView {
+  listed: {
+    losses: string[];
+    changes: string[];
+    examples: { text: string; routes: string }[];
+    more: number;
+  }[];
+  more: number;
+  caveat: string | undefined;
+}
+
 /** What writing one policy over another changes. */
 export interface Change {
   before: string | null;
   after: string;
   same: boolean;
   summary: { kind: string; name: string; details: string[] }[];
+  /** Unset where there are not two policies to compare. */
+  effects: EffectsView | undefined;
   /** Why the new policy may not be written. */
   problems: string[];
   /** What would keep it from working on Cloudflare. Empty for local KV. */

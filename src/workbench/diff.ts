@@ -1,5 +1,8 @@
 import { PolicyError } from "../policy/error.ts";
+import { type Effects, effectsOf } from "./effects/effects.ts";
+import { longestIncreasing } from "./longest-increasing.ts";
 import { type Outline, outlineOf, type Part } from "./outline.ts";
+import type { PolicyOptions } from "./policy-file.ts";
 
 interface SettingChange {
   /** `format`, `keys.sign`, `headers.response.X-Trace` */
@@ -30,6 +33,8 @@ export interface PolicyDiff {
    */
   identical: boolean;
   changes: Change[];
+  /** The requests that are treated differently. Unset without `changes`, or without two policies. */
+  requests?: Effects;
   /** A side that is not JSON counts as empty. This says which, and why. */
   unreadable?: { side: "before" | "after"; why: string };
 }
@@ -43,24 +48,6 @@ function settingChanges(before?: Part, after?: Part): SettingChange[] {
       after: after?.settings.get(name) ?? null,
     }))
     .filter((change) => change.before !== change.after);
-}
-
-/**
- * The longest increasing subsequence. Given the routes' old indexes in their new order, it holds the
- * routes that stayed in order, so only the others are reported as moved.
- */
-function longestIncreasing(numbers: readonly number[]): Set<number> {
-  const tails: number[] = [];
-  const previous = new Map<number, number | undefined>();
-  for (const number of numbers) {
-    const length = tails.findLastIndex((tail) => tail < number) + 1;
-    previous.set(number, tails[length - 1]);
-    tails[length] = number;
-  }
-  const run = new Set<number>();
-  for (let number = tails.at(-1); number !== undefined; number = previous.get(number))
-    run.add(number);
-  return run;
 }
 
 function affected(part: Part, settings: readonly SettingChange[], outline: Outline): string[] {
@@ -100,7 +87,11 @@ function compare(before: Outline, after: Outline): Change[] {
 }
 
 /** What changes from one policy's text to another's, route by route. Null stands for no policy. */
-export function diffPolicies(before: string | null, after: string | null): PolicyDiff {
+export function diffPolicies(
+  before: string | null,
+  after: string | null,
+  options: PolicyOptions = {},
+): PolicyDiff {
   const plain = (text: string | null): string | undefined =>
     text?.replace(/^\ufeff/, "").replace(/\r\n?/g, "\n");
   const diff: PolicyDiff = { identical: plain(before) === plain(after), changes: [] };
@@ -115,5 +106,7 @@ export function diffPolicies(before: string | null, after: string | null): Polic
     }
   };
   diff.changes = compare(read(before, "before"), read(after, "after"));
+  if (before !== null && after !== null && diff.changes.length > 0)
+    diff.requests = effectsOf(before, after, options);
   return diff;
 }

@@ -75,7 +75,7 @@ async function replacePolicy(
 
   const warnings = target.remote ? publishWarnings(text, target) : [];
   const stored = await readCurrent();
-  const result = { ...unwritten, warnings, diff: diffPolicies(asText(stored), text) };
+  const result = { ...unwritten, warnings, diff: diffPolicies(asText(stored), text, options) };
   if (!target.remote && sameBytes(stored, utf8(text))) return { outcome: "unchanged", ...result };
   if (options.expected !== undefined && options.expected !== asText(stored))
     return { outcome: "conflict", ...result };

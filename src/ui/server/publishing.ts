@@ -8,6 +8,7 @@ import { type Pushed, push, rollback } from "../../workbench/publish.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import type { Change, Input, KvState, Output } from "../protocol.ts";
+import { effectsView } from "./effects.ts";
 import { readDisk } from "./file.ts";
 
 type Target = KvTarget & PolicyOptions;
@@ -35,7 +36,7 @@ function summarize({
 }
 
 async function changeOf(before: string | null, after: string, target: Target): Promise<Change> {
-  const { identical, changes, unreadable } = diffPolicies(before, after);
+  const { identical, changes, requests, unreadable } = diffPolicies(before, after, target);
   const { errors } = await lint(after, target);
   const problems = errors.map(({ line, message }) => `Line ${line}: ${message}`);
   const warnings =
@@ -49,7 +50,8 @@ async function changeOf(before: string | null, after: string, target: Target): P
       name: "what KV holds, which is not JSON",
       details: [unreadable.why],
     });
-  return { before, after, same: identical, summary, problems, warnings };
+  const effects = requests && errors.length === 0 ? effectsView(requests) : undefined;
+  return { before, after, same: identical, summary, effects, problems, warnings };
 }
 
 function assertWritten({ outcome, lint: { errors } }: Pushed): null {

@@ -4,6 +4,7 @@ import { Diff } from "../parts/diff.tsx";
 import { More } from "../parts/field.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { counted } from "../parts/words.ts";
+import { Effects } from "./effects.tsx";
 
 const MAX_LISTED = 200;
 
@@ -49,6 +50,7 @@ export function Changes({ change, source }: { change: Change; source: string }):
           {warning}
         </Notice>
       ))}
+      {change.effects && <Effects {...change.effects} />}
       <Summary {...change} />
       <More summary="Line by line" open={change.before !== null}>
         <Diff before={change.before ?? ""} after={change.after} names={["In KV now", source]} />

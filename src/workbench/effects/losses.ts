@@ -1,0 +1,68 @@
+import type { Coverage, StepFacts } from "../../format/facts.ts";
+import type { Route } from "../../policy/route.ts";
+import { lostFieldRules } from "./field-rules.ts";
+import type { Decision } from "./treatment.ts";
+
+/** A protection that a request had, and no longer has. */
+export interface Loss {
+  kind: "signature" | "request check" | "encryption" | "field rule";
+  /** Completes "It loses …". */
+  what: string;
+}
+
+/** Each format of a route, and what is lost with its signature or its encryption. */
+const FORMATS = [
+  ["requestFormat", "request check", "the check of the request's signature", "the request's"],
+  ["format", "signature", "the reply's signature", "the reply's"],
+  ["originRequestFormat", "signature", "the signature toward the origin", "the origin request's"],
+  ["originFormat", "signature", "the check of the origin's signature", "the origin answer's"],
+] as const;
+
+/** What a request's signature may vouch for, beside the body. */
+const COVERED: Record<string, (coverage: Coverage) => boolean> = {
+  method: ({ method }) => method,
+  path: ({ address }) => address !== "none",
+  query: ({ address }) => address === "target",
+  age: ({ time }) => time,
+};
+
+/** A route that serves the OpenAPI document sends it as it is. */
+const factsOf = (route: Route, setting: (typeof FORMATS)[number][0]): StepFacts[] =>
+  route.openapi && setting === "format" ? [] : route[setting].steps.map(({ facts }) => facts);
+
+function weakerRequestChecks(before: Route, after: Route): string[] {
+  if (!after.requestFormat.signs) return [];
+  const covers = (route: Route, part: (coverage: Coverage) => boolean): boolean =>
+    factsOf(route, "requestFormat").some(({ coverage }) => coverage && part(coverage));
+  const lost = Object.entries(COVERED)
+    .filter(([, part]) => covers(before, part) && !covers(after, part))
+    .map(([name]) => `the check of the request's ${name}`);
+  const refusesReplays = ({ written }: Route): boolean =>
+    Object.assign({}, ...written).once === true;
+  if (refusesReplays(before) && !refusesReplays(after)) lost.push("the check for replays");
+  return lost;
+}
+
+export function lossesOf(old: Decision, now: Decision): Loss[] {
+  // A request that is refused reaches nothing, so it has nothing to lose.
+  if (now.refused) return [];
+  const [before, after] = [old.route, now.route];
+  if (old.refused) {
+    if (after.requestFormat.signs) return [];
+    return [{ kind: "request check", what: "the request check that refused it" }];
+  }
+  const losses: Loss[] = [];
+  for (const [setting, kind, signature, whose] of FORMATS) {
+    const has = (route: Route, purpose: StepFacts["purpose"]): boolean =>
+      factsOf(route, setting).some((facts) => facts.purpose === purpose);
+    if (has(before, "signature") && !has(after, "signature"))
+      losses.push({ kind, what: signature });
+    if (has(before, "encryption") && !has(after, "encryption"))
+      losses.push({ kind: "encryption", what: `${whose} encryption` });
+  }
+  for (const what of weakerRequestChecks(before, after))
+    losses.push({ kind: "request check", what });
+  for (const rule of lostFieldRules(before, after))
+    losses.push({ kind: "field rule", what: `the field rule ${rule}` });
+  return losses;
+}

@@ -1,0 +1,119 @@
+// Which pairs of decisions, one of each policy, are worth looking for a request for. Trying every
+// route against every other would take minutes at 10,000 routes.
+import type { Policy } from "../../policy/compile.ts";
+import type { Route } from "../../policy/route.ts";
+import { longestIncreasing } from "../longest-increasing.ts";
+import { Overlaps } from "./overlaps.ts";
+import type { Decision } from "./treatment.ts";
+
+export type Pair = [before: Decision, after: Decision];
+
+/** A route with a `requestFormat` refuses what has its path but misses its method or `when`. */
+const guards = (route: Route): boolean => route.requestFormat.steps.length > 0;
+
+/** The path pattern, less its parameters' names. */
+const pathOf = ({ pattern: { rest, segments } }: Route): string =>
+  JSON.stringify([rest, ...segments.map((each) => (typeof each === "string" ? each : null))]);
+
+/** Equal for routes that take and refuse the same requests. */
+function reachOf(route: Route): string {
+  const conditions = route.conditions.map(({ subject, value }) => [subject, value]);
+  return JSON.stringify([pathOf(route), route.pattern.methods, conditions, guards(route)]);
+}
+
+/** Maps each route that is in both policies, in the same order, to itself in the other policy. */
+function counterparts(before: Policy, after: Policy): Map<Route, Route> {
+  // Of routes with the same reach only the first is ever chosen, so it is the one that is paired.
+  const unpaired = new Map(before.routes.toReversed().map((route) => [reachOf(route), route]));
+  const pairs = after.routes.flatMap((route): [Route, Route][] => {
+    const reach = reachOf(route);
+    const old = unpaired.get(reach);
+    unpaired.delete(reach);
+    return old ? [[old, route]] : [];
+  });
+  const inOrder = longestIncreasing(pairs.map(([old]) => old.index));
+  const kept = pairs.filter(([old]) => inOrder.has(old.index));
+  return new Map([...kept, ...kept.map(([old, now]): [Route, Route] => [now, old])]);
+}
+
+const served = (route: Route): Decision => ({ route, refused: false });
+const refusal = (route: Route): Decision => ({ route, refused: true });
+
+/** One policy, and the routes of it through which a request can come to change its route. */
+class Side {
+  readonly policy: Policy;
+  readonly moved: Set<Route>;
+  readonly #overlaps: Overlaps;
+  readonly #refusing: Overlaps;
+  /** For each path pattern, the first route that guards it. Only that one ever refuses. */
+  readonly #guards = new Map<string, Route>();
+
+  constructor(policy: Policy, counterpart: Map<Route, Route>, changedGuards: Set<string>) {
+    this.policy = policy;
+    this.#overlaps = new Overlaps(policy.routes);
+    this.moved = new Set(
+      policy.routes.filter((route) => !counterpart.has(route) || changedGuards.has(pathOf(route))),
+    );
+    for (const route of policy.routes.filter(guards).reverse())
+      this.#guards.set(pathOf(route), route);
+    this.#refusing = new Overlaps([...this.#guards.values()]);
+  }
+
+  isGuarded(route: Route): boolean {
+    return this.#guards.has(pathOf(route));
+  }
+
+  decisionsOf(route: Route): Decision[] {
+    const refuses = guards(route) && this.#guards.get(pathOf(route)) === route;
+    return refuses ? [served(route), refusal(route)] : [served(route)];
+  }
+
+  /** The decisions of this policy that a request might get, given its decision in the other. */
+  *rivalsOf({ route, refused }: Decision): Generator<Decision> {
+    yield served(this.policy.defaults);
+    for (const rival of this.#overlaps.of(refused ? { ...route, conditions: [] } : route))
+      yield served(rival);
+    for (const guard of this.#refusing.of({ ...route, conditions: [] })) yield refusal(guard);
+  }
+}
+
+/**
+ * Every pair of decisions that one request can get, and some that none can.
+ *
+ * A request that goes to a route in one policy and to another in the other involves a route that
+ * was added, removed or moved, or one that shares its path with such a guard. So only those are
+ * paired with the routes that they overlap. All others are paired with themselves.
+ */
+export function* candidatePairs(before: Policy, after: Policy): Generator<Pair> {
+  const counterpart = counterparts(before, after);
+  const unpaired = [...before.routes, ...after.routes].filter((route) => !counterpart.has(route));
+  const changedGuards = new Set(unpaired.filter(guards).map(pathOf));
+  const old = new Side(before, counterpart, changedGuards);
+  const now = new Side(after, counterpart, changedGuards);
+
+  for (const route of before.routes) {
+    const same = counterpart.get(route);
+    if (!same) continue;
+    for (const decision of old.decisionsOf(route)) yield [decision, { ...decision, route: same }];
+  }
+  yield [served(before.defaults), served(after.defaults)];
+
+  for (const [side, other] of [
+    [old, now],
+    [now, old],
+  ] as const) {
+    for (const route of side.moved) {
+      const isGuarded = side.isGuarded(route);
+      for (const decision of side.decisionsOf(route)) {
+        for (const rival of other.rivalsOf(decision)) {
+          // Pairs of two moved routes were all given from the old side.
+          if (side === now && old.moved.has(rival.route)) continue;
+          // The rival comes first in this policy too, and only a guard could get a request past it.
+          const ahead = counterpart.get(rival.route);
+          if (ahead && ahead.index < route.index && !isGuarded) continue;
+          yield side === old ? [decision, rival] : [rival, decision];
+        }
+      }
+    }
+  }
+}

@@ -1,0 +1,118 @@
+import type { Policy } from "../../policy/compile.ts";
+import { matchRoute } from "../../policy/match.ts";
+import { parseRequestLine } from "../request-line.ts";
+import { UserError } from "../user-error.ts";
+import { type Example, Examples } from "./example.ts";
+import { candidatePairs, type Pair } from "./pairs.ts";
+import { type Decision, treatedAlike } from "./treatment.ts";
+
+/** Thousands of routes that each overlap thousands of others have millions of combinations. */
+const MAX_FOUND = 50_000;
+const MAX_SEARCH_MS = 5000;
+
+export interface Found {
+  pair: Pair;
+  example: Example;
+}
+
+const idOf = (pair: Pair): string =>
+  pair.map(({ route, refused }) => `${route.index}${refused ? "!" : ""}`).join();
+
+const takes = ({ route, refused }: Decision, method: string): boolean =>
+  refused || (route.pattern.methods?.includes(method) ?? true);
+
+/** The CORS preflight for a request. */
+function preflightOf({ request, headers }: Example): Example {
+  const [method = "", target] = request.split(" ");
+  return {
+    request: `OPTIONS ${target}`,
+    headers: [
+      ...headers,
+      ["Origin", "https://app.example.com"],
+      ["Access-Control-Request-Method", method],
+    ],
+  };
+}
+
+/** Asks the Worker's own matching about examples, and keeps one for each pair of decisions. */
+class Search {
+  readonly found = new Map<string, Found>();
+  readonly #policies: [Policy, Policy];
+  readonly #examples: Examples;
+  readonly #refusedByBoth: Example[] = [];
+
+  constructor(before: Policy, after: Policy) {
+    this.#policies = [before, after];
+    this.#examples = new Examples([...before.routes, ...after.routes]);
+  }
+
+  #ask(example: Example): Pair | undefined {
+    try {
+      const request = parseRequestLine(example.request, example.headers);
+      const matches = this.#policies.map((policy) => matchRoute(policy, request));
+      if (matches.some(({ view }) => view.climbs)) return undefined;
+      const pair = matches.map(({ route, refusal }) => ({ route, refused: !!refusal })) as Pair;
+      const id = idOf(pair);
+      if (!this.found.has(id) && !treatedAlike(...pair)) this.found.set(id, { pair, example });
+      return pair;
+    } catch (error) {
+      // A `when` can ask for what no request can have, such as a line break in a header.
+      if (error instanceof UserError) return undefined;
+      throw error;
+    }
+  }
+
+  /**
+   * The requests that have what both decisions need, and no more. Anything more could only make an
+   * earlier route match, so if any request gets these two decisions, one of these does.
+   */
+  *#requestsFor(pair: Pair): Generator<Example> {
+    const [{ route: old }, { route: now }] = pair;
+    const conditions = pair.flatMap(({ route, refused }) => (refused ? [] : route.conditions));
+    const methods = this.#examples.methods.filter((each) => pair.every((one) => takes(one, each)));
+    for (const path of this.#examples.paths(old.pattern, now.pattern))
+      for (const method of methods) yield this.#examples.request(method, path, conditions);
+  }
+
+  lookFor(pair: Pair): void {
+    const id = idOf(pair);
+    // Where both policies refuse a request, its preflight still goes through.
+    const bothRefuse = pair.every(({ refused }) => refused);
+    if (!bothRefuse && (this.found.has(id) || treatedAlike(...pair))) return;
+    for (const example of this.#requestsFor(pair)) {
+      const got = this.#ask(example);
+      if (!got || idOf(got) !== id) continue;
+      if (!bothRefuse) return;
+      this.#refusedByBoth.push(example);
+    }
+  }
+
+  /** These come last, so that a preflight is the example only where nothing plainer is. */
+  askPreflights(): void {
+    for (const example of this.#refusedByBoth) this.#ask(preflightOf(example));
+  }
+
+  /** Tries the plainest request of one route. */
+  tryRoute(decision: Decision): void {
+    const [example] = this.#requestsFor([decision, decision]);
+    if (example) this.#ask(example);
+  }
+}
+
+/** An example for each pair of routes between which some request is treated differently. */
+export function findExamples(before: Policy, after: Policy): { found: Found[]; complete: boolean } {
+  const search = new Search(before, after);
+  // Each route's own request comes first, so that a search that is cut short still has those.
+  for (const route of [...before.routes, ...after.routes])
+    search.tryRoute({ route, refused: false });
+
+  const deadline = performance.now() + MAX_SEARCH_MS;
+  let complete = true;
+  for (const pair of candidatePairs(before, after)) {
+    complete = search.found.size < MAX_FOUND && performance.now() < deadline;
+    if (!complete) break;
+    search.lookFor(pair);
+  }
+  search.askPreflights();
+  return { found: [...search.found.values()], complete };
+}

@@ -1,0 +1,161 @@
+import type { Format } from "../../format/format.ts";
+import { legsOf, planOf } from "../../policy/plan.ts";
+import type { Route } from "../../policy/route.ts";
+import { policySchema } from "../../policy/schema.ts";
+import { memberJson, writtenJson } from "../written-json.ts";
+import { fieldRuleSets, isFieldsSetting } from "./field-rules.ts";
+
+/** What a policy decides for a request. A route with a `requestFormat` may refuse it with 405. */
+export interface Decision {
+  route: Route;
+  refused: boolean;
+}
+
+/** A setting's value: `exact` is compared, and `shown` is for people. */
+interface Value {
+  exact: string;
+  shown: string;
+}
+
+/** All that bears on a request, after defaults and format names are resolved, by setting. */
+export type Treatment = ReadonlyMap<string, Value>;
+
+export interface SettingDifference {
+  /** `format`, `keys.sign`, `headers.response.x-trace` */
+  name: string;
+  /** Null where the setting does not apply. */
+  before: string | null;
+  after: string | null;
+}
+
+/** Taken from the schema, so that every setting is compared without being listed here. */
+const SETTINGS = Object.keys(policySchema.shape.defaults.def.innerType.shape);
+/** A refused request gets no further than the reply's format and headers. */
+const SHAPES_A_REFUSAL = /^(format$|headers\.response\.|vars\.)/;
+
+const plain = (text: string): Value => ({ exact: text, shown: text });
+
+const isFormat = (value: unknown): value is Format =>
+  typeof value === "object" && value !== null && "steps" in value;
+
+/** Thousands of routes may share one format or one list of keys. */
+function once<Key extends object, Result>(work: (key: Key) => Result): (key: Key) => Result {
+  const known = new WeakMap<Key, Result>();
+  return (key) => {
+    if (!known.has(key)) known.set(key, work(key));
+    return known.get(key) as Result;
+  };
+}
+
+/** The order of a step's options means nothing, unlike that of a template's members. */
+function optionsJson(options: unknown): string {
+  if (typeof options !== "object" || !options || Array.isArray(options))
+    return writtenJson(options);
+  const names = Object.keys(options).sort();
+  return `{${names.map((name) => `${name}:${memberJson(options, name)}`)}}`;
+}
+
+const formatValue = once(
+  ({ name, steps }: Format): Value => ({
+    exact: steps.map((step) => step.name + optionsJson(step.options)).join(),
+    shown: name,
+  }),
+);
+
+const keysValue = once((keys: readonly object[]): Value => {
+  const exact = JSON.stringify(keys.map((key) => Object.entries(key).sort()));
+  const names = keys.slice(0, 3).map((key) => {
+    const { secret = "a public key", id } = key as { secret?: string; id?: string };
+    return id === undefined ? secret : `${secret} (${id})`;
+  });
+  return { exact, shown: names.join(", ") + (keys.length > 3 ? ` of ${keys.length} keys` : "") };
+});
+
+/** The keys that the route's formats use. A change to any other key changes no message. */
+function usedKeys({ route, refused }: Decision): [string, Value][] {
+  const plan = planOf(route);
+  return (refused ? [plan.sealResponse] : legsOf(plan))
+    .flatMap(({ needs }) => needs)
+    .flatMap(({ role, fallbackRole }): [string, Value][] => {
+      const used = route.keys[role] || !fallbackRole ? role : fallbackRole;
+      const keys = route.keys[used];
+      return keys ? [[`keys.${used}`, keysValue(keys)]] : [];
+    });
+}
+
+const membersOf = (prefix: string, object: unknown): [string, Value][] =>
+  Object.entries(object ?? {}).map(([name, value]) => [prefix + name, plain(writtenJson(value))]);
+
+/** A setting's entries. Of two with one name, the later holds. */
+function resolve(route: Route, name: string): [string, Value][] {
+  const written = route.written.map((layer) => (layer as Record<string, unknown>)[name]);
+  if (name === "keys") return [];
+  if (name === "vars") return written.flatMap((vars) => membersOf("vars.", vars));
+  if (name === "headers") {
+    return route.written
+      .flatMap(({ headers }) => [
+        ...membersOf("headers.request.", headers?.request),
+        ...membersOf("headers.response.", headers?.response),
+      ])
+      .map(([header, value]) => [header.toLowerCase(), value]);
+  }
+  if (isFieldsSetting(name)) {
+    const sets = fieldRuleSets(route, name);
+    return sets.length > 0 ? [[name, plain(sets.map(writtenJson).join(" and "))]] : [];
+  }
+  const compiled = (route as unknown as Record<string, unknown>)[name];
+  if (isFormat(compiled)) return [[name, formatValue(compiled)]];
+  // The compiled value knows the default, so spelling a default out is no change.
+  const isSimple = compiled instanceof URL || /^(string|number|boolean)$/.test(typeof compiled);
+  const value = isSimple ? compiled : written.findLast((each) => each !== undefined);
+  return value === undefined ? [] : [[name, plain(JSON.stringify(value))]];
+}
+
+/** One template reads another part of the path where the pattern puts its parameter elsewhere. */
+function usedParams({ pattern }: Route, settings: Treatment): [string, Value][] {
+  const places = pattern.segments.flatMap((segment, index): [string, string][] =>
+    typeof segment === "string" ? [] : [[segment.param, `segment ${index + 1}`]],
+  );
+  if (pattern.rest) places.push(["*", `the path from segment ${pattern.segments.length + 1}`]);
+  const values = places.length > 0 ? [...settings.values()] : [];
+  const isUsed = (variable: string): boolean =>
+    values.some(({ exact }) => exact.includes(`${variable}}`) || exact.includes(`${variable}|`));
+  return places
+    .filter(([param]) => isUsed(`\${params.${param}`))
+    .map(([param, place]) => [`params.${param}`, plain(place)]);
+}
+
+function treat(decision: Decision): Treatment {
+  const { route, refused } = decision;
+  const all = SETTINGS.flatMap((name) => resolve(route, name));
+  const settings = new Map(refused ? all.filter(([name]) => SHAPES_A_REFUSAL.test(name)) : all);
+  return new Map([...settings, ...usedParams(route, settings), ...usedKeys(decision)]);
+}
+
+const whenServed = once((route: Route) => treat({ route, refused: false }));
+const whenRefused = once((route: Route) => treat({ route, refused: true }));
+
+const treatmentOf = ({ route, refused }: Decision): Treatment =>
+  refused ? whenRefused(route) : whenServed(route);
+
+export function treatedAlike(before: Decision, after: Decision): boolean {
+  if (before.refused !== after.refused) return false;
+  const [old, now] = [treatmentOf(before), treatmentOf(after)];
+  if (old.size !== now.size) return false;
+  for (const [name, { exact }] of old) if (now.get(name)?.exact !== exact) return false;
+  return true;
+}
+
+export function differences(before: Decision, after: Decision): SettingDifference[] {
+  if (before.refused !== after.refused) {
+    const fate = ({ refused }: Decision): string => (refused ? "refused with 405" : "let through");
+    return [{ name: "request", before: fate(before), after: fate(after) }];
+  }
+  const [old, now] = [treatmentOf(before), treatmentOf(after)];
+  return [...new Set([...old.keys(), ...now.keys()])].flatMap((name): SettingDifference[] => {
+    const [was, is] = [old.get(name), now.get(name)];
+    if (was?.exact === is?.exact) return [];
+    const note = was?.shown === is?.shown ? ", defined differently" : "";
+    return [{ name, before: was?.shown ?? null, after: is ? is.shown + note : null }];
+  });
+}
