@@ -6,6 +6,7 @@ import { keyReuse } from "./lint/key-reuse.ts";
 import { unusablePublicKeys } from "./lint/public-keys.ts";
 import { unreachableRoutes } from "./lint/reach.ts";
 import { weakRequestSignatures } from "./lint/request-signatures.ts";
+import { unnamedOriginKeys } from "./lint/unnamed-keys.ts";
 import { compileWith, type PolicyOptions } from "./policy-file.ts";
 
 export interface Finding extends LocatedProblem {
@@ -63,9 +64,13 @@ export async function lint(text: string, options: PolicyOptions = {}): Promise<L
     };
   }
   const errors = placed(policy.text, await unusablePublicKeys(policy), "error");
-  const concerns = [unreachableRoutes, keyReuse, weakRequestSignatures, stepCautions].flatMap(
-    (rule) => rule(policy),
-  );
+  const concerns = [
+    unreachableRoutes,
+    keyReuse,
+    unnamedOriginKeys,
+    weakRequestSignatures,
+    stepCautions,
+  ].flatMap((rule) => rule(policy));
   const warnings = placed(policy.text, concerns, "warning");
   return { valid: errors.length === 0, routes: policy.routes.length, errors, warnings };
 }

@@ -21,8 +21,8 @@ import {
   readPolicyFile,
   standIns,
 } from "./policy-file.ts";
+import type { Project } from "./project/config.ts";
 import { UserError } from "./user-error.ts";
-import type { Project } from "./wrangler.ts";
 
 export interface OpenChoices extends Project, PolicyOptions {
   format?: string;

@@ -10,6 +10,7 @@ import { routeKeys } from "../policy/keys.ts";
 import { matchRoute } from "../policy/match.ts";
 import { planOf } from "../policy/plan.ts";
 import { FORMAT_SETTINGS } from "../policy/route.ts";
+import { baseUrl } from "../policy/settings.ts";
 import { requestState } from "../template/scope.ts";
 import { compileWith, type PolicyOptions } from "./policy-file.ts";
 import { asSent, type Sample } from "./preview/sender.ts";
@@ -40,6 +41,8 @@ export interface PreviewInput extends PolicyOptions {
     /** It does not answer. */
     fails?: "timeout" | "unreachable" | undefined;
   };
+  /** The variable ORIGIN, for routes that name no origin. Without it they keep the public address. */
+  defaultOrigin?: string | undefined;
   /** Secrets by name, such as those of `readDevVars`. A throwaway stands in for each key that is missing. */
   secrets?: Record<string, string> | undefined;
   /** Do not seal a plain sample for a route's requestFormat or originFormat. */
@@ -155,7 +158,8 @@ export async function preview(policyText: string, input: PreviewInput): Promise<
   });
   record("request", { status: 200, headers, body }, `${method} ${sealedUrl}`);
 
-  const base = route.origin instanceof URL ? route.origin : undefined;
+  const origin = route.origin ?? baseUrl(input.defaultOrigin ?? "");
+  const base = origin instanceof URL ? origin : undefined;
   let fault: Preview["fault"] = null;
   const simulation: Simulation = {
     destination: { base, send },

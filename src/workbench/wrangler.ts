@@ -8,8 +8,6 @@ import type { Project } from "./project/config.ts";
 import { selectEnvironment } from "./project/environment.ts";
 import { UserError } from "./user-error.ts";
 
-export type { Project };
-
 /** The project's own wrangler comes first, since that is the one that will deploy. */
 function wranglerScript(config: string): string {
   for (const from of [config, join(process.cwd(), "package.json"), import.meta.url]) {

@@ -7,11 +7,12 @@ import { utf8 } from "../../bytes/bytes.ts";
 import { messageOf } from "../../fault.ts";
 import { POLICY_KEY } from "../../policy/store.ts";
 import { askHealth, type Health } from "../../workbench/dev/health.ts";
+import { missingKeys } from "../../workbench/dev/missing-keys.ts";
 import { assertHasPolicies, assertImportsWaxseal } from "../../workbench/dev/requirements.ts";
 import { saves } from "../../workbench/dev/watch.ts";
 import { assertPortFree, type DevWorker, startWorker } from "../../workbench/dev/worker.ts";
 import { lint } from "../../workbench/lint.ts";
-import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
+import { compileWith, type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import { requireConfig } from "../../workbench/project/config.ts";
 import { reviewForDev } from "../../workbench/project/warnings.ts";
 import { type KvTarget, kvPut } from "../../workbench/publish/kv.ts";
@@ -37,9 +38,11 @@ interface DevOptions extends KvTarget, PolicyOptions {
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
 /** Says what keeps the Worker from serving. False if it has not taken the policy. */
-function tookPolicy(health: Health): boolean {
-  if (health === "key_unavailable")
-    tell("A key is missing or unusable. Make one with: waxseal keygen", "yellow");
+async function tookPolicy(health: Health, text: string, options: DevOptions): Promise<boolean> {
+  if (health === "key_unavailable") {
+    const advice = await missingKeys(compileWith(text, options), options);
+    tell(advice.join("\n") || "A key is unusable. The Worker's log line says why.", "yellow");
+  }
   if (health === "no_policy") tell("The Worker refuses this policy. Its log line says why.", "red");
   if (health === "not_waxseal")
     tell(
@@ -94,14 +97,15 @@ async function serve(
     ]);
     const health = await askHealth(url, signal);
     if (health === "not_waxseal") assertImportsWaxseal(options);
-    if (!tookPolicy(health)) throw new UserError(`The Worker did not load ${file}.`, FINDING);
+    if (!(await tookPolicy(health, first.text, options)))
+      throw new UserError(`The Worker did not load ${file}.`, FINDING);
     say(`Ready on ${url} with ${file}, which is reloaded on save. Ctrl-C stops.`, "green");
     for await (const _ of changes) {
       const loaded = await load().catch(
         (error) => void (signal.aborted || tell(messageOf(error), "red")),
       );
       signal.throwIfAborted();
-      if (loaded && tookPolicy(await askHealth(url, signal)))
+      if (loaded && (await tookPolicy(await askHealth(url, signal), loaded.text, options)))
         say(`Reloaded ${file}: ${counted(loaded.routes, "route")}.`);
       else tell("The last good policy stays in use.", "yellow");
     }

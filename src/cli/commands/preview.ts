@@ -9,9 +9,10 @@ import {
   readPolicyFile,
 } from "../../workbench/policy-file.ts";
 import { type Preview, preview } from "../../workbench/preview.ts";
+import type { Project } from "../../workbench/project/config.ts";
+import { configuredOrigin } from "../../workbench/project/variables.ts";
 import type { HeaderList, Stage } from "../../workbench/snapshot.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
-import type { Project } from "../../workbench/wrangler.ts";
 import {
   addHeader,
   codeFormatsOption,
@@ -20,6 +21,7 @@ import {
   examples,
   type JsonOption,
   jsonOption,
+  originUrl,
   wholeNumber,
 } from "../options.ts";
 import { say, sayJson } from "../output.ts";
@@ -34,6 +36,7 @@ interface PreviewOptions extends PolicyOptions, Project, JsonOption {
   requestBody?: string;
   fail?: "timeout" | "unreachable";
   asIs?: boolean;
+  origin?: string;
 }
 
 function showRouting({ route, throwaways, notes }: Preview): void {
@@ -45,7 +48,7 @@ function showRouting({ route, throwaways, notes }: Preview): void {
     say(`  not routes[${index}] ${name}: ${why}`, "dim");
   for (const [name, value] of Object.entries(route.params))
     say(`  params.${name}: ${JSON.stringify(value)}`);
-  for (const setting of ["requestFormat", "originFormat", "format"] as const)
+  for (const setting of ["requestFormat", "originRequestFormat", "originFormat", "format"] as const)
     if (setting === "format" || route[setting] !== "raw") say(`  ${setting}: ${route[setting]}`);
   for (const { role, why } of throwaways)
     say(`A throwaway key stands in for keys.${role} (${why}).`, "yellow");
@@ -84,7 +87,9 @@ async function run(
   const policyFile = file ?? options.policy;
   if ([policyFile, body, requestBody].filter((path) => path === "-").length > 1)
     throw new UserError("Only one file can be read from standard input.");
-  const result = await preview(await readPolicyFile(policyFile), {
+  const text = await readPolicyFile(policyFile);
+  const secrets = await readDevVars(options);
+  const result = await preview(text, {
     request,
     requestHeaders: options.header,
     requestBody: requestBody === undefined ? undefined : await readBytes(requestBody),
@@ -94,7 +99,8 @@ async function run(
       fails,
       body: body === undefined ? undefined : await readBytes(body),
     },
-    secrets: await readDevVars(options),
+    defaultOrigin: options.origin ?? configuredOrigin(options) ?? secrets.ORIGIN,
+    secrets,
     asIs: options.asIs,
     codeFormats: options.codeFormats,
   }).catch((error) => {
@@ -120,6 +126,7 @@ export function previewCommand(program: Command): void {
     )
     .argument("<request>", 'a method and a path or URL, such as "POST /orders?full=1"')
     .argument("[file]", "the policy file, as with --policy")
+    .option("--origin <url>", "the origin's address (default: the variable ORIGIN)", originUrl)
     .option("--body <file>", "the origin's body; - is standard input")
     .option("--status <number>", "the origin's status (default: 200)", wholeNumber(200, 599))
     .option(

@@ -5,7 +5,7 @@ import type { Policy } from "../../policy/compile.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { pathText } from "../../schema/diagnostics.ts";
-import { type Concern, distinct, everyRoute, settingPath } from "./concern.ts";
+import { type Concern, distinct, everyRoute, keyPath, settingPath } from "./concern.ts";
 
 const SETTINGS = {
   sealResponse: "format",
@@ -69,5 +69,31 @@ function inBothDirections(policy: Policy): Concern[] {
   );
 }
 
+/** The secret that signs on one leg of a route, if any does. Only a list's first key signs. */
+function signingSecret(route: Route, leg: "sealResponse" | "sealRequest"): string[] {
+  const need = planOf(route)[leg].needs.find(({ step }) => signs(step));
+  const key = need && route.keys[need.role]?.[0];
+  return key && "secret" in key ? [key.secret] : [];
+}
+
+/** The origin trusts `originSign`, so callers must not get texts that are signed with it. */
+function sharedWithCallers(policy: Policy): Concern[] {
+  const routes = everyRoute(policy);
+  const signsResponses = new Set(routes.flatMap((route) => signingSecret(route, "sealResponse")));
+  return routes.flatMap((route) =>
+    signingSecret(route, "sealRequest")
+      .filter((name) => signsResponses.has(name))
+      .map((name) => ({
+        rule: "key-reuse",
+        path: keyPath(policy, route, "originSign", 0),
+        message: `the key ${name} signs toward the origin and also signs responses, so a response could pass there for a request. Give keys.originSign a key of its own.`,
+      })),
+  );
+}
+
 export const keyReuse = (policy: Policy): Concern[] =>
-  distinct([...underSeveralFormats(policy), ...inBothDirections(policy)]);
+  distinct([
+    ...underSeveralFormats(policy),
+    ...inBothDirections(policy),
+    ...sharedWithCallers(policy),
+  ]);

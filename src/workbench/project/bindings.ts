@@ -140,7 +140,7 @@ function readsKv(environment: Environment): boolean {
   return !inCode || environmentsOf(environment.config).some(policiesBindingOf);
 }
 
-export const usesOnce = (policy: Policy): boolean =>
+const usesOnce = (policy: Policy): boolean =>
   [policy.defaults, ...policy.routes].some((route) => valueAt(route, "once") === true);
 
 /** All that an environment lacks for this policy. */

@@ -53,7 +53,7 @@ export function requireConfig(project: Project): string {
 export const isToml = (path: string): boolean => path.endsWith(".toml");
 
 /** Parses a configuration's text. A `UserError` gives the place of a syntax error. */
-export function parseConfig(text: string, file: string): unknown {
+function parseConfig(text: string, file: string): unknown {
   if (isToml(file)) {
     try {
       return parseToml(text, { integersAsBigInt: "asNeeded" });

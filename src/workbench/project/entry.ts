@@ -44,6 +44,10 @@ const importedFile = (from: string, specifier: string): string | undefined =>
     .flatMap((name) => ENDINGS.map((ending) => resolve(dirname(from), name + ending)))
     .find((path) => readSource(path) !== undefined);
 
+/** Whether an object in the code has a member of this name, as the options of `waxseal()` would. */
+const hasOption = (code: string, name: string): boolean =>
+  new RegExp(`[{,]\\s*${name}\\s*[:,}]`).test(code);
+
 /** What a Worker's code does with waxseal. */
 export type Usage =
   | { kind: "none" }
@@ -51,7 +55,7 @@ export type Usage =
   | { kind: "unknown" }
   /** It is `waxseal/worker`, which has no app of its own. */
   | { kind: "proxy" }
-  | { kind: "library"; hasPolicyInCode: boolean };
+  | { kind: "library"; hasPolicyInCode: boolean; hasOriginInCode: boolean };
 
 /** Follows the relative imports of the entry file, until one imports waxseal. */
 export function usageOf(entry: Entry | undefined): Usage {
@@ -62,7 +66,11 @@ export function usageOf(entry: Entry | undefined): Usage {
     for (const [, specifier = ""] of code.matchAll(SPECIFIER)) {
       if (specifier === "waxseal/worker") return { kind: "proxy" };
       if (specifier === "waxseal")
-        return { kind: "library", hasPolicyInCode: /[{,]\s*policy\s*[:,}]/.test(code) };
+        return {
+          kind: "library",
+          hasPolicyInCode: hasOption(code, "policy"),
+          hasOriginInCode: hasOption(code, "origin"),
+        };
       const imported = specifier.startsWith(".") ? importedFile(path, specifier) : undefined;
       if (imported) paths.add(imported);
       else if (/^(@\/|[.~#$])/.test(specifier)) complete = false;
