@@ -1,7 +1,9 @@
-import { addHeader } from "../../cli/options.ts";
 import type { Route } from "../../policy/route.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import { type Preview, preview } from "../../workbench/preview.ts";
+import type { Project } from "../../workbench/project/config.ts";
+import { configuredOrigin } from "../../workbench/project/variables.ts";
+import { parseHeaderLine } from "../../workbench/request-line.ts";
 import type { HeaderList, Stage } from "../../workbench/snapshot.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input, Inspection, Previewed } from "../protocol.ts";
@@ -18,14 +20,12 @@ const TITLES: Record<string, string> = {
 
 function parseHeaders(typed: string): HeaderList {
   const lines = typed.split("\n").filter((line) => line.trim());
-  return lines.flatMap((line) => {
-    try {
-      return addHeader(line.trim());
-    } catch {
-      throw new UserError(
-        `${JSON.stringify(line)} is not a header. Write one a line, as "Name: value".`,
-      );
-    }
+  return lines.map((line) => {
+    const header = parseHeaderLine(line.trim());
+    if (header) return header;
+    throw new UserError(
+      `${JSON.stringify(line)} is not a header. Write one a line, as "Name: value".`,
+    );
   });
 }
 
@@ -80,10 +80,11 @@ function inspectionOf(
 /** No secret is given to the preview, so every key in it is a throwaway, of which only a public half comes out. */
 export async function tryOut(
   { text, request, answer }: Input<"preview">,
-  options: PolicyOptions,
+  options: PolicyOptions & Project,
 ): Promise<Previewed> {
   const result = await preview(text, {
     codeFormats: options.codeFormats,
+    defaultOrigin: configuredOrigin(options),
     request: `${request.method} ${request.target}`.trim(),
     requestHeaders: parseHeaders(request.headers),
     requestBody: request.body,
