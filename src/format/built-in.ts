@@ -1,8 +1,10 @@
+import { ALIPAY } from "./built-in/alipay.ts";
+import { WEBHOOKS } from "./built-in/webhooks.ts";
+import { WECHATPAY } from "./built-in/wechatpay.ts";
 import type { FormatSpec } from "./steps/table.ts";
 
 const [code, message, body] = ["${code}", "${message}", "${body}"];
 const [timestamp, nonce, signature] = ["${timestamp}", "${nonce}", "${signature}"];
-const alipayMember = "${query.method|or(request.method)|default(error)|underscore}_response";
 
 /** Plain policy data: a user can print any of these, copy it and change it. */
 export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
@@ -50,68 +52,9 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
   },
   "rsa-json": ["code-data", "rsa-sign"],
   "rsa-base64-url": ["rsa-json", "base64", "url"],
-  "alipay-v2": [
-    {
-      wrap: {
-        success: { [alipayMember]: { code: "10000", msg: "Success", "...": body } },
-        failure: {
-          [alipayMember]: {
-            code: "${code|string}",
-            msg: "${reason}",
-            sub_code: "${subCode|string}",
-            sub_msg: message,
-          },
-        },
-        // 20000 tells the caller that the outcome is unknown.
-        codes: { "4xx": { code: "40004" }, "5xx": { code: "20000" } },
-        // 10003 is a payment that awaits the payer.
-        ownCodes: "10000 10003 20000 20001 40001 40002 40003 40004 40005 40006".split(" "),
-        httpStatus: 200,
-      },
-    },
-    { sign: { over: "${firstMember}", members: { sign: signature } } },
-  ],
-  "alipay-v3": {
-    sign: {
-      over: "${timestampMs}\n${nonce}\n${body}\n",
-      headers: {
-        "alipay-timestamp": "${timestampMs}",
-        "alipay-nonce": nonce,
-        "alipay-signature": signature,
-      },
-    },
-  },
-  "wechatpay-v3": [
-    {
-      wrap: {
-        ownFailure: {
-          type: "about:blank",
-          title: "${reason}",
-          status: "${status}",
-          detail: message,
-          code,
-          message,
-        },
-        codes: {
-          401: { code: "SIGN_ERROR" },
-          "4xx": { code: "INVALID_REQUEST" },
-          "5xx": { code: "SYSTEM_ERROR" },
-        },
-        contentType: "application/problem+json",
-      },
-    },
-    {
-      sign: {
-        over: "${timestamp}\n${nonce}\n${body}\n",
-        headers: {
-          "Wechatpay-Timestamp": timestamp,
-          "Wechatpay-Nonce": nonce,
-          "Wechatpay-Signature": signature,
-          "Wechatpay-Serial": "${keyId}",
-        },
-      },
-    },
-  ],
+  ...ALIPAY,
+  ...WECHATPAY,
+  ...WEBHOOKS,
   "jws-detached": { jws: { algorithm: "PS256", header: "X-JWS-Signature" } },
   "http-signature": { httpSignature: {} },
   "signed-request": {
@@ -124,4 +67,6 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
   base64url: { encode: "base64url" },
   hex: { encode: "hex" },
   url: { encode: "url" },
+  form: { form: {} },
+  xml: { xml: {} },
 };

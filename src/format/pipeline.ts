@@ -8,6 +8,7 @@ import type { BoundStep, Format } from "./format.ts";
 import type { LegKeys } from "./leg.ts";
 import { hasFailed, type Message } from "./message.ts";
 import { type StepEnv, type StepKeys, signs, type VerifiedSignature } from "./step.ts";
+import { objectToQuery, queryIsObject } from "./steps/form/query.ts";
 import { objectIn } from "./value.ts";
 
 const KEYLESS: StepKeys = { loaded: [], withId: async () => [] };
@@ -102,6 +103,9 @@ export async function open(
     }
     if (wantsMembers) await noteMembers();
     context.trace?.stage(`open ${bound.label}`, message);
+  }
+  if (message.type === "request" && queryIsObject(message, format.steps)) {
+    await objectToQuery(message, context);
   }
   return opening;
 }

@@ -1,5 +1,6 @@
 export const JSON_TYPE = "application/json; charset=utf-8";
 export const TEXT_TYPE = "text/plain; charset=utf-8";
+export const FORM_TYPE = "application/x-www-form-urlencoded";
 export const BYTES_TYPE = "application/octet-stream";
 
 /** The content type less its parameters, in lower case. Empty if there is none. */

@@ -2,17 +2,21 @@ import * as z from "zod/mini";
 import { option } from "../../schema/options.ts";
 import { encode } from "./encode.ts";
 import { encrypt } from "./encrypt.ts";
+import { form } from "./form/step.ts";
 import { httpSignature } from "./http-signature.ts";
 import { jwe } from "./jwe.ts";
 import { jws } from "./jws.ts";
 import { sign } from "./sign.ts";
 import { wrap } from "./wrap.ts";
+import { xml } from "./xml/step.ts";
 
 /** Every kind of step, by its name in a policy. */
 export const STEPS = {
   wrap,
   sign,
   encode,
+  form,
+  xml,
   encrypt,
   jwe,
   jws,

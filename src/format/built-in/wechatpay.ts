@@ -1,0 +1,71 @@
+import type { FormatSpec } from "../steps/table.ts";
+
+const [code, message, keyId] = ["${code}", "${message}", "${keyId}"];
+const [timestamp, nonce, signature] = ["${timestamp}", "${nonce}", "${signature}"];
+
+const wechatpaySignature: FormatSpec = {
+  sign: {
+    over: "${timestamp}\n${nonce}\n${body}\n",
+    headers: {
+      "Wechatpay-Timestamp": timestamp,
+      "Wechatpay-Nonce": nonce,
+      "Wechatpay-Signature": signature,
+      "Wechatpay-Serial": keyId,
+    },
+  },
+};
+
+export const WECHATPAY: Readonly<Record<string, FormatSpec>> = {
+  "wechatpay-v3": [
+    {
+      wrap: {
+        ownFailure: {
+          type: "about:blank",
+          title: "${reason}",
+          status: "${status}",
+          detail: message,
+          code,
+          message,
+        },
+        codes: {
+          401: { code: "SIGN_ERROR" },
+          "4xx": { code: "INVALID_REQUEST" },
+          "5xx": { code: "SYSTEM_ERROR" },
+        },
+        contentType: "application/problem+json",
+      },
+    },
+    wechatpaySignature,
+  ],
+  "wechatpay-v2": [
+    { wrap: { failure: { return_code: "FAIL", return_msg: message } } },
+    {
+      sign: {
+        algorithm: "MD5",
+        over: "${sorted}&key=${secret}",
+        encoding: ["HEX"],
+        members: { sign: signature },
+        allowWeak: true,
+      },
+    },
+    "xml",
+  ],
+  "wechatpay-v3-request": {
+    sign: {
+      over: "${method}\n${target}\n${timestamp}\n${nonce}\n${body}\n",
+      byKeyId: true,
+      headers: {
+        Authorization: {
+          scheme: "WECHATPAY2-SHA256-RSA2048",
+          params: {
+            mchid: "${vars.mchid}",
+            serial_no: keyId,
+            timestamp,
+            nonce_str: nonce,
+            signature,
+          },
+        },
+      },
+    },
+  },
+};

@@ -1,0 +1,106 @@
+import * as z from "zod/mini";
+import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
+import { asciiCompatible } from "../../../bytes/detect-charset.ts";
+import { Fault } from "../../../fault.ts";
+import { Body } from "../../../http/body.ts";
+import { charsetOf, FORM_TYPE, JSON_TYPE, typeOf } from "../../../http/media.ts";
+import { isBodiless } from "../../../http/request.ts";
+import { option } from "../../../schema/options.ts";
+import { wholeBody } from "../../context.ts";
+import { type Message, type RequestMessage, replaceBody, updateContent } from "../../message.ts";
+import { changesBody, defineStep, type Position, type StepEnv } from "../../step.ts";
+import { objectToWrite } from "../../whole-object.ts";
+import { dropBody, queryOf, setQuery } from "./query.ts";
+import { readForm } from "./read.ts";
+import { type Field, fieldsOf, writeForm } from "./write.ts";
+
+const schema = z.strictObject({
+  query: option(
+    z.union([z.literal("*"), z.array(z.string())]),
+    'The members that travel in the request\'s query, or "*" for all.',
+  ),
+});
+
+type Query = z.infer<typeof schema>["query"];
+
+const EQUALS = 0x3d;
+
+/** The form is all that a GET or HEAD sends. One inside an envelope or a cipher is not. */
+const isWholeQuery = (message: RequestMessage, { outer }: Position): boolean =>
+  isBodiless(message.method) && !outer.some(changesBody);
+
+/** Adds fields to the query. The caller's own stay as they were spelled, unless `replaced`. */
+function addToQuery(message: RequestMessage, fields: Field[], replaced: Set<string>): void {
+  const isKept = (pair: string): boolean =>
+    [...new URLSearchParams(`&${pair}`).keys()].every((name) => !replaced.has(name));
+  const kept = message.url.search.slice(1).split("&").filter(isKept);
+  setQuery(message, [...kept, writeForm(fields)].filter(Boolean).join("&"));
+}
+
+async function seal(query: Query, message: Message, env: StepEnv): Promise<void> {
+  let fields = fieldsOf(await objectToWrite(message, env, "a form"));
+  if (message.type === "request" && isWholeQuery(message, env.position)) {
+    setQuery(message, writeForm(fields));
+    return dropBody(message);
+  }
+  if (message.type === "request" && query) {
+    const isInQuery = ([name]: Field): boolean => query === "*" || query.includes(name);
+    // A caller's parameter must not pass for a signed one, wherever that travels.
+    const replaced = new Set([...fields.map(([name]) => name), ...(query === "*" ? [] : query)]);
+    addToQuery(message, fields.filter(isInQuery), replaced);
+    fields = fields.filter((field) => !isInQuery(field));
+  }
+  replaceBody(message, Body.of(utf8(writeForm(fields))), "text", `${FORM_TYPE}; charset=utf-8`);
+}
+
+/** Nearly any text can be read as a form, so JSON, a page or a plain word would open as nonsense. */
+function assertLooksLikeForm(body: Bytes, type: string): void {
+  const isOtherSyntax = /^\s*[{<]/.test(textOf(body.subarray(0, 64)));
+  const hasFields = body.length === 0 || body.includes(EQUALS) || type === FORM_TYPE;
+  if (isOtherSyntax || !hasFields || type.startsWith("multipart/")) {
+    throw new Fault("bad_request", "not a form: the body is not name=value pairs");
+  }
+}
+
+/** An outer signature was checked before the query joined the body, so it may not cover it. */
+function assertQueryIsSigned({ inner, outer }: Position): void {
+  const coverages = outer.flatMap(({ facts }) => facts.coverage ?? []);
+  const isAllowed = coverages.some(
+    ({ address, vouchesFor }) => address === "target" || vouchesFor?.() === false,
+  );
+  const isCheckedLater = inner.some(
+    ({ facts }) => facts.coverage && facts.coverage.body !== "none",
+  );
+  if (coverages.length > 0 && !isAllowed && !isCheckedLater) {
+    throw new Fault("bad_signature", "the signature does not cover the query's fields");
+  }
+}
+
+async function open(query: Query, message: Message, { context, position }: StepEnv): Promise<void> {
+  const body = asciiCompatible(await wholeBody(message, context));
+  assertLooksLikeForm(body, typeOf(message.headers));
+  const parts = [body];
+  if (message.type === "request" && (query || isWholeQuery(message, position))) {
+    if (message.url.search) assertQueryIsSigned(position);
+    parts.unshift(queryOf(message));
+    setQuery(message, "");
+  }
+  const charsets = { charset: charsetOf(message.headers), fallback: context.charset };
+  const { json, names, sentBytes } = readForm(parts, charsets);
+  replaceBody(message, Body.of(json), "json", JSON_TYPE);
+  updateContent(message, { names, sentBytes });
+}
+
+export const form = defineStep({
+  description: "Writes a JSON object as a URL-encoded form.",
+  options: schema,
+  compile: ({ query }) => ({
+    facts: {
+      purpose: "encoding",
+      summary: query ? "with the query" : "",
+      output: { kind: "fields", mediaType: FORM_TYPE, query },
+    },
+    seal: (message, env) => seal(query, message, env),
+    open: (message, env) => open(query, message, env),
+  }),
+});

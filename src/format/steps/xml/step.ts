@@ -1,0 +1,40 @@
+import * as z from "zod/mini";
+import { Body } from "../../../http/body.ts";
+import { charsetOf, JSON_TYPE } from "../../../http/media.ts";
+import { option } from "../../../schema/options.ts";
+import { wholeBody } from "../../context.ts";
+import { replaceBody } from "../../message.ts";
+import { defineStep } from "../../step.ts";
+import { objectToWrite } from "../../whole-object.ts";
+import { XML_NAME } from "./name.ts";
+import { writeXml } from "./write.ts";
+
+const XML_TYPE = "application/xml";
+
+export const xml = defineStep({
+  description: "Writes a JSON object as XML.",
+  options: z.strictObject({
+    root: option(
+      z.string().check(z.refine((name) => XML_NAME.test(name), "is not an XML element's name.")),
+      "The root element's name. Default: xml is written, and any is read.",
+    ),
+  }),
+  compile: ({ root }) => ({
+    facts: {
+      purpose: "encoding",
+      summary: `<${root ?? "xml"}>`,
+      output: { kind: "fields", mediaType: XML_TYPE },
+    },
+    async seal(message, env) {
+      const object = await objectToWrite(message, env, "XML");
+      const chunks = writeXml(object, root ?? "xml", env.context.maxBufferBytes);
+      replaceBody(message, Body.of(...chunks), "text", `${XML_TYPE}; charset=utf-8`);
+    },
+    async open(message, { context }) {
+      const bytes = await wholeBody(message, context);
+      const { readXml } = await import("./read.ts");
+      const options = { root, charset: charsetOf(message.headers), fallback: context.charset };
+      replaceBody(message, Body.of(readXml(bytes, options)), "json", JSON_TYPE);
+    },
+  }),
+});
