@@ -9,7 +9,7 @@ import { type Lifetime, PolicyStore } from "../policy/store.ts";
 import type { Arrival } from "./exchange.ts";
 import { type Handler, Handlers } from "./handlers.ts";
 import type { ApiError } from "./reply.ts";
-import { requestIdOf } from "./report.ts";
+import { reportNoPolicy, requestIdOf } from "./report.ts";
 import { answerReserved, RESERVED_PREFIX } from "./reserved.ts";
 import { failPlainly } from "./respond.ts";
 import { asFault } from "./send.ts";
@@ -24,6 +24,14 @@ interface Fetcher {
 export interface WaxsealOptions {
   /** The policy, or its text. It is used while KV has none, or where there is no KV binding. */
   policy?: PolicyDocument | string;
+  /**
+   * Answers 503 `no_policy` where there is neither a KV binding nor `policy`. Without it, an
+   * application that has lost its binding goes on with no signatures, masks or request checks.
+   *
+   * @example
+   * export default waxseal({ origin: app, requirePolicy: true });
+   */
+  requirePolicy?: boolean;
   /** Answers the requests that no handler takes, unless their route names an origin. */
   origin?: Fetcher;
   /** Formats and steps written in code, by name. The policy can name them too. */
@@ -67,7 +75,7 @@ function inProcess(origin: Fetcher, env: Bindings, context: Lifetime | undefined
  * export default app;
  */
 export function waxseal<Env = unknown>(options: WaxsealOptions = {}): Waxseal<Env> {
-  const { formats = {}, policy: given, origin, formatOf, onError } = options;
+  const { formats = {}, policy: given, origin, formatOf, onError, requirePolicy } = options;
   const handlers = new Handlers();
   const compile = (policy: PolicyDocument | string): Policy =>
     compilePolicy(typeof policy === "string" ? policy : JSON.stringify(policy), formats);
@@ -76,8 +84,9 @@ export function waxseal<Env = unknown>(options: WaxsealOptions = {}): Waxseal<En
 
   async function policyFor(env: Bindings, context: Lifetime | undefined): Promise<Policy> {
     // An application with code of its own can do without a policy. A bare proxy cannot: it would skip masks.
-    if (env.POLICIES || given !== undefined || !(origin || handlers.routes.length > 0))
-      return store.current(env, context);
+    const needsPolicy = requirePolicy || !(origin || handlers.routes.length > 0);
+    if (env.POLICIES || given !== undefined || needsPolicy) return store.current(env, context);
+    if (!empty) reportNoPolicy();
     empty ??= compile({ version: 1 });
     return empty;
   }
@@ -99,7 +108,13 @@ export function waxseal<Env = unknown>(options: WaxsealOptions = {}): Waxseal<En
       keepShapes(policy);
       if (facts.url.pathname.startsWith(RESERVED_PREFIX)) {
         const inCode = { named: handlers.formats, open: formatOf !== undefined };
-        const response = await answerReserved({ arrival, policy, problem: store.problem, inCode });
+        const response = await answerReserved({
+          arrival,
+          policy,
+          hasPolicy: policy !== empty,
+          problem: store.problem,
+          inCode,
+        });
         if (response) return response;
       }
       return await serve(arrival, policy, {

@@ -84,3 +84,12 @@ export function requestIdOf(headers: Headers): string {
   const given = headers.get("x-request-id");
   return given && /^[ -~]{1,200}$/.test(given) ? given : crypto.randomUUID();
 }
+
+export const NO_POLICY = "No policy is in use.";
+
+export function reportNoPolicy(): void {
+  const detail =
+    "there is no KV binding POLICIES and no policy in code. " +
+    "If there should be one, requirePolicy refuses requests without it";
+  console.warn(JSON.stringify({ waxseal: "no_policy", message: NO_POLICY, detail }));
+}

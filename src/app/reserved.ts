@@ -7,6 +7,7 @@ import { JSON_TYPE } from "../http/media.ts";
 import type { Policy } from "../policy/compile.ts";
 import type { Arrival } from "./exchange.ts";
 import { type CodeFormats, surveyKeys } from "./key-survey.ts";
+import { NO_POLICY } from "./report.ts";
 import { failPlainly } from "./respond.ts";
 import { asFault, send } from "./send.ts";
 
@@ -16,6 +17,8 @@ export const RESERVED_PREFIX = "/_waxseal/";
 export interface Standing {
   arrival: Arrival;
   policy: Policy;
+  /** False where there is neither a KV binding nor a policy in code, so that `policy` is empty. */
+  hasPolicy: boolean;
   /** Why the stored policy is not the one in use. */
   problem: string | undefined;
   inCode: CodeFormats;
@@ -27,7 +30,8 @@ interface Answer {
 }
 
 /** Anyone can ask, so the answer gives the cause and only the log gives the details. */
-async function health({ arrival, policy, problem, inCode }: Standing): Promise<Answer> {
+async function health(standing: Standing): Promise<Answer> {
+  const { arrival, policy, hasPolicy, problem, inCode } = standing;
   if (problem)
     throw new Fault("no_policy", problem, {
       message: "The stored policy is unusable. The last good one is in use.",
@@ -39,7 +43,8 @@ async function health({ arrival, policy, problem, inCode }: Standing): Promise<A
       message: "A key that the policy needs is unusable.",
     });
   }
-  return { data: { status: "ok" }, headers: { "cache-control": "no-store" } };
+  const data = hasPolicy ? { status: "ok" } : { status: "ok", policy: "none", message: NO_POLICY };
+  return { data, headers: { "cache-control": "no-store" } };
 }
 
 async function jwks({ arrival, policy, inCode }: Standing): Promise<Answer> {

@@ -1,5 +1,7 @@
 import type { MessageContext } from "../format/context.ts";
 import type { ResponseMessage } from "../format/message.ts";
+import { typeOf } from "../http/media.ts";
+import { isAlteredByCloudflare } from "../origin/cloudflare.ts";
 import { derivedTag } from "../origin/conditions.ts";
 import { ruleValue, setOrRemove } from "../origin/request-headers.ts";
 import type { Exchange } from "./exchange.ts";
@@ -23,6 +25,14 @@ function addToList(
     headers.set(list, [...new Set([...present, ...all.values()])].join(", "));
 }
 
+/** RFC 9110 section 15.5.2 asks for one, and some clients throw on a 401 without it. */
+function addChallenge(headers: Headers): void {
+  if (headers.has("www-authenticate")) return;
+  const cause = headers.get("waxseal-error");
+  // Only the origin knows its scheme. A made-up "Basic" would have browsers ask for a password.
+  headers.set("www-authenticate", cause ? `Signature error="${cause}"` : 'Custom realm="api"');
+}
+
 /**
  * Makes the function that gives a reply's headers their last form. It runs before each signature and again at
  * the end, with the same values, so that what is signed is what is sent.
@@ -33,6 +43,7 @@ export function headerFinalizer(
   protects: boolean,
 ): (message: ResponseMessage) => void {
   let values: [name: string, value: string | null][] | undefined;
+  let forbidsTransform = exchange.plan.caching.signsWireBytes;
   return (message) => {
     const { headers } = message;
     const isSentAs200 = message.outcome.sentAs === "200";
@@ -50,8 +61,14 @@ export function headerFinalizer(
       if (value !== null && !/^access-control-/i.test(name)) context.addedHeaders?.add(name);
     }
     if (isSentAs200) headers.set("waxseal-status", `${message.status}`);
+    else if (message.status === 401) addChallenge(headers);
     if (!protects && !isSentAs200) return;
-    headers.set("cache-control", protects ? "no-store, no-transform" : "no-store");
+    // no-transform also turns Cloudflare's compression off, so it is sent only where it is needed.
+    forbidsTransform ||= protects && isAlteredByCloudflare(typeOf(headers));
+    headers.set(
+      "cache-control",
+      protects && forbidsTransform ? "no-store, no-transform" : "no-store",
+    );
     // These outrank Cache-Control at a CDN.
     for (const name of [
       "cdn-cache-control",

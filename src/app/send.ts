@@ -101,7 +101,9 @@ export function send(message: Reply, arrival: Arrival, labels: Labels): Response
     const pipe = changed || source.length === undefined ? undefined : pipeOf(source.length);
     return new Response(pipe ? stream.pipeThrough(pipe) : stream, init);
   }
+  if (untouched) source?.handOver?.();
+  const size = untouched ? (declaredLength(headers) ?? 0) : sizeOf(body.buffered);
   const response = new Response(untouched ?? contentOf(body), init);
-  done(untouched ? (declaredLength(headers) ?? 0) : sizeOf(body.buffered));
+  done(size);
   return response;
 }

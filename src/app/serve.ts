@@ -56,6 +56,7 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
       sealingKeys &&
       ((outgoing) =>
         sealForOrigin(outgoing, request, route, sealingKeys, exchange.requestContext("origin"))),
+    mayCache: plan.caching.cachesOrigin,
     env,
   });
   exchange.answered = reply;

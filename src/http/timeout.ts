@@ -57,14 +57,3 @@ export class IdleTimer {
     this.stop();
   }
 }
-
-/** Waits for work until it has stood still for `timeoutMs`. The work calls `moved` to start anew. */
-export function withIdleTimeout<T>(
-  timeoutMs: number,
-  missing: string,
-  work: (moved: () => void) => Promise<T>,
-): Promise<T> {
-  const timer = new IdleTimer(timeoutMs);
-  const working = work(() => timer.noteProgress());
-  return timer.wait(working, missing).finally(() => timer.stop());
-}

@@ -1,14 +1,15 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import type { Bindings } from "../crypto/keyring.ts";
-import { Fault, isFault, messageOf } from "../fault.ts";
+import { detached, Fault, isFault, messageOf } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
 import { requestMessage } from "../format/message.ts";
 import { callersCodings } from "../http/codings.ts";
-import type { RequestFacts } from "../http/request.ts";
-import { withIdleTimeout } from "../http/timeout.ts";
+import { isBodiless, type RequestFacts } from "../http/request.ts";
+import { IdleTimer } from "../http/timeout.ts";
 import type { Policy } from "../policy/compile.ts";
 import { fingerprint, shortHash } from "../policy/fingerprint.ts";
 import type { Match } from "../policy/match.ts";
+import { BYPASS_CACHE, cloudflareFault, isCloudflareError } from "./cloudflare.ts";
 import { type Destination, prefixOf, publicLocation } from "./destination.ts";
 import { assertNoLoop, markHop } from "./loop.ts";
 import { type Reply, replyOf } from "./reply.ts";
@@ -29,6 +30,8 @@ export interface Call {
   context: MessageContext;
   /** Set where the route seals its requests to the origin. */
   seal: ((outgoing: RequestFacts) => Promise<{ url: URL; body: Bytes | null }>) | undefined;
+  /** Cloudflare's cache may keep the answer. */
+  mayCache: boolean;
   env: Bindings;
 }
 
@@ -57,25 +60,23 @@ async function outgoing(call: Call): Promise<{ url: string; headers: Headers }> 
   return { url: `${base ? base.origin + prefixOf(base) : url.origin}${target}`, headers };
 }
 
-function send(
-  call: Call,
+/** Sends the caller's body on, if it has one. `init` has all else. */
+function forward(
+  { request, arrived, method, match, destination }: Call,
   url: string,
-  headers: Headers,
-  signal: AbortSignal,
+  init: RequestInit & { headers: Headers },
   watcher: UploadWatcher,
 ): Promise<Response> {
-  const { request, arrived, method, match, destination } = call;
-  const redirect = "manual";
   if (!request.body || match.isPreflight || method !== request.method) {
-    headers.delete("content-length");
-    return destination.send(url, { method, headers, redirect, signal });
+    init.headers.delete("content-length");
+    return destination.send(url, init);
   }
-  const isUpload =
-    destination.isRemote && request.body === arrived.body && method !== "GET" && method !== "HEAD";
+  const isUpload = destination.isRemote && request.body === arrived.body && !isBodiless(method);
   const body = isUpload && watchedUpload(request, watcher);
-  if (body) return destination.send(url, { method, headers, redirect, signal, body });
-  // workerd lets a GET have a body only where both come from another Request, and the method is not named again.
-  return destination.send(new Request(url, request), { headers, redirect, signal });
+  if (body) return destination.send(url, { ...init, body });
+  // workerd lets a GET have a body only where both come from another Request, and the method is
+  // not named again.
+  return destination.send(new Request(url, request), { ...init, method: undefined });
 }
 
 /** Sends the request to the origin. The reply's body is still unread. */
@@ -87,29 +88,39 @@ export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () =
     call.seal && (await call.seal({ method: call.method, url: new URL(target), headers }));
   const url = sealed?.url.href ?? target;
   const controller = new AbortController();
-  const abort = (): void => controller.abort();
+  const timer = new IdleTimer(timeoutMs);
+  // In workerd, a listener that stays keeps the request in memory until a full garbage collection.
+  const ended = (): void => arrived.signal.removeEventListener("abort", abort);
+  const abort = (): void => {
+    ended();
+    controller.abort();
+    detached(controller.signal.reason);
+  };
+  arrived.signal.addEventListener("abort", abort);
   if (arrived.signal.aborted) abort();
-  arrived.signal.addEventListener("abort", abort, { once: true });
+  const init = {
+    method: call.method,
+    headers,
+    redirect: "manual" as const,
+    signal: controller.signal,
+    cf: destination.isOverHttp && !call.mayCache ? BYPASS_CACHE : undefined,
+  };
 
   let response: Response;
   try {
     // Each part of an upload starts the wait anew, so a slow caller is not cut off.
-    response = await withIdleTimeout(timeoutMs, "no headers from the origin", async (moved) =>
-      sealed
-        ? destination.send(url, {
-            method: call.method,
-            headers,
-            redirect: "manual",
-            signal: controller.signal,
-            body: sealed.body,
-          })
-        : send(call, url, headers, controller.signal, { moved, cutOff: abort }),
-    );
+    const sending = sealed
+      ? destination.send(url, { ...init, body: sealed.body })
+      : forward(call, url, init, { moved: () => timer.noteProgress(), cutOff: abort });
+    response = await timer.wait(sending, "no headers from the origin");
+    if (isCloudflareError(response)) throw await cloudflareFault(response);
     assertNoLoop(response.headers);
     if (response.status > 599 || (response.status < 200 && response.status !== 101))
       throw new Fault("origin_unreachable", `the status ${response.status} cannot be passed on`);
   } catch (error) {
+    timer.stop();
     abort();
+    detached(error);
     if (error instanceof Thrown) throw error.cause;
     if (isFault(error)) throw error;
     // The runtime may quote the address, whose query must stay out of the log.
@@ -119,9 +130,9 @@ export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () =
     );
   }
 
-  // In workerd a listener that stays keeps the whole request in memory until a full garbage collection.
-  const ended = (): void => arrived.signal.removeEventListener("abort", abort);
-  const reply = replyOf(response, { timeoutMs, abort, ended });
+  if (response.status === 101) timer.stop();
+  const framed = destination.isOverHttp;
+  const reply = replyOf(response, { timeoutMs, timer, framed, abort, ended });
   reply.headers.delete("waxseal-error");
   for (const name of ["location", "content-location"]) {
     const location = destination.base && reply.headers.get(name);

@@ -9,6 +9,8 @@ export interface Destination {
   base?: URL;
   /** It is not a function in this isolate. */
   isRemote?: boolean;
+  /** It is reached by HTTP, through the zone's cache. Only then is a Content-Length binding. */
+  isOverHttp?: boolean;
   /** As `fetch`. */
   send(input: string | Request, init: RequestInit): Promise<Response>;
 }
@@ -16,6 +18,7 @@ export interface Destination {
 const overNetwork = (base?: URL): Destination => ({
   base,
   isRemote: true,
+  isOverHttp: true,
   send: (input, init) => fetch(input, init),
 });
 

@@ -11,20 +11,18 @@ export interface Reply extends ResponseMessage {
   upgrade?: Response;
 }
 
-function bodyOf(
-  { body, headers, url }: Response,
-  { timeoutMs, abort, ended }: StreamOptions,
-): Body {
-  if (!body) return Body.of();
+function bodyOf({ body, headers, url }: Response, options: StreamOptions): Body {
+  const { timeoutMs, timer, framed, abort, ended } = options;
+  if (!body) {
+    timer?.stop();
+    ended?.();
+    return Body.of();
+  }
   const coding = headers.get("content-encoding");
-  const length = coding ? undefined : declaredLength(headers);
-  const source = new StreamSource(body as ReadableStream<Bytes>, {
-    timeoutMs,
-    abort,
-    ended,
-    length,
-    framed: url !== "",
-  });
+  // Code that changes a body often keeps its old headers, and nothing but HTTP enforces the length.
+  const length = framed && !coding ? declaredLength(headers) : undefined;
+  const stream = body as ReadableStream<Bytes>;
+  const source = new StreamSource(stream, { timeoutMs, timer, length, framed, abort, ended });
   // fetch undoes exactly these two spellings, and leaves the header in place.
   const undone = coding === "br" || (coding === "gzip" && url !== "");
   return Body.from(!coding || undone ? source : decompressed(source, coding, coding !== "gzip"));

@@ -12,6 +12,10 @@ export interface CacheRules {
   /** It signs or encrypts, so each reply is made afresh. */
   protects: boolean;
   passesFiles: boolean;
+  /** Cloudflare's cache may keep the origin's answers, and give one caller's to the next. */
+  cachesOrigin: boolean;
+  /** A signature covers the reply's bytes as they travel, so nothing may compress them. */
+  signsWireBytes: boolean;
   /** Changes whenever the route's settings do. */
   fingerprint(): string;
 }
@@ -51,6 +55,14 @@ export const ownVariablesOf = ({ rewrite = [], ...route }: Settings): Variable[]
     ...variablesOfRules(route.responseHeaders),
   ]);
 
+/** Whether the origin's answer may be meant for one caller, or become one that is. */
+const mayBePrivate = (route: Route, format: Format): boolean =>
+  format.protects ||
+  route.originFormat.protects ||
+  route.requestFormat.steps.length > 0 ||
+  route.originRequestFormat.steps.length > 0 ||
+  [...route.requestHeaders.values()].some(({ value }) => value !== null);
+
 function cacheRulesOf(route: Route, format: Format): CacheRules {
   const { originFormat, openapi } = route;
   const readsAll = route.fields !== undefined || openapi;
@@ -58,6 +70,8 @@ function cacheRulesOf(route: Route, format: Format): CacheRules {
     changes: readsAll || format.changesSuccess || originFormat.steps.length > 0,
     protects: (format.protects && !openapi) || originFormat.signs,
     passesFiles: !readsAll && format.passesFiles && originFormat.passesFiles,
+    cachesOrigin: route.cache ?? !mayBePrivate(route, format),
+    signsWireBytes: format.steps.some(({ facts }) => facts.coverage?.wireBytes),
     fingerprint: () => fingerprint(route, format),
   };
 }

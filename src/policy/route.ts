@@ -42,6 +42,7 @@ export interface Settings {
   charset: string;
   timeoutMs: number;
   maxBufferBytes: number;
+  cache: boolean | undefined;
   exposeErrors: boolean;
   openapi: boolean;
 }

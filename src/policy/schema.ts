@@ -97,6 +97,11 @@ const settings = {
     z.int().check(z.gte(1)),
     "The largest body for steps that need all of it at once. Default 8 MiB.",
   ),
+  cache: option(
+    z.boolean(),
+    "Whether Cloudflare's cache may keep the origin's answers. Default: not on a route that " +
+      "signs, encrypts, opens requests or sets request headers.",
+  ),
   exposeErrors: option(
     z.boolean(),
     "Let the message and body of an origin's 5xx into the envelope.",

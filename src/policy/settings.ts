@@ -43,6 +43,7 @@ export function baseSettings(raw: Format): Settings {
     charset: "utf-8",
     timeoutMs: 30_000,
     maxBufferBytes: DEFAULT_MAX_BUFFER_BYTES,
+    cache: undefined,
     exposeErrors: false,
     openapi: false,
   };
@@ -159,6 +160,7 @@ export function compileSettings(
   }
   settings.timeoutMs = spec.timeoutMs ?? inherited.timeoutMs;
   settings.maxBufferBytes = spec.maxBufferBytes ?? inherited.maxBufferBytes;
+  settings.cache = spec.cache ?? inherited.cache;
   settings.exposeErrors = spec.exposeErrors ?? inherited.exposeErrors;
   settings.openapi = spec.openapi ?? inherited.openapi;
   return settings;

@@ -108,8 +108,8 @@ describe("response headers", () => {
       const { headers } = await edge.ask(path, { origin: answer("{}", status, kept) });
       return [headers["cache-control"], headers["cdn-cache-control"], headers["waxseal-status"]];
     };
-    expect(await caching("/signed", 200)).toEqual(["no-store, no-transform", undefined, undefined]);
-    expect(await caching("/headed", 404)).toEqual(["no-store, no-transform", undefined, undefined]);
+    expect(await caching("/signed", 200)).toEqual(["no-store", undefined, undefined]);
+    expect(await caching("/headed", 404)).toEqual(["no-store", undefined, undefined]);
     expect(await caching("/flat", 403)).toEqual(["no-store", undefined, "403"]);
   });
 
