@@ -6,9 +6,9 @@ import { charsetOf, isAttachment, isJsonLines, mayBeData, typeOf } from "../http
 import type { Code } from "../http/outcome.ts";
 import { hasNoContent, isFailure } from "../http/status.ts";
 import type { Fields } from "../json/fields.ts";
-import { isSpace, OPEN_ARRAY, OPEN_OBJECT } from "../json/items.ts";
 import type { MessageContext } from "./context.ts";
 import { encodingsOf, type Format } from "./format.ts";
+import { hidesJson, refuseObjects, unreadableJson } from "./hidden-json.ts";
 import {
   becomeProblem,
   type Content,
@@ -16,25 +16,7 @@ import {
   replaceBody,
   updateOutcome,
 } from "./message.ts";
-import { readData, utf8Body } from "./value.ts";
-
-/** Stray byte-order marks, and the zeros of unmarked UTF-16, must not make JSON pass for harmless text. */
-const isPadding = (byte: number): boolean =>
-  isSpace(byte) || [0x00, 0xef, 0xbb, 0xbf, 0xfe, 0xff].includes(byte);
-
-/** An object's first name, as JSONP, a guard such as `)]}'` or a PHP warning leaves it in the middle of text. */
-const OBJECT_INSIDE = /\{\s*"[^"]*"\s*:/;
-
-/** Whether the start of a text may be JSON that could not be read. */
-function hidesJson(text: Body): boolean {
-  const first = text.firstByte(isPadding);
-  if (first === undefined) return !text.ended;
-  return (
-    first === OPEN_OBJECT ||
-    first === OPEN_ARRAY ||
-    OBJECT_INSIDE.test(textOf(text.bufferedBytes()))
-  );
-}
+import { afterMarks, readData, utf8Body } from "./value.ts";
 
 async function filter(
   fields: Fields,
@@ -58,7 +40,9 @@ async function filter(
     throw new Fault("unsupported_body", "fields cannot apply to a part of a body");
   if (isJsonLines(type)) {
     return replace(
-      await (await utf8Body(message, context)).through(fields.filter({ success, lines: true })),
+      await (await afterMarks(await utf8Body(message, context))).through(
+        fields.filter({ success, lines: true }),
+      ),
       "file",
     );
   }
@@ -76,30 +60,27 @@ async function filter(
   if (value.kind === "json") return replace(value.body, attached ? "file" : "json");
   if (value.kind !== "text") return;
   // Text goes on in its own bytes, which a wrong charset may have disguised.
-  if (hidesJson(value.body) || hidesJson(original)) {
-    throw new Fault(
-      "invalid_json",
-      "the body holds JSON that cannot be read, so fields cannot apply",
-    );
-  }
+  if (hidesJson(value.body) || hidesJson(original)) throw unreadableJson();
   if (encoded && state === "original") {
     throw new Fault(
       "unsupported_body",
       "the text did not open in originFormat, so fields cannot see inside it",
     );
   }
+  if (!original.ended) replaceBody(message, await original.through(refuseObjects()), kind);
 }
 
 /** An envelope's code or message under the rules. JSON in it that they cannot read costs it its place. */
 function filteredText<T extends Code | undefined>(
   fields: Fields,
+  success: boolean,
   value: T,
 ): T | string | undefined {
   if (typeof value !== "string") return value;
   const bytes = utf8(value);
   if (!hidesJson(Body.of(bytes))) return value;
   try {
-    return textOf(transform(fields.filter({ success: false, lines: false }), bytes));
+    return textOf(transform(fields.filter({ success, lines: false }), bytes));
   } catch {
     // "[E100] Sold out" is a sentence, however it starts.
     return value.includes("{") ? undefined : value;
@@ -110,11 +91,12 @@ function filteredText<T extends Code | undefined>(
 function filterOutcome(fields: Fields, message: ResponseMessage): void {
   const { explicit } = message.outcome;
   if (!explicit?.envelope) return;
+  const success = !isFailure(message.status);
   updateOutcome(message, {
     explicit: {
-      code: filteredText(fields, explicit.code),
-      subCode: filteredText(fields, explicit.subCode),
-      message: filteredText(fields, explicit.message),
+      code: filteredText(fields, success, explicit.code),
+      subCode: filteredText(fields, success, explicit.subCode),
+      message: filteredText(fields, success, explicit.message),
       envelope: explicit.envelope,
     },
   });
@@ -130,6 +112,7 @@ export async function applyFields(
   context: MessageContext,
   originFormat: Format,
 ): Promise<void> {
+  if (!fields.appliesTo(!isFailure(message.status))) return;
   filterOutcome(fields, message);
   try {
     await filter(fields, message, context, originFormat.steps.some(encodingsOf));

@@ -49,6 +49,18 @@ async function inUtf8(body: Body, declared: string): Promise<Body> {
   return charset === "utf-8" ? text : text.through(toUtf8(charset));
 }
 
+/** UTF-8 less any byte-order marks among its leading whitespace, as PHP's included files leave. */
+export function afterMarks(text: Body): Body | Promise<Body> {
+  if (text.firstByte(isSpace) !== 0xef) return text;
+  const bytes = text.bufferedBytes();
+  let end = 0;
+  for (let at = 0; ; ) {
+    if (isSpace(bytes[at])) at++;
+    else if (bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf) end = at += 3;
+    else return text.through(skip(end));
+  }
+}
+
 /** Whether the status and headers alone make the body a file. */
 function isLabelledFile(message: Message): boolean {
   const [status, headers] = [statusOf(message), message.headers];
@@ -76,15 +88,16 @@ export async function readData(
   }
   try {
     const text = await utf8Body(message, context);
-    const first = text.firstByte(isSpace);
+    const json = text.firstByte(isSpace) === 0xef ? await afterMarks(text) : text;
+    const first = json.firstByte(isSpace);
     if (text.ended && (isJson(type) ? first === undefined : sizeOf(text.buffered) === 0))
       return { kind: "empty" };
     if (type === "text/html" && first === OPEN_TAG) return { kind: "file" };
-    if (isJson(type) || startsAsJson(text)) {
+    if (isJson(type) || startsAsJson(json)) {
       try {
-        return { kind: "json", body: await text.through(check()) };
+        return { kind: "json", body: await json.through(check()) };
       } catch (error) {
-        if (!isFault(error, "invalid_json") || (isJson(type) && startsAsJson(text))) throw error;
+        if (!isFault(error, "invalid_json") || (isJson(type) && startsAsJson(json))) throw error;
       }
     }
     if (isJson(type) && message.type === "response" && !hasFailed(message))
@@ -142,7 +155,7 @@ export async function wholeJson(
     Body.of(bytes),
     charset ?? (kind === "unchecked" ? context.charset : "utf-8"),
   );
-  return (await text.through(checkJson())).bufferedBytes();
+  return (await (await afterMarks(text)).through(checkJson())).bufferedBytes();
 }
 
 /** The whole body, if it is a JSON object. */

@@ -25,6 +25,7 @@ const policy = {
       format: "code-data",
     },
     { match: "/encoded", fields: drop, originFormat: ["code-t-mes", "base64"] },
+    { match: "/successes", fields: { ...drop, on: "success" } },
     { match: "/exposed", fields: drop, format: "code-data", exposeErrors: true },
   ],
 };
@@ -166,6 +167,38 @@ describe("what the rules cannot read does not leave", () => {
       "invalid_json",
     ],
     ["JSONP labelled as JSON", "application/json", `f(${BODY})`, "invalid_json"],
+    [
+      "JSONP with a quote in its first name",
+      "text/plain",
+      'f({"a\\"b":1,"secret":"hidden"})',
+      "invalid_json",
+    ],
+    ["JSONP in UTF-16 with no mark", "text/plain", utf16be(`f(${BODY})`), "invalid_json"],
+    [
+      "JSONP whose first name ends in the byte of a backslash",
+      "text/plain; charset=shift_jis",
+      Buffer.from('f({"\x95\x5c":"hidden"})', "latin1"),
+      "invalid_json",
+    ],
+    [
+      "JSONP with a mark before its first name",
+      "text/plain",
+      'f({\ufeff"a":"hidden"})',
+      "invalid_json",
+    ],
+    [
+      "JSONP with a first name past the hold",
+      "text/plain",
+      `f({"${"n".repeat(2 * HOLD)}":"hidden"})`,
+      "invalid_json",
+    ],
+    ["JSON in a quoted string", "text/plain", `got ${JSON.stringify(BODY)}`, "invalid_json"],
+    [
+      "JSON with HTML's quotes",
+      "text/plain",
+      `got ${BODY.replaceAll('"', "&quot;")}`,
+      "invalid_json",
+    ],
     ["JSON behind a guard", "application/json", `)]}',\n${BODY}`, "invalid_json"],
     ["JSON after a warning", "text/html", `Warning: undefined index\n${BODY}`, "invalid_json"],
     ["JSON after a hold of spaces", "text/plain", " ".repeat(HOLD) + BODY, "invalid_json"],
@@ -386,4 +419,33 @@ describe("as the policy changes", () => {
     await own.store({ version: 1, defaults: { fields: drop } });
     expect((await revalidate(earlier)).text).toBe(CLEAN);
   });
+});
+
+it("skips byte-order marks among the whitespace before JSON, and keeps them in text", async () => {
+  const marks = "\ufeff\r\n\ufeff \ufeff";
+  for (const type of ["application/json", "text/html", "application/x-ndjson"])
+    expect((await via(typed(type, marks + BODY))).text).toBe(CLEAN);
+  const wrapped = async (type, body) => JSON.parse((await via(typed(type, body), "/wrapped")).text);
+  expect((await wrapped("application/json", `${marks}7`)).data).toBe(7);
+  expect((await wrapped("application/json", marks)).data).toBe(null);
+  expect((await wrapped("text/plain", `${marks}hi`)).data).toBe(`${marks.slice(1)}hi`);
+  const envelope = `${marks}{"code":200,"t":${BODY},"mes":"ok"}`;
+  expect(JSON.parse((await via(answer(envelope), "/translated")).text).data).toEqual({
+    a: 1,
+    b: 2,
+  });
+});
+
+it("passes long text with braces, and stops it before an object that comes late", async () => {
+  const text = "a {set} of words: ".repeat(HOLD / 8);
+  expect((await via(typed("text/plain", text))).text === text).toBe(true);
+  const late = await via(typed("text/plain", text + BODY)).catch(() => ({ text: "" }));
+  expect(late.text.includes("hidden")).toBe(false);
+});
+
+it('leaves a failure exactly as it came under "on": "success"', async () => {
+  const errors = '{ "secret": ["too short"] }';
+  expect((await via(answer(errors, 422), "/successes")).text).toBe(errors);
+  expect((await via(typed("text/xml", "<no/>", 404), "/successes")).text).toBe("<no/>");
+  expect((await via(answer(errors), "/successes")).text).toBe("{}");
 });
