@@ -34,7 +34,6 @@ describe("the effect of a change", () => {
       changes: [
         { name: "format", before: "rsa-json", after: "raw" },
         { name: "fields", before: '{"drop":["$..password"]}', after: null },
-        { name: "keys.sign", before: "SIGNING_KEY", after: null },
       ],
       examples: [
         {
@@ -137,6 +136,19 @@ describe("the effect of a change", () => {
         examples: [{ request: "GET /pay" }],
       },
     ]);
+  });
+
+  it("sees where only the preflight of a refused request goes elsewhere", () => {
+    const partner = (name, more) => ({
+      match: "/p",
+      when: { header: { P: name } },
+      ...SIGNED,
+      ...more,
+    });
+    const [a, b] = [partner("a"), partner("b", { keys: { verify: "B" } })];
+    expect(requests([a, b], [b, a])).toEqual([]);
+    const c = partner("c", { origin: "https://c.test" });
+    expect(requests([a, c], [c, a])).toEqual(["OPTIONS /p"]);
   });
 
   it("gives an example with the conditions of both routes", () => {

@@ -44,10 +44,10 @@ function weakerRequestChecks(before: Route, after: Route): string[] {
 }
 
 export function lossesOf(old: Decision, now: Decision): Loss[] {
-  // A request that is refused reaches nothing, so it has nothing to lose.
-  if (now.refused) return [];
+  // A refused request reaches nothing and a preflight carries nothing, so neither can lose anything.
+  if (now.fate !== "served") return [];
   const [before, after] = [old.route, now.route];
-  if (old.refused) {
+  if (old.fate === "refused") {
     if (after.requestFormat.signs) return [];
     return [{ kind: "request check", what: "the request check that refused it" }];
   }

@@ -10,16 +10,18 @@ import { type Decision, treatedAlike } from "./treatment.ts";
 const MAX_FOUND = 50_000;
 const MAX_SEARCH_MS = 5000;
 
-export interface Found {
+/** Processor time, so that a busy machine finds as much as an idle one. */
+const cpuMs = (): number => process.cpuUsage().user / 1000;
+
+interface Found {
   pair: Pair;
   example: Example;
 }
 
-const idOf = (pair: Pair): string =>
-  pair.map(({ route, refused }) => `${route.index}${refused ? "!" : ""}`).join();
+const idOf = (pair: Pair): string => pair.map(({ route, fate }) => `${route.index} ${fate}`).join();
 
-const takes = ({ route, refused }: Decision, method: string): boolean =>
-  refused || (route.pattern.methods?.includes(method) ?? true);
+const takes = ({ route, fate }: Decision, method: string): boolean =>
+  fate === "refused" || (route.pattern.methods?.includes(method) ?? true);
 
 /** The CORS preflight for a request. */
 function preflightOf({ request, headers }: Example): Example {
@@ -51,7 +53,12 @@ class Search {
       const request = parseRequestLine(example.request, example.headers);
       const matches = this.#policies.map((policy) => matchRoute(policy, request));
       if (matches.some(({ view }) => view.climbs)) return undefined;
-      const pair = matches.map(({ route, refusal }) => ({ route, refused: !!refusal })) as Pair;
+      const pair = matches.map(
+        ({ route, refusal, isPreflight }): Decision => ({
+          route,
+          fate: refusal ? "refused" : isPreflight ? "preflight" : "served",
+        }),
+      ) as Pair;
       const id = idOf(pair);
       if (!this.found.has(id) && !treatedAlike(...pair)) this.found.set(id, { pair, example });
       return pair;
@@ -68,7 +75,9 @@ class Search {
    */
   *#requestsFor(pair: Pair): Generator<Example> {
     const [{ route: old }, { route: now }] = pair;
-    const conditions = pair.flatMap(({ route, refused }) => (refused ? [] : route.conditions));
+    const conditions = pair.flatMap(({ route, fate }) =>
+      fate === "refused" ? [] : route.conditions,
+    );
     const methods = this.#examples.methods.filter((each) => pair.every((one) => takes(one, each)));
     for (const path of this.#examples.paths(old.pattern, now.pattern))
       for (const method of methods) yield this.#examples.request(method, path, conditions);
@@ -77,7 +86,7 @@ class Search {
   lookFor(pair: Pair): void {
     const id = idOf(pair);
     // Where both policies refuse a request, its preflight still goes through.
-    const bothRefuse = pair.every(({ refused }) => refused);
+    const bothRefuse = pair.every(({ fate }) => fate === "refused");
     if (!bothRefuse && (this.found.has(id) || treatedAlike(...pair))) return;
     for (const example of this.#requestsFor(pair)) {
       const got = this.#ask(example);
@@ -104,12 +113,12 @@ export function findExamples(before: Policy, after: Policy): { found: Found[]; c
   const search = new Search(before, after);
   // Each route's own request comes first, so that a search that is cut short still has those.
   for (const route of [...before.routes, ...after.routes])
-    search.tryRoute({ route, refused: false });
+    search.tryRoute({ route, fate: "served" });
 
-  const deadline = performance.now() + MAX_SEARCH_MS;
+  const deadline = cpuMs() + MAX_SEARCH_MS;
   let complete = true;
   for (const pair of candidatePairs(before, after)) {
-    complete = search.found.size < MAX_FOUND && performance.now() < deadline;
+    complete = search.found.size < MAX_FOUND && cpuMs() < deadline;
     if (!complete) break;
     search.lookFor(pair);
   }

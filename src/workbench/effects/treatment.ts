@@ -5,10 +5,11 @@ import { policySchema } from "../../policy/schema.ts";
 import { memberJson, writtenJson } from "../written-json.ts";
 import { fieldRuleSets, isFieldsSetting } from "./field-rules.ts";
 
-/** What a policy decides for a request. A route with a `requestFormat` may refuse it with 405. */
+/** What a policy decides for a request. */
 export interface Decision {
   route: Route;
-  refused: boolean;
+  /** A route with a `requestFormat` refuses with 405 what misses its method or `when`. */
+  fate: "served" | "refused" | "preflight";
 }
 
 /** A setting's value: `exact` is compared, and `shown` is for people. */
@@ -18,7 +19,7 @@ interface Value {
 }
 
 /** All that bears on a request, after defaults and format names are resolved, by setting. */
-export type Treatment = ReadonlyMap<string, Value>;
+type Treatment = ReadonlyMap<string, Value>;
 
 export interface SettingDifference {
   /** `format`, `keys.sign`, `headers.response.x-trace` */
@@ -30,8 +31,12 @@ export interface SettingDifference {
 
 /** Taken from the schema, so that every setting is compared without being listed here. */
 const SETTINGS = Object.keys(policySchema.shape.defaults.def.innerType.shape);
-/** A refused request gets no further than the reply's format and headers. */
-const SHAPES_A_REFUSAL = /^(format$|headers\.response\.|vars\.)/;
+/** A refused request gets only as far as the reply, and a preflight meets no format or field rule. */
+const APPLIES: Record<Decision["fate"], RegExp> = {
+  served: /^/,
+  refused: /^(format$|headers\.response\.|vars\.)/,
+  preflight: /^(origin$|rewrite$|timeoutMs$|headers\.|vars\.)/,
+};
 
 const plain = (text: string): Value => ({ exact: text, shown: text });
 
@@ -72,9 +77,9 @@ const keysValue = once((keys: readonly object[]): Value => {
 });
 
 /** The keys that the route's formats use. A change to any other key changes no message. */
-function usedKeys({ route, refused }: Decision): [string, Value][] {
+function usedKeys({ route, fate }: Decision): [string, Value][] {
   const plan = planOf(route);
-  return (refused ? [plan.sealResponse] : legsOf(plan))
+  return { served: legsOf(plan), refused: [plan.sealResponse], preflight: [] }[fate]
     .flatMap(({ needs }) => needs)
     .flatMap(({ role, fallbackRole }): [string, Value][] => {
       const used = route.keys[role] || !fallbackRole ? role : fallbackRole;
@@ -126,20 +131,23 @@ function usedParams({ pattern }: Route, settings: Treatment): [string, Value][] 
 }
 
 function treat(decision: Decision): Treatment {
-  const { route, refused } = decision;
+  const { route, fate } = decision;
   const all = SETTINGS.flatMap((name) => resolve(route, name));
-  const settings = new Map(refused ? all.filter(([name]) => SHAPES_A_REFUSAL.test(name)) : all);
+  const settings = new Map(all.filter(([name]) => APPLIES[fate].test(name)));
   return new Map([...settings, ...usedParams(route, settings), ...usedKeys(decision)]);
 }
 
-const whenServed = once((route: Route) => treat({ route, refused: false }));
-const whenRefused = once((route: Route) => treat({ route, refused: true }));
+const treatmentsOf = once((_: Route): Partial<Record<Decision["fate"], Treatment>> => ({}));
 
-const treatmentOf = ({ route, refused }: Decision): Treatment =>
-  refused ? whenRefused(route) : whenServed(route);
+function treatmentOf(decision: Decision): Treatment {
+  const known = treatmentsOf(decision.route);
+  const treatment = known[decision.fate] ?? treat(decision);
+  known[decision.fate] = treatment;
+  return treatment;
+}
 
 export function treatedAlike(before: Decision, after: Decision): boolean {
-  if (before.refused !== after.refused) return false;
+  if (before.fate !== after.fate) return false;
   const [old, now] = [treatmentOf(before), treatmentOf(after)];
   if (old.size !== now.size) return false;
   for (const [name, { exact }] of old) if (now.get(name)?.exact !== exact) return false;
@@ -147,15 +155,23 @@ export function treatedAlike(before: Decision, after: Decision): boolean {
 }
 
 export function differences(before: Decision, after: Decision): SettingDifference[] {
-  if (before.refused !== after.refused) {
-    const fate = ({ refused }: Decision): string => (refused ? "refused with 405" : "let through");
-    return [{ name: "request", before: fate(before), after: fate(after) }];
+  if (before.fate !== after.fate) {
+    const words = ({ fate }: Decision): string =>
+      fate === "refused" ? "refused with 405" : "let through";
+    return [{ name: "request", before: words(before), after: words(after) }];
   }
   const [old, now] = [treatmentOf(before), treatmentOf(after)];
-  return [...new Set([...old.keys(), ...now.keys()])].flatMap((name): SettingDifference[] => {
-    const [was, is] = [old.get(name), now.get(name)];
-    if (was?.exact === is?.exact) return [];
-    const note = was?.shown === is?.shown ? ", defined differently" : "";
-    return [{ name, before: was?.shown ?? null, after: is ? is.shown + note : null }];
-  });
+  const changed = [...new Set([...old.keys(), ...now.keys()])].flatMap(
+    (name): SettingDifference[] => {
+      const [was, is] = [old.get(name), now.get(name)];
+      if (was?.exact === is?.exact) return [];
+      const note = was?.shown === is?.shown ? ", defined differently" : "";
+      return [{ name, before: was?.shown ?? null, after: is ? is.shown + note : null }];
+    },
+  );
+  // It goes without saying that a key comes and goes with the format that uses it.
+  if (!changed.some(({ name }) => /format$/i.test(name))) return changed;
+  return changed.filter(
+    ({ name }) => !name.startsWith("keys.") || (old.has(name) && now.has(name)),
+  );
 }
