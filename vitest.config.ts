@@ -6,12 +6,28 @@ import { configDefaults, defineConfig } from "vitest/config";
 // These folders test the Worker's own code, inside workerd. The rest drive it from Node, over sockets.
 const inWorkerd = ["test/{bytes,json,crypto,format,policy,app}/**/*.test.ts"];
 
-// `npm run test:quick` runs those and these, and must end within a minute on two cores.
-const quickInNode = [
-  "test/layers.test.ts",
-  "test/release/messages.test.ts",
-  "test/docs/{pages,formats}.test.ts",
-];
+// `npm run test:quick` must end within a minute on two cores, so its files are named.
+const quick = {
+  workerd: [
+    "test/bytes/encode.test.ts",
+    "test/json/{check,fields,members,path,quote}.test.ts",
+    "test/crypto/keyring.test.ts",
+    "test/format/{pipeline,stream,wrap}.test.ts",
+    "test/policy/{errors,match}.test.ts",
+    "test/app/library.test.ts",
+  ],
+  node: ["test/layers.test.ts", "test/release/messages.test.ts", "test/docs/pages.test.ts"],
+};
+
+// Every process that the tests start inherits these.
+Object.assign(process.env, {
+  // Spares each one from stripping the types of every module, and compiling it, again.
+  NODE_COMPILE_CACHE: resolve("node_modules/.cache/node"),
+  // wrangler would wait on the network: for its newest version, a sample `cf`, and telemetry.
+  WRANGLER_HIDE_BANNER: "true",
+  CLOUDFLARE_CF_FETCH_ENABLED: "false",
+  WRANGLER_SEND_METRICS: "false",
+});
 
 export default defineConfig(({ mode }) => ({
   test: {
@@ -30,15 +46,17 @@ export default defineConfig(({ mode }) => ({
     projects: [
       {
         plugins: [cloudflareTest({ wrangler: { configPath: "./wrangler.toml" } })],
-        test: { name: "workerd", include: inWorkerd, testTimeout: 60_000 },
+        test: {
+          name: "workerd",
+          include: mode === "quick" ? quick.workerd : inWorkerd,
+          testTimeout: 60_000,
+        },
       },
       {
         test: {
           name: "node",
-          include: mode === "quick" ? quickInNode : ["test/**/*.test.ts"],
+          include: mode === "quick" ? quick.node : ["test/**/*.test.ts"],
           exclude: inWorkerd,
-          // Spares each run of the command from stripping the types of every module again.
-          env: { NODE_COMPILE_CACHE: resolve("node_modules/.cache/node") },
           globalSetup: "test/support/bundle.ts",
           testTimeout: 120_000,
           hookTimeout: 120_000,
