@@ -54,10 +54,17 @@ describe.concurrent("init", () => {
       name: "cafe-s-api",
       vars: { ORIGIN: 'https://api.example.com/a"b\\c' },
     });
-    for (const name of ["compatibility_date", "compatibility_flags", "kv_namespaces"])
+    for (const name of [
+      "compatibility_date",
+      "compatibility_flags",
+      "kv_namespaces",
+      "durable_objects",
+      "migrations",
+    ])
       expect(made[name]).toEqual(ours[name]);
     const policy = here.read("Café's API/policy.jsonc");
     expect(await lint(policy)).toMatchObject({ valid: true, warnings: [] });
+    expect(policy).toMatch(/"defaults": .*"cache": false/);
     expect(await lint(policy.replace('// { "match"', '{ "match"'))).toMatchObject({
       valid: true,
       warnings: [],

@@ -72,14 +72,17 @@ describe.concurrent("init in an existing project", () => {
   });
 
   test.for([
-    [APP, "const app = new Hono();\nexport default waxseal({ origin: app });\n"],
+    [
+      APP,
+      "const app = new Hono();\nexport default waxseal({ origin: app, requirePolicy: true });\n",
+    ],
     [
       "/* export default old; */\nexport default {\n  fetch() {},\n  scheduled() {},\n};",
-      "const worker = {\n  fetch() {},\n  scheduled() {},\n};\nexport default { ...worker, fetch: waxseal({ origin: worker }).fetch };\n",
+      "const worker = {\n  fetch() {},\n  scheduled() {},\n};\nexport default { ...worker, fetch: waxseal({ origin: worker, requirePolicy: true }).fetch };\n",
     ],
     [
       'import api from "./api.js"\nexport default api\n',
-      "export default { ...api, fetch: waxseal({ origin: api }).fetch }\n",
+      "export default { ...api, fetch: waxseal({ origin: api, requirePolicy: true }).fetch }\n",
     ],
   ])("wraps the default export (%#), and keeps its other handlers", async ([code, wrapped]) => {
     const here = project({ "wrangler.toml": HEAD, "index.js": code, "worker.js": USES_WAXSEAL });
@@ -94,7 +97,10 @@ describe.concurrent("init in an existing project", () => {
       "index.js": "export default class extends WorkerEntrypoint {}",
     });
     const { edits, notes } = (await here.run("init", "--json")).json();
-    expect([edits, notes[0]]).toEqual([[], expect.stringContaining("origin: app")]);
+    expect([edits, notes[0]]).toEqual([
+      [],
+      expect.stringContaining("origin: app, requirePolicy: true"),
+    ]);
   });
 
   test("gives a configuration with no code the starter Worker and the origin", async () => {

@@ -4,7 +4,7 @@ import { Draft, type Edit } from "./draft.ts";
 const IMPORT = 'import { waxseal } from "waxseal";';
 const OTHER_HANDLERS = /\b(scheduled|queue|email|tail)\b/;
 
-const wrapped = (app: string): string => `waxseal({ origin: ${app} })`;
+const wrapped = (app: string): string => `waxseal({ origin: ${app}, requirePolicy: true })`;
 /** The spread keeps handlers other than `fetch`, such as `scheduled`. */
 const withOtherHandlers = (app: string): string => `{ ...${app}, fetch: ${wrapped(app)}.fetch }`;
 

@@ -39,7 +39,8 @@ export const starterPolicy = (schema: string): string => `{
 
   // Every response is wrapped as {"code", "message", "data"} and signed with the secret SIGNING_KEY.
   // \`waxseal formats\` lists the other formats.
-  "defaults": { "format": "rsa-json" },
+  // "cache": false keeps the origin's answers out of Cloudflare's cache, where one caller's could reach the next.
+  "defaults": { "format": "rsa-json", "cache": false },
 
   // The first route that matches wins. Remove those that your API has no use for: they leave unsigned.
   "routes": [
