@@ -1,7 +1,10 @@
 import { afterAll, beforeAll, beforeEach } from "vitest";
 import { ask, listen } from "../support/http.ts";
 
-/** Stands between an SDK and the Worker. It passes each body through `change`, and keeps the `last` response. */
+/**
+ * Stands between an SDK and the Worker. It passes each request's body through `changeRequest` and
+ * each response's through `change`, and keeps the `last` response.
+ */
 export function useRelay(edge) {
   const relay = {};
   beforeAll(async () => {
@@ -11,7 +14,7 @@ export function useRelay(edge) {
       relay.last = await ask(edge.url, url, {
         method,
         headers,
-        body: Buffer.concat(await request.toArray()),
+        body: relay.changeRequest(Buffer.concat(await request.toArray()).toString()),
       });
       const { "content-length": ___, ...kept } = relay.last.headers;
       response.writeHead(relay.last.status, kept).end(relay.change(relay.last.text));
@@ -20,6 +23,7 @@ export function useRelay(edge) {
   });
   beforeEach(() => {
     relay.change = (text) => text;
+    relay.changeRequest = (text) => text;
   });
   afterAll(() => relay.stop());
   return relay;

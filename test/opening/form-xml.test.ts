@@ -168,6 +168,6 @@ describe("a request's XML", () => {
 
   it("needs a root with a valid name", () => {
     const policy = { version: 1, defaults: { format: { xml: { root: "a b" } } } };
-    expect(() => compilePolicy(policy)).toThrow("is not an XML element's name");
+    expect(() => compilePolicy(JSON.stringify(policy))).toThrow("is not an XML element's name");
   });
 });
