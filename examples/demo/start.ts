@@ -1,9 +1,11 @@
 import { spawn, spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { relative } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
-import { parseArgs } from "node:util";
+import { parseArgs, parseEnv } from "node:util";
 import { startOrigin } from "./origin.ts";
+import { notification } from "./partner.ts";
 
 const here = (path: string): string =>
   relative(process.cwd(), fileURLToPath(new URL(path, import.meta.url)));
@@ -13,7 +15,9 @@ const [command, config, policy] = [
   here("policy.jsonc"),
 ];
 
-const DEMO_REQUESTS: [request: string, shows: string][] = [
+type Requests = [request: string, shows: string][];
+
+const DEMO_REQUESTS: Requests = [
   ["/unify/string", "a handler's string, as status-data"],
   ["/unify/json", "an object"],
   ["/unify/list", "a list"],
@@ -29,7 +33,15 @@ const DEMO_REQUESTS: [request: string, shows: string][] = [
   ["/openapi.json", "the origin's API document, as callers see it"],
 ];
 
-const OWN_REQUESTS: typeof DEMO_REQUESTS = [
+const partnerRequests = (notifySecret: string): Requests => [
+  [`/partner/notify -d '${notification(notifySecret)}'`, "a partner's signed form comes in"],
+  [
+    `/partner/refund -H 'Content-Type: application/json' -d '{"order":7,"total":88.80}'`,
+    "plain JSON goes out to the partner, signed",
+  ],
+];
+
+const OWN_REQUESTS: Requests = [
   ["/YOUR/PATH", "as code-data"],
   ["/YOUR/PATH -H 'X-Format: signed'", "as rsa-json"],
   ["/YOUR/PATH -H 'X-Format: encoded'", "as rsa-base64-url"],
@@ -46,18 +58,20 @@ function readOptions(): { origin?: string; port: string } {
   }
 }
 
-function ensureKey(): void {
+/** Makes a key on the first run, and returns it. */
+function ensureKey(name: string, algorithm: string): string {
   const { status } = spawnSync(
     process.execPath,
-    [command, "keygen", "--if-missing", "--config", config],
+    [command, "keygen", name, "--algorithm", algorithm, "--if-missing", "--config", config],
     {
       stdio: ["ignore", "ignore", "inherit"],
     },
   );
   if (status !== 0) process.exit(status ?? 1);
+  return parseEnv(readFileSync(here(".dev.vars"), "utf8"))[name] as string;
 }
 
-function curlLines(base: string, requests: typeof DEMO_REQUESTS): string {
+function curlLines(base: string, requests: Requests): string {
   const calls = requests.map(
     ([request]) => `curl ${request.replace(/^POST /, "-X POST ").replace("/", `${base}/`)}`,
   );
@@ -68,8 +82,11 @@ function curlLines(base: string, requests: typeof DEMO_REQUESTS): string {
 }
 
 const options = readOptions();
-ensureKey();
-const origin = options.origin ?? (await startOrigin());
+ensureKey("SIGNING_KEY", "RS256");
+const notifySecret = ensureKey("NOTIFY_SECRET", "HS256");
+const callSecret = ensureKey("CALL_SECRET", "HS256");
+const lists = options.origin ? [OWN_REQUESTS] : [DEMO_REQUESTS, partnerRequests(notifySecret)];
+const origin = options.origin ?? (await startOrigin(callSecret));
 const dev = spawn(
   process.execPath,
   [command, "dev", policy, "--config", config, "--origin", origin, "--port", options.port],
@@ -85,6 +102,6 @@ for await (const line of createInterface(dev.stdout)) {
   const base = /Ready on (http:\/\/[\d.:]+)/.exec(line)?.[1];
   if (base)
     console.log(
-      `\nThe origin is ${origin}. Try:\n\n${curlLines(base, options.origin ? OWN_REQUESTS : DEMO_REQUESTS)}\n`,
+      `\nThe origin is ${origin}. Try:\n\n${lists.map((list) => curlLines(base, list)).join("\n")}\n`,
     );
 }

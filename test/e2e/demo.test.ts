@@ -59,9 +59,26 @@ describe("the demo", () => {
       expect(splitSigned(text).plain).toBe(splitSigned(after).plain);
   });
 
+  const printed = (path, change = (line) => line) => {
+    const line = demo.output.split("\n").find((each) => each.includes(`${demo.url}${path}`));
+    return execSync(change(line).replace("curl", "curl -s --noproxy '*'"), { encoding: "utf8" });
+  };
+
+  it("opens a partner's signed form for the origin, but not a changed one", () => {
+    const { data } = JSON.parse(printed("/partner/notify"));
+    expect(data).toEqual({ received: { order: "7", total: "88.80" } });
+    const cheaper = printed("/partner/notify", (line) => line.replace("88.80", "8.80"));
+    expect(JSON.parse(cheaper).code).toBe(401);
+  });
+
+  it("signs a call that the partner verifies", () => {
+    const { data } = JSON.parse(printed("/partner/refund"));
+    expect(data.verified).toMatch(/^order=7&total=88.80&sign=[0-9A-F]{64}$/);
+  });
+
   it("prints curl lines that work, and no private key", () => {
     const lines = demo.output.match(/^ {2}curl .*$/gm);
-    expect(lines).toHaveLength(13);
+    expect(lines).toHaveLength(15);
     for (const line of lines) {
       const response = execSync(line.replace("curl", "curl -si --noproxy '*'"), {
         encoding: "utf8",
