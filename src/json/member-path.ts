@@ -2,7 +2,14 @@
 import { type Bytes, concat, utf8 } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
 import { OPEN_OBJECT } from "./items.ts";
-import { allMembers, memberValue } from "./object.ts";
+import {
+  allMembers,
+  findMembers,
+  isEmptyObject,
+  memberValue,
+  sharedNames,
+  withoutMembers,
+} from "./object.ts";
 
 export type MemberPath = readonly string[];
 
@@ -11,7 +18,7 @@ export function memberAt(json: Bytes, path: MemberPath): Bytes | undefined {
   let value = json;
   for (const name of path) {
     if (value[0] !== OPEN_OBJECT) return undefined;
-    const [member, again] = allMembers(value).filter((each) => each.name === name);
+    const [member, again] = findMembers(value, [name]);
     if (again) throw new Fault("unsupported_body", `the body repeats the member "${name}"`);
     if (!member) return undefined;
     value = memberValue(value, member);
@@ -47,9 +54,8 @@ export function assemble(values: readonly (readonly [MemberPath, Bytes])[]): Byt
 
 /** An object with the members of `first`, and then those of `second` that have other names. */
 export function joinObjects(first: Bytes, second: Bytes): Bytes {
-  const names = new Set(allMembers(first).map(({ name }) => name));
-  const added = entriesOf(second).filter(([name]) => !names.has(name));
-  if (added.length === 0) return first;
-  if (names.size === 0) return objectOf(added);
-  return concat([first.subarray(0, -1), utf8(","), objectOf(added).subarray(1)]);
+  const added = withoutMembers(second, sharedNames(first, second));
+  if (isEmptyObject(added)) return first;
+  if (isEmptyObject(first)) return added;
+  return concat([first.subarray(0, -1), utf8(","), added.subarray(1)]);
 }

@@ -155,8 +155,21 @@ export class NameSet extends NameTable<string> {
   }
 }
 
-/** A `NameSet` that is made once saves a little work on each use. */
 export type Names = NameSet | readonly string[] | ReadonlySet<string>;
 
-export const nameSetOf = (names: Names): NameSet =>
-  names instanceof NameSet ? names : new NameSet(names);
+/** A policy looks for the same few names on every request, so their sets are remembered. */
+const recent = new Map<string, NameSet>();
+const MAX_RECENT_SETS = 256;
+const MAX_KEY_LENGTH = 256;
+
+export function nameSetOf(names: Names): NameSet {
+  if (names instanceof NameSet) return names;
+  const key = JSON.stringify([...names]);
+  let set = recent.get(key);
+  if (!set) {
+    set = new NameSet(names);
+    if (recent.size === MAX_RECENT_SETS) recent.clear();
+    if (key.length <= MAX_KEY_LENGTH) recent.set(key, set);
+  }
+  return set;
+}

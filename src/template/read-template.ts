@@ -2,15 +2,23 @@ import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
 import { transform } from "../bytes/transformer.ts";
 import { checkJson } from "../json/check.ts";
 import { listItems, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/items.ts";
+import { type NameSet, nameSetOf } from "../json/name-table.ts";
 import {
-  allMembers,
+  firstName,
   isNull,
   memberValue,
   repeatsName,
+  splitMembers,
   unquoted,
-  withMembers,
+  withoutMembers,
 } from "../json/object.ts";
-import { type JsonTemplate, nodesOf, type ObjectTemplate, variablesOf } from "./json-template.ts";
+import {
+  type JsonTemplate,
+  nodesOf,
+  type ObjectTemplate,
+  type TemplateMember,
+  variablesOf,
+} from "./json-template.ts";
 import { type Found, isSetting, readText, withSettings } from "./read-text.ts";
 import type { Scope } from "./scope.ts";
 import { type TextTemplate, variablesIn } from "./text-template.ts";
@@ -32,8 +40,8 @@ export interface Reading {
   body?: Bytes;
   /** What stood at `${body.a.b}`, and at `${body}` with other filters. */
   bodyParts: [Variable, Bytes][];
-  /** The objects that have members which the template does not name. */
-  extras: { template: ObjectTemplate; json: Bytes; names: string[] }[];
+  /** The objects that have members which the template does not name, and the first such names. */
+  extras: { template: ObjectTemplate; json: Bytes; taken: NameSet; names: string[] }[];
 }
 
 export interface ReadOptions {
@@ -77,30 +85,44 @@ export function spelledOut(json: Bytes): Bytes {
 const settled = (text: TextTemplate, { scope }: Reader): TextTemplate =>
   scope ? withSettings(text, scope) : text;
 
-function readObject(template: ObjectTemplate, json: Bytes, reader: Reader): void {
-  const { reading } = reader;
-  const members = allMembers(json);
-  const taken = new Set<string>();
+/** The name that each of a template's members has in the object, if it can have one. */
+function namesIn(
+  template: ObjectTemplate,
+  json: Bytes,
+  reader: Reader,
+): Map<TemplateMember, string | undefined> {
+  const names = new Map<TemplateMember, string | undefined>();
+  const taken = new Set<string | undefined>();
   // A name that is spelled out has the first claim. One with variables takes a fitting member
   // among the rest.
   const inTurn = template.members.toSorted(
     (a, b) => variablesIn(a.name).length - variablesIn(b.name).length,
   );
-  for (const { name, value } of inTurn) {
-    const pattern = settled(name, reader);
-    const member = members.find((each) => !taken.has(each.name) && readText(pattern, each.name));
-    if (member) taken.add(member.name);
+  for (const member of inTurn) {
+    const pattern = settled(member.name, reader);
+    const name =
+      variablesIn(pattern).length === 0
+        ? pattern.join("")
+        : firstName(json, (each) => !taken.has(each) && readText(pattern, each) !== undefined);
+    names.set(member, taken.has(name) ? undefined : name);
+    taken.add(name);
+  }
+  return names;
+}
+
+function readObject(template: ObjectTemplate, json: Bytes, reader: Reader): void {
+  const { reading } = reader;
+  const names = namesIn(template, json, reader);
+  const taken = nameSetOf([...names.values()].filter((name) => name !== undefined));
+  const { named, others } = splitMembers(json, taken);
+  for (const [{ value }, name] of names) {
+    const member = named.find((each) => each.name === name);
     read(value, member && memberValue(json, member), reader);
   }
   // With a repeated name, two readers could take different values from it.
-  const ambiguous = repeatsName(members.filter(({ name }) => taken.has(name)));
-  if (ambiguous || (taken.size === 0 && template.members.length > 0)) reading.shaped = false;
-  if (template.spreadAt !== undefined) {
-    reading.body = withMembers(json, (name) => !taken.has(name));
-  } else if (members.length > taken.size) {
-    const names = members.map(({ name }) => name).filter((name) => !taken.has(name));
-    reading.extras.push({ template, json, names });
-  }
+  if (repeatsName(named) || (named.length === 0 && names.size > 0)) reading.shaped = false;
+  if (template.spreadAt !== undefined) reading.body = withoutMembers(json, taken);
+  else if (others.length > 0) reading.extras.push({ template, json, taken, names: others });
 }
 
 function hasLiteral(literal: string, json: Bytes, { fromText }: Reader): boolean {

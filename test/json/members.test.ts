@@ -2,7 +2,8 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { textOf, utf8 } from "../../src/bytes/bytes.ts";
 import { checkJson } from "../../src/json/check.ts";
-import { innerMembers, listMembers } from "../../src/json/members.ts";
+import { innerMembers } from "../../src/json/inner-members.ts";
+import { listMembers } from "../../src/json/members.ts";
 import { NameSet } from "../../src/json/name-table.ts";
 import { cutMember, findMembers, withoutMembers } from "../../src/json/object.ts";
 import { cuts, holds, outcome } from "../bytes/chunks.ts";
@@ -110,7 +111,6 @@ it("finds the first two members of each name that it is given", () => {
           names.includes(name) && all.slice(0, at).filter((each) => each.name === name).length < 2,
       );
       expect(findMembers(bytes, names)).toEqual(expected);
-      expect(findMembers(bytes, (name) => names.includes(name))).toEqual(expected);
     }),
   );
 });

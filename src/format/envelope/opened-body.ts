@@ -5,7 +5,7 @@ import { Body } from "../../http/body.ts";
 import { JSON_TYPE, TEXT_TYPE } from "../../http/media.ts";
 import { OPEN_OBJECT, QUOTE } from "../../json/items.ts";
 import { assemble, joinObjects } from "../../json/member-path.ts";
-import { allMembers, isNull, unquoted, withMembers } from "../../json/object.ts";
+import { isNull, sharedNames, unquoted, withoutMembers } from "../../json/object.ts";
 import { numberIn } from "../../template/filters.ts";
 import {
   containsBody,
@@ -60,10 +60,8 @@ function withRest(json: Bytes, template: JsonTemplate, { extras }: Reading): Byt
     ) ?? template;
   const beside = extras.find((each) => each.template === holder);
   if (!beside || !(isNull(json) || json[0] === OPEN_OBJECT)) return json;
-  const names = new Set(beside.names);
-  const rest = withMembers(beside.json, (name) => names.has(name));
-  const own = new Set(isNull(json) ? [] : allMembers(json).map(({ name }) => name));
-  beside.names = beside.names.filter((name) => own.has(name));
+  const rest = withoutMembers(beside.json, beside.taken);
+  beside.names = isNull(json) ? [] : [...sharedNames(json, rest)];
   return isNull(json) ? rest : joinObjects(json, rest);
 }
 

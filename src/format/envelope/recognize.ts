@@ -2,7 +2,7 @@ import type { Bytes } from "../../bytes/bytes.ts";
 import type { Body } from "../../http/body.ts";
 import { OPEN_OBJECT } from "../../json/items.ts";
 import { listMembers, type Member } from "../../json/members.ts";
-import { memberValue } from "../../json/object.ts";
+import { findMembers, memberValue } from "../../json/object.ts";
 import {
   type JsonTemplate,
   type ObjectTemplate,
@@ -35,8 +35,10 @@ function typesAgree(node: JsonTemplate, json: Bytes, likeness: Likeness): boolea
   const type = typeAt(String.fromCharCode(json[0] ?? 0));
   if (node.type === "literal") return node.json === "null" || type === typeAt(node.json.charAt(0));
   if (node.type === "array") return type === "array";
-  if (node.type === "object")
-    return type === "object" && membersAgree(node, json, listMembers(json), likeness);
+  if (node.type === "object") {
+    const names = node.members.map(({ name }) => renderText(name, likeness.scope));
+    return type === "object" && membersAgree(node, json, findMembers(json, names), likeness);
+  }
   if (!hasCode(node)) return true;
   if (node.type !== "variable") return type === "string";
   const last = node.variable.filters.at(-1);
@@ -73,7 +75,9 @@ export function isEnvelope(
   if (first?.length && listMembers(first.subarray(0, 256), isOurs).some(isForeign)) return false;
 
   const json = body.bufferedBytes();
-  const members = listMembers(json, isOurs);
+  // More members than names means a repeat, which is no envelope either.
+  let count = 0;
+  const members = listMembers(json, (name) => isOurs(name) && ++count <= names.length);
   const seen = new Set(members.map(({ name }) => name));
   if (members.some(isForeign) || seen.size < 2 || seen.size < members.length) return false;
   return (

@@ -2,8 +2,8 @@ import { utf8 } from "../../bytes/bytes.ts";
 import type { Transformer } from "../../bytes/transformer.ts";
 import { Fault } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
+import { innerMembers } from "../../json/inner-members.ts";
 import { OPEN_OBJECT } from "../../json/items.ts";
-import { innerMembers } from "../../json/members.ts";
 import { quoteText } from "../../json/quote.ts";
 import type { Rendered } from "../../template/render-json.ts";
 import type { MessageContext } from "../context.ts";
@@ -28,22 +28,20 @@ function spreading(
   { omit, comma }: NonNullable<Rendered["spread"]>,
   onLeftOut: MessageContext["onLeftOut"],
 ): Transformer {
-  let taken = 0;
   const inner = innerMembers((name) => {
-    if (!omit.has(name)) return ++taken > 0;
     onLeftOut?.([name], "spread");
     return false;
-  });
+  }, omit);
   return {
     push(chunk, out) {
-      const [before, at] = [taken, out.length];
+      const [wasEmpty, at] = [inner.empty, out.length];
       inner.push(chunk, out);
-      if (taken === 0) out.length = at;
-      else if (before === 0 && comma === "before") out.splice(at, 0, utf8(","));
+      if (inner.empty) out.length = at;
+      else if (wasEmpty && comma === "before") out.splice(at, 0, utf8(","));
     },
     end(out) {
-      inner.end(taken > 0 ? out : []);
-      if (taken > 0 && comma === "after") out.push(utf8(","));
+      inner.end([]);
+      if (!inner.empty && comma === "after") out.push(utf8(","));
     },
   };
 }

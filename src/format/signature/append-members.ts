@@ -3,7 +3,7 @@ import type { AnyTransformer, Transformer } from "../../bytes/transformer.ts";
 import type { Signer } from "../../crypto/algorithms.ts";
 import type { Key } from "../../crypto/key.ts";
 import { Fault } from "../../fault.ts";
-import { innerMembers } from "../../json/members.ts";
+import { innerMembers } from "../../json/inner-members.ts";
 import type { Scope } from "../../template/scope.ts";
 import type { MessageContext } from "../context.ts";
 import { type Signing, signatureOf } from "./signing.ts";
@@ -67,13 +67,13 @@ export function appendMembers(
   known: readonly string[] | undefined,
   signer: Signer,
 ): AnyTransformer {
-  let count = 0;
-  function note(name: string): boolean {
-    if (!names.includes(name)) return ++count > 0;
+  function refuse(name: string): never {
     throw new Fault("unsupported_body", `the object already has a member "${name}"`);
   }
-  known?.forEach(note);
-  const inner = known ? withoutBraces() : innerMembers(note);
+  const clash = known?.find((name) => names.includes(name));
+  if (clash !== undefined) refuse(clash);
+  const unknown = known ? undefined : innerMembers(refuse, names);
+  const inner = unknown ?? withoutBraces();
   const pending = [OPEN];
   function flush(out: Bytes[]): void {
     for (const chunk of pending.splice(0)) {
@@ -88,10 +88,11 @@ export function appendMembers(
     },
     async end(out) {
       inner.end(pending);
-      if (signed) pending.push(utf8(count++ > 0 ? `,${signed}` : signed));
+      const hasMembers = unknown ? !unknown.empty : known?.length !== 0;
+      if (signed) pending.push(utf8(hasMembers ? `,${signed}` : signed));
       flush(out);
       signer.update(CLOSE);
-      out.push(utf8(`${count > 0 ? "," : ""}${signature(await signer.finish())}}`));
+      out.push(utf8(`${hasMembers || signed ? "," : ""}${signature(await signer.finish())}}`));
     },
   };
 }

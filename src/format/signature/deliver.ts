@@ -5,7 +5,7 @@ import { Body } from "../../http/body.ts";
 import { JSON_TYPE } from "../../http/media.ts";
 import { OPEN_OBJECT } from "../../json/items.ts";
 import { entriesOf } from "../../json/member-path.ts";
-import { allMembers, isNull, withMembers } from "../../json/object.ts";
+import { isEmptyObject, isNull, withoutMembers } from "../../json/object.ts";
 import type { Variable } from "../../template/variables.ts";
 import { type Message, replaceBody, updateContent } from "../message.ts";
 import type { Position, StepEnv } from "../step.ts";
@@ -45,6 +45,7 @@ export function deliverCovered(
 ): (() => Bytes) | undefined {
   const { over, allowUnsigned } = signing;
   const { sentBytes } = message.content;
+  const ownNames = [...carrier.members.keys()];
   const isData = (name: string): boolean => !carrier.members.has(name);
   function deliver(members: Bytes): void {
     replaceBody(message, Body.of(members), "json", JSON_TYPE);
@@ -52,7 +53,7 @@ export function deliverCovered(
   }
   const isWhole = over.uses("body");
   const isLeftAlone = isWhole || allowUnsigned || (!over.readsBody && isCoveredElsewhere(position));
-  if (isLeftAlone && object && carrier.members.size > 0) deliver(withMembers(object, isData));
+  if (isLeftAlone && object && carrier.members.size > 0) deliver(withoutMembers(object, ownNames));
   if (isWhole) return object && carrier.members.size > 0 ? () => object : undefined;
 
   if (object?.[0] !== OPEN_OBJECT) {
@@ -66,10 +67,10 @@ export function deliverCovered(
     ...signedByVariable(signing, envelope.members, (name) => envelope.values.has(name)),
   ]);
   if (isLeftAlone) return () => covered;
-  const data = withMembers(covered, isData);
+  const data = withoutMembers(covered, ownNames);
   const isLost = ([name, json]: [string, Bytes]): boolean =>
     isData(name) && !isNull(json) && !isEmptyString(json);
-  if (message.type === "request" && allMembers(data).length === 0) {
+  if (message.type === "request" && isEmptyObject(data)) {
     if (entriesOf(object).some(isLost)) throw uncovered();
   }
   deliver(data);

@@ -1,9 +1,9 @@
-import { type Bytes, concat, sizeOf } from "../../bytes/bytes.ts";
+import { type Bytes, sizeOf } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import { Body, MAX_JOINED_BYTES } from "../../http/body.ts";
 import { isJson, JSON_TYPE, typeOf } from "../../http/media.ts";
 import { OPEN_OBJECT } from "../../json/items.ts";
-import { allMembers, repeatsName } from "../../json/object.ts";
+import { cutMember, repeatsName, splitMembers } from "../../json/object.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
 import {
   compileJson,
@@ -55,17 +55,13 @@ async function receivedJson(message: Message, context: MessageContext): Promise<
 
 /** The object as it was signed: the received bytes, less the signature's member and one comma. */
 function withoutSignature(object: Bytes, names: readonly string[], signatureName: string): Bytes {
-  const members = object[0] === OPEN_OBJECT ? allMembers(object) : [];
-  if (repeatsName(members.filter(({ name }) => names.includes(name)))) {
+  const members = object[0] === OPEN_OBJECT ? splitMembers(object, names).named : [];
+  if (repeatsName(members)) {
     throw new Fault("bad_signature", "the object repeats one of the signature's members");
   }
   const member = members.find(({ name }) => name === signatureName);
   if (!member) throw new Fault("bad_signature", `the body has no member "${signatureName}"`);
-  const [from, to] =
-    member.comma >= 0
-      ? [member.comma, member.end]
-      : [member.start, members[1]?.start ?? member.end];
-  return concat([object.subarray(0, from), object.subarray(to)]);
+  return cutMember(object, member);
 }
 
 /** A signature that travels in the JSON object, as its last member. `holder.members` is the spec. */
