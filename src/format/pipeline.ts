@@ -8,7 +8,7 @@ import type { BoundStep, Format } from "./format.ts";
 import type { LegKeys } from "./leg.ts";
 import { hasFailed, type Message } from "./message.ts";
 import { type StepEnv, type StepKeys, signs, type VerifiedSignature } from "./step.ts";
-import { objectToQuery, queryIsObject } from "./steps/form/query.ts";
+import { objectToQuery, queryIsObject, queryToObject } from "./steps/form/query.ts";
 import { objectIn } from "./value.ts";
 
 const KEYLESS: StepKeys = { loaded: [], withId: async () => [] };
@@ -33,6 +33,9 @@ export async function seal(
   for (const load of format.loaders) await load();
   if (!format.passesFiles && mayHideError(message)) await refuseErrorOutput(message);
   if (format.usesFailureMessage && hasFailed(message)) await inferMessage(message, context);
+  if (message.type === "request" && queryIsObject(message, format.steps)) {
+    queryToObject(message, context);
+  }
   for (const bound of context.trace ? format.bound : format.fused) {
     if (message.type === "response" && signs(bound.step)) context.finalizeHeaders?.(message);
     await bound.step.seal(message, envOf(bound, keys, context));

@@ -6,7 +6,6 @@ import type { Format } from "./format.ts";
 import type { LegKeys } from "./leg.ts";
 import type { RequestMessage } from "./message.ts";
 import { seal } from "./pipeline.ts";
-import { queryIsObject, queryToObject } from "./steps/form/query.ts";
 
 /** Seals a request, whose URL and headers may change too. Returns its body, or null for a GET. */
 export async function sealRequest(
@@ -16,7 +15,6 @@ export async function sealRequest(
   context: MessageContext,
 ): Promise<Bytes | null> {
   await wholeBody(message, context);
-  if (queryIsObject(message, format.steps)) queryToObject(message, context);
   await seal(format, keys, message, context);
   message.headers.delete("content-length");
   const { body } = message.content;

@@ -1,5 +1,5 @@
 import type { Opened } from "../client/open.ts";
-import { formatOf } from "../client/options.ts";
+import { formatOf, varsOf } from "../client/options.ts";
 import { messageOf } from "../fault.ts";
 import type { Format } from "../format/format.ts";
 import type { FormatInput } from "../format/formats.ts";
@@ -44,11 +44,13 @@ export interface Diagnosis {
   checked: Shown | null;
 }
 
-function compiled(trial: Pick<Trial, "format" | "formats">): Format {
+function compiled(trial: Pick<Trial, "format" | "formats" | "vars">): Format {
   try {
-    return formatOf(trial);
+    const format = formatOf(trial);
+    varsOf(format, trial);
+    return format;
   } catch (error) {
-    throw new UserError(messageOf(error));
+    throw new UserError(messageOf(error).replace(/^vars\.([^:]+):/, "--var $1=…:"));
   }
 }
 

@@ -7,6 +7,7 @@ import { unusablePublicKeys } from "./lint/public-keys.ts";
 import { unreachableRoutes } from "./lint/reach.ts";
 import { weakRequestSignatures } from "./lint/request-signatures.ts";
 import { unnamedOriginKeys } from "./lint/unnamed-keys.ts";
+import { weakBuiltIns } from "./lint/weak-built-ins.ts";
 import { compileWith, type PolicyOptions } from "./policy-file.ts";
 
 export interface Finding extends LocatedProblem {
@@ -70,6 +71,7 @@ export async function lint(text: string, options: PolicyOptions = {}): Promise<L
     unnamedOriginKeys,
     weakRequestSignatures,
     stepCautions,
+    weakBuiltIns,
   ].flatMap((rule) => rule(policy));
   const warnings = placed(policy.text, concerns, "warning");
   return { valid: errors.length === 0, routes: policy.routes.length, errors, warnings };

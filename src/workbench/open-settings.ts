@@ -29,6 +29,7 @@ export interface OpenChoices extends Project, PolicyOptions {
   key?: string[];
   decryptKey?: string;
   policy?: string;
+  var?: Record<string, string>;
 }
 
 type NamedKeys = Record<string, ClientKey>;
@@ -120,7 +121,7 @@ export async function openSettings(
     format: choices.format === undefined ? fromRoute : formatGiven(choices.format),
     formats: policy && { ...policy.document.formats, ...standIns(choices) },
     keys,
-    vars: route && Object.fromEntries(route.vars),
+    vars: { ...Object.fromEntries(route?.vars ?? []), ...choices.var },
     keyNames: Object.keys(chosen),
     otherKeys: {
       ...Object.fromEntries(others.map(([name, text]) => [localName(name), text])),

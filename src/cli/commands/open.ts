@@ -42,6 +42,12 @@ function timeInMs(text: string): number {
   );
 }
 
+function addVar(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, value = ""] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (!name) throw new InvalidArgumentError("Write it as NAME=VALUE.");
+  return { ...earlier, [name]: value };
+}
+
 function show(
   { verified, format, result, fault, explanation, checked }: Diagnosis,
   keyNames: string[],
@@ -130,6 +136,11 @@ export function openCommand(program: Command): void {
     .option("-X, --method <method>", "the method for a URL")
     .option("-H, --header <header>", "a header of the request", addHeader)
     .option("--request-body <file>", "the body to send to a URL")
+    .option(
+      "--var <name=value>",
+      "a value for the format's ${vars.NAME} (default: the route's)",
+      addVar,
+    )
     .option("--at <time>", "judge a signed time by this time, not by now", timeInMs)
     .option(
       "--policy <file>",

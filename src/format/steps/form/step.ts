@@ -97,7 +97,7 @@ export const form = defineStep({
   compile: ({ query }) => ({
     facts: {
       purpose: "encoding",
-      summary: query ? "with the query" : "",
+      summary: query ? "URL-encoded, with the query" : "URL-encoded",
       output: { kind: "fields", mediaType: FORM_TYPE, query },
     },
     seal: (message, env) => seal(query, message, env),

@@ -1,0 +1,78 @@
+// Partners' protocols in `check`, `preview` and `open`.
+import { sign } from "node:crypto";
+import { describe, expect, it } from "vitest";
+import { lint } from "../../src/workbench/lint.ts";
+import { project } from "../cli/run.ts";
+import { keyPair } from "../support/keys.ts";
+
+describe("check", () => {
+  const weak = async (policy) => {
+    const { errors, warnings } = await lint(JSON.stringify({ version: 1, ...policy }));
+    expect(errors).toEqual([]);
+    return warnings.filter(({ rule }) => rule === "weak-built-in");
+  };
+  const keys = { sign: "DIGEST_A", verify: "DIGEST_B" };
+
+  it("says once that a built-in format is weak, however often it is used", async () => {
+    const routes = ["/a", "/b"].map((match) => ({
+      match,
+      requestFormat: "wechatpay-v2",
+      format: ["mine"],
+      keys,
+    }));
+    expect(await weak({ formats: { mine: "wechatpay-v2" }, routes })).toMatchObject([
+      { route: 0, message: expect.stringMatching(/wechatpay-v2 sets "allowWeak".*MD5/) },
+    ]);
+  });
+
+  it("does not where the policy itself says allowWeak", async () => {
+    const members = { sign: "${signature}" };
+    const format = {
+      sign: { algorithm: "MD5", over: "${body}${secret}", members, allowWeak: true },
+    };
+    expect(await weak({ defaults: { format, keys } })).toEqual([]);
+  });
+});
+
+describe.concurrent("open", () => {
+  const alipay = keyPair();
+  const signature = sign("sha256", Buffer.from("app_id=2021&total=1.50"), alipay.privateKey);
+  const form = new URLSearchParams({
+    app_id: "2021",
+    total: "1.50",
+    sign: signature.toString("base64"),
+  });
+  const here = project({
+    "notify.txt": `${form}`,
+    "alipay.pem": alipay.publicKey,
+    "plain.json": "{}",
+  });
+  const open = (file, ...args) => here.run("open", file, "--key", "alipay.pem", ...args);
+
+  it("finds a format whose vars are given", async () => {
+    const { code, stdout, stderr } = await open("notify.txt", "--var", "app_id=2021");
+    expect([code, stdout]).toEqual([0, '{"total":"1.50"}\n']);
+    expect(stderr).toContain("Verified as alipay-notify");
+  });
+
+  it("asks for a var that the named format needs", async () => {
+    const { code, stderr } = await open("notify.txt", "--format", "alipay-notify");
+    expect([code, stderr]).toEqual([2, expect.stringContaining("--var app_id=")]);
+  });
+
+  it("passes over formats whose vars are not given", async () => {
+    expect((await open("plain.json")).code).toBe(1);
+  });
+});
+
+it("preview seals a GET's plain query for a route that opens a form", async () => {
+  const here = project({
+    "policy.jsonc": {
+      version: 1,
+      defaults: { requestFormat: "alipay-notify", vars: { app_id: "7" }, keys: { verify: "KEY" } },
+    },
+  });
+  const { stdout } = await here.run("preview", "/paid?total=1.50", "--origin", "https://o.test");
+  expect(stdout).toMatch(/^request: GET \S+\/paid\?total=1.50&app_id=7&sign_type=RSA2&sign=/m);
+  expect(stdout).toContain("origin request: GET https://o.test/paid?total=1.50\n");
+});
