@@ -21,9 +21,15 @@ if (tsc.status !== 0) process.exit(1);
 chmodSync("dist/cli/main.js", 0o755);
 
 const { policySchema } = await built("policy/schema.js");
-// Draft 7 is the newest that every editor supports in full.
-const schema = { title: "waxseal policy", ...toJSONSchema(policySchema, { target: "draft-7" }) };
-writeFileSync("dist/policy.schema.json", `${JSON.stringify(schema, null, 2)}\n`);
+const { casesSchema } = await built("workbench/cases/schema.js");
+for (const [file, title, source] of [
+  ["policy.schema.json", "waxseal policy", policySchema],
+  ["policy.test.schema.json", "waxseal policy tests", casesSchema],
+]) {
+  // Draft 7 is the newest that every editor supports in full.
+  const schema = { title, ...toJSONSchema(source, { target: "draft-7" }) };
+  writeFileSync(`dist/${file}`, `${JSON.stringify(schema, null, 2)}\n`);
+}
 
 const { buildPage } = await built("ui/build.js");
 await buildPage("dist/page");

@@ -57,6 +57,7 @@ export class Exchange {
     this.forwarded = arrival.facts;
     const { params } = this.match;
     this.state = requestState({ id: arrival.requestId, params, vars: this.route.vars });
+    arrival.simulation?.onState?.(this.state);
     // A rewritten OpenAPI document describes the routes whose `when` its reader meets.
     for (const { conditions } of this.route.openapi ? policy.routes : []) {
       for (const { header } of conditions) if (header) this.match.vary.add(header);

@@ -1,6 +1,7 @@
 import type { MessageContext, Trace } from "../format/context.ts";
 import type { Destination } from "../origin/destination.ts";
 import type { KeyTable } from "../policy/route.ts";
+import type { RequestState } from "../template/scope.ts";
 import type { Ending } from "./report.ts";
 
 /** What a preview or a policy test passes in, so that the Worker's own code runs with no network. */
@@ -13,6 +14,8 @@ export interface Simulation {
   clock?: (() => number) | undefined;
   trace?: Trace | undefined;
   onLeftOut?: MessageContext["onLeftOut"];
+  /** Is given what templates know of the request, which fills in as that is opened. */
+  onState?(state: RequestState): void;
   /** In place of the log and the metrics. */
   onEnd(ending: Ending): void;
 }

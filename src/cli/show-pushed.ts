@@ -5,6 +5,7 @@ import { counted } from "../workbench/words.ts";
 import type { JsonOption } from "./options.ts";
 import { say, sayJson, showFindings, showWarnings, tell } from "./output.ts";
 import { showDiff } from "./show-diff.ts";
+import { showTests } from "./show-tests.ts";
 
 /** Prints the result of pushing the policy from `source`, and sets the exit code. */
 export function showPushed(
@@ -12,8 +13,8 @@ export function showPushed(
   source: string,
   { json, remote }: KvTarget & JsonOption,
 ): void {
-  const { outcome, where, lint, warnings, diff, kept, notNoted } = pushed;
-  if (outcome === "invalid") process.exitCode = FINDING;
+  const { outcome, where, lint, warnings, diff, tests, kept, notNoted } = pushed;
+  if (outcome === "invalid" || outcome === "tests-failed") process.exitCode = FINDING;
   if (json) return void sayJson(pushed);
 
   showFindings(source, lint);
@@ -24,6 +25,9 @@ export function showPushed(
       "red",
     );
   showDiff(diff, { before: "The stored policy", after: source });
+  if (tests) showTests(tests);
+  if (outcome === "tests-failed")
+    return void tell(`${source} fails its tests. Nothing was written; --force writes it.`, "red");
   if (outcome === "unchanged") return void say(`${source} is already in ${where}.`);
   if (diff.identical) say("KV seems to hold this policy already, but a read may be out of date.");
   if (outcome !== "written")

@@ -131,6 +131,17 @@ export interface Previewed {
   inspection: Inspection | undefined;
 }
 
+/** A test case, and how it fared. */
+export interface CaseView {
+  name: string;
+  line: number;
+  passed: boolean;
+  differences: { place: string; expected: string; actual: string }[];
+  notes: string[];
+  /** The case for the preview's forms, if they can hold it. */
+  sample: { request: TypedRequest; answer: TypedAnswer } | undefined;
+}
+
 export interface Inspected {
   verdict: "verified" | "opened" | "refused";
   summary: string;
@@ -164,6 +175,8 @@ export interface Change {
   effects: EffectsView | undefined;
   /** Why the new policy may not be written. */
   problems: string[];
+  /** A line for each test that the new policy fails. */
+  failures: string[];
   /** What would keep it from working on Cloudflare. Empty for local KV. */
   warnings: string[];
 }
@@ -184,11 +197,18 @@ export interface Actions {
   save(input: { text: string; over: string | null }): { saved: boolean; file: Snapshot };
   check(input: { text: string }): Checked;
   preview(input: { text: string; request: TypedRequest; answer: TypedAnswer }): Previewed;
+  cases(input: { text: string }): { file: string; cases: CaseView[] };
+  saveCase(input: { text: string; request: TypedRequest; answer: TypedAnswer }): { file: string };
   inspect(input: Inspection & { text: string }): Inspected;
   kv(input: object): KvState;
   /** From the stored policy to the file, at the revision that it has now. */
   compare(input: { stored: string | null }): { revision: string | null; change: Change };
-  push(input: { revision: string | null; stored: string | null }): null;
+  /** `force` writes the policy although its tests fail. */
+  push(input: {
+    revision: string | null;
+    stored: string | null;
+    force?: boolean | undefined;
+  }): null;
   version(input: { id: string; stored: string | null }): Change;
   rollback(input: { id: string; stored: string | null }): null;
 }

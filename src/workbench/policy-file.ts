@@ -1,6 +1,7 @@
 import { stat } from "node:fs/promises";
 import type { FormatInput } from "../format/formats.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
+import { PolicyError, problemLine } from "../policy/error.ts";
 import { MAX_POLICY_BYTES } from "../policy/schema.ts";
 import { readText } from "./files.ts";
 import { FINDING, UserError } from "./user-error.ts";
@@ -33,3 +34,12 @@ export const standIns = ({ codeFormats = [] }: PolicyOptions): Record<string, Fo
 /** Compiles a policy as the Worker does. It throws a `PolicyError`. */
 export const compileWith = (text: string, options: PolicyOptions = {}): Policy =>
   compilePolicy(text, standIns(options));
+
+/** For a `catch`: tells an invalid policy's errors, each with its place in this file. */
+export const locatedIn =
+  (file: string) =>
+  (error: unknown): never => {
+    if (!(error instanceof PolicyError)) throw error;
+    const lines = error.problems.map((problem) => problemLine(file, problem));
+    throw new UserError(lines.join("\n"), FINDING);
+  };

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
 import { messageOf } from "../fault.ts";
 import { POLICY_KEY } from "../policy/store.ts";
+import { runCasesFile, type TestReport } from "./cases/run.ts";
 import { diffPolicies, type PolicyDiff } from "./diff.ts";
 import { decodeText } from "./files.ts";
 import { type Lint, lint } from "./lint.ts";
@@ -25,13 +26,17 @@ const WRITE_GAP_MS = 1000;
 export interface PushOptions extends PolicyOptions {
   /** Only say what would change. */
   dryRun?: boolean | undefined;
+  /** The file of test cases that the policy must pass, if that file exists. */
+  casesFile?: string | undefined;
+  /** Write the policy although it fails them. */
+  force?: boolean | undefined;
   /** The stored policy that the user was shown. If KV holds another by now, nothing is written. */
   expected?: string | null | undefined;
 }
 
 export interface Pushed {
   /** Only local KV is ever "unchanged": Cloudflare's is always written, as a read may be stale. */
-  outcome: "written" | "unchanged" | "dry-run" | "invalid" | "conflict";
+  outcome: "written" | "unchanged" | "dry-run" | "invalid" | "tests-failed" | "conflict";
   /** Which KV, in words. */
   where: string;
   lint: Lint;
@@ -39,6 +44,8 @@ export interface Pushed {
   warnings: DeployWarning[];
   /** From the stored policy to the new one. Null where that is invalid. */
   diff: PolicyDiff | null;
+  /** Unset where there is no file of test cases. */
+  tests?: TestReport | undefined;
   /** The key under which the replaced policy is kept. */
   kept: string | null;
   /** Why a remote push could not be noted in this folder, if it could not. */
@@ -75,7 +82,11 @@ async function replacePolicy(
 
   const warnings = target.remote ? publishWarnings(text, target) : [];
   const stored = await readCurrent();
-  const result = { ...unwritten, warnings, diff: diffPolicies(asText(stored), text, options) };
+  const diff = diffPolicies(asText(stored), text, options);
+  const { casesFile, force } = options;
+  const tests = casesFile === undefined ? undefined : await runCasesFile(text, casesFile, options);
+  const result = { ...unwritten, warnings, diff, tests };
+  if (tests && !tests.passed && !force) return { outcome: "tests-failed", ...result };
   if (!target.remote && sameBytes(stored, utf8(text))) return { outcome: "unchanged", ...result };
   if (options.expected !== undefined && options.expected !== asText(stored))
     return { outcome: "conflict", ...result };

@@ -53,6 +53,7 @@ describe.concurrent("init in an existing project", () => {
       ".gitignore",
       "index.js",
       "policy.jsonc",
+      "policy.test.jsonc",
       file,
     ]);
     expect([here.read(file), here.read("index.js")]).toEqual([text, APP]);

@@ -1,18 +1,22 @@
 import { type Command, Option } from "commander";
 import { reasonOf } from "../../http/status.ts";
-import { PolicyError, problemLine } from "../../policy/error.ts";
+import { addCase, casesFileOf } from "../../workbench/cases/file.ts";
+import { recordCase } from "../../workbench/cases/record.ts";
 import { readDevVars } from "../../workbench/dev-vars.ts";
 import { readBytes } from "../../workbench/files.ts";
 import {
+  compileWith,
   DEFAULT_POLICY_FILE,
+  locatedIn,
   type PolicyOptions,
   readPolicyFile,
 } from "../../workbench/policy-file.ts";
-import { type Preview, preview } from "../../workbench/preview.ts";
+import { type Preview, type PreviewInput, preview } from "../../workbench/preview.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { configuredOrigin } from "../../workbench/project/variables.ts";
 import type { HeaderList, Stage } from "../../workbench/snapshot.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
+import { counted } from "../../workbench/words.ts";
 import {
   addHeader,
   codeFormatsOption,
@@ -24,7 +28,7 @@ import {
   originUrl,
   wholeNumber,
 } from "../options.ts";
-import { say, sayJson } from "../output.ts";
+import { say, sayJson, tell } from "../output.ts";
 import { showBytes } from "../show-bytes.ts";
 
 interface PreviewOptions extends PolicyOptions, Project, JsonOption {
@@ -37,6 +41,8 @@ interface PreviewOptions extends PolicyOptions, Project, JsonOption {
   fail?: "timeout" | "unreachable";
   asIs?: boolean;
   origin?: string;
+  save?: boolean;
+  name?: string;
 }
 
 function showRouting({ route, throwaways, notes }: Preview): void {
@@ -75,6 +81,19 @@ function showStages({ stages, response, fault }: Preview): void {
     say(`\nwaxseal itself failed this request, with ${fault.code}: ${fault.detail}`, "red");
 }
 
+async function save(
+  policyFile: string,
+  text: string,
+  input: PreviewInput,
+  name: string | undefined,
+): Promise<{ file: string; cases: number }> {
+  const file = await casesFileOf(policyFile);
+  return {
+    file,
+    cases: await addCase(file, await recordCase(compileWith(text, input), input, name)),
+  };
+}
+
 async function run(
   request: string,
   file: string | undefined,
@@ -89,7 +108,7 @@ async function run(
     throw new UserError("Only one file can be read from standard input.");
   const text = await readPolicyFile(policyFile);
   const secrets = await readDevVars(options);
-  const result = await preview(text, {
+  const input = {
     request,
     requestHeaders: options.header,
     requestBody: requestBody === undefined ? undefined : await readBytes(requestBody),
@@ -103,19 +122,16 @@ async function run(
     secrets,
     asIs: options.asIs,
     codeFormats: options.codeFormats,
-  }).catch((error) => {
-    if (!(error instanceof PolicyError)) throw error;
-    throw new UserError(
-      error.problems.map((problem) => problemLine(policyFile, problem)).join("\n"),
-      FINDING,
-    );
-  });
+  };
+  const result = await preview(text, input).catch(locatedIn(policyFile));
+  const saved = options.save ? await save(policyFile, text, input, options.name) : undefined;
   // A failure that was asked for is the expected result.
   if (result.fault && !(fails && result.fault.code.startsWith("origin_")))
     process.exitCode = FINDING;
-  if (options.json) return sayJson(result);
+  if (options.json) return sayJson({ ...result, saved });
   showRouting(result);
   showStages(result);
+  if (saved) tell(`\nAdded to ${saved.file}, which has ${counted(saved.cases, "case")}.`, "green");
 }
 
 export function previewCommand(program: Command): void {
@@ -140,6 +156,8 @@ export function previewCommand(program: Command): void {
     .option("-H, --header <header>", "a header of the request", addHeader)
     .option("--request-body <file>", "the request's body")
     .option("--as-is", "do not seal a plain sample for the route's requestFormat or originFormat")
+    .option("--save", "add what is shown to the policy's tests, as a case")
+    .addOption(new Option("--name <name>", "the name of the saved case").implies({ save: true }))
     .option("--policy <file>", "the policy file", DEFAULT_POLICY_FILE)
     .addOption(configOption())
     .addOption(envOption())

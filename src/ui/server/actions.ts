@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import type { KvTarget } from "../../workbench/publish/kv.ts";
 import type { Actions, Input, Output } from "../protocol.ts";
+import { runForPage, saveCase } from "./cases.ts";
 import { check } from "./check.ts";
 import { forEditor, readDisk, saveFile } from "./file.ts";
 import { Refusal } from "./guard.ts";
@@ -25,6 +26,8 @@ const INPUTS: { [Name in keyof Actions]: z.ZodMiniType<Input<Name>> } = {
   save: z.strictObject({ text, over: maybe }),
   check: z.strictObject({ text }),
   preview: z.strictObject({ text, request, answer }),
+  cases: z.strictObject({ text }),
+  saveCase: z.strictObject({ text, request, answer }),
   inspect: z.strictObject({
     text,
     response: text,
@@ -35,7 +38,7 @@ const INPUTS: { [Name in keyof Actions]: z.ZodMiniType<Input<Name>> } = {
   }),
   kv: z.strictObject({}),
   compare: z.strictObject({ stored: maybe }),
-  push: z.strictObject({ revision: maybe, stored: maybe }),
+  push: z.strictObject({ revision: maybe, stored: maybe, force: z.optional(z.boolean()) }),
   version: z.strictObject({ id: entry, stored: maybe }),
   rollback: z.strictObject({ id: entry, stored: maybe }),
 };
@@ -65,6 +68,8 @@ export function actionsOn(path: string, target: KvTarget & PolicyOptions): Map<s
     save: ({ text, over }) => onFile(() => saveFile(path, text, over)),
     check: ({ text }) => check(text, target),
     preview: (input) => tryOut(input, target),
+    cases: ({ text }) => runForPage(path, text, target),
+    saveCase: (input) => onFile(() => saveCase(path, input, target)),
     inspect: (input) => inspect(input, target),
     kv: () => onKv(() => kvState(target)),
     compare: ({ stored }) => fileChange(path, target, stored),

@@ -4,7 +4,7 @@ import type { RouteSpec } from "../../policy/schema.ts";
 import { type Finding, lint } from "../../workbench/lint.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import type { Checked, RouteView, StepView, TypedRequest } from "../protocol.ts";
-import { fieldsStep, openingSteps, sealingSteps } from "./steps.ts";
+import { fieldsSteps, openingSteps, sealingSteps } from "./steps.ts";
 
 /** A request with the route's method, path and conditions. */
 function sampleFor(
@@ -32,17 +32,23 @@ function originOf({ origin }: Route): string {
 }
 
 function stepsBeforeOrigin(route: Route): StepView[] {
-  const rewrite = route.written.findLast((settings) => settings.rewrite !== undefined)?.rewrite;
+  const { rewrite, once }: { rewrite?: string; once?: boolean } = Object.assign(
+    {},
+    ...route.written,
+  );
   return [
     ...openingSteps(route.requestFormat),
+    ...(once ? [{ kind: "once", detail: "no replays" }] : []),
+    ...fieldsSteps(route, "requestFields"),
     ...(rewrite === undefined ? [] : [{ kind: "rewrite", detail: rewrite }]),
+    ...sealingSteps(route.originRequestFormat),
   ];
 }
 
 function stepsAfterOrigin(route: Route): StepView[] {
   const opening = openingSteps(route.originFormat);
   if (route.openapi) return [...opening, { kind: "openapi", detail: "rewritten" }];
-  return [...opening, ...(route.fields ? [fieldsStep(route)] : []), ...sealingSteps(route.format)];
+  return [...opening, ...fieldsSteps(route, "fields"), ...sealingSteps(route.format)];
 }
 
 function viewOf(

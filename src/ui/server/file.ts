@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { access, constants, stat } from "node:fs/promises";
 import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
-import { byteOrderMark } from "../../bytes/charset.ts";
 import { MAX_POLICY_BYTES } from "../../policy/schema.ts";
+import { encodeLike } from "../../workbench/encode-like.ts";
 import { decodeText, errorCode, fileError, readBytes, replaceFile } from "../../workbench/files.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Output, Snapshot } from "../protocol.ts";
@@ -34,17 +34,6 @@ export const forEditor = ({ text, revision }: Snapshot): Snapshot => ({
   text: withLineFeeds(text),
   revision,
 });
-
-/** The text in the encoding of the old bytes, with their byte-order mark if they had one. */
-function encodeLike(old: Bytes, text: string): Buffer {
-  const [marked] = byteOrderMark(old) ?? [];
-  const charset = marked ?? (old[0] === 0 ? "utf-16be" : old[1] === 0 ? "utf-16le" : "utf-8");
-  const bytes = Buffer.from(
-    marked ? `\ufeff${text}` : text,
-    charset === "utf-8" ? "utf8" : "utf16le",
-  );
-  return charset === "utf-16be" ? bytes.swap16() : bytes;
-}
 
 /** Replaces the file if it is still at the revision `over`. An invalid policy is saved too. */
 export async function saveFile(

@@ -1,6 +1,7 @@
 import type { Route } from "../../policy/route.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
-import { type Preview, preview } from "../../workbench/preview.ts";
+import { simulate } from "../../workbench/preview/simulate.ts";
+import type { Preview, PreviewInput } from "../../workbench/preview.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { configuredOrigin } from "../../workbench/project/variables.ts";
 import { parseHeaderLine } from "../../workbench/request-line.ts";
@@ -8,7 +9,7 @@ import type { HeaderList, Stage } from "../../workbench/snapshot.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input, Inspection, Previewed } from "../protocol.ts";
 import { stageViews, type TitledStage } from "./stages.ts";
-import { fieldsStep, openingSteps, sealingSteps } from "./steps.ts";
+import { fieldsSteps, openingSteps, sealingSteps } from "./steps.ts";
 
 const TITLES: Record<string, string> = {
   request: "The caller sends",
@@ -31,22 +32,25 @@ function parseHeaders(typed: string): HeaderList {
 
 /** Pairs each stage with its step, and leaves out those in which this route does nothing. */
 function titled(stages: readonly Stage[], route: Route): TitledStage[] {
-  const opensRequest = route.requestFormat.steps.length > 0;
-  const changesRequest = opensRequest || route.rewrite || route.requestHeaders.size > 0;
-  const idle = [!opensRequest && "request", !changesRequest && "origin request"];
+  const hasRequestSteps = !Object.hasOwn(TITLES, stages[1]?.name ?? "request");
+  const readsRequest = hasRequestSteps || route.requestFormat.steps.length > 0;
+  const changesRequest = readsRequest || route.rewrite || route.requestHeaders.size > 0;
+  const idle = [!readsRequest && "request", !changesRequest && "origin request"];
   const opensAnswer = stages.some(({ name }) => name === "origin response");
-  const upcoming = {
-    request: () => openingSteps(route.requestFormat),
-    "origin response": () => openingSteps(route.originFormat),
-    reply: () => sealingSteps(route.format),
-    failure: () => sealingSteps(route.format),
-  };
-  let steps = upcoming.request();
+  let isRequest = true;
+  let [opening, sealing] = [
+    openingSteps(route.requestFormat),
+    sealingSteps(route.originRequestFormat),
+  ];
   return stages.flatMap((stage): TitledStage | [] => {
     const { name } = stage;
-    if (name === "fields") return { stage, step: fieldsStep(route) };
-    if (!Object.hasOwn(TITLES, name)) return { stage, step: steps.shift() };
-    steps = upcoming[name as keyof typeof upcoming]?.() ?? [];
+    if (/^(request ?)?fields$/i.test(name))
+      return { stage, step: fieldsSteps(route, isRequest ? "requestFields" : "fields")[0] };
+    if (!Object.hasOwn(TITLES, name))
+      return { stage, step: (name.startsWith("open ") ? opening : sealing).shift() };
+    isRequest = name === "request";
+    if (!isRequest)
+      [opening, sealing] = [openingSteps(route.originFormat), sealingSteps(route.format)];
     return idle.includes(name) || (name === "reply" && opensAnswer)
       ? []
       : { stage, title: TITLES[name] };
@@ -77,24 +81,28 @@ function inspectionOf(
   };
 }
 
-/** No secret is given to the preview, so every key in it is a throwaway, of which only a public half comes out. */
+/** It holds no secret, so every key is a throwaway, of which only a public half reaches the page. */
+export const previewInput = (
+  { request, answer }: Input<"preview">,
+  options: PolicyOptions & Project,
+): PreviewInput => ({
+  codeFormats: options.codeFormats,
+  defaultOrigin: configuredOrigin(options),
+  request: `${request.method} ${request.target}`.trim(),
+  requestHeaders: parseHeaders(request.headers),
+  requestBody: request.body,
+  origin: answer.timesOut
+    ? { fails: "timeout" }
+    : { status: Number(answer.status), headers: parseHeaders(answer.headers), body: answer.body },
+});
+
 export async function tryOut(
-  { text, request, answer }: Input<"preview">,
+  input: Input<"preview">,
   options: PolicyOptions & Project,
 ): Promise<Previewed> {
-  const result = await preview(text, {
-    codeFormats: options.codeFormats,
-    defaultOrigin: configuredOrigin(options),
-    request: `${request.method} ${request.target}`.trim(),
-    requestHeaders: parseHeaders(request.headers),
-    requestBody: request.body,
-    origin: answer.timesOut
-      ? { fails: "timeout" }
-      : { status: Number(answer.status), headers: parseHeaders(answer.headers), body: answer.body },
-  });
+  const policy = compileWith(input.text, options);
+  const { preview: result, route } = await simulate(policy, previewInput(input, options));
   const { index, name, format, missed } = result.route;
-  const policy = compileWith(text, options);
-  const route = policy.routes[index ?? -1] ?? policy.defaults;
   const sent = { stage: { name: "response", ...result.response }, title: "The caller gets" };
   const throwaway =
     result.throwaways.length > 0 ? ["The keys are throwaways, made for this preview."] : [];

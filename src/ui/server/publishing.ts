@@ -1,3 +1,5 @@
+import { casesFileOf } from "../../workbench/cases/file.ts";
+import { runCasesFile } from "../../workbench/cases/run.ts";
 import { diffPolicies, type Change as PartChange } from "../../workbench/diff.ts";
 import { lint } from "../../workbench/lint.ts";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
@@ -8,6 +10,7 @@ import { type Pushed, push, rollback } from "../../workbench/publish.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import type { Change, Input, KvState, Output } from "../protocol.ts";
+import { failureLine } from "./cases.ts";
 import { effectsView } from "./effects.ts";
 import { readDisk } from "./file.ts";
 
@@ -51,12 +54,13 @@ async function changeOf(before: string | null, after: string, target: Target): P
       details: [unreadable.why],
     });
   const effects = requests && errors.length === 0 ? effectsView(requests) : undefined;
-  return { before, after, same: identical, summary, effects, problems, warnings };
+  return { before, after, same: identical, summary, effects, problems, failures: [], warnings };
 }
 
 function assertWritten({ outcome, lint: { errors } }: Pushed): null {
   if (outcome === "invalid")
     throw new UserError(`Nothing was written: the policy is invalid. ${errors[0]?.message}`);
+  if (outcome === "tests-failed") throw new UserError("Nothing was written: its tests fail.");
   if (outcome === "conflict")
     throw new UserError(
       "Nothing was written: KV has changed since this difference was shown. Look at it again.",
@@ -81,23 +85,29 @@ export async function fileChange(
   stored: string | null,
 ): Promise<Output<"compare">> {
   const { text, revision } = await readDisk(path);
-  return { revision, change: await changeOf(stored, text, target) };
+  const change = await changeOf(stored, text, target);
+  if (change.problems.length > 0) return { revision, change };
+  const { cases = [], unreadable } =
+    (await runCasesFile(text, await casesFileOf(path), target)) ?? {};
+  const failures = unreadable
+    ? [unreadable]
+    : cases.filter(({ passed }) => !passed).map(failureLine);
+  return { revision, change: { ...change, failures } };
 }
 
 /** Pushes the file, unless it or KV has changed since the user saw their difference. */
 export async function pushFile(
   path: string,
   target: Target,
-  { revision, stored }: Input<"push">,
+  { revision, stored, force }: Input<"push">,
 ): Promise<null> {
   const disk = await readDisk(path);
   if (disk.revision !== revision)
     throw new UserError(
       `Nothing was written: ${path} has changed since this difference was shown. Look at it again.`,
     );
-  return assertWritten(
-    await push(target, disk.text, { codeFormats: target.codeFormats, expected: stored }),
-  );
+  const options = { codeFormats: target.codeFormats, casesFile: await casesFileOf(path), force };
+  return assertWritten(await push(target, disk.text, { ...options, expected: stored }));
 }
 
 /** What rolling back to an entry of the history would change. */

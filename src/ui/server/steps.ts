@@ -2,6 +2,7 @@ import type { StepFacts } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
 import type { Route } from "../../policy/route.ts";
+import { fieldRuleSets } from "../../workbench/effects/field-rules.ts";
 import type { StepView } from "../protocol.ts";
 
 const UNDOING: Record<string, string> = {
@@ -32,7 +33,9 @@ export const openingSteps = (format: Format): StepView[] =>
     .map(({ kind, detail }) => ({ kind: UNDOING[kind] ?? kind, detail }))
     .reverse();
 
-export const fieldsStep = ({ fieldRules }: Route): StepView => ({
-  kind: "fields",
-  detail: [...new Set(fieldRules.flatMap((rules) => Object.keys(rules)))].join(", "),
-});
+/** The field rules of one setting as a step, if the route has any. */
+export function fieldsSteps(route: Route, setting: "fields" | "requestFields"): StepView[] {
+  const sets = fieldRuleSets(route, setting);
+  const detail = [...new Set(sets.flatMap((rules) => Object.keys(rules)))].join(", ");
+  return sets.length > 0 ? [{ kind: "fields", detail }] : [];
+}

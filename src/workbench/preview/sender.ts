@@ -22,6 +22,14 @@ export interface BothKeys {
   sender(): Promise<LegKeys>;
 }
 
+const sampleIn = (message: Message): Sample => ({
+  headers: message.headers,
+  body: message.content.body.bufferedBytes(),
+  ...(message.type === "request"
+    ? { status: 200, url: message.url }
+    : { status: sentStatus(message) }),
+});
+
 /**
  * Nobody can type a signed message, so a sample that does not open is taken as plain, and sealed as
  * its sender would.
@@ -31,7 +39,7 @@ export async function asSent(
   { format, peer }: Leg,
   keys: BothKeys,
   context: MessageContext,
-): Promise<{ sample: Sample; sealedBecause?: string }> {
+): Promise<{ sample: Sample; sealedBecause?: string; opened?: Sample }> {
   function fresh(): [Message, MessageContext] {
     const [headers, body] = [new Headers(sample.headers), Body.of(sample.body)];
     if (peer === "origin") return [responseMessage(sample.status, headers, body), { ...context }];
@@ -40,8 +48,9 @@ export async function asSent(
     return [request, { ...context, request }];
   }
   try {
-    await open(format, keys.receiver, ...fresh());
-    return { sample };
+    const [message, opening] = fresh();
+    await open(format, keys.receiver, message, opening);
+    return { sample, opened: sampleIn(message) };
   } catch (refusal) {
     if (!isFault(refusal)) throw refusal;
     const [message, sealing] = fresh();
@@ -51,13 +60,6 @@ export async function asSent(
       if (isFault(error)) return { sample };
       throw error;
     }
-    const sealed: Sample = {
-      headers: message.headers,
-      body: message.content.body.bufferedBytes(),
-      ...(message.type === "request"
-        ? { status: 200, url: message.url }
-        : { status: sentStatus(message) }),
-    };
-    return { sample: sealed, sealedBecause: refusal.detail };
+    return { sample: sampleIn(message), sealedBecause: refusal.detail };
   }
 }

@@ -2,10 +2,11 @@ import { ALGORITHMS } from "../../crypto/algorithms.ts";
 import { DIGEST_PREFIX, type Keyring } from "../../crypto/keyring.ts";
 import { messageOf } from "../../fault.ts";
 import { type KeyNeed, type Leg, type LegKeys, loadKeys, type Role } from "../../format/leg.ts";
-import { keysFor } from "../../policy/keys.ts";
+import { keysFor, routeKeys } from "../../policy/keys.ts";
 import { legsOf, planOf } from "../../policy/plan.ts";
 import type { KeyTable, Route } from "../../policy/route.ts";
 import { generateKey, type NewKey } from "../generate-key.ts";
+import { UserError } from "../user-error.ts";
 
 /** A key that was made for the preview. */
 export interface Throwaway {
@@ -65,6 +66,32 @@ export class StandIns {
         this.#replace(need, messageOf(error)),
       );
     }
+  }
+
+  /**
+   * Replaces every key, as a test does. `signer` picks one of the route's ids for `keys.verify`. A
+   * pair's default id is its thumbprint, which would differ from run to run, so each gets a fixed one.
+   */
+  async replaceAll(signer: string | undefined): Promise<void> {
+    const ids = this.keys.verify?.map(({ id }) => id) ?? [];
+    if (signer !== undefined && !ids.includes(signer))
+      throw new UserError(
+        `No key in the route's keys.verify has the id ${JSON.stringify(signer)}.`,
+      );
+    for (const need of legsOf(planOf(this.#route)).flatMap(({ needs }) => needs)) {
+      const role = this.#roleOf(need);
+      if (this.throwaways.some((each) => each.role === role)) continue;
+      await this.#replace(need, "tests use no real key");
+      const fixed = ALGORITHMS[need.use.algorithm].isKeyPair ? "test" : undefined;
+      const chosen = role === "verify" ? signer : undefined;
+      this.keys[role] = this.keys[role]?.map((key) => ({ ...key, id: chosen ?? key.id ?? fixed }));
+    }
+  }
+
+  /** The keys with which the other side opens what this route seals, after `replaceAll`. */
+  receiverKeys(leg: Leg): Promise<LegKeys> {
+    const needs = leg.needs.map((need): KeyNeed => ({ ...need, direction: "open" }));
+    return routeKeys({ ...leg, needs }, this.keys, this.#keyring, this.env);
   }
 
   /** The keys with which the other side seals what this route opens. */

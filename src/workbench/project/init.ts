@@ -1,6 +1,8 @@
 import { existsSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { basename, join, relative, resolve, sep } from "node:path";
+import { DEFAULT_CASES_FILE } from "../cases/file.ts";
+import { STARTER_CASES } from "../cases/starter.ts";
 import { ignoreInGit } from "../dev-vars.ts";
 import type { Edit } from "../edits/draft.ts";
 import type { Setting } from "../edits/setting.ts";
@@ -123,6 +125,7 @@ export async function initProject(folder: string, options: InitOptions): Promise
     await offer(WORKER_FILE, WORKER);
   const installed = findUpwards(folder, [PACKAGE]);
   await offer(DEFAULT_POLICY_FILE, starterPolicy(schemaPath(folder, installed)));
+  await offer(DEFAULT_CASES_FILE, STARTER_CASES);
   if (await ignoreInGit(folder, ["node_modules/", ".wrangler/", ".dev.vars*"]))
     written.push(".gitignore");
 

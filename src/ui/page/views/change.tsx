@@ -7,6 +7,7 @@ import { counted } from "../parts/words.ts";
 import { Effects } from "./effects.tsx";
 
 const MAX_LISTED = 200;
+const MAX_FAILURES = 5;
 
 function Summary({ summary, problems, before }: Change): VNode {
   if (problems.length > 0) {
@@ -50,6 +51,14 @@ export function Changes({ change, source }: { change: Change; source: string }):
           {warning}
         </Notice>
       ))}
+      {change.failures.length > 0 && (
+        <Notice tone="error" title="This policy fails its tests">
+          {change.failures.slice(0, MAX_FAILURES).map((failure, index) => (
+            <p key={index}>{failure}</p>
+          ))}
+          {change.failures.length > MAX_FAILURES && <p>waxseal test shows the rest.</p>}
+        </Notice>
+      )}
       {change.effects && <Effects {...change.effects} />}
       <Summary {...change} />
       <More summary="Line by line" open={change.before !== null}>

@@ -41,6 +41,7 @@ export function Confirm({
 }: Props): VNode {
   const [busy, setBusy] = useState(false);
   const action = `${verb} ${verb === "Publish" ? "to " : ""}${kv} KV`;
+  const failsTests = change.failures.length > 0;
   async function confirm(): Promise<void> {
     setBusy(true);
     onEnd(await write().then(() => undefined, reasonOf));
@@ -50,11 +51,11 @@ export function Confirm({
       {busy && <Busy>Writing…</Busy>}
       <button
         type="button"
-        class={kv === "remote" ? "primary danger" : "primary"}
+        class={kv === "remote" || failsTests ? "primary danger" : "primary"}
         disabled={busy || !isWritable(change, kv)}
         onClick={confirm}
       >
-        {action}
+        {failsTests ? `${verb} anyway` : action}
       </button>
     </>
   );

@@ -6,7 +6,9 @@ import { Field, More } from "../parts/field.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { Stages } from "../parts/stages.tsx";
 import { useRemembered } from "../use-remembered.ts";
+import { Cases } from "./cases.tsx";
 import { SAMPLES } from "./samples.ts";
+import { type CasesOfPolicy, useCases } from "./use-cases.ts";
 
 interface Props {
   /** The policy, while this view is the one shown. */
@@ -84,7 +86,12 @@ function AnswerForm({
   );
 }
 
-function Result({ result, onInspect }: Pick<Props, "onInspect"> & { result: Previewed }): VNode {
+interface ResultProps extends Pick<Props, "onInspect"> {
+  result: Previewed;
+  cases: CasesOfPolicy;
+}
+
+function Result({ result, cases: { saving, save }, onInspect }: ResultProps): VNode {
   const { route, notes, fault, stages, inspection } = result;
   return (
     <>
@@ -96,12 +103,21 @@ function Result({ result, onInspect }: Pick<Props, "onInspect"> & { result: Prev
           {route.index !== null && <code> {route.name} </code>}
           <span class="format">{route.format}</span>
         </h2>
+        <button
+          type="button"
+          class="small"
+          aria-disabled={typeof saving === "string"}
+          onClick={save}
+        >
+          {saving === "saved" ? "Saved as test" : "Save as test"}
+        </button>
         {inspection && (
           <button type="button" class="small" onClick={() => onInspect(inspection)}>
             Inspect this response
           </button>
         )}
       </div>
+      {typeof saving === "object" && <Notice tone="error">Not saved. {saving.error}</Notice>}
       {fault && (
         <Notice tone="warning" title={fault.code}>
           {fault.detail}
@@ -124,17 +140,23 @@ export function Preview({ text, request, onRequest, onInspect }: Props): VNode {
     [text, request, answer],
   );
   const { last, error, pending } = useLive("preview", input);
+  const cases = useCases(input);
+  function onTry(sample: { request: TypedRequest; answer: TypedAnswer }): void {
+    onRequest(sample.request);
+    setAnswer(sample.answer);
+  }
   return (
     <>
       <div class="forms">
         <RequestForm request={request} onRequest={onRequest} />
         <AnswerForm answer={answer} onAnswer={setAnswer} />
       </div>
+      <Cases run={cases.run} onTry={onTry} />
       <section class="result" aria-label="Result" aria-busy={pending}>
         {error ? (
           <Notice tone="error">{error}</Notice>
         ) : (
-          last && <Result result={last.output} onInspect={onInspect} />
+          last && <Result result={last.output} cases={cases} onInspect={onInspect} />
         )}
       </section>
     </>

@@ -31,7 +31,7 @@ export function Publish({
       verb: "Publish",
       source: fileName,
       change,
-      write: () => call("push", { revision, stored }),
+      write: () => call("push", { revision, stored, force: change.failures.length > 0 }),
     });
   }
 

@@ -1,0 +1,84 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { CaseView } from "../../protocol.ts";
+import type { Live } from "../api.ts";
+import { Icon } from "../parts/icon.tsx";
+import { Notice } from "../parts/notice.tsx";
+import { counted } from "../parts/words.ts";
+
+const MAX_LISTED = 200;
+
+interface Props {
+  run: Live<"cases">;
+  onTry(sample: NonNullable<CaseView["sample"]>): void;
+}
+
+function Case({ view, onTry }: Pick<Props, "onTry"> & { view: CaseView }): VNode {
+  const { name, line, passed, differences, notes, sample } = view;
+  return (
+    <li aria-label={name}>
+      <Icon name={passed ? "good" : "error"} label={passed ? "passes" : "fails"} />
+      <span class="name">{name}</span>
+      <span class="aside">line {line}</span>
+      {sample && (
+        <button
+          type="button"
+          class="quiet"
+          aria-label={`Try ${name}`}
+          onClick={() => onTry(sample)}
+        >
+          Try
+        </button>
+      )}
+      {differences.map(({ place, expected, actual }, index) => (
+        <p key={index}>
+          <b>{place}</b> is <span class="removed">{actual}</span>, not{" "}
+          <span class="added">{expected}</span>
+        </p>
+      ))}
+      {notes.map((note) => (
+        <p key={note}>{note}</p>
+      ))}
+    </li>
+  );
+}
+
+/** The policy's test cases, run against the editor's text. Failures come first, and open the list. */
+export function Cases({ run: { last, error }, onTry }: Props): VNode | null {
+  const [chosenOpen, setOpen] = useState(false);
+  if (error) {
+    return (
+      <Notice tone="error" title="The tests could not be run">
+        {error}
+      </Notice>
+    );
+  }
+  if (!last || last.output.cases.length === 0) return null;
+  const { file, cases } = last.output;
+  const failed = cases.filter(({ passed }) => !passed);
+  const listed = [...failed, ...cases.filter(({ passed }) => passed)].slice(0, MAX_LISTED);
+  const all = counted(cases.length, "test");
+  return (
+    <details
+      class="card cases"
+      aria-label="Tests"
+      open={chosenOpen || failed.length > 0}
+      onToggle={({ currentTarget }) => failed.length === 0 && setOpen(currentTarget.open)}
+    >
+      <summary>
+        <Icon name={failed.length > 0 ? "error" : "good"} />
+        <strong aria-live="polite">
+          {failed.length > 0 ? `${failed.length} of ${all} failed` : `${all} passed`}
+        </strong>
+        <span class="aside">{file}</span>
+      </summary>
+      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it. */}
+      <ul tabIndex={0}>
+        {listed.map((view, index) => (
+          <Case key={index} view={view} onTry={onTry} />
+        ))}
+        {cases.length > listed.length && <li>waxseal test shows the rest.</li>}
+      </ul>
+    </details>
+  );
+}

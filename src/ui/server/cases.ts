@@ -1,0 +1,66 @@
+import { compactJson } from "../../workbench/cases/exact-json.ts";
+import { addCase, casesFileOf, readCases } from "../../workbench/cases/file.ts";
+import type { Case, Content } from "../../workbench/cases/parse.ts";
+import { recordCase } from "../../workbench/cases/record.ts";
+import { type CaseResult, runCases } from "../../workbench/cases/run.ts";
+import { exists } from "../../workbench/files.ts";
+import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
+import type { Project } from "../../workbench/project/config.ts";
+import type { CaseView, Input, Output } from "../protocol.ts";
+import { previewInput } from "./preview.ts";
+
+const MAX_DIFFERENCES = 20;
+
+const typedHeaders = (headers: Record<string, string | string[]> = {}): string =>
+  Object.entries(headers)
+    .flatMap(([name, values]) => [values].flat().map((value) => `${name}: ${value}`))
+    .join("\n");
+
+const typedBody = ({ body, text = "" }: Content): string => (body ? compactJson(body) : text);
+
+/** The case as the preview's forms hold it, unless it says something that they cannot. */
+function sampleOf({ request, origin = {} }: Case): CaseView["sample"] {
+  const isTypeable = [request, origin].every(({ base64, asIs }) => base64 === undefined && !asIs);
+  if (!isTypeable || request.signer !== undefined || origin.fails === "unreachable")
+    return undefined;
+  const [, method = "GET", target = ""] = /^\s*(?:([a-z-]+)\s+)?(.*)$/is.exec(request.line) ?? [];
+  return {
+    request: { method, target, headers: typedHeaders(request.headers), body: typedBody(request) },
+    answer: {
+      timesOut: origin.fails === "timeout",
+      status: `${origin.status ?? 200}`,
+      headers: typedHeaders(origin.headers),
+      body: typedBody(origin),
+    },
+  };
+}
+
+export const failureLine = ({ name, differences: [first], notes }: CaseResult): string =>
+  `${name}: ${first ? `${first.place} is ${first.actual}, not ${first.expected}` : notes[0]}`;
+
+/** Runs the cases beside the policy file against the editor's text. */
+export async function runForPage(
+  policyFile: string,
+  text: string,
+  options: PolicyOptions,
+): Promise<Output<"cases">> {
+  const file = await casesFileOf(policyFile);
+  const given = (await exists(file)) ? await readCases(file) : [];
+  const cases = (await runCases(text, given, options)).map((result, index) => ({
+    ...result,
+    differences: result.differences.slice(0, MAX_DIFFERENCES),
+    sample: sampleOf(given[index] as Case),
+  }));
+  return { file, cases };
+}
+
+export async function saveCase(
+  policyFile: string,
+  input: Input<"saveCase">,
+  options: PolicyOptions & Project,
+): Promise<Output<"saveCase">> {
+  const file = await casesFileOf(policyFile);
+  const policy = compileWith(input.text, options);
+  await addCase(file, await recordCase(policy, previewInput(input, options)));
+  return { file };
+}

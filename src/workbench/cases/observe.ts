@@ -1,0 +1,154 @@
+import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
+import { isFault } from "../../fault.ts";
+import { messageContext } from "../../format/context.ts";
+import { envelopeIn, type Format } from "../../format/format.ts";
+import type { Leg } from "../../format/leg.ts";
+import { type Message, requestMessage, responseMessage } from "../../format/message.ts";
+import { openResponse } from "../../format/open-response.ts";
+import { open } from "../../format/pipeline.ts";
+import { Body } from "../../http/body.ts";
+import type { Code } from "../../http/outcome.ts";
+import type { Policy } from "../../policy/compile.ts";
+import { planOf } from "../../policy/plan.ts";
+import { type Simulated, simulate } from "../preview/simulate.ts";
+import type { HeaderList } from "../snapshot.ts";
+import { compactJson } from "./exact-json.ts";
+import type { Case, Content } from "./parse.ts";
+
+const NOW = Date.UTC(2026, 0, 1);
+/** Headers of a reply that tell how it was treated, beside those that the route sets. */
+const TELLING_HEADERS = ["content-type", "location", "waxseal-error"];
+
+/** One of a case's four messages. Its status and headers are as sent, and its body is opened. */
+export interface Observed {
+  format: string;
+  signed: boolean;
+  encrypted: boolean;
+  headers: Headers;
+  /** The names of the headers that a saved case expects. */
+  notableHeaders: string[];
+  body: Bytes;
+  method?: string;
+  url?: URL;
+  status?: number;
+  /** These two are from an envelope that had to be opened. */
+  code?: Code | undefined;
+  message?: string | undefined;
+}
+
+export interface Observation {
+  route: string;
+  request: Observed;
+  originRequest: Observed | null;
+  origin: Observed;
+  reply: Observed;
+  /** What went wrong on the way, which may explain a difference. */
+  notes: string[];
+}
+
+function bodyOf({ body, text, base64 }: Content = {}): string | Bytes | undefined {
+  if (base64 !== undefined) return new Uint8Array(Buffer.from(base64, "base64"));
+  return body ? compactJson(body) : text;
+}
+
+const listOf = (headers: Record<string, string | string[]> = {}): HeaderList =>
+  Object.entries(headers).flatMap(([name, values]) =>
+    [values].flat().map((value): [string, string] => [name, value]),
+  );
+
+/** What a message is, once it has opened in this format. */
+const inFormat = ({ name, signs, steps }: Format): Observed => ({
+  format: name,
+  signed: signs,
+  encrypted: steps.some(({ facts }) => facts.purpose === "encryption"),
+  headers: new Headers(),
+  notableHeaders: [],
+  body: NO_BYTES,
+});
+
+/** The format less its innermost envelopes, which a case reads as they are. */
+function sealedPart(format: Format): Format {
+  const first = format.steps.findIndex((step) => !envelopeIn(step));
+  const from = first < 0 ? format.steps.length : first;
+  return { ...format, steps: format.steps.slice(from), bound: format.bound.slice(from) };
+}
+
+/** Opens a message as its receiver would. One that does not open is left as it is, and not signed. */
+async function received(
+  leg: Leg,
+  sent: Message,
+  run: Simulated,
+  notes: string[],
+): Promise<Observed> {
+  const unopened = {
+    ...inFormat(leg.format),
+    headers: new Headers(sent.headers),
+    body: sent.content.body.bufferedBytes(),
+    ...(sent.type === "request"
+      ? { method: sent.method, url: new URL(sent.url) }
+      : { status: sent.status }),
+  };
+  const format = sealedPart(leg.format);
+  const request = sent.type === "request" ? sent : run.request;
+  const context = messageContext({ peer: "worker", request, state: run.state, clock: () => NOW });
+  try {
+    const keys = await run.standIns.receiverKeys(leg);
+    if (sent.type === "request") {
+      await open(format, keys, sent, context);
+      return { ...unopened, url: sent.url, body: await sent.content.body.whole(Infinity) };
+    }
+    const { message, refusal } = await openResponse(format, keys, sent, context);
+    if (refusal) throw refusal;
+    const { code, message: words } = message.outcome.explicit ?? {};
+    return { ...unopened, code, message: words, body: await message.content.body.whole(Infinity) };
+  } catch (error) {
+    if (!isFault(error)) throw error;
+    const what = sent.type === "request" ? "origin's request" : "reply";
+    notes.push(`The ${what} does not open as ${format.name}: ${error.detail}`);
+    return { ...unopened, signed: false, encrypted: false };
+  }
+}
+
+/** Runs a case's request through the Worker's own code, with a fixed clock and throwaway keys. */
+export async function observe(policy: Policy, given: Omit<Case, "expect">): Promise<Observation> {
+  const { request, origin = {} } = given;
+  const run = await simulate(policy, {
+    request: request.line,
+    requestHeaders: listOf(request.headers),
+    requestBody: bodyOf(request),
+    asIs: request.asIs,
+    origin: {
+      status: origin.status,
+      headers: listOf(origin.headers),
+      body: bodyOf(origin),
+      fails: origin.fails,
+      asIs: origin.asIs ?? false,
+    },
+    now: NOW,
+    requestId: "test",
+    onlyThrowaways: { signer: request.signer },
+  });
+  const { route, originRequest: asked, reply, preview } = run;
+  const { sealRequest, sealResponse } = planOf(route);
+  const { fault } = preview;
+  const notes = fault ? [`waxseal failed the request with ${fault.code}: ${fault.detail}`] : [];
+  const toOrigin = asked && requestMessage(asked, Body.of(asked.body));
+  const toCaller = responseMessage(reply.status, new Headers(reply.headers), Body.of(reply.body));
+  const telling = TELLING_HEADERS.filter((name) => reply.headers.has(name));
+  return {
+    route: route.name,
+    request: inFormat(route.requestFormat),
+    originRequest: toOrigin
+      ? {
+          ...(await received(sealRequest, toOrigin, run, notes)),
+          notableHeaders: [...route.requestHeaders.keys()],
+        }
+      : null,
+    origin: inFormat(route.originFormat),
+    reply: {
+      ...(await received(sealResponse, toCaller, run, notes)),
+      notableHeaders: [...telling, ...route.responseHeaders.keys()],
+    },
+    notes,
+  };
+}

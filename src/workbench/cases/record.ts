@@ -1,0 +1,137 @@
+import { isUtf8 } from "node:buffer";
+import type { Policy } from "../../policy/compile.ts";
+import { type Simulated, simulate } from "../preview/simulate.ts";
+import type { PreviewInput } from "../preview/types.ts";
+import { parseRequestLine } from "../request-line.ts";
+import { bytesOf, type HeaderList } from "../snapshot.ts";
+import { FINDING, UserError } from "../user-error.ts";
+import { compactJson, type ExactJson, parseExact } from "./exact-json.ts";
+import { type Observed, observe } from "./observe.ts";
+import type { Case, Content } from "./parse.ts";
+import { ANY } from "./schema.ts";
+
+const ANY_JSON: ExactJson = { type: "scalar", json: `"${ANY}"` };
+
+/** A body in the most readable spelling that keeps what it says. */
+function contentOf(bytes: Uint8Array): Content {
+  const buffer = Buffer.from(bytes);
+  if (!isUtf8(buffer)) return { base64: buffer.toString("base64") };
+  const body = parseExact(buffer.toString());
+  return body ? { body } : { text: buffer.toString() };
+}
+
+/** What a sample is sent as. Its spaces matter where it is signed already, or is not JSON. */
+function sampleOf(content: string | Uint8Array | undefined, list: HeaderList = [], asIs = false) {
+  const bytes = typeof content === "string" ? bytesOf(content) : (content ?? bytesOf());
+  const byName = new Map<string, string | string[]>();
+  for (const [name, value] of list)
+    byName.set(name, byName.has(name) ? [byName.get(name) ?? [], value].flat() : value);
+  const isText = list.some(([name, value]) => /^content-type$/i.test(name) && !/json/i.test(value));
+  const spelled = bytes.length > 0 ? contentOf(bytes) : {};
+  return {
+    headers: byName.size > 0 ? Object.fromEntries(byName) : undefined,
+    ...(spelled.body && (asIs || isText) ? { text: Buffer.from(bytes).toString() } : spelled),
+    asIs: asIs || undefined,
+  };
+}
+
+/** The first tree, with a wildcard wherever the second differs. */
+function commonJson(first: ExactJson, second: ExactJson | undefined): ExactJson {
+  if (first.type === "object" && second?.type === "object") {
+    const members = first.members.map(([name, value], at): [string, ExactJson] => [
+      name,
+      commonJson(value, second.members[at]?.[1]),
+    ]);
+    return { type: "object", members };
+  }
+  if (first.type === "array" && second?.type === "array")
+    return {
+      type: "array",
+      items: first.items.map((item, at) => commonJson(item, second.items[at])),
+    };
+  return second && compactJson(first) === compactJson(second) ? first : ANY_JSON;
+}
+
+function commonContent(first: Observed, second: Observed): Content {
+  const [one, other] = [contentOf(first.body), contentOf(second.body)];
+  if (one.body) return { body: commonJson(one.body, other.body) };
+  return Buffer.compare(first.body, second.body) === 0 ? one : { text: ANY };
+}
+
+const common = <T>(first: T, second: T): T | string => (first === second ? first : ANY);
+
+/** A message's headers that the policy has a say in, and its body. */
+function partsOf(first: Observed, second: Observed) {
+  const headers = first.notableHeaders.map((name) => [
+    name,
+    common(first.headers.get(name), second.headers.get(name)),
+  ]);
+  return {
+    headers: headers.length > 0 ? Object.fromEntries(headers) : undefined,
+    ...commonContent(first, second),
+  };
+}
+
+/** Nothing where the message has no format, so that a plain case stays short. */
+function protectionOf({ format, signed, encrypted }: Observed) {
+  return format === "raw" ? undefined : { format, signed, encrypted: encrypted || undefined };
+}
+
+const lineOf = ({ method, url }: Observed): string => `${method} ${url?.pathname}${url?.search}`;
+
+/** The preview's samples. One that a real key sealed is kept opened, since a test has other keys. */
+function givenOf(input: PreviewInput, { route, opened }: Simulated): Omit<Case, "expect"> {
+  const { request, requestHeaders, requestBody, asIs } = input;
+  const { status = 200, headers, body, fails } = input.origin ?? {};
+  const asked = route.requestFormat.protects ? opened.caller : undefined;
+  const answered = route.originFormat.protects ? opened.origin : undefined;
+  const { method } = parseRequestLine(request);
+  const plainRequest = asked
+    ? { line: `${method} ${asked.url}`, ...sampleOf(asked.body, [...asked.headers]) }
+    : { line: request, ...sampleOf(requestBody, requestHeaders, asIs) };
+  const plainAnswer = answered
+    ? { status: answered.status, ...sampleOf(answered.body, [...answered.headers]) }
+    : { status, ...sampleOf(body, headers, asIs) };
+  return { request: plainRequest, origin: fails ? { fails } : plainAnswer };
+}
+
+/**
+ * Makes a case that expects what the policy does with a preview's request. It is run twice, and what
+ * differs between the runs, such as a nonce, is expected to be anything.
+ */
+export async function recordCase(
+  policy: Policy,
+  input: PreviewInput,
+  name?: string,
+): Promise<Case> {
+  const shown = await simulate(policy, input);
+  const given = givenOf(input, shown);
+  const [first, second] = [await observe(policy, given), await observe(policy, given)];
+  const [asked, askedAgain] = [first.originRequest, second.originRequest];
+  const { reply } = first;
+  if (reply.status !== shown.reply.status) {
+    throw new UserError(
+      `Not saved: with a test's throwaway keys and fixed clock the status is ${reply.status}, not ${shown.reply.status}. ${first.notes.join(" ")}`,
+      FINDING,
+    );
+  }
+  const expect = {
+    route: first.route,
+    request: protectionOf(first.request),
+    originRequest: asked &&
+      askedAgain && {
+        line: common(lineOf(asked), lineOf(askedAgain)),
+        ...protectionOf(asked),
+        ...partsOf(asked, askedAgain),
+      },
+    origin: protectionOf(first.origin),
+    reply: {
+      status: reply.status,
+      code: reply.code,
+      message: common(reply.message, second.reply.message),
+      ...(protectionOf(reply) ?? { signed: false }),
+      ...partsOf(reply, second.reply),
+    },
+  };
+  return { name, ...given, expect };
+}

@@ -1,0 +1,191 @@
+import { serve } from "../../app/serve.ts";
+import type { Simulation } from "../../app/simulation.ts";
+import type { Bytes } from "../../bytes/bytes.ts";
+import { Fault } from "../../fault.ts";
+import { messageContext, type Peer } from "../../format/context.ts";
+import type { Leg } from "../../format/leg.ts";
+import { isBodiless, type RequestFacts } from "../../http/request.ts";
+import { hasNoContent } from "../../http/status.ts";
+import type { Policy } from "../../policy/compile.ts";
+import { routeKeys } from "../../policy/keys.ts";
+import { matchRoute } from "../../policy/match.ts";
+import { planOf } from "../../policy/plan.ts";
+import { FORMAT_SETTINGS, type Route } from "../../policy/route.ts";
+import { baseUrl } from "../../policy/settings.ts";
+import { type RequestState, requestState } from "../../template/scope.ts";
+import { parseRequestLine } from "../request-line.ts";
+import { bytesOf, type HeaderList, headersOf, Recorder, show } from "../snapshot.ts";
+import { UserError } from "../user-error.ts";
+import { asSent, type Sample } from "./sender.ts";
+import { StandIns } from "./stand-ins.ts";
+import type { Preview, PreviewInput } from "./types.ts";
+import { explainRouting } from "./why.ts";
+
+/** A preview, and what it takes to open its messages. */
+export interface Simulated {
+  preview: Preview;
+  route: Route;
+  standIns: StandIns;
+  state: RequestState;
+  /** The request as it arrived. */
+  request: RequestFacts;
+  originRequest: (RequestFacts & { body: Bytes }) | undefined;
+  reply: Sample;
+  /** Each sample that was sealed already, opened, by who sent it. */
+  opened: Partial<Record<Peer, Sample>>;
+}
+
+const MAX_NAMES = 20;
+const LEFT_OUT = {
+  envelope:
+    'The envelope leaves out members that its template does not name ("rest": "body" keeps them)',
+  spread: "The spread leaves out members of the body, since the template has its own",
+};
+
+function sampleOf(
+  status: number,
+  list: HeaderList | undefined,
+  content: string | Bytes | undefined,
+): Sample {
+  const [headers, body] = [headersOf(list), bytesOf(content)];
+  if (body.length > 0 && !headers.has("content-type"))
+    headers.set("content-type", "application/json");
+  if (headers.get("content-type") === "") headers.delete("content-type");
+  return { status, headers, body };
+}
+
+/** Runs one request through the Worker's own code, with a scripted origin. */
+export async function simulate(
+  policy: Policy,
+  input: PreviewInput,
+  chosenKeys?: StandIns,
+): Promise<Simulated> {
+  const { status = 200, fails, asIs = input.asIs, ...answer } = input.origin ?? {};
+  if (!Number.isInteger(status) || status < 200 || status > 599)
+    throw new UserError("A status is from 200 to 599.");
+  const facts = parseRequestLine(input.request, input.requestHeaders);
+  const { method, url } = facts;
+  const match = matchRoute(policy, facts);
+  const { route } = match;
+  const standIns = chosenKeys ?? new StandIns(route, policy.keyring, input.secrets);
+  const { env, throwaways } = standIns;
+  if (input.onlyThrowaways) await standIns.replaceAll(input.onlyThrowaways.signer);
+  else await standIns.fill();
+
+  const recorder = new Recorder();
+  const notes = [...new Set(FORMAT_SETTINGS.flatMap((setting) => route[setting].steps))]
+    .filter(({ name }) => input.codeFormats?.includes(name))
+    .map(
+      ({ name }) => `${name} is written in the Worker's code, so here it leaves the body as it is.`,
+    );
+  const requestId = facts.headers.get("x-request-id") ?? input.requestId ?? crypto.randomUUID();
+  const record = (name: string, { status, headers, body }: Sample, target?: string): void =>
+    void recorder.stages.push({ name, target, status, headers: [...headers], body: show(body) });
+
+  const clock = input.now === undefined ? undefined : () => input.now as number;
+  const plan = planOf(route);
+  const opened: Simulated["opened"] = {};
+  let state = requestState({ id: requestId, params: match.params, vars: route.vars });
+
+  async function sent(sample: Sample, leg: Leg, request: RequestFacts): Promise<Sample> {
+    const { format, peer } = leg;
+    const opensAnything = format.steps.length === 0 || (peer === "origin" && format.passesFiles);
+    const isAsIs = peer === "caller" ? input.asIs : asIs;
+    if (isAsIs || opensAnything || match.isPreflight || match.refusal) return sample;
+    const keys = {
+      receiver: await routeKeys(leg, standIns.keys, policy.keyring, env),
+      sender: () => standIns.senderKeys(leg),
+    };
+    const result = await asSent(sample, leg, keys, messageContext({ peer, request, state, clock }));
+    opened[peer] = result.opened;
+    const what = peer === "caller" ? "request" : "origin's answer";
+    if (result.sealedBecause)
+      notes.push(
+        `The ${what} was taken as plain and sealed for you, since it does not open: ${result.sealedBecause}.`,
+      );
+    return result.sample;
+  }
+
+  let originRequest: Simulated["originRequest"];
+  let answered: Sample | undefined;
+  async function send(target: string | Request, init: RequestInit): Promise<Response> {
+    const request = new Request(target, init);
+    const { headers } = request;
+    const body = new Uint8Array(await request.arrayBuffer());
+    const asked = { method: request.method, url: new URL(request.url), headers };
+    originRequest = { ...asked, body };
+    record("origin request", { status: 200, headers, body }, `${request.method} ${request.url}`);
+    if (fails === "timeout")
+      throw new Fault("origin_timeout", `no answer within timeoutMs, ${route.timeoutMs}`);
+    if (fails) throw new Error("connection refused");
+    const plain = sampleOf(
+      status,
+      answer.headers,
+      hasNoContent(status) || status === 304 ? "" : answer.body,
+    );
+    answered = status >= 300 && status < 400 ? plain : await sent(plain, plan.openResponse, asked);
+    if (route.originFormat.steps.length > 0) record("origin response", answered);
+    return new Response(answered.body.length > 0 ? answered.body : null, answered);
+  }
+
+  const plain = sampleOf(200, input.requestHeaders, input.requestBody);
+  const { headers, body, url: sealedUrl = url } = await sent(plain, plan.openRequest, facts);
+  if (isBodiless(method) && plain.body.length > 0)
+    throw new UserError(`A ${method} request cannot have a body.`);
+  const request = new Request(sealedUrl, {
+    method,
+    headers,
+    body: isBodiless(method) || body.length === 0 ? null : body,
+  });
+  record("request", { status: 200, headers, body }, `${method} ${sealedUrl}`);
+
+  const origin = route.origin ?? baseUrl(input.defaultOrigin ?? "");
+  const base = origin instanceof URL ? origin : undefined;
+  let fault: Preview["fault"] = null;
+  const simulation: Simulation = {
+    destination: { base, send },
+    keys: standIns.keys,
+    clock,
+    trace: recorder,
+    onState(current) {
+      state = current;
+    },
+    onLeftOut(names, by) {
+      const list = names
+        .slice(0, MAX_NAMES)
+        .map((name) => JSON.stringify(name))
+        .join(", ");
+      notes.push(`${LEFT_OUT[by]}: ${list}.`);
+    },
+    onEnd(ending) {
+      if (ending.fault) fault = { code: ending.fault.code, detail: ending.fault.detail };
+    },
+  };
+  const arrived = { method, url: sealedUrl, headers: request.headers };
+  const arrival = { request, facts: arrived, requestId, startedAt: Date.now(), env, simulation };
+  const keysBefore = throwaways.length;
+  const response = await serve(arrival, policy);
+  // Sealing the origin's answer took a throwaway, but the Worker had loaded the real key by then.
+  if (throwaways.length > keysBefore && !chosenKeys) {
+    await response.body?.cancel();
+    return simulate(policy, input, standIns);
+  }
+  const bytes = await response.arrayBuffer().catch(() => {
+    notes.push("The fault lies past the first 1 MiB, so the caller's response would be cut off.");
+    return new ArrayBuffer(0);
+  });
+
+  // The Worker reads a body only when a step needs it, so it had not read the reply when that stage was shown.
+  const unread = recorder.stages.find(({ name, partial }) => name === "reply" && partial);
+  if (unread && answered) Object.assign(unread, { body: show(answered.body), partial: undefined });
+  const reply = { status: response.status, headers: response.headers, body: new Uint8Array(bytes) };
+  const preview = {
+    route: explainRouting(policy, facts, match),
+    stages: recorder.stages,
+    response: { status: reply.status, headers: [...reply.headers], body: show(reply.body) },
+    fault,
+    throwaways,
+    notes,
+  };
+  return { preview, route, standIns, state, request: arrived, originRequest, reply, opened };
+}

@@ -1,0 +1,70 @@
+import { readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import axe from "axe-core";
+import { beforeEach, expect, test } from "vitest";
+import { button, replace, SHOP, shoot, showTab, textOf, usePage } from "./support.ts";
+
+const ui = usePage();
+const LAPTOP = { viewport: { width: 1366, height: 768 } };
+const file = () => join(ui.folder, "policy.test.jsonc");
+const tests = (page) => page.getByRole("group", { name: "Tests" });
+const SIGNED = '[{"request":"GET /orders/7","expect":{"reply":{"signed":true}}}]';
+
+beforeEach(() => rmSync(file(), { force: true }));
+
+async function accessibilityFaults(page) {
+  await page.evaluate(axe.source);
+  const { violations } = await page.evaluate(() => window.axe.run({ preload: false }));
+  return violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`);
+}
+
+test("a preview is saved as a test, which fails on an unsaved edit and can be tried", async () => {
+  const page = await ui.open(SHOP, LAPTOP);
+  await button(page, "Try GET /orders/:id").click();
+  await button(page, "Save as test").click();
+  await textOf(tests(page)).toContain("1 test passed");
+  await button(page, "Saved as test").click({ force: true });
+  await button(page, "Failure").click();
+  await button(page, "Save as test").click();
+  await textOf(tests(page)).toContain("2 tests passed");
+  expect(readFileSync(file(), "utf8")).toContain('"phone": "138****8000"');
+
+  await replace(page, "$..phone", "$..mobile");
+  await textOf(tests(page)).toMatch(
+    /1 of 2 tests failed.*reply\.body\.data\.phone is "13800138000", not "138\*{4}8000"/s,
+  );
+  await button(tests(page), "Try GET /orders/42").first().click();
+  await textOf(page.getByRole("listitem", { name: "The caller gets" })).toContain("13800138000");
+  await shoot(page, "cases");
+  expect(await accessibilityFaults(page)).toEqual([]);
+});
+
+test("a broken file of tests is told, and left as it is", async () => {
+  writeFileSync(file(), "[{");
+  const page = await ui.open();
+  await showTab(page, "Preview");
+  await button(page, "Save as test").click();
+  await textOf(page.getByRole("alert")).toMatch(/could not be run.*:1:3.*Not saved/s);
+  expect(readFileSync(file(), "utf8")).toBe("[{");
+});
+
+test("before publishing, the page shows failing tests and the requests that lose something", async () => {
+  writeFileSync(file(), SIGNED);
+  const broad = SHOP.replace('"routes": [', '"routes": [\n    { "match": "/*", "fields": false },');
+  const page = await ui.open(broad, LAPTOP);
+  const json = { where: "KV", stored: SHOP, history: [] };
+  await page.route("**/api/kv*", (request) => request.fulfill({ json }));
+  await showTab(page, "Publish");
+  await textOf(page.getByRole("alert")).toContain("GET /orders/7: reply.signed is false, not true");
+  const effects = page.getByRole("region", { name: "Requests that are treated differently" });
+  await textOf(effects.getByRole("listitem").first()).toMatch(/^loses\s+\w+ \/partners\/acme\/x/);
+  await textOf(effects).toMatch(/GET \/orders\/x.*Loses the reply's signature/s);
+  await shoot(page, "effects");
+  expect(await accessibilityFaults(page)).toEqual([]);
+
+  await button(page, "Publish…").click();
+  await button(page.getByRole("dialog"), "Publish anyway").waitFor();
+  const { revision } = (await ui.call("compare", { stored: null })).json;
+  expect((await ui.call("push", { revision, stored: null })).text).toContain("its tests fail");
+  expect((await ui.call("push", { revision, stored: null, force: true })).status).toBe(200);
+});
