@@ -13,6 +13,8 @@ import { type Match, matchRoute } from "../policy/match.ts";
 import { type CacheRules, type Plan, planOf } from "../policy/plan.ts";
 import type { Route } from "../policy/route.ts";
 import { matches } from "../policy/when.ts";
+import { makeClaims } from "../replay/claim.ts";
+import { claimsOf } from "../replay/claims-of.ts";
 import { type RequestState, requestState } from "../template/scope.ts";
 import { openRequest, readPlainRequest } from "./open-request.ts";
 import type { Simulation } from "./simulation.ts";
@@ -136,6 +138,11 @@ export class Exchange {
       context,
       this.plan.readsRequestMembers,
     );
+    // A preview has no Durable Object, and must not use up a real request's claim.
+    if (this.route.once && !this.arrival.simulation) {
+      const window = this.policy.replayWindowSeconds ?? 0;
+      await makeClaims(await claimsOf(opened.opening.timedSignatures, window), this.arrival.env);
+    }
     this.forwarded = { method: facts.method, url: opened.url, headers: facts.headers };
     this.opening = opened.opening;
     this.state.members = opened.opening.members;

@@ -5,6 +5,7 @@ import { replaceBody, responseMessage } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { JSON_TYPE } from "../http/media.ts";
 import type { Policy } from "../policy/compile.ts";
+import { checkReplaysSetup } from "../replay/claim.ts";
 import type { Arrival } from "./exchange.ts";
 import { type CodeFormats, surveyKeys } from "./key-survey.ts";
 import { NO_POLICY } from "./report.ts";
@@ -43,6 +44,7 @@ async function health(standing: Standing): Promise<Answer> {
       message: "A key that the policy needs is unusable.",
     });
   }
+  if (policy.replayWindowSeconds !== undefined) checkReplaysSetup(arrival.env);
   const data = hasPolicy ? { status: "ok" } : { status: "ok", policy: "none", message: NO_POLICY };
   return { data, headers: { "cache-control": "no-store" } };
 }

@@ -1,5 +1,6 @@
 import type { JWK } from "jose";
 import { type Direction, isShared, type Key } from "../crypto/import.ts";
+import type { SecretEncoding } from "../crypto/key.ts";
 import { Keyring } from "../crypto/keyring.ts";
 import { Fault, messageOf } from "../fault.ts";
 import type { Format } from "../format/format.ts";
@@ -12,9 +13,14 @@ type Jwk = JWK;
 /** A key's text, or the bytes of a file that holds it. */
 type KeyText = string | Uint8Array;
 
-/** A key's text, its text with an id, a JWK, a JWKS, the URL of a JWKS, or a list of these. */
+/** A key's text, its text with an id or a shared secret's encoding, a JWK, a JWKS, the URL of a JWKS, or a list of these. */
 export type ClientKey =
-  KeyText | { key: KeyText; id: string } | Jwk | { keys: Jwk[] } | URL | readonly ClientKey[];
+  | KeyText
+  | { key: KeyText; id?: string; encoding?: SecretEncoding }
+  | Jwk
+  | { keys: Jwk[] }
+  | URL
+  | readonly ClientKey[];
 
 /** Keys by role, as the client sees them. */
 export interface ClientKeys {
@@ -22,9 +28,9 @@ export interface ClientKeys {
   sign?: ClientKey;
   /** The Worker's public key, or its JWKS. */
   verify?: ClientKey;
-  /** The shared AES key, or the Worker's public key for `jwe`. */
+  /** The shared key, or the Worker's public key. */
   encrypt?: ClientKey;
-  /** The client's own private key, which opens a `jwe`. */
+  /** The client's own private key, which decrypts what was encrypted to its public one. */
   decrypt?: ClientKey;
 }
 
@@ -64,15 +70,27 @@ async function load(given: ClientKey, need: KeyNeed): Promise<Key[]> {
     key = given,
     kid,
     id = kid,
+    encoding,
     keys,
-  } = Object(given) as { key?: KeyText; id?: string; kid?: string; keys?: Jwk[] };
+  } = Object(given) as {
+    key?: KeyText;
+    id?: string;
+    kid?: string;
+    encoding?: SecretEncoding;
+    keys?: Jwk[];
+  };
   if (!Array.isArray(keys)) {
     const text = textIn(key);
+    if (encoding && !["hex", "base64", "utf8"].includes(encoding)) {
+      throw new Error('its encoding must be "hex", "base64" or "utf8"');
+    }
     if (!isShared(need.use) && /^https?:\/\//.test(text)) return load(new URL(text), need);
     if (!isShared(need.use) && /^\s*\{\s*"keys"\s*:/.test(text))
       return load(JSON.parse(text), need);
     return [
-      await keyring.key({ secret: need.role, id }, need.use, need.direction, { [need.role]: text }),
+      await keyring.key({ secret: need.role, id, encoding }, need.use, need.direction, {
+        [need.role]: text,
+      }),
     ];
   }
 

@@ -1,9 +1,9 @@
 import { type Bytes, concat } from "../bytes/bytes.ts";
-import { type Cipher, type CipherOptions, named } from "./descriptor.ts";
+import { type CipherAlgorithm, type CipherOptions, named } from "./descriptor.ts";
 import { type Key, secretOf, webKeyOf } from "./key.ts";
 import { nodeCrypto } from "./node-crypto.ts";
 
-type Unnamed = Omit<Cipher, "name">;
+type Unnamed = Omit<CipherAlgorithm, "name">;
 type Operation = "encrypt" | "decrypt";
 
 const USUAL = {
@@ -12,17 +12,18 @@ const USUAL = {
   weak: false,
   authenticated: false,
   ivBytes: 0,
+  takesAad: false,
 } as const;
 
 /** Both operations of a cipher, from one function that does either. */
 const bothWays = (
   run: (operation: Operation, key: Key, bytes: Bytes, options: CipherOptions) => Promise<Bytes>,
-): Pick<Cipher, Operation> => ({
+): Pick<CipherAlgorithm, Operation> => ({
   encrypt: (key, plain, options = {}) => run("encrypt", key, plain, options),
   decrypt: (key, sealed, options = {}) => run("decrypt", key, sealed, options),
 });
 
-const inWebCrypto = (name: string, hash?: string): Pick<Cipher, Operation | "web"> => ({
+const inWebCrypto = (name: string, hash?: string): Pick<CipherAlgorithm, Operation | "web"> => ({
   web: { name, ...(hash && { hash }) },
   ...bothWays(async (operation, key, bytes, { iv, aad }) => {
     const params = { name, ...(iv && { iv }), ...(aad?.length && { additionalData: aad }) };
@@ -42,7 +43,7 @@ const aesEcb = bothWays(async (operation, key, bytes) => {
   return concat([cipher.update(bytes), cipher.final()]);
 });
 
-const sm4 = (mode: "cbc" | "ecb"): Pick<Cipher, Operation> => ({
+const sm4 = (mode: "cbc" | "ecb"): Pick<CipherAlgorithm, Operation> => ({
   encrypt: async (key, plain, options) =>
     (await import("./sm.ts")).sm4Encrypt(mode, key, plain, options?.iv),
   decrypt: async (key, sealed, options) =>
@@ -56,6 +57,7 @@ const TABLE = named({
     keyType: "AES",
     authenticated: true,
     ivBytes: 12,
+    takesAad: true,
   },
   "AES-CBC": { ...USUAL, ...inWebCrypto("AES-CBC"), keyType: "AES", ivBytes: 16 },
   "AES-ECB": { ...USUAL, ...aesEcb, keyType: "AES", weak: true },
@@ -78,7 +80,6 @@ const TABLE = named({
     encrypt: async (key, plain) => (await import("./rsa-v15.ts")).encryptSegments(key, plain),
     decrypt: async (key, sealed) => (await import("./rsa-v15.ts")).decryptSegments(key, sealed),
   },
-  // A policy calls it SM2, as it does the signature.
   "SM2-C1C3C2": {
     ...USUAL,
     keyType: "SM2",
@@ -90,5 +91,10 @@ const TABLE = named({
 } satisfies Record<string, Unnamed>);
 
 export type CipherName = keyof typeof TABLE;
+export type Cipher = CipherAlgorithm<CipherName>;
 
-export const CIPHERS: Record<CipherName, Cipher<CipherName>> = TABLE;
+export const CIPHERS: Record<CipherName, Cipher> = TABLE;
+
+/** The cipher that a policy means. It says `SM2` for the cipher as it does for the signature. */
+export const cipherNamed = (name: CipherName | "SM2"): Cipher =>
+  CIPHERS[name === "SM2" ? "SM2-C1C3C2" : name];

@@ -30,7 +30,6 @@ export interface SignOptions {
 }
 
 export interface SignatureAlgorithm<Name extends string = string> extends Algorithm<Name> {
-  /** A misspelt name is corrected only within its family: `HS512` is no typo for `RS512`. */
   family: "RSA" | "ECDSA" | "EdDSA" | "SM2" | "HMAC" | "digest";
   /** A keyed digest hashes the bytes as given, so the step must have put the secret in them. */
   secretInMessage: boolean;
@@ -51,10 +50,11 @@ export interface CipherOptions {
   aad?: Bytes | undefined;
 }
 
-export interface Cipher<Name extends string = string> extends Algorithm<Name> {
+export interface CipherAlgorithm<Name extends string = string> extends Algorithm<Name> {
   /** Decrypting notices a wrong key or a changed byte. */
   authenticated: boolean;
   ivBytes: number;
+  takesAad: boolean;
   encrypt(key: Key, plain: Bytes, options?: CipherOptions): Promise<Bytes>;
   /** Rejects when it does not decrypt; with a Fault only for input past the size limit. */
   decrypt(key: Key, sealed: Bytes, options?: CipherOptions): Promise<Bytes>;

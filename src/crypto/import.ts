@@ -18,7 +18,7 @@ import {
 } from "./read.ts";
 import { importShared, type SecretSpelling } from "./shared-secret.ts";
 
-export { type Key, webKeyOf } from "./key.ts";
+export type { Key } from "./key.ts";
 
 const MIN_RSA_BITS = 2048;
 const DAMAGED = "it is damaged or cut short";
@@ -116,7 +116,7 @@ async function importSm2(key: Sm2KeyData): Promise<Key> {
     const point = fromHex(sm2.publicHex);
     const [x, y] = [toBase64Url(point.subarray(1, 33)), toBase64Url(point.subarray(33))];
     const id = await thumbprint({ kty: "EC", crv: "SM2", x, y });
-    return { id, fingerprint: id, sm2 } as Key;
+    return { id, fingerprint: id, sm2 };
   } catch {
     throw new Error(DAMAGED);
   }

@@ -27,7 +27,7 @@ export interface Key {
   /** Why the key, though usable, may not be what its owner meant. */
   warning?: string;
   /** Only for this folder; others use `webKeyOf`. */
-  crypto: CryptoKey;
+  crypto?: CryptoKey;
   /** Only for this folder. */
   sm2?: Sm2Key;
 }

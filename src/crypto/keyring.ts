@@ -11,6 +11,7 @@ import {
   publicHalf,
 } from "./import.ts";
 import type { Key, SecretEncoding } from "./key.ts";
+import { exclusiveUseOf, NOT_BOTH } from "./key-separation.ts";
 
 /** Where a key is: in a secret of this name, or in the policy itself. */
 export type KeyRef =
@@ -28,6 +29,8 @@ export interface KeyringOptions {
    * among them. So a secret's name means nothing, and hex is whichever half the step needs.
    */
   direct?: boolean;
+  /** The secrets that sign, none of which may hold a key that decrypts RSA-PKCS1. */
+  signingKeys?: readonly KeyRef[];
 }
 
 interface StoredSecret {
@@ -76,10 +79,12 @@ export class Keyring {
   readonly #publicLists = new WeakMap<readonly KeyRef[], Map<string, readonly Key[]>>();
   readonly #indexes = new WeakMap<readonly KeyRef[], Map<string | undefined, KeyRef[]>>();
   readonly #byThumbprint = new WeakMap<readonly Key[], Map<string | undefined, Key[]>>();
+  /** By fingerprint: whether a key signs, or decrypts RSA-PKCS1. */
+  readonly #exclusiveUses = new Map<string, "sign" | "decrypt">();
   readonly #options: KeyringOptions;
 
-  constructor(options: KeyringOptions | number = {}) {
-    this.#options = typeof options === "number" ? { maxKeys: options, direct: true } : options;
+  constructor(options: KeyringOptions = {}) {
+    this.#options = options;
   }
 
   async secret(name: string, env: Bindings): Promise<string> {
@@ -131,6 +136,14 @@ export class Keyring {
       unavailable(ref, `\${secret} reads only secrets whose names start with ${DIGEST_PREFIX}`);
   }
 
+  async #noteSigningKeys(env: Bindings): Promise<void> {
+    for (const ref of this.#options.signingKeys ?? []) {
+      // A signing key that is unusable fails only the routes that sign with it.
+      const half = await this.publicHalf({ ...ref, id: undefined }, env).catch(() => undefined);
+      if (half) this.#exclusiveUses.set(half.id, "sign");
+    }
+  }
+
   /** One key, ready for this use. It throws `key_unavailable`, with the secret's name and why. */
   async key(ref: KeyRef, use: KeyUse, direction: Direction, env: Bindings): Promise<Key> {
     this.#checkAllowed(ref, use);
@@ -140,6 +153,13 @@ export class Keyring {
       const isPublic = this.#options.direct && !needsPrivate(use, direction);
       return importKey(isPublic ? { ...given, source: "public" } : given, asWritten, direction);
     });
+    const exclusiveUse = this.#options.direct ? undefined : exclusiveUseOf(use, direction);
+    if (exclusiveUse === "decrypt") await this.#noteSigningKeys(env);
+    if (exclusiveUse) {
+      // A handler may choose a format that signs, which the policy does not show. The first use wins.
+      const first = entryOf(this.#exclusiveUses, key.fingerprint, () => exclusiveUse);
+      if (first !== exclusiveUse) unavailable(ref, NOT_BOTH);
+    }
     return ref.id === undefined ? key : { ...key, id: ref.id };
   }
 

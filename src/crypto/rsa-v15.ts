@@ -8,6 +8,7 @@ import { DIGESTS } from "./digests.ts";
 import { fromHex } from "./hex.ts";
 import type { Key } from "./key.ts";
 import { checkSize, MAX_RSA_SEGMENTS } from "./limits.ts";
+import { randomBytes } from "./random.ts";
 import { type RawRsa, rawRsa } from "./raw-rsa.ts";
 
 /** A block is 00, its type, eight or more bytes of filler that are not zero, 00, and the data. */
@@ -46,7 +47,7 @@ export async function verifyMd5(key: Key, signature: Bytes, bytes: Bytes): Promi
 function randomFiller(length: number): Bytes {
   const filler = new Uint8Array(length);
   for (let at = 0; at < length; ) {
-    const more = crypto.getRandomValues(new Uint8Array(length - at)).filter((byte) => byte !== 0);
+    const more = randomBytes(length - at).filter((byte) => byte !== 0);
     filler.set(more, at);
     at += more.length;
   }

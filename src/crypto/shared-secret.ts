@@ -21,15 +21,15 @@ const SIZES: Partial<Record<KeyType, { bytes: number[]; words: string }>> = {
 };
 const ENCODING_NAMES = { hex: "hex", base64: "Base64", utf8: "UTF-8" };
 
-/** Whether a cipher takes a key of this many bytes. */
-export const fitsCipher = ({ keyType }: Algorithm, length: number): boolean =>
-  SIZES[keyType]?.bytes.includes(length) ?? false;
+/** The lengths in bytes that a cipher's shared key may have. */
+export const keySizesOf = ({ keyType }: Algorithm): readonly number[] =>
+  SIZES[keyType]?.bytes ?? [];
 
 /** Imports a shared secret's bytes, such as a session key's. */
 export async function keyFromBytes(secret: Bytes, { web, purpose }: Algorithm): Promise<Key> {
   const digest = await DIGESTS.sha256.digest(concat([utf8("waxseal fingerprint\n"), secret]));
-  const key = { secret, fingerprint: toHex(digest) } as Key;
-  if (!web?.name) return key;
+  const key = { secret, fingerprint: toHex(digest) };
+  if (!web) return key;
   const usages =
     purpose === "signature" ? (["sign", "verify"] as const) : (["encrypt", "decrypt"] as const);
   return { ...key, crypto: await crypto.subtle.importKey("raw", secret, web, false, [...usages]) };
@@ -57,7 +57,7 @@ async function importCipherKey(
 ): Promise<Key> {
   const fitting = (encoding: SecretEncoding): Bytes | undefined => {
     const bytes = decodeSecret(text, { ...spelling, encoding });
-    return bytes && fitsCipher(cipher, bytes.length) ? bytes : undefined;
+    return bytes && keySizesOf(cipher).includes(bytes.length) ? bytes : undefined;
   };
   const { encoding = "base64" } = spelling;
   const bytes = fitting(encoding);

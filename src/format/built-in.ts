@@ -36,6 +36,21 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
       httpStatus: 200,
     },
   },
+  "ruoyi-encrypt": [
+    {
+      encrypt: {
+        algorithm: "AES-ECB",
+        session: {
+          algorithm: "RSA-PKCS1",
+          characters: 32,
+          encoding: ["base64"],
+          header: "encrypt-key",
+        },
+        allowWeak: true,
+      },
+    },
+    { encode: "base64" },
+  ],
   "problem-details": {
     wrap: {
       failure: { type: "about:blank", title: "${reason}", status: "${status}", detail: message },

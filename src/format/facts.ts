@@ -55,6 +55,8 @@ export interface Coverage {
    * member. Unset: always. Only `allowUnsigned` makes it false.
    */
   vouchesFor?: ((member?: string) => boolean) | undefined;
+  /** Where `body` is `members`: whether this top-level member is among them. */
+  coversMember?: ((member: string) => boolean) | undefined;
   /** Whether a variable that the step itself sends, or that stands in its `over`, is signed. */
   signsVariable?: ((name: string) => boolean) | undefined;
   /** It covers the body's bytes as they travel, so nothing may change or compress them later. */
@@ -88,6 +90,8 @@ export interface StepFacts {
   cipher?: { name: string; authenticated: boolean; allowWeak: boolean };
   /** The variables in its templates. */
   variables?: readonly Variable[];
+  /** Those of them that it writes into the message, where that is not all. */
+  sentVariables?: readonly Variable[];
   /** The variables that it leaves for later steps' templates to send, such as `iv`. */
   provides?: readonly string[];
   /** The headers that it adds, each with a description. */

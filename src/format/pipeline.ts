@@ -7,7 +7,13 @@ import { mayHideError, refuseErrorOutput } from "./error-output.ts";
 import type { BoundStep, Format } from "./format.ts";
 import type { LegKeys } from "./leg.ts";
 import { hasFailed, type Message } from "./message.ts";
-import { type StepEnv, type StepKeys, signs, type VerifiedSignature } from "./step.ts";
+import {
+  type StepEnv,
+  type StepKeys,
+  signs,
+  type Verified,
+  type VerifiedSignature,
+} from "./step.ts";
 import { objectToQuery, queryIsObject, queryToObject } from "./steps/form/query.ts";
 import { objectIn } from "./value.ts";
 
@@ -43,14 +49,34 @@ export async function seal(
   }
 }
 
+/** A signature, and a time that it covers. */
+export interface TimedSignature {
+  signature: VerifiedSignature;
+  signedAtMs: number;
+  toleranceSeconds: number;
+}
+
 /** What opening a message showed to be true of it. */
 export interface Opening {
   /** The outermost first. */
   signatures: VerifiedSignature[];
-  /** Each time that a signature covers. */
-  signedTimesMs: number[];
+  timedSignatures: TimedSignature[];
   /** If asked for: the outermost JSON object in the message, as far as a signature covers it. */
   members: Bytes | undefined;
+}
+
+function noteVerified(opening: Opening, verified: Verified, bound: BoundStep): void {
+  const { signature: own, signedAtMs, others = [] } = verified;
+  const { coverage } = (own ? bound.step : bound.position.signer)?.facts ?? {};
+  if (own) opening.signatures.push(own);
+  if (coverage && signedAtMs !== undefined) {
+    const { toleranceSeconds } = coverage;
+    // An envelope's time lies inside all the signatures that were opened before it.
+    for (const signature of own ? [own] : opening.signatures) {
+      opening.timedSignatures.push({ signature, signedAtMs, toleranceSeconds });
+    }
+  }
+  for (const other of others) noteVerified(opening, other, bound);
 }
 
 /** A fault's detail names the step that refused. */
@@ -85,7 +111,7 @@ export async function open(
   context: MessageContext,
   { wantsMembers = false } = {},
 ): Promise<Opening> {
-  const opening: Opening = { signatures: [], signedTimesMs: [], members: undefined };
+  const opening: Opening = { signatures: [], timedSignatures: [], members: undefined };
   const noteMembers = async (): Promise<void> => {
     const [signature] = opening.signatures;
     if (format.signs && !signature) return;
@@ -93,14 +119,14 @@ export async function open(
   };
   context.keyId = keys.id;
   for (const load of format.loaders) await load();
+  for (const step of format.steps) step.beforeOpen?.(message);
   if (wantsMembers) await noteMembers();
   for (const bound of format.bound.toReversed()) {
     // A failure's envelope often has no body, and so nothing to decode. A signature is never excused.
     if (message.content.role === "absent" && !signs(bound.step)) continue;
     try {
       const verified = await bound.step.open(message, envOf(bound, keys, context));
-      if (verified?.signature) opening.signatures.push(verified.signature);
-      if (verified?.signedAtMs !== undefined) opening.signedTimesMs.push(verified.signedAtMs);
+      if (verified) noteVerified(opening, verified, bound);
     } catch (error) {
       throw blamed(error, bound, format);
     }

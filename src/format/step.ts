@@ -1,6 +1,7 @@
 import type * as z from "zod/mini";
 import type { Bytes } from "../bytes/bytes.ts";
 import type { Key } from "../crypto/import.ts";
+import { isFault } from "../fault.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import type { MessageContext } from "./context.ts";
 import type { StepFacts } from "./facts.ts";
@@ -13,6 +14,8 @@ export interface StepBehaviour {
   checkPosition?(position: Position, diagnostics: Diagnostics): void;
   /** Refuses a message by its headers alone, before its body is read. */
   precheck?(message: Message, context: MessageContext): void;
+  /** Sets the variables that it sent in headers, since an outer step may have signed them. */
+  beforeOpen?(message: Message): void;
   seal(message: Message, env: StepEnv): void | Promise<void>;
   // biome-ignore lint/suspicious/noConfusingVoidType: most steps verify nothing, and return nothing.
   open(message: Message, env: StepEnv): Promise<Verified | void>;
@@ -29,6 +32,8 @@ export interface Verified {
   signature?: VerifiedSignature;
   /** A time that a signature covers, and that was recent enough. */
   signedAtMs?: number | undefined;
+  /** Further signatures that verified, each over bytes of its own. */
+  others?: readonly Verified[];
 }
 
 export interface VerifiedSignature {
@@ -106,7 +111,10 @@ export async function withAnyKey<T>(
   for (const key of keys) {
     try {
       return await attempt(key);
-    } catch {}
+    } catch (error) {
+      // Another key would not make the message smaller.
+      if (isFault(error, "too_large")) throw error;
+    }
   }
   return undefined;
 }

@@ -3,6 +3,7 @@ import { type FormatInput, Formats } from "../format/formats.ts";
 import { Diagnostics, type Problem, pathText } from "../schema/diagnostics.ts";
 import { validate } from "../schema/validate.ts";
 import { PolicyError, type TextProblem } from "./error.ts";
+import { checkKeySeparation } from "./key-separation.ts";
 import { compileKey } from "./keys.ts";
 import { parseJsonc } from "./parse.ts";
 import { compilePattern } from "./pattern.ts";
@@ -24,6 +25,8 @@ export interface Policy {
   formats: Formats;
   publish: readonly KeyRef[];
   keyring: Keyring;
+  /** If any route has `once`: the longest tolerance among those, for which a claim must last. */
+  replayWindowSeconds: number | undefined;
 }
 
 function build(
@@ -65,11 +68,19 @@ function build(
     tree.add(route);
     return route;
   });
-  if (!hasCatchAll(routes)) checkRoute(defaults, diagnostics.at("defaults"));
+  const inUse = hasCatchAll(routes) ? routes : [...routes, defaults];
+  const placeOf = (route: Route): Diagnostics =>
+    route === defaults ? diagnostics.at("defaults") : diagnostics.at("routes", route.index);
+  if (inUse !== routes) checkRoute(defaults, placeOf(defaults));
+  const keyring = new Keyring({ signingKeys: checkKeySeparation(inUse, placeOf) });
+  const tolerances = inUse
+    .filter(({ once }) => once)
+    .map(({ requestFormat }) => requestFormat.toleranceSeconds ?? 0);
+  const replayWindowSeconds = tolerances.length > 0 ? Math.max(...tolerances) : undefined;
   const publish = (document.publish ?? []).map((spec, index) =>
     compileKey(spec, diagnostics.at("publish", index)),
   );
-  return { text, document, defaults, routes, tree, formats, publish, keyring: new Keyring() };
+  return { text, document, defaults, routes, tree, formats, publish, keyring, replayWindowSeconds };
 }
 
 /** Takes out each setting that the schema refused, so that the others can be compiled and their faults told too. */

@@ -57,6 +57,12 @@ export function checkRoute(settings: Settings, diagnostics: Diagnostics): void {
         'that verifies a signature, or set "trustCallers": true if something else keeps others out.',
     );
   }
+  if (settings.once && requestFormat.toleranceSeconds === undefined) {
+    diagnostics.report(
+      '"once" needs a requestFormat that signs a time, such as signed-request, or each request ' +
+        'would have to be remembered for ever. Give the route one, or set "once": false.',
+    );
+  }
   const formats = FORMAT_SETTINGS.flatMap((name) => settings[name].variables);
   const unset = unsetSetting([...formats, ...ownVariablesOf(settings)], vars);
   if (unset) diagnostics.report(`\${vars.${unset}} is not set. Add "${unset}" to "vars".`);

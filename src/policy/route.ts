@@ -31,6 +31,7 @@ export interface Settings {
   originRequestFormat: Format;
   originFormat: Format;
   trustCallers: boolean;
+  once: boolean;
   vars: ReadonlyMap<string, string>;
   fieldRules: readonly FieldRules[];
   fields: Fields | undefined;

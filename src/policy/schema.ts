@@ -25,9 +25,13 @@ const keyForms = [
   z.strictObject({
     secret: about(bindingName, "The name of a Worker secret or a Secrets Store binding."),
     id,
+    encoding: option(z.enum(["hex", "base64", "utf8"]), "How a shared secret's bytes are written."),
   }),
   z.strictObject({
-    public: about(z.string(), "A public key or a certificate: PEM, Base64 or JWK text."),
+    public: about(
+      z.string(),
+      "A public key or a certificate: PEM, Base64, JWK, RSAKeyValue or hex.",
+    ),
     id,
   }),
 ] as const;
@@ -45,9 +49,12 @@ const keys = z.strictObject({
   ),
   encrypt: option(
     keyOrKeys,
-    "A Base64 AES key, or the caller's public key for jwe. The first of a list encrypts.",
+    "A shared key, or the caller's public key. The first of a list encrypts.",
   ),
-  decrypt: option(keyOrKeys, "Our private key, which opens a jwe."),
+  decrypt: option(
+    keyOrKeys,
+    "Our private key, which decrypts a jwe, SM2, RSA-PKCS1 or a session key.",
+  ),
 });
 
 const headers = z.strictObject({
@@ -67,6 +74,10 @@ const settings = {
     "What the caller gets: a format's name, a step, or a list of these. Default raw.",
   ),
   requestFormat: option(formatSchema, "The format that callers' requests arrive in. Default raw."),
+  once: option(
+    z.boolean(),
+    "Let each signed request through one time. It needs a signed time, and the binding REPLAYS.",
+  ),
   originRequestFormat: option(
     formatSchema,
     "The format that requests are sent to the origin in. Default raw.",

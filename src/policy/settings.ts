@@ -32,6 +32,7 @@ export function baseSettings(raw: Format): Settings {
     originRequestFormat: raw,
     originFormat: raw,
     trustCallers: false,
+    once: false,
     vars: new Map(),
     fieldRules: [],
     fields: undefined,
@@ -115,6 +116,7 @@ export function compileSettings(
     checkFormatUse(name, settings[name], diagnostics.at(name));
   }
   if (spec.vars) settings.vars = new Map([...inherited.vars, ...Object.entries(spec.vars)]);
+  settings.once = spec.once ?? inherited.once;
   settings.trustCallers = spec.trustCallers ?? inherited.trustCallers;
 
   if (spec.fields === false) {

@@ -31,10 +31,14 @@ function objectCounts(env: Bindings): number[] {
   return [...new Set(text.split(",").map(Number))].sort((a, b) => a - b);
 }
 
-/** Throws `replay_unavailable` if no claim could be made in this environment. It calls no object. */
-export function assertReplaysBound(env: Bindings): void {
-  namespaceIn(env);
-  objectCounts(env);
+/** For health: throws if no claim could be made, and says what to add. It calls no object. */
+export function checkReplaysSetup(env: Bindings): void {
+  try {
+    namespaceIn(env);
+    objectCounts(env);
+  } catch (error) {
+    throw new Fault("replay_unavailable", messageOf(error), { message: messageOf(error) });
+  }
 }
 
 async function claimIn(
@@ -61,6 +65,8 @@ async function claimIn(
 /** Resolves only if each claim is the first of its kind. Nothing is retried: a retry could meet itself. */
 export async function makeClaims(claims: readonly Claim[], env: Bindings): Promise<void> {
   const [namespace, counts] = [namespaceIn(env), objectCounts(env)];
+  // The policy promises a signed time. Should a message have none, it cannot be told from its copy.
+  if (claims.length === 0) throw new Fault("bad_signature", '"once" found no signed time in it');
   // One after another, so that two copies cannot each win one claim and both be refused.
   const claimAll = async (): Promise<void> => {
     for (const claim of claims) for (const count of counts) await claimIn(namespace, count, claim);

@@ -1,6 +1,7 @@
 import type * as z from "zod/mini";
 import { type Diagnostics, quoted } from "./diagnostics.ts";
 import { suggestion } from "./suggest.ts";
+import { suggestionInFamily } from "./suggest-algorithm.ts";
 
 type Issue = z.core.$ZodIssue;
 
@@ -22,7 +23,7 @@ function words(issue: z.core.$ZodRawIssue): string | undefined {
       const values = issue.values.map((value) => JSON.stringify(value)).join(", ");
       if (issue.values.length === 1) return `must be ${values}.`;
       if (typeof issue.input !== "string") return `must be one of ${values}.`;
-      return `cannot be ${quoted(issue.input)}. ${suggestion(issue.input, issue.values.map(String))}`;
+      return `cannot be ${quoted(issue.input)}. ${suggestionInFamily(issue.input, issue.values.map(String))}`;
     }
     case "unrecognized_keys":
       // Only here is the object's shape at hand. `report` turns these names into suggestions.

@@ -1,4 +1,5 @@
-import { CIPHERS, SIGNATURES } from "../../src/crypto/algorithms.ts";
+import { SIGNATURES } from "../../src/crypto/algorithms.ts";
+import { CIPHERS } from "../../src/crypto/ciphers.ts";
 import { DIGESTS } from "../../src/crypto/digests.ts";
 import { fromHex, toHex } from "../../src/crypto/hex.ts";
 import { importKey } from "../../src/crypto/import.ts";

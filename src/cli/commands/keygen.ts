@@ -1,14 +1,14 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { ALGORITHMS, type AlgorithmName, SIGNATURE_NAMES } from "../../crypto/algorithms.ts";
 import { HEADER_PREFIX } from "../../policy/keys.ts";
-import { suggestion } from "../../schema/suggest.ts";
+import { suggestionInFamily } from "../../schema/suggest-algorithm.ts";
 import { keygen } from "../make-key.ts";
 import { configOption, envOption, examples, jsonOption } from "../options.ts";
 
 function algorithmNamed(text: string): AlgorithmName {
   const names = [...Object.keys(ALGORITHMS), ...Object.keys(SIGNATURE_NAMES)];
   const name = names.find((each) => each.toLowerCase() === text.toLowerCase());
-  if (!name) throw new InvalidArgumentError(suggestion(text, names));
+  if (!name) throw new InvalidArgumentError(suggestionInFamily(text, names));
   return SIGNATURE_NAMES[name] ?? (name as AlgorithmName);
 }
 

@@ -1,12 +1,15 @@
 import * as z from "zod/mini";
+import { utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";
 import { ENCODINGS, type Encoding, encoder } from "../../bytes/encode.ts";
-import { TEXT_TYPE } from "../../http/media.ts";
+import { isJson, TEXT_TYPE, typeOf } from "../../http/media.ts";
+import { QUOTE } from "../../json/items.ts";
+import { unquoted } from "../../json/object.ts";
 import { wholeBody } from "../context.ts";
 import { setDecodedBody } from "../decoded-body.ts";
 import { replaceBody } from "../message.ts";
 import { changesBody, defineStep, type StepBehaviour } from "../step.ts";
-import { unlabelledBody, utf8Body } from "../value.ts";
+import { unlabelledBody, utf8Body, wholeJson } from "../value.ts";
 
 export const encodingSchema = z.enum(ENCODINGS);
 
@@ -29,7 +32,12 @@ export function encodingStep(encodings: readonly Encoding[]): StepBehaviour {
       // What is itself encoded, as Base64 is, has no spaces for a + to stand for.
       const inner = position.inner.findLast(changesBody)?.facts.purpose;
       const plus = inner === "encoding" ? "literal" : "space";
-      setDecodedBody(message, decode(encodings, text.bufferedBytes(), { plus }));
+      const bytes = text.bufferedBytes();
+      // Under a JSON label, axios and others send a text as a JSON string. No Base64 has a quote.
+      const isQuoted =
+        bytes[0] === QUOTE && encodings.at(-1) === "base64" && isJson(typeOf(message.headers));
+      const encoded = isQuoted ? utf8(unquoted(await wholeJson(message, context))) : bytes;
+      setDecodedBody(message, decode(encodings, encoded, { plus }));
     },
   };
 }

@@ -231,14 +231,18 @@ function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): Ste
       await wholeBody(message, env.context);
       const signatures = dictionaryIn(message, "signature");
       let refusal: unknown = refuse("no Signature-Input header");
+      // All are verified, or a copy with only the second would pass for another request under `once`.
+      const verified: Verified[] = [];
       for (const [label, input] of inputsIn(message)) {
         try {
-          return await verify(input, signatures.get(label)?.[0], message, env);
+          verified.push(await verify(input, signatures.get(label)?.[0], message, env));
         } catch (error) {
           refusal = error;
         }
       }
-      throw refusal;
+      const [first, ...others] = verified;
+      if (!first) throw refusal;
+      return { ...first, others };
     },
   };
 }

@@ -6,18 +6,43 @@ import { SIGNATURE_NAMES, SIGNATURES, type SignatureName } from "../../crypto/al
 import { webKeyOf } from "../../crypto/key.ts";
 import { Fault } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
+import type { Diagnostics } from "../../schema/diagnostics.ts";
 import { headerName, option } from "../../schema/options.ts";
+import { headersReadBy } from "../../template/variables.ts";
 import { addHeader, wholeBody } from "../context.ts";
 import { setDecodedBody } from "../decoded-body.ts";
-import { type Message, pinBody, replaceBody } from "../message.ts";
+import type { Coverage } from "../facts.ts";
+import { type Message, pinBody, replaceBody, setVariable } from "../message.ts";
 import { compactParts, JOSE_TYPE } from "../signature/compact-jose.ts";
-import { DEFAULT_TOLERANCE_SECONDS } from "../signature/freshness.ts";
-import { defineStep, sealingKey, withAnyKey } from "../step.ts";
+import {
+  checkTimes,
+  DEFAULT_TOLERANCE_SECONDS,
+  TIME_VARIABLES,
+  toleranceOption,
+} from "../signature/freshness.ts";
+import { compileProtectedHeader, readableNames } from "../signature/protected-header.ts";
+import { SENDERS_OWN } from "../signature/senders-values.ts";
+import { defineStep, type StepBehaviour, sealingKey, withAnyKey } from "../step.ts";
 import { unlabelledBody } from "../value.ts";
 
 const SPELLINGS = Object.entries(SIGNATURE_NAMES)
   .filter(([, name]) => SIGNATURES[name].inJws)
   .map(([spelling]) => spelling);
+
+const schema = z.strictObject({
+  algorithm: option(z.enum(SPELLINGS), "Default RS256."),
+  header: option(
+    headerName,
+    "The header for a detached JWS. Without it, the body becomes a compact JWS.",
+  ),
+  protected: option(
+    z.record(z.string(), z.unknown()),
+    "A JSON template of further members for the protected header.",
+  ),
+  toleranceSeconds: toleranceOption,
+});
+
+const base64url = (bytes: Bytes): string => textOf(transform(encoder(["base64url"]), bytes));
 
 /** A detached JWS has no payload between its dots (RFC 7515 appendix F). */
 function detachedParts({ headers }: Message, header: string): string[] {
@@ -26,74 +51,94 @@ function detachedParts({ headers }: Message, header: string): string[] {
   return parts;
 }
 
+function coverageOf(signed: readonly string[], toleranceSeconds: number): Coverage {
+  const has = (name: string): boolean => signed.includes(name);
+  return {
+    method: has("method"),
+    address: has("target") || has("url") ? "target" : has("path") ? "path" : "none",
+    time: TIME_VARIABLES.some(has),
+    body: "whole",
+    signsVariable: has,
+    wireBytes: false,
+    toleranceSeconds,
+  };
+}
+
+function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): StepBehaviour {
+  const { header, algorithm = "RS256", toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } = options;
+  const alg = SIGNATURE_NAMES[algorithm] as SignatureName;
+  const protectedHeader = compileProtectedHeader(options.protected ?? {}, diagnostics);
+  const signedNames = readableNames(protectedHeader);
+  const accepted = {
+    // RFC 9864 renamed EdDSA; senders use both names.
+    algorithms: alg === "Ed25519" ? [alg, "EdDSA"] : [alg],
+    crit: Object.fromEntries(protectedHeader.critical.map((name) => [name, true])),
+  };
+
+  return {
+    facts: {
+      purpose: "signature",
+      summary: alg,
+      output: header ? { kind: "same" } : { kind: "text", mediaType: JOSE_TYPE },
+      key: { algorithm: alg },
+      coverage: coverageOf(signedNames, toleranceSeconds),
+      variables: protectedHeader.variables,
+      addsHeaders: header ? { [header]: `Detached JWS: ${alg} signature of the body.` } : {},
+      readsHeaders: headersReadBy(protectedHeader.variables),
+    },
+    precheck(message) {
+      if (header) detachedParts(message, header);
+    },
+    async seal(message, env) {
+      const { context } = env;
+      const key = sealingKey(env);
+      const body = header ? message.content.body : await unlabelledBody(message, context);
+      const payload = base64url(await body.whole(context.maxBufferBytes));
+      const head = base64url(utf8(protectedHeader.write(alg, key.id, { context, message })));
+      const bytes = utf8(`${head}.${payload}`);
+      context.trace?.signed(bytes);
+      const signature = base64url(await SIGNATURES[alg].sign(key, bytes));
+      if (!header) {
+        return replaceBody(message, Body.of(bytes, utf8(`.${signature}`)), "text", JOSE_TYPE);
+      }
+      pinBody(message);
+      addHeader(message, context, header, `${head}..${signature}`);
+    },
+    async open(message, { context, keys }) {
+      const body = await wholeBody(message, context);
+      const parts = header ? detachedParts(message, header) : compactParts(textOf(body), 3);
+      if (!parts) throw new Fault("bad_signature", "the body is no compact JWS");
+      const [head = "", sent = "", signature = ""] = parts;
+      const payload = header ? base64url(body) : sent;
+      const bytes = utf8(`${head}.${payload}`);
+      context.trace?.signed(bytes);
+      // On demand, so that a page's bundle need not carry jose for formats that do without it.
+      const { flattenedVerify } = await import("jose/jws/flattened/verify");
+      const verified = await withAnyKey(keys.loaded, async (key) => {
+        const token = { protected: head, payload, signature };
+        const result = await flattenedVerify(token, webKeyOf(key), accepted);
+        // With RFC 7797 the signer would have meant the Base64 text itself, not the body.
+        if (result.protectedHeader?.b64 === false) throw new Error("unencoded payload");
+        return { key, payload: result.payload as Bytes };
+      });
+      if (!verified) {
+        const detail = `no key verifies the JWS as ${alg}, or its crit has an unknown name`;
+        throw new Fault("bad_signature", detail);
+      }
+      const values = protectedHeader.read(head, { context, message });
+      const signedAtMs = checkTimes(values, signedNames, toleranceSeconds, context);
+      for (const [name, value] of values) {
+        if (SENDERS_OWN.includes(name)) setVariable(message, name, value);
+      }
+      if (!header) setDecodedBody(message, verified.payload);
+      const headers = header ? [header] : [];
+      return { signature: { key: verified.key, bytes, count: "one", headers }, signedAtMs };
+    },
+  };
+}
+
 export const jws = defineStep({
   description: "Signs the body as a JWS, compact or detached.",
-  options: z.strictObject({
-    algorithm: option(z.enum(SPELLINGS), "Default RS256."),
-    header: option(
-      headerName,
-      "The header for a detached JWS. Without it, the body becomes a compact JWS.",
-    ),
-  }),
-  compile({ header, algorithm = "RS256" }) {
-    const alg = SIGNATURE_NAMES[algorithm] as SignatureName;
-    // RFC 9864 renamed EdDSA; senders use both names.
-    const algorithms = alg === "Ed25519" ? [alg, "EdDSA"] : [alg];
-
-    return {
-      facts: {
-        purpose: "signature",
-        summary: alg,
-        output: header ? { kind: "same" } : { kind: "text", mediaType: JOSE_TYPE },
-        key: { algorithm: alg },
-        coverage: {
-          method: false,
-          address: "none",
-          time: false,
-          body: "whole",
-          wireBytes: false,
-          toleranceSeconds: DEFAULT_TOLERANCE_SECONDS,
-        },
-        addsHeaders: header ? { [header]: `Detached JWS: ${alg} signature of the body.` } : {},
-      },
-      async seal(message, env) {
-        const { context } = env;
-        const key = sealingKey(env);
-        const body = header ? message.content.body : await unlabelledBody(message, context);
-        const payload = await body.whole(context.maxBufferBytes);
-        // On demand, so that a page's bundle need not carry jose for formats that do without it.
-        const { CompactSign } = await import("jose/jws/compact/sign");
-        const token = await new CompactSign(payload)
-          .setProtectedHeader({ alg, kid: key.id })
-          .sign(webKeyOf(key));
-        const [firstDot, lastDot] = [token.indexOf("."), token.lastIndexOf(".")];
-        context.trace?.signed(utf8(token.slice(0, lastDot)));
-        if (!header) return replaceBody(message, Body.of(utf8(token)), "text", JOSE_TYPE);
-        pinBody(message);
-        addHeader(message, context, header, token.slice(0, firstDot + 1) + token.slice(lastDot));
-      },
-      async open(message, { context, keys }) {
-        const body = await wholeBody(message, context);
-        const parts = header ? detachedParts(message, header) : compactParts(textOf(body), 3);
-        if (!parts) throw new Fault("bad_signature", "the body is no compact JWS");
-        const [head = "", sent = "", signature = ""] = parts;
-        const payload = header ? textOf(transform(encoder(["base64url"]), body)) : sent;
-        const bytes = utf8(`${head}.${payload}`);
-        context.trace?.signed(bytes);
-        const { flattenedVerify } = await import("jose/jws/flattened/verify");
-        const verified = await withAnyKey(keys.loaded, async (key) => {
-          const token = { protected: head, payload, signature };
-          const result = await flattenedVerify(token, webKeyOf(key), { algorithms });
-          // With RFC 7797 the signer would have meant the Base64 text itself, not the body.
-          if (result.protectedHeader?.b64 === false) throw new Error("unencoded payload");
-          return { key, payload: result.payload as Bytes };
-        });
-        if (!verified) throw new Fault("bad_signature", `no key verifies the JWS as ${alg}`);
-        if (!header) setDecodedBody(message, verified.payload);
-        return {
-          signature: { key: verified.key, bytes, count: "one", headers: header ? [header] : [] },
-        };
-      },
-    };
-  },
+  options: schema,
+  compile,
 });

@@ -117,6 +117,7 @@ function coverageOf(signing: Signing, carrier: Carrier): Coverage {
     body: over.uses("body") ? "whole" : over.readsBody ? "members" : "none",
     vouchesFor: (member) =>
       !allowUnsigned || (member === undefined ? over.uses("body") : over.coversMember(member)),
+    coversMember: (member) => over.coversMember(member),
     signsVariable,
     wireBytes: false,
     toleranceSeconds,
@@ -177,6 +178,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour | un
       ...(byKeyId && { keyChoice: "by id" }),
       coverage: coverageOf(signing, carrier),
       variables: [...over.variables, ...carrier.variables],
+      sentVariables: carrier.variables,
       cautions: cautionsOf(signing, options),
     },
     checkPosition({ inner, outer }, place) {
