@@ -3,7 +3,13 @@ import { type MessageContext, messageContext, type Peer } from "../format/contex
 import type { Format } from "../format/format.ts";
 import type { Leg, LegKeys } from "../format/leg.ts";
 import type { Opening } from "../format/pipeline.ts";
+import { startsAsJson } from "../format/value.ts";
+import type { Body, BodyOwner } from "../http/body.ts";
+import { budgetBytes } from "../http/budget.ts";
+import { isJson, mayBeData, typeOf } from "../http/media.ts";
+import { MemoryShare } from "../http/memory-share.ts";
 import { isBodiless, type RequestFacts } from "../http/request.ts";
+import { isFailure } from "../http/status.ts";
 import { CONDITIONAL_HEADERS, translateConditions } from "../origin/conditions.ts";
 import type { Reply } from "../origin/reply.ts";
 import type { Policy } from "../policy/compile.ts";
@@ -33,7 +39,7 @@ export interface Arrival {
 }
 
 /** One request on its way, under the one policy that it started with. */
-export class Exchange {
+export class Exchange implements BodyOwner {
   readonly arrival: Arrival;
   readonly policy: Policy;
   readonly match: Match;
@@ -45,8 +51,9 @@ export class Exchange {
   forwarded: RequestFacts;
   /** What opening the request showed to be true of it. */
   opening: Opening | undefined;
-  /** What the origin sent, once it has. */
+  /** What a handler or the origin sent, once one has. */
   answered: Reply | undefined;
+  #memory: MemoryShare | undefined;
   #prepared: Request | undefined;
   #sealing: { leg: Leg; keys: Promise<LegKeys> } | undefined;
 
@@ -73,6 +80,32 @@ export class Exchange {
 
   set format(format: Format) {
     this.plan = planOf(this.route, format);
+  }
+
+  /** Its share of the memory budget, which most requests never need. */
+  get memory(): MemoryShare {
+    const { env, request } = this.arrival;
+    const { timeoutMs } = this.route;
+    this.#memory ??= new MemoryShare(budgetBytes(env.MEMORY_BUDGET_MB), timeoutMs, request.signal);
+    return this.#memory;
+  }
+
+  releaseMemory(): void {
+    this.#memory?.release();
+  }
+
+  /** Takes a handler's or the origin's reply, whose body then counts against the budget. */
+  receive(reply: Reply): Reply {
+    this.answered = reply;
+    reply.content.body.chargeTo(this);
+    return reply;
+  }
+
+  /** Whether text is JSON, and what a failure says, are judged by all that the hold has. */
+  canStreamEarly(body: Body): boolean {
+    if (!this.answered || isFailure(this.answered.status)) return false;
+    const type = typeOf(this.answered.headers);
+    return isJson(type) ? startsAsJson(body) : !mayBeData(type);
   }
 
   keys(leg: Leg): Promise<LegKeys> {
@@ -137,6 +170,7 @@ export class Exchange {
       keys,
       context,
       this.plan.readsRequestMembers,
+      this,
     );
     // A preview has no Durable Object, and must not use up a real request's claim.
     if (this.route.once && !this.arrival.simulation) {
@@ -151,7 +185,7 @@ export class Exchange {
   }
 
   async #readMembers(request: Request): Promise<Request> {
-    const read = await readPlainRequest(request, this.route, this.requestContext("caller"));
+    const read = await readPlainRequest(request, this.route, this.requestContext("caller"), this);
     this.state.members = read.members;
     return read.request;
   }

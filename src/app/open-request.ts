@@ -1,15 +1,16 @@
-import type { Bytes } from "../bytes/bytes.ts";
+import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
-import { type MessageContext, wholeBody } from "../format/context.ts";
+import type { MessageContext } from "../format/context.ts";
 import type { LegKeys } from "../format/leg.ts";
-import { type RequestMessage, requestMessage } from "../format/message.ts";
+import { type RequestMessage, requestMessage, updateContent } from "../format/message.ts";
 import { type Opening, open, precheck } from "../format/pipeline.ts";
 import { changesBody } from "../format/step.ts";
 import { objectIn, wholeJson } from "../format/value.ts";
+import { Body, type BodyOwner } from "../http/body.ts";
 import { mayBeData, typeOf } from "../http/media.ts";
 import { declaredLength, isBodiless } from "../http/request.ts";
 import { streamOf } from "../http/stream.ts";
-import { blameCaller, requestBody } from "../origin/request-body.ts";
+import { blameCaller, readRequestBody, requestBody } from "../origin/request-body.ts";
 import type { Route } from "../policy/route.ts";
 import { exposedCipher } from "../policy/route-checks.ts";
 
@@ -20,15 +21,20 @@ export interface OpenedRequest {
   opening: Opening;
 }
 
-function messageOf(
-  request: Request,
-  form: "as sent" | "decompressed",
-  { timeoutMs }: Route,
-  { request: { method, url, headers } }: MessageContext,
-): RequestMessage {
-  const facts = { method, url: new URL(url), headers: new Headers(headers) };
-  if (form === "decompressed") facts.headers.delete("content-encoding");
-  return requestMessage(facts, requestBody(request, form, timeoutMs));
+/** A copy of the request's address and headers, which steps may change. */
+const messageOf = ({ request: { method, url, headers } }: MessageContext): RequestMessage =>
+  requestMessage({ method, url: new URL(url), headers: new Headers(headers) });
+
+/** Gives a message the caller's body, with `coding` undone. */
+async function readInto(
+  message: RequestMessage,
+  sent: Body,
+  coding: string | null,
+  route: Route,
+  owner: BodyOwner,
+): Promise<void> {
+  updateContent(message, { body: Body.of(await readRequestBody(sent, coding, route, owner)) });
+  if (coding !== null) message.headers.delete("content-encoding");
 }
 
 function requestOf(
@@ -54,6 +60,9 @@ function keepSignedHeaders(headers: Headers, { signatures }: Opening): void {
   else headers.delete("connection");
 }
 
+const bytesKeptBy = ({ members, signatures }: Opening): number =>
+  signatures.reduce((sum, { bytes }) => sum + bytes.length, members?.length ?? 0);
+
 /** Opens a request in the route's `requestFormat`. */
 export async function openRequest(
   arrived: Request,
@@ -61,15 +70,19 @@ export async function openRequest(
   keys: LegKeys,
   context: MessageContext,
   wantsMembers: boolean,
+  owner: BodyOwner,
 ): Promise<OpenedRequest> {
   const format = route.requestFormat;
   // A signature in headers covers the bytes as they were sent, and they go on that way.
-  const form = format.steps.some(changesBody) ? "decompressed" : "as sent";
+  const coding = format.steps.some(changesBody) ? arrived.headers.get("content-encoding") : null;
   const exposesPadding = exposedCipher(format) !== undefined;
-  const message = messageOf(arrived, form, route, context);
+  const message = messageOf(context);
+  const sent = requestBody(arrived, route, owner);
+  let keptBytes = 0;
+  owner.memory.startUpload();
   try {
     await precheck(format, message, context);
-    await wholeBody(message, context);
+    await readInto(message, sent, coding, route, owner);
     const opening = await open(format, keys, message, context, { wantsMembers });
     // With a wrong key or changed bytes, the padding is still right once in 256 times.
     if (exposesPadding && !format.signs) await wholeJson(message, context);
@@ -79,12 +92,15 @@ export async function openRequest(
       throw new Fault("bad_request", `a ${message.method} cannot pass an opened body on`);
     }
     keepSignedHeaders(message.headers, opening);
+    keptBytes = body.length + bytesKeptBy(opening);
     return { request: requestOf(message, body, arrived), url: message.url, opening };
   } catch (error) {
-    message.content.body.cancel();
+    sent.cancel();
     // Bad padding must look like whatever would have refused the message next.
     const otherwise = format.signs && exposesPadding ? "bad_signature" : "bad_request";
     throw blameCaller(error, "requestFormat", otherwise);
+  } finally {
+    owner.memory.finishUpload(keptBytes);
   }
 }
 
@@ -93,22 +109,32 @@ export async function readPlainRequest(
   arrived: Request,
   route: Route,
   context: MessageContext,
+  owner: BodyOwner,
 ): Promise<{ request: Request; members: Bytes | undefined }> {
   const { body, headers, method } = arrived;
   const isReadable = body && !arrived.bodyUsed && !isBodiless(method) && mayBeData(typeOf(headers));
   if (!isReadable || (declaredLength(headers) ?? 0) > route.maxBufferBytes) {
     return { request: arrived, members: undefined };
   }
-  const message = messageOf(arrived, "decompressed", route, context);
-  const content = message.content.body;
+  const message = messageOf(context);
+  const sent = requestBody(arrived, route, owner);
+  let keptBytes = 0;
+  owner.memory.startUpload();
   try {
+    await readInto(message, sent, headers.get("content-encoding"), route, owner);
     const members = await objectIn(message, context);
-    return { request: requestOf(message, await wholeBody(message, context), arrived), members };
+    const bytes = message.content.body.bufferedBytes();
+    keptBytes = bytes.length + (members?.length ?? 0);
+    return { request: requestOf(message, bytes, arrived), members };
   } catch (error) {
-    if (!isFault(error, "too_large")) throw blameCaller(error, "the request's body");
-    const rest = content.source
-      ? streamOf(content, content.source, () => {})
-      : content.bufferedBytes();
-    return { request: requestOf(message, rest, arrived), members: undefined };
+    if (!isFault(error, "too_large")) {
+      sent.cancel();
+      throw blameCaller(error, "the request's body");
+    }
+    keptBytes = sizeOf(sent.buffered);
+    const rest = sent.source ? streamOf(sent, sent.source, () => {}) : sent.bufferedBytes();
+    return { request: requestOf(messageOf(context), rest, arrived), members: undefined };
+  } finally {
+    owner.memory.finishUpload(keptBytes);
   }
 }

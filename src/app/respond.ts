@@ -39,7 +39,7 @@ function finish(
   context.addedHeaders ??= new Set();
   (context.finalizeHeaders ?? headerFinalizer(exchange, context, false))(message);
   addVaryAndExpose(message, context);
-  return send(message, exchange.arrival, labelsOf(exchange, fault));
+  return send(message, exchange.arrival, labelsOf(exchange, fault), exchange);
 }
 
 function notModified(message: Reply): void {

@@ -1,5 +1,6 @@
 import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
+import { MAX_JOINED_BYTES } from "../http/body.ts";
 import { acceptsCodings } from "../http/codings.ts";
 import { canDecompress } from "../http/decompress.ts";
 import { sentStatus } from "../http/outcome.ts";
@@ -8,7 +9,7 @@ import { declaredLength } from "../http/request.ts";
 import { hasNoContent } from "../http/status.ts";
 import { contentOf, streamOf } from "../http/stream.ts";
 import type { Reply } from "../origin/reply.ts";
-import type { Arrival } from "./exchange.ts";
+import type { Arrival, Exchange } from "./exchange.ts";
 import { type Ending, report } from "./report.ts";
 
 const OF_COMPRESSED_BYTES = [
@@ -66,7 +67,12 @@ function untouchedStream(
 }
 
 /** Turns a finished reply into the response, and reports how the request ended. */
-export function send(message: Reply, arrival: Arrival, labels: Labels): Response {
+export function send(
+  message: Reply,
+  arrival: Arrival,
+  labels: Labels,
+  exchange?: Exchange,
+): Response {
   const { headers, upgrade } = message;
   const { body } = message.content;
   const changed = message.content.state === "replaced";
@@ -87,6 +93,7 @@ export function send(message: Reply, arrival: Arrival, labels: Labels): Response
 
   if (isHead || upgrade || hasNoContent(init.status) || init.status === 304) {
     body.cancel();
+    exchange?.releaseMemory();
     done(0);
     return new Response(
       null,
@@ -96,14 +103,19 @@ export function send(message: Reply, arrival: Arrival, labels: Labels): Response
     );
   }
   if (source && !untouched) {
-    const stream = streamOf(body, source, done);
+    const stream = streamOf(body, source, done, exchange?.memory);
     // Every runtime notices a body that falls short of its length, which is not so for one that merely fails.
     const pipe = changed || source.length === undefined ? undefined : pipeOf(source.length);
     return new Response(pipe ? stream.pipeThrough(pipe) : stream, init);
   }
   if (untouched) source?.handOver?.();
   const size = untouched ? (declaredLength(headers) ?? 0) : sizeOf(body.buffered);
-  const response = new Response(untouched ?? contentOf(body), init);
+  const isLarge = !untouched && size > MAX_JOINED_BYTES;
+  if (!isLarge) exchange?.releaseMemory();
+  const response = new Response(
+    untouched ?? contentOf(body, isLarge ? exchange?.memory : undefined),
+    init,
+  );
   done(size);
   return response;
 }

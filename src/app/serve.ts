@@ -55,11 +55,18 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
     seal:
       sealingKeys &&
       ((outgoing) =>
-        sealForOrigin(outgoing, request, route, sealingKeys, exchange.requestContext("origin"))),
+        sealForOrigin(
+          outgoing,
+          request,
+          route,
+          sealingKeys,
+          exchange.requestContext("origin"),
+          exchange,
+        )),
     mayCache: plan.caching.cachesOrigin,
     env,
   });
-  exchange.answered = reply;
+  exchange.receive(reply);
   // It describes the content that is sent, and an answer to HEAD has none (RFC 9530 section 2).
   if (needsBody && !route.originFormat.signs) reply.headers.delete("content-digest");
   if (!openingKeys || bypassesFormat(reply, exchange)) return hideServerError(reply, exchange);
@@ -100,7 +107,8 @@ export async function serve(
   let reply: Reply | undefined;
   try {
     for (const load of exchange.plan.loaders) await load();
-    reply = (await application.handle?.(exchange)) ?? (await askOrigin(exchange, application));
+    const handled = application.handle && (await application.handle(exchange));
+    reply = handled ? exchange.receive(handled) : await askOrigin(exchange, application);
     return await respond(reply, exchange);
   } catch (thrown) {
     const error = await mapError(thrown, application);
@@ -108,7 +116,10 @@ export async function serve(
       error instanceof ApiError ? replyOfError(error) : asFault(error),
       exchange,
       reply ?? exchange.answered,
-    );
+    ).catch((unanswerable) => {
+      exchange.releaseMemory();
+      throw unanswerable;
+    });
   } finally {
     if (arrival.env.METRICS) signal.removeEventListener("abort", left);
   }

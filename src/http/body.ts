@@ -104,9 +104,18 @@ export class Body {
 
   /**
    * Reads until the body ends or the hold is full, or sooner if that is `enough`. While memory is
-   * short, a body that can stream stops with what it has, unless `mayLeaveEarly` is false.
+   * short, a body that can stream stops with what it has.
    */
-  async prefetch(enough?: () => boolean, mayLeaveEarly = true): Promise<void> {
+  prefetch(enough?: () => boolean): Promise<void> {
+    return this.#prefetch(enough, true);
+  }
+
+  /** Fills the hold, even if that means waiting for memory. */
+  fillHold(): Promise<void> {
+    return this.#prefetch(undefined, false);
+  }
+
+  async #prefetch(enough: (() => boolean) | undefined, mayLeaveEarly: boolean): Promise<void> {
     const before = sizeOf(this.#buffered);
     let size = before;
     while (this.#source && this.#holdLeft > 0 && !enough?.()) {
@@ -147,6 +156,8 @@ export class Body {
         const forecast: Forecast = { expected, most: limit, need: "all" };
         most = memory.reserveRead(size, forecast) || (await memory.waitToRead(size, forecast));
       }
+      // Read in one piece, it need not be joined, which would double it for a moment.
+      if (size === 0 && most === LARGE_READ_BYTES) most = Math.max(most, expected ?? 0);
       const chunk = await this.#source.read(most, Math.min(most, limit + 1 - size));
       this.#holdLeft = 0;
       if (chunk) size += this.#append(chunk);

@@ -98,8 +98,8 @@ export const fits = (claim: Claim, bytes: number, need: Need, budget: number): b
   (!claim.unverified || fitsAmong(claim, bytes, need, budget / 2, true));
 
 /**
- * Whether responses that grew, as hex doubles a body, have taken the budget past its limit. They
- * leave without asking for more, so waiting for them cannot deadlock.
+ * Whether bodies that grew, as hex doubles one, have taken the budget past its limit. They are
+ * on their way out, so waiting for them cannot deadlock.
  */
 export function isOverdrawn(claim: Claim, budget: number): boolean {
   const { total, sending } = usageBeside(claim, false);

@@ -86,6 +86,12 @@ export class MemoryShare {
     return true;
   }
 
+  /** Makes sure of all that the current body can need, and waits for that if it must. */
+  async require(bytes: number): Promise<void> {
+    const attempt = (): boolean => this.reserve(bytes, "all");
+    if (!attempt()) await this.#waitFor(attempt);
+  }
+
   /** Reserves room for a body's next read, and returns its size. 0 if there is no room. */
   reserveRead(buffered: number, { expected, most, need }: Forecast): number {
     const isStart = buffered + SMALL_READ_BYTES <= UNCOUNTED_BYTES;
@@ -149,13 +155,15 @@ export class MemoryShare {
   /** What is read from here on comes from a caller who has proved nothing yet. */
   startUpload(): void {
     this.#claim.unverified = true;
+    this.#claim.state = "reading";
   }
 
-  /** The upload has been opened or refused, and this much of it stays in memory. */
+  /** The upload has been opened or refused, and this much more stays in memory for it. */
   finishUpload(bytes: number): void {
     this.#claim.unverified = false;
-    this.#uploadBytes = bytes;
-    this.resize(0);
+    this.#claim.state = "sending";
+    this.#uploadBytes += bytes;
+    if (this.#claim.bytes > 0 || this.#uploadBytes > UNCOUNTED_BYTES) this.resize(0);
   }
 
   /**
@@ -164,7 +172,6 @@ export class MemoryShare {
    */
   startSending(bytes: number, onStalled: () => void): void {
     this.#claim.state = "sending";
-    this.#uploadBytes = 0;
     this.#onStalled = onStalled;
     this.resize(bytes);
   }

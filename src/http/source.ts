@@ -151,16 +151,18 @@ export class StreamSource extends ChunkSource {
   ): Promise<Bytes | undefined> {
     // workerd allocates as much again as it is offered, so a short body is offered no more.
     const left = (this.length ?? -1) - this.#received;
-    const size = Math.min(left >= 0 ? left || 1 : most, most, LARGE_READ_BYTES);
+    const wanted = left >= 0 ? Math.min(left || 1, most) : most;
     // A buffer that is going to be full becomes the chunk, which saves a copy.
-    const becomesChunk = left >= 0 && least >= size;
+    const becomesChunk = left >= 0 && least >= wanted;
+    const size = becomesChunk ? wanted : Math.min(wanted, LARGE_READ_BYTES);
     const spares = becomesChunk ? undefined : spareBuffers.get(size);
     let buffer = spares?.pop() ?? new ArrayBuffer(size);
     let filled = 0;
     try {
       while (this.#state === "open" && filled < (becomesChunk ? size : 1)) {
         if (filled > 0) this.#timer.noteProgress();
-        const { done, value } = await reader.read(new Uint8Array(buffer, filled, size - filled));
+        const offered = new Uint8Array(buffer, filled, Math.min(size - filled, LARGE_READ_BYTES));
+        const { done, value } = await reader.read(offered);
         // A read takes the buffer away. A cancelled one keeps it, as does the last in old runtimes.
         if (!value && filled > 0) throw new Error("it ended before its length");
         if (!value) return void this.#count(0, true);

@@ -1,21 +1,33 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
-import { Body } from "../http/body.ts";
-import { decompressed } from "../http/decompress.ts";
+import { Body, type BodyOwner } from "../http/body.ts";
+import { inflateUpload } from "../http/inflate-upload.ts";
 import { declaredLength } from "../http/request.ts";
 import { StreamSource } from "../http/source.ts";
+import type { Route } from "../policy/route.ts";
 
-/** A caller's body, unread: as it was sent, or with its Content-Encoding undone. */
-export function requestBody(
-  { body, headers }: Request,
-  form: "as sent" | "decompressed",
-  timeoutMs: number,
-): Body {
+/** Room for a coding's own headers, where the data did not compress. */
+const withCodingOverhead = (bytes: number): number => Math.ceil(bytes * 1.01) + 1024;
+
+/** A caller's body as it was sent, unread. */
+export function requestBody({ body, headers }: Request, route: Route, owner: BodyOwner): Body {
   if (!body) return Body.of();
-  const length = declaredLength(headers);
-  const source = new StreamSource(body as ReadableStream<Bytes>, { timeoutMs, length });
-  const coding = form === "decompressed" && headers.get("content-encoding");
-  return Body.from(coding ? decompressed(source, coding, false) : source);
+  const options = { timeoutMs: route.timeoutMs, length: declaredLength(headers) };
+  const unread = Body.from(new StreamSource(body as ReadableStream<Bytes>, options));
+  unread.chargeTo(owner);
+  return unread;
+}
+
+/** All of a caller's body, with `coding` undone. */
+export async function readRequestBody(
+  sent: Body,
+  coding: string | null,
+  { maxBufferBytes }: Route,
+  owner: BodyOwner,
+): Promise<Bytes> {
+  if (!coding) return sent.whole(maxBufferBytes);
+  const bytes = await sent.whole(withCodingOverhead(maxBufferBytes));
+  return inflateUpload(bytes, coding, maxBufferBytes, owner.memory);
 }
 
 /**

@@ -3,31 +3,38 @@ import type { MessageContext } from "../format/context.ts";
 import type { LegKeys } from "../format/leg.ts";
 import { requestMessage } from "../format/message.ts";
 import { sealRequest } from "../format/seal-request.ts";
+import { Body, type BodyOwner } from "../http/body.ts";
 import { isBodiless, type RequestFacts } from "../http/request.ts";
 import type { Route } from "../policy/route.ts";
-import { blameCaller, requestBody } from "./request-body.ts";
+import { blameCaller, readRequestBody, requestBody } from "./request-body.ts";
 
 /** Seals the request to the origin in the route's `originRequestFormat`. `outgoing` lacks only the body. */
 export async function sealForOrigin(
   outgoing: RequestFacts,
   request: Request,
-  { originRequestFormat, timeoutMs }: Route,
+  route: Route,
   keys: LegKeys,
   context: MessageContext,
+  owner: BodyOwner,
 ): Promise<{ url: URL; body: Bytes | null }> {
-  const hasBody = !isBodiless(outgoing.method);
-  const message = requestMessage(
-    outgoing,
-    hasBody ? requestBody(request, "decompressed", timeoutMs) : undefined,
-  );
-  message.headers.delete("content-encoding");
-  // Its templates speak of the origin's request, and not of the caller's.
-  context.request = message;
+  const sent = isBodiless(outgoing.method) ? Body.of() : requestBody(request, route, owner);
+  if (route.requestFormat.steps.length === 0) owner.memory.startUpload();
+  let body: Bytes | null = null;
   try {
-    const body = await sealRequest(originRequestFormat, keys, message, context);
+    const coding = request.headers.get("content-encoding");
+    const message = requestMessage(
+      outgoing,
+      Body.of(await readRequestBody(sent, coding, route, owner)),
+    );
+    message.headers.delete("content-encoding");
+    // Its templates speak of the origin's request, and not of the caller's.
+    context.request = message;
+    body = await sealRequest(route.originRequestFormat, keys, message, context);
     return { url: message.url, body };
   } catch (error) {
-    message.content.body.cancel();
+    sent.cancel();
     throw blameCaller(error, "originRequestFormat");
+  } finally {
+    owner.memory.finishUpload(body?.length ?? 0);
   }
 }

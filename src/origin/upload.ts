@@ -1,8 +1,10 @@
 import type { Bytes } from "../bytes/bytes.ts";
+import { detached } from "../fault.ts";
 import { pipeOf } from "../http/pipe.ts";
 import { declaredLength } from "../http/request.ts";
+import { SMALL_READ_BYTES } from "../http/sizes.ts";
 
-const READ_BYTES = 64 * 1024;
+const FAST_READ_BYTES = 64 * 1024;
 
 export interface UploadWatcher {
   /** The origin has taken one more part. */
@@ -22,19 +24,23 @@ export function watchedUpload(
   const writer = pipe.writable.getWriter();
   const pump = async (): Promise<void> => {
     const reader = body.getReader({ mode: "byob" });
-    const read = (buffer: ArrayBuffer): Promise<ReadableStreamReadResult<Bytes>> =>
-      reader.read(new Uint8Array(buffer)).catch((error) => {
+    // A waiting read keeps its buffer, so only an upload that keeps filling it gets a large one.
+    let buffer = new ArrayBuffer(Math.min(length || SMALL_READ_BYTES, SMALL_READ_BYTES));
+    for (;;) {
+      const { done, value } = await reader.read(new Uint8Array(buffer)).catch((error) => {
         watcher.cutOff();
         throw error;
       });
-    let part = await read(new ArrayBuffer(Math.min(length || READ_BYTES, READ_BYTES)));
-    for (; !part.done; part = await read(part.value.buffer)) {
-      await writer.write(part.value.slice());
+      if (done) break;
+      const isFull = value.length === value.buffer.byteLength && value.length >= SMALL_READ_BYTES;
+      const size = isFull ? FAST_READ_BYTES : Math.min(value.buffer.byteLength, SMALL_READ_BYTES);
+      buffer = size === value.buffer.byteLength ? value.buffer : new ArrayBuffer(size);
+      await writer.write(value.slice());
       watcher.moved();
     }
     await writer.close();
   };
   // A write fails once the origin has stopped reading, and its answer says why.
-  pump().catch((error) => writer.abort(error).catch(() => {}));
+  pump().catch((error) => writer.abort(detached(error)).catch(detached));
   return pipe.readable;
 }

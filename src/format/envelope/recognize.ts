@@ -60,20 +60,31 @@ function membersAgree(
   });
 }
 
-/** Whether a JSON body already is the envelope that this template makes. A long one is judged by its start. */
+/** The template's member names, unless the body's first bytes show that it is not this envelope. */
+export function possibleNames(
+  template: JsonTemplate | undefined,
+  body: Body,
+  scope: Scope,
+): string[] | undefined {
+  if (template?.type !== "object" || body.firstByte() !== OPEN_OBJECT) return undefined;
+  const names = template.members.map(({ name }) => renderText(name, scope));
+  const isOurs = (name: string): boolean => names.includes(name);
+  // Most bodies show another name at once, which saves joining the chunks.
+  const [first] = body.buffered;
+  const start = first?.length ? listMembers(first.subarray(0, 256), isOurs) : [];
+  return start.every(({ name }) => isOurs(name)) ? names : undefined;
+}
+
+/** Whether a JSON body already is this template's envelope. A long one is judged by its start. */
 export function isEnvelope(
   template: JsonTemplate | undefined,
   body: Body,
   likeness: Likeness,
 ): boolean {
-  if (template?.type !== "object" || body.firstByte() !== OPEN_OBJECT) return false;
-  const names = template.members.map(({ name }) => renderText(name, likeness.scope));
+  const names = possibleNames(template, body, likeness.scope);
+  if (!names || template?.type !== "object") return false;
   const isOurs = (name: string): boolean => names.includes(name);
   const isForeign = ({ name }: Member): boolean => !isOurs(name);
-  // Most bodies show another name at once, which saves joining the chunks.
-  const [first] = body.buffered;
-  if (first?.length && listMembers(first.subarray(0, 256), isOurs).some(isForeign)) return false;
-
   const json = body.bufferedBytes();
   // More members than names means a repeat, which is no envelope either.
   let count = 0;

@@ -16,7 +16,7 @@ import type { StepEnv } from "../step.ts";
 import { readFailure, readValue, type Value } from "../value.ts";
 import { isSuccess, resolveOutcome } from "./outcome.ts";
 import { templateFor } from "./own-codes.ts";
-import { isEnvelope } from "./recognize.ts";
+import { isEnvelope, possibleNames } from "./recognize.ts";
 import { splice } from "./splice.ts";
 
 const EMPTY: Value = { kind: "empty" };
@@ -71,6 +71,12 @@ export async function sealEnvelope(
   if (message.type === "response" && hasNoContent(message.status)) message.status = 200;
 
   const scope: Scope = { context, message, readBody: undefined };
+  if (recognize && value.kind === "json" && value.body.leftHoldEarly) {
+    // Whether a body is wrapped must not depend on how much memory was free.
+    const templates = [envelope.success, envelope.failure];
+    if (templates.some((each) => possibleNames(each, value.body, scope)))
+      await value.body.fillHold();
+  }
   if (recognize && value.kind === "json" && isWrapped(envelope, value.body, message, scope)) {
     replaceBody(message, value.body, "json", contentType);
   } else {
