@@ -1,7 +1,7 @@
 import { ApiError, format, reply, waxseal } from "waxseal";
 
 // The handlers return plain values. policy.jsonc decides how each one leaves.
-const app = waxseal();
+const app = waxseal({ requirePolicy: true });
 
 app.get("/unify/string", () => "Received successfully.");
 app.get("/unify/json", () => ({ name: "json", desc: "Json return value" }));

@@ -68,4 +68,25 @@ export const WECHATPAY: Readonly<Record<string, FormatSpec>> = {
       },
     },
   },
+  // There is no `create_time`: it would be checked for age, and a retry a day later still has it.
+  "wechatpay-v3-notify": [
+    { encrypt: { algorithm: "AES-GCM", iv: "carried", aad: "transaction" } },
+    "base64",
+    {
+      wrap: {
+        success: {
+          id: "${requestId}",
+          event_type: "${query.event_type|default(TRANSACTION.SUCCESS)}",
+          resource_type: "encrypt-resource",
+          resource: {
+            algorithm: "AEAD_AES_256_GCM",
+            ciphertext: "${body}",
+            associated_data: "${aad}",
+            nonce: "${iv}",
+          },
+        },
+      },
+    },
+    wechatpaySignature,
+  ],
 };
