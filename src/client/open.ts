@@ -2,6 +2,7 @@ import { textOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
 import { type MessageContext, messageContext, type Trace } from "../format/context.ts";
 import { inferMessage } from "../format/envelope/explain.ts";
+import { withAnyId } from "../format/leg.ts";
 import { type ResponseMessage, responseMessage } from "../format/message.ts";
 import { openResponse } from "../format/open-response.ts";
 import { readFailure, readValue } from "../format/value.ts";
@@ -29,7 +30,7 @@ export interface Opened<Data = unknown> {
   json: string;
 }
 
-async function resultOf(message: ResponseMessage, context: MessageContext): Promise<Opened> {
+export async function resultOf(message: ResponseMessage, context: MessageContext): Promise<Opened> {
   const { status } = message;
   await inferMessage(message, context);
   const value = await (isFailure(status) ? readFailure : readValue)(message, context);
@@ -47,11 +48,17 @@ async function resultOf(message: ResponseMessage, context: MessageContext): Prom
     : { ...outcome, data: JSON.parse(text), json: text };
 }
 
-/** As `open`, with a trace of each step, and at another time than now. */
+/** For diagnosing a message: a trace of each step, and another time than now. */
+export interface Watch {
+  trace: Trace;
+  now: number | undefined;
+}
+
+/** As `open`. With `watch`, a key need not have the id that the message names. */
 export async function openTraced(
   response: Response,
   options: OpenOptions,
-  watch: { trace?: Trace; now?: number },
+  watch?: Watch,
 ): Promise<Opened> {
   const format = formatOf(options);
   const { status, headers } = response;
@@ -77,7 +84,8 @@ export async function openTraced(
     }),
     ...watch,
   });
-  const keys = await clientKeys(format, "open", options.keys ?? {});
+  const loaded = await clientKeys(format, "open", options.keys ?? {});
+  const keys = watch ? withAnyId(loaded) : loaded;
   const received = responseMessage(status, headers, Body.of(new Uint8Array(bytes)));
   // fetch follows a redirect unasked, and whoever made it chose which signed answer came back.
   if (format.signs && response.redirected) {
@@ -108,5 +116,5 @@ export function open<Data = unknown>(
   response: Response,
   options: OpenOptions,
 ): Promise<Opened<Data>> {
-  return openTraced(response, options, {}).catch(explained) as Promise<Opened<Data>>;
+  return openTraced(response, options).catch(explained) as Promise<Opened<Data>>;
 }

@@ -75,3 +75,12 @@ export async function loadKeys({ needs, peer }: Leg, load: KeyLoader): Promise<L
   const { step } = needs.find((need) => signs(need.step)) ?? (needs[0] as KeyNeed);
   return { byStep, id: byStep.get(step)?.loaded[0]?.id };
 }
+
+/** The same keys, all tried where none has the id that a message names: a key file has no id. */
+export function withAnyId({ byStep, id }: LegKeys): LegKeys {
+  const any = ({ loaded, withId }: StepKeys): StepKeys => ({
+    loaded,
+    withId: (named) => withId(named).then((keys) => (keys.length > 0 ? keys : loaded)),
+  });
+  return { byStep: new Map([...byStep].map(([step, keys]) => [step, any(keys)])), id };
+}

@@ -80,7 +80,7 @@ function missingParts({ received, request }: Trial, { steps }: Format): Explanat
   const coversRequest = steps.some(
     ({ facts: { coverage } }) => coverage && (coverage.method || coverage.address !== "none"),
   );
-  if (request || !coversRequest) return undefined;
+  if (request || received.requestLine || !coversRequest) return undefined;
   return {
     mistake: "missing-request",
     words: "This signature also covers the request. Name its method and whole URL.",

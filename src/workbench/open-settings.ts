@@ -32,6 +32,8 @@ export interface OpenChoices extends Project, PolicyOptions {
   var?: Record<string, string>;
 }
 
+type Setting = "format" | "requestFormat";
+
 type NamedKeys = Record<string, ClientKey>;
 
 /** With a format named, a broken policy that merely lies in the folder must not be in the way. */
@@ -76,32 +78,40 @@ function localKeys(
   refs: readonly KeyRef[] | undefined,
   secrets: Record<string, string>,
 ): NamedKeys {
-  const names = (refs ?? []).flatMap((ref) =>
-    "secret" in ref && secrets[ref.secret] ? ref.secret : [],
-  );
-  return Object.fromEntries(names.map((name) => [localName(name), secrets[name] as string]));
+  const named = (refs ?? []).flatMap((ref, index): [string, ClientKey][] => {
+    const { id } = ref;
+    if ("public" in ref) return [[`the policy's key ${id ?? index + 1}`, { key: ref.public, id }]];
+    const key = secrets[ref.secret];
+    return key ? [[localName(ref.secret), { key, id, encoding: ref.encoding }]] : [];
+  });
+  return Object.fromEntries(named);
 }
 
-const writtenFormat = ({ written, openapi }: Route): FormatInput =>
-  (!openapi && written.findLast(({ format }) => format !== undefined)?.format) || "raw";
+function writtenFormat({ written, openapi }: Route, setting: Setting): FormatInput {
+  if (openapi && setting === "format") return "raw";
+  return written.findLast((spec) => spec[setting] !== undefined)?.[setting] || "raw";
+}
 
 /** The format and keys for `open`: those that were named, else what the project and the Worker itself tell. */
 export async function openSettings(
   choices: OpenChoices,
   request: RequestFacts | undefined,
-  isLive: boolean,
+  source: "URL" | "saved response" | "saved request",
 ): Promise<DiagnoseOptions & { keyNames: string[] }> {
   const policy = await policyOf(choices);
   const route = policy && (request ? matchRoute(policy, request).route : policy.defaults);
   const secrets = await readDevVars(choices);
   const given: NamedKeys = {};
   for (const path of choices.key ?? []) given[path] = await readKeyFile(path);
-  const published = request && isLive ? await publishedKeys(request) : {};
-  const own = localKeys(route?.keys.sign ?? [{ secret: "SIGNING_KEY" }], secrets);
+  const published = request && source === "URL" ? await publishedKeys(request) : {};
+  const setting = source === "saved request" ? "requestFormat" : "format";
+  const signers =
+    setting === "format" ? (route?.keys.sign ?? [{ secret: "SIGNING_KEY" }]) : route?.keys.verify;
+  const own = localKeys(signers, secrets);
 
   // A shared secret is never published.
   const isShared =
-    route?.format.steps.some(
+    route?.[setting].steps.some(
       ({ facts }) => facts.coverage && facts.key && isSharedSecret(facts.key),
     ) || /HS\d/.test(choices.format ?? "");
   const chosen =
@@ -115,7 +125,9 @@ export async function openSettings(
 
   // Whoever names a key expects a signature, even where the route in the local policy has none.
   const fromRoute =
-    request && route && (route.format.signs || !choices.key) ? writtenFormat(route) : undefined;
+    request && route && (route[setting].signs || !choices.key)
+      ? writtenFormat(route, setting)
+      : undefined;
   const others = Object.entries(secrets).filter(([name]) => !name.startsWith(HEADER_PREFIX));
   return {
     format: choices.format === undefined ? fromRoute : formatGiven(choices.format),

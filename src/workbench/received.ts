@@ -4,14 +4,17 @@ import { fileText } from "../bytes/charset.ts";
 import { bytesOf, type HeaderList } from "./snapshot.ts";
 
 const STATUS_LINE = /^\s*HTTP\/\d(?:\.\d)? ([1-5]\d\d)\b[^\r\n]*/;
+const REQUEST_LINE = /^\s*[A-Z]+ (?:\/|https?:\/\/)\S* HTTP\/\d(?:\.\d)?/;
 const MAX_HEAD_BYTES = 256 * 1024;
 const MAX_INFLATED_BYTES = 256 * 1024 * 1024;
 
-/** A response as someone received it. */
+/** A response as someone received it, or a request, which counts as a 200. */
 export interface Received {
   status: number;
   headers: HeaderList;
   body: Bytes;
+  /** A request's first line. */
+  requestLine?: string | undefined;
 }
 
 /** Windows saves a command's output as UTF-16, or with a byte-order mark. Ciphertext must stay as it is. */
@@ -22,7 +25,7 @@ function asUtf8(bytes: Bytes): Bytes {
 
 function splitHead(bytes: Bytes): Received | undefined {
   const start = Buffer.from(bytes.subarray(0, MAX_HEAD_BYTES)).toString("latin1");
-  const [line, status] = STATUS_LINE.exec(start) ?? [];
+  const [line, status] = STATUS_LINE.exec(start) ?? REQUEST_LINE.exec(start) ?? [];
   if (!line) return undefined;
   const rest = start.slice(line.length);
   const blank = /\r*\n[ \t]*\r*\n|\r\r(?!\n)|$/.exec(rest) as RegExpExecArray;
@@ -33,7 +36,8 @@ function splitHead(bytes: Bytes): Received | undefined {
   ))
     headers.push([name.toLowerCase(), value]);
   return {
-    status: Number(status),
+    status: Number(status ?? 200),
+    ...(status === undefined && { requestLine: line.trim() }),
     headers,
     body: bytes.subarray(line.length + blank.index + blank[0].length),
   };
@@ -52,13 +56,14 @@ function sentBody({ headers, body }: Received): Bytes {
   return hasPadding ? body.subarray(0, Number(length)) : body;
 }
 
-/** Reads the output of `curl -i`, or a body alone, which counts as a 200. */
+/** Reads the output of `curl -i`, a request as it was sent, or a body alone, which counts as a 200. */
 export function parseResponse(saved: string | Bytes): Received {
   const bytes = asUtf8(bytesOf(saved));
   let received = splitHead(bytes);
   if (!received) return { status: 200, headers: [], body: bytes };
   // Before the response may stand a 100, a proxy's answer to CONNECT, or the redirects that -L followed.
   for (let next = splitHead(received.body); next; next = splitHead(next.body)) {
+    if (received.requestLine || next.requestLine) break;
     if (received.status === 200 && received.headers.some(([name]) => name === "content-type"))
       break;
     received = next;

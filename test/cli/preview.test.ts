@@ -70,7 +70,31 @@ test("a throwaway stands in for a missing key, and its public half verifies the 
 });
 
 const hmac = { sign: { algorithm: "HS256", headers: { "X-Sign": "${signature}" } } };
-const protecting = Object.keys(BUILT_IN).filter((name) => /rsa|pay|jws|sign/.test(name));
+const ofRequests = Object.keys(BUILT_IN).filter((name) =>
+  /pay.*-(request|notify)|webhook|wechatpay-v2/.test(name),
+);
+const protecting = Object.keys(BUILT_IN).filter(
+  (name) => /rsa|pay|jws|sign/.test(name) && !ofRequests.includes(name),
+);
+
+test.for(ofRequests)(
+  "%s is opened and sealed again with a plain sample and no keys",
+  async (format) => {
+    const keys = {
+      verify: { secret: "DIGEST_IN", id: "7" },
+      originSign: { secret: "DIGEST_OUT", id: "8" },
+    };
+    const vars = { app_id: "1", mchid: "2" };
+    const result = await run(
+      { defaults: { requestFormat: format, originRequestFormat: format, keys, vars } },
+      { requestBody: '{"n":"1"}' },
+    );
+    expect(result.fault).toBeNull();
+    const opened = result.stages.findLast(({ name }) => name.startsWith("open "));
+    expect(opened.body.text).toBe('{"n":"1"}');
+    expect(result.stages.filter(({ signed }) => signed)).toHaveLength(2);
+  },
+);
 
 test.for(
   [...protecting, hmac, { jwe: {} }, [{ encrypt: {} }, "hex"], { jws: { algorithm: "ES256" } }].map(

@@ -1,9 +1,12 @@
 // Partners' protocols in `check`, `preview` and `open`.
 import { sign } from "node:crypto";
 import { describe, expect, it } from "vitest";
+import { diagnose, parseResponse } from "../../src/workbench/diagnose.ts";
 import { lint } from "../../src/workbench/lint.ts";
 import { project } from "../cli/run.ts";
 import { keyPair } from "../support/keys.ts";
+import { KEY_ID, RECIPES, SECRETS } from "./recipes.ts";
+import { policiesIn } from "./tools.ts";
 
 describe("check", () => {
   const weak = async (policy) => {
@@ -62,6 +65,47 @@ describe.concurrent("open", () => {
 
   it("passes over formats whose vars are not given", async () => {
     expect((await open("plain.json")).code).toBe(1);
+  });
+});
+
+describe("open, given a saved request", () => {
+  const { formats } = policiesIn("protocols").find((policy) => policy.formats);
+  function saved(name) {
+    const { url, headers, text } = RECIPES[name].make("/hook", Date.now());
+    const lines = Object.entries({ host: "api.test", ...headers }).map((each) => each.join(": "));
+    return [`POST ${url} HTTP/1.1`, ...lines, "", text].join("\r\n");
+  }
+
+  it.for(Object.entries(RECIPES))(
+    "finds that it is %s, and refuses it changed",
+    async ([name, recipe]) => {
+      const { keys, plain, tamper = (text) => text.replace("T1", "T2") } = recipe;
+      const options = { formats, keys: { verify: SECRETS[keys.opens] } };
+      expect(await diagnose(parseResponse(saved(name)), options)).toMatchObject({
+        verified: true,
+        format: name,
+        result: { body: { text: plain } },
+      });
+      const changed = await diagnose(parseResponse(tamper(saved(name))), {
+        ...options,
+        format: name,
+      });
+      expect(changed.fault?.code).toBe("bad_signature");
+    },
+  );
+
+  it("takes the format and the key from the request's route", async () => {
+    const verify = { public: SECRETS.RSA_PUBLIC, id: KEY_ID };
+    const route = { match: "POST /hook", requestFormat: "antom-request", keys: { verify } };
+    const here = project({
+      "policy.jsonc": { version: 1, formats, routes: [route] },
+      "request.txt": saved("antom-request"),
+    });
+    expect(await here.run("open", "request.txt")).toMatchObject({
+      code: 0,
+      stdout: `${RECIPES["antom-request"].plain}\n`,
+      stderr: `Verified as antom-request with the policy's key ${KEY_ID}.\n`,
+    });
   });
 });
 

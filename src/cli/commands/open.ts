@@ -1,10 +1,11 @@
 import { type Command, InvalidArgumentError } from "commander";
+import type { RequestFacts } from "../../http/request.ts";
 import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
 import { fetchResponse } from "../../workbench/fetch-response.ts";
 import { readBytes } from "../../workbench/files.ts";
 import { isUrl } from "../../workbench/key-file.ts";
 import { type OpenChoices, openSettings } from "../../workbench/open-settings.ts";
-import { parseResponse } from "../../workbench/received.ts";
+import { parseResponse, type Received } from "../../workbench/received.ts";
 import { parseRequestLine } from "../../workbench/request-line.ts";
 import type { HeaderList } from "../../workbench/snapshot.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
@@ -51,15 +52,14 @@ function addVar(text: string, earlier: Record<string, string> = {}): Record<stri
 function show(
   { verified, format, result, fault, explanation, checked }: Diagnosis,
   keyNames: string[],
+  { requestLine }: Received,
 ): void {
   if (result) {
     const how = verified
       ? `Verified as ${format} with ${keyNames.join(" or ")}`
       : `Opened as ${format}, which has no signature`;
-    tell(
-      `${how}: status ${result.status}, code ${result.code}, ${JSON.stringify(result.message)}.`,
-      verified ? "green" : "yellow",
-    );
+    const outcome = `: status ${result.status}, code ${result.code}, ${JSON.stringify(result.message)}`;
+    tell(`${how}${requestLine ? "" : outcome}.`, verified ? "green" : "yellow");
     const { text, encoding } = result.body;
     if (!result.isFile) say(text);
     else if (process.stdout.isTTY) tell("The body is a file. Redirect the output to save it.");
@@ -80,17 +80,15 @@ async function open(source: string, options: OpenOptions): Promise<void> {
     );
   if (source === "-" && process.stdin.isTTY)
     throw new UserError("Name a file or a URL, or pipe a response in.");
-  const line = isLive ? `${method} ${source}` : options.request;
-  const facts = line === undefined ? undefined : parseRequestLine(line, header);
+  const saved = isLive ? undefined : parseResponse(await readBytes(source));
+  const line = isLive ? `${method} ${source}` : (saved?.requestLine ?? options.request);
+  const headers = saved?.requestLine ? saved.headers : header;
+  const facts = line === undefined ? undefined : parseRequestLine(line, headers);
+  const kind = isLive ? "URL" : saved?.requestLine ? "saved request" : "saved response";
 
-  const { keyNames, ...settings } = await openSettings(options, facts, isLive);
-  const received =
-    facts && isLive
-      ? await fetchResponse(
-          facts,
-          requestBody === undefined ? undefined : await readBytes(requestBody),
-        )
-      : parseResponse(await readBytes(source));
+  const { keyNames, ...settings } = await openSettings(options, facts, kind);
+  const sent = requestBody === undefined ? undefined : await readBytes(requestBody);
+  const received = saved ?? (await fetchResponse(facts as RequestFacts, sent));
   const request = facts && new Request(facts.url, facts);
   const diagnosis = await diagnose(received, { ...settings, request, now: options.at });
   const { code, detail = "" } = diagnosis.fault ?? {};
@@ -100,7 +98,7 @@ async function open(source: string, options: OpenOptions): Promise<void> {
   }
   if (!diagnosis.opened) process.exitCode = FINDING;
   if (options.json) sayJson({ ...diagnosis, keys: keyNames });
-  else show(diagnosis, keyNames);
+  else show(diagnosis, keyNames, received);
   if (
     !diagnosis.opened &&
     !diagnosis.checked &&
@@ -116,7 +114,7 @@ export function openCommand(program: Command): void {
     .description("decode and verify a response, and say why if that fails")
     .argument(
       "[source]",
-      "a URL, or a file with a body or the output of curl -i; - is standard input",
+      "a URL, or a file with a body, the output of curl -i, or a request; - is standard input",
       "-",
     )
     .option(

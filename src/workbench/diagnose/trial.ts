@@ -7,6 +7,7 @@ import type { Step } from "../../format/step.ts";
 import { hasNoContent } from "../../http/status.ts";
 import type { Received } from "../received.ts";
 import { headersOf, Recorder } from "../snapshot.ts";
+import { openSavedRequest } from "./saved-request.ts";
 
 /** A message, and all that goes into opening it. */
 export interface Trial extends OpenOptions {
@@ -53,7 +54,11 @@ export async function attempt({ received, now, ...options }: Trial): Promise<Att
   const bodiless = hasNoContent(status) || status === 304;
   const response = new Response(bodiless ? null : body, { status, headers: headersOf(headers) });
   try {
-    return { recorder, opened: await openTraced(response, options, { trace: recorder, now }) };
+    const watch = { trace: recorder, now };
+    const opened = received.requestLine
+      ? await openSavedRequest(received, options, watch)
+      : await openTraced(response, options, watch);
+    return { recorder, opened };
   } catch (error) {
     if (isFault(error)) return { recorder, fault: error };
     throw error;
