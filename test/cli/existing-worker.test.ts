@@ -1,8 +1,9 @@
-// The built package in two users' projects, each set up by doing only what the command prints.
+// The built package in users' projects, each set up by doing only what the command prints.
+import { createHmac, randomUUID } from "node:crypto";
 import { cpSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { resolve } from "node:path";
-import { afterAll, beforeAll, expect, test } from "vitest";
-import { ask } from "../support/http.ts";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { answer, ask, listen } from "../support/http.ts";
 import { verified } from "../support/keys.ts";
 import { startCloudflare } from "./cloudflare.ts";
 import { follow } from "./follow.ts";
@@ -137,3 +138,64 @@ test("a Worker with a scheduled handler keeps it, and its types", LONG, async ()
   await running.prints(/the scheduled handler ran/);
   await running.stop();
 });
+
+const SECRET = randomUUID();
+const HOOK_FORMAT = {
+  sign: {
+    algorithm: "HS256",
+    over: "${timestamp}.${body}",
+    headers: { "X-Time": "${timestamp}", "X-Signature": "${signature}" },
+  },
+};
+
+test(
+  "a project that the first release's init made runs untouched, and is told what once needs",
+  LONG,
+  async () => {
+    const origin = await listen(answer("[1]"));
+    onTestFinished(origin.stop);
+    const here = installed({
+      "wrangler.toml": `name = "api"
+main = "worker.js"
+compatibility_date = "2026-04-20"
+compatibility_flags = ["nodejs_compat", "enable_request_signal"]
+
+[[kv_namespaces]]
+binding = "POLICIES"
+
+[env.staging]
+kv_namespaces = [{ binding = "POLICIES" }]
+`,
+      "worker.js": 'export { default } from "waxseal/worker";\n',
+      "policy.jsonc": { version: 1, defaults: { format: "code-data" } },
+      ".dev.vars": `HOOK=${SECRET}`,
+    });
+    await sh(here, "npx waxseal check --strict");
+    const before = dev(here, "--origin", origin.url);
+    expect((await ask((await before.prints(READY))[1], "/")).text).toContain('"data":[1]');
+    const route = {
+      match: "/hook",
+      requestFormat: HOOK_FORMAT,
+      keys: { verify: "HOOK" },
+      once: true,
+    };
+    here.write("policy.jsonc", { version: 1, routes: [route] });
+    await before.prints(/lacks the Durable Object binding REPLAYS.*export \{ Replays \}/s);
+    await before.stop();
+
+    follow(here, await sh(here, "npx waxseal check"));
+    expect(await sh(here, "npx waxseal check")).not.toContain("lacks");
+    const after = dev(here, "--origin", origin.url, "--env", "staging");
+    const [, url] = await after.prints(READY);
+    const time = `${Math.floor(Date.now() / 1000)}`;
+    const signature = createHmac("sha256", SECRET).update(`${time}.{}`).digest("base64");
+    const send = () =>
+      ask(url, "/hook", {
+        method: "POST",
+        body: "{}",
+        headers: { "x-time": time, "x-signature": signature },
+      });
+    expect([(await send()).status, (await send()).cause]).toEqual([200, "replayed"]);
+    await after.stop();
+  },
+);

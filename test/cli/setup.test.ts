@@ -180,6 +180,39 @@ describe.concurrent("check, beside a configuration", () => {
     expect((await here.run("check", "--env", "stagign")).code).toBe(2);
   });
 
+  const ONCE = {
+    version: 1,
+    routes: [
+      { match: "/a", requestFormat: "stripe-webhook", keys: { verify: "HOOK" }, once: true },
+    ],
+  };
+
+  test.for(CONFIGS)(
+    "prints the lines for once in %s, with the migration last",
+    async ([, file, text]) => {
+      const here = project({ [file]: text, "index.js": USES_WAXSEAL, "policy.jsonc": ONCE });
+      const { migrations } = configIn(here, file);
+      follow(here, (await here.run("check")).stdout);
+      for (const env of [undefined, "staging"])
+        expect(configIn(here, file, env)).toMatchObject({
+          durable_objects: { bindings: [{ name: "REPLAYS", class_name: "Replays" }] },
+          migrations: [...migrations, { tag: "waxseal-replays", new_sqlite_classes: ["Replays"] }],
+        });
+      expect(here.read("index.js")).toBe(`${USES_WAXSEAL}export { Replays } from "waxseal";\n`);
+    },
+  );
+
+  test("declares the class under exports where the Worker's other classes are", async () => {
+    const Cart = { type: "durable-object", storage: "sqlite" };
+    const here = project({
+      "wrangler.json": { ...JSON_HEAD, exports: { Cart } },
+      "policy.jsonc": ONCE,
+    });
+    follow(here, (await here.run("check")).stdout);
+    const { exports, migrations } = configIn(here, "wrangler.json");
+    expect([exports, migrations]).toEqual([{ Cart, Replays: Cart }, []]);
+  });
+
   test("asks for no KV where the code gives the policy", async () => {
     const here = project({
       "wrangler.toml": HEAD,

@@ -141,7 +141,7 @@ function readsKv(environment: Environment): boolean {
 }
 
 const usesOnce = (policy: Policy): boolean =>
-  [policy.defaults, ...policy.routes].some((route) => valueAt(route, "once") === true);
+  [policy.defaults, ...policy.routes].some(({ once }) => once);
 
 /** All that an environment lacks for this policy. */
 export function gapsOf(policy: Policy, environment: Environment): Gap[] {
