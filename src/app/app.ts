@@ -1,70 +1,21 @@
-import type { RouteEntry } from "itty-router";
-import type { Bindings } from "../crypto/keyring.ts";
-import type { FormatInput } from "../format/formats.ts";
-import { Thrown } from "../origin/call.ts";
-import type { Destination } from "../origin/destination.ts";
-import { compilePolicy, type Policy } from "../policy/compile.ts";
-import type { PolicyDocument } from "../policy/schema.ts";
-import { type Lifetime, PolicyStore } from "../policy/store.ts";
-import type { Arrival } from "./exchange.ts";
-import { type Handler, Handlers } from "./handlers.ts";
-import type { ApiError } from "./reply.ts";
-import { reportNoPolicy, requestIdOf } from "./report.ts";
+import { responseMessage } from "../format/message.ts";
+import type { Reply } from "../origin/reply.ts";
+import type { WorkerEnv } from "../origin/workers.ts";
+import { type Arrival, arrivalOf, type Exchange } from "./exchange.ts";
+import { runFinally } from "./finally.ts";
+import { Handlers } from "./handlers.ts";
+import { Mount } from "./mount.ts";
+import { appDestination } from "./origin-app.ts";
+import { AppPolicies } from "./policies.ts";
 import { answerReserved, RESERVED_PREFIX } from "./reserved.ts";
 import { failPlainly } from "./respond.ts";
 import { asFault } from "./send.ts";
-import { serve } from "./serve.ts";
+import { type Application, serve } from "./serve.ts";
 import { keepShapes } from "./shapes.ts";
+import { fromStatusError } from "./status-error.ts";
+import type { HandlerContext, Method, Waxseal, WaxsealOptions } from "./types.ts";
 
-/** Anything with `fetch`, such as a Hono app or another Worker's default export. */
-interface Fetcher {
-  fetch(request: Request, env: never, context: never): Response | Promise<Response>;
-}
-
-export interface WaxsealOptions {
-  /** The policy, or its text. It is used while KV has none, or where there is no KV binding. */
-  policy?: PolicyDocument | string;
-  /**
-   * Answers 503 `no_policy` where there is neither a KV binding nor `policy`. Without it, an
-   * application that has lost its binding goes on with no signatures, masks or request checks.
-   *
-   * @example
-   * export default waxseal({ origin: app, requirePolicy: true });
-   */
-  requirePolicy?: boolean;
-  /** Answers the requests that no handler takes, unless their route names an origin. */
-  origin?: Fetcher;
-  /** Formats and steps written in code, by name. The policy can name them too. */
-  formats?: Record<string, FormatInput>;
-  /** Chooses a format by the value that a handler returned. `format()` outranks it. */
-  formatOf?: (value: unknown) => FormatInput | null | undefined;
-  /** Turns the application's exceptions into failures that callers may see. Any other becomes a plain 500. */
-  onError?: (error: unknown) => ApiError | null | undefined | Promise<ApiError | null | undefined>;
-}
-
-const METHODS = ["get", "head", "post", "put", "patch", "delete", "options", "all"] as const;
-
-export type Waxseal<Env = unknown> = {
-  [Method in (typeof METHODS)[number]]: (path: string, ...handlers: Handler<Env>[]) => Waxseal<Env>;
-} & {
-  /** The routes, as itty-router holds them. */
-  readonly routes: RouteEntry[];
-  fetch(request: Request, env?: Env, context?: Lifetime): Promise<Response>;
-};
-
-function inProcess(origin: Fetcher, env: Bindings, context: Lifetime | undefined): Destination {
-  return {
-    async send(input, init) {
-      const request = new Request(input, init);
-      try {
-        const response = await origin.fetch(request, env as never, context as never);
-        return response ?? new Response(null, { status: 404 });
-      } catch (cause) {
-        throw new Thrown("", { cause });
-      }
-    },
-  };
-}
+const METHODS: Method[] = ["get", "head", "post", "put", "patch", "delete", "options", "all"];
 
 /**
  * Makes a Worker: an itty-router router whose answers leave in the policy's formats.
@@ -74,55 +25,41 @@ function inProcess(origin: Fetcher, env: Bindings, context: Lifetime | undefined
  * app.get("/scores", () => [100, 95, 99]);
  * export default app;
  */
-export function waxseal<Env = unknown>(options: WaxsealOptions = {}): Waxseal<Env> {
-  const { formats = {}, policy: given, origin, formatOf, onError, requirePolicy } = options;
+export function waxseal<Env = unknown>(options: WaxsealOptions<NoInfer<Env>> = {}): Waxseal<Env> {
+  const { origin, formatOf, before = [], finally: after = [] } = options;
+  if (origin && typeof origin.fetch !== "function") {
+    throw new TypeError("origin must have a fetch method. A URL goes in the policy, or in ORIGIN.");
+  }
+  const base = options.base?.replace(/\/+$/, "") ?? "";
+  const policies = new AppPolicies(options);
   const handlers = new Handlers();
-  const compile = (policy: PolicyDocument | string): Policy =>
-    compilePolicy(typeof policy === "string" ? policy : JSON.stringify(policy), formats);
-  const store = new PolicyStore(formats, given === undefined ? undefined : compile(given));
-  let empty: Policy | undefined;
+  if (before.length > 0) handlers.add("ALL", "*", before);
 
-  async function policyFor(env: Bindings, context: Lifetime | undefined): Promise<Policy> {
-    // An application with code of its own can do without a policy. A bare proxy cannot: it would skip masks.
-    const needsPolicy = requirePolicy || !(origin || handlers.routes.length > 0);
-    if (env.POLICIES || given !== undefined || needsPolicy) return store.current(env, context);
-    if (!empty) reportNoPolicy();
-    empty ??= compile({ version: 1 });
-    return empty;
+  const onError: Application["onError"] = async (error) =>
+    (await options.onError?.(error)) ?? fromStatusError(error);
+
+  async function handle(exchange: Exchange, context: HandlerContext): Promise<Reply | undefined> {
+    const reply = await handlers.handle(exchange, context, formatOf);
+    const { mount } = exchange.arrival;
+    if (reply || origin || !mount?.decline()) return reply;
+    return responseMessage(404, new Headers());
   }
 
-  async function fetch(request: Request, bindings?: Env, context?: Lifetime): Promise<Response> {
-    const env = (bindings ?? {}) as Bindings;
-    const facts = { method: request.method, url: new URL(request.url), headers: request.headers };
-    const requestId = requestIdOf(facts.headers);
-    const arrival: Arrival = {
-      request,
-      facts,
-      requestId,
-      startedAt: Date.now(),
-      env,
-      recorded: false,
-    };
+  async function answer(arrival: Arrival, context: HandlerContext): Promise<Response> {
+    const hasHandlers = handlers.routes.length > 0;
     try {
-      const policy = await policyFor(env, context);
+      const hasCode = hasHandlers || origin !== undefined;
+      const policy = await policies.current(arrival, context, hasCode);
       keepShapes(policy);
-      if (facts.url.pathname.startsWith(RESERVED_PREFIX)) {
+      if (arrival.facts.url.pathname.startsWith(RESERVED_PREFIX)) {
         const inCode = { named: handlers.formats, open: formatOf !== undefined };
-        const response = await answerReserved({
-          arrival,
-          policy,
-          hasPolicy: policy !== empty,
-          problem: store.problem,
-          inCode,
-        });
+        const state = policies.stateOf(policy);
+        const response = await answerReserved({ arrival, policy, inCode, ...state });
         if (response) return response;
       }
-      return await serve(arrival, policy, {
-        handle:
-          handlers.routes.length > 0
-            ? (exchange) => handlers.handle(exchange, context, formatOf)
-            : undefined,
-        origin: origin && inProcess(origin, env, context),
+      return await serve(arrival, arrival.mount ? policies.mounted(policy, arrival) : policy, {
+        handle: hasHandlers ? (exchange) => handle(exchange, context) : undefined,
+        origin: origin && ((mount) => appDestination(origin, arrival, mount, context)),
         onError,
       });
     } catch (error) {
@@ -130,10 +67,25 @@ export function waxseal<Env = unknown>(options: WaxsealOptions = {}): Waxseal<En
     }
   }
 
+  async function answerAndFinish(arrival: Arrival, context: HandlerContext): Promise<Response> {
+    const answered = await answer(arrival, context);
+    const response = await runFinally(after, answered, arrival, context);
+    arrival.mount?.noteResponse(response, arrival.sent?.reply);
+    return response;
+  }
+
+  const fetch: Waxseal<Env>["fetch"] = async (request, env, given) => {
+    const mount = Mount.of(request);
+    const arrival = arrivalOf(request, (env ?? {}) as WorkerEnv, mount);
+    // The runtime always passes a whole context. A test may pass less, or none.
+    const context = given as HandlerContext;
+    return await (mount || after.length > 0 ? answerAndFinish : answer)(arrival, context);
+  };
+
   const app = { routes: handlers.routes, fetch } as Waxseal<Env>;
   for (const method of METHODS) {
     app[method] = (path, ...list) => {
-      handlers.add(method.toUpperCase(), path, list);
+      handlers.add(method.toUpperCase(), base + (base && path === "*" ? "/*" : path), list);
       return app;
     };
   }

@@ -1,4 +1,3 @@
-import type { Bindings } from "../crypto/keyring.ts";
 import { type MessageContext, messageContext, type Peer } from "../format/context.ts";
 import type { Format } from "../format/format.ts";
 import type { Leg, LegKeys } from "../format/leg.ts";
@@ -10,8 +9,11 @@ import { isJson, mayBeData, typeOf } from "../http/media.ts";
 import { MemoryShare } from "../http/memory-share.ts";
 import { isBodiless, type RequestFacts } from "../http/request.ts";
 import { isFailure } from "../http/status.ts";
+import type { Fields } from "../json/fields.ts";
 import { CONDITIONAL_HEADERS, translateConditions } from "../origin/conditions.ts";
+import type { Forwarding } from "../origin/public-address.ts";
 import type { Reply } from "../origin/reply.ts";
+import type { WorkerEnv, WorkerRequest } from "../origin/workers.ts";
 import type { Policy } from "../policy/compile.ts";
 import { shortHash } from "../policy/fingerprint.ts";
 import { routeKeys } from "../policy/keys.ts";
@@ -22,21 +24,39 @@ import { matches } from "../policy/when.ts";
 import { makeClaims } from "../replay/claim.ts";
 import { claimsOf } from "../replay/claims-of.ts";
 import { type RequestState, requestState } from "../template/scope.ts";
+import { filterRequest } from "./filter-request.ts";
+import type { Mount } from "./mount.ts";
 import { openRequest, readPlainRequest } from "./open-request.ts";
+import { requestIdOf } from "./report.ts";
 import type { Simulation } from "./simulation.ts";
 import { streamSigner } from "./stream-signer.ts";
 
 /** A request as it arrived. */
 export interface Arrival {
-  request: Request;
+  request: WorkerRequest;
   facts: RequestFacts;
   requestId: string;
   startedAt: number;
-  env: Bindings;
+  env: WorkerEnv;
+  /** Set where the request comes from another `waxseal()` app. */
+  mount?: Mount | undefined;
   simulation?: Simulation | undefined;
   /** Its log line and data point have been written. */
   recorded?: boolean;
+  /** What its response was made from, once there is one. */
+  sent?: { reply: Reply; addedHeaders: ReadonlySet<string> } | undefined;
 }
+
+export const arrivalOf = (request: Request, env: WorkerEnv, mount?: Mount): Arrival => ({
+  request,
+  facts: { method: request.method, url: new URL(request.url), headers: request.headers },
+  requestId: mount?.outer.arrival.requestId ?? requestIdOf(request.headers),
+  startedAt: Date.now(),
+  env,
+  mount,
+  recorded: false,
+  sent: undefined,
+});
 
 /** One request on its way, under the one policy that it started with. */
 export class Exchange implements BodyOwner {
@@ -53,8 +73,12 @@ export class Exchange implements BodyOwner {
   opening: Opening | undefined;
   /** What a handler or the origin sent, once one has. */
   answered: Reply | undefined;
+  /** How the origin was addressed, once it has been. */
+  forwarding: (() => Forwarding) | undefined;
   #memory: MemoryShare | undefined;
   #prepared: Request | undefined;
+  /** The rules that have yet to be applied to the request's body. */
+  #requestFields: Fields | undefined;
   #sealing: { leg: Leg; keys: Promise<LegKeys> } | undefined;
 
   constructor(arrival: Arrival, policy: Policy) {
@@ -64,6 +88,7 @@ export class Exchange implements BodyOwner {
     this.route = this.match.route;
     this.plan = planOf(this.route);
     this.forwarded = arrival.facts;
+    this.#requestFields = this.route.requestFields;
     const { params } = this.match;
     this.state = requestState({ id: arrival.requestId, params, vars: this.route.vars });
     arrival.simulation?.onState?.(this.state);
@@ -209,6 +234,17 @@ export class Exchange implements BodyOwner {
       if (this.plan.readsRequestMembers && !this.state.members && !isPreflight) {
         this.#prepared = await this.#readMembers(this.#prepared);
       }
+    }
+    if (this.#requestFields) {
+      const context = this.requestContext("caller");
+      this.#prepared = await filterRequest(
+        this.#prepared,
+        this.#requestFields,
+        this.route,
+        context,
+        this,
+      );
+      this.#requestFields = undefined;
     }
     if (isConditional) {
       const reads = isBodiless(facts.method);

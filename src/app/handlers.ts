@@ -1,45 +1,35 @@
-import { type IRequestStrict, IttyRouter, type RouteEntry } from "itty-router";
+import { type IRequest, IttyRouter, type RouteEntry } from "itty-router";
 import type { FormatInput } from "../format/formats.ts";
 import type { Reply } from "../origin/reply.ts";
-import type { Lifetime } from "../policy/store.ts";
 import type { Exchange } from "./exchange.ts";
+import { formatMarkedBy } from "./format-marker.ts";
 import { compileHandlerPath } from "./handler-path.ts";
+import { chooseFormat, Mount } from "./mount.ts";
 import { dataOf, replyOfReturned } from "./returned.ts";
 import { hideServerError } from "./serve.ts";
+import type { Handler, HandlerContext, WaxsealOptions } from "./types.ts";
 
-/** Returns data, a `reply`, a `Response`, or a promise of one. Middleware returns nothing, to go on. */
-export type Handler<Env = unknown> = (
-  request: IRequestStrict,
-  env: Env,
-  context: Lifetime,
-) => unknown;
+/** A handler, whatever types its author gave to the request and the bindings. */
+type AnyHandler = Handler<never, never>;
 
-const chosen = new WeakMap<Handler<never>, FormatInput>();
-
-/**
- * Chooses the format of a handler, or of a group of paths. The last one that a request passes holds.
- *
- * @example
- * app.get("/unify/map", format("raw"), () => ({ name: "map" }));
- * app.all("/partner/*", format("rsa-json"));
- */
-export function format(spec: FormatInput): Handler {
-  const marker = (): void => {};
-  chosen.set(marker, spec);
-  return marker;
-}
-
-/** One request's way through the handlers. */
-interface Visit {
+/** One request on its way through the handlers. */
+interface Dispatch {
   exchange: Exchange;
-  context: Lifetime | undefined;
+  context: HandlerContext;
+  /** It has passed a `format()`. */
   formatChosen: boolean;
 }
 
-/** What itty-router sees of a request, and writes its findings on. */
-type Probe = Pick<IRequestStrict, "method" | "url" | "params" | "query" | "route">;
+/** What itty-router sees in place of the request, which is not opened until a handler needs it. */
+type Routed = Pick<IRequest, "method" | "url" | "params" | "query" | "route">;
 
-/** Stands where itty-router expects a RegExp, so that handlers match by the same rules as the policy's routes. */
+/** A returned value in an object, because itty-router takes null and undefined to mean "next". */
+interface Answer {
+  value: unknown;
+  mount: Mount;
+}
+
+/** Stands where itty-router expects a RegExp, so that paths match by the policy's rules. */
 function matcherOf(written: string): RegExp {
   const paramsIn = compileHandlerPath(written);
   const match = (path: string): { groups: Record<string, string> } | null => {
@@ -50,25 +40,28 @@ function matcherOf(written: string): RegExp {
 }
 
 function adapt(
-  handler: Handler<never>,
-  answers: boolean,
-): (probe: Probe, visit: Visit) => Promise<unknown> {
-  const spec = chosen.get(handler);
-  return async ({ params, query, route }, visit) => {
-    const { exchange, context } = visit;
+  handler: AnyHandler,
+  role: "middleware" | "handler",
+): (routed: Routed, dispatch: Dispatch) => Promise<Answer | undefined> {
+  const spec = formatMarkedBy(handler);
+  return async ({ params, query, route }, dispatch) => {
+    const { exchange, context } = dispatch;
     if (spec !== undefined) {
-      exchange.format = exchange.policy.formats.require(spec);
-      visit.formatChosen = true;
+      chooseFormat(exchange, exchange.policy.formats.require(spec));
+      dispatch.formatChosen = true;
       return undefined;
     }
-    const request = Object.assign(await exchange.prepareRequest(), {
-      params,
-      query,
-      route,
-    }) as IRequestStrict;
-    const value = await handler(request, exchange.arrival.env as never, context as Lifetime);
-    // Boxed, because itty-router takes null and undefined to mean "next".
-    return answers || value !== undefined ? { value } : undefined;
+    const prepared = await exchange.prepareRequest();
+    await exchange.arrival.mount?.loadOuterKeys();
+    const routed: IRequest = Object.assign(prepared, { params, query, route });
+    // itty-router's `withParams` leaves a proxy, for the functions after it.
+    const request = routed.proxy ?? routed;
+    const mount = new Mount(exchange, "handler");
+    const value = await mount.during(request, () =>
+      handler(request as never, exchange.arrival.env as never, context),
+    );
+    if (mount.answer?.reply === "no handler") return undefined;
+    return role === "handler" || value !== undefined ? { value, mount } : undefined;
   };
 }
 
@@ -82,37 +75,35 @@ export class Handlers {
     return this.#router.routes;
   }
 
-  add(method: string, path: string, handlers: readonly Handler<never>[]): void {
+  add(method: string, path: string, handlers: readonly AnyHandler[]): void {
     const matcher = matcherOf(path);
-    // The last function answers even with nothing, except in a group, whose functions are all middleware.
+    // The last function answers even if it returns nothing, but a group has only middleware.
     const isGroup = method === "ALL" && path.trim().endsWith("*");
     const adapted = handlers.map((handler, index) =>
-      adapt(handler, !isGroup && index === handlers.length - 1),
+      adapt(handler, !isGroup && index === handlers.length - 1 ? "handler" : "middleware"),
     );
     for (const each of method === "GET" ? ["GET", "HEAD"] : [method]) {
-      this.routes.push([each, matcher, adapted as unknown as RouteEntry[2], path]);
+      this.routes.push([each, matcher, adapted, path]);
     }
-    this.formats.push(
-      ...handlers.flatMap((handler) =>
-        chosen.has(handler) ? [chosen.get(handler) as FormatInput] : [],
-      ),
-    );
+    for (const spec of handlers.map(formatMarkedBy)) if (spec) this.formats.push(spec);
   }
 
+  /** The reply of the handler that takes the request, if one does. */
   async handle(
     exchange: Exchange,
-    context: Lifetime | undefined,
-    formatOf?: (value: unknown) => FormatInput | null | undefined,
+    context: HandlerContext,
+    formatOf: WaxsealOptions["formatOf"],
   ): Promise<Reply | undefined> {
     const { method, url } = exchange.arrival.request;
-    const visit = { exchange, context, formatChosen: false };
-    const answer: { value: unknown } | undefined = await this.#router.fetch({ method, url }, visit);
+    const dispatch: Dispatch = { exchange, context, formatChosen: false };
+    const answer: Answer | undefined = await this.#router.fetch({ method, url }, dispatch);
     if (!answer) return undefined;
-    const { value } = answer;
+    const { value, mount } = answer;
     if (value instanceof Error) throw value;
-    const spec = visit.formatChosen ? undefined : formatOf?.(dataOf(value));
-    if (spec) exchange.format = exchange.policy.formats.require(spec);
+    const spec = dispatch.formatChosen || mount.answer ? undefined : formatOf?.(dataOf(value));
+    if (spec) chooseFormat(exchange, exchange.policy.formats.require(spec));
     const reply = replyOfReturned(value, exchange.route.timeoutMs);
+    if (mount.restore(reply)) return reply;
     return value instanceof Response ? hideServerError(reply, exchange) : reply;
   }
 }

@@ -11,6 +11,7 @@ import { mayBeData, typeOf } from "../http/media.ts";
 import { declaredLength, isBodiless } from "../http/request.ts";
 import { streamOf } from "../http/stream.ts";
 import { blameCaller, readRequestBody, requestBody } from "../origin/request-body.ts";
+import type { WorkerRequest, WorkerRequestInit } from "../origin/workers.ts";
 import type { Route } from "../policy/route.ts";
 import { exposedCipher } from "../policy/route-checks.ts";
 
@@ -26,7 +27,7 @@ const messageOf = ({ request: { method, url, headers } }: MessageContext): Reque
   requestMessage({ method, url: new URL(url), headers: new Headers(headers) });
 
 /** Gives a message the caller's body, with `coding` undone. */
-async function readInto(
+export async function readInto(
   message: RequestMessage,
   sent: Body,
   coding: string | null,
@@ -37,15 +38,15 @@ async function readInto(
   if (coding !== null) message.headers.delete("content-encoding");
 }
 
-function requestOf(
+export function requestOf(
   { method, url, headers }: RequestMessage,
   body: Bytes | ReadableStream<Bytes>,
-  arrived: Request,
+  { signal, cf }: WorkerRequest,
 ): Request {
-  const { signal, cf } = arrived as Request & { cf?: unknown };
   headers.delete("content-length");
-  const init = { method, signal, cf, headers, body: isBodiless(method) ? null : body };
-  return new Request(url, { ...init, duplex: "half" } as RequestInit);
+  const init: WorkerRequestInit = { method, signal, cf, headers, duplex: "half" };
+  if (!isBodiless(method)) init.body = body;
+  return new Request(url, init);
 }
 
 /** `Connection` names headers for a proxy to remove, and is not itself signed. */

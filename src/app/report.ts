@@ -1,13 +1,9 @@
+import type { AnalyticsEngineDataset } from "@cloudflare/workers-types";
 import { utf8 } from "../bytes/bytes.ts";
-import type { Bindings } from "../crypto/keyring.ts";
 import type { Fault } from "../fault.ts";
 
 /** Analytics Engine refuses a longer index. */
 const MAX_INDEX_BYTES = 96;
-
-interface Dataset {
-  writeDataPoint(point: { indexes: Uint8Array[]; blobs: string[]; doubles: number[] }): void;
-}
 
 /** How a request ended. */
 export interface Ending {
@@ -39,7 +35,7 @@ function thrown(error: unknown): { name: string; message?: string; stack?: strin
 }
 
 /** Writes one log line for a failure of waxseal's own, and one data point for every request. */
-export function report(ending: Ending, env: Bindings): void {
+export function report(ending: Ending, metrics: AnalyticsEngineDataset | undefined): void {
   const { requestId, method, route, format, status, bytes, fault, left } = ending;
   if (fault && !left) {
     const error = fault.cause === undefined ? undefined : thrown(fault.cause);
@@ -57,8 +53,8 @@ export function report(ending: Ending, env: Bindings): void {
     console[fault.status >= 500 ? "error" : "warn"](JSON.stringify(line));
   }
   try {
-    (env.METRICS as Dataset | undefined)?.writeDataPoint({
-      indexes: [utf8(route).slice(0, MAX_INDEX_BYTES)],
+    metrics?.writeDataPoint({
+      indexes: [utf8(route).slice(0, MAX_INDEX_BYTES).buffer],
       blobs: [route, format, left ? "caller_left" : (fault?.code ?? "")],
       doubles: [status, bytes, Date.now() - ending.startedAt],
     });

@@ -14,6 +14,7 @@ import { isBodiless } from "../http/request.ts";
 import { isFailure } from "../http/status.ts";
 import { rewriteDocument } from "../openapi/rewrite.ts";
 import { derivedTag, hasDerivedEtag, hasEtag } from "../origin/conditions.ts";
+import { publicAddress } from "../origin/public-address.ts";
 import type { Reply } from "../origin/reply.ts";
 import { baseUrl } from "../policy/settings.ts";
 import type { Arrival, Exchange } from "./exchange.ts";
@@ -39,6 +40,7 @@ function finish(
   context.addedHeaders ??= new Set();
   (context.finalizeHeaders ?? headerFinalizer(exchange, context, false))(message);
   addVaryAndExpose(message, context);
+  exchange.arrival.sent = { reply: message, addedHeaders: context.addedHeaders };
   return send(message, exchange.arrival, labelsOf(exchange, fault), exchange);
 }
 
@@ -56,9 +58,7 @@ async function bypassFormat(reply: Reply, exchange: Exchange): Promise<Response>
   const guarded = caching.protects || route.fields !== undefined;
   if (reply.upgrade) {
     if (!guarded) return finish(reply, exchange);
-    const { webSocket } = reply.upgrade as {
-      webSocket?: { accept(): void; close(code: number): void };
-    };
+    const { webSocket } = reply.upgrade;
     webSocket?.accept();
     webSocket?.close(1008);
     throw new Fault(
@@ -114,7 +114,11 @@ export async function respond(reply: Reply, exchange: Exchange): Promise<Respons
     await rewriteDocument(reply, exchange.context(), policy, bases);
     return finish(reply, exchange);
   }
-  if (route.fields) await applyFields(route.fields, reply, exchange.context(), route.originFormat);
+  if (route.fields) {
+    const forwarding = route.fields.rewritesUrls ? exchange.forwarding?.() : undefined;
+    const publicUrl = forwarding && ((address: string) => publicAddress(address, forwarding));
+    await applyFields(route.fields, reply, exchange.context(), route.originFormat, publicUrl);
+  }
   // Under a format with no envelope for it, the code and the message would otherwise be lost.
   if (reply.content.role === "absent") becomeProblem(reply);
   return sealResponse(reply, exchange);

@@ -86,6 +86,10 @@ export function addVaryAndExpose(
   { vary, addedHeaders }: MessageContext,
 ): void {
   if (vary?.size) addToList(headers, "vary", vary);
+  exposeAddedHeaders(headers, addedHeaders);
+}
+
+export function exposeAddedHeaders(headers: Headers, addedHeaders?: Iterable<string>): void {
   if (!headers.has("access-control-allow-origin")) return;
   const own = ["X-Request-Id", "Waxseal-Error", "Waxseal-Status"].filter((name) =>
     headers.has(name),

@@ -9,6 +9,7 @@ import { declaredLength } from "../http/request.ts";
 import { hasNoContent } from "../http/status.ts";
 import { contentOf, streamOf } from "../http/stream.ts";
 import type { Reply } from "../origin/reply.ts";
+import type { WorkerResponseInit } from "../origin/workers.ts";
 import type { Arrival, Exchange } from "./exchange.ts";
 import { type Ending, report } from "./report.ts";
 
@@ -43,7 +44,8 @@ export function record(
   const { method } = facts;
   const whole = { requestId, method, route, format, status, bytes, startedAt, fault, left };
   if (arrival.simulation) arrival.simulation.onEnd(whole);
-  else report(whole, env);
+  // The outer app counts a request that it has passed to an inner one.
+  else report(whole, arrival.mount ? undefined : env.METRICS);
 }
 
 /**
@@ -95,12 +97,8 @@ export function send(
     body.cancel();
     exchange?.releaseMemory();
     done(0);
-    return new Response(
-      null,
-      upgrade
-        ? ({ ...init, webSocket: (upgrade as { webSocket?: unknown }).webSocket } as ResponseInit)
-        : init,
-    );
+    const bodiless: WorkerResponseInit = upgrade ? { ...init, webSocket: upgrade.webSocket } : init;
+    return new Response(null, bodiless);
   }
   if (source && !untouched) {
     const stream = streamOf(body, source, done, exchange?.memory);

@@ -2,11 +2,14 @@ import { isFault } from "../fault.ts";
 import { updateContent, updateOutcome } from "../format/message.ts";
 import { callOrigin } from "../origin/call.ts";
 import { type Destination, destinationOf } from "../origin/destination.ts";
+import { applyOriginType } from "../origin/origin-type.ts";
+import { makeHeadersPublic } from "../origin/public-address.ts";
 import type { Reply } from "../origin/reply.ts";
 import { sealForOrigin } from "../origin/seal-request.ts";
 import { openOriginReply } from "../origin/translate.ts";
 import type { Policy } from "../policy/compile.ts";
 import { type Arrival, Exchange } from "./exchange.ts";
+import { Mount } from "./mount.ts";
 import { ApiError } from "./reply.ts";
 import { reportLeftOut } from "./report.ts";
 import { bypassesFormat, fail, respond } from "./respond.ts";
@@ -20,7 +23,7 @@ const CALLER_LEFT = 499;
 export interface Application {
   /** A handler's reply, if one takes the request. */
   handle?: ((exchange: Exchange) => Promise<Reply | undefined>) | undefined;
-  origin?: Destination | undefined;
+  origin?: ((mount: Mount) => Destination) | undefined;
   onError?: ((error: unknown) => unknown) | undefined;
 }
 
@@ -44,11 +47,13 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
   // Only the body can tell the status and the type that GET would have.
   const needsBody =
     facts.method === "HEAD" && (exchange.format.steps.length > 0 || exchange.caching.changes);
-  const { reply, sent } = await callOrigin({
+  const mount = application.origin && new Mount(exchange, "origin");
+  const inCode = mount && application.origin?.(mount);
+  const { reply, sent, forwarding } = await callOrigin({
     request,
     arrived: arrival.request,
     method: needsBody ? "GET" : facts.method,
-    destination: simulation?.destination ?? destinationOf(route.origin, application.origin, env),
+    destination: simulation?.destination ?? destinationOf(route.origin, inCode, env),
     policy,
     match,
     context: exchange.context("origin", exchange.forwarded),
@@ -67,15 +72,22 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
     env,
   });
   exchange.receive(reply);
+  exchange.forwarding = forwarding;
   // It describes the content that is sent, and an answer to HEAD has none (RFC 9530 section 2).
   if (needsBody && !route.originFormat.signs) reply.headers.delete("content-digest");
-  if (!openingKeys || bypassesFormat(reply, exchange)) return hideServerError(reply, exchange);
+  const isFromInnerApp = mount?.restore(reply);
 
-  const context = exchange.context("origin", sent());
-  context.vary = undefined;
-  context.onLeftOut ??= (names) => reportLeftOut(route, names);
-  const opened = await openOriginReply(route.originFormat, openingKeys, reply, context);
-  return hideServerError(opened, exchange);
+  let opened = reply;
+  if ((openingKeys || route.originType) && !bypassesFormat(reply, exchange)) {
+    const context = exchange.context("origin", sent());
+    context.vary = undefined;
+    context.onLeftOut ??= (names) => reportLeftOut(route, names);
+    if (openingKeys) opened = await openOriginReply(route, openingKeys, reply, context);
+    if (route.originType) await applyOriginType(opened, route, context);
+  }
+  // Only after opening, since the origin's signature may cover these headers.
+  makeHeadersPublic(opened.headers, forwarding);
+  return isFromInnerApp ? opened : hideServerError(opened, exchange);
 }
 
 async function mapError(error: unknown, { onError }: Application): Promise<unknown> {
@@ -95,6 +107,7 @@ export async function serve(
   application: Application = {},
 ): Promise<Response> {
   const exchange = new Exchange(arrival, policy);
+  arrival.mount?.share(exchange, exchange.format, "policy");
   const { signal } = arrival.request;
   // The runtime drops a request whose caller has left, so this is the last chance to count it.
   const left = (): void =>

@@ -1,11 +1,12 @@
 import { textOf, utf8 } from "../bytes/bytes.ts";
-import { transform } from "../bytes/transformer.ts";
+import { type Transformer, transform } from "../bytes/transformer.ts";
 import { Fault, isFault } from "../fault.ts";
 import { Body } from "../http/body.ts";
 import { charsetOf, isAttachment, isJsonLines, mayBeData, typeOf } from "../http/media.ts";
 import type { Code } from "../http/outcome.ts";
 import { hasNoContent, isFailure } from "../http/status.ts";
 import type { Fields } from "../json/fields.ts";
+import type { UrlRewriter } from "../json/scalars.ts";
 import type { MessageContext } from "./context.ts";
 import { encodingsOf, type Format } from "./format.ts";
 import { hidesJson, refuseObjects, unreadableJson } from "./hidden-json.ts";
@@ -23,6 +24,7 @@ async function filter(
   message: ResponseMessage,
   context: MessageContext,
   encoded: boolean,
+  publicUrl: UrlRewriter | undefined,
 ): Promise<void> {
   const { headers, status } = message;
   const { kind, body: original, state } = message.content;
@@ -33,23 +35,20 @@ async function filter(
     replaceBody(message, body, next, labelled ? `${type}; charset=utf-8` : undefined);
   };
 
+  const rules = (lines = false): Transformer => fields.filter({ success, lines, publicUrl });
+
   if (kind === "text" || hasNoContent(status)) return;
-  if (kind === "json")
-    return replace(await original.through(fields.filter({ success, lines: false })), "json");
+  if (kind === "json") return replace(await original.through(rules()), "json");
   if (status === 206)
     throw new Fault("unsupported_body", "fields cannot apply to a part of a body");
-  if (isJsonLines(type)) {
+  if (kind !== "file" && isJsonLines(type)) {
     return replace(
-      await (await afterMarks(await utf8Body(message, context))).through(
-        fields.filter({ success, lines: true }),
-      ),
+      await (await afterMarks(await utf8Body(message, context))).through(rules(true)),
       "file",
     );
   }
 
-  const value =
-    mayBeData(type) &&
-    (await readData(message, context, () => fields.filter({ success, lines: false })));
+  const value = kind !== "file" && mayBeData(type) && (await readData(message, context, rules));
   const attached = success && isAttachment(headers);
   if (!value || value.kind === "file" || (value.kind === "text" && attached)) {
     throw new Fault(
@@ -111,11 +110,12 @@ export async function applyFields(
   message: ResponseMessage,
   context: MessageContext,
   originFormat: Format,
+  publicUrl?: UrlRewriter,
 ): Promise<void> {
   if (!fields.appliesTo(!isFailure(message.status))) return;
   filterOutcome(fields, message);
   try {
-    await filter(fields, message, context, originFormat.steps.some(encodingsOf));
+    await filter(fields, message, context, originFormat.steps.some(encodingsOf), publicUrl);
   } catch (error) {
     if (!isFailure(message.status) || !isFault(error)) throw error;
     becomeProblem(message);

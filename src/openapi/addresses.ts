@@ -1,9 +1,9 @@
 import type { RequestFacts } from "../http/request.ts";
-import { prefixOf } from "../origin/destination.ts";
 import type { Policy } from "../policy/compile.ts";
 import { matchRoute } from "../policy/match.ts";
 import { viewPath } from "../policy/path.ts";
 import type { Route } from "../policy/route.ts";
+import { prefixOf } from "../policy/settings.ts";
 import { matches } from "../policy/when.ts";
 import type { Document } from "./document.ts";
 

@@ -1,6 +1,6 @@
 import { utf8 } from "../bytes/bytes.ts";
 import { messageContext } from "../format/context.ts";
-import { messageInMembers } from "../format/envelope/explain.ts";
+import { messageInMembers } from "../format/envelope/failure-message.ts";
 import { responseMessage, updateOutcome } from "../format/message.ts";
 import { isFailure } from "../http/status.ts";
 import type { JsonTemplate } from "../template/json-template.ts";

@@ -1,4 +1,4 @@
-import { prefixOf } from "../origin/destination.ts";
+import { prefixOf } from "../policy/settings.ts";
 import { listOf, type Node, nodeOf, own, textIn, without } from "./json.ts";
 
 /** Where the document was asked for, and the base URLs of the origins that it may speak of. */

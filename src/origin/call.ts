@@ -9,13 +9,16 @@ import { IdleTimer } from "../http/timeout.ts";
 import type { Policy } from "../policy/compile.ts";
 import { fingerprint, shortHash } from "../policy/fingerprint.ts";
 import type { Match } from "../policy/match.ts";
+import { prefixOf } from "../policy/settings.ts";
 import { BYPASS_CACHE, cloudflareFault, isCloudflareError } from "./cloudflare.ts";
-import { type Destination, prefixOf, publicLocation } from "./destination.ts";
+import type { Destination } from "./destination.ts";
 import { assertNoLoop, markHop } from "./loop.ts";
+import type { Forwarding } from "./public-address.ts";
 import { type Reply, replyOf } from "./reply.ts";
 import { originHeaders } from "./request-headers.ts";
-import { rewrittenTarget } from "./rewrite.ts";
+import { prefixSwap, rewrittenTarget } from "./rewrite.ts";
 import { type UploadWatcher, watchedUpload } from "./upload.ts";
+import type { WorkerRequestInit } from "./workers.ts";
 
 export interface Call {
   /** The request as it is to go on: opened, where the route opens it. */
@@ -38,7 +41,7 @@ export interface Call {
 /** An exception from an origin in the same isolate: the application's own, not a network fault. */
 export class Thrown extends Error {}
 
-async function outgoing(call: Call): Promise<{ url: string; headers: Headers }> {
+async function outgoing(call: Call): Promise<{ url: string; target: string; headers: Headers }> {
   const { request, arrived, destination, policy, match, context, env } = call;
   const { route } = match;
   const { url } = context.request;
@@ -57,14 +60,14 @@ async function outgoing(call: Call): Promise<{ url: string; headers: Headers }> 
   if (headers.has("range") && !route.requestHeaders.has("accept-encoding"))
     headers.set("accept-encoding", callersCodings(arrived) || "identity");
   // Joined as text: resolving "//host/x" against the base would leave the origin.
-  return { url: `${base ? base.origin + prefixOf(base) : url.origin}${target}`, headers };
+  return { url: `${base ? base.origin + prefixOf(base) : url.origin}${target}`, target, headers };
 }
 
 /** Sends the caller's body on, if it has one. `init` has all else. */
 function forward(
   { request, arrived, method, match, destination }: Call,
   url: string,
-  init: RequestInit & { headers: Headers },
+  init: WorkerRequestInit & { headers: Headers },
   watcher: UploadWatcher,
 ): Promise<Response> {
   if (!request.body || match.isPreflight || method !== request.method) {
@@ -79,14 +82,32 @@ function forward(
   return destination.send(new Request(url, request), { ...init, method: undefined });
 }
 
+function forwardingOf(call: Call, target: string, headers: Headers): Forwarding {
+  const publicUrl = call.context.request.url;
+  const { route, rawRest } = call.match;
+  return {
+    publicUrl,
+    base: call.destination.base,
+    swap: route.rewrite && prefixSwap(route.rewrite, target, publicUrl.pathname, rawRest),
+    forwardedHost: headers.get("x-forwarded-host"),
+  };
+}
+
+/** The origin's reply, and what few routes need to know of the request that it answers. */
+interface Called {
+  reply: Reply;
+  sent(): RequestFacts;
+  forwarding(): Forwarding;
+}
+
 /** Sends the request to the origin. The reply's body is still unread. */
-export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () => RequestFacts }> {
-  const { arrived, destination, match, context } = call;
+export async function callOrigin(call: Call): Promise<Called> {
+  const { arrived, destination, match } = call;
   const { timeoutMs } = match.route;
-  const { url: target, headers } = await outgoing(call);
+  const { url: unsealed, target, headers } = await outgoing(call);
   const sealed =
-    call.seal && (await call.seal({ method: call.method, url: new URL(target), headers }));
-  const url = sealed?.url.href ?? target;
+    call.seal && (await call.seal({ method: call.method, url: new URL(unsealed), headers }));
+  const url = sealed?.url.href ?? unsealed;
   const controller = new AbortController();
   const timer = new IdleTimer(timeoutMs);
   // In workerd, a listener that stays keeps the request in memory until a full garbage collection.
@@ -134,13 +155,9 @@ export async function callOrigin(call: Call): Promise<{ reply: Reply; sent: () =
   const framed = destination.isOverHttp;
   const reply = replyOf(response, { timeoutMs, timer, framed, abort, ended });
   reply.headers.delete("waxseal-error");
-  for (const name of ["location", "content-location"]) {
-    const location = destination.base && reply.headers.get(name);
-    if (location)
-      reply.headers.set(
-        name,
-        publicLocation(location, destination.base as URL, context.request.url),
-      );
-  }
-  return { reply, sent: () => ({ method: call.method, url: new URL(url), headers }) };
+  return {
+    reply,
+    sent: () => ({ method: call.method, url: new URL(url), headers }),
+    forwarding: () => forwardingOf(call, target, headers),
+  };
 }

@@ -1,7 +1,7 @@
-import type { Bindings } from "../crypto/keyring.ts";
 import { Fault } from "../fault.ts";
 import type { OriginSetting } from "../policy/route.ts";
 import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
+import type { Service, WorkerEnv, WorkerRequestInit } from "./workers.ts";
 
 /** Where a route's requests go. */
 export interface Destination {
@@ -12,7 +12,7 @@ export interface Destination {
   /** It is reached by HTTP, through the zone's cache. Only then is a Content-Length binding. */
   isOverHttp?: boolean;
   /** As `fetch`. */
-  send(input: string | Request, init: RequestInit): Promise<Response>;
+  send(input: string | Request, init: WorkerRequestInit): Promise<Response>;
 }
 
 const overNetwork = (base?: URL): Destination => ({
@@ -28,12 +28,12 @@ let fromVariable: { text: unknown; base: URL | undefined } | undefined;
 export function destinationOf(
   setting: OriginSetting | undefined,
   inCode: Destination | undefined,
-  env: Bindings,
+  env: WorkerEnv,
 ): Destination {
   if (setting === "zone") return overNetwork();
   if (setting instanceof URL) return overNetwork(setting);
   if (setting) {
-    const service = env[setting.service] as { fetch: Destination["send"] } | undefined;
+    const service = env[setting.service] as Service | undefined;
     if (typeof service?.fetch === "function")
       return { isRemote: true, send: (input, init) => service.fetch(input, init) };
     throw new Fault("origin_unreachable", `there is no service binding ${setting.service}`);
@@ -48,19 +48,4 @@ export function destinationOf(
     fromVariable = { text: env.ORIGIN, base: baseUrl(`${env.ORIGIN}`) };
   if (fromVariable.base) return overNetwork(fromVariable.base);
   throw new Fault("origin_unreachable", `ORIGIN must be ${BASE_URL_RULE}`);
-}
-
-export const prefixOf = (base: URL): string => base.pathname.replace(/\/+$/, "");
-
-/** Turns an address on the origin into the public one. Any other stays as it is. */
-export function publicLocation(location: string, base: URL, publicUrl: URL): string {
-  const prefix = prefixOf(base);
-  const isAbsolute = /^(https?:|\/\/)/i.test(location);
-  if (!(isAbsolute || (prefix && location.startsWith("/"))) || !URL.canParse(location, base))
-    return location;
-  const { host, pathname, search, hash } = new URL(location, base);
-  // The scheme is left out of the comparison: an origin behind TLS termination often gets its own wrong.
-  if (host !== base.host) return location;
-  const inside = pathname === prefix || pathname.startsWith(`${prefix}/`);
-  return `${publicUrl.origin}${inside ? pathname.slice(prefix.length) || "/" : pathname}${search}${hash}`;
 }

@@ -5,10 +5,11 @@ import { decompressed } from "../http/decompress.ts";
 import { endToEnd } from "../http/hop-by-hop.ts";
 import { declaredLength } from "../http/request.ts";
 import { type StreamOptions, StreamSource } from "../http/source.ts";
+import type { WorkerResponse } from "./workers.ts";
 
 /** A message that may stand for a WebSocket's 101, which has to go out as it came. */
 export interface Reply extends ResponseMessage {
-  upgrade?: Response;
+  upgrade?: WorkerResponse;
 }
 
 function bodyOf({ body, headers, url }: Response, options: StreamOptions): Body {

@@ -57,3 +57,41 @@ export function rewrittenTarget(template: TextTemplate, scope: Scope, rawRest: s
   const query = [...own, ...callers].join("&");
   return `${path.startsWith("/") ? "" : "/"}${path}${query && `?${query}`}`.replaceAll("#", "%23");
 }
+
+/** What a rewrite from `/api/users` to `/v2/users` did. A prefix has no slash at its end. */
+export interface PrefixSwap {
+  /** `/api` */
+  publicPrefix: string;
+  /** `/v2` */
+  originPrefix: string;
+  /** `/users` */
+  rest: string;
+}
+
+/** Less repeated slashes and `;parameters`, by which a caller could add attributes to a cookie. */
+const tidyPrefix = (prefix: string): string =>
+  prefix
+    .split("/")
+    .map((segment) => segment.replace(/;.*/, ""))
+    .map((segment) => segment && `/${segment}`)
+    .join("");
+
+/** The prefixes that a `rewrite` swapped to give `target`. Undefined if it does more to a path. */
+export function prefixSwap(
+  template: TextTemplate,
+  target: string,
+  publicPath: string,
+  rawRest: string,
+): PrefixSwap | undefined {
+  const last = halves(template)[0].findLast((part) => part !== "");
+  if (typeof last !== "object" || last.filters.length > 0) return undefined;
+  if (!["params.*", "path", "target"].includes(last.name)) return undefined;
+  const rest = last.name === "params.*" ? `/${rawRest}` : publicPath;
+  const [originPath = ""] = target.split("?", 1);
+  if (!originPath.endsWith(rest)) return undefined;
+  return {
+    publicPrefix: tidyPrefix(rest === "/" ? publicPath : publicPath.slice(0, -rest.length)),
+    originPrefix: originPath.slice(0, -rest.length).replace(/\/$/, ""),
+    rest,
+  };
+}

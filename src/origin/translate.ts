@@ -1,17 +1,23 @@
 import { Fault } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
-import type { Format } from "../format/format.ts";
 import type { LegKeys } from "../format/leg.ts";
 import { hasFailed, type ResponseMessage, updateOutcome } from "../format/message.ts";
 import { openResponse } from "../format/open-response.ts";
+import type { Route } from "../policy/route.ts";
+import { labelAsJson } from "./origin-type.ts";
 
 /** Takes the reply out of the origin's own envelope. */
 export async function openOriginReply(
-  format: Format,
+  { originFormat: format, originType }: Route,
   keys: LegKeys,
   reply: ResponseMessage,
   context: MessageContext,
 ): Promise<ResponseMessage> {
+  // An envelope lets files pass unopened, and originType overrules the label on what is one.
+  if (originType && format.passesFiles && !hasFailed(reply)) {
+    if (originType === "file") return reply;
+    labelAsJson(reply.headers);
+  }
   const { message, refusal } = await openResponse(format, keys, reply, context);
   if (refusal && format.signs) {
     throw new Fault("bad_signature", `originFormat: ${refusal.detail}`, {

@@ -65,7 +65,8 @@ const mayBePrivate = (route: Route, format: Format): boolean =>
 
 function cacheRulesOf(route: Route, format: Format): CacheRules {
   const { originFormat, openapi } = route;
-  const readsAll = route.fields !== undefined || openapi;
+  const isData = route.originType === "json" || route.originType === "text";
+  const readsAll = route.fields !== undefined || openapi || isData;
   return {
     changes: readsAll || format.changesSuccess || originFormat.steps.length > 0,
     protects: (format.protects && !openapi) || originFormat.signs,

@@ -35,6 +35,9 @@ export interface Settings {
   vars: ReadonlyMap<string, string>;
   fieldRules: readonly FieldRules[];
   fields: Fields | undefined;
+  requestFieldRules: readonly FieldRules[];
+  requestFields: Fields | undefined;
+  originType: SettingsSpec["originType"];
   keys: KeyTable;
   origin: OriginSetting | undefined;
   rewrite: TextTemplate | undefined;

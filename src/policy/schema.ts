@@ -92,6 +92,14 @@ const settings = {
     z.union([fieldsSchema, z.literal(false)]),
     "Rules on the JSON body. false exempts a route from the defaults' rules.",
   ),
+  requestFields: option(
+    z.union([fieldsSchema, z.literal(false)]),
+    "Rules on the caller's JSON body. false exempts a route from the defaults' rules.",
+  ),
+  originType: option(
+    z.enum(["json", "text", "file"]),
+    "What the origin's successes are, whatever their Content-Type says.",
+  ),
   keys: option(keys, "The key for each role."),
   origin: option(
     z.union([z.string(), z.strictObject({ service: bindingName })]),

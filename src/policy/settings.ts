@@ -25,6 +25,12 @@ const COMMON_CHARSETS = [
   "iso-8859-1",
 ];
 
+/** Each setting for field rules, and where the sets of rules that it was made from are kept. */
+const FIELD_SETTINGS = [
+  ["fields", "fieldRules"],
+  ["requestFields", "requestFieldRules"],
+] as const;
+
 export function baseSettings(raw: Format): Settings {
   return {
     format: raw,
@@ -36,6 +42,9 @@ export function baseSettings(raw: Format): Settings {
     vars: new Map(),
     fieldRules: [],
     fields: undefined,
+    requestFieldRules: [],
+    requestFields: undefined,
+    originType: undefined,
     keys: { sign: [{ secret: "SIGNING_KEY" }] },
     origin: undefined,
     rewrite: undefined,
@@ -61,6 +70,9 @@ export function baseUrl(text: string): URL | undefined {
     ? url
     : undefined;
 }
+
+/** A base URL's path, with no slash at its end. */
+export const prefixOf = (base: URL): string => base.pathname.replace(/\/+$/, "");
 
 function compileOrigin(
   spec: NonNullable<SettingsSpec["origin"]>,
@@ -119,12 +131,13 @@ export function compileSettings(
   settings.once = spec.once ?? inherited.once;
   settings.trustCallers = spec.trustCallers ?? inherited.trustCallers;
 
-  if (spec.fields === false) {
-    Object.assign(settings, { fieldRules: [], fields: undefined });
-  } else if (spec.fields && pathsAreValid(spec.fields, diagnostics.at("fields"))) {
-    settings.fieldRules = [...inherited.fieldRules, spec.fields];
-    settings.fields = compileFields(settings.fieldRules);
+  for (const [name, sets] of FIELD_SETTINGS) {
+    const given = spec[name];
+    if (given === undefined || (given && !pathsAreValid(given, diagnostics.at(name)))) continue;
+    settings[sets] = given ? [...inherited[sets], given] : [];
+    settings[name] = given ? compileFields(settings[sets]) : undefined;
   }
+  settings.originType = spec.originType ?? inherited.originType;
   for (const [role, given] of Object.entries(spec.keys ?? {})) {
     const at = diagnostics.at("keys", role);
     const refs = Array.isArray(given)

@@ -1,23 +1,12 @@
-import { type Bytes, textOf } from "../../bytes/bytes.ts";
-import { OPEN_OBJECT, QUOTE } from "../../json/items.ts";
-import { listMembers } from "../../json/members.ts";
-import { memberValue, unquoted } from "../../json/object.ts";
+import { textOf } from "../../bytes/bytes.ts";
+import { OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../json/items.ts";
+import { unquoted } from "../../json/object.ts";
 import type { MessageContext } from "../context.ts";
 import { hasFailed, type Message, updateOutcome } from "../message.ts";
 import { readFailure } from "../value.ts";
+import { messageInMembers, messageInValue } from "./failure-message.ts";
 
-const MESSAGE_MEMBERS = ["message", "msg", "mes", "detail", "error_description", "error", "title"];
 const MAX_TEXT_LENGTH = 1000;
-
-/** The message among the members of a JSON object. */
-export function messageInMembers(object: Bytes): string | undefined {
-  const strings = listMembers(object).filter(
-    ({ valueStart, end }) => object[valueStart] === QUOTE && end > 0,
-  );
-  return MESSAGE_MEMBERS.flatMap((wanted) => strings.filter(({ name }) => name === wanted))
-    .map((member) => unquoted(memberValue(object, member)))
-    .find((text) => text.trim() !== "");
-}
 
 /** The message that a failure's own body gives, if it gives one. */
 async function explanationIn(
@@ -28,7 +17,9 @@ async function explanationIn(
   if (value.kind === "empty") return undefined;
   const bytes = value.body.bufferedBytes();
   if (value.kind === "json" && bytes[0] === OPEN_OBJECT) return messageInMembers(bytes);
-  if (!value.body.ended || (value.kind === "json" && bytes[0] !== QUOTE)) return undefined;
+  if (!value.body.ended) return undefined;
+  if (value.kind === "json" && bytes[0] === OPEN_ARRAY) return messageInValue(bytes);
+  if (value.kind === "json" && bytes[0] !== QUOTE) return undefined;
   const text = (value.kind === "json" ? unquoted(bytes) : textOf(bytes)).trim();
   return text && text.length <= 2 * MAX_TEXT_LENGTH && [...text].length <= MAX_TEXT_LENGTH
     ? text

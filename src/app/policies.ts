@@ -1,0 +1,70 @@
+import type { FormatInput } from "../format/formats.ts";
+import { compilePolicy, type Policy } from "../policy/compile.ts";
+import type { Arrival } from "./exchange.ts";
+import { PolicyStore } from "./policy-store.ts";
+import { reportNoPolicy } from "./report.ts";
+import type { HandlerContext, WaxsealOptions } from "./types.ts";
+
+type PolicyOptions = Pick<WaxsealOptions, "policy" | "formats" | "requirePolicy">;
+
+/** Where an app's policy comes from: KV, else the option `policy`, else nowhere. */
+export class AppPolicies {
+  readonly #formats: Record<string, FormatInput>;
+  readonly #store: PolicyStore;
+  readonly #isExpected: boolean;
+  #empty: Policy | undefined;
+  #hasWarned = false;
+  /** By the outer app's route. */
+  readonly #forRouting = new WeakMap<object, Policy>();
+
+  constructor({ policy, formats = {}, requirePolicy = false }: PolicyOptions) {
+    this.#formats = formats;
+    this.#store = new PolicyStore(
+      formats,
+      policy === undefined ? undefined : this.#compile(policy),
+    );
+    this.#isExpected = requirePolicy || policy !== undefined;
+  }
+
+  #compile(policy: object | string): Policy {
+    const text = typeof policy === "string" ? policy : JSON.stringify(policy);
+    return compilePolicy(text, this.#formats);
+  }
+
+  /** An app with code of its own can do without a policy. A bare proxy would skip its masks. */
+  current(
+    { env, mount }: Arrival,
+    context: HandlerContext | undefined,
+    hasCode: boolean,
+  ): Policy | Promise<Policy> {
+    if (env.POLICIES || this.#isExpected || !hasCode) return this.#store.current(env, context);
+    if (!this.#hasWarned && !mount) {
+      this.#hasWarned = true;
+      reportNoPolicy();
+    }
+    this.#empty ??= this.#compile({ version: 1 });
+    return this.#empty;
+  }
+
+  /** What health says of the policy in use. */
+  stateOf(policy: Policy): { hasPolicy: boolean; problem: string | undefined } {
+    return { hasPolicy: policy !== this.#empty, problem: this.#store.problem };
+  }
+
+  /**
+   * The policy for a request from an outer app. Nothing may be opened or filtered twice, so where
+   * the outer app has applied this one, only its named formats and its limits are left.
+   */
+  mounted(policy: Policy, { mount, facts }: Arrival): Policy {
+    if (!mount || (policy !== this.#empty && !mount.hasApplied(policy, facts))) return policy;
+    mount.policy = "outer";
+    const { route } = mount.outer;
+    let routing = this.#forRouting.get(route);
+    if (!routing) {
+      const { exposeErrors, timeoutMs } = route;
+      routing = this.#compile({ version: 1, defaults: { exposeErrors, timeoutMs } });
+      this.#forRouting.set(route, routing);
+    }
+    return { ...routing, formats: policy.formats };
+  }
+}
