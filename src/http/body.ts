@@ -55,9 +55,11 @@ export class Body {
     return new Body([], source);
   }
 
-  /** Counts what is read from here on against the memory budget. */
+  /** Counts this body against the memory budget. It throws if what is buffered has no room. */
   chargeTo(owner: BodyOwner): void {
     this.#owner = owner;
+    const size = sizeOf(this.#buffered);
+    if (size > UNCOUNTED_BYTES) owner.memory.admit(size);
   }
 
   get buffered(): readonly Bytes[] {

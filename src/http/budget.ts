@@ -4,8 +4,9 @@ const DEFAULT_BUDGET_MB = 64;
 /** A body up to this size may use the room that is set aside for small ones. */
 export const SMALL_BYTES = 128 * 1024;
 
-/** A claim that has not been renewed for this long belongs to a request that the runtime dropped. */
-export const CLAIM_EXPIRY_MS = 2500;
+/** How often a request renews its claim, to show that the runtime has not dropped it. */
+export const RENEW_MS = 400;
+const MAX_SILENCE_MS = 10_000;
 
 /** Each waiting request holds up to SMALL_BYTES that the budget had no room for. */
 const MAX_WAITING = 256;
@@ -20,6 +21,8 @@ export interface Claim {
   /** It is for an upload whose signature has not been checked yet. */
   unverified: boolean;
   renewedAt: number;
+  /** When another request first found its renewal overdue. */
+  missedAt: number | undefined;
 }
 
 /**
@@ -50,6 +53,7 @@ export function budgetBytes(megabytes: unknown): number {
 /** Lists a claim, or says that its request is still alive. */
 export function renew(claim: Claim): void {
   claim.renewedAt = Date.now();
+  claim.missedAt = undefined;
   claims.add(claim);
 }
 
@@ -57,14 +61,22 @@ export function withdraw(claim: Claim): void {
   claims.delete(claim);
 }
 
+/** After a long computation every renewal is overdue, so each gets time to catch up. */
+function hasExpired(claim: Claim, now: number): boolean {
+  if (now - claim.renewedAt < 2 * RENEW_MS) return false;
+  if (now - claim.renewedAt > MAX_SILENCE_MS) return true;
+  claim.missedAt ??= now;
+  return now - claim.missedAt > 3 * RENEW_MS;
+}
+
 /** Adds up the claims beside this one. There are few, and no running total can then go wrong. */
 function usageBeside(own: Claim | undefined, onlyUnverified: boolean) {
   const usage = { total: 0, active: 0, small: 0, sending: 0, waiters: 0, largestWaiting: 0 };
-  const expiry = Date.now() - CLAIM_EXPIRY_MS;
+  const now = Date.now();
   for (const claim of claims) {
     const { bytes, state } = claim;
     if (claim === own || (onlyUnverified && !claim.unverified)) continue;
-    if (claim.renewedAt < expiry) {
+    if (hasExpired(claim, now)) {
       claims.delete(claim);
       continue;
     }

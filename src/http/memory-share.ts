@@ -1,19 +1,18 @@
 import { Fault } from "../fault.ts";
 import {
-  CLAIM_EXPIRY_MS,
   type Claim,
   fits,
   isAnyoneWaiting,
   isOverdrawn,
   isQueueFull,
   type Need,
+  RENEW_MS,
   renew,
   SMALL_BYTES,
   withdraw,
 } from "./budget.ts";
 import { LARGE_READ_BYTES, SMALL_READ_BYTES, UNCOUNTED_BYTES } from "./sizes.ts";
 
-const RENEW_MS = CLAIM_EXPIRY_MS / 5;
 const MAX_POLL_MS = 64;
 const MAX_HOLD_WAIT_MS = 250;
 /** An upload is refused sooner than an answer, because it can safely be sent again. */
@@ -43,7 +42,13 @@ export class MemoryShare {
   readonly #budget: number;
   readonly #timeoutMs: number;
   readonly #signal: AbortSignal;
-  readonly #claim: Claim = { bytes: 0, state: "reading", unverified: false, renewedAt: 0 };
+  readonly #claim: Claim = {
+    bytes: 0,
+    state: "reading",
+    unverified: false,
+    renewedAt: 0,
+    missedAt: undefined,
+  };
   /** The request's own body, which stays in memory while its answer is read. */
   #uploadBytes = 0;
   #renewing: ReturnType<typeof setInterval> | undefined;
@@ -90,6 +95,11 @@ export class MemoryShare {
   async require(bytes: number): Promise<void> {
     const attempt = (): boolean => this.reserve(bytes, "all");
     if (!attempt()) await this.#waitFor(attempt);
+  }
+
+  /** Counts a body that is in memory already. To wait would free nothing, so it may be refused. */
+  admit(bytes: number): void {
+    if (bytes > SMALL_BYTES && !this.reserve(bytes, "all")) throw this.#noRoom();
   }
 
   /** Reserves room for a body's next read, and returns its size. 0 if there is no room. */
@@ -141,8 +151,11 @@ export class MemoryShare {
     const patienceMs = this.#claim.unverified ? MAX_UPLOAD_WAIT_MS : this.#timeoutMs;
     const result = await this.#poll(attempt, patienceMs);
     if (result) return result;
-    const megabytes = this.#budget / 2 ** 20;
-    throw overloaded(`no room for the body came free in MEMORY_BUDGET_MB, ${megabytes}`);
+    throw this.#noRoom();
+  }
+
+  #noRoom(): Fault {
+    return overloaded(`the body found no room in MEMORY_BUDGET_MB, ${this.#budget / 2 ** 20}`);
   }
 
   /** Reading has paused at this size. Gives a promise if the steps must wait to make their copies. */

@@ -10,6 +10,23 @@ const ROUTES = {
   header: { requestFormat: HEADER_SIGNATURE, keys },
   impatient: { requestFormat: HEADER_SIGNATURE, keys, timeoutMs: 500 },
   member: { requestFormat: { sign: { algorithm: "HS256", members: { s: "${signature}" } } }, keys },
+  jws: {
+    requestFormat: {
+      jws: { algorithm: "HS256", header: "X-Jws", protected: { iat: "${timestamp}" } },
+    },
+    keys,
+  },
+  "reads-members": { headers: { request: { "X-Id": "${request.id}" } } },
+  seals: {
+    originRequestFormat: HEADER_SIGNATURE,
+    keys: { originSign: "SECRET" },
+    trustCallers: true,
+  },
+  "opens-and-seals": {
+    requestFormat: HEADER_SIGNATURE,
+    originRequestFormat: HEADER_SIGNATURE,
+    keys: { ...keys, originSign: "SECRET" },
+  },
   signed: { format: HEADER_SIGNATURE, keys },
 };
 const SIX_MB = jsonOf(6e6);
@@ -19,6 +36,8 @@ function headersFor(body, ageSeconds = 0) {
   const mac = createHmac("sha256", SECRET).update(`${time}.`).update(body).digest("hex");
   return { "x-time": time, "x-sign": mac };
 }
+
+const detachedJws = (head) => ({ "x-jws": `${Buffer.from(head).toString("base64url")}..AAAA` });
 
 /** An origin that answers with the number of bytes that it got. */
 function counting() {
@@ -45,11 +64,14 @@ describe("under the default budget", () => {
   const gauge = useGauge(ROUTES);
 
   it.each([
-    ["no signature", {}, "bad_signature"],
-    ["no time", { "x-sign": "00" }, "bad_signature"],
-    ["a stale time", headersFor(SIX_MB, 3600), "stale_message"],
-  ])("an upload with %s is refused before its body has come", async (_, headers, cause) => {
-    const path = gauge.path("header", counting());
+    ["no signature", "header", {}, "bad_signature"],
+    ["no time", "header", { "x-sign": "00" }, "bad_signature"],
+    ["a stale time", "header", headersFor(SIX_MB, 3600), "stale_message"],
+    ["no JWS", "jws", {}, "bad_signature"],
+    ["a damaged JWS", "jws", detachedJws("{"), "bad_signature"],
+    ["a stale JWS", "jws", detachedJws('{"alg":"HS256","iat":1700000000}'), "stale_message"],
+  ])("an upload with %s is refused before its body has come", async (_, route, headers, cause) => {
+    const path = gauge.path(route, counting());
     const got = await stall(gauge, path, "[", { ...headers, "content-length": 6e6 }).response;
     expect([got.statusCode, got.headers["waxseal-error"]]).toEqual([401, cause]);
   });
@@ -94,8 +116,9 @@ describe("under the default budget", () => {
     },
   );
 
-  it("20 signed uploads of 6 MB all reach the origin", async () => {
-    const path = gauge.path("header", counting());
+  const reading = ["header", "reads-members", "seals", "opens-and-seals"];
+  it.each(reading)("20 uploads of 6 MB all reach the origin, on the route %s", async (route) => {
+    const path = gauge.path(route, counting());
     const answers = Promise.all(times(20, () => upload(gauge, path, SIX_MB)));
     expect(await gauge.peakMB(answers)).toBeLessThan(100);
     expect((await answers).map(({ text }) => text)).toEqual(times(20, () => "6000000"));

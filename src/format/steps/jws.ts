@@ -4,7 +4,7 @@ import { encoder } from "../../bytes/encode.ts";
 import { transform } from "../../bytes/transformer.ts";
 import { SIGNATURE_NAMES, SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
 import { webKeyOf } from "../../crypto/key.ts";
-import { Fault } from "../../fault.ts";
+import { Fault, messageOf } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
 import { headerName, option } from "../../schema/options.ts";
@@ -86,8 +86,16 @@ function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): Ste
       addsHeaders: header ? { [header]: `Detached JWS: ${alg} signature of the body.` } : {},
       readsHeaders: headersReadBy(protectedHeader.variables),
     },
-    precheck(message) {
-      if (header) detachedParts(message, header);
+    precheck(message, context) {
+      if (!header) return;
+      const [head = ""] = detachedParts(message, header);
+      let values: Map<string, string>;
+      try {
+        values = protectedHeader.read(head, { context, message });
+      } catch (error) {
+        throw new Fault("bad_signature", messageOf(error));
+      }
+      checkTimes(values, signedNames, toleranceSeconds, context);
     },
     async seal(message, env) {
       const { context } = env;
