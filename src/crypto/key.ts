@@ -24,8 +24,6 @@ export interface Key {
   secret?: Bytes;
   /** The same for the same key, whatever its spelling, id or half. It does not reveal a secret. */
   fingerprint: string;
-  /** Why the key, though usable, may not be what its owner meant. */
-  warning?: string;
   /** Only for this folder; others use `webKeyOf`. */
   crypto?: CryptoKey;
   /** Only for this folder. */

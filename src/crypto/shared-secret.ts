@@ -67,12 +67,12 @@ async function importCipherKey(
     const size = SIZES[cipher.keyType]?.words;
     throw new Error(`it is not ${size} in ${ENCODING_NAMES[encoding]}${advice}`);
   }
-  const key = await keyFromBytes(bytes, cipher);
-  // 32 hex digits are also the Base64 of 24 other bytes.
-  if (spelling.encoding || !fitting("hex")) return key;
-  const warning = `it looks like hex, but is read as Base64. Write "encoding": "hex" (or "utf8", if the other side uses the digits as text), or "base64" to keep it so`;
-  return { ...key, warning };
+  return keyFromBytes(bytes, cipher);
 }
+
+/** Whether a text, read as hex, would be a key for this cipher. */
+export const isCipherKeyInHex = (text: string, cipher: Algorithm): boolean =>
+  keySizesOf(cipher).includes(decodeSecret(text, { encoding: "hex" })?.length ?? 0);
 
 /** Imports a shared secret's text. An error says what is wrong, and never quotes the text. */
 export async function importShared(

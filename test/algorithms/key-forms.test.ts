@@ -146,12 +146,10 @@ describe("a shared secret", () => {
     expect(await secretOf(bytes.toString("hex"), use, "seal", { encoding: "hex" })).toEqual(bytes);
   });
 
-  it("has a warning where an AES key looks like hex and is read as Base64", async () => {
+  it("that looks like hex is read as Base64, or refused with advice", async () => {
     const [text, use] = [bytes.toString("hex"), { algorithm: "AES-GCM" }];
     const key = await fromSecret(text, use);
     expect(Buffer.from(key.secret)).toEqual(Buffer.from(text, "base64"));
-    expect(key.warning).toContain("looks like hex");
-    expect((await fromSecret(text, use, "seal", { encoding: "base64" })).warning).toBeUndefined();
     expect(await refusal(fromSecret(text + text, use))).toContain('write "encoding": "hex"');
   });
 

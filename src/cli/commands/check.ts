@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { lint } from "../../workbench/lint.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import type { Project } from "../../workbench/project/config.ts";
+import { localKeyWarnings } from "../../workbench/project/local-keys.ts";
 import { reviewProject } from "../../workbench/project/warnings.ts";
 import { FINDING } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
@@ -25,6 +26,7 @@ async function check(file: string, options: CheckOptions): Promise<void> {
   const result = await lint(text, options);
   const { valid, routes, errors } = result;
   const review = valid ? reviewProject(text, options) : { warnings: [], edits: [] };
+  if (valid) review.warnings.push(...(await localKeyWarnings(text, options)));
   const warnings = [...result.warnings, ...review.warnings];
   if (!valid || (options.strict && warnings.length > 0)) process.exitCode = FINDING;
   if (options.json) return sayJson({ file, ...result, warnings, edits: review.edits });

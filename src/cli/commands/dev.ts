@@ -14,6 +14,7 @@ import { assertPortFree, type DevWorker, startWorker } from "../../workbench/dev
 import { lint } from "../../workbench/lint.ts";
 import { compileWith, type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import { requireConfig } from "../../workbench/project/config.ts";
+import { localKeyWarnings } from "../../workbench/project/local-keys.ts";
 import { reviewForDev } from "../../workbench/project/warnings.ts";
 import { type KvTarget, kvPut } from "../../workbench/publish/kv.ts";
 import { push } from "../../workbench/publish.ts";
@@ -28,7 +29,7 @@ import {
   originUrl,
   wholeNumber,
 } from "../options.ts";
-import { say, showFindings, showReview, spinning, tell } from "../output.ts";
+import { say, showFindings, showReview, showWarnings, spinning, tell } from "../output.ts";
 
 interface DevOptions extends KvTarget, PolicyOptions {
   port: number;
@@ -71,6 +72,7 @@ async function serve(
     const checked = await lint(text, options);
     showFindings(file, checked);
     if (!checked.valid) return undefined;
+    showWarnings(file, await localKeyWarnings(text, options));
     showReview(file, reviewForDev(text, options));
     // In state that the user keeps, what is replaced goes to the history.
     const storing = options.persistTo

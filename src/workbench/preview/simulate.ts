@@ -13,6 +13,7 @@ import { planOf } from "../../policy/plan.ts";
 import { FORMAT_SETTINGS, type Route } from "../../policy/route.ts";
 import { baseUrl } from "../../policy/settings.ts";
 import { type RequestState, requestState } from "../../template/scope.ts";
+import { hexKeysOf } from "../lint/hex-keys.ts";
 import { parseRequestLine } from "../request-line.ts";
 import { bytesOf, type HeaderList, headersOf, Recorder, show } from "../snapshot.ts";
 import { UserError } from "../user-error.ts";
@@ -78,6 +79,9 @@ export async function simulate(
     .map(
       ({ name }) => `${name} is written in the Worker's code, so here it leaves the body as it is.`,
     );
+  const hexKeys = hexKeysOf(route, input.secrets ?? {}).map(({ message }) => `Warning: ${message}`);
+  notes.push(...new Set(hexKeys));
+  if (route.once) notes.push('A preview makes no claim, so "once" refuses no copy here.');
   const requestId = facts.headers.get("x-request-id") ?? input.requestId ?? crypto.randomUUID();
   const record = (name: string, { status, headers, body }: Sample, target?: string): void =>
     void recorder.stages.push({ name, target, status, headers: [...headers], body: show(body) });

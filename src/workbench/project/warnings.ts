@@ -21,7 +21,12 @@ import { setupFor } from "./setup.ts";
 
 export interface DeployWarning {
   severity: "warning";
-  rule: "unfetchable-origin" | "missing-binding" | "shared-namespace" | "unreadable-config";
+  rule:
+    | "unfetchable-origin"
+    | "missing-binding"
+    | "shared-namespace"
+    | "unreadable-config"
+    | "hex-key";
   /** The file that it is about, where that is not the policy. */
   file?: string;
   /** `routes[2].origin`, `env.staging.vars.ORIGIN` */
