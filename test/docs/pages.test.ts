@@ -43,8 +43,9 @@ describe("the manual", () => {
   });
 
   it("describes every built-in format", () => {
+    const text = read("docs/formats.md") + read("docs/protocols.md");
     expect(
-      Object.keys(BUILT_IN).filter((name) => !read("docs/formats.md").includes(`\`${name}\``)),
+      Object.keys(BUILT_IN).filter((name) => !new RegExp(`\`"?${name}"?\``).test(text)),
     ).toEqual([]);
   });
 });

@@ -75,9 +75,9 @@ export const WECHATPAY: Readonly<Record<string, FormatSpec>> = {
     {
       wrap: {
         success: {
-          id: "${requestId}",
+          id: "${query.id|or(requestId)}",
           event_type: "${query.event_type|default(TRANSACTION.SUCCESS)}",
-          resource_type: "encrypt-resource",
+          resource_type: "${query.resource_type|default(encrypt-resource)}",
           resource: {
             algorithm: "AEAD_AES_256_GCM",
             ciphertext: "${body}",
