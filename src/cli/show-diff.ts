@@ -27,6 +27,7 @@ export function showDiff(
     );
   else if (!identical && changes.length === 0)
     say("No route changes: only comments or layout differ.");
+  if (requests && !unreadable) showEffects(requests);
   for (const change of changes) {
     const { kind, settings, affects } = change;
     const [mark, style] = MARKS[kind];
@@ -39,5 +40,4 @@ export function showDiff(
     if (affects.length > 0)
       say(`    applies to ${affects.slice(0, MAX_NAMED).join(", ")}${more}`, "dim");
   }
-  if (requests && !unreadable) showEffects(requests);
 }

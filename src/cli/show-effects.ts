@@ -23,7 +23,7 @@ function showEffect({ losses, changes, examples }: Effect): void {
 
 /** Prints the requests that a change treats differently. */
 export function showEffects({ effects, caveat }: Effects): void {
-  if (effects.length > 0) say("\nRequests that are treated differently:", "bold");
+  if (effects.length > 0) say("Requests that are treated differently:", "bold");
   else if (!caveat) say("No request is treated differently.");
   effects.slice(0, MAX_EFFECTS).forEach(showEffect);
   const rest = effects.slice(MAX_EFFECTS);
@@ -31,5 +31,5 @@ export function showEffects({ effects, caveat }: Effects): void {
   if (rest.length > 0)
     say(`\nAnd ${rest.length} more, ${losing} with a loss. --json lists them all.`, "yellow");
   if (caveat) say(caveat, "yellow");
-  if (effects.length > 0) say("");
+  if (effects.length > 0) say("\nChanges to the policy:", "bold");
 }

@@ -90,3 +90,31 @@ test("a route's card shows its rewrite", async () => {
     /rewrite\s+\/v2\/\$\{params\.id\}\s+origin/,
   );
 });
+
+test("a route that seals its request to the origin shows those steps, on its card and in the preview", async () => {
+  const route = {
+    match: "POST /pay",
+    requestFormat: "signed-request",
+    originRequestFormat: "wechatpay-v2",
+    originFormat: "wechatpay-v2",
+    rewrite: "/pay/unifiedorder",
+    format: ["code-data", { encrypt: {} }, "base64"],
+  };
+  const page = await ui.open(JSON.stringify({ version: 1, routes: [route] }, null, 2), {
+    viewport: { width: 1366, height: 1300 },
+  });
+  const card = page.getByRole("listitem", { name: "POST /pay" });
+  const kinds = await card.locator(".step b").allTextContents();
+  expect(kinds.slice(0, 6)).toEqual(["verify", "rewrite", "wrap", "sign", "encode", "origin"]);
+  await shoot(page, "card");
+  await button(page, "Try POST /pay").click();
+  await answer(page).waitFor();
+  expect((await page.locator(".stages h3").allTextContents()).slice(0, 9)).toEqual([
+    ...["The caller sends", "verify", "wrap", "sign", "encode", "The origin gets"],
+    ...["The origin answers", "decode", "verify"],
+  ]);
+  await textOf(page.getByRole("listitem", { name: "The origin gets" })).toContain(
+    "/pay/unifiedorder",
+  );
+  await shoot(page, "four-ways");
+});

@@ -24,8 +24,13 @@ export interface TestReport {
   unreadable?: string;
 }
 
+/** Cases often share a request, and differ in the origin's failure. */
+function defaultName({ request, origin: { status = 200, fails } = {} }: LocatedCase): string {
+  return fails || status !== 200 ? `${request.line} (origin: ${fails ?? status})` : request.line;
+}
+
 async function runCase(policy: Policy, given: LocatedCase): Promise<CaseResult> {
-  const { name = given.request.line, line } = given;
+  const { name = defaultName(given), line } = given;
   try {
     const seen = await observe(policy, given);
     const differences = compare(given.expect, seen);
