@@ -52,7 +52,7 @@ export function waxseal<Env = unknown>(options: WaxsealOptions<NoInfer<Env>> = {
       const policy = await policies.current(arrival, context, hasCode);
       keepShapes(policy);
       if (arrival.facts.url.pathname.startsWith(RESERVED_PREFIX)) {
-        const inCode = { named: handlers.formats, open: formatOf !== undefined };
+        const inCode = { named: handlers.formats, mayChooseOthers: formatOf !== undefined };
         const state = policies.stateOf(policy);
         const response = await answerReserved({ arrival, policy, inCode, ...state });
         if (response) return response;
@@ -74,12 +74,12 @@ export function waxseal<Env = unknown>(options: WaxsealOptions<NoInfer<Env>> = {
     return response;
   }
 
-  const fetch: Waxseal<Env>["fetch"] = async (request, env, given) => {
+  const fetch: Waxseal<Env>["fetch"] = (request, env, given) => {
     const mount = Mount.of(request);
     const arrival = arrivalOf(request, (env ?? {}) as WorkerEnv, mount);
     // The runtime always passes a whole context. A test may pass less, or none.
     const context = given as HandlerContext;
-    return await (mount || after.length > 0 ? answerAndFinish : answer)(arrival, context);
+    return (mount || after.length > 0 ? answerAndFinish : answer)(arrival, context);
   };
 
   const app = { routes: handlers.routes, fetch } as Waxseal<Env>;

@@ -13,7 +13,7 @@ import type { Fields } from "../json/fields.ts";
 import { CONDITIONAL_HEADERS, translateConditions } from "../origin/conditions.ts";
 import type { Forwarding } from "../origin/public-address.ts";
 import type { Reply } from "../origin/reply.ts";
-import type { WorkerEnv, WorkerRequest } from "../origin/workers.ts";
+import type { WorkerEnv, WorkerRequest, WorkerRequestInit } from "../origin/workers.ts";
 import type { Policy } from "../policy/compile.ts";
 import { shortHash } from "../policy/fingerprint.ts";
 import { routeKeys } from "../policy/keys.ts";
@@ -58,7 +58,7 @@ export const arrivalOf = (request: Request, env: WorkerEnv, mount?: Mount): Arri
   sent: undefined,
 });
 
-/** One request on its way, under the one policy that it started with. */
+/** The state of one request. It keeps the policy that it started with. */
 export class Exchange implements BodyOwner {
   readonly arrival: Arrival;
   readonly policy: Policy;
@@ -77,6 +77,7 @@ export class Exchange implements BodyOwner {
   forwarding: (() => Forwarding) | undefined;
   #memory: MemoryShare | undefined;
   #prepared: Request | undefined;
+  #hasReadMembers = false;
   /** The rules that have yet to be applied to the request's body. */
   #requestFields: Fields | undefined;
   #sealing: { leg: Leg; keys: Promise<LegKeys> } | undefined;
@@ -138,14 +139,14 @@ export class Exchange implements BodyOwner {
     return routeKeys(leg, simulation?.keys ?? this.route.keys, this.policy.keyring, env);
   }
 
-  /** The keys found before the origin was called seal its answer, even if their store fails since. */
+  /** Loaded once, so that a key store that fails after the origin has acted loses no answer. */
   sealingKeys(): Promise<LegKeys> {
     const leg = this.plan.sealResponse;
     if (this.#sealing?.leg !== leg) this.#sealing = { leg, keys: this.keys(leg) };
     return this.#sealing.keys;
   }
 
-  /** The surroundings of one message of this exchange. Each message has its own time and nonce. */
+  /** A context for one message of this exchange. Each message has its own time and nonce. */
   context(peer: Peer = "caller", request: RequestFacts = this.arrival.facts): MessageContext {
     const { simulation } = this.arrival;
     return messageContext({
@@ -185,7 +186,9 @@ export class Exchange implements BodyOwner {
   async #open(): Promise<Request> {
     const { request, facts } = this.arrival;
     if (this.match.isPreflight) {
-      return new Request(request.url, { method: request.method, headers: request.headers });
+      const { method, headers, cf } = request;
+      const init: WorkerRequestInit = { method, headers, cf };
+      return new Request(request.url, init);
     }
     const keys = await this.keys(this.plan.openRequest);
     const context = this.requestContext("caller");
@@ -231,7 +234,8 @@ export class Exchange implements BodyOwner {
     } else {
       // The headers of a request that has arrived cannot be changed.
       this.#prepared ??= isConditional ? new Request(request) : request;
-      if (this.plan.readsRequestMembers && !this.state.members && !isPreflight) {
+      if (this.plan.readsRequestMembers && !this.#hasReadMembers && !isPreflight) {
+        this.#hasReadMembers = true;
         this.#prepared = await this.#readMembers(this.#prepared);
       }
     }

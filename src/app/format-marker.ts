@@ -4,7 +4,7 @@ import type { Handler } from "./types.ts";
 const markers = new WeakMap<object, FormatInput>();
 
 /**
- * Chooses the format of a handler, or of a group of paths. The last one that a request passes holds.
+ * Chooses the format of a handler, or of a group of paths. The last to be reached wins.
  *
  * @example
  * app.get("/unify/map", format("raw"), () => ({ name: "map" }));

@@ -21,7 +21,7 @@ export interface KeySurvey {
 export interface CodeFormats {
   named: readonly FormatInput[];
   /** `formatOf` may choose others, which cannot be known beforehand. */
-  open: boolean;
+  mayChooseOthers: boolean;
 }
 
 /** The routes that differ in what they need. Thousands often share the defaults' keys. */
@@ -69,8 +69,10 @@ export async function surveyKeys(
     for (const { value } of route.requestHeaders.values()) {
       if (value && "secret" in value) await headerSecret(value.secret, keyring, env).catch(note);
     }
-    // Which route a handler's format will meet is not known, so its key is listed if it is there, but not demanded.
-    const [ours] = inCode?.open || chosen.some(({ signs }) => signs) ? (route.keys.sign ?? []) : [];
+    // A handler's format may run on any route, so its key is listed where it exists, and is not
+    // reported as missing elsewhere.
+    const [ours] =
+      inCode?.mayChooseOthers || chosen.some(({ signs }) => signs) ? (route.keys.sign ?? []) : [];
     if (ours) list(await keyring.publicHalf(ours, env).catch(() => ({})), "sig");
   }
   for (const ref of policy.publish)

@@ -22,11 +22,17 @@ const mounts = new WeakMap<Request, Mount>();
 
 const rawOf = ({ policy }: Side): Format => policy.formats.require("raw");
 
+/** Whether `format` signs or encrypts where `other` does not. */
+const addsProtection = (format: Format, other: Format): boolean =>
+  format.steps.some(
+    ({ facts }) => facts.key && !other.steps.some((step) => step.facts.purpose === facts.purpose),
+  );
+
 /** What links an outer app's exchange to an inner app's. */
 export class Mount {
   readonly outer: Side;
   readonly #as: "handler" | "origin";
-  /** `outer`: the inner app only routes, because it has no policy that the outer has not applied. */
+  /** `outer`: the inner app only routes, since it has no policy or the same one. */
   policy: "outer" | "own" = "own";
   /** The inner app's response, with the reply that it was made from. */
   answer: { response: Response; reply: Reply | "no handler" } | undefined;
@@ -72,8 +78,8 @@ export class Mount {
   }
 
   /**
-   * Gives the reply one format, where the inner app's policy or code wants `format`. A signature
-   * or encryption is never left out, so two policies that each have one are both applied.
+   * Gives the reply one format, where the inner app's policy or code wants `format`. If either app
+   * would sign or encrypt the reply, it leaves that way, even if that takes both formats.
    */
   share(inner: Side, format: Format, chosenBy: "policy" | "code"): void {
     const { outer } = this;
@@ -84,7 +90,7 @@ export class Mount {
     const theirs = this.#outerFormat;
     // The outer app's field rules name the members of the data, so they need it unwrapped.
     const outranks = chosenBy === "code" && !theirs.protects && !outer.route.fields;
-    const innerSeals = format.protects || outranks || theirs.steps.length === 0;
+    const innerSeals = addsProtection(format, theirs) || outranks || theirs.steps.length === 0;
     this.#sealedBy = innerSeals ? "inner" : "outer";
     inner.format = innerSeals ? format : rawOf(inner);
     outer.format = innerSeals && !theirs.protects ? rawOf(outer) : theirs;

@@ -38,8 +38,9 @@ async function readText(kv: KVNamespace): Promise<string | null> {
 }
 
 /**
- * An isolate's policy: compiled once, refreshed off the request path, and kept when KV fails or holds a broken
- * one. Requests never share a read, because a pending promise dies with the request that made it.
+ * Caches an isolate's policy and refreshes it in the background. The last good one stays in use
+ * when KV fails or holds a broken one. Requests never share a read, because workerd drops a pending
+ * promise when the request that made it ends.
  */
 export class PolicyStore {
   /** Why the stored policy is not the one in use. */

@@ -1,5 +1,11 @@
 import type { Code } from "../http/outcome.ts";
 
+/**
+ * What `reply()` adds to a handler's data.
+ *
+ * @example
+ * const created: ReplyOptions = { status: 201, message: "created", headers: { location: "/a/7" } };
+ */
 export interface ReplyOptions {
   /** Default 200. From 400 on, the reply is a failure. */
   status?: number;
@@ -10,7 +16,7 @@ export interface ReplyOptions {
   headers?: ResponseInit["headers"];
 }
 
-/** A handler's data, with what else it has to say. */
+/** A handler's data, with its status, code, message and headers. */
 export class HandlerReply<Data = unknown> {
   readonly data: Data;
   readonly options: ReplyOptions;
@@ -21,10 +27,10 @@ export class HandlerReply<Data = unknown> {
   }
 }
 
-function checkStatus(status: number, least: number): number {
-  if (Number.isInteger(status) && status >= least && status <= 599) return status;
+function checkStatus(status: number, min: number): number {
+  if (Number.isInteger(status) && status >= min && status <= 599) return status;
   throw new RangeError(
-    `status must be ${least} to 599, not ${status}. An application's own code goes in \`code\`.`,
+    `status must be ${min} to 599, not ${status}. An application's own code goes in \`code\`.`,
   );
 }
 

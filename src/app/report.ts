@@ -19,7 +19,7 @@ export interface Ending {
   left?: boolean;
 }
 
-/** An application's exception, for the log. A SyntaxError's message quotes what was being parsed, so it is left out. */
+/** An exception, for the log. A SyntaxError's message is left out, since it quotes the body. */
 function thrown(error: unknown): { name: string; message?: string; stack?: string } {
   if (!(error instanceof Error)) return { name: typeof error };
   const stack = error.stack

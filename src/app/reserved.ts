@@ -15,7 +15,7 @@ import { asFault, send } from "./send.ts";
 export const RESERVED_PREFIX = "/_waxseal/";
 
 /** What the reserved routes report on. */
-export interface Standing {
+export interface AppState {
   arrival: Arrival;
   policy: Policy;
   /** False where there is neither a KV binding nor a policy in code, so that `policy` is empty. */
@@ -31,8 +31,8 @@ interface Answer {
 }
 
 /** Anyone can ask, so the answer gives the cause and only the log gives the details. */
-async function health(standing: Standing): Promise<Answer> {
-  const { arrival, policy, hasPolicy, problem, inCode } = standing;
+async function health(state: AppState): Promise<Answer> {
+  const { arrival, policy, hasPolicy, problem, inCode } = state;
   if (problem)
     throw new Fault("no_policy", problem, {
       message: "The stored policy is unusable. The last good one is in use.",
@@ -49,7 +49,7 @@ async function health(standing: Standing): Promise<Answer> {
   return { data, headers: { "cache-control": "no-store" } };
 }
 
-async function jwks({ arrival, policy, inCode }: Standing): Promise<Answer> {
+async function jwks({ arrival, policy, inCode }: AppState): Promise<Answer> {
   const headers = { "cache-control": "public, max-age=60", "access-control-allow-origin": "*" };
   return { data: { keys: (await surveyKeys(policy, arrival.env, inCode)).jwks }, headers };
 }
@@ -72,13 +72,13 @@ async function answer(route: string, work: Promise<Answer>, arrival: Arrival): P
 
 const router = IttyRouter({ base: RESERVED_PREFIX });
 for (const [name, work] of Object.entries({ health, "jwks.json": jwks })) {
-  const handler = (_: unknown, standing: Standing): Promise<Response> =>
-    answer(RESERVED_PREFIX + name, work(standing), standing.arrival);
+  const handler = (_: unknown, state: AppState): Promise<Response> =>
+    answer(RESERVED_PREFIX + name, work(state), state.arrival);
   router.get(name, handler).head(name, handler);
 }
 
 /** The answer of `/_waxseal/health` or `/_waxseal/jwks.json`. Undefined for any other request. */
-export function answerReserved(standing: Standing): Promise<Response | undefined> {
-  const { method, url } = standing.arrival.request;
-  return router.fetch({ method, url }, standing);
+export function answerReserved(state: AppState): Promise<Response | undefined> {
+  const { method, url } = state.arrival.request;
+  return router.fetch({ method, url }, state);
 }

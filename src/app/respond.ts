@@ -94,7 +94,7 @@ async function sealResponse(message: Reply, exchange: Exchange, fault?: Fault): 
   if (plan.sendsMessage) await inferMessage(message, context);
   await seal(format, keys, message, context);
 
-  // The origin's own tags are kept from it where bodies may change, so for a file the 304 is made here.
+  // The origin never saw this If-None-Match (see conditions.ts), so a file's 304 is made here.
   const { method, headers } = arrival.facts;
   const isFile =
     message.content.state === "original" && (message.status === 200 || message.status === 206);
@@ -138,7 +138,7 @@ function problemOf(fault: Fault, replaced?: Reply): Reply {
   return becomeProblem(problem);
 }
 
-/** Answers with a failure in the route's format, or as a plain problem where the format cannot be run. */
+/** Answers with a failure in the route's format, or with a plain problem if that cannot run. */
 export async function fail(
   failure: Fault | Reply,
   exchange: Exchange,

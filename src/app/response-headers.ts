@@ -34,7 +34,7 @@ function addChallenge(headers: Headers): void {
 }
 
 /**
- * Makes the function that gives a reply's headers their last form. It runs before each signature and again at
+ * Makes the function that sets a reply's final headers. It runs before each signature and again at
  * the end, with the same values, so that what is signed is what is sent.
  */
 export function headerFinalizer(
@@ -80,7 +80,7 @@ export function headerFinalizer(
   };
 }
 
-/** Tells caches what the answer depended on, and lets a page that may read it read what waxseal added too. */
+/** Lists the request headers that were read in Vary, and exposes the added ones to CORS. */
 export function addVaryAndExpose(
   { headers }: ResponseMessage,
   { vary, addedHeaders }: MessageContext,

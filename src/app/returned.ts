@@ -4,12 +4,12 @@ import { Body } from "../http/body.ts";
 import { BYTES_TYPE, JSON_TYPE, TEXT_TYPE } from "../http/media.ts";
 import { hasNoContent } from "../http/status.ts";
 import { type Reply, replyOf } from "../origin/reply.ts";
-import { type ApiError, HandlerReply } from "./reply.ts";
+import { type ApiError, HandlerReply, type ReplyOptions } from "./reply.ts";
 
 /** JSON in which a BigInt keeps its digits, and a Map or a Set its entries. */
 function jsonOf(data: unknown): string | undefined {
   // JSON.stringify cannot write bare digits, so they go in as a string that no data can guess.
-  let mark: string | undefined;
+  let placeholder: string | undefined;
   const json: string | undefined = JSON.stringify(data, (_, value: unknown) => {
     if (typeof value !== "bigint")
       return value instanceof Map
@@ -17,10 +17,10 @@ function jsonOf(data: unknown): string | undefined {
         : value instanceof Set
           ? [...value]
           : value;
-    mark ??= crypto.randomUUID();
-    return `${mark}${value}`;
+    placeholder ??= crypto.randomUUID();
+    return `${placeholder}${value}`;
   });
-  return mark ? json?.replace(new RegExp(`"${mark}(-?\\d+)"`, "g"), "$1") : json;
+  return placeholder ? json?.replace(new RegExp(`"${placeholder}(-?\\d+)"`, "g"), "$1") : json;
 }
 
 const isBinary = (data: unknown): data is BodyInit =>
@@ -33,7 +33,7 @@ function fromData(
   headers: Headers,
   timeoutMs: number,
 ): Reply {
-  const label = (type: string): void =>
+  const setDefaultType = (type: string): void =>
     void (headers.has("content-type") || headers.set("content-type", type));
   if (data instanceof Response) {
     const given = replyOf(data, { timeoutMs });
@@ -42,7 +42,7 @@ function fromData(
     return { ...given, status: status ?? given.status };
   }
   if (isBinary(data)) {
-    label((data instanceof Blob && data.type) || BYTES_TYPE);
+    setDefaultType((data instanceof Blob && data.type) || BYTES_TYPE);
     return replyOf(new Response(data, { status: status ?? 200, headers }), { timeoutMs });
   }
   // A lone surrogate has no UTF-8, but JSON can escape it.
@@ -50,7 +50,7 @@ function fromData(
   const text = kind === "text" ? `${data}` : jsonOf(data);
   if (text === undefined || hasNoContent(status ?? 200))
     return responseMessage(status ?? 204, headers);
-  label(kind === "text" ? TEXT_TYPE : JSON_TYPE);
+  setDefaultType(kind === "text" ? TEXT_TYPE : JSON_TYPE);
   return responseMessage(status ?? 200, headers, Body.of(utf8(text)), kind);
 }
 
@@ -59,8 +59,8 @@ export const dataOf = (returned: unknown): unknown =>
   returned instanceof HandlerReply ? returned.data : returned;
 
 export function replyOfReturned(returned: unknown, timeoutMs: number): Reply {
-  const { status, headers, code, message } =
-    returned instanceof HandlerReply ? returned.options : ({} as HandlerReply["options"]);
+  const { status, headers, code, message }: ReplyOptions =
+    returned instanceof HandlerReply ? returned.options : {};
   const reply = fromData(dataOf(returned), status, new Headers(headers), timeoutMs);
   updateOutcome(reply, { explicit: { code, message } });
   return reply;

@@ -49,8 +49,9 @@ export function record(
 }
 
 /**
- * The stream of a body that can go on without entering JavaScript, if it can. Where an unchanged body leaves
- * decompressed, because it was looked at or the caller does not know its coding, the headers are made to fit.
+ * The origin's own stream, if the body can pass without entering JavaScript. An unchanged body
+ * leaves decompressed if it has been read or the caller lacks its coding, and then loses the
+ * headers that describe the compressed bytes.
  */
 function untouchedStream(
   { status, headers, content: { body, state } }: Reply,
@@ -102,7 +103,7 @@ export function send(
   }
   if (source && !untouched) {
     const stream = streamOf(body, source, done, exchange?.memory);
-    // Every runtime notices a body that falls short of its length, which is not so for one that merely fails.
+    // Older runtimes end a failed stream as if it were whole, unless it has a fixed length.
     const pipe = changed || source.length === undefined ? undefined : pipeOf(source.length);
     return new Response(pipe ? stream.pipeThrough(pipe) : stream, init);
   }

@@ -27,7 +27,7 @@ export interface Application {
   onError?: ((error: unknown) => unknown) | undefined;
 }
 
-/** An unexpected 5xx says things about the inside that callers should not hear. */
+/** An unexpected 5xx may hold a stack trace or a query, so it is kept out of the envelope. */
 export function hideServerError(reply: Reply, { route }: Exchange): Reply {
   if (reply.status < 500 || route.exposeErrors) return reply;
   const { explicit } = reply.outcome;
@@ -100,7 +100,10 @@ async function mapError(error: unknown, { onError }: Application): Promise<unkno
   }
 }
 
-/** The way through: route, open the request, handler or origin, fields, format. A failure joins the same way. */
+/**
+ * Serves one request: match a route, open the request, call a handler or the origin, filter the
+ * fields, and apply the format. A failure leaves in the same format.
+ */
 export async function serve(
   arrival: Arrival,
   policy: Policy,

@@ -9,9 +9,9 @@ import { type Arrival, Exchange } from "./exchange.ts";
 const blanks = new WeakMap<Policy, unknown[]>();
 
 /**
- * Keeps a blank instance of each class that every request uses, for as long as the policy lives. Large bodies bring a
- * full garbage collection several times a second. One that finds no instance of a class drops its hidden class, and
- * all optimized code that uses it. An object that gains members later, or is spread into a larger one, does the same.
+ * Keeps one instance of each class that requests use alive, for speed. When a full garbage
+ * collection finds no instance of a class, V8 drops its hidden class and all code that was
+ * optimized for it. Large bodies cause such a collection several times a second.
  */
 export function keepShapes(policy: Policy): void {
   if (blanks.has(policy)) return;

@@ -4,7 +4,7 @@ import type { KeyTable } from "../policy/route.ts";
 import type { RequestState } from "../template/scope.ts";
 import type { Ending } from "./report.ts";
 
-/** What a preview or a policy test passes in, so that the Worker's own code runs with no network. */
+/** What a preview or a policy test passes in, to run the Worker's code with no network. */
 export interface Simulation {
   /** In place of the route's origin. */
   destination: Destination;

@@ -4,7 +4,7 @@ import { type Key, webKeyOf } from "../crypto/key.ts";
 
 const keyObjects = new WeakMap<CryptoKey, KeyObject>();
 
-/** WebCrypto signs only whole buffers. For RSASSA-PKCS1-v1_5 this gives the same bytes, piece by piece. */
+/** Signs chunk by chunk, which WebCrypto cannot. For RSASSA-PKCS1-v1_5 the bytes are the same. */
 export function streamSigner(algorithm: SignatureAlgorithm, key: Key): Signer {
   const signing = createSign(algorithm.incrementalHash as string);
   const keyObject = keyObjects.get(webKeyOf(key)) ?? KeyObject.from(webKeyOf(key));

@@ -57,7 +57,7 @@ type Imported<T> = T extends string
  *
  * @example
  * const { preflight, corsify } = cors(); // from itty-router
- * const options: WaxsealOptions = { policy, origin: hono, before: [preflight], finally: [corsify] };
+ * const options: WaxsealOptions = { policy, before: [preflight], finally: [corsify] };
  */
 export interface WaxsealOptions<Env = unknown> {
   /** The policy, or its text. It is used while KV has none, or where there is no KV binding. */

@@ -69,7 +69,7 @@ async function filter(
   if (!original.ended) replaceBody(message, await original.through(refuseObjects()), kind);
 }
 
-/** An envelope's code or message under the rules. JSON in it that they cannot read costs it its place. */
+/** Filters JSON inside an envelope's code or message. Undefined if that JSON cannot be read. */
 function filteredText<T extends Code | undefined>(
   fields: Fields,
   success: boolean,
@@ -102,8 +102,8 @@ function filterOutcome(fields: Fields, message: ResponseMessage): void {
 }
 
 /**
- * Applies field rules to a body that came in `originFormat`. What they cannot read does not go on: a success fails,
- * and a failure loses its body.
+ * Applies field rules to a body that came in `originFormat`. What they cannot read does not go on:
+ * a success fails, and a failure loses its body.
  */
 export async function applyFields(
   fields: Fields,

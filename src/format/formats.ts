@@ -11,7 +11,12 @@ import { type FormatSpec, STEPS, type StepSpec, stepSchema } from "./steps/table
 /** Names can nest, so a short policy could otherwise expand without bound. */
 const MAX_STEPS = 32;
 
-/** A format as code may write it: as in a policy, and with steps written in code. */
+/**
+ * A format as code may write it: as in a policy, and with steps written in code.
+ *
+ * @example
+ * const partner: Format = ["code-data", "rsa-sign", { encode: "base64" }];
+ */
 export type FormatInput = string | StepSpec | CodeStep | readonly FormatInput[];
 
 function nameOf(spec: FormatInput): string {

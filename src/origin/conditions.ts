@@ -1,8 +1,9 @@
 import type { CacheRules } from "../policy/plan.ts";
 
 /**
- * A changed body's ETag is the origin's own plus a mark: q for a strong tag, w for a weak one, b for one without
- * quotes. The mark says it and not the W/, which Cloudflare adds to any tag whose body it compresses.
+ * A changed body's ETag is the origin's plus a suffix: `"v1"` becomes `"v1-wxq<fingerprint>"`. The
+ * letter records the original's form: q for strong, w for weak, b for one without quotes. A leading
+ * W/ cannot record it, because Cloudflare adds that whenever it compresses a body.
  */
 const DERIVED = /^(?:W\/)?"(.*)-wx([qwb])([a-z\d]+)"$/;
 const TAG = /(W\/)?"[^"]*"|[^\s,]+/g;
@@ -16,43 +17,43 @@ export const CONDITIONAL_HEADERS = [
 ];
 
 const tagsIn = (header: string | null): string[] => header?.match(TAG) ?? [];
-const opaque = (tag: string): string => tag.replace(/^W\//, "");
+const withoutWeakPrefix = (tag: string): string => tag.replace(/^W\//, "");
 const isCurrent = (tag: string, caching: CacheRules): boolean =>
   DERIVED.exec(tag)?.[3] === caching.fingerprint();
 
-function restored(tag: string): string {
-  const [, own, mark] = DERIVED.exec(tag) ?? [];
-  if (own === undefined) return tag;
-  return mark === "b" ? own : `${mark === "w" ? "W/" : ""}"${own}"`;
+function originalTag(tag: string): string {
+  const [, original, mark] = DERIVED.exec(tag) ?? [];
+  if (original === undefined) return tag;
+  return mark === "b" ? original : `${mark === "w" ? "W/" : ""}"${original}"`;
 }
 
 export function derivedTag(tag: string, fingerprint: string): string {
-  const [, weak = "", own] = /^(W\/)?"(.*)"$/.exec(tag) ?? [];
-  if (own === undefined) return `"${tag.replaceAll('"', "")}-wxb${fingerprint}"`;
-  return `${weak}"${own}-wx${weak ? "w" : "q"}${fingerprint}"`;
+  const [, weak = "", original] = /^(W\/)?"(.*)"$/.exec(tag) ?? [];
+  if (original === undefined) return `"${tag.replaceAll('"', "")}-wxb${fingerprint}"`;
+  return `${weak}"${original}-wx${weak ? "w" : "q"}${fingerprint}"`;
 }
 
 /** Writes the caller's conditions into `headers` as the origin must see them. */
 export function translateConditions(
-  asked: Headers,
-  reads: boolean,
+  callers: Headers,
+  isRead: boolean,
   caching: CacheRules,
   headers: Headers,
 ): void {
-  const values = new Map(CONDITIONAL_HEADERS.map((name) => [name, asked.get(name)]));
+  const values = new Map(CONDITIONAL_HEADERS.map((name) => [name, callers.get(name)]));
   const restore = (name: string): void =>
-    void values.set(name, asked.get(name)?.replace(TAG, restored) ?? null);
-  const cached = tagsIn(asked.get("if-none-match"));
+    void values.set(name, callers.get(name)?.replace(TAG, originalTag) ?? null);
+  const cached = tagsIn(callers.get("if-none-match"));
 
   restore("if-match");
-  if (!reads) {
+  if (!isRead) {
     restore("if-none-match");
   } else if (caching.changes) {
-    // Only a tag made under today's settings stands for what would be sent today.
+    // An ETag from an earlier policy stands for a body that would not be sent any more.
     const current = caching.protects
       ? []
       : cached.filter((tag) => tag === "*" || isCurrent(tag, caching));
-    values.set("if-none-match", current.map(restored).join(", ") || null);
+    values.set("if-none-match", current.map(originalTag).join(", ") || null);
   }
   const outdated = caching.changes ? cached.length > 0 : cached.some((tag) => DERIVED.test(tag));
   if (caching.protects || outdated) values.set("if-modified-since", null);
@@ -64,10 +65,13 @@ export function translateConditions(
   }
 }
 
-/** Whether the caller's cached copy is of a changed body, which decides the tag that a 304 carries. */
-export const hasDerivedEtag = (asked: Headers, caching: CacheRules): boolean =>
-  tagsIn(asked.get("if-none-match")).some((tag) => isCurrent(tag, caching));
+/** Whether the caller has cached a changed body. Its 304 must then carry the derived ETag. */
+export const hasDerivedEtag = (callers: Headers, caching: CacheRules): boolean =>
+  tagsIn(callers.get("if-none-match")).some((tag) => isCurrent(tag, caching));
 
-/** Whether the caller has this very tag (RFC 9110 section 13.1.2). */
-export const hasEtag = (asked: Headers, tag: string | null): boolean =>
-  tag !== null && tagsIn(asked.get("if-none-match")).some((each) => opaque(each) === opaque(tag));
+/** Whether If-None-Match lists this ETag (RFC 9110 section 13.1.2). */
+export const hasEtag = (callers: Headers, tag: string | null): boolean =>
+  tag !== null &&
+  tagsIn(callers.get("if-none-match")).some(
+    (each) => withoutWeakPrefix(each) === withoutWeakPrefix(tag),
+  );

@@ -1,12 +1,12 @@
 import { Fault } from "../fault.ts";
 
-/** Lists a mark for each waxseal route that has passed the request on. */
+/** A request header that lists the id of each waxseal route that has forwarded the request. */
 const VIA = "waxseal-via";
-/** On a failure caused by a loop. The status cannot say it, since a format may send failures as 200. */
+/** A response header that reports a loop. A status cannot, since failures may be sent as 200. */
 const LOOP = "waxseal-loop";
 const MAX_HOPS = 8;
 
-const looped = (): Fault =>
+const loopFault = (): Fault =>
   new Fault(
     "origin_unreachable",
     "the origin leads back to this Worker; name the API's own address",
@@ -16,13 +16,13 @@ const looped = (): Fault =>
     },
   );
 
-/** Marks a request on its way out, and refuses one that this very route has sent to this very origin before. */
-export function markHop(arrived: Headers, headers: Headers, mark: string): void {
-  const marks = arrived.get(VIA)?.split(/\s*,\s*/) ?? [];
-  if (marks.includes(mark) || marks.length >= MAX_HOPS) throw looped();
-  headers.set(VIA, [...marks, mark].join(", "));
+/** Adds a hop to an outgoing request. Throws if the request has taken the same hop before. */
+export function markHop(arrived: Headers, headers: Headers, hop: string): void {
+  const hops = arrived.get(VIA)?.split(/\s*,\s*/) ?? [];
+  if (hops.includes(hop) || hops.length >= MAX_HOPS) throw loopFault();
+  headers.set(VIA, [...hops, hop].join(", "));
 }
 
 export function assertNoLoop(headers: Headers): void {
-  if (headers.has(LOOP)) throw looped();
+  if (headers.has(LOOP)) throw loopFault();
 }

@@ -58,6 +58,8 @@ export async function applyOriginType(
   context: MessageContext,
 ): Promise<void> {
   if (reply.status < 200 || reply.status > 299 || hasNoContent(reply.status)) return;
+  // The route of an OpenAPI document may have inherited the setting.
+  if (route.openapi) return;
   if (route.originType === "file") return updateContent(reply, { kind: "file" });
   // What comes out of a JSON envelope has the type that the envelope gave it.
   if (reply.content.kind === "json") return;

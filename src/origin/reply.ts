@@ -7,7 +7,7 @@ import { declaredLength } from "../http/request.ts";
 import { type StreamOptions, StreamSource } from "../http/source.ts";
 import type { WorkerResponse } from "./workers.ts";
 
-/** A message that may stand for a WebSocket's 101, which has to go out as it came. */
+/** A handler's or the origin's response. `upgrade` is a WebSocket's 101, passed on as it came. */
 export interface Reply extends ResponseMessage {
   upgrade?: WorkerResponse;
 }
@@ -29,7 +29,7 @@ function bodyOf({ body, headers, url }: Response, options: StreamOptions): Body 
   return Body.from(!coding || undone ? source : decompressed(source, coding, coding !== "gzip"));
 }
 
-/** Nothing of the body is read yet, so one that no step needs can go on without entering JavaScript. */
+/** Leaves the body unread, so that it can pass outside JavaScript if no step needs it. */
 export function replyOf(response: Response, options: StreamOptions): Reply {
   const { status } = response;
   const headers = endToEnd(response.headers);

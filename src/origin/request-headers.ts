@@ -12,7 +12,7 @@ export async function headerSecret(name: string, keyring: Keyring, env: Bindings
   throw new Fault("key_unavailable", `secret ${name}: a header's value must be printable ASCII`);
 }
 
-/** A header rule's value. Null removes the header, as does a template whose variables have no value. */
+/** A header rule's value. Null removes the header, as when its variables are all empty. */
 export function ruleValue(template: TextTemplate | null, scope: Scope): string | null {
   if (!template) return null;
   const text = renderHeader(template, scope);
@@ -34,10 +34,10 @@ export async function originHeaders(
 ): Promise<Headers> {
   const { request, state } = scope.context;
   const headers = endToEnd(given);
-  // CGI and its heirs read an underscore in a name as a hyphen.
-  const plain = (name: string): string => name.replaceAll("_", "-");
+  // CGI, PHP and WSGI read X_Forwarded_For as X-Forwarded-For, so both spellings are removed.
+  const hyphenated = (name: string): string => name.replaceAll("_", "-");
   for (const name of [...headers.keys()]) {
-    if (/^(forwarded$|x[-_]forwarded[-_])/.test(name) || route.requestHeaders.has(plain(name)))
+    if (/^(forwarded$|x[-_]forwarded[-_])/.test(name) || route.requestHeaders.has(hyphenated(name)))
       headers.delete(name);
   }
   headers.delete("host");

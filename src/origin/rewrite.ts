@@ -9,11 +9,11 @@ const escaped = (text: string, { filters }: Variable): string =>
     ? text
     : encodeURIComponent(text.toWellFormed());
 
-const nameOf = (pair: string): string =>
+const parameterName = (pair: string): string =>
   decodeLeniently((pair.split("=", 1)[0] ?? "").replaceAll("+", " "));
 
 /** A template's parts before and after its first literal `?`. */
-function halves(template: TextTemplate): [path: TextTemplate, query: TextTemplate] {
+function splitAtQuery(template: TextTemplate): [path: TextTemplate, query: TextTemplate] {
   const at = template.findIndex((part) => typeof part === "string" && part.includes("?"));
   if (at < 0) return [template, []];
   const [before = "", ...after] = (template[at] as string).split("?");
@@ -23,21 +23,24 @@ function halves(template: TextTemplate): [path: TextTemplate, query: TextTemplat
   ];
 }
 
-/** The path and query that a `rewrite` gives. A value stays in its segment or parameter, and is no dot segment. */
+/**
+ * The path and query that a `rewrite` gives. Values are escaped, so that a caller cannot add a
+ * segment or a parameter, or climb out with `..`.
+ */
 export function rewrittenTarget(template: TextTemplate, scope: Scope, rawRest: string): string {
   const { pathname, search } = scope.context.request.url;
-  const asTheyCame = new Map([
+  const unescapedValues = new Map([
     ["params.*", rawRest],
     ["path", pathname],
     // Its query is added below, as for any other template.
     ["target", pathname],
   ]);
-  const [pathPart, queryPart] = halves(template);
+  const [pathPart, queryPart] = splitAtQuery(template);
   const path = renderText(
     pathPart,
     scope,
     (text, variable) =>
-      (variable.filters.length === 0 ? asTheyCame.get(variable.name) : undefined) ??
+      (variable.filters.length === 0 ? unescapedValues.get(variable.name) : undefined) ??
       escaped(text, variable),
   );
   if (/(^|[/\\])\.\.?($|[/\\;])/.test(decodeLeniently(path))) {
@@ -45,16 +48,16 @@ export function rewrittenTarget(template: TextTemplate, scope: Scope, rawRest: s
       message: "The path may not hold . or .. segments.",
     });
   }
-  // Many origins take the last of a repeated parameter, which would let a caller overrule the template's.
-  const own = renderText(queryPart, scope, escaped).split("&").filter(Boolean);
-  const taken = new Set(own.map(nameOf));
+  // Many origins take the last of a repeated parameter, so the caller's would overrule ours.
+  const fromTemplate = renderText(queryPart, scope, escaped).split("&").filter(Boolean);
+  const taken = new Set(fromTemplate.map(parameterName));
   const callers = search
     ? search
         .slice(1)
         .split("&")
-        .filter((pair) => !taken.has(nameOf(pair)))
+        .filter((pair) => !taken.has(parameterName(pair)))
     : [];
-  const query = [...own, ...callers].join("&");
+  const query = [...fromTemplate, ...callers].join("&");
   return `${path.startsWith("/") ? "" : "/"}${path}${query && `?${query}`}`.replaceAll("#", "%23");
 }
 
@@ -83,7 +86,7 @@ export function prefixSwap(
   publicPath: string,
   rawRest: string,
 ): PrefixSwap | undefined {
-  const last = halves(template)[0].findLast((part) => part !== "");
+  const last = splitAtQuery(template)[0].findLast((part) => part !== "");
   if (typeof last !== "object" || last.filters.length > 0) return undefined;
   if (!["params.*", "path", "target"].includes(last.name)) return undefined;
   const rest = last.name === "params.*" ? `/${rawRest}` : publicPath;

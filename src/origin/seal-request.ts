@@ -8,7 +8,7 @@ import { isBodiless, type RequestFacts } from "../http/request.ts";
 import type { Route } from "../policy/route.ts";
 import { blameCaller, readRequestBody, requestBody } from "./request-body.ts";
 
-/** Seals the request to the origin in the route's `originRequestFormat`. `outgoing` lacks only the body. */
+/** Applies the route's `originRequestFormat`. `outgoing` is the request less its body. */
 export async function sealForOrigin(
   outgoing: RequestFacts,
   request: Request,

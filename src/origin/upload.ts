@@ -9,7 +9,7 @@ const FAST_READ_BYTES = 64 * 1024;
 export interface UploadWatcher {
   /** The origin has taken one more part. */
   moved(): void;
-  /** Must abort the request: where its body merely fails, workerd ends a chunked upload as if it were whole. */
+  /** Must abort the request. If only its body fails, workerd ends a chunked upload normally. */
   cutOff(): void;
 }
 

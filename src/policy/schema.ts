@@ -161,6 +161,12 @@ export const policySchema = z.strictObject({
   publish: option(z.array(key), "More keys for the JWKS, before and after a rotation."),
 });
 
+/**
+ * A policy, as it is written.
+ *
+ * @example
+ * const policy: Policy = { version: 1, routes: [{ match: "/pay/*", format: "rsa-json" }] };
+ */
 export type PolicyDocument = z.infer<typeof policySchema>;
 export type SettingsSpec = z.infer<typeof defaults>;
 export type RouteSpec = z.infer<typeof route>;

@@ -42,6 +42,14 @@ describe("middleware", () => {
     expect(await dataOf(app, "/v1/7", init)).toEqual([{ a: 1 }, { s: "2" }, "7"]);
   });
 
+  it("keeps its findings on a route that reads the request's members", async () => {
+    const headers = { response: { "X-Id": "${request.id}" } };
+    const app = waxseal({ policy: withFormat("code-data", { headers }) });
+    app.post("/", withCookies, ({ cookies }) => cookies);
+    const init = { method: "POST", body: "no JSON", headers: { cookie: "s=2" } };
+    expect(await dataOf(app, "/", init)).toEqual({ s: "2" });
+  });
+
   it("withContent leaves JSON for the origin too", async () => {
     const origin = { fetch: async (request) => Response.json(await request.json()) };
     const app = waxseal({ policy, origin, before: [withContent] });
@@ -110,4 +118,8 @@ it("an app given as origin gets the request's cf", async () => {
   for (const path of ["/", "/opened", "/filtered"]) {
     expect(await dataOf(app, path, { cf, method: "POST", body: "31" }), path).toBe("NZ");
   }
+});
+
+it("an origin with no fetch is refused at once", () => {
+  expect(() => waxseal({ origin: "https://api.test" })).toThrow("must have a fetch method");
 });

@@ -69,6 +69,19 @@ describe.each([
     expect(verified(got.text, publicKey)).toBe(success('"[1]"'));
   });
 
+  it("is signed once where both apps sign, and never loses its encryption", async () => {
+    const env = { SIGNING_KEY: privateKey, AES: btoa("k".repeat(32)) };
+    const outer = { policy: withFormat("rsa-json") };
+    const signing = users({ policy: withFormat(["code-t-mes", "rsa-sign"]) });
+    const signed = await call(mount(signing, outer), "/users/text", { env });
+    expect(verified(signed.text, publicKey)).toBe(success('"[1]"'));
+
+    const secret = [{ encrypt: { algorithm: "AES-GCM" } }, "base64"];
+    const encrypting = users({ policy: withFormat(secret, { keys: { encrypt: "AES" } }) });
+    const got = await call(mount(encrypting, outer), "/users/me", { env });
+    expect(JSON.parse(verified(got.text, publicKey)).data).toMatch(/^[\w+/=]{40,}$/);
+  });
+
   it("gives HEAD the length of the one envelope", async () => {
     const got = await call(mount(users(), { policy }), "/users/text", { method: "HEAD" });
     expect(got.headers.get("content-length")).toBe(`${success('"[1]"').length}`);
