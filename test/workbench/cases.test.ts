@@ -103,6 +103,41 @@ describe("a case", () => {
     );
   });
 
+  it("runs twice on a route that refuses replays, with its request's fields filtered", async () => {
+    const route = { requestFormat: "signed-request", once: true, requestFields: { drop: ["$.a"] } };
+    const given = {
+      request: { line: "POST /", body: { a: 1, b: 2 } },
+      expect: { originRequest: { body: { b: 2 } }, reply: { status: 200 } },
+    };
+    expect(await run(route, JSON.stringify([given, given]))).toMatchObject([
+      { passed: true },
+      { passed: true },
+    ]);
+  });
+
+  it.each([
+    { encrypt: { algorithm: "SM2" } },
+    { encrypt: { algorithm: "SM4-CBC" } },
+    { encrypt: { algorithm: "RSA-PKCS1", allowWeak: true } },
+    { jwe: {} },
+    "ruoyi-encrypt",
+  ])("opens %j in every direction", async (cipher) => {
+    const format = [cipher, "signed-request"];
+    const sealed = { encrypted: true, signed: true, body: { a: 1 } };
+    const given = {
+      request: { line: "POST /", body: { a: 1 } },
+      origin: { body: { a: 1 } },
+      expect: { originRequest: sealed, reply: sealed },
+    };
+    const route = {
+      format,
+      requestFormat: format,
+      originRequestFormat: format,
+      originFormat: format,
+    };
+    expect(await differences(route, given)).toEqual([]);
+  });
+
   it("never calls a reply signed that left without its signature", async () => {
     const given = { request: "/", origin: { status: 302 }, expect: { reply: { signed: true } } };
     expect((await differences({ format: "rsa-json" }, given))[0]).toBe(

@@ -87,6 +87,9 @@ describe("the effect of a change", () => {
     ["headers.request.cookie", { headers: { request: { Cookie: null } } }],
     ["originRequestFormat", { originRequestFormat: "base64" }],
     ["vars.mchid", { vars: { mchid: "1" } }],
+    ["cache", { cache: true }],
+    ["originType", { originType: "json" }],
+    ["requestFields", { requestFields: { dropNulls: true } }],
     ["trustCallers", { trustCallers: true }],
   ])("counts %s", (name, settings) => {
     expect(ofRoute({}, settings).changes.map((change) => change.name)).toEqual([name]);
@@ -111,6 +114,17 @@ describe("the effect of a change", () => {
     expect(lost({ format: "rsa-json" }, { format: "rsa-json", openapi: true })).toEqual([
       "the reply's signature",
     ]);
+    const sign = (options) => ({
+      ...SIGNED,
+      requestFormat: { sign: { members: { sign: "${signature}" }, ...options } },
+    });
+    expect(lost(sign({}), sign({ over: "${body.data}", allowUnsigned: true }))).toEqual([
+      "the check of the request's whole body",
+    ]);
+    expect(lost({ ...SIGNED, once: true }, SIGNED)).toEqual(["the check for replays"]);
+    expect(lost({ requestFields: { drop: ["$.role"] } }, {})).toEqual([
+      "the field rule drop $.role (requestFields)",
+    ]);
     expect(lost({}, { format: "rsa-json" })).toEqual([]);
   });
 
@@ -122,6 +136,10 @@ describe("the effect of a change", () => {
     expect(rules(mask(4), { drop: ["$.card"] })).toEqual([]);
     expect(rules({ keep: ["$.a"] }, { keep: ["$.a", "$.b"] })).toHaveLength(1);
     expect(rules({ keep: ["$.a", "$.b"] }, { keep: ["$.a"] })).toEqual([]);
+    const drop = ["$.a"];
+    expect(rules({ drop }, { drop, on: "success" })).toHaveLength(1);
+    expect(rules({ drop, ignoreCase: true }, { drop })).toHaveLength(1);
+    expect(rules({ drop, on: "success" }, { drop, ignoreCase: true })).toEqual([]);
     const defaults = { fields: { drop: ["$.a"] } };
     const [exempt] = effects({ defaults }, { defaults, routes: [{ match: "/a", fields: false }] });
     expect(exempt.losses).toEqual([{ kind: "field rule", what: "the field rule drop $.a" }]);

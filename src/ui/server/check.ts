@@ -32,13 +32,10 @@ function originOf({ origin }: Route): string {
 }
 
 function stepsBeforeOrigin(route: Route): StepView[] {
-  const { rewrite, once }: { rewrite?: string; once?: boolean } = Object.assign(
-    {},
-    ...route.written,
-  );
+  const rewrite = route.written.findLast((settings) => settings.rewrite !== undefined)?.rewrite;
   return [
     ...openingSteps(route.requestFormat),
-    ...(once ? [{ kind: "once", detail: "no replays" }] : []),
+    ...(route.once ? [{ kind: "once", detail: "no replays" }] : []),
     ...fieldsSteps(route, "requestFields"),
     ...(rewrite === undefined ? [] : [{ kind: "rewrite", detail: rewrite }]),
     ...sealingSteps(route.originRequestFormat),

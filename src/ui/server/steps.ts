@@ -2,7 +2,6 @@ import type { StepFacts } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
 import type { Route } from "../../policy/route.ts";
-import { fieldRuleSets } from "../../workbench/effects/field-rules.ts";
 import type { StepView } from "../protocol.ts";
 
 const UNDOING: Record<string, string> = {
@@ -35,7 +34,7 @@ export const openingSteps = (format: Format): StepView[] =>
 
 /** The field rules of one setting as a step, if the route has any. */
 export function fieldsSteps(route: Route, setting: "fields" | "requestFields"): StepView[] {
-  const sets = fieldRuleSets(route, setting);
+  const sets = setting === "fields" ? route.fieldRules : route.requestFieldRules;
   const detail = [...new Set(sets.flatMap((rules) => Object.keys(rules)))].join(", ");
   return sets.length > 0 ? [{ kind: "fields", detail }] : [];
 }

@@ -1,27 +1,19 @@
 import type { FieldRules } from "../../json/fields.ts";
 import type { Route } from "../../policy/route.ts";
 
-const FIELDS_SETTINGS = ["fields", "requestFields"];
+/** The settings that hold field rules, and a route's sets of them, the defaults' included. */
+export const FIELD_RULES: Record<string, (route: Route) => readonly FieldRules[]> = {
+  // A route that serves the OpenAPI document applies no rules to it.
+  fields: ({ fieldRules, openapi }) => (openapi ? [] : fieldRules),
+  requestFields: ({ requestFieldRules }) => requestFieldRules,
+};
+
 /** These say where a set's rules apply, and are no rules themselves. */
 const MODIFIERS = ["on", "ignoreCase", "caseExcept"];
 
-type RuleSet = FieldRules & { on?: string; ignoreCase?: boolean };
-type Mask = { keepStart?: number; keepEnd?: number; keepFrom?: string };
+type Mask = NonNullable<FieldRules["mask"]>[string];
 
-export const isFieldsSetting = (name: string): boolean => FIELDS_SETTINGS.includes(name);
-
-/** The sets of rules that apply: the defaults' and the route's, unless `false` exempts it. */
-export function fieldRuleSets({ written }: Route, setting: string): RuleSet[] {
-  let sets: RuleSet[] = [];
-  for (const layer of written) {
-    const given = (layer as Record<string, RuleSet | false | undefined>)[setting];
-    if (given === false) sets = [];
-    else if (given) sets.push(given);
-  }
-  return sets;
-}
-
-const appliesAsWidely = (now: RuleSet, old: RuleSet): boolean =>
+const appliesAsWidely = (now: FieldRules, old: FieldRules): boolean =>
   (now.on !== "success" || old.on === "success") && (now.ignoreCase === true || !old.ignoreCase);
 
 const hidesAsMuch = (now: Mask | undefined, old: Mask): boolean =>
@@ -31,7 +23,7 @@ const hidesAsMuch = (now: Mask | undefined, old: Mask): boolean =>
   (now.keepFrom === undefined || now.keepFrom === old.keepFrom);
 
 /** The rules of one set that no later set makes up for. Paths are compared as they are written. */
-function lostFrom(old: RuleSet, sets: readonly RuleSet[]): string[] {
+function lostFrom(old: FieldRules, sets: readonly FieldRules[]): string[] {
   const heirs = sets.filter((set) => appliesAsWidely(set, old));
   const isDropped = (path: string): boolean => heirs.some(({ drop }) => drop?.includes(path));
   const { keep, drop = [], mask = {}, rename = {}, ...others } = old;
@@ -47,7 +39,7 @@ function lostFrom(old: RuleSet, sets: readonly RuleSet[]): string[] {
       lost.push(`rename ${path}`);
   }
   for (const [name, value] of Object.entries(others)) {
-    const isKept = sets.some((set) => set[name as keyof RuleSet]);
+    const isKept = sets.some((set) => set[name as keyof FieldRules]);
     if (value && !MODIFIERS.includes(name) && !isKept) lost.push(name);
   }
   return lost;
@@ -55,12 +47,9 @@ function lostFrom(old: RuleSet, sets: readonly RuleSet[]): string[] {
 
 /** The field rules that `before` applies and `after` does not, such as `drop $..password`. */
 export function lostFieldRules(before: Route, after: Route): string[] {
-  // A route that serves the OpenAPI document applies no rules to it.
-  const applied = (route: Route, setting: string): RuleSet[] =>
-    route.openapi && setting === "fields" ? [] : fieldRuleSets(route, setting);
-  const lost = FIELDS_SETTINGS.flatMap((setting) =>
-    applied(before, setting)
-      .flatMap((set) => lostFrom(set, applied(after, setting)))
+  const lost = Object.entries(FIELD_RULES).flatMap(([setting, setsOf]) =>
+    setsOf(before)
+      .flatMap((set) => lostFrom(set, setsOf(after)))
       .map((rule) => (setting === "fields" ? rule : `${rule} (${setting})`)),
   );
   return [...new Set(lost)];

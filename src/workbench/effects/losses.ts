@@ -18,8 +18,9 @@ const FORMATS = [
   ["originFormat", "signature", "the check of the origin's signature", "the origin answer's"],
 ] as const;
 
-/** What a request's signature may vouch for, beside the body. */
+/** What a request's signature may vouch for. */
 const COVERED: Record<string, (coverage: Coverage) => boolean> = {
+  "whole body": ({ vouchesFor }) => vouchesFor?.() ?? true,
   method: ({ method }) => method,
   path: ({ address }) => address !== "none",
   query: ({ address }) => address === "target",
@@ -37,9 +38,7 @@ function weakerRequestChecks(before: Route, after: Route): string[] {
   const lost = Object.entries(COVERED)
     .filter(([, part]) => covers(before, part) && !covers(after, part))
     .map(([name]) => `the check of the request's ${name}`);
-  const refusesReplays = ({ written }: Route): boolean =>
-    Object.assign({}, ...written).once === true;
-  if (refusesReplays(before) && !refusesReplays(after)) lost.push("the check for replays");
+  if (before.once && !after.once) lost.push("the check for replays");
   return lost;
 }
 

@@ -3,7 +3,7 @@ import { legsOf, planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { policySchema } from "../../policy/schema.ts";
 import { memberJson, writtenJson } from "../written-json.ts";
-import { fieldRuleSets, isFieldsSetting } from "./field-rules.ts";
+import { FIELD_RULES } from "./field-rules.ts";
 
 /** What a policy decides for a request. */
 export interface Decision {
@@ -104,10 +104,8 @@ function resolve(route: Route, name: string): [string, Value][] {
       ])
       .map(([header, value]) => [header.toLowerCase(), value]);
   }
-  if (isFieldsSetting(name)) {
-    const sets = fieldRuleSets(route, name);
-    return sets.length > 0 ? [[name, plain(sets.map(writtenJson).join(" and "))]] : [];
-  }
+  const sets = FIELD_RULES[name]?.(route);
+  if (sets) return sets.length > 0 ? [[name, plain(sets.map(writtenJson).join(" and "))]] : [];
   const compiled = (route as unknown as Record<string, unknown>)[name];
   if (isFormat(compiled)) return [[name, formatValue(compiled)]];
   // The compiled value knows the default, so spelling a default out is no change.
