@@ -156,6 +156,25 @@ describe("a route with once", () => {
     }
   });
 
+  it("claims each RFC 9421 signature that verifies, so that none can come again alone", async () => {
+    const httpSignature = { algorithm: "HS256", components: ["@path"] };
+    const rig = await startGateways(
+      policyOf({ match: "/pay", requestFormat: { httpSignature }, once: true }),
+    );
+    const created = Math.floor(Date.now() / 1000);
+    const inputOf = (name) => `("@path");created=${created};keyid="${name}"`;
+    const signatureOf = (name) =>
+      hmac(`"@path": /pay\n"@signature-params": ${inputOf(name)}`, SECRETS[name]);
+    const send = (...names) =>
+      rig.outcome("/pay", {
+        headers: {
+          "signature-input": names.map((name, at) => `s${at}=${inputOf(name)}`).join(),
+          signature: names.map((name, at) => `s${at}=:${signatureOf(name)}:`).join(),
+        },
+      });
+    expect([await send("ACME", "GLOBEX"), await send("GLOBEX")]).toEqual(["200", REPLAYED]);
+  });
+
   it("lets no copy through while the number of objects changes", async () => {
     const gateways = ["16", "64, 16", 64].map((count) => ({ bindings: { REPLAY_OBJECTS: count } }));
     const rig = await startGateways(policyOf(), { gateways });
