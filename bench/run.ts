@@ -5,6 +5,7 @@ import { Argument, program } from "commander";
 import { budget } from "./parts/budget.ts";
 import { linearity } from "./parts/linearity.ts";
 import { memory } from "./parts/memory.ts";
+import { replay } from "./parts/replay.ts";
 import { routes } from "./parts/routes.ts";
 import { throughput } from "./parts/throughput.ts";
 import { wide } from "./parts/wide.ts";
@@ -12,7 +13,7 @@ import { bundleWaxseal, ROOT } from "./rig/bundle.ts";
 import { nginxVersion } from "./rig/nginx.ts";
 import type { Part } from "./rig/report.ts";
 
-const PARTS: Record<string, Part> = { throughput, budget, memory, linearity, wide, routes };
+const PARTS: Record<string, Part> = { throughput, budget, memory, linearity, wide, routes, replay };
 const PAGE = join(ROOT, "docs/performance.md");
 
 const options = program

@@ -22,11 +22,21 @@ export interface Workerd extends Server {
   megabytes(figure: "VmRSS" | "VmHWM"): number;
 }
 
+interface Extras {
+  /** Binds the Durable Object that `once` needs. */
+  replays?: boolean;
+}
+
 const BINARY: string = createRequire(import.meta.resolve("miniflare"))("workerd").default;
 const wrangler = unstable_readConfig({ config: join(ROOT, "wrangler.toml") });
 
 /** In Cap'n Proto's text form. The key comes from the environment, and only loopback can be reached. */
-function configOf(bundle: Bundle, vars: Record<string, string>, kv: URL): string {
+function configOf(
+  bundle: Bundle,
+  vars: Record<string, string>,
+  kv: URL,
+  { replays }: Extras,
+): string {
   const modules = [...bundle.keys()].map(
     (name) =>
       `(name = "${name}", ${name.endsWith(".wasm") ? "wasm" : "esModule"} = embed "${name}")`,
@@ -34,13 +44,18 @@ function configOf(bundle: Bundle, vars: Record<string, string>, kv: URL): string
   const texts = Object.entries(vars).map(
     ([name, text]) => `(name = "${name}", text = ${JSON.stringify(text)})`,
   );
+  const objects = `durableObjectStorage = (localDisk = "disk"),
+    durableObjectNamespaces = [(className = "Replays", uniqueKey = "replays", enableSql = true)],`;
+  if (replays) texts.push('(name = "REPLAYS", durableObjectNamespace = "Replays")');
   return `using Workerd = import "/workerd/workerd.capnp";
     const config :Workerd.Config = (
       sockets = [(name = "http", address = "127.0.0.1:0", service = "main")],
       services = [
         (name = "internet", network = (allow = ["local"])),
         (name = "kv", external = (address = "${kv.host}", http = ())),
+        (name = "disk", disk = (path = ".", writable = true)),
         (name = "main", worker = (
+          ${replays ? objects : ""}
           modules = [${modules}],
           compatibilityDate = "${wrangler.compatibility_date}",
           compatibilityFlags = ${JSON.stringify(wrangler.compatibility_flags)},
@@ -52,8 +67,9 @@ function configOf(bundle: Bundle, vars: Record<string, string>, kv: URL): string
 /** Starts a Worker in a workerd process of its own. Its URL is a direct socket, with no proxy in between. */
 export async function startWorkerd(
   bundle: Bundle,
-  vars: { ORIGIN: string; POLICY_TTL?: string },
+  vars: { ORIGIN: string; POLICY_TTL?: string; SECRET?: string },
   routes: object[] = ROUTES,
+  extras: Extras = {},
 ): Promise<Workerd> {
   // workerd's KV binding reads a value with a GET of its key.
   const values = new Map<string, Buffer[]>();
@@ -64,7 +80,7 @@ export async function startWorkerd(
 
   const folder = mkdtempSync(join(tmpdir(), "waxseal-bench-"));
   for (const [name, contents] of bundle) writeFileSync(join(folder, name), contents);
-  writeFileSync(join(folder, "config.capnp"), configOf(bundle, vars, new URL(kv.url)));
+  writeFileSync(join(folder, "config.capnp"), configOf(bundle, vars, new URL(kv.url), extras));
   const child = spawn(BINARY, ["serve", "config.capnp", "--control-fd=3"], {
     cwd: folder,
     env: { SIGNING_KEY },

@@ -62,8 +62,10 @@ export function sm2Verify(
   }
 }
 
-export const sm2Encrypt = (key: Key, plain: Bytes): Bytes =>
-  fromHex(`04${sm2.doEncrypt(plain, halvesOf(key).publicHex, C1C3C2)}`);
+export function sm2Encrypt(key: Key, plain: Bytes): Bytes {
+  checkSize("SM2", plain, MAX_SM2_CIPHER_BYTES);
+  return fromHex(`04${sm2.doEncrypt(plain, halvesOf(key).publicHex, C1C3C2)}`);
+}
 
 function sm2DecryptBare(key: Key, sealed: Bytes): Bytes | undefined {
   if (sealed.length < C1C3_BYTES) return undefined;
@@ -80,7 +82,7 @@ function sm2DecryptBare(key: Key, sealed: Bytes): Bytes | undefined {
 }
 
 export function sm2Decrypt(key: Key, sealed: Bytes): Bytes {
-  checkSize("SM2", sealed, MAX_SM2_CIPHER_BYTES);
+  checkSize("SM2", sealed, 1 + C1C3_BYTES + MAX_SM2_CIPHER_BYTES);
   // Some senders leave the 04 out, and then one x in 256 starts with 04 itself.
   const plain =
     (sealed[0] === UNCOMPRESSED ? sm2DecryptBare(key, sealed.subarray(1)) : undefined) ??

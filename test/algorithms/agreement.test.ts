@@ -124,6 +124,8 @@ describe.each(RUNTIME_NAMES)("in %s", (runtime) => {
       await expect(decrypt(wrong)).rejects.toThrow("does not decrypt");
     }
     await expect(decrypt(sealed, otherSm2.secret)).rejects.toThrow("does not decrypt");
+    const tooLarge = { key: sm2.publicKey, data: Buffer.alloc(256 * 1024 + 1) };
+    await expect(ours("encrypt", name, tooLarge)).rejects.toThrow("too_large");
     const empty = Buffer.alloc(0);
     expect(await decrypt(await ours("encrypt", name, { key: sm2.publicKey, data: empty }))).toEqual(
       empty,

@@ -4,6 +4,7 @@ import { join, resolve } from "node:path";
 import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { describe, expect, it, onTestFinished } from "vitest";
+import { generateKey } from "../../src/workbench/generate-key.ts";
 import { blocks, findTool, need, page, run, useFolder } from "../interop/tools.ts";
 import { useBrowser } from "../support/browser.ts";
 import { signing, startMiniflare, useEdge } from "../support/edge.ts";
@@ -13,7 +14,13 @@ import { keyPair } from "../support/keys.ts";
 const folder = useFolder();
 const [ec, ed, stranger] = [keyPair("ec"), keyPair("ed25519"), keyPair()];
 const aesKey = () => randomBytes(32).toString("base64");
-const secrets = { EC: ec.privateKey, ED: ed.privateKey, AES: aesKey() };
+const secrets = {
+  EC: ec.privateKey,
+  ED: ed.privateKey,
+  AES: aesKey(),
+  RSA: keyPair().privateKey,
+  SM2: (await generateKey("SM2")).secret,
+};
 const signed = (format, name = "SIGNING_KEY", wrong = stranger) => ({
   format,
   roles: { sign: name, verify: name },
@@ -36,6 +43,24 @@ const CASES = [
   signed({ jws: { algorithm: "Ed25519" } }, "ED", keyPair("ed25519")),
   encrypted({ jwe: {} }, "SIGNING_KEY", signing.privateKey, stranger.privateKey),
   encrypted({ encrypt: {} }, "AES", secrets.AES, aesKey()),
+  encrypted(
+    { encrypt: { algorithm: "SM2" } },
+    "SM2",
+    secrets.SM2,
+    (await generateKey("SM2")).secret,
+  ),
+  encrypted(
+    {
+      encrypt: {
+        iv: "zero",
+        session: { algorithm: "RSA-PKCS1", header: "X-Key" },
+        allowWeak: true,
+      },
+    },
+    "RSA",
+    secrets.RSA,
+    stranger.privateKey,
+  ),
 ];
 const edge = useEdge(
   {
