@@ -66,5 +66,7 @@ export function nowOf(context: TemplateContext): number {
 
 export function requestHeader(context: TemplateContext, name: string): string | null {
   context.vary?.add(name);
-  return context.request.headers.get(name);
+  const { headers, url } = context.request;
+  // `fetch` adds Host by itself, so a request that is about to be sent lacks it.
+  return headers.get(name) ?? (name.toLowerCase() === "host" ? url.host : null);
 }

@@ -36,14 +36,15 @@ const settings = { seed: Number(process.env.SEED ?? 13), numRuns: Number(process
 
 it("carries plain JSON unchanged, and a changed byte never opens to other data", async () => {
   const counts = { requests: 0, answers: 0 };
-  const property = fc.asyncProperty(scenario, async ({ format, signer, json, changes }) => {
+  const property = fc.asyncProperty(scenario, async (given) => {
+    const { format, requestFormat, target, signer, json, changes } = given;
     const key = { secret: signer, id: "k1" };
     const vars = { shop: "7" };
     await near.store({
       version: 1,
       defaults: {
         origin: between.url,
-        originRequestFormat: format,
+        originRequestFormat: requestFormat,
         originFormat: format,
         keys: { originSign: key, origin: key, originEncrypt: "CIPHER_KEY" },
         trustCallers: true,
@@ -53,7 +54,7 @@ it("carries plain JSON unchanged, and a changed byte never opens to other data",
     await far.store({
       version: 1,
       defaults: {
-        requestFormat: format,
+        requestFormat,
         format,
         keys: { sign: key, verify: key, encrypt: "CIPHER_KEY" },
         vars,
@@ -63,7 +64,7 @@ it("carries plain JSON unchanged, and a changed byte never opens to other data",
       Object.assign(wire, { changeRequest: undefined, changeAnswer: undefined }, changing);
       Object.assign(far, { origin: answer(json), seen: [] });
       const headers = { "content-type": "application/json" };
-      const got = await ask(near.url, "/a?b=1", { method: "POST", body: json, headers });
+      const got = await ask(near.url, target, { method: "POST", body: json, headers });
       return { ...got, delivered: far.seen[0]?.text };
     }
 

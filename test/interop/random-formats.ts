@@ -103,7 +103,9 @@ function signStep({ algorithm, carrier, covers, digest, sorted, encoding, time, 
 export const scenario = fc
   .record({
     payload,
-    syntax: fc.constantFrom([], ["form"], ["xml"], [{ xml: { root: "message" } }]),
+    syntax: fc.constantFrom([], ["form"], ["form"], ["xml"], [{ xml: { root: "message" } }]),
+    /** Where the syntax is a form: the members that travel in a request's query. */
+    query: fc.constantFrom(undefined, ["sig", "t", "v", "iv"]),
     /** Whether the signature is over the fields, or over the bytes on the wire. */
     covers: fc.constantFrom("sorted", "sorted", "body"),
     carrier: fc.constantFrom("members", "members", "headers", "params"),
@@ -118,12 +120,18 @@ export const scenario = fc
       maxLength: 2,
     }),
   })
-  .map(({ payload: { json, steps }, syntax, changes, ...options }) => {
+  .map(({ payload: { json, steps }, syntax, query, changes, ...options }) => {
     const isOutermost = options.covers === "body" && options.carrier !== "members";
     // A form or XML turns numbers into strings, so the object's own bytes do not come back.
     const covers = isOutermost || syntax.length === 0 ? options.covers : "sorted";
     const sign = signStep({ ...options, covers });
     const format = isOutermost ? [...steps, ...syntax, sign] : [...steps, sign, ...syntax];
     const signer = /RS|PS/.test(options.algorithm) ? "RSA" : "DIGEST_SECRET";
-    return { format, signer, json, changes };
+    const usesQuery = query && syntax[0] === "form";
+    const requestFormat = format.map((step) =>
+      usesQuery && step === "form" ? { form: { query } } : step,
+    );
+    // Opening would take the caller's own parameters for fields.
+    const target = usesQuery ? "/a" : "/a?b=1";
+    return { format, requestFormat, target, signer, json, changes };
   });

@@ -54,6 +54,15 @@ describe("a request's form", () => {
     expect(await post(settings, many)).toMatchObject(refused(413, "too_large"));
   });
 
+  it("reads a + that the sender did not escape in a Base64 signature as a plus", async () => {
+    const signatureOf = (a) => createHmac("sha256", secret).update(`a=${a}`).digest("base64");
+    const a = Array.from({ length: 99 }, (_, n) => n).find((n) => signatureOf(n).includes("+"));
+    const requestFormat = [{ sign: { ...inMember.sign, encoding: ["base64"] } }, "form"];
+    const send = (value) => post({ requestFormat }, `a=${value}&sign=${signatureOf(a)}`);
+    expect((await send(a)).seen?.text).toBe(`{"a":"${a}"}`);
+    expect(await send(a + 1)).toMatchObject(refused(401, "bad_signature"));
+  });
+
   it("travels inside an envelope", async () => {
     const nested = ["form", { wrap: { success: { params: "${body}" } } }, { form: { query: "*" } }];
     const { url } = (await get({ originRequestFormat: nested }, "/x?a=1&b=2")).seen;
@@ -98,6 +107,12 @@ describe("a form's query", () => {
     const originRequestFormat = [{ form: { query: ["b"] } }, inHeader("${target}\n${body}")];
     const { seen } = await post({ originRequestFormat }, '{"a":1,"b":2}', JSON_TYPE);
     expect(seen.headers["x-sig"]).toBe(hmac("/x?b=2\na=1"));
+  });
+
+  it("may be signed with the host that it goes to", async () => {
+    const originRequestFormat = ["form", inHeader("${header.Host}${target}")];
+    const { headers } = (await get({ originRequestFormat }, "/x?a=1")).seen;
+    expect(headers["x-sig"]).toBe(hmac(`${headers.host}/x?a=1`));
   });
 
   it("is written by the client library", async () => {

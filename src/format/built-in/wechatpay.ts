@@ -70,7 +70,7 @@ export const WECHATPAY: Readonly<Record<string, FormatSpec>> = {
   },
   // There is no `create_time`: it would be checked for age, and a retry a day later still has it.
   "wechatpay-v3-notify": [
-    { encrypt: { algorithm: "AES-GCM", iv: "carried", aad: "transaction" } },
+    { encrypt: { algorithm: "AES-GCM", iv: "carried" } },
     "base64",
     {
       wrap: {

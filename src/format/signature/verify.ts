@@ -9,6 +9,7 @@ import { headersReadBy, isReadable, readsBody } from "../../template/variables.t
 import type { MessageContext } from "../context.ts";
 import { type Message, setVariable } from "../message.ts";
 import type { StepEnv, Verified } from "../step.ts";
+import { arrivesInForm } from "../steps/form/query.ts";
 import { deliverCovered } from "./deliver.ts";
 import { checkTimes, FRESHNESS, millisecondsOf, TIME_VARIABLES } from "./freshness.ts";
 import { readInnerEnvelope, SENDERS_OWN } from "./senders-values.ts";
@@ -51,12 +52,19 @@ export function precheck(
   checkTimes(values, times, toleranceSeconds, context);
 }
 
-function signaturesIn(found: readonly Found[], { encoding }: Signing): Bytes[] {
+function signaturesIn(
+  found: readonly Found[],
+  { encoding }: Signing,
+  { position }: StepEnv,
+): Bytes[] {
+  // A form reads an unescaped + as a space, which no encoding of a signature has.
+  const restored = (text: string): string =>
+    arrivesInForm(position) ? text.replaceAll(" ", "+") : text;
   const texts = found.filter(([{ name }]) => name === "signature").slice(0, MAX_SIGNATURES);
   let problem: unknown;
   const signatures = texts.flatMap((each) => {
     try {
-      return [decode(encoding, utf8(valueIn(each)))];
+      return [decode(encoding, utf8(restored(valueIn(each))))];
     } catch (error) {
       problem = error;
       return [];
@@ -130,7 +138,7 @@ export async function verify(
   const unsafe = ["nonce", "keyId"].find((name) => /[^ -~]/.test(values.get(name) ?? ""));
   if (unsafe) throw refuse(`the ${unsafe} is not printable ASCII`);
 
-  const signatures = signaturesIn(found, signing);
+  const signatures = signaturesIn(found, signing, env);
   const given = new Map([...values].filter(([name]) => SENDERS_OWN.includes(name)));
   const [time] = times;
   const now = time ? millisecondsOf(time, values.get(time) ?? "") : Number.NaN;

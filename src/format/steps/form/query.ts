@@ -7,15 +7,18 @@ import { FORM_TYPE, JSON_TYPE } from "../../../http/media.ts";
 import { isBodiless } from "../../../http/request.ts";
 import type { MessageContext } from "../../context.ts";
 import { type RequestMessage, replaceBody } from "../../message.ts";
-import { changesBody, type Step } from "../../step.ts";
+import { changesBody, nearestShaping, type Position, type Step } from "../../step.ts";
 import { objectIn } from "../../value.ts";
 import { readForm } from "./read.ts";
 import { fieldsOf, writeForm } from "./write.ts";
 
+const isForm = (step: Step | undefined): boolean =>
+  step?.facts.output.kind === "fields" && step.facts.output.mediaType === FORM_TYPE;
+
+export const arrivesInForm = ({ outer }: Position): boolean => isForm(nearestShaping(outer));
+
 export function queryIsObject({ method }: RequestMessage, steps: readonly Step[]): boolean {
-  if (!isBodiless(method)) return false;
-  const output = steps.findLast(changesBody)?.facts.output;
-  return output?.kind === "fields" && output.mediaType === FORM_TYPE;
+  return isBodiless(method) && isForm(steps.findLast(changesBody));
 }
 
 export const queryOf = ({ url }: RequestMessage): Bytes => utf8(url.search.slice(1));
