@@ -1,16 +1,18 @@
 // One waxseal() app may be the handler or the origin of another. The inner app knows it by the
 // request that it is given, and the two agree on which of them puts the reply in its format.
+
 import type { Format } from "../format/format.ts";
 import { updateContent } from "../format/message.ts";
 import type { RequestFacts } from "../http/request.ts";
 import type { Reply } from "../origin/reply.ts";
+import type { WorkerEnv } from "../origin/workers.ts";
 import type { Policy } from "../policy/compile.ts";
 import { type Match, matchRoute } from "../policy/match.ts";
 import type { Route } from "../policy/route.ts";
 
 /** What a mount uses of either app's `Exchange`. */
 interface Side {
-  readonly arrival: { requestId: string; mount?: Mount | undefined };
+  readonly arrival: { requestId: string; env: WorkerEnv; mount?: Mount | undefined };
   readonly policy: Policy;
   readonly match: Match;
   readonly route: Route;

@@ -37,13 +37,25 @@ export class AppPolicies {
     context: HandlerContext | undefined,
     hasCode: boolean,
   ): Policy | Promise<Policy> {
-    if (env.POLICIES || this.#isExpected || !hasCode) return this.#store.current(env, context);
+    if (env.POLICIES || this.#isExpected || !hasCode) {
+      const stored = this.#store.current(env, context);
+      if (!mount || !env.POLICIES || env.POLICIES !== mount.outer.arrival.env.POLICIES)
+        return stored;
+      return stored.catch(() => this.#borrowed(mount.outer.policy));
+    }
     if (!this.#hasWarned && !mount) {
       this.#hasWarned = true;
       reportNoPolicy();
     }
     this.#empty ??= this.#compile({ version: 1 });
     return this.#empty;
+  }
+
+  /** For a mounted app that finds nothing usable in KV: the outer app has a policy in its code. */
+  #borrowed(outer: Policy): Policy {
+    if (Object.keys(this.#formats).length === 0) return outer;
+    this.#empty ??= this.#compile({ version: 1 });
+    return { ...outer, formats: this.#empty.formats };
   }
 
   /** What health says of the policy in use. */

@@ -54,6 +54,15 @@ describe.each([
     expect(verified(got.text, publicKey)).toBe(success('{"b":1}'));
   });
 
+  it("goes by the outer app's policy while KV has none", async () => {
+    const inner = users({ formats: { mine: "hex" } }).get("/mine", format("mine"), () => 1);
+    const init = { env: { POLICIES: env.POLICIES } };
+    expect((await call(mount(users(), { policy }), "/users/text", init)).text).toBe(
+      success('"[1]"'),
+    );
+    expect((await call(mount(inner, { policy }), "/users/mine", init)).text).toBe("31");
+  });
+
   it("keeps the request check and the field rules of its own policy", async () => {
     const routes = [{ match: "/users/echo", requestFormat: "hex" }];
     const inner = { ...withFormat("code-t-mes", { fields: { drop: ["$.pin"] } }), routes };
