@@ -9,6 +9,7 @@ import { devCommand } from "./commands/dev.ts";
 import { diffCommand } from "./commands/diff.ts";
 import { formatsCommand } from "./commands/formats.ts";
 import { historyCommand } from "./commands/history.ts";
+import { inferCommand } from "./commands/infer.ts";
 import { initCommand } from "./commands/init.ts";
 import { keygenCommand } from "./commands/keygen.ts";
 import { openCommand } from "./commands/open.ts";
@@ -50,6 +51,7 @@ diffCommand(program);
 historyCommand(program);
 rollbackCommand(program);
 openCommand(program);
+inferCommand(program);
 formatsCommand(program);
 uiCommand(program);
 

@@ -53,11 +53,13 @@ export const OF_REQUEST: Readonly<Record<string, Getter>> = {
   keyId: ({ context }) => context.keyId,
 };
 
-/** A request is wrapped as a 200 would be. */
-const SUCCESS = { status: 200, outcome: PLAIN_OUTCOME };
-
-const resultOf = ({ message }: Scope): Pick<ResponseFacts, "status" | "outcome"> =>
-  message.type === "response" ? message : SUCCESS;
+/** A request is wrapped as a 200 would be. An envelope keeps its code and message as variables. */
+function resultOf({ message }: Scope): Pick<ResponseFacts, "status" | "outcome"> {
+  if (message.type === "response") return message;
+  const [code, text] = [message.variables?.get("code"), message.variables?.get("message")];
+  const inferred = { code: code ?? undefined, message: text?.toString() };
+  return { status: 200, outcome: { ...PLAIN_OUTCOME, inferred } };
+}
 
 export const OF_REPLY: Readonly<Record<string, Getter>> = {
   code: (scope) => codeOf(resultOf(scope)),

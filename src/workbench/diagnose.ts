@@ -1,5 +1,5 @@
 import type { Opened } from "../client/open.ts";
-import { formatOf, varsOf } from "../client/options.ts";
+import { formatOf } from "../client/options.ts";
 import { messageOf } from "../fault.ts";
 import type { Format } from "../format/format.ts";
 import type { FormatInput } from "../format/formats.ts";
@@ -15,6 +15,7 @@ import {
   type OtherKeys,
   type Trial,
 } from "./diagnose/trial.ts";
+import { infer, QUICK } from "./infer.ts";
 import type { Received } from "./received.ts";
 import { type Shown, type Stage, show } from "./snapshot.ts";
 import { UserError } from "./user-error.ts";
@@ -32,6 +33,7 @@ export interface Diagnosis {
   opened: boolean;
   /** It opened, and its format signs. */
   verified: boolean;
+  /** `unknown` where none was named, and none fits. */
   format: string;
   /** What was inside. `body` is the data's exact JSON text, or a file's bytes. */
   result: (Omit<Opened, "data" | "json"> & { body: Shown; isFile: boolean }) | null;
@@ -44,13 +46,11 @@ export interface Diagnosis {
   checked: Shown | null;
 }
 
-function compiled(trial: Pick<Trial, "format" | "formats" | "vars">): Format {
+function compiled(trial: Pick<Trial, "format" | "formats">): Format {
   try {
-    const format = formatOf(trial);
-    varsOf(format, trial);
-    return format;
+    return formatOf(trial);
   } catch (error) {
-    throw new UserError(messageOf(error).replace(/^vars\.([^:]+):/, "--var $1=…:"));
+    throw new UserError(messageOf(error));
   }
 }
 
@@ -87,10 +87,29 @@ function missingParts({ received, request }: Trial, { steps }: Format): Explanat
   };
 }
 
+const IN_OWN_FORMAT: Explanation = {
+  mistake: "unknown-format",
+  words:
+    "The signature is good, in a format of the sender's own. waxseal infer prints that format.",
+};
+const NOT_RECOGNIZED =
+  "Name the format with --format, or let waxseal infer search for it: it takes the same sample and key.";
+
+async function verifiesInOwnFormat({ received, keys }: Trial): Promise<boolean> {
+  if (!keys?.verify) return false;
+  try {
+    return (await infer([received], keys.verify, QUICK)).format !== null;
+  } catch (error) {
+    if (error instanceof UserError) return false;
+    throw error;
+  }
+}
+
 async function explain(
   trial: Trial,
   failed: Attempt,
   otherKeys: OtherKeys,
+  chosen: "named" | "guessed",
 ): Promise<Explanation | undefined> {
   if (failed.fault?.code === "stale_message") {
     const words =
@@ -106,7 +125,12 @@ async function explain(
       if (await isConfirmed(guess)) return explanation;
   for (const { trial: guess, ...explanation } of otherFormats(trial))
     if (await isConfirmed(guess)) return explanation;
-  return missingParts(trial, format) ?? examine(trial, format, failed.recorder);
+  if (await verifiesInOwnFormat(trial)) return IN_OWN_FORMAT;
+  const found = missingParts(trial, format) ?? (await examine(trial, format, failed.recorder));
+  if (chosen === "named" || found?.mistake === "another-charset") return found;
+  // That a guessed format does not fit says nothing against the message.
+  const hint = found?.mistake === "changed-content" ? "The key is right. " : "";
+  return { mistake: "unknown-format", words: hint + NOT_RECOGNIZED };
 }
 
 /** Where no format was named and no signature is recognized, this one shows what is missing. */
@@ -126,6 +150,14 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
   const tried = await attempt(trial);
   const { opened, fault, recorder } = tried;
   const isFile = opened?.data instanceof Uint8Array;
+  const chosen = options.format === undefined ? "guessed" : "named";
+  const explanation = (fault && (await explain(trial, tried, otherKeys, chosen))) ?? null;
+  const isUnknown = chosen === "guessed" && explanation?.mistake === "unknown-format";
+  if (isUnknown && fault?.code !== "key_unavailable") {
+    const unknown = { code: "bad_signature", detail: "no known format verifies it" };
+    const nothing = { opened: false, verified: false, result: null, stages: [], checked: null };
+    return { ...nothing, format: "unknown", fault: unknown, explanation };
+  }
   return {
     opened: !fault,
     verified: !fault && format.signs,
@@ -143,7 +175,7 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
         }
       : null,
     fault: fault ? { code: fault.code, detail: fault.detail } : null,
-    explanation: (fault && (await explain(trial, tried, otherKeys))) ?? null,
+    explanation: isUnknown ? null : explanation,
     stages: recorder.stages,
     checked: fault && recorder.pending ? show(recorder.pending) : null,
   };

@@ -79,7 +79,6 @@ test.for([
   ["plus-to-space", "rsa-json", good.replaceAll("+", " "), /\+/],
   ["plus-to-space", "alipay-v3", alipay().replaceAll("+", " "), /\+/],
   ["plus-to-space", ["rsa-json", "base64"], base64(good).replaceAll("+", " "), /\+/],
-  ["url-decoded-twice", "rsa-base64-url", base64(good), /twice/],
   ["url-decoded-twice", "rsa-base64-url", base64(good).replaceAll("+", " "), /twice/],
   ["url-encoded-twice", "rsa-base64-url", encodeURIComponent(encoded(good)), /%25/],
   ["another-charset", "rsa-json", rsaJson({ bytes: inGbk }), /signed the text in the charset gbk/],
@@ -122,7 +121,7 @@ test("the key that did sign is named if it is at hand, but does not verify the m
 });
 
 test("a damaged message is explained with no format named too", async () => {
-  expect(await opened(base64(good), undefined)).toMatchObject({
+  expect(await opened(base64(good).replaceAll("+", " "), undefined)).toMatchObject({
     format: "rsa-base64-url",
     explanation: { mistake: "url-decoded-twice" },
   });

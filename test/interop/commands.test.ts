@@ -58,12 +58,13 @@ describe.concurrent("open", () => {
     expect(stderr).toContain("Verified as alipay-notify");
   });
 
-  it("asks for a var that the named format needs", async () => {
-    const { code, stderr } = await open("notify.txt", "--format", "alipay-notify");
-    expect([code, stderr]).toEqual([2, expect.stringContaining("--var app_id=")]);
+  it("compares a var that is given, and takes one that is not from the message", async () => {
+    const named = ["notify.txt", "--format", "alipay-notify"];
+    expect((await open(...named, "--var", "app_id=2022")).code).toBe(1);
+    expect((await open(...named)).code).toBe(0);
   });
 
-  it("passes over formats whose vars are not given", async () => {
+  it("finds no format for a body without a signature", async () => {
     expect((await open("plain.json")).code).toBe(1);
   });
 });

@@ -103,7 +103,7 @@ describe("an origin's envelope", () => {
       "with 200 where the table has another success",
       "/errno",
       '{"errno":200,"errmsg":"no"}',
-      failure(400, 200, "no"),
+      failure(400, 400, "no"),
     ],
     [
       "with a code that is text",
@@ -115,7 +115,7 @@ describe("an origin's envelope", () => {
       "with a success code but not the literals",
       "/status",
       '{"status":false,"code":"200","message":"no"}',
-      failure(400, '"200"', "no"),
+      failure(400, 400, "no"),
     ],
     [
       "with the literals, less its nulls",

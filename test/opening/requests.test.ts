@@ -183,8 +183,8 @@ describe("a refusal", () => {
     ["a broken escape", () => "%zz", "bad_request", "step 3 (url)"],
     ["broken Base64", () => "a%21b", "bad_request", "step 2 (base64)"],
     [
-      "an unescaped +",
-      () => base64(rsaSigned(order, privateKey)),
+      "a + that has become a space",
+      () => base64(rsaSigned(order, privateKey)).replaceAll("+", "%20"),
       "bad_request",
       "a + that was URL-decoded",
     ],
@@ -346,10 +346,10 @@ describe("only what is covered is delivered", () => {
       "repeats",
     );
   });
-  it("a signature that leaves the body out delivers none", async () => {
-    expect(await opened("/bodiless", order, { sig: signatureOf("/bodiless", privateKey) })).toBe(
-      "",
-    );
+  it("a signature that leaves the body out opens no request that has one", async () => {
+    const headers = { sig: signatureOf("/bodiless", privateKey) };
+    expect(await opened("/bodiless", "", headers)).toBe("");
+    await expectRefused(await post("/bodiless", order, headers), "bad_signature", "covers none");
   });
   it("an envelope must hold the string that its inner step makes", async () => {
     expect(await opened("/inner", `{"content":"${base64(order)}"}`)).toBe(order);

@@ -66,7 +66,7 @@ function show(
     else process.stdout.write(Buffer.from(text, encoding));
     return;
   }
-  tell(`Not verified as ${format}: ${fault?.detail}.`, "red");
+  tell(`Not verified${format === "unknown" ? "" : ` as ${format}`}: ${fault?.detail}.`, "red");
   if (explanation) tell(explanation.words, "bold");
   if (checked) showBytes("checked", checked, { exact: true, print: tell });
 }
@@ -99,13 +99,6 @@ async function open(source: string, options: OpenOptions): Promise<void> {
   if (!diagnosis.opened) process.exitCode = FINDING;
   if (options.json) sayJson({ ...diagnosis, keys: keyNames });
   else show(diagnosis, keyNames, received);
-  if (
-    !diagnosis.opened &&
-    !diagnosis.checked &&
-    !diagnosis.explanation &&
-    settings.format === undefined
-  )
-    tell("No signature was recognized. Name the response's format with --format.");
 }
 
 export function openCommand(program: Command): void {

@@ -5,7 +5,7 @@ import { type JsonTemplate, variablesOf } from "../../template/json-template.ts"
 import { hasLiterals, type Reading } from "../../template/read-template.ts";
 import type { TemplateContext } from "../../template/scope.ts";
 import type { Envelope } from "../facts.ts";
-import { type ResponseMessage, updateOutcome } from "../message.ts";
+import { type Message, setVariable, updateOutcome } from "../message.ts";
 import { lookUp, statusesOf } from "./codes.ts";
 
 export const hasCode = (template: JsonTemplate | undefined): boolean =>
@@ -62,12 +62,19 @@ function translated(
   return listed === undefined || meansSuccess(envelope, listed) ? code : listed;
 }
 
-/** Gives a response the code and message that this envelope is to send. */
+/** Gives a message the code and message that this envelope is to send. */
 export function resolveOutcome(
   envelope: Envelope,
-  message: ResponseMessage,
+  message: Message,
   context: TemplateContext,
 ): void {
+  if (message.type === "request") {
+    const listed = lookUp(envelope.codes ?? {}, 200, context);
+    for (const name of ["code", "message"] as const) {
+      if (listed[name] !== undefined) setVariable(message, name, listed[name]);
+    }
+    return;
+  }
   const { explicit, inferred } = message.outcome;
   const failed = isFailure(message.status);
   if (envelope.codes || inferred?.code !== undefined) {

@@ -60,9 +60,8 @@ export async function sealEnvelope(
   let template: JsonTemplate | undefined = failed
     ? (ownFailure ?? envelope.failure)
     : envelope.success;
-  if (message.type === "response" && (template || !envelope.ownFailure)) {
-    resolveOutcome(envelope, message, context);
-  }
+  // Codes that go with `ownFailure` alone say nothing of other messages.
+  if (template || !envelope.ownFailure) resolveOutcome(envelope, message, context);
   if (!template) return;
 
   const read = failed ? readFailure : readValue;

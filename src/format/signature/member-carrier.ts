@@ -54,7 +54,11 @@ async function receivedJson(message: Message, context: MessageContext): Promise<
 }
 
 /** The object as it was signed: the received bytes, less the signature's member and one comma. */
-function withoutSignature(object: Bytes, names: readonly string[], signatureName: string): Bytes {
+export function withoutSignature(
+  object: Bytes,
+  names: readonly string[],
+  signatureName: string,
+): Bytes {
   const members = object[0] === OPEN_OBJECT ? splitMembers(object, names).named : [];
   if (repeatsName(members)) {
     throw new Fault("bad_signature", "the object repeats one of the signature's members");

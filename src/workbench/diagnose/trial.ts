@@ -1,10 +1,12 @@
 import type { Bytes } from "../../bytes/bytes.ts";
 import type { ClientKey } from "../../client/keys.ts";
 import { type Opened, type OpenOptions, openTraced } from "../../client/open.ts";
+import { formatOf } from "../../client/options.ts";
 import { type Fault, isFault } from "../../fault.ts";
 import type { FormatInput } from "../../format/formats.ts";
 import type { Step } from "../../format/step.ts";
 import { hasNoContent } from "../../http/status.ts";
+import { varsIn } from "../infer/known.ts";
 import type { Received } from "../received.ts";
 import { headersOf, Recorder } from "../snapshot.ts";
 import { openSavedRequest } from "./saved-request.ts";
@@ -28,6 +30,7 @@ export interface Explanation {
     | "another-key"
     | "another-algorithm"
     | "another-format"
+    | "unknown-format"
     | "another-charset"
     | "reprinted-json"
     | "line-endings"
@@ -53,11 +56,13 @@ export async function attempt({ received, now, ...options }: Trial): Promise<Att
   const recorder = new Recorder();
   const bodiless = hasNoContent(status) || status === 304;
   const response = new Response(bodiless ? null : body, { status, headers: headersOf(headers) });
+  // Whoever only inspects a message has no route, so its own values stand in for `vars`.
+  const vars = { ...(await varsIn(received, formatOf(options))), ...options.vars };
   try {
     const watch = { trace: recorder, now };
     const opened = received.requestLine
-      ? await openSavedRequest(received, options, watch)
-      : await openTraced(response, options, watch);
+      ? await openSavedRequest(received, { ...options, vars }, watch)
+      : await openTraced(response, { ...options, vars }, watch);
     return { recorder, opened };
   } catch (error) {
     if (isFault(error)) return { recorder, fault: error };

@@ -1,0 +1,90 @@
+import type { ClientKey } from "../client/keys.ts";
+import type { FormatSpec } from "../format/steps/table.ts";
+import { knownFormat } from "./infer/known.ts";
+import { layersOf } from "./infer/layers.ts";
+import { readingsOf } from "./infer/matchers.ts";
+import { placesOf } from "./infer/places.ts";
+import { learned, notesOn, openChoices } from "./infer/remarks.ts";
+import type { Sample } from "./infer/sample.ts";
+import { type Progress, search } from "./infer/search.ts";
+import { type Suspect, suspectsIn } from "./infer/suspect.ts";
+import { UserError } from "./user-error.ts";
+
+export { parseSample, type Sample } from "./infer/sample.ts";
+
+export interface Inference {
+  /** The simplest format that verifies every sample, or null. */
+  format: FormatSpec | null;
+  /** The `vars` that a built-in format needs, as the samples have them. */
+  vars?: Record<string, string>;
+  /** Where the samples leave a choice open. */
+  choices: string[];
+  /** What else is worth knowing; without a format, what the search learned. */
+  notes: string[];
+}
+
+const MAX_SAMPLES = 100;
+const MAX_SAMPLE_BYTES = 8 * 1024 * 1024;
+
+/** How long to search, and how unusual a layout to go as far as. */
+export interface Effort {
+  ms: number;
+  maxCost: number;
+}
+
+const FULL: Effort = { ms: 7000, maxCost: 20 };
+/** Only the commonest layouts, for a guess in passing. */
+export const QUICK: Effort = { ms: 1500, maxCost: 3 };
+
+/** Finds the format of a partner's signed messages, given their public key or shared secret. */
+export async function infer(
+  samples: readonly Sample[],
+  key: ClientKey,
+  { ms, maxCost }: Effort = FULL,
+): Promise<Inference> {
+  const limits = { deadline: Date.now() + ms, maxCost };
+  if (samples.length === 0 || samples.length > MAX_SAMPLES) {
+    throw new UserError(`Give between 1 and ${MAX_SAMPLES} samples.`);
+  }
+  if (samples.some(({ body }) => body.length > MAX_SAMPLE_BYTES)) {
+    throw new UserError("A sample may have 8 MiB at most. A small one is searched faster.");
+  }
+  const keys = await readingsOf(key);
+  if (keys.length === 0)
+    throw new UserError("The key is neither a public key nor a shared secret.");
+
+  const evidence = { samples, key };
+  const known = await knownFormat(evidence);
+  if (known) {
+    const { format, vars } = known;
+    if (Object.keys(vars).length === 0) return { format, choices: [], notes: [] };
+    return {
+      format,
+      vars,
+      choices: [],
+      notes: [`Give the route "vars": ${JSON.stringify(vars)}.`],
+    };
+  }
+
+  // One sample's Base64 may happen to need no URL-encoding, so each spelling is searched once.
+  const bySize = samples.toSorted((a, b) => a.body.length - b.body.length);
+  const all: Suspect[] = [];
+  for (const sample of bySize) all.push(...(await suspectsIn(sample, keys)));
+  const suspects = [...new Map(all.toReversed().map((each) => [spellingOf(each), each])).values()];
+  const progress: Progress = { tried: 0, partial: undefined };
+  const found = await search(suspects.reverse(), evidence, limits, progress);
+  if (found)
+    return { format: found.format, choices: openChoices(found, all), notes: notesOn(found) };
+
+  const sample = bySize[0] as Sample;
+  const layers = await layersOf(sample);
+  const places = layers.flatMap((layer) => placesOf(sample, layer));
+  return {
+    format: null,
+    choices: [],
+    notes: learned({ keys, layers, places, suspects, progress }),
+  };
+}
+
+const spellingOf = ({ layer, place }: Suspect): string =>
+  JSON.stringify([layer.steps, place.header?.name, place.field.name, place.prefix, place.encoding]);

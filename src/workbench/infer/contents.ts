@@ -1,0 +1,151 @@
+// The ways in which a body can enter the signed text.
+import type { Bytes } from "../../bytes/bytes.ts";
+import { isFault } from "../../fault.ts";
+import type { SortedOptions } from "../../format/signature/sorted.ts";
+import { type SignedBody, StringToSign } from "../../format/signature/string-to-sign.ts";
+import { OPEN_OBJECT } from "../../json/items.ts";
+import { entriesOf } from "../../json/member-path.ts";
+import { Diagnostics } from "../../schema/diagnostics.ts";
+import type { Scope } from "../../template/scope.ts";
+import { asBytes } from "../../template/value.ts";
+import { compileVariable } from "../../template/variables.ts";
+
+export interface Content {
+  /** What stands between `${` and `}`, before any digest. */
+  variable: string;
+  sorted?: SortedOptions | undefined;
+  /** Such as `|sha256|hex`. */
+  filters: string;
+  cost: number;
+}
+
+const MAX_NAMES = 40;
+/** Members that protocols often leave out of their sorted pairs. */
+const ABOUT_SIGNATURE = /sign|alg|method|charset|version|cert|key_?id|encrypt/i;
+const USABLE_NAME = /^[^.|{}\s]+$/;
+
+type Choices<T> = [T, number][];
+
+const LAYOUTS: Choices<SortedOptions> = [
+  [{}, 0],
+  [{ pair: "", join: "" }, 1],
+  ...["", ",", ";", "|", "\n"].map((join): Choices<SortedOptions>[number] => [{ join }, 2]),
+  ...["&", ",", ";", "|", "\n"].map((join): Choices<SortedOptions>[number] => [
+    { pair: ":", ...(join !== "&" && { join }) },
+    2,
+  ]),
+];
+const EMPTIES: Choices<SortedOptions> = [
+  [{}, 0],
+  [{ keepEmpty: true }, 1],
+];
+const ENCODED: Choices<SortedOptions> = [
+  [{}, 0],
+  [{ each: ["url"] }, 2],
+  [{ each: ["rfc3986"] }, 2],
+];
+
+const DIGESTED: Choices<string> = [
+  ["", 0],
+  ...["sha256|hex", "md5|hex", "md5|HEX", "sha256|base64", "base64"].map(
+    (each): Choices<string>[number] => [`|${each}`, 2],
+  ),
+  ...[
+    "sha256|HEX",
+    "md5|base64",
+    "sha1|hex",
+    "sha1|HEX",
+    "sha1|base64",
+    "sha512|hex",
+    "sha512|base64",
+    "sm3|hex",
+    "sm3|HEX",
+    "base64url",
+    "url",
+    "rfc3986",
+  ].map((each): Choices<string>[number] => [`|${each}`, 3]),
+];
+
+function skips(names: readonly string[]): Choices<SortedOptions> {
+  const likely = names.filter((name) => ABOUT_SIGNATURE.test(name)).slice(0, 5);
+  const pairs = likely.flatMap((first, index) =>
+    likely.slice(index + 1).map((second) => [first, second]),
+  );
+  return [
+    [{}, 0],
+    ...names.map((name): Choices<SortedOptions>[number] => [
+      { skip: [name] },
+      likely.includes(name) ? 1 : 3,
+    ]),
+    ...[...pairs, ...(likely.length > 2 ? [likely] : [])].map(
+      (skip): Choices<SortedOptions>[number] => [{ skip }, 3],
+    ),
+  ];
+}
+
+function sortedVariants(names: readonly string[]): Choices<SortedOptions> {
+  return [skips(names), EMPTIES, LAYOUTS, ENCODED].reduce((sofar, next) =>
+    sofar.flatMap(([options, cost]) =>
+      next.map(([more, extra]): Choices<SortedOptions>[number] => [
+        { ...options, ...more },
+        cost + extra,
+      ]),
+    ),
+  );
+}
+
+function ofMembers(object: Bytes): Omit<Content, "filters">[] {
+  const entries = entriesOf(object).slice(0, MAX_NAMES);
+  const named = entries.filter(([name]) => USABLE_NAME.test(name));
+  const nested = named.flatMap(([name, json]) =>
+    (json[0] === OPEN_OBJECT ? entriesOf(json).slice(0, MAX_NAMES) : [])
+      .filter(([inner]) => USABLE_NAME.test(inner))
+      .map(([inner]) => ({ variable: `body.${name}.${inner}`, cost: 4 })),
+  );
+  const isData = ([name, json]: [string, Bytes]): boolean =>
+    json.length > 40 ||
+    json[0] === OPEN_OBJECT ||
+    /data|content|body|payload|result|biz/i.test(name);
+  return [
+    ...sortedVariants(entries.map(([name]) => name)).map(([sorted, cost]) => ({
+      variable: "sorted",
+      sorted: cost > 0 ? sorted : undefined,
+      cost,
+    })),
+    ...named.map((entry) => ({ variable: `body.${entry[0]}`, cost: isData(entry) ? 1 : 2 })),
+    { variable: "firstMember", cost: 2 },
+    ...named.filter(isData).map(([name]) => ({ variable: `body.${name}|minify`, cost: 3 })),
+    ...nested,
+  ];
+}
+
+/** Every way without a digest, the most usual first. */
+export function plainContentsOf({ object }: SignedBody): Content[] {
+  const plain = [
+    { variable: "body", cost: 0 },
+    { variable: "body|minify", cost: 2 },
+    ...(object ? ofMembers(object) : []),
+  ];
+  return plain.map((each) => ({ ...each, filters: "" })).sort((a, b) => a.cost - b.cost);
+}
+
+/** Each digest or encoding that may follow, with what it makes of a content's bytes. */
+export const DIGESTS_OF_CONTENT = DIGESTED.map(([filters, cost]) => {
+  const variable = compileVariable(`body${filters}`, ["body"], new Diagnostics());
+  const apply = (bytes: Bytes, scope: Scope): Bytes =>
+    asBytes(variable.value({ ...scope, readBody: () => bytes }));
+  return { filters, cost, apply };
+});
+
+export const templateOf = ({ variable, filters }: Content): string => `\${${variable}${filters}}`;
+
+/** The bytes that the signing step itself makes of a body. Undefined where it would refuse it. */
+export function bytesOf(content: Content, scope: Scope, body: SignedBody): Bytes | undefined {
+  try {
+    const over = new StringToSign(templateOf(content), content.sorted ?? {}, new Diagnostics());
+    return over.pieces(scope, body)[0];
+  } catch (error) {
+    if (isFault(error)) return undefined;
+    throw error;
+  }
+}

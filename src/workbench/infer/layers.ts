@@ -1,0 +1,84 @@
+// Peels the encodings off a sample, down to its JSON, form or XML.
+import { type Bytes, textOf } from "../../bytes/bytes.ts";
+import { formatOf } from "../../client/options.ts";
+import { isFault } from "../../fault.ts";
+import type { SentBytes } from "../../format/message.ts";
+import type { FormatSpec } from "../../format/steps/table.ts";
+import { objectIn } from "../../format/value.ts";
+import { allMembers, repeatsName } from "../../json/object.ts";
+import { isRequest, messageOf, type Sample } from "./sample.ts";
+
+const MAX_ENCODINGS = 3;
+
+/** A sample's body as a signing step would see it, with these steps after that one. */
+export interface Layer {
+  steps: readonly FormatSpec[];
+  bytes: Bytes;
+  object: Bytes | undefined;
+  sentBytes: SentBytes | undefined;
+}
+
+async function layerUnder(
+  steps: readonly FormatSpec[],
+  sample: Sample,
+): Promise<Layer | undefined> {
+  const [message, context] = messageOf(sample);
+  const keys = { loaded: [], withId: async () => [] };
+  try {
+    for (const { step, position } of formatOf({ format: steps }).bound.toReversed()) {
+      await step.open(message, { context, keys, position });
+    }
+    const { body, sentBytes } = message.content;
+    const object = await objectIn(message, context);
+    // Only a signature over the bytes can cover an object that repeats a name.
+    const isPlain = object && !repeatsName(allMembers(object));
+    return {
+      steps,
+      bytes: body.bufferedBytes(),
+      object: isPlain ? object : undefined,
+      sentBytes,
+    };
+  } catch (error) {
+    if (isFault(error)) return undefined;
+    throw error;
+  }
+}
+
+/** The steps that could have written this text. */
+function stepsThatWrite(whole: string): FormatSpec[] {
+  const text = whole.trim();
+  const root = /^(?:<\?.*?\?>\s*|<!--.*?-->\s*)*<([^\s/>!?]+)/s.exec(text)?.[1];
+  if (root) return [root === "xml" ? "xml" : { xml: { root } }];
+  const fits: [FormatSpec, boolean][] = [
+    ["form", /^[^\s={]+=[^=]/.test(text)],
+    ["hex", /^[\da-f]+$/.test(text)],
+    [{ encode: "HEX" }, /^[\dA-F]+$/.test(text) && /[A-F]/.test(text)],
+    ["base64", /^[A-Za-z\d+/\r\n]+={0,2}$/.test(text)],
+    ["base64url", /^[\w-]+={0,2}$/.test(text) && (/[-_]/.test(text) || text.length % 4 > 0)],
+    ["url", /^[\w.*+%-]+$/.test(text) && text.includes("%")],
+    [{ encode: "rfc3986" }, /^[\w.~%-]+$/.test(text) && /~|%20|%2A/i.test(text)],
+  ];
+  const steps = fits.filter(([, fit]) => fit).map(([step]) => step);
+  // Of two spellings that read alike, the later is the more exact.
+  const outranked = [
+    steps.includes("base64url") && "base64",
+    steps.length > 1 && /%/.test(text) && "url",
+  ];
+  return steps.filter((step) => !outranked.includes(step as string));
+}
+
+/** The sample as it came, and under each run of steps that undoes without a fault. */
+export async function layersOf(sample: Sample): Promise<Layer[]> {
+  const layers = [(await layerUnder([], sample)) as Layer];
+  for (const { steps, bytes, object } of layers) {
+    if (object || steps.length > MAX_ENCODINGS) continue;
+    for (const step of stepsThatWrite(textOf(bytes))) {
+      const layer = await layerUnder([step, ...steps], sample);
+      if (layer) layers.push(layer);
+    }
+  }
+  const query = [...(sample.request?.url.searchParams.keys() ?? [])];
+  const withQuery =
+    isRequest(sample) && query.length > 0 && (await layerUnder([{ form: { query } }], sample));
+  return withQuery ? [...layers, withQuery] : layers;
+}
