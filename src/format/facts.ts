@@ -29,14 +29,20 @@ export interface Envelope {
 
 /** What sealing makes of the body. */
 export type Output =
-  /** The body stays as it is. */
-  | { kind: "same" }
+  /** The body stays as it is. With `envelope`, waxseal's own failures still get that. */
+  | { kind: "same"; envelope?: Envelope }
   /** It goes into a JSON envelope. */
   | { kind: "envelope"; envelope: Envelope }
   /** It is a JSON object, and gains these members. */
   | { kind: "members"; members: ObjectTemplate }
   /** A JSON object becomes named fields, as in a form or XML. Once opened, every scalar is a string. */
-  | { kind: "fields"; mediaType: string; query?: "*" | readonly string[] | undefined }
+  | {
+      kind: "fields";
+      mediaType: string;
+      query?: "*" | readonly string[] | undefined;
+      /** Set where the fields are nested elements under a root of this name. */
+      root?: string;
+    }
   /** It becomes text or bytes that cannot be read as JSON until the step is undone. */
   | { kind: "text"; mediaType: string; encodings?: readonly Encoding[] }
   | { kind: "bytes"; mediaType: string }

@@ -19,12 +19,12 @@ type Allows = (name: string, value: string) => boolean;
 
 /** A policy with a route for each of many tenants must not multiply the document. */
 const MAX_FURTHER_ADDRESSES = 16;
-const ROUTES_A_STEP = 200;
-const STEPS_AN_ADDRESS = 4;
+const ROUTES_PER_STEP = 200;
+const STEPS_PER_ADDRESS = 4;
 
 const segmentsOf = (path: string): string[] => path.split("/").filter(Boolean);
 /** A route's segments in their own spelling. */
-const spelled = ({ name }: Route): string[] =>
+const writtenSegments = ({ name }: Route): string[] =>
   segmentsOf(
     name
       .trim()
@@ -32,8 +32,11 @@ const spelled = ({ name }: Route): string[] =>
       .replace(/\/\*$/, ""),
   );
 
-/** Turns a path of the origin's back into the public one. Undefined if the `rewrite` cannot be run backwards. */
-function undoing(route: Route): ((path: string) => string | undefined) | undefined {
+/**
+ * Turns a path of the origin's back into the public one. Undefined if the `rewrite` cannot be run
+ * backwards.
+ */
+function reverseRewrite(route: Route): ((path: string) => string | undefined) | undefined {
   const names: string[] = [];
   const parts = (route.rewrite ?? []).map((part) => {
     if (typeof part === "string") return part.replace(/[$()*+.[\\\]^{|}]/g, "\\$&");
@@ -48,7 +51,7 @@ function undoing(route: Route): ((path: string) => string | undefined) | undefin
     `^/?${source.replace(/^\//, "").replace(/\/\(\.\*\)$/, "(?:/|$$)(.*)")}$`,
   );
   const { segments, rest } = route.pattern;
-  const written = spelled(route);
+  const written = writtenSegments(route);
   return (path) => {
     const found = pattern.exec(path);
     if (!found) return undefined;
@@ -67,7 +70,7 @@ function undoing(route: Route): ((path: string) => string | undefined) | undefin
 }
 
 /** The path with those parameters filled in for which the route has a literal. */
-function narrowed(
+function pathWithLiterals(
   route: Route,
   segments: string[],
   keys: string[],
@@ -78,7 +81,7 @@ function narrowed(
   const isOpen = (at: number): boolean => typeof wanted[at] === "string" && wanted[at] !== keys[at];
   if (wanted.some((_, at) => isOpen(at) && !/^\{[^{}]+\}$/.test(segments[at] ?? "")))
     return undefined;
-  const written = spelled(route);
+  const written = writtenSegments(route);
   const filled = segments.map((segment, at) => {
     if (!isOpen(at)) return segment;
     return allows(segment.slice(1, -1), written[at] ?? "") ? written[at] : undefined;
@@ -86,12 +89,15 @@ function narrowed(
   return filled.includes(undefined) ? undefined : `/${filled.join("/")}`;
 }
 
-/** Finds where callers reach operations. `when` is judged by the request for the document, and so for its reader. */
+/**
+ * Finds where callers reach operations. `when` is judged by the request for the document, and so
+ * for its reader.
+ */
 export class Addresses {
   readonly #doc: Document;
   readonly #policy: Policy;
   readonly #request: RequestFacts;
-  readonly #routes: { route: Route; undo: ReturnType<typeof undoing> }[];
+  readonly #routes: { route: Route; undo: ReturnType<typeof reverseRewrite> }[];
 
   constructor(doc: Document, policy: Policy, request: RequestFacts) {
     this.#doc = doc;
@@ -102,12 +108,12 @@ export class Addresses {
         ({ openapi, conditions }) =>
           !openapi && conditions.every((condition) => matches(condition, request)),
       )
-      .map((route) => ({ route, undo: route.rewrite && undoing(route) }));
+      .map((route) => ({ route, undo: route.rewrite && reverseRewrite(route) }));
   }
 
   /** Undefined where the method is refused. */
   #at(method: string, path: string): Address | undefined {
-    this.#doc.spend(STEPS_AN_ADDRESS);
+    this.#doc.spend(STEPS_PER_ADDRESS);
     const url = new URL(this.#request.url);
     url.pathname = path.replace(/[?#].*/s, "");
     const { route, refusal } = matchRoute(this.#policy, {
@@ -121,9 +127,12 @@ export class Addresses {
       : { path, route, url };
   }
 
-  /** The operation's own address first, then those that a `rewrite` or a route for one of its values adds. */
+  /**
+   * The operation's own address first, then those that a `rewrite` or a route for one of its values
+   * adds.
+   */
   of(method: string, originPath: string, path: string, allows: Allows): Address[] {
-    this.#doc.spend(this.#routes.length / ROUTES_A_STEP);
+    this.#doc.spend(this.#routes.length / ROUTES_PER_STEP);
     const direct = this.#at(method, path);
     const segments = segmentsOf(path);
     const keys = viewPath(path).segments.map(({ key }) => key);
@@ -134,7 +143,7 @@ export class Addresses {
         prefix && originPath.startsWith(`${prefix}/`) ? originPath.slice(prefix.length) : path;
       const other = route.rewrite
         ? undo?.(asked)
-        : route !== direct?.route && narrowed(route, segments, keys, allows);
+        : route !== direct?.route && pathWithLiterals(route, segments, keys, allows);
       const address = other ? this.#at(method, other) : undefined;
       if (address?.route === route && further.push(address) === MAX_FURTHER_ADDRESSES) break;
     }

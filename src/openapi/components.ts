@@ -2,7 +2,10 @@ import { decodeLeniently } from "../policy/path.ts";
 import { type Document, pointedAt, tooComplex } from "./document.ts";
 import { entriesOf, isNode, mapValues, type Node, nodeOf, without } from "./json.ts";
 
-/** A shared part is written out at each place that holds it, so the result can be far larger than its memory. */
+/**
+ * A shared part is written out at each place that holds it, so the result can be far larger than
+ * its memory.
+ */
 const MAX_CHARACTERS = 16 * 1024 * 1024;
 const SWAGGER_SECTIONS = ["definitions", "responses", "parameters"];
 const COMPONENT = /^#\/(components\/[^/]+|definitions|responses|parameters|x-originals)\/[^/]+/;
@@ -11,7 +14,7 @@ const COMPONENT = /^#\/(components\/[^/]+|definitions|responses|parameters|x-ori
 type Visit = (holder: Node, name: string) => void;
 
 /** The components that these values lead to. */
-function reached(
+function reachableComponents(
   doc: Document,
   roots: unknown[],
   all: Map<string, unknown>,
@@ -49,8 +52,8 @@ function reached(
 }
 
 /**
- * Completes the rewritten document. Components that are no longer used go, since they would show dropped members,
- * and each copy takes its original's name if that is free.
+ * Adds the components to the rewritten document. Components that are no longer used go, since they
+ * would show dropped members, and each copy takes its original's name if that is free.
  */
 export function withComponents(doc: Document, rewritten: Node): Node {
   const { source } = doc;
@@ -71,16 +74,17 @@ export function withComponents(doc: Document, rewritten: Node): Node {
   );
   const outside = (root: Node): Node =>
     without(root, isSwagger ? SWAGGER_SECTIONS : ["components"]);
-  const usedBefore = reached(doc, [outside(source)], all);
+  const usedBefore = reachableComponents(doc, [outside(source)], all);
 
   const holders: Parameters<Visit>[] = [];
   const moved = new Map<string, string>();
   const neverUsed = [...all].filter(([ref]) => !usedBefore.has(ref)).map(([, value]) => value);
-  const used = reached(doc, [outside(rewritten), ...neverUsed], all, (node, name) => {
+  const used = reachableComponents(doc, [outside(rewritten), ...neverUsed], all, (node, name) => {
     const ref = node[name] as string;
     const original =
       typeof ref === "string" && ref.startsWith("#/paths/") ? pointedAt(source, ref) : undefined;
-    // Bundlers point into the first operation that used a schema, where there now is an envelope.
+    // Bundlers point into the first operation that used a schema, which may have become an
+    // envelope.
     if (original !== undefined && original !== pointedAt(rewritten, ref)) {
       const wanted = /\/schema(\/|$)/.test(ref) ? doc.schemaLike(ref) : `${prefix}x-originals/part`;
       if (!moved.has(ref)) moved.set(ref, doc.reserve(wanted));
@@ -100,7 +104,7 @@ export function withComponents(doc: Document, rewritten: Node): Node {
     const [members, name] = split(ref);
     members.delete(name);
   }
-  const settled = new Map<unknown, string>();
+  const finalRefs = new Map<unknown, string>();
   const counts = new Map<string, number>();
   for (const [ref, value] of doc.added) {
     if (!used.has(ref)) continue;
@@ -112,9 +116,9 @@ export function withComponents(doc: Document, rewritten: Node): Node {
       suffix = `_${counts.get(wanted)}`;
     }
     members.set(name + suffix, value);
-    settled.set(ref, wanted + suffix);
+    finalRefs.set(ref, wanted + suffix);
   }
-  for (const [node, name] of holders) node[name] = settled.get(node[name]) ?? node[name];
+  for (const [node, name] of holders) node[name] = finalRefs.get(node[name]) ?? node[name];
 
   const made = mapValues(Object.fromEntries(sections), (members) =>
     Object.fromEntries(members as Map<string, unknown>),

@@ -1,14 +1,16 @@
 import type { Document } from "./document.ts";
 import {
   entriesOf,
-  ifAny,
+  isEqual,
+  isNode,
   listOf,
   mapValues,
   type Node,
   nodeOf,
-  own,
-  same,
+  nonEmpty,
+  ownMember,
   typeOfValue,
+  without,
 } from "./json.ts";
 
 /** Each version has its own way to say "null" and "one of these". */
@@ -20,7 +22,7 @@ export function nullSchema({ version }: Document): Node {
 export function orNull(doc: Document, schema: unknown): unknown {
   const node = nodeOf(schema);
   const { type, enum: values } = node;
-  if (same(schema, {}) || node.nullable || node["x-nullable"] || [type].flat().includes("null"))
+  if (isEqual(schema, {}) || node.nullable || node["x-nullable"] || [type].flat().includes("null"))
     return schema;
   if (doc.version === 2 && !type) return { allOf: [schema], "x-nullable": true };
   if (
@@ -37,14 +39,14 @@ export function orNull(doc: Document, schema: unknown): unknown {
 }
 
 /** Swagger 2.0 has no anyOf, so it gets one schema that is wide enough for all. */
-function widened(doc: Document, schemas: Node[]): Node {
+function mergedForSwagger(doc: Document, schemas: Node[]): Node {
   const type = schemas[0]?.type;
   if (!type || schemas.some((schema) => schema.type !== type)) return { "x-anyOf": schemas };
   const wide = { type, "x-nullable": schemas.some((schema) => schema["x-nullable"]) || undefined };
   if (type === "array")
     return {
       ...wide,
-      items: either(
+      items: anyOf(
         doc,
         schemas.map(({ items }) => items ?? {}),
       ),
@@ -61,12 +63,12 @@ function widened(doc: Document, schemas: Node[]): Node {
   return {
     ...wide,
     properties: mapValues(all, (_, name) =>
-      either(
+      anyOf(
         doc,
-        schemas.flatMap(({ properties }) => own(properties, name) ?? []),
+        schemas.flatMap(({ properties }) => ownMember(properties, name) ?? []),
       ),
     ),
-    required: ifAny(
+    required: nonEmpty(
       Object.keys(all).filter((name) =>
         schemas.every(({ required }) => listOf(required).includes(name)),
       ),
@@ -77,17 +79,17 @@ function widened(doc: Document, schemas: Node[]): Node {
   };
 }
 
-/** A schema for a value that any of these, one at least, describes. */
-export function either(doc: Document, schemas: unknown[]): unknown {
+/** A schema that allows what any of these does. The list must not be empty. */
+export function anyOf(doc: Document, schemas: unknown[]): unknown {
   const distinct =
     schemas.length > 1
       ? [...new Map(schemas.map((each) => [doc.keyOf(each), each])).values()]
       : schemas;
   if (distinct.length === 1) return distinct[0];
-  if (distinct.some((schema) => same(schema, {}))) return {};
-  const real = distinct.filter((schema) => !same(schema, nullSchema(doc)));
-  if (real.length < distinct.length) return orNull(doc, either(doc, real));
-  return doc.version > 2 ? { anyOf: distinct } : widened(doc, distinct.map(nodeOf));
+  if (distinct.some((schema) => isEqual(schema, {}))) return {};
+  const real = distinct.filter((schema) => !isEqual(schema, nullSchema(doc)));
+  if (real.length < distinct.length) return orNull(doc, anyOf(doc, real));
+  return doc.version > 2 ? { anyOf: distinct } : mergedForSwagger(doc, distinct.map(nodeOf));
 }
 
 /** A schema for just these values. */
@@ -96,8 +98,23 @@ export function oneOfValues(doc: Document, values: unknown[]): unknown {
   const ofType = (type: string): unknown[] => [
     ...new Set(values.filter((value) => typeOfValue(value) === type)),
   ];
-  return either(
+  return anyOf(
     doc,
     types.map((type) => (type === "null" ? nullSchema(doc) : { type, enum: ofType(type) })),
   );
+}
+
+/** The schema less its ways of allowing null. The very same one if it has none. */
+export function withoutNull(schema: unknown): unknown {
+  if (!isNode(schema)) return schema;
+  const result = without(schema, ["nullable", "x-nullable"]);
+  for (const keyword of ["type", "enum", "anyOf", "oneOf"]) {
+    const isNull = (item: unknown): boolean =>
+      keyword === "enum" ? item === null : (nodeOf(item).type ?? item) === "null";
+    const left = nonEmpty(listOf(schema[keyword]).filter((item) => !isNull(item)));
+    if (left) result[keyword] = left;
+  }
+  for (const keyword of ["default", "example"])
+    if (result[keyword] === null) result[keyword] = undefined;
+  return isEqual(result, schema) ? schema : result;
 }

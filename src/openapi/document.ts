@@ -1,11 +1,14 @@
 import { Fault } from "../fault.ts";
 import { decodeLeniently } from "../policy/path.ts";
-import { entriesOf, isNode, listOf, type Node, nodeOf, own, textIn } from "./json.ts";
+import { entriesOf, isNode, listOf, type Node, nodeOf, ownMember, textIn } from "./json.ts";
 
-/** Shared and recursive schemas can multiply, so work is counted: a step is about one schema visited or made. */
+/**
+ * Shared and recursive schemas can multiply, so work is counted: a step is about one schema visited
+ * or made.
+ */
 const MAX_STEPS = 400_000;
-const CHARACTERS_A_STEP = { compared: 200, copied: 32 };
-const MEMBERS_A_STEP = 4;
+const CHARACTERS_PER_STEP = { compared: 200, copied: 32 };
+const MEMBERS_PER_STEP = 4;
 const MAX_REFERENCE_HOPS = 32;
 
 export const notADocument = (detail: string): Fault =>
@@ -24,7 +27,7 @@ export function pointedAt(root: unknown, ref: string): unknown {
   if (!ref.startsWith("#/")) return undefined;
   const names = decodeLeniently(ref).split("/").slice(1);
   return names.reduce(
-    (holder, name) => own(holder, name.replaceAll("~1", "/").replaceAll("~0", "~")),
+    (holder, name) => ownMember(holder, name.replaceAll("~1", "/").replaceAll("~0", "~")),
     root,
   );
 }
@@ -38,10 +41,15 @@ export class Document {
   readonly version: 2 | 3 | 3.1;
   /** Where named schemas live, with a final slash. */
   readonly schemas: string;
-  /** By a provisional reference: the wanted one, then `@` and a number. Names are settled once all are known. */
+  /**
+   * By a provisional reference: the wanted one, then `@` and a number. Final names are chosen at
+   * the end.
+   */
   readonly added = new Map<string, unknown>();
+  /** The security schemes that the rewrite adds, by name. */
+  readonly securitySchemes = new Map<string, Node>();
   readonly #byContent = new Map<string, string>();
-  readonly #heirs = new Map<unknown, string[]>();
+  readonly #subtypes = new Map<unknown, string[]>();
   #steps = 0;
 
   constructor(source: unknown) {
@@ -55,8 +63,8 @@ export class Document {
     for (const [name, schema] of entriesOf(this.target(this.schemas.slice(0, -1)))) {
       for (const part of listOf(nodeOf(schema).allOf)) {
         const parent = this.target(nodeOf(part).$ref);
-        if (parent && !this.#heirs.get(parent)?.push(this.schemas + name))
-          this.#heirs.set(parent, [this.schemas + name]);
+        if (parent && !this.#subtypes.get(parent)?.push(this.schemas + name))
+          this.#subtypes.set(parent, [this.schemas + name]);
       }
     }
   }
@@ -66,22 +74,22 @@ export class Document {
     if (this.#steps > MAX_STEPS) throw tooComplex(`the rewrite takes over ${MAX_STEPS} steps`);
   }
 
-  /** Tells values apart by their content. */
+  /** A text that is equal for equal values. */
   keyOf(value: unknown): string {
     const text = JSON.stringify(value ?? null);
-    this.spend(text.length / CHARACTERS_A_STEP.compared);
+    this.spend(text.length / CHARACTERS_PER_STEP.compared);
     return text;
   }
 
   /** Counts the copying of a value, such as an example. */
   spendOnValue(value: unknown): void {
-    if (value !== undefined) this.spend(JSON.stringify(value).length / CHARACTERS_A_STEP.copied);
+    if (value !== undefined) this.spend(JSON.stringify(value).length / CHARACTERS_PER_STEP.copied);
   }
 
   /** Counts the copying of a schema's top level. */
   spendOnSchema({ properties, required }: Node): void {
     this.spend(
-      1 + (Object.keys(nodeOf(properties)).length + listOf(required).length) / MEMBERS_A_STEP,
+      1 + (Object.keys(nodeOf(properties)).length + listOf(required).length) / MEMBERS_PER_STEP,
     );
   }
 
@@ -91,7 +99,10 @@ export class Document {
       : undefined;
   }
 
-  /** Follows references. One that leads outside the document, or nowhere, is still there in the result. */
+  /**
+   * Follows references. One that leads outside the document, or nowhere, is still there in the
+   * result.
+   */
   resolve(value: unknown): Node {
     let node = nodeOf(value);
     for (let hops = 0; hops < MAX_REFERENCE_HOPS; hops++) {
@@ -119,22 +130,25 @@ export class Document {
     return ref;
   }
 
-  /** The reference that a copy of this schema would like to have. */
+  /** The preferred reference for a copy of this schema. */
   schemaLike(ref: string): string {
     const name = ref.slice(ref.lastIndexOf("/") + 1).replace(/@\d+$/, "");
     // Swagger 2.0 allows any name, and Springfox writes ones like Result«User».
     return this.schemas + name.replace(this.version === 2 ? /~/g : /[^\w.-]/g, "_");
   }
 
-  /** The schema for each value of a discriminator, with those that go by their name alone spelled out. */
+  /**
+   * The schema for each value of a discriminator, with those that go by their name alone spelled
+   * out.
+   */
   mappingOf(schema: Node): Node {
     const given = entriesOf(
       nodeOf(schema.discriminator).mapping ?? schema["x-discriminator-mapping"],
     ).map(([value, to]) => [value, /[#/]/.test(textIn(to)) ? to : this.schemas + textIn(to)]);
     const taken = new Set(given.map(([, ref]) => ref));
-    const family = new Set(this.#heirs.get(schema));
+    const family = new Set(this.#subtypes.get(schema));
     for (const ref of family)
-      for (const heir of this.#heirs.get(this.target(ref)) ?? []) family.add(heir);
+      for (const subtype of this.#subtypes.get(this.target(ref)) ?? []) family.add(subtype);
     const branches = listOf(schema.oneOf ?? schema.anyOf).map((branch) => nodeOf(branch).$ref);
     const named = [...branches, ...family].filter(
       (ref): ref is string => typeof ref === "string" && !taken.has(ref),

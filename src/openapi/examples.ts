@@ -1,38 +1,80 @@
 import { utf8 } from "../bytes/bytes.ts";
+import { isFault } from "../fault.ts";
 import { messageContext } from "../format/context.ts";
-import { messageInMembers } from "../format/envelope/failure-message.ts";
-import { responseMessage, updateOutcome } from "../format/message.ts";
+import { messageInMembers, messageInValue } from "../format/envelope/failure-message.ts";
+import { type ResponseMessage, responseMessage, updateOutcome } from "../format/message.ts";
 import { isFailure } from "../http/status.ts";
+import { memberAt } from "../json/member-path.ts";
 import type { JsonTemplate } from "../template/json-template.ts";
-import { renderJson } from "../template/render-json.ts";
+import { type Rendered, renderJson } from "../template/render-json.ts";
 import { requestState, type Scope } from "../template/scope.ts";
+import { pathOf } from "../template/variables.ts";
+import type { Call } from "./call.ts";
 import { isNode, parse, print, without } from "./json.ts";
-import { type Payload, statusOf } from "./payload.ts";
+import { type Payload, type Status, showsBody } from "./payload.ts";
 
-/** The surroundings of an example. They are fixed, so that a document is the same each time. */
-export function scopeOf(payload: Payload, method: string, url: URL, example?: unknown): Scope {
-  const status = statusOf(payload);
+/** What templates see in an example. Time and ids are fixed, so that a document never varies. */
+export function exampleScope(
+  { method, url, route }: Call,
+  { status, wording }: Status,
+): Scope & { message: ResponseMessage } {
   const headers = new Headers();
-  const told = isFailure(status) && !payload.hidden;
-  const words = told && (isNode(example) ? messageInMembers(utf8(print(example))) : example);
-  const { code, message = typeof words === "string" ? words : undefined } =
-    payload.replies[0]?.found ?? {};
   const context = messageContext({
     peer: "caller",
     request: { method, url, headers },
-    state: requestState({ id: "00000000-0000-4000-8000-000000000000" }),
+    state: requestState({ id: "00000000-0000-4000-8000-000000000000", vars: route.vars }),
     now: 1_700_000_000_000,
     nonce: "0".repeat(32),
   });
-  const response = responseMessage(status, headers);
-  updateOutcome(response, { inferred: { code, message } });
-  return { context, message: response, given: new Map([["signature", "SIGNATURE"]]) };
+  const message = responseMessage(status, headers);
+  updateOutcome(message, { inferred: wording });
+  return { context, message, given: new Map([["signature", "SIGNATURE"]]) };
 }
 
-/** An example inside a template. Undefined if it cannot be spread. */
-export function renderedExample(template: JsonTemplate, scope: Scope, example: unknown): unknown {
-  const { before, after, spread } = renderJson(template, scope);
-  if (!spread) return parse(after === undefined ? before : before + print(example) + after);
+/** The bytes of a body whose example this is. */
+const bodyText = ({ kind }: Payload, example: unknown): string =>
+  kind === "text" && typeof example === "string" ? example : print(example);
+
+function scopeWithBody(call: Call, payload: Payload, example: unknown): Scope {
+  const [{ status, wording }] = payload.statuses;
+  if (!showsBody(payload)) return exampleScope(call, { status, wording });
+  const bytes = utf8(bodyText(payload, example));
+  const messageIn = isNode(example) ? messageInMembers : messageInValue;
+  const found = isFailure(status) ? messageIn(utf8(print(example))) : undefined;
+  const message = wording?.message ?? found;
+  return {
+    ...exampleScope(call, { status, wording: { code: wording?.code, message } }),
+    readBody(name) {
+      if (name === "body") return bytes;
+      const json = isNode(example) ? memberAt(bytes, pathOf({ name })) : undefined;
+      return json && { json };
+    },
+  };
+}
+
+/** A payload's example inside a template. Undefined if the template cannot take it. */
+export function renderExample(
+  call: Call,
+  template: JsonTemplate,
+  payload: Payload,
+  given: unknown,
+): unknown {
+  const example = showsBody(payload) ? given : null;
+  let rendered: Rendered;
+  try {
+    rendered = renderJson(template, scopeWithBody(call, payload, example));
+  } catch (error) {
+    // A filter can refuse a value, as `minify` does one that is not JSON.
+    if (isFault(error)) return undefined;
+    throw error;
+  }
+  const { before, after, bodyAs, spread } = rendered;
+  if (after === undefined) return parse(before);
+  if (bodyAs === "string") {
+    const text = showsBody(payload) ? bodyText(payload, example) : "";
+    return parse(before + JSON.stringify(text) + after);
+  }
+  if (!spread) return parse(before + print(example) + after);
   if (example !== null && !isNode(example)) return undefined;
   const members = print(without(example, [...spread.omit])).slice(1, -1);
   const comma = (side: string): string => (members && spread.comma === side ? "," : "");

@@ -1,5 +1,5 @@
 import type { RuleState } from "../json/fields.ts";
-import { isNode, listOf, mapValues, type Node, nodeOf, same } from "./json.ts";
+import { isEqual, isNode, listOf, mapValues, type Node, nodeOf } from "./json.ts";
 import type { SchemaFilter } from "./schema-filter.ts";
 
 const CONDITIONS = ["not", "if", "then", "else"];
@@ -14,7 +14,7 @@ export function filteredComposition(rules: SchemaFilter, schema: Node, state: Ru
   }
   if (schema.discriminator) Object.assign(result, filteredDiscriminator(rules, schema, state));
   // Branches that lost what told them apart can match the same value.
-  if (result.oneOf && !result.discriminator && !same(result.oneOf, schema.oneOf)) {
+  if (result.oneOf && !result.discriminator && !isEqual(result.oneOf, schema.oneOf)) {
     const choice = { anyOf: result.oneOf };
     Object.assign(result, result.anyOf ? { allOf: [...listOf(result.allOf), choice] } : choice, {
       oneOf: undefined,
@@ -59,7 +59,7 @@ function filteredDiscriminator(rules: SchemaFilter, schema: Node, state: RuleSta
     rules.doc.target(ref) ? rules.variantOf(ref as string, state) : ref,
   );
   // A copy may get another name, so its name no longer stands for its value.
-  const mapping = same(moved, given) ? undefined : moved;
+  const mapping = isEqual(moved, given) ? undefined : moved;
   if (!isNode(discriminator))
     return {
       discriminator: propertyName,

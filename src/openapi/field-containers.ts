@@ -1,35 +1,20 @@
 import type { RuleState } from "../json/fields.ts";
-import { either } from "./dialect.ts";
+import { anyOf, withoutNull } from "./dialect.ts";
 import {
   entriesOf,
-  ifAny,
+  isEqual,
   isNode,
   listOf,
   mapValues,
   type Node,
   nodeOf,
-  own,
-  same,
-  without,
+  nonEmpty,
+  ownMember,
 } from "./json.ts";
 import type { SchemaFilter } from "./schema-filter.ts";
 import { CONTAINER, membersOf, NULL, typesOf } from "./shape.ts";
 
-function withoutNull(schema: unknown): unknown {
-  if (!isNode(schema)) return schema;
-  const result = without(schema, ["nullable", "x-nullable"]);
-  for (const keyword of ["type", "enum", "anyOf", "oneOf"]) {
-    const isNull = (item: unknown): boolean =>
-      keyword === "enum" ? item === null : (nodeOf(item).type ?? item) === "null";
-    const left = ifAny(listOf(schema[keyword]).filter((item) => !isNull(item)));
-    if (left) result[keyword] = left;
-  }
-  for (const keyword of ["default", "example"])
-    if (result[keyword] === null) result[keyword] = undefined;
-  return same(result, schema) ? schema : result;
-}
-
-/** The keywords that speak of an object's members, as the rules leave them. */
+/** The keywords for an object's members, as the rules leave them. */
 export function filteredMembers(rules: SchemaFilter, schema: Node, state: RuleState): Node {
   const { doc } = rules;
   const { style, dropNulls } = state.global;
@@ -44,12 +29,12 @@ export function filteredMembers(rules: SchemaFilter, schema: Node, state: RuleSt
   // A rule may name a member that the schema knows only as one of a map's.
   const other = state.member();
   const named = rules.namedMembers(state);
-  const undeclared = named.special.filter(({ name }) => own(properties, name) === undefined);
+  const undeclared = named.special.filter(({ name }) => ownMember(properties, name) === undefined);
   const renames = style !== undefined || other.rename !== undefined || undeclared.length > 0;
   const patterns = renames ? Object.values(nodeOf(patternProperties)) : [];
   const unnamed =
     patterns.length > 0
-      ? either(doc, additional === false ? patterns : [...patterns, additional ?? {}])
+      ? anyOf(doc, additional === false ? patterns : [...patterns, additional ?? {}])
       : additional;
   const declared = [
     ...entriesOf(properties),
@@ -66,7 +51,7 @@ export function filteredMembers(rules: SchemaFilter, schema: Node, state: RuleSt
   const required = listOf(schema.required).flatMap((name) => {
     if (typeof name !== "string") return [];
     const at = state.member(name);
-    return rules.stays(own(known, name), at, true) === "always" ? [at.sentName(name)] : [];
+    return rules.stays(ownMember(known, name), at, true) === "always" ? [at.sentName(name)] : [];
   });
   const states = [other, ...named.states];
   const shrinks = renames || states.some((at) => rules.stays({}, at, true) !== "always");
@@ -77,14 +62,14 @@ export function filteredMembers(rules: SchemaFilter, schema: Node, state: RuleSt
     const results = [other, ...inAnyCase.map((name) => state.member(name))]
       .map((at) => member(part, at))
       .filter((result) => result !== undefined);
-    return results.length > 0 ? either(doc, results) : undefined;
+    return results.length > 0 ? anyOf(doc, results) : undefined;
   };
   return {
     properties:
       properties || byName.size > 0
-        ? Object.fromEntries([...byName].map(([name, parts]) => [name, either(doc, parts)]))
+        ? Object.fromEntries([...byName].map(([name, parts]) => [name, anyOf(doc, parts)]))
         : properties,
-    required: same(required, schema.required) ? required : ifAny([...new Set(required)]),
+    required: isEqual(required, schema.required) ? required : nonEmpty([...new Set(required)]),
     additionalProperties: rest(unnamed),
     unevaluatedProperties: undeclared.length > 0 ? undefined : rest(schema.unevaluatedProperties),
     patternProperties:
@@ -94,7 +79,7 @@ export function filteredMembers(rules: SchemaFilter, schema: Node, state: RuleSt
   };
 }
 
-/** The keywords that speak of an array's items, as the rules leave them. */
+/** The keywords for an array's items, as the rules leave them. */
 export function filteredItems(rules: SchemaFilter, schema: Node, state: RuleState): Node {
   const { doc } = rules;
   const { items = {}, prefixItems, contains } = schema;
@@ -123,7 +108,7 @@ export function filteredItems(rules: SchemaFilter, schema: Node, state: RuleStat
       later.filter((at) => rules.at(contains, at) !== contains).length > 0);
   return {
     ...(left.length > 0 &&
-      (schema.items !== undefined || tuple.length > 0) && { items: either(doc, left) }),
+      (schema.items !== undefined || tuple.length > 0) && { items: anyOf(doc, left) }),
     ...(left.length === 0 && shrinks && { items: {}, maxItems: 0 }),
     ...(shrinks
       ? { minItems: undefined, prefixItems: undefined }

@@ -1,10 +1,10 @@
 // The schemas of values that `mask`, `publicUrls` and `bigIntegers` change.
 import type { RuleState } from "../json/fields.ts";
 import type { Mask } from "../json/mask.ts";
-import { either, orNull } from "./dialect.ts";
+import { anyOf, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { filteredValues } from "./field-values.ts";
-import { ifAny, listOf, type Node, nodeOf, print, textIn, without } from "./json.ts";
+import { listOf, type Node, nodeOf, nonEmpty, print, textIn, without } from "./json.ts";
 import type { SchemaFilter } from "./schema-filter.ts";
 import { IDENTITY, NULL, typesOf } from "./shape.ts";
 
@@ -56,7 +56,7 @@ export function mayBeBig({
 }: Node): boolean {
   const isSafe = (bound: unknown): boolean =>
     Math.abs(Number(print(bound ?? "none"))) <= Number.MAX_SAFE_INTEGER;
-  const bounds = only === undefined ? (ifAny(listOf(values)) ?? [minimum, maximum]) : [only];
+  const bounds = only === undefined ? (nonEmpty(listOf(values)) ?? [minimum, maximum]) : [only];
   return (
     [type].flat().some((name) => name === "integer" || name === "number") &&
     !/^u?int(8|16|32)$/.test(print(format).slice(1, -1)) &&
@@ -72,6 +72,6 @@ export function numberOrDigits(doc: Document, schema: Node): Node {
   };
   return {
     description: schema.description,
-    ...nodeOf(either(doc, [without(schema, IDENTITY), quoted])),
+    ...nodeOf(anyOf(doc, [without(schema, IDENTITY), quoted])),
   };
 }

@@ -1,11 +1,12 @@
 import type { Fields, RuleState } from "../json/fields.ts";
+import type { UrlRewriter } from "../json/scalars.ts";
 import { nullSchema, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { filteredComposition } from "./field-composition.ts";
 import { filteredItems, filteredMembers } from "./field-containers.ts";
 import { maskedSchema, mayBeBig, numberOrDigits, withAnyUrl } from "./field-scalars.ts";
 import { filteredValues } from "./field-values.ts";
-import { ifAny, isNode, type Node, same, without } from "./json.ts";
+import { isEqual, isNode, type Node, nonEmpty, without } from "./json.ts";
 import type { NamedMembers, SchemaFilter } from "./schema-filter.ts";
 import { ANY, ARRAY, CONTAINER, IDENTITY, NULL, OBJECT, STRING, typesOf } from "./shape.ts";
 import { Variants } from "./variants.ts";
@@ -14,12 +15,14 @@ import { Variants } from "./variants.ts";
 export class FieldSchemas implements SchemaFilter {
   readonly doc: Document;
   readonly fields: Fields;
-  readonly #variants: Variants;
+  readonly publicUrl: UrlRewriter;
+  readonly #variants: Variants<RuleState>;
   readonly #named = new Map<string, NamedMembers>();
 
-  constructor(doc: Document, fields: Fields) {
+  constructor(doc: Document, fields: Fields, publicUrl: UrlRewriter) {
     this.doc = doc;
     this.fields = fields;
+    this.publicUrl = publicUrl;
     this.#variants = new Variants(doc, (schema, state) => this.at(schema, state));
   }
 
@@ -68,7 +71,7 @@ export class FieldSchemas implements SchemaFilter {
     if (state.mask) return maskedSchema(this, schema, state, state.mask);
     const { style, dropNulls, quoteBigIntegers } = state.global;
     const idle = state.pathsEnd && !(style || dropNulls || quoteBigIntegers || state.isUrl);
-    if (idle || !isNode(schema) || !ifAny(schema)) return schema;
+    if (idle || !isNode(schema) || !nonEmpty(schema)) return schema;
     doc.spendOnSchema(schema);
     // What another file holds is not known, so nothing can be promised of it.
     if (schema.$dynamicRef || (schema.$ref && doc.target(schema.$ref) === undefined)) return {};
@@ -83,6 +86,6 @@ export class FieldSchemas implements SchemaFilter {
       ...filteredComposition(this, schema, state),
     };
     if (quoteBigIntegers && mayBeBig(schema)) return numberOrDigits(doc, schema);
-    return same(result, schema) ? schema : without(result, IDENTITY);
+    return isEqual(result, schema) ? schema : without(result, IDENTITY);
   }
 }

@@ -3,11 +3,11 @@ import { type Mask, Masker, placeholder } from "../json/mask.ts";
 import {
   entriesOf,
   exampleValue,
-  ifAny,
+  isEqual,
   listOf,
   type Node,
+  nonEmpty,
   print,
-  same,
   typeOfValue,
 } from "./json.ts";
 import type { SchemaFilter } from "./schema-filter.ts";
@@ -20,7 +20,7 @@ const masked = (text: string, mask: Mask): string =>
  * What the rules leave of an example, a default or an enum's value: undefined if nothing. The
  * streaming filter cannot do this, as such a value starts in the middle of a body.
  */
-export function filteredValue(value: unknown, state: RuleState): unknown {
+export function filteredValue(rules: SchemaFilter, value: unknown, state: RuleState): unknown {
   if (value === undefined || state.dropped) return undefined;
   const { kept, mask, global } = state;
   const type = typeOfValue(value);
@@ -31,14 +31,15 @@ export function filteredValue(value: unknown, state: RuleState): unknown {
   if (mask) return masked(type === "string" ? (value as string) : print(value), mask);
   if (type === "integer" && global.quoteBigIntegers && !Number.isSafeInteger(Number(print(value))))
     return print(value);
+  if (type === "string" && state.isUrl) return rules.publicUrl(value as string);
   if (!isContainer) return value;
 
   const left = Array.isArray(value)
     ? value
-        .map((item, index) => filteredValue(item, state.item(index)))
+        .map((item, index) => filteredValue(rules, item, state.item(index)))
         .filter((item) => item !== undefined)
     : entriesOf(value).flatMap(([name, member]) => {
-        const result = filteredValue(member, state.member(name));
+        const result = filteredValue(rules, member, state.member(name));
         const goes = result === undefined || (result === null && global.dropNulls);
         return goes ? [] : [[state.member(name).sentName(name), result]];
       });
@@ -50,14 +51,14 @@ export function filteredValue(value: unknown, state: RuleState): unknown {
 export function filteredValues(rules: SchemaFilter, schema: Node, state: RuleState): Node {
   const left = (value: unknown): unknown => {
     rules.doc.spendOnValue(value);
-    return filteredValue(value, state);
+    return filteredValue(rules, value, state);
   };
   const isText = typesOf(rules.doc, schema) === STRING;
   const shown = (value: unknown): unknown => left(isText ? value : exampleValue(value));
   const all = (values: unknown, each: typeof left): unknown[] | undefined => {
     const results = listOf(values).map(each);
-    if (same(results, values)) return values as unknown[];
-    return ifAny([
+    if (isEqual(results, values)) return values as unknown[];
+    return nonEmpty([
       ...new Map(results.flatMap((one) => (one === undefined ? [] : [[print(one), one]]))).values(),
     ]);
   };

@@ -1,7 +1,13 @@
-/** A JSON object of the document. The origin wrote it, so no member can be trusted to have its proper type. */
+/**
+ * A JSON object of the document. The origin wrote it, so no member can be trusted to have its
+ * proper type.
+ */
 export type Node = Record<string, unknown>;
 
-/** A number that JavaScript would round or respell is kept as its text, behind a mark that no real text starts with. */
+/**
+ * A number that JavaScript would round or respell is kept as its text, behind a mark that no real
+ * text starts with.
+ */
 const MARK = "\udc00";
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 
@@ -34,7 +40,7 @@ export const textIn = (value: unknown): string => (typeof value === "string" ? v
 export const entriesOf = (value: unknown): [string, unknown][] => Object.entries(nodeOf(value));
 
 /** A member by a name from the document, which may be `constructor` or `__proto__`. */
-export const own = (holder: unknown, name: string): unknown =>
+export const ownMember = (holder: unknown, name: string): unknown =>
   Object.hasOwn(Object(holder), name) ? (holder as Node)[name] : undefined;
 
 /** A member for which `change` gives undefined is left out. */
@@ -52,7 +58,7 @@ export const without = (holder: unknown, names: readonly string[]): Node =>
   mapValues(holder, (value, name) => (names.includes(name) ? undefined : value));
 
 /** Empty lists and maps are noise, and some are invalid. */
-export const ifAny = <T extends object>(values: T): T | undefined =>
+export const nonEmpty = <T extends object>(values: T): T | undefined =>
   Object.keys(values).length > 0 ? values : undefined;
 
 /** A value's type, as JSON Schema names it. */
@@ -64,16 +70,21 @@ export function typeOfValue(value: unknown): string {
 }
 
 /** Equal as JSON. Parts that were left alone are the same objects, so this seldom looks deep. */
-export function same(one: unknown, other: unknown): boolean {
+export function isEqual(one: unknown, other: unknown): boolean {
   if (one === other) return true;
   if (!one || !other || typeof one !== "object" || typeof other !== "object") return false;
   return (
     Array.isArray(one) === Array.isArray(other) &&
-    Object.keys({ ...one, ...other }).every((name) => same(own(one, name), own(other, name)))
+    Object.keys({ ...one, ...other }).every((name) =>
+      isEqual(ownMember(one, name), ownMember(other, name)),
+    )
   );
 }
 
-/** An example's value. Authors often paste JSON in as a string; one that only looks like JSON gives undefined. */
+/**
+ * An example's value. Authors often paste JSON in as a string; one that only looks like JSON gives
+ * undefined.
+ */
 export function exampleValue(value: unknown): unknown {
   if (typeof value !== "string" || !/^\s*[{[]/.test(value)) return value;
   try {

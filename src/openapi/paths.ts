@@ -1,80 +1,33 @@
 import type { RequestFacts } from "../http/request.ts";
 import type { Policy } from "../policy/compile.ts";
-import type { Route } from "../policy/route.ts";
-import { type Address, Addresses } from "./addresses.ts";
+import { FORMAT_SETTINGS, type Route } from "../policy/route.ts";
+import { Addresses } from "./addresses.ts";
 import type { Document } from "./document.ts";
-import { FieldSchemas } from "./field-schemas.ts";
+import { type Entry, entriesIn, METHODS, parametersOf } from "./entries.ts";
+import { fieldSchemasFor } from "./field-rules.ts";
 import {
-  entriesOf,
-  ifAny,
+  isEqual,
   isNode,
-  listOf,
   mapValues,
   type Node,
   nodeOf,
-  own,
-  same,
+  nonEmpty,
+  ownMember,
   without,
 } from "./json.ts";
-import { requestOf } from "./request.ts";
+import { changesRequests, requestOf } from "./request.ts";
 import { responsesOf } from "./responses.ts";
 import {
-  basePathOf,
-  publicPath,
   publicServers,
+  publicUrlOf,
   type Site,
   serversOfSwagger,
   swaggerOfServers,
 } from "./servers.ts";
 
-const METHODS = ["get", "put", "post", "delete", "options", "head", "patch", "trace", "query"];
-
-/** An operation at one of its addresses. */
-interface Entry extends Address {
-  item: Node;
-  method: string;
-  /** The public base path of its servers. */
-  base: string;
-  /** 0 where it stays, 1 where it has moved, 2 for a further address. The lowest gets a place that several want. */
-  rank: number;
-}
-
-/** Those of the path and of the operation, which has the last word. */
-function parametersOf(doc: Document, item: Node, operation: Node): unknown[] {
-  const all = [...listOf(item.parameters), ...listOf(operation.parameters)].map((parameter) => {
-    const { in: place, name, $ref } = doc.resolve(parameter);
-    return [JSON.stringify([place, name, $ref]), parameter] as const;
-  });
-  return [...new Map(all).values()];
-}
-
-function entriesIn(doc: Document, addresses: Addresses, site: Site, servers: unknown): Entry[] {
-  const entries = entriesOf(doc.source.paths).flatMap(([key, written]) => {
-    const item = key.startsWith("/") ? doc.resolve(written) : {};
-    return METHODS.flatMap((method) => {
-      const operation = item[method];
-      if (!isNode(operation)) return [];
-      const base = basePathOf(
-        site,
-        ifAny(listOf(operation.servers)) ?? ifAny(listOf(item.servers)) ?? servers,
-      );
-      const path = publicPath(site, base + key) || "/";
-      const allows = (name: string, value: string): boolean => {
-        const parameters = parametersOf(doc, item, operation).map((each) => doc.resolve(each));
-        const parameter = parameters.find((each) => each.in === "path" && each.name === name);
-        const { type, enum: values } = doc.resolve(parameter?.schema ?? parameter);
-        if (Array.isArray(values))
-          return values.some((each) => typeof each !== "object" && `${each}` === value);
-        return (type !== "integer" && type !== "number") || Number.isFinite(Number(value));
-      };
-      return addresses.of(method.toUpperCase(), base + key, path, allows).map((address, index) => {
-        const rank = index > 0 ? 2 : Number(address.path !== path);
-        return { ...address, item, method, base: publicPath(site, base), rank };
-      });
-    });
-  });
-  return entries.sort((a, b) => a.rank - b.rank);
-}
+const changesMessages = (route: Route): boolean =>
+  Boolean(route.fields ?? route.requestFields ?? route.originType) ||
+  FORMAT_SETTINGS.some((setting) => route[setting].steps.length > 0);
 
 /** The document's `paths` and servers, as callers of the Worker find them. */
 export function publicPaths(
@@ -92,23 +45,20 @@ export function publicPaths(
     servers: flat ? undefined : publicServers(site, holder.servers),
   });
 
-  const schemas = new Map<string, FieldSchemas>();
-  function rulesOf({ fields, fieldRules }: Route): FieldSchemas | undefined {
-    const key = JSON.stringify(fieldRules);
-    if (fields && !schemas.has(key)) schemas.set(key, new FieldSchemas(doc, fields));
-    return schemas.get(key);
-  }
-
+  const rulesOf = fieldSchemasFor(doc, (url) => publicUrlOf(site, url));
+  // An operation cannot remove a parameter of its path, so these paths hand theirs down.
+  const withOwnParameters = new Set(
+    entries.filter(({ route }) => changesRequests(route)).map(({ item }) => item),
+  );
   const ids = new Set(entries.map(({ item, method }) => nodeOf(item[method]).operationId));
   function operationOf({ item, method, route, url, path, rank }: Entry): Node {
     const operation = { ...nodeOf(item[method]), ...serversIn(nodeOf(item[method])) };
-    const { format, requestFormat, originFormat } = route;
-    if (rank > 0 || (doc.version === 2 && requestFormat.steps.length > 0)) {
+    if (rank > 0 || withOwnParameters.has(item)) {
       const parameters = parametersOf(doc, item, operation).filter((parameter) => {
         const { in: place, name } = doc.resolve(parameter);
         return place !== "path" || (typeof name === "string" && path.includes(`{${name}}`));
       });
-      operation.parameters = ifAny(parameters);
+      operation.parameters = nonEmpty(parameters);
     }
     if (rank > 1 && typeof operation.operationId === "string") {
       const id = operation.operationId;
@@ -116,9 +66,7 @@ export function publicPaths(
         operation.operationId = `${id}_${count}`;
       ids.add(operation.operationId);
     }
-    const changes =
-      route.fields || [format, requestFormat, originFormat].some(({ steps }) => steps.length > 0);
-    if (!changes || route.openapi) return operation;
+    if (!changesMessages(route) || route.openapi) return operation;
     const call = { doc, route, rules: rulesOf(route), method: method.toUpperCase(), url };
     return { ...operation, ...requestOf(call, operation), ...responsesOf(call, operation) };
   }
@@ -133,7 +81,10 @@ export function publicPaths(
     if (rank > 0 && (spellings.get(shape) ?? key) !== key) continue;
     spellings.set(shape, key);
     const made = items.get(key) ?? {
-      ...without(item, rank > 0 ? [...METHODS, "parameters"] : METHODS),
+      ...without(
+        item,
+        rank > 0 || withOwnParameters.has(item) ? [...METHODS, "parameters"] : METHODS,
+      ),
       ...serversIn(item),
     };
     items.set(key, made);
@@ -147,15 +98,15 @@ export function publicPaths(
       key.startsWith("/") && hasOperations(item) ? items.get(key) : item,
     ),
     ...mapValues(Object.fromEntries(items), (item, key) => {
-      const written = own(source.paths, key);
-      return same(item, doc.resolve(written)) ? written : item;
+      const written = ownMember(source.paths, key);
+      return isEqual(item, doc.resolve(written)) ? written : item;
     }),
   };
   const top = flat ? [{ url: site.url.origin }] : publicServers(site, servers);
   const where =
     doc.version > 2
       ? { servers: top }
-      : same(top, servers)
+      : isEqual(top, servers)
         ? {}
         : swaggerOfServers(site, source, top);
   return { ...where, paths: isNode(source.paths) ? paths : source.paths };

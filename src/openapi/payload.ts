@@ -1,32 +1,61 @@
 import { isJson, mayBeData, mediaType } from "../http/media.ts";
 import type { Wording } from "../http/outcome.ts";
+import { hasNoContent } from "../http/status.ts";
 import type { Document } from "./document.ts";
-import { entriesOf, exampleValue, ifAny, type Node } from "./json.ts";
+import { entriesOf, exampleValue, type Node } from "./json.ts";
 import { ANY, CONTAINER, STRING, typesOf } from "./shape.ts";
 
-/** What the document says of one kind of message. The steps change it as they would change the message. */
+/** A status, with the code and message that an envelope's `codes` have for it. */
+export interface Status {
+  status: number;
+  wording?: Wording | undefined;
+}
+
+/** A header or a parameter. */
+export interface Field {
+  schema?: unknown;
+  description?: unknown;
+  required?: boolean;
+}
+
+/** The description of one kind of message. Each step changes it as it would change the message. */
 export interface Payload {
-  /** The statuses that it stands for. For a range: its two ends, and those inside that a `codes` table names. */
-  replies: { status: number; found?: Wording }[];
+  /** The statuses that it stands for. A request counts as a 200. */
+  statuses: [Status, ...Status[]];
   type: string;
   kind: "json" | "text" | "file" | "empty";
+  /** Only `data` goes into an envelope. `private` is an origin's 5xx, `problem` waxseal's own. */
+  role: "data" | "private" | "problem";
   schema: unknown;
   /** Example Objects by name. The name of a lone `example` is empty. */
   examples: [name: string, example: Node][];
-  /** The origin's own Media Type Object, while it still holds. */
+  /** The origin's own Media Type Object, as long as no step has changed the body. */
   media?: Node | undefined;
-  /** The headers that are added, each with its description. */
-  headers: Record<string, string>;
-  /** The body stays out of an envelope. */
-  hidden?: boolean;
+  /** The headers that steps add. */
+  headers: Record<string, Field>;
+  /** The members that a form has moved into a request's query. */
+  query: Map<string, Field>;
+  /** It is a GET's query, which a form takes as the object. */
+  isQuery?: boolean;
+  /** Its format picks the key by `${keyId}`, which therefore has a value. */
+  namesKey?: boolean;
   sentAs200?: boolean;
-  /** Its code comes from the origin's envelope. */
-  translated?: boolean;
+  /** It is a failure whose code comes from the origin's envelope, and so may be anything. */
+  hasOriginCode?: boolean;
 }
 
 export const UNKNOWN_TYPE = "*/*";
 
-export const statusOf = ({ replies }: Payload): number => replies[0]?.status ?? 200;
+export const statusOf = ({ statuses }: Payload): number => statuses[0].status;
+
+/** Whether an envelope has a body to put at `${body}`. */
+export const showsBody = ({ role, kind }: Payload): boolean =>
+  role === "data" && (kind === "json" || kind === "text");
+
+/** A 204 or 205 that gets a body is sent as 200. */
+export function gainBody({ statuses }: Payload): void {
+  for (const each of statuses) if (hasNoContent(each.status)) each.status = 200;
+}
 
 function kindOf(doc: Document, type: string, schema: unknown): Payload["kind"] {
   const { format, type: declared } = doc.resolve(schema);
@@ -40,7 +69,7 @@ function kindOf(doc: Document, type: string, schema: unknown): Payload["kind"] {
 
 export function payloadOf(
   doc: Document,
-  statuses: number[],
+  [first = 200, ...others]: number[],
   type: string,
   media: Node = {},
 ): Payload {
@@ -55,18 +84,23 @@ export function payloadOf(
     return value === undefined ? [] : [[name, { ...about, value }]];
   });
   return {
-    replies: statuses.map((status) => ({ status })),
+    statuses: [{ status: first }, ...others.map((status) => ({ status }))],
+    role: "data",
     type,
     kind,
     schema,
     examples,
     media,
     headers: {},
+    query: new Map(),
   };
 }
 
-/** Gives a payload another body. Examples for which `example` gives undefined go, as do all without it. */
-export function become(
+/**
+ * Gives a payload another body. `example` converts each example; where it gives undefined, or is
+ * not given, the example goes.
+ */
+export function setBody(
   payload: Payload,
   change: Partial<Payload>,
   example?: (value: unknown) => unknown,
@@ -78,33 +112,4 @@ export function become(
     ])
     .filter(([, { value }]) => value !== undefined);
   Object.assign(payload, change, { examples, media: undefined });
-}
-
-/** The Media Type Object for payloads of one type, given the schema that covers them all. */
-export function mediaOf(payloads: Payload[], schema: unknown): Node {
-  const [first] = payloads;
-  if (first?.media && payloads.length === 1) return first.media;
-  const all = payloads.flatMap((payload) =>
-    payload.examples.map(
-      ([name, example]) => [name || `${statusOf(payload)}`, example, name] as const,
-    ),
-  );
-  const [only] = all;
-  if (only && all.length === 1 && !only[2]) return { schema, example: only[1].value };
-  const examples = new Map<string, Node>();
-  for (const [name, example] of all)
-    examples.set(examples.has(name) ? `${name}-${examples.size}` : name, example);
-  return { schema, examples: ifAny(Object.fromEntries(examples)) };
-}
-
-/** Swagger 2.0's one schema for several types, as OpenAPI 3 would have it. JSON comes first. */
-export function contentOfSwagger({ schema, examples }: Node, types: unknown[]): Node {
-  const names = (ifAny(types) ?? ["application/json"]).filter((type) => typeof type === "string");
-  const isData = (type: string): number => Number(isJson(mediaType(type)));
-  const shown = new Map(entriesOf(examples));
-  return Object.fromEntries(
-    names
-      .sort((a, b) => isData(b) - isData(a))
-      .map((type) => [type, { schema, example: shown.get(type) }]),
-  );
 }

@@ -1,46 +1,147 @@
-import { entriesOf, ifAny, listOf, type Node, nodeOf, textIn } from "./json.ts";
-import type { Call } from "./outcomes.ts";
-import { contentOfSwagger, payloadOf } from "./payload.ts";
-import { contentOf, textHeader } from "./responses.ts";
-import { sealed } from "./sealed.ts";
+// The origin's document describes the request that the origin gets. Callers send it before
+// `originRequestFormat` and `requestFields` have run, and sealed in `requestFormat`.
+import { changesBody } from "../format/step.ts";
+import { queryIsObject } from "../format/steps/form/query.ts";
+import { isBodiless } from "../http/request.ts";
+import type { Route } from "../policy/route.ts";
+import type { Call } from "./call.ts";
+import { contentOf } from "./content.ts";
+import { entriesOf, isEqual, listOf, type Node, nonEmpty, textIn } from "./json.ts";
+import { openPayload } from "./open.ts";
+import { type Field, type Payload, payloadOf, setBody, UNKNOWN_TYPE } from "./payload.ts";
+import { beforeRequestFields } from "./request-fields.ts";
+import {
+  objectOfParameters,
+  parameterOf,
+  parametersIn,
+  requestBodyOf,
+  withRequestBody,
+} from "./request-parts.ts";
+import { sealPayload } from "./seal.ts";
+import { securityFor } from "./security.ts";
+import { copyWithMembers, membersOf, TEXT } from "./shape.ts";
 
-/** An operation's parameters and body, as a `requestFormat` wants them sent. */
-export function requestOf({ doc, route, method, url }: Call, operation: Node): Node {
-  const format = route.requestFormat;
-  if (format.steps.length === 0) return {};
-  const seal = (content: unknown): Node => {
-    const payloads = entriesOf(content).map(([type, media]) =>
-      payloadOf(doc, [200], type, doc.resolve(media)),
-    );
-    return contentOf(
-      doc,
-      payloads.filter((payload) => sealed(doc, format, payload, method, url)),
-    );
-  };
-  const result: Node = {};
-  if (operation.requestBody) {
-    const body = doc.resolve(operation.requestBody);
-    if (body.content)
-      result.requestBody = { ...body, content: ifAny(seal(body.content)) ?? body.content };
+export const changesRequests = (route: Route): boolean =>
+  route.requestFormat.steps.length > 0 ||
+  route.originRequestFormat.steps.length > 0 ||
+  route.requestFields !== undefined;
+
+const jsonPayload = ({ doc }: Call, schema: unknown): Payload =>
+  payloadOf(doc, [200], "application/json", { schema });
+
+/** The query parameters that `originRequestFormat` fills from the object that it seals. */
+function filledByOriginFormat({ doc, route, method }: Call, parameters: unknown[]): Node[] {
+  const { steps } = route.originRequestFormat;
+  const lists = steps.map(
+    ({ facts: { output } }) => (output.kind === "fields" && output.query) || [],
+  );
+  const takesAll = queryIsObject({ method }, steps) || lists.includes("*");
+  return parametersIn(doc, parameters, "query").filter(
+    ({ name }) => takesAll || lists.flat().includes(textIn(name)),
+  );
+}
+
+/** Takes the origin's side off a body. False if no body of this type gets that far. */
+function toPlainBody({ doc, route }: Call, payload: Payload, fromQuery: Node[]): boolean {
+  const { originRequestFormat, requestFields } = route;
+  if (fromQuery.length > 0) {
+    const added = objectOfParameters(doc, fromQuery);
+    setBody(payload, { kind: "json", schema: copyWithMembers(doc, payload.schema, [], added) });
   }
+  openPayload(doc, originRequestFormat, payload, "to be sealed");
+  if (!requestFields || payload.kind === "empty") return true;
+  if (payload.kind !== "json") return false;
+  const schema = beforeRequestFields(doc, requestFields, payload.schema);
+  if (schema !== payload.schema) setBody(payload, { schema });
+  return true;
+}
 
-  const headers = format.steps.flatMap(({ facts }) => Object.entries(facts.addsHeaders ?? {}));
-  const names = headers.map(([name]) => name.toLowerCase());
-  const parameters = listOf(operation.parameters).flatMap((parameter) => {
-    const resolved = doc.resolve(parameter);
-    if (resolved.in === "header" && names.includes(textIn(resolved.name).toLowerCase())) return [];
-    if (resolved.in !== "body") return [parameter];
-    const content = seal(
-      contentOfSwagger(resolved, listOf(operation.consumes ?? doc.source.consumes)),
-    );
-    result.consumes = ifAny(Object.keys(content)) ?? operation.consumes;
-    return [{ ...resolved, schema: nodeOf(Object.values(content)[0]).schema ?? resolved.schema }];
+/** A GET's query as the caller means it, where a form toward the origin seals that query. */
+function plainQuery(call: Call, fromQuery: Node[]): Node[] {
+  const { doc, route } = call;
+  if (fromQuery.length === 0) return [];
+  const payload = jsonPayload(call, objectOfParameters(doc, fromQuery));
+  openPayload(doc, route.originRequestFormat, payload, "to be sealed");
+  const { properties, required } = membersOf(doc, payload.schema);
+  return entriesOf(properties).map(([name, schema]) =>
+    parameterOf(doc, "query", name, { schema, required: required.includes(name) }),
+  );
+}
+
+/** The payloads that a caller starts from, before `requestFormat`. */
+function plainPayloads(call: Call, body: Node | undefined, fromQuery: Node[]): Payload[] {
+  const { doc } = call;
+  const declared = entriesOf(body?.content).map(([type, media]) =>
+    payloadOf(doc, [200], type, doc.resolve(media)),
+  );
+  if (declared.length === 0 && fromQuery.length > 0) declared.push(jsonPayload(call, {}));
+  if (declared.length === 0) return [{ ...payloadOf(doc, [200], UNKNOWN_TYPE), kind: "empty" }];
+  return declared.filter((payload) => toPlainBody(call, payload, fromQuery));
+}
+
+/** The parameters that callers send as the origin's document has them. */
+function passedOn({ doc, route }: Call, parameters: unknown[], fromQuery: Node[]): unknown[] {
+  const added = [route.requestFormat, route.originRequestFormat]
+    .flatMap(({ steps }) => steps.flatMap(({ facts }) => Object.keys(facts.addsHeaders ?? {})))
+    .map((name) => name.toLowerCase());
+  const { variables } = route.originRequestFormat;
+  return parameters.filter((parameter) => {
+    const { in: place, name } = doc.resolve(parameter);
+    if (place === "header") return !added.includes(textIn(name).toLowerCase());
+    if (place !== "query" || !fromQuery.some((each) => each.name === name)) return true;
+    // The format may fill a parameter from the caller's own, as in `"method": "${query.method}"`.
+    return variables.some((variable) => variable.name === `query.${name}`);
   });
-  const added = [...new Map(headers)].map(([name, words]) => ({
-    name,
-    in: "header",
-    required: true,
-    ...textHeader(doc, words),
-  }));
-  return { ...result, parameters: ifAny([...parameters, ...added]) };
+}
+
+/** An operation's parameters, body and security, as its callers must send them. */
+export function requestOf(call: Call, operation: Node): Node {
+  const { doc, route, method } = call;
+  const { requestFormat } = route;
+  if (!changesRequests(route)) return {};
+
+  const given = listOf(operation.parameters);
+  const fromQuery = filledByOriginFormat(call, given);
+  const hasBody = !isBodiless(method);
+  let parameters = [
+    ...passedOn(call, given, fromQuery),
+    ...(hasBody ? [] : plainQuery(call, fromQuery)),
+  ];
+  const body = requestBodyOf(doc, operation);
+  const isQuery = queryIsObject({ method }, requestFormat.steps);
+  const plain = isQuery
+    ? [
+        {
+          ...jsonPayload(call, objectOfParameters(doc, parametersIn(doc, parameters, "query"))),
+          isQuery,
+        },
+      ]
+    : hasBody
+      ? plainPayloads(call, body, fromQuery)
+      : [];
+  const sealed = plain.filter((payload) => sealPayload(call, requestFormat, payload));
+
+  const query = sealed[0]?.query ?? new Map<string, Field>();
+  parameters = parameters.filter((parameter) => {
+    const { in: place, name } = doc.resolve(parameter);
+    return place !== "query" || !(isQuery || query.has(textIn(name)));
+  });
+  const headers = new Map(
+    requestFormat.steps.flatMap(({ facts }) => Object.entries(facts.addsHeaders ?? {})),
+  );
+  parameters.push(
+    ...[...query].map(([name, field]) => parameterOf(doc, "query", name, field)),
+    ...[...headers].map(([name, description]) =>
+      parameterOf(doc, "header", name, { schema: TEXT, description, required: true }),
+    ),
+  );
+  const security = securityFor(doc, operation, headers);
+
+  // A body that the format refuses, or leaves as it is, stays as the origin describes it.
+  const content = nonEmpty(contentOf(doc, sealed));
+  if (sealed.length === 0 || isEqual(content, body?.content))
+    return { parameters: nonEmpty(parameters), ...security };
+  const required = requestFormat.steps.some(changesBody) ? true : body?.required;
+  const sent = content && { ...body, required, content };
+  return { ...withRequestBody(doc, parameters, sent), ...security };
 }

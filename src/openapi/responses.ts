@@ -1,50 +1,23 @@
-import { mediaType } from "../http/media.ts";
-import { either } from "./dialect.ts";
-import type { Document } from "./document.ts";
+import type { Call } from "./call.ts";
+import { contentOf, grouped } from "./content.ts";
 import {
   entriesOf,
-  ifAny,
+  isEqual,
   mapValues,
   type Node,
   nodeOf,
-  own,
+  nonEmpty,
+  ownMember,
   print,
-  same,
   textIn,
   without,
 } from "./json.ts";
-import { type Call, type Outcome, outcomesOf } from "./outcomes.ts";
-import { mediaOf, type Payload, UNKNOWN_TYPE } from "./payload.ts";
+import { type Outcome, outcomesOf } from "./outcomes.ts";
+import { type Payload, UNKNOWN_TYPE } from "./payload.ts";
+import { TEXT } from "./shape.ts";
 
-export const textHeader = ({ version }: Document, description: string): Node =>
-  version === 2 ? { description, type: "string" } : { description, schema: { type: "string" } };
-
-function grouped<T>(items: T[], keyOf: (item: T) => string): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
-  for (const item of items)
-    if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
-  return groups;
-}
-
-/** The content that covers these payloads, by type. */
-export function contentOf(doc: Document, payloads: Payload[]): Node {
-  const byType = grouped(
-    payloads.filter(({ kind }) => kind !== "empty"),
-    ({ type }) => mediaType(type),
-  );
-  return Object.fromEntries(
-    [...byType.values()].map((group) => [
-      group[0]?.type,
-      mediaOf(
-        group,
-        either(
-          doc,
-          group.map(({ schema }) => schema),
-        ),
-      ),
-    ]),
-  );
-}
+const REPLAYED =
+  "The signed request was already received (`replayed`). Sign it again to repeat it.";
 
 function headersOf({ doc, route }: Call, sources: Node[], payloads: Payload[]): Node | undefined {
   const all = new Map<string, [string, unknown]>();
@@ -55,15 +28,17 @@ function headersOf({ doc, route }: Call, sources: Node[], payloads: Payload[]): 
     const resolved = doc.resolve(header);
     set(name, resolved.required && sources.length > 1 ? without(resolved, ["required"]) : header);
   }
-  for (const [name, words] of payloads.flatMap(({ headers }) => Object.entries(headers))) {
-    const always =
-      doc.version > 2 &&
-      !name.startsWith("Waxseal-") &&
-      payloads.every(({ headers }) => name in headers);
-    set(name, { ...textHeader(doc, words), required: always || undefined });
+  for (const [name, { description }] of payloads.flatMap(({ headers }) =>
+    Object.entries(headers),
+  )) {
+    const required = payloads.every(({ headers }) => headers[name]?.required) || undefined;
+    set(
+      name,
+      doc.version === 2 ? { description, ...TEXT } : { description, schema: TEXT, required },
+    );
   }
   for (const [name, { value }] of route.responseHeaders) if (!value) all.delete(name);
-  return ifAny(Object.fromEntries(all.values()));
+  return nonEmpty(Object.fromEntries(all.values()));
 }
 
 function responseOf(call: Call, key: string, outcomes: Outcome[], given: Map<string, Node>): Node {
@@ -82,7 +57,7 @@ function responseOf(call: Call, key: string, outcomes: Outcome[], given: Map<str
     description: words.join("\n\n"),
     headers: headersOf(call, sources, payloads),
     // A link's pointer into the body would now lead elsewhere.
-    links: ifAny(
+    links: nonEmpty(
       mapValues(first.links, (link) =>
         untouched || !print(doc.resolve(link)).includes("$response.body") ? link : undefined,
       ),
@@ -91,13 +66,13 @@ function responseOf(call: Call, key: string, outcomes: Outcome[], given: Map<str
   if (doc.version > 2)
     return {
       ...response,
-      content: same(content, { [UNKNOWN_TYPE]: {} }) ? first.content : ifAny(content),
+      content: isEqual(content, { [UNKNOWN_TYPE]: {} }) ? first.content : nonEmpty(content),
     };
 
-  // Swagger 2.0 has room for the first type's schema only.
+  // Swagger 2.0 has one schema for a response, so it gets the first type's.
   const exampleIn = ({ example, examples }: Node): unknown =>
     example === undefined ? nodeOf(Object.values(nodeOf(examples))[0]).value : example;
-  const examples = ifAny(mapValues(content, (media) => exampleIn(nodeOf(media))));
+  const examples = nonEmpty(mapValues(content, (media) => exampleIn(nodeOf(media))));
   const { schema = payloads.every(({ media }) => media) ? undefined : {} } = nodeOf(
     Object.values(content)[0],
   );
@@ -110,9 +85,14 @@ export function responsesOf(call: Call, operation: Node): Node {
   const written = nodeOf(operation.responses);
   const statuses = Object.keys(written).filter((key) => /^([1-5](\d\d|XX)|default)$/i.test(key));
   const given = new Map(statuses.map((key) => [key, doc.resolve(written[key])]));
+  if (route.once) {
+    const conflict = given.get("409");
+    const description = conflict ? `${textIn(conflict.description)}\n\n${REPLAYED}` : REPLAYED;
+    given.set("409", { ...(conflict ?? given.get("4XX") ?? given.get("default")), description });
+  }
   const outcomes = outcomesOf(call, given, operation.produces ?? doc.source.produces);
 
-  // Redirects pass around the format, but lose their body where that could give something away.
+  // No format applies to a redirect, so a route that signs or filters removes its body.
   const guarded = route.format.protects || route.fields;
   const responses = mapValues(written, (response, key) => {
     if (!given.has(key)) return response;
@@ -121,9 +101,9 @@ export function responsesOf(call: Call, operation: Node): Node {
   });
   for (const [key, group] of grouped(outcomes, (outcome) => outcome.key)) {
     const response = responseOf(call, key, group, given);
-    const { $ref } = nodeOf(own(written, key));
+    const { $ref } = nodeOf(ownMember(written, key));
     const shared = typeof $ref === "string" && /^#\/(components\/)?responses\/[\w.-]+$/.test($ref);
-    if (same(response, given.get(key))) responses[key] = written[key];
+    if (isEqual(response, given.get(key))) responses[key] = written[key];
     else responses[key] = shared ? { $ref: doc.add($ref, response) } : response;
   }
   if (doc.version > 2) return { responses };

@@ -10,10 +10,11 @@ import { withComponents } from "./components.ts";
 import { Document, notADocument, tooComplex } from "./document.ts";
 import { parse, print } from "./json.ts";
 import { publicPaths } from "./paths.ts";
+import { withSecuritySchemes } from "./security.ts";
 
 /**
- * Replaces the origin's OpenAPI document with one that tells what the policy's routes send. `origins` are the base
- * URLs that the document may speak of.
+ * Replaces the origin's OpenAPI document with one that describes what the policy's routes send.
+ * `origins` are the base URLs that the document may refer to.
  */
 export async function rewriteDocument(
   reply: Message,
@@ -36,7 +37,7 @@ export async function rewriteDocument(
   let text: string;
   try {
     const changes = publicPaths(doc, policy, request, { url: request.url, origins });
-    text = print(withComponents(doc, { ...doc.source, ...changes }));
+    text = print(withSecuritySchemes(doc, withComponents(doc, { ...doc.source, ...changes })));
   } catch (error) {
     // The depth of JSON is limited, but a chain of references can be as long as it likes.
     throw error instanceof RangeError ? tooComplex("references are nested too deeply") : error;

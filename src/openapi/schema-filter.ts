@@ -1,4 +1,5 @@
 import type { RuleState } from "../json/fields.ts";
+import type { UrlRewriter } from "../json/scalars.ts";
 import type { Document } from "./document.ts";
 
 /** The members that the rules' paths name at one state. */
@@ -12,6 +13,7 @@ export interface NamedMembers {
 /** What the code for each kind of keyword needs in order to filter the schemas inside it. */
 export interface SchemaFilter {
   readonly doc: Document;
+  readonly publicUrl: UrlRewriter;
   /** The schema of what the rules leave. It is the very same object if they change nothing. */
   at(schema: unknown, state: RuleState): unknown;
   /** Whether a value of this schema is still there after the rules. */

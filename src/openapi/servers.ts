@@ -1,7 +1,7 @@
 import { prefixOf } from "../policy/settings.ts";
-import { listOf, type Node, nodeOf, own, textIn, without } from "./json.ts";
+import { listOf, type Node, nodeOf, ownMember, textIn, without } from "./json.ts";
 
-/** Where the document was asked for, and the base URLs of the origins that it may speak of. */
+/** Where the document was asked for, and the base URLs of the origins that it may refer to. */
 export interface Site {
   url: URL;
   origins: URL[];
@@ -18,7 +18,7 @@ function addressOf(site: Site, server: unknown): URL | undefined {
   const { url, variables } = nodeOf(server);
   if (typeof url !== "string") return undefined;
   const text = url.replace(/\{([^{}]*)\}/g, (_, name) => {
-    const value = nodeOf(own(variables, name)).default;
+    const value = nodeOf(ownMember(variables, name)).default;
     return typeof value === "object" ? "" : `${value ?? name}`;
   });
   return URL.canParse(text, site.url) ? new URL(text, site.url) : undefined;
@@ -27,7 +27,17 @@ function addressOf(site: Site, server: unknown): URL | undefined {
 const isOrigin = ({ origins }: Site, { host }: URL): boolean =>
   origins.some((origin) => origin.host === host);
 
-/** The base path that operations are matched under: that of the first server that is known to be this API. */
+/** An example URL on an origin's host, with the Worker's address in its place. */
+export function publicUrlOf(site: Site, text: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (!url || !isOrigin(site, url)) return text;
+  return site.url.origin + publicPath(site, url.pathname) + url.search + url.hash;
+}
+
+/**
+ * The base path that operations are matched under: that of the first server that is known to be
+ * this API.
+ */
 export function basePathOf(site: Site, servers: unknown): string {
   const addresses = listOf(servers).flatMap((server) => addressOf(site, server) ?? []);
   const ours =
@@ -36,7 +46,10 @@ export function basePathOf(site: Site, servers: unknown): string {
   return ours ? prefixOf(ours) : "";
 }
 
-/** A server that points at the origin points at the Worker instead. Any other may be the public name, and stays. */
+/**
+ * A server that points at the origin points at the Worker instead. Any other may be the public
+ * name, and stays.
+ */
 export function publicServers(site: Site, servers: unknown): unknown {
   if (!Array.isArray(servers)) return servers;
   return servers.map((server) => {
@@ -57,7 +70,7 @@ export function serversOfSwagger({ host, basePath }: Node): Node[] {
   return [{ url: `${textIn(host) && `//${host}`}${textIn(basePath) || "/"}` }];
 }
 
-/** And back. */
+/** The reverse of `serversOfSwagger`. */
 export function swaggerOfServers(site: Site, source: Node, servers: unknown): Node {
   const address = addressOf(site, listOf(servers)[0]);
   if (!address) return {};

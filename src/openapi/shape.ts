@@ -1,9 +1,11 @@
 import type { Document } from "./document.ts";
-import { ifAny, isNode, listOf, type Node, nodeOf, typeOfValue, without } from "./json.ts";
+import { isNode, listOf, type Node, nodeOf, nonEmpty, typeOfValue, without } from "./json.ts";
 
 /** Sets of JSON types, as bits in the order of `NAMES`. */
 export const [NULL, STRING, ARRAY, OBJECT, ANY] = [1, 8, 16, 32, 63];
 export const CONTAINER = ARRAY | OBJECT;
+
+export const TEXT = { type: "string" };
 
 const NAMES: unknown[] = ["null", "boolean", "number", "string", "array", "object"];
 const bitOf = (type: unknown): number =>
@@ -29,7 +31,7 @@ export function typesOf(doc: Document, schema: unknown): number {
 }
 
 /** A schema that names no type allows null too, but its author seldom means that. */
-export const saysNull = (types: number): boolean => types !== ANY && (types & NULL) > 0;
+export const isNullable = (types: number): boolean => types !== ANY && (types & NULL) > 0;
 
 /** The members that an object's schema declares, its allOf included. */
 export function membersOf(
@@ -52,14 +54,14 @@ export function membersOf(
 /** The branches of a schema that is only a choice, or else the schema itself. */
 export function branchesOf(doc: Document, schema: unknown): unknown[] {
   const { anyOf, oneOf, properties } = doc.resolve(schema);
-  return (!properties && ifAny(listOf(anyOf ?? oneOf))) || [schema];
+  return (!properties && nonEmpty(listOf(anyOf ?? oneOf))) || [schema];
 }
 
-/** What tells a schema apart from others, and so must not be in a copy. */
+/** Keywords that must be unique in a document, and so must not be in a copy. */
 export const IDENTITY = ["$id", "$anchor", "$dynamicAnchor", "$defs", "definitions"];
 
-/** Rules on the object as a whole, which other members can break. */
-const OF_THE_WHOLE = [
+/** Keywords about the object as a whole, which adding or removing a member can make untrue. */
+const WHOLE_OBJECT_KEYWORDS = [
   ...IDENTITY,
   ..."$ref nullable x-nullable enum const default example examples discriminator x-discriminator-mapping".split(
     " ",
@@ -70,10 +72,10 @@ const OF_THE_WHOLE = [
 ];
 
 /**
- * An object's schema, less the members in `gone` and with those of `added`. It is a copy, branches and all: an allOf
- * could not take a member away, nor get one past `additionalProperties: false`.
+ * An object's schema, less the members in `gone` and with those of `added`. It is a copy, branches
+ * and all: an allOf could not take a member away, nor get one past `additionalProperties: false`.
  */
-export function reshaped(
+export function copyWithMembers(
   doc: Document,
   schema: unknown,
   gone: string[],
@@ -87,21 +89,21 @@ export function reshaped(
   const properties = { ...without(node.properties, gone), ...nodeOf(added.properties) };
   const required = listOf(node.required).filter((name) => !gone.includes(name as string));
   const parts = (list: unknown): Node[] | undefined =>
-    ifAny(
+    nonEmpty(
       listOf(list)
         .filter((part) => typesOf(doc, part) & OBJECT)
-        .map((part) => reshaped(doc, part, gone, added, [...trail, ref])),
+        .map((part) => copyWithMembers(doc, part, gone, added, [...trail, ref])),
     );
   // Members whose names are not known here would not get past a closed object.
   const opens = added.additionalProperties || node.patternProperties || node.if;
   return {
     ...without(node, [
-      ...OF_THE_WHOLE,
+      ...WHOLE_OBJECT_KEYWORDS,
       ...(opens ? ["additionalProperties", "unevaluatedProperties"] : []),
     ]),
     type: "object",
     properties,
-    required: ifAny([...new Set([...required, ...listOf(added.required)])]),
+    required: nonEmpty([...new Set([...required, ...listOf(added.required)])]),
     allOf: parts(node.allOf),
     anyOf: parts(node.anyOf ?? node.oneOf),
   };

@@ -1,46 +1,51 @@
-import type { RuleState } from "../json/fields.ts";
 import type { Document } from "./document.ts";
 
-const STEPS_A_VARIANT = 20;
+const STEPS_PER_VARIANT = 20;
 
-/** A shared schema as the rules leave it at one state. */
-interface Variant {
+/** What a rewrite depends on beside the schema. Equal ids give equal results. */
+export interface Keyed {
+  readonly id: string;
+}
+
+/** A shared schema as a rewrite leaves it in one state. */
+interface Variant<State> {
   ref: string;
-  state: RuleState;
+  state: State;
   /** The variants that refer to this one, and so change if it does. */
-  users: Variant[];
+  users: Variant<State>[];
   changed?: boolean;
   /** The reference to its copy. */
   copy?: string;
 }
 
 /**
- * Copies the shared schemas that one set of field rules changes, and only those. In a cycle, whether a schema changes
- * is known only once all of it was seen, so there are two passes: one finds the changes, the other makes the copies.
+ * Copies the shared schemas that one rewrite changes, and only those. In a cycle, whether a schema
+ * changes is known only once all of it was seen, so there are two passes: one finds the changes,
+ * the other makes the copies.
  */
-export class Variants {
+export class Variants<State extends Keyed> {
   readonly #doc: Document;
-  readonly #filter: (schema: unknown, state: RuleState) => unknown;
-  readonly #known = new Map<string, Variant>();
-  #found: Variant[] = [];
+  readonly #filter: (schema: unknown, state: State) => unknown;
+  readonly #known = new Map<string, Variant<State>>();
+  #found: Variant<State>[] = [];
   /** The variant that the first pass is looking at. */
-  #user: Variant | undefined;
+  #user: Variant<State> | undefined;
 
   /** `filter` returns the very schema that it got if it changes nothing. */
-  constructor(doc: Document, filter: (schema: unknown, state: RuleState) => unknown) {
+  constructor(doc: Document, filter: (schema: unknown, state: State) => unknown) {
     this.#doc = doc;
     this.#filter = filter;
   }
 
   /** The reference to use in state of `ref`. */
-  of(ref: string, state: RuleState): string {
+  of(ref: string, state: State): string {
     const key = `${state.id} ${ref}`;
     let variant = this.#known.get(key);
     if (!variant) {
-      this.#doc.spend(STEPS_A_VARIANT);
+      this.#doc.spend(STEPS_PER_VARIANT);
       variant = { ref, state, users: [] };
       this.#known.set(key, variant);
-      if (this.#found.push(variant) === 1) this.#settle();
+      if (this.#found.push(variant) === 1) this.#makeCopies();
     }
     if (this.#user) {
       variant.users.push(this.#user);
@@ -51,7 +56,7 @@ export class Variants {
     return variant.copy ?? ref;
   }
 
-  #settle(): void {
+  #makeCopies(): void {
     const doc = this.#doc;
     for (const variant of this.#found) {
       this.#user = variant;

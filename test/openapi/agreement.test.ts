@@ -129,16 +129,20 @@ const rules = fc.record(
   { requiredKeys: [] },
 );
 const SPREAD = { wrap: { success: { code: "${code}", "...": "${body}" } } };
+const members = { a: "${body.a}", deep: "${body.b.a}", text: "${body.code|string|default(-)}" };
+const BY_MEMBER = { wrap: { success: members, failure: members } };
+const QUOTED = { wrap: { success: { data: "${body|string}" } } };
 const format = fc.constantFrom(
   "raw",
-  // Twice, as only this one is also tried with the unfiltered body.
-  "code-data",
-  "code-data",
   "status-data",
   "code-content",
   ["code-t-mes", "code-data"],
   "rsa-sign",
   SPREAD,
+  BY_MEMBER,
+  QUOTED,
+  // More often, as only this one is also tried with the unfiltered body.
+  ...Array(3).fill("code-data"),
 );
 
 it.each(VERSIONS)(

@@ -79,7 +79,7 @@ const pointer = (names) =>
   `#/${names.map((name) => encodeURIComponent(name.replaceAll("~", "~0").replaceAll("/", "~1"))).join("/")}`;
 
 /** Reads a document as a caller's tools would, with Ajv for the schemas. */
-export function reading(document) {
+export function reading(document, more = {}) {
   const at = (ref) =>
     ref
       .split("/")
@@ -91,6 +91,7 @@ export function reading(document) {
     validateSchema: false,
     validateFormats: false,
     ownProperties: true,
+    ...more,
   };
   const ajv = document.openapi?.startsWith("3.1") ? new Ajv2020(options) : new Ajv(options);
   const orNull = (_, node) =>

@@ -114,7 +114,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
     facts: {
       purpose: "envelope",
       summary: summaryOf(options),
-      output: changesNoBody ? { kind: "same" } : { kind: "envelope", envelope },
+      output: { kind: changesNoBody ? "same" : "envelope", envelope },
       variables,
       readsHeaders: headersRead(envelope),
     },

@@ -17,7 +17,7 @@ const isForm = (step: Step | undefined): boolean =>
 
 export const arrivesInForm = ({ outer }: Position): boolean => isForm(nearestShaping(outer));
 
-export function queryIsObject({ method }: RequestMessage, steps: readonly Step[]): boolean {
+export function queryIsObject({ method }: { method: string }, steps: readonly Step[]): boolean {
   return isBodiless(method) && isForm(steps.findLast(changesBody));
 }
 

@@ -23,7 +23,7 @@ export const xml = defineStep({
     facts: {
       purpose: "encoding",
       summary: `<${root ?? "xml"}>`,
-      output: { kind: "fields", mediaType: XML_TYPE },
+      output: { kind: "fields", mediaType: XML_TYPE, root: root ?? "xml" },
     },
     async seal(message, env) {
       const object = await objectToWrite(message, env, "XML");

@@ -1,0 +1,104 @@
+import { utf8 } from "../bytes/bytes.ts";
+import { resolveOutcome } from "../format/envelope/outcome.ts";
+import { codeMemberOf, templateFor } from "../format/envelope/own-codes.ts";
+import { isEnvelope } from "../format/envelope/recognize.ts";
+import type { Envelope } from "../format/facts.ts";
+import { Body } from "../http/body.ts";
+import { isPlainJson, mediaType } from "../http/media.ts";
+import { isFailure } from "../http/status.ts";
+import { type JsonTemplate, nodesOf } from "../template/json-template.ts";
+import type { Call } from "./call.ts";
+import { anyOf, oneOfValues } from "./dialect.ts";
+import { exampleScope, renderExample } from "./examples.ts";
+import { nonEmpty, ownMember, print } from "./json.ts";
+import { gainBody, type Payload, setBody, showsBody, statusOf } from "./payload.ts";
+import { isRecognized } from "./recognize.ts";
+import { branchesOf, copyWithMembers, membersOf, NULL, OBJECT, typesOf } from "./shape.ts";
+import { bodyAsValue, templateSchema } from "./template-schema.ts";
+
+const isSpreading = (node: JsonTemplate): boolean =>
+  node.type === "object" && node.spreadAt !== undefined;
+
+/** Gives each of the payload's statuses the code and message that the envelope has for it. */
+function lookUpWordings(call: Call, envelope: Envelope, { statuses }: Payload): void {
+  for (const each of statuses) {
+    const { message, context } = exampleScope(call, each);
+    resolveOutcome(envelope, message, context);
+    each.wording = message.outcome.inferred;
+  }
+}
+
+/** The template with nothing beside its spread body that the body could replace. */
+function withoutLiterals(node: JsonTemplate): JsonTemplate {
+  if (node.type === "array") return { ...node, items: node.items.map(withoutLiterals) };
+  if (node.type !== "object") return node;
+  const members = node.members
+    .filter(({ value }) => !isSpreading(node) || value.type !== "literal")
+    .map(({ name, value }) => ({ name, value: withoutLiterals(value) }));
+  return { ...node, members };
+}
+
+/** Under `ownCodes`, a body that states one of them keeps it, and its own message too. */
+function schemaWithOwnCode(call: Call, envelope: Envelope, payload: Payload): unknown[] {
+  const { doc } = call;
+  const { success, ownCodes } = envelope;
+  if (!success || !ownCodes || payload.kind !== "json") return [];
+  const codeMember = codeMemberOf(success, ownCodes);
+  const name = codeMember?.name.join("") ?? "";
+  const declared = branchesOf(doc, payload.schema).map((each) => membersOf(doc, each).properties);
+  if (!declared.some((each) => ownMember(each, name) !== undefined || !nonEmpty(each))) return [];
+
+  const isText = codeMember?.value.type === "literal" && codeMember.value.json.startsWith('"');
+  const code = oneOfValues(doc, isText ? [...ownCodes] : ownCodes.map(Number));
+  // The body may lack the other literals' members, or have any value for them.
+  const added = { properties: { [name]: code }, required: [name], additionalProperties: {} };
+  const schema = copyWithMembers(doc, payload.schema, [], added);
+  return [templateSchema(call, withoutLiterals(success), { ...payload, schema })];
+}
+
+/** Does to a payload what `wrap` does to a message. False where the step would refuse it. */
+export function sealEnvelope(
+  call: Call,
+  envelope: Envelope,
+  payload: Payload,
+  isSigned: boolean,
+): boolean {
+  const { doc } = call;
+  const { success, failure, ownCodes, codeTypes, recognize = !isSigned } = envelope;
+  const failed = isFailure(statusOf(payload));
+  const ownFailure = payload.role === "problem" ? envelope.ownFailure : undefined;
+  const template = failed ? (ownFailure ?? failure) : success;
+  if (template || !envelope.ownFailure) lookUpWordings(call, envelope, payload);
+  if (!template || (payload.kind === "file" && !failed)) return true;
+  gainBody(payload);
+  payload.sentAs200 ||= envelope.httpStatus === 200;
+
+  const type = mediaType(envelope.contentType);
+  const mayRecognize = recognize && showsBody(payload) && payload.kind === "json";
+  if (mayRecognize && failed && !isPlainJson(type) && mediaType(payload.type) === type) return true;
+  const canSpread = typesOf(doc, bodyAsValue(doc, payload)) & (OBJECT | NULL);
+  if (!canSpread && nodesOf(template).some(isSpreading)) return false;
+
+  const likeness = { scope: exampleScope(call, payload.statuses[0]), codeTypes };
+  const isWrapped = (value: unknown): boolean =>
+    mayRecognize &&
+    [success, failure].some((each) => isEnvelope(each, Body.of(utf8(print(value))), likeness));
+  const branches = mayRecognize ? branchesOf(doc, payload.schema) : [];
+  const verdicts = branches.map((each) => isRecognized(doc, each, [success, failure], isWrapped));
+  // A failure that would read as a success is wrapped although it looks like the envelope.
+  const schema =
+    mayRecognize && !failed && verdicts.every((verdict) => verdict === "always")
+      ? payload.schema
+      : anyOf(doc, [
+          ...branches.filter((_, index) => verdicts[index] !== "never"),
+          templateSchema(call, template, payload),
+          ...(failed ? [] : schemaWithOwnCode(call, envelope, payload)),
+        ]);
+  setBody(payload, { type, kind: "json", schema, role: "data" }, (example) => {
+    if (isWrapped(example)) return example;
+    const chosen =
+      ownCodes && !failed ? templateFor(template, ownCodes, utf8(print(example))) : template;
+    return renderExample(call, chosen, payload, example);
+  });
+  return true;
+}

@@ -1,0 +1,69 @@
+import type { Output } from "../format/facts.ts";
+import type { Format } from "../format/format.ts";
+import type { Step } from "../format/step.ts";
+import { isJson, mediaType } from "../http/media.ts";
+import type { ObjectTemplate } from "../template/json-template.ts";
+import type { Call } from "./call.ts";
+import { DECODED, textHolding } from "./encoded.ts";
+import { renderExample } from "./examples.ts";
+import { isNode, nodeOf } from "./json.ts";
+import { gainBody, type Payload, setBody, UNKNOWN_TYPE } from "./payload.ts";
+import { sealEnvelope } from "./seal-envelope.ts";
+import { sealFields } from "./seal-fields.ts";
+import { copyWithMembers, OBJECT, typesOf } from "./shape.ts";
+import { objectSchema } from "./template-schema.ts";
+
+function addMembers(call: Call, template: ObjectTemplate, payload: Payload): boolean {
+  const { doc } = call;
+  const empty = payload.kind === "empty";
+  if (!empty && (payload.kind !== "json" || !(typesOf(doc, payload.schema) & OBJECT))) return false;
+  const members = objectSchema(call, template, payload);
+  const schema = empty ? members : copyWithMembers(doc, payload.schema, [], members);
+  const keepsType = !payload.media && isJson(mediaType(payload.type));
+  const type = keepsType ? payload.type : "application/json";
+  // Unlike an envelope, a signature takes any body as it is.
+  const shown: Payload = { ...payload, role: "data" };
+  setBody(payload, { kind: "json", type, schema }, (example) =>
+    isNode(example) ? renderExample(call, { ...template, spreadAt: 0 }, shown, example) : undefined,
+  );
+  return true;
+}
+
+/** The body can no longer be read without undoing the step, so it is described as a string. */
+function makeOpaque(
+  { name, facts }: Step,
+  { kind, mediaType: type }: Extract<Output, { kind: "text" | "bytes" }>,
+  payload: Payload,
+): void {
+  const inner = nodeOf(payload.schema);
+  const text = DECODED in inner && !payload.media ? inner : textHolding(inner, payload.type);
+  const step = facts.purpose === "encoding" ? facts.summary : `${name} (${facts.summary})`;
+  const schema = {
+    ...text,
+    description: `${text.description}, then ${step}`,
+    format: kind === "bytes" ? "binary" : undefined,
+  };
+  setBody(payload, { kind: kind === "bytes" ? "file" : "text", type, schema });
+}
+
+/** Runs a format forwards over a payload. False if the format refuses such a message. */
+export function sealPayload(call: Call, format: Format, payload: Payload): boolean {
+  if (!format.passesFiles && mediaType(payload.type) === "text/event-stream") return false;
+  payload.namesKey = format.steps.some(({ facts }) => facts.keyChoice);
+  return format.bound.every(({ step, position }) => {
+    call.doc.spend();
+    const { output, addsHeaders = {}, key } = step.facts;
+    for (const [name, description] of Object.entries(addsHeaders))
+      payload.headers[name] = { description, required: true };
+    if (output.kind === "envelope" || output.kind === "same")
+      return !output.envelope || sealEnvelope(call, output.envelope, payload, format.signs);
+    if (payload.kind === "empty" && !key && output.kind !== "fields") return true;
+    gainBody(payload);
+    if (output.kind === "fields") return sealFields(call, output, position, payload);
+    if (output.kind === "members") return addMembers(call, output.members, payload);
+    if (output.kind === "unknown")
+      setBody(payload, { kind: "json", type: UNKNOWN_TYPE, schema: {} });
+    else makeOpaque(step, output, payload);
+    return true;
+  });
+}
