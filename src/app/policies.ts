@@ -11,7 +11,8 @@ type PolicyOptions = Pick<WaxsealOptions, "policy" | "formats" | "requirePolicy"
 export class AppPolicies {
   readonly #formats: Record<string, FormatInput>;
   readonly #store: PolicyStore;
-  readonly #isExpected: boolean;
+  readonly #isInCode: boolean;
+  readonly #isRequired: boolean;
   #empty: Policy | undefined;
   #hasWarned = false;
   /** By the outer app's route. */
@@ -23,7 +24,8 @@ export class AppPolicies {
       formats,
       policy === undefined ? undefined : this.#compile(policy),
     );
-    this.#isExpected = requirePolicy || policy !== undefined;
+    this.#isInCode = policy !== undefined;
+    this.#isRequired = requirePolicy;
   }
 
   #compile(policy: object | string): Policy {
@@ -37,10 +39,10 @@ export class AppPolicies {
     context: HandlerContext | undefined,
     hasCode: boolean,
   ): Policy | Promise<Policy> {
-    if (env.POLICIES || this.#isExpected || !hasCode) {
+    if (env.POLICIES || this.#isInCode || this.#isRequired || !hasCode) {
       const stored = this.#store.current(env, context);
-      if (!mount || !env.POLICIES || env.POLICIES !== mount.outer.arrival.env.POLICIES)
-        return stored;
+      const sharesKv = env.POLICIES && env.POLICIES === mount?.outer.arrival.env.POLICIES;
+      if (!mount || !sharesKv || this.#isInCode) return stored;
       return stored.catch(() => this.#borrowed(mount.outer.policy));
     }
     if (!this.#hasWarned && !mount) {

@@ -63,6 +63,14 @@ describe.each([
     expect((await call(mount(inner, { policy }), "/users/mine", init)).text).toBe("31");
   });
 
+  it("does not trade a policy of its own for the outer app's when KV fails", async () => {
+    let reads = 0;
+    const POLICIES = { get: async () => (reads++ ? Promise.reject(new Error("down")) : null) };
+    const inner = users({ policy: withFormat("raw", { fields: { drop: ["$.pin"] } }) });
+    const got = await call(mount(inner, { policy }), "/users/me", { env: { POLICIES } });
+    expect([got.status, got.text.includes("pin")]).toEqual([503, false]);
+  });
+
   it("keeps the request check and the field rules of its own policy", async () => {
     const routes = [{ match: "/users/echo", requestFormat: "hex" }];
     const inner = { ...withFormat("code-t-mes", { fields: { drop: ["$.pin"] } }), routes };
