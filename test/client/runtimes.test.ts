@@ -39,6 +39,13 @@ const CASES = [
   signed("rsa-base64-url"),
   signed("wechatpay-v3"),
   signed("jws-detached"),
+  ...["form", "xml"].map((syntax) =>
+    signed([
+      { wrap: { success: { data: "${body|string}" } } },
+      { sign: { over: "${sorted}", members: { sign: "${signature}" } } },
+      syntax,
+    ]),
+  ),
   signed({ httpSignature: { algorithm: "ES256" } }, "EC", keyPair("ec")),
   signed({ jws: { algorithm: "Ed25519" } }, "ED", keyPair("ed25519")),
   encrypted({ jwe: {} }, "SIGNING_KEY", signing.privateKey, stranger.privateKey),

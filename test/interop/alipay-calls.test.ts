@@ -210,6 +210,12 @@ describe("alipay-notify", () => {
     }
   });
 
+  it("counts an empty field as signed, as the SDK does", async () => {
+    const form = notification({ app_id: "2021", body: "" });
+    expect((await notify(form)).seen?.text).toBe('{"body":""}');
+    expect((await notify(`${form}&more=`)).cause).toBe("bad_signature");
+  });
+
   it("verifies one in GBK over the bytes that were sent", async () => {
     const signed = Buffer.from("app_id=2021&charset=GBK&subject=\xb2\xe8", "latin1");
     const rest = new URLSearchParams({

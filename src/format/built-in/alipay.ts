@@ -60,7 +60,8 @@ export const ALIPAY: Readonly<Record<string, FormatSpec>> = {
     {
       sign: {
         over: sorted,
-        sorted: { skip: ["sign_type"] },
+        // Unlike a request's, a notification's empty fields are signed.
+        sorted: { skip: ["sign_type"], keepEmpty: true },
         members: { app_id: "${vars.app_id}", sign_type: "RSA2", sign: signature },
       },
     },
