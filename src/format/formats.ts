@@ -93,11 +93,8 @@ export class Formats {
     const definition = this.#definitions.get(name);
     const trail = this.#expanding;
     if (definition === undefined) {
-      return (
-        diagnostics.report(
-          `no format ${quoted(name)}. ${suggestion(name, this.#definitions.keys())}`,
-        ) ?? []
-      );
+      const hint = diagnostics.isFull ? "" : suggestion(name, this.#definitions.keys());
+      return diagnostics.report(`no format ${quoted(name)}. ${hint}`) ?? [];
     }
     if (trail.includes(name)) {
       return (
