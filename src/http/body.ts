@@ -215,7 +215,7 @@ export class Body {
   #uncountedRead(size: number): number {
     const expected = this.#expectedBytes() ?? -1;
     if (size <= expected) return expected <= UNCOUNTED_BYTES || !this.#owner ? LARGE_READ_BYTES : 0;
-    if (size + SMALL_READ_BYTES <= UNCOUNTED_BYTES) return SMALL_READ_BYTES;
+    if (size < SMALL_READ_BYTES) return SMALL_READ_BYTES;
     return this.#owner ? 0 : LARGE_READ_BYTES;
   }
 

@@ -111,7 +111,6 @@ export class MemoryShare {
       if (this.reserve(expected, need)) return LARGE_READ_BYTES;
       return isStart ? SMALL_READ_BYTES : 0;
     }
-    if (isStart) return SMALL_READ_BYTES;
     // workerd allocates a second buffer of the size that a read offers.
     const withLargeRead = buffered + 2 * LARGE_READ_BYTES;
     const withSmallRead = buffered + SMALL_READ_BYTES;
