@@ -4,6 +4,7 @@ import { Fault } from "../fault.ts";
 import type { Forecast, MemoryShare } from "./memory-share.ts";
 import { LARGE_READ_BYTES, PREFETCH_BYTES, SMALL_READ_BYTES, UNCOUNTED_BYTES } from "./sizes.ts";
 import type { Source } from "./source.ts";
+import { endStages, feed, passStages, type Stages } from "./stages.ts";
 
 /** Up to here, joining a body's chunks costs less than a stream or an incremental signature. */
 export const MAX_JOINED_BYTES = 64 * 1024;
@@ -19,13 +20,7 @@ export interface BodyOwner {
   canStreamEarly(body: Body): boolean;
 }
 
-function feed(stage: AnyTransformer, chunks: readonly Bytes[]): Bytes[] {
-  const out: Bytes[] = [];
-  for (const chunk of chunks) if (chunk.length > 0) stage.push(chunk, out);
-  return out;
-}
-
-const NO_STAGES: readonly AnyTransformer[] = [];
+const NO_STAGES: Stages = [];
 
 /**
  * A body on its way through the steps: the part that is buffered, and the source of the rest with
@@ -69,6 +64,10 @@ export class Body {
   /** The source of what is not buffered. Undefined once the body has ended. */
   get source(): Source | undefined {
     return this.#source;
+  }
+
+  get stages(): Stages {
+    return this.#stages;
   }
 
   get ended(): boolean {
@@ -173,7 +172,7 @@ export class Body {
     return this.bufferedBytes();
   }
 
-  /** This body after one more transformer. It reads no further than the hold, so this body stays usable. */
+  /** This body after one more transformer. It reads only the hold, so this body stays usable. */
   async through(stage: AnyTransformer): Promise<Body> {
     if (this.#source && this.#holdLeft > 0) await this.prefetch();
     const next = new Body(feed(stage, this.#buffered), this.#source);
@@ -186,21 +185,6 @@ export class Body {
     next.#holdLeft = this.#holdLeft;
     next.#leftHoldEarly = this.#leftHoldEarly;
     return next;
-  }
-
-  /** Passes one chunk from the source through every waiting transformer. */
-  pass(chunk: Bytes): Bytes[] {
-    return this.#stages.reduce((chunks, stage) => feed(stage, chunks), [chunk]);
-  }
-
-  /** Ends every waiting transformer, once the source has ended. */
-  async finish(): Promise<Bytes[]> {
-    let chunks: Bytes[] = [];
-    for (const stage of this.#stages) {
-      chunks = feed(stage, chunks);
-      await stage.end(chunks);
-    }
-    return chunks;
   }
 
   cancel(): void {
@@ -228,7 +212,7 @@ export class Body {
 
   /** Buffers a chunk from the source, and returns how many bytes that added. */
   #append(chunk: Bytes): number {
-    const pieces = this.#stages.length > 0 ? this.pass(chunk) : [chunk];
+    const pieces = passStages(this.#stages, chunk);
     for (const piece of pieces) {
       this.#buffered.push(piece);
       this.#tinyChunks = piece.length < TINY_BYTES ? this.#tinyChunks + 1 : 0;
@@ -240,7 +224,7 @@ export class Body {
   }
 
   async #endStages(): Promise<number> {
-    const pieces = await this.finish();
+    const pieces = await endStages(this.#stages);
     for (const piece of pieces) this.#buffered.push(piece);
     return sizeOf(pieces);
   }

@@ -12,7 +12,7 @@ export const codingsIn = (header: string | null): string[] =>
     )
     .filter((name) => name && name !== "identity");
 
-/** The caller's own Accept-Encoding. Cloudflare puts another in the header, and keeps this one beside it. */
+/** The caller's own Accept-Encoding. Cloudflare replaces the header, and keeps this in `cf`. */
 export function callersCodings(request: Request): string {
   const { cf } = request as { cf?: { clientAcceptEncoding?: string } };
   return cf?.clientAcceptEncoding ?? request.headers.get("accept-encoding") ?? "";

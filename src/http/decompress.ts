@@ -7,14 +7,14 @@ import { SMALL_READ_BYTES } from "./sizes.ts";
 import { ChunkSource, type Source } from "./source.ts";
 
 const MAX_CODINGS = 3;
-/** A zstd frame may ask for a window as large as the isolate's memory. HTTP allows it 8 MiB (RFC 9659). */
+/** A zstd frame may ask for all of the isolate's memory. HTTP allows it 8 MiB (RFC 9659). */
 const MAX_ZSTD_WINDOW_LOG = 25;
 const options = { chunkSize: 64 * 1024 };
 
 /** Makes the decoder for a body that starts with this byte. */
 type Decoder = (first: number) => Transform;
 
-// A Response made in the same isolate may carry the header over plain bytes, for the runtime to compress.
+// A Response made in this isolate may have the header on plain bytes, for the runtime to compress.
 const gzip: Decoder = (first) => (first === 0x1f ? zlib.createGunzip(options) : new PassThrough());
 
 const DECODERS = new Map<string, Decoder>([
@@ -36,7 +36,7 @@ const DECODERS = new Map<string, Decoder>([
   ],
 ]);
 
-/** Inflates only as fast as it is read, so a small body that inflates hugely takes no more memory than another. */
+/** Inflates only as fast as it is read, so a body that inflates hugely takes no more memory. */
 class DecompressingSource extends ChunkSource {
   readonly #source: Source;
   readonly #decoder: Decoder | undefined;
@@ -88,7 +88,7 @@ class DecompressingSource extends ChunkSource {
     }
     const { done, value } = await this.#chunks.next();
     if (!done) return new Uint8Array(value.buffer, value.byteOffset, value.length);
-    // zlib stops without a word at what it takes for the end, and a part must not pass for the whole.
+    // zlib silently ignores what follows an end marker, and a part must not pass for the whole.
     const { bytesWritten = this.#fed } = this.#stream as Partial<zlib.Zlib>;
     if (bytesWritten < this.#fed)
       throw new Error("there are bytes after the end of the compressed data");
@@ -106,7 +106,10 @@ export const canDecompress = (contentEncoding: string): boolean => {
   return codings.length <= MAX_CODINGS && codings.every((name) => DECODERS.has(name));
 };
 
-/** Undoes a Content-Encoding as the body is read. `mayPassThrough`: the stream may also be sent on as it is. */
+/**
+ * Undoes a Content-Encoding as the body is read. With `mayPassThrough`, a body that nothing reads
+ * can still be sent on compressed.
+ */
 export function decompressed(
   source: Source,
   contentEncoding: string,

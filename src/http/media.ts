@@ -27,7 +27,7 @@ export const mayBeData = (type: string): boolean =>
 export const isAttachment = (headers: Headers): boolean =>
   /^\s*attachment\s*(;|$)/i.test(headers.get("content-disposition") ?? "");
 
-/** The values of an Accept-style header with q above 0, in lower case, best first (RFC 9110 section 12.4.2). */
+/** An Accept-style header's values with q above 0, in lower case, best first (RFC 9110 12.4.2). */
 export function accepted(header: string | null): string[] {
   return (header ?? "")
     .split(",")

@@ -157,7 +157,7 @@ export class MemoryShare {
     return overloaded(`the body found no room in MEMORY_BUDGET_MB, ${this.#budget / 2 ** 20}`);
   }
 
-  /** Reading has paused at this size. Gives a promise if the steps must wait to make their copies. */
+  /** Reading has paused at this size. Gives a promise if the steps must wait to copy the body. */
   finishReading(bytes: number): Promise<unknown> | undefined {
     this.resize(bytes);
     const mayCopy = (): boolean => !isOverdrawn(this.#claim, this.#budget);

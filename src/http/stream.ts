@@ -4,6 +4,7 @@ import { type Body, MAX_JOINED_BYTES } from "./body.ts";
 import { type MemoryShare, overloaded } from "./memory-share.ts";
 import { LARGE_READ_BYTES, SMALL_READ_BYTES } from "./sizes.ts";
 import type { Source } from "./source.ts";
+import { endStages, passStages } from "./stages.ts";
 
 /** Called once, when the response has been sent, has failed, or the caller has left. */
 export type OnEnd = (bytes: number, error?: unknown, callerLeft?: boolean) => void;
@@ -25,7 +26,7 @@ function takeBatch(reversed: Bytes[]): Bytes[] {
   return batch;
 }
 
-/** A body that has ended, as a Response takes it. A large one stays in `memory` until it is read. */
+/** A body that has ended, as a Response takes it. A large one counts until it is read. */
 export function contentOf(body: Body, memory?: MemoryShare): Bytes | ReadableStream<Bytes> {
   const expectedLength = sizeOf(body.buffered);
   if (expectedLength <= MAX_JOINED_BYTES) return body.bufferedBytes();
@@ -130,10 +131,10 @@ export function streamOf(
         });
       },
       transform: (chunk, to) =>
-        guarded(() => send(Array.isArray(chunk) ? chunk : body.pass(chunk), to)),
+        guarded(() => send(Array.isArray(chunk) ? chunk : passStages(body.stages, chunk), to)),
       flush: (to) =>
         guarded(async () => {
-          send(await body.finish(), to);
+          send(await endStages(body.stages), to);
           close();
         }),
       cancel,

@@ -1,3 +1,4 @@
+import fc from "fast-check";
 import { expect, it } from "vitest";
 import { utf8 } from "../../src/bytes/bytes.ts";
 import { Body } from "../../src/http/body.ts";
@@ -37,4 +38,52 @@ it("a body that comes a byte at a time is not kept as a chunk for each", async (
   await body.prefetch();
   expect(body.buffered.length).toBeLessThan(300);
   expect(body.bufferedBytes()).toEqual(utf8(text));
+});
+
+it("no mix of large bodies deadlocks or changes under a small budget", async () => {
+  const sign = { sign: { algorithm: "HS256", headers: { "X-Sign": "${signature}" } } };
+  const routes = [
+    { format: "code-data" },
+    { format: sign },
+    { format: ["code-data", "hex", sign] },
+    { format: sign, requestFields: { drop: ["$.x"] } },
+    { format: "code-data", originRequestFormat: sign, trustCallers: true },
+  ].map((settings, index) => ({ match: `/${index}`, ...settings }));
+  const defaults = { keys: { sign: "SECRET", originSign: "SECRET" } };
+  // It answers with the request's body, in parts that let other requests run in between.
+  async function* slowly(bytes) {
+    for (let at = 0; at < bytes.length; at += 200_000) {
+      await scheduler.wait(1);
+      yield bytes.slice(at, at + 200_000);
+    }
+  }
+  const fetch = async (request) => jsonResponse(ReadableStream.from(slowly(await request.bytes())));
+  const app = waxseal({ policy: { version: 1, defaults, routes }, origin: { fetch } });
+  const ask = async ([route, size], MEMORY_BUDGET_MB) => {
+    const env = { SECRET: "a shared secret", MEMORY_BUDGET_MB };
+    const body = `["${"x".repeat(size)}"]`;
+    const { status, text } = await call(app, `/${route}`, { env, method: "POST", body });
+    return [status, text.length, text.slice(0, 40), text.slice(-10)];
+  };
+
+  const request = fc.tuple(fc.nat(routes.length - 1), fc.constantFrom(9, 5e4, 3e5, 1e6, 15e5));
+  const requests = fc.array(request, { minLength: 6, maxLength: 12 });
+  const property = fc.asyncProperty(requests, fc.constantFrom(0.5, 2, 6), async (all, budget) => {
+    const unhindered = await Promise.all(all.map((each) => ask(each, 1000)));
+    expect(unhindered.map(([status]) => status)).toEqual(all.map(() => 200));
+    expect(await Promise.all(all.map((each) => ask(each, budget)))).toEqual(unhindered);
+  });
+  await fc.assert(property, { seed: 12, numRuns: 8, endOnFailure: true });
+});
+
+it("256 answers may wait for memory, and the next is refused at once", async () => {
+  const env = { MEMORY_BUDGET_MB: "1" };
+  const origin = { fetch: () => new Response("x".repeat(200_000)) };
+  const app = waxseal({ policy: withFormat("code-data"), origin });
+  app.get("/large", () => "x".repeat(1_000_000));
+  const unread = await app.fetch(new Request("https://api.test/large"), env);
+  const statuses = Array.from({ length: 257 }, async () => (await call(app, "/", { env })).status);
+  expect(await Promise.race(statuses)).toBe(503);
+  await unread.body.cancel();
+  expect((await Promise.all(statuses)).filter((status) => status === 200)).toHaveLength(256);
 });
