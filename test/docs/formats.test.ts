@@ -6,14 +6,15 @@ import { signing, useEdge } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
 
 const page = readFileSync("docs/formats.md", "utf8");
-const [partner, spread] = blocksOf("docs/formats.md", "jsonc");
+const [partner] = blocksOf("docs/formats.md", "jsonc");
+const [spread] = blocksOf("docs/envelopes.md", "jsonc");
 const envelopes = [...page.matchAll(/^\| `([\w-]+)` \| `([[{].*?)` \| `(.*)` \|$/gm)].map((row) =>
   row.slice(1),
 );
 const edge = useEdge(null);
 
 it("the table of envelopes shows what is sent", async () => {
-  expect(envelopes).toHaveLength(6);
+  expect(envelopes).toHaveLength(7);
   for (const [format, success, failure] of envelopes) {
     await edge.store({ version: 1, defaults: { format } });
     expect((await edge.ask("/", { origin: answer("[1]") })).text).toBe(success);

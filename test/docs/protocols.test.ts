@@ -51,7 +51,7 @@ function wechatpayHeaders(body) {
 it("lists only formats that are built in", () => {
   const table = page("protocols").split(/^##+ /m)[1];
   const names = [...table.matchAll(/^\| `([\w-]+)` \|/gm)].map(([, name]) => name);
-  expect(names).toHaveLength(16);
+  expect(names).toHaveLength(17);
   expect(Object.keys(BUILT_IN)).toEqual(expect.arrayContaining(names));
 });
 

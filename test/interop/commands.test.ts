@@ -70,7 +70,7 @@ describe.concurrent("open", () => {
 });
 
 describe("open, given a saved request", () => {
-  const { formats } = policiesIn("protocols").find((policy) => policy.formats);
+  const { formats } = policiesIn("protocols").at(-1);
   function saved(name) {
     const { url, headers, text } = RECIPES[name].make("/hook", Date.now());
     const lines = Object.entries({ host: "api.test", ...headers }).map((each) => each.join(": "));

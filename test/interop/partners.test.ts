@@ -17,7 +17,7 @@ const tools = {
   curl: findTool("curl", ["--version"]),
 };
 
-const [guarded] = policiesIn("opening");
+const [guarded] = policiesIn("requests");
 const policyFor = (verify) => ({
   ...guarded,
   defaults: { ...guarded.defaults, keys: { verify: { public: verify } } },

@@ -15,7 +15,7 @@ const trade =
 const tamper = (text) => text.replace("T1", "T2").replace("no such", "no more");
 const noTrade = answer('{"code":"NOT_EXIST","message":"no such trade"}', 404);
 
-const withAes = policiesIn("opening").at(-1);
+const withAes = policiesIn("protocols").find(({ formats }) => formats?.["alipay-v2-aes"]);
 const edge = useEdge(
   {
     ...withAes,

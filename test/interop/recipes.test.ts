@@ -5,7 +5,7 @@ import { useEdge } from "../support/edge.ts";
 import { KEY_ID, RECIPES, SECRETS } from "./recipes.ts";
 import { policiesIn } from "./tools.ts";
 
-const { formats } = policiesIn("protocols").find((policy) => policy.formats);
+const { formats } = policiesIn("protocols").at(-1);
 const named = (secret) => ({ secret, id: KEY_ID });
 const policy = {
   version: 1,

@@ -7,7 +7,7 @@ import { keyPair } from "../support/keys.ts";
 import { now, rsaSigned, signatureOf } from "./senders.ts";
 
 const [bank, stranger] = [keyPair(), keyPair()];
-const documented = policiesIn("opening")[1];
+const [documented] = policiesIn("origins");
 const errno = {
   success: { errno: "${code}", result: { value: "${body}" } },
   failure: { errno: "${code}", errmsg: "${message}" },
@@ -56,7 +56,7 @@ async function through(path, ...origin) {
 
 describe("an origin's envelope", () => {
   it("is translated as the docs' table says", async () => {
-    const rows = [...page("opening").matchAll(/^\| `(\{.*?)` \| (\d+) \| `(.*)` \|$/gm)];
+    const rows = [...page("origins").matchAll(/^\| `(\{.*?)` \| (\d+) \| `(.*)` \|$/gm)];
     expect(rows).toHaveLength(5);
     for (const [, body, status, text] of rows)
       expect(await through("/", body)).toEqual([Number(status), text]);

@@ -35,7 +35,7 @@ const FORMATS = {
   "cbc-weak": cbc(true),
   "cbc-outside": ["signed-request", cbc(true)],
 };
-const [documented] = policiesIn("opening");
+const [documented] = policiesIn("requests");
 const edge = useEdge(
   {
     ...documented,
@@ -177,7 +177,7 @@ describe("a refusal", () => {
   const encoded = (text) => encodeURIComponent(base64(text));
   it("is logged as the docs show", async () => {
     const got = await post("/orders", encoded(rsaSigned(order, stranger.privateKey)));
-    await expectRefused(got, "bad_signature", blocks("opening", "text")[0].trim());
+    await expectRefused(got, "bad_signature", blocks("requests", "text")[0].trim());
   });
   it.for([
     ["a broken escape", () => "%zz", "bad_request", "step 3 (url)"],
