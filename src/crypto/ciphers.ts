@@ -34,7 +34,8 @@ const inWebCrypto = (name: string, hash?: string): Pick<CipherAlgorithm, Operati
 const aesEcb = bothWays(async (operation, key, bytes) => {
   const [secret, node] = [secretOf(key), nodeCrypto()];
   // The library wants whole words at aligned addresses, which a copy has.
-  if (!node) return (await import("./portable.ts")).ecb(secret)[operation](bytes.slice()) as Bytes;
+  if (!node)
+    return (await import("#crypto-fallbacks")).ecb(secret)[operation](bytes.slice()) as Bytes;
   const name = `aes-${secret.length * 8}-ecb`;
   const cipher =
     operation === "encrypt"

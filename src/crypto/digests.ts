@@ -20,7 +20,7 @@ async function loadHash(name: DigestName): Promise<Hash> {
   if (name === "sm3") return (await import("./sm.ts")).sm3Digest;
   const node = nodeCrypto();
   if (node) return (bytes) => node.createHash(name).update(bytes).digest();
-  return (await import("./portable.ts"))[name];
+  return (await import("#crypto-fallbacks"))[name];
 }
 
 function digestOf(name: DigestName, weak: boolean, webName?: string): Digest {

@@ -154,7 +154,7 @@ async function importWebPair(key: WebKeyData, use: KeyUse, isOwn: boolean): Prom
   });
 
   const publicData = { ...key, format: "jwk", data: half.jwk } as const;
-  const theirs = await asKey(publicData, signs ? ["verify"] : ["encrypt", "wrapKey"]);
+  const theirs = await asKey(publicData, signs ? ["verify"] : ["encrypt"]);
   const { modulusLength: bits = MIN_RSA_BITS } = webKeyOf(theirs).algorithm as {
     modulusLength?: number;
   };
@@ -165,7 +165,7 @@ async function importWebPair(key: WebKeyData, use: KeyUse, isOwn: boolean): Prom
   }
   if (!isOwn) return theirs;
 
-  const own = await asKey(key, signs ? ["sign"] : ["decrypt", "unwrapKey"]);
+  const own = await asKey(key, signs ? ["sign"] : ["decrypt"]);
   if (signs) await checkSigns(SIGNATURES[algorithm], own, theirs);
   return own;
 }

@@ -1,7 +1,5 @@
 // The paddings of PKCS#1 v1.5 that runtimes lack: browsers have neither, Node 20 refuses to decrypt
 // with it, and workerd tells bad padding by throwing. This module is imported on first use.
-import { hmac } from "@noble/hashes/hmac.js";
-import { sha256 } from "@noble/hashes/sha2.js";
 import { type Bytes, concat, utf8 } from "../bytes/bytes.ts";
 import { sameBytes } from "./compare.ts";
 import { DIGESTS } from "./digests.ts";
@@ -74,34 +72,43 @@ const ifLess = (a: number, b: number): number => (a - b) >> 31;
 const ifZero = (a: number): number => ifLess(a, 1);
 const select = (mask: number, yes: number, no: number): number => (yes & mask) | (no & ~mask);
 
+async function hmacWith(secret: Bytes): Promise<(bytes: Bytes) => Promise<Bytes>> {
+  const hmac = { name: "HMAC", hash: "SHA-256" };
+  const key = await crypto.subtle.importKey("raw", secret, hmac, false, ["sign"]);
+  return async (bytes) => new Uint8Array(await crypto.subtle.sign(hmac, key, bytes));
+}
+
 /** What a badly padded segment decrypts to: the last `length` of `bytes`, as in OpenSSL 3.2. */
-function substituteFor(sealed: Bytes, rsa: RawRsa): { bytes: Bytes; length: number } {
-  const seed = hmac(sha256, sha256(leftPadded(rsa.exponent, rsa.size)), sealed);
-  function expand(label: string, length: number): Bytes {
-    const input = concat([new Uint8Array(2), utf8(label), Uint8Array.of(length >> 5, length << 3)]);
-    const pieces = Array.from({ length: Math.ceil(length / 32) }, (_, index) => {
-      input[1] = index;
-      return hmac(sha256, seed, input) as Bytes;
-    });
-    return concat(pieces).subarray(0, length);
+async function substituteFor(
+  sealed: Bytes,
+  rsa: RawRsa,
+): Promise<{ bytes: Bytes; length: number }> {
+  const ofKey = await hmacWith(await DIGESTS.sha256.digest(leftPadded(rsa.exponent, rsa.size)));
+  const ofSegment = await hmacWith(await ofKey(sealed));
+  async function expand(label: string, length: number): Promise<Bytes> {
+    const bits = Uint8Array.of(length >> 5, length << 3);
+    const pieces = Array.from({ length: Math.ceil(length / 32) }, (_, index) =>
+      ofSegment(concat([Uint8Array.of(0, index), utf8(label), bits])),
+    );
+    return concat(await Promise.all(pieces)).subarray(0, length);
   }
   const tooLong = rsa.size - OVERHEAD + 1;
   const lowBits = -1 >>> Math.clz32(tooLong);
-  const candidates = new DataView(expand("length", 256).buffer);
+  const candidates = new DataView((await expand("length", 256)).buffer);
   let length = 0;
   for (let at = 0; at < 256; at += 2) {
     const candidate = candidates.getUint16(at) & lowBits;
     length = select(ifLess(candidate, tooLong), candidate, length);
   }
-  return { bytes: expand("message", rsa.size), length };
+  return { bytes: await expand("message", rsa.size), length };
 }
 
 /**
  * Whoever can tell good padding from bad can decrypt and sign with the key (Bleichenbacher's
  * attack). So bad padding is no error: it gives bytes that only the key's holder can predict.
  */
-function decryptSegment(sealed: Bytes, rsa: RawRsa): Bytes {
-  const substitute = substituteFor(sealed, rsa);
+async function decryptSegment(sealed: Bytes, rsa: RawRsa): Promise<Bytes> {
+  const substitute = await substituteFor(sealed, rsa);
   const block = rsa.withPrivate(sealed);
   let separator = 0;
   for (let at = block.length - 1; at >= 2; at--)
@@ -121,5 +128,6 @@ export async function decryptSegments(key: Key, sealed: Bytes): Promise<Bytes> {
   // Older releases of JSEncrypt leave out the leading zero that one block in 256 has.
   const whole = sealed.length === rsa.size - 1 ? leftPadded(sealed, rsa.size) : sealed;
   if (whole.length === 0 || whole.length % rsa.size) throw new Error("it is not whole segments");
-  return concat(segmentsOf(whole, rsa.size).map((segment) => decryptSegment(segment, rsa)));
+  const segments = segmentsOf(whole, rsa.size);
+  return concat(await Promise.all(segments.map((segment) => decryptSegment(segment, rsa))));
 }

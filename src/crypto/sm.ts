@@ -1,5 +1,6 @@
 // China's national algorithms: SM2 (GB/T 32918), SM3 and SM4. This module is imported on first use.
-import { sm2, sm3, sm4 } from "sm-crypto-v2";
+// By its bare name, Node's bundlers get CommonJS, whose `require` fails in an ES module.
+import { sm2, sm3, sm4 } from "sm-crypto-v2/dist/index.mjs";
 import type { Bytes } from "../bytes/bytes.ts";
 import type { SignOptions } from "./descriptor.ts";
 import { fromHex, toHex } from "./hex.ts";

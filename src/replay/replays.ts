@@ -12,7 +12,7 @@ export interface Claim {
   expiresAtMs: number;
 }
 
-export type Verdict = "first" | "replayed" | "stale";
+type Verdict = "first" | "replayed" | "stale";
 
 // Each index, the rowid's included, would be one more billed row for every claim.
 const CREATE = `CREATE TABLE IF NOT EXISTS claims (

@@ -2,7 +2,7 @@
 import * as node from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, it } from "vitest";
+import { beforeEach, describe, expect, it } from "vitest";
 import { der, derInteger, derSequence, OCTETS, SEQUENCE } from "../../src/crypto/der.ts";
 import { generateKey } from "../../src/workbench/generate-key.ts";
 import { findTool, need, run, useFolder } from "../interop/tools.ts";
@@ -50,6 +50,14 @@ const toOpenssl = (bytes) =>
 
 describe.each(RUNTIME_NAMES)("in %s", (runtime) => {
   const ours = useRuntime(runtime);
+  const lacksNodeCrypto = runtime.endsWith("without nodejs_compat");
+  beforeEach(({ task, skip }) => skip(lacksNodeCrypto && /md5|AES-ECB/i.test(task.name)));
+
+  if (lacksNodeCrypto) {
+    it("what needs node:crypto names the flag", async () => {
+      await expect(ours("digest", "md5", { data })).rejects.toThrow("nodejs_compat");
+    });
+  }
 
   it.for(["md5", "sha1", "sha256", "sha512", "sm3"])("the digest %s", async (name) => {
     for (const size of [0, 55, 56, 64, 1000]) {

@@ -1,4 +1,4 @@
-import { createPrivateKey, createPublicKey } from "node:crypto";
+import { constants, createPrivateKey, createPublicKey, sign } from "node:crypto";
 import { CompactSign, compactVerify } from "jose";
 import { expect, it } from "vitest";
 import { compilePolicy } from "../../src/policy/compile.ts";
@@ -64,6 +64,36 @@ it.for([
     .sign(createPrivateKey(signing.privateKey), { crit });
   const got = await edge.ask("/open", { method: "POST", body });
   expect([got.cause, got.seen?.text]).toEqual([cause, cause ? undefined : "[1]"]);
+});
+
+it("refuses a header that is damaged, names another algorithm, or has an odd crit", async () => {
+  const part = (text) => Buffer.from(text).toString("base64url");
+  function send(header) {
+    const text = `${part(typeof header === "string" ? header : JSON.stringify({ ...usual(), ...header }))}.WzFd`;
+    const key = {
+      key: signing.privateKey,
+      padding: constants.RSA_PKCS1_PSS_PADDING,
+      saltLength: 32,
+    };
+    return edge.ask("/open", {
+      method: "POST",
+      body: `${text}.${part(sign("sha256", Buffer.from(text), key))}`,
+    });
+  }
+  expect((await send({ b64: true, crit: ["b64"] })).seen.text).toBe("[1]");
+  const crits = [[], "iat", [1], ["b64"], null].map((crit) => ({ crit }));
+  for (const header of [
+    "",
+    "{",
+    "null",
+    "[]",
+    { alg: "none" },
+    { alg: "RS256" },
+    { b64: false },
+    ...crits,
+  ]) {
+    expect((await send(header)).cause, JSON.stringify(header)).toBe("bad_signature");
+  }
 });
 
 it("a time in it serves once, and a header that would contradict the step is invalid", () => {

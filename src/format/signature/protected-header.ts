@@ -72,7 +72,7 @@ export function compileProtectedHeader(
   for (const [name, why] of Object.entries(RESERVED)) {
     if (Object.hasOwn(members, name)) diagnostics.at("protected", name).report(why);
   }
-  // A sender may list its critical names in any order, and jose checks that each is understood.
+  // A sender may list its critical names in any order, as long as each is understood.
   const compared = {
     ...template,
     members: template.members.filter(({ name }) => name.join("") !== "crit"),

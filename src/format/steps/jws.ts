@@ -1,9 +1,6 @@
 import * as z from "zod/mini";
-import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
-import { encoder } from "../../bytes/encode.ts";
-import { transform } from "../../bytes/transformer.ts";
+import { NO_BYTES, textOf, utf8 } from "../../bytes/bytes.ts";
 import { SIGNATURE_NAMES, SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
-import { webKeyOf } from "../../crypto/key.ts";
 import { Fault, messageOf } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
@@ -13,7 +10,14 @@ import { addHeader, wholeBody } from "../context.ts";
 import { setDecodedBody } from "../decoded-body.ts";
 import type { Coverage } from "../facts.ts";
 import { type Message, pinBody, replaceBody, setVariable } from "../message.ts";
-import { compactParts, JOSE_TYPE } from "../signature/compact-jose.ts";
+import {
+  compactParts,
+  decodePart,
+  encodePart,
+  headerIn,
+  JOSE_TYPE,
+  understands,
+} from "../signature/compact-jose.ts";
 import {
   checkTimes,
   DEFAULT_TOLERANCE_SECONDS,
@@ -22,7 +26,8 @@ import {
 } from "../signature/freshness.ts";
 import { compileProtectedHeader, readableNames } from "../signature/protected-header.ts";
 import { SENDERS_OWN } from "../signature/senders-values.ts";
-import { defineStep, type StepBehaviour, sealingKey, withAnyKey } from "../step.ts";
+import { keyThatSigned } from "../signature/verify.ts";
+import { defineStep, type StepBehaviour, sealingKey } from "../step.ts";
 import { unlabelledBody } from "../value.ts";
 
 const SPELLINGS = Object.entries(SIGNATURE_NAMES)
@@ -42,12 +47,12 @@ const schema = z.strictObject({
   toleranceSeconds: toleranceOption,
 });
 
-const base64url = (bytes: Bytes): string => textOf(transform(encoder(["base64url"]), bytes));
+const refuse = (detail: string): Fault => new Fault("bad_signature", detail);
 
 /** A detached JWS has no payload between its dots (RFC 7515 appendix F). */
 function detachedParts({ headers }: Message, header: string): string[] {
   const parts = compactParts(headers.get(header) ?? "", 3);
-  if (!parts || parts[1]) throw new Fault("bad_signature", `no detached JWS in ${header}`);
+  if (!parts || parts[1]) throw refuse(`no detached JWS in ${header}`);
   return parts;
 }
 
@@ -69,11 +74,19 @@ function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): Ste
   const alg = SIGNATURE_NAMES[algorithm] as SignatureName;
   const protectedHeader = compileProtectedHeader(options.protected ?? {}, diagnostics);
   const signedNames = readableNames(protectedHeader);
-  const accepted = {
+
+  /** The algorithm is the step's, whatever the header says. One that says another is refused. */
+  function checkHeader(head: string): void {
+    const given = headerIn(head);
     // RFC 9864 renamed EdDSA; senders use both names.
-    algorithms: alg === "Ed25519" ? [alg, "EdDSA"] : [alg],
-    crit: Object.fromEntries(protectedHeader.critical.map((name) => [name, true])),
-  };
+    if ((given.alg === "EdDSA" ? "Ed25519" : given.alg) !== alg)
+      throw refuse(`the JWS's alg is not ${alg}`);
+    // With RFC 7797 the signer would have meant the Base64 text itself, not the body.
+    if ((given.b64 ?? true) !== true) throw refuse("the JWS's payload is not encoded");
+    if (!understands(given, ["b64", ...protectedHeader.critical])) {
+      throw refuse('the JWS\'s crit has a name that "protected" does not list in its own');
+    }
+  }
 
   return {
     facts: {
@@ -93,7 +106,7 @@ function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): Ste
       try {
         values = protectedHeader.read(head, { context, message });
       } catch (error) {
-        throw new Fault("bad_signature", messageOf(error));
+        throw refuse(messageOf(error));
       }
       checkTimes(values, signedNames, toleranceSeconds, context);
     },
@@ -101,11 +114,11 @@ function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): Ste
       const { context } = env;
       const key = sealingKey(env);
       const body = header ? message.content.body : await unlabelledBody(message, context);
-      const payload = base64url(await body.whole(context.maxBufferBytes));
-      const head = base64url(utf8(protectedHeader.write(alg, key.id, { context, message })));
+      const payload = encodePart(await body.whole(context.maxBufferBytes));
+      const head = encodePart(utf8(protectedHeader.write(alg, key.id, { context, message })));
       const bytes = utf8(`${head}.${payload}`);
       context.trace?.signed(bytes);
-      const signature = base64url(await SIGNATURES[alg].sign(key, bytes));
+      const signature = encodePart(await SIGNATURES[alg].sign(key, bytes));
       if (!header) {
         return replaceBody(message, Body.of(bytes, utf8(`.${signature}`)), "text", JOSE_TYPE);
       }
@@ -115,32 +128,27 @@ function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): Ste
     async open(message, { context, keys }) {
       const body = await wholeBody(message, context);
       const parts = header ? detachedParts(message, header) : compactParts(textOf(body), 3);
-      if (!parts) throw new Fault("bad_signature", "the body is no compact JWS");
+      if (!parts) throw refuse("the body is no compact JWS");
       const [head = "", sent = "", signature = ""] = parts;
-      const payload = header ? base64url(body) : sent;
+      const payload = header ? encodePart(body) : sent;
       const bytes = utf8(`${head}.${payload}`);
       context.trace?.signed(bytes);
-      // On demand, so that a page's bundle need not carry jose for formats that do without it.
-      const { flattenedVerify } = await import("jose/jws/flattened/verify");
-      const verified = await withAnyKey(keys.loaded, async (key) => {
-        const token = { protected: head, payload, signature };
-        const result = await flattenedVerify(token, webKeyOf(key), accepted);
-        // With RFC 7797 the signer would have meant the Base64 text itself, not the body.
-        if (result.protectedHeader?.b64 === false) throw new Error("unencoded payload");
-        return { key, payload: result.payload as Bytes };
-      });
-      if (!verified) {
-        const detail = `no key verifies the JWS as ${alg}, or its crit has an unknown name`;
-        throw new Fault("bad_signature", detail);
-      }
+      checkHeader(head);
+      const made = decodePart(signature) ?? NO_BYTES;
+      const key = await keyThatSigned(keys.loaded, (each) =>
+        SIGNATURES[alg].verify(each, made, bytes),
+      );
+      if (!key) throw refuse(`no key verifies the JWS as ${alg}`);
+      const content = header ? body : decodePart(payload);
+      if (!content) throw refuse("the JWS's payload is not Base64url");
       const values = protectedHeader.read(head, { context, message });
       const signedAtMs = checkTimes(values, signedNames, toleranceSeconds, context);
       for (const [name, value] of values) {
         if (SENDERS_OWN.includes(name)) setVariable(message, name, value);
       }
-      if (!header) setDecodedBody(message, verified.payload);
+      if (!header) setDecodedBody(message, content);
       const headers = header ? [header] : [];
-      return { signature: { key: verified.key, bytes, count: "one", headers }, signedAtMs };
+      return { signature: { key, bytes, count: "one", headers }, signedAtMs };
     },
   };
 }

@@ -1,0 +1,3 @@
+export { ecb } from "@noble/ciphers/aes.js";
+export { md5, sha1 } from "@noble/hashes/legacy.js";
+export { sha256, sha512 } from "@noble/hashes/sha2.js";
