@@ -143,7 +143,8 @@ export interface CaseView {
 }
 
 export interface Inspected {
-  verdict: "verified" | "opened" | "refused";
+  /** `unknown`: no format was chosen, and none fits. */
+  verdict: "verified" | "opened" | "refused" | "unknown";
   summary: string;
   hints: string[];
   facts: [string, string][];
@@ -200,6 +201,13 @@ export interface Actions {
   cases(input: { text: string }): { file: string; cases: CaseView[] };
   saveCase(input: { text: string; request: TypedRequest; answer: TypedAnswer }): { file: string };
   inspect(input: Inspection & { text: string }): Inspected;
+  /** `format` is JSON text, or null if none was found. */
+  infer(input: Pick<Inspection, "response" | "key" | "request"> & { effort: "quick" | "full" }): {
+    format: string | null;
+    isBuiltIn: boolean;
+    choices: string[];
+    notes: string[];
+  };
   kv(input: object): KvState;
   /** From the stored policy to the file, at the revision that it has now. */
   compare(input: { stored: string | null }): { revision: string | null; change: Change };

@@ -6,7 +6,7 @@ import { runForPage, saveCase } from "./cases.ts";
 import { check } from "./check.ts";
 import { forEditor, readDisk, saveFile } from "./file.ts";
 import { Refusal } from "./guard.ts";
-import { inspect } from "./inspect.ts";
+import { inferFormat, inspect } from "./inspect.ts";
 import { tryOut } from "./preview.ts";
 import { fileChange, kvState, pushFile, rollBackTo, versionChange } from "./publishing.ts";
 import { vocabulary } from "./vocabulary.ts";
@@ -35,6 +35,12 @@ const INPUTS: { [Name in keyof Actions]: z.ZodMiniType<Input<Name>> } = {
     key: text,
     secret: text,
     request: text,
+  }),
+  infer: z.strictObject({
+    response: text,
+    key: text,
+    request: text,
+    effort: z.enum(["quick", "full"]),
   }),
   kv: z.strictObject({}),
   compare: z.strictObject({ stored: maybe }),
@@ -71,6 +77,7 @@ export function actionsOn(path: string, target: KvTarget & PolicyOptions): Map<s
     cases: ({ text }) => runForPage(path, text, target),
     saveCase: (input) => onFile(() => saveCase(path, input, target)),
     inspect: (input) => inspect(input, target),
+    infer: inferFormat,
     kv: () => onKv(() => kvState(target)),
     compare: ({ stored }) => fileChange(path, target, stored),
     push: (input) => onKv(() => pushFile(path, target, input)),

@@ -1,10 +1,12 @@
 import { formatOf } from "../../client/options.ts";
 import type { FormatInput } from "../../format/formats.ts";
+import { type ExactJson, parseExact, prettyJson } from "../../workbench/cases/exact-json.ts";
 import { type Diagnosis, diagnose, parseResponse } from "../../workbench/diagnose.ts";
+import { infer, parseSample, QUICK } from "../../workbench/infer.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import { parseRequestLine } from "../../workbench/request-line.ts";
 import { UserError } from "../../workbench/user-error.ts";
-import type { Input, Inspected } from "../protocol.ts";
+import type { Input, Inspected, Output } from "../protocol.ts";
 import { allSigned, plain, stageViews } from "./stages.ts";
 import { openingSteps } from "./steps.ts";
 
@@ -21,7 +23,8 @@ function keyIn(typed: string): string | undefined {
   // The client library would fetch it.
   if (/^\s*https?:\/\//i.test(typed))
     throw new UserError("The page fetches nothing. Paste the key, not its address.");
-  return typed.trim() ? typed : undefined;
+  // A file's last line break is no part of a shared secret.
+  return typed.trim() ? typed.replace(/[\r\n]+$/, "") : undefined;
 }
 
 function requestIn(line: string): Request | undefined {
@@ -62,12 +65,15 @@ export async function inspect(input: Input<"inspect">, options: PolicyOptions): 
   });
 
   const { opened, verified, fault, explanation, result, checked, stages } = found;
-  const steps = openingSteps(formatOf({ format: format ?? found.format, formats }));
+  const isUnknown = !format && explanation?.mistake === "unknown-format";
+  const steps = isUnknown
+    ? []
+    : openingSteps(formatOf({ format: format ?? found.format, formats }));
   const good = verified
     ? "The signed bytes are unchanged, and were signed with this key."
     : "This format proves nothing about the sender.";
   return {
-    verdict: verified ? "verified" : opened ? "opened" : "refused",
+    verdict: verified ? "verified" : opened ? "opened" : isUnknown ? "unknown" : "refused",
     summary: fault ? `${fault.code}: ${fault.detail}` : good,
     hints: explanation ? [explanation.words] : [],
     facts: factsOf(found),
@@ -75,4 +81,13 @@ export async function inspect(input: Input<"inspect">, options: PolicyOptions): 
     checked: checked ? allSigned(checked) : undefined,
     stages: stageViews(stages.map((stage, index) => ({ stage, step: steps[index] }))),
   };
+}
+
+/** Searches for the format of a pasted message. */
+export async function inferFormat(input: Input<"infer">): Promise<Output<"infer">> {
+  const sample = parseSample(input.response, input.request.trim() || undefined);
+  const effort = input.effort === "quick" ? QUICK : undefined;
+  const { format, choices, notes } = await infer([sample], keyIn(input.key) ?? "", effort);
+  const text = format && prettyJson(parseExact(JSON.stringify(format)) as ExactJson, "");
+  return { format: text, isBuiltIn: typeof format === "string", choices, notes };
 }

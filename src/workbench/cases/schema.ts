@@ -83,4 +83,3 @@ const testCase = z.strictObject({
 export const casesSchema = z.array(testCase);
 
 export type CaseSpec = z.infer<typeof testCase>;
-export type Expectation = z.infer<typeof expectation>;

@@ -7,7 +7,7 @@ import { findExamples } from "./search.ts";
 import { type Decision, differences, type SettingDifference } from "./treatment.ts";
 
 /** A request that is treated differently, and the route that it gets in each policy. */
-export interface AffectedRequest extends Example {
+interface AffectedRequest extends Example {
   /** `routes[2] POST /pay/*`, or `defaults`. */
   before: string;
   after: string;

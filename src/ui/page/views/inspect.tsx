@@ -1,16 +1,18 @@
 import type { VNode } from "preact";
-import { useMemo } from "preact/hooks";
+import { useMemo, useState } from "preact/hooks";
 import type { Inspected, Inspection } from "../../protocol.ts";
-import { useLive } from "../api.ts";
+import { reasonOf, useLive } from "../api.ts";
 import { Field, More } from "../parts/field.tsx";
 import { KeyPicker } from "../parts/key-picker.tsx";
 import { Empty, Notice } from "../parts/notice.tsx";
 import { Bytes, Stages } from "../parts/stages.tsx";
+import { Inferred } from "./inferred.tsx";
 
 const VERDICTS = {
   verified: { tone: "good", title: "The signature verifies" },
   opened: { tone: "info", title: "Opened, but not signed" },
   refused: { tone: "error", title: "It does not open" },
+  unknown: { tone: "error", title: "No known format verifies it" },
 } as const;
 
 interface Props {
@@ -19,6 +21,8 @@ interface Props {
   formats: readonly string[];
   inspection: Inspection;
   onChange(inspection: Inspection): void;
+  /** Adds a format to the editor's text, and returns its name there. */
+  onAdd(format: string): string;
 }
 
 function Result({ verdict, summary, hints, facts, data, checked, stages }: Inspected): VNode {
@@ -56,7 +60,7 @@ function Result({ verdict, summary, hints, facts, data, checked, stages }: Inspe
   );
 }
 
-export function Inspect({ text, formats, inspection, onChange }: Props): VNode {
+export function Inspect({ text, formats, inspection, onChange, onAdd }: Props): VNode {
   const blank = inspection.response.trim() === "";
   const input = useMemo(
     () => (text === undefined || blank ? undefined : { ...inspection, text }),
@@ -67,10 +71,25 @@ export function Inspect({ text, formats, inspection, onChange }: Props): VNode {
     value: inspection[name],
     onInput: (value: string) => onChange({ ...inspection, [name]: value }),
   });
+  const [added, setAdded] = useState<{ to: Inspection; tone: "good" | "error"; words: string }>();
+  function add(format: string): void {
+    try {
+      if (added?.to === inspection && added.tone === "good") return;
+      const words = `Added as "${onAdd(format)}", and not yet saved. Name it in a route's requestFormat or originFormat.`;
+      setAdded({ to: inspection, tone: "good", words });
+    } catch (failure) {
+      setAdded({ to: inspection, tone: "error", words: reasonOf(failure) });
+    }
+  }
   const result = error ? (
     <Notice tone="error">{error}</Notice>
   ) : (
-    last && <Result {...last.output} />
+    last &&
+    (last.output.verdict === "unknown" ? (
+      <Inferred inspection={last.input} onAdd={add} />
+    ) : (
+      <Result {...last.output} />
+    ))
   );
   return (
     <>
@@ -124,10 +143,11 @@ export function Inspect({ text, formats, inspection, onChange }: Props): VNode {
         </More>
       </section>
       <section class="result" aria-label="Result" aria-busy={pending}>
+        {added?.to === inspection && <Notice tone={added.tone}>{added.words}</Notice>}
         {blank ? (
           <Empty icon="inspect" title="Paste a response to open it">
-            You see each step undone, or why the signature does not verify. Nothing leaves this
-            computer.
+            You see each step undone, why the signature does not verify, or the format that does.
+            Nothing leaves this computer.
           </Empty>
         ) : (
           result

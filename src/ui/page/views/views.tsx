@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import type { Inspection, Session, TypedRequest } from "../../protocol.ts";
+import { addFormat } from "../editor/add-format.ts";
 import { Empty, Notice } from "../parts/notice.tsx";
 import type { Tab } from "../parts/tabs.tsx";
 import type { PolicyFile } from "../use-file.ts";
@@ -80,6 +81,13 @@ export function Views({
     </>
   );
 
+  function addToPolicy(format: string): string {
+    const { text, name, offset } = addFormat(file.text, format);
+    file.edit(text);
+    onGoTo(offset);
+    return name;
+  }
+
   const shownRequest = request ?? valid?.routes[0]?.sample;
   const routes = valid && (
     <Routes routes={valid.routes} onGoTo={onGoTo} onTry={handOver("preview", setRequest)} />
@@ -104,6 +112,7 @@ export function Views({
           formats={formats}
           inspection={inspection}
           onChange={setInspection}
+          onAdd={addToPolicy}
         />,
       )}
       {panel("publish", <Publish session={session} file={file} shown={tab === "publish"} />)}
