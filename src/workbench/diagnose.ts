@@ -153,7 +153,8 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
   const chosen = options.format === undefined ? "guessed" : "named";
   const explanation = (fault && (await explain(trial, tried, otherKeys, chosen))) ?? null;
   const isUnknown = chosen === "guessed" && explanation?.mistake === "unknown-format";
-  if (isUnknown && fault?.code !== "key_unavailable") {
+  // A shared secret is no key to the guessed format, and yet may verify in the sender's own.
+  if (isUnknown && (fault?.code !== "key_unavailable" || explanation === IN_OWN_FORMAT)) {
     const unknown = { code: "bad_signature", detail: "no known format verifies it" };
     const nothing = { opened: false, verified: false, result: null, stages: [], checked: null };
     return { ...nothing, format: "unknown", fault: unknown, explanation };

@@ -72,6 +72,7 @@ test("a key is read from a file in UTF-16 or DER, and another file gets its reas
     await (await chooser).setFiles({ name: "key", mimeType: "application/octet-stream", buffer });
   }
   const result = page.getByRole("region", { name: "Result" });
+  await page.getByRole("combobox").selectOption("rsa-json");
   await choose(Buffer.from(`\ufeff${publicKey}`, "utf16le"));
   await textOf(result).toContain("The signature verifies");
   await choose(Buffer.from(keyPair().publicKey));

@@ -65,7 +65,9 @@ export async function inspect(input: Input<"inspect">, options: PolicyOptions): 
   });
 
   const { opened, verified, fault, explanation, result, checked, stages } = found;
-  const isUnknown = !format && explanation?.mistake === "unknown-format";
+  // A key that the guessed format cannot use may be a shared secret of another format.
+  const isOtherKey = fault?.code === "key_unavailable" && fault.detail.startsWith("keys.verify");
+  const isUnknown = !format && (explanation?.mistake === "unknown-format" || isOtherKey);
   const steps = isUnknown
     ? []
     : openingSteps(formatOf({ format: format ?? found.format, formats }));
