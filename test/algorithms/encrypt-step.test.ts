@@ -221,6 +221,18 @@ describe("a policy is invalid with", () => {
     );
   });
 
+  it("a cipher without a tag whose member allowUnsigned leaves out", () => {
+    const signing = (over) => ({
+      requestFormat: [
+        ...hiding({ algorithm: "AES-CBC" }),
+        carrying({ id: "${nonce}" }),
+        hmac({ over, allowUnsigned: true }),
+      ],
+    });
+    expect(compile(signing("${body.data}")).routes).toHaveLength(1);
+    expect(() => compile(signing("${body.id}"))).toThrow("only after a signature");
+  });
+
   it("one secret that decrypts RSA-PKCS1 on one route and signs on another", () => {
     const decrypts = { originFormat: "ruoyi-encrypt", keys: { decrypt: "SIGNING_KEY" } };
     expect(compile(decrypts).routes).toHaveLength(1);
