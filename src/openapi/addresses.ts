@@ -5,7 +5,9 @@ import { viewPath } from "../policy/path.ts";
 import type { Route } from "../policy/route.ts";
 import { prefixOf } from "../policy/settings.ts";
 import { matches } from "../policy/when.ts";
+import { withSettings } from "../template/read-text.ts";
 import type { Document } from "./document.ts";
+import { exampleScope } from "./examples.ts";
 
 /** A public path at which an operation can be called. */
 export interface Address {
@@ -36,9 +38,13 @@ const writtenSegments = ({ name }: Route): string[] =>
  * Turns a path of the origin's back into the public one. Undefined if the `rewrite` cannot be run
  * backwards.
  */
-function reverseRewrite(route: Route): ((path: string) => string | undefined) | undefined {
+function reverseRewrite(
+  route: Route,
+  url: URL,
+): ((path: string) => string | undefined) | undefined {
   const names: string[] = [];
-  const parts = (route.rewrite ?? []).map((part) => {
+  const scope = exampleScope({ method: "GET", url, route }, { status: 200 });
+  const parts = withSettings(route.rewrite ?? [], scope, encodeURIComponent).map((part) => {
     if (typeof part === "string") return part.replace(/[$()*+.[\\\]^{|}]/g, "\\$&");
     names.push(part.filters.length > 0 ? "" : part.name.replace("target", "path"));
     return /^(params\.\*|path|target)$/.test(part.name) ? "(.*)" : "([^/]+)";
@@ -108,7 +114,7 @@ export class Addresses {
         ({ openapi, conditions }) =>
           !openapi && conditions.every((condition) => matches(condition, request)),
       )
-      .map((route) => ({ route, undo: route.rewrite && reverseRewrite(route) }));
+      .map((route) => ({ route, undo: route.rewrite && reverseRewrite(route, request.url) }));
   }
 
   /** Undefined where the method is refused. */

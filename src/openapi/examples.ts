@@ -15,7 +15,7 @@ import { type Payload, type Status, showsBody } from "./payload.ts";
 
 /** What templates see in an example. Time and ids are fixed, so that a document never varies. */
 export function exampleScope(
-  { method, url, route }: Call,
+  { method, url, route }: Pick<Call, "method" | "url" | "route">,
   { status, wording }: Status,
 ): Scope & { message: ResponseMessage } {
   const headers = new Headers();

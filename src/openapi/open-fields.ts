@@ -89,9 +89,9 @@ function readMembers(doc: Document, schema: Node, syntax: Syntax, map: MapElemen
   });
   // Null, and in XML an empty array, leave nothing on the wire.
   const required = listOf(schema.required).flatMap((name) => {
-    const part = ownMember(known, `${name}`);
+    const part = ownMember(known, textIn(name));
     const mayGo = typesOf(doc, part) & (syntax === "xml" ? NULL | ARRAY : NULL);
-    return (!mayGo && sentName(part, `${name}`)) || [];
+    return (!mayGo && sentName(part, textIn(name))) || [];
   });
   return {
     ...schema,

@@ -2,7 +2,7 @@
 import { recase } from "../json/case.ts";
 import type { Fields, RuleState } from "../json/fields.ts";
 import type { Document } from "./document.ts";
-import { entriesOf, listOf, type Node, nonEmpty } from "./json.ts";
+import { entriesOf, listOf, type Node, nonEmpty, textIn } from "./json.ts";
 import { perDocument, type SchemaMapper, schemaMapper } from "./schema-mapper.ts";
 
 /** The names that a state's paths mention, by the names under which the origin gets them. */
@@ -40,7 +40,9 @@ function beforeRules(schema: Node, state: RuleState, map: SchemaMapper<RuleState
     const sent = callersName(state, name);
     return sent === undefined ? [] : [[sent, inside(part, state.member(sent))]];
   });
-  const required = listOf(schema.required).flatMap((name) => callersName(state, `${name}`) ?? []);
+  const required = listOf(schema.required).flatMap(
+    (name) => callersName(state, textIn(name)) ?? [],
+  );
   const { prefixItems } = schema;
   return {
     ...schema,

@@ -34,6 +34,7 @@ export function parameterOf(doc: Document, place: string, name: string, field: F
 /** The object whose members are these parameters. */
 export function objectOfParameters(doc: Document, parameters: Node[]): Node {
   const schemaOf = (parameter: Node): unknown => {
+    if (parameter.type === "file") return { ...TEXT, format: "binary" };
     if (doc.version === 2)
       return without(parameter, ["name", "in", "required", "collectionFormat"]);
     const { schema = TEXT, description } = parameter;
@@ -41,8 +42,8 @@ export function objectOfParameters(doc: Document, parameters: Node[]): Node {
   };
   return {
     type: "object",
-    properties: Object.fromEntries(parameters.map((each) => [each.name, schemaOf(each)])),
-    required: nonEmpty(parameters.filter((each) => each.required).map(({ name }) => name)),
+    properties: Object.fromEntries(parameters.map((each) => [textIn(each.name), schemaOf(each)])),
+    required: nonEmpty(parameters.filter((each) => each.required).map(({ name }) => textIn(name))),
   };
 }
 

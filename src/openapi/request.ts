@@ -41,6 +41,10 @@ function filledByOriginFormat({ doc, route, method }: Call, parameters: unknown[
   );
 }
 
+/** The format may fill a parameter from the caller's own, as in `"method": "${query.method}"`. */
+const readsQuery = ({ originRequestFormat }: Route, name: string): boolean =>
+  originRequestFormat.variables.some((variable) => variable.name === `query.${name}`);
+
 /** Takes the origin's side off a body. False if no body of this type gets that far. */
 function toPlainBody({ doc, route }: Call, payload: Payload, fromQuery: Node[]): boolean {
   const { originRequestFormat, requestFields } = route;
@@ -63,7 +67,8 @@ function plainQuery(call: Call, fromQuery: Node[]): Node[] {
   const payload = jsonPayload(call, objectOfParameters(doc, fromQuery));
   openPayload(doc, route.originRequestFormat, payload, "to be sealed");
   const { properties, required } = membersOf(doc, payload.schema);
-  return entriesOf(properties).map(([name, schema]) =>
+  const members = entriesOf(properties).filter(([name]) => !readsQuery(route, name));
+  return members.map(([name, schema]) =>
     parameterOf(doc, "query", name, { schema, required: required.includes(name) }),
   );
 }
@@ -84,13 +89,11 @@ function passedOn({ doc, route }: Call, parameters: unknown[], fromQuery: Node[]
   const added = [route.requestFormat, route.originRequestFormat]
     .flatMap(({ steps }) => steps.flatMap(({ facts }) => Object.keys(facts.addsHeaders ?? {})))
     .map((name) => name.toLowerCase());
-  const { variables } = route.originRequestFormat;
   return parameters.filter((parameter) => {
     const { in: place, name } = doc.resolve(parameter);
     if (place === "header") return !added.includes(textIn(name).toLowerCase());
-    if (place !== "query" || !fromQuery.some((each) => each.name === name)) return true;
-    // The format may fill a parameter from the caller's own, as in `"method": "${query.method}"`.
-    return variables.some((variable) => variable.name === `query.${name}`);
+    const isFilled = place === "query" && fromQuery.some((each) => each.name === name);
+    return !isFilled || readsQuery(route, textIn(name));
   });
 }
 

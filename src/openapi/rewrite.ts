@@ -6,6 +6,8 @@ import { startsAsJson, wholeJson } from "../format/value.ts";
 import { Body } from "../http/body.ts";
 import { isJson, JSON_TYPE, typeOf } from "../http/media.ts";
 import type { Policy } from "../policy/compile.ts";
+import { variablesIn } from "../template/text-template.ts";
+import { loadersOf } from "../template/variables.ts";
 import { withComponents } from "./components.ts";
 import { Document, notADocument, tooComplex } from "./document.ts";
 import { parse, print } from "./json.ts";
@@ -28,11 +30,15 @@ export async function rewriteDocument(
       ? notADocument("not JSON")
       : error;
   });
-  const formats = [policy.defaults, ...policy.routes].flatMap((route) => [
-    route.format,
-    route.requestFormat,
-  ]);
-  for (const load of new Set(formats.flatMap(({ loaders }) => loaders))) await load();
+  // Examples and `rewrite`s are rendered with the real filters, some of which load on first use.
+  const loaders = [policy.defaults, ...policy.routes].flatMap(
+    ({ format, requestFormat, rewrite }) => [
+      ...format.loaders,
+      ...requestFormat.loaders,
+      ...loadersOf(variablesIn(rewrite ?? [])),
+    ],
+  );
+  for (const load of new Set(loaders)) await load();
   const doc = new Document(parse(textOf(json)));
   let text: string;
   try {

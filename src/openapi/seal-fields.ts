@@ -14,6 +14,7 @@ import {
   nonEmpty,
   ownMember,
   print,
+  textIn,
   without,
 } from "./json.ts";
 import { type Payload, setBody, statusOf } from "./payload.ts";
@@ -35,7 +36,7 @@ function writtenMembers(
 ): Node {
   const { properties, additionalProperties, patternProperties } = schema;
   const known = schema.required ? membersOf(doc, schema).properties : {};
-  const stays = (name: unknown): boolean => !(typesOf(doc, ownMember(known, `${name}`)) & mayGo);
+  const stays = (name: unknown): boolean => !(typesOf(doc, ownMember(known, textIn(name))) & mayGo);
   const member = (part: unknown): unknown => {
     if (!isNode(part)) return part;
     return typesOf(doc, part) === NULL ? undefined : write(withoutNull(part));

@@ -37,6 +37,46 @@ const POLICIES = {
   },
 };
 
+/** Each takes seconds over the whole corpus, so these get its larger and its odder documents. */
+const SAMPLE = /petstore|train|polymorphism|circular|form-data|xml/;
+const ON_SAMPLE = {
+  "forms, in both directions": {
+    routes: [
+      {
+        match: "/*",
+        format: ["code-data", "form"],
+        requestFormat: "alipay-v2-request",
+        originFormat: "form",
+        once: true,
+      },
+    ],
+  },
+  "XML, and a signature in Authorization": {
+    routes: [
+      {
+        match: "/*",
+        format: "wechatpay-v2",
+        requestFormat: ["xml", "wechatpay-v3-request"],
+        originFormat: "xml",
+        vars: { mchid: "1" },
+      },
+    ],
+  },
+  "members of the body, and settings toward the origin": {
+    routes: [
+      {
+        match: "/*",
+        format: { wrap: { success: { id: "${body.id}", all: "${body|string}" } } },
+        requestFields: { case: "snake", drop: ["$..id"] },
+        originRequestFormat: ["rsa-sign", { form: { query: "*" } }],
+        originFormat: "ruoyi",
+        originType: "json",
+        trustCallers: true,
+      },
+    ],
+  },
+};
+
 const valid = new Map();
 beforeAll(async () => {
   for (const file of globSync("node_modules/@readme/oas-examples/{2.0,3.0,3.1}/json/**/*.json")) {
@@ -64,14 +104,18 @@ it("leaves each document equal to the origin's where no route changes anything",
     expect(JSON.parse((await docs.raw(text)).text), file).toEqual(JSON.parse(text));
 });
 
-it.each(Object.keys(POLICIES))("keeps each document valid under %s", async (name) => {
-  await docs.store(POLICIES[name]);
-  for (const [file, text] of valid) {
-    const got = await docs.raw(text);
-    expect([got.status, got.cause], file).toEqual([200, undefined]);
-    const [before, after] = [JSON.parse(text), JSON.parse(got.text)];
-    expect.soft(await faultsIn(after), file).toBe("");
-    if (Object.keys(before.paths ?? {}).length > 0)
-      expect(after.paths, file).not.toEqual(before.paths);
-  }
-});
+it.each(Object.keys({ ...POLICIES, ...ON_SAMPLE }))(
+  "keeps each document valid under %s",
+  async (name) => {
+    await docs.store(POLICIES[name] ?? ON_SAMPLE[name]);
+    for (const [file, text] of valid) {
+      if (name in ON_SAMPLE && !SAMPLE.test(file)) continue;
+      const got = await docs.raw(text);
+      expect([got.status, got.cause], file).toEqual([200, undefined]);
+      const [before, after] = [JSON.parse(text), JSON.parse(got.text)];
+      expect.soft(await faultsIn(after), file).toBe("");
+      if (Object.keys(before.paths ?? {}).length > 0)
+        expect(after.paths, file).not.toEqual(before.paths);
+    }
+  },
+);

@@ -188,6 +188,21 @@ it("does not stumble over a member of the wrong type, wherever it is", async () 
       originFormat: "code-data",
     },
     { match: "/:a/:b/1", format: "alipay-v2" },
+    {
+      match: "/y/*",
+      rewrite: "/${params.*}",
+      format: "xml",
+      requestFormat: "form",
+      originFormat: ["ruoyi", "xml"],
+    },
+    {
+      match: "/z/*",
+      rewrite: "/${params.*}",
+      format: [{ wrap: { success: { id: "${body.a.id}" } } }, "form"],
+      requestFields: { case: "camel" },
+      originRequestFormat: { form: { query: "*" } },
+      originFormat: "form",
+    },
   ];
   await docs.store({ defaults: { format: "code-data", fields: all }, routes });
   const wrong = [null, 0, true, "x", "#/paths", [], [null], {}, { toString: 1 }, [{ toString: 1 }]];

@@ -242,3 +242,10 @@ it("makes the URLs in publicUrls public, in the schema and its examples", async 
   expect(api.media("/u").example).toEqual(JSON.parse(live.text));
   expect(api.text).not.toContain(docs.edge.upstream.url);
 });
+
+it("finds the public path of a rewrite with ${vars.a}", async () => {
+  const routes = [{ match: "/api/*", rewrite: "/${vars.v}/${params.*}", vars: { v: "v2" } }];
+  const api = await docs.rewrite({ routes }, documentOf({ "/v2/u": get(usual) }, schemas));
+  expect((await docs.live("/api/u", order)).seen.url).toBe("/v2/u");
+  expect(Object.keys(api.document.paths)).toEqual(["/v2/u", "/api/u"]);
+});

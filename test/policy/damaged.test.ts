@@ -44,13 +44,18 @@ const SETTINGS = {
   origin: { service: "API" },
   rewrite: "/${params.id}",
   charset: "gbk",
+  vars: { app_id: "1", mchid: "${x}" },
+  requestFields: { caseExcept: ["$.a"], ignoreCase: true },
+  originRequestFormat: "signed-request",
+  originType: "json",
+  trustCallers: true,
 };
 const when = { host: "a", header: { a: "b" }, query: { a: "b" }, accept: "a/b" };
 const POLICIES = [
   { defaults: SETTINGS, routes: [{ match: "GET /:id", when, ...SETTINGS }], publish: ["C"] },
   ...Object.values(BUILT_IN).flatMap((format) => [
     { formats: { mine: format }, routes: [{ match: "/", format: "mine" }] },
-    { defaults: { requestFormat: format } },
+    { defaults: { requestFormat: format, vars: SETTINGS.vars } },
   ]),
 ].map((policy) => JSON.stringify({ version: 1, ...policy }));
 
