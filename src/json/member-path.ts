@@ -39,7 +39,9 @@ function objectOf(members: Iterable<readonly [name: string, json: Bytes]>): Byte
 export const entriesOf = (object: Bytes): [name: string, json: Bytes][] =>
   allMembers(object).map((member) => [member.name, memberValue(object, member)]);
 
-/** Builds an object that has each value at its path. Of two values for one place, the first stays. */
+/**
+ * Builds an object that has each value at its path. Of two values for one place, the first stays.
+ */
 export function assemble(values: readonly (readonly [MemberPath, Bytes])[]): Bytes {
   const whole = values.find(([path]) => path.length === 0);
   if (whole) return whole[1];
