@@ -2,7 +2,6 @@
 import { spawnSync } from "node:child_process";
 import { chmodSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { toJSONSchema } from "zod/mini";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const built = (path) => import(new URL(`../dist/${path}`, import.meta.url));
@@ -20,14 +19,14 @@ const tsc = spawnSync(
 if (tsc.status !== 0) process.exit(1);
 chmodSync("dist/cli/main.js", 0o755);
 
+const { toJsonSchema } = await built("schema/json-schema.js");
 const { policySchema } = await built("policy/schema.js");
 const { casesSchema } = await built("workbench/cases/schema.js");
 for (const [file, title, source] of [
   ["policy.schema.json", "waxseal policy", policySchema],
   ["policy.test.schema.json", "waxseal policy tests", casesSchema],
 ]) {
-  // Draft 7 is the newest that every editor supports in full.
-  const schema = { title, ...toJSONSchema(source, { target: "draft-7" }) };
+  const schema = { title, ...toJsonSchema(source) };
   writeFileSync(`dist/${file}`, `${JSON.stringify(schema, null, 2)}\n`);
 }
 

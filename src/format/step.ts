@@ -1,8 +1,9 @@
-import type * as z from "zod/mini";
 import type { Bytes } from "../bytes/bytes.ts";
 import type { Key } from "../crypto/import.ts";
 import { isFault } from "../fault.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
+import type * as is from "../schema/is.ts";
+import type { Help } from "../schema/options.ts";
 import type { MessageContext } from "./context.ts";
 import type { StepFacts } from "./facts.ts";
 import type { Message } from "./message.ts";
@@ -75,18 +76,17 @@ export interface StepEnv {
 }
 
 /** A kind of step that a policy can name. */
-export interface StepKind<Schema extends z.ZodMiniType = z.ZodMiniType> {
+export interface StepKind<Schema extends is.Schema = is.Schema> {
   /** What editors show for it. */
-  description: string;
+  description: Help;
   options: Schema;
   /** Returns undefined only after it has reported why. */
-  compile(options: z.infer<Schema>, diagnostics: Diagnostics): StepBehaviour | undefined;
+  compile(options: is.Infer<Schema>, diagnostics: Diagnostics): StepBehaviour | undefined;
 }
 
 /** Only infers the type of `compile`'s options from the schema. */
-export const defineStep = <Schema extends z.ZodMiniType>(
-  kind: StepKind<Schema>,
-): StepKind<Schema> => kind;
+export const defineStep = <Schema extends is.Schema>(kind: StepKind<Schema>): StepKind<Schema> =>
+  kind;
 
 export const signs = ({ facts }: Step): boolean => facts.purpose === "signature";
 

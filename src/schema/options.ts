@@ -1,14 +1,20 @@
-import * as z from "zod/mini";
+import type { Help } from "#help";
+import * as is from "./is.ts";
+
+export { type Help, help } from "#help";
 
 /** Adds the words that editors show for an option. */
-export const about = <T extends z.ZodMiniType>(schema: T, words: string): T =>
-  schema.check(z.describe(words));
+export const about = <T>(schema: is.Schema<T>, description: Help): is.Schema<T> => ({
+  ...schema,
+  description,
+});
 
 /** An optional member of a schema. */
-export const option = <T extends z.ZodMiniType>(schema: T, words: string): z.ZodMiniOptional<T> =>
-  about(z.optional(schema), words);
+export const option = <T>(schema: is.Schema<T>, description?: Help): is.Optional<T> => ({
+  ...schema,
+  description,
+  optional: true,
+});
 
 /** RFC 9110 section 5.1 */
-export const headerName = z
-  .string()
-  .check(z.regex(/^[\w!#$%&'*+.^`|~-]+$/, "is not a valid header name."));
+export const headerName = is.matching(/^[\w!#$%&'*+.^`|~-]+$/, "is not a valid header name.");

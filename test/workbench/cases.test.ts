@@ -4,9 +4,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import Ajv from "ajv";
 import { afterAll, describe, expect, it } from "vitest";
-import { toJSONSchema } from "zod/mini";
 import { BUILT_IN } from "../../src/format/built-in.ts";
 import { compilePolicy } from "../../src/policy/compile.ts";
+import { toJsonSchema } from "../../src/schema/json-schema.ts";
 import { addCase } from "../../src/workbench/cases/file.ts";
 import { parseCases } from "../../src/workbench/cases/parse.ts";
 import { recordCase } from "../../src/workbench/cases/record.ts";
@@ -181,7 +181,7 @@ describe("a case", () => {
 
 describe("saving", () => {
   const isSchemaValid = new Ajv({ validateFormats: false, allowUnionTypes: true }).compile(
-    toJSONSchema(casesSchema, { target: "draft-7" }),
+    toJsonSchema(casesSchema),
   );
   const vars = { app_id: "1", mchid: "2" };
 

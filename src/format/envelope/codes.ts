@@ -1,27 +1,25 @@
-import * as z from "zod/mini";
 import { accepted } from "../../http/media.ts";
 import type { Wording } from "../../http/outcome.ts";
-import { option } from "../../schema/options.ts";
+import * as is from "../../schema/is.ts";
+import { help, option } from "../../schema/options.ts";
 import { requestHeader, type TemplateContext } from "../../template/scope.ts";
 
-export const code = z.union([z.number(), z.string()]);
+export const code = is.union([is.number(), is.string()]);
 
-export const codesSchema = z.record(
-  z
-    .string()
-    .check(
-      z.regex(/^[2-5](\d\d|xx)$/, 'must be a status such as "404", or a class such as "5xx".'),
-    ),
-  z.strictObject({
-    code: option(code, "The value of ${code}."),
+export const codesSchema = is.record(
+  is.matching(/^[2-5](\d\d|xx)$/, 'must be a status such as "404", or a class such as "5xx".'),
+  is.object({
+    code: option(code, help("The value of ${code}.")),
     message: option(
-      z.union([z.string(), z.record(z.string(), z.string())]),
-      "The value of ${message}: a text, or texts by language, of which the first is the fallback.",
+      is.union([is.string(), is.record(is.string(), is.string())]),
+      help(
+        "The value of ${message}: a text, or texts by language, of which the first is the fallback.",
+      ),
     ),
   }),
 );
 
-export type Codes = z.infer<typeof codesSchema>;
+export type Codes = is.Infer<typeof codesSchema>;
 
 function inLanguage(texts: Record<string, string>, context: TemplateContext): string | undefined {
   const offered = Object.entries(texts).map(([tag, text]) => ({ tag: tag.toLowerCase(), text }));

@@ -1,13 +1,13 @@
-import * as z from "zod/mini";
 import { Fault } from "../../fault.ts";
-import { option } from "../../schema/options.ts";
+import * as is from "../../schema/is.ts";
+import { help, option } from "../../schema/options.ts";
 import { nowOf, type TemplateContext } from "../../template/scope.ts";
 
 export const DEFAULT_TOLERANCE_SECONDS = 300;
 
 export const toleranceOption = option(
-  z.int().check(z.gte(0)),
-  "When opening: how far a signed time may be from now. Default 300.",
+  is.integer({ minimum: 0 }),
+  help("When opening: how far a signed time may be from now. Default 300."),
 );
 
 /** How each kind of signed time reads as milliseconds. */

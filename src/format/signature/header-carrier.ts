@@ -1,6 +1,6 @@
-import * as z from "zod/mini";
 import { Fault } from "../../fault.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
+import * as is from "../../schema/is.ts";
 import { namesOf } from "../../schema/written.ts";
 import { type Found, isSetting, readText, withSettings } from "../../template/read-text.ts";
 import type { Scope } from "../../template/scope.ts";
@@ -26,8 +26,8 @@ import {
 } from "./signing.ts";
 import { readsMembers, type SignedBody } from "./string-to-sign.ts";
 
-export const headerSchema = z.union([z.string(), parametersSchema]);
-type HeaderSpec = z.infer<typeof headerSchema>;
+export const headerSchema = is.union([is.string(), parametersSchema]);
+type HeaderSpec = is.Infer<typeof headerSchema>;
 
 /** One header, in either layout. */
 interface Header {

@@ -1,22 +1,21 @@
 // A header that is a list of parameters: `SCHEME a="1",b="2"`.
-import * as z from "zod/mini";
+
 import { Fault } from "../../fault.ts";
-import { about, option } from "../../schema/options.ts";
+import * as is from "../../schema/is.ts";
+import { about, help, option } from "../../schema/options.ts";
 
-const separator = z
-  .string()
-  .check(z.regex(/^[ !#-~]+$/, "must be printable ASCII, with no quote."));
-const word = z.string().check(z.regex(/^[!#-~]+$/, "must be printable ASCII, with no space."));
+const separator = is.matching(/^[ !#-~]+$/, "must be printable ASCII, with no quote.");
+const word = is.matching(/^[!#-~]+$/, "must be printable ASCII, with no space.");
 
-export const parametersSchema = z.strictObject({
-  scheme: option(word, "The word before the parameters."),
-  params: about(z.record(word, z.string()), "A text template for each parameter."),
-  quote: option(z.boolean(), "Put each value in double quotes. Default true."),
-  pair: option(separator, "What stands between a name and its value. Default =."),
-  join: option(separator, "What stands between two parameters. Default a comma."),
+export const parametersSchema = is.object({
+  scheme: option(word, help("The word before the parameters.")),
+  params: about(is.record(word, is.string()), help("A text template for each parameter.")),
+  quote: option(is.boolean(), help("Put each value in double quotes. Default true.")),
+  pair: option(separator, help("What stands between a name and its value. Default =.")),
+  join: option(separator, help("What stands between two parameters. Default a comma.")),
 });
 
-export type ParameterLayout = Omit<z.infer<typeof parametersSchema>, "params">;
+export type ParameterLayout = Omit<is.Infer<typeof parametersSchema>, "params">;
 export type Parameter = readonly [name: string, value: string];
 
 /** Spaces around a separator mean nothing, unless it is itself a space. */

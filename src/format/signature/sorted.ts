@@ -1,4 +1,3 @@
-import * as z from "zod/mini";
 import { type Bytes, concat, utf8 } from "../../bytes/bytes.ts";
 import { encoder } from "../../bytes/encode.ts";
 import { transform } from "../../bytes/transformer.ts";
@@ -6,19 +5,20 @@ import { Fault } from "../../fault.ts";
 import { OPEN_OBJECT, QUOTE } from "../../json/items.ts";
 import { entriesOf } from "../../json/member-path.ts";
 import { isNull, unquoted } from "../../json/object.ts";
-import { option } from "../../schema/options.ts";
+import * as is from "../../schema/is.ts";
+import { help, option } from "../../schema/options.ts";
 import type { SentBytes } from "../message.ts";
 import { encodingSchema } from "../steps/encode.ts";
 
-export const sortedSchema = z.strictObject({
-  skip: option(z.array(z.string()), "Members that ${sorted} leaves out."),
-  keepEmpty: option(z.boolean(), "Keep empty strings in ${sorted}."),
-  pair: option(z.string(), "What stands between a name and its value. Default =."),
-  join: option(z.string(), "What stands between two pairs. Default &."),
-  each: option(z.array(encodingSchema), "Encodings for each name and value, after sorting."),
+export const sortedSchema = is.object({
+  skip: option(is.array(is.string()), help("Members that ${sorted} leaves out.")),
+  keepEmpty: option(is.boolean(), help("Keep empty strings in ${sorted}.")),
+  pair: option(is.string(), help("What stands between a name and its value. Default =.")),
+  join: option(is.string(), help("What stands between two pairs. Default &.")),
+  each: option(is.array(encodingSchema), help("Encodings for each name and value, after sorting.")),
 });
 
-export type SortedOptions = z.infer<typeof sortedSchema>;
+export type SortedOptions = is.Infer<typeof sortedSchema>;
 
 type Entry = [name: string, json: Bytes];
 

@@ -1,17 +1,18 @@
-import * as z from "zod/mini";
 import { utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";
 import { ENCODINGS, type Encoding, encoder } from "../../bytes/encode.ts";
 import { isJson, TEXT_TYPE, typeOf } from "../../http/media.ts";
 import { QUOTE } from "../../json/items.ts";
 import { unquoted } from "../../json/object.ts";
+import * as is from "../../schema/is.ts";
+import { help } from "../../schema/options.ts";
 import { wholeBody } from "../context.ts";
 import { setDecodedBody } from "../decoded-body.ts";
 import { replaceBody } from "../message.ts";
 import { changesBody, defineStep, type StepBehaviour } from "../step.ts";
 import { unlabelledBody, utf8Body, wholeJson } from "../value.ts";
 
-export const encodingSchema = z.enum(ENCODINGS);
+export const encodingSchema = is.oneOf(ENCODINGS);
 
 /** One step can stand for several in a row, which lets the encoder make a single pass. */
 export function encodingStep(encodings: readonly Encoding[]): StepBehaviour {
@@ -43,7 +44,7 @@ export function encodingStep(encodings: readonly Encoding[]): StepBehaviour {
 }
 
 export const encode = defineStep({
-  description: "Writes the body as text.",
+  description: help("Writes the body as text."),
   options: encodingSchema,
   compile: (encoding) => encodingStep([encoding]),
 });

@@ -1,4 +1,3 @@
-import * as z from "zod/mini";
 import { type Bytes, concat, utf8 } from "../../bytes/bytes.ts";
 import { transform } from "../../bytes/transformer.ts";
 import { type Cipher, cipherNamed } from "../../crypto/algorithms.ts";
@@ -9,7 +8,8 @@ import { BYTES_TYPE } from "../../http/media.ts";
 import { checkJson } from "../../json/check.ts";
 import { checkText } from "../../json/quote.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
-import { option } from "../../schema/options.ts";
+import * as is from "../../schema/is.ts";
+import { help, option } from "../../schema/options.ts";
 import { wholeBody } from "../context.ts";
 import { setDecodedBody } from "../decoded-body.ts";
 import { type Message, replaceBody, setVariable } from "../message.ts";
@@ -19,27 +19,31 @@ import { carrierOf, isSigned, takeVariable } from "./encrypt/carried.ts";
 import { compileIv, ivSchema } from "./encrypt/iv.ts";
 import { compileSession, sessionSchema } from "./encrypt/session.ts";
 
-const schema = z.strictObject({
+const schema = is.object({
   algorithm: option(
-    z.enum(["AES-GCM", "AES-CBC", "AES-ECB", "SM4-CBC", "SM4-ECB", "SM2", "RSA-PKCS1"]),
-    "Default AES-GCM. SM2 and RSA-PKCS1 encrypt to the other side's public key.",
+    is.oneOf(["AES-GCM", "AES-CBC", "AES-ECB", "SM4-CBC", "SM4-ECB", "SM2", "RSA-PKCS1"]),
+    help("Default AES-GCM. SM2 and RSA-PKCS1 encrypt to the other side's public key."),
   ),
   iv: option(
     ivSchema,
-    'random (default) sends the IV first, and carried where a later template has ${iv}. zero and {"text": …} send none.',
+    help(
+      'random (default) sends the IV first, and carried where a later template has ${iv}. zero and {"text": …} send none.',
+    ),
   ),
   aad: option(
-    z.string(),
-    "For AES-GCM: associated data, which a later template may send as ${aad}.",
+    is.string(),
+    help("For AES-GCM: associated data, which a later template may send as ${aad}."),
   ),
-  session: option(sessionSchema, "Make a key for each message, and send it encrypted."),
+  session: option(sessionSchema, help("Make a key for each message, and send it encrypted.")),
   allowWeak: option(
-    z.boolean(),
-    "Allow ECB, RSA-PKCS1, RSA keys under 2,048 bits, and CBC on a request that no signature has vouched for.",
+    is.boolean(),
+    help(
+      "Allow ECB, RSA-PKCS1, RSA keys under 2,048 bits, and CBC on a request that no signature has vouched for.",
+    ),
   ),
 });
 
-type Options = z.infer<typeof schema>;
+type Options = is.Infer<typeof schema>;
 
 function checkWeakness({ name, weak, isKeyPair }: Cipher, diagnostics: Diagnostics): void {
   const why = isKeyPair ? "has a weak padding" : "shows which blocks of a body are alike";
@@ -150,7 +154,9 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
 }
 
 export const encrypt = defineStep({
-  description: "Encrypts the body: with a shared key, a key for each message, or a public key.",
+  description: help(
+    "Encrypts the body: with a shared key, a key for each message, or a public key.",
+  ),
   options: schema,
   compile,
 });

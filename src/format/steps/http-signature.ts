@@ -5,7 +5,6 @@ import {
   parseDictionary,
   serializeInnerList,
 } from "structured-headers";
-import * as z from "zod/mini";
 import { type Bytes, NO_BYTES, textOf } from "../../bytes/bytes.ts";
 import { encoder } from "../../bytes/encode.ts";
 import { transform } from "../../bytes/transformer.ts";
@@ -13,7 +12,8 @@ import { SIGNATURE_NAMES, SIGNATURES, type SignatureAlgorithm } from "../../cryp
 import type { SignatureName } from "../../crypto/signatures.ts";
 import { Fault } from "../../fault.ts";
 import { type Diagnostics, quoted } from "../../schema/diagnostics.ts";
-import { option } from "../../schema/options.ts";
+import * as is from "../../schema/is.ts";
+import { help, option } from "../../schema/options.ts";
 import { suggestion } from "../../schema/suggest.ts";
 import { nowOf } from "../../template/scope.ts";
 import { addHeader, type MessageContext, wholeBody } from "../context.ts";
@@ -42,11 +42,11 @@ for (const [spelling, name] of Object.entries(SIGNATURE_NAMES)) {
   if (algorithm.httpName) NAMES.set(spelling, algorithm).set(algorithm.httpName, algorithm);
 }
 
-const schema = z.strictObject({
-  algorithm: option(z.enum([...NAMES.keys()]), "Default RS256."),
+const schema = is.object({
+  algorithm: option(is.oneOf([...NAMES.keys()]), help("Default RS256.")),
   components: option(
-    z.array(z.string()).check(z.minLength(1)),
-    'What is signed, such as "@status" or "@path;req".',
+    is.array(is.string(), { minItems: 1 }),
+    help('What is signed, such as "@status" or "@path;req".'),
   ),
   toleranceSeconds: toleranceOption,
 });
@@ -118,7 +118,7 @@ function inputsIn(message: Message): [label: string, input: InnerList][] {
   return listed.flatMap(([label, input]) => (isInnerList(input) ? [[label, input]] : []));
 }
 
-function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): StepBehaviour {
+function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): StepBehaviour {
   const { toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } = options;
   const algorithm = NAMES.get(options.algorithm ?? "RS256") as SignatureAlgorithm<SignatureName>;
   const alg = algorithm.httpName as string;
@@ -248,7 +248,7 @@ function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): Ste
 }
 
 export const httpSignature = defineStep({
-  description: "Signs the message as RFC 9421 says, with an RFC 9530 Content-Digest.",
+  description: help("Signs the message as RFC 9421 says, with an RFC 9530 Content-Digest."),
   options: schema,
   compile,
 });

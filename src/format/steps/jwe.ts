@@ -1,10 +1,11 @@
-import * as z from "zod/mini";
 import { concat, textOf, utf8 } from "../../bytes/bytes.ts";
 import { cipherNamed } from "../../crypto/algorithms.ts";
 import { randomBytes } from "../../crypto/random.ts";
 import { keyFromBytes } from "../../crypto/shared-secret.ts";
 import { Fault } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
+import * as is from "../../schema/is.ts";
+import { help } from "../../schema/options.ts";
 import { wholeBody } from "../context.ts";
 import { setDecodedBody } from "../decoded-body.ts";
 import { type Message, replaceBody } from "../message.ts";
@@ -63,8 +64,8 @@ async function open(message: Message, { context, keys }: StepEnv): Promise<void>
 }
 
 export const jwe = defineStep({
-  description: "Encrypts the body to the receiver's public key, as a compact JWE.",
-  options: z.strictObject({}),
+  description: help("Encrypts the body to the receiver's public key, as a compact JWE."),
+  options: is.object({}),
   compile: () => ({
     facts: {
       purpose: "encryption",

@@ -1,10 +1,10 @@
-import * as z from "zod/mini";
 import { NO_BYTES, textOf, utf8 } from "../../bytes/bytes.ts";
 import { SIGNATURE_NAMES, SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
 import { Fault, messageOf } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
-import { headerName, option } from "../../schema/options.ts";
+import * as is from "../../schema/is.ts";
+import { headerName, help, option } from "../../schema/options.ts";
 import { headersReadBy } from "../../template/variables.ts";
 import { addHeader, wholeBody } from "../context.ts";
 import { setDecodedBody } from "../decoded-body.ts";
@@ -34,15 +34,15 @@ const SPELLINGS = Object.entries(SIGNATURE_NAMES)
   .filter(([, name]) => SIGNATURES[name].inJws)
   .map(([spelling]) => spelling);
 
-const schema = z.strictObject({
-  algorithm: option(z.enum(SPELLINGS), "Default RS256."),
+const schema = is.object({
+  algorithm: option(is.oneOf(SPELLINGS), help("Default RS256.")),
   header: option(
     headerName,
-    "The header for a detached JWS. Without it, the body becomes a compact JWS.",
+    help("The header for a detached JWS. Without it, the body becomes a compact JWS."),
   ),
   protected: option(
-    z.record(z.string(), z.unknown()),
-    "A JSON template of further members for the protected header.",
+    is.record(is.string(), is.unknown()),
+    help("A JSON template of further members for the protected header."),
   ),
   toleranceSeconds: toleranceOption,
 });
@@ -69,7 +69,7 @@ function coverageOf(signed: readonly string[], toleranceSeconds: number): Covera
   };
 }
 
-function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): StepBehaviour {
+function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): StepBehaviour {
   const { header, algorithm = "RS256", toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } = options;
   const alg = SIGNATURE_NAMES[algorithm] as SignatureName;
   const protectedHeader = compileProtectedHeader(options.protected ?? {}, diagnostics);
@@ -154,7 +154,7 @@ function compile(options: z.infer<typeof schema>, diagnostics: Diagnostics): Ste
 }
 
 export const jws = defineStep({
-  description: "Signs the body as a JWS, compact or detached.",
+  description: help("Signs the body as a JWS, compact or detached."),
   options: schema,
   compile,
 });

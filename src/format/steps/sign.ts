@@ -1,7 +1,7 @@
-import * as z from "zod/mini";
 import { SIGNATURE_NAMES, SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
-import { headerName, option } from "../../schema/options.ts";
+import * as is from "../../schema/is.ts";
+import { headerName, help, option } from "../../schema/options.ts";
 import { isReadable, type Variable } from "../../template/variables.ts";
 import type { Caution, Coverage } from "../facts.ts";
 import {
@@ -18,44 +18,50 @@ import { precheck, verify } from "../signature/verify.ts";
 import { defineStep, type StepBehaviour } from "../step.ts";
 import { encodingSchema } from "./encode.ts";
 
-const schema = z.strictObject({
-  algorithm: option(z.enum(Object.keys(SIGNATURE_NAMES)), "Default RS256."),
+const schema = is.object({
+  algorithm: option(is.oneOf(Object.keys(SIGNATURE_NAMES)), help("Default RS256.")),
   over: option(
-    z.string().check(z.minLength(1)),
-    "The text template that is signed. Default ${body}.",
+    is.string({ minLength: 1 }),
+    help("The text template that is signed. Default ${body}."),
   ),
   encoding: option(
-    z.array(encodingSchema).check(z.minLength(1)),
-    'How the signature is written. Default ["base64"].',
+    is.array(encodingSchema, { minItems: 1 }),
+    help('How the signature is written. Default ["base64"].'),
   ),
   members: option(
-    z.record(z.string(), z.unknown()),
-    "Members to append to the JSON object. One holds ${signature}.",
+    is.record(is.string(), is.unknown()),
+    help("Members to append to the JSON object. One holds ${signature}."),
   ),
   headers: option(
-    z.record(headerName, headerSchema),
-    "Headers to add, each a text template or a list of parameters. One holds ${signature}.",
+    is.record(headerName, headerSchema),
+    help("Headers to add, each a text template or a list of parameters. One holds ${signature}."),
   ),
-  sorted: option(sortedSchema, "Adjusts ${sorted}."),
+  sorted: option(sortedSchema, help("Adjusts ${sorted}.")),
   secret: option(
-    z.strictObject({
-      prefix: option(z.string(), "What the provider puts before the secret, such as whsec_."),
-      encoding: option(z.enum(["hex", "base64", "utf8"]), "How the rest is written."),
+    is.object({
+      prefix: option(
+        is.string(),
+        help("What the provider puts before the secret, such as whsec_."),
+      ),
+      encoding: option(is.oneOf(["hex", "base64", "utf8"]), help("How the rest is written.")),
     }),
-    "How to read a shared secret whose key has no encoding of its own.",
+    help("How to read a shared secret whose key has no encoding of its own."),
   ),
-  byKeyId: option(z.boolean(), "When opening, try only the keys whose id is the ${keyId} sent."),
+  byKeyId: option(
+    is.boolean(),
+    help("When opening, try only the keys whose id is the ${keyId} sent."),
+  ),
   userId: option(
-    z.string().check(z.maxLength(256)),
-    "For SM2: the signer's name. Default 1234567812345678.",
+    is.string({ maxLength: 256 }),
+    help("For SM2: the signer's name. Default 1234567812345678."),
   ),
-  raw: option(z.boolean(), "For SM2: write r and s side by side, and not in DER."),
+  raw: option(is.boolean(), help("For SM2: write r and s side by side, and not in DER.")),
   toleranceSeconds: toleranceOption,
-  allowUnsigned: option(z.boolean(), "When opening, also deliver what over leaves out."),
-  allowWeak: option(z.boolean(), "Allow MD5, SHA-1, and RSA keys under 2,048 bits."),
+  allowUnsigned: option(is.boolean(), help("When opening, also deliver what over leaves out.")),
+  allowWeak: option(is.boolean(), help("Allow MD5, SHA-1, and RSA keys under 2,048 bits.")),
 });
 
-type Options = z.infer<typeof schema>;
+type Options = is.Infer<typeof schema>;
 
 const NEEDS_ALLOW_WEAK = 'It needs "allowWeak": true.';
 
@@ -194,7 +200,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour | un
 }
 
 export const sign = defineStep({
-  description: "Signs the message, in members of its JSON object or in headers.",
+  description: help("Signs the message, in members of its JSON object or in headers."),
   options: schema,
   compile,
 });

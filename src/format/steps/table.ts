@@ -1,4 +1,4 @@
-import * as z from "zod/mini";
+import * as is from "../../schema/is.ts";
 import { option } from "../../schema/options.ts";
 import { encode } from "./encode.ts";
 import { encrypt } from "./encrypt.ts";
@@ -23,21 +23,24 @@ export const STEPS = {
   httpSignature,
 };
 
-type Shape = { [Name in keyof typeof STEPS]: z.ZodMiniOptional<(typeof STEPS)[Name]["options"]> };
+type Shape = {
+  [Name in keyof typeof STEPS]: is.Optional<is.Infer<(typeof STEPS)[Name]["options"]>>;
+};
 
-export const stepSchema = z.strictObject(
+export const stepSchema = is.object(
   Object.fromEntries(
-    Object.entries(STEPS).map(([name, kind]) => [name, option(kind.options, kind.description)]),
+    Object.entries(STEPS).map(([name, kind]) => [
+      name,
+      option<unknown>(kind.options, kind.description),
+    ]),
   ) as Shape,
 );
 
-export type StepSpec = z.infer<typeof stepSchema>;
+export type StepSpec = is.Infer<typeof stepSchema>;
 
 /** A format as it is written: a name, a step, or a list of these. */
 export type FormatSpec = string | StepSpec | readonly FormatSpec[];
 
-export const formatSchema: z.ZodMiniType<FormatSpec> = z.union([
-  z.string(),
-  stepSchema,
-  z.array(z.lazy(() => formatSchema)),
-]);
+export const formatSchema = is.recursive<FormatSpec>("format", (format) =>
+  is.union([is.string(), stepSchema, is.array(format)]),
+);

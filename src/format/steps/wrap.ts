@@ -1,7 +1,7 @@
-import * as z from "zod/mini";
 import { JSON_TYPE } from "../../http/media.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
-import { option } from "../../schema/options.ts";
+import * as is from "../../schema/is.ts";
+import { help, option } from "../../schema/options.ts";
 import { namesOf } from "../../schema/written.ts";
 import {
   allVariablesOf,
@@ -18,44 +18,47 @@ import { sealEnvelope } from "../envelope/seal-envelope.ts";
 import type { Envelope } from "../facts.ts";
 import { defineStep, type StepBehaviour } from "../step.ts";
 
-const schema = z.strictObject({
+const schema = is.object({
   success: option(
-    z.unknown(),
-    "The JSON template for a success. Without one, a success stays as it is.",
+    is.unknown(),
+    help("The JSON template for a success. Without one, a success stays as it is."),
   ),
   failure: option(
-    z.unknown(),
-    "The JSON template for a status of 400 or more. Without one, a failure stays as it is.",
+    is.unknown(),
+    help("The JSON template for a status of 400 or more. Without one, a failure stays as it is."),
   ),
   ownFailure: option(
-    z.unknown(),
-    "The JSON template for the failures that waxseal words itself. Default: that of failure.",
+    is.unknown(),
+    help("The JSON template for the failures that waxseal words itself. Default: that of failure."),
   ),
-  codes: option(codesSchema, 'A code and a message for each status ("404") or class ("5xx").'),
-  httpStatus: option(z.literal(["keep", 200]), "200 sends every envelope as HTTP 200."),
+  codes: option(
+    codesSchema,
+    help('A code and a message for each status ("404") or class ("5xx").'),
+  ),
+  httpStatus: option(is.oneOf(["keep", 200]), help("200 sends every envelope as HTTP 200.")),
   contentType: option(
-    z.string().check(z.regex(/^[\w.+-]+\/[\w.+-]+(;[ -~]*)?$/, "is not a content type.")),
-    "The envelope's content type.",
+    is.matching(/^[\w.+-]+\/[\w.+-]+(;[ -~]*)?$/, "is not a content type."),
+    help("The envelope's content type."),
   ),
   recognize: option(
-    z.boolean(),
-    "Leave a body that already is this envelope. Default true, unless the format signs.",
+    is.boolean(),
+    help("Leave a body that already is this envelope. Default true, unless the format signs."),
   ),
   successCodes: option(
-    z.array(code),
-    "Further codes that mean success when the envelope is opened.",
+    is.array(code),
+    help("Further codes that mean success when the envelope is opened."),
   ),
   ownCodes: option(
-    z.array(code).check(z.minLength(1)),
-    "All the codes that the protocol has. A spread body that states one keeps it.",
+    is.array(code, { minItems: 1 }),
+    help("All the codes that the protocol has. A spread body that states one keeps it."),
   ),
   rest: option(
-    z.literal("body"),
-    "When opening, members that the template does not name go into the body.",
+    is.exactly("body"),
+    help("When opening, members that the template does not name go into the body."),
   ),
 });
 
-type Options = z.infer<typeof schema>;
+type Options = is.Infer<typeof schema>;
 
 function compileEnvelope(options: Options, diagnostics: Diagnostics): Envelope {
   const { codes, httpStatus = "keep", contentType = JSON_TYPE, rest = "left out" } = options;
@@ -124,7 +127,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
 }
 
 export const wrap = defineStep({
-  description: "Puts the body into a JSON envelope.",
+  description: help("Puts the body into a JSON envelope."),
   options: schema,
   compile,
 });

@@ -1,4 +1,6 @@
-import * as z from "zod/mini";
+import * as is from "../../schema/is.ts";
+import { option } from "../../schema/options.ts";
+import { fits } from "../../schema/validate.ts";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import type { KvTarget } from "../../workbench/publish/kv.ts";
 import type { Actions, Input, Output } from "../protocol.ts";
@@ -13,22 +15,22 @@ import { vocabulary } from "./vocabulary.ts";
 
 type Action = (input: unknown) => Promise<unknown>;
 
-const text = z.string();
-const maybe = z.nullable(text);
-const request = z.strictObject({ method: text, target: text, headers: text, body: text });
-const answer = z.strictObject({ timesOut: z.boolean(), status: text, headers: text, body: text });
-const entry = text.check(z.startsWith("history/"));
+const text = is.string();
+const maybe = is.union([text, is.exactly(null)]);
+const request = is.object({ method: text, target: text, headers: text, body: text });
+const answer = is.object({ timesOut: is.boolean(), status: text, headers: text, body: text });
+const entry = is.matching(/^history\//, "must be a key of the history.");
 
 // No input names a file, a namespace or an address: the command line fixes those.
-const INPUTS: { [Name in keyof Actions]: z.ZodMiniType<Input<Name>> } = {
-  session: z.strictObject({}),
-  read: z.strictObject({ known: maybe }),
-  save: z.strictObject({ text, over: maybe }),
-  check: z.strictObject({ text }),
-  preview: z.strictObject({ text, request, answer }),
-  cases: z.strictObject({ text }),
-  saveCase: z.strictObject({ text, request, answer }),
-  inspect: z.strictObject({
+const INPUTS: { [Name in keyof Actions]: is.Schema<Input<Name>> } = {
+  session: is.object({}),
+  read: is.object({ known: maybe }),
+  save: is.object({ text, over: maybe }),
+  check: is.object({ text }),
+  preview: is.object({ text, request, answer }),
+  cases: is.object({ text }),
+  saveCase: is.object({ text, request, answer }),
+  inspect: is.object({
     text,
     response: text,
     format: text,
@@ -36,17 +38,17 @@ const INPUTS: { [Name in keyof Actions]: z.ZodMiniType<Input<Name>> } = {
     secret: text,
     request: text,
   }),
-  infer: z.strictObject({
+  infer: is.object({
     response: text,
     key: text,
     request: text,
-    effort: z.enum(["quick", "full"]),
+    effort: is.oneOf(["quick", "full"]),
   }),
-  kv: z.strictObject({}),
-  compare: z.strictObject({ stored: maybe }),
-  push: z.strictObject({ revision: maybe, stored: maybe, force: z.optional(z.boolean()) }),
-  version: z.strictObject({ id: entry, stored: maybe }),
-  rollback: z.strictObject({ id: entry, stored: maybe }),
+  kv: is.object({}),
+  compare: is.object({ stored: maybe }),
+  push: is.object({ revision: maybe, stored: maybe, force: option(is.boolean()) }),
+  version: is.object({ id: entry, stored: maybe }),
+  rollback: is.object({ id: entry, stored: maybe }),
 };
 
 /** Runs jobs one at a time, so that two open pages cannot both pass a check and then both write. */
@@ -87,9 +89,9 @@ export function actionsOn(path: string, target: KvTarget & PolicyOptions): Map<s
   const checked =
     (name: keyof Actions): Action =>
     async (input) => {
-      const { success, data } = INPUTS[name].safeParse(input);
-      if (!success) throw new Refusal(400, `That is not what ${name} takes.`);
-      return actions[name](data as never);
+      if (!fits<unknown>(INPUTS[name], input))
+        throw new Refusal(400, `That is not what ${name} takes.`);
+      return actions[name](input as never);
     };
   return new Map((Object.keys(actions) as (keyof Actions)[]).map((name) => [name, checked(name)]));
 }

@@ -30,7 +30,7 @@ export interface SettingDifference {
 }
 
 /** Taken from the schema, so that every setting is compared without being listed here. */
-const SETTINGS = Object.keys(policySchema.shape.defaults.def.innerType.shape);
+const SETTINGS = Object.keys(policySchema.properties?.defaults?.properties ?? {});
 /** A refused request gets only as far as the reply, and a preflight meets no format or field rule. */
 const APPLIES: Record<Decision["fate"], RegExp> = {
   served: /^/,

@@ -3,8 +3,10 @@
 import { createHash } from "node:crypto";
 import { mkdir, readFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import * as z from "zod/mini";
 import type { Bytes } from "../../bytes/bytes.ts";
+import * as is from "../../schema/is.ts";
+import { option } from "../../schema/options.ts";
+import { fits } from "../../schema/validate.ts";
 import { fileError, replaceFile } from "../files.ts";
 import { textAt } from "../project/config.ts";
 import { holderOf, selectEnvironment, workerNameOf } from "../project/environment.ts";
@@ -23,12 +25,12 @@ export interface RecentPush {
   kept: string | undefined;
 }
 
-const fileSchema = z.array(
-  z.object({
-    at: z.number(),
-    written: z.base64(),
-    replaced: z.optional(z.base64()),
-    kept: z.optional(z.string()),
+const fileSchema = is.array(
+  is.object({
+    at: is.number(),
+    written: is.base64(),
+    replaced: option(is.base64()),
+    kept: option(is.string()),
   }),
 );
 
@@ -51,8 +53,9 @@ export async function recentPushes(target: KvTarget): Promise<RecentPush[]> {
   if (!target.remote) return [];
   // A missing or damaged file only means that KV's answers are taken as they come.
   const noted = await readFile(pathOf(target), "utf8")
-    .then((text) => fileSchema.parse(JSON.parse(text)))
+    .then((text): unknown => JSON.parse(text))
     .catch(() => []);
+  if (!fits(fileSchema, noted)) return [];
   return noted
     .filter(({ at }) => Math.abs(Date.now() - at) < MAX_STALE_MS)
     .map(({ at, written, replaced, kept }) => ({

@@ -1,16 +1,16 @@
-import * as z from "zod/mini";
 import { type Bytes, NO_BYTES, utf8 } from "../../../bytes/bytes.ts";
 import type { Cipher } from "../../../crypto/algorithms.ts";
 import { randomBytes, randomCharacters } from "../../../crypto/random.ts";
 import { Fault } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
-import { about } from "../../../schema/options.ts";
+import * as is from "../../../schema/is.ts";
+import { about, help } from "../../../schema/options.ts";
 import { type Message, setVariable } from "../../message.ts";
 import { takeVariable } from "./carried.ts";
 
-export const ivSchema = z.union([
-  z.enum(["random", "zero", "carried"]),
-  z.strictObject({ text: about(z.string(), "The IV that both sides know: 16 characters.") }),
+export const ivSchema = is.union([
+  is.oneOf(["random", "zero", "carried"]),
+  is.object({ text: about(is.string(), help("The IV that both sides know: 16 characters.")) }),
 ]);
 
 /** GCM hashes an IV of any other length than 12 bytes, and every runtime takes up to this many. */
@@ -48,7 +48,7 @@ const carried = ({ ivBytes, authenticated }: Cipher): IvSource => ({
 });
 
 export function compileIv(
-  spec: z.infer<typeof ivSchema> | undefined,
+  spec: is.Infer<typeof ivSchema> | undefined,
   cipher: Cipher,
   keyLifetime: "one message" | "many messages",
   diagnostics: Diagnostics,

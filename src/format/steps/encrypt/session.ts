@@ -1,5 +1,5 @@
 // A session key is made for one message, and travels with it, encrypted to the receiver's public key.
-import * as z from "zod/mini";
+
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { decode } from "../../../bytes/decode.ts";
 import { encoder } from "../../../bytes/encode.ts";
@@ -10,24 +10,31 @@ import { randomBytes, randomCharacters } from "../../../crypto/random.ts";
 import { keyFromBytes, keySizesOf } from "../../../crypto/shared-secret.ts";
 import { Fault, messageOf } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
-import { headerName, option } from "../../../schema/options.ts";
+import * as is from "../../../schema/is.ts";
+import { headerName, help, option } from "../../../schema/options.ts";
 import { addHeader, type MessageContext } from "../../context.ts";
 import { type Message, setVariable } from "../../message.ts";
 import { encodingSchema } from "../encode.ts";
 import { takeVariable } from "./carried.ts";
 
-export const sessionSchema = z.strictObject({
+export const sessionSchema = is.object({
   algorithm: option(
-    z.enum(["RSA-OAEP-256", "RSA-PKCS1", "SM2"]),
-    "Encrypts the key. Default RSA-OAEP-256.",
+    is.oneOf(["RSA-OAEP-256", "RSA-PKCS1", "SM2"]),
+    help("Encrypts the key. Default RSA-OAEP-256."),
   ),
-  characters: option(z.int(), "Make the key this many letters and digits, and not random bytes."),
+  characters: option(
+    is.integer(),
+    help("Make the key this many letters and digits, and not random bytes."),
+  ),
   encoding: option(
     // More would not fit into one RSA block.
-    z.array(encodingSchema).check(z.maxLength(2)),
-    "How the key is written before it is encrypted.",
+    is.array(encodingSchema, { maxItems: 2 }),
+    help("How the key is written before it is encrypted."),
   ),
-  header: option(headerName, "The header for the key. Without it, a template has ${sessionKey}."),
+  header: option(
+    headerName,
+    help("The header for the key. Without it, a template has ${sessionKey}."),
+  ),
 });
 
 /** One block of 8,192-bit RSA. Each further block would cost a private operation. */
@@ -54,7 +61,7 @@ function fromBase64(text: string): Bytes {
 }
 
 export function compileSession(
-  { algorithm = "RSA-OAEP-256", characters, encoding = [], header }: z.infer<typeof sessionSchema>,
+  { algorithm = "RSA-OAEP-256", characters, encoding = [], header }: is.Infer<typeof sessionSchema>,
   bodyCipher: Cipher,
   diagnostics: Diagnostics,
 ): Session {

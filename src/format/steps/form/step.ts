@@ -1,11 +1,11 @@
-import * as z from "zod/mini";
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { asciiCompatible } from "../../../bytes/detect-charset.ts";
 import { Fault } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import { charsetOf, FORM_TYPE, JSON_TYPE, typeOf } from "../../../http/media.ts";
 import { isBodiless } from "../../../http/request.ts";
-import { option } from "../../../schema/options.ts";
+import * as is from "../../../schema/is.ts";
+import { help, option } from "../../../schema/options.ts";
 import { wholeBody } from "../../context.ts";
 import { type Message, type RequestMessage, replaceBody, updateContent } from "../../message.ts";
 import { changesBody, defineStep, type Position, type StepEnv } from "../../step.ts";
@@ -14,14 +14,14 @@ import { dropBody, queryOf, setQuery } from "./query.ts";
 import { readForm } from "./read.ts";
 import { type Field, fieldsOf, writeForm } from "./write.ts";
 
-const schema = z.strictObject({
+const schema = is.object({
   query: option(
-    z.union([z.literal("*"), z.array(z.string())]),
-    'The members that travel in the request\'s query, or "*" for all.',
+    is.union([is.exactly("*"), is.array(is.string())]),
+    help('The members that travel in the request\'s query, or "*" for all.'),
   ),
 });
 
-type Query = z.infer<typeof schema>["query"];
+type Query = is.Infer<typeof schema>["query"];
 
 const EQUALS = 0x3d;
 
@@ -92,7 +92,7 @@ async function open(query: Query, message: Message, { context, position }: StepE
 }
 
 export const form = defineStep({
-  description: "Writes a JSON object as a URL-encoded form.",
+  description: help("Writes a JSON object as a URL-encoded form."),
   options: schema,
   compile: ({ query }) => ({
     facts: {

@@ -1,7 +1,7 @@
-import * as z from "zod/mini";
 import { Body } from "../../../http/body.ts";
 import { charsetOf, JSON_TYPE } from "../../../http/media.ts";
-import { option } from "../../../schema/options.ts";
+import * as is from "../../../schema/is.ts";
+import { help, option } from "../../../schema/options.ts";
 import { wholeBody } from "../../context.ts";
 import { replaceBody } from "../../message.ts";
 import { defineStep } from "../../step.ts";
@@ -12,11 +12,11 @@ import { writeXml } from "./write.ts";
 const XML_TYPE = "application/xml";
 
 export const xml = defineStep({
-  description: "Writes a JSON object as XML.",
-  options: z.strictObject({
+  description: help("Writes a JSON object as XML."),
+  options: is.object({
     root: option(
-      z.string().check(z.refine((name) => XML_NAME.test(name), "is not an XML element's name.")),
-      "The root element's name. Default: xml is written, and any is read.",
+      is.matching(XML_NAME, "is not an XML element's name."),
+      help("The root element's name. Default: xml is written, and any is read."),
     ),
   }),
   compile: ({ root }) => ({
