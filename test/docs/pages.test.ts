@@ -1,9 +1,9 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { BUILT_IN } from "../../src/format/built-in.ts";
 import { compilePolicy } from "../../src/policy/compile.ts";
 import { blocksOf } from "../support/docs.ts";
+import { brokenLinks } from "./links.ts";
 
 const pages = [
   "README.md",
@@ -11,13 +11,6 @@ const pages = [
   ...readdirSync("docs").flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
 ];
 const read = (page) => readFileSync(page, "utf8");
-const anchorsOf = (page) =>
-  [...read(page).matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
-    title
-      .toLowerCase()
-      .replace(/[^\w -]/g, "")
-      .replaceAll(" ", "-"),
-  );
 
 it.each(
   pages.flatMap((page) => blocksOf(page, "jsonc").map((text, index) => [index + 1, page, text])),
@@ -27,15 +20,7 @@ it.each(
 
 describe("the manual", () => {
   it("links only to pages and headings that exist", () => {
-    const broken = pages.flatMap((page) =>
-      [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)]
-        .filter(([, file, anchor]) => {
-          const target = file ? join(dirname(page), file) : page;
-          return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor));
-        })
-        .map(([link]) => `${page}: ${link}`),
-    );
-    expect(broken).toEqual([]);
+    expect(brokenLinks([...pages, "CONTRIBUTING.md"])).toEqual([]);
   });
 
   it("has every page listed in the README", () => {

@@ -1,7 +1,6 @@
 // The policies of docs/protocols.md, as pasted. test/interop/recipes.test.ts runs the last one.
 import { randomBytes } from "node:crypto";
 import { AlipaySdk } from "alipay-sdk";
-import Stripe from "stripe";
 import { expect, it } from "vitest";
 import { Aes, Formatter, Hash, Rsa, Transformer } from "wechatpay-axios-plugin";
 import { BUILT_IN } from "../../src/format/built-in.ts";
@@ -20,12 +19,11 @@ const edge = useEdge(null, {
     SHOP_PUBLIC_KEY: app.publicKey,
     ALIPAY_PUBLIC_KEY: provider.publicKey,
     WECHATPAY_PUBLIC_KEY: provider.publicKey,
-    STRIPE_SECRET: secret,
     DIGEST_WECHATPAY: secret,
     API_V3_KEY: secret,
   },
 });
-const [webhooks, alipay, wechatpay, gateway] = policiesIn("protocols");
+const [alipay, wechatpay, gateway] = policiesIn("protocols");
 const APP_ID = "2021000000000001";
 const order = '{"out_trade_no":"T1"}';
 
@@ -53,15 +51,6 @@ it("lists only formats that are built in", () => {
   const names = [...table.matchAll(/^\| `([\w-]+)` \|/gm)].map(([, name]) => name);
   expect(names).toHaveLength(17);
   expect(Object.keys(BUILT_IN)).toEqual(expect.arrayContaining(names));
-});
-
-it("receives webhooks", async () => {
-  await use(webhooks);
-  const header = Stripe.webhooks.generateTestHeaderString({ payload: order, secret });
-  expect((await post("/hooks/stripe", order, { "stripe-signature": header })).seen.text).toBe(
-    order,
-  );
-  expect((await post("/hooks/stripe", order)).status).toBe(401);
 });
 
 it("calls Alipay, and takes its notification", async () => {

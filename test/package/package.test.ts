@@ -8,14 +8,16 @@ import { publint } from "publint";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { BUILT_IN } from "../../src/format/built-in.ts";
 import { project, READY, start } from "../cli/run.ts";
+import { brokenLinks } from "../docs/links.ts";
 import { blocksOf } from "../support/docs.ts";
 import { answer, ask, listen } from "../support/http.ts";
 import { verified } from "../support/keys.ts";
+import { followTutorial } from "./tutorial.ts";
 
 const LONG = 1_800_000;
 const DATA = '{"id":9007199254740993}';
 const SOURCES =
-  /^(src|kernel|scripts|docs|package.*\.json|tsconfig.*\.json|\.npmrc|\.gitignore|README\.md|LICENSE)$/;
+  /^(src|kernel|scripts|docs|examples|bench|package.*\.json|tsconfig.*\.json|\.npmrc|\.gitignore|[A-Z]+\.md|LICENSE)$/;
 
 // A user has the machine's own Node and npm, and none of what `npm test` adds to the environment.
 const env = {
@@ -42,7 +44,7 @@ async function sh({ folder }, script) {
 /** A copy of the sources, with nothing built: building in the checkout would disturb the other tests. */
 function checkout() {
   const copy = project();
-  const filter = (path) => !/(^|[\\/])dist$/.test(path);
+  const filter = (path) => !/(^|[\\/])(dist|node_modules|\.wrangler)$/.test(path);
   for (const name of readdirSync(".").filter((each) => SOURCES.test(each)))
     cpSync(name, copy.path(name), { recursive: true, filter });
   return copy;
@@ -113,6 +115,20 @@ describe.concurrent("the package", { timeout: LONG }, () => {
         strict: true,
       });
       expect(messages).toEqual([]);
+    });
+
+    test("holds all that its pages link to", () => {
+      const root = user.path("node_modules/waxseal");
+      const pages = readdirSync(root, { recursive: true }).filter(
+        (name) => name.endsWith(".md") && !name.startsWith("node_modules"),
+      );
+      expect(pages).toEqual(expect.arrayContaining(["SECURITY.md", join("docs", "partners.md")]));
+      expect(brokenLinks(pages.map((name) => join(root, name)))).toEqual([]);
+    });
+
+    test("does all that the tutorial says", async () => {
+      const empty = project({ "waxseal-0.1.0.tgz": readFileSync(tarball) });
+      expect(await followTutorial(empty, env)).toBe(blocksOf("docs/tutorial.md", "text").length);
     });
 
     test("says how to get wrangler where it is absent", async () => {
