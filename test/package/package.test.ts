@@ -88,7 +88,8 @@ describe.concurrent("the package", { timeout: LONG }, () => {
       installLine("A git URL").replace("/path/to/waxseal", encodeURI(repository.folder)),
     );
     const firstSteps = blocksOf("README.md", "sh").find((block) => block.includes("waxseal init"));
-    await sh(user, `${firstSteps}npx waxseal check; npx waxseal push`);
+    const afterInstall = firstSteps.replace(/^npm .*\n/, "");
+    await sh(user, `${afterInstall}npx waxseal check; npx waxseal push`);
     await whileServing(user, async (url) => {
       expect((await sh(user, `npx waxseal open ${url}/orders/7 --key dev-public.pem`)).stdout).toBe(
         `${DATA}\n`,
