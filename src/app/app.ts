@@ -15,6 +15,8 @@ import { keepShapes } from "./shapes.ts";
 import { fromStatusError } from "./status-error.ts";
 import type { HandlerContext, Method, Waxseal, WaxsealOptions } from "./types.ts";
 
+const IS_WORKERD = globalThis.navigator?.userAgent === "Cloudflare-Workers";
+
 const METHODS: Method[] = ["get", "head", "post", "put", "patch", "delete", "options", "all"];
 
 /**
@@ -49,7 +51,8 @@ export function waxseal<Env = unknown>(options: WaxsealOptions<NoInfer<Env>> = {
     const hasHandlers = handlers.routes.length > 0;
     try {
       const hasCode = hasHandlers || origin !== undefined;
-      const policy = await policies.current(arrival, context, hasCode);
+      const current = policies.current(arrival, context, hasCode);
+      const policy = current instanceof Promise ? await current : current;
       keepShapes(policy);
       if (arrival.facts.url.pathname.startsWith(RESERVED_PREFIX)) {
         const inCode = { named: handlers.formats, mayChooseOthers: formatOf !== undefined };
@@ -61,6 +64,7 @@ export function waxseal<Env = unknown>(options: WaxsealOptions<NoInfer<Env>> = {
         handle: hasHandlers ? (exchange) => handle(exchange, context) : undefined,
         origin: origin && ((mount) => appDestination(origin, arrival, mount, context)),
         onError,
+        endsWithResponse: IS_WORKERD && !hasCode && !arrival.mount && after.length === 0,
       });
     } catch (error) {
       return failPlainly(asFault(error), arrival);

@@ -1,3 +1,4 @@
+import type { Awaitable } from "../awaitable.ts";
 import { type MessageContext, messageContext, type Peer } from "../format/context.ts";
 import type { Format } from "../format/format.ts";
 import type { Leg, LegKeys } from "../format/leg.ts";
@@ -80,7 +81,7 @@ export class Exchange implements BodyOwner {
   #hasReadMembers = false;
   /** The rules that have yet to be applied to the request's body. */
   #requestFields: Fields | undefined;
-  #sealing: { leg: Leg; keys: Promise<LegKeys> } | undefined;
+  #sealing: { leg: Leg; keys: Awaitable<LegKeys> } | undefined;
 
   constructor(arrival: Arrival, policy: Policy) {
     this.arrival = arrival;
@@ -134,13 +135,13 @@ export class Exchange implements BodyOwner {
     return isJson(type) ? startsAsJson(body) : !mayBeData(type);
   }
 
-  keys(leg: Leg): Promise<LegKeys> {
+  keys(leg: Leg): Awaitable<LegKeys> {
     const { simulation, env } = this.arrival;
     return routeKeys(leg, simulation?.keys ?? this.route.keys, this.policy.keyring, env);
   }
 
   /** Loaded once, so that a key store that fails after the origin has acted loses no answer. */
-  sealingKeys(): Promise<LegKeys> {
+  sealingKeys(): Awaitable<LegKeys> {
     const leg = this.plan.sealResponse;
     if (this.#sealing?.leg !== leg) this.#sealing = { leg, keys: this.keys(leg) };
     return this.#sealing.keys;
@@ -222,13 +223,19 @@ export class Exchange implements BodyOwner {
    * The request as a handler or the origin may have it. It throws before anything is done that
    * could not be answered: for a refused path, a missing key, or a request that does not open.
    */
-  async prepareRequest(): Promise<Request> {
+  prepareRequest(): Awaitable<Request> {
     const { request, facts } = this.arrival;
     const { refusal, isPreflight } = this.match;
     if (refusal) throw refusal;
-    if (!isPreflight && !this.route.openapi) await this.sealingKeys();
-
+    const keys = isPreflight || this.route.openapi ? undefined : this.sealingKeys();
     const isConditional = CONDITIONAL_HEADERS.some((name) => facts.headers.has(name));
+    if (keys instanceof Promise) return keys.then(() => this.#prepare(isConditional));
+    return isConditional || this.plan.readsRequest ? this.#prepare(isConditional) : request;
+  }
+
+  async #prepare(isConditional: boolean): Promise<Request> {
+    const { request, facts } = this.arrival;
+    const { isPreflight } = this.match;
     if (this.route.requestFormat.steps.length > 0) {
       this.#prepared ??= await this.#open();
     } else {

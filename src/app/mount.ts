@@ -17,7 +17,7 @@ interface Side {
   readonly match: Match;
   readonly route: Route;
   format: Format;
-  sealingKeys(): Promise<unknown>;
+  sealingKeys(): unknown;
 }
 
 const mounts = new WeakMap<Request, Mount>();

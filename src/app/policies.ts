@@ -43,7 +43,7 @@ export class AppPolicies {
       const stored = this.#store.current(env, context);
       const sharesKv = env.POLICIES && env.POLICIES === mount?.outer.arrival.env.POLICIES;
       if (!mount || !sharesKv || this.#isInCode) return stored;
-      return stored.catch(() => this.#borrowed(mount.outer.policy));
+      return Promise.resolve(stored).catch(() => this.#borrowed(mount.outer.policy));
     }
     if (!this.#hasWarned && !mount) {
       this.#hasWarned = true;

@@ -1,4 +1,5 @@
 import type { ExecutionContext, KVNamespace } from "@cloudflare/workers-types";
+import type { Awaitable } from "../awaitable.ts";
 import { fileText } from "../bytes/charset.ts";
 import { Fault, messageOf } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
@@ -59,14 +60,18 @@ export class PolicyStore {
     this.#fallback = fallback;
   }
 
-  async current(env: WorkerEnv, context?: Pick<ExecutionContext, "waitUntil">): Promise<Policy> {
+  current(env: WorkerEnv, context?: Pick<ExecutionContext, "waitUntil">): Awaitable<Policy> {
     const ttl = ttlMs(env);
-    if (!this.#policy || ttl === 0) {
-      await this.#refresh(env);
-    } else if (Date.now() - this.#checkedAt >= ttl) {
+    if (!this.#policy || ttl === 0) return this.#awaited(env);
+    if (Date.now() - this.#checkedAt >= ttl) {
       const refreshing = this.#refresh(env);
       context?.waitUntil(refreshing);
     }
+    return this.#policy;
+  }
+
+  async #awaited(env: WorkerEnv): Promise<Policy> {
+    await this.#refresh(env);
     if (!this.#policy) throw new Fault("no_policy", this.problem ?? "");
     return this.#policy;
   }

@@ -84,7 +84,8 @@ async function bypassFormat(reply: Reply, exchange: Exchange): Promise<Response>
 
 async function sealResponse(message: Reply, exchange: Exchange, fault?: Fault): Promise<Response> {
   const { format, plan, arrival } = exchange;
-  const keys = await exchange.sealingKeys();
+  const loading = exchange.sealingKeys();
+  const keys = loading instanceof Promise ? await loading : loading;
   const context = exchange.context();
   context.addedHeaders = new Set();
   context.finalizeHeaders = headerFinalizer(exchange, context, format.protects);

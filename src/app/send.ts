@@ -39,6 +39,7 @@ export function record(
   if (arrival.recorded) return;
   arrival.recorded = true;
   const { request, facts, requestId, startedAt, env } = arrival;
+  if (!fault && !env.METRICS && !arrival.simulation) return;
   const { status, bytes } = ending;
   const left = ending.left || request.signal.aborted;
   const { method } = facts;

@@ -25,6 +25,8 @@ export interface Application {
   handle?: ((exchange: Exchange) => Promise<Reply | undefined>) | undefined;
   origin?: ((mount: Mount) => Destination) | undefined;
   onError?: ((error: unknown) => unknown) | undefined;
+  /** It runs no code that could outlive the response, so the runtime ends whatever is left. */
+  endsWithResponse?: boolean;
 }
 
 /** An unexpected 5xx may hold a stack trace or a query, so it is kept out of the envelope. */
@@ -42,7 +44,8 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
   const seals = route.originRequestFormat.steps.length > 0 && !match.isPreflight;
   const opens = route.originFormat.steps.length > 0 && !match.isPreflight;
   const openingKeys = opens ? await exchange.keys(plan.openResponse) : undefined;
-  const request = await exchange.prepareRequest();
+  const preparing = exchange.prepareRequest();
+  const request = preparing instanceof Promise ? await preparing : preparing;
   const sealingKeys = seals ? await exchange.keys(plan.sealRequest) : undefined;
   // Only the body can tell the status and the type that GET would have.
   const needsBody =
@@ -68,7 +71,8 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
           exchange.requestContext("origin"),
           exchange,
         )),
-    mayCache: plan.caching.cachesOrigin,
+    plan,
+    endsWithResponse: application.endsWithResponse ?? false,
     env,
   });
   exchange.receive(reply);
@@ -111,7 +115,7 @@ export async function serve(
 ): Promise<Response> {
   const exchange = new Exchange(arrival, policy);
   arrival.mount?.share(exchange, exchange.format, "policy");
-  const { signal } = arrival.request;
+  const signal = arrival.env.METRICS && arrival.request.signal;
   // The runtime drops a request whose caller has left, so this is the last chance to count it.
   const left = (): void =>
     record(
@@ -119,7 +123,7 @@ export async function serve(
       { route: exchange.route.name, format: exchange.format.name },
       { status: CALLER_LEFT, bytes: 0 },
     );
-  if (arrival.env.METRICS) signal.addEventListener("abort", left);
+  signal?.addEventListener("abort", left);
   let reply: Reply | undefined;
   try {
     for (const load of exchange.plan.loaders) await load();
@@ -137,6 +141,6 @@ export async function serve(
       throw unanswerable;
     });
   } finally {
-    if (arrival.env.METRICS) signal.removeEventListener("abort", left);
+    signal?.removeEventListener("abort", left);
   }
 }

@@ -1,4 +1,3 @@
-import { createSign } from "node:crypto";
 import { encoder } from "../bytes/encode.ts";
 import { Body } from "../http/body.ts";
 import { StreamSource } from "../http/source.ts";
@@ -22,7 +21,6 @@ export function keepShapes(policy: Policy): void {
     timer,
     Body.of(),
     encoder(["hex"]),
-    createSign("SHA256"),
     compileFields([]).filter({ success: true, lines: false }),
     new Exchange({ facts } as Arrival, policy),
     new StreamSource(undefined as never, { timeoutMs: 0 }),

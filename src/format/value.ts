@@ -1,3 +1,4 @@
+import { type Awaitable, whenReady } from "../awaitable.ts";
 import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { byteOrderMark, charsetNamed, toUtf8 } from "../bytes/charset.ts";
 import type { Transformer } from "../bytes/transformer.ts";
@@ -39,14 +40,19 @@ function markOf(body: Body): ReturnType<typeof byteOrderMark> {
 export const utf8Body = ({ content, headers }: Message, context: MessageContext): Promise<Body> =>
   inUtf8(content.body, charsetOf(headers) ?? context.charset);
 
-async function inUtf8(body: Body, declared: string): Promise<Body> {
-  await body.prefetch();
+const inUtf8 = (body: Body, declared: string): Promise<Body> =>
+  body.prefetch().then(() => converted(body, declared));
+
+/** The body's start must have been read. */
+function converted(body: Body, declared: string): Awaitable<Body> {
   const mark = markOf(body);
   const label = mark?.[0] ?? declared;
   const charset = charsetNamed(label);
   if (!charset) throw new Fault("invalid_text", "the declared charset is not one that can be read");
-  const text = mark ? await body.through(skip(mark[1])) : body;
-  return charset === "utf-8" ? text : text.through(toUtf8(charset));
+  const text = mark ? body.through(skip(mark[1])) : body;
+  return charset === "utf-8"
+    ? text
+    : whenReady(text, (unmarked) => unmarked.through(toUtf8(charset)));
 }
 
 /** UTF-8 less any byte-order marks among its leading whitespace, as PHP's included files leave. */
@@ -70,8 +76,10 @@ function isLabelledFile(message: Message): boolean {
   );
 }
 
-export const startsAsJson = (body: Body): boolean =>
-  [OPEN_OBJECT, OPEN_ARRAY].includes(body.firstByte(isSpace) ?? 0);
+export function startsAsJson(body: Body): boolean {
+  const first = body.firstByte(isSpace);
+  return first === OPEN_OBJECT || first === OPEN_ARRAY;
+}
 
 /** Tells JSON from a string, by the Content-Type and the buffered bytes. `check` validates, and may filter as it does. */
 export async function readData(
@@ -87,7 +95,10 @@ export async function readData(
     if (body.firstByte(isBeforeText) === OPEN_TAG) return { kind: "file" };
   }
   try {
-    const text = await utf8Body(message, context);
+    const { body } = message.content;
+    await body.prefetch();
+    const converting = converted(body, charsetOf(message.headers) ?? context.charset);
+    const text = converting instanceof Promise ? await converting : converting;
     const json = text.firstByte(isSpace) === 0xef ? await afterMarks(text) : text;
     const first = json.firstByte(isSpace);
     if (text.ended && (isJson(type) ? first === undefined : sizeOf(text.buffered) === 0))
@@ -95,7 +106,8 @@ export async function readData(
     if (type === "text/html" && first === OPEN_TAG) return { kind: "file" };
     if (isJson(type) || startsAsJson(json)) {
       try {
-        return { kind: "json", body: await json.through(check()) };
+        const checking = json.through(check());
+        return { kind: "json", body: checking instanceof Promise ? await checking : checking };
       } catch (error) {
         if (!isFault(error, "invalid_json") || (isJson(type) && startsAsJson(json))) throw error;
       }
@@ -110,7 +122,7 @@ export async function readData(
 }
 
 /** Finds out what a message's body is, and leaves the message as it was. */
-export async function readValue(message: Message, context: MessageContext): Promise<Value> {
+export function readValue(message: Message, context: MessageContext): Awaitable<Value> {
   const { kind, body } = message.content;
   if (kind !== "unchecked") return kind === "file" ? { kind } : { kind, body };
   if (hasNoContent(statusOf(message))) return { kind: "empty" };

@@ -1,3 +1,4 @@
+import { type Awaitable, whenReady } from "../awaitable.ts";
 import { type Bytes, concat, sizeOf } from "../bytes/bytes.ts";
 import type { AnyTransformer } from "../bytes/transformer.ts";
 import { Fault } from "../fault.ts";
@@ -99,7 +100,9 @@ export class Body {
 
   /** The first buffered byte that is not skipped. */
   firstByte(skip?: (byte: number) => boolean): number | undefined {
-    for (const chunk of this.#buffered) for (const byte of chunk) if (!skip?.(byte)) return byte;
+    for (const chunk of this.#buffered) {
+      for (let at = 0; at < chunk.length; at++) if (!skip?.(chunk[at] as number)) return chunk[at];
+    }
     return undefined;
   }
 
@@ -173,13 +176,14 @@ export class Body {
   }
 
   /** This body after one more transformer. It reads only the hold, so this body stays usable. */
-  async through(stage: AnyTransformer): Promise<Body> {
-    if (this.#source && this.#holdLeft > 0) await this.prefetch();
+  through(stage: AnyTransformer): Awaitable<Body> {
+    const isRead = !this.#source || this.#holdLeft <= 0;
+    return isRead ? this.#through(stage) : this.prefetch().then(() => this.#through(stage));
+  }
+
+  #through(stage: AnyTransformer): Awaitable<Body> {
     const next = new Body(feed(stage, this.#buffered), this.#source);
-    if (!this.#source) {
-      await stage.end(next.#buffered);
-      return next;
-    }
+    if (!this.#source) return whenReady(stage.end(next.#buffered), () => next);
     next.#stages = [...this.#stages, stage];
     next.#owner = this.#owner;
     next.#holdLeft = this.#holdLeft;

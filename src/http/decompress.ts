@@ -1,5 +1,5 @@
-import { PassThrough, type Transform } from "node:stream";
-import zlib from "node:zlib";
+import type { Transform } from "node:stream";
+import type { Zlib } from "node:zlib";
 import type { Bytes } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
 import { codingsIn } from "./codings.ts";
@@ -12,23 +12,24 @@ const MAX_ZSTD_WINDOW_LOG = 25;
 const options = { chunkSize: 64 * 1024 };
 
 /** Makes the decoder for a body that starts with this byte. */
-type Decoder = (first: number) => Transform;
+type Decoder = (zlib: typeof import("node:zlib"), first: number) => Transform | Promise<Transform>;
 
 // A Response made in this isolate may have the header on plain bytes, for the runtime to compress.
-const gzip: Decoder = (first) => (first === 0x1f ? zlib.createGunzip(options) : new PassThrough());
+const gzip: Decoder = async (zlib, first) =>
+  first === 0x1f ? zlib.createGunzip(options) : new (await import("node:stream")).PassThrough();
 
 const DECODERS = new Map<string, Decoder>([
   ["gzip", gzip],
   // RFC 9110 section 8.4.1.2 asks for a zlib header, which some servers leave out.
   [
     "deflate",
-    (first) =>
+    (zlib, first) =>
       (first & 0x8f) === 0x08 ? zlib.createInflate(options) : zlib.createInflateRaw(options),
   ],
-  ["br", () => zlib.createBrotliDecompress(options)],
+  ["br", (zlib) => zlib.createBrotliDecompress(options)],
   [
     "zstd",
-    () =>
+    (zlib) =>
       zlib.createZstdDecompress({
         ...options,
         params: { [zlib.constants.ZSTD_d_windowLogMax]: MAX_ZSTD_WINDOW_LOG },
@@ -81,7 +82,8 @@ class DecompressingSource extends ChunkSource {
           "unsupported_body",
           `the Content-Encoding is not up to ${MAX_CODINGS} of gzip, br, deflate and zstd`,
         );
-      const stream = this.#decoder(first[0] ?? 0);
+      // On demand, since loading it would add a fifth to every isolate's start-up.
+      const stream = await this.#decoder(await import("node:zlib"), first[0] ?? 0);
       this.#stream = stream;
       this.#chunks = stream[Symbol.asyncIterator]();
       this.#feed(stream, first).catch((error: Error) => stream.destroy(error));
@@ -89,7 +91,7 @@ class DecompressingSource extends ChunkSource {
     const { done, value } = await this.#chunks.next();
     if (!done) return new Uint8Array(value.buffer, value.byteOffset, value.length);
     // zlib silently ignores what follows an end marker, and a part must not pass for the whole.
-    const { bytesWritten = this.#fed } = this.#stream as Partial<zlib.Zlib>;
+    const { bytesWritten = this.#fed } = this.#stream as Partial<Zlib>;
     if (bytesWritten < this.#fed)
       throw new Error("there are bytes after the end of the compressed data");
     return undefined;

@@ -14,8 +14,9 @@ const HOP_BY_HOP = [
 /** A copy of the headers, less those that belong to one connection. */
 export function endToEnd(given: Headers): Headers {
   const headers = new Headers(given);
-  const listed = given.get("connection")?.match(/[\w!#$%&'*+.^`|~-]+/g) ?? [];
-  for (const name of listed) if (!/^content-/i.test(name)) headers.delete(name);
+  const connection = given.get("connection");
+  const listed = connection !== "keep-alive" && connection?.match(/[\w!#$%&'*+.^`|~-]+/g);
+  for (const name of listed || []) if (!/^content-/i.test(name)) headers.delete(name);
   for (const name of HOP_BY_HOP) headers.delete(name);
   return headers;
 }

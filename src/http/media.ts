@@ -4,8 +4,10 @@ export const FORM_TYPE = "application/x-www-form-urlencoded";
 export const BYTES_TYPE = "application/octet-stream";
 
 /** The content type less its parameters, in lower case. Empty if there is none. */
-export const mediaType = (contentType: string | null): string =>
-  (contentType?.split(/[;,]/, 1)[0] ?? "").trim().toLowerCase();
+export function mediaType(contentType: string | null): string {
+  if (contentType === "application/json" || contentType === JSON_TYPE) return "application/json";
+  return (contentType?.split(/[;,]/, 1)[0] ?? "").trim().toLowerCase();
+}
 
 export const typeOf = (headers: Headers): string => mediaType(headers.get("content-type"));
 

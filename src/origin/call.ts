@@ -9,13 +9,16 @@ import { IdleTimer } from "../http/timeout.ts";
 import type { Policy } from "../policy/compile.ts";
 import { fingerprint, shortHash } from "../policy/fingerprint.ts";
 import type { Match } from "../policy/match.ts";
+import type { Plan } from "../policy/plan.ts";
+import type { Route } from "../policy/route.ts";
 import { prefixOf } from "../policy/settings.ts";
+import { abortWith, NO_ABORTING } from "./abort.ts";
 import { BYPASS_CACHE, cloudflareFault, isCloudflareError } from "./cloudflare.ts";
 import type { Destination } from "./destination.ts";
 import { assertNoLoop, markHop } from "./loop.ts";
 import type { Forwarding } from "./public-address.ts";
 import { type Reply, replyOf } from "./reply.ts";
-import { originHeaders } from "./request-headers.ts";
+import { addSecretHeaders, originHeaders } from "./request-headers.ts";
 import { prefixSwap, rewrittenTarget } from "./rewrite.ts";
 import { type UploadWatcher, watchedUpload } from "./upload.ts";
 import type { WorkerRequestInit } from "./workers.ts";
@@ -33,34 +36,53 @@ export interface Call {
   context: MessageContext;
   /** Set where the route seals its requests to the origin. */
   seal: ((outgoing: RequestFacts) => Promise<{ url: URL; body: Bytes | null }>) | undefined;
-  /** Cloudflare's cache may keep the answer. */
-  mayCache: boolean;
+  plan: Plan;
+  /** The runtime ends this call when the response has been sent, or the caller leaves. */
+  endsWithResponse: boolean;
   env: Bindings;
 }
 
 /** An exception from an origin in the same isolate: the application's own, not a network fault. */
 export class Thrown extends Error {}
 
-async function outgoing(call: Call): Promise<{ url: string; target: string; headers: Headers }> {
-  const { request, arrived, destination, policy, match, context, env } = call;
+/** What is the same for each request that one route sends to one base URL. */
+interface Way {
+  base: URL;
+  /** The URL up to where the target begins. */
+  start: string;
+  hop: string;
+}
+
+const ways = new WeakMap<Route, Way>();
+
+function wayOf(route: Route, base: URL | undefined, url: URL): Omit<Way, "base"> {
+  const known = ways.get(route);
+  if (known && known.base === base) return known;
+  const hop = fingerprint(route, route.format) + shortHash(base?.href ?? url.host);
+  if (!base) return { start: url.origin, hop };
+  const way = { base, start: base.origin + prefixOf(base), hop };
+  ways.set(route, way);
+  return way;
+}
+
+export function outgoing(
+  call: Pick<Call, "request" | "arrived" | "destination" | "match" | "context">,
+): { url: string; target: string; headers: Headers } {
+  const { request, arrived, destination, match, context } = call;
   const { route } = match;
   const { url } = context.request;
-  const { base } = destination;
   const scope = { context, message: requestMessage(context.request) };
   const target = route.rewrite
     ? rewrittenTarget(route.rewrite, scope, match.rawRest)
     : url.pathname + url.search;
-  const headers = await originHeaders(request.headers, route, scope, policy.keyring, env);
-  markHop(
-    arrived.headers,
-    headers,
-    fingerprint(route, route.format) + shortHash(base?.href ?? url.host),
-  );
+  const headers = originHeaders(request.headers, route, scope);
+  const { start, hop } = wayOf(route, destination.base, url);
+  markHop(arrived.headers, headers, hop);
   // A part of a compressed body cannot be decompressed for a caller that does not know the coding.
   if (headers.has("range") && !route.requestHeaders.has("accept-encoding"))
     headers.set("accept-encoding", callersCodings(arrived) || "identity");
   // Joined as text: resolving "//host/x" against the base would leave the origin.
-  return { url: `${base ? base.origin + prefixOf(base) : url.origin}${target}`, target, headers };
+  return { url: start + target, target, headers };
 }
 
 /** Sends the caller's body on, if it has one. `init` has all else. */
@@ -104,27 +126,23 @@ interface Called {
 export async function callOrigin(call: Call): Promise<Called> {
   const { arrived, destination, match } = call;
   const { timeoutMs } = match.route;
-  const { url: unsealed, target, headers } = await outgoing(call);
+  const { url: unsealed, target, headers } = outgoing(call);
+  if (call.plan.sendsSecrets)
+    await addSecretHeaders(headers, match.route, call.policy.keyring, call.env);
   const sealed =
     call.seal && (await call.seal({ method: call.method, url: new URL(unsealed), headers }));
   const url = sealed?.url.href ?? unsealed;
-  const controller = new AbortController();
   const timer = new IdleTimer(timeoutMs);
-  // In workerd, a listener that stays keeps the request in memory until a full garbage collection.
-  const ended = (): void => arrived.signal.removeEventListener("abort", abort);
-  const abort = (): void => {
-    ended();
-    controller.abort();
-    detached(controller.signal.reason);
-  };
-  arrived.signal.addEventListener("abort", abort);
-  if (arrived.signal.aborted) abort();
+  // A signal makes a small request a fifth dearer. Where the runtime closes the connection as the
+  // request ends, only an upload needs one, to be cut off while it goes on.
+  const needsSignal = !call.endsWithResponse || !destination.isOverHttp || call.request.body;
+  const { signal, abort, ended } = needsSignal ? abortWith(arrived.signal) : NO_ABORTING;
   const init = {
     method: call.method,
     headers,
     redirect: "manual" as const,
-    signal: controller.signal,
-    cf: destination.isOverHttp && !call.mayCache ? BYPASS_CACHE : undefined,
+    signal,
+    cf: destination.isOverHttp && !call.plan.caching.cachesOrigin ? BYPASS_CACHE : undefined,
   };
 
   let response: Response;

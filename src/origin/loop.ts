@@ -18,9 +18,9 @@ const loopFault = (): Fault =>
 
 /** Adds a hop to an outgoing request. Throws if the request has taken the same hop before. */
 export function markHop(arrived: Headers, headers: Headers, hop: string): void {
-  const hops = arrived.get(VIA)?.split(/\s*,\s*/) ?? [];
-  if (hops.includes(hop) || hops.length >= MAX_HOPS) throw loopFault();
-  headers.set(VIA, [...hops, hop].join(", "));
+  const hops = arrived.get(VIA)?.split(/\s*,\s*/);
+  if (hops && (hops.includes(hop) || hops.length >= MAX_HOPS)) throw loopFault();
+  headers.set(VIA, hops ? [...hops, hop].join(", ") : hop);
 }
 
 export function assertNoLoop(headers: Headers): void {

@@ -24,27 +24,22 @@ export function setOrRemove(headers: Headers, name: string, value: string | null
   else headers.set(name, value);
 }
 
-/** The headers that the origin gets. */
-export async function originHeaders(
-  given: Headers,
-  route: Route,
-  scope: Scope,
-  keyring: Keyring,
-  env: Bindings,
-): Promise<Headers> {
+const NOT_PASSED_ON = /^(host$|expect$|forwarded$|x-forwarded-)/;
+
+/** The headers that the origin gets, less those that `addSecretHeaders` sets. */
+export function originHeaders(given: Headers, route: Route, scope: Scope): Headers {
   const { request, state } = scope.context;
   const headers = endToEnd(given);
   // CGI, PHP and WSGI read X_Forwarded_For as X-Forwarded-For, so both spellings are removed.
-  const hyphenated = (name: string): string => name.replaceAll("_", "-");
-  for (const name of [...headers.keys()]) {
-    if (/^(forwarded$|x[-_]forwarded[-_])/.test(name) || route.requestHeaders.has(hyphenated(name)))
+  given.forEach((value, name) => {
+    const hyphenated = name.includes("_") ? name.replaceAll("_", "-") : name;
+    if (NOT_PASSED_ON.test(hyphenated) || route.requestHeaders.has(hyphenated))
       headers.delete(name);
-  }
-  headers.delete("host");
-  headers.delete("expect");
-  if (given.get("upgrade")?.toLowerCase() === "websocket") headers.set("upgrade", "websocket");
+    if (name === "upgrade" && value.toLowerCase() === "websocket") headers.set(name, "websocket");
+  });
 
-  setOrRemove(headers, "x-forwarded-for", request.headers.get("cf-connecting-ip"));
+  const address = request.headers.get("cf-connecting-ip");
+  if (address !== null) headers.set("x-forwarded-for", address);
   headers.set("x-forwarded-host", request.url.host);
   headers.set("x-forwarded-proto", request.url.protocol.slice(0, -1));
   headers.set("x-request-id", state.id ?? "");
@@ -52,13 +47,19 @@ export async function originHeaders(
   else if (route.fields) headers.set("accept", acceptForFields(given.get("accept")));
 
   for (const { name, value } of route.requestHeaders.values()) {
-    setOrRemove(
-      headers,
-      name,
-      value && "secret" in value
-        ? await headerSecret(value.secret, keyring, env)
-        : ruleValue(value, scope),
-    );
+    if (!(value && "secret" in value)) setOrRemove(headers, name, ruleValue(value, scope));
   }
   return headers;
+}
+
+export async function addSecretHeaders(
+  headers: Headers,
+  route: Route,
+  keyring: Keyring,
+  env: Bindings,
+): Promise<void> {
+  for (const { name, value } of route.requestHeaders.values()) {
+    if (value && "secret" in value)
+      headers.set(name, await headerSecret(value.secret, keyring, env));
+  }
 }

@@ -1,8 +1,9 @@
+import type { Awaitable } from "../awaitable.ts";
 import type { Key } from "../crypto/import.ts";
 import type { Bindings, KeyRef, Keyring } from "../crypto/keyring.ts";
 import { isPrivate } from "../crypto/read.ts";
 import { Fault } from "../fault.ts";
-import { type KeyNeed, type Leg, type LegKeys, loadKeys } from "../format/leg.ts";
+import { type KeyNeed, type Leg, type LegKeys, loadKeys, NO_KEYS } from "../format/leg.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import type { KeyTable } from "./route.ts";
 import type { KeySpec } from "./schema.ts";
@@ -41,10 +42,46 @@ export async function keysFor(
     : keyring.keysWithId(id, refs, use, direction, env);
 }
 
-/** The keys that one of a route's legs needs. */
-export const routeKeys = (
+/** A leg's keys, and all that they were made from. */
+interface Loaded {
+  table: KeyTable;
+  env: Bindings;
+  secrets: [name: string, text: unknown][];
+  keys: LegKeys;
+}
+
+const loaded = new WeakMap<Leg, Loaded>();
+const MAX_COMPARED_SECRETS = 8;
+
+async function loadAndKeep(
   leg: Leg,
   table: KeyTable,
   keyring: Keyring,
   env: Bindings,
-): Promise<LegKeys> => loadKeys(leg, (need, id) => keysFor(need, table, keyring, env, id));
+): Promise<LegKeys> {
+  const secrets = leg.needs
+    .flatMap(({ role, fallbackRole = role }) => table[role] ?? table[fallbackRole] ?? [])
+    .flatMap((ref): Loaded["secrets"] => ("secret" in ref ? [[ref.secret, env[ref.secret]]] : []));
+  const keys = await loadKeys(leg, (need, id) => keysFor(need, table, keyring, env, id));
+  // A Secrets Store binding stays the same object while its value changes.
+  const areTexts = secrets.every(([, text]) => typeof text === "string");
+  if (areTexts && secrets.length <= MAX_COMPARED_SECRETS)
+    loaded.set(leg, { table, env, secrets, keys });
+  return keys;
+}
+
+/** The keys that one of a route's legs needs. From the second request on, they are usually ready. */
+export function routeKeys(
+  leg: Leg,
+  table: KeyTable,
+  keyring: Keyring,
+  env: Bindings,
+): Awaitable<LegKeys> {
+  if (leg.needs.length === 0) return NO_KEYS;
+  const last = loaded.get(leg);
+  const isSame =
+    last?.table === table &&
+    last.env === env &&
+    last.secrets.every(([name, text]) => env[name] === text);
+  return isSame ? last.keys : loadAndKeep(leg, table, keyring, env);
+}

@@ -27,6 +27,10 @@ export interface Plan {
   openResponse: Leg;
   sealResponse: Leg;
   caching: CacheRules;
+  /** The request's body is opened, filtered or looked into before it goes on. */
+  readsRequest: boolean;
+  /** A request header's value is a secret. */
+  sendsSecrets: boolean;
   /** A template has `${request.…}`. */
   readsRequestMembers: boolean;
   /** A response header has `${message}`, which must then be taken from a failure's body. */
@@ -80,13 +84,21 @@ function cacheRulesOf(route: Route, format: Format): CacheRules {
 function compilePlan(route: Route, format: Format): Plan {
   const own = ownVariablesOf(route);
   const all = [...own, ...format.variables, ...route.originRequestFormat.variables];
+  const readsRequestMembers = all.some(({ family }) => family === "request.");
   return {
     openRequest: legOf(route.requestFormat, "open", "caller"),
     sealRequest: legOf(route.originRequestFormat, "seal", "origin"),
     openResponse: legOf(route.originFormat, "open", "origin"),
     sealResponse: legOf(format, "seal", "caller"),
     caching: cacheRulesOf(route, format),
-    readsRequestMembers: all.some(({ family }) => family === "request."),
+    readsRequest:
+      readsRequestMembers ||
+      route.requestFormat.steps.length > 0 ||
+      route.requestFields !== undefined,
+    sendsSecrets: [...route.requestHeaders.values()].some(
+      ({ value }) => value && "secret" in value,
+    ),
+    readsRequestMembers,
     sendsMessage: variablesOfRules(route.responseHeaders).some(({ name }) => name === "message"),
     loaders: loadersOf(own),
   };

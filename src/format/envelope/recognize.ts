@@ -1,7 +1,8 @@
-import type { Bytes } from "../../bytes/bytes.ts";
+import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
 import type { Body } from "../../http/body.ts";
-import { OPEN_OBJECT } from "../../json/items.ts";
+import { isSpace, OPEN_OBJECT, QUOTE } from "../../json/items.ts";
 import { listMembers, type Member } from "../../json/members.ts";
+import { nameAt } from "../../json/name.ts";
 import { findMembers, memberValue } from "../../json/object.ts";
 import {
   type JsonTemplate,
@@ -60,6 +61,21 @@ function membersAgree(
   });
 }
 
+const BACKSLASH = 0x5c;
+const MAX_PEEKED_BYTES = 256;
+
+/** The first name in the start of a checked object, if that shows one. */
+function firstName(start: Bytes): string | undefined {
+  const limit = Math.min(start.length, MAX_PEEKED_BYTES);
+  let from = 1;
+  while (from < limit && isSpace(start[from])) from++;
+  if (start[0] !== OPEN_OBJECT || start[from] !== QUOTE) return undefined;
+  for (let at = from + 1; at < limit; at += start[at] === BACKSLASH ? 2 : 1) {
+    if (start[at] === QUOTE) return nameAt(start, from, at + 1);
+  }
+  return undefined;
+}
+
 /** The template's member names, unless the body's first bytes show that it is not this envelope. */
 export function possibleNames(
   template: JsonTemplate | undefined,
@@ -68,11 +84,10 @@ export function possibleNames(
 ): string[] | undefined {
   if (template?.type !== "object" || body.firstByte() !== OPEN_OBJECT) return undefined;
   const names = template.members.map(({ name }) => renderText(name, scope));
-  const isOurs = (name: string): boolean => names.includes(name);
   // Most bodies show another name at once, which saves joining the chunks.
-  const [first] = body.buffered;
-  const start = first?.length ? listMembers(first.subarray(0, 256), isOurs) : [];
-  return start.every(({ name }) => isOurs(name)) ? names : undefined;
+  const [start = NO_BYTES] = body.buffered;
+  const first = firstName(start);
+  return first === undefined || names.includes(first) ? names : undefined;
 }
 
 /** Whether a JSON body already is this template's envelope. A long one is judged by its start. */

@@ -25,8 +25,8 @@ const EMPTY: Value = { kind: "empty" };
 function isWrapped(envelope: Envelope, body: Body, message: Message, scope: Scope): boolean {
   const { success, failure, codeTypes, contentType } = envelope;
   const failed = hasFailed(message);
-  const type = mediaType(contentType);
-  if (failed && !isPlainJson(type) && typeOf(message.headers) === type) return true;
+  const type = failed && mediaType(contentType);
+  if (type && !isPlainJson(type) && typeOf(message.headers) === type) return true;
   const likeness = { scope, codeTypes };
   if (!isEnvelope(success, body, likeness) && !isEnvelope(failure, body, likeness)) return false;
   if (!failed || !success) return true;
@@ -86,7 +86,8 @@ export async function sealEnvelope(
         template = templateFor(template, ownCodes, bytes);
     }
     const onLeftOut = template === envelope.success || failed ? context.onLeftOut : undefined;
-    const body = await splice(renderJson(template, scope), value, onLeftOut);
+    const splicing = splice(renderJson(template, scope), value, onLeftOut);
+    const body = splicing instanceof Promise ? await splicing : splicing;
     if (body.ended) message.content.body.cancel();
     replaceBody(message, body, "json", contentType);
     if (template.type === "object" && !containsBody(template)) {

@@ -1,3 +1,4 @@
+import { type Awaitable, whenReady } from "../../awaitable.ts";
 import { utf8 } from "../../bytes/bytes.ts";
 import type { Transformer } from "../../bytes/transformer.ts";
 import { Fault } from "../../fault.ts";
@@ -47,25 +48,25 @@ function spreading(
 }
 
 /** Puts a body's own bytes into a rendered template. */
-export async function splice(
+export function splice(
   { before, after, bodyAs, spread }: Rendered,
   value: Exclude<Value, { kind: "file" }>,
   onLeftOut?: MessageContext["onLeftOut"],
-): Promise<Body> {
+): Awaitable<Body> {
   if (after === undefined) return Body.of(utf8(before));
   const isNull =
     value.kind === "empty" || (value.kind === "json" && value.body.firstByte() === 0x6e);
   if (value.kind === "empty" || (spread && isNull))
     return Body.of(utf8(`${before}${spread ? "" : NO_BODY[bodyAs]}${after}`));
 
-  let { body } = value;
-  if (spread) {
-    if (value.kind !== "json" || body.firstByte() !== OPEN_OBJECT) {
-      throw new Fault("unsupported_body", '"..." spreads only an object or null');
-    }
-    body = await body.through(spreading(spread, onLeftOut));
-  } else if (value.kind === "text" || bodyAs === "string") {
-    body = await body.through(quoteText());
+  const { body, kind } = value;
+  if (spread && (kind !== "json" || body.firstByte() !== OPEN_OBJECT)) {
+    throw new Fault("unsupported_body", '"..." spreads only an object or null');
   }
-  return body.through(between(before, after));
+  const isString = kind === "text" || bodyAs === "string";
+  const inner = spread ? spreading(spread, onLeftOut) : isString ? quoteText() : undefined;
+  const around = between(before, after);
+  return inner
+    ? whenReady(body.through(inner), (next) => next.through(around))
+    : body.through(around);
 }
