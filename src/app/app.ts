@@ -14,8 +14,10 @@ import { type Application, serve } from "./serve.ts";
 import { keepShapes } from "./shapes.ts";
 import { fromStatusError } from "./status-error.ts";
 import type { HandlerContext, Method, Waxseal, WaxsealOptions } from "./types.ts";
+import { warmUp } from "./warm-up.ts";
 
 const IS_WORKERD = globalThis.navigator?.userAgent === "Cloudflare-Workers";
+let isWarm = !IS_WORKERD;
 
 const METHODS: Method[] = ["get", "head", "post", "put", "patch", "delete", "options", "all"];
 
@@ -32,6 +34,9 @@ export function waxseal<Env = unknown>(options: WaxsealOptions<NoInfer<Env>> = {
   if (origin && typeof origin.fetch !== "function") {
     throw new TypeError("origin must have a fetch method. A URL goes in the policy, or in ORIGIN.");
   }
+  // A runtime that forbids more at start-up only loses the head start.
+  if (!isWarm) warmUp().catch(() => {});
+  isWarm = true;
   const base = options.base?.replace(/\/+$/, "") ?? "";
   const policies = new AppPolicies(options);
   const handlers = new Handlers();
