@@ -144,12 +144,10 @@ describe.concurrent("the package", { timeout: LONG }, () => {
     test("runs every command of its manual", async () => {
       await sh(user, installLine("A tarball"));
       const [live, others] = [
-        shellBlock("--remote"),
+        blocksOf("docs/deploying.md", "sh")[0],
         ["waxseal init", "waxseal dev", "waxseal open"].map(shellBlock),
       ];
-      const local = blocksOf("docs/command.md", "sh").filter(
-        (block) => block !== live && !others.includes(block),
-      );
+      const local = blocksOf("docs/command.md", "sh").filter((block) => !others.includes(block));
       const starter = user.read("policy.jsonc");
       const { stdout } = await sh(user, local.join(""));
       expect(stdout).toMatch(/^ +1 +history\/\d{4}/m);
