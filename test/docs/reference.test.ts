@@ -1,4 +1,4 @@
-// The examples on the pages about templates, signatures, encryption and origins.
+// The reference pages' examples that no test of their subject runs.
 import { createHmac } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { expect, it } from "vitest";
@@ -62,4 +62,59 @@ it("the route to the bank signs only for a caller that signed", async () => {
     { request: { line, asIs: true }, expect: { originRequest: null, reply: { status: 401 } } },
   ];
   expect(await failuresOf(policiesOf("origins")[1], JSON.stringify(cases))).toEqual([]);
+});
+
+it("the field rules turn the first body into the second", async () => {
+  const [before, text] = blocksOf("docs/fields.md", "json").map((block) => block.trim());
+  const cases = [{ request: "GET /users", origin: { text: before }, expect: { reply: { text } } }];
+  expect(await failuresOf(policiesOf("fields")[0], JSON.stringify(cases))).toEqual([]);
+});
+
+it.each([
+  [
+    "fields",
+    1,
+    { line: "POST /users", body: { userName: "a", ISADMIN: true } },
+    { originRequest: { body: { user_name: "a" } } },
+  ],
+  [
+    "policy",
+    0,
+    { line: "GET /partner/x", headers: { "X-Partner": "acme" } },
+    { reply: { format: "acme", signed: true } },
+  ],
+  [
+    "policy",
+    1,
+    { line: "GET /v1/tea/a/b", headers: { Cookie: "a=1" } },
+    {
+      originRequest: {
+        line: "GET https://internal.example.com/api/shops/tea/a/b",
+        headers: { "X-Edge-Key": "${any}", Cookie: null },
+      },
+      reply: { headers: { "X-Shop": "tea" } },
+    },
+  ],
+  [
+    "http",
+    0,
+    "GET /orders/7?x=1",
+    { originRequest: { line: "GET https://internal.example.com/v1/orders/7?x=1" } },
+  ],
+  ["replay", 0, { line: "POST /payments", asIs: true }, { reply: { status: 401 } }],
+])("on the page %s, policy %i does what it says", async (page, index, request, expected) => {
+  const cases = JSON.stringify([{ request, expect: expected }]);
+  expect(await failuresOf(policiesOf(page)[index], cases)).toEqual([]);
+});
+
+it.each([
+  ["http://internal.example.com/shop/v2/orders/7", "https://example.com/api/orders/7"],
+  ["/shop/login", "https://example.com/login"],
+])("the origin's address %s becomes %s", async (sent, location) => {
+  const example = {
+    request: "GET https://example.com/api/orders",
+    origin: { status: 302, headers: { location: sent } },
+    expect: { reply: { headers: { location } } },
+  };
+  expect(await failuresOf(policiesOf("http")[1], JSON.stringify([example]))).toEqual([]);
 });

@@ -14,37 +14,51 @@ const edge = useProxy(null, { bindings: { HEADER_EDGE_KEY: "from-the-edge" } });
 const LOCALLY = `
 npx() {
   case "$1 $2" in
-    "wrangler deploy") "$NODE" "$WRANGLER" deploy --dry-run ;;
+    "wrangler deploy") "$NODE" "$WRANGLER" deploy --dry-run "\${@:3}" ;;
     "wrangler secret") cat > "$4.pem" ;;
     waxseal*) shift; "$NODE" "$MAIN" "\${@/--remote/--local}" ;;
     *) return 127 ;;
   esac
 }`;
 
-it("the commands and settings for deploying work, as a dry run and on local KV", async () => {
-  const [top, ...tables] = blocksOf("docs/deploying.md", "toml");
-  const here = project({ "wrangler.toml": [top, WRANGLER_TOML, ...tables].join("\n") });
-  const script = [
-    LOCALLY,
-    "npx waxseal init",
-    ...blocksOf("docs/deploying.md", "sh"),
-    "npx waxseal diff",
-  ].join("\n");
+const PUBLIC_URL = "https://my-api.example.workers.dev";
+const commands = blocksOf("docs/deploying.md", "sh");
+const liveChecks = commands.find((block) => block.includes(PUBLIC_URL));
+
+async function runLocally({ folder }, lines) {
   const env = {
     NODE: process.execPath,
     MAIN,
     WRANGLER: resolve("node_modules/wrangler/bin/wrangler.js"),
+    no_proxy: "*",
   };
-  const { code, stdout, stderr } = await start("bash", ["-eo", "pipefail", "-c", script], {
-    cwd: here.folder,
-    env,
-  }).done;
+  const script = [LOCALLY, ...lines].join("\n");
+  const run = start("bash", ["-eo", "pipefail", "-c", script], { cwd: folder, env });
+  const { code, stdout, stderr } = await run.done;
   expect(code, stderr).toBe(0);
+  return stdout;
+}
+
+it("the commands and settings for deploying work, as a dry run and on local KV", async () => {
+  const blocks = blocksOf("docs/deploying.md", "toml");
+  const top = blocks.find((block) => block.includes("At the top"));
+  const tables = blocks.filter((block) => block !== top);
+  const here = project({ "wrangler.toml": [top, WRANGLER_TOML, ...tables].join("\n") });
+  const offline = commands.filter((block) => block !== liveChecks);
+  const stdout = await runLocally(here, ["npx waxseal init", ...offline, "npx waxseal diff"]);
   for (const binding of ["POLICIES", "BILLING", "METRICS"])
     expect(stdout).toContain(`env.${binding}`);
   for (const name of ["SIGNING_KEY", "NEXT_KEY"])
     expect(createPrivateKey(here.read(`${name}.pem`)).asymmetricKeyType).toBe("rsa");
 }, 300_000);
+
+it("the checks before going live pass against a running Worker", async () => {
+  await edge.store({ version: 1, defaults: { format: "rsa-json" } });
+  edge.origin = answer('{"id":7}');
+  const here = project({ "public.pem": signing.publicKey });
+  const stdout = await runLocally(here, [liveChecks.replaceAll(PUBLIC_URL, edge.url)]);
+  expect(stdout).toContain('{"id":7}');
+});
 
 it("the log line on the page is the one that is written", async () => {
   await edge.store({
@@ -66,7 +80,7 @@ it("the policy that guards the origin sends its secret", async () => {
 });
 
 it("the route for events lets them past signing defaults", async () => {
-  await edge.store(blocksOf("docs/http.md", "jsonc")[1]);
+  await edge.store(blocksOf("docs/http.md", "jsonc").find((block) => block.includes("/events")));
   const origin = answer("data: 1\n\n", 200, { "content-type": "text/event-stream" });
   expect((await edge.ask("/events", { origin })).text).toBe("data: 1\n\n");
   expect((await edge.ask("/other", { origin })).cause).toBe("unsupported_body");
