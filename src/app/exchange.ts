@@ -28,7 +28,7 @@ import { type RequestState, requestState } from "../template/scope.ts";
 import { filterRequest } from "./filter-request.ts";
 import type { Mount } from "./mount.ts";
 import { openRequest, readPlainRequest } from "./open-request.ts";
-import { requestIdOf } from "./report.ts";
+import { reportLeftOut, requestIdOf } from "./report.ts";
 import type { Simulation } from "./simulation.ts";
 import { streamSigner } from "./stream-signer.ts";
 
@@ -193,6 +193,7 @@ export class Exchange implements BodyOwner {
     }
     const keys = await this.keys(this.plan.openRequest);
     const context = this.requestContext("caller");
+    context.onLeftOut ??= (names) => reportLeftOut(this.route, "requestFormat", names);
     const opened = await openRequest(
       request,
       this.route,
@@ -201,6 +202,8 @@ export class Exchange implements BodyOwner {
       this.plan.readsRequestMembers,
       this,
     );
+    this.state.members = opened.opening.members;
+    this.state.signer = opened.opening.signatures[0]?.key.id;
     // A preview has no Durable Object, and must not use up a real request's claim.
     if (this.route.once && !this.arrival.simulation) {
       const window = this.policy.replayWindowSeconds ?? 0;
@@ -208,8 +211,6 @@ export class Exchange implements BodyOwner {
     }
     this.forwarded = { method: facts.method, url: opened.url, headers: facts.headers };
     this.opening = opened.opening;
-    this.state.members = opened.opening.members;
-    this.state.signer = opened.opening.signatures[0]?.key.id;
     return opened.request;
   }
 

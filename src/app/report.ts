@@ -66,12 +66,16 @@ export function report(ending: Ending, metrics: AnalyticsEngineDataset | undefin
 const toldOf = new WeakSet<object>();
 const MAX_NAMES = 20;
 
-/** Says, once for each route, which members of the origin's envelope do not reach the caller. */
-export function reportLeftOut(route: { name: string }, names: readonly string[]): void {
+/** Says, once for each route, which members of an opened envelope do not go on. */
+export function reportLeftOut(
+  route: { name: string },
+  setting: string,
+  names: readonly string[],
+): void {
   if (toldOf.has(route)) return;
   toldOf.add(route);
   const members = names.slice(0, MAX_NAMES).map((name) => name.slice(0, 60));
-  const detail = 'originFormat does not name these members. "rest": "body" passes them on.';
+  const detail = `${setting} does not name these members. "rest": "body" passes them on.`;
   console.warn(JSON.stringify({ waxseal: "members left out", route: route.name, members, detail }));
 }
 

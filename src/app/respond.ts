@@ -1,5 +1,6 @@
 import { Fault, isFault } from "../fault.ts";
 import { inferMessage } from "../format/envelope/explain.ts";
+import { wordOpenedFailure } from "../format/envelope/opened-failure.ts";
 import { applyFields } from "../format/fields.ts";
 import {
   becomeProblem,
@@ -8,7 +9,7 @@ import {
   updateContent,
   updateOutcome,
 } from "../format/message.ts";
-import { seal } from "../format/pipeline.ts";
+import { seal, wordUnsealed } from "../format/pipeline.ts";
 import { Body } from "../http/body.ts";
 import { isBodiless } from "../http/request.ts";
 import { isFailure } from "../http/status.ts";
@@ -120,8 +121,7 @@ export async function respond(reply: Reply, exchange: Exchange): Promise<Respons
     const publicUrl = forwarding && ((address: string) => publicAddress(address, forwarding));
     await applyFields(route.fields, reply, exchange.context(), route.originFormat, publicUrl);
   }
-  // Under a format with no envelope for it, the code and the message would otherwise be lost.
-  if (reply.content.role === "absent") becomeProblem(reply);
+  if (isFailure(reply.status)) wordOpenedFailure(reply, exchange.format);
   return sealResponse(reply, exchange);
 }
 
@@ -156,7 +156,9 @@ export async function fail(
       if (!fault || isFault(error, "key_unavailable")) fault = asFault(error);
     }
   }
-  return finish(problemOf(fault as Fault, replaced), exchange, fault);
+  const problem = problemOf(fault as Fault, replaced);
+  await wordUnsealed(exchange.format, problem, exchange.context());
+  return finish(problem, exchange, fault);
 }
 
 /** Answers where there is no policy, and so no route. */

@@ -52,6 +52,7 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
     facts.method === "HEAD" && (exchange.format.steps.length > 0 || exchange.caching.changes);
   const mount = application.origin && new Mount(exchange, "origin");
   const inCode = mount && application.origin?.(mount);
+  const ofRequest = exchange.context("origin", exchange.forwarded);
   const { reply, sent, forwarding } = await callOrigin({
     request,
     arrived: arrival.request,
@@ -59,7 +60,7 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
     destination: simulation?.destination ?? destinationOf(route.origin, inCode, env),
     policy,
     match,
-    context: exchange.context("origin", exchange.forwarded),
+    context: ofRequest,
     seal:
       sealingKeys &&
       ((outgoing) =>
@@ -68,7 +69,8 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
           request,
           route,
           sealingKeys,
-          exchange.requestContext("origin"),
+          // `rewrite` and `headers` may have sent the time and the nonce that are to be signed.
+          { ...exchange.requestContext("origin"), now: ofRequest.now, nonce: ofRequest.nonce },
           exchange,
         )),
     plan,
@@ -85,7 +87,7 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
   if ((openingKeys || route.originType) && !bypassesFormat(reply, exchange)) {
     const context = exchange.context("origin", sent());
     context.vary = undefined;
-    context.onLeftOut ??= (names) => reportLeftOut(route, names);
+    context.onLeftOut ??= (names) => reportLeftOut(route, "originFormat", names);
     if (openingKeys) opened = await openOriginReply(route, openingKeys, reply, context);
     if (route.originType) await applyOriginType(opened, route, context);
   }

@@ -31,7 +31,7 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
   ruoyi: {
     wrap: {
       success: { code, msg: message, data: body },
-      failure: { code, msg: message },
+      failure: { code, msg: message, data: null },
       rest: "body",
       httpStatus: 200,
     },
@@ -81,7 +81,9 @@ export const BUILT_IN: Readonly<Record<string, FormatSpec>> = {
   base64: { encode: "base64" },
   base64url: { encode: "base64url" },
   hex: { encode: "hex" },
+  HEX: { encode: "HEX" },
   url: { encode: "url" },
+  rfc3986: { encode: "rfc3986" },
   form: { form: {} },
   xml: { xml: {} },
 };

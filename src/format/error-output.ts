@@ -8,9 +8,11 @@ import { hasFailed, type Message } from "./message.ts";
 
 const LEVEL =
   "(?:(?:[a-z]+ )?(?:fatal|parse|unknown) error|warning|notice|deprecated|strict standards)";
+/** In markup, a level cannot be mistaken for the start of a sentence, so more will do. */
+const LABEL = `(?:[a-z]+ )?(?:error|${LEVEL})`;
 /** With `html_errors`, with Xdebug's table, and as plain text. */
 const ERROR_OUTPUT = new RegExp(
-  `^\\s*(?:<br ?/?>\\s*(?:<b>${LEVEL}</b>:|<font size='1'><table class='xdebug-error)` +
+  `^\\s*(?:<br ?/?>\\s*(?:<b>${LABEL}</b>:|<font size='1'><table class='xdebug-error)` +
     `|(?:PHP )?${LEVEL}: +(?:Uncaught |.* on line \\d))`,
   "i",
 );

@@ -1,4 +1,4 @@
-import { textOf, utf8 } from "../bytes/bytes.ts";
+import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
 import { type Transformer, transform } from "../bytes/transformer.ts";
 import { Fault, isFault } from "../fault.ts";
 import { Body } from "../http/body.ts";
@@ -6,9 +6,10 @@ import { charsetOf, isAttachment, isJsonLines, mayBeData, typeOf } from "../http
 import type { Code } from "../http/outcome.ts";
 import { hasNoContent, isFailure } from "../http/status.ts";
 import type { Fields } from "../json/fields.ts";
+import { entriesOf, objectOf } from "../json/member-path.ts";
 import type { UrlRewriter } from "../json/scalars.ts";
 import type { MessageContext } from "./context.ts";
-import { encodingsOf, type Format } from "./format.ts";
+import { disguisesMembers, type Format } from "./format.ts";
 import { hidesJson, refuseObjects, unreadableJson } from "./hidden-json.ts";
 import {
   becomeProblem,
@@ -73,13 +74,18 @@ async function filter(
 function filteredText<T extends Code | undefined>(
   fields: Fields,
   success: boolean,
+  name: string,
   value: T,
 ): T | string | undefined {
   if (typeof value !== "string") return value;
   const bytes = utf8(value);
   if (!hidesJson(Body.of(bytes))) return value;
   try {
-    return textOf(transform(fields.filter({ success, lines: false }), bytes));
+    const filtered = (json: Bytes): Bytes =>
+      transform(fields.filter({ success, lines: false }), json);
+    // A rule's path may start at the value, or at the envelope, as `$.message.password` does.
+    const [member] = entriesOf(filtered(objectOf([[name, filtered(bytes)]])));
+    return member && textOf(member[1]);
   } catch {
     // "[E100] Sold out" is a sentence, however it starts.
     return value.includes("{") ? undefined : value;
@@ -93,9 +99,9 @@ function filterOutcome(fields: Fields, message: ResponseMessage): void {
   const success = !isFailure(message.status);
   updateOutcome(message, {
     explicit: {
-      code: filteredText(fields, success, explicit.code),
-      subCode: filteredText(fields, success, explicit.subCode),
-      message: filteredText(fields, success, explicit.message),
+      code: filteredText(fields, success, "code", explicit.code),
+      subCode: filteredText(fields, success, "subCode", explicit.subCode),
+      message: filteredText(fields, success, "message", explicit.message),
       envelope: explicit.envelope,
     },
   });
@@ -115,7 +121,7 @@ export async function applyFields(
   if (!fields.appliesTo(!isFailure(message.status))) return;
   filterOutcome(fields, message);
   try {
-    await filter(fields, message, context, originFormat.steps.some(encodingsOf), publicUrl);
+    await filter(fields, message, context, disguisesMembers(originFormat), publicUrl);
   } catch (error) {
     if (!isFailure(message.status) || !isFault(error)) throw error;
     becomeProblem(message);

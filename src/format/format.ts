@@ -43,6 +43,10 @@ export interface Format {
 export const encodingsOf = ({ facts: { output } }: Step): readonly Encoding[] | undefined =>
   output.kind === "text" ? output.encodings : undefined;
 
+/** Whether a body in this format has its members in another syntax than JSON, or encoded. */
+export const disguisesMembers = ({ steps }: Format): boolean =>
+  steps.some((step) => encodingsOf(step) || step.facts.output.kind === "fields");
+
 export const envelopeIn = ({ facts: { output } }: Step): Envelope | undefined =>
   output.kind === "envelope" ? output.envelope : undefined;
 

@@ -156,6 +156,7 @@ export function becomeProblem(message: ResponseMessage): ResponseMessage {
     status,
     detail: messageTextOf(message),
     code: outcome.explicit?.code,
+    subCode: outcome.explicit?.subCode,
   };
   message.content.body.cancel();
   replaceBody(message, Body.of(utf8(JSON.stringify(problem))), "json", "application/problem+json");

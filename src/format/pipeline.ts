@@ -5,7 +5,7 @@ import type { MessageContext } from "./context.ts";
 import { inferMessage } from "./envelope/explain.ts";
 import { mayHideError, refuseErrorOutput } from "./error-output.ts";
 import type { BoundStep, Format } from "./format.ts";
-import type { LegKeys } from "./leg.ts";
+import { type LegKeys, NO_KEYS } from "./leg.ts";
 import { hasFailed, type Message } from "./message.ts";
 import {
   type StepEnv,
@@ -14,7 +14,7 @@ import {
   type Verified,
   type VerifiedSignature,
 } from "./step.ts";
-import { objectToQuery, queryIsObject, queryToObject } from "./steps/form/query.ts";
+import { arrivesInForm, objectToQuery, queryIsObject, queryToObject } from "./steps/form/query.ts";
 import { objectIn } from "./value.ts";
 
 const KEYLESS: StepKeys = { loaded: [], withId: async () => [] };
@@ -46,6 +46,20 @@ export async function seal(
     if (message.type === "response" && signs(bound.step)) context.finalizeHeaders?.(message);
     await bound.step.seal(message, envOf(bound, keys, context));
     context.trace?.stage(bound.label, message);
+  }
+}
+
+/** For a problem that cannot be sealed: runs the steps that only word it, and need no key. */
+export async function wordUnsealed(
+  format: Format,
+  problem: Message,
+  context: MessageContext,
+): Promise<void> {
+  for (const load of format.loaders) await load();
+  for (const bound of format.bound) {
+    const { output } = bound.step.facts;
+    if (output.kind !== "same" || !output.envelope) continue;
+    await bound.step.seal(problem, envOf(bound, NO_KEYS, context));
   }
 }
 
@@ -103,6 +117,14 @@ export async function precheck(
   }
 }
 
+/** The outermost signature that covers the members. One outside a form may not cover its query. */
+function signatureOfMembers({ bound }: Format): BoundStep | undefined {
+  const signing = bound.filter(({ step }) => signs(step));
+  const covering = signing.filter(({ step }) => step.facts.coverage?.body !== "none");
+  const isInForm = ({ position }: BoundStep): boolean => arrivesInForm(position);
+  return covering.findLast(isInForm) ?? covering.at(-1) ?? signing.at(-1);
+}
+
 /** Runs a format backwards, on a message whose body has been read. */
 export async function open(
   format: Format,
@@ -112,10 +134,11 @@ export async function open(
   { wantsMembers = false } = {},
 ): Promise<Opening> {
   const opening: Opening = { signatures: [], timedSignatures: [], members: undefined };
+  let awaited = wantsMembers ? signatureOfMembers(format) : undefined;
   const noteMembers = async (): Promise<void> => {
-    const [signature] = opening.signatures;
-    if (format.signs && !signature) return;
-    opening.members ??= signature?.members?.() ?? (await objectIn(message, context));
+    if (awaited) return;
+    opening.members ??=
+      opening.signatures.at(-1)?.members?.() ?? (await objectIn(message, context));
   };
   context.keyId = keys.id;
   for (const load of format.loaders) await load();
@@ -130,6 +153,7 @@ export async function open(
     } catch (error) {
       throw blamed(error, bound, format);
     }
+    if (bound === awaited) awaited = undefined;
     if (wantsMembers) await noteMembers();
     context.trace?.stage(`open ${bound.label}`, message);
   }

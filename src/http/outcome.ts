@@ -18,6 +18,8 @@ export interface Statement extends Wording {
     readonly status: number | undefined;
     /** The code is one of its `ownCodes`. */
     readonly isOwnCode: boolean;
+    /** It stood among the members of the body, so the body is no account of the failure. */
+    readonly isAmongBody: boolean;
   };
 }
 

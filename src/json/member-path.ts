@@ -27,7 +27,7 @@ export function memberAt(json: Bytes, path: MemberPath): Bytes | undefined {
 }
 
 /** An object of these members, whose values are JSON already. */
-function objectOf(members: Iterable<readonly [name: string, json: Bytes]>): Bytes {
+export function objectOf(members: Iterable<readonly [name: string, json: Bytes]>): Bytes {
   const chunks: Bytes[] = [];
   for (const [name, json] of members) {
     chunks.push(utf8(`${chunks.length === 0 ? "{" : ","}${JSON.stringify(name)}:`), json);

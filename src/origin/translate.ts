@@ -1,5 +1,6 @@
 import { Fault } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
+import { mayHideError, refuseErrorOutput } from "../format/error-output.ts";
 import type { LegKeys } from "../format/leg.ts";
 import { hasFailed, type ResponseMessage, updateOutcome } from "../format/message.ts";
 import { openResponse } from "../format/open-response.ts";
@@ -19,6 +20,9 @@ export async function openOriginReply(
     labelAsJson(reply.headers);
   }
   const { message, refusal } = await openResponse(format, keys, reply, context);
+  // What does not open is taken as it is, and no later step need look at it.
+  if (refusal && originType !== "text" && originType !== "file" && mayHideError(message))
+    await refuseErrorOutput(message);
   if (refusal && format.signs) {
     throw new Fault("bad_signature", `originFormat: ${refusal.detail}`, {
       status: 502,

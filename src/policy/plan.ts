@@ -1,5 +1,6 @@
 import type { Format } from "../format/format.ts";
 import { type Leg, legOf } from "../format/leg.ts";
+import { signs } from "../format/step.ts";
 import { type TextTemplate, variablesIn } from "../template/text-template.ts";
 import { loadersOf, type Variable, withFallbacks } from "../template/variables.ts";
 import { fingerprint } from "./fingerprint.ts";
@@ -83,7 +84,11 @@ function cacheRulesOf(route: Route, format: Format): CacheRules {
 
 function compilePlan(route: Route, format: Format): Plan {
   const own = ownVariablesOf(route);
-  const all = [...own, ...format.variables, ...route.originRequestFormat.variables];
+  // A signature of the origin's may be over a member of the request.
+  const verified = route.originFormat.steps
+    .filter(signs)
+    .flatMap(({ facts }) => facts.variables ?? []);
+  const all = [...own, ...format.variables, ...route.originRequestFormat.variables, ...verified];
   const readsRequestMembers = all.some(({ family }) => family === "request.");
   return {
     openRequest: legOf(route.requestFormat, "open", "caller"),

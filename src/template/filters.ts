@@ -3,6 +3,7 @@ import { decode } from "../bytes/decode.ts";
 import { ENCODINGS, type Encoding, encoder } from "../bytes/encode.ts";
 import { transform } from "../bytes/transformer.ts";
 import { DIGESTS, type Digest } from "../crypto/digests.ts";
+import { isSpace } from "../json/items.ts";
 import { minifyJson } from "../json/minify.ts";
 import type { Scope } from "./scope.ts";
 import { compileTimePattern } from "./time-pattern.ts";
@@ -21,6 +22,8 @@ export interface Filter {
    */
   undo?: ((received: Bytes, ofEncoded: boolean) => Bytes) | undefined;
   digest?: Digest;
+  /** Set where all its results have this many characters. */
+  length?: number;
 }
 
 interface FilterKind {
@@ -70,8 +73,17 @@ export function numberIn(text: string): Bytes | undefined {
   return digits ? utf8(`${sign ?? ""}${digits.replace(/^0+(?=\d)/, "")}`) : undefined;
 }
 
+/** Less the whitespace and byte-order marks that may stand before JSON. */
+function withoutMarks(bytes: Bytes): Bytes {
+  for (let at = 0; ; ) {
+    if (isSpace(bytes[at])) at++;
+    else if (bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf) at += 3;
+    else return bytes.subarray(at);
+  }
+}
+
 function minified(value: Value): Bytes {
-  const bytes = asBytes(value);
+  const bytes = withoutMarks(asBytes(value));
   // Protocols that sign a minified body sign nothing for a request that has none.
   return bytes.length === 0 ? bytes : minifyJson(bytes);
 }
@@ -92,6 +104,7 @@ function timeFilter(source: string): Filter | undefined {
   return {
     kind: "time",
     keepsApart: false,
+    length: pattern.length,
     apply(value) {
       const ms = millisecondsIn(asText(value));
       return Math.abs(ms) < 1e15 ? pattern.write(ms) : null;

@@ -40,6 +40,8 @@ export interface Reading {
   body?: Bytes;
   /** What stood at `${body.a.b}`, and at `${body}` with other filters. */
   bodyParts: [Variable, Bytes][];
+  /** The same from within a text, where a value has lost its type. */
+  bodyPartsInText: [Variable, Bytes][];
   /** The objects that have members which the template does not name, and the first such names. */
   extras: { template: ObjectTemplate; json: Bytes; taken: NameSet; names: string[] }[];
 }
@@ -49,6 +51,8 @@ export interface ReadOptions {
   scope?: Scope;
   /** The JSON was made from a form or XML, where a number or an object travels as its text. */
   fromText?: boolean;
+  /** A signature over `${sorted}` came first, and took out the empty members that it leaves out. */
+  lacksEmpty?: boolean;
 }
 
 interface Reader extends ReadOptions {
@@ -147,7 +151,26 @@ function readVariable(variable: Variable, json: Bytes, { reading, scope, fromTex
   }
 }
 
-function readMissing(node: JsonTemplate, { reading, scope }: Reader): void {
+function mayBeEmpty(node: JsonTemplate, scope: Scope | undefined): boolean {
+  if (node.type !== "variable") return node.type === "literal" && node.json === '""';
+  const { variable } = node;
+  if (isSetting(variable)) return scope !== undefined && variable.value(scope) === "";
+  return variable.name === "message" || variable.name === "subCode";
+}
+
+function readInText(text: TextTemplate, json: Bytes, reader: Reader): void {
+  const { reading, scope } = reader;
+  const found = readText(settled(text, reader), unquoted(json));
+  if (!found && scope) reading.wrongSetting ??= variablesIn(text).find(isSetting)?.name;
+  for (const each of found ?? []) {
+    const [variable, value] = each;
+    if (!readsBody(variable)) reading.found.push(each);
+    else if (value) reading.bodyPartsInText.push([variable, utf8(JSON.stringify(value))]);
+  }
+}
+
+function readMissing(node: JsonTemplate, { reading, scope, lacksEmpty }: Reader): void {
+  if (lacksEmpty && mayBeEmpty(node, scope)) return;
   reading.shaped &&= mayBeNull(node);
   reading.literals &&= !hasLiterals(node);
   if (scope) reading.wrongSetting ??= variablesOf(node).find(isSetting)?.name;
@@ -170,9 +193,7 @@ function read(node: JsonTemplate, given: Bytes | undefined, reader: Reader): voi
   } else if (node.type === "literal") {
     reading.literals &&= !isRealLiteral(node) || hasLiteral(node.json, json, reader);
   } else if (node.type === "text") {
-    const found = readText(settled(node.text, reader), unquoted(json));
-    if (found) reading.found.push(...found);
-    else if (reader.scope) reading.wrongSetting ??= variablesOf(node).find(isSetting)?.name;
+    readInText(node.text, json, reader);
   } else {
     readVariable(node.variable, json, reader);
   }
@@ -191,6 +212,7 @@ export function readTemplate(
     found: [],
     numbers: new Set(),
     bodyParts: [],
+    bodyPartsInText: [],
     extras: [],
   };
   read(template, json, { ...options, reading });

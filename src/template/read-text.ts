@@ -26,6 +26,14 @@ export function withSettings(
   return parts;
 }
 
+const ISO_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)/;
+
+/** The length of a time at the start of `text`. A time may hold the separator that follows it. */
+function timeLength({ name, filters }: Variable, text: string): number | undefined {
+  const isIso = name === "time" && filters.length === 0;
+  return isIso ? ISO_TIME.exec(text)?.[0].length : filters.at(-1)?.length;
+}
+
 /** Runs a text template backwards. Undefined if the text lacks one of its literals. */
 export function readText(template: TextTemplate, text: string): Found[] | undefined {
   const found: Found[] = [];
@@ -37,10 +45,11 @@ export function readText(template: TextTemplate, text: string): Found[] | undefi
       continue;
     }
     const next = template[index + 1];
+    const length = next && timeLength(part, text.slice(at));
     let end = text.length;
-    if (typeof next === "string") {
-      end = index + 2 === template.length ? end - next.length : text.indexOf(next, at);
-    }
+    if (typeof next === "string" && index + 2 === template.length) end -= next.length;
+    else if (length) end = at + length;
+    else if (typeof next === "string") end = text.indexOf(next, at);
     if (end < at) return undefined;
     found.push([part, text.slice(at, end)]);
     at = end;

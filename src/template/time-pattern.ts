@@ -15,6 +15,8 @@ const OFFSET = /,\s*(?:Z|UTC|([+-])([01]\d)(?::?([0-5]\d))?)\s*$/;
 export interface TimePattern {
   /** It has every field down to the minute, so its age can be judged. */
   isPrecise: boolean;
+  /** Every time that it writes has this many characters. */
+  length: number;
   write(ms: number): string;
   /** NaN unless the text is exactly what `write` makes of some time. */
   read(text: string): number;
@@ -49,5 +51,6 @@ export function compileTimePattern(source: string): TimePattern | undefined {
   }
 
   const has = (field: string): boolean => fields.some(([each]) => each === field);
-  return { isPrecise: ["yyyy", "MM", "dd", "HH", "mm"].every(has), write, read };
+  const isPrecise = ["yyyy", "MM", "dd", "HH", "mm"].every(has);
+  return { isPrecise, length: pattern.length, write, read };
 }

@@ -143,10 +143,13 @@ export const unfiltered = ({ name, filters }: Variable, received: Bytes): Bytes 
 export const withFallbacks = (variables: readonly Variable[]): Variable[] =>
   variables.flatMap((variable) => [variable, ...variable.others]);
 
-/** The request headers that these variables read. */
-export const headersReadBy = (variables: readonly Variable[]): string[] =>
+/** The headers that these variables read: the request's, or the reply's. */
+export const headersReadBy = (
+  variables: readonly Variable[],
+  of: "header." | "response." = "header.",
+): string[] =>
   withFallbacks(variables)
-    .filter(({ family }) => family === "header.")
+    .filter(({ family }) => family === of)
     .map(({ name, family }) => name.slice(family.length));
 
 /** Templates render synchronously, so these must have resolved first. Most need none. */

@@ -2,10 +2,15 @@ import { NO_BYTES } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import { isAttachment } from "../../http/media.ts";
 import type { Code } from "../../http/outcome.ts";
-import { type JsonTemplate, variablesOf } from "../../template/json-template.ts";
+import {
+  containsBody,
+  type JsonTemplate,
+  nodesOf,
+  variablesOf,
+} from "../../template/json-template.ts";
 import { type Reading, readTemplate } from "../../template/read-template.ts";
 import { valuesIn } from "../../template/read-text.ts";
-import { isReadable } from "../../template/variables.ts";
+import { isReadable, type Variable } from "../../template/variables.ts";
 import type { Envelope } from "../facts.ts";
 import { carriesSignedTime } from "../format.ts";
 import {
@@ -16,9 +21,9 @@ import {
   statusOf,
   updateOutcome,
 } from "../message.ts";
-import { checkTimes } from "../signature/freshness.ts";
+import { checkTimes, DEFAULT_TOLERANCE_SECONDS } from "../signature/freshness.ts";
 import { SENDERS_OWN } from "../signature/senders-values.ts";
-import { arrivesAsText, type StepEnv, type Verified } from "../step.ts";
+import { arrivesAsText, type StepEnv, signs, type Verified } from "../step.ts";
 import { readValue, startsAsJson, wholeJson } from "../value.ts";
 import { setOpenedBody } from "./opened-body.ts";
 import { isSuccess, listedStatus } from "./outcome.ts";
@@ -41,7 +46,7 @@ async function isUnwrapped(message: Message, { context, position }: StepEnv): Pr
 function setOutcome(
   envelope: Envelope,
   told: ReadonlyMap<string, string>,
-  { numbers }: Reading,
+  [template, { numbers }]: Read,
   result: "success" | "failure",
   message: ResponseMessage,
 ): void {
@@ -55,29 +60,39 @@ function setOutcome(
   if (result === "failure" && !hasFailed(message)) {
     message.status = status ?? (/^[45]\d\d$/.test(text) ? Number(text) : 400);
   }
-  const source = { status, isOwnCode: envelope.ownCodes?.includes(text) ?? false };
+  const isOwnCode = envelope.ownCodes?.includes(text) ?? false;
+  const isSpread = nodesOf(template).some((node) => node.type === "object" && containsBody(node));
+  const source = { status, isOwnCode, isAmongBody: isSpread && template !== envelope.failure };
   updateOutcome(message, {
     explicit: {
       code: codeIn("code") ?? explicit?.code,
       subCode: codeIn("subCode") ?? explicit?.subCode,
-      message: told.get("message") ?? explicit?.message,
+      message:
+        told.get("message") ??
+        (result === "failure" ? told.get("reason") : undefined) ??
+        explicit?.message,
       envelope: told.has("code") ? source : (explicit?.envelope ?? source),
     },
   });
 }
 
-/** A time in the envelope counts where an outer step has verified it. */
-function checkSignedTime(
+/** Checks a time that an outer step has verified. In a request, also any that has a pattern. */
+function checkTime(
   template: JsonTemplate,
   values: ReadonlyMap<string, string>,
+  message: Message,
   { context, position }: StepEnv,
 ): Verified | undefined {
-  const coverage = position.signer?.facts.coverage;
-  if (!coverage) return undefined;
+  const { signer, inner } = position;
+  const isChecked = ({ filters }: Variable): boolean =>
+    signer !== undefined ||
+    (message.type === "request" && filters.some(({ kind }) => kind === "time"));
   const names = variablesOf(template)
-    .filter(isReadable)
+    .filter((each) => isReadable(each) && isChecked(each))
     .map(({ name }) => name);
-  const signedAtMs = checkTimes(values, names, coverage.toleranceSeconds, context);
+  const { toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } =
+    (signer ?? inner.findLast(signs))?.facts.coverage ?? {};
+  const signedAtMs = checkTimes(values, names, toleranceSeconds, context);
   return carriesSignedTime(template, position) ? { signedAtMs } : undefined;
 }
 
@@ -99,7 +114,11 @@ export async function openEnvelope(
   const json = await wholeJson(message, context).catch((error) =>
     isFile ? NO_BYTES : Promise.reject(error),
   );
-  const options = { scope: { context, message }, fromText: arrivesAsText(position) };
+  const options = {
+    scope: { context, message },
+    fromText: arrivesAsText(position),
+    lacksEmpty: position.signer?.facts.variables?.some(({ name }) => name === "sorted") ?? false,
+  };
   const [asSuccess, asFailure] = [success, envelope.failure].map(
     (template): Read | undefined => template && [template, readTemplate(template, json, options)],
   );
@@ -111,18 +130,23 @@ export async function openEnvelope(
   }
 
   const code = asSuccess && valuesIn(asSuccess[1].found).get("code");
+  // An answer that does not open is taken as it is, so another's envelope would pass for data.
+  const failsOnSetting = message.type === "response" && !position.signed;
   const succeeded =
-    !failed && asSuccess && isSuccess(envelope, asSuccess[1], code, statusOf(message));
+    !failed &&
+    asSuccess &&
+    !(failsOnSetting && asSuccess[1].wrongSetting) &&
+    isSuccess(envelope, asSuccess[1], code, statusOf(message));
   const chosen = succeeded ? asSuccess : shaped;
   const [template, reading] = chosen;
-  if (reading.wrongSetting) {
+  if (reading.wrongSetting && !failsOnSetting) {
     throw new Fault(
       "bad_request",
       `the envelope has another value for \${${reading.wrongSetting}}`,
     );
   }
   const values = valuesIn(reading.found);
-  const verified = checkSignedTime(template, values, env);
+  const verified = checkTime(template, values, message, env);
   for (const [name, value] of values)
     if (SENDERS_OWN.includes(name)) setVariable(message, name, value);
 
@@ -130,12 +154,15 @@ export async function openEnvelope(
   if (message.type === "response") {
     // Where the success template has a literal, only the other can tell a failure's code and message.
     const others = succeeded || !asFailure ? [] : valuesIn(asFailure[1].found);
-    setOutcome(envelope, new Map([...others, ...values]), reading, result, message);
+    setOutcome(envelope, new Map([...others, ...values]), chosen, result, message);
   } else if (!succeeded) {
     const differs = !reading.literals && chosen === asSuccess;
     const detail = differs ? "has another value for a literal" : "is that of a failure";
     throw new Fault("bad_request", `the envelope ${detail}`);
   }
-  setOpenedBody(envelope, chosen, result, message, env);
+  // A failure may have the members of a success too, such as `"data": null`. They are not the rest.
+  const isLikeSuccess =
+    envelope.rest === "body" && asSuccess?.[1].shaped && !nodesOf(template).some(containsBody);
+  setOpenedBody(envelope, isLikeSuccess ? asSuccess : chosen, result, message, env);
   return verified;
 }

@@ -1,8 +1,10 @@
 // Puts together the body that an opened envelope carried.
 import { type Bytes, NO_BYTES, textOf, utf8 } from "../../bytes/bytes.ts";
+import { transform } from "../../bytes/transformer.ts";
 import { Fault } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
 import { JSON_TYPE, TEXT_TYPE } from "../../http/media.ts";
+import { checkJson } from "../../json/check.ts";
 import { OPEN_OBJECT, QUOTE } from "../../json/items.ts";
 import { assemble, joinObjects } from "../../json/member-path.ts";
 import { isNull, sharedNames, unquoted, withoutMembers } from "../../json/object.ts";
@@ -20,10 +22,13 @@ import type { Envelope } from "../facts.ts";
 import { type Message, replaceBody, updateContent } from "../message.ts";
 import { arrivesAsText, type StepEnv } from "../step.ts";
 
-const NULL = utf8("null");
+const [NULL, NO_MEMBERS] = [utf8("null"), utf8("{}")];
 
 /** The body as a JSON value, or as the bytes that a string in the envelope stood for. */
 type Carried = { json: Bytes } | { bytes: Bytes };
+
+const isAbsent = (carried: Carried): boolean =>
+  "json" in carried ? isNull(carried.json) : carried.bytes.length === 0;
 
 /** A member of the body, from what stood at `${body.a|…}`. */
 function memberFrom(variable: Variable, json: Bytes, fromText: boolean): Bytes {
@@ -31,9 +36,14 @@ function memberFrom(variable: Variable, json: Bytes, fromText: boolean): Bytes {
   if (!last) return fromText ? spelledOut(json) : json;
   if (json[0] !== QUOTE) return json;
   if (last.kind === "number") return numberIn(unquoted(json)) ?? json;
-  return utf8(JSON.stringify(textOf(unfiltered(variable, utf8(unquoted(json))))));
+  const text = utf8(JSON.stringify(textOf(unfiltered(variable, utf8(unquoted(json))))));
+  return variable.filters.every(({ keepsApart }) => keepsApart) ? spelledOut(text) : text;
 }
 
+const partsIn = ({ bodyParts, bodyPartsInText }: Reading): Reading["bodyParts"] =>
+  [...bodyParts, ...bodyPartsInText].filter(([each, json]) => isReadable(each) && !isNull(json));
+
+/** What stood in the place of the whole body. */
 function carriedBy(template: JsonTemplate, reading: Reading, fromText: boolean): Carried {
   const { body } = reading;
   const place = nodesOf(template).find(containsBody);
@@ -42,27 +52,47 @@ function carriedBy(template: JsonTemplate, reading: Reading, fromText: boolean):
     return body[0] === QUOTE ? { bytes: utf8(unquoted(body)) } : { json: body };
   }
   if (body) return { json: fromText ? spelledOut(body) : body };
-  const parts = reading.bodyParts.filter(([each, json]) => isReadable(each) && !isNull(json));
-  const whole = parts.find(([{ name }]) => name === "body");
+  const whole = partsIn(reading).find(([{ name }]) => name === "body");
   if (whole) return { bytes: unfiltered(whole[0], utf8(unquoted(whole[1]))) };
-  const namesMembers = variablesOf(template).some(({ family }) => family === "body.");
-  const members = parts.map(
-    ([each, json]) => [pathOf(each), memberFrom(each, json, fromText)] as const,
-  );
-  return { json: namesMembers ? assemble(members) : NULL };
+  const isOnlyMembers = !place && variablesOf(template).some(({ family }) => family === "body.");
+  return { json: isOnlyMembers ? NO_MEMBERS : NULL };
 }
 
-/** With `"rest": "body"`: adds the members that stand beside the body's, and takes them off the extras. */
-function withRest(json: Bytes, template: JsonTemplate, { extras }: Reading): Bytes {
-  const holder =
-    nodesOf(template).find(
-      (node) => node.type === "object" && node.members.some(({ value }) => value.type === "body"),
-    ) ?? template;
-  const beside = extras.find((each) => each.template === holder);
-  if (!beside || !(isNull(json) || json[0] === OPEN_OBJECT)) return json;
-  const rest = withoutMembers(beside.json, beside.taken);
-  beside.names = isNull(json) ? [] : [...sharedNames(json, rest)];
-  return isNull(json) ? rest : joinObjects(json, rest);
+/** The body as an object that further members can join. One that is absent has none. */
+function asObject(carried: Carried): Bytes | undefined {
+  if (isAbsent(carried)) return NO_MEMBERS;
+  try {
+    const json = "json" in carried ? carried.json : transform(checkJson(), carried.bytes);
+    return json[0] === OPEN_OBJECT ? json : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Adds the members that stood at `${body.a.b}`. The body's own come first. */
+function withMembers(carried: Carried, reading: Reading, fromText: boolean): Carried {
+  const members = partsIn(reading)
+    .filter(([{ family }]) => family === "body.")
+    .map(([each, json]) => [pathOf(each), memberFrom(each, json, fromText)] as const);
+  const object = members.length > 0 && asObject(carried);
+  if (!object) return carried;
+  const json = joinObjects(object, assemble(members));
+  return json === object ? carried : { json };
+}
+
+/** With `"rest": "body"`: adds the members that stand around the body's, and takes them off the extras. */
+function withRest(carried: Carried, template: JsonTemplate, { extras }: Reading): Carried {
+  const around = extras.filter(
+    (each) => each.template === template || nodesOf(each.template).some(containsBody),
+  );
+  let json = around.length > 0 && asObject(carried);
+  if (!json) return carried;
+  for (const each of around) {
+    const rest = withoutMembers(each.json, each.taken);
+    each.names = [...sharedNames(json, rest)];
+    json = joinObjects(json, rest);
+  }
+  return { json };
 }
 
 /** Gives the message the body that `reading` found. A failure may have none. */
@@ -74,14 +104,14 @@ export function setOpenedBody(
   { context, position }: StepEnv,
 ): void {
   const expectsText = position.input === "text" || position.input === "fields";
-  const carried = carriedBy(template, reading, arrivesAsText(position) && !expectsText);
-  if ("json" in carried && rest === "body")
-    carried.json = withRest(carried.json, template, reading);
+  const fromText = arrivesAsText(position);
+  let carried = carriedBy(template, reading, fromText && !expectsText);
+  if (!expectsText) carried = withMembers(carried, reading, fromText);
+  if (rest === "body") carried = withRest(carried, template, reading);
   const leftOut = reading.extras.flatMap(({ names }) => names);
-  if (leftOut.length > 0) context.onLeftOut?.(leftOut, "envelope");
+  if (leftOut.length > 0 && result === "success") context.onLeftOut?.(leftOut, "envelope");
 
-  const isEmpty = "json" in carried ? isNull(carried.json) : carried.bytes.length === 0;
-  if (isEmpty && result === "failure") {
+  if (isAbsent(carried) && result === "failure") {
     replaceBody(message, Body.of(NULL), "json", JSON_TYPE);
     updateContent(message, { role: "absent" });
   } else if ("bytes" in carried) {

@@ -3,6 +3,7 @@ import type { Code, Statement } from "../../http/outcome.ts";
 import { isFailure } from "../../http/status.ts";
 import { type JsonTemplate, variablesOf } from "../../template/json-template.ts";
 import { hasLiterals, type Reading } from "../../template/read-template.ts";
+import { readText } from "../../template/read-text.ts";
 import type { TemplateContext } from "../../template/scope.ts";
 import type { Envelope } from "../facts.ts";
 import { type Message, setVariable, updateOutcome } from "../message.ts";
@@ -14,7 +15,10 @@ export const hasCode = (template: JsonTemplate | undefined): boolean =>
 /** The success template's literals at the places where the failure template has its code. */
 function literalsOpposite(success: JsonTemplate | undefined, failure: JsonTemplate): string[] {
   if (success?.type === "literal" && success.json !== "null" && hasCode(failure)) {
-    return [`${JSON.parse(success.json)}`];
+    const literal = `${JSON.parse(success.json)}`;
+    // Opposite "E${code}", the literal "E0000" is the code 0000.
+    const inText = failure.type === "text" ? readText(failure.text, literal) : undefined;
+    return [inText?.find(([{ name }]) => name === "code")?.[1] ?? literal];
   }
   if (success?.type === "array" && failure.type === "array") {
     return failure.items.flatMap((item, index) => literalsOpposite(success.items[index], item));
@@ -28,9 +32,12 @@ function literalsOpposite(success: JsonTemplate | undefined, failure: JsonTempla
   });
 }
 
-/** Many clients compare loosely, so that 0 is "0000" to them. */
+const NUMBER = /^\s*[+-]?\d{1,15}(?:\.\d+)?\s*$/;
+
+/** Many clients compare loosely, so that 0 is "0000" to them. A filter may change a letter's case. */
 const looksLike = (a: string, b: string): boolean =>
-  a === b || (/^-?\d{1,15}$/.test(a) && /^-?\d{1,15}$/.test(b) && Number(a) === Number(b));
+  a.toLowerCase() === b.toLowerCase() ||
+  (NUMBER.test(a) && NUMBER.test(b) && Number(a) === Number(b));
 
 /** Whether a reader of this envelope would take the code for a success. */
 export function meansSuccess(

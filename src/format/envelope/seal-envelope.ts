@@ -1,5 +1,6 @@
 import type { Bytes } from "../../bytes/bytes.ts";
-import type { Body } from "../../http/body.ts";
+import { Fault } from "../../fault.ts";
+import { Body } from "../../http/body.ts";
 import { isPlainJson, mediaType, typeOf } from "../../http/media.ts";
 import { hasNoContent } from "../../http/status.ts";
 import { memberAt } from "../../json/member-path.ts";
@@ -13,8 +14,8 @@ import { pathOf } from "../../template/variables.ts";
 import type { Envelope } from "../facts.ts";
 import { hasFailed, type Message, replaceBody, updateContent, updateOutcome } from "../message.ts";
 import type { StepEnv } from "../step.ts";
-import { readFailure, readValue, type Value } from "../value.ts";
-import { isSuccess, resolveOutcome } from "./outcome.ts";
+import { objectIn, readFailure, readValue, type Value } from "../value.ts";
+import { isSuccess, meansSuccess, resolveOutcome } from "./outcome.ts";
 import { templateFor } from "./own-codes.ts";
 import { isEnvelope, possibleNames } from "./recognize.ts";
 import { splice } from "./splice.ts";
@@ -31,6 +32,8 @@ function isWrapped(envelope: Envelope, body: Body, message: Message, scope: Scop
   if (!isEnvelope(success, body, likeness) && !isEnvelope(failure, body, likeness)) return false;
   if (!failed || !success) return true;
   if (!body.ended) return false;
+  const stated = failure && valuesIn(readTemplate(failure, body.bufferedBytes()).found).get("code");
+  if (stated !== undefined && meansSuccess(envelope, stated)) return false;
   const reading = readTemplate(success, body.bufferedBytes());
   const code = valuesIn(reading.found).get("code");
   // Where neither a code nor a literal tells the two apart, the status does.
@@ -46,14 +49,34 @@ function readerOf(kind: "json" | "text", bytes: Bytes): Scope["readBody"] {
   };
 }
 
+/**
+ * A request's sender chooses its Content-Type. Were the envelope to step aside for a file, the
+ * later steps would sign or encrypt whatever envelope that sender wrote.
+ */
+async function fileInRequest(
+  message: Message,
+  { context, position }: StepEnv,
+): Promise<Exclude<Value, { kind: "file" }> | undefined> {
+  if (message.content.body.empty) return { kind: "empty" };
+  const object = await objectIn(message, context);
+  if (object) return { kind: "json", body: Body.of(object) };
+  if (!position.outer.some(({ facts }) => facts.key)) return undefined;
+  throw new Fault("unsupported_body", "a request's envelope can hold JSON or text, and not a file");
+}
+
 /** `readsBody` says that a template has `${body.…}` or a filtered `${body}`, which cannot stream. */
 export async function sealEnvelope(
   envelope: Envelope,
   readsBody: boolean,
   message: Message,
-  { context, position }: StepEnv,
+  env: StepEnv,
 ): Promise<void> {
-  const { httpStatus, contentType, ownCodes, recognize = !position.signed } = envelope;
+  const { context, position } = env;
+  const { httpStatus, contentType, ownCodes } = envelope;
+  // A caller must not write the envelope that the origin gets, and one that is made of the body's
+  // members may well have their names.
+  const recognize =
+    envelope.recognize ?? !(position.signed || context.peer === "origin" || readsBody);
   const { role } = message.content;
   const failed = hasFailed(message);
   const ownFailure = role === "problem" ? envelope.ownFailure : undefined;
@@ -65,8 +88,13 @@ export async function sealEnvelope(
   if (!template) return;
 
   const read = failed ? readFailure : readValue;
-  const value = role === "data" ? await read(message, context) : EMPTY;
-  if (value.kind === "file") return;
+  let value = role === "data" ? await read(message, context) : EMPTY;
+  if (value.kind === "file") {
+    if (message.type === "response") return;
+    const instead = await fileInRequest(message, env);
+    if (!instead) return;
+    value = instead;
+  }
   if (message.type === "response" && hasNoContent(message.status)) message.status = 200;
 
   const scope: Scope = { context, message, readBody: undefined };

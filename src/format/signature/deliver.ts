@@ -6,7 +6,8 @@ import { JSON_TYPE } from "../../http/media.ts";
 import { OPEN_OBJECT } from "../../json/items.ts";
 import { entriesOf } from "../../json/member-path.ts";
 import { isEmptyObject, isNull, withoutMembers } from "../../json/object.ts";
-import type { Variable } from "../../template/variables.ts";
+import { isSetting } from "../../template/read-text.ts";
+import { isReadable, type Variable } from "../../template/variables.ts";
 import { type Message, replaceBody, updateContent } from "../message.ts";
 import type { Position, StepEnv } from "../step.ts";
 import { type InnerEnvelope, SENDERS_OWN } from "./senders-values.ts";
@@ -28,10 +29,14 @@ function signedByVariable(
   members: ReadonlyMap<string, readonly Variable[]>,
   isElsewhere: (name: string) => boolean,
 ): string[] {
-  const isSigned = ({ name, filters }: Variable): boolean =>
-    filters.every(({ undo }) => undo) && SENDERS_OWN.includes(name) && over.uses(name);
+  const isSigned = (variable: Variable): boolean => {
+    const { name } = variable;
+    const isSenders = isReadable(variable) && SENDERS_OWN.includes(name) && isElsewhere(name);
+    // A setting is compared with the value that was signed.
+    return over.uses(name) && (isSenders || isSetting(variable));
+  };
   return [...members]
-    .filter(([, [only, more]]) => only && !more && isSigned(only) && isElsewhere(only.name))
+    .filter(([, [only, more]]) => only && !more && isSigned(only))
     .map(([name]) => name);
 }
 
@@ -60,7 +65,8 @@ export function deliverCovered(
     if (isLeftAlone) return () => NO_MEMBERS;
     if (message.type === "request" && !message.content.body.empty) throw uncovered();
     replaceBody(message, Body.of(), "unchecked");
-    return () => NO_MEMBERS;
+    // What a form makes of a signed query is covered.
+    return undefined;
   }
   const covered = over.covered(object, [
     ...signedByVariable(signing, carrier.members, () => true),
@@ -68,10 +74,15 @@ export function deliverCovered(
   ]);
   if (isLeftAlone) return () => covered;
   const data = withoutMembers(covered, ownNames);
+  // `${sorted}` leaves out empty members, which is no loss where it holds others.
   const isLost = ([name, json]: [string, Bytes]): boolean =>
-    isData(name) && !isNull(json) && !isEmptyString(json);
-  if (message.type === "request" && isEmptyObject(data)) {
-    if (entriesOf(object).some(isLost)) throw uncovered();
+    isData(name) && (isEmptyObject(covered) || !(isNull(json) || isEmptyString(json)));
+  if (message.type === "request") {
+    if (isEmptyObject(data) && entriesOf(object).some(isLost)) throw uncovered();
+    // An envelope whose time is signed, and whose data is not, would open to null.
+    if (envelope.hasBody?.(data) === false && envelope.hasBody(withoutMembers(object, ownNames))) {
+      throw uncovered();
+    }
   }
   deliver(data);
   return () => covered;

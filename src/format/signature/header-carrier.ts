@@ -119,11 +119,13 @@ export function headerCarrier(
   const variables = headers.flatMap(([, header]) => header.variables);
   if (!variables.some(isSignature)) diagnostics.report("no header holds ${signature}.");
   const needsObject = [...over.variables, ...variables].some(readsMembers);
+  const listsMembers = over.uses("sorted") || over.uses("firstMember");
 
   async function bodyOf(message: Message, context: MessageContext): Promise<SignedBody> {
     const bytes = await wholeBody(message, context);
-    // A request without a body, such as a GET, has no members to sign.
-    const hasObject = needsObject && (bytes.length > 0 || message.type === "response");
+    // A message without a body, such as a GET, has no members. An answer must have them to list.
+    const mustHaveObject = listsMembers && message.type === "response";
+    const hasObject = bytes.length > 0 ? needsObject : mustHaveObject;
     const object = hasObject ? await wholeJson(message, context) : undefined;
     return { chunks: [bytes], object, sentBytes: message.content.sentBytes };
   }

@@ -4,6 +4,7 @@ import type { Key } from "../../crypto/key.ts";
 import { Fault, messageOf } from "../../fault.ts";
 import { type Found, valueIn, valuesIn } from "../../template/read-text.ts";
 import type { Scope } from "../../template/scope.ts";
+import { headerSafe } from "../../template/text-template.ts";
 import { asText } from "../../template/value.ts";
 import { headersReadBy, isReadable, readsBody } from "../../template/variables.ts";
 import type { MessageContext } from "../context.ts";
@@ -97,7 +98,8 @@ function assertComputedAgree(carrier: Carrier, found: readonly Found[], scope: S
   for (const variable of carrier.variables) {
     if (variable.family === "vars." || (isReadable(variable) && !readsBody(variable))) continue;
     const text = found.find(([each]) => each === variable)?.[1] ?? "";
-    if (text !== asText(variable.value(scope))) {
+    const computed = asText(variable.value(scope));
+    if (text !== (carrier.readHeaders ? headerSafe(computed) : computed)) {
       throw refuse(
         `what the message carries for \${${variable.name}|…} is not what it computes to`,
       );
@@ -135,8 +137,8 @@ export async function verify(
   const values = new Map([...outer, ...envelope.values, ...own]);
   const times = signedTimes(signing, carrier, values);
   // A line break inside one of these could move the bounds between the signed parts.
-  const unsafe = ["nonce", "keyId"].find((name) => /[^ -~]/.test(values.get(name) ?? ""));
-  if (unsafe) throw refuse(`the ${unsafe} is not printable ASCII`);
+  if (/[^ -~]/.test(values.get("nonce") ?? "")) throw refuse("the nonce is not printable ASCII");
+  if (/\p{Cc}/u.test(values.get("keyId") ?? "")) throw refuse("the keyId has a control character");
 
   const signatures = signaturesIn(found, signing, env);
   const given = new Map([...values].filter(([name]) => SENDERS_OWN.includes(name)));
@@ -169,6 +171,8 @@ export async function verify(
   const headers = [
     ...Object.keys(carrier.facts.addsHeaders ?? {}),
     ...headersReadBy(over.variables),
+    // In a request, these are its own headers too.
+    ...headersReadBy(over.variables, "response."),
   ];
   return { signature: { key, bytes, count: carrier.count, members, headers }, signedAtMs };
 }

@@ -17,6 +17,13 @@ export interface Form {
   sentBytes: Map<string, { name: Bytes; value: Bytes }> | undefined;
 }
 
+interface FormOptions {
+  charset?: string | undefined;
+  fallback?: string;
+  /** Fields that have no spaces, so that a `+` in them is a plus. */
+  withoutSpaces?: readonly string[];
+}
+
 /** The form with its escapes undone. Field i is `bytes[start..middle)`, `=`, `bytes(middle..end)`. */
 interface Unescaped {
   bytes: Bytes;
@@ -74,7 +81,7 @@ function withoutFinalLineBreaks(bytes: Bytes): Bytes {
  */
 export function readForm(
   parts: readonly Bytes[],
-  { charset, fallback }: { charset?: string | undefined; fallback?: string } = {},
+  { charset, fallback, withoutSpaces = [] }: FormOptions = {},
 ): Form {
   const form = concat(parts.flatMap((part) => [withoutFinalLineBreaks(part), utf8("&")]));
   const { bytes, fields } = unescapeFields(form);
@@ -92,6 +99,8 @@ export function readForm(
       throw new Fault("bad_request", `field ${index + 1} of the form repeats an earlier name`);
     }
     names.add(name);
+    if (withoutSpaces.includes(name))
+      sent.value = sent.value.map((byte) => (byte === SPACE ? PLUS : byte));
     sentBytes?.set(name, sent);
     return `${JSON.stringify(name)}:${JSON.stringify(decoder.decode(sent.value))}`;
   });

@@ -10,6 +10,7 @@ import { wholeBody } from "../../context.ts";
 import { type Message, type RequestMessage, replaceBody, updateContent } from "../../message.ts";
 import { changesBody, defineStep, type Position, type StepEnv } from "../../step.ts";
 import { objectToWrite } from "../../whole-object.ts";
+import { base64Fields } from "./base64-fields.ts";
 import { dropBody, queryOf, setQuery } from "./query.ts";
 import { readForm } from "./read.ts";
 import { type Field, fieldsOf, writeForm } from "./write.ts";
@@ -85,8 +86,11 @@ async function open(query: Query, message: Message, { context, position }: StepE
     parts.unshift(queryOf(message));
     setQuery(message, "");
   }
-  const charsets = { charset: charsetOf(message.headers), fallback: context.charset };
-  const { json, names, sentBytes } = readForm(parts, charsets);
+  const { json, names, sentBytes } = readForm(parts, {
+    charset: charsetOf(message.headers),
+    fallback: context.charset,
+    withoutSpaces: base64Fields(position),
+  });
   replaceBody(message, Body.of(json), "json", JSON_TYPE);
   updateContent(message, { names, sentBytes });
 }
