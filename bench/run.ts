@@ -3,18 +3,29 @@ import { availableParallelism, cpus, type } from "node:os";
 import { join } from "node:path";
 import { Argument, program } from "commander";
 import { budget } from "./parts/budget.ts";
+import { cold } from "./parts/cold.ts";
 import { linearity } from "./parts/linearity.ts";
 import { memory } from "./parts/memory.ts";
 import { replay } from "./parts/replay.ts";
 import { routes } from "./parts/routes.ts";
 import { throughput } from "./parts/throughput.ts";
+import { verified } from "./parts/verified.ts";
 import { wide } from "./parts/wide.ts";
 import { bundleWaxseal, ROOT } from "./rig/bundle.ts";
 import { nginxVersion } from "./rig/nginx.ts";
 import type { Part } from "./rig/report.ts";
 
-const PARTS: Record<string, Part> = { throughput, budget, memory, linearity, wide, routes, replay };
-const PAGE = join(ROOT, "docs/performance.md");
+const PARTS: Record<string, Part> = {
+  throughput,
+  verified,
+  cold,
+  budget,
+  memory,
+  linearity,
+  wide,
+  routes,
+  replay,
+};
 
 const options = program
   .name("npm run bench --")
@@ -26,7 +37,7 @@ const options = program
   )
   .option("--rounds <count>", "samples behind each median", "3")
   .option("--only <pattern>", 'throughput rows to keep, such as "^code-data 1 MB"')
-  .option("--write", "put the figures in docs/performance.md")
+  .option("--write", "put the figures in docs/performance.md and the README")
   .parse()
   .opts<{ rounds: string; only?: string; write?: true }>();
 if (!/^[1-9]\d*$/.test(options.rounds))
@@ -37,11 +48,12 @@ if (options.write && options.only)
 function publish(name: string, markdown: string): void {
   console.log(`## ${name}\n\n${markdown}\n`);
   if (!options.write) return;
-  const page = readFileSync(PAGE, "utf8");
+  const file = join(ROOT, name === "headline" ? "README.md" : "docs/performance.md");
+  const page = readFileSync(file, "utf8");
   const section = new RegExp(`(?<=<!-- bench:${name} -->\n).*?(?=<!-- /bench -->)`, "s");
-  if (!section.test(page)) throw new Error(`${PAGE} has no <!-- bench:${name} --> section`);
+  if (!section.test(page)) throw new Error(`${file} has no <!-- bench:${name} --> section`);
   writeFileSync(
-    PAGE,
+    file,
     page.replace(section, () => `${markdown}\n`),
   );
 }
@@ -65,6 +77,11 @@ const settings = {
 };
 for (const name of program.args.length > 0 ? program.args : Object.keys(PARTS)) {
   const part = PARTS[name] as Part;
-  if (part.needs) console.log(`## ${name}\n\nSkipped: it needs ${part.needs}.\n`);
-  else publish(name, await part.measure(settings));
+  if (part.needs) {
+    console.log(`## ${name}\n\nSkipped: it needs ${part.needs}.\n`);
+    continue;
+  }
+  const result = await part.measure(settings);
+  const sections = typeof result === "string" ? { [name]: result } : result;
+  for (const [section, markdown] of Object.entries(sections)) publish(section, markdown);
 }

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { bodyOf, fileOf, labelOf, type Shape } from "../rig/bodies.ts";
 import { bundlePeer } from "../rig/bundle.ts";
+import { type Cell, headline, peersWins } from "../rig/headline.ts";
 import { download, hasWrk, rate } from "../rig/load.ts";
 import { nginxGateway, nginxOrigin, nginxVersion } from "../rig/nginx.ts";
 import { nodeOrigin, type Server } from "../rig/origin.ts";
@@ -55,6 +56,7 @@ export const throughput: Part = {
     const contenders: Server[] = gateway ? [waxseal, hono, gateway] : [waxseal, hono];
 
     const rows = new Map<Task, string[][]>();
+    const cells: Cell[] = [];
     let headroom = Number.POSITIVE_INFINITY;
     for (const shape of SHAPES) {
       const tasks = TASKS.filter((task) => only.test(`${task} ${labelOf(shape)}`));
@@ -86,6 +88,7 @@ export const throughput: Part = {
       );
       for (const task of tasks) {
         const [ours, theirs, lua] = rates.splice(0, contenders.length) as [number, number, number?];
+        cells.push({ task, body: labelOf(shape), waxseal: ours, hono: theirs, nginx: lua });
         const row = [
           labelOf(shape),
           figure(ours),
@@ -101,11 +104,13 @@ export const throughput: Part = {
     notes.push(
       `Alone, the origin served every body at least ${figure(headroom)} times as fast as the fastest of waxseal, Hono and nginx + Lua.`,
     );
-    return [
+    const whole = [
       ...[...rows].map(
         ([task, lines]) => `${TITLES[task]}, in requests a second:\n\n${table(HEAD, lines)}`,
       ),
+      peersWins(cells),
       ...notes,
     ].join("\n\n");
+    return { throughput: whole, headline: headline(cells) };
   },
 };

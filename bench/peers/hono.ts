@@ -2,7 +2,7 @@
 import { Buffer } from "node:buffer";
 import { Hono, type MiddlewareHandler } from "hono";
 
-type Env = { Bindings: { ORIGIN: string; SIGNING_KEY: string } };
+type Env = { Bindings: { ORIGIN: string; SIGNING_KEY: string; PUBLIC_KEY: string } };
 
 const RSA = { name: "RSASSA-PKCS1-v1_5", hash: "SHA-256" };
 const encoder = new TextEncoder();
@@ -43,6 +43,25 @@ function rewrite(
   };
 }
 
+let callersKey: CryptoKey | undefined;
+
+/** Checks a request as the format `signed-request` does. */
+const verifyRequest: MiddlewareHandler<Env> = async (c, next) => {
+  callersKey ??= await crypto.subtle.importKey(
+    "spki",
+    Buffer.from(c.env.PUBLIC_KEY, "base64"),
+    RSA,
+    false,
+    ["verify"],
+  );
+  const [time, nonce] = [c.req.header("x-timestamp"), c.req.header("x-nonce")];
+  const { pathname, search } = new URL(c.req.url);
+  const text = `${c.req.method}\n${pathname}${search}\n${time}\n${nonce}\n${await c.req.text()}\n`;
+  const signature = Buffer.from(c.req.header("x-signature") ?? "", "base64");
+  const isGood = await crypto.subtle.verify(RSA, callersKey, signature, encoder.encode(text));
+  return isGood && Math.abs(Date.now() / 1000 - Number(time)) <= 300 ? next() : c.text("", 401);
+};
+
 const withoutIds = (name: string, value: unknown): unknown =>
   name === "node_id" || name === "hexcode" ? undefined : value;
 
@@ -56,4 +75,5 @@ export default new Hono<Env>()
     rewrite("application/json", (data) => JSON.stringify(envelope(data), withoutIds)),
   )
   .use("/rsa-base64-url/*", rewrite("text/plain", signAndEncode))
+  .use("/verified/*", verifyRequest, rewrite("text/plain", signAndEncode))
   .get("*", (c) => fetch(c.env.ORIGIN + c.req.path, c.req.raw));

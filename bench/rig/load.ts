@@ -7,9 +7,12 @@ export const hasWrk: boolean = spawnSync("wrk", ["--version"]).error === undefin
 
 const agent = new Agent({ keepAlive: true });
 
-export function respond(url: string): Promise<IncomingMessage> {
+export function respond(
+  url: string,
+  headers: Record<string, string> = {},
+): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
-    const request = get(url, { agent }, (response) => {
+    const request = get(url, { agent, headers }, (response) => {
       if (response.statusCode === 200) resolve(response);
       else
         reject(
@@ -19,7 +22,9 @@ export function respond(url: string): Promise<IncomingMessage> {
         );
     });
     // The server may close an idle connection just as it is used again.
-    request.on("error", (error) => (request.reusedSocket ? resolve(respond(url)) : reject(error)));
+    request.on("error", (error) =>
+      request.reusedSocket ? resolve(respond(url, headers)) : reject(error),
+    );
   });
 }
 
@@ -34,7 +39,12 @@ export async function timeRequests(url: string, count = 1): Promise<number> {
 }
 
 /** Requests a second under wrk. A run too short to finish two turns is repeated for longer. */
-export async function rate(url: string, connections: number, seconds: number): Promise<number> {
+export async function rate(
+  url: string,
+  connections: number,
+  seconds: number,
+  headers: Record<string, string> = {},
+): Promise<number> {
   const script = `${import.meta.dirname}/rate.lua`;
   const options = [
     "-t1",
@@ -44,6 +54,7 @@ export async function rate(url: string, connections: number, seconds: number): P
     "30s",
     "-s",
     script,
+    ...Object.entries(headers).flatMap(([name, value]) => ["-H", `${name}: ${value}`]),
   ];
   const running = promisify(execFile)("wrk", [...options, url, "--", String(connections)]);
   // wrk takes only whole seconds, but reports as usual when it is interrupted.
@@ -58,8 +69,8 @@ export async function rate(url: string, connections: number, seconds: number): P
   >;
   if (result.errors > 0) throw new Error(`${result.errors} requests to ${url} failed`);
   // The server is still busy with abandoned requests, which must not slow the next contender.
-  await timeRequests(url);
+  await finished((await respond(url, headers)).resume());
   return result.requests > 0
     ? result.requests / result.seconds
-    : rate(url, connections, 2 * seconds);
+    : rate(url, connections, 2 * seconds, headers);
 }

@@ -10,7 +10,8 @@ interface Settings {
 /** One section of the report. `needs` names what is missing on this machine, if anything is. */
 export interface Part {
   needs?: string;
-  measure(settings: Settings): Promise<string>;
+  /** Its own section, or several sections by name. */
+  measure(settings: Settings): Promise<string | Record<string, string>>;
 }
 
 export function median(values: readonly number[]): number {

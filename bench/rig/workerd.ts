@@ -67,7 +67,7 @@ function configOf(
 /** Starts a Worker in a workerd process of its own. Its URL is a direct socket, with no proxy in between. */
 export async function startWorkerd(
   bundle: Bundle,
-  vars: { ORIGIN: string; POLICY_TTL?: string; SECRET?: string },
+  vars: { ORIGIN: string; POLICY_TTL?: string; SECRET?: string; PUBLIC_KEY?: string },
   routes: object[] = ROUTES,
   extras: Extras = {},
 ): Promise<Workerd> {
