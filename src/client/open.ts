@@ -1,11 +1,12 @@
-import { textOf } from "../bytes/bytes.ts";
+import { type Bytes, textOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
 import { type MessageContext, messageContext, type Trace } from "../format/context.ts";
 import { inferMessage } from "../format/envelope/explain.ts";
+import type { Format } from "../format/format.ts";
 import { withAnyId } from "../format/leg.ts";
-import { type ResponseMessage, responseMessage } from "../format/message.ts";
+import { type ResponseMessage, requestMessage, responseMessage } from "../format/message.ts";
 import { openResponse } from "../format/open-response.ts";
-import { readFailure, readValue } from "../format/value.ts";
+import { objectIn, readFailure, readValue } from "../format/value.ts";
 import { Body } from "../http/body.ts";
 import { type Code, codeOf, messageTextOf } from "../http/outcome.ts";
 import { isFailure } from "../http/status.ts";
@@ -48,6 +49,21 @@ export async function resultOf(message: ResponseMessage, context: MessageContext
     : { ...outcome, data: JSON.parse(text), json: text };
 }
 
+/** For a signature over `${request.…}`: the request's body, if that is a JSON object. */
+async function membersOf(
+  request: Request | undefined,
+  { variables }: Format,
+): Promise<Bytes | undefined> {
+  if (!request || request.bodyUsed || !variables.some(({ family }) => family === "request."))
+    return undefined;
+  const facts = { method: request.method, url: new URL(request.url), headers: request.headers };
+  const message = requestMessage(
+    facts,
+    Body.of(new Uint8Array(await request.clone().arrayBuffer())),
+  );
+  return objectIn(message, messageContext({ peer: "worker", request: facts }));
+}
+
 /** For diagnosing a message: a trace of each step, and another time than now. */
 export interface Watch {
   trace: Trace;
@@ -81,6 +97,7 @@ export async function openTraced(
     state: requestState({
       id: headers.get("x-request-id") ?? undefined,
       vars: varsOf(format, options),
+      members: await membersOf(request, format),
     }),
     ...watch,
   });

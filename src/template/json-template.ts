@@ -88,6 +88,17 @@ export function nodesOf(template: JsonTemplate): JsonTemplate[] {
   return [template];
 }
 
+/** The values of an object and of the objects in it, each with the names that lead to it. */
+export function valuesByPath(template: JsonTemplate): [path: string[], value: JsonTemplate][] {
+  if (template.type !== "object") return [[[], template]];
+  return template.members.flatMap(({ name, value }) =>
+    valuesByPath(value).map(([path, inner]): [string[], JsonTemplate] => [
+      [name.join(""), ...path],
+      inner,
+    ]),
+  );
+}
+
 export const containsBody = (node: JsonTemplate): boolean =>
   node.type === "body" || (node.type === "object" && node.spreadAt !== undefined);
 

@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest";
+import { open } from "../../src/client/index.ts";
 import { answer } from "../support/http.ts";
 import {
   body,
@@ -7,6 +8,7 @@ import {
   hmac,
   message,
   now,
+  partner,
   rsa,
   shared,
   signature,
@@ -82,6 +84,28 @@ it("a rule reaches into an envelope's message by that name too", async () => {
   expect(JSON.parse(got.text).detail).toBe('{"n":1}');
 });
 
+it("ruoyi leaves a failure that has no data member", async () => {
+  const text = '{"code":500,"msg":"name taken"}';
+  expect((await get({ format: "ruoyi" }, text)).text).toBe(text);
+});
+
+it("an empty signature does not hide the next", async () => {
+  const requestFormat = inHeader({ headers: { A: { params: { v1: signature } } } });
+  expect((await post({ requestFormat }, "{}", { a: `v1=,v1=${rsa("{}")}` })).status).toBe(200);
+});
+
+it("the client verifies a signature over a member of its request", async () => {
+  const format = inHeader({ over: "${request.id}${body}" });
+  const opened = (id) =>
+    open(new Response("[1]", { headers: { "x-sig": rsa("7[1]") } }), {
+      format,
+      keys: { verify: partner.publicKey },
+      request: new Request("http://127.0.0.1/x", { method: "POST", body: `{"id":${id}}` }),
+    });
+  expect((await opened(7)).data).toEqual([1]);
+  await expect(opened(8)).rejects.toMatchObject({ code: "bad_signature" });
+});
+
 it("minify skips byte-order marks", async () => {
   const format = inHeader({ algorithm: "HS256", over: "${body|minify}" });
   const got = await get({ format, keys: shared }, "\ufeff\n\ufeff[1, 2]");
@@ -135,6 +159,19 @@ describe("an envelope under a signature of members", () => {
       at,
     );
     expect(got.seen.text).toBe('{"a":1}');
+  });
+
+  it("keeps a nested time that is signed, and in a request its literals", async () => {
+    const requestFormat = [
+      wrap({ v: "1.0", head: { at: "${timestamp}", again: "${timestamp}" }, data: body }),
+      inMember({ over: "${timestamp}.${body.data}" }),
+    ];
+    const at = now();
+    const sent = (v, again) =>
+      post({ requestFormat }, signedOver(`${at}.7`, { v, head: { at, again }, data: 7 }));
+    expect((await sent("1.0", at)).seen.text).toBe("7");
+    expectRefused(await sent("2.0", at), 400, "bad_request");
+    expectRefused(await sent("1.0", at + 1), 400, "bad_request");
   });
 
   it("opens with an empty message, which ${sorted} leaves out", async () => {

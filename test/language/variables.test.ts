@@ -118,9 +118,11 @@ describe("request.…", () => {
   it("has no value for a repeated name, or past maxBufferBytes", async () => {
     expect((await post(echo, '{"id":1,"id":2}')).text).toBe("[null,null]");
     const text = `{"id":1,"more":"${"x".repeat(5000)}"}`;
-    for (const [sent, headers] of [[text], [gzipSync(text), { "content-encoding": "gzip" }]]) {
+    for (const [sent, coding] of [[text], [gzipSync(text), "gzip"]]) {
+      const headers = coding && { "content-encoding": coding };
       const got = await post({ ...echo, maxBufferBytes: 100 }, sent, headers);
-      expect([got.text, got.seen.text]).toEqual(["[null,null]", text]);
+      expect([got.text, got.seen.text]).toEqual(["[null,null]", `${sent}`]);
+      expect(got.seen.headers["content-encoding"]).toBe(coding);
     }
   });
 

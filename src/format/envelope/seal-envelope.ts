@@ -22,6 +22,15 @@ import { splice } from "./splice.ts";
 
 const EMPTY: Value = { kind: "empty" };
 
+/** An envelope with `rest` has no fixed set of members, and its senders leave out the null ones. */
+function withoutNulls(template: JsonTemplate | undefined): JsonTemplate | undefined {
+  if (template?.type !== "object" || containsBody(template)) return undefined;
+  const members = template.members.filter(
+    ({ value }) => value.type !== "literal" || hasLiterals(value),
+  );
+  return { type: "object", members };
+}
+
 /** Whether a body is this envelope already. A failure that would read as a success is not. */
 function isWrapped(envelope: Envelope, body: Body, message: Message, scope: Scope): boolean {
   const { success, failure, codeTypes, contentType } = envelope;
@@ -29,7 +38,11 @@ function isWrapped(envelope: Envelope, body: Body, message: Message, scope: Scop
   const type = failed && mediaType(contentType);
   if (type && !isPlainJson(type) && typeOf(message.headers) === type) return true;
   const likeness = { scope, codeTypes };
-  if (!isEnvelope(success, body, likeness) && !isEnvelope(failure, body, likeness)) return false;
+  const isOurs =
+    isEnvelope(success, body, likeness) ||
+    isEnvelope(failure, body, likeness) ||
+    (envelope.rest === "body" && isEnvelope(withoutNulls(failure), body, likeness));
+  if (!isOurs) return false;
   if (!failed || !success) return true;
   if (!body.ended) return false;
   const stated = failure && valuesIn(readTemplate(failure, body.bufferedBytes()).found).get("code");

@@ -4,7 +4,7 @@ import { Fault } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
 import { JSON_TYPE } from "../../http/media.ts";
 import { OPEN_OBJECT } from "../../json/items.ts";
-import { entriesOf } from "../../json/member-path.ts";
+import { entriesOf, type MemberPath } from "../../json/member-path.ts";
 import { isEmptyObject, isNull, withoutMembers } from "../../json/object.ts";
 import { isSetting } from "../../template/read-text.ts";
 import { isReadable, type Variable } from "../../template/variables.ts";
@@ -23,21 +23,14 @@ const uncovered = (): Fault =>
 const isCoveredElsewhere = ({ inner, outer }: Position): boolean =>
   [...inner, ...outer].some(({ facts }) => facts.coverage && facts.coverage.body !== "none");
 
-/** The members whose variables `over` holds, such as a `timestamp` member under `${timestamp}`. */
-function signedByVariable(
-  { over }: Signing,
-  members: ReadonlyMap<string, readonly Variable[]>,
-  isElsewhere: (name: string) => boolean,
-): string[] {
-  const isSigned = (variable: Variable): boolean => {
-    const { name } = variable;
-    const isSenders = isReadable(variable) && SENDERS_OWN.includes(name) && isElsewhere(name);
-    // A setting is compared with the value that was signed.
-    return over.uses(name) && (isSenders || isSetting(variable));
-  };
+/** The signature's members whose variables `over` holds, such as `timestamp` under `${timestamp}`. */
+function signedByVariable({ over }: Signing, { members }: Carrier): MemberPath[] {
+  const isSigned = (variable: Variable): boolean =>
+    over.uses(variable.name) &&
+    (isSetting(variable) || (isReadable(variable) && SENDERS_OWN.includes(variable.name)));
   return [...members]
     .filter(([, [only, more]]) => only && !more && isSigned(only))
-    .map(([name]) => name);
+    .map(([name]) => [name]);
 }
 
 /** Sets the body that goes on. Returns the covered members, unless the body is covered as it is. */
@@ -68,10 +61,8 @@ export function deliverCovered(
     // What a form makes of a signed query is covered.
     return undefined;
   }
-  const covered = over.covered(object, [
-    ...signedByVariable(signing, carrier.members, () => true),
-    ...signedByVariable(signing, envelope.members, (name) => envelope.values.has(name)),
-  ]);
+  const byVariable = signedByVariable(signing, carrier);
+  const covered = over.covered(object, [...byVariable, ...envelope.vouchedFor]);
   if (isLeftAlone) return () => covered;
   const data = withoutMembers(covered, ownNames);
   // `${sorted}` leaves out empty members, which is no loss where it holds others.

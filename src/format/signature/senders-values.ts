@@ -1,9 +1,10 @@
 import type { Bytes } from "../../bytes/bytes.ts";
 import { OPEN_OBJECT } from "../../json/items.ts";
+import type { MemberPath } from "../../json/member-path.ts";
 import { isEmptyObject, isNull } from "../../json/object.ts";
-import { variablesOf } from "../../template/json-template.ts";
-import { type Reading, readTemplate } from "../../template/read-template.ts";
-import { valuesIn } from "../../template/read-text.ts";
+import { type JsonTemplate, valuesByPath } from "../../template/json-template.ts";
+import { hasLiterals, type Reading, readTemplate } from "../../template/read-template.ts";
+import { isSetting, valueIn, valuesIn } from "../../template/read-text.ts";
 import { CIPHER_VARIABLES, isReadable, type Variable } from "../../template/variables.ts";
 import type { Envelope } from "../facts.ts";
 import type { Message } from "../message.ts";
@@ -26,14 +27,14 @@ export const SENDERS_OWN: readonly string[] = [
 /** What the envelope inside a signature carries for it. */
 export interface InnerEnvelope {
   values: ReadonlyMap<string, string>;
-  /** Its top-level members that are one variable each. */
-  members: ReadonlyMap<string, readonly Variable[]>;
+  /** Its members that are as good as signed, though `over` does not take them from the body. */
+  vouchedFor: readonly MemberPath[];
   object?: Bytes | undefined;
   /** Whether an object has anything in the places where the envelope has the body. */
   hasBody?(object: Bytes): boolean;
 }
 
-const NONE: InnerEnvelope = { values: new Map(), members: new Map() };
+const NONE: InnerEnvelope = { values: new Map(), vouchedFor: [] };
 
 const isData = (json: Bytes | undefined): boolean =>
   json !== undefined &&
@@ -75,12 +76,27 @@ export async function readInnerEnvelope(
   const best = shaped.find(({ reading }) => reading.literals) ?? shaped[0];
   if (!best) return NONE;
   const { template, reading } = best;
-  const members = template.members
-    .filter(({ value }) => value.type === "variable")
-    .map(({ name, value }) => [name.join(""), variablesOf(value)] as const);
+  const found = reading.found.filter(
+    ([{ name }]) => SENDERS_OWN.includes(name) && isElsewhere(name),
+  );
+  const values = valuesIn(found);
+  const isSigned = (variable: Variable): boolean =>
+    over.uses(variable.name) &&
+    isReadable(variable) &&
+    found.some((each) => each[0] === variable && valueIn(each) === values.get(variable.name));
+  // A request with another literal is refused. In an answer, a literal decides the outcome.
+  const isRequest = message.type === "request";
+  function isVouchedFor(node: JsonTemplate): boolean {
+    if (node.type === "literal") return isRequest && hasLiterals(node);
+    if (node.type !== "variable") return false;
+    const { variable } = node;
+    return isSetting(variable) ? isRequest || over.uses(variable.name) : isSigned(variable);
+  }
   return {
-    values: valuesIn(reading.found.filter(([{ name }]) => isElsewhere(name))),
-    members: new Map(members),
+    values,
+    vouchedFor: valuesByPath(template).flatMap(([path, node]) =>
+      isVouchedFor(node) ? [path] : [],
+    ),
     object,
     hasBody: (json) => hasBody(readTemplate(template, json, options), output.envelope),
   };

@@ -1,5 +1,5 @@
 import { type Bytes, concat, NO_BYTES, utf8 } from "../../bytes/bytes.ts";
-import { assemble, joinObjects, memberAt } from "../../json/member-path.ts";
+import { assemble, joinObjects, type MemberPath, memberAt } from "../../json/member-path.ts";
 import { withMembers } from "../../json/object.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
 import type { Scope } from "../../template/scope.ts";
@@ -133,11 +133,11 @@ export class StringToSign {
     return new Set(entries.map(([name]) => name));
   }
 
-  /** What the signature covers of an object, short of all of it, with the members named in `more`. */
-  covered(object: Bytes, more: readonly string[]): Bytes {
+  /** What the signature covers of an object, short of all of it, with the members at `more`. */
+  covered(object: Bytes, more: readonly MemberPath[]): Bytes {
     const whole = this.#listedMembers(object);
     const paths = this.variables.filter(({ family }) => family === "body.").map(pathOf);
-    const found = [...paths, ...more.map((name) => [name])].flatMap((path) => {
+    const found = [...paths, ...more].flatMap((path) => {
       const json = memberAt(object, path);
       return json ? [[path, json] as const] : [];
     });

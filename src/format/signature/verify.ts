@@ -29,6 +29,9 @@ export async function keyThatSigned(
   return undefined;
 }
 
+/** An empty signature must not hide the next one in a list. */
+const isWorthReading = ([{ name }, text]: Found): boolean => text !== "" || name !== "signature";
+
 function assertCarries(values: ReadonlyMap<string, string>, names: readonly string[]): void {
   const missing = names.find((name) => !values.get(name));
   if (missing) throw refuse(`the message carries no ${missing}`);
@@ -46,7 +49,7 @@ export function precheck(
   context: MessageContext,
 ): void {
   if (!carrier.readHeaders) return;
-  const values = valuesIn(carrier.readHeaders(message, context));
+  const values = valuesIn(carrier.readHeaders(message, context).filter(isWorthReading));
   const sent = freshnessSent(carrier);
   assertCarries(values, ["signature", ...sent]);
   const times = sent.filter((name) => !Number.isNaN(millisecondsOf(name, values.get(name) ?? "")));
@@ -129,7 +132,7 @@ export async function verify(
   const { algorithm, options, over, toleranceSeconds } = signing;
   const { context } = env;
   const { found, body } = await carrier.read(message, env);
-  const own = valuesIn(found);
+  const own = valuesIn(found.filter(isWorthReading));
   const envelope = await readInnerEnvelope(signing, carrier, message, env);
   const outer = [...(message.variables ?? [])].map(
     ([name, value]) => [name, asText(value)] as const,
