@@ -11,12 +11,19 @@ import { compilePolicy } from "../policy/compile.ts";
 import { arrivalOf, Exchange } from "./exchange.ts";
 import { respond } from "./respond.ts";
 
+const FORMAT = [
+  { wrap: { success: { code: "${code}", data: "${body}" }, recognize: true } },
+  { sign: { algorithm: "HS256", members: { at: "${timestamp}", sign: "${signature}" } } },
+  "base64",
+  "url",
+];
 const POLICY = JSON.stringify({
   version: 1,
-  defaults: { format: "rsa-base64-url" },
-  routes: [{ match: "/:a/*", format: "code-data" }],
+  defaults: { format: "rsa-json" },
+  routes: [{ match: "/:a/*", format: FORMAT }],
 });
-const ENV = { ORIGIN: "https://origin.invalid" };
+/** The answer is thrown away, so this key protects nothing. */
+const ENV = { ORIGIN: "https://origin.invalid", SIGNING_KEY: "not a secret" };
 const headers = { "content-type": "application/json", etag: '"a"', "x-request-id": "a" };
 
 export async function warmUp(): Promise<Response> {

@@ -1,8 +1,8 @@
 import { expect, it } from "vitest";
 import { warmUp } from "../../src/app/warm-up.ts";
 
-it("the request that is served at start-up goes all the way through its envelope", async () => {
+it("the request that is served at start-up goes through all of its steps", async () => {
   const { status, headers } = await warmUp();
-  const wrapped = '{"code":200,"message":"success","data":{"a":1,"b":["c"]}}';
-  expect([status, headers.get("content-length")]).toEqual([200, `${wrapped.length}`]);
+  const signed = ["cache-control", "content-type"].map((name) => headers.get(name));
+  expect([status, ...signed]).toEqual([200, "no-store", "text/plain; charset=utf-8"]);
 });
