@@ -61,8 +61,8 @@ export interface Coverage {
    * member. Unset: always. Only `allowUnsigned` makes it false.
    */
   vouchesFor?: ((member?: string) => boolean) | undefined;
-  /** Where `body` is `members`: whether this top-level member is among them. */
-  coversMember?: ((member: string) => boolean) | undefined;
+  /** Where `body` is `members`: whether the member that these names lead to is among them. */
+  coversPath?: ((path: readonly string[]) => boolean) | undefined;
   /** Whether a variable that the step itself sends, or that stands in its `over`, is signed. */
   signsVariable?: ((name: string) => boolean) | undefined;
   /** It covers the body's bytes as they travel, so nothing may change or compress them later. */

@@ -1,5 +1,5 @@
 import type { Encoding } from "../bytes/encode.ts";
-import { type JsonTemplate, variablesOf } from "../template/json-template.ts";
+import { type JsonTemplate, valuesByPath, variablesOf } from "../template/json-template.ts";
 import { isReadable, loadersOf, type Variable, withFallbacks } from "../template/variables.ts";
 import type { Envelope } from "./facts.ts";
 import { TIME_VARIABLES } from "./signature/freshness.ts";
@@ -74,19 +74,23 @@ function fuse(steps: readonly Step[]): Step[] {
 const hasTime = (template: JsonTemplate): boolean =>
   variablesOf(template).some((each) => TIME_VARIABLES.includes(each.name) && isReadable(each));
 
-/** Whether an envelope carries a time that an outer step signs. */
-export function carriesSignedTime(template: JsonTemplate, { outer, signer }: Position): boolean {
-  const coverage = signer?.facts.coverage;
-  if (!signer || !coverage || !hasTime(template)) return false;
-  const { vouchesFor = () => true } = coverage;
+function signsTimeIn(template: JsonTemplate, signer: Step, { outer }: Position): boolean {
+  const { coverage, variables = [] } = signer.facts;
+  if (!coverage || coverage.body === "whole") return coverage !== undefined;
   const isNext = !outer.slice(0, outer.indexOf(signer)).some(changesBody);
-  if (!isNext || template.type !== "object") return vouchesFor();
-  const signsTime = TIME_VARIABLES.some((name) => coverage.signsVariable?.(name));
+  if (isNext && TIME_VARIABLES.some((name) => coverage.signsVariable?.(name))) return true;
+  if (coverage.body === "none") return false;
+  if (!isNext || template.type !== "object") return coverage.vouchesFor?.() ?? true;
+  const first = variables.some(({ name }) => name === "firstMember") && template.members[0];
   return (
-    signsTime ||
-    template.members.some(({ name, value }) => hasTime(value) && vouchesFor(name.join("")))
+    (first && hasTime(first.value)) ||
+    valuesByPath(template).some(([path, value]) => hasTime(value) && coverage.coversPath?.(path))
   );
 }
+
+/** Whether an envelope carries a time that an outer step signs. */
+export const carriesSignedTime = (template: JsonTemplate, position: Position): boolean =>
+  hasTime(template) && position.outer.some((step) => signsTimeIn(template, step, position));
 
 function toleranceOfSignedTime({ step, position }: BoundStep): number | undefined {
   const { coverage } = step.facts;

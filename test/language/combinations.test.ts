@@ -9,6 +9,7 @@ import {
   message,
   now,
   partner,
+  problemIn,
   rsa,
   shared,
   signature,
@@ -104,6 +105,38 @@ it("the client verifies a signature over a member of its request", async () => {
     });
   expect((await opened(7)).data).toEqual([1]);
   await expect(opened(8)).rejects.toMatchObject({ code: "bad_signature" });
+});
+
+describe("what an envelope carries counts as signed only where over covers it", () => {
+  const dated = wrap({ head: { at: "${timestamp}" }, data: body });
+  const carrying = [
+    { encrypt: { algorithm: "AES-CBC", iv: "carried" } },
+    "base64",
+    wrap({ head: { iv: "${iv}" }, data: body }),
+  ];
+  const once = (step) => problemIn({ requestFormat: [dated, step], once: true });
+  const withIv = (over) => problemIn({ format: [...carrying, inMember({ over })] });
+
+  it("a time, for once", () => {
+    for (const over of [
+      "${body.head.at}${body.data}",
+      "${body.head}",
+      "${firstMember}",
+      "${sorted}",
+    ]) {
+      expect(once(inMember({ over }))).toBeUndefined();
+    }
+    expect(once(inMember({ over: "${body.data}" }))).toMatch(/signs a time/);
+    expect(once(inMember({ over: "${sorted}", sorted: { skip: ["head"] } }))).toMatch(
+      /signs a time/,
+    );
+    expect(once(inHeader({ over: "${path}" }))).toMatch(/signs a time/);
+  });
+
+  it("an IV", () => {
+    expect(withIv("${body.head.iv}${body.data}")).toBeUndefined();
+    expect(withIv("${body.head.other}${body.data}")).toMatch(/must sign/);
+  });
 });
 
 it("minify skips byte-order marks", async () => {

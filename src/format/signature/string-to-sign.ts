@@ -90,6 +90,15 @@ export class StringToSign {
     return this.uses("sorted") && !this.#sorted.skip?.includes(name);
   }
 
+  /** The same for a member at any depth. */
+  coversPath(path: MemberPath): boolean {
+    const [top] = path;
+    if (top === undefined) return this.uses("body");
+    const leadsThere = (variable: Variable): boolean =>
+      variable.family === "body." && pathOf(variable).every((name, at) => name === path[at]);
+    return this.coversMember(top) || this.variables.some(leadsThere);
+  }
+
   /** The scope, with the body for its variables to read. */
   reading({ context, message, given }: Scope, { chunks, object, sentBytes }: SignedBody): Scope {
     const readBody = (name: string): Bytes => {

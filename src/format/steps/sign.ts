@@ -123,7 +123,7 @@ function coverageOf(signing: Signing, carrier: Carrier): Coverage {
     body: over.uses("body") ? "whole" : over.readsBody ? "members" : "none",
     vouchesFor: (member) =>
       !allowUnsigned || (member === undefined ? over.uses("body") : over.coversMember(member)),
-    coversMember: (member) => over.coversMember(member),
+    coversPath: (path) => over.coversPath(path),
     signsVariable,
     wireBytes: false,
     toleranceSeconds,

@@ -1,5 +1,5 @@
 // A cipher's IV, associated data and session key can travel in a later step's template.
-import { type JsonTemplate, variablesOf } from "../../../template/json-template.ts";
+import { type JsonTemplate, valuesByPath, variablesOf } from "../../../template/json-template.ts";
 import { asText } from "../../../template/value.ts";
 import { isReadable, type Variable } from "../../../template/variables.ts";
 import type { Message } from "../../message.ts";
@@ -34,14 +34,11 @@ function templatesOf({ facts: { output } }: Step): JsonTemplate[] {
   return [success, failure, ownFailure].filter((template) => template !== undefined);
 }
 
-/** The top-level members that hold the variable. Undefined stands for a body that is no object. */
-const membersWith = (name: CipherVariable, carrier: Step): (string | undefined)[] =>
-  templatesOf(carrier).flatMap((template) => {
-    if (template.type !== "object") return includes(variablesOf(template), name) ? [undefined] : [];
-    return template.members
-      .filter(({ value }) => includes(variablesOf(value), name))
-      .map((member) => member.name.join(""));
-  });
+/** The paths of the members that hold the variable. */
+const membersWith = (name: CipherVariable, carrier: Step): string[][] =>
+  templatesOf(carrier)
+    .flatMap(valuesByPath)
+    .flatMap(([path, value]) => (includes(variablesOf(value), name) ? [path] : []));
 
 /** Whether a later signature covers the variable: by name, or in the body that carries it. */
 export function isSigned(name: CipherVariable, position: Position): boolean {
@@ -56,6 +53,6 @@ export function isSigned(name: CipherVariable, position: Position): boolean {
     if (coverage.body !== "members") return coverage.body === "whole";
     // The carrier's object has gone into a member of another, where it is delivered only if signed.
     if (outer.slice(carrierAt + 1, index).some(changesBody)) return coverage.vouchesFor?.() ?? true;
-    return members.every((member) => member !== undefined && coverage.coversMember?.(member));
+    return members.every((path) => coverage.coversPath?.(path));
   });
 }
