@@ -33,7 +33,8 @@ interface KeygenOptions extends Project, JsonOption {
 }
 
 const FOR_DEVELOPMENT =
-  "This key is for development: it is not deployed, so do not give it to callers. Make the live one with --stdout.";
+  "This key is for development: it is not deployed, so do not give it to callers. " +
+  "Make the live one with --stdout.";
 
 /** What `--json` says of a public half. */
 const publicFacts = async (
@@ -54,9 +55,8 @@ async function givePublic(
   if (!pem) return;
   if (!publicFile) return json ? undefined : print(pem.trim());
   const kept = await savePublicKey(publicFile, pem);
-  tell(
-    `Wrote the public half to ${publicFile}.${kept ? ` The other key that was there is in ${kept}.` : ""}`,
-  );
+  const backup = kept ? ` The other key that was there is in ${kept}.` : "";
+  tell(`Wrote the public half to ${publicFile}.${backup}`);
 }
 
 const newKey = ({ algorithm, bits }: KeygenOptions): Promise<NewKey> =>
@@ -84,7 +84,8 @@ async function makeForDevelopment(
   const { algorithm, json } = options;
   if (isTrackedByGit(file))
     throw new UserError(
-      `git tracks ${file}, so the key would be committed. First run: git rm --cached ${shellWord(file)}`,
+      `git tracks ${file}, so the key would be committed. ` +
+        `First run: git rm --cached ${shellWord(file)}`,
     );
   if (!(await exists(file)) && (await exists(join(dirname(file), ".env"))))
     tell(
@@ -110,7 +111,8 @@ async function showPublic(text: string, source: string, options: KeygenOptions):
   const pem = await publicPem(text, ALGORITHMS[options.algorithm].keyType);
   if (!pem)
     throw new UserError(
-      `${source} has no public half: it is a shared secret, or damaged. An SM2 key in hex needs --algorithm SM2.`,
+      `${source} has no public half: it is a shared secret, or damaged. ` +
+        "An SM2 key in hex needs --algorithm SM2.",
     );
   await givePublic(pem, options);
   if (options.json) sayJson({ source, ...(await publicFacts(pem)) });
@@ -122,7 +124,8 @@ function assertFits(name: string, { algorithm, bits, stdout }: KeygenOptions): v
   const isKeyedDigest = isSignature(algorithm) && SIGNATURES[algorithm].secretInMessage;
   if (isKeyedDigest && !stdout && !name.startsWith(DIGEST_PREFIX))
     throw new UserError(
-      `${algorithm} reads only secrets named ${DIGEST_PREFIX}…. Try: waxseal keygen ${DIGEST_PREFIX}${name} --algorithm ${algorithm}`,
+      `${algorithm} reads only secrets named ${DIGEST_PREFIX}…. ` +
+        `Try: waxseal keygen ${DIGEST_PREFIX}${name} --algorithm ${algorithm}`,
     );
 }
 
@@ -145,7 +148,8 @@ export async function keygen(name: string, options: KeygenOptions): Promise<void
   await givePublic(await publicPem(existing, ALGORITHMS[options.algorithm].keyType), options);
   if (!options.ifMissing)
     throw new UserError(
-      `${file} already has ${name}, which is unchanged. Give the new key another name, or replace it with --force.`,
+      `${file} already has ${name}, which is unchanged. ` +
+        "Give the new key another name, or replace it with --force.",
     );
   return json ? sayJson({ name, file, created: false }) : tell(`${file} already has ${name}.`);
 }

@@ -4,7 +4,9 @@ import { say } from "./output.ts";
 
 const MAX_CHARACTERS = 4000;
 
-/** Prints bytes under a label. With `exact`, text is quoted if a line break or space would not show. */
+/**
+ * Prints bytes under a label. With `exact`, text is quoted if a line break or space would not show.
+ */
 export function showBytes(
   label: string,
   { encoding, text, size }: Shown,

@@ -12,7 +12,8 @@ const MAX_NAMED = 8;
 
 function heading({ section, name, route, movedFrom }: Change): string {
   if (section !== "routes") return section === "formats" ? `format ${name}` : name;
-  return `routes[${route}] ${name}${movedFrom === undefined ? "" : `, moved from routes[${movedFrom}]`}`;
+  const moved = movedFrom === undefined ? "" : `, moved from routes[${movedFrom}]`;
+  return `routes[${route}] ${name}${moved}`;
 }
 
 /** Prints the changes from one policy to another. `sides` gives the two their names. */
@@ -32,10 +33,11 @@ export function showDiff(
     const { kind, settings, affects } = change;
     const [mark, style] = MARKS[kind];
     say(`${mark} ${heading(change)}`, style);
-    for (const { name, before, after } of settings)
-      say(
-        `    ${name}: ${kind === "changed" ? `${before ?? "(unset)"} → ${after ?? "(unset)"}` : (after ?? before)}`,
-      );
+    for (const { name, before, after } of settings) {
+      const value =
+        kind === "changed" ? `${before ?? "(unset)"} → ${after ?? "(unset)"}` : (after ?? before);
+      say(`    ${name}: ${value}`);
+    }
     const more = affects.length > MAX_NAMED ? ` and ${affects.length - MAX_NAMED} more` : "";
     if (affects.length > 0)
       say(`    applies to ${affects.slice(0, MAX_NAMED).join(", ")}${more}`, "dim");

@@ -13,7 +13,14 @@ type Jwk = JWK;
 /** A key's text, or the bytes of a file that holds it. */
 type KeyText = string | Uint8Array;
 
-/** A key's text, its text with an id or a shared secret's encoding, a JWK, a JWKS, the URL of a JWKS, or a list of these. */
+/**
+ * A key's text, its text with an id or a shared secret's encoding, a JWK, a JWKS, the URL of a
+ * JWKS, or a list of these.
+ *
+ * @example
+ * const jwks: ClientKey = new URL("https://api.example.com/_waxseal/jwks.json");
+ * const secret: ClientKey = { key: hexText, encoding: "hex" };
+ */
 export type ClientKey =
   | KeyText
   | { key: KeyText; id?: string; encoding?: SecretEncoding }
@@ -22,7 +29,12 @@ export type ClientKey =
   | URL
   | readonly ClientKey[];
 
-/** Keys by role, as the client sees them. */
+/**
+ * Keys by role, as the client sees them.
+ *
+ * @example
+ * const keys: ClientKeys = { sign: privatePem, verify: workerPublicPem };
+ */
 export interface ClientKeys {
   /** The client's own key, which signs requests. */
   sign?: ClientKey;
@@ -37,7 +49,7 @@ export interface ClientKeys {
 /** The Worker lets its JWKS be cached as long. */
 const JWKS_TTL_MS = 60_000;
 const JWKS_TIMEOUT_MS = 10_000;
-/** A long-lived process may meet ever new keys. */
+/** A long-lived process may see any number of keys. */
 const MAX_KEYS = 1000;
 
 const keyring = new Keyring({ maxKeys: MAX_KEYS, direct: true });

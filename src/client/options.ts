@@ -4,6 +4,12 @@ import { type FormatInput, Formats } from "../format/formats.ts";
 import { unsetSetting } from "../template/read-text.ts";
 import type { ClientKeys } from "./keys.ts";
 
+/**
+ * The format to seal a request in, and its keys.
+ *
+ * @example
+ * const options: SealOptions = { format: "signed-request", keys: { sign: privatePem } };
+ */
 export interface ClientOptions {
   /** A built-in format's name, a step, or a list of these, as in a policy. */
   format: FormatInput;

@@ -45,7 +45,8 @@ async function sealed(request: Request, options: ClientOptions): Promise<Request
  *
  * @example
  * const request = new Request(url, { method: "POST", body: JSON.stringify(order) });
- * const response = await fetch(await seal(request, { format: "signed-request", keys: { sign: privatePem } }));
+ * const sealed = await seal(request, { format: "signed-request", keys: { sign: privatePem } });
+ * const response = await fetch(sealed);
  */
 export function seal(request: Request, options: ClientOptions): Promise<Request> {
   return sealed(request, options).catch(explained);

@@ -14,7 +14,8 @@ const MAX_REFERENCE_HOPS = 32;
 export const notADocument = (detail: string): Fault =>
   new Fault("unsupported_body", `openapi: ${detail}`, {
     message:
-      "The origin's answer is not an OpenAPI 3.x or Swagger 2.0 document in JSON. YAML is not read.",
+      "The origin's answer is not an OpenAPI 3.x or Swagger 2.0 document in JSON. " +
+      "YAML is not read.",
   });
 
 export const tooComplex = (detail: string): Fault =>

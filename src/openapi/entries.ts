@@ -28,8 +28,8 @@ export interface Entry extends Address {
 /** The parameters of the path and of the operation, whose own take precedence. */
 export function parametersOf(doc: Document, item: Node, operation: Node): unknown[] {
   const all = [...listOf(item.parameters), ...listOf(operation.parameters)].map((parameter) => {
-    const { in: place, name, $ref } = doc.resolve(parameter);
-    return [JSON.stringify([place, name, $ref]), parameter] as const;
+    const { in: location, name, $ref } = doc.resolve(parameter);
+    return [JSON.stringify([location, name, $ref]), parameter] as const;
   });
   return [...new Map(all).values()];
 }

@@ -10,7 +10,7 @@ import { type Rendered, renderJson } from "../template/render-json.ts";
 import { requestState, type Scope } from "../template/scope.ts";
 import { pathOf } from "../template/variables.ts";
 import type { Call } from "./call.ts";
-import { isNode, parse, print, without } from "./json.ts";
+import { isNode, parse, stringify, without } from "./json.ts";
 import { type Payload, type Status, showsBody } from "./payload.ts";
 
 /** What templates see in an example. Time and ids are fixed, so that a document never varies. */
@@ -33,14 +33,14 @@ export function exampleScope(
 
 /** The bytes of a body whose example this is. */
 const bodyText = ({ kind }: Payload, example: unknown): string =>
-  kind === "text" && typeof example === "string" ? example : print(example);
+  kind === "text" && typeof example === "string" ? example : stringify(example);
 
 function scopeWithBody(call: Call, payload: Payload, example: unknown): Scope {
   const [{ status, wording }] = payload.statuses;
   if (!showsBody(payload)) return exampleScope(call, { status, wording });
   const bytes = utf8(bodyText(payload, example));
   const messageIn = isNode(example) ? messageInMembers : messageInValue;
-  const found = isFailure(status) ? messageIn(utf8(print(example))) : undefined;
+  const found = isFailure(status) ? messageIn(utf8(stringify(example))) : undefined;
   const message = wording?.message ?? found;
   return {
     ...exampleScope(call, { status, wording: { code: wording?.code, message } }),
@@ -74,9 +74,9 @@ export function renderExample(
     const text = showsBody(payload) ? bodyText(payload, example) : "";
     return parse(before + JSON.stringify(text) + after);
   }
-  if (!spread) return parse(before + print(example) + after);
+  if (!spread) return parse(before + stringify(example) + after);
   if (example !== null && !isNode(example)) return undefined;
-  const members = print(without(example, [...spread.omit])).slice(1, -1);
+  const members = stringify(without(example, [...spread.omit])).slice(1, -1);
   const comma = (side: string): string => (members && spread.comma === side ? "," : "");
   return parse(before + comma("before") + members + comma("after") + after);
 }

@@ -6,7 +6,7 @@ import type { Route } from "../policy/route.ts";
 import type { Document } from "./document.ts";
 import { FieldSchemas } from "./field-schemas.ts";
 import { filteredValue } from "./field-values.ts";
-import { exampleValue, isEqual, print } from "./json.ts";
+import { exampleValue, isEqual, stringify } from "./json.ts";
 import { type Payload, setBody, statusOf } from "./payload.ts";
 
 /** Gives each route its `fields`, as they apply to one document's schemas. */
@@ -61,7 +61,7 @@ export function applyFieldRules(rules: FieldSchemas, payload: Payload): boolean 
     // Text that is JSON is filtered as JSON.
     setBody(payload, {}, (example) => {
       const value = exampleValue(example);
-      return value && typeof value === "object" ? print(left(value)) : value;
+      return value && typeof value === "object" ? stringify(left(value)) : value;
     });
   }
   return kind !== "file" || !payload.media;

@@ -4,7 +4,7 @@ import type { Mask } from "../json/mask.ts";
 import { anyOf, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { filteredValues } from "./field-values.ts";
-import { listOf, type Node, nodeOf, nonEmpty, print, textIn, without } from "./json.ts";
+import { listOf, type Node, nodeOf, nonEmpty, stringify, textIn, without } from "./json.ts";
 import type { SchemaFilter } from "./schema-filter.ts";
 import { IDENTITY, NULL, typesOf } from "./shape.ts";
 
@@ -55,11 +55,11 @@ export function mayBeBig({
   const: only,
 }: Node): boolean {
   const isSafe = (bound: unknown): boolean =>
-    Math.abs(Number(print(bound ?? "none"))) <= Number.MAX_SAFE_INTEGER;
+    Math.abs(Number(stringify(bound ?? "none"))) <= Number.MAX_SAFE_INTEGER;
   const bounds = only === undefined ? (nonEmpty(listOf(values)) ?? [minimum, maximum]) : [only];
   return (
     [type].flat().some((name) => name === "integer" || name === "number") &&
-    !/^u?int(8|16|32)$/.test(print(format).slice(1, -1)) &&
+    !/^u?int(8|16|32)$/.test(stringify(format).slice(1, -1)) &&
     !bounds.every((bound) => bound === null || isSafe(bound))
   );
 }

@@ -7,7 +7,7 @@ import {
   listOf,
   type Node,
   nonEmpty,
-  print,
+  stringify,
   typeOfValue,
 } from "./json.ts";
 import type { SchemaFilter } from "./schema-filter.ts";
@@ -28,9 +28,13 @@ export function filteredValue(rules: SchemaFilter, value: unknown, state: RuleSt
   if (kept !== "whole" && (!isContainer || (kept === "if-filled" && mask))) return undefined;
   if (value === null) return null;
   if (mask && (isContainer || type === "boolean")) return placeholder(mask);
-  if (mask) return masked(type === "string" ? (value as string) : print(value), mask);
-  if (type === "integer" && global.quoteBigIntegers && !Number.isSafeInteger(Number(print(value))))
-    return print(value);
+  if (mask) return masked(type === "string" ? (value as string) : stringify(value), mask);
+  if (
+    type === "integer" &&
+    global.quoteBigIntegers &&
+    !Number.isSafeInteger(Number(stringify(value)))
+  )
+    return stringify(value);
   if (type === "string" && state.isUrl) return rules.publicUrl(value as string);
   if (!isContainer) return value;
 
@@ -59,7 +63,9 @@ export function filteredValues(rules: SchemaFilter, schema: Node, state: RuleSta
     const results = listOf(values).map(each);
     if (isEqual(results, values)) return values as unknown[];
     return nonEmpty([
-      ...new Map(results.flatMap((one) => (one === undefined ? [] : [[print(one), one]]))).values(),
+      ...new Map(
+        results.flatMap((one) => (one === undefined ? [] : [[stringify(one), one]])),
+      ).values(),
     ]);
   };
   return {

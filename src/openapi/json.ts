@@ -20,7 +20,7 @@ export const parse = (text: string): unknown =>
     text.replace(TOKEN, (token) => (needsMark(token) ? JSON.stringify(MARK + token) : token)),
   );
 
-export function print(value: unknown): string {
+export function stringify(value: unknown): string {
   const text = JSON.stringify(value ?? null);
   if (!text.includes('"\\udc00')) return text;
   return text.replace(TOKEN, (token) =>
@@ -65,7 +65,7 @@ export const nonEmpty = <T extends object>(values: T): T | undefined =>
 export function typeOfValue(value: unknown): string {
   if (typeof value === "object")
     return value === null ? "null" : Array.isArray(value) ? "array" : "object";
-  const text = print(value);
+  const text = stringify(value);
   return /^-?\d+$/.test(text) ? "integer" : /^[-\d]/.test(text) ? "number" : typeof value;
 }
 

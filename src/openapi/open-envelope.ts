@@ -15,7 +15,7 @@ import { isReadable, pathOf, readsBody } from "../template/variables.ts";
 import { anyOf, nullSchema, orNull, withoutNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { decodedSchema } from "./encoded.ts";
-import { exampleValue, listOf, nonEmpty, ownMember, parse, print, without } from "./json.ts";
+import { exampleValue, listOf, nonEmpty, ownMember, parse, stringify, without } from "./json.ts";
 import { type Payload, setBody, statusOf } from "./payload.ts";
 import { branchesOf, copyWithMembers, membersOf, NULL, OBJECT, TEXT, typesOf } from "./shape.ts";
 
@@ -146,7 +146,7 @@ class EnvelopeReader {
 function bodyOfExample(template: JsonTemplate, { rest }: Envelope, example: unknown): unknown {
   const { shaped, literals, body, bodyParts, extras } = readTemplate(
     template,
-    utf8(print(example)),
+    utf8(stringify(example)),
   );
   if (!shaped) return example;
   if (!literals || bodyParts.length > 0 || (rest === "body" && extras.length > 0)) return undefined;

@@ -10,7 +10,7 @@ import {
   nodeOf,
   nonEmpty,
   ownMember,
-  print,
+  stringify,
   textIn,
 } from "./json.ts";
 import { perDocument, type SchemaMapper, schemaMapper } from "./schema-mapper.ts";
@@ -24,7 +24,9 @@ const EMPTY_TEXT = { ...TEXT, enum: [""] };
 function scalarAsText(doc: Document, schema: unknown): unknown {
   if (typesOf(doc, schema) === STRING) return schema;
   const { title, description, deprecated, enum: values } = doc.resolve(schema);
-  const texts = listOf(values).map((value) => (typeof value === "string" ? value : print(value)));
+  const texts = listOf(values).map((value) =>
+    typeof value === "string" ? value : stringify(value),
+  );
   const isNullable = listOf(values).includes(null);
   return {
     ...TEXT,

@@ -2,7 +2,7 @@ import { changesBody } from "../format/step.ts";
 import { isJson, mediaType } from "../http/media.ts";
 import type { Call } from "./call.ts";
 import { decodedSchema } from "./encoded.ts";
-import { print } from "./json.ts";
+import { stringify } from "./json.ts";
 import { type Payload, setBody } from "./payload.ts";
 import { STRING, TEXT, typesOf } from "./shape.ts";
 
@@ -17,7 +17,7 @@ export function applyOriginType({ doc, route }: Call, payload: Payload): boolean
     const schema =
       payload.kind === "text" && typesOf(doc, payload.schema) === STRING ? payload.schema : TEXT;
     setBody(payload, { kind: "text", type: isText ? type : "text/plain", schema }, (example) =>
-      typeof example === "string" ? example : print(example),
+      typeof example === "string" ? example : stringify(example),
     );
   } else if (originType === "json" && payload.kind !== "json") {
     if (type === "text/event-stream") return false;

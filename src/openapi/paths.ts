@@ -55,8 +55,8 @@ export function publicPaths(
     const operation = { ...nodeOf(item[method]), ...serversIn(nodeOf(item[method])) };
     if (rank > 0 || withOwnParameters.has(item)) {
       const parameters = parametersOf(doc, item, operation).filter((parameter) => {
-        const { in: place, name } = doc.resolve(parameter);
-        return place !== "path" || (typeof name === "string" && path.includes(`{${name}}`));
+        const { in: location, name } = doc.resolve(parameter);
+        return location !== "path" || (typeof name === "string" && path.includes(`{${name}}`));
       });
       operation.parameters = nonEmpty(parameters);
     }

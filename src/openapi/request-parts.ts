@@ -20,10 +20,10 @@ const SCALAR_TYPES: unknown[] = ["string", "number", "integer", "boolean"];
 const SWAGGER_KEYWORDS = "type format enum pattern minimum maximum minLength maxLength".split(" ");
 
 /** A Parameter Object. */
-export function parameterOf(doc: Document, place: string, name: string, field: Field): Node {
+export function parameterOf(doc: Document, location: string, name: string, field: Field): Node {
   const schema = doc.resolve(field.schema);
   const { description = schema.description, required } = field;
-  const parameter = { name, in: place, required: required || undefined, description };
+  const parameter = { name, in: location, required: required || undefined, description };
   if (doc.version > 2) return { ...parameter, schema: field.schema };
   const keywords = mapValues(schema, (value, keyword) =>
     SWAGGER_KEYWORDS.includes(keyword) ? value : undefined,
@@ -47,8 +47,8 @@ export function objectOfParameters(doc: Document, parameters: Node[]): Node {
   };
 }
 
-export const parametersIn = (doc: Document, parameters: unknown[], place: string): Node[] =>
-  parameters.map((each) => doc.resolve(each)).filter((each) => each.in === place);
+export const parametersIn = (doc: Document, parameters: unknown[], location: string): Node[] =>
+  parameters.map((each) => doc.resolve(each)).filter((each) => each.in === location);
 
 /** The operation's Request Body Object, as OpenAPI 3 would have it. */
 export function requestBodyOf(doc: Document, operation: Node): Node | undefined {

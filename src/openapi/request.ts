@@ -90,9 +90,9 @@ function passedOn({ doc, route }: Call, parameters: unknown[], fromQuery: Node[]
     .flatMap(({ steps }) => steps.flatMap(({ facts }) => Object.keys(facts.addsHeaders ?? {})))
     .map((name) => name.toLowerCase());
   return parameters.filter((parameter) => {
-    const { in: place, name } = doc.resolve(parameter);
-    if (place === "header") return !added.includes(textIn(name).toLowerCase());
-    const isFilled = place === "query" && fromQuery.some((each) => each.name === name);
+    const { in: location, name } = doc.resolve(parameter);
+    if (location === "header") return !added.includes(textIn(name).toLowerCase());
+    const isFilled = location === "query" && fromQuery.some((each) => each.name === name);
     return !isFilled || readsQuery(route, textIn(name));
   });
 }
@@ -126,8 +126,8 @@ export function requestOf(call: Call, operation: Node): Node {
 
   const query = sealed[0]?.query ?? new Map<string, Field>();
   parameters = parameters.filter((parameter) => {
-    const { in: place, name } = doc.resolve(parameter);
-    return place !== "query" || !(isQuery || query.has(textIn(name)));
+    const { in: location, name } = doc.resolve(parameter);
+    return location !== "query" || !(isQuery || query.has(textIn(name)));
   });
   const headers = new Map(
     requestFormat.steps.flatMap(({ facts }) => Object.entries(facts.addsHeaders ?? {})),

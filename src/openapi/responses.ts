@@ -8,7 +8,7 @@ import {
   nodeOf,
   nonEmpty,
   ownMember,
-  print,
+  stringify,
   textIn,
   without,
 } from "./json.ts";
@@ -56,10 +56,10 @@ function responseOf(call: Call, key: string, outcomes: Outcome[], given: Map<str
     ...without(first, ["$ref"]),
     description: words.join("\n\n"),
     headers: headersOf(call, sources, payloads),
-    // A link's pointer into the body would now lead elsewhere.
+    // A link's pointer into the body would lead elsewhere once the body has changed.
     links: nonEmpty(
       mapValues(first.links, (link) =>
-        untouched || !print(doc.resolve(link)).includes("$response.body") ? link : undefined,
+        untouched || !stringify(doc.resolve(link)).includes("$response.body") ? link : undefined,
       ),
     ),
   };

@@ -6,11 +6,12 @@ import { startsAsJson, wholeJson } from "../format/value.ts";
 import { Body } from "../http/body.ts";
 import { isJson, JSON_TYPE, typeOf } from "../http/media.ts";
 import type { Policy } from "../policy/compile.ts";
+import { everyRoute } from "../policy/compile.ts";
 import { variablesIn } from "../template/text-template.ts";
 import { loadersOf } from "../template/variables.ts";
 import { withComponents } from "./components.ts";
 import { Document, notADocument, tooComplex } from "./document.ts";
-import { parse, print } from "./json.ts";
+import { parse, stringify } from "./json.ts";
 import { publicPaths } from "./paths.ts";
 import { withSecuritySchemes } from "./security.ts";
 
@@ -31,19 +32,17 @@ export async function rewriteDocument(
       : error;
   });
   // Examples and `rewrite`s are rendered with the real filters, some of which load on first use.
-  const loaders = [policy.defaults, ...policy.routes].flatMap(
-    ({ format, requestFormat, rewrite }) => [
-      ...format.loaders,
-      ...requestFormat.loaders,
-      ...loadersOf(variablesIn(rewrite ?? [])),
-    ],
-  );
+  const loaders = everyRoute(policy).flatMap(({ format, requestFormat, rewrite }) => [
+    ...format.loaders,
+    ...requestFormat.loaders,
+    ...loadersOf(variablesIn(rewrite ?? [])),
+  ]);
   for (const load of new Set(loaders)) await load();
   const doc = new Document(parse(textOf(json)));
   let text: string;
   try {
     const changes = publicPaths(doc, policy, request, { url: request.url, origins });
-    text = print(withSecuritySchemes(doc, withComponents(doc, { ...doc.source, ...changes })));
+    text = stringify(withSecuritySchemes(doc, withComponents(doc, { ...doc.source, ...changes })));
   } catch (error) {
     // The depth of JSON is limited, but a chain of references can be as long as it likes.
     throw error instanceof RangeError ? tooComplex("references are nested too deeply") : error;

@@ -10,7 +10,7 @@ import { type JsonTemplate, nodesOf } from "../template/json-template.ts";
 import type { Call } from "./call.ts";
 import { anyOf, oneOfValues } from "./dialect.ts";
 import { exampleScope, renderExample } from "./examples.ts";
-import { nonEmpty, ownMember, print } from "./json.ts";
+import { nonEmpty, ownMember, stringify } from "./json.ts";
 import { gainBody, type Payload, setBody, showsBody, statusOf } from "./payload.ts";
 import { isRecognized } from "./recognize.ts";
 import { branchesOf, copyWithMembers, membersOf, NULL, OBJECT, typesOf } from "./shape.ts";
@@ -82,7 +82,7 @@ export function sealEnvelope(
   const likeness = { scope: exampleScope(call, payload.statuses[0]), codeTypes };
   const isWrapped = (value: unknown): boolean =>
     mayRecognize &&
-    [success, failure].some((each) => isEnvelope(each, Body.of(utf8(print(value))), likeness));
+    [success, failure].some((each) => isEnvelope(each, Body.of(utf8(stringify(value))), likeness));
   const branches = mayRecognize ? branchesOf(doc, payload.schema) : [];
   const verdicts = branches.map((each) => isRecognized(doc, each, [success, failure], isWrapped));
   // A failure that would read as a success is wrapped although it looks like the envelope.
@@ -97,7 +97,7 @@ export function sealEnvelope(
   setBody(payload, { type, kind: "json", schema, role: "data" }, (example) => {
     if (isWrapped(example)) return example;
     const chosen =
-      ownCodes && !failed ? templateFor(template, ownCodes, utf8(print(example))) : template;
+      ownCodes && !failed ? templateFor(template, ownCodes, utf8(stringify(example))) : template;
     return renderExample(call, chosen, payload, example);
   });
   return true;

@@ -13,7 +13,7 @@ import {
   type Node,
   nonEmpty,
   ownMember,
-  print,
+  stringify,
   textIn,
   without,
 } from "./json.ts";
@@ -73,7 +73,7 @@ const asXml = perDocument((doc) =>
 function formExample(example: Node): Node {
   return mapValues(example, (value) => {
     if (value === null) return undefined;
-    return typeof value === "object" ? print(value) : value;
+    return typeof value === "object" ? stringify(value) : value;
   });
 }
 

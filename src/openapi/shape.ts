@@ -63,12 +63,9 @@ export const IDENTITY = ["$id", "$anchor", "$dynamicAnchor", "$defs", "definitio
 /** Keywords about the object as a whole, which adding or removing a member can make untrue. */
 const WHOLE_OBJECT_KEYWORDS = [
   ...IDENTITY,
-  ..."$ref nullable x-nullable enum const default example examples discriminator x-discriminator-mapping".split(
-    " ",
-  ),
-  ..."oneOf not if then else minProperties maxProperties propertyNames patternProperties".split(
-    " ",
-  ),
+  ..."$ref nullable x-nullable enum const default example examples".split(" "),
+  ..."discriminator x-discriminator-mapping oneOf not if then else".split(" "),
+  ..."minProperties maxProperties propertyNames patternProperties".split(" "),
 ];
 
 /**

@@ -37,7 +37,7 @@ export class Variants<State extends Keyed> {
     this.#filter = filter;
   }
 
-  /** The reference to use in state of `ref`. */
+  /** The reference that replaces `ref` in this state. */
   of(ref: string, state: State): string {
     const key = `${state.id} ${ref}`;
     let variant = this.#known.get(key);

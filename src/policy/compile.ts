@@ -29,6 +29,12 @@ export interface Policy {
   replayWindowSeconds: number | undefined;
 }
 
+export const everyRoute = (policy: Policy): Route[] => [policy.defaults, ...policy.routes];
+
+/** The routes that can get a request. Behind a catch-all route, the defaults never do. */
+export const routesInUse = (policy: Policy): readonly Route[] =>
+  hasCatchAll(policy.routes) ? policy.routes : everyRoute(policy);
+
 function build(
   text: string,
   document: PolicyDocument,
@@ -69,10 +75,10 @@ function build(
     return route;
   });
   const inUse = hasCatchAll(routes) ? routes : [...routes, defaults];
-  const placeOf = (route: Route): Diagnostics =>
+  const diagnosticsOf = (route: Route): Diagnostics =>
     route === defaults ? diagnostics.at("defaults") : diagnostics.at("routes", route.index);
-  if (inUse !== routes) checkRoute(defaults, placeOf(defaults));
-  const keyring = new Keyring({ signingKeys: checkKeySeparation(inUse, placeOf) });
+  if (inUse !== routes) checkRoute(defaults, diagnosticsOf(defaults));
+  const keyring = new Keyring({ signingKeys: checkKeySeparation(inUse, diagnosticsOf) });
   const tolerances = inUse
     .filter(({ once }) => once)
     .map(({ requestFormat }) => requestFormat.toleranceSeconds ?? 0);
@@ -83,8 +89,11 @@ function build(
   return { text, document, defaults, routes, tree, formats, publish, keyring, replayWindowSeconds };
 }
 
-/** Takes out each setting that the schema refused, so that the others can be compiled and their faults told too. */
-function salvage(document: Record<string, unknown>, refused: readonly Problem[]): PolicyDocument {
+/** Removes each setting that fails the schema, so that errors in the others are reported too. */
+function withoutInvalid(
+  document: Record<string, unknown>,
+  refused: readonly Problem[],
+): PolicyDocument {
   for (const { path } of refused) {
     const [section = "", second = "", third = ""] = path;
     const holder = document[section] as Record<string | number, Record<string, unknown>>;
@@ -100,7 +109,7 @@ function salvage(document: Record<string, unknown>, refused: readonly Problem[])
   return document as PolicyDocument;
 }
 
-/** Compiles a policy's text. A `PolicyError` tells every fault in it, each with its place. */
+/** Compiles a policy's text. A `PolicyError` lists every error in it, with line and column. */
 export function compilePolicy(source: string, inCode: Record<string, FormatInput> = {}): Policy {
   const text = source.replace(/^\ufeff/, "");
   const repeated: TextProblem[] = [];
@@ -111,13 +120,15 @@ export function compilePolicy(source: string, inCode: Record<string, FormatInput
     throw new PolicyError(text, schema.problems);
 
   const diagnostics = new Diagnostics();
-  const document = valid ? value : salvage(value as Record<string, unknown>, schema.problems);
+  const document = valid
+    ? value
+    : withoutInvalid(value as Record<string, unknown>, schema.problems);
   const policy = build(text, document, inCode, diagnostics);
-  const told = new Set(schema.problems.map(({ path }) => pathText(path)));
+  const reported = new Set(schema.problems.map(({ path }) => pathText(path)));
   const problems = [
     ...repeated,
     ...schema.problems,
-    ...diagnostics.problems.filter(({ path }) => !told.has(pathText(path))),
+    ...diagnostics.problems.filter(({ path }) => !reported.has(pathText(path))),
   ];
   if (problems.length > 0) throw new PolicyError(text, problems);
   return policy;

@@ -15,6 +15,12 @@ export interface LocatedProblem {
 /** The parser knows where its problems are, and sets `offset`. Others are found by their paths. */
 export type TextProblem = Problem & { offset?: number; length?: number };
 
+/** The line and column of an offset. Both count from 1. */
+export function lineAndColumn(text: string, offset: number): [line: number, column: number] {
+  const lines = text.slice(0, offset).split(/\r\n?|\n/);
+  return [lines.length, (lines.at(-1)?.length ?? 0) + 1];
+}
+
 export function locate(text: string, problems: readonly TextProblem[]): LocatedProblem[] {
   let tree: Node | undefined;
   const nodeAt = ({ path, inName }: Problem): Node | undefined => {
@@ -31,8 +37,7 @@ export function locate(text: string, problems: readonly TextProblem[]): LocatedP
     .map((problem) => {
       const { offset = 0, length = 1 } =
         problem.offset === undefined ? (nodeAt(problem) ?? {}) : problem;
-      const lines = text.slice(0, offset).split(/\r\n?|\n/);
-      const [line, column] = [lines.length, (lines.at(-1)?.length ?? 0) + 1];
+      const [line, column] = lineAndColumn(text, offset);
       return {
         place: pathText(problem.path),
         message: problem.message,

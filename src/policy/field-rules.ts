@@ -39,19 +39,19 @@ export const fieldsSchema = is.object({
 });
 
 /** Reports each path that cannot be parsed, and returns whether there was none. */
-export function pathsAreValid(rules: FieldRules, place: Diagnostics): boolean {
-  const before = place.problems.length;
+export function pathsAreValid(rules: FieldRules, diagnostics: Diagnostics): boolean {
+  const before = diagnostics.problems.length;
   for (const rule of ["keep", "drop", "mask", "rename", "caseExcept", "publicUrls"] as const) {
     const given = rules[rule] ?? [];
     for (const [index, path] of (Array.isArray(given) ? given : Object.keys(given)).entries()) {
       try {
         parsePath(path);
       } catch (error) {
-        place
+        diagnostics
           .at(rule, Array.isArray(given) ? index : path)
           .report(messageOf(error), !Array.isArray(given));
       }
     }
   }
-  return place.problems.length === before;
+  return diagnostics.problems.length === before;
 }

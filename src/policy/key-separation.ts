@@ -25,7 +25,7 @@ function secretsThat(wanted: "sign" | "decrypt", route: Route): SecretRef[] {
  */
 export function checkKeySeparation(
   routes: readonly Route[],
-  placeOf: (route: Route) => Diagnostics,
+  diagnosticsOf: (route: Route) => Diagnostics,
 ): KeyRef[] {
   // Most policies have no such route, and this is much cheaper than working out each one's legs.
   const decrypting = routes.filter(
@@ -38,7 +38,7 @@ export function checkKeySeparation(
   for (const route of decrypting) {
     const both = secretsThat("decrypt", route).find(({ secret }) => signing.has(secret));
     if (!both) continue;
-    placeOf(route).report(
+    diagnosticsOf(route).report(
       `${NOT_BOTH}, and ${both.secret} does. Give keys.decrypt a key of its own.`,
     );
   }

@@ -8,7 +8,10 @@ import type { Diagnostics } from "../schema/diagnostics.ts";
 import type { KeyTable } from "./route.ts";
 import type { KeySpec } from "./schema.ts";
 
-/** Only secrets with this prefix can be sent as headers, and no key has it: so a policy cannot send a key away. */
+/**
+ * Only secrets with this prefix can be sent as headers, and no key has it: so a policy cannot send
+ * a key away.
+ */
 export const HEADER_PREFIX = "HEADER_";
 
 export function compileKey(spec: KeySpec, diagnostics: Diagnostics): KeyRef {
@@ -34,7 +37,8 @@ export async function keysFor(
 ): Promise<readonly Key[]> {
   const refs = table[role] ?? (fallbackRole && table[fallbackRole]);
   if (!refs) {
-    const detail = `the route names no keys.${fallbackRole ?? role}, which its ${step.name} step needs`;
+    const detail =
+      `the route names no keys.${fallbackRole ?? role}, ` + `which its ${step.name} step needs`;
     throw new Fault("key_unavailable", detail);
   }
   return id === undefined
@@ -70,7 +74,9 @@ async function loadAndKeep(
   return keys;
 }
 
-/** The keys that one of a route's legs needs. From the second request on, they are usually ready. */
+/**
+ * The keys that one of a route's legs needs. From the second request on, they are usually ready.
+ */
 export function routeKeys(
   leg: Leg,
   table: KeyTable,

@@ -70,7 +70,7 @@ export function matchRoute(policy: Policy, request: RequestFacts): Match {
 
   const route = (found ?? guard)?.route ?? policy.defaults;
   let refusal = guard && !found ? notAllowed(candidates, guard) : undefined;
-  if (view.climbs)
+  if (view.hasTraversal)
     refusal = new Fault("bad_request", "the path holds a disguised ..", {
       message: "The path may not hold .. segments.",
     });

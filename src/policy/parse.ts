@@ -13,7 +13,7 @@ interface Frame {
 }
 
 /** "CommaExpected" becomes "comma expected". */
-const syntaxWords = (code: number): string =>
+export const syntaxWords = (code: number): string =>
   printParseErrorCode(code)
     .replace(/(?<=[a-z])(?=[A-Z])/g, " ")
     .toLowerCase();

@@ -1,8 +1,8 @@
 /** A request's path as origins read it. Routes are matched against this, not the raw text. */
 export interface PathView {
   segments: Segment[];
-  /** It holds a `..` that URL parsing did not resolve, but that an origin might. */
-  climbs: boolean;
+  /** It has a `..` that URL parsing did not resolve, but that an origin might. */
+  hasTraversal: boolean;
 }
 
 interface Segment {
@@ -27,14 +27,14 @@ export function decodeLeniently(text: string): string {
 }
 
 export function viewPath(path: string): PathView {
-  const view: PathView = { segments: [], climbs: false };
+  const view: PathView = { segments: [], hasTraversal: false };
   let end = -1;
   for (const raw of path.split("/")) {
     end += raw.length + 1;
     if (!raw) continue;
     const decoded = decodeLeniently(raw);
     const value = raw.includes(";") ? decodeLeniently(raw.slice(0, raw.indexOf(";"))) : decoded;
-    if (decoded.includes("..") && /(^|[/\\])\.\.($|[/\\;])/.test(decoded)) view.climbs = true;
+    if (decoded.includes("..") && /(^|[/\\])\.\.($|[/\\;])/.test(decoded)) view.hasTraversal = true;
     if (value && value !== ".") view.segments.push({ value, key: value.toLowerCase(), end });
   }
   return view;

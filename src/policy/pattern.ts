@@ -25,17 +25,17 @@ export interface Params {
   rawRest: string;
 }
 
-export function compilePattern(match: string, place: Diagnostics): Pattern {
+export function compilePattern(match: string, diagnostics: Diagnostics): Pattern {
   const [, before, path] = /^(|[^/]*\s)(\/.*)$/s.exec(match.trim()) ?? [];
   const listed = before?.trim();
   if (path === undefined)
-    place.report('must be a path, or methods and a path, such as "POST /orders/:id".');
+    diagnostics.report('must be a path, or methods and a path, such as "POST /orders/:id".');
   const methods = listed
     ? listed.split(",").map((method) => method.trim().toUpperCase())
     : undefined;
   for (const method of methods ?? []) {
     if (!METHODS.includes(method))
-      place.report(`no method ${quoted(method)}. ${suggestion(method, METHODS)}`);
+      diagnostics.report(`no method ${quoted(method)}. ${suggestion(method, METHODS)}`);
   }
   if (methods?.includes("GET")) methods.push("HEAD");
 
@@ -45,7 +45,7 @@ export function compilePattern(match: string, place: Diagnostics): Pattern {
     ?.split("/")
     .flatMap((raw): Pattern["segments"] => {
       if (!/^:[\w-]+$/.test(raw)) return viewPath(raw).segments.map(({ key }) => key);
-      if (names.has(raw)) place.report(`has the parameter ${raw} twice.`);
+      if (names.has(raw)) diagnostics.report(`has the parameter ${raw} twice.`);
       names.add(raw);
       return [{ param: raw.slice(1) }];
     });

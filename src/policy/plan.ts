@@ -1,5 +1,5 @@
 import type { Format } from "../format/format.ts";
-import { type Leg, legOf } from "../format/leg.ts";
+import { type KeyNeed, type Leg, legOf } from "../format/leg.ts";
 import { signs } from "../format/step.ts";
 import { type TextTemplate, variablesIn } from "../template/text-template.ts";
 import { loadersOf, type Variable, withFallbacks } from "../template/variables.ts";
@@ -36,7 +36,7 @@ export interface Plan {
   readsRequestMembers: boolean;
   /** A response header has `${message}`, which must then be taken from a failure's body. */
   sendsMessage: boolean;
-  /** Load what the filters in `rewrite` and `headers` need. */
+  /** They load the code that the filters in `rewrite` and `headers` need. */
   loaders: readonly (() => Promise<void>)[];
 }
 
@@ -120,3 +120,7 @@ export function planOf(route: Route, format: Format = route.format): Plan {
   }
   return plan;
 }
+
+/** The keys that a route's steps need, on all four legs. */
+export const keyNeedsOf = (route: Route): KeyNeed[] =>
+  legsOf(planOf(route)).flatMap(({ needs }) => needs);

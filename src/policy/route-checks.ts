@@ -7,7 +7,9 @@ import { unsetSetting } from "../template/read-text.ts";
 import { ownVariablesOf } from "./plan.ts";
 import { FORMAT_SETTINGS, type FormatSetting, type Route, type Settings } from "./route.ts";
 
-/** Whether a step signs the body that the steps before it made. `allowUnsigned` may leave that out. */
+/**
+ * Whether a step signs the body that the steps before it made. `allowUnsigned` may leave that out.
+ */
 function signsBody({ step, position }: BoundStep): boolean {
   const { coverage } = step.facts;
   if (!coverage || coverage.body === "none") return false;
@@ -19,7 +21,7 @@ function signsBody({ step, position }: BoundStep): boolean {
   return holders.length > 0 && holders.every(({ name }) => vouchesFor(name.join("")));
 }
 
-/** A cipher without a tag that meets a received message before any signature has vouched for it. */
+/** An unauthenticated cipher that would decrypt a message before any signature is verified. */
 export function exposedCipher(
   { bound }: Format,
   counts: (cipher: NonNullable<Step["facts"]["cipher"]>) => boolean = () => true,
@@ -36,7 +38,7 @@ export function checkFormatUse(
   format: Format,
   diagnostics: Diagnostics,
 ): void {
-  // Padding errors let a sender decrypt by trial, unless a signature turns the trials away first.
+  // Its errors are a padding oracle, unless a signature check rejects forged messages first.
   const cipher =
     setting === "requestFormat" && exposedCipher(format, ({ allowWeak }) => !allowWeak);
   if (cipher) {
@@ -65,7 +67,8 @@ export function checkRoute(settings: Settings, diagnostics: Diagnostics): void {
   if (originRequestFormat.signs && !requestFormat.signs && !trustCallers) {
     diagnostics.report(
       "originRequestFormat signs for anyone who can reach this route. Give it a requestFormat " +
-        'that verifies a signature, or set "trustCallers": true if something else keeps others out.',
+        'that verifies a signature, or set "trustCallers": ' +
+        "true if something else keeps others out.",
     );
   }
   if (settings.once && requestFormat.toleranceSeconds === undefined) {

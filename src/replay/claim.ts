@@ -15,13 +15,15 @@ function namespaceIn(env: Bindings): DurableObjectNamespace {
   const namespace = env[REPLAYS_BINDING] as DurableObjectNamespace | undefined;
   if (typeof namespace?.idFromName === "function") return namespace;
   throw unavailable(
-    `"once" needs the Durable Object binding ${REPLAYS_BINDING}. Add export { Replays } from "waxseal/worker"; to the Worker's main file, and to wrangler.toml:\n${REPLAYS_TOML}`,
+    `"once" needs the Durable Object binding ${REPLAYS_BINDING}. Add export { Replays } from ` +
+      `"waxseal/worker"; to the Worker's main file, and to wrangler.toml:\n${REPLAYS_TOML}`,
   );
 }
 
 /**
  * How many objects share the claims. While that number changes there are two, and a claim goes to
- * an object of each set. They are sorted so that all copies of a request race for the same one first.
+ * an object of each set. They are sorted so that all copies of a request race for the same one
+ * first.
  */
 function objectCounts(env: Bindings): number[] {
   const text = `${env.REPLAY_OBJECTS ?? ""}`.trim() || DEFAULT_OBJECTS;
@@ -46,7 +48,7 @@ async function claimIn(
   count: number,
   claim: Claim,
 ): Promise<void> {
-  // The signer has no part in this, since a claim without one must meet those that have one.
+  // By the digest alone, so that claims with and without a signer reach the same object.
   const index = Number.parseInt(claim.digest.slice(0, 8), 16) % count;
   const object = namespace.get(namespace.idFromName(`${index} of ${count}`));
   // The address is never looked up: the stub takes the request to its object.
@@ -62,7 +64,7 @@ async function claimIn(
   if (verdict !== "first") throw new Error(`it answered ${response.status}, with no verdict`);
 }
 
-/** Resolves only if each claim is the first of its kind. Nothing is retried: a retry could meet itself. */
+/** Resolves only if no claim was made before. It never retries: that could look like a replay. */
 export async function makeClaims(claims: readonly Claim[], env: Bindings): Promise<void> {
   const [namespace, counts] = [namespaceIn(env), objectCounts(env)];
   // The policy promises a signed time. Should a message have none, it cannot be told from its copy.

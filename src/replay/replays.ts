@@ -1,6 +1,6 @@
 import type { DurableObjectStorage } from "@cloudflare/workers-types";
 
-/** A signed request's bid to be the first of its copies. */
+/** What is recorded of a signed request, so that a replay of it can be recognized. */
 export interface Claim {
   /** The SHA-256 of the signed bytes, in hex. */
   digest: string;
@@ -20,7 +20,7 @@ const CREATE = `CREATE TABLE IF NOT EXISTS claims (
 ) WITHOUT ROWID`;
 const FIND = "SELECT 1 FROM claims WHERE digest = ?1 AND (?2 = '' OR signer IN (?2, '')) LIMIT 1";
 
-/** A sweep reads the whole table, so a claim meets about this many of them. */
+/** A sweep reads the whole table, so there are only about this many in a claim's lifetime. */
 const SWEEPS_PER_LIFETIME = 10;
 const MIN_SWEEP_INTERVAL_MS = 1000;
 
@@ -41,7 +41,9 @@ export class Replays {
     this.#storage = state.storage as DurableObjectStorage;
   }
 
-  /** Answers a claim with its verdict. The runtime holds the answer back until the row is durable. */
+  /**
+   * Answers a claim with its verdict. The runtime holds the answer back until the row is durable.
+   */
   async fetch(request: Request): Promise<Response> {
     const claim = (await request.json()) as Claim;
     const verdict = this.#record(claim);
@@ -56,7 +58,8 @@ export class Replays {
 
   /** It never awaits, so no other copy can come between the look-up and the insert. */
   #record({ digest, signer, staleAtMs, expiresAtMs }: Claim): Verdict {
-    // The clock that sweeps also decides this. Otherwise a slow copy could outlast the first's claim.
+    // Checked on the clock that expires claims, or a slow replay could arrive after the first
+    // request's claim was deleted.
     if (Date.now() >= staleAtMs) return "stale";
     const { sql } = this.#storage;
     sql.exec(CREATE);

@@ -43,6 +43,9 @@ export function pathText(path: Path): string {
   return path.map(step).join("").replace(/^\./, "");
 }
 
-/** Quotes a name for a message. It is cut short, since it may be something pasted in the wrong place. */
+/**
+ * Quotes a name for a message. It is cut short, since it may be something pasted in the wrong
+ * place.
+ */
 export const quoted = (name: string): string =>
   JSON.stringify(name.length > 40 ? `${name.slice(0, 20)}…` : name);

@@ -1,5 +1,6 @@
-// Builds the schemas that `validate` checks and `toJsonSchema` prints. They are plain objects, since
-// a validation library costs a Worker 8 KiB and half of its start-up time. Import this as `is`.
+// Builds the schemas that `validate` checks and `toJsonSchema` prints. They are plain objects,
+// since a validation library costs a Worker 8 KiB and half of its start-up time. Import this as
+// `is`.
 
 /** JSON Schema's keywords, with their meanings there, and three of our own. */
 export interface Keywords {

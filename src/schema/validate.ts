@@ -125,9 +125,15 @@ export const fits = <T>(schema: Schema<T>, value: unknown): value is T =>
   check(schema, value, [], []).length === 0;
 
 /** Checks a value against its schema, and reports each fault at its own place. */
-export function validate<T>(schema: Schema<T>, value: unknown, place: Diagnostics): value is T {
+export function validate<T>(
+  schema: Schema<T>,
+  value: unknown,
+  diagnostics: Diagnostics,
+): value is T {
   const found = check(schema, value, [], []);
   for (const { path, message, inName, hint } of found)
-    place.at(...path).report(hint && !place.isFull ? `${message} ${hint()}` : message, inName);
+    diagnostics
+      .at(...path)
+      .report(hint && !diagnostics.isFull ? `${message} ${hint()}` : message, inName);
   return found.length === 0;
 }

@@ -24,7 +24,9 @@ export interface Vocabulary {
   filters: readonly string[];
 }
 
-/** The policy file, with line feeds for its line ends. The revision is null where the file is gone. */
+/**
+ * The policy file, with line feeds for its line ends. The revision is null where the file is gone.
+ */
 export interface Snapshot {
   text: string;
   revision: string | null;
@@ -194,7 +196,9 @@ export interface KvState {
 export interface Actions {
   session(input: object): Session;
   read(input: { known: string | null }): Snapshot | null;
-  /** `file` is what is on disk afterwards. If that was not the revision `over`, nothing was saved. */
+  /**
+   * `file` is what is on disk afterwards. If that was not the revision `over`, nothing was saved.
+   */
   save(input: { text: string; over: string | null }): { saved: boolean; file: Snapshot };
   check(input: { text: string }): Checked;
   preview(input: { text: string; request: TypedRequest; answer: TypedAnswer }): Previewed;

@@ -43,7 +43,9 @@ export const isTrackedByGit = (path: string): boolean =>
   spawnSync("git", ["ls-files", "--error-unmatch", basename(path)], { cwd: dirname(path) })
     .status === 0;
 
-/** Adds to the folder's .gitignore those patterns that it lacks, and says whether there were any. */
+/**
+ * Adds to the folder's .gitignore those patterns that it lacks, and says whether there were any.
+ */
 export async function ignoreInGit(folder: string, patterns: readonly string[]): Promise<boolean> {
   const path = join(folder, ".gitignore");
   const text = await readFile(path, "utf8").catch(() => "");

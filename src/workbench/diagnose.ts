@@ -4,8 +4,8 @@ import { messageOf } from "../fault.ts";
 import type { Format } from "../format/format.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { changesBody, signs } from "../format/step.ts";
-import { damage } from "./diagnose/damage.ts";
-import { otherFormats, setup, signingFormats } from "./diagnose/setup.ts";
+import { damageGuesses } from "./diagnose/damage.ts";
+import { otherFormats, setupGuesses, signingFormats } from "./diagnose/setup.ts";
 import { examine } from "./diagnose/signature.ts";
 import {
   type Attempt,
@@ -65,7 +65,7 @@ async function detect(trial: Omit<Trial, "format">): Promise<string | undefined>
   }
   for (const format of likely ? [] : signingFormats(trial)) {
     const guessed = { ...trial, format };
-    for (const guess of damage(guessed, compiled(guessed).steps))
+    for (const guess of damageGuesses(guessed, compiled(guessed).steps))
       if (await isConfirmed(guess.trial)) return format;
   }
   return likely;
@@ -93,7 +93,8 @@ const IN_OWN_FORMAT: Explanation = {
     "The signature is good, in a format of the sender's own. waxseal infer prints that format.",
 };
 const NOT_RECOGNIZED =
-  "Name the format with --format, or let waxseal infer search for it: it takes the same sample and key.";
+  "Name the format with --format, or let waxseal infer search for it: " +
+  "it takes the same sample and key.";
 
 async function verifiesInOwnFormat({ received, keys }: Trial): Promise<boolean> {
   if (!keys?.verify) return false;
@@ -113,14 +114,15 @@ async function explain(
 ): Promise<Explanation | undefined> {
   if (failed.fault?.code === "stale_message") {
     const words =
-      "The signature is right, but its timestamp is too far from now: an old or replayed message, or a wrong clock.";
+      "The signature is right, but its timestamp is too far from now: " +
+      "an old or replayed message, or a wrong clock.";
     return { mistake: "old-timestamp", words };
   }
   const format = compiled(trial);
   // Without a signature, many a wrong guess would open too.
   if (!format.protects && format.passesFiles) return undefined;
   const { steps } = format;
-  for (const guesses of [setup(trial, steps, otherKeys), damage(trial, steps)])
+  for (const guesses of [setupGuesses(trial, steps, otherKeys), damageGuesses(trial, steps)])
     for (const { trial: guess, ...explanation } of guesses)
       if (await isConfirmed(guess)) return explanation;
   for (const { trial: guess, ...explanation } of otherFormats(trial))
@@ -136,7 +138,10 @@ async function explain(
 /** Where no format was named and no signature is recognized, this one shows what is missing. */
 const USUAL_FORMAT = "rsa-json";
 
-/** Opens a response as the client library does. If it does not open, tries the usual mistakes to say why. */
+/**
+ * Opens a response as the client library does. If it does not open, tries the usual mistakes to say
+ * why.
+ */
 export async function diagnose(received: Received, options: DiagnoseOptions): Promise<Diagnosis> {
   const { otherKeys = {}, ...rest } = options;
   if (received.status < 200)

@@ -33,7 +33,9 @@ export interface PolicyDiff {
    */
   identical: boolean;
   changes: Change[];
-  /** The requests that are treated differently. Unset without `changes`, or without two policies. */
+  /**
+   * The requests that are treated differently. Unset without `changes`, or without two policies.
+   */
   requests?: Effects;
   /** A side that is not JSON counts as empty. This says which, and why. */
   unreadable?: { side: "before" | "after"; why: string };

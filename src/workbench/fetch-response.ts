@@ -6,7 +6,9 @@ import { UserError } from "./user-error.ts";
 
 const TIMEOUT_MS = 60_000;
 
-/** Sends one request. A redirect is the answer, since it is not signed and so must not be followed. */
+/**
+ * Sends one request. A redirect is the answer, since it is not signed and so must not be followed.
+ */
 export async function fetchResponse(
   { method, url, headers }: RequestFacts,
   body?: Bytes,
@@ -25,7 +27,8 @@ export async function fetchResponse(
   } catch (error) {
     const cause = (error as Error).cause ?? error;
     throw new UserError(
-      `No whole answer from ${url.origin}: ${messageOf(cause) || (cause as { code?: string }).code}`,
+      `No whole answer from ${url.origin}: ` +
+        `${messageOf(cause) || (cause as { code?: string }).code}`,
     );
   }
 }

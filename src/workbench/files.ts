@@ -1,8 +1,19 @@
 import { randomUUID } from "node:crypto";
-import { chmod, readFile, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
+import {
+  access,
+  chmod,
+  constants,
+  readFile,
+  realpath,
+  rename,
+  rm,
+  stat,
+  writeFile,
+} from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import type { Bytes } from "../bytes/bytes.ts";
 import { fileText } from "../bytes/charset.ts";
+import { lineAndColumn } from "../policy/error.ts";
 import { FINDING, UserError } from "./user-error.ts";
 
 const REASONS: Record<string, string> = {
@@ -46,9 +57,10 @@ export function decodeText(bytes: Bytes, name: string): string {
   if (text !== undefined || bytes.includes(0))
     throw new UserError(`${name}: not text in UTF-8 or UTF-16. Save it as UTF-8.`, FINDING);
   const [before = ""] = new TextDecoder().decode(bytes).split("\ufffd", 1);
-  const lines = before.split(/\r\n?|\n/);
+  const [line, column] = lineAndColumn(before, before.length);
   throw new UserError(
-    `${name}:${lines.length}:${(lines.at(-1)?.length ?? 0) + 1} not valid UTF-8: the encoding looks like a legacy code page, such as Windows-1252 or GBK. Save it as UTF-8.`,
+    `${name}:${line}:${column} not valid UTF-8: the encoding looks like a legacy code page, ` +
+      "such as Windows-1252 or GBK. Save it as UTF-8.",
     FINDING,
   );
 }
@@ -57,8 +69,8 @@ export const readText = async (path: string): Promise<string> =>
   decodeText(await readBytes(path), path);
 
 /**
- * Replaces a file atomically, so that an interruption leaves the old one. A symbolic link is followed,
- * and the file keeps its mode unless another is given.
+ * Replaces a file atomically, so that an interruption leaves the old one. A symbolic link is
+ * followed, and the file keeps its mode unless another is given.
  */
 export async function replaceFile(
   path: string,
@@ -85,3 +97,7 @@ export async function freeBackupName(file: string): Promise<string> {
     if (!(await exists(name))) return name;
   }
 }
+
+/** Call this before `replaceFile`, whose rename would overwrite even a read-only file. */
+export const assertWritable = (path: string): Promise<void> =>
+  access(path, constants.W_OK).catch((error) => Promise.reject(fileError(path, error)));

@@ -1,13 +1,22 @@
+// Finds the format of a partner's signed messages from samples and a key.
+//
+// The built-in formats are tried first (known.ts). Failing those, the body is decoded (layers.ts),
+// and each field that looks like a signature (places.ts) is tested (matchers.ts) against the texts
+// that could have been signed: a form of the body (contents.ts) with other values around it
+// (arrangements.ts). Every choice has a cost, which is higher the rarer it is in real protocols,
+// and the search goes by rising total cost (search.ts). A hit is written as a format (proposal.ts),
+// and counts only if that verifies every sample (confirm.ts).
 import type { ClientKey } from "../client/keys.ts";
 import type { FormatSpec } from "../format/steps/table.ts";
+import { type Candidate, candidatesIn } from "./infer/candidate.ts";
+import { notesOnFailure } from "./infer/failure-notes.ts";
+import { readingsOf } from "./infer/key-readings.ts";
 import { knownFormat } from "./infer/known.ts";
 import { layersOf } from "./infer/layers.ts";
-import { readingsOf } from "./infer/matchers.ts";
 import { placesOf } from "./infer/places.ts";
-import { learned, notesOn, openChoices } from "./infer/remarks.ts";
+import { notesOn, openChoices } from "./infer/remarks.ts";
 import type { Sample } from "./infer/sample.ts";
 import { type Progress, search } from "./infer/search.ts";
-import { type Suspect, suspectsIn } from "./infer/suspect.ts";
 import { UserError } from "./user-error.ts";
 
 export { parseSample, type Sample } from "./infer/sample.ts";
@@ -68,11 +77,13 @@ export async function infer(
 
   // One sample's Base64 may happen to need no URL-encoding, so each spelling is searched once.
   const bySize = samples.toSorted((a, b) => a.body.length - b.body.length);
-  const all: Suspect[] = [];
-  for (const sample of bySize) all.push(...(await suspectsIn(sample, keys)));
-  const suspects = [...new Map(all.toReversed().map((each) => [spellingOf(each), each])).values()];
+  const all: Candidate[] = [];
+  for (const sample of bySize) all.push(...(await candidatesIn(sample, keys)));
+  const candidates = [
+    ...new Map(all.toReversed().map((each) => [spellingOf(each), each])).values(),
+  ];
   const progress: Progress = { tried: 0, partial: undefined };
-  const found = await search(suspects.reverse(), evidence, limits, progress);
+  const found = await search(candidates.reverse(), evidence, limits, progress);
   if (found)
     return { format: found.format, choices: openChoices(found, all), notes: notesOn(found) };
 
@@ -82,9 +93,9 @@ export async function infer(
   return {
     format: null,
     choices: [],
-    notes: learned({ keys, layers, places, suspects, progress }),
+    notes: notesOnFailure({ keys, layers, places, candidates, progress }),
   };
 }
 
-const spellingOf = ({ layer, place }: Suspect): string =>
+const spellingOf = ({ layer, place }: Candidate): string =>
   JSON.stringify([layer.steps, place.header?.name, place.field.name, place.prefix, place.encoding]);

@@ -6,7 +6,9 @@ import { UserError } from "./user-error.ts";
 
 export const isUrl = (text: string): boolean => /^https?:\/\//i.test(text);
 
-/** A key from a file in any form that the Worker reads, from a DER file, or from the URL of a JWKS. */
+/**
+ * A key from a file in any form that the Worker reads, from a DER file, or from the URL of a JWKS.
+ */
 export async function readKeyFile(path: string): Promise<ClientKey> {
   return isUrl(path) && URL.canParse(path) ? new URL(path) : readKeyText(path);
 }

@@ -37,7 +37,7 @@ function findings(
   });
 }
 
-function placed(
+function locatedFindings(
   text: string,
   concerns: readonly Concern[],
   severity: Finding["severity"],
@@ -64,7 +64,7 @@ export async function lint(text: string, options: PolicyOptions = {}): Promise<L
       warnings: [],
     };
   }
-  const errors = placed(policy.text, await unusablePublicKeys(policy), "error");
+  const errors = locatedFindings(policy.text, await unusablePublicKeys(policy), "error");
   const concerns = [
     unreachableRoutes,
     keyReuse,
@@ -73,7 +73,7 @@ export async function lint(text: string, options: PolicyOptions = {}): Promise<L
     stepCautions,
     weakBuiltIns,
   ].flatMap((rule) => rule(policy));
-  const warnings = placed(policy.text, concerns, "warning");
+  const warnings = locatedFindings(policy.text, concerns, "warning");
   return { valid: errors.length === 0, routes: policy.routes.length, errors, warnings };
 }
 

@@ -1,6 +1,6 @@
 /**
- * The longest increasing subsequence. Given the routes' old indexes in their new order, it holds the
- * routes that stayed in order, so only the others are reported as moved.
+ * The longest increasing subsequence. Given the routes' old indexes in their new order, it holds
+ * the routes that stayed in order, so only the others are reported as moved.
  */
 export function longestIncreasing(numbers: readonly number[]): Set<number> {
   const tails: number[] = [];

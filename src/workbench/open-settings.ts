@@ -92,7 +92,10 @@ function writtenFormat({ written, openapi }: Route, setting: Setting): FormatInp
   return written.findLast((spec) => spec[setting] !== undefined)?.[setting] || "raw";
 }
 
-/** The format and keys for `open`: those that were named, else what the project and the Worker itself tell. */
+/**
+ * The format and keys for `open`: those that were named, else what the project and the Worker
+ * itself tell.
+ */
 export async function openSettings(
   choices: OpenChoices,
   request: RequestFacts | undefined,

@@ -36,8 +36,12 @@ export function outlineOf(text: string): Outline {
   // From the text, since a template's member order and a number's digits are part of what is sent.
   function compact(node: Node): string {
     if (node.type === "array") return `[${itemsOf(node).map(compact)}]`;
-    if (node.type === "object")
-      return `{${membersOf(node).map(([name, value]) => `${JSON.stringify(name)}:${compact(value)}`)}}`;
+    if (node.type === "object") {
+      const members = membersOf(node).map(
+        ([name, value]) => `${JSON.stringify(name)}:${compact(value)}`,
+      );
+      return `{${members}}`;
+    }
     return node.type === "string"
       ? JSON.stringify(node.value)
       : text.slice(node.offset, node.offset + node.length);

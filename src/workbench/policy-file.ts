@@ -8,6 +8,9 @@ import { FINDING, UserError } from "./user-error.ts";
 
 export const DEFAULT_POLICY_FILE = "policy.jsonc";
 
+/** The largest policy in UTF-16, with its byte-order mark. */
+export const MAX_FILE_BYTES = 2 * MAX_POLICY_BYTES + 2;
+
 export interface PolicyOptions {
   /** Formats that only the Worker's own code defines. Here each leaves the body as it is. */
   codeFormats?: readonly string[] | undefined;
@@ -20,8 +23,7 @@ export async function readPolicyFile(path: string = DEFAULT_POLICY_FILE): Promis
     throw new UserError(
       `There is no ${path} here. Name the policy file, or make one with: waxseal init`,
     );
-  // UTF-16 takes up to twice the bytes that KV will hold.
-  if (found && found.size > 2 * MAX_POLICY_BYTES + 2)
+  if (found && found.size > MAX_FILE_BYTES)
     throw new UserError(`${path}: the policy is over 2 MiB.`, FINDING);
   return readText(path);
 }
@@ -35,7 +37,7 @@ export const standIns = ({ codeFormats = [] }: PolicyOptions): Record<string, Fo
 export const compileWith = (text: string, options: PolicyOptions = {}): Policy =>
   compilePolicy(text, standIns(options));
 
-/** For a `catch`: tells an invalid policy's errors, each with its place in this file. */
+/** For a `catch`: turns a `PolicyError` into `file:line:column` messages. */
 export const locatedIn =
   (file: string) =>
   (error: unknown): never => {

@@ -20,8 +20,8 @@ async function publicKeyOf(key: KeyData): Promise<KeyObject> {
 }
 
 /**
- * The public half of a key pair in any form that the Worker reads, as SPKI PEM. Undefined for a shared
- * secret or a damaged key. Bare hex could be either, so it counts only where `type` is SM2.
+ * The public half of a key pair in any form that the Worker reads, as SPKI PEM. Undefined for a
+ * shared secret or a damaged key. Bare hex could be either, so it counts only where `type` is SM2.
  */
 export async function publicPem(text: string, type?: KeyType): Promise<string | undefined> {
   try {

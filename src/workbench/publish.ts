@@ -98,7 +98,9 @@ async function replacePolicy(
 export const push = (target: KvTarget, text: string, options: PushOptions = {}): Promise<Pushed> =>
   replacePolicy(target, text, options, () => readStoredBytes(target));
 
-/** Stores a history entry again: the one named, or the newest that differs from the stored policy. */
+/**
+ * Stores a history entry again: the one named, or the newest that differs from the stored policy.
+ */
 export async function rollback(
   target: KvTarget,
   name?: string,

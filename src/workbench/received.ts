@@ -17,7 +17,10 @@ export interface Received {
   requestLine?: string | undefined;
 }
 
-/** Windows saves a command's output as UTF-16, or with a byte-order mark. Ciphertext must stay as it is. */
+/**
+ * Windows saves a command's output as UTF-16, or with a byte-order mark. Ciphertext must stay as it
+ * is.
+ */
 function asUtf8(bytes: Bytes): Bytes {
   const text = fileText(bytes);
   return text !== undefined && /^[\t\n\r -~]{2}/.test(text) ? utf8(text) : bytes;
@@ -43,7 +46,10 @@ function splitHead(bytes: Bytes): Received | undefined {
   };
 }
 
-/** The body as it was sent: curl leaves gzip in place unless told, and editors add a last line break. */
+/**
+ * The body as it was sent: curl leaves gzip in place unless told, and editors add a last line
+ * break.
+ */
 function sentBody({ headers, body }: Received): Bytes {
   const { "content-length": length, "content-encoding": coding } = Object.fromEntries(headers);
   if (coding && body[0] === 0x1f && body[1] === 0x8b) {
@@ -56,12 +62,15 @@ function sentBody({ headers, body }: Received): Bytes {
   return hasPadding ? body.subarray(0, Number(length)) : body;
 }
 
-/** Reads the output of `curl -i`, a request as it was sent, or a body alone, which counts as a 200. */
+/**
+ * Reads the output of `curl -i`, a request as it was sent, or a body alone, which counts as a 200.
+ */
 export function parseResponse(saved: string | Bytes): Received {
   const bytes = asUtf8(bytesOf(saved));
   let received = splitHead(bytes);
   if (!received) return { status: 200, headers: [], body: bytes };
-  // Before the response may stand a 100, a proxy's answer to CONNECT, or the redirects that -L followed.
+  // Before the response may stand a 100, a proxy's answer to CONNECT, or the redirects that -L
+  // followed.
   for (let next = splitHead(received.body); next; next = splitHead(next.body)) {
     if (received.requestLine || next.requestLine) break;
     if (received.status === 200 && received.headers.some(([name]) => name === "content-type"))

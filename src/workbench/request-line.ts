@@ -8,7 +8,9 @@ export function parseHeaderLine(line: string): [name: string, value: string] | u
   return name ? [name, value.trim()] : undefined;
 }
 
-/** Reads `[METHOD ]/path?query`, or the same with a whole URL. A Host header names a path's host. */
+/**
+ * Reads `[METHOD ]/path?query`, or the same with a whole URL. A Host header names a path's host.
+ */
 export function parseRequestLine(line: string, list?: HeaderList): RequestFacts {
   const headers = headersOf(list);
   const [, method = "GET", target = ""] =

@@ -21,7 +21,7 @@ export interface Stage {
   status: number;
   headers: HeaderList;
   body: Shown;
-  /** The body goes on past the hold, and only its start is here. */
+  /** The body is longer than what was buffered, and only its start is here. */
   partial?: boolean;
   /** The exact bytes that this stage signed or verified. */
   signed?: Shown;
@@ -36,7 +36,10 @@ export function show(bytes: Bytes): Shown {
 export const bytesOf = (body: string | Bytes = NO_BYTES): Bytes =>
   typeof body === "string" ? utf8(body) : body;
 
-/** Headers with their values as the bytes that would travel: Node's `Headers` holds one character for each byte. */
+/**
+ * Headers with their values as the bytes that would travel: Node's `Headers` holds one character
+ * for each byte.
+ */
 export function headersOf(list: HeaderList = []): Headers {
   const headers = new Headers();
   for (const [name, value] of list) {

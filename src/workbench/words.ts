@@ -5,3 +5,7 @@ export const counted = (count: number, noun: string): string =>
 /** Quotes a word for a POSIX shell where it needs that, for commands that the user will paste. */
 export const shellWord = (word: string): string =>
   /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+
+/** `listed(["a", "b", "c"])` is "a, b and c". */
+export const listed = (parts: readonly string[]): string =>
+  new Intl.ListFormat("en-GB").format(parts);

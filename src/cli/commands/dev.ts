@@ -47,7 +47,8 @@ async function tookPolicy(health: Health, text: string, options: DevOptions): Pr
   if (health === "no_policy") tell("The Worker refuses this policy. Its log line says why.", "red");
   if (health === "not_waxseal")
     tell(
-      "waxseal does not answer /_waxseal/health in this Worker. The policy applies only to requests that your code hands to waxseal, and the others leave unsigned.",
+      "waxseal does not answer /_waxseal/health in this Worker. The policy applies only to " +
+        "requests that your code hands to waxseal, and the others leave unsigned.",
       "red",
     );
   return health !== "no_policy";

@@ -58,7 +58,8 @@ function show(
     const how = verified
       ? `Verified as ${format} with ${keyNames.join(" or ")}`
       : `Opened as ${format}, which has no signature`;
-    const outcome = `: status ${result.status}, code ${result.code}, ${JSON.stringify(result.message)}`;
+    const { status, code, message } = result;
+    const outcome = `: status ${status}, code ${code}, ${JSON.stringify(message)}`;
     tell(`${how}${requestLine ? "" : outcome}.`, verified ? "green" : "yellow");
     const { text, encoding } = result.body;
     if (!result.isFile) say(text);
@@ -145,7 +146,8 @@ export function openCommand(program: Command): void {
       "after",
       examples(
         "waxseal open http://127.0.0.1:8787/orders/7",
-        "curl -si https://api.example.com/orders/7 | waxseal open --format alipay-v3 --key public.pem",
+        "curl -si https://api.example.com/orders/7 | waxseal open --format alipay-v3 --key " +
+          "public.pem",
         "waxseal open saved.txt --key public.pem --at 2026-05-01T12:00:00Z",
       ),
     )

@@ -37,7 +37,8 @@ async function ui(file: string, { port, open, ...target }: UiOptions): Promise<v
   const address = await servePage(file, target, port, (stack) => tell(stack, "red"));
   say(address);
   tell(
-    `The page edits ${file}, and publishes to ${target.remote ? "Cloudflare's" : "local"} KV. Ctrl-C stops.`,
+    `The page edits ${file}, and publishes to ${target.remote ? "Cloudflare's" : "local"} ` +
+      "KV. Ctrl-C stops.",
     "dim",
   );
   if (open) openBrowser(address);

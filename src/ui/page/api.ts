@@ -31,7 +31,10 @@ export interface Live<Name extends keyof Actions> {
   pending: boolean;
 }
 
-/** Asks again whenever `input` is a new object, once typing pauses. An answer to an older input is dropped. */
+/**
+ * Asks again whenever `input` is a new object, once typing pauses. An answer to an older input is
+ * dropped.
+ */
 export function useLive<Name extends keyof Actions>(
   name: Name,
   input: Input<Name> | undefined,

@@ -1,7 +1,10 @@
 import { structuredPatch } from "diff";
 import { counted } from "./parts/words.ts";
 
-/** Comparing takes time in proportion to the square of this. Past it, the texts count as wholly different. */
+/**
+ * Comparing takes time in proportion to the square of this. Past it, the texts count as wholly
+ * different.
+ */
 const MAX_EDITS = 2000;
 const MAX_LINES = 2000;
 const KINDS = { " ": "same", "+": "added", "-": "removed" } as const;

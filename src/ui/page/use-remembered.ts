@@ -18,7 +18,9 @@ function remember(name: string, value: unknown): void {
   }
 }
 
-/** State that survives a reload of this browser tab. `storable` leaves out what must not be kept. */
+/**
+ * State that survives a reload of this browser tab. `storable` leaves out what must not be kept.
+ */
 export function useRemembered<T>(
   name: string,
   initial: T,

@@ -19,8 +19,10 @@ export async function loadAssets(): Promise<Assets> {
     return builder.bundlePage();
   }
   const folder = new URL("../../page/", import.meta.url);
-  const read = async (name: string) =>
-    [name, await readFile(new URL(name, folder), "utf8")] as const;
+  const read = async (name: string): Promise<[string, string]> => [
+    name,
+    await readFile(new URL(name, folder), "utf8"),
+  ];
   return new Map(await Promise.all(Object.keys(ASSET_TYPES).map(read)));
 }
 

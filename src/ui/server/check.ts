@@ -73,7 +73,9 @@ function viewOf(
   };
 }
 
-/** A text's errors and warnings and, where it is valid, its routes in order, with the defaults last. */
+/**
+ * A text's errors and warnings and, where it is valid, its routes in order, with the defaults last.
+ */
 export async function check(text: string, options: PolicyOptions): Promise<Checked> {
   const { valid, errors, warnings } = await lint(text, options);
   const findings = [...errors, ...warnings];

@@ -1,15 +1,19 @@
 import { createHash } from "node:crypto";
-import { access, constants, stat } from "node:fs/promises";
+import { stat } from "node:fs/promises";
 import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
-import { MAX_POLICY_BYTES } from "../../policy/schema.ts";
 import { encodeLike } from "../../workbench/encode-like.ts";
-import { decodeText, errorCode, fileError, readBytes, replaceFile } from "../../workbench/files.ts";
+import {
+  assertWritable,
+  decodeText,
+  errorCode,
+  fileError,
+  readBytes,
+  replaceFile,
+} from "../../workbench/files.ts";
+import { MAX_FILE_BYTES } from "../../workbench/policy-file.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Output, Snapshot } from "../protocol.ts";
 import { withLineEndsOf, withLineFeeds } from "./line-ends.ts";
-
-/** The largest policy in UTF-16, with its byte-order mark. */
-const MAX_FILE_BYTES = 2 * MAX_POLICY_BYTES + 2;
 
 interface OnDisk extends Snapshot {
   bytes: Bytes;
@@ -52,9 +56,7 @@ export async function saveFile(
 
   const bytes = encodeLike(disk.bytes, withLineEndsOf(disk.text, text));
   if (bytes.length > MAX_FILE_BYTES) throw new UserError(`${path}: the policy is over 2 MiB.`);
-  // Renaming a new file into place would get around a file's being read-only.
-  if (disk.revision !== null)
-    await access(path, constants.W_OK).catch((error) => Promise.reject(fileError(path, error)));
+  if (disk.revision !== null) await assertWritable(path);
   await replaceFile(path, bytes);
   return { saved: true, file: forEditor({ text, revision: revisionOf(bytes) }) };
 }

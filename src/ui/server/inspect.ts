@@ -10,7 +10,7 @@ import type { Input, Inspected, Output } from "../protocol.ts";
 import { allSigned, plain, stageViews } from "./stages.ts";
 import { openingSteps } from "./steps.ts";
 
-/** A name, or the JSON of a format that a route spells out. Nothing asks for detection. */
+/** A name, or the JSON of a format that a route spells out. An empty text means: detect it. */
 function formatIn(typed: string): FormatInput | undefined {
   try {
     return /^[[{]/.test(typed) ? JSON.parse(typed) : typed || undefined;
@@ -46,7 +46,9 @@ function factsOf({ result, format }: Diagnosis): Inspected["facts"] {
   return Object.entries(facts).map(([name, value]) => [name, `${value}`]);
 }
 
-/** Opens a pasted response with pasted keys. They are used as text, never fetched, and kept nowhere. */
+/**
+ * Opens a pasted response with pasted keys. They are used as text, never fetched, and kept nowhere.
+ */
 export async function inspect(input: Input<"inspect">, options: PolicyOptions): Promise<Inspected> {
   const format = formatIn(input.format);
   const [key, secret] = [input.key, input.secret].map(keyIn);

@@ -81,7 +81,9 @@ function inspectionOf(
   };
 }
 
-/** It holds no secret, so every key is a throwaway, of which only a public half reaches the page. */
+/**
+ * It holds no secret, so every key is a throwaway, of which only a public half reaches the page.
+ */
 export const previewInput = (
   { request, answer }: Input<"preview">,
   options: PolicyOptions & Project,

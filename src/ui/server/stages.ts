@@ -37,7 +37,8 @@ function marked(body: Exact, signed: Exact): Shown {
       run(wanted, true),
       run(text.slice(at + wanted.length), false),
     ]);
-  // An object is signed without its signature member, so what is signed stands on both sides of that.
+  // An object is signed without its signature member, so what is signed stands on both sides of
+  // that.
   let tail = 0;
   while (tail < wanted.length && wanted.at(-1 - tail) === text.at(-1 - tail)) tail++;
   let head = 0;
@@ -53,7 +54,9 @@ function marked(body: Exact, signed: Exact): Shown {
 
 export interface TitledStage {
   stage: Stage;
-  /** The step that left this stage. Without one, it is a whole message that someone sends or gets. */
+  /**
+   * The step that left this stage. Without one, it is a whole message that someone sends or gets.
+   */
   step?: StepView | undefined;
   title?: string;
 }

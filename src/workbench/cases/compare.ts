@@ -50,11 +50,11 @@ function compareJson(path: Path, expected?: ExactJson, actual?: ExactJson): Diff
       return byName;
     }) as [Map<string, ExactJson[]>, Map<string, ExactJson[]>];
     return [...new Set([...wanted.keys(), ...got.keys()])].flatMap((name) =>
-      inStep(wanted.get(name), got.get(name), (a, b) => compareJson([...path, name], a, b)),
+      pairwise(wanted.get(name), got.get(name), (a, b) => compareJson([...path, name], a, b)),
     );
   }
   if (expected?.type === "array" && actual?.type === "array")
-    return inStep(expected.items, actual.items, (a, b, at) => compareJson([...path, at], a, b));
+    return pairwise(expected.items, actual.items, (a, b, at) => compareJson([...path, at], a, b));
   const [wanted, got] = [expected, actual].map((value) =>
     value ? spelled(compactJson(value)) : ABSENT,
   ) as [string, string];
@@ -64,7 +64,7 @@ function compareJson(path: Path, expected?: ExactJson, actual?: ExactJson): Diff
 }
 
 /** Compares two lists item by item, to the end of the longer. */
-const inStep = (
+const pairwise = (
   expected: ExactJson[] = [],
   actual: ExactJson[] = [],
   compare: (a: ExactJson | undefined, b: ExactJson | undefined, at: number) => Difference[],

@@ -52,7 +52,9 @@ export function compactJson(value: ExactJson): string {
   return `{${value.members.map(([name, each]) => `${JSON.stringify(name)}:${compactJson(each)}`)}}`;
 }
 
-/** Each object or list on one line where it fits, after `taken` columns, and else one part a line. */
+/**
+ * Each object or list on one line where it fits, after `taken` columns, and else one part a line.
+ */
 export function prettyJson(value: ExactJson, indent: string, taken = indent.length): string {
   if (value.type === "scalar") return value.json;
   const inner = `${indent}  `;

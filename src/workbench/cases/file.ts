@@ -1,9 +1,8 @@
-import { access, constants } from "node:fs/promises";
 import { dirname, join, parse } from "node:path";
 import { createScanner, type Node } from "jsonc-parser";
 import { NO_BYTES } from "../../bytes/bytes.ts";
 import { encodeLike } from "../encode-like.ts";
-import { decodeText, exists, fileError, readBytes, readText, replaceFile } from "../files.ts";
+import { assertWritable, decodeText, exists, readBytes, readText, replaceFile } from "../files.ts";
 import { type ExactJson, prettyJson } from "./exact-json.ts";
 import { type Case, type LocatedCase, parseCases, parseList } from "./parse.ts";
 
@@ -73,9 +72,7 @@ export async function addCase(file: string, added: Case): Promise<number> {
   parseCases(before, file);
   const after = appended(before, parseList(before, file), caseText(added));
   const { length } = parseCases(after, file);
-  // Renaming a new file into place would get around a file's being read-only.
-  if (isThere)
-    await access(file, constants.W_OK).catch((error) => Promise.reject(fileError(file, error)));
+  if (isThere) await assertWritable(file);
   await replaceFile(file, encodeLike(bytes, after));
   return length;
 }

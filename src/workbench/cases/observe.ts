@@ -17,7 +17,7 @@ import type { Case, Content } from "./parse.ts";
 
 const NOW = Date.UTC(2026, 0, 1);
 /** Headers of a reply that tell how it was treated, beside those that the route sets. */
-const TELLING_HEADERS = ["content-type", "location", "waxseal-error"];
+const NOTABLE_HEADERS = ["content-type", "location", "waxseal-error"];
 
 /** One of a case's four messages. Its status and headers are as sent, and its body is opened. */
 export interface Observed {
@@ -56,8 +56,8 @@ const listOf = (headers: Record<string, string | string[]> = {}): HeaderList =>
     [values].flat().map((value): [string, string] => [name, value]),
   );
 
-/** What a message is, once it has opened in this format. */
-const inFormat = ({ name, signs, steps }: Format): Observed => ({
+/** A message with only its format's name and protections filled in. */
+const emptyObserved = ({ name, signs, steps }: Format): Observed => ({
   format: name,
   signed: signs,
   encrypted: steps.some(({ facts }) => facts.purpose === "encryption"),
@@ -73,15 +73,17 @@ function sealedPart(format: Format): Format {
   return { ...format, steps: format.steps.slice(from), bound: format.bound.slice(from) };
 }
 
-/** Opens a message as its receiver would. One that does not open is left as it is, and not signed. */
-async function received(
+/**
+ * Opens a message as its receiver would. One that does not open is left as it is, and not signed.
+ */
+async function openAsReceiver(
   leg: Leg,
   sent: Message,
   run: Simulated,
   notes: string[],
 ): Promise<Observed> {
   const unopened = {
-    ...inFormat(leg.format),
+    ...emptyObserved(leg.format),
     headers: new Headers(sent.headers),
     body: sent.content.body.bufferedBytes(),
     ...(sent.type === "request"
@@ -134,20 +136,20 @@ export async function observe(policy: Policy, given: Omit<Case, "expect">): Prom
   const notes = fault ? [`waxseal failed the request with ${fault.code}: ${fault.detail}`] : [];
   const toOrigin = asked && requestMessage(asked, Body.of(asked.body));
   const toCaller = responseMessage(reply.status, new Headers(reply.headers), Body.of(reply.body));
-  const telling = TELLING_HEADERS.filter((name) => reply.headers.has(name));
+  const notable = NOTABLE_HEADERS.filter((name) => reply.headers.has(name));
   return {
     route: route.name,
-    request: inFormat(route.requestFormat),
+    request: emptyObserved(route.requestFormat),
     originRequest: toOrigin
       ? {
-          ...(await received(sealRequest, toOrigin, run, notes)),
+          ...(await openAsReceiver(sealRequest, toOrigin, run, notes)),
           notableHeaders: [...route.requestHeaders.keys()],
         }
       : null,
-    origin: inFormat(route.originFormat),
+    origin: emptyObserved(route.originFormat),
     reply: {
-      ...(await received(sealResponse, toCaller, run, notes)),
-      notableHeaders: [...telling, ...route.responseHeaders.keys()],
+      ...(await openAsReceiver(sealResponse, toCaller, run, notes)),
+      notableHeaders: [...notable, ...route.responseHeaders.keys()],
     },
     notes,
   };

@@ -1,11 +1,6 @@
-import {
-  getNodeValue,
-  type Node,
-  type ParseError,
-  parseTree,
-  printParseErrorCode,
-} from "jsonc-parser";
+import { getNodeValue, type Node, type ParseError, parseTree } from "jsonc-parser";
 import { locate, problemLine, type TextProblem } from "../../policy/error.ts";
+import { syntaxWords } from "../../policy/parse.ts";
 import { Diagnostics, quoted } from "../../schema/diagnostics.ts";
 import { validate } from "../../schema/validate.ts";
 import { FINDING, UserError } from "../user-error.ts";
@@ -39,22 +34,26 @@ export interface LocatedCase extends Case {
 }
 
 /** An object's members as plain values, but for `body`, whose every digit counts. */
-function plainValue(node: Node, text: string, place: Diagnostics): unknown {
+function plainValue(node: Node, text: string, diagnostics: Diagnostics): unknown {
   if (node.type === "array")
-    return node.children?.map((item, index) => plainValue(item, text, place.at(index)));
+    return node.children?.map((item, index) => plainValue(item, text, diagnostics.at(index)));
   if (node.type !== "object") return getNodeValue(node);
   const members = new Map<string, unknown>();
-  const isHeaders = place.path.at(-1) === "headers";
+  const isHeaders = diagnostics.path.at(-1) === "headers";
   for (const { children } of node.children ?? []) {
     const [{ value: name }, value] = children as [Node, Node];
-    if (members.has(name)) place.at(name).report(`${quoted(name)} appears twice. Keep one.`, true);
+    if (members.has(name))
+      diagnostics.at(name).report(`${quoted(name)} appears twice. Keep one.`, true);
     const isBody = name === "body" && !isHeaders;
-    members.set(name, isBody ? exactJson(value, text) : plainValue(value, text, place.at(name)));
+    members.set(
+      name,
+      isBody ? exactJson(value, text) : plainValue(value, text, diagnostics.at(name)),
+    );
   }
   if (!isHeaders && ["body", "text", "base64"].filter((name) => members.has(name)).length > 1)
-    place.report("has more than one of body, text and base64. Keep one.");
-  if (place.path.at(-1) === "expect" && members.size === 0 && place.path.length === 2)
-    place.report("must expect something, or the case could never fail.");
+    diagnostics.report("has more than one of body, text and base64. Keep one.");
+  if (diagnostics.path.at(-1) === "expect" && members.size === 0 && diagnostics.path.length === 2)
+    diagnostics.report("must expect something, or the case could never fail.");
   return Object.fromEntries(members);
 }
 
@@ -65,8 +64,7 @@ export function parseList(text: string, file: string): Node | undefined {
   const root = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
   const [first] = errors;
   if (!first) return root;
-  const words = printParseErrorCode(first.error).replace(/(?<=[a-z])(?=[A-Z])/g, " ");
-  const message = `not valid JSON: ${words.toLowerCase()}.`;
+  const message = `not valid JSON: ${syntaxWords(first.error)}.`;
   throw refusal(text, file, [{ path: [], message, offset: first.offset }]);
 }
 
@@ -75,14 +73,14 @@ function refusal(text: string, file: string, problems: TextProblem[]): UserError
   return new UserError(lines.join("\n"), FINDING);
 }
 
-/** Reads a cases file's text. A `UserError` tells every fault in it, each with its place. */
+/** Reads a cases file's text. A `UserError` lists every error in it, with line and column. */
 export function parseCases(text: string, file: string): LocatedCase[] {
   const root = parseList(text, file);
   if (!root) return [];
-  const place = new Diagnostics();
-  const specs = plainValue(root, text, place);
-  if (!validate(casesSchema, specs, place) || place.problems.length > 0)
-    throw refusal(text, file, place.problems);
+  const diagnostics = new Diagnostics();
+  const specs = plainValue(root, text, diagnostics);
+  if (!validate(casesSchema, specs, diagnostics) || diagnostics.problems.length > 0)
+    throw refusal(text, file, diagnostics.problems);
 
   let [line, counted] = [1, 0];
   return (root.children ?? []).map(({ offset }, index) => {

@@ -21,7 +21,11 @@ function contentOf(bytes: Uint8Array): Content {
 }
 
 /** What a sample is sent as. Its spaces matter where it is signed already, or is not JSON. */
-function sampleOf(content: string | Uint8Array | undefined, list: HeaderList = [], asIs = false) {
+function sampleOf(
+  content: string | Uint8Array | undefined,
+  list: HeaderList = [],
+  asIs = false,
+): Content & { headers: Record<string, string | string[]> | undefined; asIs: true | undefined } {
   const bytes = typeof content === "string" ? bytesOf(content) : (content ?? bytesOf());
   const byName = new Map<string, string | string[]>();
   for (const [name, value] of list)
@@ -60,8 +64,11 @@ function commonContent(first: Observed, second: Observed): Content {
 
 const common = <T>(first: T, second: T): T | string => (first === second ? first : ANY);
 
-/** A message's headers that the policy has a say in, and its body. */
-function partsOf(first: Observed, second: Observed) {
+/** A message's headers that the policy affects, and its body. */
+function partsOf(
+  first: Observed,
+  second: Observed,
+): Content & { headers: Record<string, string | null> | undefined } {
   const headers = first.notableHeaders.map((name) => [
     name,
     common(first.headers.get(name), second.headers.get(name)),
@@ -73,13 +80,15 @@ function partsOf(first: Observed, second: Observed) {
 }
 
 /** Nothing where the message has no format, so that a plain case stays short. */
-function protectionOf({ format, signed, encrypted }: Observed) {
+function protectionOf({ format, signed, encrypted }: Observed): Case["expect"]["request"] {
   return format === "raw" ? undefined : { format, signed, encrypted: encrypted || undefined };
 }
 
 const lineOf = ({ method, url }: Observed): string => `${method} ${url?.pathname}${url?.search}`;
 
-/** The preview's samples. One that a real key sealed is kept opened, since a test has other keys. */
+/**
+ * The preview's samples. One that a real key sealed is kept opened, since a test has other keys.
+ */
 function givenOf(input: PreviewInput, { route, opened }: Simulated): Omit<Case, "expect"> {
   const { request, requestHeaders, requestBody, asIs } = input;
   const { status = 200, headers, body, fails } = input.origin ?? {};
@@ -96,8 +105,8 @@ function givenOf(input: PreviewInput, { route, opened }: Simulated): Omit<Case, 
 }
 
 /**
- * Makes a case that expects what the policy does with a preview's request. It is run twice, and what
- * differs between the runs, such as a nonce, is expected to be anything.
+ * Makes a case that expects what the policy does with a preview's request. It is run twice, and
+ * what differs between the runs, such as a nonce, is expected to be anything.
  */
 export async function recordCase(
   policy: Policy,
@@ -111,7 +120,8 @@ export async function recordCase(
   const { reply } = first;
   if (reply.status !== shown.reply.status) {
     throw new UserError(
-      `Not saved: with a test's throwaway keys and fixed clock the status is ${reply.status}, not ${shown.reply.status}. ${first.notes.join(" ")}`,
+      "Not saved: with a test's throwaway keys and fixed clock the status is " +
+        `${reply.status}, not ${shown.reply.status}. ${first.notes.join(" ")}`,
       FINDING,
     );
   }

@@ -1,5 +1,6 @@
 /** Its only case is a comment, so that editing a new policy never blocks `push`. */
-export const STARTER_CASES = `// What the policy must keep doing. \`waxseal test\` runs these cases, and so does \`waxseal push\`.
+export const STARTER_CASES = `// What the policy must keep doing. \
+\`waxseal test\` runs these cases, and so does \`waxseal push\`.
 // Add one with: waxseal preview "GET /orders/7" --body order.json --save
 [
   // {

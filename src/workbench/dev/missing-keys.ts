@@ -1,8 +1,8 @@
 import { isShared, needsPrivate } from "../../crypto/import.ts";
 import type { KeyNeed } from "../../format/leg.ts";
 import type { Policy } from "../../policy/compile.ts";
-import { legsOf, planOf } from "../../policy/plan.ts";
-import { hasCatchAll } from "../../policy/route-checks.ts";
+import { routesInUse } from "../../policy/compile.ts";
+import { keyNeedsOf } from "../../policy/plan.ts";
 import type { Project } from "../project/config.ts";
 import { readLocalVariables } from "../project/variables.ts";
 import { shellWord } from "../words.ts";
@@ -16,7 +16,8 @@ function adviceFor(name: string, { role, use, direction }: KeyNeed, project: Pro
   if (project.env) words.push("--env", project.env);
   const keygen = `waxseal keygen ${words.map(shellWord).join(" ")}`;
   return role.startsWith("origin")
-    ? `${missing} Put the key that the origin knows in .dev.vars, or make one for it with: ${keygen}`
+    ? `${missing} Put the key that the origin knows in .dev.vars, or make one for it with: ` +
+        `${keygen}`
     : `${missing} Make it with: ${keygen}`;
 }
 
@@ -24,9 +25,8 @@ function adviceFor(name: string, { role, use, direction }: KeyNeed, project: Pro
 export async function missingKeys(policy: Policy, project: Project): Promise<string[]> {
   const variables = await readLocalVariables(project);
   const advice = new Map<string, string>();
-  const routes = hasCatchAll(policy.routes) ? policy.routes : [policy.defaults, ...policy.routes];
-  for (const route of routes) {
-    for (const need of legsOf(planOf(route)).flatMap(({ needs }) => needs)) {
+  for (const route of routesInUse(policy)) {
+    for (const need of keyNeedsOf(route)) {
       for (const ref of route.keys[need.role] ?? route.keys[need.fallbackRole ?? need.role] ?? []) {
         if ("secret" in ref && !variables[ref.secret] && !advice.has(ref.secret))
           advice.set(ref.secret, adviceFor(ref.secret, need, project));

@@ -35,7 +35,9 @@ export function assertHasPolicies(project: Project): void {
   if (policiesGap(environment).length > 0) throw notSetUp(environment);
 }
 
-/** Only for a Worker that failed the health check: one that passes may import waxseal by any name. */
+/**
+ * Only for a Worker that failed the health check: one that passes may import waxseal by any name.
+ */
 export function assertImportsWaxseal(project: Project): void {
   const environment = selectEnvironment(project);
   if (lacksWaxseal(environment)) throw notSetUp(environment);

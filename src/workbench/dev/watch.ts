@@ -9,8 +9,8 @@ async function versionOf(path: string): Promise<string> {
 }
 
 /**
- * Yields once for each save from now on, and throws when `signal` fires. It polls, since file events
- * miss saves by rename, symbolic links and some mounts.
+ * Yields once for each save from now on, and throws when `signal` fires. It polls, since file
+ * events miss saves by rename, symbolic links and some mounts.
  */
 export async function saves(path: string, signal: AbortSignal): Promise<AsyncIterable<void>> {
   let yielded = await versionOf(path);

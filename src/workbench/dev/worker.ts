@@ -33,7 +33,8 @@ export type OnLine = (stream: "stdout" | "stderr", line: string) => void;
 function relay(child: ChildProcess, onLine: OnLine): void {
   for (const name of ["stdout", "stderr"] as const) {
     createInterface(child[name] as NodeJS.ReadableStream).on("line", (line) => {
-      // Scripts wait for "Ready on", so `waxseal dev` prints that itself, once the policy is in use.
+      // Scripts wait for "Ready on", so `waxseal dev` prints that itself, once the policy is in
+      // use.
       if (line.trim() && !line.includes("Ready on")) onLine(name, line);
     });
   }

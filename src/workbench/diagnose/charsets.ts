@@ -22,7 +22,10 @@ export function decodeAs(charset: string, bytes: Uint8Array): string | undefined
   }
 }
 
-/** Node only decodes these charsets, so an encoder is made by decoding every sequence of one or two bytes. */
+/**
+ * Node only decodes these charsets, so an encoder is made by decoding every sequence of one or two
+ * bytes.
+ */
 function tableOf(charset: string): Map<string, number[]> {
   const known = tables.get(charset);
   if (known) return known;

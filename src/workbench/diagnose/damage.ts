@@ -27,7 +27,7 @@ const unescaped = (json: string): string =>
   });
 
 /** The ways in which common libraries print the same JSON. */
-function* printings(text: string): Generator<[how: string, json: string]> {
+function* serializations(text: string): Generator<[how: string, json: string]> {
   const tight = compact(text);
   const plain = unescaped(tight);
   const ascii = escaped(plain, /[\u0080-\uffff]/g);
@@ -83,7 +83,7 @@ function* repaired(trial: Trial, repair: (run: string) => string): Generator<Tri
 
 const isUrlEncoding = (step: Step): boolean => encodingsOf(step)?.includes("url") ?? false;
 
-function* ofSpaces(
+function* spaceGuesses(
   trial: Trial,
   outer: Step | undefined,
   undone: readonly Step[],
@@ -94,12 +94,14 @@ function* ofSpaces(
   for (const guess of repaired(trial, repair)) yield { ...why, trial: guess };
 }
 
-function* ofText(trial: Trial): Generator<Guess> {
+function* textGuesses(trial: Trial): Generator<Guess> {
   const { body } = trial.received;
   if (!isUtf8(body)) {
     for (const charset of LEGACY_CHARSETS) {
       const text = decodeAs(charset, body);
-      const words = `It was signed as UTF-8, and converted to the charset ${charset} afterwards. Keep the bytes as they came.`;
+      const words =
+        `It was signed as UTF-8, and converted to the charset ${charset} afterwards. ` +
+        "Keep the bytes as they came.";
       if (text) yield { mistake: "another-charset", words, trial: withBody(trial, utf8(text)) };
     }
     return;
@@ -118,13 +120,17 @@ function* ofText(trial: Trial): Generator<Guess> {
     if (other !== text)
       yield { mistake: "line-endings", words, trial: withBody(trial, utf8(other)) };
   }
-  for (const [how, json] of /^\s*[{[]/.test(text) ? printings(text) : []) {
-    const words = `The JSON was reprinted after it was signed: it verifies ${how}. Verify the bytes as they came, before any parsing.`;
+  for (const [how, json] of /^\s*[{[]/.test(text) ? serializations(text) : []) {
+    const words =
+      `The JSON was reprinted after it was signed: it verifies ${how}. ` +
+      "Verify the bytes as they came, before any parsing.";
     if (json !== text)
       yield { mistake: "reprinted-json", words, trial: withBody(trial, utf8(json)) };
   }
   for (const charset of isAscii(body) ? [] : LEGACY_CHARSETS) {
-    const words = `The bytes that were signed have been read in the charset ${charset} and saved as UTF-8. Keep the bytes as they came.`;
+    const words =
+      `The bytes that were signed have been read in the charset ${charset} and saved as UTF-8. ` +
+      "Keep the bytes as they came.";
     yield { mistake: "another-charset", words, trial: withBody(trial, encodeAs(charset, text)) };
   }
 }
@@ -138,8 +144,11 @@ function decoded(step: Step | undefined, body: Bytes): Bytes | undefined {
   }
 }
 
-/** What may have happened to the message on its way, at this layer of encoding and at each one inside it. */
-export function* damage(
+/**
+ * What may have happened to the message on its way, at this layer of encoding and at each one
+ * inside it.
+ */
+export function* damageGuesses(
   trial: Trial,
   steps: readonly Step[],
   undone: readonly Step[] = [],
@@ -151,9 +160,12 @@ export function* damage(
     const words = "It was URL-encoded twice, so it holds %25 in place of %. Encode it once.";
     yield { mistake: "url-encoded-twice", words, trial: withBody(trial, body) };
   }
-  // An envelope alone opens whatever was done to it, so it could bear out any guess.
+  // An envelope has no signature, so on its own it would confirm every guess.
   if (outer && body && !inner.every(envelopeIn))
-    yield* damage({ ...withBody(trial, body), format: specOf(inner) }, inner, [...undone, outer]);
-  yield* ofSpaces(trial, outer, undone);
-  if (!outer || !encodingsOf(outer)) yield* ofText(trial);
+    yield* damageGuesses({ ...withBody(trial, body), format: specOf(inner) }, inner, [
+      ...undone,
+      outer,
+    ]);
+  yield* spaceGuesses(trial, outer, undone);
+  if (!outer || !encodingsOf(outer)) yield* textGuesses(trial);
 }

@@ -15,7 +15,7 @@ function isValid(trial: Trial): boolean {
   }
 }
 
-/** The names of the formats that sign, the user's own first, and of those the ones that undo the most. */
+/** The formats that sign: the user's own before the built-in ones, and longer before shorter. */
 export function signingFormats({ formats, vars }: Pick<Trial, "formats" | "vars">): string[] {
   const given = new Map(Object.entries(vars ?? {}));
   const hasVars = (format: string): boolean =>
@@ -29,7 +29,7 @@ export function signingFormats({ formats, vars }: Pick<Trial, "formats" | "vars"
 }
 
 /** What may be wrong on the reader's side: the key, the algorithm or the format. */
-export function* setup(
+export function* setupGuesses(
   trial: Trial,
   steps: readonly Step[],
   otherKeys: OtherKeys,
@@ -39,7 +39,8 @@ export function* setup(
     : ["verify"];
   for (const [name, key] of Object.entries(otherKeys)) {
     for (const role of roles) {
-      const words = `It was ${role === "verify" ? "signed" : "encrypted"} with another key: ${name}.`;
+      const words =
+        `It was ${role === "verify" ? "signed" : "encrypted"} with another ` + `key: ${name}.`;
       yield {
         mistake: "another-key",
         words,
@@ -56,7 +57,9 @@ export function* setup(
         ...(ALGORITHMS[algorithm].weak && { allowWeak: true }),
       };
       const other = { ...trial, format: specOf(steps.with(index, { ...step, options })) };
-      const words = `It was signed with another algorithm: ${algorithm}, not ${step.facts.key?.algorithm}.`;
+      const words =
+        `It was signed with another algorithm: ${algorithm}, ` +
+        `not ${step.facts.key?.algorithm}.`;
       if (isValid(other)) yield { mistake: "another-algorithm", words, trial: other };
     }
   }

@@ -9,7 +9,10 @@ import type { Recorder } from "../snapshot.ts";
 import { encodeAs, LEGACY_CHARSETS } from "./charsets.ts";
 import type { Explanation, Trial } from "./trial.ts";
 
-/** Under the right RSA key a signature unfolds to well-formed padding, whatever was signed (RFC 8017 section 9.2). */
+/**
+ * The right RSA public key recovers valid padding from a signature, whatever was signed (RFC 8017
+ * section 9.2).
+ */
 function madeWith({ jwk }: Key, signature: Bytes): boolean {
   try {
     const key = createPublicKey({ key: { ...jwk }, format: "jwk" });
@@ -35,7 +38,9 @@ export async function examine(
     const bytes = encodeAs(charset, textOf(signed));
     const verifies = (key: Key) => SIGNATURES[algorithm].verify(key, signature, bytes);
     if (!(await keyThatSigned(keys, verifies))) continue;
-    const words = `The sender signed the text in the charset ${charset}, but sent it as UTF-8. It must sign the bytes that it sends.`;
+    const words =
+      `The sender signed the text in the charset ${charset}, but sent it as UTF-8. ` +
+      "It must sign the bytes that it sends.";
     return { mistake: "another-charset", words };
   }
   if (!algorithm.startsWith("RS")) return undefined;
@@ -43,7 +48,8 @@ export async function examine(
     ? {
         mistake: "changed-content",
         words:
-          "The key is right, but it signed other bytes: a value was changed, or the JSON was reprinted with its members reordered or its numbers rounded.",
+          "The key is right, but it signed other bytes: a value was changed, " +
+          "or the JSON was reprinted with its members reordered or its numbers rounded.",
       }
     : {
         mistake: "another-key",

@@ -9,7 +9,8 @@ const wrapped = (app: string): string => `waxseal({ origin: ${app}, requirePolic
 const withOtherHandlers = (app: string): string => `{ ...${app}, fetch: ${wrapped(app)}.fetch }`;
 
 /** What to tell the owner of a Worker whose default export `wrapApp` does not understand. */
-export const WRAP_BY_HAND = `Make waxseal the Worker's default export, with your app, which is anything with fetch, as its origin:
+export const WRAP_BY_HAND = `Make waxseal the Worker's default export, with your app, \
+which is anything with fetch, as its origin:
 
     ${IMPORT}
     export default ${withOtherHandlers("app")};`;

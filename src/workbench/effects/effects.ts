@@ -27,10 +27,10 @@ export interface Effects {
   caveat?: string;
 }
 
-const GRAVEST_FIRST: Loss["kind"][] = ["request check", "signature", "encryption", "field rule"];
+const BY_SEVERITY: Loss["kind"][] = ["request check", "signature", "encryption", "field rule"];
 
 const rankOf = ({ losses }: Effect): number =>
-  Math.min(GRAVEST_FIRST.length, ...losses.map(({ kind }) => GRAVEST_FIRST.indexOf(kind)));
+  Math.min(BY_SEVERITY.length, ...losses.map(({ kind }) => BY_SEVERITY.indexOf(kind)));
 
 const nameOf = ({ route }: Decision, { defaults }: Policy): string =>
   route === defaults ? "defaults" : `routes[${route.index}] ${route.name}`;

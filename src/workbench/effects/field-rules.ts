@@ -22,14 +22,17 @@ const hidesAsMuch = (now: Mask | undefined, old: Mask): boolean =>
   (now.keepEnd ?? 0) <= (old.keepEnd ?? 0) &&
   (now.keepFrom === undefined || now.keepFrom === old.keepFrom);
 
-/** The rules of one set that no later set makes up for. Paths are compared as they are written. */
+/**
+ * The rules of one set that none of the new sets replaces. Paths are compared as they are written.
+ */
 function lostFrom(old: FieldRules, sets: readonly FieldRules[]): string[] {
-  const heirs = sets.filter((set) => appliesAsWidely(set, old));
-  const isDropped = (path: string): boolean => heirs.some(({ drop }) => drop?.includes(path));
+  const replacements = sets.filter((set) => appliesAsWidely(set, old));
+  const isDropped = (path: string): boolean =>
+    replacements.some(({ drop }) => drop?.includes(path));
   const { keep, drop = [], mask = {}, rename = {}, ...others } = old;
   const lost = drop.filter((path) => !isDropped(path)).map((path) => `drop ${path}`);
   for (const [path, shape] of Object.entries(mask)) {
-    if (!isDropped(path) && !heirs.some((set) => hidesAsMuch(set.mask?.[path], shape)))
+    if (!isDropped(path) && !replacements.some((set) => hidesAsMuch(set.mask?.[path], shape)))
       lost.push(`mask ${path}`);
   }
   if (keep && !sets.some((set) => set.keep?.every((path) => keep.includes(path))))

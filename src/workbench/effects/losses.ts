@@ -43,10 +43,11 @@ function weakerRequestChecks(before: Route, after: Route): string[] {
 }
 
 export function lossesOf(old: Decision, now: Decision): Loss[] {
-  // A refused request reaches nothing and a preflight carries nothing, so neither can lose anything.
-  if (now.fate !== "served") return [];
+  // A refused request reaches nothing and a preflight carries nothing, so neither can lose
+  // anything.
+  if (now.verdict !== "served") return [];
   const [before, after] = [old.route, now.route];
-  if (old.fate === "refused") {
+  if (old.verdict === "refused") {
     if (after.requestFormat.signs) return [];
     return [{ kind: "request check", what: "the request check that refused it" }];
   }

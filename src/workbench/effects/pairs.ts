@@ -36,8 +36,8 @@ function counterparts(before: Policy, after: Policy): Map<Route, Route> {
   return new Map([...kept, ...kept.map(([old, now]): [Route, Route] => [now, old])]);
 }
 
-const served = (route: Route): Decision => ({ route, fate: "served" });
-const refusal = (route: Route): Decision => ({ route, fate: "refused" });
+const served = (route: Route): Decision => ({ route, verdict: "served" });
+const refusal = (route: Route): Decision => ({ route, verdict: "refused" });
 
 /** One policy, and the routes of it through which a request can come to change its route. */
 class Side {
@@ -69,10 +69,10 @@ class Side {
   }
 
   /** The decisions of this policy that a request might get, given its decision in the other. */
-  *rivalsOf({ route, fate }: Decision): Generator<Decision> {
+  *rivalsOf({ route, verdict }: Decision): Generator<Decision> {
     yield served(this.policy.defaults);
     for (const rival of this.#overlaps.of(
-      fate === "refused" ? { ...route, conditions: [] } : route,
+      verdict === "refused" ? { ...route, conditions: [] } : route,
     ))
       yield served(rival);
     for (const guard of this.#refusing.of({ ...route, conditions: [] })) yield refusal(guard);

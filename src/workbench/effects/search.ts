@@ -18,10 +18,11 @@ interface Found {
   example: Example;
 }
 
-const idOf = (pair: Pair): string => pair.map(({ route, fate }) => `${route.index} ${fate}`).join();
+const idOf = (pair: Pair): string =>
+  pair.map(({ route, verdict }) => `${route.index} ${verdict}`).join();
 
-const takes = ({ route, fate }: Decision, method: string): boolean =>
-  fate === "refused" || (route.pattern.methods?.includes(method) ?? true);
+const takes = ({ route, verdict }: Decision, method: string): boolean =>
+  verdict === "refused" || (route.pattern.methods?.includes(method) ?? true);
 
 /** The CORS preflight for a request. */
 function preflightOf({ request, headers }: Example): Example {
@@ -52,11 +53,11 @@ class Search {
     try {
       const request = parseRequestLine(example.request, example.headers);
       const matches = this.#policies.map((policy) => matchRoute(policy, request));
-      if (matches.some(({ view }) => view.climbs)) return undefined;
+      if (matches.some(({ view }) => view.hasTraversal)) return undefined;
       const pair = matches.map(
         ({ route, refusal, isPreflight }): Decision => ({
           route,
-          fate: refusal ? "refused" : isPreflight ? "preflight" : "served",
+          verdict: refusal ? "refused" : isPreflight ? "preflight" : "served",
         }),
       ) as Pair;
       const id = idOf(pair);
@@ -75,8 +76,8 @@ class Search {
    */
   *#requestsFor(pair: Pair): Generator<Example> {
     const [{ route: old }, { route: now }] = pair;
-    const conditions = pair.flatMap(({ route, fate }) =>
-      fate === "refused" ? [] : route.conditions,
+    const conditions = pair.flatMap(({ route, verdict }) =>
+      verdict === "refused" ? [] : route.conditions,
     );
     const methods = this.#examples.methods.filter((each) => pair.every((one) => takes(one, each)));
     for (const path of this.#examples.paths(old.pattern, now.pattern))
@@ -86,7 +87,7 @@ class Search {
   lookFor(pair: Pair): void {
     const id = idOf(pair);
     // Where both policies refuse a request, its preflight still goes through.
-    const bothRefuse = pair.every(({ fate }) => fate === "refused");
+    const bothRefuse = pair.every(({ verdict }) => verdict === "refused");
     if (!bothRefuse && (this.found.has(id) || treatedAlike(...pair))) return;
     for (const example of this.#requestsFor(pair)) {
       const got = this.#ask(example);
@@ -113,7 +114,7 @@ export function findExamples(before: Policy, after: Policy): { found: Found[]; c
   const search = new Search(before, after);
   // Each route's own request comes first, so that a search that is cut short still has those.
   for (const route of [...before.routes, ...after.routes])
-    search.tryRoute({ route, fate: "served" });
+    search.tryRoute({ route, verdict: "served" });
 
   const deadline = cpuMs() + MAX_SEARCH_MS;
   let complete = true;

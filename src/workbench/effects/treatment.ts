@@ -9,7 +9,7 @@ import { FIELD_RULES } from "./field-rules.ts";
 export interface Decision {
   route: Route;
   /** A route with a `requestFormat` refuses with 405 what misses its method or `when`. */
-  fate: "served" | "refused" | "preflight";
+  verdict: "served" | "refused" | "preflight";
 }
 
 /** A setting's value: `exact` is compared, and `shown` is for people. */
@@ -31,8 +31,10 @@ export interface SettingDifference {
 
 /** Taken from the schema, so that every setting is compared without being listed here. */
 const SETTINGS = Object.keys(policySchema.properties?.defaults?.properties ?? {});
-/** A refused request gets only as far as the reply, and a preflight meets no format or field rule. */
-const APPLIES: Record<Decision["fate"], RegExp> = {
+/**
+ * A refused request gets only as far as the reply, and a preflight meets no format or field rule.
+ */
+const APPLIES: Record<Decision["verdict"], RegExp> = {
   served: /^/,
   refused: /^(format$|headers\.response\.|vars\.)/,
   preflight: /^(origin$|rewrite$|timeoutMs$|headers\.|vars\.)/,
@@ -44,7 +46,7 @@ const isFormat = (value: unknown): value is Format =>
   typeof value === "object" && value !== null && "steps" in value;
 
 /** Thousands of routes may share one format or one list of keys. */
-function once<Key extends object, Result>(work: (key: Key) => Result): (key: Key) => Result {
+function memoize<Key extends object, Result>(work: (key: Key) => Result): (key: Key) => Result {
   const known = new WeakMap<Key, Result>();
   return (key) => {
     if (!known.has(key)) known.set(key, work(key));
@@ -60,14 +62,14 @@ function optionsJson(options: unknown): string {
   return `{${names.map((name) => `${name}:${memberJson(options, name)}`)}}`;
 }
 
-const formatValue = once(
+const formatValue = memoize(
   ({ name, steps }: Format): Value => ({
     exact: steps.map((step) => step.name + optionsJson(step.options)).join(),
     shown: name,
   }),
 );
 
-const keysValue = once((keys: readonly object[]): Value => {
+const keysValue = memoize((keys: readonly object[]): Value => {
   const exact = JSON.stringify(keys.map((key) => Object.entries(key).sort()));
   const names = keys.slice(0, 3).map((key) => {
     const { secret = "a public key", id } = key as { secret?: string; id?: string };
@@ -77,9 +79,9 @@ const keysValue = once((keys: readonly object[]): Value => {
 });
 
 /** The keys that the route's formats use. A change to any other key changes no message. */
-function usedKeys({ route, fate }: Decision): [string, Value][] {
+function usedKeys({ route, verdict }: Decision): [string, Value][] {
   const plan = planOf(route);
-  return { served: legsOf(plan), refused: [plan.sealResponse], preflight: [] }[fate]
+  return { served: legsOf(plan), refused: [plan.sealResponse], preflight: [] }[verdict]
     .flatMap(({ needs }) => needs)
     .flatMap(({ role, fallbackRole }): [string, Value][] => {
       const used = route.keys[role] || !fallbackRole ? role : fallbackRole;
@@ -128,24 +130,24 @@ function usedParams({ pattern }: Route, settings: Treatment): [string, Value][] 
     .map(([param, place]) => [`params.${param}`, plain(place)]);
 }
 
-function treat(decision: Decision): Treatment {
-  const { route, fate } = decision;
+function settingsOf(decision: Decision): Treatment {
+  const { route, verdict } = decision;
   const all = SETTINGS.flatMap((name) => resolve(route, name));
-  const settings = new Map(all.filter(([name]) => APPLIES[fate].test(name)));
+  const settings = new Map(all.filter(([name]) => APPLIES[verdict].test(name)));
   return new Map([...settings, ...usedParams(route, settings), ...usedKeys(decision)]);
 }
 
-const treatmentsOf = once((_: Route): Partial<Record<Decision["fate"], Treatment>> => ({}));
+const treatmentsOf = memoize((_: Route): Partial<Record<Decision["verdict"], Treatment>> => ({}));
 
 function treatmentOf(decision: Decision): Treatment {
   const known = treatmentsOf(decision.route);
-  const treatment = known[decision.fate] ?? treat(decision);
-  known[decision.fate] = treatment;
+  const treatment = known[decision.verdict] ?? settingsOf(decision);
+  known[decision.verdict] = treatment;
   return treatment;
 }
 
 export function treatedAlike(before: Decision, after: Decision): boolean {
-  if (before.fate !== after.fate) return false;
+  if (before.verdict !== after.verdict) return false;
   const [old, now] = [treatmentOf(before), treatmentOf(after)];
   if (old.size !== now.size) return false;
   for (const [name, { exact }] of old) if (now.get(name)?.exact !== exact) return false;
@@ -153,9 +155,9 @@ export function treatedAlike(before: Decision, after: Decision): boolean {
 }
 
 export function differences(before: Decision, after: Decision): SettingDifference[] {
-  if (before.fate !== after.fate) {
-    const words = ({ fate }: Decision): string =>
-      fate === "refused" ? "refused with 405" : "let through";
+  if (before.verdict !== after.verdict) {
+    const words = ({ verdict }: Decision): string =>
+      verdict === "refused" ? "refused with 405" : "let through";
     return [{ name: "request", before: words(before), after: words(after) }];
   }
   const [old, now] = [treatmentOf(before), treatmentOf(after)];
@@ -167,7 +169,7 @@ export function differences(before: Decision, after: Decision): SettingDifferenc
       return [{ name, before: was?.shown ?? null, after: is ? is.shown + note : null }];
     },
   );
-  // It goes without saying that a key comes and goes with the format that uses it.
+  // A key that is added or removed along with its format is not worth a line of its own.
   if (!changed.some(({ name }) => /format$/i.test(name))) return changed;
   return changed.filter(
     ({ name }) => !name.startsWith("keys.") || (old.has(name) && now.has(name)),

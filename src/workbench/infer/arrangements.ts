@@ -1,6 +1,6 @@
 // The ways in which a time, a nonce and other short values can stand around the body's part.
 import type { Bytes } from "../../bytes/bytes.ts";
-import type { Field, Place } from "./places.ts";
+import type { Field, SignaturePlace } from "./places.ts";
 import { isRequest, type Sample } from "./sample.ts";
 
 /** A value that may be signed beside the body. */
@@ -36,7 +36,7 @@ export function timeVariableOf(text: string): string | undefined {
 }
 
 /** The variable that the signing step would carry this field in, if any. */
-function variableFor(field: Field, { field: own }: Place): string | undefined {
+function variableFor(field: Field, { field: own }: SignaturePlace): string | undefined {
   const { where, name, text } = field;
   if ((where === "member") !== (own.where === "member")) return undefined;
   const time = timeVariableOf(text);
@@ -47,9 +47,9 @@ function variableFor(field: Field, { field: own }: Place): string | undefined {
   return undefined;
 }
 
-export const literal = (text: string): string => text.replaceAll("${", () => "$${");
+export const escapeTemplate = (text: string): string => text.replaceAll("${", () => "$${");
 
-export function extrasOf(sample: Sample, place: Place, fields: readonly Field[]): Extra[] {
+export function extrasOf(sample: Sample, place: SignaturePlace, fields: readonly Field[]): Extra[] {
   const isUsable = ({ where, name, text }: Field): boolean =>
     text.length > 0 &&
     text.length <= MAX_EXTRA_LENGTH &&
@@ -111,7 +111,9 @@ function* listsOf(extras: readonly Extra[], cost: number, previous = ""): Genera
   }
 }
 
-/** `label` is undefined for bare values. Else they are `name=value`, and it goes before the body. */
+/**
+ * `label` is undefined for bare values. Else they are `name=value`, and it goes before the body.
+ */
 function arranged(
   extras: Extra[],
   bodyAt: number,
@@ -140,17 +142,18 @@ const MAX_LIST_COST = 5;
 /** The arrangements that have exactly this cost. */
 export function* arrangementsOf(extras: readonly Extra[], cost: number): Generator<Arrangement> {
   if (cost <= 1) yield { ...arranged([], 0, "", cost === 1 ? "\n" : ""), cost };
-  for (let ofList = 1; ofList <= Math.min(cost, MAX_LIST_COST); ofList++) {
-    for (const list of listsOf(extras, ofList)) {
+  for (let listCost = 1; listCost <= Math.min(cost, MAX_LIST_COST); listCost++) {
+    for (const list of listsOf(extras, listCost)) {
       for (let bodyAt = list.length; bodyAt >= 0; bodyAt--) {
-        const left = cost - ofList - (bodyAt === list.length ? 0 : bodyAt === 0 ? 1 : 2);
-        for (const [separator, ofSeparator] of SEPARATORS) {
+        const left = cost - listCost - (bodyAt === list.length ? 0 : bodyAt === 0 ? 1 : 2);
+        for (const [separator, separatorCost] of SEPARATORS) {
           const at = (end: string, label?: string): Arrangement => ({
             ...arranged(list, bodyAt, separator, end, label),
             cost,
           });
-          if (left === ofSeparator) yield at("");
-          if (separator && left === ofSeparator + (separator === "\n" ? 0 : 2)) yield at(separator);
+          if (left === separatorCost) yield at("");
+          if (separator && left === separatorCost + (separator === "\n" ? 0 : 2))
+            yield at(separator);
           if (separator === "&" && left === 1) yield* BODY_NAMES.map((label) => at("", label));
         }
       }

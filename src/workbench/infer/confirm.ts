@@ -6,7 +6,7 @@ import type { Format } from "../../format/format.ts";
 import type { FormatInput } from "../../format/formats.ts";
 import { withAnyId } from "../../format/leg.ts";
 import { open } from "../../format/pipeline.ts";
-import { messageOf, type Sample } from "./sample.ts";
+import { type Sample, toMessage } from "./sample.ts";
 
 export interface Evidence {
   samples: readonly Sample[];
@@ -14,12 +14,11 @@ export interface Evidence {
 }
 
 /** The format's steps with a tolerance that no sample's age exceeds. Undefined if it is invalid. */
-function ageless(spec: FormatInput): Format | undefined {
+function withoutExpiry(spec: FormatInput): Format | undefined {
   try {
-    const steps = formatOf({ format: spec }).steps.map(({ name, options, facts }) => {
-      const isTolerant = facts.coverage && name !== "jws";
-      return { [name]: isTolerant ? { ...(options as object), toleranceSeconds: 1e12 } : options };
-    });
+    const steps = formatOf({ format: spec }).steps.map(({ name, options, facts }) => ({
+      [name]: facts.coverage ? { ...(options as object), toleranceSeconds: 1e12 } : options,
+    }));
     return formatOf({ format: steps });
   } catch {
     return undefined;
@@ -31,12 +30,12 @@ export async function verifiesAll(
   { samples, key }: Evidence,
   vars: Record<string, string> = {},
 ): Promise<boolean> {
-  const format = ageless(spec);
+  const format = withoutExpiry(spec);
   if (!format?.signs) return false;
   try {
     const keys = withAnyId(await clientKeys(format, "open", { verify: key }));
     for (const sample of samples) {
-      await open(format, keys, ...messageOf(sample, new Map(Object.entries(vars))));
+      await open(format, keys, ...toMessage(sample, new Map(Object.entries(vars))));
     }
     return true;
   } catch (error) {

@@ -24,31 +24,30 @@ const MAX_NAMES = 40;
 const ABOUT_SIGNATURE = /sign|alg|method|charset|version|cert|key_?id|encrypt/i;
 const USABLE_NAME = /^[^.|{}\s]+$/;
 
-type Choices<T> = [T, number][];
+type Choice<T> = [value: T, cost: number];
 
-const LAYOUTS: Choices<SortedOptions> = [
+const LAYOUTS: Choice<SortedOptions>[] = [
   [{}, 0],
   [{ pair: "", join: "" }, 1],
-  ...["", ",", ";", "|", "\n"].map((join): Choices<SortedOptions>[number] => [{ join }, 2]),
-  ...["&", ",", ";", "|", "\n"].map((join): Choices<SortedOptions>[number] => [
-    { pair: ":", ...(join !== "&" && { join }) },
-    2,
-  ]),
+  ...["", ",", ";", "|", "\n"].map((join): Choice<SortedOptions> => [{ join }, 2]),
+  ...["&", ",", ";", "|", "\n"].map(
+    (join): Choice<SortedOptions> => [{ pair: ":", ...(join !== "&" && { join }) }, 2],
+  ),
 ];
-const EMPTIES: Choices<SortedOptions> = [
+const EMPTIES: Choice<SortedOptions>[] = [
   [{}, 0],
   [{ keepEmpty: true }, 1],
 ];
-const ENCODED: Choices<SortedOptions> = [
+const ENCODED: Choice<SortedOptions>[] = [
   [{}, 0],
   [{ each: ["url"] }, 2],
   [{ each: ["rfc3986"] }, 2],
 ];
 
-const DIGESTED: Choices<string> = [
+const DIGESTED: Choice<string>[] = [
   ["", 0],
   ...["sha256|hex", "md5|hex", "md5|HEX", "sha256|base64", "base64"].map(
-    (each): Choices<string>[number] => [`|${each}`, 2],
+    (each): Choice<string> => [`|${each}`, 2],
   ),
   ...[
     "sha256|HEX",
@@ -63,33 +62,29 @@ const DIGESTED: Choices<string> = [
     "base64url",
     "url",
     "rfc3986",
-  ].map((each): Choices<string>[number] => [`|${each}`, 3]),
+  ].map((each): Choice<string> => [`|${each}`, 3]),
 ];
 
-function skips(names: readonly string[]): Choices<SortedOptions> {
+function skips(names: readonly string[]): Choice<SortedOptions>[] {
   const likely = names.filter((name) => ABOUT_SIGNATURE.test(name)).slice(0, 5);
   const pairs = likely.flatMap((first, index) =>
     likely.slice(index + 1).map((second) => [first, second]),
   );
   return [
     [{}, 0],
-    ...names.map((name): Choices<SortedOptions>[number] => [
-      { skip: [name] },
-      likely.includes(name) ? 1 : 3,
-    ]),
+    ...names.map(
+      (name): Choice<SortedOptions> => [{ skip: [name] }, likely.includes(name) ? 1 : 3],
+    ),
     ...[...pairs, ...(likely.length > 2 ? [likely] : [])].map(
-      (skip): Choices<SortedOptions>[number] => [{ skip }, 3],
+      (skip): Choice<SortedOptions> => [{ skip }, 3],
     ),
   ];
 }
 
-function sortedVariants(names: readonly string[]): Choices<SortedOptions> {
-  return [skips(names), EMPTIES, LAYOUTS, ENCODED].reduce((sofar, next) =>
-    sofar.flatMap(([options, cost]) =>
-      next.map(([more, extra]): Choices<SortedOptions>[number] => [
-        { ...options, ...more },
-        cost + extra,
-      ]),
+function sortedVariants(names: readonly string[]): Choice<SortedOptions>[] {
+  return [skips(names), EMPTIES, LAYOUTS, ENCODED].reduce((combined, next) =>
+    combined.flatMap(([options, cost]) =>
+      next.map(([more, extra]): Choice<SortedOptions> => [{ ...options, ...more }, cost + extra]),
     ),
   );
 }
@@ -140,7 +135,7 @@ export const DIGESTS_OF_CONTENT = DIGESTED.map(([filters, cost]) => {
 export const templateOf = ({ variable, filters }: Content): string => `\${${variable}${filters}}`;
 
 /** The bytes that the signing step itself makes of a body. Undefined where it would refuse it. */
-export function bytesOf(content: Content, scope: Scope, body: SignedBody): Bytes | undefined {
+export function contentBytes(content: Content, scope: Scope, body: SignedBody): Bytes | undefined {
   try {
     const over = new StringToSign(templateOf(content), content.sorted ?? {}, new Diagnostics());
     return over.pieces(scope, body)[0];

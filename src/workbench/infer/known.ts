@@ -42,7 +42,7 @@ function jwsFormatsOf(sample: Sample): FormatSpec[] {
   });
 }
 
-/** Of several that fit, the one that undoes the most. */
+/** A known format that verifies every sample. Of several, the one with the most steps. */
 export async function knownFormat(evidence: Evidence): Promise<Known | undefined> {
   const sample = evidence.samples[0] as Sample;
   const stepsOf = (name: string): number => formatOf({ format: name }).steps.length;

@@ -6,7 +6,7 @@ import type { SentBytes } from "../../format/message.ts";
 import type { FormatSpec } from "../../format/steps/table.ts";
 import { objectIn } from "../../format/value.ts";
 import { allMembers, repeatsName } from "../../json/object.ts";
-import { isRequest, messageOf, type Sample } from "./sample.ts";
+import { isRequest, type Sample, toMessage } from "./sample.ts";
 
 const MAX_ENCODINGS = 3;
 
@@ -22,7 +22,7 @@ async function layerUnder(
   steps: readonly FormatSpec[],
   sample: Sample,
 ): Promise<Layer | undefined> {
-  const [message, context] = messageOf(sample);
+  const [message, context] = toMessage(sample);
   const keys = { loaded: [], withId: async () => [] };
   try {
     for (const { step, position } of formatOf({ format: steps }).bound.toReversed()) {
@@ -60,11 +60,11 @@ function stepsThatWrite(whole: string): FormatSpec[] {
   ];
   const steps = fits.filter(([, fit]) => fit).map(([step]) => step);
   // Of two spellings that read alike, the later is the more exact.
-  const outranked = [
+  const lessExact = [
     steps.includes("base64url") && "base64",
     steps.length > 1 && /%/.test(text) && "url",
   ];
-  return steps.filter((step) => !outranked.includes(step as string));
+  return steps.filter((step) => !lessExact.includes(step as string));
 }
 
 /** The sample as it came, and under each run of steps that undoes without a fault. */

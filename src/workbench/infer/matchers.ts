@@ -1,5 +1,6 @@
 // For each algorithm that a key and a signature's size allow: a quick test of "is it over these
 // bytes?". A hit only proposes a format, which the product's own steps then verify.
+
 import {
   constants,
   createHmac,
@@ -10,11 +11,9 @@ import {
   verify,
 } from "node:crypto";
 import { type Bytes, NO_BYTES, utf8 } from "../../bytes/bytes.ts";
-import { type ClientKey, clientKeys } from "../../client/keys.ts";
-import { formatOf } from "../../client/options.ts";
 import { SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
-import type { Key } from "../../crypto/key.ts";
 import type { SecretSpelling } from "../../crypto/shared-secret.ts";
+import type { KeyReading } from "./key-readings.ts";
 
 export interface Matcher {
   algorithm: SignatureName;
@@ -27,43 +26,6 @@ export interface Matcher {
   /** The key has certainly made this signature, over something. */
   isCertain: boolean;
   matches(bytes: Bytes): boolean | Promise<boolean>;
-}
-
-/** A key that was given, read in one of the ways that it can be. */
-export interface KeyReading {
-  kind: "RS256" | "ES256" | "Ed25519" | "SM2" | "HS256";
-  key: Key;
-  secret?: SecretSpelling | undefined;
-}
-
-async function load(
-  given: ClientKey,
-  kind: KeyReading["kind"],
-  secret?: SecretSpelling,
-): Promise<KeyReading[]> {
-  const sign = { algorithm: kind, secret, allowWeak: true, headers: { a: "${signature}" } };
-  try {
-    const keys = await clientKeys(formatOf({ format: { sign } }), "open", { verify: given });
-    return [...keys.byStep.values()].flatMap(({ loaded }) =>
-      loaded.map((key) => ({ kind, key, secret })),
-    );
-  } catch {
-    return [];
-  }
-}
-
-export async function readingsOf(given: ClientKey): Promise<KeyReading[]> {
-  if (Array.isArray(given)) return (await Promise.all(given.map(readingsOf))).flat();
-  const prefix = typeof given === "string" ? /^[a-z]{2,10}_/.exec(given)?.[0] : undefined;
-  const spellings: (SecretSpelling | undefined)[] = [
-    undefined,
-    { encoding: "hex" },
-    { encoding: "base64" },
-  ];
-  if (prefix) spellings.push({ prefix, encoding: "base64" }, { prefix, encoding: "hex" });
-  const pairs = (["RS256", "ES256", "Ed25519", "SM2"] as const).map((kind) => load(given, kind));
-  const shared = spellings.map((secret) => load(given, "HS256", secret));
-  return (await Promise.all([...pairs, ...shared])).flat();
 }
 
 function matcher(
@@ -92,7 +54,8 @@ const DIGEST_INFOS = new Map<number, [SignatureName, string, number]>([
 ]);
 const PSS_TRAILER = 0xbc;
 
-function unfolded(key: KeyObject, padding: number, signature: Bytes): Buffer | undefined {
+/** RSA's public operation. Undefined if the padding is invalid, as it is under a wrong key. */
+function recover(key: KeyObject, padding: number, signature: Bytes): Buffer | undefined {
   try {
     return publicDecrypt({ key, padding }, signature);
   } catch {
@@ -100,16 +63,16 @@ function unfolded(key: KeyObject, padding: number, signature: Bytes): Buffer | u
   }
 }
 
-/** A v1.5 signature gives up its digest to the public key, so each candidate costs one hash. */
+/** The public key recovers the digest from a PKCS#1 v1.5 signature, so a test is one hash. */
 function rsaMatchers(key: KeyObject, signature: Bytes): Matcher[] {
   if (signature.length !== Math.ceil((key.asymmetricKeyDetails?.modulusLength ?? 0) / 8)) return [];
-  const info = unfolded(key, constants.RSA_PKCS1_PADDING, signature);
+  const info = recover(key, constants.RSA_PKCS1_PADDING, signature);
   const [algorithm, name, size] = DIGEST_INFOS.get(info?.length ?? 0) ?? [];
   if (info && algorithm && name && size) {
     const digest = info.subarray(-size).toString("hex");
     return [matcher(algorithm, (bytes) => hash(name, bytes) === digest, { isCertain: true })];
   }
-  if (unfolded(key, constants.RSA_NO_PADDING, signature)?.at(-1) !== PSS_TRAILER) return [];
+  if (recover(key, constants.RSA_NO_PADDING, signature)?.at(-1) !== PSS_TRAILER) return [];
   const pss = { key, padding: constants.RSA_PKCS1_PSS_PADDING };
   return ([256, 384, 512] as const).map((bits) =>
     matcher(`PS${bits}`, (bytes) => verify(`sha${bits}`, bytes, pss, signature), {
@@ -132,20 +95,22 @@ const KEYED_DIGESTS = new Map<number, SignatureName[]>([
   [64, ["SHA512"]],
 ]);
 
-const S = "${secret}";
+const SECRET = "${secret}";
 const SECRET_NAMES =
   "secret appSecret app_secret appsecret appKey app_key appkey signKey sign_key token".split(" ");
+type SecretPlace = [before: string, after: string, cost: number];
+
 /** Where protocols put the secret, and how unusual each way is. */
-const SECRET_PLACES: [before: string, after: string, cost: number][] = [
-  ["", `&key=${S}`, 0],
-  ["", S, 0],
-  [S, S, 1],
-  [S, "", 1],
-  ...["&", "|", "\n", ":", "."].flatMap((by): typeof SECRET_PLACES => [
-    ["", by + S, 2],
-    [S + by, "", 3],
+const SECRET_PLACES: SecretPlace[] = [
+  ["", `&key=${SECRET}`, 0],
+  ["", SECRET, 0],
+  [SECRET, SECRET, 1],
+  [SECRET, "", 1],
+  ...["&", "|", "\n", ":", "."].flatMap((by): SecretPlace[] => [
+    ["", by + SECRET, 2],
+    [SECRET + by, "", 3],
   ]),
-  ...SECRET_NAMES.map((name): (typeof SECRET_PLACES)[number] => ["", `&${name}=${S}`, 2]),
+  ...SECRET_NAMES.map((name): SecretPlace => ["", `&${name}=${SECRET}`, 2]),
 ];
 
 function sharedMatchers({ key, secret }: KeyReading, signature: Bytes): Matcher[] {
@@ -153,12 +118,11 @@ function sharedMatchers({ key, secret }: KeyReading, signature: Bytes): Matcher[
   const wanted = Buffer.from(signature).toString("hex");
   const filled = (template: string): Bytes =>
     Buffer.concat(
-      template.split(S).flatMap((part, index) => (index > 0 ? [bytes, utf8(part)] : [utf8(part)])),
+      template
+        .split(SECRET)
+        .flatMap((part, index) => (index > 0 ? [bytes, utf8(part)] : [utf8(part)])),
     );
-  const withSecret = (
-    plain: Matcher,
-    [before, after, cost]: (typeof SECRET_PLACES)[number],
-  ): Matcher => ({
+  const withSecret = (plain: Matcher, [before, after, cost]: SecretPlace): Matcher => ({
     ...plain,
     around: [before, after],
     aroundBytes: [filled(before), filled(after)],
@@ -176,7 +140,7 @@ function sharedMatchers({ key, secret }: KeyReading, signature: Bytes): Matcher[
   const matches = (text: Bytes): boolean =>
     createHmac(name, bytes).update(text).digest("hex") === wanted;
   const hmac = matcher(algorithm, matches, { secret, cost });
-  return [hmac, withSecret(hmac, ["", `&key=${S}`, 1]), ...digests];
+  return [hmac, withSecret(hmac, ["", `&key=${SECRET}`, 1]), ...digests];
 }
 
 export function matchersFor(reading: KeyReading, signature: Bytes): Matcher[] {

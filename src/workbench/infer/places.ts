@@ -19,7 +19,7 @@ export interface Field {
 }
 
 /** A field that may hold the signature. */
-export interface Place {
+export interface SignaturePlace {
   field: Field;
   /** The text before the signature, such as `sha256=`. */
   prefix: string;
@@ -33,8 +33,14 @@ const MAX_FIELD_LENGTH = 4096;
 const MAX_MEMBERS = 200;
 
 /** What servers and proxies add, and no partner's protocol signs. */
-const USUAL_HEADER =
-  /^(accept.*|access-control-.*|age|alt-svc|cache-control|cf-.*|connection|content-(type|length|encoding|language|security-policy)|cookie|etag|expires|host|keep-alive|nel|pragma|report-to|server|set-cookie|strict-transport-security|transfer-encoding|user-agent|vary|via|x-(content-type-options|forwarded-.*|frame-options|powered-by|xss-protection))$/i;
+const USUAL_HEADERS = [
+  "accept.*|access-control-.*|age|alt-svc|cache-control|cf-.*|connection",
+  "content-(type|length|encoding|language|security-policy)",
+  "cookie|etag|expires|host|keep-alive|nel|pragma|report-to|server|set-cookie",
+  "strict-transport-security|transfer-encoding|user-agent|vary|via",
+  "x-(content-type-options|forwarded-.*|frame-options|powered-by|xss-protection)",
+];
+const USUAL_HEADER = new RegExp(`^(${USUAL_HEADERS.join("|")})$`, "i");
 
 export const headerFields = ({ headers }: Sample): Field[] =>
   headers
@@ -70,7 +76,7 @@ function spellingsOf(text: string): Encoding[][] {
   return [[/[A-F]/.test(inside) ? "HEX" : "hex", "base64"]];
 }
 
-function placesIn(field: Field, header?: Place["header"]): Place[] {
+function placesIn(field: Field, header?: SignaturePlace["header"]): SignaturePlace[] {
   const { text } = field;
   const prefix = /^[\w .-]{1,40}?[=:, ](?=[\w+/%-]{20})/.exec(text)?.[0];
   return ["", ...(prefix ? [prefix] : [])].flatMap((start) =>
@@ -105,7 +111,7 @@ export function parametersIn({
   return undefined;
 }
 
-export function placesOf(sample: Sample, layer: Layer): Place[] {
+export function placesOf(sample: Sample, layer: Layer): SignaturePlace[] {
   const inHeaders = headerFields(sample).flatMap((field) => {
     const { layout = {}, fields = [] } = parametersIn(field) ?? {};
     const inParameters = fields.flatMap((each) => {
@@ -117,5 +123,7 @@ export function placesOf(sample: Sample, layer: Layer): Place[] {
   return [...memberFields(layer).flatMap((field) => placesIn(field)), ...inHeaders];
 }
 
-export const describePlace = ({ field, header }: Place): string =>
-  `the ${field.where} ${JSON.stringify(field.name)}${header ? ` of the header ${header.name}` : ""}`;
+export const describePlace = ({ field, header }: SignaturePlace): string => {
+  const ofHeader = header ? ` of the header ${header.name}` : "";
+  return `the ${field.where} ${JSON.stringify(field.name)}${ofHeader}`;
+};

@@ -1,14 +1,14 @@
 // Writes what the search hit upon as a format.
 import type { FormatSpec } from "../../format/steps/table.ts";
-import { type Arrangement, literal } from "./arrangements.ts";
+import { type Arrangement, escapeTemplate } from "./arrangements.ts";
 import { type Content, templateOf } from "./contents.ts";
 import type { Layer } from "./layers.ts";
 import type { Matcher } from "./matchers.ts";
-import type { Field, Place } from "./places.ts";
+import type { Field, SignaturePlace } from "./places.ts";
 
 export interface Hit {
   layer: Layer;
-  place: Place;
+  place: SignaturePlace;
   matcher: Matcher;
   content: Content;
   arrangement: Arrangement;
@@ -23,7 +23,7 @@ function carrierOf({ place, arrangement }: Hit): object {
         where === "member" && !carried.isNumber && template.startsWith("${timestamp");
       return [[carried.name, isQuoted ? template.replace("}", "|string}") : template]];
     });
-    if (field.where === where) entries.push([field.name, `${literal(prefix)}\${signature}`]);
+    if (field.where === where) entries.push([field.name, `${escapeTemplate(prefix)}\${signature}`]);
     return Object.fromEntries(entries);
   };
   if (field.where === "member") return { members: carried("member") };

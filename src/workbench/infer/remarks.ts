@@ -1,20 +1,10 @@
-// What to tell the user beside the format: what the samples leave open, or what was learned.
+// What to tell the user beside the format: what the samples leave open, and what to watch for.
 import { isDeepStrictEqual } from "node:util";
 import { timeVariableOf } from "./arrangements.ts";
+import type { Candidate } from "./candidate.ts";
 import { type Content, templateOf } from "./contents.ts";
-import type { Layer } from "./layers.ts";
-import type { KeyReading } from "./matchers.ts";
-import { describePlace, memberFields, type Place } from "./places.ts";
-import type { Found, Progress } from "./search.ts";
-import type { Suspect } from "./suspect.ts";
-
-const KEY_NAMES: Record<KeyReading["kind"], string> = {
-  RS256: "an RSA key",
-  ES256: "a P-256 key",
-  Ed25519: "an Ed25519 key",
-  SM2: "an SM2 key",
-  HS256: "a shared secret",
-};
+import { memberFields } from "./places.ts";
+import type { Found } from "./search.ts";
 
 /** The one way in which an alternative differs from the chosen content, as a sentence. */
 function choiceBetween(chosen: Content, other: Content): string | undefined {
@@ -34,20 +24,23 @@ function choiceBetween(chosen: Content, other: Content): string | undefined {
   return `"sorted" with "${name}": ${JSON.stringify(theirs[name] ?? null)} fits as well.`;
 }
 
-const isBare = (bytes: Uint8Array): boolean =>
+const needsNoEscaping = (bytes: Uint8Array): boolean =>
   /^[A-Za-z\d]*$/.test(Buffer.from(bytes).toString("base64"));
 
-export function openChoices({ hit, alternatives }: Found, all: readonly Suspect[]): string[] {
+export function openChoices({ hit, alternatives }: Found, all: readonly Candidate[]): string[] {
   const { content, place, layer } = hit;
   const choices = alternatives.flatMap((other) => choiceBetween(content, other) ?? []);
   const sameField = all.filter((each) => each.place.field.name === place.field.name);
   if (
     place.encoding.at(-1) === "base64" &&
-    sameField.every((each) => isBare(each.place.signature))
+    sameField.every((each) => needsNoEscaping(each.place.signature))
   ) {
     choices.push("No signature has a +, / or =, so it could be base64url, or URL-encoded.");
   }
-  if (layer.steps.at(-1) === "base64" && sameField.every((each) => isBare(each.layer.bytes))) {
+  if (
+    layer.steps.at(-1) === "base64" &&
+    sameField.every((each) => needsNoEscaping(each.layer.bytes))
+  ) {
     choices.push("No body has a +, / or =, so it could be base64url, or URL-encoded.");
   }
   return [...new Set(choices)];
@@ -75,58 +68,4 @@ export function notesOn({ hit: { content, arrangement, layer, place, matcher } }
     notes.push("In a policy, this secret's name must start with DIGEST_.");
   }
   return notes;
-}
-
-export interface Findings {
-  keys: readonly KeyReading[];
-  layers: readonly Layer[];
-  places: readonly Place[];
-  suspects: readonly Suspect[];
-  progress: Progress;
-}
-
-function describeBody(layers: readonly Layer[]): string {
-  const layer = layers.find(({ object }) => object);
-  const names = (layer?.steps ?? []).map((step) =>
-    typeof step === "string" ? step : JSON.stringify(step),
-  );
-  if (!layer)
-    return "The body is not a JSON object, a form or XML, under any encoding that was tried.";
-  return names.length > 0
-    ? `The body is an object written as ${names.join(", then ")}.`
-    : "The body is a JSON object.";
-}
-
-/** What the search learned, where it found no format. */
-export function learned({ keys, layers, places, suspects, progress }: Findings): string[] {
-  const kinds = [...new Set(keys.map(({ kind }) => KEY_NAMES[kind]))].join(" or ");
-  const lines = [describeBody(layers), `The key is ${kinds}.`];
-  const certain = suspects.find(({ matchers }) => matchers[0]?.isCertain);
-  const listed = (each: readonly Place[]): string =>
-    [...new Set(each.map(describePlace))].slice(0, 4).join(", or ");
-  if (certain) {
-    const algorithm = certain.matchers[0]?.algorithm;
-    lines.push(
-      `The key is right: it made the ${algorithm} signature in ${describePlace(certain.place)}.`,
-    );
-  } else if (suspects.length > 0) {
-    lines.push(
-      `By its size, the signature may be in ${listed(suspects.map(({ place }) => place))}.`,
-    );
-  } else if (places.length > 0) {
-    return [...lines, `This key made nothing in ${listed(places)}. It may be the wrong key.`];
-  } else {
-    return [
-      ...lines,
-      "Nothing in it looks like a signature. If that is in a header, save the sample with curl -i.",
-    ];
-  }
-  if (progress.partial) {
-    return [
-      ...lines,
-      "One sample verifies by itself, but no format fits all. Try each alone: one may be damaged.",
-    ];
-  }
-  const doubts = `${certain ? "It" : "The key may be wrong. Or the signature"} may cover the request or a value that the sample lacks, or the sample was changed.`;
-  return [...lines, `None of ${progress.tried} candidate texts is what was signed. ${doubts}`];
 }

@@ -25,7 +25,7 @@ export function parseSample(saved: string | Bytes, line?: string): Sample {
 export const isRequest = ({ request }: Sample): boolean => request?.role === "is";
 
 /** A fresh message for the steps to open. */
-export function messageOf(sample: Sample, vars?: Map<string, string>): [Message, MessageContext] {
+export function toMessage(sample: Sample, vars?: Map<string, string>): [Message, MessageContext] {
   const { method = "GET", url = new URL("about:blank") } = sample.request ?? {};
   const [headers, body] = [headersOf(sample.headers), Body.of(sample.body)];
   // A saved body has been decompressed already.

@@ -1,13 +1,13 @@
 // Tries what a signature could be over, the simplest first, until a format fits or time is up.
 import type { Bytes } from "../../bytes/bytes.ts";
 import type { FormatSpec } from "../../format/steps/table.ts";
+import type { Candidate } from "./candidate.ts";
 import { type Evidence, verifiesAll } from "./confirm.ts";
 import type { Content } from "./contents.ts";
 import type { Matcher } from "./matchers.ts";
 import { type Hit, proposalOf } from "./proposal.ts";
-import type { Suspect } from "./suspect.ts";
 
-const MAX_ALIKE = 40;
+const MAX_HITS = 40;
 
 export interface Found {
   format: FormatSpec;
@@ -36,9 +36,12 @@ async function confirmed(hit: Hit, evidence: Evidence): Promise<FormatSpec | und
 }
 
 /** Of the contents that fit the sample that was searched, the simplest that fits them all. */
-async function settle(hits: readonly Hit[], evidence: Evidence): Promise<Found | undefined> {
+async function simplestConfirmed(
+  hits: readonly Hit[],
+  evidence: Evidence,
+): Promise<Found | undefined> {
   let found: Found | undefined;
-  for (const hit of hits.slice(0, MAX_ALIKE)) {
+  for (const hit of hits.slice(0, MAX_HITS)) {
     const format = await confirmed(hit, evidence);
     if (format && found) found.alternatives.push(hit.content);
     else if (format) found = { format, hit, alternatives: [] };
@@ -63,17 +66,17 @@ function joined(pieces: readonly Bytes[]): Bytes {
 
 /** Tries the texts of one cost that one matcher could be over. */
 async function searchAt(
-  [suspect, matcher]: readonly [Suspect, Matcher],
+  [candidate, matcher]: readonly [Candidate, Matcher],
   cost: number,
   evidence: Evidence,
   { deadline }: Limits,
   progress: Progress,
 ): Promise<Found | undefined> {
-  const { layer, place } = suspect;
+  const { layer, place } = candidate;
   const [first, last] = matcher.aroundBytes;
-  for (let ofContent = 0; ofContent <= cost; ofContent++) {
-    const groups = suspect.contents(ofContent, deadline);
-    for (const arrangement of groups.length > 0 ? suspect.arrangements(cost - ofContent) : []) {
+  for (let contentCost = 0; contentCost <= cost; contentCost++) {
+    const groups = candidate.contents(contentCost, deadline);
+    for (const arrangement of groups.length > 0 ? candidate.arrangements(cost - contentCost) : []) {
       const [before, after] = arrangement.bytes;
       for (const { contents, bytes } of groups) {
         if (Date.now() > deadline) return undefined;
@@ -81,7 +84,7 @@ async function searchAt(
         const result = matcher.matches(joined([first, before, bytes, after, last]));
         if (result === false || !(await result)) continue;
         const hits = contents.map((content) => ({ layer, place, matcher, content, arrangement }));
-        const found = await settle(hits, evidence);
+        const found = await simplestConfirmed(hits, evidence);
         if (found) return found;
         progress.partial ??= proposalOf(hits[0] as Hit, false);
       }
@@ -91,13 +94,13 @@ async function searchAt(
 }
 
 export async function search(
-  suspects: readonly Suspect[],
+  candidates: readonly Candidate[],
   evidence: Evidence,
   limits: Limits,
   progress: Progress,
 ): Promise<Found | undefined> {
-  const pairs = suspects.flatMap((suspect) =>
-    suspect.matchers.map((each) => [suspect, each] as const),
+  const pairs = candidates.flatMap((candidate) =>
+    candidate.matchers.map((each) => [candidate, each] as const),
   );
   for (let cost = 0; cost <= limits.maxCost && Date.now() <= limits.deadline; cost++) {
     for (const pair of pairs) {

@@ -10,8 +10,6 @@ export interface Concern extends Problem {
   rule: string;
 }
 
-export const everyRoute = (policy: Policy): Route[] => [policy.defaults, ...policy.routes];
-
 const pathOf = (policy: Policy, route: Route): Path =>
   route === policy.defaults ? ["defaults"] : ["routes", route.index];
 

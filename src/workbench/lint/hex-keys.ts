@@ -1,7 +1,7 @@
 import { ALGORITHMS } from "../../crypto/algorithms.ts";
 import { isCipherKeyInHex } from "../../crypto/shared-secret.ts";
 import type { Role } from "../../format/leg.ts";
-import { legsOf, planOf } from "../../policy/plan.ts";
+import { keyNeedsOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 
 /** A cipher's key that looks like hex and has no `encoding`. */
@@ -12,16 +12,22 @@ export interface HexKey {
   message: string;
 }
 
-/** 32 hex digits are also the Base64 of 24 other bytes, so such a key works, but not with the other side. */
+/**
+ * 32 hex digits are also the Base64 of 24 other bytes, so such a key works, but not with the other
+ * side.
+ */
 export function hexKeysOf(route: Route, secrets: Record<string, unknown>): HexKey[] {
-  const needs = legsOf(planOf(route)).flatMap((leg) => leg.needs);
+  const needs = keyNeedsOf(route);
   return needs.flatMap(({ role: wanted, fallbackRole = wanted, use }) => {
     const role = route.keys[wanted] ? wanted : fallbackRole;
     return (route.keys[role] ?? []).flatMap((ref, index) => {
       if (!("secret" in ref) || ref.encoding) return [];
       const text = secrets[ref.secret];
       if (typeof text !== "string" || !isCipherKeyInHex(text, ALGORITHMS[use.algorithm])) return [];
-      const message = `the key ${ref.secret} looks like hex, but is read as Base64. Write {"secret": "${ref.secret}", "encoding": "hex"}; or "utf8" if the other side uses the digits as text, or "base64" to keep it so.`;
+      const message =
+        `the key ${ref.secret} looks like hex, but is read as Base64. ` +
+        `Write {"secret": "${ref.secret}", "encoding": "hex"}; ` +
+        'or "utf8" if the other side uses the digits as text, or "base64" to keep it so.';
       return { role, index, message };
     });
   });

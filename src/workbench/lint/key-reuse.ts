@@ -2,10 +2,11 @@ import { isShared } from "../../crypto/import.ts";
 import type { Format } from "../../format/format.ts";
 import { signs } from "../../format/step.ts";
 import type { Policy } from "../../policy/compile.ts";
+import { everyRoute } from "../../policy/compile.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { pathText } from "../../schema/diagnostics.ts";
-import { type Concern, distinct, everyRoute, keyPath, settingPath } from "./concern.ts";
+import { type Concern, distinct, keyPath, settingPath } from "./concern.ts";
 
 const SETTINGS = {
   sealResponse: "format",
@@ -28,13 +29,20 @@ function underSeveralFormats(policy: Policy): Concern[] {
     const first = firstUse.get(key.secret) ?? { route, shape };
     firstUse.set(key.secret, first);
     if (first.shape === shape) return [];
-    const other = `${first.route.format.name} at ${pathText(settingPath(policy, first.route, "format"))}`;
-    const message = `the key ${key.secret} signs under different formats: ${route.format.name} here, and ${other}. A signature made for one could pass for the other. Give each its own keys.sign.`;
+    const otherPath = pathText(settingPath(policy, first.route, "format"));
+    const other = `${first.route.format.name} at ${otherPath}`;
+    const message =
+      `the key ${key.secret} signs under different formats: ${route.format.name} here, and ` +
+      `${other}. A signature made for one could pass for the other. ` +
+      "Give each its own keys.sign.";
     return [{ rule: "key-reuse", path: settingPath(policy, route, "format"), message }];
   });
 }
 
-/** The shared secrets that a route uses for one leg. A signed message cannot be sent back, whatever encrypts it. */
+/**
+ * The shared secrets that a route uses for one leg. A signed message cannot be sent back, whatever
+ * encrypts it.
+ */
 function sharedSecrets(route: Route, leg: keyof typeof SETTINGS): string[] {
   const { format, direction, needs } = planOf(route)[leg];
   return needs
@@ -62,7 +70,10 @@ function inBothDirections(policy: Policy): Concern[] {
           (name): Concern => ({
             rule: "secret-both-ways",
             path: settingPath(policy, route, SETTINGS[leg]),
-            message: `the shared secret ${name} is used in both directions, so one of the Worker's own responses could be sent back to it and would open. Sign each direction with its own key.`,
+            message:
+              `the shared secret ${name} is used in both directions, ` +
+              "so one of the Worker's own responses could be sent back to it and would open. " +
+              "Sign each direction with its own key.",
           }),
         ),
     ),
@@ -86,7 +97,9 @@ function sharedWithCallers(policy: Policy): Concern[] {
       .map((name) => ({
         rule: "key-reuse",
         path: keyPath(policy, route, "originSign", 0),
-        message: `the key ${name} signs toward the origin and also signs responses, so a response could pass there for a request. Give keys.originSign a key of its own.`,
+        message:
+          `the key ${name} signs toward the origin and also signs responses, ` +
+          "so a response could pass there for a request. Give keys.originSign a key of its own.",
       })),
   );
 }

@@ -8,15 +8,18 @@ import type { Concern } from "./concern.ts";
 const ANY = "any-7f3c9e1b";
 const RESERVED = ["_waxseal/health", "_waxseal/jwks.json"];
 
-/** Spellings from other routers. Here they are literal, so the route waits for a path that nobody sends. */
+/**
+ * Spellings from other routers. Here they are literal, so the route waits for a path that nobody
+ * sends.
+ */
 const LITERALS: [RegExp, string][] = [
   [/\?/, 'a ? is a literal character here. Match a query with "when": {"query": …}.'],
   [/\*/, "a * is a literal character unless the path ends with /*. Write :name for one segment."],
   [/^[{<].+[}>]$/, "braces are literal characters here. Write :name for one segment."],
 ];
 
-/** The least particular request that a route takes. A route that takes this one takes all that this route would. */
-function plainest(
+/** A route's most general request. An earlier route that matches it shadows the whole route. */
+function mostGeneralRequest(
   policy: Policy,
   route: Route,
   method: string,
@@ -58,7 +61,7 @@ function whyNever(policy: Policy, route: Route, deepest: number): string | undef
   let first: Match | undefined;
   for (let length = 0; length <= (rest ? deepest + 1 - segments.length : 0); length++) {
     for (const method of methods) {
-      const request = plainest(policy, route, method, length);
+      const request = mostGeneralRequest(policy, route, method, length);
       const match = request && matchRoute(policy, request);
       if (!match || (match.route === route && !match.refusal)) return undefined;
       first ??= match;
@@ -68,7 +71,8 @@ function whyNever(policy: Policy, route: Route, deepest: number): string | undef
     return "no request can meet its match and its when.";
   const rival = `routes[${first.route.index}] (${JSON.stringify(first.route.name)})`;
   return first.refusal
-    ? `${rival} has a requestFormat, so it keeps these paths to its own pattern. Move this route above it.`
+    ? `${rival} has a requestFormat, so it keeps these paths to its own pattern. ` +
+        "Move this route above it."
     : `${rival} comes first and takes its requests. Move this route above it, or remove it.`;
 }
 

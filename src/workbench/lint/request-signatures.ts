@@ -1,7 +1,9 @@
 import type { Format } from "../../format/format.ts";
 import type { Policy } from "../../policy/compile.ts";
+import { everyRoute } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
-import { type Concern, distinct, everyRoute, settingPath } from "./concern.ts";
+import { listed } from "../words.ts";
+import { type Concern, distinct, settingPath } from "./concern.ts";
 
 /** The parts of a request that none of a format's signatures covers. */
 function uncoveredParts({ steps, toleranceSeconds }: Format): string[] {
@@ -12,8 +14,6 @@ function uncoveredParts({ steps, toleranceSeconds }: Format): string[] {
     ...(toleranceSeconds === undefined ? ["the time"] : []),
   ];
 }
-
-const listed = (parts: readonly string[]): string => new Intl.ListFormat("en-GB").format(parts);
 
 function concernsOf(policy: Policy, route: Route): Concern[] {
   const missing = route.requestFormat.signs ? uncoveredParts(route.requestFormat) : [];

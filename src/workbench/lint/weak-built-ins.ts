@@ -1,10 +1,13 @@
 import { BUILT_IN } from "../../format/built-in.ts";
 import type { Step } from "../../format/step.ts";
 import type { Policy } from "../../policy/compile.ts";
+import { everyRoute } from "../../policy/compile.ts";
 import { FORMAT_SETTINGS } from "../../policy/route.ts";
-import { type Concern, everyRoute, settingPath } from "./concern.ts";
+import { type Concern, settingPath } from "./concern.ts";
 
-/** The built-in format that gave a step `allowWeak`. A copy in the policy is its author's choice. */
+/**
+ * The built-in format that gave a step `allowWeak`. A copy in the policy is its author's choice.
+ */
 function weakBuiltInOf({ options }: Step): string | undefined {
   if (!(options as { allowWeak?: boolean } | undefined)?.allowWeak) return undefined;
   return Object.keys(BUILT_IN).find((name) =>

@@ -105,7 +105,8 @@ export async function simulate(
     const what = peer === "caller" ? "request" : "origin's answer";
     if (result.sealedBecause)
       notes.push(
-        `The ${what} was taken as plain and sealed for you, since it does not open: ${result.sealedBecause}.`,
+        `The ${what} was taken as plain and sealed for you, since it does not open: ` +
+          `${result.sealedBecause}.`,
       );
     return result.sample;
   }
@@ -179,7 +180,8 @@ export async function simulate(
     return new ArrayBuffer(0);
   });
 
-  // The Worker reads a body only when a step needs it, so it had not read the reply when that stage was shown.
+  // The Worker reads a body only when a step needs it, so it had not read the reply when that stage
+  // was shown.
   const unread = recorder.stages.find(({ name, partial }) => name === "reply" && partial);
   if (unread && answered) Object.assign(unread, { body: show(answered.body), partial: undefined });
   const reply = { status: response.status, headers: response.headers, body: new Uint8Array(bytes) };

@@ -3,7 +3,7 @@ import { DIGEST_PREFIX, type Keyring } from "../../crypto/keyring.ts";
 import { messageOf } from "../../fault.ts";
 import { type KeyNeed, type Leg, type LegKeys, loadKeys, type Role } from "../../format/leg.ts";
 import { keysFor, routeKeys } from "../../policy/keys.ts";
-import { legsOf, planOf } from "../../policy/plan.ts";
+import { keyNeedsOf } from "../../policy/plan.ts";
 import type { KeyTable, Route } from "../../policy/route.ts";
 import { generateKey, type NewKey } from "../generate-key.ts";
 import { UserError } from "../user-error.ts";
@@ -60,7 +60,7 @@ export class StandIns {
 
   /** Replaces each key that is missing or unusable. */
   async fill(): Promise<void> {
-    for (const need of legsOf(planOf(this.#route)).flatMap(({ needs }) => needs)) {
+    for (const need of keyNeedsOf(this.#route)) {
       if (this.throwaways.some(({ role }) => role === this.#roleOf(need))) continue;
       await keysFor(need, this.keys, this.#keyring, this.env).catch((error) =>
         this.#replace(need, messageOf(error)),
@@ -70,7 +70,8 @@ export class StandIns {
 
   /**
    * Replaces every key, as a test does. `signer` picks one of the route's ids for `keys.verify`. A
-   * pair's default id is its thumbprint, which would differ from run to run, so each gets a fixed one.
+   * pair's default id is its thumbprint, which would differ from run to run, so each gets a fixed
+   * one.
    */
   async replaceAll(signer: string | undefined): Promise<void> {
     const ids = this.keys.verify?.map(({ id }) => id) ?? [];
@@ -78,7 +79,7 @@ export class StandIns {
       throw new UserError(
         `No key in the route's keys.verify has the id ${JSON.stringify(signer)}.`,
       );
-    for (const need of legsOf(planOf(this.#route)).flatMap(({ needs }) => needs)) {
+    for (const need of keyNeedsOf(this.#route)) {
       const role = this.#roleOf(need);
       if (this.throwaways.some((each) => each.role === role)) continue;
       await this.#replace(need, "tests use no real key");

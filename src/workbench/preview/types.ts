@@ -19,9 +19,14 @@ export interface PreviewInput extends PolicyOptions {
     /** As `asIs` below, which is its default, for the answer alone. */
     asIs?: boolean | undefined;
   };
-  /** The variable ORIGIN, for routes that name no origin. Without it they keep the public address. */
+  /**
+   * The variable ORIGIN, for routes that name no origin. Without it they keep the public address.
+   */
   defaultOrigin?: string | undefined;
-  /** Secrets by name, such as those of `readDevVars`. A throwaway stands in for each key that is missing. */
+  /**
+   * Secrets by name, such as those of `readDevVars`. A throwaway stands in for each key that is
+   * missing.
+   */
   secrets?: Record<string, string> | undefined;
   /** Do not seal a plain sample for a route's requestFormat or originFormat. */
   asIs?: boolean | undefined;
@@ -35,7 +40,10 @@ export interface PreviewInput extends PolicyOptions {
 
 export interface Preview {
   route: Routing;
-  /** In order: `request`, its `open …` steps, `origin request`, `origin response`, `reply`, `fields`, each step. */
+  /**
+   * In order: `request`, its `open …` steps, `origin request`, `origin response`, `reply`,
+   * `fields`, each step.
+   */
   stages: Stage[];
   /** What the caller gets. */
   response: { status: number; headers: HeaderList; body: Shown };

@@ -4,6 +4,7 @@ import type { Match } from "../../policy/match.ts";
 import { hasPath } from "../../policy/pattern.ts";
 import type { Route } from "../../policy/route.ts";
 import { matches } from "../../policy/when.ts";
+import { listed } from "../words.ts";
 
 const MAX_MISSES = 20;
 
@@ -38,7 +39,8 @@ function whyChosen({ route, refusal, isPreflight }: Match, policy: Policy, metho
   if (route === policy.defaults) return "no route matches, so the defaults apply";
   const met = route.conditions.map(({ subject, value }) => `${subject} ${JSON.stringify(value)}`);
   const parts = ["this path", ...(route.pattern.methods ? [`the method ${method}`] : []), ...met];
-  return `it is the first route with ${new Intl.ListFormat("en-GB").format(parts)}${isPreflight ? ", which the preflight asks about" : ""}`;
+  const preflight = isPreflight ? ", which the preflight asks about" : "";
+  return `it is the first route with ${listed(parts)}${preflight}`;
 }
 
 export function explainRouting(policy: Policy, request: RequestFacts, match: Match): Routing {

@@ -1,5 +1,7 @@
 // The bindings that a policy needs, and what an environment lacks of them.
+
 import type { Policy } from "../../policy/compile.ts";
+import { everyRoute } from "../../policy/compile.ts";
 import { REPLAYS_BINDING } from "../../replay/setup.ts";
 import type { Setting } from "../edits/setting.ts";
 import { isTable, listAt, textAt, valueAt } from "./config.ts";
@@ -94,7 +96,7 @@ export function replaysGaps(environment: Environment): Gap[] {
 }
 
 function serviceGaps(policy: Policy, { section }: Environment): Gap[] {
-  const wanted = [policy.defaults, ...policy.routes].flatMap(({ origin }) =>
+  const wanted = everyRoute(policy).flatMap(({ origin }) =>
     typeof origin === "object" && "service" in origin ? origin.service : [],
   );
   return [...new Set(wanted)]
@@ -110,7 +112,7 @@ function serviceGaps(policy: Policy, { section }: Environment): Gap[] {
 /** ORIGIN may also be a secret, so it is missed only where another environment has the variable. */
 function originGap(policy: Policy, environment: Environment): Gap[] {
   const has = ({ section }: Environment): boolean => !!valueAt(section, "vars", "ORIGIN");
-  const isUsed = [policy.defaults, ...policy.routes].some(({ origin }) => origin === undefined);
+  const isUsed = everyRoute(policy).some(({ origin }) => origin === undefined);
   if (!isUsed || has(environment) || !environmentsOf(environment.config).some(has)) return [];
   const effect = "routes that name no origin have none";
   return [{ setting: "vars", what: "the variable ORIGIN", effect, fix: [] }];
@@ -140,8 +142,7 @@ function readsKv(environment: Environment): boolean {
   return !inCode || environmentsOf(environment.config).some(policiesBindingOf);
 }
 
-const usesOnce = (policy: Policy): boolean =>
-  [policy.defaults, ...policy.routes].some(({ once }) => once);
+const usesOnce = (policy: Policy): boolean => everyRoute(policy).some(({ once }) => once);
 
 /** All that an environment lacks for this policy. */
 export function gapsOf(policy: Policy, environment: Environment): Gap[] {
@@ -155,7 +156,7 @@ export function gapsOf(policy: Policy, environment: Environment): Gap[] {
 }
 
 function secretNames(policy: Policy): string[] {
-  const refs = [policy.defaults, ...policy.routes].flatMap((route) => [
+  const refs = everyRoute(policy).flatMap((route) => [
     ...Object.values(route.keys).flat(),
     ...[...route.requestHeaders.values()].map(({ value }) => value),
   ]);

@@ -1,9 +1,11 @@
 // Finds and reads a project's wrangler configuration. It does not load wrangler, which takes a
 // second or two and need not be installed.
+
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { relative, resolve } from "node:path";
 import { type ParseError, parse as parseJsonc, printParseErrorCode } from "jsonc-parser";
 import { parse as parseToml, TomlError } from "smol-toml";
+import { lineAndColumn } from "../../policy/error.ts";
 import { decodeText, fileError } from "../files.ts";
 import { UserError } from "../user-error.ts";
 
@@ -46,7 +48,8 @@ export function requireConfig(project: Project): string {
   const path = findConfig(project);
   if (path) return path;
   throw new UserError(
-    "There is no wrangler.toml here or above. Name one with --config, or make one with: waxseal init",
+    "There is no wrangler.toml here or above. " +
+      "Name one with --config, or make one with: waxseal init",
   );
 }
 
@@ -65,8 +68,8 @@ function parseConfig(text: string, file: string): unknown {
   const errors: ParseError[] = [];
   const data = parseJsonc(text, errors, { allowTrailingComma: true });
   if (!errors[0]) return data;
-  const lines = text.slice(0, errors[0].offset).split(/\r\n?|\n/);
-  const place = `${file}:${lines.length}:${(lines.at(-1)?.length ?? 0) + 1}`;
+  const [line, column] = lineAndColumn(text, errors[0].offset);
+  const place = `${file}:${line}:${column}`;
   throw new UserError(`${place} Invalid JSON: ${printParseErrorCode(errors[0].error)}`);
 }
 

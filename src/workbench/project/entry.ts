@@ -79,7 +79,11 @@ export function usageOf(entry: Entry | undefined): Usage {
   return { kind: complete ? "none" : "unknown" };
 }
 
+const REPLAYS_EXPORTS = [
+  /\bexport\s*\{[^}]*\bReplays\b/,
+  /\bexport\s*\*\s*from\s*["']waxseal/,
+  /\bexport\s+(class|const)\s+Replays\b/,
+];
+
 export const exportsReplays = ({ text = "" }: Entry): boolean =>
-  /\bexport\s*(\{[^}]*\bReplays\b|\*\s*from\s*["']waxseal)|\bexport\s+(class|const)\s+Replays\b/.test(
-    withoutComments(text),
-  );
+  REPLAYS_EXPORTS.some((pattern) => pattern.test(withoutComments(text)));

@@ -68,7 +68,9 @@ export function assertEnvironmentExists(project: Project): void {
   if (project.env && findConfig(project)) selectEnvironment(project);
 }
 
-/** The environment whose section gives an inheritable setting, such as `main`: its own, or the top. */
+/**
+ * The environment whose section gives an inheritable setting, such as `main`: its own, or the top.
+ */
 export const holderOf = (environment: Environment, setting: string): Environment =>
   valueAt(environment.section, setting) === undefined
     ? environmentsOf(environment.config)[0]

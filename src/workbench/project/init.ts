@@ -93,11 +93,13 @@ function notesOn(environments: Environment[], { origin }: InitOptions): string[]
     const own = originOf(environment);
     const notes = [
       date < COMPATIBILITY_DATE &&
-        `waxseal is tested from the compatibility date ${COMPATIBILITY_DATE} on, and ${file} has ${date}. Raise it if you can.`,
+        `waxseal is tested from the compatibility date ${COMPATIBILITY_DATE} on, ` +
+          `and ${file} has ${date}. Raise it if you can.`,
       isProxy(environment)
         ? !(own ?? origin) && `Set ORIGIN in ${file} to your API's address before you deploy.`
         : origin &&
-          `--origin is not used, since this Worker has code of its own. To send routes to ${origin}, set "origin" in ${DEFAULT_POLICY_FILE}.`,
+          "--origin is not used, since this Worker has code of its own. " +
+            `To send routes to ${origin}, set "origin" in ${DEFAULT_POLICY_FILE}.`,
       origin && own && own !== origin && `--origin is not used where ${file} sets ORIGIN.`,
     ];
     return notes.flatMap((note) => note || []);

@@ -1,6 +1,7 @@
+import { everyRoute } from "../../policy/compile.ts";
 import { locate } from "../../policy/error.ts";
 import { readDevVars } from "../dev-vars.ts";
-import { distinct, everyRoute, keyPath } from "../lint/concern.ts";
+import { distinct, keyPath } from "../lint/concern.ts";
 import { hexKeysOf } from "../lint/hex-keys.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";

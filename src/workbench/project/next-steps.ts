@@ -14,7 +14,8 @@ function deploySteps(environment: Environment): string[] {
   const publicFile = shellWord(name === undefined ? "public.pem" : `public.${name}.pem`);
   const deploy = `npx wrangler deploy${env}`;
   const keyAndPolicy = [
-    `npx waxseal keygen --stdout --public-file ${publicFile} | npx wrangler secret put SIGNING_KEY${env}`,
+    `npx waxseal keygen --stdout --public-file ${publicFile} | npx wrangler secret put ` +
+      `SIGNING_KEY${env}`,
     `npx waxseal push --remote${env}`,
   ];
   if (policiesBindingOf(environment)) return [deploy, ...keyAndPolicy];

@@ -11,5 +11,8 @@ export function whyUnfetchable(url: string): string | undefined {
     ? "an IP address"
     : PRIVATE_NAME.test(host) && "not a public name";
   if (!what) return undefined;
-  return `Cloudflare cannot fetch ${host}, which is ${what}. Give the origin a public host name before you deploy.`;
+  return (
+    `Cloudflare cannot fetch ${host}, which is ${what}. ` +
+    "Give the origin a public host name before you deploy."
+  );
 }

@@ -37,12 +37,15 @@ export const starterPolicy = (schema: string): string => `{
   "$schema": ${JSON.stringify(schema)},
   "version": 1,
 
-  // Every response is wrapped as {"code", "message", "data"} and signed with the secret SIGNING_KEY.
+  // Every response is wrapped as {"code", "message", "data"} and signed \
+with the secret SIGNING_KEY.
   // \`waxseal formats\` lists the other formats.
-  // "cache": false keeps the origin's answers out of Cloudflare's cache, where one caller's could reach the next.
+  // "cache": false keeps the origin's answers out of Cloudflare's cache, \
+where one caller's could reach the next.
   "defaults": { "format": "rsa-json", "cache": false },
 
-  // The first route that matches wins. Remove those that your API has no use for: they leave unsigned.
+  // The first route that matches wins. \
+Remove those that your API has no use for: they leave unsigned.
   "routes": [
     // A route of your own:
     // { "match": "POST /var/:action", "format": "rsa-base64-url" },

@@ -78,7 +78,9 @@ function sharedNamespace(environment: Environment): DeployWarning[] {
     (other) => id && other.name !== environment.name && idOf(other) === id,
   );
   if (others.length === 0) return [];
-  const message = `POLICIES is the same namespace in ${others.map(describeEnvironment).join(" and ")}, so a push changes the policy there too.`;
+  const message =
+    `POLICIES is the same namespace in ${others.map(describeEnvironment).join(" and ")}, ` +
+    "so a push changes the policy there too.";
   return [inConfig(environment, "kv_namespaces", "shared-namespace", message)];
 }
 
@@ -103,7 +105,9 @@ function reviewBindings(policy: Policy, environments: readonly Environment[]): R
   return { warnings, edits: setupFor(works).edits };
 }
 
-/** For `dev`, which can reach any origin, and takes variables from `--origin` and `.dev.vars` too. */
+/**
+ * For `dev`, which can reach any origin, and takes variables from `--origin` and `.dev.vars` too.
+ */
 export function reviewForDev(text: string, options: Project & PolicyOptions): Review {
   const environment = selectEnvironment(options);
   const { warnings, edits } = reviewBindings(compileWith(text, options), [environment]);
@@ -144,5 +148,8 @@ export function publishWarnings(text: string, target: Project & PolicyOptions): 
 /** One line, in the form of the policy's other findings. */
 export function warningLine(policyFile: string, warning: DeployWarning): string {
   const { file = policyFile, line, column, place, message } = warning;
-  return `${file}:${line ? `${line}:${column}` : ""} warning: ${place ? `${place}: ` : ""}${message}`;
+  return (
+    `${file}:${line ? `${line}:${column}` : ""} warning: ` +
+    `${place ? `${place}: ` : ""}${message}`
+  );
 }

@@ -23,7 +23,9 @@ function namesAt(path: JSONPath, text: string, { start, end }: Token, filler: st
   );
 }
 
-/** Replaces the token and what was typed since. The cursor ends `back` characters before its end. */
+/**
+ * Replaces the token and what was typed since. The cursor ends `back` characters before its end.
+ */
 function replacing(
   { start, end }: Token,
   length: number,
@@ -112,7 +114,10 @@ function variables(context: CompletionContext, words: Vocabulary): CompletionRes
   return { from: open.from + (bar < 0 ? 2 : bar + 1), options };
 }
 
-/** Completes member names and values from the policy's JSON Schema, and `${variables}` inside strings. */
+/**
+ * Completes member names and values from the policy's JSON Schema, and `${variables}` inside
+ * strings.
+ */
 export function complete(context: CompletionContext, words: Vocabulary): CompletionResult | null {
   const { pos, explicit, state } = context;
   if (context.tokenBefore(["LineComment", "BlockComment"])) return null;

@@ -16,7 +16,10 @@ interface Props {
   onEdit(text: string): void;
 }
 
-/** Changes only what differs, so the cursor and the scroll position survive. Undo brings the old text back. */
+/**
+ * Changes only what differs, so the cursor and the scroll position survive. Undo brings the old
+ * text back.
+ */
 function replaceText(view: EditorView, next: string): void {
   const old = view.state.doc.toString();
   if (old === next) return;

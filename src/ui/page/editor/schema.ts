@@ -13,7 +13,10 @@ export function alternatives(
   return [schema, ...parts.flatMap((part) => alternatives(root, part))];
 }
 
-function child({ items, properties = {}, additionalProperties }: JsonSchema, key: string | number) {
+function child(
+  { items, properties = {}, additionalProperties }: JsonSchema,
+  key: string | number,
+): JsonSchema | boolean | undefined {
   if (typeof key === "number") return items;
   return Object.hasOwn(properties, key) ? properties[key] : additionalProperties;
 }

@@ -11,7 +11,9 @@ interface Props {
   onClose(): void;
 }
 
-/** A modal question. The focus starts on the answer that changes nothing, and returns afterwards. */
+/**
+ * A modal question. The focus starts on the answer that changes nothing, and returns afterwards.
+ */
 export function Dialog({
   title,
   cancel = "Cancel",

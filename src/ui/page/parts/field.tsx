@@ -12,7 +12,10 @@ interface Props {
   onInput(value: string): void;
 }
 
-/** A field for text that a machine will read: nothing corrects it, remembers it or sends it to a spelling service. */
+/**
+ * A field for text that a machine will read: nothing corrects it, remembers it or sends it to a
+ * spelling service.
+ */
 export function Field({ label, rows, bare, class: extra = "", onInput, ...rest }: Props): VNode {
   const shared = {
     ...rest,

@@ -4,7 +4,10 @@ import { Copy } from "./copy.tsx";
 import { More } from "./field.tsx";
 import { counted } from "./words.ts";
 
-/** Line ends are drawn where they are part of what is signed, since a missing one is the usual mistake. */
+/**
+ * Line ends are drawn where they are part of what is signed, since a missing one is the usual
+ * mistake.
+ */
 function withLineEnds(text: string): (string | VNode)[] {
   return text.split(/(\r|\n)/).map((part, index) =>
     index % 2 ? (
@@ -81,7 +84,7 @@ function Stage({ stage, isPinned }: { stage: StageView; isPinned: boolean }): VN
         </span>
       </header>
       {isPinned ? (
-        // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it.
+        // biome-ignore lint/a11y/noNoninteractiveTabindex: keyboards must be able to scroll it.
         <div class="message" tabIndex={0}>
           <Bytes shown={body} />
           <Headers headers={headers} />

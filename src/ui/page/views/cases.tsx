@@ -43,7 +43,9 @@ function Case({ view, onTry }: Pick<Props, "onTry"> & { view: CaseView }): VNode
   );
 }
 
-/** The policy's test cases, run against the editor's text. Failures come first, and open the list. */
+/**
+ * The policy's test cases, run against the editor's text. Failures come first, and open the list.
+ */
 export function Cases({ run: { last, error }, onTry }: Props): VNode | null {
   const [chosenOpen, setOpen] = useState(false);
   if (error) {
@@ -72,7 +74,7 @@ export function Cases({ run: { last, error }, onTry }: Props): VNode | null {
         </strong>
         <span class="aside">{file}</span>
       </summary>
-      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it. */}
+      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: keyboards must scroll it.  */}
       <ul tabIndex={0}>
         {listed.map((view, index) => (
           <Case key={index} view={view} onTry={onTry} />

@@ -75,7 +75,9 @@ export function Inspect({ text, formats, inspection, onChange, onAdd }: Props): 
   function add(format: string): void {
     try {
       if (added?.to === inspection && added.tone === "good") return;
-      const words = `Added as "${onAdd(format)}", and not yet saved. Name it in a route's requestFormat or originFormat.`;
+      const words =
+        `Added as "${onAdd(format)}", and not yet saved. ` +
+        "Name it in a route's requestFormat or originFormat.";
       setAdded({ to: inspection, tone: "good", words });
     } catch (failure) {
       setAdded({ to: inspection, tone: "error", words: reasonOf(failure) });

@@ -11,7 +11,10 @@ interface Kv {
   readAgain(): void;
 }
 
-/** What KV holds, read whenever the view is shown, and how the file differs from that at each of its revisions. */
+/**
+ * What KV holds, read whenever the view is shown, and how the file differs from that at each of its
+ * revisions.
+ */
 export function useKv(shown: boolean, revision: string | null): Kv {
   const [round, setRound] = useState(0);
   const read = useLive(

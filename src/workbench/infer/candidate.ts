@@ -11,14 +11,15 @@ import {
   extrasOf,
   NONCE_NAME,
 } from "./arrangements.ts";
-import { bytesOf, type Content, DIGESTS_OF_CONTENT, plainContentsOf } from "./contents.ts";
+import { type Content, contentBytes, DIGESTS_OF_CONTENT, plainContentsOf } from "./contents.ts";
+import type { KeyReading } from "./key-readings.ts";
 import { type Layer, layersOf } from "./layers.ts";
-import { type KeyReading, type Matcher, matchersFor } from "./matchers.ts";
-import { headerFields, memberFields, type Place, placesOf } from "./places.ts";
-import { messageOf, type Sample } from "./sample.ts";
+import { type Matcher, matchersFor } from "./matchers.ts";
+import { headerFields, memberFields, placesOf, type SignaturePlace } from "./places.ts";
+import { type Sample, toMessage } from "./sample.ts";
 
 /** Contents that all give these bytes in one sample, the simplest first. */
-export interface Alike {
+export interface ContentGroup {
   contents: Content[];
   bytes: Bytes;
 }
@@ -26,20 +27,20 @@ export interface Alike {
 const SIGNATURE_NAME = /sig|mac|hash|digest|auth|check|token|^v\d$/i;
 
 /** One field of one sample that may be its signature, with all that could be signed there. */
-export class Suspect {
+export class Candidate {
   readonly layer: Layer;
-  readonly place: Place;
+  readonly place: SignaturePlace;
   readonly matchers: readonly Matcher[];
   readonly cost: number;
   readonly #scope: Scope;
   readonly #body: SignedBody;
   readonly #extras: readonly Extra[];
   #unread: Content[] | undefined;
-  readonly #byBytes = new Map<string, Alike>();
-  readonly #contents: Alike[][] = [];
+  readonly #byBytes = new Map<string, ContentGroup>();
+  readonly #contents: ContentGroup[][] = [];
   readonly #arrangements: Arrangement[][] = [];
 
-  constructor(sample: Sample, layer: Layer, place: Place, matchers: readonly Matcher[]) {
+  constructor(sample: Sample, layer: Layer, place: SignaturePlace, matchers: readonly Matcher[]) {
     this.layer = layer;
     this.place = place;
     this.matchers = matchers;
@@ -48,7 +49,7 @@ export class Suspect {
     this.cost =
       (isLikely ? 0 : NONCE_NAME.test(name) ? 8 : 3) +
       (layer.object || layer.steps.length === 0 ? 0 : 1);
-    const [message, context] = messageOf(sample);
+    const [message, context] = toMessage(sample);
     this.#scope = { context, message };
     const cut = where === "member" && withoutSignature(layer.object as Bytes, [name], name);
     const { sentBytes } = layer;
@@ -57,27 +58,28 @@ export class Suspect {
   }
 
   /** The plain contents of one cost, less those whose bytes a simpler one gives too. */
-  #plainOf(cost: number, deadline: number): Alike[] {
+  #plainOf(cost: number, deadline: number): ContentGroup[] {
     this.#unread ??= plainContentsOf(this.#body).reverse();
-    // Two more, so that a hit finds the slightly rarer contents that it may really be.
+    // Look two costs ahead: a rarer content with the same bytes here may be the one that fits
+    // the other samples.
     while ((this.#unread.at(-1)?.cost ?? Infinity) <= cost + 2 && Date.now() < deadline) {
       const content = this.#unread.pop() as Content;
-      const bytes = bytesOf(content, this.#scope, this.#body);
+      const bytes = contentBytes(content, this.#scope, this.#body);
       if (!bytes) continue;
       const key = hash("sha1", bytes);
-      const alike = this.#byBytes.get(key) ?? { contents: [], bytes };
-      this.#byBytes.set(key, alike);
-      alike.contents.push(content);
+      const group = this.#byBytes.get(key) ?? { contents: [], bytes };
+      this.#byBytes.set(key, group);
+      group.contents.push(content);
     }
     return [...this.#byBytes.values()].filter(({ contents }) => contents[0]?.cost === cost);
   }
 
-  contents(cost: number, deadline: number): readonly Alike[] {
+  contents(cost: number, deadline: number): readonly ContentGroup[] {
     this.#contents[cost] ??= DIGESTS_OF_CONTENT.flatMap(({ filters, cost: extra, apply }) =>
       (extra <= cost && Date.now() < deadline ? this.#plainOf(cost - extra, deadline) : []).map(
-        (alike) => ({
-          contents: alike.contents.map((content) => ({ ...content, filters })),
-          bytes: apply(alike.bytes, this.#scope),
+        (group) => ({
+          contents: group.contents.map((content) => ({ ...content, filters })),
+          bytes: apply(group.bytes, this.#scope),
         }),
       ),
     );
@@ -90,14 +92,17 @@ export class Suspect {
   }
 }
 
-export async function suspectsIn(sample: Sample, keys: readonly KeyReading[]): Promise<Suspect[]> {
+export async function candidatesIn(
+  sample: Sample,
+  keys: readonly KeyReading[],
+): Promise<Candidate[]> {
   for (const { load } of Object.values(DIGESTS)) await load();
-  const suspects = (await layersOf(sample)).flatMap((layer) =>
+  const candidates = (await layersOf(sample)).flatMap((layer) =>
     placesOf(sample, layer).flatMap((place) => {
       const matchers = keys.flatMap((key) => matchersFor(key, place.signature));
-      return matchers.length > 0 ? new Suspect(sample, layer, place, matchers) : [];
+      return matchers.length > 0 ? new Candidate(sample, layer, place, matchers) : [];
     }),
   );
-  const certain = suspects.filter(({ matchers }) => matchers.some(({ isCertain }) => isCertain));
-  return certain.length > 0 ? certain : suspects;
+  const certain = candidates.filter(({ matchers }) => matchers.some(({ isCertain }) => isCertain));
+  return certain.length > 0 ? certain : candidates;
 }
