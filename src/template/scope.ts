@@ -33,7 +33,7 @@ export interface TemplateContext {
 }
 
 /** A request or a response, as templates see it. */
-export type MessageFacts = (
+type MessageFacts = (
   | ({ type: "request" } & RequestFacts)
   | ({ type: "response" } & ResponseFacts)
 ) & {

@@ -10,7 +10,7 @@ export interface JsonValue {
 /** What a variable or a filter gives. Bytes are a body or a digest. */
 export type Value = Scalar | Bytes | JsonValue;
 
-export const isJsonValue = (value: Value): value is JsonValue =>
+const isJsonValue = (value: Value): value is JsonValue =>
   typeof value === "object" && value !== null && "json" in value;
 
 export const isAbsent = (value: Value): boolean =>

@@ -336,6 +336,16 @@ describe("a time", () => {
     );
   });
 
+  it("that is only a date must be today's", async () => {
+    const requestFormat = [wrap({ on: "${time|as(yyyy-MM-dd)}", data: body }), inHeader()];
+    function send(at) {
+      const text = `{"on":"${iso(at).slice(0, 10)}","data":1}`;
+      return post({ requestFormat }, text, { "x-sig": rsa(text) });
+    }
+    expect((await send(now())).seen.text).toBe("1");
+    expectRefused(await send(now() - 2 * 86_400), 401, "stale_message");
+  });
+
   it("with a pattern is checked in a request that is not signed", async () => {
     const requestFormat = wrap({ at: "${time|as(yyyy-MM-ddTHH:mm:ss)}", data: body });
     const send = (at) => post({ requestFormat }, `{"at":"${iso(at).slice(0, 19)}","data":1}`);

@@ -2,17 +2,10 @@ import { NO_BYTES } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import { isAttachment } from "../../http/media.ts";
 import type { Code } from "../../http/outcome.ts";
-import {
-  containsBody,
-  type JsonTemplate,
-  nodesOf,
-  variablesOf,
-} from "../../template/json-template.ts";
+import { containsBody, type JsonTemplate, nodesOf } from "../../template/json-template.ts";
 import { type Reading, readTemplate } from "../../template/read-template.ts";
 import { valuesIn } from "../../template/read-text.ts";
-import { isReadable, type Variable } from "../../template/variables.ts";
 import type { Envelope } from "../facts.ts";
-import { carriesSignedTime } from "../format.ts";
 import {
   hasFailed,
   type Message,
@@ -21,10 +14,10 @@ import {
   statusOf,
   updateOutcome,
 } from "../message.ts";
-import { checkTimes, DEFAULT_TOLERANCE_SECONDS } from "../signature/freshness.ts";
 import { SENDERS_OWN } from "../signature/senders-values.ts";
-import { arrivesAsText, type StepEnv, signs, type Verified } from "../step.ts";
+import { arrivesAsText, type StepEnv, type Verified } from "../step.ts";
 import { readValue, startsAsJson, wholeJson } from "../value.ts";
+import { checkEnvelopeTime } from "./envelope-time.ts";
 import { setOpenedBody } from "./opened-body.ts";
 import { isSuccess, listedStatus } from "./outcome.ts";
 
@@ -74,26 +67,6 @@ function setOutcome(
       envelope: told.has("code") ? source : (explicit?.envelope ?? source),
     },
   });
-}
-
-/** Checks a time that an outer step has verified. In a request, also any that has a pattern. */
-function checkTime(
-  template: JsonTemplate,
-  values: ReadonlyMap<string, string>,
-  message: Message,
-  { context, position }: StepEnv,
-): Verified | undefined {
-  const { signer, inner } = position;
-  const isChecked = ({ filters }: Variable): boolean =>
-    signer !== undefined ||
-    (message.type === "request" && filters.some(({ kind }) => kind === "time"));
-  const names = variablesOf(template)
-    .filter((each) => isReadable(each) && isChecked(each))
-    .map(({ name }) => name);
-  const { toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } =
-    (signer ?? inner.findLast(signs))?.facts.coverage ?? {};
-  const signedAtMs = checkTimes(values, names, toleranceSeconds, context);
-  return carriesSignedTime(template, position) ? { signedAtMs } : undefined;
 }
 
 /** `success` is the success template as it is read, which may be more lenient than it is written. */
@@ -146,7 +119,7 @@ export async function openEnvelope(
     );
   }
   const values = valuesIn(reading.found);
-  const verified = checkTime(template, values, message, env);
+  const verified = checkEnvelopeTime(template, reading.found, message, env);
   for (const [name, value] of values)
     if (SENDERS_OWN.includes(name)) setVariable(message, name, value);
 

@@ -4,13 +4,10 @@ import { isSpace, OPEN_OBJECT, QUOTE } from "../../json/items.ts";
 import { listMembers, type Member } from "../../json/members.ts";
 import { nameAt } from "../../json/name.ts";
 import { findMembers, memberValue } from "../../json/object.ts";
-import {
-  type JsonTemplate,
-  type ObjectTemplate,
-  variablesOf,
-} from "../../template/json-template.ts";
+import type { JsonTemplate, ObjectTemplate } from "../../template/json-template.ts";
 import type { Scope } from "../../template/scope.ts";
 import { renderText } from "../../template/text-template.ts";
+import { hasCode } from "./outcome.ts";
 
 const TYPES: Record<string, string> = {
   '"': "string",
@@ -28,9 +25,6 @@ export interface Likeness {
   /** The JSON types of the codes that the step sends. */
   codeTypes: ReadonlySet<string>;
 }
-
-const hasCode = (node: JsonTemplate): boolean =>
-  variablesOf(node).some(({ name }) => name === "code");
 
 function typesAgree(node: JsonTemplate, json: Bytes, likeness: Likeness): boolean {
   const type = typeAt(String.fromCharCode(json[0] ?? 0));
