@@ -105,7 +105,7 @@ export async function openRequest(
   }
 }
 
-/** Reads a plain JSON request for `${request.…}`. One past `maxBufferBytes` goes on unread. */
+/** Reads a plain JSON request for `${request.…}`. It goes on as it came, readable or not. */
 export async function readPlainRequest(
   arrived: Request,
   route: Route,
@@ -124,11 +124,13 @@ export async function readPlainRequest(
   try {
     await readInto(message, sent, headers.get("content-encoding"), route, owner);
     const members = await objectIn(message, context);
-    const bytes = message.content.body.bufferedBytes();
+    const bytes = sent.bufferedBytes();
     keptBytes = bytes.length + (members?.length ?? 0);
-    return { request: requestOf(message, bytes, arrived), members };
+    return { request: requestOf(messageOf(context), bytes, arrived), members };
   } catch (error) {
-    if (!isFault(error, "too_large")) {
+    // A body that arrived whole may still have a coding that only the origin knows.
+    const isUndecodable = sent.ended && isFault(error) && error.code !== "overloaded";
+    if (!isFault(error, "too_large") && !isUndecodable) {
       sent.cancel();
       throw blameCaller(error, "the request's body");
     }

@@ -107,12 +107,16 @@ describe("request.…", () => {
 
   it("reads a plain request, compressed or not, and passes it on", async () => {
     const text = '{"id":9223372036854775807}';
-    for (const got of [
-      await post(echo, text),
-      await post(echo, gzipSync(text), { "content-encoding": "gzip" }),
-    ]) {
-      expect([got.text, got.seen.text]).toEqual(["[9223372036854775807,null]", text]);
+    for (const [sent, coding] of [[text], [gzipSync(text), "gzip"]]) {
+      const got = await post(echo, sent, coding && { "content-encoding": coding });
+      expect([got.text, got.seen.text]).toEqual(["[9223372036854775807,null]", `${sent}`]);
+      expect(got.seen.headers["content-encoding"]).toBe(coding);
     }
+  });
+
+  it.each(["aes128gcm", "gzip"])("passes on a body that does not decode as %s", async (coding) => {
+    const got = await post(echo, "opaque", { "content-encoding": coding });
+    expect([got.text, got.seen.text]).toEqual(["[null,null]", "opaque"]);
   });
 
   it("has no value for a repeated name, or past maxBufferBytes", async () => {
