@@ -29,7 +29,17 @@ interface FaultOptions {
   cause?: unknown;
 }
 
-/** A failure of waxseal's own making. `message` is for the caller, `detail` for the operator. */
+/**
+ * A failure of waxseal's own making. `message` is for the caller, `detail` for the operator.
+ *
+ * @example
+ * import { open, WaxsealError } from "waxseal/client";
+ * try {
+ *   await open(response, options);
+ * } catch (error) {
+ *   if (error instanceof WaxsealError) console.log(error.code); // "bad_signature"
+ * }
+ */
 export class Fault extends Error {
   override readonly name = "Fault";
   readonly code: FaultCode;

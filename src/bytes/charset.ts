@@ -32,6 +32,10 @@ export function byteOrderMark(start: Bytes): [charset: string, length: number] |
   return undefined;
 }
 
+/** The charset of text with no mark. In UTF-16, an ASCII character at its start has a zero byte. */
+export const unmarkedCharset = (start: Bytes): string =>
+  start[0] === 0 ? "utf-16be" : start[1] === 0 ? "utf-16le" : "utf-8";
+
 /** Converts text to UTF-8, and refuses bytes that are not valid in its charset. */
 export function toUtf8(charset: string): Transformer {
   const decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true });
@@ -53,7 +57,7 @@ export function toUtf8(charset: string): Transformer {
  * neither.
  */
 export function fileText(bytes: Bytes): string | undefined {
-  const unmarked = bytes[0] === 0 ? "utf-16be" : bytes[1] === 0 ? "utf-16le" : "utf-8";
+  const unmarked = unmarkedCharset(bytes);
   try {
     return new TextDecoder(byteOrderMark(bytes)?.[0] ?? unmarked, { fatal: true }).decode(bytes);
   } catch {

@@ -1,6 +1,6 @@
 import { Fault } from "../fault.ts";
 import type { Bytes } from "./bytes.ts";
-import { byteOrderMark, charsetNamed, toUtf8 } from "./charset.ts";
+import { byteOrderMark, charsetNamed, toUtf8, unmarkedCharset } from "./charset.ts";
 import { transform } from "./transformer.ts";
 
 /**
@@ -48,7 +48,7 @@ export function decoderFor(bytes: Bytes, labels: () => Iterable<string | undefin
  * its start. What is left spells ASCII as ASCII, so that its syntax can be read byte by byte.
  */
 export function asciiCompatible(bytes: Bytes): Bytes {
-  const unmarked = bytes[0] === 0 ? "utf-16be" : bytes[1] === 0 ? "utf-16le" : "utf-8";
+  const unmarked = unmarkedCharset(bytes);
   const [charset, markLength] = byteOrderMark(bytes) ?? [unmarked, 0];
   const text = bytes.subarray(markLength);
   return charset === "utf-8" ? text : transform(toUtf8(charset), text);

@@ -1,6 +1,7 @@
 // What `waxseal keygen` does. Its options are in commands/keygen.ts.
+
 import { dirname, join, relative } from "node:path";
-import { ALGORITHMS, type AlgorithmName, isSignature, SIGNATURES } from "../crypto/algorithms.ts";
+import { ALGORITHMS, type AlgorithmName, isKeyedDigest } from "../crypto/algorithms.ts";
 import { type PublicHalf, publicHalf } from "../crypto/import.ts";
 import { DIGEST_PREFIX } from "../crypto/keyring.ts";
 import {
@@ -121,8 +122,7 @@ async function showPublic(text: string, source: string, options: KeygenOptions):
 function assertFits(name: string, { algorithm, bits, stdout }: KeygenOptions): void {
   if (bits && ALGORITHMS[algorithm].keyType !== "RSA")
     throw new UserError(`--bits is for RSA keys, and ${algorithm} has none.`);
-  const isKeyedDigest = isSignature(algorithm) && SIGNATURES[algorithm].secretInMessage;
-  if (isKeyedDigest && !stdout && !name.startsWith(DIGEST_PREFIX))
+  if (isKeyedDigest(algorithm) && !stdout && !name.startsWith(DIGEST_PREFIX))
     throw new UserError(
       `${algorithm} reads only secrets named ${DIGEST_PREFIX}…. ` +
         `Try: waxseal keygen ${DIGEST_PREFIX}${name} --algorithm ${algorithm}`,

@@ -14,11 +14,26 @@ import { requestState } from "../template/scope.ts";
 import { clientKeys } from "./keys.ts";
 import { type ClientOptions, explained, formatOf, varsOf } from "./options.ts";
 
+/**
+ * The format to open a response in, and its keys.
+ *
+ * @example
+ * const options: OpenOptions = { format: "rsa-json", keys: { verify: publicPem } };
+ */
 export interface OpenOptions extends ClientOptions {
-  /** The request that was sent, where the signature covers it. Default: a GET of the response's URL. */
+  /**
+   * The request that was sent, where the signature covers it. Default: a GET of the response's URL.
+   */
   request?: Request;
 }
 
+/**
+ * What a response held.
+ *
+ * @example
+ * const { ok, message, data }: Opened<Order> = await open<Order>(response, options);
+ * if (!ok) throw new Error(message);
+ */
 export interface Opened<Data = unknown> {
   ok: boolean;
   /** The real status, also for a failure that was sent as 200. */
@@ -117,17 +132,19 @@ export async function openTraced(
     return { ...(await resultOf(received, context)), ok: false };
   }
   const { message, refusal } = await openResponse(format, keys, received, context);
-  // A proxy's error page may stand in for an envelope. Nothing may stand in for what was to be signed or encoded.
+  // A proxy's error page may stand in for an envelope. Nothing may stand in for what was to be
+  // signed or encoded.
   if (refusal && (format.signs || (!format.passesFiles && !isFailure(status)))) throw refusal;
   return resultOf(message, context);
 }
 
 /**
- * Decodes, verifies and unwraps a response. A failure in the envelope resolves with `ok: false`; a response
- * that does not open rejects with an error whose `code` names the cause.
+ * Decodes, verifies and unwraps a response. A failure in the envelope resolves with `ok: false`; a
+ * response that does not open rejects with an error whose `code` names the cause.
  *
  * @example
- * const { ok, data } = await open(await fetch(url), { format: "rsa-json", keys: { verify: publicPem } });
+ * const options = { format: "rsa-json", keys: { verify: publicPem } };
+ * const { ok, data } = await open(await fetch(url), options);
  */
 export function open<Data = unknown>(
   response: Response,

@@ -19,6 +19,10 @@ export const ALGORITHMS: Record<AlgorithmName, Algorithm<AlgorithmName>> = {
 
 export const isSignature = (name: AlgorithmName): name is SignatureName => name in SIGNATURES;
 
+/** A plain hash over a text that has the secret in it, such as `md5(text + "&key=" + secret)`. */
+export const isKeyedDigest = (name: AlgorithmName): boolean =>
+  isSignature(name) && SIGNATURES[name].secretInMessage;
+
 /** A signature that is fed piece by piece. */
 export interface Signer {
   update(chunk: Bytes): void;

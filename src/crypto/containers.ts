@@ -30,18 +30,22 @@ const CONTAINERS: Container[] = [
     text: /\.(jks|keystore)$/i,
     start: /^(feedfeed|cececece)0000000[12]/,
     mayBePrivate: true,
-    advice: `it is a Java key store (.jks); convert it with: keytool -importkeystore -srckeystore FILE.jks -destkeystore FILE.pfx -deststoretype PKCS12 && ${PKCS12_COMMAND}`,
+    advice:
+      "it is a Java key store (.jks); convert it with: keytool -importkeystore -srckeystore " +
+      `FILE.jks -destkeystore FILE.pfx -deststoretype PKCS12 && ${PKCS12_COMMAND}`,
   },
   {
     text: /BEGIN PKCS7/,
     advice:
-      "it is a PKCS#7 bundle (.p7b); convert it with: openssl pkcs7 -in FILE.p7b -print_certs -out cert.pem",
+      "it is a PKCS#7 bundle (.p7b); convert it with: " +
+      "openssl pkcs7 -in FILE.p7b -print_certs -out cert.pem",
   },
   {
     text: /\.p7[bc]$/i,
     start: /^30(80|81..|82.{4}|83.{6})06092a864886f70d010702/,
     advice:
-      "it is a PKCS#7 bundle (.p7b); convert it with: openssl pkcs7 -inform DER -in FILE.p7b -print_certs -out cert.pem",
+      "it is a PKCS#7 bundle (.p7b); convert it with: " +
+      "openssl pkcs7 -inform DER -in FILE.p7b -print_certs -out cert.pem",
   },
 ];
 
@@ -51,7 +55,9 @@ function byContent(text: string): Container | undefined {
   return CONTAINERS.find((container) => container.start?.test(start));
 }
 
-/** How to convert a key that `readKey` does not read, if its form is known. A file comes as Base64. */
+/**
+ * How to convert a key that `readKey` does not read, if its form is known. A file comes as Base64.
+ */
 export function conversionAdvice(pasted: string): string | undefined {
   const text = unescaped(pasted);
   return (CONTAINERS.find((container) => container.text.test(text)) ?? byContent(text))?.advice;

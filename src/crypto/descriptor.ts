@@ -33,7 +33,9 @@ export interface SignatureAlgorithm<Name extends string = string> extends Algori
   family: "RSA" | "ECDSA" | "EdDSA" | "SM2" | "HMAC" | "digest";
   /** A keyed digest hashes the bytes as given, so the step must have put the secret in them. */
   secretInMessage: boolean;
-  /** node:crypto's name for the hash, where `createSign` gives the same signature piece by piece. */
+  /**
+   * node:crypto's name for the hash, where `createSign` gives the same signature piece by piece.
+   */
   incrementalHash?: string | undefined;
   /** Its name in RFC 9421 section 6.2.2. */
   httpName?: string | undefined;

@@ -131,10 +131,14 @@ export async function publicHalf(
 }
 
 /** Some keys import well and fail only when used, which would be after the origin has acted. */
-async function checkSigns(algorithm: SignatureAlgorithm, own: Key, theirs: Key): Promise<void> {
+async function assertCanSign(
+  algorithm: SignatureAlgorithm,
+  privateKey: Key,
+  publicKey: Key,
+): Promise<void> {
   const works = await algorithm
-    .sign(own, NO_BYTES)
-    .then((signature) => algorithm.verify(theirs, signature, NO_BYTES))
+    .sign(privateKey, NO_BYTES)
+    .then((signature) => algorithm.verify(publicKey, signature, NO_BYTES))
     .catch(() => false);
   if (!works)
     throw new Error(
@@ -142,7 +146,7 @@ async function checkSigns(algorithm: SignatureAlgorithm, own: Key, theirs: Key):
     );
 }
 
-async function importWebPair(key: WebKeyData, use: KeyUse, isOwn: boolean): Promise<Key> {
+async function importWebPair(key: WebKeyData, use: KeyUse, isPrivate: boolean): Promise<Key> {
   const { algorithm } = use;
   const web = ALGORITHMS[algorithm].web as WebParams;
   const signs = isSignature(algorithm);
@@ -154,20 +158,21 @@ async function importWebPair(key: WebKeyData, use: KeyUse, isOwn: boolean): Prom
   });
 
   const publicData = { ...key, format: "jwk", data: half.jwk } as const;
-  const theirs = await asKey(publicData, signs ? ["verify"] : ["encrypt"]);
-  const { modulusLength: bits = MIN_RSA_BITS } = webKeyOf(theirs).algorithm as {
+  const publicKey = await asKey(publicData, signs ? ["verify"] : ["encrypt"]);
+  const { modulusLength: bits = MIN_RSA_BITS } = webKeyOf(publicKey).algorithm as {
     modulusLength?: number;
   };
   if (bits < MIN_RSA_BITS && !use.allowWeak) {
+    const step = signs ? "a sign" : "an encrypt";
     throw new Error(
-      `it has ${bits} bits; RSA under ${MIN_RSA_BITS} needs ${signs ? "a sign" : "an encrypt"} step with "allowWeak": true`,
+      `it has ${bits} bits; RSA under ${MIN_RSA_BITS} needs ${step} step with "allowWeak": true`,
     );
   }
-  if (!isOwn) return theirs;
+  if (!isPrivate) return publicKey;
 
-  const own = await asKey(key, signs ? ["sign"] : ["decrypt"]);
-  if (signs) await checkSigns(SIGNATURES[algorithm], own, theirs);
-  return own;
+  const privateKey = await asKey(key, signs ? ["sign"] : ["decrypt"]);
+  if (signs) await assertCanSign(SIGNATURES[algorithm], privateKey, publicKey);
+  return privateKey;
 }
 
 /** Imports a key's text for one use. An error says what is wrong, and never quotes the text. */
@@ -178,7 +183,8 @@ export async function importKey(given: KeyText, use: KeyUse, direction: Directio
   const key = read(given, algorithm.keyType);
   if (key.type !== algorithm.keyType)
     throw new Error(`${algorithm.name} needs ${TYPE_NAMES[algorithm.keyType]} key`);
-  const isOwn = needsPrivate(use, direction);
-  if (isOwn && !key.private) throw new Error("it is a public key, and the private one is needed");
-  return key.type === "SM2" ? importSm2(key) : importWebPair(key, use, isOwn);
+  const isPrivate = needsPrivate(use, direction);
+  if (isPrivate && !key.private)
+    throw new Error("it is a public key, and the private one is needed");
+  return key.type === "SM2" ? importSm2(key) : importWebPair(key, use, isPrivate);
 }

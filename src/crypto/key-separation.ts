@@ -1,8 +1,8 @@
 import { isSignature, SIGNATURES } from "./algorithms.ts";
 import type { Direction, KeyUse } from "./import.ts";
 
-// Whoever learns whether RSA-PKCS1 padding was good can make the key sign for them. The padding check
-// hides that, but a signing key is kept away from it all the same.
+// A padding oracle on RSA-PKCS1 lets an attacker sign with the key (Bleichenbacher's attack). The
+// padding check gives no oracle, but a signing key is kept away from it all the same.
 
 export const NOT_BOTH = "a key that decrypts RSA-PKCS1 may not also sign";
 

@@ -30,7 +30,10 @@ export interface Key {
   sm2?: Sm2Key;
 }
 
-/** The key as WebCrypto and `KeyObject.from` take it. All have one but SM2, SM4, ECB and digest keys. */
+/**
+ * The key as WebCrypto and `KeyObject.from` take it. All have one but SM2, SM4, ECB and digest
+ * keys.
+ */
 export function webKeyOf(key: Key): CryptoKey {
   if (!key.crypto) throw new TypeError("WebCrypto does not have this key's algorithm");
   return key.crypto;

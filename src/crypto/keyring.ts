@@ -1,5 +1,5 @@
 import { Fault, messageOf } from "../fault.ts";
-import { type AlgorithmName, isSignature, SIGNATURES } from "./algorithms.ts";
+import { isKeyedDigest } from "./algorithms.ts";
 import {
   type Direction,
   importKey,
@@ -50,9 +50,6 @@ function unavailable(ref: KeyRef, why: string): never {
       : `the policy's public key ${ref.id ?? "(it has no id)"}`;
   throw new Fault("key_unavailable", `${name}: ${why}`);
 }
-
-const isKeyedDigest = (name: AlgorithmName): boolean =>
-  isSignature(name) && SIGNATURES[name].secretInMessage;
 
 /** All that importing depends on, beside the key's text. */
 const cacheKey = ({ algorithm, allowWeak, secret }: KeyUse, direction: Direction): string =>
@@ -156,14 +153,17 @@ export class Keyring {
     const exclusiveUse = this.#options.direct ? undefined : exclusiveUseOf(use, direction);
     if (exclusiveUse === "decrypt") await this.#noteSigningKeys(env);
     if (exclusiveUse) {
-      // A handler may choose a format that signs, which the policy does not show. The first use wins.
+      // A handler may choose a format that signs, which the policy does not show. The first use
+      // wins.
       const first = entryOf(this.#exclusiveUses, key.fingerprint, () => exclusiveUse);
       if (first !== exclusiveUse) unavailable(ref, NOT_BOTH);
     }
     return ref.id === undefined ? key : { ...key, id: ref.id };
   }
 
-  /** Every key of a list. Give the same array each time: a list of public keys is then one lookup. */
+  /**
+   * Every key of a list. Give the same array each time: a list of public keys is then one lookup.
+   */
   async keys(
     refs: readonly KeyRef[],
     use: KeyUse,
@@ -180,7 +180,9 @@ export class Keyring {
     return keys;
   }
 
-  /** The keys of a list that have this id. Keys that the list gives another id are not even read. */
+  /**
+   * The keys of a list that have this id. Keys that the list gives another id are not even read.
+   */
   async keysWithId(
     id: string,
     refs: readonly KeyRef[],

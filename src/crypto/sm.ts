@@ -16,7 +16,9 @@ const SM4_BLOCK = 16;
 
 export const sm3Digest = (bytes: Bytes): Bytes => fromHex(sm3(bytes));
 
-/** Checks a private number or a public point, and finds the rest of the key. It throws if invalid. */
+/**
+ * Checks a private number or a public point, and finds the rest of the key. It throws if invalid.
+ */
 export function completeSm2Key(bytes: Bytes, isPrivate: boolean): Sm2Key {
   const hex = toHex(bytes);
   if (isPrivate) {

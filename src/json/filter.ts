@@ -42,7 +42,7 @@ interface Container {
   state: RuleState;
   /** The origin's index of the next item. It is only accurate where a rule names an index. */
   index: number;
-  /** What the kernel must stop at while it copies, or undefined if any child may change. */
+  /** The tokens at which the kernel must stop copying, or undefined if any child may change. */
   stops: number | undefined;
   /** How many containers the kernel has opened inside this one. They share its state. */
   depth: number;

@@ -55,7 +55,7 @@ class MemberFilter implements InnerMembers {
   #received = 0;
   #depth = 0;
   /** What happens to the current member. It is undecided until its name has ended. */
-  #fate: "undecided" | "taken" | "dropped" = "dropped";
+  #decision: "undecided" | "taken" | "dropped" = "dropped";
   #memberStart = 0;
   #nameStart = 0;
   /** What earlier chunks had of an undecided member. */
@@ -77,8 +77,8 @@ class MemberFilter implements InnerMembers {
         this.#read(tokens, chunk, taken, out);
     }
     this.#received += chunk.length;
-    if (this.#fate === "taken") taken.add(this.#memberStart - base, chunk.length);
-    else if (this.#fate === "undecided") {
+    if (this.#decision === "taken") taken.add(this.#memberStart - base, chunk.length);
+    else if (this.#decision === "undecided") {
       this.#checkSize(this.#received);
       this.#carried.push(chunk.slice(Math.max(0, this.#memberStart - base)));
     }
@@ -101,16 +101,16 @@ class MemberFilter implements InnerMembers {
         if (token & UNFINISHED) continue;
         this.#decide(chunk, (words[index + 1] as number) + shift, mayBeEscaped(token), out);
       } else if (kind === COMMA || (kind === OPEN && this.#depth++ === 0)) {
-        if (this.#fate === "taken") taken.add(this.#memberStart - base, start - base);
+        if (this.#decision === "taken") taken.add(this.#memberStart - base, start - base);
         // A comma is only wanted after a member that was taken.
         this.#memberStart = this.empty ? start + 1 : start;
-        this.#fate = "undecided";
+        this.#decision = "undecided";
       } else if (kind === CLOSE && --this.#depth === 0) {
         // Only the whitespace of an object with no members is still undecided here.
-        if (this.#fate === "undecided") this.#checkSize(start);
+        if (this.#decision === "undecided") this.#checkSize(start);
         if (this.#carried.length > 0) out.push(concat(this.#carried.splice(0)));
-        if (this.#fate !== "dropped") taken.add(this.#memberStart - base, start - base);
-        this.#fate = "dropped";
+        if (this.#decision !== "dropped") taken.add(this.#memberStart - base, start - base);
+        this.#decision = "dropped";
       }
     }
   }
@@ -127,7 +127,7 @@ class MemberFilter implements InnerMembers {
       takes = this.#takes(whole, this.#nameStart - this.#memberStart, whole.length, escaped);
       if (takes) out.push(carried);
     }
-    this.#fate = takes ? "taken" : "dropped";
+    this.#decision = takes ? "taken" : "dropped";
     if (takes) this.empty = false;
   }
 

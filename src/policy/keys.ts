@@ -37,8 +37,8 @@ export async function keysFor(
 ): Promise<readonly Key[]> {
   const refs = table[role] ?? (fallbackRole && table[fallbackRole]);
   if (!refs) {
-    const detail =
-      `the route names no keys.${fallbackRole ?? role}, ` + `which its ${step.name} step needs`;
+    const named = fallbackRole ?? role;
+    const detail = `the route names no keys.${named}, which its ${step.name} step needs`;
     throw new Fault("key_unavailable", detail);
   }
   return id === undefined

@@ -20,8 +20,6 @@ import type { Received } from "./received.ts";
 import { type Shown, type Stage, show } from "./snapshot.ts";
 import { UserError } from "./user-error.ts";
 
-export { parseResponse } from "./received.ts";
-
 export interface DiagnoseOptions extends Omit<Trial, "received" | "format"> {
   /** Default: whichever signing format verifies it, of `formats` and the built-in ones. */
   format?: FormatInput | undefined;

@@ -1,10 +1,10 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import { byteOrderMark } from "../bytes/charset.ts";
+import { byteOrderMark, unmarkedCharset } from "../bytes/charset.ts";
 
 /** The text in the encoding of the old bytes, with their byte-order mark if they had one. */
 export function encodeLike(old: Bytes, text: string): Buffer {
   const [marked] = byteOrderMark(old) ?? [];
-  const charset = marked ?? (old[0] === 0 ? "utf-16be" : old[1] === 0 ? "utf-16le" : "utf-8");
+  const charset = marked ?? unmarkedCharset(old);
   const bytes = Buffer.from(
     marked ? `\ufeff${text}` : text,
     charset === "utf-8" ? "utf8" : "utf16le",

@@ -1,8 +1,9 @@
 // Partners' protocols in `check`, `preview` and `open`.
 import { sign } from "node:crypto";
 import { describe, expect, it } from "vitest";
-import { diagnose, parseResponse } from "../../src/workbench/diagnose.ts";
+import { diagnose } from "../../src/workbench/diagnose.ts";
 import { lint } from "../../src/workbench/lint.ts";
+import { parseResponse } from "../../src/workbench/received.ts";
 import { project } from "../cli/run.ts";
 import { keyPair } from "../support/keys.ts";
 import { KEY_ID, RECIPES, SECRETS } from "./recipes.ts";

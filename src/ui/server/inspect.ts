@@ -1,9 +1,10 @@
 import { formatOf } from "../../client/options.ts";
 import type { FormatInput } from "../../format/formats.ts";
 import { type ExactJson, parseExact, prettyJson } from "../../workbench/cases/exact-json.ts";
-import { type Diagnosis, diagnose, parseResponse } from "../../workbench/diagnose.ts";
+import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
 import { infer, parseSample, QUICK } from "../../workbench/infer.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
+import { parseResponse } from "../../workbench/received.ts";
 import { parseRequestLine } from "../../workbench/request-line.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input, Inspected, Output } from "../protocol.ts";

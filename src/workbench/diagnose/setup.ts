@@ -39,8 +39,8 @@ export function* setupGuesses(
     : ["verify"];
   for (const [name, key] of Object.entries(otherKeys)) {
     for (const role of roles) {
-      const words =
-        `It was ${role === "verify" ? "signed" : "encrypted"} with another ` + `key: ${name}.`;
+      const how = role === "verify" ? "signed" : "encrypted";
+      const words = `It was ${how} with another key: ${name}.`;
       yield {
         mistake: "another-key",
         words,
