@@ -1,7 +1,8 @@
 import { responseMessage } from "../format/message.ts";
 import type { Reply } from "../origin/reply.ts";
 import type { WorkerEnv } from "../origin/workers.ts";
-import { type Arrival, arrivalOf, type Exchange } from "./exchange.ts";
+import { type Arrival, arrivalOf } from "./arrival.ts";
+import type { Exchange } from "./exchange.ts";
 import { runFinally } from "./finally.ts";
 import { Handlers } from "./handlers.ts";
 import { Mount } from "./mount.ts";
@@ -34,7 +35,7 @@ export function waxseal<Env = unknown>(options: WaxsealOptions<NoInfer<Env>> = {
   if (origin && typeof origin.fetch !== "function") {
     throw new TypeError("origin must have a fetch method. A URL goes in the policy, or in ORIGIN.");
   }
-  // A runtime that forbids more at start-up only loses the head start.
+  // If the runtime forbids this at start-up, the first request is only slower.
   if (!isWarm) warmUp().catch(() => {});
   isWarm = true;
   const base = options.base?.replace(/\/+$/, "") ?? "";

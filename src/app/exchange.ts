@@ -14,7 +14,7 @@ import type { Fields } from "../json/fields.ts";
 import { CONDITIONAL_HEADERS, translateConditions } from "../origin/conditions.ts";
 import type { Forwarding } from "../origin/public-address.ts";
 import type { Reply } from "../origin/reply.ts";
-import type { WorkerEnv, WorkerRequest, WorkerRequestInit } from "../origin/workers.ts";
+import type { WorkerRequestInit } from "../origin/workers.ts";
 import type { Policy } from "../policy/compile.ts";
 import { shortHash } from "../policy/fingerprint.ts";
 import { routeKeys } from "../policy/keys.ts";
@@ -25,39 +25,11 @@ import { matches } from "../policy/when.ts";
 import { makeClaims } from "../replay/claim.ts";
 import { claimsOf } from "../replay/claims-of.ts";
 import { type RequestState, requestState } from "../template/scope.ts";
+import type { Arrival } from "./arrival.ts";
 import { filterRequest } from "./filter-request.ts";
-import type { Mount } from "./mount.ts";
 import { openRequest, readPlainRequest } from "./open-request.ts";
-import { reportLeftOut, requestIdOf } from "./report.ts";
-import type { Simulation } from "./simulation.ts";
+import { reportLeftOut } from "./report.ts";
 import { streamSigner } from "./stream-signer.ts";
-
-/** A request as it arrived. */
-export interface Arrival {
-  request: WorkerRequest;
-  facts: RequestFacts;
-  requestId: string;
-  startedAt: number;
-  env: WorkerEnv;
-  /** Set where the request comes from another `waxseal()` app. */
-  mount?: Mount | undefined;
-  simulation?: Simulation | undefined;
-  /** Its log line and data point have been written. */
-  recorded?: boolean;
-  /** What its response was made from, once there is one. */
-  sent?: { reply: Reply; addedHeaders: ReadonlySet<string> } | undefined;
-}
-
-export const arrivalOf = (request: Request, env: WorkerEnv, mount?: Mount): Arrival => ({
-  request,
-  facts: { method: request.method, url: new URL(request.url), headers: request.headers },
-  requestId: mount?.outer.arrival.requestId ?? requestIdOf(request.headers),
-  startedAt: Date.now(),
-  env,
-  mount,
-  recorded: false,
-  sent: undefined,
-});
 
 /** The state of one request. It keeps the policy that it started with. */
 export class Exchange implements BodyOwner {
@@ -128,7 +100,7 @@ export class Exchange implements BodyOwner {
     return reply;
   }
 
-  /** Whether text is JSON, and what a failure says, are judged by all that the hold has. */
+  /** Whether text is JSON, and what a failure says, are judged by the whole prefetch. */
   canStreamEarly(body: Body): boolean {
     if (!this.answered || isFailure(this.answered.status)) return false;
     const type = typeOf(this.answered.headers);
@@ -173,11 +145,13 @@ export class Exchange implements BodyOwner {
 
   get caching(): CacheRules {
     const { caching } = this.plan;
-    return this.route.openapi ? { ...caching, fingerprint: () => this.#ofDocument() } : caching;
+    return this.route.openapi
+      ? { ...caching, fingerprint: () => this.#documentFingerprint() }
+      : caching;
   }
 
   /** A rewritten OpenAPI document depends on every route, and on which of them its reader meets. */
-  #ofDocument(): string {
+  #documentFingerprint(): string {
     const { text, routes } = this.policy;
     const { facts } = this.arrival;
     const met = routes.map(({ conditions }) => conditions.every((each) => matches(each, facts)));

@@ -1,7 +1,7 @@
 import { Fault } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
 import { replaceBody, requestMessage } from "../format/message.ts";
-import { afterMarks, utf8Body } from "../format/value.ts";
+import { utf8Body, withoutBoms } from "../format/value.ts";
 import type { BodyOwner } from "../http/body.ts";
 import { isBodiless } from "../http/request.ts";
 import type { Fields } from "../json/fields.ts";
@@ -32,7 +32,7 @@ export async function filterRequest(
     if (isBodiless(message.method)) {
       throw new Fault("bad_request", `a ${message.method} cannot pass a filtered body on`);
     }
-    const text = await afterMarks(await utf8Body(message, context));
+    const text = await withoutBoms(await utf8Body(message, context));
     const filtered = await text.through(fields.filter({ success: true, lines: false }));
     replaceBody(message, filtered, "json", "application/json");
     const bytes = filtered.bufferedBytes();

@@ -1,4 +1,4 @@
-import type { Arrival } from "./exchange.ts";
+import type { Arrival } from "./arrival.ts";
 import { failPlainly } from "./respond.ts";
 import { exposeAddedHeaders } from "./response-headers.ts";
 import { asFault } from "./send.ts";
@@ -17,7 +17,7 @@ export async function runFinally(
       const result = await handler(response, arrival.request, arrival.env as never, context);
       if (result instanceof Response) response = result;
     }
-    // A page that one of them has let in needs the signature's headers too.
+    // One of them may have added CORS headers, which must expose the signature's headers too.
     exposeAddedHeaders(response.headers, arrival.sent?.addedHeaders);
     return response;
   } catch (error) {

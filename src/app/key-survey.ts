@@ -4,10 +4,10 @@ import { Fault, isFault } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { headerSecret } from "../origin/request-headers.ts";
 import type { Policy } from "../policy/compile.ts";
+import { routesInUse } from "../policy/compile.ts";
 import { keysFor } from "../policy/keys.ts";
-import { legsOf, planOf } from "../policy/plan.ts";
+import { keyNeedsOf } from "../policy/plan.ts";
 import { FORMAT_SETTINGS, type Route } from "../policy/route.ts";
-import { hasCatchAll } from "../policy/route-checks.ts";
 import { Diagnostics } from "../schema/diagnostics.ts";
 
 /** The state of every key that a policy needs. */
@@ -26,7 +26,7 @@ export interface CodeFormats {
 
 /** The routes that differ in what they need. Thousands often share the defaults' keys. */
 function distinctRoutes(policy: Policy): Route[] {
-  const routes = hasCatchAll(policy.routes) ? policy.routes : [policy.defaults, ...policy.routes];
+  const routes = routesInUse(policy);
   const ids = new Map<object, number>();
   const idOf = (part: object): number => ids.get(part) ?? ids.set(part, ids.size).size - 1;
   const needs = (route: Route): string =>
@@ -60,7 +60,7 @@ export async function surveyKeys(
   const chosen = inCode?.named.map((spec) => policy.formats.compile(spec, new Diagnostics())) ?? [];
   for (const route of distinctRoutes(policy)) {
     const note = noteAt(route === policy.defaults ? "defaults" : `routes[${route.index}]`);
-    for (const need of legsOf(planOf(route)).flatMap(({ needs }) => needs)) {
+    for (const need of keyNeedsOf(route)) {
       for (const key of (await keysFor(need, route.keys, keyring, env).catch(note)) ?? []) {
         if (need.role === "sign") list(key, "sig");
         else if (need.role === "decrypt") list(key, "enc");

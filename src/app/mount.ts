@@ -59,7 +59,7 @@ export class Mount {
     mounts.set(request, this);
     try {
       const result = await work();
-      // Code that made something else of the inner app's response answers for itself.
+      // If code replaced the inner app's response, the outer app's format applies as usual.
       if (this.answer && this.answer.response !== result) {
         this.answer = undefined;
         this.outer.format = this.#outerFormat;

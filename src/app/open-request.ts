@@ -23,7 +23,7 @@ export interface OpenedRequest {
 }
 
 /** A copy of the request's address and headers, which steps may change. */
-const messageOf = ({ request: { method, url, headers } }: MessageContext): RequestMessage =>
+const copyOfRequest = ({ request: { method, url, headers } }: MessageContext): RequestMessage =>
   requestMessage({ method, url: new URL(url), headers: new Headers(headers) });
 
 /** Gives a message the caller's body, with `coding` undone. */
@@ -77,7 +77,7 @@ export async function openRequest(
   // A signature in headers covers the bytes as they were sent, and they go on that way.
   const coding = format.steps.some(changesBody) ? arrived.headers.get("content-encoding") : null;
   const exposesPadding = exposedCipher(format) !== undefined;
-  const message = messageOf(context);
+  const message = copyOfRequest(context);
   const sent = requestBody(arrived, route, owner);
   let keptBytes = 0;
   owner.memory.startUpload();
@@ -117,7 +117,7 @@ export async function readPlainRequest(
   if (!isReadable || (declaredLength(headers) ?? 0) > route.maxBufferBytes) {
     return { request: arrived, members: undefined };
   }
-  const message = messageOf(context);
+  const message = copyOfRequest(context);
   const sent = requestBody(arrived, route, owner);
   let keptBytes = 0;
   owner.memory.startUpload();
@@ -126,7 +126,7 @@ export async function readPlainRequest(
     const members = await objectIn(message, context);
     const bytes = sent.bufferedBytes();
     keptBytes = bytes.length + (members?.length ?? 0);
-    return { request: requestOf(messageOf(context), bytes, arrived), members };
+    return { request: requestOf(copyOfRequest(context), bytes, arrived), members };
   } catch (error) {
     // A body that arrived whole may still have a coding that only the origin knows.
     const isUndecodable = sent.ended && isFault(error) && error.code !== "overloaded";
@@ -136,7 +136,7 @@ export async function readPlainRequest(
     }
     keptBytes = sizeOf(sent.buffered);
     const rest = sent.source ? streamOf(sent, sent.source, () => {}) : sent.bufferedBytes();
-    return { request: requestOf(messageOf(context), rest, arrived), members: undefined };
+    return { request: requestOf(copyOfRequest(context), rest, arrived), members: undefined };
   } finally {
     owner.memory.finishUpload(keptBytes);
   }

@@ -1,7 +1,7 @@
 import { Thrown } from "../origin/call.ts";
 import type { Destination } from "../origin/destination.ts";
 import type { WorkerRequestInit } from "../origin/workers.ts";
-import type { Arrival } from "./exchange.ts";
+import type { Arrival } from "./arrival.ts";
 import type { Mount } from "./mount.ts";
 import type { HandlerContext, OriginApp } from "./types.ts";
 

@@ -1,6 +1,6 @@
 import type { FormatInput } from "../format/formats.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
-import type { Arrival } from "./exchange.ts";
+import type { Arrival } from "./arrival.ts";
 import { PolicyStore } from "./policy-store.ts";
 import { reportNoPolicy } from "./report.ts";
 import type { HandlerContext, WaxsealOptions } from "./types.ts";

@@ -63,7 +63,7 @@ export function report(ending: Ending, metrics: AnalyticsEngineDataset | undefin
   }
 }
 
-const toldOf = new WeakSet<object>();
+const reportedRoutes = new WeakSet<object>();
 const MAX_NAMES = 20;
 
 /** Says, once for each route, which members of an opened envelope do not go on. */
@@ -72,8 +72,8 @@ export function reportLeftOut(
   setting: string,
   names: readonly string[],
 ): void {
-  if (toldOf.has(route)) return;
-  toldOf.add(route);
+  if (reportedRoutes.has(route)) return;
+  reportedRoutes.add(route);
   const members = names.slice(0, MAX_NAMES).map((name) => name.slice(0, 60));
   const detail = `${setting} does not name these members. "rest": "body" passes them on.`;
   console.warn(JSON.stringify({ waxseal: "members left out", route: route.name, members, detail }));

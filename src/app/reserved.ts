@@ -6,7 +6,7 @@ import { Body } from "../http/body.ts";
 import { JSON_TYPE } from "../http/media.ts";
 import type { Policy } from "../policy/compile.ts";
 import { checkReplaysSetup } from "../replay/claim.ts";
-import type { Arrival } from "./exchange.ts";
+import type { Arrival } from "./arrival.ts";
 import { type CodeFormats, surveyKeys } from "./key-survey.ts";
 import { NO_POLICY } from "./report.ts";
 import { failPlainly } from "./respond.ts";

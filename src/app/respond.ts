@@ -1,6 +1,6 @@
 import { Fault, isFault } from "../fault.ts";
 import { inferMessage } from "../format/envelope/explain.ts";
-import { wordOpenedFailure } from "../format/envelope/opened-failure.ts";
+import { describeOpenedFailure } from "../format/envelope/opened-failure.ts";
 import { applyFields } from "../format/fields.ts";
 import {
   becomeProblem,
@@ -9,7 +9,7 @@ import {
   updateContent,
   updateOutcome,
 } from "../format/message.ts";
-import { seal, wordUnsealed } from "../format/pipeline.ts";
+import { seal, wrapWithoutKeys } from "../format/pipeline.ts";
 import { Body } from "../http/body.ts";
 import { isBodiless } from "../http/request.ts";
 import { isFailure } from "../http/status.ts";
@@ -17,7 +17,8 @@ import { derivedTag, hasDerivedEtag, hasEtag } from "../origin/conditions.ts";
 import { publicAddress } from "../origin/public-address.ts";
 import type { Reply } from "../origin/reply.ts";
 import { baseUrl } from "../policy/settings.ts";
-import type { Arrival, Exchange } from "./exchange.ts";
+import type { Arrival } from "./arrival.ts";
+import type { Exchange } from "./exchange.ts";
 import { addVaryAndExpose, headerFinalizer } from "./response-headers.ts";
 import { asFault, type Labels, send } from "./send.ts";
 
@@ -121,7 +122,7 @@ export async function respond(reply: Reply, exchange: Exchange): Promise<Respons
     const publicUrl = forwarding && ((address: string) => publicAddress(address, forwarding));
     await applyFields(route.fields, reply, exchange.context(), route.originFormat, publicUrl);
   }
-  if (isFailure(reply.status)) wordOpenedFailure(reply, exchange.format);
+  if (isFailure(reply.status)) describeOpenedFailure(reply, exchange.format);
   return sealResponse(reply, exchange);
 }
 
@@ -157,7 +158,7 @@ export async function fail(
     }
   }
   const problem = problemOf(fault as Fault, replaced);
-  await wordUnsealed(exchange.format, problem, exchange.context());
+  await wrapWithoutKeys(exchange.format, problem, exchange.context());
   return finish(problem, exchange, fault);
 }
 

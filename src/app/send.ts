@@ -10,7 +10,8 @@ import { hasNoContent } from "../http/status.ts";
 import { contentOf, streamOf } from "../http/stream.ts";
 import type { Reply } from "../origin/reply.ts";
 import type { WorkerResponseInit } from "../origin/workers.ts";
-import type { Arrival, Exchange } from "./exchange.ts";
+import type { Arrival } from "./arrival.ts";
+import type { Exchange } from "./exchange.ts";
 import { type Ending, report } from "./report.ts";
 
 const OF_COMPRESSED_BYTES = [

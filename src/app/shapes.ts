@@ -3,9 +3,10 @@ import { Body } from "../http/body.ts";
 import { StreamSource } from "../http/source.ts";
 import { compileFields } from "../json/fields.ts";
 import type { Policy } from "../policy/compile.ts";
-import { type Arrival, Exchange } from "./exchange.ts";
+import type { Arrival } from "./arrival.ts";
+import { Exchange } from "./exchange.ts";
 
-const blanks = new WeakMap<Policy, unknown[]>();
+const keptAlive = new WeakMap<Policy, unknown[]>();
 
 /**
  * Keeps one instance of each class that requests use alive, for speed. When a full garbage
@@ -13,11 +14,11 @@ const blanks = new WeakMap<Policy, unknown[]>();
  * optimized for it. Large bodies cause such a collection several times a second.
  */
 export function keepShapes(policy: Policy): void {
-  if (blanks.has(policy)) return;
+  if (keptAlive.has(policy)) return;
   const facts = { method: "GET", url: new URL("http://localhost/"), headers: new Headers() };
   const timer = setTimeout(() => {});
   clearTimeout(timer);
-  blanks.set(policy, [
+  keptAlive.set(policy, [
     timer,
     Body.of(),
     encoder(["hex"]),

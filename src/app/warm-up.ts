@@ -8,7 +8,8 @@ import { outgoing } from "../origin/call.ts";
 import { destinationOf } from "../origin/destination.ts";
 import { replyOf } from "../origin/reply.ts";
 import { compilePolicy } from "../policy/compile.ts";
-import { arrivalOf, Exchange } from "./exchange.ts";
+import { arrivalOf } from "./arrival.ts";
+import { Exchange } from "./exchange.ts";
 import { respond } from "./respond.ts";
 
 const FORMAT = [

@@ -1,6 +1,8 @@
 import type { Bytes } from "./bytes.ts";
+import { textOf } from "./bytes.ts";
 import { type Conversion, convert, INPUT, kernel, memory, Windows } from "./kernel.ts";
 import type { Transformer } from "./transformer.ts";
+import { transform } from "./transformer.ts";
 
 export const ENCODINGS = ["base64", "base64url", "hex", "HEX", "url", "rfc3986"] as const;
 
@@ -73,3 +75,7 @@ export function encoder(names: readonly Encoding[]): Transformer {
   const used = fused ? 2 : 1;
   return names.length > used ? chain(first, encoder(names.slice(used))) : first;
 }
+
+/** The encoded bytes as a string. There must be at least one encoding. */
+export const encodeToText = (names: readonly Encoding[], bytes: Bytes): string =>
+  textOf(transform(encoder(names), bytes));

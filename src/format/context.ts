@@ -6,7 +6,9 @@ import type { Message, ResponseMessage } from "./message.ts";
 
 export const DEFAULT_MAX_BUFFER_BYTES = 8 * 1024 * 1024;
 
-/** Who is at the other end. The Worker has a caller and an origin; the client library has a Worker. */
+/**
+ * Who is at the other end. The Worker has a caller and an origin; the client library has a Worker.
+ */
 export type Peer = "caller" | "origin" | "worker";
 
 /** Watches a message on its way, for previews. */

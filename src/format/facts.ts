@@ -10,7 +10,7 @@ import type { Codes } from "./envelope/codes.ts";
 export interface Envelope {
   success: JsonTemplate | undefined;
   failure: JsonTemplate | undefined;
-  /** For the failures that waxseal words itself, where it differs from `failure`. */
+  /** For waxseal's own failures, where it differs from `failure`. */
   ownFailure: JsonTemplate | undefined;
   codes: Codes | undefined;
   /** The JSON types of the codes that it sends. */
@@ -35,7 +35,9 @@ export type Output =
   | { kind: "envelope"; envelope: Envelope }
   /** It is a JSON object, and gains these members. */
   | { kind: "members"; members: ObjectTemplate }
-  /** A JSON object becomes named fields, as in a form or XML. Once opened, every scalar is a string. */
+  /**
+   * A JSON object becomes named fields, as in a form or XML. Once opened, every scalar is a string.
+   */
   | {
       kind: "fields";
       mediaType: string;
@@ -49,7 +51,7 @@ export type Output =
   /** Only the step's code knows. */
   | { kind: "unknown" };
 
-/** What a signature vouches for. */
+/** What a signature covers. */
 export interface Coverage {
   method: boolean;
   /** `target` is the path and the query. */
@@ -92,7 +94,7 @@ export interface StepFacts {
   keyChoice?: "by id";
   /** Every step whose purpose is `signature` has this. */
   coverage?: Coverage;
-  /** A cipher that is not authenticated must not meet a request that no signature has vouched for. */
+  /** An unauthenticated cipher may decrypt a request only after a signature has verified. */
   cipher?: { name: string; authenticated: boolean; allowWeak: boolean };
   /** The variables in its templates. */
   variables?: readonly Variable[];

@@ -18,7 +18,7 @@ import {
   replaceBody,
   updateOutcome,
 } from "./message.ts";
-import { afterMarks, readData, utf8Body } from "./value.ts";
+import { readData, utf8Body, withoutBoms } from "./value.ts";
 
 async function filter(
   fields: Fields,
@@ -44,7 +44,7 @@ async function filter(
     throw new Fault("unsupported_body", "fields cannot apply to a part of a body");
   if (kind !== "file" && isJsonLines(type)) {
     return replace(
-      await (await afterMarks(await utf8Body(message, context))).through(rules(true)),
+      await (await withoutBoms(await utf8Body(message, context))).through(rules(true)),
       "file",
     );
   }

@@ -43,7 +43,9 @@ function checkOrder({ bound }: Format, diagnostics: Diagnostics): void {
   }
 }
 
-/** Compiles formats. A name is looked up in code, then in the policy, then among the built-in ones. */
+/**
+ * Compiles formats. A name is looked up in code, then in the policy, then among the built-in ones.
+ */
 export class Formats {
   readonly #definitions: Map<string, FormatInput>;
   readonly #diagnostics: Diagnostics;
@@ -97,11 +99,8 @@ export class Formats {
       return diagnostics.report(`no format ${quoted(name)}. ${hint}`) ?? [];
     }
     if (trail.includes(name)) {
-      return (
-        diagnostics.report(
-          `${quoted(name)} contains itself: ${[...trail.slice(trail.indexOf(name)), name].join(" → ")}.`,
-        ) ?? []
-      );
+      const cycle = [...trail.slice(trail.indexOf(name)), name].join(" → ");
+      return diagnostics.report(`${quoted(name)} contains itself: ${cycle}.`) ?? [];
     }
     if (trail.length >= MAX_STEPS)
       return diagnostics.report(`names are nested more than ${MAX_STEPS} deep.`) ?? [];
@@ -129,7 +128,8 @@ export class Formats {
     if (!name || more) {
       return (
         diagnostics.report(
-          `a step has exactly one of ${Object.keys(STEPS).join(", ")}. Put several steps in a list.`,
+          `a step has exactly one of ${Object.keys(STEPS).join(", ")}. ` +
+            "Put several steps in a list.",
         ) ?? []
       );
     }

@@ -115,7 +115,7 @@ export function setVariable(message: Message, name: string, value: Scalar): void
 }
 
 /** Headers that describe one particular body. */
-const OF_THE_BODY = [
+const BODY_HEADERS = [
   "content-length",
   "content-encoding",
   "content-digest",
@@ -134,7 +134,7 @@ export function replaceBody(
   contentType?: string,
 ): void {
   const { headers, content } = message;
-  if (content.state === "original") for (const name of OF_THE_BODY) headers.delete(name);
+  if (content.state === "original") for (const name of BODY_HEADERS) headers.delete(name);
   if (contentType) headers.set("content-type", contentType);
   if (message.type === "response" && hasNoContent(message.status) && !body.empty) {
     message.status = 200;
@@ -147,7 +147,9 @@ export function replaceBody(
 export const pinBody = (message: Message): void =>
   replaceBody(message, message.content.body, message.content.kind);
 
-/** Makes the body an RFC 9457 problem, which an envelope leaves out in favour of its own members. */
+/**
+ * Makes the body an RFC 9457 problem, which an envelope leaves out in favour of its own members.
+ */
 export function becomeProblem(message: ResponseMessage): ResponseMessage {
   const { status, outcome } = message;
   const problem = {

@@ -49,8 +49,10 @@ export async function seal(
   }
 }
 
-/** For a problem that cannot be sealed: runs the steps that only word it, and need no key. */
-export async function wordUnsealed(
+/**
+ * For a failure that cannot be sealed: applies only the `ownFailure` envelopes, which need no key.
+ */
+export async function wrapWithoutKeys(
   format: Format,
   problem: Message,
   context: MessageContext,
@@ -94,14 +96,16 @@ function noteVerified(opening: Opening, verified: Verified, bound: BoundStep): v
 }
 
 /** A fault's detail names the step that refused. */
-function blamed(error: unknown, { label, position }: BoundStep, { name }: Format): unknown {
+function withStepName(error: unknown, { label, position }: BoundStep, { name }: Format): unknown {
   if (!isFault(error)) return error;
   const detail = `step ${position.inner.length + 1} (${label}) of ${name}: ${error.detail}`;
   const { status, headers, cause } = error;
   return new Fault(error.code, detail, { status, headers, cause });
 }
 
-/** Refuses a message whose headers show that it will not open, so that its body need not be read. */
+/**
+ * Refuses a message whose headers show that it will not open, so that its body need not be read.
+ */
 export async function precheck(
   format: Format,
   message: Message,
@@ -112,7 +116,7 @@ export async function precheck(
     try {
       bound.step.precheck?.(message, context);
     } catch (error) {
-      throw blamed(error, bound, format);
+      throw withStepName(error, bound, format);
     }
   }
 }
@@ -145,13 +149,14 @@ export async function open(
   for (const step of format.steps) step.beforeOpen?.(message);
   if (wantsMembers) await noteMembers();
   for (const bound of format.bound.toReversed()) {
-    // A failure's envelope often has no body, and so nothing to decode. A signature is never excused.
+    // A failure's envelope often has no body, and so nothing to decode. A signature is never
+    // excused.
     if (message.content.role === "absent" && !signs(bound.step)) continue;
     try {
       const verified = await bound.step.open(message, envOf(bound, keys, context));
       if (verified) noteVerified(opening, verified, bound);
     } catch (error) {
-      throw blamed(error, bound, format);
+      throw withStepName(error, bound, format);
     }
     if (bound === awaited) awaited = undefined;
     if (wantsMembers) await noteMembers();

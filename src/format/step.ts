@@ -18,7 +18,7 @@ export interface StepBehaviour {
   /** Sets the variables that it sent in headers, since an outer step may have signed them. */
   beforeOpen?(message: Message): void;
   seal(message: Message, env: StepEnv): void | Promise<void>;
-  // biome-ignore lint/suspicious/noConfusingVoidType: most steps verify nothing, and return nothing.
+  // biome-ignore lint/suspicious/noConfusingVoidType: most steps verify nothing.
   open(message: Message, env: StepEnv): Promise<Verified | void>;
 }
 
@@ -92,7 +92,9 @@ export const signs = ({ facts }: Step): boolean => facts.purpose === "signature"
 
 export const changesBody = ({ facts }: Step): boolean => facts.output.kind !== "same";
 
-/** The nearest step that gives the body its form, inward or outward. A signature's members do not. */
+/**
+ * The nearest step that gives the body its form, inward or outward. A signature's members do not.
+ */
 export const nearestShaping = (steps: readonly Step[]): Step | undefined =>
   steps.find(({ facts: { output } }) => output.kind !== "same" && output.kind !== "members");
 

@@ -36,7 +36,9 @@ function markOf(body: Body): ReturnType<typeof byteOrderMark> {
   return byteOrderMark(first && first.length >= 3 ? first : body.bufferedBytes());
 }
 
-/** The body in UTF-8, less its byte-order mark. What claims to be UTF-8 already is not checked here. */
+/**
+ * The body in UTF-8, less its byte-order mark. What claims to be UTF-8 already is not checked here.
+ */
 export const utf8Body = ({ content, headers }: Message, context: MessageContext): Promise<Body> =>
   inUtf8(content.body, charsetOf(headers) ?? context.charset);
 
@@ -56,7 +58,7 @@ function converted(body: Body, declared: string): Awaitable<Body> {
 }
 
 /** UTF-8 less any byte-order marks among its leading whitespace, as PHP's included files leave. */
-export function afterMarks(text: Body): Body | Promise<Body> {
+export function withoutBoms(text: Body): Body | Promise<Body> {
   if (text.firstByte(isSpace) !== 0xef) return text;
   const bytes = text.bufferedBytes();
   let end = 0;
@@ -81,7 +83,10 @@ export function startsAsJson(body: Body): boolean {
   return first === OPEN_OBJECT || first === OPEN_ARRAY;
 }
 
-/** Tells JSON from a string, by the Content-Type and the buffered bytes. `check` validates, and may filter as it does. */
+/**
+ * Tells JSON from a string, by the Content-Type and the buffered bytes. `check` validates, and may
+ * filter as it does.
+ */
 export async function readData(
   message: Message,
   context: MessageContext,
@@ -99,7 +104,7 @@ export async function readData(
     await body.prefetch();
     const converting = converted(body, charsetOf(message.headers) ?? context.charset);
     const text = converting instanceof Promise ? await converting : converting;
-    const json = text.firstByte(isSpace) === 0xef ? await afterMarks(text) : text;
+    const json = text.firstByte(isSpace) === 0xef ? await withoutBoms(text) : text;
     const first = json.firstByte(isSpace);
     if (text.ended && (isJson(type) ? first === undefined : sizeOf(text.buffered) === 0))
       return { kind: "empty" };
@@ -144,7 +149,10 @@ export async function readFailure(
   return { kind: "empty" };
 }
 
-/** The body for a step that hides its content type. Text in another charset would be unreadable, so it is converted. */
+/**
+ * The body for a step that hides its content type. Text in another charset would be unreadable, so
+ * it is converted.
+ */
 export async function unlabelledBody(message: Message, context: MessageContext): Promise<Body> {
   const { kind, body } = message.content;
   if (kind !== "unchecked" || isLabelledFile(message)) return body;
@@ -167,7 +175,7 @@ export async function wholeJson(
     Body.of(bytes),
     charset ?? (kind === "unchecked" ? context.charset : "utf-8"),
   );
-  return (await (await afterMarks(text)).through(checkJson())).bufferedBytes();
+  return (await (await withoutBoms(text)).through(checkJson())).bufferedBytes();
 }
 
 /** The whole body, if it is a JSON object. */

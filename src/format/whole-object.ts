@@ -9,7 +9,9 @@ import { readFailure, readValue, type Value } from "./value.ts";
 const isObject = (value: Value): value is Extract<Value, { body: unknown }> =>
   value.kind === "json" && value.body.firstByte() === OPEN_OBJECT;
 
-/** The whole JSON object that a step is to write in another syntax. An empty body counts as `{}`. */
+/**
+ * The whole JSON object that a step is to write in another syntax. An empty body counts as `{}`.
+ */
 export async function objectToWrite(
   message: Message,
   { context, position }: StepEnv,

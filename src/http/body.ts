@@ -17,7 +17,7 @@ const MAX_TINY_CHUNKS = 256;
 /** The request that a body belongs to. A small body never asks it for anything. */
 export interface BodyOwner {
   readonly memory: MemoryShare;
-  /** Whether a body that starts like this gives the same response without a full hold. */
+  /** Whether a body that starts like this gives the same response without a full prefetch. */
   canStreamEarly(body: Body): boolean;
 }
 
@@ -33,9 +33,9 @@ export class Body {
   #source: Source | undefined;
   #stages = NO_STAGES;
   #owner: BodyOwner | undefined;
-  /** How many more bytes of the source the hold takes. */
-  #holdLeft = PREFETCH_BYTES;
-  #leftHoldEarly = false;
+  /** How many more bytes of the source may be prefetched. */
+  #prefetchLeft = PREFETCH_BYTES;
+  #prefetchCutShort = false;
   #tinyChunks = 0;
 
   private constructor(buffered: Bytes[], source?: Source) {
@@ -55,7 +55,7 @@ export class Body {
   chargeTo(owner: BodyOwner): void {
     this.#owner = owner;
     const size = sizeOf(this.#buffered);
-    if (size > UNCOUNTED_BYTES) owner.memory.admit(size);
+    if (size > UNCOUNTED_BYTES) owner.memory.countBuffered(size);
   }
 
   get buffered(): readonly Bytes[] {
@@ -79,9 +79,9 @@ export class Body {
     return this.ended && sizeOf(this.#buffered) === 0;
   }
 
-  /** Memory was short, so less is buffered than the hold would have taken. */
-  get leftHoldEarly(): boolean {
-    return this.#leftHoldEarly;
+  /** Memory was short, so less is buffered than `PREFETCH_BYTES`. */
+  get prefetchCutShort(): boolean {
+    return this.#prefetchCutShort;
   }
 
   /** The buffered bytes in one piece. */
@@ -107,39 +107,39 @@ export class Body {
   }
 
   /**
-   * Reads until the body ends or the hold is full, or sooner if that is `enough`. While memory is
-   * short, a body that can stream stops with what it has.
+   * Reads until the body ends or `PREFETCH_BYTES` are read, or sooner if that is `enough`. While
+   * memory is short, a body that can stream stops with what it has.
    */
   prefetch(enough?: () => boolean): Promise<void> {
     return this.#prefetch(enough, true);
   }
 
-  /** Fills the hold, even if that means waiting for memory. */
-  fillHold(): Promise<void> {
+  /** Prefetches in full, even if that means waiting for memory. */
+  prefetchFully(): Promise<void> {
     return this.#prefetch(undefined, false);
   }
 
-  async #prefetch(enough: (() => boolean) | undefined, mayLeaveEarly: boolean): Promise<void> {
+  async #prefetch(enough: (() => boolean) | undefined, mayCutShort: boolean): Promise<void> {
     const before = sizeOf(this.#buffered);
     let size = before;
-    while (this.#source && this.#holdLeft > 0 && !enough?.()) {
-      if (this.#leftHoldEarly && mayLeaveEarly) break;
+    while (this.#source && this.#prefetchLeft > 0 && !enough?.()) {
+      if (this.#prefetchCutShort && mayCutShort) break;
       let most = this.#uncountedRead(size);
       if (most === 0) {
         const memory = (this.#owner as BodyOwner).memory;
-        const forecast = this.#forecastHold(size);
+        const forecast = this.#forecastPrefetch(size);
         most = memory.reserveRead(size, forecast);
         most ||= await memory.waitToRead(
           size,
           forecast,
-          mayLeaveEarly && this.#owner?.canStreamEarly(this),
+          mayCutShort && this.#owner?.canStreamEarly(this),
         );
       }
-      this.#leftHoldEarly = most === 0;
+      this.#prefetchCutShort = most === 0;
       if (most === 0) break;
-      most = Math.min(most, this.#holdLeft);
+      most = Math.min(most, this.#prefetchLeft);
       const chunk = await this.#source.read(most, enough ? 1 : most);
-      this.#holdLeft -= chunk?.length ?? 0;
+      this.#prefetchLeft -= chunk?.length ?? 0;
       if (chunk) size += this.#append(chunk);
       if (chunk && !this.#source.isSpent) continue;
       if (this.#stages.length > 0) size += await this.#endStages();
@@ -163,7 +163,7 @@ export class Body {
       // Read in one piece, it need not be joined, which would double it for a moment.
       if (size === 0 && most === LARGE_READ_BYTES) most = Math.max(most, expected ?? 0);
       const chunk = await this.#source.read(most, Math.min(most, limit + 1 - size));
-      this.#holdLeft = 0;
+      this.#prefetchLeft = 0;
       if (chunk) size += this.#append(chunk);
       if (chunk && !this.#source.isSpent) continue;
       if (this.#stages.length > 0) size += await this.#endStages();
@@ -175,9 +175,9 @@ export class Body {
     return this.bufferedBytes();
   }
 
-  /** This body after one more transformer. It reads only the hold, so this body stays usable. */
+  /** This body after one more transformer. It only prefetches, so this body stays usable. */
   through(stage: AnyTransformer): Awaitable<Body> {
-    const isRead = !this.#source || this.#holdLeft <= 0;
+    const isRead = !this.#source || this.#prefetchLeft <= 0;
     return isRead ? this.#through(stage) : this.prefetch().then(() => this.#through(stage));
   }
 
@@ -186,8 +186,8 @@ export class Body {
     if (!this.#source) return whenReady(stage.end(next.#buffered), () => next);
     next.#stages = [...this.#stages, stage];
     next.#owner = this.#owner;
-    next.#holdLeft = this.#holdLeft;
-    next.#leftHoldEarly = this.#leftHoldEarly;
+    next.#prefetchLeft = this.#prefetchLeft;
+    next.#prefetchCutShort = this.#prefetchCutShort;
     return next;
   }
 
@@ -207,8 +207,8 @@ export class Body {
     return this.#owner ? 0 : LARGE_READ_BYTES;
   }
 
-  #forecastHold(size: number): Forecast {
-    const most = size + this.#holdLeft;
+  #forecastPrefetch(size: number): Forecast {
+    const most = size + this.#prefetchLeft;
     const expected = this.#expectedBytes();
     if (expected !== undefined && expected < most) return { expected, most, need: "all" };
     return { expected: expected && most, most, need: "part" };

@@ -69,8 +69,14 @@ function hasExpired(claim: Claim, now: number): boolean {
   return now - claim.missedAt > 3 * RENEW_MS;
 }
 
+/** Sums over claims, in bytes. `waiters` is a count, and `active` is all that is not waiting. */
+type Usage = Record<
+  "total" | "active" | "small" | "sending" | "waiters" | "largestWaiting",
+  number
+>;
+
 /** Adds up the claims beside this one. There are few, and no running total can then go wrong. */
-function usageBeside(own: Claim | undefined, onlyUnverified: boolean) {
+function usageBeside(own: Claim | undefined, onlyUnverified: boolean): Usage {
   const usage = { total: 0, active: 0, small: 0, sending: 0, waiters: 0, largestWaiting: 0 };
   const now = Date.now();
   for (const claim of claims) {
@@ -93,7 +99,13 @@ function usageBeside(own: Claim | undefined, onlyUnverified: boolean) {
   return usage;
 }
 
-function fitsAmong(claim: Claim, bytes: number, need: Need, limit: number, unverified: boolean) {
+function fitsAmong(
+  claim: Claim,
+  bytes: number,
+  need: Need,
+  limit: number,
+  unverified: boolean,
+): boolean {
   const { total, active, small, largestWaiting } = usageBeside(claim, unverified);
   if (total + bytes <= limit * CEILINGS[need]) return true;
   if (need === "speed") return false;

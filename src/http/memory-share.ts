@@ -14,7 +14,7 @@ import {
 import { LARGE_READ_BYTES, SMALL_READ_BYTES, UNCOUNTED_BYTES } from "./sizes.ts";
 
 const MAX_POLL_MS = 64;
-const MAX_HOLD_WAIT_MS = 250;
+const MAX_PREFETCH_WAIT_MS = 250;
 /** An upload is refused sooner than an answer, because it can safely be sent again. */
 const MAX_UPLOAD_WAIT_MS = 10_000;
 
@@ -98,14 +98,14 @@ export class MemoryShare {
   }
 
   /** Counts a body that is in memory already. To wait would free nothing, so it may be refused. */
-  admit(bytes: number): void {
+  countBuffered(bytes: number): void {
     if (bytes > SMALL_BYTES && !this.reserve(bytes, "all")) throw this.#noRoom();
   }
 
   /** Reserves room for a body's next read, and returns its size. 0 if there is no room. */
   reserveRead(buffered: number, { expected, most, need }: Forecast): number {
     const isStart = buffered + SMALL_READ_BYTES <= UNCOUNTED_BYTES;
-    // A stranger has to send some bytes before the length that it declares is set aside.
+    // An unverified caller must send some bytes before its Content-Length is reserved.
     if (isStart && this.#claim.unverified) return SMALL_READ_BYTES;
     if (expected !== undefined && buffered <= expected) {
       if (this.reserve(expected, need)) return LARGE_READ_BYTES;
@@ -124,7 +124,7 @@ export class MemoryShare {
   async waitToRead(buffered: number, forecast: Forecast, canStream = false): Promise<number> {
     const attempt = (): number => this.reserveRead(buffered, forecast);
     if (!canStream) return this.#waitFor(attempt);
-    return (await this.#poll(attempt, MAX_HOLD_WAIT_MS)) ?? 0;
+    return (await this.#poll(attempt, MAX_PREFETCH_WAIT_MS)) ?? 0;
   }
 
   /** Asks until `attempt` gives something, or for `patienceMs`. Then it gives undefined. */

@@ -1,6 +1,6 @@
 /**
- * The hold: nothing is sent until a body has ended or this much of it has been read, so that an
- * early fault can still become a clean failure.
+ * Nothing is sent until a body has ended or this much of it has been read, so that an
+ * early fault can still become a clean failure. The docs call this "the hold".
  */
 export const PREFETCH_BYTES = 1024 * 1024;
 

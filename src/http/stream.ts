@@ -57,8 +57,8 @@ export function contentOf(body: Body, memory?: MemoryShare): Bytes | ReadableStr
 }
 
 /**
- * Sends a body that goes on past the hold: its transformers, fused into one TransformStream. A
- * fault errors the stream before any transformer ends, so an envelope is never closed or signed.
+ * Sends a body that is longer than its prefetch: its transformers, fused into one TransformStream.
+ * A fault errors the stream before any transformer ends, so an envelope is never closed or signed.
  */
 export function streamOf(
   body: Body,

@@ -6,7 +6,7 @@ import type { Envelope } from "../format/facts.ts";
 import { Body } from "../http/body.ts";
 import { isPlainJson, mediaType } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
-import { type JsonTemplate, nodesOf } from "../template/json-template.ts";
+import { isSpreading, type JsonTemplate, nodesOf } from "../template/json-template.ts";
 import type { Call } from "./call.ts";
 import { anyOf, oneOfValues } from "./dialect.ts";
 import { exampleScope, renderExample } from "./examples.ts";
@@ -15,9 +15,6 @@ import { gainBody, type Payload, setBody, showsBody, statusOf } from "./payload.
 import { isRecognized } from "./recognize.ts";
 import { branchesOf, copyWithMembers, membersOf, NULL, OBJECT, typesOf } from "./shape.ts";
 import { bodyAsValue, templateSchema } from "./template-schema.ts";
-
-const isSpreading = (node: JsonTemplate): boolean =>
-  node.type === "object" && node.spreadAt !== undefined;
 
 /** Gives each of the payload's statuses the code and message that the envelope has for it. */
 function lookUpWordings(call: Call, envelope: Envelope, { statuses }: Payload): void {

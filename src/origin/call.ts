@@ -46,23 +46,23 @@ export interface Call {
 export class Thrown extends Error {}
 
 /** What is the same for each request that one route sends to one base URL. */
-interface Way {
+interface Upstream {
   base: URL;
   /** The URL up to where the target begins. */
   start: string;
   hop: string;
 }
 
-const ways = new WeakMap<Route, Way>();
+const upstreams = new WeakMap<Route, Upstream>();
 
-function wayOf(route: Route, base: URL | undefined, url: URL): Omit<Way, "base"> {
-  const known = ways.get(route);
+function upstreamOf(route: Route, base: URL | undefined, url: URL): Omit<Upstream, "base"> {
+  const known = upstreams.get(route);
   if (known && known.base === base) return known;
   const hop = fingerprint(route, route.format) + shortHash(base?.href ?? url.host);
   if (!base) return { start: url.origin, hop };
-  const way = { base, start: base.origin + prefixOf(base), hop };
-  ways.set(route, way);
-  return way;
+  const upstream = { base, start: base.origin + prefixOf(base), hop };
+  upstreams.set(route, upstream);
+  return upstream;
 }
 
 export function outgoing(
@@ -76,7 +76,7 @@ export function outgoing(
     ? rewrittenTarget(route.rewrite, scope, match.rawRest)
     : url.pathname + url.search;
   const headers = originHeaders(request.headers, route, scope);
-  const { start, hop } = wayOf(route, destination.base, url);
+  const { start, hop } = upstreamOf(route, destination.base, url);
   markHop(arrived.headers, headers, hop);
   // A part of a compressed body cannot be decompressed for a caller that does not know the coding.
   if (headers.has("range") && !route.requestHeaders.has("accept-encoding"))
@@ -133,7 +133,7 @@ export async function callOrigin(call: Call): Promise<Called> {
     call.seal && (await call.seal({ method: call.method, url: new URL(unsealed), headers }));
   const url = sealed?.url.href ?? unsealed;
   const timer = new IdleTimer(timeoutMs);
-  // A signal makes a small request a fifth dearer. Where the runtime closes the connection as the
+  // A signal makes a small request a fifth slower. Where the runtime closes the connection as the
   // request ends, only an upload needs one, to be cut off while it goes on.
   const needsSignal = !call.endsWithResponse || !destination.isOverHttp || call.request.body;
   const { signal, abort, ended } = needsSignal ? abortWith(arrived.signal) : NO_ABORTING;

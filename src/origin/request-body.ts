@@ -43,6 +43,6 @@ export function blameCaller(
   if (!isFault(error) || error.status === 500 || error.status === 503) return error;
   const detail = `${setting}: ${error.detail}`;
   if (error.code === "too_large") return new Fault("too_large", detail, { status: 413 });
-  const isTold = error.code === "bad_signature" || error.code === "stale_message";
-  return new Fault(isTold ? error.code : otherwise, detail, { cause: error.cause });
+  const keepsCode = error.code === "bad_signature" || error.code === "stale_message";
+  return new Fault(keepsCode ? error.code : otherwise, detail, { cause: error.cause });
 }

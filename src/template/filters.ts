@@ -1,7 +1,6 @@
 import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
 import { decode } from "../bytes/decode.ts";
-import { ENCODINGS, type Encoding, encoder } from "../bytes/encode.ts";
-import { transform } from "../bytes/transformer.ts";
+import { ENCODINGS, type Encoding, encodeToText } from "../bytes/encode.ts";
 import { DIGESTS, type Digest } from "../crypto/digests.ts";
 import { isSpace } from "../json/items.ts";
 import { minifyJson } from "../json/minify.ts";
@@ -13,7 +12,7 @@ import { asBytes, asText, isAbsent, type Value } from "./value.ts";
 export interface Filter {
   kind: "digest" | "encoding" | "text" | "number" | "time" | "fallback";
   /** Different bodies stay different, so a signature over the result covers the body. */
-  keepsApart: boolean;
+  injective: boolean;
   /** Only a fallback is called where there is no value. */
   apply(value: Value, scope: Scope): Value;
   /**
@@ -42,7 +41,7 @@ const plain = (filter: Filter): FilterKind => ({ compile: () => filter });
 const digestFilter = (digest: Digest): FilterKind =>
   plain({
     kind: "digest",
-    keepsApart: true,
+    injective: true,
     digest,
     apply: (value) => digest.sync(asBytes(value)),
   });
@@ -50,19 +49,19 @@ const digestFilter = (digest: Digest): FilterKind =>
 const encodingFilter = (name: Encoding): FilterKind =>
   plain({
     kind: "encoding",
-    keepsApart: true,
-    apply: (value) => textOf(transform(encoder([name]), asBytes(value))),
+    injective: true,
+    apply: (value) => encodeToText([name], asBytes(value)),
     undo: (received, ofEncoded) =>
       decode([name], received, { plus: ofEncoded ? "literal" : "space" }),
   });
 
 /** Applied twice, these give what they gave once, so the received text will do as the value. */
 const textFilter = (change: (text: string) => string): FilterKind =>
-  plain({ kind: "text", keepsApart: false, apply: (value) => change(asText(value)), undo: same });
+  plain({ kind: "text", injective: false, apply: (value) => change(asText(value)), undo: same });
 
 const fallback = (other: (scope: Scope) => Value): Filter => ({
   kind: "fallback",
-  keepsApart: false,
+  injective: false,
   apply: (value, scope) => (isAbsent(value) || asBytes(value).length === 0 ? other(scope) : value),
   undo: same,
 });
@@ -74,7 +73,7 @@ export function numberIn(text: string): Bytes | undefined {
 }
 
 /** Less the whitespace and byte-order marks that may stand before JSON. */
-function withoutMarks(bytes: Bytes): Bytes {
+function withoutLeadingBoms(bytes: Bytes): Bytes {
   for (let at = 0; ; ) {
     if (isSpace(bytes[at])) at++;
     else if (bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf) at += 3;
@@ -83,7 +82,7 @@ function withoutMarks(bytes: Bytes): Bytes {
 }
 
 function minified(value: Value): Bytes {
-  const bytes = withoutMarks(asBytes(value));
+  const bytes = withoutLeadingBoms(asBytes(value));
   // Protocols that sign a minified body sign nothing for a request that has none.
   return bytes.length === 0 ? bytes : minifyJson(bytes);
 }
@@ -103,7 +102,7 @@ function timeFilter(source: string): Filter | undefined {
   }
   return {
     kind: "time",
-    keepsApart: false,
+    injective: false,
     length: pattern.length,
     apply(value) {
       const ms = millisecondsIn(asText(value));
@@ -120,14 +119,14 @@ export const FILTERS: ReadonlyMap<string, FilterKind> = new Map<string, FilterKi
   ["upper", textFilter((text) => text.toUpperCase())],
   ["lower", textFilter((text) => text.toLowerCase())],
   ["underscore", textFilter((text) => text.replaceAll(".", "_"))],
-  ["minify", plain({ kind: "text", keepsApart: true, apply: minified, undo: same })],
+  ["minify", plain({ kind: "text", injective: true, apply: minified, undo: same })],
   ["default", { argument: "TEXT", compile: (text) => fallback(() => text) }],
   ["or", { argument: "VARIABLE", compile: (name, variable) => fallback(variable(name)) }],
   [
     "string",
     plain({
       kind: "text",
-      keepsApart: true,
+      injective: true,
       // Bytes stay bytes: as text, two bodies that are not UTF-8 could read as the same.
       apply: (value) => (value instanceof Uint8Array ? value : asText(value)),
       undo: same,
@@ -137,7 +136,7 @@ export const FILTERS: ReadonlyMap<string, FilterKind> = new Map<string, FilterKi
     "number",
     plain({
       kind: "number",
-      keepsApart: false,
+      injective: false,
       apply(value) {
         const json = numberIn(asText(value));
         return json ? { json } : null;

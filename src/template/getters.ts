@@ -1,7 +1,5 @@
 // Where each variable's value comes from. A name that ends with a dot takes a member's name.
-import { textOf } from "../bytes/bytes.ts";
-import { encoder } from "../bytes/encode.ts";
-import { transform } from "../bytes/transformer.ts";
+import { encodeToText } from "../bytes/encode.ts";
 import { isFault } from "../fault.ts";
 import { codeOf, messageTextOf, PLAIN_OUTCOME, type ResponseFacts } from "../http/outcome.ts";
 import { reasonOf } from "../http/status.ts";
@@ -12,7 +10,7 @@ import type { Value } from "./value.ts";
 export type Getter = (scope: Scope, member: string) => Value;
 
 function nonceOf(context: TemplateContext): string {
-  context.nonce ??= textOf(transform(encoder(["hex"]), crypto.getRandomValues(new Uint8Array(16))));
+  context.nonce ??= encodeToText(["hex"], crypto.getRandomValues(new Uint8Array(16)));
   return context.nonce;
 }
 

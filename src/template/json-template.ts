@@ -99,8 +99,12 @@ export function valuesByPath(template: JsonTemplate): [path: string[], value: Js
   );
 }
 
+/** Whether it is an object with `"...": "${body}"`. */
+export const isSpreading = (node: JsonTemplate): node is ObjectTemplate & { spreadAt: number } =>
+  node.type === "object" && node.spreadAt !== undefined;
+
 export const containsBody = (node: JsonTemplate): boolean =>
-  node.type === "body" || (node.type === "object" && node.spreadAt !== undefined);
+  node.type === "body" || isSpreading(node);
 
 /** The variables in a template's values. */
 export const variablesOf = (template: JsonTemplate): Variable[] =>

@@ -76,7 +76,7 @@ function mayBeNull(node: JsonTemplate): boolean {
 const isContainer = (json: Bytes): boolean => json[0] === OPEN_OBJECT || json[0] === OPEN_ARRAY;
 
 /** The object or array that a string spells out, as a form's field may. Else the JSON as it is. */
-export function spelledOut(json: Bytes): Bytes {
+export function unquotedIfContainer(json: Bytes): Bytes {
   if (json[0] !== QUOTE) return json;
   try {
     const inside = transform(checkJson(), utf8(unquoted(json)));
@@ -86,7 +86,7 @@ export function spelledOut(json: Bytes): Bytes {
   }
 }
 
-const settled = (text: TextTemplate, { scope }: Reader): TextTemplate =>
+const withVars = (text: TextTemplate, { scope }: Reader): TextTemplate =>
   scope ? withSettings(text, scope) : text;
 
 /** The name that each of a template's members has in the object, if it can have one. */
@@ -103,7 +103,7 @@ function namesIn(
     (a, b) => variablesIn(a.name).length - variablesIn(b.name).length,
   );
   for (const member of inTurn) {
-    const pattern = settled(member.name, reader);
+    const pattern = withVars(member.name, reader);
     const name =
       variablesIn(pattern).length === 0
         ? pattern.join("")
@@ -130,7 +130,8 @@ function readObject(template: ObjectTemplate, json: Bytes, reader: Reader): void
 }
 
 function hasLiteral(literal: string, json: Bytes, { fromText }: Reader): boolean {
-  // A literal is never an object or an array, and a large one is not worth parsing to find that out.
+  // A literal is never an object or an array, and a large one is not worth parsing to find that
+  // out.
   if (isContainer(json)) return false;
   if (fromText && unquoted(json) === literal) return true;
   return JSON.parse(literal) === JSON.parse(textOf(json));
@@ -160,7 +161,7 @@ function mayBeEmpty(node: JsonTemplate, scope: Scope | undefined): boolean {
 
 function readInText(text: TextTemplate, json: Bytes, reader: Reader): void {
   const { reading, scope } = reader;
-  const found = readText(settled(text, reader), unquoted(json));
+  const found = readText(withVars(text, reader), unquoted(json));
   if (!found && scope) reading.wrongSetting ??= variablesIn(text).find(isSetting)?.name;
   for (const each of found ?? []) {
     const [variable, value] = each;
@@ -180,7 +181,7 @@ function read(node: JsonTemplate, given: Bytes | undefined, reader: Reader): voi
   const { reading } = reader;
   const opener =
     node.type === "object" ? OPEN_OBJECT : node.type === "array" ? OPEN_ARRAY : undefined;
-  const json = given && opener && reader.fromText ? spelledOut(given) : given;
+  const json = given && opener && reader.fromText ? unquotedIfContainer(given) : given;
   if (!json || (opener && json[0] !== opener)) {
     readMissing(node, reader);
   } else if (node.type === "object") {

@@ -10,7 +10,10 @@ export interface Rendered {
   before: string;
   after: string | undefined;
   bodyAs: "value" | "string";
-  /** The body's members go there, less `omit`. If any does, one comma goes on the side that `comma` names. */
+  /**
+   * The body's members go there, less `omit`. If any does, one comma goes on the side that `comma`
+   * names.
+   */
   spread: { omit: ReadonlySet<string>; comma: Comma } | undefined;
 }
 

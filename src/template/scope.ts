@@ -47,7 +47,9 @@ export interface Scope {
   message: MessageFacts;
   /** Values that replace the usual ones: the signature, and what a received message carries. */
   given?: ReadonlyMap<string, Scalar> | undefined;
-  /** The value of `body`, `body.a.b`, `sorted` or `firstMember`, where the step has read the body. */
+  /**
+   * The value of `body`, `body.a.b`, `sorted` or `firstMember`, where the step has read the body.
+   */
   readBody?: ((name: string) => Bytes | { json: Bytes } | undefined) | undefined;
 }
 

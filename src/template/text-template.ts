@@ -49,7 +49,9 @@ export function renderText(
   return text;
 }
 
-/** Control characters could start another header, and the bytes of non-ASCII text are not agreed on. */
+/**
+ * Control characters could start another header, and the bytes of non-ASCII text are not agreed on.
+ */
 export const headerSafe = (text: string): string =>
   text.replace(/[^\x20-\x7e]+/g, (unsafe) => encodeURIComponent(unsafe.toWellFormed()));
 

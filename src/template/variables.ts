@@ -129,7 +129,9 @@ export const readsBody = ({ family }: Variable): boolean => BODY_VARIABLES.inclu
 
 export const hasDigest = ({ filters }: Variable): boolean => filters.some(({ digest }) => digest);
 
-/** A receiver can get the value back from the text. Otherwise it computes the text, and compares. */
+/**
+ * A receiver can get the value back from the text. Otherwise it computes the text, and compares.
+ */
 export const isReadable = ({ filters }: Variable): boolean => filters.every(({ undo }) => undo);
 
 /** Undoes the filters of a readable variable. */

@@ -69,7 +69,9 @@ export const ALIPAY: Readonly<Record<string, FormatSpec>> = {
   ],
   "alipay-v3-request": {
     sign: {
-      over: "app_id=${keyId},nonce=${nonce},timestamp=${timestampMs}\n${method}\n${target}\n${body}\n",
+      over:
+        "app_id=${keyId},nonce=${nonce},timestamp=${timestampMs}\n" +
+        "${method}\n${target}\n${body}\n",
       byKeyId: true,
       headers: {
         Authorization: {

@@ -13,7 +13,8 @@ export const codesSchema = is.record(
     message: option(
       is.union([is.string(), is.record(is.string(), is.string())]),
       help(
-        "The value of ${message}: a text, or texts by language, of which the first is the fallback.",
+        "The value of ${message}: a text, or texts by language, " +
+          "of which the first is the fallback.",
       ),
     ),
   }),
@@ -36,7 +37,10 @@ function inLanguage(texts: Record<string, string>, context: TemplateContext): st
   return offered[0]?.text;
 }
 
-/** The table's code and message for a status: each from the status's own entry, else from its class's. */
+/**
+ * The table's code and message for a status: each from the status's own entry, else from its
+ * class's.
+ */
 export function lookUp(codes: Codes, status: number, context: TemplateContext): Wording {
   const [exact, general] = [codes[status], codes[`${Math.floor(status / 100)}xx`]];
   const message = exact?.message ?? general?.message;

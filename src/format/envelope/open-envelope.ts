@@ -10,11 +10,10 @@ import {
   hasFailed,
   type Message,
   type ResponseMessage,
-  setVariable,
   statusOf,
   updateOutcome,
 } from "../message.ts";
-import { SENDERS_OWN } from "../signature/senders-values.ts";
+import { setSenderVariables } from "../signature/senders-values.ts";
 import { arrivesAsText, type StepEnv, type Verified } from "../step.ts";
 import { readValue, startsAsJson, wholeJson } from "../value.ts";
 import { checkEnvelopeTime } from "./envelope-time.ts";
@@ -23,7 +22,7 @@ import { isSuccess, listedStatus } from "./outcome.ts";
 
 type Read = readonly [JsonTemplate, Reading];
 
-/** Whether sealing would have stepped aside for this body, as it does for a file. */
+/** Whether sealing would have left this body unwrapped, as it does a file. */
 async function isUnwrapped(message: Message, { context, position }: StepEnv): Promise<boolean> {
   // A request must always be what its format says.
   if (message.type === "request" || hasFailed(message)) return false;
@@ -35,20 +34,20 @@ async function isUnwrapped(message: Message, { context, position }: StepEnv): Pr
   return (position.signed || context.peer === "worker") && !startsAsJson(message.content.body);
 }
 
-/** Sets the status, the code and the message that an envelope told. */
+/** Sets the status, the code and the message that an envelope states. */
 function setOutcome(
   envelope: Envelope,
-  told: ReadonlyMap<string, string>,
+  stated: ReadonlyMap<string, string>,
   [template, { numbers }]: Read,
   result: "success" | "failure",
   message: ResponseMessage,
 ): void {
   const { explicit } = message.outcome;
   const codeIn = (name: string): Code | undefined => {
-    const text = told.get(name);
+    const text = stated.get(name);
     return numbers.has(name) && `${Number(text)}` === text ? Number(text) : text;
   };
-  const text = told.get("code") ?? "";
+  const text = stated.get("code") ?? "";
   const status = result === "failure" ? listedStatus(envelope, text, message.status) : undefined;
   if (result === "failure" && !hasFailed(message)) {
     message.status = status ?? (/^[45]\d\d$/.test(text) ? Number(text) : 400);
@@ -61,15 +60,17 @@ function setOutcome(
       code: codeIn("code") ?? explicit?.code,
       subCode: codeIn("subCode") ?? explicit?.subCode,
       message:
-        told.get("message") ??
-        (result === "failure" ? told.get("reason") : undefined) ??
+        stated.get("message") ??
+        (result === "failure" ? stated.get("reason") : undefined) ??
         explicit?.message,
-      envelope: told.has("code") ? source : (explicit?.envelope ?? source),
+      envelope: stated.has("code") ? source : (explicit?.envelope ?? source),
     },
   });
 }
 
-/** `success` is the success template as it is read, which may be more lenient than it is written. */
+/**
+ * `success` is the success template as it is read, which may be more lenient than it is written.
+ */
 export async function openEnvelope(
   envelope: Envelope,
   success: JsonTemplate | undefined,
@@ -120,12 +121,12 @@ export async function openEnvelope(
   }
   const values = valuesIn(reading.found);
   const verified = checkEnvelopeTime(template, reading.found, message, env);
-  for (const [name, value] of values)
-    if (SENDERS_OWN.includes(name)) setVariable(message, name, value);
+  setSenderVariables(message, values);
 
   const result = succeeded ? "success" : "failure";
   if (message.type === "response") {
-    // Where the success template has a literal, only the other can tell a failure's code and message.
+    // Where the success template has a literal, only the other can tell a failure's code and
+    // message.
     const others = succeeded || !asFailure ? [] : valuesIn(asFailure[1].found);
     setOutcome(envelope, new Map([...others, ...values]), chosen, result, message);
   } else if (!succeeded) {

@@ -15,7 +15,7 @@ import {
   nodesOf,
   variablesOf,
 } from "../../template/json-template.ts";
-import { type Reading, spelledOut } from "../../template/read-template.ts";
+import { type Reading, unquotedIfContainer } from "../../template/read-template.ts";
 import { isReadable, pathOf, unfiltered, type Variable } from "../../template/variables.ts";
 import { setDecodedBody } from "../decoded-body.ts";
 import type { Envelope } from "../facts.ts";
@@ -33,11 +33,11 @@ const isAbsent = (carried: Carried): boolean =>
 /** A member of the body, from what stood at `${body.a|…}`. */
 function memberFrom(variable: Variable, json: Bytes, fromText: boolean): Bytes {
   const last = variable.filters.at(-1);
-  if (!last) return fromText ? spelledOut(json) : json;
+  if (!last) return fromText ? unquotedIfContainer(json) : json;
   if (json[0] !== QUOTE) return json;
   if (last.kind === "number") return numberIn(unquoted(json)) ?? json;
   const text = utf8(JSON.stringify(textOf(unfiltered(variable, utf8(unquoted(json))))));
-  return variable.filters.every(({ keepsApart }) => keepsApart) ? spelledOut(text) : text;
+  return variable.filters.every(({ injective }) => injective) ? unquotedIfContainer(text) : text;
 }
 
 const partsIn = ({ bodyParts, bodyPartsInText }: Reading): Reading["bodyParts"] =>
@@ -51,7 +51,7 @@ function carriedBy(template: JsonTemplate, reading: Reading, fromText: boolean):
     if (!body || isNull(body)) return { bytes: NO_BYTES };
     return body[0] === QUOTE ? { bytes: utf8(unquoted(body)) } : { json: body };
   }
-  if (body) return { json: fromText ? spelledOut(body) : body };
+  if (body) return { json: fromText ? unquotedIfContainer(body) : body };
   const whole = partsIn(reading).find(([{ name }]) => name === "body");
   if (whole) return { bytes: unfiltered(whole[0], utf8(unquoted(whole[1]))) };
   const isOnlyMembers = !place && variablesOf(template).some(({ family }) => family === "body.");
@@ -80,7 +80,10 @@ function withMembers(carried: Carried, reading: Reading, fromText: boolean): Car
   return json === object ? carried : { json };
 }
 
-/** With `"rest": "body"`: adds the members that stand around the body's, and takes them off the extras. */
+/**
+ * With `"rest": "body"`: adds the members that stand around the body's, and takes them off the
+ * extras.
+ */
 function withRest(carried: Carried, template: JsonTemplate, { extras }: Reading): Carried {
   const around = extras.filter(
     (each) => each.template === template || nodesOf(each.template).some(containsBody),

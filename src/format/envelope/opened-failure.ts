@@ -10,8 +10,8 @@ import { becomeProblem, type ResponseMessage, updateContent } from "../message.t
 const NO_DATA = /^(?:\{\s*\}|\[\s*\]|"")$/;
 const MAX_NO_DATA_BYTES = 64;
 
-/** Words a failure that came out of an envelope as a problem, unless it has a body of its own. */
-export function wordOpenedFailure(message: ResponseMessage, format: Format): void {
+/** Turns a failure from an opened envelope into an RFC 9457 problem, unless it has its own body. */
+export function describeOpenedFailure(message: ResponseMessage, format: Format): void {
   const { body, kind, role } = message.content;
   if (role === "absent") return void becomeProblem(message);
   const { code, message: text, envelope } = message.outcome.explicit ?? {};

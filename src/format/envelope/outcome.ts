@@ -34,7 +34,9 @@ function literalsOpposite(success: JsonTemplate | undefined, failure: JsonTempla
 
 const NUMBER = /^\s*[+-]?\d{1,15}(?:\.\d+)?\s*$/;
 
-/** Many clients compare loosely, so that 0 is "0000" to them. A filter may change a letter's case. */
+/**
+ * Many clients compare loosely, so that 0 is "0000" to them. A filter may change a letter's case.
+ */
 const looksLike = (a: string, b: string): boolean =>
   a.toLowerCase() === b.toLowerCase() ||
   (NUMBER.test(a) && NUMBER.test(b) && Number(a) === Number(b));

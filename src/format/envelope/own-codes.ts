@@ -1,17 +1,15 @@
 // Some protocols have a closed list of codes, and put the code among the members of the body.
 // A body that states such a code, say "awaiting the payer", must not be sent as a plain success.
+
 import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { memberAt } from "../../json/member-path.ts";
 import { unquoted } from "../../json/object.ts";
 import {
+  isSpreading,
   type JsonTemplate,
   nodesOf,
-  type ObjectTemplate,
   type TemplateMember,
 } from "../../template/json-template.ts";
-
-const isSpreading = (node: JsonTemplate): node is ObjectTemplate =>
-  node.type === "object" && node.spreadAt !== undefined;
 
 /** The literal beside the spread body that is one of the codes, such as `"code": "10000"`. */
 export function codeMemberOf(
@@ -49,7 +47,10 @@ function withLiterals(
   return { type: "object", members: lists.flat(), spreadAt };
 }
 
-/** The success template for this body: if it states one of the codes, its members replace the literals. */
+/**
+ * The success template for this body: if it states one of the codes, its members replace the
+ * literals.
+ */
 export function templateFor(
   success: JsonTemplate,
   ownCodes: readonly string[],
@@ -68,7 +69,10 @@ export function templateFor(
   });
 }
 
-/** The success template for opening, in which the code alone decides. A null literal matches anything. */
+/**
+ * The success template for opening, in which the code alone decides. A null literal matches
+ * anything.
+ */
 export function lenientTemplate(success: JsonTemplate, ownCodes: readonly string[]): JsonTemplate {
   const codeMember = codeMemberOf(success, ownCodes);
   return withLiterals(success, (member, json) => (member === codeMember ? json : "null"));

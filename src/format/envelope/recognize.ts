@@ -50,7 +50,8 @@ function membersAgree(
   return template.members.every(({ name, value }) => {
     const wanted = renderText(name, likeness.scope);
     const member = members.find((each) => each.name === wanted);
-    // An absent member lies past the buffered part, or is nested. Without its code, though, nothing is an envelope.
+    // An absent member lies past the buffered part, or is nested. Without its code, though, nothing
+    // is an envelope.
     return member ? typesAgree(value, memberValue(json, member), likeness) : !hasCode(value);
   });
 }

@@ -50,8 +50,9 @@ function isWrapped(envelope: Envelope, body: Body, message: Message, scope: Scop
   const reading = readTemplate(success, body.bufferedBytes());
   const code = valuesIn(reading.found).get("code");
   // Where neither a code nor a literal tells the two apart, the status does.
-  const isTold = code !== undefined || envelope.httpStatus === 200 || hasLiterals(success);
-  return !(isTold && isSuccess(envelope, reading, code, 200));
+  const isDistinguishable =
+    code !== undefined || envelope.httpStatus === 200 || hasLiterals(success);
+  return !(isDistinguishable && isSuccess(envelope, reading, code, 200));
 }
 
 function readerOf(kind: "json" | "text", bytes: Bytes): Scope["readBody"] {
@@ -63,7 +64,7 @@ function readerOf(kind: "json" | "text", bytes: Bytes): Scope["readBody"] {
 }
 
 /**
- * A request's sender chooses its Content-Type. Were the envelope to step aside for a file, the
+ * A request's sender chooses its Content-Type. If a file were left unwrapped, the
  * later steps would sign or encrypt whatever envelope that sender wrote.
  */
 async function fileInRequest(
@@ -77,7 +78,9 @@ async function fileInRequest(
   throw new Fault("unsupported_body", "a request's envelope can hold JSON or text, and not a file");
 }
 
-/** `readsBody` says that a template has `${body.…}` or a filtered `${body}`, which cannot stream. */
+/**
+ * `readsBody` says that a template has `${body.…}` or a filtered `${body}`, which cannot stream.
+ */
 export async function sealEnvelope(
   envelope: Envelope,
   readsBody: boolean,
@@ -111,11 +114,11 @@ export async function sealEnvelope(
   if (message.type === "response" && hasNoContent(message.status)) message.status = 200;
 
   const scope: Scope = { context, message, readBody: undefined };
-  if (recognize && value.kind === "json" && value.body.leftHoldEarly) {
+  if (recognize && value.kind === "json" && value.body.prefetchCutShort) {
     // Whether a body is wrapped must not depend on how much memory was free.
     const templates = [envelope.success, envelope.failure];
     if (templates.some((each) => possibleNames(each, value.body, scope)))
-      await value.body.fillHold();
+      await value.body.prefetchFully();
   }
   if (recognize && value.kind === "json" && isWrapped(envelope, value.body, message, scope)) {
     replaceBody(message, value.body, "json", contentType);

@@ -1,16 +1,15 @@
 // The compact forms of JWS (RFC 7515) and JWE (RFC 7516): Base64url parts between dots.
+
 import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";
-import { encoder } from "../../bytes/encode.ts";
-import { transform } from "../../bytes/transformer.ts";
+import { encodeToText } from "../../bytes/encode.ts";
 
 export const JOSE_TYPE = "application/jose";
 
 /** A header is parsed before anything is verified. This is room for a chain of certificates. */
 const MAX_HEADER_LENGTH = 64 * 1024;
 
-export const encodePart = (bytes: Bytes): string =>
-  textOf(transform(encoder(["base64url"]), bytes));
+export const encodePart = (bytes: Bytes): string => encodeToText(["base64url"], bytes);
 
 /** Undefined if the part is not Base64url. */
 export function decodePart(part: string): Bytes | undefined {

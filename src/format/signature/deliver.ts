@@ -10,7 +10,7 @@ import { isSetting } from "../../template/read-text.ts";
 import { isReadable, type Variable } from "../../template/variables.ts";
 import { type Message, replaceBody, updateContent } from "../message.ts";
 import type { Position, StepEnv } from "../step.ts";
-import { type InnerEnvelope, SENDERS_OWN } from "./senders-values.ts";
+import { type InnerEnvelope, SENDER_VARIABLES } from "./senders-values.ts";
 import type { Carrier, Signing } from "./signing.ts";
 import { isEmptyString } from "./sorted.ts";
 
@@ -23,11 +23,13 @@ const uncovered = (): Fault =>
 const isCoveredElsewhere = ({ inner, outer }: Position): boolean =>
   [...inner, ...outer].some(({ facts }) => facts.coverage && facts.coverage.body !== "none");
 
-/** The signature's members whose variables `over` holds, such as `timestamp` under `${timestamp}`. */
+/**
+ * The signature's members whose variables `over` holds, such as `timestamp` under `${timestamp}`.
+ */
 function signedByVariable({ over }: Signing, { members }: Carrier): MemberPath[] {
   const isSigned = (variable: Variable): boolean =>
     over.uses(variable.name) &&
-    (isSetting(variable) || (isReadable(variable) && SENDERS_OWN.includes(variable.name)));
+    (isSetting(variable) || (isReadable(variable) && SENDER_VARIABLES.includes(variable.name)));
   return [...members]
     .filter(([, [only, more]]) => only && !more && isSigned(only))
     .map(([name]) => [name]);

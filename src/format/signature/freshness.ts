@@ -38,7 +38,9 @@ export function assertFresh(
   throw new Fault("stale_message", detail);
 }
 
-/** Refuses a message if a time among the `signed` variables is too far from now. Returns that time. */
+/**
+ * Refuses a message if a time among the `signed` variables is too far from now. Returns that time.
+ */
 export function checkTimes(
   values: ReadonlyMap<string, string>,
   signed: readonly string[],

@@ -1,4 +1,3 @@
-import { Fault } from "../../fault.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
 import * as is from "../../schema/is.ts";
 import { namesOf } from "../../schema/written.ts";
@@ -16,6 +15,7 @@ import { addHeader, type MessageContext, wholeBody } from "../context.ts";
 import { type Message, pinBody } from "../message.ts";
 import { sealingKey } from "../step.ts";
 import { wholeJson } from "../value.ts";
+import { badSignature } from "./bad-signature.ts";
 import { parametersSchema, readParameters, writeParameters } from "./parameters.ts";
 import {
   type Carrier,
@@ -41,7 +41,6 @@ interface Header {
 const ALLOWED = [...STEP_VARIABLES, "signature", "body", "body."];
 
 const isSignature = ({ name }: Variable): boolean => name === "signature";
-const refuse = (detail: string): Fault => new Fault("bad_signature", detail);
 
 function matchText(template: TextTemplate, text: string, scope: Scope): Found[] | undefined {
   return readText(withSettings(template, scope, headerSafe), text);
@@ -56,7 +55,7 @@ function textHeader(name: string, source: string, diagnostics: Diagnostics): Hea
     write: (scope) => renderHeader(template, scope),
     read(text, scope) {
       const found = variables.length > 0 ? matchText(template, text, scope) : [];
-      if (!found) throw refuse(`${name} does not have the fixed parts of its template`);
+      if (!found) throw badSignature(`${name} does not have the fixed parts of its template`);
       return found;
     },
   };
@@ -86,13 +85,13 @@ function parameterHeader(
         const variables = variablesIn(template);
         const values = received.filter(([each]) => each === name).map(([, value]) => value);
         if (values.length > 1 && !variables.some(isSignature)) {
-          throw refuse(`${header} repeats the parameter ${name}`);
+          throw badSignature(`${header} repeats the parameter ${name}`);
         }
         const isOnlyVariable = template.length === 1 && variables.some((each) => !isSetting(each));
         if (values.length === 0 && isOnlyVariable) return [];
         const fitting = values.map((value) => matchText(template, value, scope)).filter(Boolean);
         if (fitting.length === 0)
-          throw refuse(`${header} lacks ${name}, or has another value for it`);
+          throw badSignature(`${header} lacks ${name}, or has another value for it`);
         return fitting.flat() as Found[];
       });
     },
@@ -134,7 +133,7 @@ export function headerCarrier(
     return headers.flatMap(([name, header]) => {
       const text = message.headers.get(name);
       if (text !== null) return header.read(text, { context, message });
-      if (header.variables.some(isSetting)) throw refuse(`the header ${name} is missing`);
+      if (header.variables.some(isSetting)) throw badSignature(`the header ${name} is missing`);
       return [];
     });
   }

@@ -68,7 +68,9 @@ export function withoutSignature(
   return cutMember(object, member);
 }
 
-/** A signature that travels in the JSON object, as its last member. `holder.members` is the spec. */
+/**
+ * A signature that travels in the JSON object, as its last member. `holder.members` is the spec.
+ */
 export function memberCarrier(signing: Signing, holder: object, parent: Diagnostics): Carrier {
   const { algorithm, over } = signing;
   const diagnostics = parent.at("members");

@@ -8,6 +8,7 @@ import { isSetting, valueIn, valuesIn } from "../../template/read-text.ts";
 import { CIPHER_VARIABLES, isReadable, type Variable } from "../../template/variables.ts";
 import type { Envelope } from "../facts.ts";
 import type { Message } from "../message.ts";
+import { setVariable } from "../message.ts";
 import { arrivesAsText, nearestShaping, type StepEnv } from "../step.ts";
 import { objectIn } from "../value.ts";
 import { FRESHNESS } from "./freshness.ts";
@@ -15,7 +16,7 @@ import type { Carrier, Signing } from "./signing.ts";
 import { isEmptyString } from "./sorted.ts";
 
 /** Only the sender knows these. Any other variable has the receiver's own value. */
-export const SENDERS_OWN: readonly string[] = [
+export const SENDER_VARIABLES: readonly string[] = [
   ...FRESHNESS,
   ...CIPHER_VARIABLES,
   "keyId",
@@ -23,6 +24,12 @@ export const SENDERS_OWN: readonly string[] = [
   "code",
   "message",
 ];
+
+/** Keeps those of a received message's values that only its sender knows, for the other steps. */
+export function setSenderVariables(message: Message, values: ReadonlyMap<string, string>): void {
+  for (const [name, value] of values)
+    if (SENDER_VARIABLES.includes(name)) setVariable(message, name, value);
+}
 
 /** What the envelope inside a signature carries for it. */
 export interface InnerEnvelope {
@@ -64,7 +71,7 @@ export async function readInnerEnvelope(
     !carrier.variables.some((each) => each.name === name);
   const output = nearestShaping(position.inner.toReversed())?.facts.output;
   if (output?.kind !== "envelope") return NONE;
-  if (over.uses("body") && !SENDERS_OWN.some(isElsewhere)) return NONE;
+  if (over.uses("body") && !SENDER_VARIABLES.some(isElsewhere)) return NONE;
   const object = await objectIn(message, context);
   const { success, failure } = output.envelope;
   const options = { fromText: arrivesAsText(position), lacksEmpty: true };
@@ -77,7 +84,7 @@ export async function readInnerEnvelope(
   if (!best) return NONE;
   const { template, reading } = best;
   const found = reading.found.filter(
-    ([{ name }]) => SENDERS_OWN.includes(name) && isElsewhere(name),
+    ([{ name }]) => SENDER_VARIABLES.includes(name) && isElsewhere(name),
   );
   const values = valuesIn(found);
   const isSigned = (variable: Variable): boolean =>

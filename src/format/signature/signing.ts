@@ -1,6 +1,5 @@
-import { type Bytes, concat, textOf } from "../../bytes/bytes.ts";
-import { type Encoding, encoder } from "../../bytes/encode.ts";
-import { transform } from "../../bytes/transformer.ts";
+import { type Bytes, concat } from "../../bytes/bytes.ts";
+import { type Encoding, encodeToText } from "../../bytes/encode.ts";
 import type { SignatureAlgorithm, SignOptions } from "../../crypto/algorithms.ts";
 import { type Key, secretOf } from "../../crypto/key.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
@@ -59,7 +58,7 @@ export function withSignature(
   { encoding }: Signing,
   signature: Bytes,
 ): Scope {
-  const text = textOf(transform(encoder(encoding), signature));
+  const text = encodeToText(encoding, signature);
   return { context, message, given: new Map([["signature", text]]) };
 }
 

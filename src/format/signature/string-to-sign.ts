@@ -62,7 +62,7 @@ export class StringToSign {
     this.source = source;
     this.variables = variablesIn(this.#template);
     const ofBody = this.variables.filter(readsBody);
-    const lossy = ofBody.flatMap(({ filters }) => filters).find(({ keepsApart }) => !keepsApart);
+    const lossy = ofBody.flatMap(({ filters }) => filters).find(({ injective }) => !injective);
     if (lossy) diagnostics.report(`${lossy.name} would give different bodies the same signature.`);
     if (this.variables.some((each) => isSecret(each) && each.filters.length > 0)) {
       diagnostics.report("${secret} takes no filter.");
@@ -133,7 +133,9 @@ export class StringToSign {
     });
   }
 
-  /** The names of the top-level members that are signed whole, by `${sorted}` or `${firstMember}`. */
+  /**
+   * The names of the top-level members that are signed whole, by `${sorted}` or `${firstMember}`.
+   */
   #listedMembers(object: Bytes): Set<string> {
     const entries = [
       ...(this.uses("sorted") ? signedEntries(object, this.#sorted) : []),

@@ -1,25 +1,24 @@
 import { type Bytes, concat, utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";
 import type { Key } from "../../crypto/key.ts";
-import { Fault, messageOf } from "../../fault.ts";
+import { messageOf } from "../../fault.ts";
 import { type Found, valueIn, valuesIn } from "../../template/read-text.ts";
 import type { Scope } from "../../template/scope.ts";
 import { headerSafe } from "../../template/text-template.ts";
 import { asText } from "../../template/value.ts";
 import { headersReadBy, isReadable, readsBody } from "../../template/variables.ts";
 import type { MessageContext } from "../context.ts";
-import { type Message, setVariable } from "../message.ts";
+import type { Message } from "../message.ts";
 import type { StepEnv, Verified } from "../step.ts";
 import { arrivesInForm } from "../steps/form/query.ts";
+import { badSignature } from "./bad-signature.ts";
 import { deliverCovered } from "./deliver.ts";
 import { checkTimes, FRESHNESS, millisecondsOf, TIME_VARIABLES } from "./freshness.ts";
-import { readInnerEnvelope, SENDERS_OWN } from "./senders-values.ts";
+import { readInnerEnvelope, SENDER_VARIABLES, setSenderVariables } from "./senders-values.ts";
 import { type Carrier, type Signing, withSecret } from "./signing.ts";
 
 /** Each signature that a sender lists costs a verification. */
 export const MAX_SIGNATURES = 4;
-
-const refuse = (detail: string): Fault => new Fault("bad_signature", detail);
 
 export async function keyThatSigned(
   keys: readonly Key[],
@@ -30,11 +29,12 @@ export async function keyThatSigned(
 }
 
 /** An empty signature must not hide the next one in a list. */
-const isWorthReading = ([{ name }, text]: Found): boolean => text !== "" || name !== "signature";
+const isNotEmptySignature = ([{ name }, text]: Found): boolean =>
+  text !== "" || name !== "signature";
 
 function assertCarries(values: ReadonlyMap<string, string>, names: readonly string[]): void {
   const missing = names.find((name) => !values.get(name));
-  if (missing) throw refuse(`the message carries no ${missing}`);
+  if (missing) throw badSignature(`the message carries no ${missing}`);
 }
 
 /** The time and nonce variables that a carrier sends in a form that can be read back. */
@@ -49,7 +49,7 @@ export function precheck(
   context: MessageContext,
 ): void {
   if (!carrier.readHeaders) return;
-  const values = valuesIn(carrier.readHeaders(message, context).filter(isWorthReading));
+  const values = valuesIn(carrier.readHeaders(message, context).filter(isNotEmptySignature));
   const sent = freshnessSent(carrier);
   assertCarries(values, ["signature", ...sent]);
   const times = sent.filter((name) => !Number.isNaN(millisecondsOf(name, values.get(name) ?? "")));
@@ -74,7 +74,7 @@ function signaturesIn(
       return [];
     }
   });
-  if (signatures.length === 0) throw refuse(`the signature: ${messageOf(problem)}`);
+  if (signatures.length === 0) throw badSignature(`the signature: ${messageOf(problem)}`);
   return signatures;
 }
 
@@ -103,7 +103,7 @@ function assertComputedAgree(carrier: Carrier, found: readonly Found[], scope: S
     const text = found.find(([each]) => each === variable)?.[1] ?? "";
     const computed = asText(variable.value(scope));
     if (text !== (carrier.readHeaders ? headerSafe(computed) : computed)) {
-      throw refuse(
+      throw badSignature(
         `what the message carries for \${${variable.name}|…} is not what it computes to`,
       );
     }
@@ -118,7 +118,7 @@ async function candidateKeys(
   if (!byKeyId) return keys.loaded;
   assertCarries(values, ["keyId"]);
   const named = await keys.withId(values.get("keyId") as string);
-  if (named.length === 0) throw refuse("no key has the id that the message names");
+  if (named.length === 0) throw badSignature("no key has the id that the message names");
   return named;
 }
 
@@ -132,7 +132,7 @@ export async function verify(
   const { algorithm, options, over, toleranceSeconds } = signing;
   const { context } = env;
   const { found, body } = await carrier.read(message, env);
-  const own = valuesIn(found.filter(isWorthReading));
+  const own = valuesIn(found.filter(isNotEmptySignature));
   const envelope = await readInnerEnvelope(signing, carrier, message, env);
   const outer = [...(message.variables ?? [])].map(
     ([name, value]) => [name, asText(value)] as const,
@@ -140,11 +140,13 @@ export async function verify(
   const values = new Map([...outer, ...envelope.values, ...own]);
   const times = signedTimes(signing, carrier, values);
   // A line break inside one of these could move the bounds between the signed parts.
-  if (/[^ -~]/.test(values.get("nonce") ?? "")) throw refuse("the nonce is not printable ASCII");
-  if (/\p{Cc}/u.test(values.get("keyId") ?? "")) throw refuse("the keyId has a control character");
+  if (/[^ -~]/.test(values.get("nonce") ?? ""))
+    throw badSignature("the nonce is not printable ASCII");
+  if (/\p{Cc}/u.test(values.get("keyId") ?? ""))
+    throw badSignature("the keyId has a control character");
 
   const signatures = signaturesIn(found, signing, env);
-  const given = new Map([...values].filter(([name]) => SENDERS_OWN.includes(name)));
+  const given = new Map([...values].filter(([name]) => SENDER_VARIABLES.includes(name)));
   const [time] = times;
   const now = time ? millisecondsOf(time, values.get(time) ?? "") : Number.NaN;
   const then = Math.abs(now) < 1e15 ? { ...context, now } : context;
@@ -163,12 +165,11 @@ export async function verify(
     return false;
   });
   if (!key)
-    throw refuse(`no key verifies the signature as ${algorithm.name} (${keys.length} tried)`);
+    throw badSignature(`no key verifies the signature as ${algorithm.name} (${keys.length} tried)`);
   assertComputedAgree(carrier, found, over.reading(scope, body));
   const signedAtMs = checkTimes(values, times, toleranceSeconds, context);
 
-  for (const [name, value] of own)
-    if (SENDERS_OWN.includes(name)) setVariable(message, name, value);
+  setSenderVariables(message, own);
   const object = body.object ?? envelope.object;
   const members = deliverCovered(signing, carrier, { object, envelope }, message, env);
   const headers = [

@@ -19,8 +19,8 @@ type BodyChange = (
 ) => Uint8Array | string | Promise<Uint8Array | string>;
 
 /**
- * A step written in code. It gets the whole body and returns the next one, which later steps read by its
- * Content-Type.
+ * A step written in code. It gets the whole body and returns the next one, which later steps read
+ * by its Content-Type.
  *
  * @example
  * const jsonp: CodeStep = {

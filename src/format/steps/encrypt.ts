@@ -27,7 +27,8 @@ const schema = is.object({
   iv: option(
     ivSchema,
     help(
-      'random (default) sends the IV first, and carried where a later template has ${iv}. zero and {"text": …} send none.',
+      "random (default) sends the IV first, and carried where a later template has ${iv}. " +
+        'zero and {"text": …} send none.',
     ),
   ),
   aad: option(
@@ -38,7 +39,8 @@ const schema = is.object({
   allowWeak: option(
     is.boolean(),
     help(
-      "Allow ECB, RSA-PKCS1, RSA keys under 2,048 bits, and CBC on a request that no signature has vouched for.",
+      "Allow ECB, RSA-PKCS1, RSA keys under 2,048 bits, " +
+        "and CBC on a request that no signature has vouched for.",
     ),
   ),
 });
@@ -112,7 +114,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
       provides: Object.entries(provided).flatMap(([name, is]) => (is ? name : [])),
       addsHeaders: header ? { [header]: `The body's ${algorithm} key, encrypted, in Base64.` } : {},
     },
-    checkPosition: (position, place) => checkCarried(options, cipher, position, place),
+    checkPosition: (position, at) => checkCarried(options, cipher, position, at),
     beforeOpen(message) {
       if (header) setVariable(message, "sessionKey", message.headers.get(header));
     },

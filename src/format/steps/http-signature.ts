@@ -1,33 +1,33 @@
-import {
-  type Dictionary,
-  type InnerList,
-  isInnerList,
-  parseDictionary,
-  serializeInnerList,
-} from "structured-headers";
-import { type Bytes, NO_BYTES, textOf } from "../../bytes/bytes.ts";
-import { encoder } from "../../bytes/encode.ts";
-import { transform } from "../../bytes/transformer.ts";
+import { type InnerList, serializeInnerList } from "structured-headers";
+import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
 import { SIGNATURE_NAMES, SIGNATURES, type SignatureAlgorithm } from "../../crypto/algorithms.ts";
 import type { SignatureName } from "../../crypto/signatures.ts";
 import { Fault } from "../../fault.ts";
-import { type Diagnostics, quoted } from "../../schema/diagnostics.ts";
+import type { Diagnostics } from "../../schema/diagnostics.ts";
 import * as is from "../../schema/is.ts";
 import { help, option } from "../../schema/options.ts";
-import { suggestion } from "../../schema/suggest.ts";
 import { nowOf } from "../../template/scope.ts";
 import { addHeader, type MessageContext, wholeBody } from "../context.ts";
 import { type Message, pinBody } from "../message.ts";
+import { badSignature } from "../signature/bad-signature.ts";
 import { assertFresh, DEFAULT_TOLERANCE_SECONDS, toleranceOption } from "../signature/freshness.ts";
 import {
   type Component,
   componentValue,
   covers,
-  DERIVED,
   identifierOf,
   signatureBase,
 } from "../signature/signature-base.ts";
-import { keyThatSigned, MAX_SIGNATURES } from "../signature/verify.ts";
+import {
+  byteSequence,
+  checkDigest,
+  compileComponent,
+  componentsOf,
+  dictionaryIn,
+  digestOf,
+  inputsIn,
+} from "../signature/signature-headers.ts";
+import { keyThatSigned } from "../signature/verify.ts";
 import {
   defineStep,
   type StepBehaviour,
@@ -62,62 +62,6 @@ const DEFAULT_COMPONENTS = [
 ];
 const DIGEST: Component = { name: "content-digest", ofRequest: false };
 
-const refuse = (detail: string): Fault => new Fault("bad_signature", detail);
-const byteSequence = (bytes: Bytes): string => `:${textOf(transform(encoder(["base64"]), bytes))}:`;
-const digestOf = async (hash: string, body: Bytes): Promise<string> =>
-  byteSequence(new Uint8Array(await crypto.subtle.digest(hash, body)));
-
-function compileComponent(source: string, diagnostics: Diagnostics): Component {
-  const [, name = "", req] =
-    /^"?(@?[\w!#$%&'*+.^`|~-]+)"?(;req)?$/.exec(source.toLowerCase()) ?? [];
-  const known = ["@status", ...Object.keys(DERIVED)];
-  if (!name || (name.startsWith("@") && !known.includes(name))) {
-    diagnostics.report(`no component ${quoted(source)}. ${suggestion(source, known)}`);
-  }
-  return { name, ofRequest: req !== undefined || Object.hasOwn(DERIVED, name) };
-}
-
-function dictionaryIn({ headers }: Message, name: string): Dictionary {
-  try {
-    return parseDictionary(headers.get(name) ?? "");
-  } catch {
-    throw refuse(`${name} is not a structured dictionary`);
-  }
-}
-
-/** RFC 9530 section 2 */
-async function checkDigest(message: Message, body: Bytes): Promise<void> {
-  const known = [...dictionaryIn(message, "content-digest")].filter(([hash]) =>
-    /^sha-(256|512)$/.test(hash),
-  );
-  if (known.length === 0) throw refuse("Content-Digest has no sha-256 or sha-512");
-  for (const [hash, [sent]] of known) {
-    const agrees =
-      sent instanceof ArrayBuffer &&
-      byteSequence(new Uint8Array(sent)) === (await digestOf(hash, body));
-    if (!agrees) throw refuse("the body is not the one that Content-Digest describes");
-  }
-}
-
-function componentsOf([items]: InnerList): Component[] {
-  return items.map(([name, parameters]) => {
-    const ofRequest = parameters.get("req") === true;
-    if (
-      typeof name === "string" &&
-      /^@?[a-z\d_.-]+$/.test(name) &&
-      parameters.size === Number(ofRequest)
-    )
-      return { name, ofRequest };
-    throw refuse("Signature-Input has a component that is not supported");
-  });
-}
-
-/** The signatures that a message lists, by label. */
-function inputsIn(message: Message): [label: string, input: InnerList][] {
-  const listed = [...dictionaryIn(message, "signature-input")].slice(0, MAX_SIGNATURES);
-  return listed.flatMap(([label, input]) => (isInnerList(input) ? [[label, input]] : []));
-}
-
 function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): StepBehaviour {
   const { toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } = options;
   const algorithm = NAMES.get(options.algorithm ?? "RS256") as SignatureAlgorithm<SignatureName>;
@@ -144,24 +88,24 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
   ): Promise<Verified> {
     const body = message.content.body.bufferedBytes();
     const given = componentsOf(input);
-    const isMoot = ({ name }: Component): boolean =>
+    const isEmpty = ({ name }: Component): boolean =>
       name === "@query"
         ? !context.request.url.search
         : name.startsWith("content-") && body.length === 0;
     const wanted = [...componentsFor(message, context), DIGEST].filter(
-      (component) => !isMoot(component),
+      (component) => !isEmpty(component),
     );
     const missing = wanted.find((component) => !given.some((each) => covers(each, component)));
-    if (missing) throw refuse(`the signature does not cover ${identifierOf(missing)}`);
+    if (missing) throw badSignature(`the signature does not cover ${identifierOf(missing)}`);
 
     const { created, expires, alg: claimed = alg } = Object.fromEntries(input[1]);
-    if (typeof created !== "number") throw refuse("the signature has no created time");
-    if (claimed !== alg) throw refuse(`the signature's alg is not ${alg}`);
+    if (typeof created !== "number") throw badSignature("the signature has no created time");
+    if (claimed !== alg) throw badSignature(`the signature's alg is not ${alg}`);
     const base = signatureBase(given, serializeInnerList(input), message, context);
-    if (!base) throw refuse("a signed component is missing from the message");
+    if (!base) throw badSignature("a signed component is missing from the message");
     const sent = signature instanceof ArrayBuffer ? new Uint8Array(signature) : NO_BYTES;
     const key = await keyThatSigned(keys.loaded, (each) => algorithm.verify(each, sent, base));
-    if (!key) throw refuse(`no key verifies the signature as ${alg}`);
+    if (!key) throw badSignature(`no key verifies the signature as ${alg}`);
     if (given.some((each) => covers(each, DIGEST))) await checkDigest(message, body);
     assertFresh(created * 1000, toleranceSeconds, context);
     if (typeof expires === "number" && expires * 1000 < nowOf(context)) {
@@ -199,8 +143,8 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     },
     precheck(message, context) {
       const inputs = inputsIn(message);
-      if (inputs.length === 0) throw refuse("no Signature-Input header");
-      if (!message.headers.has("signature")) throw refuse("no Signature header");
+      if (inputs.length === 0) throw badSignature("no Signature-Input header");
+      if (!message.headers.has("signature")) throw badSignature("no Signature header");
       const times = inputs.map(([, input]) => input[1].get("created"));
       if (!times.every((time) => typeof time === "number")) return;
       const age = (time: number): number => Math.abs(time * 1000 - nowOf(context));
@@ -230,8 +174,9 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     async open(message, env) {
       await wholeBody(message, env.context);
       const signatures = dictionaryIn(message, "signature");
-      let refusal: unknown = refuse("no Signature-Input header");
-      // All are verified, or a copy with only the second would pass for another request under `once`.
+      let refusal: unknown = badSignature("no Signature-Input header");
+      // All are verified, or a copy with only the second would pass for another request under
+      // `once`.
       const verified: Verified[] = [];
       for (const [label, input] of inputsIn(message)) {
         try {

@@ -1,6 +1,6 @@
 import { NO_BYTES, textOf, utf8 } from "../../bytes/bytes.ts";
 import { SIGNATURE_NAMES, SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
-import { Fault, messageOf } from "../../fault.ts";
+import { messageOf } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
 import type { Diagnostics } from "../../schema/diagnostics.ts";
 import * as is from "../../schema/is.ts";
@@ -9,7 +9,8 @@ import { headersReadBy } from "../../template/variables.ts";
 import { addHeader, wholeBody } from "../context.ts";
 import { setDecodedBody } from "../decoded-body.ts";
 import type { Coverage } from "../facts.ts";
-import { type Message, pinBody, replaceBody, setVariable } from "../message.ts";
+import { type Message, pinBody, replaceBody } from "../message.ts";
+import { badSignature } from "../signature/bad-signature.ts";
 import {
   compactParts,
   decodePart,
@@ -25,7 +26,7 @@ import {
   toleranceOption,
 } from "../signature/freshness.ts";
 import { compileProtectedHeader, readableNames } from "../signature/protected-header.ts";
-import { SENDERS_OWN } from "../signature/senders-values.ts";
+import { setSenderVariables } from "../signature/senders-values.ts";
 import { keyThatSigned } from "../signature/verify.ts";
 import { defineStep, type StepBehaviour, sealingKey } from "../step.ts";
 import { unlabelledBody } from "../value.ts";
@@ -47,12 +48,10 @@ const schema = is.object({
   toleranceSeconds: toleranceOption,
 });
 
-const refuse = (detail: string): Fault => new Fault("bad_signature", detail);
-
 /** A detached JWS has no payload between its dots (RFC 7515 appendix F). */
 function detachedParts({ headers }: Message, header: string): string[] {
   const parts = compactParts(headers.get(header) ?? "", 3);
-  if (!parts || parts[1]) throw refuse(`no detached JWS in ${header}`);
+  if (!parts || parts[1]) throw badSignature(`no detached JWS in ${header}`);
   return parts;
 }
 
@@ -80,11 +79,11 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     const given = headerIn(head);
     // RFC 9864 renamed EdDSA; senders use both names.
     if ((given.alg === "EdDSA" ? "Ed25519" : given.alg) !== alg)
-      throw refuse(`the JWS's alg is not ${alg}`);
+      throw badSignature(`the JWS's alg is not ${alg}`);
     // With RFC 7797 the signer would have meant the Base64 text itself, not the body.
-    if ((given.b64 ?? true) !== true) throw refuse("the JWS's payload is not encoded");
+    if ((given.b64 ?? true) !== true) throw badSignature("the JWS's payload is not encoded");
     if (!understands(given, ["b64", ...protectedHeader.critical])) {
-      throw refuse('the JWS\'s crit has a name that "protected" does not list in its own');
+      throw badSignature('the JWS\'s crit has a name that "protected" does not list in its own');
     }
   }
 
@@ -106,7 +105,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       try {
         values = protectedHeader.read(head, { context, message });
       } catch (error) {
-        throw refuse(messageOf(error));
+        throw badSignature(messageOf(error));
       }
       checkTimes(values, signedNames, toleranceSeconds, context);
     },
@@ -128,7 +127,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     async open(message, { context, keys }) {
       const body = await wholeBody(message, context);
       const parts = header ? detachedParts(message, header) : compactParts(textOf(body), 3);
-      if (!parts) throw refuse("the body is no compact JWS");
+      if (!parts) throw badSignature("the body is no compact JWS");
       const [head = "", sent = "", signature = ""] = parts;
       const payload = header ? encodePart(body) : sent;
       const bytes = utf8(`${head}.${payload}`);
@@ -138,14 +137,12 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       const key = await keyThatSigned(keys.loaded, (each) =>
         SIGNATURES[alg].verify(each, made, bytes),
       );
-      if (!key) throw refuse(`no key verifies the JWS as ${alg}`);
+      if (!key) throw badSignature(`no key verifies the JWS as ${alg}`);
       const content = header ? body : decodePart(payload);
-      if (!content) throw refuse("the JWS's payload is not Base64url");
+      if (!content) throw badSignature("the JWS's payload is not Base64url");
       const values = protectedHeader.read(head, { context, message });
       const signedAtMs = checkTimes(values, signedNames, toleranceSeconds, context);
-      for (const [name, value] of values) {
-        if (SENDERS_OWN.includes(name)) setVariable(message, name, value);
-      }
+      setSenderVariables(message, values);
       if (!header) setDecodedBody(message, content);
       const headers = header ? [header] : [];
       return { signature: { key, bytes, count: "one", headers }, signedAtMs };

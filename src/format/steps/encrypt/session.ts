@@ -1,8 +1,9 @@
-// A session key is made for one message, and travels with it, encrypted to the receiver's public key.
+// A session key is made for one message, and travels with it, encrypted to the receiver's public
+// key.
 
-import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
+import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
 import { decode } from "../../../bytes/decode.ts";
-import { encoder } from "../../../bytes/encode.ts";
+import { encoder, encodeToText } from "../../../bytes/encode.ts";
 import { transform } from "../../../bytes/transformer.ts";
 import { type Cipher, cipherNamed } from "../../../crypto/algorithms.ts";
 import type { Key } from "../../../crypto/key.ts";
@@ -82,7 +83,7 @@ export function compileSession(
         ? utf8(randomCharacters(characters))
         : randomBytes(Math.max(...sizes));
       const written = isEncoded ? transform(encoder(encoding), secret) : secret;
-      const text = textOf(transform(encoder(["base64"]), await keyCipher.encrypt(theirs, written)));
+      const text = encodeToText(["base64"], await keyCipher.encrypt(theirs, written));
       setVariable(message, "sessionKey", text);
       if (header) addHeader(message, context, header, text);
       return keyFromBytes(secret, bodyCipher);

@@ -48,8 +48,10 @@ export async function objectToQuery(
   if (!message.content.body.empty) {
     const object = await objectIn(message, context);
     if (!object) {
-      const detail = `a ${message.method} passes its opened body on as the query, which takes an object`;
-      throw new Fault("bad_request", detail);
+      throw new Fault(
+        "bad_request",
+        `a ${message.method} passes its opened body on as the query, which takes an object`,
+      );
     }
     setQuery(message, writeForm(fieldsOf(object)));
   }

@@ -24,7 +24,9 @@ interface FormOptions {
   withoutSpaces?: readonly string[];
 }
 
-/** The form with its escapes undone. Field i is `bytes[start..middle)`, `=`, `bytes(middle..end)`. */
+/**
+ * The form with its escapes undone. Field i is `bytes[start..middle)`, `=`, `bytes(middle..end)`.
+ */
 interface Unescaped {
   bytes: Bytes;
   fields: { start: number; middle: number; end: number }[];

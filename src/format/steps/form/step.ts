@@ -54,7 +54,9 @@ async function seal(query: Query, message: Message, env: StepEnv): Promise<void>
   replaceBody(message, Body.of(utf8(writeForm(fields))), "text", `${FORM_TYPE}; charset=utf-8`);
 }
 
-/** Nearly any text can be read as a form, so JSON, a page or a plain word would open as nonsense. */
+/**
+ * Nearly any text can be read as a form, so JSON, a page or a plain word would open as nonsense.
+ */
 function assertLooksLikeForm(body: Bytes, type: string): void {
   const isOtherSyntax = /^\s*[{<]/.test(textOf(body.subarray(0, 64)));
   const hasFields = body.length === 0 || body.includes(EQUALS) || type === FORM_TYPE;

@@ -4,7 +4,9 @@ import { allMembers, isNull, memberValue, repeatsName, unquoted } from "../../..
 
 export type Field = [name: string, value: string];
 
-/** A checked JSON object's members: a string unquoted, null left out, the rest as their JSON text. */
+/**
+ * A checked JSON object's members: a string unquoted, null left out, the rest as their JSON text.
+ */
 export function fieldsOf(object: Bytes): Field[] {
   const members = allMembers(object);
   if (repeatsName(members)) {
