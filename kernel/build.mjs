@@ -6,7 +6,7 @@ import asc from "assemblyscript/asc";
 const here = fileURLToPath(new URL(".", import.meta.url));
 const options = "--outFile dist/kernel.wasm -O3 --noAssert --runtime stub --enable simd";
 
-// The scanner's helpers must be inlined, and AssemblyScript's @inline is not TypeScript that other
+// The scanner's parts must be inlined, and AssemblyScript's @inline is not TypeScript that other
 // tools can read.
 class InlineHelpers {
   afterCompile() {

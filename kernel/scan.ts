@@ -1,6 +1,6 @@
 // The JSON scanner (RFC 8259): a state machine that can stop after any window and resume in the
 // next.
-// biome-ignore-all lint/suspicious/noFallthroughSwitchClause: the states are ordered to fall through
+// biome-ignore-all lint/suspicious/noFallthroughSwitchClause: each state leads to the next
 import {
   AFTER_INTEGER,
   AFTER_VALUE,

@@ -1,4 +1,4 @@
-import { structuredPatch } from "diff";
+import { type StructuredPatchHunk, structuredPatch } from "diff";
 import { counted } from "./parts/words.ts";
 
 /**
@@ -14,7 +14,11 @@ interface DiffLine {
   text: string;
 }
 
-const hunksOf = (before: string, after: string, context: number) =>
+const hunksOf = (
+  before: string,
+  after: string,
+  context: number,
+): StructuredPatchHunk[] | undefined =>
   structuredPatch("", "", before, after, "", "", { context, maxEditLength: MAX_EDITS })?.hunks;
 
 /** The lines that differ, with a few around them. */

@@ -36,7 +36,8 @@ export async function examine(
 
   for (const charset of signed.some((byte) => byte > 0x7f) ? LEGACY_CHARSETS : []) {
     const bytes = encodeAs(charset, textOf(signed));
-    const verifies = (key: Key) => SIGNATURES[algorithm].verify(key, signature, bytes);
+    const verifies = (key: Key): Promise<boolean> =>
+      SIGNATURES[algorithm].verify(key, signature, bytes);
     if (!(await keyThatSigned(keys, verifies))) continue;
     const words =
       `The sender signed the text in the charset ${charset}, but sent it as UTF-8. ` +

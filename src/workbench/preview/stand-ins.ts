@@ -99,7 +99,8 @@ export class StandIns {
   senderKeys(leg: Leg): Promise<LegKeys> {
     const needs = leg.needs.map((need): KeyNeed => ({ ...need, direction: "seal" }));
     return loadKeys({ ...leg, needs }, async (need) => {
-      const sealing = () => keysFor(need, this.keys, this.#keyring, this.env);
+      const sealing = (): ReturnType<typeof keysFor> =>
+        keysFor(need, this.keys, this.#keyring, this.env);
       return sealing().catch(async () => {
         await this.#replace(need, "only the sender has the private half");
         return sealing();

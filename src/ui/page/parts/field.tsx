@@ -1,5 +1,8 @@
 import type { ComponentChildren, VNode } from "preact";
 
+/** The props that tie a field to its state. */
+export type Binding = Pick<Props, "value" | "onInput">;
+
 interface Props {
   label: string;
   value: string;

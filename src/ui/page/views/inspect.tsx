@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import type { Inspected, Inspection } from "../../protocol.ts";
 import { reasonOf, useLive } from "../api.ts";
-import { Field, More } from "../parts/field.tsx";
+import { type Binding, Field, More } from "../parts/field.tsx";
 import { KeyPicker } from "../parts/key-picker.tsx";
 import { Empty, Notice } from "../parts/notice.tsx";
 import { Bytes, Stages } from "../parts/stages.tsx";
@@ -67,7 +67,7 @@ export function Inspect({ text, formats, inspection, onChange, onAdd }: Props): 
     [text, blank, inspection],
   );
   const { last, error, pending } = useLive("inspect", input);
-  const bind = (name: keyof Inspection) => ({
+  const bind = (name: keyof Inspection): Binding => ({
     value: inspection[name],
     onInput: (value: string) => onChange({ ...inspection, [name]: value }),
   });

@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import type { Inspection, Previewed, TypedAnswer, TypedRequest } from "../../protocol.ts";
 import { useLive } from "../api.ts";
-import { Field, More } from "../parts/field.tsx";
+import { type Binding, Field, More } from "../parts/field.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { Stages } from "../parts/stages.tsx";
 import { useRemembered } from "../use-remembered.ts";
@@ -19,7 +19,7 @@ interface Props {
 }
 
 function RequestForm({ request, onRequest }: Pick<Props, "request" | "onRequest">): VNode {
-  const bind = (name: keyof TypedRequest) => ({
+  const bind = (name: keyof TypedRequest): Binding => ({
     value: request[name],
     onInput: (value: string) => onRequest({ ...request, [name]: value }),
   });
@@ -50,7 +50,7 @@ function AnswerForm({
   answer: TypedAnswer;
   onAnswer(answer: TypedAnswer): void;
 }): VNode {
-  const bind = (name: Exclude<keyof TypedAnswer, "timesOut">) => ({
+  const bind = (name: Exclude<keyof TypedAnswer, "timesOut">): Binding => ({
     value: answer[name],
     onInput: (value: string) => onAnswer({ ...answer, [name]: value }),
   });
