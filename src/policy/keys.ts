@@ -3,7 +3,14 @@ import type { Key } from "../crypto/import.ts";
 import type { Bindings, KeyRef, Keyring } from "../crypto/keyring.ts";
 import { isPrivate } from "../crypto/read.ts";
 import { Fault } from "../fault.ts";
-import { type KeyNeed, type Leg, type LegKeys, loadKeys, NO_KEYS } from "../format/leg.ts";
+import {
+  type KeyNeed,
+  type Leg,
+  type LegKeys,
+  loadKeys,
+  NO_KEYS,
+  type Role,
+} from "../format/leg.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import type { KeyTable } from "./route.ts";
 import type { KeySpec } from "./schema.ts";
@@ -27,15 +34,19 @@ export function compileKey(spec: KeySpec, diagnostics: Diagnostics): KeyRef {
   return ref;
 }
 
+const refsFor = ({ role, fallbackRole = role }: KeyNeed, table: KeyTable): KeyTable[Role] =>
+  table[role] ?? table[fallbackRole];
+
 /** The keys that one step needs. With `id`, only those that have it. */
 export async function keysFor(
-  { role, fallbackRole, step, use, direction }: KeyNeed,
+  need: KeyNeed,
   table: KeyTable,
   keyring: Keyring,
   env: Bindings,
   id?: string,
 ): Promise<readonly Key[]> {
-  const refs = table[role] ?? (fallbackRole && table[fallbackRole]);
+  const { role, fallbackRole, step, use, direction } = need;
+  const refs = refsFor(need, table);
   if (!refs) {
     const named = fallbackRole ?? role;
     const detail = `the route names no keys.${named}, which its ${step.name} step needs`;
@@ -48,7 +59,8 @@ export async function keysFor(
 
 /** A leg's keys, and all that they were made from. */
 interface Loaded {
-  table: KeyTable;
+  /** For each of its needs. */
+  refs: KeyTable[Role][];
   env: Bindings;
   secrets: [name: string, text: unknown][];
   keys: LegKeys;
@@ -63,14 +75,15 @@ async function loadAndKeep(
   keyring: Keyring,
   env: Bindings,
 ): Promise<LegKeys> {
-  const secrets = leg.needs
-    .flatMap(({ role, fallbackRole = role }) => table[role] ?? table[fallbackRole] ?? [])
+  const refs = leg.needs.map((need) => refsFor(need, table));
+  const secrets = refs
+    .flatMap((each) => each ?? [])
     .flatMap((ref): Loaded["secrets"] => ("secret" in ref ? [[ref.secret, env[ref.secret]]] : []));
   const keys = await loadKeys(leg, (need, id) => keysFor(need, table, keyring, env, id));
   // A Secrets Store binding stays the same object while its value changes.
   const areTexts = secrets.every(([, text]) => typeof text === "string");
   if (areTexts && secrets.length <= MAX_COMPARED_SECRETS)
-    loaded.set(leg, { table, env, secrets, keys });
+    loaded.set(leg, { refs, env, secrets, keys });
   return keys;
 }
 
@@ -86,8 +99,8 @@ export function routeKeys(
   if (leg.needs.length === 0) return NO_KEYS;
   const last = loaded.get(leg);
   const isSame =
-    last?.table === table &&
-    last.env === env &&
+    last?.env === env &&
+    leg.needs.every((need, index) => refsFor(need, table) === last.refs[index]) &&
     last.secrets.every(([name, text]) => env[name] === text);
   return isSame ? last.keys : loadAndKeep(leg, table, keyring, env);
 }

@@ -127,7 +127,8 @@ async function explain(
     if (await isConfirmed(guess)) return explanation;
   if (await verifiesInOwnFormat(trial)) return IN_OWN_FORMAT;
   const found = missingParts(trial, format) ?? (await examine(trial, format, failed.recorder));
-  if (chosen === "named" || found?.mistake === "another-charset") return found;
+  const blamesMessage = !found || /^(changed-content|another-key)$/.test(found.mistake);
+  if (chosen === "named" || !blamesMessage) return found;
   // That a guessed format does not fit says nothing against the message.
   const hint = found?.mistake === "changed-content" ? "The key is right. " : "";
   return { mistake: "unknown-format", words: hint + NOT_RECOGNIZED };

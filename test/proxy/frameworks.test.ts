@@ -84,7 +84,11 @@ describe.each(Object.keys(FRAMEWORKS))("in front of %s", (name) => {
   it("a login's cookies and redirect reach the caller, and the cookies come back", async () => {
     const login = await call("/signed/login", { method: "POST" });
     const cookies = login.headers.getSetCookie();
-    expect([login.status, login.headers.get("location"), cookies.length]).toEqual([303, "/me", 2]);
+    expect([login.status, login.headers.get("location"), cookies.length]).toEqual([
+      303,
+      `${edge.front}/signed/me`,
+      2,
+    ]);
     const cookie = cookies.map((each) => each.split(";")[0]).join("; ");
     expect((await sealed("/me", { headers: { cookie } })).data).toBe("ada, 1");
   });

@@ -39,7 +39,9 @@ const SUMMARIES: Record<string, string> = {
   base64: "Encodes as Base64",
   base64url: "Encodes as URL-safe Base64, without padding",
   hex: "Encodes as lower-case hex",
+  HEX: "Encodes as upper-case hex",
   url: "Encodes as Java's URLEncoder does",
+  rfc3986: "Percent-encodes all but RFC 3986's unreserved characters",
   form: "Writes an object as a URL-encoded form",
   xml: "Writes an object as XML",
 };
