@@ -23,7 +23,8 @@ const made = new Map<string, Promise<NewKey>>();
 /** The keys and secrets that a preview of one route needs. */
 export class StandIns {
   readonly env: Record<string, string>;
-  readonly keys: KeyTable;
+  /** It is replaced and never changed, since `routeKeys` caches by the table's identity. */
+  keys: Readonly<KeyTable>;
   readonly throwaways: Throwaway[] = [];
   readonly #route: Route;
   readonly #keyring: Keyring;
@@ -54,7 +55,8 @@ export class StandIns {
     this.env[name] = secret;
     // A message that names its key needs an id, and a shared secret has none of its own.
     const id = this.keys[role]?.[0]?.id ?? (step.facts.keyChoice && "preview");
-    this.keys[role] = [{ secret: name, id, ...(use.secret && { encoding: "utf8" }) }];
+    const refs: KeyTable[Role] = [{ secret: name, id, ...(use.secret && { encoding: "utf8" }) }];
+    this.keys = { ...this.keys, [role]: refs };
     this.throwaways.push({ role, why, publicKey });
   }
 
@@ -85,7 +87,11 @@ export class StandIns {
       await this.#replace(need, "tests use no real key");
       const fixed = ALGORITHMS[need.use.algorithm].isKeyPair ? "test" : undefined;
       const chosen = role === "verify" ? signer : undefined;
-      this.keys[role] = this.keys[role]?.map((key) => ({ ...key, id: chosen ?? key.id ?? fixed }));
+      const refs: KeyTable[Role] = this.keys[role]?.map((key) => ({
+        ...key,
+        id: chosen ?? key.id ?? fixed,
+      }));
+      this.keys = { ...this.keys, [role]: refs };
     }
   }
 
