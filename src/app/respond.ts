@@ -13,6 +13,7 @@ import { seal, wrapWithoutKeys } from "../format/pipeline.ts";
 import { Body } from "../http/body.ts";
 import { isBodiless } from "../http/request.ts";
 import { isFailure } from "../http/status.ts";
+import { rewriteDocument } from "../openapi/rewrite.ts";
 import { derivedTag, hasDerivedEtag, hasEtag } from "../origin/conditions.ts";
 import { publicAddress } from "../origin/public-address.ts";
 import type { Reply } from "../origin/reply.ts";
@@ -113,7 +114,6 @@ export async function respond(reply: Reply, exchange: Exchange): Promise<Respons
   if (route.openapi && !isFailure(reply.status)) {
     const origins = [route.origin, policy.defaults.origin ?? baseUrl(`${arrival.env.ORIGIN}`)];
     const bases = origins.filter((origin) => origin instanceof URL);
-    const { rewriteDocument } = await import("../openapi/rewrite.ts");
     await rewriteDocument(reply, exchange.context(), policy, bases);
     return finish(reply, exchange);
   }
