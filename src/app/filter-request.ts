@@ -5,7 +5,7 @@ import { utf8Body, withoutBoms } from "../format/value.ts";
 import type { BodyOwner } from "../http/body.ts";
 import { isBodiless } from "../http/request.ts";
 import type { Fields } from "../json/fields.ts";
-import { blameCaller, requestBody } from "../origin/request-body.ts";
+import { abandon, blameCaller, requestBody } from "../origin/request-body.ts";
 import type { Route } from "../policy/route.ts";
 import { readInto, requestOf } from "./open-request.ts";
 
@@ -39,7 +39,7 @@ export async function filterRequest(
     keptBytes = bytes.length;
     return requestOf(message, bytes, request);
   } catch (error) {
-    sent.cancel();
+    abandon(sent);
     throw blameCaller(error, "requestFields");
   } finally {
     owner.memory.finishUpload(keptBytes);

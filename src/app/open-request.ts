@@ -10,7 +10,7 @@ import { Body, type BodyOwner } from "../http/body.ts";
 import { mayBeData, typeOf } from "../http/media.ts";
 import { declaredLength, isBodiless } from "../http/request.ts";
 import { streamOf } from "../http/stream.ts";
-import { blameCaller, readRequestBody, requestBody } from "../origin/request-body.ts";
+import { abandon, blameCaller, readRequestBody, requestBody } from "../origin/request-body.ts";
 import type { WorkerRequest, WorkerRequestInit } from "../origin/workers.ts";
 import type { Route } from "../policy/route.ts";
 import { exposedCipher } from "../policy/route-checks.ts";
@@ -96,7 +96,7 @@ export async function openRequest(
     keptBytes = body.length + bytesKeptBy(opening);
     return { request: requestOf(message, body, arrived), url: message.url, opening };
   } catch (error) {
-    sent.cancel();
+    abandon(sent);
     // Bad padding must look like whatever would have refused the message next.
     const otherwise = format.signs && exposesPadding ? "bad_signature" : "bad_request";
     throw blameCaller(error, "requestFormat", otherwise);
@@ -131,7 +131,7 @@ export async function readPlainRequest(
     // A body that arrived whole may still have a coding that only the origin knows.
     const isUndecodable = sent.ended && isFault(error) && error.code !== "overloaded";
     if (!isFault(error, "too_large") && !isUndecodable) {
-      sent.cancel();
+      abandon(sent);
       throw blameCaller(error, "the request's body");
     }
     keptBytes = sizeOf(sent.buffered);

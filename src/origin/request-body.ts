@@ -18,6 +18,14 @@ export function requestBody({ body, headers }: Request, route: Route, owner: Bod
   return unread;
 }
 
+/**
+ * Gives up on a caller's body. One that has not been touched is left to the runtime: `wrangler dev`
+ * drains such a body, and may answer with a 500 of its own for one that was cancelled.
+ */
+export function abandon(sent: Body): void {
+  if (!sent.source?.untouched) sent.cancel();
+}
+
 /** All of a caller's body, with `coding` undone. */
 export async function readRequestBody(
   sent: Body,

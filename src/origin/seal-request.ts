@@ -6,7 +6,7 @@ import { sealRequest } from "../format/seal-request.ts";
 import { Body, type BodyOwner } from "../http/body.ts";
 import { isBodiless, type RequestFacts } from "../http/request.ts";
 import type { Route } from "../policy/route.ts";
-import { blameCaller, readRequestBody, requestBody } from "./request-body.ts";
+import { abandon, blameCaller, readRequestBody, requestBody } from "./request-body.ts";
 
 /** Applies the route's `originRequestFormat`. `outgoing` is the request less its body. */
 export async function sealForOrigin(
@@ -32,7 +32,7 @@ export async function sealForOrigin(
     body = await sealRequest(route.originRequestFormat, keys, message, context);
     return { url: message.url, body };
   } catch (error) {
-    sent.cancel();
+    abandon(sent);
     throw blameCaller(error, "originRequestFormat");
   } finally {
     owner.memory.finishUpload(body?.length ?? 0);

@@ -38,6 +38,22 @@ async function expectCleanStop({ here, running }, signal) {
 }
 
 describe.concurrent("dev", { timeout: 600_000 }, () => {
+  test("an upload that is refused unread gets its 401, and the next request its answer", async () => {
+    const { here, running } = dev("raw");
+    const [, url] = await running.prints(READY);
+    const requestFormat = { sign: { algorithm: "HS256", headers: { "X-Sig": "${signature}" } } };
+    const guarded = { match: "/guarded", requestFormat, keys: { verify: "POLICY_TTL" } };
+    here.write("policy.jsonc", { version: 1, routes: [guarded] });
+    await running.prints(/Reloaded/);
+    const post = async (path, size) =>
+      (await ask(url, path, { method: "POST", body: "x".repeat(size) })).status;
+    for (let round = 0; round < 40; round++) {
+      const statuses = [await post("/guarded", 1e6), await post("/open", 1)];
+      expect(statuses).toEqual([401, 200]);
+    }
+    await running.stop();
+  });
+
   test("reloads on each kind of save, keeps the last good policy, and stops all that it started", async () => {
     const { here, running } = dev("code-data");
     const [, url] = await running.prints(READY);
