@@ -102,9 +102,12 @@ describe("editing", () => {
     const page = await ui.open();
     await replace(page, "rsa-json", "raw");
     const asked = page.waitForEvent("dialog");
-    await page.close({ runBeforeUnload: true });
+    // A reload, since Chromium can crash when a page whose closing was refused is closed again.
+    await page.evaluate(() => void setTimeout(() => location.reload()));
     expect((await asked).type()).toBe("beforeunload");
     await (await asked).dismiss();
+    await save(page);
+    expect(ui.read()).toBe(SHOP.replace("rsa-json", "raw"));
   });
 
   test("a save that does not arrive says so, and the edit stays", async () => {
