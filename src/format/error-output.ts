@@ -4,6 +4,7 @@ import { textOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
 import type { Body } from "../http/body.ts";
 import { isJson, typeOf } from "../http/media.ts";
+import { OPEN_ARRAY, OPEN_OBJECT } from "../json/items.ts";
 import { hasFailed, type Message } from "./message.ts";
 
 const LEVEL =
@@ -31,10 +32,9 @@ export const mayHideError = (message: Message): boolean =>
   !hasFailed(message) &&
   isJson(typeOf(message.headers));
 
-const isOpening = (byte: number | undefined): boolean => byte === 0x7b || byte === 0x5b;
-
 /** For steps that take a body's bytes without checking them. */
 export async function refuseErrorOutput({ content: { body } }: Message): Promise<void> {
   await body.prefetch();
-  if (!isOpening(body.firstByte())) assertNoErrorOutput(body);
+  const first = body.firstByte();
+  if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) assertNoErrorOutput(body);
 }

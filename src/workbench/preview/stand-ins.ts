@@ -23,7 +23,7 @@ const made = new Map<string, Promise<NewKey>>();
 /** The keys and secrets that a preview of one route needs. */
 export class StandIns {
   readonly env: Record<string, string>;
-  /** It is replaced and never changed, since `routeKeys` caches by the table's identity. */
+  /** The route's keys, with throwaways in place of those that cannot be used. */
   keys: Readonly<KeyTable>;
   readonly throwaways: Throwaway[] = [];
   readonly #route: Route;
