@@ -10,7 +10,7 @@ import { isJson, mayBeData, typeOf } from "../http/media.ts";
 import { MemoryShare } from "../http/memory-share.ts";
 import { isBodiless, type RequestFacts } from "../http/request.ts";
 import { isFailure } from "../http/status.ts";
-import type { Fields } from "../json/fields.ts";
+import type { Fields } from "../json/rules/fields.ts";
 import { CONDITIONAL_HEADERS, translateConditions } from "../origin/conditions.ts";
 import type { Forwarding } from "../origin/public-address.ts";
 import type { Reply } from "../origin/reply.ts";

@@ -4,7 +4,7 @@ import { replaceBody, requestMessage } from "../format/message.ts";
 import { utf8Body, withoutBoms } from "../format/value.ts";
 import type { BodyOwner } from "../http/body.ts";
 import { isBodiless } from "../http/request.ts";
-import type { Fields } from "../json/fields.ts";
+import type { Fields } from "../json/rules/fields.ts";
 import { abandon, blameCaller, requestBody } from "../origin/request-body.ts";
 import type { Route } from "../policy/route.ts";
 import { readInto, requestOf } from "./open-request.ts";

@@ -1,6 +1,5 @@
 import { Fault, isFault } from "../fault.ts";
 import { inferMessage } from "../format/envelope/explain.ts";
-import { describeOpenedFailure } from "../format/envelope/opened-failure.ts";
 import { applyFields } from "../format/fields.ts";
 import {
   becomeProblem,
@@ -9,6 +8,7 @@ import {
   updateContent,
   updateOutcome,
 } from "../format/message.ts";
+import { describeOpenedFailure } from "../format/opened-failure.ts";
 import { seal, wrapWithoutKeys } from "../format/pipeline.ts";
 import { Body } from "../http/body.ts";
 import { isBodiless } from "../http/request.ts";

@@ -1,7 +1,7 @@
 import { encoder } from "../bytes/encode.ts";
 import { Body } from "../http/body.ts";
 import { StreamSource } from "../http/source.ts";
-import { compileFields } from "../json/fields.ts";
+import { compileFields } from "../json/rules/fields.ts";
 import type { Policy } from "../policy/compile.ts";
 import type { Arrival } from "./arrival.ts";
 import { Exchange } from "./exchange.ts";

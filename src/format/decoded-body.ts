@@ -2,8 +2,8 @@ import type { Bytes } from "../bytes/bytes.ts";
 import { type Transformer, transform } from "../bytes/transformer.ts";
 import { Body } from "../http/body.ts";
 import { BYTES_TYPE, JSON_TYPE, TEXT_TYPE } from "../http/media.ts";
-import { checkJson } from "../json/check.ts";
-import { checkText } from "../json/quote.ts";
+import { checkJson } from "../json/scan/check.ts";
+import { checkText } from "../json/scan/quote.ts";
 import { type Message, replaceBody } from "./message.ts";
 
 function passes(check: Transformer, bytes: Bytes): boolean {

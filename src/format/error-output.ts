@@ -4,7 +4,7 @@ import { textOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
 import type { Body } from "../http/body.ts";
 import { isJson, typeOf } from "../http/media.ts";
-import { OPEN_ARRAY, OPEN_OBJECT } from "../json/items.ts";
+import { OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/items.ts";
 import { hasFailed, type Message } from "./message.ts";
 
 const LEVEL =

@@ -2,8 +2,8 @@
 import type { Transformer } from "../bytes/transformer.ts";
 import { Fault } from "../fault.ts";
 import type { Body } from "../http/body.ts";
-import { OPEN_ARRAY, OPEN_OBJECT } from "../json/items.ts";
-import { isPadding, ObjectFinder } from "../json/object-in-text.ts";
+import { OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/items.ts";
+import { isPadding, ObjectFinder } from "../json/scan/object-in-text.ts";
 
 export const unreadableJson = (): Fault =>
   new Fault("invalid_json", "the body holds JSON that cannot be read, so fields cannot apply");

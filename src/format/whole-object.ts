@@ -1,6 +1,6 @@
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
-import { OPEN_OBJECT } from "../json/items.ts";
+import { OPEN_OBJECT } from "../json/scan/items.ts";
 import { inferMessage } from "./envelope/explain.ts";
 import { becomeProblem, hasFailed, type Message } from "./message.ts";
 import type { StepEnv } from "./step.ts";

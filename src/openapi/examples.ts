@@ -4,7 +4,7 @@ import { messageContext } from "../format/context.ts";
 import { messageInMembers, messageInValue } from "../format/envelope/failure-message.ts";
 import { type ResponseMessage, responseMessage, updateOutcome } from "../format/message.ts";
 import { isFailure } from "../http/status.ts";
-import { memberAt } from "../json/member-path.ts";
+import { memberAt } from "../json/object/member-path.ts";
 import type { JsonTemplate } from "../template/json-template.ts";
 import { type Rendered, renderJson } from "../template/render-json.ts";
 import { requestState, type Scope } from "../template/scope.ts";

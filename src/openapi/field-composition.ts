@@ -1,4 +1,4 @@
-import type { RuleState } from "../json/fields.ts";
+import type { RuleState } from "../json/rules/fields.ts";
 import { isEqual, isNode, listOf, mapValues, type Node, nodeOf } from "./json.ts";
 import type { SchemaFilter } from "./schema-filter.ts";
 

@@ -1,4 +1,4 @@
-import type { RuleState } from "../json/fields.ts";
+import type { RuleState } from "../json/rules/fields.ts";
 import { anyOf, withoutNull } from "./dialect.ts";
 import {
   entriesOf,

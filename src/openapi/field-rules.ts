@@ -1,7 +1,7 @@
 import { isJsonLines, mediaType } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
-import type { FieldRules } from "../json/fields.ts";
-import type { UrlRewriter } from "../json/scalars.ts";
+import type { FieldRules } from "../json/rules/fields.ts";
+import type { UrlRewriter } from "../json/rules/scalars.ts";
 import type { Route } from "../policy/route.ts";
 import type { Document } from "./document.ts";
 import { FieldSchemas } from "./field-schemas.ts";

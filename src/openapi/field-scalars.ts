@@ -1,6 +1,6 @@
 // The schemas of values that `mask`, `publicUrls` and `bigIntegers` change.
-import type { RuleState } from "../json/fields.ts";
-import type { Mask } from "../json/mask.ts";
+import type { RuleState } from "../json/rules/fields.ts";
+import type { Mask } from "../json/rules/mask.ts";
 import { anyOf, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { filteredValues } from "./field-values.ts";

@@ -1,5 +1,5 @@
-import type { Fields, RuleState } from "../json/fields.ts";
-import type { UrlRewriter } from "../json/scalars.ts";
+import type { Fields, RuleState } from "../json/rules/fields.ts";
+import type { UrlRewriter } from "../json/rules/scalars.ts";
 import { nullSchema, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { filteredComposition } from "./field-composition.ts";

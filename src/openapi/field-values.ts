@@ -1,5 +1,5 @@
-import type { RuleState } from "../json/fields.ts";
-import { type Mask, Masker, placeholder } from "../json/mask.ts";
+import type { RuleState } from "../json/rules/fields.ts";
+import { type Mask, Masker, placeholder } from "../json/rules/mask.ts";
 import {
   entriesOf,
   exampleValue,

@@ -1,6 +1,6 @@
 // The origin's schema describes a request after `requestFields`. Callers need the one before.
-import { recase } from "../json/case.ts";
-import type { Fields, RuleState } from "../json/fields.ts";
+import { recase } from "../json/rules/case.ts";
+import type { Fields, RuleState } from "../json/rules/fields.ts";
 import type { Document } from "./document.ts";
 import { entriesOf, listOf, type Node, nonEmpty, textIn } from "./json.ts";
 import { perDocument, type SchemaMapper, schemaMapper } from "./schema-mapper.ts";

@@ -1,5 +1,5 @@
-import type { RuleState } from "../json/fields.ts";
-import type { UrlRewriter } from "../json/scalars.ts";
+import type { RuleState } from "../json/rules/fields.ts";
+import type { UrlRewriter } from "../json/rules/scalars.ts";
 import type { Document } from "./document.ts";
 
 /** The members that the rules' paths name at one state. */

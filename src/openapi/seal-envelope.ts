@@ -1,8 +1,8 @@
 import { utf8 } from "../bytes/bytes.ts";
-import { resolveOutcome } from "../format/envelope/outcome.ts";
-import { codeMemberOf, templateFor } from "../format/envelope/own-codes.ts";
-import { isEnvelope } from "../format/envelope/recognize.ts";
 import type { Envelope } from "../format/facts.ts";
+import { resolveOutcome } from "../format/steps/wrap/outcome.ts";
+import { codeMemberOf, templateFor } from "../format/steps/wrap/own-codes.ts";
+import { isEnvelope } from "../format/steps/wrap/recognize.ts";
 import { Body } from "../http/body.ts";
 import { isPlainJson, mediaType } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";

@@ -6,8 +6,8 @@ import { type ResponseMessage, replaceBody, updateContent } from "../format/mess
 import { readData, utf8Body } from "../format/value.ts";
 import { charsetOf, isAttachment, isJson, JSON_TYPE, TEXT_TYPE, typeOf } from "../http/media.ts";
 import { hasNoContent } from "../http/status.ts";
-import { checkJson } from "../json/check.ts";
-import { checkText } from "../json/quote.ts";
+import { checkJson } from "../json/scan/check.ts";
+import { checkText } from "../json/scan/quote.ts";
 import type { Route } from "../policy/route.ts";
 
 const notJson = (): Fault =>

@@ -1,6 +1,6 @@
 import { messageOf } from "../fault.ts";
-import type { FieldRules } from "../json/fields.ts";
-import { parsePath } from "../json/path.ts";
+import type { FieldRules } from "../json/rules/fields.ts";
+import { parsePath } from "../json/rules/path.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
 import { help, option } from "../schema/options.ts";

@@ -1,6 +1,6 @@
 import { printParseErrorCode, visit } from "jsonc-parser";
 import { utf8 } from "../bytes/bytes.ts";
-import { MAX_DEPTH } from "../json/check.ts";
+import { MAX_DEPTH } from "../json/scan/check.ts";
 import { quoted } from "../schema/diagnostics.ts";
 import { writtenNumbers, writtenOrder } from "../schema/written.ts";
 import { PolicyError, type TextProblem } from "./error.ts";

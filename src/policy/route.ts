@@ -1,7 +1,7 @@
 import type { KeyRef } from "../crypto/keyring.ts";
 import type { Format } from "../format/format.ts";
 import type { Role } from "../format/leg.ts";
-import type { FieldRules, Fields } from "../json/fields.ts";
+import type { FieldRules, Fields } from "../json/rules/fields.ts";
 import type { TextTemplate } from "../template/text-template.ts";
 import type { Pattern } from "./pattern.ts";
 import type { SettingsSpec } from "./schema.ts";

@@ -2,7 +2,7 @@ import { charsetNamed } from "../bytes/charset.ts";
 import { DEFAULT_MAX_BUFFER_BYTES } from "../format/context.ts";
 import type { Format } from "../format/format.ts";
 import type { Formats } from "../format/formats.ts";
-import { compileFields } from "../json/fields.ts";
+import { compileFields } from "../json/rules/fields.ts";
 import { type Diagnostics, quoted } from "../schema/diagnostics.ts";
 import { suggestion } from "../schema/suggest.ts";
 import { compileText, type TextTemplate } from "../template/text-template.ts";

@@ -3,7 +3,7 @@ import { encodeToText } from "../bytes/encode.ts";
 import { isFault } from "../fault.ts";
 import { codeOf, messageTextOf, PLAIN_OUTCOME, type ResponseFacts } from "../http/outcome.ts";
 import { reasonOf } from "../http/status.ts";
-import { memberAt } from "../json/member-path.ts";
+import { memberAt } from "../json/object/member-path.ts";
 import { nowOf, requestHeader, type Scope, type TemplateContext } from "./scope.ts";
 import type { Value } from "./value.ts";
 

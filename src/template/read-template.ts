@@ -1,8 +1,5 @@
 import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
 import { transform } from "../bytes/transformer.ts";
-import { checkJson } from "../json/check.ts";
-import { listItems, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/items.ts";
-import { type NameSet, nameSetOf } from "../json/name-table.ts";
 import {
   firstName,
   isNull,
@@ -11,7 +8,10 @@ import {
   splitMembers,
   unquoted,
   withoutMembers,
-} from "../json/object.ts";
+} from "../json/object/object.ts";
+import { checkJson } from "../json/scan/check.ts";
+import { listItems, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/scan/items.ts";
+import { type NameSet, nameSetOf } from "../json/scan/name-table.ts";
 import {
   type JsonTemplate,
   nodesOf,

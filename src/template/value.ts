@@ -1,5 +1,5 @@
 import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
-import { isNull, unquoted } from "../json/object.ts";
+import { isNull, unquoted } from "../json/object/object.ts";
 import type { Scalar } from "./scope.ts";
 
 /** A JSON value in its exact bytes, so that a 64-bit id or `1.50` survives. */

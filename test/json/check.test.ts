@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { concat, textOf, utf8 } from "../../src/bytes/bytes.ts";
-import { checkJson, MAX_DEPTH } from "../../src/json/check.ts";
+import { checkJson, MAX_DEPTH } from "../../src/json/scan/check.ts";
 import { cuts, holds, outcome } from "../bytes/chunks.ts";
 import { damaged, document } from "./documents.ts";
 

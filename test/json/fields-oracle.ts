@@ -1,6 +1,6 @@
 // Field rules the slow and obvious way: on a whole tree, testing every path against every value's location.
-import { recase } from "../../src/json/case.ts";
-import { parsePath } from "../../src/json/path.ts";
+import { recase } from "../../src/json/rules/case.ts";
+import { parsePath } from "../../src/json/rules/path.ts";
 
 const lower = (key) =>
   typeof key === "string" ? key.replace(/[A-Z]/g, (letter) => letter.toLowerCase()) : key;

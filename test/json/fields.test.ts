@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { concat, sizeOf, textOf, utf8 } from "../../src/bytes/bytes.ts";
-import { recase } from "../../src/json/case.ts";
-import { checkJson } from "../../src/json/check.ts";
-import { compileFields } from "../../src/json/fields.ts";
+import { recase } from "../../src/json/rules/case.ts";
+import { compileFields } from "../../src/json/rules/fields.ts";
+import { checkJson } from "../../src/json/scan/check.ts";
 import { cuts, holds, outcome } from "../bytes/chunks.ts";
 import { damaged, NAMES, print, scalar, space, tree } from "./documents.ts";
 import { filtered } from "./fields-oracle.ts";

@@ -1,11 +1,11 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { textOf, utf8 } from "../../src/bytes/bytes.ts";
-import { checkJson } from "../../src/json/check.ts";
-import { innerMembers } from "../../src/json/inner-members.ts";
-import { listMembers } from "../../src/json/members.ts";
-import { NameSet } from "../../src/json/name-table.ts";
-import { cutMember, findMembers, withoutMembers } from "../../src/json/object.ts";
+import { innerMembers } from "../../src/json/object/inner-members.ts";
+import { listMembers } from "../../src/json/object/members.ts";
+import { cutMember, findMembers, withoutMembers } from "../../src/json/object/object.ts";
+import { checkJson } from "../../src/json/scan/check.ts";
+import { NameSet } from "../../src/json/scan/name-table.ts";
 import { cuts, holds, outcome } from "../bytes/chunks.ts";
 import { escapeAll, NAMES, object, print, space } from "./documents.ts";
 

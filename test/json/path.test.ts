@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { parsePath } from "../../src/json/path.ts";
+import { parsePath } from "../../src/json/rules/path.ts";
 
 it.each([
   ["$", []],

@@ -2,7 +2,7 @@ import { isUtf8 } from "node:buffer";
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { concat, utf8 } from "../../src/bytes/bytes.ts";
-import { checkText, quoteText } from "../../src/json/quote.ts";
+import { checkText, quoteText } from "../../src/json/scan/quote.ts";
 import { cuts, holds, outcome } from "../bytes/chunks.ts";
 
 const text = fc.oneof(

@@ -2,7 +2,7 @@ import { createHash, verify } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { readParameters, writeParameters } from "../../src/format/signature/parameters.ts";
+import { readParameters, writeParameters } from "../../src/format/steps/sign/parameters.ts";
 import { lint } from "../../src/workbench/lint.ts";
 import { preview } from "../../src/workbench/preview.ts";
 import {

@@ -1,6 +1,6 @@
 import { textOf } from "../../bytes/bytes.ts";
-import { OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../json/items.ts";
-import { unquoted } from "../../json/object.ts";
+import { unquoted } from "../../json/object/object.ts";
+import { OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../json/scan/items.ts";
 import type { MessageContext } from "../context.ts";
 import { hasFailed, type Message, updateOutcome } from "../message.ts";
 import { readFailure } from "../value.ts";

@@ -1,5 +1,5 @@
 import { type Bytes, textOf } from "../../bytes/bytes.ts";
-import { findMembers, memberValue } from "../../json/object.ts";
+import { findMembers, memberValue } from "../../json/object/object.ts";
 
 /** Where frameworks put a failure's message, the likeliest first. */
 const NAMES = ["message", "msg", "mes", "detail", "error_description", "error", "title", "errors"];

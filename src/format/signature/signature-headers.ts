@@ -6,9 +6,9 @@ import { encodeToText } from "../../bytes/encode.ts";
 import { type Diagnostics, quoted } from "../../schema/diagnostics.ts";
 import { suggestion } from "../../schema/suggest.ts";
 import type { Message } from "../message.ts";
+import { MAX_SIGNATURES } from "../steps/sign/verify.ts";
 import { badSignature } from "./bad-signature.ts";
 import { type Component, DERIVED } from "./signature-base.ts";
-import { MAX_SIGNATURES } from "./verify.ts";
 
 export const byteSequence = (bytes: Bytes): string => `:${encodeToText(["base64"], bytes)}:`;
 export const digestOf = async (hash: string, body: Bytes): Promise<string> =>

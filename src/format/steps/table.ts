@@ -1,13 +1,13 @@
 import * as is from "../../schema/is.ts";
 import { option } from "../../schema/options.ts";
 import { encode } from "./encode.ts";
-import { encrypt } from "./encrypt.ts";
+import { encrypt } from "./encrypt/step.ts";
 import { form } from "./form/step.ts";
-import { httpSignature } from "./http-signature.ts";
-import { jwe } from "./jwe.ts";
-import { jws } from "./jws.ts";
-import { sign } from "./sign.ts";
-import { wrap } from "./wrap.ts";
+import { httpSignature } from "./http-signature/step.ts";
+import { jwe } from "./jose/jwe.ts";
+import { jws } from "./jose/jws.ts";
+import { sign } from "./sign/step.ts";
+import { wrap } from "./wrap/step.ts";
 import { xml } from "./xml/step.ts";
 
 /** Every kind of step, by its name in a policy. */

@@ -1,4 +1,4 @@
-import type { FieldRules } from "../../json/fields.ts";
+import type { FieldRules } from "../../json/rules/fields.ts";
 import type { Route } from "../../policy/route.ts";
 
 /** The settings that hold field rules, and a route's sets of them, the defaults' included. */

@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
 import type { Bytes } from "../../bytes/bytes.ts";
 import { DIGESTS } from "../../crypto/digests.ts";
-import { withoutSignature } from "../../format/signature/member-carrier.ts";
-import type { SignedBody } from "../../format/signature/string-to-sign.ts";
+import { withoutSignature } from "../../format/steps/sign/member-carrier.ts";
+import type { SignedBody } from "../../format/steps/sign/string-to-sign.ts";
 import type { Scope } from "../../template/scope.ts";
 import {
   type Arrangement,

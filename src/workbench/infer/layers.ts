@@ -5,7 +5,7 @@ import { isFault } from "../../fault.ts";
 import type { SentBytes } from "../../format/message.ts";
 import type { FormatSpec } from "../../format/steps/table.ts";
 import { objectIn } from "../../format/value.ts";
-import { allMembers, repeatsName } from "../../json/object.ts";
+import { allMembers, repeatsName } from "../../json/object/object.ts";
 import { isRequest, type Sample, toMessage } from "./sample.ts";
 
 const MAX_ENCODINGS = 3;

@@ -2,10 +2,10 @@
 import { type Bytes, utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";
 import type { Encoding } from "../../bytes/encode.ts";
-import { type ParameterLayout, readParameters } from "../../format/signature/parameters.ts";
-import { OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../json/items.ts";
-import { entriesOf } from "../../json/member-path.ts";
-import { unquoted } from "../../json/object.ts";
+import { type ParameterLayout, readParameters } from "../../format/steps/sign/parameters.ts";
+import { entriesOf } from "../../json/object/member-path.ts";
+import { unquoted } from "../../json/object/object.ts";
+import { OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../json/scan/items.ts";
 import type { Layer } from "./layers.ts";
 import type { Sample } from "./sample.ts";
 

@@ -1,6 +1,12 @@
 import type { Bytes } from "../../../bytes/bytes.ts";
 import { Fault } from "../../../fault.ts";
-import { allMembers, isNull, memberValue, repeatsName, unquoted } from "../../../json/object.ts";
+import {
+  allMembers,
+  isNull,
+  memberValue,
+  repeatsName,
+  unquoted,
+} from "../../../json/object/object.ts";
 
 export type Field = [name: string, value: string];
 

@@ -2,8 +2,8 @@
 
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import type { Caution } from "../../facts.ts";
-import type { Signing } from "../../signature/signing.ts";
 import type { Options } from "./options.ts";
+import type { Signing } from "./signing.ts";
 
 const NEEDS_ALLOW_WEAK = 'It needs "allowWeak": true.';
 

@@ -2,9 +2,9 @@ import { SIGNATURE_NAMES } from "../../../crypto/algorithms.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
 import { toleranceOption } from "../../signature/freshness.ts";
-import { headerSchema } from "../../signature/header-carrier.ts";
-import { sortedSchema } from "../../signature/sorted.ts";
 import { encodingSchema } from "../encode.ts";
+import { headerSchema } from "./header-carrier.ts";
+import { sortedSchema } from "./sorted.ts";
 
 export const schema = is.object({
   algorithm: option(is.oneOf(Object.keys(SIGNATURE_NAMES)), help("Default RS256.")),

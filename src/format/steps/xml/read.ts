@@ -4,7 +4,7 @@ import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { charsetNamed } from "../../../bytes/charset.ts";
 import { asciiCompatible, decoderFor, textIn } from "../../../bytes/detect-charset.ts";
 import { Fault } from "../../../fault.ts";
-import { MAX_DEPTH } from "../../../json/check.ts";
+import { MAX_DEPTH } from "../../../json/scan/check.ts";
 
 // The parser builds the whole tree, before any signature is checked. These limits bound its memory.
 const MAX_BYTES = 2 * 1024 * 1024;

@@ -1,8 +1,8 @@
 // Writes a checked JSON object as XML, in one pass over its bytes, so that numbers keep their text.
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { Fault } from "../../../fault.ts";
-import { isSpace, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../../json/items.ts";
-import { nameAt } from "../../../json/name.ts";
+import { isSpace, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../../json/scan/items.ts";
+import { nameAt } from "../../../json/scan/name.ts";
 import { XML_NAME } from "./name.ts";
 
 const [COMMA, COLON, BACKSLASH, CLOSE_ARRAY, CLOSE_OBJECT] = [0x2c, 0x3a, 0x5c, 0x5d, 0x7d];

@@ -1,0 +1,94 @@
+// The members that a `jws` step adds to its protected header (RFC 7515 section 4).
+import { utf8 } from "../../../bytes/bytes.ts";
+import { decode } from "../../../bytes/decode.ts";
+import { transform } from "../../../bytes/transformer.ts";
+import { Fault } from "../../../fault.ts";
+import { checkJson } from "../../../json/scan/check.ts";
+import type { Diagnostics } from "../../../schema/diagnostics.ts";
+import {
+  allVariablesOf,
+  compileJson,
+  nodesOf,
+  type ObjectTemplate,
+  variablesOf,
+} from "../../../template/json-template.ts";
+import { readTemplate } from "../../../template/read-template.ts";
+import { isSetting, valuesIn } from "../../../template/read-text.ts";
+import { renderJson } from "../../../template/render-json.ts";
+import type { Scope } from "../../../template/scope.ts";
+import { asText } from "../../../template/value.ts";
+import { isReadable, STEP_VARIABLES, type Variable } from "../../../template/variables.ts";
+
+/** A receiver knows these too, so a header that states others was made for another request. */
+const ADDRESS_VARIABLES = ["method", "path", "target", "url"];
+const RESERVED = { alg: 'is set by "algorithm".', b64: "is not supported: a payload is encoded." };
+
+export interface ProtectedHeader {
+  variables: readonly Variable[];
+  /** The names in its `crit`. */
+  critical: readonly string[];
+  /** The header's JSON. */
+  write(alg: string, kid: string | undefined, scope: Scope): string;
+  /** The values in a verified header. It throws if that does not fit the template. */
+  read(encoded: string, scope: Scope): Map<string, string>;
+}
+
+const refuse = (why: string): Fault => new Fault("bad_signature", `the JWS header ${why}`);
+
+function criticalNames(members: Record<string, unknown>, diagnostics: Diagnostics): string[] {
+  const { crit } = members;
+  if (crit === undefined) return [];
+  const isMember = (name: unknown): boolean =>
+    typeof name === "string" && name !== "crit" && Object.hasOwn(members, name);
+  if (Array.isArray(crit) && crit.length > 0 && crit.every(isMember)) return crit;
+  return diagnostics.report('must be a list of names of the other members of "protected".') ?? [];
+}
+
+function readHeader(template: ObjectTemplate, encoded: string, scope: Scope): Map<string, string> {
+  if (template.members.length === 0) return new Map();
+  const json = transform(checkJson(), decode(["base64url"], utf8(encoded)));
+  const { shaped, literals, wrongSetting, found } = readTemplate(template, json, { scope });
+  if (!shaped) throw refuse('lacks a member of "protected", or repeats one');
+  if (!literals || wrongSetting) throw refuse('has another value for a member of "protected"');
+  const inTexts = nodesOf(template).flatMap((node) =>
+    node.type === "text" ? variablesOf(node) : [],
+  );
+  for (const variable of variablesOf(template).filter((each) => !isSetting(each))) {
+    const text = found.find(([each]) => each === variable)?.[1];
+    const fits = ADDRESS_VARIABLES.includes(variable.name)
+      ? text === asText(variable.value(scope))
+      : text !== undefined || !inTexts.includes(variable);
+    if (!fits) throw refuse(`has another value where "protected" has \${${variable.name}}`);
+  }
+  return valuesIn(found);
+}
+
+export function compileProtectedHeader(
+  members: Record<string, unknown>,
+  diagnostics: Diagnostics,
+): ProtectedHeader {
+  const holder = { protected: members };
+  const template = compileJson(holder, "protected", STEP_VARIABLES, diagnostics) as ObjectTemplate;
+  for (const [name, why] of Object.entries(RESERVED)) {
+    if (Object.hasOwn(members, name)) diagnostics.at("protected", name).report(why);
+  }
+  // A sender may list its critical names in any order, as long as each is understood.
+  const compared = {
+    ...template,
+    members: template.members.filter(({ name }) => name.join("") !== "crit"),
+  };
+  return {
+    variables: allVariablesOf(template),
+    critical: criticalNames(members, diagnostics.at("protected", "crit")),
+    write(alg, kid, scope) {
+      const usual = JSON.stringify({ alg, kid: Object.hasOwn(members, "kid") ? undefined : kid });
+      if (template.members.length === 0) return usual;
+      return `${usual.slice(0, -1)},${renderJson(template, scope).before.slice(1)}`;
+    },
+    read: (encoded, scope) => readHeader(compared, encoded, scope),
+  };
+}
+
+/** The names of the variables that a receiver can read back. */
+export const readableNames = ({ variables }: ProtectedHeader): string[] =>
+  variables.filter(isReadable).map(({ name }) => name);

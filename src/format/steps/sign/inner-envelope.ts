@@ -1,0 +1,110 @@
+import type { Bytes } from "../../../bytes/bytes.ts";
+import type { MemberPath } from "../../../json/object/member-path.ts";
+import { isEmptyObject, isNull } from "../../../json/object/object.ts";
+import { OPEN_OBJECT } from "../../../json/scan/items.ts";
+import { type JsonTemplate, valuesByPath } from "../../../template/json-template.ts";
+import { hasLiterals, type Reading, readTemplate } from "../../../template/read-template.ts";
+import { isSetting, valueIn, valuesIn } from "../../../template/read-text.ts";
+import { CIPHER_VARIABLES, isReadable, type Variable } from "../../../template/variables.ts";
+import type { Envelope } from "../../facts.ts";
+import type { Message } from "../../message.ts";
+import { setVariable } from "../../message.ts";
+import { FRESHNESS } from "../../signature/freshness.ts";
+import { arrivesAsText, nearestShaping, type StepEnv } from "../../step.ts";
+import { objectIn } from "../../value.ts";
+import type { Carrier, Signing } from "./signing.ts";
+import { isEmptyString } from "./sorted.ts";
+
+/** Only the sender knows these. Any other variable has the receiver's own value. */
+export const SENDER_VARIABLES: readonly string[] = [
+  ...FRESHNESS,
+  ...CIPHER_VARIABLES,
+  "keyId",
+  "requestId",
+  "code",
+  "message",
+];
+
+/** Keeps those of a received message's values that only its sender knows, for the other steps. */
+export function setSenderVariables(message: Message, values: ReadonlyMap<string, string>): void {
+  for (const [name, value] of values)
+    if (SENDER_VARIABLES.includes(name)) setVariable(message, name, value);
+}
+
+/** What the envelope inside a signature carries for it. */
+export interface InnerEnvelope {
+  values: ReadonlyMap<string, string>;
+  /** Its members that are as good as signed, though `over` does not take them from the body. */
+  vouchedFor: readonly MemberPath[];
+  object?: Bytes | undefined;
+  /** Whether an object has anything in the places where the envelope has the body. */
+  hasBody?(object: Bytes): boolean;
+}
+
+const NONE: InnerEnvelope = { values: new Map(), vouchedFor: [] };
+
+const isData = (json: Bytes | undefined): boolean =>
+  json !== undefined &&
+  !isNull(json) &&
+  !isEmptyString(json) &&
+  !(json[0] === OPEN_OBJECT && isEmptyObject(json));
+
+const hasBody = (
+  { body, bodyParts, bodyPartsInText, extras }: Reading,
+  { rest }: Envelope,
+): boolean =>
+  isData(body) ||
+  [...bodyParts, ...bodyPartsInText].some(
+    ([variable, json]) => isReadable(variable) && isData(json),
+  ) ||
+  (rest === "body" && extras.length > 0);
+
+/** A protocol may keep its time or its key's id in the envelope, and not beside the signature. */
+export async function readInnerEnvelope(
+  { over, byKeyId }: Signing,
+  carrier: Carrier,
+  message: Message,
+  { context, position }: StepEnv,
+): Promise<InnerEnvelope> {
+  const isElsewhere = (name: string): boolean =>
+    (over.uses(name) || (byKeyId && name === "keyId")) &&
+    !carrier.variables.some((each) => each.name === name);
+  const output = nearestShaping(position.inner.toReversed())?.facts.output;
+  if (output?.kind !== "envelope") return NONE;
+  if (over.uses("body") && !SENDER_VARIABLES.some(isElsewhere)) return NONE;
+  const object = await objectIn(message, context);
+  const { success, failure } = output.envelope;
+  const options = { fromText: arrivesAsText(position), lacksEmpty: true };
+  const shaped = [success, failure].flatMap((template) => {
+    if (!object || template?.type !== "object") return [];
+    const reading = readTemplate(template, object, options);
+    return reading.shaped ? { template, reading } : [];
+  });
+  const best = shaped.find(({ reading }) => reading.literals) ?? shaped[0];
+  if (!best) return NONE;
+  const { template, reading } = best;
+  const found = reading.found.filter(
+    ([{ name }]) => SENDER_VARIABLES.includes(name) && isElsewhere(name),
+  );
+  const values = valuesIn(found);
+  const isSigned = (variable: Variable): boolean =>
+    over.uses(variable.name) &&
+    isReadable(variable) &&
+    found.some((each) => each[0] === variable && valueIn(each) === values.get(variable.name));
+  // A request with another literal is refused. In an answer, a literal decides the outcome.
+  const isRequest = message.type === "request";
+  function isVouchedFor(node: JsonTemplate): boolean {
+    if (node.type === "literal") return isRequest && hasLiterals(node);
+    if (node.type !== "variable") return false;
+    const { variable } = node;
+    return isSetting(variable) ? isRequest || over.uses(variable.name) : isSigned(variable);
+  }
+  return {
+    values,
+    vouchedFor: valuesByPath(template).flatMap(([path, node]) =>
+      isVouchedFor(node) ? [path] : [],
+    ),
+    object,
+    hasBody: (json) => hasBody(readTemplate(template, json, options), output.envelope),
+  };
+}

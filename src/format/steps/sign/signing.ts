@@ -1,0 +1,75 @@
+import { type Bytes, concat } from "../../../bytes/bytes.ts";
+import { type Encoding, encodeToText } from "../../../bytes/encode.ts";
+import type { SignatureAlgorithm, SignOptions } from "../../../crypto/algorithms.ts";
+import { type Key, secretOf } from "../../../crypto/key.ts";
+import type { Diagnostics } from "../../../schema/diagnostics.ts";
+import type { Found } from "../../../template/read-text.ts";
+import type { Scope } from "../../../template/scope.ts";
+import { isReadable, type Variable } from "../../../template/variables.ts";
+import type { MessageContext } from "../../context.ts";
+import type { StepFacts } from "../../facts.ts";
+import type { Message } from "../../message.ts";
+import { FRESHNESS } from "../../signature/freshness.ts";
+import type { StepEnv } from "../../step.ts";
+import { HIDDEN_SECRET, type SignedBody, type StringToSign } from "./string-to-sign.ts";
+
+/** What a `sign` step does the same, whether its signature travels in members or in headers. */
+export interface Signing {
+  algorithm: SignatureAlgorithm;
+  options: SignOptions;
+  over: StringToSign;
+  encoding: readonly Encoding[];
+  toleranceSeconds: number;
+  byKeyId: boolean;
+  allowUnsigned: boolean;
+}
+
+/** Writes a signature, and the values that go with it, into a message, and reads them back. */
+export interface Carrier {
+  facts: Pick<StepFacts, "output" | "addsHeaders">;
+  /** The variables that it sends. */
+  variables: readonly Variable[];
+  /** The top-level members that it adds, each with its variables. */
+  members: ReadonlyMap<string, readonly Variable[]>;
+  /** A message may carry several signatures. */
+  count: "one" | "several";
+  seal(message: Message, env: StepEnv): Promise<void>;
+  /** What a message carries in its headers, which is known before its body is read. */
+  readHeaders?(message: Message, context: MessageContext): Found[];
+  read(message: Message, env: StepEnv): Promise<{ found: Found[]; body: SignedBody }>;
+}
+
+export const withSecret = (pieces: readonly Bytes[], key: Key): Bytes =>
+  concat(pieces.map((piece) => (piece === HIDDEN_SECRET ? secretOf(key) : piece)));
+
+export function signatureOf(
+  { algorithm, options, over }: Signing,
+  key: Key,
+  scope: Scope & { context: MessageContext },
+  body: SignedBody,
+): Promise<Bytes> {
+  const pieces = over.pieces(scope, body);
+  scope.context.trace?.signed(concat(pieces));
+  return algorithm.sign(key, withSecret(pieces, key), options);
+}
+
+export function withSignature(
+  { context, message }: Scope,
+  { encoding }: Signing,
+  signature: Bytes,
+): Scope {
+  const text = encodeToText(encoding, signature);
+  return { context, message, given: new Map([["signature", text]]) };
+}
+
+/** Reports a time or a nonce among `variables` that `over` leaves out. */
+export function checkFreshnessIsSigned(
+  variables: readonly Variable[],
+  over: StringToSign,
+  diagnostics: Diagnostics,
+): void {
+  const loose = variables.find(
+    (each) => FRESHNESS.includes(each.name) && isReadable(each) && !over.uses(each.name),
+  );
+  if (loose) diagnostics.report(`\${${loose.name}} is sent but not signed. Add it to "over".`);
+}

@@ -1,0 +1,167 @@
+import { type Bytes, concat, NO_BYTES, utf8 } from "../../../bytes/bytes.ts";
+import {
+  assemble,
+  joinObjects,
+  type MemberPath,
+  memberAt,
+} from "../../../json/object/member-path.ts";
+import { withMembers } from "../../../json/object/object.ts";
+import type { Diagnostics } from "../../../schema/diagnostics.ts";
+import type { Scope } from "../../../template/scope.ts";
+import {
+  compileText,
+  renderText,
+  type TextTemplate,
+  variablesIn,
+} from "../../../template/text-template.ts";
+import { asBytes } from "../../../template/value.ts";
+import {
+  BODY_VARIABLES,
+  pathOf,
+  readsBody,
+  STEP_VARIABLES,
+  type Variable,
+} from "../../../template/variables.ts";
+import type { SentBytes } from "../../message.ts";
+import {
+  distinctEntries,
+  type SortedOptions,
+  signedEntries,
+  signedValue,
+  sortedPairs,
+} from "./sorted.ts";
+
+/** The body that a signature is made over. */
+export interface SignedBody {
+  chunks: readonly Bytes[];
+  /** The same as checked and trimmed JSON, where a template reads its members. */
+  object?: Bytes | undefined;
+  sentBytes?: SentBytes | undefined;
+}
+
+/** Stands for the shared secret wherever the signed bytes are shown or kept. */
+export const HIDDEN_SECRET = utf8("<secret>");
+
+/** A step's `${…}` that needs the body as a JSON object. */
+export const readsMembers = (variable: Variable): boolean =>
+  readsBody(variable) && variable.name !== "body";
+
+const isSecret = (part: string | Variable | undefined): boolean =>
+  typeof part === "object" && part.name === "secret";
+
+/** A `sign` step's `over`: the text that is signed, and how much of a body that covers. */
+export class StringToSign {
+  readonly #template: TextTemplate;
+  readonly #sorted: SortedOptions;
+  readonly source: string;
+  readonly variables: readonly Variable[];
+  /** It holds the body, or a part of it. */
+  readonly readsBody: boolean;
+  /** It takes the body once and unchanged, so it can be fed in pieces. */
+  readonly streams: boolean;
+
+  constructor(source: string, sorted: SortedOptions, diagnostics: Diagnostics) {
+    const allowed = [...STEP_VARIABLES, ...BODY_VARIABLES, "secret"];
+    this.#template = compileText(source, allowed, diagnostics);
+    this.#sorted = sorted;
+    this.source = source;
+    this.variables = variablesIn(this.#template);
+    const ofBody = this.variables.filter(readsBody);
+    const lossy = ofBody.flatMap(({ filters }) => filters).find(({ injective }) => !injective);
+    if (lossy) diagnostics.report(`${lossy.name} would give different bodies the same signature.`);
+    if (this.variables.some((each) => isSecret(each) && each.filters.length > 0)) {
+      diagnostics.report("${secret} takes no filter.");
+    }
+    const [only, more] = ofBody;
+    this.readsBody = only !== undefined;
+    this.streams = only?.name === "body" && only.filters.length === 0 && !more;
+  }
+
+  /** Whether the variable is signed. The date alone does not sign a time. */
+  uses(name: string): boolean {
+    return this.variables.some(
+      (each) =>
+        each.name === name && each.filters.every(({ kind, undo }) => kind !== "time" || undo),
+    );
+  }
+
+  get endsWithSecret(): boolean {
+    return isSecret(this.#template.at(-1));
+  }
+
+  /** Whether the whole of a top-level member of this name is signed. */
+  coversMember(name: string): boolean {
+    if (this.uses("body") || (!name.includes(".") && this.uses(`body.${name}`))) return true;
+    return this.uses("sorted") && !this.#sorted.skip?.includes(name);
+  }
+
+  /** The same for a member at any depth. */
+  coversPath(path: MemberPath): boolean {
+    const [top] = path;
+    if (top === undefined) return this.uses("body");
+    const leadsThere = (variable: Variable): boolean =>
+      variable.family === "body." && pathOf(variable).every((name, at) => name === path[at]);
+    return this.coversMember(top) || this.variables.some(leadsThere);
+  }
+
+  /** The scope, with the body for its variables to read. */
+  reading({ context, message, given }: Scope, { chunks, object, sentBytes }: SignedBody): Scope {
+    const readBody = (name: string): Bytes => {
+      if (name === "body") return concat(chunks);
+      if (!object) return NO_BYTES;
+      if (name === "sorted") return sortedPairs(object, this.#sorted, sentBytes);
+      if (name === "firstMember") return distinctEntries(object)[0]?.[1] ?? NO_BYTES;
+      const json = memberAt(object, pathOf({ name }));
+      return json ? (sentBytes?.get(name.slice(5))?.value ?? signedValue(json)) : NO_BYTES;
+    };
+    return { context, message, given, readBody };
+  }
+
+  /** The bytes before and after the body, where it `streams`. */
+  around(scope: Scope): [Bytes, Bytes] {
+    const at = this.#template.findIndex((part) => typeof part !== "string" && part.name === "body");
+    return [
+      utf8(renderText(this.#template.slice(0, at), scope)),
+      utf8(renderText(this.#template.slice(at + 1), scope)),
+    ];
+  }
+
+  /** The signed bytes in pieces, with `HIDDEN_SECRET` in the place of each `${secret}`. */
+  pieces(outer: Scope, body: SignedBody): Bytes[] {
+    const scope = this.reading(outer, body);
+    return this.#template.flatMap((part) => {
+      if (typeof part === "string") return utf8(part);
+      if (isSecret(part)) return HIDDEN_SECRET;
+      return part.name === "body" && part.filters.length === 0
+        ? body.chunks
+        : asBytes(part.value(scope));
+    });
+  }
+
+  /**
+   * The names of the top-level members that are signed whole, by `${sorted}` or `${firstMember}`.
+   */
+  #listedMembers(object: Bytes): Set<string> {
+    const entries = [
+      ...(this.uses("sorted") ? signedEntries(object, this.#sorted) : []),
+      ...(this.uses("firstMember") ? distinctEntries(object).slice(0, 1) : []),
+    ];
+    return new Set(entries.map(([name]) => name));
+  }
+
+  /** What the signature covers of an object, short of all of it, with the members at `more`. */
+  covered(object: Bytes, more: readonly MemberPath[]): Bytes {
+    const whole = this.#listedMembers(object);
+    const paths = this.variables.filter(({ family }) => family === "body.").map(pathOf);
+    const found = [...paths, ...more].flatMap((path) => {
+      const json = memberAt(object, path);
+      return json ? [[path, json] as const] : [];
+    });
+    for (const [[name = "", deeper]] of found) if (deeper === undefined) whole.add(name);
+    const nested = found.filter(([[name = ""]]) => !whole.has(name));
+    return joinObjects(
+      withMembers(object, (name) => whole.has(name)),
+      assemble(nested),
+    );
+  }
+}

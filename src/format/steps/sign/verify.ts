@@ -1,0 +1,187 @@
+import { type Bytes, concat, utf8 } from "../../../bytes/bytes.ts";
+import { decode } from "../../../bytes/decode.ts";
+import type { Key } from "../../../crypto/key.ts";
+import { messageOf } from "../../../fault.ts";
+import { type Found, valueIn, valuesIn } from "../../../template/read-text.ts";
+import type { Scope } from "../../../template/scope.ts";
+import { headerSafe } from "../../../template/text-template.ts";
+import { asText } from "../../../template/value.ts";
+import { headersReadBy, isReadable, readsBody } from "../../../template/variables.ts";
+import type { MessageContext } from "../../context.ts";
+import type { Message } from "../../message.ts";
+import { badSignature } from "../../signature/bad-signature.ts";
+import {
+  checkTimes,
+  FRESHNESS,
+  millisecondsOf,
+  TIME_VARIABLES,
+} from "../../signature/freshness.ts";
+import type { StepEnv, Verified } from "../../step.ts";
+import { arrivesInForm } from "../form/query.ts";
+import { deliverCovered } from "./deliver.ts";
+import { readInnerEnvelope, SENDER_VARIABLES, setSenderVariables } from "./inner-envelope.ts";
+import { type Carrier, type Signing, withSecret } from "./signing.ts";
+
+/** Each signature that a sender lists costs a verification. */
+export const MAX_SIGNATURES = 4;
+
+export async function keyThatSigned(
+  keys: readonly Key[],
+  verifies: (key: Key) => Promise<boolean>,
+): Promise<Key | undefined> {
+  for (const key of keys) if (await verifies(key)) return key;
+  return undefined;
+}
+
+/** An empty signature must not hide the next one in a list. */
+const isNotEmptySignature = ([{ name }, text]: Found): boolean =>
+  text !== "" || name !== "signature";
+
+function assertCarries(values: ReadonlyMap<string, string>, names: readonly string[]): void {
+  const missing = names.find((name) => !values.get(name));
+  if (missing) throw badSignature(`the message carries no ${missing}`);
+}
+
+/** The time and nonce variables that a carrier sends in a form that can be read back. */
+const freshnessSent = ({ variables }: Carrier): string[] =>
+  FRESHNESS.filter((name) => variables.some((each) => each.name === name && isReadable(each)));
+
+/** Refuses a message whose signature headers are missing or stale. */
+export function precheck(
+  { toleranceSeconds }: Signing,
+  carrier: Carrier,
+  message: Message,
+  context: MessageContext,
+): void {
+  if (!carrier.readHeaders) return;
+  const values = valuesIn(carrier.readHeaders(message, context).filter(isNotEmptySignature));
+  const sent = freshnessSent(carrier);
+  assertCarries(values, ["signature", ...sent]);
+  const times = sent.filter((name) => !Number.isNaN(millisecondsOf(name, values.get(name) ?? "")));
+  checkTimes(values, times, toleranceSeconds, context);
+}
+
+function signaturesIn(
+  found: readonly Found[],
+  { encoding }: Signing,
+  { position }: StepEnv,
+): Bytes[] {
+  // A form reads an unescaped + as a space, which no encoding of a signature has.
+  const restored = (text: string): string =>
+    arrivesInForm(position) ? text.replaceAll(" ", "+") : text;
+  const texts = found.filter(([{ name }]) => name === "signature").slice(0, MAX_SIGNATURES);
+  let problem: unknown;
+  const signatures = texts.flatMap((each) => {
+    try {
+      return [decode(encoding, utf8(restored(valueIn(each))))];
+    } catch (error) {
+      problem = error;
+      return [];
+    }
+  });
+  if (signatures.length === 0) throw badSignature(`the signature: ${messageOf(problem)}`);
+  return signatures;
+}
+
+/**
+ * The names of the times that the message carries and the signature covers. One time stands for
+ * all: `over` may hold the date of the `${timestamp}` that a header carries.
+ */
+function signedTimes(
+  { over }: Signing,
+  carrier: Carrier,
+  values: ReadonlyMap<string, string>,
+): string[] {
+  const sent = freshnessSent(carrier);
+  const signed = FRESHNESS.filter((name) => sent.includes(name) || over.uses(name));
+  const isTime = (name: string): boolean => TIME_VARIABLES.includes(name);
+  const times = signed.filter((name) => isTime(name) && values.has(name));
+  const derived = signed.filter((name) => isTime(name) && times.length > 0 && !sent.includes(name));
+  assertCarries(values, ["signature", ...signed.filter((name) => !derived.includes(name))]);
+  return times;
+}
+
+/** A digest, or a date, cannot be read back. So it is computed afresh and compared. */
+function assertComputedAgree(carrier: Carrier, found: readonly Found[], scope: Scope): void {
+  for (const variable of carrier.variables) {
+    if (variable.family === "vars." || (isReadable(variable) && !readsBody(variable))) continue;
+    const text = found.find(([each]) => each === variable)?.[1] ?? "";
+    const computed = asText(variable.value(scope));
+    if (text !== (carrier.readHeaders ? headerSafe(computed) : computed)) {
+      throw badSignature(
+        `what the message carries for \${${variable.name}|…} is not what it computes to`,
+      );
+    }
+  }
+}
+
+async function candidateKeys(
+  { byKeyId }: Signing,
+  values: ReadonlyMap<string, string>,
+  { keys }: StepEnv,
+): Promise<readonly Key[]> {
+  if (!byKeyId) return keys.loaded;
+  assertCarries(values, ["keyId"]);
+  const named = await keys.withId(values.get("keyId") as string);
+  if (named.length === 0) throw badSignature("no key has the id that the message names");
+  return named;
+}
+
+/** Verifies a message's signature, and leaves in it what that covers. */
+export async function verify(
+  signing: Signing,
+  carrier: Carrier,
+  message: Message,
+  env: StepEnv,
+): Promise<Verified> {
+  const { algorithm, options, over, toleranceSeconds } = signing;
+  const { context } = env;
+  const { found, body } = await carrier.read(message, env);
+  const own = valuesIn(found.filter(isNotEmptySignature));
+  const envelope = await readInnerEnvelope(signing, carrier, message, env);
+  const outer = [...(message.variables ?? [])].map(
+    ([name, value]) => [name, asText(value)] as const,
+  );
+  const values = new Map([...outer, ...envelope.values, ...own]);
+  const times = signedTimes(signing, carrier, values);
+  // A line break inside one of these could move the bounds between the signed parts.
+  if (/[^ -~]/.test(values.get("nonce") ?? ""))
+    throw badSignature("the nonce is not printable ASCII");
+  if (/\p{Cc}/u.test(values.get("keyId") ?? ""))
+    throw badSignature("the keyId has a control character");
+
+  const signatures = signaturesIn(found, signing, env);
+  const given = new Map([...values].filter(([name]) => SENDER_VARIABLES.includes(name)));
+  const [time] = times;
+  const now = time ? millisecondsOf(time, values.get(time) ?? "") : Number.NaN;
+  const then = Math.abs(now) < 1e15 ? { ...context, now } : context;
+  const scope = { context: then, message, given };
+  const pieces = over.pieces(scope, body);
+  const bytes = concat(pieces);
+  context.trace?.signed(bytes, signatures[0]);
+
+  const keys = await candidateKeys(signing, values, env);
+  const hasSecret = over.uses("secret");
+  const key = await keyThatSigned(keys, async (each) => {
+    const signed = hasSecret ? withSecret(pieces, each) : bytes;
+    for (const signature of signatures) {
+      if (await algorithm.verify(each, signature, signed, options)) return true;
+    }
+    return false;
+  });
+  if (!key)
+    throw badSignature(`no key verifies the signature as ${algorithm.name} (${keys.length} tried)`);
+  assertComputedAgree(carrier, found, over.reading(scope, body));
+  const signedAtMs = checkTimes(values, times, toleranceSeconds, context);
+
+  setSenderVariables(message, own);
+  const object = body.object ?? envelope.object;
+  const members = deliverCovered(signing, carrier, { object, envelope }, message, env);
+  const headers = [
+    ...Object.keys(carrier.facts.addsHeaders ?? {}),
+    ...headersReadBy(over.variables),
+    // In a request, these are its own headers too.
+    ...headersReadBy(over.variables, "response."),
+  ];
+  return { signature: { key, bytes, count: carrier.count, members, headers }, signedAtMs };
+}

@@ -1,0 +1,142 @@
+import { NO_BYTES } from "../../../bytes/bytes.ts";
+import { Fault } from "../../../fault.ts";
+import { isAttachment } from "../../../http/media.ts";
+import type { Code } from "../../../http/outcome.ts";
+import { containsBody, type JsonTemplate, nodesOf } from "../../../template/json-template.ts";
+import { type Reading, readTemplate } from "../../../template/read-template.ts";
+import { valuesIn } from "../../../template/read-text.ts";
+import type { Envelope } from "../../facts.ts";
+import {
+  hasFailed,
+  type Message,
+  type ResponseMessage,
+  statusOf,
+  updateOutcome,
+} from "../../message.ts";
+import { arrivesAsText, type StepEnv, type Verified } from "../../step.ts";
+import { readValue, startsAsJson, wholeJson } from "../../value.ts";
+import { setSenderVariables } from "../sign/inner-envelope.ts";
+import { checkEnvelopeTime } from "./envelope-time.ts";
+import { setOpenedBody } from "./opened-body.ts";
+import { isSuccess, listedStatus } from "./outcome.ts";
+
+type Read = readonly [JsonTemplate, Reading];
+
+/** Whether sealing would have left this body unwrapped, as it does a file. */
+async function isUnwrapped(message: Message, { context, position }: StepEnv): Promise<boolean> {
+  // A request must always be what its format says.
+  if (message.type === "request" || hasFailed(message)) return false;
+  if (message.content.state === "original" || isAttachment(message.headers)) {
+    return (await readValue(message, context)).kind === "file";
+  }
+  // An outer step hid the Content-Type. What starts as JSON is an envelope, whole or damaged. But
+  // an unknown origin's plain word may well be valid Base64 too.
+  return (position.signed || context.peer === "worker") && !startsAsJson(message.content.body);
+}
+
+/** Sets the status, the code and the message that an envelope states. */
+function setOutcome(
+  envelope: Envelope,
+  stated: ReadonlyMap<string, string>,
+  [template, { numbers }]: Read,
+  result: "success" | "failure",
+  message: ResponseMessage,
+): void {
+  const { explicit } = message.outcome;
+  const codeIn = (name: string): Code | undefined => {
+    const text = stated.get(name);
+    return numbers.has(name) && `${Number(text)}` === text ? Number(text) : text;
+  };
+  const text = stated.get("code") ?? "";
+  const status = result === "failure" ? listedStatus(envelope, text, message.status) : undefined;
+  if (result === "failure" && !hasFailed(message)) {
+    message.status = status ?? (/^[45]\d\d$/.test(text) ? Number(text) : 400);
+  }
+  const isOwnCode = envelope.ownCodes?.includes(text) ?? false;
+  const isSpread = nodesOf(template).some((node) => node.type === "object" && containsBody(node));
+  const source = { status, isOwnCode, isAmongBody: isSpread && template !== envelope.failure };
+  updateOutcome(message, {
+    explicit: {
+      code: codeIn("code") ?? explicit?.code,
+      subCode: codeIn("subCode") ?? explicit?.subCode,
+      message:
+        stated.get("message") ??
+        (result === "failure" ? stated.get("reason") : undefined) ??
+        explicit?.message,
+      envelope: stated.has("code") ? source : (explicit?.envelope ?? source),
+    },
+  });
+}
+
+/**
+ * `success` is the success template as it is read, which may be more lenient than it is written.
+ */
+export async function openEnvelope(
+  envelope: Envelope,
+  success: JsonTemplate | undefined,
+  message: Message,
+  env: StepEnv,
+): Promise<Verified | undefined> {
+  const { context, position } = env;
+  const failed = hasFailed(message);
+  const expected = failed ? envelope.failure : success;
+  if (!expected && (failed || envelope.httpStatus !== 200)) return undefined;
+  const isFile = await isUnwrapped(message, env);
+  // A signature seldom covers the Content-Type, so a signed envelope stays one whatever that says.
+  if (isFile && !position.signed) return undefined;
+
+  const json = await wholeJson(message, context).catch((error) =>
+    isFile ? NO_BYTES : Promise.reject(error),
+  );
+  const options = {
+    scope: { context, message },
+    fromText: arrivesAsText(position),
+    lacksEmpty: position.signer?.facts.variables?.some(({ name }) => name === "sorted") ?? false,
+  };
+  const [asSuccess, asFailure] = [success, envelope.failure].map(
+    (template): Read | undefined => template && [template, readTemplate(template, json, options)],
+  );
+  const shaped = [asFailure, asSuccess].find((each) => each?.[1].shaped);
+  if (!shaped && (isFile || !expected)) return undefined;
+  if (!shaped) {
+    const detail = "no envelope: the body lacks the template's members, or repeats one";
+    throw new Fault("bad_request", detail);
+  }
+
+  const code = asSuccess && valuesIn(asSuccess[1].found).get("code");
+  // An answer that does not open is taken as it is, so another's envelope would pass for data.
+  const failsOnSetting = message.type === "response" && !position.signed;
+  const succeeded =
+    !failed &&
+    asSuccess &&
+    !(failsOnSetting && asSuccess[1].wrongSetting) &&
+    isSuccess(envelope, asSuccess[1], code, statusOf(message));
+  const chosen = succeeded ? asSuccess : shaped;
+  const [template, reading] = chosen;
+  if (reading.wrongSetting && !failsOnSetting) {
+    throw new Fault(
+      "bad_request",
+      `the envelope has another value for \${${reading.wrongSetting}}`,
+    );
+  }
+  const values = valuesIn(reading.found);
+  const verified = checkEnvelopeTime(template, reading.found, message, env);
+  setSenderVariables(message, values);
+
+  const result = succeeded ? "success" : "failure";
+  if (message.type === "response") {
+    // Where the success template has a literal, only the other can tell a failure's code and
+    // message.
+    const others = succeeded || !asFailure ? [] : valuesIn(asFailure[1].found);
+    setOutcome(envelope, new Map([...others, ...values]), chosen, result, message);
+  } else if (!succeeded) {
+    const differs = !reading.literals && chosen === asSuccess;
+    const detail = differs ? "has another value for a literal" : "is that of a failure";
+    throw new Fault("bad_request", `the envelope ${detail}`);
+  }
+  // A failure may have the members of a success too, such as `"data": null`. They are not the rest.
+  const isLikeSuccess =
+    envelope.rest === "body" && asSuccess?.[1].shaped && !nodesOf(template).some(containsBody);
+  setOpenedBody(envelope, isLikeSuccess ? asSuccess : chosen, result, message, env);
+  return verified;
+}

@@ -1,0 +1,129 @@
+// Which codes an envelope reads as success, and which code a failure may therefore leave with.
+import type { Code, Statement } from "../../../http/outcome.ts";
+import { isFailure } from "../../../http/status.ts";
+import { type JsonTemplate, variablesOf } from "../../../template/json-template.ts";
+import { hasLiterals, type Reading } from "../../../template/read-template.ts";
+import { readText } from "../../../template/read-text.ts";
+import type { TemplateContext } from "../../../template/scope.ts";
+import type { Envelope } from "../../facts.ts";
+import { type Message, setVariable, updateOutcome } from "../../message.ts";
+import { lookUp, statusesOf } from "./codes.ts";
+
+export const hasCode = (template: JsonTemplate | undefined): boolean =>
+  template !== undefined && variablesOf(template).some(({ name }) => name === "code");
+
+/** The success template's literals at the places where the failure template has its code. */
+function literalsOpposite(success: JsonTemplate | undefined, failure: JsonTemplate): string[] {
+  if (success?.type === "literal" && success.json !== "null" && hasCode(failure)) {
+    const literal = `${JSON.parse(success.json)}`;
+    // Opposite "E${code}", the literal "E0000" is the code 0000.
+    const inText = failure.type === "text" ? readText(failure.text, literal) : undefined;
+    return [inText?.find(([{ name }]) => name === "code")?.[1] ?? literal];
+  }
+  if (success?.type === "array" && failure.type === "array") {
+    return failure.items.flatMap((item, index) => literalsOpposite(success.items[index], item));
+  }
+  if (success?.type !== "object" || failure.type !== "object") return [];
+  const keyOf = (name: readonly (string | { name: string })[]): string =>
+    name.map((part) => (typeof part === "string" ? part : part.name)).join();
+  return failure.members.flatMap(({ name, value }) => {
+    const opposite = success.members.find((each) => keyOf(each.name) === keyOf(name));
+    return literalsOpposite(opposite?.value, value);
+  });
+}
+
+const NUMBER = /^\s*[+-]?\d{1,15}(?:\.\d+)?\s*$/;
+
+/**
+ * Many clients compare loosely, so that 0 is "0000" to them. A filter may change a letter's case.
+ */
+const looksLike = (a: string, b: string): boolean =>
+  a.toLowerCase() === b.toLowerCase() ||
+  (NUMBER.test(a) && NUMBER.test(b) && Number(a) === Number(b));
+
+/** Whether a reader of this envelope would take the code for a success. */
+export function meansSuccess(
+  { success, failure, codes = {}, successCodes }: Envelope,
+  code: Code,
+): boolean {
+  const listed = Object.entries(codes).flatMap(([key, entry]) =>
+    key.startsWith("2") && entry.code !== undefined ? `${entry.code}` : [],
+  );
+  const usual = hasCode(success) && (codes[200]?.code ?? codes["2xx"]?.code) === undefined;
+  const literals = failure ? literalsOpposite(success, failure) : [];
+  return [...successCodes, ...listed, ...literals, ...(usual ? ["200"] : [])].some((each) =>
+    looksLike(each, `${code}`),
+  );
+}
+
+/** The code that an envelope sends for a failure that stated one. Undefined: that of its status. */
+function translated(
+  envelope: Envelope,
+  stated: Statement,
+  context: TemplateContext,
+): Code | undefined {
+  const { code, envelope: source } = stated;
+  if (code === undefined || meansSuccess(envelope, code)) return undefined;
+  if (!source) return code;
+  const { codes, ownCodes } = envelope;
+  if (ownCodes) return source.isOwnCode && ownCodes.includes(`${code}`) ? code : undefined;
+  const listed = codes && source.status ? lookUp(codes, source.status, context).code : undefined;
+  return listed === undefined || meansSuccess(envelope, listed) ? code : listed;
+}
+
+/** Gives a message the code and message that this envelope is to send. */
+export function resolveOutcome(
+  envelope: Envelope,
+  message: Message,
+  context: TemplateContext,
+): void {
+  if (message.type === "request") {
+    const listed = lookUp(envelope.codes ?? {}, 200, context);
+    for (const name of ["code", "message"] as const) {
+      if (listed[name] !== undefined) setVariable(message, name, listed[name]);
+    }
+    return;
+  }
+  const { explicit, inferred } = message.outcome;
+  const failed = isFailure(message.status);
+  if (envelope.codes || inferred?.code !== undefined) {
+    const listed = lookUp(envelope.codes ?? {}, message.status, context);
+    const code = [listed.code, inferred?.code].find(
+      (each) => each !== undefined && !(failed && meansSuccess(envelope, each)),
+    );
+    updateOutcome(message, { inferred: { code, message: listed.message ?? inferred?.message } });
+  }
+  if (!failed || !envelope.failure || explicit?.code === undefined) return;
+  const code = translated(envelope, explicit, context);
+  if (code === explicit.code) return;
+  const subCode = explicit.subCode ?? explicit.code;
+  updateOutcome(message, { explicit: { code, subCode, message: explicit.message } });
+}
+
+/** Whether an envelope that was received with a status under 400 is a success. */
+export function isSuccess(
+  { success, codes = {}, successCodes, httpStatus }: Envelope,
+  reading: Reading,
+  code: string | undefined,
+  status: number,
+): boolean {
+  if (!success || !reading.literals) return false;
+  if (!hasCode(success)) return reading.shaped || hasLiterals(success);
+  if (code === undefined) return false;
+  const listed = statusesOf(codes, code);
+  if (successCodes.includes(code) || listed.some((each) => each < 300)) return true;
+  // Where the table has another code for this success, 200 may well be an error's number.
+  const instead = (httpStatus === 200 ? undefined : codes[status]?.code) ?? codes["2xx"]?.code;
+  return code === "200" && listed.length === 0 && instead === undefined;
+}
+
+/** The status that `codes` gives a failure's code. Of several, the one that it came with. */
+export function listedStatus(
+  { codes = {} }: Envelope,
+  code: string,
+  received: number,
+): number | undefined {
+  const entry = codes[received]?.code ?? codes[`${Math.floor(received / 100)}xx`]?.code;
+  if (isFailure(received) && entry !== undefined && `${entry}` === code) return received;
+  return statusesOf(codes, code).find(isFailure);
+}

@@ -1,0 +1,155 @@
+import type { Bytes } from "../../../bytes/bytes.ts";
+import { Fault } from "../../../fault.ts";
+import { Body } from "../../../http/body.ts";
+import { isPlainJson, mediaType, typeOf } from "../../../http/media.ts";
+import { hasNoContent } from "../../../http/status.ts";
+import { memberAt } from "../../../json/object/member-path.ts";
+import { containsBody, type JsonTemplate } from "../../../template/json-template.ts";
+import { hasLiterals, readTemplate } from "../../../template/read-template.ts";
+import { valuesIn } from "../../../template/read-text.ts";
+import { renderJson } from "../../../template/render-json.ts";
+import type { Scope } from "../../../template/scope.ts";
+import { renderText } from "../../../template/text-template.ts";
+import { pathOf } from "../../../template/variables.ts";
+import type { Envelope } from "../../facts.ts";
+import {
+  hasFailed,
+  type Message,
+  replaceBody,
+  updateContent,
+  updateOutcome,
+} from "../../message.ts";
+import type { StepEnv } from "../../step.ts";
+import { objectIn, readFailure, readValue, type Value } from "../../value.ts";
+import { isSuccess, meansSuccess, resolveOutcome } from "./outcome.ts";
+import { templateFor } from "./own-codes.ts";
+import { isEnvelope, possibleNames } from "./recognize.ts";
+import { splice } from "./splice.ts";
+
+const EMPTY: Value = { kind: "empty" };
+
+/** An envelope with `rest` has no fixed set of members, and its senders leave out the null ones. */
+function withoutNulls(template: JsonTemplate | undefined): JsonTemplate | undefined {
+  if (template?.type !== "object" || containsBody(template)) return undefined;
+  const members = template.members.filter(
+    ({ value }) => value.type !== "literal" || hasLiterals(value),
+  );
+  return { type: "object", members };
+}
+
+/** Whether a body is this envelope already. A failure that would read as a success is not. */
+function isWrapped(envelope: Envelope, body: Body, message: Message, scope: Scope): boolean {
+  const { success, failure, codeTypes, contentType } = envelope;
+  const failed = hasFailed(message);
+  const type = failed && mediaType(contentType);
+  if (type && !isPlainJson(type) && typeOf(message.headers) === type) return true;
+  const likeness = { scope, codeTypes };
+  const isOurs =
+    isEnvelope(success, body, likeness) ||
+    isEnvelope(failure, body, likeness) ||
+    (envelope.rest === "body" && isEnvelope(withoutNulls(failure), body, likeness));
+  if (!isOurs) return false;
+  if (!failed || !success) return true;
+  if (!body.ended) return false;
+  const stated = failure && valuesIn(readTemplate(failure, body.bufferedBytes()).found).get("code");
+  if (stated !== undefined && meansSuccess(envelope, stated)) return false;
+  const reading = readTemplate(success, body.bufferedBytes());
+  const code = valuesIn(reading.found).get("code");
+  // Where neither a code nor a literal tells the two apart, the status does.
+  const isDistinguishable =
+    code !== undefined || envelope.httpStatus === 200 || hasLiterals(success);
+  return !(isDistinguishable && isSuccess(envelope, reading, code, 200));
+}
+
+function readerOf(kind: "json" | "text", bytes: Bytes): Scope["readBody"] {
+  return (name) => {
+    if (name === "body") return bytes;
+    const json = kind === "json" ? memberAt(bytes, pathOf({ name })) : undefined;
+    return json && { json };
+  };
+}
+
+/**
+ * A request's sender chooses its Content-Type. If a file were left unwrapped, the
+ * later steps would sign or encrypt whatever envelope that sender wrote.
+ */
+async function fileInRequest(
+  message: Message,
+  { context, position }: StepEnv,
+): Promise<Exclude<Value, { kind: "file" }> | undefined> {
+  if (message.content.body.empty) return { kind: "empty" };
+  const object = await objectIn(message, context);
+  if (object) return { kind: "json", body: Body.of(object) };
+  if (!position.outer.some(({ facts }) => facts.key)) return undefined;
+  throw new Fault("unsupported_body", "a request's envelope can hold JSON or text, and not a file");
+}
+
+/**
+ * `readsBody` says that a template has `${body.…}` or a filtered `${body}`, which cannot stream.
+ */
+export async function sealEnvelope(
+  envelope: Envelope,
+  readsBody: boolean,
+  message: Message,
+  env: StepEnv,
+): Promise<void> {
+  const { context, position } = env;
+  const { httpStatus, contentType, ownCodes } = envelope;
+  // A caller must not write the envelope that the origin gets, and one that is made of the body's
+  // members may well have their names.
+  const recognize =
+    envelope.recognize ?? !(position.signed || context.peer === "origin" || readsBody);
+  const { role } = message.content;
+  const failed = hasFailed(message);
+  const ownFailure = role === "problem" ? envelope.ownFailure : undefined;
+  let template: JsonTemplate | undefined = failed
+    ? (ownFailure ?? envelope.failure)
+    : envelope.success;
+  // Codes that go with `ownFailure` alone say nothing of other messages.
+  if (template || !envelope.ownFailure) resolveOutcome(envelope, message, context);
+  if (!template) return;
+
+  const read = failed ? readFailure : readValue;
+  let value = role === "data" ? await read(message, context) : EMPTY;
+  if (value.kind === "file") {
+    if (message.type === "response") return;
+    const instead = await fileInRequest(message, env);
+    if (!instead) return;
+    value = instead;
+  }
+  if (message.type === "response" && hasNoContent(message.status)) message.status = 200;
+
+  const scope: Scope = { context, message, readBody: undefined };
+  if (recognize && value.kind === "json" && value.body.prefetchCutShort) {
+    // Whether a body is wrapped must not depend on how much memory was free.
+    const templates = [envelope.success, envelope.failure];
+    if (templates.some((each) => possibleNames(each, value.body, scope)))
+      await value.body.prefetchFully();
+  }
+  if (recognize && value.kind === "json" && isWrapped(envelope, value.body, message, scope)) {
+    replaceBody(message, value.body, "json", contentType);
+  } else {
+    if (value.kind !== "empty" && (readsBody || (ownCodes && !failed))) {
+      const bytes = await value.body.whole(context.maxBufferBytes);
+      scope.readBody = readerOf(value.kind, bytes);
+      if (ownCodes && !failed && value.kind === "json")
+        template = templateFor(template, ownCodes, bytes);
+    }
+    const onLeftOut = template === envelope.success || failed ? context.onLeftOut : undefined;
+    const splicing = splice(renderJson(template, scope), value, onLeftOut);
+    const body = splicing instanceof Promise ? await splicing : splicing;
+    if (body.ended) message.content.body.cancel();
+    replaceBody(message, body, "json", contentType);
+    if (template.type === "object" && !containsBody(template)) {
+      updateContent(message, {
+        names: template.members.map(({ name }) => renderText(name, scope)),
+      });
+    }
+  }
+
+  if (role !== "data") updateContent(message, { role: "data" });
+  if (failed) message.headers.delete("content-disposition");
+  if (httpStatus !== 200 || message.type === "request") return;
+  if (failed) updateOutcome(message, { sentAs: "200" });
+  else message.status = 200;
+}

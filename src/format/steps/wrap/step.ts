@@ -1,0 +1,133 @@
+import { JSON_TYPE } from "../../../http/media.ts";
+import type { Diagnostics } from "../../../schema/diagnostics.ts";
+import * as is from "../../../schema/is.ts";
+import { help, option } from "../../../schema/options.ts";
+import { namesOf } from "../../../schema/written.ts";
+import {
+  allVariablesOf,
+  compileJson,
+  containsBody,
+  type JsonTemplate,
+  nodesOf,
+} from "../../../template/json-template.ts";
+import { headersReadBy, readsBody, STEP_VARIABLES } from "../../../template/variables.ts";
+import type { Envelope } from "../../facts.ts";
+import { defineStep, type StepBehaviour } from "../../step.ts";
+import { code, codesSchema } from "./codes.ts";
+import { openEnvelope } from "./open.ts";
+import { codeMemberOf, lenientTemplate } from "./own-codes.ts";
+import { sealEnvelope } from "./seal.ts";
+
+const schema = is.object({
+  success: option(
+    is.unknown(),
+    help("The JSON template for a success. Without one, a success stays as it is."),
+  ),
+  failure: option(
+    is.unknown(),
+    help("The JSON template for a status of 400 or more. Without one, a failure stays as it is."),
+  ),
+  ownFailure: option(
+    is.unknown(),
+    help("The JSON template for the failures that waxseal words itself. Default: that of failure."),
+  ),
+  codes: option(
+    codesSchema,
+    help('A code and a message for each status ("404") or class ("5xx").'),
+  ),
+  httpStatus: option(is.oneOf(["keep", 200]), help("200 sends every envelope as HTTP 200.")),
+  contentType: option(
+    is.matching(/^[\w.+-]+\/[\w.+-]+(;[ -~]*)?$/, "is not a content type."),
+    help("The envelope's content type."),
+  ),
+  recognize: option(
+    is.boolean(),
+    help("Leave a body that already is this envelope. Default true, unless the format signs."),
+  ),
+  successCodes: option(
+    is.array(code),
+    help("Further codes that mean success when the envelope is opened."),
+  ),
+  ownCodes: option(
+    is.array(code, { minItems: 1 }),
+    help("All the codes that the protocol has. A spread body that states one keeps it."),
+  ),
+  rest: option(
+    is.exactly("body"),
+    help("When opening, members that the template does not name go into the body."),
+  ),
+});
+
+type Options = is.Infer<typeof schema>;
+
+function compileEnvelope(options: Options, diagnostics: Diagnostics): Envelope {
+  const { codes, httpStatus = "keep", contentType = JSON_TYPE, rest = "left out" } = options;
+  function templateOf(kind: "success" | "failure" | "ownFailure"): JsonTemplate | undefined {
+    if (options[kind] === undefined) return undefined;
+    const template = compileJson(options, kind, [...STEP_VARIABLES, "body", "body."], diagnostics);
+    if (nodesOf(template).filter(containsBody).length > 1) {
+      diagnostics.at(kind).report("${body} may appear only once.");
+    }
+    return template;
+  }
+  const listed = Object.values(codes ?? {}).flatMap((entry) => entry.code ?? []);
+  return {
+    success: templateOf("success"),
+    failure: templateOf("failure"),
+    ownFailure: templateOf("ownFailure"),
+    codes,
+    codeTypes: new Set(["number", ...listed.map((each) => typeof each)]),
+    successCodes: options.successCodes?.map(String) ?? [],
+    ownCodes: options.ownCodes?.map(String),
+    rest,
+    httpStatus,
+    contentType,
+    recognize: options.recognize,
+  };
+}
+
+/** The request headers that a success's envelope depends on. */
+function headersRead({ success, codes = {} }: Envelope): string[] {
+  const message = codes[200]?.message ?? codes["2xx"]?.message;
+  const ofLanguage = typeof message === "object" ? ["Accept-Language"] : [];
+  return [...ofLanguage, ...headersReadBy(success ? allVariablesOf(success) : [])];
+}
+
+function summaryOf({ success, failure }: Options): string {
+  const template = success ?? failure;
+  const isObject = template && typeof template === "object" && !Array.isArray(template);
+  return isObject ? `{${namesOf(template).join(", ")}}` : "";
+}
+
+function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
+  const envelope = compileEnvelope(options, diagnostics);
+  const { success, failure, ownFailure, ownCodes } = envelope;
+  if (ownCodes && !(success && codeMemberOf(success, ownCodes))) {
+    const wanted = 'a success template with one of these codes beside "...": "${body}"';
+    diagnostics.at("ownCodes").report(`needs ${wanted}.`);
+  }
+  const variables = [success, failure, ownFailure].flatMap((each) =>
+    each ? allVariablesOf(each) : [],
+  );
+  const needsWholeBody = variables.some(readsBody);
+  const successToRead = success && ownCodes ? lenientTemplate(success, ownCodes) : success;
+  // With only that template, no body of the caller's or the origin's is ever changed.
+  const changesNoBody = ownFailure && !success && !failure;
+  return {
+    facts: {
+      purpose: "envelope",
+      summary: summaryOf(options),
+      output: { kind: changesNoBody ? "same" : "envelope", envelope },
+      variables,
+      readsHeaders: headersRead(envelope),
+    },
+    seal: (message, env) => sealEnvelope(envelope, needsWholeBody, message, env),
+    open: (message, env) => openEnvelope(envelope, successToRead, message, env),
+  };
+}
+
+export const wrap = defineStep({
+  description: help("Puts the body into a JSON envelope."),
+  options: schema,
+  compile,
+});
