@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../http/request.ts";
+import type { RequestFacts } from "../http/head.ts";
 import type { Reply } from "../origin/reply.ts";
 import type { WorkerEnv, WorkerRequest } from "../origin/workers.ts";
 import type { Mount } from "./mount.ts";

@@ -3,7 +3,7 @@
 
 import type { Format } from "../format/format.ts";
 import { updateContent } from "../format/message.ts";
-import type { RequestFacts } from "../http/request.ts";
+import type { RequestFacts } from "../http/head.ts";
 import type { Reply } from "../origin/reply.ts";
 import type { WorkerEnv } from "../origin/workers.ts";
 import type { Policy } from "../policy/compile.ts";

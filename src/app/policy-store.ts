@@ -5,7 +5,7 @@ import { Fault, messageOf } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
 import type { WorkerEnv } from "../origin/workers.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
-import { POLICY_KEY } from "../policy/store.ts";
+import { POLICY_KEY } from "../policy/schema.ts";
 
 const DEFAULT_TTL_SECONDS = 30;
 const KV_TIMEOUT_MS = 5000;

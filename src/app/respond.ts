@@ -1,5 +1,5 @@
 import { Fault, isFault } from "../fault.ts";
-import { inferMessage } from "../format/envelope/explain.ts";
+import { inferMessage } from "../format/failure-message.ts";
 import { applyFields } from "../format/fields.ts";
 import {
   becomeProblem,
@@ -11,7 +11,7 @@ import {
 import { describeOpenedFailure } from "../format/opened-failure.ts";
 import { seal, wrapWithoutKeys } from "../format/pipeline.ts";
 import { Body } from "../http/body.ts";
-import { isBodiless } from "../http/request.ts";
+import { isBodiless } from "../http/head.ts";
 import { isFailure } from "../http/status.ts";
 import { rewriteDocument } from "../openapi/rewrite.ts";
 import { derivedTag, hasDerivedEtag, hasEtag } from "../origin/conditions.ts";

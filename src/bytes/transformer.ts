@@ -1,4 +1,5 @@
-import { type Bytes, concat } from "./bytes.ts";
+import type { Bytes } from "./bytes.ts";
+import { concat } from "./bytes.ts";
 
 /**
  * Turns one run of chunks into another, the same wherever the chunks are cut. It adds its output to
@@ -19,4 +20,29 @@ export function transform(transformer: Transformer, input: Bytes): Bytes {
   transformer.push(input, out);
   transformer.end(out);
   return concat(out);
+}
+
+/** The transformers that the rest of a body has still to pass, in order. */
+export type Stages = readonly AnyTransformer[];
+
+export function feed(stage: AnyTransformer, chunks: readonly Bytes[]): Bytes[] {
+  const out: Bytes[] = [];
+  for (const chunk of chunks) if (chunk.length > 0) stage.push(chunk, out);
+  return out;
+}
+
+export function passStages(stages: Stages, chunk: Bytes): Bytes[] {
+  let chunks = [chunk];
+  for (const stage of stages) chunks = feed(stage, chunks);
+  return chunks;
+}
+
+/** Ends each stage, and passes its last bytes through those after it. */
+export async function endStages(stages: Stages): Promise<Bytes[]> {
+  let chunks: Bytes[] = [];
+  for (const stage of stages) {
+    chunks = feed(stage, chunks);
+    await stage.end(chunks);
+  }
+  return chunks;
 }

@@ -1,11 +1,11 @@
 import { type Bytes, textOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
 import { type MessageContext, messageContext, type Trace } from "../format/context.ts";
-import { inferMessage } from "../format/envelope/explain.ts";
+import { inferMessage } from "../format/failure-message.ts";
 import type { Format } from "../format/format.ts";
 import { withAnyId } from "../format/leg.ts";
 import { type ResponseMessage, requestMessage, responseMessage } from "../format/message.ts";
-import { openResponse } from "../format/open-response.ts";
+import { openResponse } from "../format/pipeline.ts";
 import { objectIn, readFailure, readValue } from "../format/value.ts";
 import { Body } from "../http/body.ts";
 import { type Code, codeOf, messageTextOf } from "../http/outcome.ts";

@@ -1,6 +1,6 @@
 import { messageContext } from "../format/context.ts";
 import { requestMessage } from "../format/message.ts";
-import { sealRequest } from "../format/seal-request.ts";
+import { sealRequest } from "../format/pipeline.ts";
 import { Body } from "../http/body.ts";
 import { requestState } from "../template/scope.ts";
 import { clientKeys } from "./keys.ts";

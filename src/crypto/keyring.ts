@@ -1,17 +1,22 @@
 import { Fault, messageOf } from "../fault.ts";
-import { isKeyedDigest } from "./algorithms.ts";
-import {
-  type Direction,
-  importKey,
-  isShared,
-  type KeyText,
-  type KeyUse,
-  needsPrivate,
-  type PublicHalf,
-  publicHalf,
-} from "./import.ts";
+import { isKeyedDigest, isSignature, SIGNATURES } from "./algorithms.ts";
+import type { Direction, KeyText, KeyUse, PublicHalf } from "./import.ts";
+import { importKey, isShared, needsPrivate, publicHalf } from "./import.ts";
 import type { Key, SecretEncoding } from "./key.ts";
-import { exclusiveUseOf, NOT_BOTH } from "./key-separation.ts";
+
+// A padding oracle on RSA-PKCS1 lets an attacker sign with the key (Bleichenbacher's attack). The
+// padding check gives no oracle, but a signing key is kept away from it all the same.
+
+export const NOT_BOTH = "a key that decrypts RSA-PKCS1 may not also sign";
+
+/** What an RSA private key is about to do, of the two things that one key may not both do. */
+export function exclusiveUseOf(
+  { algorithm }: KeyUse,
+  direction: Direction,
+): "sign" | "decrypt" | undefined {
+  if (direction === "open") return algorithm === "RSA-PKCS1" ? "decrypt" : undefined;
+  return isSignature(algorithm) && SIGNATURES[algorithm].keyType === "RSA" ? "sign" : undefined;
+}
 
 /** Where a key is: in a secret of this name, or in the policy itself. */
 export type KeyRef =

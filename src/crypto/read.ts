@@ -2,7 +2,7 @@ import type { JWK } from "jose";
 import { encode as toBase64Url } from "jose/base64url";
 import { type Bytes, textOf } from "../bytes/bytes.ts";
 import { fromBase64 } from "../bytes/decode.ts";
-import { isKeyStore } from "./containers.ts";
+import { attempt, isKeyStore, unescaped } from "./containers.ts";
 import {
   BITS,
   type DerValue,
@@ -14,7 +14,6 @@ import {
   withoutLeadingZeros,
 } from "./der.ts";
 import { fromHex, toHex } from "./hex.ts";
-import { attempt, unescaped } from "./pasted.ts";
 
 /** The types of key pair that WebCrypto has. */
 type WebType = keyof typeof IDENTIFIERS;

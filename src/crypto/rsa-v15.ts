@@ -1,11 +1,10 @@
 // The paddings of PKCS#1 v1.5 that runtimes lack: browsers have neither, Node 20 refuses to decrypt
 // with it, and workerd tells bad padding by throwing. This module is imported on first use.
-import { type Bytes, concat, utf8 } from "../bytes/bytes.ts";
-import { sameBytes } from "./compare.ts";
+import { type Bytes, concat, sameBytes, utf8 } from "../bytes/bytes.ts";
+import { checkSize, MAX_RSA_SEGMENTS } from "./descriptor.ts";
 import { DIGESTS } from "./digests.ts";
 import { fromHex } from "./hex.ts";
 import type { Key } from "./key.ts";
-import { checkSize, MAX_RSA_SEGMENTS } from "./limits.ts";
 import { randomBytes } from "./random.ts";
 import { type RawRsa, rawRsa } from "./raw-rsa.ts";
 

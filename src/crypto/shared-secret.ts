@@ -1,10 +1,10 @@
 import { type Bytes, concat, utf8 } from "../bytes/bytes.ts";
 import { fromBase64 } from "../bytes/decode.ts";
+import { attempt, unescaped } from "./containers.ts";
 import type { Algorithm } from "./descriptor.ts";
 import { DIGESTS } from "./digests.ts";
 import { fromHex, toHex } from "./hex.ts";
 import type { Key, KeyType, SecretEncoding } from "./key.ts";
-import { attempt, unescaped } from "./pasted.ts";
 import { readKey } from "./read.ts";
 
 /** How a shared secret is written. */

@@ -1,10 +1,15 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import { sameBytes } from "./compare.ts";
-import { named, type SignatureAlgorithm, type WebParams } from "./descriptor.ts";
+import { sameBytes } from "../bytes/bytes.ts";
+import { sideBySide } from "./der.ts";
+import {
+  checkSize,
+  MAX_SM_BYTES,
+  named,
+  type SignatureAlgorithm,
+  type WebParams,
+} from "./descriptor.ts";
 import { DIGESTS, type DigestName } from "./digests.ts";
 import { type Key, webKeyOf } from "./key.ts";
-import { checkSize, MAX_SM_BYTES } from "./limits.ts";
-import { sideBySide } from "./r-and-s.ts";
 
 type Unnamed = Omit<SignatureAlgorithm, "name">;
 

@@ -2,11 +2,11 @@
 // By its bare name, Node's bundlers get CommonJS, whose `require` fails in an ES module.
 import { sm2, sm3, sm4 } from "sm-crypto-v2/dist/index.mjs";
 import type { Bytes } from "../bytes/bytes.ts";
+import { asDer, sideBySide } from "./der.ts";
 import type { SignOptions } from "./descriptor.ts";
+import { checkSize, MAX_SM_BYTES, MAX_SM2_CIPHER_BYTES } from "./descriptor.ts";
 import { fromHex, toHex } from "./hex.ts";
 import { type Key, type Sm2Key, secretOf } from "./key.ts";
-import { checkSize, MAX_SM_BYTES, MAX_SM2_CIPHER_BYTES } from "./limits.ts";
-import { asDer, sideBySide } from "./r-and-s.ts";
 
 const C1C3C2 = 1;
 const UNCOMPRESSED = 0x04;

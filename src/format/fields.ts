@@ -1,5 +1,7 @@
-import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
-import { type Transformer, transform } from "../bytes/transformer.ts";
+import type { Bytes } from "../bytes/bytes.ts";
+import { textOf, utf8 } from "../bytes/bytes.ts";
+import type { Transformer } from "../bytes/transformer.ts";
+import { transform } from "../bytes/transformer.ts";
 import { Fault, isFault } from "../fault.ts";
 import { Body } from "../http/body.ts";
 import { charsetOf, isAttachment, isJsonLines, mayBeData, typeOf } from "../http/media.ts";
@@ -8,17 +10,40 @@ import { hasNoContent, isFailure } from "../http/status.ts";
 import { entriesOf, objectOf } from "../json/object/member-path.ts";
 import type { Fields } from "../json/rules/fields.ts";
 import type { UrlRewriter } from "../json/rules/scalars.ts";
+import { isPadding, ObjectFinder } from "../json/scan/object-in-text.ts";
+import { OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
 import type { MessageContext } from "./context.ts";
-import { disguisesMembers, type Format } from "./format.ts";
-import { hidesJson, refuseObjects, unreadableJson } from "./hidden-json.ts";
-import {
-  becomeProblem,
-  type Content,
-  type ResponseMessage,
-  replaceBody,
-  updateOutcome,
-} from "./message.ts";
+import type { Format } from "./format.ts";
+import { disguisesMembers } from "./format.ts";
+import type { Content, ResponseMessage } from "./message.ts";
+import { becomeProblem, replaceBody, updateOutcome } from "./message.ts";
 import { readData, utf8Body, withoutBoms } from "./value.ts";
+
+// Field rules cannot apply to JSON that sits inside text, so such text must not leave.
+
+export const unreadableJson = (): Fault =>
+  new Fault("invalid_json", "the body holds JSON that cannot be read, so fields cannot apply");
+
+/** Whether the buffered part of a text may hold JSON that could not be read. */
+export function hidesJson(text: Body): boolean {
+  const first = text.firstByte(isPadding);
+  if (first === undefined) return !text.ended;
+  if (first === OPEN_OBJECT || first === OPEN_ARRAY) return true;
+  const verdict = new ObjectFinder().push(text.bufferedBytes());
+  return verdict === "found" || (verdict === "maybe" && !text.ended);
+}
+
+/** Passes text on, and throws before the first value of any JSON object in it. */
+export function refuseObjects(): Transformer {
+  const finder = new ObjectFinder();
+  return {
+    push(chunk, out) {
+      if (finder.push(chunk) === "found") throw unreadableJson();
+      out.push(chunk);
+    },
+    end() {},
+  };
+}
 
 async function filter(
   fields: Fields,

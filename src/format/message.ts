@@ -1,7 +1,7 @@
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
 import { Body } from "../http/body.ts";
+import type { RequestFacts } from "../http/head.ts";
 import { messageTextOf, type Outcome, PLAIN_OUTCOME, type ResponseFacts } from "../http/outcome.ts";
-import type { RequestFacts } from "../http/request.ts";
 import { hasNoContent, isFailure, reasonOf } from "../http/status.ts";
 import type { Scalar } from "../template/scope.ts";
 

@@ -2,7 +2,7 @@
 import { textOf } from "../bytes/bytes.ts";
 import { Body } from "../http/body.ts";
 import { joinObjects } from "../json/object/member-path.ts";
-import { OPEN_OBJECT } from "../json/scan/items.ts";
+import { OPEN_OBJECT } from "../json/scan/tokens.ts";
 import { envelopeIn, type Format } from "./format.ts";
 import { becomeProblem, type ResponseMessage, updateContent } from "./message.ts";
 

@@ -1,17 +1,65 @@
-import { type Awaitable, whenReady } from "../awaitable.ts";
-import { type Bytes, sizeOf } from "../bytes/bytes.ts";
+import type { Awaitable } from "../awaitable.ts";
+import { whenReady } from "../awaitable.ts";
+import type { Bytes } from "../bytes/bytes.ts";
+import { sizeOf, textOf } from "../bytes/bytes.ts";
 import { byteOrderMark, charsetNamed, toUtf8 } from "../bytes/charset.ts";
 import type { Transformer } from "../bytes/transformer.ts";
+import { transform } from "../bytes/transformer.ts";
 import { Fault, isFault } from "../fault.ts";
 import { Body } from "../http/body.ts";
-import { charsetOf, isAttachment, isJson, mayBeData, typeOf } from "../http/media.ts";
+import {
+  BYTES_TYPE,
+  charsetOf,
+  isAttachment,
+  isJson,
+  JSON_TYPE,
+  mayBeData,
+  TEXT_TYPE,
+  typeOf,
+} from "../http/media.ts";
 import { hasNoContent, isFailure } from "../http/status.ts";
 import { checkJson } from "../json/scan/check.ts";
-import { isSpace, OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/items.ts";
 import { checkText } from "../json/scan/quote.ts";
-import { type MessageContext, wholeBody } from "./context.ts";
-import { assertNoErrorOutput } from "./error-output.ts";
-import { hasFailed, type Message, statusOf } from "./message.ts";
+import { isSpace, OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
+import type { MessageContext } from "./context.ts";
+import { wholeBody } from "./context.ts";
+import type { Message } from "./message.ts";
+import { hasFailed, replaceBody, statusOf } from "./message.ts";
+
+// PHP prints its errors into the body and still answers 200, with the Content-Type that the script
+// had set. Such a body is a failure, and must not be wrapped or signed as a successful string.
+
+const LEVEL =
+  "(?:(?:[a-z]+ )?(?:fatal|parse|unknown) error|warning|notice|deprecated|strict standards)";
+/** In markup, a level cannot be mistaken for the start of a sentence, so more will do. */
+const LABEL = `(?:[a-z]+ )?(?:error|${LEVEL})`;
+/** With `html_errors`, with Xdebug's table, and as plain text. */
+const ERROR_OUTPUT = new RegExp(
+  `^\\s*(?:<br ?/?>\\s*(?:<b>${LABEL}</b>:|<font size='1'><table class='xdebug-error)` +
+    `|(?:PHP )?${LEVEL}: +(?:Uncaught |.* on line \\d))`,
+  "i",
+);
+const MAX_INSPECTED_BYTES = 2048;
+
+function assertNoErrorOutput(body: Body): void {
+  const start = textOf(body.bufferedBytes().subarray(0, MAX_INSPECTED_BYTES));
+  if (!ERROR_OUTPUT.test(start)) return;
+  throw new Fault("invalid_json", "the body is labelled JSON, but starts with PHP's error output");
+}
+
+/** Whether this is a success that is labelled JSON, and that nothing has looked at. */
+export const mayHideError = (message: Message): boolean =>
+  message.type === "response" &&
+  message.content.kind === "unchecked" &&
+  !hasFailed(message) &&
+  isJson(typeOf(message.headers));
+
+/** For steps that take a body's bytes without checking them. */
+export async function refuseErrorOutput({ content: { body } }: Message): Promise<void> {
+  await body.prefetch();
+  const first = body.firstByte();
+  if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) assertNoErrorOutput(body);
+}
 
 /** What a body is. JSON is checked and trimmed; text is checked UTF-8. */
 export type Value = { kind: "json" | "text"; body: Body } | { kind: "empty" } | { kind: "file" };
@@ -190,4 +238,23 @@ export async function objectIn(
     if (isFault(error, "invalid_json", "invalid_text", "too_deep")) return undefined;
     throw error;
   }
+}
+
+function passes(check: Transformer, bytes: Bytes): boolean {
+  try {
+    transform(check, bytes);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Gives a message the bytes that a step decoded. Their Content-Type was lost, so it is guessed. */
+export function setDecodedBody(message: Message, bytes: Bytes): void {
+  const type = passes(checkJson(), bytes)
+    ? JSON_TYPE
+    : passes(checkText(), bytes)
+      ? TEXT_TYPE
+      : BYTES_TYPE;
+  replaceBody(message, Body.of(bytes), "unchecked", type);
 }

@@ -1,7 +1,7 @@
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
-import { OPEN_OBJECT } from "../json/scan/items.ts";
-import { inferMessage } from "./envelope/explain.ts";
+import { OPEN_OBJECT } from "../json/scan/tokens.ts";
+import { inferMessage } from "./failure-message.ts";
 import { becomeProblem, hasFailed, type Message } from "./message.ts";
 import type { StepEnv } from "./step.ts";
 import { readFailure, readValue, type Value } from "./value.ts";

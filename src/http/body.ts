@@ -1,11 +1,11 @@
 import { type Awaitable, whenReady } from "../awaitable.ts";
 import { type Bytes, concat, sizeOf } from "../bytes/bytes.ts";
 import type { AnyTransformer } from "../bytes/transformer.ts";
+import { endStages, feed, passStages, type Stages } from "../bytes/transformer.ts";
 import { Fault } from "../fault.ts";
 import type { Forecast, MemoryShare } from "./memory-share.ts";
 import { LARGE_READ_BYTES, PREFETCH_BYTES, SMALL_READ_BYTES, UNCOUNTED_BYTES } from "./sizes.ts";
 import type { Source } from "./source.ts";
-import { endStages, feed, passStages, type Stages } from "./stages.ts";
 
 /** Up to here, joining a body's chunks costs less than a stream or an incremental signature. */
 export const MAX_JOINED_BYTES = 64 * 1024;

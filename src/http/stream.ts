@@ -1,10 +1,13 @@
-import { type Bytes, sizeOf } from "../bytes/bytes.ts";
+import type { Bytes } from "../bytes/bytes.ts";
+import { sizeOf } from "../bytes/bytes.ts";
+import { endStages, passStages } from "../bytes/transformer.ts";
 import { detached } from "../fault.ts";
-import { type Body, MAX_JOINED_BYTES } from "./body.ts";
-import { type MemoryShare, overloaded } from "./memory-share.ts";
+import type { Body } from "./body.ts";
+import { MAX_JOINED_BYTES } from "./body.ts";
+import type { MemoryShare } from "./memory-share.ts";
+import { overloaded } from "./memory-share.ts";
 import { LARGE_READ_BYTES, SMALL_READ_BYTES } from "./sizes.ts";
 import type { Source } from "./source.ts";
-import { endStages, passStages } from "./stages.ts";
 
 /** Called once, when the response has been sent, has failed, or the caller has left. */
 export type OnEnd = (bytes: number, error?: unknown, callerLeft?: boolean) => void;
@@ -140,4 +143,17 @@ export function streamOf(
       cancel,
     } as Transformer<Bytes | Bytes[], Bytes>),
   );
+}
+
+/** workerd's own streams. Only the fixed one is sent with a Content-Length. */
+interface Runtime {
+  FixedLengthStream?: new (length: number) => TransformStream<Bytes, Bytes>;
+  IdentityTransformStream?: new () => TransformStream<Bytes, Bytes>;
+}
+
+/** A pipe that keeps a body's length, where that is known. Undefined outside workerd. */
+export function pipeOf(length: number | undefined): TransformStream<Bytes, Bytes> | undefined {
+  const { FixedLengthStream, IdentityTransformStream } = globalThis as Runtime;
+  if (!FixedLengthStream || !IdentityTransformStream) return undefined;
+  return length === undefined ? new IdentityTransformStream() : new FixedLengthStream(length);
 }

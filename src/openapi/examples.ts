@@ -1,7 +1,7 @@
 import { utf8 } from "../bytes/bytes.ts";
 import { isFault } from "../fault.ts";
 import { messageContext } from "../format/context.ts";
-import { messageInMembers, messageInValue } from "../format/envelope/failure-message.ts";
+import { messageInMembers, messageInValue } from "../format/failure-message.ts";
 import { type ResponseMessage, responseMessage, updateOutcome } from "../format/message.ts";
 import { isFailure } from "../http/status.ts";
 import { memberAt } from "../json/object/member-path.ts";

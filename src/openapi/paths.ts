@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../http/request.ts";
+import type { RequestFacts } from "../http/head.ts";
 import type { Policy } from "../policy/compile.ts";
 import { FORMAT_SETTINGS, type Route } from "../policy/route.ts";
 import { Addresses } from "./addresses.ts";

@@ -2,7 +2,7 @@
 // `originRequestFormat` and `requestFields` have run, and sealed in `requestFormat`.
 import { changesBody } from "../format/step.ts";
 import { queryIsObject } from "../format/steps/form/query.ts";
-import { isBodiless } from "../http/request.ts";
+import { isBodiless } from "../http/head.ts";
 import type { Route } from "../policy/route.ts";
 import type { Call } from "./call.ts";
 import { contentOf } from "./content.ts";

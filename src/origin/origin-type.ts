@@ -1,7 +1,7 @@
 import { Fault, isFault } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
+import { hidesJson, refuseObjects, unreadableJson } from "../format/fields.ts";
 import { disguisesMembers } from "../format/format.ts";
-import { hidesJson, refuseObjects, unreadableJson } from "../format/hidden-json.ts";
 import { type ResponseMessage, replaceBody, updateContent } from "../format/message.ts";
 import { readData, utf8Body } from "../format/value.ts";
 import { charsetOf, isAttachment, isJson, JSON_TYPE, TEXT_TYPE, typeOf } from "../http/media.ts";

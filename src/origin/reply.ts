@@ -2,8 +2,7 @@ import type { Bytes } from "../bytes/bytes.ts";
 import { type ResponseMessage, responseMessage } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { decompressed } from "../http/decompress.ts";
-import { endToEnd } from "../http/hop-by-hop.ts";
-import { declaredLength } from "../http/request.ts";
+import { declaredLength, endToEnd } from "../http/head.ts";
 import { type StreamOptions, StreamSource } from "../http/source.ts";
 import type { WorkerResponse } from "./workers.ts";
 

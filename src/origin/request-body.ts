@@ -1,8 +1,8 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
 import { Body, type BodyOwner } from "../http/body.ts";
-import { inflateUpload } from "../http/inflate-upload.ts";
-import { declaredLength } from "../http/request.ts";
+import { inflateUpload } from "../http/decompress.ts";
+import { declaredLength } from "../http/head.ts";
 import { StreamSource } from "../http/source.ts";
 import type { Route } from "../policy/route.ts";
 

@@ -1,6 +1,6 @@
 import type { Bindings, Keyring } from "../crypto/keyring.ts";
 import { Fault } from "../fault.ts";
-import { endToEnd } from "../http/hop-by-hop.ts";
+import { endToEnd } from "../http/head.ts";
 import type { Route } from "../policy/route.ts";
 import type { Scope } from "../template/scope.ts";
 import { renderHeader, type TextTemplate, variablesIn } from "../template/text-template.ts";

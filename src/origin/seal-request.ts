@@ -2,9 +2,9 @@ import type { Bytes } from "../bytes/bytes.ts";
 import type { MessageContext } from "../format/context.ts";
 import type { LegKeys } from "../format/leg.ts";
 import { requestMessage } from "../format/message.ts";
-import { sealRequest } from "../format/seal-request.ts";
+import { sealRequest } from "../format/pipeline.ts";
 import { Body, type BodyOwner } from "../http/body.ts";
-import { isBodiless, type RequestFacts } from "../http/request.ts";
+import { isBodiless, type RequestFacts } from "../http/head.ts";
 import type { Route } from "../policy/route.ts";
 import { abandon, blameCaller, readRequestBody, requestBody } from "./request-body.ts";
 

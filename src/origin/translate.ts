@@ -1,9 +1,9 @@
 import { Fault } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
-import { mayHideError, refuseErrorOutput } from "../format/error-output.ts";
 import type { LegKeys } from "../format/leg.ts";
 import { hasFailed, type ResponseMessage, updateOutcome } from "../format/message.ts";
-import { openResponse } from "../format/open-response.ts";
+import { openResponse } from "../format/pipeline.ts";
+import { mayHideError, refuseErrorOutput } from "../format/value.ts";
 import type { Route } from "../policy/route.ts";
 import { labelAsJson } from "./origin-type.ts";
 

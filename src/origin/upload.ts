@@ -1,8 +1,8 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { detached } from "../fault.ts";
-import { pipeOf } from "../http/pipe.ts";
-import { declaredLength } from "../http/request.ts";
+import { declaredLength } from "../http/head.ts";
 import { SMALL_READ_BYTES } from "../http/sizes.ts";
+import { pipeOf } from "../http/stream.ts";
 
 const FAST_READ_BYTES = 64 * 1024;
 

@@ -1,18 +1,13 @@
 import type { Awaitable } from "../awaitable.ts";
 import type { Key } from "../crypto/import.ts";
 import type { Bindings, KeyRef, Keyring } from "../crypto/keyring.ts";
+import { exclusiveUseOf, NOT_BOTH } from "../crypto/keyring.ts";
 import { isPrivate } from "../crypto/read.ts";
 import { Fault } from "../fault.ts";
-import {
-  type KeyNeed,
-  type Leg,
-  type LegKeys,
-  loadKeys,
-  NO_KEYS,
-  type Role,
-} from "../format/leg.ts";
+import type { KeyNeed, Leg, LegKeys, Role } from "../format/leg.ts";
+import { legOf, loadKeys, NO_KEYS } from "../format/leg.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
-import type { KeyTable } from "./route.ts";
+import type { KeyTable, Route } from "./route.ts";
 import type { KeySpec } from "./schema.ts";
 
 /**
@@ -103,4 +98,45 @@ export function routeKeys(
     leg.needs.every((need, index) => refsFor(need, table) === last.refs[index]) &&
     last.secrets.every(([name, text]) => env[name] === text);
   return isSame ? last.keys : loadAndKeep(leg, table, keyring, env);
+}
+
+type SecretRef = Extract<KeyRef, { secret: string }>;
+
+/** The secrets with which a route signs in RSA, or decrypts RSA-PKCS1. */
+function secretsThat(wanted: "sign" | "decrypt", route: Route): SecretRef[] {
+  const legs =
+    wanted === "sign"
+      ? [legOf(route.format, "seal", "caller"), legOf(route.originRequestFormat, "seal", "origin")]
+      : [legOf(route.requestFormat, "open", "caller"), legOf(route.originFormat, "open", "origin")];
+  return legs
+    .flatMap(({ needs }) => needs)
+    .filter(({ use, direction }) => exclusiveUseOf(use, direction) === wanted)
+    .flatMap(({ role }) => route.keys[role] ?? [])
+    .filter((ref) => "secret" in ref);
+}
+
+/**
+ * Reports each secret that both signs and decrypts RSA-PKCS1. If any route decrypts so, it returns
+ * the secrets that sign, since only the keyring can see the same key under another name.
+ */
+export function checkKeySeparation(
+  routes: readonly Route[],
+  diagnosticsOf: (route: Route) => Diagnostics,
+): KeyRef[] {
+  // Most policies have no such route, and this is much cheaper than working out each one's legs.
+  const decrypting = routes.filter(
+    (route) => route.keys.decrypt && secretsThat("decrypt", route).length > 0,
+  );
+  if (decrypting.length === 0) return [];
+  const signing = new Map(
+    routes.flatMap((route) => secretsThat("sign", route)).map((ref) => [ref.secret, ref]),
+  );
+  for (const route of decrypting) {
+    const both = secretsThat("decrypt", route).find(({ secret }) => signing.has(secret));
+    if (!both) continue;
+    diagnosticsOf(route).report(
+      `${NOT_BOTH}, and ${both.secret} does. Give keys.decrypt a key of its own.`,
+    );
+  }
+  return [...signing.values()];
 }

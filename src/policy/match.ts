@@ -1,5 +1,5 @@
 import { Fault } from "../fault.ts";
-import type { RequestFacts } from "../http/request.ts";
+import type { RequestFacts } from "../http/head.ts";
 import type { Policy } from "./compile.ts";
 import { type PathView, viewPath } from "./path.ts";
 import { type Params, paramsOf } from "./pattern.ts";

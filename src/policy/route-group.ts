@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../http/request.ts";
+import type { RequestFacts } from "../http/head.ts";
 import type { Route } from "./route.ts";
 import { conditionKey, isOnQuery, keysMetBy } from "./when.ts";
 

@@ -3,6 +3,9 @@ import * as is from "../schema/is.ts";
 import { about, headerName, help, option } from "../schema/options.ts";
 import { fieldsSchema } from "./field-rules.ts";
 
+/** The KV key under which the policy is kept. The Worker reads no other. */
+export const POLICY_KEY = "policy";
+
 export const MAX_POLICY_BYTES = 2 * 1024 * 1024;
 const MAX_ROUTES = 10_000;
 

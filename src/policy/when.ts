@@ -1,5 +1,5 @@
+import type { RequestFacts } from "../http/head.ts";
 import { accepted } from "../http/media.ts";
-import type { RequestFacts } from "../http/request.ts";
 import type { When } from "./schema.ts";
 
 /** One part of a route's `when`: it matches if `value` is among the request's values. */

@@ -1,7 +1,6 @@
 import { type Diagnostics, type Path, type Problem, quoted } from "./diagnostics.ts";
 import type { Keywords, Schema } from "./is.ts";
-import { suggestion } from "./suggest.ts";
-import { suggestionInFamily } from "./suggest-algorithm.ts";
+import { suggestion, suggestionInFamily } from "./suggest.ts";
 
 /** A hint takes some work, so it is made only for a problem that is shown. */
 type Finding = Problem & { hint?: () => string };

@@ -10,8 +10,8 @@ import {
   withoutMembers,
 } from "../json/object/object.ts";
 import { checkJson } from "../json/scan/check.ts";
-import { listItems, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/scan/items.ts";
 import { type NameSet, nameSetOf } from "../json/scan/name-table.ts";
+import { listItems, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/scan/tokens.ts";
 import {
   type JsonTemplate,
   nodesOf,

@@ -1,6 +1,6 @@
 import type { Bytes } from "../bytes/bytes.ts";
+import type { RequestFacts } from "../http/head.ts";
 import type { ResponseFacts } from "../http/outcome.ts";
-import type { RequestFacts } from "../http/request.ts";
 
 export type Scalar = string | number | null | undefined;
 

@@ -1,6 +1,6 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { messageOf } from "../fault.ts";
-import type { RequestFacts } from "../http/request.ts";
+import type { RequestFacts } from "../http/head.ts";
 import type { Received } from "./received.ts";
 import { UserError } from "./user-error.ts";
 

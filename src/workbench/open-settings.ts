@@ -3,7 +3,7 @@ import { isShared as isSharedSecret } from "../crypto/import.ts";
 import type { KeyRef } from "../crypto/keyring.ts";
 import { messageOf } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
-import type { RequestFacts } from "../http/request.ts";
+import type { RequestFacts } from "../http/head.ts";
 import type { Policy } from "../policy/compile.ts";
 import { PolicyError, problemLine } from "../policy/error.ts";
 import { HEADER_PREFIX } from "../policy/keys.ts";

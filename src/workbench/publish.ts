@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
 import { messageOf } from "../fault.ts";
-import { POLICY_KEY } from "../policy/store.ts";
+import { POLICY_KEY } from "../policy/schema.ts";
 import { runCasesFile, type TestReport } from "./cases/run.ts";
 import { diffPolicies, type PolicyDiff } from "./diff.ts";
 import { decodeText } from "./files.ts";

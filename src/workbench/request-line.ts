@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../http/request.ts";
+import type { RequestFacts } from "../http/head.ts";
 import { type HeaderList, headersOf } from "./snapshot.ts";
 import { UserError } from "./user-error.ts";
 

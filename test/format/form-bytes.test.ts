@@ -2,8 +2,7 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { textOf, utf8 } from "../../src/bytes/bytes.ts";
 import { isFault } from "../../src/fault.ts";
-import { readForm } from "../../src/format/steps/form/read.ts";
-import { fieldsOf, writeForm } from "../../src/format/steps/form/write.ts";
+import { fieldsOf, readForm, writeForm } from "../../src/format/steps/form/syntax.ts";
 import { holds } from "../bytes/chunks.ts";
 import { damage, faultOf } from "./damage.ts";
 

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { textOf, utf8 } from "../../src/bytes/bytes.ts";
-import { minifyJson } from "../../src/json/scan/minify.ts";
+import { minifyJson } from "../../src/json/scan/check.ts";
 import { holds } from "../bytes/chunks.ts";
 
 const minify = (text) => textOf(minifyJson(utf8(text)));

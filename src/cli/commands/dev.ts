@@ -5,7 +5,7 @@ import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { utf8 } from "../../bytes/bytes.ts";
 import { messageOf } from "../../fault.ts";
-import { POLICY_KEY } from "../../policy/store.ts";
+import { POLICY_KEY } from "../../policy/schema.ts";
 import { askHealth, type Health } from "../../workbench/dev/health.ts";
 import { missingKeys } from "../../workbench/dev/missing-keys.ts";
 import { assertHasPolicies, assertImportsWaxseal } from "../../workbench/dev/requirements.ts";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { POLICY_KEY } from "../../policy/store.ts";
+import { POLICY_KEY } from "../../policy/schema.ts";
 import { diffPolicies, type PolicyDiff } from "../../workbench/diff.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import { describeTarget, type KvTarget } from "../../workbench/publish/kv.ts";

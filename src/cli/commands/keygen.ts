@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { ALGORITHMS, type AlgorithmName, SIGNATURE_NAMES } from "../../crypto/algorithms.ts";
 import { HEADER_PREFIX } from "../../policy/keys.ts";
-import { suggestionInFamily } from "../../schema/suggest-algorithm.ts";
+import { suggestionInFamily } from "../../schema/suggest.ts";
 import { keygen } from "../make-key.ts";
 import { configOption, envOption, examples, jsonOption } from "../options.ts";
 

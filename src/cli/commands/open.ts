@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
-import type { RequestFacts } from "../../http/request.ts";
+import type { RequestFacts } from "../../http/head.ts";
 import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
 import { fetchResponse } from "../../workbench/fetch-response.ts";
 import { readBytes } from "../../workbench/files.ts";

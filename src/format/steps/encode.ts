@@ -3,14 +3,13 @@ import { decode } from "../../bytes/decode.ts";
 import { ENCODINGS, type Encoding, encoder } from "../../bytes/encode.ts";
 import { isJson, TEXT_TYPE, typeOf } from "../../http/media.ts";
 import { unquoted } from "../../json/object/object.ts";
-import { QUOTE } from "../../json/scan/items.ts";
+import { QUOTE } from "../../json/scan/tokens.ts";
 import * as is from "../../schema/is.ts";
 import { help } from "../../schema/options.ts";
 import { wholeBody } from "../context.ts";
-import { setDecodedBody } from "../decoded-body.ts";
 import { replaceBody } from "../message.ts";
 import { changesBody, defineStep, type StepBehaviour } from "../step.ts";
-import { unlabelledBody, utf8Body, wholeJson } from "../value.ts";
+import { setDecodedBody, unlabelledBody, utf8Body, wholeJson } from "../value.ts";
 
 export const encodingSchema = is.oneOf(ENCODINGS);
 

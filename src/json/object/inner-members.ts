@@ -2,10 +2,9 @@
 import { CLOSE, COMMA, CONTINUED, KIND, NAME, OPEN, OUTLINE, UNFINISHED } from "#kernel/codes";
 import { type Bytes, concat } from "../../bytes/bytes.ts";
 import type { Transformer } from "../../bytes/transformer.ts";
-import { MAX_TOKEN_BYTES, nameAt, tooLong } from "../scan/name.ts";
 import { type Names, nameSetOf } from "../scan/name-table.ts";
-import { MAX_SLICE, mayBeEscaped, type Tokens, tokensOf } from "../scan/outline.ts";
-import { Scanner } from "../scan/scanner.ts";
+import { MAX_SLICE, mayBeEscaped, Scanner, type Tokens, tokensOf } from "../scan/scanner.ts";
+import { MAX_TOKEN_BYTES, nameAt, tooLong } from "../scan/tokens.ts";
 
 /** Joins ranges of one chunk, given in order. It copies only if there is a gap between them. */
 class Ranges {

@@ -1,7 +1,7 @@
 // Members of a whole, checked object, addressed by a path of names such as ["order", "id"].
 import { type Bytes, concat, utf8 } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
-import { OPEN_OBJECT } from "../scan/items.ts";
+import { OPEN_OBJECT } from "../scan/tokens.ts";
 import {
   allMembers,
   findMembers,

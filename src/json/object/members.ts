@@ -1,10 +1,8 @@
 // The top-level members of an object that is already checked and trimmed, and so starts with "{".
 import { COMMA, CONTINUED, KIND, NAME, OPEN, OUTLINE, UNFINISHED } from "#kernel/codes";
 import type { Bytes } from "../../bytes/bytes.ts";
-import { isSpace } from "../scan/items.ts";
-import { nameAt } from "../scan/name.ts";
-import { MAX_SLICE, mayBeEscaped, tokensOf } from "../scan/outline.ts";
-import { Scanner } from "../scan/scanner.ts";
+import { MAX_SLICE, mayBeEscaped, Scanner, tokensOf } from "../scan/scanner.ts";
+import { isSpace, nameAt } from "../scan/tokens.ts";
 
 export interface Member {
   /** Unescaped. */

@@ -1,9 +1,8 @@
 import { type Bytes, concat, textOf, utf8 } from "../../bytes/bytes.ts";
 import { transform } from "../../bytes/transformer.ts";
 import { Fault } from "../../fault.ts";
-import { isSpace, QUOTE } from "../scan/items.ts";
-import { nameAt } from "../scan/name.ts";
 import { type Names, nameSetOf } from "../scan/name-table.ts";
+import { isSpace, nameAt, QUOTE } from "../scan/tokens.ts";
 import { innerMembers } from "./inner-members.ts";
 import { listMembers, type Member, visitMembers } from "./members.ts";
 

@@ -16,9 +16,9 @@ import {
 import type { Bytes } from "../../bytes/bytes.ts";
 import { INPUT, kernel, memory, words } from "../../bytes/kernel.ts";
 import type { Transformer } from "../../bytes/transformer.ts";
-import { MAX_TOKEN_BYTES, tooLong } from "../scan/name.ts";
 import { Scanner } from "../scan/scanner.ts";
 import { TokenPieces } from "../scan/token-pieces.ts";
+import { MAX_TOKEN_BYTES, tooLong } from "../scan/tokens.ts";
 import { placeholder } from "./mask.ts";
 import { RESPELLERS, type Respeller } from "./respeller.ts";
 import { RewindableBuffer } from "./rewindable-buffer.ts";

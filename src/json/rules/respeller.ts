@@ -1,5 +1,5 @@
 import { type Bytes, utf8 } from "../../bytes/bytes.ts";
-import { nameAt } from "../scan/name.ts";
+import { nameAt } from "../scan/tokens.ts";
 import { type Case, recase } from "./case.ts";
 
 const SLOTS = 1024;

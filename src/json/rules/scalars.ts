@@ -1,8 +1,8 @@
 import { CONTINUED, KIND, NUMBER, STRING, UNFINISHED } from "#kernel/codes";
 import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { memory } from "../../bytes/kernel.ts";
-import { QUOTE } from "../scan/items.ts";
 import type { TokenPieces } from "../scan/token-pieces.ts";
+import { QUOTE } from "../scan/tokens.ts";
 import { type Mask, Masker, visibleEnds } from "./mask.ts";
 import type { RewindableBuffer } from "./rewindable-buffer.ts";
 import type { RuleState } from "./rule-state.ts";

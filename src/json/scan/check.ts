@@ -1,7 +1,9 @@
 import { NO_TOKENS } from "#kernel/codes";
+import type { Bytes } from "../../bytes/bytes.ts";
 import type { Transformer } from "../../bytes/transformer.ts";
-import { isSpace } from "./items.ts";
+import { transform } from "../../bytes/transformer.ts";
 import { Scanner } from "./scanner.ts";
+import { isSpace, QUOTE } from "./tokens.ts";
 
 export { MAX_DEPTH } from "#kernel/codes";
 
@@ -22,4 +24,28 @@ export function checkJson(): Transformer {
     },
     end: () => scanner.end(),
   };
+}
+
+const BACKSLASH = 0x5c;
+
+/**
+ * One JSON document less the whitespace between its tokens. Every other byte stays as it is.
+ * Throws as `checkJson` does.
+ *
+ * @example
+ * minifyJson(utf8('{ "a b": 1.50 }')); // {"a b":1.50}
+ */
+export function minifyJson(bytes: Bytes): Bytes {
+  const json = transform(checkJson(), bytes);
+  const out = new Uint8Array(json.length);
+  let size = 0;
+  let inString = false;
+  for (let at = 0; at < json.length; at++) {
+    const byte = json[at] as number;
+    if (!inString && isSpace(byte)) continue;
+    out[size++] = byte;
+    if (byte === QUOTE) inString = !inString;
+    else if (byte === BACKSLASH) out[size++] = json[++at] as number;
+  }
+  return out.subarray(0, size);
 }

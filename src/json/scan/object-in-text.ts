@@ -1,5 +1,5 @@
 import type { Bytes } from "../../bytes/bytes.ts";
-import { isSpace, OPEN_OBJECT, QUOTE } from "./items.ts";
+import { isSpace, OPEN_OBJECT, QUOTE } from "./tokens.ts";
 
 const [AMPERSAND, COLON, SEMICOLON, BACKSLASH] = [0x26, 0x3a, 0x3b, 0x5c];
 

@@ -1,7 +1,7 @@
 import { type Bytes, concat } from "../../bytes/bytes.ts";
 import { INPUT, memory } from "../../bytes/kernel.ts";
-import { MAX_TOKEN_BYTES, tooLong } from "./name.ts";
 import type { Scanner } from "./scanner.ts";
+import { MAX_TOKEN_BYTES, tooLong } from "./tokens.ts";
 
 /** Collects a token that spans the kernel's windows. One that is over the limit always does. */
 export class TokenPieces {

@@ -1,10 +1,10 @@
 // The ways in which a body can enter the signed text.
 import type { Bytes } from "../../bytes/bytes.ts";
 import { isFault } from "../../fault.ts";
-import type { SortedOptions } from "../../format/steps/sign/sorted.ts";
+import type { SortedOptions } from "../../format/steps/sign/string-to-sign.ts";
 import { type SignedBody, StringToSign } from "../../format/steps/sign/string-to-sign.ts";
 import { entriesOf } from "../../json/object/member-path.ts";
-import { OPEN_OBJECT } from "../../json/scan/items.ts";
+import { OPEN_OBJECT } from "../../json/scan/tokens.ts";
 import { Diagnostics } from "../../schema/diagnostics.ts";
 import type { Scope } from "../../template/scope.ts";
 import { asBytes } from "../../template/value.ts";

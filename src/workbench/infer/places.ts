@@ -5,7 +5,7 @@ import type { Encoding } from "../../bytes/encode.ts";
 import { type ParameterLayout, readParameters } from "../../format/steps/sign/parameters.ts";
 import { entriesOf } from "../../json/object/member-path.ts";
 import { unquoted } from "../../json/object/object.ts";
-import { OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../json/scan/items.ts";
+import { OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../json/scan/tokens.ts";
 import type { Layer } from "./layers.ts";
 import type { Sample } from "./sample.ts";
 

@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../../http/request.ts";
+import type { RequestFacts } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { type Match, matchRoute } from "../../policy/match.ts";
 import type { Route } from "../../policy/route.ts";

@@ -4,7 +4,7 @@ import type { Bytes } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import { messageContext, type Peer } from "../../format/context.ts";
 import type { Leg } from "../../format/leg.ts";
-import { isBodiless, type RequestFacts } from "../../http/request.ts";
+import { isBodiless, type RequestFacts } from "../../http/head.ts";
 import { hasNoContent } from "../../http/status.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { routeKeys } from "../../policy/keys.ts";

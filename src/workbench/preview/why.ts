@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../../http/request.ts";
+import type { RequestFacts } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Match } from "../../policy/match.ts";
 import { hasPath } from "../../policy/pattern.ts";

@@ -2,7 +2,7 @@
 
 import type { Policy } from "../../policy/compile.ts";
 import { everyRoute } from "../../policy/compile.ts";
-import { REPLAYS_BINDING } from "../../replay/setup.ts";
+import { REPLAYS_BINDING } from "../../replay/replays.ts";
 import type { Setting } from "../edits/setting.ts";
 import { isTable, listAt, textAt, valueAt } from "./config.ts";
 import { entryOf, exportsReplays, usageOf } from "./entry.ts";

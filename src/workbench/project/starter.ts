@@ -1,4 +1,4 @@
-import { REPLAYS_TOML } from "../../replay/setup.ts";
+import { REPLAYS_TOML } from "../../replay/replays.ts";
 
 /** The newest date that wrangler's last release for Node 20 can run. */
 export const COMPATIBILITY_DATE = "2026-04-20";

@@ -2,7 +2,7 @@
 // reads include this folder's recent pushes, even where KV does not show them yet.
 import type { Bytes } from "../../bytes/bytes.ts";
 import { fileText } from "../../bytes/charset.ts";
-import { POLICY_KEY } from "../../policy/store.ts";
+import { POLICY_KEY } from "../../policy/schema.ts";
 import { UserError } from "../user-error.ts";
 import { type KvTarget, kvGet, kvList } from "./kv.ts";
 import { recentPushes } from "./recent-pushes.ts";

@@ -11,7 +11,6 @@ import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
 import { wholeBody } from "../../context.ts";
-import { setDecodedBody } from "../../decoded-body.ts";
 import { type Message, replaceBody, setVariable } from "../../message.ts";
 import {
   defineStep,
@@ -20,7 +19,7 @@ import {
   sealingKey,
   withAnyKey,
 } from "../../step.ts";
-import { unlabelledBody } from "../../value.ts";
+import { setDecodedBody, unlabelledBody } from "../../value.ts";
 import { carrierOf, isSigned, takeVariable } from "./carried.ts";
 import { compileIv, ivSchema } from "./iv.ts";
 import { compileSession, sessionSchema } from "./session.ts";

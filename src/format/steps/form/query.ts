@@ -3,14 +3,13 @@
 import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
 import { Fault } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
+import { isBodiless } from "../../../http/head.ts";
 import { FORM_TYPE, JSON_TYPE } from "../../../http/media.ts";
-import { isBodiless } from "../../../http/request.ts";
 import type { MessageContext } from "../../context.ts";
 import { type RequestMessage, replaceBody } from "../../message.ts";
 import { changesBody, nearestShaping, type Position, type Step } from "../../step.ts";
 import { objectIn } from "../../value.ts";
-import { readForm } from "./read.ts";
-import { fieldsOf, writeForm } from "./write.ts";
+import { fieldsOf, readForm, writeForm } from "./syntax.ts";
 
 const isForm = (step: Step | undefined): boolean =>
   step?.facts.output.kind === "fields" && step.facts.output.mediaType === FORM_TYPE;

@@ -1,19 +1,43 @@
-import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
-import { asciiCompatible } from "../../../bytes/detect-charset.ts";
+import type { Bytes } from "../../../bytes/bytes.ts";
+import { textOf, utf8 } from "../../../bytes/bytes.ts";
+import { asciiCompatible } from "../../../bytes/charset.ts";
 import { Fault } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
+import { isBodiless } from "../../../http/head.ts";
 import { charsetOf, FORM_TYPE, JSON_TYPE, typeOf } from "../../../http/media.ts";
-import { isBodiless } from "../../../http/request.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
+import type { JsonTemplate } from "../../../template/json-template.ts";
 import { wholeBody } from "../../context.ts";
-import { type Message, type RequestMessage, replaceBody, updateContent } from "../../message.ts";
-import { changesBody, defineStep, type Position, type StepEnv } from "../../step.ts";
+import type { Message, RequestMessage } from "../../message.ts";
+import { replaceBody, updateContent } from "../../message.ts";
+import type { Position, Step, StepEnv } from "../../step.ts";
+import { changesBody, defineStep, nearestShaping } from "../../step.ts";
 import { objectToWrite } from "../../whole-object.ts";
-import { base64Fields } from "./base64-fields.ts";
 import { dropBody, queryOf, setQuery } from "./query.ts";
-import { readForm } from "./read.ts";
-import { type Field, fieldsOf, writeForm } from "./write.ts";
+import type { Field } from "./syntax.ts";
+import { fieldsOf, readForm, writeForm } from "./syntax.ts";
+
+const makesBase64 = (step: Step | undefined): boolean =>
+  step?.facts.output.kind === "text" && step.facts.output.encodings?.at(-1) === "base64";
+
+/**
+ * The fields that the envelope inside a form fills with Base64. Senders often leave its `+`
+ * unescaped, and since Base64 has no spaces, that can only be a plus.
+ */
+function base64Fields({ inner }: Position): string[] {
+  const wrap = nearestShaping(inner.toReversed());
+  if (wrap?.facts.output.kind !== "envelope") return [];
+  const isBodyBase64 = makesBase64(inner.slice(0, inner.lastIndexOf(wrap)).findLast(changesBody));
+  function isBase64(node: JsonTemplate): boolean {
+    if (node.type !== "variable") return node.type === "body" && isBodyBase64;
+    const last = node.variable.filters.at(-1);
+    return last ? last.name === "base64" : node.variable.name === "sessionKey";
+  }
+  const { success } = wrap.facts.output.envelope;
+  const members = success?.type === "object" ? success.members : [];
+  return members.filter(({ value }) => isBase64(value)).map(({ name }) => name.join(""));
+}
 
 const schema = is.object({
   query: option(

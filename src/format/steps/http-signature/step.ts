@@ -13,28 +13,12 @@ import { help, option } from "../../../schema/options.ts";
 import { nowOf } from "../../../template/scope.ts";
 import { addHeader, type MessageContext, wholeBody } from "../../context.ts";
 import { type Message, pinBody } from "../../message.ts";
-import { badSignature } from "../../signature/bad-signature.ts";
 import {
   assertFresh,
+  badSignature,
   DEFAULT_TOLERANCE_SECONDS,
   toleranceOption,
-} from "../../signature/freshness.ts";
-import {
-  type Component,
-  componentValue,
-  covers,
-  identifierOf,
-  signatureBase,
-} from "../../signature/signature-base.ts";
-import {
-  byteSequence,
-  checkDigest,
-  compileComponent,
-  componentsOf,
-  dictionaryIn,
-  digestOf,
-  inputsIn,
-} from "../../signature/signature-headers.ts";
+} from "../../signature.ts";
 import {
   defineStep,
   type StepBehaviour,
@@ -43,6 +27,20 @@ import {
   type Verified,
 } from "../../step.ts";
 import { keyThatSigned } from "../sign/verify.ts";
+import {
+  byteSequence,
+  type Component,
+  checkDigest,
+  compileComponent,
+  componentsOf,
+  componentValue,
+  covers,
+  dictionaryIn,
+  digestOf,
+  identifierOf,
+  inputsIn,
+  signatureBase,
+} from "./components.ts";
 
 const NAMES = new Map<string, SignatureAlgorithm<SignatureName>>();
 for (const [spelling, name] of Object.entries(SIGNATURE_NAMES)) {

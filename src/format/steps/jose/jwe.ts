@@ -7,10 +7,9 @@ import { Body } from "../../../http/body.ts";
 import * as is from "../../../schema/is.ts";
 import { help } from "../../../schema/options.ts";
 import { wholeBody } from "../../context.ts";
-import { setDecodedBody } from "../../decoded-body.ts";
 import { type Message, replaceBody } from "../../message.ts";
 import { defineStep, type StepEnv, sealingKey, withAnyKey } from "../../step.ts";
-import { unlabelledBody } from "../../value.ts";
+import { setDecodedBody, unlabelledBody } from "../../value.ts";
 import {
   compactParts,
   decodePart,

@@ -7,18 +7,17 @@ import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
 import { headersReadBy } from "../../../template/variables.ts";
 import { addHeader, wholeBody } from "../../context.ts";
-import { setDecodedBody } from "../../decoded-body.ts";
 import type { Coverage } from "../../facts.ts";
 import { type Message, pinBody, replaceBody } from "../../message.ts";
-import { badSignature } from "../../signature/bad-signature.ts";
 import {
+  badSignature,
   checkTimes,
   DEFAULT_TOLERANCE_SECONDS,
   TIME_VARIABLES,
   toleranceOption,
-} from "../../signature/freshness.ts";
+} from "../../signature.ts";
 import { defineStep, type StepBehaviour, sealingKey } from "../../step.ts";
-import { unlabelledBody } from "../../value.ts";
+import { setDecodedBody, unlabelledBody } from "../../value.ts";
 import { setSenderVariables } from "../sign/inner-envelope.ts";
 import { keyThatSigned } from "../sign/verify.ts";
 import {

@@ -5,14 +5,14 @@ import { Body } from "../../../http/body.ts";
 import { JSON_TYPE } from "../../../http/media.ts";
 import { entriesOf, type MemberPath } from "../../../json/object/member-path.ts";
 import { isEmptyObject, isNull, withoutMembers } from "../../../json/object/object.ts";
-import { OPEN_OBJECT } from "../../../json/scan/items.ts";
+import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import { isSetting } from "../../../template/read-text.ts";
 import { isReadable, type Variable } from "../../../template/variables.ts";
 import { type Message, replaceBody, updateContent } from "../../message.ts";
 import type { Position, StepEnv } from "../../step.ts";
 import { type InnerEnvelope, SENDER_VARIABLES } from "./inner-envelope.ts";
 import type { Carrier, Signing } from "./signing.ts";
-import { isEmptyString } from "./sorted.ts";
+import { isEmptyString } from "./string-to-sign.ts";
 
 const NO_MEMBERS = utf8("{}");
 

@@ -13,7 +13,7 @@ import {
 import { hasDigest, STEP_VARIABLES, type Variable } from "../../../template/variables.ts";
 import { addHeader, type MessageContext, wholeBody } from "../../context.ts";
 import { type Message, pinBody } from "../../message.ts";
-import { badSignature } from "../../signature/bad-signature.ts";
+import { badSignature } from "../../signature.ts";
 import { sealingKey } from "../../step.ts";
 import { wholeJson } from "../../value.ts";
 import { parametersSchema, readParameters, writeParameters } from "./parameters.ts";

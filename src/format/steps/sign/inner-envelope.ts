@@ -1,7 +1,7 @@
 import type { Bytes } from "../../../bytes/bytes.ts";
 import type { MemberPath } from "../../../json/object/member-path.ts";
 import { isEmptyObject, isNull } from "../../../json/object/object.ts";
-import { OPEN_OBJECT } from "../../../json/scan/items.ts";
+import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import { type JsonTemplate, valuesByPath } from "../../../template/json-template.ts";
 import { hasLiterals, type Reading, readTemplate } from "../../../template/read-template.ts";
 import { isSetting, valueIn, valuesIn } from "../../../template/read-text.ts";
@@ -9,11 +9,11 @@ import { CIPHER_VARIABLES, isReadable, type Variable } from "../../../template/v
 import type { Envelope } from "../../facts.ts";
 import type { Message } from "../../message.ts";
 import { setVariable } from "../../message.ts";
-import { FRESHNESS } from "../../signature/freshness.ts";
+import { FRESHNESS } from "../../signature.ts";
 import { arrivesAsText, nearestShaping, type StepEnv } from "../../step.ts";
 import { objectIn } from "../../value.ts";
 import type { Carrier, Signing } from "./signing.ts";
-import { isEmptyString } from "./sorted.ts";
+import { isEmptyString } from "./string-to-sign.ts";
 
 /** Only the sender knows these. Any other variable has the receiver's own value. */
 export const SENDER_VARIABLES: readonly string[] = [

@@ -1,27 +1,120 @@
-import { type Bytes, sizeOf } from "../../../bytes/bytes.ts";
+import type { Bytes } from "../../../bytes/bytes.ts";
+import { concat, sizeOf, utf8 } from "../../../bytes/bytes.ts";
+import type { AnyTransformer, Transformer } from "../../../bytes/transformer.ts";
+import type { Signer } from "../../../crypto/algorithms.ts";
+import type { Key } from "../../../crypto/key.ts";
 import { Fault } from "../../../fault.ts";
 import { Body, MAX_JOINED_BYTES } from "../../../http/body.ts";
 import { isJson, JSON_TYPE, typeOf } from "../../../http/media.ts";
+import { innerMembers } from "../../../json/object/inner-members.ts";
 import { cutMember, repeatsName, splitMembers } from "../../../json/object/object.ts";
-import { OPEN_OBJECT } from "../../../json/scan/items.ts";
+import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
-import {
-  compileJson,
-  type ObjectTemplate,
-  type TemplateMember,
-  variablesOf,
-} from "../../../template/json-template.ts";
+import type { ObjectTemplate, TemplateMember } from "../../../template/json-template.ts";
+import { compileJson, variablesOf } from "../../../template/json-template.ts";
 import { readTemplate } from "../../../template/read-template.ts";
 import { renderJson } from "../../../template/render-json.ts";
 import type { Scope } from "../../../template/scope.ts";
 import { variablesIn } from "../../../template/text-template.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
-import { type MessageContext, wholeBody } from "../../context.ts";
-import { type Message, replaceBody, updateContent } from "../../message.ts";
-import { arrivesAsText, type StepEnv, sealingKey } from "../../step.ts";
+import type { MessageContext } from "../../context.ts";
+import { wholeBody } from "../../context.ts";
+import type { Message } from "../../message.ts";
+import { replaceBody, updateContent } from "../../message.ts";
+import type { StepEnv } from "../../step.ts";
+import { arrivesAsText, sealingKey } from "../../step.ts";
 import { readValue, wholeJson } from "../../value.ts";
-import { appendMembers, bufferingSigner, CLOSE, OPEN, streamingSigner } from "./append-members.ts";
-import { type Carrier, checkFreshnessIsSigned, type Signing, withSignature } from "./signing.ts";
+import type { Carrier, Signing } from "./signing.ts";
+import { checkFreshnessIsSigned, signatureOf, withSignature } from "./signing.ts";
+
+const [OPEN, CLOSE] = [utf8("{"), utf8("}")];
+
+type SealScope = Scope & { context: MessageContext };
+
+/** Signs in constant memory. The step's `over` must stream. */
+function streamingSigner({ algorithm, over }: Signing, key: Key, scope: SealScope): Signer {
+  const signer = scope.context.streamSigner?.(algorithm, key) as Signer;
+  const [before, after] = over.around(scope);
+  signer.update(before);
+  return {
+    update: signer.update,
+    finish() {
+      signer.update(after);
+      return signer.finish();
+    },
+  };
+}
+
+/** Collects the object, and signs it at the end. */
+function bufferingSigner(signing: Signing, key: Key, scope: SealScope): Signer {
+  const chunks: Bytes[] = [];
+  return {
+    update: (chunk) => void chunks.push(chunk),
+    finish() {
+      const object = signing.over.streams ? undefined : concat(chunks);
+      return signatureOf(signing, key, scope, { chunks: object ? [object] : chunks, object });
+    },
+  };
+}
+
+/** All between an object's braces, where its names are known and so need no reading. */
+function withoutBraces(): Transformer {
+  let last: Bytes | undefined;
+  return {
+    push(chunk, out) {
+      if (last) out.push(last);
+      const rest = last ? chunk : chunk.subarray(1);
+      out.push(rest.subarray(0, -1));
+      last = rest.subarray(-1);
+    },
+    end() {},
+  };
+}
+
+interface Appended {
+  /** The names of all the members that are added. */
+  names: readonly string[];
+  /** The text of those that are signed with the object. */
+  signed: string;
+  /** The text of the signature's member, which comes last. */
+  signature(bytes: Bytes): string;
+}
+
+/** Passes an object on, signs it as it goes, and adds members. `known` are its names, if known. */
+function appendMembers(
+  { names, signed, signature }: Appended,
+  known: readonly string[] | undefined,
+  signer: Signer,
+): AnyTransformer {
+  function refuse(name: string): never {
+    throw new Fault("unsupported_body", `the object already has a member "${name}"`);
+  }
+  const clash = known?.find((name) => names.includes(name));
+  if (clash !== undefined) refuse(clash);
+  const unknown = known ? undefined : innerMembers(refuse, names);
+  const inner = unknown ?? withoutBraces();
+  const pending = [OPEN];
+  function flush(out: Bytes[]): void {
+    for (const chunk of pending.splice(0)) {
+      signer.update(chunk);
+      out.push(chunk);
+    }
+  }
+  return {
+    push(chunk, out) {
+      inner.push(chunk, pending);
+      flush(out);
+    },
+    async end(out) {
+      inner.end(pending);
+      const hasMembers = unknown ? !unknown.empty : known?.length !== 0;
+      if (signed) pending.push(utf8(hasMembers ? `,${signed}` : signed));
+      flush(out);
+      signer.update(CLOSE);
+      out.push(utf8(`${hasMembers || signed ? "," : ""}${signature(await signer.finish())}}`));
+    },
+  };
+}
 
 const nameOf = ({ name }: TemplateMember): string => name.join("");
 const hasSignature = ({ value }: TemplateMember): boolean =>

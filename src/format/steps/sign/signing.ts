@@ -9,7 +9,7 @@ import { isReadable, type Variable } from "../../../template/variables.ts";
 import type { MessageContext } from "../../context.ts";
 import type { StepFacts } from "../../facts.ts";
 import type { Message } from "../../message.ts";
-import { FRESHNESS } from "../../signature/freshness.ts";
+import { FRESHNESS } from "../../signature.ts";
 import type { StepEnv } from "../../step.ts";
 import { HIDDEN_SECRET, type SignedBody, type StringToSign } from "./string-to-sign.ts";
 

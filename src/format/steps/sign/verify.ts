@@ -9,13 +9,13 @@ import { asText } from "../../../template/value.ts";
 import { headersReadBy, isReadable, readsBody } from "../../../template/variables.ts";
 import type { MessageContext } from "../../context.ts";
 import type { Message } from "../../message.ts";
-import { badSignature } from "../../signature/bad-signature.ts";
 import {
+  badSignature,
   checkTimes,
   FRESHNESS,
   millisecondsOf,
   TIME_VARIABLES,
-} from "../../signature/freshness.ts";
+} from "../../signature.ts";
 import type { StepEnv, Verified } from "../../step.ts";
 import { arrivesInForm } from "../form/query.ts";
 import { deliverCovered } from "./deliver.ts";

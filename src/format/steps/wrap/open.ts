@@ -2,23 +2,68 @@ import { NO_BYTES } from "../../../bytes/bytes.ts";
 import { Fault } from "../../../fault.ts";
 import { isAttachment } from "../../../http/media.ts";
 import type { Code } from "../../../http/outcome.ts";
-import { containsBody, type JsonTemplate, nodesOf } from "../../../template/json-template.ts";
-import { type Reading, readTemplate } from "../../../template/read-template.ts";
+import type { JsonTemplate } from "../../../template/json-template.ts";
+import { containsBody, nodesOf, variablesOf } from "../../../template/json-template.ts";
+import type { Reading } from "../../../template/read-template.ts";
+import { readTemplate } from "../../../template/read-template.ts";
+import type { Found } from "../../../template/read-text.ts";
 import { valuesIn } from "../../../template/read-text.ts";
+import type { Scope } from "../../../template/scope.ts";
+import { nowOf } from "../../../template/scope.ts";
+import { asText } from "../../../template/value.ts";
+import type { Variable } from "../../../template/variables.ts";
+import { isReadable } from "../../../template/variables.ts";
 import type { Envelope } from "../../facts.ts";
-import {
-  hasFailed,
-  type Message,
-  type ResponseMessage,
-  statusOf,
-  updateOutcome,
-} from "../../message.ts";
-import { arrivesAsText, type StepEnv, type Verified } from "../../step.ts";
+import { carriesSignedTime } from "../../format.ts";
+import type { Message, ResponseMessage } from "../../message.ts";
+import { hasFailed, statusOf, updateOutcome } from "../../message.ts";
+import { checkTimes, DEFAULT_TOLERANCE_SECONDS } from "../../signature.ts";
+import type { StepEnv, Verified } from "../../step.ts";
+import { arrivesAsText, signs } from "../../step.ts";
 import { readValue, startsAsJson, wholeJson } from "../../value.ts";
 import { setSenderVariables } from "../sign/inner-envelope.ts";
-import { checkEnvelopeTime } from "./envelope-time.ts";
 import { setOpenedBody } from "./opened-body.ts";
 import { isSuccess, listedStatus } from "./outcome.ts";
+
+const hasPattern = ({ name, filters }: Variable): boolean =>
+  name === "time" && filters.some(({ kind }) => kind === "time");
+
+/** A date has no age in seconds, so it must be that of now, or of either end of the tolerance. */
+function isCurrent(
+  [variable, text]: Found,
+  toleranceSeconds: number,
+  { context, message }: Scope,
+): boolean {
+  return [-1000, 0, 1000].some((step) => {
+    const now = nowOf(context) + step * toleranceSeconds;
+    return asText(variable.value({ context: { ...context, now }, message })) === text;
+  });
+}
+
+/** Checks a time that an outer step has verified. In a request, also any that has a pattern. */
+function checkEnvelopeTime(
+  template: JsonTemplate,
+  found: readonly Found[],
+  message: Message,
+  { context, position }: StepEnv,
+): Verified | undefined {
+  const { signer, inner } = position;
+  const isChecked = (variable: Variable): boolean =>
+    signer !== undefined || (message.type === "request" && hasPattern(variable));
+  const names = variablesOf(template)
+    .filter((each) => isReadable(each) && isChecked(each))
+    .map(({ name }) => name);
+  const { toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } =
+    (signer ?? inner.findLast(signs))?.facts.coverage ?? {};
+  const signedAtMs = checkTimes(valuesIn(found), names, toleranceSeconds, context);
+
+  const dates = found.filter(([each]) => hasPattern(each) && !isReadable(each) && isChecked(each));
+  const isOld = (date: Found): boolean => !isCurrent(date, toleranceSeconds, { context, message });
+  if (signedAtMs === undefined && dates.some(isOld)) {
+    throw new Fault("stale_message", "the envelope's date is not the current one");
+  }
+  return carriesSignedTime(template, position) ? { signedAtMs } : undefined;
+}
 
 type Read = readonly [JsonTemplate, Reading];
 

@@ -7,7 +7,7 @@ import { JSON_TYPE, TEXT_TYPE } from "../../../http/media.ts";
 import { assemble, joinObjects } from "../../../json/object/member-path.ts";
 import { isNull, sharedNames, unquoted, withoutMembers } from "../../../json/object/object.ts";
 import { checkJson } from "../../../json/scan/check.ts";
-import { OPEN_OBJECT, QUOTE } from "../../../json/scan/items.ts";
+import { OPEN_OBJECT, QUOTE } from "../../../json/scan/tokens.ts";
 import { numberIn } from "../../../template/filters.ts";
 import {
   containsBody,
@@ -17,10 +17,10 @@ import {
 } from "../../../template/json-template.ts";
 import { type Reading, unquotedIfContainer } from "../../../template/read-template.ts";
 import { isReadable, pathOf, unfiltered, type Variable } from "../../../template/variables.ts";
-import { setDecodedBody } from "../../decoded-body.ts";
 import type { Envelope } from "../../facts.ts";
 import { type Message, replaceBody, updateContent } from "../../message.ts";
 import { arrivesAsText, type StepEnv } from "../../step.ts";
+import { setDecodedBody } from "../../value.ts";
 
 const [NULL, NO_MEMBERS] = [utf8("null"), utf8("{}")];
 

@@ -1,8 +1,7 @@
 // Reads an XML document into a JSON object. The step loads this file, and the parser, on first use.
 import { parseXml, XmlDocumentType, XmlElement, XmlError, XmlText } from "@rgrove/parse-xml";
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
-import { charsetNamed } from "../../../bytes/charset.ts";
-import { asciiCompatible, decoderFor, textIn } from "../../../bytes/detect-charset.ts";
+import { asciiCompatible, charsetNamed, decoderFor, textIn } from "../../../bytes/charset.ts";
 import { Fault } from "../../../fault.ts";
 import { MAX_DEPTH } from "../../../json/scan/check.ts";
 

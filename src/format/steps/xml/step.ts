@@ -6,8 +6,7 @@ import { wholeBody } from "../../context.ts";
 import { replaceBody } from "../../message.ts";
 import { defineStep } from "../../step.ts";
 import { objectToWrite } from "../../whole-object.ts";
-import { XML_NAME } from "./name.ts";
-import { writeXml } from "./write.ts";
+import { writeXml, XML_NAME } from "./write.ts";
 
 const XML_TYPE = "application/xml";
 

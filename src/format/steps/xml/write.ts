@@ -1,9 +1,18 @@
-// Writes a checked JSON object as XML, in one pass over its bytes, so that numbers keep their text.
-import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
+import type { Bytes } from "../../../bytes/bytes.ts";
+import { textOf, utf8 } from "../../../bytes/bytes.ts";
 import { Fault } from "../../../fault.ts";
-import { isSpace, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../../json/scan/items.ts";
-import { nameAt } from "../../../json/scan/name.ts";
-import { XML_NAME } from "./name.ts";
+import { isSpace, nameAt, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../../json/scan/tokens.ts";
+
+// The Name production of XML 1.0, section 2.3.
+const START =
+  ":A-Z_a-z\\xc0-\\xd6\\xd8-\\xf6\\xf8-\\u02ff\\u0370-\\u037d\\u037f-\\u1fff\\u200c-\\u200d" +
+  "\\u2070-\\u218f\\u2c00-\\u2fef\\u3001-\\ud7ff\\uf900-\\ufdcf\\ufdf0-\\ufffd" +
+  "\\u{10000}-\\u{effff}";
+const LATER = "\\u0300-\\u036f\\-.0-9\\xb7\\u203f\\u2040";
+
+export const XML_NAME = new RegExp(`^[${START}][${LATER}${START}]*$`, "u");
+
+// Writes a checked JSON object as XML, in one pass over its bytes, so that numbers keep their text.
 
 const [COMMA, COLON, BACKSLASH, CLOSE_ARRAY, CLOSE_OBJECT] = [0x2c, 0x3a, 0x5c, 0x5d, 0x7d];
 const CHUNK_CHARACTERS = 64 * 1024;

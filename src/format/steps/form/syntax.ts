@@ -1,7 +1,16 @@
-// Reads application/x-www-form-urlencoded bytes into a JSON object of strings.
-import { type Bytes, concat, utf8 } from "../../../bytes/bytes.ts";
-import { decoderFor } from "../../../bytes/detect-charset.ts";
+import type { Bytes } from "../../../bytes/bytes.ts";
+import { concat, utf8 } from "../../../bytes/bytes.ts";
+import { decoderFor } from "../../../bytes/charset.ts";
 import { Fault } from "../../../fault.ts";
+import {
+  allMembers,
+  isNull,
+  memberValue,
+  repeatsName,
+  unquoted,
+} from "../../../json/object/object.ts";
+
+// Reads application/x-www-form-urlencoded bytes into a JSON object of strings.
 
 const MAX_FIELDS = 100_000;
 const [AMPERSAND, EQUALS, PERCENT, PLUS, SPACE] = [0x26, 0x3d, 0x25, 0x2b, 0x20];
@@ -108,3 +117,32 @@ export function readForm(
   });
   return { json: utf8(`{${members.join(",")}}`), names: [...names], sentBytes };
 }
+
+export type Field = [name: string, value: string];
+
+/**
+ * A checked JSON object's members: a string unquoted, null left out, the rest as their JSON text.
+ */
+export function fieldsOf(object: Bytes): Field[] {
+  const members = allMembers(object);
+  if (repeatsName(members)) {
+    throw new Fault("unsupported_body", "the object repeats a name, which a form may not");
+  }
+  const fields: Field[] = [];
+  for (const member of members) {
+    const json = memberValue(object, member);
+    if (isNull(json)) continue;
+    const value = unquoted(json);
+    if (!member.name.isWellFormed() || !value.isWellFormed()) {
+      throw new Fault("unsupported_body", "a member holds a lone surrogate, which has no UTF-8");
+    }
+    fields.push([member.name, value]);
+  }
+  return fields;
+}
+
+/**
+ * @example
+ * writeForm([["a", "1"], ["b", "x y"]]); // a=1&b=x+y
+ */
+export const writeForm = (fields: Field[]): string => new URLSearchParams(fields).toString();

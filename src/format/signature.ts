@@ -1,7 +1,11 @@
-import { Fault } from "../../fault.ts";
-import * as is from "../../schema/is.ts";
-import { help, option } from "../../schema/options.ts";
-import { nowOf, type TemplateContext } from "../../template/scope.ts";
+import { Fault } from "../fault.ts";
+import * as is from "../schema/is.ts";
+import { help, option } from "../schema/options.ts";
+import type { TemplateContext } from "../template/scope.ts";
+import { nowOf } from "../template/scope.ts";
+
+/** The fault for a message whose signature is missing, malformed or wrong. */
+export const badSignature = (detail: string): Fault => new Fault("bad_signature", detail);
 
 export const DEFAULT_TOLERANCE_SECONDS = 300;
 
