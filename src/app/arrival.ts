@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../http/head.ts";
+import type { RequestHead } from "../http/head.ts";
 import type { Reply } from "../origin/reply.ts";
 import type { WorkerEnv, WorkerRequest } from "../origin/workers.ts";
 import type { Mount } from "./mount.ts";
@@ -8,7 +8,7 @@ import type { Simulation } from "./simulation.ts";
 /** A request as it arrived. */
 export interface Arrival {
   request: WorkerRequest;
-  facts: RequestFacts;
+  facts: RequestHead;
   requestId: string;
   startedAt: number;
   env: WorkerEnv;

@@ -6,7 +6,7 @@ import type { Opening } from "../format/pipeline.ts";
 import { startsAsJson } from "../format/value.ts";
 import type { Body, BodyOwner } from "../http/body.ts";
 import { budgetBytes } from "../http/budget.ts";
-import { isBodiless, type RequestFacts } from "../http/head.ts";
+import { isBodiless, type RequestHead } from "../http/head.ts";
 import { isJson, mayBeData, typeOf } from "../http/media.ts";
 import { MemoryShare } from "../http/memory-share.ts";
 import { isFailure } from "../http/status.ts";
@@ -39,7 +39,7 @@ export class Exchange implements BodyOwner {
   /** The route's plan, for the format that the reply will leave in. */
   plan: Plan;
   /** The request that goes on. Its URL lacks a query that `requestFormat` has taken. */
-  forwarded: RequestFacts;
+  forwarded: RequestHead;
   /** What opening the request showed to be true of it. */
   opening: Opening | undefined;
   /** What a handler or the origin sent, once one has. */
@@ -118,7 +118,7 @@ export class Exchange implements BodyOwner {
   }
 
   /** A context for one message of this exchange. Each message has its own time and nonce. */
-  context(peer: Peer = "caller", request: RequestFacts = this.arrival.facts): MessageContext {
+  context(peer: Peer = "caller", request: RequestHead = this.arrival.facts): MessageContext {
     const { simulation } = this.arrival;
     return messageContext({
       peer,

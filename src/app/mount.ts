@@ -3,7 +3,7 @@
 
 import type { Format } from "../format/format.ts";
 import { updateContent } from "../format/message.ts";
-import type { RequestFacts } from "../http/head.ts";
+import type { RequestHead } from "../http/head.ts";
 import type { Reply } from "../origin/reply.ts";
 import type { WorkerEnv } from "../origin/workers.ts";
 import type { Policy } from "../policy/compile.ts";
@@ -71,7 +71,7 @@ export class Mount {
   }
 
   /** Whether the outer app has put the request through this very route of this policy. */
-  hasApplied(policy: Policy, request: RequestFacts): boolean {
+  hasApplied(policy: Policy, request: RequestHead): boolean {
     const { outer } = this;
     return (
       policy.text === outer.policy.text &&

@@ -1,7 +1,7 @@
 import { Fault, isFault } from "../fault.ts";
 import type { Format } from "../format/format.ts";
 import { type FormatInput, Formats } from "../format/formats.ts";
-import { unsetSetting } from "../template/read-text.ts";
+import { unsetVar } from "../template/read-text.ts";
 import type { ClientKeys } from "./keys.ts";
 
 /**
@@ -32,7 +32,7 @@ export function formatOf({ format, formats }: ClientOptions): Format {
 
 export function varsOf({ variables }: Format, options: ClientOptions): Map<string, string> {
   const vars = new Map(Object.entries(options.vars ?? {}));
-  const unset = unsetSetting(variables, vars);
+  const unset = unsetVar(variables, vars);
   if (unset) throw new TypeError(`vars.${unset}: it is missing, and the format needs it`);
   return vars;
 }

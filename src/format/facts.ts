@@ -3,7 +3,7 @@
 import type { Encoding } from "../bytes/encode.ts";
 import type { KeyUse } from "../crypto/import.ts";
 import type { JsonTemplate, ObjectTemplate } from "../template/json-template.ts";
-import type { Variable } from "../template/variables.ts";
+import type { Variable } from "../template/parse.ts";
 import type { Codes } from "./steps/wrap/codes.ts";
 
 /** A JSON envelope, compiled. */

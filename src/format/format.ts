@@ -1,6 +1,6 @@
 import type { Encoding } from "../bytes/encode.ts";
 import { type JsonTemplate, valuesByPath, variablesOf } from "../template/json-template.ts";
-import { isReadable, loadersOf, type Variable, withFallbacks } from "../template/variables.ts";
+import { isReadable, loadersOf, type Variable, withFallbacks } from "../template/parse.ts";
 import type { Envelope } from "./facts.ts";
 import { TIME_VARIABLES } from "./signature.ts";
 import { changesBody, type Position, type Step, signs } from "./step.ts";

@@ -1,7 +1,7 @@
 import { Diagnostics, pathText, quoted } from "../schema/diagnostics.ts";
 import { suggestion } from "../schema/suggest.ts";
 import { validate } from "../schema/validate.ts";
-import { CIPHER_VARIABLES } from "../template/variables.ts";
+import { CIPHER_VARIABLES } from "../template/parse.ts";
 import { BUILT_IN } from "./built-in.ts";
 import { type Format, formatOfSteps } from "./format.ts";
 import { changesBody, type Step, type StepKind } from "./step.ts";

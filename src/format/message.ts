@@ -1,7 +1,7 @@
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
 import { Body } from "../http/body.ts";
-import type { RequestFacts } from "../http/head.ts";
-import { messageTextOf, type Outcome, PLAIN_OUTCOME, type ResponseFacts } from "../http/outcome.ts";
+import type { RequestHead } from "../http/head.ts";
+import { messageTextOf, type Outcome, PLAIN_OUTCOME, type ResponseHead } from "../http/outcome.ts";
 import { hasNoContent, isFailure, reasonOf } from "../http/status.ts";
 import type { Scalar } from "../template/scope.ts";
 
@@ -39,11 +39,11 @@ interface Parts {
   variables: Map<string, Scalar> | undefined;
 }
 
-export interface RequestMessage extends RequestFacts, Parts {
+export interface RequestMessage extends RequestHead, Parts {
   readonly type: "request";
 }
 
-export interface ResponseMessage extends ResponseFacts, Parts {
+export interface ResponseMessage extends ResponseHead, Parts {
   readonly type: "response";
 }
 
@@ -60,7 +60,7 @@ const contentOf = (body: Body, kind: Content["kind"]): Content => ({
 });
 
 export const requestMessage = (
-  { method, url, headers }: RequestFacts,
+  { method, url, headers }: RequestHead,
   body: Body = Body.of(),
 ): RequestMessage => ({
   type: "request",

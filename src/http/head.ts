@@ -1,5 +1,5 @@
 /** A request without its body. */
-export interface RequestFacts {
+export interface RequestHead {
   method: string;
   url: URL;
   headers: Headers;

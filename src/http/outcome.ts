@@ -41,14 +41,14 @@ export const PLAIN_OUTCOME: Outcome = {
 };
 
 /** A response without its body. */
-export interface ResponseFacts {
+export interface ResponseHead {
   /** The real status, also for a failure that is sent as 200. */
   status: number;
   headers: Headers;
   outcome: Outcome;
 }
 
-type Result = Pick<ResponseFacts, "status" | "outcome">;
+type Result = Pick<ResponseHead, "status" | "outcome">;
 
 /** The value of `${code}`. */
 export const codeOf = ({ status, outcome }: Result): Code =>

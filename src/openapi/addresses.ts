@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../http/head.ts";
+import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "../policy/compile.ts";
 import { matchRoute } from "../policy/match.ts";
 import { viewPath } from "../policy/path.ts";
@@ -50,10 +50,10 @@ function pathWithLiterals(
 export class Addresses {
   readonly #doc: Document;
   readonly #policy: Policy;
-  readonly #request: RequestFacts;
+  readonly #request: RequestHead;
   readonly #routes: { route: Route; undo: ReturnType<typeof reverseRewrite> }[];
 
-  constructor(doc: Document, policy: Policy, request: RequestFacts) {
+  constructor(doc: Document, policy: Policy, request: RequestHead) {
     this.#doc = doc;
     this.#policy = policy;
     this.#request = request;

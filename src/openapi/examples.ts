@@ -6,9 +6,9 @@ import { type ResponseMessage, responseMessage, updateOutcome } from "../format/
 import { isFailure } from "../http/status.ts";
 import { memberAt } from "../json/object/member-path.ts";
 import type { JsonTemplate } from "../template/json-template.ts";
-import { type Rendered, renderJson } from "../template/render-json.ts";
+import { pathOf } from "../template/parse.ts";
+import { type Rendered, renderJson } from "../template/render.ts";
 import { requestState, type Scope } from "../template/scope.ts";
-import { pathOf } from "../template/variables.ts";
 import type { Call } from "./call.ts";
 import { isNode, parse, stringify, without } from "./json.ts";
 import { type Payload, type Status, showsBody } from "./payload.ts";

@@ -9,9 +9,9 @@ import {
   nodesOf,
   type ObjectTemplate,
 } from "../template/json-template.ts";
+import { isReadable, pathOf, readsBody } from "../template/parse.ts";
 import { readTemplate } from "../template/read-template.ts";
 import { readText } from "../template/read-text.ts";
-import { isReadable, pathOf, readsBody } from "../template/variables.ts";
 import { anyOf, nullSchema, orNull, withoutNull } from "./dialect.ts";
 import type { Document } from "./document.ts";
 import { decodedSchema } from "./encoded.ts";

@@ -1,7 +1,7 @@
 import type { Envelope } from "../format/facts.ts";
 import { hasNoContent, isFailure } from "../http/status.ts";
 import type { Route } from "../policy/route.ts";
-import { readsBody } from "../template/variables.ts";
+import { readsBody } from "../template/parse.ts";
 import type { Call } from "./call.ts";
 import { contentOfSwagger } from "./content.ts";
 import { applyFieldRules } from "./field-rules.ts";

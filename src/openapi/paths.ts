@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../http/head.ts";
+import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "../policy/compile.ts";
 import { FORMAT_SETTINGS, type Route } from "../policy/route.ts";
 import { Addresses } from "./addresses.ts";
@@ -30,12 +30,7 @@ const changesMessages = (route: Route): boolean =>
   FORMAT_SETTINGS.some((setting) => route[setting].steps.length > 0);
 
 /** The document's `paths` and servers, as callers of the Worker find them. */
-export function publicPaths(
-  doc: Document,
-  policy: Policy,
-  request: RequestFacts,
-  site: Site,
-): Node {
+export function publicPaths(doc: Document, policy: Policy, request: RequestHead, site: Site): Node {
   const { source } = doc;
   const servers = doc.version === 2 ? serversOfSwagger(source) : source.servers;
   const entries = entriesIn(doc, new Addresses(doc, policy, request), site, servers);

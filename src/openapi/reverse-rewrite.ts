@@ -1,5 +1,5 @@
 import type { Route } from "../policy/route.ts";
-import { withSettings } from "../template/read-text.ts";
+import { withRouteVars } from "../template/read-text.ts";
 import { exampleScope } from "./examples.ts";
 
 export const segmentsOf = (path: string): string[] => path.split("/").filter(Boolean);
@@ -22,7 +22,7 @@ export function reverseRewrite(
 ): ((path: string) => string | undefined) | undefined {
   const names: string[] = [];
   const scope = exampleScope({ method: "GET", url, route }, { status: 200 });
-  const parts = withSettings(route.rewrite ?? [], scope, encodeURIComponent).map((part) => {
+  const parts = withRouteVars(route.rewrite ?? [], scope, encodeURIComponent).map((part) => {
     if (typeof part === "string") return part.replace(/[$()*+.[\\\]^{|}]/g, "\\$&");
     names.push(part.filters.length > 0 ? "" : part.name.replace("target", "path"));
     return /^(params\.\*|path|target)$/.test(part.name) ? "(.*)" : "([^/]+)";

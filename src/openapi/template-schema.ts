@@ -1,6 +1,6 @@
 import type { JsonTemplate, ObjectTemplate } from "../template/json-template.ts";
-import { isSetting, withSettings } from "../template/read-text.ts";
-import { variablesIn } from "../template/text-template.ts";
+import { variablesIn } from "../template/parse.ts";
+import { isRouteVar, withRouteVars } from "../template/read-text.ts";
 import type { Call } from "./call.ts";
 import { anyOf, nullSchema, oneOfValues } from "./dialect.ts";
 import type { Document } from "./document.ts";
@@ -32,8 +32,8 @@ function bodyAsString(doc: Document, payload: Payload): unknown {
 /** The object of a template's own members. A name that varies becomes `additionalProperties`. */
 export function objectSchema(call: Call, template: ObjectTemplate, payload: Payload): Node {
   const members = template.members.map(({ name, value }) => ({
-    name: variablesIn(name).some(isSetting)
-      ? withSettings(name, exampleScope(call, payload.statuses[0]))
+    name: variablesIn(name).some(isRouteVar)
+      ? withRouteVars(name, exampleScope(call, payload.statuses[0]))
       : name,
     schema: templateSchema(call, value, payload),
   }));

@@ -1,7 +1,7 @@
 // The schema of one `${variable|filter}` in a JSON template.
 import { isFailure } from "../http/status.ts";
+import { pathOf, type Variable } from "../template/parse.ts";
 import { asJson } from "../template/value.ts";
-import { pathOf, type Variable } from "../template/variables.ts";
 import type { Call } from "./call.ts";
 import { anyOf, nullSchema, oneOfValues, orNull } from "./dialect.ts";
 import type { Document } from "./document.ts";

@@ -4,7 +4,7 @@ import { detached, Fault, isFault, messageOf } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
 import { requestMessage } from "../format/message.ts";
 import { callersCodings } from "../http/codings.ts";
-import { isBodiless, type RequestFacts } from "../http/head.ts";
+import { isBodiless, type RequestHead } from "../http/head.ts";
 import { IdleTimer } from "../http/timeout.ts";
 import type { Policy } from "../policy/compile.ts";
 import type { Match } from "../policy/match.ts";
@@ -35,7 +35,7 @@ export interface Call {
   /** The request's own, so that it does not fix the response's time or nonce. */
   context: MessageContext;
   /** Set where the route seals its requests to the origin. */
-  seal: ((outgoing: RequestFacts) => Promise<{ url: URL; body: Bytes | null }>) | undefined;
+  seal: ((outgoing: RequestHead) => Promise<{ url: URL; body: Bytes | null }>) | undefined;
   plan: Plan;
   /** The runtime ends this call when the response has been sent, or the caller leaves. */
   endsWithResponse: boolean;
@@ -118,7 +118,7 @@ function forwardingOf(call: Call, target: string, headers: Headers): Forwarding 
 /** The origin's reply, and what few routes need to know of the request that it answers. */
 interface Called {
   reply: Reply;
-  sent(): RequestFacts;
+  sent(): RequestHead;
   forwarding(): Forwarding;
 }
 

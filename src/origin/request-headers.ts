@@ -2,8 +2,10 @@ import type { Bindings, Keyring } from "../crypto/keyring.ts";
 import { Fault } from "../fault.ts";
 import { endToEnd } from "../http/head.ts";
 import type { Route } from "../policy/route.ts";
+import type { TextTemplate } from "../template/parse.ts";
+import { variablesIn } from "../template/parse.ts";
+import { renderHeader } from "../template/render.ts";
 import type { Scope } from "../template/scope.ts";
-import { renderHeader, type TextTemplate, variablesIn } from "../template/text-template.ts";
 import { acceptForFields } from "./accept.ts";
 
 export async function headerSecret(name: string, keyring: Keyring, env: Bindings): Promise<string> {

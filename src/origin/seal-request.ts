@@ -4,13 +4,13 @@ import type { LegKeys } from "../format/leg.ts";
 import { requestMessage } from "../format/message.ts";
 import { sealRequest } from "../format/pipeline.ts";
 import { Body, type BodyOwner } from "../http/body.ts";
-import { isBodiless, type RequestFacts } from "../http/head.ts";
+import { isBodiless, type RequestHead } from "../http/head.ts";
 import type { Route } from "../policy/route.ts";
 import { abandon, blameCaller, readRequestBody, requestBody } from "./request-body.ts";
 
 /** Applies the route's `originRequestFormat`. `outgoing` is the request less its body. */
 export async function sealForOrigin(
-  outgoing: RequestFacts,
+  outgoing: RequestHead,
   request: Request,
   route: Route,
   keys: LegKeys,

@@ -1,5 +1,5 @@
 import { Fault } from "../fault.ts";
-import type { RequestFacts } from "../http/head.ts";
+import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "./compile.ts";
 import { type PathView, viewPath } from "./path.ts";
 import { type Params, paramsOf } from "./pattern.ts";
@@ -18,7 +18,7 @@ export interface Match extends Params {
 }
 
 /** The method that a CORS preflight asks about. */
-function askedMethod({ method, headers }: RequestFacts): string | undefined {
+function askedMethod({ method, headers }: RequestHead): string | undefined {
   if (method !== "OPTIONS" || !headers.has("origin")) return undefined;
   return headers.get("access-control-request-method")?.toUpperCase() || undefined;
 }
@@ -42,7 +42,7 @@ function notAllowed(candidates: Candidate[], guard: Candidate): Fault {
 }
 
 /** The first route that matches, or the defaults. */
-export function matchRoute(policy: Policy, request: RequestFacts): Match {
+export function matchRoute(policy: Policy, request: RequestHead): Match {
   const view = viewPath(request.url.pathname);
   const asked = askedMethod(request);
   const method = asked ?? request.method;

@@ -2,10 +2,8 @@ import type { Format } from "../format/format.ts";
 import type { KeyNeed, Leg } from "../format/leg.ts";
 import { legOf } from "../format/leg.ts";
 import { signs } from "../format/step.ts";
-import type { TextTemplate } from "../template/text-template.ts";
-import { variablesIn } from "../template/text-template.ts";
-import type { Variable } from "../template/variables.ts";
-import { loadersOf, withFallbacks } from "../template/variables.ts";
+import type { TextTemplate, Variable } from "../template/parse.ts";
+import { loadersOf, variablesIn, withFallbacks } from "../template/parse.ts";
 import type { Route, Settings } from "./route.ts";
 
 /** FNV-1a, twice. It only has to tell one version of a policy from the next. */

@@ -3,7 +3,7 @@ import { type BoundStep, envelopeIn, type Format } from "../format/format.ts";
 import { nearestShaping, type Step } from "../format/step.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import { containsBody, nodesOf } from "../template/json-template.ts";
-import { unsetSetting } from "../template/read-text.ts";
+import { unsetVar } from "../template/read-text.ts";
 import { ownVariablesOf } from "./plan.ts";
 import { FORMAT_SETTINGS, type FormatSetting, type Route, type Settings } from "./route.ts";
 
@@ -78,6 +78,6 @@ export function checkRoute(settings: Settings, diagnostics: Diagnostics): void {
     );
   }
   const formats = FORMAT_SETTINGS.flatMap((name) => settings[name].variables);
-  const unset = unsetSetting([...formats, ...ownVariablesOf(settings)], vars);
+  const unset = unsetVar([...formats, ...ownVariablesOf(settings)], vars);
   if (unset) diagnostics.report(`\${vars.${unset}} is not set. Add "${unset}" to "vars".`);
 }

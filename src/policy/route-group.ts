@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../http/head.ts";
+import type { RequestHead } from "../http/head.ts";
 import type { Route } from "./route.ts";
 import { conditionKey, isOnQuery, keysMetBy } from "./when.ts";
 
@@ -47,7 +47,7 @@ export class RouteGroup {
   }
 
   /** The routes after the first whose conditions the request meets, in any order. */
-  laterMatches(request: RequestFacts): readonly Route[] {
+  laterMatches(request: RequestHead): readonly Route[] {
     if (!this.#index) return NO_ROUTES;
     const met = keysMetBy(request, this.first.conditions);
     const reached = [this.#index];

@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../http/head.ts";
+import type { RequestHead } from "../http/head.ts";
 import type { PathView } from "./path.ts";
 import type { Route } from "./route.ts";
 import { RouteGroup } from "./route-group.ts";
@@ -19,7 +19,7 @@ export interface Candidate {
   leaf: object;
 }
 
-function collect(leaf: Leaf, request: RequestFacts, found: Candidate[]): void {
+function collect(leaf: Leaf, request: RequestHead, found: Candidate[]): void {
   for (const group of leaf.values()) {
     found.push({ route: group.first, leaf });
     for (const route of group.laterMatches(request)) found.push({ route, leaf });
@@ -30,7 +30,7 @@ function walk(
   branch: Branch | undefined,
   path: PathView,
   depth: number,
-  request: RequestFacts,
+  request: RequestHead,
   found: Candidate[],
 ): void {
   if (!branch) return;
@@ -72,7 +72,7 @@ export class RouteTree {
   }
 
   /** In the policy's order. It leaves out the routes that `RouteGroup` knows cannot matter. */
-  candidates(path: PathView, request: RequestFacts): Candidate[] {
+  candidates(path: PathView, request: RequestHead): Candidate[] {
     const found: Candidate[] = [];
     walk(this.#root, path, 0, request, found);
     return found.sort((a, b) => a.route.index - b.route.index);

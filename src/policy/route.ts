@@ -2,7 +2,7 @@ import type { KeyRef } from "../crypto/keyring.ts";
 import type { Format } from "../format/format.ts";
 import type { Role } from "../format/leg.ts";
 import type { FieldRules, Fields } from "../json/rules/fields.ts";
-import type { TextTemplate } from "../template/text-template.ts";
+import type { TextTemplate } from "../template/parse.ts";
 import type { Pattern } from "./pattern.ts";
 import type { SettingsSpec } from "./schema.ts";
 import type { Condition } from "./when.ts";

@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../http/head.ts";
+import type { RequestHead } from "../http/head.ts";
 import { accepted } from "../http/media.ts";
 import type { When } from "./schema.ts";
 
@@ -10,13 +10,13 @@ export interface Condition {
   header?: string;
   value: string;
   /** What the request has for the subject. */
-  valuesIn(request: RequestFacts): readonly (string | null)[];
+  valuesIn(request: RequestHead): readonly (string | null)[];
 }
 
 const QUERY = "query ";
 
 const withoutRootDot = (host: string): string => host.toLowerCase().replace(/\.(?=:|$)/, "");
-const hosts = ({ url }: RequestFacts): string[] => [
+const hosts = ({ url }: RequestHead): string[] => [
   withoutRootDot(url.hostname),
   withoutRootDot(url.host),
 ];
@@ -42,13 +42,13 @@ export function compileWhen({ host, header = {}, query = {}, accept }: When): Co
   if (host !== undefined)
     conditions.push({ subject: "host", value: withoutRootDot(host), valuesIn: hosts });
   if (accept !== undefined) {
-    const valuesIn = ({ headers }: RequestFacts): string[] => accepted(headers.get("accept"));
+    const valuesIn = ({ headers }: RequestHead): string[] => accepted(headers.get("accept"));
     conditions.push({ subject: "accept", header: "Accept", value: accept.toLowerCase(), valuesIn });
   }
   return conditions;
 }
 
-export const matches = (condition: Condition, request: RequestFacts): boolean =>
+export const matches = (condition: Condition, request: RequestHead): boolean =>
   condition.valuesIn(request).includes(condition.value);
 
 export const isOnQuery = ({ subject }: Condition): boolean => subject.startsWith(QUERY);
@@ -58,7 +58,7 @@ export const conditionKey = (subject: string, value: string): string =>
   `${subject.length} ${subject}${value}`;
 
 /** The keys of the conditions that a request meets, on its query or on one of these subjects. */
-export function keysMetBy(request: RequestFacts, subjects: readonly Condition[]): Set<string> {
+export function keysMetBy(request: RequestHead, subjects: readonly Condition[]): Set<string> {
   const keys = new Set<string>();
   for (const condition of subjects) {
     if (isOnQuery(condition)) continue;

@@ -1,7 +1,6 @@
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import { namesOf, writtenNumbers } from "../schema/written.ts";
-import { compileText, type TextTemplate, variablesIn } from "./text-template.ts";
-import { hasDigest, type Variable } from "./variables.ts";
+import { compileText, hasDigest, type TextTemplate, type Variable, variablesIn } from "./parse.ts";
 
 export interface TemplateMember {
   name: TextTemplate;

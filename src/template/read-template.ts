@@ -19,11 +19,10 @@ import {
   type TemplateMember,
   variablesOf,
 } from "./json-template.ts";
-import { type Found, isSetting, readText, withSettings } from "./read-text.ts";
+import { readsBody, type TextTemplate, type Variable, variablesIn } from "./parse.ts";
+import { type Found, isRouteVar, readText, withRouteVars } from "./read-text.ts";
 import type { Scope } from "./scope.ts";
-import { type TextTemplate, variablesIn } from "./text-template.ts";
 import { asText } from "./value.ts";
-import { readsBody, type Variable } from "./variables.ts";
 
 /** What received JSON holds at the places that a template names. */
 export interface Reading {
@@ -32,7 +31,7 @@ export interface Reading {
   /** It has the template's literals, null aside. */
   literals: boolean;
   /** The first `${vars.…}` that it has another value for. */
-  wrongSetting: string | undefined;
+  wrongVar: string | undefined;
   found: Found[];
   /** The variables that stood there as numbers. */
   numbers: Set<string>;
@@ -87,7 +86,7 @@ export function unquotedIfContainer(json: Bytes): Bytes {
 }
 
 const withVars = (text: TextTemplate, { scope }: Reader): TextTemplate =>
-  scope ? withSettings(text, scope) : text;
+  scope ? withRouteVars(text, scope) : text;
 
 /** The name that each of a template's members has in the object, if it can have one. */
 function namesIn(
@@ -138,9 +137,9 @@ function hasLiteral(literal: string, json: Bytes, { fromText }: Reader): boolean
 }
 
 function readVariable(variable: Variable, json: Bytes, { reading, scope, fromText }: Reader): void {
-  if (isSetting(variable)) {
+  if (isRouteVar(variable)) {
     if (scope && asText({ json }) !== asText(variable.value(scope))) {
-      reading.wrongSetting ??= variable.name;
+      reading.wrongVar ??= variable.name;
     }
   } else if (readsBody(variable)) {
     reading.bodyParts.push([variable, json]);
@@ -155,14 +154,14 @@ function readVariable(variable: Variable, json: Bytes, { reading, scope, fromTex
 function mayBeEmpty(node: JsonTemplate, scope: Scope | undefined): boolean {
   if (node.type !== "variable") return node.type === "literal" && node.json === '""';
   const { variable } = node;
-  if (isSetting(variable)) return scope !== undefined && variable.value(scope) === "";
+  if (isRouteVar(variable)) return scope !== undefined && variable.value(scope) === "";
   return variable.name === "message" || variable.name === "subCode";
 }
 
 function readInText(text: TextTemplate, json: Bytes, reader: Reader): void {
   const { reading, scope } = reader;
   const found = readText(withVars(text, reader), unquoted(json));
-  if (!found && scope) reading.wrongSetting ??= variablesIn(text).find(isSetting)?.name;
+  if (!found && scope) reading.wrongVar ??= variablesIn(text).find(isRouteVar)?.name;
   for (const each of found ?? []) {
     const [variable, value] = each;
     if (!readsBody(variable)) reading.found.push(each);
@@ -174,7 +173,7 @@ function readMissing(node: JsonTemplate, { reading, scope, lacksEmpty }: Reader)
   if (lacksEmpty && mayBeEmpty(node, scope)) return;
   reading.shaped &&= mayBeNull(node);
   reading.literals &&= !hasLiterals(node);
-  if (scope) reading.wrongSetting ??= variablesOf(node).find(isSetting)?.name;
+  if (scope) reading.wrongVar ??= variablesOf(node).find(isRouteVar)?.name;
 }
 
 function read(node: JsonTemplate, given: Bytes | undefined, reader: Reader): void {
@@ -209,7 +208,7 @@ export function readTemplate(
   const reading: Reading = {
     shaped: true,
     literals: true,
-    wrongSetting: undefined,
+    wrongVar: undefined,
     found: [],
     numbers: new Set(),
     bodyParts: [],

@@ -1,23 +1,23 @@
 import { textOf, utf8 } from "../bytes/bytes.ts";
+import type { TextTemplate } from "./parse.ts";
+import { isReadable, unfiltered, type Variable } from "./parse.ts";
 import type { Scope } from "./scope.ts";
-import type { TextTemplate } from "./text-template.ts";
 import { asText } from "./value.ts";
-import { isReadable, unfiltered, type Variable } from "./variables.ts";
 
 /** A variable, and the text that a received message has in its place. */
 export type Found = readonly [variable: Variable, text: string];
 
-export const isSetting = ({ family }: Variable): boolean => family === "vars.";
+export const isRouteVar = ({ family }: Variable): boolean => family === "vars.";
 
 /** The template with each `${vars.…}` written out, so that it is compared like a literal. */
-export function withSettings(
+export function withRouteVars(
   template: TextTemplate,
   scope: Scope,
   escaped: (text: string) => string = (text) => text,
 ): TextTemplate {
   const parts: (string | Variable)[] = [];
   for (const each of template) {
-    const isFixed = typeof each !== "string" && isSetting(each);
+    const isFixed = typeof each !== "string" && isRouteVar(each);
     const part = isFixed ? escaped(asText(each.value(scope))) : each;
     if (typeof part !== "string") parts.push(part);
     else if (typeof parts.at(-1) === "string") parts.push(`${parts.pop()}${part}`);
@@ -72,12 +72,12 @@ export function valuesIn(found: readonly Found[]): Map<string, string> {
 }
 
 /** The name of the first `${vars.NAME}` that has neither a value nor a fallback. */
-export function unsetSetting(
+export function unsetVar(
   variables: readonly Variable[],
   vars: ReadonlyMap<string, string> | undefined,
 ): string | undefined {
   return variables
-    .filter((each) => isSetting(each) && !each.filters.some(({ kind }) => kind === "fallback"))
+    .filter((each) => isRouteVar(each) && !each.filters.some(({ kind }) => kind === "fallback"))
     .map(({ name, family }) => name.slice(family.length))
     .find((name) => !vars?.has(name));
 }

@@ -1,6 +1,6 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import type { RequestFacts } from "../http/head.ts";
-import type { ResponseFacts } from "../http/outcome.ts";
+import type { RequestHead } from "../http/head.ts";
+import type { ResponseHead } from "../http/outcome.ts";
 
 export type Scalar = string | number | null | undefined;
 
@@ -20,7 +20,7 @@ export interface RequestState {
 /** What templates may read around one message. */
 export interface TemplateContext {
   /** The request that the message is, or answers. */
-  request: RequestFacts;
+  request: RequestHead;
   state: RequestState;
   /** The id of the key that seals the message. */
   keyId: string | undefined;
@@ -33,10 +33,7 @@ export interface TemplateContext {
 }
 
 /** A request or a response, as templates see it. */
-type MessageFacts = (
-  | ({ type: "request" } & RequestFacts)
-  | ({ type: "response" } & ResponseFacts)
-) & {
+type MessageHead = (({ type: "request" } & RequestHead) | ({ type: "response" } & ResponseHead)) & {
   /** Values that one step leaves for another, such as an IV that an envelope carries. */
   variables: ReadonlyMap<string, Scalar> | undefined;
 };
@@ -44,7 +41,7 @@ type MessageFacts = (
 /** All that a template is rendered from. */
 export interface Scope {
   context: TemplateContext;
-  message: MessageFacts;
+  message: MessageHead;
   /** Values that replace the usual ones: the signature, and what a received message carries. */
   given?: ReadonlyMap<string, Scalar> | undefined;
   /**

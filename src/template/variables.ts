@@ -1,162 +1,83 @@
-import type { Bytes } from "../bytes/bytes.ts";
-import { type Diagnostics, quoted } from "../schema/diagnostics.ts";
-import { suggestion } from "../schema/suggest.ts";
-import { FILTERS, type Filter } from "./filters.ts";
-import { OF_BODY, OF_CIPHERS, OF_REPLY, OF_REQUEST } from "./getters.ts";
-import type { Scope } from "./scope.ts";
-import { isAbsent, type Value } from "./value.ts";
+// Where each variable's value comes from. A name that ends with a dot takes a member's name.
+import { encodeToText } from "../bytes/encode.ts";
+import { isFault } from "../fault.ts";
+import { codeOf, messageTextOf, PLAIN_OUTCOME, type ResponseHead } from "../http/outcome.ts";
+import { reasonOf } from "../http/status.ts";
+import { memberAt } from "../json/object/member-path.ts";
+import { nowOf, requestHeader, type Scope, type TemplateContext } from "./scope.ts";
+import type { Value } from "./value.ts";
 
-/** One `${name|filter|filter}`. */
-export interface Variable {
-  /** Such as `time` or `header.x-shop`. */
-  name: string;
-  /** The name, or its start up to the first dot: `time`, `header.`. */
-  family: string;
-  filters: readonly (Filter & { name: string })[];
-  /** The variables that its filters fall back on. */
-  others: readonly Variable[];
-  value(scope: Scope): Value;
+export type Getter = (scope: Scope, member: string) => Value;
+
+function nonceOf(context: TemplateContext): string {
+  context.nonce ??= encodeToText(["hex"], crypto.getRandomValues(new Uint8Array(16)));
+  return context.nonce;
 }
 
-const GETTERS = { ...OF_REQUEST, ...OF_REPLY, ...OF_CIPHERS, ...OF_BODY };
+/** A step may change a request's query, and later steps must see that. */
+const urlOf = ({ context, message }: Scope): URL =>
+  message.type === "request" ? message.url : context.request.url;
 
-export const REQUEST_VARIABLES: readonly string[] = Object.keys(OF_REQUEST);
-export const REPLY_VARIABLES: readonly string[] = [...REQUEST_VARIABLES, ...Object.keys(OF_REPLY)];
-export const CIPHER_VARIABLES: readonly string[] = Object.keys(OF_CIPHERS);
-export const BODY_VARIABLES: readonly string[] = Object.keys(OF_BODY);
-/** What every step's templates may use. */
-export const STEP_VARIABLES: readonly string[] = [...REPLY_VARIABLES, ...CIPHER_VARIABLES];
-/** For an editor to complete. */
-export const VARIABLE_NAMES: readonly string[] = [
-  ...BODY_VARIABLES,
-  "signature",
-  "secret",
-  ...STEP_VARIABLES,
-];
+const targetOf = ({ pathname, search }: URL): string => pathname + search;
 
-/** What envelopes call these values. By spelling alone, "data" would be nearest to "path". */
-const SYNONYMS = new Map([
-  ...["data", "result", "content", "payload"].map((name) => [name, "body"] as const),
-  ...["msg", "mes", "error"].map((name) => [name, "message"] as const),
-  ...["sign", "sig"].map((name) => [name, "signature"] as const),
-]);
-
-function checkName(
-  { name, family }: Pick<Variable, "name" | "family">,
-  allowed: readonly string[],
-  diagnostics: Diagnostics,
-): void {
-  const member = name.slice(family.length);
-  if (!allowed.includes(family)) {
-    const spellings = allowed.map((known) =>
-      known.endsWith(".") ? known + (member || "NAME") : known,
-    );
-    const meant = spellings.find((known) => known === SYNONYMS.get(name.toLowerCase())) ?? name;
-    diagnostics.report(
-      VARIABLE_NAMES.includes(family)
-        ? `\${${name}} has no value here.`
-        : `no variable ${quoted(name)}. ${suggestion(meant, spellings)}`,
-    );
-  } else if (family.endsWith(".") && (!member || /^(body|request)\.(.*\.)?(\.|$)/s.test(name))) {
-    diagnostics.report(`\${${name}} needs a name after the dot.`);
-  } else if (/^(header|response)\.$/.test(family) && !/^[\w!#$%&'*+.^`~-]+$/.test(member)) {
-    diagnostics.report(`${quoted(member)} is not a valid header name.`);
+function requestMember({ context }: Scope, path: string): Value {
+  const { members } = context.state;
+  try {
+    const json = members && memberAt(members, path.split("."));
+    return json && { json };
+  } catch (error) {
+    // A failure's envelope may echo the request too, so this must not fail in its turn.
+    if (isFault(error)) return undefined;
+    throw error;
   }
 }
 
-/** A filter, with what stands in its parentheses. A `|` in there belongs to the argument. */
-const FILTER = /\|\s*([^|(]*?)\s*(?:\((.*?)\)\s*(?=\||$)|(\([^|]*)?(?=\||$))/gs;
+export const OF_REQUEST: Readonly<Record<string, Getter>> = {
+  method: ({ context }) => context.request.method,
+  path: (scope) => urlOf(scope).pathname,
+  target: (scope) => targetOf(urlOf(scope)),
+  url: (scope) => urlOf(scope).origin + targetOf(urlOf(scope)),
+  "params.": ({ context }, name) => context.state.params?.get(name),
+  "query.": (scope, name) => urlOf(scope).searchParams.get(name),
+  "header.": ({ context }, name) => requestHeader(context, name),
+  "request.": requestMember,
+  "vars.": ({ context }, name) => context.state.vars?.get(name),
+  requestId: ({ context }) => context.state.id,
+  signer: ({ context }) => context.state.signer,
+  timestamp: ({ context }) => Math.floor(nowOf(context) / 1000),
+  timestampMs: ({ context }) => nowOf(context),
+  time: ({ context }) => new Date(nowOf(context)).toISOString(),
+  nonce: ({ context }) => nonceOf(context),
+  keyId: ({ context }) => context.keyId,
+};
 
-function compileFilters(
-  source: string,
-  other: (name: string) => Variable["value"],
-  diagnostics: Diagnostics,
-): Variable["filters"] {
-  const filters = [...source.matchAll(FILTER)].flatMap(([, name = "", argument, unclosed]) => {
-    const kind = FILTERS.get(name);
-    if (!kind) {
-      return (
-        diagnostics.report(`no filter ${quoted(name)}. ${suggestion(name, FILTERS.keys())}`) ?? []
-      );
-    }
-    const fits = !unclosed && (argument === undefined) === (kind.argument === undefined);
-    const filter = fits ? kind.compile(argument ?? "", other) : undefined;
-    if (filter) return { ...filter, name };
-    const example = kind.argument ? `${name}(${kind.argument})` : `${name}, with no parentheses`;
-    return diagnostics.report(`the filter ${name} is written as ${example}.`) ?? [];
-  });
-  for (const [index, { kind, name }] of filters.entries()) {
-    if (kind !== "digest" || /^(encoding|digest)$/.test(filters[index + 1]?.kind ?? "")) continue;
-    diagnostics.report(`${name} gives bytes, so an encoding must follow it, as in |${name}|hex.`);
-  }
-  return filters;
+/** A request is wrapped as a 200 would be. An envelope keeps its code and message as variables. */
+function resultOf({ message }: Scope): Pick<ResponseHead, "status" | "outcome"> {
+  if (message.type === "response") return message;
+  const [code, text] = [message.variables?.get("code"), message.variables?.get("message")];
+  const inferred = { code: code ?? undefined, message: text?.toString() };
+  return { status: 200, outcome: { ...PLAIN_OUTCOME, inferred } };
 }
 
-/** Compiles what stands between `${` and `}`. */
-export function compileVariable(
-  source: string,
-  allowed: readonly string[],
-  diagnostics: Diagnostics,
-): Variable {
-  const [written = ""] = source.split("|", 1);
-  const others: Variable[] = [];
-  function other(name: string): Variable["value"] {
-    const fallbacks = allowed.filter((each) => REPLY_VARIABLES.includes(each));
-    others.push(compileVariable(name, fallbacks, diagnostics));
-    return (others.at(-1) as Variable).value;
-  }
-  const isPatterned = /^\s*timestamp(Ms)?\s*\|\s*as\b/.test(source);
-  const name = isPatterned ? "time" : written.trim();
-  const [, family = "", member = ""] = /^([^.]*\.?)(.*)$/s.exec(name) ?? [];
-  checkName({ name, family }, allowed, diagnostics);
-  const filters = compileFilters(source.slice(written.length), other, diagnostics);
-  const get = Object.hasOwn(GETTERS, family) ? GETTERS[family] : undefined;
+export const OF_REPLY: Readonly<Record<string, Getter>> = {
+  code: (scope) => codeOf(resultOf(scope)),
+  subCode: (scope) => resultOf(scope).outcome.explicit?.subCode ?? resultOf(scope).status,
+  message: (scope) => messageTextOf(resultOf(scope)),
+  status: (scope) => resultOf(scope).status,
+  reason: (scope) => reasonOf(resultOf(scope).status),
+  "response.": ({ message }, name) => message.headers.get(name),
+};
 
-  function value(scope: Scope): Value {
-    let result = scope.given?.has(name) ? scope.given.get(name) : get?.(scope, member);
-    for (const filter of filters) {
-      if (filter.kind === "fallback" || !isAbsent(result)) result = filter.apply(result, scope);
-    }
-    return result;
-  }
-  return { name, family, filters, others, value };
-}
+/** A cipher step leaves these for a later step's template to send. */
+export const OF_CIPHERS: Readonly<Record<string, Getter>> = {
+  iv: ({ message }) => message.variables?.get("iv"),
+  aad: ({ message }) => message.variables?.get("aad"),
+  sessionKey: ({ message }) => message.variables?.get("sessionKey"),
+};
 
-/** The names after the dot of `body.a.b`. */
-export const pathOf = ({ name }: Pick<Variable, "name">): string[] => name.split(".").slice(1);
-
-export const readsBody = ({ family }: Variable): boolean => BODY_VARIABLES.includes(family);
-
-export const hasDigest = ({ filters }: Variable): boolean => filters.some(({ digest }) => digest);
-
-/**
- * A receiver can get the value back from the text. Otherwise it computes the text, and compares.
- */
-export const isReadable = ({ filters }: Variable): boolean => filters.every(({ undo }) => undo);
-
-/** Undoes the filters of a readable variable. */
-export const unfiltered = ({ name, filters }: Variable, received: Bytes): Bytes =>
-  filters.reduceRight((bytes, { undo }, index) => {
-    const ofEncoded = index === 0 ? name === "signature" : filters[index - 1]?.kind === "encoding";
-    return undo ? undo(bytes, ofEncoded) : bytes;
-  }, received);
-
-/** These variables, and those that they fall back on. */
-export const withFallbacks = (variables: readonly Variable[]): Variable[] =>
-  variables.flatMap((variable) => [variable, ...variable.others]);
-
-/** The headers that these variables read: the request's, or the reply's. */
-export const headersReadBy = (
-  variables: readonly Variable[],
-  of: "header." | "response." = "header.",
-): string[] =>
-  withFallbacks(variables)
-    .filter(({ family }) => family === of)
-    .map(({ name, family }) => name.slice(family.length));
-
-/** Templates render synchronously, so these must have resolved first. Most need none. */
-export const loadersOf = (variables: readonly Variable[]): (() => Promise<void>)[] => [
-  ...new Set(
-    variables.flatMap(({ filters }) => filters.flatMap(({ digest }) => digest?.load ?? [])),
-  ),
-];
+export const OF_BODY: Readonly<Record<string, Getter>> = {
+  body: ({ readBody }) => readBody?.("body"),
+  "body.": ({ readBody }, path) => readBody?.(`body.${path}`),
+  firstMember: ({ readBody }) => readBody?.("firstMember"),
+  sorted: ({ readBody }) => readBody?.("sorted"),
+};

@@ -1,6 +1,6 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { messageOf } from "../fault.ts";
-import type { RequestFacts } from "../http/head.ts";
+import type { RequestHead } from "../http/head.ts";
 import type { Received } from "./received.ts";
 import { UserError } from "./user-error.ts";
 
@@ -10,7 +10,7 @@ const TIMEOUT_MS = 60_000;
  * Sends one request. A redirect is the answer, since it is not signed and so must not be followed.
  */
 export async function fetchResponse(
-  { method, url, headers }: RequestFacts,
+  { method, url, headers }: RequestHead,
   body?: Bytes,
 ): Promise<Received> {
   if (body && (method === "GET" || method === "HEAD"))

@@ -3,7 +3,7 @@ import { isShared as isSharedSecret } from "../crypto/import.ts";
 import type { KeyRef } from "../crypto/keyring.ts";
 import { messageOf } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
-import type { RequestFacts } from "../http/head.ts";
+import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "../policy/compile.ts";
 import { PolicyError, problemLine } from "../policy/error.ts";
 import { HEADER_PREFIX } from "../policy/keys.ts";
@@ -61,7 +61,7 @@ function formatGiven(text: string): FormatInput {
   }
 }
 
-async function publishedKeys({ url }: RequestFacts): Promise<NamedKeys> {
+async function publishedKeys({ url }: RequestHead): Promise<NamedKeys> {
   const address = new URL("/_waxseal/jwks.json", url);
   try {
     const { body } = await fetchResponse({ method: "GET", url: address, headers: new Headers() });
@@ -98,7 +98,7 @@ function writtenFormat({ written, openapi }: Route, setting: Setting): FormatInp
  */
 export async function openSettings(
   choices: OpenChoices,
-  request: RequestFacts | undefined,
+  request: RequestHead | undefined,
   source: "URL" | "saved response" | "saved request",
 ): Promise<DiagnoseOptions & { keyNames: string[] }> {
   const policy = await policyOf(choices);

@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../http/head.ts";
+import type { RequestHead } from "../http/head.ts";
 import { type HeaderList, headersOf } from "./snapshot.ts";
 import { UserError } from "./user-error.ts";
 
@@ -11,7 +11,7 @@ export function parseHeaderLine(line: string): [name: string, value: string] | u
 /**
  * Reads `[METHOD ]/path?query`, or the same with a whole URL. A Host header names a path's host.
  */
-export function parseRequestLine(line: string, list?: HeaderList): RequestFacts {
+export function parseRequestLine(line: string, list?: HeaderList): RequestHead {
   const headers = headersOf(list);
   const [, method = "GET", target = ""] =
     /^\s*(?:([a-z-]+)\s+)?(\S.*?)(?:\s+HTTP\/[\d.]+)?\s*$/i.exec(line) ?? [];

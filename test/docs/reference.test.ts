@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { waxseal } from "../../src/index.ts";
 import { FILTER_NAMES } from "../../src/template/filters.ts";
-import { VARIABLE_NAMES } from "../../src/template/variables.ts";
+import { VARIABLE_NAMES } from "../../src/template/parse.ts";
 import { blocksOf } from "../support/docs.ts";
 import { call, jsonResponse } from "../support/in-process.ts";
 import { failuresOf } from "./cases.ts";

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
-import type { RequestFacts } from "../../http/head.ts";
+import type { RequestHead } from "../../http/head.ts";
 import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
 import { fetchResponse } from "../../workbench/fetch-response.ts";
 import { readBytes } from "../../workbench/files.ts";
@@ -89,7 +89,7 @@ async function open(source: string, options: OpenOptions): Promise<void> {
 
   const { keyNames, ...settings } = await openSettings(options, facts, kind);
   const sent = requestBody === undefined ? undefined : await readBytes(requestBody);
-  const received = saved ?? (await fetchResponse(facts as RequestFacts, sent));
+  const received = saved ?? (await fetchResponse(facts as RequestHead, sent));
   const request = facts && new Request(facts.url, facts);
   const diagnosis = await diagnose(received, { ...settings, request, now: options.at });
   const { code, detail = "" } = diagnosis.fault ?? {};

@@ -1,7 +1,7 @@
 import { type Bytes, utf8 } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
-import type { RequestFacts } from "../../http/head.ts";
+import type { RequestHead } from "../../http/head.ts";
 import { wholeBody } from "../context.ts";
 import { type Message, pinBody, replaceBody, statusOf } from "../message.ts";
 import type { Step, StepEnv } from "../step.ts";
@@ -10,7 +10,7 @@ import type { Step, StepEnv } from "../step.ts";
 interface StepInput {
   status: number;
   headers: Headers;
-  request: RequestFacts;
+  request: RequestHead;
 }
 
 type BodyChange = (

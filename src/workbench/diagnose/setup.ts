@@ -2,7 +2,7 @@ import { formatOf } from "../../client/options.ts";
 import { ALGORITHMS, isSignature, type SignatureName } from "../../crypto/algorithms.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
 import { type Step, signs } from "../../format/step.ts";
-import { unsetSetting } from "../../template/read-text.ts";
+import { unsetVar } from "../../template/read-text.ts";
 import { type Guess, type OtherKeys, specOf, type Trial } from "./trial.ts";
 
 const SIGNATURES = (Object.keys(ALGORITHMS) as SignatureName[]).filter(isSignature);
@@ -19,7 +19,7 @@ function isValid(trial: Trial): boolean {
 export function signingFormats({ formats, vars }: Pick<Trial, "formats" | "vars">): string[] {
   const given = new Map(Object.entries(vars ?? {}));
   const hasVars = (format: string): boolean =>
-    !unsetSetting(formatOf({ format, formats }).variables, given);
+    !unsetVar(formatOf({ format, formats }).variables, given);
   const stepsOf = (name: string): readonly Step[] => formatOf({ format: name, formats }).steps;
   return [formats ?? {}, BUILT_IN].flatMap((table) =>
     Object.keys(table)

@@ -6,9 +6,9 @@ import { type SignedBody, StringToSign } from "../../format/steps/sign/string-to
 import { entriesOf } from "../../json/object/member-path.ts";
 import { OPEN_OBJECT } from "../../json/scan/tokens.ts";
 import { Diagnostics } from "../../schema/diagnostics.ts";
+import { compileVariable } from "../../template/parse.ts";
 import type { Scope } from "../../template/scope.ts";
 import { asBytes } from "../../template/value.ts";
-import { compileVariable } from "../../template/variables.ts";
 
 export interface Content {
   /** What stands between `${` and `}`, before any digest. */

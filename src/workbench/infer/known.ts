@@ -4,7 +4,7 @@ import { formatOf } from "../../client/options.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
 import type { Format } from "../../format/format.ts";
 import type { FormatSpec } from "../../format/steps/table.ts";
-import { unsetSetting } from "../../template/read-text.ts";
+import { unsetVar } from "../../template/read-text.ts";
 import { type Evidence, verifiesAll } from "./confirm.ts";
 import { layersOf } from "./layers.ts";
 import { headerFields, memberFields, parametersIn } from "./places.ts";
@@ -21,12 +21,12 @@ export async function varsIn(
   { variables }: Format,
 ): Promise<Record<string, string>> {
   const vars = new Map<string, string>();
-  if (!unsetSetting(variables, vars)) return {};
+  if (!unsetVar(variables, vars)) return {};
   const fields = [
     ...(await layersOf(sample)).flatMap(memberFields),
     ...headerFields(sample).flatMap((field) => parametersIn(field)?.fields ?? []),
   ];
-  for (let name = unsetSetting(variables, vars); name; name = unsetSetting(variables, vars)) {
+  for (let name = unsetVar(variables, vars); name; name = unsetVar(variables, vars)) {
     vars.set(name, fields.find((field) => field.name === name)?.text ?? "");
   }
   return Object.fromEntries(vars);

@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../../http/head.ts";
+import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { type Match, matchRoute } from "../../policy/match.ts";
 import type { Route } from "../../policy/route.ts";
@@ -24,7 +24,7 @@ function mostGeneralRequest(
   route: Route,
   method: string,
   restLength: number,
-): RequestFacts | undefined {
+): RequestHead | undefined {
   const {
     host = `${ANY}.invalid`,
     header = {},

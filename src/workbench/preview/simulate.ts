@@ -4,7 +4,7 @@ import type { Bytes } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import { messageContext, type Peer } from "../../format/context.ts";
 import type { Leg } from "../../format/leg.ts";
-import { isBodiless, type RequestFacts } from "../../http/head.ts";
+import { isBodiless, type RequestHead } from "../../http/head.ts";
 import { hasNoContent } from "../../http/status.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { routeKeys } from "../../policy/keys.ts";
@@ -29,8 +29,8 @@ export interface Simulated {
   standIns: StandIns;
   state: RequestState;
   /** The request as it arrived. */
-  request: RequestFacts;
-  originRequest: (RequestFacts & { body: Bytes }) | undefined;
+  request: RequestHead;
+  originRequest: (RequestHead & { body: Bytes }) | undefined;
   reply: Sample;
   /** Each sample that was sealed already, opened, by who sent it. */
   opened: Partial<Record<Peer, Sample>>;
@@ -91,7 +91,7 @@ export async function simulate(
   const opened: Simulated["opened"] = {};
   let state = requestState({ id: requestId, params: match.params, vars: route.vars });
 
-  async function sent(sample: Sample, leg: Leg, request: RequestFacts): Promise<Sample> {
+  async function sent(sample: Sample, leg: Leg, request: RequestHead): Promise<Sample> {
     const { format, peer } = leg;
     const opensAnything = format.steps.length === 0 || (peer === "origin" && format.passesFiles);
     const isAsIs = peer === "caller" ? input.asIs : asIs;

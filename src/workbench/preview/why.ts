@@ -1,4 +1,4 @@
-import type { RequestFacts } from "../../http/head.ts";
+import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Match } from "../../policy/match.ts";
 import { hasPath } from "../../policy/pattern.ts";
@@ -23,7 +23,7 @@ export interface Routing {
   missed: { index: number; name: string; why: string }[];
 }
 
-function whyNot(route: Route, method: string, request: RequestFacts, match: Match): string {
+function whyNot(route: Route, method: string, request: RequestHead, match: Match): string {
   const { methods } = route.pattern;
   if (methods && !methods.includes(method))
     return `it takes ${[...new Set(methods)].join(", ")}, not ${method}`;
@@ -43,7 +43,7 @@ function whyChosen({ route, refusal, isPreflight }: Match, policy: Policy, metho
   return `it is the first route with ${listed(parts)}${preflight}`;
 }
 
-export function explainRouting(policy: Policy, request: RequestFacts, match: Match): Routing {
+export function explainRouting(policy: Policy, request: RequestHead, match: Match): Routing {
   const { route, view, params, isPreflight } = match;
   const method =
     (isPreflight && request.headers.get("access-control-request-method")?.toUpperCase()) ||

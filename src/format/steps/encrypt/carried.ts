@@ -1,7 +1,7 @@
 // A cipher's IV, associated data and session key can travel in a later step's template.
 import { type JsonTemplate, valuesByPath, variablesOf } from "../../../template/json-template.ts";
+import { isReadable, type Variable } from "../../../template/parse.ts";
 import { asText } from "../../../template/value.ts";
-import { isReadable, type Variable } from "../../../template/variables.ts";
 import type { Message } from "../../message.ts";
 import { changesBody, type Position, type Step } from "../../step.ts";
 

@@ -3,7 +3,7 @@ import { isInnerList, parseDictionary } from "structured-headers";
 import type { Bytes } from "../../../bytes/bytes.ts";
 import { utf8 } from "../../../bytes/bytes.ts";
 import { encodeToText } from "../../../bytes/encode.ts";
-import type { RequestFacts } from "../../../http/head.ts";
+import type { RequestHead } from "../../../http/head.ts";
 import { sentStatus } from "../../../http/outcome.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import { quoted } from "../../../schema/diagnostics.ts";
@@ -20,7 +20,7 @@ export interface Component {
 }
 
 // RFC 9421 section 2.2
-const DERIVED: Record<string, (request: RequestFacts) => string> = {
+const DERIVED: Record<string, (request: RequestHead) => string> = {
   "@method": ({ method }) => method,
   "@target-uri": ({ url }) => url.origin + url.pathname + url.search,
   "@authority": ({ url }) => url.host,

@@ -5,7 +5,7 @@ import { Body } from "../../../http/body.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
-import { headersReadBy } from "../../../template/variables.ts";
+import { headersReadBy } from "../../../template/parse.ts";
 import { addHeader, wholeBody } from "../../context.ts";
 import type { Coverage } from "../../facts.ts";
 import { type Message, pinBody, replaceBody } from "../../message.ts";

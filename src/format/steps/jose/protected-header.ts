@@ -12,12 +12,12 @@ import {
   type ObjectTemplate,
   variablesOf,
 } from "../../../template/json-template.ts";
+import { isReadable, STEP_VARIABLES, type Variable } from "../../../template/parse.ts";
 import { readTemplate } from "../../../template/read-template.ts";
-import { isSetting, valuesIn } from "../../../template/read-text.ts";
-import { renderJson } from "../../../template/render-json.ts";
+import { isRouteVar, valuesIn } from "../../../template/read-text.ts";
+import { renderJson } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
 import { asText } from "../../../template/value.ts";
-import { isReadable, STEP_VARIABLES, type Variable } from "../../../template/variables.ts";
 
 /** A receiver knows these too, so a header that states others was made for another request. */
 const ADDRESS_VARIABLES = ["method", "path", "target", "url"];
@@ -47,13 +47,13 @@ function criticalNames(members: Record<string, unknown>, diagnostics: Diagnostic
 function readHeader(template: ObjectTemplate, encoded: string, scope: Scope): Map<string, string> {
   if (template.members.length === 0) return new Map();
   const json = transform(checkJson(), decode(["base64url"], utf8(encoded)));
-  const { shaped, literals, wrongSetting, found } = readTemplate(template, json, { scope });
+  const { shaped, literals, wrongVar, found } = readTemplate(template, json, { scope });
   if (!shaped) throw refuse('lacks a member of "protected", or repeats one');
-  if (!literals || wrongSetting) throw refuse('has another value for a member of "protected"');
+  if (!literals || wrongVar) throw refuse('has another value for a member of "protected"');
   const inTexts = nodesOf(template).flatMap((node) =>
     node.type === "text" ? variablesOf(node) : [],
   );
-  for (const variable of variablesOf(template).filter((each) => !isSetting(each))) {
+  for (const variable of variablesOf(template).filter((each) => !isRouteVar(each))) {
     const text = found.find(([each]) => each === variable)?.[1];
     const fits = ADDRESS_VARIABLES.includes(variable.name)
       ? text === asText(variable.value(scope))

@@ -6,8 +6,8 @@ import { JSON_TYPE } from "../../../http/media.ts";
 import { entriesOf, type MemberPath } from "../../../json/object/member-path.ts";
 import { isEmptyObject, isNull, withoutMembers } from "../../../json/object/object.ts";
 import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
-import { isSetting } from "../../../template/read-text.ts";
-import { isReadable, type Variable } from "../../../template/variables.ts";
+import { isReadable, type Variable } from "../../../template/parse.ts";
+import { isRouteVar } from "../../../template/read-text.ts";
 import { type Message, replaceBody, updateContent } from "../../message.ts";
 import type { Position, StepEnv } from "../../step.ts";
 import { type InnerEnvelope, SENDER_VARIABLES } from "./inner-envelope.ts";
@@ -29,7 +29,7 @@ const isCoveredElsewhere = ({ inner, outer }: Position): boolean =>
 function signedByVariable({ over }: Signing, { members }: Carrier): MemberPath[] {
   const isSigned = (variable: Variable): boolean =>
     over.uses(variable.name) &&
-    (isSetting(variable) || (isReadable(variable) && SENDER_VARIABLES.includes(variable.name)));
+    (isRouteVar(variable) || (isReadable(variable) && SENDER_VARIABLES.includes(variable.name)));
   return [...members]
     .filter(([, [only, more]]) => only && !more && isSigned(only))
     .map(([name]) => [name]);

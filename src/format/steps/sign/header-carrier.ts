@@ -1,16 +1,17 @@
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { namesOf } from "../../../schema/written.ts";
-import { type Found, isSetting, readText, withSettings } from "../../../template/read-text.ts";
-import type { Scope } from "../../../template/scope.ts";
+import type { TextTemplate } from "../../../template/parse.ts";
 import {
   compileText,
-  headerSafe,
-  renderHeader,
-  type TextTemplate,
+  hasDigest,
+  STEP_VARIABLES,
+  type Variable,
   variablesIn,
-} from "../../../template/text-template.ts";
-import { hasDigest, STEP_VARIABLES, type Variable } from "../../../template/variables.ts";
+} from "../../../template/parse.ts";
+import { type Found, isRouteVar, readText, withRouteVars } from "../../../template/read-text.ts";
+import { headerSafe, renderHeader } from "../../../template/render.ts";
+import type { Scope } from "../../../template/scope.ts";
 import { addHeader, type MessageContext, wholeBody } from "../../context.ts";
 import { type Message, pinBody } from "../../message.ts";
 import { badSignature } from "../../signature.ts";
@@ -43,7 +44,7 @@ const ALLOWED = [...STEP_VARIABLES, "signature", "body", "body."];
 const isSignature = ({ name }: Variable): boolean => name === "signature";
 
 function matchText(template: TextTemplate, text: string, scope: Scope): Found[] | undefined {
-  return readText(withSettings(template, scope, headerSafe), text);
+  return readText(withRouteVars(template, scope, headerSafe), text);
 }
 
 function textHeader(name: string, source: string, diagnostics: Diagnostics): Header {
@@ -87,7 +88,7 @@ function parameterHeader(
         if (values.length > 1 && !variables.some(isSignature)) {
           throw badSignature(`${header} repeats the parameter ${name}`);
         }
-        const isOnlyVariable = template.length === 1 && variables.some((each) => !isSetting(each));
+        const isOnlyVariable = template.length === 1 && variables.some((each) => !isRouteVar(each));
         if (values.length === 0 && isOnlyVariable) return [];
         const fitting = values.map((value) => matchText(template, value, scope)).filter(Boolean);
         if (fitting.length === 0)
@@ -133,7 +134,7 @@ export function headerCarrier(
     return headers.flatMap(([name, header]) => {
       const text = message.headers.get(name);
       if (text !== null) return header.read(text, { context, message });
-      if (header.variables.some(isSetting)) throw badSignature(`the header ${name} is missing`);
+      if (header.variables.some(isRouteVar)) throw badSignature(`the header ${name} is missing`);
       return [];
     });
   }

@@ -3,9 +3,9 @@ import type { MemberPath } from "../../../json/object/member-path.ts";
 import { isEmptyObject, isNull } from "../../../json/object/object.ts";
 import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import { type JsonTemplate, valuesByPath } from "../../../template/json-template.ts";
+import { CIPHER_VARIABLES, isReadable, type Variable } from "../../../template/parse.ts";
 import { hasLiterals, type Reading, readTemplate } from "../../../template/read-template.ts";
-import { isSetting, valueIn, valuesIn } from "../../../template/read-text.ts";
-import { CIPHER_VARIABLES, isReadable, type Variable } from "../../../template/variables.ts";
+import { isRouteVar, valueIn, valuesIn } from "../../../template/read-text.ts";
 import type { Envelope } from "../../facts.ts";
 import type { Message } from "../../message.ts";
 import { setVariable } from "../../message.ts";
@@ -97,7 +97,7 @@ export async function readInnerEnvelope(
     if (node.type === "literal") return isRequest && hasLiterals(node);
     if (node.type !== "variable") return false;
     const { variable } = node;
-    return isSetting(variable) ? isRequest || over.uses(variable.name) : isSigned(variable);
+    return isRouteVar(variable) ? isRequest || over.uses(variable.name) : isSigned(variable);
   }
   return {
     values,

@@ -12,11 +12,10 @@ import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import type { ObjectTemplate, TemplateMember } from "../../../template/json-template.ts";
 import { compileJson, variablesOf } from "../../../template/json-template.ts";
+import { STEP_VARIABLES, variablesIn } from "../../../template/parse.ts";
 import { readTemplate } from "../../../template/read-template.ts";
-import { renderJson } from "../../../template/render-json.ts";
+import { renderJson } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
-import { variablesIn } from "../../../template/text-template.ts";
-import { STEP_VARIABLES } from "../../../template/variables.ts";
 import type { MessageContext } from "../../context.ts";
 import { wholeBody } from "../../context.ts";
 import type { Message } from "../../message.ts";
@@ -215,9 +214,9 @@ export function memberCarrier(signing: Signing, holder: object, parent: Diagnost
       const received = await receivedJson(message, context);
       const object = withoutSignature(received, names, last.members.map(nameOf).join());
       const options = { scope: { context, message }, fromText: arrivesAsText(position) };
-      const { found, wrongSetting } = readTemplate(template, received, options);
-      if (wrongSetting) {
-        throw new Fault("bad_signature", `the message has another value for \${${wrongSetting}}`);
+      const { found, wrongVar } = readTemplate(template, received, options);
+      if (wrongVar) {
+        throw new Fault("bad_signature", `the message has another value for \${${wrongVar}}`);
       }
       return { found, body: { chunks: [object], object, sentBytes: message.content.sentBytes } };
     },

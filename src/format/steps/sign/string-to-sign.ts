@@ -10,12 +10,18 @@ import { OPEN_OBJECT, QUOTE } from "../../../json/scan/tokens.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
+import type { TextTemplate, Variable } from "../../../template/parse.ts";
+import {
+  BODY_VARIABLES,
+  compileText,
+  pathOf,
+  readsBody,
+  STEP_VARIABLES,
+  variablesIn,
+} from "../../../template/parse.ts";
+import { renderText } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
-import type { TextTemplate } from "../../../template/text-template.ts";
-import { compileText, renderText, variablesIn } from "../../../template/text-template.ts";
 import { asBytes } from "../../../template/value.ts";
-import type { Variable } from "../../../template/variables.ts";
-import { BODY_VARIABLES, pathOf, readsBody, STEP_VARIABLES } from "../../../template/variables.ts";
 import type { SentBytes } from "../../message.ts";
 import { encodingSchema } from "../encode.ts";
 

@@ -2,11 +2,11 @@ import { type Bytes, concat, utf8 } from "../../../bytes/bytes.ts";
 import { decode } from "../../../bytes/decode.ts";
 import type { Key } from "../../../crypto/key.ts";
 import { messageOf } from "../../../fault.ts";
+import { headersReadBy, isReadable, readsBody } from "../../../template/parse.ts";
 import { type Found, valueIn, valuesIn } from "../../../template/read-text.ts";
+import { headerSafe } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
-import { headerSafe } from "../../../template/text-template.ts";
 import { asText } from "../../../template/value.ts";
-import { headersReadBy, isReadable, readsBody } from "../../../template/variables.ts";
 import type { MessageContext } from "../../context.ts";
 import type { Message } from "../../message.ts";
 import {

@@ -4,6 +4,8 @@ import { isAttachment } from "../../../http/media.ts";
 import type { Code } from "../../../http/outcome.ts";
 import type { JsonTemplate } from "../../../template/json-template.ts";
 import { containsBody, nodesOf, variablesOf } from "../../../template/json-template.ts";
+import type { Variable } from "../../../template/parse.ts";
+import { isReadable } from "../../../template/parse.ts";
 import type { Reading } from "../../../template/read-template.ts";
 import { readTemplate } from "../../../template/read-template.ts";
 import type { Found } from "../../../template/read-text.ts";
@@ -11,8 +13,6 @@ import { valuesIn } from "../../../template/read-text.ts";
 import type { Scope } from "../../../template/scope.ts";
 import { nowOf } from "../../../template/scope.ts";
 import { asText } from "../../../template/value.ts";
-import type { Variable } from "../../../template/variables.ts";
-import { isReadable } from "../../../template/variables.ts";
 import type { Envelope } from "../../facts.ts";
 import { carriesSignedTime } from "../../format.ts";
 import type { Message, ResponseMessage } from "../../message.ts";
@@ -150,19 +150,16 @@ export async function openEnvelope(
 
   const code = asSuccess && valuesIn(asSuccess[1].found).get("code");
   // An answer that does not open is taken as it is, so another's envelope would pass for data.
-  const failsOnSetting = message.type === "response" && !position.signed;
+  const failsOnVar = message.type === "response" && !position.signed;
   const succeeded =
     !failed &&
     asSuccess &&
-    !(failsOnSetting && asSuccess[1].wrongSetting) &&
+    !(failsOnVar && asSuccess[1].wrongVar) &&
     isSuccess(envelope, asSuccess[1], code, statusOf(message));
   const chosen = succeeded ? asSuccess : shaped;
   const [template, reading] = chosen;
-  if (reading.wrongSetting && !failsOnSetting) {
-    throw new Fault(
-      "bad_request",
-      `the envelope has another value for \${${reading.wrongSetting}}`,
-    );
+  if (reading.wrongVar && !failsOnVar) {
+    throw new Fault("bad_request", `the envelope has another value for \${${reading.wrongVar}}`);
   }
   const values = valuesIn(reading.found);
   const verified = checkEnvelopeTime(template, reading.found, message, env);

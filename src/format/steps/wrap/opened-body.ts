@@ -15,8 +15,8 @@ import {
   nodesOf,
   variablesOf,
 } from "../../../template/json-template.ts";
+import { isReadable, pathOf, unfiltered, type Variable } from "../../../template/parse.ts";
 import { type Reading, unquotedIfContainer } from "../../../template/read-template.ts";
-import { isReadable, pathOf, unfiltered, type Variable } from "../../../template/variables.ts";
 import type { Envelope } from "../../facts.ts";
 import { type Message, replaceBody, updateContent } from "../../message.ts";
 import { arrivesAsText, type StepEnv } from "../../step.ts";

@@ -4,8 +4,8 @@ import { listMembers, type Member } from "../../../json/object/members.ts";
 import { findMembers, memberValue } from "../../../json/object/object.ts";
 import { isSpace, nameAt, OPEN_OBJECT, QUOTE } from "../../../json/scan/tokens.ts";
 import type { JsonTemplate, ObjectTemplate } from "../../../template/json-template.ts";
+import { renderText } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
-import { renderText } from "../../../template/text-template.ts";
 import { hasCode } from "./outcome.ts";
 
 const TYPES: Record<string, string> = {

@@ -1,7 +1,34 @@
 import type { JsonTemplate, ObjectTemplate } from "./json-template.ts";
+import type { TextTemplate, Variable } from "./parse.ts";
+import { variablesIn } from "./parse.ts";
 import type { Scope } from "./scope.ts";
-import { renderText, type TextTemplate, variablesIn } from "./text-template.ts";
-import { asJson } from "./value.ts";
+import { asJson, asText } from "./value.ts";
+
+export function renderText(
+  template: TextTemplate,
+  scope: Scope,
+  escaped?: (text: string, variable: Variable) => string,
+): string {
+  let text = "";
+  for (const part of template) {
+    if (typeof part === "string") {
+      text += part;
+    } else {
+      const value = asText(part.value(scope));
+      text += escaped ? escaped(value, part) : value;
+    }
+  }
+  return text;
+}
+
+/**
+ * Control characters could start another header, and the bytes of non-ASCII text are not agreed on.
+ */
+export const headerSafe = (text: string): string =>
+  text.replace(/[^\x20-\x7e]+/g, (unsafe) => encodeURIComponent(unsafe.toWellFormed()));
+
+export const renderHeader = (template: TextTemplate, scope: Scope): string =>
+  headerSafe(renderText(template, scope));
 
 type Comma = "before" | "after" | undefined;
 

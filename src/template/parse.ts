@@ -1,0 +1,194 @@
+import type { Bytes } from "../bytes/bytes.ts";
+import type { Diagnostics } from "../schema/diagnostics.ts";
+import { quoted } from "../schema/diagnostics.ts";
+import { suggestion } from "../schema/suggest.ts";
+import type { Filter } from "./filters.ts";
+import { FILTERS } from "./filters.ts";
+import type { Scope } from "./scope.ts";
+import type { Value } from "./value.ts";
+import { isAbsent } from "./value.ts";
+import { OF_BODY, OF_CIPHERS, OF_REPLY, OF_REQUEST } from "./variables.ts";
+
+/** One `${name|filter|filter}`. */
+export interface Variable {
+  /** Such as `time` or `header.x-shop`. */
+  name: string;
+  /** The name, or its start up to the first dot: `time`, `header.`. */
+  family: string;
+  filters: readonly (Filter & { name: string })[];
+  /** The variables that its filters fall back on. */
+  others: readonly Variable[];
+  value(scope: Scope): Value;
+}
+
+const GETTERS = { ...OF_REQUEST, ...OF_REPLY, ...OF_CIPHERS, ...OF_BODY };
+
+export const REQUEST_VARIABLES: readonly string[] = Object.keys(OF_REQUEST);
+export const REPLY_VARIABLES: readonly string[] = [...REQUEST_VARIABLES, ...Object.keys(OF_REPLY)];
+export const CIPHER_VARIABLES: readonly string[] = Object.keys(OF_CIPHERS);
+export const BODY_VARIABLES: readonly string[] = Object.keys(OF_BODY);
+/** What every step's templates may use. */
+export const STEP_VARIABLES: readonly string[] = [...REPLY_VARIABLES, ...CIPHER_VARIABLES];
+/** For an editor to complete. */
+export const VARIABLE_NAMES: readonly string[] = [
+  ...BODY_VARIABLES,
+  "signature",
+  "secret",
+  ...STEP_VARIABLES,
+];
+
+/** What envelopes call these values. By spelling alone, "data" would be nearest to "path". */
+const SYNONYMS = new Map([
+  ...["data", "result", "content", "payload"].map((name) => [name, "body"] as const),
+  ...["msg", "mes", "error"].map((name) => [name, "message"] as const),
+  ...["sign", "sig"].map((name) => [name, "signature"] as const),
+]);
+
+function checkName(
+  { name, family }: Pick<Variable, "name" | "family">,
+  allowed: readonly string[],
+  diagnostics: Diagnostics,
+): void {
+  const member = name.slice(family.length);
+  if (!allowed.includes(family)) {
+    const spellings = allowed.map((known) =>
+      known.endsWith(".") ? known + (member || "NAME") : known,
+    );
+    const meant = spellings.find((known) => known === SYNONYMS.get(name.toLowerCase())) ?? name;
+    diagnostics.report(
+      VARIABLE_NAMES.includes(family)
+        ? `\${${name}} has no value here.`
+        : `no variable ${quoted(name)}. ${suggestion(meant, spellings)}`,
+    );
+  } else if (family.endsWith(".") && (!member || /^(body|request)\.(.*\.)?(\.|$)/s.test(name))) {
+    diagnostics.report(`\${${name}} needs a name after the dot.`);
+  } else if (/^(header|response)\.$/.test(family) && !/^[\w!#$%&'*+.^`~-]+$/.test(member)) {
+    diagnostics.report(`${quoted(member)} is not a valid header name.`);
+  }
+}
+
+/** A filter, with what stands in its parentheses. A `|` in there belongs to the argument. */
+const FILTER = /\|\s*([^|(]*?)\s*(?:\((.*?)\)\s*(?=\||$)|(\([^|]*)?(?=\||$))/gs;
+
+function compileFilters(
+  source: string,
+  other: (name: string) => Variable["value"],
+  diagnostics: Diagnostics,
+): Variable["filters"] {
+  const filters = [...source.matchAll(FILTER)].flatMap(([, name = "", argument, unclosed]) => {
+    const kind = FILTERS.get(name);
+    if (!kind) {
+      return (
+        diagnostics.report(`no filter ${quoted(name)}. ${suggestion(name, FILTERS.keys())}`) ?? []
+      );
+    }
+    const fits = !unclosed && (argument === undefined) === (kind.argument === undefined);
+    const filter = fits ? kind.compile(argument ?? "", other) : undefined;
+    if (filter) return { ...filter, name };
+    const example = kind.argument ? `${name}(${kind.argument})` : `${name}, with no parentheses`;
+    return diagnostics.report(`the filter ${name} is written as ${example}.`) ?? [];
+  });
+  for (const [index, { kind, name }] of filters.entries()) {
+    if (kind !== "digest" || /^(encoding|digest)$/.test(filters[index + 1]?.kind ?? "")) continue;
+    diagnostics.report(`${name} gives bytes, so an encoding must follow it, as in |${name}|hex.`);
+  }
+  return filters;
+}
+
+/** Compiles what stands between `${` and `}`. */
+export function compileVariable(
+  source: string,
+  allowed: readonly string[],
+  diagnostics: Diagnostics,
+): Variable {
+  const [written = ""] = source.split("|", 1);
+  const others: Variable[] = [];
+  function other(name: string): Variable["value"] {
+    const fallbacks = allowed.filter((each) => REPLY_VARIABLES.includes(each));
+    others.push(compileVariable(name, fallbacks, diagnostics));
+    return (others.at(-1) as Variable).value;
+  }
+  const isPatterned = /^\s*timestamp(Ms)?\s*\|\s*as\b/.test(source);
+  const name = isPatterned ? "time" : written.trim();
+  const [, family = "", member = ""] = /^([^.]*\.?)(.*)$/s.exec(name) ?? [];
+  checkName({ name, family }, allowed, diagnostics);
+  const filters = compileFilters(source.slice(written.length), other, diagnostics);
+  const get = Object.hasOwn(GETTERS, family) ? GETTERS[family] : undefined;
+
+  function value(scope: Scope): Value {
+    let result = scope.given?.has(name) ? scope.given.get(name) : get?.(scope, member);
+    for (const filter of filters) {
+      if (filter.kind === "fallback" || !isAbsent(result)) result = filter.apply(result, scope);
+    }
+    return result;
+  }
+  return { name, family, filters, others, value };
+}
+
+/** The names after the dot of `body.a.b`. */
+export const pathOf = ({ name }: Pick<Variable, "name">): string[] => name.split(".").slice(1);
+
+export const readsBody = ({ family }: Variable): boolean => BODY_VARIABLES.includes(family);
+
+export const hasDigest = ({ filters }: Variable): boolean => filters.some(({ digest }) => digest);
+
+/**
+ * A receiver can get the value back from the text. Otherwise it computes the text, and compares.
+ */
+export const isReadable = ({ filters }: Variable): boolean => filters.every(({ undo }) => undo);
+
+/** Undoes the filters of a readable variable. */
+export const unfiltered = ({ name, filters }: Variable, received: Bytes): Bytes =>
+  filters.reduceRight((bytes, { undo }, index) => {
+    const ofEncoded = index === 0 ? name === "signature" : filters[index - 1]?.kind === "encoding";
+    return undo ? undo(bytes, ofEncoded) : bytes;
+  }, received);
+
+/** These variables, and those that they fall back on. */
+export const withFallbacks = (variables: readonly Variable[]): Variable[] =>
+  variables.flatMap((variable) => [variable, ...variable.others]);
+
+/** The headers that these variables read: the request's, or the reply's. */
+export const headersReadBy = (
+  variables: readonly Variable[],
+  of: "header." | "response." = "header.",
+): string[] =>
+  withFallbacks(variables)
+    .filter(({ family }) => family === of)
+    .map(({ name, family }) => name.slice(family.length));
+
+/** Templates render synchronously, so these must have resolved first. Most need none. */
+export const loadersOf = (variables: readonly Variable[]): (() => Promise<void>)[] => [
+  ...new Set(
+    variables.flatMap(({ filters }) => filters.flatMap(({ digest }) => digest?.load ?? [])),
+  ),
+];
+
+/** Literal text and variables, in order. */
+export type TextTemplate = readonly (string | Variable)[];
+
+export function compileText(
+  source: string,
+  allowed: readonly string[],
+  diagnostics: Diagnostics,
+): TextTemplate {
+  const parts: (string | Variable)[] = [];
+  let literal = "";
+  for (const [token, inside, closed] of source.matchAll(/\$\$\{|\$\{([^}]*)(\}?)|\$|[^$]+/g)) {
+    if (inside === undefined) {
+      literal += token === "$${" ? "${" : token;
+      continue;
+    }
+    if (!closed)
+      return (
+        diagnostics.report('a "${" is never closed. Write "$${" for a literal one.') ?? [source]
+      );
+    if (literal) parts.push(literal);
+    literal = "";
+    parts.push(compileVariable(inside, allowed, diagnostics));
+  }
+  return literal ? [...parts, literal] : parts;
+}
+
+export const variablesIn = (template: TextTemplate): Variable[] =>
+  template.filter((part) => typeof part !== "string");
