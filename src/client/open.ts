@@ -10,6 +10,7 @@ import { objectIn, readFailure, readValue } from "../format/value.ts";
 import { Body } from "../http/body.ts";
 import { type Code, codeOf, messageTextOf } from "../http/outcome.ts";
 import { isFailure } from "../http/status.ts";
+import { readsRequestBody } from "../template/parse.ts";
 import { requestState } from "../template/scope.ts";
 import { clientKeys } from "./keys.ts";
 import { type ClientOptions, explained, formatOf, varsOf } from "./options.ts";
@@ -69,8 +70,7 @@ async function membersOf(
   request: Request | undefined,
   { variables }: Format,
 ): Promise<Bytes | undefined> {
-  if (!request || request.bodyUsed || !variables.some(({ family }) => family === "request."))
-    return undefined;
+  if (!request || request.bodyUsed || !variables.some(readsRequestBody)) return undefined;
   const facts = { method: request.method, url: new URL(request.url), headers: request.headers };
   const message = requestMessage(
     facts,

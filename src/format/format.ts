@@ -1,8 +1,8 @@
 import type { Encoding } from "../bytes/encode.ts";
 import { type JsonTemplate, valuesByPath, variablesOf } from "../template/json-template.ts";
 import { isReadable, loadersOf, type Variable, withFallbacks } from "../template/parse.ts";
+import { TIME_VARIABLES } from "../template/variables.ts";
 import type { Envelope } from "./facts.ts";
-import { TIME_VARIABLES } from "./signature.ts";
 import { changesBody, type Position, type Step, signs } from "./step.ts";
 import { encodingStep } from "./steps/encode.ts";
 
@@ -72,7 +72,7 @@ function fuse(steps: readonly Step[]): Step[] {
 }
 
 const hasTime = (template: JsonTemplate): boolean =>
-  variablesOf(template).some((each) => TIME_VARIABLES.includes(each.name) && isReadable(each));
+  variablesOf(template).some((each) => each.toMilliseconds && isReadable(each));
 
 function signsTimeIn(template: JsonTemplate, signer: Step, { outer }: Position): boolean {
   const { coverage, variables = [] } = signer.facts;

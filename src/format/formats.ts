@@ -1,7 +1,6 @@
 import { Diagnostics, pathText, quoted } from "../schema/diagnostics.ts";
 import { suggestion } from "../schema/suggest.ts";
 import { validate } from "../schema/validate.ts";
-import { CIPHER_VARIABLES } from "../template/parse.ts";
 import { BUILT_IN } from "./built-in.ts";
 import { type Format, formatOfSteps } from "./format.ts";
 import { changesBody, type Step, type StepKind } from "./step.ts";
@@ -35,9 +34,7 @@ function checkOrder({ bound }: Format, diagnostics: Diagnostics): void {
       );
     }
     const provided = position.inner.flatMap(({ facts }) => facts.provides ?? []);
-    const unset = variables.find(
-      ({ name }) => CIPHER_VARIABLES.includes(name) && !provided.includes(name),
-    );
+    const unset = variables.find(({ name, of }) => of === "cipher" && !provided.includes(name));
     if (unset) diagnostics.report(`\${${unset.name}} needs an earlier encrypt step that makes it.`);
     step.checkPosition?.(position, diagnostics);
   }

@@ -1,8 +1,12 @@
+import type { Key } from "../crypto/key.ts";
 import { Fault } from "../fault.ts";
 import * as is from "../schema/is.ts";
 import { help, option } from "../schema/options.ts";
 import type { TemplateContext } from "../template/scope.ts";
 import { nowOf } from "../template/scope.ts";
+import { SENDER_VARIABLES, TIME_VARIABLES, VARIABLES } from "../template/variables.ts";
+import type { Message } from "./message.ts";
+import { setVariable } from "./message.ts";
 
 /** The fault for a message whose signature is missing, malformed or wrong. */
 export const badSignature = (detail: string): Fault => new Fault("bad_signature", detail);
@@ -14,21 +18,9 @@ export const toleranceOption = option(
   help("When opening: how far a signed time may be from now. Default 300."),
 );
 
-/** How each kind of signed time reads as milliseconds. */
-const TIMES: Record<string, (text: string) => number> = {
-  timestamp: (text) => (/^\d{1,15}$/.test(text) ? Number(text) * 1000 : Number.NaN),
-  timestampMs: (text) => (/^\d{1,15}$/.test(text) ? Number(text) : Number.NaN),
-  time: (text) => Date.parse(text),
-};
-
-export const TIME_VARIABLES: readonly string[] = Object.keys(TIMES);
-
 /** NaN if the text is no such time. */
 export const millisecondsOf = (variable: string, text: string): number =>
-  TIMES[variable]?.(text) ?? Number.NaN;
-
-/** The variables that make a message fresh. Unsigned, they would only look like protection. */
-export const FRESHNESS: readonly string[] = [...TIME_VARIABLES, "nonce"];
+  VARIABLES.get(variable)?.toMilliseconds?.(text) ?? Number.NaN;
 
 export function assertFresh(
   signedMs: number,
@@ -61,4 +53,21 @@ export function checkTimes(
     assertFresh(signedMs, toleranceSeconds, context);
   }
   return signedMs;
+}
+
+/** Keeps those of a received message's values that only its sender knows, for the other steps. */
+export function setSenderVariables(message: Message, values: ReadonlyMap<string, string>): void {
+  for (const [name, value] of values)
+    if (SENDER_VARIABLES.includes(name)) setVariable(message, name, value);
+}
+
+/** Each signature that a sender lists costs a verification. */
+export const MAX_SIGNATURES = 4;
+
+export async function keyThatSigned(
+  keys: readonly Key[],
+  verifies: (key: Key) => Promise<boolean>,
+): Promise<Key | undefined> {
+  for (const key of keys) if (await verifies(key)) return key;
+  return undefined;
 }

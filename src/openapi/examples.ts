@@ -3,10 +3,9 @@ import { isFault } from "../fault.ts";
 import { messageContext } from "../format/context.ts";
 import { messageInMembers, messageInValue } from "../format/failure-message.ts";
 import { type ResponseMessage, responseMessage, updateOutcome } from "../format/message.ts";
+import { bodyPartsOf } from "../format/steps/wrap/seal.ts";
 import { isFailure } from "../http/status.ts";
-import { memberAt } from "../json/object/member-path.ts";
 import type { JsonTemplate } from "../template/json-template.ts";
-import { pathOf } from "../template/parse.ts";
 import { type Rendered, renderJson } from "../template/render.ts";
 import { requestState, type Scope } from "../template/scope.ts";
 import type { Call } from "./call.ts";
@@ -44,11 +43,7 @@ function scopeWithBody(call: Call, payload: Payload, example: unknown): Scope {
   const message = wording?.message ?? found;
   return {
     ...exampleScope(call, { status, wording: { code: wording?.code, message } }),
-    readBody(name) {
-      if (name === "body") return bytes;
-      const json = isNode(example) ? memberAt(bytes, pathOf({ name })) : undefined;
-      return json && { json };
-    },
+    body: bodyPartsOf(bytes, isNode(example)),
   };
 }
 

@@ -1,6 +1,6 @@
 import type { JsonTemplate, ObjectTemplate } from "../template/json-template.ts";
-import { variablesIn } from "../template/parse.ts";
-import { isRouteVar, withRouteVars } from "../template/read-text.ts";
+import { isRouteVar, variablesIn } from "../template/parse.ts";
+import { withRouteVars } from "../template/read-text.ts";
 import type { Call } from "./call.ts";
 import { anyOf, nullSchema, oneOfValues } from "./dialect.ts";
 import type { Document } from "./document.ts";

@@ -1,6 +1,7 @@
 // The schema of one `${variable|filter}` in a JSON template.
+
 import { isFailure } from "../http/status.ts";
-import { pathOf, type Variable } from "../template/parse.ts";
+import { isRouteVar, pathOf, type Variable } from "../template/parse.ts";
 import { asJson } from "../template/value.ts";
 import type { Call } from "./call.ts";
 import { anyOf, nullSchema, oneOfValues, orNull } from "./dialect.ts";
@@ -19,7 +20,6 @@ interface Values {
 
 const NUMBER = { type: "number" };
 const INTEGER = { type: "integer" };
-const ALWAYS_TEXT = "method path target url requestId nonce message reason signature iv sessionKey";
 
 const always = (...schemas: unknown[]): Values => ({ schemas, optional: false });
 
@@ -44,28 +44,31 @@ function valuesAt(doc: Document, schema: unknown, [name, ...rest]: string[]): Va
 }
 
 function unfilteredValues(call: Call, variable: Variable, payload: Payload): Values {
-  const { name, family } = variable;
+  const { name, type, covers, mayBe } = variable;
   const absent = { schemas: [], optional: true };
-  if (name === "body") return showsBody(payload) ? always(TEXT) : absent;
-  if (family === "body.") {
+  if (covers === "body") return showsBody(payload) ? always(TEXT) : absent;
+  if (covers === "member") {
     const hasMembers = showsBody(payload) && payload.kind === "json";
     return hasMembers ? valuesAt(call.doc, payload.schema, pathOf(variable)) : absent;
   }
   // Nothing checks a request against the document, so the caller can put any JSON there.
-  if (family === "request.") return { schemas: [{}], optional: true };
-  if (name === "code" || name === "subCode") {
+  if (type === "json") return { schemas: [{}], optional: true };
+  if (type === "code") {
     return name === "code" || payload.hasOriginCode ? always(NUMBER, TEXT) : always(INTEGER);
   }
-  if (name === "status") return always(INTEGER);
-  if (name.startsWith("timestamp")) return always({ ...INTEGER, format: "int64" });
-  if (name === "time") return always({ ...TEXT, format: "date-time" });
+  if (variable.toMilliseconds) {
+    return always(
+      type === "text" ? { ...TEXT, format: "date-time" } : { ...INTEGER, format: "int64" },
+    );
+  }
+  if (type === "integer") return always(INTEGER);
   const isNeeded = name === "keyId" && payload.namesKey;
-  return { schemas: [TEXT], optional: !isNeeded && !ALWAYS_TEXT.split(" ").includes(name) };
+  return { schemas: [TEXT], optional: !isNeeded && (mayBe === "absent" || isRouteVar(variable)) };
 }
 
 function filteredValues(call: Call, variable: Variable, payload: Payload): Values {
   const fallbacks = [...variable.others];
-  const isNumeric = /^(timestamp|status$)/.test(variable.name);
+  const isNumeric = variable.type === "integer";
   const start = unfilteredValues(call, variable, payload);
   return variable.filters.reduce(({ schemas, optional }, { kind, name }, index): Values => {
     if (kind === "fallback") {
@@ -75,7 +78,7 @@ function filteredValues(call: Call, variable: Variable, payload: Payload): Value
     }
     if (schemas.length === 0) return { schemas, optional };
     // Other filters leave null alone. `number` and `as` also give it for text they cannot read.
-    const canRead = index === 0 && (isNumeric || (kind === "time" && variable.name === "time"));
+    const canRead = index === 0 && (isNumeric || (kind === "time" && variable.toMilliseconds));
     const mayFail = (kind === "number" || kind === "time") && !canRead;
     const mayBeNull = schemas.some((schema) => typesOf(call.doc, schema) & NULL);
     const isFilled = variable.filters[index - 1]?.name === "default";
@@ -116,8 +119,8 @@ function schemaOf(doc: Document, { schemas, optional }: Values): unknown {
 }
 
 export function variableSchema(call: Call, variable: Variable, payload: Payload): unknown {
-  const { name, family, others } = variable;
-  if (family === "vars." && others.length === 0)
+  const { name, others } = variable;
+  if (isRouteVar(variable) && others.length === 0)
     return oneOfValues(call.doc, [valueFor(call, variable, payload.statuses[0])]);
   if (name === "code" && !payload.hasOriginCode && others.length === 0)
     return codeSchema(call, variable, payload);

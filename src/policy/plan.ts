@@ -3,7 +3,7 @@ import type { KeyNeed, Leg } from "../format/leg.ts";
 import { legOf } from "../format/leg.ts";
 import { signs } from "../format/step.ts";
 import type { TextTemplate, Variable } from "../template/parse.ts";
-import { loadersOf, variablesIn, withFallbacks } from "../template/parse.ts";
+import { loadersOf, readsRequestBody, variablesIn, withFallbacks } from "../template/parse.ts";
 import type { Route, Settings } from "./route.ts";
 
 /** FNV-1a, twice. It only has to tell one version of a policy from the next. */
@@ -118,7 +118,7 @@ function compilePlan(route: Route, format: Format): Plan {
     .filter(signs)
     .flatMap(({ facts }) => facts.variables ?? []);
   const all = [...own, ...format.variables, ...route.originRequestFormat.variables, ...verified];
-  const readsRequestMembers = all.some(({ family }) => family === "request.");
+  const readsRequestMembers = all.some(readsRequestBody);
   return {
     openRequest: legOf(route.requestFormat, "open", "caller"),
     sealRequest: legOf(route.originRequestFormat, "seal", "origin"),

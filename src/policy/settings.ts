@@ -5,12 +5,9 @@ import type { Formats } from "../format/formats.ts";
 import { compileFields } from "../json/rules/fields.ts";
 import { type Diagnostics, quoted } from "../schema/diagnostics.ts";
 import { suggestion } from "../schema/suggest.ts";
-import {
-  compileText,
-  REPLY_VARIABLES,
-  REQUEST_VARIABLES,
-  type TextTemplate,
-} from "../template/parse.ts";
+import type { TextTemplate } from "../template/parse.ts";
+import { compileText } from "../template/parse.ts";
+import { REPLY_VARIABLES, REQUEST_VARIABLES } from "../template/variables.ts";
 import { pathsAreValid } from "./field-rules.ts";
 import { compileKey, HEADER_PREFIX } from "./keys.ts";
 import { FORMAT_SETTINGS, type HeaderRules, type OriginSetting, type Settings } from "./route.ts";

@@ -23,7 +23,7 @@ export type JsonTemplate =
   | { type: "array"; items: readonly JsonTemplate[] }
   | ObjectTemplate;
 
-const isBody = ({ name }: Variable): boolean => name === "body";
+const isBody = ({ covers }: Variable): boolean => covers === "body";
 
 function compileString(
   source: string,

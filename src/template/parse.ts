@@ -7,35 +7,23 @@ import { FILTERS } from "./filters.ts";
 import type { Scope } from "./scope.ts";
 import type { Value } from "./value.ts";
 import { isAbsent } from "./value.ts";
-import { OF_BODY, OF_CIPHERS, OF_REPLY, OF_REQUEST } from "./variables.ts";
+import type { VariableKind } from "./variables.ts";
+import { REPLY_VARIABLES, VARIABLES } from "./variables.ts";
 
-/** One `${name|filter|filter}`. */
-export interface Variable {
+/** One `${name|filter|filter}`, with the properties of its kind. */
+export interface Variable extends VariableKind {
   /** Such as `time` or `header.x-shop`. */
   name: string;
-  /** The name, or its start up to the first dot: `time`, `header.`. */
-  family: string;
+  /** What follows the first dot: `x-shop`. */
+  member: string;
   filters: readonly (Filter & { name: string })[];
   /** The variables that its filters fall back on. */
   others: readonly Variable[];
   value(scope: Scope): Value;
 }
 
-const GETTERS = { ...OF_REQUEST, ...OF_REPLY, ...OF_CIPHERS, ...OF_BODY };
-
-export const REQUEST_VARIABLES: readonly string[] = Object.keys(OF_REQUEST);
-export const REPLY_VARIABLES: readonly string[] = [...REQUEST_VARIABLES, ...Object.keys(OF_REPLY)];
-export const CIPHER_VARIABLES: readonly string[] = Object.keys(OF_CIPHERS);
-export const BODY_VARIABLES: readonly string[] = Object.keys(OF_BODY);
-/** What every step's templates may use. */
-export const STEP_VARIABLES: readonly string[] = [...REPLY_VARIABLES, ...CIPHER_VARIABLES];
-/** For an editor to complete. */
-export const VARIABLE_NAMES: readonly string[] = [
-  ...BODY_VARIABLES,
-  "signature",
-  "secret",
-  ...STEP_VARIABLES,
-];
+/** Stands in for a name that has been reported, so that compiling can go on. */
+const UNKNOWN: VariableKind = { about: undefined, of: "request", type: "text" };
 
 /** What envelopes call these values. By spelling alone, "data" would be nearest to "path". */
 const SYNONYMS = new Map([
@@ -44,25 +32,28 @@ const SYNONYMS = new Map([
   ...["sign", "sig"].map((name) => [name, "signature"] as const),
 ]);
 
+/** `family` is the name up to its first dot, as the table of variables has it. */
 function checkName(
-  { name, family }: Pick<Variable, "name" | "family">,
+  family: string,
+  member: string,
   allowed: readonly string[],
   diagnostics: Diagnostics,
 ): void {
-  const member = name.slice(family.length);
+  const [name, kind] = [family + member, VARIABLES.get(family)];
+  const hasGap = kind?.takes === "member path" && member.split(".").includes("");
   if (!allowed.includes(family)) {
     const spellings = allowed.map((known) =>
       known.endsWith(".") ? known + (member || "NAME") : known,
     );
     const meant = spellings.find((known) => known === SYNONYMS.get(name.toLowerCase())) ?? name;
     diagnostics.report(
-      VARIABLE_NAMES.includes(family)
+      kind
         ? `\${${name}} has no value here.`
         : `no variable ${quoted(name)}. ${suggestion(meant, spellings)}`,
     );
-  } else if (family.endsWith(".") && (!member || /^(body|request)\.(.*\.)?(\.|$)/s.test(name))) {
+  } else if (family.endsWith(".") && (!member || hasGap)) {
     diagnostics.report(`\${${name}} needs a name after the dot.`);
-  } else if (/^(header|response)\.$/.test(family) && !/^[\w!#$%&'*+.^`~-]+$/.test(member)) {
+  } else if (kind?.takes?.endsWith("header") && !/^[\w!#$%&'*+.^`~-]+$/.test(member)) {
     diagnostics.report(`${quoted(member)} is not a valid header name.`);
   }
 }
@@ -108,12 +99,14 @@ export function compileVariable(
     others.push(compileVariable(name, fallbacks, diagnostics));
     return (others.at(-1) as Variable).value;
   }
+  // A pattern writes all three kinds of time alike, so they are read back as one.
   const isPatterned = /^\s*timestamp(Ms)?\s*\|\s*as\b/.test(source);
   const name = isPatterned ? "time" : written.trim();
   const [, family = "", member = ""] = /^([^.]*\.?)(.*)$/s.exec(name) ?? [];
-  checkName({ name, family }, allowed, diagnostics);
+  checkName(family, member, allowed, diagnostics);
   const filters = compileFilters(source.slice(written.length), other, diagnostics);
-  const get = Object.hasOwn(GETTERS, family) ? GETTERS[family] : undefined;
+  const kind = VARIABLES.get(family) ?? UNKNOWN;
+  const { get } = kind;
 
   function value(scope: Scope): Value {
     let result = scope.given?.has(name) ? scope.given.get(name) : get?.(scope, member);
@@ -122,13 +115,22 @@ export function compileVariable(
     }
     return result;
   }
-  return { name, family, filters, others, value };
+  return { ...kind, name, member, filters, others, value };
 }
 
 /** The names after the dot of `body.a.b`. */
-export const pathOf = ({ name }: Pick<Variable, "name">): string[] => name.split(".").slice(1);
+export const pathOf = ({ member }: Variable): string[] => (member ? member.split(".") : []);
 
-export const readsBody = ({ family }: Variable): boolean => BODY_VARIABLES.includes(family);
+export const readsBody = ({ of }: Variable): boolean => of === "body";
+
+/** `${request.…}`, for which the request's body must be read. */
+export const readsRequestBody = ({ of, takes }: Variable): boolean =>
+  of === "request" && takes === "member path";
+
+/** `${vars.…}` */
+export const isRouteVar = ({ knownBy }: Variable): boolean => knownBy === "policy";
+
+export const isSignatureVariable = ({ of }: Variable): boolean => of === "signature";
 
 export const hasDigest = ({ filters }: Variable): boolean => filters.some(({ digest }) => digest);
 
@@ -138,9 +140,9 @@ export const hasDigest = ({ filters }: Variable): boolean => filters.some(({ dig
 export const isReadable = ({ filters }: Variable): boolean => filters.every(({ undo }) => undo);
 
 /** Undoes the filters of a readable variable. */
-export const unfiltered = ({ name, filters }: Variable, received: Bytes): Bytes =>
+export const unfiltered = ({ of, filters }: Variable, received: Bytes): Bytes =>
   filters.reduceRight((bytes, { undo }, index) => {
-    const ofEncoded = index === 0 ? name === "signature" : filters[index - 1]?.kind === "encoding";
+    const ofEncoded = index === 0 ? of === "signature" : filters[index - 1]?.kind === "encoding";
     return undo ? undo(bytes, ofEncoded) : bytes;
   }, received);
 
@@ -151,11 +153,11 @@ export const withFallbacks = (variables: readonly Variable[]): Variable[] =>
 /** The headers that these variables read: the request's, or the reply's. */
 export const headersReadBy = (
   variables: readonly Variable[],
-  of: "header." | "response." = "header.",
+  of: "request header" | "reply header" = "request header",
 ): string[] =>
   withFallbacks(variables)
-    .filter(({ family }) => family === of)
-    .map(({ name, family }) => name.slice(family.length));
+    .filter(({ takes }) => takes === of)
+    .map(({ member }) => member);
 
 /** Templates render synchronously, so these must have resolved first. Most need none. */
 export const loadersOf = (variables: readonly Variable[]): (() => Promise<void>)[] => [

@@ -19,8 +19,9 @@ import {
   type TemplateMember,
   variablesOf,
 } from "./json-template.ts";
-import { readsBody, type TextTemplate, type Variable, variablesIn } from "./parse.ts";
-import { type Found, isRouteVar, readText, withRouteVars } from "./read-text.ts";
+import { isRouteVar, readsBody, type TextTemplate, type Variable, variablesIn } from "./parse.ts";
+import type { Found } from "./read-text.ts";
+import { readText, withRouteVars } from "./read-text.ts";
 import type { Scope } from "./scope.ts";
 import { asText } from "./value.ts";
 
@@ -58,8 +59,6 @@ interface Reader extends ReadOptions {
   reading: Reading;
 }
 
-const MAY_BE_ABSENT = /^(params\.|query\.|header\.|response\.|request\.|body\.?|keyId|signer|aad)$/;
-
 const isRealLiteral = (node: JsonTemplate): boolean =>
   node.type === "literal" && node.json !== "null";
 
@@ -68,7 +67,7 @@ export const hasLiterals = (template: JsonTemplate): boolean =>
 
 function mayBeNull(node: JsonTemplate): boolean {
   if (node.type === "literal") return !isRealLiteral(node);
-  if (node.type === "variable") return MAY_BE_ABSENT.test(node.variable.family);
+  if (node.type === "variable") return node.variable.mayBe === "absent";
   return node.type === "body";
 }
 
@@ -155,7 +154,7 @@ function mayBeEmpty(node: JsonTemplate, scope: Scope | undefined): boolean {
   if (node.type !== "variable") return node.type === "literal" && node.json === '""';
   const { variable } = node;
   if (isRouteVar(variable)) return scope !== undefined && variable.value(scope) === "";
-  return variable.name === "message" || variable.name === "subCode";
+  return variable.mayBe === "empty";
 }
 
 function readInText(text: TextTemplate, json: Bytes, reader: Reader): void {

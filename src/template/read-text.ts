@@ -1,13 +1,11 @@
 import { textOf, utf8 } from "../bytes/bytes.ts";
 import type { TextTemplate } from "./parse.ts";
-import { isReadable, unfiltered, type Variable } from "./parse.ts";
+import { isReadable, isRouteVar, unfiltered, type Variable } from "./parse.ts";
 import type { Scope } from "./scope.ts";
 import { asText } from "./value.ts";
 
 /** A variable, and the text that a received message has in its place. */
 export type Found = readonly [variable: Variable, text: string];
-
-export const isRouteVar = ({ family }: Variable): boolean => family === "vars.";
 
 /** The template with each `${vars.…}` written out, so that it is compared like a literal. */
 export function withRouteVars(
@@ -78,6 +76,6 @@ export function unsetVar(
 ): string | undefined {
   return variables
     .filter((each) => isRouteVar(each) && !each.filters.some(({ kind }) => kind === "fallback"))
-    .map(({ name, family }) => name.slice(family.length))
+    .map(({ member }) => member)
     .find((name) => !vars?.has(name));
 }

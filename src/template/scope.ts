@@ -44,10 +44,16 @@ export interface Scope {
   message: MessageHead;
   /** Values that replace the usual ones: the signature, and what a received message carries. */
   given?: ReadonlyMap<string, Scalar> | undefined;
-  /**
-   * The value of `body`, `body.a.b`, `sorted` or `firstMember`, where the step has read the body.
-   */
-  readBody?: ((name: string) => Bytes | { json: Bytes } | undefined) | undefined;
+  /** Set where the step has read the body. */
+  body?: BodyParts | undefined;
+}
+
+/** The values of the body's variables. */
+export interface BodyParts {
+  whole(): Bytes;
+  member(path: readonly string[]): Bytes | { json: Bytes } | undefined;
+  sorted?(): Bytes;
+  firstMember?(): Bytes;
 }
 
 export const requestState = ({

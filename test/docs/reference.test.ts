@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { waxseal } from "../../src/index.ts";
 import { FILTER_NAMES } from "../../src/template/filters.ts";
-import { VARIABLE_NAMES } from "../../src/template/parse.ts";
+import { VARIABLE_NAMES, VARIABLES } from "../../src/template/variables.ts";
 import { blocksOf } from "../support/docs.ts";
 import { call, jsonResponse } from "../support/in-process.ts";
 import { failuresOf } from "./cases.ts";
@@ -19,6 +19,11 @@ it("every variable and filter has a row", () => {
       firstCells,
     );
   expect([...VARIABLE_NAMES, ...FILTER_NAMES].filter(isMissing)).toEqual([]);
+});
+
+it.each([...VARIABLES])("the row of %s has its description", (name, { about }) => {
+  const row = templates.split("\n").find((line) => line.endsWith(` | ${about} |`));
+  expect(row).toMatch(`| \`${name}`);
 });
 
 it("the templates give what their table says", async () => {

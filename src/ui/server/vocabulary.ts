@@ -3,7 +3,7 @@ import { Formats } from "../../format/formats.ts";
 import { policySchema } from "../../policy/schema.ts";
 import { toJsonSchema } from "../../schema/json-schema.ts";
 import { FILTER_NAMES } from "../../template/filters.ts";
-import { VARIABLE_NAMES } from "../../template/parse.ts";
+import { VARIABLE_NAMES } from "../../template/variables.ts";
 import type { JsonSchema, Vocabulary } from "../protocol.ts";
 import { sealingSteps } from "./steps.ts";
 

@@ -4,7 +4,7 @@ import { clientKeys } from "../../client/keys.ts";
 import { SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
 import type { Key } from "../../crypto/key.ts";
 import type { Format } from "../../format/format.ts";
-import { keyThatSigned } from "../../format/steps/sign/verify.ts";
+import { keyThatSigned } from "../../format/signature.ts";
 import type { Recorder } from "../snapshot.ts";
 import { encodeAs, LEGACY_CHARSETS } from "./charsets.ts";
 import type { Explanation, Trial } from "./trial.ts";

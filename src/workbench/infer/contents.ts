@@ -1,8 +1,15 @@
 // The ways in which a body can enter the signed text.
+
 import type { Bytes } from "../../bytes/bytes.ts";
+import { NO_BYTES } from "../../bytes/bytes.ts";
 import { isFault } from "../../fault.ts";
 import type { SortedOptions } from "../../format/steps/sign/string-to-sign.ts";
-import { type SignedBody, StringToSign } from "../../format/steps/sign/string-to-sign.ts";
+import {
+  type SignedBody,
+  StringToSign,
+  withSecret,
+} from "../../format/steps/sign/string-to-sign.ts";
+import { bodyPartsOf } from "../../format/steps/wrap/seal.ts";
 import { entriesOf } from "../../json/object/member-path.ts";
 import { OPEN_OBJECT } from "../../json/scan/tokens.ts";
 import { Diagnostics } from "../../schema/diagnostics.ts";
@@ -128,7 +135,7 @@ export function plainContentsOf({ object }: SignedBody): Content[] {
 export const DIGESTS_OF_CONTENT = DIGESTED.map(([filters, cost]) => {
   const variable = compileVariable(`body${filters}`, ["body"], new Diagnostics());
   const apply = (bytes: Bytes, scope: Scope): Bytes =>
-    asBytes(variable.value({ ...scope, readBody: () => bytes }));
+    asBytes(variable.value({ ...scope, body: bodyPartsOf(bytes, false) }));
   return { filters, cost, apply };
 });
 
@@ -138,7 +145,7 @@ export const templateOf = ({ variable, filters }: Content): string => `\${${vari
 export function contentBytes(content: Content, scope: Scope, body: SignedBody): Bytes | undefined {
   try {
     const over = new StringToSign(templateOf(content), content.sorted ?? {}, new Diagnostics());
-    return over.pieces(scope, body)[0];
+    return withSecret(over.pieces(scope, body), NO_BYTES);
   } catch (error) {
     if (isFault(error)) return undefined;
     throw error;

@@ -10,8 +10,7 @@ import { quoted } from "../../../schema/diagnostics.ts";
 import { suggestion } from "../../../schema/suggest.ts";
 import type { MessageContext } from "../../context.ts";
 import type { Message } from "../../message.ts";
-import { badSignature } from "../../signature.ts";
-import { MAX_SIGNATURES } from "../sign/verify.ts";
+import { badSignature, MAX_SIGNATURES } from "../../signature.ts";
 
 /** One covered component of an RFC 9421 signature. `ofRequest` is its `req` parameter. */
 export interface Component {

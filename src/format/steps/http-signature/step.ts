@@ -17,6 +17,7 @@ import {
   assertFresh,
   badSignature,
   DEFAULT_TOLERANCE_SECONDS,
+  keyThatSigned,
   toleranceOption,
 } from "../../signature.ts";
 import {
@@ -26,7 +27,6 @@ import {
   sealingKey,
   type Verified,
 } from "../../step.ts";
-import { keyThatSigned } from "../sign/verify.ts";
 import {
   byteSequence,
   type Component,

@@ -6,6 +6,7 @@ import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
 import { headersReadBy } from "../../../template/parse.ts";
+import { TIME_VARIABLES } from "../../../template/variables.ts";
 import { addHeader, wholeBody } from "../../context.ts";
 import type { Coverage } from "../../facts.ts";
 import { type Message, pinBody, replaceBody } from "../../message.ts";
@@ -13,13 +14,12 @@ import {
   badSignature,
   checkTimes,
   DEFAULT_TOLERANCE_SECONDS,
-  TIME_VARIABLES,
+  keyThatSigned,
+  setSenderVariables,
   toleranceOption,
 } from "../../signature.ts";
 import { defineStep, type StepBehaviour, sealingKey } from "../../step.ts";
 import { setDecodedBody, unlabelledBody } from "../../value.ts";
-import { setSenderVariables } from "../sign/inner-envelope.ts";
-import { keyThatSigned } from "../sign/verify.ts";
 import {
   compactParts,
   decodePart,

@@ -12,15 +12,15 @@ import {
   type ObjectTemplate,
   variablesOf,
 } from "../../../template/json-template.ts";
-import { isReadable, STEP_VARIABLES, type Variable } from "../../../template/parse.ts";
+import type { Variable } from "../../../template/parse.ts";
+import { isReadable, isRouteVar } from "../../../template/parse.ts";
 import { readTemplate } from "../../../template/read-template.ts";
-import { isRouteVar, valuesIn } from "../../../template/read-text.ts";
+import { valuesIn } from "../../../template/read-text.ts";
 import { renderJson } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
 import { asText } from "../../../template/value.ts";
+import { STEP_VARIABLES } from "../../../template/variables.ts";
 
-/** A receiver knows these too, so a header that states others was made for another request. */
-const ADDRESS_VARIABLES = ["method", "path", "target", "url"];
 const RESERVED = { alg: 'is set by "algorithm".', b64: "is not supported: a payload is encoded." };
 
 export interface ProtectedHeader {
@@ -55,9 +55,11 @@ function readHeader(template: ObjectTemplate, encoded: string, scope: Scope): Ma
   );
   for (const variable of variablesOf(template).filter((each) => !isRouteVar(each))) {
     const text = found.find(([each]) => each === variable)?.[1];
-    const fits = ADDRESS_VARIABLES.includes(variable.name)
-      ? text === asText(variable.value(scope))
-      : text !== undefined || !inTexts.includes(variable);
+    // A header that states another method or address was made for another request.
+    const fits =
+      variable.of === "request" && variable.covers
+        ? text === asText(variable.value(scope))
+        : text !== undefined || !inTexts.includes(variable);
     if (!fits) throw refuse(`has another value where "protected" has \${${variable.name}}`);
   }
   return valuesIn(found);

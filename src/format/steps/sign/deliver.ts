@@ -6,11 +6,10 @@ import { JSON_TYPE } from "../../../http/media.ts";
 import { entriesOf, type MemberPath } from "../../../json/object/member-path.ts";
 import { isEmptyObject, isNull, withoutMembers } from "../../../json/object/object.ts";
 import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
-import { isReadable, type Variable } from "../../../template/parse.ts";
-import { isRouteVar } from "../../../template/read-text.ts";
+import { isReadable, isRouteVar, type Variable } from "../../../template/parse.ts";
 import { type Message, replaceBody, updateContent } from "../../message.ts";
 import type { Position, StepEnv } from "../../step.ts";
-import { type InnerEnvelope, SENDER_VARIABLES } from "./inner-envelope.ts";
+import type { InnerEnvelope } from "./inner-envelope.ts";
 import type { Carrier, Signing } from "./signing.ts";
 import { isEmptyString } from "./string-to-sign.ts";
 
@@ -29,7 +28,7 @@ const isCoveredElsewhere = ({ inner, outer }: Position): boolean =>
 function signedByVariable({ over }: Signing, { members }: Carrier): MemberPath[] {
   const isSigned = (variable: Variable): boolean =>
     over.uses(variable.name) &&
-    (isRouteVar(variable) || (isReadable(variable) && SENDER_VARIABLES.includes(variable.name)));
+    (isRouteVar(variable) || (isReadable(variable) && variable.knownBy === "sender"));
   return [...members]
     .filter(([, [only, more]]) => only && !more && isSigned(only))
     .map(([name]) => [name]);

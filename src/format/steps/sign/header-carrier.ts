@@ -1,17 +1,19 @@
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { namesOf } from "../../../schema/written.ts";
-import type { TextTemplate } from "../../../template/parse.ts";
+import type { TextTemplate, Variable } from "../../../template/parse.ts";
 import {
   compileText,
   hasDigest,
-  STEP_VARIABLES,
-  type Variable,
+  isRouteVar,
+  isSignatureVariable,
   variablesIn,
 } from "../../../template/parse.ts";
-import { type Found, isRouteVar, readText, withRouteVars } from "../../../template/read-text.ts";
+import type { Found } from "../../../template/read-text.ts";
+import { readText, withRouteVars } from "../../../template/read-text.ts";
 import { headerSafe, renderHeader } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
+import { STEP_VARIABLES } from "../../../template/variables.ts";
 import { addHeader, type MessageContext, wholeBody } from "../../context.ts";
 import { type Message, pinBody } from "../../message.ts";
 import { badSignature } from "../../signature.ts";
@@ -40,8 +42,6 @@ interface Header {
 }
 
 const ALLOWED = [...STEP_VARIABLES, "signature", "body", "body."];
-
-const isSignature = ({ name }: Variable): boolean => name === "signature";
 
 function matchText(template: TextTemplate, text: string, scope: Scope): Found[] | undefined {
   return readText(withRouteVars(template, scope, headerSafe), text);
@@ -85,7 +85,7 @@ function parameterHeader(
       return templates.flatMap(([name, template]) => {
         const variables = variablesIn(template);
         const values = received.filter(([each]) => each === name).map(([, value]) => value);
-        if (values.length > 1 && !variables.some(isSignature)) {
+        if (values.length > 1 && !variables.some(isSignatureVariable)) {
           throw badSignature(`${header} repeats the parameter ${name}`);
         }
         const isOnlyVariable = template.length === 1 && variables.some((each) => !isRouteVar(each));
@@ -111,13 +111,13 @@ export function headerCarrier(
     const header =
       typeof spec === "string" ? textHeader(name, spec, at) : parameterHeader(name, spec, at);
     checkFreshnessIsSigned(header.variables, over, at);
-    if (header.variables.some((each) => each.name === "body" && !hasDigest(each))) {
+    if (header.variables.some((each) => each.covers === "body" && !hasDigest(each))) {
       at.report("a header can hold only a digest of the body, such as ${body|sha256|base64}.");
     }
     return [name, header];
   });
   const variables = headers.flatMap(([, header]) => header.variables);
-  if (!variables.some(isSignature)) diagnostics.report("no header holds ${signature}.");
+  if (!variables.some(isSignatureVariable)) diagnostics.report("no header holds ${signature}.");
   const needsObject = [...over.variables, ...variables].some(readsMembers);
   const listsMembers = over.uses("sorted") || over.uses("firstMember");
 
@@ -150,7 +150,9 @@ export function headerCarrier(
     },
     variables,
     members: new Map(),
-    count: headers.some(([name, header]) => isList(name) && header.variables.some(isSignature))
+    count: headers.some(
+      ([name, header]) => isList(name) && header.variables.some(isSignatureVariable),
+    )
       ? "several"
       : "one",
     async seal(message, env) {

@@ -3,33 +3,17 @@ import type { MemberPath } from "../../../json/object/member-path.ts";
 import { isEmptyObject, isNull } from "../../../json/object/object.ts";
 import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import { type JsonTemplate, valuesByPath } from "../../../template/json-template.ts";
-import { CIPHER_VARIABLES, isReadable, type Variable } from "../../../template/parse.ts";
+import type { Variable } from "../../../template/parse.ts";
+import { isReadable, isRouteVar } from "../../../template/parse.ts";
 import { hasLiterals, type Reading, readTemplate } from "../../../template/read-template.ts";
-import { isRouteVar, valueIn, valuesIn } from "../../../template/read-text.ts";
+import { valueIn, valuesIn } from "../../../template/read-text.ts";
+import { SENDER_VARIABLES } from "../../../template/variables.ts";
 import type { Envelope } from "../../facts.ts";
 import type { Message } from "../../message.ts";
-import { setVariable } from "../../message.ts";
-import { FRESHNESS } from "../../signature.ts";
 import { arrivesAsText, nearestShaping, type StepEnv } from "../../step.ts";
 import { objectIn } from "../../value.ts";
 import type { Carrier, Signing } from "./signing.ts";
 import { isEmptyString } from "./string-to-sign.ts";
-
-/** Only the sender knows these. Any other variable has the receiver's own value. */
-export const SENDER_VARIABLES: readonly string[] = [
-  ...FRESHNESS,
-  ...CIPHER_VARIABLES,
-  "keyId",
-  "requestId",
-  "code",
-  "message",
-];
-
-/** Keeps those of a received message's values that only its sender knows, for the other steps. */
-export function setSenderVariables(message: Message, values: ReadonlyMap<string, string>): void {
-  for (const [name, value] of values)
-    if (SENDER_VARIABLES.includes(name)) setVariable(message, name, value);
-}
 
 /** What the envelope inside a signature carries for it. */
 export interface InnerEnvelope {
@@ -84,7 +68,7 @@ export async function readInnerEnvelope(
   if (!best) return NONE;
   const { template, reading } = best;
   const found = reading.found.filter(
-    ([{ name }]) => SENDER_VARIABLES.includes(name) && isElsewhere(name),
+    ([{ name, knownBy }]) => knownBy === "sender" && isElsewhere(name),
   );
   const values = valuesIn(found);
   const isSigned = (variable: Variable): boolean =>

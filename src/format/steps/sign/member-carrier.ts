@@ -12,10 +12,11 @@ import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import type { ObjectTemplate, TemplateMember } from "../../../template/json-template.ts";
 import { compileJson, variablesOf } from "../../../template/json-template.ts";
-import { STEP_VARIABLES, variablesIn } from "../../../template/parse.ts";
+import { isSignatureVariable, variablesIn } from "../../../template/parse.ts";
 import { readTemplate } from "../../../template/read-template.ts";
 import { renderJson } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
+import { STEP_VARIABLES } from "../../../template/variables.ts";
 import type { MessageContext } from "../../context.ts";
 import { wholeBody } from "../../context.ts";
 import type { Message } from "../../message.ts";
@@ -117,7 +118,7 @@ function appendMembers(
 
 const nameOf = ({ name }: TemplateMember): string => name.join("");
 const hasSignature = ({ value }: TemplateMember): boolean =>
-  variablesOf(value).some(({ name }) => name === "signature");
+  variablesOf(value).some(isSignatureVariable);
 const objectOf = (members: readonly TemplateMember[]): ObjectTemplate => ({
   type: "object",
   members,

@@ -1,4 +1,5 @@
-import { type Bytes, concat } from "../../../bytes/bytes.ts";
+import type { Bytes } from "../../../bytes/bytes.ts";
+import { NO_BYTES } from "../../../bytes/bytes.ts";
 import { type Encoding, encodeToText } from "../../../bytes/encode.ts";
 import type { SignatureAlgorithm, SignOptions } from "../../../crypto/algorithms.ts";
 import { type Key, secretOf } from "../../../crypto/key.ts";
@@ -9,9 +10,8 @@ import type { Scope } from "../../../template/scope.ts";
 import type { MessageContext } from "../../context.ts";
 import type { StepFacts } from "../../facts.ts";
 import type { Message } from "../../message.ts";
-import { FRESHNESS } from "../../signature.ts";
 import type { StepEnv } from "../../step.ts";
-import { HIDDEN_SECRET, type SignedBody, type StringToSign } from "./string-to-sign.ts";
+import { HIDDEN_SECRET, type SignedBody, type StringToSign, withSecret } from "./string-to-sign.ts";
 
 /** What a `sign` step does the same, whether its signature travels in members or in headers. */
 export interface Signing {
@@ -39,9 +39,6 @@ export interface Carrier {
   read(message: Message, env: StepEnv): Promise<{ found: Found[]; body: SignedBody }>;
 }
 
-export const withSecret = (pieces: readonly Bytes[], key: Key): Bytes =>
-  concat(pieces.map((piece) => (piece === HIDDEN_SECRET ? secretOf(key) : piece)));
-
 export function signatureOf(
   { algorithm, options, over }: Signing,
   key: Key,
@@ -49,8 +46,9 @@ export function signatureOf(
   body: SignedBody,
 ): Promise<Bytes> {
   const pieces = over.pieces(scope, body);
-  scope.context.trace?.signed(concat(pieces));
-  return algorithm.sign(key, withSecret(pieces, key), options);
+  scope.context.trace?.signed(withSecret(pieces, HIDDEN_SECRET));
+  const secret = over.uses("secret") ? secretOf(key) : NO_BYTES;
+  return algorithm.sign(key, withSecret(pieces, secret), options);
 }
 
 export function withSignature(
@@ -69,7 +67,7 @@ export function checkFreshnessIsSigned(
   diagnostics: Diagnostics,
 ): void {
   const loose = variables.find(
-    (each) => FRESHNESS.includes(each.name) && isReadable(each) && !over.uses(each.name),
+    (each) => each.isFreshness && isReadable(each) && !over.uses(each.name),
   );
   if (loose) diagnostics.report(`\${${loose.name}} is sent but not signed. Add it to "over".`);
 }

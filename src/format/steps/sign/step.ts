@@ -4,9 +4,10 @@ import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
 import type { Variable } from "../../../template/parse.ts";
-import { isReadable } from "../../../template/parse.ts";
+import { isReadable, isSignatureVariable } from "../../../template/parse.ts";
+import { TIME_VARIABLES } from "../../../template/variables.ts";
 import type { Caution, Coverage } from "../../facts.ts";
-import { DEFAULT_TOLERANCE_SECONDS, TIME_VARIABLES, toleranceOption } from "../../signature.ts";
+import { DEFAULT_TOLERANCE_SECONDS, toleranceOption } from "../../signature.ts";
 import type { StepBehaviour } from "../../step.ts";
 import { defineStep } from "../../step.ts";
 import { encodingSchema } from "../encode.ts";
@@ -131,7 +132,7 @@ function coverageOf(signing: Signing, carrier: Carrier): Coverage {
       ([name, variables]) =>
         variables.includes(variable) &&
         over.coversMember(name) &&
-        !variables.some((each) => each.name === "signature"),
+        !variables.some(isSignatureVariable),
     );
   const signsVariable = (name: string): boolean =>
     over.uses(name) ||

@@ -11,17 +11,11 @@ import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
 import type { TextTemplate, Variable } from "../../../template/parse.ts";
-import {
-  BODY_VARIABLES,
-  compileText,
-  pathOf,
-  readsBody,
-  STEP_VARIABLES,
-  variablesIn,
-} from "../../../template/parse.ts";
+import { compileText, pathOf, readsBody, variablesIn } from "../../../template/parse.ts";
 import { renderText } from "../../../template/render.ts";
-import type { Scope } from "../../../template/scope.ts";
+import type { BodyParts, Scope } from "../../../template/scope.ts";
 import { asBytes } from "../../../template/value.ts";
+import { BODY_VARIABLES, STEP_VARIABLES } from "../../../template/variables.ts";
 import type { SentBytes } from "../../message.ts";
 import { encodingSchema } from "../encode.ts";
 
@@ -97,12 +91,18 @@ export interface SignedBody {
 /** Stands for the shared secret wherever the signed bytes are shown or kept. */
 export const HIDDEN_SECRET = utf8("<secret>");
 
+/** A part of the signed bytes, or the place of the shared secret among them. */
+type Piece = Bytes | "secret";
+
+export const withSecret = (pieces: readonly Piece[], secret: Bytes): Bytes =>
+  concat(pieces.map((piece) => (piece === "secret" ? secret : piece)));
+
 /** A step's `${…}` that needs the body as a JSON object. */
 export const readsMembers = (variable: Variable): boolean =>
-  readsBody(variable) && variable.name !== "body";
+  readsBody(variable) && variable.covers !== "body";
 
 const isSecret = (part: string | Variable | undefined): boolean =>
-  typeof part === "object" && part.name === "secret";
+  typeof part === "object" && part.of === "secret";
 
 /** A `sign` step's `over`: the text that is signed, and how much of a body that covers. */
 export class StringToSign {
@@ -129,7 +129,7 @@ export class StringToSign {
     }
     const [only, more] = ofBody;
     this.readsBody = only !== undefined;
-    this.streams = only?.name === "body" && only.filters.length === 0 && !more;
+    this.streams = only?.covers === "body" && only.filters.length === 0 && !more;
   }
 
   /** Whether the variable is signed. The date alone does not sign a time. */
@@ -155,39 +155,40 @@ export class StringToSign {
     const [top] = path;
     if (top === undefined) return this.uses("body");
     const leadsThere = (variable: Variable): boolean =>
-      variable.family === "body." && pathOf(variable).every((name, at) => name === path[at]);
+      variable.covers === "member" && pathOf(variable).every((name, at) => name === path[at]);
     return this.coversMember(top) || this.variables.some(leadsThere);
   }
 
   /** The scope, with the body for its variables to read. */
   reading({ context, message, given }: Scope, { chunks, object, sentBytes }: SignedBody): Scope {
-    const readBody = (name: string): Bytes => {
-      if (name === "body") return concat(chunks);
-      if (!object) return NO_BYTES;
-      if (name === "sorted") return sortedPairs(object, this.#sorted, sentBytes);
-      if (name === "firstMember") return distinctEntries(object)[0]?.[1] ?? NO_BYTES;
-      const json = memberAt(object, pathOf({ name }));
-      return json ? (sentBytes?.get(name.slice(5))?.value ?? signedValue(json)) : NO_BYTES;
+    const body: BodyParts = {
+      whole: () => concat(chunks),
+      sorted: () => (object ? sortedPairs(object, this.#sorted, sentBytes) : NO_BYTES),
+      firstMember: () => (object && distinctEntries(object)[0]?.[1]) ?? NO_BYTES,
+      member(path) {
+        const json = object && memberAt(object, path);
+        return json ? (sentBytes?.get(path.join("."))?.value ?? signedValue(json)) : NO_BYTES;
+      },
     };
-    return { context, message, given, readBody };
+    return { context, message, given, body };
   }
 
   /** The bytes before and after the body, where it `streams`. */
   around(scope: Scope): [Bytes, Bytes] {
-    const at = this.#template.findIndex((part) => typeof part !== "string" && part.name === "body");
+    const at = this.#template.findIndex((part) => typeof part !== "string" && readsBody(part));
     return [
       utf8(renderText(this.#template.slice(0, at), scope)),
       utf8(renderText(this.#template.slice(at + 1), scope)),
     ];
   }
 
-  /** The signed bytes in pieces, with `HIDDEN_SECRET` in the place of each `${secret}`. */
-  pieces(outer: Scope, body: SignedBody): Bytes[] {
+  /** The signed bytes, for `withSecret` to join. */
+  pieces(outer: Scope, body: SignedBody): Piece[] {
     const scope = this.reading(outer, body);
-    return this.#template.flatMap((part) => {
+    return this.#template.flatMap((part): Piece | readonly Piece[] => {
       if (typeof part === "string") return utf8(part);
-      if (isSecret(part)) return HIDDEN_SECRET;
-      return part.name === "body" && part.filters.length === 0
+      if (isSecret(part)) return "secret";
+      return part.covers === "body" && part.filters.length === 0
         ? body.chunks
         : asBytes(part.value(scope));
     });
@@ -207,7 +208,7 @@ export class StringToSign {
   /** What the signature covers of an object, short of all of it, with the members at `more`. */
   covered(object: Bytes, more: readonly MemberPath[]): Bytes {
     const whole = this.#listedMembers(object);
-    const paths = this.variables.filter(({ family }) => family === "body.").map(pathOf);
+    const paths = this.variables.filter(({ covers }) => covers === "member").map(pathOf);
     const found = [...paths, ...more].flatMap((path) => {
       const json = memberAt(object, path);
       return json ? [[path, json] as const] : [];

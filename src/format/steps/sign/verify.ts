@@ -1,41 +1,44 @@
-import { type Bytes, concat, utf8 } from "../../../bytes/bytes.ts";
+import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
 import { decode } from "../../../bytes/decode.ts";
 import type { Key } from "../../../crypto/key.ts";
+import { secretOf } from "../../../crypto/key.ts";
 import { messageOf } from "../../../fault.ts";
-import { headersReadBy, isReadable, readsBody } from "../../../template/parse.ts";
+import {
+  headersReadBy,
+  isReadable,
+  isRouteVar,
+  isSignatureVariable,
+  readsBody,
+} from "../../../template/parse.ts";
 import { type Found, valueIn, valuesIn } from "../../../template/read-text.ts";
 import { headerSafe } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
 import { asText } from "../../../template/value.ts";
+import {
+  FRESHNESS_VARIABLES,
+  SENDER_VARIABLES,
+  TIME_VARIABLES,
+} from "../../../template/variables.ts";
 import type { MessageContext } from "../../context.ts";
 import type { Message } from "../../message.ts";
 import {
   badSignature,
   checkTimes,
-  FRESHNESS,
+  keyThatSigned,
+  MAX_SIGNATURES,
   millisecondsOf,
-  TIME_VARIABLES,
+  setSenderVariables,
 } from "../../signature.ts";
 import type { StepEnv, Verified } from "../../step.ts";
 import { arrivesInForm } from "../form/query.ts";
 import { deliverCovered } from "./deliver.ts";
-import { readInnerEnvelope, SENDER_VARIABLES, setSenderVariables } from "./inner-envelope.ts";
-import { type Carrier, type Signing, withSecret } from "./signing.ts";
-
-/** Each signature that a sender lists costs a verification. */
-export const MAX_SIGNATURES = 4;
-
-export async function keyThatSigned(
-  keys: readonly Key[],
-  verifies: (key: Key) => Promise<boolean>,
-): Promise<Key | undefined> {
-  for (const key of keys) if (await verifies(key)) return key;
-  return undefined;
-}
+import { readInnerEnvelope } from "./inner-envelope.ts";
+import type { Carrier, Signing } from "./signing.ts";
+import { HIDDEN_SECRET, withSecret } from "./string-to-sign.ts";
 
 /** An empty signature must not hide the next one in a list. */
-const isNotEmptySignature = ([{ name }, text]: Found): boolean =>
-  text !== "" || name !== "signature";
+const isNotEmptySignature = ([variable, text]: Found): boolean =>
+  text !== "" || !isSignatureVariable(variable);
 
 function assertCarries(values: ReadonlyMap<string, string>, names: readonly string[]): void {
   const missing = names.find((name) => !values.get(name));
@@ -44,7 +47,9 @@ function assertCarries(values: ReadonlyMap<string, string>, names: readonly stri
 
 /** The time and nonce variables that a carrier sends in a form that can be read back. */
 const freshnessSent = ({ variables }: Carrier): string[] =>
-  FRESHNESS.filter((name) => variables.some((each) => each.name === name && isReadable(each)));
+  FRESHNESS_VARIABLES.filter((name) =>
+    variables.some((each) => each.name === name && isReadable(each)),
+  );
 
 /** Refuses a message whose signature headers are missing or stale. */
 export function precheck(
@@ -69,7 +74,7 @@ function signaturesIn(
   // A form reads an unescaped + as a space, which no encoding of a signature has.
   const restored = (text: string): string =>
     arrivesInForm(position) ? text.replaceAll(" ", "+") : text;
-  const texts = found.filter(([{ name }]) => name === "signature").slice(0, MAX_SIGNATURES);
+  const texts = found.filter(([each]) => isSignatureVariable(each)).slice(0, MAX_SIGNATURES);
   let problem: unknown;
   const signatures = texts.flatMap((each) => {
     try {
@@ -93,7 +98,7 @@ function signedTimes(
   values: ReadonlyMap<string, string>,
 ): string[] {
   const sent = freshnessSent(carrier);
-  const signed = FRESHNESS.filter((name) => sent.includes(name) || over.uses(name));
+  const signed = FRESHNESS_VARIABLES.filter((name) => sent.includes(name) || over.uses(name));
   const isTime = (name: string): boolean => TIME_VARIABLES.includes(name);
   const times = signed.filter((name) => isTime(name) && values.has(name));
   const derived = signed.filter((name) => isTime(name) && times.length > 0 && !sent.includes(name));
@@ -104,7 +109,7 @@ function signedTimes(
 /** A digest, or a date, cannot be read back. So it is computed afresh and compared. */
 function assertComputedAgree(carrier: Carrier, found: readonly Found[], scope: Scope): void {
   for (const variable of carrier.variables) {
-    if (variable.family === "vars." || (isReadable(variable) && !readsBody(variable))) continue;
+    if (isRouteVar(variable) || (isReadable(variable) && !readsBody(variable))) continue;
     const text = found.find(([each]) => each === variable)?.[1] ?? "";
     const computed = asText(variable.value(scope));
     if (text !== (carrier.readHeaders ? headerSafe(computed) : computed)) {
@@ -157,13 +162,13 @@ export async function verify(
   const then = Math.abs(now) < 1e15 ? { ...context, now } : context;
   const scope = { context: then, message, given };
   const pieces = over.pieces(scope, body);
-  const bytes = concat(pieces);
+  const bytes = withSecret(pieces, HIDDEN_SECRET);
   context.trace?.signed(bytes, signatures[0]);
 
   const keys = await candidateKeys(signing, values, env);
   const hasSecret = over.uses("secret");
   const key = await keyThatSigned(keys, async (each) => {
-    const signed = hasSecret ? withSecret(pieces, each) : bytes;
+    const signed = hasSecret ? withSecret(pieces, secretOf(each)) : bytes;
     for (const signature of signatures) {
       if (await algorithm.verify(each, signature, signed, options)) return true;
     }
@@ -181,7 +186,7 @@ export async function verify(
     ...Object.keys(carrier.facts.addsHeaders ?? {}),
     ...headersReadBy(over.variables),
     // In a request, these are its own headers too.
-    ...headersReadBy(over.variables, "response."),
+    ...headersReadBy(over.variables, "reply header"),
   ];
   return { signature: { key, bytes, count: carrier.count, members, headers }, signedAtMs };
 }

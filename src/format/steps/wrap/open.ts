@@ -17,11 +17,10 @@ import type { Envelope } from "../../facts.ts";
 import { carriesSignedTime } from "../../format.ts";
 import type { Message, ResponseMessage } from "../../message.ts";
 import { hasFailed, statusOf, updateOutcome } from "../../message.ts";
-import { checkTimes, DEFAULT_TOLERANCE_SECONDS } from "../../signature.ts";
+import { checkTimes, DEFAULT_TOLERANCE_SECONDS, setSenderVariables } from "../../signature.ts";
 import type { StepEnv, Verified } from "../../step.ts";
 import { arrivesAsText, signs } from "../../step.ts";
 import { readValue, startsAsJson, wholeJson } from "../../value.ts";
-import { setSenderVariables } from "../sign/inner-envelope.ts";
 import { setOpenedBody } from "./opened-body.ts";
 import { isSuccess, listedStatus } from "./outcome.ts";
 

@@ -52,9 +52,9 @@ function carriedBy(template: JsonTemplate, reading: Reading, fromText: boolean):
     return body[0] === QUOTE ? { bytes: utf8(unquoted(body)) } : { json: body };
   }
   if (body) return { json: fromText ? unquotedIfContainer(body) : body };
-  const whole = partsIn(reading).find(([{ name }]) => name === "body");
+  const whole = partsIn(reading).find(([{ covers }]) => covers === "body");
   if (whole) return { bytes: unfiltered(whole[0], utf8(unquoted(whole[1]))) };
-  const isOnlyMembers = !place && variablesOf(template).some(({ family }) => family === "body.");
+  const isOnlyMembers = !place && variablesOf(template).some(({ covers }) => covers === "member");
   return { json: isOnlyMembers ? NO_MEMBERS : NULL };
 }
 
@@ -72,7 +72,7 @@ function asObject(carried: Carried): Bytes | undefined {
 /** Adds the members that stood at `${body.a.b}`. The body's own come first. */
 function withMembers(carried: Carried, reading: Reading, fromText: boolean): Carried {
   const members = partsIn(reading)
-    .filter(([{ family }]) => family === "body.")
+    .filter(([{ covers }]) => covers === "member")
     .map(([each, json]) => [pathOf(each), memberFrom(each, json, fromText)] as const);
   const object = members.length > 0 && asObject(carried);
   if (!object) return carried;

@@ -13,12 +13,11 @@ import { quoteText } from "../../../json/scan/quote.ts";
 import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import type { JsonTemplate } from "../../../template/json-template.ts";
 import { containsBody } from "../../../template/json-template.ts";
-import { pathOf } from "../../../template/parse.ts";
 import { hasLiterals, readTemplate } from "../../../template/read-template.ts";
 import { valuesIn } from "../../../template/read-text.ts";
 import type { Rendered } from "../../../template/render.ts";
 import { renderJson, renderText } from "../../../template/render.ts";
-import type { Scope } from "../../../template/scope.ts";
+import type { BodyParts, Scope } from "../../../template/scope.ts";
 import type { MessageContext } from "../../context.ts";
 import type { Envelope } from "../../facts.ts";
 import type { Message } from "../../message.ts";
@@ -126,13 +125,14 @@ function isWrapped(envelope: Envelope, body: Body, message: Message, scope: Scop
   return !(isDistinguishable && isSuccess(envelope, reading, code, 200));
 }
 
-function readerOf(kind: "json" | "text", bytes: Bytes): Scope["readBody"] {
-  return (name) => {
-    if (name === "body") return bytes;
-    const json = kind === "json" ? memberAt(bytes, pathOf({ name })) : undefined;
+/** A body that has been read whole, for the variables of an envelope. */
+export const bodyPartsOf = (bytes: Bytes, isJson: boolean): BodyParts => ({
+  whole: () => bytes,
+  member(path) {
+    const json = isJson ? memberAt(bytes, path) : undefined;
     return json && { json };
-  };
-}
+  },
+});
 
 /**
  * A request's sender chooses its Content-Type. If a file were left unwrapped, the
@@ -184,7 +184,7 @@ export async function sealEnvelope(
   }
   if (message.type === "response" && hasNoContent(message.status)) message.status = 200;
 
-  const scope: Scope = { context, message, readBody: undefined };
+  const scope: Scope = { context, message, body: undefined };
   if (recognize && value.kind === "json" && value.body.prefetchCutShort) {
     // Whether a body is wrapped must not depend on how much memory was free.
     const templates = [envelope.success, envelope.failure];
@@ -196,7 +196,7 @@ export async function sealEnvelope(
   } else {
     if (value.kind !== "empty" && (readsBody || (ownCodes && !failed))) {
       const bytes = await value.body.whole(context.maxBufferBytes);
-      scope.readBody = readerOf(value.kind, bytes);
+      scope.body = bodyPartsOf(bytes, value.kind === "json");
       if (ownCodes && !failed && value.kind === "json")
         template = templateFor(template, ownCodes, bytes);
     }

@@ -10,7 +10,8 @@ import {
   type JsonTemplate,
   nodesOf,
 } from "../../../template/json-template.ts";
-import { headersReadBy, readsBody, STEP_VARIABLES } from "../../../template/parse.ts";
+import { headersReadBy, readsBody } from "../../../template/parse.ts";
+import { STEP_VARIABLES } from "../../../template/variables.ts";
 import type { Envelope } from "../../facts.ts";
 import { defineStep, type StepBehaviour } from "../../step.ts";
 import { code, codesSchema } from "./codes.ts";
