@@ -1,10 +1,10 @@
 import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
+import { changesBody } from "../format/facts.ts";
 import type { LegKeys } from "../format/leg.ts";
 import { type RequestMessage, requestMessage, updateContent } from "../format/message.ts";
 import { type Opening, open, precheck } from "../format/pipeline.ts";
-import { changesBody } from "../format/step.ts";
 import { objectIn, wholeJson } from "../format/value.ts";
 import { Body, type BodyOwner } from "../http/body.ts";
 import { declaredLength, isBodiless } from "../http/head.ts";
@@ -13,7 +13,6 @@ import { streamOf } from "../http/stream.ts";
 import { abandon, blameCaller, readRequestBody, requestBody } from "../origin/request-body.ts";
 import type { WorkerRequest, WorkerRequestInit } from "../origin/workers.ts";
 import type { Route } from "../policy/route.ts";
-import { exposedCipher } from "../policy/route-checks.ts";
 
 /** The request that goes on to a handler or the origin, and what was learned of it. */
 export interface OpenedRequest {
@@ -76,7 +75,7 @@ export async function openRequest(
   const format = route.requestFormat;
   // A signature in headers covers the bytes as they were sent, and they go on that way.
   const coding = format.steps.some(changesBody) ? arrived.headers.get("content-encoding") : null;
-  const exposesPadding = exposedCipher(format) !== undefined;
+  const exposesPadding = format.exposedCiphers.length > 0;
   const message = copyOfRequest(context);
   const sent = requestBody(arrived, route, owner);
   let keptBytes = 0;

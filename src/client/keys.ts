@@ -3,10 +3,9 @@ import { type Direction, isShared, type Key } from "../crypto/import.ts";
 import type { SecretEncoding } from "../crypto/key.ts";
 import { Keyring } from "../crypto/keyring.ts";
 import { Fault, messageOf } from "../fault.ts";
+import { signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import { type KeyNeed, type LegKeys, legOf, loadKeys } from "../format/leg.ts";
-
-import { signs } from "../format/step.ts";
 
 type Jwk = JWK;
 

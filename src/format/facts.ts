@@ -1,7 +1,10 @@
-// What a step declares about itself. Plans, `check`, the page and the OpenAPI rewriter read these
+// What a step declares about itself. The link pass, plans, `check`, the page and the OpenAPI rewriter read these
 // facts, and never ask which step it is.
+
 import type { Encoding } from "../bytes/encode.ts";
 import type { KeyUse } from "../crypto/import.ts";
+import { FORM_TYPE } from "../http/media.ts";
+import type { MemberPath } from "../json/object/member-path.ts";
 import type { JsonTemplate, ObjectTemplate } from "../template/json-template.ts";
 import type { Variable } from "../template/parse.ts";
 import type { Codes } from "./steps/wrap/codes.ts";
@@ -51,22 +54,26 @@ export type Output =
   /** Only the step's code knows. */
   | { kind: "unknown" };
 
+/** The part of a body that a signature covers. */
+export interface BodyCoverage {
+  body: "whole" | "members" | "none";
+  /** The members that it names, as `${body.a.b}` does. */
+  paths: readonly MemberPath[];
+  /** Set where it covers every top-level member but these, as `${sorted}` does. */
+  allBut: readonly string[] | undefined;
+  firstMember: boolean;
+}
+
 /** What a signature covers. */
-export interface Coverage {
+export interface Coverage extends BodyCoverage {
   method: boolean;
   /** `target` is the path and the query. */
   address: "target" | "path" | "none";
   time: boolean;
-  body: "whole" | "members" | "none";
-  /**
-   * Whether all of the body that opening delivers is signed; or, given a name, that top-level
-   * member. Unset: always. Only `allowUnsigned` makes it false.
-   */
-  vouchesFor?: ((member?: string) => boolean) | undefined;
-  /** Where `body` is `members`: whether the member that these names lead to is among them. */
-  coversPath?: ((path: readonly string[]) => boolean) | undefined;
-  /** Whether a variable that the step itself sends, or that stands in its `over`, is signed. */
-  signsVariable?: ((name: string) => boolean) | undefined;
+  /** The variables that it signs by name, or sends in a member that it signs. */
+  variables: readonly Variable[];
+  /** Opening also delivers the part of the body that it leaves out, under `allowUnsigned`. */
+  deliversUnsigned: boolean;
   /** It covers the body's bytes as they travel, so nothing may change or compress them later. */
   wireBytes: boolean;
   /** How far a signed time may be from now. */
@@ -108,3 +115,51 @@ export interface StepFacts {
   readsHeaders?: readonly string[];
   cautions?: readonly Caution[];
 }
+
+export const WHOLE_BODY: BodyCoverage = {
+  body: "whole",
+  paths: [],
+  allBut: undefined,
+  firstMember: false,
+};
+
+/** What a signature over these variables covers of a request's method and address. */
+export function requestCoverage(
+  variables: readonly Variable[],
+): Pick<Coverage, "method" | "address"> {
+  const has = (part: Variable["covers"]): boolean =>
+    variables.some(({ covers }) => covers === part);
+  return {
+    method: has("method"),
+    address: has("target") ? "target" : has("path") ? "path" : "none",
+  };
+}
+
+/** Whether all of the member at this path is signed, wherever it stands in its object. */
+export function coversPath({ body, paths, allBut }: BodyCoverage, path: MemberPath): boolean {
+  const [top] = path;
+  if (body === "whole" || (top !== undefined && allBut && !allBut.includes(top))) return true;
+  return paths.some((signed) => signed.every((name, at) => name === path[at]));
+}
+
+/** A step, as far as it is known by what it declares. */
+export interface Declared {
+  facts: StepFacts;
+}
+
+export const signs = ({ facts }: Declared): boolean => facts.purpose === "signature";
+
+export const signsSomeBody = ({ facts: { coverage } }: Declared): boolean =>
+  coverage !== undefined && coverage.body !== "none";
+
+export const changesBody = ({ facts }: Declared): boolean => facts.output.kind !== "same";
+
+/** The encodings that a step applies, if that is all it does. */
+export const encodingsOf = ({ facts: { output } }: Declared): readonly Encoding[] | undefined =>
+  output.kind === "text" ? output.encodings : undefined;
+
+export const envelopeIn = ({ facts: { output } }: Declared): Envelope | undefined =>
+  output.kind === "envelope" ? output.envelope : undefined;
+
+export const writesForm = ({ facts: { output } }: Declared): boolean =>
+  output.kind === "fields" && output.mediaType === FORM_TYPE;

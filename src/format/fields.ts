@@ -14,7 +14,6 @@ import { isPadding, ObjectFinder } from "../json/scan/object-in-text.ts";
 import { OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
 import type { MessageContext } from "./context.ts";
 import type { Format } from "./format.ts";
-import { disguisesMembers } from "./format.ts";
 import type { Content, ResponseMessage } from "./message.ts";
 import { becomeProblem, replaceBody, updateOutcome } from "./message.ts";
 import { readData, utf8Body, withoutBoms } from "./value.ts";
@@ -146,7 +145,7 @@ export async function applyFields(
   if (!fields.appliesTo(!isFailure(message.status))) return;
   filterOutcome(fields, message);
   try {
-    await filter(fields, message, context, disguisesMembers(originFormat), publicUrl);
+    await filter(fields, message, context, originFormat.disguisesMembers, publicUrl);
   } catch (error) {
     if (!isFailure(message.status) || !isFault(error)) throw error;
     becomeProblem(message);

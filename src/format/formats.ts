@@ -3,7 +3,7 @@ import { suggestion } from "../schema/suggest.ts";
 import { validate } from "../schema/validate.ts";
 import { BUILT_IN } from "./built-in.ts";
 import { type Format, formatOfSteps } from "./format.ts";
-import { changesBody, type Step, type StepKind } from "./step.ts";
+import type { Step, StepKind } from "./step.ts";
 import { type CodeStep, codeStep, isCodeStep } from "./steps/code.ts";
 import { type FormatSpec, STEPS, type StepSpec, stepSchema } from "./steps/table.ts";
 
@@ -25,18 +25,20 @@ function nameOf(spec: FormatInput): string {
 }
 
 /** Reports what is wrong with the order of a format's steps. */
-function checkOrder({ bound }: Format, diagnostics: Diagnostics): void {
-  for (const { step, position } of bound) {
-    const { coverage, variables = [] } = step.facts;
-    if (coverage?.wireBytes && position.outer.some(changesBody)) {
+function checkOrder({ linked }: Format, diagnostics: Diagnostics): void {
+  const provided: string[] = [];
+  for (const { step, link } of linked) {
+    const { coverage, variables = [], provides = [] } = step.facts;
+    if (coverage?.wireBytes && !link.isOutermost) {
       diagnostics.report(
         `${step.name} covers the body as it is sent, so no later step may change the body.`,
       );
     }
-    const provided = position.inner.flatMap(({ facts }) => facts.provides ?? []);
+
     const unset = variables.find(({ name, of }) => of === "cipher" && !provided.includes(name));
     if (unset) diagnostics.report(`\${${unset.name}} needs an earlier encrypt step that makes it.`);
-    step.checkPosition?.(position, diagnostics);
+    step.checkLink?.(link, diagnostics);
+    provided.push(...provides);
   }
 }
 

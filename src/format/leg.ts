@@ -1,8 +1,9 @@
 import { ALGORITHMS } from "../crypto/algorithms.ts";
 import type { Direction, Key, KeyUse } from "../crypto/import.ts";
 import type { Peer } from "./context.ts";
+import { signs } from "./facts.ts";
 import type { Format } from "./format.ts";
-import { type Step, type StepKeys, signs } from "./step.ts";
+import type { Step, StepKeys } from "./step.ts";
 
 /** What a key is for. A route's `keys` setting, and the client's, name a key for each role. */
 export type Role =

@@ -4,6 +4,7 @@ import type { RequestHead } from "../http/head.ts";
 import { messageTextOf, type Outcome, PLAIN_OUTCOME, type ResponseHead } from "../http/outcome.ts";
 import { hasNoContent, isFailure, reasonOf } from "../http/status.ts";
 import type { Scalar } from "../template/scope.ts";
+import { asText } from "../template/value.ts";
 
 /** A message's body, with what is known of it. It is replaced as a whole, never changed. */
 export interface Content {
@@ -112,6 +113,13 @@ export function updateOutcome(message: ResponseMessage, change: Partial<Outcome>
 export function setVariable(message: Message, name: string, value: Scalar): void {
   message.variables ??= new Map();
   message.variables.set(name, value);
+}
+
+/** Takes what an outer step received, so that an inner cipher does not mistake it for its own. */
+export function takeVariable({ variables }: Message, name: string): string | undefined {
+  const value = variables?.get(name);
+  variables?.delete(name);
+  return value === undefined || value === null ? undefined : asText(value);
 }
 
 /** Headers that describe one particular body. */

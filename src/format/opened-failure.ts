@@ -3,7 +3,8 @@ import { textOf } from "../bytes/bytes.ts";
 import { Body } from "../http/body.ts";
 import { joinObjects } from "../json/object/member-path.ts";
 import { OPEN_OBJECT } from "../json/scan/tokens.ts";
-import { envelopeIn, type Format } from "./format.ts";
+import { envelopeIn } from "./facts.ts";
+import type { Format } from "./format.ts";
 import { becomeProblem, type ResponseMessage, updateContent } from "./message.ts";
 
 /** What envelopes put in the place of a body that they do not have. */

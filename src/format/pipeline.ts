@@ -5,23 +5,23 @@ import { typeOf } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
 import type { MessageContext } from "./context.ts";
 import { wholeBody } from "./context.ts";
+import { signs } from "./facts.ts";
 import { inferMessage } from "./failure-message.ts";
-import type { BoundStep, Format } from "./format.ts";
+import type { Format, LinkedStep } from "./format.ts";
 import type { LegKeys } from "./leg.ts";
 import { NO_KEYS } from "./leg.ts";
 import type { Message, RequestMessage, ResponseMessage } from "./message.ts";
 import { hasFailed } from "./message.ts";
 import type { StepEnv, StepKeys, Verified, VerifiedSignature } from "./step.ts";
-import { signs } from "./step.ts";
-import { arrivesInForm, objectToQuery, queryIsObject, queryToObject } from "./steps/form/query.ts";
+import { objectToQuery, queryIsObject, queryToObject } from "./steps/form/query.ts";
 import { mayHideError, objectIn, readValue, refuseErrorOutput } from "./value.ts";
 
 const KEYLESS: StepKeys = { loaded: [], withId: async () => [] };
 
-const envOf = ({ step, position }: BoundStep, keys: LegKeys, context: MessageContext): StepEnv => ({
+const envOf = ({ step, link }: LinkedStep, keys: LegKeys, context: MessageContext): StepEnv => ({
   context,
   keys: keys.byStep.get(step) ?? KEYLESS,
-  position,
+  link,
 });
 
 /** Runs a format forwards. */
@@ -38,13 +38,13 @@ export async function seal(
   for (const load of format.loaders) await load();
   if (!format.passesFiles && mayHideError(message)) await refuseErrorOutput(message);
   if (format.usesFailureMessage && hasFailed(message)) await inferMessage(message, context);
-  if (message.type === "request" && queryIsObject(message, format.steps)) {
+  if (message.type === "request" && queryIsObject(message, format)) {
     queryToObject(message, context);
   }
-  for (const bound of context.trace ? format.bound : format.fused) {
-    if (message.type === "response" && signs(bound.step)) context.finalizeHeaders?.(message);
-    await bound.step.seal(message, envOf(bound, keys, context));
-    context.trace?.stage(bound.label, message);
+  for (const linked of context.trace ? format.linked : format.fused) {
+    if (message.type === "response" && signs(linked.step)) context.finalizeHeaders?.(message);
+    await linked.step.seal(message, envOf(linked, keys, context));
+    context.trace?.stage(linked.label, message);
   }
 }
 
@@ -57,10 +57,10 @@ export async function wrapWithoutKeys(
   context: MessageContext,
 ): Promise<void> {
   for (const load of format.loaders) await load();
-  for (const bound of format.bound) {
-    const { output } = bound.step.facts;
+  for (const linked of format.linked) {
+    const { output } = linked.step.facts;
     if (output.kind !== "same" || !output.envelope) continue;
-    await bound.step.seal(problem, envOf(bound, NO_KEYS, context));
+    await linked.step.seal(problem, envOf(linked, NO_KEYS, context));
   }
 }
 
@@ -80,9 +80,9 @@ export interface Opening {
   members: Bytes | undefined;
 }
 
-function noteVerified(opening: Opening, verified: Verified, bound: BoundStep): void {
+function noteVerified(opening: Opening, verified: Verified, linked: LinkedStep): void {
   const { signature: own, signedAtMs, others = [] } = verified;
-  const { coverage } = (own ? bound.step : bound.position.signer)?.facts ?? {};
+  const coverage = own ? linked.step.facts.coverage : linked.link.signer;
   if (own) opening.signatures.push(own);
   if (coverage && signedAtMs !== undefined) {
     const { toleranceSeconds } = coverage;
@@ -91,13 +91,13 @@ function noteVerified(opening: Opening, verified: Verified, bound: BoundStep): v
       opening.timedSignatures.push({ signature, signedAtMs, toleranceSeconds });
     }
   }
-  for (const other of others) noteVerified(opening, other, bound);
+  for (const other of others) noteVerified(opening, other, linked);
 }
 
 /** A fault's detail names the step that refused. */
-function withStepName(error: unknown, { label, position }: BoundStep, { name }: Format): unknown {
+function withStepName(error: unknown, { label, link }: LinkedStep, { name }: Format): unknown {
   if (!isFault(error)) return error;
-  const detail = `step ${position.inner.length + 1} (${label}) of ${name}: ${error.detail}`;
+  const detail = `step ${link.index + 1} (${label}) of ${name}: ${error.detail}`;
   const { status, headers, cause } = error;
   return new Fault(error.code, detail, { status, headers, cause });
 }
@@ -111,21 +111,13 @@ export async function precheck(
   context: MessageContext,
 ): Promise<void> {
   for (const load of format.loaders) await load();
-  for (const bound of format.bound.toReversed()) {
+  for (const linked of format.linked.toReversed()) {
     try {
-      bound.step.precheck?.(message, context);
+      linked.step.precheck?.(message, context);
     } catch (error) {
-      throw withStepName(error, bound, format);
+      throw withStepName(error, linked, format);
     }
   }
-}
-
-/** The outermost signature that covers the members. One outside a form may not cover its query. */
-function signatureOfMembers({ bound }: Format): BoundStep | undefined {
-  const signing = bound.filter(({ step }) => signs(step));
-  const covering = signing.filter(({ step }) => step.facts.coverage?.body !== "none");
-  const isInForm = ({ position }: BoundStep): boolean => arrivesInForm(position);
-  return covering.findLast(isInForm) ?? covering.at(-1) ?? signing.at(-1);
 }
 
 /** Runs a format backwards, on a message whose body has been read. */
@@ -137,7 +129,7 @@ export async function open(
   { wantsMembers = false } = {},
 ): Promise<Opening> {
   const opening: Opening = { signatures: [], timedSignatures: [], members: undefined };
-  let awaited = wantsMembers ? signatureOfMembers(format) : undefined;
+  let awaited = wantsMembers ? format.signatureOfMembers : undefined;
   const noteMembers = async (): Promise<void> => {
     if (awaited) return;
     opening.members ??=
@@ -147,21 +139,21 @@ export async function open(
   for (const load of format.loaders) await load();
   for (const step of format.steps) step.beforeOpen?.(message);
   if (wantsMembers) await noteMembers();
-  for (const bound of format.bound.toReversed()) {
+  for (const linked of format.linked.toReversed()) {
     // A failure's envelope often has no body, and so nothing to decode. A signature is never
     // excused.
-    if (message.content.role === "absent" && !signs(bound.step)) continue;
+    if (message.content.role === "absent" && !signs(linked.step)) continue;
     try {
-      const verified = await bound.step.open(message, envOf(bound, keys, context));
-      if (verified) noteVerified(opening, verified, bound);
+      const verified = await linked.step.open(message, envOf(linked, keys, context));
+      if (verified) noteVerified(opening, verified, linked);
     } catch (error) {
-      throw withStepName(error, bound, format);
+      throw withStepName(error, linked, format);
     }
-    if (bound === awaited) awaited = undefined;
+    if (linked === awaited) awaited = undefined;
     if (wantsMembers) await noteMembers();
-    context.trace?.stage(`open ${bound.label}`, message);
+    context.trace?.stage(`open ${linked.label}`, message);
   }
-  if (message.type === "request" && queryIsObject(message, format.steps)) {
+  if (message.type === "request" && queryIsObject(message, format)) {
     await objectToQuery(message, context);
   }
   return opening;

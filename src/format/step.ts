@@ -6,13 +6,14 @@ import type * as is from "../schema/is.ts";
 import type { Help } from "../schema/options.ts";
 import type { MessageContext } from "./context.ts";
 import type { StepFacts } from "./facts.ts";
+import type { Link } from "./link.ts";
 import type { Message } from "./message.ts";
 
 /** What a step does. `open` undoes `seal`, and throws a `Fault` to refuse a message. */
 export interface StepBehaviour {
   facts: StepFacts;
   /** Reports what is wrong with the step's place among the others, when a format is compiled. */
-  checkPosition?(position: Position, diagnostics: Diagnostics): void;
+  checkLink?(link: Link, diagnostics: Diagnostics): void;
   /** Refuses a message by its headers alone, before its body is read. */
   precheck?(message: Message, context: MessageContext): void;
   /** Sets the variables that it sent in headers, since an outer step may have signed them. */
@@ -49,18 +50,6 @@ export interface VerifiedSignature {
   headers?: readonly string[] | undefined;
 }
 
-/** Where a step stands in its format. "Inner" steps seal before it and open after it. */
-export interface Position {
-  inner: readonly Step[];
-  outer: readonly Step[];
-  /** Some step of the format signs. */
-  signed: boolean;
-  /** The nearest outer step that signs, and so vouches for what this one opens. */
-  signer: Step | undefined;
-  /** What the inner steps make of a body, and so what opening this one must leave. */
-  input: StepFacts["output"]["kind"];
-}
-
 /** A step's keys. The first seals; any may open. */
 export interface StepKeys {
   /** Empty where the step chooses its key by id. */
@@ -72,7 +61,7 @@ export interface StepKeys {
 export interface StepEnv {
   context: MessageContext;
   keys: StepKeys;
-  position: Position;
+  link: Link;
 }
 
 /** A kind of step that a policy can name. */
@@ -87,20 +76,6 @@ export interface StepKind<Schema extends is.Schema = is.Schema> {
 /** Only infers the type of `compile`'s options from the schema. */
 export const defineStep = <Schema extends is.Schema>(kind: StepKind<Schema>): StepKind<Schema> =>
   kind;
-
-export const signs = ({ facts }: Step): boolean => facts.purpose === "signature";
-
-export const changesBody = ({ facts }: Step): boolean => facts.output.kind !== "same";
-
-/**
- * The nearest step that gives the body its form, inward or outward. A signature's members do not.
- */
-export const nearestShaping = (steps: readonly Step[]): Step | undefined =>
-  steps.find(({ facts: { output } }) => output.kind !== "same" && output.kind !== "members");
-
-/** What a step opens was a form or XML on the wire, so its numbers are strings. */
-export const arrivesAsText = ({ outer }: Position): boolean =>
-  nearestShaping(outer)?.facts.output.kind === "fields";
 
 /** The key that seals. A step that declares a key never runs without one. */
 export const sealingKey = ({ keys }: StepEnv): Key => keys.loaded[0] as Key;

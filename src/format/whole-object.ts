@@ -14,10 +14,10 @@ const isObject = (value: Value): value is Extract<Value, { body: unknown }> =>
  */
 export async function objectToWrite(
   message: Message,
-  { context, position }: StepEnv,
+  { context, link }: StepEnv,
   syntax: string,
 ): Promise<Bytes> {
-  const isPlainFailure = hasFailed(message) && position.inner.length === 0;
+  const isPlainFailure = hasFailed(message) && link.index === 0;
   const value = await (isPlainFailure ? readFailure : readValue)(message, context);
   const isShown = isObject(value) && message.content.role !== "private";
   // An error page or a hidden 5xx keeps its status, and is worded as an object.

@@ -1,5 +1,4 @@
 import type { Format } from "../format/format.ts";
-import { nearestShaping } from "../format/step.ts";
 import type { Document } from "./document.ts";
 import { decodedSchema } from "./encoded.ts";
 import { isNode, without } from "./json.ts";
@@ -20,7 +19,7 @@ export function openPayload(
   payload: Payload,
   plain: "as opened" | "to be sealed",
 ): void {
-  for (const { step, position } of format.bound.toReversed()) {
+  for (const { step, link } of format.linked.toReversed()) {
     const { output } = step.facts;
     const { schema } = payload;
     if (output.kind === "same" || payload.kind === "empty") continue;
@@ -36,8 +35,7 @@ export function openPayload(
     } else if (plain === "to be sealed") {
       setBody(payload, JSON_BODY, (example) => (isNode(example) ? example : undefined));
     } else {
-      const inner = nearestShaping(position.inner.toReversed())?.facts.output.kind;
-      const syntax = output.root !== undefined ? "xml" : inner === "envelope" ? "nested" : "form";
+      const syntax = output.root !== undefined ? "xml" : link.innerEnvelope ? "nested" : "form";
       setBody(payload, { ...JSON_BODY, schema: openFields(doc, schema, syntax) });
     }
   }

@@ -1,4 +1,4 @@
-import { changesBody } from "../format/step.ts";
+import { changesBody } from "../format/facts.ts";
 import { isJson, mediaType } from "../http/media.ts";
 import type { Call } from "./call.ts";
 import { decodedSchema } from "./encoded.ts";

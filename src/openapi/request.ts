@@ -1,6 +1,6 @@
 // The origin's document describes the request that the origin gets. Callers send it before
 // `originRequestFormat` and `requestFields` have run, and sealed in `requestFormat`.
-import { changesBody } from "../format/step.ts";
+import { changesBody } from "../format/facts.ts";
 import { queryIsObject } from "../format/steps/form/query.ts";
 import { isBodiless } from "../http/head.ts";
 import type { Route } from "../policy/route.ts";
@@ -35,7 +35,7 @@ function filledByOriginFormat({ doc, route, method }: Call, parameters: unknown[
   const lists = steps.map(
     ({ facts: { output } }) => (output.kind === "fields" && output.query) || [],
   );
-  const takesAll = queryIsObject({ method }, steps) || lists.includes("*");
+  const takesAll = queryIsObject({ method }, route.originRequestFormat) || lists.includes("*");
   return parametersIn(doc, parameters, "query").filter(
     ({ name }) => takesAll || lists.flat().includes(textIn(name)),
   );
@@ -111,7 +111,7 @@ export function requestOf(call: Call, operation: Node): Node {
     ...(hasBody ? [] : plainQuery(call, fromQuery)),
   ];
   const body = requestBodyOf(doc, operation);
-  const isQuery = queryIsObject({ method }, requestFormat.steps);
+  const isQuery = queryIsObject({ method }, requestFormat);
   const plain = isQuery
     ? [
         {

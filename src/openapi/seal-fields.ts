@@ -1,6 +1,6 @@
 // What the steps that write a JSON object as a form or as XML make of its schema.
 import type { Output } from "../format/facts.ts";
-import { changesBody, type Position } from "../format/step.ts";
+import type { Link } from "../format/link.ts";
 import { isFailure } from "../http/status.ts";
 import type { Call } from "./call.ts";
 import { anyOf, withoutNull } from "./dialect.ts";
@@ -78,11 +78,11 @@ function formExample(example: Node): Node {
 }
 
 /** The object that the step writes, or undefined if it refuses the payload. */
-function objectToWrite({ doc }: Call, { inner }: Position, payload: Payload): unknown {
+function objectToWrite({ doc }: Call, { index }: Link, payload: Payload): unknown {
   const types = payload.kind === "json" ? typesOf(doc, payload.schema) : 0;
   const isObject = types & OBJECT;
   // With no envelope, a failure that is no object, or is not to be shown, is sent as a problem.
-  if (inner.length === 0 && isFailure(statusOf(payload))) {
+  if (index === 0 && isFailure(statusOf(payload))) {
     if (!isObject || payload.role === "private") return problemSchema(doc);
     if (types !== OBJECT) return anyOf(doc, [payload.schema, problemSchema(doc)]);
   }
@@ -94,11 +94,11 @@ function objectToWrite({ doc }: Call, { inner }: Position, payload: Payload): un
 export function sealFields(
   call: Call,
   { mediaType: type, root, query }: Fields,
-  position: Position,
+  link: Link,
   payload: Payload,
 ): boolean {
   const { doc } = call;
-  const object = objectToWrite(call, position, payload);
+  const object = objectToWrite(call, link, payload);
   if (object === undefined) return false;
   if (root !== undefined) {
     const schema = {
@@ -110,7 +110,7 @@ export function sealFields(
   }
   const form = asForm(doc)(copyWithMembers(doc, object, []), ANYWHERE);
   const { properties, required } = membersOf(doc, form);
-  const isWholeQuery = payload.isQuery && !position.outer.some(changesBody);
+  const isWholeQuery = payload.isQuery && link.isOutermost;
   const inQuery = isWholeQuery || query === "*" ? Object.keys(properties) : [...(query ?? [])];
   for (const name of inQuery) {
     const schema = ownMember(properties, name);

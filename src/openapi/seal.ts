@@ -50,7 +50,7 @@ function makeOpaque(
 export function sealPayload(call: Call, format: Format, payload: Payload): boolean {
   if (!format.passesFiles && mediaType(payload.type) === "text/event-stream") return false;
   payload.namesKey = format.steps.some(({ facts }) => facts.keyChoice);
-  return format.bound.every(({ step, position }) => {
+  return format.linked.every(({ step, link }) => {
     call.doc.spend();
     const { output, addsHeaders = {}, key } = step.facts;
     for (const [name, description] of Object.entries(addsHeaders))
@@ -59,7 +59,7 @@ export function sealPayload(call: Call, format: Format, payload: Payload): boole
       return !output.envelope || sealEnvelope(call, output.envelope, payload, format.signs);
     if (payload.kind === "empty" && !key && output.kind !== "fields") return true;
     gainBody(payload);
-    if (output.kind === "fields") return sealFields(call, output, position, payload);
+    if (output.kind === "fields") return sealFields(call, output, link, payload);
     if (output.kind === "members") return addMembers(call, output.members, payload);
     if (output.kind === "unknown")
       setBody(payload, { kind: "json", type: UNKNOWN_TYPE, schema: {} });

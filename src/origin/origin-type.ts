@@ -1,7 +1,6 @@
 import { Fault, isFault } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
 import { hidesJson, refuseObjects, unreadableJson } from "../format/fields.ts";
-import { disguisesMembers } from "../format/format.ts";
 import { type ResponseMessage, replaceBody, updateContent } from "../format/message.ts";
 import { readData, utf8Body } from "../format/value.ts";
 import { charsetOf, isAttachment, isJson, JSON_TYPE, TEXT_TYPE, typeOf } from "../http/media.ts";
@@ -40,7 +39,7 @@ async function readAsText(
   context: MessageContext,
 ): Promise<void> {
   const { body, state } = reply.content;
-  if (fields && state === "original" && disguisesMembers(originFormat)) {
+  if (fields && state === "original" && originFormat.disguisesMembers) {
     throw new Fault("unsupported_body", "the text did not open, so fields cannot see inside it");
   }
   let text = await (await utf8Body(reply, context)).through(checkText());

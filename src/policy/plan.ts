@@ -1,7 +1,7 @@
+import { signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import type { KeyNeed, Leg } from "../format/leg.ts";
 import { legOf } from "../format/leg.ts";
-import { signs } from "../format/step.ts";
 import type { TextTemplate, Variable } from "../template/parse.ts";
 import { loadersOf, readsRequestBody, variablesIn, withFallbacks } from "../template/parse.ts";
 import type { Route, Settings } from "./route.ts";

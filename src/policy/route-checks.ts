@@ -1,36 +1,8 @@
-// Faults that show only when a route's settings are taken together.
-import { type BoundStep, envelopeIn, type Format } from "../format/format.ts";
-import { nearestShaping, type Step } from "../format/step.ts";
+import type { Format } from "../format/format.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
-import { containsBody, nodesOf } from "../template/json-template.ts";
 import { unsetVar } from "../template/read-text.ts";
 import { ownVariablesOf } from "./plan.ts";
 import { FORMAT_SETTINGS, type FormatSetting, type Route, type Settings } from "./route.ts";
-
-/**
- * Whether a step signs the body that the steps before it made. `allowUnsigned` may leave that out.
- */
-function signsBody({ step, position }: BoundStep): boolean {
-  const { coverage } = step.facts;
-  if (!coverage || coverage.body === "none") return false;
-  const { vouchesFor = () => true } = coverage;
-  const inner = nearestShaping(position.inner.toReversed());
-  const template = inner && envelopeIn(inner)?.success;
-  if (vouchesFor() || template?.type !== "object") return vouchesFor();
-  const holders = template.members.filter(({ value }) => nodesOf(value).some(containsBody));
-  return holders.length > 0 && holders.every(({ name }) => vouchesFor(name.join("")));
-}
-
-/** An unauthenticated cipher that would decrypt a message before any signature is verified. */
-export function exposedCipher(
-  { bound }: Format,
-  counts: (cipher: NonNullable<Step["facts"]["cipher"]>) => boolean = () => true,
-): Step["facts"]["cipher"] {
-  const isExposed = ({ facts: { cipher } }: Step): boolean =>
-    cipher !== undefined && !cipher.authenticated && counts(cipher);
-  const first = bound.findLast((each) => signsBody(each) || isExposed(each.step));
-  return first?.step.facts.cipher;
-}
 
 /** Reports what makes a format unfit for the setting that names it. */
 export function checkFormatUse(
@@ -40,7 +12,7 @@ export function checkFormatUse(
 ): void {
   // Its errors are a padding oracle, unless a signature check rejects forged messages first.
   const cipher =
-    setting === "requestFormat" && exposedCipher(format, ({ allowWeak }) => !allowWeak);
+    setting === "requestFormat" && format.exposedCiphers.findLast(({ allowWeak }) => !allowWeak);
   if (cipher) {
     diagnostics.report(
       `${cipher.name} may open a request only after a signature. ` +

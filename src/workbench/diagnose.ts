@@ -1,9 +1,9 @@
 import type { Opened } from "../client/open.ts";
 import { formatOf } from "../client/options.ts";
 import { messageOf } from "../fault.ts";
+import { changesBody, signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import type { FormatInput } from "../format/formats.ts";
-import { changesBody, signs } from "../format/step.ts";
 import { damageGuesses } from "./diagnose/damage.ts";
 import { otherFormats, setupGuesses, signingFormats } from "./diagnose/setup.ts";
 import { examine } from "./diagnose/signature.ts";

@@ -8,7 +8,8 @@ import * as is from "../../schema/is.ts";
 import { help } from "../../schema/options.ts";
 import { wholeBody } from "../context.ts";
 import { replaceBody } from "../message.ts";
-import { changesBody, defineStep, type StepBehaviour } from "../step.ts";
+import type { StepBehaviour } from "../step.ts";
+import { defineStep } from "../step.ts";
 import { setDecodedBody, unlabelledBody, utf8Body, wholeJson } from "../value.ts";
 
 export const encodingSchema = is.oneOf(ENCODINGS);
@@ -25,13 +26,11 @@ export function encodingStep(encodings: readonly Encoding[]): StepBehaviour {
       const body = await unlabelledBody(message, context);
       replaceBody(message, await body.through(encoder(encodings)), "text", TEXT_TYPE);
     },
-    async open(message, { context, position }) {
+    async open(message, { context, link }) {
       await wholeBody(message, context);
       const { kind, body } = message.content;
       const text = kind === "unchecked" ? await utf8Body(message, context) : body;
-      // What is itself encoded, as Base64 is, has no spaces for a + to stand for.
-      const inner = position.inner.findLast(changesBody)?.facts.purpose;
-      const plus = inner === "encoding" ? "literal" : "space";
+      const plus = link.inputIsEncoded ? "literal" : "space";
       const bytes = text.bufferedBytes();
       // Under a JSON label, axios and others send a text as a JSON string. No Base64 has a quote.
       const isQuoted =

@@ -1,7 +1,8 @@
 import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
 import { isFault } from "../../fault.ts";
 import { messageContext } from "../../format/context.ts";
-import { envelopeIn, type Format } from "../../format/format.ts";
+import { envelopeIn } from "../../format/facts.ts";
+import type { Format } from "../../format/format.ts";
 import type { Leg } from "../../format/leg.ts";
 import { type Message, requestMessage, responseMessage } from "../../format/message.ts";
 import { open, openResponse } from "../../format/pipeline.ts";
@@ -69,7 +70,7 @@ const emptyObserved = ({ name, signs, steps }: Format): Observed => ({
 function sealedPart(format: Format): Format {
   const first = format.steps.findIndex((step) => !envelopeIn(step));
   const from = first < 0 ? format.steps.length : first;
-  return { ...format, steps: format.steps.slice(from), bound: format.bound.slice(from) };
+  return { ...format, steps: format.steps.slice(from), linked: format.linked.slice(from) };
 }
 
 /**

@@ -1,7 +1,7 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";
-import { encodingsOf, envelopeIn } from "../../format/format.ts";
+import { encodingsOf, envelopeIn } from "../../format/facts.ts";
 import type { Step } from "../../format/step.ts";
 import type { HeaderList } from "../snapshot.ts";
 import { decodeAs, encodeAs, LEGACY_CHARSETS } from "./charsets.ts";

@@ -28,7 +28,7 @@ export async function openSavedRequest(
   );
   const keys = withAnyId(await clientKeys(format, "open", options.keys ?? {}));
   await open(format, keys, message, context);
-  if (queryIsObject(message, format.steps)) queryToObject(message, context);
+  if (queryIsObject(message, format)) queryToObject(message, context);
   const { content } = message;
   return resultOf(responseMessage(200, message.headers, content.body, content.kind), context);
 }

@@ -1,7 +1,8 @@
 import { formatOf } from "../../client/options.ts";
 import { ALGORITHMS, isSignature, type SignatureName } from "../../crypto/algorithms.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
-import { type Step, signs } from "../../format/step.ts";
+import { signs } from "../../format/facts.ts";
+import type { Step } from "../../format/step.ts";
 import { unsetVar } from "../../template/read-text.ts";
 import { type Guess, type OtherKeys, specOf, type Trial } from "./trial.ts";
 

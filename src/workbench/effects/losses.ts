@@ -18,9 +18,9 @@ const FORMATS = [
   ["originFormat", "signature", "the check of the origin's signature", "the origin answer's"],
 ] as const;
 
-/** What a request's signature may vouch for. */
+/** What a request's signature may cover. */
 const COVERED: Record<string, (coverage: Coverage) => boolean> = {
-  "whole body": ({ vouchesFor }) => vouchesFor?.() ?? true,
+  "whole body": ({ deliversUnsigned }) => !deliversUnsigned,
   method: ({ method }) => method,
   path: ({ address }) => address !== "none",
   query: ({ address }) => address === "target",

@@ -25,8 +25,8 @@ async function layerUnder(
   const [message, context] = toMessage(sample);
   const keys = { loaded: [], withId: async () => [] };
   try {
-    for (const { step, position } of formatOf({ format: steps }).bound.toReversed()) {
-      await step.open(message, { context, keys, position });
+    for (const { step, link } of formatOf({ format: steps }).linked.toReversed()) {
+      await step.open(message, { context, keys, link });
     }
     const { body, sentBytes } = message.content;
     const object = await objectIn(message, context);

@@ -1,6 +1,6 @@
 import { isShared } from "../../crypto/import.ts";
+import { signs } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
-import { signs } from "../../format/step.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { everyRoute } from "../../policy/compile.ts";
 import { planOf } from "../../policy/plan.ts";

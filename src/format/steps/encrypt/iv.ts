@@ -5,8 +5,7 @@ import { Fault } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { about, help } from "../../../schema/options.ts";
-import { type Message, setVariable } from "../../message.ts";
-import { takeVariable } from "./carried.ts";
+import { type Message, setVariable, takeVariable } from "../../message.ts";
 
 export const ivSchema = is.union([
   is.oneOf(["random", "zero", "carried"]),

@@ -14,9 +14,8 @@ import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
 import { addHeader, type MessageContext } from "../../context.ts";
-import { type Message, setVariable } from "../../message.ts";
+import { type Message, setVariable, takeVariable } from "../../message.ts";
 import { encodingSchema } from "../encode.ts";
-import { takeVariable } from "./carried.ts";
 
 export const sessionSchema = is.object({
   algorithm: option(

@@ -11,16 +11,11 @@ import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
 import { wholeBody } from "../../context.ts";
-import { type Message, replaceBody, setVariable } from "../../message.ts";
-import {
-  defineStep,
-  type Position,
-  type StepBehaviour,
-  sealingKey,
-  withAnyKey,
-} from "../../step.ts";
+import type { Link } from "../../link.ts";
+import { type Message, replaceBody, setVariable, takeVariable } from "../../message.ts";
+import type { StepBehaviour } from "../../step.ts";
+import { defineStep, sealingKey, withAnyKey } from "../../step.ts";
 import { setDecodedBody, unlabelledBody } from "../../value.ts";
-import { carrierOf, isSigned, takeVariable } from "./carried.ts";
 import { compileIv, ivSchema } from "./iv.ts";
 import { compileSession, sessionSchema } from "./session.ts";
 
@@ -61,17 +56,17 @@ function checkWeakness({ name, weak, isKeyPair }: Cipher, diagnostics: Diagnosti
 function checkCarried(
   { iv, session }: Options,
   { name, authenticated }: Cipher,
-  position: Position,
+  { carried }: Link,
   diagnostics: Diagnostics,
 ): void {
-  if (iv === "carried" && !carrierOf("iv", position)) {
+  if (iv === "carried" && !carried.get("iv")?.isSent) {
     diagnostics.report("a carried IV needs a later step whose template sends ${iv}.");
-  } else if (iv === "carried" && !authenticated && !isSigned("iv", position)) {
+  } else if (iv === "carried" && !authenticated && !carried.get("iv")?.isSigned) {
     diagnostics.report(
       `whoever changes an IV changes what ${name} decrypts, so a later step must sign \${iv}.`,
     );
   }
-  if (session && !session.header && !carrierOf("sessionKey", position)) {
+  if (session && !session.header && !carried.get("sessionKey")?.isSent) {
     diagnostics.report('a session needs a "header", or a later template that sends ${sessionKey}.');
   }
 }
@@ -82,14 +77,15 @@ function assertPlausible(
   { session }: Options,
   { authenticated, isKeyPair }: Cipher,
   message: Message,
-  position: Position,
+  link: Link,
 ): void {
-  if (authenticated || position.input === "bytes" || position.input === "unknown") return;
+  if (authenticated || link.input === "bytes" || link.input === "unknown") return;
   // RSA-PKCS1 answers a wrong key with random bytes, and never with an error.
   if (isKeyPair) transform(checkText(), plain);
   // Anyone can swap a session key that is not signed, though the ciphertext is.
-  const isSwappable = session && message.type === "request" && !isSigned("sessionKey", position);
-  if (isSwappable) transform(position.input === "same" ? checkJson() : checkText(), plain);
+  const isSwappable =
+    session && message.type === "request" && !link.carried.get("sessionKey")?.isSigned;
+  if (isSwappable) transform(link.input === "same" ? checkJson() : checkText(), plain);
 }
 
 function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
@@ -119,7 +115,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
       provides: Object.entries(provided).flatMap(([name, is]) => (is ? name : [])),
       addsHeaders: header ? { [header]: `The body's ${algorithm} key, encrypted, in Base64.` } : {},
     },
-    checkPosition: (position, at) => checkCarried(options, cipher, position, at),
+    checkLink: (link, at) => checkCarried(options, cipher, link, at),
     beforeOpen(message) {
       if (header) setVariable(message, "sessionKey", message.headers.get(header));
     },
@@ -133,7 +129,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
       const bytes = concat([iv.subarray(0, ivSource.prefixBytes), sealed]);
       replaceBody(message, Body.of(bytes), "file", BYTES_TYPE);
     },
-    async open(message, { context, keys, position }) {
+    async open(message, { context, keys, link }) {
       const received = await wholeBody(message, context);
       const sealed = received.subarray(ivSource.prefixBytes);
       const iv = ivSource.read(message, received);
@@ -142,7 +138,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
       async function decrypt(ours: Key): Promise<Bytes> {
         const key = session && encryptedKey ? await session.decrypt(encryptedKey, ours) : ours;
         const plain = await cipher.decrypt(key, sealed, given);
-        assertPlausible(plain, options, cipher, message, position);
+        assertPlausible(plain, options, cipher, message, link);
         return plain;
       }
       // Without a tag, a wrong key cannot be told from the right one, so only the first is tried.

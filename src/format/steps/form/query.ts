@@ -1,24 +1,20 @@
 // A GET or HEAD has no body, so where a format ends in a form, the query is the object: on the
 // wire, and on the plain side too.
+
 import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
 import { Fault } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import { isBodiless } from "../../../http/head.ts";
-import { FORM_TYPE, JSON_TYPE } from "../../../http/media.ts";
+import { JSON_TYPE } from "../../../http/media.ts";
 import type { MessageContext } from "../../context.ts";
 import { type RequestMessage, replaceBody } from "../../message.ts";
-import { changesBody, nearestShaping, type Position, type Step } from "../../step.ts";
 import { objectIn } from "../../value.ts";
 import { fieldsOf, readForm, writeForm } from "./syntax.ts";
 
-const isForm = (step: Step | undefined): boolean =>
-  step?.facts.output.kind === "fields" && step.facts.output.mediaType === FORM_TYPE;
-
-export const arrivesInForm = ({ outer }: Position): boolean => isForm(nearestShaping(outer));
-
-export function queryIsObject({ method }: { method: string }, steps: readonly Step[]): boolean {
-  return isBodiless(method) && isForm(steps.findLast(changesBody));
-}
+export const queryIsObject = (
+  { method }: { method: string },
+  format: { endsInForm: boolean },
+): boolean => format.endsInForm && isBodiless(method);
 
 export const queryOf = ({ url }: RequestMessage): Bytes => utf8(url.search.slice(1));
 

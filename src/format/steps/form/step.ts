@@ -7,37 +7,17 @@ import { isBodiless } from "../../../http/head.ts";
 import { charsetOf, FORM_TYPE, JSON_TYPE, typeOf } from "../../../http/media.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
-import type { JsonTemplate } from "../../../template/json-template.ts";
 import { wholeBody } from "../../context.ts";
+import type { Link } from "../../link.ts";
 import type { Message, RequestMessage } from "../../message.ts";
 import { replaceBody, updateContent } from "../../message.ts";
-import type { Position, Step, StepEnv } from "../../step.ts";
-import { changesBody, defineStep, nearestShaping } from "../../step.ts";
+import { badSignature } from "../../signature.ts";
+import type { StepEnv } from "../../step.ts";
+import { defineStep } from "../../step.ts";
 import { objectToWrite } from "../../whole-object.ts";
 import { dropBody, queryOf, setQuery } from "./query.ts";
 import type { Field } from "./syntax.ts";
 import { fieldsOf, readForm, writeForm } from "./syntax.ts";
-
-const makesBase64 = (step: Step | undefined): boolean =>
-  step?.facts.output.kind === "text" && step.facts.output.encodings?.at(-1) === "base64";
-
-/**
- * The fields that the envelope inside a form fills with Base64. Senders often leave its `+`
- * unescaped, and since Base64 has no spaces, that can only be a plus.
- */
-function base64Fields({ inner }: Position): string[] {
-  const wrap = nearestShaping(inner.toReversed());
-  if (wrap?.facts.output.kind !== "envelope") return [];
-  const isBodyBase64 = makesBase64(inner.slice(0, inner.lastIndexOf(wrap)).findLast(changesBody));
-  function isBase64(node: JsonTemplate): boolean {
-    if (node.type !== "variable") return node.type === "body" && isBodyBase64;
-    const last = node.variable.filters.at(-1);
-    return last ? last.name === "base64" : node.variable.name === "sessionKey";
-  }
-  const { success } = wrap.facts.output.envelope;
-  const members = success?.type === "object" ? success.members : [];
-  return members.filter(({ value }) => isBase64(value)).map(({ name }) => name.join(""));
-}
 
 const schema = is.object({
   query: option(
@@ -51,8 +31,8 @@ type Query = is.Infer<typeof schema>["query"];
 const EQUALS = 0x3d;
 
 /** The form is all that a GET or HEAD sends. One inside an envelope or a cipher is not. */
-const isWholeQuery = (message: RequestMessage, { outer }: Position): boolean =>
-  isBodiless(message.method) && !outer.some(changesBody);
+const isWholeQuery = (message: RequestMessage, { isOutermost }: Link): boolean =>
+  isOutermost && isBodiless(message.method);
 
 /** Adds fields to the query. The caller's own stay as they were spelled, unless `replaced`. */
 function addToQuery(message: RequestMessage, fields: Field[], replaced: Set<string>): void {
@@ -64,7 +44,7 @@ function addToQuery(message: RequestMessage, fields: Field[], replaced: Set<stri
 
 async function seal(query: Query, message: Message, env: StepEnv): Promise<void> {
   let fields = fieldsOf(await objectToWrite(message, env, "a form"));
-  if (message.type === "request" && isWholeQuery(message, env.position)) {
+  if (message.type === "request" && isWholeQuery(message, env.link)) {
     setQuery(message, writeForm(fields));
     return dropBody(message);
   }
@@ -89,33 +69,23 @@ function assertLooksLikeForm(body: Bytes, type: string): void {
   }
 }
 
-/** An outer signature was checked before the query joined the body, so it may not cover it. */
-function assertQueryIsSigned({ inner, outer }: Position): void {
-  const coverages = outer.flatMap(({ facts }) => facts.coverage ?? []);
-  const isAllowed = coverages.some(
-    ({ address, vouchesFor }) => address === "target" || vouchesFor?.() === false,
-  );
-  const isCheckedLater = inner.some(
-    ({ facts }) => facts.coverage && facts.coverage.body !== "none",
-  );
-  if (coverages.length > 0 && !isAllowed && !isCheckedLater) {
-    throw new Fault("bad_signature", "the signature does not cover the query's fields");
-  }
-}
-
-async function open(query: Query, message: Message, { context, position }: StepEnv): Promise<void> {
+async function open(query: Query, message: Message, { context, link }: StepEnv): Promise<void> {
   const body = asciiCompatible(await wholeBody(message, context));
   assertLooksLikeForm(body, typeOf(message.headers));
   const parts = [body];
-  if (message.type === "request" && (query || isWholeQuery(message, position))) {
-    if (message.url.search) assertQueryIsSigned(position);
+  if (message.type === "request" && (query || isWholeQuery(message, link))) {
+    // An outer signature was checked before the query joined the body, so it may not cover it.
+    if (message.url.search && link.queryIsUnsigned) {
+      throw badSignature("the signature does not cover the query's fields");
+    }
     parts.unshift(queryOf(message));
     setQuery(message, "");
   }
   const { json, names, sentBytes } = readForm(parts, {
     charset: charsetOf(message.headers),
     fallback: context.charset,
-    withoutSpaces: base64Fields(position),
+    // Senders often leave Base64's + unescaped. Base64 has no spaces, so that can only be a plus.
+    withoutSpaces: link.base64Fields,
   });
   replaceBody(message, Body.of(json), "json", JSON_TYPE);
   updateContent(message, { names, sentBytes });

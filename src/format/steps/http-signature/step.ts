@@ -12,6 +12,7 @@ import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
 import { nowOf } from "../../../template/scope.ts";
 import { addHeader, type MessageContext, wholeBody } from "../../context.ts";
+import { WHOLE_BODY } from "../../facts.ts";
 import { type Message, pinBody } from "../../message.ts";
 import {
   assertFresh,
@@ -134,10 +135,12 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       output: { kind: "same" },
       key: { algorithm: algorithm.name },
       coverage: {
+        ...WHOLE_BODY,
         method: has("@method"),
         address: !has("@path") ? "none" : has("@query") ? "target" : "path",
         time: true,
-        body: "whole",
+        variables: [],
+        deliversUnsigned: false,
         wireBytes: true,
         toleranceSeconds,
       },

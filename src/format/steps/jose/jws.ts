@@ -5,10 +5,11 @@ import { Body } from "../../../http/body.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
-import { headersReadBy } from "../../../template/parse.ts";
-import { TIME_VARIABLES } from "../../../template/variables.ts";
+import type { Variable } from "../../../template/parse.ts";
+import { headersReadBy, isReadable } from "../../../template/parse.ts";
 import { addHeader, wholeBody } from "../../context.ts";
 import type { Coverage } from "../../facts.ts";
+import { requestCoverage, WHOLE_BODY } from "../../facts.ts";
 import { type Message, pinBody, replaceBody } from "../../message.ts";
 import {
   badSignature,
@@ -28,7 +29,7 @@ import {
   JOSE_TYPE,
   understands,
 } from "./compact.ts";
-import { compileProtectedHeader, readableNames } from "./protected-header.ts";
+import { compileProtectedHeader } from "./protected-header.ts";
 
 const SPELLINGS = Object.entries(SIGNATURE_NAMES)
   .filter(([, name]) => SIGNATURES[name].inJws)
@@ -54,24 +55,22 @@ function detachedParts({ headers }: Message, header: string): string[] {
   return parts;
 }
 
-function coverageOf(signed: readonly string[], toleranceSeconds: number): Coverage {
-  const has = (name: string): boolean => signed.includes(name);
-  return {
-    method: has("method"),
-    address: has("target") || has("url") ? "target" : has("path") ? "path" : "none",
-    time: TIME_VARIABLES.some(has),
-    body: "whole",
-    signsVariable: has,
-    wireBytes: false,
-    toleranceSeconds,
-  };
-}
+const coverageOf = (variables: readonly Variable[], toleranceSeconds: number): Coverage => ({
+  ...WHOLE_BODY,
+  ...requestCoverage(variables),
+  time: variables.some(({ toMilliseconds }) => toMilliseconds),
+  variables,
+  deliversUnsigned: false,
+  wireBytes: false,
+  toleranceSeconds,
+});
 
 function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): StepBehaviour {
   const { header, algorithm = "RS256", toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } = options;
   const alg = SIGNATURE_NAMES[algorithm] as SignatureName;
   const protectedHeader = compileProtectedHeader(options.protected ?? {}, diagnostics);
-  const signedNames = readableNames(protectedHeader);
+  const signed = protectedHeader.variables.filter(isReadable);
+  const signedNames = signed.map(({ name }) => name);
 
   /** The algorithm is the step's, whatever the header says. One that says another is refused. */
   function checkHeader(head: string): void {
@@ -92,7 +91,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       summary: alg,
       output: header ? { kind: "same" } : { kind: "text", mediaType: JOSE_TYPE },
       key: { algorithm: alg },
-      coverage: coverageOf(signedNames, toleranceSeconds),
+      coverage: coverageOf(signed, toleranceSeconds),
       variables: protectedHeader.variables,
       addsHeaders: header ? { [header]: `Detached JWS: ${alg} signature of the body.` } : {},
       readsHeaders: headersReadBy(protectedHeader.variables),

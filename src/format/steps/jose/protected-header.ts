@@ -13,7 +13,7 @@ import {
   variablesOf,
 } from "../../../template/json-template.ts";
 import type { Variable } from "../../../template/parse.ts";
-import { isReadable, isRouteVar } from "../../../template/parse.ts";
+import { isRouteVar } from "../../../template/parse.ts";
 import { readTemplate } from "../../../template/read-template.ts";
 import { valuesIn } from "../../../template/read-text.ts";
 import { renderJson } from "../../../template/render.ts";
@@ -90,7 +90,3 @@ export function compileProtectedHeader(
     read: (encoded, scope) => readHeader(compared, encoded, scope),
   };
 }
-
-/** The names of the variables that a receiver can read back. */
-export const readableNames = ({ variables }: ProtectedHeader): string[] =>
-  variables.filter(isReadable).map(({ name }) => name);

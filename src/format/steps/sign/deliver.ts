@@ -8,7 +8,7 @@ import { isEmptyObject, isNull, withoutMembers } from "../../../json/object/obje
 import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import { isReadable, isRouteVar, type Variable } from "../../../template/parse.ts";
 import { type Message, replaceBody, updateContent } from "../../message.ts";
-import type { Position, StepEnv } from "../../step.ts";
+import type { StepEnv } from "../../step.ts";
 import type { InnerEnvelope } from "./inner-envelope.ts";
 import type { Carrier, Signing } from "./signing.ts";
 import { isEmptyString } from "./string-to-sign.ts";
@@ -17,10 +17,6 @@ const NO_MEMBERS = utf8("{}");
 
 const uncovered = (): Fault =>
   new Fault("bad_signature", "the signature covers none of the request's body");
-
-/** Whether another of the format's signatures is the one that vouches for the body. */
-const isCoveredElsewhere = ({ inner, outer }: Position): boolean =>
-  [...inner, ...outer].some(({ facts }) => facts.coverage && facts.coverage.body !== "none");
 
 /**
  * The signature's members whose variables `over` holds, such as `timestamp` under `${timestamp}`.
@@ -40,7 +36,7 @@ export function deliverCovered(
   carrier: Carrier,
   { object, envelope }: { object: Bytes | undefined; envelope: InnerEnvelope },
   message: Message,
-  { position }: StepEnv,
+  { link }: StepEnv,
 ): (() => Bytes) | undefined {
   const { over, allowUnsigned } = signing;
   const { sentBytes } = message.content;
@@ -50,8 +46,9 @@ export function deliverCovered(
     replaceBody(message, Body.of(members), "json", JSON_TYPE);
     if (sentBytes) updateContent(message, { sentBytes });
   }
-  const isWhole = over.uses("body");
-  const isLeftAlone = isWhole || allowUnsigned || (!over.readsBody && isCoveredElsewhere(position));
+  const isWhole = over.coverage.body === "whole";
+  const isLeftAlone =
+    isWhole || allowUnsigned || (over.coverage.body === "none" && link.bodyIsSignedElsewhere);
   if (isLeftAlone && object && carrier.members.size > 0) deliver(withoutMembers(object, ownNames));
   if (isWhole) return object && carrier.members.size > 0 ? () => object : undefined;
 
@@ -63,7 +60,7 @@ export function deliverCovered(
     return undefined;
   }
   const byVariable = signedByVariable(signing, carrier);
-  const covered = over.covered(object, [...byVariable, ...envelope.vouchedFor]);
+  const covered = over.covered(object, [...byVariable, ...envelope.trusted]);
   if (isLeftAlone) return () => covered;
   const data = withoutMembers(covered, ownNames);
   // `${sorted}` leaves out empty members, which is no loss where it holds others.

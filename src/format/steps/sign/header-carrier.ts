@@ -119,7 +119,7 @@ export function headerCarrier(
   const variables = headers.flatMap(([, header]) => header.variables);
   if (!variables.some(isSignatureVariable)) diagnostics.report("no header holds ${signature}.");
   const needsObject = [...over.variables, ...variables].some(readsMembers);
-  const listsMembers = over.uses("sorted") || over.uses("firstMember");
+  const listsMembers = over.coverage.allBut || over.coverage.firstMember;
 
   async function bodyOf(message: Message, context: MessageContext): Promise<SignedBody> {
     const bytes = await wholeBody(message, context);

@@ -10,7 +10,7 @@ import { valueIn, valuesIn } from "../../../template/read-text.ts";
 import { SENDER_VARIABLES } from "../../../template/variables.ts";
 import type { Envelope } from "../../facts.ts";
 import type { Message } from "../../message.ts";
-import { arrivesAsText, nearestShaping, type StepEnv } from "../../step.ts";
+import type { StepEnv } from "../../step.ts";
 import { objectIn } from "../../value.ts";
 import type { Carrier, Signing } from "./signing.ts";
 import { isEmptyString } from "./string-to-sign.ts";
@@ -18,14 +18,14 @@ import { isEmptyString } from "./string-to-sign.ts";
 /** What the envelope inside a signature carries for it. */
 export interface InnerEnvelope {
   values: ReadonlyMap<string, string>;
-  /** Its members that are as good as signed, though `over` does not take them from the body. */
-  vouchedFor: readonly MemberPath[];
+  /** Its members that need no signature over the body: checked literals, and signed variables. */
+  trusted: readonly MemberPath[];
   object?: Bytes | undefined;
   /** Whether an object has anything in the places where the envelope has the body. */
   hasBody?(object: Bytes): boolean;
 }
 
-const NONE: InnerEnvelope = { values: new Map(), vouchedFor: [] };
+const NONE: InnerEnvelope = { values: new Map(), trusted: [] };
 
 const isData = (json: Bytes | undefined): boolean =>
   json !== undefined &&
@@ -48,17 +48,17 @@ export async function readInnerEnvelope(
   { over, byKeyId }: Signing,
   carrier: Carrier,
   message: Message,
-  { context, position }: StepEnv,
+  { context, link }: StepEnv,
 ): Promise<InnerEnvelope> {
   const isElsewhere = (name: string): boolean =>
     (over.uses(name) || (byKeyId && name === "keyId")) &&
     !carrier.variables.some((each) => each.name === name);
-  const output = nearestShaping(position.inner.toReversed())?.facts.output;
-  if (output?.kind !== "envelope") return NONE;
-  if (over.uses("body") && !SENDER_VARIABLES.some(isElsewhere)) return NONE;
+  const envelope = link.innerEnvelope;
+  if (!envelope) return NONE;
+  if (over.coverage.body === "whole" && !SENDER_VARIABLES.some(isElsewhere)) return NONE;
   const object = await objectIn(message, context);
-  const { success, failure } = output.envelope;
-  const options = { fromText: arrivesAsText(position), lacksEmpty: true };
+  const { success, failure } = envelope;
+  const options = { fromText: link.travelsAs !== undefined, lacksEmpty: true };
   const shaped = [success, failure].flatMap((template) => {
     if (!object || template?.type !== "object") return [];
     const reading = readTemplate(template, object, options);
@@ -77,7 +77,7 @@ export async function readInnerEnvelope(
     found.some((each) => each[0] === variable && valueIn(each) === values.get(variable.name));
   // A request with another literal is refused. In an answer, a literal decides the outcome.
   const isRequest = message.type === "request";
-  function isVouchedFor(node: JsonTemplate): boolean {
+  function isTrusted(node: JsonTemplate): boolean {
     if (node.type === "literal") return isRequest && hasLiterals(node);
     if (node.type !== "variable") return false;
     const { variable } = node;
@@ -85,10 +85,8 @@ export async function readInnerEnvelope(
   }
   return {
     values,
-    vouchedFor: valuesByPath(template).flatMap(([path, node]) =>
-      isVouchedFor(node) ? [path] : [],
-    ),
+    trusted: valuesByPath(template).flatMap(([path, node]) => (isTrusted(node) ? [path] : [])),
     object,
-    hasBody: (json) => hasBody(readTemplate(template, json, options), output.envelope),
+    hasBody: (json) => hasBody(readTemplate(template, json, options), envelope),
   };
 }

@@ -19,10 +19,11 @@ import type { Scope } from "../../../template/scope.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
 import type { MessageContext } from "../../context.ts";
 import { wholeBody } from "../../context.ts";
+import { coversPath } from "../../facts.ts";
 import type { Message } from "../../message.ts";
 import { replaceBody, updateContent } from "../../message.ts";
 import type { StepEnv } from "../../step.ts";
-import { arrivesAsText, sealingKey } from "../../step.ts";
+import { sealingKey } from "../../step.ts";
 import { readValue, wholeJson } from "../../value.ts";
 import type { Carrier, Signing } from "./signing.ts";
 import { checkFreshnessIsSigned, signatureOf, withSignature } from "./signing.ts";
@@ -179,7 +180,7 @@ export function memberCarrier(signing: Signing, holder: object, parent: Diagnost
     diagnostics.report("these names cannot hold variables.");
   }
   for (const member of template.members) {
-    if (!hasSignature(member) && over.coversMember(nameOf(member))) continue;
+    if (!hasSignature(member) && coversPath(over.coverage, [nameOf(member)])) continue;
     checkFreshnessIsSigned(variablesOf(member.value), over, diagnostics.at(nameOf(member)));
   }
 
@@ -211,10 +212,10 @@ export function memberCarrier(signing: Signing, holder: object, parent: Diagnost
     members: new Map(template.members.map((each) => [nameOf(each), variablesOf(each.value)])),
     count: "one",
     seal,
-    async read(message, { context, position }) {
+    async read(message, { context, link }) {
       const received = await receivedJson(message, context);
       const object = withoutSignature(received, names, last.members.map(nameOf).join());
-      const options = { scope: { context, message }, fromText: arrivesAsText(position) };
+      const options = { scope: { context, message }, fromText: link.travelsAs !== undefined };
       const { found, wrongVar } = readTemplate(template, received, options);
       if (wrongVar) {
         throw new Fault("bad_signature", `the message has another value for \${${wrongVar}}`);

@@ -3,10 +3,9 @@ import { SIGNATURE_NAMES, SIGNATURES } from "../../../crypto/algorithms.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
-import type { Variable } from "../../../template/parse.ts";
 import { isReadable, isSignatureVariable } from "../../../template/parse.ts";
-import { TIME_VARIABLES } from "../../../template/variables.ts";
 import type { Caution, Coverage } from "../../facts.ts";
+import { coversPath, requestCoverage } from "../../facts.ts";
 import { DEFAULT_TOLERANCE_SECONDS, toleranceOption } from "../../signature.ts";
 import type { StepBehaviour } from "../../step.ts";
 import { defineStep } from "../../step.ts";
@@ -104,7 +103,7 @@ function checkAlgorithm(signing: Signing, options: Options, diagnostics: Diagnos
 
 function cautionsOf({ over, allowUnsigned }: Signing, { sorted }: Options): Caution[] {
   const cautions: Caution[] = [];
-  const isOnlySorted = over.uses("sorted") && !over.uses("body");
+  const isOnlySorted = over.coverage.allBut && over.coverage.body !== "whole";
   if (isOnlySorted && (sorted?.pair === "" || sorted?.join === "")) {
     const message =
       'with an empty "pair" or "join", the signed text can be split into other fields: ' +
@@ -116,7 +115,7 @@ function cautionsOf({ over, allowUnsigned }: Signing, { sorted }: Options): Caut
       'where {"a":"1&b=2"} and {"a":"1","b":"2"} sign alike. Sign ${body} if the caller can.';
     cautions.push({ rule: "request-signature-sorted", message, when: "opening requests" });
   }
-  if (allowUnsigned && !over.uses("body")) {
+  if (allowUnsigned && over.coverage.body !== "whole") {
     const message =
       '"allowUnsigned" delivers what the signature leaves out, ' +
       "so anyone on the way can change that part.";
@@ -127,28 +126,16 @@ function cautionsOf({ over, allowUnsigned }: Signing, { sorted }: Options): Caut
 
 function coverageOf(signing: Signing, carrier: Carrier): Coverage {
   const { over, allowUnsigned, toleranceSeconds, encoding } = signing;
-  const isInCoveredMember = (variable: Variable): boolean =>
-    [...carrier.members].some(
-      ([name, variables]) =>
-        variables.includes(variable) &&
-        over.coversMember(name) &&
-        !variables.some(isSignatureVariable),
-    );
-  const signsVariable = (name: string): boolean =>
-    over.uses(name) ||
-    carrier.variables.some(
-      (each) => each.name === name && isReadable(each) && isInCoveredMember(each),
-    );
-  const hasTarget = over.uses("target") || over.uses("url");
+  const inSignedMembers = [...carrier.members]
+    .filter(([name, sent]) => coversPath(over.coverage, [name]) && !sent.some(isSignatureVariable))
+    .flatMap(([, sent]) => sent.filter(isReadable));
+  const variables = [...over.signedVariables, ...inSignedMembers];
   return {
-    method: over.uses("method"),
-    address: hasTarget ? "target" : over.uses("path") ? "path" : "none",
-    time: TIME_VARIABLES.some(signsVariable),
-    body: over.uses("body") ? "whole" : over.readsBody ? "members" : "none",
-    vouchesFor: (member) =>
-      !allowUnsigned || (member === undefined ? over.uses("body") : over.coversMember(member)),
-    coversPath: (path) => over.coversPath(path),
-    signsVariable,
+    ...over.coverage,
+    ...requestCoverage(over.signedVariables),
+    time: variables.some(({ toMilliseconds }) => toMilliseconds),
+    variables,
+    deliversUnsigned: allowUnsigned && over.coverage.body !== "whole",
     wireBytes: false,
     toleranceSeconds,
     encoding,
@@ -191,10 +178,8 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour | un
       sentVariables: carrier.variables,
       cautions: cautionsOf(signing, options),
     },
-    checkPosition({ inner, outer }, at) {
-      const others = [...inner, ...outer].flatMap(({ facts }) => facts.variables ?? []);
-      if (!byKeyId || [...carrier.variables, ...others].some((each) => each.name === "keyId"))
-        return;
+    checkLink({ hasKeyId }, at) {
+      if (!byKeyId || hasKeyId) return;
       at.report('"byKeyId" needs a header or a member that carries ${keyId}.');
     },
     precheck: (message, context) => precheck(signing, carrier, message, context),

@@ -16,6 +16,7 @@ import { renderText } from "../../../template/render.ts";
 import type { BodyParts, Scope } from "../../../template/scope.ts";
 import { asBytes } from "../../../template/value.ts";
 import { BODY_VARIABLES, STEP_VARIABLES } from "../../../template/variables.ts";
+import type { BodyCoverage } from "../../facts.ts";
 import type { SentBytes } from "../../message.ts";
 import { encodingSchema } from "../encode.ts";
 
@@ -110,8 +111,9 @@ export class StringToSign {
   readonly #sorted: SortedOptions;
   readonly source: string;
   readonly variables: readonly Variable[];
-  /** It holds the body, or a part of it. */
-  readonly readsBody: boolean;
+  /** Those of them that are signed. A date alone does not sign the time that it was made from. */
+  readonly signedVariables: readonly Variable[];
+  readonly coverage: BodyCoverage;
   /** It takes the body once and unchanged, so it can be fed in pieces. */
   readonly streams: boolean;
 
@@ -128,35 +130,25 @@ export class StringToSign {
       diagnostics.report("${secret} takes no filter.");
     }
     const [only, more] = ofBody;
-    this.readsBody = only !== undefined;
+    this.signedVariables = this.variables.filter(({ filters }) =>
+      filters.every(({ kind, undo }) => kind !== "time" || undo),
+    );
+    const has = (part: Variable["covers"]): boolean => ofBody.some(({ covers }) => covers === part);
+    this.coverage = {
+      body: has("body") ? "whole" : only ? "members" : "none",
+      paths: ofBody.filter(({ covers }) => covers === "member").map(pathOf),
+      allBut: has("sorted members") ? (sorted.skip ?? []) : undefined,
+      firstMember: has("first member"),
+    };
     this.streams = only?.covers === "body" && only.filters.length === 0 && !more;
   }
 
-  /** Whether the variable is signed. The date alone does not sign a time. */
   uses(name: string): boolean {
-    return this.variables.some(
-      (each) =>
-        each.name === name && each.filters.every(({ kind, undo }) => kind !== "time" || undo),
-    );
+    return this.signedVariables.some((each) => each.name === name);
   }
 
   get endsWithSecret(): boolean {
     return isSecret(this.#template.at(-1));
-  }
-
-  /** Whether the whole of a top-level member of this name is signed. */
-  coversMember(name: string): boolean {
-    if (this.uses("body") || (!name.includes(".") && this.uses(`body.${name}`))) return true;
-    return this.uses("sorted") && !this.#sorted.skip?.includes(name);
-  }
-
-  /** The same for a member at any depth. */
-  coversPath(path: MemberPath): boolean {
-    const [top] = path;
-    if (top === undefined) return this.uses("body");
-    const leadsThere = (variable: Variable): boolean =>
-      variable.covers === "member" && pathOf(variable).every((name, at) => name === path[at]);
-    return this.coversMember(top) || this.variables.some(leadsThere);
   }
 
   /** The scope, with the body for its variables to read. */
@@ -199,8 +191,8 @@ export class StringToSign {
    */
   #listedMembers(object: Bytes): Set<string> {
     const entries = [
-      ...(this.uses("sorted") ? signedEntries(object, this.#sorted) : []),
-      ...(this.uses("firstMember") ? distinctEntries(object).slice(0, 1) : []),
+      ...(this.coverage.allBut ? signedEntries(object, this.#sorted) : []),
+      ...(this.coverage.firstMember ? distinctEntries(object).slice(0, 1) : []),
     ];
     return new Set(entries.map(([name]) => name));
   }
@@ -208,8 +200,7 @@ export class StringToSign {
   /** What the signature covers of an object, short of all of it, with the members at `more`. */
   covered(object: Bytes, more: readonly MemberPath[]): Bytes {
     const whole = this.#listedMembers(object);
-    const paths = this.variables.filter(({ covers }) => covers === "member").map(pathOf);
-    const found = [...paths, ...more].flatMap((path) => {
+    const found = [...this.coverage.paths, ...more].flatMap((path) => {
       const json = memberAt(object, path);
       return json ? [[path, json] as const] : [];
     });

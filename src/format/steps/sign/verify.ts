@@ -30,7 +30,6 @@ import {
   setSenderVariables,
 } from "../../signature.ts";
 import type { StepEnv, Verified } from "../../step.ts";
-import { arrivesInForm } from "../form/query.ts";
 import { deliverCovered } from "./deliver.ts";
 import { readInnerEnvelope } from "./inner-envelope.ts";
 import type { Carrier, Signing } from "./signing.ts";
@@ -66,14 +65,10 @@ export function precheck(
   checkTimes(values, times, toleranceSeconds, context);
 }
 
-function signaturesIn(
-  found: readonly Found[],
-  { encoding }: Signing,
-  { position }: StepEnv,
-): Bytes[] {
+function signaturesIn(found: readonly Found[], { encoding }: Signing, { link }: StepEnv): Bytes[] {
   // A form reads an unescaped + as a space, which no encoding of a signature has.
   const restored = (text: string): string =>
-    arrivesInForm(position) ? text.replaceAll(" ", "+") : text;
+    link.travelsAs === "form" ? text.replaceAll(" ", "+") : text;
   const texts = found.filter(([each]) => isSignatureVariable(each)).slice(0, MAX_SIGNATURES);
   let problem: unknown;
   const signatures = texts.flatMap((each) => {

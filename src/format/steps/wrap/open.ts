@@ -14,12 +14,10 @@ import type { Scope } from "../../../template/scope.ts";
 import { nowOf } from "../../../template/scope.ts";
 import { asText } from "../../../template/value.ts";
 import type { Envelope } from "../../facts.ts";
-import { carriesSignedTime } from "../../format.ts";
 import type { Message, ResponseMessage } from "../../message.ts";
 import { hasFailed, statusOf, updateOutcome } from "../../message.ts";
 import { checkTimes, DEFAULT_TOLERANCE_SECONDS, setSenderVariables } from "../../signature.ts";
 import type { StepEnv, Verified } from "../../step.ts";
-import { arrivesAsText, signs } from "../../step.ts";
 import { readValue, startsAsJson, wholeJson } from "../../value.ts";
 import { setOpenedBody } from "./opened-body.ts";
 import { isSuccess, listedStatus } from "./outcome.ts";
@@ -39,21 +37,22 @@ function isCurrent(
   });
 }
 
-/** Checks a time that an outer step has verified. In a request, also any that has a pattern. */
+/**
+ * Checks the age of an envelope's time, and returns that time. It is checked where an outer step
+ * signs, and in a request also where it has a pattern.
+ */
 function checkEnvelopeTime(
   template: JsonTemplate,
   found: readonly Found[],
   message: Message,
-  { context, position }: StepEnv,
-): Verified | undefined {
-  const { signer, inner } = position;
+  { context, link }: StepEnv,
+): number | undefined {
+  const { signer, toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } = link;
   const isChecked = (variable: Variable): boolean =>
     signer !== undefined || (message.type === "request" && hasPattern(variable));
   const names = variablesOf(template)
     .filter((each) => isReadable(each) && isChecked(each))
     .map(({ name }) => name);
-  const { toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } =
-    (signer ?? inner.findLast(signs))?.facts.coverage ?? {};
   const signedAtMs = checkTimes(valuesIn(found), names, toleranceSeconds, context);
 
   const dates = found.filter(([each]) => hasPattern(each) && !isReadable(each) && isChecked(each));
@@ -61,13 +60,13 @@ function checkEnvelopeTime(
   if (signedAtMs === undefined && dates.some(isOld)) {
     throw new Fault("stale_message", "the envelope's date is not the current one");
   }
-  return carriesSignedTime(template, position) ? { signedAtMs } : undefined;
+  return signedAtMs;
 }
 
 type Read = readonly [JsonTemplate, Reading];
 
 /** Whether sealing would have left this body unwrapped, as it does a file. */
-async function isUnwrapped(message: Message, { context, position }: StepEnv): Promise<boolean> {
+async function isUnwrapped(message: Message, { context, link }: StepEnv): Promise<boolean> {
   // A request must always be what its format says.
   if (message.type === "request" || hasFailed(message)) return false;
   if (message.content.state === "original" || isAttachment(message.headers)) {
@@ -75,7 +74,7 @@ async function isUnwrapped(message: Message, { context, position }: StepEnv): Pr
   }
   // An outer step hid the Content-Type. What starts as JSON is an envelope, whole or damaged. But
   // an unknown origin's plain word may well be valid Base64 too.
-  return (position.signed || context.peer === "worker") && !startsAsJson(message.content.body);
+  return (link.formatSigns || context.peer === "worker") && !startsAsJson(message.content.body);
 }
 
 /** Sets the status, the code and the message that an envelope states. */
@@ -121,21 +120,21 @@ export async function openEnvelope(
   message: Message,
   env: StepEnv,
 ): Promise<Verified | undefined> {
-  const { context, position } = env;
+  const { context, link } = env;
   const failed = hasFailed(message);
   const expected = failed ? envelope.failure : success;
   if (!expected && (failed || envelope.httpStatus !== 200)) return undefined;
   const isFile = await isUnwrapped(message, env);
   // A signature seldom covers the Content-Type, so a signed envelope stays one whatever that says.
-  if (isFile && !position.signed) return undefined;
+  if (isFile && !link.formatSigns) return undefined;
 
   const json = await wholeJson(message, context).catch((error) =>
     isFile ? NO_BYTES : Promise.reject(error),
   );
   const options = {
     scope: { context, message },
-    fromText: arrivesAsText(position),
-    lacksEmpty: position.signer?.facts.variables?.some(({ name }) => name === "sorted") ?? false,
+    fromText: link.travelsAs !== undefined,
+    lacksEmpty: link.signer?.allBut !== undefined,
   };
   const [asSuccess, asFailure] = [success, envelope.failure].map(
     (template): Read | undefined => template && [template, readTemplate(template, json, options)],
@@ -149,7 +148,7 @@ export async function openEnvelope(
 
   const code = asSuccess && valuesIn(asSuccess[1].found).get("code");
   // An answer that does not open is taken as it is, so another's envelope would pass for data.
-  const failsOnVar = message.type === "response" && !position.signed;
+  const failsOnVar = message.type === "response" && !link.formatSigns;
   const succeeded =
     !failed &&
     asSuccess &&
@@ -161,7 +160,7 @@ export async function openEnvelope(
     throw new Fault("bad_request", `the envelope has another value for \${${reading.wrongVar}}`);
   }
   const values = valuesIn(reading.found);
-  const verified = checkEnvelopeTime(template, reading.found, message, env);
+  const signedAtMs = checkEnvelopeTime(template, reading.found, message, env);
   setSenderVariables(message, values);
 
   const result = succeeded ? "success" : "failure";
@@ -179,5 +178,7 @@ export async function openEnvelope(
   const isLikeSuccess =
     envelope.rest === "body" && asSuccess?.[1].shaped && !nodesOf(template).some(containsBody);
   setOpenedBody(envelope, isLikeSuccess ? asSuccess : chosen, result, message, env);
-  return verified;
+  return link.hasSignedTime[chosen === asSuccess ? "success" : "failure"]
+    ? { signedAtMs }
+    : undefined;
 }

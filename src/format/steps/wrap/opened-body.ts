@@ -19,7 +19,7 @@ import { isReadable, pathOf, unfiltered, type Variable } from "../../../template
 import { type Reading, unquotedIfContainer } from "../../../template/read-template.ts";
 import type { Envelope } from "../../facts.ts";
 import { type Message, replaceBody, updateContent } from "../../message.ts";
-import { arrivesAsText, type StepEnv } from "../../step.ts";
+import type { StepEnv } from "../../step.ts";
 import { setDecodedBody } from "../../value.ts";
 
 const [NULL, NO_MEMBERS] = [utf8("null"), utf8("{}")];
@@ -104,10 +104,10 @@ export function setOpenedBody(
   [template, reading]: readonly [JsonTemplate, Reading],
   result: "success" | "failure",
   message: Message,
-  { context, position }: StepEnv,
+  { context, link }: StepEnv,
 ): void {
-  const expectsText = position.input === "text" || position.input === "fields";
-  const fromText = arrivesAsText(position);
+  const expectsText = link.input === "text" || link.input === "fields";
+  const fromText = link.travelsAs !== undefined;
   let carried = carriedBy(template, reading, fromText && !expectsText);
   if (!expectsText) carried = withMembers(carried, reading, fromText);
   if (rest === "body") carried = withRest(carried, template, reading);

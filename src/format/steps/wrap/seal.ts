@@ -140,12 +140,12 @@ export const bodyPartsOf = (bytes: Bytes, isJson: boolean): BodyParts => ({
  */
 async function fileInRequest(
   message: Message,
-  { context, position }: StepEnv,
+  { context, link }: StepEnv,
 ): Promise<Exclude<Value, { kind: "file" }> | undefined> {
   if (message.content.body.empty) return { kind: "empty" };
   const object = await objectIn(message, context);
   if (object) return { kind: "json", body: Body.of(object) };
-  if (!position.outer.some(({ facts }) => facts.key)) return undefined;
+  if (!link.isProtected) return undefined;
   throw new Fault("unsupported_body", "a request's envelope can hold JSON or text, and not a file");
 }
 
@@ -158,19 +158,20 @@ export async function sealEnvelope(
   message: Message,
   env: StepEnv,
 ): Promise<void> {
-  const { context, position } = env;
+  const { context, link } = env;
   const { httpStatus, contentType, ownCodes } = envelope;
   // A caller must not write the envelope that the origin gets, and one that is made of the body's
   // members may well have their names.
   const recognize =
-    envelope.recognize ?? !(position.signed || context.peer === "origin" || readsBody);
+    envelope.recognize ?? !(link.formatSigns || context.peer === "origin" || readsBody);
   const { role } = message.content;
   const failed = hasFailed(message);
   const ownFailure = role === "problem" ? envelope.ownFailure : undefined;
   let template: JsonTemplate | undefined = failed
     ? (ownFailure ?? envelope.failure)
     : envelope.success;
-  // Codes that go with `ownFailure` alone say nothing of other messages.
+  // A step with only `ownFailure`, as in wechatpay-v3, has `codes` for waxseal's own failures.
+  // They must not become the `${code}` of an origin's answer, which that step leaves unwrapped.
   if (template || !envelope.ownFailure) resolveOutcome(envelope, message, context);
   if (!template) return;
 
