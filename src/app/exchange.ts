@@ -72,7 +72,7 @@ export class Exchange implements BodyOwner {
 
   /** The format that the reply will leave in. A handler may choose another than the route's. */
   get format(): Format {
-    return this.plan.sealResponse.format;
+    return this.plan.legs.format.format;
   }
 
   set format(format: Format) {
@@ -112,7 +112,7 @@ export class Exchange implements BodyOwner {
 
   /** Loaded once, so that a key store that fails after the origin has acted loses no answer. */
   sealingKeys(): Awaitable<LegKeys> {
-    const leg = this.plan.sealResponse;
+    const leg = this.plan.legs.format;
     if (this.#sealing?.leg !== leg) this.#sealing = { leg, keys: this.keys(leg) };
     return this.#sealing.keys;
   }
@@ -163,7 +163,7 @@ export class Exchange implements BodyOwner {
       const init: WorkerRequestInit = { method, headers, cf };
       return new Request(request.url, init);
     }
-    const keys = await this.keys(this.plan.openRequest);
+    const keys = await this.keys(this.plan.legs.requestFormat);
     const context = this.requestContext("caller");
     context.onLeftOut ??= (names) => reportLeftOut(this.route, "requestFormat", names);
     const opened = await openRequest(

@@ -5,9 +5,11 @@ import type { FormatInput } from "../format/formats.ts";
 import { headerSecret } from "../origin/request-headers.ts";
 import type { Policy } from "../policy/compile.ts";
 import { routesInUse } from "../policy/compile.ts";
+import { secretsOfRules } from "../policy/headers.ts";
 import { keysFor } from "../policy/keys.ts";
 import { keyNeedsOf } from "../policy/plan.ts";
-import { FORMAT_SETTINGS, type Route } from "../policy/route.ts";
+import type { Route } from "../policy/route.ts";
+import { FORMAT_SETTINGS } from "../policy/settings.ts";
 import { Diagnostics } from "../schema/diagnostics.ts";
 
 /** The state of every key that a policy needs. */
@@ -30,7 +32,7 @@ function distinctRoutes(policy: Policy): Route[] {
   const ids = new Map<object, number>();
   const idOf = (part: object): number => ids.get(part) ?? ids.set(part, ids.size).size - 1;
   const needs = (route: Route): string =>
-    [route.keys, route.requestHeaders, ...FORMAT_SETTINGS.map((name) => route[name])]
+    [route.keys, route.headers.request, ...FORMAT_SETTINGS.map((name) => route[name])]
       .map(idOf)
       .join() + route.openapi;
   return [...new Map(routes.map((route) => [needs(route), route])).values()];
@@ -66,9 +68,8 @@ export async function surveyKeys(
         else if (need.role === "decrypt") list(key, "enc");
       }
     }
-    for (const { value } of route.requestHeaders.values()) {
-      if (value && "secret" in value) await headerSecret(value.secret, keyring, env).catch(note);
-    }
+    for (const secret of secretsOfRules(route.headers.request))
+      await headerSecret(secret, keyring, env).catch(note);
     // A handler's format may run on any route, so its key is listed where it exists, and is not
     // reported as missing elsewhere.
     const [ours] =

@@ -3,7 +3,8 @@ import type { ResponseMessage } from "../format/message.ts";
 import { typeOf } from "../http/media.ts";
 import { isAlteredByCloudflare } from "../origin/cloudflare.ts";
 import { derivedTag } from "../origin/conditions.ts";
-import { ruleValue, setOrRemove } from "../origin/request-headers.ts";
+import { setOrRemove } from "../origin/request-headers.ts";
+import { ruleValue } from "../policy/headers.ts";
 import type { Exchange } from "./exchange.ts";
 
 /** Adds names to a header that lists names. A `*` there already says it, unless `starIsName`. */
@@ -50,9 +51,9 @@ export function headerFinalizer(
     if (!values) {
       const tag = (message.content.state === "replaced" || protects) && headers.get("etag");
       if (tag) headers.set("etag", derivedTag(tag, exchange.caching.fingerprint()));
-      values = [...exchange.route.responseHeaders.values()].map(({ name, value }) => [
-        name,
-        ruleValue(value, { context, message }),
+      values = [...exchange.route.headers.response.values()].map((rule) => [
+        rule.name,
+        ruleValue(rule, { context, message }),
       ]);
     }
     headers.set("x-request-id", exchange.arrival.requestId);

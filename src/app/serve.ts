@@ -44,10 +44,10 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
   const { env, facts, simulation } = arrival;
   const seals = route.originRequestFormat.steps.length > 0 && !match.isPreflight;
   const opens = route.originFormat.steps.length > 0 && !match.isPreflight;
-  const openingKeys = opens ? await exchange.keys(plan.openResponse) : undefined;
+  const openingKeys = opens ? await exchange.keys(plan.legs.originFormat) : undefined;
   const preparing = exchange.prepareRequest();
   const request = preparing instanceof Promise ? await preparing : preparing;
-  const sealingKeys = seals ? await exchange.keys(plan.sealRequest) : undefined;
+  const sealingKeys = seals ? await exchange.keys(plan.legs.originRequestFormat) : undefined;
   // Only the body can tell the status and the type that GET would have.
   const needsBody =
     facts.method === "HEAD" && (exchange.format.steps.length > 0 || exchange.caching.changes);

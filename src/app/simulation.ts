@@ -1,6 +1,6 @@
 import type { MessageContext, Trace } from "../format/context.ts";
 import type { Destination } from "../origin/destination.ts";
-import type { KeyTable } from "../policy/route.ts";
+import type { KeyTable } from "../policy/keys.ts";
 import type { RequestState } from "../template/scope.ts";
 import type { Ending } from "./report.ts";
 

@@ -4,8 +4,6 @@ import type { Key } from "../crypto/key.ts";
 import { requestState, type TemplateContext } from "../template/scope.ts";
 import type { Message, ResponseMessage } from "./message.ts";
 
-export const DEFAULT_MAX_BUFFER_BYTES = 8 * 1024 * 1024;
-
 /**
  * Who is at the other end. The Worker has a caller and an origin; the client library has a Worker.
  */

@@ -24,9 +24,9 @@ export function fieldSchemasFor(
     }
     return ruleIds.get(set) as number;
   }
-  function rulesOf({ fields, fieldRules }: Route): FieldSchemas | undefined {
+  function rulesOf({ fields }: Route): FieldSchemas | undefined {
     // Routes with equal rules share their copies of schemas.
-    const key = fieldRules.map(idOfRules).join();
+    const key = fields?.sets.map(idOfRules).join() ?? "";
     if (fields && !schemas.has(key)) schemas.set(key, new FieldSchemas(doc, fields, publicUrl));
     return schemas.get(key);
   }

@@ -1,6 +1,7 @@
 import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "../policy/compile.ts";
-import { FORMAT_SETTINGS, type Route } from "../policy/route.ts";
+import type { Route } from "../policy/route.ts";
+import { FORMAT_SETTINGS } from "../policy/settings.ts";
 import { Addresses } from "./addresses.ts";
 import type { Document } from "./document.ts";
 import { type Entry, entriesIn, METHODS, parametersOf } from "./entries.ts";

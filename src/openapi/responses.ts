@@ -1,3 +1,4 @@
+import { removesHeader } from "../policy/headers.ts";
 import type { Call } from "./call.ts";
 import { contentOf, grouped } from "./content.ts";
 import {
@@ -37,7 +38,7 @@ function headersOf({ doc, route }: Call, sources: Node[], payloads: Payload[]): 
       doc.version === 2 ? { description, ...TEXT } : { description, schema: TEXT, required },
     );
   }
-  for (const [name, { value }] of route.responseHeaders) if (!value) all.delete(name);
+  for (const [name, rule] of route.headers.response) if (removesHeader(rule)) all.delete(name);
   return nonEmpty(Object.fromEntries(all.values()));
 }
 

@@ -79,7 +79,7 @@ export function outgoing(
   const { start, hop } = upstreamOf(route, destination.base, url);
   markHop(arrived.headers, headers, hop);
   // A part of a compressed body cannot be decompressed for a caller that does not know the coding.
-  if (headers.has("range") && !route.requestHeaders.has("accept-encoding"))
+  if (headers.has("range") && !route.headers.request.has("accept-encoding"))
     headers.set("accept-encoding", callersCodings(arrived) || "identity");
   // Joined as text: resolving "//host/x" against the base would leave the origin.
   return { url: start + target, target, headers };

@@ -1,5 +1,5 @@
 import { Fault } from "../fault.ts";
-import type { OriginSetting } from "../policy/route.ts";
+import type { OriginSetting } from "../policy/settings.ts";
 import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
 import type { Service, WorkerEnv, WorkerRequestInit } from "./workers.ts";
 

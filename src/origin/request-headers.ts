@@ -1,10 +1,8 @@
 import type { Bindings, Keyring } from "../crypto/keyring.ts";
 import { Fault } from "../fault.ts";
 import { endToEnd } from "../http/head.ts";
+import { ruleValue } from "../policy/headers.ts";
 import type { Route } from "../policy/route.ts";
-import type { TextTemplate } from "../template/parse.ts";
-import { variablesIn } from "../template/parse.ts";
-import { renderHeader } from "../template/render.ts";
 import type { Scope } from "../template/scope.ts";
 import { acceptForFields } from "./accept.ts";
 
@@ -12,13 +10,6 @@ export async function headerSecret(name: string, keyring: Keyring, env: Bindings
   const text = (await keyring.secret(name, env)).trim();
   if (/^[ -~]+$/.test(text)) return text;
   throw new Fault("key_unavailable", `secret ${name}: a header's value must be printable ASCII`);
-}
-
-/** A header rule's value. Null removes the header, as when its variables are all empty. */
-export function ruleValue(template: TextTemplate | null, scope: Scope): string | null {
-  if (!template) return null;
-  const text = renderHeader(template, scope);
-  return text === "" && variablesIn(template).length > 0 ? null : text;
 }
 
 export function setOrRemove(headers: Headers, name: string, value: string | null): void {
@@ -35,7 +26,7 @@ export function originHeaders(given: Headers, route: Route, scope: Scope): Heade
   // CGI, PHP and WSGI read X_Forwarded_For as X-Forwarded-For, so both spellings are removed.
   given.forEach((value, name) => {
     const hyphenated = name.includes("_") ? name.replaceAll("_", "-") : name;
-    if (NOT_PASSED_ON.test(hyphenated) || route.requestHeaders.has(hyphenated))
+    if (NOT_PASSED_ON.test(hyphenated) || route.headers.request.has(hyphenated))
       headers.delete(name);
     if (name === "upgrade" && value.toLowerCase() === "websocket") headers.set(name, "websocket");
   });
@@ -48,8 +39,8 @@ export function originHeaders(given: Headers, route: Route, scope: Scope): Heade
   if (route.openapi) headers.set("accept", "application/json, application/vnd.oai.openapi+json");
   else if (route.fields) headers.set("accept", acceptForFields(given.get("accept")));
 
-  for (const { name, value } of route.requestHeaders.values()) {
-    if (!(value && "secret" in value)) setOrRemove(headers, name, ruleValue(value, scope));
+  for (const rule of route.headers.request.values()) {
+    if (!rule.secret) setOrRemove(headers, rule.name, ruleValue(rule, scope));
   }
   return headers;
 }
@@ -60,8 +51,7 @@ export async function addSecretHeaders(
   keyring: Keyring,
   env: Bindings,
 ): Promise<void> {
-  for (const { name, value } of route.requestHeaders.values()) {
-    if (value && "secret" in value)
-      headers.set(name, await headerSecret(value.secret, keyring, env));
+  for (const { name, secret } of route.headers.request.values()) {
+    if (secret) headers.set(name, await headerSecret(secret, keyring, env));
   }
 }

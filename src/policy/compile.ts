@@ -3,14 +3,14 @@ import { type FormatInput, Formats } from "../format/formats.ts";
 import { Diagnostics, type Problem, pathText } from "../schema/diagnostics.ts";
 import { validate } from "../schema/validate.ts";
 import { PolicyError, type TextProblem } from "./error.ts";
-import { checkKeySeparation, compileKey } from "./keys.ts";
+import { compileKey } from "./keys.ts";
 import { parseJsonc } from "./parse.ts";
 import { compilePattern } from "./pattern.ts";
 import type { Route } from "./route.ts";
-import { checkRoute, hasCatchAll } from "./route-checks.ts";
+import { checkKeySeparation, checkRoute, hasCatchAll } from "./route-checks.ts";
 import { RouteTree } from "./route-tree.ts";
 import { type PolicyDocument, policySchema } from "./schema.ts";
-import { baseSettings, compileSettings } from "./settings.ts";
+import { compileSettings, INITIAL_SETTINGS } from "./settings.ts";
 import { compileWhen } from "./when.ts";
 
 /** A policy, compiled: a request does no schema work, template parsing or key import. */
@@ -43,12 +43,7 @@ function build(
   const formats = new Formats(inCode, document.formats, diagnostics.at("formats"));
   const general = document.defaults ?? {};
   const specs = document.routes ?? [];
-  const inherited = compileSettings(
-    general,
-    baseSettings(formats.compile([], diagnostics)),
-    formats,
-    diagnostics.at("defaults"),
-  );
+  const inherited = compileSettings(general, INITIAL_SETTINGS, formats, diagnostics.at("defaults"));
   const everything = compilePattern("/*", diagnostics);
   const defaults = {
     ...inherited,

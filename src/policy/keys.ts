@@ -1,14 +1,65 @@
 import type { Awaitable } from "../awaitable.ts";
 import type { Key } from "../crypto/import.ts";
 import type { Bindings, KeyRef, Keyring } from "../crypto/keyring.ts";
-import { exclusiveUseOf, NOT_BOTH } from "../crypto/keyring.ts";
 import { isPrivate } from "../crypto/read.ts";
 import { Fault } from "../fault.ts";
 import type { KeyNeed, Leg, LegKeys, Role } from "../format/leg.ts";
-import { legOf, loadKeys, NO_KEYS } from "../format/leg.ts";
+import { loadKeys, NO_KEYS } from "../format/leg.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
-import type { KeyTable, Route } from "./route.ts";
-import type { KeySpec } from "./schema.ts";
+import * as is from "../schema/is.ts";
+import { about, bindingName, help, option } from "../schema/options.ts";
+
+const id = option(
+  is.matching(/^[ -~]{1,256}$/, "must be printable ASCII."),
+  help("The key's id. Default: its RFC 7638 thumbprint."),
+);
+const keyForms = [
+  bindingName,
+  is.object({
+    secret: about(bindingName, help("The name of a Worker secret or a Secrets Store binding.")),
+    id,
+    encoding: option(
+      is.oneOf(["hex", "base64", "utf8"]),
+      help("How a shared secret's bytes are written."),
+    ),
+  }),
+  is.object({
+    public: about(
+      is.string(),
+      help("A public key or a certificate: PEM, Base64, JWK, RSAKeyValue or hex."),
+    ),
+    id,
+  }),
+] as const;
+export const keySchema = is.union(keyForms);
+const keyOrKeys = is.union([...keyForms, is.array(keySchema, { minItems: 1 })]);
+
+export const keysSchema = is.object({
+  sign: option(keySchema, help("Our key, which signs responses. Default SIGNING_KEY.")),
+  verify: option(
+    keyOrKeys,
+    help("The caller's key, for requestFormat. Any key of a list may verify."),
+  ),
+  origin: option(keyOrKeys, help("The origin's key, for originFormat.")),
+  originSign: option(
+    keySchema,
+    help("Our key, which signs requests to the origin. It has no default."),
+  ),
+  originEncrypt: option(
+    keyOrKeys,
+    help("The key that encrypts requests to the origin. A shared one also decrypts its answers."),
+  ),
+  encrypt: option(
+    keyOrKeys,
+    help("A shared key, or the caller's public key. The first of a list encrypts."),
+  ),
+  decrypt: option(
+    keyOrKeys,
+    help("Our private key, which decrypts a jwe, SM2, RSA-PKCS1 or a session key."),
+  ),
+});
+
+export type KeyTable = Partial<Record<Role, readonly KeyRef[]>>;
 
 /**
  * Only secrets with this prefix can be sent as headers, and no key has it: so a policy cannot send
@@ -16,7 +67,7 @@ import type { KeySpec } from "./schema.ts";
  */
 export const HEADER_PREFIX = "HEADER_";
 
-export function compileKey(spec: KeySpec, diagnostics: Diagnostics): KeyRef {
+export function compileKey(spec: is.Infer<typeof keySchema>, diagnostics: Diagnostics): KeyRef {
   const ref = typeof spec === "string" ? { secret: spec } : spec;
   if ("secret" in ref && ref.secret.startsWith(HEADER_PREFIX)) {
     diagnostics.report(
@@ -29,8 +80,26 @@ export function compileKey(spec: KeySpec, diagnostics: Diagnostics): KeyRef {
   return ref;
 }
 
-const refsFor = ({ role, fallbackRole = role }: KeyNeed, table: KeyTable): KeyTable[Role] =>
-  table[role] ?? table[fallbackRole];
+export function compileKeys(
+  specs: is.Infer<typeof keysSchema>,
+  at: Diagnostics,
+  inherited: KeyTable,
+): KeyTable {
+  const own = Object.entries(specs).map(([role, given]) => [
+    role,
+    Array.isArray(given)
+      ? given.map((key, index) => compileKey(key, at.at(role, index)))
+      : [compileKey(given as is.Infer<typeof keySchema>, at.at(role))],
+  ]);
+  return { ...inherited, ...Object.fromEntries(own) };
+}
+
+/** The role whose keys serve a need: its own, unless the table lacks that and it has a fallback. */
+export const roleIn = (table: KeyTable, { role, fallbackRole = role }: KeyNeed): Role =>
+  table[role] ? role : fallbackRole;
+
+export const refsFor = (need: KeyNeed, table: KeyTable): KeyTable[Role] =>
+  table[roleIn(table, need)];
 
 /** The keys that one step needs. With `id`, only those that have it. */
 export async function keysFor(
@@ -40,10 +109,10 @@ export async function keysFor(
   env: Bindings,
   id?: string,
 ): Promise<readonly Key[]> {
-  const { role, fallbackRole, step, use, direction } = need;
+  const { step, use, direction } = need;
   const refs = refsFor(need, table);
   if (!refs) {
-    const named = fallbackRole ?? role;
+    const named = roleIn(table, need);
     const detail = `the route names no keys.${named}, which its ${step.name} step needs`;
     throw new Fault("key_unavailable", detail);
   }
@@ -98,45 +167,4 @@ export function routeKeys(
     leg.needs.every((need, index) => refsFor(need, table) === last.refs[index]) &&
     last.secrets.every(([name, text]) => env[name] === text);
   return isSame ? last.keys : loadAndKeep(leg, table, keyring, env);
-}
-
-type SecretRef = Extract<KeyRef, { secret: string }>;
-
-/** The secrets with which a route signs in RSA, or decrypts RSA-PKCS1. */
-function secretsThat(wanted: "sign" | "decrypt", route: Route): SecretRef[] {
-  const legs =
-    wanted === "sign"
-      ? [legOf(route.format, "seal", "caller"), legOf(route.originRequestFormat, "seal", "origin")]
-      : [legOf(route.requestFormat, "open", "caller"), legOf(route.originFormat, "open", "origin")];
-  return legs
-    .flatMap(({ needs }) => needs)
-    .filter(({ use, direction }) => exclusiveUseOf(use, direction) === wanted)
-    .flatMap(({ role }) => route.keys[role] ?? [])
-    .filter((ref) => "secret" in ref);
-}
-
-/**
- * Reports each secret that both signs and decrypts RSA-PKCS1. If any route decrypts so, it returns
- * the secrets that sign, since only the keyring can see the same key under another name.
- */
-export function checkKeySeparation(
-  routes: readonly Route[],
-  diagnosticsOf: (route: Route) => Diagnostics,
-): KeyRef[] {
-  // Most policies have no such route, and this is much cheaper than working out each one's legs.
-  const decrypting = routes.filter(
-    (route) => route.keys.decrypt && secretsThat("decrypt", route).length > 0,
-  );
-  if (decrypting.length === 0) return [];
-  const signing = new Map(
-    routes.flatMap((route) => secretsThat("sign", route)).map((ref) => [ref.secret, ref]),
-  );
-  for (const route of decrypting) {
-    const both = secretsThat("decrypt", route).find(({ secret }) => signing.has(secret));
-    if (!both) continue;
-    diagnosticsOf(route).report(
-      `${NOT_BOTH}, and ${both.secret} does. Give keys.decrypt a key of its own.`,
-    );
-  }
-  return [...signing.values()];
 }

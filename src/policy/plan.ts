@@ -1,10 +1,12 @@
 import { signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import type { KeyNeed, Leg } from "../format/leg.ts";
-import { legOf } from "../format/leg.ts";
-import type { TextTemplate, Variable } from "../template/parse.ts";
+import type { Variable } from "../template/parse.ts";
 import { loadersOf, readsRequestBody, variablesIn, withFallbacks } from "../template/parse.ts";
-import type { Route, Settings } from "./route.ts";
+import { removesHeader, secretsOfRules, variablesOfRules } from "./headers.ts";
+import type { Route } from "./route.ts";
+import type { FormatSetting, Settings } from "./settings.ts";
+import { FORMAT_SETTINGS, legIn } from "./settings.ts";
 
 /** FNV-1a, twice. It only has to tell one version of a policy from the next. */
 export function shortHash(text: string): string {
@@ -52,10 +54,7 @@ export interface CacheRules {
 
 /** The four legs of a route, and all else that is the same for each of its requests. */
 export interface Plan {
-  openRequest: Leg;
-  sealRequest: Leg;
-  openResponse: Leg;
-  sealResponse: Leg;
+  legs: Record<FormatSetting, Leg>;
   caching: CacheRules;
   /** The request's body is opened, filtered or looked into before it goes on. */
   readsRequest: boolean;
@@ -69,24 +68,12 @@ export interface Plan {
   loaders: readonly (() => Promise<void>)[];
 }
 
-export const legsOf = (plan: Plan): Leg[] => [
-  plan.sealResponse,
-  plan.openRequest,
-  plan.sealRequest,
-  plan.openResponse,
-];
-
-const variablesOfRules = (rules: Settings["requestHeaders"]): Variable[] =>
-  [...rules.values()].flatMap(({ value }) =>
-    Array.isArray(value) ? variablesIn(value as TextTemplate) : [],
-  );
-
 /** The variables in a route's `rewrite` and `headers`. */
-export const ownVariablesOf = ({ rewrite = [], ...route }: Settings): Variable[] =>
+export const ownVariablesOf = ({ rewrite = [], headers }: Settings): Variable[] =>
   withFallbacks([
     ...variablesIn(rewrite),
-    ...variablesOfRules(route.requestHeaders),
-    ...variablesOfRules(route.responseHeaders),
+    ...variablesOfRules(headers.request),
+    ...variablesOfRules(headers.response),
   ]);
 
 /** Whether the origin's answer may be meant for one caller, or become one that is. */
@@ -95,7 +82,7 @@ const mayBePrivate = (route: Route, format: Format): boolean =>
   route.originFormat.protects ||
   route.requestFormat.steps.length > 0 ||
   route.originRequestFormat.steps.length > 0 ||
-  [...route.requestHeaders.values()].some(({ value }) => value !== null);
+  ![...route.headers.request.values()].every(removesHeader);
 
 function cacheRulesOf(route: Route, format: Format): CacheRules {
   const { originFormat, openapi } = route;
@@ -119,21 +106,20 @@ function compilePlan(route: Route, format: Format): Plan {
     .flatMap(({ facts }) => facts.variables ?? []);
   const all = [...own, ...format.variables, ...route.originRequestFormat.variables, ...verified];
   const readsRequestMembers = all.some(readsRequestBody);
+  const legs = FORMAT_SETTINGS.map((name) => [
+    name,
+    legIn(name, name === "format" ? format : route[name]),
+  ]);
   return {
-    openRequest: legOf(route.requestFormat, "open", "caller"),
-    sealRequest: legOf(route.originRequestFormat, "seal", "origin"),
-    openResponse: legOf(route.originFormat, "open", "origin"),
-    sealResponse: legOf(format, "seal", "caller"),
+    legs: Object.fromEntries(legs),
     caching: cacheRulesOf(route, format),
     readsRequest:
       readsRequestMembers ||
       route.requestFormat.steps.length > 0 ||
       route.requestFields !== undefined,
-    sendsSecrets: [...route.requestHeaders.values()].some(
-      ({ value }) => value && "secret" in value,
-    ),
+    sendsSecrets: secretsOfRules(route.headers.request).length > 0,
     readsRequestMembers,
-    sendsMessage: variablesOfRules(route.responseHeaders).some(({ name }) => name === "message"),
+    sendsMessage: variablesOfRules(route.headers.response).some(({ name }) => name === "message"),
     loaders: loadersOf(own),
   };
 }
@@ -152,4 +138,4 @@ export function planOf(route: Route, format: Format = route.format): Plan {
 
 /** The keys that a route's steps need, on all four legs. */
 export const keyNeedsOf = (route: Route): KeyNeed[] =>
-  legsOf(planOf(route)).flatMap(({ needs }) => needs);
+  Object.values(planOf(route).legs).flatMap(({ needs }) => needs);

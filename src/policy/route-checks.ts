@@ -1,31 +1,11 @@
-import type { Format } from "../format/format.ts";
+import type { KeyRef } from "../crypto/keyring.ts";
+import { exclusiveUseOf, NOT_BOTH } from "../crypto/keyring.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import { unsetVar } from "../template/read-text.ts";
 import { ownVariablesOf } from "./plan.ts";
-import { FORMAT_SETTINGS, type FormatSetting, type Route, type Settings } from "./route.ts";
-
-/** Reports what makes a format unfit for the setting that names it. */
-export function checkFormatUse(
-  setting: FormatSetting,
-  format: Format,
-  diagnostics: Diagnostics,
-): void {
-  // Its errors are a padding oracle, unless a signature check rejects forged messages first.
-  const cipher =
-    setting === "requestFormat" && format.exposedCiphers.findLast(({ allowWeak }) => !allowWeak);
-  if (cipher) {
-    diagnostics.report(
-      `${cipher.name} may open a request only after a signature. ` +
-        'Add a signing step after it, use AES-GCM, or set "allowWeak": true.',
-    );
-  }
-  const isOfResponses = setting === "format" || setting === "originFormat";
-  const hasQuery = format.steps.some(
-    ({ facts: { output } }) => output.kind === "fields" && output.query,
-  );
-  if (isOfResponses && hasQuery)
-    diagnostics.report('a response has no query, so a form cannot have "query" here.');
-}
+import type { Route } from "./route.ts";
+import type { Settings } from "./settings.ts";
+import { FORMAT_SETTINGS, legIn } from "./settings.ts";
 
 /** Whether some route takes every request, so that the defaults serve none. */
 export const hasCatchAll = (routes: readonly Route[]): boolean =>
@@ -52,4 +32,40 @@ export function checkRoute(settings: Settings, diagnostics: Diagnostics): void {
   const formats = FORMAT_SETTINGS.flatMap((name) => settings[name].variables);
   const unset = unsetVar([...formats, ...ownVariablesOf(settings)], vars);
   if (unset) diagnostics.report(`\${vars.${unset}} is not set. Add "${unset}" to "vars".`);
+}
+
+type SecretRef = Extract<KeyRef, { secret: string }>;
+
+/** The secrets with which a route signs in RSA, or decrypts RSA-PKCS1. */
+function secretsThat(wanted: "sign" | "decrypt", route: Route): SecretRef[] {
+  return FORMAT_SETTINGS.flatMap((setting) => legIn(setting, route[setting]).needs)
+    .filter(({ use, direction }) => exclusiveUseOf(use, direction) === wanted)
+    .flatMap(({ role }) => route.keys[role] ?? [])
+    .filter((ref) => "secret" in ref);
+}
+
+/**
+ * Reports each secret that both signs and decrypts RSA-PKCS1. If any route decrypts so, it returns
+ * the secrets that sign, since only the keyring can see the same key under another name.
+ */
+export function checkKeySeparation(
+  routes: readonly Route[],
+  diagnosticsOf: (route: Route) => Diagnostics,
+): KeyRef[] {
+  // Most policies have no such route, and this is much cheaper than working out each one's legs.
+  const decrypting = routes.filter(
+    (route) => route.keys.decrypt && secretsThat("decrypt", route).length > 0,
+  );
+  if (decrypting.length === 0) return [];
+  const signing = new Map(
+    routes.flatMap((route) => secretsThat("sign", route)).map((ref) => [ref.secret, ref]),
+  );
+  for (const route of decrypting) {
+    const both = secretsThat("decrypt", route).find(({ secret }) => signing.has(secret));
+    if (!both) continue;
+    diagnosticsOf(route).report(
+      `${NOT_BOTH}, and ${both.secret} does. Give keys.decrypt a key of its own.`,
+    );
+  }
+  return [...signing.values()];
 }

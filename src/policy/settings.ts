@@ -1,64 +1,109 @@
+// Every setting of a route, in one table. The policy's types, its validation, its JSON Schema,
+// inheritance from the defaults and `waxseal diff` all follow from it.
+
 import { charsetNamed } from "../bytes/charset.ts";
-import { DEFAULT_MAX_BUFFER_BYTES } from "../format/context.ts";
 import type { Format } from "../format/format.ts";
+import { formatOfSteps } from "../format/format.ts";
 import type { Formats } from "../format/formats.ts";
+import type { Leg } from "../format/leg.ts";
+import { legOf } from "../format/leg.ts";
+import type { FormatSpec } from "../format/steps/table.ts";
+import { formatSchema } from "../format/steps/table.ts";
+import type { Fields } from "../json/rules/fields.ts";
 import { compileFields } from "../json/rules/fields.ts";
+import type { FieldRules } from "../json/rules/rule-tree.ts";
 import { type Diagnostics, quoted } from "../schema/diagnostics.ts";
+import * as is from "../schema/is.ts";
+import type { Help } from "../schema/options.ts";
+import { bindingName, help, option } from "../schema/options.ts";
 import { suggestion } from "../schema/suggest.ts";
-import type { TextTemplate } from "../template/parse.ts";
 import { compileText } from "../template/parse.ts";
-import { REPLY_VARIABLES, REQUEST_VARIABLES } from "../template/variables.ts";
-import { pathsAreValid } from "./field-rules.ts";
-import { compileKey, HEADER_PREFIX } from "./keys.ts";
-import { FORMAT_SETTINGS, type HeaderRules, type OriginSetting, type Settings } from "./route.ts";
-import { checkFormatUse } from "./route-checks.ts";
-import type { SettingsSpec } from "./schema.ts";
+import { REQUEST_VARIABLES } from "../template/variables.ts";
+import { fieldsSchema, pathsAreValid } from "./field-rules.ts";
+import { compileHeaders, headersSchema } from "./headers.ts";
+import { compileKeys, keysSchema } from "./keys.ts";
 
-const COMMON_CHARSETS = [
-  "utf-8",
-  "utf-16le",
-  "gbk",
-  "gb18030",
-  "big5",
-  "shift_jis",
-  "euc-jp",
-  "euc-kr",
-  "iso-8859-1",
-];
-
-/** Each setting for field rules, and where the sets of rules that it was made from are kept. */
-const FIELD_SETTINGS = [
-  ["fields", "fieldRules"],
-  ["requestFields", "requestFieldRules"],
-] as const;
-
-export function baseSettings(raw: Format): Settings {
-  return {
-    format: raw,
-    requestFormat: raw,
-    originRequestFormat: raw,
-    originFormat: raw,
-    trustCallers: false,
-    once: false,
-    vars: new Map(),
-    fieldRules: [],
-    fields: undefined,
-    requestFieldRules: [],
-    requestFields: undefined,
-    originType: undefined,
-    keys: { sign: [{ secret: "SIGNING_KEY" }] },
-    origin: undefined,
-    rewrite: undefined,
-    requestHeaders: new Map(),
-    responseHeaders: new Map(),
-    charset: "utf-8",
-    timeoutMs: 30_000,
-    maxBufferBytes: DEFAULT_MAX_BUFFER_BYTES,
-    cache: undefined,
-    exposeErrors: false,
-    openapi: false,
-  };
+interface Setting<Spec = unknown, Value = unknown> {
+  about: Help;
+  schema: is.Schema<Spec>;
+  /** Its value where neither the route nor the defaults set it. Default: undefined. */
+  initial?: Value;
+  /** Its value where it is set, if that is not as it is written. `at` is its place in the policy. */
+  compile?(spec: Spec, at: Diagnostics, inherited: Value, formats: Formats): Value;
+  /** What `compile` does with the inherited value, if it does not replace it. */
+  merge?: "by name" | "add";
+  /** `diff` lists its members one by one, as in `keys.sign`. */
+  listsMembers?: true;
+  /** It also bears on requests that are refused with 405, or on CORS preflights. */
+  alsoFor?: readonly ("refused" | "preflight")[];
 }
+
+/** The four settings that name a format, each with what the Worker does with it, and to whom. */
+const LEGS = {
+  format: ["seal", "caller"],
+  requestFormat: ["open", "caller"],
+  originRequestFormat: ["seal", "origin"],
+  originFormat: ["open", "origin"],
+} as const;
+
+export type FormatSetting = keyof typeof LEGS;
+
+export const FORMAT_SETTINGS = Object.keys(LEGS) as FormatSetting[];
+
+export const legIn = (name: FormatSetting, format: Format): Leg =>
+  legOf(format, LEGS[name][0], LEGS[name][1]);
+
+/** Reports what makes a format unfit for the setting that names it. */
+function checkFormatUse(setting: FormatSetting, format: Format, diagnostics: Diagnostics): void {
+  // Its errors are a padding oracle, unless a signature check rejects forged messages first.
+  const cipher =
+    setting === "requestFormat" && format.exposedCiphers.findLast(({ allowWeak }) => !allowWeak);
+  if (cipher) {
+    diagnostics.report(
+      `${cipher.name} may open a request only after a signature. ` +
+        'Add a signing step after it, use AES-GCM, or set "allowWeak": true.',
+    );
+  }
+  const isOfResponses = setting === "format" || setting === "originFormat";
+  const hasQuery = format.steps.some(
+    ({ facts: { output } }) => output.kind === "fields" && output.query,
+  );
+  if (isOfResponses && hasQuery)
+    diagnostics.report('a response has no query, so a form cannot have "query" here.');
+}
+
+const RAW = formatOfSteps("raw", []);
+
+const formatRow = (
+  name: FormatSetting,
+): Required<Pick<Setting<FormatSpec, Format>, "schema" | "initial" | "compile">> => ({
+  schema: formatSchema,
+  initial: RAW,
+  compile(spec, at, _, formats) {
+    const format = formats.compile(spec, at);
+    checkFormatUse(name, format, at);
+    return format;
+  },
+});
+
+const FIELDS_ROW = {
+  schema: is.union([fieldsSchema, is.exactly(false)]),
+  compile(
+    rules: FieldRules | false,
+    at: Diagnostics,
+    inherited: Fields | undefined,
+  ): Fields | undefined {
+    if (!rules) return undefined;
+    return pathsAreValid(rules, at)
+      ? compileFields([...(inherited?.sets ?? []), rules])
+      : inherited;
+  },
+  merge: "add",
+} as const;
+
+const FLAG_ROW = { schema: is.boolean(), initial: false };
+
+export type OriginSetting = URL | "zone" | { service: string };
 
 export const BASE_URL_RULE =
   'an http or https URL such as "https://api.example.com/v1", with no query or credentials';
@@ -76,108 +121,184 @@ export function baseUrl(text: string): URL | undefined {
 export const prefixOf = (base: URL): string => base.pathname.replace(/\/+$/, "");
 
 function compileOrigin(
-  spec: NonNullable<SettingsSpec["origin"]>,
-  diagnostics: Diagnostics,
+  spec: string | { service: string },
+  at: Diagnostics,
 ): OriginSetting | undefined {
   if (typeof spec !== "string" || spec === "zone") return spec;
-  return (
-    baseUrl(spec) ??
-    diagnostics.report(`must be "zone", {"service": BINDING}, or ${BASE_URL_RULE}.`)
-  );
+  return baseUrl(spec) ?? at.report(`must be "zone", {"service": BINDING}, or ${BASE_URL_RULE}.`);
 }
 
-function mergeHeaders<Spec, Value>(
-  inherited: HeaderRules<Value>,
-  specs: Record<string, Spec | null> | undefined,
-  diagnostics: Diagnostics,
-  compile: (spec: Spec, diagnostics: Diagnostics) => Value,
-): HeaderRules<Value> {
-  if (!specs) return inherited;
-  const merged = new Map(inherited);
-  for (const [name, spec] of Object.entries(specs)) {
-    merged.set(name.toLowerCase(), {
-      name,
-      value: spec === null ? null : compile(spec, diagnostics.at(name)),
-    });
-  }
-  return merged;
-}
+const COMMON_CHARSETS = [
+  "utf-8",
+  "utf-16le",
+  "gbk",
+  "gb18030",
+  "big5",
+  "shift_jis",
+  "euc-jp",
+  "euc-kr",
+  "iso-8859-1",
+];
 
-function requestHeader(
-  spec: string | { secret: string },
-  diagnostics: Diagnostics,
-): TextTemplate | { secret: string } {
-  if (typeof spec === "string") return compileText(spec, REQUEST_VARIABLES, diagnostics);
-  if (!spec.secret.startsWith(HEADER_PREFIX))
-    diagnostics
-      .at("secret")
-      .report(`only a secret whose name starts with ${HEADER_PREFIX} can be sent.`);
-  return spec;
-}
+type Vars = ReadonlyMap<string, string>;
+
+const TABLE = {
+  format: {
+    ...formatRow("format"),
+    about: help("What the caller gets: a format's name, a step, or a list of these. Default raw."),
+    alsoFor: ["refused"],
+  },
+  requestFormat: {
+    ...formatRow("requestFormat"),
+    about: help("The format that callers' requests arrive in. Default raw."),
+  },
+  once: {
+    ...FLAG_ROW,
+    about: help(
+      "Let each signed request through one time. It needs a signed time, and the binding REPLAYS.",
+    ),
+  },
+  originRequestFormat: {
+    ...formatRow("originRequestFormat"),
+    about: help("The format that requests are sent to the origin in. Default raw."),
+  },
+  trustCallers: {
+    ...FLAG_ROW,
+    about: help("Let originRequestFormat sign for callers that no requestFormat has verified."),
+  },
+  vars: {
+    about: help("Texts for ${vars.NAME}. They merge with those of the defaults, by name."),
+    schema: is.record(is.string(), is.string()),
+    initial: new Map(),
+    compile: (vars: Record<string, string>, _, inherited: Vars): Vars =>
+      new Map([...inherited, ...Object.entries(vars)]),
+    merge: "by name",
+    listsMembers: true,
+    alsoFor: ["refused", "preflight"],
+  },
+  originFormat: {
+    ...formatRow("originFormat"),
+    about: help("The format that the origin answers in. Default raw."),
+  },
+  fields: {
+    ...FIELDS_ROW,
+    about: help("Rules on the JSON body. false exempts a route from the defaults' rules."),
+    listsMembers: true,
+  },
+  requestFields: {
+    ...FIELDS_ROW,
+    about: help("Rules on the caller's JSON body. false exempts a route from the defaults' rules."),
+  },
+  originType: {
+    about: help("What the origin's successes are, whatever their Content-Type says."),
+    schema: is.oneOf(["json", "text", "file"]),
+  },
+  keys: {
+    about: help("The key for each role."),
+    schema: keysSchema,
+    initial: { sign: [{ secret: "SIGNING_KEY" }] },
+    compile: compileKeys,
+    merge: "by name",
+    listsMembers: true,
+  },
+  origin: {
+    about: help('A base URL, {"service": BINDING} or "zone". Default: the variable ORIGIN.'),
+    schema: is.union([is.string(), is.object({ service: bindingName })]),
+    compile: compileOrigin,
+    alsoFor: ["preflight"],
+  },
+  rewrite: {
+    about: help("A text template for the path that is sent to the origin."),
+    schema: is.string(),
+    compile: (text: string, at) => compileText(text, REQUEST_VARIABLES, at),
+    alsoFor: ["preflight"],
+  },
+  headers: {
+    about: help("Headers to set or remove."),
+    schema: headersSchema,
+    initial: { request: new Map(), response: new Map() },
+    compile: compileHeaders,
+    merge: "by name",
+    listsMembers: true,
+    alsoFor: ["refused", "preflight"],
+  },
+  charset: {
+    about: help("The encoding of origin text that declares none. Default utf-8."),
+    schema: is.string(),
+    initial: "utf-8",
+    compile: (label: string, at) =>
+      charsetNamed(label) ??
+      at.report(`no charset ${quoted(label)}. ${suggestion(label, COMMON_CHARSETS)}`) ??
+      label,
+  },
+  timeoutMs: {
+    about: help(
+      "The longest wait for the origin's headers, and for each part of its body. Default 30000.",
+    ),
+    schema: is.integer({ minimum: 1, maximum: 2 ** 31 - 1 }),
+    initial: 30_000,
+    alsoFor: ["preflight"],
+  },
+  maxBufferBytes: {
+    about: help("The largest body for steps that need all of it at once. Default 8 MiB."),
+    schema: is.integer({ minimum: 1 }),
+    initial: 8 * 1024 * 1024,
+  },
+  cache: {
+    about: help(
+      "Whether Cloudflare's cache may keep the origin's answers. Default: not on a route that " +
+        "signs, encrypts, opens requests or sets request headers.",
+    ),
+    schema: is.boolean(),
+  },
+  exposeErrors: {
+    ...FLAG_ROW,
+    about: help("Let the message and body of an origin's 5xx into the envelope."),
+  },
+  openapi: {
+    ...FLAG_ROW,
+    about: help("This route serves the origin's OpenAPI document, rewritten to match the policy."),
+  },
+} satisfies Record<string, Setting>;
+
+type Table = typeof TABLE;
+type SpecOf<Name extends keyof Table> = is.Infer<Table[Name]["schema"]>;
+
+/** Settings, compiled, with the defaults merged in. */
+export type Settings = {
+  [Name in keyof Table]:
+    | (Table[Name] extends { compile(...given: never): infer Value } ? Value : SpecOf<Name>)
+    | (Table[Name] extends { initial: unknown } ? never : undefined);
+};
+
+export const SETTINGS = new Map(Object.entries(TABLE)) as ReadonlyMap<string, Setting>;
+
+const eachSetting = (pick: (setting: Setting) => unknown): unknown =>
+  Object.fromEntries([...SETTINGS].map(([name, setting]) => [name, pick(setting)]));
+
+export const INITIAL_SETTINGS = eachSetting(({ initial }) => initial) as Settings;
+
+export const SETTING_SCHEMAS = eachSetting(({ schema, about }) => option(schema, about)) as {
+  [Name in keyof Table]: is.Optional<SpecOf<Name>>;
+};
+
+export const settingsSchema = is.object(SETTING_SCHEMAS);
+
+export type SettingsSpec = is.Infer<typeof settingsSchema>;
 
 /** Compiles settings on top of those that they inherit. */
 export function compileSettings(
-  spec: SettingsSpec,
+  specs: SettingsSpec,
   inherited: Settings,
   formats: Formats,
   diagnostics: Diagnostics,
 ): Settings {
-  const settings = { ...inherited };
-  for (const name of FORMAT_SETTINGS) {
-    if (spec[name] === undefined) continue;
-    settings[name] = formats.compile(spec[name], diagnostics.at(name));
-    checkFormatUse(name, settings[name], diagnostics.at(name));
+  const settings: Record<string, unknown> = { ...inherited };
+  for (const [name, spec] of Object.entries(specs)) {
+    const setting = SETTINGS.get(name);
+    if (!setting || spec === undefined) continue;
+    const { compile } = setting;
+    settings[name] = compile ? compile(spec, diagnostics.at(name), settings[name], formats) : spec;
   }
-  if (spec.vars) settings.vars = new Map([...inherited.vars, ...Object.entries(spec.vars)]);
-  settings.once = spec.once ?? inherited.once;
-  settings.trustCallers = spec.trustCallers ?? inherited.trustCallers;
-
-  for (const [name, sets] of FIELD_SETTINGS) {
-    const given = spec[name];
-    if (given === undefined || (given && !pathsAreValid(given, diagnostics.at(name)))) continue;
-    settings[sets] = given ? [...inherited[sets], given] : [];
-    settings[name] = given ? compileFields(settings[sets]) : undefined;
-  }
-  settings.originType = spec.originType ?? inherited.originType;
-  for (const [role, given] of Object.entries(spec.keys ?? {})) {
-    const at = diagnostics.at("keys", role);
-    const refs = Array.isArray(given)
-      ? given.map((key, index) => compileKey(key, at.at(index)))
-      : [compileKey(given, at)];
-    settings.keys = { ...settings.keys, [role]: refs };
-  }
-
-  if (spec.origin !== undefined)
-    settings.origin = compileOrigin(spec.origin, diagnostics.at("origin"));
-  if (spec.rewrite !== undefined)
-    settings.rewrite = compileText(spec.rewrite, REQUEST_VARIABLES, diagnostics.at("rewrite"));
-  if (spec.headers) {
-    const { request, response } = spec.headers;
-    settings.requestHeaders = mergeHeaders(
-      inherited.requestHeaders,
-      request,
-      diagnostics.at("headers", "request"),
-      requestHeader,
-    );
-    settings.responseHeaders = mergeHeaders(
-      inherited.responseHeaders,
-      response,
-      diagnostics.at("headers", "response"),
-      (text, at) => compileText(text, REPLY_VARIABLES, at),
-    );
-  }
-  if (spec.charset !== undefined) {
-    const charset = charsetNamed(spec.charset);
-    if (charset) settings.charset = charset;
-    else
-      diagnostics
-        .at("charset")
-        .report(`no charset ${quoted(spec.charset)}. ${suggestion(spec.charset, COMMON_CHARSETS)}`);
-  }
-  settings.timeoutMs = spec.timeoutMs ?? inherited.timeoutMs;
-  settings.maxBufferBytes = spec.maxBufferBytes ?? inherited.maxBufferBytes;
-  settings.cache = spec.cache ?? inherited.cache;
-  settings.exposeErrors = spec.exposeErrors ?? inherited.exposeErrors;
-  settings.openapi = spec.openapi ?? inherited.openapi;
-  return settings;
+  return settings as Settings;
 }

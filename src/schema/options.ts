@@ -18,3 +18,8 @@ export const option = <T>(schema: is.Schema<T>, description?: Help): is.Optional
 
 /** RFC 9110 section 5.1 */
 export const headerName = is.matching(/^[\w!#$%&'*+.^`|~-]+$/, "is not a valid header name.");
+
+export const bindingName = is.matching(
+  /^[A-Za-z_][\w-]{0,99}$/,
+  'must be a binding\'s name. A public key goes in {"public": …}.',
+);

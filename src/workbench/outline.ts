@@ -1,6 +1,6 @@
 import { type Node, parseTree } from "jsonc-parser";
 import { parseJsonc } from "../policy/parse.ts";
-import { FORMAT_SETTINGS } from "../policy/route.ts";
+import { FORMAT_SETTINGS } from "../policy/settings.ts";
 
 /** A part of a policy that a person thinks of as one thing. */
 export interface Part {

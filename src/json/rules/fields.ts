@@ -57,18 +57,19 @@ export class Fields {
   /** Some set has `publicUrls`, so `filter` has a use for `publicUrl`. */
   readonly rewritesUrls: boolean;
 
-  readonly #sets: readonly FieldRules[];
+  /** The sets of rules that it was made from, the defaults' first. */
+  readonly sets: readonly FieldRules[];
   #successRoot: RuleState | undefined;
   #failureRoot: RuleState | undefined;
 
   constructor(sets: readonly FieldRules[]) {
-    this.#sets = sets;
+    this.sets = sets;
     this.rewritesUrls = sets.some((set) => set.publicUrls?.length);
   }
 
   /** False for a failure if every set has `"on": "success"`. */
   appliesTo(success: boolean): boolean {
-    return success || this.#sets.some((set) => !set.on);
+    return success || this.sets.some((set) => !set.on);
   }
 
   /** Checks a body as `checkJson` does, and emits what the rules leave of it as compact JSON. */
@@ -85,7 +86,7 @@ export class Fields {
   }
 
   #compile(success: boolean): RuleState {
-    const sets = this.#sets.filter((set) => success || !set.on);
+    const sets = this.sets.filter((set) => success || !set.on);
     return RuleState.root(
       sets.flatMap(treesOf).filter(({ tree }) => success || tree.kind !== "keep"),
       {

@@ -34,7 +34,7 @@ function parseHeaders(typed: string): HeaderList {
 function titled(stages: readonly Stage[], route: Route): TitledStage[] {
   const hasRequestSteps = !Object.hasOwn(TITLES, stages[1]?.name ?? "request");
   const readsRequest = hasRequestSteps || route.requestFormat.steps.length > 0;
-  const changesRequest = readsRequest || route.rewrite || route.requestHeaders.size > 0;
+  const changesRequest = readsRequest || route.rewrite || route.headers.request.size > 0;
   const idle = [!readsRequest && "request", !changesRequest && "origin request"];
   const opensAnswer = stages.some(({ name }) => name === "origin response");
   let isRequest = true;

@@ -34,7 +34,7 @@ export const openingSteps = (format: Format): StepView[] =>
 
 /** The field rules of one setting as a step, if the route has any. */
 export function fieldsSteps(route: Route, setting: "fields" | "requestFields"): StepView[] {
-  const sets = setting === "fields" ? route.fieldRules : route.requestFieldRules;
+  const sets = route[setting]?.sets ?? [];
   const detail = [...new Set(sets.flatMap((rules) => Object.keys(rules)))].join(", ");
   return sets.length > 0 ? [{ kind: "fields", detail }] : [];
 }

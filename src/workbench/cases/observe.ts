@@ -131,7 +131,7 @@ export async function observe(policy: Policy, given: Omit<Case, "expect">): Prom
     onlyThrowaways: { signer: request.signer },
   });
   const { route, originRequest: asked, reply, preview } = run;
-  const { sealRequest, sealResponse } = planOf(route);
+  const { legs } = planOf(route);
   const { fault } = preview;
   const notes = fault ? [`waxseal failed the request with ${fault.code}: ${fault.detail}`] : [];
   const toOrigin = asked && requestMessage(asked, Body.of(asked.body));
@@ -142,14 +142,14 @@ export async function observe(policy: Policy, given: Omit<Case, "expect">): Prom
     request: emptyObserved(route.requestFormat),
     originRequest: toOrigin
       ? {
-          ...(await openAsReceiver(sealRequest, toOrigin, run, notes)),
-          notableHeaders: [...route.requestHeaders.keys()],
+          ...(await openAsReceiver(legs.originRequestFormat, toOrigin, run, notes)),
+          notableHeaders: [...route.headers.request.keys()],
         }
       : null,
     origin: emptyObserved(route.originFormat),
     reply: {
-      ...(await openAsReceiver(sealResponse, toCaller, run, notes)),
-      notableHeaders: [...notable, ...route.responseHeaders.keys()],
+      ...(await openAsReceiver(legs.format, toCaller, run, notes)),
+      notableHeaders: [...notable, ...route.headers.response.keys()],
     },
     notes,
   };

@@ -2,6 +2,7 @@ import { isShared, needsPrivate } from "../../crypto/import.ts";
 import type { KeyNeed } from "../../format/leg.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { routesInUse } from "../../policy/compile.ts";
+import { refsFor } from "../../policy/keys.ts";
 import { keyNeedsOf } from "../../policy/plan.ts";
 import type { Project } from "../project/config.ts";
 import { readLocalVariables } from "../project/variables.ts";
@@ -27,7 +28,7 @@ export async function missingKeys(policy: Policy, project: Project): Promise<str
   const advice = new Map<string, string>();
   for (const route of routesInUse(policy)) {
     for (const need of keyNeedsOf(route)) {
-      for (const ref of route.keys[need.role] ?? route.keys[need.fallbackRole ?? need.role] ?? []) {
+      for (const ref of refsFor(need, route.keys) ?? []) {
         if ("secret" in ref && !variables[ref.secret] && !advice.has(ref.secret))
           advice.set(ref.secret, adviceFor(ref.secret, need, project));
       }

@@ -4,8 +4,8 @@ import type { Route } from "../../policy/route.ts";
 /** The settings that hold field rules, and a route's sets of them, the defaults' included. */
 export const FIELD_RULES: Record<string, (route: Route) => readonly FieldRules[]> = {
   // A route that serves the OpenAPI document applies no rules to it.
-  fields: ({ fieldRules, openapi }) => (openapi ? [] : fieldRules),
-  requestFields: ({ requestFieldRules }) => requestFieldRules,
+  fields: ({ fields, openapi }) => (openapi ? [] : (fields?.sets ?? [])),
+  requestFields: ({ requestFields }) => requestFields?.sets ?? [],
 };
 
 /** These say where a set's rules apply, and are no rules themselves. */

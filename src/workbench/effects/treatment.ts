@@ -1,7 +1,8 @@
 import type { Format } from "../../format/format.ts";
-import { legsOf, planOf } from "../../policy/plan.ts";
+import { refsFor, roleIn } from "../../policy/keys.ts";
+import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
-import { policySchema } from "../../policy/schema.ts";
+import { FORMAT_SETTINGS, SETTINGS } from "../../policy/settings.ts";
 import { memberJson, writtenJson } from "../written-json.ts";
 import { FIELD_RULES } from "./field-rules.ts";
 
@@ -28,17 +29,6 @@ export interface SettingDifference {
   before: string | null;
   after: string | null;
 }
-
-/** Taken from the schema, so that every setting is compared without being listed here. */
-const SETTINGS = Object.keys(policySchema.properties?.defaults?.properties ?? {});
-/**
- * A refused request gets only as far as the reply, and a preflight meets no format or field rule.
- */
-const APPLIES: Record<Decision["verdict"], RegExp> = {
-  served: /^/,
-  refused: /^(format$|headers\.response\.|vars\.)/,
-  preflight: /^(origin$|rewrite$|timeoutMs$|headers\.|vars\.)/,
-};
 
 const plain = (text: string): Value => ({ exact: text, shown: text });
 
@@ -78,15 +68,17 @@ const keysValue = memoize((keys: readonly object[]): Value => {
   return { exact, shown: names.join(", ") + (keys.length > 3 ? ` of ${keys.length} keys` : "") };
 });
 
+const applies = (setting: string, verdict: Decision["verdict"]): boolean =>
+  verdict === "served" || (SETTINGS.get(setting)?.alsoFor?.includes(verdict) ?? false);
+
 /** The keys that the route's formats use. A change to any other key changes no message. */
 function usedKeys({ route, verdict }: Decision): [string, Value][] {
-  const plan = planOf(route);
-  return { served: legsOf(plan), refused: [plan.sealResponse], preflight: [] }[verdict]
-    .flatMap(({ needs }) => needs)
-    .flatMap(({ role, fallbackRole }): [string, Value][] => {
-      const used = route.keys[role] || !fallbackRole ? role : fallbackRole;
-      const keys = route.keys[used];
-      return keys ? [[`keys.${used}`, keysValue(keys)]] : [];
+  const { legs } = planOf(route);
+  return FORMAT_SETTINGS.filter((name) => applies(name, verdict))
+    .flatMap((name) => legs[name].needs)
+    .flatMap((need): [string, Value][] => {
+      const keys = refsFor(need, route.keys);
+      return keys ? [[`keys.${roleIn(route.keys, need)}`, keysValue(keys)]] : [];
     });
 }
 
@@ -94,18 +86,21 @@ const membersOf = (prefix: string, object: unknown): [string, Value][] =>
   Object.entries(object ?? {}).map(([name, value]) => [prefix + name, plain(writtenJson(value))]);
 
 /** A setting's entries. Of two with one name, the later holds. */
-function resolve(route: Route, name: string): [string, Value][] {
+function resolve({ route, verdict }: Decision, name: string): [string, Value][] {
   const written = route.written.map((layer) => (layer as Record<string, unknown>)[name]);
   if (name === "keys") return [];
-  if (name === "vars") return written.flatMap((vars) => membersOf("vars.", vars));
+
   if (name === "headers") {
     return route.written
       .flatMap(({ headers }) => [
-        ...membersOf("headers.request.", headers?.request),
+        // A refused request is not sent on.
+        ...membersOf("headers.request.", verdict === "refused" ? {} : headers?.request),
         ...membersOf("headers.response.", headers?.response),
       ])
       .map(([header, value]) => [header.toLowerCase(), value]);
   }
+  if (SETTINGS.get(name)?.merge === "by name")
+    return written.flatMap((each) => membersOf(`${name}.`, each));
   const sets = FIELD_RULES[name]?.(route);
   if (sets) return sets.length > 0 ? [[name, plain(sets.map(writtenJson).join(" and "))]] : [];
   const compiled = (route as unknown as Record<string, unknown>)[name];
@@ -132,8 +127,8 @@ function usedParams({ pattern }: Route, settings: Treatment): [string, Value][] 
 
 function settingsOf(decision: Decision): Treatment {
   const { route, verdict } = decision;
-  const all = SETTINGS.flatMap((name) => resolve(route, name));
-  const settings = new Map(all.filter(([name]) => APPLIES[verdict].test(name)));
+  const names = [...SETTINGS.keys()].filter((name) => applies(name, verdict));
+  const settings = new Map(names.flatMap((name) => resolve(decision, name)));
   return new Map([...settings, ...usedParams(route, settings), ...usedKeys(decision)]);
 }
 

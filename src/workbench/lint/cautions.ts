@@ -1,7 +1,8 @@
 import type { Caution } from "../../format/facts.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { everyRoute } from "../../policy/compile.ts";
-import { FORMAT_SETTINGS, type FormatSetting } from "../../policy/route.ts";
+import type { FormatSetting } from "../../policy/settings.ts";
+import { FORMAT_SETTINGS } from "../../policy/settings.ts";
 import { type Concern, distinct, settingPath } from "./concern.ts";
 
 const APPLIES: Record<Caution["when"], readonly FormatSetting[]> = {

@@ -1,7 +1,7 @@
 import type { Role } from "../../format/leg.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
-import type { SettingsSpec } from "../../policy/schema.ts";
+import type { SettingsSpec } from "../../policy/settings.ts";
 import type { Path, Problem } from "../../schema/diagnostics.ts";
 
 /** Something that the Worker accepts, but that the author should hear of. */

@@ -1,6 +1,7 @@
 import { ALGORITHMS } from "../../crypto/algorithms.ts";
 import { isCipherKeyInHex } from "../../crypto/shared-secret.ts";
 import type { Role } from "../../format/leg.ts";
+import { roleIn } from "../../policy/keys.ts";
 import { keyNeedsOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 
@@ -17,9 +18,8 @@ export interface HexKey {
  * side.
  */
 export function hexKeysOf(route: Route, secrets: Record<string, unknown>): HexKey[] {
-  const needs = keyNeedsOf(route);
-  return needs.flatMap(({ role: wanted, fallbackRole = wanted, use }) => {
-    const role = route.keys[wanted] ? wanted : fallbackRole;
+  return keyNeedsOf(route).flatMap((need) => {
+    const [role, { use }] = [roleIn(route.keys, need), need];
     return (route.keys[role] ?? []).flatMap((ref, index) => {
       if (!("secret" in ref) || ref.encoding) return [];
       const text = secrets[ref.secret];

@@ -3,16 +3,12 @@ import { signs } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { everyRoute } from "../../policy/compile.ts";
+import { refsFor } from "../../policy/keys.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
+import type { FormatSetting } from "../../policy/settings.ts";
 import { pathText } from "../../schema/diagnostics.ts";
 import { type Concern, distinct, keyPath, settingPath } from "./concern.ts";
-
-const SETTINGS = {
-  sealResponse: "format",
-  openRequest: "requestFormat",
-  openResponse: "originFormat",
-} as const;
 
 /** What a format signs. Encodings after the last signature do not change that. */
 function signedShape({ steps }: Format): string {
@@ -43,33 +39,29 @@ function underSeveralFormats(policy: Policy): Concern[] {
  * The shared secrets that a route uses for one leg. A signed message cannot be sent back, whatever
  * encrypts it.
  */
-function sharedSecrets(route: Route, leg: keyof typeof SETTINGS): string[] {
-  const { format, direction, needs } = planOf(route)[leg];
+function sharedSecrets(route: Route, leg: FormatSetting): string[] {
+  const { format, direction, needs } = planOf(route).legs[leg];
   return needs
     .filter(
       ({ use, step }) => isShared(use) && (direction === "seal" || signs(step) || !format.signs),
     )
     .flatMap(
-      ({ role, fallbackRole = role }) =>
-        (route.keys[role] ?? route.keys[fallbackRole])?.slice(
-          0,
-          direction === "seal" ? 1 : undefined,
-        ) ?? [],
+      (need) => refsFor(need, route.keys)?.slice(0, direction === "seal" ? 1 : undefined) ?? [],
     )
     .flatMap((ref) => ("secret" in ref ? ref.secret : []));
 }
 
 function inBothDirections(policy: Policy): Concern[] {
   const routes = everyRoute(policy);
-  const sealing = new Set(routes.flatMap((route) => sharedSecrets(route, "sealResponse")));
+  const sealing = new Set(routes.flatMap((route) => sharedSecrets(route, "format")));
   return routes.flatMap((route) =>
-    (["openRequest", "openResponse"] as const).flatMap((leg) =>
+    (["requestFormat", "originFormat"] as const).flatMap((leg) =>
       sharedSecrets(route, leg)
         .filter((name) => sealing.has(name))
         .map(
           (name): Concern => ({
             rule: "secret-both-ways",
-            path: settingPath(policy, route, SETTINGS[leg]),
+            path: settingPath(policy, route, leg),
             message:
               `the shared secret ${name} is used in both directions, ` +
               "so one of the Worker's own responses could be sent back to it and would open. " +
@@ -81,8 +73,8 @@ function inBothDirections(policy: Policy): Concern[] {
 }
 
 /** The secret that signs on one leg of a route, if any does. Only a list's first key signs. */
-function signingSecret(route: Route, leg: "sealResponse" | "sealRequest"): string[] {
-  const need = planOf(route)[leg].needs.find(({ step }) => signs(step));
+function signingSecret(route: Route, leg: "format" | "originRequestFormat"): string[] {
+  const need = planOf(route).legs[leg].needs.find(({ step }) => signs(step));
   const key = need && route.keys[need.role]?.[0];
   return key && "secret" in key ? [key.secret] : [];
 }
@@ -90,9 +82,9 @@ function signingSecret(route: Route, leg: "sealResponse" | "sealRequest"): strin
 /** The origin trusts `originSign`, so callers must not get texts that are signed with it. */
 function sharedWithCallers(policy: Policy): Concern[] {
   const routes = everyRoute(policy);
-  const signsResponses = new Set(routes.flatMap((route) => signingSecret(route, "sealResponse")));
+  const signsResponses = new Set(routes.flatMap((route) => signingSecret(route, "format")));
   return routes.flatMap((route) =>
-    signingSecret(route, "sealRequest")
+    signingSecret(route, "originRequestFormat")
       .filter((name) => signsResponses.has(name))
       .map((name) => ({
         rule: "key-reuse",

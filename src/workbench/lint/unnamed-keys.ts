@@ -10,7 +10,7 @@ export function unnamedOriginKeys(policy: Policy): Concern[] {
   return distinct(
     routesInUse(policy).flatMap((route) =>
       planOf(route)
-        .sealRequest.needs.filter(({ role }) => !route.keys[role])
+        .legs.originRequestFormat.needs.filter(({ role }) => !route.keys[role])
         .map(({ role, step }) => ({
           rule: "unnamed-key",
           path: settingPath(policy, route, "originRequestFormat"),

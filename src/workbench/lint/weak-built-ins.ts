@@ -2,7 +2,7 @@ import { BUILT_IN } from "../../format/built-in.ts";
 import type { Step } from "../../format/step.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { everyRoute } from "../../policy/compile.ts";
-import { FORMAT_SETTINGS } from "../../policy/route.ts";
+import { FORMAT_SETTINGS } from "../../policy/settings.ts";
 import { type Concern, settingPath } from "./concern.ts";
 
 /**

@@ -10,8 +10,8 @@ import type { Policy } from "../../policy/compile.ts";
 import { routeKeys } from "../../policy/keys.ts";
 import { matchRoute } from "../../policy/match.ts";
 import { planOf } from "../../policy/plan.ts";
-import { FORMAT_SETTINGS, type Route } from "../../policy/route.ts";
-import { baseUrl } from "../../policy/settings.ts";
+import type { Route } from "../../policy/route.ts";
+import { baseUrl, FORMAT_SETTINGS } from "../../policy/settings.ts";
 import { type RequestState, requestState } from "../../template/scope.ts";
 import { hexKeysOf } from "../lint/hex-keys.ts";
 import { parseRequestLine } from "../request-line.ts";
@@ -128,13 +128,14 @@ export async function simulate(
       answer.headers,
       hasNoContent(status) || status === 304 ? "" : answer.body,
     );
-    answered = status >= 300 && status < 400 ? plain : await sent(plain, plan.openResponse, asked);
+    answered =
+      status >= 300 && status < 400 ? plain : await sent(plain, plan.legs.originFormat, asked);
     if (route.originFormat.steps.length > 0) record("origin response", answered);
     return new Response(answered.body.length > 0 ? answered.body : null, answered);
   }
 
   const plain = sampleOf(200, input.requestHeaders, input.requestBody);
-  const { headers, body, url: sealedUrl = url } = await sent(plain, plan.openRequest, facts);
+  const { headers, body, url: sealedUrl = url } = await sent(plain, plan.legs.requestFormat, facts);
   if (isBodiless(method) && plain.body.length > 0)
     throw new UserError(`A ${method} request cannot have a body.`);
   const request = new Request(sealedUrl, {

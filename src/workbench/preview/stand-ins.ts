@@ -2,9 +2,11 @@ import { ALGORITHMS } from "../../crypto/algorithms.ts";
 import { DIGEST_PREFIX, type Keyring } from "../../crypto/keyring.ts";
 import { messageOf } from "../../fault.ts";
 import { type KeyNeed, type Leg, type LegKeys, loadKeys, type Role } from "../../format/leg.ts";
-import { keysFor, routeKeys } from "../../policy/keys.ts";
+import { secretsOfRules } from "../../policy/headers.ts";
+import type { KeyTable } from "../../policy/keys.ts";
+import { keysFor, roleIn, routeKeys } from "../../policy/keys.ts";
 import { keyNeedsOf } from "../../policy/plan.ts";
-import type { KeyTable, Route } from "../../policy/route.ts";
+import type { Route } from "../../policy/route.ts";
 import { generateKey, type NewKey } from "../generate-key.ts";
 import { UserError } from "../user-error.ts";
 
@@ -35,18 +37,12 @@ export class StandIns {
     this.#keyring = keyring;
     this.env = { ...secrets };
     // The preview shows the origin's request, so these never have their real values.
-    for (const { value } of route.requestHeaders.values())
-      if (value && "secret" in value) this.env[value.secret] = `<${value.secret}>`;
-  }
-
-  /** The role whose key is in use: the fallback, unless the route or another leg has the first. */
-  #roleOf({ role, fallbackRole }: KeyNeed): Role {
-    return this.keys[role] || !fallbackRole ? role : fallbackRole;
+    for (const secret of secretsOfRules(route.headers.request)) this.env[secret] = `<${secret}>`;
   }
 
   async #replace(need: KeyNeed, why: string): Promise<void> {
     const { use, step } = need;
-    const role = this.#roleOf(need);
+    const role = roleIn(this.keys, need);
     const { keyType: type } = ALGORITHMS[use.algorithm];
     const name = `${DIGEST_PREFIX}throwaway ${role} ${type}`;
     const making = made.get(name) ?? generateKey(type);
@@ -63,7 +59,7 @@ export class StandIns {
   /** Replaces each key that is missing or unusable. */
   async fill(): Promise<void> {
     for (const need of keyNeedsOf(this.#route)) {
-      if (this.throwaways.some(({ role }) => role === this.#roleOf(need))) continue;
+      if (this.throwaways.some(({ role }) => role === roleIn(this.keys, need))) continue;
       await keysFor(need, this.keys, this.#keyring, this.env).catch((error) =>
         this.#replace(need, messageOf(error)),
       );
@@ -82,7 +78,7 @@ export class StandIns {
         `No key in the route's keys.verify has the id ${JSON.stringify(signer)}.`,
       );
     for (const need of keyNeedsOf(this.#route)) {
-      const role = this.#roleOf(need);
+      const role = roleIn(this.keys, need);
       if (this.throwaways.some((each) => each.role === role)) continue;
       await this.#replace(need, "tests use no real key");
       const fixed = ALGORITHMS[need.use.algorithm].isKeyPair ? "test" : undefined;

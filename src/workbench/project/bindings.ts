@@ -158,7 +158,7 @@ export function gapsOf(policy: Policy, environment: Environment): Gap[] {
 function secretNames(policy: Policy): string[] {
   const refs = everyRoute(policy).flatMap((route) => [
     ...Object.values(route.keys).flat(),
-    ...[...route.requestHeaders.values()].map(({ value }) => value),
+    ...route.headers.request.values(),
   ]);
   return [...new Set([...refs, ...policy.publish].flatMap((ref) => textAt(ref, "secret") ?? []))];
 }
