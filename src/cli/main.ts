@@ -2,7 +2,7 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { errorCode } from "../workbench/files.ts";
-import { assertEnvironmentExists } from "../workbench/project/environment.ts";
+import { assertEnvironmentExists } from "../workbench/project/config.ts";
 import { UserError, WRONG_CALL } from "../workbench/user-error.ts";
 import { checkCommand } from "./commands/check.ts";
 import { devCommand } from "./commands/dev.ts";

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
+import { parseHeaderLine } from "../workbench/messages.ts";
 import { DEFAULT_POLICY_FILE } from "../workbench/policy-file.ts";
-import { parseHeaderLine } from "../workbench/request-line.ts";
 import type { HeaderList } from "../workbench/snapshot.ts";
 
 export interface JsonOption {

@@ -1,6 +1,10 @@
 import { describeEdits } from "../workbench/edits/draft.ts";
-import { findingLine, type Lint } from "../workbench/lint.ts";
-import { type DeployWarning, type Review, warningLine } from "../workbench/project/warnings.ts";
+import type { Lint } from "../workbench/lint.ts";
+import { findingLine } from "../workbench/lint.ts";
+import type { DeployWarning, Review } from "../workbench/project/warnings.ts";
+import { warningLine } from "../workbench/project/warnings.ts";
+import type { Shown } from "../workbench/snapshot.ts";
+import { counted } from "../workbench/words.ts";
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 } as const;
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
@@ -63,4 +67,26 @@ export async function spinning<T>(words: string, work: Promise<T>): Promise<T> {
     clearInterval(timer);
     process.stderr.write("\r\x1b[K");
   }
+}
+
+const MAX_CHARACTERS = 4000;
+
+/**
+ * Prints bytes under a label. With `exact`, text is quoted if a line break or space would not show.
+ */
+export function showBytes(
+  label: string,
+  { encoding, text, size }: Shown,
+  { exact = false, print = say } = {},
+): void {
+  const quotes = exact && /\p{Cc}|^\s|\s$/u.test(text);
+  const start = text.slice(0, MAX_CHARACTERS).toWellFormed();
+  const remarks = [
+    counted(size, "byte"),
+    ...(encoding === "base64" ? ["shown in Base64"] : quotes ? ["shown as a JSON string"] : []),
+    ...(text.length > MAX_CHARACTERS ? ["cut short here; --json has all"] : []),
+  ];
+  print(`  ${label} (${remarks.join(", ")})${size > 0 ? ":" : ""}`, "dim");
+  if (size > 0)
+    print((quotes ? JSON.stringify(start) : start.replace(/\r?\n$/, "")).replace(/^/gm, "    "));
 }

@@ -5,8 +5,7 @@ import { changesBody, signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { damageGuesses } from "./diagnose/damage.ts";
-import { otherFormats, setupGuesses, signingFormats } from "./diagnose/setup.ts";
-import { examine } from "./diagnose/signature.ts";
+import { examine, otherFormats, setupGuesses, signingFormats } from "./diagnose/explain.ts";
 import {
   type Attempt,
   attempt,
@@ -16,7 +15,7 @@ import {
   type Trial,
 } from "./diagnose/trial.ts";
 import { infer, QUICK } from "./infer.ts";
-import type { Received } from "./received.ts";
+import type { Received } from "./messages.ts";
 import { type Shown, type Stage, show } from "./snapshot.ts";
 import { UserError } from "./user-error.ts";
 

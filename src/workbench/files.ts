@@ -12,7 +12,7 @@ import {
 } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import type { Bytes } from "../bytes/bytes.ts";
-import { fileText } from "../bytes/charset.ts";
+import { byteOrderMark, fileText, unmarkedCharset } from "../bytes/charset.ts";
 import { lineAndColumn } from "../policy/error.ts";
 import { FINDING, UserError } from "./user-error.ts";
 
@@ -101,3 +101,14 @@ export async function freeBackupName(file: string): Promise<string> {
 /** Call this before `replaceFile`, whose rename would overwrite even a read-only file. */
 export const assertWritable = (path: string): Promise<void> =>
   access(path, constants.W_OK).catch((error) => Promise.reject(fileError(path, error)));
+
+/** The text in the encoding of the old bytes, with their byte-order mark if they had one. */
+export function encodeLike(old: Bytes, text: string): Buffer {
+  const [marked] = byteOrderMark(old) ?? [];
+  const charset = marked ?? unmarkedCharset(old);
+  const bytes = Buffer.from(
+    marked ? `\ufeff${text}` : text,
+    charset === "utf-8" ? "utf8" : "utf16le",
+  );
+  return charset === "utf-16be" ? bytes.swap16() : bytes;
+}

@@ -8,15 +8,13 @@
 // and counts only if that verifies every sample (confirm.ts).
 import type { ClientKey } from "../client/keys.ts";
 import type { FormatSpec } from "../format/steps/table.ts";
-import { type Candidate, candidatesIn } from "./infer/candidate.ts";
-import { notesOnFailure } from "./infer/failure-notes.ts";
-import { readingsOf } from "./infer/key-readings.ts";
-import { knownFormat } from "./infer/known.ts";
-import { layersOf } from "./infer/layers.ts";
+import { knownFormat } from "./infer/confirm.ts";
+import { readingsOf } from "./infer/matchers.ts";
+import { notesOn, notesOnFailure, openChoices } from "./infer/notes.ts";
 import { placesOf } from "./infer/places.ts";
-import { notesOn, openChoices } from "./infer/remarks.ts";
 import type { Sample } from "./infer/sample.ts";
-import { type Progress, search } from "./infer/search.ts";
+import { layersOf } from "./infer/sample.ts";
+import { type Candidate, candidatesIn, type Progress, search } from "./infer/search.ts";
 import { UserError } from "./user-error.ts";
 
 export { parseSample, type Sample } from "./infer/sample.ts";

@@ -4,7 +4,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeEach, describe, expect, it } from "vitest";
 import { der, derInteger, derSequence, OCTETS, SEQUENCE } from "../../src/crypto/der.ts";
-import { generateKey } from "../../src/workbench/generate-key.ts";
+import { generateKey } from "../../src/workbench/keys.ts";
 import { findTool, need, run, useFolder } from "../interop/tools.ts";
 import { keyPair } from "../support/keys.ts";
 import { RUNTIME_NAMES, useRuntime } from "./runtimes.ts";

@@ -2,7 +2,7 @@ import * as node from "node:crypto";
 import { describe, expect, it } from "vitest";
 import { open, seal } from "../../src/client/index.ts";
 import { compilePolicy } from "../../src/policy/compile.ts";
-import { generateKey } from "../../src/workbench/generate-key.ts";
+import { generateKey } from "../../src/workbench/keys.ts";
 import { signing, useEdge } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
 import { keyPair } from "../support/keys.ts";

@@ -2,7 +2,7 @@ import { createPrivateKey, createPublicKey, randomBytes } from "node:crypto";
 import { describe, expect, it } from "vitest";
 import { Keyring } from "../../src/crypto/keyring.ts";
 import { isPrivate } from "../../src/crypto/read.ts";
-import { generateKey } from "../../src/workbench/generate-key.ts";
+import { generateKey } from "../../src/workbench/keys.ts";
 import { findTool, need, run, useFolder } from "../interop/tools.ts";
 import { keyPair } from "../support/keys.ts";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { compilePolicy } from "../../src/policy/compile.ts";
-import { missingKeys } from "../../src/workbench/dev/missing-keys.ts";
+import { missingKeys } from "../../src/workbench/dev/requirements.ts";
 import { lint } from "../../src/workbench/lint.ts";
 import { keyPair } from "../support/keys.ts";
 import { project } from "./run.ts";

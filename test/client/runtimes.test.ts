@@ -4,7 +4,7 @@ import { join, resolve } from "node:path";
 import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { describe, expect, it, onTestFinished } from "vitest";
-import { generateKey } from "../../src/workbench/generate-key.ts";
+import { generateKey } from "../../src/workbench/keys.ts";
 import { blocks, findTool, need, page, run, useFolder } from "../interop/tools.ts";
 import { useBrowser } from "../support/browser.ts";
 import { signing, startMiniflare, useEdge } from "../support/edge.ts";

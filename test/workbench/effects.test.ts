@@ -3,7 +3,7 @@ import { describe, expect, it } from "vitest";
 import { compilePolicy } from "../../src/policy/compile.ts";
 import { matchRoute } from "../../src/policy/match.ts";
 import { effectsOf } from "../../src/workbench/effects/effects.ts";
-import { parseRequestLine } from "../../src/workbench/request-line.ts";
+import { parseRequestLine } from "../../src/workbench/messages.ts";
 
 const text = (policy) =>
   JSON.stringify({ version: 1, ...(Array.isArray(policy) ? { routes: policy } : policy) });

@@ -2,8 +2,7 @@ import type { Command } from "commander";
 import { lint } from "../../workbench/lint.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import type { Project } from "../../workbench/project/config.ts";
-import { localKeyWarnings } from "../../workbench/project/local-keys.ts";
-import { reviewProject } from "../../workbench/project/warnings.ts";
+import { localKeyWarnings, reviewProject } from "../../workbench/project/warnings.ts";
 import { FINDING } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import {

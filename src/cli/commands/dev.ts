@@ -6,16 +6,23 @@ import type { Command } from "commander";
 import { utf8 } from "../../bytes/bytes.ts";
 import { messageOf } from "../../fault.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
-import { askHealth, type Health } from "../../workbench/dev/health.ts";
-import { missingKeys } from "../../workbench/dev/missing-keys.ts";
-import { assertHasPolicies, assertImportsWaxseal } from "../../workbench/dev/requirements.ts";
-import { saves } from "../../workbench/dev/watch.ts";
-import { assertPortFree, type DevWorker, startWorker } from "../../workbench/dev/worker.ts";
+import {
+  assertHasPolicies,
+  assertImportsWaxseal,
+  missingKeys,
+} from "../../workbench/dev/requirements.ts";
+import {
+  askHealth,
+  assertPortFree,
+  type DevWorker,
+  type Health,
+  saves,
+  startWorker,
+} from "../../workbench/dev/worker.ts";
 import { lint } from "../../workbench/lint.ts";
 import { compileWith, type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import { requireConfig } from "../../workbench/project/config.ts";
-import { localKeyWarnings } from "../../workbench/project/local-keys.ts";
-import { reviewForDev } from "../../workbench/project/warnings.ts";
+import { localKeyWarnings, reviewForDev } from "../../workbench/project/warnings.ts";
 import { type KvTarget, kvPut } from "../../workbench/publish/kv.ts";
 import { push } from "../../workbench/publish.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { readBytes } from "../../workbench/files.ts";
 import { type Inference, infer, parseSample, type Sample } from "../../workbench/infer.ts";
-import { readKeyFile } from "../../workbench/key-file.ts";
+import { readKeyFile } from "../../workbench/keys.ts";
 import { FINDING } from "../../workbench/user-error.ts";
 import { examples, type JsonOption, jsonOption } from "../options.ts";
 import { say, sayJson, tell } from "../output.ts";

@@ -1,9 +1,164 @@
-import { type Command, InvalidArgumentError, Option } from "commander";
-import { ALGORITHMS, type AlgorithmName, SIGNATURE_NAMES } from "../../crypto/algorithms.ts";
+import { dirname, join, relative } from "node:path";
+import type { Command } from "commander";
+import { InvalidArgumentError, Option } from "commander";
+import type { AlgorithmName } from "../../crypto/algorithms.ts";
+import { ALGORITHMS, isKeyedDigest, SIGNATURE_NAMES } from "../../crypto/algorithms.ts";
+import type { PublicHalf } from "../../crypto/import.ts";
+import { publicHalf } from "../../crypto/import.ts";
+import { DIGEST_PREFIX } from "../../crypto/keyring.ts";
 import { HEADER_PREFIX } from "../../policy/keys.ts";
 import { suggestionInFamily } from "../../schema/suggest.ts";
-import { keygen } from "../make-key.ts";
+import { exists } from "../../workbench/files.ts";
+import type { NewKey } from "../../workbench/keys.ts";
+import { generateKey, publicPem, readKeyText, savePublicKey } from "../../workbench/keys.ts";
+import type { Project } from "../../workbench/project/config.ts";
+import {
+  devVarsPath,
+  ignoreInGit,
+  isTrackedByGit,
+  readDevVars,
+  setDevVar,
+} from "../../workbench/project/variables.ts";
+import { UserError } from "../../workbench/user-error.ts";
+import { shellWord } from "../../workbench/words.ts";
+import type { JsonOption } from "../options.ts";
 import { configOption, envOption, examples, jsonOption } from "../options.ts";
+import { say, sayJson, tell } from "../output.ts";
+
+// What `waxseal keygen` does. Its options are in commands/keygen.ts.
+
+interface KeygenOptions extends Project, JsonOption {
+  algorithm: AlgorithmName;
+  bits?: string;
+  dir?: string;
+  stdout?: boolean;
+  force?: boolean;
+  ifMissing?: boolean;
+  public?: boolean;
+  from?: string;
+  publicFile?: string;
+}
+
+const FOR_DEVELOPMENT =
+  "This key is for development: it is not deployed, so do not give it to callers. " +
+  "Make the live one with --stdout.";
+
+/** What `--json` says of a public half. */
+const publicFacts = async (
+  publicKey: string | undefined,
+): Promise<Partial<PublicHalf> & { publicKey?: string }> =>
+  publicKey ? { ...(await publicHalf(publicKey)), publicKey } : {};
+
+const aboutPublicHalf = (id: string | undefined): string =>
+  id ? `Its public half has the id ${id}.` : "It is a shared secret, with no public half.";
+
+/** Prints a public half, or writes it to the file that `--public-file` names. */
+async function givePublic(
+  pem: string | undefined,
+  options: KeygenOptions,
+  print = say,
+): Promise<void> {
+  const { publicFile, json } = options;
+  if (!pem) return;
+  if (!publicFile) return json ? undefined : print(pem.trim());
+  const kept = await savePublicKey(publicFile, pem);
+  const backup = kept ? ` The other key that was there is in ${kept}.` : "";
+  tell(`Wrote the public half to ${publicFile}.${backup}`);
+}
+
+const newKey = ({ algorithm, bits }: KeygenOptions): Promise<NewKey> =>
+  generateKey(ALGORITHMS[algorithm].keyType, bits ? Number(bits) : undefined);
+
+async function makeForPipe(name: string, options: KeygenOptions): Promise<void> {
+  const { algorithm, json } = options;
+  const { secret, publicKey } = await newKey(options);
+  const facts = await publicFacts(publicKey);
+  // This comes first: after a failure, `wrangler secret put` would store the empty output.
+  if (!json) say(secret.trim());
+  if (!json) tell(`Made a new key for ${algorithm}. ${aboutPublicHalf(facts.id)}`);
+  await givePublic(publicKey, options, tell).catch((error) => {
+    if (!json) tell(`Save this public half yourself:\n${publicKey}`);
+    throw error;
+  });
+  if (json) sayJson({ name, algorithm, created: true, ...facts, secret });
+}
+
+async function makeForDevelopment(
+  name: string,
+  file: string,
+  options: KeygenOptions,
+): Promise<void> {
+  const { algorithm, json } = options;
+  if (isTrackedByGit(file))
+    throw new UserError(
+      `git tracks ${file}, so the key would be committed. ` +
+        `First run: git rm --cached ${shellWord(file)}`,
+    );
+  if (!(await exists(file)) && (await exists(join(dirname(file), ".env"))))
+    tell(
+      `wrangler reads no .env once there is a ${file}. Move the Worker's other secrets there.`,
+      "yellow",
+    );
+  const { secret, publicKey } = await newKey(options);
+  const facts = await publicFacts(publicKey);
+  await ignoreInGit(dirname(file), [".dev.vars*"]);
+  await setDevVar(file, name, secret);
+  if (!json) {
+    tell(FOR_DEVELOPMENT, "yellow");
+    tell(
+      `Wrote ${name} for ${algorithm} to ${file}, which git ignores. ${aboutPublicHalf(facts.id)}`,
+      "green",
+    );
+  }
+  await givePublic(publicKey, options);
+  if (json) sayJson({ name, algorithm, created: true, ...facts, file });
+}
+
+async function showPublic(text: string, source: string, options: KeygenOptions): Promise<void> {
+  const pem = await publicPem(text, ALGORITHMS[options.algorithm].keyType);
+  if (!pem)
+    throw new UserError(
+      `${source} has no public half: it is a shared secret, or damaged. ` +
+        "An SM2 key in hex needs --algorithm SM2.",
+    );
+  await givePublic(pem, options);
+  if (options.json) sayJson({ source, ...(await publicFacts(pem)) });
+}
+
+function assertFits(name: string, { algorithm, bits, stdout }: KeygenOptions): void {
+  if (bits && ALGORITHMS[algorithm].keyType !== "RSA")
+    throw new UserError(`--bits is for RSA keys, and ${algorithm} has none.`);
+  if (isKeyedDigest(algorithm) && !stdout && !name.startsWith(DIGEST_PREFIX))
+    throw new UserError(
+      `${algorithm} reads only secrets named ${DIGEST_PREFIX}…. ` +
+        `Try: waxseal keygen ${DIGEST_PREFIX}${name} --algorithm ${algorithm}`,
+    );
+}
+
+async function keygen(name: string, options: KeygenOptions): Promise<void> {
+  const { from, json } = options;
+  if (from !== undefined) return showPublic(await readKeyText(from), from, options);
+  if (!options.public) assertFits(name, options);
+  if (options.stdout) return makeForPipe(name, options);
+
+  const file = relative(".", await devVarsPath(options, options.dir));
+  const existing = (await readDevVars(options, options.dir))[name];
+  if (options.public) {
+    if (!existing) throw new UserError(`${file} has no ${name}. For a key in a file, use --from.`);
+    await showPublic(existing, `${name} in ${file}`, options);
+    return json ? undefined : tell(FOR_DEVELOPMENT, "yellow");
+  }
+  if (!existing || options.force) return makeForDevelopment(name, file, options);
+
+  // The shell has emptied the file in `keygen > dev-public.pem` by now, so it is filled again.
+  await givePublic(await publicPem(existing, ALGORITHMS[options.algorithm].keyType), options);
+  if (!options.ifMissing)
+    throw new UserError(
+      `${file} already has ${name}, which is unchanged. ` +
+        "Give the new key another name, or replace it with --force.",
+    );
+  return json ? sayJson({ name, file, created: false }) : tell(`${file} already has ${name}.`);
+}
 
 function algorithmNamed(text: string): AlgorithmName {
   const names = [...Object.keys(ALGORITHMS), ...Object.keys(SIGNATURE_NAMES)];

@@ -1,12 +1,15 @@
 import { type Command, InvalidArgumentError } from "commander";
 import type { RequestHead } from "../../http/head.ts";
+import { type OpenChoices, openSettings } from "../../workbench/diagnose/settings.ts";
 import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
-import { fetchResponse } from "../../workbench/fetch-response.ts";
 import { readBytes } from "../../workbench/files.ts";
-import { isUrl } from "../../workbench/key-file.ts";
-import { type OpenChoices, openSettings } from "../../workbench/open-settings.ts";
-import { parseResponse, type Received } from "../../workbench/received.ts";
-import { parseRequestLine } from "../../workbench/request-line.ts";
+import { isUrl } from "../../workbench/keys.ts";
+import {
+  fetchResponse,
+  parseRequestLine,
+  parseResponse,
+  type Received,
+} from "../../workbench/messages.ts";
 import type { HeaderList } from "../../workbench/snapshot.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import {
@@ -18,8 +21,7 @@ import {
   type JsonOption,
   jsonOption,
 } from "../options.ts";
-import { say, sayJson, tell } from "../output.ts";
-import { showBytes } from "../show-bytes.ts";
+import { say, sayJson, showBytes, tell } from "../output.ts";
 
 interface OpenOptions extends OpenChoices, JsonOption {
   request?: string;

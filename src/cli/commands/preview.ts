@@ -2,7 +2,6 @@ import { type Command, Option } from "commander";
 import { reasonOf } from "../../http/status.ts";
 import { addCase, casesFileOf } from "../../workbench/cases/file.ts";
 import { recordCase } from "../../workbench/cases/record.ts";
-import { readDevVars } from "../../workbench/dev-vars.ts";
 import { readBytes } from "../../workbench/files.ts";
 import {
   compileWith,
@@ -13,7 +12,7 @@ import {
 } from "../../workbench/policy-file.ts";
 import { type Preview, type PreviewInput, preview } from "../../workbench/preview.ts";
 import type { Project } from "../../workbench/project/config.ts";
-import { configuredOrigin } from "../../workbench/project/variables.ts";
+import { configuredOrigin, readDevVars } from "../../workbench/project/variables.ts";
 import type { HeaderList, Stage } from "../../workbench/snapshot.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
@@ -28,8 +27,7 @@ import {
   originUrl,
   wholeNumber,
 } from "../options.ts";
-import { say, sayJson, tell } from "../output.ts";
-import { showBytes } from "../show-bytes.ts";
+import { say, sayJson, showBytes, tell } from "../output.ts";
 
 interface PreviewOptions extends PolicyOptions, Project, JsonOption {
   policy: string;

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import { stat } from "node:fs/promises";
 import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
-import { encodeLike } from "../../workbench/encode-like.ts";
 import {
   assertWritable,
   decodeText,
+  encodeLike,
   errorCode,
   fileError,
   readBytes,

@@ -1,10 +1,10 @@
 import type { Route } from "../../policy/route.ts";
+import { parseHeaderLine } from "../../workbench/messages.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import { simulate } from "../../workbench/preview/simulate.ts";
 import type { Preview, PreviewInput } from "../../workbench/preview.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { configuredOrigin } from "../../workbench/project/variables.ts";
-import { parseHeaderLine } from "../../workbench/request-line.ts";
 import type { HeaderList, Stage } from "../../workbench/snapshot.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input, Inspection, Previewed } from "../protocol.ts";

@@ -1,8 +1,15 @@
 import { dirname, join, parse } from "node:path";
 import { createScanner, type Node } from "jsonc-parser";
 import { NO_BYTES } from "../../bytes/bytes.ts";
-import { encodeLike } from "../encode-like.ts";
-import { assertWritable, decodeText, exists, readBytes, readText, replaceFile } from "../files.ts";
+import {
+  assertWritable,
+  decodeText,
+  encodeLike,
+  exists,
+  readBytes,
+  readText,
+  replaceFile,
+} from "../files.ts";
 import { type ExactJson, prettyJson } from "./exact-json.ts";
 import { type Case, type LocatedCase, parseCases, parseList } from "./parse.ts";
 

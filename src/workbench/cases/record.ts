@@ -1,8 +1,8 @@
 import { isUtf8 } from "node:buffer";
 import type { Policy } from "../../policy/compile.ts";
+import { parseRequestLine } from "../messages.ts";
 import { type Simulated, simulate } from "../preview/simulate.ts";
 import type { PreviewInput } from "../preview/types.ts";
-import { parseRequestLine } from "../request-line.ts";
 import { bytesOf, type HeaderList } from "../snapshot.ts";
 import { FINDING, UserError } from "../user-error.ts";
 import { compactJson, type ExactJson, parseExact } from "./exact-json.ts";

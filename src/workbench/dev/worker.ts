@@ -1,11 +1,15 @@
 import type { ChildProcess } from "node:child_process";
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
+import { stat } from "node:fs/promises";
 import { createServer } from "node:net";
 import { createInterface } from "node:readline";
+import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode } from "../files.ts";
+import { valueAt } from "../project/config.ts";
+import { spawnWrangler } from "../project/wrangler.ts";
 import type { KvTarget } from "../publish/kv.ts";
 import { UserError } from "../user-error.ts";
-import { spawnWrangler } from "../wrangler.ts";
 
 const HOST = "127.0.0.1";
 
@@ -76,4 +80,55 @@ export function startWorker(
       return ended;
     },
   };
+}
+
+const RETRY_MS = 200;
+
+export type Health = "ok" | "no_policy" | "key_unavailable" | "other_failure" | "not_waxseal";
+
+/** Asks a local Worker's `/_waxseal/health`, until it answers. */
+export async function askHealth(url: string, signal: AbortSignal): Promise<Health> {
+  const id = randomUUID();
+  const init = { signal, redirect: "manual", headers: { "x-request-id": id } } as const;
+  let response: Response | undefined;
+  while (!response)
+    response = await fetch(`${url}/_waxseal/health`, init).catch(() =>
+      sleep(RETRY_MS, undefined, { signal }),
+    );
+
+  // An app may answer 200 to any path, but is unlikely to echo the id and say "ok" as well.
+  if (response.ok && response.headers.get("x-request-id") === id) {
+    const body = await response.json().catch(() => undefined);
+    return valueAt(body, "status") === "ok" ? "ok" : "not_waxseal";
+  }
+  await response.body?.cancel();
+  const cause = response.headers.get("waxseal-error");
+  if (cause === "no_policy" || cause === "key_unavailable") return cause;
+  return cause ? "other_failure" : "not_waxseal";
+}
+
+const POLL_MS = 100;
+
+async function versionOf(path: string): Promise<string> {
+  const found = await stat(path).catch(() => undefined);
+  return found ? `${found.ino} ${found.size} ${found.mtimeMs} ${found.ctimeMs}` : "missing";
+}
+
+/**
+ * Yields once for each save from now on, and throws when `signal` fires. It polls, since file
+ * events miss saves by rename, symbolic links and some mounts.
+ */
+export async function saves(path: string, signal: AbortSignal): Promise<AsyncIterable<void>> {
+  let yielded = await versionOf(path);
+  return (async function* () {
+    for (let seen = yielded; ; ) {
+      await sleep(POLL_MS, undefined, { signal });
+      const earlier = seen;
+      seen = await versionOf(path);
+      // Editors save in several steps, so wait until two polls agree.
+      if (seen === yielded || seen !== earlier) continue;
+      yielded = seen;
+      yield;
+    }
+  })();
 }

@@ -8,8 +8,8 @@ import { open } from "../../format/pipeline.ts";
 import { queryIsObject, queryToObject } from "../../format/steps/form/query.ts";
 import { Body } from "../../http/body.ts";
 import { requestState } from "../../template/scope.ts";
-import type { Received } from "../received.ts";
-import { parseRequestLine } from "../request-line.ts";
+import type { Received } from "../messages.ts";
+import { parseRequestLine } from "../messages.ts";
 
 /** Opens a saved request as `requestFormat` would, and reports it as a success. */
 export async function openSavedRequest(

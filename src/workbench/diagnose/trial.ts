@@ -6,8 +6,8 @@ import { type Fault, isFault } from "../../fault.ts";
 import type { FormatInput } from "../../format/formats.ts";
 import type { Step } from "../../format/step.ts";
 import { hasNoContent } from "../../http/status.ts";
-import { varsIn } from "../infer/known.ts";
-import type { Received } from "../received.ts";
+import { varsIn } from "../infer/confirm.ts";
+import type { Received } from "../messages.ts";
 import { headersOf, Recorder } from "../snapshot.ts";
 import { openSavedRequest } from "./saved-request.ts";
 

@@ -1,6 +1,6 @@
 import type { Policy } from "../../policy/compile.ts";
 import { matchRoute } from "../../policy/match.ts";
-import { parseRequestLine } from "../request-line.ts";
+import { parseRequestLine } from "../messages.ts";
 import { UserError } from "../user-error.ts";
 import { type Example, Examples } from "./example.ts";
 import { candidatePairs, type Pair } from "./pairs.ts";

@@ -6,8 +6,7 @@ import { type ParameterLayout, readParameters } from "../../format/steps/sign/pa
 import { entriesOf } from "../../json/object/member-path.ts";
 import { unquoted } from "../../json/object/object.ts";
 import { OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../json/scan/tokens.ts";
-import type { Layer } from "./layers.ts";
-import type { Sample } from "./sample.ts";
+import type { Layer, Sample } from "./sample.ts";
 
 /** A short named value in a message. */
 export interface Field {

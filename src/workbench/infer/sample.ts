@@ -1,10 +1,18 @@
 import type { Bytes } from "../../bytes/bytes.ts";
-import { type MessageContext, messageContext } from "../../format/context.ts";
-import { type Message, requestMessage, responseMessage } from "../../format/message.ts";
+import { textOf } from "../../bytes/bytes.ts";
+import { formatOf } from "../../client/options.ts";
+import { isFault } from "../../fault.ts";
+import type { MessageContext } from "../../format/context.ts";
+import { messageContext } from "../../format/context.ts";
+import type { Message, SentBytes } from "../../format/message.ts";
+import { requestMessage, responseMessage } from "../../format/message.ts";
+import type { FormatSpec } from "../../format/steps/table.ts";
+import { objectIn } from "../../format/value.ts";
 import { Body } from "../../http/body.ts";
+import { allMembers, repeatsName } from "../../json/object/object.ts";
 import { requestState } from "../../template/scope.ts";
-import { parseResponse, type Received } from "../received.ts";
-import { parseRequestLine } from "../request-line.ts";
+import type { Received } from "../messages.ts";
+import { parseRequestLine, parseResponse } from "../messages.ts";
 import { headersOf } from "../snapshot.ts";
 
 /** A partner's signed message. */
@@ -40,4 +48,81 @@ export function toMessage(sample: Sample, vars?: Map<string, string>): [Message,
     : responseMessage(sample.status, headers, body);
   const state = requestState({ id: headers.get("x-request-id") ?? undefined, vars });
   return [message, messageContext({ peer: "worker", request, state })];
+}
+
+// Peels the encodings off a sample, down to its JSON, form or XML.
+
+const MAX_ENCODINGS = 3;
+
+/** A sample's body as a signing step would see it, with these steps after that one. */
+export interface Layer {
+  steps: readonly FormatSpec[];
+  bytes: Bytes;
+  object: Bytes | undefined;
+  sentBytes: SentBytes | undefined;
+}
+
+async function layerUnder(
+  steps: readonly FormatSpec[],
+  sample: Sample,
+): Promise<Layer | undefined> {
+  const [message, context] = toMessage(sample);
+  const keys = { loaded: [], withId: async () => [] };
+  try {
+    for (const { step, link } of formatOf({ format: steps }).linked.toReversed()) {
+      await step.open(message, { context, keys, link });
+    }
+    const { body, sentBytes } = message.content;
+    const object = await objectIn(message, context);
+    // Only a signature over the bytes can cover an object that repeats a name.
+    const isPlain = object && !repeatsName(allMembers(object));
+    return {
+      steps,
+      bytes: body.bufferedBytes(),
+      object: isPlain ? object : undefined,
+      sentBytes,
+    };
+  } catch (error) {
+    if (isFault(error)) return undefined;
+    throw error;
+  }
+}
+
+/** The steps that could have written this text. */
+function stepsThatWrite(whole: string): FormatSpec[] {
+  const text = whole.trim();
+  const root = /^(?:<\?.*?\?>\s*|<!--.*?-->\s*)*<([^\s/>!?]+)/s.exec(text)?.[1];
+  if (root) return [root === "xml" ? "xml" : { xml: { root } }];
+  const fits: [FormatSpec, boolean][] = [
+    ["form", /^[^\s={]+=[^=]/.test(text)],
+    ["hex", /^[\da-f]+$/.test(text)],
+    [{ encode: "HEX" }, /^[\dA-F]+$/.test(text) && /[A-F]/.test(text)],
+    ["base64", /^[A-Za-z\d+/\r\n]+={0,2}$/.test(text)],
+    ["base64url", /^[\w-]+={0,2}$/.test(text) && (/[-_]/.test(text) || text.length % 4 > 0)],
+    ["url", /^[\w.*+%-]+$/.test(text) && text.includes("%")],
+    [{ encode: "rfc3986" }, /^[\w.~%-]+$/.test(text) && /~|%20|%2A/i.test(text)],
+  ];
+  const steps = fits.filter(([, fit]) => fit).map(([step]) => step);
+  // Of two spellings that read alike, the later is the more exact.
+  const lessExact = [
+    steps.includes("base64url") && "base64",
+    steps.length > 1 && /%/.test(text) && "url",
+  ];
+  return steps.filter((step) => !lessExact.includes(step as string));
+}
+
+/** The sample as it came, and under each run of steps that undoes without a fault. */
+export async function layersOf(sample: Sample): Promise<Layer[]> {
+  const layers = [(await layerUnder([], sample)) as Layer];
+  for (const { steps, bytes, object } of layers) {
+    if (object || steps.length > MAX_ENCODINGS) continue;
+    for (const step of stepsThatWrite(textOf(bytes))) {
+      const layer = await layerUnder([step, ...steps], sample);
+      if (layer) layers.push(layer);
+    }
+  }
+  const query = [...(sample.request?.url.searchParams.keys() ?? [])];
+  const withQuery =
+    isRequest(sample) && query.length > 0 && (await layerUnder([{ form: { query } }], sample));
+  return withQuery ? [...layers, withQuery] : layers;
 }

@@ -14,7 +14,7 @@ import type { Route } from "../../policy/route.ts";
 import { baseUrl, FORMAT_SETTINGS } from "../../policy/settings.ts";
 import { type RequestState, requestState } from "../../template/scope.ts";
 import { hexKeysOf } from "../lint/hex-keys.ts";
-import { parseRequestLine } from "../request-line.ts";
+import { parseRequestLine } from "../messages.ts";
 import { bytesOf, type HeaderList, headersOf, Recorder, show } from "../snapshot.ts";
 import { UserError } from "../user-error.ts";
 import { asSent, type Sample } from "./sender.ts";

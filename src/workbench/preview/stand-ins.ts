@@ -7,7 +7,7 @@ import type { KeyTable } from "../../policy/keys.ts";
 import { keysFor, roleIn, routeKeys } from "../../policy/keys.ts";
 import { keyNeedsOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
-import { generateKey, type NewKey } from "../generate-key.ts";
+import { generateKey, type NewKey } from "../keys.ts";
 import { UserError } from "../user-error.ts";
 
 /** A key that was made for the preview. */

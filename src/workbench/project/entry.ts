@@ -2,8 +2,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import { fileText } from "../../bytes/charset.ts";
-import { textAt } from "./config.ts";
-import { type Environment, holderOf } from "./environment.ts";
+import { type Environment, holderOf, textAt } from "./config.ts";
 
 /** The file that a configuration names as `main`. */
 export interface Entry {

@@ -3,19 +3,71 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { basename, join, relative, resolve, sep } from "node:path";
 import { DEFAULT_CASES_FILE } from "../cases/file.ts";
 import { STARTER_CASES } from "../cases/starter.ts";
-import { ignoreInGit } from "../dev-vars.ts";
+import type { Setting } from "../edits/config.ts";
 import type { Edit } from "../edits/draft.ts";
-import type { Setting } from "../edits/setting.ts";
 import { errorCode, fileError } from "../files.ts";
 import { DEFAULT_POLICY_FILE } from "../policy-file.ts";
-import { policiesGap, replaysGaps } from "./bindings.ts";
-import { CONFIG_NAMES, findUpwards, readConfig, textAt } from "./config.ts";
+import { shellWord } from "../words.ts";
+import type { Environment } from "./config.ts";
+import {
+  CONFIG_NAMES,
+  environmentsOf,
+  findUpwards,
+  policiesBindingOf,
+  readConfig,
+  textAt,
+  workerNameOf,
+} from "./config.ts";
 import { entryOf, usageOf } from "./entry.ts";
-import { type Environment, environmentsOf } from "./environment.ts";
-import { type NextSteps, nextSteps } from "./next-steps.ts";
-import { whyUnfetchable } from "./origins.ts";
-import { compatibilityDateOf, missingFlags, setupFor, type Work } from "./setup.ts";
+import type { Work } from "./setup.ts";
+import { compatibilityDateOf, missingFlags, policiesGap, replaysGaps, setupFor } from "./setup.ts";
 import { COMPATIBILITY_DATE, starterPolicy, WORKER, WORKER_FILE, wranglerToml } from "./starter.ts";
+import { ignoreInGit } from "./variables.ts";
+import { whyUnfetchable } from "./warnings.ts";
+
+/** The commands that follow `init`. */
+interface NextSteps {
+  locally: string[];
+  deploying: string[];
+}
+
+function deploySteps(environment: Environment): string[] {
+  const { name } = environment;
+  const env = name === undefined ? "" : ` --env ${shellWord(name)}`;
+  const publicFile = shellWord(name === undefined ? "public.pem" : `public.${name}.pem`);
+  const deploy = `npx wrangler deploy${env}`;
+  const keyAndPolicy = [
+    `npx waxseal keygen --stdout --public-file ${publicFile} | npx wrangler secret put ` +
+      `SIGNING_KEY${env}`,
+    `npx waxseal push --remote${env}`,
+  ];
+  if (policiesBindingOf(environment)) return [deploy, ...keyAndPolicy];
+  // This Worker may be live, and would answer 503 from the deploy until the policy arrived.
+  const title = shellWord(`${workerNameOf(environment) ?? "waxseal"}-policies`);
+  const section = name === undefined ? "at the top level" : `of ${JSON.stringify(name)}`;
+  return [
+    `npx wrangler kv namespace create ${title} --update-config=false`,
+    `# Give the binding POLICIES ${section} the id that this printed.`,
+    ...keyAndPolicy,
+    deploy,
+  ];
+}
+
+function nextSteps(
+  folder: string,
+  environments: readonly Environment[],
+  lacksOrigin: boolean,
+): NextSteps {
+  const cd = `cd ${shellWord(folder.startsWith("-") ? `./${folder}` : folder)}`;
+  return {
+    locally: [
+      ...(relative(".", folder) ? [cd] : []),
+      "npx waxseal keygen",
+      `npx waxseal dev${lacksOrigin ? " --origin http://127.0.0.1:3000" : ""}`,
+    ],
+    deploying: environments.flatMap(deploySteps),
+  };
+}
 
 export interface InitOptions {
   /** A new Worker's name. Default: the folder's. */

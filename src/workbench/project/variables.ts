@@ -1,11 +1,74 @@
-import { dirname, join } from "node:path";
+import { spawnSync } from "node:child_process";
+import { appendFile, readFile } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
 import { parse } from "dotenv";
-import { devVarsPath, readDevVars } from "../dev-vars.ts";
-import { exists, readText } from "../files.ts";
+import { exists, fileError, readText, replaceFile } from "../files.ts";
 import { UserError } from "../user-error.ts";
-import { isTable, type Project, textAt, valueAt } from "./config.ts";
+import type { Project } from "./config.ts";
+import {
+  environmentName,
+  findConfig,
+  isTable,
+  selectEnvironment,
+  textAt,
+  valueAt,
+} from "./config.ts";
 import { entryOf, usageOf } from "./entry.ts";
-import { selectEnvironment } from "./environment.ts";
+
+/** The file of local secrets that wrangler reads for a project. */
+export async function devVarsPath(project: Project, folder?: string): Promise<string> {
+  const config = findConfig(project);
+  const plain = join(folder ?? (config ? dirname(config) : "."), ".dev.vars");
+  // wrangler reads `.dev.vars.staging` in place of `.dev.vars`. It is used only if it exists, since
+  // creating it would hide the secrets in the plain file.
+  const env = environmentName(project);
+  return env && (await exists(`${plain}.${env}`)) ? `${plain}.${env}` : plain;
+}
+
+/** A project's local secrets, by name. */
+export async function readDevVars(
+  project: Project = {},
+  folder?: string,
+): Promise<Record<string, string>> {
+  const path = await devVarsPath(project, folder);
+  return (await exists(path)) ? parse(await readText(path)) : {};
+}
+
+/** Sets one secret. An earlier value stays as a comment, since a lost key cannot be made again. */
+export async function setDevVar(path: string, name: string, value: string): Promise<void> {
+  const text = (await exists(path)) ? await readText(path) : "";
+  const earlier = new RegExp(
+    `^[ \\t]*(export[ \\t]+)?${name}[ \\t]*=[ \\t]*("[^"]*"|'[^']*'|\`[^\`]*\`)?.*`,
+    "gm",
+  );
+  const kept = text.replace(earlier, (entry) => entry.replace(/^(?=.)/gm, "# "));
+  const end = text.includes("\r\n") ? "\r\n" : "\n";
+  const line = `${name}="${value.trim().replaceAll("\n", "\\n")}"${end}`;
+  await replaceFile(path, `${kept}${/(^|\n)$/.test(kept) ? "" : end}${line}`, 0o600);
+}
+
+/** git goes on committing a file that it tracks, even if .gitignore names it. */
+export const isTrackedByGit = (path: string): boolean =>
+  spawnSync("git", ["ls-files", "--error-unmatch", basename(path)], { cwd: dirname(path) })
+    .status === 0;
+
+/**
+ * Adds to the folder's .gitignore those patterns that it lacks, and says whether there were any.
+ */
+export async function ignoreInGit(folder: string, patterns: readonly string[]): Promise<boolean> {
+  const path = join(folder, ".gitignore");
+  const text = await readFile(path, "utf8").catch(() => "");
+  const bare = (pattern: string): string => pattern.trim().replace(/^\/|\/$/g, "");
+  const present = new Set(text.split("\n").map(bare));
+  const missing = patterns.filter((pattern) => !present.has(bare(pattern)));
+  if (missing.length === 0) return false;
+  await appendFile(path, `${/(^|\n)$/.test(text) ? "" : "\n"}${missing.join("\n")}\n`).catch(
+    (error) => {
+      throw fileError(path, error);
+    },
+  );
+  return true;
+}
 
 /** The variables and secrets of a local Worker. wrangler reads `.env` only without `.dev.vars`. */
 export async function readLocalVariables(project: Project): Promise<Record<string, unknown>> {

@@ -1,23 +1,47 @@
-// What would go wrong with a valid policy once it is deployed with a wrangler configuration.
-
+import { isIP } from "node:net";
 import { relative } from "node:path";
 import type { Policy } from "../../policy/compile.ts";
+import { everyRoute } from "../../policy/compile.ts";
 import { locate } from "../../policy/error.ts";
 import type { Edit } from "../edits/draft.ts";
-import { compileWith, type PolicyOptions } from "../policy-file.ts";
+import { distinct, keyPath } from "../lint/concern.ts";
+import { hexKeysOf } from "../lint/hex-keys.ts";
+import type { PolicyOptions } from "../policy-file.ts";
+import { compileWith } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";
-import { type Gap, gapsOf } from "./bindings.ts";
-import { findConfig, type Project, readConfig, textAt } from "./config.ts";
+import type { Environment, Project } from "./config.ts";
 import {
   describeEnvironment,
-  type Environment,
   environmentName,
   environmentsOf,
+  findConfig,
   policiesBindingOf,
+  readConfig,
   selectEnvironment,
-} from "./environment.ts";
-import { whyUnfetchable } from "./origins.ts";
-import { setupFor } from "./setup.ts";
+  textAt,
+} from "./config.ts";
+import type { Gap } from "./setup.ts";
+import { gapsOf, setupFor } from "./setup.ts";
+import { readDevVars, readLocalVariables } from "./variables.ts";
+
+/** Names that resolve only on one computer or one private network. */
+const PRIVATE_NAME = /^[^.]+$|\.(localhost|localdomain|local|internal|lan|home\.arpa)$/;
+
+/** Says why a deployed Worker could not fetch this URL, though it works under `waxseal dev`. */
+export function whyUnfetchable(url: string): string | undefined {
+  if (!URL.canParse(url)) return undefined;
+  const host = new URL(url).hostname.replace(/\.$/, "");
+  const what = isIP(host.replace(/^\[|\]$/g, ""))
+    ? "an IP address"
+    : PRIVATE_NAME.test(host) && "not a public name";
+  if (!what) return undefined;
+  return (
+    `Cloudflare cannot fetch ${host}, which is ${what}. ` +
+    "Give the origin a public host name before you deploy."
+  );
+}
+
+// What would go wrong with a valid policy once it is deployed with a wrangler configuration.
 
 export interface DeployWarning {
   severity: "warning";
@@ -152,4 +176,38 @@ export function warningLine(policyFile: string, warning: DeployWarning): string 
     `${file}:${line ? `${line}:${column}` : ""} warning: ` +
     `${place ? `${place}: ` : ""}${message}`
   );
+}
+
+/** A policy can be checked with no wrangler configuration, or beside files that cannot be read. */
+async function localSecrets(project: Project): Promise<Record<string, unknown>> {
+  for (const read of [readLocalVariables, readDevVars]) {
+    try {
+      return await read(project);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+    }
+  }
+  return {};
+}
+
+/** What the local secrets show to be doubtful in a valid policy. */
+export async function localKeyWarnings(
+  text: string,
+  options: Project & PolicyOptions,
+): Promise<DeployWarning[]> {
+  const secrets = await localSecrets(options);
+  if (Object.keys(secrets).length === 0) return [];
+  const policy = compileWith(text, options);
+  const concerns = everyRoute(policy).flatMap((route) =>
+    hexKeysOf(route, secrets).map(({ role, index, message }) => ({
+      rule: "hex-key",
+      path: keyPath(policy, route, role, index),
+      message,
+    })),
+  );
+  return locate(policy.text, distinct(concerns)).map((problem) => ({
+    severity: "warning",
+    rule: "hex-key",
+    ...problem,
+  }));
 }

@@ -3,15 +3,16 @@ import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join, relative, resolve } from "node:path";
 import type { Bytes } from "../../bytes/bytes.ts";
-import { type Project, textAt } from "../project/config.ts";
 import {
   POLICIES_BINDING,
+  type Project,
   policiesBindingOf,
   selectEnvironment,
+  textAt,
   workerNameOf,
-} from "../project/environment.ts";
+} from "../project/config.ts";
+import { runWrangler, WranglerError } from "../project/wrangler.ts";
 import { UserError } from "../user-error.ts";
-import { runWrangler, WranglerError } from "../wrangler.ts";
 
 /** Which KV namespace is meant: the project's binding POLICIES, locally unless `remote`. */
 export interface KvTarget extends Project {

@@ -8,8 +8,7 @@ import * as is from "../../schema/is.ts";
 import { option } from "../../schema/options.ts";
 import { fits } from "../../schema/validate.ts";
 import { fileError, replaceFile } from "../files.ts";
-import { textAt } from "../project/config.ts";
-import { holderOf, selectEnvironment, workerNameOf } from "../project/environment.ts";
+import { holderOf, selectEnvironment, textAt, workerNameOf } from "../project/config.ts";
 import { configuredNamespaceId, type KvTarget } from "./kv.ts";
 
 /** After this long, KV's own answers are trusted again. */

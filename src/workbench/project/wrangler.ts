@@ -4,9 +4,9 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { stripVTControlCharacters } from "node:util";
-import type { Project } from "./project/config.ts";
-import { selectEnvironment } from "./project/environment.ts";
-import { UserError } from "./user-error.ts";
+import { UserError } from "../user-error.ts";
+import type { Project } from "./config.ts";
+import { selectEnvironment } from "./config.ts";
 
 /** The project's own wrangler comes first, since that is the one that will deploy. */
 function wranglerScript(config: string): string {

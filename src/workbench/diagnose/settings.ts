@@ -1,28 +1,28 @@
-import type { ClientKey, ClientKeys } from "../client/keys.ts";
-import { isShared as isSharedSecret } from "../crypto/import.ts";
-import type { KeyRef } from "../crypto/keyring.ts";
-import { messageOf } from "../fault.ts";
-import type { FormatInput } from "../format/formats.ts";
-import type { RequestHead } from "../http/head.ts";
-import type { Policy } from "../policy/compile.ts";
-import { PolicyError, problemLine } from "../policy/error.ts";
-import { HEADER_PREFIX } from "../policy/keys.ts";
-import { matchRoute } from "../policy/match.ts";
-import type { Route } from "../policy/route.ts";
-import { readDevVars } from "./dev-vars.ts";
-import type { DiagnoseOptions } from "./diagnose.ts";
-import { fetchResponse } from "./fetch-response.ts";
-import { exists } from "./files.ts";
-import { readKeyFile } from "./key-file.ts";
+import type { ClientKey, ClientKeys } from "../../client/keys.ts";
+import { isShared as isSharedSecret } from "../../crypto/import.ts";
+import type { KeyRef } from "../../crypto/keyring.ts";
+import { messageOf } from "../../fault.ts";
+import type { FormatInput } from "../../format/formats.ts";
+import type { RequestHead } from "../../http/head.ts";
+import type { Policy } from "../../policy/compile.ts";
+import { PolicyError, problemLine } from "../../policy/error.ts";
+import { HEADER_PREFIX } from "../../policy/keys.ts";
+import { matchRoute } from "../../policy/match.ts";
+import type { Route } from "../../policy/route.ts";
+import type { DiagnoseOptions } from "../diagnose.ts";
+import { exists } from "../files.ts";
+import { readKeyFile } from "../keys.ts";
+import { fetchResponse } from "../messages.ts";
 import {
   compileWith,
   DEFAULT_POLICY_FILE,
   type PolicyOptions,
   readPolicyFile,
   standIns,
-} from "./policy-file.ts";
-import type { Project } from "./project/config.ts";
-import { UserError } from "./user-error.ts";
+} from "../policy-file.ts";
+import type { Project } from "../project/config.ts";
+import { readDevVars } from "../project/variables.ts";
+import { UserError } from "../user-error.ts";
 
 export interface OpenChoices extends Project, PolicyOptions {
   format?: string;

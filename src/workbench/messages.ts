@@ -1,7 +1,36 @@
 import { gunzipSync } from "node:zlib";
-import { type Bytes, utf8 } from "../bytes/bytes.ts";
+import type { Bytes } from "../bytes/bytes.ts";
+import { utf8 } from "../bytes/bytes.ts";
 import { fileText } from "../bytes/charset.ts";
-import { bytesOf, type HeaderList } from "./snapshot.ts";
+import { messageOf } from "../fault.ts";
+import type { RequestHead } from "../http/head.ts";
+import type { HeaderList } from "./snapshot.ts";
+import { bytesOf, headersOf } from "./snapshot.ts";
+import { UserError } from "./user-error.ts";
+
+/** Reads `Name: value`. Undefined if the line is not a header. */
+export function parseHeaderLine(line: string): [name: string, value: string] | undefined {
+  const [, name, value = ""] = /^([^\s:]+)\s*:(.*)$/s.exec(line) ?? [];
+  return name ? [name, value.trim()] : undefined;
+}
+
+/**
+ * Reads `[METHOD ]/path?query`, or the same with a whole URL. A Host header names a path's host.
+ */
+export function parseRequestLine(line: string, list?: HeaderList): RequestHead {
+  const headers = headersOf(list);
+  const [, method = "GET", target = ""] =
+    /^\s*(?:([a-z-]+)\s+)?(\S.*?)(?:\s+HTTP\/[\d.]+)?\s*$/i.exec(line) ?? [];
+  const address = target.startsWith("/")
+    ? `https://${headers.get("host") ?? "localhost"}${target}`
+    : target;
+  const url = /^https?:\/\//i.test(address) && URL.canParse(address) ? new URL(address) : undefined;
+  if (!url || url.username || url.password || /^(connect|trace|track)$/i.test(method))
+    throw new UserError(
+      `${JSON.stringify(line)} is not a request. Write one like "POST /orders/7?full=1".`,
+    );
+  return { method: method.toUpperCase(), url, headers };
+}
 
 const STATUS_LINE = /^\s*HTTP\/\d(?:\.\d)? ([1-5]\d\d)\b[^\r\n]*/;
 const REQUEST_LINE = /^\s*[A-Z]+ (?:\/|https?:\/\/)\S* HTTP\/\d(?:\.\d)?/;
@@ -78,4 +107,33 @@ export function parseResponse(saved: string | Bytes): Received {
     received = next;
   }
   return { ...received, body: sentBody(received) };
+}
+
+const TIMEOUT_MS = 60_000;
+
+/**
+ * Sends one request. A redirect is the answer, since it is not signed and so must not be followed.
+ */
+export async function fetchResponse(
+  { method, url, headers }: RequestHead,
+  body?: Bytes,
+): Promise<Received> {
+  if (body && (method === "GET" || method === "HEAD"))
+    throw new UserError(`A ${method} request cannot have a body.`);
+  if (body && !headers.has("content-type")) headers.set("content-type", "application/json");
+  try {
+    const signal = AbortSignal.timeout(TIMEOUT_MS);
+    const response = await fetch(url, { method, headers, body, signal, redirect: "manual" });
+    return {
+      status: response.status,
+      headers: [...response.headers],
+      body: new Uint8Array(await response.arrayBuffer()),
+    };
+  } catch (error) {
+    const cause = (error as Error).cause ?? error;
+    throw new UserError(
+      `No whole answer from ${url.origin}: ` +
+        `${messageOf(cause) || (cause as { code?: string }).code}`,
+    );
+  }
 }

@@ -1,10 +1,14 @@
-// What to tell the user beside the format: what the samples leave open, and what to watch for.
 import { isDeepStrictEqual } from "node:util";
 import { timeVariableOf } from "./arrangements.ts";
-import type { Candidate } from "./candidate.ts";
-import { type Content, templateOf } from "./contents.ts";
-import { memberFields } from "./places.ts";
-import type { Found } from "./search.ts";
+import type { Content } from "./contents.ts";
+import { templateOf } from "./contents.ts";
+import type { KeyReading } from "./matchers.ts";
+import type { SignaturePlace } from "./places.ts";
+import { describePlace, memberFields } from "./places.ts";
+import type { Layer } from "./sample.ts";
+import type { Candidate, Found, Progress } from "./search.ts";
+
+// What to tell the user beside the format: what the samples leave open, and what to watch for.
 
 /** The one way in which an alternative differs from the chosen content, as a sentence. */
 function choiceBetween(chosen: Content, other: Content): string | undefined {
@@ -68,4 +72,69 @@ export function notesOn({ hit: { content, arrangement, layer, place, matcher } }
     notes.push("In a policy, this secret's name must start with DIGEST_.");
   }
   return notes;
+}
+
+const KEY_NAMES: Record<KeyReading["kind"], string> = {
+  RS256: "an RSA key",
+  ES256: "a P-256 key",
+  Ed25519: "an Ed25519 key",
+  SM2: "an SM2 key",
+  HS256: "a shared secret",
+};
+
+export interface Findings {
+  keys: readonly KeyReading[];
+  layers: readonly Layer[];
+  places: readonly SignaturePlace[];
+  candidates: readonly Candidate[];
+  progress: Progress;
+}
+
+function describeBody(layers: readonly Layer[]): string {
+  const layer = layers.find(({ object }) => object);
+  const names = (layer?.steps ?? []).map((step) =>
+    typeof step === "string" ? step : JSON.stringify(step),
+  );
+  if (!layer)
+    return "The body is not a JSON object, a form or XML, under any encoding that was tried.";
+  return names.length > 0
+    ? `The body is an object written as ${names.join(", then ")}.`
+    : "The body is a JSON object.";
+}
+
+/** What the search learned, where it found no format. */
+export function notesOnFailure({ keys, layers, places, candidates, progress }: Findings): string[] {
+  const kinds = [...new Set(keys.map(({ kind }) => KEY_NAMES[kind]))].join(" or ");
+  const lines = [describeBody(layers), `The key is ${kinds}.`];
+  const certain = candidates.find(({ matchers }) => matchers[0]?.isCertain);
+  const listed = (each: readonly SignaturePlace[]): string =>
+    [...new Set(each.map(describePlace))].slice(0, 4).join(", or ");
+  if (certain) {
+    const algorithm = certain.matchers[0]?.algorithm;
+    lines.push(
+      `The key is right: it made the ${algorithm} signature in ${describePlace(certain.place)}.`,
+    );
+  } else if (candidates.length > 0) {
+    lines.push(
+      `By its size, the signature may be in ${listed(candidates.map(({ place }) => place))}.`,
+    );
+  } else if (places.length > 0) {
+    return [...lines, `This key made nothing in ${listed(places)}. It may be the wrong key.`];
+  } else {
+    return [
+      ...lines,
+      "Nothing in it looks like a signature. If that is in a header, save the sample with curl -i.",
+    ];
+  }
+  if (progress.partial) {
+    return [
+      ...lines,
+      "One sample verifies by itself, but no format fits all. Try each alone: one may be damaged.",
+    ];
+  }
+  const subject = certain ? "It" : "The key may be wrong. Or the signature";
+  const doubts =
+    `${subject} may cover the request or a value that the sample lacks, ` +
+    "or the sample was changed.";
+  return [...lines, `None of ${progress.tried} candidate texts is what was signed. ${doubts}`];
 }

@@ -1,0 +1,96 @@
+import type { JsonWebKey, KeyObject } from "node:crypto";
+import { createPrivateKey, createPublicKey, generateKeyPair, randomBytes } from "node:crypto";
+import { promisify } from "node:util";
+import { fileText } from "../bytes/charset.ts";
+import type { ClientKey } from "../client/keys.ts";
+import type { KeyType } from "../crypto/algorithms.ts";
+import type { KeyData } from "../crypto/read.ts";
+import { asSm2PrivateKey, readHex, readKey } from "../crypto/read.ts";
+import { decodeText, exists, freeBackupName, readBytes, replaceFile } from "./files.ts";
+import { UserError } from "./user-error.ts";
+
+export interface NewKey {
+  /** A private key as PKCS#8 PEM, or a shared secret. */
+  secret: string;
+  /** A pair's public half, as SPKI PEM. */
+  publicKey?: string;
+}
+
+const generate = promisify(generateKeyPair);
+
+/** A new key of this type, written as the Worker reads it by default. `bits` is for RSA. */
+export async function generateKey(type: KeyType, bits = 2048): Promise<NewKey> {
+  if (type === "AES") return { secret: randomBytes(32).toString("base64") };
+  if (type === "SM4") return { secret: randomBytes(16).toString("base64") };
+  if (type === "HMAC") return { secret: randomBytes(32).toString("hex") };
+  const { privateKey, publicKey } = await (type === "RSA"
+    ? generate("rsa", { modulusLength: bits })
+    : type === "OKP"
+      ? generate("ed25519")
+      : generate("ec", { namedCurve: type === "SM2" ? "SM2" : "P-256" }));
+  return {
+    secret: `${privateKey.export({ type: "pkcs8", format: "pem" })}`,
+    publicKey: `${publicKey.export({ type: "spki", format: "pem" })}`,
+  };
+}
+
+export const isUrl = (text: string): boolean => /^https?:\/\//i.test(text);
+
+/**
+ * A key from a file in any form that the Worker reads, from a DER file, or from the URL of a JWKS.
+ */
+export async function readKeyFile(path: string): Promise<ClientKey> {
+  return isUrl(path) && URL.canParse(path) ? new URL(path) : readKeyText(path);
+}
+
+/** The text of a key file. DER becomes Base64. */
+export async function readKeyText(path: string): Promise<string> {
+  // Otherwise the "no such file" message would print the key.
+  if (path.includes("-----") || readKey(path))
+    throw new UserError("Name the file that holds a key, not the key itself.");
+  const bytes = await readBytes(path);
+  const base64 = Buffer.from(bytes).toString("base64");
+  if (fileText(bytes) === undefined && readKey(base64)) return base64;
+  // An editor's last line break is no part of a shared secret.
+  return decodeText(bytes, path).replace(/[\r\n]+$/, "");
+}
+
+/** An SM2 public key in SPKI is these bytes, and then its point. */
+const SM2_SPKI = "3059301306072a8648ce3d020106082a811ccf5501822d034200";
+
+const fromSpki = (key: Buffer): KeyObject => createPublicKey({ key, format: "der", type: "spki" });
+
+async function publicKeyOf(key: KeyData): Promise<KeyObject> {
+  if (key.type === "SM2") {
+    const { completeSm2Key } = await import("../crypto/sm.ts");
+    return fromSpki(Buffer.from(SM2_SPKI + completeSm2Key(key.data, key.private).publicHex, "hex"));
+  }
+  if (key.format === "jwk") return createPublicKey({ key: key.data as JsonWebKey, format: "jwk" });
+  const der = Buffer.from(key.data);
+  if (key.format === "spki") return fromSpki(der);
+  return createPublicKey(createPrivateKey({ key: der, format: "der", type: "pkcs8" }));
+}
+
+/**
+ * The public half of a key pair in any form that the Worker reads, as SPKI PEM. Undefined for a
+ * shared secret or a damaged key. Bare hex could be either, so it counts only where `type` is SM2.
+ */
+export async function publicPem(text: string, type?: KeyType): Promise<string | undefined> {
+  try {
+    const hex = type === "SM2" ? readHex(text) : undefined;
+    const key = readKey(text) ?? (hex && asSm2PrivateKey(hex));
+    return key?.type && `${(await publicKeyOf(key)).export({ type: "spki", format: "pem" })}`;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Writes a public key. If the file holds something else, resolves to the name of its backup. */
+export async function savePublicKey(file: string, pem: string): Promise<string | undefined> {
+  const old = (await exists(file)) ? Buffer.from(await readBytes(file)) : undefined;
+  const backup = old?.length && `${old}` !== pem ? await freeBackupName(file) : undefined;
+  // The file may have been a private key, named by mistake.
+  if (old && backup) await replaceFile(backup, old, 0o600);
+  await replaceFile(file, pem);
+  return backup;
+}
