@@ -6,17 +6,19 @@ import { assertEnvironmentExists } from "../workbench/project/config.ts";
 import { UserError, WRONG_CALL } from "../workbench/user-error.ts";
 import { checkCommand } from "./commands/check.ts";
 import { devCommand } from "./commands/dev.ts";
-import { diffCommand } from "./commands/diff.ts";
 import { formatsCommand } from "./commands/formats.ts";
-import { historyCommand } from "./commands/history.ts";
 import { inferCommand } from "./commands/infer.ts";
 import { initCommand } from "./commands/init.ts";
 import { keygenCommand } from "./commands/keygen.ts";
 import { openCommand } from "./commands/open.ts";
 import { previewCommand } from "./commands/preview.ts";
-import { pullCommand } from "./commands/pull.ts";
-import { pushCommand } from "./commands/push.ts";
-import { rollbackCommand } from "./commands/rollback.ts";
+import {
+  diffCommand,
+  historyCommand,
+  pullCommand,
+  pushCommand,
+  rollbackCommand,
+} from "./commands/store.ts";
 import { testCommand } from "./commands/test.ts";
 import { uiCommand } from "./commands/ui.ts";
 import { examples } from "./options.ts";

@@ -1,8 +1,6 @@
 import { describeEdits } from "../workbench/edits/draft.ts";
-import type { Lint } from "../workbench/lint.ts";
-import { findingLine } from "../workbench/lint.ts";
-import type { DeployWarning, Review } from "../workbench/project/warnings.ts";
-import { warningLine } from "../workbench/project/warnings.ts";
+import { findingLine, type Lint } from "../workbench/lint/lint.ts";
+import { type DeployWarning, type Review, warningLine } from "../workbench/project/warnings.ts";
 import type { Shown } from "../workbench/snapshot.ts";
 import { counted } from "../workbench/words.ts";
 

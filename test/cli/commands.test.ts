@@ -4,7 +4,7 @@ import { parseEnv } from "node:util";
 import { describe, expect, test } from "vitest";
 import { unstable_readConfig } from "wrangler";
 import { BUILT_IN } from "../../src/format/built-in.ts";
-import { lint } from "../../src/workbench/lint.ts";
+import { lint } from "../../src/workbench/lint/lint.ts";
 import { signing, useEdge } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
 import { keyPair } from "../support/keys.ts";

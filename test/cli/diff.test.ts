@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { diffPolicies } from "../../src/workbench/diff.ts";
+import { diffPolicies } from "../../src/workbench/diff/diff.ts";
 
 const text = (policy) => JSON.stringify({ version: 1, ...policy });
 const changes = (before, after) => diffPolicies(text(before), text(after)).changes;

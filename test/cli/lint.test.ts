@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { compilePolicy } from "../../src/policy/compile.ts";
 import { matchRoute } from "../../src/policy/match.ts";
-import { lint } from "../../src/workbench/lint.ts";
+import { lint } from "../../src/workbench/lint/lint.ts";
 import { keyPair } from "../support/keys.ts";
 
 const linted = (policy, options) =>

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { compilePolicy } from "../../src/policy/compile.ts";
 import { missingKeys } from "../../src/workbench/dev/requirements.ts";
-import { lint } from "../../src/workbench/lint.ts";
+import { lint } from "../../src/workbench/lint/lint.ts";
 import { keyPair } from "../support/keys.ts";
 import { project } from "./run.ts";
 

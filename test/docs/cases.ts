@@ -1,4 +1,4 @@
-import { parseCases } from "../../src/workbench/cases/parse.ts";
+import { parseCases } from "../../src/workbench/cases/file.ts";
 import { runCases } from "../../src/workbench/cases/run.ts";
 
 /** What `waxseal test` would report as failed, for a policy and its cases, both as text. */

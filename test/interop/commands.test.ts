@@ -2,7 +2,7 @@
 import { sign } from "node:crypto";
 import { describe, expect, it } from "vitest";
 import { diagnose } from "../../src/workbench/diagnose.ts";
-import { lint } from "../../src/workbench/lint.ts";
+import { lint } from "../../src/workbench/lint/lint.ts";
 import { parseResponse } from "../../src/workbench/messages.ts";
 import { project } from "../cli/run.ts";
 import { keyPair } from "../support/keys.ts";

@@ -3,7 +3,7 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { readParameters, writeParameters } from "../../src/format/steps/sign/parameters.ts";
-import { lint } from "../../src/workbench/lint.ts";
+import { lint } from "../../src/workbench/lint/lint.ts";
 import { preview } from "../../src/workbench/preview.ts";
 import {
   body,

@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { beforeEach, expect, test, vi } from "vitest";
-import { kvGet, kvList, kvPut } from "../../src/workbench/publish/kv.ts";
+import { kvGet, kvList, kvPut } from "../../src/workbench/store/kv.ts";
 import { button, pretendKv, replace, SHOP, showTab, textOf, usePage } from "./support.ts";
 
 // Each read or write starts wrangler, which takes many seconds on a busy machine.

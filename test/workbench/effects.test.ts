@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { compilePolicy } from "../../src/policy/compile.ts";
 import { matchRoute } from "../../src/policy/match.ts";
-import { effectsOf } from "../../src/workbench/effects/effects.ts";
+import { effectsOf } from "../../src/workbench/diff/effects.ts";
 import { parseRequestLine } from "../../src/workbench/messages.ts";
 
 const text = (policy) =>

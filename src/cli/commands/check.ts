@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { lint } from "../../workbench/lint.ts";
+import { lint } from "../../workbench/lint/lint.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { localKeyWarnings, reviewProject } from "../../workbench/project/warnings.ts";

@@ -19,12 +19,12 @@ import {
   saves,
   startWorker,
 } from "../../workbench/dev/worker.ts";
-import { lint } from "../../workbench/lint.ts";
+import { lint } from "../../workbench/lint/lint.ts";
 import { compileWith, type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import { requireConfig } from "../../workbench/project/config.ts";
 import { localKeyWarnings, reviewForDev } from "../../workbench/project/warnings.ts";
-import { type KvTarget, kvPut } from "../../workbench/publish/kv.ts";
-import { push } from "../../workbench/publish.ts";
+import { type KvTarget, kvPut } from "../../workbench/store/kv.ts";
+import { push } from "../../workbench/store/publish.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import {

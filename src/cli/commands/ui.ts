@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import type { Command } from "commander";
 import { servePage } from "../../ui/server/server.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
-import type { KvTarget } from "../../workbench/publish/kv.ts";
+import type { KvTarget } from "../../workbench/store/kv.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import {
   codeFormatsOption,

@@ -2,7 +2,7 @@ import * as is from "../../schema/is.ts";
 import { option } from "../../schema/options.ts";
 import { fits } from "../../schema/validate.ts";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
-import type { KvTarget } from "../../workbench/publish/kv.ts";
+import type { KvTarget } from "../../workbench/store/kv.ts";
 import type { Actions, Input, Output } from "../protocol.ts";
 import { runForPage, saveCase } from "./cases.ts";
 import { check } from "./check.ts";

@@ -1,8 +1,8 @@
-import { compactJson } from "../../workbench/cases/exact-json.ts";
 import { addCase, casesFileOf, readCases } from "../../workbench/cases/file.ts";
-import type { Case, Content } from "../../workbench/cases/parse.ts";
 import { recordCase } from "../../workbench/cases/record.ts";
 import { type CaseResult, runCases } from "../../workbench/cases/run.ts";
+import type { Case, Content } from "../../workbench/cases/schema.ts";
+import { compactJson } from "../../workbench/exact-json.ts";
 import { exists } from "../../workbench/files.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import type { Project } from "../../workbench/project/config.ts";

@@ -1,7 +1,7 @@
 import { findNodeAtLocation, parseTree } from "jsonc-parser";
 import type { Route } from "../../policy/route.ts";
 import type { RouteSpec } from "../../policy/schema.ts";
-import { type Finding, lint } from "../../workbench/lint.ts";
+import { type Finding, lint } from "../../workbench/lint/lint.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import type { Checked, RouteView, StepView, TypedRequest } from "../protocol.ts";
 import { fieldsSteps, openingSteps, sealingSteps } from "./steps.ts";

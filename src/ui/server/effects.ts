@@ -1,5 +1,5 @@
-import type { Effects } from "../../workbench/effects/effects.ts";
-import { exampleText } from "../../workbench/effects/example.ts";
+import type { Effects } from "../../workbench/diff/effects.ts";
+import { exampleText } from "../../workbench/example-requests.ts";
 import type { EffectsView } from "../protocol.ts";
 
 const MAX_EFFECTS = 50;

@@ -1,7 +1,7 @@
 import { formatOf } from "../../client/options.ts";
 import type { FormatInput } from "../../format/formats.ts";
-import { type ExactJson, parseExact, prettyJson } from "../../workbench/cases/exact-json.ts";
 import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
+import { type ExactJson, parseExact, prettyJson } from "../../workbench/exact-json.ts";
 import { infer, parseSample, QUICK } from "../../workbench/infer.ts";
 import { parseRequestLine, parseResponse } from "../../workbench/messages.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";

@@ -1,12 +1,12 @@
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import { runCasesFile } from "../../workbench/cases/run.ts";
-import { diffPolicies, type Change as PartChange } from "../../workbench/diff.ts";
-import { lint } from "../../workbench/lint.ts";
+import { diffPolicies, type Change as PartChange } from "../../workbench/diff/diff.ts";
+import { lint } from "../../workbench/lint/lint.ts";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import { publishWarnings, warningLine } from "../../workbench/project/warnings.ts";
-import { describeTarget, type KvTarget } from "../../workbench/publish/kv.ts";
-import { history, readStored } from "../../workbench/publish/stored.ts";
-import { type Pushed, push, rollback } from "../../workbench/publish.ts";
+import { describeTarget, type KvTarget } from "../../workbench/store/kv.ts";
+import { type Pushed, push, rollback } from "../../workbench/store/publish.ts";
+import { history, readStored } from "../../workbench/store/stored.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import type { Change, Input, KvState, Output } from "../protocol.ts";

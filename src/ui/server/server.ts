@@ -5,7 +5,7 @@ import type { AddressInfo } from "node:net";
 import { messageOf } from "../../fault.ts";
 import { PolicyError } from "../../policy/error.ts";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
-import type { KvTarget } from "../../workbench/publish/kv.ts";
+import type { KvTarget } from "../../workbench/store/kv.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { actionsOn } from "./actions.ts";
 import { ASSET_TYPES, loadAssets, pageHtml } from "./assets.ts";

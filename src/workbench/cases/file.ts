@@ -1,6 +1,15 @@
 import { dirname, join, parse } from "node:path";
-import { createScanner, type Node } from "jsonc-parser";
+import type { Node, ParseError } from "jsonc-parser";
+import { createScanner, getNodeValue, parseTree } from "jsonc-parser";
 import { NO_BYTES } from "../../bytes/bytes.ts";
+
+import type { TextProblem } from "../../policy/error.ts";
+import { locate, problemLine } from "../../policy/error.ts";
+import { syntaxWords } from "../../policy/parse.ts";
+import { Diagnostics, quoted } from "../../schema/diagnostics.ts";
+import { validate } from "../../schema/validate.ts";
+import type { ExactJson } from "../exact-json.ts";
+import { exactJson, isTooDeep, prettyJson } from "../exact-json.ts";
 import {
   assertWritable,
   decodeText,
@@ -10,8 +19,68 @@ import {
   readText,
   replaceFile,
 } from "../files.ts";
-import { type ExactJson, prettyJson } from "./exact-json.ts";
-import { type Case, type LocatedCase, parseCases, parseList } from "./parse.ts";
+import { FINDING, UserError } from "../user-error.ts";
+import type { Case, CaseSpec, LocatedCase } from "./schema.ts";
+import { casesSchema } from "./schema.ts";
+
+/** An object's members as plain values, but for `body`, whose every digit counts. */
+function plainValue(node: Node, text: string, diagnostics: Diagnostics): unknown {
+  if (node.type === "array")
+    return node.children?.map((item, index) => plainValue(item, text, diagnostics.at(index)));
+  if (node.type !== "object") return getNodeValue(node);
+  const members = new Map<string, unknown>();
+  const isHeaders = diagnostics.path.at(-1) === "headers";
+  for (const { children } of node.children ?? []) {
+    const [{ value: name }, value] = children as [Node, Node];
+    if (members.has(name))
+      diagnostics.at(name).report(`${quoted(name)} appears twice. Keep one.`, true);
+    const isBody = name === "body" && !isHeaders;
+    members.set(
+      name,
+      isBody ? exactJson(value, text) : plainValue(value, text, diagnostics.at(name)),
+    );
+  }
+  if (!isHeaders && ["body", "text", "base64"].filter((name) => members.has(name)).length > 1)
+    diagnostics.report("has more than one of body, text and base64. Keep one.");
+  if (diagnostics.path.at(-1) === "expect" && members.size === 0 && diagnostics.path.length === 2)
+    diagnostics.report("must expect something, or the case could never fail.");
+  return Object.fromEntries(members);
+}
+
+/** The list of a cases file, if it has one. Bad syntax throws a `UserError` with its place. */
+function parseList(text: string, file: string): Node | undefined {
+  if (isTooDeep(text)) throw new UserError(`${file}: it is nested too deeply.`, FINDING);
+  const errors: ParseError[] = [];
+  const root = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
+  const [first] = errors;
+  if (!first) return root;
+  const message = `not valid JSON: ${syntaxWords(first.error)}.`;
+  throw refusal(text, file, [{ path: [], message, offset: first.offset }]);
+}
+
+function refusal(text: string, file: string, problems: TextProblem[]): UserError {
+  const lines = locate(text, problems).map((problem) => problemLine(file, problem));
+  return new UserError(lines.join("\n"), FINDING);
+}
+
+/** Reads a cases file's text. A `UserError` lists every error in it, with line and column. */
+export function parseCases(text: string, file: string): LocatedCase[] {
+  const root = parseList(text, file);
+  if (!root) return [];
+  const diagnostics = new Diagnostics();
+  const specs = plainValue(root, text, diagnostics);
+  if (!validate(casesSchema, specs, diagnostics) || diagnostics.problems.length > 0)
+    throw refusal(text, file, diagnostics.problems);
+
+  let [line, counted] = [1, 0];
+  return (root.children ?? []).map(({ offset }, index) => {
+    const spec = specs[index] as CaseSpec;
+    line += text.slice(counted, offset).split(/\r\n?|\n/).length - 1;
+    counted = offset;
+    const request = typeof spec.request === "string" ? { line: spec.request } : spec.request;
+    return { ...spec, request, line } as LocatedCase;
+  });
+}
 
 export const DEFAULT_CASES_FILE = "policy.test.jsonc";
 
@@ -83,3 +152,25 @@ export async function addCase(file: string, added: Case): Promise<number> {
   await replaceFile(file, encodeLike(bytes, after));
   return length;
 }
+
+/** Its only case is a comment, so that editing a new policy never blocks `push`. */
+export const STARTER_CASES = `// What the policy must keep doing. \
+\`waxseal test\` runs these cases, and so does \`waxseal push\`.
+// Add one with: waxseal preview "GET /orders/7" --body order.json --save
+[
+  // {
+  //   "name": "an order is wrapped and signed",
+  //   "request": "GET /orders/7",
+  //   "origin": { "body": { "id": 7 } },
+  //   "expect": {
+  //     "route": "defaults",
+  //     "originRequest": { "line": "GET /orders/7" },
+  //     "reply": {
+  //       "status": 200,
+  //       "signed": true,
+  //       "body": { "code": 200, "message": "success", "data": { "id": 7 } }
+  //     }
+  //   }
+  // }
+]
+`;

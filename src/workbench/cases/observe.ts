@@ -10,10 +10,10 @@ import { Body } from "../../http/body.ts";
 import type { Code } from "../../http/outcome.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { planOf } from "../../policy/plan.ts";
+import { compactJson } from "../exact-json.ts";
 import { type Simulated, simulate } from "../preview/simulate.ts";
 import type { HeaderList } from "../snapshot.ts";
-import { compactJson } from "./exact-json.ts";
-import type { Case, Content } from "./parse.ts";
+import type { Case, Content } from "./schema.ts";
 
 const NOW = Date.UTC(2026, 0, 1);
 /** Headers of a reply that tell how it was treated, beside those that the route sets. */

@@ -1,13 +1,13 @@
 import { isUtf8 } from "node:buffer";
 import type { Policy } from "../../policy/compile.ts";
+import { compactJson, type ExactJson, parseExact } from "../exact-json.ts";
 import { parseRequestLine } from "../messages.ts";
 import { type Simulated, simulate } from "../preview/simulate.ts";
 import type { PreviewInput } from "../preview/types.ts";
 import { bytesOf, type HeaderList } from "../snapshot.ts";
 import { FINDING, UserError } from "../user-error.ts";
-import { compactJson, type ExactJson, parseExact } from "./exact-json.ts";
 import { type Observed, observe } from "./observe.ts";
-import type { Case, Content } from "./parse.ts";
+import type { Case, Content } from "./schema.ts";
 import { ANY } from "./schema.ts";
 
 const ANY_JSON: ExactJson = { type: "scalar", json: `"${ANY}"` };

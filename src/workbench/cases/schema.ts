@@ -1,5 +1,6 @@
 import * as is from "../../schema/is.ts";
 import { about, headerName, help, option } from "../../schema/options.ts";
+import type { ExactJson } from "../exact-json.ts";
 
 /** In what is expected, this stands for a value that differs from run to run. */
 export const ANY = "${any}";
@@ -86,3 +87,29 @@ const testCase = is.object({
 export const casesSchema = is.array(testCase);
 
 export type CaseSpec = is.Infer<typeof testCase>;
+
+/** A body as a case gives it: in one of three spellings, or not at all. */
+export interface Content {
+  body?: ExactJson | undefined;
+  text?: string | undefined;
+  base64?: string | undefined;
+}
+
+/** A message of a case, in which `body` has become an `ExactJson`. */
+type WithContent<T> = T extends { body?: unknown } ? Omit<T, keyof Content> & Content : T;
+type Expected = CaseSpec["expect"];
+
+export interface Case {
+  name?: string | undefined;
+  request: WithContent<Exclude<CaseSpec["request"], string>>;
+  origin?: WithContent<CaseSpec["origin"]>;
+  expect: Omit<Expected, "originRequest" | "reply"> & {
+    originRequest?: WithContent<Expected["originRequest"]>;
+    reply?: WithContent<Expected["reply"]>;
+  };
+}
+
+export interface LocatedCase extends Case {
+  /** Where it starts in its file. */
+  line: number;
+}

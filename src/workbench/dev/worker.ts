@@ -8,7 +8,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode } from "../files.ts";
 import { valueAt } from "../project/config.ts";
 import { spawnWrangler } from "../project/wrangler.ts";
-import type { KvTarget } from "../publish/kv.ts";
+import type { KvTarget } from "../store/kv.ts";
 import { UserError } from "../user-error.ts";
 
 const HOST = "127.0.0.1";

@@ -13,7 +13,7 @@ import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { baseUrl, FORMAT_SETTINGS } from "../../policy/settings.ts";
 import { type RequestState, requestState } from "../../template/scope.ts";
-import { hexKeysOf } from "../lint/hex-keys.ts";
+import { hexKeysOf } from "../lint/keys.ts";
 import { parseRequestLine } from "../messages.ts";
 import { bytesOf, type HeaderList, headersOf, Recorder, show } from "../snapshot.ts";
 import { UserError } from "../user-error.ts";

@@ -1,8 +1,7 @@
 import { existsSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { basename, join, relative, resolve, sep } from "node:path";
-import { DEFAULT_CASES_FILE } from "../cases/file.ts";
-import { STARTER_CASES } from "../cases/starter.ts";
+import { DEFAULT_CASES_FILE, STARTER_CASES } from "../cases/file.ts";
 import type { Setting } from "../edits/config.ts";
 import type { Edit } from "../edits/draft.ts";
 import { errorCode, fileError } from "../files.ts";

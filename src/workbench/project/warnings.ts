@@ -5,7 +5,7 @@ import { everyRoute } from "../../policy/compile.ts";
 import { locate } from "../../policy/error.ts";
 import type { Edit } from "../edits/draft.ts";
 import { distinct, keyPath } from "../lint/concern.ts";
-import { hexKeysOf } from "../lint/hex-keys.ts";
+import { hexKeysOf } from "../lint/keys.ts";
 import type { PolicyOptions } from "../policy-file.ts";
 import { compileWith } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";

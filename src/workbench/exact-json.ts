@@ -1,4 +1,6 @@
-import { createScanner, type Node, parseTree } from "jsonc-parser";
+import type { Node } from "jsonc-parser";
+import { createScanner, parseTree } from "jsonc-parser";
+import { namesOf, writtenNumbers } from "../schema/written.ts";
 
 /** A JSON text's tree. `JSON.parse` would round its numbers and merge its repeated names. */
 export type ExactJson =
@@ -70,4 +72,17 @@ export function prettyJson(value: ExactJson, indent: string, taken = indent.leng
   const line = open + space + parts.join(", ") + space + close;
   if (taken + line.length < LINE_WIDTH && !line.includes("\n")) return line;
   return `${open}\n${inner}${parts.join(`,\n${inner}`)}\n${indent}${close}`;
+}
+
+/** One member or item of what `parseJsonc` read, as compact JSON with its digits as written. */
+export function memberJson(holder: object, key: string | number): string {
+  const value = (holder as Record<string | number, unknown>)[key];
+  return writtenNumbers.get(holder)?.get(key) ?? writtenJson(value);
+}
+
+/** As `JSON.stringify`, but what `parseJsonc` read keeps its member order and every digit. */
+export function writtenJson(value: unknown): string {
+  if (typeof value !== "object" || value === null) return JSON.stringify(value) ?? "null";
+  if (Array.isArray(value)) return `[${value.map((_, index) => memberJson(value, index))}]`;
+  return `{${namesOf(value).map((name) => `${JSON.stringify(name)}:${memberJson(value, name)}`)}}`;
 }

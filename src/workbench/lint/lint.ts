@@ -1,14 +1,10 @@
-import type { Policy } from "../policy/compile.ts";
-import { type LocatedProblem, locate, PolicyError, problemLine } from "../policy/error.ts";
-import { stepCautions } from "./lint/cautions.ts";
-import type { Concern } from "./lint/concern.ts";
-import { keyReuse } from "./lint/key-reuse.ts";
-import { unusablePublicKeys } from "./lint/public-keys.ts";
-import { unreachableRoutes } from "./lint/reach.ts";
-import { weakRequestSignatures } from "./lint/request-signatures.ts";
-import { unnamedOriginKeys } from "./lint/unnamed-keys.ts";
-import { weakBuiltIns } from "./lint/weak-built-ins.ts";
-import { compileWith, type PolicyOptions } from "./policy-file.ts";
+import type { Policy } from "../../policy/compile.ts";
+import { type LocatedProblem, locate, PolicyError, problemLine } from "../../policy/error.ts";
+import { compileWith, type PolicyOptions } from "../policy-file.ts";
+import type { Concern } from "./concern.ts";
+import { stepCautions, weakBuiltIns, weakRequestSignatures } from "./formats.ts";
+import { keyReuse, unnamedOriginKeys, unusablePublicKeys } from "./keys.ts";
+import { unreachableRoutes } from "./reach.ts";
 
 export interface Finding extends LocatedProblem {
   severity: "error" | "warning";

@@ -1,24 +1,32 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Bytes, utf8 } from "../bytes/bytes.ts";
-import { messageOf } from "../fault.ts";
-import { POLICY_KEY } from "../policy/schema.ts";
-import { runCasesFile, type TestReport } from "./cases/run.ts";
-import { diffPolicies, type PolicyDiff } from "./diff.ts";
-import { decodeText } from "./files.ts";
-import { type Lint, lint } from "./lint.ts";
-import type { PolicyOptions } from "./policy-file.ts";
-import { type DeployWarning, publishWarnings } from "./project/warnings.ts";
-import { describeTarget, type KvTarget, kvPut } from "./publish/kv.ts";
-import { notePush, recentPushes } from "./publish/recent-pushes.ts";
+import type { Bytes } from "../../bytes/bytes.ts";
+import { utf8 } from "../../bytes/bytes.ts";
+import { fileText } from "../../bytes/charset.ts";
+import { messageOf } from "../../fault.ts";
+import { POLICY_KEY } from "../../policy/schema.ts";
+import type { TestReport } from "../cases/run.ts";
+import { runCasesFile } from "../cases/run.ts";
+import type { PolicyDiff } from "../diff/diff.ts";
+import { diffPolicies } from "../diff/diff.ts";
+import { decodeText, exists, freeBackupName, readBytes, replaceFile } from "../files.ts";
+import type { Lint } from "../lint/lint.ts";
+import { lint } from "../lint/lint.ts";
+import type { PolicyOptions } from "../policy-file.ts";
+import type { DeployWarning } from "../project/warnings.ts";
+import { publishWarnings } from "../project/warnings.ts";
+import { FINDING, UserError } from "../user-error.ts";
+import type { KvTarget } from "./kv.ts";
+import { describeTarget, kvPut } from "./kv.ts";
 import {
   asText,
   findEntry,
   history,
   historyKey,
+  notePush,
   readStoredBytes,
+  recentPushes,
   sameBytes,
-} from "./publish/stored.ts";
-import { FINDING, UserError } from "./user-error.ts";
+} from "./stored.ts";
 
 /** KV refuses a second write to a key within a second. */
 const WRITE_GAP_MS = 1000;
@@ -116,4 +124,24 @@ export async function rollback(
     return { ...pushed, restored: key };
   }
   throw new UserError(`There is no earlier policy in ${describeTarget(target)}.`, FINDING);
+}
+
+export interface Pulled {
+  /** False if the file already held this policy. */
+  written: boolean;
+  /** The backup of the file that was replaced. */
+  kept: string | null;
+  diff: PolicyDiff;
+}
+
+/** Writes a stored policy to a file. The old file is kept, as it may hold edits never pushed. */
+export async function pullInto(file: string, stored: Bytes): Promise<Pulled> {
+  const text = fileText(stored) ?? null;
+  const old = (await exists(file)) ? await readBytes(file) : undefined;
+  const diff = diffPolicies((old && fileText(old)) ?? null, text);
+  const written = !old || (text === null ? !sameBytes(old, stored) : !diff.identical);
+  const kept = old && written ? await freeBackupName(file) : null;
+  if (old && kept) await replaceFile(kept, old);
+  if (written) await replaceFile(file, stored);
+  return { written, kept, diff };
 }

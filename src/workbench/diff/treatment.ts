@@ -1,10 +1,17 @@
 import type { Format } from "../../format/format.ts";
+import type { FieldRules } from "../../json/rules/rule-tree.ts";
 import { refsFor, roleIn } from "../../policy/keys.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS, SETTINGS } from "../../policy/settings.ts";
-import { memberJson, writtenJson } from "../written-json.ts";
-import { FIELD_RULES } from "./field-rules.ts";
+import { memberJson, writtenJson } from "../exact-json.ts";
+
+/** The settings that hold field rules, and a route's sets of them, the defaults' included. */
+export const FIELD_RULES: Record<string, (route: Route) => readonly FieldRules[]> = {
+  // A route that serves the OpenAPI document applies no rules to it.
+  fields: ({ fields, openapi }) => (openapi ? [] : (fields?.sets ?? [])),
+  requestFields: ({ requestFields }) => requestFields?.sets ?? [],
+};
 
 /** What a policy decides for a request. */
 export interface Decision {

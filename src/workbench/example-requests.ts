@@ -1,8 +1,8 @@
-import type { Pattern } from "../../policy/pattern.ts";
-import type { Route } from "../../policy/route.ts";
-import type { Condition } from "../../policy/when.ts";
-import type { HeaderList } from "../snapshot.ts";
-import { shellWord } from "../words.ts";
+import type { Pattern } from "../policy/pattern.ts";
+import type { Route } from "../policy/route.ts";
+import type { Condition } from "../policy/when.ts";
+import type { HeaderList } from "./snapshot.ts";
+import { shellWord } from "./words.ts";
 
 /** A request as `waxseal preview` takes it. */
 export interface Example {

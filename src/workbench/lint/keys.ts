@@ -1,14 +1,21 @@
+import { ALGORITHMS } from "../../crypto/algorithms.ts";
 import { isShared } from "../../crypto/import.ts";
+import type { KeyRef } from "../../crypto/keyring.ts";
+import { isCipherKeyInHex } from "../../crypto/shared-secret.ts";
+import { messageOf } from "../../fault.ts";
 import { signs } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
+import type { Role } from "../../format/leg.ts";
 import type { Policy } from "../../policy/compile.ts";
-import { everyRoute } from "../../policy/compile.ts";
-import { refsFor } from "../../policy/keys.ts";
-import { planOf } from "../../policy/plan.ts";
+import { everyRoute, routesInUse } from "../../policy/compile.ts";
+import { refsFor, roleIn } from "../../policy/keys.ts";
+import { keyNeedsOf, planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
+import type { Path } from "../../schema/diagnostics.ts";
 import { pathText } from "../../schema/diagnostics.ts";
-import { type Concern, distinct, keyPath, settingPath } from "./concern.ts";
+import type { Concern } from "./concern.ts";
+import { distinct, keyPath, settingPath } from "./concern.ts";
 
 /** What a format signs. Encodings after the last signature do not change that. */
 function signedShape({ steps }: Format): string {
@@ -102,3 +109,92 @@ export const keyReuse = (policy: Policy): Concern[] =>
     ...inBothDirections(policy),
     ...sharedWithCallers(policy),
   ]);
+
+/**
+ * `originSign` and `originEncrypt` have no default, so that no key reaches an origin by accident.
+ */
+export function unnamedOriginKeys(policy: Policy): Concern[] {
+  return distinct(
+    routesInUse(policy).flatMap((route) =>
+      planOf(route)
+        .legs.originRequestFormat.needs.filter(({ role }) => !route.keys[role])
+        .map(({ role, step }) => ({
+          rule: "unnamed-key",
+          path: settingPath(policy, route, "originRequestFormat"),
+          message:
+            `its ${step.name} step needs keys.${role}, which has no default. ` +
+            "Without it, requests get 500 key_unavailable.",
+        })),
+    ),
+  );
+}
+
+/**
+ * Keys written in the policy that the Worker could not use. Their routes would answer
+ * `key_unavailable`.
+ */
+export async function unusablePublicKeys(policy: Policy): Promise<Concern[]> {
+  const { keyring } = policy;
+  const concerns = new Map<KeyRef, Concern>();
+  const used = new Set<KeyRef>();
+  async function attempt(ref: KeyRef, path: Path, load: () => Promise<unknown>): Promise<void> {
+    if (!("public" in ref) || concerns.has(ref)) return;
+    used.add(ref);
+    await load().catch((error) => {
+      const message =
+        "this key cannot be used: " +
+        `${messageOf(error).replace(/^a public key in the policy: /, "")}.`;
+      concerns.set(ref, { rule: "unusable-key", path: [...path, "public"], message });
+    });
+  }
+
+  for (const route of everyRoute(policy)) {
+    for (const { role, use, direction } of keyNeedsOf(route)) {
+      for (const [index, ref] of route.keys[role]?.entries() ?? [])
+        await attempt(ref, keyPath(policy, route, role, index), () =>
+          keyring.key(ref, use, direction, {}),
+        );
+    }
+  }
+  // A key that no step needs yet must at least be a key.
+  for (const route of everyRoute(policy)) {
+    for (const role of Object.keys(route.keys) as (keyof typeof route.keys)[]) {
+      for (const [index, ref] of route.keys[role]?.entries() ?? [])
+        if (!used.has(ref))
+          await attempt(ref, keyPath(policy, route, role, index), () =>
+            keyring.publicHalf(ref, {}),
+          );
+    }
+  }
+  for (const [index, ref] of policy.publish.entries())
+    await attempt(ref, ["publish", index], () => keyring.publicHalf(ref, {}));
+  return [...concerns.values()];
+}
+
+/** A cipher's key that looks like hex and has no `encoding`. */
+export interface HexKey {
+  role: Role;
+  /** Its place in the role's list. */
+  index: number;
+  message: string;
+}
+
+/**
+ * 32 hex digits are also the Base64 of 24 other bytes, so such a key works, but not with the other
+ * side.
+ */
+export function hexKeysOf(route: Route, secrets: Record<string, unknown>): HexKey[] {
+  return keyNeedsOf(route).flatMap((need) => {
+    const [role, { use }] = [roleIn(route.keys, need), need];
+    return (route.keys[role] ?? []).flatMap((ref, index) => {
+      if (!("secret" in ref) || ref.encoding) return [];
+      const text = secrets[ref.secret];
+      if (typeof text !== "string" || !isCipherKeyInHex(text, ALGORITHMS[use.algorithm])) return [];
+      const message =
+        `the key ${ref.secret} looks like hex, but is read as Base64. ` +
+        `Write {"secret": "${ref.secret}", "encoding": "hex"}; ` +
+        'or "utf8" if the other side uses the digits as text, or "base64" to keep it so.';
+      return { role, index, message };
+    });
+  });
+}

@@ -1,0 +1,221 @@
+import type { Command } from "commander";
+import { fileText } from "../../bytes/charset.ts";
+import { POLICY_KEY } from "../../policy/schema.ts";
+import { casesFileOf } from "../../workbench/cases/file.ts";
+import type { PolicyDiff } from "../../workbench/diff/diff.ts";
+import { diffPolicies } from "../../workbench/diff/diff.ts";
+import type { PolicyOptions } from "../../workbench/policy-file.ts";
+import { readPolicyFile } from "../../workbench/policy-file.ts";
+import type { KvTarget } from "../../workbench/store/kv.ts";
+import { describeTarget } from "../../workbench/store/kv.ts";
+import type { Pushed, PushOptions } from "../../workbench/store/publish.ts";
+import { pullInto, push, rollback } from "../../workbench/store/publish.ts";
+import { history, keyOfEntry, readStored, readStoredBytes } from "../../workbench/store/stored.ts";
+import { FINDING, UserError } from "../../workbench/user-error.ts";
+import { counted } from "../../workbench/words.ts";
+import type { JsonOption } from "../options.ts";
+import {
+  codeFormatsOption,
+  entryOption,
+  examples,
+  fileArgument,
+  jsonOption,
+  withKvOptions,
+} from "../options.ts";
+import { say, sayJson, showFindings, showWarnings, spinning, tell } from "../output.ts";
+import { showDiff } from "../show-diff.ts";
+import { showTests } from "./test.ts";
+
+/** Prints the result of pushing the policy from `source`, and sets the exit code. */
+function showPushed(pushed: Pushed, source: string, { json, remote }: KvTarget & JsonOption): void {
+  const { outcome, where, lint, warnings, diff, tests, kept, notNoted } = pushed;
+  if (outcome === "invalid" || outcome === "tests-failed") process.exitCode = FINDING;
+  if (json) return void sayJson(pushed);
+
+  showFindings(source, lint);
+  showWarnings(source, warnings);
+  if (!diff)
+    return void tell(
+      `${source} is invalid, with ${counted(lint.errors.length, "error")}. Nothing was written.`,
+      "red",
+    );
+  showDiff(diff, { before: "The stored policy", after: source });
+  if (tests) showTests(tests);
+  if (outcome === "tests-failed")
+    return void tell(`${source} fails its tests. Nothing was written; --force writes it.`, "red");
+  if (outcome === "unchanged") return void say(`${source} is already in ${where}.`);
+  if (diff.identical) say("KV seems to hold this policy already, but a read may be out of date.");
+  if (outcome !== "written")
+    return void say(`Would write ${source} to ${where}. Nothing was written.`);
+  if (kept) say(`Kept the policy that it replaces as ${kept}.`);
+  say(`Wrote ${source} to ${where}.`, "green");
+  say(
+    remote ? "KV takes about a minute to spread a change." : "Add --remote to write to Cloudflare.",
+    "dim",
+  );
+  if (notNoted)
+    tell(`Wait a minute before a rollback: this push could not be noted. ${notNoted}`, "yellow");
+}
+
+async function pushFile(file: string, options: KvTarget & PushOptions & JsonOption): Promise<void> {
+  const text = await readPolicyFile(file);
+  const pushing = push(options, text, { ...options, casesFile: await casesFileOf(file) });
+  showPushed(await spinning("Pushing the policy", pushing), file, options);
+}
+
+export function pushCommand(program: Command): void {
+  withKvOptions(program.command("push"))
+    .description("check and test the policy, and store it in KV, keeping the one that it replaces")
+    .argument(...fileArgument)
+    .option("--dry-run", "show what would change, and write nothing")
+    .option("--force", "write it even if its tests fail")
+    .addOption(codeFormatsOption())
+    .addOption(jsonOption())
+    .addHelpText(
+      "after",
+      examples(
+        "waxseal push --remote --dry-run",
+        "waxseal push staging.jsonc --remote --env staging",
+      ),
+    )
+    .action(pushFile);
+}
+
+async function pull(
+  file: string,
+  options: KvTarget & JsonOption & { entry?: string },
+): Promise<void> {
+  const where = describeTarget(options);
+  const key = await spinning("Reading the history", keyOfEntry(options, options.entry));
+  const stored = await spinning("Reading KV", readStoredBytes(options, key));
+  if (!stored) throw new UserError(`There is no policy in ${where}.`, FINDING);
+  const text = fileText(stored) ?? null;
+  if (file === "-")
+    return options.json ? sayJson({ where, key, text }) : void process.stdout.write(stored);
+
+  const { written, kept, diff } = await pullInto(file, stored);
+  if (options.json) return sayJson({ file, where, key, written, kept, diff });
+
+  if (!written) return say(`${file} already holds what is in ${where}.`);
+  if (kept && text !== null) showDiff(diff, { before: file, after: "The stored policy" });
+  if (kept) say(`Kept the file that it replaces as ${kept}.`);
+  say(`Wrote ${file} from ${where}.`, "green");
+}
+
+export function pullCommand(program: Command): void {
+  withKvOptions(program.command("pull"))
+    .description("write the stored policy to the file, or with - to standard output")
+    .argument(...fileArgument)
+    .addOption(entryOption())
+    .addOption(jsonOption())
+    .addHelpText("after", examples("waxseal pull --remote", "waxseal pull - --entry 2"))
+    .action(pull);
+}
+
+type DiffOptions = KvTarget & PolicyOptions & JsonOption & { entry?: string };
+
+function compare(before: string | null, after: string, options: DiffOptions): PolicyDiff {
+  const result = diffPolicies(before, after, options);
+  if (!result.identical) process.exitCode = FINDING;
+  return result;
+}
+
+async function diffFiles(before: string, after: string, options: DiffOptions): Promise<void> {
+  if (options.remote || options.entry !== undefined)
+    throw new UserError("Two files are compared without KV, so leave out --remote and --entry.");
+  if (before === "-" && after === "-")
+    throw new UserError("Only one file can be read from standard input.");
+  const result = compare(await readPolicyFile(before), await readPolicyFile(after), options);
+  if (options.json) return sayJson({ old: before, file: after, ...result });
+  if (result.identical) return say(`${after} is the same as ${before}.`, "green");
+  say(`From ${before} to ${after}:`);
+  showDiff(result, { before, after });
+}
+
+async function diffWithKv(file: string, options: DiffOptions): Promise<void> {
+  const text = await readPolicyFile(file);
+  const where = describeTarget(options);
+  const key = await spinning("Reading the history", keyOfEntry(options, options.entry));
+  const stored = await spinning("Reading KV", readStored(options, key));
+  const result = compare(stored, text, options);
+  if (options.json) return sayJson({ file, where, key, stored: stored !== null, ...result });
+
+  const other = `${key === POLICY_KEY ? "the policy" : key} in ${where}`;
+  if (result.identical) return say(`${file} is the same as ${other}.`, "green");
+  say(stored === null ? `There is no policy in ${where}.` : `From ${other} to ${file}:`);
+  if (stored !== null || result.changes.length > 0 || result.unreadable)
+    showDiff(result, { before: "The stored policy", after: file });
+}
+
+export function diffCommand(program: Command): void {
+  withKvOptions(program.command("diff"))
+    .description(
+      "show which requests and routes differ from the stored policy, or between two files",
+    )
+    .argument(...fileArgument)
+    .argument("[new]", "a second file: the first is then the old policy, and KV is not read")
+    .addOption(entryOption())
+    .addOption(codeFormatsOption())
+    .addOption(jsonOption())
+    .addHelpText(
+      "after",
+      examples(
+        "waxseal diff --remote",
+        "waxseal diff --entry 1",
+        "git show main:policy.jsonc | waxseal diff - policy.jsonc",
+      ),
+    )
+    .action((file: string, second: string | undefined, options: DiffOptions) =>
+      second === undefined ? diffWithKv(file, options) : diffFiles(file, second, options),
+    );
+}
+
+async function listHistory(options: KvTarget & JsonOption): Promise<void> {
+  const where = describeTarget(options);
+  const entries = await spinning("Reading the history", history(options));
+  if (options.json) return sayJson({ where, entries });
+  if (entries.length === 0) return say(`No policy has been replaced in ${where}.`);
+  say(`Replaced policies in ${where}, newest first:`);
+  for (const [index, { key }] of entries.entries()) say(`${`${index + 1}`.padStart(4)}  ${key}`);
+}
+
+export function historyCommand(program: Command): void {
+  withKvOptions(program.command("history"))
+    .description("list the policies that push and rollback have replaced")
+    .addOption(jsonOption())
+    .addHelpText(
+      "after",
+      examples(
+        "waxseal history --remote",
+        "waxseal diff --entry 2",
+        "waxseal pull old.jsonc --entry 2",
+      ),
+    )
+    .action(listHistory);
+}
+
+async function rollBack(
+  entry: string | undefined,
+  options: KvTarget & PushOptions & JsonOption,
+): Promise<void> {
+  const result = await spinning("Rolling back", rollback(options, entry, options));
+  showPushed(result, result.restored, options);
+  if (options.json) return;
+  if (result.outcome === "written")
+    say("The policy file is as it was. waxseal pull updates it.", "dim");
+  if (result.outcome === "invalid") say("waxseal history lists the other entries.", "dim");
+}
+
+export function rollbackCommand(program: Command): void {
+  withKvOptions(program.command("rollback"))
+    .description("store an earlier policy again, keeping the one that it replaces")
+    .argument(
+      "[entry]",
+      "a number or a time from waxseal history (default: the newest that differs)",
+    )
+    .option("--dry-run", "show what would change, and write nothing")
+    .addOption(codeFormatsOption())
+    .addOption(jsonOption())
+    .addHelpText("after", examples("waxseal rollback --remote", "waxseal rollback 3 --dry-run"))
+    .action(rollBack);
+}
