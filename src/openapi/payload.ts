@@ -1,9 +1,23 @@
 import { isJson, mayBeData, mediaType } from "../http/media.ts";
 import type { Wording } from "../http/outcome.ts";
 import { hasNoContent } from "../http/status.ts";
+import type { Route } from "../policy/route.ts";
 import type { Document } from "./document.ts";
-import { entriesOf, exampleValue, type Node } from "./json.ts";
-import { ANY, CONTAINER, STRING, typesOf } from "./shape.ts";
+import type { FieldSchemas } from "./fields/schemas.ts";
+import type { Node } from "./json.ts";
+import { entriesOf, exampleValue, nonEmpty } from "./json.ts";
+import { anyOf } from "./schema/dialect.ts";
+import { ANY, CONTAINER, STRING, TEXT, typesOf } from "./schema/shape.ts";
+
+/** One operation at one public address. */
+export interface Call {
+  doc: Document;
+  route: Route;
+  /** The route's `fields`. */
+  rules: FieldSchemas | undefined;
+  method: string;
+  url: URL;
+}
 
 /** A status, with the code and message that an envelope's `codes` have for it. */
 export interface Status {
@@ -112,4 +126,76 @@ export function setBody(
     ])
     .filter(([, { value }]) => value !== undefined);
   Object.assign(payload, change, { examples, media: undefined });
+}
+
+const PROBLEM = {
+  type: "object",
+  description: "An RFC 9457 problem.",
+  properties: { type: TEXT, title: TEXT, status: { type: "integer" }, detail: TEXT },
+  required: ["type", "title", "status", "detail"],
+};
+
+/** A reference to the body of the failures that waxseal words itself. */
+export const problemSchema = (doc: Document): Node => ({
+  $ref: doc.add(`${doc.schemas}WaxsealProblem`, PROBLEM),
+});
+
+// From payloads to the `content` of a request or a response.
+
+/** The Media Type Object for payloads of one type, given the schema that covers them all. */
+function mediaOf(payloads: Payload[], schema: unknown): Node {
+  const [first] = payloads;
+  if (first?.media && payloads.length === 1) return first.media;
+  const all = payloads.flatMap((payload) =>
+    payload.examples.map(
+      ([name, example]) => [name || `${statusOf(payload)}`, example, name] as const,
+    ),
+  );
+  const [only] = all;
+  if (only && all.length === 1 && !only[2]) return { schema, example: only[1].value };
+  const examples = new Map<string, Node>();
+  for (const [name, example] of all)
+    examples.set(examples.has(name) ? `${name}-${examples.size}` : name, example);
+  return { schema, examples: nonEmpty(Object.fromEntries(examples)) };
+}
+
+/** Swagger 2.0's one schema for several types, as OpenAPI 3 would have it. JSON comes first. */
+export function contentOfSwagger({ schema, examples }: Node, types: unknown[]): Node {
+  const names = (nonEmpty(types) ?? ["application/json"]).filter(
+    (type) => typeof type === "string",
+  );
+  const isData = (type: string): number => Number(isJson(mediaType(type)));
+  const shown = new Map(entriesOf(examples));
+  return Object.fromEntries(
+    names
+      .sort((a, b) => isData(b) - isData(a))
+      .map((type) => [type, { schema, example: shown.get(type) }]),
+  );
+}
+
+export function grouped<T>(items: T[], keyOf: (item: T) => string): Map<string, T[]> {
+  const groups = new Map<string, T[]>();
+  for (const item of items)
+    if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
+  return groups;
+}
+
+/** The content that covers these payloads, by type. */
+export function contentOf(doc: Document, payloads: Payload[]): Node {
+  const byType = grouped(
+    payloads.filter(({ kind }) => kind !== "empty"),
+    ({ type }) => mediaType(type),
+  );
+  return Object.fromEntries(
+    [...byType.values()].map((group) => [
+      group[0]?.type,
+      mediaOf(
+        group,
+        anyOf(
+          doc,
+          group.map(({ schema }) => schema),
+        ),
+      ),
+    ]),
+  );
 }

@@ -8,11 +8,10 @@ import { isJson, JSON_TYPE, typeOf } from "../http/media.ts";
 import type { Policy } from "../policy/compile.ts";
 import { everyRoute } from "../policy/compile.ts";
 import { loadersOf, variablesIn } from "../template/parse.ts";
-import { withComponents } from "./components.ts";
+import { withComponents, withSecuritySchemes } from "./components.ts";
 import { Document, notADocument, tooComplex } from "./document.ts";
 import { parse, stringify } from "./json.ts";
-import { publicPaths } from "./paths.ts";
-import { withSecuritySchemes } from "./security.ts";
+import { publicPaths } from "./operations/paths.ts";
 
 /**
  * Replaces the origin's OpenAPI document with one that describes what the policy's routes send.

@@ -1,17 +1,25 @@
-import type { Output } from "../format/facts.ts";
-import type { Format } from "../format/format.ts";
-import type { Step } from "../format/step.ts";
-import { isJson, mediaType } from "../http/media.ts";
-import type { ObjectTemplate } from "../template/json-template.ts";
-import type { Call } from "./call.ts";
-import { DECODED, textHolding } from "./encoded.ts";
+import type { Output } from "../../format/facts.ts";
+import type { Format } from "../../format/format.ts";
+import type { Step } from "../../format/step.ts";
+import { isJson, mediaType } from "../../http/media.ts";
+import type { ObjectTemplate } from "../../template/json-template.ts";
+import type { Document } from "../document.ts";
+import { isNode, nodeOf, without } from "../json.ts";
+import type { Call, Payload } from "../payload.ts";
+import { gainBody, setBody, UNKNOWN_TYPE } from "../payload.ts";
+import {
+  copyWithMembers,
+  DECODED,
+  decodedSchema,
+  OBJECT,
+  textHolding,
+  typesOf,
+} from "../schema/shape.ts";
 import { renderExample } from "./examples.ts";
-import { isNode, nodeOf } from "./json.ts";
-import { gainBody, type Payload, setBody, UNKNOWN_TYPE } from "./payload.ts";
+import { openFields, sealFields } from "./form-xml.ts";
+import { openEnvelope } from "./open-envelope.ts";
 import { sealEnvelope } from "./seal-envelope.ts";
-import { sealFields } from "./seal-fields.ts";
-import { copyWithMembers, OBJECT, typesOf } from "./shape.ts";
-import { objectSchema } from "./template-schema.ts";
+import { objectSchema } from "./template.ts";
 
 function addMembers(call: Call, template: ObjectTemplate, payload: Payload): boolean {
   const { doc } = call;
@@ -66,4 +74,38 @@ export function sealPayload(call: Call, format: Format, payload: Payload): boole
     else makeOpaque(step, output, payload);
     return true;
   });
+}
+
+const JSON_BODY = { kind: "json", type: "application/json" } as const;
+
+/**
+ * Runs a format backwards over a payload. `plain` says what the result is to describe: the body
+ * that opening gives, or any body that seals to the payload, as a request for the origin must.
+ */
+export function openPayload(
+  doc: Document,
+  format: Format,
+  payload: Payload,
+  plain: "as opened" | "to be sealed",
+): void {
+  for (const { step, link } of format.linked.toReversed()) {
+    const { output } = step.facts;
+    const { schema } = payload;
+    if (output.kind === "same" || payload.kind === "empty") continue;
+    if (output.kind === "envelope") {
+      openEnvelope(doc, output.envelope, payload);
+    } else if (output.kind === "members") {
+      const names = output.members.members.map(({ name }) => name.join(""));
+      setBody(payload, { ...JSON_BODY, schema: copyWithMembers(doc, schema, names) }, (example) =>
+        isNode(example) ? without(example, names) : undefined,
+      );
+    } else if (output.kind !== "fields") {
+      setBody(payload, { ...JSON_BODY, schema: decodedSchema(doc, schema) });
+    } else if (plain === "to be sealed") {
+      setBody(payload, JSON_BODY, (example) => (isNode(example) ? example : undefined));
+    } else {
+      const syntax = output.root !== undefined ? "xml" : link.innerEnvelope ? "nested" : "form";
+      setBody(payload, { ...JSON_BODY, schema: openFields(doc, schema, syntax) });
+    }
+  }
 }

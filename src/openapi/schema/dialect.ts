@@ -1,4 +1,4 @@
-import type { Document } from "./document.ts";
+import type { Document } from "../document.ts";
 import {
   entriesOf,
   isEqual,
@@ -11,7 +11,7 @@ import {
   ownMember,
   typeOfValue,
   without,
-} from "./json.ts";
+} from "../json.ts";
 
 /** Each version has its own way to say "null" and "one of these". */
 export function nullSchema({ version }: Document): Node {

@@ -1,16 +1,16 @@
-import { utf8 } from "../bytes/bytes.ts";
-import { isFault } from "../fault.ts";
-import { messageContext } from "../format/context.ts";
-import { messageInMembers, messageInValue } from "../format/failure-message.ts";
-import { type ResponseMessage, responseMessage, updateOutcome } from "../format/message.ts";
-import { bodyPartsOf } from "../format/steps/wrap/seal.ts";
-import { isFailure } from "../http/status.ts";
-import type { JsonTemplate } from "../template/json-template.ts";
-import { type Rendered, renderJson } from "../template/render.ts";
-import { requestState, type Scope } from "../template/scope.ts";
-import type { Call } from "./call.ts";
-import { isNode, parse, stringify, without } from "./json.ts";
-import { type Payload, type Status, showsBody } from "./payload.ts";
+import { utf8 } from "../../bytes/bytes.ts";
+import { isFault } from "../../fault.ts";
+import { messageContext } from "../../format/context.ts";
+import { messageInMembers, messageInValue } from "../../format/failure-message.ts";
+import { type ResponseMessage, responseMessage, updateOutcome } from "../../format/message.ts";
+import { bodyPartsOf } from "../../format/steps/wrap/seal.ts";
+import { isFailure } from "../../http/status.ts";
+import type { JsonTemplate } from "../../template/json-template.ts";
+import { type Rendered, renderJson } from "../../template/render.ts";
+import { requestState, type Scope } from "../../template/scope.ts";
+import { isNode, parse, stringify, without } from "../json.ts";
+import type { Call } from "../payload.ts";
+import { type Payload, type Status, showsBody } from "../payload.ts";
 
 /** What templates see in an example. Time and ids are fixed, so that a document never varies. */
 export function exampleScope(

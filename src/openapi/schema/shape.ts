@@ -1,5 +1,6 @@
-import type { Document } from "./document.ts";
-import { isNode, listOf, type Node, nodeOf, nonEmpty, typeOfValue, without } from "./json.ts";
+import type { Document } from "../document.ts";
+import type { Node } from "../json.ts";
+import { isNode, listOf, nodeOf, nonEmpty, typeOfValue, without } from "../json.ts";
 
 /** Sets of JSON types, as bits in the order of `NAMES`. */
 export const [NULL, STRING, ARRAY, OBJECT, ANY] = [1, 8, 16, 32, 63];
@@ -104,4 +105,22 @@ export function copyWithMembers(
     allOf: parts(node.allOf),
     anyOf: parts(node.anyOf ?? node.oneOf),
   };
+}
+
+// A body that is encoded, encrypted or quoted is a string, with the inner schema beside it.
+
+export const DECODED = "x-decoded-schema";
+
+/** The schema of a string that spells out a value of `schema` in the media type `type`. */
+export const textHolding = (schema: unknown, type: string): Node => ({
+  type: "string",
+  description: `${type} as in \`${DECODED}\``,
+  [DECODED]: schema,
+});
+
+/** The schema inside such a string. One that is no string's is taken to be the inner one. */
+export function decodedSchema(doc: Document, schema: unknown): unknown {
+  const { [DECODED]: decoded, contentSchema } = doc.resolve(schema);
+  const isText = (typesOf(doc, schema) & ~NULL) === STRING;
+  return decoded ?? contentSchema ?? (isText ? {} : schema);
 }

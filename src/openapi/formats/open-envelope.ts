@@ -1,23 +1,31 @@
 // Finds the body's schema inside that of an envelope. Origins often leave their envelope out of
 // their document, so a schema that does not show it is taken to describe the body itself.
-import { textOf, utf8 } from "../bytes/bytes.ts";
-import type { Envelope } from "../format/facts.ts";
-import { isFailure } from "../http/status.ts";
+import { textOf, utf8 } from "../../bytes/bytes.ts";
+import type { Envelope } from "../../format/facts.ts";
+import { isFailure } from "../../http/status.ts";
 import {
   containsBody,
   type JsonTemplate,
   nodesOf,
   type ObjectTemplate,
-} from "../template/json-template.ts";
-import { isReadable, pathOf, readsBody } from "../template/parse.ts";
-import { readTemplate } from "../template/read-template.ts";
-import { readText } from "../template/read-text.ts";
-import { anyOf, nullSchema, orNull, withoutNull } from "./dialect.ts";
-import type { Document } from "./document.ts";
-import { decodedSchema } from "./encoded.ts";
-import { exampleValue, listOf, nonEmpty, ownMember, parse, stringify, without } from "./json.ts";
-import { type Payload, setBody, statusOf } from "./payload.ts";
-import { branchesOf, copyWithMembers, membersOf, NULL, OBJECT, TEXT, typesOf } from "./shape.ts";
+} from "../../template/json-template.ts";
+import { isReadable, pathOf, readsBody } from "../../template/parse.ts";
+import { readTemplate } from "../../template/read-template.ts";
+import { readText } from "../../template/read-text.ts";
+import type { Document } from "../document.ts";
+import { exampleValue, listOf, nonEmpty, ownMember, parse, stringify, without } from "../json.ts";
+import { type Payload, setBody, statusOf } from "../payload.ts";
+import { anyOf, nullSchema, orNull, withoutNull } from "../schema/dialect.ts";
+import {
+  branchesOf,
+  copyWithMembers,
+  decodedSchema,
+  membersOf,
+  NULL,
+  OBJECT,
+  TEXT,
+  typesOf,
+} from "../schema/shape.ts";
 
 /** A part of the body that an envelope carries. The whole body has an empty path. */
 interface Part {

@@ -1,20 +1,60 @@
-import { utf8 } from "../bytes/bytes.ts";
-import type { Envelope } from "../format/facts.ts";
-import { resolveOutcome } from "../format/steps/wrap/outcome.ts";
-import { codeMemberOf, templateFor } from "../format/steps/wrap/own-codes.ts";
-import { isEnvelope } from "../format/steps/wrap/recognize.ts";
-import { Body } from "../http/body.ts";
-import { isPlainJson, mediaType } from "../http/media.ts";
-import { isFailure } from "../http/status.ts";
-import { isSpreading, type JsonTemplate, nodesOf } from "../template/json-template.ts";
-import type { Call } from "./call.ts";
-import { anyOf, oneOfValues } from "./dialect.ts";
+import { utf8 } from "../../bytes/bytes.ts";
+import type { Envelope } from "../../format/facts.ts";
+import { resolveOutcome } from "../../format/steps/wrap/outcome.ts";
+import { codeMemberOf, templateFor } from "../../format/steps/wrap/own-codes.ts";
+import { isEnvelope } from "../../format/steps/wrap/recognize.ts";
+import { Body } from "../../http/body.ts";
+import { isPlainJson, mediaType } from "../../http/media.ts";
+import { isFailure } from "../../http/status.ts";
+import type { JsonTemplate } from "../../template/json-template.ts";
+import { isSpreading, nodesOf } from "../../template/json-template.ts";
+import type { Document } from "../document.ts";
+import { nonEmpty, ownMember, stringify } from "../json.ts";
+import type { Call, Payload } from "../payload.ts";
+import { gainBody, setBody, showsBody, statusOf } from "../payload.ts";
+import { anyOf, oneOfValues } from "../schema/dialect.ts";
+import { branchesOf, copyWithMembers, membersOf, NULL, OBJECT, typesOf } from "../schema/shape.ts";
 import { exampleScope, renderExample } from "./examples.ts";
-import { nonEmpty, ownMember, stringify } from "./json.ts";
-import { gainBody, type Payload, setBody, showsBody, statusOf } from "./payload.ts";
-import { isRecognized } from "./recognize.ts";
-import { branchesOf, copyWithMembers, membersOf, NULL, OBJECT, typesOf } from "./shape.ts";
-import { bodyAsValue, templateSchema } from "./template-schema.ts";
+import { bodyAsValue, templateSchema } from "./template.ts";
+
+// `wrap` leaves a body alone that already is its envelope. The step's own test decides that here
+// too, on a body that is made up from the schema.
+
+/** One value of each type, in the order of the types' bits. */
+const SAMPLES = [null, true, 0, "", [], {}];
+
+type Verdict = "never" | "maybe" | "always";
+type Test = (value: unknown) => boolean;
+
+function verdictFor(
+  doc: Document,
+  schema: unknown,
+  template: JsonTemplate | undefined,
+  isEnvelope: Test,
+): Verdict {
+  if (template?.type !== "object") return "never";
+  const { properties, required } = membersOf(doc, schema);
+  const names = template.members.map(({ name }) => name.join(""));
+  if (names.some((name) => !ownMember(properties, name))) return "never";
+  if (required.some((name) => !names.includes(name as string))) return "never";
+  const sample = (name: string): unknown => {
+    const types = typesOf(doc, ownMember(properties, name)) & ~NULL;
+    return SAMPLES.find((_, bit) => types & (1 << bit)) ?? null;
+  };
+  if (!isEnvelope(Object.fromEntries(names.map((name) => [name, sample(name)])))) return "never";
+  return Object.keys(properties).every((name) => required.includes(name)) ? "always" : "maybe";
+}
+
+/** Whether bodies of this schema already are what one of the templates makes. */
+function isRecognized(
+  doc: Document,
+  schema: unknown,
+  templates: readonly (JsonTemplate | undefined)[],
+  isEnvelope: Test,
+): Verdict {
+  const verdicts = templates.map((template) => verdictFor(doc, schema, template, isEnvelope));
+  return verdicts.includes("always") ? "always" : verdicts.includes("maybe") ? "maybe" : "never";
+}
 
 /** Gives each of the payload's statuses the code and message that the envelope has for it. */
 function lookUpWordings(call: Call, envelope: Envelope, { statuses }: Payload): void {

@@ -1,0 +1,175 @@
+import type { RuleState } from "../../json/rules/fields.ts";
+import type { Mask } from "../../json/rules/mask.ts";
+import { Masker, placeholder } from "../../json/rules/mask.ts";
+import type { UrlRewriter } from "../../json/rules/scalars.ts";
+import type { Document } from "../document.ts";
+import type { Node } from "../json.ts";
+import {
+  entriesOf,
+  exampleValue,
+  isEqual,
+  listOf,
+  nodeOf,
+  nonEmpty,
+  stringify,
+  textIn,
+  typeOfValue,
+  without,
+} from "../json.ts";
+import { anyOf, orNull } from "../schema/dialect.ts";
+import { IDENTITY, NULL, STRING, typesOf } from "../schema/shape.ts";
+
+/** The members that the rules' paths name at one state. */
+export interface NamedMembers {
+  /** Those that stay, and that the rules treat otherwise than the members with no rule. */
+  special: { name: string; ignoreCase: boolean }[];
+  /** The distinct states of them all. */
+  states: RuleState[];
+}
+
+/** What the code for each kind of keyword needs in order to filter the schemas inside it. */
+export interface SchemaFilter {
+  readonly doc: Document;
+  readonly publicUrl: UrlRewriter;
+  /** The schema of what the rules leave. It is the very same object if they change nothing. */
+  at(schema: unknown, state: RuleState): unknown;
+  /** Whether a value of this schema is still there after the rules. */
+  stays(schema: unknown, state: RuleState, isMember?: boolean): "always" | "maybe" | "never";
+  /** The reference to a shared schema as the rules leave it. */
+  variantOf(ref: string, state: RuleState): string;
+  namedMembers(state: RuleState): NamedMembers;
+}
+
+const masked = (text: string, mask: Mask): string =>
+  JSON.parse(`"${new Masker(mask).next(JSON.stringify(text).slice(1, -1), true)}"`);
+
+/**
+ * What the rules leave of an example, a default or an enum's value: undefined if nothing. The
+ * streaming filter cannot do this, as such a value starts in the middle of a body.
+ */
+export function filteredValue(rules: SchemaFilter, value: unknown, state: RuleState): unknown {
+  if (value === undefined || state.dropped) return undefined;
+  const { kept, mask, global } = state;
+  const type = typeOfValue(value);
+  const isContainer = type === "array" || type === "object";
+  if (kept !== "whole" && (!isContainer || (kept === "if-filled" && mask))) return undefined;
+  if (value === null) return null;
+  if (mask && (isContainer || type === "boolean")) return placeholder(mask);
+  if (mask) return masked(type === "string" ? (value as string) : stringify(value), mask);
+  if (
+    type === "integer" &&
+    global.quoteBigIntegers &&
+    !Number.isSafeInteger(Number(stringify(value)))
+  )
+    return stringify(value);
+  if (type === "string" && state.isUrl) return rules.publicUrl(value as string);
+  if (!isContainer) return value;
+
+  const left = Array.isArray(value)
+    ? value
+        .map((item, index) => filteredValue(rules, item, state.item(index)))
+        .filter((item) => item !== undefined)
+    : entriesOf(value).flatMap(([name, member]) => {
+        const result = filteredValue(rules, member, state.member(name));
+        const goes = result === undefined || (result === null && global.dropNulls);
+        return goes ? [] : [[state.member(name).sentName(name), result]];
+      });
+  if (kept === "if-filled" && left.length === 0) return undefined;
+  return type === "array" ? left : Object.fromEntries(left as [string, unknown][]);
+}
+
+/** The keywords that hold values, such as `example` and `enum`, as the rules leave them. */
+export function filteredValues(rules: SchemaFilter, schema: Node, state: RuleState): Node {
+  const left = (value: unknown): unknown => {
+    rules.doc.spendOnValue(value);
+    return filteredValue(rules, value, state);
+  };
+  const isText = typesOf(rules.doc, schema) === STRING;
+  const shown = (value: unknown): unknown => left(isText ? value : exampleValue(value));
+  const all = (values: unknown, each: typeof left): unknown[] | undefined => {
+    const results = listOf(values).map(each);
+    if (isEqual(results, values)) return values as unknown[];
+    return nonEmpty([
+      ...new Map(
+        results.flatMap((one) => (one === undefined ? [] : [[stringify(one), one]])),
+      ).values(),
+    ]);
+  };
+  return {
+    example: shown(schema.example),
+    examples: all(schema.examples, shown),
+    default: left(schema.default),
+    const: left(schema.const),
+    enum: all(schema.enum, left),
+  };
+}
+
+// The schemas of values that `mask`, `publicUrls` and `bigIntegers` change.
+
+const TEXT_CONSTRAINTS = ["pattern", "minLength", "maxLength", "enum", "const"];
+
+const withNote = (description: unknown, note: string): string =>
+  textIn(description) ? `${description}\n\n${note}` : note;
+
+function describeMask({ length, marker }: Mask): string {
+  const stars = length === undefined ? "`*`" : `${length} \`*\``;
+  const upTo = marker.length > 0 ? `, up to its last \`${String.fromCodePoint(...marker)}\`` : "";
+  return `Masked with ${stars}${upTo}.`;
+}
+
+export function maskedSchema(
+  rules: SchemaFilter,
+  schema: unknown,
+  state: RuleState,
+  mask: Mask,
+): unknown {
+  const { doc } = rules;
+  const { title, description, deprecated, example, examples } = doc.resolve(schema);
+  const text = {
+    type: "string",
+    title,
+    description: withNote(description, describeMask(mask)),
+    deprecated,
+    ...filteredValues(rules, { example, examples }, state),
+  };
+  return typesOf(doc, schema) & NULL ? orNull(doc, text) : text;
+}
+
+/** A rewritten URL has another host and length than the origin's schema may promise. */
+export function withAnyUrl(schema: Node): Node {
+  const note = "A URL of the origin is given as its public address.";
+  const isText = [schema.type].flat().includes("string");
+  const result = without(schema, TEXT_CONSTRAINTS);
+  return isText ? { ...result, description: withNote(schema.description, note) } : result;
+}
+
+/** Whether the schema allows integers that `bigIntegers` would quote. */
+export function mayBeBig({
+  type,
+  format,
+  minimum,
+  maximum,
+  enum: values,
+  const: only,
+}: Node): boolean {
+  const isSafe = (bound: unknown): boolean =>
+    Math.abs(Number(stringify(bound ?? "none"))) <= Number.MAX_SAFE_INTEGER;
+  const bounds = only === undefined ? (nonEmpty(listOf(values)) ?? [minimum, maximum]) : [only];
+  return (
+    [type].flat().some((name) => name === "integer" || name === "number") &&
+    !/^u?int(8|16|32)$/.test(stringify(format).slice(1, -1)) &&
+    !bounds.every((bound) => bound === null || isSafe(bound))
+  );
+}
+
+export function numberOrDigits(doc: Document, schema: Node): Node {
+  const quoted = {
+    type: "string",
+    pattern: "^-?[0-9]+$",
+    description: "An integer beyond ±(2^53−1).",
+  };
+  return {
+    description: schema.description,
+    ...nodeOf(anyOf(doc, [without(schema, IDENTITY), quoted])),
+  };
+}

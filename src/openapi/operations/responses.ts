@@ -1,0 +1,291 @@
+import type { Envelope } from "../../format/facts.ts";
+import { changesBody } from "../../format/facts.ts";
+import { isJson, mediaType } from "../../http/media.ts";
+import { hasNoContent, isFailure } from "../../http/status.ts";
+import { removesHeader } from "../../policy/headers.ts";
+import type { Route } from "../../policy/route.ts";
+import { readsBody } from "../../template/parse.ts";
+import { applyFieldRules } from "../fields/apply.ts";
+import { openPayload, sealPayload } from "../formats/run.ts";
+import type { Node } from "../json.ts";
+import {
+  entriesOf,
+  isEqual,
+  listOf,
+  mapValues,
+  nodeOf,
+  nonEmpty,
+  ownMember,
+  stringify,
+  textIn,
+  without,
+} from "../json.ts";
+import type { Call, Payload } from "../payload.ts";
+import {
+  contentOf,
+  contentOfSwagger,
+  grouped,
+  payloadOf,
+  problemSchema,
+  setBody,
+  statusOf,
+  UNKNOWN_TYPE,
+} from "../payload.ts";
+import { decodedSchema, STRING, TEXT, typesOf } from "../schema/shape.ts";
+
+/** Reads a success as `originType` says. False if the route refuses it. */
+function applyOriginType({ doc, route }: Call, payload: Payload): boolean {
+  const { originType, originFormat } = route;
+  const type = mediaType(payload.type);
+  const wasOpened = originFormat.steps.some(changesBody) && payload.kind === "json";
+  if (originType === "file") payload.kind = "file";
+  else if (originType === "text" && !wasOpened) {
+    const isText = type.startsWith("text/") && !isJson(type);
+    const schema =
+      payload.kind === "text" && typesOf(doc, payload.schema) === STRING ? payload.schema : TEXT;
+    setBody(payload, { kind: "text", type: isText ? type : "text/plain", schema }, (example) =>
+      typeof example === "string" ? example : stringify(example),
+    );
+  } else if (originType === "json" && payload.kind !== "json") {
+    if (type === "text/event-stream") return false;
+    // A string's schema describes the text, and says nothing of the JSON in it.
+    setBody(payload, {
+      kind: "json",
+      type: "application/json",
+      schema: decodedSchema(doc, payload.schema),
+    });
+  }
+  return true;
+}
+
+/** One thing that a caller can get. */
+interface Outcome {
+  /** The status under which it is listed. */
+  key: string;
+  /** The status under which the origin listed it. */
+  from: string;
+  payload: Payload;
+}
+
+const CAUSE = "Waxseal-Error";
+
+const envelopesOf = ({ steps }: Route["format"]): Envelope[] =>
+  steps.flatMap(({ facts: { output } }) => ("envelope" in output && output.envelope) || []);
+
+/** For a range such as `4XX`: its two ends, and the statuses between them that have own codes. */
+function statusesOf({ format }: Route, key: string): number[] {
+  if (/^\d+$/.test(key)) return [Number(key)];
+  const classes = key === "default" ? ["4", "5"] : [key.charAt(0)];
+  const listed = envelopesOf(format).flatMap(({ codes = {} }) => Object.keys(codes));
+  return classes
+    .flatMap((digit) => [`${digit}00`, ...listed.filter((each) => each[0] === digit), `${digit}99`])
+    .map(Number)
+    .filter(Boolean);
+}
+
+function problemOf({ doc, route }: Call, key: string): Payload {
+  const media = { schema: problemSchema(doc) };
+  const payload = payloadOf(doc, statusesOf(route, key), "application/problem+json", media);
+  return { ...payload, media: undefined, role: "problem" };
+}
+
+/** A failure of waxseal's own, with the headers that say so. */
+function faultOf(call: Call, key: string): Payload {
+  const payload = problemOf(call, key);
+  payload.headers[CAUSE] = { description: "The cause, where the failure is the gateway's own." };
+  if (/^(503|5XX|default)$/i.test(key)) {
+    const description = "With 503 `overloaded`: the seconds to wait before trying again.";
+    payload.headers["Retry-After"] = { description };
+  }
+  return payload;
+}
+
+/** Whether waxseal can answer with a status that is listed under this key. */
+function isOwnStatus(
+  { requestFormat, requestFields, originRequestFormat, once }: Route,
+  key: string,
+): boolean {
+  const opens = requestFormat.steps.length > 0;
+  if (/^(400|413|4XX)$/i.test(key))
+    return opens || requestFields !== undefined || originRequestFormat.steps.length > 0;
+  return key === "401" ? opens : key === "409" ? once : /^(50[0234]|5XX|default)$/i.test(key);
+}
+
+function declaredPayloads(call: Call, key: string, response: Node, produces: unknown): Payload[] {
+  const { doc, route } = call;
+  const statuses = statusesOf(route, key);
+  const status = statuses[0] ?? 200;
+  if (hasNoContent(status)) return [{ ...payloadOf(doc, statuses, UNKNOWN_TYPE), kind: "empty" }];
+  const content =
+    doc.version === 2 ? contentOfSwagger(response, listOf(produces)) : nodeOf(response.content);
+  // A response without content is more often undocumented than empty.
+  return entriesOf(nonEmpty(content) ?? { [UNKNOWN_TYPE]: {} }).map(([type, media]) => ({
+    ...payloadOf(doc, statuses, type, doc.resolve(media)),
+    role: status >= 500 && !route.exposeErrors ? "private" : "data",
+  }));
+}
+
+/** What the route makes of one of the origin's responses, short of sealing it. */
+function plainPayloads(call: Call, key: string, response: Node, produces: unknown): Payload[] {
+  const { doc, route, rules } = call;
+  const success = key[0] === "2";
+  const isAttachment =
+    success && entriesOf(response.headers).some(([name]) => /^content-disposition$/i.test(name));
+  const payloads = declaredPayloads(call, key, response, produces).flatMap((payload) => {
+    const hasBody = payload.kind !== "empty";
+    const isFile = isAttachment && hasBody && !route.originType;
+    if (!isFile) openPayload(doc, route.originFormat, payload, "as opened");
+    if (success && hasBody && !applyOriginType(call, payload)) return [];
+    if (rules && ((isFile && payload.kind === "text") || !applyFieldRules(rules, payload)))
+      return success ? [] : [problemOf(call, key)];
+    if (isFile) payload.kind = "file";
+    return [payload];
+  });
+  // An opened failure with no body becomes a problem, which only a `failure` template would hide.
+  const envelopes = envelopesOf(route.format);
+  const showsProblem = envelopes.every(({ failure, ownFailure }) => !failure || ownFailure);
+  if (showsProblem && payloads.some(({ hasOriginCode }) => hasOriginCode))
+    payloads.push({ ...problemOf(call, key), hasOriginCode: true });
+  return payloads;
+}
+
+/** What becomes of each of the origin's responses, and then the failures that waxseal can add. */
+function outcomesOf(call: Call, responses: Map<string, Node>, produces: unknown): Outcome[] {
+  const { route } = call;
+  const outcomes: Outcome[] = [];
+  const send = (from: string, payload: Payload): void => {
+    const before = statusOf(payload);
+    if (!sealPayload(call, route.format, payload)) return;
+    if (payload.sentAs200 && isFailure(before))
+      payload.headers["Waxseal-Status"] = { description: "A failure's real status." };
+    const key = payload.sentAs200 || statusOf(payload) !== before ? "200" : from;
+    outcomes.push({ key, from, payload });
+  };
+
+  const keys = [...new Set([...responses.keys(), "default"])];
+  // Where no success is listed, `default` stands for it too.
+  const hasSuccess = keys.some((key) => /^[123]/.test(key));
+  for (const key of hasSuccess ? keys : ["2XX", ...keys]) {
+    if (/^[13]/.test(key)) continue;
+    const from = keys.includes(key) ? key : "default";
+    for (const payload of plainPayloads(call, key, responses.get(from) ?? {}, produces)) {
+      if (key === "default" && !hasSuccess) payload.examples = [];
+      send(from, payload);
+    }
+  }
+
+  const anyFailure = responses.has("default")
+    ? undefined
+    : outcomes.find(({ from, payload }) => from === "default" && isFailure(statusOf(payload)));
+  for (const key of keys) if (isOwnStatus(route, key)) send(key, faultOf(call, key));
+  // The envelope around a body of any kind covers waxseal's own failures, so one schema will do.
+  const own = outcomes.at(-1)?.payload;
+  const hasOwnShape =
+    envelopesOf(route.format).some(({ ownFailure }) => ownFailure) ||
+    route.format.steps.some(
+      ({ facts }) => facts.purpose === "envelope" && facts.variables?.some(readsBody),
+    );
+  if (anyFailure && own?.type === anyFailure.payload.type && !hasOwnShape)
+    own.schema = anyFailure.payload.schema;
+  // Without a policy or a key the format cannot be run.
+  for (const key of keys.filter((each) => /^(50[03]|5XX|default)$/i.test(each)))
+    outcomes.push({ key, from: key, payload: faultOf(call, key) });
+  return outcomes;
+}
+
+const REPLAYED =
+  "The signed request was already received (`replayed`). Sign it again to repeat it.";
+
+function headersOf({ doc, route }: Call, sources: Node[], payloads: Payload[]): Node | undefined {
+  const all = new Map<string, [string, unknown]>();
+  const set = (name: string, header: unknown): unknown =>
+    all.set(name.toLowerCase(), [name, header]);
+  for (const [name, header] of sources.flatMap(({ headers }) => entriesOf(headers))) {
+    // A header that one of several responses requires may be missing from the others.
+    const resolved = doc.resolve(header);
+    set(name, resolved.required && sources.length > 1 ? without(resolved, ["required"]) : header);
+  }
+  for (const [name, { description }] of payloads.flatMap(({ headers }) =>
+    Object.entries(headers),
+  )) {
+    const required = payloads.every(({ headers }) => headers[name]?.required) || undefined;
+    set(
+      name,
+      doc.version === 2 ? { description, ...TEXT } : { description, schema: TEXT, required },
+    );
+  }
+  for (const [name, rule] of route.headers.response) if (removesHeader(rule)) all.delete(name);
+  return nonEmpty(Object.fromEntries(all.values()));
+}
+
+function responseOf(call: Call, key: string, outcomes: Outcome[], given: Map<string, Node>): Node {
+  const { doc } = call;
+  const payloads = outcomes.map(({ payload }) => payload);
+  const froms = [...new Set(outcomes.map(({ from }) => from))];
+  const sources = froms.map((from) => given.get(from) ?? { description: "Any other answer." });
+  const [first = {}] = sources;
+  const words = sources.map(
+    ({ description }, at) => (froms[at] === key ? "" : `${froms[at]}: `) + textIn(description),
+  );
+  const content = contentOf(doc, payloads);
+  const untouched = payloads[0]?.media;
+  const response = {
+    ...without(first, ["$ref"]),
+    description: words.join("\n\n"),
+    headers: headersOf(call, sources, payloads),
+    // A link's pointer into the body would lead elsewhere once the body has changed.
+    links: nonEmpty(
+      mapValues(first.links, (link) =>
+        untouched || !stringify(doc.resolve(link)).includes("$response.body") ? link : undefined,
+      ),
+    ),
+  };
+  if (doc.version > 2)
+    return {
+      ...response,
+      content: isEqual(content, { [UNKNOWN_TYPE]: {} }) ? first.content : nonEmpty(content),
+    };
+
+  // Swagger 2.0 has one schema for a response, so it gets the first type's.
+  const exampleIn = ({ example, examples }: Node): unknown =>
+    example === undefined ? nodeOf(Object.values(nodeOf(examples))[0]).value : example;
+  const examples = nonEmpty(mapValues(content, (media) => exampleIn(nodeOf(media))));
+  const { schema = payloads.every(({ media }) => media) ? undefined : {} } = nodeOf(
+    Object.values(content)[0],
+  );
+  return { ...response, schema, examples };
+}
+
+/** An operation's `responses`, and for Swagger 2.0 its `produces`. */
+export function responsesOf(call: Call, operation: Node): Node {
+  const { doc, route } = call;
+  const written = nodeOf(operation.responses);
+  const statuses = Object.keys(written).filter((key) => /^([1-5](\d\d|XX)|default)$/i.test(key));
+  const given = new Map(statuses.map((key) => [key, doc.resolve(written[key])]));
+  if (route.once) {
+    const conflict = given.get("409");
+    const description = conflict ? `${textIn(conflict.description)}\n\n${REPLAYED}` : REPLAYED;
+    given.set("409", { ...(conflict ?? given.get("4XX") ?? given.get("default")), description });
+  }
+  const outcomes = outcomesOf(call, given, operation.produces ?? doc.source.produces);
+
+  // No format applies to a redirect, so a route that signs or filters removes its body.
+  const guarded = route.format.protects || route.fields;
+  const responses = mapValues(written, (response, key) => {
+    if (!given.has(key)) return response;
+    if (!/^[13]/.test(key)) return undefined;
+    return guarded ? without(given.get(key), ["content", "schema", "examples"]) : response;
+  });
+  for (const [key, group] of grouped(outcomes, (outcome) => outcome.key)) {
+    const response = responseOf(call, key, group, given);
+    const { $ref } = nodeOf(ownMember(written, key));
+    const shared = typeof $ref === "string" && /^#\/(components\/)?responses\/[\w.-]+$/.test($ref);
+    if (isEqual(response, given.get(key))) responses[key] = written[key];
+    else responses[key] = shared ? { $ref: doc.add($ref, response) } : response;
+  }
+  if (doc.version > 2) return { responses };
+  const types = outcomes
+    .filter(({ payload }) => payload.kind !== "empty")
+    .map(({ payload }) => payload.type);
+  return { responses, produces: [...new Set(types)] };
+}
