@@ -1,7 +1,107 @@
-import { render } from "preact";
+import { render, type VNode } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import type { Session } from "../protocol.ts";
 import { call, reasonOf } from "./api.ts";
-import { App } from "./app.tsx";
-import { Empty } from "./parts/notice.tsx";
+import { Editor } from "./editor/editor.tsx";
+import { ConflictDialog, type PolicyFile, useFile } from "./file.tsx";
+import { Masthead, SHARE, Splitter, TABS, type Tab, Tabs } from "./parts/frame.tsx";
+import { Empty, Notice } from "./parts/notice.tsx";
+import { Findings, usePolicy } from "./policy.tsx";
+import { useRemembered } from "./use-remembered.ts";
+import { Views } from "./views/views.tsx";
+
+/** From this width on, the editor stands beside the views. Below it, it is one of them. */
+const wideWindow = matchMedia("(min-width: 960px)");
+
+function useWide(): boolean {
+  const [wide, setWide] = useState(wideWindow.matches);
+  useEffect(() => wideWindow.addEventListener("change", ({ matches }) => setWide(matches)), []);
+  return wide;
+}
+
+function useSaveKey({ save }: PolicyFile): void {
+  useEffect(() => {
+    const onKeyDown = (event: KeyboardEvent): void => {
+      if (event.key.toLowerCase() !== "s" || !(event.ctrlKey || event.metaKey) || event.altKey)
+        return;
+      event.preventDefault();
+      save();
+    };
+    addEventListener("keydown", onKeyDown);
+    return () => removeEventListener("keydown", onKeyDown);
+  }, [save]);
+}
+
+export function App({ session }: { session: Session }): VNode {
+  const file = useFile(session.file);
+  const policy = usePolicy(file.text);
+  const wide = useWide();
+  const [chosen, setTab] = useRemembered<Tab>("tab", "routes");
+  const [share, setShare] = useRemembered("editor width", SHARE.usual);
+  const [goTo, setGoTo] = useState<{ offset: number }>();
+  useSaveKey(file);
+
+  const tabs = wide ? TABS.filter((each) => each !== "editor") : TABS;
+  const tab = tabs.includes(chosen) ? chosen : "routes";
+  function onGoTo(offset: number): void {
+    if (!wide) setTab("editor");
+    setGoTo({ offset });
+  }
+
+  const error = file.saveError ?? file.readError ?? policy.error;
+  const compare = (
+    <button type="button" class="small" onClick={() => file.showConflict(file.disk)}>
+      Compare…
+    </button>
+  );
+  const editor = (
+    <section
+      key="editor"
+      class="editing"
+      id="view-editor"
+      role={wide ? undefined : "tabpanel"}
+      aria-label="Editor"
+      hidden={!wide && tab !== "editor"}
+    >
+      <Editor
+        text={file.text}
+        vocabulary={session.vocabulary}
+        findings={policy.current ? policy.findings : undefined}
+        goTo={goTo}
+        onEdit={file.edit}
+      />
+      <Findings findings={policy.findings} onGoTo={onGoTo} />
+    </section>
+  );
+  const tabList = <Tabs key="tabs" tabs={tabs} current={tab} onChoose={setTab} />;
+  return (
+    <>
+      <Masthead session={session} file={file} />
+      <aside class="banners" aria-label="About the file">
+        {error && <Notice tone="error">{error}</Notice>}
+        {file.behind && !error && (
+          <Notice tone="warning" action={compare}>
+            {session.fileName} {file.disk.revision === null ? "was removed" : "changed on disk"}.
+            Your text is still here.
+          </Notice>
+        )}
+      </aside>
+      <main class={wide ? "wide" : "narrow"} style={{ "--editor-width": `${share}%` }}>
+        {wide ? [editor, tabList] : [tabList, editor]}
+        <Views
+          session={session}
+          file={file}
+          policy={policy}
+          tab={tab}
+          onTab={setTab}
+          onGoTo={onGoTo}
+        />
+        {wide && <Splitter share={share} onMove={setShare} />}
+      </main>
+      {file.conflict && <ConflictDialog name={session.fileName} file={file} disk={file.conflict} />}
+    </>
+  );
+}
 
 try {
   const session = await call("session", {});

@@ -5,13 +5,12 @@ import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import type { KvTarget } from "../../workbench/store/kv.ts";
 import type { Actions, Input, Output } from "../protocol.ts";
 import { runForPage, saveCase } from "./cases.ts";
-import { check } from "./check.ts";
+import { check, vocabulary } from "./check.ts";
 import { forEditor, readDisk, saveFile } from "./file.ts";
 import { Refusal } from "./guard.ts";
 import { inferFormat, inspect } from "./inspect.ts";
 import { tryOut } from "./preview.ts";
 import { fileChange, kvState, pushFile, rollBackTo, versionChange } from "./publishing.ts";
-import { vocabulary } from "./vocabulary.ts";
 
 type Action = (input: unknown) => Promise<unknown>;
 

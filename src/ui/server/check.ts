@@ -1,10 +1,37 @@
 import { findNodeAtLocation, parseTree } from "jsonc-parser";
+import { BUILT_IN } from "../../format/built-in.ts";
+import { Formats } from "../../format/formats.ts";
 import type { Route } from "../../policy/route.ts";
-import type { RouteSpec } from "../../policy/schema.ts";
+import { policySchema, type RouteSpec } from "../../policy/schema.ts";
+import { toJsonSchema } from "../../schema/json-schema.ts";
+import { FILTER_NAMES } from "../../template/filters.ts";
+import { VARIABLE_NAMES } from "../../template/variables.ts";
 import { type Finding, lint } from "../../workbench/lint/lint.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
-import type { Checked, RouteView, StepView, TypedRequest } from "../protocol.ts";
+import type {
+  Checked,
+  JsonSchema,
+  RouteView,
+  StepView,
+  TypedRequest,
+  Vocabulary,
+} from "../protocol.ts";
 import { fieldsSteps, openingSteps, sealingSteps } from "./steps.ts";
+
+export function vocabulary(codeFormats: readonly string[] = []): Vocabulary {
+  const builtIn = new Formats();
+  const stepsOf = (name: string): string[] =>
+    sealingSteps(builtIn.require(name)).map(({ kind }) => kind);
+  return {
+    schema: toJsonSchema(policySchema) as JsonSchema,
+    formats: [
+      ...codeFormats.map((name) => ({ name, steps: ["in code"] })),
+      ...Object.keys(BUILT_IN).map((name) => ({ name, steps: stepsOf(name) })),
+    ],
+    variables: VARIABLE_NAMES,
+    filters: FILTER_NAMES,
+  };
+}
 
 /** A request with the route's method, path and conditions. */
 function sampleFor(

@@ -1,6 +1,8 @@
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import { runCasesFile } from "../../workbench/cases/run.ts";
 import { diffPolicies, type Change as PartChange } from "../../workbench/diff/diff.ts";
+import type { Effects } from "../../workbench/diff/effects.ts";
+import { exampleText } from "../../workbench/example-requests.ts";
 import { lint } from "../../workbench/lint/lint.ts";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import { publishWarnings, warningLine } from "../../workbench/project/warnings.ts";
@@ -9,10 +11,27 @@ import { type Pushed, push, rollback } from "../../workbench/store/publish.ts";
 import { history, readStored } from "../../workbench/store/stored.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
-import type { Change, Input, KvState, Output } from "../protocol.ts";
+import type { Change, EffectsView, Input, KvState, Output } from "../protocol.ts";
 import { failureLine } from "./cases.ts";
-import { effectsView } from "./effects.ts";
 import { readDisk } from "./file.ts";
+
+const MAX_EFFECTS = 50;
+const MAX_EXAMPLES = 5;
+
+function effectsView({ effects, caveat }: Effects): EffectsView {
+  const listed = effects.slice(0, MAX_EFFECTS).map(({ losses, changes, examples }) => ({
+    losses: losses.map(({ what }) => what),
+    changes: changes.map(
+      ({ name, before, after }) => `${name}: ${before ?? "unset"} → ${after ?? "unset"}`,
+    ),
+    examples: examples.slice(0, MAX_EXAMPLES).map((example) => ({
+      text: exampleText(example),
+      routes: [...new Set([example.before, example.after])].join(" → "),
+    })),
+    more: Math.max(examples.length - MAX_EXAMPLES, 0),
+  }));
+  return { listed, more: effects.length - listed.length, caveat };
+}
 
 type Target = KvTarget & PolicyOptions;
 

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
+import { readFile } from "node:fs/promises";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { messageOf } from "../../fault.ts";
@@ -8,8 +9,46 @@ import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import type { KvTarget } from "../../workbench/store/kv.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { actionsOn } from "./actions.ts";
-import { ASSET_TYPES, loadAssets, pageHtml } from "./assets.ts";
 import { authorize, Refusal, readJson, securityHeaders } from "./guard.ts";
+
+const ASSET_TYPES = {
+  "page.js": "text/javascript",
+  "page.css": "text/css",
+  "seal.svg": "image/svg+xml",
+};
+
+/** Each file's text, by its name. */
+type Assets = Map<string, string>;
+
+/** The installed package has the page in dist/page. A clone bundles it from source at start-up. */
+async function loadAssets(): Promise<Assets> {
+  if (import.meta.url.endsWith(".ts")) {
+    // The URL is computed so that tsc leaves the import alone: an installed package has no esbuild.
+    const builder: typeof import("../build.ts") = await import(
+      new URL("../build.ts", import.meta.url).href
+    );
+    return builder.bundlePage();
+  }
+  const folder = new URL("../../page/", import.meta.url);
+  const read = async (name: string): Promise<[string, string]> => [
+    name,
+    await readFile(new URL(name, folder), "utf8"),
+  ];
+  return new Map(await Promise.all(Object.keys(ASSET_TYPES).map(read)));
+}
+
+/** Both values are random Base64url from this server, so they need no escaping. */
+const pageHtml = (token: string, nonce: string): string => `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>waxseal</title>
+<link rel="icon" href="/seal.svg?token=${token}">
+<link rel="stylesheet" href="/page.css?token=${token}">
+<script type="module" nonce="${nonce}" src="/page.js?token=${token}"></script>
+<body></body>
+</html>
+`;
 
 type Content = [type: string, body: string];
 

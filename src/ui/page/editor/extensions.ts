@@ -13,22 +13,68 @@ import {
 } from "@codemirror/language";
 import { lintGutter, nextDiagnostic } from "@codemirror/lint";
 import { search, searchKeymap } from "@codemirror/search";
-import { EditorState, type Extension } from "@codemirror/state";
+import { EditorState, type Extension, type Range } from "@codemirror/state";
 import {
+  Decoration,
+  type DecorationSet,
   EditorView,
   highlightActiveLine,
   highlightActiveLineGutter,
   highlightSpecialChars,
+  hoverTooltip,
   keymap,
   lineNumbers,
   placeholder,
+  ViewPlugin,
+  type ViewUpdate,
 } from "@codemirror/view";
 import { tags } from "@lezer/highlight";
 import { jsonc } from "@shopify/lang-jsonc";
-import type { Vocabulary } from "../../protocol.ts";
+import { getLocation } from "jsonc-parser";
+import type { JsonSchema, Vocabulary } from "../../protocol.ts";
 import { complete } from "./complete.ts";
-import { hangingIndent } from "./hanging-indent.ts";
-import { explainOnHover } from "./hover.ts";
+import { describe, schemasAt } from "./schema.ts";
+
+const MAX_COLUMNS = 16;
+
+function indents({ viewportLineBlocks, state }: EditorView): DecorationSet {
+  const lines = viewportLineBlocks.map(({ from }): Range<Decoration> => {
+    const spaces = state.sliceDoc(from, from + MAX_COLUMNS).search(/[^ ]|$/);
+    return Decoration.line({ attributes: { style: `--hang: ${spaces + 2}ch` } }).range(from);
+  });
+  return Decoration.set(lines);
+}
+
+/** A long line wraps under its own start, so the nesting still shows in a narrow window. */
+const hangingIndent: Extension = [
+  EditorView.lineWrapping,
+  ViewPlugin.define(
+    (view) => ({
+      lines: indents(view),
+      update(change: ViewUpdate) {
+        if (change.docChanged || change.viewportChanged) this.lines = indents(change.view);
+      },
+    }),
+    { decorations: ({ lines }) => lines },
+  ),
+];
+
+/** Shows the schema's description for the member name under the pointer. */
+const explainOnHover = (root: JsonSchema): Extension =>
+  hoverTooltip(({ state }, at) => {
+    const { path, previousNode, isAtPropertyKey } = getLocation(state.doc.toString(), at);
+    const words = isAtPropertyKey && describe(schemasAt(root, path));
+    if (!words || !previousNode) return null;
+    const dom = Object.assign(document.createElement("div"), {
+      className: "cm-explanation",
+      textContent: words,
+    });
+    return {
+      pos: previousNode.offset,
+      end: previousNode.offset + previousNode.length,
+      create: () => ({ dom }),
+    };
+  });
 
 const colours = HighlightStyle.define([
   { tag: tags.propertyName, class: "code-name" },

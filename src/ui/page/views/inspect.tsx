@@ -2,11 +2,69 @@ import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import type { Inspected, Inspection } from "../../protocol.ts";
 import { reasonOf, useLive } from "../api.ts";
-import { type Binding, Field, More } from "../parts/field.tsx";
-import { KeyPicker } from "../parts/key-picker.tsx";
-import { Empty, Notice } from "../parts/notice.tsx";
+import { Copy } from "../parts/copy.tsx";
+import { type Binding, Field, KeyPicker, More } from "../parts/field.tsx";
+import { Busy, Empty, Notice } from "../parts/notice.tsx";
 import { Bytes, Stages } from "../parts/stages.tsx";
-import { Inferred } from "./inferred.tsx";
+
+interface InferredProps {
+  /** A message that no known format verifies. */
+  inspection: Inspection;
+  onAdd(format: string): void;
+}
+
+const paragraphs = (lines: readonly string[]): VNode[] =>
+  lines.map((line) => <p key={line}>{line}</p>);
+
+/** Searches for the message's format: briefly at first, since that is done at every keystroke. */
+function Inferred({ inspection: { response, key, request }, onAdd }: InferredProps): VNode {
+  const sample = useMemo(() => ({ response, key, request }), [response, key, request]);
+  const [searchedFully, searchFully] = useState<typeof sample>();
+  const effort = searchedFully === sample ? "full" : "quick";
+  const input = useMemo(() => ({ ...sample, effort }) as const, [sample, effort]);
+  const { last, error, pending } = useLive("infer", input);
+  if (error && !pending) return <Notice tone="error">{error}</Notice>;
+  if (pending || !last) return <Busy>Searching for its format…</Busy>;
+
+  const { format, isBuiltIn, choices, notes } = last.output;
+  if (format === null) {
+    const further = effort === "quick" && (
+      <button type="button" class="small" onClick={() => searchFully(sample)}>
+        Search further
+      </button>
+    );
+    return (
+      <Notice tone="error" title="No format was found that verifies it" action={further}>
+        {paragraphs(notes)}
+      </Notice>
+    );
+  }
+  const add = !isBuiltIn && (
+    <button type="button" class="small primary" onClick={() => onAdd(format)}>
+      Add to the policy
+    </button>
+  );
+  return (
+    <>
+      <Notice
+        tone="good"
+        title={`This ${isBuiltIn ? "built-in " : ""}format verifies it`}
+        action={add}
+      >
+        {paragraphs(notes)}
+      </Notice>
+      <section class="message" aria-label="Inferred format">
+        <Copy text={format} what="the format" />
+        <pre class="bytes">{format}</pre>
+      </section>
+      {choices.length > 0 && (
+        <Notice tone="info" title="One sample leaves this open">
+          {paragraphs(choices)}
+        </Notice>
+      )}
+    </>
+  );
+}
 
 const VERDICTS = {
   verified: { tone: "good", title: "The signature verifies" },
@@ -15,7 +73,7 @@ const VERDICTS = {
   unknown: { tone: "error", title: "No known format verifies it" },
 } as const;
 
-interface Props {
+interface InspectProps {
   /** The policy, while this view is the one shown. */
   text: string | undefined;
   formats: readonly string[];
@@ -60,7 +118,7 @@ function Result({ verdict, summary, hints, facts, data, checked, stages }: Inspe
   );
 }
 
-export function Inspect({ text, formats, inspection, onChange, onAdd }: Props): VNode {
+export function Inspect({ text, formats, inspection, onChange, onAdd }: InspectProps): VNode {
   const blank = inspection.response.trim() === "";
   const input = useMemo(
     () => (text === undefined || blank ? undefined : { ...inspection, text }),

@@ -6,9 +6,21 @@ import { type Binding, Field, More } from "../parts/field.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { Stages } from "../parts/stages.tsx";
 import { useRemembered } from "../use-remembered.ts";
-import { Cases } from "./cases.tsx";
-import { SAMPLES } from "./samples.ts";
-import { type CasesOfPolicy, useCases } from "./use-cases.ts";
+import { Cases, type CasesOfPolicy, useCases } from "./cases.tsx";
+
+const headers = "Content-Type: application/json";
+
+/** Answers that an origin might give. The id is one that JavaScript would round. */
+const SAMPLES = {
+  Success: {
+    timesOut: false,
+    status: "200",
+    headers,
+    body: '{"id": 9007199254740993, "total": 19.90, "phone": "13800138000"}',
+  },
+  Failure: { timesOut: false, status: "403", headers, body: '{"message":"no permission"}' },
+  Timeout: { timesOut: true, status: "200", headers, body: "" },
+} satisfies Record<string, TypedAnswer>;
 
 interface Props {
   /** The policy, while this view is the one shown. */

@@ -1,14 +1,85 @@
 import type { VNode } from "preact";
-import { useState } from "preact/hooks";
-import type { Session } from "../../protocol.ts";
-import { call, reasonOf } from "../api.ts";
+import { useMemo, useState } from "preact/hooks";
+import type { KvState, Output, Session } from "../../protocol.ts";
+import { call, reasonOf, useLive } from "../api.ts";
+import type { PolicyFile } from "../file.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Busy, Empty, Notice } from "../parts/notice.tsx";
-import type { PolicyFile } from "../use-file.ts";
 import { Changes } from "./change.tsx";
 import { Confirm, isWritable, type Proposal } from "./confirm.tsx";
-import { History, timeOf, type Version } from "./history.tsx";
-import { type Compared, useKv } from "./use-kv.ts";
+
+type Compared = KvState & Output<"compare">;
+
+interface Kv {
+  state: Compared | undefined;
+  error: string | undefined;
+  pending: boolean;
+  readAgain(): void;
+}
+
+/**
+ * What KV holds, read whenever the view is shown, and how the file differs from that at each of its
+ * revisions.
+ */
+function useKv(shown: boolean, revision: string | null): Kv {
+  const [round, setRound] = useState(0);
+  const read = useLive(
+    "kv",
+    useMemo(() => (shown ? {} : undefined), [shown, round]),
+  );
+  const held = read.last?.output;
+  const compared = useLive(
+    "compare",
+    useMemo(() => (shown && held ? { stored: held.stored } : undefined), [shown, held, revision]),
+  );
+  const error = read.error ?? compared.error;
+  return {
+    state: !error && held && compared.last ? { ...held, ...compared.last.output } : undefined,
+    error,
+    pending: read.pending || compared.pending,
+    readAgain: () => setRound((count) => count + 1),
+  };
+}
+
+type Version = KvState["history"][number];
+
+function timeOf({ time, id }: Version): string {
+  const date = new Date(time);
+  return Number.isNaN(date.getTime())
+    ? id
+    : date.toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
+}
+
+interface HistoryProps {
+  versions: readonly Version[];
+  /** The one that is being fetched. */
+  loading: string | undefined;
+  onChoose(version: Version): void;
+}
+
+function History({ versions, loading, onChoose }: HistoryProps): VNode {
+  if (versions.length === 0)
+    return <p class="aside">Nothing yet. Publishing keeps the policy that it replaces.</p>;
+  return (
+    <ol class="history card" aria-label="History">
+      {versions.map((version) => (
+        <li key={version.id}>
+          <span>
+            Replaced <time dateTime={version.time}>{timeOf(version)}</time>
+          </span>
+          {loading === version.id && <Busy>Reading…</Busy>}
+          <button
+            type="button"
+            aria-disabled={!!loading}
+            onClick={() => loading || onChoose(version)}
+          >
+            Roll back…
+          </button>
+        </li>
+      ))}
+    </ol>
+  );
+}
 
 export function Publish({
   session,

@@ -1,10 +1,10 @@
 import type { ComponentChildren, VNode } from "preact";
 import type { Inspection, Session, TypedRequest } from "../../protocol.ts";
 import { addFormat } from "../editor/add-format.ts";
+import type { PolicyFile } from "../file.tsx";
+import type { Tab } from "../parts/frame.tsx";
 import { Empty, Notice } from "../parts/notice.tsx";
-import type { Tab } from "../parts/tabs.tsx";
-import type { PolicyFile } from "../use-file.ts";
-import type { CheckedPolicy } from "../use-policy.ts";
+import type { CheckedPolicy } from "../policy.tsx";
 import { useRemembered } from "../use-remembered.ts";
 import { Inspect } from "./inspect.tsx";
 import { Preview } from "./preview.tsx";

@@ -1,0 +1,142 @@
+import type { VNode } from "preact";
+import type { Session } from "../../protocol.ts";
+import type { PolicyFile } from "../file.tsx";
+import { Icon } from "./icon.tsx";
+
+function switchTheme(): void {
+  const { dataset } = document.documentElement;
+  const dark = dataset.theme
+    ? dataset.theme === "dark"
+    : matchMedia("(prefers-color-scheme: dark)").matches;
+  dataset.theme = dark ? "light" : "dark";
+}
+
+export function Masthead({ session, file }: { session: Session; file: PolicyFile }): VNode {
+  const unsaved = file.dirty || file.behind;
+  return (
+    <header class="masthead">
+      <h1>
+        <span>waxseal</span>
+      </h1>
+      <p class="file">
+        <span class="file-name" title={session.fileName}>
+          {session.fileName}
+        </span>
+        <span class={unsaved ? "file-state unsaved" : "file-state"} role="status">
+          {unsaved ? "Unsaved" : "Saved"}
+        </span>
+      </p>
+      <span class={`kv ${session.kv}`}>{session.kv === "local" ? "Local KV" : "Remote KV"}</span>
+      <button
+        type="button"
+        class="quiet square"
+        aria-label="Switch between light and dark"
+        onClick={switchTheme}
+      >
+        <Icon name="theme" />
+      </button>
+      <button
+        type="button"
+        class={unsaved ? "primary" : undefined}
+        aria-disabled={!unsaved}
+        aria-keyshortcuts="Control+S Meta+S"
+        onClick={() => unsaved && file.save()}
+      >
+        Save
+      </button>
+    </header>
+  );
+}
+
+const LABELS = {
+  editor: "Editor",
+  routes: "Routes",
+  preview: "Preview",
+  inspect: "Inspect",
+  publish: "Publish",
+};
+
+export type Tab = keyof typeof LABELS;
+
+export const TABS = Object.keys(LABELS) as Tab[];
+
+interface TabsProps {
+  tabs: readonly Tab[];
+  current: Tab;
+  onChoose(tab: Tab): void;
+}
+
+/** One tab stop, with the arrow keys inside it, as the ARIA tabs pattern has it. */
+export function Tabs({ tabs, current, onChoose }: TabsProps): VNode {
+  function onKeyDown(event: KeyboardEvent): void {
+    const at = tabs.indexOf(current);
+    const to = { ArrowLeft: at - 1, ArrowRight: at + 1, Home: 0, End: -1 }[event.key];
+    const next = to !== undefined && !event.altKey && tabs.at(to % tabs.length);
+    if (!next) return;
+    event.preventDefault();
+    onChoose(next);
+    document.getElementById(`tab-${next}`)?.focus();
+  }
+  return (
+    <div class="tabs" role="tablist" aria-label="Views" onKeyDown={onKeyDown}>
+      {tabs.map((tab) => (
+        <button
+          key={tab}
+          type="button"
+          role="tab"
+          id={`tab-${tab}`}
+          aria-controls={`view-${tab}`}
+          aria-selected={tab === current}
+          tabIndex={tab === current ? 0 : -1}
+          onClick={() => onChoose(tab)}
+        >
+          <Icon name={tab} />
+          {LABELS[tab]}
+        </button>
+      ))}
+    </div>
+  );
+}
+
+/** The editor's share of the window's width, in per cent. */
+export const SHARE = { least: 20, usual: 43, most: 65, step: 2 };
+
+interface SplitterProps {
+  share: number;
+  onMove(share: number): void;
+}
+
+/** The line between the editor and the views, as the ARIA window splitter pattern has it. */
+export function Splitter({ share, onMove }: SplitterProps): VNode {
+  const { least, usual, most, step } = SHARE;
+  const moveTo = (to: number): void => onMove(Math.min(most, Math.max(least, to)));
+  function onKeyDown(event: KeyboardEvent): void {
+    const keys = { ArrowLeft: share - step, ArrowRight: share + step, Home: least, End: most };
+    const to = keys[event.key as keyof typeof keys];
+    if (to === undefined || event.altKey) return;
+    event.preventDefault();
+    moveTo(to);
+  }
+  return (
+    <hr
+      class="splitter"
+      tabIndex={0}
+      aria-label="Width of the editor"
+      aria-orientation="vertical"
+      aria-controls="view-editor"
+      aria-valuemin={least}
+      aria-valuemax={most}
+      aria-valuenow={Math.round(share)}
+      onKeyDown={onKeyDown}
+      onDblClick={() => onMove(usual)}
+      onPointerDown={(event) => {
+        // Dragging would otherwise select the text on both sides.
+        event.preventDefault();
+        event.currentTarget.setPointerCapture(event.pointerId);
+      }}
+      onPointerMove={({ currentTarget, pointerId, clientX }) => {
+        if (currentTarget.hasPointerCapture(pointerId)) moveTo((clientX / innerWidth) * 100);
+      }}
+    />
+  );
+}
