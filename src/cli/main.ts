@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
-import { Command, CommanderError } from "commander";
+import { CommanderError } from "commander";
 import { errorCode } from "../workbench/files.ts";
 import { assertEnvironmentExists } from "../workbench/project/config.ts";
 import { UserError, WRONG_CALL } from "../workbench/user-error.ts";
@@ -21,24 +21,25 @@ import {
 } from "./commands/store.ts";
 import { testCommand } from "./commands/test.ts";
 import { uiCommand } from "./commands/ui.ts";
-import { examples } from "./options.ts";
+import { Program } from "./options.ts";
 import { sayJson, tell } from "./output.ts";
 
 const { version, description } = createRequire(import.meta.url)("../../package.json");
 
-const program = new Command("waxseal")
+const program = new Program("waxseal")
   .description(description)
   .version(version)
   .exitOverride()
   .hook("preAction", (_, command) => assertEnvironmentExists(command.opts()))
   .showHelpAfterError("Add --help to see how it is used.")
+  .examples(
+    "waxseal init my-api --origin https://api.example.com",
+    'waxseal preview "POST /orders" --body order.json',
+    "waxseal push --remote",
+  )
   .addHelpText(
     "after",
-    `${examples(
-      "waxseal init my-api --origin https://api.example.com",
-      'waxseal preview "POST /orders" --body order.json',
-      "waxseal push --remote",
-    )}\n\nExit codes: 0 success; 1 a finding (invalid, different, not verified); 2 a wrong call.`,
+    "\nExit codes: 0 success; 1 a finding (invalid, different, not verified); 2 a wrong call.",
   );
 
 initCommand(program);

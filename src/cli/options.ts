@@ -1,4 +1,6 @@
-import { type Command, InvalidArgumentError, Option } from "commander";
+// The options, arguments and value parsers that several commands share.
+
+import { Command, InvalidArgumentError, Option } from "commander";
 import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
 import { parseHeaderLine } from "../workbench/messages.ts";
 import { DEFAULT_POLICY_FILE } from "../workbench/policy-file.ts";
@@ -8,45 +10,59 @@ export interface JsonOption {
   json?: boolean;
 }
 
-export const fileArgument = ["[file]", "the policy file", DEFAULT_POLICY_FILE] as const;
-
-export const jsonOption = (): Option => new Option("--json", "print the result as JSON");
-
-export const configOption = (): Option =>
-  new Option("-c, --config <file>", "the wrangler configuration (default: the nearest)");
-
-export const envOption = (): Option => new Option("-e, --env <name>", "a wrangler environment");
-
-export const entryOption = (): Option =>
-  new Option(
+const SHARED_OPTIONS = {
+  json: new Option("--json", "print the result as JSON"),
+  config: new Option("-c, --config <file>", "the wrangler configuration (default: the nearest)"),
+  env: new Option("-e, --env <name>", "a wrangler environment"),
+  entry: new Option(
     "--entry <entry>",
     "a number or a time from waxseal history, in place of the stored policy",
-  );
-
-export const codeFormatsOption = (): Option =>
-  new Option(
+  ),
+  "code-formats": new Option(
     "--code-formats <names>",
     "formats that only the Worker's code defines, with commas between",
   ).argParser((names, earlier: string[] = []) => [
     ...earlier,
     ...names.split(",").map((name) => name.trim()),
-  ]);
+  ]),
+};
 
-/** Adds the options that make a `KvTarget`. */
-export const withKvOptions = (command: Command): Command =>
-  command
-    .option("--remote", "use Cloudflare's KV")
-    .addOption(new Option("--local", "use local KV, which is the default").conflicts("remote"))
-    .addOption(
-      new Option("--persist-to <folder>", "the folder of wrangler's local state").conflicts(
-        "remote",
-      ),
-    )
-    .addOption(configOption())
-    .addOption(envOption());
+/** commander's `Command`, with a method for each thing that several commands declare. */
+export class Program extends Command {
+  override createCommand(name?: string): Program {
+    return new Program(name);
+  }
 
-export const examples = (...lines: string[]): string =>
-  `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+  policyFileArgument(): this {
+    return this.argument("[file]", "the policy file", DEFAULT_POLICY_FILE);
+  }
+
+  /** Adds these options, which `--help` lists in this order. */
+  sharedOptions(...names: (keyof typeof SHARED_OPTIONS)[]): this {
+    for (const name of names) this.addOption(SHARED_OPTIONS[name]);
+    return this;
+  }
+
+  /** Adds the options that make a `KvTarget`. */
+  kvOptions(): this {
+    const local = (flags: string, description: string): Option =>
+      new Option(flags, description).conflicts("remote");
+    return this.option("--remote", "use Cloudflare's KV")
+      .addOption(local("--local", "use local KV, which is the default"))
+      .addOption(local("--persist-to <folder>", "the folder of wrangler's local state"))
+      .sharedOptions("config", "env");
+  }
+
+  portOption(byDefault: number): this {
+    const description = "the port on 127.0.0.1; 0 takes a free one";
+    return this.option("-p, --port <number>", description, wholeNumber(0, 65535), byDefault);
+  }
+
+  /** Ends `--help` with these command lines. */
+  examples(...lines: string[]): this {
+    return this.addHelpText("after", ["\nExamples:", ...lines].join("\n  "));
+  }
+}
 
 export const wholeNumber =
   (min: number, max: number) =>
@@ -55,7 +71,7 @@ export const wholeNumber =
     throw new InvalidArgumentError(`It must be a whole number from ${min} to ${max}.`);
   };
 
-export function addHeader(line: string, earlier: HeaderList = []): HeaderList {
+export function collectHeader(line: string, earlier: HeaderList = []): HeaderList {
   const header = parseHeaderLine(line);
   if (!header) throw new InvalidArgumentError('Write a header as "Name: value".');
   return [...earlier, header];

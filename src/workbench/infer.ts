@@ -12,8 +12,7 @@ import { knownFormat } from "./infer/confirm.ts";
 import { readingsOf } from "./infer/matchers.ts";
 import { notesOn, notesOnFailure, openChoices } from "./infer/notes.ts";
 import { placesOf } from "./infer/places.ts";
-import type { Sample } from "./infer/sample.ts";
-import { layersOf } from "./infer/sample.ts";
+import { layersOf, type Sample } from "./infer/sample.ts";
 import { type Candidate, candidatesIn, type Progress, search } from "./infer/search.ts";
 import { UserError } from "./user-error.ts";
 

@@ -1,11 +1,16 @@
-import type { JsonWebKey, KeyObject } from "node:crypto";
-import { createPrivateKey, createPublicKey, generateKeyPair, randomBytes } from "node:crypto";
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPair,
+  type JsonWebKey,
+  type KeyObject,
+  randomBytes,
+} from "node:crypto";
 import { promisify } from "node:util";
 import { fileText } from "../bytes/charset.ts";
 import type { ClientKey } from "../client/keys.ts";
 import type { KeyType } from "../crypto/algorithms.ts";
-import type { KeyData } from "../crypto/read.ts";
-import { asSm2PrivateKey, readHex, readKey } from "../crypto/read.ts";
+import { asSm2PrivateKey, type KeyData, readHex, readKey } from "../crypto/read.ts";
 import { decodeText, exists, freeBackupName, readBytes, replaceFile } from "./files.ts";
 import { UserError } from "./user-error.ts";
 

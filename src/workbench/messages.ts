@@ -1,11 +1,9 @@
 import { gunzipSync } from "node:zlib";
-import type { Bytes } from "../bytes/bytes.ts";
-import { utf8 } from "../bytes/bytes.ts";
+import { type Bytes, utf8 } from "../bytes/bytes.ts";
 import { fileText } from "../bytes/charset.ts";
 import { messageOf } from "../fault.ts";
 import type { RequestHead } from "../http/head.ts";
-import type { HeaderList } from "./snapshot.ts";
-import { bytesOf, headersOf } from "./snapshot.ts";
+import { bytesOf, type HeaderList, headersOf } from "./snapshot.ts";
 import { UserError } from "./user-error.ts";
 
 /** Reads `Name: value`. Undefined if the line is not a header. */

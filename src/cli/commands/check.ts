@@ -1,19 +1,10 @@
-import type { Command } from "commander";
 import { lint } from "../../workbench/lint/lint.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { localKeyWarnings, reviewProject } from "../../workbench/project/warnings.ts";
 import { FINDING } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
-import {
-  codeFormatsOption,
-  configOption,
-  envOption,
-  examples,
-  fileArgument,
-  type JsonOption,
-  jsonOption,
-} from "../options.ts";
+import type { JsonOption, Program } from "../options.ts";
 import { say, sayJson, showFindings, showReview } from "../output.ts";
 
 interface CheckOptions extends Project, PolicyOptions, JsonOption {
@@ -43,21 +34,15 @@ async function check(file: string, options: CheckOptions): Promise<void> {
     say("A format that only the Worker's code defines is declared with --code-formats.", "dim");
 }
 
-export function checkCommand(program: Command): void {
+export function checkCommand(program: Program): void {
   program
     .command("check")
     .description(
       "find the errors in a policy, what is valid but unsafe, and the bindings that it lacks",
     )
-    .argument(...fileArgument)
+    .policyFileArgument()
     .option("--strict", "exit with 1 for a warning too")
-    .addOption(configOption())
-    .addOption(envOption())
-    .addOption(codeFormatsOption())
-    .addOption(jsonOption())
-    .addHelpText(
-      "after",
-      examples("waxseal check", "waxseal check staging.jsonc --strict --code-formats jsonp"),
-    )
+    .sharedOptions("config", "env", "code-formats", "json")
+    .examples("waxseal check", "waxseal check staging.jsonc --strict --code-formats jsonp")
     .action(check);
 }

@@ -2,7 +2,6 @@ import { once } from "node:events";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import type { Command } from "commander";
 import { utf8 } from "../../bytes/bytes.ts";
 import { messageOf } from "../../fault.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
@@ -27,15 +26,7 @@ import { type KvTarget, kvPut } from "../../workbench/store/kv.ts";
 import { push } from "../../workbench/store/publish.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
-import {
-  codeFormatsOption,
-  configOption,
-  envOption,
-  examples,
-  fileArgument,
-  originUrl,
-  wholeNumber,
-} from "../options.ts";
+import { originUrl, type Program } from "../options.ts";
 import { say, showFindings, showReview, showWarnings, spinning, tell } from "../output.ts";
 
 interface DevOptions extends KvTarget, PolicyOptions {
@@ -150,28 +141,18 @@ async function dev(file: string, options: DevOptions): Promise<void> {
   }
 }
 
-export function devCommand(program: Command): void {
+export function devCommand(program: Program): void {
   program
     .command("dev")
     .description("run the Worker locally, and reload the policy when its file is saved")
-    .argument(...fileArgument)
+    .policyFileArgument()
     .option("--origin <url>", "the API behind the Worker (default: the variable ORIGIN)", originUrl)
-    .option(
-      "-p, --port <number>",
-      "the port on 127.0.0.1; 0 takes a free one",
-      wholeNumber(0, 65535),
-      8787,
-    )
+    .portOption(8787)
     .option(
       "--persist-to <folder>",
       "keep local state here (default: a folder that is removed at the end)",
     )
-    .addOption(configOption())
-    .addOption(envOption())
-    .addOption(codeFormatsOption())
-    .addHelpText(
-      "after",
-      examples("waxseal dev --origin http://127.0.0.1:3000", "waxseal dev staging.jsonc --port 0"),
-    )
+    .sharedOptions("config", "env", "code-formats")
+    .examples("waxseal dev --origin http://127.0.0.1:3000", "waxseal dev staging.jsonc --port 0")
     .action(dev);
 }

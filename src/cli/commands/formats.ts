@@ -1,9 +1,8 @@
-import type { Command } from "commander";
 import { BUILT_IN } from "../../format/built-in.ts";
 import { quoted } from "../../schema/diagnostics.ts";
 import { suggestion } from "../../schema/suggest.ts";
 import { UserError } from "../../workbench/user-error.ts";
-import { examples, type JsonOption, jsonOption } from "../options.ts";
+import type { JsonOption, Program } from "../options.ts";
 import { say, sayJson } from "../output.ts";
 
 const SUMMARIES: Record<string, string> = {
@@ -55,12 +54,12 @@ function formats(name: string | undefined, { json }: JsonOption): void {
   else for (const each of names) say(`${each.padEnd(22)}${SUMMARIES[each] ?? ""}`);
 }
 
-export function formatsCommand(program: Command): void {
+export function formatsCommand(program: Program): void {
   program
     .command("formats")
     .description("list the built-in formats, or print one as policy data to copy and change")
     .argument("[name]", "a built-in format")
-    .addOption(jsonOption())
-    .addHelpText("after", examples("waxseal formats", "waxseal formats alipay-v2"))
+    .sharedOptions("json")
+    .examples("waxseal formats", "waxseal formats alipay-v2")
     .action(formats);
 }

@@ -1,9 +1,8 @@
-import type { Command } from "commander";
 import { readBytes } from "../../workbench/files.ts";
 import { type Inference, infer, parseSample, type Sample } from "../../workbench/infer.ts";
 import { readKeyFile } from "../../workbench/keys.ts";
 import { FINDING } from "../../workbench/user-error.ts";
-import { examples, type JsonOption, jsonOption } from "../options.ts";
+import type { JsonOption, Program } from "../options.ts";
 import { say, sayJson, tell } from "../output.ts";
 
 interface InferOptions extends JsonOption {
@@ -36,7 +35,7 @@ async function run(files: string[], options: InferOptions): Promise<void> {
   else show(inference, samples.length);
 }
 
-export function inferCommand(program: Command): void {
+export function inferCommand(program: Program): void {
   program
     .command("infer")
     .description("find the format of a partner's signed messages")
@@ -49,13 +48,10 @@ export function inferCommand(program: Command): void {
       "--request <request>",
       'the method and URL, where the signature covers them: "POST https://api.example.com/pay"',
     )
-    .addOption(jsonOption())
-    .addHelpText(
-      "after",
-      examples(
-        "waxseal infer notify-1.txt notify-2.txt --key partner.pem",
-        "curl -si https://partner.example.com/orders/7 | waxseal infer - --key secret.txt --json",
-      ),
+    .sharedOptions("json")
+    .examples(
+      "waxseal infer notify-1.txt notify-2.txt --key partner.pem",
+      "curl -si https://partner.example.com/orders/7 | waxseal infer - --key secret.txt --json",
     )
     .action(run);
 }

@@ -1,8 +1,8 @@
 import { join } from "node:path";
-import { type Command, InvalidArgumentError } from "commander";
+import { InvalidArgumentError } from "commander";
 import { describeEdits } from "../../workbench/edits/draft.ts";
 import { type InitOptions, initProject } from "../../workbench/project/init.ts";
-import { examples, type JsonOption, jsonOption, originUrl } from "../options.ts";
+import { type JsonOption, originUrl, type Program } from "../options.ts";
 import { say, sayJson } from "../output.ts";
 
 function workerName(text: string): string {
@@ -31,7 +31,7 @@ async function init(folder: string, options: InitOptions & JsonOption): Promise<
   );
 }
 
-export function initCommand(program: Command): void {
+export function initCommand(program: Program): void {
   program
     .command("init")
     .description(
@@ -40,10 +40,7 @@ export function initCommand(program: Command): void {
     .argument("[folder]", "a new or existing folder", ".")
     .option("--origin <url>", "the API behind the Worker", originUrl)
     .option("--name <name>", "the Worker's name (default: the folder's)", workerName)
-    .addOption(jsonOption())
-    .addHelpText(
-      "after",
-      examples("waxseal init", "waxseal init gateway --origin https://api.example.com"),
-    )
+    .sharedOptions("json")
+    .examples("waxseal init", "waxseal init gateway --origin https://api.example.com")
     .action(init);
 }

@@ -1,16 +1,23 @@
 import { dirname, join, relative } from "node:path";
-import type { Command } from "commander";
 import { InvalidArgumentError, Option } from "commander";
-import type { AlgorithmName } from "../../crypto/algorithms.ts";
-import { ALGORITHMS, isKeyedDigest, SIGNATURE_NAMES } from "../../crypto/algorithms.ts";
-import type { PublicHalf } from "../../crypto/import.ts";
-import { publicHalf } from "../../crypto/import.ts";
+import {
+  ALGORITHMS,
+  type AlgorithmName,
+  isKeyedDigest,
+  SIGNATURE_NAMES,
+} from "../../crypto/algorithms.ts";
+import { type PublicHalf, publicHalf } from "../../crypto/import.ts";
 import { DIGEST_PREFIX } from "../../crypto/keyring.ts";
 import { HEADER_PREFIX } from "../../policy/keys.ts";
 import { suggestionInFamily } from "../../schema/suggest.ts";
 import { exists } from "../../workbench/files.ts";
-import type { NewKey } from "../../workbench/keys.ts";
-import { generateKey, publicPem, readKeyText, savePublicKey } from "../../workbench/keys.ts";
+import {
+  generateKey,
+  type NewKey,
+  publicPem,
+  readKeyText,
+  savePublicKey,
+} from "../../workbench/keys.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import {
   devVarsPath,
@@ -21,8 +28,7 @@ import {
 } from "../../workbench/project/variables.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { shellWord } from "../../workbench/words.ts";
-import type { JsonOption } from "../options.ts";
-import { configOption, envOption, examples, jsonOption } from "../options.ts";
+import type { JsonOption, Program } from "../options.ts";
 import { say, sayJson, tell } from "../output.ts";
 
 // What `waxseal keygen` does. Its options are in commands/keygen.ts.
@@ -176,7 +182,7 @@ function secretName(text: string): string {
 
 const MAKING = ["stdout", "force", "ifMissing", "bits"];
 
-export function keygenCommand(program: Command): void {
+export function keygenCommand(program: Program): void {
   program
     .command("keygen")
     .description("make a key for development, in .dev.vars, or with --stdout a live one")
@@ -215,17 +221,12 @@ export function keygenCommand(program: Command): void {
         "the folder of .dev.vars (default: the configuration's)",
       ).conflicts("config"),
     )
-    .addOption(configOption())
-    .addOption(envOption())
-    .addOption(jsonOption())
-    .addHelpText(
-      "after",
-      examples(
-        "waxseal keygen > dev-public.pem",
-        "waxseal keygen PARTNER_KEY --algorithm ES256",
-        "waxseal keygen --stdout --public-file public.pem | wrangler secret put SIGNING_KEY",
-        "waxseal keygen --public --from private.pem",
-      ),
+    .sharedOptions("config", "env", "json")
+    .examples(
+      "waxseal keygen > dev-public.pem",
+      "waxseal keygen PARTNER_KEY --algorithm ES256",
+      "waxseal keygen --stdout --public-file public.pem | wrangler secret put SIGNING_KEY",
+      "waxseal keygen --public --from private.pem",
     )
     .action(keygen);
 }

@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from "commander";
+import { InvalidArgumentError } from "commander";
 import type { RequestHead } from "../../http/head.ts";
 import { type OpenChoices, openSettings } from "../../workbench/diagnose/settings.ts";
 import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
@@ -12,15 +12,8 @@ import {
 } from "../../workbench/messages.ts";
 import type { HeaderList } from "../../workbench/snapshot.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
-import {
-  addHeader,
-  codeFormatsOption,
-  configOption,
-  envOption,
-  examples,
-  type JsonOption,
-  jsonOption,
-} from "../options.ts";
+import type { JsonOption, Program } from "../options.ts";
+import { collectHeader } from "../options.ts";
 import { say, sayJson, showBytes, tell } from "../output.ts";
 
 interface OpenOptions extends OpenChoices, JsonOption {
@@ -104,7 +97,7 @@ async function open(source: string, options: OpenOptions): Promise<void> {
   else show(diagnosis, keyNames, received);
 }
 
-export function openCommand(program: Command): void {
+export function openCommand(program: Program): void {
   program
     .command("open")
     .description("decode and verify a response, and say why if that fails")
@@ -128,7 +121,7 @@ export function openCommand(program: Command): void {
       'what a saved response answers, such as "POST https://api.example.com/pay"',
     )
     .option("-X, --method <method>", "the method for a URL")
-    .option("-H, --header <header>", "a header of the request", addHeader)
+    .option("-H, --header <header>", "a header of the request", collectHeader)
     .option("--request-body <file>", "the body to send to a URL")
     .option(
       "--var <name=value>",
@@ -140,18 +133,12 @@ export function openCommand(program: Command): void {
       "--policy <file>",
       "the policy with the routes and formats (default: policy.jsonc, if it is there)",
     )
-    .addOption(configOption())
-    .addOption(envOption())
-    .addOption(codeFormatsOption())
-    .addOption(jsonOption())
-    .addHelpText(
-      "after",
-      examples(
-        "waxseal open http://127.0.0.1:8787/orders/7",
-        "curl -si https://api.example.com/orders/7 | waxseal open --format alipay-v3 --key " +
-          "public.pem",
-        "waxseal open saved.txt --key public.pem --at 2026-05-01T12:00:00Z",
-      ),
+    .sharedOptions("config", "env", "code-formats", "json")
+    .examples(
+      "waxseal open http://127.0.0.1:8787/orders/7",
+      "curl -si https://api.example.com/orders/7 | waxseal open --format alipay-v3 --key " +
+        "public.pem",
+      "waxseal open saved.txt --key public.pem --at 2026-05-01T12:00:00Z",
     )
     .action(open);
 }

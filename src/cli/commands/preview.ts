@@ -1,4 +1,4 @@
-import { type Command, Option } from "commander";
+import { Option } from "commander";
 import { reasonOf } from "../../http/status.ts";
 import { addCase, casesFileOf } from "../../workbench/cases/file.ts";
 import { recordCase } from "../../workbench/cases/record.ts";
@@ -16,17 +16,8 @@ import { configuredOrigin, readDevVars } from "../../workbench/project/variables
 import type { HeaderList, Stage } from "../../workbench/snapshot.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
-import {
-  addHeader,
-  codeFormatsOption,
-  configOption,
-  envOption,
-  examples,
-  type JsonOption,
-  jsonOption,
-  originUrl,
-  wholeNumber,
-} from "../options.ts";
+import type { JsonOption, Program } from "../options.ts";
+import { collectHeader, originUrl, wholeNumber } from "../options.ts";
 import { say, sayJson, showBytes, tell } from "../output.ts";
 
 interface PreviewOptions extends PolicyOptions, Project, JsonOption {
@@ -132,7 +123,7 @@ async function run(
   if (saved) tell(`\nAdded to ${saved.file}, which has ${counted(saved.cases, "case")}.`, "green");
 }
 
-export function previewCommand(program: Command): void {
+export function previewCommand(program: Program): void {
   program
     .command("preview")
     .description(
@@ -146,28 +137,22 @@ export function previewCommand(program: Command): void {
     .option(
       "--origin-header <header>",
       "a header of the origin's (default: Content-Type: application/json)",
-      addHeader,
+      collectHeader,
     )
     .addOption(
       new Option("--fail <how>", "let the origin fail").choices(["timeout", "unreachable"]),
     )
-    .option("-H, --header <header>", "a header of the request", addHeader)
+    .option("-H, --header <header>", "a header of the request", collectHeader)
     .option("--request-body <file>", "the request's body")
     .option("--as-is", "do not seal a plain sample for the route's requestFormat or originFormat")
     .option("--save", "add what is shown to the policy's tests, as a case")
     .addOption(new Option("--name <name>", "the name of the saved case").implies({ save: true }))
     .option("--policy <file>", "the policy file", DEFAULT_POLICY_FILE)
-    .addOption(configOption())
-    .addOption(envOption())
-    .addOption(codeFormatsOption())
-    .addOption(jsonOption())
-    .addHelpText(
-      "after",
-      examples(
-        'waxseal preview "POST /var/pay" --body order.json',
-        'waxseal preview /orders/7 --status 404 -H "Accept-Language: zh"',
-        "waxseal preview /orders/7 --fail timeout",
-      ),
+    .sharedOptions("config", "env", "code-formats", "json")
+    .examples(
+      'waxseal preview "POST /var/pay" --body order.json',
+      'waxseal preview /orders/7 --status 404 -H "Accept-Language: zh"',
+      "waxseal preview /orders/7 --fail timeout",
     )
     .action(run);
 }

@@ -1,4 +1,3 @@
-import type { Command } from "commander";
 import { fileText } from "../../bytes/charset.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
 import { casesFileOf } from "../../workbench/cases/file.ts";
@@ -13,15 +12,7 @@ import { pullInto, push, rollback } from "../../workbench/store/publish.ts";
 import { history, keyOfEntry, readStored, readStoredBytes } from "../../workbench/store/stored.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
-import type { JsonOption } from "../options.ts";
-import {
-  codeFormatsOption,
-  entryOption,
-  examples,
-  fileArgument,
-  jsonOption,
-  withKvOptions,
-} from "../options.ts";
+import type { JsonOption, Program } from "../options.ts";
 import { say, sayJson, showFindings, showWarnings, spinning, tell } from "../output.ts";
 import { showDiff } from "../show-diff.ts";
 import { showTests } from "./test.ts";
@@ -63,20 +54,18 @@ async function pushFile(file: string, options: KvTarget & PushOptions & JsonOpti
   showPushed(await spinning("Pushing the policy", pushing), file, options);
 }
 
-export function pushCommand(program: Command): void {
-  withKvOptions(program.command("push"))
+export function pushCommand(program: Program): void {
+  program
+    .command("push")
+    .kvOptions()
     .description("check and test the policy, and store it in KV, keeping the one that it replaces")
-    .argument(...fileArgument)
+    .policyFileArgument()
     .option("--dry-run", "show what would change, and write nothing")
     .option("--force", "write it even if its tests fail")
-    .addOption(codeFormatsOption())
-    .addOption(jsonOption())
-    .addHelpText(
-      "after",
-      examples(
-        "waxseal push --remote --dry-run",
-        "waxseal push staging.jsonc --remote --env staging",
-      ),
+    .sharedOptions("code-formats", "json")
+    .examples(
+      "waxseal push --remote --dry-run",
+      "waxseal push staging.jsonc --remote --env staging",
     )
     .action(pushFile);
 }
@@ -102,13 +91,14 @@ async function pull(
   say(`Wrote ${file} from ${where}.`, "green");
 }
 
-export function pullCommand(program: Command): void {
-  withKvOptions(program.command("pull"))
+export function pullCommand(program: Program): void {
+  program
+    .command("pull")
+    .kvOptions()
     .description("write the stored policy to the file, or with - to standard output")
-    .argument(...fileArgument)
-    .addOption(entryOption())
-    .addOption(jsonOption())
-    .addHelpText("after", examples("waxseal pull --remote", "waxseal pull - --entry 2"))
+    .policyFileArgument()
+    .sharedOptions("entry", "json")
+    .examples("waxseal pull --remote", "waxseal pull - --entry 2")
     .action(pull);
 }
 
@@ -147,23 +137,20 @@ async function diffWithKv(file: string, options: DiffOptions): Promise<void> {
     showDiff(result, { before: "The stored policy", after: file });
 }
 
-export function diffCommand(program: Command): void {
-  withKvOptions(program.command("diff"))
+export function diffCommand(program: Program): void {
+  program
+    .command("diff")
+    .kvOptions()
     .description(
       "show which requests and routes differ from the stored policy, or between two files",
     )
-    .argument(...fileArgument)
+    .policyFileArgument()
     .argument("[new]", "a second file: the first is then the old policy, and KV is not read")
-    .addOption(entryOption())
-    .addOption(codeFormatsOption())
-    .addOption(jsonOption())
-    .addHelpText(
-      "after",
-      examples(
-        "waxseal diff --remote",
-        "waxseal diff --entry 1",
-        "git show main:policy.jsonc | waxseal diff - policy.jsonc",
-      ),
+    .sharedOptions("entry", "code-formats", "json")
+    .examples(
+      "waxseal diff --remote",
+      "waxseal diff --entry 1",
+      "git show main:policy.jsonc | waxseal diff - policy.jsonc",
     )
     .action((file: string, second: string | undefined, options: DiffOptions) =>
       second === undefined ? diffWithKv(file, options) : diffFiles(file, second, options),
@@ -179,17 +166,16 @@ async function listHistory(options: KvTarget & JsonOption): Promise<void> {
   for (const [index, { key }] of entries.entries()) say(`${`${index + 1}`.padStart(4)}  ${key}`);
 }
 
-export function historyCommand(program: Command): void {
-  withKvOptions(program.command("history"))
+export function historyCommand(program: Program): void {
+  program
+    .command("history")
+    .kvOptions()
     .description("list the policies that push and rollback have replaced")
-    .addOption(jsonOption())
-    .addHelpText(
-      "after",
-      examples(
-        "waxseal history --remote",
-        "waxseal diff --entry 2",
-        "waxseal pull old.jsonc --entry 2",
-      ),
+    .sharedOptions("json")
+    .examples(
+      "waxseal history --remote",
+      "waxseal diff --entry 2",
+      "waxseal pull old.jsonc --entry 2",
     )
     .action(listHistory);
 }
@@ -206,16 +192,17 @@ async function rollBack(
   if (result.outcome === "invalid") say("waxseal history lists the other entries.", "dim");
 }
 
-export function rollbackCommand(program: Command): void {
-  withKvOptions(program.command("rollback"))
+export function rollbackCommand(program: Program): void {
+  program
+    .command("rollback")
+    .kvOptions()
     .description("store an earlier policy again, keeping the one that it replaces")
     .argument(
       "[entry]",
       "a number or a time from waxseal history (default: the newest that differs)",
     )
     .option("--dry-run", "show what would change, and write nothing")
-    .addOption(codeFormatsOption())
-    .addOption(jsonOption())
-    .addHelpText("after", examples("waxseal rollback --remote", "waxseal rollback 3 --dry-run"))
+    .sharedOptions("code-formats", "json")
+    .examples("waxseal rollback --remote", "waxseal rollback 3 --dry-run")
     .action(rollBack);
 }

@@ -1,4 +1,3 @@
-import type { Command } from "commander";
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import type { CaseResult, TestReport } from "../../workbench/cases/run.ts";
 import { runCasesFile } from "../../workbench/cases/run.ts";
@@ -6,8 +5,7 @@ import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import { locatedIn, readPolicyFile } from "../../workbench/policy-file.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
-import type { JsonOption } from "../options.ts";
-import { codeFormatsOption, examples, fileArgument, jsonOption } from "../options.ts";
+import type { JsonOption, Program } from "../options.ts";
 import { say, sayJson } from "../output.ts";
 
 const MAX_DIFFERENCES = 20;
@@ -48,16 +46,12 @@ async function test(file: string, options: PolicyOptions & JsonOption): Promise<
   else showTests(report);
 }
 
-export function testCommand(program: Command): void {
+export function testCommand(program: Program): void {
   program
     .command("test")
     .description("run the cases in policy.test.jsonc against the policy, with no Worker or network")
-    .argument(...fileArgument)
-    .addOption(codeFormatsOption())
-    .addOption(jsonOption())
-    .addHelpText(
-      "after",
-      examples('waxseal preview "POST /orders" --body order.json --save', "waxseal test"),
-    )
+    .policyFileArgument()
+    .sharedOptions("code-formats", "json")
+    .examples('waxseal preview "POST /orders" --body order.json --save', "waxseal test")
     .action(test);
 }

@@ -1,16 +1,9 @@
 import { spawn } from "node:child_process";
-import type { Command } from "commander";
 import { servePage } from "../../ui/server/server.ts";
 import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import type { KvTarget } from "../../workbench/store/kv.ts";
 import { UserError } from "../../workbench/user-error.ts";
-import {
-  codeFormatsOption,
-  examples,
-  fileArgument,
-  wholeNumber,
-  withKvOptions,
-} from "../options.ts";
+import type { Program } from "../options.ts";
 import { say, tell } from "../output.ts";
 
 interface UiOptions extends KvTarget, PolicyOptions {
@@ -44,23 +37,15 @@ async function ui(file: string, { port, open, ...target }: UiOptions): Promise<v
   if (open) openBrowser(address);
 }
 
-export function uiCommand(program: Command): void {
-  const command = program
+export function uiCommand(program: Program): void {
+  program
     .command("ui")
     .description("see, edit, try and publish a policy in the browser")
-    .argument(...fileArgument)
+    .policyFileArgument()
     .option("--no-open", "only print the page's address")
-    .option(
-      "-p, --port <number>",
-      "the port on 127.0.0.1; 0 takes a free one",
-      wholeNumber(0, 65535),
-      0,
-    );
-  withKvOptions(command)
-    .addOption(codeFormatsOption())
-    .addHelpText(
-      "after",
-      examples("waxseal ui", "waxseal ui staging.jsonc --no-open --port 8790 --remote"),
-    )
+    .portOption(0)
+    .kvOptions()
+    .sharedOptions("code-formats")
+    .examples("waxseal ui", "waxseal ui staging.jsonc --no-open --port 8790 --remote")
     .action(ui);
 }

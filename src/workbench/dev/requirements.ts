@@ -1,12 +1,15 @@
 import { isShared, needsPrivate } from "../../crypto/import.ts";
 import type { KeyNeed } from "../../format/leg.ts";
-import type { Policy } from "../../policy/compile.ts";
-import { routesInUse } from "../../policy/compile.ts";
+import { type Policy, routesInUse } from "../../policy/compile.ts";
 import { refsFor } from "../../policy/keys.ts";
 import { keyNeedsOf } from "../../policy/plan.ts";
 import { describeEdits } from "../edits/draft.ts";
-import type { Environment, Project } from "../project/config.ts";
-import { describeEnvironment, selectEnvironment } from "../project/config.ts";
+import {
+  describeEnvironment,
+  type Environment,
+  type Project,
+  selectEnvironment,
+} from "../project/config.ts";
 import { entryOf, usageOf } from "../project/entry.ts";
 import { missingFlags, policiesGap, setupFor } from "../project/setup.ts";
 import { readLocalVariables } from "../project/variables.ts";

@@ -1,12 +1,10 @@
 import { isAscii, isUtf8 } from "node:buffer";
-import type { Bytes } from "../../bytes/bytes.ts";
-import { textOf, utf8 } from "../../bytes/bytes.ts";
+import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";
 import { encodingsOf, envelopeIn } from "../../format/facts.ts";
 import type { Step } from "../../format/step.ts";
 import type { HeaderList } from "../snapshot.ts";
-import type { Explanation, Guess, Trial } from "./trial.ts";
-import { specOf, withBody } from "./trial.ts";
+import { type Explanation, type Guess, specOf, type Trial, withBody } from "./trial.ts";
 
 /** What a platform's default charset is likely to be, where it is not UTF-8. */
 export const LEGACY_CHARSETS = [

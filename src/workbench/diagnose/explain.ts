@@ -1,10 +1,8 @@
 import { constants, createPublicKey, publicDecrypt } from "node:crypto";
-import type { Bytes } from "../../bytes/bytes.ts";
-import { textOf } from "../../bytes/bytes.ts";
+import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { clientKeys } from "../../client/keys.ts";
 import { formatOf } from "../../client/options.ts";
-import type { SignatureName } from "../../crypto/algorithms.ts";
-import { ALGORITHMS, isSignature } from "../../crypto/algorithms.ts";
+import { ALGORITHMS, isSignature, type SignatureName } from "../../crypto/algorithms.ts";
 import type { Key } from "../../crypto/key.ts";
 import { SIGNATURES } from "../../crypto/signatures.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
@@ -15,8 +13,7 @@ import type { Step } from "../../format/step.ts";
 import { unsetVar } from "../../template/read-text.ts";
 import type { Recorder } from "../snapshot.ts";
 import { encodeAs, LEGACY_CHARSETS } from "./damage.ts";
-import type { Explanation, Guess, OtherKeys, Trial } from "./trial.ts";
-import { specOf } from "./trial.ts";
+import { type Explanation, type Guess, type OtherKeys, specOf, type Trial } from "./trial.ts";
 
 const SIGNATURE_ALGORITHMS = (Object.keys(ALGORITHMS) as SignatureName[]).filter(isSignature);
 

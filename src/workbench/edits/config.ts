@@ -1,12 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Node } from "jsonc-parser";
-import { findNodeAtLocation, parseTree } from "jsonc-parser";
+import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
 import { parse, TomlError } from "smol-toml";
-import type { Config } from "../project/config.ts";
-import { isTable, isToml } from "../project/config.ts";
+import { type Config, isTable, isToml } from "../project/config.ts";
 import { UserError } from "../user-error.ts";
-import type { Change, Edit } from "./draft.ts";
-import { changed, Draft } from "./draft.ts";
+import { type Change, changed, Draft, type Edit } from "./draft.ts";
 
 /** A setting to add to a configuration. A list's items join those of the list that is there. */
 export interface Setting {

@@ -1,6 +1,5 @@
 import { textOf } from "../../bytes/bytes.ts";
-import type { ClientKey } from "../../client/keys.ts";
-import { clientKeys } from "../../client/keys.ts";
+import { type ClientKey, clientKeys } from "../../client/keys.ts";
 import { formatOf } from "../../client/options.ts";
 import { isFault } from "../../fault.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
@@ -11,8 +10,7 @@ import { open } from "../../format/pipeline.ts";
 import type { FormatSpec } from "../../format/steps/table.ts";
 import { unsetVar } from "../../template/read-text.ts";
 import { headerFields, memberFields, parametersIn } from "./places.ts";
-import type { Sample } from "./sample.ts";
-import { layersOf, toMessage } from "./sample.ts";
+import { layersOf, type Sample, toMessage } from "./sample.ts";
 
 // A proposed format counts only once the product's own steps have opened every sample with it.
 

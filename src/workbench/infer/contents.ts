@@ -1,11 +1,10 @@
 // The ways in which a body can enter the signed text.
 
-import type { Bytes } from "../../bytes/bytes.ts";
-import { NO_BYTES } from "../../bytes/bytes.ts";
+import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
 import { isFault } from "../../fault.ts";
-import type { SortedOptions } from "../../format/steps/sign/string-to-sign.ts";
 import {
   type SignedBody,
+  type SortedOptions,
   StringToSign,
   withSecret,
 } from "../../format/steps/sign/string-to-sign.ts";

@@ -1,12 +1,16 @@
-import type { KeyObject } from "node:crypto";
-import { constants, createHmac, createPublicKey, hash, publicDecrypt, verify } from "node:crypto";
-import type { Bytes } from "../../bytes/bytes.ts";
-import { NO_BYTES, utf8 } from "../../bytes/bytes.ts";
-import type { ClientKey } from "../../client/keys.ts";
-import { clientKeys } from "../../client/keys.ts";
+import {
+  constants,
+  createHmac,
+  createPublicKey,
+  hash,
+  type KeyObject,
+  publicDecrypt,
+  verify,
+} from "node:crypto";
+import { type Bytes, NO_BYTES, utf8 } from "../../bytes/bytes.ts";
+import { type ClientKey, clientKeys } from "../../client/keys.ts";
 import { formatOf } from "../../client/options.ts";
-import type { SignatureName } from "../../crypto/algorithms.ts";
-import { SIGNATURES } from "../../crypto/algorithms.ts";
+import { SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
 import type { Key } from "../../crypto/key.ts";
 import type { SecretSpelling } from "../../crypto/shared-secret.ts";
 

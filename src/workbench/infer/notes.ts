@@ -1,10 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { timeVariableOf } from "./arrangements.ts";
-import type { Content } from "./contents.ts";
-import { templateOf } from "./contents.ts";
+import { type Content, templateOf } from "./contents.ts";
 import type { KeyReading } from "./matchers.ts";
-import type { SignaturePlace } from "./places.ts";
-import { describePlace, memberFields } from "./places.ts";
+import { describePlace, memberFields, type SignaturePlace } from "./places.ts";
 import type { Layer } from "./sample.ts";
 import type { Candidate, Found, Progress } from "./search.ts";
 

@@ -1,18 +1,19 @@
-import type { Bytes } from "../../bytes/bytes.ts";
-import { textOf } from "../../bytes/bytes.ts";
+import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { formatOf } from "../../client/options.ts";
 import { isFault } from "../../fault.ts";
-import type { MessageContext } from "../../format/context.ts";
-import { messageContext } from "../../format/context.ts";
-import type { Message, SentBytes } from "../../format/message.ts";
-import { requestMessage, responseMessage } from "../../format/message.ts";
+import { type MessageContext, messageContext } from "../../format/context.ts";
+import {
+  type Message,
+  requestMessage,
+  responseMessage,
+  type SentBytes,
+} from "../../format/message.ts";
 import type { FormatSpec } from "../../format/steps/table.ts";
 import { objectIn } from "../../format/value.ts";
 import { Body } from "../../http/body.ts";
 import { allMembers, repeatsName } from "../../json/object/object.ts";
 import { requestState } from "../../template/scope.ts";
-import type { Received } from "../messages.ts";
-import { parseRequestLine, parseResponse } from "../messages.ts";
+import { parseRequestLine, parseResponse, type Received } from "../messages.ts";
 import { headersOf } from "../snapshot.ts";
 
 /** A partner's signed message. */

@@ -5,18 +5,25 @@ import { withoutSignature } from "../../format/steps/sign/member-carrier.ts";
 import type { SignedBody } from "../../format/steps/sign/string-to-sign.ts";
 import type { FormatSpec } from "../../format/steps/table.ts";
 import type { Scope } from "../../template/scope.ts";
-import type { Arrangement, Extra } from "./arrangements.ts";
-import { arrangementsOf, escapeTemplate, extrasOf, NONCE_NAME } from "./arrangements.ts";
-import type { Evidence } from "./confirm.ts";
-import { verifiesAll } from "./confirm.ts";
-import type { Content } from "./contents.ts";
-import { contentBytes, DIGESTS_OF_CONTENT, plainContentsOf, templateOf } from "./contents.ts";
-import type { KeyReading, Matcher } from "./matchers.ts";
-import { matchersFor } from "./matchers.ts";
-import type { Field, SignaturePlace } from "./places.ts";
-import { headerFields, memberFields, placesOf } from "./places.ts";
-import type { Layer, Sample } from "./sample.ts";
-import { layersOf, toMessage } from "./sample.ts";
+import {
+  type Arrangement,
+  arrangementsOf,
+  type Extra,
+  escapeTemplate,
+  extrasOf,
+  NONCE_NAME,
+} from "./arrangements.ts";
+import { type Evidence, verifiesAll } from "./confirm.ts";
+import {
+  type Content,
+  contentBytes,
+  DIGESTS_OF_CONTENT,
+  plainContentsOf,
+  templateOf,
+} from "./contents.ts";
+import { type KeyReading, type Matcher, matchersFor } from "./matchers.ts";
+import { type Field, headerFields, memberFields, placesOf, type SignaturePlace } from "./places.ts";
+import { type Layer, layersOf, type Sample, toMessage } from "./sample.ts";
 
 /** Contents that all give these bytes in one sample, the simplest first. */
 export interface ContentGroup {

@@ -7,9 +7,9 @@ import type { Edit } from "../edits/draft.ts";
 import { errorCode, fileError } from "../files.ts";
 import { DEFAULT_POLICY_FILE } from "../policy-file.ts";
 import { shellWord } from "../words.ts";
-import type { Environment } from "./config.ts";
 import {
   CONFIG_NAMES,
+  type Environment,
   environmentsOf,
   findUpwards,
   policiesBindingOf,
@@ -18,8 +18,14 @@ import {
   workerNameOf,
 } from "./config.ts";
 import { entryOf, usageOf } from "./entry.ts";
-import type { Work } from "./setup.ts";
-import { compatibilityDateOf, missingFlags, policiesGap, replaysGaps, setupFor } from "./setup.ts";
+import {
+  compatibilityDateOf,
+  missingFlags,
+  policiesGap,
+  replaysGaps,
+  setupFor,
+  type Work,
+} from "./setup.ts";
 import { COMPATIBILITY_DATE, starterPolicy, WORKER, WORKER_FILE, wranglerToml } from "./starter.ts";
 import { ignoreInGit } from "./variables.ts";
 import { whyUnfetchable } from "./warnings.ts";

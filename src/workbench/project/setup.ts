@@ -1,12 +1,10 @@
-import type { Policy } from "../../policy/compile.ts";
-import { everyRoute } from "../../policy/compile.ts";
+import { everyRoute, type Policy } from "../../policy/compile.ts";
 import { REPLAYS_BINDING } from "../../replay/replays.ts";
 import { codeEdits, WRAP_BY_HAND } from "../edits/code.ts";
-import type { Setting } from "../edits/config.ts";
-import { configEdits } from "../edits/config.ts";
+import { configEdits, type Setting } from "../edits/config.ts";
 import type { Edit } from "../edits/draft.ts";
-import type { Environment } from "./config.ts";
 import {
+  type Environment,
   environmentsOf,
   holderOf,
   isTable,

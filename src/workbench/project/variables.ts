@@ -4,11 +4,11 @@ import { basename, dirname, join } from "node:path";
 import { parse } from "dotenv";
 import { exists, fileError, readText, replaceFile } from "../files.ts";
 import { UserError } from "../user-error.ts";
-import type { Project } from "./config.ts";
 import {
   environmentName,
   findConfig,
   isTable,
+  type Project,
   selectEnvironment,
   textAt,
   valueAt,

@@ -1,27 +1,25 @@
 import { isIP } from "node:net";
 import { relative } from "node:path";
-import type { Policy } from "../../policy/compile.ts";
-import { everyRoute } from "../../policy/compile.ts";
+import { everyRoute, type Policy } from "../../policy/compile.ts";
 import { locate } from "../../policy/error.ts";
 import type { Edit } from "../edits/draft.ts";
 import { distinct, keyPath } from "../lint/concern.ts";
 import { hexKeysOf } from "../lint/keys.ts";
-import type { PolicyOptions } from "../policy-file.ts";
-import { compileWith } from "../policy-file.ts";
+import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";
-import type { Environment, Project } from "./config.ts";
 import {
   describeEnvironment,
+  type Environment,
   environmentName,
   environmentsOf,
   findConfig,
+  type Project,
   policiesBindingOf,
   readConfig,
   selectEnvironment,
   textAt,
 } from "./config.ts";
-import type { Gap } from "./setup.ts";
-import { gapsOf, setupFor } from "./setup.ts";
+import { type Gap, gapsOf, setupFor } from "./setup.ts";
 import { readDevVars, readLocalVariables } from "./variables.ts";
 
 /** Names that resolve only on one computer or one private network. */

@@ -5,8 +5,7 @@ import { dirname, join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { stripVTControlCharacters } from "node:util";
 import { UserError } from "../user-error.ts";
-import type { Project } from "./config.ts";
-import { selectEnvironment } from "./config.ts";
+import { type Project, selectEnvironment } from "./config.ts";
 
 /** The project's own wrangler comes first, since that is the one that will deploy. */
 function wranglerScript(config: string): string {
