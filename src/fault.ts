@@ -60,6 +60,19 @@ export class Fault extends Error {
   }
 }
 
+/** A key that is missing or cannot be used. `name` says which, as `secret SIGNING_KEY` does. */
+export class KeyFault extends Fault {
+  readonly reason: string;
+  /** Set where the key was asked for by its role, such as `verify`. */
+  readonly role: string | undefined;
+
+  constructor(name: string, reason: string, role?: string) {
+    super("key_unavailable", `${name}: ${reason}`);
+    this.reason = reason;
+    this.role = role;
+  }
+}
+
 export function isFault(error: unknown, ...codes: FaultCode[]): error is Fault {
   return error instanceof Fault && (codes.length === 0 || codes.includes(error.code));
 }

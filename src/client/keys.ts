@@ -2,7 +2,7 @@ import type { JWK } from "jose";
 import { type Direction, isShared, type Key } from "../crypto/import.ts";
 import type { SecretEncoding } from "../crypto/key.ts";
 import { Keyring } from "../crypto/keyring.ts";
-import { Fault, messageOf } from "../fault.ts";
+import { KeyFault, messageOf } from "../fault.ts";
 import { signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import { type KeyNeed, type LegKeys, legOf, loadKeys } from "../format/leg.ts";
@@ -121,11 +121,13 @@ export function clientKeys(
   return loadKeys(legOf(format, direction, "worker"), async (need) => {
     const given = keys[need.role as keyof ClientKeys];
     const unavailable = (why: string): never => {
-      throw new Fault("key_unavailable", `keys.${need.role}: ${why.replace(/^secret \w+: /, "")}`);
+      throw new KeyFault(`keys.${need.role}`, why, need.role);
     };
     if (given === undefined)
       return unavailable(`it is missing, and the ${need.step.name} step needs it`);
-    const loaded = await load(given, need).catch((error) => unavailable(messageOf(error)));
+    const loaded = await load(given, need).catch((error) =>
+      unavailable(error instanceof KeyFault ? error.reason : messageOf(error)),
+    );
     return loaded.length > 0 ? loaded : unavailable(`no key there fits ${need.use.algorithm}`);
   });
 }

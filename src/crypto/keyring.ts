@@ -1,4 +1,4 @@
-import { Fault, messageOf } from "../fault.ts";
+import { KeyFault, messageOf } from "../fault.ts";
 import { isKeyedDigest, isSignature, SIGNATURES } from "./algorithms.ts";
 import type { Direction, KeyText, KeyUse, PublicHalf } from "./import.ts";
 import { importKey, isShared, needsPrivate, publicHalf } from "./import.ts";
@@ -53,7 +53,7 @@ function unavailable(ref: KeyRef, why: string): never {
     "secret" in ref
       ? `secret ${ref.secret}`
       : `the policy's public key ${ref.id ?? "(it has no id)"}`;
-  throw new Fault("key_unavailable", `${name}: ${why}`);
+  throw new KeyFault(name, why);
 }
 
 /** All that importing depends on, beside the key's text. */

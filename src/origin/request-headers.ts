@@ -1,5 +1,5 @@
 import type { Bindings, Keyring } from "../crypto/keyring.ts";
-import { Fault } from "../fault.ts";
+import { KeyFault } from "../fault.ts";
 import { endToEnd } from "../http/head.ts";
 import { ruleValue } from "../policy/headers.ts";
 import type { Route } from "../policy/route.ts";
@@ -9,7 +9,7 @@ import { acceptForFields } from "./accept.ts";
 export async function headerSecret(name: string, keyring: Keyring, env: Bindings): Promise<string> {
   const text = (await keyring.secret(name, env)).trim();
   if (/^[ -~]+$/.test(text)) return text;
-  throw new Fault("key_unavailable", `secret ${name}: a header's value must be printable ASCII`);
+  throw new KeyFault(`secret ${name}`, "a header's value must be printable ASCII");
 }
 
 export function setOrRemove(headers: Headers, name: string, value: string | null): void {

@@ -1,6 +1,6 @@
 import type { Opened } from "../client/open.ts";
 import { formatOf } from "../client/options.ts";
-import { messageOf } from "../fault.ts";
+import { KeyFault, messageOf } from "../fault.ts";
 import { changesBody, signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import type { FormatInput } from "../format/formats.ts";
@@ -35,6 +35,8 @@ export interface Diagnosis {
   /** What was inside. `body` is the data's exact JSON text, or a file's bytes. */
   result: (Omit<Opened, "data" | "json"> & { body: Shown; isFile: boolean }) | null;
   fault: { code: string; detail: string } | null;
+  /** Set where that fault is a key which cannot be used. */
+  unusableKey?: Pick<KeyFault, "role" | "reason"> | undefined;
   /** The mistake that explains the failure, if one was found. */
   explanation: Explanation | null;
   /** The message after each step that was undone. */
@@ -179,6 +181,7 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
         }
       : null,
     fault: fault ? { code: fault.code, detail: fault.detail } : null,
+    unusableKey: fault instanceof KeyFault ? fault : undefined,
     explanation: isUnknown ? null : explanation,
     stages: recorder.stages,
     checked: fault && recorder.pending ? show(recorder.pending) : null,

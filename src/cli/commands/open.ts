@@ -86,11 +86,14 @@ async function open(source: string, options: OpenOptions): Promise<void> {
   const sent = requestBody === undefined ? undefined : await readBytes(requestBody);
   const received = saved ?? (await fetchResponse(facts as RequestHead, sent));
   const request = facts && new Request(facts.url, facts);
-  const diagnosis = await diagnose(received, { ...settings, request, now: options.at });
-  const { code, detail = "" } = diagnosis.fault ?? {};
-  if (code === "key_unavailable" && detail.startsWith("keys.") && !diagnosis.explanation) {
-    const option = detail.startsWith("keys.verify") ? "--key" : "--decrypt-key";
-    throw new UserError(`The key for ${option}${detail.slice(detail.indexOf(":"))}.`);
+  const { unusableKey, ...diagnosis } = await diagnose(received, {
+    ...settings,
+    request,
+    now: options.at,
+  });
+  if (unusableKey && !diagnosis.explanation) {
+    const option = unusableKey.role === "verify" ? "--key" : "--decrypt-key";
+    throw new UserError(`The key for ${option}: ${unusableKey.reason}.`);
   }
   if (!diagnosis.opened) process.exitCode = FINDING;
   if (options.json) sayJson({ ...diagnosis, keys: keyNames });

@@ -68,7 +68,7 @@ export async function inspect(input: Input<"inspect">, options: PolicyOptions): 
 
   const { opened, verified, fault, explanation, result, checked, stages } = found;
   // A key that the guessed format cannot use may be a shared secret of another format.
-  const isOtherKey = fault?.code === "key_unavailable" && fault.detail.startsWith("keys.verify");
+  const isOtherKey = found.unusableKey?.role === "verify";
   const isUnknown = !format && (explanation?.mistake === "unknown-format" || isOtherKey);
   const steps = isUnknown
     ? []
