@@ -1,7 +1,8 @@
 import type { Awaitable } from "../awaitable.ts";
-import { type MessageContext, messageContext, type Peer } from "../format/context.ts";
+import type { LegKeys, MessageContext } from "../format/context.ts";
+import { messageContext } from "../format/context.ts";
 import type { Format } from "../format/format.ts";
-import type { Leg, LegKeys } from "../format/leg.ts";
+import type { Leg } from "../format/leg.ts";
 import type { Opening } from "../format/pipeline.ts";
 import { startsAsJson } from "../format/value.ts";
 import type { Body, BodyOwner } from "../http/body.ts";
@@ -22,7 +23,7 @@ import { type CacheRules, type Plan, planOf, shortHash } from "../policy/plan.ts
 import type { Route } from "../policy/route.ts";
 import { matches } from "../policy/when.ts";
 import { claimsOf, makeClaims } from "../replay/claim.ts";
-import { type RequestState, requestState } from "../template/scope.ts";
+import { type RequestState, requestState, Stamp } from "../template/scope.ts";
 import type { Arrival } from "./arrival.ts";
 import { filterRequest } from "./filter-request.ts";
 import { openRequest, readPlainRequest } from "./open-request.ts";
@@ -118,27 +119,26 @@ export class Exchange implements BodyOwner {
   }
 
   /** A context for one message of this exchange. Each message has its own time and nonce. */
-  context(peer: Peer = "caller", request: RequestHead = this.arrival.facts): MessageContext {
+  context(given: Partial<MessageContext> = {}): MessageContext {
     const { simulation } = this.arrival;
     return messageContext({
-      peer,
-      request,
+      peer: "caller",
+      request: this.arrival.facts,
       state: this.state,
       charset: this.route.charset,
       maxBufferBytes: this.route.maxBufferBytes,
       vary: this.match.vary,
       streamSigner,
-      clock: simulation?.clock,
-      trace: simulation?.trace,
-      onLeftOut: simulation?.onLeftOut,
+      stamp: new Stamp(simulation?.clock),
+      observer: simulation?.observer,
+      ...given,
+      onLeftOut: simulation?.onLeftOut ?? given.onLeftOut,
     });
   }
 
   /** As `context`, for a request's body, to which the route's `charset` does not apply. */
-  requestContext(peer: Peer): MessageContext {
-    const context = this.context(peer);
-    context.charset = "utf-8";
-    return context;
+  requestContext(given: Partial<MessageContext> = {}): MessageContext {
+    return this.context({ ...given, charset: "utf-8" });
   }
 
   get caching(): CacheRules {
@@ -164,12 +164,13 @@ export class Exchange implements BodyOwner {
       return new Request(request.url, init);
     }
     const keys = await this.keys(this.plan.legs.requestFormat);
-    const context = this.requestContext("caller");
-    context.onLeftOut ??= (names) => reportLeftOut(this.route, "requestFormat", names);
+    const context = this.requestContext({
+      keys,
+      onLeftOut: (names) => reportLeftOut(this.route, "requestFormat", names),
+    });
     const opened = await openRequest(
       request,
       this.route,
-      keys,
       context,
       this.plan.readsRequestMembers,
       this,
@@ -187,7 +188,7 @@ export class Exchange implements BodyOwner {
   }
 
   async #readMembers(request: Request): Promise<Request> {
-    const read = await readPlainRequest(request, this.route, this.requestContext("caller"), this);
+    const read = await readPlainRequest(request, this.route, this.requestContext(), this);
     this.state.members = read.members;
     return read.request;
   }
@@ -220,7 +221,7 @@ export class Exchange implements BodyOwner {
       }
     }
     if (this.#requestFields) {
-      const context = this.requestContext("caller");
+      const context = this.requestContext();
       this.#prepared = await filterRequest(
         this.#prepared,
         this.#requestFields,

@@ -2,7 +2,6 @@ import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
 import { changesBody } from "../format/facts.ts";
-import type { LegKeys } from "../format/leg.ts";
 import { type RequestMessage, requestMessage, updateContent } from "../format/message.ts";
 import { type Opening, open, precheck } from "../format/pipeline.ts";
 import { objectIn, wholeJson } from "../format/value.ts";
@@ -67,7 +66,7 @@ const bytesKeptBy = ({ members, signatures }: Opening): number =>
 export async function openRequest(
   arrived: Request,
   route: Route,
-  keys: LegKeys,
+
   context: MessageContext,
   wantsMembers: boolean,
   owner: BodyOwner,
@@ -83,7 +82,7 @@ export async function openRequest(
   try {
     await precheck(format, message, context);
     await readInto(message, sent, coding, route, owner);
-    const opening = await open(format, keys, message, context, { wantsMembers });
+    const opening = await open(format, message, context, { wantsMembers });
     // With a wrong key or changed bytes, the padding is still right once in 256 times.
     if (exposesPadding && !format.signs) await wholeJson(message, context);
 

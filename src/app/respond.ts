@@ -37,12 +37,11 @@ function finish(
   message: Reply,
   exchange: Exchange,
   fault?: Fault,
-  context = exchange.context(),
+  context = exchange.context({ addedHeaders: new Set() }),
 ): Response {
-  context.addedHeaders ??= new Set();
-  (context.finalizeHeaders ?? headerFinalizer(exchange, context, false))(message);
+  (context.finalizeHeaders ?? headerFinalizer(exchange, false))(message, context);
   addVaryAndExpose(message, context);
-  exchange.arrival.sent = { reply: message, addedHeaders: context.addedHeaders };
+  exchange.arrival.sent = { reply: message, addedHeaders: context.addedHeaders ?? new Set() };
   return send(message, exchange.arrival, labelsOf(exchange, fault), exchange);
 }
 
@@ -89,13 +88,15 @@ async function sealResponse(message: Reply, exchange: Exchange, fault?: Fault): 
   const { format, plan, arrival } = exchange;
   const loading = exchange.sealingKeys();
   const keys = loading instanceof Promise ? await loading : loading;
-  const context = exchange.context();
-  context.addedHeaders = new Set();
-  context.finalizeHeaders = headerFinalizer(exchange, context, format.protects);
-  // A failure's own few bytes must always fit.
-  if (fault) context.maxBufferBytes = Number.POSITIVE_INFINITY;
+  const context = exchange.context({
+    keys,
+    addedHeaders: new Set(),
+    finalizeHeaders: headerFinalizer(exchange, format.protects),
+    // A failure's own few bytes must always fit.
+    maxBufferBytes: fault ? Number.POSITIVE_INFINITY : exchange.route.maxBufferBytes,
+  });
   if (plan.sendsMessage) await inferMessage(message, context);
-  await seal(format, keys, message, context);
+  await seal(format, message, context);
 
   // The origin never saw this If-None-Match (see conditions.ts), so a file's 304 is made here.
   const { method, headers } = arrival.facts;
@@ -109,7 +110,7 @@ async function sealResponse(message: Reply, exchange: Exchange, fault?: Fault): 
 /** From a handler's or the origin's reply to the response. */
 export async function respond(reply: Reply, exchange: Exchange): Promise<Response> {
   const { route, policy, arrival } = exchange;
-  arrival.simulation?.trace?.stage("reply", reply);
+  arrival.simulation?.observer?.({ type: "reply", message: reply });
   if (bypassesFormat(reply, exchange)) return bypassFormat(reply, exchange);
   if (route.openapi && !isFailure(reply.status)) {
     const origins = [route.origin, policy.defaults.origin ?? baseUrl(`${arrival.env.ORIGIN}`)];
@@ -151,7 +152,7 @@ export async function fail(
   if (fault?.code !== "key_unavailable") {
     try {
       const message = isFault(failure) ? problemOf(failure, replaced) : failure;
-      exchange.arrival.simulation?.trace?.stage("failure", message);
+      exchange.arrival.simulation?.observer?.({ type: "failure", message });
       return await sealResponse(message, exchange, fault);
     } catch (error) {
       if (!fault || isFault(error, "key_unavailable")) fault = asFault(error);

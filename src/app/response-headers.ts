@@ -40,12 +40,11 @@ function addChallenge(headers: Headers): void {
  */
 export function headerFinalizer(
   exchange: Exchange,
-  context: MessageContext,
   protects: boolean,
-): (message: ResponseMessage) => void {
+): (message: ResponseMessage, context: MessageContext) => void {
   let values: [name: string, value: string | null][] | undefined;
   let forbidsTransform = exchange.plan.caching.signsWireBytes;
-  return (message) => {
+  return (message, context) => {
     const { headers } = message;
     const isSentAs200 = message.outcome.sentAs === "200";
     if (!values) {

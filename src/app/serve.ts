@@ -53,7 +53,7 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
     facts.method === "HEAD" && (exchange.format.steps.length > 0 || exchange.caching.changes);
   const mount = application.origin && new Mount(exchange, "origin");
   const inCode = mount && application.origin?.(mount);
-  const ofRequest = exchange.context("origin", exchange.forwarded);
+  const ofRequest = exchange.context({ peer: "origin", request: exchange.forwarded });
   const { reply, sent, forwarding } = await callOrigin({
     request,
     arrived: arrival.request,
@@ -69,9 +69,8 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
           outgoing,
           request,
           route,
-          sealingKeys,
           // `rewrite` and `headers` may have sent the time and the nonce that are to be signed.
-          { ...exchange.requestContext("origin"), now: ofRequest.now, nonce: ofRequest.nonce },
+          exchange.requestContext({ peer: "origin", keys: sealingKeys, stamp: ofRequest.stamp }),
           exchange,
         )),
     plan,
@@ -86,10 +85,14 @@ async function askOrigin(exchange: Exchange, application: Application): Promise<
 
   let opened = reply;
   if ((openingKeys || route.originType) && !bypassesFormat(reply, exchange)) {
-    const context = exchange.context("origin", sent());
-    context.vary = undefined;
-    context.onLeftOut ??= (names) => reportLeftOut(route, "originFormat", names);
-    if (openingKeys) opened = await openOriginReply(route, openingKeys, reply, context);
+    const context = exchange.context({
+      peer: "origin",
+      request: sent(),
+      keys: openingKeys,
+      vary: undefined,
+      onLeftOut: (names) => reportLeftOut(route, "originFormat", names),
+    });
+    if (openingKeys) opened = await openOriginReply(route, reply, context);
     if (route.originType) await applyOriginType(opened, route, context);
   }
   // Only after opening, since the origin's signature may cover these headers.

@@ -1,4 +1,4 @@
-import type { MessageContext, Trace } from "../format/context.ts";
+import type { MessageContext, Observer } from "../format/context.ts";
 import type { Destination } from "../origin/destination.ts";
 import type { KeyTable } from "../policy/keys.ts";
 import type { RequestState } from "../template/scope.ts";
@@ -12,7 +12,7 @@ export interface Simulation {
   keys: KeyTable;
   /** Milliseconds since 1970. Default: the real time. */
   clock?: (() => number) | undefined;
-  trace?: Trace | undefined;
+  observer?: Observer | undefined;
   onLeftOut?: MessageContext["onLeftOut"];
   /** Is given what templates know of the request, which fills in as that is opened. */
   onState?(state: RequestState): void;

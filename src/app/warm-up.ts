@@ -33,7 +33,13 @@ export async function warmUp(): Promise<Response> {
   await exchange.prepareRequest();
   const { match, route } = exchange;
   const destination = destinationOf(route.origin, undefined, ENV);
-  outgoing({ request, arrived: request, destination, match, context: exchange.context("origin") });
+  outgoing({
+    request,
+    arrived: request,
+    destination,
+    match,
+    context: exchange.context({ peer: "origin" }),
+  });
   const reply = replyOf(new Response(null, { headers }), route);
   updateContent(reply, { body: Body.of(utf8('{"a":1,"b":["c"]}')) });
   return respond(exchange.receive(reply), exchange);

@@ -3,9 +3,11 @@ import { type Direction, isShared, type Key } from "../crypto/import.ts";
 import type { SecretEncoding } from "../crypto/key.ts";
 import { Keyring } from "../crypto/keyring.ts";
 import { KeyFault, messageOf } from "../fault.ts";
+import type { LegKeys } from "../format/context.ts";
 import { signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
-import { type KeyNeed, type LegKeys, legOf, loadKeys } from "../format/leg.ts";
+import type { KeyNeed } from "../format/leg.ts";
+import { legOf, loadKeys } from "../format/leg.ts";
 
 type Jwk = JWK;
 

@@ -1,6 +1,7 @@
 import { type Bytes, textOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
-import { type MessageContext, messageContext, type Trace } from "../format/context.ts";
+import type { MessageContext } from "../format/context.ts";
+import { messageContext } from "../format/context.ts";
 import { inferMessage } from "../format/failure-message.ts";
 import type { Format } from "../format/format.ts";
 import { withAnyId } from "../format/leg.ts";
@@ -79,11 +80,8 @@ async function membersOf(
   return objectIn(message, messageContext({ peer: "worker", request: facts }));
 }
 
-/** For diagnosing a message: a trace of each step, and another time than now. */
-export interface Watch {
-  trace: Trace;
-  now: number | undefined;
-}
+/** For diagnosing a message: an observer of each step, and another time than now. */
+export type Watch = Pick<MessageContext, "observer" | "stamp">;
 
 /** As `open`. With `watch`, a key need not have the id that the message names. */
 export async function openTraced(
@@ -102,22 +100,19 @@ export async function openTraced(
   if (isFailure(status) && (cause === "no_policy" || cause === "key_unavailable"))
     throw new Fault(cause, `the Worker answered ${status}, unsealed`);
 
-  const context = messageContext({
-    peer: "worker",
-    request: {
-      method: request?.method ?? "GET",
-      url: new URL(request?.url || response.url || "about:blank"),
-      headers: request?.headers ?? new Headers(),
-    },
-    state: requestState({
-      id: headers.get("x-request-id") ?? undefined,
-      vars: varsOf(format, options),
-      members: await membersOf(request, format),
-    }),
-    ...watch,
+  const state = requestState({
+    id: headers.get("x-request-id") ?? undefined,
+    vars: varsOf(format, options),
+    members: await membersOf(request, format),
   });
+  const asked = {
+    method: request?.method ?? "GET",
+    url: new URL(request?.url || response.url || "about:blank"),
+    headers: request?.headers ?? new Headers(),
+  };
   const loaded = await clientKeys(format, "open", options.keys ?? {});
   const keys = watch ? withAnyId(loaded) : loaded;
+  const context = messageContext({ peer: "worker", request: asked, state, keys, ...watch });
   const received = responseMessage(status, headers, Body.of(new Uint8Array(bytes)));
   // fetch follows a redirect unasked, and whoever made it chose which signed answer came back.
   if (format.signs && response.redirected) {
@@ -131,7 +126,7 @@ export async function openTraced(
       throw new Fault("bad_signature", `a ${status || "redirect"} carries no signature`);
     return { ...(await resultOf(received, context)), ok: false };
   }
-  const { message, refusal } = await openResponse(format, keys, received, context);
+  const { message, refusal } = await openResponse(format, received, context);
   // A proxy's error page may stand in for an envelope. Nothing may stand in for what was to be
   // signed or encoded.
   if (refusal && (format.signs || (!format.passesFiles && !isFailure(status)))) throw refusal;

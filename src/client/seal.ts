@@ -32,9 +32,10 @@ async function sealed(request: Request, options: ClientOptions): Promise<Request
     Body.of(new Uint8Array(await request.clone().arrayBuffer())),
   );
   const state = requestState({ id: headers.get("x-request-id") ?? undefined, vars });
-  const context = messageContext({ peer: "worker", request: message, state });
+
   const keys = await clientKeys(format, "seal", options.keys ?? {});
-  const body = await sealRequest(format, keys, message, context);
+  const context = messageContext({ peer: "worker", request: message, state, keys });
+  const body = await sealRequest(format, message, context);
   if (message.url.href === request.url) return new Request(request, { headers, body });
   const kept = Object.fromEntries(KEPT.map((name) => [name, request[name]]));
   return new Request(message.url, { ...kept, headers, body });

@@ -147,6 +147,11 @@ export interface Declared {
   facts: StepFacts;
 }
 
+/** A step with its name in a policy. */
+export interface NamedStep extends Declared {
+  name: string;
+}
+
 export const signs = ({ facts }: Declared): boolean => facts.purpose === "signature";
 
 export const signsSomeBody = ({ facts: { coverage } }: Declared): boolean =>

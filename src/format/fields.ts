@@ -150,5 +150,5 @@ export async function applyFields(
     if (!isFailure(message.status) || !isFault(error)) throw error;
     becomeProblem(message);
   }
-  context.trace?.stage("fields", message);
+  context.observer?.({ type: "fields", message });
 }

@@ -1,9 +1,11 @@
 import { ALGORITHMS } from "../crypto/algorithms.ts";
 import type { Direction, Key, KeyUse } from "../crypto/import.ts";
-import type { Peer } from "./context.ts";
+import type { LegKeys, Peer, StepKeys } from "./context.ts";
+import { NO_KEYS } from "./context.ts";
+import type { NamedStep } from "./facts.ts";
 import { signs } from "./facts.ts";
 import type { Format } from "./format.ts";
-import type { Step, StepKeys } from "./step.ts";
+import type { Step } from "./step.ts";
 
 /** What a key is for. A route's `keys` setting, and the client's, name a key for each role. */
 export type Role =
@@ -27,13 +29,6 @@ export interface Leg {
   needs: readonly KeyNeed[];
 }
 
-/** The keys of a leg's steps, loaded. */
-export interface LegKeys {
-  byStep: ReadonlyMap<Step, StepKeys>;
-  /** The value of `${keyId}`: the id of the key that signs, or else of the first key. */
-  id: string | undefined;
-}
-
 function roleOf(step: Step, use: KeyUse, direction: Direction, peer: Peer): Role {
   const seals = direction === "seal";
   if (signs(step) && peer === "origin") return seals ? "originSign" : "origin";
@@ -53,8 +48,6 @@ export function legOf(format: Format, direction: Direction, peer: Peer): Leg {
   return { format, direction, peer, needs };
 }
 
-export const NO_KEYS: LegKeys = { byStep: new Map(), id: undefined };
-
 /** Gives the keys for a need. With `id`, it may leave out those that have another id. */
 export type KeyLoader = (need: KeyNeed, id?: string) => Promise<readonly Key[]>;
 
@@ -64,7 +57,7 @@ export type KeyLoader = (need: KeyNeed, id?: string) => Promise<readonly Key[]>;
  */
 export async function loadKeys({ needs, peer }: Leg, load: KeyLoader): Promise<LegKeys> {
   if (needs.length === 0) return NO_KEYS;
-  const byStep = new Map<Step, StepKeys>();
+  const byStep = new Map<NamedStep, StepKeys>();
   for (const need of needs) {
     const { step, direction } = need;
     const waits = step.facts.keyChoice === "by id" && direction === "open" && peer === "caller";

@@ -3,48 +3,47 @@ import { Fault, isFault } from "../fault.ts";
 import { isBodiless } from "../http/head.ts";
 import { typeOf } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
-import type { MessageContext } from "./context.ts";
+import type { MessageContext, StepKeys } from "./context.ts";
 import { wholeBody } from "./context.ts";
 import { signs } from "./facts.ts";
 import { inferMessage } from "./failure-message.ts";
 import type { Format, LinkedStep } from "./format.ts";
-import type { LegKeys } from "./leg.ts";
-import { NO_KEYS } from "./leg.ts";
 import type { Message, RequestMessage, ResponseMessage } from "./message.ts";
 import { hasFailed } from "./message.ts";
-import type { StepEnv, StepKeys, Verified, VerifiedSignature } from "./step.ts";
+import type { StepEnv, Verified, VerifiedSignature } from "./step.ts";
 import { objectToQuery, queryIsObject, queryToObject } from "./steps/form/query.ts";
 import { mayHideError, objectIn, readValue, refuseErrorOutput } from "./value.ts";
 
 const KEYLESS: StepKeys = { loaded: [], withId: async () => [] };
 
-const envOf = ({ step, link }: LinkedStep, keys: LegKeys, context: MessageContext): StepEnv => ({
+const envOf = ({ step, link }: LinkedStep, context: MessageContext): StepEnv => ({
   context,
-  keys: keys.byStep.get(step) ?? KEYLESS,
+  keys: context.keys.byStep.get(step) ?? KEYLESS,
   link,
 });
 
 /** Runs a format forwards. */
 export async function seal(
   format: Format,
-  keys: LegKeys,
+
   message: Message,
   context: MessageContext,
 ): Promise<void> {
   if (!format.passesFiles && typeOf(message.headers) === "text/event-stream") {
     throw new Fault("unsupported_body", "an event stream cannot be signed, encrypted or encoded");
   }
-  context.keyId = keys.id;
+
   for (const load of format.loaders) await load();
   if (!format.passesFiles && mayHideError(message)) await refuseErrorOutput(message);
   if (format.usesFailureMessage && hasFailed(message)) await inferMessage(message, context);
   if (message.type === "request" && queryIsObject(message, format)) {
     queryToObject(message, context);
   }
-  for (const linked of context.trace ? format.linked : format.fused) {
-    if (message.type === "response" && signs(linked.step)) context.finalizeHeaders?.(message);
-    await linked.step.seal(message, envOf(linked, keys, context));
-    context.trace?.stage(linked.label, message);
+  for (const linked of context.observer ? format.linked : format.fused) {
+    if (message.type === "response" && signs(linked.step))
+      context.finalizeHeaders?.(message, context);
+    await linked.step.seal(message, envOf(linked, context));
+    context.observer?.({ type: "seal", step: linked.step, label: linked.label, message });
   }
 }
 
@@ -60,7 +59,7 @@ export async function wrapWithoutKeys(
   for (const linked of format.linked) {
     const { output } = linked.step.facts;
     if (output.kind !== "same" || !output.envelope) continue;
-    await linked.step.seal(problem, envOf(linked, NO_KEYS, context));
+    await linked.step.seal(problem, envOf(linked, context));
   }
 }
 
@@ -123,7 +122,7 @@ export async function precheck(
 /** Runs a format backwards, on a message whose body has been read. */
 export async function open(
   format: Format,
-  keys: LegKeys,
+
   message: Message,
   context: MessageContext,
   { wantsMembers = false } = {},
@@ -135,7 +134,7 @@ export async function open(
     opening.members ??=
       opening.signatures.at(-1)?.members?.() ?? (await objectIn(message, context));
   };
-  context.keyId = keys.id;
+
   for (const load of format.loaders) await load();
   for (const step of format.steps) step.beforeOpen?.(message);
   if (wantsMembers) await noteMembers();
@@ -144,14 +143,14 @@ export async function open(
     // excused.
     if (message.content.role === "absent" && !signs(linked.step)) continue;
     try {
-      const verified = await linked.step.open(message, envOf(linked, keys, context));
+      const verified = await linked.step.open(message, envOf(linked, context));
       if (verified) noteVerified(opening, verified, linked);
     } catch (error) {
       throw withStepName(error, linked, format);
     }
     if (linked === awaited) awaited = undefined;
     if (wantsMembers) await noteMembers();
-    context.trace?.stage(`open ${linked.label}`, message);
+    context.observer?.({ type: "open", step: linked.step, label: linked.label, message });
   }
   if (message.type === "request" && queryIsObject(message, format)) {
     await objectToQuery(message, context);
@@ -162,12 +161,12 @@ export async function open(
 /** Seals a request, whose URL and headers may change too. Returns its body, or null for a GET. */
 export async function sealRequest(
   format: Format,
-  keys: LegKeys,
+
   message: RequestMessage,
   context: MessageContext,
 ): Promise<Bytes | null> {
   await wholeBody(message, context);
-  await seal(format, keys, message, context);
+  await seal(format, message, context);
   message.headers.delete("content-length");
   const { body } = message.content;
   if (!isBodiless(message.method)) return body.bufferedBytes();
@@ -194,7 +193,7 @@ function realStatus({ status, headers }: ResponseMessage): number {
 /** Opens a response. One that does not open is returned as it came, for the caller to judge. */
 export async function openResponse(
   format: Format,
-  keys: LegKeys,
+
   received: ResponseMessage,
   context: MessageContext,
 ): Promise<OpenedResponse> {
@@ -211,7 +210,7 @@ export async function openResponse(
       throw new Fault("unsupported_body", "an event stream does not open");
     }
     await wholeBody(message, context);
-    await open(format, keys, message, context);
+    await open(format, message, context);
     return { message };
   } catch (error) {
     if (!isFault(error) || error.code === "handler_error") throw error;

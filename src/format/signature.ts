@@ -3,7 +3,6 @@ import { Fault } from "../fault.ts";
 import * as is from "../schema/is.ts";
 import { help, option } from "../schema/options.ts";
 import type { TemplateContext } from "../template/scope.ts";
-import { nowOf } from "../template/scope.ts";
 import { SENDER_VARIABLES, TIME_VARIABLES, VARIABLES } from "../template/variables.ts";
 import type { Message } from "./message.ts";
 import { setVariable } from "./message.ts";
@@ -27,7 +26,7 @@ export function assertFresh(
   toleranceSeconds: number,
   context: TemplateContext,
 ): void {
-  const age = Math.trunc((nowOf(context) - signedMs) / 1000);
+  const age = Math.trunc((context.stamp.now - signedMs) / 1000);
   if (Math.abs(age) <= toleranceSeconds) return;
   const when = age > 0 ? `${age} s old` : `${-age} s ahead`;
   const detail = `the signed time is ${when}; toleranceSeconds is ${toleranceSeconds}`;

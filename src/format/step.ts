@@ -4,7 +4,7 @@ import { isFault } from "../fault.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import type * as is from "../schema/is.ts";
 import type { Help } from "../schema/options.ts";
-import type { MessageContext } from "./context.ts";
+import type { MessageContext, StepKeys } from "./context.ts";
 import type { StepFacts } from "./facts.ts";
 import type { Link } from "./link.ts";
 import type { Message } from "./message.ts";
@@ -48,13 +48,6 @@ export interface VerifiedSignature {
   members?: (() => Bytes) | undefined;
   /** The headers that it covers or travels in. */
   headers?: readonly string[] | undefined;
-}
-
-/** A step's keys. The first seals; any may open. */
-export interface StepKeys {
-  /** Empty where the step chooses its key by id. */
-  loaded: readonly Key[];
-  withId(id: string): Promise<readonly Key[]>;
 }
 
 /** What a step knows while it runs, beside the message. */

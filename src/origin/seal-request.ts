@@ -1,6 +1,5 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import type { MessageContext } from "../format/context.ts";
-import type { LegKeys } from "../format/leg.ts";
 import { requestMessage } from "../format/message.ts";
 import { sealRequest } from "../format/pipeline.ts";
 import { Body, type BodyOwner } from "../http/body.ts";
@@ -13,7 +12,7 @@ export async function sealForOrigin(
   outgoing: RequestHead,
   request: Request,
   route: Route,
-  keys: LegKeys,
+
   context: MessageContext,
   owner: BodyOwner,
 ): Promise<{ url: URL; body: Bytes | null }> {
@@ -28,8 +27,8 @@ export async function sealForOrigin(
     );
     message.headers.delete("content-encoding");
     // Its templates speak of the origin's request, and not of the caller's.
-    context.request = message;
-    body = await sealRequest(route.originRequestFormat, keys, message, context);
+
+    body = await sealRequest(route.originRequestFormat, message, { ...context, request: message });
     return { url: message.url, body };
   } catch (error) {
     abandon(sent);

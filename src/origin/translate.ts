@@ -1,6 +1,5 @@
 import { Fault } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
-import type { LegKeys } from "../format/leg.ts";
 import { hasFailed, type ResponseMessage, updateOutcome } from "../format/message.ts";
 import { openResponse } from "../format/pipeline.ts";
 import { mayHideError, refuseErrorOutput } from "../format/value.ts";
@@ -10,7 +9,7 @@ import { labelAsJson } from "./origin-type.ts";
 /** Takes the reply out of the origin's own envelope. */
 export async function openOriginReply(
   { originFormat: format, originType }: Route,
-  keys: LegKeys,
+
   reply: ResponseMessage,
   context: MessageContext,
 ): Promise<ResponseMessage> {
@@ -19,7 +18,7 @@ export async function openOriginReply(
     if (originType === "file") return reply;
     labelAsJson(reply.headers);
   }
-  const { message, refusal } = await openResponse(format, keys, reply, context);
+  const { message, refusal } = await openResponse(format, reply, context);
   // What does not open is taken as it is, and no later step need look at it.
   if (refusal && originType !== "text" && originType !== "file" && mayHideError(message))
     await refuseErrorOutput(message);

@@ -1,4 +1,6 @@
 import type { Bytes } from "../bytes/bytes.ts";
+import { encodeToText } from "../bytes/encode.ts";
+import { randomBytes } from "../crypto/random.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { ResponseHead } from "../http/outcome.ts";
 
@@ -17,19 +19,42 @@ export interface RequestState {
   signer: string | undefined;
 }
 
+/**
+ * A message's time and nonce. Each is taken when it is first needed, which may be after a slow body
+ * has arrived, and is then the same for the whole message.
+ */
+export class Stamp {
+  readonly #clock: () => number;
+  #now: number | undefined;
+  #nonce: string | undefined;
+
+  constructor(clock: () => number = Date.now, nonce?: string) {
+    this.#clock = clock;
+    this.#nonce = nonce;
+  }
+
+  /** Milliseconds since 1970. */
+  get now(): number {
+    this.#now ??= this.#clock();
+    return this.#now;
+  }
+
+  get nonce(): string {
+    this.#nonce ??= encodeToText(["hex"], randomBytes(16));
+    return this.#nonce;
+  }
+}
+
 /** What templates may read around one message. */
 export interface TemplateContext {
   /** The request that the message is, or answers. */
-  request: RequestHead;
-  state: RequestState;
+  readonly request: RequestHead;
+  readonly state: RequestState;
+  readonly stamp: Stamp;
   /** The id of the key that seals the message. */
-  keyId: string | undefined;
+  readonly keyId: string | undefined;
   /** Collects the names of the request headers that were read, for `Vary`. */
-  vary: Set<string> | undefined;
-  clock: () => number;
-  /** These two are set on first use, so that each has one value for the whole message. */
-  now: number | undefined;
-  nonce: string | undefined;
+  readonly vary: Set<string> | undefined;
 }
 
 /** A request or a response, as templates see it. */
@@ -64,10 +89,11 @@ export const requestState = ({
   signer,
 }: Partial<RequestState> = {}): RequestState => ({ id, params, vars, members, signer });
 
-export function nowOf(context: TemplateContext): number {
-  context.now ??= context.clock();
-  return context.now;
-}
+/** The same context at another time, such as the one that a received message states. */
+export const atTime = (context: TemplateContext, now: number): TemplateContext => ({
+  ...context,
+  stamp: new Stamp(() => now),
+});
 
 export function requestHeader(context: TemplateContext, name: string): string | null {
   context.vary?.add(name);

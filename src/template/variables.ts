@@ -1,13 +1,13 @@
 // Every variable that a template can name. Other code asks for these properties, not for names.
 
-import { encodeToText } from "../bytes/encode.ts";
 import { isFault } from "../fault.ts";
 import { codeOf, messageTextOf, PLAIN_OUTCOME, type ResponseHead } from "../http/outcome.ts";
 import { reasonOf } from "../http/status.ts";
 import { memberAt } from "../json/object/member-path.ts";
 import type { Help } from "../schema/options.ts";
 import { help } from "../schema/options.ts";
-import { nowOf, requestHeader, type Scope, type TemplateContext } from "./scope.ts";
+import type { Scope } from "./scope.ts";
+import { requestHeader } from "./scope.ts";
 import type { Value } from "./value.ts";
 
 /** What a variable is a part of. That decides which templates may use it. */
@@ -36,11 +36,6 @@ export interface VariableKind {
   toMilliseconds?: (text: string) => number;
   /** What follows its dot, where that is more than a free name. */
   takes?: "request header" | "reply header" | "member path";
-}
-
-function nonceOf(context: TemplateContext): string {
-  context.nonce ??= encodeToText(["hex"], crypto.getRandomValues(new Uint8Array(16)));
-  return context.nonce;
 }
 
 /** A step may change a request's query, and later steps must see that. */
@@ -184,22 +179,26 @@ const TABLE: Record<string, VariableKind> = {
     about: help("The time in seconds."),
     type: "integer",
     toMilliseconds: digitsTimes(1000),
-    get: ({ context }) => Math.floor(nowOf(context) / 1000),
+    get: ({ context }) => Math.floor(context.stamp.now / 1000),
   },
   timestampMs: {
     ...FRESH,
     about: help("The time in milliseconds."),
     type: "integer",
     toMilliseconds: digitsTimes(1),
-    get: ({ context }) => nowOf(context),
+    get: ({ context }) => context.stamp.now,
   },
   time: {
     ...FRESH,
     about: help("The time in ISO 8601."),
     toMilliseconds: Date.parse,
-    get: ({ context }) => new Date(nowOf(context)).toISOString(),
+    get: ({ context }) => new Date(context.stamp.now).toISOString(),
   },
-  nonce: { ...FRESH, about: help("32 random hex digits."), get: ({ context }) => nonceOf(context) },
+  nonce: {
+    ...FRESH,
+    about: help("32 random hex digits."),
+    get: ({ context }) => context.stamp.nonce,
+  },
   keyId: {
     ...LOOKED_UP,
     about: help("The id of the key that signs the message."),

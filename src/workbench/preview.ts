@@ -1,9 +1,14 @@
 import { compileWith } from "./policy-file.ts";
+import type { Simulated } from "./preview/simulate.ts";
 import { simulate } from "./preview/simulate.ts";
 import type { Preview, PreviewInput } from "./preview/types.ts";
 
 export type { Preview, PreviewInput };
 
-/** Shows what a policy does with one request. An invalid policy throws a `PolicyError`. */
+/** Runs one request through a policy's text. An invalid policy rejects with a `PolicyError`. */
+export const simulateText = async (policyText: string, input: PreviewInput): Promise<Simulated> =>
+  simulate(compileWith(policyText, input), input);
+
+/** Shows what a policy does with one request. */
 export const preview = async (policyText: string, input: PreviewInput): Promise<Preview> =>
-  (await simulate(compileWith(policyText, input), input)).preview;
+  (await simulateText(policyText, input)).preview;

@@ -1,6 +1,8 @@
 import { isUtf8 } from "node:buffer";
 import { type Bytes, NO_BYTES, textOf, utf8 } from "../bytes/bytes.ts";
-import type { Trace } from "../format/context.ts";
+import type { Direction } from "../crypto/import.ts";
+import type { Observer } from "../format/context.ts";
+import type { NamedStep } from "../format/facts.ts";
 import { statusOf } from "../format/message.ts";
 import { UserError } from "./user-error.ts";
 
@@ -57,25 +59,41 @@ export function headersOf(list: HeaderList = []): Headers {
   return headers;
 }
 
+/** A stage, and what made it: a step, or else a whole message that someone sends or gets. */
+export type Traced = { stage: Stage } & (
+  | { type: Direction; step: NamedStep }
+  | { type: Milestone }
+);
+
+export type Milestone =
+  "request" | "origin request" | "origin response" | "reply" | "fields" | "failure" | "response";
+
 /** Writes down each stage that a message passes. */
-export class Recorder implements Trace {
-  readonly stages: Stage[] = [];
+export class Recorder {
+  readonly trace: Traced[] = [];
   /** Bytes that were signed or verified by a step that has not ended, such as one that refused. */
   pending: Bytes | undefined;
   /** The signature that such a step was sent. */
   signature: Bytes | undefined;
 
-  stage: Trace["stage"] = (name, message) => {
+  get stages(): Stage[] {
+    return this.trace.map(({ stage }) => stage);
+  }
+
+  readonly observer: Observer = (event) => {
+    if (event.type === "signed") {
+      this.signature = event.signature;
+      this.pending = event.bytes.slice();
+      return;
+    }
+    const { message } = event;
     const [status, headers, body] = [statusOf(message), message.headers, message.content.body];
+    const name =
+      "step" in event ? `${event.type === "open" ? "open " : ""}${event.label}` : event.type;
     const stage: Stage = { name, status, headers: [...headers], body: show(body.bufferedBytes()) };
     if (!body.ended) stage.partial = true;
     if (this.pending) stage.signed = show(this.pending);
     this.pending = undefined;
-    this.stages.push(stage);
+    this.trace.push({ ...event, stage });
   };
-
-  signed(bytes: Bytes, signature?: Bytes): void {
-    this.signature = signature;
-    this.pending = bytes.slice();
-  }
 }

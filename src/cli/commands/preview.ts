@@ -10,10 +10,12 @@ import {
   type PolicyOptions,
   readPolicyFile,
 } from "../../workbench/policy-file.ts";
-import { type Preview, type PreviewInput, preview } from "../../workbench/preview.ts";
+import type { Simulated } from "../../workbench/preview/simulate.ts";
+import type { Preview, PreviewInput } from "../../workbench/preview.ts";
+import { simulateText } from "../../workbench/preview.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { configuredOrigin, readDevVars } from "../../workbench/project/variables.ts";
-import type { HeaderList, Stage } from "../../workbench/snapshot.ts";
+import type { HeaderList, Traced } from "../../workbench/snapshot.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import type { JsonOption, Program } from "../options.ts";
@@ -50,15 +52,16 @@ function showRouting({ route, throwaways, notes }: Preview): void {
   for (const note of notes) say(note, "yellow");
 }
 
-function showStages({ stages, response, fault }: Preview): void {
-  const all: Stage[] = [...stages, { name: "response", ...response }];
-  const answerStarts = all.findIndex(({ name }) =>
-    /^(origin response|reply|failure|response)$/.test(name),
-  );
-  for (const [index, { name, target, status, headers, body, partial, signed }] of all.entries()) {
+/** The stages with which the way back can start. */
+const ANSWERS: Traced["type"][] = ["origin response", "reply", "failure", "response"];
+
+function showStages({ trace, preview: { fault } }: Simulated): void {
+  const answerStarts = trace.findIndex(({ type }) => ANSWERS.includes(type));
+  for (const [index, { type, stage }] of trace.entries()) {
+    const { name, target, status, headers, body, partial, signed } = stage;
     // A step shows only the headers that it changed.
-    const isStep = !target && index !== answerStarts && name !== "response" && name !== "failure";
-    const earlier = new Set(isStep ? all[index - 1]?.headers.map(String) : []);
+    const isStep = !target && index !== answerStarts && type !== "response" && type !== "failure";
+    const earlier = new Set(isStep ? trace[index - 1]?.stage.headers.map(String) : []);
     const line = target ?? (index < answerStarts ? "" : `${status} ${reasonOf(status)}`);
     say(`\n${name}${line && `: ${line}`}`, "bold");
     for (const header of headers) if (!earlier.has(String(header))) say(`  ${header.join(": ")}`);
@@ -112,14 +115,15 @@ async function run(
     asIs: options.asIs,
     codeFormats: options.codeFormats,
   };
-  const result = await preview(text, input).catch(locatedIn(policyFile));
+  const simulated = await simulateText(text, input).catch(locatedIn(policyFile));
+  const result = simulated.preview;
   const saved = options.save ? await save(policyFile, text, input, options.name) : undefined;
   // A failure that was asked for is the expected result.
   if (result.fault && !(fails && result.fault.code.startsWith("origin_")))
     process.exitCode = FINDING;
   if (options.json) return sayJson({ ...result, saved });
   showRouting(result);
-  showStages(result);
+  showStages(simulated);
   if (saved) tell(`\nAdded to ${saved.file}, which has ${counted(saved.cases, "case")}.`, "green");
 }
 

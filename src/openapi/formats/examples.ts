@@ -7,7 +7,7 @@ import { bodyPartsOf } from "../../format/steps/wrap/seal.ts";
 import { isFailure } from "../../http/status.ts";
 import type { JsonTemplate } from "../../template/json-template.ts";
 import { type Rendered, renderJson } from "../../template/render.ts";
-import { requestState, type Scope } from "../../template/scope.ts";
+import { requestState, type Scope, Stamp } from "../../template/scope.ts";
 import { isNode, parse, stringify, without } from "../json.ts";
 import type { Call } from "../payload.ts";
 import { type Payload, type Status, showsBody } from "../payload.ts";
@@ -22,8 +22,7 @@ export function exampleScope(
     peer: "caller",
     request: { method, url, headers },
     state: requestState({ id: "00000000-0000-4000-8000-000000000000", vars: route.vars }),
-    now: 1_700_000_000_000,
-    nonce: "0".repeat(32),
+    stamp: new Stamp(() => 1_700_000_000_000, "0".repeat(32)),
   });
   const message = responseMessage(status, headers);
   updateOutcome(message, { inferred: wording });

@@ -5,18 +5,19 @@ import { simulate } from "../../workbench/preview/simulate.ts";
 import type { Preview, PreviewInput } from "../../workbench/preview.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { configuredOrigin } from "../../workbench/project/variables.ts";
-import type { HeaderList, Stage } from "../../workbench/snapshot.ts";
+import type { HeaderList, Milestone, Traced } from "../../workbench/snapshot.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input, Inspection, Previewed } from "../protocol.ts";
 import { stageViews, type TitledStage } from "./stages.ts";
-import { fieldsSteps, openingSteps, sealingSteps } from "./steps.ts";
+import { fieldsSteps, stepView } from "./steps.ts";
 
-const TITLES: Record<string, string> = {
+const TITLES = {
   request: "The caller sends",
   "origin request": "The origin gets",
   "origin response": "The origin answers",
   reply: "The origin answers",
   failure: "waxseal answers instead",
+  response: "The caller gets",
 };
 
 function parseHeaders(typed: string): HeaderList {
@@ -30,30 +31,19 @@ function parseHeaders(typed: string): HeaderList {
   });
 }
 
-/** Pairs each stage with its step, and leaves out those in which this route does nothing. */
-function titled(stages: readonly Stage[], route: Route): TitledStage[] {
-  const hasRequestSteps = !Object.hasOwn(TITLES, stages[1]?.name ?? "request");
-  const readsRequest = hasRequestSteps || route.requestFormat.steps.length > 0;
-  const changesRequest = readsRequest || route.rewrite || route.headers.request.size > 0;
-  const idle = [!readsRequest && "request", !changesRequest && "origin request"];
-  const opensAnswer = stages.some(({ name }) => name === "origin response");
-  let isRequest = true;
-  let [opening, sealing] = [
-    openingSteps(route.requestFormat),
-    sealingSteps(route.originRequestFormat),
-  ];
-  return stages.flatMap((stage): TitledStage | [] => {
-    const { name } = stage;
-    if (/^(request ?)?fields$/i.test(name))
-      return { stage, step: fieldsSteps(route, isRequest ? "requestFields" : "fields")[0] };
-    if (!Object.hasOwn(TITLES, name))
-      return { stage, step: (name.startsWith("open ") ? opening : sealing).shift() };
-    isRequest = name === "request";
-    if (!isRequest)
-      [opening, sealing] = [openingSteps(route.originFormat), sealingSteps(route.format)];
-    return idle.includes(name) || (name === "reply" && opensAnswer)
-      ? []
-      : { stage, title: TITLES[name] };
+/** Gives each stage its step or its title, and leaves out those in which this route does nothing. */
+function titled(trace: readonly Traced[], route: Route): TitledStage[] {
+  const readsRequest = (trace[1] && "step" in trace[1]) || route.requestFormat.steps.length > 0;
+  const isIdle: Partial<Record<Milestone, boolean>> = {
+    request: !readsRequest,
+    "origin request": !readsRequest && !route.rewrite && route.headers.request.size === 0,
+    reply: trace.some(({ type }) => type === "origin response"),
+  };
+  return trace.flatMap((traced): TitledStage | [] => {
+    const { stage } = traced;
+    if ("step" in traced) return { stage, step: stepView(traced.step, traced.type) };
+    if (traced.type === "fields") return { stage, step: fieldsSteps(route, "fields")[0] };
+    return isIdle[traced.type] ? [] : { stage, title: TITLES[traced.type] };
   });
 }
 
@@ -103,9 +93,8 @@ export async function tryOut(
   options: PolicyOptions & Project,
 ): Promise<Previewed> {
   const policy = compileWith(input.text, options);
-  const { preview: result, route } = await simulate(policy, previewInput(input, options));
+  const { preview: result, trace, route } = await simulate(policy, previewInput(input, options));
   const { index, name, format, missed } = result.route;
-  const sent = { stage: { name: "response", ...result.response }, title: "The caller gets" };
   const throwaway =
     result.throwaways.length > 0 ? ["The keys are throwaways, made for this preview."] : [];
   return {
@@ -116,7 +105,7 @@ export async function tryOut(
       ...throwaway,
     ],
     fault: result.fault ?? undefined,
-    stages: stageViews([...titled(result.stages, route), sent]),
+    stages: stageViews(titled(trace, route)),
     inspection: route.openapi ? undefined : inspectionOf(result, route),
   };
 }

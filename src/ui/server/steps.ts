@@ -1,6 +1,6 @@
-import type { StepFacts } from "../../format/facts.ts";
+import type { Direction } from "../../crypto/import.ts";
+import type { NamedStep, StepFacts } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
-import type { Step } from "../../format/step.ts";
 import type { Route } from "../../policy/route.ts";
 import type { StepView } from "../protocol.ts";
 
@@ -19,18 +19,21 @@ const KINDS: Record<StepFacts["purpose"], string> = {
   other: "custom",
 };
 
-function sealing({ name, facts: { purpose, summary } }: Step): StepView {
+export function stepView(
+  { name, facts: { purpose, summary } }: NamedStep,
+  direction: Direction,
+): StepView {
   const kind = KINDS[purpose];
   const isNamed = name === kind || name === summary;
-  return { kind, detail: `${isNamed ? "" : name} ${summary}`.trim() };
+  const detail = `${isNamed ? "" : name} ${summary}`.trim();
+  return { kind: (direction === "open" && UNDOING[kind]) || kind, detail };
 }
 
-export const sealingSteps = ({ steps }: Format): StepView[] => steps.map(sealing);
+export const sealingSteps = ({ steps }: Format): StepView[] =>
+  steps.map((step) => stepView(step, "seal"));
 
-export const openingSteps = (format: Format): StepView[] =>
-  sealingSteps(format)
-    .map(({ kind, detail }) => ({ kind: UNDOING[kind] ?? kind, detail }))
-    .reverse();
+export const openingSteps = ({ steps }: Format): StepView[] =>
+  steps.map((step) => stepView(step, "open")).reverse();
 
 /** The field rules of one setting as a step, if the route has any. */
 export function fieldsSteps(route: Route, setting: "fields" | "requestFields"): StepView[] {

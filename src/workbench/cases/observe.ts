@@ -10,6 +10,7 @@ import { Body } from "../../http/body.ts";
 import type { Code } from "../../http/outcome.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { planOf } from "../../policy/plan.ts";
+import { Stamp } from "../../template/scope.ts";
 import { compactJson } from "../exact-json.ts";
 import { type Simulated, simulate } from "../preview/simulate.ts";
 import type { HeaderList } from "../snapshot.ts";
@@ -92,14 +93,15 @@ async function openAsReceiver(
   };
   const format = sealedPart(leg.format);
   const request = sent.type === "request" ? sent : run.request;
-  const context = messageContext({ peer: "worker", request, state: run.state, clock: () => NOW });
   try {
     const keys = await run.standIns.receiverKeys(leg);
+    const stamp = new Stamp(() => NOW);
+    const context = messageContext({ peer: "worker", request, state: run.state, keys, stamp });
     if (sent.type === "request") {
-      await open(format, keys, sent, context);
+      await open(format, sent, context);
       return { ...unopened, url: sent.url, body: await sent.content.body.whole(Infinity) };
     }
-    const { message, refusal } = await openResponse(format, keys, sent, context);
+    const { message, refusal } = await openResponse(format, sent, context);
     if (refusal) throw refusal;
     const { code, message: words } = message.outcome.explicit ?? {};
     return { ...unopened, code, message: words, body: await message.content.body.whole(Infinity) };

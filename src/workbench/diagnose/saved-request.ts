@@ -21,13 +21,14 @@ export async function openSavedRequest(
   const request = parseRequestLine(requestLine, headers);
   const id = request.headers.get("x-request-id") ?? undefined;
   const state = requestState({ id, vars: varsOf(format, options) });
-  const context = messageContext({ peer: "caller", request, state, ...watch });
+
   const message = requestMessage(
     { ...request, headers: new Headers(request.headers) },
     Body.of(body),
   );
   const keys = withAnyId(await clientKeys(format, "open", options.keys ?? {}));
-  await open(format, keys, message, context);
+  const context = messageContext({ peer: "caller", request, state, keys, ...watch });
+  await open(format, message, context);
   if (queryIsObject(message, format)) queryToObject(message, context);
   const { content } = message;
   return resultOf(responseMessage(200, message.headers, content.body, content.kind), context);

@@ -6,6 +6,7 @@ import { type Fault, isFault } from "../../fault.ts";
 import type { FormatInput } from "../../format/formats.ts";
 import type { Step } from "../../format/step.ts";
 import { hasNoContent } from "../../http/status.ts";
+import { Stamp } from "../../template/scope.ts";
 import { varsIn } from "../infer/confirm.ts";
 import type { Received } from "../messages.ts";
 import { headersOf, Recorder } from "../snapshot.ts";
@@ -59,7 +60,7 @@ export async function attempt({ received, now, ...options }: Trial): Promise<Att
   // Whoever only inspects a message has no route, so its own values stand in for `vars`.
   const vars = { ...(await varsIn(received, formatOf(options))), ...options.vars };
   try {
-    const watch = { trace: recorder, now };
+    const watch = { observer: recorder.observer, stamp: new Stamp(() => now ?? Date.now()) };
     const opened = received.requestLine
       ? await openSavedRequest(received, { ...options, vars }, watch)
       : await openTraced(response, { ...options, vars }, watch);

@@ -41,7 +41,7 @@ export async function verifiesAll(
   try {
     const keys = withAnyId(await clientKeys(format, "open", { verify: key }));
     for (const sample of samples) {
-      await open(format, keys, ...toMessage(sample, new Map(Object.entries(vars))));
+      await open(format, ...toMessage(sample, new Map(Object.entries(vars)), keys));
     }
     return true;
   } catch (error) {

@@ -1,6 +1,7 @@
 import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { formatOf } from "../../client/options.ts";
 import { isFault } from "../../fault.ts";
+import type { LegKeys } from "../../format/context.ts";
 import { type MessageContext, messageContext } from "../../format/context.ts";
 import {
   type Message,
@@ -34,7 +35,11 @@ export function parseSample(saved: string | Bytes, line?: string): Sample {
 export const isRequest = ({ request }: Sample): boolean => request?.role === "is";
 
 /** A fresh message for the steps to open. */
-export function toMessage(sample: Sample, vars?: Map<string, string>): [Message, MessageContext] {
+export function toMessage(
+  sample: Sample,
+  vars?: Map<string, string>,
+  keys?: LegKeys,
+): [Message, MessageContext] {
   const { method = "GET", url = new URL("about:blank") } = sample.request ?? {};
   const [headers, body] = [headersOf(sample.headers), Body.of(sample.body)];
   // A saved body has been decompressed already.
@@ -48,7 +53,7 @@ export function toMessage(sample: Sample, vars?: Map<string, string>): [Message,
     ? requestMessage({ method, url: new URL(url), headers }, body)
     : responseMessage(sample.status, headers, body);
   const state = requestState({ id: headers.get("x-request-id") ?? undefined, vars });
-  return [message, messageContext({ peer: "worker", request, state })];
+  return [message, messageContext({ peer: "worker", request, state, keys })];
 }
 
 // Peels the encodings off a sample, down to its JSON, form or XML.

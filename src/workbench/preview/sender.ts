@@ -1,7 +1,8 @@
 import type { Bytes } from "../../bytes/bytes.ts";
 import { isFault } from "../../fault.ts";
-import type { MessageContext } from "../../format/context.ts";
-import type { Leg, LegKeys } from "../../format/leg.ts";
+import type { LegKeys, MessageContext } from "../../format/context.ts";
+import { messageContext } from "../../format/context.ts";
+import type { Leg } from "../../format/leg.ts";
 import { type Message, requestMessage, responseMessage } from "../../format/message.ts";
 import { open, seal } from "../../format/pipeline.ts";
 import { Body } from "../../http/body.ts";
@@ -40,26 +41,27 @@ export async function asSent(
   keys: BothKeys,
   context: MessageContext,
 ): Promise<{ sample: Sample; sealedBecause?: string; opened?: Sample }> {
-  function fresh(): [Message, MessageContext] {
+  function fresh(keys: LegKeys): [Message, MessageContext] {
     const [headers, body] = [new Headers(sample.headers), Body.of(sample.body)];
-    if (peer === "origin") return [responseMessage(sample.status, headers, body), { ...context }];
+    if (peer === "origin")
+      return [responseMessage(sample.status, headers, body), messageContext({ ...context, keys })];
     const { method, url } = context.request;
     const request = requestMessage({ method, url: new URL(url), headers }, body);
-    return [request, { ...context, request }];
+    return [request, messageContext({ ...context, keys, request })];
   }
   try {
-    const [message, opening] = fresh();
-    await open(format, keys.receiver, message, opening);
+    const [message, opening] = fresh(keys.receiver);
+    await open(format, message, opening);
     return { sample, opened: sampleIn(message) };
   } catch (refusal) {
     if (!isFault(refusal)) throw refusal;
-    const [message, sealing] = fresh();
     try {
-      await seal(format, await keys.sender(), message, sealing);
+      const [message, sealing] = fresh(await keys.sender());
+      await seal(format, message, sealing);
+      return { sample: sampleIn(message), sealedBecause: refusal.detail };
     } catch (error) {
       if (isFault(error)) return { sample };
       throw error;
     }
-    return { sample: sampleIn(message), sealedBecause: refusal.detail };
   }
 }

@@ -12,9 +12,10 @@ import { matchRoute } from "../../policy/match.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { baseUrl, FORMAT_SETTINGS } from "../../policy/settings.ts";
-import { type RequestState, requestState } from "../../template/scope.ts";
+import { type RequestState, requestState, Stamp } from "../../template/scope.ts";
 import { hexKeysOf } from "../lint/keys.ts";
 import { parseRequestLine } from "../messages.ts";
+import type { Milestone, Traced } from "../snapshot.ts";
 import { bytesOf, type HeaderList, headersOf, Recorder, show } from "../snapshot.ts";
 import { UserError } from "../user-error.ts";
 import { asSent, type Sample } from "./sender.ts";
@@ -25,6 +26,8 @@ import { explainRouting } from "./why.ts";
 /** A preview, and what it takes to open its messages. */
 export interface Simulated {
   preview: Preview;
+  /** Its stages and then its response, each with what made it. */
+  trace: Traced[];
   route: Route;
   standIns: StandIns;
   state: RequestState;
@@ -83,8 +86,11 @@ export async function simulate(
   notes.push(...new Set(hexKeys));
   if (route.once) notes.push('A preview makes no claim, so "once" refuses no copy here.');
   const requestId = facts.headers.get("x-request-id") ?? input.requestId ?? crypto.randomUUID();
-  const record = (name: string, { status, headers, body }: Sample, target?: string): void =>
-    void recorder.stages.push({ name, target, status, headers: [...headers], body: show(body) });
+  const record = (name: Milestone, { status, headers, body }: Sample, target?: string): void =>
+    void recorder.trace.push({
+      type: name,
+      stage: { name, target, status, headers: [...headers], body: show(body) },
+    });
 
   const clock = input.now === undefined ? undefined : () => input.now as number;
   const plan = planOf(route);
@@ -100,7 +106,12 @@ export async function simulate(
       receiver: await routeKeys(leg, standIns.keys, policy.keyring, env),
       sender: () => standIns.senderKeys(leg),
     };
-    const result = await asSent(sample, leg, keys, messageContext({ peer, request, state, clock }));
+    const result = await asSent(
+      sample,
+      leg,
+      keys,
+      messageContext({ peer, request, state, stamp: new Stamp(clock) }),
+    );
     opened[peer] = result.opened;
     const what = peer === "caller" ? "request" : "origin's answer";
     if (result.sealedBecause)
@@ -152,7 +163,7 @@ export async function simulate(
     destination: { base, send },
     keys: standIns.keys,
     clock,
-    trace: recorder,
+    observer: recorder.observer,
     onState(current) {
       state = current;
     },
@@ -183,8 +194,9 @@ export async function simulate(
 
   // The Worker reads a body only when a step needs it, so it had not read the reply when that stage
   // was shown.
-  const unread = recorder.stages.find(({ name, partial }) => name === "reply" && partial);
-  if (unread && answered) Object.assign(unread, { body: show(answered.body), partial: undefined });
+  const unread = recorder.trace.find(({ type }) => type === "reply")?.stage;
+  if (unread?.partial && answered)
+    Object.assign(unread, { body: show(answered.body), partial: undefined });
   const reply = { status: response.status, headers: response.headers, body: new Uint8Array(bytes) };
   const preview = {
     route: explainRouting(policy, facts, match),
@@ -194,5 +206,9 @@ export async function simulate(
     throwaways,
     notes,
   };
-  return { preview, route, standIns, state, request: arrived, originRequest, reply, opened };
+  const trace: Traced[] = [
+    ...recorder.trace,
+    { type: "response", stage: { name: "response", ...preview.response } },
+  ];
+  return { preview, trace, route, standIns, state, request: arrived, originRequest, reply, opened };
 }

@@ -1,7 +1,9 @@
 import { ALGORITHMS } from "../../crypto/algorithms.ts";
 import { DIGEST_PREFIX, type Keyring } from "../../crypto/keyring.ts";
 import { messageOf } from "../../fault.ts";
-import { type KeyNeed, type Leg, type LegKeys, loadKeys, type Role } from "../../format/leg.ts";
+import type { LegKeys } from "../../format/context.ts";
+import type { KeyNeed, Leg, Role } from "../../format/leg.ts";
+import { loadKeys } from "../../format/leg.ts";
 import { secretsOfRules } from "../../policy/headers.ts";
 import type { KeyTable } from "../../policy/keys.ts";
 import { keysFor, roleIn, routeKeys } from "../../policy/keys.ts";

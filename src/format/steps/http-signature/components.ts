@@ -71,7 +71,7 @@ export function signatureBase(
     (component, index) => `${identifierOf(component)}: ${values[index]}\n`,
   );
   const base = utf8(`${lines.join("")}"@signature-params": ${parameters}`);
-  context.trace?.signed(base);
+  context.observer?.({ type: "signed", bytes: base });
   return base;
 }
 

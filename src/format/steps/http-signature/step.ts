@@ -10,7 +10,6 @@ import { Fault } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
-import { nowOf } from "../../../template/scope.ts";
 import { addHeader, type MessageContext, wholeBody } from "../../context.ts";
 import { WHOLE_BODY } from "../../facts.ts";
 import { type Message, pinBody } from "../../message.ts";
@@ -115,7 +114,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     if (!key) throw badSignature(`no key verifies the signature as ${alg}`);
     if (given.some((each) => covers(each, DIGEST))) await checkDigest(message, body);
     assertFresh(created * 1000, toleranceSeconds, context);
-    if (typeof expires === "number" && expires * 1000 < nowOf(context)) {
+    if (typeof expires === "number" && expires * 1000 < context.stamp.now) {
       throw new Fault("stale_message", "the signature has expired");
     }
     const headers = [...given.map(({ name }) => name), "signature", "signature-input"];
@@ -156,7 +155,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       if (!message.headers.has("signature")) throw badSignature("no Signature header");
       const times = inputs.map(([, input]) => input[1].get("created"));
       if (!times.every((time) => typeof time === "number")) return;
-      const age = (time: number): number => Math.abs(time * 1000 - nowOf(context));
+      const age = (time: number): number => Math.abs(time * 1000 - context.stamp.now);
       const [nearest = 0] = times.sort((a, b) => age(a) - age(b));
       assertFresh(nearest * 1000, toleranceSeconds, context);
     },
@@ -172,7 +171,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
 
       const components = componentsFor(message, context);
       const keyid = key.id === undefined ? "" : `;keyid=${JSON.stringify(key.id)}`;
-      const created = Math.floor(nowOf(context) / 1000);
+      const created = Math.floor(context.stamp.now / 1000);
       const identifiers = components.map(identifierOf).join(" ");
       const parameters = `(${identifiers});created=${created}${keyid};alg="${alg}"`;
       const base = signatureBase(components, parameters, message, context) as Bytes;

@@ -114,7 +114,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       const payload = encodePart(await body.whole(context.maxBufferBytes));
       const head = encodePart(utf8(protectedHeader.write(alg, key.id, { context, message })));
       const bytes = utf8(`${head}.${payload}`);
-      context.trace?.signed(bytes);
+      context.observer?.({ type: "signed", bytes });
       const signature = encodePart(await SIGNATURES[alg].sign(key, bytes));
       if (!header) {
         return replaceBody(message, Body.of(bytes, utf8(`.${signature}`)), "text", JOSE_TYPE);
@@ -129,7 +129,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       const [head = "", sent = "", signature = ""] = parts;
       const payload = header ? encodePart(body) : sent;
       const bytes = utf8(`${head}.${payload}`);
-      context.trace?.signed(bytes);
+      context.observer?.({ type: "signed", bytes });
       checkHeader(head);
       const made = decodePart(signature) ?? NO_BYTES;
       const key = await keyThatSigned(keys.loaded, (each) =>

@@ -192,8 +192,8 @@ export function memberCarrier(signing: Signing, holder: object, parent: Diagnost
     const { kind, names: known } = message.content;
     const isLabelled = kind === "json" && isJson(typeOf(message.headers));
     replaceBody(message, body, "json", isLabelled ? undefined : JSON_TYPE);
-    // WebCrypto needs the chunks joined, and then copies them again. A trace wants them joined.
-    const isLarge = streams && !context.trace && sizeOf(body.buffered) > MAX_JOINED_BYTES;
+    // WebCrypto needs the chunks joined, and then copies them again. An observer wants them joined.
+    const isLarge = streams && !context.observer && sizeOf(body.buffered) > MAX_JOINED_BYTES;
     const makeSigner =
       context.streamSigner && (isLarge || !body.ended) ? streamingSigner : bufferingSigner;
     const scope = { context, message };

@@ -46,7 +46,7 @@ export function signatureOf(
   body: SignedBody,
 ): Promise<Bytes> {
   const pieces = over.pieces(scope, body);
-  scope.context.trace?.signed(withSecret(pieces, HIDDEN_SECRET));
+  scope.context.observer?.({ type: "signed", bytes: withSecret(pieces, HIDDEN_SECRET) });
   const secret = over.uses("secret") ? secretOf(key) : NO_BYTES;
   return algorithm.sign(key, withSecret(pieces, secret), options);
 }

@@ -13,6 +13,7 @@ import {
 import { type Found, valueIn, valuesIn } from "../../../template/read-text.ts";
 import { headerSafe } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
+import { atTime } from "../../../template/scope.ts";
 import { asText } from "../../../template/value.ts";
 import {
   FRESHNESS_VARIABLES,
@@ -154,11 +155,11 @@ export async function verify(
   const given = new Map([...values].filter(([name]) => SENDER_VARIABLES.includes(name)));
   const [time] = times;
   const now = time ? millisecondsOf(time, values.get(time) ?? "") : Number.NaN;
-  const then = Math.abs(now) < 1e15 ? { ...context, now } : context;
+  const then = Math.abs(now) < 1e15 ? atTime(context, now) : context;
   const scope = { context: then, message, given };
   const pieces = over.pieces(scope, body);
   const bytes = withSecret(pieces, HIDDEN_SECRET);
-  context.trace?.signed(bytes, signatures[0]);
+  context.observer?.({ type: "signed", bytes, signature: signatures[0] });
 
   const keys = await candidateKeys(signing, values, env);
   const hasSecret = over.uses("secret");

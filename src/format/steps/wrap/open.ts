@@ -11,7 +11,7 @@ import { readTemplate } from "../../../template/read-template.ts";
 import type { Found } from "../../../template/read-text.ts";
 import { valuesIn } from "../../../template/read-text.ts";
 import type { Scope } from "../../../template/scope.ts";
-import { nowOf } from "../../../template/scope.ts";
+import { atTime } from "../../../template/scope.ts";
 import { asText } from "../../../template/value.ts";
 import type { Envelope } from "../../facts.ts";
 import type { Message, ResponseMessage } from "../../message.ts";
@@ -32,8 +32,8 @@ function isCurrent(
   { context, message }: Scope,
 ): boolean {
   return [-1000, 0, 1000].some((step) => {
-    const now = nowOf(context) + step * toleranceSeconds;
-    return asText(variable.value({ context: { ...context, now }, message })) === text;
+    const now = context.stamp.now + step * toleranceSeconds;
+    return asText(variable.value({ context: atTime(context, now), message })) === text;
   });
 }
 
