@@ -1,5 +1,5 @@
 export { waxseal } from "./app/app.ts";
-export { format } from "./app/format-marker.ts";
+export { format } from "./app/handlers.ts";
 export { ApiError, type ReplyOptions, reply } from "./app/reply.ts";
 export type { Handler, Waxseal, WaxsealOptions } from "./app/types.ts";
 export type { FormatInput as Format } from "./format/formats.ts";

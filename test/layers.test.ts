@@ -15,7 +15,7 @@ const LAYERS = [
   ["policy"],
   ["openapi"],
   ["replay"],
-  ["origin"],
+  ["gateway"],
   ["app"],
   ["index.ts", "worker.ts"],
   ["client"],
@@ -25,7 +25,7 @@ const LAYERS = [
 ];
 
 /** The others also run in Node and in browsers. */
-const WORKER_ONLY = ["replay", "origin", "app", "index.ts", "worker.ts"];
+const WORKER_ONLY = ["replay", "gateway", "app", "index.ts", "worker.ts"];
 
 // Biome starts each import statement on a line of its own. Imports of types count too.
 const IMPORT = /(?:^(?:import|export)\s[\w\s{},*$]*?from |^import |\bimport\(\s*)"([^"]+)"/gm;

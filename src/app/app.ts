@@ -1,6 +1,6 @@
 import { responseMessage } from "../format/message.ts";
-import type { Reply } from "../origin/reply.ts";
-import type { WorkerEnv } from "../origin/workers.ts";
+import type { Reply } from "../gateway/reply-of.ts";
+import type { WorkerEnv } from "../gateway/workers.ts";
 import { type Arrival, arrivalOf } from "./arrival.ts";
 import type { Exchange } from "./exchange.ts";
 import { runFinally } from "./finally.ts";
@@ -8,12 +8,12 @@ import { Handlers } from "./handlers.ts";
 import { Mount } from "./mount.ts";
 import { appDestination } from "./origin-app.ts";
 import { AppPolicies } from "./policies.ts";
+import { fromStatusError } from "./reply.ts";
 import { answerReserved, RESERVED_PREFIX } from "./reserved.ts";
 import { failPlainly } from "./respond.ts";
 import { asFault } from "./send.ts";
 import { type Application, serve } from "./serve.ts";
 import { keepShapes } from "./shapes.ts";
-import { fromStatusError } from "./status-error.ts";
 import type { HandlerContext, Method, Waxseal, WaxsealOptions } from "./types.ts";
 import { warmUp } from "./warm-up.ts";
 

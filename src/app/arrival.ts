@@ -1,6 +1,6 @@
+import type { Reply } from "../gateway/reply-of.ts";
+import type { WorkerEnv, WorkerRequest } from "../gateway/workers.ts";
 import type { RequestHead } from "../http/head.ts";
-import type { Reply } from "../origin/reply.ts";
-import type { WorkerEnv, WorkerRequest } from "../origin/workers.ts";
 import type { Mount } from "./mount.ts";
 import { requestIdOf } from "./report.ts";
 import type { Simulation } from "./simulation.ts";

@@ -2,10 +2,10 @@ import { Fault } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
 import { replaceBody, requestMessage } from "../format/message.ts";
 import { utf8Body, withoutBoms } from "../format/value.ts";
+import { abandon, blameCaller, requestBody } from "../gateway/upload.ts";
 import type { BodyOwner } from "../http/body.ts";
 import { isBodiless } from "../http/head.ts";
 import type { Fields } from "../json/rules/fields.ts";
-import { abandon, blameCaller, requestBody } from "../origin/request-body.ts";
 import type { Route } from "../policy/route.ts";
 import { readInto, requestOf } from "./open-request.ts";
 

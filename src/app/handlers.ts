@@ -1,13 +1,31 @@
-import { type IRequest, IttyRouter, type RouteEntry } from "itty-router";
+import type { IRequest, RouteEntry } from "itty-router";
+import { IttyRouter } from "itty-router";
 import type { FormatInput } from "../format/formats.ts";
-import type { Reply } from "../origin/reply.ts";
+import type { Reply } from "../gateway/reply-of.ts";
 import type { Exchange } from "./exchange.ts";
-import { formatMarkedBy } from "./format-marker.ts";
 import { compileHandlerPath } from "./handler-path.ts";
 import { chooseFormat, Mount } from "./mount.ts";
 import { dataOf, replyOfReturned } from "./returned.ts";
 import { hideServerError } from "./serve.ts";
 import type { Handler, HandlerContext, WaxsealOptions } from "./types.ts";
+
+const markers = new WeakMap<object, FormatInput>();
+
+/**
+ * Chooses the format of a handler, or of a group of paths. The last to be reached wins.
+ *
+ * @example
+ * app.get("/unify/map", format("raw"), () => ({ name: "map" }));
+ * app.all("/partner/*", format("rsa-json"));
+ */
+export function format(spec: FormatInput): Handler {
+  const marker = (): void => {};
+  markers.set(marker, spec);
+  return marker;
+}
+
+/** The format that a function stands for, if `format()` made it. */
+const formatMarkedBy = (handler: object): FormatInput | undefined => markers.get(handler);
 
 /** A handler, whatever types its author gave to the request and the bindings. */
 type AnyHandler = Handler<never, never>;

@@ -2,7 +2,7 @@ import type { PublicHalf } from "../crypto/import.ts";
 import type { Bindings } from "../crypto/keyring.ts";
 import { Fault, isFault } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
-import { headerSecret } from "../origin/request-headers.ts";
+import { headerSecret } from "../gateway/origin/address.ts";
 import type { Policy } from "../policy/compile.ts";
 import { routesInUse } from "../policy/compile.ts";
 import { secretsOfRules } from "../policy/headers.ts";

@@ -3,9 +3,9 @@
 
 import type { Format } from "../format/format.ts";
 import { updateContent } from "../format/message.ts";
+import type { Reply } from "../gateway/reply-of.ts";
+import type { WorkerEnv } from "../gateway/workers.ts";
 import type { RequestHead } from "../http/head.ts";
-import type { Reply } from "../origin/reply.ts";
-import type { WorkerEnv } from "../origin/workers.ts";
 import type { Policy } from "../policy/compile.ts";
 import { type Match, matchRoute } from "../policy/match.ts";
 import type { Route } from "../policy/route.ts";

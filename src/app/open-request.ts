@@ -5,12 +5,12 @@ import { changesBody } from "../format/facts.ts";
 import { type RequestMessage, requestMessage, updateContent } from "../format/message.ts";
 import { type Opening, open, precheck } from "../format/pipeline.ts";
 import { objectIn, wholeJson } from "../format/value.ts";
+import { abandon, blameCaller, readRequestBody, requestBody } from "../gateway/upload.ts";
+import type { WorkerRequest, WorkerRequestInit } from "../gateway/workers.ts";
 import { Body, type BodyOwner } from "../http/body.ts";
 import { declaredLength, isBodiless } from "../http/head.ts";
 import { mayBeData, typeOf } from "../http/media.ts";
 import { streamOf } from "../http/stream.ts";
-import { abandon, blameCaller, readRequestBody, requestBody } from "../origin/request-body.ts";
-import type { WorkerRequest, WorkerRequestInit } from "../origin/workers.ts";
 import type { Route } from "../policy/route.ts";
 
 /** The request that goes on to a handler or the origin, and what was learned of it. */

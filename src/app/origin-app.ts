@@ -1,6 +1,6 @@
-import { Thrown } from "../origin/call.ts";
-import type { Destination } from "../origin/destination.ts";
-import type { WorkerRequestInit } from "../origin/workers.ts";
+import type { Destination } from "../gateway/origin/destination.ts";
+import { Thrown } from "../gateway/origin/fetch.ts";
+import type { WorkerRequestInit } from "../gateway/workers.ts";
 import type { Arrival } from "./arrival.ts";
 import type { Mount } from "./mount.ts";
 import type { HandlerContext, OriginApp } from "./types.ts";

@@ -3,7 +3,7 @@ import type { Awaitable } from "../awaitable.ts";
 import { fileText } from "../bytes/charset.ts";
 import { Fault, messageOf } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
-import type { WorkerEnv } from "../origin/workers.ts";
+import type { WorkerEnv } from "../gateway/workers.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
 import { POLICY_KEY } from "../policy/schema.ts";
 

@@ -10,13 +10,13 @@ import {
 } from "../format/message.ts";
 import { describeOpenedFailure } from "../format/opened-failure.ts";
 import { seal, wrapWithoutKeys } from "../format/pipeline.ts";
+import { derivedTag, hasDerivedEtag, hasEtag } from "../gateway/conditions.ts";
+import { publicAddress } from "../gateway/origin/public-address.ts";
+import type { Reply } from "../gateway/reply-of.ts";
 import { Body } from "../http/body.ts";
 import { isBodiless } from "../http/head.ts";
 import { isFailure } from "../http/status.ts";
 import { rewriteDocument } from "../openapi/rewrite.ts";
-import { derivedTag, hasDerivedEtag, hasEtag } from "../origin/conditions.ts";
-import { publicAddress } from "../origin/public-address.ts";
-import type { Reply } from "../origin/reply.ts";
 import { baseUrl } from "../policy/settings.ts";
 import type { Arrival } from "./arrival.ts";
 import type { Exchange } from "./exchange.ts";

@@ -1,9 +1,9 @@
 import type { MessageContext } from "../format/context.ts";
 import type { ResponseMessage } from "../format/message.ts";
+import { derivedTag } from "../gateway/conditions.ts";
+import { setOrRemove } from "../gateway/origin/address.ts";
+import { isAlteredByCloudflare } from "../gateway/origin/destination.ts";
 import { typeOf } from "../http/media.ts";
-import { isAlteredByCloudflare } from "../origin/cloudflare.ts";
-import { derivedTag } from "../origin/conditions.ts";
-import { setOrRemove } from "../origin/request-headers.ts";
 import { ruleValue } from "../policy/headers.ts";
 import type { Exchange } from "./exchange.ts";
 

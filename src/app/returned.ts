@@ -1,9 +1,9 @@
 import { utf8 } from "../bytes/bytes.ts";
 import { becomeProblem, responseMessage, updateOutcome } from "../format/message.ts";
+import { type Reply, replyOf } from "../gateway/reply-of.ts";
 import { Body } from "../http/body.ts";
 import { BYTES_TYPE, JSON_TYPE, TEXT_TYPE } from "../http/media.ts";
 import { hasNoContent } from "../http/status.ts";
-import { type Reply, replyOf } from "../origin/reply.ts";
 import { type ApiError, HandlerReply, type ReplyOptions } from "./reply.ts";
 
 /** JSON in which a BigInt keeps its digits, and a Map or a Set its entries. */

@@ -1,5 +1,7 @@
 import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
+import type { Reply } from "../gateway/reply-of.ts";
+import type { WorkerResponseInit } from "../gateway/workers.ts";
 import { MAX_JOINED_BYTES } from "../http/body.ts";
 import { acceptsCodings } from "../http/codings.ts";
 import { canDecompress } from "../http/decompress.ts";
@@ -7,8 +9,6 @@ import { declaredLength } from "../http/head.ts";
 import { sentStatus } from "../http/outcome.ts";
 import { hasNoContent } from "../http/status.ts";
 import { contentOf, pipeOf, streamOf } from "../http/stream.ts";
-import type { Reply } from "../origin/reply.ts";
-import type { WorkerResponseInit } from "../origin/workers.ts";
 import type { Arrival } from "./arrival.ts";
 import type { Exchange } from "./exchange.ts";
 import { type Ending, report } from "./report.ts";

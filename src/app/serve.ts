@@ -1,12 +1,10 @@
 import { isFault } from "../fault.ts";
 import { updateContent, updateOutcome } from "../format/message.ts";
-import { callOrigin } from "../origin/call.ts";
-import { type Destination, destinationOf } from "../origin/destination.ts";
-import { applyOriginType } from "../origin/origin-type.ts";
-import { makeHeadersPublic } from "../origin/public-address.ts";
-import type { Reply } from "../origin/reply.ts";
-import { sealForOrigin } from "../origin/seal-request.ts";
-import { openOriginReply } from "../origin/translate.ts";
+import { type Destination, destinationOf } from "../gateway/origin/destination.ts";
+import { callOrigin } from "../gateway/origin/fetch.ts";
+import { applyOriginType, openOriginReply, sealForOrigin } from "../gateway/origin/formats.ts";
+import { makeHeadersPublic } from "../gateway/origin/public-address.ts";
+import type { Reply } from "../gateway/reply-of.ts";
 import type { Policy } from "../policy/compile.ts";
 import type { Arrival } from "./arrival.ts";
 import { Exchange } from "./exchange.ts";

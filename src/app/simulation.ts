@@ -1,5 +1,5 @@
 import type { MessageContext, Observer } from "../format/context.ts";
-import type { Destination } from "../origin/destination.ts";
+import type { Destination } from "../gateway/origin/destination.ts";
 import type { KeyTable } from "../policy/keys.ts";
 import type { RequestState } from "../template/scope.ts";
 import type { Ending } from "./report.ts";

@@ -3,10 +3,10 @@
 // No timer, random number or I/O is allowed at that time, so the origin's answer is made up too.
 import { utf8 } from "../bytes/bytes.ts";
 import { updateContent } from "../format/message.ts";
+import { destinationOf } from "../gateway/origin/destination.ts";
+import { outgoing } from "../gateway/origin/fetch.ts";
+import { replyOf } from "../gateway/reply-of.ts";
 import { Body } from "../http/body.ts";
-import { outgoing } from "../origin/call.ts";
-import { destinationOf } from "../origin/destination.ts";
-import { replyOf } from "../origin/reply.ts";
 import { compilePolicy } from "../policy/compile.ts";
 import { arrivalOf } from "./arrival.ts";
 import { Exchange } from "./exchange.ts";

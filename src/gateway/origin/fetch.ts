@@ -1,27 +1,94 @@
-import type { Bytes } from "../bytes/bytes.ts";
-import type { Bindings } from "../crypto/keyring.ts";
-import { detached, Fault, isFault, messageOf } from "../fault.ts";
-import type { MessageContext } from "../format/context.ts";
-import { requestMessage } from "../format/message.ts";
-import { callersCodings } from "../http/codings.ts";
-import { isBodiless, type RequestHead } from "../http/head.ts";
-import { IdleTimer } from "../http/timeout.ts";
-import type { Policy } from "../policy/compile.ts";
-import type { Match } from "../policy/match.ts";
-import type { Plan } from "../policy/plan.ts";
-import { fingerprint, shortHash } from "../policy/plan.ts";
-import type { Route } from "../policy/route.ts";
-import { prefixOf } from "../policy/settings.ts";
-import { abortWith, NO_ABORTING } from "./abort.ts";
-import { BYPASS_CACHE, cloudflareFault, isCloudflareError } from "./cloudflare.ts";
+import type { Bytes } from "../../bytes/bytes.ts";
+import type { Bindings } from "../../crypto/keyring.ts";
+import { detached, Fault, isFault, messageOf } from "../../fault.ts";
+import type { MessageContext } from "../../format/context.ts";
+import { requestMessage } from "../../format/message.ts";
+import { callersCodings } from "../../http/codings.ts";
+import type { RequestHead } from "../../http/head.ts";
+import { declaredLength, isBodiless } from "../../http/head.ts";
+import { SMALL_READ_BYTES } from "../../http/sizes.ts";
+import { pipeOf } from "../../http/stream.ts";
+import { IdleTimer } from "../../http/timeout.ts";
+import type { Policy } from "../../policy/compile.ts";
+import type { Match } from "../../policy/match.ts";
+import type { Plan } from "../../policy/plan.ts";
+import { fingerprint, shortHash } from "../../policy/plan.ts";
+import type { Route } from "../../policy/route.ts";
+import { prefixOf } from "../../policy/settings.ts";
+import type { Reply } from "../reply-of.ts";
+import { replyOf } from "../reply-of.ts";
+import type { WorkerRequestInit } from "../workers.ts";
+import { addSecretHeaders, assertNoLoop, markHop, originHeaders } from "./address.ts";
 import type { Destination } from "./destination.ts";
-import { assertNoLoop, markHop } from "./loop.ts";
+import { BYPASS_CACHE, cloudflareFault, isCloudflareError } from "./destination.ts";
 import type { Forwarding } from "./public-address.ts";
-import { type Reply, replyOf } from "./reply.ts";
-import { addSecretHeaders, originHeaders } from "./request-headers.ts";
 import { prefixSwap, rewrittenTarget } from "./rewrite.ts";
-import { type UploadWatcher, watchedUpload } from "./upload.ts";
-import type { WorkerRequestInit } from "./workers.ts";
+
+/** How a call to the origin is given up. */
+interface Aborting {
+  signal: AbortSignal | undefined;
+  abort(): void;
+  /** The answer has been read to its end, so there is nothing left to abort. */
+  ended(): void;
+}
+
+const NO_ABORTING: Aborting = { signal: undefined, abort() {}, ended() {} };
+
+/** Also aborts when the caller leaves. */
+function abortWith(caller: AbortSignal): Aborting {
+  const controller = new AbortController();
+  // In workerd, a listener that stays keeps the request in memory until a full garbage collection.
+  const ended = (): void => caller.removeEventListener("abort", abort);
+  const abort = (): void => {
+    ended();
+    controller.abort();
+    detached(controller.signal.reason);
+  };
+  caller.addEventListener("abort", abort);
+  if (caller.aborted) abort();
+  return { signal: controller.signal, abort, ended };
+}
+
+const FAST_READ_BYTES = 64 * 1024;
+
+interface UploadWatcher {
+  /** The origin has taken one more part. */
+  moved(): void;
+  /** Must abort the request. If only its body fails, workerd ends a chunked upload normally. */
+  cutOff(): void;
+}
+
+/** A request's body as it comes, watched. */
+function watchedUpload(
+  { body, headers }: Request,
+  watcher: UploadWatcher,
+): ReadableStream<Bytes> | undefined {
+  const length = declaredLength(headers);
+  const pipe = body && pipeOf(length);
+  if (!pipe) return undefined;
+  const writer = pipe.writable.getWriter();
+  const pump = async (): Promise<void> => {
+    const reader = body.getReader({ mode: "byob" });
+    // A waiting read keeps its buffer, so only an upload that keeps filling it gets a large one.
+    let buffer = new ArrayBuffer(Math.min(length || SMALL_READ_BYTES, SMALL_READ_BYTES));
+    for (;;) {
+      const { done, value } = await reader.read(new Uint8Array(buffer)).catch((error) => {
+        watcher.cutOff();
+        throw error;
+      });
+      if (done) break;
+      const isFull = value.length === value.buffer.byteLength && value.length >= SMALL_READ_BYTES;
+      const size = isFull ? FAST_READ_BYTES : Math.min(value.buffer.byteLength, SMALL_READ_BYTES);
+      buffer = size === value.buffer.byteLength ? value.buffer : new ArrayBuffer(size);
+      await writer.write(value.slice());
+      watcher.moved();
+    }
+    await writer.close();
+  };
+  // A write fails once the origin has stopped reading, and its answer says why.
+  pump().catch((error) => writer.abort(detached(error)).catch(detached));
+  return pipe.readable;
+}
 
 export interface Call {
   /** The request as it is to go on: opened, where the route opens it. */

@@ -1,4 +1,4 @@
-import { prefixOf } from "../policy/settings.ts";
+import { prefixOf } from "../../policy/settings.ts";
 import type { PrefixSwap } from "./rewrite.ts";
 
 /** How one request's public address was turned into the origin's. */

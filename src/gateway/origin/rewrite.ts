@@ -1,8 +1,8 @@
-import { Fault } from "../fault.ts";
-import { decodeLeniently } from "../policy/path.ts";
-import type { TextTemplate, Variable } from "../template/parse.ts";
-import { renderText } from "../template/render.ts";
-import type { Scope } from "../template/scope.ts";
+import { Fault } from "../../fault.ts";
+import { decodeLeniently } from "../../policy/path.ts";
+import type { TextTemplate, Variable } from "../../template/parse.ts";
+import { renderText } from "../../template/render.ts";
+import type { Scope } from "../../template/scope.ts";
 
 const escaped = (text: string, { filters }: Variable): string =>
   /^(url|rfc3986)$/.test(filters.at(-1)?.name ?? "")

@@ -1,4 +1,4 @@
-import { isJson, isJsonLines } from "../http/media.ts";
+import { isJson, isJsonLines } from "../../http/media.ts";
 
 /** Lets an origin answer with text where it has no JSON. Spring would otherwise send 406. */
 const LAST_RESORT = "*/*;q=0.1";

@@ -1,0 +1,142 @@
+import type { Bytes } from "../../bytes/bytes.ts";
+import { Fault, isFault } from "../../fault.ts";
+import type { MessageContext } from "../../format/context.ts";
+import { hidesJson, refuseObjects, unreadableJson } from "../../format/fields.ts";
+import type { ResponseMessage } from "../../format/message.ts";
+import {
+  hasFailed,
+  replaceBody,
+  requestMessage,
+  updateContent,
+  updateOutcome,
+} from "../../format/message.ts";
+import { openResponse, sealRequest } from "../../format/pipeline.ts";
+import { mayHideError, readData, refuseErrorOutput, utf8Body } from "../../format/value.ts";
+import type { BodyOwner } from "../../http/body.ts";
+import { Body } from "../../http/body.ts";
+import type { RequestHead } from "../../http/head.ts";
+import { isBodiless } from "../../http/head.ts";
+import { charsetOf, isAttachment, isJson, JSON_TYPE, TEXT_TYPE, typeOf } from "../../http/media.ts";
+import { hasNoContent } from "../../http/status.ts";
+import { checkJson } from "../../json/scan/check.ts";
+import { checkText } from "../../json/scan/quote.ts";
+import type { Route } from "../../policy/route.ts";
+import { abandon, blameCaller, readRequestBody, requestBody } from "../upload.ts";
+
+/** Applies the route's `originRequestFormat`. `outgoing` is the request less its body. */
+export async function sealForOrigin(
+  outgoing: RequestHead,
+  request: Request,
+  route: Route,
+
+  context: MessageContext,
+  owner: BodyOwner,
+): Promise<{ url: URL; body: Bytes | null }> {
+  const sent = isBodiless(outgoing.method) ? Body.of() : requestBody(request, route, owner);
+  if (route.requestFormat.steps.length === 0) owner.memory.startUpload();
+  let body: Bytes | null = null;
+  try {
+    const coding = request.headers.get("content-encoding");
+    const message = requestMessage(
+      outgoing,
+      Body.of(await readRequestBody(sent, coding, route, owner)),
+    );
+    message.headers.delete("content-encoding");
+    // Its templates speak of the origin's request, and not of the caller's.
+
+    body = await sealRequest(route.originRequestFormat, message, { ...context, request: message });
+    return { url: message.url, body };
+  } catch (error) {
+    abandon(sent);
+    throw blameCaller(error, "originRequestFormat");
+  } finally {
+    owner.memory.finishUpload(body?.length ?? 0);
+  }
+}
+
+const notJson = (): Fault =>
+  new Fault("invalid_json", 'originType is "json", but the body is something else');
+
+function labelAsJson(headers: Headers): void {
+  const type = typeOf(headers);
+  // An event stream keeps its label, by which it is refused before it is waited for.
+  if (isJson(type) || type === "text/event-stream") return;
+  const charset = charsetOf(headers);
+  headers.set("content-type", `application/json${charset ? `; charset=${charset}` : ""}`);
+}
+
+async function requireJson(reply: ResponseMessage, context: MessageContext): Promise<void> {
+  const { headers } = reply;
+  if (typeOf(headers) === "text/event-stream") throw notJson();
+  labelAsJson(headers);
+  const value = await readData(reply, context, checkJson).catch((error) => {
+    throw isFault(error, "invalid_text") ? notJson() : error;
+  });
+  if (value.kind === "empty") return;
+  if (value.kind !== "json") throw notJson();
+  // A body that has been checked to its end keeps its bytes. A longer one is checked as it goes.
+  if (!value.body.ended || isAttachment(headers)) replaceBody(reply, value.body, "json", JSON_TYPE);
+}
+
+async function readAsText(
+  reply: ResponseMessage,
+  { fields, originFormat }: Route,
+  context: MessageContext,
+): Promise<void> {
+  const { body, state } = reply.content;
+  if (fields && state === "original" && originFormat.disguisesMembers) {
+    throw new Fault("unsupported_body", "the text did not open, so fields cannot see inside it");
+  }
+  let text = await (await utf8Body(reply, context)).through(checkText());
+  if (fields && (hidesJson(text) || hidesJson(body))) throw unreadableJson();
+  if (fields && !text.ended) text = await text.through(refuseObjects());
+  const type = typeOf(reply.headers);
+  const isTextType = type.startsWith("text/") && !isJson(type);
+  replaceBody(reply, text, "text", isTextType ? `${type}; charset=utf-8` : TEXT_TYPE);
+}
+
+/** Reads a success's body as the route's `originType` says, whatever its Content-Type. */
+export async function applyOriginType(
+  reply: ResponseMessage,
+  route: Route,
+  context: MessageContext,
+): Promise<void> {
+  if (reply.status < 200 || reply.status > 299 || hasNoContent(reply.status)) return;
+  // The route of an OpenAPI document may have inherited the setting.
+  if (route.openapi) return;
+  if (route.originType === "file") return updateContent(reply, { kind: "file" });
+  // What comes out of a JSON envelope has the type that the envelope gave it.
+  if (reply.content.kind === "json") return;
+  return route.originType === "json"
+    ? requireJson(reply, context)
+    : readAsText(reply, route, context);
+}
+
+/** Takes the reply out of the origin's own envelope. */
+export async function openOriginReply(
+  { originFormat: format, originType }: Route,
+
+  reply: ResponseMessage,
+  context: MessageContext,
+): Promise<ResponseMessage> {
+  // An envelope lets files pass unopened, and originType overrules the label on what is one.
+  if (originType && format.passesFiles && !hasFailed(reply)) {
+    if (originType === "file") return reply;
+    labelAsJson(reply.headers);
+  }
+  const { message, refusal } = await openResponse(format, reply, context);
+  // What does not open is taken as it is, and no later step need look at it.
+  if (refusal && originType !== "text" && originType !== "file" && mayHideError(message))
+    await refuseErrorOutput(message);
+  if (refusal && format.signs) {
+    throw new Fault("bad_signature", `originFormat: ${refusal.detail}`, {
+      status: 502,
+      message: "The origin's answer could not be verified.",
+    });
+  }
+  // A success takes the code and message of the envelope that it leaves in.
+  if (!hasFailed(message)) updateOutcome(message, { explicit: undefined });
+  // The origin's IV or key id must not turn up in the reply's templates.
+  message.variables = undefined;
+  return message;
+}
