@@ -1,8 +1,10 @@
+// Prints to the terminal, in colour where it can, and with control characters escaped.
+
 import { describeEdits } from "../workbench/edits/draft.ts";
 import { findingLine, type Lint } from "../workbench/lint/lint.ts";
 import { type DeployWarning, type Review, warningLine } from "../workbench/project/warnings.ts";
 import type { Shown } from "../workbench/snapshot.ts";
-import { counted } from "../workbench/words.ts";
+import { counted, withEscapes } from "../workbench/words.ts";
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 } as const;
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
@@ -13,19 +15,12 @@ const isTerminal = (stream: NodeJS.WriteStream): boolean =>
   stream.isTTY && process.env.TERM !== "dumb";
 
 /** Bodies and stored policies come from elsewhere, and could hold terminal escape sequences. */
-const escapeControls = (text: string): string =>
-  text.replace(
-    /(?![\t\n]|\r\n)\p{Cc}/gu,
-    (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
+const escapeControls = (text: string): string => withEscapes(text, /(?![\t\n]|\r\n)\p{Cc}/gu);
 
 function write(stream: NodeJS.WriteStream, text: string, style?: Style): void {
   const coloured = style && isTerminal(stream) && !process.env.NO_COLOR;
-  stream.write(
-    coloured
-      ? `\x1b[${CODES[style]}m${escapeControls(text)}\x1b[0m\n`
-      : `${escapeControls(text)}\n`,
-  );
+  const safe = escapeControls(text);
+  stream.write(coloured ? `\x1b[${CODES[style]}m${safe}\x1b[0m\n` : `${safe}\n`);
 }
 
 /** Prints a line of the result, to standard output. */

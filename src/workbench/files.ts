@@ -1,3 +1,5 @@
+// Reads and writes the user's files. A failure is a `UserError` that names the file.
+
 import { randomUUID } from "node:crypto";
 import {
   access,
@@ -35,13 +37,17 @@ export function fileError(path: string, error: unknown): UserError {
   return new UserError(`${path}: ${REASONS[errorCode(error) ?? ""] ?? (error as Error).message}.`);
 }
 
+/** For a `catch`: throws the `fileError` of this path. */
+export const failedOn =
+  (path: string) =>
+  (error: unknown): never => {
+    throw fileError(path, error);
+  };
+
 /** A file's bytes. `-` is standard input. */
 export async function readBytes(path: string): Promise<Bytes> {
-  try {
-    return new Uint8Array(await (path === "-" ? buffer(process.stdin) : readFile(path)));
-  } catch (error) {
-    throw fileError(path, error);
-  }
+  const reading = path === "-" ? buffer(process.stdin) : readFile(path);
+  return new Uint8Array(await reading.catch(failedOn(path)));
 }
 
 export const exists = (path: string): Promise<boolean> =>
@@ -90,17 +96,17 @@ export async function replaceFile(
   }
 }
 
-/** `FILE.bak`, or else the first of `FILE.bak1`, `FILE.bak2`… that is not taken. */
-export async function freeBackupName(file: string): Promise<string> {
-  for (let count = 0; ; count++) {
-    const name = `${file}.bak${count || ""}`;
-    if (!(await exists(name))) return name;
-  }
+/** Saves a file's old bytes as `FILE.bak`, or the first free `FILE.bak1`…, and gives that name. */
+export async function backUp(file: string, old: Bytes, mode?: number): Promise<string> {
+  let name = `${file}.bak`;
+  for (let count = 1; await exists(name); count++) name = `${file}.bak${count}`;
+  await replaceFile(name, old, mode);
+  return name;
 }
 
 /** Call this before `replaceFile`, whose rename would overwrite even a read-only file. */
 export const assertWritable = (path: string): Promise<void> =>
-  access(path, constants.W_OK).catch((error) => Promise.reject(fileError(path, error)));
+  access(path, constants.W_OK).catch(failedOn(path));
 
 /** The text in the encoding of the old bytes, with their byte-order mark if they had one. */
 export function encodeLike(old: Bytes, text: string): Buffer {

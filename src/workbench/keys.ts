@@ -1,3 +1,5 @@
+// Makes keys, reads them from files, and writes their public halves.
+
 import {
   createPrivateKey,
   createPublicKey,
@@ -7,11 +9,13 @@ import {
   randomBytes,
 } from "node:crypto";
 import { promisify } from "node:util";
+import { NO_BYTES, textOf } from "../bytes/bytes.ts";
 import { fileText } from "../bytes/charset.ts";
 import type { ClientKey } from "../client/keys.ts";
 import type { KeyType } from "../crypto/algorithms.ts";
 import { asSm2PrivateKey, type KeyData, readHex, readKey } from "../crypto/read.ts";
-import { decodeText, exists, freeBackupName, readBytes, replaceFile } from "./files.ts";
+import { backUp, decodeText, exists, readBytes, replaceFile } from "./files.ts";
+import { httpUrl } from "./messages.ts";
 import { UserError } from "./user-error.ts";
 
 export interface NewKey {
@@ -39,13 +43,11 @@ export async function generateKey(type: KeyType, bits = 2048): Promise<NewKey> {
   };
 }
 
-export const isUrl = (text: string): boolean => /^https?:\/\//i.test(text);
-
 /**
  * A key from a file in any form that the Worker reads, from a DER file, or from the URL of a JWKS.
  */
 export async function readKeyFile(path: string): Promise<ClientKey> {
-  return isUrl(path) && URL.canParse(path) ? new URL(path) : readKeyText(path);
+  return httpUrl(path) ?? readKeyText(path);
 }
 
 /** The text of a key file. DER becomes Base64. */
@@ -92,10 +94,9 @@ export async function publicPem(text: string, type?: KeyType): Promise<string | 
 
 /** Writes a public key. If the file holds something else, resolves to the name of its backup. */
 export async function savePublicKey(file: string, pem: string): Promise<string | undefined> {
-  const old = (await exists(file)) ? Buffer.from(await readBytes(file)) : undefined;
-  const backup = old?.length && `${old}` !== pem ? await freeBackupName(file) : undefined;
-  // The file may have been a private key, named by mistake.
-  if (old && backup) await replaceFile(backup, old, 0o600);
+  const old = (await exists(file)) ? await readBytes(file) : NO_BYTES;
+  // Only its owner can read the backup: the file may have been a private key, named by mistake.
+  const backup = old.length > 0 && textOf(old) !== pem ? await backUp(file, old, 0o600) : undefined;
   await replaceFile(file, pem);
   return backup;
 }

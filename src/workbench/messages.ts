@@ -1,3 +1,6 @@
+// HTTP messages as a user gives them: a request line, a header line, a message saved in a file, or
+// the response from a URL.
+
 import { gunzipSync } from "node:zlib";
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
 import { fileText } from "../bytes/charset.ts";
@@ -6,6 +9,12 @@ import type { RequestHead } from "../http/head.ts";
 import { bytesOf, type HeaderList, headersOf } from "./snapshot.ts";
 import { UserError } from "./user-error.ts";
 
+export const isUrl = (text: string): boolean => /^https?:\/\//i.test(text);
+
+/** Undefined unless the text is a valid http or https URL. */
+export const httpUrl = (text: string): URL | undefined =>
+  isUrl(text) && URL.canParse(text) ? new URL(text) : undefined;
+
 /** Reads `Name: value`. Undefined if the line is not a header. */
 export function parseHeaderLine(line: string): [name: string, value: string] | undefined {
   const [, name, value = ""] = /^([^\s:]+)\s*:(.*)$/s.exec(line) ?? [];
@@ -13,7 +22,7 @@ export function parseHeaderLine(line: string): [name: string, value: string] | u
 }
 
 /**
- * Reads `[METHOD ]/path?query`, or the same with a whole URL. A Host header names a path's host.
+ * Reads `[METHOD ]/path?query`, or the same with a whole URL. A path gets the Host header's host.
  */
 export function parseRequestLine(line: string, list?: HeaderList): RequestHead {
   const headers = headersOf(list);
@@ -22,7 +31,7 @@ export function parseRequestLine(line: string, list?: HeaderList): RequestHead {
   const address = target.startsWith("/")
     ? `https://${headers.get("host") ?? "localhost"}${target}`
     : target;
-  const url = /^https?:\/\//i.test(address) && URL.canParse(address) ? new URL(address) : undefined;
+  const url = httpUrl(address);
   if (!url || url.username || url.password || /^(connect|trace|track)$/i.test(method))
     throw new UserError(
       `${JSON.stringify(line)} is not a request. Write one like "POST /orders/7?full=1".`,
@@ -45,8 +54,8 @@ export interface Received {
 }
 
 /**
- * Windows saves a command's output as UTF-16, or with a byte-order mark. Ciphertext must stay as it
- * is.
+ * Windows saves a command's output as UTF-16, or with a byte-order mark. This converts such text to
+ * plain UTF-8, and leaves other bytes, such as ciphertext, as they are.
  */
 function asUtf8(bytes: Bytes): Bytes {
   const text = fileText(bytes);
@@ -110,7 +119,7 @@ export function parseResponse(saved: string | Bytes): Received {
 const TIMEOUT_MS = 60_000;
 
 /**
- * Sends one request. A redirect is the answer, since it is not signed and so must not be followed.
+ * Sends one request. A redirect is returned and not followed, since it carries no signature.
  */
 export async function fetchResponse(
   { method, url, headers }: RequestHead,

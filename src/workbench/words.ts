@@ -9,3 +9,7 @@ export const shellWord = (word: string): string =>
 /** `listed(["a", "b", "c"])` is "a, b and c". */
 export const listed = (parts: readonly string[]): string =>
   new Intl.ListFormat("en-GB").format(parts);
+
+/** Writes each match as JSON would escape it: `withEscapes("a<b", /</g)` is `a\u003cb`. */
+export const withEscapes = (text: string, characters: RegExp): string =>
+  text.replace(characters, (each) => `\\u${each.charCodeAt(0).toString(16).padStart(4, "0")}`);

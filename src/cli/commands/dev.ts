@@ -13,7 +13,6 @@ import {
 import {
   askHealth,
   assertPortFree,
-  type DevWorker,
   type Health,
   saves,
   startWorker,
@@ -36,7 +35,7 @@ interface DevOptions extends KvTarget, PolicyOptions {
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
-/** Says what keeps the Worker from serving. False if it has not taken the policy. */
+/** Prints what keeps the Worker from serving, if anything. False if it refused the policy. */
 async function tookPolicy(health: Health, text: string, options: DevOptions): Promise<boolean> {
   if (health === "key_unavailable") {
     const advice = await missingKeys(compileWith(text, options), options);
@@ -65,7 +64,7 @@ async function serve(
     persistTo: resolve(options.persistTo ?? scratch),
   };
 
-  /** Undefined unless the file is valid, and is in KV by then. */
+  /** Checks the file and stores it in KV. Undefined if it is invalid. */
   async function load(): Promise<{ text: string; routes: number } | undefined> {
     const text = await readPolicyFile(file);
     const checked = await lint(text, options);
@@ -73,7 +72,7 @@ async function serve(
     if (!checked.valid) return undefined;
     showWarnings(file, await localKeyWarnings(text, options));
     showReview(file, reviewForDev(text, options));
-    // In state that the user keeps, what is replaced goes to the history.
+    // With --persist-to, KV outlives this run, so the replaced policy is kept in its history.
     const storing = options.persistTo
       ? push(target, text, options)
       : kvPut(target, POLICY_KEY, utf8(text));
@@ -87,7 +86,7 @@ async function serve(
   const first = await load();
   if (!first) throw new UserError(`${file} is invalid, so nothing was started.`, FINDING);
   signal.throwIfAborted();
-  const worker: DevWorker = startWorker(target, options.port, options.origin, (stream, line) =>
+  const worker = startWorker(target, options.port, options.origin, (stream, line) =>
     process[stream].write(`${line}\n`),
   );
   worker.ended.then(() => stop.abort(new UserError("wrangler dev ended.")));
@@ -111,7 +110,7 @@ async function serve(
       else tell("The last good policy stays in use.", "yellow");
     }
   } catch (error) {
-    // Stopping wrangler would otherwise make its end the reason.
+    // Record this error first, or the user would be told "wrangler dev ended." in its place.
     stop.abort(error);
     throw error;
   } finally {

@@ -1,3 +1,5 @@
+// `waxseal keygen` makes a key for `.dev.vars` or for a pipe, or prints the public half of one.
+
 import { dirname, join, relative } from "node:path";
 import { InvalidArgumentError, Option } from "commander";
 import {
@@ -31,8 +33,6 @@ import { shellWord } from "../../workbench/words.ts";
 import type { JsonOption, Program } from "../options.ts";
 import { say, sayJson, tell } from "../output.ts";
 
-// What `waxseal keygen` does. Its options are in commands/keygen.ts.
-
 interface KeygenOptions extends Project, JsonOption {
   algorithm: AlgorithmName;
   bits?: string;
@@ -55,9 +55,6 @@ const publicFacts = async (
 ): Promise<Partial<PublicHalf> & { publicKey?: string }> =>
   publicKey ? { ...(await publicHalf(publicKey)), publicKey } : {};
 
-const aboutPublicHalf = (id: string | undefined): string =>
-  id ? `Its public half has the id ${id}.` : "It is a shared secret, with no public half.";
-
 /** Prints a public half, or writes it to the file that `--public-file` names. */
 async function givePublic(
   pem: string | undefined,
@@ -72,21 +69,30 @@ async function givePublic(
   tell(`Wrote the public half to ${publicFile}.${backup}`);
 }
 
-const newKey = ({ algorithm, bits }: KeygenOptions): Promise<NewKey> =>
-  generateKey(ALGORITHMS[algorithm].keyType, bits ? Number(bits) : undefined);
+/** A new key, what `--json` says of it, and a sentence about its public half. */
+async function newKey(
+  name: string,
+  { algorithm, bits }: KeygenOptions,
+): Promise<NewKey & { facts: object; about: string }> {
+  const key = await generateKey(ALGORITHMS[algorithm].keyType, bits ? Number(bits) : undefined);
+  const half = await publicFacts(key.publicKey);
+  const about = half.id
+    ? `Its public half has the id ${half.id}.`
+    : "It is a shared secret, with no public half.";
+  return { ...key, facts: { name, algorithm, created: true, ...half }, about };
+}
 
 async function makeForPipe(name: string, options: KeygenOptions): Promise<void> {
   const { algorithm, json } = options;
-  const { secret, publicKey } = await newKey(options);
-  const facts = await publicFacts(publicKey);
-  // This comes first: after a failure, `wrangler secret put` would store the empty output.
+  const { secret, publicKey, facts, about } = await newKey(name, options);
+  // Print the key before anything can fail, or `wrangler secret put` would store an empty one.
   if (!json) say(secret.trim());
-  if (!json) tell(`Made a new key for ${algorithm}. ${aboutPublicHalf(facts.id)}`);
+  if (!json) tell(`Made a new key for ${algorithm}. ${about}`);
   await givePublic(publicKey, options, tell).catch((error) => {
     if (!json) tell(`Save this public half yourself:\n${publicKey}`);
     throw error;
   });
-  if (json) sayJson({ name, algorithm, created: true, ...facts, secret });
+  if (json) sayJson({ ...facts, secret });
 }
 
 async function makeForDevelopment(
@@ -105,19 +111,15 @@ async function makeForDevelopment(
       `wrangler reads no .env once there is a ${file}. Move the Worker's other secrets there.`,
       "yellow",
     );
-  const { secret, publicKey } = await newKey(options);
-  const facts = await publicFacts(publicKey);
+  const { secret, publicKey, facts, about } = await newKey(name, options);
   await ignoreInGit(dirname(file), [".dev.vars*"]);
   await setDevVar(file, name, secret);
   if (!json) {
     tell(FOR_DEVELOPMENT, "yellow");
-    tell(
-      `Wrote ${name} for ${algorithm} to ${file}, which git ignores. ${aboutPublicHalf(facts.id)}`,
-      "green",
-    );
+    tell(`Wrote ${name} for ${algorithm} to ${file}, which git ignores. ${about}`, "green");
   }
   await givePublic(publicKey, options);
-  if (json) sayJson({ name, algorithm, created: true, ...facts, file });
+  if (json) sayJson({ ...facts, file });
 }
 
 async function showPublic(text: string, source: string, options: KeygenOptions): Promise<void> {
@@ -180,6 +182,7 @@ function secretName(text: string): string {
   );
 }
 
+/** The options that apply only where a key is made. */
 const MAKING = ["stdout", "force", "ifMissing", "bits"];
 
 export function keygenCommand(program: Program): void {

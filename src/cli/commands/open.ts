@@ -3,9 +3,9 @@ import type { RequestHead } from "../../http/head.ts";
 import { type OpenChoices, openSettings } from "../../workbench/diagnose/settings.ts";
 import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
 import { readBytes } from "../../workbench/files.ts";
-import { isUrl } from "../../workbench/keys.ts";
 import {
   fetchResponse,
+  isUrl,
   parseRequestLine,
   parseResponse,
   type Received,

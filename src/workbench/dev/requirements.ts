@@ -1,25 +1,20 @@
+// What a local Worker needs before a policy can apply: the KV binding, code that uses waxseal, and
+// the policy's keys. Without the first two it may run well and still leave every response unsigned.
+
 import { isShared, needsPrivate } from "../../crypto/import.ts";
 import type { KeyNeed } from "../../format/leg.ts";
 import { type Policy, routesInUse } from "../../policy/compile.ts";
 import { refsFor } from "../../policy/keys.ts";
 import { keyNeedsOf } from "../../policy/plan.ts";
 import { describeEdits } from "../edits/draft.ts";
-import {
-  describeEnvironment,
-  type Environment,
-  type Project,
-  selectEnvironment,
-} from "../project/config.ts";
+import { type Environment, type Project, selectEnvironment } from "../project/config.ts";
 import { entryOf, usageOf } from "../project/entry.ts";
 import { missingFlags, policiesGap, setupFor } from "../project/setup.ts";
 import { readLocalVariables } from "../project/variables.ts";
 import { UserError } from "../user-error.ts";
 import { shellWord } from "../words.ts";
 
-// The two ways in which a Worker runs well under `dev` while the policy does nothing at all.
-
-const lacksWaxseal = (environment: Environment): boolean =>
-  usageOf(entryOf(environment)).kind === "none";
+const lacksWaxseal = (environment: Environment): boolean => usageOf(environment).kind === "none";
 
 /** Names all that is missing at once, with the lines to add. */
 function notSetUp(environment: Environment): UserError {
@@ -27,7 +22,7 @@ function notSetUp(environment: Environment): UserError {
   const wrap = lacksWaxseal(environment);
   const settings = wrap ? missingFlags(environment) : [];
   const { edits, notes } = setupFor([{ environment, gaps, settings, wrap }]);
-  const where = `${environment.config.file}: ${describeEnvironment(environment)}`;
+  const where = `${environment.config.file}: ${environment.label}`;
   const problems = gaps.map(({ what, effect }) => `${where} lacks ${what}, so ${effect}.`);
   if (wrap)
     problems.push(
@@ -39,11 +34,12 @@ function notSetUp(environment: Environment): UserError {
 
 export function assertHasPolicies(project: Project): void {
   const environment = selectEnvironment(project);
-  if (policiesGap(environment).length > 0) throw notSetUp(environment);
+  if (!environment.policies) throw notSetUp(environment);
 }
 
 /**
- * Only for a Worker that failed the health check: one that passes may import waxseal by any name.
+ * Call this only after the health check has failed. A Worker that passes it uses waxseal, even if
+ * the import has a name that is not recognized.
  */
 export function assertImportsWaxseal(project: Project): void {
   const environment = selectEnvironment(project);

@@ -1,3 +1,6 @@
+// The moving parts of `waxseal dev`: starts `wrangler dev`, asks the Worker for its health, and
+// watches the policy file.
+
 import type { ChildProcess } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";

@@ -4,6 +4,7 @@ import { decode } from "../../bytes/decode.ts";
 import { encodingsOf, envelopeIn } from "../../format/facts.ts";
 import type { Step } from "../../format/step.ts";
 import type { HeaderList } from "../snapshot.ts";
+import { withEscapes } from "../words.ts";
 import { type Explanation, type Guess, specOf, type Trial, withBody } from "./trial.ts";
 
 /** What a platform's default charset is likely to be, where it is not UTF-8. */
@@ -65,8 +66,6 @@ const SPACED_BASE64 = /[A-Za-z\d+/ ]{40,}={0,2}/g;
 
 const compact = (json: string): string =>
   json.replace(STRING_OR_SPACE, (token) => (token[0] === '"' ? token : ""));
-const escaped = (json: string, characters: RegExp): string =>
-  json.replace(characters, (each) => `\\u${each.charCodeAt(0).toString(16).padStart(4, "0")}`);
 const unescaped = (json: string): string =>
   json.replace(STRING_OR_SPACE, (token) => {
     try {
@@ -80,12 +79,12 @@ const unescaped = (json: string): string =>
 function* serializations(text: string): Generator<[how: string, json: string]> {
   const tight = compact(text);
   const plain = unescaped(tight);
-  const ascii = escaped(plain, /[\u0080-\uffff]/g);
+  const ascii = withEscapes(plain, /[\u0080-\uffff]/g);
   yield ["without the whitespace", tight];
   yield ["compact and without needless escapes", plain];
   yield ["compact and with \\u escapes", ascii];
   yield ["as PHP prints it, with \\/ and \\u escapes", ascii.replaceAll("/", "\\/")];
-  yield ["as Go prints it, with <, > and & escaped", escaped(plain, /[<>&]/g)];
+  yield ["as Go prints it, with <, > and & escaped", withEscapes(plain, /[<>&]/g)];
   yield [
     "as Python prints it",
     ascii.replace(STRING_OR_MARK, (token) => (token[0] === '"' ? token : `${token} `)),

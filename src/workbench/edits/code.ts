@@ -1,3 +1,5 @@
+// The edits that put waxseal into a Worker's entry file.
+
 import { type Entry, withoutComments } from "../project/entry.ts";
 import { Draft, type Edit } from "./draft.ts";
 
@@ -15,6 +17,7 @@ which is anything with fetch, as its origin:
     ${IMPORT}
     export default ${withOtherHandlers("app")};`;
 
+/** Makes the default export the origin of `waxseal()`. False for a class, a function or none. */
 function wrapApp(draft: Draft): boolean {
   const code = withoutComments(draft.text);
   const found = /^([ \t]*export[ \t]+default[ \t]+)(?:([\w$]+)(?=[ \t]*(;|$)))?/m.exec(code);
@@ -48,7 +51,7 @@ export interface CodeNeeds {
   exportReplays: boolean;
 }
 
-/** The lines that give it those. Undefined if its default export cannot be wrapped by rule. */
+/** The lines that an entry file needs. Undefined if the user must wrap its export by hand. */
 export function codeEdits(entry: Entry, { wrap, exportReplays }: CodeNeeds): Edit[] | undefined {
   const draft = new Draft(entry.file, entry.text ?? "");
   if (wrap && !wrapApp(draft)) return undefined;

@@ -1,7 +1,8 @@
+// The edits that add settings to a wrangler configuration, in JSON, JSONC or TOML.
+
 import { isDeepStrictEqual } from "node:util";
 import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
-import { parse, TomlError } from "smol-toml";
-import { type Config, isTable, isToml } from "../project/config.ts";
+import { type Config, isTable, isToml, parseConfig } from "../project/config.ts";
 import { UserError } from "../user-error.ts";
 import { type Change, changed, Draft, type Edit } from "./draft.ts";
 
@@ -36,7 +37,7 @@ function nextLine(text: string, offset: number, rest: RegExp): number | undefine
 const indentAt = (text: string, offset: number): string =>
   /^[ \t]*/.exec(text.slice(text.lastIndexOf("\n", offset) + 1))?.[0] ?? "";
 
-/** A line of its own between two others, where there is room: that leaves their commas alone. */
+/** Adds an entry on a new line above another if it can, so that no existing line needs a comma. */
 function addAnywhere(text: string, parent: Node, entry: string): Change {
   const children = parent.children ?? [];
   const [first] = children;
@@ -75,9 +76,6 @@ function addToJson(text: string, { keys, value }: Setting): Change | undefined {
   }
   return undefined;
 }
-
-// TOML can spell one table in several ways that cannot be mixed, and its parser gives no positions.
-// So the likely changes are tried in order, and the first that parses to the wanted data is taken.
 
 const dotted = (keys: readonly string[]): string =>
   keys.map((key) => (/^[\w-]+$/.test(key) ? key : JSON.stringify(key))).join(".");
@@ -122,9 +120,9 @@ function* candidates(text: string, { keys, value }: Setting): Generator<Change> 
 /** Plain data that can be compared, or undefined if the text is not TOML. */
 function dataOf(text: string): unknown {
   try {
-    return structuredClone(parse(text, { integersAsBigInt: "asNeeded" }));
+    return structuredClone(parseConfig(text, "wrangler.toml"));
   } catch (error) {
-    if (error instanceof TomlError) return undefined;
+    if (error instanceof UserError) return undefined;
     throw error;
   }
 }
@@ -136,7 +134,12 @@ function merged(old: unknown, added: unknown): unknown {
   return { ...old, ...Object.fromEntries(members) };
 }
 
-/** The change that adds a setting to TOML. Undefined if another kind of value is there. */
+/**
+ * The change that adds a setting to TOML. Undefined if another kind of value is there.
+ *
+ * TOML can spell one table in several ways that cannot be mixed, and its parser gives no positions.
+ * So the likely changes are tried in order, and the first that parses to the wanted data is taken.
+ */
 function addToToml(text: string, setting: Setting): Change | undefined {
   const wanted = merged(dataOf(text), nested(setting.keys, setting.value));
   for (const change of candidates(text, setting))
@@ -144,7 +147,7 @@ function addToToml(text: string, setting: Setting): Change | undefined {
   return undefined;
 }
 
-/** The lines that add these settings to a wrangler configuration, in its own language. */
+/** The lines that add these settings to a wrangler configuration, in the file's own syntax. */
 export function configEdits(config: Config, settings: readonly Setting[]): Edit[] {
   const draft = new Draft(config.file, config.text);
   const add = isToml(config.path) ? addToToml : addToJson;

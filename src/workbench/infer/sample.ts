@@ -1,8 +1,7 @@
 import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { formatOf } from "../../client/options.ts";
 import { isFault } from "../../fault.ts";
-import type { LegKeys } from "../../format/context.ts";
-import { type MessageContext, messageContext } from "../../format/context.ts";
+import { type LegKeys, type MessageContext, messageContext } from "../../format/context.ts";
 import {
   type Message,
   requestMessage,

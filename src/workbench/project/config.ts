@@ -1,3 +1,6 @@
+// Finds and reads a project's wrangler configuration and its environments. It does not load
+// wrangler, which takes a second or two and need not be installed.
+
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { relative, resolve } from "node:path";
 import { type ParseError, parse as parseJsonc, printParseErrorCode } from "jsonc-parser";
@@ -5,9 +8,6 @@ import { parse as parseToml, TomlError } from "smol-toml";
 import { lineAndColumn } from "../../policy/error.ts";
 import { decodeText, fileError } from "../files.ts";
 import { UserError } from "../user-error.ts";
-
-// Finds and reads a project's wrangler configuration. It does not load wrangler, which takes a
-// second or two and need not be installed.
 
 /** In the order in which wrangler looks for them. */
 export const CONFIG_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
@@ -38,8 +38,8 @@ export function findUpwards(folder: string, names: readonly string[]): string | 
 }
 
 /** The absolute path of the project's configuration, if it has one. */
-export function findConfig({ config }: Project, from = "."): string | undefined {
-  if (config === undefined) return findUpwards(from, CONFIG_NAMES);
+export function findConfig({ config }: Project): string | undefined {
+  if (config === undefined) return findUpwards(".", CONFIG_NAMES);
   if (existsSync(config) && statSync(config).isFile()) return resolve(config);
   throw new UserError(`${config}: no such wrangler configuration file.`);
 }
@@ -56,7 +56,7 @@ export function requireConfig(project: Project): string {
 export const isToml = (path: string): boolean => path.endsWith(".toml");
 
 /** Parses a configuration's text. A `UserError` gives the place of a syntax error. */
-function parseConfig(text: string, file: string): unknown {
+export function parseConfig(text: string, file: string): unknown {
   if (isToml(file)) {
     try {
       return parseToml(text, { integersAsBigInt: "asNeeded" });
@@ -100,6 +100,11 @@ export function listAt(data: unknown, ...keys: readonly string[]): unknown[] {
   return Array.isArray(value) ? value : [];
 }
 
+export function tableAt(data: unknown, ...keys: readonly string[]): Record<string, unknown> {
+  const value = valueAt(data, ...keys);
+  return isTable(value) ? value : {};
+}
+
 export function textAt(data: unknown, ...keys: readonly string[]): string | undefined {
   const value = valueAt(data, ...keys);
   return typeof value === "string" ? value : undefined;
@@ -116,21 +121,47 @@ export interface Environment {
   keys: string[];
   /** Its own section. Bindings and variables are read only from here: they are not inherited. */
   section: unknown;
+  /** For messages: `environment "staging"`, or `the top level`. */
+  label: string;
+  /** The name under which it is deployed. */
+  workerName: string | undefined;
+  /** Its variable ORIGIN. */
+  origin: string | undefined;
+  /** Its KV binding POLICIES. One that the first deploy provisions has no id. */
+  policies: { id: string | undefined; previewId: string | undefined } | undefined;
+}
+
+function environmentOf(config: Config, name: string | undefined): Environment {
+  const keys = name === undefined ? [] : ["env", name];
+  const section = valueAt(config.data, ...keys);
+  const base = textAt(config.data, "name");
+  const kv = listAt(section, "kv_namespaces").find(
+    (each) => valueAt(each, "binding") === POLICIES_BINDING,
+  );
+  return {
+    config,
+    name,
+    keys,
+    section,
+    label: name === undefined ? "the top level" : `environment ${JSON.stringify(name)}`,
+    workerName: textAt(section, "name") ?? (base && name ? `${base}-${name}` : base),
+    origin: textAt(section, "vars", "ORIGIN"),
+    policies: kv ? { id: textAt(kv, "id"), previewId: textAt(kv, "preview_id") } : undefined,
+  };
 }
 
 /** The top level, then each named environment. */
 export function environmentsOf(config: Config): [Environment, ...Environment[]] {
-  const sections = valueAt(config.data, "env");
-  return [
-    { config, name: undefined, keys: [], section: config.data },
-    ...Object.entries(isTable(sections) ? sections : {}).map(([name, section]) => ({
-      config,
-      name,
-      keys: ["env", name],
-      section,
-    })),
-  ];
+  const named = Object.keys(tableAt(config.data, "env"));
+  return [environmentOf(config, undefined), ...named.map((name) => environmentOf(config, name))];
 }
+
+/** Where an inheritable setting, such as `main`, is written: in this section, or else at the top. */
+export const inheritedKeys = ({ keys, section }: Environment, setting: string): string[] =>
+  valueAt(section, setting) === undefined ? [setting] : [...keys, setting];
+
+export const inheritedText = (environment: Environment, setting: string): string | undefined =>
+  textAt(environment.config.data, ...inheritedKeys(environment, setting));
 
 /** The environment that the user asked for. To wrangler, an empty name is the top level. */
 export const environmentName = ({ env }: Project): string | undefined =>
@@ -161,25 +192,3 @@ export function selectEnvironment(project: Project): Environment {
 export function assertEnvironmentExists(project: Project): void {
   if (project.env && findConfig(project)) selectEnvironment(project);
 }
-
-/**
- * The environment whose section gives an inheritable setting, such as `main`: its own, or the top.
- */
-export const holderOf = (environment: Environment, setting: string): Environment =>
-  valueAt(environment.section, setting) === undefined
-    ? environmentsOf(environment.config)[0]
-    : environment;
-
-/** The name under which it is deployed. */
-export function workerNameOf({ config, name, section }: Environment): string | undefined {
-  const base = textAt(config.data, "name");
-  return textAt(section, "name") ?? (base && name ? `${base}-${name}` : base);
-}
-
-/** Its entry for POLICIES in `kv_namespaces`. */
-export const policiesBindingOf = ({ section }: Environment): unknown =>
-  listAt(section, "kv_namespaces").find((each) => valueAt(each, "binding") === POLICIES_BINDING);
-
-/** `environment "staging"`, or `the top level`. */
-export const describeEnvironment = ({ name }: Environment): string =>
-  name === undefined ? "the top level" : `environment ${JSON.stringify(name)}`;

@@ -1,8 +1,10 @@
-// Looks at a Worker's source with patterns, and not with a parser: enough to give advice.
+// Reads a Worker's source to tell how it uses waxseal. It matches patterns and has no parser, so it
+// can be wrong: that is enough to give advice.
+
 import { readFileSync, statSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import { fileText } from "../../bytes/charset.ts";
-import { type Environment, holderOf, textAt } from "./config.ts";
+import { type Environment, inheritedText } from "./config.ts";
 
 /** The file that a configuration names as `main`. */
 export interface Entry {
@@ -31,7 +33,7 @@ function readSource(path: string): string | undefined {
 }
 
 export function entryOf(environment: Environment): Entry | undefined {
-  const main = textAt(holderOf(environment, "main").section, "main");
+  const main = inheritedText(environment, "main");
   if (main === undefined) return undefined;
   const path = resolve(dirname(environment.config.path), main);
   return { path, file: relative(".", path), text: readSource(path) };
@@ -48,16 +50,20 @@ const hasOption = (code: string, name: string): boolean =>
   new RegExp(`[{,]\\s*${name}\\s*[:,}]`).test(code);
 
 /** What a Worker's code does with waxseal. */
-export type Usage =
-  | { kind: "none" }
-  /** Some of its code could not be found, such as an import by an alias. */
-  | { kind: "unknown" }
-  /** It is `waxseal/worker`, which has no app of its own. */
-  | { kind: "proxy" }
-  | { kind: "library"; hasPolicyInCode: boolean; hasOriginInCode: boolean };
+interface Usage {
+  /**
+   * `proxy` is `waxseal/worker`, which has no app of its own. `unknown` means that some of its code
+   * could not be found, such as an import by an alias.
+   */
+  kind: "none" | "unknown" | "proxy" | "library";
+  /** Whether the library is given these options. */
+  hasPolicyInCode?: boolean;
+  hasOriginInCode?: boolean;
+}
 
 /** Follows the relative imports of the entry file, until one imports waxseal. */
-export function usageOf(entry: Entry | undefined): Usage {
+export function usageOf(environment: Environment): Usage {
+  const entry = entryOf(environment);
   let complete = entry?.text !== undefined;
   const paths = new Set(entry ? [entry.path] : []);
   for (const path of paths) {

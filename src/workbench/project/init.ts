@@ -1,10 +1,13 @@
+// What `waxseal init` does: writes the starter files that a folder lacks, and lists the edits and
+// commands that are left to the user. It overwrites nothing.
+
 import { existsSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { basename, join, relative, resolve, sep } from "node:path";
 import { DEFAULT_CASES_FILE, STARTER_CASES } from "../cases/file.ts";
 import type { Setting } from "../edits/config.ts";
 import type { Edit } from "../edits/draft.ts";
-import { errorCode, fileError } from "../files.ts";
+import { errorCode, failedOn, fileError } from "../files.ts";
 import { DEFAULT_POLICY_FILE } from "../policy-file.ts";
 import { shellWord } from "../words.ts";
 import {
@@ -12,67 +15,14 @@ import {
   type Environment,
   environmentsOf,
   findUpwards,
-  policiesBindingOf,
+  inheritedText,
   readConfig,
-  textAt,
-  workerNameOf,
 } from "./config.ts";
 import { entryOf, usageOf } from "./entry.ts";
-import {
-  compatibilityDateOf,
-  missingFlags,
-  policiesGap,
-  replaysGaps,
-  setupFor,
-  type Work,
-} from "./setup.ts";
+import { missingFlags, policiesGap, replaysGaps, type SetupNeeds, setupFor } from "./setup.ts";
 import { COMPATIBILITY_DATE, starterPolicy, WORKER, WORKER_FILE, wranglerToml } from "./starter.ts";
 import { ignoreInGit } from "./variables.ts";
 import { whyUnfetchable } from "./warnings.ts";
-
-/** The commands that follow `init`. */
-interface NextSteps {
-  locally: string[];
-  deploying: string[];
-}
-
-function deploySteps(environment: Environment): string[] {
-  const { name } = environment;
-  const env = name === undefined ? "" : ` --env ${shellWord(name)}`;
-  const publicFile = shellWord(name === undefined ? "public.pem" : `public.${name}.pem`);
-  const deploy = `npx wrangler deploy${env}`;
-  const keyAndPolicy = [
-    `npx waxseal keygen --stdout --public-file ${publicFile} | npx wrangler secret put ` +
-      `SIGNING_KEY${env}`,
-    `npx waxseal push --remote${env}`,
-  ];
-  if (policiesBindingOf(environment)) return [deploy, ...keyAndPolicy];
-  // This Worker may be live, and would answer 503 from the deploy until the policy arrived.
-  const title = shellWord(`${workerNameOf(environment) ?? "waxseal"}-policies`);
-  const section = name === undefined ? "at the top level" : `of ${JSON.stringify(name)}`;
-  return [
-    `npx wrangler kv namespace create ${title} --update-config=false`,
-    `# Give the binding POLICIES ${section} the id that this printed.`,
-    ...keyAndPolicy,
-    deploy,
-  ];
-}
-
-function nextSteps(
-  folder: string,
-  environments: readonly Environment[],
-  lacksOrigin: boolean,
-): NextSteps {
-  const cd = `cd ${shellWord(folder.startsWith("-") ? `./${folder}` : folder)}`;
-  return {
-    locally: [
-      ...(relative(".", folder) ? [cd] : []),
-      "npx waxseal keygen",
-      `npx waxseal dev${lacksOrigin ? " --origin http://127.0.0.1:3000" : ""}`,
-    ],
-    deploying: environments.flatMap(deploySteps),
-  };
-}
 
 export interface InitOptions {
   /** A new Worker's name. Default: the folder's. */
@@ -81,7 +31,7 @@ export interface InitOptions {
   origin?: string | undefined;
 }
 
-export interface Initialized extends NextSteps {
+export interface Initialized {
   written: string[];
   /** The starter files that were there already. */
   kept: string[];
@@ -89,11 +39,14 @@ export interface Initialized extends NextSteps {
   edits: Edit[];
   warnings: string[];
   notes: string[];
+  /** The commands to run next. */
+  locally: string[];
+  deploying: string[];
 }
 
 const PACKAGE = join("node_modules", "waxseal");
 
-/** As a workers.dev subdomain allows. */
+/** Keeps what a workers.dev subdomain allows: `Café API` becomes `cafe-api`. */
 const asWorkerName = (text: string): string =>
   text
     .normalize("NFKD")
@@ -103,7 +56,7 @@ const asWorkerName = (text: string): string =>
     .slice(0, 63)
     .replace(/^-|-$/g, "");
 
-/** False if the file is there already. */
+/** Writes a new file. False if one is there already. */
 async function create(path: string, text: string): Promise<boolean> {
   try {
     await writeFile(path, text, { flag: "wx" });
@@ -119,55 +72,76 @@ function schemaPath(folder: string, installed: string | undefined): string {
   return `${path.startsWith("..") ? "" : "./"}${path.replaceAll(sep, "/")}`;
 }
 
-const originOf = ({ section }: Environment): string | undefined =>
-  textAt(section, "vars", "ORIGIN");
-
 /** Whether it runs `waxseal/worker`, or has no code and is about to. */
-function isProxy(environment: Environment): boolean {
-  const entry = entryOf(environment);
-  return !entry || usageOf(entry).kind === "proxy";
-}
+const isProxy = (environment: Environment): boolean =>
+  !entryOf(environment) || usageOf(environment).kind === "proxy";
 
-function workFor(environment: Environment, isNew: boolean, origin: string | undefined): Work {
+function needsOf(environment: Environment, isNew: boolean, { origin }: InitOptions): SetupNeeds {
   const entry = entryOf(environment);
   const settings: Setting[] = missingFlags(environment);
   if (!entry) settings.push({ keys: ["main"], value: WORKER_FILE });
-  if (!compatibilityDateOf(environment))
+  if (!inheritedText(environment, "compatibility_date"))
     settings.push({ keys: ["compatibility_date"], value: COMPATIBILITY_DATE });
-  if (origin && isProxy(environment) && originOf(environment) === undefined)
+  if (origin && isProxy(environment) && environment.origin === undefined)
     settings.push({ keys: [...environment.keys, "vars", "ORIGIN"], value: origin });
   // An existing Worker gets no Durable Object until its policy needs one: a migration changes how
   // it can be deployed and rolled back.
   const gaps = [...policiesGap(environment), ...(isNew ? replaysGaps(environment) : [])];
-  const wrap = entry && ["none", "unknown"].includes(usageOf(entry).kind);
+  const wrap = entry && ["none", "unknown"].includes(usageOf(environment).kind);
   return { environment, gaps, settings, wrap };
 }
 
-function notesOn(environments: Environment[], { origin }: InitOptions): string[] {
-  return environments.flatMap((environment) => {
-    const { file } = environment.config;
-    const date = compatibilityDateOf(environment) ?? COMPATIBILITY_DATE;
-    const own = originOf(environment);
-    const notes = [
-      date < COMPATIBILITY_DATE &&
-        `waxseal is tested from the compatibility date ${COMPATIBILITY_DATE} on, ` +
-          `and ${file} has ${date}. Raise it if you can.`,
-      isProxy(environment)
-        ? !(own ?? origin) && `Set ORIGIN in ${file} to your API's address before you deploy.`
-        : origin &&
-          "--origin is not used, since this Worker has code of its own. " +
-            `To send routes to ${origin}, set "origin" in ${DEFAULT_POLICY_FILE}.`,
-      origin && own && own !== origin && `--origin is not used where ${file} sets ORIGIN.`,
-    ];
-    return notes.flatMap((note) => note || []);
-  });
+function notesOn(environment: Environment, { origin }: InitOptions): string[] {
+  const { file } = environment.config;
+  const date = inheritedText(environment, "compatibility_date") ?? COMPATIBILITY_DATE;
+  const own = environment.origin;
+  const notes = [
+    date < COMPATIBILITY_DATE &&
+      `waxseal is tested from the compatibility date ${COMPATIBILITY_DATE} on, ` +
+        `and ${file} has ${date}. Raise it if you can.`,
+    isProxy(environment)
+      ? !(own ?? origin) && `Set ORIGIN in ${file} to your API's address before you deploy.`
+      : origin &&
+        "--origin is not used, since this Worker has code of its own. " +
+          `To send routes to ${origin}, set "origin" in ${DEFAULT_POLICY_FILE}.`,
+    origin && own && own !== origin && `--origin is not used where ${file} sets ORIGIN.`,
+  ];
+  return notes.flatMap((note) => note || []);
+}
+
+function localSteps(folder: string, lacksOrigin: boolean): string[] {
+  const cd = `cd ${shellWord(folder.startsWith("-") ? `./${folder}` : folder)}`;
+  return [
+    ...(relative(".", folder) ? [cd] : []),
+    "npx waxseal keygen",
+    `npx waxseal dev${lacksOrigin ? " --origin http://127.0.0.1:3000" : ""}`,
+  ];
+}
+
+function deploySteps({ name, policies, workerName }: Environment): string[] {
+  const env = name === undefined ? "" : ` --env ${shellWord(name)}`;
+  const publicFile = shellWord(name === undefined ? "public.pem" : `public.${name}.pem`);
+  const deploy = `npx wrangler deploy${env}`;
+  const keyAndPolicy = [
+    `npx waxseal keygen --stdout --public-file ${publicFile} | npx wrangler secret put ` +
+      `SIGNING_KEY${env}`,
+    `npx waxseal push --remote${env}`,
+  ];
+  if (policies) return [deploy, ...keyAndPolicy];
+  // This Worker may be live, and would answer 503 from the deploy until the policy arrived.
+  const title = shellWord(`${workerName ?? "waxseal"}-policies`);
+  const section = name === undefined ? "at the top level" : `of ${JSON.stringify(name)}`;
+  return [
+    `npx wrangler kv namespace create ${title} --update-config=false`,
+    `# Give the binding POLICIES ${section} the id that this printed.`,
+    ...keyAndPolicy,
+    deploy,
+  ];
 }
 
 /** Writes the starter files that a folder lacks and would use, and works out what is left to do. */
 export async function initProject(folder: string, options: InitOptions): Promise<Initialized> {
-  await mkdir(folder, { recursive: true }).catch((error) => {
-    throw fileError(folder, error);
-  });
+  await mkdir(folder, { recursive: true }).catch(failedOn(folder));
   const written: string[] = [];
   const kept: string[] = [];
   async function offer(file: string, text: string): Promise<void> {
@@ -188,19 +162,19 @@ export async function initProject(folder: string, options: InitOptions): Promise
   if (await ignoreInGit(folder, ["node_modules/", ".wrangler/", ".dev.vars*"]))
     written.push(".gitignore");
 
-  const works = environments.map((each) => workFor(each, !ownConfig, options.origin));
-  const { edits, notes } = setupFor(works);
+  const { edits, notes } = setupFor(environments.map((each) => needsOf(each, !ownConfig, options)));
   if (!installed)
     notes.push(
       "Install waxseal and wrangler in that folder first: the Worker imports the package.",
     );
-  notes.push(...new Set(notesOn(environments, options)));
+  notes.push(...new Set(environments.flatMap((each) => notesOn(each, options))));
   if (ownConfig && environments.some((each) => replaysGaps(each).length > 0))
     notes.push('Routes with "once" also need the binding REPLAYS. waxseal check gives its lines.');
 
-  const origins = new Set([options.origin, ...environments.map(originOf)]);
+  const origins = new Set([options.origin, ...environments.map(({ origin }) => origin)]);
   const warnings = [...origins].flatMap((url) => whyUnfetchable(url ?? "") ?? []);
-  const lacksOrigin = isProxy(environments[0]) && !(options.origin ?? originOf(environments[0]));
-  const steps = nextSteps(folder, environments, lacksOrigin);
-  return { written, kept, edits, warnings, notes, ...steps };
+  const [top] = environments;
+  const locally = localSteps(folder, isProxy(top) && !(options.origin ?? top.origin));
+  const deploying = environments.flatMap(deploySteps);
+  return { written, kept, edits, warnings, notes, locally, deploying };
 }

@@ -1,3 +1,6 @@
+// Works out what an environment lacks for waxseal or for a policy, such as a binding or a flag, and
+// the lines that would add it.
+
 import { everyRoute, type Policy } from "../../policy/compile.ts";
 import { REPLAYS_BINDING } from "../../replay/replays.ts";
 import { codeEdits, WRAP_BY_HAND } from "../edits/code.ts";
@@ -6,17 +9,15 @@ import type { Edit } from "../edits/draft.ts";
 import {
   type Environment,
   environmentsOf,
-  holderOf,
-  isTable,
+  inheritedKeys,
+  inheritedText,
   listAt,
   POLICIES_BINDING,
-  policiesBindingOf,
+  tableAt,
   textAt,
   valueAt,
 } from "./config.ts";
 import { entryOf, exportsReplays, usageOf } from "./entry.ts";
-
-// The bindings that a policy needs, and what an environment lacks of them.
 
 const REPLAYS_CLASS = "Replays";
 
@@ -28,8 +29,8 @@ export interface Gap {
   what: string;
   /** What goes wrong without it. */
   effect: string;
-  /** What to add. Empty where only the user knows the value. */
-  fix: Setting[];
+  /** What to add to the configuration. Unset where only the user knows the value. */
+  fix?: Setting;
   /** The fix is in the code: it must export the class `Replays`. */
   exportReplays?: true;
 }
@@ -37,35 +38,34 @@ export interface Gap {
 const namesIn = (section: unknown, list: string): unknown[] =>
   listAt(section, list).map((each) => valueAt(each, "binding"));
 
-export function policiesGap(environment: Environment): Gap[] {
-  if (policiesBindingOf(environment)) return [];
-  const keys = [...environment.keys, "kv_namespaces"];
-  return [
-    {
-      setting: "kv_namespaces",
-      what: `the KV binding ${POLICIES_BINDING}`,
-      effect: "the Worker cannot read the policy",
-      fix: [{ keys, value: [{ binding: POLICIES_BINDING }] }],
-    },
-  ];
+export function policiesGap({ policies, keys }: Environment): Gap[] {
+  if (policies) return [];
+  const setting = "kv_namespaces";
+  const fix = { keys: [...keys, setting], value: [{ binding: POLICIES_BINDING }] };
+  const what = `the KV binding ${POLICIES_BINDING}`;
+  return [{ setting, what, effect: "the Worker cannot read the policy", fix }];
 }
 
-/** A class is declared by a migration, or under `exports`. wrangler refuses a mix of the two. */
-function classDeclaration(environment: Environment): Setting[] {
-  const exporter = holderOf(environment, "exports");
-  const exported = valueAt(exporter.section, "exports");
-  const classes = Object.values(isTable(exported) ? exported : {});
-  if (classes.some((each) => valueAt(each, "type") === "durable-object")) {
-    const keys = [...exporter.keys, "exports", REPLAYS_CLASS];
+/**
+ * The setting that declares the class `Replays`, unless it is declared already. That is done by a
+ * migration, or under `exports`, and wrangler refuses a mix of the two.
+ */
+function classDeclaration(environment: Environment): Setting | undefined {
+  const { data } = environment.config;
+  const exportsKeys = inheritedKeys(environment, "exports");
+  const exported = tableAt(data, ...exportsKeys);
+  if (Object.values(exported).some((each) => valueAt(each, "type") === "durable-object")) {
     const value = { type: "durable-object", storage: "sqlite" };
-    return valueAt(exported, REPLAYS_CLASS) ? [] : [{ keys, value }];
+    return valueAt(exported, REPLAYS_CLASS)
+      ? undefined
+      : { keys: [...exportsKeys, REPLAYS_CLASS], value };
   }
-  const { keys, section } = holderOf(environment, "migrations");
-  const isDeclared = listAt(section, "migrations").some((migration) =>
+  const keys = inheritedKeys(environment, "migrations");
+  const isDeclared = listAt(data, ...keys).some((migration) =>
     listAt(migration, "new_sqlite_classes").includes(REPLAYS_CLASS),
   );
   const value = [{ tag: "waxseal-replays", new_sqlite_classes: [REPLAYS_CLASS] }];
-  return isDeclared ? [] : [{ keys: [...keys, "migrations"], value }];
+  return isDeclared ? undefined : { keys, value };
 }
 
 export function replaysGaps(environment: Environment): Gap[] {
@@ -84,17 +84,17 @@ export function replaysGaps(environment: Environment): Gap[] {
   const effect = 'routes with "once" cannot serve';
   if (!binding) {
     const value = [{ name: REPLAYS_BINDING, class_name: REPLAYS_CLASS }];
-    const fix = [{ keys: [...environment.keys, ...keys], value }];
+    const fix = { keys: [...environment.keys, ...keys], value };
     const what = `the Durable Object binding ${REPLAYS_BINDING}`;
     gaps.push({ setting: "durable_objects", what, effect, fix });
   }
   const fix = classDeclaration(environment);
-  if (fix.length > 0)
+  if (fix)
     gaps.push({ setting: "migrations", what: `the SQLite class ${REPLAYS_CLASS}`, effect, fix });
   const entry = entryOf(environment);
   if (entry?.text !== undefined && !exportsReplays(entry)) {
     const what = `the export ${REPLAYS_CLASS} in ${entry.file}`;
-    gaps.push({ setting: "main", what, effect, fix: [], exportReplays: true });
+    gaps.push({ setting: "main", what, effect, exportReplays: true });
   }
   return gaps;
 }
@@ -109,56 +109,19 @@ function serviceGaps(policy: Policy, { section }: Environment): Gap[] {
       setting: "services",
       what: `the service binding ${name}`,
       effect: "routes with that origin answer 502",
-      fix: [],
     }));
 }
 
-/** ORIGIN may also be a secret, so it is missed only where another environment has the variable. */
+/** ORIGIN may be a secret, so it counts as missing only if another environment has the variable. */
 function originGap(policy: Policy, environment: Environment): Gap[] {
   const has = ({ section }: Environment): boolean => !!valueAt(section, "vars", "ORIGIN");
   const isUsed = everyRoute(policy).some(({ origin }) => origin === undefined);
   if (!isUsed || has(environment) || !environmentsOf(environment.config).some(has)) return [];
   const effect = "routes that name no origin have none";
-  return [{ setting: "vars", what: "the variable ORIGIN", effect, fix: [] }];
+  return [{ setting: "vars", what: "the variable ORIGIN", effect }];
 }
 
-/** Secrets are not in the configuration, but bindings to a Secrets Store are. */
-function storedSecretGaps(secrets: readonly string[], environment: Environment): Gap[] {
-  const setting = "secrets_store_secrets";
-  const elsewhere = environmentsOf(environment.config).flatMap(({ section }) =>
-    namesIn(section, setting),
-  );
-  return secrets
-    .filter((name) => elsewhere.includes(name))
-    .filter((name) => !namesIn(environment.section, setting).includes(name))
-    .map((name) => ({
-      setting,
-      what: `the Secrets Store binding ${name}`,
-      effect: "routes that use it answer 500 unless a secret has that name",
-      fix: [],
-    }));
-}
-
-/** A Worker whose code gives the policy needs no KV, unless one of its environments has it. */
-function readsKv(environment: Environment): boolean {
-  const usage = usageOf(entryOf(environment));
-  const inCode = usage.kind === "library" && usage.hasPolicyInCode;
-  return !inCode || environmentsOf(environment.config).some(policiesBindingOf);
-}
-
-const usesOnce = (policy: Policy): boolean => everyRoute(policy).some(({ once }) => once);
-
-/** All that an environment lacks for this policy. */
-export function gapsOf(policy: Policy, environment: Environment): Gap[] {
-  return [
-    ...(readsKv(environment) ? policiesGap(environment) : []),
-    ...(usesOnce(policy) ? replaysGaps(environment) : []),
-    ...serviceGaps(policy, environment),
-    ...originGap(policy, environment),
-    ...storedSecretGaps(secretNames(policy), environment),
-  ];
-}
-
+/** The name of every secret in a policy, whether or not a step uses it. */
 function secretNames(policy: Policy): string[] {
   const refs = everyRoute(policy).flatMap((route) => [
     ...Object.values(route.keys).flat(),
@@ -167,13 +130,46 @@ function secretNames(policy: Policy): string[] {
   return [...new Set([...refs, ...policy.publish].flatMap((ref) => textAt(ref, "secret") ?? []))];
 }
 
-// The lines that put waxseal into a Worker, or give it a binding that it lacks.
+/**
+ * The Secrets Store bindings that another environment has and this one lacks. Plain secrets cannot
+ * be checked, since they are not in the configuration.
+ */
+function storedSecretGaps(policy: Policy, environment: Environment): Gap[] {
+  const setting = "secrets_store_secrets";
+  const elsewhere = environmentsOf(environment.config).flatMap(({ section }) =>
+    namesIn(section, setting),
+  );
+  return secretNames(policy)
+    .filter((name) => elsewhere.includes(name))
+    .filter((name) => !namesIn(environment.section, setting).includes(name))
+    .map((name) => ({
+      setting,
+      what: `the Secrets Store binding ${name}`,
+      effect: "routes that use it answer 500 unless a secret has that name",
+    }));
+}
+
+/** A Worker whose code gives the policy needs no KV, unless one of its environments has it. */
+const readsKv = (environment: Environment): boolean =>
+  !usageOf(environment).hasPolicyInCode ||
+  environmentsOf(environment.config).some(({ policies }) => policies);
+
+/** All that an environment lacks for this policy. */
+export function gapsOf(policy: Policy, environment: Environment): Gap[] {
+  return [
+    ...(readsKv(environment) ? policiesGap(environment) : []),
+    ...(everyRoute(policy).some(({ once }) => once) ? replaysGaps(environment) : []),
+    ...serviceGaps(policy, environment),
+    ...originGap(policy, environment),
+    ...storedSecretGaps(policy, environment),
+  ];
+}
 
 /** The flags that waxseal needs, each with the compatibility date from which it is the default. */
 const FLAGS = { nodejs_compat: "2026-08-04", enable_request_signal: "2026-11-17" };
 
 /** What is to change in one environment. */
-export interface Work {
+export interface SetupNeeds {
   environment: Environment;
   gaps: readonly Gap[];
   settings?: readonly Setting[];
@@ -187,29 +183,26 @@ export interface Setup {
   notes: string[];
 }
 
-export const compatibilityDateOf = (environment: Environment): string | undefined =>
-  textAt(holderOf(environment, "compatibility_date").section, "compatibility_date");
-
 export function missingFlags(environment: Environment): Setting[] {
-  const { keys, section } = holderOf(environment, "compatibility_flags");
-  const present = listAt(section, "compatibility_flags");
-  const date = compatibilityDateOf(environment) ?? "";
+  const keys = inheritedKeys(environment, "compatibility_flags");
+  const present = listAt(environment.config.data, ...keys);
+  const date = inheritedText(environment, "compatibility_date") ?? "";
   return Object.entries(FLAGS)
     .filter(([flag, defaultFrom]) => date < defaultFrom && !present.includes(flag))
-    .map(([flag]) => ({ keys: [...keys, "compatibility_flags"], value: [flag] }));
+    .map(([flag]) => ({ keys, value: [flag] }));
 }
 
 /** The edits for several environments of one configuration. They often share an entry file. */
-export function setupFor(works: readonly Work[]): Setup {
-  const config = works[0]?.environment.config;
-  const settings = works.flatMap(({ gaps, settings = [] }) => [
+export function setupFor(needs: readonly SetupNeeds[]): Setup {
+  const config = needs[0]?.environment.config;
+  const settings = needs.flatMap(({ gaps, settings = [] }) => [
     ...settings,
-    ...gaps.flatMap(({ fix }) => fix),
+    ...gaps.flatMap(({ fix }) => fix ?? []),
   ]);
   const edits = config ? configEdits(config, settings) : [];
   const notes: string[] = [];
 
-  const withEntries = works.map((work) => ({ ...work, entry: entryOf(work.environment) }));
+  const withEntries = needs.map((each) => ({ ...each, entry: entryOf(each.environment) }));
   for (const entry of new Map(withEntries.map(({ entry }) => [entry?.path, entry])).values()) {
     if (!entry) continue;
     const sharing = withEntries.filter((each) => each.entry?.path === entry.path);

@@ -1,3 +1,5 @@
+// The files that `waxseal init` writes.
+
 import { REPLAYS_TOML } from "../../replay/replays.ts";
 
 /** The newest date that wrangler's last release for Node 20 can run. */

@@ -1,19 +1,14 @@
+// A Worker's variables and local secrets, from `.dev.vars`, `.env` and its configuration. Also keeps
+// the secrets out of git.
+
 import { spawnSync } from "node:child_process";
 import { appendFile, readFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { parse } from "dotenv";
-import { exists, fileError, readText, replaceFile } from "../files.ts";
+import { exists, failedOn, readText, replaceFile } from "../files.ts";
 import { UserError } from "../user-error.ts";
-import {
-  environmentName,
-  findConfig,
-  isTable,
-  type Project,
-  selectEnvironment,
-  textAt,
-  valueAt,
-} from "./config.ts";
-import { entryOf, usageOf } from "./entry.ts";
+import { environmentName, findConfig, type Project, selectEnvironment, tableAt } from "./config.ts";
+import { usageOf } from "./entry.ts";
 
 /** The file of local secrets that wrangler reads for a project. */
 export async function devVarsPath(project: Project, folder?: string): Promise<string> {
@@ -27,7 +22,7 @@ export async function devVarsPath(project: Project, folder?: string): Promise<st
 
 /** A project's local secrets, by name. */
 export async function readDevVars(
-  project: Project = {},
+  project: Project,
   folder?: string,
 ): Promise<Record<string, string>> {
   const path = await devVarsPath(project, folder);
@@ -63,9 +58,7 @@ export async function ignoreInGit(folder: string, patterns: readonly string[]): 
   const missing = patterns.filter((pattern) => !present.has(bare(pattern)));
   if (missing.length === 0) return false;
   await appendFile(path, `${/(^|\n)$/.test(text) ? "" : "\n"}${missing.join("\n")}\n`).catch(
-    (error) => {
-      throw fileError(path, error);
-    },
+    failedOn(path),
   );
   return true;
 }
@@ -76,17 +69,14 @@ export async function readLocalVariables(project: Project): Promise<Record<strin
   const dotEnv = join(dirname(config.path), ".env");
   const usesDotEnv = !(await exists(await devVarsPath(project))) && (await exists(dotEnv));
   const secrets = usesDotEnv ? parse(await readText(dotEnv)) : await readDevVars(project);
-  const vars = valueAt(section, "vars");
-  return { ...(isTable(vars) && vars), ...secrets };
+  return { ...tableAt(section, "vars"), ...secrets };
 }
 
 /** Where the deployed Worker sends routes that name no origin, if its configuration tells. */
 export function configuredOrigin(project: Project): string | undefined {
   try {
     const environment = selectEnvironment(project);
-    const usage = usageOf(entryOf(environment));
-    if (usage.kind === "library" && usage.hasOriginInCode) return undefined;
-    return textAt(environment.section, "vars", "ORIGIN");
+    return usageOf(environment).hasOriginInCode ? undefined : environment.origin;
   } catch (error) {
     // A preview needs no configuration, and `check` reports a broken one.
     if (error instanceof UserError) return undefined;

@@ -1,25 +1,26 @@
+// What would go wrong with a valid policy once it runs with a project's wrangler configuration and
+// secrets.
+
 import { isIP } from "node:net";
 import { relative } from "node:path";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
 import { locate } from "../../policy/error.ts";
+import type { Problem } from "../../schema/diagnostics.ts";
 import type { Edit } from "../edits/draft.ts";
 import { distinct, keyPath } from "../lint/concern.ts";
 import { hexKeysOf } from "../lint/keys.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";
 import {
-  describeEnvironment,
   type Environment,
   environmentName,
   environmentsOf,
   findConfig,
   type Project,
-  policiesBindingOf,
   readConfig,
   selectEnvironment,
-  textAt,
 } from "./config.ts";
-import { type Gap, gapsOf, setupFor } from "./setup.ts";
+import { type Gap, gapsOf, type SetupNeeds, setupFor } from "./setup.ts";
 import { readDevVars, readLocalVariables } from "./variables.ts";
 
 /** Names that resolve only on one computer or one private network. */
@@ -38,8 +39,6 @@ export function whyUnfetchable(url: string): string | undefined {
     "Give the origin a public host name before you deploy."
   );
 }
-
-// What would go wrong with a valid policy once it is deployed with a wrangler configuration.
 
 export interface DeployWarning {
   severity: "warning";
@@ -68,6 +67,13 @@ function inConfig(
   return { severity: "warning", rule, file: config.file, place, message };
 }
 
+const inPolicy = (
+  text: string,
+  rule: DeployWarning["rule"],
+  problems: readonly Problem[],
+): DeployWarning[] =>
+  locate(text, problems).map((problem) => ({ severity: "warning", rule, ...problem }));
+
 function unfetchableInPolicy({ text, document }: Policy): DeployWarning[] {
   const origins = [
     { path: ["defaults", "origin"], origin: document.defaults?.origin },
@@ -80,28 +86,23 @@ function unfetchableInPolicy({ text, document }: Policy): DeployWarning[] {
     const message = typeof origin === "string" && whyUnfetchable(origin);
     return message ? [{ path, message }] : [];
   });
-  return locate(text, problems).map((problem) => ({
-    severity: "warning",
-    rule: "unfetchable-origin",
-    ...problem,
-  }));
+  return inPolicy(text, "unfetchable-origin", problems);
 }
 
 function unfetchableVariable(environment: Environment): DeployWarning[] {
-  const why = whyUnfetchable(textAt(environment.section, "vars", "ORIGIN") ?? "");
+  const why = whyUnfetchable(environment.origin ?? "");
   return why ? [inConfig(environment, "vars.ORIGIN", "unfetchable-origin", why)] : [];
 }
 
 /** A binding that was copied with its id makes a push to staging a push to production too. */
 function sharedNamespace(environment: Environment): DeployWarning[] {
-  const idOf = (each: Environment): string | undefined => textAt(policiesBindingOf(each), "id");
-  const id = idOf(environment);
+  const id = environment.policies?.id;
   const others = environmentsOf(environment.config).filter(
-    (other) => id && other.name !== environment.name && idOf(other) === id,
+    (other) => id && other.name !== environment.name && other.policies?.id === id,
   );
   if (others.length === 0) return [];
   const message =
-    `POLICIES is the same namespace in ${others.map(describeEnvironment).join(" and ")}, ` +
+    `POLICIES is the same namespace in ${others.map(({ label }) => label).join(" and ")}, ` +
     "so a push changes the policy there too.";
   return [inConfig(environment, "kv_namespaces", "shared-namespace", message)];
 }
@@ -109,22 +110,21 @@ function sharedNamespace(environment: Environment): DeployWarning[] {
 function missingBinding(environment: Environment, { setting, what, effect }: Gap): DeployWarning {
   const isInherited = setting === "main" || setting === "migrations";
   const why = environment.name && !isInherited ? " Environments do not inherit bindings." : "";
-  const message = `${describeEnvironment(environment)} lacks ${what}, so ${effect}.${why}`;
+  const message = `${environment.label} lacks ${what}, so ${effect}.${why}`;
   return inConfig(environment, setting, "missing-binding", message);
 }
 
-/** Warnings, and the lines that answer those about missing bindings. */
+/** Warnings, and the lines that would add the missing bindings. */
 export interface Review {
   warnings: DeployWarning[];
   edits: Edit[];
 }
 
-function reviewBindings(policy: Policy, environments: readonly Environment[]): Review {
-  const works = environments.map((each) => ({ environment: each, gaps: gapsOf(policy, each) }));
-  const warnings = works.flatMap(({ environment, gaps }) =>
+function reviewBindings(needs: readonly SetupNeeds[]): Review {
+  const warnings = needs.flatMap(({ environment, gaps }) =>
     gaps.map((gap) => missingBinding(environment, gap)),
   );
-  return { warnings, edits: setupFor(works).edits };
+  return { warnings, edits: setupFor(needs).edits };
 }
 
 /**
@@ -132,12 +132,13 @@ function reviewBindings(policy: Policy, environments: readonly Environment[]): R
  */
 export function reviewForDev(text: string, options: Project & PolicyOptions): Review {
   const environment = selectEnvironment(options);
-  const { warnings, edits } = reviewBindings(compileWith(text, options), [environment]);
-  return { warnings: warnings.filter(({ place }) => !/(^|\.)vars$/.test(place)), edits };
+  const gaps = gapsOf(compileWith(text, options), environment);
+  return reviewBindings([{ environment, gaps: gaps.filter(({ setting }) => setting !== "vars") }]);
 }
 
 function review(policy: Policy, environments: readonly Environment[]): Review {
-  const { warnings, edits } = reviewBindings(policy, environments);
+  const needs = environments.map((each) => ({ environment: each, gaps: gapsOf(policy, each) }));
+  const { warnings, edits } = reviewBindings(needs);
   const origins = [...unfetchableInPolicy(policy), ...environments.flatMap(unfetchableVariable)];
   return { warnings: [...origins, ...warnings], edits };
 }
@@ -151,7 +152,7 @@ export function reviewProject(text: string, options: Project & PolicyOptions): R
   try {
     return review(policy, environmentsOf(readConfig(path)));
   } catch (error) {
-    // The verdict is on the policy, so a broken file that nobody named must not hide it.
+    // `check` is about the policy, so a broken configuration is only a warning unless it was named.
     if (!(error instanceof UserError) || options.config) throw error;
     const message = `bindings were not checked. ${error.message}`;
     const file = relative(".", path);
@@ -176,7 +177,7 @@ export function warningLine(policyFile: string, warning: DeployWarning): string 
   );
 }
 
-/** A policy can be checked with no wrangler configuration, or beside files that cannot be read. */
+/** As many local secrets as can be read: `check` needs no wrangler configuration. */
 async function localSecrets(project: Project): Promise<Record<string, unknown>> {
   for (const read of [readLocalVariables, readDevVars]) {
     try {
@@ -188,7 +189,7 @@ async function localSecrets(project: Project): Promise<Record<string, unknown>> 
   return {};
 }
 
-/** What the local secrets show to be doubtful in a valid policy. */
+/** Warns of local secrets that look like hex, but that a valid policy reads as Base64. */
 export async function localKeyWarnings(
   text: string,
   options: Project & PolicyOptions,
@@ -203,9 +204,5 @@ export async function localKeyWarnings(
       message,
     })),
   );
-  return locate(policy.text, distinct(concerns)).map((problem) => ({
-    severity: "warning",
-    rule: "hex-key",
-    ...problem,
-  }));
+  return inPolicy(policy.text, "hex-key", distinct(concerns));
 }

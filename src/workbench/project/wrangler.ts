@@ -1,3 +1,5 @@
+// Runs wrangler as a child process, with a project's configuration and environment.
+
 import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
 import { once } from "node:events";
 import { createRequire } from "node:module";

@@ -3,14 +3,7 @@ import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join, relative, resolve } from "node:path";
 import type { Bytes } from "../../bytes/bytes.ts";
-import {
-  POLICIES_BINDING,
-  type Project,
-  policiesBindingOf,
-  selectEnvironment,
-  textAt,
-  workerNameOf,
-} from "../project/config.ts";
+import { POLICIES_BINDING, type Project, selectEnvironment } from "../project/config.ts";
 import { runWrangler, WranglerError } from "../project/wrangler.ts";
 import { UserError } from "../user-error.ts";
 
@@ -23,7 +16,7 @@ export interface KvTarget extends Project {
 
 /** A binding that the first deploy provisions may have no id in the configuration. */
 export const configuredNamespaceId = (target: KvTarget): string | undefined =>
-  textAt(policiesBindingOf(selectEnvironment(target)), "id");
+  selectEnvironment(target).policies?.id;
 
 /** Says where the target is, in words. */
 export function describeTarget(target: KvTarget, id = configuredNamespaceId(target)): string {
@@ -34,7 +27,7 @@ export function describeTarget(target: KvTarget, id = configuredNamespaceId(targ
     const state = relative(".", join(dirname(config.path), ".wrangler", "state"));
     return `local KV (${binding}, in ${target.persistTo ?? state})`;
   }
-  const worker = `the Worker ${workerNameOf(environment) ?? `in ${config.file}`}`;
+  const worker = `the Worker ${environment.workerName ?? `in ${config.file}`}`;
   return `Cloudflare's KV (${id ? `namespace ${id}, ` : ""}${binding}, of ${worker})`;
 }
 
@@ -48,7 +41,7 @@ async function runKvKey(
     throw new UserError("--persist-to names local state, so it cannot go with --remote.");
   // A binding with both ids is two namespaces: `wrangler dev` reads the preview, and a deployed
   // Worker the other.
-  const hasPreview = textAt(policiesBindingOf(selectEnvironment(target)), "preview_id");
+  const hasPreview = selectEnvironment(target).policies?.previewId;
   const options = [
     `--binding=${POLICIES_BINDING}`,
     remote ? "--remote" : "--local",

@@ -8,7 +8,7 @@ import type { TestReport } from "../cases/run.ts";
 import { runCasesFile } from "../cases/run.ts";
 import type { PolicyDiff } from "../diff/diff.ts";
 import { diffPolicies } from "../diff/diff.ts";
-import { decodeText, exists, freeBackupName, readBytes, replaceFile } from "../files.ts";
+import { backUp, decodeText, exists, readBytes, replaceFile } from "../files.ts";
 import type { Lint } from "../lint/lint.ts";
 import { lint } from "../lint/lint.ts";
 import type { PolicyOptions } from "../policy-file.ts";
@@ -140,8 +140,7 @@ export async function pullInto(file: string, stored: Bytes): Promise<Pulled> {
   const old = (await exists(file)) ? await readBytes(file) : undefined;
   const diff = diffPolicies((old && fileText(old)) ?? null, text);
   const written = !old || (text === null ? !sameBytes(old, stored) : !diff.identical);
-  const kept = old && written ? await freeBackupName(file) : null;
-  if (old && kept) await replaceFile(kept, old);
+  const kept = old && written ? await backUp(file, old) : null;
   if (written) await replaceFile(file, stored);
   return { written, kept, diff };
 }

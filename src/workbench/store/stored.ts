@@ -8,7 +8,7 @@ import * as is from "../../schema/is.ts";
 import { option } from "../../schema/options.ts";
 import { fits } from "../../schema/validate.ts";
 import { fileError, replaceFile } from "../files.ts";
-import { holderOf, selectEnvironment, textAt, workerNameOf } from "../project/config.ts";
+import { inheritedText, selectEnvironment } from "../project/config.ts";
 import { UserError } from "../user-error.ts";
 import type { KvTarget } from "./kv.ts";
 import { configuredNamespaceId, kvGet, kvList } from "./kv.ts";
@@ -44,10 +44,8 @@ const fromBase64 = (text: string): Bytes => new Uint8Array(Buffer.from(text, "ba
 /** One file for each namespace. A namespace with no id is known by its account and its Worker. */
 function pathOf(target: KvTarget): string {
   const environment = selectEnvironment(target);
-  const account =
-    textAt(holderOf(environment, "account_id").section, "account_id") ??
-    process.env.CLOUDFLARE_ACCOUNT_ID;
-  const namespace = configuredNamespaceId(target) ?? `${account} ${workerNameOf(environment)}`;
+  const account = inheritedText(environment, "account_id") ?? process.env.CLOUDFLARE_ACCOUNT_ID;
+  const namespace = configuredNamespaceId(target) ?? `${account} ${environment.workerName}`;
   const name = createHash("sha256").update(namespace).digest("hex").slice(0, 16);
   return join(dirname(environment.config.path), ".wrangler", "waxseal", `pushes-${name}.json`);
 }
