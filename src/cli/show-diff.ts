@@ -1,5 +1,8 @@
+// Prints how two policies differ: the requests that are affected, and then the changed parts.
+
 import type { Change, PolicyDiff } from "../workbench/diff/diff.ts";
 import type { Effect, Effects } from "../workbench/diff/effects.ts";
+import type { SettingChange } from "../workbench/diff/settings.ts";
 import { exampleText } from "../workbench/example-requests.ts";
 import { counted } from "../workbench/words.ts";
 import type { Style } from "./output.ts";
@@ -7,6 +10,9 @@ import { say } from "./output.ts";
 
 const MAX_EFFECTS = 50;
 const MAX_EXAMPLES = 10;
+
+const changeText = ({ before, after }: SettingChange): string =>
+  `${before ?? "(unset)"} → ${after ?? "(unset)"}`;
 
 function showEffect({ losses, changes, examples }: Effect): void {
   const [mark, style] = losses.length > 0 ? (["!", "red"] as const) : (["~", "yellow"] as const);
@@ -19,8 +25,7 @@ function showEffect({ losses, changes, examples }: Effect): void {
   if (examples.length > MAX_EXAMPLES)
     say(`  and ${counted(examples.length - MAX_EXAMPLES, "more request")}`, "dim");
   for (const { what } of losses) say(`    loses ${what}`, "red");
-  for (const { name, before, after } of changes)
-    say(`    ${name}: ${before ?? "(unset)"} → ${after ?? "(unset)"}`);
+  for (const change of changes) say(`    ${change.name}: ${changeText(change)}`);
 }
 
 /** Prints the requests that a change treats differently. */
@@ -67,11 +72,10 @@ export function showDiff(
     const { kind, settings, affects } = change;
     const [mark, style] = MARKS[kind];
     say(`${mark} ${heading(change)}`, style);
-    for (const { name, before, after } of settings) {
-      const value =
-        kind === "changed" ? `${before ?? "(unset)"} → ${after ?? "(unset)"}` : (after ?? before);
-      say(`    ${name}: ${value}`);
-    }
+    for (const each of settings)
+      say(
+        `    ${each.name}: ${kind === "changed" ? changeText(each) : (each.after ?? each.before)}`,
+      );
     const more = affects.length > MAX_NAMED ? ` and ${affects.length - MAX_NAMED} more` : "";
     if (affects.length > 0)
       say(`    applies to ${affects.slice(0, MAX_NAMED).join(", ")}${more}`, "dim");

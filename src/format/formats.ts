@@ -95,7 +95,9 @@ export class Formats {
     const trail = this.#expanding;
     if (definition === undefined) {
       const hint = diagnostics.isFull ? "" : suggestion(name, this.#definitions.keys());
-      return diagnostics.report(`no format ${quoted(name)}. ${hint}`) ?? [];
+      return (
+        diagnostics.report(`no format ${quoted(name)}. ${hint}`, { kind: "unknown-format" }) ?? []
+      );
     }
     if (trail.includes(name)) {
       const cycle = [...trail.slice(trail.indexOf(name)), name].join(" → ");

@@ -10,7 +10,12 @@ export interface LocatedProblem {
   length: number;
   line: number;
   column: number;
+  /** Its path and kind, for code to read. It is not enumerable, so `--json` does not print it. */
+  readonly reported?: Problem;
 }
+
+export const withReported = <T extends LocatedProblem>(located: T, reported?: Problem): T =>
+  Object.defineProperty(located, "reported", { value: reported });
 
 /** The parser knows where its problems are, and sets `offset`. Others are found by their paths. */
 export type TextProblem = Problem & { offset?: number; length?: number };
@@ -21,6 +26,7 @@ export function lineAndColumn(text: string, offset: number): [line: number, colu
   return [lines.length, (lines.at(-1)?.length ?? 0) + 1];
 }
 
+/** Finds the first `MAX_PROBLEMS` problems in the text, and returns them in the text's order. */
 export function locate(text: string, problems: readonly TextProblem[]): LocatedProblem[] {
   let tree: Node | undefined;
   const nodeAt = ({ path, inName }: Problem): Node | undefined => {
@@ -38,14 +44,8 @@ export function locate(text: string, problems: readonly TextProblem[]): LocatedP
       const { offset = 0, length = 1 } =
         problem.offset === undefined ? (nodeAt(problem) ?? {}) : problem;
       const [line, column] = lineAndColumn(text, offset);
-      return {
-        place: pathText(problem.path),
-        message: problem.message,
-        offset,
-        length,
-        line,
-        column,
-      };
+      const [place, message] = [pathText(problem.path), problem.message];
+      return withReported({ place, message, offset, length, line, column }, problem);
     })
     .sort((a, b) => a.offset - b.offset);
 }
@@ -65,4 +65,10 @@ export class PolicyError extends Error {
     super(located.map((problem) => problemLine("policy", problem)).join("\n"));
     this.problems = located;
   }
+}
+
+/** For a `catch`: the problems of a `PolicyError`. Any other error is thrown again. */
+export function problemsOf(error: unknown): readonly LocatedProblem[] {
+  if (error instanceof PolicyError) return error.problems;
+  throw error;
 }

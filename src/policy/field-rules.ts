@@ -49,7 +49,7 @@ export function pathsAreValid(rules: FieldRules, diagnostics: Diagnostics): bool
       } catch (error) {
         diagnostics
           .at(rule, Array.isArray(given) ? index : path)
-          .report(messageOf(error), !Array.isArray(given));
+          .report(messageOf(error), { inName: !Array.isArray(given) });
       }
     }
   }

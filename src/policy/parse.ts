@@ -12,15 +12,17 @@ interface Frame {
   names: string[];
 }
 
-/** "CommaExpected" becomes "comma expected". */
-export const syntaxWords = (code: number): string =>
-  printParseErrorCode(code)
-    .replace(/(?<=[a-z])(?=[A-Z])/g, " ")
-    .toLowerCase();
+/** `not valid JSON: comma expected.`, for jsonc-parser's `CommaExpected`. */
+export function syntaxMessage(code: number): string {
+  const words = printParseErrorCode(code).replace(/(?<=[a-z])(?=[A-Z])/g, " ");
+  return `not valid JSON: ${words.toLowerCase()}.`;
+}
+
+export const repeatMessage = (name: string): string => `${quoted(name)} appears twice. Keep one.`;
 
 /**
- * Reads JSON with comments and trailing commas. Bad syntax throws; repeated names are added to
- * `problems`.
+ * Reads JSON with comments and trailing commas into plain values, in one pass and with no tree,
+ * since each new isolate runs it. Bad syntax throws; repeated names are added to `problems`.
  */
 export function parseJsonc(text: string, problems: TextProblem[]): unknown {
   const stop = (message: string, offset: number, length = 1): never => {
@@ -65,14 +67,8 @@ export function parseJsonc(text: string, problems: TextProblem[]): unknown {
         if (names.some((name) => /^\d+$/.test(name))) writtenOrder.set(holder, names);
       },
       onObjectProperty(name, offset, length, _line, _column, path) {
-        if (Object.hasOwn(top().holder, name)) {
-          problems.push({
-            path: [...path(), name],
-            message: `${quoted(name)} appears twice. Keep one.`,
-            offset,
-            length,
-          });
-        }
+        if (Object.hasOwn(top().holder, name))
+          problems.push({ path: [...path(), name], message: repeatMessage(name), offset, length });
         top().names.push(name);
       },
       onLiteralValue(value: unknown, offset, length) {
@@ -82,8 +78,7 @@ export function parseJsonc(text: string, problems: TextProblem[]): unknown {
         const { holder } = top();
         writtenNumbers.set(holder, (writtenNumbers.get(holder) ?? new Map()).set(key, written));
       },
-      onError: (code, offset, length) =>
-        stop(`not valid JSON: ${syntaxWords(code)}.`, offset, length),
+      onError: (code, offset, length) => stop(syntaxMessage(code), offset, length),
     },
     { allowTrailingComma: true },
   );

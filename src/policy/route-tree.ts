@@ -1,16 +1,37 @@
 import type { RequestHead } from "../http/head.ts";
 import type { PathView } from "./path.ts";
+import type { Pattern } from "./pattern.ts";
 import type { Route } from "./route.ts";
 import { RouteGroup } from "./route-group.ts";
 
-/** The routes that share a path pattern, by `RouteGroup.keyOf`. */
-type Leaf = Map<string, RouteGroup>;
+/** What is kept for the routes that have one path pattern, under keys of the caller's choice. */
+type Leaf<Item> = Map<string, Item>;
 
-interface Branch {
-  literals?: Map<string, Branch>;
-  param?: Branch;
-  exact?: Leaf;
-  rest?: Leaf;
+/** A tree of path patterns, with one level for each segment. `{}` is an empty one. */
+export interface PathTree<Item> {
+  literals?: Map<string, PathTree<Item>>;
+  param?: PathTree<Item>;
+  exact?: Leaf<Item>;
+  rest?: Leaf<Item>;
+}
+
+/** A pattern's leaf, which is added if it is new. */
+export function leafOf<Item>(root: PathTree<Item>, { segments, rest }: Pattern): Leaf<Item> {
+  let branch = root;
+  for (const segment of segments) {
+    if (typeof segment === "string") {
+      branch.literals ??= new Map();
+      const next: PathTree<Item> = branch.literals.get(segment) ?? {};
+      branch.literals.set(segment, next);
+      branch = next;
+    } else {
+      branch.param ??= {};
+      branch = branch.param;
+    }
+  }
+  const end = rest ? "rest" : "exact";
+  branch[end] ??= new Map();
+  return branch[end];
 }
 
 /** A route that has the request's path. Routes with the same pattern have the same `leaf`. */
@@ -19,7 +40,7 @@ export interface Candidate {
   leaf: object;
 }
 
-function collect(leaf: Leaf, request: RequestHead, found: Candidate[]): void {
+function collect(leaf: Leaf<RouteGroup>, request: RequestHead, found: Candidate[]): void {
   for (const group of leaf.values()) {
     found.push({ route: group.first, leaf });
     for (const route of group.laterMatches(request)) found.push({ route, leaf });
@@ -27,7 +48,7 @@ function collect(leaf: Leaf, request: RequestHead, found: Candidate[]): void {
 }
 
 function walk(
-  branch: Branch | undefined,
+  branch: PathTree<RouteGroup> | undefined,
   path: PathView,
   depth: number,
   request: RequestHead,
@@ -46,29 +67,15 @@ function walk(
 
 /** Finds the routes that could decide a request, in a time that does not grow with the policy. */
 export class RouteTree {
-  readonly #root: Branch = {};
+  readonly #root: PathTree<RouteGroup> = {};
 
   /** Routes must be added in the policy's order. */
   add(route: Route): void {
-    const { pattern } = route;
-    let branch = this.#root;
-    for (const segment of pattern.segments) {
-      if (typeof segment === "string") {
-        branch.literals ??= new Map();
-        const next: Branch = branch.literals.get(segment) ?? {};
-        branch.literals.set(segment, next);
-        branch = next;
-      } else {
-        branch.param ??= {};
-        branch = branch.param;
-      }
-    }
-    const end = pattern.rest ? "rest" : "exact";
-    branch[end] ??= new Map();
+    const leaf = leafOf(this.#root, route.pattern);
     const key = RouteGroup.keyOf(route);
-    const group = branch[end].get(key);
+    const group = leaf.get(key);
     if (group) group.add(route);
-    else branch[end].set(key, new RouteGroup(route));
+    else leaf.set(key, new RouteGroup(route));
   }
 
   /** In the policy's order. It leaves out the routes that `RouteGroup` knows cannot matter. */

@@ -34,6 +34,8 @@ interface Setting<Spec = unknown, Value = unknown> {
   merge?: "by name" | "add";
   /** `diff` lists its members one by one, as in `keys.sign`. */
   listsMembers?: true;
+  /** Those of its members whose own members `diff` lists, as in `headers.request.X-Id`. */
+  groups?: readonly string[];
   /** It also bears on requests that are refused with 405, or on CORS preflights. */
   alsoFor?: readonly ("refused" | "preflight")[];
 }
@@ -220,6 +222,7 @@ const TABLE = {
     compile: compileHeaders,
     merge: "by name",
     listsMembers: true,
+    groups: ["request", "response"],
     alsoFor: ["refused", "preflight"],
   },
   charset: {

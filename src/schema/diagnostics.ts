@@ -5,6 +5,8 @@ export interface Problem {
   message: string;
   /** The member's name is wrong, not its value. */
   inName?: boolean;
+  /** Set where a tool has advice of its own for this kind of problem. */
+  kind?: "unknown-format";
 }
 
 /** No more are shown at once. */
@@ -29,8 +31,8 @@ export class Diagnostics {
     return new Diagnostics(this.problems, [...this.path, ...steps]);
   }
 
-  report(message: string, inName = false): undefined {
-    this.problems.push({ path: this.path, message, inName });
+  report(message: string, details?: Pick<Problem, "inName" | "kind">): undefined {
+    this.problems.push({ path: this.path, message, ...details });
   }
 }
 

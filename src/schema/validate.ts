@@ -133,6 +133,6 @@ export function validate<T>(
   for (const { path, message, inName, hint } of found)
     diagnostics
       .at(...path)
-      .report(hint && !diagnostics.isFull ? `${message} ${hint()}` : message, inName);
+      .report(hint && !diagnostics.isFull ? `${message} ${hint()}` : message, { inName });
   return found.length === 0;
 }

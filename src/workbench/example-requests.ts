@@ -1,5 +1,9 @@
+// Makes up requests that reach given routes, for `diff` to show and for lint to try.
+
+import type { RequestHead } from "../http/head.ts";
 import type { Pattern } from "../policy/pattern.ts";
 import type { Route } from "../policy/route.ts";
+import type { When } from "../policy/schema.ts";
 import type { Condition } from "../policy/when.ts";
 import type { HeaderList } from "./snapshot.ts";
 import { shellWord } from "./words.ts";
@@ -27,12 +31,48 @@ function unused(word: string, taken: ReadonlySet<string>): string {
 const escapeSegment = (text: string): string =>
   text.toWellFormed().replace(/[%/\\?#;\s\p{Cc}]/gu, encodeURIComponent);
 
-/** Makes requests that have what is asked for, and nothing else that any route looks for. */
+/** The most segments that any route's pattern has. */
+export const deepestOf = (routes: readonly Route[]): number =>
+  routes.reduce((most, { pattern }) => Math.max(most, pattern.segments.length), 0);
+
+/** The first `length` segments of a path that fits the patterns, with `any` where none has a literal. */
+const segmentsFor = (patterns: Pattern[], length: number, any: string): string[] =>
+  Array.from({ length }, (_, index) => {
+    const segments = patterns.map((pattern) => pattern.segments[index]);
+    return segments.find((segment) => typeof segment === "string") ?? any;
+  });
+
+/** An `https` URL would drop the port 443, which `when.host` may ask for. */
+const baseUrlOf = (host: string): string => `${host.endsWith(":443") ? "http" : "https"}://${host}`;
+
+/** A segment, a host and a method that no policy names. */
+export const UNNAMED = "any-7f3c9e1b";
+
+/**
+ * A request with `length` segments that has only what a route asks for, so that an earlier route
+ * that matches it matches all like it. Undefined if `when` asks for what no request can have.
+ */
+export function mostGeneralRequest(
+  pattern: Pattern,
+  { host = `${UNNAMED}.invalid`, header, query, accept }: When,
+  method: string,
+  length: number,
+): RequestHead | undefined {
+  try {
+    const path = segmentsFor([pattern], length, UNNAMED).map(encodeURIComponent).join("/");
+    const url = new URL(`${baseUrlOf(host)}/${path}?${new URLSearchParams(query)}`);
+    return { method, url, headers: new Headers({ ...(accept && { accept }), ...header }) };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Makes readable requests that have what is asked for, and nothing else that any route looks for. */
 export class Examples {
   /** Every method that a route names, and one that none does. */
   readonly methods: readonly string[];
   readonly #anySegment: string;
-  /** Unset where `localhost`, which a bare path implies, means nothing to any route. */
+  /** A bare path implies `localhost`. If a route asks for that host, this is one that none does. */
   readonly #anyHost: string | undefined;
   readonly #deepest: number;
 
@@ -49,21 +89,14 @@ export class Examples {
       conditions.flatMap((each) => (each.subject === "host" ? each.value : [])),
     );
     this.#anyHost = hosts.has("localhost") ? unused("other", hosts) : undefined;
-    this.#deepest = routes.reduce((most, each) => Math.max(most, each.pattern.segments.length), 0);
+    this.#deepest = deepestOf(routes);
   }
 
   /** The paths that two overlapping patterns share: one for each length that could matter. */
   paths(a: Pattern, b: Pattern): string[] {
     const shortest = Math.max(a.segments.length, b.segments.length);
-    const pathOf = (length: number): string => {
-      const segments = Array.from({ length }, (_, index) => {
-        const literal = [a, b]
-          .map((pattern) => pattern.segments[index])
-          .find((segment) => typeof segment === "string");
-        return escapeSegment(literal ?? this.#anySegment);
-      });
-      return `/${segments.join("/")}`;
-    };
+    const pathOf = (length: number): string =>
+      `/${segmentsFor([a, b], length, this.#anySegment).map(escapeSegment).join("/")}`;
     if (!a.rest || !b.rest) return [pathOf(shortest)];
     // `/pay/x` says more about `/pay/*` than `/pay` does, so the shortest comes last.
     const longer = Array.from({ length: this.#deepest + 1 - shortest }, (_, n) => shortest + 1 + n);
@@ -85,8 +118,7 @@ export class Examples {
     if (accepted.size > 0 && !headers.has("accept"))
       headers.set("accept", ["Accept", [...accepted].join(", ")]);
     host ??= this.#anyHost;
-    // A URL drops the port that its scheme implies.
-    const base = host ? `${host.endsWith(":443") ? "http" : "https"}://${host}` : "";
+    const base = host ? baseUrlOf(host) : "";
     const target = `${base}${path}${query.size > 0 ? `?${query}` : ""}`;
     return { request: `${method} ${target}`, headers: [...headers.values()] };
   }

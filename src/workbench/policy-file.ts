@@ -1,7 +1,8 @@
 import { stat } from "node:fs/promises";
 import type { FormatInput } from "../format/formats.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
-import { PolicyError, problemLine } from "../policy/error.ts";
+import type { LocatedProblem } from "../policy/error.ts";
+import { problemLine, problemsOf } from "../policy/error.ts";
 import { MAX_POLICY_BYTES } from "../policy/schema.ts";
 import { readText } from "./files.ts";
 import { FINDING, UserError } from "./user-error.ts";
@@ -37,11 +38,13 @@ export const standIns = ({ codeFormats = [] }: PolicyOptions): Record<string, Fo
 export const compileWith = (text: string, options: PolicyOptions = {}): Policy =>
   compilePolicy(text, standIns(options));
 
+/** A finding with one `file:line:column` message for each problem. */
+export const invalidFile = (file: string, problems: readonly LocatedProblem[]): UserError =>
+  new UserError(problems.map((problem) => problemLine(file, problem)).join("\n"), FINDING);
+
 /** For a `catch`: turns a `PolicyError` into `file:line:column` messages. */
 export const locatedIn =
   (file: string) =>
   (error: unknown): never => {
-    if (!(error instanceof PolicyError)) throw error;
-    const lines = error.problems.map((problem) => problemLine(file, problem));
-    throw new UserError(lines.join("\n"), FINDING);
+    throw invalidFile(file, problemsOf(error));
   };

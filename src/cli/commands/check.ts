@@ -30,7 +30,7 @@ async function check(file: string, options: CheckOptions): Promise<void> {
       warned ? "yellow" : "green",
     );
   say(`${file} is invalid: ${counted(errors.length, "error")}${warned}.`, "red");
-  if (errors.some(({ message }) => message.startsWith("no format ")))
+  if (errors.some(({ reported }) => reported?.kind === "unknown-format"))
     say("A format that only the Worker's code defines is declared with --code-formats.", "dim");
 }
 

@@ -1,15 +1,17 @@
+// The commands on the policy in KV: push, pull, diff, history and rollback.
+
+import type { Bytes } from "../../bytes/bytes.ts";
 import { fileText } from "../../bytes/charset.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import type { PolicyDiff } from "../../workbench/diff/diff.ts";
 import { diffPolicies } from "../../workbench/diff/diff.ts";
-import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import { readPolicyFile } from "../../workbench/policy-file.ts";
 import type { KvTarget } from "../../workbench/store/kv.ts";
 import { describeTarget } from "../../workbench/store/kv.ts";
 import type { Pushed, PushOptions } from "../../workbench/store/publish.ts";
 import { pullInto, push, rollback } from "../../workbench/store/publish.ts";
-import { history, keyOfEntry, readStored, readStoredBytes } from "../../workbench/store/stored.ts";
+import { history, keyOfEntry, readStoredBytes, storedText } from "../../workbench/store/stored.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import type { JsonOption, Program } from "../options.ts";
@@ -17,8 +19,19 @@ import { say, sayJson, showFindings, showWarnings, spinning, tell } from "../out
 import { showDiff } from "../show-diff.ts";
 import { showTests } from "./test.ts";
 
+type StoreOptions = KvTarget & PushOptions & JsonOption & { entry?: string };
+
+/** Reads the stored policy, or the entry of the history that `--entry` names. */
+async function readChosen(
+  options: StoreOptions,
+): Promise<{ where: string; key: string; stored: Bytes | undefined }> {
+  const where = describeTarget(options);
+  const key = await spinning("Reading the history", keyOfEntry(options, options.entry));
+  return { where, key, stored: await spinning("Reading KV", readStoredBytes(options, key)) };
+}
+
 /** Prints the result of pushing the policy from `source`, and sets the exit code. */
-function showPushed(pushed: Pushed, source: string, { json, remote }: KvTarget & JsonOption): void {
+function showPushed(pushed: Pushed, source: string, { json, remote }: StoreOptions): void {
   const { outcome, where, lint, warnings, diff, tests, kept, notNoted } = pushed;
   if (outcome === "invalid" || outcome === "tests-failed") process.exitCode = FINDING;
   if (json) return void sayJson(pushed);
@@ -48,7 +61,7 @@ function showPushed(pushed: Pushed, source: string, { json, remote }: KvTarget &
     tell(`Wait a minute before a rollback: this push could not be noted. ${notNoted}`, "yellow");
 }
 
-async function pushFile(file: string, options: KvTarget & PushOptions & JsonOption): Promise<void> {
+async function pushFile(file: string, options: StoreOptions): Promise<void> {
   const text = await readPolicyFile(file);
   const pushing = push(options, text, { ...options, casesFile: await casesFileOf(file) });
   showPushed(await spinning("Pushing the policy", pushing), file, options);
@@ -70,13 +83,8 @@ export function pushCommand(program: Program): void {
     .action(pushFile);
 }
 
-async function pull(
-  file: string,
-  options: KvTarget & JsonOption & { entry?: string },
-): Promise<void> {
-  const where = describeTarget(options);
-  const key = await spinning("Reading the history", keyOfEntry(options, options.entry));
-  const stored = await spinning("Reading KV", readStoredBytes(options, key));
+async function pull(file: string, options: StoreOptions): Promise<void> {
+  const { where, key, stored } = await readChosen(options);
   if (!stored) throw new UserError(`There is no policy in ${where}.`, FINDING);
   const text = fileText(stored) ?? null;
   if (file === "-")
@@ -102,15 +110,13 @@ export function pullCommand(program: Program): void {
     .action(pull);
 }
 
-type DiffOptions = KvTarget & PolicyOptions & JsonOption & { entry?: string };
-
-function compare(before: string | null, after: string, options: DiffOptions): PolicyDiff {
+function compare(before: string | null, after: string, options: StoreOptions): PolicyDiff {
   const result = diffPolicies(before, after, options);
   if (!result.identical) process.exitCode = FINDING;
   return result;
 }
 
-async function diffFiles(before: string, after: string, options: DiffOptions): Promise<void> {
+async function diffFiles(before: string, after: string, options: StoreOptions): Promise<void> {
   if (options.remote || options.entry !== undefined)
     throw new UserError("Two files are compared without KV, so leave out --remote and --entry.");
   if (before === "-" && after === "-")
@@ -122,18 +128,16 @@ async function diffFiles(before: string, after: string, options: DiffOptions): P
   showDiff(result, { before, after });
 }
 
-async function diffWithKv(file: string, options: DiffOptions): Promise<void> {
+async function diffWithKv(file: string, options: StoreOptions): Promise<void> {
   const text = await readPolicyFile(file);
-  const where = describeTarget(options);
-  const key = await spinning("Reading the history", keyOfEntry(options, options.entry));
-  const stored = await spinning("Reading KV", readStored(options, key));
-  const result = compare(stored, text, options);
-  if (options.json) return sayJson({ file, where, key, stored: stored !== null, ...result });
+  const { where, key, stored } = await readChosen(options);
+  const result = compare(storedText(stored), text, options);
+  if (options.json) return sayJson({ file, where, key, stored: stored !== undefined, ...result });
 
   const other = `${key === POLICY_KEY ? "the policy" : key} in ${where}`;
   if (result.identical) return say(`${file} is the same as ${other}.`, "green");
-  say(stored === null ? `There is no policy in ${where}.` : `From ${other} to ${file}:`);
-  if (stored !== null || result.changes.length > 0 || result.unreadable)
+  say(stored ? `From ${other} to ${file}:` : `There is no policy in ${where}.`);
+  if (stored || result.changes.length > 0 || result.unreadable)
     showDiff(result, { before: "The stored policy", after: file });
 }
 
@@ -152,12 +156,12 @@ export function diffCommand(program: Program): void {
       "waxseal diff --entry 1",
       "git show main:policy.jsonc | waxseal diff - policy.jsonc",
     )
-    .action((file: string, second: string | undefined, options: DiffOptions) =>
+    .action((file: string, second: string | undefined, options: StoreOptions) =>
       second === undefined ? diffWithKv(file, options) : diffFiles(file, second, options),
     );
 }
 
-async function listHistory(options: KvTarget & JsonOption): Promise<void> {
+async function listHistory(options: StoreOptions): Promise<void> {
   const where = describeTarget(options);
   const entries = await spinning("Reading the history", history(options));
   if (options.json) return sayJson({ where, entries });
@@ -180,10 +184,7 @@ export function historyCommand(program: Program): void {
     .action(listHistory);
 }
 
-async function rollBack(
-  entry: string | undefined,
-  options: KvTarget & PushOptions & JsonOption,
-): Promise<void> {
+async function rollBack(entry: string | undefined, options: StoreOptions): Promise<void> {
   const result = await spinning("Rolling back", rollback(options, entry, options));
   showPushed(result, result.restored, options);
   if (options.json) return;

@@ -1,15 +1,14 @@
+// The file of test cases: finding it, reading it, and adding a case to it.
+
 import { dirname, join, parse } from "node:path";
 import type { Node, ParseError } from "jsonc-parser";
 import { createScanner, getNodeValue, parseTree } from "jsonc-parser";
 import { NO_BYTES } from "../../bytes/bytes.ts";
-
-import type { TextProblem } from "../../policy/error.ts";
-import { locate, problemLine } from "../../policy/error.ts";
-import { syntaxWords } from "../../policy/parse.ts";
-import { Diagnostics, quoted } from "../../schema/diagnostics.ts";
+import { lineAndColumn, locate } from "../../policy/error.ts";
+import { repeatMessage, syntaxMessage } from "../../policy/parse.ts";
+import { Diagnostics } from "../../schema/diagnostics.ts";
 import { validate } from "../../schema/validate.ts";
-import type { ExactJson } from "../exact-json.ts";
-import { exactJson, isTooDeep, prettyJson } from "../exact-json.ts";
+import { exactFromNode, exactFromValue, isTooDeep, prettyJson } from "../exact-json.ts";
 import {
   assertWritable,
   decodeText,
@@ -19,11 +18,23 @@ import {
   readText,
   replaceFile,
 } from "../files.ts";
+import { invalidFile } from "../policy-file.ts";
 import { FINDING, UserError } from "../user-error.ts";
 import type { Case, CaseSpec, LocatedCase } from "./schema.ts";
 import { casesSchema } from "./schema.ts";
 
-/** An object's members as plain values, but for `body`, whose every digit counts. */
+export const DEFAULT_CASES_FILE = "policy.test.jsonc";
+
+/** The cases of `staging.jsonc` are in `staging.test.jsonc`, or else in `policy.test.jsonc`. */
+export async function casesFileOf(policyFile: string): Promise<string> {
+  const shared = join(dirname(policyFile), DEFAULT_CASES_FILE);
+  if (policyFile === "-") return shared;
+  const { dir, name } = parse(policyFile);
+  const own = join(dir, `${name}.test.jsonc`);
+  return !(await exists(own)) && (await exists(shared)) ? shared : own;
+}
+
+/** A node as a plain value, except that each message's `body` becomes an `ExactJson`. */
 function plainValue(node: Node, text: string, diagnostics: Diagnostics): unknown {
   if (node.type === "array")
     return node.children?.map((item, index) => plainValue(item, text, diagnostics.at(index)));
@@ -32,12 +43,11 @@ function plainValue(node: Node, text: string, diagnostics: Diagnostics): unknown
   const isHeaders = diagnostics.path.at(-1) === "headers";
   for (const { children } of node.children ?? []) {
     const [{ value: name }, value] = children as [Node, Node];
-    if (members.has(name))
-      diagnostics.at(name).report(`${quoted(name)} appears twice. Keep one.`, true);
+    if (members.has(name)) diagnostics.at(name).report(repeatMessage(name), { inName: true });
     const isBody = name === "body" && !isHeaders;
     members.set(
       name,
-      isBody ? exactJson(value, text) : plainValue(value, text, diagnostics.at(name)),
+      isBody ? exactFromNode(value, text) : plainValue(value, text, diagnostics.at(name)),
     );
   }
   if (!isHeaders && ["body", "text", "base64"].filter((name) => members.has(name)).length > 1)
@@ -54,13 +64,8 @@ function parseList(text: string, file: string): Node | undefined {
   const root = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
   const [first] = errors;
   if (!first) return root;
-  const message = `not valid JSON: ${syntaxWords(first.error)}.`;
-  throw refusal(text, file, [{ path: [], message, offset: first.offset }]);
-}
-
-function refusal(text: string, file: string, problems: TextProblem[]): UserError {
-  const lines = locate(text, problems).map((problem) => problemLine(file, problem));
-  return new UserError(lines.join("\n"), FINDING);
+  const problem = { path: [], message: syntaxMessage(first.error), offset: first.offset };
+  throw invalidFile(file, locate(text, [problem]));
 }
 
 /** Reads a cases file's text. A `UserError` lists every error in it, with line and column. */
@@ -70,50 +75,26 @@ export function parseCases(text: string, file: string): LocatedCase[] {
   const diagnostics = new Diagnostics();
   const specs = plainValue(root, text, diagnostics);
   if (!validate(casesSchema, specs, diagnostics) || diagnostics.problems.length > 0)
-    throw refusal(text, file, diagnostics.problems);
+    throw invalidFile(file, locate(text, diagnostics.problems));
 
+  // Each line is counted once, from the previous case on.
   let [line, counted] = [1, 0];
   return (root.children ?? []).map(({ offset }, index) => {
     const spec = specs[index] as CaseSpec;
-    line += text.slice(counted, offset).split(/\r\n?|\n/).length - 1;
+    line += lineAndColumn(text.slice(counted), offset - counted)[0] - 1;
     counted = offset;
     const request = typeof spec.request === "string" ? { line: spec.request } : spec.request;
     return { ...spec, request, line } as LocatedCase;
   });
 }
 
-export const DEFAULT_CASES_FILE = "policy.test.jsonc";
-
-/** The cases of `staging.jsonc` are in `staging.test.jsonc`, or else in `policy.test.jsonc`. */
-export async function casesFileOf(policyFile: string): Promise<string> {
-  const shared = join(dirname(policyFile), DEFAULT_CASES_FILE);
-  if (policyFile === "-") return shared;
-  const { dir, name } = parse(policyFile);
-  const own = join(dir, `${name}.test.jsonc`);
-  return !(await exists(own)) && (await exists(shared)) ? shared : own;
-}
-
 export const readCases = async (file: string): Promise<LocatedCase[]> =>
   parseCases(await readText(file), file);
-
-/** A case's parts as a tree, less those that are undefined. A `body` is a tree already. */
-function treeOf(value: unknown, parent?: string): ExactJson {
-  if (typeof value !== "object" || value === null)
-    return { type: "scalar", json: JSON.stringify(value) };
-  if (Array.isArray(value)) return { type: "array", items: value.map((item) => treeOf(item)) };
-  const members = Object.entries(value)
-    .filter(([, member]) => member !== undefined)
-    .map(([name, member]): [string, ExactJson] => [
-      name,
-      name === "body" && parent !== "headers" ? member : treeOf(member, name),
-    ]);
-  return { type: "object", members };
-}
 
 function caseText({ name, request, origin, expect }: Case): string {
   const isJustLine = Object.values(request).filter((part) => part !== undefined).length === 1;
   const spec = { name, request: isJustLine ? request.line : request, origin, expect };
-  return `  ${prettyJson(treeOf(spec), "  ")}`;
+  return `  ${prettyJson(exactFromValue(spec), "  ")}`;
 }
 
 function isCommaNext(text: string, offset: number): boolean {
@@ -153,7 +134,7 @@ export async function addCase(file: string, added: Case): Promise<number> {
   return length;
 }
 
-/** Its only case is a comment, so that editing a new policy never blocks `push`. */
+/** A new project's file. Its only case is a comment, so editing the policy never blocks `push`. */
 export const STARTER_CASES = `// What the policy must keep doing. \
 \`waxseal test\` runs these cases, and so does \`waxseal push\`.
 // Add one with: waxseal preview "GET /orders/7" --body order.json --save

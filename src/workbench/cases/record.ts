@@ -1,18 +1,21 @@
+// Turns a preview into a test case that expects what the policy does now.
+
 import { isUtf8 } from "node:buffer";
+import { type Bytes, sameBytes } from "../../bytes/bytes.ts";
 import type { Policy } from "../../policy/compile.ts";
-import { compactJson, type ExactJson, parseExact } from "../exact-json.ts";
+import type { JsonEntry } from "../exact-json.ts";
+import { ExactJson, exactFromValue, parseExact } from "../exact-json.ts";
 import { parseRequestLine } from "../messages.ts";
 import { type Simulated, simulate } from "../preview/simulate.ts";
 import type { PreviewInput } from "../preview/types.ts";
 import { bytesOf, type HeaderList } from "../snapshot.ts";
 import { FINDING, UserError } from "../user-error.ts";
 import { type Observed, observe } from "./observe.ts";
+import { requestLineOf } from "./run.ts";
 import type { Case, Content } from "./schema.ts";
 import { ANY } from "./schema.ts";
 
-const ANY_JSON: ExactJson = { type: "scalar", json: `"${ANY}"` };
-
-/** A body in the most readable spelling that keeps what it says. */
+/** A body as JSON where it is JSON, or else as text, or else in Base64. */
 function contentOf(bytes: Uint8Array): Content {
   const buffer = Buffer.from(bytes);
   if (!isUtf8(buffer)) return { base64: buffer.toString("base64") };
@@ -20,13 +23,16 @@ function contentOf(bytes: Uint8Array): Content {
   return body ? { body } : { text: buffer.toString() };
 }
 
-/** What a sample is sent as. Its spaces matter where it is signed already, or is not JSON. */
+/**
+ * A sample message as a case gives it. JSON is kept as exact text where its spaces may matter: if
+ * it is signed already (`asIs`), or its Content-Type is not JSON.
+ */
 function sampleOf(
-  content: string | Uint8Array | undefined,
+  content: string | Bytes | undefined,
   list: HeaderList = [],
   asIs = false,
 ): Content & { headers: Record<string, string | string[]> | undefined; asIs: true | undefined } {
-  const bytes = typeof content === "string" ? bytesOf(content) : (content ?? bytesOf());
+  const bytes = bytesOf(content);
   const byName = new Map<string, string | string[]>();
   for (const [name, value] of list)
     byName.set(name, byName.has(name) ? [byName.get(name) ?? [], value].flat() : value);
@@ -41,25 +47,18 @@ function sampleOf(
 
 /** The first tree, with a wildcard wherever the second differs. */
 function commonJson(first: ExactJson, second: ExactJson | undefined): ExactJson {
-  if (first.type === "object" && second?.type === "object") {
-    const members = first.members.map(([name, value], at): [string, ExactJson] => [
-      name,
-      commonJson(value, second.members[at]?.[1]),
-    ]);
-    return { type: "object", members };
-  }
-  if (first.type === "array" && second?.type === "array")
-    return {
-      type: "array",
-      items: first.items.map((item, at) => commonJson(item, second.items[at])),
-    };
-  return second && compactJson(first) === compactJson(second) ? first : ANY_JSON;
+  if (first.type !== second?.type || first.json !== second.json) return exactFromValue(ANY);
+  if (first.type === "scalar") return first;
+  const entries = first.entries.map(
+    ([key, value], at): JsonEntry => [key, commonJson(value, second.entries[at]?.[1])],
+  );
+  return new ExactJson(first.type, entries);
 }
 
 function commonContent(first: Observed, second: Observed): Content {
   const [one, other] = [contentOf(first.body), contentOf(second.body)];
   if (one.body) return { body: commonJson(one.body, other.body) };
-  return Buffer.compare(first.body, second.body) === 0 ? one : { text: ANY };
+  return sameBytes(first.body, second.body) ? one : { text: ANY };
 }
 
 const common = <T>(first: T, second: T): T | string => (first === second ? first : ANY);
@@ -84,10 +83,9 @@ function protectionOf({ format, signed, encrypted }: Observed): Case["expect"]["
   return format === "raw" ? undefined : { format, signed, encrypted: encrypted || undefined };
 }
 
-const lineOf = ({ method, url }: Observed): string => `${method} ${url?.pathname}${url?.search}`;
-
 /**
- * The preview's samples. One that a real key sealed is kept opened, since a test has other keys.
+ * The preview's request and origin's answer. One that a real key signed or encrypted is saved in
+ * its opened form, since a test has other keys.
  */
 function givenOf(input: PreviewInput, { route, opened }: Simulated): Omit<Case, "expect"> {
   const { request, requestHeaders, requestBody, asIs } = input;
@@ -130,7 +128,7 @@ export async function recordCase(
     request: protectionOf(first.request),
     originRequest: asked &&
       askedAgain && {
-        line: common(lineOf(asked), lineOf(askedAgain)),
+        line: common(requestLineOf(asked), requestLineOf(askedAgain)),
         ...protectionOf(asked),
         ...partsOf(asked, askedAgain),
       },

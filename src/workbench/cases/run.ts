@@ -1,7 +1,10 @@
+// Runs test cases against a policy, and compares what happens with what each case expects.
+
 import type { Policy } from "../../policy/compile.ts";
+import type { Path } from "../../schema/diagnostics.ts";
 import { pathText } from "../../schema/diagnostics.ts";
-import type { ExactJson } from "../exact-json.ts";
-import { compactJson, parseExact } from "../exact-json.ts";
+import type { ExactJson, JsonEntry } from "../exact-json.ts";
+import { compactJson, parseExact, withPlainEscapes } from "../exact-json.ts";
 import { exists } from "../files.ts";
 import type { PolicyOptions } from "../policy-file.ts";
 import { compileWith } from "../policy-file.ts";
@@ -20,7 +23,6 @@ interface Difference {
   actual: string;
 }
 
-type Path = (string | number)[];
 type Expected = NonNullable<Case["expect"]["reply"]> & { line?: string | undefined };
 
 const ABSENT = "nothing";
@@ -46,40 +48,32 @@ function compareValues(path: Path, expected: unknown, actual: unknown): Differen
   return [differenceAt(path, shown(expected), shown(actual))];
 }
 
-/** A string by its characters, however they are escaped. A number by its digits. */
-const spelled = (json: string): string =>
-  json.startsWith('"') ? JSON.stringify(JSON.parse(json)) : json;
-
-function compareJson(path: Path, expected?: ExactJson, actual?: ExactJson): Difference[] {
-  if (expected?.type === "object" && actual?.type === "object") {
-    const [wanted, got] = [expected, actual].map(({ members }) => {
-      const byName = new Map<string, ExactJson[]>();
-      for (const [name, value] of members) byName.set(name, [...(byName.get(name) ?? []), value]);
-      return byName;
-    }) as [Map<string, ExactJson[]>, Map<string, ExactJson[]>];
-    return [...new Set([...wanted.keys(), ...got.keys()])].flatMap((name) =>
-      pairwise(wanted.get(name), got.get(name), (a, b) => compareJson([...path, name], a, b)),
-    );
+/** Members are matched by name, in any order. Those with a repeated name are matched in turn. */
+function compareEntries(path: Path, expected: ExactJson, actual: ExactJson): Difference[] {
+  const byKey = new Map<JsonEntry[0], [wanted: ExactJson[], got: ExactJson[]]>();
+  for (const [side, { entries }] of [expected, actual].entries()) {
+    for (const [key, value] of entries) {
+      if (!byKey.has(key)) byKey.set(key, [[], []]);
+      byKey.get(key)?.[side]?.push(value);
+    }
   }
-  if (expected?.type === "array" && actual?.type === "array")
-    return pairwise(expected.items, actual.items, (a, b, at) => compareJson([...path, at], a, b));
-  const [wanted, got] = [expected, actual].map((value) =>
-    value ? spelled(compactJson(value)) : ABSENT,
-  ) as [string, string];
-  return wanted === got || (actual && wanted === `"${ANY}"`)
-    ? []
-    : [differenceAt(path, wanted, got)];
+  return [...byKey].flatMap(([key, [wanted, got]]) =>
+    (wanted.length > got.length ? wanted : got).flatMap((_, at) =>
+      compareJson([...path, key], wanted[at], got[at]),
+    ),
+  );
 }
 
-/** Compares two lists item by item, to the end of the longer. */
-const pairwise = (
-  expected: ExactJson[] = [],
-  actual: ExactJson[] = [],
-  compare: (a: ExactJson | undefined, b: ExactJson | undefined, at: number) => Difference[],
-): Difference[] =>
-  (expected.length > actual.length ? expected : actual).flatMap((_, at) =>
-    compare(expected[at], actual[at], at),
-  );
+/** Strings are compared by their characters, however they are escaped, and numbers by their digits. */
+function compareJson(path: Path, expected?: ExactJson, actual?: ExactJson): Difference[] {
+  if (expected && expected.type !== "scalar" && expected.type === actual?.type)
+    return compareEntries(path, expected, actual);
+  const shown = (value?: ExactJson): string =>
+    value ? withPlainEscapes(compactJson(value)) : ABSENT;
+  const [wanted, got] = [shown(expected), shown(actual)];
+  const isMet = wanted === got || (actual && wanted === `"${ANY}"`);
+  return isMet ? [] : [differenceAt(path, wanted, got)];
+}
 
 function compareContent(name: string, expected: Content, bytes: Uint8Array): Difference[] {
   const buffer = Buffer.from(bytes);
@@ -94,16 +88,15 @@ function compareContent(name: string, expected: Content, bytes: Uint8Array): Dif
   ];
 }
 
-/** A line is compared with the whole URL only where it gives one. */
-function lineLike(expected: string | undefined, { method, url }: Observed): string {
-  const isWhole = /^\S+ https?:/i.test(expected ?? "");
-  return `${method} ${isWhole ? url : `${url?.pathname}${url?.search}`}`;
-}
+/** `POST /orders?full=1`, or with `isWhole` the same with the whole URL. */
+export const requestLineOf = ({ method, url }: Observed, isWhole = false): string =>
+  `${method} ${isWhole ? url : `${url?.pathname}${url?.search}`}`;
 
 function compareMessage(name: string, expected: Expected, actual: Observed): Difference[] {
   const simple = ["status", "code", "message", "format", "signed", "encrypted"] as const;
+  const expectsWholeUrl = /^\S+ https?:/i.test(expected.line ?? "");
   return [
-    ...compareValues([name, "line"], expected.line, lineLike(expected.line, actual)),
+    ...compareValues([name, "line"], expected.line, requestLineOf(actual, expectsWholeUrl)),
     ...simple.flatMap((part) => compareValues([name, part], expected[part], actual[part])),
     ...Object.entries(expected.headers ?? {}).flatMap(([header, value]) =>
       compareValues([name, "headers", header], value, actual.headers.get(header)),
@@ -116,7 +109,7 @@ function compareMessage(name: string, expected: Expected, actual: Observed): Dif
 function compare(expected: Case["expect"], actual: Observation): Difference[] {
   const messages = ["request", "originRequest", "origin", "reply"] as const;
   const called = (message: Observed | null): string =>
-    message ? lineLike(undefined, message) : "no call to the origin";
+    message ? requestLineOf(message) : "no call to the origin";
   return [
     ...compareValues(["route"], expected.route, actual.route),
     ...messages.flatMap((name): Difference[] => {
@@ -145,7 +138,7 @@ export interface TestReport {
   unreadable?: string;
 }
 
-/** Cases often share a request, and differ in the origin's failure. */
+/** `GET /a (origin: 404)`, since cases often share a request and differ in how the origin fails. */
 function defaultName({ request, origin: { status = 200, fails } = {} }: LocatedCase): string {
   return fails || status !== 200 ? `${request.line} (origin: ${fails ?? status})` : request.line;
 }

@@ -1,3 +1,5 @@
+// What a file of test cases may hold: its schema, and the types of a case once it is read.
+
 import * as is from "../../schema/is.ts";
 import { about, headerName, help, option } from "../../schema/options.ts";
 import type { ExactJson } from "../exact-json.ts";
@@ -97,15 +99,15 @@ export interface Content {
 
 /** A message of a case, in which `body` has become an `ExactJson`. */
 type WithContent<T> = T extends { body?: unknown } ? Omit<T, keyof Content> & Content : T;
-type Expected = CaseSpec["expect"];
+type ExpectSpec = CaseSpec["expect"];
 
 export interface Case {
   name?: string | undefined;
   request: WithContent<Exclude<CaseSpec["request"], string>>;
   origin?: WithContent<CaseSpec["origin"]>;
-  expect: Omit<Expected, "originRequest" | "reply"> & {
-    originRequest?: WithContent<Expected["originRequest"]>;
-    reply?: WithContent<Expected["reply"]>;
+  expect: Omit<ExpectSpec, "originRequest" | "reply"> & {
+    originRequest?: WithContent<ExpectSpec["originRequest"]>;
+    reply?: WithContent<ExpectSpec["reply"]>;
   };
 }
 

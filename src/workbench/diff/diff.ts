@@ -1,116 +1,82 @@
+// What changes from one policy's text to another's, part by part. Neither has to be valid.
+
 import type { Node } from "jsonc-parser";
 import { parseTree } from "jsonc-parser";
-import { PolicyError } from "../../policy/error.ts";
 import { parseJsonc } from "../../policy/parse.ts";
 import { FORMAT_SETTINGS } from "../../policy/settings.ts";
+import type { ExactJson, JsonEntry } from "../exact-json.ts";
+import { compactJson, exactFromNode, withPlainEscapes } from "../exact-json.ts";
 import type { PolicyOptions } from "../policy-file.ts";
 import type { Effects } from "./effects.ts";
-import { effectsOf } from "./effects.ts";
+import { effectsOf, whyInvalid } from "./effects.ts";
 import { longestIncreasing } from "./pairs.ts";
+import type { SettingChange, SettingTable } from "./settings.ts";
+import { RULE_SETTINGS, settingChanges, writtenRows } from "./settings.ts";
 
-/** A part of a policy that a person thinks of as one thing. */
+/** A route, a named format, the defaults, or the policy's other top-level members. */
 interface Part {
   section: "routes" | "formats" | "defaults" | "policy";
   name: string;
   /** A route's index. */
   index?: number;
-  /** Each setting as compact JSON. */
-  settings: Map<string, string>;
+  settings: SettingTable;
   /** The named formats that a route or the defaults use, directly or not. */
-  formats: Set<string>;
+  formats?: Set<string>;
 }
 
-/** A policy's parts, by what identifies each across versions. The policy need not be valid. */
+/** A policy's parts, each under an id that stays the same when its settings or its place change. */
 type Outline = Map<string, Part>;
 
-/** Settings whose members are settings in their own right. */
-const GROUPS = /^(keys|vars|fields|headers(\.request|\.response)?)$/;
-
-const itemsOf = (node?: Node): Node[] => (node?.type === "array" ? (node.children ?? []) : []);
-const membersOf = (node?: Node): [string, Node][] =>
-  node?.type === "object"
-    ? (node.children ?? []).map(({ children }) => [children?.[0]?.value, children?.[1] as Node])
-    : [];
+const entriesOf = (type: "object" | "array", json?: ExactJson): readonly JsonEntry[] =>
+  json?.type === type ? json.entries : [];
+const membersOf = (json?: ExactJson): Map<JsonEntry[0], ExactJson> =>
+  new Map(entriesOf("object", json));
+const scalarOf = (json?: ExactJson): unknown =>
+  json?.type === "scalar" ? JSON.parse(json.json) : undefined;
 
 /** It throws a `PolicyError` if the text is not JSON. */
 function outlineOf(text: string): Outline {
   parseJsonc(text, []);
-  const root = new Map(membersOf(parseTree(text, [], { allowTrailingComma: true })));
-  const definitions = new Map(membersOf(root.get("formats")));
-  const defaults = new Map(membersOf(root.get("defaults")));
+  const tree = parseTree(text, [], { allowTrailingComma: true }) as Node;
+  const root = membersOf(exactFromNode(tree, text));
+  const [definitions, defaults] = [membersOf(root.get("formats")), membersOf(root.get("defaults"))];
 
-  // From the text, since a template's member order and a number's digits are part of what is sent.
-  function compact(node: Node): string {
-    if (node.type === "array") return `[${itemsOf(node).map(compact)}]`;
-    if (node.type === "object") {
-      const members = membersOf(node).map(
-        ([name, value]) => `${JSON.stringify(name)}:${compact(value)}`,
-      );
-      return `{${members}}`;
-    }
-    return node.type === "string"
-      ? JSON.stringify(node.value)
-      : text.slice(node.offset, node.offset + node.length);
-  }
-  const flatten = (members: Iterable<[string, Node]>, prefix = ""): [string, string][] =>
-    [...members].flatMap(([name, node]): [string, string][] =>
-      node.type === "object" && GROUPS.test(prefix + name)
-        ? flatten(membersOf(node), `${prefix}${name}.`)
-        : [[prefix + name, compact(node)]],
-    );
-  function formatsOf(own: Map<string, Node>): Set<string> {
+  function formatsOf(own: Map<JsonEntry[0], ExactJson>): Set<string> {
     const names = new Set<string>();
     const pending = FORMAT_SETTINGS.map((setting) => own.get(setting) ?? defaults.get(setting));
-    for (const node of pending) {
-      if (node?.type !== "string") pending.push(...itemsOf(node));
-      else if (!names.has(node.value) && names.add(node.value))
-        pending.push(definitions.get(node.value));
+    for (const format of pending) {
+      const name = scalarOf(format);
+      if (typeof name !== "string")
+        pending.push(...entriesOf("array", format).map(([, each]) => each));
+      else if (!names.has(name) && names.add(name)) pending.push(definitions.get(name));
     }
     return names;
   }
 
   const outline: Outline = new Map();
   const repeats = new Map<string, number>();
-  function add(
-    section: Part["section"],
-    name: string,
-    members: Iterable<[string, Node]>,
-    more?: Partial<Part>,
-  ): void {
-    const id = `${section} ${name}`;
+  function add(part: Omit<Part, "settings">, members: Iterable<JsonEntry>): void {
+    const id = `${part.section} ${part.name}`;
     repeats.set(id, (repeats.get(id) ?? 0) + 1);
-    const settings = new Map(flatten(members));
-    outline.set(`${repeats.get(id)} ${id}`, {
-      section,
-      name,
-      settings,
-      formats: new Set(),
-      ...more,
-    });
+    outline.set(`${repeats.get(id)} ${id}`, { ...part, settings: new Map(writtenRows(members)) });
   }
 
   const others = [...root].filter(
-    ([name]) => !["$schema", "version", "defaults", "formats", "routes"].includes(name),
+    ([name]) => !["$schema", "version", "defaults", "formats", "routes"].includes(`${name}`),
   );
-  add("policy", "policy", others);
-  add("defaults", "defaults", defaults, { formats: formatsOf(defaults) });
-  for (const [name, node] of definitions) add("formats", name, [["steps", node]]);
-  for (const [index, node] of itemsOf(root.get("routes")).entries()) {
-    const own = new Map(membersOf(node));
+  add({ section: "policy", name: "policy" }, others);
+  add({ section: "defaults", name: "defaults", formats: formatsOf(defaults) }, defaults);
+  for (const [name, steps] of definitions)
+    add({ section: "formats", name: `${name}` }, [["steps", steps]]);
+  for (const [index, [, route]] of entriesOf("array", root.get("routes")).entries()) {
+    const own = membersOf(route);
     const when = own.get("when");
-    const name = `${own.get("match")?.value ?? ""}${when ? ` when ${compact(when)}` : ""}`;
+    const narrowed = when ? ` when ${compactJson(when, withPlainEscapes)}` : "";
+    const name = `${scalarOf(own.get("match")) ?? ""}${narrowed}`;
     const settings = [...own].filter(([setting]) => setting !== "match" && setting !== "when");
-    add("routes", name, settings, { index, formats: formatsOf(own) });
+    add({ section: "routes", name, index, formats: formatsOf(own) }, settings);
   }
   return outline;
-}
-
-interface SettingChange {
-  /** `format`, `keys.sign`, `headers.response.X-Trace` */
-  name: string;
-  /** Compact JSON. Null where the setting is absent. */
-  before: string | null;
-  after: string | null;
 }
 
 export interface Change {
@@ -122,6 +88,7 @@ export interface Change {
   route?: number;
   /** The index that a route had, where its order among the others changed. */
   movedFrom?: number;
+  /** Their values are compact JSON. */
   settings: SettingChange[];
   /** The routes that inherit this change to the defaults, or use this format. */
   affects: string[];
@@ -142,30 +109,23 @@ export interface PolicyDiff {
   unreadable?: { side: "before" | "after"; why: string };
 }
 
-function settingChanges(before?: Part, after?: Part): SettingChange[] {
-  const names = new Set([...(before?.settings.keys() ?? []), ...(after?.settings.keys() ?? [])]);
-  return [...names]
-    .map((name) => ({
-      name,
-      before: before?.settings.get(name) ?? null,
-      after: after?.settings.get(name) ?? null,
-    }))
-    .filter((change) => change.before !== change.after);
+// `requestFields` is left out, so a route with rules of its own there is not listed as one that the
+// defaults' rules apply to, although they do. Remove the filter to list it.
+const ALWAYS_INHERITED = RULE_SETTINGS.filter((setting) => setting !== "requestFields");
+
+/** A route inherits field rules unless it sets them to false, and all else unless it sets its own. */
+function inherits({ settings }: Part, name: string): boolean {
+  const rules = ALWAYS_INHERITED.find((setting) => name.startsWith(setting));
+  return rules ? settings.get(rules)?.exact !== "false" : !settings.has(name);
 }
 
-function affected(part: Part, settings: readonly SettingChange[], outline: Outline): string[] {
-  const inherits = (route: Part, { name }: SettingChange): boolean =>
-    name.startsWith("fields")
-      ? route.settings.get("fields") !== "false"
-      : !route.settings.has(name);
-  const touches = (route: Part): boolean =>
-    part.section === "formats"
-      ? route.formats.has(part.name)
-      : part.section === "defaults" &&
-        route.section === "routes" &&
-        settings.some((each) => inherits(route, each));
-  if (part.section !== "formats" && part.section !== "defaults") return [];
-  return [...outline.values()].filter(touches).map(({ name }) => name);
+function affected(changed: Part, changes: readonly SettingChange[], outline: Outline): string[] {
+  if (changed.section !== "formats" && changed.section !== "defaults") return [];
+  const isAffected = (part: Part): boolean | undefined =>
+    changed.section === "formats"
+      ? part.formats?.has(changed.name)
+      : part.section === "routes" && changes.some(({ name }) => inherits(part, name));
+  return [...outline.values()].filter(isAffected).map(({ name }) => name);
 }
 
 function compare(before: Outline, after: Outline): Change[] {
@@ -173,16 +133,14 @@ function compare(before: Outline, after: Outline): Change[] {
   return [...new Set([...after.keys(), ...before.keys()])].flatMap((id): Change[] => {
     const [old, now] = [before.get(id), after.get(id)];
     const part = (now ?? old) as Part;
-    const settings = settingChanges(old, now);
+    const settings = settingChanges(old?.settings, now?.settings);
     const movedFrom =
       now && old?.index !== undefined && !inOrder.has(old.index) ? old.index : undefined;
     const kind = !old ? "added" : !now ? "removed" : settings.length > 0 ? "changed" : "moved";
-    if (
-      settings.length === 0 &&
-      (part.section !== "routes" || (kind === "moved" && movedFrom === undefined))
-    )
-      return [];
     const { section, name, index: route } = part;
+    // A route matters even with no settings, since it takes requests from the routes after it.
+    const isRouteChange = section === "routes" && (!old || !now || movedFrom !== undefined);
+    if (settings.length === 0 && !isRouteChange) return [];
     return [
       { kind, section, name, route, movedFrom, settings, affects: affected(part, settings, after) },
     ];
@@ -202,9 +160,7 @@ export function diffPolicies(
     try {
       return outlineOf(plain(text) ?? "{}");
     } catch (error) {
-      const [problem] = error instanceof PolicyError ? error.problems : [];
-      if (!problem) throw error;
-      diff.unreadable = { side, why: `line ${problem.line}: ${problem.message}` };
+      diff.unreadable = { side, why: whyInvalid(error) };
       return outlineOf("{}");
     }
   };

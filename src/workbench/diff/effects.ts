@@ -1,5 +1,8 @@
+// Finds requests that two policies treat differently, by making up examples and asking the Worker's
+// own matching about each.
+
 import type { Policy } from "../../policy/compile.ts";
-import { PolicyError } from "../../policy/error.ts";
+import { problemsOf } from "../../policy/error.ts";
 import { matchRoute } from "../../policy/match.ts";
 import type { Example } from "../example-requests.ts";
 import { Examples } from "../example-requests.ts";
@@ -10,9 +13,30 @@ import { UserError } from "../user-error.ts";
 import type { Loss } from "./losses.ts";
 import { lossesOf } from "./losses.ts";
 import type { Pair } from "./pairs.ts";
-import { candidatePairs } from "./pairs.ts";
-import type { Decision, SettingDifference } from "./treatment.ts";
-import { differences, treatedAlike } from "./treatment.ts";
+import { candidatePairs, served } from "./pairs.ts";
+import type { Decision, SettingChange } from "./settings.ts";
+import { treatedAlike, treatmentChanges } from "./settings.ts";
+
+/** A request that is treated differently, and the route that it gets in each policy. */
+interface AffectedRequest extends Example {
+  /** `routes[2] POST /pay/*`, or `defaults`. */
+  before: string;
+  after: string;
+}
+
+/** Requests whose treatment changes in the same way. */
+export interface Effect {
+  losses: Loss[];
+  changes: SettingChange[];
+  examples: AffectedRequest[];
+}
+
+export interface Effects {
+  /** Those with losses come first. */
+  effects: Effect[];
+  /** Why some or all of the requests were not compared. */
+  caveat?: string;
+}
 
 /** Thousands of routes that each overlap thousands of others have millions of combinations. */
 const MAX_FOUND = 50_000;
@@ -20,11 +44,6 @@ const MAX_SEARCH_MS = 5000;
 
 /** Processor time, so that a busy machine finds as much as an idle one. */
 const cpuMs = (): number => process.cpuUsage().user / 1000;
-
-interface Found {
-  pair: Pair;
-  example: Example;
-}
 
 const idOf = (pair: Pair): string =>
   pair.map(({ route, verdict }) => `${route.index} ${verdict}`).join();
@@ -45,115 +64,82 @@ function preflightOf({ request, headers }: Example): Example {
   };
 }
 
-/** Asks the Worker's own matching about examples, and keeps one for each pair of decisions. */
-class Search {
-  readonly found = new Map<string, Found>();
-  readonly #policies: [Policy, Policy];
-  readonly #examples: Examples;
-  readonly #refusedByBoth: Example[] = [];
+/**
+ * The requests that have what both decisions need, and no more. Anything more could only make an
+ * earlier route match, so if any request gets these two decisions, one of these does.
+ */
+function* requestsFor(pair: Pair, examples: Examples): Generator<Example> {
+  const [{ route: old }, { route: now }] = pair;
+  const conditions = pair.flatMap(({ route, verdict }) =>
+    verdict === "refused" ? [] : route.conditions,
+  );
+  const methods = examples.methods.filter((each) => pair.every((one) => takes(one, each)));
+  for (const path of examples.paths(old.pattern, now.pattern))
+    for (const method of methods) yield examples.request(method, path, conditions);
+}
 
-  constructor(before: Policy, after: Policy) {
-    this.#policies = [before, after];
-    this.#examples = new Examples([...before.routes, ...after.routes]);
-  }
-
-  #ask(example: Example): Pair | undefined {
-    try {
-      const request = parseRequestLine(example.request, example.headers);
-      const matches = this.#policies.map((policy) => matchRoute(policy, request));
-      if (matches.some(({ view }) => view.hasTraversal)) return undefined;
-      const pair = matches.map(
-        ({ route, refusal, isPreflight }): Decision => ({
-          route,
-          verdict: refusal ? "refused" : isPreflight ? "preflight" : "served",
-        }),
-      ) as Pair;
-      const id = idOf(pair);
-      if (!this.found.has(id) && !treatedAlike(...pair)) this.found.set(id, { pair, example });
-      return pair;
-    } catch (error) {
-      // A `when` can ask for what no request can have, such as a line break in a header.
-      if (error instanceof UserError) return undefined;
-      throw error;
-    }
-  }
-
-  /**
-   * The requests that have what both decisions need, and no more. Anything more could only make an
-   * earlier route match, so if any request gets these two decisions, one of these does.
-   */
-  *#requestsFor(pair: Pair): Generator<Example> {
-    const [{ route: old }, { route: now }] = pair;
-    const conditions = pair.flatMap(({ route, verdict }) =>
-      verdict === "refused" ? [] : route.conditions,
-    );
-    const methods = this.#examples.methods.filter((each) => pair.every((one) => takes(one, each)));
-    for (const path of this.#examples.paths(old.pattern, now.pattern))
-      for (const method of methods) yield this.#examples.request(method, path, conditions);
-  }
-
-  lookFor(pair: Pair): void {
-    const id = idOf(pair);
-    // Where both policies refuse a request, its preflight still goes through.
-    const bothRefuse = pair.every(({ verdict }) => verdict === "refused");
-    if (!bothRefuse && (this.found.has(id) || treatedAlike(...pair))) return;
-    for (const example of this.#requestsFor(pair)) {
-      const got = this.#ask(example);
-      if (!got || idOf(got) !== id) continue;
-      if (!bothRefuse) return;
-      this.#refusedByBoth.push(example);
-    }
-  }
-
-  /** These come last, so that a preflight is the example only where nothing plainer is. */
-  askPreflights(): void {
-    for (const example of this.#refusedByBoth) this.#ask(preflightOf(example));
-  }
-
-  /** Tries the plainest request of one route. */
-  tryRoute(decision: Decision): void {
-    const [example] = this.#requestsFor([decision, decision]);
-    if (example) this.#ask(example);
+/** What the two policies decide for an example. Undefined if it is not a valid request. */
+function decisionsFor(example: Example, policies: Policy[]): Pair | undefined {
+  try {
+    const request = parseRequestLine(example.request, example.headers);
+    const matches = policies.map((policy) => matchRoute(policy, request));
+    if (matches.some(({ view }) => view.hasTraversal)) return undefined;
+    return matches.map(
+      ({ route, refusal, isPreflight }): Decision => ({
+        route,
+        verdict: refusal ? "refused" : isPreflight ? "preflight" : "served",
+      }),
+    ) as Pair;
+  } catch (error) {
+    // A `when` can ask for what no request can have, such as a line break in a header.
+    if (error instanceof UserError) return undefined;
+    throw error;
   }
 }
 
-/** An example for each pair of routes between which some request is treated differently. */
-function findExamples(before: Policy, after: Policy): { found: Found[]; complete: boolean } {
-  const search = new Search(before, after);
+type Found = [pair: Pair, example: Example];
+
+/** One example for each pair of decisions that some request gets and that treat it differently. */
+function search(before: Policy, after: Policy): { found: Found[]; complete: boolean } {
+  const routes = [...before.routes, ...after.routes];
+  const examples = new Examples(routes);
+  const found = new Map<string, Found>();
+  const refusedByBoth: Example[] = [];
+
+  /** Keeps an example if it shows something new, and returns the id of the pair that it gets. */
+  function ask(example: Example): string | undefined {
+    const pair = decisionsFor(example, [before, after]);
+    if (!pair) return undefined;
+    const id = idOf(pair);
+    if (!found.has(id) && !treatedAlike(...pair)) found.set(id, [pair, example]);
+    return id;
+  }
+
   // Each route's own request comes first, so that a search that is cut short still has those.
-  for (const route of [...before.routes, ...after.routes])
-    search.tryRoute({ route, verdict: "served" });
+  for (const route of routes) {
+    const [plainest] = requestsFor([served(route), served(route)], examples);
+    if (plainest) ask(plainest);
+  }
 
   const deadline = cpuMs() + MAX_SEARCH_MS;
   let complete = true;
   for (const pair of candidatePairs(before, after)) {
-    complete = search.found.size < MAX_FOUND && cpuMs() < deadline;
+    complete = found.size < MAX_FOUND && cpuMs() < deadline;
     if (!complete) break;
-    search.lookFor(pair);
+    const id = idOf(pair);
+    // Where both policies refuse a request, its preflight still goes through.
+    const bothRefuse = pair.every(({ verdict }) => verdict === "refused");
+    if (!bothRefuse && (found.has(id) || treatedAlike(...pair))) continue;
+    for (const example of requestsFor(pair, examples)) {
+      if (ask(example) !== id) continue;
+      if (!bothRefuse) break;
+      refusedByBoth.push(example);
+    }
   }
-  search.askPreflights();
-  return { found: [...search.found.values()], complete };
-}
 
-/** A request that is treated differently, and the route that it gets in each policy. */
-interface AffectedRequest extends Example {
-  /** `routes[2] POST /pay/*`, or `defaults`. */
-  before: string;
-  after: string;
-}
-
-/** Requests whose treatment changes in the same way. */
-export interface Effect {
-  losses: Loss[];
-  changes: SettingDifference[];
-  examples: AffectedRequest[];
-}
-
-export interface Effects {
-  /** Those with losses come first. */
-  effects: Effect[];
-  /** Why some or all of the requests were not compared. */
-  caveat?: string;
+  // Preflights come last, so that one is the example only where no plainer request is.
+  for (const example of refusedByBoth) ask(preflightOf(example));
+  return { found: [...found.values()], complete };
 }
 
 const BY_SEVERITY: Loss["kind"][] = ["request check", "signature", "encryption", "field rule"];
@@ -165,14 +151,13 @@ const nameOf = ({ route }: Decision, { defaults }: Policy): string =>
   route === defaults ? "defaults" : `routes[${route.index}] ${route.name}`;
 
 function compare(before: Policy, after: Policy): Effects {
-  const { found, complete } = findExamples(before, after);
+  const { found, complete } = search(before, after);
   const groups = new Map<string, Effect>();
-  for (const { pair, example } of found) {
-    const [losses, changes] = [lossesOf(...pair), differences(...pair)];
+  for (const [[old, now], example] of found) {
+    const [losses, changes] = [lossesOf(old, now), treatmentChanges(old, now)];
     const id = JSON.stringify([losses, changes]);
     const effect = groups.get(id) ?? { losses, changes, examples: [] };
     groups.set(id, effect);
-    const [old, now] = pair;
     effect.examples.push({ ...example, before: nameOf(old, before), after: nameOf(now, after) });
   }
   const effects = [...groups.values()].sort((a, b) => rankOf(a) - rankOf(b));
@@ -181,20 +166,20 @@ function compare(before: Policy, after: Policy): Effects {
   return { effects, caveat };
 }
 
+/** For a `catch`: the first problem of a `PolicyError`, as `line 3: …`. */
+export function whyInvalid(error: unknown): string {
+  const [first] = problemsOf(error);
+  return `line ${first?.line}: ${first?.message}`;
+}
+
 /** Which requests two policies treat differently, and how. */
 export function effectsOf(before: string, after: string, options: PolicyOptions = {}): Effects {
   const policies: Policy[] = [];
   try {
     for (const text of [before, after]) policies.push(compileWith(text, options));
   } catch (error) {
-    const [problem] = error instanceof PolicyError ? error.problems : [];
-    if (!problem) throw error;
-    const side = policies.length === 0 ? "old" : "new";
-    const why = `line ${problem.line}: ${problem.message}`;
-    return {
-      effects: [],
-      caveat: `Requests were not compared, since the ${side} policy is invalid (${why})`,
-    };
+    const why = `the ${policies.length === 0 ? "old" : "new"} policy is invalid (${whyInvalid(error)})`;
+    return { effects: [], caveat: `Requests were not compared, since ${why}` };
   }
   return compare(...(policies as [Policy, Policy]));
 }

@@ -1,8 +1,11 @@
+// The protections that a request loses when one route takes the place of another.
+
 import type { Coverage, StepFacts } from "../../format/facts.ts";
 import type { FieldRules } from "../../json/rules/fields.ts";
 import type { Route } from "../../policy/route.ts";
-import type { Decision } from "./treatment.ts";
-import { FIELD_RULES } from "./treatment.ts";
+import type { FormatSetting } from "../../policy/settings.ts";
+import type { Decision } from "./settings.ts";
+import { RULE_SETTINGS, ruleSetsOf } from "./settings.ts";
 
 /** These say where a set's rules apply, and are no rules themselves. */
 const MODIFIERS = ["on", "ignoreCase", "caseExcept"];
@@ -46,9 +49,9 @@ function lostFrom(old: FieldRules, sets: readonly FieldRules[]): string[] {
 
 /** The field rules that `before` applies and `after` does not, such as `drop $..password`. */
 function lostFieldRules(before: Route, after: Route): string[] {
-  const lost = Object.entries(FIELD_RULES).flatMap(([setting, setsOf]) =>
-    setsOf(before)
-      .flatMap((set) => lostFrom(set, setsOf(after)))
+  const lost = RULE_SETTINGS.flatMap((setting) =>
+    ruleSetsOf(before, setting)
+      .flatMap((set) => lostFrom(set, ruleSetsOf(after, setting)))
       .map((rule) => (setting === "fields" ? rule : `${rule} (${setting})`)),
   );
   return [...new Set(lost)];
@@ -61,7 +64,7 @@ export interface Loss {
   what: string;
 }
 
-/** Each format of a route, and what is lost with its signature or its encryption. */
+/** For each format of a route: the kind and words of a lost signature, and whose encryption it is. */
 const FORMATS = [
   ["requestFormat", "request check", "the check of the request's signature", "the request's"],
   ["format", "signature", "the reply's signature", "the reply's"],
@@ -79,7 +82,7 @@ const COVERED: Record<string, (coverage: Coverage) => boolean> = {
 };
 
 /** A route that serves the OpenAPI document sends it as it is. */
-const factsOf = (route: Route, setting: (typeof FORMATS)[number][0]): StepFacts[] =>
+const factsOf = (route: Route, setting: FormatSetting): StepFacts[] =>
   route.openapi && setting === "format" ? [] : route[setting].steps.map(({ facts }) => facts);
 
 function weakerRequestChecks(before: Route, after: Route): string[] {
@@ -94,8 +97,7 @@ function weakerRequestChecks(before: Route, after: Route): string[] {
 }
 
 export function lossesOf(old: Decision, now: Decision): Loss[] {
-  // A refused request reaches nothing and a preflight carries nothing, so neither can lose
-  // anything.
+  // A refused request is not sent on and a preflight has no content, so neither loses anything.
   if (now.verdict !== "served") return [];
   const [before, after] = [old.route, now.route];
   if (old.verdict === "refused") {

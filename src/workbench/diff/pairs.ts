@@ -1,7 +1,13 @@
+// Lists the pairs of decisions, one from the old policy and one from the new, that a single request
+// might get. Trying every route against every other would take minutes at 10,000 routes.
+
 import type { Policy } from "../../policy/compile.ts";
 import type { Pattern } from "../../policy/pattern.ts";
 import type { Route } from "../../policy/route.ts";
-import type { Decision } from "./treatment.ts";
+import type { PathTree } from "../../policy/route-tree.ts";
+import { leafOf } from "../../policy/route-tree.ts";
+import type { Condition } from "../../policy/when.ts";
+import type { Decision } from "./settings.ts";
 
 /**
  * The longest increasing subsequence. Given the routes' old indexes in their new order, it holds
@@ -21,57 +27,43 @@ export function longestIncreasing(numbers: readonly number[]): Set<number> {
   return run;
 }
 
-/** Routes with one path pattern, by a header that they ask for ("" for none) and then its value. */
-type Leaf = Map<string, Map<string, Route[]>>;
-
-interface Branch {
-  literals: Map<string, Branch>;
-  param?: Branch;
-  exact: Leaf;
-  rest: Leaf;
-}
-
-const newBranch = (): Branch => ({ literals: new Map(), exact: new Map(), rest: new Map() });
-
-function* leavesOf(branch: Branch, pattern: Pattern, depth: number): Generator<Leaf> {
-  yield branch.rest;
+/** The leaves of the patterns that match some path that `pattern` matches too. */
+function* leavesOf<Item>(
+  branch: PathTree<Item> | undefined,
+  pattern: Pattern,
+  depth = 0,
+): Generator<Map<string, Item>> {
+  if (!branch) return;
+  if (branch.rest) yield branch.rest;
   const segment = pattern.segments[depth];
-  if (segment === undefined) yield branch.exact;
+  if (segment === undefined && branch.exact) yield branch.exact;
   if (segment === undefined && !pattern.rest) return;
   const literals =
-    typeof segment === "string" ? [branch.literals.get(segment)] : branch.literals.values();
-  for (const next of [...literals, branch.param])
-    if (next) yield* leavesOf(next, pattern, depth + 1);
+    typeof segment === "string"
+      ? [branch.literals?.get(segment)]
+      : (branch.literals?.values() ?? []);
+  for (const next of [...literals, branch.param]) yield* leavesOf(next, pattern, depth + 1);
 }
 
 /** Finds the routes that could share a request with a route, without looking at each of them. */
 class Overlaps {
-  readonly #root = newBranch();
+  /** A leaf has its routes by a header that they ask for ("" for none), and then by its value. */
+  readonly #root: PathTree<Map<string, Route[]>> = {};
 
   constructor(routes: readonly Route[]) {
-    for (const route of routes) this.#add(route);
-  }
-
-  #add(route: Route): void {
-    let branch = this.#root;
-    for (const segment of route.pattern.segments) {
-      const isLiteral = typeof segment === "string";
-      const next = (isLiteral ? branch.literals.get(segment) : branch.param) ?? newBranch();
-      if (isLiteral) branch.literals.set(segment, next);
-      else branch.param = next;
-      branch = next;
+    for (const route of routes) {
+      const leaf = leafOf(this.#root, route.pattern);
+      const { subject = "", value = "" } =
+        route.conditions.find((each) => each.subject.startsWith("header ")) ?? {};
+      const byValue = leaf.get(subject) ?? new Map<string, Route[]>();
+      leaf.set(subject, byValue);
+      if (!byValue.get(value)?.push(route)) byValue.set(value, [route]);
     }
-    const leaf = route.pattern.rest ? branch.rest : branch.exact;
-    const { subject = "", value = "" } =
-      route.conditions.find((each) => each.subject.startsWith("header ")) ?? {};
-    const byValue = leaf.get(subject) ?? new Map<string, Route[]>();
-    leaf.set(subject, byValue);
-    if (!byValue.get(value)?.push(route)) byValue.set(value, [route]);
   }
 
-  /** The routes that share a path with this one, less those that want another value of a header. */
-  *of({ pattern, conditions }: Route): Generator<Route> {
-    for (const leaf of leavesOf(this.#root, pattern, 0)) {
+  /** The routes that share a path with the pattern, less those that want another header value. */
+  *of(pattern: Pattern, conditions: readonly Condition[] = []): Generator<Route> {
+    for (const leaf of leavesOf(this.#root, pattern)) {
       for (const [subject, byValue] of leaf) {
         const wanted = conditions.find((condition) => condition.subject === subject);
         for (const routes of wanted ? [byValue.get(wanted.value) ?? []] : byValue.values())
@@ -81,12 +73,9 @@ class Overlaps {
   }
 }
 
-// Which pairs of decisions, one of each policy, are worth looking for a request for. Trying every
-// route against every other would take minutes at 10,000 routes.
-
 export type Pair = [before: Decision, after: Decision];
 
-/** A route with a `requestFormat` refuses what has its path but misses its method or `when`. */
+/** A guard has a `requestFormat`. It refuses what has its path but misses its method or `when`. */
 const guards = (route: Route): boolean => route.requestFormat.steps.length > 0;
 
 /** The path pattern, less its parameters' names. */
@@ -114,12 +103,13 @@ function counterparts(before: Policy, after: Policy): Map<Route, Route> {
   return new Map([...kept, ...kept.map(([old, now]): [Route, Route] => [now, old])]);
 }
 
-const served = (route: Route): Decision => ({ route, verdict: "served" });
+export const served = (route: Route): Decision => ({ route, verdict: "served" });
 const refusal = (route: Route): Decision => ({ route, verdict: "refused" });
 
-/** One policy, and the routes of it through which a request can come to change its route. */
+/** One of the two policies, indexed for pairing. */
 class Side {
-  readonly policy: Policy;
+  readonly #defaults: Route;
+  /** The routes that were added, removed or moved, or share their path with such a guard. */
   readonly moved: Set<Route>;
   readonly #overlaps: Overlaps;
   readonly #refusing: Overlaps;
@@ -127,7 +117,7 @@ class Side {
   readonly #guards = new Map<string, Route>();
 
   constructor(policy: Policy, counterpart: Map<Route, Route>, changedGuards: Set<string>) {
-    this.policy = policy;
+    this.#defaults = policy.defaults;
     this.#overlaps = new Overlaps(policy.routes);
     this.moved = new Set(
       policy.routes.filter((route) => !counterpart.has(route) || changedGuards.has(pathOf(route))),
@@ -148,12 +138,10 @@ class Side {
 
   /** The decisions of this policy that a request might get, given its decision in the other. */
   *rivalsOf({ route, verdict }: Decision): Generator<Decision> {
-    yield served(this.policy.defaults);
-    for (const rival of this.#overlaps.of(
-      verdict === "refused" ? { ...route, conditions: [] } : route,
-    ))
-      yield served(rival);
-    for (const guard of this.#refusing.of({ ...route, conditions: [] })) yield refusal(guard);
+    yield served(this.#defaults);
+    const conditions = verdict === "refused" ? [] : route.conditions;
+    for (const rival of this.#overlaps.of(route.pattern, conditions)) yield served(rival);
+    for (const guard of this.#refusing.of(route.pattern)) yield refusal(guard);
   }
 }
 

@@ -1,5 +1,4 @@
 import type { Role } from "../../format/leg.ts";
-import type { Policy } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
 import type { SettingsSpec } from "../../policy/settings.ts";
 import type { Path, Problem } from "../../schema/diagnostics.ts";
@@ -10,22 +9,20 @@ export interface Concern extends Problem {
   rule: string;
 }
 
-const pathOf = (policy: Policy, route: Route): Path =>
-  route === policy.defaults ? ["defaults"] : ["routes", route.index];
-
-const ownSpec = (route: Route): SettingsSpec => route.written.at(-1) ?? {};
-
 /** Where a route's setting is written: in the route, or in the defaults. */
-export const settingPath = (policy: Policy, route: Route, name: keyof SettingsSpec): Path => [
-  ...pathOf(policy, ownSpec(route)[name] === undefined ? policy.defaults : route),
-  name,
-];
+export function settingPath({ written: [, own], index }: Route, name: keyof SettingsSpec): Path {
+  return own?.[name] === undefined ? ["defaults", name] : ["routes", index, name];
+}
 
-/** Where a route's key for a role is written. */
-export function keyPath(policy: Policy, route: Route, role: Role, index: number): Path {
-  const holder = ownSpec(route).keys?.[role] === undefined ? policy.defaults : route;
-  const isList = Array.isArray(ownSpec(holder).keys?.[role]);
-  return [...pathOf(policy, holder), "keys", role, ...(isList ? [index] : [])];
+/** Where a route's key for a role is written. `place` is its index in the role's list. */
+export function keyPath(
+  { written: [defaults, own], index }: Route,
+  role: Role,
+  place: number,
+): Path {
+  const holder = own?.keys?.[role] === undefined ? ["defaults"] : ["routes", index];
+  const isList = Array.isArray(own?.keys?.[role] ?? defaults?.keys?.[role]);
+  return [...holder, "keys", role, ...(isList ? [place] : [])];
 }
 
 /** Many routes inherit one setting, and it should be mentioned once. */

@@ -1,55 +1,59 @@
+// Lint rules about the formats that routes use.
+
 import { BUILT_IN } from "../../format/built-in.ts";
 import type { Caution } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { everyRoute } from "../../policy/compile.ts";
-import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
 import { FORMAT_SETTINGS } from "../../policy/settings.ts";
+import type { Path } from "../../schema/diagnostics.ts";
 import { listed } from "../words.ts";
 import type { Concern } from "./concern.ts";
-import { distinct, settingPath } from "./concern.ts";
+import { settingPath } from "./concern.ts";
 
-/** The parts of a request that none of a format's signatures covers. */
-function uncoveredParts({ steps, toleranceSeconds }: Format): string[] {
+/** Which of a request's method and target none of a format's signatures covers. */
+function uncoveredParts({ steps }: Format): string[] {
   const covered = steps.flatMap(({ facts }) => facts.coverage ?? []);
   return [
     ...(covered.some(({ method }) => method) ? [] : ["the method"]),
     ...(covered.some(({ address }) => address === "target") ? [] : ["the target"]),
-    ...(toleranceSeconds === undefined ? ["the time"] : []),
   ];
-}
-
-function concernsOf(policy: Policy, route: Route): Concern[] {
-  const missing = route.requestFormat.signs ? uncoveredParts(route.requestFormat) : [];
-  if (missing.length === 0) return [];
-  const replayed = missing.includes("the time") ? "at any time" : "on another call";
-  const concerns: Concern[] = [
-    {
-      rule: "request-signature-coverage",
-      path: settingPath(policy, route, "requestFormat"),
-      message:
-        `the request signature leaves out ${listed(missing)}, so a captured request can be ` +
-        `replayed ${replayed}. The format signed-request covers all three.`,
-    },
-  ];
-  const free = missing.filter((part) => part !== "the time");
-  if (route.originRequestFormat.signs && free.length > 0) {
-    concerns.push({
-      rule: "lent-key",
-      path: settingPath(policy, route, "originRequestFormat"),
-      message:
-        `the caller's signature leaves out ${listed(free)}, so whoever captures a request can ` +
-        "have it signed for another of the origin's operations. Narrow the route's match.",
-    });
-  }
-  return concerns;
 }
 
 /** Request signatures that leave room to replay a request, or to send it elsewhere. */
-export const weakRequestSignatures = (policy: Policy): Concern[] =>
-  distinct(everyRoute(policy).flatMap((route) => concernsOf(policy, route)));
+export function* weakRequestSignatures(policy: Policy): Generator<Concern> {
+  for (const route of everyRoute(policy).filter(({ requestFormat }) => requestFormat.signs)) {
+    const uncovered = uncoveredParts(route.requestFormat);
+    const signsTime = route.requestFormat.toleranceSeconds !== undefined;
+    const missing = signsTime ? uncovered : [...uncovered, "the time"];
+    if (missing.length > 0) {
+      const replayed = signsTime ? "on another call" : "at any time";
+      const message =
+        `the request signature leaves out ${listed(missing)}, so a captured request can be ` +
+        `replayed ${replayed}. The format signed-request covers all three.`;
+      yield {
+        rule: "request-signature-coverage",
+        path: settingPath(route, "requestFormat"),
+        message,
+      };
+    }
+    if (uncovered.length > 0 && route.originRequestFormat.signs) {
+      const message =
+        `the caller's signature leaves out ${listed(uncovered)}, so whoever captures a request can ` +
+        "have it signed for another of the origin's operations. Narrow the route's match.";
+      yield { rule: "lent-key", path: settingPath(route, "originRequestFormat"), message };
+    }
+  }
+}
+
+/** Each step of each route's formats, with the setting that it comes from and that setting's path. */
+function* everyStep(policy: Policy): Generator<[Step, FormatSetting, Path]> {
+  for (const route of everyRoute(policy))
+    for (const setting of FORMAT_SETTINGS)
+      for (const step of route[setting].steps) yield [step, setting, settingPath(route, setting)];
+}
 
 const APPLIES: Record<Caution["when"], readonly FormatSetting[]> = {
   "opening requests": ["requestFormat"],
@@ -57,17 +61,12 @@ const APPLIES: Record<Caution["when"], readonly FormatSetting[]> = {
   always: FORMAT_SETTINGS,
 };
 
-/** What the steps themselves say should be known of them, where they are used. */
-export function stepCautions(policy: Policy): Concern[] {
-  const concerns = everyRoute(policy).flatMap((route) =>
-    FORMAT_SETTINGS.flatMap((setting) =>
-      route[setting].steps
-        .flatMap(({ facts }) => facts.cautions ?? [])
-        .filter(({ when }) => APPLIES[when].includes(setting))
-        .map(({ rule, message }) => ({ rule, message, path: settingPath(policy, route, setting) })),
-    ),
-  );
-  return distinct(concerns);
+/** The warnings that steps declare in their facts, at each setting where they apply. */
+export function* stepCautions(policy: Policy): Generator<Concern> {
+  for (const [{ facts }, setting, path] of everyStep(policy)) {
+    for (const { when, rule, message } of facts.cautions ?? [])
+      if (APPLIES[when].includes(setting)) yield { rule, path, message };
+  }
 }
 
 /**
@@ -83,22 +82,15 @@ function weakBuiltInOf({ options }: Step): string | undefined {
 }
 
 /** Each built-in format that sets `allowWeak` for its user, where it is first used. */
-export function weakBuiltIns(policy: Policy): Concern[] {
-  const concerns = new Map<string, Concern>();
-  for (const route of everyRoute(policy)) {
-    for (const setting of FORMAT_SETTINGS) {
-      for (const step of route[setting].steps) {
-        const name = weakBuiltInOf(step);
-        if (!name || concerns.has(name)) continue;
-        concerns.set(name, {
-          rule: "weak-built-in",
-          path: settingPath(policy, route, setting),
-          message:
-            `the built-in format ${name} sets "allowWeak", because its protocol needs ` +
-            `${step.facts.summary}, which is weak. Use it only where the other side requires it.`,
-        });
-      }
-    }
+export function* weakBuiltIns(policy: Policy): Generator<Concern> {
+  const seen = new Set<string>();
+  for (const [step, , path] of everyStep(policy)) {
+    const name = weakBuiltInOf(step);
+    if (!name || seen.has(name)) continue;
+    seen.add(name);
+    const message =
+      `the built-in format ${name} sets "allowWeak", because its protocol needs ` +
+      `${step.facts.summary}, which is weak. Use it only where the other side requires it.`;
+    yield { rule: "weak-built-in", path, message };
   }
-  return [...concerns.values()];
 }

@@ -1,3 +1,5 @@
+// Lint rules about keys: one that serves two purposes, is not named, or cannot be used.
+
 import { ALGORITHMS } from "../../crypto/algorithms.ts";
 import { isShared } from "../../crypto/import.ts";
 import type { KeyRef } from "../../crypto/keyring.ts";
@@ -15,7 +17,7 @@ import type { FormatSetting } from "../../policy/settings.ts";
 import type { Path } from "../../schema/diagnostics.ts";
 import { pathText } from "../../schema/diagnostics.ts";
 import type { Concern } from "./concern.ts";
-import { distinct, keyPath, settingPath } from "./concern.ts";
+import { keyPath, settingPath } from "./concern.ts";
 
 /** What a format signs. Encodings after the last signature do not change that. */
 function signedShape({ steps }: Format): string {
@@ -23,28 +25,34 @@ function signedShape({ steps }: Format): string {
   return JSON.stringify(signed.map(({ name, options }) => [name, options]));
 }
 
-function underSeveralFormats(policy: Policy): Concern[] {
+/** The secret that signs on one leg of a route, if any does. Only a list's first key signs. */
+function signingSecret(route: Route, leg: "format" | "originRequestFormat"): string | undefined {
+  const need = planOf(route).legs[leg].needs.find(({ step }) => signs(step));
+  const key = need && route.keys[need.role]?.[0];
+  return key && "secret" in key ? key.secret : undefined;
+}
+
+export function* keysUnderSeveralFormats(policy: Policy): Generator<Concern> {
   const firstUse = new Map<string, { route: Route; shape: string }>();
-  return everyRoute(policy).flatMap((route): Concern[] => {
-    const [key] = route.keys.sign ?? [];
-    if (!route.format.signs || route.openapi || !key || !("secret" in key)) return [];
+  for (const route of everyRoute(policy)) {
+    const secret = signingSecret(route, "format");
+    if (!secret || route.openapi) continue;
     const shape = signedShape(route.format);
-    const first = firstUse.get(key.secret) ?? { route, shape };
-    firstUse.set(key.secret, first);
-    if (first.shape === shape) return [];
-    const otherPath = pathText(settingPath(policy, first.route, "format"));
-    const other = `${first.route.format.name} at ${otherPath}`;
+    const first = firstUse.get(secret) ?? { route, shape };
+    firstUse.set(secret, first);
+    if (first.shape === shape) continue;
+    const other = `${first.route.format.name} at ${pathText(settingPath(first.route, "format"))}`;
     const message =
-      `the key ${key.secret} signs under different formats: ${route.format.name} here, and ` +
+      `the key ${secret} signs under different formats: ${route.format.name} here, and ` +
       `${other}. A signature made for one could pass for the other. ` +
       "Give each its own keys.sign.";
-    return [{ rule: "key-reuse", path: settingPath(policy, route, "format"), message }];
-  });
+    yield { rule: "key-reuse", path: settingPath(route, "format"), message };
+  }
 }
 
 /**
- * The shared secrets that a route uses for one leg. A signed message cannot be sent back, whatever
- * encrypts it.
+ * The shared secrets that a route uses for one leg. Where it opens a signed format, only the
+ * signature's secret counts: its check rejects a response that is sent back, whatever encrypts it.
  */
 function sharedSecrets(route: Route, leg: FormatSetting): string[] {
   const { format, direction, needs } = planOf(route).legs[leg];
@@ -58,75 +66,47 @@ function sharedSecrets(route: Route, leg: FormatSetting): string[] {
     .flatMap((ref) => ("secret" in ref ? ref.secret : []));
 }
 
-function inBothDirections(policy: Policy): Concern[] {
-  const routes = everyRoute(policy);
-  const sealing = new Set(routes.flatMap((route) => sharedSecrets(route, "format")));
-  return routes.flatMap((route) =>
-    (["requestFormat", "originFormat"] as const).flatMap((leg) =>
-      sharedSecrets(route, leg)
-        .filter((name) => sealing.has(name))
-        .map(
-          (name): Concern => ({
-            rule: "secret-both-ways",
-            path: settingPath(policy, route, leg),
-            message:
-              `the shared secret ${name} is used in both directions, ` +
-              "so one of the Worker's own responses could be sent back to it and would open. " +
-              "Sign each direction with its own key.",
-          }),
-        ),
-    ),
-  );
-}
-
-/** The secret that signs on one leg of a route, if any does. Only a list's first key signs. */
-function signingSecret(route: Route, leg: "format" | "originRequestFormat"): string[] {
-  const need = planOf(route).legs[leg].needs.find(({ step }) => signs(step));
-  const key = need && route.keys[need.role]?.[0];
-  return key && "secret" in key ? [key.secret] : [];
+export function* secretsUsedBothWays(policy: Policy): Generator<Concern> {
+  const sealing = new Set(everyRoute(policy).flatMap((route) => sharedSecrets(route, "format")));
+  for (const route of everyRoute(policy)) {
+    for (const leg of ["requestFormat", "originFormat"] as const) {
+      for (const name of sharedSecrets(route, leg).filter((each) => sealing.has(each))) {
+        const message =
+          `the shared secret ${name} is used in both directions, ` +
+          "so one of the Worker's own responses could be sent back to it and would open. " +
+          "Sign each direction with its own key.";
+        yield { rule: "secret-both-ways", path: settingPath(route, leg), message };
+      }
+    }
+  }
 }
 
 /** The origin trusts `originSign`, so callers must not get texts that are signed with it. */
-function sharedWithCallers(policy: Policy): Concern[] {
-  const routes = everyRoute(policy);
-  const signsResponses = new Set(routes.flatMap((route) => signingSecret(route, "format")));
-  return routes.flatMap((route) =>
-    signingSecret(route, "originRequestFormat")
-      .filter((name) => signsResponses.has(name))
-      .map((name) => ({
-        rule: "key-reuse",
-        path: keyPath(policy, route, "originSign", 0),
-        message:
-          `the key ${name} signs toward the origin and also signs responses, ` +
-          "so a response could pass there for a request. Give keys.originSign a key of its own.",
-      })),
-  );
+export function* originKeysThatSignResponses(policy: Policy): Generator<Concern> {
+  const signsResponses = new Set(everyRoute(policy).map((route) => signingSecret(route, "format")));
+  for (const route of everyRoute(policy)) {
+    const name = signingSecret(route, "originRequestFormat");
+    if (!name || !signsResponses.has(name)) continue;
+    const message =
+      `the key ${name} signs toward the origin and also signs responses, ` +
+      "so a response could pass there for a request. Give keys.originSign a key of its own.";
+    yield { rule: "key-reuse", path: keyPath(route, "originSign", 0), message };
+  }
 }
-
-export const keyReuse = (policy: Policy): Concern[] =>
-  distinct([
-    ...underSeveralFormats(policy),
-    ...inBothDirections(policy),
-    ...sharedWithCallers(policy),
-  ]);
 
 /**
  * `originSign` and `originEncrypt` have no default, so that no key reaches an origin by accident.
  */
-export function unnamedOriginKeys(policy: Policy): Concern[] {
-  return distinct(
-    routesInUse(policy).flatMap((route) =>
-      planOf(route)
-        .legs.originRequestFormat.needs.filter(({ role }) => !route.keys[role])
-        .map(({ role, step }) => ({
-          rule: "unnamed-key",
-          path: settingPath(policy, route, "originRequestFormat"),
-          message:
-            `its ${step.name} step needs keys.${role}, which has no default. ` +
-            "Without it, requests get 500 key_unavailable.",
-        })),
-    ),
-  );
+export function* unnamedOriginKeys(policy: Policy): Generator<Concern> {
+  for (const route of routesInUse(policy)) {
+    for (const { role, step } of planOf(route).legs.originRequestFormat.needs) {
+      if (route.keys[role]) continue;
+      const message =
+        `its ${step.name} step needs keys.${role}, which has no default. ` +
+        "Without it, requests get 500 key_unavailable.";
+      yield { rule: "unnamed-key", path: settingPath(route, "originRequestFormat"), message };
+    }
+  }
 }
 
 /**
@@ -141,9 +121,7 @@ export async function unusablePublicKeys(policy: Policy): Promise<Concern[]> {
     if (!("public" in ref) || concerns.has(ref)) return;
     used.add(ref);
     await load().catch((error) => {
-      const message =
-        "this key cannot be used: " +
-        `${messageOf(error).replace(/^a public key in the policy: /, "")}.`;
+      const message = `this key cannot be used: ${messageOf(error)}.`;
       concerns.set(ref, { rule: "unusable-key", path: [...path, "public"], message });
     });
   }
@@ -151,19 +129,15 @@ export async function unusablePublicKeys(policy: Policy): Promise<Concern[]> {
   for (const route of everyRoute(policy)) {
     for (const { role, use, direction } of keyNeedsOf(route)) {
       for (const [index, ref] of route.keys[role]?.entries() ?? [])
-        await attempt(ref, keyPath(policy, route, role, index), () =>
-          keyring.key(ref, use, direction, {}),
-        );
+        await attempt(ref, keyPath(route, role, index), () => keyring.key(ref, use, direction, {}));
     }
   }
   // A key that no step needs yet must at least be a key.
   for (const route of everyRoute(policy)) {
-    for (const role of Object.keys(route.keys) as (keyof typeof route.keys)[]) {
+    for (const role of Object.keys(route.keys) as Role[]) {
       for (const [index, ref] of route.keys[role]?.entries() ?? [])
         if (!used.has(ref))
-          await attempt(ref, keyPath(policy, route, role, index), () =>
-            keyring.publicHalf(ref, {}),
-          );
+          await attempt(ref, keyPath(route, role, index), () => keyring.publicHalf(ref, {}));
     }
   }
   for (const [index, ref] of policy.publish.entries())
@@ -180,8 +154,8 @@ export interface HexKey {
 }
 
 /**
- * 32 hex digits are also the Base64 of 24 other bytes, so such a key works, but not with the other
- * side.
+ * 32 hex digits are also the Base64 of 24 other bytes. Such a key loads without an error, but the
+ * other side, which reads it as hex, cannot decrypt.
  */
 export function hexKeysOf(route: Route, secrets: Record<string, unknown>): HexKey[] {
   return keyNeedsOf(route).flatMap((need) => {

@@ -1,14 +1,28 @@
 import type { Policy } from "../../policy/compile.ts";
-import { type LocatedProblem, locate, PolicyError, problemLine } from "../../policy/error.ts";
+import {
+  type LocatedProblem,
+  locate,
+  problemLine,
+  problemsOf,
+  withReported,
+} from "../../policy/error.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import type { Concern } from "./concern.ts";
+import { distinct } from "./concern.ts";
 import { stepCautions, weakBuiltIns, weakRequestSignatures } from "./formats.ts";
-import { keyReuse, unnamedOriginKeys, unusablePublicKeys } from "./keys.ts";
+import {
+  keysUnderSeveralFormats,
+  originKeysThatSignResponses,
+  secretsUsedBothWays,
+  unnamedOriginKeys,
+  unusablePublicKeys,
+} from "./keys.ts";
 import { unreachableRoutes } from "./reach.ts";
 
 export interface Finding extends LocatedProblem {
   severity: "error" | "warning";
-  rule: Concern["rule"] | "invalid";
+  /** A concern's rule, or `invalid` for an error that keeps the policy from compiling. */
+  rule: string;
   /** Its index in `routes`, where it lies in a route. */
   route?: number;
 }
@@ -22,26 +36,29 @@ export interface Lint {
   warnings: Finding[];
 }
 
-function findings(
-  located: readonly LocatedProblem[],
-  severity: Finding["severity"],
-  rule: Finding["rule"],
-): Finding[] {
-  return located.map((problem) => {
-    const index = /^routes\[(\d+)\]/.exec(problem.place)?.[1];
-    return { severity, rule, ...problem, ...(index === undefined ? {} : { route: Number(index) }) };
-  });
+const WARNING_RULES = [
+  unreachableRoutes,
+  keysUnderSeveralFormats,
+  secretsUsedBothWays,
+  originKeysThatSignResponses,
+  unnamedOriginKeys,
+  weakRequestSignatures,
+  stepCautions,
+  weakBuiltIns,
+];
+
+function findingOf(problem: LocatedProblem, severity: Finding["severity"], rule: string): Finding {
+  const [section, route] = problem.reported?.path ?? [];
+  const inRoute = section === "routes" && typeof route === "number" ? { route } : {};
+  return withReported({ severity, rule, ...problem, ...inRoute }, problem.reported);
 }
 
-function locatedFindings(
-  text: string,
-  concerns: readonly Concern[],
-  severity: Finding["severity"],
-): Finding[] {
+/** Each rule is located by itself, so that the limit on problems holds for each rule. */
+function findingsOf(text: string, concerns: Concern[], severity: Finding["severity"]): Finding[] {
   return [...new Set(concerns.map(({ rule }) => rule))]
     .flatMap((rule) => {
       const ofRule = concerns.filter((concern) => concern.rule === rule);
-      return findings(locate(text, ofRule), severity, rule);
+      return locate(text, ofRule).map((problem) => findingOf(problem, severity, rule));
     })
     .sort((a, b) => a.offset - b.offset);
 }
@@ -52,24 +69,12 @@ export async function lint(text: string, options: PolicyOptions = {}): Promise<L
   try {
     policy = compileWith(text, options);
   } catch (error) {
-    if (!(error instanceof PolicyError)) throw error;
-    return {
-      valid: false,
-      routes: 0,
-      errors: findings(error.problems, "error", "invalid"),
-      warnings: [],
-    };
+    const errors = problemsOf(error).map((problem) => findingOf(problem, "error", "invalid"));
+    return { valid: false, routes: 0, errors, warnings: [] };
   }
-  const errors = locatedFindings(policy.text, await unusablePublicKeys(policy), "error");
-  const concerns = [
-    unreachableRoutes,
-    keyReuse,
-    unnamedOriginKeys,
-    weakRequestSignatures,
-    stepCautions,
-    weakBuiltIns,
-  ].flatMap((rule) => rule(policy));
-  const warnings = locatedFindings(policy.text, concerns, "warning");
+  const errors = findingsOf(policy.text, await unusablePublicKeys(policy), "error");
+  const concerns = distinct(WARNING_RULES.flatMap((rule) => [...rule(policy)]));
+  const warnings = findingsOf(policy.text, concerns, "warning");
   return { valid: errors.length === 0, routes: policy.routes.length, errors, warnings };
 }
 

@@ -200,7 +200,7 @@ export async function localKeyWarnings(
   const concerns = everyRoute(policy).flatMap((route) =>
     hexKeysOf(route, secrets).map(({ role, index, message }) => ({
       rule: "hex-key",
-      path: keyPath(policy, route, role, index),
+      path: keyPath(route, role, index),
       message,
     })),
   );

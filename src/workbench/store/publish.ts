@@ -1,3 +1,5 @@
+// Moves a policy between a file and KV: push, rollback and pull. What is replaced is kept.
+
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Bytes } from "../../bytes/bytes.ts";
 import { utf8 } from "../../bytes/bytes.ts";
@@ -18,14 +20,14 @@ import { FINDING, UserError } from "../user-error.ts";
 import type { KvTarget } from "./kv.ts";
 import { describeTarget, kvPut } from "./kv.ts";
 import {
-  asText,
   findEntry,
   history,
   historyKey,
   notePush,
   readStoredBytes,
   recentPushes,
-  sameBytes,
+  sameStored,
+  storedText,
 } from "./stored.ts";
 
 /** KV refuses a second write to a key within a second. */
@@ -66,7 +68,7 @@ async function write(
   replaced: Bytes | undefined,
 ): Promise<Pick<Pushed, "where" | "kept" | "notNoted">> {
   // The copy is written first, so an interruption at any point loses nothing.
-  const kept = replaced && !sameBytes(replaced, written) ? historyKey(Date.now()) : undefined;
+  const kept = replaced && !sameStored(replaced, written) ? historyKey(Date.now()) : undefined;
   if (replaced && kept) await kvPut(target, kept, replaced);
   const last = (await recentPushes(target)).at(-1);
   if (last && Date.now() - last.at < WRITE_GAP_MS) await sleep(WRITE_GAP_MS);
@@ -90,13 +92,13 @@ async function replacePolicy(
 
   const warnings = target.remote ? publishWarnings(text, target) : [];
   const stored = await readCurrent();
-  const diff = diffPolicies(asText(stored), text, options);
+  const diff = diffPolicies(storedText(stored), text, options);
   const { casesFile, force } = options;
   const tests = casesFile === undefined ? undefined : await runCasesFile(text, casesFile, options);
   const result = { ...unwritten, warnings, diff, tests };
   if (tests && !tests.passed && !force) return { outcome: "tests-failed", ...result };
-  if (!target.remote && sameBytes(stored, utf8(text))) return { outcome: "unchanged", ...result };
-  if (options.expected !== undefined && options.expected !== asText(stored))
+  if (!target.remote && sameStored(stored, utf8(text))) return { outcome: "unchanged", ...result };
+  if (options.expected !== undefined && options.expected !== storedText(stored))
     return { outcome: "conflict", ...result };
   if (options.dryRun) return { outcome: "dry-run", ...result };
   return { outcome: "written", ...result, ...(await write(target, utf8(text), stored)) };
@@ -119,7 +121,7 @@ export async function rollback(
   for (const { key } of entries) {
     const bytes = await readStoredBytes(target, key);
     // An interrupted push leaves a copy of the policy that is still in use.
-    if (!bytes || (name === undefined && sameBytes(stored, bytes))) continue;
+    if (!bytes || (name === undefined && sameStored(stored, bytes))) continue;
     const pushed = await replacePolicy(target, decodeText(bytes, key), options, async () => stored);
     return { ...pushed, restored: key };
   }
@@ -139,7 +141,7 @@ export async function pullInto(file: string, stored: Bytes): Promise<Pulled> {
   const text = fileText(stored) ?? null;
   const old = (await exists(file)) ? await readBytes(file) : undefined;
   const diff = diffPolicies((old && fileText(old)) ?? null, text);
-  const written = !old || (text === null ? !sameBytes(old, stored) : !diff.identical);
+  const written = !old || (text === null ? !sameStored(old, stored) : !diff.identical);
   const kept = old && written ? await backUp(file, old) : null;
   if (written) await replaceFile(file, stored);
   return { written, kept, diff };

@@ -1,7 +1,13 @@
+// What KV holds: the key `policy`, and each policy that it replaced as `history/<time>`.
+//
+// Cloudflare's KV may answer reads with old values for a minute or more after a write. So each
+// remote push is noted in a file under `.wrangler/`, from which the reads here are corrected.
+
 import { createHash } from "node:crypto";
 import { mkdir, readFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Bytes } from "../../bytes/bytes.ts";
+import { sameBytes } from "../../bytes/bytes.ts";
 import { fileText } from "../../bytes/charset.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
 import * as is from "../../schema/is.ts";
@@ -12,9 +18,6 @@ import { inheritedText, selectEnvironment } from "../project/config.ts";
 import { UserError } from "../user-error.ts";
 import type { KvTarget } from "./kv.ts";
 import { configuredNamespaceId, kvGet, kvList } from "./kv.ts";
-
-// Cloudflare's KV may answer reads with old values for a minute or more after a write. So each
-// remote push is noted in a file under `.wrangler/`, from which later commands correct such reads.
 
 /** After this long, KV's own answers are trusted again. */
 const MAX_STALE_MS = 5 * 60_000;
@@ -82,9 +85,6 @@ export async function notePush(target: KvTarget, push: RecentPush): Promise<void
   await replaceFile(path, JSON.stringify(pushes));
 }
 
-// What KV holds: the key `policy`, and each policy that it replaced as `history/<time>`. These
-// reads include this folder's recent pushes, even where KV does not show them yet.
-
 const HISTORY_PREFIX = "history/";
 
 export interface HistoryEntry {
@@ -96,20 +96,21 @@ export interface HistoryEntry {
 
 export const historyKey = (time: number): string => HISTORY_PREFIX + new Date(time).toISOString();
 
-export const sameBytes = (a: Bytes | undefined, b: Bytes | undefined): boolean =>
-  a && b ? Buffer.compare(a, b) === 0 : a === b;
+/** Undefined stands for a key with no value. */
+export const sameStored = (a: Bytes | undefined, b: Bytes | undefined): boolean =>
+  a && b ? sameBytes(a, b) : a === b;
 
 /** Someone may have stored any bytes by hand. They are compared as text, but kept as they are. */
-export const asText = (bytes: Bytes | undefined): string | null =>
+export const storedText = (bytes: Bytes | undefined): string | null =>
   bytes ? (fileText(bytes) ?? new TextDecoder().decode(bytes)) : null;
 
 async function readPolicy(target: KvTarget): Promise<Bytes | undefined> {
   const read = await kvGet(target, POLICY_KEY);
   const pushes = await recentPushes(target);
   const last = pushes.at(-1);
-  if (!last || sameBytes(read, last.written)) return read;
+  if (!last || sameStored(read, last.written)) return read;
   // A value that we never replaced is no stale read: someone else has written it.
-  if (!pushes.some(({ replaced }) => sameBytes(read, replaced))) return read;
+  if (!pushes.some(({ replaced }) => sameStored(read, replaced))) return read;
   // Someone else may also have brought an old policy back, which leaves a history entry after ours.
   const ours = historyKey(last.at);
   const othersFollowed = (await kvList(target, HISTORY_PREFIX)).some(
@@ -130,7 +131,7 @@ export async function readStoredBytes(
 
 /** The text of the stored policy, or of an entry of the history. Null if there is none. */
 export const readStored = async (target: KvTarget, key?: string): Promise<string | null> =>
-  asText(await readStoredBytes(target, key));
+  storedText(await readStoredBytes(target, key));
 
 /** The replaced policies, newest first. */
 export async function history(target: KvTarget): Promise<HistoryEntry[]> {

@@ -1,17 +1,15 @@
+// Settings as flat tables, and the difference between two such tables. `diff` makes them in two
+// ways: as they are written, and as they apply to a request once defaults and names are resolved.
+
 import type { Format } from "../../format/format.ts";
+import type { Fields } from "../../json/rules/fields.ts";
 import type { FieldRules } from "../../json/rules/rule-tree.ts";
 import { refsFor, roleIn } from "../../policy/keys.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS, SETTINGS } from "../../policy/settings.ts";
-import { memberJson, writtenJson } from "../exact-json.ts";
-
-/** The settings that hold field rules, and a route's sets of them, the defaults' included. */
-export const FIELD_RULES: Record<string, (route: Route) => readonly FieldRules[]> = {
-  // A route that serves the OpenAPI document applies no rules to it.
-  fields: ({ fields, openapi }) => (openapi ? [] : (fields?.sets ?? [])),
-  requestFields: ({ requestFields }) => requestFields?.sets ?? [],
-};
+import type { JsonEntry } from "../exact-json.ts";
+import { compactJson, exactFromValue, withPlainEscapes } from "../exact-json.ts";
 
 /** What a policy decides for a request. */
 export interface Decision {
@@ -26,21 +24,63 @@ interface Value {
   shown: string;
 }
 
-/** All that bears on a request, after defaults and format names are resolved, by setting. */
-type Treatment = ReadonlyMap<string, Value>;
+/** Values by names such as `format`, `keys.sign` and `headers.response.x-trace`. */
+export type SettingTable = ReadonlyMap<string, Value>;
 
-export interface SettingDifference {
-  /** `format`, `keys.sign`, `headers.response.x-trace` */
+type Row = [name: string, value: Value];
+
+export interface SettingChange {
   name: string;
-  /** Null where the setting does not apply. */
+  /** Null where the setting is absent, or does not apply. */
   before: string | null;
   after: string | null;
 }
 
 const plain = (text: string): Value => ({ exact: text, shown: text });
 
+export function settingChanges(
+  before: SettingTable = new Map(),
+  after: SettingTable = new Map(),
+): SettingChange[] {
+  return [...new Set([...before.keys(), ...after.keys()])].flatMap((name): SettingChange[] => {
+    const [old, now] = [before.get(name), after.get(name)];
+    if (old?.exact === now?.exact) return [];
+    const note = old?.shown === now?.shown ? ", defined differently" : "";
+    return [{ name, before: old?.shown ?? null, after: now ? now.shown + note : null }];
+  });
+}
+
+/** The names whose members each get a row, such as `keys` and `headers.request`. */
+const GROUPS = new Set(
+  [...SETTINGS].flatMap(([name, { listsMembers, groups = [] }]) =>
+    listsMembers ? [name, ...groups.map((group) => `${name}.${group}`)] : [],
+  ),
+);
+
+/** Settings as compact JSON, with their member order and digits, which are part of what is sent. */
+export const writtenRows = (members: Iterable<JsonEntry>, prefix = ""): Row[] =>
+  [...members].flatMap(([key, value]): Row[] =>
+    value.type === "object" && GROUPS.has(prefix + key)
+      ? writtenRows(value.entries, `${prefix}${key}.`)
+      : [[prefix + key, plain(compactJson(value, withPlainEscapes))]],
+  );
+
+/** The settings that hold field rules. A route's own rules add to those of the defaults. */
+export const RULE_SETTINGS = [...SETTINGS.keys()].filter(
+  (name) => SETTINGS.get(name)?.merge === "add",
+);
+
+/** A route's sets of rules under one of those settings, the defaults' included. */
+export function ruleSetsOf(route: Route, setting: string): readonly FieldRules[] {
+  // A route that serves the OpenAPI document applies no rules to it.
+  if (route.openapi && setting === "fields") return [];
+  return (Reflect.get(route, setting) as Fields | undefined)?.sets ?? [];
+}
+
 const isFormat = (value: unknown): value is Format =>
   typeof value === "object" && value !== null && "steps" in value;
+
+const jsonOf = (value: unknown): string => compactJson(exactFromValue(value));
 
 /** Thousands of routes may share one format or one list of keys. */
 function memoize<Key extends object, Result>(work: (key: Key) => Result): (key: Key) => Result {
@@ -53,10 +93,9 @@ function memoize<Key extends object, Result>(work: (key: Key) => Result): (key: 
 
 /** The order of a step's options means nothing, unlike that of a template's members. */
 function optionsJson(options: unknown): string {
-  if (typeof options !== "object" || !options || Array.isArray(options))
-    return writtenJson(options);
-  const names = Object.keys(options).sort();
-  return `{${names.map((name) => `${name}:${memberJson(options, name)}`)}}`;
+  const tree = exactFromValue(options);
+  if (tree.type !== "object") return compactJson(tree);
+  return `{${tree.entries.map(([name, value]) => `${name}:${compactJson(value)}`).sort()}}`;
 }
 
 const formatValue = memoize(
@@ -79,24 +118,23 @@ const applies = (setting: string, verdict: Decision["verdict"]): boolean =>
   verdict === "served" || (SETTINGS.get(setting)?.alsoFor?.includes(verdict) ?? false);
 
 /** The keys that the route's formats use. A change to any other key changes no message. */
-function usedKeys({ route, verdict }: Decision): [string, Value][] {
+function usedKeys({ route, verdict }: Decision): Row[] {
   const { legs } = planOf(route);
   return FORMAT_SETTINGS.filter((name) => applies(name, verdict))
     .flatMap((name) => legs[name].needs)
-    .flatMap((need): [string, Value][] => {
+    .flatMap((need): Row[] => {
       const keys = refsFor(need, route.keys);
       return keys ? [[`keys.${roleIn(route.keys, need)}`, keysValue(keys)]] : [];
     });
 }
 
-const membersOf = (prefix: string, object: unknown): [string, Value][] =>
-  Object.entries(object ?? {}).map(([name, value]) => [prefix + name, plain(writtenJson(value))]);
+const membersOf = (prefix: string, object: unknown): Row[] =>
+  Object.entries(object ?? {}).map(([name, value]) => [prefix + name, plain(jsonOf(value))]);
 
-/** A setting's entries. Of two with one name, the later holds. */
-function resolve({ route, verdict }: Decision, name: string): [string, Value][] {
-  const written = route.written.map((layer) => (layer as Record<string, unknown>)[name]);
+/** A setting's rows for a request. Of two with one name, the later holds. */
+function resolvedRows({ route, verdict }: Decision, name: string): Row[] {
+  // Only the keys that are used count, and `usedKeys` gives those.
   if (name === "keys") return [];
-
   if (name === "headers") {
     return route.written
       .flatMap(({ headers }) => [
@@ -106,11 +144,14 @@ function resolve({ route, verdict }: Decision, name: string): [string, Value][] 
       ])
       .map(([header, value]) => [header.toLowerCase(), value]);
   }
-  if (SETTINGS.get(name)?.merge === "by name")
-    return written.flatMap((each) => membersOf(`${name}.`, each));
-  const sets = FIELD_RULES[name]?.(route);
-  if (sets) return sets.length > 0 ? [[name, plain(sets.map(writtenJson).join(" and "))]] : [];
-  const compiled = (route as unknown as Record<string, unknown>)[name];
+  const written = route.written.map((layer): unknown => Reflect.get(layer, name));
+  const { merge } = SETTINGS.get(name) ?? {};
+  if (merge === "by name") return written.flatMap((each) => membersOf(`${name}.`, each));
+  if (merge === "add") {
+    const sets = ruleSetsOf(route, name);
+    return sets.length > 0 ? [[name, plain(sets.map(jsonOf).join(" and "))]] : [];
+  }
+  const compiled: unknown = Reflect.get(route, name);
   if (isFormat(compiled)) return [[name, formatValue(compiled)]];
   // The compiled value knows the default, so spelling a default out is no change.
   const isSimple = compiled instanceof URL || /^(string|number|boolean)$/.test(typeof compiled);
@@ -118,8 +159,8 @@ function resolve({ route, verdict }: Decision, name: string): [string, Value][] 
   return value === undefined ? [] : [[name, plain(JSON.stringify(value))]];
 }
 
-/** One template reads another part of the path where the pattern puts its parameter elsewhere. */
-function usedParams({ pattern }: Route, settings: Treatment): [string, Value][] {
+/** Where each `${params.…}` in use comes from: `id` differs between `/:id/x` and `/x/:id`. */
+function usedParams({ pattern }: Route, settings: SettingTable): Row[] {
   const places = pattern.segments.flatMap((segment, index): [string, string][] =>
     typeof segment === "string" ? [] : [[segment.param, `segment ${index + 1}`]],
   );
@@ -132,20 +173,18 @@ function usedParams({ pattern }: Route, settings: Treatment): [string, Value][] 
     .map(([param, place]) => [`params.${param}`, plain(place)]);
 }
 
-function settingsOf(decision: Decision): Treatment {
+const treatments = memoize((_: Route) => new Map<Decision["verdict"], SettingTable>());
+
+/** All the settings that bear on a request that gets this decision. */
+function treatmentOf(decision: Decision): SettingTable {
   const { route, verdict } = decision;
+  const known = treatments(route).get(verdict);
+  if (known) return known;
   const names = [...SETTINGS.keys()].filter((name) => applies(name, verdict));
-  const settings = new Map(names.flatMap((name) => resolve(decision, name)));
-  return new Map([...settings, ...usedParams(route, settings), ...usedKeys(decision)]);
-}
-
-const treatmentsOf = memoize((_: Route): Partial<Record<Decision["verdict"], Treatment>> => ({}));
-
-function treatmentOf(decision: Decision): Treatment {
-  const known = treatmentsOf(decision.route);
-  const treatment = known[decision.verdict] ?? settingsOf(decision);
-  known[decision.verdict] = treatment;
-  return treatment;
+  const table = new Map(names.flatMap((name) => resolvedRows(decision, name)));
+  for (const row of [...usedParams(route, table), ...usedKeys(decision)]) table.set(...row);
+  treatments(route).set(verdict, table);
+  return table;
 }
 
 export function treatedAlike(before: Decision, after: Decision): boolean {
@@ -156,22 +195,16 @@ export function treatedAlike(before: Decision, after: Decision): boolean {
   return true;
 }
 
-export function differences(before: Decision, after: Decision): SettingDifference[] {
+export function treatmentChanges(before: Decision, after: Decision): SettingChange[] {
   if (before.verdict !== after.verdict) {
     const words = ({ verdict }: Decision): string =>
       verdict === "refused" ? "refused with 405" : "let through";
     return [{ name: "request", before: words(before), after: words(after) }];
   }
   const [old, now] = [treatmentOf(before), treatmentOf(after)];
-  const changed = [...new Set([...old.keys(), ...now.keys()])].flatMap(
-    (name): SettingDifference[] => {
-      const [was, is] = [old.get(name), now.get(name)];
-      if (was?.exact === is?.exact) return [];
-      const note = was?.shown === is?.shown ? ", defined differently" : "";
-      return [{ name, before: was?.shown ?? null, after: is ? is.shown + note : null }];
-    },
-  );
-  // A key that is added or removed along with its format is not worth a line of its own.
+  const changed = settingChanges(old, now);
+  // A key that is added or removed along with its format is not worth a line of its own. Any name
+  // that ends in "format" counts as a format here, even `vars.dateFormat`.
   if (!changed.some(({ name }) => /format$/i.test(name))) return changed;
   return changed.filter(
     ({ name }) => !name.startsWith("keys.") || (old.has(name) && now.has(name)),
