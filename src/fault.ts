@@ -77,6 +77,11 @@ export function isFault(error: unknown, ...codes: FaultCode[]): error is Fault {
   return error instanceof Fault && (codes.length === 0 || codes.includes(error.code));
 }
 
+export const asFault = (error: unknown): Fault =>
+  isFault(error)
+    ? error
+    : new Fault("handler_error", "an exception was thrown", { cause: error ?? null });
+
 export function messageOf(error: unknown): string {
   if (isFault(error)) return error.detail;
   return error instanceof Error ? error.message : String(error);

@@ -1,23 +1,14 @@
-import { responseMessage } from "../format/message.ts";
-import type { Reply } from "../gateway/reply-of.ts";
+import { failPlainly } from "../gateway/failure.ts";
 import type { WorkerEnv } from "../gateway/workers.ts";
-import { type Arrival, arrivalOf } from "./arrival.ts";
-import type { Exchange } from "./exchange.ts";
-import { runFinally } from "./finally.ts";
 import { Handlers } from "./handlers.ts";
-import { Mount } from "./mount.ts";
-import { appDestination } from "./origin-app.ts";
+import type { Application } from "./host.ts";
+import { IS_WORKERD, WorkerHost } from "./host.ts";
 import { AppPolicies } from "./policies.ts";
-import { fromStatusError } from "./reply.ts";
 import { answerReserved, RESERVED_PREFIX } from "./reserved.ts";
-import { failPlainly } from "./respond.ts";
-import { asFault } from "./send.ts";
-import { type Application, serve } from "./serve.ts";
 import { keepShapes } from "./shapes.ts";
 import type { HandlerContext, Method, Waxseal, WaxsealOptions } from "./types.ts";
 import { warmUp } from "./warm-up.ts";
 
-const IS_WORKERD = globalThis.navigator?.userAgent === "Cloudflare-Workers";
 let isWarm = !IS_WORKERD;
 
 const METHODS: Method[] = ["get", "head", "post", "put", "patch", "delete", "options", "all"];
@@ -40,56 +31,45 @@ export function waxseal<Env = unknown>(options: WaxsealOptions<NoInfer<Env>> = {
   isWarm = true;
   const base = options.base?.replace(/\/+$/, "") ?? "";
   const policies = new AppPolicies(options);
-  const handlers = new Handlers();
+  const handlers = new Handlers(formatOf);
   if (before.length > 0) handlers.add("ALL", "*", before);
 
-  const onError: Application["onError"] = async (error) =>
-    (await options.onError?.(error)) ?? fromStatusError(error);
+  const onError: Application["onError"] = (error) => options.onError?.(error);
+  const application: Application = { handlers, origin, onError, finally: after };
 
-  async function handle(exchange: Exchange, context: HandlerContext): Promise<Reply | undefined> {
-    const reply = await handlers.handle(exchange, context, formatOf);
-    const { mount } = exchange.arrival;
-    if (reply || origin || !mount?.decline()) return reply;
-    return responseMessage(404, new Headers());
-  }
-
-  async function answer(arrival: Arrival, context: HandlerContext): Promise<Response> {
-    const hasHandlers = handlers.routes.length > 0;
+  async function answer(host: WorkerHost): Promise<Response> {
+    const { arrival } = host;
     try {
-      const hasCode = hasHandlers || origin !== undefined;
-      const current = policies.current(arrival, context, hasCode);
-      const policy = current instanceof Promise ? await current : current;
+      const policy = await policies.current(host);
       keepShapes(policy);
-      if (arrival.facts.url.pathname.startsWith(RESERVED_PREFIX)) {
+      if (arrival.head.url.pathname.startsWith(RESERVED_PREFIX)) {
         const inCode = { named: handlers.formats, mayChooseOthers: formatOf !== undefined };
-        const state = policies.stateOf(policy);
-        const response = await answerReserved({ arrival, policy, inCode, ...state });
+        const response = await answerReserved({
+          host,
+          policy,
+          inCode,
+          ...policies.stateOf(policy),
+        });
         if (response) return response;
       }
-      return await serve(arrival, arrival.mount ? policies.mounted(policy, arrival) : policy, {
-        handle: hasHandlers ? (exchange) => handle(exchange, context) : undefined,
-        origin: origin && ((mount) => appDestination(origin, arrival, mount, context)),
-        onError,
-        endsWithResponse: IS_WORKERD && !hasCode && !arrival.mount && after.length === 0,
-      });
+      return await host.serve(policies.mounted(policy, host));
     } catch (error) {
-      return failPlainly(asFault(error), arrival);
+      return failPlainly(error, arrival, host);
     }
   }
 
-  async function answerAndFinish(arrival: Arrival, context: HandlerContext): Promise<Response> {
-    const answered = await answer(arrival, context);
-    const response = await runFinally(after, answered, arrival, context);
-    arrival.mount?.noteResponse(response, arrival.sent?.reply);
-    return response;
-  }
-
-  const fetch: Waxseal<Env>["fetch"] = (request, env, given) => {
-    const mount = Mount.of(request);
-    const arrival = arrivalOf(request, (env ?? {}) as WorkerEnv, mount);
+  const fetch: Waxseal<Env>["fetch"] = (request, env, context) => {
     // The runtime always passes a whole context. A test may pass less, or none.
-    const context = given as HandlerContext;
-    return (mount || after.length > 0 ? answerAndFinish : answer)(arrival, context);
+    const host = new WorkerHost(
+      request,
+      (env ?? {}) as WorkerEnv,
+      context as HandlerContext,
+      application,
+    );
+    const answering = answer(host);
+    return host.mount || after.length > 0
+      ? answering.then((response) => host.finish(response))
+      : answering;
   };
 
   const app = { routes: handlers.routes, fetch } as Waxseal<Env>;

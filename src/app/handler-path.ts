@@ -71,6 +71,9 @@ function compileParts(path: string, refuse: (why: string) => never): Part[] {
   return parts;
 }
 
+/** Each handler is matched against the same path in turn, so that is read only once. */
+let lastViewed = { path: "", ...viewPath("") };
+
 /**
  * Compiles a path such as `/users/:id?`, `/files/:path+`, `/:name.:ext` or `/admin/*` into a
  * function that gives a matching request's parameters, decoded.
@@ -85,7 +88,8 @@ export function compileHandlerPath(written: string): (path: string) => Params | 
   const parts = compileParts(takesRest ? whole.slice(0, -1) : whole, refuse);
 
   return (path) => {
-    const { segments } = viewPath(path);
+    if (lastViewed.path !== path) lastViewed = { path, ...viewPath(path) };
+    const { segments } = lastViewed;
     const matchFrom = (partIndex: number, at: number): Params | undefined => {
       const part = parts[partIndex];
       if (!part) {

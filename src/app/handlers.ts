@@ -1,14 +1,17 @@
 import type { IRequest, RouteEntry } from "itty-router";
 import { IttyRouter } from "itty-router";
 import type { FormatInput } from "../format/formats.ts";
-import type { Reply } from "../gateway/reply-of.ts";
-import type { Exchange } from "./exchange.ts";
+import type { Dispatch, Exchange } from "../gateway/exchange.ts";
+import type { Reply } from "../gateway/messages.ts";
+import { hideServerError, inboundOf, requestOf } from "../gateway/messages.ts";
+import { prepareForFormat } from "../gateway/request.ts";
 import { compileHandlerPath } from "./handler-path.ts";
+import type { Invocation } from "./mount.ts";
 import { chooseFormat, Mount } from "./mount.ts";
 import { dataOf, replyOfReturned } from "./returned.ts";
-import { hideServerError } from "./serve.ts";
-import type { Handler, HandlerContext, WaxsealOptions } from "./types.ts";
+import type { Handler, WaxsealOptions } from "./types.ts";
 
+/** The format that each function from `format()` stands for. */
 const markers = new WeakMap<object, FormatInput>();
 
 /**
@@ -24,27 +27,18 @@ export function format(spec: FormatInput): Handler {
   return marker;
 }
 
-/** The format that a function stands for, if `format()` made it. */
-const formatMarkedBy = (handler: object): FormatInput | undefined => markers.get(handler);
-
 /** A handler, whatever types its author gave to the request and the bindings. */
 type AnyHandler = Handler<never, never>;
 
-/** One request on its way through the handlers. */
-interface Dispatch {
-  exchange: Exchange;
-  context: HandlerContext;
-  /** It has passed a `format()`. */
-  formatChosen: boolean;
-}
+/** What itty-router gives a request whose path matches. */
+type Routed = Pick<IRequest, "params" | "query" | "route">;
 
-/** What itty-router sees in place of the request, which is not opened until a handler needs it. */
-type Routed = Pick<IRequest, "method" | "url" | "params" | "query" | "route">;
-
-/** A returned value in an object, because itty-router takes null and undefined to mean "next". */
-interface Answer {
-  value: unknown;
-  mount: Mount;
+/** A function whose path matches the request. */
+interface Matched {
+  handler: AnyHandler;
+  /** A handler answers even if it returns nothing. Middleware then lets the request go on. */
+  role: "middleware" | "handler";
+  routed: Routed;
 }
 
 /** Stands where itty-router expects a RegExp, so that paths match by the policy's rules. */
@@ -57,37 +51,16 @@ function matcherOf(written: string): RegExp {
   return { [Symbol.match]: match } as unknown as RegExp;
 }
 
-function adapt(
-  handler: AnyHandler,
-  role: "middleware" | "handler",
-): (routed: Routed, dispatch: Dispatch) => Promise<Answer | undefined> {
-  const spec = formatMarkedBy(handler);
-  return async ({ params, query, route }, dispatch) => {
-    const { exchange, context } = dispatch;
-    if (spec !== undefined) {
-      chooseFormat(exchange, exchange.policy.formats.require(spec));
-      dispatch.formatChosen = true;
-      return undefined;
-    }
-    const prepared = await exchange.prepareRequest();
-    await exchange.arrival.mount?.loadOuterKeys();
-    const routed: IRequest = Object.assign(prepared, { params, query, route });
-    // itty-router's `withParams` leaves a proxy, for the functions after it.
-    const request = routed.proxy ?? routed;
-    const mount = new Mount(exchange, "handler");
-    const value = await mount.during(request, () =>
-      handler(request as never, exchange.arrival.env as never, context),
-    );
-    if (mount.answer?.reply === "no handler") return undefined;
-    return role === "handler" || value !== undefined ? { value, mount } : undefined;
-  };
-}
-
 /** An application's handlers, routed by itty-router. */
 export class Handlers {
   readonly #router = IttyRouter();
   /** Every format that `format()` names. */
   readonly formats: FormatInput[] = [];
+  readonly #formatOf: WaxsealOptions["formatOf"];
+
+  constructor(formatOf?: WaxsealOptions["formatOf"]) {
+    this.#formatOf = formatOf;
+  }
 
   get routes(): RouteEntry[] {
     return this.#router.routes;
@@ -97,31 +70,80 @@ export class Handlers {
     const matcher = matcherOf(path);
     // The last function answers even if it returns nothing, but a group has only middleware.
     const isGroup = method === "ALL" && path.trim().endsWith("*");
-    const adapted = handlers.map((handler, index) =>
-      adapt(handler, !isGroup && index === handlers.length - 1 ? "handler" : "middleware"),
-    );
+    // itty-router only lists the functions. `find` runs them, once the request has been opened.
+    const listers = handlers.map((handler, index) => {
+      const role = !isGroup && index === handlers.length - 1 ? "handler" : "middleware";
+      return ({ params, query, route }: Routed, found: Matched[]): void =>
+        void found.push({ handler, role, routed: { params, query, route } });
+    });
     for (const each of method === "GET" ? ["GET", "HEAD"] : [method]) {
-      this.routes.push([each, matcher, adapted, path]);
+      this.routes.push([each, matcher, listers, path]);
     }
-    for (const spec of handlers.map(formatMarkedBy)) if (spec) this.formats.push(spec);
+    for (const spec of handlers.map((handler) => markers.get(handler)))
+      if (spec) this.formats.push(spec);
   }
 
-  /** The reply of the handler that takes the request, if one does. */
-  async handle(
+  /**
+   * The functions that match a request. A `format()` before the first of them takes effect at once,
+   * so that a request which is refused before any handler runs is refused in that format.
+   */
+  async find(
     exchange: Exchange,
-    context: HandlerContext,
-    formatOf: WaxsealOptions["formatOf"],
-  ): Promise<Reply | undefined> {
+    invocation: Invocation,
+    hasOrigin: boolean,
+  ): Promise<Dispatch | undefined> {
+    const { env, context, mount } = invocation;
     const { method, url } = exchange.arrival.request;
-    const dispatch: Dispatch = { exchange, context, formatChosen: false };
-    const answer: Answer | undefined = await this.#router.fetch({ method, url }, dispatch);
-    if (!answer) return undefined;
-    const { value, mount } = answer;
-    if (value instanceof Error) throw value;
-    const spec = dispatch.formatChosen || mount.answer ? undefined : formatOf?.(dataOf(value));
-    if (spec) chooseFormat(exchange, exchange.policy.formats.require(spec));
-    const reply = replyOfReturned(value, exchange.route.timeoutMs);
-    if (mount.restore(reply)) return reply;
-    return value instanceof Response ? hideServerError(reply, exchange) : reply;
+    const matched: Matched[] = [];
+    await this.#router.fetch({ method, url }, matched);
+    let isFormatChosen = false;
+    const choose = (spec: FormatInput): void => {
+      chooseFormat(exchange, mount, exchange.policy.formats.require(spec));
+      isFormatChosen = true;
+    };
+    /** Passes any `format()`, and gives the function after it. */
+    function nextFunction(): Matched | undefined {
+      const next = matched.shift();
+      const spec = next && markers.get(next.handler);
+      if (spec === undefined) return next;
+      choose(spec);
+      return nextFunction();
+    }
+    const replyOfValue = (value: unknown, inner: Mount): Reply => {
+      if (value instanceof Error) throw value;
+      const spec = isFormatChosen || inner.answer ? undefined : this.#formatOf?.(dataOf(value));
+      if (spec) choose(spec);
+      const reply = inner.restore(replyOfReturned(value, exchange.route.timeoutMs));
+      return value instanceof Response ? hideServerError(reply, exchange.route) : reply;
+    };
+
+    const first = nextFunction();
+    const declining = !hasOrigin && mount?.canDecline ? mount : undefined;
+    if (!first && !declining) return undefined;
+    return async (opened, next) => {
+      let inbound = opened;
+      for (let each = first; each; each = nextFunction()) {
+        const { handler, role, routed } = each;
+        inbound = await prepareForFormat(inbound, exchange);
+        await mount?.loadOuterKeys();
+        // Each function gets the same Request, with what those before it have added.
+        const shared: IRequest = Object.assign(
+          requestOf(inbound, exchange.arrival.request),
+          routed,
+        );
+        inbound = inboundOf(shared, inbound.url);
+        // itty-router's `withParams` leaves a proxy, for the functions after it.
+        const request = shared.proxy ?? shared;
+        const inner = new Mount(exchange, invocation, "handler");
+        const value = await inner.during(request, () =>
+          handler(request as never, env as never, context),
+        );
+        const hasAnswered = role === "handler" || value !== undefined;
+        if (hasAnswered && inner.answer?.reply !== "no handler")
+          return exchange.receive(replyOfValue(value, inner));
+      }
+      if (declining) return exchange.receive(declining.decline());
+      return next(await prepareForFormat(inbound, exchange), exchange);
+    };
   }
 }

@@ -1,28 +1,30 @@
 // One waxseal() app may be the handler or the origin of another. The inner app knows it by the
 // request that it is given, and the two agree on which of them puts the reply in its format.
 
+import type { Awaitable } from "../awaitable.ts";
 import type { Format } from "../format/format.ts";
-import { updateContent } from "../format/message.ts";
-import type { Reply } from "../gateway/reply-of.ts";
-import type { WorkerEnv } from "../gateway/workers.ts";
+import { responseMessage, updateContent } from "../format/message.ts";
+import type { Exchange } from "../gateway/exchange.ts";
+import type { Inbound, Reply } from "../gateway/messages.ts";
+import type { Destination } from "../gateway/origin/destination.ts";
+import { fetchReply, Thrown } from "../gateway/origin/fetch.ts";
+import type { WorkerEnv, WorkerRequestInit } from "../gateway/workers.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "../policy/compile.ts";
-import { type Match, matchRoute } from "../policy/match.ts";
-import type { Route } from "../policy/route.ts";
+import { matchRoute } from "../policy/match.ts";
+import type { HandlerContext, OriginApp } from "./types.ts";
 
-/** What a mount uses of either app's `Exchange`. */
-interface Side {
-  readonly arrival: { requestId: string; env: WorkerEnv; mount?: Mount | undefined };
-  readonly policy: Policy;
-  readonly match: Match;
-  readonly route: Route;
-  format: Format;
-  sealingKeys(): unknown;
+/** What the runtime passes to an app's code beside the request. */
+export interface Invocation {
+  readonly env: WorkerEnv;
+  readonly context: HandlerContext;
+  /** Set where the request comes from another `waxseal()` app. */
+  readonly mount: Mount | undefined;
 }
 
 const mounts = new WeakMap<Request, Mount>();
 
-const rawOf = ({ policy }: Side): Format => policy.formats.require("raw");
+const rawOf = ({ policy }: Exchange): Format => policy.formats.require("raw");
 
 /** Whether `format` signs or encrypts where `other` does not. */
 const addsProtection = (format: Format, other: Format): boolean =>
@@ -32,7 +34,9 @@ const addsProtection = (format: Format, other: Format): boolean =>
 
 /** What links an outer app's exchange to an inner app's. */
 export class Mount {
-  readonly outer: Side;
+  readonly outer: Exchange;
+  /** Set where the outer app is mounted in its turn. */
+  readonly #outerMount: Mount | undefined;
   readonly #as: "handler" | "origin";
   /** `outer`: the inner app only routes, since it has no policy or the same one. */
   policy: "outer" | "own" = "own";
@@ -43,8 +47,9 @@ export class Mount {
   #sealedBy: "inner" | "outer" = "outer";
   #hasDeclined = false;
 
-  constructor(outer: Side, as: "handler" | "origin") {
+  constructor(outer: Exchange, { mount }: Invocation, as: "handler" | "origin") {
     this.outer = outer;
+    this.#outerMount = mount;
     this.#as = as;
     this.#outerFormat = outer.format;
   }
@@ -83,10 +88,10 @@ export class Mount {
    * Gives the reply one format, where the inner app's policy or code wants `format`. If either app
    * would sign or encrypt the reply, it leaves that way, even if that takes both formats.
    */
-  share(inner: Side, format: Format, chosenBy: "policy" | "code"): void {
+  share(inner: Exchange, format: Format, chosenBy: "policy" | "code"): void {
     const { outer } = this;
     if (this.policy === "outer") {
-      if (chosenBy === "code") chooseFormat(outer, format);
+      if (chosenBy === "code") chooseFormat(outer, this.#outerMount, format);
       return;
     }
     const theirs = this.#outerFormat;
@@ -100,13 +105,18 @@ export class Mount {
 
   /** Fails before the inner app's handler runs, if the format that it chose lacks a key. */
   async loadOuterKeys(): Promise<void> {
-    if (!this.outer.match.isPreflight) await this.outer.sealingKeys();
+    if (!this.outer.match.isPreflight) await this.outer.keys("format");
   }
 
-  /** Leaves a request that no inner handler takes to the outer app, if that has more to try. */
-  decline(): boolean {
-    this.#hasDeclined = this.#as === "handler" && this.policy === "outer";
-    return this.#hasDeclined;
+  /** Whether the outer app has more to try for a request that no inner handler takes. */
+  get canDecline(): boolean {
+    return this.#as === "handler" && this.policy === "outer";
+  }
+
+  /** Leaves the request to the outer app, which throws this reply away. */
+  decline(): Reply {
+    this.#hasDeclined = true;
+    return responseMessage(404, new Headers());
   }
 
   noteResponse(response: Response, reply: Reply | undefined): void {
@@ -114,28 +124,56 @@ export class Mount {
   }
 
   /**
-   * Gives the outer app's reply what a Response cannot carry: the code and message, and whether
-   * the body is a string. False if no inner app made it.
+   * If an inner app made the reply, gives it back what a Response cannot carry: the code and
+   * message, and whether the body is a string.
    */
-  restore(reply: Reply): boolean {
+  restore(reply: Reply): Reply {
     const made = this.answer?.reply;
-    if (typeof made !== "object") return false;
+    if (typeof made !== "object") return reply;
+    reply.isFromInnerApp = true;
     const cause = made.headers.get("waxseal-error");
     if (cause) reply.headers.set("waxseal-error", cause);
-    if (this.#sealedBy === "inner") return true;
+    if (this.#sealedBy === "inner") return reply;
 
     const { body, kind, role } = made.content;
     reply.outcome = made.outcome;
     updateContent(reply, { kind, role });
     // The response to HEAD has no body, but the envelope's length depends on it.
     if (this.answer?.response.body === null) updateContent(reply, { body });
-    return true;
+    return reply;
   }
 }
 
 /** Has the reply leave in a format that `format()` or `formatOf` chose. */
-export function chooseFormat(exchange: Side, format: Format): void {
-  const { mount } = exchange.arrival;
+export function chooseFormat(exchange: Exchange, mount: Mount | undefined, format: Format): void {
   if (mount) mount.share(exchange, format, "code");
   else exchange.format = format;
+}
+
+/** Sends a request to the option `origin`: an app in this isolate, which may be a `waxseal()` app. */
+export async function askOriginApp(
+  app: OriginApp,
+  request: Inbound,
+  exchange: Exchange,
+  invocation: Invocation,
+): Promise<Reply> {
+  const { route, arrival } = exchange;
+  const mount = new Mount(exchange, invocation, "origin");
+  // These settings say that the app's own format is expected.
+  const hasOwnFormat =
+    route.originFormat.steps.length > 0 || route.originRequestFormat.steps.length > 0;
+  const send: Destination["send"] = async (input, init) => {
+    const withCf: WorkerRequestInit = { ...init, cf: arrival.request.cf };
+    const given = new Request(input, withCf);
+    const call = (): Awaitable<Response> | undefined =>
+      app.fetch?.(given, invocation.env, invocation.context);
+    try {
+      const response = await (hasOwnFormat ? call() : mount.during(given, call));
+      // An itty-router router returns nothing where no route matches.
+      return response ?? new Response(null, { status: 404 });
+    } catch (cause) {
+      throw new Thrown("", { cause });
+    }
+  };
+  return mount.restore(await fetchReply({ send }, request, exchange));
 }

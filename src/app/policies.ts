@@ -1,9 +1,9 @@
 import type { FormatInput } from "../format/formats.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
-import type { Arrival } from "./arrival.ts";
+import type { WorkerHost } from "./host.ts";
+import { reportNoPolicy } from "./log.ts";
 import { PolicyStore } from "./policy-store.ts";
-import { reportNoPolicy } from "./report.ts";
-import type { HandlerContext, WaxsealOptions } from "./types.ts";
+import type { WaxsealOptions } from "./types.ts";
 
 type PolicyOptions = Pick<WaxsealOptions, "policy" | "formats" | "requirePolicy">;
 
@@ -34,14 +34,10 @@ export class AppPolicies {
   }
 
   /** An app with code of its own can do without a policy. A bare proxy would skip its masks. */
-  current(
-    { env, mount }: Arrival,
-    context: HandlerContext | undefined,
-    hasCode: boolean,
-  ): Policy | Promise<Policy> {
+  current({ env, mount, context, hasCode }: WorkerHost): Policy | Promise<Policy> {
     if (env.POLICIES || this.#isInCode || this.#isRequired || !hasCode) {
       const stored = this.#store.current(env, context);
-      const sharesKv = env.POLICIES && env.POLICIES === mount?.outer.arrival.env.POLICIES;
+      const sharesKv = env.POLICIES && env.POLICIES === mount?.outer.host.env.POLICIES;
       if (!mount || !sharesKv || this.#isInCode) return stored;
       return Promise.resolve(stored).catch(() => this.#borrowed(mount.outer.policy));
     }
@@ -69,8 +65,9 @@ export class AppPolicies {
    * The policy for a request from an outer app. Nothing may be opened or filtered twice, so where
    * the outer app has applied this one, only its named formats and its limits are left.
    */
-  mounted(policy: Policy, { mount, facts }: Arrival): Policy {
-    if (!mount || (policy !== this.#empty && !mount.hasApplied(policy, facts))) return policy;
+  mounted(policy: Policy, { mount, arrival }: WorkerHost): Policy {
+    if (!mount || (policy !== this.#empty && !mount.hasApplied(policy, arrival.head)))
+      return policy;
     mount.policy = "outer";
     const { route } = mount.outer;
     let routing = this.#forRouting.get(route);

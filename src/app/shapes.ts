@@ -1,10 +1,10 @@
 import { encoder } from "../bytes/encode.ts";
+import type { Arrival } from "../gateway/exchange.ts";
+import { Exchange } from "../gateway/exchange.ts";
 import { Body } from "../http/body.ts";
 import { StreamSource } from "../http/source.ts";
 import { compileFields } from "../json/rules/fields.ts";
 import type { Policy } from "../policy/compile.ts";
-import type { Arrival } from "./arrival.ts";
-import { Exchange } from "./exchange.ts";
 
 const keptAlive = new WeakMap<Policy, unknown[]>();
 
@@ -15,7 +15,7 @@ const keptAlive = new WeakMap<Policy, unknown[]>();
  */
 export function keepShapes(policy: Policy): void {
   if (keptAlive.has(policy)) return;
-  const facts = { method: "GET", url: new URL("http://localhost/"), headers: new Headers() };
+  const head = { method: "GET", url: new URL("http://localhost/"), headers: new Headers() };
   const timer = setTimeout(() => {});
   clearTimeout(timer);
   keptAlive.set(policy, [
@@ -23,7 +23,7 @@ export function keepShapes(policy: Policy): void {
     Body.of(),
     encoder(["hex"]),
     compileFields([]).filter({ success: true, lines: false }),
-    new Exchange({ facts } as Arrival, policy),
+    new Exchange({ head } as Arrival, policy, undefined as never),
     new StreamSource(undefined as never, { timeoutMs: 0 }),
   ]);
 }

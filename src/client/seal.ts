@@ -1,6 +1,6 @@
 import { messageContext } from "../format/context.ts";
 import { requestMessage } from "../format/message.ts";
-import { sealRequest } from "../format/pipeline.ts";
+import { sealWholeRequest } from "../format/pipeline.ts";
 import { Body } from "../http/body.ts";
 import { requestState } from "../template/scope.ts";
 import { clientKeys } from "./keys.ts";
@@ -35,7 +35,7 @@ async function sealed(request: Request, options: ClientOptions): Promise<Request
 
   const keys = await clientKeys(format, "seal", options.keys ?? {});
   const context = messageContext({ peer: "worker", request: message, state, keys });
-  const body = await sealRequest(format, message, context);
+  const body = await sealWholeRequest(format, message, context);
   if (message.url.href === request.url) return new Request(request, { headers, body });
   const kept = Object.fromEntries(KEPT.map((name) => [name, request[name]]));
   return new Request(message.url, { ...kept, headers, body });

@@ -159,7 +159,7 @@ export async function open(
 }
 
 /** Seals a request, whose URL and headers may change too. Returns its body, or null for a GET. */
-export async function sealRequest(
+export async function sealWholeRequest(
   format: Format,
 
   message: RequestMessage,

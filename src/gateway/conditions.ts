@@ -1,3 +1,4 @@
+import { setOrRemove } from "../http/head.ts";
 import type { CacheRules } from "../policy/plan.ts";
 
 /**
@@ -59,10 +60,7 @@ export function translateConditions(
   if (caching.protects || outdated) values.set("if-modified-since", null);
   if (!caching.passesFiles) values.set("range", null).set("if-range", null);
 
-  for (const [name, value] of values) {
-    if (value === null) headers.delete(name);
-    else headers.set(name, value);
-  }
+  for (const [name, value] of values) setOrRemove(headers, name, value);
 }
 
 /** Whether the caller has cached a changed body. Its 304 must then carry the derived ETag. */

@@ -1,56 +1,94 @@
+// Reading a caller's body: within the route's limit and the memory budget, and with its faults
+// blamed on the caller.
+
 import type { Bytes } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
-import { Body, type BodyOwner } from "../http/body.ts";
+import type { RequestMessage } from "../format/message.ts";
+import { updateContent } from "../format/message.ts";
+import { Body } from "../http/body.ts";
 import { inflateUpload } from "../http/decompress.ts";
 import { declaredLength } from "../http/head.ts";
 import { StreamSource } from "../http/source.ts";
-import type { Route } from "../policy/route.ts";
+import type { Exchange } from "./exchange.ts";
+import type { Inbound } from "./messages.ts";
+import { ReadBody } from "./messages.ts";
 
 /** Room for a coding's own headers, where the data did not compress. */
 const withCodingOverhead = (bytes: number): number => Math.ceil(bytes * 1.01) + 1024;
 
-/** A caller's body as it was sent, unread. */
-export function requestBody({ body, headers }: Request, route: Route, owner: BodyOwner): Body {
-  if (!body) return Body.of();
-  const options = { timeoutMs: route.timeoutMs, length: declaredLength(headers) };
-  const unread = Body.from(new StreamSource(body as ReadableStream<Bytes>, options));
-  unread.chargeTo(owner);
+/** A caller's body, for a layer to read. */
+export interface Upload {
+  /** The body as it was sent. */
+  sent: Body;
+  /** Gives a message all of the body: decompressed, or with its Content-Encoding left on. */
+  readInto(message: RequestMessage, as?: "decompressed" | "sent"): Promise<void>;
+}
+
+interface Reading {
+  /** What the log says was reading the body. */
+  reader: string;
+  /** The cause that the caller is told for a fault that has no cause of its own for callers. */
+  cause?: "bad_request" | "bad_signature";
+  /** The body came through `requestFormat`, so it does not count among those of unknown callers. */
+  isOpened?: boolean;
+}
+
+/** The request that goes on, and how many bytes stay in memory for it beside its body. */
+type Result = [next: Inbound, keptBytes?: number];
+
+function sentBody({ body }: Inbound, exchange: Exchange): Body {
+  if (body instanceof ReadBody) return Body.of(body.bytes);
+  if (!body?.body) return Body.of();
+  const options = { timeoutMs: exchange.route.timeoutMs, length: declaredLength(body.headers) };
+  const unread = Body.from(new StreamSource(body.body as ReadableStream<Bytes>, options));
+  unread.chargeTo(exchange);
   return unread;
-}
-
-/**
- * Gives up on a caller's body. One that has not been touched is left to the runtime: `wrangler dev`
- * drains such a body, and may answer with a 500 of its own for one that was cancelled.
- */
-export function abandon(sent: Body): void {
-  if (!sent.source?.untouched) sent.cancel();
-}
-
-/** All of a caller's body, with `coding` undone. */
-export async function readRequestBody(
-  sent: Body,
-  coding: string | null,
-  { maxBufferBytes }: Route,
-  owner: BodyOwner,
-): Promise<Bytes> {
-  if (!coding) return sent.whole(maxBufferBytes);
-  const bytes = await sent.whole(withCodingOverhead(maxBufferBytes));
-  return inflateUpload(bytes, coding, maxBufferBytes, owner.memory);
 }
 
 /**
  * A fault that a request's body caused, as the caller is to see it: only the cause, with a 4xx.
  * Which step refused, and why, is for the log.
  */
-export function blameCaller(
-  error: unknown,
-  setting: string,
-  otherwise: "bad_request" | "bad_signature" = "bad_request",
-): unknown {
+function blameCaller(error: unknown, { reader, cause = "bad_request" }: Reading): unknown {
   // A 500 or a 503 is the Worker's own trouble, such as a missing key.
   if (!isFault(error) || error.status === 500 || error.status === 503) return error;
-  const detail = `${setting}: ${error.detail}`;
+  const detail = `${reader}: ${error.detail}`;
   if (error.code === "too_large") return new Fault("too_large", detail, { status: 413 });
   const keepsCode = error.code === "bad_signature" || error.code === "stale_message";
-  return new Fault(keepsCode ? error.code : otherwise, detail, { cause: error.cause });
+  return new Fault(keepsCode ? error.code : cause, detail, { cause: error.cause });
+}
+
+/** Lets `work` read a request's body, and make the request that goes on. */
+export async function withUpload(
+  request: Inbound,
+  exchange: Exchange,
+  reading: Reading,
+  work: (upload: Upload) => Promise<Result>,
+): Promise<Inbound> {
+  const {
+    memory,
+    route: { maxBufferBytes },
+  } = exchange;
+  const sent = sentBody(request, exchange);
+  const readInto: Upload["readInto"] = async (message, as = "decompressed") => {
+    const coding = as === "sent" ? null : (request.body?.headers.get("content-encoding") ?? null);
+    const bytes = await sent.whole(coding ? withCodingOverhead(maxBufferBytes) : maxBufferBytes);
+    const plain = coding ? await inflateUpload(bytes, coding, maxBufferBytes, memory) : bytes;
+    updateContent(message, { body: Body.of(plain) });
+    if (coding !== null) message.headers.delete("content-encoding");
+  };
+  let heldBytes = 0;
+  if (!reading.isOpened) memory.startUpload();
+  try {
+    const [next, keptBytes = 0] = await work({ sent, readInto });
+    heldBytes = keptBytes + (next.body instanceof ReadBody ? next.body.bytes.length : 0);
+    return next;
+  } catch (error) {
+    // A body that has not been touched is left to the runtime: `wrangler dev` drains such a body,
+    // and may answer with a 500 of its own for one that was cancelled.
+    if (!sent.source?.untouched) sent.cancel();
+    throw blameCaller(error, reading);
+  } finally {
+    memory.finishUpload(heldBytes);
+  }
 }

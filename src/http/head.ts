@@ -35,3 +35,8 @@ export function endToEnd(given: Headers): Headers {
   for (const name of HOP_BY_HOP) headers.delete(name);
   return headers;
 }
+
+export function setOrRemove(headers: Headers, name: string, value: string | null): void {
+  if (value === null) headers.delete(name);
+  else headers.set(name, value);
+}

@@ -1,5 +1,7 @@
 // The setting `headers`: rules that set or remove a header, toward the origin and toward the caller.
 
+import type { Bindings, Keyring } from "../crypto/keyring.ts";
+import { KeyFault } from "../fault.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
 import { bindingName, headerName, help, option } from "../schema/options.ts";
@@ -77,4 +79,10 @@ export function ruleValue({ template }: HeaderRule, scope: Scope): string | null
   if (!template) return null;
   const text = renderHeader(template, scope);
   return text === "" && variablesIn(template).length > 0 ? null : text;
+}
+
+export async function headerSecret(name: string, keyring: Keyring, env: Bindings): Promise<string> {
+  const text = (await keyring.secret(name, env)).trim();
+  if (/^[ -~]+$/.test(text)) return text;
+  throw new KeyFault(`secret ${name}`, "a header's value must be printable ASCII");
 }

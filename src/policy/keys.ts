@@ -1,10 +1,8 @@
-import type { Awaitable } from "../awaitable.ts";
 import type { Key } from "../crypto/import.ts";
 import type { Bindings, KeyRef, Keyring } from "../crypto/keyring.ts";
 import { isPrivate } from "../crypto/read.ts";
 import { Fault } from "../fault.ts";
 import type { LegKeys } from "../format/context.ts";
-import { NO_KEYS } from "../format/context.ts";
 import type { KeyNeed, Leg, Role } from "../format/leg.ts";
 import { loadKeys } from "../format/leg.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
@@ -123,50 +121,10 @@ export async function keysFor(
     : keyring.keysWithId(id, refs, use, direction, env);
 }
 
-/** A leg's keys, and all that they were made from. */
-interface Loaded {
-  /** For each of its needs. */
-  refs: KeyTable[Role][];
-  env: Bindings;
-  secrets: [name: string, text: unknown][];
-  keys: LegKeys;
-}
-
-const loaded = new WeakMap<Leg, Loaded>();
-const MAX_COMPARED_SECRETS = 8;
-
-async function loadAndKeep(
+/** The keys that one of a route's legs needs. */
+export const routeKeys = (
   leg: Leg,
   table: KeyTable,
   keyring: Keyring,
   env: Bindings,
-): Promise<LegKeys> {
-  const refs = leg.needs.map((need) => refsFor(need, table));
-  const secrets = refs
-    .flatMap((each) => each ?? [])
-    .flatMap((ref): Loaded["secrets"] => ("secret" in ref ? [[ref.secret, env[ref.secret]]] : []));
-  const keys = await loadKeys(leg, (need, id) => keysFor(need, table, keyring, env, id));
-  // A Secrets Store binding stays the same object while its value changes.
-  const areTexts = secrets.every(([, text]) => typeof text === "string");
-  if (areTexts && secrets.length <= MAX_COMPARED_SECRETS)
-    loaded.set(leg, { refs, env, secrets, keys });
-  return keys;
-}
-
-/**
- * The keys that one of a route's legs needs. From the second request on, they are usually ready.
- */
-export function routeKeys(
-  leg: Leg,
-  table: KeyTable,
-  keyring: Keyring,
-  env: Bindings,
-): Awaitable<LegKeys> {
-  if (leg.needs.length === 0) return NO_KEYS;
-  const last = loaded.get(leg);
-  const isSame =
-    last?.env === env &&
-    leg.needs.every((need, index) => refsFor(need, table) === last.refs[index]) &&
-    last.secrets.every(([name, text]) => env[name] === text);
-  return isSame ? last.keys : loadAndKeep(leg, table, keyring, env);
-}
+): Promise<LegKeys> => loadKeys(leg, (need, id) => keysFor(need, table, keyring, env, id));

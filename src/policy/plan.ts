@@ -3,7 +3,7 @@ import type { Format } from "../format/format.ts";
 import type { KeyNeed, Leg } from "../format/leg.ts";
 import type { Variable } from "../template/parse.ts";
 import { loadersOf, readsRequestBody, variablesIn, withFallbacks } from "../template/parse.ts";
-import { removesHeader, secretsOfRules, variablesOfRules } from "./headers.ts";
+import { removesHeader, variablesOfRules } from "./headers.ts";
 import type { Route } from "./route.ts";
 import type { FormatSetting, Settings } from "./settings.ts";
 import { FORMAT_SETTINGS, legIn } from "./settings.ts";
@@ -56,10 +56,6 @@ export interface CacheRules {
 export interface Plan {
   legs: Record<FormatSetting, Leg>;
   caching: CacheRules;
-  /** The request's body is opened, filtered or looked into before it goes on. */
-  readsRequest: boolean;
-  /** A request header's value is a secret. */
-  sendsSecrets: boolean;
   /** A template has `${request.…}`. */
   readsRequestMembers: boolean;
   /** A response header has `${message}`, which must then be taken from a failure's body. */
@@ -113,11 +109,6 @@ function compilePlan(route: Route, format: Format): Plan {
   return {
     legs: Object.fromEntries(legs),
     caching: cacheRulesOf(route, format),
-    readsRequest:
-      readsRequestMembers ||
-      route.requestFormat.steps.length > 0 ||
-      route.requestFields !== undefined,
-    sendsSecrets: secretsOfRules(route.headers.request).length > 0,
     readsRequestMembers,
     sendsMessage: variablesOfRules(route.headers.response).some(({ name }) => name === "message"),
     loaders: loadersOf(own),

@@ -1,10 +1,21 @@
-import type { Bindings, Keyring } from "../../crypto/keyring.ts";
-import { Fault, KeyFault } from "../../fault.ts";
-import { endToEnd } from "../../http/head.ts";
-import { ruleValue } from "../../policy/headers.ts";
+// Turns the caller's request into one for the origin: its address, and its headers.
+
+import { Fault } from "../../fault.ts";
+import { requestMessage } from "../../format/message.ts";
+import { callersCodings } from "../../http/codings.ts";
+import { endToEnd, setOrRemove } from "../../http/head.ts";
+import { headerSecret, ruleValue } from "../../policy/headers.ts";
+import { fingerprint, shortHash } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
+import { prefixOf } from "../../policy/settings.ts";
 import type { Scope } from "../../template/scope.ts";
+import type { Exchange, Layer } from "../exchange.ts";
+import type { Inbound } from "../messages.ts";
+import { hasBody, hideServerError } from "../messages.ts";
 import { acceptForFields } from "./accept.ts";
+import type { Forwarding } from "./public-address.ts";
+import { makeHeadersPublic } from "./public-address.ts";
+import { prefixSwap, rewrittenTarget } from "./rewrite.ts";
 
 /** A request header that lists the id of each waxseal route that has forwarded the request. */
 const VIA = "waxseal-via";
@@ -23,7 +34,7 @@ const loopFault = (): Fault =>
   );
 
 /** Adds a hop to an outgoing request. Throws if the request has taken the same hop before. */
-export function markHop(arrived: Headers, headers: Headers, hop: string): void {
+function markHop(arrived: Headers, headers: Headers, hop: string): void {
   const hops = arrived.get(VIA)?.split(/\s*,\s*/);
   if (hops && (hops.includes(hop) || hops.length >= MAX_HOPS)) throw loopFault();
   headers.set(VIA, hops ? [...hops, hop].join(", ") : hop);
@@ -33,21 +44,10 @@ export function assertNoLoop(headers: Headers): void {
   if (headers.has(LOOP)) throw loopFault();
 }
 
-export async function headerSecret(name: string, keyring: Keyring, env: Bindings): Promise<string> {
-  const text = (await keyring.secret(name, env)).trim();
-  if (/^[ -~]+$/.test(text)) return text;
-  throw new KeyFault(`secret ${name}`, "a header's value must be printable ASCII");
-}
-
-export function setOrRemove(headers: Headers, name: string, value: string | null): void {
-  if (value === null) headers.delete(name);
-  else headers.set(name, value);
-}
-
 const NOT_PASSED_ON = /^(host$|expect$|forwarded$|x-forwarded-)/;
 
-/** The headers that the origin gets, less those that `addSecretHeaders` sets. */
-export function originHeaders(given: Headers, route: Route, scope: Scope): Headers {
+/** The headers that the origin gets, less those whose values are secrets. */
+function originHeaders(given: Headers, route: Route, scope: Scope): Headers {
   const { request, state } = scope.context;
   const headers = endToEnd(given);
   // CGI, PHP and WSGI read X_Forwarded_For as X-Forwarded-For, so both spellings are removed.
@@ -72,13 +72,89 @@ export function originHeaders(given: Headers, route: Route, scope: Scope): Heade
   return headers;
 }
 
-export async function addSecretHeaders(
-  headers: Headers,
-  route: Route,
-  keyring: Keyring,
-  env: Bindings,
-): Promise<void> {
-  for (const { name, secret } of route.headers.request.values()) {
-    if (secret) headers.set(name, await headerSecret(secret, keyring, env));
-  }
+/** What is the same for each request that one route sends to one base URL. */
+interface Upstream {
+  base: URL;
+  /** The URL up to where the target begins. */
+  start: string;
+  hop: string;
 }
+
+const upstreams = new WeakMap<Route, Upstream>();
+
+function upstreamOf(route: Route, base: URL | undefined, url: URL): Omit<Upstream, "base"> {
+  const known = upstreams.get(route);
+  if (known && known.base === base) return known;
+  const hop = fingerprint(route, route.format) + shortHash(base?.href ?? url.host);
+  if (!base) return { start: url.origin, hop };
+  const upstream = { base, start: base.origin + prefixOf(base), hop };
+  upstreams.set(route, upstream);
+  return upstream;
+}
+
+async function addressed(
+  request: Inbound,
+  exchange: Exchange,
+): Promise<[Inbound, () => Forwarding]> {
+  const { route, match, arrival, host, policy } = exchange;
+  const base = host.baseUrlOf(route);
+  // Templates see the caller's own headers, and the URL less a query that `requestFormat` has taken.
+  const callers = { ...arrival.head, url: request.url };
+  const context = exchange.context("originRequestFormat", { request: callers });
+  const scope = { context, message: requestMessage(callers) };
+  const { pathname, search } = request.url;
+  const target = route.rewrite
+    ? rewrittenTarget(route.rewrite, scope, match.rawRest)
+    : pathname + search;
+  const headers = originHeaders(request.headers, route, scope);
+  const { start, hop } = upstreamOf(route, base, request.url);
+  markHop(arrival.head.headers, headers, hop);
+  // A part of a compressed body cannot be decompressed for a caller that does not know the coding.
+  if (headers.has("range") && !route.headers.request.has("accept-encoding"))
+    headers.set("accept-encoding", callersCodings(arrival.request) || "identity");
+  for (const { name, secret } of route.headers.request.values()) {
+    if (secret) headers.set(name, await headerSecret(secret, policy.keyring, host.env));
+  }
+
+  // Only the body can tell the status and the type that GET would have.
+  const needsBody =
+    request.method === "HEAD" && (exchange.format.steps.length > 0 || exchange.caching.changes);
+  const outgoing = {
+    method: needsBody ? "GET" : request.method,
+    // Joined as text: resolving "//host/x" against the base would leave the origin.
+    url: new URL(start + target),
+    headers,
+    body: hasBody(request) && !needsBody && !match.isPreflight ? request.body : null,
+    stamp: context.stamp,
+  };
+  const forwarding = (): Forwarding => ({
+    publicUrl: request.url,
+    base,
+    swap: route.rewrite && prefixSwap(route.rewrite, target, pathname, match.rawRest),
+    forwardedHost: headers.get("x-forwarded-host"),
+  });
+  return [outgoing, forwarding];
+}
+
+/** Addresses the request to the origin, and makes the addresses in its answer public again. */
+export const addressOrigin: Layer = (route, next) => {
+  const hasFormats = route.originFormat.steps.length + route.originRequestFormat.steps.length > 0;
+  return async (request, exchange) => {
+    if (hasFormats && !exchange.match.isPreflight) {
+      // The origin must not act on a request whose answer could not be opened.
+      await exchange.keys("originFormat");
+      await exchange.keys("originRequestFormat");
+    }
+    const [outgoing, forwarding] = await addressed(request, exchange);
+    const reply = await next(outgoing, exchange);
+    // It describes the content that is sent, and an answer to HEAD has none (RFC 9530 section 2).
+    if (outgoing.method !== request.method && !route.originFormat.signs)
+      reply.headers.delete("content-digest");
+    // Only after opening, since the origin's signature may cover these headers.
+    makeHeadersPublic(reply.headers, forwarding);
+    reply.forwarding = forwarding;
+    hideServerError(reply, route);
+    exchange.host.observer?.({ type: "reply", message: reply });
+    return reply;
+  };
+};

@@ -27,10 +27,10 @@ const overNetwork = (base?: URL): Destination => ({
 
 let fromVariable: { text: unknown; base: URL | undefined } | undefined;
 
-/** The route's own origin; else the one given in code; else the variable ORIGIN. */
+/** The route's own origin, or else the variable ORIGIN. */
 export function destinationOf(
   setting: OriginSetting | undefined,
-  inCode: Destination | undefined,
+
   env: WorkerEnv,
 ): Destination {
   if (setting === "zone") return overNetwork();
@@ -41,7 +41,7 @@ export function destinationOf(
       return { isRemote: true, send: (input, init) => service.fetch(input, init) };
     throw new Fault("origin_unreachable", `there is no service binding ${setting.service}`);
   }
-  if (inCode) return inCode;
+
   if (!env.ORIGIN)
     throw new Fault(
       "no_route",

@@ -1,4 +1,3 @@
-import type { Bytes } from "../../bytes/bytes.ts";
 import { Fault, isFault } from "../../fault.ts";
 import type { MessageContext } from "../../format/context.ts";
 import { hidesJson, refuseObjects, unreadableJson } from "../../format/fields.ts";
@@ -10,49 +9,39 @@ import {
   updateContent,
   updateOutcome,
 } from "../../format/message.ts";
-import { openResponse, sealRequest } from "../../format/pipeline.ts";
+import { openResponse, sealWholeRequest } from "../../format/pipeline.ts";
 import { mayHideError, readData, refuseErrorOutput, utf8Body } from "../../format/value.ts";
-import type { BodyOwner } from "../../http/body.ts";
-import { Body } from "../../http/body.ts";
-import type { RequestHead } from "../../http/head.ts";
 import { isBodiless } from "../../http/head.ts";
 import { charsetOf, isAttachment, isJson, JSON_TYPE, TEXT_TYPE, typeOf } from "../../http/media.ts";
 import { hasNoContent } from "../../http/status.ts";
 import { checkJson } from "../../json/scan/check.ts";
 import { checkText } from "../../json/scan/quote.ts";
 import type { Route } from "../../policy/route.ts";
-import { abandon, blameCaller, readRequestBody, requestBody } from "../upload.ts";
+import type { Layer } from "../exchange.ts";
+import { ReadBody } from "../messages.ts";
+import { withUpload } from "../upload.ts";
 
-/** Applies the route's `originRequestFormat`. `outgoing` is the request less its body. */
-export async function sealForOrigin(
-  outgoing: RequestHead,
-  request: Request,
-  route: Route,
-
-  context: MessageContext,
-  owner: BodyOwner,
-): Promise<{ url: URL; body: Bytes | null }> {
-  const sent = isBodiless(outgoing.method) ? Body.of() : requestBody(request, route, owner);
-  if (route.requestFormat.steps.length === 0) owner.memory.startUpload();
-  let body: Bytes | null = null;
-  try {
-    const coding = request.headers.get("content-encoding");
-    const message = requestMessage(
-      outgoing,
-      Body.of(await readRequestBody(sent, coding, route, owner)),
-    );
-    message.headers.delete("content-encoding");
-    // Its templates speak of the origin's request, and not of the caller's.
-
-    body = await sealRequest(route.originRequestFormat, message, { ...context, request: message });
-    return { url: message.url, body };
-  } catch (error) {
-    abandon(sent);
-    throw blameCaller(error, "originRequestFormat");
-  } finally {
-    owner.memory.finishUpload(body?.length ?? 0);
-  }
-}
+/** Seals the request in the route's `originRequestFormat`. */
+export const sealRequest: Layer = ({ originRequestFormat: format, requestFormat }, next) => {
+  if (format.steps.length === 0) return next;
+  const reading = { reader: "originRequestFormat", isOpened: requestFormat.steps.length > 0 };
+  return async (request, exchange) => {
+    if (exchange.match.isPreflight) return next(request, exchange);
+    const keys = await exchange.keys("originRequestFormat");
+    const { method, headers, stamp } = request;
+    const plain = isBodiless(method) ? { ...request, body: null } : request;
+    const sealed = await withUpload(plain, exchange, reading, async (upload) => {
+      const message = requestMessage(request);
+      await upload.readInto(message);
+      headers.delete("content-encoding");
+      // Its templates speak of the origin's request, and not of the caller's.
+      const context = exchange.context("originRequestFormat", { request: message, keys, stamp });
+      const bytes = await sealWholeRequest(format, message, context);
+      return [{ method, url: message.url, headers, body: bytes && new ReadBody(bytes, headers) }];
+    });
+    return next(sealed, exchange);
+  };
+};
 
 const notJson = (): Fault =>
   new Fault("invalid_json", 'originType is "json", but the body is something else');
@@ -96,7 +85,7 @@ async function readAsText(
 }
 
 /** Reads a success's body as the route's `originType` says, whatever its Content-Type. */
-export async function applyOriginType(
+async function applyOriginType(
   reply: ResponseMessage,
   route: Route,
   context: MessageContext,
@@ -113,13 +102,13 @@ export async function applyOriginType(
 }
 
 /** Takes the reply out of the origin's own envelope. */
-export async function openOriginReply(
+async function openOriginReply(
   { originFormat: format, originType }: Route,
 
   reply: ResponseMessage,
   context: MessageContext,
 ): Promise<ResponseMessage> {
-  // An envelope lets files pass unopened, and originType overrules the label on what is one.
+  // An envelope lets files pass unopened. Where originType is set, it says what is a file.
   if (originType && format.passesFiles && !hasFailed(reply)) {
     if (originType === "file") return reply;
     labelAsJson(reply.headers);
@@ -140,3 +129,19 @@ export async function openOriginReply(
   message.variables = undefined;
   return message;
 }
+
+/** Opens the origin's answer in `originFormat`, and reads it as `originType` says. */
+export const openAnswer: Layer = (route, next) => {
+  const opens = route.originFormat.steps.length > 0;
+  if (!opens && !route.originType) return next;
+  return async (request, exchange) => {
+    const { method, url, headers } = request;
+    const answer = await next(request, exchange);
+    if (!exchange.carriesData(answer)) return answer;
+    const keys = await exchange.keys("originFormat");
+    const context = exchange.context("originFormat", { request: { method, url, headers }, keys });
+    const reply = opens ? await openOriginReply(route, answer, context) : answer;
+    if (route.originType) await applyOriginType(reply, route, context);
+    return reply;
+  };
+};

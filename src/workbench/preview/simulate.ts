@@ -1,9 +1,11 @@
-import { serve } from "../../app/serve.ts";
-import type { Simulation } from "../../app/simulation.ts";
 import type { Bytes } from "../../bytes/bytes.ts";
-import { Fault } from "../../fault.ts";
+import { asFault, Fault } from "../../fault.ts";
 import { messageContext, type Peer } from "../../format/context.ts";
 import type { Leg } from "../../format/leg.ts";
+import type { Host } from "../../gateway/exchange.ts";
+import { arrivalOf, Exchange } from "../../gateway/exchange.ts";
+import { fetchReply } from "../../gateway/origin/fetch.ts";
+import { serve } from "../../gateway/serve.ts";
 import { isBodiless, type RequestHead } from "../../http/head.ts";
 import { hasNoContent } from "../../http/status.ts";
 import type { Policy } from "../../policy/compile.ts";
@@ -92,7 +94,7 @@ export async function simulate(
       stage: { name, target, status, headers: [...headers], body: show(body) },
     });
 
-  const clock = input.now === undefined ? undefined : () => input.now as number;
+  const now = (): number => input.now ?? Date.now();
   const plan = planOf(route);
   const opened: Simulated["opened"] = {};
   let state = requestState({ id: requestId, params: match.params, vars: route.vars });
@@ -110,7 +112,7 @@ export async function simulate(
       sample,
       leg,
       keys,
-      messageContext({ peer, request, state, stamp: new Stamp(clock) }),
+      messageContext({ peer, request, state, stamp: new Stamp(now) }),
     );
     opened[peer] = result.opened;
     const what = peer === "caller" ? "request" : "origin's answer";
@@ -156,32 +158,31 @@ export async function simulate(
   });
   record("request", { status: 200, headers, body }, `${method} ${sealedUrl}`);
 
+  const { keys } = standIns;
   const origin = route.origin ?? baseUrl(input.defaultOrigin ?? "");
-  const base = origin instanceof URL ? origin : undefined;
   let fault: Preview["fault"] = null;
-  const simulation: Simulation = {
-    destination: { base, send },
-    keys: standIns.keys,
-    clock,
+  const host: Host = {
+    env,
+    now,
+    keysOf: () => keys,
+    // A preview has no Durable Object, and must not use up a real request's claim.
+    claim: async () => {},
+    baseUrlOf: () => (origin instanceof URL ? origin : undefined),
+    send: (outgoing, exchange) => fetchReply({ send }, outgoing, exchange),
+    failureOf: asFault,
     observer: recorder.observer,
-    onState(current) {
-      state = current;
-    },
-    onLeftOut(names, by) {
-      const list = names
-        .slice(0, MAX_NAMES)
-        .map((name) => JSON.stringify(name))
-        .join(", ");
-      notes.push(`${LEFT_OUT[by]}: ${list}.`);
+    onLeftOut({ names, by }) {
+      const list = names.slice(0, MAX_NAMES).map((name) => JSON.stringify(name));
+      notes.push(`${LEFT_OUT[by]}: ${list.join(", ")}.`);
     },
     onEnd(ending) {
       if (ending.fault) fault = { code: ending.fault.code, detail: ending.fault.detail };
     },
   };
-  const arrived = { method, url: sealedUrl, headers: request.headers };
-  const arrival = { request, facts: arrived, requestId, startedAt: Date.now(), env, simulation };
+  const exchange = new Exchange(arrivalOf(request, requestId), policy, host);
+  state = exchange.state;
   const keysBefore = throwaways.length;
-  const response = await serve(arrival, policy);
+  const response = await serve(exchange);
   // Sealing the origin's answer took a throwaway, but the Worker had loaded the real key by then.
   if (throwaways.length > keysBefore && !chosenKeys) {
     await response.body?.cancel();
@@ -210,5 +211,15 @@ export async function simulate(
     ...recorder.trace,
     { type: "response", stage: { name: "response", ...preview.response } },
   ];
-  return { preview, trace, route, standIns, state, request: arrived, originRequest, reply, opened };
+  return {
+    preview,
+    trace,
+    route,
+    standIns,
+    state,
+    request: exchange.arrival.head,
+    originRequest,
+    reply,
+    opened,
+  };
 }

@@ -96,7 +96,7 @@ export class StandIns {
   /** The keys with which the other side opens what this route seals, after `replaceAll`. */
   receiverKeys(leg: Leg): Promise<LegKeys> {
     const needs = leg.needs.map((need): KeyNeed => ({ ...need, direction: "open" }));
-    return Promise.resolve(routeKeys({ ...leg, needs }, this.keys, this.#keyring, this.env));
+    return routeKeys({ ...leg, needs }, this.keys, this.#keyring, this.env);
   }
 
   /** The keys with which the other side seals what this route opens. */

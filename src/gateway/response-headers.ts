@@ -1,11 +1,11 @@
 import type { MessageContext } from "../format/context.ts";
 import type { ResponseMessage } from "../format/message.ts";
-import { derivedTag } from "../gateway/conditions.ts";
-import { setOrRemove } from "../gateway/origin/address.ts";
-import { isAlteredByCloudflare } from "../gateway/origin/destination.ts";
+import { setOrRemove } from "../http/head.ts";
 import { typeOf } from "../http/media.ts";
 import { ruleValue } from "../policy/headers.ts";
+import { derivedTag } from "./conditions.ts";
 import type { Exchange } from "./exchange.ts";
+import { isAlteredByCloudflare } from "./origin/destination.ts";
 
 /** Adds names to a header that lists names. A `*` there already says it, unless `starIsName`. */
 function addToList(
@@ -55,7 +55,7 @@ export function headerFinalizer(
         ruleValue(rule, { context, message }),
       ]);
     }
-    headers.set("x-request-id", exchange.arrival.requestId);
+    headers.set("x-request-id", exchange.arrival.id);
     for (const [name, value] of values) {
       setOrRemove(headers, name, value);
       if (value !== null && !/^access-control-/i.test(name)) context.addedHeaders?.add(name);

@@ -1,17 +1,17 @@
 import { type Bytes, sizeOf } from "../bytes/bytes.ts";
-import { Fault, isFault } from "../fault.ts";
-import type { Reply } from "../gateway/reply-of.ts";
-import type { WorkerResponseInit } from "../gateway/workers.ts";
+import type { Fault } from "../fault.ts";
+import { asFault } from "../fault.ts";
 import { MAX_JOINED_BYTES } from "../http/body.ts";
 import { acceptsCodings } from "../http/codings.ts";
 import { canDecompress } from "../http/decompress.ts";
 import { declaredLength } from "../http/head.ts";
 import { sentStatus } from "../http/outcome.ts";
 import { hasNoContent } from "../http/status.ts";
+import type { OnEnd } from "../http/stream.ts";
 import { contentOf, pipeOf, streamOf } from "../http/stream.ts";
-import type { Arrival } from "./arrival.ts";
-import type { Exchange } from "./exchange.ts";
-import { type Ending, report } from "./report.ts";
+import type { Arrival, Ending, Exchange, Host } from "./exchange.ts";
+import type { Reply } from "./messages.ts";
+import type { WorkerResponseInit } from "./workers.ts";
 
 const OF_COMPRESSED_BYTES = [
   "content-encoding",
@@ -22,32 +22,6 @@ const OF_COMPRESSED_BYTES = [
   "content-md5",
   "accept-ranges",
 ];
-
-export const asFault = (error: unknown): Fault =>
-  isFault(error)
-    ? error
-    : new Fault("handler_error", "an exception was thrown", { cause: error ?? null });
-
-export type Labels = Pick<Ending, "route" | "format" | "fault">;
-
-/** Reports how a request ended, unless that has been done. */
-export function record(
-  arrival: Arrival,
-  { route, format, fault }: Labels,
-  ending: Pick<Ending, "status" | "bytes" | "left">,
-): void {
-  if (arrival.recorded) return;
-  arrival.recorded = true;
-  const { request, facts, requestId, startedAt, env } = arrival;
-  if (!fault && !env.METRICS && !arrival.simulation) return;
-  const { status, bytes } = ending;
-  const left = ending.left || request.signal.aborted;
-  const { method } = facts;
-  const whole = { requestId, method, route, format, status, bytes, startedAt, fault, left };
-  if (arrival.simulation) arrival.simulation.onEnd(whole);
-  // The outer app counts a request that it has passed to an inner one.
-  else report(whole, arrival.mount ? undefined : env.METRICS);
-}
 
 /**
  * The origin's own stream, if the body can pass without entering JavaScript. An unchanged body
@@ -73,8 +47,8 @@ function untouchedStream(
 /** Turns a finished reply into the response, and reports how the request ended. */
 export function send(
   message: Reply,
-  arrival: Arrival,
-  labels: Labels,
+  { arrival, host }: { arrival: Arrival; host: Pick<Host, "onEnd"> },
+  { route, format, fault }: Pick<Ending, "route" | "format" | "fault">,
   exchange?: Exchange,
 ): Response {
   const { headers, upgrade } = message;
@@ -82,15 +56,13 @@ export function send(
   const changed = message.content.state === "replaced";
   const { source } = body;
   const init = { status: sentStatus(message), headers };
-  const done = (bytes: number, error?: unknown, left?: boolean): void =>
-    record(arrival, error === undefined ? labels : { ...labels, fault: asFault(error) }, {
-      status: message.status,
-      bytes,
-      left,
-    });
+  const done: OnEnd = (bytes, error, left) => {
+    const cause = error === undefined ? fault : asFault(error);
+    host.onEnd({ route, format, fault: cause, status: message.status, bytes, left });
+  };
 
   const untouched = untouchedStream(message, arrival.request);
-  const isHead = arrival.facts.method === "HEAD";
+  const isHead = arrival.head.method === "HEAD";
   if (changed && isHead && body.ended && !hasNoContent(init.status))
     headers.set("content-length", `${sizeOf(body.buffered)}`);
   else if (changed) headers.delete("content-length");
@@ -119,3 +91,12 @@ export function send(
   done(size);
   return response;
 }
+
+/** As `send`, for the reply of a route. */
+export const respond = (reply: Reply, exchange: Exchange, fault?: Fault): Response =>
+  send(
+    reply,
+    exchange,
+    { route: exchange.route.name, format: exchange.format.name, fault },
+    exchange,
+  );

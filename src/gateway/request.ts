@@ -1,0 +1,220 @@
+// The layers that a request passes before a handler or the origin gets it.
+
+import type { Awaitable } from "../awaitable.ts";
+import { type Bytes, NO_BYTES, sizeOf } from "../bytes/bytes.ts";
+import { Fault, isFault } from "../fault.ts";
+import { changesBody } from "../format/facts.ts";
+import { type RequestMessage, replaceBody, requestMessage } from "../format/message.ts";
+import type { TimedSignature } from "../format/pipeline.ts";
+import { type Opening, open, precheck } from "../format/pipeline.ts";
+import { objectIn, utf8Body, wholeJson, withoutBoms } from "../format/value.ts";
+import type { RequestHead } from "../http/head.ts";
+import { declaredLength, isBodiless } from "../http/head.ts";
+import { mayBeData, typeOf } from "../http/media.ts";
+import { streamOf } from "../http/stream.ts";
+import { CONDITIONAL_HEADERS, translateConditions } from "./conditions.ts";
+import type { Exchange, Layer } from "./exchange.ts";
+import type { Inbound } from "./messages.ts";
+import { hasBody, inboundOf, newRequest, ReadBody } from "./messages.ts";
+import { withUpload } from "./upload.ts";
+
+/** Loads the keys of the reply's format, unless the reply will not be sealed in it. */
+function loadReplyKeys(exchange: Exchange): Awaitable<unknown> {
+  return exchange.match.isPreflight || exchange.route.openapi ? undefined : exchange.keys("format");
+}
+
+/** Refuses a request that could not be answered, before anything is done for it. */
+export const admit: Layer = (_, next) => async (request, exchange) => {
+  const { host, match, plan } = exchange;
+  for (const load of plan.loaders) await load();
+  exchange.handlers = await host.findHandlers?.(exchange);
+  // A request that a handler may answer does not need the origin's keys yet.
+  if (!exchange.handlers && !match.isPreflight) await exchange.keys("originFormat");
+  if (match.refusal) throw match.refusal;
+  await loadReplyKeys(exchange);
+  return next(request, exchange);
+};
+
+/** A copy of a request's address and headers, which steps may change. */
+const messageOfHead = ({ method, url, headers }: RequestHead): RequestMessage =>
+  requestMessage({ method, url: new URL(url), headers: new Headers(headers) });
+
+/** The request that goes on, with a body that has been read. */
+function withBody(
+  { method, url, headers }: RequestHead,
+  bytes: Bytes,
+  { arrival }: Exchange,
+): Inbound {
+  headers.delete("content-length");
+  const body = isBodiless(method) ? null : new ReadBody(bytes, headers, arrival.request.cf);
+  return { method, url, headers, body };
+}
+
+/** `Connection` names headers for a proxy to remove, and is not itself signed. */
+function keepSignedHeaders(headers: Headers, { signatures }: Opening): void {
+  const listed = headers.get("connection")?.split(/[\s,;"]+/);
+  if (!listed) return;
+  const signed = signatures.flatMap((each) => each.headers ?? []).map((name) => name.toLowerCase());
+  const others = listed.filter(
+    (name) => /^[\w.-]+$/.test(name) && !signed.includes(name.toLowerCase()),
+  );
+  if (others.length > 0) headers.set("connection", others.join(", "));
+  else headers.delete("connection");
+}
+
+const bytesKeptBy = ({ members, signatures }: Opening): number =>
+  signatures.reduce((sum, { bytes }) => sum + bytes.length, members?.length ?? 0);
+
+async function opened(request: Inbound, exchange: Exchange): Promise<Inbound> {
+  const { route, plan, state, host, policy } = exchange;
+  const format = route.requestFormat;
+  const context = exchange.context("requestFormat", { keys: await exchange.keys("requestFormat") });
+  const exposesPadding = format.exposedCiphers.length > 0;
+  // Bad padding must look like whatever would have refused the message next.
+  const cause = format.signs && exposesPadding ? "bad_signature" : "bad_request";
+  let timedSignatures: TimedSignature[] = [];
+  const next = await withUpload(
+    request,
+    exchange,
+    { reader: "requestFormat", cause },
+    async (upload) => {
+      const message = messageOfHead(request);
+      await precheck(format, message, context);
+      // A signature in headers covers the bytes as they were sent, and they go on that way.
+      await upload.readInto(message, format.steps.some(changesBody) ? "decompressed" : "sent");
+      const opening = await open(format, message, context, {
+        wantsMembers: plan.readsRequestMembers,
+      });
+      // With a wrong key or changed bytes, the padding is still right once in 256 times.
+      if (exposesPadding && !format.signs) await wholeJson(message, context);
+
+      const body = message.content.body.bufferedBytes();
+      if (isBodiless(message.method) && body.length > 0) {
+        throw new Fault("bad_request", `a ${message.method} cannot pass an opened body on`);
+      }
+      keepSignedHeaders(message.headers, opening);
+      state.members = opening.members;
+      state.signer = opening.signatures[0]?.key.id;
+      timedSignatures = opening.timedSignatures;
+      return [withBody(message, body, exchange), bytesKeptBy(opening)];
+    },
+  );
+  if (route.once) await host.claim(timedSignatures, policy.replayWindowSeconds ?? 0);
+  return next;
+}
+
+/** Opens a request in the route's `requestFormat`. A preflight is not opened, so it loses its body. */
+export const openRequest: Layer = (route, next) => {
+  if (route.requestFormat.steps.length === 0) return next;
+  return async (request, exchange) => {
+    exchange.hasReadMembers = true;
+    if (!exchange.match.isPreflight) return next(await opened(request, exchange), exchange);
+    return next({ ...request, headers: new Headers(request.headers), body: null }, exchange);
+  };
+};
+
+/** Reads a plain JSON request for `${request.…}`. It goes on as it came, readable or not. */
+async function withMembersRead(request: Inbound, exchange: Exchange): Promise<Inbound> {
+  const { method, url, headers, body } = request;
+  const { match, route, state, arrival } = exchange;
+  exchange.hasReadMembers = true;
+  const isUsed = !(body instanceof ReadBody) && body?.bodyUsed;
+  if (match.isPreflight || isBodiless(method) || !hasBody(request) || isUsed) return request;
+  if (!mayBeData(typeOf(headers)) || (declaredLength(headers) ?? 0) > route.maxBufferBytes)
+    return request;
+
+  return withUpload(
+    request,
+    exchange,
+    { reader: "the request's body" },
+    async ({ sent, readInto }) => {
+      try {
+        const message = messageOfHead(request);
+        await readInto(message);
+        state.members = await objectIn(message, exchange.context("requestFormat"));
+      } catch (error) {
+        // A body that arrived whole may still have a coding that only the origin knows.
+        const isUndecodable = sent.ended && isFault(error) && error.code !== "overloaded";
+        if (!isFault(error, "too_large") && !isUndecodable) throw error;
+      }
+      const head = messageOfHead(request);
+      if (!sent.source)
+        return [withBody(head, sent.bufferedBytes(), exchange), state.members?.length];
+      head.headers.delete("content-length");
+      const keptBytes = sizeOf(sent.buffered);
+      const rest = newRequest(
+        head,
+        streamOf(sent, sent.source, () => {}),
+        arrival.request,
+      );
+      return [inboundOf(rest, url), keptBytes];
+    },
+  );
+}
+
+const needsMembers = ({ plan, hasReadMembers }: Exchange): boolean =>
+  plan.readsRequestMembers && !hasReadMembers;
+
+/** Every route has this layer, since a handler may choose a format that has `${request.…}`. */
+export const readMembers: Layer = (_, next) => (request, exchange) =>
+  needsMembers(exchange)
+    ? withMembersRead(request, exchange).then((read) => next(read, exchange))
+    : next(request, exchange);
+
+/**
+ * Applies `requestFields` to a request's JSON body. The body is read whole, so that the origin
+ * never acts on the start of one that turns out not to be JSON.
+ */
+export const filterRequest: Layer = ({ requestFields: fields }, next) => {
+  if (!fields) return next;
+  return async (request, exchange) => {
+    if (!hasBody(request)) return next(request, exchange);
+    const filtered = await withUpload(
+      request,
+      exchange,
+      { reader: "requestFields" },
+      async (upload) => {
+        const message = messageOfHead(request);
+        await upload.readInto(message);
+        if (message.content.body.empty) return [withBody(message, NO_BYTES, exchange)];
+        if (isBodiless(message.method)) {
+          throw new Fault("bad_request", `a ${message.method} cannot pass a filtered body on`);
+        }
+        const text = await withoutBoms(await utf8Body(message, exchange.context("requestFormat")));
+        const json = await text.through(fields.filter({ success: true, lines: false }));
+        replaceBody(message, json, "json", "application/json");
+        return [withBody(message, json.bufferedBytes(), exchange)];
+      },
+    );
+    return next(filtered, exchange);
+  };
+};
+
+export const callHandlers: Layer = (_, next) => (request, exchange) =>
+  exchange.handlers ? exchange.handlers(request, next) : next(request, exchange);
+
+/** The request with its conditions as a handler or the origin must see them. */
+function withOriginalConditions(request: Inbound, { arrival, caching }: Exchange): Inbound {
+  const { method, headers } = arrival.head;
+  if (!CONDITIONAL_HEADERS.some((name) => headers.has(name))) return request;
+  // The headers of a request that has arrived cannot be changed.
+  const own =
+    request.body === arrival.request
+      ? inboundOf(new Request(arrival.request), request.url)
+      : request;
+  translateConditions(headers, isBodiless(method), caching, own.headers);
+  return own;
+}
+
+export const restoreConditions: Layer = (_, next) => (request, exchange) =>
+  next(withOriginalConditions(request, exchange), exchange);
+
+/**
+ * Does again what depends on the reply's format. Code may choose another between any two of its
+ * functions, so this runs before each of them, and before the origin is called in their place.
+ */
+export async function prepareForFormat(request: Inbound, exchange: Exchange): Promise<Inbound> {
+  await loadReplyKeys(exchange);
+  const read = needsMembers(exchange) ? await withMembersRead(request, exchange) : request;
+  return withOriginalConditions(read, exchange);
+}

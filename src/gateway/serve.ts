@@ -1,0 +1,61 @@
+import type { Route } from "../policy/route.ts";
+import type { Exchange, Layer, Send } from "./exchange.ts";
+import { respondWithFailure } from "./failure.ts";
+import { inboundOf } from "./messages.ts";
+import { addressOrigin } from "./origin/address.ts";
+import { openAnswer, sealRequest } from "./origin/formats.ts";
+import { filterReply, rewriteOpenApi, sealReply } from "./reply.ts";
+import {
+  admit,
+  callHandlers,
+  filterRequest,
+  openRequest,
+  readMembers,
+  restoreConditions,
+} from "./request.ts";
+import { respond } from "./send.ts";
+
+type Serve = (exchange: Exchange) => Promise<Response>;
+
+/**
+ * A request's whole way. It goes down through the layers to the origin, and the reply comes back up.
+ * A layer that the route does not use is left out.
+ */
+function compileRoute(route: Route): Serve {
+  const layers: Layer[] = [
+    sealReply, //           ↑ format, headers.response
+    rewriteOpenApi, //      ↑ openapi
+    filterReply, //         ↑ fields
+    admit, //             ↓   refuses a bad path, and loads the reply's keys
+    openRequest, //       ↓   requestFormat, once
+    readMembers, //       ↓   ${request.…} of a plain request
+    filterRequest, //     ↓   requestFields
+    callHandlers, //      ↓   a handler may answer in the origin's place
+    restoreConditions, // ↓   If-None-Match and its kin, with the origin's own ETags
+    addressOrigin, //     ↓ ↑ origin, rewrite, headers.request; Location and cookies
+    sealRequest, //       ↓   originRequestFormat
+    openAnswer, //          ↑ originFormat, originType
+  ];
+  const askOrigin: Send = async (request, exchange) =>
+    exchange.receive(await exchange.host.send(request, exchange));
+  const send = layers.reduceRight((next, layer) => layer(route, next), askOrigin);
+
+  return async (exchange) => {
+    const { request, head } = exchange.arrival;
+    try {
+      return respond(await send(inboundOf(request, head.url), exchange), exchange);
+    } catch (error) {
+      // A failure in any layer leaves in the same format as a success.
+      return respondWithFailure(error, exchange);
+    }
+  };
+}
+
+const compiled = new WeakMap<Route, Serve>();
+
+/** Serves one request. Its route is compiled when the first request takes it. */
+export function serve(exchange: Exchange): Promise<Response> {
+  const { route } = exchange;
+  if (!compiled.has(route)) compiled.set(route, compileRoute(route));
+  return (compiled.get(route) as Serve)(exchange);
+}
