@@ -1,14 +1,15 @@
+// Adds the copied schemas and the security schemes to the rewritten document.
+
 import { decodeLeniently } from "../policy/path.ts";
-import type { Document } from "./document.ts";
-import { pointedAt, tooComplex } from "./document.ts";
-import type { Node } from "./json.ts";
+import { freeName, getOrAdd, nonEmpty } from "./collections.ts";
+import { type Document, pointedAt, tooComplex, writtenMapping } from "./document.ts";
 import {
   entriesOf,
   isNode,
   listOf,
   mapValues,
+  type Node,
   nodeOf,
-  nonEmpty,
   ownMember,
   without,
 } from "./json.ts";
@@ -55,7 +56,7 @@ function reachableComponents(
     if (typeof node.$ref === "string") visit?.(node, "$ref");
     follow(node.$ref);
     if (!node.discriminator) continue;
-    const mapping = nodeOf(nodeOf(node.discriminator).mapping ?? node["x-discriminator-mapping"]);
+    const mapping = writtenMapping(node);
     for (const name of Object.keys(mapping)) visit?.(mapping, name);
     Object.values(doc.mappingOf(node)).forEach(follow);
   }
@@ -94,21 +95,20 @@ export function withComponents(doc: Document, rewritten: Node): Node {
     const ref = node[name] as string;
     const original =
       typeof ref === "string" && ref.startsWith("#/paths/") ? pointedAt(source, ref) : undefined;
-    // Bundlers point into the first operation that used a schema, which may have become an
-    // envelope.
+    // A bundler's reference may point into an operation, whose schema is now an envelope. It then
+    // gets a copy of what it pointed at.
     if (original !== undefined && original !== pointedAt(rewritten, ref)) {
       const wanted = /\/schema(\/|$)/.test(ref) ? doc.schemaLike(ref) : `${prefix}x-originals/part`;
-      if (!moved.has(ref)) moved.set(ref, doc.reserve(wanted));
-      node[name] = moved.get(ref);
-      doc.added.set(node[name] as string, original);
+      const copy = getOrAdd(moved, ref, () => doc.reserve(wanted));
+      doc.added.set(copy, original);
+      node[name] = copy;
     }
     if (doc.added.has(node[name] as string)) holders.push([node, name]);
   });
 
   const split = (ref: string): [Map<string, unknown>, string] => {
     const [section = "", ...name] = ref.slice(prefix.length).split("/");
-    if (!sections.has(section)) sections.set(section, new Map());
-    return [sections.get(section) as Map<string, unknown>, name.join("/")];
+    return [getOrAdd(sections, section, () => new Map<string, unknown>()), name.join("/")];
   };
   for (const ref of usedBefore) {
     if (used.has(ref) || !all.has(ref)) continue;
@@ -138,14 +138,12 @@ export function withComponents(doc: Document, rewritten: Node): Node {
   return sections.size > 0 ? { ...rewritten, components: { ...holder, ...made } } : rewritten;
 }
 
-const SCHEME = "WaxsealSignature";
-
 const declaredSchemes = ({ source, version }: Document): Node =>
   nodeOf(version === 2 ? source.securityDefinitions : nodeOf(source.components).securitySchemes);
 
 /**
- * OpenAPI has tools ignore a parameter named Authorization, so a signature in that header is a
- * security scheme too. `headers` are the signature's, with their descriptions.
+ * An operation's `security`, given its signature's headers and their descriptions. Tools must ignore
+ * a parameter named Authorization, so a signature in that header is also made a security scheme.
  */
 export function securityFor(doc: Document, operation: Node, headers: Map<string, string>): Node {
   const description = [...headers].find(([name]) => /^authorization$/i.test(name))?.[1];
@@ -153,8 +151,7 @@ export function securityFor(doc: Document, operation: Node, headers: Map<string,
   const isTaken = (name: string): boolean =>
     ownMember(declaredSchemes(doc), name) !== undefined ||
     (doc.securitySchemes.get(name)?.description ?? description) !== description;
-  let name = SCHEME;
-  for (let count = 2; isTaken(name); count++) name = `${SCHEME}_${count}`;
+  const name = freeName("WaxsealSignature", isTaken);
   doc.securitySchemes.set(name, {
     type: "apiKey",
     in: "header",

@@ -1,6 +1,8 @@
 import { Fault } from "../fault.ts";
 import { decodeLeniently } from "../policy/path.ts";
+import { getOrAdd } from "./collections.ts";
 import { entriesOf, isNode, listOf, type Node, nodeOf, ownMember, textIn } from "./json.ts";
+import type { Site } from "./servers.ts";
 
 /**
  * Shared and recursive schemas can multiply, so work is counted: a step is about one schema visited
@@ -35,16 +37,21 @@ export function pointedAt(root: unknown, ref: string): unknown {
 
 const lastName = (ref: string): string => decodeLeniently(ref.slice(ref.lastIndexOf("/") + 1));
 
+/** A discriminator's explicit mapping. Swagger 2.0 has it only as an extension. */
+export const writtenMapping = (schema: Node): Node =>
+  nodeOf(nodeOf(schema.discriminator).mapping ?? schema["x-discriminator-mapping"]);
+
 /** The origin's document, which stays as it is, and the components that the rewrite adds to it. */
 export class Document {
   readonly source: Node;
+  readonly site: Site;
   /** Later 3.x versions have the schemas of 3.1. */
   readonly version: 2 | 3 | 3.1;
   /** Where named schemas live, with a final slash. */
   readonly schemas: string;
   /**
-   * By a provisional reference: the wanted one, then `@` and a number. Final names are chosen at
-   * the end.
+   * The components that the rewrite adds, by a provisional reference such as
+   * `#/definitions/User@3`. `withComponents` chooses their final names.
    */
   readonly added = new Map<string, unknown>();
   /** The security schemes that the rewrite adds, by name. */
@@ -53,7 +60,8 @@ export class Document {
   readonly #subtypes = new Map<unknown, string[]>();
   #steps = 0;
 
-  constructor(source: unknown) {
+  constructor(source: unknown, site: Site) {
+    this.site = site;
     this.source = nodeOf(source);
     const { openapi, swagger } = this.source;
     const minor = typeof openapi === "string" && /^3\.(\d+)/.exec(openapi)?.[1];
@@ -64,8 +72,7 @@ export class Document {
     for (const [name, schema] of entriesOf(this.target(this.schemas.slice(0, -1)))) {
       for (const part of listOf(nodeOf(schema).allOf)) {
         const parent = this.target(nodeOf(part).$ref);
-        if (parent && !this.#subtypes.get(parent)?.push(this.schemas + name))
-          this.#subtypes.set(parent, [this.schemas + name]);
+        if (parent) getOrAdd(this.#subtypes, parent, (): string[] => []).push(this.schemas + name);
       }
     }
   }
@@ -124,9 +131,7 @@ export class Document {
 
   /** Adds a component, unless there is an equal one. */
   add(wanted: string, value: unknown): string {
-    const key = wanted + this.keyOf(value);
-    const ref = this.#byContent.get(key) ?? this.reserve(wanted);
-    this.#byContent.set(key, ref);
+    const ref = getOrAdd(this.#byContent, wanted + this.keyOf(value), () => this.reserve(wanted));
     this.added.set(ref, value);
     return ref;
   }
@@ -138,14 +143,12 @@ export class Document {
     return this.schemas + name.replace(this.version === 2 ? /~/g : /[^\w.-]/g, "_");
   }
 
-  /**
-   * The schema for each value of a discriminator, with those that go by their name alone spelled
-   * out.
-   */
+  /** The schema for each value of a discriminator, with the implicit mappings spelled out. */
   mappingOf(schema: Node): Node {
-    const given = entriesOf(
-      nodeOf(schema.discriminator).mapping ?? schema["x-discriminator-mapping"],
-    ).map(([value, to]) => [value, /[#/]/.test(textIn(to)) ? to : this.schemas + textIn(to)]);
+    const given = entriesOf(writtenMapping(schema)).map(([value, to]) => [
+      value,
+      /[#/]/.test(textIn(to)) ? to : this.schemas + textIn(to),
+    ]);
     const taken = new Set(given.map(([, ref]) => ref));
     const family = new Set(this.#subtypes.get(schema));
     for (const ref of family)
@@ -157,4 +160,10 @@ export class Document {
     this.spend(named.length + given.length);
     return Object.fromEntries([...named.map((ref) => [lastName(ref), ref]), ...given]);
   }
+}
+
+/** Remembers what `make` gives for each document, so that operations share their copies. */
+export function perDocument<T>(make: (doc: Document) => T): (doc: Document) => T {
+  const made = new WeakMap<Document, T>();
+  return (doc) => getOrAdd(made, doc, () => make(doc));
 }

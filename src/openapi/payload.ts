@@ -1,20 +1,21 @@
+// A payload is to the rewriter what a message is to the runtime. It is read from the `content` of a
+// request or a response, changed by each step, and written back.
+
 import { isJson, mayBeData, mediaType } from "../http/media.ts";
 import type { Wording } from "../http/outcome.ts";
 import { hasNoContent } from "../http/status.ts";
 import type { Route } from "../policy/route.ts";
+import { grouped, nonEmpty } from "./collections.ts";
 import type { Document } from "./document.ts";
-import type { FieldSchemas } from "./fields/schemas.ts";
-import type { Node } from "./json.ts";
-import { entriesOf, exampleValue, nonEmpty } from "./json.ts";
+import { exampleValue } from "./exact-json.ts";
+import { entriesOf, type Node } from "./json.ts";
 import { anyOf } from "./schema/dialect.ts";
-import { ANY, CONTAINER, STRING, TEXT, typesOf } from "./schema/shape.ts";
+import { ANY, CONTAINER, type Property, STRING, TEXT, typesOf } from "./schema/shape.ts";
 
 /** One operation at one public address. */
 export interface Call {
   doc: Document;
   route: Route;
-  /** The route's `fields`. */
-  rules: FieldSchemas | undefined;
   method: string;
   url: URL;
 }
@@ -23,13 +24,6 @@ export interface Call {
 export interface Status {
   status: number;
   wording?: Wording | undefined;
-}
-
-/** A header or a parameter. */
-export interface Field {
-  schema?: unknown;
-  description?: unknown;
-  required?: boolean;
 }
 
 /** The description of one kind of message. Each step changes it as it would change the message. */
@@ -46,19 +40,21 @@ export interface Payload {
   /** The origin's own Media Type Object, as long as no step has changed the body. */
   media?: Node | undefined;
   /** The headers that steps add. */
-  headers: Record<string, Field>;
+  headers: Record<string, Property>;
   /** The members that a form has moved into a request's query. */
-  query: Map<string, Field>;
-  /** It is a GET's query, which a form takes as the object. */
+  query: Map<string, Property>;
+  /** It stands for a GET's query, which a form seals in place of a body. */
   isQuery?: boolean;
   /** Its format picks the key by `${keyId}`, which therefore has a value. */
   namesKey?: boolean;
+  /** An envelope with `"httpStatus": 200` has wrapped it. */
   sentAs200?: boolean;
   /** It is a failure whose code comes from the origin's envelope, and so may be anything. */
   hasOriginCode?: boolean;
 }
 
 export const UNKNOWN_TYPE = "*/*";
+export const JSON_BODY = { kind: "json", type: "application/json" } as const;
 
 export const statusOf = ({ statuses }: Payload): number => statuses[0].status;
 
@@ -83,10 +79,11 @@ function kindOf(doc: Document, type: string, schema: unknown): Payload["kind"] {
 
 export function payloadOf(
   doc: Document,
-  [first = 200, ...others]: number[],
   type: string,
-  media: Node = {},
+  media: Node,
+  statuses: number[] = [],
 ): Payload {
+  const [first = 200, ...others] = statuses;
   const { schema = {}, example } = media;
   const kind = kindOf(doc, mediaType(type), schema);
   const given = [...entriesOf(media.examples), ["", { value: example }] as const];
@@ -109,6 +106,15 @@ export function payloadOf(
     query: new Map(),
   };
 }
+
+export const emptyPayload = (doc: Document, statuses?: number[]): Payload => ({
+  ...payloadOf(doc, UNKNOWN_TYPE, {}, statuses),
+  kind: "empty",
+});
+
+/** A payload for each media type. It is the reverse of `contentOf`. */
+export const payloadsIn = (doc: Document, content: unknown, statuses?: number[]): Payload[] =>
+  entriesOf(content).map(([type, media]) => payloadOf(doc, type, doc.resolve(media), statuses));
 
 /**
  * Gives a payload another body. `example` converts each example; where it gives undefined, or is
@@ -135,15 +141,15 @@ const PROBLEM = {
   required: ["type", "title", "status", "detail"],
 };
 
-/** A reference to the body of the failures that waxseal words itself. */
+/** A reference to the body of waxseal's own failures. */
 export const problemSchema = (doc: Document): Node => ({
   $ref: doc.add(`${doc.schemas}WaxsealProblem`, PROBLEM),
 });
 
-// From payloads to the `content` of a request or a response.
-
-/** The Media Type Object for payloads of one type, given the schema that covers them all. */
-function mediaOf(payloads: Payload[], schema: unknown): Node {
+/** The Media Type Object for payloads of one type. */
+function mediaOf(doc: Document, payloads: Payload[]): Node {
+  const schemas = payloads.map((payload) => payload.schema);
+  const schema = anyOf(doc, schemas);
   const [first] = payloads;
   if (first?.media && payloads.length === 1) return first.media;
   const all = payloads.flatMap((payload) =>
@@ -173,29 +179,9 @@ export function contentOfSwagger({ schema, examples }: Node, types: unknown[]): 
   );
 }
 
-export function grouped<T>(items: T[], keyOf: (item: T) => string): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
-  for (const item of items)
-    if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
-  return groups;
-}
-
 /** The content that covers these payloads, by type. */
 export function contentOf(doc: Document, payloads: Payload[]): Node {
-  const byType = grouped(
-    payloads.filter(({ kind }) => kind !== "empty"),
-    ({ type }) => mediaType(type),
-  );
-  return Object.fromEntries(
-    [...byType.values()].map((group) => [
-      group[0]?.type,
-      mediaOf(
-        group,
-        anyOf(
-          doc,
-          group.map(({ schema }) => schema),
-        ),
-      ),
-    ]),
-  );
+  const bodies = payloads.filter(({ kind }) => kind !== "empty");
+  const groups = [...grouped(bodies, ({ type }) => mediaType(type)).values()];
+  return Object.fromEntries(groups.map((group) => [group[0]?.type, mediaOf(doc, group)]));
 }

@@ -5,12 +5,11 @@ import { type Message, replaceBody } from "../format/message.ts";
 import { startsAsJson, wholeJson } from "../format/value.ts";
 import { Body } from "../http/body.ts";
 import { isJson, JSON_TYPE, typeOf } from "../http/media.ts";
-import type { Policy } from "../policy/compile.ts";
-import { everyRoute } from "../policy/compile.ts";
+import { everyRoute, type Policy } from "../policy/compile.ts";
 import { loadersOf, variablesIn } from "../template/parse.ts";
 import { withComponents, withSecuritySchemes } from "./components.ts";
 import { Document, notADocument, tooComplex } from "./document.ts";
-import { parse, stringify } from "./json.ts";
+import { parse, stringify } from "./exact-json.ts";
 import { publicPaths } from "./operations/paths.ts";
 
 /**
@@ -36,10 +35,10 @@ export async function rewriteDocument(
     ...loadersOf(variablesIn(rewrite ?? [])),
   ]);
   for (const load of new Set(loaders)) await load();
-  const doc = new Document(parse(textOf(json)));
+  const doc = new Document(parse(textOf(json)), { url: request.url, origins });
   let text: string;
   try {
-    const changes = publicPaths(doc, policy, request, { url: request.url, origins });
+    const changes = publicPaths(doc, policy, request);
     text = stringify(withSecuritySchemes(doc, withComponents(doc, { ...doc.source, ...changes })));
   } catch (error) {
     // The depth of JSON is limited, but a chain of references can be as long as it likes.

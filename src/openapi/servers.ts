@@ -1,5 +1,5 @@
 import { prefixOf } from "../policy/settings.ts";
-import { listOf, type Node, nodeOf, ownMember, textIn, without } from "./json.ts";
+import { isEqual, listOf, type Node, nodeOf, ownMember, textIn, without } from "./json.ts";
 
 /** Where the document was asked for, and the base URLs of the origins that it may refer to. */
 export interface Site {
@@ -7,7 +7,7 @@ export interface Site {
   origins: URL[];
 }
 
-/** A path of the origin's, as callers reach it: an origin's base path is put in by the Worker. */
+/** An origin's path as callers reach it: less the origin's base path, which the Worker adds. */
 export function publicPath({ origins }: Site, path: string): string {
   const prefix = origins.map(prefixOf).find((each) => each && `${path}/`.startsWith(`${each}/`));
   return path.slice(prefix?.length);
@@ -70,10 +70,10 @@ export function serversOfSwagger({ host, basePath }: Node): Node[] {
   return [{ url: `${textIn(host) && `//${host}`}${textIn(basePath) || "/"}` }];
 }
 
-/** The reverse of `serversOfSwagger`. */
+/** The reverse of `serversOfSwagger`: the members of `source` that these servers change. */
 export function swaggerOfServers(site: Site, source: Node, servers: unknown): Node {
   const address = addressOf(site, listOf(servers)[0]);
-  if (!address) return {};
+  if (!address || isEqual(servers, serversOfSwagger(source))) return {};
   const moved = source.host && address.host === site.url.host;
   return {
     basePath: source.basePath && address.pathname,

@@ -1,54 +1,41 @@
+// Applies a route's field rules to a payload. `fields` run forwards. `requestFields` run backwards,
+// as the origin's schema describes a request after them, and callers need the one before.
+
 import { isJsonLines, mediaType } from "../../http/media.ts";
 import { isFailure } from "../../http/status.ts";
 import { recase } from "../../json/rules/case.ts";
 import type { FieldRules, Fields, RuleState } from "../../json/rules/fields.ts";
-import type { UrlRewriter } from "../../json/rules/scalars.ts";
-import type { Route } from "../../policy/route.ts";
-import type { Document } from "../document.ts";
-import type { Node } from "../json.ts";
-import { entriesOf, exampleValue, isEqual, listOf, nonEmpty, stringify, textIn } from "../json.ts";
-import type { Payload } from "../payload.ts";
-import { setBody, statusOf } from "../payload.ts";
-import type { SchemaMapper } from "../schema/walker.ts";
-import { perDocument, schemaMapper } from "../schema/walker.ts";
+import { getOrAdd, nonEmpty } from "../collections.ts";
+import { type Document, perDocument } from "../document.ts";
+import { exampleValue, stringify } from "../exact-json.ts";
+import { entriesOf, isEqual, listOf, type Node, textIn } from "../json.ts";
+import { type Payload, setBody, statusOf } from "../payload.ts";
+import { memberWalker, type SchemaWalker } from "../schema/walker.ts";
 import { FieldSchemas } from "./schemas.ts";
 import { filteredValue } from "./values.ts";
 
-/** Gives each route its `fields`, as they apply to one document's schemas. */
-export function fieldSchemasFor(
-  doc: Document,
-  publicUrl: UrlRewriter,
-): (route: Route) => FieldSchemas | undefined {
-  const schemas = new Map<string, FieldSchemas>();
-  const ruleIds = new Map<FieldRules | string, number>();
-  function idOfRules(set: FieldRules): number {
-    if (!ruleIds.has(set)) {
-      const text = JSON.stringify(set);
-      const id = ruleIds.get(text) ?? ruleIds.size;
-      ruleIds.set(text, id).set(set, id);
-    }
-    return ruleIds.get(set) as number;
-  }
-  function rulesOf({ fields }: Route): FieldSchemas | undefined {
-    // Routes with equal rules share their copies of schemas.
-    const key = fields?.sets.map(idOfRules).join() ?? "";
-    if (fields && !schemas.has(key)) schemas.set(key, new FieldSchemas(doc, fields, publicUrl));
-    return schemas.get(key);
-  }
-  return rulesOf;
-}
+/** Gives the walker for a route's rules. Routes with equal rules share it, and so their copies. */
+const walkersOf = perDocument((doc) => {
+  const walkers = new Map<string, FieldSchemas>();
+  const ids = new Map<FieldRules | string, number>();
+  const idOf = (set: FieldRules): number =>
+    getOrAdd(ids, set, () => getOrAdd(ids, JSON.stringify(set), () => ids.size));
+  return (fields: Fields): FieldSchemas =>
+    getOrAdd(walkers, fields.sets.map(idOf).join(), () => new FieldSchemas(doc, fields));
+});
 
 /** Runs field rules over a payload. False if it is a file that they cannot read. */
-export function applyFieldRules(rules: FieldSchemas, payload: Payload): boolean {
+export function applyFieldRules(doc: Document, fields: Fields, payload: Payload): boolean {
+  const rules = walkersOf(doc)(fields);
   const { kind, schema, examples, media } = payload;
   const success = !isFailure(statusOf(payload));
   if (!rules.fields.appliesTo(success)) return true;
   const root = rules.fields.root(success);
-  const left = (example: unknown): unknown => filteredValue(rules, example, root) ?? null;
+  const left = (example: unknown): unknown => filteredValue(doc, example, root) ?? null;
 
   if (isJsonLines(mediaType(payload.type))) {
     // Documents describe JSON Lines as one line, as a list of lines, or as text.
-    const { type, items } = rules.doc.resolve(schema);
+    const { type, items } = doc.resolve(schema);
     const line = (part: unknown): unknown => rules.body(media?.itemSchema ?? part ?? {}, root);
     const text = type === "string" && !media?.itemSchema;
     setBody(payload, {
@@ -72,21 +59,16 @@ export function applyFieldRules(rules: FieldSchemas, payload: Payload): boolean 
   return kind !== "file" || !payload.media;
 }
 
-// The origin's schema describes a request after `requestFields`. Callers need the one before.
-
 /** The names that a state's paths mention, by the names under which the origin gets them. */
 const namedAt = new WeakMap<RuleState, Map<string, string>>();
 
 function namesInPaths(state: RuleState): Map<string, string> {
-  let names = namedAt.get(state);
-  if (!names) {
-    // Of two names that become one, the later here wins, and that is the one that is not dropped.
+  return getOrAdd(namedAt, state, () => {
+    // Where two names become one, the last wins, so those that are dropped go first.
     const members = state.namedMembers().map(({ name }) => ({ name, at: state.member(name) }));
     members.sort((a, b) => Number(b.at.dropped) - Number(a.at.dropped));
-    names = new Map(members.map(({ name, at }) => [at.sentName(name), name]));
-    namedAt.set(state, names);
-  }
-  return names;
+    return new Map(members.map(({ name, at }) => [at.sentName(name), name]));
+  });
 }
 
 /**
@@ -102,9 +84,9 @@ function callersName(state: RuleState, name: string): string | undefined {
   return sent === undefined || state.member(sent).dropped ? undefined : sent;
 }
 
-function beforeRules(schema: Node, state: RuleState, map: SchemaMapper<RuleState>): Node {
+function membersBeforeRules(walker: SchemaWalker<RuleState>, schema: Node, state: RuleState): Node {
   const inside = (part: unknown, at: RuleState): unknown =>
-    at.pathsEnd && !at.global.style ? part : map(part, at);
+    at.pathsEnd && !at.global.style ? part : walker.at(part, at);
   const properties = entriesOf(schema.properties).flatMap(([name, part]) => {
     const sent = callersName(state, name);
     return sent === undefined ? [] : [[sent, inside(part, state.member(sent))]];
@@ -123,8 +105,12 @@ function beforeRules(schema: Node, state: RuleState, map: SchemaMapper<RuleState
   };
 }
 
-const mapperOf = perDocument((doc) => schemaMapper(doc, beforeRules));
+const beforeRules = memberWalker(membersBeforeRules);
 
-/** The schema of the bodies that the rules turn into bodies of `schema`. */
-export const beforeRequestFields = (doc: Document, fields: Fields, schema: unknown): unknown =>
-  mapperOf(doc)(schema, fields.root(true));
+/** Makes a request's payload what a caller must send. False if the rules cannot read such a body. */
+export function undoRequestFields(doc: Document, fields: Fields, payload: Payload): boolean {
+  if (payload.kind !== "json") return payload.kind === "empty";
+  const schema = beforeRules(doc).at(payload.schema, fields.root(true));
+  if (schema !== payload.schema) setBody(payload, { schema });
+  return true;
+}

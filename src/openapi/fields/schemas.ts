@@ -1,15 +1,16 @@
+// Turns the origin's schemas into those of what a route's `fields` leave.
+
 import type { Fields, RuleState } from "../../json/rules/fields.ts";
-import type { UrlRewriter } from "../../json/rules/scalars.ts";
+import { distinctBy, getOrAdd, nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
-import type { Node } from "../json.ts";
 import {
   entriesOf,
   isEqual,
   isNode,
   listOf,
   mapValues,
+  type Node,
   nodeOf,
-  nonEmpty,
   ownMember,
   without,
 } from "../json.ts";
@@ -25,48 +26,41 @@ import {
   STRING,
   typesOf,
 } from "../schema/shape.ts";
-import { Variants } from "../schema/walker.ts";
-import type { NamedMembers, SchemaFilter } from "./values.ts";
+import { SchemaWalker } from "../schema/walker.ts";
 import { filteredValues, maskedSchema, mayBeBig, numberOrDigits, withAnyUrl } from "./values.ts";
 
-/** Turns the origin's schemas into those of what one set of field rules leaves. */
-export class FieldSchemas implements SchemaFilter {
-  readonly doc: Document;
+/** The members that the rules' paths name at one state. */
+interface NamedMembers {
+  /** Those that stay, and that the rules treat otherwise than the members with no rule. */
+  special: { name: string; ignoreCase: boolean }[];
+  /** The distinct states of them all. */
+  states: RuleState[];
+}
+
+/** The walker for one route's rules. */
+export class FieldSchemas extends SchemaWalker<RuleState> {
   readonly fields: Fields;
-  readonly publicUrl: UrlRewriter;
-  readonly #variants: Variants<RuleState>;
   readonly #named = new Map<string, NamedMembers>();
 
-  constructor(doc: Document, fields: Fields, publicUrl: UrlRewriter) {
-    this.doc = doc;
+  constructor(doc: Document, fields: Fields) {
+    super(doc);
     this.fields = fields;
-    this.publicUrl = publicUrl;
-    this.#variants = new Variants(doc, (schema, state) => this.at(schema, state));
   }
 
   /** Worked out once for each state, as there may be thousands of rules and of schemas. */
   namedMembers(state: RuleState): NamedMembers {
-    let named = this.#named.get(state.id);
-    if (!named) {
+    return getOrAdd(this.#named, state.id, () => {
       const all = state.namedMembers().map((each) => ({ ...each, at: state.member(each.name) }));
-      named = {
+      return {
         special: all.filter(({ at }) => !at.dropped && at.id !== state.member().id),
-        states: [...new Map(all.map(({ at }) => [at.id, at])).values()],
+        states: distinctBy(all, ({ at }) => at.id).map(({ at }) => at),
       };
-      this.#named.set(state.id, named);
-    }
-    return named;
+    });
   }
 
-  variantOf(ref: string, state: RuleState): string {
-    return this.#variants.of(ref, state);
-  }
-
-  stays(
-    schema: unknown,
-    { dropped, kept, mask, global }: RuleState,
-    isMember = false,
-  ): "always" | "maybe" | "never" {
+  /** Whether a value of this schema is still there after the rules. */
+  stays(schema: unknown, state: RuleState, isMember = false): "always" | "maybe" | "never" {
+    const { dropped, kept, mask, global } = state;
     const types = typesOf(this.doc, schema);
     const left =
       types & (kept === "whole" ? ANY : CONTAINER) & ~(isMember && global.dropNulls ? NULL : 0);
@@ -74,7 +68,7 @@ export class FieldSchemas implements SchemaFilter {
     return left === types && kept !== "if-filled" ? "always" : "maybe";
   }
 
-  /** A whole body, which becomes null where a member would go. */
+  /** The schema of a whole body. One that the rules remove becomes null. */
   body(schema: unknown, root: RuleState): unknown {
     const stays = this.stays(schema, root);
     if (stays === "never") return nullSchema(this.doc);
@@ -84,32 +78,33 @@ export class FieldSchemas implements SchemaFilter {
       : orNull(this.doc, result);
   }
 
-  at(schema: unknown, state: RuleState): unknown {
-    const { doc } = this;
-    if (state.mask) return maskedSchema(this, schema, state, state.mask);
+  override at(schema: unknown, state: RuleState): unknown {
+    if (state.mask) return maskedSchema(this.doc, schema, state, state.mask);
     const { style, dropNulls, quoteBigIntegers } = state.global;
     const idle = state.pathsEnd && !(style || dropNulls || quoteBigIntegers || state.isUrl);
-    if (idle || !isNode(schema) || !nonEmpty(schema)) return schema;
-    doc.spendOnSchema(schema);
-    // What another file holds is not known, so nothing can be promised of it.
-    if (schema.$dynamicRef || (schema.$ref && doc.target(schema.$ref) === undefined)) return {};
+    return idle || !nonEmpty(nodeOf(schema)) ? schema : super.at(schema, state);
+  }
 
+  protected rewrite(schema: Node, state: RuleState): unknown {
+    const { doc } = this;
+    // Where such a reference leads is not known here.
+    if (schema.$dynamicRef) return {};
     const types = typesOf(doc, schema);
     const base = state.isUrl && types & STRING ? withAnyUrl(schema) : schema;
     const result: Node = {
       ...base,
-      ...filteredValues(this, base, state),
+      ...filteredValues(doc, base, state),
       ...(types & OBJECT ? filteredMembers(this, schema, state) : {}),
       ...(types & ARRAY ? filteredItems(this, schema, state) : {}),
       ...filteredComposition(this, schema, state),
     };
-    if (quoteBigIntegers && mayBeBig(schema)) return numberOrDigits(doc, schema);
+    if (state.global.quoteBigIntegers && mayBeBig(schema)) return numberOrDigits(doc, schema);
     return isEqual(result, schema) ? schema : without(result, IDENTITY);
   }
 }
 
 /** The keywords for an object's members, as the rules leave them. */
-function filteredMembers(rules: SchemaFilter, schema: Node, state: RuleState): Node {
+function filteredMembers(rules: FieldSchemas, schema: Node, state: RuleState): Node {
   const { doc } = rules;
   const { style, dropNulls } = state.global;
   const { properties, patternProperties, additionalProperties: additional } = schema;
@@ -120,7 +115,7 @@ function filteredMembers(rules: SchemaFilter, schema: Node, state: RuleState): N
     return dropNulls && typesOf(doc, result) & NULL ? withoutNull(result) : result;
   };
 
-  // A rule may name a member that the schema knows only as one of a map's.
+  // A rule may name a member that the schema allows only by `additionalProperties` or a pattern.
   const other = state.member();
   const named = rules.namedMembers(state);
   const undeclared = named.special.filter(({ name }) => ownMember(properties, name) === undefined);
@@ -139,7 +134,7 @@ function filteredMembers(rules: SchemaFilter, schema: Node, state: RuleState): N
   for (const [name, part] of declared) {
     const at = state.member(name);
     const [sent, result] = [at.sentName(name), member(part, at)];
-    if (result !== undefined) byName.set(sent, [...(byName.get(sent) ?? []), result]);
+    if (result !== undefined) getOrAdd(byName, sent, (): unknown[] => []).push(result);
   }
   const known = schema.required && schema.allOf ? membersOf(doc, schema).properties : properties;
   const required = listOf(schema.required).flatMap((name) => {
@@ -158,11 +153,9 @@ function filteredMembers(rules: SchemaFilter, schema: Node, state: RuleState): N
       .filter((result) => result !== undefined);
     return results.length > 0 ? anyOf(doc, results) : undefined;
   };
+  const merged = [...byName].map(([name, parts]) => [name, anyOf(doc, parts)]);
   return {
-    properties:
-      properties || byName.size > 0
-        ? Object.fromEntries([...byName].map(([name, parts]) => [name, anyOf(doc, parts)]))
-        : properties,
+    properties: properties || byName.size > 0 ? Object.fromEntries(merged) : properties,
     required: isEqual(required, schema.required) ? required : nonEmpty([...new Set(required)]),
     additionalProperties: rest(unnamed),
     unevaluatedProperties: undeclared.length > 0 ? undefined : rest(schema.unevaluatedProperties),
@@ -174,17 +167,12 @@ function filteredMembers(rules: SchemaFilter, schema: Node, state: RuleState): N
 }
 
 /** The keywords for an array's items, as the rules leave them. */
-function filteredItems(rules: SchemaFilter, schema: Node, state: RuleState): Node {
+function filteredItems(rules: FieldSchemas, schema: Node, state: RuleState): Node {
   const { doc } = rules;
   const { items = {}, prefixItems, contains } = schema;
   const tuple = listOf(prefixItems).map((part, index) => ({ part, at: state.item(index) }));
-  const later = [
-    state.item(),
-    ...state
-      .namedIndexes()
-      .filter((index) => index >= tuple.length)
-      .map((index) => state.item(index)),
-  ];
+  const indexes = state.namedIndexes().filter((index) => index >= tuple.length);
+  const later = [state.item(), ...indexes.map((index) => state.item(index))];
   const rest = items === false ? [] : later.map((at) => ({ part: items, at }));
   const all = [...tuple, ...rest];
   const shrinks = all.some(({ part, at }) => rules.stays(part, at) !== "always");
@@ -218,15 +206,17 @@ function filteredItems(rules: SchemaFilter, schema: Node, state: RuleState): Nod
 }
 
 const CONDITIONS = ["not", "if", "then", "else"];
+/** The keywords that go when a condition does. */
+const CONDITIONAL = [
+  ...CONDITIONS,
+  "dependentRequired",
+  "dependentSchemas",
+  "unevaluatedProperties",
+];
 
 /** The keywords that combine or refer to other schemas, as the rules leave them. */
-function filteredComposition(rules: SchemaFilter, schema: Node, state: RuleState): Node {
-  const at = (part: unknown): unknown => rules.at(part, state);
-  const result: Node = {};
-  if (schema.$ref) result.$ref = rules.variantOf(schema.$ref as string, state);
-  for (const keyword of ["allOf", "anyOf", "oneOf"]) {
-    if (Array.isArray(schema[keyword])) result[keyword] = schema[keyword].map(at);
-  }
+function filteredComposition(rules: FieldSchemas, schema: Node, state: RuleState): Node {
+  const result = rules.composition(schema, state);
   if (schema.discriminator) Object.assign(result, filteredDiscriminator(rules, schema, state));
   // Branches that lost what told them apart can match the same value.
   if (result.oneOf && !result.discriminator && !isEqual(result.oneOf, schema.oneOf)) {
@@ -237,32 +227,20 @@ function filteredComposition(rules: SchemaFilter, schema: Node, state: RuleState
   }
 
   // A condition on what has changed cannot be restated, so it goes.
-  const dependent = [
-    ...Object.entries({
-      ...nodeOf(schema.dependentRequired),
-      ...nodeOf(schema.dependentSchemas),
-    }),
-  ];
+  const dependent = { ...nodeOf(schema.dependentRequired), ...nodeOf(schema.dependentSchemas) };
   const conditions = [
     ...CONDITIONS.map((keyword) => schema[keyword]),
-    ...dependent.flatMap(([name, needs]) => [
+    ...entriesOf(dependent).flatMap(([name, needs]) => [
       { required: [name] },
       Array.isArray(needs) ? { required: needs } : needs,
     ]),
   ];
-  if (conditions.filter((condition) => at(condition) !== condition).length > 0) {
-    for (const keyword of [
-      ...CONDITIONS,
-      "dependentRequired",
-      "dependentSchemas",
-      "unevaluatedProperties",
-    ])
-      result[keyword] = undefined;
-  }
+  const changed = conditions.filter((condition) => rules.at(condition, state) !== condition);
+  if (changed.length > 0) for (const keyword of CONDITIONAL) result[keyword] = undefined;
   return result;
 }
 
-function filteredDiscriminator(rules: SchemaFilter, schema: Node, state: RuleState): Node {
+function filteredDiscriminator(rules: FieldSchemas, schema: Node, state: RuleState): Node {
   const { discriminator } = schema;
   const name = isNode(discriminator) ? discriminator.propertyName : discriminator;
   const member = typeof name === "string" && state.member(name);
@@ -273,7 +251,7 @@ function filteredDiscriminator(rules: SchemaFilter, schema: Node, state: RuleSta
   const moved = mapValues(given, (ref) =>
     rules.doc.target(ref) ? rules.variantOf(ref as string, state) : ref,
   );
-  // A copy may get another name, so its name no longer stands for its value.
+  // A copy may be named `Cat_2`, so the value `Cat` then needs an explicit mapping.
   const mapping = isEqual(moved, given) ? undefined : moved;
   if (!isNode(discriminator))
     return {

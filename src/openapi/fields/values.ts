@@ -1,44 +1,15 @@
+// What field rules make of the values in a schema, such as its examples, and of the schemas of the
+// scalars that `mask`, `publicUrls` and `bigIntegers` change.
+
 import type { RuleState } from "../../json/rules/fields.ts";
-import type { Mask } from "../../json/rules/mask.ts";
-import { Masker, placeholder } from "../../json/rules/mask.ts";
-import type { UrlRewriter } from "../../json/rules/scalars.ts";
+import { type Mask, Masker, placeholder } from "../../json/rules/mask.ts";
+import { distinctBy, nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
-import type { Node } from "../json.ts";
-import {
-  entriesOf,
-  exampleValue,
-  isEqual,
-  listOf,
-  nodeOf,
-  nonEmpty,
-  stringify,
-  textIn,
-  typeOfValue,
-  without,
-} from "../json.ts";
+import { exampleValue, stringify, typeOfValue } from "../exact-json.ts";
+import { entriesOf, isEqual, listOf, type Node, nodeOf, textIn, without } from "../json.ts";
 import { anyOf, orNull } from "../schema/dialect.ts";
 import { IDENTITY, NULL, STRING, typesOf } from "../schema/shape.ts";
-
-/** The members that the rules' paths name at one state. */
-export interface NamedMembers {
-  /** Those that stay, and that the rules treat otherwise than the members with no rule. */
-  special: { name: string; ignoreCase: boolean }[];
-  /** The distinct states of them all. */
-  states: RuleState[];
-}
-
-/** What the code for each kind of keyword needs in order to filter the schemas inside it. */
-export interface SchemaFilter {
-  readonly doc: Document;
-  readonly publicUrl: UrlRewriter;
-  /** The schema of what the rules leave. It is the very same object if they change nothing. */
-  at(schema: unknown, state: RuleState): unknown;
-  /** Whether a value of this schema is still there after the rules. */
-  stays(schema: unknown, state: RuleState, isMember?: boolean): "always" | "maybe" | "never";
-  /** The reference to a shared schema as the rules leave it. */
-  variantOf(ref: string, state: RuleState): string;
-  namedMembers(state: RuleState): NamedMembers;
-}
+import { publicUrlOf } from "../servers.ts";
 
 const masked = (text: string, mask: Mask): string =>
   JSON.parse(`"${new Masker(mask).next(JSON.stringify(text).slice(1, -1), true)}"`);
@@ -47,7 +18,7 @@ const masked = (text: string, mask: Mask): string =>
  * What the rules leave of an example, a default or an enum's value: undefined if nothing. The
  * streaming filter cannot do this, as such a value starts in the middle of a body.
  */
-export function filteredValue(rules: SchemaFilter, value: unknown, state: RuleState): unknown {
+export function filteredValue(doc: Document, value: unknown, state: RuleState): unknown {
   if (value === undefined || state.dropped) return undefined;
   const { kept, mask, global } = state;
   const type = typeOfValue(value);
@@ -56,21 +27,17 @@ export function filteredValue(rules: SchemaFilter, value: unknown, state: RuleSt
   if (value === null) return null;
   if (mask && (isContainer || type === "boolean")) return placeholder(mask);
   if (mask) return masked(type === "string" ? (value as string) : stringify(value), mask);
-  if (
-    type === "integer" &&
-    global.quoteBigIntegers &&
-    !Number.isSafeInteger(Number(stringify(value)))
-  )
-    return stringify(value);
-  if (type === "string" && state.isUrl) return rules.publicUrl(value as string);
+  const mayBeQuoted = type === "integer" && global.quoteBigIntegers;
+  if (mayBeQuoted && !Number.isSafeInteger(Number(stringify(value)))) return stringify(value);
+  if (type === "string" && state.isUrl) return publicUrlOf(doc.site, value as string);
   if (!isContainer) return value;
 
   const left = Array.isArray(value)
     ? value
-        .map((item, index) => filteredValue(rules, item, state.item(index)))
+        .map((item, index) => filteredValue(doc, item, state.item(index)))
         .filter((item) => item !== undefined)
     : entriesOf(value).flatMap(([name, member]) => {
-        const result = filteredValue(rules, member, state.member(name));
+        const result = filteredValue(doc, member, state.member(name));
         const goes = result === undefined || (result === null && global.dropNulls);
         return goes ? [] : [[state.member(name).sentName(name), result]];
       });
@@ -79,21 +46,18 @@ export function filteredValue(rules: SchemaFilter, value: unknown, state: RuleSt
 }
 
 /** The keywords that hold values, such as `example` and `enum`, as the rules leave them. */
-export function filteredValues(rules: SchemaFilter, schema: Node, state: RuleState): Node {
+export function filteredValues(doc: Document, schema: Node, state: RuleState): Node {
   const left = (value: unknown): unknown => {
-    rules.doc.spendOnValue(value);
-    return filteredValue(rules, value, state);
+    doc.spendOnValue(value);
+    return filteredValue(doc, value, state);
   };
-  const isText = typesOf(rules.doc, schema) === STRING;
+  const isText = typesOf(doc, schema) === STRING;
   const shown = (value: unknown): unknown => left(isText ? value : exampleValue(value));
   const all = (values: unknown, each: typeof left): unknown[] | undefined => {
     const results = listOf(values).map(each);
     if (isEqual(results, values)) return values as unknown[];
-    return nonEmpty([
-      ...new Map(
-        results.flatMap((one) => (one === undefined ? [] : [[stringify(one), one]])),
-      ).values(),
-    ]);
+    const kept = results.filter((result) => result !== undefined);
+    return nonEmpty(distinctBy(kept, stringify));
   };
   return {
     example: shown(schema.example),
@@ -103,8 +67,6 @@ export function filteredValues(rules: SchemaFilter, schema: Node, state: RuleSta
     enum: all(schema.enum, left),
   };
 }
-
-// The schemas of values that `mask`, `publicUrls` and `bigIntegers` change.
 
 const TEXT_CONSTRAINTS = ["pattern", "minLength", "maxLength", "enum", "const"];
 
@@ -118,19 +80,18 @@ function describeMask({ length, marker }: Mask): string {
 }
 
 export function maskedSchema(
-  rules: SchemaFilter,
+  doc: Document,
   schema: unknown,
   state: RuleState,
   mask: Mask,
 ): unknown {
-  const { doc } = rules;
   const { title, description, deprecated, example, examples } = doc.resolve(schema);
   const text = {
     type: "string",
     title,
     description: withNote(description, describeMask(mask)),
     deprecated,
-    ...filteredValues(rules, { example, examples }, state),
+    ...filteredValues(doc, { example, examples }, state),
   };
   return typesOf(doc, schema) & NULL ? orNull(doc, text) : text;
 }
@@ -144,14 +105,8 @@ export function withAnyUrl(schema: Node): Node {
 }
 
 /** Whether the schema allows integers that `bigIntegers` would quote. */
-export function mayBeBig({
-  type,
-  format,
-  minimum,
-  maximum,
-  enum: values,
-  const: only,
-}: Node): boolean {
+export function mayBeBig(schema: Node): boolean {
+  const { type, format, minimum, maximum, enum: values, const: only } = schema;
   const isSafe = (bound: unknown): boolean =>
     Math.abs(Number(stringify(bound ?? "none"))) <= Number.MAX_SAFE_INTEGER;
   const bounds = only === undefined ? (nonEmpty(listOf(values)) ?? [minimum, maximum]) : [only];
@@ -162,6 +117,7 @@ export function mayBeBig({
   );
 }
 
+/** The schema of a number that `bigIntegers` may quote. */
 export function numberOrDigits(doc: Document, schema: Node): Node {
   const quoted = {
     type: "string",

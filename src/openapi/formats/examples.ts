@@ -1,3 +1,5 @@
+// Renders examples with the runtime's own templates and filters.
+
 import { utf8 } from "../../bytes/bytes.ts";
 import { isFault } from "../../fault.ts";
 import { messageContext } from "../../format/context.ts";
@@ -8,9 +10,9 @@ import { isFailure } from "../../http/status.ts";
 import type { JsonTemplate } from "../../template/json-template.ts";
 import { type Rendered, renderJson } from "../../template/render.ts";
 import { requestState, type Scope, Stamp } from "../../template/scope.ts";
-import { isNode, parse, stringify, without } from "../json.ts";
-import type { Call } from "../payload.ts";
-import { type Payload, type Status, showsBody } from "../payload.ts";
+import { parse, stringify, stringOrJson } from "../exact-json.ts";
+import { isNode, without } from "../json.ts";
+import { type Call, type Payload, type Status, showsBody } from "../payload.ts";
 
 /** What templates see in an example. Time and ids are fixed, so that a document never varies. */
 export function exampleScope(
@@ -31,7 +33,7 @@ export function exampleScope(
 
 /** The bytes of a body whose example this is. */
 const bodyText = ({ kind }: Payload, example: unknown): string =>
-  kind === "text" && typeof example === "string" ? example : stringify(example);
+  kind === "text" ? stringOrJson(example) : stringify(example);
 
 function scopeWithBody(call: Call, payload: Payload, example: unknown): Scope {
   const [{ status, wording }] = payload.statuses;

@@ -1,22 +1,24 @@
+// What the `form` and `xml` steps make of an object's schema. Neither syntax has types, so opening
+// gives strings where the origin's schema has numbers.
+
 import type { Output } from "../../format/facts.ts";
 import type { Link } from "../../format/link.ts";
 import { isFailure } from "../../http/status.ts";
+import { nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
-import type { Node } from "../json.ts";
+import { stringify, stringOrJson } from "../exact-json.ts";
 import {
   entriesOf,
   isNode,
   listOf,
   mapValues,
+  type Node,
   nodeOf,
-  nonEmpty,
   ownMember,
-  stringify,
   textIn,
   without,
 } from "../json.ts";
-import type { Call, Payload } from "../payload.ts";
-import { problemSchema, setBody, statusOf } from "../payload.ts";
+import { type Call, type Payload, problemSchema, setBody, statusOf } from "../payload.ts";
 import { anyOf, withoutNull } from "../schema/dialect.ts";
 import {
   ANY,
@@ -27,63 +29,58 @@ import {
   membersOf,
   NULL,
   OBJECT,
+  propertiesOf,
   STRING,
   TEXT,
   textHolding,
   typesOf,
 } from "../schema/shape.ts";
-import type { SchemaMapper } from "../schema/walker.ts";
-import { perDocument, schemaMapper } from "../schema/walker.ts";
+import { memberWalker, type SchemaWalker } from "../schema/walker.ts";
 
-// What the steps that write a JSON object as a form or as XML make of its schema.
+/** `nested` is a form around an envelope, which reads the JSON in its fields. */
+type Syntax = "xml" | "form" | "nested";
+type Walker = SchemaWalker<Syntax>;
 
-type Fields = Extract<Output, { kind: "fields" }>;
-
-const ANYWHERE = { id: "" };
 const NO_MEMBERS = { type: "object", additionalProperties: false };
+const EMPTY_TEXT = { ...TEXT, enum: [""] };
 
-/** An object's keywords, where members are written by `write` and those of some types may go. */
-function writtenMembers(
+/** The required members that are always sent. Null, and in XML an empty array, leave nothing. */
+function alwaysSent(
   doc: Document,
   schema: Node,
-  mayGo: number,
-  write: (member: unknown) => unknown,
-): Node {
-  const { properties, additionalProperties, patternProperties } = schema;
+  syntax: Syntax,
+): { name: unknown; part: unknown }[] {
   const known = schema.required ? membersOf(doc, schema).properties : {};
-  const stays = (name: unknown): boolean => !(typesOf(doc, ownMember(known, textIn(name))) & mayGo);
-  const member = (part: unknown): unknown => {
+  const mayGo = syntax === "xml" ? NULL | ARRAY : NULL;
+  return listOf(schema.required)
+    .map((name) => ({ name, part: ownMember(known, textIn(name)) }))
+    .filter(({ part }) => !(typesOf(doc, part) & mayGo));
+}
+
+function writtenMembers(walker: Walker, schema: Node, syntax: Syntax): Node {
+  const { doc } = walker;
+  const { properties, additionalProperties, patternProperties } = schema;
+  const write = (part: unknown): unknown => {
     if (!isNode(part)) return part;
-    return typesOf(doc, part) === NULL ? undefined : write(withoutNull(part));
+    if (typesOf(doc, part) === NULL) return undefined;
+    const member = withoutNull(part);
+    if (syntax === "xml") return walker.at(member, syntax);
+    // A form's field is a scalar, or the JSON text of an object or array.
+    return typesOf(doc, member) & CONTAINER ? textHolding(member, "application/json") : member;
   };
   return {
     ...schema,
-    properties: properties && mapValues(properties, member),
-    patternProperties: patternProperties && mapValues(patternProperties, member),
-    additionalProperties: member(additionalProperties),
-    required: nonEmpty(listOf(schema.required).filter(stays)),
+    properties: properties && mapValues(properties, write),
+    patternProperties: patternProperties && mapValues(patternProperties, write),
+    additionalProperties: write(additionalProperties),
+    required: nonEmpty(alwaysSent(doc, schema, syntax).map(({ name }) => name)),
     minProperties: undefined,
+    // Elements are named after members, whatever the origin's `xml` keywords say.
+    ...(syntax === "xml" && { items: walker.at(schema.items, syntax), xml: undefined }),
   };
 }
 
-/** A form's field is a scalar, or the JSON text of an object or array. Null is left out. */
-const asForm = perDocument((doc) =>
-  schemaMapper(doc, (schema) =>
-    writtenMembers(doc, schema, NULL, (member) =>
-      typesOf(doc, member) & CONTAINER ? textHolding(member, "application/json") : member,
-    ),
-  ),
-);
-
-/** Elements are named after members, whatever the origin's `xml` keywords say. */
-const asXml = perDocument((doc) =>
-  schemaMapper(doc, (schema, state, map: SchemaMapper<typeof ANYWHERE>) => ({
-    // An empty array leaves no element.
-    ...writtenMembers(doc, schema, NULL | ARRAY, (member) => map(member, state)),
-    items: map(schema.items, state),
-    xml: undefined,
-  })),
-);
+const writerOf = memberWalker(writtenMembers);
 
 function formExample(example: Node): Node {
   return mapValues(example, (value) => {
@@ -105,10 +102,10 @@ function objectToWrite({ doc }: Call, { index }: Link, payload: Payload): unknow
   return isObject ? payload.schema : undefined;
 }
 
-/** False where the step would refuse the payload. */
+/** Writes a payload as a form or as XML. False where the step would refuse it. */
 export function sealFields(
   call: Call,
-  { mediaType: type, root, query }: Fields,
+  { mediaType: type, root, query }: Extract<Output, { kind: "fields" }>,
   link: Link,
   payload: Payload,
 ): boolean {
@@ -116,23 +113,21 @@ export function sealFields(
   const object = objectToWrite(call, link, payload);
   if (object === undefined) return false;
   if (root !== undefined) {
-    const schema = {
-      ...copyWithMembers(doc, asXml(doc)(object, ANYWHERE), []),
-      xml: { name: root },
-    };
+    const element = copyWithMembers(doc, writerOf(doc).at(object, "xml"), []);
+    const schema = { ...element, xml: { name: root } };
     setBody(payload, { kind: "text", type, schema, role: "data" });
     return true;
   }
-  const form = asForm(doc)(copyWithMembers(doc, object, []), ANYWHERE);
-  const { properties, required } = membersOf(doc, form);
-  const isWholeQuery = payload.isQuery && link.isOutermost;
-  const inQuery = isWholeQuery || query === "*" ? Object.keys(properties) : [...(query ?? [])];
+  const form = writerOf(doc).at(copyWithMembers(doc, object, []), "form");
+  const fields = new Map(propertiesOf(doc, form));
+  const isAllQuery = (payload.isQuery && link.isOutermost) || query === "*";
+  const inQuery = [...(isAllQuery ? fields.keys() : (query ?? []))];
   for (const name of inQuery) {
-    const schema = ownMember(properties, name);
-    if (schema) payload.query.set(name, { schema, required: required.includes(name) });
+    const field = fields.get(name);
+    if (field?.schema) payload.query.set(name, field);
   }
   const schema = copyWithMembers(doc, form, inQuery);
-  const kind = isWholeQuery || query === "*" ? "empty" : "text";
+  const kind = isAllQuery ? "empty" : "text";
   const isShown = payload.role !== "private";
   setBody(payload, { kind, type, schema, role: "data" }, (example) =>
     isShown && isNode(example) ? formExample(without(example, inQuery)) : undefined,
@@ -140,27 +135,11 @@ export function sealFields(
   return true;
 }
 
-// A form or XML has no types, so opening one gives strings where the origin's schema has numbers.
-
-/** `nested` is a form around an envelope, which reads the JSON in its fields. */
-export type Syntax = "xml" | "form" | "nested";
-
-const EMPTY_TEXT = { ...TEXT, enum: [""] };
-
 function scalarAsText(doc: Document, schema: unknown): unknown {
   if (typesOf(doc, schema) === STRING) return schema;
   const { title, description, deprecated, enum: values } = doc.resolve(schema);
-  const texts = listOf(values).map((value) =>
-    typeof value === "string" ? value : stringify(value),
-  );
-  const isNullable = listOf(values).includes(null);
-  return {
-    ...TEXT,
-    title,
-    description,
-    deprecated,
-    enum: isNullable ? undefined : nonEmpty(texts),
-  };
+  const texts = listOf(values).includes(null) ? [] : listOf(values).map(stringOrJson);
+  return { ...TEXT, title, description, deprecated, enum: nonEmpty(texts) };
 }
 
 function fieldAsText(doc: Document, schema: unknown, syntax: Syntax): unknown {
@@ -170,27 +149,25 @@ function fieldAsText(doc: Document, schema: unknown, syntax: Syntax): unknown {
   return syntax === "nested" ? anyOf(doc, [decoded ?? schema, text]) : text;
 }
 
-/** One element is no array, and an element with no children is an empty string. */
-function elementAsJson(doc: Document, schema: unknown, name: string, map: MapElement): unknown {
+/** Opening makes an array only of repeated elements, and "" of an element with no children. */
+function elementAsJson(walker: Walker, schema: unknown, name: string): unknown {
+  const { doc } = walker;
   const types = typesOf(doc, schema);
   if (types === ANY) return {};
   if (!(types & CONTAINER)) return scalarAsText(doc, schema);
   if (!(types & ARRAY)) {
     const hasChildren = types === OBJECT && membersOf(doc, schema).required.length > 0;
-    return hasChildren
-      ? map(schema)
-      : anyOf(doc, [map(schema), types === OBJECT ? EMPTY_TEXT : TEXT]);
+    const object = walker.at(schema, "xml");
+    return hasChildren ? object : anyOf(doc, [object, types === OBJECT ? EMPTY_TEXT : TEXT]);
   }
   const { type, items = {}, xml } = doc.resolve(schema);
   if (type !== "array" || typesOf(doc, items) & ARRAY) return {};
-  const item = elementAsJson(doc, items, name, map);
+  const item = elementAsJson(walker, items, name);
   const repeated = anyOf(doc, [item, { type, items: item }]);
   if (!nodeOf(xml).wrapped) return repeated;
   const wrapper = { type: "object", properties: { [xmlName(doc, items, name)]: repeated } };
   return anyOf(doc, [wrapper, EMPTY_TEXT]);
 }
-
-type MapElement = (schema: unknown) => unknown;
 
 const xmlName = (doc: Document, schema: unknown, name: string): string =>
   textIn(nodeOf(doc.resolve(schema).xml).name) || name;
@@ -203,24 +180,21 @@ function elementName(doc: Document, schema: unknown, name: string): string | und
   return xmlName(doc, type === "array" && !wrapped ? items : schema, name);
 }
 
-function readMembers(doc: Document, schema: Node, syntax: Syntax, map: MapElement): Node {
+function readMembers(walker: Walker, schema: Node, syntax: Syntax): Node {
+  const { doc } = walker;
   const read = (part: unknown, name: string): unknown => {
     if (!isNode(part)) return part;
-    return syntax === "xml" ? elementAsJson(doc, part, name, map) : fieldAsText(doc, part, syntax);
+    return syntax === "xml" ? elementAsJson(walker, part, name) : fieldAsText(doc, part, syntax);
   };
-  const known = schema.required ? membersOf(doc, schema).properties : {};
   const sentName = (part: unknown, name: string): string | undefined =>
     syntax === "xml" ? elementName(doc, part, name) : name;
   const properties = entriesOf(schema.properties).flatMap(([name, part]) => {
     const sent = sentName(part, name);
     return sent === undefined ? [] : [[sent, read(part, name)]];
   });
-  // Null, and in XML an empty array, leave nothing on the wire.
-  const required = listOf(schema.required).flatMap((name) => {
-    const part = ownMember(known, textIn(name));
-    const mayGo = typesOf(doc, part) & (syntax === "xml" ? NULL | ARRAY : NULL);
-    return (!mayGo && sentName(part, textIn(name))) || [];
-  });
+  const required = alwaysSent(doc, schema, syntax).flatMap(
+    ({ name, part }) => sentName(part, textIn(name)) || [],
+  );
   return {
     ...schema,
     properties: schema.properties && Object.fromEntries(properties),
@@ -234,14 +208,10 @@ function readMembers(doc: Document, schema: Node, syntax: Syntax, map: MapElemen
   };
 }
 
-const mapperOf = perDocument((doc) =>
-  schemaMapper(doc, (schema, state, map: SchemaMapper<{ id: Syntax }>) =>
-    readMembers(doc, schema, state.id, (part) => map(part, state)),
-  ),
-);
+const readerOf = memberWalker(readMembers);
 
 /** The schema of the JSON object that opening a form or XML of this schema gives. */
 export function openFields(doc: Document, schema: unknown, syntax: Syntax): unknown {
   if (!(typesOf(doc, schema) & OBJECT)) return { type: "object" };
-  return mapperOf(doc)(schema, { id: syntax });
+  return readerOf(doc).at(schema, syntax);
 }

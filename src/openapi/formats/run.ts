@@ -1,3 +1,5 @@
+// Runs a format over a payload, forwards or backwards, by the facts that its steps declare.
+
 import type { Output } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
@@ -5,8 +7,7 @@ import { isJson, mediaType } from "../../http/media.ts";
 import type { ObjectTemplate } from "../../template/json-template.ts";
 import type { Document } from "../document.ts";
 import { isNode, nodeOf, without } from "../json.ts";
-import type { Call, Payload } from "../payload.ts";
-import { gainBody, setBody, UNKNOWN_TYPE } from "../payload.ts";
+import { type Call, gainBody, JSON_BODY, type Payload, setBody, UNKNOWN_TYPE } from "../payload.ts";
 import {
   copyWithMembers,
   DECODED,
@@ -17,10 +18,11 @@ import {
 } from "../schema/shape.ts";
 import { renderExample } from "./examples.ts";
 import { openFields, sealFields } from "./form-xml.ts";
-import { openEnvelope } from "./open-envelope.ts";
-import { sealEnvelope } from "./seal-envelope.ts";
+import { unwrapPayload } from "./open-envelope.ts";
+import { wrapPayload } from "./seal-envelope.ts";
 import { objectSchema } from "./template.ts";
 
+/** For a signature that travels in members. False if the body is not an object. */
 function addMembers(call: Call, template: ObjectTemplate, payload: Payload): boolean {
   const { doc } = call;
   const empty = payload.kind === "empty";
@@ -29,7 +31,7 @@ function addMembers(call: Call, template: ObjectTemplate, payload: Payload): boo
   const schema = empty ? members : copyWithMembers(doc, payload.schema, [], members);
   const keepsType = !payload.media && isJson(mediaType(payload.type));
   const type = keepsType ? payload.type : "application/json";
-  // Unlike an envelope, a signature takes any body as it is.
+  // Unlike an envelope, a signature also keeps the body of a problem or of a private 5xx.
   const shown: Payload = { ...payload, role: "data" };
   setBody(payload, { kind: "json", type, schema }, (example) =>
     isNode(example) ? renderExample(call, { ...template, spreadAt: 0 }, shown, example) : undefined,
@@ -54,17 +56,21 @@ function makeOpaque(
   setBody(payload, { kind: kind === "bytes" ? "file" : "text", type, schema });
 }
 
+/** The headers that a format adds, each with its description. */
+export const headersAddedBy = ({ steps }: Format): Map<string, string> =>
+  new Map(steps.flatMap(({ facts }) => Object.entries(facts.addsHeaders ?? {})));
+
 /** Runs a format forwards over a payload. False if the format refuses such a message. */
 export function sealPayload(call: Call, format: Format, payload: Payload): boolean {
   if (!format.passesFiles && mediaType(payload.type) === "text/event-stream") return false;
   payload.namesKey = format.steps.some(({ facts }) => facts.keyChoice);
+  for (const [name, description] of headersAddedBy(format))
+    payload.headers[name] = { description, required: true };
   return format.linked.every(({ step, link }) => {
     call.doc.spend();
-    const { output, addsHeaders = {}, key } = step.facts;
-    for (const [name, description] of Object.entries(addsHeaders))
-      payload.headers[name] = { description, required: true };
+    const { output, key } = step.facts;
     if (output.kind === "envelope" || output.kind === "same")
-      return !output.envelope || sealEnvelope(call, output.envelope, payload, format.signs);
+      return !output.envelope || wrapPayload(call, output.envelope, link, payload);
     if (payload.kind === "empty" && !key && output.kind !== "fields") return true;
     gainBody(payload);
     if (output.kind === "fields") return sealFields(call, output, link, payload);
@@ -76,11 +82,10 @@ export function sealPayload(call: Call, format: Format, payload: Payload): boole
   });
 }
 
-const JSON_BODY = { kind: "json", type: "application/json" } as const;
-
 /**
  * Runs a format backwards over a payload. `plain` says what the result is to describe: the body
- * that opening gives, or any body that seals to the payload, as a request for the origin must.
+ * that opening gives, or any body that seals to the payload. A form's number is a string "as
+ * opened", and still a number in a request that is "to be sealed" for the origin.
  */
 export function openPayload(
   doc: Document,
@@ -93,7 +98,7 @@ export function openPayload(
     const { schema } = payload;
     if (output.kind === "same" || payload.kind === "empty") continue;
     if (output.kind === "envelope") {
-      openEnvelope(doc, output.envelope, payload);
+      unwrapPayload(doc, output.envelope, payload);
     } else if (output.kind === "members") {
       const names = output.members.members.map(({ name }) => name.join(""));
       setBody(payload, { ...JSON_BODY, schema: copyWithMembers(doc, schema, names) }, (example) =>

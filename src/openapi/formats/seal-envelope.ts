@@ -1,37 +1,38 @@
+// What the `wrap` step makes of a payload.
+
 import { utf8 } from "../../bytes/bytes.ts";
 import type { Envelope } from "../../format/facts.ts";
+import type { Link } from "../../format/link.ts";
 import { resolveOutcome } from "../../format/steps/wrap/outcome.ts";
-import { codeMemberOf, templateFor } from "../../format/steps/wrap/own-codes.ts";
+import { codeMemberOf, templateFor, withLiterals } from "../../format/steps/wrap/own-codes.ts";
 import { isEnvelope } from "../../format/steps/wrap/recognize.ts";
 import { Body } from "../../http/body.ts";
 import { isPlainJson, mediaType } from "../../http/media.ts";
 import { isFailure } from "../../http/status.ts";
-import type { JsonTemplate } from "../../template/json-template.ts";
-import { isSpreading, nodesOf } from "../../template/json-template.ts";
+import { isSpreading, type JsonTemplate, nodesOf } from "../../template/json-template.ts";
+import { nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
-import { nonEmpty, ownMember, stringify } from "../json.ts";
-import type { Call, Payload } from "../payload.ts";
-import { gainBody, setBody, showsBody, statusOf } from "../payload.ts";
+import { stringify } from "../exact-json.ts";
+import { ownMember } from "../json.ts";
+import { type Call, gainBody, type Payload, setBody, showsBody, statusOf } from "../payload.ts";
 import { anyOf, oneOfValues } from "../schema/dialect.ts";
 import { branchesOf, copyWithMembers, membersOf, NULL, OBJECT, typesOf } from "../schema/shape.ts";
 import { exampleScope, renderExample } from "./examples.ts";
 import { bodyAsValue, templateSchema } from "./template.ts";
 
-// `wrap` leaves a body alone that already is its envelope. The step's own test decides that here
-// too, on a body that is made up from the schema.
-
 /** One value of each type, in the order of the types' bits. */
 const SAMPLES = [null, true, 0, "", [], {}];
 
-type Verdict = "never" | "maybe" | "always";
-type Test = (value: unknown) => boolean;
-
+/**
+ * Whether bodies of this schema already are the template's envelope, which `wrap` leaves alone.
+ * `isWrapped` is the step's own test, and is asked about a body that is made up from the schema.
+ */
 function verdictFor(
   doc: Document,
   schema: unknown,
   template: JsonTemplate | undefined,
-  isEnvelope: Test,
-): Verdict {
+  isWrapped: (value: unknown) => boolean,
+): "always" | "maybe" | "never" {
   if (template?.type !== "object") return "never";
   const { properties, required } = membersOf(doc, schema);
   const names = template.members.map(({ name }) => name.join(""));
@@ -41,19 +42,8 @@ function verdictFor(
     const types = typesOf(doc, ownMember(properties, name)) & ~NULL;
     return SAMPLES.find((_, bit) => types & (1 << bit)) ?? null;
   };
-  if (!isEnvelope(Object.fromEntries(names.map((name) => [name, sample(name)])))) return "never";
+  if (!isWrapped(Object.fromEntries(names.map((name) => [name, sample(name)])))) return "never";
   return Object.keys(properties).every((name) => required.includes(name)) ? "always" : "maybe";
-}
-
-/** Whether bodies of this schema already are what one of the templates makes. */
-function isRecognized(
-  doc: Document,
-  schema: unknown,
-  templates: readonly (JsonTemplate | undefined)[],
-  isEnvelope: Test,
-): Verdict {
-  const verdicts = templates.map((template) => verdictFor(doc, schema, template, isEnvelope));
-  return verdicts.includes("always") ? "always" : verdicts.includes("maybe") ? "maybe" : "never";
 }
 
 /** Gives each of the payload's statuses the code and message that the envelope has for it. */
@@ -63,16 +53,6 @@ function lookUpWordings(call: Call, envelope: Envelope, { statuses }: Payload): 
     resolveOutcome(envelope, message, context);
     each.wording = message.outcome.inferred;
   }
-}
-
-/** The template with nothing beside its spread body that the body could replace. */
-function withoutLiterals(node: JsonTemplate): JsonTemplate {
-  if (node.type === "array") return { ...node, items: node.items.map(withoutLiterals) };
-  if (node.type !== "object") return node;
-  const members = node.members
-    .filter(({ value }) => !isSpreading(node) || value.type !== "literal")
-    .map(({ name, value }) => ({ name, value: withoutLiterals(value) }));
-  return { ...node, members };
 }
 
 /** Under `ownCodes`, a body that states one of them keeps it, and its own message too. */
@@ -90,18 +70,17 @@ function schemaWithOwnCode(call: Call, envelope: Envelope, payload: Payload): un
   // The body may lack the other literals' members, or have any value for them.
   const added = { properties: { [name]: code }, required: [name], additionalProperties: {} };
   const schema = copyWithMembers(doc, payload.schema, [], added);
-  return [templateSchema(call, withoutLiterals(success), { ...payload, schema })];
+  const template = withLiterals(success, () => undefined);
+  return [templateSchema(call, template, { ...payload, schema })];
 }
 
 /** Does to a payload what `wrap` does to a message. False where the step would refuse it. */
-export function sealEnvelope(
-  call: Call,
-  envelope: Envelope,
-  payload: Payload,
-  isSigned: boolean,
-): boolean {
+export function wrapPayload(call: Call, envelope: Envelope, link: Link, payload: Payload): boolean {
   const { doc } = call;
-  const { success, failure, ownCodes, codeTypes, recognize = !isSigned } = envelope;
+  const { success, failure, ownCodes, codeTypes } = envelope;
+  // The step's own default differs: it is also false where a template reads the body, as
+  // `${body.id}` does. The document then shows a body as left alone that the step wraps.
+  const recognize = envelope.recognize ?? !link.formatSigns;
   const failed = isFailure(statusOf(payload));
   const ownFailure = payload.role === "problem" ? envelope.ownFailure : undefined;
   const template = failed ? (ownFailure ?? failure) : success;
@@ -121,13 +100,15 @@ export function sealEnvelope(
     mayRecognize &&
     [success, failure].some((each) => isEnvelope(each, Body.of(utf8(stringify(value))), likeness));
   const branches = mayRecognize ? branchesOf(doc, payload.schema) : [];
-  const verdicts = branches.map((each) => isRecognized(doc, each, [success, failure], isWrapped));
+  const verdicts = branches.map((branch) =>
+    [success, failure].map((each) => verdictFor(doc, branch, each, isWrapped)),
+  );
   // A failure that would read as a success is wrapped although it looks like the envelope.
   const schema =
-    mayRecognize && !failed && verdicts.every((verdict) => verdict === "always")
+    mayRecognize && !failed && verdicts.every((pair) => pair.includes("always"))
       ? payload.schema
       : anyOf(doc, [
-          ...branches.filter((_, index) => verdicts[index] !== "never"),
+          ...branches.filter((_, at) => verdicts[at]?.some((verdict) => verdict !== "never")),
           templateSchema(call, template, payload),
           ...(failed ? [] : schemaWithOwnCode(call, envelope, payload)),
         ]);

@@ -1,14 +1,14 @@
+// The schema of what a JSON template makes of a payload, down to each `${variable|filter}`.
+
 import { isFailure } from "../../http/status.ts";
 import type { JsonTemplate, ObjectTemplate } from "../../template/json-template.ts";
-import type { Variable } from "../../template/parse.ts";
-import { isRouteVar, pathOf, variablesIn } from "../../template/parse.ts";
+import { isRouteVar, pathOf, type Variable, variablesIn } from "../../template/parse.ts";
 import { withRouteVars } from "../../template/read-text.ts";
 import { asJson } from "../../template/value.ts";
 import type { Document } from "../document.ts";
-import type { Node } from "../json.ts";
-import { nonEmpty, ownMember, parse } from "../json.ts";
-import type { Call, Payload, Status } from "../payload.ts";
-import { showsBody, statusOf } from "../payload.ts";
+import { parse } from "../exact-json.ts";
+import { type Node, ownMember } from "../json.ts";
+import { type Call, type Payload, type Status, showsBody, statusOf } from "../payload.ts";
 import { anyOf, nullSchema, oneOfValues, orNull } from "../schema/dialect.ts";
 import {
   branchesOf,
@@ -17,13 +17,12 @@ import {
   membersOf,
   NULL,
   OBJECT,
+  objectWith,
   TEXT,
   textHolding,
   typesOf,
 } from "../schema/shape.ts";
 import { exampleScope } from "./examples.ts";
-
-// The schema of one `${variable|filter}` in a JSON template.
 
 /** The values that a variable can have. With no schemas, it never has one. */
 interface Values {
@@ -35,6 +34,7 @@ interface Values {
 const NUMBER = { type: "number" };
 const INTEGER = { type: "integer" };
 
+const ABSENT: Values = { schemas: [], optional: true };
 const always = (...schemas: unknown[]): Values => ({ schemas, optional: false });
 
 /** The member at a path, in each of a schema's branches. */
@@ -43,11 +43,11 @@ function valuesAt(doc: Document, schema: unknown, [name, ...rest]: string[]): Va
   doc.spend();
   const found = branchesOf(doc, schema).map((branch): Values => {
     const types = typesOf(doc, branch);
-    if (!(types & OBJECT)) return { schemas: [], optional: true };
+    if (!(types & OBJECT)) return ABSENT;
     const { properties, required } = membersOf(doc, branch);
     const { additionalProperties = {}, patternProperties } = doc.resolve(branch);
     const member = ownMember(properties, name) ?? (patternProperties ? {} : additionalProperties);
-    if (member === false) return { schemas: [], optional: true };
+    if (member === false) return ABSENT;
     const { schemas, optional } = valuesAt(doc, member === true ? {} : member, rest);
     return { schemas, optional: optional || !required.includes(name) || isNullable(types) };
   });
@@ -59,11 +59,11 @@ function valuesAt(doc: Document, schema: unknown, [name, ...rest]: string[]): Va
 
 function unfilteredValues(call: Call, variable: Variable, payload: Payload): Values {
   const { name, type, covers, mayBe } = variable;
-  const absent = { schemas: [], optional: true };
-  if (covers === "body") return showsBody(payload) ? always(TEXT) : absent;
+
+  if (covers === "body") return showsBody(payload) ? always(TEXT) : ABSENT;
   if (covers === "member") {
     const hasMembers = showsBody(payload) && payload.kind === "json";
-    return hasMembers ? valuesAt(call.doc, payload.schema, pathOf(variable)) : absent;
+    return hasMembers ? valuesAt(call.doc, payload.schema, pathOf(variable)) : ABSENT;
   }
   // Nothing checks a request against the document, so the caller can put any JSON there.
   if (type === "json") return { schemas: [{}], optional: true };
@@ -152,7 +152,7 @@ export function bodyAsValue(doc: Document, payload: Payload): unknown {
   return declared ? TEXT : {};
 }
 
-/** And as `${body|string}` does. */
+/** The schema of a payload's body as `${body|string}` writes it. */
 function bodyAsString(doc: Document, payload: Payload): unknown {
   if (!showsBody(payload)) return oneOfValues(doc, [""]);
   if (payload.kind === "json") return textHolding(payload.schema, "application/json");
@@ -169,12 +169,11 @@ export function objectSchema(call: Call, template: ObjectTemplate, payload: Payl
   }));
   const fixed = members.filter(({ name }) => variablesIn(name).length === 0);
   const varying = members.filter((member) => !fixed.includes(member)).map(({ schema }) => schema);
-  return {
-    type: "object",
-    properties: Object.fromEntries(fixed.map(({ name, schema }) => [name.join(""), schema])),
-    required: nonEmpty([...new Set(fixed.map(({ name }) => name.join("")))]),
-    additionalProperties: varying.length > 0 && anyOf(call.doc, varying),
-  };
+  const byName = new Map(
+    fixed.map(({ name, schema }) => [name.join(""), { schema, required: true }]),
+  );
+  const additionalProperties = varying.length > 0 && anyOf(call.doc, varying);
+  return { ...objectWith([...byName]), additionalProperties };
 }
 
 /** The schema of what a template makes of a payload. */

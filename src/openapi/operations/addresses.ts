@@ -1,3 +1,5 @@
+// Finds the public paths at which callers reach an operation, and the route of each.
+
 import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { matchRoute } from "../../policy/match.ts";
@@ -23,7 +25,7 @@ const writtenSegments = ({ name }: Route): string[] =>
  * Turns a path of the origin's back into the public one. Undefined if the `rewrite` cannot be run
  * backwards.
  */
-export function reverseRewrite(
+function reverseRewrite(
   route: Route,
   url: URL,
 ): ((path: string) => string | undefined) | undefined {
@@ -75,7 +77,7 @@ const MAX_FURTHER_ADDRESSES = 16;
 const ROUTES_PER_STEP = 200;
 const STEPS_PER_ADDRESS = 4;
 
-/** The path with those parameters filled in for which the route has a literal. */
+/** The path with the literals of a narrower route: `/users/{id}` is `/users/me` for that route. */
 function pathWithLiterals(
   route: Route,
   segments: string[],
@@ -95,66 +97,51 @@ function pathWithLiterals(
   return filled.includes(undefined) ? undefined : `/${filled.join("/")}`;
 }
 
-/**
- * Finds where callers reach operations. `when` is judged by the request for the document, and so
- * for its reader.
- */
-export class Addresses {
-  readonly #doc: Document;
-  readonly #policy: Policy;
-  readonly #request: RequestHead;
-  readonly #routes: { route: Route; undo: ReturnType<typeof reverseRewrite> }[];
+/** Gives an operation's own address first, then those that a `rewrite` or a narrower route adds. */
+export type AddressesOf = (
+  method: string,
+  originPath: string,
+  path: string,
+  allows: Allows,
+) => Address[];
 
-  constructor(doc: Document, policy: Policy, request: RequestHead) {
-    this.#doc = doc;
-    this.#policy = policy;
-    this.#request = request;
-    this.#routes = [...policy.routes, policy.defaults]
-      .filter(
-        ({ openapi, conditions }) =>
-          !openapi && conditions.every((condition) => matches(condition, request)),
-      )
-      .map((route) => ({ route, undo: route.rewrite && reverseRewrite(route, request.url) }));
-  }
+/** A route's `when` is tested on the request for the document, so each reader sees their routes. */
+export function addressFinder(doc: Document, policy: Policy, request: RequestHead): AddressesOf {
+  const routes = [...policy.routes, policy.defaults]
+    .filter(
+      ({ openapi, conditions }) => !openapi && conditions.every((each) => matches(each, request)),
+    )
+    .map((route) => ({ route, undo: route.rewrite && reverseRewrite(route, request.url) }));
 
   /** Undefined where the method is refused. */
-  #at(method: string, path: string): Address | undefined {
-    this.#doc.spend(STEPS_PER_ADDRESS);
-    const url = new URL(this.#request.url);
+  function addressAt(method: string, path: string): Address | undefined {
+    doc.spend(STEPS_PER_ADDRESS);
+    const url = new URL(request.url);
     url.pathname = path.replace(/[?#].*/s, "");
-    const { route, refusal } = matchRoute(this.#policy, {
-      method,
-      url,
-      headers: this.#request.headers,
-    });
+    const { route, refusal } = matchRoute(policy, { method, url, headers: request.headers });
     url.search = "";
-    return refusal && route.pattern.methods?.includes(method) === false
-      ? undefined
-      : { path, route, url };
+    const isRefused = refusal && route.pattern.methods?.includes(method) === false;
+    return isRefused ? undefined : { path, route, url };
   }
 
-  /**
-   * The operation's own address first, then those that a `rewrite` or a route for one of its values
-   * adds.
-   */
-  of(method: string, originPath: string, path: string, allows: Allows): Address[] {
-    this.#doc.spend(this.#routes.length / ROUTES_PER_STEP);
-    const direct = this.#at(method, path);
+  return (method, originPath, path, allows) => {
+    doc.spend(routes.length / ROUTES_PER_STEP);
+    const direct = addressAt(method, path);
     const segments = segmentsOf(path);
     const keys = viewPath(path).segments.map(({ key }) => key);
     const further: Address[] = [];
-    for (const { route, undo } of this.#routes) {
+    for (const { route, undo } of routes) {
       const prefix = route.origin instanceof URL && prefixOf(route.origin);
       const asked =
         prefix && originPath.startsWith(`${prefix}/`) ? originPath.slice(prefix.length) : path;
       const other = route.rewrite
         ? undo?.(asked)
         : route !== direct?.route && pathWithLiterals(route, segments, keys, allows);
-      const address = other ? this.#at(method, other) : undefined;
+      const address = other ? addressAt(method, other) : undefined;
       if (address?.route === route && further.push(address) === MAX_FURTHER_ADDRESSES) break;
     }
     // A path that is itself rewritten leads to another operation.
     const leadsAway = direct?.route.rewrite && further.some(({ route }) => route.rewrite);
     return direct && !leadsAway ? [direct, ...further] : further;
-  }
+  };
 }

@@ -1,33 +1,31 @@
+// Lists each operation under its public paths, with the request and responses that its route makes.
+
 import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS } from "../../policy/settings.ts";
+import { distinctBy, freeName, getOrAdd, nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
-import { fieldSchemasFor } from "../fields/apply.ts";
-import type { Node } from "../json.ts";
 import {
   entriesOf,
   isEqual,
   isNode,
   listOf,
   mapValues,
+  type Node,
   nodeOf,
-  nonEmpty,
   ownMember,
   without,
 } from "../json.ts";
-import type { Site } from "../servers.ts";
 import {
   basePathOf,
   publicPath,
   publicServers,
-  publicUrlOf,
   serversOfSwagger,
   swaggerOfServers,
 } from "../servers.ts";
-import type { Address } from "./addresses.ts";
-import { Addresses } from "./addresses.ts";
-import { changesRequests, requestOf } from "./request.ts";
+import { type Address, type AddressesOf, addressFinder } from "./addresses.ts";
+import { changesRequests, parametersIn, requestOf } from "./request.ts";
 import { responsesOf } from "./responses.ts";
 
 const METHODS = ["get", "put", "post", "delete", "options", "head", "patch", "trace", "query"];
@@ -44,15 +42,15 @@ interface Entry extends Address {
 
 /** The parameters of the path and of the operation, whose own take precedence. */
 function parametersOf(doc: Document, item: Node, operation: Node): unknown[] {
-  const all = [...listOf(item.parameters), ...listOf(operation.parameters)].map((parameter) => {
+  return distinctBy([...listOf(item.parameters), ...listOf(operation.parameters)], (parameter) => {
     const { in: location, name, $ref } = doc.resolve(parameter);
-    return [JSON.stringify([location, name, $ref]), parameter] as const;
+    return JSON.stringify([location, name, $ref]);
   });
-  return [...new Map(all).values()];
 }
 
 /** Every operation at each of its public addresses, by rank. */
-function entriesIn(doc: Document, addresses: Addresses, site: Site, servers: unknown): Entry[] {
+function entriesIn(doc: Document, addressesOf: AddressesOf, servers: unknown): Entry[] {
+  const { site } = doc;
   const entries = entriesOf(doc.source.paths).flatMap(([key, written]) => {
     const item = key.startsWith("/") ? doc.resolve(written) : {};
     return METHODS.flatMap((method) => {
@@ -64,14 +62,14 @@ function entriesIn(doc: Document, addresses: Addresses, site: Site, servers: unk
       );
       const path = publicPath(site, base + key) || "/";
       const allows = (name: string, value: string): boolean => {
-        const parameters = parametersOf(doc, item, operation).map((each) => doc.resolve(each));
-        const parameter = parameters.find((each) => each.in === "path" && each.name === name);
+        const parameters = parametersIn(doc, parametersOf(doc, item, operation), "path");
+        const parameter = parameters.find((each) => each.name === name);
         const { type, enum: values } = doc.resolve(parameter?.schema ?? parameter);
         if (Array.isArray(values))
           return values.some((each) => typeof each !== "object" && `${each}` === value);
         return (type !== "integer" && type !== "number") || Number.isFinite(Number(value));
       };
-      return addresses.of(method.toUpperCase(), base + key, path, allows).map((address, index) => {
+      return addressesOf(method.toUpperCase(), base + key, path, allows).map((address, index) => {
         const rank = index > 0 ? 2 : Number(address.path !== path);
         return { ...address, item, method, base: publicPath(site, base), rank };
       });
@@ -85,25 +83,27 @@ const changesMessages = (route: Route): boolean =>
   FORMAT_SETTINGS.some((setting) => route[setting].steps.length > 0);
 
 /** The document's `paths` and servers, as callers of the Worker find them. */
-export function publicPaths(doc: Document, policy: Policy, request: RequestHead, site: Site): Node {
-  const { source } = doc;
+export function publicPaths(doc: Document, policy: Policy, request: RequestHead): Node {
+  const { source, site } = doc;
   const servers = doc.version === 2 ? serversOfSwagger(source) : source.servers;
-  const entries = entriesIn(doc, new Addresses(doc, policy, request), site, servers);
+  const entries = entriesIn(doc, addressFinder(doc, policy, request), servers);
   // If one address lies outside its base path, there is no base path any more.
   const flat = entries.some(({ path, base }) => !path.startsWith(`${base}/`));
   const serversIn = (holder: Node): Node => ({
     servers: flat ? undefined : publicServers(site, holder.servers),
   });
 
-  const rulesOf = fieldSchemasFor(doc, (url) => publicUrlOf(site, url));
-  // An operation cannot remove a parameter of its path, so these paths hand theirs down.
+  // An operation cannot remove a parameter of its path, so these paths move theirs into each one.
   const withOwnParameters = new Set(
     entries.filter(({ route }) => changesRequests(route)).map(({ item }) => item),
   );
+  const movesParameters = ({ item, rank }: Entry): boolean =>
+    rank > 0 || withOwnParameters.has(item);
   const ids = new Set(entries.map(({ item, method }) => nodeOf(item[method]).operationId));
-  function operationOf({ item, method, route, url, path, rank }: Entry): Node {
+  function operationOf(entry: Entry): Node {
+    const { item, method, route, url, path, rank } = entry;
     const operation = { ...nodeOf(item[method]), ...serversIn(nodeOf(item[method])) };
-    if (rank > 0 || withOwnParameters.has(item)) {
+    if (movesParameters(entry)) {
       const parameters = parametersOf(doc, item, operation).filter((parameter) => {
         const { in: location, name } = doc.resolve(parameter);
         return location !== "path" || (typeof name === "string" && path.includes(`{${name}}`));
@@ -111,13 +111,11 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead,
       operation.parameters = nonEmpty(parameters);
     }
     if (rank > 1 && typeof operation.operationId === "string") {
-      const id = operation.operationId;
-      for (let count = 2; ids.has(operation.operationId); count++)
-        operation.operationId = `${id}_${count}`;
+      operation.operationId = freeName(operation.operationId, (id) => ids.has(id));
       ids.add(operation.operationId);
     }
     if (!changesMessages(route) || route.openapi) return operation;
-    const call = { doc, route, rules: rulesOf(route), method: method.toUpperCase(), url };
+    const call = { doc, route, method: method.toUpperCase(), url };
     return { ...operation, ...requestOf(call, operation), ...responsesOf(call, operation) };
   }
 
@@ -130,14 +128,10 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead,
     const shape = key.replace(/\{[^{}]*\}/g, "{}");
     if (rank > 0 && (spellings.get(shape) ?? key) !== key) continue;
     spellings.set(shape, key);
-    const made = items.get(key) ?? {
-      ...without(
-        item,
-        rank > 0 || withOwnParameters.has(item) ? [...METHODS, "parameters"] : METHODS,
-      ),
+    const made = getOrAdd(items, key, () => ({
+      ...without(item, movesParameters(entry) ? [...METHODS, "parameters"] : METHODS),
       ...serversIn(item),
-    };
-    items.set(key, made);
+    }));
     made[method] ??= operationOf(entry);
   }
 
@@ -153,11 +147,6 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead,
     }),
   };
   const top = flat ? [{ url: site.url.origin }] : publicServers(site, servers);
-  const where =
-    doc.version > 2
-      ? { servers: top }
-      : isEqual(top, servers)
-        ? {}
-        : swaggerOfServers(site, source, top);
+  const where = doc.version > 2 ? { servers: top } : swaggerOfServers(site, source, top);
   return { ...where, paths: isNode(source.paths) ? paths : source.paths };
 }

@@ -1,35 +1,44 @@
+// An operation's request. The origin's document describes the one that the origin gets. Callers send
+// it before `originRequestFormat` and `requestFields` have run, and sealed in `requestFormat`.
+
 import { changesBody } from "../../format/facts.ts";
 import { queryIsObject } from "../../format/steps/form/query.ts";
 import { isBodiless } from "../../http/head.ts";
 import { FORM_TYPE, mediaType } from "../../http/media.ts";
 import type { Route } from "../../policy/route.ts";
+import { nonEmpty } from "../collections.ts";
 import { securityFor } from "../components.ts";
 import type { Document } from "../document.ts";
-import { beforeRequestFields } from "../fields/apply.ts";
-import { openPayload, sealPayload } from "../formats/run.ts";
-import type { Node } from "../json.ts";
+import { undoRequestFields } from "../fields/apply.ts";
+import { headersAddedBy, openPayload, sealPayload } from "../formats/run.ts";
 import {
   entriesOf,
   isEqual,
   listOf,
   mapValues,
+  type Node,
   nodeOf,
-  nonEmpty,
   textIn,
   without,
 } from "../json.ts";
-import type { Call, Field, Payload } from "../payload.ts";
-import { contentOf, contentOfSwagger, payloadOf, setBody, UNKNOWN_TYPE } from "../payload.ts";
-import { copyWithMembers, membersOf, TEXT } from "../schema/shape.ts";
-
-// An operation's request in one shape for every version, and back.
+import {
+  type Call,
+  contentOf,
+  contentOfSwagger,
+  emptyPayload,
+  type Payload,
+  payloadOf,
+  payloadsIn,
+  setBody,
+} from "../payload.ts";
+import { copyWithMembers, objectWith, type Property, propertiesOf, TEXT } from "../schema/shape.ts";
 
 const SCALAR_TYPES: unknown[] = ["string", "number", "integer", "boolean"];
 /** What a Swagger 2.0 parameter may have of a schema. */
 const SWAGGER_KEYWORDS = "type format enum pattern minimum maximum minLength maxLength".split(" ");
 
 /** A Parameter Object. */
-function parameterOf(doc: Document, location: string, name: string, field: Field): Node {
+function parameterOf(doc: Document, location: string, name: string, field: Property): Node {
   const schema = doc.resolve(field.schema);
   const { description = schema.description, required } = field;
   const parameter = { name, in: location, required: required || undefined, description };
@@ -49,14 +58,15 @@ function objectOfParameters(doc: Document, parameters: Node[]): Node {
     const { schema = TEXT, description } = parameter;
     return description ? { ...doc.resolve(schema), description } : schema;
   };
-  return {
-    type: "object",
-    properties: Object.fromEntries(parameters.map((each) => [textIn(each.name), schemaOf(each)])),
-    required: nonEmpty(parameters.filter((each) => each.required).map(({ name }) => textIn(name))),
-  };
+  return objectWith(
+    parameters.map((each) => [
+      textIn(each.name),
+      { schema: schemaOf(each), required: each.required },
+    ]),
+  );
 }
 
-const parametersIn = (doc: Document, parameters: unknown[], location: string): Node[] =>
+export const parametersIn = (doc: Document, parameters: unknown[], location: string): Node[] =>
   parameters.map((each) => doc.resolve(each)).filter((each) => each.in === location);
 
 /** The operation's Request Body Object, as OpenAPI 3 would have it. */
@@ -89,23 +99,18 @@ function withRequestBody(doc: Document, parameters: unknown[], body: Node | unde
     const parameter = { name: "body", in: "body", ...without(body, ["content"]), schema };
     return { consumes, parameters: [parameter, ...others] };
   }
-  const { properties, required } = membersOf(doc, schema);
-  const fields = entriesOf(properties).map(([name, schema]) =>
-    parameterOf(doc, "formData", name, { schema, required: required.includes(name) }),
-  );
+  const fields = propertiesOf(doc, schema).map((field) => parameterOf(doc, "formData", ...field));
   return { consumes, parameters: nonEmpty([...fields, ...others]) };
 }
-
-// The origin's document describes the request that the origin gets. Callers send it before
-// `originRequestFormat` and `requestFields` have run, and sealed in `requestFormat`.
 
 export const changesRequests = (route: Route): boolean =>
   route.requestFormat.steps.length > 0 ||
   route.originRequestFormat.steps.length > 0 ||
   route.requestFields !== undefined;
 
-const jsonPayload = ({ doc }: Call, schema: unknown): Payload =>
-  payloadOf(doc, [200], "application/json", { schema });
+/** A query as the JSON object that a form seals. */
+const payloadOfQuery = (doc: Document, parameters: Node[]): Payload =>
+  payloadOf(doc, "application/json", { schema: objectOfParameters(doc, parameters) });
 
 /** The query parameters that `originRequestFormat` fills from the object that it seals. */
 function filledByOriginFormat({ doc, route, method }: Call, parameters: unknown[]): Node[] {
@@ -123,7 +128,7 @@ function filledByOriginFormat({ doc, route, method }: Call, parameters: unknown[
 const readsQuery = ({ originRequestFormat }: Route, name: string): boolean =>
   originRequestFormat.variables.some((variable) => variable.name === `query.${name}`);
 
-/** Takes the origin's side off a body. False if no body of this type gets that far. */
+/** Undoes `originRequestFormat` and `requestFields`. False if they refuse a body of this type. */
 function toPlainBody({ doc, route }: Call, payload: Payload, fromQuery: Node[]): boolean {
   const { originRequestFormat, requestFields } = route;
   if (fromQuery.length > 0) {
@@ -131,41 +136,33 @@ function toPlainBody({ doc, route }: Call, payload: Payload, fromQuery: Node[]):
     setBody(payload, { kind: "json", schema: copyWithMembers(doc, payload.schema, [], added) });
   }
   openPayload(doc, originRequestFormat, payload, "to be sealed");
-  if (!requestFields || payload.kind === "empty") return true;
-  if (payload.kind !== "json") return false;
-  const schema = beforeRequestFields(doc, requestFields, payload.schema);
-  if (schema !== payload.schema) setBody(payload, { schema });
-  return true;
+  return !requestFields || undoRequestFields(doc, requestFields, payload);
 }
 
 /** A GET's query as the caller means it, where a form toward the origin seals that query. */
 function plainQuery(call: Call, fromQuery: Node[]): Node[] {
   const { doc, route } = call;
   if (fromQuery.length === 0) return [];
-  const payload = jsonPayload(call, objectOfParameters(doc, fromQuery));
+  const payload = payloadOfQuery(doc, fromQuery);
   openPayload(doc, route.originRequestFormat, payload, "to be sealed");
-  const { properties, required } = membersOf(doc, payload.schema);
-  const members = entriesOf(properties).filter(([name]) => !readsQuery(route, name));
-  return members.map(([name, schema]) =>
-    parameterOf(doc, "query", name, { schema, required: required.includes(name) }),
-  );
+  return propertiesOf(doc, payload.schema)
+    .filter(([name]) => !readsQuery(route, name))
+    .map((field) => parameterOf(doc, "query", ...field));
 }
 
 /** The payloads that a caller starts from, before `requestFormat`. */
 function plainPayloads(call: Call, body: Node | undefined, fromQuery: Node[]): Payload[] {
   const { doc } = call;
-  const declared = entriesOf(body?.content).map(([type, media]) =>
-    payloadOf(doc, [200], type, doc.resolve(media)),
-  );
-  if (declared.length === 0 && fromQuery.length > 0) declared.push(jsonPayload(call, {}));
-  if (declared.length === 0) return [{ ...payloadOf(doc, [200], UNKNOWN_TYPE), kind: "empty" }];
+  const declared = payloadsIn(doc, body?.content);
+  if (declared.length === 0 && fromQuery.length === 0) return [emptyPayload(doc)];
+  if (declared.length === 0) declared.push(payloadOf(doc, "application/json", {}));
   return declared.filter((payload) => toPlainBody(call, payload, fromQuery));
 }
 
 /** The parameters that callers send as the origin's document has them. */
 function passedOn({ doc, route }: Call, parameters: unknown[], fromQuery: Node[]): unknown[] {
   const added = [route.requestFormat, route.originRequestFormat]
-    .flatMap(({ steps }) => steps.flatMap(({ facts }) => Object.keys(facts.addsHeaders ?? {})))
+    .flatMap((format) => [...headersAddedBy(format).keys()])
     .map((name) => name.toLowerCase());
   return parameters.filter((parameter) => {
     const { in: location, name } = doc.resolve(parameter);
@@ -190,26 +187,17 @@ export function requestOf(call: Call, operation: Node): Node {
   ];
   const body = requestBodyOf(doc, operation);
   const isQuery = queryIsObject({ method }, requestFormat);
-  const plain = isQuery
-    ? [
-        {
-          ...jsonPayload(call, objectOfParameters(doc, parametersIn(doc, parameters, "query"))),
-          isQuery,
-        },
-      ]
-    : hasBody
-      ? plainPayloads(call, body, fromQuery)
-      : [];
+  const plain = hasBody ? plainPayloads(call, body, fromQuery) : [];
+  if (isQuery)
+    plain.push({ ...payloadOfQuery(doc, parametersIn(doc, parameters, "query")), isQuery });
   const sealed = plain.filter((payload) => sealPayload(call, requestFormat, payload));
 
-  const query = sealed[0]?.query ?? new Map<string, Field>();
+  const query = sealed[0]?.query ?? new Map<string, Property>();
   parameters = parameters.filter((parameter) => {
     const { in: location, name } = doc.resolve(parameter);
     return location !== "query" || !(isQuery || query.has(textIn(name)));
   });
-  const headers = new Map(
-    requestFormat.steps.flatMap(({ facts }) => Object.entries(facts.addsHeaders ?? {})),
-  );
+  const headers = headersAddedBy(requestFormat);
   parameters.push(
     ...[...query].map(([name, field]) => parameterOf(doc, "query", name, field)),
     ...[...headers].map(([name, description]) =>

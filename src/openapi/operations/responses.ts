@@ -1,37 +1,43 @@
-import type { Envelope } from "../../format/facts.ts";
-import { changesBody } from "../../format/facts.ts";
+// An operation's responses: what the route makes of each of the origin's, and the failures that
+// waxseal adds.
+
+import { changesBody, type Envelope } from "../../format/facts.ts";
 import { isJson, mediaType } from "../../http/media.ts";
 import { hasNoContent, isFailure } from "../../http/status.ts";
 import { removesHeader } from "../../policy/headers.ts";
 import type { Route } from "../../policy/route.ts";
 import { readsBody } from "../../template/parse.ts";
+import { grouped, nonEmpty } from "../collections.ts";
+import { stringify, stringOrJson } from "../exact-json.ts";
 import { applyFieldRules } from "../fields/apply.ts";
 import { openPayload, sealPayload } from "../formats/run.ts";
-import type { Node } from "../json.ts";
 import {
   entriesOf,
   isEqual,
   listOf,
   mapValues,
+  type Node,
   nodeOf,
-  nonEmpty,
   ownMember,
-  stringify,
   textIn,
   without,
 } from "../json.ts";
-import type { Call, Payload } from "../payload.ts";
 import {
+  type Call,
   contentOf,
   contentOfSwagger,
-  grouped,
+  emptyPayload,
+  JSON_BODY,
+  type Payload,
   payloadOf,
+  payloadsIn,
   problemSchema,
   setBody,
   statusOf,
   UNKNOWN_TYPE,
 } from "../payload.ts";
 import { decodedSchema, STRING, TEXT, typesOf } from "../schema/shape.ts";
+import { changesRequests } from "./request.ts";
 
 /** Reads a success as `originType` says. False if the route refuses it. */
 function applyOriginType({ doc, route }: Call, payload: Payload): boolean {
@@ -43,23 +49,17 @@ function applyOriginType({ doc, route }: Call, payload: Payload): boolean {
     const isText = type.startsWith("text/") && !isJson(type);
     const schema =
       payload.kind === "text" && typesOf(doc, payload.schema) === STRING ? payload.schema : TEXT;
-    setBody(payload, { kind: "text", type: isText ? type : "text/plain", schema }, (example) =>
-      typeof example === "string" ? example : stringify(example),
-    );
+    setBody(payload, { kind: "text", type: isText ? type : "text/plain", schema }, stringOrJson);
   } else if (originType === "json" && payload.kind !== "json") {
     if (type === "text/event-stream") return false;
     // A string's schema describes the text, and says nothing of the JSON in it.
-    setBody(payload, {
-      kind: "json",
-      type: "application/json",
-      schema: decodedSchema(doc, payload.schema),
-    });
+    setBody(payload, { ...JSON_BODY, schema: decodedSchema(doc, payload.schema) });
   }
   return true;
 }
 
 /** One thing that a caller can get. */
-interface Outcome {
+interface Answer {
   /** The status under which it is listed. */
   key: string;
   /** The status under which the origin listed it. */
@@ -67,13 +67,14 @@ interface Outcome {
   payload: Payload;
 }
 
-const CAUSE = "Waxseal-Error";
+/** No format applies to a 1xx or to a redirect. */
+const bypassesFormat = (key: string): boolean => /^[13]/.test(key);
 
 const envelopesOf = ({ steps }: Route["format"]): Envelope[] =>
   steps.flatMap(({ facts: { output } }) => ("envelope" in output && output.envelope) || []);
 
 /** For a range such as `4XX`: its two ends, and the statuses between them that have own codes. */
-function statusesOf({ format }: Route, key: string): number[] {
+function statusesUnder({ format }: Route, key: string): number[] {
   if (/^\d+$/.test(key)) return [Number(key)];
   const classes = key === "default" ? ["4", "5"] : [key.charAt(0)];
   const listed = envelopesOf(format).flatMap(({ codes = {} }) => Object.keys(codes));
@@ -85,14 +86,16 @@ function statusesOf({ format }: Route, key: string): number[] {
 
 function problemOf({ doc, route }: Call, key: string): Payload {
   const media = { schema: problemSchema(doc) };
-  const payload = payloadOf(doc, statusesOf(route, key), "application/problem+json", media);
+  const payload = payloadOf(doc, "application/problem+json", media, statusesUnder(route, key));
   return { ...payload, media: undefined, role: "problem" };
 }
 
 /** A failure of waxseal's own, with the headers that say so. */
 function faultOf(call: Call, key: string): Payload {
   const payload = problemOf(call, key);
-  payload.headers[CAUSE] = { description: "The cause, where the failure is the gateway's own." };
+  payload.headers["Waxseal-Error"] = {
+    description: "The cause, where the failure is the gateway's own.",
+  };
   if (/^(503|5XX|default)$/i.test(key)) {
     const description = "With 503 `overloaded`: the seconds to wait before trying again.";
     payload.headers["Retry-After"] = { description };
@@ -101,33 +104,29 @@ function faultOf(call: Call, key: string): Payload {
 }
 
 /** Whether waxseal can answer with a status that is listed under this key. */
-function isOwnStatus(
-  { requestFormat, requestFields, originRequestFormat, once }: Route,
-  key: string,
-): boolean {
-  const opens = requestFormat.steps.length > 0;
-  if (/^(400|413|4XX)$/i.test(key))
-    return opens || requestFields !== undefined || originRequestFormat.steps.length > 0;
-  return key === "401" ? opens : key === "409" ? once : /^(50[0234]|5XX|default)$/i.test(key);
+function isOwnStatus(route: Route, key: string): boolean {
+  if (/^(400|413|4XX)$/i.test(key)) return changesRequests(route);
+  if (key === "401") return route.requestFormat.steps.length > 0;
+  return key === "409" ? route.once : /^(50[0234]|5XX|default)$/i.test(key);
 }
 
 function declaredPayloads(call: Call, key: string, response: Node, produces: unknown): Payload[] {
   const { doc, route } = call;
-  const statuses = statusesOf(route, key);
+  const statuses = statusesUnder(route, key);
   const status = statuses[0] ?? 200;
-  if (hasNoContent(status)) return [{ ...payloadOf(doc, statuses, UNKNOWN_TYPE), kind: "empty" }];
+  if (hasNoContent(status)) return [emptyPayload(doc, statuses)];
   const content =
     doc.version === 2 ? contentOfSwagger(response, listOf(produces)) : nodeOf(response.content);
   // A response without content is more often undocumented than empty.
-  return entriesOf(nonEmpty(content) ?? { [UNKNOWN_TYPE]: {} }).map(([type, media]) => ({
-    ...payloadOf(doc, statuses, type, doc.resolve(media)),
-    role: status >= 500 && !route.exposeErrors ? "private" : "data",
-  }));
+  const payloads = payloadsIn(doc, nonEmpty(content) ?? { [UNKNOWN_TYPE]: {} }, statuses);
+  const role = status >= 500 && !route.exposeErrors ? "private" : "data";
+  return payloads.map((payload) => ({ ...payload, role }));
 }
 
 /** What the route makes of one of the origin's responses, short of sealing it. */
 function plainPayloads(call: Call, key: string, response: Node, produces: unknown): Payload[] {
-  const { doc, route, rules } = call;
+  const { doc, route } = call;
+  const { fields } = route;
   const success = key[0] === "2";
   const isAttachment =
     success && entriesOf(response.headers).some(([name]) => /^content-disposition$/i.test(name));
@@ -136,12 +135,12 @@ function plainPayloads(call: Call, key: string, response: Node, produces: unknow
     const isFile = isAttachment && hasBody && !route.originType;
     if (!isFile) openPayload(doc, route.originFormat, payload, "as opened");
     if (success && hasBody && !applyOriginType(call, payload)) return [];
-    if (rules && ((isFile && payload.kind === "text") || !applyFieldRules(rules, payload)))
+    if (fields && ((isFile && payload.kind === "text") || !applyFieldRules(doc, fields, payload)))
       return success ? [] : [problemOf(call, key)];
     if (isFile) payload.kind = "file";
     return [payload];
   });
-  // An opened failure with no body becomes a problem, which only a `failure` template would hide.
+  // An origin's failure envelope with no body becomes a problem, unless a `failure` template wraps it.
   const envelopes = envelopesOf(route.format);
   const showsProblem = envelopes.every(({ failure, ownFailure }) => !failure || ownFailure);
   if (showsProblem && payloads.some(({ hasOriginCode }) => hasOriginCode))
@@ -150,23 +149,23 @@ function plainPayloads(call: Call, key: string, response: Node, produces: unknow
 }
 
 /** What becomes of each of the origin's responses, and then the failures that waxseal can add. */
-function outcomesOf(call: Call, responses: Map<string, Node>, produces: unknown): Outcome[] {
+function answersOf(call: Call, responses: Map<string, Node>, produces: unknown): Answer[] {
   const { route } = call;
-  const outcomes: Outcome[] = [];
+  const answers: Answer[] = [];
   const send = (from: string, payload: Payload): void => {
     const before = statusOf(payload);
     if (!sealPayload(call, route.format, payload)) return;
     if (payload.sentAs200 && isFailure(before))
       payload.headers["Waxseal-Status"] = { description: "A failure's real status." };
     const key = payload.sentAs200 || statusOf(payload) !== before ? "200" : from;
-    outcomes.push({ key, from, payload });
+    answers.push({ key, from, payload });
   };
 
   const keys = [...new Set([...responses.keys(), "default"])];
   // Where no success is listed, `default` stands for it too.
   const hasSuccess = keys.some((key) => /^[123]/.test(key));
   for (const key of hasSuccess ? keys : ["2XX", ...keys]) {
-    if (/^[13]/.test(key)) continue;
+    if (bypassesFormat(key)) continue;
     const from = keys.includes(key) ? key : "default";
     for (const payload of plainPayloads(call, key, responses.get(from) ?? {}, produces)) {
       if (key === "default" && !hasSuccess) payload.examples = [];
@@ -176,10 +175,10 @@ function outcomesOf(call: Call, responses: Map<string, Node>, produces: unknown)
 
   const anyFailure = responses.has("default")
     ? undefined
-    : outcomes.find(({ from, payload }) => from === "default" && isFailure(statusOf(payload)));
+    : answers.find(({ from, payload }) => from === "default" && isFailure(statusOf(payload)));
   for (const key of keys) if (isOwnStatus(route, key)) send(key, faultOf(call, key));
-  // The envelope around a body of any kind covers waxseal's own failures, so one schema will do.
-  const own = outcomes.at(-1)?.payload;
+  // The schema for any failure of the origin's also allows waxseal's own, so one will do for both.
+  const own = answers.at(-1)?.payload;
   const hasOwnShape =
     envelopesOf(route.format).some(({ ownFailure }) => ownFailure) ||
     route.format.steps.some(
@@ -187,10 +186,10 @@ function outcomesOf(call: Call, responses: Map<string, Node>, produces: unknown)
     );
   if (anyFailure && own?.type === anyFailure.payload.type && !hasOwnShape)
     own.schema = anyFailure.payload.schema;
-  // Without a policy or a key the format cannot be run.
+  // Without a policy or a key the format cannot be run, so these failures may also come unsealed.
   for (const key of keys.filter((each) => /^(50[03]|5XX|default)$/i.test(each)))
-    outcomes.push({ key, from: key, payload: faultOf(call, key) });
-  return outcomes;
+    answers.push({ key, from: key, payload: faultOf(call, key) });
+  return answers;
 }
 
 const REPLAYED =
@@ -218,10 +217,10 @@ function headersOf({ doc, route }: Call, sources: Node[], payloads: Payload[]): 
   return nonEmpty(Object.fromEntries(all.values()));
 }
 
-function responseOf(call: Call, key: string, outcomes: Outcome[], given: Map<string, Node>): Node {
+function responseOf(call: Call, key: string, answers: Answer[], given: Map<string, Node>): Node {
   const { doc } = call;
-  const payloads = outcomes.map(({ payload }) => payload);
-  const froms = [...new Set(outcomes.map(({ from }) => from))];
+  const payloads = answers.map(({ payload }) => payload);
+  const froms = [...new Set(answers.map(({ from }) => from))];
   const sources = froms.map((from) => given.get(from) ?? { description: "Any other answer." });
   const [first = {}] = sources;
   const words = sources.map(
@@ -267,16 +266,16 @@ export function responsesOf(call: Call, operation: Node): Node {
     const description = conflict ? `${textIn(conflict.description)}\n\n${REPLAYED}` : REPLAYED;
     given.set("409", { ...(conflict ?? given.get("4XX") ?? given.get("default")), description });
   }
-  const outcomes = outcomesOf(call, given, operation.produces ?? doc.source.produces);
+  const answers = answersOf(call, given, operation.produces ?? doc.source.produces);
 
   // No format applies to a redirect, so a route that signs or filters removes its body.
   const guarded = route.format.protects || route.fields;
   const responses = mapValues(written, (response, key) => {
     if (!given.has(key)) return response;
-    if (!/^[13]/.test(key)) return undefined;
+    if (!bypassesFormat(key)) return undefined;
     return guarded ? without(given.get(key), ["content", "schema", "examples"]) : response;
   });
-  for (const [key, group] of grouped(outcomes, (outcome) => outcome.key)) {
+  for (const [key, group] of grouped(answers, (answer) => answer.key)) {
     const response = responseOf(call, key, group, given);
     const { $ref } = nodeOf(ownMember(written, key));
     const shared = typeof $ref === "string" && /^#\/(components\/)?responses\/[\w.-]+$/.test($ref);
@@ -284,7 +283,7 @@ export function responsesOf(call: Call, operation: Node): Node {
     else responses[key] = shared ? { $ref: doc.add($ref, response) } : response;
   }
   if (doc.version > 2) return { responses };
-  const types = outcomes
+  const types = answers
     .filter(({ payload }) => payload.kind !== "empty")
     .map(({ payload }) => payload.type);
   return { responses, produces: [...new Set(types)] };

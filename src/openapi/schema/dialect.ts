@@ -1,4 +1,8 @@
+// Builds schemas for "null" and "one of these", which each version of OpenAPI spells in its own way.
+
+import { distinctBy, grouped, nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
+import { typeOfValue } from "../exact-json.ts";
 import {
   entriesOf,
   isEqual,
@@ -7,13 +11,13 @@ import {
   mapValues,
   type Node,
   nodeOf,
-  nonEmpty,
   ownMember,
-  typeOfValue,
   without,
 } from "../json.ts";
 
-/** Each version has its own way to say "null" and "one of these". */
+/** Beside one of these, it is not enough to add null to `type`. */
+const COMPOSING = ["$ref", "allOf", "anyOf", "oneOf", "const"];
+
 export function nullSchema({ version }: Document): Node {
   if (version === 2) return { enum: [null], "x-nullable": true };
   return version === 3 ? { type: "object", nullable: true, enum: [null] } : { type: "null" };
@@ -25,12 +29,8 @@ export function orNull(doc: Document, schema: unknown): unknown {
   if (isEqual(schema, {}) || node.nullable || node["x-nullable"] || [type].flat().includes("null"))
     return schema;
   if (doc.version === 2 && !type) return { allOf: [schema], "x-nullable": true };
-  if (
-    !type ||
-    ["$ref", "allOf", "anyOf", "oneOf", "const"].some((keyword) => node[keyword] !== undefined)
-  ) {
-    if (doc.version > 2) return { anyOf: [schema, nullSchema(doc)] };
-  }
+  const isComposed = COMPOSING.some((keyword) => node[keyword] !== undefined);
+  if (doc.version > 2 && (!type || isComposed)) return { anyOf: [schema, nullSchema(doc)] };
   const flag =
     doc.version > 3
       ? { type: [type, "null"].flat() }
@@ -43,48 +43,31 @@ function mergedForSwagger(doc: Document, schemas: Node[]): Node {
   const type = schemas[0]?.type;
   if (!type || schemas.some((schema) => schema.type !== type)) return { "x-anyOf": schemas };
   const wide = { type, "x-nullable": schemas.some((schema) => schema["x-nullable"]) || undefined };
-  if (type === "array")
-    return {
-      ...wide,
-      items: anyOf(
-        doc,
-        schemas.map(({ items }) => items ?? {}),
-      ),
-    };
+  if (type === "array") {
+    const items = schemas.map((each) => each.items ?? {});
+    return { ...wide, items: anyOf(doc, items) };
+  }
   if (type !== "object") {
-    return {
-      ...wide,
-      enum: schemas.every((each) => each.enum)
-        ? [...new Set(schemas.flatMap((each) => each.enum))]
-        : undefined,
-    };
+    const values = [...new Set(schemas.flatMap((each) => each.enum))];
+    return { ...wide, enum: schemas.every((each) => each.enum) ? values : undefined };
   }
   const all = Object.fromEntries(schemas.flatMap(({ properties }) => entriesOf(properties)));
+  const schemasOf = (name: string): unknown[] =>
+    schemas.flatMap(({ properties }) => ownMember(properties, name) ?? []);
+  const isRequired = (name: string): boolean =>
+    schemas.every(({ required }) => listOf(required).includes(name));
+  const isClosed = schemas.every((each) => each.additionalProperties === false);
   return {
     ...wide,
-    properties: mapValues(all, (_, name) =>
-      anyOf(
-        doc,
-        schemas.flatMap(({ properties }) => ownMember(properties, name) ?? []),
-      ),
-    ),
-    required: nonEmpty(
-      Object.keys(all).filter((name) =>
-        schemas.every(({ required }) => listOf(required).includes(name)),
-      ),
-    ),
-    additionalProperties: schemas.every((each) => each.additionalProperties === false)
-      ? false
-      : undefined,
+    properties: mapValues(all, (_, name) => anyOf(doc, schemasOf(name))),
+    required: nonEmpty(Object.keys(all).filter(isRequired)),
+    additionalProperties: isClosed ? false : undefined,
   };
 }
 
 /** A schema that allows what any of these does. The list must not be empty. */
 export function anyOf(doc: Document, schemas: unknown[]): unknown {
-  const distinct =
-    schemas.length > 1
-      ? [...new Map(schemas.map((each) => [doc.keyOf(each), each])).values()]
-      : schemas;
+  const distinct = schemas.length > 1 ? distinctBy(schemas, (each) => doc.keyOf(each)) : schemas;
   if (distinct.length === 1) return distinct[0];
   if (distinct.some((schema) => isEqual(schema, {}))) return {};
   const real = distinct.filter((schema) => !isEqual(schema, nullSchema(doc)));
@@ -94,14 +77,10 @@ export function anyOf(doc: Document, schemas: unknown[]): unknown {
 
 /** A schema for just these values. */
 export function oneOfValues(doc: Document, values: unknown[]): unknown {
-  const types = [...new Set(values.map(typeOfValue))];
-  const ofType = (type: string): unknown[] => [
-    ...new Set(values.filter((value) => typeOfValue(value) === type)),
-  ];
-  return anyOf(
-    doc,
-    types.map((type) => (type === "null" ? nullSchema(doc) : { type, enum: ofType(type) })),
+  const schemas = [...grouped(values, typeOfValue)].map(([type, ofType]) =>
+    type === "null" ? nullSchema(doc) : { type, enum: [...new Set(ofType)] },
   );
+  return anyOf(doc, schemas);
 }
 
 /** The schema less its ways of allowing null. The very same one if it has none. */

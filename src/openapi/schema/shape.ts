@@ -1,6 +1,9 @@
+// What a schema says of its values: their types, an object's members, and what a string encodes.
+
+import { nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
-import type { Node } from "../json.ts";
-import { isNode, listOf, nodeOf, nonEmpty, typeOfValue, without } from "../json.ts";
+import { typeOfValue } from "../exact-json.ts";
+import { entriesOf, isNode, listOf, type Node, nodeOf, without } from "../json.ts";
 
 /** Sets of JSON types, as bits in the order of `NAMES`. */
 export const [NULL, STRING, ARRAY, OBJECT, ANY] = [1, 8, 16, 32, 63];
@@ -46,11 +49,34 @@ export function membersOf(
   }
   return {
     properties: Object.fromEntries(
-      [...parts].reverse().flatMap(({ properties }) => Object.entries(nodeOf(properties))),
+      [...parts].reverse().flatMap(({ properties }) => entriesOf(properties)),
     ),
     required: [...parts].flatMap(({ required }) => listOf(required)),
   };
 }
+
+/** All but the name of an object's member, a parameter or a header. */
+export interface Property {
+  schema?: unknown;
+  description?: unknown;
+  required?: unknown;
+}
+
+/** As `membersOf`, member by member. */
+export function propertiesOf(doc: Document, schema: unknown): [string, Property][] {
+  const { properties, required } = membersOf(doc, schema);
+  return entriesOf(properties).map(([name, schema]) => [
+    name,
+    { schema, required: required.includes(name) },
+  ]);
+}
+
+/** The reverse of `propertiesOf`. */
+export const objectWith = (properties: [string, Property][]): Node => ({
+  type: "object",
+  properties: Object.fromEntries(properties.map(([name, { schema }]) => [name, schema])),
+  required: nonEmpty(properties.filter(([, { required }]) => required).map(([name]) => name)),
+});
 
 /** The branches of a schema that is only a choice, or else the schema itself. */
 export function branchesOf(doc: Document, schema: unknown): unknown[] {
@@ -107,8 +133,7 @@ export function copyWithMembers(
   };
 }
 
-// A body that is encoded, encrypted or quoted is a string, with the inner schema beside it.
-
+/** An encoded, encrypted or quoted body is a string, with the inner schema under this keyword. */
 export const DECODED = "x-decoded-schema";
 
 /** The schema of a string that spells out a value of `schema` in the media type `type`. */
@@ -118,7 +143,7 @@ export const textHolding = (schema: unknown, type: string): Node => ({
   [DECODED]: schema,
 });
 
-/** The schema inside such a string. One that is no string's is taken to be the inner one. */
+/** The schema inside such a string. A schema that is not a string's counts as the inner one. */
 export function decodedSchema(doc: Document, schema: unknown): unknown {
   const { [DECODED]: decoded, contentSchema } = doc.resolve(schema);
   const isText = (typesOf(doc, schema) & ~NULL) === STRING;

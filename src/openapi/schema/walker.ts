@@ -1,14 +1,15 @@
-import type { Document } from "../document.ts";
-import type { Node } from "../json.ts";
-import { isEqual, isNode, listOf, nonEmpty, without } from "../json.ts";
+// Rewrites a schema and all that it refers to, copying only the shared schemas that change.
+
+import { nonEmpty } from "../collections.ts";
+import { type Document, perDocument } from "../document.ts";
+import { isEqual, isNode, listOf, type Node, without } from "../json.ts";
 import { IDENTITY } from "./shape.ts";
 
 const STEPS_PER_VARIANT = 20;
+const BRANCHES = ["allOf", "anyOf", "oneOf"];
 
-/** What a rewrite depends on beside the schema. Equal ids give equal results. */
-export interface Keyed {
-  readonly id: string;
-}
+/** What a rewrite depends on beside the schema. Equal texts or ids give equal results. */
+type Keyed = string | { readonly id: string };
 
 /** A shared schema as a rewrite leaves it in one state. */
 interface Variant<State> {
@@ -22,30 +23,50 @@ interface Variant<State> {
 }
 
 /**
- * Copies the shared schemas that one rewrite changes, and only those. In a cycle, whether a schema
- * changes is known only once all of it was seen, so there are two passes: one finds the changes,
- * the other makes the copies.
+ * One rewrite of one document's schemas. In a cycle of references, whether a schema changes is known
+ * only once all of it was seen, so there are two passes: one finds the changes, the other makes the
+ * copies.
  */
-export class Variants<State extends Keyed> {
-  readonly #doc: Document;
-  readonly #filter: (schema: unknown, state: State) => unknown;
+export abstract class SchemaWalker<State extends Keyed> {
+  readonly doc: Document;
   readonly #known = new Map<string, Variant<State>>();
   #found: Variant<State>[] = [];
   /** The variant that the first pass is looking at. */
   #user: Variant<State> | undefined;
 
-  /** `filter` returns the very schema that it got if it changes nothing. */
-  constructor(doc: Document, filter: (schema: unknown, state: State) => unknown) {
-    this.#doc = doc;
-    this.#filter = filter;
+  constructor(doc: Document) {
+    this.doc = doc;
+  }
+
+  /** Rewrites one schema. It calls `at` or `composition` for the schemas inside. */
+  protected abstract rewrite(schema: Node, state: State): unknown;
+
+  /** The rewritten schema. It is the very same object if nothing changes. */
+  at(schema: unknown, state: State): unknown {
+    if (!isNode(schema)) return schema;
+    this.doc.spendOnSchema(schema);
+    // What another file holds is not known, so nothing can be promised of it.
+    if (schema.$ref && this.doc.target(schema.$ref) === undefined) return {};
+    return this.rewrite(schema, state);
+  }
+
+  /** The schema's `$ref`, `allOf`, `anyOf` and `oneOf`, rewritten. */
+  composition(schema: Node, state: State): Node {
+    const result: Node = {};
+    if (schema.$ref) result.$ref = this.variantOf(schema.$ref as string, state);
+    for (const keyword of BRANCHES) {
+      const parts = schema[keyword];
+      if (Array.isArray(parts)) result[keyword] = parts.map((part) => this.at(part, state));
+    }
+    return result;
   }
 
   /** The reference that replaces `ref` in this state. */
-  of(ref: string, state: State): string {
-    const key = `${state.id} ${ref}`;
+  variantOf(ref: string, state: State): string {
+    const key = `${typeof state === "string" ? state : state.id} ${ref}`;
     let variant = this.#known.get(key);
     if (!variant) {
-      this.#doc.spend(STEPS_PER_VARIANT);
+      this.doc.spend(STEPS_PER_VARIANT);
       variant = { ref, state, users: [] };
       this.#known.set(key, variant);
       if (this.#found.push(variant) === 1) this.#makeCopies();
@@ -55,16 +76,16 @@ export class Variants<State extends Keyed> {
       this.#user.changed ||= variant.changed;
       return ref;
     }
-    if (variant.changed) variant.copy ??= this.#doc.reserve(this.#doc.schemaLike(ref));
+    if (variant.changed) variant.copy ??= this.doc.reserve(this.doc.schemaLike(ref));
     return variant.copy ?? ref;
   }
 
   #makeCopies(): void {
-    const doc = this.#doc;
+    const { doc } = this;
     for (const variant of this.#found) {
       this.#user = variant;
       const schema = doc.target(variant.ref);
-      if (this.#filter(schema, variant.state) !== schema) variant.changed = true;
+      if (this.at(schema, variant.state) !== schema) variant.changed = true;
     }
     this.#user = undefined;
     const changed = new Set(this.#found.filter((variant) => variant.changed));
@@ -75,17 +96,12 @@ export class Variants<State extends Keyed> {
     const found = this.#found.reverse();
     this.#found = [];
     for (const variant of found.filter((each) => each.changed)) {
-      const schema = this.#filter(doc.target(variant.ref), variant.state);
+      const schema = this.at(doc.target(variant.ref), variant.state);
       if (variant.copy) doc.added.set(variant.copy, schema);
       else variant.copy = doc.add(doc.schemaLike(variant.ref), schema);
     }
   }
 }
-
-export type SchemaMapper<State> = (schema: unknown, state: State) => unknown;
-
-/** Rewrites one schema's own keywords. It calls `map` for the schemas of members and items. */
-type Rewrite<State> = (schema: Node, state: State, map: SchemaMapper<State>) => Node;
 
 /** What may no longer be true of a schema that has changed. */
 const STALE = [
@@ -95,43 +111,22 @@ const STALE = [
 ];
 
 /**
- * Makes a function that applies `rewrite` throughout a schema, following references and branches.
- * It returns the very same schema where nothing changes, and copies shared schemas that do.
+ * Makes a walker for each document, from a function that rewrites only a schema's members and
+ * items. Where that changes a schema, its `STALE` keywords are dropped and not worked out again.
  */
-export function schemaMapper<State extends Keyed>(
-  doc: Document,
-  rewrite: Rewrite<State>,
-): SchemaMapper<State> {
-  const variants = new Variants<State>(doc, map);
-
-  function map(schema: unknown, state: State): unknown {
-    if (!isNode(schema)) return schema;
-    doc.spendOnSchema(schema);
-    const { $ref, oneOf } = schema;
-    if ($ref && doc.target($ref) === undefined) return {};
-    const each = (list: unknown): unknown[] | undefined =>
-      nonEmpty(listOf(list).map((part) => map(part, state)));
-    const result = {
-      ...schema,
-      $ref: $ref && variants.of($ref as string, state),
-      allOf: each(schema.allOf),
-      anyOf: each(schema.anyOf),
-      oneOf: each(oneOf),
-    };
-    const rewritten = rewrite(result, state, map);
-    if (isEqual(rewritten, schema)) return schema;
-    // Branches that have changed may now match the same value.
-    const choice = rewritten.oneOf && { anyOf: rewritten.anyOf ?? rewritten.oneOf };
-    return { ...without(rewritten, [...STALE, "oneOf"]), ...(choice ?? {}) };
+export function memberWalker<State extends Keyed>(
+  rewriteMembers: (walker: SchemaWalker<State>, schema: Node, state: State) => Node,
+): (doc: Document) => SchemaWalker<State> {
+  class MemberWalker extends SchemaWalker<State> {
+    protected rewrite(schema: Node, state: State): unknown {
+      const composed = { ...schema, ...this.composition(schema, state) };
+      for (const keyword of BRANCHES) composed[keyword] = nonEmpty(listOf(composed[keyword]));
+      const result = rewriteMembers(this, composed, state);
+      if (isEqual(result, schema)) return schema;
+      // Branches that have changed may now match the same value.
+      const choice = result.oneOf ? { anyOf: result.anyOf ?? result.oneOf } : {};
+      return { ...without(result, [...STALE, "oneOf"]), ...choice };
+    }
   }
-  return map;
-}
-
-/** Remembers what `make` gives for each document, so that operations share their copies. */
-export function perDocument<T>(make: (doc: Document) => T): (doc: Document) => T {
-  const made = new WeakMap<Document, T>();
-  return (doc) => {
-    if (!made.has(doc)) made.set(doc, make(doc));
-    return made.get(doc) as T;
-  };
+  return perDocument((doc) => new MemberWalker(doc));
 }

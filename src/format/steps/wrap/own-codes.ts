@@ -26,7 +26,7 @@ export function codeMemberOf(
 const textIn = (json: string): string => `${JSON.parse(json)}`;
 
 /** The template with each literal beside the spread body replaced, or left out for undefined. */
-function withLiterals(
+export function withLiterals(
   node: JsonTemplate,
   replace: (member: TemplateMember, json: string) => string | undefined,
 ): JsonTemplate {
