@@ -3,7 +3,8 @@
 import { utf8 } from "../../bytes/bytes.ts";
 import type { Envelope } from "../../format/facts.ts";
 import type { Link } from "../../format/link.ts";
-import { resolveOutcome } from "../../format/steps/wrap/outcome.ts";
+import { updateContent } from "../../format/message.ts";
+import { chooseTemplate } from "../../format/steps/wrap/outcome.ts";
 import { codeMemberOf, templateFor, withLiterals } from "../../format/steps/wrap/own-codes.ts";
 import { isEnvelope } from "../../format/steps/wrap/recognize.ts";
 import { Body } from "../../http/body.ts";
@@ -46,13 +47,16 @@ function verdictFor(
   return Object.keys(properties).every((name) => required.includes(name)) ? "always" : "maybe";
 }
 
-/** Gives each of the payload's statuses the code and message that the envelope has for it. */
-function lookUpWordings(call: Call, envelope: Envelope, { statuses }: Payload): void {
-  for (const each of statuses) {
+/** The template that wraps a payload, if any. It also gives each status its code and message. */
+function templateOf(call: Call, envelope: Envelope, payload: Payload): JsonTemplate | undefined {
+  const [template] = payload.statuses.map((each) => {
     const { message, context } = exampleScope(call, each);
-    resolveOutcome(envelope, message, context);
+    updateContent(message, { role: payload.role });
+    const chosen = chooseTemplate(envelope, message, context);
     each.wording = message.outcome.inferred;
-  }
+    return chosen;
+  });
+  return template;
 }
 
 /** Under `ownCodes`, a body that states one of them keeps it, and its own message too. */
@@ -82,9 +86,7 @@ export function wrapPayload(call: Call, envelope: Envelope, link: Link, payload:
   // `${body.id}` does. The document then shows a body as left alone that the step wraps.
   const recognize = envelope.recognize ?? !link.formatSigns;
   const failed = isFailure(statusOf(payload));
-  const ownFailure = payload.role === "problem" ? envelope.ownFailure : undefined;
-  const template = failed ? (ownFailure ?? failure) : success;
-  if (template || !envelope.ownFailure) lookUpWordings(call, envelope, payload);
+  const template = templateOf(call, envelope, payload);
   if (!template || (payload.kind === "file" && !failed)) return true;
   gainBody(payload);
   payload.sentAs200 ||= envelope.httpStatus === 200;

@@ -1,4 +1,5 @@
 // Which codes an envelope reads as success, and which code a failure may therefore leave with.
+
 import type { Code, Statement } from "../../../http/outcome.ts";
 import { isFailure } from "../../../http/status.ts";
 import { type JsonTemplate, variablesOf } from "../../../template/json-template.ts";
@@ -6,7 +7,7 @@ import { hasLiterals, type Reading } from "../../../template/read-template.ts";
 import { readText } from "../../../template/read-text.ts";
 import type { TemplateContext } from "../../../template/scope.ts";
 import type { Envelope } from "../../facts.ts";
-import { type Message, setVariable, updateOutcome } from "../../message.ts";
+import { hasFailed, type Message, setVariable, updateOutcome } from "../../message.ts";
 import { lookUp, statusesOf } from "./codes.ts";
 
 export const hasCode = (template: JsonTemplate | undefined): boolean =>
@@ -72,11 +73,7 @@ function translated(
 }
 
 /** Gives a message the code and message that this envelope is to send. */
-export function resolveOutcome(
-  envelope: Envelope,
-  message: Message,
-  context: TemplateContext,
-): void {
+function resolveOutcome(envelope: Envelope, message: Message, context: TemplateContext): void {
   if (message.type === "request") {
     const listed = lookUp(envelope.codes ?? {}, 200, context);
     for (const name of ["code", "message"] as const) {
@@ -98,6 +95,20 @@ export function resolveOutcome(
   if (code === explicit.code) return;
   const subCode = explicit.subCode ?? explicit.code;
   updateOutcome(message, { explicit: { code, subCode, message: explicit.message } });
+}
+
+/** The template that wraps a message, if any. It also gives the message its code and message. */
+export function chooseTemplate(
+  envelope: Envelope,
+  message: Message,
+  context: TemplateContext,
+): JsonTemplate | undefined {
+  const ownFailure = message.content.role === "problem" ? envelope.ownFailure : undefined;
+  const template = hasFailed(message) ? (ownFailure ?? envelope.failure) : envelope.success;
+  // A step with only `ownFailure`, as in wechatpay-v3, has `codes` for waxseal's own failures.
+  // They must not become the `${code}` of an origin's answer, which that step leaves unwrapped.
+  if (template || !envelope.ownFailure) resolveOutcome(envelope, message, context);
+  return template;
 }
 
 /** Whether an envelope that was received with a status under 400 is a success. */

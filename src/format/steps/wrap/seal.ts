@@ -25,7 +25,7 @@ import { hasFailed, replaceBody, updateContent, updateOutcome } from "../../mess
 import type { StepEnv } from "../../step.ts";
 import type { Value } from "../../value.ts";
 import { objectIn, readFailure, readValue } from "../../value.ts";
-import { isSuccess, meansSuccess, resolveOutcome } from "./outcome.ts";
+import { chooseTemplate, isSuccess, meansSuccess } from "./outcome.ts";
 import { templateFor } from "./own-codes.ts";
 import { isEnvelope, possibleNames } from "./recognize.ts";
 
@@ -166,13 +166,7 @@ export async function sealEnvelope(
     envelope.recognize ?? !(link.formatSigns || context.peer === "origin" || readsBody);
   const { role } = message.content;
   const failed = hasFailed(message);
-  const ownFailure = role === "problem" ? envelope.ownFailure : undefined;
-  let template: JsonTemplate | undefined = failed
-    ? (ownFailure ?? envelope.failure)
-    : envelope.success;
-  // A step with only `ownFailure`, as in wechatpay-v3, has `codes` for waxseal's own failures.
-  // They must not become the `${code}` of an origin's answer, which that step leaves unwrapped.
-  if (template || !envelope.ownFailure) resolveOutcome(envelope, message, context);
+  let template = chooseTemplate(envelope, message, context);
   if (!template) return;
 
   const read = failed ? readFailure : readValue;
