@@ -13,7 +13,7 @@ import { anyOf } from "./schema/dialect.ts";
 import { ANY, CONTAINER, type Property, STRING, TEXT, typesOf } from "./schema/shape.ts";
 
 /** One operation at one public address. */
-export interface Call {
+export interface Endpoint {
   doc: Document;
   route: Route;
   method: string;

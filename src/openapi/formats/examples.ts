@@ -12,11 +12,11 @@ import { type Rendered, renderJson } from "../../template/render.ts";
 import { requestState, type Scope, Stamp } from "../../template/scope.ts";
 import { parse, stringify, stringOrJson } from "../exact-json.ts";
 import { isNode, without } from "../json.ts";
-import { type Call, type Payload, type Status, showsBody } from "../payload.ts";
+import { type Endpoint, type Payload, type Status, showsBody } from "../payload.ts";
 
 /** What templates see in an example. Time and ids are fixed, so that a document never varies. */
 export function exampleScope(
-  { method, url, route }: Pick<Call, "method" | "url" | "route">,
+  { method, url, route }: Pick<Endpoint, "method" | "url" | "route">,
   { status, wording }: Status,
 ): Scope & { message: ResponseMessage } {
   const headers = new Headers();
@@ -35,22 +35,22 @@ export function exampleScope(
 const bodyText = ({ kind }: Payload, example: unknown): string =>
   kind === "text" ? stringOrJson(example) : stringify(example);
 
-function scopeWithBody(call: Call, payload: Payload, example: unknown): Scope {
+function scopeWithBody(endpoint: Endpoint, payload: Payload, example: unknown): Scope {
   const [{ status, wording }] = payload.statuses;
-  if (!showsBody(payload)) return exampleScope(call, { status, wording });
+  if (!showsBody(payload)) return exampleScope(endpoint, { status, wording });
   const bytes = utf8(bodyText(payload, example));
   const messageIn = isNode(example) ? messageInMembers : messageInValue;
   const found = isFailure(status) ? messageIn(utf8(stringify(example))) : undefined;
   const message = wording?.message ?? found;
   return {
-    ...exampleScope(call, { status, wording: { code: wording?.code, message } }),
+    ...exampleScope(endpoint, { status, wording: { code: wording?.code, message } }),
     body: bodyPartsOf(bytes, isNode(example)),
   };
 }
 
 /** A payload's example inside a template. Undefined if the template cannot take it. */
 export function renderExample(
-  call: Call,
+  endpoint: Endpoint,
   template: JsonTemplate,
   payload: Payload,
   given: unknown,
@@ -58,7 +58,7 @@ export function renderExample(
   const example = showsBody(payload) ? given : null;
   let rendered: Rendered;
   try {
-    rendered = renderJson(template, scopeWithBody(call, payload, example));
+    rendered = renderJson(template, scopeWithBody(endpoint, payload, example));
   } catch (error) {
     // A filter can refuse a value, as `minify` does one that is not JSON.
     if (isFault(error)) return undefined;

@@ -18,7 +18,7 @@ import {
   textIn,
   without,
 } from "../json.ts";
-import { type Call, type Payload, problemSchema, setBody, statusOf } from "../payload.ts";
+import { type Endpoint, type Payload, problemSchema, setBody, statusOf } from "../payload.ts";
 import { anyOf, withoutNull } from "../schema/dialect.ts";
 import {
   ANY,
@@ -90,7 +90,7 @@ function formExample(example: Node): Node {
 }
 
 /** The object that the step writes, or undefined if it refuses the payload. */
-function objectToWrite({ doc }: Call, { index }: Link, payload: Payload): unknown {
+function objectToWrite({ doc }: Endpoint, { index }: Link, payload: Payload): unknown {
   const types = payload.kind === "json" ? typesOf(doc, payload.schema) : 0;
   const isObject = types & OBJECT;
   // With no envelope, a failure that is no object, or is not to be shown, is sent as a problem.
@@ -104,13 +104,13 @@ function objectToWrite({ doc }: Call, { index }: Link, payload: Payload): unknow
 
 /** Writes a payload as a form or as XML. False where the step would refuse it. */
 export function sealFields(
-  call: Call,
+  endpoint: Endpoint,
   { mediaType: type, root, query }: Extract<Output, { kind: "fields" }>,
   link: Link,
   payload: Payload,
 ): boolean {
-  const { doc } = call;
-  const object = objectToWrite(call, link, payload);
+  const { doc } = endpoint;
+  const object = objectToWrite(endpoint, link, payload);
   if (object === undefined) return false;
   if (root !== undefined) {
     const element = copyWithMembers(doc, writerOf(doc).at(object, "xml"), []);

@@ -7,7 +7,14 @@ import { isJson, mediaType } from "../../http/media.ts";
 import type { ObjectTemplate } from "../../template/json-template.ts";
 import type { Document } from "../document.ts";
 import { isNode, nodeOf, without } from "../json.ts";
-import { type Call, gainBody, JSON_BODY, type Payload, setBody, UNKNOWN_TYPE } from "../payload.ts";
+import {
+  type Endpoint,
+  gainBody,
+  JSON_BODY,
+  type Payload,
+  setBody,
+  UNKNOWN_TYPE,
+} from "../payload.ts";
 import {
   copyWithMembers,
   DECODED,
@@ -23,18 +30,20 @@ import { wrapPayload } from "./seal-envelope.ts";
 import { objectSchema } from "./template.ts";
 
 /** For a signature that travels in members. False if the body is not an object. */
-function addMembers(call: Call, template: ObjectTemplate, payload: Payload): boolean {
-  const { doc } = call;
+function addMembers(endpoint: Endpoint, template: ObjectTemplate, payload: Payload): boolean {
+  const { doc } = endpoint;
   const empty = payload.kind === "empty";
   if (!empty && (payload.kind !== "json" || !(typesOf(doc, payload.schema) & OBJECT))) return false;
-  const members = objectSchema(call, template, payload);
+  const members = objectSchema(endpoint, template, payload);
   const schema = empty ? members : copyWithMembers(doc, payload.schema, [], members);
   const keepsType = !payload.media && isJson(mediaType(payload.type));
   const type = keepsType ? payload.type : "application/json";
   // Unlike an envelope, a signature also keeps the body of a problem or of a private 5xx.
   const shown: Payload = { ...payload, role: "data" };
   setBody(payload, { kind: "json", type, schema }, (example) =>
-    isNode(example) ? renderExample(call, { ...template, spreadAt: 0 }, shown, example) : undefined,
+    isNode(example)
+      ? renderExample(endpoint, { ...template, spreadAt: 0 }, shown, example)
+      : undefined,
   );
   return true;
 }
@@ -61,20 +70,20 @@ export const headersAddedBy = ({ steps }: Format): Map<string, string> =>
   new Map(steps.flatMap(({ facts }) => Object.entries(facts.addsHeaders ?? {})));
 
 /** Runs a format forwards over a payload. False if the format refuses such a message. */
-export function sealPayload(call: Call, format: Format, payload: Payload): boolean {
+export function sealPayload(endpoint: Endpoint, format: Format, payload: Payload): boolean {
   if (!format.passesFiles && mediaType(payload.type) === "text/event-stream") return false;
   payload.namesKey = format.steps.some(({ facts }) => facts.keyChoice);
   for (const [name, description] of headersAddedBy(format))
     payload.headers[name] = { description, required: true };
   return format.linked.every(({ step, link }) => {
-    call.doc.spend();
+    endpoint.doc.spend();
     const { output, key } = step.facts;
     if (output.kind === "envelope" || output.kind === "same")
-      return !output.envelope || wrapPayload(call, output.envelope, link, payload);
+      return !output.envelope || wrapPayload(endpoint, output.envelope, link, payload);
     if (payload.kind === "empty" && !key && output.kind !== "fields") return true;
     gainBody(payload);
-    if (output.kind === "fields") return sealFields(call, output, link, payload);
-    if (output.kind === "members") return addMembers(call, output.members, payload);
+    if (output.kind === "fields") return sealFields(endpoint, output, link, payload);
+    if (output.kind === "members") return addMembers(endpoint, output.members, payload);
     if (output.kind === "unknown")
       setBody(payload, { kind: "json", type: UNKNOWN_TYPE, schema: {} });
     else makeOpaque(step, output, payload);

@@ -15,7 +15,7 @@ import { nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
 import { stringify } from "../exact-json.ts";
 import { ownMember } from "../json.ts";
-import { type Call, gainBody, type Payload, setBody, showsBody, statusOf } from "../payload.ts";
+import { type Endpoint, gainBody, type Payload, setBody, showsBody, statusOf } from "../payload.ts";
 import { anyOf, oneOfValues } from "../schema/dialect.ts";
 import { branchesOf, copyWithMembers, membersOf, NULL, OBJECT, typesOf } from "../schema/shape.ts";
 import { exampleScope, renderExample } from "./examples.ts";
@@ -48,9 +48,13 @@ function verdictFor(
 }
 
 /** The template that wraps a payload, if any. It also gives each status its code and message. */
-function templateOf(call: Call, envelope: Envelope, payload: Payload): JsonTemplate | undefined {
+function templateOf(
+  endpoint: Endpoint,
+  envelope: Envelope,
+  payload: Payload,
+): JsonTemplate | undefined {
   const [template] = payload.statuses.map((each) => {
-    const { message, context } = exampleScope(call, each);
+    const { message, context } = exampleScope(endpoint, each);
     updateContent(message, { role: payload.role });
     const chosen = chooseTemplate(envelope, message, context);
     each.wording = message.outcome.inferred;
@@ -60,8 +64,8 @@ function templateOf(call: Call, envelope: Envelope, payload: Payload): JsonTempl
 }
 
 /** Under `ownCodes`, a body that states one of them keeps it, and its own message too. */
-function schemaWithOwnCode(call: Call, envelope: Envelope, payload: Payload): unknown[] {
-  const { doc } = call;
+function schemaWithOwnCode(endpoint: Endpoint, envelope: Envelope, payload: Payload): unknown[] {
+  const { doc } = endpoint;
   const { success, ownCodes } = envelope;
   if (!success || !ownCodes || payload.kind !== "json") return [];
   const codeMember = codeMemberOf(success, ownCodes);
@@ -75,18 +79,23 @@ function schemaWithOwnCode(call: Call, envelope: Envelope, payload: Payload): un
   const added = { properties: { [name]: code }, required: [name], additionalProperties: {} };
   const schema = copyWithMembers(doc, payload.schema, [], added);
   const template = withLiterals(success, () => undefined);
-  return [templateSchema(call, template, { ...payload, schema })];
+  return [templateSchema(endpoint, template, { ...payload, schema })];
 }
 
 /** Does to a payload what `wrap` does to a message. False where the step would refuse it. */
-export function wrapPayload(call: Call, envelope: Envelope, link: Link, payload: Payload): boolean {
-  const { doc } = call;
+export function wrapPayload(
+  endpoint: Endpoint,
+  envelope: Envelope,
+  link: Link,
+  payload: Payload,
+): boolean {
+  const { doc } = endpoint;
   const { success, failure, ownCodes, codeTypes } = envelope;
   // The step's own default differs: it is also false where a template reads the body, as
   // `${body.id}` does. The document then shows a body as left alone that the step wraps.
   const recognize = envelope.recognize ?? !link.formatSigns;
   const failed = isFailure(statusOf(payload));
-  const template = templateOf(call, envelope, payload);
+  const template = templateOf(endpoint, envelope, payload);
   if (!template || (payload.kind === "file" && !failed)) return true;
   gainBody(payload);
   payload.sentAs200 ||= envelope.httpStatus === 200;
@@ -97,7 +106,7 @@ export function wrapPayload(call: Call, envelope: Envelope, link: Link, payload:
   const canSpread = typesOf(doc, bodyAsValue(doc, payload)) & (OBJECT | NULL);
   if (!canSpread && nodesOf(template).some(isSpreading)) return false;
 
-  const likeness = { scope: exampleScope(call, payload.statuses[0]), codeTypes };
+  const likeness = { scope: exampleScope(endpoint, payload.statuses[0]), codeTypes };
   const isWrapped = (value: unknown): boolean =>
     mayRecognize &&
     [success, failure].some((each) => isEnvelope(each, Body.of(utf8(stringify(value))), likeness));
@@ -111,14 +120,14 @@ export function wrapPayload(call: Call, envelope: Envelope, link: Link, payload:
       ? payload.schema
       : anyOf(doc, [
           ...branches.filter((_, at) => verdicts[at]?.some((verdict) => verdict !== "never")),
-          templateSchema(call, template, payload),
-          ...(failed ? [] : schemaWithOwnCode(call, envelope, payload)),
+          templateSchema(endpoint, template, payload),
+          ...(failed ? [] : schemaWithOwnCode(endpoint, envelope, payload)),
         ]);
   setBody(payload, { type, kind: "json", schema, role: "data" }, (example) => {
     if (isWrapped(example)) return example;
     const chosen =
       ownCodes && !failed ? templateFor(template, ownCodes, utf8(stringify(example))) : template;
-    return renderExample(call, chosen, payload, example);
+    return renderExample(endpoint, chosen, payload, example);
   });
   return true;
 }

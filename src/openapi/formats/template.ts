@@ -8,7 +8,7 @@ import { asJson } from "../../template/value.ts";
 import type { Document } from "../document.ts";
 import { parse } from "../exact-json.ts";
 import { type Node, ownMember } from "../json.ts";
-import { type Call, type Payload, type Status, showsBody, statusOf } from "../payload.ts";
+import { type Endpoint, type Payload, type Status, showsBody, statusOf } from "../payload.ts";
 import { anyOf, nullSchema, oneOfValues, orNull } from "../schema/dialect.ts";
 import {
   branchesOf,
@@ -57,13 +57,13 @@ function valuesAt(doc: Document, schema: unknown, [name, ...rest]: string[]): Va
   };
 }
 
-function unfilteredValues(call: Call, variable: Variable, payload: Payload): Values {
+function unfilteredValues(endpoint: Endpoint, variable: Variable, payload: Payload): Values {
   const { name, type, covers, mayBe } = variable;
 
   if (covers === "body") return showsBody(payload) ? always(TEXT) : ABSENT;
   if (covers === "member") {
     const hasMembers = showsBody(payload) && payload.kind === "json";
-    return hasMembers ? valuesAt(call.doc, payload.schema, pathOf(variable)) : ABSENT;
+    return hasMembers ? valuesAt(endpoint.doc, payload.schema, pathOf(variable)) : ABSENT;
   }
   // Nothing checks a request against the document, so the caller can put any JSON there.
   if (type === "json") return { schemas: [{}], optional: true };
@@ -80,21 +80,21 @@ function unfilteredValues(call: Call, variable: Variable, payload: Payload): Val
   return { schemas: [TEXT], optional: !isNeeded && (mayBe === "absent" || isRouteVar(variable)) };
 }
 
-function filteredValues(call: Call, variable: Variable, payload: Payload): Values {
+function filteredValues(endpoint: Endpoint, variable: Variable, payload: Payload): Values {
   const fallbacks = [...variable.others];
   const isNumeric = variable.type === "integer";
-  const start = unfilteredValues(call, variable, payload);
+  const start = unfilteredValues(endpoint, variable, payload);
   return variable.filters.reduce(({ schemas, optional }, { kind, name }, index): Values => {
     if (kind === "fallback") {
       const other = name === "or" && fallbacks.shift();
-      const instead = other ? filteredValues(call, other, payload) : always(TEXT);
+      const instead = other ? filteredValues(endpoint, other, payload) : always(TEXT);
       return { schemas: [...schemas, ...instead.schemas], optional: instead.optional };
     }
     if (schemas.length === 0) return { schemas, optional };
     // Other filters leave null alone. `number` and `as` also give it for text they cannot read.
     const canRead = index === 0 && (isNumeric || (kind === "time" && variable.toMilliseconds));
     const mayFail = (kind === "number" || kind === "time") && !canRead;
-    const mayBeNull = schemas.some((schema) => typesOf(call.doc, schema) & NULL);
+    const mayBeNull = schemas.some((schema) => typesOf(endpoint.doc, schema) & NULL);
     const isFilled = variable.filters[index - 1]?.name === "default";
     return {
       schemas: [kind === "number" ? NUMBER : TEXT],
@@ -103,24 +103,24 @@ function filteredValues(call: Call, variable: Variable, payload: Payload): Value
   }, start);
 }
 
-const valueFor = (call: Call, variable: Variable, status: Status): unknown =>
-  parse(asJson(variable.value(exampleScope(call, status))));
+const valueFor = (endpoint: Endpoint, variable: Variable, status: Status): unknown =>
+  parse(asJson(variable.value(exampleScope(endpoint, status))));
 
 /** A failure's code is its status, unless a `codes` table has one for it. */
-function codeSchema(call: Call, variable: Variable, payload: Payload): unknown {
-  const { doc } = call;
+function codeSchema(endpoint: Endpoint, variable: Variable, payload: Payload): unknown {
+  const { doc } = endpoint;
   const { statuses, sentAs200 } = payload;
   // Failures that are sent as 200 share one response, and so one range of codes.
   const isRange = isFailure(statusOf(payload)) && (statuses.length > 1 || sentAs200);
   const listed = statuses.filter(({ wording }) => !isRange || wording?.code !== undefined);
-  const codes = listed.map((status) => valueFor(call, variable, status));
-  const sample = valueFor(call, variable, { status: 400 });
+  const codes = listed.map((status) => valueFor(endpoint, variable, status));
+  const sample = valueFor(endpoint, variable, { status: 400 });
   const others =
     sample === 400
       ? { ...INTEGER, minimum: 400, maximum: 599 }
       : sample === "400"
         ? { ...TEXT, pattern: "^[45][0-9][0-9]$" }
-        : schemaOf(doc, filteredValues(call, variable, payload));
+        : schemaOf(doc, filteredValues(endpoint, variable, payload));
   return anyOf(doc, [
     ...(codes.length > 0 ? [oneOfValues(doc, codes)] : []),
     ...(listed.length < statuses.length ? [others] : []),
@@ -132,13 +132,13 @@ function schemaOf(doc: Document, { schemas, optional }: Values): unknown {
   return optional ? orNull(doc, anyOf(doc, schemas)) : anyOf(doc, schemas);
 }
 
-function variableSchema(call: Call, variable: Variable, payload: Payload): unknown {
+function variableSchema(endpoint: Endpoint, variable: Variable, payload: Payload): unknown {
   const { name, others } = variable;
   if (isRouteVar(variable) && others.length === 0)
-    return oneOfValues(call.doc, [valueFor(call, variable, payload.statuses[0])]);
+    return oneOfValues(endpoint.doc, [valueFor(endpoint, variable, payload.statuses[0])]);
   if (name === "code" && !payload.hasOriginCode && others.length === 0)
-    return codeSchema(call, variable, payload);
-  return schemaOf(call.doc, filteredValues(call, variable, payload));
+    return codeSchema(endpoint, variable, payload);
+  return schemaOf(endpoint.doc, filteredValues(endpoint, variable, payload));
 }
 
 /** The schema of a payload's body as `${body}` writes it. */
@@ -160,33 +160,37 @@ function bodyAsString(doc: Document, payload: Payload): unknown {
 }
 
 /** The object of a template's own members. A name that varies becomes `additionalProperties`. */
-export function objectSchema(call: Call, template: ObjectTemplate, payload: Payload): Node {
+export function objectSchema(endpoint: Endpoint, template: ObjectTemplate, payload: Payload): Node {
   const members = template.members.map(({ name, value }) => ({
     name: variablesIn(name).some(isRouteVar)
-      ? withRouteVars(name, exampleScope(call, payload.statuses[0]))
+      ? withRouteVars(name, exampleScope(endpoint, payload.statuses[0]))
       : name,
-    schema: templateSchema(call, value, payload),
+    schema: templateSchema(endpoint, value, payload),
   }));
   const fixed = members.filter(({ name }) => variablesIn(name).length === 0);
   const varying = members.filter((member) => !fixed.includes(member)).map(({ schema }) => schema);
   const byName = new Map(
     fixed.map(({ name, schema }) => [name.join(""), { schema, required: true }]),
   );
-  const additionalProperties = varying.length > 0 && anyOf(call.doc, varying);
+  const additionalProperties = varying.length > 0 && anyOf(endpoint.doc, varying);
   return { ...objectWith([...byName]), additionalProperties };
 }
 
 /** The schema of what a template makes of a payload. */
-export function templateSchema(call: Call, template: JsonTemplate, payload: Payload): unknown {
-  const { doc } = call;
+export function templateSchema(
+  endpoint: Endpoint,
+  template: JsonTemplate,
+  payload: Payload,
+): unknown {
+  const { doc } = endpoint;
   doc.spend();
   if (template.type === "body")
     return template.as === "string" ? bodyAsString(doc, payload) : bodyAsValue(doc, payload);
   if (template.type === "text") return TEXT;
-  if (template.type === "variable") return variableSchema(call, template.variable, payload);
+  if (template.type === "variable") return variableSchema(endpoint, template.variable, payload);
   if (template.type === "literal") return oneOfValues(doc, [parse(template.json)]);
   if (template.type === "array") {
-    const items = template.items.map((item) => templateSchema(call, item, payload));
+    const items = template.items.map((item) => templateSchema(endpoint, item, payload));
     const size = { type: "array", minItems: items.length, maxItems: items.length };
     if (items.length === 0) return { ...size, items: {} };
     return doc.version > 3
@@ -194,7 +198,7 @@ export function templateSchema(call: Call, template: JsonTemplate, payload: Payl
       : { ...size, items: anyOf(doc, items) };
   }
 
-  const object = objectSchema(call, template, payload);
+  const object = objectSchema(endpoint, template, payload);
   if (template.spreadAt === undefined) return object;
   const body = bodyAsValue(doc, payload);
   const types = typesOf(doc, body);

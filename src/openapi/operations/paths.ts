@@ -115,8 +115,8 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead)
       ids.add(operation.operationId);
     }
     if (!changesMessages(route) || route.openapi) return operation;
-    const call = { doc, route, method: method.toUpperCase(), url };
-    return { ...operation, ...requestOf(call, operation), ...responsesOf(call, operation) };
+    const endpoint = { doc, route, method: method.toUpperCase(), url };
+    return { ...operation, ...requestOf(endpoint, operation), ...responsesOf(endpoint, operation) };
   }
 
   const items = new Map<string, Node>();

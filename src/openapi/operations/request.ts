@@ -22,9 +22,9 @@ import {
   without,
 } from "../json.ts";
 import {
-  type Call,
   contentOf,
   contentOfSwagger,
+  type Endpoint,
   emptyPayload,
   type Payload,
   payloadOf,
@@ -113,7 +113,7 @@ const payloadOfQuery = (doc: Document, parameters: Node[]): Payload =>
   payloadOf(doc, "application/json", { schema: objectOfParameters(doc, parameters) });
 
 /** The query parameters that `originRequestFormat` fills from the object that it seals. */
-function filledByOriginFormat({ doc, route, method }: Call, parameters: unknown[]): Node[] {
+function filledByOriginFormat({ doc, route, method }: Endpoint, parameters: unknown[]): Node[] {
   const { steps } = route.originRequestFormat;
   const lists = steps.map(
     ({ facts: { output } }) => (output.kind === "fields" && output.query) || [],
@@ -129,7 +129,7 @@ const readsQuery = ({ originRequestFormat }: Route, name: string): boolean =>
   originRequestFormat.variables.some((variable) => variable.name === `query.${name}`);
 
 /** Undoes `originRequestFormat` and `requestFields`. False if they refuse a body of this type. */
-function toPlainBody({ doc, route }: Call, payload: Payload, fromQuery: Node[]): boolean {
+function toPlainBody({ doc, route }: Endpoint, payload: Payload, fromQuery: Node[]): boolean {
   const { originRequestFormat, requestFields } = route;
   if (fromQuery.length > 0) {
     const added = objectOfParameters(doc, fromQuery);
@@ -140,8 +140,8 @@ function toPlainBody({ doc, route }: Call, payload: Payload, fromQuery: Node[]):
 }
 
 /** A GET's query as the caller means it, where a form toward the origin seals that query. */
-function plainQuery(call: Call, fromQuery: Node[]): Node[] {
-  const { doc, route } = call;
+function plainQuery(endpoint: Endpoint, fromQuery: Node[]): Node[] {
+  const { doc, route } = endpoint;
   if (fromQuery.length === 0) return [];
   const payload = payloadOfQuery(doc, fromQuery);
   openPayload(doc, route.originRequestFormat, payload, "to be sealed");
@@ -151,16 +151,16 @@ function plainQuery(call: Call, fromQuery: Node[]): Node[] {
 }
 
 /** The payloads that a caller starts from, before `requestFormat`. */
-function plainPayloads(call: Call, body: Node | undefined, fromQuery: Node[]): Payload[] {
-  const { doc } = call;
+function plainPayloads(endpoint: Endpoint, body: Node | undefined, fromQuery: Node[]): Payload[] {
+  const { doc } = endpoint;
   const declared = payloadsIn(doc, body?.content);
   if (declared.length === 0 && fromQuery.length === 0) return [emptyPayload(doc)];
   if (declared.length === 0) declared.push(payloadOf(doc, "application/json", {}));
-  return declared.filter((payload) => toPlainBody(call, payload, fromQuery));
+  return declared.filter((payload) => toPlainBody(endpoint, payload, fromQuery));
 }
 
 /** The parameters that callers send as the origin's document has them. */
-function passedOn({ doc, route }: Call, parameters: unknown[], fromQuery: Node[]): unknown[] {
+function passedOn({ doc, route }: Endpoint, parameters: unknown[], fromQuery: Node[]): unknown[] {
   const added = [route.requestFormat, route.originRequestFormat]
     .flatMap((format) => [...headersAddedBy(format).keys()])
     .map((name) => name.toLowerCase());
@@ -173,24 +173,24 @@ function passedOn({ doc, route }: Call, parameters: unknown[], fromQuery: Node[]
 }
 
 /** An operation's parameters, body and security, as its callers must send them. */
-export function requestOf(call: Call, operation: Node): Node {
-  const { doc, route, method } = call;
+export function requestOf(endpoint: Endpoint, operation: Node): Node {
+  const { doc, route, method } = endpoint;
   const { requestFormat } = route;
   if (!changesRequests(route)) return {};
 
   const given = listOf(operation.parameters);
-  const fromQuery = filledByOriginFormat(call, given);
+  const fromQuery = filledByOriginFormat(endpoint, given);
   const hasBody = !isBodiless(method);
   let parameters = [
-    ...passedOn(call, given, fromQuery),
-    ...(hasBody ? [] : plainQuery(call, fromQuery)),
+    ...passedOn(endpoint, given, fromQuery),
+    ...(hasBody ? [] : plainQuery(endpoint, fromQuery)),
   ];
   const body = requestBodyOf(doc, operation);
   const isQuery = queryIsObject({ method }, requestFormat);
-  const plain = hasBody ? plainPayloads(call, body, fromQuery) : [];
+  const plain = hasBody ? plainPayloads(endpoint, body, fromQuery) : [];
   if (isQuery)
     plain.push({ ...payloadOfQuery(doc, parametersIn(doc, parameters, "query")), isQuery });
-  const sealed = plain.filter((payload) => sealPayload(call, requestFormat, payload));
+  const sealed = plain.filter((payload) => sealPayload(endpoint, requestFormat, payload));
 
   const query = sealed[0]?.query ?? new Map<string, Property>();
   parameters = parameters.filter((parameter) => {

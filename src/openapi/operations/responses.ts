@@ -23,9 +23,9 @@ import {
   without,
 } from "../json.ts";
 import {
-  type Call,
   contentOf,
   contentOfSwagger,
+  type Endpoint,
   emptyPayload,
   JSON_BODY,
   type Payload,
@@ -40,7 +40,7 @@ import { decodedSchema, STRING, TEXT, typesOf } from "../schema/shape.ts";
 import { changesRequests } from "./request.ts";
 
 /** Reads a success as `originType` says. False if the route refuses it. */
-function applyOriginType({ doc, route }: Call, payload: Payload): boolean {
+function applyOriginType({ doc, route }: Endpoint, payload: Payload): boolean {
   const { originType, originFormat } = route;
   const type = mediaType(payload.type);
   const wasOpened = originFormat.steps.some(changesBody) && payload.kind === "json";
@@ -84,15 +84,15 @@ function statusesUnder({ format }: Route, key: string): number[] {
     .filter(Boolean);
 }
 
-function problemOf({ doc, route }: Call, key: string): Payload {
+function problemOf({ doc, route }: Endpoint, key: string): Payload {
   const media = { schema: problemSchema(doc) };
   const payload = payloadOf(doc, "application/problem+json", media, statusesUnder(route, key));
   return { ...payload, media: undefined, role: "problem" };
 }
 
 /** A failure of waxseal's own, with the headers that say so. */
-function faultOf(call: Call, key: string): Payload {
-  const payload = problemOf(call, key);
+function faultOf(endpoint: Endpoint, key: string): Payload {
+  const payload = problemOf(endpoint, key);
   payload.headers["Waxseal-Error"] = {
     description: "The cause, where the failure is the gateway's own.",
   };
@@ -110,8 +110,13 @@ function isOwnStatus(route: Route, key: string): boolean {
   return key === "409" ? route.once : /^(50[0234]|5XX|default)$/i.test(key);
 }
 
-function declaredPayloads(call: Call, key: string, response: Node, produces: unknown): Payload[] {
-  const { doc, route } = call;
+function declaredPayloads(
+  endpoint: Endpoint,
+  key: string,
+  response: Node,
+  produces: unknown,
+): Payload[] {
+  const { doc, route } = endpoint;
   const statuses = statusesUnder(route, key);
   const status = statuses[0] ?? 200;
   if (hasNoContent(status)) return [emptyPayload(doc, statuses)];
@@ -124,19 +129,24 @@ function declaredPayloads(call: Call, key: string, response: Node, produces: unk
 }
 
 /** What the route makes of one of the origin's responses, short of sealing it. */
-function plainPayloads(call: Call, key: string, response: Node, produces: unknown): Payload[] {
-  const { doc, route } = call;
+function plainPayloads(
+  endpoint: Endpoint,
+  key: string,
+  response: Node,
+  produces: unknown,
+): Payload[] {
+  const { doc, route } = endpoint;
   const { fields } = route;
   const success = key[0] === "2";
   const isAttachment =
     success && entriesOf(response.headers).some(([name]) => /^content-disposition$/i.test(name));
-  const payloads = declaredPayloads(call, key, response, produces).flatMap((payload) => {
+  const payloads = declaredPayloads(endpoint, key, response, produces).flatMap((payload) => {
     const hasBody = payload.kind !== "empty";
     const isFile = isAttachment && hasBody && !route.originType;
     if (!isFile) openPayload(doc, route.originFormat, payload, "as opened");
-    if (success && hasBody && !applyOriginType(call, payload)) return [];
+    if (success && hasBody && !applyOriginType(endpoint, payload)) return [];
     if (fields && ((isFile && payload.kind === "text") || !applyFieldRules(doc, fields, payload)))
-      return success ? [] : [problemOf(call, key)];
+      return success ? [] : [problemOf(endpoint, key)];
     if (isFile) payload.kind = "file";
     return [payload];
   });
@@ -144,17 +154,17 @@ function plainPayloads(call: Call, key: string, response: Node, produces: unknow
   const envelopes = envelopesOf(route.format);
   const showsProblem = envelopes.every(({ failure, ownFailure }) => !failure || ownFailure);
   if (showsProblem && payloads.some(({ hasOriginCode }) => hasOriginCode))
-    payloads.push({ ...problemOf(call, key), hasOriginCode: true });
+    payloads.push({ ...problemOf(endpoint, key), hasOriginCode: true });
   return payloads;
 }
 
 /** What becomes of each of the origin's responses, and then the failures that waxseal can add. */
-function answersOf(call: Call, responses: Map<string, Node>, produces: unknown): Answer[] {
-  const { route } = call;
+function answersOf(endpoint: Endpoint, responses: Map<string, Node>, produces: unknown): Answer[] {
+  const { route } = endpoint;
   const answers: Answer[] = [];
   const send = (from: string, payload: Payload): void => {
     const before = statusOf(payload);
-    if (!sealPayload(call, route.format, payload)) return;
+    if (!sealPayload(endpoint, route.format, payload)) return;
     if (payload.sentAs200 && isFailure(before))
       payload.headers["Waxseal-Status"] = { description: "A failure's real status." };
     const key = payload.sentAs200 || statusOf(payload) !== before ? "200" : from;
@@ -167,7 +177,7 @@ function answersOf(call: Call, responses: Map<string, Node>, produces: unknown):
   for (const key of hasSuccess ? keys : ["2XX", ...keys]) {
     if (bypassesFormat(key)) continue;
     const from = keys.includes(key) ? key : "default";
-    for (const payload of plainPayloads(call, key, responses.get(from) ?? {}, produces)) {
+    for (const payload of plainPayloads(endpoint, key, responses.get(from) ?? {}, produces)) {
       if (key === "default" && !hasSuccess) payload.examples = [];
       send(from, payload);
     }
@@ -176,7 +186,7 @@ function answersOf(call: Call, responses: Map<string, Node>, produces: unknown):
   const anyFailure = responses.has("default")
     ? undefined
     : answers.find(({ from, payload }) => from === "default" && isFailure(statusOf(payload)));
-  for (const key of keys) if (isOwnStatus(route, key)) send(key, faultOf(call, key));
+  for (const key of keys) if (isOwnStatus(route, key)) send(key, faultOf(endpoint, key));
   // The schema for any failure of the origin's also allows waxseal's own, so one will do for both.
   const own = answers.at(-1)?.payload;
   const hasOwnShape =
@@ -188,14 +198,18 @@ function answersOf(call: Call, responses: Map<string, Node>, produces: unknown):
     own.schema = anyFailure.payload.schema;
   // Without a policy or a key the format cannot be run, so these failures may also come unsealed.
   for (const key of keys.filter((each) => /^(50[03]|5XX|default)$/i.test(each)))
-    answers.push({ key, from: key, payload: faultOf(call, key) });
+    answers.push({ key, from: key, payload: faultOf(endpoint, key) });
   return answers;
 }
 
 const REPLAYED =
   "The signed request was already received (`replayed`). Sign it again to repeat it.";
 
-function headersOf({ doc, route }: Call, sources: Node[], payloads: Payload[]): Node | undefined {
+function headersOf(
+  { doc, route }: Endpoint,
+  sources: Node[],
+  payloads: Payload[],
+): Node | undefined {
   const all = new Map<string, [string, unknown]>();
   const set = (name: string, header: unknown): unknown =>
     all.set(name.toLowerCase(), [name, header]);
@@ -217,8 +231,13 @@ function headersOf({ doc, route }: Call, sources: Node[], payloads: Payload[]): 
   return nonEmpty(Object.fromEntries(all.values()));
 }
 
-function responseOf(call: Call, key: string, answers: Answer[], given: Map<string, Node>): Node {
-  const { doc } = call;
+function responseOf(
+  endpoint: Endpoint,
+  key: string,
+  answers: Answer[],
+  given: Map<string, Node>,
+): Node {
+  const { doc } = endpoint;
   const payloads = answers.map(({ payload }) => payload);
   const froms = [...new Set(answers.map(({ from }) => from))];
   const sources = froms.map((from) => given.get(from) ?? { description: "Any other answer." });
@@ -231,7 +250,7 @@ function responseOf(call: Call, key: string, answers: Answer[], given: Map<strin
   const response = {
     ...without(first, ["$ref"]),
     description: words.join("\n\n"),
-    headers: headersOf(call, sources, payloads),
+    headers: headersOf(endpoint, sources, payloads),
     // A link's pointer into the body would lead elsewhere once the body has changed.
     links: nonEmpty(
       mapValues(first.links, (link) =>
@@ -256,8 +275,8 @@ function responseOf(call: Call, key: string, answers: Answer[], given: Map<strin
 }
 
 /** An operation's `responses`, and for Swagger 2.0 its `produces`. */
-export function responsesOf(call: Call, operation: Node): Node {
-  const { doc, route } = call;
+export function responsesOf(endpoint: Endpoint, operation: Node): Node {
+  const { doc, route } = endpoint;
   const written = nodeOf(operation.responses);
   const statuses = Object.keys(written).filter((key) => /^([1-5](\d\d|XX)|default)$/i.test(key));
   const given = new Map(statuses.map((key) => [key, doc.resolve(written[key])]));
@@ -266,7 +285,7 @@ export function responsesOf(call: Call, operation: Node): Node {
     const description = conflict ? `${textIn(conflict.description)}\n\n${REPLAYED}` : REPLAYED;
     given.set("409", { ...(conflict ?? given.get("4XX") ?? given.get("default")), description });
   }
-  const answers = answersOf(call, given, operation.produces ?? doc.source.produces);
+  const answers = answersOf(endpoint, given, operation.produces ?? doc.source.produces);
 
   // No format applies to a redirect, so a route that signs or filters removes its body.
   const guarded = route.format.protects || route.fields;
@@ -276,7 +295,7 @@ export function responsesOf(call: Call, operation: Node): Node {
     return guarded ? without(given.get(key), ["content", "schema", "examples"]) : response;
   });
   for (const [key, group] of grouped(answers, (answer) => answer.key)) {
-    const response = responseOf(call, key, group, given);
+    const response = responseOf(endpoint, key, group, given);
     const { $ref } = nodeOf(ownMember(written, key));
     const shared = typeof $ref === "string" && /^#\/(components\/)?responses\/[\w.-]+$/.test($ref);
     if (isEqual(response, given.get(key))) responses[key] = written[key];
