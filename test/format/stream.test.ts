@@ -5,6 +5,7 @@ import { Body, MAX_JOINED_BYTES } from "../../src/http/body.ts";
 import { PREFETCH_BYTES } from "../../src/http/sizes.ts";
 import { StreamSource } from "../../src/http/source.ts";
 import { contentOf, streamOf } from "../../src/http/stream.ts";
+import { until } from "../support/until.ts";
 
 const sourceOf = (text, options = {}) =>
   new StreamSource(new Response(text).body, { timeoutMs: 30_000, ...options });
@@ -111,7 +112,7 @@ it("ends no transformer when the caller leaves during a read", async () => {
   const read = vi.spyOn(source, "read");
   const reader = streamOf(body, source, done).getReader();
   const reading = reader.read();
-  await vi.waitFor(() => expect(read).toHaveBeenCalled());
+  await until(() => expect(read).toHaveBeenCalled());
   await reader.cancel();
   await Promise.allSettled([reading, read.mock.results[0].value]);
   expect(end).not.toHaveBeenCalled();

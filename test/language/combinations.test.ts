@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { open } from "../../src/client/index.ts";
 import { answer } from "../support/http.ts";
+import { until } from "../support/until.ts";
 import {
   body,
   code,
@@ -251,7 +252,7 @@ describe("opening puts the body together", () => {
 
   it("and logs what a request's envelope leaves out", async () => {
     await post({ requestFormat: wrap({ data: body }) }, '{"data":1,"stray":2}');
-    await expect.poll(() => edge.logs.join()).toMatch(/"stray".*requestFormat does not name/);
+    await until(() => expect(edge.logs.join()).toMatch(/"stray".*requestFormat does not name/));
   });
 });
 

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { describe, expect, it } from "vitest";
 import { answer } from "../support/http.ts";
+import { until } from "../support/until.ts";
 import { body, code, message, problemIn, rsa, useSettings } from "./rig.ts";
 
 const { ask, get, edge } = useSettings();
@@ -186,7 +187,7 @@ describe("members beside an envelope's own", () => {
     expect((await get({ originFormat: envelope() }, text)).text).toBe("1");
     await edge.ask("/x", { origin: answer(text) });
     const lines = () => edge.logs.filter((line) => line.includes('"token"'));
-    await expect.poll(() => lines().length).toBe(1);
+    await until(() => expect(lines().length).toBe(1));
     expect(lines()[0]).not.toContain("t0p-secret");
   });
 });

@@ -2,8 +2,9 @@ import { createHmac } from "node:crypto";
 import { once } from "node:events";
 import { setTimeout as pause } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
-import { JSON_HEADERS, MiB, until } from "../proxy/support.ts";
+import { JSON_HEADERS, MiB } from "../proxy/support.ts";
 import { answer } from "../support/http.ts";
+import { until } from "../support/until.ts";
 import { HEADER_SIGNATURE, jsonOf, SECRET, times, useGauge } from "./gauge.ts";
 
 const signed = { format: HEADER_SIGNATURE, keys: { sign: "SECRET" } };

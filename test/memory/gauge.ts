@@ -2,9 +2,10 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { afterAll, afterEach, beforeAll, expect } from "vitest";
-import { begin, JSON_HEADERS, MiB, routesOf, until } from "../proxy/support.ts";
+import { begin, JSON_HEADERS, MiB, routesOf } from "../proxy/support.ts";
 import { builtWorker, signing, startMiniflare } from "../support/edge.ts";
 import { ask, listen } from "../support/http.ts";
+import { until } from "../support/until.ts";
 
 export const SECRET = "a secret that both sides know";
 

@@ -1,8 +1,9 @@
 import { createHmac } from "node:crypto";
 import { brotliCompressSync, constants, gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
-import { MiB, until } from "../proxy/support.ts";
+import { MiB } from "../proxy/support.ts";
 import { answer } from "../support/http.ts";
+import { until } from "../support/until.ts";
 import { HEADER_SIGNATURE, jsonOf, SECRET, times, useGauge } from "./gauge.ts";
 
 const keys = { sign: "SECRET", verify: "SECRET" };

@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { builtWorker, signing } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
-import { opened, routesOf, until, useProxy } from "./support.ts";
+import { until } from "../support/until.ts";
+import { opened, routesOf, useProxy } from "./support.ts";
 
 describe("the zone's cache", () => {
   /** The Worker, whose origin is told the `cf` options of each `fetch`. */

@@ -4,6 +4,7 @@ import { gzipSync } from "node:zlib";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { answer, ask, listen } from "../support/http.ts";
 import { decoded } from "../support/keys.ts";
+import { until } from "../support/until.ts";
 import {
   begin,
   byHand,
@@ -13,7 +14,6 @@ import {
   MiB,
   opened,
   routesOf,
-  until,
   useProxy,
 } from "./support.ts";
 

@@ -4,7 +4,8 @@ import { text } from "node:stream/consumers";
 import { setTimeout as pause } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { answer, ask, listen } from "../support/http.ts";
-import { begin, MiB, routesOf, until, useProxy } from "./support.ts";
+import { until } from "../support/until.ts";
+import { begin, MiB, routesOf, useProxy } from "./support.ts";
 
 /** An origin that the test sees a request on while its body is still coming. */
 let sink;

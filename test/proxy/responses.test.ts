@@ -2,7 +2,8 @@ import { once } from "node:events";
 import { describe, expect, it } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
 import { answer } from "../support/http.ts";
-import { begin, byHand, listOf, MiB, opened, routesOf, until, useProxy } from "./support.ts";
+import { until } from "../support/until.ts";
+import { begin, byHand, listOf, MiB, opened, routesOf, useProxy } from "./support.ts";
 
 const greeting = { success: { hello: "${message}", app: "${header.X-App}", data: "${body}" } };
 const edge = useProxy(({ upstream }) => ({

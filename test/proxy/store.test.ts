@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { answer, ask, listen } from "../support/http.ts";
-import { byHand, until, useProxy } from "./support.ts";
+import { until } from "../support/until.ts";
+import { byHand, useProxy } from "./support.ts";
 
 const named = (name) => ({
   version: 1,

@@ -4,7 +4,8 @@ import fc from "fast-check";
 import { expect, it } from "vitest";
 import { answer, ask } from "../support/http.ts";
 import { decoded, keyPair, verified } from "../support/keys.ts";
-import { cutAfter, JSON_HEADERS, listOf, MiB, until, useProxy } from "./support.ts";
+import { until } from "../support/until.ts";
+import { cutAfter, JSON_HEADERS, listOf, MiB, useProxy } from "./support.ts";
 
 const SEED = Number(process.env.SEED ?? 8);
 const REQUESTS = 2400;

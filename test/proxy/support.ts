@@ -2,15 +2,13 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import http from "node:http";
 import { join } from "node:path";
-import { beforeAll, expect, vi } from "vitest";
+import { beforeAll, expect } from "vitest";
 import { builtWorker, signing, useEdge } from "../support/edge.ts";
 import { verified } from "../support/keys.ts";
+import { until } from "../support/until.ts";
 
 export const MiB = 1024 * 1024;
 export const JSON_HEADERS = { "content-type": "application/json" };
-
-/** Waits until `check` no longer throws, and gives its result. */
-export const until = (check) => vi.waitFor(check, { timeout: 60_000, interval: 10 });
 
 /** The object inside a verified `rsa-sign` answer. */
 export const opened = ({ text }) => JSON.parse(verified(text, signing.publicKey));

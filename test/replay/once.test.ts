@@ -6,6 +6,7 @@ import { DatabaseSync } from "node:sqlite";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { compilePolicy } from "../../src/policy/compile.ts";
+import { until } from "../support/until.ts";
 import {
   hmac,
   policyOf,
@@ -71,7 +72,7 @@ describe("a route with once", () => {
       expect(await rig.outcome("/pay", signed({ time: Date.now() + ahead }))).toBe("200");
     }
     for (const counts of [[2], [1], []]) {
-      await expect.poll(() => storedClaims(folder), { timeout: 20_000 }).toEqual(counts);
+      await until(() => expect(storedClaims(folder)).toEqual(counts));
     }
     const next = signed();
     expect([await rig.outcome("/pay", next), await rig.outcome("/pay", next)]).toEqual([
@@ -214,7 +215,7 @@ describe("without a working object", () => {
       ],
     });
     expect([await rig.outcome("/pay", signed()), rig.calls]).toEqual(["503 replay_unavailable", 0]);
-    await expect.poll(() => rig.logs.join()).toContain(logged);
+    await until(() => expect(rig.logs.join()).toContain(logged));
     expect(await rig.outcome("/often", signed())).toBe("200");
   });
 
