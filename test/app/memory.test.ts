@@ -50,7 +50,8 @@ it("no mix of large bodies deadlocks or changes under a small budget", async () 
     { format: "code-data", originRequestFormat: sign, trustCallers: true },
   ].map((settings, index) => ({ match: `/${index}`, ...settings }));
   const defaults = { keys: { sign: "SECRET", originSign: "SECRET" } };
-  // It answers with the request's body, in parts that let other requests run in between.
+  // It answers with the request's body, in parts that let other requests run in between. Those that
+  // wait for memory do so on timers, so only a timer gives them a turn. Its length does not matter.
   async function* slowly(bytes) {
     for (let at = 0; at < bytes.length; at += 200_000) {
       await scheduler.wait(1);

@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { expect, it, vi } from "vitest";
+import { expect, it, onTestFinished, vi } from "vitest";
 import { textOf, utf8 } from "../../src/bytes/bytes.ts";
 import { Body, MAX_JOINED_BYTES } from "../../src/http/body.ts";
 import { PREFETCH_BYTES } from "../../src/http/sizes.ts";
@@ -43,15 +43,22 @@ it("reads past a declared length that HTTP does not enforce", async () => {
   expect(chunks.map(textOf).join("")).toBe("more than declared");
 });
 
-/** A stream that takes the reader's buffer, as a network body does, and brings its parts `gapMs` apart. */
+/**
+ * A stream that takes the reader's buffer, as a network body does. With `gapMs` it fakes the clock
+ * for the rest of the test, and moves it on by that much before each part.
+ */
 function arriving(parts, gapMs = 0) {
   const left = [...parts];
+  if (gapMs) {
+    vi.useFakeTimers({ toFake: ["Date", "setTimeout", "clearTimeout"] });
+    onTestFinished(() => vi.useRealTimers());
+  }
   return new ReadableStream({
     type: "bytes",
     async pull(to) {
-      if (gapMs) await new Promise((later) => setTimeout(later, gapMs));
+      if (gapMs) await vi.advanceTimersByTimeAsync(gapMs);
       const part = left.shift();
-      if (part === "stall") return new Promise(() => {});
+      if (part === "stall") return vi.runAllTimersAsync().then(() => new Promise(() => {}));
       if (part) return to.enqueue(utf8(part));
       to.close();
       to.byobRequest?.respond(0);

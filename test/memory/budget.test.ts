@@ -1,8 +1,8 @@
 import { createHmac } from "node:crypto";
 import { once } from "node:events";
-import { setTimeout as pause } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
-import { JSON_HEADERS, MiB } from "../proxy/support.ts";
+import { byHand, JSON_HEADERS, MiB } from "../proxy/support.ts";
+import { holdClock } from "../support/clock.ts";
 import { answer } from "../support/http.ts";
 import { until } from "../support/until.ts";
 import { HEADER_SIGNATURE, jsonOf, SECRET, times, useGauge } from "./gauge.ts";
@@ -112,8 +112,16 @@ describe("under the default budget", () => {
   });
 
   it("requests that the runtime drops give their share back", async () => {
-    const path = gauge.path("signed", unfinished(SIX_MB, "a length"));
-    await Promise.all(times(12, () => gauge.ask(path, { headers: { "x-drop-after": 500 } })));
+    const before = await gauge.liveMB();
+    const [origin, drop] = [unfinished(SIX_MB, "a length"), Promise.withResolvers()];
+    const path = gauge.path("signed", origin);
+    const gate = gauge.path("gate", (_, response) => drop.promise.then(() => response.end()));
+    const dropped = times(12, () => gauge.ask(path, { headers: { "x-drop-after": gate } }));
+    await until(() => expect(origin.calls).toBe(12));
+    // Nine of them fit, and the others wait.
+    await until(async () => expect((await gauge.liveMB()) - before).toBeGreaterThan(48));
+    drop.resolve();
+    await Promise.all(dropped);
     await gauge.expectWholeBudget();
     expect(await gauge.liveMB()).toBeLessThan(15);
   });
@@ -142,7 +150,14 @@ describe("under a budget of 4 MB", () => {
 
   it("a body that finds no room in time is 503, in the route's format", async () => {
     const finish = await fillBudget();
-    const { status, cause, headers } = await gauge.ask(gauge.path("impatient", answer(ONE_MB)));
+    // The same timeoutMs bounds the wait for the origin, which must not be the one to run out.
+    const clock = await holdClock(gauge.url);
+    const origin = byHand();
+    const asking = gauge.ask(gauge.path("impatient", origin));
+    answer(ONE_MB)(undefined, await origin.response);
+    await clock.advanceUntil(asking);
+    await clock.release();
+    const { status, cause, headers } = await asking;
     expect([status, cause, headers["retry-after"]]).toEqual([503, "overloaded", "1"]);
     expect(headers["x-sign"]).toMatch(/^[0-9a-f]{64}$/);
     await finish();
@@ -163,21 +178,27 @@ describe("under a budget of 4 MB", () => {
     ["text that starts as JSON", "text/plain", `${ONE_MB} and more`],
     ["what starts as an envelope", "application/json", `{"code":1,"data":${ONE_MB},"total":2}`],
   ])("%s waits for its hold, which decides how it is wrapped", async (_, type, body) => {
-    const path = gauge.path("wrapped", answer(body, 200, { "content-type": type }));
-    const alone = await gauge.ask(path);
+    const respond = answer(body, 200, { "content-type": type });
+    const alone = await gauge.ask(gauge.path("wrapped", respond));
     const finish = await fillBudget();
-    const asking = gauge.ask(path);
-    await pause(600);
+    const origin = byHand();
+    const asking = gauge.ask(gauge.path("wrapped", origin));
+    respond(undefined, await origin.response);
+    // Plain JSON that came later has given up its wait, so this body would have done so by now.
+    const later = await gauge.ask(gauge.path("wrapped", answer(ONE_MB)));
+    expect([later.status, later.headers["content-length"]]).toEqual([200, undefined]);
     await finish();
     expect((await asking).bytes.equals(alone.bytes)).toBe(true);
   });
 
   it("a caller that stops reading is cut off only once another request waits", async () => {
+    const clock = await holdClock(gauge.url);
     const { request, response } = gauge.begin(gauge.path("impatient", answer(jsonOf(8 * MiB))));
     request.end();
     const stalled = await response;
-    await pause(1200);
+    for (let step = 0; step < 12; step++) await clock.advance(100);
     expect(await gauge.liveMB()).toBeGreaterThan(8);
+    await clock.release();
     expect((await gauge.ask(gauge.path("signed", answer(SIX_MB)))).status).toBe(200);
     await once(stalled.resume(), "close").catch(() => {});
     expect(stalled.complete).toBe(false);

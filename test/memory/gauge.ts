@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { afterAll, afterEach, beforeAll, expect } from "vitest";
 import { begin, JSON_HEADERS, MiB, routesOf } from "../proxy/support.ts";
+import { withClock } from "../support/clock.ts";
 import { builtWorker, signing, startMiniflare } from "../support/edge.ts";
 import { ask, listen } from "../support/http.ts";
 import { until } from "../support/until.ts";
@@ -11,7 +12,8 @@ export const SECRET = "a secret that both sides know";
 
 /**
  * The Worker, with two additions. `/collect` collects garbage and counts the requests that are still
- * in memory. With X-Drop-After, the runtime drops the request's work without any signal.
+ * in memory. With X-Drop-After, the runtime drops the request's work without any signal, once the
+ * origin has answered the path that it names.
  */
 const ENTRY = `
 import worker from "./worker.js";
@@ -27,7 +29,7 @@ export default {
     const dropAfter = request.headers.get("x-drop-after");
     if (!dropAfter) return worker.fetch(request, env, context);
     worker.fetch(new Request(request.url), env, context);
-    await scheduler.wait(Number(dropAfter));
+    await fetch(env.ORIGIN + dropAfter);
     return new Response();
   },
 };`;
@@ -74,7 +76,10 @@ export function useGauge(routes, bindings = {}) {
      * a collection and its reading add garbage, so the least of three readings counts.
      */
     liveMB: async () => Math.min(await usedMB(), await usedMB(), await usedMB()),
-    /** `liveMB`, once it has stopped growing. */
+    /**
+     * `liveMB`, once it has stopped growing. No event says so, so two readings some time apart must
+     * agree. A busy machine can only make that too early, and the figure too low.
+     */
     async steadyMB() {
       for (let last = 0; ; await pause(400)) {
         const live = await gauge.liveMB();
@@ -82,7 +87,7 @@ export function useGauge(routes, bindings = {}) {
         last = live;
       }
     },
-    /** The most that is live at any look until `work` has ended. */
+    /** The most that is live at any look until `work` has ended. It works between the looks. */
     async peakMB(work) {
       let [peak, ended] = [0, false];
       const ending = Promise.allSettled([work]).then(() => {
@@ -129,9 +134,8 @@ export function useGauge(routes, bindings = {}) {
     const entry = { type: "ESModule", path: join(worker.modulesRoot, "gauge.js"), contents: ENTRY };
     process.env.MINIFLARE_WORKERD_V8_FLAGS = "--expose-gc --max-old-space-size=128";
     miniflare = startMiniflare({
-      ...worker,
+      ...withClock({ ...worker, modules: [entry, ...modules] }),
       name: "gauged",
-      modules: [entry, ...modules],
       bindings: { ORIGIN: origin.url, SIGNING_KEY: signing.privateKey, SECRET, ...bindings },
       inspectorPort: 0,
       unsafeDirectSockets: [{ host: "127.0.0.1", port: 0 }],

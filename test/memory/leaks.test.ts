@@ -1,6 +1,5 @@
 import { once } from "node:events";
 import { Agent } from "node:http";
-import { setTimeout as pause } from "node:timers/promises";
 import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, it, vi } from "vitest";
@@ -14,6 +13,7 @@ const gauge = useGauge({
   raw: {},
   wrapped: { format: "code-data" },
   impatient: { format: "code-data", timeoutMs: 200 },
+  patient: { format: "code-data", timeoutMs: 2000 },
   signed: { format: HEADER_SIGNATURE, keys, maxBufferBytes: 2e6 },
   opened: { requestFormat },
   "opened-impatient": { requestFormat, timeoutMs: 200 },
@@ -35,18 +35,30 @@ function asking(route, origin, options) {
 
 /** One request, whose caller resets its connection once `when` is over. */
 function leaving(route, origin, when, { body, ...options } = {}) {
-  const path = gauge.path(route, origin);
   return async () => {
+    const called = Promise.withResolvers();
+    const path = gauge.path(route, (request, response) => {
+      origin(request, response);
+      called.resolve(response);
+    });
     const caller = gauge.begin(path, options);
     if (body) caller.request.write(body);
     else caller.request.end();
     await once(caller.request, "socket");
-    await when(caller);
+    await when({ ...caller, called: called.promise });
     caller.request.socket.resetAndDestroy();
     return "left";
   };
 }
-const soon = () => pause(150);
+
+/** Waits until what was written to `message` has left, and the Worker has served a later request. */
+async function delivered(message) {
+  await new Promise((sent) => message.write("", sent));
+  await gauge.ask("/_waxseal/health");
+}
+const uploading = ({ request }) => delivered(request);
+const forwarded = ({ called }) => called;
+const holding = async ({ called }) => delivered(await called);
 const answered = ({ response }) => response;
 const post = (body, headers) => ({ method: "POST", body, headers });
 
@@ -59,7 +71,7 @@ const ENDINGS = {
   "a cut past the hold": ["cut", asking("wrapped", cutAfter(LONG))],
   "a cut in a file": ["cut", asking("raw", cutAfter(LONG))],
   "a stall in the hold": [504, asking("impatient", stall(HELD))],
-  "a stall past the hold": ["cut", asking("impatient", stall(LONG))],
+  "a stall past the hold": ["cut", asking("patient", stall(LONG))],
   "no headers": [504, asking("impatient", silence, post(HELD))],
   "a reset": [502, asking("wrapped", ({ socket }) => socket.resetAndDestroy())],
   "bad JSON in the hold": [502, asking("wrapped", answer(`${HELD}]`))],
@@ -74,10 +86,13 @@ const ENDINGS = {
     asking("opened", silence, post(brotliCompressSync(HELD), { "content-encoding": "br" })),
   ],
   "a stalled upload": ["left", leaving("opened-impatient", silence, answered, post(HELD))],
-  "a caller that leaves its upload": ["left", leaving("opened", silence, soon, post(HELD))],
-  "a caller that leaves a forwarded upload": ["left", leaving("raw", silence, soon, post(HELD))],
-  "a caller that leaves before the headers": ["left", leaving("wrapped", silence, soon)],
-  "a caller that leaves in the hold": ["left", leaving("wrapped", stall(HELD), soon)],
+  "a caller that leaves its upload": ["left", leaving("opened", silence, uploading, post(HELD))],
+  "a caller that leaves a forwarded upload": [
+    "left",
+    leaving("raw", silence, forwarded, post(HELD)),
+  ],
+  "a caller that leaves before the headers": ["left", leaving("wrapped", silence, forwarded)],
+  "a caller that leaves in the hold": ["left", leaving("wrapped", stall(HELD), holding)],
   "a caller that leaves a stream": ["left", leaving("wrapped", stall(LONG), answered)],
   "a caller that leaves deflate": [
     "left",
@@ -86,14 +101,14 @@ const ENDINGS = {
   "a caller that leaves a whole body": ["left", leaving("signed", answer(jsonOf(2e6)), answered)],
 };
 
+/** Well short of the default timeoutMs, whose timer would free a request that had been left behind. */
+const soon = (check) => vi.waitFor(check, 5000);
+
 it.each(Object.keys(ENDINGS))("no request stays in memory after %s", async (name) => {
   const [outcome, request] = ENDINGS[name];
   const before = await gauge.liveRequests();
   expect(await Promise.all(times(2, request))).toEqual([outcome, outcome]);
-  await vi.waitFor(
-    async () => expect(await gauge.liveRequests()).toBeLessThanOrEqual(before),
-    5000,
-  );
+  await soon(async () => expect(await gauge.liveRequests()).toBeLessThanOrEqual(before));
 });
 
 it("and the budget is whole after them all", () => gauge.expectWholeBudget());
@@ -128,6 +143,6 @@ it("20,000 mixed requests with faults leave less than 5 MB", async () => {
   };
   await Promise.all(times(16, caller));
   agent.destroy();
-  await vi.waitFor(async () => expect((await gauge.liveMB()) - before).toBeLessThan(5), 5000);
+  await soon(async () => expect((await gauge.liveMB()) - before).toBeLessThan(5));
   await gauge.expectWholeBudget();
 }, 300_000);

@@ -1,7 +1,7 @@
 import { once } from "node:events";
-import { setTimeout as pause } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { holdClock } from "../support/clock.ts";
 import { answer, ask, listen } from "../support/http.ts";
 import { decoded } from "../support/keys.ts";
 import { until } from "../support/until.ts";
@@ -259,17 +259,24 @@ it("an origin that is too slow is hung up on", async () => {
 });
 
 it("a body that trickles for longer than timeoutMs arrives, compressed or not", async () => {
-  edge.origin = async ({ url }, response) => {
+  const clock = await holdClock(edge.url);
+  const origins = [];
+  edge.origin = ({ url }, response) => {
     const coding = url.split("/")[2];
     const encode = coding === "identity" ? Buffer.from : gzipSync;
     response.writeHead(200, { ...JSON_HEADERS, "content-encoding": coding }).write(encode("["));
-    for (let part = 0; part < 25; part++) await pause(100, response.write(encode("1,")));
-    response.end(encode("1]"));
+    origins.push({ response, encode });
   };
-  const all = await Promise.all(
+  const asking = Promise.all(
     ["identity", "gzip", "x-gzip"].map((coding) => ask(edge.url, `/patient/${coding}`)),
   );
-  expect(all.map((got) => opened(got).data.length)).toEqual([26, 26, 26]);
+  await until(() => expect(origins).toHaveLength(3));
+  for (let part = 0; part < 25; part++) {
+    for (const { response, encode } of origins) response.write(encode("1,"));
+    await clock.advance(100);
+  }
+  for (const { response, encode } of origins) response.end(encode("1]"));
+  expect((await asking).map((got) => opened(got).data.length)).toEqual([26, 26, 26]);
 });
 
 describe("past the hold", () => {

@@ -1,8 +1,8 @@
 import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { text } from "node:stream/consumers";
-import { setTimeout as pause } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { holdClock } from "../support/clock.ts";
 import { answer, ask, listen } from "../support/http.ts";
 import { until } from "../support/until.ts";
 import { begin, MiB, routesOf, useProxy } from "./support.ts";
@@ -252,15 +252,21 @@ describe("uploads", () => {
   });
 
   it("may take longer than timeoutMs while they keep moving", async () => {
+    const clock = await holdClock(edge.url);
     const { caller, request, response } = await upload("/slow", "a");
     request.on("end", () => response.end("stored"));
-    for (let part = 0; part < 25; part++) await pause(100, caller.request.write("a"));
+    for (let part = 0; part < 25; part++) {
+      caller.request.write("a");
+      await clock.advance(100);
+    }
     caller.request.end();
     expect((await caller.response).statusCode).toBe(200);
   });
 
   it("time out when they stop moving", async () => {
+    const clock = await holdClock(edge.url);
     const { caller, request } = await upload("/stuck", "a");
+    await clock.release();
     expect((await caller.response).headers["waxseal-error"]).toBe("origin_timeout");
     await until(() => expect(request.closed).toBe(true));
     expect(request.complete).toBe(false);

@@ -1,6 +1,8 @@
 import { once } from "node:events";
+import { text } from "node:stream/consumers";
 import { describe, expect, it } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
+import { holdClock } from "../support/clock.ts";
 import { answer } from "../support/http.ts";
 import { until } from "../support/until.ts";
 import { begin, byHand, listOf, MiB, opened, routesOf, useProxy } from "./support.ts";
@@ -313,11 +315,16 @@ describe("what no step reads is not held", () => {
   });
 
   it("an event stream may be silent for longer than timeoutMs", async () => {
-    const origin = (_, response) => {
-      response.writeHead(200, { "content-type": "text/event-stream" }).write("data: 1\n\n");
-      setTimeout(() => response.end("data: 2\n\n"), 1800);
-    };
-    expect(await edge.ask("/quiet", { origin })).toMatchObject({
+    const clock = await holdClock(edge.url);
+    edge.origin = byHand();
+    const caller = begin(edge.url, "/quiet");
+    caller.request.end();
+    const origin = await edge.origin.response;
+    origin.writeHead(200, { "content-type": "text/event-stream" }).write("data: 1\n\n");
+    const response = await caller.response;
+    await clock.advance(1800);
+    origin.end("data: 2\n\n");
+    expect({ text: await text(response), complete: response.complete }).toMatchObject({
       complete: true,
       text: "data: 1\n\ndata: 2\n\n",
     });

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import http from "node:http";
 import { join } from "node:path";
 import { beforeAll, expect } from "vitest";
+import { withClock } from "../support/clock.ts";
 import { builtWorker, signing, useEdge } from "../support/edge.ts";
 import { verified } from "../support/keys.ts";
 import { until } from "../support/until.ts";
@@ -27,8 +28,9 @@ export const listOf = (bytes) => `[${'"fourteen bytes",'.repeat(bytes / 17)}0]`;
 export function useProxy(policy, options = {}) {
   const { modulesRoot, modules } = builtWorker();
   const contents = readFileSync(join(import.meta.dirname, "observed.js"), "utf8");
+  const observed = { type: "ESModule", path: join(modulesRoot, "observed.js"), contents };
   const edge = useEdge(policy, {
-    modules: [{ type: "ESModule", path: join(modulesRoot, "observed.js"), contents }, ...modules],
+    ...withClock({ modulesRoot, modules: [observed, ...modules] }),
     analyticsEngineDatasets: { METRICS: { dataset: "waxseal" } },
     unsafeDirectSockets: [{ host: "127.0.0.1", port: 0 }],
     ...options,

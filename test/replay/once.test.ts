@@ -3,9 +3,9 @@ import { globSync } from "node:fs";
 import http from "node:http";
 import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
-import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { compilePolicy } from "../../src/policy/compile.ts";
+import { holdClock } from "../support/clock.ts";
 import { until } from "../support/until.ts";
 import {
   hmac,
@@ -32,6 +32,17 @@ function storedClaims(folder) {
       throw error;
     }
   });
+}
+
+/** One gateway with one object, whose clock is held. */
+async function startHeld(...routes) {
+  const folder = scratchFolder();
+  const rig = await startGateways(policyOf(...routes), {
+    resourcePersistencePath: folder,
+    gateways: [{ bindings: { REPLAY_OBJECTS: "1" } }],
+  });
+  const untilStored = (counts) => until(() => expect(storedClaims(folder)).toEqual(counts));
+  return { rig, clock: await holdClock(rig.url), untilStored };
 }
 
 describe("a route with once", () => {
@@ -62,19 +73,16 @@ describe("a route with once", () => {
   });
 
   it("frees each claim's storage after the tolerance", async () => {
-    const folder = scratchFolder();
-    const rig = await startGateways(policyOf(route("/pay", { toleranceSeconds: 4 })), {
-      resourcePersistencePath: folder,
-      gateways: [{ bindings: { REPLAY_OBJECTS: "1" } }],
-    });
-    await rig.ask("/_waxseal/health");
+    const { rig, clock, untilStored } = await startHeld(route("/pay", { toleranceSeconds: 4 }));
     for (const ahead of [0, 3000]) {
-      expect(await rig.outcome("/pay", signed({ time: Date.now() + ahead }))).toBe("200");
+      expect(await rig.outcome("/pay", signed({ time: clock.heldAt + ahead }))).toBe("200");
     }
-    for (const counts of [[2], [1], []]) {
-      await until(() => expect(storedClaims(folder)).toEqual(counts));
-    }
-    const next = signed();
+    await untilStored([2]);
+    await clock.advance(5000);
+    await untilStored([1]);
+    await clock.advance(3000);
+    await untilStored([]);
+    const next = signed({ time: clock.heldAt + 8000 });
     expect([await rig.outcome("/pay", next), await rig.outcome("/pay", next)]).toEqual([
       "200",
       REPLAYED,
@@ -82,27 +90,29 @@ describe("a route with once", () => {
   });
 
   it("keeps a claim for the longest tolerance among such routes", async () => {
-    const rig = await startGateways(
-      policyOf(route("/brief", { toleranceSeconds: 2 }), route("/long")),
+    const { rig, clock, untilStored } = await startHeld(
+      route("/brief", { toleranceSeconds: 2 }),
+      route("/long"),
     );
-    await rig.ask("/_waxseal/health");
-    const time = Date.now();
-    const request = signed({ time });
+    const request = signed({ time: clock.heldAt });
     expect(await rig.outcome("/brief", request)).toBe("200");
-    await sleep(time + 4500 - Date.now());
+    // This claim ends just after the brief tolerance. Once it is gone, a sweep has spared the other.
+    expect(await rig.outcome("/long", signed({ time: clock.heldAt - 297_000 }))).toBe("200");
+    await untilStored([2]);
+    await clock.advance(4500);
+    await untilStored([1]);
     expect(await rig.outcome("/long", request)).toBe(REPLAYED);
   });
 
   it("refuses a copy whose upload outlasts the first one's claim", async () => {
-    const rig = await startGateways(policyOf(route("/pay", { toleranceSeconds: 2 })));
-    await rig.ask("/_waxseal/health");
-    const time = Date.now();
-    const { body, ...head } = signed({ time });
+    const { rig, clock, untilStored } = await startHeld(route("/pay", { toleranceSeconds: 2 }));
+    const { body, ...head } = signed({ time: clock.heldAt });
     const slow = http.request(new URL("/pay", rig.url), head);
     const answered = once(slow, "response");
-    slow.write(body.slice(0, 5));
+    await new Promise((sent) => slow.write(body.slice(0, 5), sent));
     expect(await rig.outcome("/pay", { ...head, body })).toBe("200");
-    await sleep(time + 4000 - Date.now());
+    await clock.advance(4000);
+    await untilStored([]);
     slow.end(body.slice(5));
     const [response] = await answered;
     expect([response.resume().headers["waxseal-error"], rig.calls]).toEqual(["stale_message", 1]);
@@ -199,7 +209,7 @@ describe("without a working object", () => {
   it.for([
     ["throws", 'throw new Error("overloaded")', "overloaded"],
     ["gives no verdict", 'return new Response("ok")', "no verdict"],
-    ["stalls", 'await scheduler.wait(20_000); return new Response("first")', "no answer within"],
+    ["stalls", "await new Promise((resolve) => { this.never = resolve; })", "no answer within"],
   ])("the origin is not called when it %s", async ([, code, logged]) => {
     const script = `export class Replays { async fetch() { ${code} } } export default { fetch() {} };`;
     const rig = await startGateways(policy, {

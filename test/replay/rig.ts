@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
+import { withClock } from "../support/clock.ts";
 import { builtWorker, startMiniflare } from "../support/edge.ts";
 import { ask, listen } from "../support/http.ts";
 
@@ -51,7 +52,7 @@ export async function startGateways(policy, { gateways = [{}], others = [], ...s
     response.setHeader("content-type", "application/json").end("{}");
   });
   const workers = gateways.map(({ bindings, ...options }, index) => ({
-    ...builtWorker(),
+    ...withClock(builtWorker()),
     name: `gateway-${index}`,
     kvNamespaces: { POLICIES: "policies" },
     durableObjects: { REPLAYS: { ...REPLAYS, ...(index > 0 && { scriptName: "gateway-0" }) } },
