@@ -10,12 +10,15 @@ const answer = (page) => page.getByRole("listitem", { name: "The caller gets" })
 
 test("the final answer is in view on a laptop, and a button copies its exact text", async () => {
   const permissions = ["clipboard-read", "clipboard-write"];
-  const page = await ui.open(SHOP, { ...LAPTOP, permissions });
+  const prepare = (page) => page.clock.install();
+  const page = await ui.open(SHOP, { ...LAPTOP, permissions, prepare });
   await button(page, "Try POST /partners/acme/:action").click();
   const { y, height } = await answer(page).boundingBox();
   expect(y).toBeGreaterThan(400);
   expect(y + height).toBeLessThanOrEqual(769);
 
+  // "Copied" shows only for a moment, which a busy machine could miss.
+  await page.clock.pauseAt(Date.now() + 3_600_000);
   await button(answer(page), "Copy the body").click();
   await textOf(answer(page)).toContain("Copied");
   await shoot(page, "laptop");

@@ -103,9 +103,10 @@ describe("editing", () => {
     await replace(page, "rsa-json", "raw");
     const asked = page.waitForEvent("dialog");
     // A reload, since Chromium can crash when a page whose closing was refused is closed again.
-    await page.evaluate(() => void setTimeout(() => location.reload()));
+    const reloading = page.evaluate(() => location.reload());
     expect((await asked).type()).toBe("beforeunload");
     await (await asked).dismiss();
+    await reloading;
     await save(page);
     expect(ui.read()).toBe(SHOP.replace("rsa-json", "raw"));
   });
@@ -132,7 +133,9 @@ describe("completion", () => {
     return page;
   }
   async function choose(page, label) {
-    await textOf(page.locator("[role=option][aria-selected=true] .cm-completionLabel")).toBe(label);
+    // While a newer list is on its way the old one stays in view, and Enter does not choose from it.
+    const list = page.locator(".cm-tooltip-autocomplete:not(.cm-tooltip-autocomplete-disabled)");
+    await textOf(list.locator("[role=option][aria-selected=true] .cm-completionLabel")).toBe(label);
     await page.keyboard.press("Enter");
   }
 
