@@ -7,13 +7,15 @@ import { answer } from "../support/http.ts";
 import { until } from "../support/until.ts";
 import { HEADER_SIGNATURE, jsonOf, SECRET, times, useGauge } from "./gauge.ts";
 
-const signed = { format: HEADER_SIGNATURE, keys: { sign: "SECRET" } };
+// Origins stand still while memory is measured, which on a busy machine can outlast the default.
+const timeoutMs = 110_000;
+const signed = { format: HEADER_SIGNATURE, keys: { sign: "SECRET" }, timeoutMs };
 const ROUTES = {
-  wrapped: { format: "code-data" },
+  wrapped: { format: "code-data", timeoutMs },
   signed,
   both: { ...signed, format: ["code-data", HEADER_SIGNATURE] },
   hex: { ...signed, format: ["hex", HEADER_SIGNATURE], maxBufferBytes: 12 * MiB },
-  streamed: { format: "hex" },
+  streamed: { format: "hex", timeoutMs },
   impatient: { ...signed, timeoutMs: 500 },
 };
 const [ONE_MB, SIX_MB] = [jsonOf(1e6), jsonOf(6e6)];
@@ -24,10 +26,11 @@ function unfinished(body, framing = "chunks") {
   const length = framing === "chunks" ? {} : { "content-length": body.length };
   const listener = (_, response) => {
     listener.calls++;
-    response.writeHead(200, { ...JSON_HEADERS, ...length }).write(body.subarray(0, -1));
+    response.writeHead(200, { ...JSON_HEADERS, ...length });
+    response.write(body.subarray(0, -1), () => listener.written++);
     promise.then(() => response.end(body.subarray(-1)));
   };
-  return Object.assign(listener, { calls: 0, finish: resolve });
+  return Object.assign(listener, { calls: 0, written: 0, finish: resolve });
 }
 
 const chunked = (body) => (_, response) => {
@@ -112,14 +115,14 @@ describe("under the default budget", () => {
   });
 
   it("requests that the runtime drops give their share back", async () => {
-    const before = await gauge.liveMB();
     const [origin, drop] = [unfinished(SIX_MB, "a length"), Promise.withResolvers()];
     const path = gauge.path("signed", origin);
     const gate = gauge.path("gate", (_, response) => drop.promise.then(() => response.end()));
     const dropped = times(12, () => gauge.ask(path, { headers: { "x-drop-after": gate } }));
     await until(() => expect(origin.calls).toBe(12));
-    // Nine of them fit, and the others wait.
-    await until(async () => expect((await gauge.liveMB()) - before).toBeGreaterThan(48));
+    // Nine of them fit and are read, and the others wait.
+    await until(() => expect(origin.written).toBeGreaterThanOrEqual(9));
+    await until(async () => expect(await gauge.steadyMB()).toBeGreaterThan(48));
     drop.resolve();
     await Promise.all(dropped);
     await gauge.expectWholeBudget();
