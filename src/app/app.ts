@@ -1,8 +1,7 @@
 import { failPlainly } from "../gateway/failure.ts";
 import type { WorkerEnv } from "../gateway/workers.ts";
 import { Handlers } from "./handlers.ts";
-import type { Application } from "./host.ts";
-import { IS_WORKERD, WorkerHost } from "./host.ts";
+import { type Application, IS_WORKERD, WorkerHost } from "./host.ts";
 import { AppPolicies } from "./policies.ts";
 import { answerReserved, RESERVED_PREFIX } from "./reserved.ts";
 import { keepShapes } from "./shapes.ts";

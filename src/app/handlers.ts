@@ -1,13 +1,10 @@
-import type { IRequest, RouteEntry } from "itty-router";
-import { IttyRouter } from "itty-router";
+import { type IRequest, IttyRouter, type RouteEntry } from "itty-router";
 import type { FormatInput } from "../format/formats.ts";
 import type { Dispatch, Exchange } from "../gateway/exchange.ts";
-import type { Reply } from "../gateway/messages.ts";
-import { hideServerError, inboundOf, requestOf } from "../gateway/messages.ts";
+import { hideServerError, inboundOf, type Reply, requestOf } from "../gateway/messages.ts";
 import { prepareForFormat } from "../gateway/request.ts";
 import { compileHandlerPath } from "./handler-path.ts";
-import type { Invocation } from "./mount.ts";
-import { chooseFormat, Mount } from "./mount.ts";
+import { chooseFormat, type Invocation, Mount } from "./mount.ts";
 import { dataOf, replyOfReturned } from "./returned.ts";
 import type { Handler, WaxsealOptions } from "./types.ts";
 

@@ -1,6 +1,5 @@
 import type { Awaitable } from "../awaitable.ts";
-import type { Fault } from "../fault.ts";
-import { asFault, isFault } from "../fault.ts";
+import { asFault, type Fault, isFault } from "../fault.ts";
 import type { TimedSignature } from "../format/pipeline.ts";
 import type { Arrival, Dispatch, Ending, Host } from "../gateway/exchange.ts";
 import { arrivalOf, Exchange } from "../gateway/exchange.ts";
@@ -17,8 +16,7 @@ import type { Route } from "../policy/route.ts";
 import { claimsOf, makeClaims } from "../replay/claim.ts";
 import type { Handlers } from "./handlers.ts";
 import { report, reportLeftOut } from "./log.ts";
-import type { Invocation } from "./mount.ts";
-import { askOriginApp, Mount } from "./mount.ts";
+import { askOriginApp, type Invocation, Mount } from "./mount.ts";
 import { ApiError, fromStatusError } from "./reply.ts";
 import { replyOfError } from "./returned.ts";
 import type { HandlerContext, OriginApp, ResponseHandler, WaxsealOptions } from "./types.ts";

@@ -1,7 +1,6 @@
 import { utf8 } from "../bytes/bytes.ts";
 import { becomeProblem, responseMessage, updateOutcome } from "../format/message.ts";
-import type { Reply } from "../gateway/messages.ts";
-import { replyOf } from "../gateway/messages.ts";
+import { type Reply, replyOf } from "../gateway/messages.ts";
 import { Body } from "../http/body.ts";
 import { BYTES_TYPE, JSON_TYPE, TEXT_TYPE } from "../http/media.ts";
 import { hasNoContent } from "../http/status.ts";

@@ -1,6 +1,5 @@
 import { encoder } from "../bytes/encode.ts";
-import type { Arrival } from "../gateway/exchange.ts";
-import { Exchange } from "../gateway/exchange.ts";
+import { type Arrival, Exchange } from "../gateway/exchange.ts";
 import { Body } from "../http/body.ts";
 import { StreamSource } from "../http/source.ts";
 import { compileFields } from "../json/rules/fields.ts";

@@ -5,8 +5,7 @@
 import { utf8 } from "../bytes/bytes.ts";
 import { updateContent } from "../format/message.ts";
 import type { Exchange } from "../gateway/exchange.ts";
-import type { Inbound, Reply } from "../gateway/messages.ts";
-import { replyOf } from "../gateway/messages.ts";
+import { type Inbound, type Reply, replyOf } from "../gateway/messages.ts";
 import { Body } from "../http/body.ts";
 import { compilePolicy } from "../policy/compile.ts";
 import { Handlers } from "./handlers.ts";

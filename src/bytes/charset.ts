@@ -1,8 +1,6 @@
 import { Fault } from "../fault.ts";
-import type { Bytes } from "./bytes.ts";
-import { utf8 } from "./bytes.ts";
-import type { Transformer } from "./transformer.ts";
-import { transform } from "./transformer.ts";
+import { type Bytes, utf8 } from "./bytes.ts";
+import { type Transformer, transform } from "./transformer.ts";
 
 // Names that Java and Windows use and the Encoding Standard lacks.
 const ALIASES = new Map([

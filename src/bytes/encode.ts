@@ -1,8 +1,6 @@
-import type { Bytes } from "./bytes.ts";
-import { textOf } from "./bytes.ts";
+import { type Bytes, textOf } from "./bytes.ts";
 import { type Conversion, convert, INPUT, kernel, memory, Windows } from "./kernel.ts";
-import type { Transformer } from "./transformer.ts";
-import { transform } from "./transformer.ts";
+import { type Transformer, transform } from "./transformer.ts";
 
 export const ENCODINGS = ["base64", "base64url", "hex", "HEX", "url", "rfc3986"] as const;
 

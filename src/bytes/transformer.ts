@@ -1,5 +1,4 @@
-import type { Bytes } from "./bytes.ts";
-import { concat } from "./bytes.ts";
+import { type Bytes, concat } from "./bytes.ts";
 
 /**
  * Turns one run of chunks into another, the same wherever the chunks are cut. It adds its output to

@@ -6,8 +6,7 @@ import { KeyFault, messageOf } from "../fault.ts";
 import type { LegKeys } from "../format/context.ts";
 import { signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
-import type { KeyNeed } from "../format/leg.ts";
-import { legOf, loadKeys } from "../format/leg.ts";
+import { type KeyNeed, legOf, loadKeys } from "../format/leg.ts";
 
 type Jwk = JWK;
 

@@ -1,7 +1,6 @@
 import { type Bytes, textOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
-import type { MessageContext } from "../format/context.ts";
-import { messageContext } from "../format/context.ts";
+import { type MessageContext, messageContext } from "../format/context.ts";
 import { inferMessage } from "../format/failure-message.ts";
 import type { Format } from "../format/format.ts";
 import { withAnyId } from "../format/leg.ts";

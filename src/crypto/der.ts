@@ -1,5 +1,4 @@
-import type { Bytes } from "../bytes/bytes.ts";
-import { concat } from "../bytes/bytes.ts";
+import { type Bytes, concat } from "../bytes/bytes.ts";
 
 export const [INTEGER, BITS, OCTETS, SEQUENCE] = [0x02, 0x03, 0x04, 0x30];
 

@@ -1,5 +1,4 @@
-import type { Bytes } from "../bytes/bytes.ts";
-import { sameBytes } from "../bytes/bytes.ts";
+import { type Bytes, sameBytes } from "../bytes/bytes.ts";
 import { sideBySide } from "./der.ts";
 import {
   checkSize,

@@ -3,8 +3,7 @@
 import { sm2, sm3, sm4 } from "sm-crypto-v2/dist/index.mjs";
 import type { Bytes } from "../bytes/bytes.ts";
 import { asDer, sideBySide } from "./der.ts";
-import type { SignOptions } from "./descriptor.ts";
-import { checkSize, MAX_SM_BYTES, MAX_SM2_CIPHER_BYTES } from "./descriptor.ts";
+import { checkSize, MAX_SM_BYTES, MAX_SM2_CIPHER_BYTES, type SignOptions } from "./descriptor.ts";
 import { fromHex, toHex } from "./hex.ts";
 import { type Key, type Sm2Key, secretOf } from "./key.ts";
 

@@ -1,7 +1,5 @@
-import type { Bytes } from "../bytes/bytes.ts";
-import { textOf, utf8 } from "../bytes/bytes.ts";
-import type { Transformer } from "../bytes/transformer.ts";
-import { transform } from "../bytes/transformer.ts";
+import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
+import { type Transformer, transform } from "../bytes/transformer.ts";
 import { Fault, isFault } from "../fault.ts";
 import { Body } from "../http/body.ts";
 import { charsetOf, isAttachment, isJsonLines, mayBeData, typeOf } from "../http/media.ts";

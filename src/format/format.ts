@@ -1,8 +1,7 @@
 import { loadersOf, type Variable, withFallbacks } from "../template/parse.ts";
 import type { StepFacts } from "./facts.ts";
 import { changesBody, encodingsOf, envelopeIn, signs, signsSomeBody, writesForm } from "./facts.ts";
-import type { Link } from "./link.ts";
-import { linkOf } from "./link.ts";
+import { type Link, linkOf } from "./link.ts";
 import type { Step } from "./step.ts";
 import { encodingStep } from "./steps/encode.ts";
 

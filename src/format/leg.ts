@@ -1,9 +1,7 @@
 import { ALGORITHMS } from "../crypto/algorithms.ts";
 import type { Direction, Key, KeyUse } from "../crypto/import.ts";
-import type { LegKeys, Peer, StepKeys } from "./context.ts";
-import { NO_KEYS } from "./context.ts";
-import type { NamedStep } from "./facts.ts";
-import { signs } from "./facts.ts";
+import { type LegKeys, NO_KEYS, type Peer, type StepKeys } from "./context.ts";
+import { type NamedStep, signs } from "./facts.ts";
 import type { Format } from "./format.ts";
 import type { Step } from "./step.ts";
 

@@ -3,8 +3,7 @@
 
 import type { JsonTemplate } from "../template/json-template.ts";
 import { containsBody, nodesOf, valuesByPath, variablesOf } from "../template/json-template.ts";
-import type { Variable } from "../template/parse.ts";
-import { isReadable } from "../template/parse.ts";
+import { isReadable, type Variable } from "../template/parse.ts";
 import type { Coverage, Declared, Envelope, Output } from "./facts.ts";
 import {
   changesBody,

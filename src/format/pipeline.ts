@@ -3,13 +3,11 @@ import { Fault, isFault } from "../fault.ts";
 import { isBodiless } from "../http/head.ts";
 import { typeOf } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
-import type { MessageContext, StepKeys } from "./context.ts";
-import { wholeBody } from "./context.ts";
+import { type MessageContext, type StepKeys, wholeBody } from "./context.ts";
 import { signs } from "./facts.ts";
 import { inferMessage } from "./failure-message.ts";
 import type { Format, LinkedStep } from "./format.ts";
-import type { Message, RequestMessage, ResponseMessage } from "./message.ts";
-import { hasFailed } from "./message.ts";
+import { hasFailed, type Message, type RequestMessage, type ResponseMessage } from "./message.ts";
 import type { StepEnv, Verified, VerifiedSignature } from "./step.ts";
 import { objectToQuery, queryIsObject, queryToObject } from "./steps/form/query.ts";
 import { mayHideError, objectIn, readValue, refuseErrorOutput } from "./value.ts";
@@ -25,7 +23,6 @@ const envOf = ({ step, link }: LinkedStep, context: MessageContext): StepEnv => 
 /** Runs a format forwards. */
 export async function seal(
   format: Format,
-
   message: Message,
   context: MessageContext,
 ): Promise<void> {
@@ -122,7 +119,6 @@ export async function precheck(
 /** Runs a format backwards, on a message whose body has been read. */
 export async function open(
   format: Format,
-
   message: Message,
   context: MessageContext,
   { wantsMembers = false } = {},
@@ -161,7 +157,6 @@ export async function open(
 /** Seals a request, whose URL and headers may change too. Returns its body, or null for a GET. */
 export async function sealWholeRequest(
   format: Format,
-
   message: RequestMessage,
   context: MessageContext,
 ): Promise<Bytes | null> {
@@ -193,7 +188,6 @@ function realStatus({ status, headers }: ResponseMessage): number {
 /** Opens a response. One that does not open is returned as it came, for the caller to judge. */
 export async function openResponse(
   format: Format,
-
   received: ResponseMessage,
   context: MessageContext,
 ): Promise<OpenedResponse> {

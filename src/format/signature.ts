@@ -4,8 +4,7 @@ import * as is from "../schema/is.ts";
 import { help, option } from "../schema/options.ts";
 import type { TemplateContext } from "../template/scope.ts";
 import { SENDER_VARIABLES, TIME_VARIABLES, VARIABLES } from "../template/variables.ts";
-import type { Message } from "./message.ts";
-import { setVariable } from "./message.ts";
+import { type Message, setVariable } from "./message.ts";
 
 /** The fault for a message whose signature is missing, malformed or wrong. */
 export const badSignature = (detail: string): Fault => new Fault("bad_signature", detail);

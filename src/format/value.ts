@@ -1,10 +1,7 @@
-import type { Awaitable } from "../awaitable.ts";
-import { whenReady } from "../awaitable.ts";
-import type { Bytes } from "../bytes/bytes.ts";
-import { sizeOf, textOf } from "../bytes/bytes.ts";
+import { type Awaitable, whenReady } from "../awaitable.ts";
+import { type Bytes, sizeOf, textOf } from "../bytes/bytes.ts";
 import { byteOrderMark, charsetNamed, toUtf8 } from "../bytes/charset.ts";
-import type { Transformer } from "../bytes/transformer.ts";
-import { transform } from "../bytes/transformer.ts";
+import { type Transformer, transform } from "../bytes/transformer.ts";
 import { Fault, isFault } from "../fault.ts";
 import { Body } from "../http/body.ts";
 import {
@@ -21,10 +18,8 @@ import { hasNoContent, isFailure } from "../http/status.ts";
 import { checkJson } from "../json/scan/check.ts";
 import { checkText } from "../json/scan/quote.ts";
 import { isSpace, OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
-import type { MessageContext } from "./context.ts";
-import { wholeBody } from "./context.ts";
-import type { Message } from "./message.ts";
-import { hasFailed, replaceBody, statusOf } from "./message.ts";
+import { type MessageContext, wholeBody } from "./context.ts";
+import { hasFailed, type Message, replaceBody, statusOf } from "./message.ts";
 
 // PHP prints its errors into the body and still answers 200, with the Content-Type that the script
 // had set. Such a body is a failure, and must not be wrapped or signed as a successful string.

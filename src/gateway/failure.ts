@@ -1,5 +1,4 @@
-import type { Fault } from "../fault.ts";
-import { asFault, isFault } from "../fault.ts";
+import { asFault, type Fault, isFault } from "../fault.ts";
 import { becomeProblem, responseMessage, updateOutcome } from "../format/message.ts";
 import { wrapWithoutKeys } from "../format/pipeline.ts";
 import type { Arrival, Exchange, Host } from "./exchange.ts";

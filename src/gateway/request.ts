@@ -5,17 +5,14 @@ import { type Bytes, NO_BYTES, sizeOf } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
 import { changesBody } from "../format/facts.ts";
 import { type RequestMessage, replaceBody, requestMessage } from "../format/message.ts";
-import type { TimedSignature } from "../format/pipeline.ts";
-import { type Opening, open, precheck } from "../format/pipeline.ts";
+import { type Opening, open, precheck, type TimedSignature } from "../format/pipeline.ts";
 import { objectIn, utf8Body, wholeJson, withoutBoms } from "../format/value.ts";
-import type { RequestHead } from "../http/head.ts";
-import { declaredLength, isBodiless } from "../http/head.ts";
+import { declaredLength, isBodiless, type RequestHead } from "../http/head.ts";
 import { mayBeData, typeOf } from "../http/media.ts";
 import { streamOf } from "../http/stream.ts";
 import { CONDITIONAL_HEADERS, translateConditions } from "./conditions.ts";
 import type { Exchange, Layer } from "./exchange.ts";
-import type { Inbound } from "./messages.ts";
-import { hasBody, inboundOf, newRequest, ReadBody } from "./messages.ts";
+import { hasBody, type Inbound, inboundOf, newRequest, ReadBody } from "./messages.ts";
 import { withUpload } from "./upload.ts";
 
 /** Loads the keys of the reply's format, unless the reply will not be sealed in it. */

@@ -1,14 +1,12 @@
 import { type Bytes, sizeOf } from "../bytes/bytes.ts";
-import type { Fault } from "../fault.ts";
-import { asFault } from "../fault.ts";
+import { asFault, type Fault } from "../fault.ts";
 import { MAX_JOINED_BYTES } from "../http/body.ts";
 import { acceptsCodings } from "../http/codings.ts";
 import { canDecompress } from "../http/decompress.ts";
 import { declaredLength } from "../http/head.ts";
 import { sentStatus } from "../http/outcome.ts";
 import { hasNoContent } from "../http/status.ts";
-import type { OnEnd } from "../http/stream.ts";
-import { contentOf, pipeOf, streamOf } from "../http/stream.ts";
+import { contentOf, type OnEnd, pipeOf, streamOf } from "../http/stream.ts";
 import type { Arrival, Ending, Exchange, Host } from "./exchange.ts";
 import type { Reply } from "./messages.ts";
 import type { WorkerResponseInit } from "./workers.ts";

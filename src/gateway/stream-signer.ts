@@ -1,8 +1,7 @@
 import type { KeyObject } from "node:crypto";
 import type { Signer } from "../crypto/algorithms.ts";
 import type { SignatureAlgorithm } from "../crypto/descriptor.ts";
-import type { Key } from "../crypto/key.ts";
-import { webKeyOf } from "../crypto/key.ts";
+import { type Key, webKeyOf } from "../crypto/key.ts";
 import { nodeCrypto } from "../crypto/node-crypto.ts";
 
 const keyObjects = new WeakMap<CryptoKey, KeyObject>();

@@ -3,15 +3,13 @@
 
 import type { Bytes } from "../bytes/bytes.ts";
 import { Fault, isFault } from "../fault.ts";
-import type { RequestMessage } from "../format/message.ts";
-import { updateContent } from "../format/message.ts";
+import { type RequestMessage, updateContent } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { inflateUpload } from "../http/decompress.ts";
 import { declaredLength } from "../http/head.ts";
 import { StreamSource } from "../http/source.ts";
 import type { Exchange } from "./exchange.ts";
-import type { Inbound } from "./messages.ts";
-import { ReadBody } from "./messages.ts";
+import { type Inbound, ReadBody } from "./messages.ts";
 
 /** Room for a coding's own headers, where the data did not compress. */
 const withCodingOverhead = (bytes: number): number => Math.ceil(bytes * 1.01) + 1024;

@@ -7,8 +7,7 @@ import { SMALL_BYTES } from "./budget.ts";
 import { codingsIn } from "./codings.ts";
 import type { MemoryShare } from "./memory-share.ts";
 import { SMALL_READ_BYTES } from "./sizes.ts";
-import type { Source } from "./source.ts";
-import { ChunkSource } from "./source.ts";
+import { ChunkSource, type Source } from "./source.ts";
 
 const MAX_CODINGS = 3;
 /** A zstd frame may ask for all of the isolate's memory. HTTP allows it 8 MiB (RFC 9659). */

@@ -1,11 +1,8 @@
-import type { Bytes } from "../bytes/bytes.ts";
-import { sizeOf } from "../bytes/bytes.ts";
+import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { endStages, passStages } from "../bytes/transformer.ts";
 import { detached } from "../fault.ts";
-import type { Body } from "./body.ts";
-import { MAX_JOINED_BYTES } from "./body.ts";
-import type { MemoryShare } from "./memory-share.ts";
-import { overloaded } from "./memory-share.ts";
+import { type Body, MAX_JOINED_BYTES } from "./body.ts";
+import { type MemoryShare, overloaded } from "./memory-share.ts";
 import { LARGE_READ_BYTES, SMALL_READ_BYTES } from "./sizes.ts";
 import type { Source } from "./source.ts";
 

@@ -1,14 +1,10 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import type { Diagnostics } from "../schema/diagnostics.ts";
-import { quoted } from "../schema/diagnostics.ts";
+import { type Diagnostics, quoted } from "../schema/diagnostics.ts";
 import { suggestion } from "../schema/suggest.ts";
-import type { Filter } from "./filters.ts";
-import { FILTERS } from "./filters.ts";
+import { FILTERS, type Filter } from "./filters.ts";
 import type { Scope } from "./scope.ts";
-import type { Value } from "./value.ts";
-import { isAbsent } from "./value.ts";
-import type { VariableKind } from "./variables.ts";
-import { REPLY_VARIABLES, VARIABLES } from "./variables.ts";
+import { isAbsent, type Value } from "./value.ts";
+import { REPLY_VARIABLES, VARIABLES, type VariableKind } from "./variables.ts";
 
 /** One `${name|filter|filter}`, with the properties of its kind. */
 export interface Variable extends VariableKind {

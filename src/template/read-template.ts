@@ -20,8 +20,7 @@ import {
   variablesOf,
 } from "./json-template.ts";
 import { isRouteVar, readsBody, type TextTemplate, type Variable, variablesIn } from "./parse.ts";
-import type { Found } from "./read-text.ts";
-import { readText, withRouteVars } from "./read-text.ts";
+import { type Found, readText, withRouteVars } from "./read-text.ts";
 import type { Scope } from "./scope.ts";
 import { asText } from "./value.ts";
 

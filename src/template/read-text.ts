@@ -1,6 +1,5 @@
 import { textOf, utf8 } from "../bytes/bytes.ts";
-import type { TextTemplate } from "./parse.ts";
-import { isReadable, isRouteVar, unfiltered, type Variable } from "./parse.ts";
+import { isReadable, isRouteVar, type TextTemplate, unfiltered, type Variable } from "./parse.ts";
 import type { Scope } from "./scope.ts";
 import { asText } from "./value.ts";
 

@@ -1,6 +1,5 @@
 import type { JsonTemplate, ObjectTemplate } from "./json-template.ts";
-import type { TextTemplate, Variable } from "./parse.ts";
-import { variablesIn } from "./parse.ts";
+import { type TextTemplate, type Variable, variablesIn } from "./parse.ts";
 import type { Scope } from "./scope.ts";
 import { asJson, asText } from "./value.ts";
 

@@ -4,10 +4,8 @@ import { isFault } from "../fault.ts";
 import { codeOf, messageTextOf, PLAIN_OUTCOME, type ResponseHead } from "../http/outcome.ts";
 import { reasonOf } from "../http/status.ts";
 import { memberAt } from "../json/object/member-path.ts";
-import type { Help } from "../schema/options.ts";
-import { help } from "../schema/options.ts";
-import type { Scope } from "./scope.ts";
-import { requestHeader } from "./scope.ts";
+import { type Help, help } from "../schema/options.ts";
+import { requestHeader, type Scope } from "./scope.ts";
 import type { Value } from "./value.ts";
 
 /** What a variable is a part of. That decides which templates may use it. */

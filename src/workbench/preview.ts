@@ -1,6 +1,5 @@
 import { compileWith } from "./policy-file.ts";
-import type { Simulated } from "./preview/simulate.ts";
-import { simulate } from "./preview/simulate.ts";
+import { type Simulated, simulate } from "./preview/simulate.ts";
 import type { Preview, PreviewInput } from "./preview/types.ts";
 
 export type { Preview, PreviewInput };

@@ -8,8 +8,7 @@ import * as is from "../../schema/is.ts";
 import { help } from "../../schema/options.ts";
 import { wholeBody } from "../context.ts";
 import { replaceBody } from "../message.ts";
-import type { StepBehaviour } from "../step.ts";
-import { defineStep } from "../step.ts";
+import { defineStep, type StepBehaviour } from "../step.ts";
 import { setDecodedBody, unlabelledBody, utf8Body, wholeJson } from "../value.ts";
 
 export const encodingSchema = is.oneOf(ENCODINGS);

@@ -10,11 +10,9 @@ import type { Route } from "../../policy/route.ts";
 import { prefixOf } from "../../policy/settings.ts";
 import type { Scope } from "../../template/scope.ts";
 import type { Exchange, Layer } from "../exchange.ts";
-import type { Inbound } from "../messages.ts";
-import { hasBody, hideServerError } from "../messages.ts";
+import { hasBody, hideServerError, type Inbound } from "../messages.ts";
 import { acceptForFields } from "./accept.ts";
-import type { Forwarding } from "./public-address.ts";
-import { makeHeadersPublic } from "./public-address.ts";
+import { type Forwarding, makeHeadersPublic } from "./public-address.ts";
 import { prefixSwap, rewrittenTarget } from "./rewrite.ts";
 
 /** A request header that lists the id of each waxseal route that has forwarded the request. */

@@ -1,9 +1,7 @@
-import type { Bytes } from "../../bytes/bytes.ts";
-import { textOf } from "../../bytes/bytes.ts";
+import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import { StreamSource } from "../../http/source.ts";
-import type { OriginSetting } from "../../policy/settings.ts";
-import { BASE_URL_RULE, baseUrl } from "../../policy/settings.ts";
+import { BASE_URL_RULE, baseUrl, type OriginSetting } from "../../policy/settings.ts";
 import type { Service, WorkerEnv, WorkerRequestInit } from "../workers.ts";
 
 /** Where a route's requests go. */
@@ -28,11 +26,7 @@ const overNetwork = (base?: URL): Destination => ({
 let fromVariable: { text: unknown; base: URL | undefined } | undefined;
 
 /** The route's own origin, or else the variable ORIGIN. */
-export function destinationOf(
-  setting: OriginSetting | undefined,
-
-  env: WorkerEnv,
-): Destination {
+export function destinationOf(setting: OriginSetting | undefined, env: WorkerEnv): Destination {
   if (setting === "zone") return overNetwork();
   if (setting instanceof URL) return overNetwork(setting);
   if (setting) {

@@ -104,7 +104,6 @@ async function applyOriginType(
 /** Takes the reply out of the origin's own envelope. */
 async function openOriginReply(
   { originFormat: format, originType }: Route,
-
   reply: ResponseMessage,
   context: MessageContext,
 ): Promise<ResponseMessage> {

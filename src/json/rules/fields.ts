@@ -1,11 +1,8 @@
-import type { Bytes } from "../../bytes/bytes.ts";
-import { concat, utf8 } from "../../bytes/bytes.ts";
+import { type Bytes, concat, utf8 } from "../../bytes/bytes.ts";
 import type { Transformer } from "../../bytes/transformer.ts";
-import type { FilterOptions } from "./filter.ts";
-import { Filter } from "./filter.ts";
+import { Filter, type FilterOptions } from "./filter.ts";
 import { RuleState } from "./rule-state.ts";
-import type { FieldRules } from "./rule-tree.ts";
-import { treesOf } from "./rule-tree.ts";
+import { type FieldRules, treesOf } from "./rule-tree.ts";
 import type { UrlRewriter } from "./scalars.ts";
 
 const LF = utf8("\n");

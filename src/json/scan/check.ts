@@ -1,7 +1,6 @@
 import { NO_TOKENS } from "#kernel/codes";
 import type { Bytes } from "../../bytes/bytes.ts";
-import type { Transformer } from "../../bytes/transformer.ts";
-import { transform } from "../../bytes/transformer.ts";
+import { type Transformer, transform } from "../../bytes/transformer.ts";
 import { Scanner } from "./scanner.ts";
 import { isSpace, QUOTE } from "./tokens.ts";
 

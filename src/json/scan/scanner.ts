@@ -13,8 +13,7 @@ import {
   TOO_DEEP,
   VALUE,
 } from "#kernel/codes";
-import type { Bytes } from "../../bytes/bytes.ts";
-import { NO_BYTES, utf8 } from "../../bytes/bytes.ts";
+import { type Bytes, NO_BYTES, utf8 } from "../../bytes/bytes.ts";
 import { INPUT, kernel, memory, OUTPUT, Windows, words } from "../../bytes/kernel.ts";
 import { Fault } from "../../fault.ts";
 import { invalidText } from "./quote.ts";

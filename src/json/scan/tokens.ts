@@ -1,5 +1,4 @@
-import type { Bytes } from "../../bytes/bytes.ts";
-import { textOf } from "../../bytes/bytes.ts";
+import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 
 export const [QUOTE, OPEN_ARRAY, OPEN_OBJECT] = [0x22, 0x5b, 0x7b];

@@ -1,7 +1,6 @@
 import type { Bytes } from "../../bytes/bytes.ts";
 import { isFault } from "../../fault.ts";
-import type { LegKeys, MessageContext } from "../../format/context.ts";
-import { messageContext } from "../../format/context.ts";
+import { type LegKeys, type MessageContext, messageContext } from "../../format/context.ts";
 import type { Leg } from "../../format/leg.ts";
 import { type Message, requestMessage, responseMessage } from "../../format/message.ts";
 import { open, seal } from "../../format/pipeline.ts";

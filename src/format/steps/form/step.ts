@@ -1,5 +1,4 @@
-import type { Bytes } from "../../../bytes/bytes.ts";
-import { textOf, utf8 } from "../../../bytes/bytes.ts";
+import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { asciiCompatible } from "../../../bytes/charset.ts";
 import { Fault } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
@@ -9,15 +8,12 @@ import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
 import { wholeBody } from "../../context.ts";
 import type { Link } from "../../link.ts";
-import type { Message, RequestMessage } from "../../message.ts";
-import { replaceBody, updateContent } from "../../message.ts";
+import { type Message, type RequestMessage, replaceBody, updateContent } from "../../message.ts";
 import { badSignature } from "../../signature.ts";
-import type { StepEnv } from "../../step.ts";
-import { defineStep } from "../../step.ts";
+import { defineStep, type StepEnv } from "../../step.ts";
 import { objectToWrite } from "../../whole-object.ts";
 import { dropBody, queryOf, setQuery } from "./query.ts";
-import type { Field } from "./syntax.ts";
-import { fieldsOf, readForm, writeForm } from "./syntax.ts";
+import { type Field, fieldsOf, readForm, writeForm } from "./syntax.ts";
 
 const schema = is.object({
   query: option(

@@ -1,5 +1,4 @@
-import type { Bytes } from "../../../bytes/bytes.ts";
-import { concat, utf8 } from "../../../bytes/bytes.ts";
+import { type Bytes, concat, utf8 } from "../../../bytes/bytes.ts";
 import { decoderFor } from "../../../bytes/charset.ts";
 import { Fault } from "../../../fault.ts";
 import {

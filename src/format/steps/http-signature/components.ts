@@ -1,12 +1,9 @@
-import type { Dictionary, InnerList } from "structured-headers";
-import { isInnerList, parseDictionary } from "structured-headers";
-import type { Bytes } from "../../../bytes/bytes.ts";
-import { utf8 } from "../../../bytes/bytes.ts";
+import { type Dictionary, type InnerList, isInnerList, parseDictionary } from "structured-headers";
+import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
 import { encodeToText } from "../../../bytes/encode.ts";
 import type { RequestHead } from "../../../http/head.ts";
 import { sentStatus } from "../../../http/outcome.ts";
-import type { Diagnostics } from "../../../schema/diagnostics.ts";
-import { quoted } from "../../../schema/diagnostics.ts";
+import { type Diagnostics, quoted } from "../../../schema/diagnostics.ts";
 import { suggestion } from "../../../schema/suggest.ts";
 import type { MessageContext } from "../../context.ts";
 import type { Message } from "../../message.ts";

@@ -5,11 +5,9 @@ import { Body } from "../../../http/body.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
-import type { Variable } from "../../../template/parse.ts";
-import { headersReadBy, isReadable } from "../../../template/parse.ts";
+import { headersReadBy, isReadable, type Variable } from "../../../template/parse.ts";
 import { addHeader, wholeBody } from "../../context.ts";
-import type { Coverage } from "../../facts.ts";
-import { requestCoverage, WHOLE_BODY } from "../../facts.ts";
+import { type Coverage, requestCoverage, WHOLE_BODY } from "../../facts.ts";
 import { type Message, pinBody, replaceBody } from "../../message.ts";
 import {
   badSignature,

@@ -12,8 +12,7 @@ import {
   type ObjectTemplate,
   variablesOf,
 } from "../../../template/json-template.ts";
-import type { Variable } from "../../../template/parse.ts";
-import { isRouteVar } from "../../../template/parse.ts";
+import { isRouteVar, type Variable } from "../../../template/parse.ts";
 import { readTemplate } from "../../../template/read-template.ts";
 import { valuesIn } from "../../../template/read-text.ts";
 import { renderJson } from "../../../template/render.ts";

@@ -9,8 +9,7 @@ import {
   isSignatureVariable,
   variablesIn,
 } from "../../../template/parse.ts";
-import type { Found } from "../../../template/read-text.ts";
-import { readText, withRouteVars } from "../../../template/read-text.ts";
+import { type Found, readText, withRouteVars } from "../../../template/read-text.ts";
 import { headerSafe, renderHeader } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";

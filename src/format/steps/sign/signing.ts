@@ -1,5 +1,4 @@
-import type { Bytes } from "../../../bytes/bytes.ts";
-import { NO_BYTES } from "../../../bytes/bytes.ts";
+import { type Bytes, NO_BYTES } from "../../../bytes/bytes.ts";
 import { type Encoding, encodeToText } from "../../../bytes/encode.ts";
 import type { SignatureAlgorithm, SignOptions } from "../../../crypto/algorithms.ts";
 import { type Key, secretOf } from "../../../crypto/key.ts";

@@ -1,14 +1,11 @@
-import type { SignatureName } from "../../../crypto/algorithms.ts";
-import { SIGNATURE_NAMES, SIGNATURES } from "../../../crypto/algorithms.ts";
+import { SIGNATURE_NAMES, SIGNATURES, type SignatureName } from "../../../crypto/algorithms.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
 import { isReadable, isSignatureVariable } from "../../../template/parse.ts";
-import type { Caution, Coverage } from "../../facts.ts";
-import { coversPath, requestCoverage } from "../../facts.ts";
+import { type Caution, type Coverage, coversPath, requestCoverage } from "../../facts.ts";
 import { DEFAULT_TOLERANCE_SECONDS, toleranceOption } from "../../signature.ts";
-import type { StepBehaviour } from "../../step.ts";
-import { defineStep } from "../../step.ts";
+import { defineStep, type StepBehaviour } from "../../step.ts";
 import { encodingSchema } from "../encode.ts";
 import { headerCarrier, headerSchema } from "./header-carrier.ts";
 import { memberCarrier } from "./member-carrier.ts";

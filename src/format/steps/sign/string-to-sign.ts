@@ -1,5 +1,4 @@
-import type { Bytes } from "../../../bytes/bytes.ts";
-import { concat, NO_BYTES, utf8 } from "../../../bytes/bytes.ts";
+import { type Bytes, concat, NO_BYTES, utf8 } from "../../../bytes/bytes.ts";
 import { encoder } from "../../../bytes/encode.ts";
 import { transform } from "../../../bytes/transformer.ts";
 import { Fault } from "../../../fault.ts";

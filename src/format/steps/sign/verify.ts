@@ -1,7 +1,6 @@
 import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
 import { decode } from "../../../bytes/decode.ts";
-import type { Key } from "../../../crypto/key.ts";
-import { secretOf } from "../../../crypto/key.ts";
+import { type Key, secretOf } from "../../../crypto/key.ts";
 import { messageOf } from "../../../fault.ts";
 import {
   headersReadBy,
@@ -12,8 +11,7 @@ import {
 } from "../../../template/parse.ts";
 import { type Found, valueIn, valuesIn } from "../../../template/read-text.ts";
 import { headerSafe } from "../../../template/render.ts";
-import type { Scope } from "../../../template/scope.ts";
-import { atTime } from "../../../template/scope.ts";
+import { atTime, type Scope } from "../../../template/scope.ts";
 import { asText } from "../../../template/value.ts";
 import {
   FRESHNESS_VARIABLES,

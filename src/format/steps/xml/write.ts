@@ -1,5 +1,4 @@
-import type { Bytes } from "../../../bytes/bytes.ts";
-import { textOf, utf8 } from "../../../bytes/bytes.ts";
+import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { Fault } from "../../../fault.ts";
 import { isSpace, nameAt, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../../json/scan/tokens.ts";
 
