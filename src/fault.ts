@@ -60,6 +60,13 @@ export class Fault extends Error {
   }
 }
 
+export const badRequest = (detail: string): Fault => new Fault("bad_request", detail);
+
+/** The fault for a message whose signature is missing, malformed or wrong. */
+export const badSignature = (detail: string): Fault => new Fault("bad_signature", detail);
+
+export const unsupportedBody = (detail: string): Fault => new Fault("unsupported_body", detail);
+
 /** A key that is missing or cannot be used. `name` says which, as `secret SIGNING_KEY` does. */
 export class KeyFault extends Fault {
   readonly reason: string;
@@ -85,6 +92,15 @@ export const asFault = (error: unknown): Fault =>
 export function messageOf(error: unknown): string {
   if (isFault(error)) return error.detail;
   return error instanceof Error ? error.message : String(error);
+}
+
+/** What `read` gives, or undefined if it throws. */
+export function attempt<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
 }
 
 /**

@@ -1,3 +1,4 @@
+import { cached } from "../cached.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
 import type { WorkerHost } from "./host.ts";
@@ -70,12 +71,8 @@ export class AppPolicies {
       return policy;
     mount.policy = "outer";
     const { route } = mount.outer;
-    let routing = this.#forRouting.get(route);
-    if (!routing) {
-      const { exposeErrors, timeoutMs } = route;
-      routing = this.#compile({ version: 1, defaults: { exposeErrors, timeoutMs } });
-      this.#forRouting.set(route, routing);
-    }
+    const defaults = { exposeErrors: route.exposeErrors, timeoutMs: route.timeoutMs };
+    const routing = cached(this.#forRouting, route, () => this.#compile({ version: 1, defaults }));
     return { ...routing, formats: policy.formats };
   }
 }

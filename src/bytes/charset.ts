@@ -1,4 +1,4 @@
-import { Fault } from "../fault.ts";
+import { attempt, Fault } from "../fault.ts";
 import { type Bytes, utf8 } from "./bytes.ts";
 import { type Transformer, transform } from "./transformer.ts";
 
@@ -16,12 +16,9 @@ const ALIASES = new Map([
 /** The standard name of a charset, if it is one that can be read. */
 export function charsetNamed(label: string): string | undefined {
   const name = label.trim().toLowerCase();
-  if (name === "utf-8") return name;
-  try {
-    return new TextDecoder(ALIASES.get(name) ?? name).encoding;
-  } catch {
-    return undefined;
-  }
+  return name === "utf-8"
+    ? name
+    : attempt(() => new TextDecoder(ALIASES.get(name) ?? name).encoding);
 }
 
 /** The charset that a byte-order mark declares, and the mark's length. */
@@ -38,7 +35,7 @@ export const unmarkedCharset = (start: Bytes): string =>
 
 /** Converts text to UTF-8, and refuses bytes that are not valid in its charset. */
 export function toUtf8(charset: string): Transformer {
-  const decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true });
+  const decoder = strictDecoder(charset);
   const convert = (chunk?: Bytes): Bytes => {
     try {
       return utf8(decoder.decode(chunk, { stream: chunk !== undefined }));
@@ -57,12 +54,8 @@ export function toUtf8(charset: string): Transformer {
  * neither.
  */
 export function fileText(bytes: Bytes): string | undefined {
-  const unmarked = unmarkedCharset(bytes);
-  try {
-    return new TextDecoder(byteOrderMark(bytes)?.[0] ?? unmarked, { fatal: true }).decode(bytes);
-  } catch {
-    return undefined;
-  }
+  const charset = byteOrderMark(bytes)?.[0] ?? unmarkedCharset(bytes);
+  return attempt(() => new TextDecoder(charset, { fatal: true }).decode(bytes));
 }
 
 /**
@@ -76,13 +69,8 @@ const strictDecoder = (charset: string): TextDecoder =>
   new TextDecoder(charset, { fatal: true, ignoreBOM: true });
 
 /** The text, or undefined if the bytes are not valid in this charset. */
-export function textIn(charset: string, bytes: Bytes): string | undefined {
-  try {
-    return strictDecoder(charset).decode(bytes);
-  } catch {
-    return undefined;
-  }
-}
+export const textIn = (charset: string, bytes: Bytes): string | undefined =>
+  attempt(() => strictDecoder(charset).decode(bytes));
 
 /**
  * The decoder for text whose label may be wrong: senders often call UTF-8 ISO-8859-1 or GBK. So
@@ -110,8 +98,7 @@ export function decoderFor(bytes: Bytes, labels: () => Iterable<string | undefin
  * its start. What is left spells ASCII as ASCII, so that its syntax can be read byte by byte.
  */
 export function asciiCompatible(bytes: Bytes): Bytes {
-  const unmarked = unmarkedCharset(bytes);
-  const [charset, markLength] = byteOrderMark(bytes) ?? [unmarked, 0];
+  const [charset, markLength] = byteOrderMark(bytes) ?? [unmarkedCharset(bytes), 0];
   const text = bytes.subarray(markLength);
   return charset === "utf-8" ? text : transform(toUtf8(charset), text);
 }

@@ -1,10 +1,6 @@
-import { Fault } from "../fault.ts";
+import { attempt, badRequest } from "../fault.ts";
 import { type Bytes, textOf } from "./bytes.ts";
 import type { Encoding } from "./encode.ts";
-
-const refuse = (detail: string): never => {
-  throw new Fault("bad_request", detail);
-};
 
 /**
  * Takes both alphabets, line breaks and missing padding. An inner space is a damaged `+`, so it is
@@ -13,45 +9,53 @@ const refuse = (detail: string): never => {
 export function fromBase64(text: string): Bytes {
   const digits = text.trim().replace(/[\r\n\t]/g, "");
   if (digits.includes(" "))
-    refuse("not Base64: it holds a space, which is often a + that was URL-decoded");
-  let binary = "";
-  try {
-    binary = atob(digits.replaceAll("-", "+").replaceAll("_", "/"));
-  } catch {
-    refuse("not Base64");
-  }
+    throw badRequest("not Base64: it holds a space, which is often a + that was URL-decoded");
+  const binary = attempt(() => atob(digits.replaceAll("-", "+").replaceAll("_", "/")));
+  if (binary === undefined) throw badRequest("not Base64");
   const bytes = new Uint8Array(binary.length);
   for (let index = 0; index < bytes.length; index++) bytes[index] = binary.charCodeAt(index);
   return bytes;
 }
 
-function hexDigit(code: number | undefined): number {
-  if (code !== undefined && code >= 0x30 && code <= 0x39) return code - 0x30;
-  const letter = (code ?? 0) | 0x20;
-  return letter >= 0x61 && letter <= 0x66 ? letter - 0x57 : refuse("a hex digit was expected");
+function hexDigit(problem: string, code = 0): number {
+  if (code >= 0x30 && code <= 0x39) return code - 0x30;
+  const letter = code | 0x20;
+  if (letter >= 0x61 && letter <= 0x66) return letter - 0x57;
+  throw badRequest(problem);
+}
+
+/** The byte that two hex digits spell. */
+export const hexByte = (
+  high?: number,
+  low?: number,
+  problem = "a hex digit was expected",
+): number => hexDigit(problem, high) * 16 + hexDigit(problem, low);
+
+/** An encoder escapes line breaks, so bare ones at the end come from an editor or a shell. */
+export function withoutFinalLineBreaks(bytes: Bytes): Bytes {
+  let end = bytes.length;
+  while (bytes[end - 1] === 0x0a || bytes[end - 1] === 0x0d) end--;
+  return bytes.subarray(0, end);
 }
 
 function fromHex(text: string): Bytes {
   const digits = text.replace(/\s/g, "");
-  if (digits.length % 2) refuse("not hex: the number of digits is odd");
-  return new Uint8Array(digits.length / 2).map(
-    (_, index) =>
-      hexDigit(digits.charCodeAt(2 * index)) * 16 + hexDigit(digits.charCodeAt(2 * index + 1)),
+  if (digits.length % 2) throw badRequest("not hex: the number of digits is odd");
+  return new Uint8Array(digits.length / 2).map((_, index) =>
+    hexByte(digits.charCodeAt(2 * index), digits.charCodeAt(2 * index + 1)),
   );
 }
 
 /** What an unescaped `+` stands for in percent-encoded text. */
 type Plus = "space" | "literal";
 
-function fromPercent(input: Bytes, plus: Plus): Bytes {
+function fromPercent(text: Bytes, plus: Plus): Bytes {
+  const input = withoutFinalLineBreaks(text);
   const bytes = new Uint8Array(input.length);
   let size = 0;
-  let end = input.length;
-  // The encoder escapes line breaks, so bare ones at the end come from an editor or a shell.
-  while (input[end - 1] === 0x0a || input[end - 1] === 0x0d) end--;
-  for (let index = 0; index < end; index++) {
+  for (let index = 0; index < input.length; index++) {
     const byte = input[index] as number;
-    if (byte === 0x25) bytes[size++] = hexDigit(input[++index]) * 16 + hexDigit(input[++index]);
+    if (byte === 0x25) bytes[size++] = hexByte(input[++index], input[++index]);
     else bytes[size++] = byte === 0x2b && plus === "space" ? 0x20 : byte;
   }
   return bytes.subarray(0, size);

@@ -8,8 +8,6 @@ import { signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import { type KeyNeed, legOf, loadKeys } from "../format/leg.ts";
 
-type Jwk = JWK;
-
 /** A key's text, or the bytes of a file that holds it. */
 type KeyText = string | Uint8Array;
 
@@ -24,8 +22,8 @@ type KeyText = string | Uint8Array;
 export type ClientKey =
   | KeyText
   | { key: KeyText; id?: string; encoding?: SecretEncoding }
-  | Jwk
-  | { keys: Jwk[] }
+  | JWK
+  | { keys: JWK[] }
   | URL
   | readonly ClientKey[];
 
@@ -53,9 +51,9 @@ const JWKS_TIMEOUT_MS = 10_000;
 const MAX_KEYS = 1000;
 
 const keyring = new Keyring({ maxKeys: MAX_KEYS, direct: true });
-const fetched = new Map<string, { jwks: { keys: Jwk[] }; at: number }>();
+const fetched = new Map<string, { jwks: { keys: JWK[] }; at: number }>();
 
-async function jwksAt({ href }: URL): Promise<{ keys: Jwk[] }> {
+async function jwksAt({ href }: URL): Promise<{ keys: JWK[] }> {
   const known = fetched.get(href);
   if (known && Date.now() - known.at < JWKS_TTL_MS) return known.jwks;
   const response = await fetch(href, { signal: AbortSignal.timeout(JWKS_TIMEOUT_MS) });
@@ -70,27 +68,24 @@ function textIn(key: unknown): string {
   if (typeof key === "string") return key;
   if (key instanceof Uint8Array) return new TextDecoder("utf-8", { fatal: true }).decode(key);
   // Printed, a KeyObject or a CryptoKey would be "{}", and that would do for an HMAC secret.
-  if (typeof (key as Jwk | null)?.kty === "string") return JSON.stringify(key);
+  if (typeof (key as JWK | null)?.kty === "string") return JSON.stringify(key);
   throw new Error("it must be a key's text, a JWK, a JWKS or the URL of one");
+}
+
+/** The members of the objects that a `ClientKey` may be. */
+interface KeyMembers {
+  key?: KeyText;
+  id?: string;
+  kid?: string;
+  encoding?: SecretEncoding;
+  keys?: JWK[];
 }
 
 async function load(given: ClientKey, need: KeyNeed): Promise<Key[]> {
   if (given instanceof URL) return load(await jwksAt(given), need);
   if (Array.isArray(given))
     return (await Promise.all(given.map((each) => load(each, need)))).flat();
-  const {
-    key = given,
-    kid,
-    id = kid,
-    encoding,
-    keys,
-  } = Object(given) as {
-    key?: KeyText;
-    id?: string;
-    kid?: string;
-    encoding?: SecretEncoding;
-    keys?: Jwk[];
-  };
+  const { key = given, kid, id = kid, encoding, keys } = Object(given) as KeyMembers;
   if (!Array.isArray(keys)) {
     const text = textIn(key);
     if (encoding && !["hex", "base64", "utf8"].includes(encoding)) {
@@ -99,11 +94,8 @@ async function load(given: ClientKey, need: KeyNeed): Promise<Key[]> {
     if (!isShared(need.use) && /^https?:\/\//.test(text)) return load(new URL(text), need);
     if (!isShared(need.use) && /^\s*\{\s*"keys"\s*:/.test(text))
       return load(JSON.parse(text), need);
-    return [
-      await keyring.key({ secret: need.role, id, encoding }, need.use, need.direction, {
-        [need.role]: text,
-      }),
-    ];
+    const { role, use, direction } = need;
+    return [await keyring.key({ secret: role, id, encoding }, use, direction, { [role]: text })];
   }
 
   // A set also holds keys for other uses and other algorithms.

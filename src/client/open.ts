@@ -1,10 +1,10 @@
 import { type Bytes, textOf } from "../bytes/bytes.ts";
-import { Fault } from "../fault.ts";
+import { badSignature, Fault } from "../fault.ts";
 import { type MessageContext, messageContext } from "../format/context.ts";
 import { inferMessage } from "../format/failure-message.ts";
 import type { Format } from "../format/format.ts";
 import { withAnyId } from "../format/leg.ts";
-import { type ResponseMessage, requestMessage, responseMessage } from "../format/message.ts";
+import { type ResponseMessage, responseMessage } from "../format/message.ts";
 import { openResponse } from "../format/pipeline.ts";
 import { objectIn, readFailure, readValue } from "../format/value.ts";
 import { Body } from "../http/body.ts";
@@ -13,7 +13,7 @@ import { isFailure } from "../http/status.ts";
 import { readsRequestBody } from "../template/parse.ts";
 import { requestState } from "../template/scope.ts";
 import { clientKeys } from "./keys.ts";
-import { type ClientOptions, explained, formatOf, varsOf } from "./options.ts";
+import { type ClientOptions, explained, formatOf, messageFrom, varsOf } from "./options.ts";
 
 /**
  * The format to open a response in, and its keys.
@@ -71,12 +71,8 @@ async function membersOf(
   { variables }: Format,
 ): Promise<Bytes | undefined> {
   if (!request || request.bodyUsed || !variables.some(readsRequestBody)) return undefined;
-  const facts = { method: request.method, url: new URL(request.url), headers: request.headers };
-  const message = requestMessage(
-    facts,
-    Body.of(new Uint8Array(await request.clone().arrayBuffer())),
-  );
-  return objectIn(message, messageContext({ peer: "worker", request: facts }));
+  const message = await messageFrom(request);
+  return objectIn(message, messageContext({ peer: "worker", request: message }));
 }
 
 /** For diagnosing a message: an observer of each step, and another time than now. */
@@ -115,14 +111,10 @@ export async function openTraced(
   const received = responseMessage(status, headers, Body.of(new Uint8Array(bytes)));
   // fetch follows a redirect unasked, and whoever made it chose which signed answer came back.
   if (format.signs && response.redirected) {
-    throw new Fault(
-      "bad_signature",
-      "fetch followed a redirect, and a redirect carries no signature",
-    );
+    throw badSignature("fetch followed a redirect, and a redirect carries no signature");
   }
   if (status < 200 || (status >= 300 && status < 400)) {
-    if (format.signs)
-      throw new Fault("bad_signature", `a ${status || "redirect"} carries no signature`);
+    if (format.signs) throw badSignature(`a ${status || "redirect"} carries no signature`);
     return { ...(await resultOf(received, context)), ok: false };
   }
   const { message, refusal } = await openResponse(format, received, context);

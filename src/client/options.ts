@@ -1,6 +1,10 @@
+import { cached } from "../cached.ts";
 import { Fault, isFault } from "../fault.ts";
 import type { Format } from "../format/format.ts";
 import { type FormatInput, Formats } from "../format/formats.ts";
+import { type RequestMessage, requestMessage } from "../format/message.ts";
+import { Body } from "../http/body.ts";
+import { headOf } from "../http/head.ts";
 import { unsetVar } from "../template/read-text.ts";
 import type { ClientKeys } from "./keys.ts";
 
@@ -23,18 +27,20 @@ export interface ClientOptions {
 const builtIn = new Formats();
 const withOwn = new WeakMap<object, Formats>();
 
-export function formatOf({ format, formats }: ClientOptions): Format {
-  if (!formats) return builtIn.require(format);
-  const table = withOwn.get(formats) ?? new Formats(formats);
-  withOwn.set(formats, table);
-  return table.require(format);
-}
+export const formatOf = ({ format, formats }: ClientOptions): Format =>
+  (formats ? cached(withOwn, formats, () => new Formats(formats)) : builtIn).require(format);
 
 export function varsOf({ variables }: Format, options: ClientOptions): Map<string, string> {
   const vars = new Map(Object.entries(options.vars ?? {}));
   const unset = unsetVar(variables, vars);
   if (unset) throw new TypeError(`vars.${unset}: it is missing, and the format needs it`);
   return vars;
+}
+
+/** A request as steps take it. They change its copy of the headers, and the request stays usable. */
+export async function messageFrom(request: Request): Promise<RequestMessage> {
+  const head = { ...headOf(request), headers: new Headers(request.headers) };
+  return requestMessage(head, Body.of(new Uint8Array(await request.clone().arrayBuffer())));
 }
 
 /** The client's user is its operator too, so the error's message holds the detail. */

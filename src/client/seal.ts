@@ -1,10 +1,8 @@
 import { messageContext } from "../format/context.ts";
-import { requestMessage } from "../format/message.ts";
 import { sealWholeRequest } from "../format/pipeline.ts";
-import { Body } from "../http/body.ts";
 import { requestState } from "../template/scope.ts";
 import { clientKeys } from "./keys.ts";
-import { type ClientOptions, explained, formatOf, varsOf } from "./options.ts";
+import { type ClientOptions, explained, formatOf, messageFrom, varsOf } from "./options.ts";
 
 /** What `new Request(url, request)` would keep, less the body, which it would take away. */
 const KEPT = [
@@ -21,16 +19,13 @@ const KEPT = [
 async function sealed(request: Request, options: ClientOptions): Promise<Request> {
   const format = formatOf(options);
   const vars = varsOf(format, options);
-  const headers = new Headers(request.headers);
+  const message = await messageFrom(request);
+  const { headers } = message;
   // The Worker takes ${requestId} from this header. Sent without need, it would cost a page a
   // CORS preflight.
   if (!headers.has("x-request-id") && format.variables.some(({ name }) => name === "requestId")) {
     headers.set("x-request-id", crypto.randomUUID());
   }
-  const message = requestMessage(
-    { method: request.method, url: new URL(request.url), headers },
-    Body.of(new Uint8Array(await request.clone().arrayBuffer())),
-  );
   const state = requestState({ id: headers.get("x-request-id") ?? undefined, vars });
 
   const keys = await clientKeys(format, "seal", options.keys ?? {});

@@ -1,4 +1,5 @@
 import { fromBase64 } from "../bytes/decode.ts";
+import { attempt } from "../fault.ts";
 import { toHex } from "./hex.ts";
 
 /** Takes off the quotes and escapes that a text gains in a .env file or a JSON string. */
@@ -7,15 +8,6 @@ export const unescaped = (pasted: string): string =>
     .trim()
     .replace(/^(["'])(.*)\1$/s, "$2")
     .replace(/\\+([rn]?)/g, (_, lineBreak) => (lineBreak ? "\n" : ""));
-
-/** What `read` gives, or undefined if it throws. */
-export function attempt<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
 
 /** A form of key that is not read here, and how to get the key out of it. */
 interface Container {

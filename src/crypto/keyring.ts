@@ -1,3 +1,4 @@
+import { cached } from "../cached.ts";
 import { KeyFault, messageOf } from "../fault.ts";
 import { isKeyedDigest, isSignature, SIGNATURES } from "./algorithms.ts";
 import type { Direction, KeyText, KeyUse, PublicHalf } from "./import.ts";
@@ -60,19 +61,6 @@ function unavailable(ref: KeyRef, why: string): never {
 const cacheKey = ({ algorithm, allowWeak, secret }: KeyUse, direction: Direction): string =>
   `${direction} ${algorithm} ${allowWeak} ${secret?.encoding} ${secret?.prefix ?? ""}`;
 
-function entryOf<K, V>(
-  map: { get(key: K): V | undefined; set(key: K, value: V): unknown },
-  key: K,
-  make: () => V,
-): V {
-  let value = map.get(key);
-  if (value === undefined) {
-    value = make();
-    map.set(key, value);
-  }
-  return value;
-}
-
 /** Reads secrets and imports each key once. It keeps no promise, so requests can share it. */
 export class Keyring {
   readonly #stored = new Map<string, { text: string; readAt: number }>();
@@ -125,7 +113,7 @@ export class Keyring {
     if (known) return known as T;
     const made = await make({ text, source }).catch((error) => unavailable(ref, messageOf(error)));
     if (this.#imported.size >= (this.#options.maxKeys ?? Infinity)) this.#imported.clear();
-    entryOf(this.#imported, text, () => new Map()).set(source + purpose, made);
+    cached(this.#imported, text, () => new Map()).set(source + purpose, made);
     return made;
   }
 
@@ -160,7 +148,7 @@ export class Keyring {
     if (exclusiveUse) {
       // A handler may choose a format that signs, which the policy does not show. The first use
       // wins.
-      const first = entryOf(this.#exclusiveUses, key.fingerprint, () => exclusiveUse);
+      const first = cached(this.#exclusiveUses, key.fingerprint, () => exclusiveUse);
       if (first !== exclusiveUse) unavailable(ref, NOT_BOTH);
     }
     return ref.id === undefined ? key : { ...key, id: ref.id };
@@ -181,7 +169,7 @@ export class Keyring {
     const keys: Key[] = [];
     for (const ref of refs) keys.push(await this.key(ref, use, direction, env));
     if (refs.every((ref) => "public" in ref))
-      entryOf(this.#publicLists, refs, () => new Map()).set(purpose, keys);
+      cached(this.#publicLists, refs, () => new Map()).set(purpose, keys);
     return keys;
   }
 
@@ -195,13 +183,13 @@ export class Keyring {
     direction: Direction,
     env: Bindings,
   ): Promise<readonly Key[]> {
-    const index = entryOf(this.#indexes, refs, () => groupedById(refs));
+    const index = cached(this.#indexes, refs, () => groupedById(refs));
     const [named, unnamed] = [index.get(id), index.get(undefined)];
     const found = named ? await this.keys(named, use, direction, env) : [];
     if (!unnamed) return found;
     // The id of these is their thumbprint, which is known once they are imported.
     const others = await this.keys(unnamed, use, direction, env);
-    const byThumbprint = entryOf(this.#byThumbprint, others, () => groupedById(others));
+    const byThumbprint = cached(this.#byThumbprint, others, () => groupedById(others));
     return [...found, ...(byThumbprint.get(id) ?? [])];
   }
 
@@ -217,6 +205,6 @@ function groupedById<T extends { id?: string | undefined }>(
   items: readonly T[],
 ): Map<string | undefined, T[]> {
   const groups = new Map<string | undefined, T[]>();
-  for (const item of items) entryOf(groups, item.id, (): T[] => []).push(item);
+  for (const item of items) cached(groups, item.id, (): T[] => []).push(item);
   return groups;
 }

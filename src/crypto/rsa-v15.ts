@@ -1,6 +1,8 @@
 // The paddings of PKCS#1 v1.5 that runtimes lack: browsers have neither, Node 20 refuses to decrypt
 // with it, and workerd tells bad padding by throwing. This module is imported on first use.
+
 import { type Bytes, concat, sameBytes, utf8 } from "../bytes/bytes.ts";
+import { attempt } from "../fault.ts";
 import { checkSize, MAX_RSA_SEGMENTS } from "./descriptor.ts";
 import { DIGESTS } from "./digests.ts";
 import { fromHex } from "./hex.ts";
@@ -34,11 +36,7 @@ export async function verifyMd5(key: Key, signature: Bytes, bytes: Bytes): Promi
   const rsa = await rawRsa(key);
   if (signature.length !== rsa.size) return false;
   const expected = await md5Block(rsa, bytes);
-  try {
-    return sameBytes(expected, rsa.withPublic(signature));
-  } catch {
-    return false;
-  }
+  return attempt(() => sameBytes(expected, rsa.withPublic(signature))) ?? false;
 }
 
 function randomFiller(length: number): Bytes {

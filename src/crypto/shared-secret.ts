@@ -1,6 +1,7 @@
 import { type Bytes, concat, utf8 } from "../bytes/bytes.ts";
 import { fromBase64 } from "../bytes/decode.ts";
-import { attempt, unescaped } from "./containers.ts";
+import { attempt } from "../fault.ts";
+import { unescaped } from "./containers.ts";
 import type { Algorithm } from "./descriptor.ts";
 import { DIGESTS } from "./digests.ts";
 import { fromHex, toHex } from "./hex.ts";

@@ -1,7 +1,9 @@
 // China's national algorithms: SM2 (GB/T 32918), SM3 and SM4. This module is imported on first use.
 // By its bare name, Node's bundlers get CommonJS, whose `require` fails in an ES module.
+
 import { sm2, sm3, sm4 } from "sm-crypto-v2/dist/index.mjs";
 import type { Bytes } from "../bytes/bytes.ts";
+import { attempt } from "../fault.ts";
 import { asDer, sideBySide } from "./der.ts";
 import { checkSize, MAX_SM_BYTES, MAX_SM2_CIPHER_BYTES, type SignOptions } from "./descriptor.ts";
 import { fromHex, toHex } from "./hex.ts";
@@ -56,12 +58,12 @@ export function sm2Verify(
   const numbers = sideBySide(signature);
   if (!numbers) return false;
   const digest = digestToSign(key, bytes, userId);
-  try {
-    return sm2.doVerifySignature(digest, toHex(numbers), halvesOf(key).publicHex, { hash: false });
-  } catch {
-    // s is out of range.
-    return false;
-  }
+  const { publicHex } = halvesOf(key);
+  // It throws where s is out of range.
+  return (
+    attempt(() => sm2.doVerifySignature(digest, toHex(numbers), publicHex, { hash: false })) ??
+    false
+  );
 }
 
 export function sm2Encrypt(key: Key, plain: Bytes): Bytes {
@@ -71,16 +73,12 @@ export function sm2Encrypt(key: Key, plain: Bytes): Bytes {
 
 function sm2DecryptBare(key: Key, sealed: Bytes): Bytes | undefined {
   if (sealed.length < C1C3_BYTES) return undefined;
-  try {
-    const plain = sm2.doDecrypt(toHex(sealed), halvesOf(key).privateHex, C1C3C2, {
-      output: "array",
-    });
-    // Where C3 does not match, the library gives a plain, empty array.
-    return plain instanceof Uint8Array ? (plain as Bytes) : undefined;
-  } catch {
-    // C1 is not a point of the curve.
-    return undefined;
-  }
+  // It throws where C1 is not a point of the curve.
+  const plain = attempt(() =>
+    sm2.doDecrypt(toHex(sealed), halvesOf(key).privateHex, C1C3C2, { output: "array" }),
+  );
+  // Where C3 does not match, the library gives a plain, empty array.
+  return plain instanceof Uint8Array ? (plain as Bytes) : undefined;
 }
 
 export function sm2Decrypt(key: Key, sealed: Bytes): Bytes {

@@ -1,6 +1,6 @@
 import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
 import { type Transformer, transform } from "../bytes/transformer.ts";
-import { Fault, isFault } from "../fault.ts";
+import { Fault, isFault, unsupportedBody } from "../fault.ts";
 import { Body } from "../http/body.ts";
 import { charsetOf, isAttachment, isJsonLines, mayBeData, typeOf } from "../http/media.ts";
 import type { Code } from "../http/outcome.ts";
@@ -62,8 +62,7 @@ async function filter(
 
   if (kind === "text" || hasNoContent(status)) return;
   if (kind === "json") return replace(await original.through(rules()), "json");
-  if (status === 206)
-    throw new Fault("unsupported_body", "fields cannot apply to a part of a body");
+  if (status === 206) throw unsupportedBody("fields cannot apply to a part of a body");
   if (kind !== "file" && isJsonLines(type)) {
     return replace(
       await (await withoutBoms(await utf8Body(message, context))).through(rules(true)),
@@ -74,20 +73,14 @@ async function filter(
   const value = kind !== "file" && mayBeData(type) && (await readData(message, context, rules));
   const attached = success && isAttachment(headers);
   if (!value || value.kind === "file" || (value.kind === "text" && attached)) {
-    throw new Fault(
-      "unsupported_body",
-      "fields apply only to JSON, and this is a file of another type",
-    );
+    throw unsupportedBody("fields apply only to JSON, and this is a file of another type");
   }
   if (value.kind === "json") return replace(value.body, attached ? "file" : "json");
   if (value.kind !== "text") return;
   // Text goes on in its own bytes, which a wrong charset may have disguised.
   if (hidesJson(value.body) || hidesJson(original)) throw unreadableJson();
   if (encoded && state === "original") {
-    throw new Fault(
-      "unsupported_body",
-      "the text did not open in originFormat, so fields cannot see inside it",
-    );
+    throw unsupportedBody("the text did not open in originFormat, so fields cannot see inside it");
   }
   if (!original.ended) replaceBody(message, await original.through(refuseObjects()), kind);
 }

@@ -123,7 +123,7 @@ export function takeVariable({ variables }: Message, name: string): string | und
 }
 
 /** Headers that describe one particular body. */
-const BODY_HEADERS = [
+export const BODY_HEADERS = [
   "content-length",
   "content-encoding",
   "content-digest",
@@ -131,7 +131,6 @@ const BODY_HEADERS = [
   "digest",
   "content-md5",
   "accept-ranges",
-  "waxseal-status",
 ];
 
 /** Gives a message another body, and drops the headers that described the old one. */
@@ -142,7 +141,8 @@ export function replaceBody(
   contentType?: string,
 ): void {
   const { headers, content } = message;
-  if (content.state === "original") for (const name of BODY_HEADERS) headers.delete(name);
+  if (content.state === "original")
+    for (const name of [...BODY_HEADERS, "waxseal-status"]) headers.delete(name);
   if (contentType) headers.set("content-type", contentType);
   if (message.type === "response" && hasNoContent(message.status) && !body.empty) {
     message.status = 200;

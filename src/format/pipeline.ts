@@ -1,5 +1,5 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import { Fault, isFault } from "../fault.ts";
+import { badSignature, Fault, isFault, unsupportedBody } from "../fault.ts";
 import { isBodiless } from "../http/head.ts";
 import { typeOf } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
@@ -27,7 +27,7 @@ export async function seal(
   context: MessageContext,
 ): Promise<void> {
   if (!format.passesFiles && typeOf(message.headers) === "text/event-stream") {
-    throw new Fault("unsupported_body", "an event stream cannot be signed, encrypted or encoded");
+    throw unsupportedBody("an event stream cannot be signed, encrypted or encoded");
   }
 
   for (const load of format.loaders) await load();
@@ -166,8 +166,7 @@ export async function sealWholeRequest(
   const { body } = message.content;
   if (!isBodiless(message.method)) return body.bufferedBytes();
   if (body.empty) return null;
-  throw new Fault(
-    "unsupported_body",
+  throw unsupportedBody(
     `${format.name} needs a body, and a ${message.method} has none. ` +
       "A signature in headers, such as signed-request, needs none",
   );
@@ -201,7 +200,7 @@ export async function openResponse(
     }
     // An event stream may never end, and no step can have sealed it.
     if (typeOf(headers) === "text/event-stream") {
-      throw new Fault("unsupported_body", "an event stream does not open");
+      throw unsupportedBody("an event stream does not open");
     }
     await wholeBody(message, context);
     await open(format, message, context);
@@ -214,6 +213,6 @@ export async function openResponse(
     if (!format.signs || error.code === "stale_message") {
       return { message: received, refusal: error };
     }
-    return { message: received, refusal: new Fault("bad_signature", error.detail) };
+    return { message: received, refusal: badSignature(error.detail) };
   }
 }

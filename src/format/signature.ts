@@ -6,9 +6,6 @@ import type { TemplateContext } from "../template/scope.ts";
 import { SENDER_VARIABLES, TIME_VARIABLES, VARIABLES } from "../template/variables.ts";
 import { type Message, setVariable } from "./message.ts";
 
-/** The fault for a message whose signature is missing, malformed or wrong. */
-export const badSignature = (detail: string): Fault => new Fault("bad_signature", detail);
-
 export const DEFAULT_TOLERANCE_SECONDS = 300;
 
 export const toleranceOption = option(

@@ -2,7 +2,7 @@ import { type Awaitable, whenReady } from "../awaitable.ts";
 import { type Bytes, sizeOf, textOf } from "../bytes/bytes.ts";
 import { byteOrderMark, charsetNamed, toUtf8 } from "../bytes/charset.ts";
 import { type Transformer, transform } from "../bytes/transformer.ts";
-import { Fault, isFault } from "../fault.ts";
+import { attempt, Fault, isFault } from "../fault.ts";
 import { Body } from "../http/body.ts";
 import {
   BYTES_TYPE,
@@ -15,9 +15,9 @@ import {
   typeOf,
 } from "../http/media.ts";
 import { hasNoContent, isFailure } from "../http/status.ts";
-import { checkJson } from "../json/scan/check.ts";
+import { checkedJson, checkJson } from "../json/scan/check.ts";
 import { checkText } from "../json/scan/quote.ts";
-import { isSpace, OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
+import { isSpace, leadingBlanks, OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
 import { type MessageContext, wholeBody } from "./context.ts";
 import { hasFailed, type Message, replaceBody, statusOf } from "./message.ts";
 
@@ -104,12 +104,7 @@ function converted(body: Body, declared: string): Awaitable<Body> {
 export function withoutBoms(text: Body): Body | Promise<Body> {
   if (text.firstByte(isSpace) !== 0xef) return text;
   const bytes = text.bufferedBytes();
-  let end = 0;
-  for (let at = 0; ; ) {
-    if (isSpace(bytes[at])) at++;
-    else if (bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf) end = at += 3;
-    else return text.through(skip(end));
-  }
+  return text.through(skip(bytes.subarray(0, leadingBlanks(bytes)).lastIndexOf(0xbf) + 1));
 }
 
 /** Whether the status and headers alone make the body a file. */
@@ -235,21 +230,9 @@ export async function objectIn(
   }
 }
 
-function passes(check: Transformer, bytes: Bytes): boolean {
-  try {
-    transform(check, bytes);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 /** Gives a message the bytes that a step decoded. Their Content-Type was lost, so it is guessed. */
 export function setDecodedBody(message: Message, bytes: Bytes): void {
-  const type = passes(checkJson(), bytes)
-    ? JSON_TYPE
-    : passes(checkText(), bytes)
-      ? TEXT_TYPE
-      : BYTES_TYPE;
+  const isText = (): unknown => attempt(() => transform(checkText(), bytes));
+  const type = checkedJson(bytes) ? JSON_TYPE : isText() ? TEXT_TYPE : BYTES_TYPE;
   replaceBody(message, Body.of(bytes), "unchecked", type);
 }

@@ -1,5 +1,6 @@
-import { type Bytes, utf8 } from "../bytes/bytes.ts";
-import { Fault } from "../fault.ts";
+import type { Bytes } from "../bytes/bytes.ts";
+import { unsupportedBody } from "../fault.ts";
+import { NO_MEMBERS } from "../json/object/object.ts";
 import { OPEN_OBJECT } from "../json/scan/tokens.ts";
 import { inferMessage } from "./failure-message.ts";
 import { becomeProblem, hasFailed, type Message } from "./message.ts";
@@ -25,8 +26,8 @@ export async function objectToWrite(
     await inferMessage(message, context);
     return becomeProblem(message).content.body.bufferedBytes();
   }
-  if (value.kind === "empty") return utf8("{}");
+  if (value.kind === "empty") return NO_MEMBERS;
   if (isObject(value)) return value.body.whole(context.maxBufferBytes);
   const what = value.kind === "file" ? "not labelled as JSON" : "another value";
-  throw new Fault("unsupported_body", `${syntax} can hold only a JSON object, and this is ${what}`);
+  throw unsupportedBody(`${syntax} can hold only a JSON object, and this is ${what}`);
 }

@@ -1,4 +1,5 @@
 import type { Awaitable } from "../awaitable.ts";
+import { cached } from "../cached.ts";
 import type { Fault } from "../fault.ts";
 import type { LegKeys, MessageContext, Observer } from "../format/context.ts";
 import { messageContext, NO_KEYS } from "../format/context.ts";
@@ -8,7 +9,7 @@ import type { TimedSignature } from "../format/pipeline.ts";
 import { startsAsJson } from "../format/value.ts";
 import type { Body, BodyOwner } from "../http/body.ts";
 import { budgetBytes } from "../http/budget.ts";
-import type { RequestHead } from "../http/head.ts";
+import { headOf, type RequestHead } from "../http/head.ts";
 import { isJson, mayBeData, typeOf } from "../http/media.ts";
 import { MemoryShare } from "../http/memory-share.ts";
 import { isFailure } from "../http/status.ts";
@@ -87,7 +88,7 @@ export interface Arrival {
 
 export const arrivalOf = (request: Request, id: string): Arrival => ({
   request,
-  head: { method: request.method, url: new URL(request.url), headers: request.headers },
+  head: headOf(request),
   id,
 });
 
@@ -173,10 +174,9 @@ export class Exchange implements BodyOwner {
     const leg = this.plan.legs[setting];
     if (leg.needs.length === 0) return NO_KEYS;
     const { host, route, policy } = this;
-    const keys =
-      this.#keys.get(leg) ?? routeKeys(leg, host.keysOf(route), policy.keyring, host.env);
-    this.#keys.set(leg, keys);
-    return keys;
+    return cached(this.#keys, leg, () =>
+      routeKeys(leg, host.keysOf(route), policy.keyring, host.env),
+    );
   }
 
   /** A context for one message on this leg. Each has its own time and nonce, unless it is `given`. */

@@ -1,5 +1,5 @@
 import { textOf } from "../bytes/bytes.ts";
-import { Fault } from "../fault.ts";
+import { unsupportedBody } from "../fault.ts";
 import type { MessageContext } from "../format/context.ts";
 import { envelopeIn } from "../format/facts.ts";
 import { inferMessage } from "../format/failure-message.ts";
@@ -60,10 +60,7 @@ function bypassFormat(reply: Reply, exchange: Exchange): Reply {
     const { webSocket } = reply.upgrade;
     webSocket?.accept();
     webSocket?.close(1008);
-    throw new Fault(
-      "unsupported_body",
-      "a WebSocket's messages cannot be signed, encrypted or filtered",
-    );
+    throw unsupportedBody("a WebSocket's messages cannot be signed, encrypted or filtered");
   }
   if (reply.status === 304 && caching.changes) {
     const tag = reply.headers.get("etag");

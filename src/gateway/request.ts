@@ -2,7 +2,7 @@
 
 import type { Awaitable } from "../awaitable.ts";
 import { type Bytes, NO_BYTES, sizeOf } from "../bytes/bytes.ts";
-import { Fault, isFault } from "../fault.ts";
+import { badRequest, isFault } from "../fault.ts";
 import { changesBody } from "../format/facts.ts";
 import { type RequestMessage, replaceBody, requestMessage } from "../format/message.ts";
 import { type Opening, open, precheck, type TimedSignature } from "../format/pipeline.ts";
@@ -87,7 +87,7 @@ async function opened(request: Inbound, exchange: Exchange): Promise<Inbound> {
 
       const body = message.content.body.bufferedBytes();
       if (isBodiless(message.method) && body.length > 0) {
-        throw new Fault("bad_request", `a ${message.method} cannot pass an opened body on`);
+        throw badRequest(`a ${message.method} cannot pass an opened body on`);
       }
       keepSignedHeaders(message.headers, opening);
       state.members = opening.members;
@@ -175,7 +175,7 @@ export const filterRequest: Layer = ({ requestFields: fields }, next) => {
         await upload.readInto(message);
         if (message.content.body.empty) return [withBody(message, NO_BYTES, exchange)];
         if (isBodiless(message.method)) {
-          throw new Fault("bad_request", `a ${message.method} cannot pass a filtered body on`);
+          throw badRequest(`a ${message.method} cannot pass a filtered body on`);
         }
         const text = await withoutBoms(await utf8Body(message, exchange.context("requestFormat")));
         const json = await text.through(fields.filter({ success: true, lines: false }));

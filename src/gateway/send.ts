@@ -1,5 +1,6 @@
 import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { asFault, type Fault } from "../fault.ts";
+import { BODY_HEADERS } from "../format/message.ts";
 import { MAX_JOINED_BYTES } from "../http/body.ts";
 import { acceptsCodings } from "../http/codings.ts";
 import { canDecompress } from "../http/decompress.ts";
@@ -10,16 +11,6 @@ import { contentOf, type OnEnd, pipeOf, streamOf } from "../http/stream.ts";
 import type { Arrival, Ending, Exchange, Host } from "./exchange.ts";
 import type { Reply } from "./messages.ts";
 import type { WorkerResponseInit } from "./workers.ts";
-
-const OF_COMPRESSED_BYTES = [
-  "content-encoding",
-  "content-length",
-  "content-digest",
-  "repr-digest",
-  "digest",
-  "content-md5",
-  "accept-ranges",
-];
 
 /**
  * The origin's own stream, if the body can pass without entering JavaScript. An unchanged body
@@ -37,7 +28,7 @@ function untouchedStream(
   const isRead = !stream && !(request.method === "HEAD" && body.empty);
   if (!isRead && (status === 206 || !canDecompress(coding) || acceptsCodings(request, coding)))
     return stream;
-  for (const name of OF_COMPRESSED_BYTES) headers.delete(name);
+  for (const name of BODY_HEADERS) headers.delete(name);
   // The runtime decompresses these two itself, once no header asks it to compress them again.
   return coding === "gzip" || coding === "br" ? stream : undefined;
 }

@@ -1,3 +1,4 @@
+import { cached } from "../cached.ts";
 import type { Route } from "../policy/route.ts";
 import type { Exchange, Layer, Send } from "./exchange.ts";
 import { respondWithFailure } from "./failure.ts";
@@ -54,8 +55,4 @@ function compileRoute(route: Route): Serve {
 const compiled = new WeakMap<Route, Serve>();
 
 /** Serves one request. Its route is compiled when the first request takes it. */
-export function serve(exchange: Exchange): Promise<Response> {
-  const { route } = exchange;
-  if (!compiled.has(route)) compiled.set(route, compileRoute(route));
-  return (compiled.get(route) as Serve)(exchange);
-}
+export const serve: Serve = (exchange) => cached(compiled, exchange.route, compileRoute)(exchange);

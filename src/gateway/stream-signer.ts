@@ -1,4 +1,5 @@
 import type { KeyObject } from "node:crypto";
+import { cached } from "../cached.ts";
 import type { Signer } from "../crypto/algorithms.ts";
 import type { SignatureAlgorithm } from "../crypto/descriptor.ts";
 import { type Key, webKeyOf } from "../crypto/key.ts";
@@ -11,8 +12,7 @@ export function streamSigner(algorithm: SignatureAlgorithm, key: Key): Signer {
   const node = nodeCrypto();
   if (!node) throw new Error("signing a large body needs the compatibility flag nodejs_compat");
   const signing = node.createSign(algorithm.incrementalHash as string);
-  const keyObject = keyObjects.get(webKeyOf(key)) ?? node.KeyObject.from(webKeyOf(key));
-  keyObjects.set(webKeyOf(key), keyObject);
+  const keyObject = cached(keyObjects, webKeyOf(key), (web) => node.KeyObject.from(web));
   return {
     update: (chunk) => void signing.update(chunk),
     finish: () => new Uint8Array(signing.sign(keyObject)),

@@ -1,7 +1,7 @@
 import type { Transform } from "node:stream";
 import type { Zlib } from "node:zlib";
 import type { Bytes } from "../bytes/bytes.ts";
-import { Fault, isFault } from "../fault.ts";
+import { isFault, unsupportedBody } from "../fault.ts";
 import { Body } from "./body.ts";
 import { SMALL_BYTES } from "./budget.ts";
 import { codingsIn } from "./codings.ts";
@@ -81,8 +81,7 @@ class DecompressingSource extends ChunkSource {
       const first = await this.#source.read(SMALL_READ_BYTES);
       if (!first) return undefined;
       if (!this.#decoder)
-        throw new Fault(
-          "unsupported_body",
+        throw unsupportedBody(
           `the Content-Encoding is not up to ${MAX_CODINGS} of gzip, br, deflate and zstd`,
         );
       // On demand, since loading it would add a fifth to every isolate's start-up.

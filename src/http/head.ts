@@ -5,6 +5,12 @@ export interface RequestHead {
   headers: Headers;
 }
 
+export const headOf = ({ method, url, headers }: Request): RequestHead => ({
+  method,
+  url: new URL(url),
+  headers,
+});
+
 export const isBodiless = (method: string): boolean => method === "GET" || method === "HEAD";
 
 /** The `Content-Length`, if there is a valid one. */

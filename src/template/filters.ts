@@ -3,7 +3,7 @@ import { decode } from "../bytes/decode.ts";
 import { ENCODINGS, type Encoding, encodeToText } from "../bytes/encode.ts";
 import { DIGESTS, type Digest } from "../crypto/digests.ts";
 import { minifyJson } from "../json/scan/check.ts";
-import { isSpace } from "../json/scan/tokens.ts";
+import { leadingBlanks } from "../json/scan/tokens.ts";
 import type { Scope } from "./scope.ts";
 import { compileTimePattern } from "./time-pattern.ts";
 import { asBytes, asText, isAbsent, type Value } from "./value.ts";
@@ -72,17 +72,9 @@ export function numberIn(text: string): Bytes | undefined {
   return digits ? utf8(`${sign ?? ""}${digits.replace(/^0+(?=\d)/, "")}`) : undefined;
 }
 
-/** Less the whitespace and byte-order marks that may stand before JSON. */
-function withoutLeadingBoms(bytes: Bytes): Bytes {
-  for (let at = 0; ; ) {
-    if (isSpace(bytes[at])) at++;
-    else if (bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf) at += 3;
-    else return bytes.subarray(at);
-  }
-}
-
 function minified(value: Value): Bytes {
-  const bytes = withoutLeadingBoms(asBytes(value));
+  const padded = asBytes(value);
+  const bytes = padded.subarray(leadingBlanks(padded));
   // Protocols that sign a minified body sign nothing for a request that has none.
   return bytes.length === 0 ? bytes : minifyJson(bytes);
 }

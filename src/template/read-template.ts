@@ -1,5 +1,6 @@
 import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
 import { transform } from "../bytes/transformer.ts";
+import { attempt } from "../fault.ts";
 import {
   firstName,
   isNull,
@@ -74,13 +75,8 @@ const isContainer = (json: Bytes): boolean => json[0] === OPEN_OBJECT || json[0]
 
 /** The object or array that a string spells out, as a form's field may. Else the JSON as it is. */
 export function unquotedIfContainer(json: Bytes): Bytes {
-  if (json[0] !== QUOTE) return json;
-  try {
-    const inside = transform(checkJson(), utf8(unquoted(json)));
-    return isContainer(inside) ? inside : json;
-  } catch {
-    return json;
-  }
+  const inside = json[0] === QUOTE && attempt(() => transform(checkJson(), utf8(unquoted(json))));
+  return inside && isContainer(inside) ? inside : json;
 }
 
 const withVars = (text: TextTemplate, { scope }: Reader): TextTemplate =>

@@ -1,3 +1,4 @@
+import { cached } from "../cached.ts";
 import type { JsonTemplate, ObjectTemplate } from "./json-template.ts";
 import { type TextTemplate, type Variable, variablesIn } from "./parse.ts";
 import type { Scope } from "./scope.ts";
@@ -109,12 +110,11 @@ const layouts = new WeakMap<JsonTemplate, Layout>();
 function layoutOf(template: JsonTemplate): Layout {
   const layout: Layout = { before: [], bodyAs: "value" };
   addNode(layout, template);
-  layouts.set(template, layout);
   return layout;
 }
 
 export function renderJson(template: JsonTemplate, scope: Scope): Rendered {
-  const { before, after, bodyAs, spread } = layouts.get(template) ?? layoutOf(template);
+  const { before, after, bodyAs, spread } = cached(layouts, template, layoutOf);
   return {
     before: fill(before, scope),
     after: after && fill(after, scope),

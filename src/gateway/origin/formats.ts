@@ -1,4 +1,4 @@
-import { Fault, isFault } from "../../fault.ts";
+import { Fault, isFault, unsupportedBody } from "../../fault.ts";
 import type { MessageContext } from "../../format/context.ts";
 import { hidesJson, refuseObjects, unreadableJson } from "../../format/fields.ts";
 import type { ResponseMessage } from "../../format/message.ts";
@@ -74,7 +74,7 @@ async function readAsText(
 ): Promise<void> {
   const { body, state } = reply.content;
   if (fields && state === "original" && originFormat.disguisesMembers) {
-    throw new Fault("unsupported_body", "the text did not open, so fields cannot see inside it");
+    throw unsupportedBody("the text did not open, so fields cannot see inside it");
   }
   let text = await (await utf8Body(reply, context)).through(checkText());
   if (fields && (hidesJson(text) || hidesJson(body))) throw unreadableJson();

@@ -1,6 +1,8 @@
 // Members of a whole, checked object, addressed by a path of names such as ["order", "id"].
+
 import { type Bytes, concat, utf8 } from "../../bytes/bytes.ts";
-import { Fault } from "../../fault.ts";
+import { cached } from "../../cached.ts";
+import { unsupportedBody } from "../../fault.ts";
 import { OPEN_OBJECT } from "../scan/tokens.ts";
 import {
   allMembers,
@@ -19,7 +21,7 @@ export function memberAt(json: Bytes, path: MemberPath): Bytes | undefined {
   for (const name of path) {
     if (value[0] !== OPEN_OBJECT) return undefined;
     const [member, again] = findMembers(value, [name]);
-    if (again) throw new Fault("unsupported_body", `the body repeats the member "${name}"`);
+    if (again) throw unsupportedBody(`the body repeats the member "${name}"`);
     if (!member) return undefined;
     value = memberValue(value, member);
   }
@@ -47,9 +49,7 @@ export function assemble(values: readonly (readonly [MemberPath, Bytes])[]): Byt
   if (whole) return whole[1];
   const byName = new Map<string, [MemberPath, Bytes][]>();
   for (const [[name = "", ...rest], json] of values) {
-    const inside = byName.get(name) ?? [];
-    inside.push([rest, json]);
-    byName.set(name, inside);
+    cached(byName, name, (): [MemberPath, Bytes][] => []).push([rest, json]);
   }
   return objectOf([...byName].map(([name, inside]) => [name, assemble(inside)]));
 }

@@ -104,22 +104,15 @@ export const isNull = (json: Bytes): boolean => json[0] === 0x6e;
 export const repeatsName = (members: readonly Member[]): boolean =>
   new Set(members.map(({ name }) => name)).size < members.length;
 
-const [OPEN, CLOSE] = [utf8("{"), utf8("}")];
+export const [OPENING_BRACE, CLOSING_BRACE, NO_MEMBERS] = [utf8("{"), utf8("}"), utf8("{}")];
 
-/** An object with only some of its members, each with its own bytes. */
-export const withMembers = (object: Bytes, take: (name: string) => boolean): Bytes =>
-  concat([OPEN, transform(innerMembers(take), object), CLOSE]);
+/** An object with only the members that `take` accepts, each with its own bytes. See `innerMembers`. */
+export const withMembers = (object: Bytes, take: (name: string) => boolean, names?: Names): Bytes =>
+  concat([OPENING_BRACE, transform(innerMembers(take, names), object), CLOSING_BRACE]);
 
 /** An object less every member that has one of the names. The others keep their bytes. */
 export const withoutMembers = (object: Bytes, names: Names): Bytes =>
-  concat([
-    OPEN,
-    transform(
-      innerMembers(() => false, names),
-      object,
-    ),
-    CLOSE,
-  ]);
+  withMembers(object, () => false, names);
 
 /**
  * An object less one member and one comma: the comma before it, or for the first member all up to

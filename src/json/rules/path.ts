@@ -1,3 +1,5 @@
+import { attempt } from "../../fault.ts";
+
 /** One step of a path. `select` is a member's name, an item's index, or null for every child. */
 export interface PathStep {
   select: string | number | null;
@@ -14,12 +16,8 @@ function unquote(quoted: string): string | undefined {
   const inner = quoted
     .slice(1, -1)
     .replace(/\\.|"/g, (found) => (found === "\\'" ? "'" : found === '"' ? '\\"' : found));
-  try {
-    const name = JSON.parse(`"${inner}"`) as string;
-    return name.isWellFormed() ? name : undefined;
-  } catch {
-    return undefined;
-  }
+  const name = attempt((): string => JSON.parse(`"${inner}"`));
+  return name?.isWellFormed() ? name : undefined;
 }
 
 /** Reads the part of JSONPath (RFC 9535) that can be decided while a document streams by. */

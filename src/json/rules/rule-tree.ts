@@ -1,6 +1,7 @@
 // One set of field rules as trees of their paths. Paths share their common beginnings, so a member
 // is looked up once however many rules there are.
 
+import { cached } from "../../cached.ts";
 import { NameTable } from "../scan/name-table.ts";
 import type { Case } from "./case.ts";
 import { bothMasks, compileMask, type Mask, type MaskRule } from "./mask.ts";
@@ -80,8 +81,7 @@ export class PathNode {
     }
     if (typeof select === "number") {
       this.items ??= new Map();
-      if (!this.items.has(select)) this.items.set(select, new PathNode(this.tree, reach));
-      return this.items.get(select) as PathNode;
+      return cached(this.items, select, () => new PathNode(this.tree, reach));
     }
     this.members ??= new NameTable(this.tree.ignoreCase);
     const known = this.members.get(select);
@@ -119,11 +119,9 @@ const built = new WeakMap<FieldRules, PathNode[]>();
 
 /** The roots of a set's trees. Throws for a path that `parsePath` refuses. */
 export function treesOf(set: FieldRules): readonly PathNode[] {
-  let roots = built.get(set);
-  if (!roots) {
-    const { keep, ignoreCase = false } = set;
-    roots = [otherTree(set, ignoreCase), ...(keep ? [keepTree(keep, ignoreCase)] : [])];
-    built.set(set, roots);
-  }
-  return roots;
+  const { keep, ignoreCase = false } = set;
+  return cached(built, set, () => [
+    otherTree(set, ignoreCase),
+    ...(keep ? [keepTree(keep, ignoreCase)] : []),
+  ]);
 }

@@ -1,8 +1,9 @@
 import { NO_TOKENS } from "#kernel/codes";
 import type { Bytes } from "../../bytes/bytes.ts";
 import { type Transformer, transform } from "../../bytes/transformer.ts";
+import { attempt } from "../../fault.ts";
 import { Scanner } from "./scanner.ts";
-import { isSpace, QUOTE } from "./tokens.ts";
+import { BACKSLASH, isSpace, QUOTE } from "./tokens.ts";
 
 export { MAX_DEPTH } from "#kernel/codes";
 
@@ -25,7 +26,9 @@ export function checkJson(): Transformer {
   };
 }
 
-const BACKSLASH = 0x5c;
+/** The bytes as checked and trimmed JSON, or undefined if they are not JSON. */
+export const checkedJson = (bytes: Bytes): Bytes | undefined =>
+  attempt(() => transform(checkJson(), bytes));
 
 /**
  * One JSON document less the whitespace between its tokens. Every other byte stays as it is.

@@ -1,7 +1,7 @@
 import type { Bytes } from "../../bytes/bytes.ts";
-import { isSpace, OPEN_OBJECT, QUOTE } from "./tokens.ts";
+import { BACKSLASH, COLON, isSpace, OPEN_OBJECT, QUOTE } from "./tokens.ts";
 
-const [AMPERSAND, COLON, SEMICOLON, BACKSLASH] = [0x26, 0x3a, 0x3b, 0x5c];
+const [AMPERSAND, SEMICOLON] = [0x26, 0x3b];
 
 /** Whitespace, the bytes of byte-order marks, and the zeros of UTF-16 and UTF-32. */
 export const isPadding = (byte: number): boolean =>

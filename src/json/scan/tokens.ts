@@ -1,10 +1,20 @@
 import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 
-export const [QUOTE, OPEN_ARRAY, OPEN_OBJECT] = [0x22, 0x5b, 0x7b];
+export const [QUOTE, COMMA, COLON, BACKSLASH] = [0x22, 0x2c, 0x3a, 0x5c];
+export const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];
 
 export const isSpace = (byte: number | undefined): boolean =>
   byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
+
+/** The length of the whitespace and byte-order marks that may stand before JSON. */
+export function leadingBlanks(bytes: Bytes): number {
+  for (let at = 0; ; ) {
+    if (isSpace(bytes[at])) at++;
+    else if (bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf) at += 3;
+    else return at;
+  }
+}
 
 /** The exact bytes of each item of an array that is known to be valid. */
 export function listItems(array: Bytes, limit = Number.POSITIVE_INFINITY): Bytes[] {
@@ -13,7 +23,7 @@ export function listItems(array: Bytes, limit = Number.POSITIVE_INFINITY): Bytes
   for (let at = 1; at < array.length && items.length < limit; at++) {
     const byte = array[at] as number;
     if (isSpace(byte)) continue;
-    if (depth === 0 && (byte === 0x2c || byte === 0x5d)) {
+    if (depth === 0 && (byte === COMMA || byte === CLOSE_ARRAY)) {
       if (start >= 0) items.push(array.subarray(start, end));
       start = -1;
       continue;
@@ -22,7 +32,7 @@ export function listItems(array: Bytes, limit = Number.POSITIVE_INFINITY): Bytes
     if (byte === QUOTE)
       for (at++; at < array.length && array[at] !== QUOTE; at++) at += array[at] === 0x5c ? 1 : 0;
     else if (byte === OPEN_ARRAY || byte === OPEN_OBJECT) depth++;
-    else if (byte === 0x5d || byte === 0x7d) depth--;
+    else if (byte === CLOSE_ARRAY || byte === CLOSE_OBJECT) depth--;
     end = at + 1;
   }
   return items;
@@ -42,7 +52,7 @@ export function nameAt(bytes: Bytes, start: number, end: number): string {
     for (let at = start + 1; ; at++) {
       if (at === end - 1) return name;
       const byte = bytes[at] as number;
-      if (byte >= 0x80 || byte === 0x5c) break;
+      if (byte >= 0x80 || byte === BACKSLASH) break;
       name += String.fromCharCode(byte);
     }
   }

@@ -5,7 +5,7 @@ import type { Leg } from "../../format/leg.ts";
 import { arrivalOf, Exchange, type Host } from "../../gateway/exchange.ts";
 import { fetchReply } from "../../gateway/origin/fetch.ts";
 import { serve } from "../../gateway/serve.ts";
-import { isBodiless, type RequestHead } from "../../http/head.ts";
+import { headOf, isBodiless, type RequestHead } from "../../http/head.ts";
 import { hasNoContent } from "../../http/status.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { routeKeys } from "../../policy/keys.ts";
@@ -129,7 +129,7 @@ export async function simulate(
     const request = new Request(target, init);
     const { headers } = request;
     const body = new Uint8Array(await request.arrayBuffer());
-    const asked = { method: request.method, url: new URL(request.url), headers };
+    const asked = headOf(request);
     originRequest = { ...asked, body };
     record("origin request", { status: 200, headers, body }, `${request.method} ${request.url}`);
     if (fails === "timeout")

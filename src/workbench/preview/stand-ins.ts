@@ -1,3 +1,4 @@
+import { cached } from "../../cached.ts";
 import { ALGORITHMS } from "../../crypto/algorithms.ts";
 import { DIGEST_PREFIX, type Keyring } from "../../crypto/keyring.ts";
 import { messageOf } from "../../fault.ts";
@@ -45,9 +46,7 @@ export class StandIns {
     const role = roleIn(this.keys, need);
     const { keyType: type } = ALGORITHMS[use.algorithm];
     const name = `${DIGEST_PREFIX}throwaway ${role} ${type}`;
-    const making = made.get(name) ?? generateKey(type);
-    made.set(name, making);
-    const { secret, publicKey } = await making;
+    const { secret, publicKey } = await cached(made, name, () => generateKey(type));
     this.env[name] = secret;
     // A message that names its key needs an id, and a shared secret has none of its own.
     const id = this.keys[role]?.[0]?.id ?? (step.facts.keyChoice && "preview");

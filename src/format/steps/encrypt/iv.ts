@@ -1,7 +1,7 @@
 import { type Bytes, NO_BYTES, utf8 } from "../../../bytes/bytes.ts";
 import type { Cipher } from "../../../crypto/algorithms.ts";
 import { randomBytes, randomCharacters } from "../../../crypto/random.ts";
-import { Fault } from "../../../fault.ts";
+import { badRequest } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { about, help } from "../../../schema/options.ts";
@@ -42,7 +42,7 @@ const carried = ({ ivBytes, authenticated }: Cipher): IvSource => ({
     const iv = utf8(takeVariable(message, "iv") ?? "");
     const longest = authenticated ? MAX_GCM_IV_BYTES : ivBytes;
     if (iv.length >= ivBytes && iv.length <= longest) return iv;
-    throw new Fault("bad_request", `the carried IV has ${iv.length} bytes, not ${ivBytes}`);
+    throw badRequest(`the carried IV has ${iv.length} bytes, not ${ivBytes}`);
   },
 });
 

@@ -9,7 +9,7 @@ import { type Cipher, cipherNamed } from "../../../crypto/algorithms.ts";
 import type { Key } from "../../../crypto/key.ts";
 import { randomBytes, randomCharacters } from "../../../crypto/random.ts";
 import { keyFromBytes, keySizesOf } from "../../../crypto/shared-secret.ts";
-import { Fault, messageOf } from "../../../fault.ts";
+import { badRequest, messageOf } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
@@ -56,7 +56,7 @@ function fromBase64(text: string): Bytes {
   try {
     return decode(["base64"], utf8(text));
   } catch (error) {
-    throw new Fault("bad_request", `the session key: ${messageOf(error)}`);
+    throw badRequest(`the session key: ${messageOf(error)}`);
   }
 }
 
@@ -89,12 +89,12 @@ export function compileSession(
     },
     take(message) {
       const text = takeVariable(message, "sessionKey");
-      if (!text) throw new Fault("bad_request", `no session key in ${header ?? "the message"}`);
+      if (!text) throw badRequest(`no session key in ${header ?? "the message"}`);
       // Whoever gets the plain body would take this header to mean that it is still encrypted.
       if (header) message.headers.delete(header);
       const encrypted = fromBase64(text);
       if (encrypted.length <= MAX_ENCRYPTED_KEY_BYTES) return encrypted;
-      throw new Fault("bad_request", `the session key is over ${MAX_ENCRYPTED_KEY_BYTES} bytes`);
+      throw badRequest(`the session key is over ${MAX_ENCRYPTED_KEY_BYTES} bytes`);
     },
     async decrypt(encrypted, ours) {
       const written = await keyCipher.decrypt(ours, encrypted);

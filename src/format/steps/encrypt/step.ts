@@ -2,7 +2,7 @@ import { type Bytes, concat, utf8 } from "../../../bytes/bytes.ts";
 import { transform } from "../../../bytes/transformer.ts";
 import { type Cipher, cipherNamed } from "../../../crypto/algorithms.ts";
 import type { Key } from "../../../crypto/key.ts";
-import { Fault } from "../../../fault.ts";
+import { badRequest } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import { BYTES_TYPE } from "../../../http/media.ts";
 import { checkJson } from "../../../json/scan/check.ts";
@@ -147,8 +147,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
         decrypt,
       );
       if (!plain) {
-        const detail = `${algorithm} does not decrypt it: another key, or changed bytes`;
-        throw new Fault("bad_request", detail);
+        throw badRequest(`${algorithm} does not decrypt it: another key, or changed bytes`);
       }
       setDecodedBody(message, plain);
     },

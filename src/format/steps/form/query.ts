@@ -2,7 +2,7 @@
 // wire, and on the plain side too.
 
 import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
-import { Fault } from "../../../fault.ts";
+import { badRequest } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import { isBodiless } from "../../../http/head.ts";
 import { JSON_TYPE } from "../../../http/media.ts";
@@ -43,8 +43,7 @@ export async function objectToQuery(
   if (!message.content.body.empty) {
     const object = await objectIn(message, context);
     if (!object) {
-      throw new Fault(
-        "bad_request",
+      throw badRequest(
         `a ${message.method} passes its opened body on as the query, which takes an object`,
       );
     }

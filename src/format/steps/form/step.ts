@@ -1,6 +1,6 @@
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { asciiCompatible } from "../../../bytes/charset.ts";
-import { Fault } from "../../../fault.ts";
+import { badRequest, badSignature } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import { isBodiless } from "../../../http/head.ts";
 import { charsetOf, FORM_TYPE, JSON_TYPE, typeOf } from "../../../http/media.ts";
@@ -9,7 +9,6 @@ import { help, option } from "../../../schema/options.ts";
 import { wholeBody } from "../../context.ts";
 import type { Link } from "../../link.ts";
 import { type Message, type RequestMessage, replaceBody, updateContent } from "../../message.ts";
-import { badSignature } from "../../signature.ts";
 import { defineStep, type StepEnv } from "../../step.ts";
 import { objectToWrite } from "../../whole-object.ts";
 import { dropBody, queryOf, setQuery } from "./query.ts";
@@ -61,7 +60,7 @@ function assertLooksLikeForm(body: Bytes, type: string): void {
   const isOtherSyntax = /^\s*[{<]/.test(textOf(body.subarray(0, 64)));
   const hasFields = body.length === 0 || body.includes(EQUALS) || type === FORM_TYPE;
   if (isOtherSyntax || !hasFields || type.startsWith("multipart/")) {
-    throw new Fault("bad_request", "not a form: the body is not name=value pairs");
+    throw badRequest("not a form: the body is not name=value pairs");
   }
 }
 

@@ -1,6 +1,7 @@
 import { type Bytes, concat, utf8 } from "../../../bytes/bytes.ts";
 import { decoderFor } from "../../../bytes/charset.ts";
-import { Fault } from "../../../fault.ts";
+import { hexByte, withoutFinalLineBreaks } from "../../../bytes/decode.ts";
+import { badRequest, Fault, unsupportedBody } from "../../../fault.ts";
 import {
   allMembers,
   isNull,
@@ -40,14 +41,7 @@ interface Unescaped {
   fields: { start: number; middle: number; end: number }[];
 }
 
-const notForm = (why: string): Fault => new Fault("bad_request", `not a form: ${why}`);
-
-function hexDigit(code = 0): number {
-  if (code >= 0x30 && code <= 0x39) return code - 0x30;
-  const letter = code | 0x20;
-  if (letter >= 0x61 && letter <= 0x66) return letter - 0x57;
-  throw notForm("a % is not followed by two hex digits");
-}
+const BAD_ESCAPE = "not a form: a % is not followed by two hex digits";
 
 const isControl = (byte: number): boolean =>
   byte < SPACE && byte !== 0x09 && byte !== 0x0a && byte !== 0x0d;
@@ -67,19 +61,12 @@ function unescapeFields(form: Bytes): Unescaped {
       middle = -1;
     } else if (byte === EQUALS && middle < 0) middle = size;
     else if (byte === PLUS) byte = SPACE;
-    else if (byte === PERCENT) byte = hexDigit(form[++at]) * 16 + hexDigit(form[++at]);
-    else if (isControl(byte)) throw notForm(`byte ${at} is a control character`);
+    else if (byte === PERCENT) byte = hexByte(form[++at], form[++at], BAD_ESCAPE);
+    else if (isControl(byte)) throw badRequest(`not a form: byte ${at} is a control character`);
     // The separators stay, so that a character cannot be made of two fields' bytes.
     bytes[size++] = byte;
   }
   return { bytes: bytes.subarray(0, size), fields };
-}
-
-/** An encoder escapes line breaks, so bare ones at the end come from an editor or a shell. */
-function withoutFinalLineBreaks(bytes: Bytes): Bytes {
-  let end = bytes.length;
-  while (bytes[end - 1] === 0x0a || bytes[end - 1] === 0x0d) end--;
-  return bytes.subarray(0, end);
 }
 
 /**
@@ -106,7 +93,7 @@ export function readForm(
     const sent = { name: bytes.subarray(start, middle), value: bytes.subarray(middle + 1, end) };
     const name = decoder.decode(sent.name);
     if (names.has(name)) {
-      throw new Fault("bad_request", `field ${index + 1} of the form repeats an earlier name`);
+      throw badRequest(`field ${index + 1} of the form repeats an earlier name`);
     }
     names.add(name);
     if (withoutSpaces.includes(name))
@@ -125,7 +112,7 @@ export type Field = [name: string, value: string];
 export function fieldsOf(object: Bytes): Field[] {
   const members = allMembers(object);
   if (repeatsName(members)) {
-    throw new Fault("unsupported_body", "the object repeats a name, which a form may not");
+    throw unsupportedBody("the object repeats a name, which a form may not");
   }
   const fields: Field[] = [];
   for (const member of members) {
@@ -133,7 +120,7 @@ export function fieldsOf(object: Bytes): Field[] {
     if (isNull(json)) continue;
     const value = unquoted(json);
     if (!member.name.isWellFormed() || !value.isWellFormed()) {
-      throw new Fault("unsupported_body", "a member holds a lone surrogate, which has no UTF-8");
+      throw unsupportedBody("a member holds a lone surrogate, which has no UTF-8");
     }
     fields.push([member.name, value]);
   }

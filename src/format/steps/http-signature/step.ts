@@ -6,7 +6,7 @@ import {
   type SignatureAlgorithm,
 } from "../../../crypto/algorithms.ts";
 import type { SignatureName } from "../../../crypto/signatures.ts";
-import { Fault } from "../../../fault.ts";
+import { badSignature, Fault } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
@@ -15,7 +15,6 @@ import { WHOLE_BODY } from "../../facts.ts";
 import { type Message, pinBody } from "../../message.ts";
 import {
   assertFresh,
-  badSignature,
   DEFAULT_TOLERANCE_SECONDS,
   keyThatSigned,
   toleranceOption,

@@ -3,6 +3,7 @@
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { decode } from "../../../bytes/decode.ts";
 import { encodeToText } from "../../../bytes/encode.ts";
+import { attempt } from "../../../fault.ts";
 
 export const JOSE_TYPE = "application/jose";
 
@@ -12,13 +13,8 @@ const MAX_HEADER_LENGTH = 64 * 1024;
 export const encodePart = (bytes: Bytes): string => encodeToText(["base64url"], bytes);
 
 /** Undefined if the part is not Base64url. */
-export function decodePart(part: string): Bytes | undefined {
-  try {
-    return decode(["base64url"], utf8(part));
-  } catch {
-    return undefined;
-  }
-}
+export const decodePart = (part: string): Bytes | undefined =>
+  attempt(() => decode(["base64url"], utf8(part)));
 
 /** The parts of a compact JWS or JWE, if the text has that many and a header of a sane size. */
 export function compactParts(text: string, count: number): string[] | undefined {
@@ -29,13 +25,8 @@ export function compactParts(text: string, count: number): string[] | undefined 
 }
 
 /** A header's members. One that is no JSON object has none, and so names no algorithm. */
-export function headerIn(part: string): Record<string, unknown> {
-  try {
-    return { ...JSON.parse(textOf(decodePart(part) as Bytes)) };
-  } catch {
-    return {};
-  }
-}
+export const headerIn = (part: string): Record<string, unknown> =>
+  attempt(() => ({ ...JSON.parse(textOf(decodePart(part) as Bytes)) })) ?? {};
 
 /** Whether each name in a header's `crit` is understood, and is there (RFC 7515 section 4.1.11). */
 export function understands(header: Record<string, unknown>, names: readonly string[]): boolean {

@@ -2,7 +2,7 @@ import { concat, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { cipherNamed } from "../../../crypto/algorithms.ts";
 import { randomBytes } from "../../../crypto/random.ts";
 import { keyFromBytes } from "../../../crypto/shared-secret.ts";
-import { Fault } from "../../../fault.ts";
+import { badRequest } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import * as is from "../../../schema/is.ts";
 import { help } from "../../../schema/options.ts";
@@ -23,8 +23,6 @@ const [alg, enc] = ["RSA-OAEP-256", "A256GCM"] as const;
 const [RSA, GCM] = [cipherNamed(alg), cipherNamed("AES-GCM")];
 const [KEY_BYTES, TAG_BYTES] = [32, 16];
 
-const refuse = (detail: string): Fault => new Fault("bad_request", detail);
-
 /** RFC 7516 section 5.1 */
 async function seal(message: Message, env: StepEnv): Promise<void> {
   const { context } = env;
@@ -43,13 +41,14 @@ async function open(message: Message, { context, keys }: StepEnv): Promise<void>
   const [head = "", ...parts] = compactParts(textOf(await wholeBody(message, context)), 5) ?? [];
   const [encryptedKey, iv, ciphertext, tag] = parts.map(decodePart);
   if (!encryptedKey || !ciphertext || iv?.length !== GCM.ivBytes || tag?.length !== TAG_BYTES) {
-    throw refuse(`the body is no compact JWE in ${enc}`);
+    throw badRequest(`the body is no compact JWE in ${enc}`);
   }
   const header = headerIn(head);
-  if (header.alg !== alg || header.enc !== enc) throw refuse(`the JWE is not ${alg} with ${enc}`);
+  if (header.alg !== alg || header.enc !== enc)
+    throw badRequest(`the JWE is not ${alg} with ${enc}`);
   // A small request could inflate past maxBufferBytes.
-  if (header.zip !== undefined) throw refuse("the JWE is compressed");
-  if (!understands(header, [])) throw refuse("the JWE's crit has an unknown name");
+  if (header.zip !== undefined) throw badRequest("the JWE is compressed");
+  if (!understands(header, [])) throw badRequest("the JWE's crit has an unknown name");
 
   const sealed = concat([ciphertext, tag]);
   const plain = await withAnyKey(keys.loaded, async (ours) => {
@@ -58,7 +57,7 @@ async function open(message: Message, { context, keys }: StepEnv): Promise<void>
     const secret = sent?.length === KEY_BYTES ? sent : randomBytes(KEY_BYTES);
     return GCM.decrypt(await keyFromBytes(secret, GCM), sealed, { iv, aad: utf8(head) });
   });
-  if (!plain) throw refuse(`no decrypt key opens the JWE as ${alg} with ${enc}`);
+  if (!plain) throw badRequest(`no decrypt key opens the JWE as ${alg} with ${enc}`);
   setDecodedBody(message, plain);
 }
 

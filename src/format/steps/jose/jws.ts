@@ -1,6 +1,6 @@
 import { NO_BYTES, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { SIGNATURE_NAMES, SIGNATURES, type SignatureName } from "../../../crypto/algorithms.ts";
-import { messageOf } from "../../../fault.ts";
+import { badSignature, messageOf } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
@@ -10,7 +10,6 @@ import { addHeader, wholeBody } from "../../context.ts";
 import { type Coverage, requestCoverage, WHOLE_BODY } from "../../facts.ts";
 import { type Message, pinBody, replaceBody } from "../../message.ts";
 import {
-  badSignature,
   checkTimes,
   DEFAULT_TOLERANCE_SECONDS,
   keyThatSigned,

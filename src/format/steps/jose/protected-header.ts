@@ -1,8 +1,9 @@
 // The members that a `jws` step adds to its protected header (RFC 7515 section 4).
+
 import { utf8 } from "../../../bytes/bytes.ts";
 import { decode } from "../../../bytes/decode.ts";
 import { transform } from "../../../bytes/transformer.ts";
-import { Fault } from "../../../fault.ts";
+import { badSignature, type Fault } from "../../../fault.ts";
 import { checkJson } from "../../../json/scan/check.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import {
@@ -32,7 +33,7 @@ export interface ProtectedHeader {
   read(encoded: string, scope: Scope): Map<string, string>;
 }
 
-const refuse = (why: string): Fault => new Fault("bad_signature", `the JWS header ${why}`);
+const refuse = (why: string): Fault => badSignature(`the JWS header ${why}`);
 
 function criticalNames(members: Record<string, unknown>, diagnostics: Diagnostics): string[] {
   const { crit } = members;

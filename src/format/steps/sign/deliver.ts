@@ -1,10 +1,11 @@
 // Of a message whose signature verifies, only what the signature covers goes on.
-import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
-import { Fault } from "../../../fault.ts";
+
+import type { Bytes } from "../../../bytes/bytes.ts";
+import { badSignature, type Fault } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import { JSON_TYPE } from "../../../http/media.ts";
 import { entriesOf, type MemberPath } from "../../../json/object/member-path.ts";
-import { isEmptyObject, isNull, withoutMembers } from "../../../json/object/object.ts";
+import { isEmptyObject, isNull, NO_MEMBERS, withoutMembers } from "../../../json/object/object.ts";
 import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import { isReadable, isRouteVar, type Variable } from "../../../template/parse.ts";
 import { type Message, replaceBody, updateContent } from "../../message.ts";
@@ -13,10 +14,7 @@ import type { InnerEnvelope } from "./inner-envelope.ts";
 import type { Carrier, Signing } from "./signing.ts";
 import { isEmptyString } from "./string-to-sign.ts";
 
-const NO_MEMBERS = utf8("{}");
-
-const uncovered = (): Fault =>
-  new Fault("bad_signature", "the signature covers none of the request's body");
+const uncovered = (): Fault => badSignature("the signature covers none of the request's body");
 
 /**
  * The signature's members whose variables `over` holds, such as `timestamp` under `${timestamp}`.

@@ -1,3 +1,4 @@
+import { badSignature } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { namesOf } from "../../../schema/written.ts";
@@ -15,7 +16,6 @@ import type { Scope } from "../../../template/scope.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
 import { addHeader, type MessageContext, wholeBody } from "../../context.ts";
 import { type Message, pinBody } from "../../message.ts";
-import { badSignature } from "../../signature.ts";
 import { sealingKey } from "../../step.ts";
 import { wholeJson } from "../../value.ts";
 import { parametersSchema, readParameters, writeParameters } from "./parameters.ts";

@@ -2,11 +2,17 @@ import { type Bytes, concat, sizeOf, utf8 } from "../../../bytes/bytes.ts";
 import type { AnyTransformer, Transformer } from "../../../bytes/transformer.ts";
 import type { Signer } from "../../../crypto/algorithms.ts";
 import type { Key } from "../../../crypto/key.ts";
-import { Fault } from "../../../fault.ts";
+import { badSignature, unsupportedBody } from "../../../fault.ts";
 import { Body, MAX_JOINED_BYTES } from "../../../http/body.ts";
 import { isJson, JSON_TYPE, typeOf } from "../../../http/media.ts";
 import { innerMembers } from "../../../json/object/inner-members.ts";
-import { cutMember, repeatsName, splitMembers } from "../../../json/object/object.ts";
+import {
+  CLOSING_BRACE,
+  cutMember,
+  OPENING_BRACE,
+  repeatsName,
+  splitMembers,
+} from "../../../json/object/object.ts";
 import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import type { ObjectTemplate, TemplateMember } from "../../../template/json-template.ts";
@@ -23,8 +29,6 @@ import { type StepEnv, sealingKey } from "../../step.ts";
 import { readValue, wholeJson } from "../../value.ts";
 import type { Carrier, Signing } from "./signing.ts";
 import { checkFreshnessIsSigned, signatureOf, withSignature } from "./signing.ts";
-
-const [OPEN, CLOSE] = [utf8("{"), utf8("}")];
 
 type SealScope = Scope & { context: MessageContext };
 
@@ -84,13 +88,13 @@ function appendMembers(
   signer: Signer,
 ): AnyTransformer {
   function refuse(name: string): never {
-    throw new Fault("unsupported_body", `the object already has a member "${name}"`);
+    throw unsupportedBody(`the object already has a member "${name}"`);
   }
   const clash = known?.find((name) => names.includes(name));
   if (clash !== undefined) refuse(clash);
   const unknown = known ? undefined : innerMembers(refuse, names);
   const inner = unknown ?? withoutBraces();
-  const pending = [OPEN];
+  const pending = [OPENING_BRACE];
   function flush(out: Bytes[]): void {
     for (const chunk of pending.splice(0)) {
       signer.update(chunk);
@@ -107,7 +111,7 @@ function appendMembers(
       const hasMembers = unknown ? !unknown.empty : known?.length !== 0;
       if (signed) pending.push(utf8(hasMembers ? `,${signed}` : signed));
       flush(out);
-      signer.update(CLOSE);
+      signer.update(CLOSING_BRACE);
       out.push(utf8(`${hasMembers || signed ? "," : ""}${signature(await signer.finish())}}`));
     },
   };
@@ -126,10 +130,10 @@ const renderMembers = (object: ObjectTemplate, scope: Scope): string =>
 async function objectToSign(message: Message, context: MessageContext): Promise<Body> {
   const value = await readValue(message, context);
   // An answer with no body still has to prove where it came from.
-  if (value.kind === "empty") return Body.of(OPEN, CLOSE);
+  if (value.kind === "empty") return Body.of(OPENING_BRACE, CLOSING_BRACE);
   if (value.kind === "json" && value.body.firstByte() === OPEN_OBJECT) return value.body;
   const what = value.kind === "file" ? "a file" : "another value";
-  throw new Fault("unsupported_body", `members can sign only a JSON object, and this is ${what}`);
+  throw unsupportedBody(`members can sign only a JSON object, and this is ${what}`);
 }
 
 /**
@@ -138,7 +142,7 @@ async function objectToSign(message: Message, context: MessageContext): Promise<
  */
 async function receivedJson(message: Message, context: MessageContext): Promise<Bytes> {
   if ((await wholeBody(message, context)).length === 0) {
-    throw new Fault("bad_signature", "the body is empty, so it carries no signature");
+    throw badSignature("the body is empty, so it carries no signature");
   }
   return wholeJson(message, context, "utf-8").catch(() => wholeJson(message, context));
 }
@@ -151,10 +155,10 @@ export function withoutSignature(
 ): Bytes {
   const members = object[0] === OPEN_OBJECT ? splitMembers(object, names).named : [];
   if (repeatsName(members)) {
-    throw new Fault("bad_signature", "the object repeats one of the signature's members");
+    throw badSignature("the object repeats one of the signature's members");
   }
   const member = members.find(({ name }) => name === signatureName);
-  if (!member) throw new Fault("bad_signature", `the body has no member "${signatureName}"`);
+  if (!member) throw badSignature(`the body has no member "${signatureName}"`);
   return cutMember(object, member);
 }
 
@@ -214,7 +218,7 @@ export function memberCarrier(signing: Signing, holder: object, parent: Diagnost
       const options = { scope: { context, message }, fromText: link.travelsAs !== undefined };
       const { found, wrongVar } = readTemplate(template, received, options);
       if (wrongVar) {
-        throw new Fault("bad_signature", `the message has another value for \${${wrongVar}}`);
+        throw badSignature(`the message has another value for \${${wrongVar}}`);
       }
       return { found, body: { chunks: [object], object, sentBytes: message.content.sentBytes } };
     },

@@ -1,6 +1,6 @@
 // A header that is a list of parameters: `SCHEME a="1",b="2"`.
 
-import { Fault } from "../../../fault.ts";
+import { badSignature } from "../../../fault.ts";
 import * as is from "../../../schema/is.ts";
 import { about, help, option } from "../../../schema/options.ts";
 
@@ -60,7 +60,7 @@ export function readParameters(
   const text = header.replaceAll("\t", " ");
   const start = scheme ? `${scheme} ` : "";
   if (text.slice(0, start.length).toLowerCase() !== start.toLowerCase()) {
-    throw new Fault("bad_signature", `the header's scheme is not ${scheme}`);
+    throw badSignature(`the header's scheme is not ${scheme}`);
   }
   return split(text.slice(start.length), bare(join)).flatMap((each): Parameter[] => {
     const part = each.trim();

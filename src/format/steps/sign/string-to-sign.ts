@@ -1,7 +1,7 @@
 import { type Bytes, concat, NO_BYTES, utf8 } from "../../../bytes/bytes.ts";
 import { encoder } from "../../../bytes/encode.ts";
 import { transform } from "../../../bytes/transformer.ts";
-import { Fault } from "../../../fault.ts";
+import { unsupportedBody } from "../../../fault.ts";
 import type { MemberPath } from "../../../json/object/member-path.ts";
 import { assemble, entriesOf, joinObjects, memberAt } from "../../../json/object/member-path.ts";
 import { isNull, unquoted, withMembers } from "../../../json/object/object.ts";
@@ -33,11 +33,10 @@ type Entry = [name: string, json: Bytes];
 
 /** An object's members, where no two have one name. */
 function distinctEntries(object: Bytes): Entry[] {
-  if (object[0] !== OPEN_OBJECT)
-    throw new Fault("unsupported_body", "the body is not a JSON object");
+  if (object[0] !== OPEN_OBJECT) throw unsupportedBody("the body is not a JSON object");
   const entries = entriesOf(object);
   if (new Set(entries.map(([name]) => name)).size < entries.length) {
-    throw new Fault("unsupported_body", "the object repeats a member's name");
+    throw unsupportedBody("the object repeats a member's name");
   }
   return entries;
 }
@@ -54,7 +53,7 @@ function signedEntries(object: Bytes, { skip = [], keepEmpty }: SortedOptions): 
 /** Every lone surrogate has the same UTF-8, so one signature would fit several texts. */
 function wellFormed(text: string): string {
   if (text.isWellFormed()) return text;
-  throw new Fault("unsupported_body", "a member holds a lone surrogate");
+  throw unsupportedBody("a member holds a lone surrogate");
 }
 
 /** A member's value as it is signed: a string unquoted, anything else as its bytes. */

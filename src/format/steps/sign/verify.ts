@@ -1,7 +1,7 @@
 import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
 import { decode } from "../../../bytes/decode.ts";
 import { type Key, secretOf } from "../../../crypto/key.ts";
-import { messageOf } from "../../../fault.ts";
+import { badSignature, messageOf } from "../../../fault.ts";
 import {
   headersReadBy,
   isReadable,
@@ -21,7 +21,6 @@ import {
 import type { MessageContext } from "../../context.ts";
 import type { Message } from "../../message.ts";
 import {
-  badSignature,
   checkTimes,
   keyThatSigned,
   MAX_SIGNATURES,

@@ -1,5 +1,5 @@
 import { NO_BYTES } from "../../../bytes/bytes.ts";
-import { Fault } from "../../../fault.ts";
+import { badRequest, Fault } from "../../../fault.ts";
 import { isAttachment } from "../../../http/media.ts";
 import type { Code } from "../../../http/outcome.ts";
 import type { JsonTemplate } from "../../../template/json-template.ts";
@@ -138,8 +138,7 @@ export async function openEnvelope(
   const shaped = [asFailure, asSuccess].find((each) => each?.[1].shaped);
   if (!shaped && (isFile || !expected)) return undefined;
   if (!shaped) {
-    const detail = "no envelope: the body lacks the template's members, or repeats one";
-    throw new Fault("bad_request", detail);
+    throw badRequest("no envelope: the body lacks the template's members, or repeats one");
   }
 
   const code = asSuccess && valuesIn(asSuccess[1].found).get("code");
@@ -153,7 +152,7 @@ export async function openEnvelope(
   const chosen = succeeded ? asSuccess : shaped;
   const [template, reading] = chosen;
   if (reading.wrongVar && !failsOnVar) {
-    throw new Fault("bad_request", `the envelope has another value for \${${reading.wrongVar}}`);
+    throw badRequest(`the envelope has another value for \${${reading.wrongVar}}`);
   }
   const values = valuesIn(reading.found);
   const signedAtMs = checkEnvelopeTime(template, reading.found, message, env);
@@ -168,7 +167,7 @@ export async function openEnvelope(
   } else if (!succeeded) {
     const differs = !reading.literals && chosen === asSuccess;
     const detail = differs ? "has another value for a literal" : "is that of a failure";
-    throw new Fault("bad_request", `the envelope ${detail}`);
+    throw badRequest(`the envelope ${detail}`);
   }
   // A failure may have the members of a success too, such as `"data": null`. They are not the rest.
   const isLikeSuccess =

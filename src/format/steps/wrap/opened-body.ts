@@ -1,12 +1,18 @@
 // Puts together the body that an opened envelope carried.
+
 import { type Bytes, NO_BYTES, textOf, utf8 } from "../../../bytes/bytes.ts";
-import { transform } from "../../../bytes/transformer.ts";
-import { Fault } from "../../../fault.ts";
+import { badRequest } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import { JSON_TYPE, TEXT_TYPE } from "../../../http/media.ts";
 import { assemble, joinObjects } from "../../../json/object/member-path.ts";
-import { isNull, sharedNames, unquoted, withoutMembers } from "../../../json/object/object.ts";
-import { checkJson } from "../../../json/scan/check.ts";
+import {
+  isNull,
+  NO_MEMBERS,
+  sharedNames,
+  unquoted,
+  withoutMembers,
+} from "../../../json/object/object.ts";
+import { checkedJson } from "../../../json/scan/check.ts";
 import { OPEN_OBJECT, QUOTE } from "../../../json/scan/tokens.ts";
 import { numberIn } from "../../../template/filters.ts";
 import {
@@ -22,7 +28,7 @@ import { type Message, replaceBody, updateContent } from "../../message.ts";
 import type { StepEnv } from "../../step.ts";
 import { setDecodedBody } from "../../value.ts";
 
-const [NULL, NO_MEMBERS] = [utf8("null"), utf8("{}")];
+const NULL = utf8("null");
 
 /** The body as a JSON value, or as the bytes that a string in the envelope stood for. */
 type Carried = { json: Bytes } | { bytes: Bytes };
@@ -61,12 +67,8 @@ function carriedBy(template: JsonTemplate, reading: Reading, fromText: boolean):
 /** The body as an object that further members can join. One that is absent has none. */
 function asObject(carried: Carried): Bytes | undefined {
   if (isAbsent(carried)) return NO_MEMBERS;
-  try {
-    const json = "json" in carried ? carried.json : transform(checkJson(), carried.bytes);
-    return json[0] === OPEN_OBJECT ? json : undefined;
-  } catch {
-    return undefined;
-  }
+  const json = "json" in carried ? carried.json : checkedJson(carried.bytes);
+  return json?.[0] === OPEN_OBJECT ? json : undefined;
 }
 
 /** Adds the members that stood at `${body.a.b}`. The body's own come first. */
@@ -126,7 +128,6 @@ export function setOpenedBody(
     replaceBody(message, Body.of(utf8(unquoted(carried.json))), "text", TEXT_TYPE);
   } else {
     // null, true and 1234 would all pass for Base64.
-    const detail = "the envelope's body is not the string that the step before it makes";
-    throw new Fault("bad_request", detail);
+    throw badRequest("the envelope's body is not the string that the step before it makes");
   }
 }

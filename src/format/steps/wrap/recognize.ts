@@ -2,7 +2,7 @@ import { type Bytes, NO_BYTES } from "../../../bytes/bytes.ts";
 import type { Body } from "../../../http/body.ts";
 import { listMembers, type Member } from "../../../json/object/members.ts";
 import { findMembers, memberValue } from "../../../json/object/object.ts";
-import { isSpace, nameAt, OPEN_OBJECT, QUOTE } from "../../../json/scan/tokens.ts";
+import { BACKSLASH, isSpace, nameAt, OPEN_OBJECT, QUOTE } from "../../../json/scan/tokens.ts";
 import type { JsonTemplate, ObjectTemplate } from "../../../template/json-template.ts";
 import { renderText } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
@@ -55,7 +55,6 @@ function membersAgree(
   });
 }
 
-const BACKSLASH = 0x5c;
 const MAX_PEEKED_BYTES = 256;
 
 /** The first name in the start of a checked object, if that shows one. */

@@ -1,7 +1,7 @@
 import { type Awaitable, whenReady } from "../../../awaitable.ts";
 import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
 import type { Transformer } from "../../../bytes/transformer.ts";
-import { Fault } from "../../../fault.ts";
+import { unsupportedBody } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import { isPlainJson, mediaType, typeOf } from "../../../http/media.ts";
 import { hasNoContent } from "../../../http/status.ts";
@@ -76,7 +76,7 @@ function splice(
 
   const { body, kind } = value;
   if (spread && (kind !== "json" || body.firstByte() !== OPEN_OBJECT)) {
-    throw new Fault("unsupported_body", '"..." spreads only an object or null');
+    throw unsupportedBody('"..." spreads only an object or null');
   }
   const isString = kind === "text" || bodyAs === "string";
   const inner = spread ? spreading(spread, onLeftOut) : isString ? quoteText() : undefined;
@@ -142,7 +142,7 @@ async function fileInRequest(
   const object = await objectIn(message, context);
   if (object) return { kind: "json", body: Body.of(object) };
   if (!link.isProtected) return undefined;
-  throw new Fault("unsupported_body", "a request's envelope can hold JSON or text, and not a file");
+  throw unsupportedBody("a request's envelope can hold JSON or text, and not a file");
 }
 
 /**

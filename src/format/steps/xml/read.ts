@@ -1,8 +1,10 @@
 // Reads an XML document into a JSON object. The step loads this file, and the parser, on first use.
+
 import { parseXml, XmlDocumentType, XmlElement, XmlError, XmlText } from "@rgrove/parse-xml";
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { asciiCompatible, charsetNamed, decoderFor, textIn } from "../../../bytes/charset.ts";
-import { Fault } from "../../../fault.ts";
+import { cached } from "../../../cached.ts";
+import { badRequest, Fault } from "../../../fault.ts";
 import { MAX_DEPTH } from "../../../json/scan/check.ts";
 
 // The parser builds the whole tree, before any signature is checked. These limits bound its memory.
@@ -22,7 +24,6 @@ interface Options {
   fallback?: string;
 }
 
-const refused = (why: string): Fault => new Fault("bad_request", why);
 const tooDeep = (): Fault =>
   new Fault("too_deep", `expected at most ${MAX_LEVELS} levels of XML elements`);
 
@@ -51,7 +52,7 @@ function parseRoot(text: string): XmlElement {
     const normalized = text.replace(/\r\n?/g, "\n").trimStart();
     const { children, root } = parseXml(normalized, { preserveDocumentType: true });
     if (children.some((node) => node instanceof XmlDocumentType)) {
-      throw refused("the XML has a DOCTYPE, which is refused");
+      throw badRequest("the XML has a DOCTYPE, which is refused");
     }
     return root as XmlElement;
   } catch (error) {
@@ -61,7 +62,7 @@ function parseRoot(text: string): XmlElement {
     // Its message quotes the document, which a log must not.
     const place = `line ${error.line}, column ${error.column}`;
     const hint = text.includes("<!DOCTYPE") ? ". A DOCTYPE and its entities are refused" : "";
-    throw refused(`not well-formed XML at ${place}${hint}`);
+    throw badRequest(`not well-formed XML at ${place}${hint}`);
   }
 }
 
@@ -71,12 +72,10 @@ function objectOf(element: XmlElement, level: number): string {
   const members = new Map<string, string[]>();
   for (const child of element.children) {
     if (isText(child) && /[^ \t\n\r]/.test(child.text)) {
-      throw refused("the XML has text where only elements can be read");
+      throw badRequest("the XML has text where only elements can be read");
     }
     if (!(child instanceof XmlElement)) continue;
-    const values = members.get(child.name) ?? [];
-    values.push(jsonOf(child, level + 1));
-    members.set(child.name, values);
+    cached(members, child.name, (): string[] => []).push(jsonOf(child, level + 1));
   }
   return `{${joined([...members].map(memberOf))}}`;
 }
@@ -108,7 +107,7 @@ export function readXml(bytes: Bytes, options: Options = {}): Bytes {
   checkElementCount(text);
   const root = parseRoot(text);
   if (options.root !== undefined && root.name !== options.root) {
-    throw refused(`the XML's root is not <${options.root}>`);
+    throw badRequest(`the XML's root is not <${options.root}>`);
   }
   return utf8(objectOf(root, 1));
 }

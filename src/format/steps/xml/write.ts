@@ -1,6 +1,17 @@
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
-import { Fault } from "../../../fault.ts";
-import { isSpace, nameAt, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../../json/scan/tokens.ts";
+import { Fault, unsupportedBody } from "../../../fault.ts";
+import {
+  BACKSLASH,
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COLON,
+  COMMA,
+  isSpace,
+  nameAt,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+  QUOTE,
+} from "../../../json/scan/tokens.ts";
 
 // The Name production of XML 1.0, section 2.3.
 const START =
@@ -13,18 +24,15 @@ export const XML_NAME = new RegExp(`^[${START}][${LATER}${START}]*$`, "u");
 
 // Writes a checked JSON object as XML, in one pass over its bytes, so that numbers keep their text.
 
-const [COMMA, COLON, BACKSLASH, CLOSE_ARRAY, CLOSE_OBJECT] = [0x2c, 0x3a, 0x5c, 0x5d, 0x7d];
 const CHUNK_CHARACTERS = 64 * 1024;
 
 const NOT_XML_CHARACTER = /[^\t\n\r -\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/u;
 // A parser turns a bare carriage return into a line feed.
 const ESCAPES: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;" };
 
-const unsupported = (why: string): Fault => new Fault("unsupported_body", why);
-
 function escaped(text: string): string {
   if (NOT_XML_CHARACTER.test(text))
-    throw unsupported("a string holds a character that XML forbids");
+    throw unsupportedBody("a string holds a character that XML forbids");
   // Many readers trim text unless it is CDATA, and would then check a signature over other bytes.
   if (text !== text.trim() && !/\r|]]>/.test(text)) return `<![CDATA[${text}]]>`;
   return text.replace(/[&<>\r]/g, (character) => ESCAPES[character] as string);
@@ -53,7 +61,7 @@ class XmlWriter {
   #element(name: string): void {
     this.#write(`<${name}>`);
     const first = this.#peek();
-    if (first === OPEN_ARRAY) throw unsupported("an array directly holds an array");
+    if (first === OPEN_ARRAY) throw unsupportedBody("an array directly holds an array");
     if (first === OPEN_OBJECT) this.#each(CLOSE_OBJECT, () => this.#member());
     else if (first === QUOTE) this.#write(escaped(this.#string()));
     else this.#write(this.#literal().replace("null", ""));
@@ -64,7 +72,7 @@ class XmlWriter {
     const name = this.#string();
     const first = this.#peek();
     if (first === 0x6e) return void this.#literal();
-    if (!XML_NAME.test(name)) throw unsupported("a member's name cannot be an XML element's");
+    if (!XML_NAME.test(name)) throw unsupportedBody("a member's name cannot be an XML element's");
     if (first === OPEN_ARRAY) this.#each(CLOSE_ARRAY, () => this.#element(name));
     else this.#element(name);
   }
