@@ -26,6 +26,8 @@ export interface Envelope {
   rest: "body" | "left out";
   httpStatus: "keep" | 200;
   contentType: string;
+  /** A template has `${body.…}` or a filtered `${body}`, which cannot stream. */
+  readsBody: boolean;
   /** Whether a body that already is this envelope is left alone. Unset: unless the format signs. */
   recognize: boolean | undefined;
 }

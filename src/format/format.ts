@@ -1,5 +1,5 @@
 import { loadersOf, type Variable, withFallbacks } from "../template/parse.ts";
-import type { StepFacts } from "./facts.ts";
+import type { Envelope, StepFacts } from "./facts.ts";
 import { changesBody, encodingsOf, envelopeIn, signs, signsSomeBody, writesForm } from "./facts.ts";
 import { type Link, linkOf } from "./link.ts";
 import type { Step } from "./step.ts";
@@ -26,6 +26,8 @@ export interface Format {
   protects: boolean;
   /** It only wraps, so a file passes through it untouched. */
   passesFiles: boolean;
+  /** Some step may change a body. */
+  changesBody: boolean;
   /** It may change the body of a success. */
   changesSuccess: boolean;
   /** It may send a failure's `${message}`, which must then be taken from the body first. */
@@ -38,6 +40,10 @@ export interface Format {
   signatureOfMembers: LinkedStep | undefined;
   /** The ciphers with no tag that decrypt before any signature over the body has been verified. */
   exposedCiphers: readonly NonNullable<StepFacts["cipher"]>[];
+  /** Its envelopes, including one that wraps only waxseal's own failures. */
+  envelopes: readonly Envelope[];
+  /** The headers that it adds, each with a description. */
+  addsHeaders: ReadonlyMap<string, string>;
   /** The variables in its templates. */
   variables: readonly Variable[];
   /** Load what its templates' filters need. */
@@ -94,6 +100,7 @@ export function formatOfSteps(name: string, steps: readonly Step[]): Format {
     signs: steps.some(signs),
     protects,
     passesFiles: steps.every(({ facts }) => facts.purpose === "envelope"),
+    changesBody: outermost !== undefined,
     changesSuccess: envelopes.some((envelope) => !envelope || envelope.success),
     usesFailureMessage: protects || envelopes.some((envelope) => envelope?.failure),
     disguisesMembers: steps.some(
@@ -104,6 +111,10 @@ export function formatOfSteps(name: string, steps: readonly Step[]): Format {
     exposedCiphers: unsigned.flatMap(({ facts: { cipher } }) =>
       cipher && !cipher.authenticated ? cipher : [],
     ),
+    envelopes: steps.flatMap(
+      ({ facts: { output } }) => ("envelope" in output && output.envelope) || [],
+    ),
+    addsHeaders: new Map(steps.flatMap(({ facts }) => Object.entries(facts.addsHeaders ?? {}))),
     variables,
     loaders: loadersOf(variables),
     toleranceSeconds: tolerances.length > 0 ? Math.max(...tolerances) : undefined,

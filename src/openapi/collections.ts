@@ -1,18 +1,18 @@
 // Helpers for lists and maps, which know nothing of OpenAPI.
 
-interface Cache<Key, Value> {
-  get(key: Key): Value | undefined;
-  set(key: Key, value: Value): unknown;
+/** The value for `key`, which is made and stored if there is none yet. */
+export function getOrAdd<Key, Value>(cache: Map<Key, Value>, key: Key, make: () => Value): Value {
+  if (!cache.has(key)) cache.set(key, make());
+  return cache.get(key) as Value;
 }
 
-/** The value for `key`, which is made and stored if there is none yet. */
-export function getOrAdd<Key, Value>(cache: Cache<Key, Value>, key: Key, make: () => Value): Value {
-  let value = cache.get(key);
-  if (value === undefined) {
-    value = make();
-    cache.set(key, value);
-  }
-  return value;
+/** Remembers what `make` gives for each object, for as long as that object lives. */
+export function memoize<Key extends object, Value>(make: (key: Key) => Value): (key: Key) => Value {
+  const made = new WeakMap<Key, Value>();
+  return (key) => {
+    if (!made.has(key)) made.set(key, make(key));
+    return made.get(key) as Value;
+  };
 }
 
 export function grouped<T>(items: T[], keyOf: (item: T) => string): Map<string, T[]> {

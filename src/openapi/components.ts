@@ -13,6 +13,7 @@ import {
   ownMember,
   without,
 } from "./json.ts";
+import type { Endpoint } from "./payload.ts";
 
 /**
  * A shared part is written out at each place that holds it, so the result can be far larger than
@@ -142,11 +143,12 @@ const declaredSchemes = ({ source, version }: Document): Node =>
   nodeOf(version === 2 ? source.securityDefinitions : nodeOf(source.components).securitySchemes);
 
 /**
- * An operation's `security`, given its signature's headers and their descriptions. Tools must ignore
- * a parameter named Authorization, so a signature in that header is also made a security scheme.
+ * An operation's `security`. Tools must ignore a parameter named Authorization, so a signature in
+ * that header is also made a security scheme.
  */
-export function securityFor(doc: Document, operation: Node, headers: Map<string, string>): Node {
-  const description = [...headers].find(([name]) => /^authorization$/i.test(name))?.[1];
+export function securityFor({ doc, route, operation }: Endpoint): Node {
+  const headers = [...route.requestFormat.addsHeaders];
+  const description = headers.find(([name]) => /^authorization$/i.test(name))?.[1];
   if (description === undefined) return {};
   const isTaken = (name: string): boolean =>
     ownMember(declaredSchemes(doc), name) !== undefined ||

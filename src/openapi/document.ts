@@ -161,9 +161,3 @@ export class Document {
     return Object.fromEntries([...named.map((ref) => [lastName(ref), ref]), ...given]);
   }
 }
-
-/** Remembers what `make` gives for each document, so that operations share their copies. */
-export function perDocument<T>(make: (doc: Document) => T): (doc: Document) => T {
-  const made = new WeakMap<Document, T>();
-  return (doc) => getOrAdd(made, doc, () => make(doc));
-}

@@ -3,14 +3,14 @@
 
 import { isJson, mayBeData, mediaType } from "../http/media.ts";
 import type { Wording } from "../http/outcome.ts";
-import { hasNoContent } from "../http/status.ts";
+import { hasNoContent, isFailure } from "../http/status.ts";
 import type { Route } from "../policy/route.ts";
 import { grouped, nonEmpty } from "./collections.ts";
 import type { Document } from "./document.ts";
 import { exampleValue } from "./exact-json.ts";
 import { entriesOf, type Node } from "./json.ts";
 import { anyOf } from "./schema/dialect.ts";
-import { ANY, CONTAINER, type Property, STRING, TEXT, typesOf } from "./schema/shape.ts";
+import { type Property, TEXT, Type, typesOf } from "./schema/shape.ts";
 
 /** One operation at one public address. */
 export interface Endpoint {
@@ -18,6 +18,8 @@ export interface Endpoint {
   route: Route;
   method: string;
   url: URL;
+  /** The origin's Operation Object. */
+  operation: Node;
 }
 
 /** A status, with the code and message that an envelope's `codes` have for it. */
@@ -26,23 +28,46 @@ export interface Status {
   wording?: Wording | undefined;
 }
 
+interface Example {
+  /** Empty for a lone `example`. */
+  name: string;
+  /** The rest of its Example Object, such as `summary`. */
+  about: Node;
+  value: unknown;
+}
+
+const hasValue = ({ value }: Example): boolean => value !== undefined;
+
+export const UNKNOWN_TYPE = "*/*";
+
+function kindOf(doc: Document, type: string, schema: unknown): Payload["kind"] {
+  const { format, type: declared } = doc.resolve(schema);
+  if (declared === "file" || (format === "binary" && type !== "text/plain")) return "file";
+  // Spring labels its JSON as */*.
+  if (isJson(type) || /^(\*|application)\/\*$/.test(type)) return "json";
+  const types = typesOf(doc, schema);
+  if (mayBeData(type) && types !== Type.any && types & Type.container) return "json";
+  return type === "text/plain" ? "text" : "file";
+}
+
 /** The description of one kind of message. Each step changes it as it would change the message. */
-export interface Payload {
+export class Payload {
+  readonly endpoint: Endpoint;
+  readonly doc: Document;
   /** The statuses that it stands for. A request counts as a 200. */
-  statuses: [Status, ...Status[]];
+  readonly statuses: [Status, ...Status[]];
   type: string;
   kind: "json" | "text" | "file" | "empty";
   /** Only `data` goes into an envelope. `private` is an origin's 5xx, `problem` waxseal's own. */
-  role: "data" | "private" | "problem";
+  role: "data" | "private" | "problem" = "data";
   schema: unknown;
-  /** Example Objects by name. The name of a lone `example` is empty. */
-  examples: [name: string, example: Node][];
+  examples: Example[];
   /** The origin's own Media Type Object, as long as no step has changed the body. */
-  media?: Node | undefined;
+  media: Node | undefined;
   /** The headers that steps add. */
-  headers: Record<string, Property>;
+  readonly headers: Record<string, Property> = {};
   /** The members that a form has moved into a request's query. */
-  query: Map<string, Property>;
+  readonly query = new Map<string, Property>();
   /** It stands for a GET's query, which a form seals in place of a body. */
   isQuery?: boolean;
   /** Its format picks the key by `${keyId}`, which therefore has a value. */
@@ -51,88 +76,79 @@ export interface Payload {
   sentAs200?: boolean;
   /** It is a failure whose code comes from the origin's envelope, and so may be anything. */
   hasOriginCode?: boolean;
+
+  /** Reads the Media Type Object of one `type`. */
+  constructor(endpoint: Endpoint, type: string, media: Node, statuses: number[] = []) {
+    const { doc } = endpoint;
+    const [first = 200, ...others] = statuses;
+    const { schema = {}, example } = media;
+    this.endpoint = endpoint;
+    this.doc = doc;
+    this.statuses = [{ status: first }, ...others.map((status) => ({ status }))];
+    this.type = type;
+    this.kind = kindOf(doc, mediaType(type), schema);
+    this.schema = schema;
+    this.media = media;
+    this.examples = [...entriesOf(media.examples), ["", { value: example }] as const]
+      .map(([name, each]) => {
+        const { value, ...about } = doc.resolve(each);
+        doc.spendOnValue(value ?? name);
+        const mayBePasted = this.kind === "json" && typesOf(doc, schema) !== Type.string;
+        return { name, about, value: mayBePasted ? exampleValue(value) : value };
+      })
+      .filter(hasValue);
+  }
+
+  get status(): number {
+    return this.statuses[0].status;
+  }
+
+  get failed(): boolean {
+    return isFailure(this.status);
+  }
+
+  /** Whether an envelope has a body to put at `${body}`. */
+  get showsBody(): boolean {
+    return this.role === "data" && (this.kind === "json" || this.kind === "text");
+  }
+
+  /** The types that its JSON can have. None if the body is not JSON. */
+  get jsonTypes(): number {
+    return this.kind === "json" ? typesOf(this.doc, this.schema) : 0;
+  }
+
+  /** A shallow copy with these changes. */
+  with(change: Partial<Payload>): Payload {
+    return Object.assign(Object.create(Payload.prototype), this, change);
+  }
+
+  /** A 204 or 205 that gets a body is sent as 200. */
+  gainBody(): void {
+    for (const each of this.statuses) if (hasNoContent(each.status)) each.status = 200;
+  }
+
+  /**
+   * Gives it another body. `convert` converts each example; where it gives undefined, or is not
+   * given, the example goes.
+   */
+  setBody(change: Partial<Payload>, convert?: (example: unknown) => unknown): void {
+    const examples = this.examples.map((each) => ({ ...each, value: convert?.(each.value) }));
+    Object.assign(this, change, { examples: examples.filter(hasValue), media: undefined });
+  }
+
+  setJson(schema: unknown, convert?: (example: unknown) => unknown): void {
+    this.setBody({ kind: "json", type: "application/json", schema }, convert);
+  }
 }
 
-export const UNKNOWN_TYPE = "*/*";
-export const JSON_BODY = { kind: "json", type: "application/json" } as const;
-
-export const statusOf = ({ statuses }: Payload): number => statuses[0].status;
-
-/** Whether an envelope has a body to put at `${body}`. */
-export const showsBody = ({ role, kind }: Payload): boolean =>
-  role === "data" && (kind === "json" || kind === "text");
-
-/** A 204 or 205 that gets a body is sent as 200. */
-export function gainBody({ statuses }: Payload): void {
-  for (const each of statuses) if (hasNoContent(each.status)) each.status = 200;
-}
-
-function kindOf(doc: Document, type: string, schema: unknown): Payload["kind"] {
-  const { format, type: declared } = doc.resolve(schema);
-  if (declared === "file" || (format === "binary" && type !== "text/plain")) return "file";
-  // Spring labels its JSON as */*.
-  if (isJson(type) || /^(\*|application)\/\*$/.test(type)) return "json";
-  const types = typesOf(doc, schema);
-  if (mayBeData(type) && types !== ANY && types & CONTAINER) return "json";
-  return type === "text/plain" ? "text" : "file";
-}
-
-export function payloadOf(
-  doc: Document,
-  type: string,
-  media: Node,
-  statuses: number[] = [],
-): Payload {
-  const [first = 200, ...others] = statuses;
-  const { schema = {}, example } = media;
-  const kind = kindOf(doc, mediaType(type), schema);
-  const given = [...entriesOf(media.examples), ["", { value: example }] as const];
-  const examples = given.flatMap(([name, each]): Payload["examples"] => {
-    const { value: written, ...about } = doc.resolve(each);
-    doc.spendOnValue(written ?? name);
-    const value =
-      kind === "json" && typesOf(doc, schema) !== STRING ? exampleValue(written) : written;
-    return value === undefined ? [] : [[name, { ...about, value }]];
-  });
-  return {
-    statuses: [{ status: first }, ...others.map((status) => ({ status }))],
-    role: "data",
-    type,
-    kind,
-    schema,
-    examples,
-    media,
-    headers: {},
-    query: new Map(),
-  };
-}
-
-export const emptyPayload = (doc: Document, statuses?: number[]): Payload => ({
-  ...payloadOf(doc, UNKNOWN_TYPE, {}, statuses),
-  kind: "empty",
-});
+export const emptyPayload = (endpoint: Endpoint, statuses?: number[]): Payload =>
+  new Payload(endpoint, UNKNOWN_TYPE, {}, statuses).with({ kind: "empty" });
 
 /** A payload for each media type. It is the reverse of `contentOf`. */
-export const payloadsIn = (doc: Document, content: unknown, statuses?: number[]): Payload[] =>
-  entriesOf(content).map(([type, media]) => payloadOf(doc, type, doc.resolve(media), statuses));
-
-/**
- * Gives a payload another body. `example` converts each example; where it gives undefined, or is
- * not given, the example goes.
- */
-export function setBody(
-  payload: Payload,
-  change: Partial<Payload>,
-  example?: (value: unknown) => unknown,
-): void {
-  const examples = payload.examples
-    .map(([name, each]): Payload["examples"][number] => [
-      name,
-      { ...each, value: example?.(each.value) },
-    ])
-    .filter(([, { value }]) => value !== undefined);
-  Object.assign(payload, change, { examples, media: undefined });
-}
+export const payloadsIn = (endpoint: Endpoint, content: unknown, statuses?: number[]): Payload[] =>
+  entriesOf(content).map(
+    ([type, media]) => new Payload(endpoint, type, endpoint.doc.resolve(media), statuses),
+  );
 
 const PROBLEM = {
   type: "object",
@@ -152,16 +168,15 @@ function mediaOf(doc: Document, payloads: Payload[]): Node {
   const schema = anyOf(doc, schemas);
   const [first] = payloads;
   if (first?.media && payloads.length === 1) return first.media;
-  const all = payloads.flatMap((payload) =>
-    payload.examples.map(
-      ([name, example]) => [name || `${statusOf(payload)}`, example, name] as const,
-    ),
+  const all = payloads.flatMap(({ examples, status }) =>
+    examples.map((each) => ({ ...each, status })),
   );
-  const [only] = all;
-  if (only && all.length === 1 && !only[2]) return { schema, example: only[1].value };
+  if (all.length === 1 && all[0]?.name === "") return { schema, example: all[0].value };
   const examples = new Map<string, Node>();
-  for (const [name, example] of all)
-    examples.set(examples.has(name) ? `${name}-${examples.size}` : name, example);
+  for (const { name, status, about, value } of all) {
+    const key = name || `${status}`;
+    examples.set(examples.has(key) ? `${key}-${examples.size}` : key, { ...about, value });
+  }
   return { schema, examples: nonEmpty(Object.fromEntries(examples)) };
 }
 

@@ -2,35 +2,32 @@
 // as the origin's schema describes a request after them, and callers need the one before.
 
 import { isJsonLines, mediaType } from "../../http/media.ts";
-import { isFailure } from "../../http/status.ts";
 import { recase } from "../../json/rules/case.ts";
 import type { FieldRules, Fields, RuleState } from "../../json/rules/fields.ts";
-import { getOrAdd, nonEmpty } from "../collections.ts";
-import { type Document, perDocument } from "../document.ts";
+import { getOrAdd, memoize, nonEmpty } from "../collections.ts";
+import type { Document } from "../document.ts";
 import { exampleValue, stringify } from "../exact-json.ts";
 import { entriesOf, isEqual, listOf, type Node, textIn } from "../json.ts";
-import { type Payload, setBody, statusOf } from "../payload.ts";
+import type { Payload } from "../payload.ts";
 import { memberWalker, type SchemaWalker } from "../schema/walker.ts";
 import { FieldSchemas } from "./schemas.ts";
 import { filteredValue } from "./values.ts";
 
 /** Gives the walker for a route's rules. Routes with equal rules share it, and so their copies. */
-const walkersOf = perDocument((doc) => {
+const walkersOf = memoize((doc: Document) => {
   const walkers = new Map<string, FieldSchemas>();
-  const ids = new Map<FieldRules | string, number>();
-  const idOf = (set: FieldRules): number =>
-    getOrAdd(ids, set, () => getOrAdd(ids, JSON.stringify(set), () => ids.size));
+  const ids = new Map<string, number>();
+  const idOf = memoize((set: FieldRules) => getOrAdd(ids, JSON.stringify(set), () => ids.size));
   return (fields: Fields): FieldSchemas =>
     getOrAdd(walkers, fields.sets.map(idOf).join(), () => new FieldSchemas(doc, fields));
 });
 
 /** Runs field rules over a payload. False if it is a file that they cannot read. */
-export function applyFieldRules(doc: Document, fields: Fields, payload: Payload): boolean {
+export function applyFieldRules(fields: Fields, payload: Payload): boolean {
+  const { doc, kind, schema, examples, media, failed } = payload;
   const rules = walkersOf(doc)(fields);
-  const { kind, schema, examples, media } = payload;
-  const success = !isFailure(statusOf(payload));
-  if (!rules.fields.appliesTo(success)) return true;
-  const root = rules.fields.root(success);
+  if (!rules.fields.appliesTo(!failed)) return true;
+  const root = rules.fields.root(!failed);
   const left = (example: unknown): unknown => filteredValue(doc, example, root) ?? null;
 
   if (isJsonLines(mediaType(payload.type))) {
@@ -38,11 +35,11 @@ export function applyFieldRules(doc: Document, fields: Fields, payload: Payload)
     const { type, items } = doc.resolve(schema);
     const line = (part: unknown): unknown => rules.body(media?.itemSchema ?? part ?? {}, root);
     const text = type === "string" && !media?.itemSchema;
-    setBody(payload, {
+    payload.setBody({
       schema: type === "array" ? { type, items: line(items) } : text ? { type } : line(schema),
     });
   } else if (kind === "json") {
-    setBody(payload, { schema: rules.body(schema, root) }, left);
+    payload.setBody({ schema: rules.body(schema, root) }, left);
     // An example in another file, or one that could not be read, may show anything.
     const allRead =
       examples.length ===
@@ -51,7 +48,7 @@ export function applyFieldRules(doc: Document, fields: Fields, payload: Payload)
       payload.media = media;
   } else if (kind === "text") {
     // Text that is JSON is filtered as JSON.
-    setBody(payload, {}, (example) => {
+    payload.setBody({}, (example) => {
       const value = exampleValue(example);
       return value && typeof value === "object" ? stringify(left(value)) : value;
     });
@@ -60,16 +57,12 @@ export function applyFieldRules(doc: Document, fields: Fields, payload: Payload)
 }
 
 /** The names that a state's paths mention, by the names under which the origin gets them. */
-const namedAt = new WeakMap<RuleState, Map<string, string>>();
-
-function namesInPaths(state: RuleState): Map<string, string> {
-  return getOrAdd(namedAt, state, () => {
-    // Where two names become one, the last wins, so those that are dropped go first.
-    const members = state.namedMembers().map(({ name }) => ({ name, at: state.member(name) }));
-    members.sort((a, b) => Number(b.at.dropped) - Number(a.at.dropped));
-    return new Map(members.map(({ name, at }) => [at.sentName(name), name]));
-  });
-}
+const namesInPaths = memoize((state: RuleState) => {
+  // Where two names become one, the last wins, so those that are dropped go first.
+  const members = state.namedMembers().map(({ name }) => ({ name, at: state.member(name) }));
+  members.sort((a, b) => Number(b.at.dropped) - Number(a.at.dropped));
+  return new Map(members.map(({ name, at }) => [at.sentName(name), name]));
+});
 
 /**
  * The name to send so that the origin gets `name`, or undefined if the rules drop it. Under
@@ -108,9 +101,9 @@ function membersBeforeRules(walker: SchemaWalker<RuleState>, schema: Node, state
 const beforeRules = memberWalker(membersBeforeRules);
 
 /** Makes a request's payload what a caller must send. False if the rules cannot read such a body. */
-export function undoRequestFields(doc: Document, fields: Fields, payload: Payload): boolean {
+export function undoRequestFields(fields: Fields, payload: Payload): boolean {
   if (payload.kind !== "json") return payload.kind === "empty";
-  const schema = beforeRules(doc).at(payload.schema, fields.root(true));
-  if (schema !== payload.schema) setBody(payload, { schema });
+  const schema = beforeRules(payload.doc).at(payload.schema, fields.root(true));
+  if (schema !== payload.schema) payload.setBody({ schema });
   return true;
 }

@@ -15,17 +15,7 @@ import {
   without,
 } from "../json.ts";
 import { anyOf, nullSchema, orNull, withoutNull } from "../schema/dialect.ts";
-import {
-  ANY,
-  ARRAY,
-  CONTAINER,
-  IDENTITY,
-  membersOf,
-  NULL,
-  OBJECT,
-  STRING,
-  typesOf,
-} from "../schema/shape.ts";
+import { IDENTITY, membersOf, Type, typesOf } from "../schema/shape.ts";
 import { SchemaWalker } from "../schema/walker.ts";
 import { filteredValues, maskedSchema, mayBeBig, numberOrDigits, withAnyUrl } from "./values.ts";
 
@@ -62,8 +52,8 @@ export class FieldSchemas extends SchemaWalker<RuleState> {
   stays(schema: unknown, state: RuleState, isMember = false): "always" | "maybe" | "never" {
     const { dropped, kept, mask, global } = state;
     const types = typesOf(this.doc, schema);
-    const left =
-      types & (kept === "whole" ? ANY : CONTAINER) & ~(isMember && global.dropNulls ? NULL : 0);
+    const nulls = isMember && global.dropNulls ? Type.null : 0;
+    const left = types & (kept === "whole" ? Type.any : Type.container) & ~nulls;
     if (dropped || (types && !left) || (kept === "if-filled" && mask)) return "never";
     return left === types && kept !== "if-filled" ? "always" : "maybe";
   }
@@ -73,9 +63,8 @@ export class FieldSchemas extends SchemaWalker<RuleState> {
     const stays = this.stays(schema, root);
     if (stays === "never") return nullSchema(this.doc);
     const result = this.at(schema, root);
-    return stays === "always" || typesOf(this.doc, result) & NULL
-      ? result
-      : orNull(this.doc, result);
+    if (stays === "always" || typesOf(this.doc, result) & Type.null) return result;
+    return orNull(this.doc, result);
   }
 
   override at(schema: unknown, state: RuleState): unknown {
@@ -87,15 +76,15 @@ export class FieldSchemas extends SchemaWalker<RuleState> {
 
   protected rewrite(schema: Node, state: RuleState): unknown {
     const { doc } = this;
-    // Where such a reference leads is not known here.
+    // A `$dynamicRef` is not followed, so it becomes the schema that allows anything.
     if (schema.$dynamicRef) return {};
     const types = typesOf(doc, schema);
-    const base = state.isUrl && types & STRING ? withAnyUrl(schema) : schema;
+    const base = state.isUrl && types & Type.string ? withAnyUrl(schema) : schema;
     const result: Node = {
       ...base,
       ...filteredValues(doc, base, state),
-      ...(types & OBJECT ? filteredMembers(this, schema, state) : {}),
-      ...(types & ARRAY ? filteredItems(this, schema, state) : {}),
+      ...(types & Type.object ? filteredMembers(this, schema, state) : {}),
+      ...(types & Type.array ? filteredItems(this, schema, state) : {}),
       ...filteredComposition(this, schema, state),
     };
     if (state.global.quoteBigIntegers && mayBeBig(schema)) return numberOrDigits(doc, schema);
@@ -112,7 +101,7 @@ function filteredMembers(rules: FieldSchemas, schema: Node, state: RuleState): N
     if (part === false) return part;
     if (rules.stays(part, at, true) === "never") return undefined;
     const result = rules.at(part, at);
-    return dropNulls && typesOf(doc, result) & NULL ? withoutNull(result) : result;
+    return dropNulls && typesOf(doc, result) & Type.null ? withoutNull(result) : result;
   };
 
   // A rule may name a member that the schema allows only by `additionalProperties` or a pattern.
@@ -183,7 +172,8 @@ function filteredItems(rules: FieldSchemas, schema: Node, state: RuleState): Nod
 
   // Once an item can go, the others no longer have their positions.
   const left = filtered(shrinks ? all : rest);
-  const differs = shrinks || all.some(({ part, at }) => at.mask || typesOf(doc, part) & CONTAINER);
+  const differs =
+    shrinks || all.some(({ part, at }) => at.mask || typesOf(doc, part) & Type.container);
   const lost =
     differs ||
     (contains !== undefined &&
@@ -218,12 +208,11 @@ const CONDITIONAL = [
 function filteredComposition(rules: FieldSchemas, schema: Node, state: RuleState): Node {
   const result = rules.composition(schema, state);
   if (schema.discriminator) Object.assign(result, filteredDiscriminator(rules, schema, state));
-  // Branches that lost what told them apart can match the same value.
+  // `oneOf` becomes `anyOf`: with a member such as `kind` dropped, two branches may match a value.
   if (result.oneOf && !result.discriminator && !isEqual(result.oneOf, schema.oneOf)) {
-    const choice = { anyOf: result.oneOf };
-    Object.assign(result, result.anyOf ? { allOf: [...listOf(result.allOf), choice] } : choice, {
-      oneOf: undefined,
-    });
+    if (result.anyOf) result.allOf = [...listOf(result.allOf), { anyOf: result.oneOf }];
+    else result.anyOf = result.oneOf;
+    result.oneOf = undefined;
   }
 
   // A condition on what has changed cannot be restated, so it goes.

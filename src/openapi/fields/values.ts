@@ -8,7 +8,7 @@ import type { Document } from "../document.ts";
 import { exampleValue, stringify, typeOfValue } from "../exact-json.ts";
 import { entriesOf, isEqual, listOf, type Node, nodeOf, textIn, without } from "../json.ts";
 import { anyOf, orNull } from "../schema/dialect.ts";
-import { IDENTITY, NULL, STRING, typesOf } from "../schema/shape.ts";
+import { IDENTITY, Type, typesOf } from "../schema/shape.ts";
 import { publicUrlOf } from "../servers.ts";
 
 const masked = (text: string, mask: Mask): string =>
@@ -51,7 +51,7 @@ export function filteredValues(doc: Document, schema: Node, state: RuleState): N
     doc.spendOnValue(value);
     return filteredValue(doc, value, state);
   };
-  const isText = typesOf(doc, schema) === STRING;
+  const isText = typesOf(doc, schema) === Type.string;
   const shown = (value: unknown): unknown => left(isText ? value : exampleValue(value));
   const all = (values: unknown, each: typeof left): unknown[] | undefined => {
     const results = listOf(values).map(each);
@@ -93,7 +93,7 @@ export function maskedSchema(
     deprecated,
     ...filteredValues(doc, { example, examples }, state),
   };
-  return typesOf(doc, schema) & NULL ? orNull(doc, text) : text;
+  return typesOf(doc, schema) & Type.null ? orNull(doc, text) : text;
 }
 
 /** A rewritten URL has another host and length than the origin's schema may promise. */

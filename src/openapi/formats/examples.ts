@@ -6,13 +6,12 @@ import { messageContext } from "../../format/context.ts";
 import { messageInMembers, messageInValue } from "../../format/failure-message.ts";
 import { type ResponseMessage, responseMessage, updateOutcome } from "../../format/message.ts";
 import { bodyPartsOf } from "../../format/steps/wrap/seal.ts";
-import { isFailure } from "../../http/status.ts";
 import type { JsonTemplate } from "../../template/json-template.ts";
 import { type Rendered, renderJson } from "../../template/render.ts";
 import { requestState, type Scope, Stamp } from "../../template/scope.ts";
 import { parse, stringify, stringOrJson } from "../exact-json.ts";
 import { isNode, without } from "../json.ts";
-import { type Endpoint, type Payload, type Status, showsBody } from "../payload.ts";
+import type { Endpoint, Payload, Status } from "../payload.ts";
 
 /** What templates see in an example. Time and ids are fixed, so that a document never varies. */
 export function exampleScope(
@@ -31,34 +30,28 @@ export function exampleScope(
   return { context, message, given: new Map([["signature", "SIGNATURE"]]) };
 }
 
-/** The bytes of a body whose example this is. */
-const bodyText = ({ kind }: Payload, example: unknown): string =>
-  kind === "text" ? stringOrJson(example) : stringify(example);
+/** The text of a body whose example this is. */
+const bodyText = ({ kind, showsBody }: Payload, example: unknown): string =>
+  !showsBody ? "" : kind === "text" ? stringOrJson(example) : stringify(example);
 
-function scopeWithBody(endpoint: Endpoint, payload: Payload, example: unknown): Scope {
+function scopeWithBody(payload: Payload, example: unknown): Scope {
   const [{ status, wording }] = payload.statuses;
-  if (!showsBody(payload)) return exampleScope(endpoint, { status, wording });
-  const bytes = utf8(bodyText(payload, example));
+  if (!payload.showsBody) return exampleScope(payload.endpoint, { status, wording });
   const messageIn = isNode(example) ? messageInMembers : messageInValue;
-  const found = isFailure(status) ? messageIn(utf8(stringify(example))) : undefined;
+  const found = payload.failed ? messageIn(utf8(stringify(example))) : undefined;
   const message = wording?.message ?? found;
   return {
-    ...exampleScope(endpoint, { status, wording: { code: wording?.code, message } }),
-    body: bodyPartsOf(bytes, isNode(example)),
+    ...exampleScope(payload.endpoint, { status, wording: { code: wording?.code, message } }),
+    body: bodyPartsOf(utf8(bodyText(payload, example)), isNode(example)),
   };
 }
 
 /** A payload's example inside a template. Undefined if the template cannot take it. */
-export function renderExample(
-  endpoint: Endpoint,
-  template: JsonTemplate,
-  payload: Payload,
-  given: unknown,
-): unknown {
-  const example = showsBody(payload) ? given : null;
+export function renderExample(template: JsonTemplate, payload: Payload, given: unknown): unknown {
+  const example = payload.showsBody ? given : null;
   let rendered: Rendered;
   try {
-    rendered = renderJson(template, scopeWithBody(endpoint, payload, example));
+    rendered = renderJson(template, scopeWithBody(payload, example));
   } catch (error) {
     // A filter can refuse a value, as `minify` does one that is not JSON.
     if (isFault(error)) return undefined;
@@ -66,10 +59,8 @@ export function renderExample(
   }
   const { before, after, bodyAs, spread } = rendered;
   if (after === undefined) return parse(before);
-  if (bodyAs === "string") {
-    const text = showsBody(payload) ? bodyText(payload, example) : "";
-    return parse(before + JSON.stringify(text) + after);
-  }
+  if (bodyAs === "string")
+    return parse(before + JSON.stringify(bodyText(payload, example)) + after);
   if (!spread) return parse(before + stringify(example) + after);
   if (example !== null && !isNode(example)) return undefined;
   const members = stringify(without(example, [...spread.omit])).slice(1, -1);

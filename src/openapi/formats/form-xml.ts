@@ -3,7 +3,6 @@
 
 import type { Output } from "../../format/facts.ts";
 import type { Link } from "../../format/link.ts";
-import { isFailure } from "../../http/status.ts";
 import { nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
 import { stringify, stringOrJson } from "../exact-json.ts";
@@ -18,20 +17,15 @@ import {
   textIn,
   without,
 } from "../json.ts";
-import { type Endpoint, type Payload, problemSchema, setBody, statusOf } from "../payload.ts";
+import { type Payload, problemSchema } from "../payload.ts";
 import { anyOf, withoutNull } from "../schema/dialect.ts";
 import {
-  ANY,
-  ARRAY,
-  CONTAINER,
   copyWithMembers,
   DECODED,
   membersOf,
-  NULL,
-  OBJECT,
   propertiesOf,
-  STRING,
   TEXT,
+  Type,
   textHolding,
   typesOf,
 } from "../schema/shape.ts";
@@ -44,17 +38,14 @@ type Walker = SchemaWalker<Syntax>;
 const NO_MEMBERS = { type: "object", additionalProperties: false };
 const EMPTY_TEXT = { ...TEXT, enum: [""] };
 
-/** The required members that are always sent. Null, and in XML an empty array, leave nothing. */
-function alwaysSent(
-  doc: Document,
-  schema: Node,
-  syntax: Syntax,
-): { name: unknown; part: unknown }[] {
+/** Each required name that is always sent, with its schema. Null, and `[]` in XML, is not sent. */
+function alwaysSent(doc: Document, schema: Node, syntax: Syntax): [unknown, unknown][] {
   const known = schema.required ? membersOf(doc, schema).properties : {};
-  const mayGo = syntax === "xml" ? NULL | ARRAY : NULL;
-  return listOf(schema.required)
-    .map((name) => ({ name, part: ownMember(known, textIn(name)) }))
-    .filter(({ part }) => !(typesOf(doc, part) & mayGo));
+  const mayGo = syntax === "xml" ? Type.null | Type.array : Type.null;
+  return listOf(schema.required).flatMap((name) => {
+    const part = ownMember(known, textIn(name));
+    return typesOf(doc, part) & mayGo ? [] : [[name, part]];
+  });
 }
 
 function writtenMembers(walker: Walker, schema: Node, syntax: Syntax): Node {
@@ -62,18 +53,18 @@ function writtenMembers(walker: Walker, schema: Node, syntax: Syntax): Node {
   const { properties, additionalProperties, patternProperties } = schema;
   const write = (part: unknown): unknown => {
     if (!isNode(part)) return part;
-    if (typesOf(doc, part) === NULL) return undefined;
+    if (typesOf(doc, part) === Type.null) return undefined;
     const member = withoutNull(part);
     if (syntax === "xml") return walker.at(member, syntax);
     // A form's field is a scalar, or the JSON text of an object or array.
-    return typesOf(doc, member) & CONTAINER ? textHolding(member, "application/json") : member;
+    return typesOf(doc, member) & Type.container ? textHolding(member, "application/json") : member;
   };
   return {
     ...schema,
     properties: properties && mapValues(properties, write),
     patternProperties: patternProperties && mapValues(patternProperties, write),
     additionalProperties: write(additionalProperties),
-    required: nonEmpty(alwaysSent(doc, schema, syntax).map(({ name }) => name)),
+    required: nonEmpty(alwaysSent(doc, schema, syntax).map(([name]) => name)),
     minProperties: undefined,
     // Elements are named after members, whatever the origin's `xml` keywords say.
     ...(syntax === "xml" && { items: walker.at(schema.items, syntax), xml: undefined }),
@@ -90,13 +81,13 @@ function formExample(example: Node): Node {
 }
 
 /** The object that the step writes, or undefined if it refuses the payload. */
-function objectToWrite({ doc }: Endpoint, { index }: Link, payload: Payload): unknown {
-  const types = payload.kind === "json" ? typesOf(doc, payload.schema) : 0;
-  const isObject = types & OBJECT;
+function objectToWrite({ index }: Link, payload: Payload): unknown {
+  const { doc, jsonTypes: types } = payload;
+  const isObject = types & Type.object;
   // With no envelope, a failure that is no object, or is not to be shown, is sent as a problem.
-  if (index === 0 && isFailure(statusOf(payload))) {
+  if (index === 0 && payload.failed) {
     if (!isObject || payload.role === "private") return problemSchema(doc);
-    if (types !== OBJECT) return anyOf(doc, [payload.schema, problemSchema(doc)]);
+    if (types !== Type.object) return anyOf(doc, [payload.schema, problemSchema(doc)]);
   }
   if (payload.kind === "empty") return NO_MEMBERS;
   return isObject ? payload.schema : undefined;
@@ -104,18 +95,17 @@ function objectToWrite({ doc }: Endpoint, { index }: Link, payload: Payload): un
 
 /** Writes a payload as a form or as XML. False where the step would refuse it. */
 export function sealFields(
-  endpoint: Endpoint,
   { mediaType: type, root, query }: Extract<Output, { kind: "fields" }>,
   link: Link,
   payload: Payload,
 ): boolean {
-  const { doc } = endpoint;
-  const object = objectToWrite(endpoint, link, payload);
+  const { doc } = payload;
+  const object = objectToWrite(link, payload);
   if (object === undefined) return false;
   if (root !== undefined) {
     const element = copyWithMembers(doc, writerOf(doc).at(object, "xml"), []);
     const schema = { ...element, xml: { name: root } };
-    setBody(payload, { kind: "text", type, schema, role: "data" });
+    payload.setBody({ kind: "text", type, schema, role: "data" });
     return true;
   }
   const form = writerOf(doc).at(copyWithMembers(doc, object, []), "form");
@@ -129,14 +119,14 @@ export function sealFields(
   const schema = copyWithMembers(doc, form, inQuery);
   const kind = isAllQuery ? "empty" : "text";
   const isShown = payload.role !== "private";
-  setBody(payload, { kind, type, schema, role: "data" }, (example) =>
+  payload.setBody({ kind, type, schema, role: "data" }, (example) =>
     isShown && isNode(example) ? formExample(without(example, inQuery)) : undefined,
   );
   return true;
 }
 
 function scalarAsText(doc: Document, schema: unknown): unknown {
-  if (typesOf(doc, schema) === STRING) return schema;
+  if (typesOf(doc, schema) === Type.string) return schema;
   const { title, description, deprecated, enum: values } = doc.resolve(schema);
   const texts = listOf(values).includes(null) ? [] : listOf(values).map(stringOrJson);
   return { ...TEXT, title, description, deprecated, enum: nonEmpty(texts) };
@@ -144,7 +134,7 @@ function scalarAsText(doc: Document, schema: unknown): unknown {
 
 function fieldAsText(doc: Document, schema: unknown, syntax: Syntax): unknown {
   const decoded = doc.resolve(schema)[DECODED];
-  if (!(typesOf(doc, schema) & CONTAINER) && !decoded) return scalarAsText(doc, schema);
+  if (!(typesOf(doc, schema) & Type.container) && !decoded) return scalarAsText(doc, schema);
   const text = decoded ? schema : TEXT;
   return syntax === "nested" ? anyOf(doc, [decoded ?? schema, text]) : text;
 }
@@ -153,15 +143,15 @@ function fieldAsText(doc: Document, schema: unknown, syntax: Syntax): unknown {
 function elementAsJson(walker: Walker, schema: unknown, name: string): unknown {
   const { doc } = walker;
   const types = typesOf(doc, schema);
-  if (types === ANY) return {};
-  if (!(types & CONTAINER)) return scalarAsText(doc, schema);
-  if (!(types & ARRAY)) {
-    const hasChildren = types === OBJECT && membersOf(doc, schema).required.length > 0;
+  if (types === Type.any) return {};
+  if (!(types & Type.container)) return scalarAsText(doc, schema);
+  if (!(types & Type.array)) {
+    const hasChildren = types === Type.object && membersOf(doc, schema).required.length > 0;
     const object = walker.at(schema, "xml");
-    return hasChildren ? object : anyOf(doc, [object, types === OBJECT ? EMPTY_TEXT : TEXT]);
+    return hasChildren ? object : anyOf(doc, [object, types === Type.object ? EMPTY_TEXT : TEXT]);
   }
   const { type, items = {}, xml } = doc.resolve(schema);
-  if (type !== "array" || typesOf(doc, items) & ARRAY) return {};
+  if (type !== "array" || typesOf(doc, items) & Type.array) return {};
   const item = elementAsJson(walker, items, name);
   const repeated = anyOf(doc, [item, { type, items: item }]);
   if (!nodeOf(xml).wrapped) return repeated;
@@ -193,7 +183,7 @@ function readMembers(walker: Walker, schema: Node, syntax: Syntax): Node {
     return sent === undefined ? [] : [[sent, read(part, name)]];
   });
   const required = alwaysSent(doc, schema, syntax).flatMap(
-    ({ name, part }) => sentName(part, textIn(name)) || [],
+    ([name, part]) => sentName(part, textIn(name)) || [],
   );
   return {
     ...schema,
@@ -212,6 +202,6 @@ const readerOf = memberWalker(readMembers);
 
 /** The schema of the JSON object that opening a form or XML of this schema gives. */
 export function openFields(doc: Document, schema: unknown, syntax: Syntax): unknown {
-  if (!(typesOf(doc, schema) & OBJECT)) return { type: "object" };
+  if (!(typesOf(doc, schema) & Type.object)) return { type: "object" };
   return readerOf(doc).at(schema, syntax);
 }

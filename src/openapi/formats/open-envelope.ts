@@ -3,7 +3,6 @@
 
 import { textOf, utf8 } from "../../bytes/bytes.ts";
 import type { Envelope } from "../../format/facts.ts";
-import { isFailure } from "../../http/status.ts";
 import {
   containsBody,
   type JsonTemplate,
@@ -17,18 +16,17 @@ import { grouped, nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
 import { exampleValue, parse, stringify } from "../exact-json.ts";
 import { listOf, ownMember, without } from "../json.ts";
-import { JSON_BODY, type Payload, setBody, statusOf } from "../payload.ts";
+import type { Payload } from "../payload.ts";
 import { anyOf, nullSchema, orNull, withoutNull } from "../schema/dialect.ts";
 import {
   branchesOf,
   copyWithMembers,
   decodedSchema,
   membersOf,
-  NULL,
-  OBJECT,
   objectWith,
   type Property,
   TEXT,
+  Type,
   typesOf,
 } from "../schema/shape.ts";
 
@@ -50,15 +48,16 @@ const mayBeAbsent = (node: JsonTemplate): boolean =>
 /** Under `"rest": "body"`, the envelope's other members join an object, or replace a null body. */
 function withRest(doc: Document, body: unknown, rest: unknown): unknown {
   const { properties, required } = membersOf(doc, rest);
-  if (!nonEmpty(properties)) return typesOf(doc, body) & NULL ? anyOf(doc, [body, rest]) : body;
+  if (!nonEmpty(properties))
+    return typesOf(doc, body) & Type.null ? anyOf(doc, [body, rest]) : body;
   const branches = branchesOf(doc, body).flatMap((branch) => {
     const types = typesOf(doc, branch);
     const own = Object.keys(membersOf(doc, branch).properties);
     const added = { properties: without(properties, own), required };
     return [
-      ...(types & OBJECT ? [copyWithMembers(doc, branch, [], added)] : []),
-      ...(types & ~(OBJECT | NULL) ? [withoutNull(branch)] : []),
-      ...(types & NULL ? [rest] : []),
+      ...(types & Type.object ? [copyWithMembers(doc, branch, [], added)] : []),
+      ...(types & ~(Type.object | Type.null) ? [withoutNull(branch)] : []),
+      ...(types & Type.null ? [rest] : []),
     ];
   });
   return anyOf(doc, required.length > 0 ? branches : [...branches, body]);
@@ -127,22 +126,19 @@ function objectReadings(reader: Reader, template: ObjectTemplate, schema: unknow
 function assembled(doc: Document, parts: Part[]): unknown {
   const whole = parts.find(({ path }) => path.length === 0);
   if (whole || parts.length === 0) return whole ? whole.schema : nullSchema(doc);
-  const byName = grouped(parts, ({ path }) => path[0] as string);
-  const properties = [...byName].map(([name, group]): [string, Property] => {
+  const members = new Map<string, Property>();
+  for (const [name, group] of grouped(parts, ({ path }) => path[0] as string)) {
     const inside = group.map((part) => ({ ...part, path: part.path.slice(1) }));
     const schema = withoutNull(assembled(doc, inside));
-    return [name, { schema, required: inside.some((part) => !(typesOf(doc, part.schema) & NULL)) }];
-  });
-  return objectWith(properties);
+    const required = inside.some((part) => !(typesOf(doc, part.schema) & Type.null));
+    members.set(name, { schema, required });
+  }
+  return objectWith([...members]);
 }
 
-/** The body's schema. If `schema` does not show the template's shape, it is that schema itself. */
-function bodySchemaIn(
-  doc: Document,
-  template: JsonTemplate,
-  { rest }: Envelope,
-  schema: unknown,
-): unknown {
+/** The body's schema. If the payload's does not show the template's shape, it is that one. */
+function bodySchemaIn(template: JsonTemplate, { rest }: Envelope, payload: Payload): unknown {
+  const { doc, schema } = payload;
   const holder = nodesOf(template).find(
     (node) => node.type === "object" && node.members.some(({ value }) => value.type === "body"),
   );
@@ -165,14 +161,13 @@ function bodyOfExample(template: JsonTemplate, { rest }: Envelope, example: unkn
 }
 
 /** Does to a payload what opening `wrap` does to a message. */
-export function unwrapPayload(doc: Document, envelope: Envelope, payload: Payload): void {
-  const failed = isFailure(statusOf(payload));
+export function unwrapPayload(envelope: Envelope, payload: Payload): void {
+  const { doc, failed } = payload;
   const template = failed ? envelope.failure : envelope.success;
   payload.hasOriginCode = failed;
   if (!template || payload.kind !== "json") return;
-  const schema = bodySchemaIn(doc, template, envelope, payload.schema);
+  const schema = bodySchemaIn(template, envelope, payload);
   // A failure may also have come as 200, in an envelope that is not listed under this status.
-  if (failed) setBody(payload, { ...JSON_BODY, schema: orNull(doc, schema) });
-  else
-    setBody(payload, { ...JSON_BODY, schema }, (each) => bodyOfExample(template, envelope, each));
+  if (failed) payload.setJson(orNull(doc, schema));
+  else payload.setJson(schema, (each) => bodyOfExample(template, envelope, each));
 }

@@ -5,24 +5,9 @@ import type { Format } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
 import { isJson, mediaType } from "../../http/media.ts";
 import type { ObjectTemplate } from "../../template/json-template.ts";
-import type { Document } from "../document.ts";
 import { isNode, nodeOf, without } from "../json.ts";
-import {
-  type Endpoint,
-  gainBody,
-  JSON_BODY,
-  type Payload,
-  setBody,
-  UNKNOWN_TYPE,
-} from "../payload.ts";
-import {
-  copyWithMembers,
-  DECODED,
-  decodedSchema,
-  OBJECT,
-  textHolding,
-  typesOf,
-} from "../schema/shape.ts";
+import { type Payload, UNKNOWN_TYPE } from "../payload.ts";
+import { copyWithMembers, DECODED, decodedSchema, Type, textHolding } from "../schema/shape.ts";
 import { renderExample } from "./examples.ts";
 import { openFields, sealFields } from "./form-xml.ts";
 import { unwrapPayload } from "./open-envelope.ts";
@@ -30,20 +15,17 @@ import { wrapPayload } from "./seal-envelope.ts";
 import { objectSchema } from "./template.ts";
 
 /** For a signature that travels in members. False if the body is not an object. */
-function addMembers(endpoint: Endpoint, template: ObjectTemplate, payload: Payload): boolean {
-  const { doc } = endpoint;
+function addMembers(template: ObjectTemplate, payload: Payload): boolean {
   const empty = payload.kind === "empty";
-  if (!empty && (payload.kind !== "json" || !(typesOf(doc, payload.schema) & OBJECT))) return false;
-  const members = objectSchema(endpoint, template, payload);
-  const schema = empty ? members : copyWithMembers(doc, payload.schema, [], members);
+  if (!empty && !(payload.jsonTypes & Type.object)) return false;
+  const members = objectSchema(template, payload);
+  const schema = empty ? members : copyWithMembers(payload.doc, payload.schema, [], members);
   const keepsType = !payload.media && isJson(mediaType(payload.type));
   const type = keepsType ? payload.type : "application/json";
   // Unlike an envelope, a signature also keeps the body of a problem or of a private 5xx.
-  const shown: Payload = { ...payload, role: "data" };
-  setBody(payload, { kind: "json", type, schema }, (example) =>
-    isNode(example)
-      ? renderExample(endpoint, { ...template, spreadAt: 0 }, shown, example)
-      : undefined,
+  const shown = payload.with({ role: "data" });
+  payload.setBody({ kind: "json", type, schema }, (example) =>
+    isNode(example) ? renderExample({ ...template, spreadAt: 0 }, shown, example) : undefined,
   );
   return true;
 }
@@ -62,30 +44,26 @@ function makeOpaque(
     description: `${text.description}, then ${step}`,
     format: kind === "bytes" ? "binary" : undefined,
   };
-  setBody(payload, { kind: kind === "bytes" ? "file" : "text", type, schema });
+  payload.setBody({ kind: kind === "bytes" ? "file" : "text", type, schema });
 }
 
-/** The headers that a format adds, each with its description. */
-export const headersAddedBy = ({ steps }: Format): Map<string, string> =>
-  new Map(steps.flatMap(({ facts }) => Object.entries(facts.addsHeaders ?? {})));
-
 /** Runs a format forwards over a payload. False if the format refuses such a message. */
-export function sealPayload(endpoint: Endpoint, format: Format, payload: Payload): boolean {
+export function sealPayload(format: Format, payload: Payload): boolean {
   if (!format.passesFiles && mediaType(payload.type) === "text/event-stream") return false;
   payload.namesKey = format.steps.some(({ facts }) => facts.keyChoice);
-  for (const [name, description] of headersAddedBy(format))
+  for (const [name, description] of format.addsHeaders)
     payload.headers[name] = { description, required: true };
   return format.linked.every(({ step, link }) => {
-    endpoint.doc.spend();
+    payload.doc.spend();
     const { output, key } = step.facts;
     if (output.kind === "envelope" || output.kind === "same")
-      return !output.envelope || wrapPayload(endpoint, output.envelope, link, payload);
+      return !output.envelope || wrapPayload(output.envelope, link, payload);
     if (payload.kind === "empty" && !key && output.kind !== "fields") return true;
-    gainBody(payload);
-    if (output.kind === "fields") return sealFields(endpoint, output, link, payload);
-    if (output.kind === "members") return addMembers(endpoint, output.members, payload);
+    payload.gainBody();
+    if (output.kind === "fields") return sealFields(output, link, payload);
+    if (output.kind === "members") return addMembers(output.members, payload);
     if (output.kind === "unknown")
-      setBody(payload, { kind: "json", type: UNKNOWN_TYPE, schema: {} });
+      payload.setBody({ kind: "json", type: UNKNOWN_TYPE, schema: {} });
     else makeOpaque(step, output, payload);
     return true;
   });
@@ -97,29 +75,28 @@ export function sealPayload(endpoint: Endpoint, format: Format, payload: Payload
  * opened", and still a number in a request that is "to be sealed" for the origin.
  */
 export function openPayload(
-  doc: Document,
   format: Format,
   payload: Payload,
   plain: "as opened" | "to be sealed",
 ): void {
   for (const { step, link } of format.linked.toReversed()) {
     const { output } = step.facts;
-    const { schema } = payload;
+    const { doc, schema } = payload;
     if (output.kind === "same" || payload.kind === "empty") continue;
     if (output.kind === "envelope") {
-      unwrapPayload(doc, output.envelope, payload);
+      unwrapPayload(output.envelope, payload);
     } else if (output.kind === "members") {
       const names = output.members.members.map(({ name }) => name.join(""));
-      setBody(payload, { ...JSON_BODY, schema: copyWithMembers(doc, schema, names) }, (example) =>
+      payload.setJson(copyWithMembers(doc, schema, names), (example) =>
         isNode(example) ? without(example, names) : undefined,
       );
     } else if (output.kind !== "fields") {
-      setBody(payload, { ...JSON_BODY, schema: decodedSchema(doc, schema) });
+      payload.setJson(decodedSchema(doc, schema));
     } else if (plain === "to be sealed") {
-      setBody(payload, JSON_BODY, (example) => (isNode(example) ? example : undefined));
+      payload.setJson(schema, (example) => (isNode(example) ? example : undefined));
     } else {
       const syntax = output.root !== undefined ? "xml" : link.innerEnvelope ? "nested" : "form";
-      setBody(payload, { ...JSON_BODY, schema: openFields(doc, schema, syntax) });
+      payload.setJson(openFields(doc, schema, syntax));
     }
   }
 }

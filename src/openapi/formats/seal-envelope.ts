@@ -9,15 +9,14 @@ import { codeMemberOf, templateFor, withLiterals } from "../../format/steps/wrap
 import { isEnvelope } from "../../format/steps/wrap/recognize.ts";
 import { Body } from "../../http/body.ts";
 import { isPlainJson, mediaType } from "../../http/media.ts";
-import { isFailure } from "../../http/status.ts";
 import { isSpreading, type JsonTemplate, nodesOf } from "../../template/json-template.ts";
 import { nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
 import { stringify } from "../exact-json.ts";
 import { ownMember } from "../json.ts";
-import { type Endpoint, gainBody, type Payload, setBody, showsBody, statusOf } from "../payload.ts";
+import type { Payload } from "../payload.ts";
 import { anyOf, oneOfValues } from "../schema/dialect.ts";
-import { branchesOf, copyWithMembers, membersOf, NULL, OBJECT, typesOf } from "../schema/shape.ts";
+import { branchesOf, copyWithMembers, membersOf, Type, typesOf } from "../schema/shape.ts";
 import { exampleScope, renderExample } from "./examples.ts";
 import { bodyAsValue, templateSchema } from "./template.ts";
 
@@ -40,7 +39,7 @@ function verdictFor(
   if (names.some((name) => !ownMember(properties, name))) return "never";
   if (required.some((name) => !names.includes(name as string))) return "never";
   const sample = (name: string): unknown => {
-    const types = typesOf(doc, ownMember(properties, name)) & ~NULL;
+    const types = typesOf(doc, ownMember(properties, name)) & ~Type.null;
     return SAMPLES.find((_, bit) => types & (1 << bit)) ?? null;
   };
   if (!isWrapped(Object.fromEntries(names.map((name) => [name, sample(name)])))) return "never";
@@ -48,13 +47,9 @@ function verdictFor(
 }
 
 /** The template that wraps a payload, if any. It also gives each status its code and message. */
-function templateOf(
-  endpoint: Endpoint,
-  envelope: Envelope,
-  payload: Payload,
-): JsonTemplate | undefined {
+function templateOf(envelope: Envelope, payload: Payload): JsonTemplate | undefined {
   const [template] = payload.statuses.map((each) => {
-    const { message, context } = exampleScope(endpoint, each);
+    const { message, context } = exampleScope(payload.endpoint, each);
     updateContent(message, { role: payload.role });
     const chosen = chooseTemplate(envelope, message, context);
     each.wording = message.outcome.inferred;
@@ -64,9 +59,8 @@ function templateOf(
 }
 
 /** Under `ownCodes`, a body that states one of them keeps it, and its own message too. */
-function schemaWithOwnCode(endpoint: Endpoint, envelope: Envelope, payload: Payload): unknown[] {
-  const { doc } = endpoint;
-  const { success, ownCodes } = envelope;
+function schemaWithOwnCode({ success, ownCodes }: Envelope, payload: Payload): unknown[] {
+  const { doc } = payload;
   if (!success || !ownCodes || payload.kind !== "json") return [];
   const codeMember = codeMemberOf(success, ownCodes);
   const name = codeMember?.name.join("") ?? "";
@@ -79,34 +73,28 @@ function schemaWithOwnCode(endpoint: Endpoint, envelope: Envelope, payload: Payl
   const added = { properties: { [name]: code }, required: [name], additionalProperties: {} };
   const schema = copyWithMembers(doc, payload.schema, [], added);
   const template = withLiterals(success, () => undefined);
-  return [templateSchema(endpoint, template, { ...payload, schema })];
+  return [templateSchema(template, payload.with({ schema }))];
 }
 
 /** Does to a payload what `wrap` does to a message. False where the step would refuse it. */
-export function wrapPayload(
-  endpoint: Endpoint,
-  envelope: Envelope,
-  link: Link,
-  payload: Payload,
-): boolean {
-  const { doc } = endpoint;
+export function wrapPayload(envelope: Envelope, link: Link, payload: Payload): boolean {
+  const { doc, failed } = payload;
   const { success, failure, ownCodes, codeTypes } = envelope;
   // The step's own default differs: it is also false where a template reads the body, as
   // `${body.id}` does. The document then shows a body as left alone that the step wraps.
   const recognize = envelope.recognize ?? !link.formatSigns;
-  const failed = isFailure(statusOf(payload));
-  const template = templateOf(endpoint, envelope, payload);
+  const template = templateOf(envelope, payload);
   if (!template || (payload.kind === "file" && !failed)) return true;
-  gainBody(payload);
+  payload.gainBody();
   payload.sentAs200 ||= envelope.httpStatus === 200;
 
   const type = mediaType(envelope.contentType);
-  const mayRecognize = recognize && showsBody(payload) && payload.kind === "json";
+  const mayRecognize = recognize && payload.showsBody && payload.kind === "json";
   if (mayRecognize && failed && !isPlainJson(type) && mediaType(payload.type) === type) return true;
-  const canSpread = typesOf(doc, bodyAsValue(doc, payload)) & (OBJECT | NULL);
+  const canSpread = typesOf(doc, bodyAsValue(payload)) & (Type.object | Type.null);
   if (!canSpread && nodesOf(template).some(isSpreading)) return false;
 
-  const likeness = { scope: exampleScope(endpoint, payload.statuses[0]), codeTypes };
+  const likeness = { scope: exampleScope(payload.endpoint, payload.statuses[0]), codeTypes };
   const isWrapped = (value: unknown): boolean =>
     mayRecognize &&
     [success, failure].some((each) => isEnvelope(each, Body.of(utf8(stringify(value))), likeness));
@@ -120,14 +108,14 @@ export function wrapPayload(
       ? payload.schema
       : anyOf(doc, [
           ...branches.filter((_, at) => verdicts[at]?.some((verdict) => verdict !== "never")),
-          templateSchema(endpoint, template, payload),
-          ...(failed ? [] : schemaWithOwnCode(endpoint, envelope, payload)),
+          templateSchema(template, payload),
+          ...(failed ? [] : schemaWithOwnCode(envelope, payload)),
         ]);
-  setBody(payload, { type, kind: "json", schema, role: "data" }, (example) => {
+  payload.setBody({ type, kind: "json", schema, role: "data" }, (example) => {
     if (isWrapped(example)) return example;
     const chosen =
       ownCodes && !failed ? templateFor(template, ownCodes, utf8(stringify(example))) : template;
-    return renderExample(endpoint, chosen, payload, example);
+    return renderExample(chosen, payload, example);
   });
   return true;
 }

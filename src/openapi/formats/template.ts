@@ -1,6 +1,5 @@
 // The schema of what a JSON template makes of a payload, down to each `${variable|filter}`.
 
-import { isFailure } from "../../http/status.ts";
 import type { JsonTemplate, ObjectTemplate } from "../../template/json-template.ts";
 import { isRouteVar, pathOf, type Variable, variablesIn } from "../../template/parse.ts";
 import { withRouteVars } from "../../template/read-text.ts";
@@ -8,17 +7,16 @@ import { asJson } from "../../template/value.ts";
 import type { Document } from "../document.ts";
 import { parse } from "../exact-json.ts";
 import { type Node, ownMember } from "../json.ts";
-import { type Endpoint, type Payload, type Status, showsBody, statusOf } from "../payload.ts";
+import type { Endpoint, Payload, Status } from "../payload.ts";
 import { anyOf, nullSchema, oneOfValues, orNull } from "../schema/dialect.ts";
 import {
   branchesOf,
   copyWithMembers,
   isNullable,
   membersOf,
-  NULL,
-  OBJECT,
   objectWith,
   TEXT,
+  Type,
   textHolding,
   typesOf,
 } from "../schema/shape.ts";
@@ -43,7 +41,7 @@ function valuesAt(doc: Document, schema: unknown, [name, ...rest]: string[]): Va
   doc.spend();
   const found = branchesOf(doc, schema).map((branch): Values => {
     const types = typesOf(doc, branch);
-    if (!(types & OBJECT)) return ABSENT;
+    if (!(types & Type.object)) return ABSENT;
     const { properties, required } = membersOf(doc, branch);
     const { additionalProperties = {}, patternProperties } = doc.resolve(branch);
     const member = ownMember(properties, name) ?? (patternProperties ? {} : additionalProperties);
@@ -57,44 +55,42 @@ function valuesAt(doc: Document, schema: unknown, [name, ...rest]: string[]): Va
   };
 }
 
-function unfilteredValues(endpoint: Endpoint, variable: Variable, payload: Payload): Values {
+function unfilteredValues(variable: Variable, payload: Payload): Values {
   const { name, type, covers, mayBe } = variable;
 
-  if (covers === "body") return showsBody(payload) ? always(TEXT) : ABSENT;
+  if (covers === "body") return payload.showsBody ? always(TEXT) : ABSENT;
   if (covers === "member") {
-    const hasMembers = showsBody(payload) && payload.kind === "json";
-    return hasMembers ? valuesAt(endpoint.doc, payload.schema, pathOf(variable)) : ABSENT;
+    const hasMembers = payload.showsBody && payload.kind === "json";
+    return hasMembers ? valuesAt(payload.doc, payload.schema, pathOf(variable)) : ABSENT;
   }
   // Nothing checks a request against the document, so the caller can put any JSON there.
   if (type === "json") return { schemas: [{}], optional: true };
-  if (type === "code") {
-    return name === "code" || payload.hasOriginCode ? always(NUMBER, TEXT) : always(INTEGER);
-  }
+  if (type === "code" && (name === "code" || payload.hasOriginCode)) return always(NUMBER, TEXT);
   if (variable.toMilliseconds) {
     return always(
       type === "text" ? { ...TEXT, format: "date-time" } : { ...INTEGER, format: "int64" },
     );
   }
-  if (type === "integer") return always(INTEGER);
+  if (type === "integer" || type === "code") return always(INTEGER);
   const isNeeded = name === "keyId" && payload.namesKey;
   return { schemas: [TEXT], optional: !isNeeded && (mayBe === "absent" || isRouteVar(variable)) };
 }
 
-function filteredValues(endpoint: Endpoint, variable: Variable, payload: Payload): Values {
+function filteredValues(variable: Variable, payload: Payload): Values {
   const fallbacks = [...variable.others];
   const isNumeric = variable.type === "integer";
-  const start = unfilteredValues(endpoint, variable, payload);
+  const start = unfilteredValues(variable, payload);
   return variable.filters.reduce(({ schemas, optional }, { kind, name }, index): Values => {
     if (kind === "fallback") {
       const other = name === "or" && fallbacks.shift();
-      const instead = other ? filteredValues(endpoint, other, payload) : always(TEXT);
+      const instead = other ? filteredValues(other, payload) : always(TEXT);
       return { schemas: [...schemas, ...instead.schemas], optional: instead.optional };
     }
     if (schemas.length === 0) return { schemas, optional };
     // Other filters leave null alone. `number` and `as` also give it for text they cannot read.
     const canRead = index === 0 && (isNumeric || (kind === "time" && variable.toMilliseconds));
     const mayFail = (kind === "number" || kind === "time") && !canRead;
-    const mayBeNull = schemas.some((schema) => typesOf(endpoint.doc, schema) & NULL);
+    const mayBeNull = schemas.some((schema) => typesOf(payload.doc, schema) & Type.null);
     const isFilled = variable.filters[index - 1]?.name === "default";
     return {
       schemas: [kind === "number" ? NUMBER : TEXT],
@@ -107,11 +103,10 @@ const valueFor = (endpoint: Endpoint, variable: Variable, status: Status): unkno
   parse(asJson(variable.value(exampleScope(endpoint, status))));
 
 /** A failure's code is its status, unless a `codes` table has one for it. */
-function codeSchema(endpoint: Endpoint, variable: Variable, payload: Payload): unknown {
-  const { doc } = endpoint;
-  const { statuses, sentAs200 } = payload;
+function codeSchema(variable: Variable, payload: Payload): unknown {
+  const { doc, endpoint, statuses, sentAs200 } = payload;
   // Failures that are sent as 200 share one response, and so one range of codes.
-  const isRange = isFailure(statusOf(payload)) && (statuses.length > 1 || sentAs200);
+  const isRange = payload.failed && (statuses.length > 1 || sentAs200);
   const listed = statuses.filter(({ wording }) => !isRange || wording?.code !== undefined);
   const codes = listed.map((status) => valueFor(endpoint, variable, status));
   const sample = valueFor(endpoint, variable, { status: 400 });
@@ -120,7 +115,7 @@ function codeSchema(endpoint: Endpoint, variable: Variable, payload: Payload): u
       ? { ...INTEGER, minimum: 400, maximum: 599 }
       : sample === "400"
         ? { ...TEXT, pattern: "^[45][0-9][0-9]$" }
-        : schemaOf(doc, filteredValues(endpoint, variable, payload));
+        : schemaOf(doc, filteredValues(variable, payload));
   return anyOf(doc, [
     ...(codes.length > 0 ? [oneOfValues(doc, codes)] : []),
     ...(listed.length < statuses.length ? [others] : []),
@@ -132,19 +127,19 @@ function schemaOf(doc: Document, { schemas, optional }: Values): unknown {
   return optional ? orNull(doc, anyOf(doc, schemas)) : anyOf(doc, schemas);
 }
 
-function variableSchema(endpoint: Endpoint, variable: Variable, payload: Payload): unknown {
+function variableSchema(variable: Variable, payload: Payload): unknown {
   const { name, others } = variable;
   if (isRouteVar(variable) && others.length === 0)
-    return oneOfValues(endpoint.doc, [valueFor(endpoint, variable, payload.statuses[0])]);
+    return oneOfValues(payload.doc, [valueFor(payload.endpoint, variable, payload.statuses[0])]);
   if (name === "code" && !payload.hasOriginCode && others.length === 0)
-    return codeSchema(endpoint, variable, payload);
-  return schemaOf(endpoint.doc, filteredValues(endpoint, variable, payload));
+    return codeSchema(variable, payload);
+  return schemaOf(payload.doc, filteredValues(variable, payload));
 }
 
 /** The schema of a payload's body as `${body}` writes it. */
-export function bodyAsValue(doc: Document, payload: Payload): unknown {
-  const { kind, schema, type } = payload;
-  if (!showsBody(payload)) return nullSchema(doc);
+export function bodyAsValue(payload: Payload): unknown {
+  const { doc, kind, schema, type } = payload;
+  if (!payload.showsBody) return nullSchema(doc);
   const declared = doc.resolve(schema).type;
   if (kind === "json" || declared === "string") return schema;
   // A form or XML has an object's schema. Plain text stays text, even where it is all digits.
@@ -153,44 +148,41 @@ export function bodyAsValue(doc: Document, payload: Payload): unknown {
 }
 
 /** The schema of a payload's body as `${body|string}` writes it. */
-function bodyAsString(doc: Document, payload: Payload): unknown {
-  if (!showsBody(payload)) return oneOfValues(doc, [""]);
-  if (payload.kind === "json") return textHolding(payload.schema, "application/json");
-  return doc.resolve(payload.schema).type ? bodyAsValue(doc, payload) : TEXT;
+function bodyAsString(payload: Payload): unknown {
+  const { doc, kind, schema } = payload;
+  if (!payload.showsBody) return oneOfValues(doc, [""]);
+  if (kind === "json") return textHolding(schema, "application/json");
+  return doc.resolve(schema).type ? bodyAsValue(payload) : TEXT;
 }
 
 /** The object of a template's own members. A name that varies becomes `additionalProperties`. */
-export function objectSchema(endpoint: Endpoint, template: ObjectTemplate, payload: Payload): Node {
+export function objectSchema(template: ObjectTemplate, payload: Payload): Node {
   const members = template.members.map(({ name, value }) => ({
     name: variablesIn(name).some(isRouteVar)
-      ? withRouteVars(name, exampleScope(endpoint, payload.statuses[0]))
+      ? withRouteVars(name, exampleScope(payload.endpoint, payload.statuses[0]))
       : name,
-    schema: templateSchema(endpoint, value, payload),
+    schema: templateSchema(value, payload),
   }));
   const fixed = members.filter(({ name }) => variablesIn(name).length === 0);
   const varying = members.filter((member) => !fixed.includes(member)).map(({ schema }) => schema);
   const byName = new Map(
     fixed.map(({ name, schema }) => [name.join(""), { schema, required: true }]),
   );
-  const additionalProperties = varying.length > 0 && anyOf(endpoint.doc, varying);
+  const additionalProperties = varying.length > 0 && anyOf(payload.doc, varying);
   return { ...objectWith([...byName]), additionalProperties };
 }
 
 /** The schema of what a template makes of a payload. */
-export function templateSchema(
-  endpoint: Endpoint,
-  template: JsonTemplate,
-  payload: Payload,
-): unknown {
-  const { doc } = endpoint;
+export function templateSchema(template: JsonTemplate, payload: Payload): unknown {
+  const { doc } = payload;
   doc.spend();
   if (template.type === "body")
-    return template.as === "string" ? bodyAsString(doc, payload) : bodyAsValue(doc, payload);
+    return template.as === "string" ? bodyAsString(payload) : bodyAsValue(payload);
   if (template.type === "text") return TEXT;
-  if (template.type === "variable") return variableSchema(endpoint, template.variable, payload);
+  if (template.type === "variable") return variableSchema(template.variable, payload);
   if (template.type === "literal") return oneOfValues(doc, [parse(template.json)]);
   if (template.type === "array") {
-    const items = template.items.map((item) => templateSchema(endpoint, item, payload));
+    const items = template.items.map((item) => templateSchema(item, payload));
     const size = { type: "array", minItems: items.length, maxItems: items.length };
     if (items.length === 0) return { ...size, items: {} };
     return doc.version > 3
@@ -198,11 +190,11 @@ export function templateSchema(
       : { ...size, items: anyOf(doc, items) };
   }
 
-  const object = objectSchema(endpoint, template, payload);
+  const object = objectSchema(template, payload);
   if (template.spreadAt === undefined) return object;
-  const body = bodyAsValue(doc, payload);
+  const body = bodyAsValue(payload);
   const types = typesOf(doc, body);
-  if (!(types & OBJECT)) return object;
+  if (!(types & Type.object)) return object;
   const spread = copyWithMembers(doc, body, [], object);
   return isNullable(types) ? anyOf(doc, [spread, object]) : spread;
 }

@@ -37,7 +37,7 @@ function reverseRewrite(
     return /^(params\.\*|path|target)$/.test(part.name) ? "(.*)" : "([^/]+)";
   });
   const [source = ""] = parts.join("").split("?");
-  // Each further wildcard would multiply the time that a long path takes to miss.
+  // With two wildcards, or two variables in a segment, the pattern would backtrack on a long path.
   if (source.split("(.*)").length > 2 || /\)[^/]*\(\[/.test(source)) return undefined;
   if (!names.every((name) => /^(params\.|path$)/.test(name))) return undefined;
   const pattern = new RegExp(
@@ -140,7 +140,7 @@ export function addressFinder(doc: Document, policy: Policy, request: RequestHea
       const address = other ? addressAt(method, other) : undefined;
       if (address?.route === route && further.push(address) === MAX_FURTHER_ADDRESSES) break;
     }
-    // A path that is itself rewritten leads to another operation.
+    // If `/a` is rewritten to `/b` and `/c` to `/a`, the origin's `/a` is found at `/c` only.
     const leadsAway = direct?.route.rewrite && further.some(({ route }) => route.rewrite);
     return direct && !leadsAway ? [direct, ...further] : further;
   };

@@ -87,7 +87,7 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead)
   const { source, site } = doc;
   const servers = doc.version === 2 ? serversOfSwagger(source) : source.servers;
   const entries = entriesIn(doc, addressFinder(doc, policy, request), servers);
-  // If one address lies outside its base path, there is no base path any more.
+  // If one address lies outside its base path, such as `/v1`, all paths are written out in full.
   const flat = entries.some(({ path, base }) => !path.startsWith(`${base}/`));
   const serversIn = (holder: Node): Node => ({
     servers: flat ? undefined : publicServers(site, holder.servers),
@@ -115,8 +115,8 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead)
       ids.add(operation.operationId);
     }
     if (!changesMessages(route) || route.openapi) return operation;
-    const endpoint = { doc, route, method: method.toUpperCase(), url };
-    return { ...operation, ...requestOf(endpoint, operation), ...responsesOf(endpoint, operation) };
+    const endpoint = { doc, route, method: method.toUpperCase(), url, operation };
+    return { ...operation, ...requestOf(endpoint), ...responsesOf(endpoint) };
   }
 
   const items = new Map<string, Node>();

@@ -1,7 +1,6 @@
 // An operation's request. The origin's document describes the one that the origin gets. Callers send
 // it before `originRequestFormat` and `requestFields` have run, and sealed in `requestFormat`.
 
-import { changesBody } from "../../format/facts.ts";
 import { queryIsObject } from "../../format/steps/form/query.ts";
 import { isBodiless } from "../../http/head.ts";
 import { FORM_TYPE, mediaType } from "../../http/media.ts";
@@ -10,7 +9,7 @@ import { nonEmpty } from "../collections.ts";
 import { securityFor } from "../components.ts";
 import type { Document } from "../document.ts";
 import { undoRequestFields } from "../fields/apply.ts";
-import { headersAddedBy, openPayload, sealPayload } from "../formats/run.ts";
+import { openPayload, sealPayload } from "../formats/run.ts";
 import {
   entriesOf,
   isEqual,
@@ -26,10 +25,8 @@ import {
   contentOfSwagger,
   type Endpoint,
   emptyPayload,
-  type Payload,
-  payloadOf,
+  Payload,
   payloadsIn,
-  setBody,
 } from "../payload.ts";
 import { copyWithMembers, objectWith, type Property, propertiesOf, TEXT } from "../schema/shape.ts";
 
@@ -70,7 +67,7 @@ export const parametersIn = (doc: Document, parameters: unknown[], location: str
   parameters.map((each) => doc.resolve(each)).filter((each) => each.in === location);
 
 /** The operation's Request Body Object, as OpenAPI 3 would have it. */
-function requestBodyOf(doc: Document, operation: Node): Node | undefined {
+function requestBodyOf({ doc, operation }: Endpoint): Node | undefined {
   if (doc.version > 2)
     return operation.requestBody ? doc.resolve(operation.requestBody) : undefined;
   const parameters = listOf(operation.parameters);
@@ -109,13 +106,14 @@ export const changesRequests = (route: Route): boolean =>
   route.requestFields !== undefined;
 
 /** A query as the JSON object that a form seals. */
-const payloadOfQuery = (doc: Document, parameters: Node[]): Payload =>
-  payloadOf(doc, "application/json", { schema: objectOfParameters(doc, parameters) });
+const payloadOfQuery = (endpoint: Endpoint, parameters: Node[]): Payload =>
+  new Payload(endpoint, "application/json", {
+    schema: objectOfParameters(endpoint.doc, parameters),
+  });
 
 /** The query parameters that `originRequestFormat` fills from the object that it seals. */
 function filledByOriginFormat({ doc, route, method }: Endpoint, parameters: unknown[]): Node[] {
-  const { steps } = route.originRequestFormat;
-  const lists = steps.map(
+  const lists = route.originRequestFormat.steps.map(
     ({ facts: { output } }) => (output.kind === "fields" && output.query) || [],
   );
   const takesAll = queryIsObject({ method }, route.originRequestFormat) || lists.includes("*");
@@ -128,41 +126,40 @@ function filledByOriginFormat({ doc, route, method }: Endpoint, parameters: unkn
 const readsQuery = ({ originRequestFormat }: Route, name: string): boolean =>
   originRequestFormat.variables.some((variable) => variable.name === `query.${name}`);
 
-/** Undoes `originRequestFormat` and `requestFields`. False if they refuse a body of this type. */
-function toPlainBody({ doc, route }: Endpoint, payload: Payload, fromQuery: Node[]): boolean {
-  const { originRequestFormat, requestFields } = route;
-  if (fromQuery.length > 0) {
-    const added = objectOfParameters(doc, fromQuery);
-    setBody(payload, { kind: "json", schema: copyWithMembers(doc, payload.schema, [], added) });
-  }
-  openPayload(doc, originRequestFormat, payload, "to be sealed");
-  return !requestFields || undoRequestFields(doc, requestFields, payload);
-}
-
 /** A GET's query as the caller means it, where a form toward the origin seals that query. */
 function plainQuery(endpoint: Endpoint, fromQuery: Node[]): Node[] {
   const { doc, route } = endpoint;
   if (fromQuery.length === 0) return [];
-  const payload = payloadOfQuery(doc, fromQuery);
-  openPayload(doc, route.originRequestFormat, payload, "to be sealed");
+  const payload = payloadOfQuery(endpoint, fromQuery);
+  openPayload(route.originRequestFormat, payload, "to be sealed");
   return propertiesOf(doc, payload.schema)
     .filter(([name]) => !readsQuery(route, name))
     .map((field) => parameterOf(doc, "query", ...field));
 }
 
-/** The payloads that a caller starts from, before `requestFormat`. */
+/**
+ * The payloads that a caller starts from: the origin's, with `originRequestFormat` and
+ * `requestFields` undone. A type that these refuse is left out.
+ */
 function plainPayloads(endpoint: Endpoint, body: Node | undefined, fromQuery: Node[]): Payload[] {
-  const { doc } = endpoint;
-  const declared = payloadsIn(doc, body?.content);
-  if (declared.length === 0 && fromQuery.length === 0) return [emptyPayload(doc)];
-  if (declared.length === 0) declared.push(payloadOf(doc, "application/json", {}));
-  return declared.filter((payload) => toPlainBody(endpoint, payload, fromQuery));
+  const { doc, route } = endpoint;
+  const declared = payloadsIn(endpoint, body?.content);
+  if (declared.length === 0 && fromQuery.length === 0) return [emptyPayload(endpoint)];
+  if (declared.length === 0) declared.push(new Payload(endpoint, "application/json", {}));
+  return declared.filter((payload) => {
+    if (fromQuery.length > 0) {
+      const added = objectOfParameters(doc, fromQuery);
+      payload.setBody({ kind: "json", schema: copyWithMembers(doc, payload.schema, [], added) });
+    }
+    openPayload(route.originRequestFormat, payload, "to be sealed");
+    return !route.requestFields || undoRequestFields(route.requestFields, payload);
+  });
 }
 
 /** The parameters that callers send as the origin's document has them. */
 function passedOn({ doc, route }: Endpoint, parameters: unknown[], fromQuery: Node[]): unknown[] {
   const added = [route.requestFormat, route.originRequestFormat]
-    .flatMap((format) => [...headersAddedBy(format).keys()])
+    .flatMap((format) => [...format.addsHeaders.keys()])
     .map((name) => name.toLowerCase());
   return parameters.filter((parameter) => {
     const { in: location, name } = doc.resolve(parameter);
@@ -173,8 +170,8 @@ function passedOn({ doc, route }: Endpoint, parameters: unknown[], fromQuery: No
 }
 
 /** An operation's parameters, body and security, as its callers must send them. */
-export function requestOf(endpoint: Endpoint, operation: Node): Node {
-  const { doc, route, method } = endpoint;
+export function requestOf(endpoint: Endpoint): Node {
+  const { doc, route, method, operation } = endpoint;
   const { requestFormat } = route;
   if (!changesRequests(route)) return {};
 
@@ -185,32 +182,31 @@ export function requestOf(endpoint: Endpoint, operation: Node): Node {
     ...passedOn(endpoint, given, fromQuery),
     ...(hasBody ? [] : plainQuery(endpoint, fromQuery)),
   ];
-  const body = requestBodyOf(doc, operation);
+  const body = requestBodyOf(endpoint);
   const isQuery = queryIsObject({ method }, requestFormat);
   const plain = hasBody ? plainPayloads(endpoint, body, fromQuery) : [];
   if (isQuery)
-    plain.push({ ...payloadOfQuery(doc, parametersIn(doc, parameters, "query")), isQuery });
-  const sealed = plain.filter((payload) => sealPayload(endpoint, requestFormat, payload));
+    plain.push(payloadOfQuery(endpoint, parametersIn(doc, parameters, "query")).with({ isQuery }));
+  const sealed = plain.filter((payload) => sealPayload(requestFormat, payload));
 
   const query = sealed[0]?.query ?? new Map<string, Property>();
   parameters = parameters.filter((parameter) => {
     const { in: location, name } = doc.resolve(parameter);
     return location !== "query" || !(isQuery || query.has(textIn(name)));
   });
-  const headers = headersAddedBy(requestFormat);
   parameters.push(
     ...[...query].map(([name, field]) => parameterOf(doc, "query", name, field)),
-    ...[...headers].map(([name, description]) =>
+    ...[...requestFormat.addsHeaders].map(([name, description]) =>
       parameterOf(doc, "header", name, { schema: TEXT, description, required: true }),
     ),
   );
-  const security = securityFor(doc, operation, headers);
+  const security = securityFor(endpoint);
 
   // A body that the format refuses, or leaves as it is, stays as the origin describes it.
   const content = nonEmpty(contentOf(doc, sealed));
   if (sealed.length === 0 || isEqual(content, body?.content))
     return { parameters: nonEmpty(parameters), ...security };
-  const required = requestFormat.steps.some(changesBody) ? true : body?.required;
+  const required = requestFormat.changesBody || body?.required;
   const sent = content && { ...body, required, content };
   return { ...withRequestBody(doc, parameters, sent), ...security };
 }

@@ -1,12 +1,10 @@
 // An operation's responses: what the route makes of each of the origin's, and the failures that
 // waxseal adds.
 
-import { changesBody, type Envelope } from "../../format/facts.ts";
 import { isJson, mediaType } from "../../http/media.ts";
 import { hasNoContent, isFailure } from "../../http/status.ts";
 import { removesHeader } from "../../policy/headers.ts";
 import type { Route } from "../../policy/route.ts";
-import { readsBody } from "../../template/parse.ts";
 import { grouped, nonEmpty } from "../collections.ts";
 import { stringify, stringOrJson } from "../exact-json.ts";
 import { applyFieldRules } from "../fields/apply.ts";
@@ -27,33 +25,31 @@ import {
   contentOfSwagger,
   type Endpoint,
   emptyPayload,
-  JSON_BODY,
-  type Payload,
-  payloadOf,
+  Payload,
   payloadsIn,
   problemSchema,
-  setBody,
-  statusOf,
   UNKNOWN_TYPE,
 } from "../payload.ts";
-import { decodedSchema, STRING, TEXT, typesOf } from "../schema/shape.ts";
+import { decodedSchema, TEXT, Type, typesOf } from "../schema/shape.ts";
 import { changesRequests } from "./request.ts";
 
 /** Reads a success as `originType` says. False if the route refuses it. */
-function applyOriginType({ doc, route }: Endpoint, payload: Payload): boolean {
-  const { originType, originFormat } = route;
+function applyOriginType({ originType, originFormat }: Route, payload: Payload): boolean {
+  const { doc } = payload;
   const type = mediaType(payload.type);
-  const wasOpened = originFormat.steps.some(changesBody) && payload.kind === "json";
+  const wasOpened = originFormat.changesBody && payload.kind === "json";
   if (originType === "file") payload.kind = "file";
   else if (originType === "text" && !wasOpened) {
     const isText = type.startsWith("text/") && !isJson(type);
     const schema =
-      payload.kind === "text" && typesOf(doc, payload.schema) === STRING ? payload.schema : TEXT;
-    setBody(payload, { kind: "text", type: isText ? type : "text/plain", schema }, stringOrJson);
+      payload.kind === "text" && typesOf(doc, payload.schema) === Type.string
+        ? payload.schema
+        : TEXT;
+    payload.setBody({ kind: "text", type: isText ? type : "text/plain", schema }, stringOrJson);
   } else if (originType === "json" && payload.kind !== "json") {
     if (type === "text/event-stream") return false;
     // A string's schema describes the text, and says nothing of the JSON in it.
-    setBody(payload, { ...JSON_BODY, schema: decodedSchema(doc, payload.schema) });
+    payload.setJson(decodedSchema(doc, payload.schema));
   }
   return true;
 }
@@ -70,24 +66,22 @@ interface Answer {
 /** No format applies to a 1xx or to a redirect. */
 const bypassesFormat = (key: string): boolean => /^[13]/.test(key);
 
-const envelopesOf = ({ steps }: Route["format"]): Envelope[] =>
-  steps.flatMap(({ facts: { output } }) => ("envelope" in output && output.envelope) || []);
-
 /** For a range such as `4XX`: its two ends, and the statuses between them that have own codes. */
 function statusesUnder({ format }: Route, key: string): number[] {
   if (/^\d+$/.test(key)) return [Number(key)];
   const classes = key === "default" ? ["4", "5"] : [key.charAt(0)];
-  const listed = envelopesOf(format).flatMap(({ codes = {} }) => Object.keys(codes));
+  const listed = format.envelopes.flatMap(({ codes = {} }) => Object.keys(codes));
   return classes
     .flatMap((digit) => [`${digit}00`, ...listed.filter((each) => each[0] === digit), `${digit}99`])
     .map(Number)
     .filter(Boolean);
 }
 
-function problemOf({ doc, route }: Endpoint, key: string): Payload {
-  const media = { schema: problemSchema(doc) };
-  const payload = payloadOf(doc, "application/problem+json", media, statusesUnder(route, key));
-  return { ...payload, media: undefined, role: "problem" };
+function problemOf(endpoint: Endpoint, key: string): Payload {
+  const media = { schema: problemSchema(endpoint.doc) };
+  const statuses = statusesUnder(endpoint.route, key);
+  const payload = new Payload(endpoint, "application/problem+json", media, statuses);
+  return payload.with({ media: undefined, role: "problem" });
 }
 
 /** A failure of waxseal's own, with the headers that say so. */
@@ -110,64 +104,54 @@ function isOwnStatus(route: Route, key: string): boolean {
   return key === "409" ? route.once : /^(50[0234]|5XX|default)$/i.test(key);
 }
 
-function declaredPayloads(
-  endpoint: Endpoint,
-  key: string,
-  response: Node,
-  produces: unknown,
-): Payload[] {
-  const { doc, route } = endpoint;
+function declaredPayloads(endpoint: Endpoint, key: string, response: Node): Payload[] {
+  const { doc, route, operation } = endpoint;
   const statuses = statusesUnder(route, key);
   const status = statuses[0] ?? 200;
-  if (hasNoContent(status)) return [emptyPayload(doc, statuses)];
+  if (hasNoContent(status)) return [emptyPayload(endpoint, statuses)];
+  const produces = listOf(operation.produces ?? doc.source.produces);
   const content =
-    doc.version === 2 ? contentOfSwagger(response, listOf(produces)) : nodeOf(response.content);
+    doc.version === 2 ? contentOfSwagger(response, produces) : nodeOf(response.content);
   // A response without content is more often undocumented than empty.
-  const payloads = payloadsIn(doc, nonEmpty(content) ?? { [UNKNOWN_TYPE]: {} }, statuses);
+  const payloads = payloadsIn(endpoint, nonEmpty(content) ?? { [UNKNOWN_TYPE]: {} }, statuses);
   const role = status >= 500 && !route.exposeErrors ? "private" : "data";
-  return payloads.map((payload) => ({ ...payload, role }));
+  return payloads.map((payload) => payload.with({ role }));
 }
 
 /** What the route makes of one of the origin's responses, short of sealing it. */
-function plainPayloads(
-  endpoint: Endpoint,
-  key: string,
-  response: Node,
-  produces: unknown,
-): Payload[] {
-  const { doc, route } = endpoint;
-  const { fields } = route;
+function plainPayloads(endpoint: Endpoint, key: string, response: Node): Payload[] {
+  const { route } = endpoint;
+  const { fields, format } = route;
   const success = key[0] === "2";
   const isAttachment =
     success && entriesOf(response.headers).some(([name]) => /^content-disposition$/i.test(name));
-  const payloads = declaredPayloads(endpoint, key, response, produces).flatMap((payload) => {
+  const payloads = declaredPayloads(endpoint, key, response).flatMap((payload) => {
     const hasBody = payload.kind !== "empty";
     const isFile = isAttachment && hasBody && !route.originType;
-    if (!isFile) openPayload(doc, route.originFormat, payload, "as opened");
-    if (success && hasBody && !applyOriginType(endpoint, payload)) return [];
-    if (fields && ((isFile && payload.kind === "text") || !applyFieldRules(doc, fields, payload)))
+    if (!isFile) openPayload(route.originFormat, payload, "as opened");
+    if (success && hasBody && !applyOriginType(route, payload)) return [];
+    if (fields && ((isFile && payload.kind === "text") || !applyFieldRules(fields, payload)))
       return success ? [] : [problemOf(endpoint, key)];
     if (isFile) payload.kind = "file";
     return [payload];
   });
   // An origin's failure envelope with no body becomes a problem, unless a `failure` template wraps it.
-  const envelopes = envelopesOf(route.format);
-  const showsProblem = envelopes.every(({ failure, ownFailure }) => !failure || ownFailure);
+  const showsProblem = format.envelopes.every(({ failure, ownFailure }) => !failure || ownFailure);
   if (showsProblem && payloads.some(({ hasOriginCode }) => hasOriginCode))
-    payloads.push({ ...problemOf(endpoint, key), hasOriginCode: true });
+    payloads.push(problemOf(endpoint, key).with({ hasOriginCode: true }));
   return payloads;
 }
 
 /** What becomes of each of the origin's responses, and then the failures that waxseal can add. */
-function answersOf(endpoint: Endpoint, responses: Map<string, Node>, produces: unknown): Answer[] {
+function answersOf(endpoint: Endpoint, responses: Map<string, Node>): Answer[] {
   const { route } = endpoint;
   const answers: Answer[] = [];
   const send = (from: string, payload: Payload): void => {
-    const before = statusOf(payload);
-    if (!sealPayload(endpoint, route.format, payload)) return;
+    const before = payload.status;
+    if (!sealPayload(route.format, payload)) return;
     if (payload.sentAs200 && isFailure(before))
       payload.headers["Waxseal-Status"] = { description: "A failure's real status." };
-    const key = payload.sentAs200 || statusOf(payload) !== before ? "200" : from;
+    const key = payload.sentAs200 || payload.status !== before ? "200" : from;
     answers.push({ key, from, payload });
   };
 
@@ -177,7 +161,7 @@ function answersOf(endpoint: Endpoint, responses: Map<string, Node>, produces: u
   for (const key of hasSuccess ? keys : ["2XX", ...keys]) {
     if (bypassesFormat(key)) continue;
     const from = keys.includes(key) ? key : "default";
-    for (const payload of plainPayloads(endpoint, key, responses.get(from) ?? {}, produces)) {
+    for (const payload of plainPayloads(endpoint, key, responses.get(from) ?? {})) {
       if (key === "default" && !hasSuccess) payload.examples = [];
       send(from, payload);
     }
@@ -185,15 +169,11 @@ function answersOf(endpoint: Endpoint, responses: Map<string, Node>, produces: u
 
   const anyFailure = responses.has("default")
     ? undefined
-    : answers.find(({ from, payload }) => from === "default" && isFailure(statusOf(payload)));
+    : answers.find(({ from, payload }) => from === "default" && payload.failed);
   for (const key of keys) if (isOwnStatus(route, key)) send(key, faultOf(endpoint, key));
-  // The schema for any failure of the origin's also allows waxseal's own, so one will do for both.
+  // Where one template wraps both, the schema of the origin's failures also covers waxseal's own.
   const own = answers.at(-1)?.payload;
-  const hasOwnShape =
-    envelopesOf(route.format).some(({ ownFailure }) => ownFailure) ||
-    route.format.steps.some(
-      ({ facts }) => facts.purpose === "envelope" && facts.variables?.some(readsBody),
-    );
+  const hasOwnShape = route.format.envelopes.some((each) => each.ownFailure || each.readsBody);
   if (anyFailure && own?.type === anyFailure.payload.type && !hasOwnShape)
     own.schema = anyFailure.payload.schema;
   // Without a policy or a key the format cannot be run, so these failures may also come unsealed.
@@ -205,30 +185,21 @@ function answersOf(endpoint: Endpoint, responses: Map<string, Node>, produces: u
 const REPLAYED =
   "The signed request was already received (`replayed`). Sign it again to repeat it.";
 
-function headersOf(
-  { doc, route }: Endpoint,
-  sources: Node[],
-  payloads: Payload[],
-): Node | undefined {
-  const all = new Map<string, [string, unknown]>();
-  const set = (name: string, header: unknown): unknown =>
-    all.set(name.toLowerCase(), [name, header]);
+function headersOf({ doc, route }: Endpoint, sources: Node[], payloads: Payload[]): Node {
+  const all: [string, unknown][] = [];
   for (const [name, header] of sources.flatMap(({ headers }) => entriesOf(headers))) {
     // A header that one of several responses requires may be missing from the others.
     const resolved = doc.resolve(header);
-    set(name, resolved.required && sources.length > 1 ? without(resolved, ["required"]) : header);
+    const mayBeMissing = resolved.required && sources.length > 1;
+    all.push([name, mayBeMissing ? without(resolved, ["required"]) : header]);
   }
-  for (const [name, { description }] of payloads.flatMap(({ headers }) =>
-    Object.entries(headers),
-  )) {
+  for (const [name, { description }] of payloads.flatMap((each) => Object.entries(each.headers))) {
     const required = payloads.every(({ headers }) => headers[name]?.required) || undefined;
-    set(
-      name,
-      doc.version === 2 ? { description, ...TEXT } : { description, schema: TEXT, required },
-    );
+    all.push([name, { description, ...(doc.version > 2 ? { schema: TEXT, required } : TEXT) }]);
   }
-  for (const [name, rule] of route.headers.response) if (removesHeader(rule)) all.delete(name);
-  return nonEmpty(Object.fromEntries(all.values()));
+  const byName = new Map(all.map((header) => [header[0].toLowerCase(), header]));
+  for (const [name, rule] of route.headers.response) if (removesHeader(rule)) byName.delete(name);
+  return Object.fromEntries(byName.values());
 }
 
 function responseOf(
@@ -250,7 +221,7 @@ function responseOf(
   const response = {
     ...without(first, ["$ref"]),
     description: words.join("\n\n"),
-    headers: headersOf(endpoint, sources, payloads),
+    headers: nonEmpty(headersOf(endpoint, sources, payloads)),
     // A link's pointer into the body would lead elsewhere once the body has changed.
     links: nonEmpty(
       mapValues(first.links, (link) =>
@@ -275,8 +246,8 @@ function responseOf(
 }
 
 /** An operation's `responses`, and for Swagger 2.0 its `produces`. */
-export function responsesOf(endpoint: Endpoint, operation: Node): Node {
-  const { doc, route } = endpoint;
+export function responsesOf(endpoint: Endpoint): Node {
+  const { doc, route, operation } = endpoint;
   const written = nodeOf(operation.responses);
   const statuses = Object.keys(written).filter((key) => /^([1-5](\d\d|XX)|default)$/i.test(key));
   const given = new Map(statuses.map((key) => [key, doc.resolve(written[key])]));
@@ -285,7 +256,7 @@ export function responsesOf(endpoint: Endpoint, operation: Node): Node {
     const description = conflict ? `${textIn(conflict.description)}\n\n${REPLAYED}` : REPLAYED;
     given.set("409", { ...(conflict ?? given.get("4XX") ?? given.get("default")), description });
   }
-  const answers = answersOf(endpoint, given, operation.produces ?? doc.source.produces);
+  const answers = answersOf(endpoint, given);
 
   // No format applies to a redirect, so a route that signs or filters removes its body.
   const guarded = route.format.protects || route.fields;

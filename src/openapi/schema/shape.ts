@@ -5,37 +5,36 @@ import type { Document } from "../document.ts";
 import { typeOfValue } from "../exact-json.ts";
 import { entriesOf, isNode, listOf, type Node, nodeOf, without } from "../json.ts";
 
-/** Sets of JSON types, as bits in the order of `NAMES`. */
-export const [NULL, STRING, ARRAY, OBJECT, ANY] = [1, 8, 16, 32, 63];
-export const CONTAINER = ARRAY | OBJECT;
+/** Sets of JSON types, as bits in the order of `NAMES`. A container is an array or an object. */
+export const Type = { null: 1, string: 8, array: 16, object: 32, container: 48, any: 63 } as const;
 
 export const TEXT = { type: "string" };
 
 const NAMES: unknown[] = ["null", "boolean", "number", "string", "array", "object"];
 const bitOf = (type: unknown): number =>
-  (1 << NAMES.indexOf(type === "integer" ? "number" : type)) & ANY;
-const union = (bits: number[]): number => bits.reduce((all, each) => all | each, 0) || ANY;
+  (1 << NAMES.indexOf(type === "integer" ? "number" : type)) & Type.any;
+const union = (bits: number[]): number => bits.reduce((all, each) => all | each, 0) || Type.any;
 const known = new WeakMap<Node, number>();
 
 /** The types that a value of this schema can have. */
 export function typesOf(doc: Document, schema: unknown): number {
-  if (!isNode(schema)) return ANY;
+  if (!isNode(schema)) return Type.any;
   let types = known.get(schema);
   if (types !== undefined) return types;
   // A schema that contains itself adds nothing the second time round.
-  known.set(schema, ANY);
+  known.set(schema, Type.any);
   const of = (part: unknown): number => typesOf(doc, part);
   const values = schema.const === undefined ? listOf(schema.enum) : [schema.const];
   types = union([schema.type].flat().map(bitOf)) & union(values.map(typeOfValue).map(bitOf));
   types &= union(listOf(schema.anyOf).map(of)) & union(listOf(schema.oneOf).map(of));
   for (const part of [doc.target(schema.$ref), ...listOf(schema.allOf)]) types &= of(part);
-  if (schema.nullable || schema["x-nullable"]) types |= NULL;
+  if (schema.nullable || schema["x-nullable"]) types |= Type.null;
   known.set(schema, types);
   return types;
 }
 
 /** A schema that names no type allows null too, but its author seldom means that. */
-export const isNullable = (types: number): boolean => types !== ANY && (types & NULL) > 0;
+export const isNullable = (types: number): boolean => types !== Type.any && (types & Type.null) > 0;
 
 /** The members that an object's schema declares, its allOf included. */
 export function membersOf(
@@ -115,10 +114,10 @@ export function copyWithMembers(
   const parts = (list: unknown): Node[] | undefined =>
     nonEmpty(
       listOf(list)
-        .filter((part) => typesOf(doc, part) & OBJECT)
+        .filter((part) => typesOf(doc, part) & Type.object)
         .map((part) => copyWithMembers(doc, part, gone, added, [...trail, ref])),
     );
-  // Members whose names are not known here would not get past a closed object.
+  // `additionalProperties: false` would refuse the members whose names are not known here.
   const opens = added.additionalProperties || node.patternProperties || node.if;
   return {
     ...without(node, [
@@ -146,6 +145,6 @@ export const textHolding = (schema: unknown, type: string): Node => ({
 /** The schema inside such a string. A schema that is not a string's counts as the inner one. */
 export function decodedSchema(doc: Document, schema: unknown): unknown {
   const { [DECODED]: decoded, contentSchema } = doc.resolve(schema);
-  const isText = (typesOf(doc, schema) & ~NULL) === STRING;
+  const isText = (typesOf(doc, schema) & ~Type.null) === Type.string;
   return decoded ?? contentSchema ?? (isText ? {} : schema);
 }

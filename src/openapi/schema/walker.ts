@@ -1,7 +1,7 @@
 // Rewrites a schema and all that it refers to, copying only the shared schemas that change.
 
-import { nonEmpty } from "../collections.ts";
-import { type Document, perDocument } from "../document.ts";
+import { memoize, nonEmpty } from "../collections.ts";
+import type { Document } from "../document.ts";
 import { isEqual, isNode, listOf, type Node, without } from "../json.ts";
 import { IDENTITY } from "./shape.ts";
 
@@ -45,7 +45,7 @@ export abstract class SchemaWalker<State extends Keyed> {
   at(schema: unknown, state: State): unknown {
     if (!isNode(schema)) return schema;
     this.doc.spendOnSchema(schema);
-    // What another file holds is not known, so nothing can be promised of it.
+    // A reference into another file is not followed, so it becomes the schema that allows anything.
     if (schema.$ref && this.doc.target(schema.$ref) === undefined) return {};
     return this.rewrite(schema, state);
   }
@@ -111,8 +111,8 @@ const STALE = [
 ];
 
 /**
- * Makes a walker for each document, from a function that rewrites only a schema's members and
- * items. Where that changes a schema, its `STALE` keywords are dropped and not worked out again.
+ * Makes one walker for each document, so that its operations share their copies. `rewriteMembers`
+ * rewrites only members and items; where it changes a schema, the `STALE` keywords are dropped.
  */
 export function memberWalker<State extends Keyed>(
   rewriteMembers: (walker: SchemaWalker<State>, schema: Node, state: State) => Node,
@@ -128,5 +128,5 @@ export function memberWalker<State extends Keyed>(
       return { ...without(result, [...STALE, "oneOf"]), ...choice };
     }
   }
-  return perDocument((doc) => new MemberWalker(doc));
+  return memoize((doc) => new MemberWalker(doc));
 }

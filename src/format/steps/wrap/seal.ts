@@ -145,17 +145,13 @@ async function fileInRequest(
   throw unsupportedBody("a request's envelope can hold JSON or text, and not a file");
 }
 
-/**
- * `readsBody` says that a template has `${body.…}` or a filtered `${body}`, which cannot stream.
- */
 export async function sealEnvelope(
   envelope: Envelope,
-  readsBody: boolean,
   message: Message,
   env: StepEnv,
 ): Promise<void> {
   const { context, link } = env;
-  const { httpStatus, contentType, ownCodes } = envelope;
+  const { httpStatus, contentType, ownCodes, readsBody } = envelope;
   // A caller must not write the envelope that the origin gets, and one that is made of the body's
   // members may well have their names.
   const recognize =

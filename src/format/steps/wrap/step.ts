@@ -10,6 +10,7 @@ import {
   type JsonTemplate,
   nodesOf,
 } from "../../../template/json-template.ts";
+import type { Variable } from "../../../template/parse.ts";
 import { headersReadBy, readsBody } from "../../../template/parse.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
 import type { Envelope } from "../../facts.ts";
@@ -61,6 +62,9 @@ const schema = is.object({
 
 type Options = is.Infer<typeof schema>;
 
+const variablesInAll = (templates: (JsonTemplate | undefined)[]): Variable[] =>
+  templates.flatMap((each) => (each ? allVariablesOf(each) : []));
+
 function compileEnvelope(options: Options, diagnostics: Diagnostics): Envelope {
   const { codes, httpStatus = "keep", contentType = JSON_TYPE, rest = "left out" } = options;
   function templateOf(kind: "success" | "failure" | "ownFailure"): JsonTemplate | undefined {
@@ -72,10 +76,13 @@ function compileEnvelope(options: Options, diagnostics: Diagnostics): Envelope {
     return template;
   }
   const listed = Object.values(codes ?? {}).flatMap((entry) => entry.code ?? []);
-  return {
+  const templates = {
     success: templateOf("success"),
     failure: templateOf("failure"),
     ownFailure: templateOf("ownFailure"),
+  };
+  return {
+    ...templates,
     codes,
     codeTypes: new Set(["number", ...listed.map((each) => typeof each)]),
     successCodes: options.successCodes?.map(String) ?? [],
@@ -83,6 +90,7 @@ function compileEnvelope(options: Options, diagnostics: Diagnostics): Envelope {
     rest,
     httpStatus,
     contentType,
+    readsBody: variablesInAll(Object.values(templates)).some(readsBody),
     recognize: options.recognize,
   };
 }
@@ -91,7 +99,7 @@ function compileEnvelope(options: Options, diagnostics: Diagnostics): Envelope {
 function headersRead({ success, codes = {} }: Envelope): string[] {
   const message = codes[200]?.message ?? codes["2xx"]?.message;
   const ofLanguage = typeof message === "object" ? ["Accept-Language"] : [];
-  return [...ofLanguage, ...headersReadBy(success ? allVariablesOf(success) : [])];
+  return [...ofLanguage, ...headersReadBy(variablesInAll([success]))];
 }
 
 function summaryOf({ success, failure }: Options): string {
@@ -107,10 +115,6 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
     const wanted = 'a success template with one of these codes beside "...": "${body}"';
     diagnostics.at("ownCodes").report(`needs ${wanted}.`);
   }
-  const variables = [success, failure, ownFailure].flatMap((each) =>
-    each ? allVariablesOf(each) : [],
-  );
-  const needsWholeBody = variables.some(readsBody);
   const successToRead = success && ownCodes ? lenientTemplate(success, ownCodes) : success;
   // With only that template, no body of the caller's or the origin's is ever changed.
   const changesNoBody = ownFailure && !success && !failure;
@@ -119,10 +123,10 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
       purpose: "envelope",
       summary: summaryOf(options),
       output: { kind: changesNoBody ? "same" : "envelope", envelope },
-      variables,
+      variables: variablesInAll([success, failure, ownFailure]),
       readsHeaders: headersRead(envelope),
     },
-    seal: (message, env) => sealEnvelope(envelope, needsWholeBody, message, env),
+    seal: (message, env) => sealEnvelope(envelope, message, env),
     open: (message, env) => openEnvelope(envelope, successToRead, message, env),
   };
 }
