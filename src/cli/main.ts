@@ -12,13 +12,7 @@ import { initCommand } from "./commands/init.ts";
 import { keygenCommand } from "./commands/keygen.ts";
 import { openCommand } from "./commands/open.ts";
 import { previewCommand } from "./commands/preview.ts";
-import {
-  diffCommand,
-  historyCommand,
-  pullCommand,
-  pushCommand,
-  rollbackCommand,
-} from "./commands/store.ts";
+import { storeCommands } from "./commands/store.ts";
 import { testCommand } from "./commands/test.ts";
 import { uiCommand } from "./commands/ui.ts";
 import { Program } from "./options.ts";
@@ -48,11 +42,7 @@ devCommand(program);
 checkCommand(program);
 previewCommand(program);
 testCommand(program);
-pushCommand(program);
-pullCommand(program);
-diffCommand(program);
-historyCommand(program);
-rollbackCommand(program);
+storeCommands(program);
 openCommand(program);
 inferCommand(program);
 formatsCommand(program);

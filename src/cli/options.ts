@@ -5,6 +5,7 @@ import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
 import { parseHeaderLine } from "../workbench/messages.ts";
 import { DEFAULT_POLICY_FILE } from "../workbench/policy-file.ts";
 import type { HeaderList } from "../workbench/snapshot.ts";
+import { UserError } from "../workbench/user-error.ts";
 
 export interface JsonOption {
   json?: boolean;
@@ -80,4 +81,9 @@ export function collectHeader(line: string, earlier: HeaderList = []): HeaderLis
 export function originUrl(text: string): string {
   if (baseUrl(text)) return text;
   throw new InvalidArgumentError(`It must be ${BASE_URL_RULE}.`);
+}
+
+export function assertOneFromStdin(...paths: (string | undefined)[]): void {
+  if (paths.filter((path) => path === "-").length > 1)
+    throw new UserError("Only one file can be read from standard input.");
 }

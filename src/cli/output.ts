@@ -1,7 +1,8 @@
 // Prints to the terminal, in colour where it can, and with control characters escaped.
 
+import { problemLine } from "../policy/error.ts";
 import { describeEdits } from "../workbench/edits/draft.ts";
-import { findingLine, type Lint } from "../workbench/lint/lint.ts";
+import type { Lint } from "../workbench/lint/lint.ts";
 import { type DeployWarning, type Review, warningLine } from "../workbench/project/warnings.ts";
 import type { Shown } from "../workbench/snapshot.ts";
 import { counted, withEscapes } from "../workbench/words.ts";
@@ -33,8 +34,9 @@ export const sayJson = (value: unknown): void =>
   void process.stdout.write(`${JSON.stringify(value, null, 2)}\n`);
 
 export function showFindings(file: string, { errors, warnings }: Lint, print = tell): void {
-  for (const finding of errors) print(findingLine(file, finding), "red");
-  for (const finding of warnings) print(findingLine(file, finding), "yellow");
+  for (const finding of errors) print(problemLine(file, finding), "red");
+  for (const finding of warnings)
+    print(problemLine(file, { ...finding, place: `warning: ${finding.place}` }), "yellow");
 }
 
 export function showWarnings(file: string, warnings: readonly DeployWarning[], print = tell): void {

@@ -4,6 +4,7 @@ import type { Policy } from "./compile.ts";
 import { type PathView, viewPath } from "./path.ts";
 import { type Params, paramsOf } from "./pattern.ts";
 import type { Route } from "./route.ts";
+import { isGuard } from "./route.ts";
 import type { Candidate } from "./route-tree.ts";
 import { matches } from "./when.ts";
 
@@ -23,7 +24,7 @@ function askedMethod({ method, headers }: RequestHead): string | undefined {
   return headers.get("access-control-request-method")?.toUpperCase() || undefined;
 }
 
-const allowsMethod = ({ pattern }: Route, method: string): boolean =>
+export const allowsMethod = ({ pattern }: Route, method: string): boolean =>
   pattern.methods?.includes(method) ?? true;
 
 function notAllowed(candidates: Candidate[], guard: Candidate): Fault {
@@ -49,8 +50,7 @@ export function matchRoute(policy: Policy, request: RequestHead): Match {
   const vary = new Set<string>();
   const candidates = policy.tree.candidates(view, request);
 
-  // A route with a `requestFormat` guards its path: if its method or `when` fails, the request
-  // must not fall through to a wider route that verifies nothing. Only its own pattern is left.
+  // Once a guard has failed to match, only the routes with its own pattern are left.
   let guard: Candidate | undefined;
   let found = candidates.find((candidate) => {
     const { route, leaf } = candidate;
@@ -59,7 +59,7 @@ export function matchRoute(policy: Policy, request: RequestHead): Match {
       for (const { header } of route.conditions) if (header) vary.add(header);
       if (route.conditions.every((condition) => matches(condition, request))) return true;
     }
-    if (route.requestFormat.steps.length > 0) guard ??= candidate;
+    if (isGuard(route)) guard ??= candidate;
     return false;
   });
   // A preflight lacks the headers that it asks about, and must not be refused for that.

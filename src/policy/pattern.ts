@@ -26,9 +26,9 @@ export interface Params {
 }
 
 export function compilePattern(match: string, diagnostics: Diagnostics): Pattern {
-  const [, before, path] = /^(|[^/]*\s)(\/.*)$/s.exec(match.trim()) ?? [];
+  const [, before, path = ""] = /^(|[^/]*\s)(\/.*)$/s.exec(match.trim()) ?? [];
   const listed = before?.trim();
-  if (path === undefined)
+  if (!path)
     diagnostics.report('must be a path, or methods and a path, such as "POST /orders/:id".');
   const methods = listed
     ? listed.split(",").map((method) => method.trim().toUpperCase())
@@ -39,17 +39,17 @@ export function compilePattern(match: string, diagnostics: Diagnostics): Pattern
   }
   if (methods?.includes("GET")) methods.push("HEAD");
 
-  const rest = /\/\*$/.test(path ?? "");
+  const rest = path.endsWith("/*");
   const names = new Set<string>();
-  const segments = (rest ? path?.slice(0, -1) : path)
-    ?.split("/")
+  const segments = (rest ? path.slice(0, -1) : path)
+    .split("/")
     .flatMap((raw): Pattern["segments"] => {
       if (!/^:[\w-]+$/.test(raw)) return viewPath(raw).segments.map(({ key }) => key);
       if (names.has(raw)) diagnostics.report(`has the parameter ${raw} twice.`);
       names.add(raw);
       return [{ param: raw.slice(1) }];
     });
-  return { methods, segments: segments ?? [], rest };
+  return { methods, segments, rest };
 }
 
 export function hasPath({ segments, rest }: Pattern, view: PathView): boolean {

@@ -1,6 +1,7 @@
 import type { RequestHead } from "../http/head.ts";
 import type { Route } from "./route.ts";
-import { conditionKey, isOnQuery, keysMetBy } from "./when.ts";
+import { isGuard } from "./route.ts";
+import { conditionKey, keysMetBy } from "./when.ts";
 
 /** A tree with one level for each of a route's conditions. */
 interface IndexNode {
@@ -24,9 +25,11 @@ export class RouteGroup {
   #index: IndexNode | undefined;
 
   /** Equal for routes that belong in one group, if they have the same path pattern. */
-  static keyOf({ pattern, requestFormat, conditions }: Route): string {
-    const subjects = conditions.filter((each) => !isOnQuery(each)).map(({ subject }) => subject);
-    return [pattern.methods, requestFormat.steps.length > 0, ...subjects.sort()].join("\n");
+  static keyOf(route: Route): string {
+    const subjects = route.conditions.flatMap(({ kind, subject }) =>
+      kind === "query" ? [] : subject,
+    );
+    return [route.pattern.methods, isGuard(route), ...subjects.sort()].join("\n");
   }
 
   constructor(first: Route) {

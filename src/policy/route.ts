@@ -12,3 +12,9 @@ export interface Route extends Settings {
   /** Its settings as they were written, after those of the defaults. */
   written: readonly SettingsSpec[];
 }
+
+/**
+ * A route with a `requestFormat` guards its path. A request that has the path but misses the method
+ * or `when` is refused with 405, so that it cannot reach a wider route that verifies nothing.
+ */
+export const isGuard = (route: Route): boolean => route.requestFormat.steps.length > 0;

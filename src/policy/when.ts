@@ -4,54 +4,44 @@ import type { When } from "./schema.ts";
 
 /** One part of a route's `when`: it matches if `value` is among the request's values. */
 export interface Condition {
+  kind: keyof When;
   /** `header x-partner`. Conditions with the same subject read the same thing. */
   subject: string;
   /** The request header that it consults. */
   header?: string;
+  /** The query parameter that it consults. */
+  parameter?: string;
   value: string;
-  /** What the request has for the subject. */
-  valuesIn(request: RequestHead): readonly (string | null)[];
 }
 
-const QUERY = "query ";
-
 const withoutRootDot = (host: string): string => host.toLowerCase().replace(/\.(?=:|$)/, "");
-const hosts = ({ url }: RequestHead): string[] => [
-  withoutRootDot(url.hostname),
-  withoutRootDot(url.host),
-];
 
-export function compileWhen({ host, header = {}, query = {}, accept }: When): Condition[] {
+/** What a request has for each kind of condition. */
+const VALUES: Record<keyof When, (request: RequestHead, on: Condition) => (string | null)[]> = {
+  header: ({ headers }, { header = "" }) => [headers.get(header)],
+  // Origins differ on which of a repeated parameter they take, so any of them counts.
+  query: ({ url }, { parameter = "" }) => url.searchParams.getAll(parameter),
+  host: ({ url }) => [withoutRootDot(url.hostname), withoutRootDot(url.host)],
+  accept: ({ headers }) => accepted(headers.get("accept")),
+};
+
+const onQuery = (parameter: string): string => `query ${parameter}`;
+
+export function compileWhen(when: When): Condition[] {
+  const [host, accept] = [when.host && withoutRootDot(when.host), when.accept?.toLowerCase()];
   const conditions: Condition[] = [];
-  for (const [name, value] of Object.entries(header)) {
-    conditions.push({
-      subject: `header ${name.toLowerCase()}`,
-      header: name,
-      value,
-      valuesIn: ({ headers }) => [headers.get(name)],
-    });
-  }
-  for (const [name, value] of Object.entries(query)) {
-    // Origins differ on which of a repeated parameter they take, so any of them counts.
-    conditions.push({
-      subject: QUERY + name,
-      value,
-      valuesIn: ({ url }) => url.searchParams.getAll(name),
-    });
-  }
-  if (host !== undefined)
-    conditions.push({ subject: "host", value: withoutRootDot(host), valuesIn: hosts });
-  if (accept !== undefined) {
-    const valuesIn = ({ headers }: RequestHead): string[] => accepted(headers.get("accept"));
-    conditions.push({ subject: "accept", header: "Accept", value: accept.toLowerCase(), valuesIn });
-  }
+  for (const [header, value] of Object.entries(when.header ?? {}))
+    conditions.push({ kind: "header", subject: `header ${header.toLowerCase()}`, header, value });
+  for (const [parameter, value] of Object.entries(when.query ?? {}))
+    conditions.push({ kind: "query", subject: onQuery(parameter), parameter, value });
+  if (host !== undefined) conditions.push({ kind: "host", subject: "host", value: host });
+  if (accept !== undefined)
+    conditions.push({ kind: "accept", subject: "accept", header: "Accept", value: accept });
   return conditions;
 }
 
 export const matches = (condition: Condition, request: RequestHead): boolean =>
-  condition.valuesIn(request).includes(condition.value);
-
-export const isOnQuery = ({ subject }: Condition): boolean => subject.startsWith(QUERY);
+  VALUES[condition.kind](request, condition).includes(condition.value);
 
 /** Equal for two conditions that ask for the same thing. */
 export const conditionKey = (subject: string, value: string): string =>
@@ -61,12 +51,12 @@ export const conditionKey = (subject: string, value: string): string =>
 export function keysMetBy(request: RequestHead, subjects: readonly Condition[]): Set<string> {
   const keys = new Set<string>();
   for (const condition of subjects) {
-    if (isOnQuery(condition)) continue;
-    for (const value of condition.valuesIn(request))
+    if (condition.kind === "query") continue;
+    for (const value of VALUES[condition.kind](request, condition))
       if (value !== null) keys.add(conditionKey(condition.subject, value));
   }
   if (request.url.search)
     for (const [name, value] of request.url.searchParams)
-      keys.add(conditionKey(QUERY + name, value));
+      keys.add(conditionKey(onQuery(name), value));
   return keys;
 }

@@ -22,19 +22,14 @@ export async function claimsOf(
   const claims = new Map<string, Claim>();
   for (const { signature, signedAtMs, toleranceSeconds } of signatures) {
     const digest = toHex(await DIGESTS.sha256.digest(signature.bytes));
-    const claim = {
-      digest,
-      signer: signature.count === "one" ? signature.key.fingerprint : "",
-      staleAtMs: staleAt(signedAtMs, toleranceSeconds),
-      expiresAtMs: staleAt(signedAtMs, longestToleranceSeconds),
-    };
-    // Two claims of the same bytes would refuse each other.
-    const same = claims.get(digest) ?? claim;
+    const signer = signature.count === "one" ? signature.key.fingerprint : "";
+    // Two claims of the same bytes would refuse each other, so they are merged.
+    const same = claims.get(digest) ?? { signer, staleAtMs: Infinity, expiresAtMs: -Infinity };
     claims.set(digest, {
       digest,
-      signer: same.signer === claim.signer ? claim.signer : "",
-      staleAtMs: Math.min(same.staleAtMs, claim.staleAtMs),
-      expiresAtMs: Math.max(same.expiresAtMs, claim.expiresAtMs),
+      signer: same.signer === signer ? signer : "",
+      staleAtMs: Math.min(same.staleAtMs, staleAt(signedAtMs, toleranceSeconds)),
+      expiresAtMs: Math.max(same.expiresAtMs, staleAt(signedAtMs, longestToleranceSeconds)),
     });
   }
   return [...claims.values()].sort((a, b) => (a.digest < b.digest ? -1 : 1));

@@ -85,9 +85,7 @@ export class Examples {
     const segments = routes.flatMap(({ pattern }) => pattern.segments);
     this.#anySegment = unused("x", new Set(segments.filter((each) => typeof each === "string")));
     const conditions = routes.flatMap((route) => route.conditions);
-    const hosts = new Set(
-      conditions.flatMap((each) => (each.subject === "host" ? each.value : [])),
-    );
+    const hosts = new Set(conditions.flatMap((each) => (each.kind === "host" ? each.value : [])));
     this.#anyHost = hosts.has("localhost") ? unused("other", hosts) : undefined;
     this.#deepest = deepestOf(routes);
   }
@@ -107,13 +105,12 @@ export class Examples {
     const headers = new Map<string, [string, string]>();
     const [query, accepted] = [new URLSearchParams(), new Set<string>()];
     let host: string | undefined;
-    for (const { subject, header, value } of conditions) {
-      const name = subject.slice("query ".length);
+    for (const { kind, header, parameter = "", value } of conditions) {
       // A host with its port also meets a condition on the host alone.
-      if (subject === "host") host = host && host.length > value.length ? host : value;
-      else if (subject === "accept") accepted.add(value);
+      if (kind === "host") host = host && host.length > value.length ? host : value;
+      else if (kind === "accept") accepted.add(value);
       else if (header) headers.set(header.toLowerCase(), [header, value]);
-      else if (!query.has(name, value)) query.append(name, value);
+      else if (!query.has(parameter, value)) query.append(parameter, value);
     }
     if (accepted.size > 0 && !headers.has("accept"))
       headers.set("accept", ["Accept", [...accepted].join(", ")]);

@@ -69,15 +69,11 @@ function splitHead(bytes: Bytes): Received | undefined {
   const rest = start.slice(line.length);
   const blank = /\r*\n[ \t]*\r*\n|\r\r(?!\n)|$/.exec(rest) as RegExpExecArray;
   const fields = rest.slice(0, blank.index).replace(/[\r\n]+[ \t]+/g, " ");
-  const headers: HeaderList = [];
-  for (const [, name = "", value = ""] of fields.matchAll(
-    /^([\w!#$%&'*+.^`|~-]+):[ \t]*(.*?)[ \t]*$/gm,
-  ))
-    headers.push([name.toLowerCase(), value]);
+  const lines = [...fields.matchAll(/^([\w!#$%&'*+.^`|~-]+):[ \t]*(.*?)[ \t]*$/gm)];
   return {
     status: Number(status ?? 200),
     ...(status === undefined && { requestLine: line.trim() }),
-    headers,
+    headers: lines.map(([, name = "", value = ""]) => [name.toLowerCase(), value]),
     body: bytes.subarray(line.length + blank.index + blank[0].length),
   };
 }

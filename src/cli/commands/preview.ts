@@ -11,15 +11,15 @@ import {
   readPolicyFile,
 } from "../../workbench/policy-file.ts";
 import type { Simulated } from "../../workbench/preview/simulate.ts";
-import type { Preview, PreviewInput } from "../../workbench/preview.ts";
+import type { Preview } from "../../workbench/preview.ts";
 import { simulateText } from "../../workbench/preview.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { configuredOrigin, readDevVars } from "../../workbench/project/variables.ts";
 import type { HeaderList, Traced } from "../../workbench/snapshot.ts";
-import { FINDING, UserError } from "../../workbench/user-error.ts";
+import { FINDING } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import type { JsonOption, Program } from "../options.ts";
-import { collectHeader, originUrl, wholeNumber } from "../options.ts";
+import { assertOneFromStdin, collectHeader, originUrl, wholeNumber } from "../options.ts";
 import { say, sayJson, showBytes, tell } from "../output.ts";
 
 interface PreviewOptions extends PolicyOptions, Project, JsonOption {
@@ -73,19 +73,6 @@ function showStages({ trace, preview: { fault } }: Simulated): void {
     say(`\nwaxseal itself failed this request, with ${fault.code}: ${fault.detail}`, "red");
 }
 
-async function save(
-  policyFile: string,
-  text: string,
-  input: PreviewInput,
-  name: string | undefined,
-): Promise<{ file: string; cases: number }> {
-  const file = await casesFileOf(policyFile);
-  return {
-    file,
-    cases: await addCase(file, await recordCase(compileWith(text, input), input, name)),
-  };
-}
-
 async function run(
   request: string,
   file: string | undefined,
@@ -96,8 +83,7 @@ async function run(
   const headers =
     originHeader ?? header.filter(([name]) => requestBody === undefined && /^content-/i.test(name));
   const policyFile = file ?? options.policy;
-  if ([policyFile, body, requestBody].filter((path) => path === "-").length > 1)
-    throw new UserError("Only one file can be read from standard input.");
+  assertOneFromStdin(policyFile, body, requestBody);
   const text = await readPolicyFile(policyFile);
   const secrets = await readDevVars(options);
   const input = {
@@ -117,7 +103,14 @@ async function run(
   };
   const simulated = await simulateText(text, input).catch(locatedIn(policyFile));
   const result = simulated.preview;
-  const saved = options.save ? await save(policyFile, text, input, options.name) : undefined;
+  const casesFile = options.save ? await casesFileOf(policyFile) : undefined;
+  const saved = casesFile && {
+    file: casesFile,
+    cases: await addCase(
+      casesFile,
+      await recordCase(compileWith(text, input), input, options.name),
+    ),
+  };
   // A failure that was asked for is the expected result.
   if (result.fault && !(fails && result.fault.code.startsWith("origin_")))
     process.exitCode = FINDING;

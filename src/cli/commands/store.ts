@@ -4,17 +4,24 @@ import type { Bytes } from "../../bytes/bytes.ts";
 import { fileText } from "../../bytes/charset.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
 import { casesFileOf } from "../../workbench/cases/file.ts";
-import type { PolicyDiff } from "../../workbench/diff/diff.ts";
 import { diffPolicies } from "../../workbench/diff/diff.ts";
+import { backUp, exists, readBytes, replaceFile } from "../../workbench/files.ts";
 import { readPolicyFile } from "../../workbench/policy-file.ts";
 import type { KvTarget } from "../../workbench/store/kv.ts";
 import { describeTarget } from "../../workbench/store/kv.ts";
 import type { Pushed, PushOptions } from "../../workbench/store/publish.ts";
-import { pullInto, push, rollback } from "../../workbench/store/publish.ts";
-import { history, keyOfEntry, readStoredBytes, storedText } from "../../workbench/store/stored.ts";
+import { push, rollback } from "../../workbench/store/publish.ts";
+import {
+  history,
+  keyOfEntry,
+  readStoredBytes,
+  sameStored,
+  storedText,
+} from "../../workbench/store/stored.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import type { JsonOption, Program } from "../options.ts";
+import { assertOneFromStdin } from "../options.ts";
 import { say, sayJson, showFindings, showWarnings, spinning, tell } from "../output.ts";
 import { showDiff } from "../show-diff.ts";
 import { showTests } from "./test.ts";
@@ -67,10 +74,74 @@ async function pushFile(file: string, options: StoreOptions): Promise<void> {
   showPushed(await spinning("Pushing the policy", pushing), file, options);
 }
 
-export function pushCommand(program: Program): void {
-  program
-    .command("push")
-    .kvOptions()
+async function pull(file: string, options: StoreOptions): Promise<void> {
+  const { where, key, stored } = await readChosen(options);
+  if (!stored) throw new UserError(`There is no policy in ${where}.`, FINDING);
+  const text = fileText(stored) ?? null;
+  if (file === "-")
+    return options.json ? sayJson({ where, key, text }) : void process.stdout.write(stored);
+
+  const old = (await exists(file)) ? await readBytes(file) : undefined;
+  const diff = diffPolicies((old && fileText(old)) ?? null, text);
+  const written = !old || (text === null ? !sameStored(old, stored) : !diff.identical);
+  // The old file is kept, as it may hold edits that were never pushed.
+  const kept = old && written ? await backUp(file, old) : null;
+  if (written) await replaceFile(file, stored);
+  if (options.json) return sayJson({ file, where, key, written, kept, diff });
+
+  if (!written) return say(`${file} already holds what is in ${where}.`);
+  if (kept && text !== null) showDiff(diff, { before: file, after: "The stored policy" });
+  if (kept) say(`Kept the file that it replaces as ${kept}.`);
+  say(`Wrote ${file} from ${where}.`, "green");
+}
+
+async function diffFiles(before: string, after: string, options: StoreOptions): Promise<void> {
+  if (options.remote || options.entry !== undefined)
+    throw new UserError("Two files are compared without KV, so leave out --remote and --entry.");
+  assertOneFromStdin(before, after);
+  const result = diffPolicies(await readPolicyFile(before), await readPolicyFile(after), options);
+  if (!result.identical) process.exitCode = FINDING;
+  if (options.json) return sayJson({ old: before, file: after, ...result });
+  if (result.identical) return say(`${after} is the same as ${before}.`, "green");
+  say(`From ${before} to ${after}:`);
+  showDiff(result, { before, after });
+}
+
+async function diffWithKv(file: string, options: StoreOptions): Promise<void> {
+  const text = await readPolicyFile(file);
+  const { where, key, stored } = await readChosen(options);
+  const result = diffPolicies(storedText(stored), text, options);
+  if (!result.identical) process.exitCode = FINDING;
+  if (options.json) return sayJson({ file, where, key, stored: stored !== undefined, ...result });
+
+  const other = `${key === POLICY_KEY ? "the policy" : key} in ${where}`;
+  if (result.identical) return say(`${file} is the same as ${other}.`, "green");
+  say(stored ? `From ${other} to ${file}:` : `There is no policy in ${where}.`);
+  if (stored || result.changes.length > 0 || result.unreadable)
+    showDiff(result, { before: "The stored policy", after: file });
+}
+
+async function listHistory(options: StoreOptions): Promise<void> {
+  const where = describeTarget(options);
+  const entries = await spinning("Reading the history", history(options));
+  if (options.json) return sayJson({ where, entries });
+  if (entries.length === 0) return say(`No policy has been replaced in ${where}.`);
+  say(`Replaced policies in ${where}, newest first:`);
+  for (const [index, { key }] of entries.entries()) say(`${`${index + 1}`.padStart(4)}  ${key}`);
+}
+
+async function rollBack(entry: string | undefined, options: StoreOptions): Promise<void> {
+  const result = await spinning("Rolling back", rollback(options, entry, options));
+  showPushed(result, result.restored, options);
+  if (options.json) return;
+  if (result.outcome === "written")
+    say("The policy file is as it was. waxseal pull updates it.", "dim");
+  if (result.outcome === "invalid") say("waxseal history lists the other entries.", "dim");
+}
+
+export function storeCommands(program: Program): void {
+  const kvCommand = (name: string): Program => program.command(name).kvOptions();
+  kvCommand("push")
     .description("check and test the policy, and store it in KV, keeping the one that it replaces")
     .policyFileArgument()
     .option("--dry-run", "show what would change, and write nothing")
@@ -81,70 +152,13 @@ export function pushCommand(program: Program): void {
       "waxseal push staging.jsonc --remote --env staging",
     )
     .action(pushFile);
-}
-
-async function pull(file: string, options: StoreOptions): Promise<void> {
-  const { where, key, stored } = await readChosen(options);
-  if (!stored) throw new UserError(`There is no policy in ${where}.`, FINDING);
-  const text = fileText(stored) ?? null;
-  if (file === "-")
-    return options.json ? sayJson({ where, key, text }) : void process.stdout.write(stored);
-
-  const { written, kept, diff } = await pullInto(file, stored);
-  if (options.json) return sayJson({ file, where, key, written, kept, diff });
-
-  if (!written) return say(`${file} already holds what is in ${where}.`);
-  if (kept && text !== null) showDiff(diff, { before: file, after: "The stored policy" });
-  if (kept) say(`Kept the file that it replaces as ${kept}.`);
-  say(`Wrote ${file} from ${where}.`, "green");
-}
-
-export function pullCommand(program: Program): void {
-  program
-    .command("pull")
-    .kvOptions()
+  kvCommand("pull")
     .description("write the stored policy to the file, or with - to standard output")
     .policyFileArgument()
     .sharedOptions("entry", "json")
     .examples("waxseal pull --remote", "waxseal pull - --entry 2")
     .action(pull);
-}
-
-function compare(before: string | null, after: string, options: StoreOptions): PolicyDiff {
-  const result = diffPolicies(before, after, options);
-  if (!result.identical) process.exitCode = FINDING;
-  return result;
-}
-
-async function diffFiles(before: string, after: string, options: StoreOptions): Promise<void> {
-  if (options.remote || options.entry !== undefined)
-    throw new UserError("Two files are compared without KV, so leave out --remote and --entry.");
-  if (before === "-" && after === "-")
-    throw new UserError("Only one file can be read from standard input.");
-  const result = compare(await readPolicyFile(before), await readPolicyFile(after), options);
-  if (options.json) return sayJson({ old: before, file: after, ...result });
-  if (result.identical) return say(`${after} is the same as ${before}.`, "green");
-  say(`From ${before} to ${after}:`);
-  showDiff(result, { before, after });
-}
-
-async function diffWithKv(file: string, options: StoreOptions): Promise<void> {
-  const text = await readPolicyFile(file);
-  const { where, key, stored } = await readChosen(options);
-  const result = compare(storedText(stored), text, options);
-  if (options.json) return sayJson({ file, where, key, stored: stored !== undefined, ...result });
-
-  const other = `${key === POLICY_KEY ? "the policy" : key} in ${where}`;
-  if (result.identical) return say(`${file} is the same as ${other}.`, "green");
-  say(stored ? `From ${other} to ${file}:` : `There is no policy in ${where}.`);
-  if (stored || result.changes.length > 0 || result.unreadable)
-    showDiff(result, { before: "The stored policy", after: file });
-}
-
-export function diffCommand(program: Program): void {
-  program
-    .command("diff")
-    .kvOptions()
+  kvCommand("diff")
     .description(
       "show which requests and routes differ from the stored policy, or between two files",
     )
@@ -159,21 +173,7 @@ export function diffCommand(program: Program): void {
     .action((file: string, second: string | undefined, options: StoreOptions) =>
       second === undefined ? diffWithKv(file, options) : diffFiles(file, second, options),
     );
-}
-
-async function listHistory(options: StoreOptions): Promise<void> {
-  const where = describeTarget(options);
-  const entries = await spinning("Reading the history", history(options));
-  if (options.json) return sayJson({ where, entries });
-  if (entries.length === 0) return say(`No policy has been replaced in ${where}.`);
-  say(`Replaced policies in ${where}, newest first:`);
-  for (const [index, { key }] of entries.entries()) say(`${`${index + 1}`.padStart(4)}  ${key}`);
-}
-
-export function historyCommand(program: Program): void {
-  program
-    .command("history")
-    .kvOptions()
+  kvCommand("history")
     .description("list the policies that push and rollback have replaced")
     .sharedOptions("json")
     .examples(
@@ -182,21 +182,7 @@ export function historyCommand(program: Program): void {
       "waxseal pull old.jsonc --entry 2",
     )
     .action(listHistory);
-}
-
-async function rollBack(entry: string | undefined, options: StoreOptions): Promise<void> {
-  const result = await spinning("Rolling back", rollback(options, entry, options));
-  showPushed(result, result.restored, options);
-  if (options.json) return;
-  if (result.outcome === "written")
-    say("The policy file is as it was. waxseal pull updates it.", "dim");
-  if (result.outcome === "invalid") say("waxseal history lists the other entries.", "dim");
-}
-
-export function rollbackCommand(program: Program): void {
-  program
-    .command("rollback")
-    .kvOptions()
+  kvCommand("rollback")
     .description("store an earlier policy again, keeping the one that it replaces")
     .argument(
       "[entry]",

@@ -2,13 +2,19 @@
 
 import { dirname, join, parse } from "node:path";
 import type { Node, ParseError } from "jsonc-parser";
-import { createScanner, getNodeValue, parseTree } from "jsonc-parser";
+import { createScanner, parseTree } from "jsonc-parser";
 import { NO_BYTES } from "../../bytes/bytes.ts";
 import { lineAndColumn, locate } from "../../policy/error.ts";
 import { repeatMessage, syntaxMessage } from "../../policy/parse.ts";
 import { Diagnostics } from "../../schema/diagnostics.ts";
 import { validate } from "../../schema/validate.ts";
-import { exactFromNode, exactFromValue, isTooDeep, prettyJson } from "../exact-json.ts";
+import {
+  type ExactJson,
+  exactFromNode,
+  exactFromValue,
+  isTooDeep,
+  prettyJson,
+} from "../exact-json.ts";
 import {
   assertWritable,
   decodeText,
@@ -20,7 +26,7 @@ import {
 } from "../files.ts";
 import { invalidFile } from "../policy-file.ts";
 import { FINDING, UserError } from "../user-error.ts";
-import type { Case, CaseSpec, LocatedCase } from "./schema.ts";
+import type { Case, LocatedCase } from "./schema.ts";
 import { casesSchema } from "./schema.ts";
 
 export const DEFAULT_CASES_FILE = "policy.test.jsonc";
@@ -34,21 +40,16 @@ export async function casesFileOf(policyFile: string): Promise<string> {
   return !(await exists(own)) && (await exists(shared)) ? shared : own;
 }
 
-/** A node as a plain value, except that each message's `body` becomes an `ExactJson`. */
-function plainValue(node: Node, text: string, diagnostics: Diagnostics): unknown {
-  if (node.type === "array")
-    return node.children?.map((item, index) => plainValue(item, text, diagnostics.at(index)));
-  if (node.type !== "object") return getNodeValue(node);
-  const members = new Map<string, unknown>();
+/** A tree as a plain value, except that each message's `body` stays a tree. */
+function plainValue({ type, json, entries }: ExactJson, diagnostics: Diagnostics): unknown {
+  if (type === "scalar") return JSON.parse(json);
+  if (type === "array") return entries.map(([at, item]) => plainValue(item, diagnostics.at(at)));
+  const members = new Map<string | number, unknown>();
   const isHeaders = diagnostics.path.at(-1) === "headers";
-  for (const { children } of node.children ?? []) {
-    const [{ value: name }, value] = children as [Node, Node];
-    if (members.has(name)) diagnostics.at(name).report(repeatMessage(name), { inName: true });
-    const isBody = name === "body" && !isHeaders;
-    members.set(
-      name,
-      isBody ? exactFromNode(value, text) : plainValue(value, text, diagnostics.at(name)),
-    );
+  for (const [name, value] of entries) {
+    const at = diagnostics.at(name);
+    if (members.has(name)) at.report(repeatMessage(`${name}`), { inName: true });
+    members.set(name, name === "body" && !isHeaders ? value : plainValue(value, at));
   }
   if (!isHeaders && ["body", "text", "base64"].filter((name) => members.has(name)).length > 1)
     diagnostics.report("has more than one of body, text and base64. Keep one.");
@@ -73,18 +74,18 @@ export function parseCases(text: string, file: string): LocatedCase[] {
   const root = parseList(text, file);
   if (!root) return [];
   const diagnostics = new Diagnostics();
-  const specs = plainValue(root, text, diagnostics);
+  const specs = plainValue(exactFromNode(root, text), diagnostics);
   if (!validate(casesSchema, specs, diagnostics) || diagnostics.problems.length > 0)
     throw invalidFile(file, locate(text, diagnostics.problems));
 
   // Each line is counted once, from the previous case on.
   let [line, counted] = [1, 0];
-  return (root.children ?? []).map(({ offset }, index) => {
-    const spec = specs[index] as CaseSpec;
+  return specs.map((spec, index) => {
+    const offset = root.children?.[index]?.offset ?? 0;
     line += lineAndColumn(text.slice(counted), offset - counted)[0] - 1;
     counted = offset;
     const request = typeof spec.request === "string" ? { line: spec.request } : spec.request;
-    return { ...spec, request, line } as LocatedCase;
+    return { ...spec, request, line };
   });
 }
 

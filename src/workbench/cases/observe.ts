@@ -10,6 +10,7 @@ import { Body } from "../../http/body.ts";
 import type { Code } from "../../http/outcome.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { planOf } from "../../policy/plan.ts";
+import type { Route } from "../../policy/route.ts";
 import { Stamp } from "../../template/scope.ts";
 import { compactJson } from "../exact-json.ts";
 import { type Simulated, simulate } from "../preview/simulate.ts";
@@ -17,8 +18,6 @@ import type { HeaderList } from "../snapshot.ts";
 import type { Case, Content } from "./schema.ts";
 
 const NOW = Date.UTC(2026, 0, 1);
-/** Headers of a reply that tell how it was treated, beside those that the route sets. */
-const NOTABLE_HEADERS = ["content-type", "location", "waxseal-error"];
 
 /** One of a case's four messages. Its status and headers are as sent, and its body is opened. */
 export interface Observed {
@@ -26,8 +25,6 @@ export interface Observed {
   signed: boolean;
   encrypted: boolean;
   headers: Headers;
-  /** The names of the headers that a saved case expects. */
-  notableHeaders: string[];
   body: Bytes;
   method?: string;
   url?: URL;
@@ -38,7 +35,7 @@ export interface Observed {
 }
 
 export interface Observation {
-  route: string;
+  route: Route;
   request: Observed;
   originRequest: Observed | null;
   origin: Observed;
@@ -63,7 +60,6 @@ const emptyObserved = ({ name, signs, steps }: Format): Observed => ({
   signed: signs,
   encrypted: steps.some(({ facts }) => facts.purpose === "encryption"),
   headers: new Headers(),
-  notableHeaders: [],
   body: NO_BYTES,
 });
 
@@ -138,21 +134,14 @@ export async function observe(policy: Policy, given: Omit<Case, "expect">): Prom
   const notes = fault ? [`waxseal failed the request with ${fault.code}: ${fault.detail}`] : [];
   const toOrigin = asked && requestMessage(asked, Body.of(asked.body));
   const toCaller = responseMessage(reply.status, new Headers(reply.headers), Body.of(reply.body));
-  const notable = NOTABLE_HEADERS.filter((name) => reply.headers.has(name));
   return {
-    route: route.name,
+    route,
     request: emptyObserved(route.requestFormat),
     originRequest: toOrigin
-      ? {
-          ...(await openAsReceiver(legs.originRequestFormat, toOrigin, run, notes)),
-          notableHeaders: [...route.headers.request.keys()],
-        }
+      ? await openAsReceiver(legs.originRequestFormat, toOrigin, run, notes)
       : null,
     origin: emptyObserved(route.originFormat),
-    reply: {
-      ...(await openAsReceiver(legs.format, toCaller, run, notes)),
-      notableHeaders: [...notable, ...route.headers.response.keys()],
-    },
+    reply: await openAsReceiver(legs.format, toCaller, run, notes),
     notes,
   };
 }

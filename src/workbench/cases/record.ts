@@ -1,6 +1,5 @@
 // Turns a preview into a test case that expects what the policy does now.
 
-import { isUtf8 } from "node:buffer";
 import { type Bytes, sameBytes } from "../../bytes/bytes.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { JsonEntry } from "../exact-json.ts";
@@ -8,19 +7,22 @@ import { ExactJson, exactFromValue, parseExact } from "../exact-json.ts";
 import { parseRequestLine } from "../messages.ts";
 import { type Simulated, simulate } from "../preview/simulate.ts";
 import type { PreviewInput } from "../preview/types.ts";
-import { bytesOf, type HeaderList } from "../snapshot.ts";
+import { bytesOf, type HeaderList, show } from "../snapshot.ts";
 import { FINDING, UserError } from "../user-error.ts";
 import { type Observed, observe } from "./observe.ts";
 import { requestLineOf } from "./run.ts";
 import type { Case, Content } from "./schema.ts";
 import { ANY } from "./schema.ts";
 
+/** Headers of a reply that tell how it was treated, beside those that the route sets. */
+const NOTABLE_HEADERS = ["content-type", "location", "waxseal-error"];
+
 /** A body as JSON where it is JSON, or else as text, or else in Base64. */
-function contentOf(bytes: Uint8Array): Content {
-  const buffer = Buffer.from(bytes);
-  if (!isUtf8(buffer)) return { base64: buffer.toString("base64") };
-  const body = parseExact(buffer.toString());
-  return body ? { body } : { text: buffer.toString() };
+function contentOf(bytes: Bytes): Content {
+  const { encoding, text } = show(bytes);
+  if (encoding === "base64") return { base64: text };
+  const body = parseExact(text);
+  return body ? { body } : { text };
 }
 
 /**
@@ -31,7 +33,7 @@ function sampleOf(
   content: string | Bytes | undefined,
   list: HeaderList = [],
   asIs = false,
-): Content & { headers: Record<string, string | string[]> | undefined; asIs: true | undefined } {
+): Omit<Case["request"], "line"> {
   const bytes = bytesOf(content);
   const byName = new Map<string, string | string[]>();
   for (const [name, value] of list)
@@ -55,27 +57,18 @@ function commonJson(first: ExactJson, second: ExactJson | undefined): ExactJson 
   return new ExactJson(first.type, entries);
 }
 
-function commonContent(first: Observed, second: Observed): Content {
-  const [one, other] = [contentOf(first.body), contentOf(second.body)];
-  if (one.body) return { body: commonJson(one.body, other.body) };
-  return sameBytes(first.body, second.body) ? one : { text: ANY };
-}
-
 const common = <T>(first: T, second: T): T | string => (first === second ? first : ANY);
 
-/** A message's headers that the policy affects, and its body. */
-function partsOf(
-  first: Observed,
-  second: Observed,
-): Content & { headers: Record<string, string | null> | undefined } {
-  const headers = first.notableHeaders.map((name) => [
+/** The headers with these names, and the body, as two runs of one message have them in common. */
+function partsOf(first: Observed, second: Observed, names: string[]): Case["expect"]["reply"] {
+  const notable = names.map((name) => [
     name,
     common(first.headers.get(name), second.headers.get(name)),
   ]);
-  return {
-    headers: headers.length > 0 ? Object.fromEntries(headers) : undefined,
-    ...commonContent(first, second),
-  };
+  const headers = notable.length > 0 ? Object.fromEntries(notable) : undefined;
+  const [one, other] = [contentOf(first.body), contentOf(second.body)];
+  if (one.body) return { headers, body: commonJson(one.body, other.body) };
+  return { headers, ...(sameBytes(first.body, second.body) ? one : { text: ANY }) };
 }
 
 /** Nothing where the message has no format, so that a plain case stays short. */
@@ -115,7 +108,7 @@ export async function recordCase(
   const given = givenOf(input, shown);
   const [first, second] = [await observe(policy, given), await observe(policy, given)];
   const [asked, askedAgain] = [first.originRequest, second.originRequest];
-  const { reply } = first;
+  const { route, reply } = first;
   if (reply.status !== shown.reply.status) {
     throw new UserError(
       "Not saved: with a test's throwaway keys and fixed clock the status is " +
@@ -123,14 +116,15 @@ export async function recordCase(
       FINDING,
     );
   }
+  const notable = NOTABLE_HEADERS.filter((header) => reply.headers.has(header));
   const expect = {
-    route: first.route,
+    route: route.name,
     request: protectionOf(first.request),
     originRequest: asked &&
       askedAgain && {
         line: common(requestLineOf(asked), requestLineOf(askedAgain)),
         ...protectionOf(asked),
-        ...partsOf(asked, askedAgain),
+        ...partsOf(asked, askedAgain, [...route.headers.request.keys()]),
       },
     origin: protectionOf(first.origin),
     reply: {
@@ -138,7 +132,7 @@ export async function recordCase(
       code: reply.code,
       message: common(reply.message, second.reply.message),
       ...(protectionOf(reply) ?? { signed: false }),
-      ...partsOf(reply, second.reply),
+      ...partsOf(reply, second.reply, [...notable, ...route.headers.response.keys()]),
     },
   };
   return { name, ...given, expect };

@@ -4,7 +4,7 @@ import type { Policy } from "../../policy/compile.ts";
 import type { Path } from "../../schema/diagnostics.ts";
 import { pathText } from "../../schema/diagnostics.ts";
 import type { ExactJson, JsonEntry } from "../exact-json.ts";
-import { compactJson, parseExact, withPlainEscapes } from "../exact-json.ts";
+import { compactJson, exactFromValue, parseExact, withPlainEscapes } from "../exact-json.ts";
 import { exists } from "../files.ts";
 import type { PolicyOptions } from "../policy-file.ts";
 import { compileWith } from "../policy-file.ts";
@@ -40,12 +40,12 @@ function differenceAt(path: Path, expected: string, actual: string): Difference 
   return { place: pathText(path), expected: cut(expected), actual: cut(actual) };
 }
 
+/** Compares what is not a body, such as a header. Undefined expects anything, and null nothing. */
 function compareValues(path: Path, expected: unknown, actual: unknown): Difference[] {
-  if (expected === undefined || expected === actual) return [];
-  if (expected === ANY && actual !== null && actual !== undefined) return [];
-  const shown = (value: unknown): string =>
-    value === null || value === undefined ? ABSENT : JSON.stringify(value);
-  return [differenceAt(path, shown(expected), shown(actual))];
+  const [wanted, got] = [expected, actual].map((value) =>
+    value === null || value === undefined ? undefined : exactFromValue(value),
+  );
+  return expected === undefined ? [] : compareJson(path, wanted, got);
 }
 
 /** Members are matched by name, in any order. Those with a repeated name are matched in turn. */
@@ -111,7 +111,7 @@ function compare(expected: Case["expect"], actual: Observation): Difference[] {
   const called = (message: Observed | null): string =>
     message ? requestLineOf(message) : "no call to the origin";
   return [
-    ...compareValues(["route"], expected.route, actual.route),
+    ...compareValues(["route"], expected.route, actual.route.name),
     ...messages.flatMap((name): Difference[] => {
       const [wanted, got] = [expected[name], actual[name]];
       if (wanted && got) return compareMessage(name, wanted, got);

@@ -10,8 +10,11 @@ export const ANY = "${any}";
 const status = is.integer({ minimum: 200, maximum: 599 });
 const headers = is.record(headerName, is.union([is.string(), is.array(is.string())]));
 
+/** Any JSON. The reader of the file makes it an `ExactJson`. */
+const exactJson = is.unknown() as is.Schema<ExactJson>;
+
 const content = {
-  body: option(is.unknown(), help("The body, as JSON. Numbers keep every digit.")),
+  body: option(exactJson, help("The body, as JSON. Numbers keep every digit.")),
   text: option(is.string(), help("The body, as exact text.")),
   base64: option(is.base64(), help("The body, as the Base64 of its bytes.")),
 };
@@ -88,28 +91,13 @@ const testCase = is.object({
 /** The one source of the cases' types, their validation and their JSON Schema. */
 export const casesSchema = is.array(testCase);
 
-export type CaseSpec = is.Infer<typeof testCase>;
+/** A case whose request is spelled out, even where its file gives only the line. */
+export interface Case extends is.Infer<typeof testCase> {
+  request: is.Infer<typeof request>;
+}
 
 /** A body as a case gives it: in one of three spellings, or not at all. */
-export interface Content {
-  body?: ExactJson | undefined;
-  text?: string | undefined;
-  base64?: string | undefined;
-}
-
-/** A message of a case, in which `body` has become an `ExactJson`. */
-type WithContent<T> = T extends { body?: unknown } ? Omit<T, keyof Content> & Content : T;
-type ExpectSpec = CaseSpec["expect"];
-
-export interface Case {
-  name?: string | undefined;
-  request: WithContent<Exclude<CaseSpec["request"], string>>;
-  origin?: WithContent<CaseSpec["origin"]>;
-  expect: Omit<ExpectSpec, "originRequest" | "reply"> & {
-    originRequest?: WithContent<ExpectSpec["originRequest"]>;
-    reply?: WithContent<ExpectSpec["reply"]>;
-  };
-}
+export type Content = Pick<Case["request"], keyof typeof content>;
 
 export interface LocatedCase extends Case {
   /** Where it starts in its file. */

@@ -3,7 +3,7 @@
 
 import type { Policy } from "../../policy/compile.ts";
 import { problemsOf } from "../../policy/error.ts";
-import { matchRoute } from "../../policy/match.ts";
+import { allowsMethod, matchRoute } from "../../policy/match.ts";
 import type { Example } from "../example-requests.ts";
 import { Examples } from "../example-requests.ts";
 import { parseRequestLine } from "../messages.ts";
@@ -13,7 +13,7 @@ import { UserError } from "../user-error.ts";
 import type { Loss } from "./losses.ts";
 import { lossesOf } from "./losses.ts";
 import type { Pair } from "./pairs.ts";
-import { candidatePairs, served } from "./pairs.ts";
+import { candidatePairs, conditionsOf, served } from "./pairs.ts";
 import type { Decision, SettingChange } from "./settings.ts";
 import { treatedAlike, treatmentChanges } from "./settings.ts";
 
@@ -49,7 +49,7 @@ const idOf = (pair: Pair): string =>
   pair.map(({ route, verdict }) => `${route.index} ${verdict}`).join();
 
 const takes = ({ route, verdict }: Decision, method: string): boolean =>
-  verdict === "refused" || (route.pattern.methods?.includes(method) ?? true);
+  verdict === "refused" || allowsMethod(route, method);
 
 /** The CORS preflight for a request. */
 function preflightOf({ request, headers }: Example): Example {
@@ -70,9 +70,7 @@ function preflightOf({ request, headers }: Example): Example {
  */
 function* requestsFor(pair: Pair, examples: Examples): Generator<Example> {
   const [{ route: old }, { route: now }] = pair;
-  const conditions = pair.flatMap(({ route, verdict }) =>
-    verdict === "refused" ? [] : route.conditions,
-  );
+  const conditions = pair.flatMap(conditionsOf);
   const methods = examples.methods.filter((each) => pair.every((one) => takes(one, each)));
   for (const path of examples.paths(old.pattern, now.pattern))
     for (const method of methods) yield examples.request(method, path, conditions);
@@ -150,22 +148,6 @@ const rankOf = ({ losses }: Effect): number =>
 const nameOf = ({ route }: Decision, { defaults }: Policy): string =>
   route === defaults ? "defaults" : `routes[${route.index}] ${route.name}`;
 
-function compare(before: Policy, after: Policy): Effects {
-  const { found, complete } = search(before, after);
-  const groups = new Map<string, Effect>();
-  for (const [[old, now], example] of found) {
-    const [losses, changes] = [lossesOf(old, now), treatmentChanges(old, now)];
-    const id = JSON.stringify([losses, changes]);
-    const effect = groups.get(id) ?? { losses, changes, examples: [] };
-    groups.set(id, effect);
-    effect.examples.push({ ...example, before: nameOf(old, before), after: nameOf(now, after) });
-  }
-  const effects = [...groups.values()].sort((a, b) => rankOf(a) - rankOf(b));
-  if (complete) return { effects };
-  const caveat = "Each route was tried, but too many overlap for every combination to be.";
-  return { effects, caveat };
-}
-
 /** For a `catch`: the first problem of a `PolicyError`, as `line 3: …`. */
 export function whyInvalid(error: unknown): string {
   const [first] = problemsOf(error);
@@ -181,5 +163,18 @@ export function effectsOf(before: string, after: string, options: PolicyOptions 
     const why = `the ${policies.length === 0 ? "old" : "new"} policy is invalid (${whyInvalid(error)})`;
     return { effects: [], caveat: `Requests were not compared, since ${why}` };
   }
-  return compare(...(policies as [Policy, Policy]));
+  const [old, now] = policies as [Policy, Policy];
+  const { found, complete } = search(old, now);
+  const groups = new Map<string, Effect>();
+  for (const [pair, example] of found) {
+    const [losses, changes] = [lossesOf(...pair), treatmentChanges(...pair)];
+    const id = JSON.stringify([losses, changes]);
+    const effect = groups.get(id) ?? { losses, changes, examples: [] };
+    groups.set(id, effect);
+    effect.examples.push({ ...example, before: nameOf(pair[0], old), after: nameOf(pair[1], now) });
+  }
+  const effects = [...groups.values()].sort((a, b) => rankOf(a) - rankOf(b));
+  if (complete) return { effects };
+  const caveat = "Each route was tried, but too many overlap for every combination to be.";
+  return { effects, caveat };
 }

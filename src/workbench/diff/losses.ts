@@ -64,37 +64,42 @@ export interface Loss {
   what: string;
 }
 
-/** For each format of a route: the kind and words of a lost signature, and whose encryption it is. */
-const FORMATS = [
-  ["requestFormat", "request check", "the check of the request's signature", "the request's"],
-  ["format", "signature", "the reply's signature", "the reply's"],
-  ["originRequestFormat", "signature", "the signature toward the origin", "the origin request's"],
-  ["originFormat", "signature", "the check of the origin's signature", "the origin answer's"],
-] as const;
-
-/** What a request's signature may cover. */
-const COVERED: Record<string, (coverage: Coverage) => boolean> = {
-  "whole body": ({ deliversUnsigned }) => !deliversUnsigned,
-  method: ({ method }) => method,
-  path: ({ address }) => address !== "none",
-  query: ({ address }) => address === "target",
-  age: ({ time }) => time,
-};
+type Test = (route: Route) => boolean;
 
 /** A route that serves the OpenAPI document sends it as it is. */
 const factsOf = (route: Route, setting: FormatSetting): StepFacts[] =>
   route.openapi && setting === "format" ? [] : route[setting].steps.map(({ facts }) => facts);
 
-function weakerRequestChecks(before: Route, after: Route): string[] {
-  if (!after.requestFormat.signs) return [];
-  const covers = (route: Route, part: (coverage: Coverage) => boolean): boolean =>
+const has =
+  (setting: FormatSetting, purpose: StepFacts["purpose"]): Test =>
+  (route) =>
+    factsOf(route, setting).some((facts) => facts.purpose === purpose);
+
+const PROTECTIONS: [Loss["kind"], what: string, Test][] = [
+  ["request check", "the check of the request's signature", has("requestFormat", "signature")],
+  ["encryption", "the request's encryption", has("requestFormat", "encryption")],
+  ["signature", "the reply's signature", has("format", "signature")],
+  ["encryption", "the reply's encryption", has("format", "encryption")],
+  ["signature", "the signature toward the origin", has("originRequestFormat", "signature")],
+  ["encryption", "the origin request's encryption", has("originRequestFormat", "encryption")],
+  ["signature", "the check of the origin's signature", has("originFormat", "signature")],
+  ["encryption", "the origin answer's encryption", has("originFormat", "encryption")],
+];
+
+const covers =
+  (part: (coverage: Coverage) => boolean): Test =>
+  (route) =>
     factsOf(route, "requestFormat").some(({ coverage }) => coverage && part(coverage));
-  const lost = Object.entries(COVERED)
-    .filter(([, part]) => covers(before, part) && !covers(after, part))
-    .map(([name]) => `the check of the request's ${name}`);
-  if (before.once && !after.once) lost.push("the check for replays");
-  return lost;
-}
+
+/** What a request can lose although its signature is still checked. */
+const REQUEST_CHECKS: typeof PROTECTIONS = [
+  ["request check", "the check of the request's whole body", covers((it) => !it.deliversUnsigned)],
+  ["request check", "the check of the request's method", covers((it) => it.method)],
+  ["request check", "the check of the request's path", covers((it) => it.address !== "none")],
+  ["request check", "the check of the request's query", covers((it) => it.address === "target")],
+  ["request check", "the check of the request's age", covers((it) => it.time)],
+  ["request check", "the check for replays", ({ once }) => once],
+];
 
 export function lossesOf(old: Decision, now: Decision): Loss[] {
   // A refused request is not sent on and a preflight has no content, so neither loses anything.
@@ -104,17 +109,9 @@ export function lossesOf(old: Decision, now: Decision): Loss[] {
     if (after.requestFormat.signs) return [];
     return [{ kind: "request check", what: "the request check that refused it" }];
   }
-  const losses: Loss[] = [];
-  for (const [setting, kind, signature, whose] of FORMATS) {
-    const has = (route: Route, purpose: StepFacts["purpose"]): boolean =>
-      factsOf(route, setting).some((facts) => facts.purpose === purpose);
-    if (has(before, "signature") && !has(after, "signature"))
-      losses.push({ kind, what: signature });
-    if (has(before, "encryption") && !has(after, "encryption"))
-      losses.push({ kind: "encryption", what: `${whose} encryption` });
-  }
-  for (const what of weakerRequestChecks(before, after))
-    losses.push({ kind: "request check", what });
+  const losses = [...PROTECTIONS, ...(after.requestFormat.signs ? REQUEST_CHECKS : [])]
+    .filter(([, , test]) => test(before) && !test(after))
+    .map(([kind, what]) => ({ kind, what }));
   for (const rule of lostFieldRules(before, after))
     losses.push({ kind: "field rule", what: `the field rule ${rule}` });
   return losses;

@@ -4,6 +4,7 @@
 import type { Policy } from "../../policy/compile.ts";
 import type { Pattern } from "../../policy/pattern.ts";
 import type { Route } from "../../policy/route.ts";
+import { isGuard } from "../../policy/route.ts";
 import type { PathTree } from "../../policy/route-tree.ts";
 import { leafOf } from "../../policy/route-tree.ts";
 import type { Condition } from "../../policy/when.ts";
@@ -45,38 +46,33 @@ function* leavesOf<Item>(
   for (const next of [...literals, branch.param]) yield* leavesOf(next, pattern, depth + 1);
 }
 
-/** Finds the routes that could share a request with a route, without looking at each of them. */
-class Overlaps {
-  /** A leaf has its routes by a header that they ask for ("" for none), and then by its value. */
-  readonly #root: PathTree<Map<string, Route[]>> = {};
-
-  constructor(routes: readonly Route[]) {
-    for (const route of routes) {
-      const leaf = leafOf(this.#root, route.pattern);
-      const { subject = "", value = "" } =
-        route.conditions.find((each) => each.subject.startsWith("header ")) ?? {};
-      const byValue = leaf.get(subject) ?? new Map<string, Route[]>();
-      leaf.set(subject, byValue);
-      if (!byValue.get(value)?.push(route)) byValue.set(value, [route]);
-    }
+/**
+ * Indexes routes, to find those that could share a request with another without looking at each:
+ * those that share a path with its pattern, less those that want another value of a header.
+ */
+function overlapsAmong(routes: Iterable<Route>) {
+  // A leaf has its routes by a header that they ask for ("" for none), and then by its value.
+  const root: PathTree<Map<string, Route[]>> = {};
+  for (const route of routes) {
+    const leaf = leafOf(root, route.pattern);
+    const { subject = "", value = "" } =
+      route.conditions.find(({ kind }) => kind === "header") ?? {};
+    const byValue = leaf.get(subject) ?? new Map<string, Route[]>();
+    leaf.set(subject, byValue);
+    if (!byValue.get(value)?.push(route)) byValue.set(value, [route]);
   }
-
-  /** The routes that share a path with the pattern, less those that want another header value. */
-  *of(pattern: Pattern, conditions: readonly Condition[] = []): Generator<Route> {
-    for (const leaf of leavesOf(this.#root, pattern)) {
+  return function* (pattern: Pattern, conditions: readonly Condition[] = []): Generator<Route> {
+    for (const leaf of leavesOf(root, pattern)) {
       for (const [subject, byValue] of leaf) {
         const wanted = conditions.find((condition) => condition.subject === subject);
         for (const routes of wanted ? [byValue.get(wanted.value) ?? []] : byValue.values())
           yield* routes;
       }
     }
-  }
+  };
 }
 
 export type Pair = [before: Decision, after: Decision];
-
-/** A guard has a `requestFormat`. It refuses what has its path but misses its method or `when`. */
-const guards = (route: Route): boolean => route.requestFormat.steps.length > 0;
 
 /** The path pattern, less its parameters' names. */
 const pathOf = ({ pattern: { rest, segments } }: Route): string =>
@@ -85,7 +81,7 @@ const pathOf = ({ pattern: { rest, segments } }: Route): string =>
 /** Equal for routes that take and refuse the same requests. */
 function reachOf(route: Route): string {
   const conditions = route.conditions.map(({ subject, value }) => [subject, value]);
-  return JSON.stringify([pathOf(route), route.pattern.methods, conditions, guards(route)]);
+  return JSON.stringify([pathOf(route), route.pattern.methods, conditions, isGuard(route)]);
 }
 
 /** Maps each route that is in both policies, in the same order, to itself in the other policy. */
@@ -106,58 +102,49 @@ function counterparts(before: Policy, after: Policy): Map<Route, Route> {
 export const served = (route: Route): Decision => ({ route, verdict: "served" });
 const refusal = (route: Route): Decision => ({ route, verdict: "refused" });
 
+/** The conditions that a request must meet to get a decision. A refusal needs none. */
+export const conditionsOf = ({ route, verdict }: Decision): readonly Condition[] =>
+  verdict === "refused" ? [] : route.conditions;
+
 /** One of the two policies, indexed for pairing. */
-class Side {
-  readonly #defaults: Route;
-  /** The routes that were added, removed or moved, or share their path with such a guard. */
-  readonly moved: Set<Route>;
-  readonly #overlaps: Overlaps;
-  readonly #refusing: Overlaps;
-  /** For each path pattern, the first route that guards it. Only that one ever refuses. */
-  readonly #guards = new Map<string, Route>();
-
-  constructor(policy: Policy, counterpart: Map<Route, Route>, changedGuards: Set<string>) {
-    this.#defaults = policy.defaults;
-    this.#overlaps = new Overlaps(policy.routes);
-    this.moved = new Set(
-      policy.routes.filter((route) => !counterpart.has(route) || changedGuards.has(pathOf(route))),
-    );
-    for (const route of policy.routes.filter(guards).reverse())
-      this.#guards.set(pathOf(route), route);
-    this.#refusing = new Overlaps([...this.#guards.values()]);
-  }
-
-  isGuarded(route: Route): boolean {
-    return this.#guards.has(pathOf(route));
-  }
-
-  decisionsOf(route: Route): Decision[] {
-    const refuses = guards(route) && this.#guards.get(pathOf(route)) === route;
-    return refuses ? [served(route), refusal(route)] : [served(route)];
-  }
-
-  /** The decisions of this policy that a request might get, given its decision in the other. */
-  *rivalsOf({ route, verdict }: Decision): Generator<Decision> {
-    yield served(this.#defaults);
-    const conditions = verdict === "refused" ? [] : route.conditions;
-    for (const rival of this.#overlaps.of(route.pattern, conditions)) yield served(rival);
-    for (const guard of this.#refusing.of(route.pattern)) yield refusal(guard);
-  }
+function sideOf({ routes, defaults }: Policy, isMoved: (route: Route) => boolean) {
+  // For each path pattern, the first route that guards it. Only that one ever refuses.
+  const guards = new Map(
+    routes
+      .filter(isGuard)
+      .reverse()
+      .map((route) => [pathOf(route), route]),
+  );
+  const [serving, refusing] = [overlapsAmong(routes), overlapsAmong(guards.values())];
+  return {
+    guards,
+    moved: new Set(routes.filter(isMoved)),
+    decisionsOf: (route: Route): Decision[] =>
+      guards.get(pathOf(route)) === route ? [served(route), refusal(route)] : [served(route)],
+    /** The decisions of this policy that a request might get, given its decision in the other. */
+    *rivalsOf(other: Decision): Generator<Decision> {
+      yield served(defaults);
+      for (const rival of serving(other.route.pattern, conditionsOf(other))) yield served(rival);
+      for (const guard of refusing(other.route.pattern)) yield refusal(guard);
+    },
+  };
 }
 
 /**
  * Every pair of decisions that one request can get, and some that none can.
  *
  * A request that goes to a route in one policy and to another in the other involves a route that
- * was added, removed or moved, or one that shares its path with such a guard. So only those are
- * paired with the routes that they overlap. All others are paired with themselves.
+ * was added, removed or moved, or one that shares its path with such a guard. So only those, here
+ * all called moved, are paired with the routes that they overlap. All others are paired with
+ * themselves.
  */
 export function* candidatePairs(before: Policy, after: Policy): Generator<Pair> {
   const counterpart = counterparts(before, after);
   const unpaired = [...before.routes, ...after.routes].filter((route) => !counterpart.has(route));
-  const changedGuards = new Set(unpaired.filter(guards).map(pathOf));
-  const old = new Side(before, counterpart, changedGuards);
-  const now = new Side(after, counterpart, changedGuards);
+  const changedGuards = new Set(unpaired.filter(isGuard).map(pathOf));
+  const isMoved = (route: Route): boolean =>
+    !counterpart.has(route) || changedGuards.has(pathOf(route));
+  const [old, now] = [sideOf(before, isMoved), sideOf(after, isMoved)];
 
   for (const route of before.routes) {
     const same = counterpart.get(route);
@@ -171,7 +158,7 @@ export function* candidatePairs(before: Policy, after: Policy): Generator<Pair> 
     [now, old],
   ] as const) {
     for (const route of side.moved) {
-      const isGuarded = side.isGuarded(route);
+      const isGuarded = side.guards.has(pathOf(route));
       for (const decision of side.decisionsOf(route)) {
         for (const rival of other.rivalsOf(decision)) {
           // Pairs of two moved routes were all given from the old side.

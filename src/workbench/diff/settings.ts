@@ -77,9 +77,6 @@ export function ruleSetsOf(route: Route, setting: string): readonly FieldRules[]
   return (Reflect.get(route, setting) as Fields | undefined)?.sets ?? [];
 }
 
-const isFormat = (value: unknown): value is Format =>
-  typeof value === "object" && value !== null && "steps" in value;
-
 const jsonOf = (value: unknown): string => compactJson(exactFromValue(value));
 
 /** Thousands of routes may share one format or one list of keys. */
@@ -151,8 +148,9 @@ function resolvedRows({ route, verdict }: Decision, name: string): Row[] {
     const sets = ruleSetsOf(route, name);
     return sets.length > 0 ? [[name, plain(sets.map(jsonOf).join(" and "))]] : [];
   }
+  const format = FORMAT_SETTINGS.find((setting) => setting === name);
+  if (format) return [[name, formatValue(route[format])]];
   const compiled: unknown = Reflect.get(route, name);
-  if (isFormat(compiled)) return [[name, formatValue(compiled)]];
   // The compiled value knows the default, so spelling a default out is no change.
   const isSimple = compiled instanceof URL || /^(string|number|boolean)$/.test(typeof compiled);
   const value = isSimple ? compiled : written.findLast((each) => each !== undefined);

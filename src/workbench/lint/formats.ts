@@ -23,7 +23,7 @@ function uncoveredParts({ steps }: Format): string[] {
 }
 
 /** Request signatures that leave room to replay a request, or to send it elsewhere. */
-export function* weakRequestSignatures(policy: Policy): Generator<Concern> {
+function* weakRequestSignatures(policy: Policy): Generator<Concern> {
   for (const route of everyRoute(policy).filter(({ requestFormat }) => requestFormat.signs)) {
     const uncovered = uncoveredParts(route.requestFormat);
     const signsTime = route.requestFormat.toleranceSeconds !== undefined;
@@ -62,7 +62,7 @@ const APPLIES: Record<Caution["when"], readonly FormatSetting[]> = {
 };
 
 /** The warnings that steps declare in their facts, at each setting where they apply. */
-export function* stepCautions(policy: Policy): Generator<Concern> {
+function* stepCautions(policy: Policy): Generator<Concern> {
   for (const [{ facts }, setting, path] of everyStep(policy)) {
     for (const { when, rule, message } of facts.cautions ?? [])
       if (APPLIES[when].includes(setting)) yield { rule, path, message };
@@ -82,7 +82,7 @@ function weakBuiltInOf({ options }: Step): string | undefined {
 }
 
 /** Each built-in format that sets `allowWeak` for its user, where it is first used. */
-export function* weakBuiltIns(policy: Policy): Generator<Concern> {
+function* weakBuiltIns(policy: Policy): Generator<Concern> {
   const seen = new Set<string>();
   for (const [step, , path] of everyStep(policy)) {
     const name = weakBuiltInOf(step);
@@ -94,3 +94,5 @@ export function* weakBuiltIns(policy: Policy): Generator<Concern> {
     yield { rule: "weak-built-in", path, message };
   }
 }
+
+export const FORMAT_RULES = [weakRequestSignatures, stepCautions, weakBuiltIns];

@@ -32,7 +32,7 @@ function signingSecret(route: Route, leg: "format" | "originRequestFormat"): str
   return key && "secret" in key ? key.secret : undefined;
 }
 
-export function* keysUnderSeveralFormats(policy: Policy): Generator<Concern> {
+function* keysUnderSeveralFormats(policy: Policy): Generator<Concern> {
   const firstUse = new Map<string, { route: Route; shape: string }>();
   for (const route of everyRoute(policy)) {
     const secret = signingSecret(route, "format");
@@ -66,7 +66,7 @@ function sharedSecrets(route: Route, leg: FormatSetting): string[] {
     .flatMap((ref) => ("secret" in ref ? ref.secret : []));
 }
 
-export function* secretsUsedBothWays(policy: Policy): Generator<Concern> {
+function* secretsUsedBothWays(policy: Policy): Generator<Concern> {
   const sealing = new Set(everyRoute(policy).flatMap((route) => sharedSecrets(route, "format")));
   for (const route of everyRoute(policy)) {
     for (const leg of ["requestFormat", "originFormat"] as const) {
@@ -82,7 +82,7 @@ export function* secretsUsedBothWays(policy: Policy): Generator<Concern> {
 }
 
 /** The origin trusts `originSign`, so callers must not get texts that are signed with it. */
-export function* originKeysThatSignResponses(policy: Policy): Generator<Concern> {
+function* originKeysThatSignResponses(policy: Policy): Generator<Concern> {
   const signsResponses = new Set(everyRoute(policy).map((route) => signingSecret(route, "format")));
   for (const route of everyRoute(policy)) {
     const name = signingSecret(route, "originRequestFormat");
@@ -97,7 +97,7 @@ export function* originKeysThatSignResponses(policy: Policy): Generator<Concern>
 /**
  * `originSign` and `originEncrypt` have no default, so that no key reaches an origin by accident.
  */
-export function* unnamedOriginKeys(policy: Policy): Generator<Concern> {
+function* unnamedOriginKeys(policy: Policy): Generator<Concern> {
   for (const route of routesInUse(policy)) {
     for (const { role, step } of planOf(route).legs.originRequestFormat.needs) {
       if (route.keys[role]) continue;
@@ -108,6 +108,13 @@ export function* unnamedOriginKeys(policy: Policy): Generator<Concern> {
     }
   }
 }
+
+export const KEY_RULES = [
+  keysUnderSeveralFormats,
+  secretsUsedBothWays,
+  originKeysThatSignResponses,
+  unnamedOriginKeys,
+];
 
 /**
  * Keys written in the policy that the Worker could not use. Their routes would answer
@@ -145,19 +152,11 @@ export async function unusablePublicKeys(policy: Policy): Promise<Concern[]> {
   return [...concerns.values()];
 }
 
-/** A cipher's key that looks like hex and has no `encoding`. */
-export interface HexKey {
-  role: Role;
-  /** Its place in the role's list. */
-  index: number;
-  message: string;
-}
-
 /**
- * 32 hex digits are also the Base64 of 24 other bytes. Such a key loads without an error, but the
- * other side, which reads it as hex, cannot decrypt.
+ * Ciphers' keys that look like hex and have no `encoding`. 32 hex digits are also the Base64 of 24
+ * other bytes, so such a key loads without an error, but the other side cannot decrypt.
  */
-export function hexKeysOf(route: Route, secrets: Record<string, unknown>): HexKey[] {
+export function hexKeysOf(route: Route, secrets: Record<string, unknown>): Concern[] {
   return keyNeedsOf(route).flatMap((need) => {
     const [role, { use }] = [roleIn(route.keys, need), need];
     return (route.keys[role] ?? []).flatMap((ref, index) => {
@@ -168,7 +167,7 @@ export function hexKeysOf(route: Route, secrets: Record<string, unknown>): HexKe
         `the key ${ref.secret} looks like hex, but is read as Base64. ` +
         `Write {"secret": "${ref.secret}", "encoding": "hex"}; ` +
         'or "utf8" if the other side uses the digits as text, or "base64" to keep it so.';
-      return { role, index, message };
+      return { rule: "hex-key", path: keyPath(route, role, index), message };
     });
   });
 }

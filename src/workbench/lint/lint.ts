@@ -1,22 +1,10 @@
 import type { Policy } from "../../policy/compile.ts";
-import {
-  type LocatedProblem,
-  locate,
-  problemLine,
-  problemsOf,
-  withReported,
-} from "../../policy/error.ts";
+import { type LocatedProblem, locate, problemsOf, withReported } from "../../policy/error.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import type { Concern } from "./concern.ts";
 import { distinct } from "./concern.ts";
-import { stepCautions, weakBuiltIns, weakRequestSignatures } from "./formats.ts";
-import {
-  keysUnderSeveralFormats,
-  originKeysThatSignResponses,
-  secretsUsedBothWays,
-  unnamedOriginKeys,
-  unusablePublicKeys,
-} from "./keys.ts";
+import { FORMAT_RULES } from "./formats.ts";
+import { KEY_RULES, unusablePublicKeys } from "./keys.ts";
 import { unreachableRoutes } from "./reach.ts";
 
 export interface Finding extends LocatedProblem {
@@ -36,16 +24,7 @@ export interface Lint {
   warnings: Finding[];
 }
 
-const WARNING_RULES = [
-  unreachableRoutes,
-  keysUnderSeveralFormats,
-  secretsUsedBothWays,
-  originKeysThatSignResponses,
-  unnamedOriginKeys,
-  weakRequestSignatures,
-  stepCautions,
-  weakBuiltIns,
-];
+const WARNING_RULES = [unreachableRoutes, ...KEY_RULES, ...FORMAT_RULES];
 
 function findingOf(problem: LocatedProblem, severity: Finding["severity"], rule: string): Finding {
   const [section, route] = problem.reported?.path ?? [];
@@ -77,9 +56,3 @@ export async function lint(text: string, options: PolicyOptions = {}): Promise<L
   const warnings = findingsOf(policy.text, concerns, "warning");
   return { valid: errors.length === 0, routes: policy.routes.length, errors, warnings };
 }
-
-export const findingLine = (file: string, finding: Finding): string =>
-  problemLine(
-    file,
-    finding.severity === "error" ? finding : { ...finding, place: `warning: ${finding.place}` },
-  );

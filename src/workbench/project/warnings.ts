@@ -7,7 +7,7 @@ import { everyRoute, type Policy } from "../../policy/compile.ts";
 import { locate } from "../../policy/error.ts";
 import type { Problem } from "../../schema/diagnostics.ts";
 import type { Edit } from "../edits/draft.ts";
-import { distinct, keyPath } from "../lint/concern.ts";
+import { distinct } from "../lint/concern.ts";
 import { hexKeysOf } from "../lint/keys.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";
@@ -197,12 +197,6 @@ export async function localKeyWarnings(
   const secrets = await localSecrets(options);
   if (Object.keys(secrets).length === 0) return [];
   const policy = compileWith(text, options);
-  const concerns = everyRoute(policy).flatMap((route) =>
-    hexKeysOf(route, secrets).map(({ role, index, message }) => ({
-      rule: "hex-key",
-      path: keyPath(route, role, index),
-      message,
-    })),
-  );
+  const concerns = everyRoute(policy).flatMap((route) => hexKeysOf(route, secrets));
   return inPolicy(policy.text, "hex-key", distinct(concerns));
 }

@@ -14,12 +14,11 @@ export interface KvTarget extends Project {
   persistTo?: string | undefined;
 }
 
-/** A binding that the first deploy provisions may have no id in the configuration. */
-export const configuredNamespaceId = (target: KvTarget): string | undefined =>
-  selectEnvironment(target).policies?.id;
-
-/** Says where the target is, in words. */
-export function describeTarget(target: KvTarget, id = configuredNamespaceId(target)): string {
+/**
+ * Says where the target is, in words. A binding that the first deploy provisions may have no id in
+ * the configuration, so a caller can pass the one that wrangler printed.
+ */
+export function describeTarget(target: KvTarget, printedId?: string): string {
   const environment = selectEnvironment(target);
   const { config, name } = environment;
   const binding = `binding ${POLICIES_BINDING}${name ? `, environment ${name}` : ""}`;
@@ -27,6 +26,7 @@ export function describeTarget(target: KvTarget, id = configuredNamespaceId(targ
     const state = relative(".", join(dirname(config.path), ".wrangler", "state"));
     return `local KV (${binding}, in ${target.persistTo ?? state})`;
   }
+  const id = printedId ?? environment.policies?.id;
   const worker = `the Worker ${environment.workerName ?? `in ${config.file}`}`;
   return `Cloudflare's KV (${id ? `namespace ${id}, ` : ""}${binding}, of ${worker})`;
 }

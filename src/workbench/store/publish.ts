@@ -1,16 +1,14 @@
-// Moves a policy between a file and KV: push, rollback and pull. What is replaced is kept.
+// Stores a policy in KV, by a push or a rollback. The one that it replaces is kept.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Bytes } from "../../bytes/bytes.ts";
 import { utf8 } from "../../bytes/bytes.ts";
-import { fileText } from "../../bytes/charset.ts";
 import { messageOf } from "../../fault.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
 import type { TestReport } from "../cases/run.ts";
 import { runCasesFile } from "../cases/run.ts";
 import type { PolicyDiff } from "../diff/diff.ts";
 import { diffPolicies } from "../diff/diff.ts";
-import { backUp, decodeText, exists, readBytes, replaceFile } from "../files.ts";
+import { decodeText } from "../files.ts";
 import type { Lint } from "../lint/lint.ts";
 import { lint } from "../lint/lint.ts";
 import type { PolicyOptions } from "../policy-file.ts";
@@ -20,9 +18,9 @@ import { FINDING, UserError } from "../user-error.ts";
 import type { KvTarget } from "./kv.ts";
 import { describeTarget, kvPut } from "./kv.ts";
 import {
-  findEntry,
   history,
   historyKey,
+  keyOfEntry,
   notePush,
   readStoredBytes,
   recentPushes,
@@ -62,51 +60,46 @@ export interface Pushed {
   notNoted?: string;
 }
 
-async function write(
-  target: KvTarget,
-  written: Bytes,
-  replaced: Bytes | undefined,
-): Promise<Pick<Pushed, "where" | "kept" | "notNoted">> {
-  // The copy is written first, so an interruption at any point loses nothing.
-  const kept = replaced && !sameStored(replaced, written) ? historyKey(Date.now()) : undefined;
-  if (replaced && kept) await kvPut(target, kept, replaced);
-  const last = (await recentPushes(target)).at(-1);
-  if (last && Date.now() - last.at < WRITE_GAP_MS) await sleep(WRITE_GAP_MS);
-  const namespaceId = await kvPut(target, POLICY_KEY, written);
-  const notNoted = target.remote
-    ? await notePush(target, { at: Date.now(), written, replaced, kept }).catch(messageOf)
-    : undefined;
-  const where = describeTarget(target, namespaceId);
-  return { where, kept: kept ?? null, ...(notNoted ? { notNoted } : {}) };
-}
-
-async function replacePolicy(
+/** Validates a policy, keeps the stored one in the history, and stores the new one. */
+export async function push(
   target: KvTarget,
   text: string,
-  options: PushOptions,
-  readCurrent: () => Promise<Bytes | undefined>,
+  options: PushOptions = {},
+  readCurrent = () => readStoredBytes(target),
 ): Promise<Pushed> {
   const checked = await lint(text, options);
   const unwritten = { where: describeTarget(target), lint: checked, kept: null };
   if (!checked.valid) return { outcome: "invalid", ...unwritten, warnings: [], diff: null };
 
   const warnings = target.remote ? publishWarnings(text, target) : [];
-  const stored = await readCurrent();
+  const [written, stored] = [utf8(text), await readCurrent()];
   const diff = diffPolicies(storedText(stored), text, options);
   const { casesFile, force } = options;
   const tests = casesFile === undefined ? undefined : await runCasesFile(text, casesFile, options);
   const result = { ...unwritten, warnings, diff, tests };
   if (tests && !tests.passed && !force) return { outcome: "tests-failed", ...result };
-  if (!target.remote && sameStored(stored, utf8(text))) return { outcome: "unchanged", ...result };
+  if (!target.remote && sameStored(stored, written)) return { outcome: "unchanged", ...result };
   if (options.expected !== undefined && options.expected !== storedText(stored))
     return { outcome: "conflict", ...result };
   if (options.dryRun) return { outcome: "dry-run", ...result };
-  return { outcome: "written", ...result, ...(await write(target, utf8(text), stored)) };
-}
 
-/** Validates a policy, keeps the stored one in the history, and stores the new one. */
-export const push = (target: KvTarget, text: string, options: PushOptions = {}): Promise<Pushed> =>
-  replacePolicy(target, text, options, () => readStoredBytes(target));
+  // The copy is written first, so an interruption at any point loses nothing.
+  const kept = stored && !sameStored(stored, written) ? historyKey(Date.now()) : undefined;
+  if (stored && kept) await kvPut(target, kept, stored);
+  const last = (await recentPushes(target)).at(-1);
+  if (last && Date.now() - last.at < WRITE_GAP_MS) await sleep(WRITE_GAP_MS);
+  const where = describeTarget(target, await kvPut(target, POLICY_KEY, written));
+  const notNoted = target.remote
+    ? await notePush(target, { written, replaced: stored, kept }).catch(messageOf)
+    : undefined;
+  return {
+    outcome: "written",
+    ...result,
+    where,
+    kept: kept ?? null,
+    ...(notNoted && { notNoted }),
+  };
+}
 
 /**
  * Stores a history entry again: the one named, or the newest that differs from the stored policy.
@@ -116,33 +109,15 @@ export async function rollback(
   name?: string,
   options: PushOptions = {},
 ): Promise<Pushed & { restored: string }> {
-  const entries = name === undefined ? await history(target) : [await findEntry(target, name)];
+  const entries =
+    name === undefined ? await history(target) : [{ key: await keyOfEntry(target, name) }];
   const stored = entries.length > 0 ? await readStoredBytes(target) : undefined;
   for (const { key } of entries) {
     const bytes = await readStoredBytes(target, key);
     // An interrupted push leaves a copy of the policy that is still in use.
     if (!bytes || (name === undefined && sameStored(stored, bytes))) continue;
-    const pushed = await replacePolicy(target, decodeText(bytes, key), options, async () => stored);
+    const pushed = await push(target, decodeText(bytes, key), options, async () => stored);
     return { ...pushed, restored: key };
   }
   throw new UserError(`There is no earlier policy in ${describeTarget(target)}.`, FINDING);
-}
-
-export interface Pulled {
-  /** False if the file already held this policy. */
-  written: boolean;
-  /** The backup of the file that was replaced. */
-  kept: string | null;
-  diff: PolicyDiff;
-}
-
-/** Writes a stored policy to a file. The old file is kept, as it may hold edits never pushed. */
-export async function pullInto(file: string, stored: Bytes): Promise<Pulled> {
-  const text = fileText(stored) ?? null;
-  const old = (await exists(file)) ? await readBytes(file) : undefined;
-  const diff = diffPolicies((old && fileText(old)) ?? null, text);
-  const written = !old || (text === null ? !sameStored(old, stored) : !diff.identical);
-  const kept = old && written ? await backUp(file, old) : null;
-  if (written) await replaceFile(file, stored);
-  return { written, kept, diff };
 }

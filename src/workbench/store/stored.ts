@@ -7,48 +7,44 @@ import { createHash } from "node:crypto";
 import { mkdir, readFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Bytes } from "../../bytes/bytes.ts";
-import { sameBytes } from "../../bytes/bytes.ts";
 import { fileText } from "../../bytes/charset.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
 import * as is from "../../schema/is.ts";
 import { option } from "../../schema/options.ts";
 import { fits } from "../../schema/validate.ts";
-import { fileError, replaceFile } from "../files.ts";
+import { failedOn, replaceFile } from "../files.ts";
 import { inheritedText, selectEnvironment } from "../project/config.ts";
 import { UserError } from "../user-error.ts";
 import type { KvTarget } from "./kv.ts";
-import { configuredNamespaceId, kvGet, kvList } from "./kv.ts";
+import { kvGet, kvList } from "./kv.ts";
 
 /** After this long, KV's own answers are trusted again. */
 const MAX_STALE_MS = 5 * 60_000;
 
-export interface RecentPush {
+const pushSchema = is.object({
   /** When the write ended, in milliseconds since the epoch. */
-  at: number;
-  written: Bytes;
+  at: is.number(),
+  written: is.base64(),
   /** The policy before it, if there was one. */
-  replaced: Bytes | undefined;
+  replaced: option(is.base64()),
   /** The history key that holds `replaced`, if the push made one. */
-  kept: string | undefined;
-}
+  kept: option(is.string()),
+});
 
-const fileSchema = is.array(
-  is.object({
-    at: is.number(),
-    written: is.base64(),
-    replaced: option(is.base64()),
-    kept: option(is.string()),
-  }),
-);
+type RecentPush = is.Infer<typeof pushSchema>;
 
-const toBase64 = (bytes: Bytes): string => Buffer.from(bytes).toString("base64");
-const fromBase64 = (text: string): Bytes => new Uint8Array(Buffer.from(text, "base64"));
+/** In these three, undefined stands for a key with no value. */
+const toBase64 = (bytes?: Bytes): string | undefined =>
+  bytes && Buffer.from(bytes).toString("base64");
+const fromBase64 = (text?: string): Bytes | undefined =>
+  text === undefined ? undefined : new Uint8Array(Buffer.from(text, "base64"));
+export const sameStored = (a?: Bytes, b?: Bytes): boolean => toBase64(a) === toBase64(b);
 
 /** One file for each namespace. A namespace with no id is known by its account and its Worker. */
 function pathOf(target: KvTarget): string {
   const environment = selectEnvironment(target);
   const account = inheritedText(environment, "account_id") ?? process.env.CLOUDFLARE_ACCOUNT_ID;
-  const namespace = configuredNamespaceId(target) ?? `${account} ${environment.workerName}`;
+  const namespace = environment.policies?.id ?? `${account} ${environment.workerName}`;
   const name = createHash("sha256").update(namespace).digest("hex").slice(0, 16);
   return join(dirname(environment.config.path), ".wrangler", "waxseal", `pushes-${name}.json`);
 }
@@ -60,29 +56,19 @@ export async function recentPushes(target: KvTarget): Promise<RecentPush[]> {
   const noted = await readFile(pathOf(target), "utf8")
     .then((text): unknown => JSON.parse(text))
     .catch(() => []);
-  if (!fits(fileSchema, noted)) return [];
-  return noted
-    .filter(({ at }) => Math.abs(Date.now() - at) < MAX_STALE_MS)
-    .map(({ at, written, replaced, kept }) => ({
-      at,
-      written: fromBase64(written),
-      replaced: replaced === undefined ? undefined : fromBase64(replaced),
-      kept,
-    }));
+  if (!fits(is.array(pushSchema), noted)) return [];
+  return noted.filter(({ at }) => Math.abs(Date.now() - at) < MAX_STALE_MS);
 }
 
-/** Adds a push to the file, and drops those that are too old to matter. */
-export async function notePush(target: KvTarget, push: RecentPush): Promise<void> {
+/** Adds a push that has just ended to the file, and drops those that are too old to matter. */
+export async function notePush(
+  target: KvTarget,
+  { written, replaced, kept }: { written: Bytes; replaced?: Bytes; kept?: string },
+): Promise<void> {
   const path = pathOf(target);
-  const pushes = [...(await recentPushes(target)), push].map((each) => ({
-    ...each,
-    written: toBase64(each.written),
-    replaced: each.replaced && toBase64(each.replaced),
-  }));
-  await mkdir(dirname(path), { recursive: true }).catch((error) => {
-    throw fileError(dirname(path), error);
-  });
-  await replaceFile(path, JSON.stringify(pushes));
+  const push = { at: Date.now(), written: toBase64(written), replaced: toBase64(replaced), kept };
+  await mkdir(dirname(path), { recursive: true }).catch(failedOn(dirname(path)));
+  await replaceFile(path, JSON.stringify([...(await recentPushes(target)), push]));
 }
 
 const HISTORY_PREFIX = "history/";
@@ -96,10 +82,6 @@ export interface HistoryEntry {
 
 export const historyKey = (time: number): string => HISTORY_PREFIX + new Date(time).toISOString();
 
-/** Undefined stands for a key with no value. */
-export const sameStored = (a: Bytes | undefined, b: Bytes | undefined): boolean =>
-  a && b ? sameBytes(a, b) : a === b;
-
 /** Someone may have stored any bytes by hand. They are compared as text, but kept as they are. */
 export const storedText = (bytes: Bytes | undefined): string | null =>
   bytes ? (fileText(bytes) ?? new TextDecoder().decode(bytes)) : null;
@@ -108,15 +90,15 @@ async function readPolicy(target: KvTarget): Promise<Bytes | undefined> {
   const read = await kvGet(target, POLICY_KEY);
   const pushes = await recentPushes(target);
   const last = pushes.at(-1);
-  if (!last || sameStored(read, last.written)) return read;
+  if (!last || toBase64(read) === last.written) return read;
   // A value that we never replaced is no stale read: someone else has written it.
-  if (!pushes.some(({ replaced }) => sameStored(read, replaced))) return read;
+  if (!pushes.some(({ replaced }) => toBase64(read) === replaced)) return read;
   // Someone else may also have brought an old policy back, which leaves a history entry after ours.
   const ours = historyKey(last.at);
   const othersFollowed = (await kvList(target, HISTORY_PREFIX)).some(
     (key) => key > ours && /^history\/\d{4}-/.test(key),
   );
-  return othersFollowed ? read : last.written;
+  return othersFollowed ? read : fromBase64(last.written);
 }
 
 /** The exact bytes of the stored policy, or of an entry of the history. */
@@ -126,7 +108,7 @@ export async function readStoredBytes(
 ): Promise<Bytes | undefined> {
   if (key === POLICY_KEY) return readPolicy(target);
   const push = (await recentPushes(target)).find(({ kept }) => kept === key);
-  return push ? push.replaced : kvGet(target, key);
+  return push ? fromBase64(push.replaced) : kvGet(target, key);
 }
 
 /** The text of the stored policy, or of an entry of the history. Null if there is none. */
@@ -143,20 +125,20 @@ export async function history(target: KvTarget): Promise<HistoryEntry[]> {
     .map((key) => ({ key, time: key.slice(HISTORY_PREFIX.length) }));
 }
 
-/** The entry that a user names: by its number in the list, its key, or the start of its time. */
-export async function findEntry(target: KvTarget, name: string): Promise<HistoryEntry> {
+/**
+ * The key of the history entry that a user names: by its number in the list, its key, or the start
+ * of its time. With no name, the key of the stored policy.
+ */
+export async function keyOfEntry(target: KvTarget, name: string | undefined): Promise<string> {
+  if (name === undefined) return POLICY_KEY;
   const entries = await history(target);
   const isNumber = /^\d+$/.test(name);
   const [found, another] = entries.filter(({ key, time }, index) =>
     isNumber ? index + 1 === Number(name) : key === name || time.startsWith(name),
   );
-  if (found && !another) return found;
+  if (found && !another) return found.key;
   const trouble = found
     ? "More than one entry of the history fits"
     : "No entry of the history fits";
   throw new UserError(`${trouble} ${JSON.stringify(name)}. List them with: waxseal history`);
 }
-
-/** The key of the history entry that is named, or else of the stored policy. */
-export const keyOfEntry = async (target: KvTarget, name: string | undefined): Promise<string> =>
-  name === undefined ? POLICY_KEY : (await findEntry(target, name)).key;
