@@ -1,16 +1,27 @@
 import type { Bytes } from "../../bytes/bytes.ts";
-import type { ClientKey } from "../../client/keys.ts";
-import { type Opened, type OpenOptions, openTraced } from "../../client/open.ts";
-import { formatOf } from "../../client/options.ts";
+import { type ClientKey, clientKeys } from "../../client/keys.ts";
+import {
+  type Opened,
+  type OpenOptions,
+  openTraced,
+  resultOf,
+  type Watch,
+} from "../../client/open.ts";
+import { type ClientOptions, formatOf, varsOf } from "../../client/options.ts";
 import { type Fault, isFault } from "../../fault.ts";
+import { messageContext } from "../../format/context.ts";
 import type { FormatInput } from "../../format/formats.ts";
+import { withAnyId } from "../../format/leg.ts";
+import { requestMessage, responseMessage } from "../../format/message.ts";
+import { open } from "../../format/pipeline.ts";
 import type { Step } from "../../format/step.ts";
+import { queryIsObject, queryToObject } from "../../format/steps/form/query.ts";
+import { Body } from "../../http/body.ts";
 import { hasNoContent } from "../../http/status.ts";
-import { Stamp } from "../../template/scope.ts";
+import { requestState, Stamp } from "../../template/scope.ts";
 import { varsIn } from "../infer/confirm.ts";
-import type { Received } from "../messages.ts";
+import { parseRequestLine, type Received } from "../messages.ts";
 import { headersOf, Recorder } from "../snapshot.ts";
-import { openSavedRequest } from "./saved-request.ts";
 
 /** A message, and all that goes into opening it. */
 export interface Trial extends OpenOptions {
@@ -51,6 +62,29 @@ export interface Guess extends Explanation {
 
 /** Keys that the user has at hand but did not choose, by the name to call each. */
 export type OtherKeys = Readonly<Record<string, ClientKey>>;
+
+/** Opens a saved request as `requestFormat` would, and reports it as a success. */
+async function openSavedRequest(
+  { requestLine = "", headers, body }: Received,
+  options: ClientOptions,
+  watch: Watch,
+): Promise<Opened> {
+  const format = formatOf(options);
+  const request = parseRequestLine(requestLine, headers);
+  const id = request.headers.get("x-request-id") ?? undefined;
+  const state = requestState({ id, vars: varsOf(format, options) });
+
+  const message = requestMessage(
+    { ...request, headers: new Headers(request.headers) },
+    Body.of(body),
+  );
+  const keys = withAnyId(await clientKeys(format, "open", options.keys ?? {}));
+  const context = messageContext({ peer: "caller", request, state, keys, ...watch });
+  await open(format, message, context);
+  if (queryIsObject(message, format)) queryToObject(message, context);
+  const { content } = message;
+  return resultOf(responseMessage(200, message.headers, content.body, content.kind), context);
+}
 
 export async function attempt({ received, now, ...options }: Trial): Promise<Attempt> {
   const { status, headers, body } = received;
