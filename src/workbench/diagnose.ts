@@ -1,20 +1,15 @@
+// Opens a message as the client library does, finding its format if none is named. If it does not
+// open, diagnose/explain.ts tries the usual mistakes to say why.
+
+import { utf8 } from "../bytes/bytes.ts";
 import type { Opened } from "../client/open.ts";
 import { formatOf } from "../client/options.ts";
 import { KeyFault, messageOf } from "../fault.ts";
-import { changesBody, signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { damageGuesses } from "./diagnose/damage.ts";
-import { examine, otherFormats, setupGuesses, signingFormats } from "./diagnose/explain.ts";
-import {
-  type Attempt,
-  attempt,
-  type Explanation,
-  isConfirmed,
-  type OtherKeys,
-  type Trial,
-} from "./diagnose/trial.ts";
-import { infer, QUICK } from "./infer.ts";
+import { explain, firstConfirmed, IN_OWN_FORMAT, signingFormats } from "./diagnose/explain.ts";
+import { attempt, type Explanation, type OtherKeys, type Trial } from "./diagnose/trial.ts";
 import type { Received } from "./messages.ts";
 import { type Shown, type Stage, show } from "./snapshot.ts";
 import { UserError } from "./user-error.ts";
@@ -56,6 +51,7 @@ function compiled(trial: Pick<Trial, "format" | "formats">): Format {
 /** The signing format that verifies the message, or else the first that finds a signature in it. */
 async function detect(trial: Omit<Trial, "format">): Promise<string | undefined> {
   let likely: string | undefined;
+  // This refuses invalid `formats` before any of them is tried.
   compiled({ ...trial, format: "raw" });
   for (const format of signingFormats(trial)) {
     const { fault, recorder } = await attempt({ ...trial, format });
@@ -64,84 +60,19 @@ async function detect(trial: Omit<Trial, "format">): Promise<string | undefined>
   }
   for (const format of likely ? [] : signingFormats(trial)) {
     const guessed = { ...trial, format };
-    for (const guess of damageGuesses(guessed, compiled(guessed).steps))
-      if (await isConfirmed(guess.trial)) return format;
+    if (await firstConfirmed(damageGuesses(guessed, compiled(guessed).steps))) return format;
   }
   return likely;
 }
 
-function missingParts({ received, request }: Trial, { steps }: Format): Explanation | undefined {
-  if (received.headers.length === 0 && steps.some((step) => signs(step) && !changesBody(step)))
-    return {
-      mistake: "missing-headers",
-      words: "This format's signature is in the headers. Save them too, with curl -i.",
-    };
-  const coversRequest = steps.some(
-    ({ facts: { coverage } }) => coverage && (coverage.method || coverage.address !== "none"),
-  );
-  if (request || received.requestLine || !coversRequest) return undefined;
-  return {
-    mistake: "missing-request",
-    words: "This signature also covers the request. Name its method and whole URL.",
-  };
+function shownResult({ data, json, ...outcome }: Opened): Diagnosis["result"] {
+  const isFile = data instanceof Uint8Array;
+  return { ...outcome, body: show(isFile ? new Uint8Array(data) : utf8(json)), isFile };
 }
 
-const IN_OWN_FORMAT: Explanation = {
-  mistake: "unknown-format",
-  words:
-    "The signature is good, in a format of the sender's own. waxseal infer prints that format.",
-};
-const NOT_RECOGNIZED =
-  "Name the format with --format, or let waxseal infer search for it: " +
-  "it takes the same sample and key.";
-
-async function verifiesInOwnFormat({ received, keys }: Trial): Promise<boolean> {
-  if (!keys?.verify) return false;
-  try {
-    return (await infer([received], keys.verify, QUICK)).format !== null;
-  } catch (error) {
-    if (error instanceof UserError) return false;
-    throw error;
-  }
-}
-
-async function explain(
-  trial: Trial,
-  failed: Attempt,
-  otherKeys: OtherKeys,
-  chosen: "named" | "guessed",
-): Promise<Explanation | undefined> {
-  if (failed.fault?.code === "stale_message") {
-    const words =
-      "The signature is right, but its timestamp is too far from now: " +
-      "an old or replayed message, or a wrong clock.";
-    return { mistake: "old-timestamp", words };
-  }
-  const format = compiled(trial);
-  // Without a signature, many a wrong guess would open too.
-  if (!format.protects && format.passesFiles) return undefined;
-  const { steps } = format;
-  for (const guesses of [setupGuesses(trial, steps, otherKeys), damageGuesses(trial, steps)])
-    for (const { trial: guess, ...explanation } of guesses)
-      if (await isConfirmed(guess)) return explanation;
-  for (const { trial: guess, ...explanation } of otherFormats(trial))
-    if (await isConfirmed(guess)) return explanation;
-  if (await verifiesInOwnFormat(trial)) return IN_OWN_FORMAT;
-  const found = missingParts(trial, format) ?? (await examine(trial, format, failed.recorder));
-  const blamesMessage = !found || /^(changed-content|another-key)$/.test(found.mistake);
-  if (chosen === "named" || !blamesMessage) return found;
-  // That a guessed format does not fit says nothing against the message.
-  const hint = found?.mistake === "changed-content" ? "The key is right. " : "";
-  return { mistake: "unknown-format", words: hint + NOT_RECOGNIZED };
-}
-
-/** Where no format was named and no signature is recognized, this one shows what is missing. */
+/** Tried where no format was named and none is detected, so that there is a fault to show. */
 const USUAL_FORMAT = "rsa-json";
 
-/**
- * Opens a response as the client library does. If it does not open, tries the usual mistakes to say
- * why.
- */
 export async function diagnose(received: Received, options: DiagnoseOptions): Promise<Diagnosis> {
   const { otherKeys = {}, ...rest } = options;
   if (received.status < 200)
@@ -154,11 +85,11 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
   const format = compiled(trial);
   const tried = await attempt(trial);
   const { opened, fault, recorder } = tried;
-  const isFile = opened?.data instanceof Uint8Array;
   const chosen = options.format === undefined ? "guessed" : "named";
-  const explanation = (fault && (await explain(trial, tried, otherKeys, chosen))) ?? null;
+  const explanation = (fault && (await explain(trial, format, tried, otherKeys, chosen))) ?? null;
   const isUnknown = chosen === "guessed" && explanation?.mistake === "unknown-format";
-  // A shared secret is no key to the guessed format, and yet may verify in the sender's own.
+  // A key that the guessed format cannot use is reported as such, unless it verifies in a format
+  // of the sender's own, as a shared secret may.
   if (isUnknown && (fault?.code !== "key_unavailable" || explanation === IN_OWN_FORMAT)) {
     const unknown = { code: "bad_signature", detail: "no known format verifies it" };
     const nothing = { opened: false, verified: false, result: null, stages: [], checked: null };
@@ -168,18 +99,7 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
     opened: !fault,
     verified: !fault && format.signs,
     format: format.name,
-    result: opened
-      ? {
-          ok: opened.ok,
-          status: opened.status,
-          code: opened.code,
-          message: opened.message,
-          body: show(
-            new Uint8Array(isFile ? (opened.data as Uint8Array) : Buffer.from(opened.json)),
-          ),
-          isFile,
-        }
-      : null,
+    result: opened ? shownResult(opened) : null,
     fault: fault ? { code: fault.code, detail: fault.detail } : null,
     unusableKey: fault instanceof KeyFault ? fault : undefined,
     explanation: isUnknown ? null : explanation,

@@ -1,22 +1,20 @@
 // Finds the format of a partner's signed messages from samples and a key.
 //
-// The built-in formats are tried first (known.ts). Failing those, the body is decoded (layers.ts),
+// The built-in formats are tried first (confirm.ts). Failing those, the body is decoded (sample.ts),
 // and each field that looks like a signature (places.ts) is tested (matchers.ts) against the texts
 // that could have been signed: a form of the body (contents.ts) with other values around it
 // (arrangements.ts). Every choice has a cost, which is higher the rarer it is in real protocols,
-// and the search goes by rising total cost (search.ts). A hit is written as a format (proposal.ts),
-// and counts only if that verifies every sample (confirm.ts).
+// and the search goes by rising total cost (search.ts). A hit is written as a format, and counts
+// only if that verifies every sample (confirm.ts).
+
 import type { ClientKey } from "../client/keys.ts";
 import type { FormatSpec } from "../format/steps/table.ts";
 import { knownFormat } from "./infer/confirm.ts";
 import { readingsOf } from "./infer/matchers.ts";
 import { notesOn, notesOnFailure, openChoices } from "./infer/notes.ts";
-import { placesOf } from "./infer/places.ts";
-import { layersOf, type Sample } from "./infer/sample.ts";
-import { type Candidate, candidatesIn, type Progress, search } from "./infer/search.ts";
+import type { Sample } from "./infer/sample.ts";
+import { type Candidate, candidatesIn, runSearch } from "./infer/search.ts";
 import { UserError } from "./user-error.ts";
-
-export { parseSample, type Sample } from "./infer/sample.ts";
 
 export interface Inference {
   /** The simplest format that verifies every sample, or null. */
@@ -39,7 +37,7 @@ export interface Effort {
 }
 
 const FULL: Effort = { ms: 7000, maxCost: 20 };
-/** Only the commonest layouts, for a guess in passing. */
+/** Only the commonest layouts, for a hint that must not keep the user waiting. */
 export const QUICK: Effort = { ms: 1500, maxCost: 3 };
 
 /** Finds the format of a partner's signed messages, given their public key or shared secret. */
@@ -48,7 +46,7 @@ export async function infer(
   key: ClientKey,
   { ms, maxCost }: Effort = FULL,
 ): Promise<Inference> {
-  const limits = { deadline: Date.now() + ms, maxCost };
+  const deadline = Date.now() + ms;
   if (samples.length === 0 || samples.length > MAX_SAMPLES) {
     throw new UserError(`Give between 1 and ${MAX_SAMPLES} samples.`);
   }
@@ -59,40 +57,32 @@ export async function infer(
   if (keys.length === 0)
     throw new UserError("The key is neither a public key nor a shared secret.");
 
-  const evidence = { samples, key };
-  const known = await knownFormat(evidence);
+  const known = await knownFormat({ samples, key });
   if (known) {
     const { format, vars } = known;
     if (Object.keys(vars).length === 0) return { format, choices: [], notes: [] };
-    return {
-      format,
-      vars,
-      choices: [],
-      notes: [`Give the route "vars": ${JSON.stringify(vars)}.`],
-    };
+    const note = `Give the route "vars": ${JSON.stringify(vars)}.`;
+    return { format, vars, choices: [], notes: [note] };
   }
 
-  // One sample's Base64 may happen to need no URL-encoding, so each spelling is searched once.
   const bySize = samples.toSorted((a, b) => a.body.length - b.body.length);
   const all: Candidate[] = [];
   for (const sample of bySize) all.push(...(await candidatesIn(sample, keys)));
-  const candidates = [
-    ...new Map(all.toReversed().map((each) => [spellingOf(each), each])).values(),
-  ];
-  const progress: Progress = { tried: 0, partial: undefined };
-  const found = await search(candidates.reverse(), evidence, limits, progress);
+  const candidates = onePerSpelling(all);
+  const search = { samples, key, candidates, deadline, maxCost, tried: 0, fitsOneSample: false };
+  const found = await runSearch(search);
   if (found)
-    return { format: found.format, choices: openChoices(found, all), notes: notesOn(found) };
-
-  const sample = bySize[0] as Sample;
-  const layers = await layersOf(sample);
-  const places = layers.flatMap((layer) => placesOf(sample, layer));
-  return {
-    format: null,
-    choices: [],
-    notes: notesOnFailure({ keys, layers, places, candidates, progress }),
-  };
+    return { format: found.format, choices: openChoices(found, all), notes: notesOn(found.hit) };
+  const notes = await notesOnFailure(search, bySize[0] as Sample, keys);
+  return { format: null, choices: [], notes };
 }
 
-const spellingOf = ({ layer, place }: Candidate): string =>
-  JSON.stringify([layer.steps, place.header?.name, place.field.name, place.prefix, place.encoding]);
+/**
+ * Samples can spell one signature field differently: one's Base64 may happen to need no
+ * URL-encoding. So each spelling is searched, but only in the first sample that has it.
+ */
+function onePerSpelling(all: readonly Candidate[]): Candidate[] {
+  const spellingOf = ({ layer, place: { header, field, prefix, encoding } }: Candidate): string =>
+    JSON.stringify([layer.steps, header?.name, field.name, prefix, encoding]);
+  return [...new Map(all.toReversed().map((each) => [spellingOf(each), each])).values()].reverse();
+}

@@ -1,5 +1,6 @@
 import { readBytes } from "../../workbench/files.ts";
-import { type Inference, infer, parseSample, type Sample } from "../../workbench/infer.ts";
+import { parseSample, type Sample } from "../../workbench/infer/sample.ts";
+import { type Inference, infer } from "../../workbench/infer.ts";
 import { readKeyFile } from "../../workbench/keys.ts";
 import { FINDING } from "../../workbench/user-error.ts";
 import type { JsonOption, Program } from "../options.ts";

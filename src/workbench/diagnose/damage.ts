@@ -1,3 +1,6 @@
+// Guesses at how a message was damaged after it was signed: by URL-decoding, an editor, a JSON
+// library or another charset. Each guess comes with the repaired message.
+
 import { isAscii, isUtf8 } from "node:buffer";
 import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";

@@ -1,19 +1,32 @@
-import { constants, createPublicKey, publicDecrypt } from "node:crypto";
-import { type Bytes, textOf } from "../../bytes/bytes.ts";
+// Says why a message did not open. Most explanations are guesses, such as another key or a repaired
+// body, and one counts only if the message then opens.
+
+import { textOf } from "../../bytes/bytes.ts";
 import { clientKeys } from "../../client/keys.ts";
 import { formatOf } from "../../client/options.ts";
 import { ALGORITHMS, isSignature, type SignatureName } from "../../crypto/algorithms.ts";
 import type { Key } from "../../crypto/key.ts";
 import { SIGNATURES } from "../../crypto/signatures.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
-import { signs } from "../../format/facts.ts";
+import { changesBody, signs } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import { keyThatSigned } from "../../format/signature.ts";
-import type { Step } from "../../format/step.ts";
 import { unsetVar } from "../../template/read-text.ts";
+import { signingFormatsIn } from "../infer/confirm.ts";
+import { recover } from "../infer/matchers.ts";
+import { infer, QUICK } from "../infer.ts";
 import type { Recorder } from "../snapshot.ts";
-import { encodeAs, LEGACY_CHARSETS } from "./damage.ts";
-import { type Explanation, type Guess, type OtherKeys, specOf, type Trial } from "./trial.ts";
+import { UserError } from "../user-error.ts";
+import { damageGuesses, encodeAs, LEGACY_CHARSETS } from "./damage.ts";
+import {
+  type Attempt,
+  type Explanation,
+  type Guess,
+  isConfirmed,
+  type OtherKeys,
+  specOf,
+  type Trial,
+} from "./trial.ts";
 
 const SIGNATURE_ALGORITHMS = (Object.keys(ALGORITHMS) as SignatureName[]).filter(isSignature);
 
@@ -28,22 +41,12 @@ function isValid(trial: Trial): boolean {
 /** The formats that sign: the user's own before the built-in ones, and longer before shorter. */
 export function signingFormats({ formats, vars }: Pick<Trial, "formats" | "vars">): string[] {
   const given = new Map(Object.entries(vars ?? {}));
-  const hasVars = (format: string): boolean =>
-    !unsetVar(formatOf({ format, formats }).variables, given);
-  const stepsOf = (name: string): readonly Step[] => formatOf({ format: name, formats }).steps;
-  return [formats ?? {}, BUILT_IN].flatMap((table) =>
-    Object.keys(table)
-      .filter((name) => stepsOf(name).some(signs) && hasVars(name))
-      .sort((a, b) => stepsOf(b).length - stepsOf(a).length),
-  );
+  return [formats ?? {}, BUILT_IN]
+    .flatMap((table) => signingFormatsIn(table, formats))
+    .filter((format) => !unsetVar(formatOf({ format, formats }).variables, given));
 }
 
-/** What may be wrong on the reader's side: the key, the algorithm or the format. */
-export function* setupGuesses(
-  trial: Trial,
-  steps: readonly Step[],
-  otherKeys: OtherKeys,
-): Generator<Guess> {
+function* otherKeyGuesses(trial: Trial, { steps }: Format, otherKeys: OtherKeys): Generator<Guess> {
   const roles = steps.some(({ facts }) => facts.purpose === "encryption")
     ? ["verify", "encrypt", "decrypt"]
     : ["verify"];
@@ -51,13 +54,13 @@ export function* setupGuesses(
     for (const role of roles) {
       const how = role === "verify" ? "signed" : "encrypted";
       const words = `It was ${how} with another key: ${name}.`;
-      yield {
-        mistake: "another-key",
-        words,
-        trial: { ...trial, keys: { ...trial.keys, [role]: key } },
-      };
+      const keys = { ...trial.keys, [role]: key };
+      yield { mistake: "another-key", words, trial: { ...trial, keys } };
     }
   }
+}
+
+function* otherAlgorithmGuesses(trial: Trial, { steps }: Format): Generator<Guess> {
   for (const [index, step] of steps.entries()) {
     for (const algorithm of signs(step) ? SIGNATURE_ALGORITHMS : []) {
       if (algorithm === step.facts.key?.algorithm) continue;
@@ -75,30 +78,24 @@ export function* setupGuesses(
   }
 }
 
-export function* otherFormats(trial: Trial): Generator<Guess> {
-  for (const format of signingFormats(trial))
-    yield {
-      mistake: "another-format",
-      words: `It verifies in another format: ${format}.`,
-      trial: { ...trial, format },
-    };
-}
-
-/**
- * The right RSA public key recovers valid padding from a signature, whatever was signed (RFC 8017
- * section 9.2).
- */
-function madeWith({ jwk }: Key, signature: Bytes): boolean {
-  try {
-    const key = createPublicKey({ key: { ...jwk }, format: "jwk" });
-    return publicDecrypt({ key, padding: constants.RSA_PKCS1_PADDING }, signature).length > 0;
-  } catch {
-    return false;
+/** Every guess: at the key, the algorithm, damage on the way, and the format, in that order. */
+function* guesses(trial: Trial, format: Format, otherKeys: OtherKeys): Generator<Guess> {
+  yield* otherKeyGuesses(trial, format, otherKeys);
+  yield* otherAlgorithmGuesses(trial, format);
+  yield* damageGuesses(trial, format.steps);
+  for (const other of signingFormats(trial)) {
+    const words = `It verifies in another format: ${other}.`;
+    yield { mistake: "another-format", words, trial: { ...trial, format: other } };
   }
 }
 
+export async function firstConfirmed(tried: Iterable<Guess>): Promise<Explanation | undefined> {
+  for (const { trial, ...explanation } of tried) if (await isConfirmed(trial)) return explanation;
+  return undefined;
+}
+
 /** What the signature itself tells, once no repair has made it verify. */
-export async function examine(
+async function examine(
   trial: Trial,
   format: Format,
   recorder: Recorder,
@@ -120,7 +117,7 @@ export async function examine(
     return { mistake: "another-charset", words };
   }
   if (!algorithm.startsWith("RS")) return undefined;
-  return keys.some((key) => madeWith(key, signature))
+  return keys.some((key) => recover(key, signature)?.length)
     ? {
         mistake: "changed-content",
         words:
@@ -131,4 +128,66 @@ export async function examine(
         mistake: "another-key",
         words: "It was signed with another key, or the signature itself is damaged.",
       };
+}
+
+function missingParts({ received, request }: Trial, { steps }: Format): Explanation | undefined {
+  if (received.headers.length === 0 && steps.some((step) => signs(step) && !changesBody(step)))
+    return {
+      mistake: "missing-headers",
+      words: "This format's signature is in the headers. Save them too, with curl -i.",
+    };
+  const coversRequest = steps.some(
+    ({ facts: { coverage } }) => coverage && (coverage.method || coverage.address !== "none"),
+  );
+  if (request || received.requestLine || !coversRequest) return undefined;
+  return {
+    mistake: "missing-request",
+    words: "This signature also covers the request. Name its method and whole URL.",
+  };
+}
+
+export const IN_OWN_FORMAT: Explanation = {
+  mistake: "unknown-format",
+  words:
+    "The signature is good, in a format of the sender's own. waxseal infer prints that format.",
+};
+const NOT_RECOGNIZED =
+  "Name the format with --format, or let waxseal infer search for it: " +
+  "it takes the same sample and key.";
+
+async function verifiesInOwnFormat({ received, keys }: Trial): Promise<boolean> {
+  if (!keys?.verify) return false;
+  try {
+    return (await infer([received], keys.verify, QUICK)).format !== null;
+  } catch (error) {
+    if (error instanceof UserError) return false;
+    throw error;
+  }
+}
+
+export async function explain(
+  trial: Trial,
+  format: Format,
+  failed: Attempt,
+  otherKeys: OtherKeys,
+  chosen: "named" | "guessed",
+): Promise<Explanation | undefined> {
+  if (failed.fault?.code === "stale_message") {
+    const words =
+      "The signature is right, but its timestamp is too far from now: " +
+      "an old or replayed message, or a wrong clock.";
+    return { mistake: "old-timestamp", words };
+  }
+
+  // Without a signature, many a wrong guess would open too.
+  if (!format.protects && format.passesFiles) return undefined;
+  const confirmed = await firstConfirmed(guesses(trial, format, otherKeys));
+  if (confirmed) return confirmed;
+  if (await verifiesInOwnFormat(trial)) return IN_OWN_FORMAT;
+  const found = missingParts(trial, format) ?? (await examine(trial, format, failed.recorder));
+  const blamesMessage = !found || ["changed-content", "another-key"].includes(found.mistake);
+  if (chosen === "named" || !blamesMessage) return found;
+  // The format was only a guess, so the message and the key may well be right.
+  const hint = found?.mistake === "changed-content" ? "The key is right. " : "";
+  return { mistake: "unknown-format", words: hint + NOT_RECOGNIZED };
 }

@@ -1,5 +1,9 @@
+// Chooses the format and the keys for `waxseal open`: those that were named, else those of the
+// local policy, `.dev.vars` and the Worker's JWKS.
+
+import { textOf } from "../../bytes/bytes.ts";
 import type { ClientKey, ClientKeys } from "../../client/keys.ts";
-import { isShared as isSharedSecret } from "../../crypto/import.ts";
+import { isShared } from "../../crypto/import.ts";
 import type { KeyRef } from "../../crypto/keyring.ts";
 import { messageOf } from "../../fault.ts";
 import type { FormatInput } from "../../format/formats.ts";
@@ -34,9 +38,13 @@ export interface OpenChoices extends Project, PolicyOptions {
 
 type Setting = "format" | "requestFormat";
 
+/** Keys by the name that messages give them, such as a file's path. */
 type NamedKeys = Record<string, ClientKey>;
 
-/** With a format named, a broken policy that merely lies in the folder must not be in the way. */
+const keyList = (keys: NamedKeys): ClientKey | undefined =>
+  Object.keys(keys).length > 0 ? Object.values(keys) : undefined;
+
+/** The local policy. A broken policy.jsonc is ignored if --format is given and --policy is not. */
 async function policyOf(choices: OpenChoices): Promise<Policy | undefined> {
   const { policy: file = DEFAULT_POLICY_FILE, format } = choices;
   if (!choices.policy && !(await exists(file))) return undefined;
@@ -65,7 +73,7 @@ async function publishedKeys({ url }: RequestHead): Promise<NamedKeys> {
   const address = new URL("/_waxseal/jwks.json", url);
   try {
     const { body } = await fetchResponse({ method: "GET", url: address, headers: new Headers() });
-    const { keys } = JSON.parse(Buffer.from(body).toString());
+    const { keys } = JSON.parse(textOf(body));
     return keys[0].kty ? { [address.href]: { keys } } : {};
   } catch {
     return {};
@@ -92,10 +100,6 @@ function writtenFormat({ written, openapi }: Route, setting: Setting): FormatInp
   return written.findLast((spec) => spec[setting] !== undefined)?.[setting] || "raw";
 }
 
-/**
- * The format and keys for `open`: those that were named, else what the project and the Worker
- * itself tell.
- */
 export async function openSettings(
   choices: OpenChoices,
   request: RequestHead | undefined,
@@ -113,18 +117,15 @@ export async function openSettings(
   const own = localKeys(signers, secrets);
 
   // A shared secret is never published.
-  const isShared =
+  const usesSharedSecret =
     route?.[setting].steps.some(
-      ({ facts }) => facts.coverage && facts.key && isSharedSecret(facts.key),
+      ({ facts }) => facts.coverage && facts.key && isShared(facts.key),
     ) || /HS\d/.test(choices.format ?? "");
-  const chosen =
-    [given, isShared ? {} : published, own].find((keys) => Object.keys(keys).length > 0) ?? {};
-  const listed = (keys: NamedKeys): ClientKey | undefined =>
-    Object.keys(keys).length > 0 ? Object.values(keys) : undefined;
+  const chosen = [given, usesSharedSecret ? {} : published, own].find(keyList) ?? {};
   const opener = choices.decryptKey
     ? await readKeyFile(choices.decryptKey)
-    : listed(localKeys(route?.keys.encrypt, secrets));
-  const keys: ClientKeys = { verify: listed(chosen), encrypt: opener, decrypt: opener };
+    : keyList(localKeys(route?.keys.encrypt, secrets));
+  const keys: ClientKeys = { verify: keyList(chosen), encrypt: opener, decrypt: opener };
 
   // Whoever names a key expects a signature, even where the route in the local policy has none.
   const fromRoute =

@@ -10,7 +10,7 @@ export interface Extra {
   text: string;
   /** How `over` writes it. */
   template: string;
-  /** Set where the signing step must carry it. */
+  /** The field that holds it, where the signing step itself writes that, as for `${nonce}`. */
   carried?: Field | undefined;
   cost: number;
 }
@@ -42,7 +42,7 @@ function variableFor(field: Field, { field: own }: SignaturePlace): string | und
   const time = timeVariableOf(text);
   if (time && (where !== "member" || /time|^ts?$|date|^at$|stamp/i.test(name))) return time;
   if (NONCE_NAME.test(name)) return "nonce";
-  // A parameter has no other way into `over`.
+  // No variable reads a header's parameter by name, so it must pass for a key id or a nonce.
   if (where === "parameter") return KEY_NAME.test(name) ? "keyId" : "nonce";
   return undefined;
 }
@@ -112,7 +112,8 @@ function* listsOf(extras: readonly Extra[], cost: number, previous = ""): Genera
 }
 
 /**
- * `label` is undefined for bare values. Else they are `name=value`, and it goes before the body.
+ * The extras joined by `separator`, with the body at `bodyAt` among them. With a `label`, such as
+ * `body=`, each extra is written as `name=value` and the label goes before the body.
  */
 function arranged(
   extras: Extra[],

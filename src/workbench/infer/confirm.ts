@@ -1,6 +1,9 @@
+// Checks a format by opening every sample with the steps that the Worker would run, and tries the
+// formats that need no search: the built-in ones, JWS and RFC 9421.
+
 import { textOf } from "../../bytes/bytes.ts";
 import { type ClientKey, clientKeys } from "../../client/keys.ts";
-import { formatOf } from "../../client/options.ts";
+import { type ClientOptions, formatOf } from "../../client/options.ts";
 import { isFault } from "../../fault.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
 import type { Format } from "../../format/format.ts";
@@ -11,8 +14,6 @@ import type { FormatSpec } from "../../format/steps/table.ts";
 import { unsetVar } from "../../template/read-text.ts";
 import { headerFields, memberFields, parametersIn } from "./places.ts";
 import { layersOf, type Sample, toMessage } from "./sample.ts";
-
-// A proposed format counts only once the product's own steps have opened every sample with it.
 
 export interface Evidence {
   samples: readonly Sample[];
@@ -50,13 +51,6 @@ export async function verifiesAll(
   }
 }
 
-// The formats that need no search: the built-in ones, and JWS, which names its own algorithm.
-
-export interface Known {
-  format: FormatSpec;
-  vars: Record<string, string>;
-}
-
 /** The values that a sample has under the names of a format's `${vars.…}`. */
 export async function varsIn(
   sample: Sample,
@@ -74,6 +68,7 @@ export async function varsIn(
   return Object.fromEntries(vars);
 }
 
+/** A `jws` step for each JWS in the body or a header. A JWS names its own algorithm. */
 function jwsFormatsOf(sample: Sample): FormatSpec[] {
   const texts = [{ name: undefined, text: textOf(sample.body).trim() }, ...headerFields(sample)];
   return texts.flatMap(({ name, text }) => {
@@ -84,17 +79,25 @@ function jwsFormatsOf(sample: Sample): FormatSpec[] {
   });
 }
 
+/** The names in a table whose formats sign, those with the most steps first. */
+export function signingFormatsIn(table: object, formats?: ClientOptions["formats"]): string[] {
+  const compiled = (format: string): Format => formatOf({ format, formats });
+  return Object.keys(table)
+    .filter((name) => compiled(name).signs)
+    .sort((a, b) => compiled(b).steps.length - compiled(a).steps.length);
+}
+
 /** A known format that verifies every sample. Of several, the one with the most steps. */
-export async function knownFormat(evidence: Evidence): Promise<Known | undefined> {
+export async function knownFormat(
+  evidence: Evidence,
+): Promise<{ format: FormatSpec; vars: Record<string, string> } | undefined> {
   const sample = evidence.samples[0] as Sample;
-  const stepsOf = (name: string): number => formatOf({ format: name }).steps.length;
-  const names = Object.keys(BUILT_IN).sort((a, b) => stepsOf(b) - stepsOf(a));
   const algorithms = ["PS512", "ES256", "Ed25519", "HS256"];
   const others = [
     ...jwsFormatsOf(sample),
     ...algorithms.map((algorithm) => ({ httpSignature: { algorithm } })),
   ];
-  for (const format of [...names, ...others]) {
+  for (const format of [...signingFormatsIn(BUILT_IN), ...others]) {
     const vars = typeof format === "string" ? await varsIn(sample, formatOf({ format })) : {};
     if (await verifiesAll(format, evidence, vars)) return { format, vars };
   }

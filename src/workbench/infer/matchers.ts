@@ -1,17 +1,13 @@
-import {
-  constants,
-  createHmac,
-  createPublicKey,
-  hash,
-  type KeyObject,
-  publicDecrypt,
-  verify,
-} from "node:crypto";
+// Reads the given key in every way that it can be read. For each algorithm that the key and a
+// signature's size allow, gives a quick test of whether the signature is over some bytes. A hit
+// only proposes a format, which the Worker's own steps then verify.
+
+import { constants, createHmac, createPublicKey, hash, publicDecrypt, verify } from "node:crypto";
 import { type Bytes, NO_BYTES, utf8 } from "../../bytes/bytes.ts";
 import { type ClientKey, clientKeys } from "../../client/keys.ts";
 import { formatOf } from "../../client/options.ts";
 import { SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
-import type { Key } from "../../crypto/key.ts";
+import { type Key, secretOf } from "../../crypto/key.ts";
 import type { SecretSpelling } from "../../crypto/shared-secret.ts";
 
 /** A key that was given, read in one of the ways that it can be. */
@@ -51,9 +47,6 @@ export async function readingsOf(given: ClientKey): Promise<KeyReading[]> {
   return (await Promise.all([...pairs, ...shared])).flat();
 }
 
-// For each algorithm that a key and a signature's size allow: a quick test of "is it over these
-// bytes?". A hit only proposes a format, which the product's own steps then verify.
-
 export interface Matcher {
   algorithm: SignatureName;
   secret?: SecretSpelling | undefined;
@@ -62,7 +55,7 @@ export interface Matcher {
   aroundBytes: readonly [before: Bytes, after: Bytes];
   /** How unusual it is. The search tries the usual first. */
   cost: number;
-  /** The key has certainly made this signature, over something. */
+  /** The key certainly made this signature, though it is not yet known over what. */
   isCertain: boolean;
   matches(bytes: Bytes): boolean | Promise<boolean>;
 }
@@ -83,19 +76,38 @@ function matcher(
   };
 }
 
-/** By the size of an RSA signature's DigestInfo: the algorithm, its hash, and that hash's size. */
-const DIGEST_INFOS = new Map<number, [SignatureName, string, number]>([
-  [34, ["MD5withRSA", "md5", 16]],
-  [35, ["RS1", "sha1", 20]],
-  [51, ["RS256", "sha256", 32]],
-  [67, ["RS384", "sha384", 48]],
-  [83, ["RS512", "sha512", 64]],
-]);
+interface Hash {
+  /** Its name in node:crypto. */
+  name: string;
+  size: number;
+  /** PKCS#1 v1.5 with this hash, and the size of the DigestInfo that such a signature holds. */
+  rsa?: [algorithm: SignatureName, infoSize: number];
+  hmac?: SignatureName;
+  /** The plain hash of a text that has the secret in it. */
+  keyed?: SignatureName;
+}
+
+const HASHES: Hash[] = [
+  { name: "md5", size: 16, rsa: ["MD5withRSA", 34], keyed: "MD5" },
+  { name: "sha1", size: 20, rsa: ["RS1", 35], hmac: "HS1", keyed: "SHA1" },
+  { name: "sha256", size: 32, rsa: ["RS256", 51], hmac: "HS256", keyed: "SHA256" },
+  { name: "sm3", size: 32, keyed: "SM3" },
+  { name: "sha384", size: 48, rsa: ["RS384", 67], hmac: "HS384" },
+  { name: "sha512", size: 64, rsa: ["RS512", 83], hmac: "HS512", keyed: "SHA512" },
+];
 const PSS_TRAILER = 0xbc;
 
-/** RSA's public operation. Undefined if the padding is invalid, as it is under a wrong key. */
-function recover(key: KeyObject, padding: number, signature: Bytes): Buffer | undefined {
+/**
+ * RSA's public operation. The right key recovers valid padding from a signature, whatever was
+ * signed (RFC 8017 section 9.2). Undefined if the padding is invalid, as it is under a wrong key.
+ */
+export function recover(
+  { jwk }: Key,
+  signature: Bytes,
+  padding = constants.RSA_PKCS1_PADDING,
+): Buffer | undefined {
   try {
+    const key = createPublicKey({ key: { ...jwk }, format: "jwk" });
     return publicDecrypt({ key, padding }, signature);
   } catch {
     return undefined;
@@ -103,15 +115,16 @@ function recover(key: KeyObject, padding: number, signature: Bytes): Buffer | un
 }
 
 /** The public key recovers the digest from a PKCS#1 v1.5 signature, so a test is one hash. */
-function rsaMatchers(key: KeyObject, signature: Bytes): Matcher[] {
+function rsaMatchers(given: Key, signature: Bytes): Matcher[] {
+  const key = createPublicKey({ key: { ...given.jwk }, format: "jwk" });
   if (signature.length !== Math.ceil((key.asymmetricKeyDetails?.modulusLength ?? 0) / 8)) return [];
-  const info = recover(key, constants.RSA_PKCS1_PADDING, signature);
-  const [algorithm, name, size] = DIGEST_INFOS.get(info?.length ?? 0) ?? [];
-  if (info && algorithm && name && size) {
+  const info = recover(given, signature);
+  for (const { name, size, rsa } of HASHES) {
+    if (!rsa || rsa[1] !== info?.length) continue;
     const digest = info.subarray(-size).toString("hex");
-    return [matcher(algorithm, (bytes) => hash(name, bytes) === digest, { isCertain: true })];
+    return [matcher(rsa[0], (bytes) => hash(name, bytes) === digest, { isCertain: true })];
   }
-  if (recover(key, constants.RSA_NO_PADDING, signature)?.at(-1) !== PSS_TRAILER) return [];
+  if (recover(given, signature, constants.RSA_NO_PADDING)?.at(-1) !== PSS_TRAILER) return [];
   const pss = { key, padding: constants.RSA_PKCS1_PSS_PADDING };
   return ([256, 384, 512] as const).map((bits) =>
     matcher(`PS${bits}`, (bytes) => verify(`sha${bits}`, bytes, pss, signature), {
@@ -119,20 +132,6 @@ function rsaMatchers(key: KeyObject, signature: Bytes): Matcher[] {
     }),
   );
 }
-
-/** By a signature's size: the algorithm and its hash. */
-const HMACS = new Map<number, [SignatureName, string]>([
-  [20, ["HS1", "sha1"]],
-  [32, ["HS256", "sha256"]],
-  [48, ["HS384", "sha384"]],
-  [64, ["HS512", "sha512"]],
-]);
-const KEYED_DIGESTS = new Map<number, SignatureName[]>([
-  [16, ["MD5"]],
-  [20, ["SHA1"]],
-  [32, ["SHA256", "SM3"]],
-  [64, ["SHA512"]],
-]);
 
 const SECRET = "${secret}";
 const SECRET_NAMES =
@@ -153,7 +152,7 @@ const SECRET_PLACES: SecretPlace[] = [
 ];
 
 function sharedMatchers({ key, secret }: KeyReading, signature: Bytes): Matcher[] {
-  const bytes = key.secret as Bytes;
+  const bytes = secretOf(key);
   const wanted = Buffer.from(signature).toString("hex");
   const filled = (template: string): Bytes =>
     Buffer.concat(
@@ -168,25 +167,27 @@ function sharedMatchers({ key, secret }: KeyReading, signature: Bytes): Matcher[
     cost: plain.cost + cost,
   });
   const cost = secret ? 1 : 0;
-  const digests = (KEYED_DIGESTS.get(signature.length) ?? []).flatMap((algorithm) => {
-    const name = algorithm.toLowerCase();
-    const more = { secret, cost: 5 * cost + (algorithm === "SM3" ? 1 : 0) };
-    const plain = matcher(algorithm, (text) => hash(name, text) === wanted, more);
+  const hmacs = ({ name, hmac }: Hash): Matcher[] => {
+    if (!hmac) return [];
+    const matches = (text: Bytes): boolean =>
+      createHmac(name, bytes).update(text).digest("hex") === wanted;
+    const plain = matcher(hmac, matches, { secret, cost });
+    return [plain, withSecret(plain, ["", `&key=${SECRET}`, 1])];
+  };
+  const keyedDigests = ({ name, keyed }: Hash): Matcher[] => {
+    if (!keyed) return [];
+    const more = { secret, cost: 5 * cost + (keyed === "SM3" ? 1 : 0) };
+    const plain = matcher(keyed, (text) => hash(name, text) === wanted, more);
     return SECRET_PLACES.map((place) => withSecret(plain, place));
-  });
-  const [algorithm, name] = HMACS.get(signature.length) ?? [];
-  if (!algorithm || !name) return digests;
-  const matches = (text: Bytes): boolean =>
-    createHmac(name, bytes).update(text).digest("hex") === wanted;
-  const hmac = matcher(algorithm, matches, { secret, cost });
-  return [hmac, withSecret(hmac, ["", `&key=${SECRET}`, 1]), ...digests];
+  };
+  const hashes = HASHES.filter(({ size }) => size === signature.length);
+  return [...hashes.flatMap(hmacs), ...hashes.flatMap(keyedDigests)];
 }
 
 export function matchersFor(reading: KeyReading, signature: Bytes): Matcher[] {
   const { kind, key } = reading;
   if (kind === "HS256") return sharedMatchers(reading, signature);
-  if (kind === "RS256")
-    return rsaMatchers(createPublicKey({ key: { ...key.jwk }, format: "jwk" }), signature);
+  if (kind === "RS256") return rsaMatchers(key, signature);
   const isDer =
     kind !== "Ed25519" && signature[0] === 0x30 && signature[1] === signature.length - 2;
   if (!isDer && signature.length !== 64) return [];

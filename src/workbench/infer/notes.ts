@@ -1,12 +1,13 @@
+// What to tell the user beside the format: what the samples leave open and what to watch for, or
+// what the search learned if it found none.
+
 import { isDeepStrictEqual } from "node:util";
 import { timeVariableOf } from "./arrangements.ts";
 import { type Content, templateOf } from "./contents.ts";
 import type { KeyReading } from "./matchers.ts";
-import { describePlace, memberFields, type SignaturePlace } from "./places.ts";
-import type { Layer } from "./sample.ts";
-import type { Candidate, Found, Progress } from "./search.ts";
-
-// What to tell the user beside the format: what the samples leave open, and what to watch for.
+import { describePlace, memberFields, placesOf, type SignaturePlace } from "./places.ts";
+import { type Layer, layersOf, type Sample } from "./sample.ts";
+import type { Candidate, Found, Hit, Search } from "./search.ts";
 
 /** The one way in which an alternative differs from the chosen content, as a sentence. */
 function choiceBetween(chosen: Content, other: Content): string | undefined {
@@ -49,7 +50,7 @@ export function openChoices({ hit, alternatives }: Found, all: readonly Candidat
 }
 
 /** What is worth knowing of a format that verifies. */
-export function notesOn({ hit: { content, arrangement, layer, place, matcher } }: Found): string[] {
+export function notesOn({ content, arrangement, layer, place, matcher }: Hit): string[] {
   const notes: string[] = [];
   const isWhole = /^(sorted|body($|\|))/.test(content.variable);
   if (!isWhole) {
@@ -80,59 +81,45 @@ const KEY_NAMES: Record<KeyReading["kind"], string> = {
   HS256: "a shared secret",
 };
 
-export interface Findings {
-  keys: readonly KeyReading[];
-  layers: readonly Layer[];
-  places: readonly SignaturePlace[];
-  candidates: readonly Candidate[];
-  progress: Progress;
-}
-
 function describeBody(layers: readonly Layer[]): string {
   const layer = layers.find(({ object }) => object);
-  const names = (layer?.steps ?? []).map((step) =>
-    typeof step === "string" ? step : JSON.stringify(step),
-  );
   if (!layer)
     return "The body is not a JSON object, a form or XML, under any encoding that was tried.";
+  const names = layer.steps.map((step) => (typeof step === "string" ? step : JSON.stringify(step)));
   return names.length > 0
     ? `The body is an object written as ${names.join(", then ")}.`
     : "The body is a JSON object.";
 }
 
 /** What the search learned, where it found no format. */
-export function notesOnFailure({ keys, layers, places, candidates, progress }: Findings): string[] {
+export async function notesOnFailure(
+  { candidates, fitsOneSample, tried }: Search,
+  sample: Sample,
+  keys: readonly KeyReading[],
+): Promise<string[]> {
+  const layers = await layersOf(sample);
+  const places = layers.flatMap((layer) => placesOf(sample, layer));
   const kinds = [...new Set(keys.map(({ kind }) => KEY_NAMES[kind]))].join(" or ");
   const lines = [describeBody(layers), `The key is ${kinds}.`];
   const certain = candidates.find(({ matchers }) => matchers[0]?.isCertain);
   const listed = (each: readonly SignaturePlace[]): string =>
     [...new Set(each.map(describePlace))].slice(0, 4).join(", or ");
-  if (certain) {
-    const algorithm = certain.matchers[0]?.algorithm;
-    lines.push(
-      `The key is right: it made the ${algorithm} signature in ${describePlace(certain.place)}.`,
-    );
-  } else if (candidates.length > 0) {
-    lines.push(
-      `By its size, the signature may be in ${listed(candidates.map(({ place }) => place))}.`,
-    );
-  } else if (places.length > 0) {
-    return [...lines, `This key made nothing in ${listed(places)}. It may be the wrong key.`];
-  } else {
-    return [
-      ...lines,
-      "Nothing in it looks like a signature. If that is in a header, save the sample with curl -i.",
-    ];
+  if (candidates.length === 0) {
+    const last =
+      places.length > 0
+        ? `This key made nothing in ${listed(places)}. It may be the wrong key.`
+        : "Nothing in it looks like a signature. If that is in a header, save the sample with curl -i.";
+    return [...lines, last];
   }
-  if (progress.partial) {
-    return [
-      ...lines,
-      "One sample verifies by itself, but no format fits all. Try each alone: one may be damaged.",
-    ];
-  }
+  const where = certain
+    ? `The key is right: it made the ${certain.matchers[0]?.algorithm} signature in ` +
+      `${describePlace(certain.place)}.`
+    : `By its size, the signature may be in ${listed(candidates.map(({ place }) => place))}.`;
   const subject = certain ? "It" : "The key may be wrong. Or the signature";
-  const doubts =
-    `${subject} may cover the request or a value that the sample lacks, ` +
-    "or the sample was changed.";
-  return [...lines, `None of ${progress.tried} candidate texts is what was signed. ${doubts}`];
+  const why = fitsOneSample
+    ? "One sample verifies by itself, but no format fits all. Try each alone: one may be damaged."
+    : `None of ${tried} candidate texts is what was signed. ` +
+      `${subject} may cover the request or a value that the sample lacks, ` +
+      "or the sample was changed.";
+  return [...lines, where, why];
 }

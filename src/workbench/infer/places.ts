@@ -60,19 +60,22 @@ export function memberFields({ object }: Pick<Layer, "object">): Field[] {
   }));
 }
 
+function hexEncodingOf(text: string): Encoding | undefined {
+  if (!/^([\da-f]{2})+$/i.test(text)) return undefined;
+  return /[A-F]/.test(text) ? "HEX" : "hex";
+}
+
 /** The ways in which this text could spell bytes. */
 function spellingsOf(text: string): Encoding[][] {
   if (text.length < 20) return [];
   if (/^[A-Za-z\d%]+$/.test(text) && /%(2B|2F|3D)/i.test(text)) return [["base64", "url"]];
-  const hex: Encoding[][] = /^([\da-f]{2})+$/i.test(text)
-    ? [[/[A-F]/.test(text) ? "HEX" : "hex"]]
-    : [];
+  const asHex = hexEncodingOf(text);
+  const hex = asHex ? [[asHex]] : [];
   const isStandard =
     /^[A-Za-z\d+/\r\n]+={0,2}$/.test(text) && (/[+/=]/.test(text) || text.length % 4 === 0);
   if (!isStandard) return /^[\w-]+={0,2}$/.test(text) ? [...hex, ["base64url"]] : hex;
-  const inside = Buffer.from(text, "base64").toString("latin1");
-  if (!/^([\da-f]{2})+$/i.test(inside)) return [...hex, ["base64"]];
-  return [[/[A-F]/.test(inside) ? "HEX" : "hex", "base64"]];
+  const inside = hexEncodingOf(Buffer.from(text, "base64").toString("latin1"));
+  return inside ? [[inside, "base64"]] : [...hex, ["base64"]];
 }
 
 function placesIn(field: Field, header?: SignaturePlace["header"]): SignaturePlace[] {

@@ -1,3 +1,5 @@
+// Reads a sample, and undoes its encodings down to its JSON, form or XML.
+
 import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { formatOf } from "../../client/options.ts";
 import { isFault } from "../../fault.ts";
@@ -54,8 +56,6 @@ export function toMessage(
   const state = requestState({ id: headers.get("x-request-id") ?? undefined, vars });
   return [message, messageContext({ peer: "worker", request, state, keys })];
 }
-
-// Peels the encodings off a sample, down to its JSON, form or XML.
 
 const MAX_ENCODINGS = 3;
 

@@ -1,5 +1,8 @@
+// Tries the texts that a signature could be over, the simplest first, and writes each hit as a
+// format, until one format fits every sample or time is up.
+
 import { hash } from "node:crypto";
-import type { Bytes } from "../../bytes/bytes.ts";
+import { type Bytes, sizeOf } from "../../bytes/bytes.ts";
 import { DIGESTS } from "../../crypto/digests.ts";
 import { withoutSignature } from "../../format/steps/sign/member-carrier.ts";
 import type { SignedBody } from "../../format/steps/sign/string-to-sign.ts";
@@ -99,6 +102,7 @@ export class Candidate {
   }
 }
 
+/** The fields that could be the signature. If the key certainly made some of them, only those. */
 export async function candidatesIn(
   sample: Sample,
   keys: readonly KeyReading[],
@@ -114,9 +118,8 @@ export async function candidatesIn(
   return certain.length > 0 ? certain : candidates;
 }
 
-// Writes what the search hit upon as a format.
-
-interface Hit {
+/** One way to build the signed text, which matches the signature in the searched sample. */
+export interface Hit {
   layer: Layer;
   place: SignaturePlace;
   matcher: Matcher;
@@ -124,6 +127,7 @@ interface Hit {
   arrangement: Arrangement;
 }
 
+/** The `members` or `headers` of the signing step: where the signature and its extras travel. */
 function carrierOf({ place, arrangement }: Hit): object {
   const { field, prefix, header } = place;
   const carried = (where: Field["where"]): Record<string, string> => {
@@ -158,8 +162,6 @@ function proposalOf(hit: Hit, allowWeak: boolean): FormatSpec {
   return layer.steps.length > 0 ? [{ sign }, ...layer.steps] : { sign };
 }
 
-// Tries what a signature could be over, the simplest first, until a format fits or time is up.
-
 const MAX_HITS = 40;
 
 export interface Found {
@@ -169,17 +171,18 @@ export interface Found {
   alternatives: Content[];
 }
 
-export interface Limits {
+/** One search: what it works on, its limits, and how far it has come. */
+export interface Search extends Evidence {
+  candidates: readonly Candidate[];
   deadline: number;
   maxCost: number;
-}
-
-export interface Progress {
+  /** How many texts were tested. */
   tried: number;
-  /** A format that fits the sample that was searched, but not all. */
-  partial: FormatSpec | undefined;
+  /** A text matched the signature of one sample, but its format did not verify them all. */
+  fitsOneSample: boolean;
 }
 
+/** The hit's format if it verifies every sample, with `allowWeak` only where that is needed. */
 async function confirmed(hit: Hit, evidence: Evidence): Promise<FormatSpec | undefined> {
   for (const allowWeak of [false, true]) {
     const format = proposalOf(hit, allowWeak);
@@ -206,8 +209,7 @@ let scratch = new Uint8Array(4096);
 
 /** The pieces in one buffer, which the next call overwrites. */
 function joined(pieces: readonly Bytes[]): Bytes {
-  let size = 0;
-  for (const piece of pieces) size += piece.length;
+  let size = sizeOf(pieces);
   if (size > scratch.length) scratch = new Uint8Array(2 * size);
   size = 0;
   for (const piece of pieces) {
@@ -219,12 +221,12 @@ function joined(pieces: readonly Bytes[]): Bytes {
 
 /** Tries the texts of one cost that one matcher could be over. */
 async function searchAt(
-  [candidate, matcher]: readonly [Candidate, Matcher],
+  candidate: Candidate,
+  matcher: Matcher,
   cost: number,
-  evidence: Evidence,
-  { deadline }: Limits,
-  progress: Progress,
+  search: Search,
 ): Promise<Found | undefined> {
+  const { deadline } = search;
   const { layer, place } = candidate;
   const [first, last] = matcher.aroundBytes;
   for (let contentCost = 0; contentCost <= cost; contentCost++) {
@@ -233,33 +235,27 @@ async function searchAt(
       const [before, after] = arrangement.bytes;
       for (const { contents, bytes } of groups) {
         if (Date.now() > deadline) return undefined;
-        progress.tried++;
+        search.tried++;
         const result = matcher.matches(joined([first, before, bytes, after, last]));
         if (result === false || !(await result)) continue;
         const hits = contents.map((content) => ({ layer, place, matcher, content, arrangement }));
-        const found = await simplestConfirmed(hits, evidence);
+        const found = await simplestConfirmed(hits, search);
         if (found) return found;
-        progress.partial ??= proposalOf(hits[0] as Hit, false);
+        search.fitsOneSample = true;
       }
     }
   }
   return undefined;
 }
 
-export async function search(
-  candidates: readonly Candidate[],
-  evidence: Evidence,
-  limits: Limits,
-  progress: Progress,
-): Promise<Found | undefined> {
-  const pairs = candidates.flatMap((candidate) =>
-    candidate.matchers.map((each) => [candidate, each] as const),
-  );
-  for (let cost = 0; cost <= limits.maxCost && Date.now() <= limits.deadline; cost++) {
-    for (const pair of pairs) {
-      const left = cost - pair[0].cost - pair[1].cost;
-      const found = await searchAt(pair, left, evidence, limits, progress);
-      if (found) return found;
+export async function runSearch(search: Search): Promise<Found | undefined> {
+  for (let cost = 0; cost <= search.maxCost && Date.now() <= search.deadline; cost++) {
+    for (const candidate of search.candidates) {
+      for (const matcher of candidate.matchers) {
+        const left = cost - candidate.cost - matcher.cost;
+        const found = await searchAt(candidate, matcher, left, search);
+        if (found) return found;
+      }
     }
   }
   return undefined;
