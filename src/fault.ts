@@ -89,18 +89,27 @@ export const asFault = (error: unknown): Fault =>
     ? error
     : new Fault("handler_error", "an exception was thrown", { cause: error ?? null });
 
+type ErrorClass = abstract new (...args: never) => Error;
+
+/** For a `catch`: gives undefined for an error of this class, and throws any other again. */
+export const ignoring =
+  (expected: ErrorClass) =>
+  (error: unknown): undefined => {
+    if (!(error instanceof expected)) throw error;
+  };
+
+/** What `read` gives, or undefined if it throws. With `expected`, other errors are thrown again. */
+export function attempt<T>(read: () => T, expected?: ErrorClass): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    return expected && ignoring(expected)(error);
+  }
+}
+
 export function messageOf(error: unknown): string {
   if (isFault(error)) return error.detail;
   return error instanceof Error ? error.message : String(error);
-}
-
-/** What `read` gives, or undefined if it throws. */
-export function attempt<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
 }
 
 /**

@@ -8,8 +8,15 @@ import { KeyFault, messageOf } from "../fault.ts";
 import type { Format } from "../format/format.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { damageGuesses } from "./diagnose/damage.ts";
-import { explain, firstConfirmed, IN_OWN_FORMAT, signingFormats } from "./diagnose/explain.ts";
-import { attempt, type Explanation, type OtherKeys, type Trial } from "./diagnose/trial.ts";
+import { explain, IN_OWN_FORMAT, signingFormats } from "./diagnose/explain.ts";
+import {
+  type Explanation,
+  firstConfirmed,
+  type OtherKeys,
+  passed,
+  runTrial,
+  type Trial,
+} from "./diagnose/trial.ts";
 import type { Received } from "./messages.ts";
 import { type Shown, type Stage, show } from "./snapshot.ts";
 import { UserError } from "./user-error.ts";
@@ -54,9 +61,9 @@ async function detect(trial: Omit<Trial, "format">): Promise<string | undefined>
   // This refuses invalid `formats` before any of them is tried.
   compiled({ ...trial, format: "raw" });
   for (const format of signingFormats(trial)) {
-    const { fault, recorder } = await attempt({ ...trial, format });
-    if (!fault || fault.code === "stale_message") return format;
-    if (recorder.pending) likely ??= format;
+    const tried = await runTrial({ ...trial, format });
+    if (passed(tried)) return format;
+    if (tried.recorder.pending) likely ??= format;
   }
   for (const format of likely ? [] : signingFormats(trial)) {
     const guessed = { ...trial, format };
@@ -77,13 +84,10 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
   const { otherKeys = {}, ...rest } = options;
   if (received.status < 200)
     throw new UserError(`A response with the status ${received.status} has nothing to open.`);
-  const trial = {
-    ...rest,
-    received,
-    format: options.format ?? (await detect({ ...rest, received })) ?? USUAL_FORMAT,
-  };
+  const given = { ...rest, received };
+  const trial = { ...given, format: options.format ?? (await detect(given)) ?? USUAL_FORMAT };
   const format = compiled(trial);
-  const tried = await attempt(trial);
+  const tried = await runTrial(trial);
   const { opened, fault, recorder } = tried;
   const chosen = options.format === undefined ? "guessed" : "named";
   const explanation = (fault && (await explain(trial, format, tried, otherKeys, chosen))) ?? null;

@@ -1,11 +1,11 @@
 // Finds the format of a partner's signed messages from samples and a key.
 //
-// The built-in formats are tried first (confirm.ts). Failing those, the body is decoded (sample.ts),
-// and each field that looks like a signature (places.ts) is tested (matchers.ts) against the texts
-// that could have been signed: a form of the body (contents.ts) with other values around it
-// (arrangements.ts). Every choice has a cost, which is higher the rarer it is in real protocols,
-// and the search goes by rising total cost (search.ts). A hit is written as a format, and counts
-// only if that verifies every sample (confirm.ts).
+// The built-in formats are tried first (confirm.ts). Failing those, the body is decoded
+// (sample.ts), and each field that looks like a signature (places.ts) is tested (matchers.ts)
+// against the texts that could have been signed: a form of the body (contents.ts) with other values
+// around it (arrangements.ts). Every choice has a cost, which is higher the rarer it is in real
+// protocols, and the search goes by rising total cost (search.ts). A hit is written as a format,
+// and counts only if that verifies every sample (confirm.ts).
 
 import type { ClientKey } from "../client/keys.ts";
 import type { FormatSpec } from "../format/steps/table.ts";
@@ -30,21 +30,16 @@ export interface Inference {
 const MAX_SAMPLES = 100;
 const MAX_SAMPLE_BYTES = 8 * 1024 * 1024;
 
-/** How long to search, and how unusual a layout to go as far as. */
-export interface Effort {
-  ms: number;
-  maxCost: number;
-}
-
-const FULL: Effort = { ms: 7000, maxCost: 20 };
+/** How long to search, and the cost of the most unusual layout to try. */
+const FULL = { ms: 7000, maxCost: 20 };
 /** Only the commonest layouts, for a hint that must not keep the user waiting. */
-export const QUICK: Effort = { ms: 1500, maxCost: 3 };
+export const QUICK = { ms: 1500, maxCost: 3 };
 
 /** Finds the format of a partner's signed messages, given their public key or shared secret. */
 export async function infer(
   samples: readonly Sample[],
   key: ClientKey,
-  { ms, maxCost }: Effort = FULL,
+  { ms, maxCost } = FULL,
 ): Promise<Inference> {
   const deadline = Date.now() + ms;
   if (samples.length === 0 || samples.length > MAX_SAMPLES) {

@@ -5,12 +5,9 @@ import { join, resolve } from "node:path";
 import { utf8 } from "../../bytes/bytes.ts";
 import { messageOf } from "../../fault.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
+import { lacksWaxseal, missingKeys, notSetUp } from "../../workbench/dev/requirements.ts";
 import {
-  assertHasPolicies,
-  assertImportsWaxseal,
-  missingKeys,
-} from "../../workbench/dev/requirements.ts";
-import {
+  addressOf,
   askHealth,
   assertPortFree,
   type Health,
@@ -19,7 +16,7 @@ import {
 } from "../../workbench/dev/worker.ts";
 import { lint } from "../../workbench/lint/lint.ts";
 import { compileWith, type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
-import { requireConfig } from "../../workbench/project/config.ts";
+import { selectEnvironment } from "../../workbench/project/config.ts";
 import { localKeyWarnings, reviewForDev } from "../../workbench/project/warnings.ts";
 import { type KvTarget, kvPut } from "../../workbench/store/kv.ts";
 import { push } from "../../workbench/store/publish.ts";
@@ -58,8 +55,9 @@ async function serve(
   stop: AbortController,
 ): Promise<void> {
   const { signal } = stop;
+  const environment = selectEnvironment(options);
   const target = {
-    config: requireConfig(options),
+    config: environment.config.path,
     env: options.env,
     persistTo: resolve(options.persistTo ?? scratch),
   };
@@ -80,23 +78,21 @@ async function serve(
     return { text, routes: checked.routes };
   }
 
-  assertHasPolicies(options);
+  if (!environment.policies) throw notSetUp(environment);
   await assertPortFree(options.port);
   const changes = await saves(file, signal);
   const first = await load();
   if (!first) throw new UserError(`${file} is invalid, so nothing was started.`, FINDING);
   signal.throwIfAborted();
-  const worker = startWorker(target, options.port, options.origin, (stream, line) =>
-    process[stream].write(`${line}\n`),
-  );
-  worker.ended.then(() => stop.abort(new UserError("wrangler dev ended.")));
+  const worker = startWorker(target, options, (stream, line) => process[stream].write(`${line}\n`));
+  const ended = once(worker, "exit");
+  ended.then(() => stop.abort(new UserError("wrangler dev ended.")));
   try {
-    const url = await Promise.race([
-      worker.url,
-      once(signal, "abort").then(() => Promise.reject(signal.reason)),
-    ]);
+    const url = await addressOf(worker, signal);
     const health = await askHealth(url, signal);
-    if (health === "not_waxseal") assertImportsWaxseal(options);
+    // The health check comes first: a Worker that passes it uses waxseal, even if the import has a
+    // name that is not recognized.
+    if (health === "not_waxseal" && lacksWaxseal(environment)) throw notSetUp(environment);
     if (!(await tookPolicy(health, first.text, options)))
       throw new UserError(`The Worker did not load ${file}.`, FINDING);
     say(`Ready on ${url} with ${file}, which is reloaded on save. Ctrl-C stops.`, "green");
@@ -114,7 +110,8 @@ async function serve(
     stop.abort(error);
     throw error;
   } finally {
-    await worker.stop();
+    worker.kill("SIGTERM");
+    await ended;
   }
 }
 

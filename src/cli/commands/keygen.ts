@@ -1,6 +1,6 @@
 // `waxseal keygen` makes a key for `.dev.vars` or for a pipe, or prints the public half of one.
 
-import { dirname, join, relative } from "node:path";
+import { dirname, relative } from "node:path";
 import { InvalidArgumentError, Option } from "commander";
 import {
   ALGORITHMS,
@@ -12,7 +12,6 @@ import { type PublicHalf, publicHalf } from "../../crypto/import.ts";
 import { DIGEST_PREFIX } from "../../crypto/keyring.ts";
 import { HEADER_PREFIX } from "../../policy/keys.ts";
 import { suggestionInFamily } from "../../schema/suggest.ts";
-import { exists } from "../../workbench/files.ts";
 import {
   generateKey,
   type NewKey,
@@ -26,6 +25,7 @@ import {
   ignoreInGit,
   isTrackedByGit,
   readDevVars,
+  secretsFileInUse,
   setDevVar,
 } from "../../workbench/project/variables.ts";
 import { UserError } from "../../workbench/user-error.ts";
@@ -106,7 +106,7 @@ async function makeForDevelopment(
       `git tracks ${file}, so the key would be committed. ` +
         `First run: git rm --cached ${shellWord(file)}`,
     );
-  if (!(await exists(file)) && (await exists(join(dirname(file), ".env"))))
+  if ((await secretsFileInUse(file)) !== file)
     tell(
       `wrangler reads no .env once there is a ${file}. Move the Worker's other secrets there.`,
       "yellow",
@@ -158,7 +158,7 @@ async function keygen(name: string, options: KeygenOptions): Promise<void> {
   }
   if (!existing || options.force) return makeForDevelopment(name, file, options);
 
-  // The shell has emptied the file in `keygen > dev-public.pem` by now, so it is filled again.
+  // With `keygen > dev-public.pem` the shell has already emptied that file, so print the key again.
   await givePublic(await publicPem(existing, ALGORITHMS[options.algorithm].keyType), options);
   if (!options.ifMissing)
     throw new UserError(

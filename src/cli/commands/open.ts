@@ -12,8 +12,7 @@ import {
 } from "../../workbench/messages.ts";
 import type { HeaderList } from "../../workbench/snapshot.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
-import type { JsonOption, Program } from "../options.ts";
-import { collectHeader } from "../options.ts";
+import { collectHeader, type JsonOption, type Program } from "../options.ts";
 import { say, sayJson, showBytes, tell } from "../output.ts";
 
 interface OpenOptions extends OpenChoices, JsonOption {

@@ -7,43 +7,30 @@ import { type Policy, routesInUse } from "../../policy/compile.ts";
 import { refsFor } from "../../policy/keys.ts";
 import { keyNeedsOf } from "../../policy/plan.ts";
 import { describeEdits } from "../edits/draft.ts";
-import { type Environment, type Project, selectEnvironment } from "../project/config.ts";
+import type { Environment, Project } from "../project/config.ts";
 import { entryOf, usageOf } from "../project/entry.ts";
 import { missingFlags, policiesGap, setupFor } from "../project/setup.ts";
 import { readLocalVariables } from "../project/variables.ts";
 import { UserError } from "../user-error.ts";
 import { shellWord } from "../words.ts";
 
-const lacksWaxseal = (environment: Environment): boolean => usageOf(environment).kind === "none";
+export const lacksWaxseal = (environment: Environment): boolean =>
+  usageOf(environment).kind === "none";
 
 /** Names all that is missing at once, with the lines to add. */
-function notSetUp(environment: Environment): UserError {
+export function notSetUp(environment: Environment): UserError {
   const gaps = policiesGap(environment);
   const wrap = lacksWaxseal(environment);
   const settings = wrap ? missingFlags(environment) : [];
   const { edits, notes } = setupFor([{ environment, gaps, settings, wrap }]);
   const where = `${environment.config.file}: ${environment.label}`;
-  const problems = gaps.map(({ what, effect }) => `${where} lacks ${what}, so ${effect}.`);
+  const problems = gaps.map(({ lacks }) => `${where} lacks ${lacks}.`);
   if (wrap)
     problems.push(
       `${entryOf(environment)?.file} does not use waxseal, so every response would leave unsigned.`,
     );
   const parts = [problems.join("\n"), describeEdits(edits), ...notes];
   return new UserError(parts.filter(Boolean).join("\n\n"));
-}
-
-export function assertHasPolicies(project: Project): void {
-  const environment = selectEnvironment(project);
-  if (!environment.policies) throw notSetUp(environment);
-}
-
-/**
- * Call this only after the health check has failed. A Worker that passes it uses waxseal, even if
- * the import has a name that is not recognized.
- */
-export function assertImportsWaxseal(project: Project): void {
-  const environment = selectEnvironment(project);
-  if (lacksWaxseal(environment)) throw notSetUp(environment);
 }
 
 function adviceFor(name: string, { role, use, direction }: KeyNeed, project: Project): string {
@@ -54,10 +41,10 @@ function adviceFor(name: string, { role, use, direction }: KeyNeed, project: Pro
   if (project.config) words.push("--config", project.config);
   if (project.env) words.push("--env", project.env);
   const keygen = `waxseal keygen ${words.map(shellWord).join(" ")}`;
-  return role.startsWith("origin")
-    ? `${missing} Put the key that the origin knows in .dev.vars, or make one for it with: ` +
-        `${keygen}`
-    : `${missing} Make it with: ${keygen}`;
+  const advice = role.startsWith("origin")
+    ? "Put the key that the origin knows in .dev.vars, or make one for it"
+    : "Make it";
+  return `${missing} ${advice} with: ${keygen}`;
 }
 
 /** One sentence for each secret that a policy uses as a key and a local Worker does not have. */

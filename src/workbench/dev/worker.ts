@@ -1,4 +1,4 @@
-// The moving parts of `waxseal dev`: starts `wrangler dev`, asks the Worker for its health, and
+// For `waxseal dev`: starts `wrangler dev`, asks the Worker for its health, and
 // watches the policy file.
 
 import type { ChildProcess } from "node:child_process";
@@ -16,13 +16,6 @@ import { UserError } from "../user-error.ts";
 
 const HOST = "127.0.0.1";
 
-export interface DevWorker {
-  /** Its address, once it listens. It rejects if wrangler ends first. */
-  url: Promise<string>;
-  ended: Promise<unknown>;
-  stop(): Promise<unknown>;
-}
-
 export async function assertPortFree(port: number): Promise<void> {
   const probe = createServer();
   try {
@@ -34,26 +27,15 @@ export async function assertPortFree(port: number): Promise<void> {
   await once(probe.close(), "close");
 }
 
-/** Takes each line that wrangler or the Worker prints. */
-export type OnLine = (stream: "stdout" | "stderr", line: string) => void;
-
-function relay(child: ChildProcess, onLine: OnLine): void {
-  for (const name of ["stdout", "stderr"] as const) {
-    createInterface(child[name] as NodeJS.ReadableStream).on("line", (line) => {
-      // Scripts wait for "Ready on", so `waxseal dev` prints that itself, once the policy is in
-      // use.
-      if (line.trim() && !line.includes("Ready on")) onLine(name, line);
-    });
-  }
-}
-
-/** Starts `wrangler dev`. With POLICY_TTL at 0, a newly stored policy applies at once. */
+/**
+ * Starts `wrangler dev`. With POLICY_TTL at 0, a newly stored policy applies at once. `onLine`
+ * takes each line that wrangler or the Worker prints.
+ */
 export function startWorker(
   target: KvTarget,
-  port: number,
-  origin: string | undefined,
-  onLine: OnLine,
-): DevWorker {
+  { port, origin }: { port: number; origin?: string },
+  onLine: (stream: "stdout" | "stderr", line: string) => void,
+): ChildProcess {
   const args = [
     "dev",
     "--local",
@@ -66,23 +48,25 @@ export function startWorker(
     ...(origin === undefined ? [] : [`--var=ORIGIN:${origin}`]),
   ];
   const child = spawnWrangler(target, args, { stdio: ["ignore", "pipe", "pipe", "ipc"] });
-  relay(child, onLine);
-  const ended = once(child, "exit");
-  const url = new Promise<string>((resolve, reject) => {
-    child.on("message", (message) => {
+  for (const name of ["stdout", "stderr"] as const) {
+    createInterface(child[name] as NodeJS.ReadableStream).on("line", (line) => {
+      // Scripts wait for "Ready on", so `waxseal dev` prints that itself, once the policy is in
+      // use.
+      if (line.trim() && !line.includes("Ready on")) onLine(name, line);
+    });
+  }
+  return child;
+}
+
+/** The Worker's address, once it listens. It rejects when `signal` fires. */
+export function addressOf(worker: ChildProcess, signal: AbortSignal): Promise<string> {
+  return new Promise((resolve, reject) => {
+    signal.addEventListener("abort", () => reject(signal.reason));
+    worker.on("message", (message) => {
       const { event, port } = typeof message === "string" ? JSON.parse(message) : message;
       if (event === "DEV_SERVER_READY") resolve(`http://${HOST}:${port}`);
     });
-    ended.then(() => reject(new UserError("wrangler dev ended before it was ready.")), reject);
   });
-  return {
-    url,
-    ended,
-    stop() {
-      child.kill("SIGTERM");
-      return ended;
-    },
-  };
 }
 
 const RETRY_MS = 200;

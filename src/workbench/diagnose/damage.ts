@@ -3,10 +3,12 @@
 
 import { isAscii, isUtf8 } from "node:buffer";
 import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
+import { toUtf8 } from "../../bytes/charset.ts";
 import { decode } from "../../bytes/decode.ts";
+import { transform } from "../../bytes/transformer.ts";
+import { attempt } from "../../fault.ts";
 import { encodingsOf, envelopeIn } from "../../format/facts.ts";
 import type { Step } from "../../format/step.ts";
-import type { HeaderList } from "../snapshot.ts";
 import { withEscapes } from "../words.ts";
 import { type Explanation, type Guess, specOf, type Trial, withBody } from "./trial.ts";
 
@@ -22,16 +24,6 @@ export const LEGACY_CHARSETS = [
 
 const tables = new Map<string, Map<string, number[]>>();
 
-function decodeAs(charset: string, bytes: Uint8Array): string | undefined {
-  try {
-    // Streaming avoids a shortcut in some versions of Node, which reads windows-1252 as ISO 8859-1.
-    const decoder = new TextDecoder(charset, { fatal: true });
-    return decoder.decode(bytes, { stream: true }) + decoder.decode();
-  } catch {
-    return undefined;
-  }
-}
-
 /**
  * Node only decodes these charsets, so an encoder is made by decoding every sequence of one or two
  * bytes.
@@ -42,6 +34,7 @@ function tableOf(charset: string): Map<string, number[]> {
   const table = new Map<string, number[]>();
   const decoder = new TextDecoder(charset);
   const add = (...bytes: number[]): boolean => {
+    // Streaming avoids a shortcut in some versions of Node, which reads windows-1252 as ISO 8859-1.
     const text = decoder.decode(Uint8Array.from(bytes), { stream: true }) + decoder.decode();
     if (text.length !== 1 || text === "\ufffd") return false;
     if (!table.has(text)) table.set(text, bytes);
@@ -70,13 +63,10 @@ const SPACED_BASE64 = /[A-Za-z\d+/ ]{40,}={0,2}/g;
 const compact = (json: string): string =>
   json.replace(STRING_OR_SPACE, (token) => (token[0] === '"' ? token : ""));
 const unescaped = (json: string): string =>
-  json.replace(STRING_OR_SPACE, (token) => {
-    try {
-      return token[0] === '"' ? JSON.stringify(JSON.parse(token)) : token;
-    } catch {
-      return token;
-    }
-  });
+  json.replace(
+    STRING_OR_SPACE,
+    (token) => attempt(() => JSON.stringify(JSON.parse(token))) ?? token,
+  );
 
 /** The ways in which common libraries print the same JSON. */
 function* serializations(text: string): Generator<[how: string, json: string]> {
@@ -123,50 +113,29 @@ function* repaired(trial: Trial, repair: (run: string) => string): Generator<Tri
   for (const [index, [name, value]] of received.headers.entries()) {
     // A header loses the spaces at its start, so a + that stood there is gone.
     for (const start of /^[A-Za-z\d+/ ]{40,}={0,2}$/.test(value) ? ["", " "] : [""]) {
-      const header: HeaderList[number] = [name, (start + value).replace(SPACED_BASE64, repair)];
-      if (header[1] !== value)
-        yield {
-          ...trial,
-          received: { ...received, headers: received.headers.with(index, header) },
-        };
+      const fixed = (start + value).replace(SPACED_BASE64, repair);
+      const headers = received.headers.with(index, [name, fixed]);
+      if (fixed !== value) yield { ...trial, received: { ...received, headers } };
     }
   }
-}
-
-const isUrlEncoding = (step: Step): boolean => encodingsOf(step)?.includes("url") ?? false;
-
-function* spaceGuesses(
-  trial: Trial,
-  outer: Step | undefined,
-  undone: readonly Step[],
-): Generator<Guess> {
-  const inSignature = outer?.facts.coverage?.encoding?.includes("url");
-  const why = inSignature || undone.some(isUrlEncoding) ? DECODED_TWICE : PLUS_TO_SPACE;
-  const repair = (run: string): string => run.replace(/[ +]/g, inSignature ? "%2B" : "+");
-  for (const guess of repaired(trial, repair)) yield { ...why, trial: guess };
 }
 
 function* textGuesses(trial: Trial): Generator<Guess> {
   const { body } = trial.received;
   if (!isUtf8(body)) {
     for (const charset of LEGACY_CHARSETS) {
-      const text = decodeAs(charset, body);
+      const bytes = attempt(() => transform(toUtf8(charset), body));
       const words =
         `It was signed as UTF-8, and converted to the charset ${charset} afterwards. ` +
         "Keep the bytes as they came.";
-      if (text) yield { mistake: "another-charset", words, trial: withBody(trial, utf8(text)) };
+      if (bytes) yield { mistake: "another-charset", words, trial: withBody(trial, bytes) };
     }
     return;
   }
   const text = textOf(body);
   const lf = text.replaceAll("\r\n", "\n");
-  for (const other of new Set([
-    text.replace(/\r?\n$/, ""),
-    text.trim(),
-    `${text}\n`,
-    lf,
-    lf.trim(),
-  ])) {
+  const withOtherBreaks = [text.replace(/\r?\n$/, ""), text.trim(), `${text}\n`, lf, lf.trim()];
+  for (const other of new Set(withOtherBreaks)) {
     const words =
       "A line break was added, lost or changed, as editors and shells do. Save it with curl -o.";
     if (other !== text)
@@ -187,37 +156,33 @@ function* textGuesses(trial: Trial): Generator<Guess> {
   }
 }
 
-function decoded(step: Step | undefined, body: Bytes): Bytes | undefined {
-  try {
-    const encodings = step && encodingsOf(step);
-    return encodings && decode(encodings, body);
-  } catch {
-    return undefined;
-  }
-}
-
 /**
  * What may have happened to the message on its way, at this layer of encoding and at each one
- * inside it.
+ * inside it. `wasUrlDecoded` says that a layer outside this one was URL-encoding.
  */
 export function* damageGuesses(
   trial: Trial,
   steps: readonly Step[],
-  undone: readonly Step[] = [],
+  wasUrlDecoded = false,
 ): Generator<Guess> {
   const outer = steps.at(-1);
   const inner = steps.slice(0, -1);
-  const body = decoded(outer, trial.received.body);
-  if (outer && isUrlEncoding(outer) && body) {
+  const encodings = outer && encodingsOf(outer);
+  const isUrlEncoded = encodings?.includes("url");
+  const body = encodings && attempt(() => decode(encodings, trial.received.body));
+  if (body && isUrlEncoded) {
     const words = "It was URL-encoded twice, so it holds %25 in place of %. Encode it once.";
     yield { mistake: "url-encoded-twice", words, trial: withBody(trial, body) };
   }
   // An envelope has no signature, so on its own it would confirm every guess.
-  if (outer && body && !inner.every(envelopeIn))
-    yield* damageGuesses({ ...withBody(trial, body), format: specOf(inner) }, inner, [
-      ...undone,
-      outer,
-    ]);
-  yield* spaceGuesses(trial, outer, undone);
-  if (!outer || !encodingsOf(outer)) yield* textGuesses(trial);
+  if (body && !inner.every(envelopeIn)) {
+    const decoded = { ...withBody(trial, body), format: specOf(inner) };
+    yield* damageGuesses(decoded, inner, wasUrlDecoded || isUrlEncoded);
+  }
+
+  const inSignature = outer?.facts.coverage?.encoding?.includes("url");
+  const why = inSignature || wasUrlDecoded ? DECODED_TWICE : PLUS_TO_SPACE;
+  const repair = (run: string): string => run.replace(/[ +]/g, inSignature ? "%2B" : "+");
+  for (const guess of repaired(trial, repair)) yield { ...why, trial: guess };
+  if (!encodings) yield* textGuesses(trial);
 }

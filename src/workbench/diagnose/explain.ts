@@ -4,9 +4,8 @@
 import { textOf } from "../../bytes/bytes.ts";
 import { clientKeys } from "../../client/keys.ts";
 import { formatOf } from "../../client/options.ts";
-import { ALGORITHMS, isSignature, type SignatureName } from "../../crypto/algorithms.ts";
-import type { Key } from "../../crypto/key.ts";
-import { SIGNATURES } from "../../crypto/signatures.ts";
+import { SIGNATURES, type SignatureName } from "../../crypto/signatures.ts";
+import { attempt, ignoring } from "../../fault.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
 import { changesBody, signs } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
@@ -15,28 +14,17 @@ import { unsetVar } from "../../template/read-text.ts";
 import { signingFormatsIn } from "../infer/confirm.ts";
 import { recover } from "../infer/matchers.ts";
 import { infer, QUICK } from "../infer.ts";
-import type { Recorder } from "../snapshot.ts";
 import { UserError } from "../user-error.ts";
 import { damageGuesses, encodeAs, LEGACY_CHARSETS } from "./damage.ts";
 import {
-  type Attempt,
   type Explanation,
+  firstConfirmed,
   type Guess,
-  isConfirmed,
   type OtherKeys,
   specOf,
   type Trial,
+  type TrialResult,
 } from "./trial.ts";
-
-const SIGNATURE_ALGORITHMS = (Object.keys(ALGORITHMS) as SignatureName[]).filter(isSignature);
-
-function isValid(trial: Trial): boolean {
-  try {
-    return Boolean(formatOf(trial));
-  } catch {
-    return false;
-  }
-}
 
 /** The formats that sign: the user's own before the built-in ones, and longer before shorter. */
 export function signingFormats({ formats, vars }: Pick<Trial, "formats" | "vars">): string[] {
@@ -62,18 +50,14 @@ function* otherKeyGuesses(trial: Trial, { steps }: Format, otherKeys: OtherKeys)
 
 function* otherAlgorithmGuesses(trial: Trial, { steps }: Format): Generator<Guess> {
   for (const [index, step] of steps.entries()) {
-    for (const algorithm of signs(step) ? SIGNATURE_ALGORITHMS : []) {
-      if (algorithm === step.facts.key?.algorithm) continue;
-      const options = {
-        ...(step.options as object),
-        algorithm,
-        ...(ALGORITHMS[algorithm].weak && { allowWeak: true }),
-      };
+    const expected = step.facts.key?.algorithm;
+    for (const { name: algorithm, weak } of signs(step) ? Object.values(SIGNATURES) : []) {
+      if (algorithm === expected) continue;
+      const options = { ...(step.options as object), algorithm, ...(weak && { allowWeak: true }) };
       const other = { ...trial, format: specOf(steps.with(index, { ...step, options })) };
-      const words =
-        `It was signed with another algorithm: ${algorithm}, ` +
-        `not ${step.facts.key?.algorithm}.`;
-      if (isValid(other)) yield { mistake: "another-algorithm", words, trial: other };
+      const words = `It was signed with another algorithm: ${algorithm}, not ${expected}.`;
+      if (attempt(() => formatOf(other)))
+        yield { mistake: "another-algorithm", words, trial: other };
     }
   }
 }
@@ -89,16 +73,22 @@ function* guesses(trial: Trial, format: Format, otherKeys: OtherKeys): Generator
   }
 }
 
-export async function firstConfirmed(tried: Iterable<Guess>): Promise<Explanation | undefined> {
-  for (const { trial, ...explanation } of tried) if (await isConfirmed(trial)) return explanation;
-  return undefined;
-}
+const CHANGED_CONTENT: Explanation = {
+  mistake: "changed-content",
+  words:
+    "The key is right, but it signed other bytes: a value was changed, " +
+    "or the JSON was reprinted with its members reordered or its numbers rounded.",
+};
+const ANOTHER_KEY: Explanation = {
+  mistake: "another-key",
+  words: "It was signed with another key, or the signature itself is damaged.",
+};
 
 /** What the signature itself tells, once no repair has made it verify. */
 async function examine(
   trial: Trial,
   format: Format,
-  recorder: Recorder,
+  { recorder }: TrialResult,
 ): Promise<Explanation | undefined> {
   const step = format.steps.at(-1 - recorder.stages.length);
   const { pending: signed, signature } = recorder;
@@ -108,26 +98,15 @@ async function examine(
 
   for (const charset of signed.some((byte) => byte > 0x7f) ? LEGACY_CHARSETS : []) {
     const bytes = encodeAs(charset, textOf(signed));
-    const verifies = (key: Key): Promise<boolean> =>
-      SIGNATURES[algorithm].verify(key, signature, bytes);
-    if (!(await keyThatSigned(keys, verifies))) continue;
+    if (!(await keyThatSigned(keys, (key) => SIGNATURES[algorithm].verify(key, signature, bytes))))
+      continue;
     const words =
       `The sender signed the text in the charset ${charset}, but sent it as UTF-8. ` +
       "It must sign the bytes that it sends.";
     return { mistake: "another-charset", words };
   }
   if (!algorithm.startsWith("RS")) return undefined;
-  return keys.some((key) => recover(key, signature)?.length)
-    ? {
-        mistake: "changed-content",
-        words:
-          "The key is right, but it signed other bytes: a value was changed, " +
-          "or the JSON was reprinted with its members reordered or its numbers rounded.",
-      }
-    : {
-        mistake: "another-key",
-        words: "It was signed with another key, or the signature itself is damaged.",
-      };
+  return keys.some((key) => recover(key, signature)?.length) ? CHANGED_CONTENT : ANOTHER_KEY;
 }
 
 function missingParts({ received, request }: Trial, { steps }: Format): Explanation | undefined {
@@ -155,20 +134,10 @@ const NOT_RECOGNIZED =
   "Name the format with --format, or let waxseal infer search for it: " +
   "it takes the same sample and key.";
 
-async function verifiesInOwnFormat({ received, keys }: Trial): Promise<boolean> {
-  if (!keys?.verify) return false;
-  try {
-    return (await infer([received], keys.verify, QUICK)).format !== null;
-  } catch (error) {
-    if (error instanceof UserError) return false;
-    throw error;
-  }
-}
-
 export async function explain(
   trial: Trial,
   format: Format,
-  failed: Attempt,
+  failed: TrialResult,
   otherKeys: OtherKeys,
   chosen: "named" | "guessed",
 ): Promise<Explanation | undefined> {
@@ -179,15 +148,18 @@ export async function explain(
     return { mistake: "old-timestamp", words };
   }
 
-  // Without a signature, many a wrong guess would open too.
+  // A format that only wraps would open under wrong guesses too.
   if (!format.protects && format.passesFiles) return undefined;
   const confirmed = await firstConfirmed(guesses(trial, format, otherKeys));
   if (confirmed) return confirmed;
-  if (await verifiesInOwnFormat(trial)) return IN_OWN_FORMAT;
-  const found = missingParts(trial, format) ?? (await examine(trial, format, failed.recorder));
-  const blamesMessage = !found || ["changed-content", "another-key"].includes(found.mistake);
+  const key = trial.keys?.verify;
+  const inferred = key && (await infer([trial.received], key, QUICK).catch(ignoring(UserError)));
+  if (inferred && inferred.format !== null) return IN_OWN_FORMAT;
+
+  const found = missingParts(trial, format) ?? (await examine(trial, format, failed));
+  const blamesMessage = !found || found === CHANGED_CONTENT || found === ANOTHER_KEY;
   if (chosen === "named" || !blamesMessage) return found;
   // The format was only a guess, so the message and the key may well be right.
-  const hint = found?.mistake === "changed-content" ? "The key is right. " : "";
+  const hint = found === CHANGED_CONTENT ? "The key is right. " : "";
   return { mistake: "unknown-format", words: hint + NOT_RECOGNIZED };
 }

@@ -5,7 +5,7 @@ import { textOf } from "../../bytes/bytes.ts";
 import type { ClientKey, ClientKeys } from "../../client/keys.ts";
 import { isShared } from "../../crypto/import.ts";
 import type { KeyRef } from "../../crypto/keyring.ts";
-import { messageOf } from "../../fault.ts";
+import { attempt, messageOf } from "../../fault.ts";
 import type { FormatInput } from "../../format/formats.ts";
 import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
@@ -60,13 +60,11 @@ async function policyOf(choices: OpenChoices): Promise<Policy | undefined> {
 function formatGiven(text: string): FormatInput {
   if (!/^\s*[[{]/.test(text))
     return text.includes(",") ? text.split(",").map((name) => name.trim()) : text;
-  try {
-    return JSON.parse(text);
-  } catch {
-    throw new UserError(
-      "--format takes a name, names with commas between, or steps as JSON. This JSON is not valid.",
-    );
-  }
+  const steps = attempt(() => JSON.parse(text));
+  if (steps) return steps;
+  throw new UserError(
+    "--format takes a name, names with commas between, or steps as JSON. This JSON is not valid.",
+  );
 }
 
 async function publishedKeys({ url }: RequestHead): Promise<NamedKeys> {
@@ -127,7 +125,7 @@ export async function openSettings(
     : keyList(localKeys(route?.keys.encrypt, secrets));
   const keys: ClientKeys = { verify: keyList(chosen), encrypt: opener, decrypt: opener };
 
-  // Whoever names a key expects a signature, even where the route in the local policy has none.
+  // With --key the user expects a signature, so the format of a route that has none is not used.
   const fromRoute =
     request && route && (route[setting].signs || !choices.key)
       ? writtenFormat(route, setting)

@@ -1,3 +1,5 @@
+// One try at opening a message. Each guess at a mistake is a trial with one thing changed.
+
 import type { Bytes } from "../../bytes/bytes.ts";
 import { type ClientKey, clientKeys } from "../../client/keys.ts";
 import {
@@ -30,10 +32,12 @@ export interface Trial extends OpenOptions {
   now?: number | undefined;
 }
 
-export type Attempt = { recorder: Recorder } & (
-  | { opened: Opened; fault?: never }
-  | { opened?: never; fault: Fault }
-);
+/** How a trial ended: it has `opened` or `fault`. */
+export interface TrialResult {
+  recorder: Recorder;
+  opened?: Opened;
+  fault?: Fault;
+}
 
 /** One of the usual mistakes, which turned out to explain a failure. */
 export interface Explanation {
@@ -86,12 +90,12 @@ async function openSavedRequest(
   return resultOf(responseMessage(200, message.headers, content.body, content.kind), context);
 }
 
-export async function attempt({ received, now, ...options }: Trial): Promise<Attempt> {
+export async function runTrial({ received, now, ...options }: Trial): Promise<TrialResult> {
   const { status, headers, body } = received;
   const recorder = new Recorder();
   const bodiless = hasNoContent(status) || status === 304;
   const response = new Response(bodiless ? null : body, { status, headers: headersOf(headers) });
-  // Whoever only inspects a message has no route, so its own values stand in for `vars`.
+  // There may be no route to give `vars`, so their defaults are the values in the message.
   const vars = { ...(await varsIn(received, formatOf(options))), ...options.vars };
   try {
     const watch = { observer: recorder.observer, stamp: new Stamp(() => now ?? Date.now()) };
@@ -106,9 +110,13 @@ export async function attempt({ received, now, ...options }: Trial): Promise<Att
 }
 
 /** The time is checked after the signature, so a message that is only stale has passed that. */
-export async function isConfirmed(trial: Trial): Promise<boolean> {
-  const { fault } = await attempt(trial);
-  return !fault || fault.code === "stale_message";
+export const passed = ({ fault }: TrialResult): boolean => !fault || fault.code === "stale_message";
+
+/** The first guess whose trial passes. */
+export async function firstConfirmed(guesses: Iterable<Guess>): Promise<Explanation | undefined> {
+  for (const { trial, ...explanation } of guesses)
+    if (passed(await runTrial(trial))) return explanation;
+  return undefined;
 }
 
 export const withBody = (trial: Trial, body: Bytes): Trial => ({

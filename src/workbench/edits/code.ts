@@ -1,7 +1,7 @@
-// The edits that put waxseal into a Worker's entry file.
+// The edit that puts waxseal into a Worker's entry file.
 
-import { type Entry, withoutComments } from "../project/entry.ts";
-import { Draft, type Edit } from "./draft.ts";
+import { withoutComments } from "../project/entry.ts";
+import type { Draft } from "./draft.ts";
 
 const IMPORT = 'import { waxseal } from "waxseal";';
 const OTHER_HANDLERS = /\b(scheduled|queue|email|tail)\b/;
@@ -18,7 +18,7 @@ which is anything with fetch, as its origin:
     export default ${withOtherHandlers("app")};`;
 
 /** Makes the default export the origin of `waxseal()`. False for a class, a function or none. */
-function wrapApp(draft: Draft): boolean {
+export function wrapApp(draft: Draft): boolean {
   const code = withoutComments(draft.text);
   const found = /^([ \t]*export[ \t]+default[ \t]+)(?:([\w$]+)(?=[ \t]*(;|$)))?/m.exec(code);
   if (!found) return false;
@@ -42,20 +42,4 @@ function wrapApp(draft: Draft): boolean {
   const firstImport = /^import\s/m.exec(code)?.index ?? /^\S/m.exec(code)?.index ?? 0;
   draft.apply({ offset: firstImport, text: `${IMPORT}\n` });
   return true;
-}
-
-/** What an entry file lacks. */
-export interface CodeNeeds {
-  /** Its default export is to become the origin of `waxseal()`. */
-  wrap: boolean;
-  exportReplays: boolean;
-}
-
-/** The lines that an entry file needs. Undefined if the user must wrap its export by hand. */
-export function codeEdits(entry: Entry, { wrap, exportReplays }: CodeNeeds): Edit[] | undefined {
-  const draft = new Draft(entry.file, entry.text ?? "");
-  if (wrap && !wrapApp(draft)) return undefined;
-  if (exportReplays)
-    draft.apply({ offset: draft.text.length, text: 'export { Replays } from "waxseal";\n' });
-  return draft.edits();
 }

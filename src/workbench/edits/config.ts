@@ -2,6 +2,7 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
+import { attempt } from "../../fault.ts";
 import { type Config, isTable, isToml, parseConfig } from "../project/config.ts";
 import { UserError } from "../user-error.ts";
 import { type Change, changed, Draft, type Edit } from "./draft.ts";
@@ -118,14 +119,8 @@ function* candidates(text: string, { keys, value }: Setting): Generator<Change> 
 }
 
 /** Plain data that can be compared, or undefined if the text is not TOML. */
-function dataOf(text: string): unknown {
-  try {
-    return structuredClone(parseConfig(text, "wrangler.toml"));
-  } catch (error) {
-    if (error instanceof UserError) return undefined;
-    throw error;
-  }
-}
+const dataOf = (text: string): unknown =>
+  attempt(() => structuredClone(parseConfig(text, "wrangler.toml")), UserError);
 
 function merged(old: unknown, added: unknown): unknown {
   if (Array.isArray(old) && Array.isArray(added)) return [...old, ...added];

@@ -1,4 +1,5 @@
 // The ways in which a time, a nonce and other short values can stand around the body's part.
+
 import type { Bytes } from "../../bytes/bytes.ts";
 import type { Field, SignaturePlace } from "./places.ts";
 import { isRequest, type Sample } from "./sample.ts";
@@ -19,7 +20,6 @@ export interface Arrangement {
   extras: readonly Extra[];
   templates(): readonly [before: string, after: string];
   bytes: readonly [before: Bytes, after: Bytes];
-  cost: number;
 }
 
 const MAX_EXTRAS = 6;
@@ -49,6 +49,17 @@ function variableFor(field: Field, { field: own }: SignaturePlace): string | und
 
 export const escapeTemplate = (text: string): string => text.replaceAll("${", () => "$${");
 
+function requestExtras({ request }: Sample): Extra[] {
+  if (!request) return [];
+  const { method, url } = request;
+  return [
+    { name: "method", text: method, template: "${method}", cost: 1 },
+    { name: "target", text: url.pathname + url.search, template: "${target}", cost: 1 },
+    { name: "path", text: url.pathname, template: "${path}", cost: 1 },
+    { name: "url", text: url.href, template: "${url}", cost: 2 },
+  ];
+}
+
 export function extrasOf(sample: Sample, place: SignaturePlace, fields: readonly Field[]): Extra[] {
   const isUsable = ({ where, name, text }: Field): boolean =>
     text.length > 0 &&
@@ -69,19 +80,9 @@ export function extrasOf(sample: Sample, place: SignaturePlace, fields: readonly
         (isLikely ? 2 : 3) + (where === "member" && place.field.where !== "member" ? 1 : 0);
       return { name, text, template: `\${${family}.${name}}`, cost };
     });
-  const { method, url } = sample.request ?? {};
-  const ofRequest =
-    method && url
-      ? { method, target: url.pathname + url.search, path: url.pathname, url: url.href }
-      : {};
   const version = /^v\d+/.exec(place.prefix || place.field.name)?.[0];
   return [
-    ...Object.entries(ofRequest).map(([name, text]) => ({
-      name,
-      text,
-      template: `\${${name}}`,
-      cost: name === "url" ? 2 : 1,
-    })),
+    ...requestExtras(sample),
     ...(version ? [{ name: "version", text: version, template: version, cost: 2 }] : []),
     ...ofFields.sort((a, b) => a.cost - b.cost).slice(0, MAX_EXTRAS),
   ];
@@ -121,7 +122,7 @@ function arranged(
   separator: string,
   end: string,
   label?: string,
-): Omit<Arrangement, "cost"> {
+): Arrangement {
   const sides = (write: (extra: Extra) => string): [string, string] => {
     const parts = extras.map(
       (extra) => (label === undefined ? "" : `${extra.name}=`) + write(extra),
@@ -142,16 +143,14 @@ const MAX_LIST_COST = 5;
 
 /** The arrangements that have exactly this cost. */
 export function* arrangementsOf(extras: readonly Extra[], cost: number): Generator<Arrangement> {
-  if (cost <= 1) yield { ...arranged([], 0, "", cost === 1 ? "\n" : ""), cost };
+  if (cost <= 1) yield arranged([], 0, "", cost === 1 ? "\n" : "");
   for (let listCost = 1; listCost <= Math.min(cost, MAX_LIST_COST); listCost++) {
     for (const list of listsOf(extras, listCost)) {
       for (let bodyAt = list.length; bodyAt >= 0; bodyAt--) {
         const left = cost - listCost - (bodyAt === list.length ? 0 : bodyAt === 0 ? 1 : 2);
         for (const [separator, separatorCost] of SEPARATORS) {
-          const at = (end: string, label?: string): Arrangement => ({
-            ...arranged(list, bodyAt, separator, end, label),
-            cost,
-          });
+          const at = (end: string, label?: string): Arrangement =>
+            arranged(list, bodyAt, separator, end, label);
           if (left === separatorCost) yield at("");
           if (separator && left === separatorCost + (separator === "\n" ? 0 : 2))
             yield at(separator);

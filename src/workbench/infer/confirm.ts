@@ -4,7 +4,7 @@
 import { textOf } from "../../bytes/bytes.ts";
 import { type ClientKey, clientKeys } from "../../client/keys.ts";
 import { type ClientOptions, formatOf } from "../../client/options.ts";
-import { isFault } from "../../fault.ts";
+import { attempt, isFault } from "../../fault.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
 import type { Format } from "../../format/format.ts";
 import type { FormatInput } from "../../format/formats.ts";
@@ -20,16 +20,12 @@ export interface Evidence {
   key: ClientKey;
 }
 
-/** The format's steps with a tolerance that no sample's age exceeds. Undefined if it is invalid. */
-function withoutExpiry(spec: FormatInput): Format | undefined {
-  try {
-    const steps = formatOf({ format: spec }).steps.map(({ name, options, facts }) => ({
-      [name]: facts.coverage ? { ...(options as object), toleranceSeconds: 1e12 } : options,
-    }));
-    return formatOf({ format: steps });
-  } catch {
-    return undefined;
-  }
+/** The format's steps with a tolerance that no sample's age exceeds. */
+function withoutExpiry(spec: FormatInput): Format {
+  const steps = formatOf({ format: spec }).steps.map(({ name, options, facts }) => ({
+    [name]: facts.coverage ? { ...(options as object), toleranceSeconds: 1e12 } : options,
+  }));
+  return formatOf({ format: steps });
 }
 
 export async function verifiesAll(
@@ -37,7 +33,7 @@ export async function verifiesAll(
   { samples, key }: Evidence,
   vars: Record<string, string> = {},
 ): Promise<boolean> {
-  const format = withoutExpiry(spec);
+  const format = attempt(() => withoutExpiry(spec));
   if (!format?.signs) return false;
   try {
     const keys = withAnyId(await clientKeys(format, "open", { verify: key }));

@@ -1,7 +1,7 @@
 // The ways in which a body can enter the signed text.
 
 import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
-import { isFault } from "../../fault.ts";
+import { attempt, Fault } from "../../fault.ts";
 import {
   type SignedBody,
   type SortedOptions,
@@ -32,13 +32,15 @@ const USABLE_NAME = /^[^.|{}\s]+$/;
 
 type Choice<T> = [value: T, cost: number];
 
+const costing = <T>(cost: number, values: readonly T[]): Choice<T>[] =>
+  values.map((value) => [value, cost]);
+
+const JOINS = [",", ";", "|", "\n"].map((join) => ({ join }));
 const LAYOUTS: Choice<SortedOptions>[] = [
   [{}, 0],
   [{ pair: "", join: "" }, 1],
-  ...["", ",", ";", "|", "\n"].map((join): Choice<SortedOptions> => [{ join }, 2]),
-  ...["&", ",", ";", "|", "\n"].map(
-    (join): Choice<SortedOptions> => [{ pair: ":", ...(join !== "&" && { join }) }, 2],
-  ),
+  ...costing(2, [{ join: "" }, ...JOINS]),
+  ...costing(2, [{ pair: ":" }, ...JOINS.map((join) => ({ pair: ":", ...join }))]),
 ];
 const EMPTIES: Choice<SortedOptions>[] = [
   [{}, 0],
@@ -50,40 +52,24 @@ const ENCODED: Choice<SortedOptions>[] = [
   [{ each: ["rfc3986"] }, 2],
 ];
 
+/** The filters that may follow a content, as in `${body|sha256|hex}`. */
 const DIGESTED: Choice<string>[] = [
   ["", 0],
-  ...["sha256|hex", "md5|hex", "md5|HEX", "sha256|base64", "base64"].map(
-    (each): Choice<string> => [`|${each}`, 2],
-  ),
-  ...[
-    "sha256|HEX",
-    "md5|base64",
-    "sha1|hex",
-    "sha1|HEX",
-    "sha1|base64",
-    "sha512|hex",
-    "sha512|base64",
-    "sm3|hex",
-    "sm3|HEX",
-    "base64url",
-    "url",
-    "rfc3986",
-  ].map((each): Choice<string> => [`|${each}`, 3]),
+  ...costing(2, ["|sha256|hex", "|md5|hex", "|md5|HEX", "|sha256|base64", "|base64"]),
+  ...costing(3, ["|sha256|HEX", "|md5|base64", "|sha1|hex", "|sha1|HEX", "|sha1|base64"]),
+  ...costing(3, ["|sha512|hex", "|sha512|base64", "|sm3|hex", "|sm3|HEX"]),
+  ...costing(3, ["|base64url", "|url", "|rfc3986"]),
 ];
 
 function skips(names: readonly string[]): Choice<SortedOptions>[] {
   const likely = names.filter((name) => ABOUT_SIGNATURE.test(name)).slice(0, 5);
   const pairs = likely.flatMap((first, index) =>
-    likely.slice(index + 1).map((second) => [first, second]),
+    likely.slice(index + 1).map((second) => ({ skip: [first, second] })),
   );
   return [
     [{}, 0],
-    ...names.map(
-      (name): Choice<SortedOptions> => [{ skip: [name] }, likely.includes(name) ? 1 : 3],
-    ),
-    ...[...pairs, ...(likely.length > 2 ? [likely] : [])].map(
-      (skip): Choice<SortedOptions> => [{ skip }, 3],
-    ),
+    ...names.flatMap((name) => costing(likely.includes(name) ? 1 : 3, [{ skip: [name] }])),
+    ...costing(3, likely.length > 2 ? [...pairs, { skip: likely }] : pairs),
   ];
 }
 
@@ -142,11 +128,8 @@ export const templateOf = ({ variable, filters }: Content): string => `\${${vari
 
 /** The bytes that the signing step itself makes of a body. Undefined where it would refuse it. */
 export function contentBytes(content: Content, scope: Scope, body: SignedBody): Bytes | undefined {
-  try {
+  return attempt(() => {
     const over = new StringToSign(templateOf(content), content.sorted ?? {}, new Diagnostics());
     return withSecret(over.pieces(scope, body), NO_BYTES);
-  } catch (error) {
-    if (isFault(error)) return undefined;
-    throw error;
-  }
+  }, Fault);
 }

@@ -2,13 +2,15 @@
 // signature's size allow, gives a quick test of whether the signature is over some bytes. A hit
 // only proposes a format, which the Worker's own steps then verify.
 
+import type { KeyObject } from "node:crypto";
 import { constants, createHmac, createPublicKey, hash, publicDecrypt, verify } from "node:crypto";
-import { type Bytes, NO_BYTES, utf8 } from "../../bytes/bytes.ts";
+import { type Bytes, sizeOf, utf8 } from "../../bytes/bytes.ts";
 import { type ClientKey, clientKeys } from "../../client/keys.ts";
 import { formatOf } from "../../client/options.ts";
 import { SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
 import { type Key, secretOf } from "../../crypto/key.ts";
 import type { SecretSpelling } from "../../crypto/shared-secret.ts";
+import { attempt } from "../../fault.ts";
 
 /** A key that was given, read in one of the ways that it can be. */
 export interface KeyReading {
@@ -51,29 +53,27 @@ export interface Matcher {
   algorithm: SignatureName;
   secret?: SecretSpelling | undefined;
   /** What goes around the rest of `over`, where that holds the secret. */
-  around: readonly [before: string, after: string];
-  aroundBytes: readonly [before: Bytes, after: Bytes];
+  around?: readonly [before: string, after: string];
   /** How unusual it is. The search tries the usual first. */
   cost: number;
   /** The key certainly made this signature, though it is not yet known over what. */
-  isCertain: boolean;
-  matches(bytes: Bytes): boolean | Promise<boolean>;
+  isCertain?: boolean;
+  /** Whether the signature is over these pieces, one after another. */
+  matches(pieces: readonly Bytes[]): boolean | Promise<boolean>;
 }
 
-function matcher(
-  algorithm: SignatureName,
-  matches: Matcher["matches"],
-  more?: Partial<Matcher>,
-): Matcher {
-  return {
-    algorithm,
-    matches,
-    around: ["", ""],
-    aroundBytes: [NO_BYTES, NO_BYTES],
-    cost: 0,
-    isCertain: false,
-    ...more,
-  };
+let scratch = new Uint8Array(4096);
+
+/** The pieces in one buffer, which the next call overwrites. */
+function joined(pieces: readonly Bytes[]): Bytes {
+  let size = sizeOf(pieces);
+  if (size > scratch.length) scratch = new Uint8Array(2 * size);
+  size = 0;
+  for (const piece of pieces) {
+    if (piece.length > 0) scratch.set(piece, size);
+    size += piece.length;
+  }
+  return scratch.subarray(0, size);
 }
 
 interface Hash {
@@ -97,40 +97,43 @@ const HASHES: Hash[] = [
 ];
 const PSS_TRAILER = 0xbc;
 
+const publicKeyOf = ({ jwk }: Key): KeyObject =>
+  createPublicKey({ key: { ...jwk }, format: "jwk" });
+
 /**
  * RSA's public operation. The right key recovers valid padding from a signature, whatever was
  * signed (RFC 8017 section 9.2). Undefined if the padding is invalid, as it is under a wrong key.
  */
 export function recover(
-  { jwk }: Key,
+  key: Key,
   signature: Bytes,
   padding = constants.RSA_PKCS1_PADDING,
 ): Buffer | undefined {
-  try {
-    const key = createPublicKey({ key: { ...jwk }, format: "jwk" });
-    return publicDecrypt({ key, padding }, signature);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => publicDecrypt({ key: publicKeyOf(key), padding }, signature));
 }
+
+const hashesTo =
+  (name: string, hex: string): Matcher["matches"] =>
+  (pieces) =>
+    hash(name, joined(pieces)) === hex;
 
 /** The public key recovers the digest from a PKCS#1 v1.5 signature, so a test is one hash. */
 function rsaMatchers(given: Key, signature: Bytes): Matcher[] {
-  const key = createPublicKey({ key: { ...given.jwk }, format: "jwk" });
+  const key = publicKeyOf(given);
   if (signature.length !== Math.ceil((key.asymmetricKeyDetails?.modulusLength ?? 0) / 8)) return [];
   const info = recover(given, signature);
   for (const { name, size, rsa } of HASHES) {
     if (!rsa || rsa[1] !== info?.length) continue;
     const digest = info.subarray(-size).toString("hex");
-    return [matcher(rsa[0], (bytes) => hash(name, bytes) === digest, { isCertain: true })];
+    return [{ algorithm: rsa[0], cost: 0, isCertain: true, matches: hashesTo(name, digest) }];
   }
   if (recover(given, signature, constants.RSA_NO_PADDING)?.at(-1) !== PSS_TRAILER) return [];
   const pss = { key, padding: constants.RSA_PKCS1_PSS_PADDING };
-  return ([256, 384, 512] as const).map((bits) =>
-    matcher(`PS${bits}`, (bytes) => verify(`sha${bits}`, bytes, pss, signature), {
-      cost: bits === 256 ? 0 : 1,
-    }),
-  );
+  return ([256, 384, 512] as const).map((bits) => ({
+    algorithm: `PS${bits}`,
+    cost: bits === 256 ? 0 : 1,
+    matches: (pieces) => verify(`sha${bits}`, joined(pieces), pss, signature),
+  }));
 }
 
 const SECRET = "${secret}";
@@ -154,30 +157,24 @@ const SECRET_PLACES: SecretPlace[] = [
 function sharedMatchers({ key, secret }: KeyReading, signature: Bytes): Matcher[] {
   const bytes = secretOf(key);
   const wanted = Buffer.from(signature).toString("hex");
-  const filled = (template: string): Bytes =>
-    Buffer.concat(
-      template
-        .split(SECRET)
-        .flatMap((part, index) => (index > 0 ? [bytes, utf8(part)] : [utf8(part)])),
-    );
-  const withSecret = (plain: Matcher, [before, after, cost]: SecretPlace): Matcher => ({
-    ...plain,
-    around: [before, after],
-    aroundBytes: [filled(before), filled(after)],
-    cost: plain.cost + cost,
-  });
-  const cost = secret ? 1 : 0;
+  const filled = (template: string): Bytes[] =>
+    template.split(SECRET).flatMap((part, index) => (index > 0 ? [bytes, utf8(part)] : utf8(part)));
+  const withSecret = (plain: Matcher, [before, after, cost]: SecretPlace): Matcher => {
+    const [first, last] = [filled(before), filled(after)];
+    const matches: Matcher["matches"] = (pieces) => plain.matches([...first, ...pieces, ...last]);
+    return { ...plain, around: [before, after], cost: plain.cost + cost, matches };
+  };
   const hmacs = ({ name, hmac }: Hash): Matcher[] => {
     if (!hmac) return [];
-    const matches = (text: Bytes): boolean =>
-      createHmac(name, bytes).update(text).digest("hex") === wanted;
-    const plain = matcher(hmac, matches, { secret, cost });
+    const matches: Matcher["matches"] = (pieces) =>
+      createHmac(name, bytes).update(joined(pieces)).digest("hex") === wanted;
+    const plain = { algorithm: hmac, secret, cost: secret ? 1 : 0, matches };
     return [plain, withSecret(plain, ["", `&key=${SECRET}`, 1])];
   };
   const keyedDigests = ({ name, keyed }: Hash): Matcher[] => {
     if (!keyed) return [];
-    const more = { secret, cost: 5 * cost + (keyed === "SM3" ? 1 : 0) };
-    const plain = matcher(keyed, (text) => hash(name, text) === wanted, more);
+    const cost = (secret ? 5 : 0) + (keyed === "SM3" ? 1 : 0);
+    const plain = { algorithm: keyed, secret, cost, matches: hashesTo(name, wanted) };
     return SECRET_PLACES.map((place) => withSecret(plain, place));
   };
   const hashes = HASHES.filter(({ size }) => size === signature.length);
@@ -191,5 +188,7 @@ export function matchersFor(reading: KeyReading, signature: Bytes): Matcher[] {
   const isDer =
     kind !== "Ed25519" && signature[0] === 0x30 && signature[1] === signature.length - 2;
   if (!isDer && signature.length !== 64) return [];
-  return [matcher(kind, (bytes) => SIGNATURES[kind].verify(key, signature, bytes))];
+  const matches: Matcher["matches"] = (pieces) =>
+    SIGNATURES[kind].verify(key, signature, joined(pieces));
+  return [{ algorithm: kind, cost: 0, matches }];
 }

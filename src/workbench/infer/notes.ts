@@ -34,18 +34,13 @@ export function openChoices({ hit, alternatives }: Found, all: readonly Candidat
   const { content, place, layer } = hit;
   const choices = alternatives.flatMap((other) => choiceBetween(content, other) ?? []);
   const sameField = all.filter((each) => each.place.field.name === place.field.name);
-  if (
-    place.encoding.at(-1) === "base64" &&
-    sameField.every((each) => needsNoEscaping(each.place.signature))
-  ) {
-    choices.push("No signature has a +, / or =, so it could be base64url, or URL-encoded.");
-  }
-  if (
-    layer.steps.at(-1) === "base64" &&
-    sameField.every((each) => needsNoEscaping(each.layer.bytes))
-  ) {
-    choices.push("No body has a +, / or =, so it could be base64url, or URL-encoded.");
-  }
+  const signatures = sameField.map((each) => each.place.signature);
+  const bodies = sameField.map((each) => each.layer.bytes);
+  const doubt = "has a +, / or =, so it could be base64url, or URL-encoded.";
+  if (place.encoding.at(-1) === "base64" && signatures.every(needsNoEscaping))
+    choices.push(`No signature ${doubt}`);
+  if (layer.steps.at(-1) === "base64" && bodies.every(needsNoEscaping))
+    choices.push(`No body ${doubt}`);
   return [...new Set(choices)];
 }
 
@@ -67,7 +62,7 @@ export function notesOn({ content, arrangement, layer, place, matcher }: Hit): s
     const member = `${JSON.stringify(time.name)}: "\${${timeVariableOf(time.text)}}"`;
     notes.push(`To refuse old messages, add ${member} to "members".`);
   }
-  if (matcher.around.join("").includes("${secret}")) {
+  if (matcher.around) {
     notes.push("In a policy, this secret's name must start with DIGEST_.");
   }
   return notes;

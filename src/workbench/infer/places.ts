@@ -1,7 +1,9 @@
 // Finds what could be a signature in a sample, and the values beside it that could be signed too.
+
 import { type Bytes, utf8 } from "../../bytes/bytes.ts";
 import { decode } from "../../bytes/decode.ts";
 import type { Encoding } from "../../bytes/encode.ts";
+import { attempt } from "../../fault.ts";
 import { type ParameterLayout, readParameters } from "../../format/steps/sign/parameters.ts";
 import { entriesOf } from "../../json/object/member-path.ts";
 import { unquoted } from "../../json/object/object.ts";
@@ -46,11 +48,11 @@ export const headerFields = ({ headers }: Sample): Field[] =>
     .filter(([name, text]) => !USUAL_HEADER.test(name) && text.length <= MAX_FIELD_LENGTH)
     .map(([name, text]) => ({ where: "header", name, text }));
 
-export function memberFields({ object }: Pick<Layer, "object">): Field[] {
+export function memberFields({ object }: Layer): Field[] {
   const isShort = (json: Bytes): boolean =>
     json.length <= MAX_FIELD_LENGTH && json[0] !== OPEN_OBJECT && json[0] !== OPEN_ARRAY;
   const entries = object ? entriesOf(object).filter(([, json]) => isShort(json)) : [];
-  // In a wide object, the protocol's own members stand at one end.
+  // In a very wide object, members such as `sign` are near the start or the end.
   if (entries.length > MAX_MEMBERS) entries.splice(MAX_MEMBERS / 2, entries.length - MAX_MEMBERS);
   return entries.map(([name, json]) => ({
     where: "member",
@@ -83,12 +85,8 @@ function placesIn(field: Field, header?: SignaturePlace["header"]): SignaturePla
   const prefix = /^[\w .-]{1,40}?[=:, ](?=[\w+/%-]{20})/.exec(text)?.[0];
   return ["", ...(prefix ? [prefix] : [])].flatMap((start) =>
     spellingsOf(text.slice(start.length)).flatMap((encoding) => {
-      try {
-        const signature = decode(encoding, utf8(text.slice(start.length)));
-        return [{ field, prefix: start, encoding, signature, ...(header && { header }) }];
-      } catch {
-        return [];
-      }
+      const signature = attempt(() => decode(encoding, utf8(text.slice(start.length))));
+      return signature ? { field, prefix: start, encoding, signature, header } : [];
     }),
   );
 }

@@ -2,7 +2,7 @@
 
 import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { formatOf } from "../../client/options.ts";
-import { isFault } from "../../fault.ts";
+import { Fault, ignoring } from "../../fault.ts";
 import { type LegKeys, type MessageContext, messageContext } from "../../format/context.ts";
 import {
   type Message,
@@ -67,30 +67,18 @@ export interface Layer {
   sentBytes: SentBytes | undefined;
 }
 
-async function layerUnder(
-  steps: readonly FormatSpec[],
-  sample: Sample,
-): Promise<Layer | undefined> {
+/** Throws a `Fault` if these steps did not write the sample. */
+async function layerUnder(steps: readonly FormatSpec[], sample: Sample): Promise<Layer> {
   const [message, context] = toMessage(sample);
   const keys = { loaded: [], withId: async () => [] };
-  try {
-    for (const { step, link } of formatOf({ format: steps }).linked.toReversed()) {
-      await step.open(message, { context, keys, link });
-    }
-    const { body, sentBytes } = message.content;
-    const object = await objectIn(message, context);
-    // Only a signature over the bytes can cover an object that repeats a name.
-    const isPlain = object && !repeatsName(allMembers(object));
-    return {
-      steps,
-      bytes: body.bufferedBytes(),
-      object: isPlain ? object : undefined,
-      sentBytes,
-    };
-  } catch (error) {
-    if (isFault(error)) return undefined;
-    throw error;
+  for (const { step, link } of formatOf({ format: steps }).linked.toReversed()) {
+    await step.open(message, { context, keys, link });
   }
+  const { body, sentBytes } = message.content;
+  const object = await objectIn(message, context);
+  // Only a signature over the bytes can cover an object that repeats a name.
+  const isPlain = object && !repeatsName(allMembers(object));
+  return { steps, bytes: body.bufferedBytes(), object: isPlain ? object : undefined, sentBytes };
 }
 
 /** The steps that could have written this text. */
@@ -108,7 +96,7 @@ function stepsThatWrite(whole: string): FormatSpec[] {
     [{ encode: "rfc3986" }, /^[\w.~%-]+$/.test(text) && /~|%20|%2A/i.test(text)],
   ];
   const steps = fits.filter(([, fit]) => fit).map(([step]) => step);
-  // Of two spellings that read alike, the later is the more exact.
+  // Where two encodings decode the text alike, keep the more specific: base64url, not base64.
   const lessExact = [
     steps.includes("base64url") && "base64",
     steps.length > 1 && /%/.test(text) && "url",
@@ -118,16 +106,14 @@ function stepsThatWrite(whole: string): FormatSpec[] {
 
 /** The sample as it came, and under each run of steps that undoes without a fault. */
 export async function layersOf(sample: Sample): Promise<Layer[]> {
-  const layers = [(await layerUnder([], sample)) as Layer];
+  const layers = [await layerUnder([], sample)];
+  const add = (steps: readonly FormatSpec[]): Promise<unknown> =>
+    layerUnder(steps, sample).then((layer) => layers.push(layer), ignoring(Fault));
   for (const { steps, bytes, object } of layers) {
     if (object || steps.length > MAX_ENCODINGS) continue;
-    for (const step of stepsThatWrite(textOf(bytes))) {
-      const layer = await layerUnder([step, ...steps], sample);
-      if (layer) layers.push(layer);
-    }
+    for (const step of stepsThatWrite(textOf(bytes))) await add([step, ...steps]);
   }
   const query = [...(sample.request?.url.searchParams.keys() ?? [])];
-  const withQuery =
-    isRequest(sample) && query.length > 0 && (await layerUnder([{ form: { query } }], sample));
-  return withQuery ? [...layers, withQuery] : layers;
+  if (isRequest(sample) && query.length > 0) await add([{ form: { query } }]);
+  return layers;
 }

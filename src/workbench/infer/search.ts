@@ -2,7 +2,7 @@
 // format, until one format fits every sample or time is up.
 
 import { hash } from "node:crypto";
-import { type Bytes, sizeOf } from "../../bytes/bytes.ts";
+import type { Bytes } from "../../bytes/bytes.ts";
 import { DIGESTS } from "../../crypto/digests.ts";
 import { withoutSignature } from "../../format/steps/sign/member-carrier.ts";
 import type { SignedBody } from "../../format/steps/sign/string-to-sign.ts";
@@ -85,14 +85,13 @@ export class Candidate {
   }
 
   contents(cost: number, deadline: number): readonly ContentGroup[] {
-    this.#contents[cost] ??= DIGESTS_OF_CONTENT.flatMap(({ filters, cost: extra, apply }) =>
-      (extra <= cost && Date.now() < deadline ? this.#plainOf(cost - extra, deadline) : []).map(
-        (group) => ({
-          contents: group.contents.map((content) => ({ ...content, filters })),
-          bytes: apply(group.bytes, this.#scope),
-        }),
-      ),
-    );
+    this.#contents[cost] ??= DIGESTS_OF_CONTENT.flatMap(({ filters, cost: extra, apply }) => {
+      if (extra > cost || Date.now() >= deadline) return [];
+      return this.#plainOf(cost - extra, deadline).map(({ contents, bytes }) => ({
+        contents: contents.map((content) => ({ ...content, filters })),
+        bytes: apply(bytes, this.#scope),
+      }));
+    });
     return this.#contents[cost];
   }
 
@@ -147,7 +146,7 @@ function carrierOf({ place, arrangement }: Hit): object {
 
 function proposalOf(hit: Hit, allowWeak: boolean): FormatSpec {
   const { layer, place, matcher, content, arrangement } = hit;
-  const { algorithm, around, secret } = matcher;
+  const { algorithm, around = ["", ""], secret } = matcher;
   const [before, after] = arrangement.templates();
   const sign = {
     algorithm,
@@ -182,15 +181,6 @@ export interface Search extends Evidence {
   fitsOneSample: boolean;
 }
 
-/** The hit's format if it verifies every sample, with `allowWeak` only where that is needed. */
-async function confirmed(hit: Hit, evidence: Evidence): Promise<FormatSpec | undefined> {
-  for (const allowWeak of [false, true]) {
-    const format = proposalOf(hit, allowWeak);
-    if (await verifiesAll(format, evidence)) return format;
-  }
-  return undefined;
-}
-
 /** Of the contents that fit the sample that was searched, the simplest that fits them all. */
 async function simplestConfirmed(
   hits: readonly Hit[],
@@ -198,25 +188,15 @@ async function simplestConfirmed(
 ): Promise<Found | undefined> {
   let found: Found | undefined;
   for (const hit of hits.slice(0, MAX_HITS)) {
-    const format = await confirmed(hit, evidence);
-    if (format && found) found.alternatives.push(hit.content);
-    else if (format) found = { format, hit, alternatives: [] };
+    // A format gets `allowWeak` only if it needs that.
+    for (const format of [proposalOf(hit, false), proposalOf(hit, true)]) {
+      if (!(await verifiesAll(format, evidence))) continue;
+      if (found) found.alternatives.push(hit.content);
+      else found = { format, hit, alternatives: [] };
+      break;
+    }
   }
   return found;
-}
-
-let scratch = new Uint8Array(4096);
-
-/** The pieces in one buffer, which the next call overwrites. */
-function joined(pieces: readonly Bytes[]): Bytes {
-  let size = sizeOf(pieces);
-  if (size > scratch.length) scratch = new Uint8Array(2 * size);
-  size = 0;
-  for (const piece of pieces) {
-    if (piece.length > 0) scratch.set(piece, size);
-    size += piece.length;
-  }
-  return scratch.subarray(0, size);
 }
 
 /** Tries the texts of one cost that one matcher could be over. */
@@ -228,7 +208,6 @@ async function searchAt(
 ): Promise<Found | undefined> {
   const { deadline } = search;
   const { layer, place } = candidate;
-  const [first, last] = matcher.aroundBytes;
   for (let contentCost = 0; contentCost <= cost; contentCost++) {
     const groups = candidate.contents(contentCost, deadline);
     for (const arrangement of groups.length > 0 ? candidate.arrangements(cost - contentCost) : []) {
@@ -236,7 +215,7 @@ async function searchAt(
       for (const { contents, bytes } of groups) {
         if (Date.now() > deadline) return undefined;
         search.tried++;
-        const result = matcher.matches(joined([first, before, bytes, after, last]));
+        const result = matcher.matches([before, bytes, after]);
         if (result === false || !(await result)) continue;
         const hits = contents.map((content) => ({ layer, place, matcher, content, arrangement }));
         const found = await simplestConfirmed(hits, search);

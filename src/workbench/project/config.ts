@@ -44,15 +44,6 @@ export function findConfig({ config }: Project): string | undefined {
   throw new UserError(`${config}: no such wrangler configuration file.`);
 }
 
-export function requireConfig(project: Project): string {
-  const path = findConfig(project);
-  if (path) return path;
-  throw new UserError(
-    "There is no wrangler.toml here or above. " +
-      "Name one with --config, or make one with: waxseal init",
-  );
-}
-
 export const isToml = (path: string): boolean => path.endsWith(".toml");
 
 /** Parses a configuration's text. A `UserError` gives the place of a syntax error. */
@@ -172,7 +163,13 @@ export const environmentName = ({ env }: Project): string | undefined =>
  * environments, wrangler only warns and goes on with the top level, which is often production.
  */
 export function selectEnvironment(project: Project): Environment {
-  const config = readConfig(requireConfig(project));
+  const path = findConfig(project);
+  if (!path)
+    throw new UserError(
+      "There is no wrangler.toml here or above. " +
+        "Name one with --config, or make one with: waxseal init",
+    );
+  const config = readConfig(path);
   const name = environmentName(project);
   const all = environmentsOf(config);
   const found = all.find((each) => each.name === name);

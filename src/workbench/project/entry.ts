@@ -4,6 +4,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import { fileText } from "../../bytes/charset.ts";
+import { attempt } from "../../fault.ts";
 import { type Environment, inheritedText } from "./config.ts";
 
 /** The file that a configuration names as `main`. */
@@ -24,13 +25,8 @@ const ENDINGS = ["", ".ts", ".tsx", ".mts", ".js", ".jsx", ".mjs", "/index.ts", 
 export const withoutComments = (source: string): string =>
   source.replace(STRING_OR_COMMENT, (found, string) => string ?? found.replace(/./g, " "));
 
-function readSource(path: string): string | undefined {
-  try {
-    return statSync(path).isFile() ? fileText(new Uint8Array(readFileSync(path))) : undefined;
-  } catch {
-    return undefined;
-  }
-}
+const readSource = (path: string): string | undefined =>
+  attempt(() => (statSync(path).isFile() ? fileText(readFileSync(path)) : undefined));
 
 export function entryOf(environment: Environment): Entry | undefined {
   const main = inheritedText(environment, "main");

@@ -56,17 +56,6 @@ const asWorkerName = (text: string): string =>
     .slice(0, 63)
     .replace(/^-|-$/g, "");
 
-/** Writes a new file. False if one is there already. */
-async function create(path: string, text: string): Promise<boolean> {
-  try {
-    await writeFile(path, text, { flag: "wx" });
-    return true;
-  } catch (error) {
-    if (errorCode(error) === "EEXIST") return false;
-    throw fileError(path, error);
-  }
-}
-
 function schemaPath(folder: string, installed: string | undefined): string {
   const path = join(installed ? relative(folder, installed) : PACKAGE, "dist/policy.schema.json");
   return `${path.startsWith("..") ? "" : "./"}${path.replaceAll(sep, "/")}`;
@@ -144,21 +133,28 @@ export async function initProject(folder: string, options: InitOptions): Promise
   await mkdir(folder, { recursive: true }).catch(failedOn(folder));
   const written: string[] = [];
   const kept: string[] = [];
-  async function offer(file: string, text: string): Promise<void> {
-    ((await create(join(folder, file), text)) ? written : kept).push(file);
+  async function writeIfAbsent(file: string, text: string): Promise<void> {
+    const path = join(folder, file);
+    try {
+      await writeFile(path, text, { flag: "wx" });
+      written.push(file);
+    } catch (error) {
+      if (errorCode(error) !== "EEXIST") throw fileError(path, error);
+      kept.push(file);
+    }
   }
 
   const ownConfig = CONFIG_NAMES.find((each) => existsSync(join(folder, each)));
   const configName = ownConfig ?? "wrangler.toml";
   const name = options.name ?? (asWorkerName(basename(resolve(folder))) || "api");
-  await offer(configName, wranglerToml(name, options.origin));
+  await writeIfAbsent(configName, wranglerToml(name, options.origin));
   const environments = environmentsOf(readConfig(join(folder, configName)));
   const starter = resolve(folder, WORKER_FILE);
   if (environments.some((each) => (entryOf(each)?.path ?? starter) === starter))
-    await offer(WORKER_FILE, WORKER);
+    await writeIfAbsent(WORKER_FILE, WORKER);
   const installed = findUpwards(folder, [PACKAGE]);
-  await offer(DEFAULT_POLICY_FILE, starterPolicy(schemaPath(folder, installed)));
-  await offer(DEFAULT_CASES_FILE, STARTER_CASES);
+  await writeIfAbsent(DEFAULT_POLICY_FILE, starterPolicy(schemaPath(folder, installed)));
+  await writeIfAbsent(DEFAULT_CASES_FILE, STARTER_CASES);
   if (await ignoreInGit(folder, ["node_modules/", ".wrangler/", ".dev.vars*"]))
     written.push(".gitignore");
 

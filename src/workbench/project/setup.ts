@@ -3,9 +3,9 @@
 
 import { everyRoute, type Policy } from "../../policy/compile.ts";
 import { REPLAYS_BINDING } from "../../replay/replays.ts";
-import { codeEdits, WRAP_BY_HAND } from "../edits/code.ts";
+import { WRAP_BY_HAND, wrapApp } from "../edits/code.ts";
 import { configEdits, type Setting } from "../edits/config.ts";
-import type { Edit } from "../edits/draft.ts";
+import { Draft, type Edit } from "../edits/draft.ts";
 import {
   type Environment,
   environmentsOf,
@@ -23,16 +23,12 @@ const REPLAYS_CLASS = "Replays";
 
 /** Something that an environment lacks. */
 export interface Gap {
-  /** The setting that should have it, such as `kv_namespaces`. */
+  /** The setting that should have it. `main` means that the code must export `Replays`. */
   setting: string;
-  /** `the KV binding POLICIES` */
-  what: string;
-  /** What goes wrong without it. */
-  effect: string;
+  /** What is missing and what follows: `the KV binding POLICIES, so the Worker cannot…` */
+  lacks: string;
   /** What to add to the configuration. Unset where only the user knows the value. */
   fix?: Setting;
-  /** The fix is in the code: it must export the class `Replays`. */
-  exportReplays?: true;
 }
 
 const namesIn = (section: unknown, list: string): unknown[] =>
@@ -42,8 +38,8 @@ export function policiesGap({ policies, keys }: Environment): Gap[] {
   if (policies) return [];
   const setting = "kv_namespaces";
   const fix = { keys: [...keys, setting], value: [{ binding: POLICIES_BINDING }] };
-  const what = `the KV binding ${POLICIES_BINDING}`;
-  return [{ setting, what, effect: "the Worker cannot read the policy", fix }];
+  const lacks = `the KV binding ${POLICIES_BINDING}, so the Worker cannot read the policy`;
+  return [{ setting, lacks, fix }];
 }
 
 /**
@@ -81,35 +77,33 @@ export function replaysGaps(environment: Environment): Gap[] {
     return [];
 
   const gaps: Gap[] = [];
-  const effect = 'routes with "once" cannot serve';
-  if (!binding) {
-    const value = [{ name: REPLAYS_BINDING, class_name: REPLAYS_CLASS }];
-    const fix = { keys: [...environment.keys, ...keys], value };
-    const what = `the Durable Object binding ${REPLAYS_BINDING}`;
-    gaps.push({ setting: "durable_objects", what, effect, fix });
-  }
-  const fix = classDeclaration(environment);
-  if (fix)
-    gaps.push({ setting: "migrations", what: `the SQLite class ${REPLAYS_CLASS}`, effect, fix });
+  const add = (setting: string, what: string, fix?: Setting): number =>
+    gaps.push({ setting, lacks: `${what}, so routes with "once" cannot serve`, fix });
+  if (!binding)
+    add("durable_objects", `the Durable Object binding ${REPLAYS_BINDING}`, {
+      keys: [...environment.keys, ...keys],
+      value: [{ name: REPLAYS_BINDING, class_name: REPLAYS_CLASS }],
+    });
+  const declaration = classDeclaration(environment);
+  if (declaration) add("migrations", `the SQLite class ${REPLAYS_CLASS}`, declaration);
   const entry = entryOf(environment);
-  if (entry?.text !== undefined && !exportsReplays(entry)) {
-    const what = `the export ${REPLAYS_CLASS} in ${entry.file}`;
-    gaps.push({ setting: "main", what, effect, exportReplays: true });
-  }
+  if (entry?.text !== undefined && !exportsReplays(entry))
+    add("main", `the export ${REPLAYS_CLASS} in ${entry.file}`);
   return gaps;
 }
 
-function serviceGaps(policy: Policy, { section }: Environment): Gap[] {
+/** Those of these names that have no binding in one of the environment's lists. */
+const unbound = ({ section }: Environment, list: string, names: readonly string[]): string[] =>
+  [...new Set(names)].filter((name) => !namesIn(section, list).includes(name));
+
+function serviceGaps(policy: Policy, environment: Environment): Gap[] {
   const wanted = everyRoute(policy).flatMap(({ origin }) =>
     typeof origin === "object" && "service" in origin ? origin.service : [],
   );
-  return [...new Set(wanted)]
-    .filter((name) => !namesIn(section, "services").includes(name))
-    .map((name) => ({
-      setting: "services",
-      what: `the service binding ${name}`,
-      effect: "routes with that origin answer 502",
-    }));
+  return unbound(environment, "services", wanted).map((name) => ({
+    setting: "services",
+    lacks: `the service binding ${name}, so routes with that origin answer 502`,
+  }));
 }
 
 /** ORIGIN may be a secret, so it counts as missing only if another environment has the variable. */
@@ -117,8 +111,9 @@ function originGap(policy: Policy, environment: Environment): Gap[] {
   const has = ({ section }: Environment): boolean => !!valueAt(section, "vars", "ORIGIN");
   const isUsed = everyRoute(policy).some(({ origin }) => origin === undefined);
   if (!isUsed || has(environment) || !environmentsOf(environment.config).some(has)) return [];
-  const effect = "routes that name no origin have none";
-  return [{ setting: "vars", what: "the variable ORIGIN", effect }];
+  return [
+    { setting: "vars", lacks: "the variable ORIGIN, so routes that name no origin have none" },
+  ];
 }
 
 /** The name of every secret in a policy, whether or not a step uses it. */
@@ -127,7 +122,7 @@ function secretNames(policy: Policy): string[] {
     ...Object.values(route.keys).flat(),
     ...route.headers.request.values(),
   ]);
-  return [...new Set([...refs, ...policy.publish].flatMap((ref) => textAt(ref, "secret") ?? []))];
+  return [...refs, ...policy.publish].flatMap((ref) => textAt(ref, "secret") ?? []);
 }
 
 /**
@@ -139,14 +134,10 @@ function storedSecretGaps(policy: Policy, environment: Environment): Gap[] {
   const elsewhere = environmentsOf(environment.config).flatMap(({ section }) =>
     namesIn(section, setting),
   );
-  return secretNames(policy)
+  const effect = "routes that use it answer 500 unless a secret has that name";
+  return unbound(environment, setting, secretNames(policy))
     .filter((name) => elsewhere.includes(name))
-    .filter((name) => !namesIn(environment.section, setting).includes(name))
-    .map((name) => ({
-      setting,
-      what: `the Secrets Store binding ${name}`,
-      effect: "routes that use it answer 500 unless a secret has that name",
-    }));
+    .map((name) => ({ setting, lacks: `the Secrets Store binding ${name}, so ${effect}` }));
 }
 
 /** A Worker whose code gives the policy needs no KV, unless one of its environments has it. */
@@ -177,12 +168,6 @@ export interface SetupNeeds {
   wrap?: boolean;
 }
 
-export interface Setup {
-  edits: Edit[];
-  /** What could not be given as exact lines. */
-  notes: string[];
-}
-
 export function missingFlags(environment: Environment): Setting[] {
   const keys = inheritedKeys(environment, "compatibility_flags");
   const present = listAt(environment.config.data, ...keys);
@@ -192,8 +177,11 @@ export function missingFlags(environment: Environment): Setting[] {
     .map(([flag]) => ({ keys, value: [flag] }));
 }
 
-/** The edits for several environments of one configuration. They often share an entry file. */
-export function setupFor(needs: readonly SetupNeeds[]): Setup {
+/**
+ * The edits for several environments of one configuration, which often share an entry file. The
+ * notes say what could not be given as exact lines.
+ */
+export function setupFor(needs: readonly SetupNeeds[]): { edits: Edit[]; notes: string[] } {
   const config = needs[0]?.environment.config;
   const settings = needs.flatMap(({ gaps, settings = [] }) => [
     ...settings,
@@ -202,16 +190,18 @@ export function setupFor(needs: readonly SetupNeeds[]): Setup {
   const edits = config ? configEdits(config, settings) : [];
   const notes: string[] = [];
 
-  const withEntries = needs.map((each) => ({ ...each, entry: entryOf(each.environment) }));
-  for (const entry of new Map(withEntries.map(({ entry }) => [entry?.path, entry])).values()) {
+  const entries = needs.map(({ environment }) => entryOf(environment));
+  for (const entry of new Map(entries.map((each) => [each?.path, each])).values()) {
     if (!entry) continue;
-    const sharing = withEntries.filter((each) => each.entry?.path === entry.path);
-    const inCode = codeEdits(entry, {
-      wrap: sharing.some(({ wrap }) => wrap),
-      exportReplays: sharing.some(({ gaps }) => gaps.some((gap) => gap.exportReplays)),
-    });
-    if (inCode) edits.push(...inCode);
-    else notes.push(`${entry.file} has no default export that is an object. ${WRAP_BY_HAND}`);
+    const sharing = needs.filter((_, index) => entries[index]?.path === entry.path);
+    const draft = new Draft(entry.file, entry.text ?? "");
+    if (sharing.some(({ wrap }) => wrap) && !wrapApp(draft)) {
+      notes.push(`${entry.file} has no default export that is an object. ${WRAP_BY_HAND}`);
+      continue;
+    }
+    if (sharing.some(({ gaps }) => gaps.some(({ setting }) => setting === "main")))
+      draft.apply({ offset: draft.text.length, text: 'export { Replays } from "waxseal";\n' });
+    edits.push(...draft.edits());
   }
   return { edits, notes };
 }

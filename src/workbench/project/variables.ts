@@ -1,14 +1,18 @@
-// A Worker's variables and local secrets, from `.dev.vars`, `.env` and its configuration. Also keeps
-// the secrets out of git.
+// A Worker's variables and local secrets, from `.dev.vars`, `.env` and its configuration. Also
+// keeps the secrets out of git.
 
 import { spawnSync } from "node:child_process";
 import { appendFile, readFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { parse } from "dotenv";
+import { attempt } from "../../fault.ts";
 import { exists, failedOn, readText, replaceFile } from "../files.ts";
 import { UserError } from "../user-error.ts";
 import { environmentName, findConfig, type Project, selectEnvironment, tableAt } from "./config.ts";
 import { usageOf } from "./entry.ts";
+
+const textIfAny = async (path: string): Promise<string> =>
+  (await exists(path)) ? readText(path) : "";
 
 /** The file of local secrets that wrangler reads for a project. */
 export async function devVarsPath(project: Project, folder?: string): Promise<string> {
@@ -21,17 +25,14 @@ export async function devVarsPath(project: Project, folder?: string): Promise<st
 }
 
 /** A project's local secrets, by name. */
-export async function readDevVars(
+export const readDevVars = async (
   project: Project,
   folder?: string,
-): Promise<Record<string, string>> {
-  const path = await devVarsPath(project, folder);
-  return (await exists(path)) ? parse(await readText(path)) : {};
-}
+): Promise<Record<string, string>> => parse(await textIfAny(await devVarsPath(project, folder)));
 
 /** Sets one secret. An earlier value stays as a comment, since a lost key cannot be made again. */
 export async function setDevVar(path: string, name: string, value: string): Promise<void> {
-  const text = (await exists(path)) ? await readText(path) : "";
+  const text = await textIfAny(path);
   const earlier = new RegExp(
     `^[ \\t]*(export[ \\t]+)?${name}[ \\t]*=[ \\t]*("[^"]*"|'[^']*'|\`[^\`]*\`)?.*`,
     "gm",
@@ -63,23 +64,22 @@ export async function ignoreInGit(folder: string, patterns: readonly string[]): 
   return true;
 }
 
-/** The variables and secrets of a local Worker. wrangler reads `.env` only without `.dev.vars`. */
+/** wrangler reads the `.env` beside `.dev.vars` only if there is no `.dev.vars`. */
+export async function secretsFileInUse(devVars: string): Promise<string> {
+  const dotEnv = join(dirname(devVars), ".env");
+  return !(await exists(devVars)) && (await exists(dotEnv)) ? dotEnv : devVars;
+}
+
+/** The variables and secrets of a local Worker. */
 export async function readLocalVariables(project: Project): Promise<Record<string, unknown>> {
-  const { config, section } = selectEnvironment(project);
-  const dotEnv = join(dirname(config.path), ".env");
-  const usesDotEnv = !(await exists(await devVarsPath(project))) && (await exists(dotEnv));
-  const secrets = usesDotEnv ? parse(await readText(dotEnv)) : await readDevVars(project);
+  const { section } = selectEnvironment(project);
+  const secrets = parse(await textIfAny(await secretsFileInUse(await devVarsPath(project))));
   return { ...tableAt(section, "vars"), ...secrets };
 }
 
 /** Where the deployed Worker sends routes that name no origin, if its configuration tells. */
 export function configuredOrigin(project: Project): string | undefined {
-  try {
-    const environment = selectEnvironment(project);
-    return usageOf(environment).hasOriginInCode ? undefined : environment.origin;
-  } catch (error) {
-    // A preview needs no configuration, and `check` reports a broken one.
-    if (error instanceof UserError) return undefined;
-    throw error;
-  }
+  // A preview needs no configuration, and `check` reports a broken one.
+  const environment = attempt(() => selectEnvironment(project), UserError);
+  return environment && !usageOf(environment).hasOriginInCode ? environment.origin : undefined;
 }

@@ -3,9 +3,10 @@
 
 import { isIP } from "node:net";
 import { relative } from "node:path";
+import { ignoring } from "../../fault.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
 import { locate } from "../../policy/error.ts";
-import type { Problem } from "../../schema/diagnostics.ts";
+import type { Path, Problem } from "../../schema/diagnostics.ts";
 import type { Edit } from "../edits/draft.ts";
 import { distinct } from "../lint/concern.ts";
 import { hexKeysOf } from "../lint/keys.ts";
@@ -75,18 +76,14 @@ const inPolicy = (
   locate(text, problems).map((problem) => ({ severity: "warning", rule, ...problem }));
 
 function unfetchableInPolicy({ text, document }: Policy): DeployWarning[] {
-  const origins = [
-    { path: ["defaults", "origin"], origin: document.defaults?.origin },
-    ...(document.routes ?? []).map(({ origin }, at) => ({
-      path: ["routes", at, "origin"],
-      origin,
-    })),
-  ];
-  const problems = origins.flatMap(({ path, origin }) => {
+  const check = (origin: unknown, ...at: Path): Problem[] => {
     const message = typeof origin === "string" && whyUnfetchable(origin);
-    return message ? [{ path, message }] : [];
-  });
-  return inPolicy(text, "unfetchable-origin", problems);
+    return message ? [{ path: [...at, "origin"], message }] : [];
+  };
+  return inPolicy(text, "unfetchable-origin", [
+    ...check(document.defaults?.origin, "defaults"),
+    ...(document.routes ?? []).flatMap(({ origin }, index) => check(origin, "routes", index)),
+  ]);
 }
 
 function unfetchableVariable(environment: Environment): DeployWarning[] {
@@ -107,10 +104,10 @@ function sharedNamespace(environment: Environment): DeployWarning[] {
   return [inConfig(environment, "kv_namespaces", "shared-namespace", message)];
 }
 
-function missingBinding(environment: Environment, { setting, what, effect }: Gap): DeployWarning {
+function missingBinding(environment: Environment, { setting, lacks }: Gap): DeployWarning {
   const isInherited = setting === "main" || setting === "migrations";
   const why = environment.name && !isInherited ? " Environments do not inherit bindings." : "";
-  const message = `${environment.label} lacks ${what}, so ${effect}.${why}`;
+  const message = `${environment.label} lacks ${lacks}.${why}`;
   return inConfig(environment, setting, "missing-binding", message);
 }
 
@@ -171,23 +168,15 @@ export function publishWarnings(text: string, target: Project & PolicyOptions): 
 /** One line, in the form of the policy's other findings. */
 export function warningLine(policyFile: string, warning: DeployWarning): string {
   const { file = policyFile, line, column, place, message } = warning;
-  return (
-    `${file}:${line ? `${line}:${column}` : ""} warning: ` +
-    `${place ? `${place}: ` : ""}${message}`
-  );
+  const position = line ? `${line}:${column}` : "";
+  return `${file}:${position} warning: ${place ? `${place}: ` : ""}${message}`;
 }
 
 /** As many local secrets as can be read: `check` needs no wrangler configuration. */
-async function localSecrets(project: Project): Promise<Record<string, unknown>> {
-  for (const read of [readLocalVariables, readDevVars]) {
-    try {
-      return await read(project);
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-    }
-  }
-  return {};
-}
+const localSecrets = async (project: Project): Promise<Record<string, unknown>> =>
+  (await readLocalVariables(project).catch(ignoring(UserError))) ??
+  (await readDevVars(project).catch(ignoring(UserError))) ??
+  {};
 
 /** Warns of local secrets that look like hex, but that a valid policy reads as Base64. */
 export async function localKeyWarnings(

@@ -6,19 +6,15 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { stripVTControlCharacters } from "node:util";
+import { attempt } from "../../fault.ts";
 import { UserError } from "../user-error.ts";
 import { type Project, selectEnvironment } from "./config.ts";
 
 /** The project's own wrangler comes first, since that is the one that will deploy. */
 function wranglerScript(config: string): string {
   for (const from of [config, join(process.cwd(), "package.json"), import.meta.url]) {
-    try {
-      return join(
-        dirname(createRequire(from).resolve("wrangler/package.json")),
-        "bin",
-        "wrangler.js",
-      );
-    } catch {}
+    const manifest = attempt(() => createRequire(from).resolve("wrangler/package.json"));
+    if (manifest) return join(dirname(manifest), "bin", "wrangler.js");
   }
   throw new UserError(
     "wrangler is not installed in this project. Install it with: npm install --save-dev wrangler",
@@ -31,11 +27,9 @@ export function spawnWrangler(
   { stdio, env }: { stdio: StdioOptions; env?: NodeJS.ProcessEnv },
 ): ChildProcess {
   const config = selectEnvironment(project).config.path;
-  const where = [
-    `--config=${config}`,
-    ...(project.env === undefined ? [] : [`--env=${project.env}`]),
-  ];
-  // The banner and `request.cf` each cost a call to the network, which local work must do without.
+  const where = [`--config=${config}`];
+  if (project.env !== undefined) where.push(`--env=${project.env}`);
+  // The banner and `request.cf` each need the network, and local commands must work offline.
   const offline = { WRANGLER_HIDE_BANNER: "true", CLOUDFLARE_CF_FETCH_ENABLED: "false" };
   return spawn(process.execPath, [wranglerScript(config), ...args, ...where], {
     stdio,
