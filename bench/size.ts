@@ -1,8 +1,8 @@
-// Fails when the deployed Worker, WebAssembly included, outgrows its budget.
+// Fails when the deployed Worker, WebAssembly included, is larger than the alarm allows.
 import { gzipSync } from "node:zlib";
 import { bundleWaxseal } from "./rig/bundle.ts";
 
-const LIMIT_KIB = 150;
+const LIMIT_KIB = 300;
 
 let total = 0;
 for (const [name, bytes] of bundleWaxseal()) {

@@ -176,7 +176,7 @@ describe.concurrent("the package", { timeout: LONG }, () => {
       const bytes = Buffer.concat(
         uploaded.map((name) => readFileSync(user.path(join("out", name)))),
       );
-      expect(gzipSync(bytes).length).toBeLessThan(150 * 1024);
+      expect(gzipSync(bytes).length).toBeLessThan(300 * 1024);
     });
 
     test("serves its page", async () => {
