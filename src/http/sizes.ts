@@ -1,6 +1,6 @@
 /**
  * Nothing is sent until a body has ended or this much of it has been read, so that an
- * early fault can still become a clean failure. The docs call this "the hold".
+ * early fault can still become a clean failure.
  */
 export const PREFETCH_BYTES = 1024 * 1024;
 

@@ -6,6 +6,7 @@ import { blocksOf } from "../support/docs.ts";
 import { scratchFolder } from "./scratch.ts";
 
 const PAGE = "docs/architecture.md";
+const [WAY, STEP, VARIABLE, FILTER, SETTING, LAYER] = blocksOf(PAGE, "ts");
 const format = ["code-data", { prefix: { text: ")]}'" } }];
 const policy = JSON.stringify({
   version: 1,
@@ -44,18 +45,39 @@ const PROGRAM = `
     card: sealingSteps(compilePolicy(policy).routes[1].format),
   }));`;
 
-it("the sample step, as one file and one entry, comes out right everywhere", async () => {
+/** Copies the source, adds files to it, inserts text after a marker in others, and runs a program there. */
+async function runChanged(files, insertions, ...args) {
   const src = resolve(scratchFolder(), "src");
   cpSync("src", src, { recursive: true });
-  writeFileSync(`${src}/format/steps/prefix.ts`, blocksOf(PAGE, "ts")[0]);
-  const table = readFileSync(`${src}/format/steps/table.ts`, "utf8");
-  const added = table.replace("const STEPS = {", "const STEPS = { prefix,");
-  writeFileSync(`${src}/format/steps/table.ts`, `import { prefix } from "./prefix.ts";\n${added}`);
-  writeFileSync(`${src}/program.ts`, PROGRAM);
-  const args = [`${src}/program.ts`, policy, JSON.stringify(document)];
-  const { code, stderr, json } = await start(process.execPath, args).done;
+  for (const [file, text] of Object.entries(files)) writeFileSync(`${src}/${file}`, text);
+  for (const [file, marker, text] of insertions) {
+    const before = readFileSync(`${src}/${file}`, "utf8");
+    expect(before).toContain(marker);
+    writeFileSync(
+      `${src}/${file}`,
+      before.replace(marker, () => marker + text),
+    );
+  }
+  const { code, stderr, json } = await start(process.execPath, [`${src}/program.ts`, ...args]).done;
   expect(code, stderr).toBe(0);
-  const { valid, misspelt, opened, refused, rewritten, card } = json();
+  return json();
+}
+
+it("shows the function that a request passes, as it is", () => {
+  expect(WAY).toMatch(/^function compileRoute/);
+  expect(readFileSync("src/gateway/serve.ts", "utf8")).toContain(WAY);
+});
+
+it("the sample step, as one file and one entry, comes out right everywhere", async () => {
+  const { valid, misspelt, opened, refused, rewritten, card } = await runChanged(
+    { "format/steps/prefix.ts": STEP, "program.ts": PROGRAM },
+    [
+      ["format/steps/table.ts", "", 'import { prefix } from "./prefix.ts";\n'],
+      ["format/steps/table.ts", "const STEPS = {", "prefix,"],
+    ],
+    policy,
+    JSON.stringify(document),
+  );
 
   expect([valid.errors, valid.warnings]).toEqual([[], []]);
   expect(JSON.stringify(misspelt.errors)).toContain('Did you mean \\"text\\"?');
@@ -69,6 +91,42 @@ it("the sample step, as one file and one entry, comes out right everywhere", asy
     description: expect.stringContaining("then prefix ()]}')"),
     "x-decoded-schema": { properties: { data: { type: "array" } } },
   });
+});
+
+it("the sample variable, filter and setting each take one row", async () => {
+  const program = `
+    import { diffPolicies } from "./workbench/diff/diff.ts";
+    import { lint } from "./workbench/lint/lint.ts";
+    import { preview } from "./workbench/preview.ts";
+    const [policy, unsafe] = process.argv.slice(2);
+    const request = "GET https://api.example.com/a?n=+x+";
+    console.log(JSON.stringify({
+      response: (await preview(policy, { request, origin: { body: "1" } })).response,
+      mistyped: (await lint(policy.replace('"Friday"', "5"))).errors,
+      unsafe: (await lint(unsafe)).errors,
+      diff: diffPolicies(policy, policy.replace("Friday", "Monday")),
+    }));`;
+  const success = { at: "${host}", n: "${query.n|trim}" };
+  const routes = [{ match: "/a", format: { wrap: { success } } }];
+  const sign = { over: "${body|trim}", headers: { "X-Sign": "${signature}" } };
+  const { response, mistyped, unsafe, diff } = await runChanged(
+    { "gateway/sunset.ts": LAYER, "program.ts": program },
+    [
+      ["template/variables.ts", "const TABLE: Record<string, VariableKind> = {", VARIABLE],
+      ["template/filters.ts", "new Map<string, FilterKind>([", FILTER],
+      ["policy/settings.ts", "const TABLE = {", SETTING],
+      ["gateway/serve.ts", "", 'import { announceSunset } from "./sunset.ts";\n'],
+      ["gateway/serve.ts", "Layer[] = [", "announceSunset,"],
+    ],
+    JSON.stringify({ version: 1, defaults: { sunset: "Friday" }, routes }),
+    JSON.stringify({ version: 1, defaults: { format: { sign } } }),
+  );
+
+  expect(response.body.text).toBe('{"at":"api.example.com","n":"x"}');
+  expect(response.headers).toContainEqual(["sunset", "Friday"]);
+  expect(JSON.stringify(mistyped)).toContain("sunset");
+  expect(JSON.stringify(unsafe)).toContain("trim would give different bodies the same signature");
+  expect(JSON.stringify(diff)).toMatch(/sunset.*Friday.*Monday/);
 });
 
 it("names every folder of the source", () => {

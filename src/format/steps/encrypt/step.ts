@@ -39,7 +39,7 @@ const schema = is.object({
     is.boolean(),
     help(
       "Allow ECB, RSA-PKCS1, RSA keys under 2,048 bits, " +
-        "and CBC on a request that no signature has vouched for.",
+        "and CBC on a request that no signature covers.",
     ),
   ),
 });
