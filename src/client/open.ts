@@ -11,7 +11,6 @@ import { Body } from "../http/body.ts";
 import { type Code, codeOf, messageTextOf } from "../http/outcome.ts";
 import { isFailure } from "../http/status.ts";
 import { readsRequestBody } from "../template/parse.ts";
-import { requestState } from "../template/scope.ts";
 import { clientKeys } from "./keys.ts";
 import { type ClientOptions, explained, formatOf, messageFrom, varsOf } from "./options.ts";
 
@@ -95,11 +94,11 @@ export async function openTraced(
   if (isFailure(status) && (cause === "no_policy" || cause === "key_unavailable"))
     throw new Fault(cause, `the Worker answered ${status}, unsealed`);
 
-  const state = requestState({
+  const state = {
     id: headers.get("x-request-id") ?? undefined,
     vars: varsOf(format, options),
     members: await membersOf(request, format),
-  });
+  };
   const asked = {
     method: request?.method ?? "GET",
     url: new URL(request?.url || response.url || "about:blank"),

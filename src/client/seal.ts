@@ -1,6 +1,5 @@
 import { messageContext } from "../format/context.ts";
 import { sealWholeRequest } from "../format/pipeline.ts";
-import { requestState } from "../template/scope.ts";
 import { clientKeys } from "./keys.ts";
 import { type ClientOptions, explained, formatOf, messageFrom, varsOf } from "./options.ts";
 
@@ -26,7 +25,7 @@ async function sealed(request: Request, options: ClientOptions): Promise<Request
   if (!headers.has("x-request-id") && format.variables.some(({ name }) => name === "requestId")) {
     headers.set("x-request-id", crypto.randomUUID());
   }
-  const state = requestState({ id: headers.get("x-request-id") ?? undefined, vars });
+  const state = { id: headers.get("x-request-id") ?? undefined, vars };
 
   const keys = await clientKeys(format, "seal", options.keys ?? {});
   const context = messageContext({ peer: "worker", request: message, state, keys });

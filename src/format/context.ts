@@ -2,7 +2,7 @@ import type { Bytes } from "../bytes/bytes.ts";
 import type { SignatureAlgorithm, Signer } from "../crypto/algorithms.ts";
 import type { Direction } from "../crypto/import.ts";
 import type { Key } from "../crypto/key.ts";
-import { requestState, Stamp, type TemplateContext } from "../template/scope.ts";
+import { Stamp, type TemplateContext } from "../template/scope.ts";
 import type { NamedStep } from "./facts.ts";
 import type { Message, ResponseMessage } from "./message.ts";
 
@@ -63,7 +63,7 @@ export const messageContext = (
 ): MessageContext => ({
   peer: given.peer,
   request: given.request,
-  state: given.state ?? requestState(),
+  state: given.state ?? {},
   stamp: given.stamp ?? new Stamp(),
   keys: given.keys ?? NO_KEYS,
   keyId: given.keys?.id,

@@ -18,16 +18,21 @@ import { readData, utf8Body, withoutBoms } from "./value.ts";
 
 // Field rules cannot apply to JSON that sits inside text, so such text must not leave.
 
-export const unreadableJson = (): Fault =>
+const unreadableJson = (): Fault =>
   new Fault("invalid_json", "the body holds JSON that cannot be read, so fields cannot apply");
 
 /** Whether the buffered part of a text may hold JSON that could not be read. */
-export function hidesJson(text: Body): boolean {
+function hidesJson(text: Body): boolean {
   const first = text.firstByte(isPadding);
   if (first === undefined) return !text.ended;
   if (first === OPEN_OBJECT || first === OPEN_ARRAY) return true;
   const verdict = new ObjectFinder().push(text.bufferedBytes());
   return verdict === "found" || (verdict === "maybe" && !text.ended);
+}
+
+/** Checks a text in UTF-8 and in its own bytes, since a wrong charset may disguise JSON in either. */
+export function assertHidesNoJson(converted: Body, original: Body): void {
+  if (hidesJson(converted) || hidesJson(original)) throw unreadableJson();
 }
 
 /** Passes text on, and throws before the first value of any JSON object in it. */
@@ -77,8 +82,7 @@ async function filter(
   }
   if (value.kind === "json") return replace(value.body, attached ? "file" : "json");
   if (value.kind !== "text") return;
-  // Text goes on in its own bytes, which a wrong charset may have disguised.
-  if (hidesJson(value.body) || hidesJson(original)) throw unreadableJson();
+  assertHidesNoJson(value.body, original);
   if (encoded && state === "original") {
     throw unsupportedBody("the text did not open in originFormat, so fields cannot see inside it");
   }

@@ -132,6 +132,7 @@ export const BODY_HEADERS = [
   "content-md5",
   "accept-ranges",
 ];
+const STALE_HEADERS = [...BODY_HEADERS, "waxseal-status"];
 
 /** Gives a message another body, and drops the headers that described the old one. */
 export function replaceBody(
@@ -141,8 +142,7 @@ export function replaceBody(
   contentType?: string,
 ): void {
   const { headers, content } = message;
-  if (content.state === "original")
-    for (const name of [...BODY_HEADERS, "waxseal-status"]) headers.delete(name);
+  if (content.state === "original") for (const name of STALE_HEADERS) headers.delete(name);
   if (contentType) headers.set("content-type", contentType);
   if (message.type === "response" && hasNoContent(message.status) && !body.empty) {
     message.status = 200;

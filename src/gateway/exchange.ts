@@ -20,7 +20,7 @@ import { type CacheRules, type Plan, planOf, shortHash } from "../policy/plan.ts
 import type { Route } from "../policy/route.ts";
 import type { FormatSetting } from "../policy/settings.ts";
 import { matches } from "../policy/when.ts";
-import { type RequestState, requestState, Stamp } from "../template/scope.ts";
+import { type RequestState, Stamp } from "../template/scope.ts";
 import type { Inbound, Reply } from "./messages.ts";
 import { streamSigner } from "./stream-signer.ts";
 import type { WorkerEnv, WorkerRequest } from "./workers.ts";
@@ -119,7 +119,7 @@ export class Exchange implements BodyOwner {
     this.match = matchRoute(policy, arrival.head);
     this.route = this.match.route;
     this.plan = planOf(this.route);
-    this.state = requestState({ id: arrival.id, params: this.match.params, vars: this.route.vars });
+    this.state = { id: arrival.id, params: this.match.params, vars: this.route.vars };
     // A rewritten OpenAPI document describes the routes whose `when` its reader meets.
     for (const { conditions } of this.route.openapi ? policy.routes : []) {
       for (const { header } of conditions) if (header) this.match.vary.add(header);

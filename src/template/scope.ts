@@ -8,15 +8,15 @@ export type Scalar = string | number | null | undefined;
 
 /** What is known of the request that a message is or answers. All its messages share it. */
 export interface RequestState {
-  id: string | undefined;
+  id?: string | undefined;
   /** The route's path parameters. */
-  params: ReadonlyMap<string, string> | undefined;
+  params?: ReadonlyMap<string, string>;
   /** The route's `vars` setting. */
-  vars: ReadonlyMap<string, string> | undefined;
+  vars?: ReadonlyMap<string, string>;
   /** The JSON object that `${request.…}` reads, once the request has been opened. */
-  members: Bytes | undefined;
+  members?: Bytes | undefined;
   /** The id of the key that verified the request. */
-  signer: string | undefined;
+  signer?: string | undefined;
 }
 
 /**
@@ -80,14 +80,6 @@ export interface BodyParts {
   sorted?(): Bytes;
   firstMember?(): Bytes;
 }
-
-export const requestState = ({
-  id,
-  params,
-  vars,
-  members,
-  signer,
-}: Partial<RequestState> = {}): RequestState => ({ id, params, vars, members, signer });
 
 /** The same context at another time, such as the one that a received message states. */
 export const atTime = (context: TemplateContext, now: number): TemplateContext => ({

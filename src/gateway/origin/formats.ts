@@ -1,6 +1,6 @@
 import { Fault, isFault, unsupportedBody } from "../../fault.ts";
 import type { MessageContext } from "../../format/context.ts";
-import { hidesJson, refuseObjects, unreadableJson } from "../../format/fields.ts";
+import { assertHidesNoJson, refuseObjects } from "../../format/fields.ts";
 import type { ResponseMessage } from "../../format/message.ts";
 import {
   hasFailed,
@@ -77,7 +77,7 @@ async function readAsText(
     throw unsupportedBody("the text did not open, so fields cannot see inside it");
   }
   let text = await (await utf8Body(reply, context)).through(checkText());
-  if (fields && (hidesJson(text) || hidesJson(body))) throw unreadableJson();
+  if (fields) assertHidesNoJson(text, body);
   if (fields && !text.ended) text = await text.through(refuseObjects());
   const type = typeOf(reply.headers);
   const isTextType = type.startsWith("text/") && !isJson(type);

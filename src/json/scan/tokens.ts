@@ -16,6 +16,13 @@ export function leadingBlanks(bytes: Bytes): number {
   }
 }
 
+/** One past the closing quote of the string that starts here. Past `limit` if it has none by then. */
+export function stringEnd(json: Bytes, start: number, limit: number = json.length): number {
+  let at = start + 1;
+  while (at < limit && json[at] !== QUOTE) at += json[at] === BACKSLASH ? 2 : 1;
+  return at + 1;
+}
+
 /** The exact bytes of each item of an array that is known to be valid. */
 export function listItems(array: Bytes, limit = Number.POSITIVE_INFINITY): Bytes[] {
   const items: Bytes[] = [];
@@ -29,8 +36,7 @@ export function listItems(array: Bytes, limit = Number.POSITIVE_INFINITY): Bytes
       continue;
     }
     if (start < 0) start = at;
-    if (byte === QUOTE)
-      for (at++; at < array.length && array[at] !== QUOTE; at++) at += array[at] === 0x5c ? 1 : 0;
+    if (byte === QUOTE) at = stringEnd(array, at) - 1;
     else if (byte === OPEN_ARRAY || byte === OPEN_OBJECT) depth++;
     else if (byte === CLOSE_ARRAY || byte === CLOSE_OBJECT) depth--;
     end = at + 1;

@@ -8,7 +8,7 @@ import { type ResponseMessage, responseMessage, updateOutcome } from "../../form
 import { bodyPartsOf } from "../../format/steps/wrap/seal.ts";
 import type { JsonTemplate } from "../../template/json-template.ts";
 import { type Rendered, renderJson } from "../../template/render.ts";
-import { requestState, type Scope, Stamp } from "../../template/scope.ts";
+import { type Scope, Stamp } from "../../template/scope.ts";
 import { parse, stringify, stringOrJson } from "../exact-json.ts";
 import { isNode, without } from "../json.ts";
 import type { Endpoint, Payload, Status } from "../payload.ts";
@@ -22,7 +22,7 @@ export function exampleScope(
   const context = messageContext({
     peer: "caller",
     request: { method, url, headers },
-    state: requestState({ id: "00000000-0000-4000-8000-000000000000", vars: route.vars }),
+    state: { id: "00000000-0000-4000-8000-000000000000", vars: route.vars },
     stamp: new Stamp(() => 1_700_000_000_000, "0".repeat(32)),
   });
   const message = responseMessage(status, headers);

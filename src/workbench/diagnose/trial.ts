@@ -20,7 +20,7 @@ import type { Step } from "../../format/step.ts";
 import { queryIsObject, queryToObject } from "../../format/steps/form/query.ts";
 import { Body } from "../../http/body.ts";
 import { hasNoContent } from "../../http/status.ts";
-import { requestState, Stamp } from "../../template/scope.ts";
+import { Stamp } from "../../template/scope.ts";
 import { varsIn } from "../infer/confirm.ts";
 import { parseRequestLine, type Received } from "../messages.ts";
 import { headersOf, Recorder } from "../snapshot.ts";
@@ -76,7 +76,7 @@ async function openSavedRequest(
   const format = formatOf(options);
   const request = parseRequestLine(requestLine, headers);
   const id = request.headers.get("x-request-id") ?? undefined;
-  const state = requestState({ id, vars: varsOf(format, options) });
+  const state = { id, vars: varsOf(format, options) };
 
   const message = requestMessage(
     { ...request, headers: new Headers(request.headers) },

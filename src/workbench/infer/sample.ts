@@ -14,7 +14,6 @@ import type { FormatSpec } from "../../format/steps/table.ts";
 import { objectIn } from "../../format/value.ts";
 import { Body } from "../../http/body.ts";
 import { allMembers, repeatsName } from "../../json/object/object.ts";
-import { requestState } from "../../template/scope.ts";
 import { parseRequestLine, parseResponse, type Received } from "../messages.ts";
 import { headersOf } from "../snapshot.ts";
 
@@ -53,7 +52,7 @@ export function toMessage(
   const message = isRequest(sample)
     ? requestMessage({ method, url: new URL(url), headers }, body)
     : responseMessage(sample.status, headers, body);
-  const state = requestState({ id: headers.get("x-request-id") ?? undefined, vars });
+  const state = { id: headers.get("x-request-id") ?? undefined, vars };
   return [message, messageContext({ peer: "worker", request, state, keys })];
 }
 

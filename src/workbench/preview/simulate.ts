@@ -13,7 +13,7 @@ import { matchRoute } from "../../policy/match.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { baseUrl, FORMAT_SETTINGS } from "../../policy/settings.ts";
-import { type RequestState, requestState, Stamp } from "../../template/scope.ts";
+import { type RequestState, Stamp } from "../../template/scope.ts";
 import { hexKeysOf } from "../lint/keys.ts";
 import { parseRequestLine } from "../messages.ts";
 import type { HeaderList, Milestone, Traced } from "../snapshot.ts";
@@ -96,7 +96,7 @@ export async function simulate(
   const now = (): number => input.now ?? Date.now();
   const plan = planOf(route);
   const opened: Simulated["opened"] = {};
-  let state = requestState({ id: requestId, params: match.params, vars: route.vars });
+  let state: RequestState = { id: requestId, params: match.params, vars: route.vars };
 
   async function sent(sample: Sample, leg: Leg, request: RequestHead): Promise<Sample> {
     const { format, peer } = leg;

@@ -2,7 +2,7 @@ import { type Bytes, NO_BYTES } from "../../../bytes/bytes.ts";
 import type { Body } from "../../../http/body.ts";
 import { listMembers, type Member } from "../../../json/object/members.ts";
 import { findMembers, memberValue } from "../../../json/object/object.ts";
-import { BACKSLASH, isSpace, nameAt, OPEN_OBJECT, QUOTE } from "../../../json/scan/tokens.ts";
+import { isSpace, nameAt, OPEN_OBJECT, QUOTE, stringEnd } from "../../../json/scan/tokens.ts";
 import type { JsonTemplate, ObjectTemplate } from "../../../template/json-template.ts";
 import { renderText } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
@@ -63,10 +63,8 @@ function firstName(start: Bytes): string | undefined {
   let from = 1;
   while (from < limit && isSpace(start[from])) from++;
   if (start[0] !== OPEN_OBJECT || start[from] !== QUOTE) return undefined;
-  for (let at = from + 1; at < limit; at += start[at] === BACKSLASH ? 2 : 1) {
-    if (start[at] === QUOTE) return nameAt(start, from, at + 1);
-  }
-  return undefined;
+  const end = stringEnd(start, from, limit);
+  return end <= limit ? nameAt(start, from, end) : undefined;
 }
 
 /** The template's member names, unless the body's first bytes show that it is not this envelope. */

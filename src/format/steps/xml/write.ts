@@ -1,7 +1,6 @@
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { Fault, unsupportedBody } from "../../../fault.ts";
 import {
-  BACKSLASH,
   CLOSE_ARRAY,
   CLOSE_OBJECT,
   COLON,
@@ -11,6 +10,7 @@ import {
   OPEN_ARRAY,
   OPEN_OBJECT,
   QUOTE,
+  stringEnd,
 } from "../../../json/scan/tokens.ts";
 
 // The Name production of XML 1.0, section 2.3.
@@ -92,11 +92,9 @@ class XmlWriter {
   }
 
   #string(): string {
-    const [json, start] = [this.#json, this.#at];
-    let end = start + 1;
-    while (json[end] !== QUOTE) end += json[end] === BACKSLASH ? 2 : 1;
-    this.#at = end + 1;
-    return nameAt(json, start, this.#at);
+    const start = this.#at;
+    this.#at = stringEnd(this.#json, start);
+    return nameAt(this.#json, start, this.#at);
   }
 
   /** A number, true, false or null. */
