@@ -1,13 +1,83 @@
-// What the server and the page say to each other. Types only, so that neither bundles the other.
+// What the page and the server say to each other. The page imports only types from here, so its
+// bundle holds none of the server's code.
 
+import * as is from "../schema/is.ts";
+import { option } from "../schema/options.ts";
+import type { CaseResult } from "../workbench/cases/run.ts";
+import type { Finding } from "../workbench/lint/lint.ts";
+
+const text = is.string();
+const maybe = is.union([text, is.exactly(null)]);
+const entry = is.matching(/^history\//, "must be a key of the history.");
+const request = is.object({ method: text, target: text, headers: text, body: text });
+const answer = is.object({ timesOut: is.boolean(), status: text, headers: text, body: text });
+const pasted = { response: text, key: text, request: text };
+
+/**
+ * What each action takes. `text` is the policy in the editor. No input names a file, a namespace or
+ * an address: the command line fixes those.
+ */
+export const INPUTS = {
+  session: is.object({}),
+  /** `known` is the revision that the page already has. */
+  read: is.object({ known: maybe }),
+  /** `over` is the revision to replace. */
+  save: is.object({ text, over: maybe }),
+  check: is.object({ text }),
+  preview: is.object({ text, request, answer }),
+  cases: is.object({ text }),
+  saveCase: is.object({ text, request, answer }),
+  inspect: is.object({ ...pasted, text, format: text, secret: text }),
+  infer: is.object({ ...pasted, effort: is.oneOf(["quick", "full"]) }),
+  kv: is.object({}),
+  compare: is.object({ stored: maybe }),
+  /** `force` writes the policy although its tests fail. */
+  push: is.object({ revision: maybe, stored: maybe, force: option(is.boolean()) }),
+  version: is.object({ id: entry, stored: maybe }),
+  rollback: is.object({ id: entry, stored: maybe }),
+};
+
+/** What each action answers. */
+interface Outputs {
+  session: Session;
+  /** Null if the file is still at the known revision. */
+  read: FileVersion | null;
+  /** `file` is what is on disk afterwards. Nothing is saved if it had left the revision `over`. */
+  save: { saved: boolean; file: FileVersion };
+  check: Checked;
+  preview: Previewed;
+  cases: { file: string; cases: CaseView[] };
+  saveCase: { file: string };
+  inspect: Inspected;
+  /** `format` is JSON text, or null if none was found. */
+  infer: { format: string | null; isBuiltIn: boolean; choices: string[]; notes: string[] };
+  kv: KvState;
+  /** From the stored policy to the file, at the revision that it has now. */
+  compare: { revision: string | null; change: ChangeView };
+  push: null;
+  version: ChangeView;
+  rollback: null;
+}
+
+export type ActionName = keyof typeof INPUTS;
+export type Input<Name extends ActionName> = is.Infer<(typeof INPUTS)[Name]>;
+export type Output<Name extends ActionName> = Outputs[Name];
+
+/** A request as it is typed: one header a line. */
+export type TypedRequest = is.Infer<typeof request>;
+export type TypedAnswer = is.Infer<typeof answer>;
+/** What the preview's two forms hold. */
+export type PreviewForms = Omit<Input<"preview">, "text">;
+/** What the inspector's form holds. */
+export type Inspection = Omit<Input<"inspect">, "text">;
+
+/** The keywords that the editor reads, of those that `toJsonSchema` writes. */
 export interface JsonSchema {
   $ref?: string;
-  $defs?: Record<string, JsonSchema>;
   definitions?: Record<string, JsonSchema>;
   anyOf?: JsonSchema[];
-  oneOf?: JsonSchema[];
   allOf?: JsonSchema[];
-  type?: string | string[];
+  type?: string;
   description?: string;
   const?: unknown;
   enum?: unknown[];
@@ -24,10 +94,8 @@ export interface Vocabulary {
   filters: readonly string[];
 }
 
-/**
- * The policy file, with line feeds for its line ends. The revision is null where the file is gone.
- */
-export interface Snapshot {
+/** The policy file, with LF line ends. The revision is a hash, or null if the file is gone. */
+export interface FileVersion {
   text: string;
   revision: string | null;
 }
@@ -36,30 +104,12 @@ export interface Session {
   fileName: string;
   kv: "local" | "remote";
   vocabulary: Vocabulary;
-  file: Snapshot;
-}
-
-export interface Finding {
-  severity: "error" | "warning";
-  place: string;
-  message: string;
-  offset: number;
-  length: number;
-  line: number;
-  column: number;
+  file: FileVersion;
 }
 
 export interface StepView {
   kind: string;
   detail: string;
-}
-
-/** A request as it is typed: one header a line. */
-export interface TypedRequest {
-  method: string;
-  target: string;
-  headers: string;
-  body: string;
 }
 
 export interface RouteView {
@@ -109,39 +159,19 @@ export interface StageView {
   signed?: Shown | undefined;
 }
 
-export interface TypedAnswer {
-  timesOut: boolean;
-  status: string;
-  headers: string;
-  body: string;
-}
-
-export interface Inspection {
-  response: string;
-  format: string;
-  key: string;
-  secret: string;
-  request: string;
-}
-
 export interface Previewed {
   route: { index: number | null; name: string; format: string };
   notes: string[];
   fault: { code: string; detail: string } | undefined;
   stages: StageView[];
-  /** The response, ready for the inspector, where a public key is all that it takes. */
+  /** The response, ready for the inspector, if opening it needs no secret. */
   inspection: Inspection | undefined;
 }
 
-/** A test case, and how it fared. */
-export interface CaseView {
-  name: string;
-  line: number;
-  passed: boolean;
-  differences: { place: string; expected: string; actual: string }[];
-  notes: string[];
+/** A test case and its result. */
+export interface CaseView extends CaseResult {
   /** The case for the preview's forms, if they can hold it. */
-  sample: { request: TypedRequest; answer: TypedAnswer } | undefined;
+  sample: PreviewForms | undefined;
 }
 
 export interface Inspected {
@@ -169,7 +199,7 @@ export interface EffectsView {
 }
 
 /** What writing one policy over another changes. */
-export interface Change {
+export interface ChangeView {
   before: string | null;
   after: string;
   same: boolean;
@@ -187,43 +217,7 @@ export interface Change {
 export interface KvState {
   /** Which KV, in words. */
   where: string;
-  /** The stored policy. A write names it, and is refused if KV holds another by then. */
+  /** The stored policy. A write sends it back, and is refused if KV holds another by then. */
   stored: string | null;
   history: { id: string; time: string }[];
 }
-
-/** Each action, from what the page sends to what it gets. */
-export interface Actions {
-  session(input: object): Session;
-  read(input: { known: string | null }): Snapshot | null;
-  /**
-   * `file` is what is on disk afterwards. If that was not the revision `over`, nothing was saved.
-   */
-  save(input: { text: string; over: string | null }): { saved: boolean; file: Snapshot };
-  check(input: { text: string }): Checked;
-  preview(input: { text: string; request: TypedRequest; answer: TypedAnswer }): Previewed;
-  cases(input: { text: string }): { file: string; cases: CaseView[] };
-  saveCase(input: { text: string; request: TypedRequest; answer: TypedAnswer }): { file: string };
-  inspect(input: Inspection & { text: string }): Inspected;
-  /** `format` is JSON text, or null if none was found. */
-  infer(input: Pick<Inspection, "response" | "key" | "request"> & { effort: "quick" | "full" }): {
-    format: string | null;
-    isBuiltIn: boolean;
-    choices: string[];
-    notes: string[];
-  };
-  kv(input: object): KvState;
-  /** From the stored policy to the file, at the revision that it has now. */
-  compare(input: { stored: string | null }): { revision: string | null; change: Change };
-  /** `force` writes the policy although its tests fail. */
-  push(input: {
-    revision: string | null;
-    stored: string | null;
-    force?: boolean | undefined;
-  }): null;
-  version(input: { id: string; stored: string | null }): Change;
-  rollback(input: { id: string; stored: string | null }): null;
-}
-
-export type Input<Name extends keyof Actions> = Parameters<Actions[Name]>[0];
-export type Output<Name extends keyof Actions> = ReturnType<Actions[Name]>;

@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { withLineFeeds } from "../../src/ui/common.ts";
 import { difference, merge } from "../../src/ui/page/lines.ts";
-import { withLineEndsOf, withLineFeeds } from "../../src/ui/server/file.ts";
+import { withLineEndsOf } from "../../src/ui/server/file.ts";
 
 const seeded = { seed: 8, numRuns: 500 };
 const mixed = fc.string({ unit: fc.constantFrom("a", "b", "\n", "\r\n", "\r"), maxLength: 20 });

@@ -1,14 +1,12 @@
 import { useEffect, useState } from "preact/hooks";
-import type { Actions, Input, Output } from "../protocol.ts";
+import { messageOf } from "../../fault.ts";
+import type { ActionName, Input, Output } from "../protocol.ts";
 
 /** The debounce: longer than the gap between keystrokes, short enough to feel live. */
 const TYPING_PAUSE_MS = 150;
 
-export const reasonOf = (error: unknown): string =>
-  error instanceof Error ? error.message : String(error);
-
 /** Asks the server. The page's own query holds the token. */
-export async function call<Name extends keyof Actions>(
+export async function call<Name extends ActionName>(
   name: Name,
   input: Input<Name>,
 ): Promise<Output<Name>> {
@@ -24,7 +22,7 @@ export async function call<Name extends keyof Actions>(
   return response.json();
 }
 
-export interface Live<Name extends keyof Actions> {
+export interface Live<Name extends ActionName> {
   /** The last answer, and what it answers. It stays while a newer one is on its way. */
   last?: { input: Input<Name>; output: Output<Name> } | undefined;
   error?: string | undefined;
@@ -35,7 +33,7 @@ export interface Live<Name extends keyof Actions> {
  * Asks again whenever `input` is a new object, once typing pauses. An answer to an older input is
  * dropped.
  */
-export function useLive<Name extends keyof Actions>(
+export function useLive<Name extends ActionName>(
   name: Name,
   input: Input<Name> | undefined,
 ): Live<Name> {
@@ -46,7 +44,7 @@ export function useLive<Name extends keyof Actions>(
     const ask = async (): Promise<void> => {
       const next = await call(name, input).then(
         (output) => ({ last: { input, output }, error: undefined }),
-        (error) => ({ error: reasonOf(error) }),
+        (error) => ({ error: messageOf(error) }),
       );
       if (current) setState((before) => ({ ...before, ...next, asked: input }));
     };

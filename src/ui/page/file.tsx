@@ -1,7 +1,9 @@
 import type { VNode } from "preact";
 import { useEffect, useMemo, useRef, useState } from "preact/hooks";
-import type { Snapshot } from "../protocol.ts";
-import { call, reasonOf } from "./api.ts";
+import { messageOf } from "../../fault.ts";
+import { queue } from "../common.ts";
+import type { FileVersion } from "../protocol.ts";
+import { call } from "./api.ts";
 import { merge } from "./lines.ts";
 import { Dialog } from "./parts/dialog.tsx";
 import { Diff } from "./parts/diff.tsx";
@@ -12,11 +14,11 @@ interface State {
   /** The editor's text. */
   text: string;
   /** The file as it was when the edit began. */
-  base: Snapshot;
+  base: FileVersion;
   /** The file as it was last seen. */
-  disk: Snapshot;
+  disk: FileVersion;
   /** The version that the user is asked about. Only that one may be overwritten. */
-  conflict?: Snapshot | undefined;
+  conflict?: FileVersion | undefined;
   readError?: string | undefined;
   saveError?: string | undefined;
 }
@@ -26,16 +28,16 @@ export interface PolicyFile extends State {
   /** The file has changed on disk under an edit. */
   behind: boolean;
   edit(text: string): void;
-  save(over?: Snapshot): void;
+  save(over?: FileVersion): void;
   /** Goes on from this version of the file, with this text in the editor. */
-  rebase(base: Snapshot, text: string): void;
-  showConflict(version: Snapshot | undefined): void;
+  rebase(base: FileVersion, text: string): void;
+  showConflict(version: FileVersion | undefined): void;
 }
 
 const isDirty = ({ text, base }: State): boolean => text !== base.text || base.revision === null;
 
 /** The editor's text and the file. Changes on disk are loaded unless there are unsaved edits. */
-export function useFile(first: Snapshot): PolicyFile {
+export function useFile(first: FileVersion): PolicyFile {
   const [state, setState] = useState<State>({ text: first.text, base: first, disk: first });
   // Keystrokes and responses can arrive between renders, so they use this ref, not rendered state.
   const now = useRef(state);
@@ -47,14 +49,7 @@ export function useFile(first: Snapshot): PolicyFile {
   };
 
   // Reads and saves take turns, so that a slow read cannot undo a save.
-  const last = useRef(Promise.resolve());
-  const inTurn = (
-    job: () => Promise<void>,
-    failed: (reason: string) => Partial<State>,
-  ): Promise<void> => {
-    last.current = last.current.then(job).catch((error) => update(failed(reasonOf(error))));
-    return last.current;
-  };
+  const inTurn = useMemo(queue, []);
 
   async function look(): Promise<void> {
     const disk = (await call("read", { known: now.current.disk.revision })) ?? now.current.disk;
@@ -67,7 +62,7 @@ export function useFile(first: Snapshot): PolicyFile {
     });
   }
 
-  async function save(over: Snapshot = now.current.base): Promise<void> {
+  async function save(over: FileVersion = now.current.base): Promise<void> {
     const { saved, file } = await call("save", { text: now.current.text, over: over.revision });
     update({
       disk: file,
@@ -78,23 +73,21 @@ export function useFile(first: Snapshot): PolicyFile {
 
   useEffect(() => {
     const watch = async (): Promise<void> => {
-      await inTurn(look, (readError) => ({ readError }));
+      await inTurn(look).catch((error) => update({ readError: messageOf(error) }));
       setTimeout(watch, WATCH_EVERY_MS);
     };
     void watch();
     addEventListener("beforeunload", (event) => isDirty(now.current) && event.preventDefault());
   }, []);
 
-  const notSaved = (reason: string): Partial<State> => ({
-    conflict: undefined,
-    saveError: `Not saved. ${reason}`,
-  });
+  const notSaved = (error: unknown): void =>
+    update({ conflict: undefined, saveError: `Not saved. ${messageOf(error)}` });
   return {
     ...state,
     dirty: isDirty(state),
     behind: state.disk.revision !== state.base.revision,
     edit: (text) => update({ text, saveError: undefined }),
-    save: (over) => void inTurn(() => save(over), notSaved),
+    save: (over) => void inTurn(() => save(over)).catch(notSaved),
     rebase: (base, text) => update({ base, text, conflict: undefined }),
     showConflict: (conflict) => update({ conflict }),
   };
@@ -103,7 +96,7 @@ export function useFile(first: Snapshot): PolicyFile {
 interface ConflictProps {
   name: string;
   file: PolicyFile;
-  disk: Snapshot;
+  disk: FileVersion;
 }
 
 export function ConflictDialog({ name, file, disk }: ConflictProps): VNode {

@@ -1,4 +1,5 @@
 import { type StructuredPatchHunk, structuredPatch } from "diff";
+import { withLineFeeds } from "../common.ts";
 import { counted } from "./parts/words.ts";
 
 /**
@@ -23,7 +24,7 @@ const hunksOf = (
 
 /** The lines that differ, with a few around them. */
 export function difference(before: string, after: string): DiffLine[] {
-  const whole = (text: string): string => text.replace(/\r\n?/g, "\n").replace(/[^\n]$/, "$&\n");
+  const whole = (text: string): string => withLineFeeds(text).replace(/[^\n]$/, "$&\n");
   const hunks = hunksOf(whole(before), whole(after), 2);
   if (!hunks) return [{ kind: "gap", text: "Too many lines differ to show them." }];
   const all = hunks.flatMap(({ newStart, lines }): DiffLine[] => [

@@ -1,7 +1,8 @@
 import { render, type VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
+import { messageOf } from "../../fault.ts";
 import type { Session } from "../protocol.ts";
-import { call, reasonOf } from "./api.ts";
+import { call } from "./api.ts";
 import { Editor } from "./editor/editor.tsx";
 import { ConflictDialog, type PolicyFile, useFile } from "./file.tsx";
 import { Masthead, SHARE, Splitter, TABS, type Tab, Tabs } from "./parts/frame.tsx";
@@ -110,7 +111,7 @@ try {
 } catch (error) {
   const failure = (
     <Empty icon="error" title="The policy could not be opened">
-      {reasonOf(error)}
+      {messageOf(error)}
     </Empty>
   );
   render(<main class="view">{failure}</main>, document.body);

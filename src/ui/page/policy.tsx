@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { useMemo, useRef } from "preact/hooks";
-import type { Finding, RouteView } from "../protocol.ts";
+import type { Finding } from "../../workbench/lint/lint.ts";
+import type { RouteView } from "../protocol.ts";
 import { useLive } from "./api.ts";
 import { Icon } from "./parts/icon.tsx";
 import { counted } from "./parts/words.ts";

@@ -6,20 +6,21 @@ import { compactJson } from "../../workbench/exact-json.ts";
 import { exists } from "../../workbench/files.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import type { Project } from "../../workbench/project/config.ts";
-import type { CaseView, Input, Output } from "../protocol.ts";
+import type { Input, Output, PreviewForms } from "../protocol.ts";
 import { previewInput } from "./preview.ts";
 
 const MAX_DIFFERENCES = 20;
 
-const typedHeaders = (headers: Record<string, string | string[]> = {}): string =>
+/** Headers as they are typed into a form, one a line. */
+export const typedHeaders = (headers: Record<string, string | string[] | undefined> = {}): string =>
   Object.entries(headers)
-    .flatMap(([name, values]) => [values].flat().map((value) => `${name}: ${value}`))
+    .flatMap(([name, values = []]) => [values].flat().map((value) => `${name}: ${value}`))
     .join("\n");
 
 const typedBody = ({ body, text = "" }: Content): string => (body ? compactJson(body) : text);
 
-/** The case as the preview's forms hold it, unless it says something that they cannot. */
-function sampleOf({ request, origin = {} }: Case): CaseView["sample"] {
+/** The case as the preview's forms hold it, unless it needs more, such as a Base64 body. */
+function sampleOf({ request, origin = {} }: Case): PreviewForms | undefined {
   const isTypeable = [request, origin].every(({ base64, asIs }) => base64 === undefined && !asIs);
   if (!isTypeable || request.signer !== undefined || origin.fails === "unreachable")
     return undefined;

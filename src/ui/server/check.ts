@@ -16,6 +16,7 @@ import type {
   TypedRequest,
   Vocabulary,
 } from "../protocol.ts";
+import { typedHeaders } from "./cases.ts";
 import { fieldsSteps, openingSteps, sealingSteps } from "./steps.ts";
 
 export function vocabulary(codeFormats: readonly string[] = []): Vocabulary {
@@ -42,13 +43,10 @@ function sampleFor(
   const method = pattern.methods?.[0] ?? "GET";
   const filled = path.replace(/(?<=\/):[\w-]+(?=\/|$)/g, "42").replace(/\/\*$/, "/example");
   const search = `${new URLSearchParams(query)}`;
-  const headers = Object.entries({ Host: host, Accept: accept, ...header }).filter(
-    ([, value]) => value !== undefined,
-  );
   return {
     method,
     target: filled.replace(/[?#]/g, encodeURIComponent) + (search && `?${search}`),
-    headers: headers.map(([name, value]) => `${name}: ${value}`).join("\n"),
+    headers: typedHeaders({ Host: host, Accept: accept, ...header }),
     body: /^(POST|PUT|PATCH)$/.test(method) ? '{"amount":1990}' : "",
   };
 }

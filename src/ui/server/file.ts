@@ -12,10 +12,8 @@ import {
 } from "../../workbench/files.ts";
 import { MAX_FILE_BYTES } from "../../workbench/policy-file.ts";
 import { UserError } from "../../workbench/user-error.ts";
-import type { Output, Snapshot } from "../protocol.ts";
-
-/** The editor knows only line feeds. */
-export const withLineFeeds = (text: string): string => text.replace(/\r\n?/g, "\n");
+import { sharedEnds, withLineFeeds } from "../common.ts";
+import type { FileVersion, Output } from "../protocol.ts";
 
 function mostCommon(ends: readonly string[]): string {
   const count = (wanted: string): number => ends.filter((end) => end === wanted).length;
@@ -29,10 +27,7 @@ export function withLineEndsOf(old: string, edited: string): string {
   const usual = mostCommon(ends);
   const lines = withLineFeeds(edited).split("\n");
 
-  let [head, tail] = [0, 0];
-  const shorter = Math.min(oldLines.length, lines.length);
-  while (head < shorter && lines[head] === oldLines[head]) head++;
-  while (tail < shorter - head && lines.at(-1 - tail) === oldLines.at(-1 - tail)) tail++;
+  const [head, tail] = sharedEnds(oldLines, lines);
   // Between the first change and the last, old and new lines are paired by their text.
   const between = new Map<string | undefined, (string | undefined)[]>();
   for (let at = oldLines.length - tail - 1; at >= head; at--) {
@@ -54,12 +49,16 @@ export function withLineEndsOf(old: string, edited: string): string {
   return withLineFeeds(text) === lines.join("\n") ? text : lines.join(usual);
 }
 
-interface OnDisk extends Snapshot {
+interface OnDisk extends FileVersion {
   bytes: Bytes;
 }
 
 const revisionOf = (bytes: Uint8Array): string =>
   createHash("sha256").update(bytes).digest("base64url");
+
+function assertSize(path: string, size: number): void {
+  if (size > MAX_FILE_BYTES) throw new UserError(`${path}: the policy is over 2 MiB.`);
+}
 
 /** Reads the file, with its line endings as they are. */
 export async function readDisk(path: string): Promise<OnDisk> {
@@ -68,12 +67,12 @@ export async function readDisk(path: string): Promise<OnDisk> {
   });
   if (!found) return { text: "", revision: null, bytes: NO_BYTES };
   if (!found.isFile()) throw new UserError(`${path}: it is not a file that can be edited.`);
-  if (found.size > MAX_FILE_BYTES) throw new UserError(`${path}: the policy is over 2 MiB.`);
+  assertSize(path, found.size);
   const bytes = await readBytes(path);
   return { text: decodeText(bytes, path), revision: revisionOf(bytes), bytes };
 }
 
-export const forEditor = ({ text, revision }: Snapshot): Snapshot => ({
+export const forEditor = ({ text, revision }: FileVersion): FileVersion => ({
   text: withLineFeeds(text),
   revision,
 });
@@ -94,7 +93,7 @@ export async function saveFile(
   if (disk.revision !== over) return { saved: false, file: forEditor(disk) };
 
   const bytes = encodeLike(disk.bytes, withLineEndsOf(disk.text, text));
-  if (bytes.length > MAX_FILE_BYTES) throw new UserError(`${path}: the policy is over 2 MiB.`);
+  assertSize(path, bytes.length);
   if (disk.revision !== null) await assertWritable(path);
   await replaceFile(path, bytes);
   return { saved: true, file: forEditor({ text, revision: revisionOf(bytes) }) };

@@ -1,6 +1,6 @@
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import { runCasesFile } from "../../workbench/cases/run.ts";
-import { diffPolicies, type Change as PartChange } from "../../workbench/diff/diff.ts";
+import { type Change, diffPolicies } from "../../workbench/diff/diff.ts";
 import type { Effects } from "../../workbench/diff/effects.ts";
 import { exampleText } from "../../workbench/example-requests.ts";
 import { lint } from "../../workbench/lint/lint.ts";
@@ -11,19 +11,23 @@ import { type Pushed, push, rollback } from "../../workbench/store/publish.ts";
 import { history, readStored } from "../../workbench/store/stored.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
-import type { Change, EffectsView, Input, KvState, Output } from "../protocol.ts";
+import type { ChangeView, EffectsView, Input, KvState, Output } from "../protocol.ts";
 import { failureLine } from "./cases.ts";
 import { readDisk } from "./file.ts";
 
 const MAX_EFFECTS = 50;
 const MAX_EXAMPLES = 5;
 
+/** The options of `waxseal ui`: which KV to write, and how to compile a policy. */
+export type Target = KvTarget & PolicyOptions;
+
+const changeLine = ({ name, before, after }: Change["settings"][number]): string =>
+  `${name}: ${before ?? "unset"} → ${after ?? "unset"}`;
+
 function effectsView({ effects, caveat }: Effects): EffectsView {
   const listed = effects.slice(0, MAX_EFFECTS).map(({ losses, changes, examples }) => ({
     losses: losses.map(({ what }) => what),
-    changes: changes.map(
-      ({ name, before, after }) => `${name}: ${before ?? "unset"} → ${after ?? "unset"}`,
-    ),
+    changes: changes.map(changeLine),
     examples: examples.slice(0, MAX_EXAMPLES).map((example) => ({
       text: exampleText(example),
       routes: [...new Set([example.before, example.after])].join(" → "),
@@ -33,21 +37,12 @@ function effectsView({ effects, caveat }: Effects): EffectsView {
   return { listed, more: effects.length - listed.length, caveat };
 }
 
-type Target = KvTarget & PolicyOptions;
-
-function summarize({
-  kind,
-  section,
-  name,
-  route,
-  movedFrom,
-  settings,
-  affects,
-}: PartChange): Change["summary"][number] {
-  const details = settings.map(({ name, before, after }) =>
+function summarize(change: Change): ChangeView["summary"][number] {
+  const { kind, section, name, route, movedFrom, settings, affects } = change;
+  const details = settings.map((setting) =>
     kind === "changed"
-      ? `${name}: ${before ?? "unset"} → ${after ?? "unset"}`
-      : `${name}: ${after ?? before}`,
+      ? changeLine(setting)
+      : `${setting.name}: ${setting.after ?? setting.before}`,
   );
   if (movedFrom !== undefined) details.push(`from routes[${movedFrom}] to routes[${route}]`);
   if (affects.length > 0)
@@ -57,7 +52,7 @@ function summarize({
   return { kind, name: section === "formats" ? `format ${name}` : name, details };
 }
 
-async function changeOf(before: string | null, after: string, target: Target): Promise<Change> {
+async function changeOf(before: string | null, after: string, target: Target): Promise<ChangeView> {
   const { identical, changes, requests, unreadable } = diffPolicies(before, after, target);
   const { errors } = await lint(after, target);
   const problems = errors.map(({ line, message }) => `Line ${line}: ${message}`);
@@ -133,7 +128,7 @@ export async function pushFile(
 export async function versionChange(
   target: Target,
   { id, stored }: Input<"version">,
-): Promise<Change> {
+): Promise<ChangeView> {
   const text = await readStored(target, id);
   if (text === null) throw new UserError(`KV no longer holds ${id}.`);
   return changeOf(stored, text, target);

@@ -5,11 +5,10 @@ import { createServer, type IncomingMessage, type ServerResponse } from "node:ht
 import type { AddressInfo } from "node:net";
 import { messageOf } from "../../fault.ts";
 import { PolicyError } from "../../policy/error.ts";
-import type { PolicyOptions } from "../../workbench/policy-file.ts";
-import type { KvTarget } from "../../workbench/store/kv.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { actionsOn } from "./actions.ts";
 import { authorize, Refusal, readJson, securityHeaders } from "./guard.ts";
+import type { Target } from "./publishing.ts";
 
 const ASSET_TYPES = {
   "page.js": "text/javascript",
@@ -17,11 +16,11 @@ const ASSET_TYPES = {
   "seal.svg": "image/svg+xml",
 };
 
-/** Each file's text, by its name. */
-type Assets = Map<string, string>;
-
-/** The installed package has the page in dist/page. A clone bundles it from source at start-up. */
-async function loadAssets(): Promise<Assets> {
+/**
+ * The text of each of the page's files, by name. The installed package has them in dist/page. A
+ * clone bundles them from source at start-up.
+ */
+async function loadAssets(): Promise<Map<string, string>> {
   if (import.meta.url.endsWith(".ts")) {
     // The URL is computed so that tsc leaves the import alone: an installed package has no esbuild.
     const builder: typeof import("../build.ts") = await import(
@@ -50,7 +49,7 @@ const pageHtml = (token: string, nonce: string): string => `<!doctype html>
 </html>
 `;
 
-type Content = [type: string, body: string];
+type TypedBody = [type: string, body: string];
 
 const random = (): string => randomBytes(24).toString("base64url");
 
@@ -65,7 +64,7 @@ function statusOf(error: unknown): number {
  */
 export async function servePage(
   path: string,
-  target: KvTarget & PolicyOptions,
+  target: Target,
   port: number,
   onCrash: (stack: string) => void,
 ): Promise<string> {
@@ -73,7 +72,7 @@ export async function servePage(
   const assets = await loadAssets();
   const actions = actionsOn(path, target);
 
-  async function answer(request: IncomingMessage, nonce: string): Promise<Content> {
+  async function answer(request: IncomingMessage, nonce: string): Promise<TypedBody> {
     const pathname = authorize(request, token);
     const action = pathname.startsWith("/api/") && actions.get(pathname.slice("/api/".length));
     if (action && request.method === "POST")
@@ -89,7 +88,7 @@ export async function servePage(
 
   async function listener(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const nonce = random();
-    const [type, body] = await answer(request, nonce).catch((error): Content => {
+    const [type, body] = await answer(request, nonce).catch((error): TypedBody => {
       response.statusCode = request.errored ? 400 : statusOf(error);
       if (response.statusCode === 500) onCrash(error?.stack ?? messageOf(error));
       return ["text/plain", messageOf(error)];

@@ -3,7 +3,9 @@ import { setDiagnostics } from "@codemirror/lint";
 import { EditorView } from "@codemirror/view";
 import type { VNode } from "preact";
 import { useEffect, useLayoutEffect, useRef } from "preact/hooks";
-import type { Finding, Vocabulary } from "../../protocol.ts";
+import type { Finding } from "../../../workbench/lint/lint.ts";
+import { sharedEnds } from "../../common.ts";
+import type { Vocabulary } from "../../protocol.ts";
 import { policyEditing } from "./extensions.ts";
 
 interface Props {
@@ -23,10 +25,7 @@ interface Props {
 function replaceText(view: EditorView, next: string): void {
   const old = view.state.doc.toString();
   if (old === next) return;
-  const most = Math.min(old.length, next.length);
-  let [from, tail] = [0, 0];
-  while (from < most && old[from] === next[from]) from++;
-  while (tail < most - from && old.at(-1 - tail) === next.at(-1 - tail)) tail++;
+  const [from, tail] = sharedEnds(old, next);
   const changes = { from, to: old.length - tail, insert: next.slice(from, next.length - tail) };
   view.dispatch({ changes, annotations: isolateHistory.of("full") });
 }

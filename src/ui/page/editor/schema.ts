@@ -8,8 +8,8 @@ export function alternatives(
 ): JsonSchema[] {
   if (typeof schema !== "object") return [];
   const name = schema.$ref?.split("/").at(-1) ?? "";
-  const named = (root.$defs ?? root.definitions)?.[name];
-  const parts = [named, ...(schema.anyOf ?? []), ...(schema.oneOf ?? []), ...(schema.allOf ?? [])];
+  const named = root.definitions?.[name];
+  const parts = [named, ...(schema.anyOf ?? []), ...(schema.allOf ?? [])];
   return [schema, ...parts.flatMap((part) => alternatives(root, part))];
 }
 

@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useRef, useState } from "preact/hooks";
 import { fileText } from "../../../bytes/charset.ts";
-import { reasonOf } from "../api.ts";
+import { messageOf } from "../../../fault.ts";
 
 /** The props that tie a field to its state. */
 export type Binding = Pick<FieldProps, "value" | "onInput">;
@@ -84,7 +84,7 @@ export function KeyPicker({ what, onKey }: { what: string; onKey(key: string): v
     // Choosing the same file again is no change, unless the choice is forgotten.
     currentTarget.value = "";
     setError(undefined);
-    if (file) await keyText(file).then(onKey, (failure) => setError(reasonOf(failure)));
+    if (file) await keyText(file).then(onKey, (failure) => setError(messageOf(failure)));
   }
   return (
     <>

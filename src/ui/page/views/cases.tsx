@@ -1,7 +1,8 @@
 import type { VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
+import { messageOf } from "../../../fault.ts";
 import type { CaseView, Input } from "../../protocol.ts";
-import { call, type Live, reasonOf, useLive } from "../api.ts";
+import { call, type Live, useLive } from "../api.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { counted } from "../parts/words.ts";
@@ -29,7 +30,7 @@ export function useCases(sample: Input<"saveCase"> | undefined): CasesOfPolicy {
     setLast({ sample, state: "under way" });
     const state = await call("saveCase", sample).then(
       () => "saved" as const,
-      (error) => ({ error: reasonOf(error) }),
+      (error) => ({ error: messageOf(error) }),
     );
     setLast({ sample, state });
     again();

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { Change, EffectsView } from "../../protocol.ts";
+import type { ChangeView, EffectsView } from "../../protocol.ts";
 import { Copy } from "../parts/copy.tsx";
 import { Diff } from "../parts/diff.tsx";
 import { More } from "../parts/field.tsx";
@@ -59,7 +59,7 @@ function Effects({ listed, more, caveat }: EffectsView): VNode {
 const MAX_LISTED = 200;
 const MAX_FAILURES = 5;
 
-function Summary({ summary, problems, before }: Change): VNode {
+function Summary({ summary, problems, before }: ChangeView): VNode {
   if (problems.length > 0) {
     return (
       <Notice tone="error" title="An invalid policy cannot be published">
@@ -93,7 +93,7 @@ function Summary({ summary, problems, before }: Change): VNode {
 }
 
 /** What a write to KV would change: route by route, then line by line. */
-export function Changes({ change, source }: { change: Change; source: string }): VNode {
+export function Changes({ change, source }: { change: ChangeView; source: string }): VNode {
   return (
     <>
       {change.warnings.map((warning) => (

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Change, Session } from "../../protocol.ts";
-import { reasonOf } from "../api.ts";
+import { messageOf } from "../../../fault.ts";
+import type { ChangeView, Session } from "../../protocol.ts";
 import { Dialog } from "../parts/dialog.tsx";
 import { Busy, Notice } from "../parts/notice.tsx";
 import { Changes } from "./change.tsx";
@@ -11,7 +11,7 @@ export interface Proposal {
   verb: "Publish" | "Roll back";
   /** The name of the policy to be written. */
   source: string;
-  change: Change;
+  change: ChangeView;
   write(): Promise<unknown>;
 }
 
@@ -21,7 +21,7 @@ const EFFECTS = {
 };
 
 /** Remote KV is written even if it seems up to date, since a read of it may be a minute old. */
-export const isWritable = ({ same, problems }: Change, kv: Session["kv"]): boolean =>
+export const isWritable = ({ same, problems }: ChangeView, kv: Session["kv"]): boolean =>
   problems.length === 0 && (!same || kv === "remote");
 
 interface Props {
@@ -44,7 +44,7 @@ export function Confirm({
   const failsTests = change.failures.length > 0;
   async function confirm(): Promise<void> {
     setBusy(true);
-    onEnd(await write().then(() => undefined, reasonOf));
+    onEnd(await write().then(() => undefined, messageOf));
   }
   const button = (
     <>

@@ -1,7 +1,8 @@
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
+import { messageOf } from "../../../fault.ts";
 import type { Inspected, Inspection } from "../../protocol.ts";
-import { reasonOf, useLive } from "../api.ts";
+import { useLive } from "../api.ts";
 import { Copy } from "../parts/copy.tsx";
 import { type Binding, Field, KeyPicker, More } from "../parts/field.tsx";
 import { Busy, Empty, Notice } from "../parts/notice.tsx";
@@ -138,7 +139,7 @@ export function Inspect({ text, formats, inspection, onChange, onAdd }: InspectP
         "Name it in a route's requestFormat or originFormat.";
       setAdded({ to: inspection, tone: "good", words });
     } catch (failure) {
-      setAdded({ to: inspection, tone: "error", words: reasonOf(failure) });
+      setAdded({ to: inspection, tone: "error", words: messageOf(failure) });
     }
   }
   const result = error ? (

@@ -1,7 +1,8 @@
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
+import { messageOf } from "../../../fault.ts";
 import type { KvState, Output, Session } from "../../protocol.ts";
-import { call, reasonOf, useLive } from "../api.ts";
+import { call, useLive } from "../api.ts";
 import type { PolicyFile } from "../file.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Busy, Empty, Notice } from "../parts/notice.tsx";
@@ -119,7 +120,7 @@ export function Publish({
         write: () => call("rollback", { id, stored: change.before }),
       });
     } catch (failure) {
-      setOutcome({ tone: "error", text: reasonOf(failure) });
+      setOutcome({ tone: "error", text: messageOf(failure) });
     }
     setLoading(undefined);
   }
