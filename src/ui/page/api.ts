@@ -1,4 +1,4 @@
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useMemo, useState } from "preact/hooks";
 import { messageOf } from "../../fault.ts";
 import type { ActionName, Input, Output } from "../protocol.ts";
 
@@ -23,21 +23,30 @@ export async function call<Name extends ActionName>(
 }
 
 export interface Live<Name extends ActionName> {
+  /** The current input. It stays the same object until there is a reason to ask again. */
+  input: Input<Name> | undefined;
   /** The last answer, and what it answers. It stays while a newer one is on its way. */
   last?: { input: Input<Name>; output: Output<Name> } | undefined;
   error?: string | undefined;
   pending: boolean;
+  askAgain(): void;
 }
 
 /**
- * Asks again whenever `input` is a new object, once typing pauses. An answer to an older input is
- * dropped.
+ * Asks the server, once typing pauses, whenever a member of `given` or one of `triggers` changes.
+ * Nothing is asked while `given` is false or unset. An answer to an older input is dropped.
  */
 export function useLive<Name extends ActionName>(
   name: Name,
-  input: Input<Name> | undefined,
+  given: Input<Name> | false | undefined,
+  ...triggers: unknown[]
 ): Live<Name> {
-  const [state, setState] = useState<Omit<Live<Name>, "pending"> & { asked?: Input<Name> }>({});
+  const [round, setRound] = useState(0);
+  const input = useMemo(
+    () => given || undefined,
+    [!given, ...Object.values(given || {}), ...triggers, round],
+  );
+  const [state, setState] = useState<Pick<Live<Name>, "last" | "error"> & { asked?: object }>({});
   useEffect(() => {
     if (!input) return undefined;
     let current = true;
@@ -55,8 +64,10 @@ export function useLive<Name extends ActionName>(
     };
   }, [name, input]);
   return {
+    input,
     last: state.last,
     error: state.error,
     pending: input !== undefined && state.asked !== input,
+    askAgain: () => setRound((count) => count + 1),
   };
 }

@@ -1,3 +1,6 @@
+// The policy file and the editor's text: saving, following changes on disk, and resolving a
+// conflict between the two.
+
 import type { VNode } from "preact";
 import { useEffect, useMemo, useRef, useState } from "preact/hooks";
 import { messageOf } from "../../fault.ts";
@@ -5,6 +8,7 @@ import { queue } from "../common.ts";
 import type { FileVersion } from "../protocol.ts";
 import { call } from "./api.ts";
 import { merge } from "./lines.ts";
+import { Button } from "./parts/button.tsx";
 import { Dialog } from "./parts/dialog.tsx";
 import { Diff } from "./parts/diff.tsx";
 
@@ -29,7 +33,7 @@ export interface PolicyFile extends State {
   behind: boolean;
   edit(text: string): void;
   save(over?: FileVersion): void;
-  /** Goes on from this version of the file, with this text in the editor. */
+  /** Takes this version of the file as the base of the edit, and puts this text in the editor. */
   rebase(base: FileVersion, text: string): void;
   showConflict(version: FileVersion | undefined): void;
 }
@@ -93,6 +97,10 @@ export function useFile(first: FileVersion): PolicyFile {
   };
 }
 
+/** What has happened to the file, given its version on disk. */
+export const changeOnDisk = (name: string, { revision }: FileVersion): string =>
+  `${name} ${revision === null ? "was removed" : "changed on disk"}`;
+
 interface ConflictProps {
   name: string;
   file: PolicyFile;
@@ -108,25 +116,21 @@ export function ConflictDialog({ name, file, disk }: ConflictProps): VNode {
   );
   const actions = (
     <>
-      {!gone && (
-        <button type="button" onClick={() => file.rebase(disk, disk.text)}>
-          Load the file
-        </button>
-      )}
-      <button type="button" class={gone ? "primary" : "danger"} onClick={() => file.save(disk)}>
+      {!gone && <Button onClick={() => file.rebase(disk, disk.text)}>Load the file</Button>}
+      <Button class={gone ? "primary" : "danger"} onClick={() => file.save(disk)}>
         {gone ? "Write it again" : "Overwrite the file"}
-      </button>
+      </Button>
       {merged !== undefined && (
-        <button type="button" class="primary" onClick={() => file.rebase(disk, merged)}>
+        <Button class="primary" onClick={() => file.rebase(disk, merged)}>
           Merge both
-        </button>
+        </Button>
       )}
     </>
   );
-  const title = `${name} ${gone ? "was removed" : "changed on disk"}`;
+
   return (
     <Dialog
-      title={title}
+      title={changeOnDisk(name, disk)}
       cancel="Keep editing"
       actions={actions}
       onClose={() => file.showConflict(undefined)}

@@ -4,7 +4,8 @@ import { messageOf } from "../../fault.ts";
 import type { Session } from "../protocol.ts";
 import { call } from "./api.ts";
 import { Editor } from "./editor/editor.tsx";
-import { ConflictDialog, type PolicyFile, useFile } from "./file.tsx";
+import { ConflictDialog, changeOnDisk, type PolicyFile, useFile } from "./file.tsx";
+import { Button } from "./parts/button.tsx";
 import { Masthead, SHARE, Splitter, TABS, type Tab, Tabs } from "./parts/frame.tsx";
 import { Empty, Notice } from "./parts/notice.tsx";
 import { Findings, usePolicy } from "./policy.tsx";
@@ -33,7 +34,7 @@ function useSaveKey({ save }: PolicyFile): void {
   }, [save]);
 }
 
-export function App({ session }: { session: Session }): VNode {
+function App({ session }: { session: Session }): VNode {
   const file = useFile(session.file);
   const policy = usePolicy(file.text);
   const wide = useWide();
@@ -51,9 +52,9 @@ export function App({ session }: { session: Session }): VNode {
 
   const error = file.saveError ?? file.readError ?? policy.error;
   const compare = (
-    <button type="button" class="small" onClick={() => file.showConflict(file.disk)}>
+    <Button class="small" onClick={() => file.showConflict(file.disk)}>
       Compare…
-    </button>
+    </Button>
   );
   const editor = (
     <section
@@ -82,8 +83,7 @@ export function App({ session }: { session: Session }): VNode {
         {error && <Notice tone="error">{error}</Notice>}
         {file.behind && !error && (
           <Notice tone="warning" action={compare}>
-            {session.fileName} {file.disk.revision === null ? "was removed" : "changed on disk"}.
-            Your text is still here.
+            {changeOnDisk(session.fileName, file.disk)}. Your text is still here.
           </Notice>
         )}
       </aside>

@@ -1,10 +1,13 @@
+// The check of the editor's text as it is typed, and the list of what that finds.
+
 import type { VNode } from "preact";
-import { useMemo, useRef } from "preact/hooks";
+import { useRef } from "preact/hooks";
 import type { Finding } from "../../workbench/lint/lint.ts";
 import type { RouteView } from "../protocol.ts";
 import { useLive } from "./api.ts";
+import { Button } from "./parts/button.tsx";
 import { Icon } from "./parts/icon.tsx";
-import { counted } from "./parts/words.ts";
+import { counted } from "./parts/text.tsx";
 
 interface Valid {
   text: string;
@@ -24,8 +27,7 @@ export interface CheckedPolicy {
 }
 
 export function usePolicy(text: string): CheckedPolicy {
-  const input = useMemo(() => ({ text }), [text]);
-  const { last, error } = useLive("check", input);
+  const { input, last, error } = useLive("check", { text });
   const valid = useRef<Valid | undefined>(undefined);
   const { findings, routes, formats = [] } = last?.output ?? {};
   if (last && routes && routes !== valid.current?.routes)
@@ -67,7 +69,7 @@ export function Findings({ findings, onGoTo }: Props): VNode {
         <ul>
           {findings?.map(({ severity, line, column, place, message, offset }) => (
             <li key={`${offset} ${message}`}>
-              <button type="button" onClick={() => onGoTo(offset)}>
+              <Button onClick={() => onGoTo(offset)}>
                 <Icon name={severity} label={severity} />
                 <span>
                   {place && <code>{place}: </code>}
@@ -76,7 +78,7 @@ export function Findings({ findings, onGoTo }: Props): VNode {
                 <span class="position">
                   {line}:{column}
                 </span>
-              </button>
+              </Button>
             </li>
           ))}
         </ul>

@@ -8,14 +8,15 @@ import { findNodeAtLocation, getLocation, type JSONPath, parseTree } from "jsonc
 import type { JsonSchema, Vocabulary } from "../../protocol.ts";
 import { alternatives, describe, schemasAt, takesFormat } from "./schema.ts";
 
-/** The text that a choice replaces: the whole token under the cursor, with its quotes. */
+/** What a choice replaces in `text`: the whole token under the cursor, with its quotes. */
 interface Token {
+  text: string;
   start: number;
   end: number;
 }
 
 /** An object's member names. The half-typed token is masked, or parsing would stop at it. */
-function namesAt(path: JSONPath, text: string, { start, end }: Token, filler: string): string[] {
+function namesAt(path: JSONPath, { text, start, end }: Token, filler: string): string[] {
   const tree = parseTree(text.slice(0, start) + filler + text.slice(end));
   const object = tree && findNodeAtLocation(tree, path);
   return (object?.type === "object" ? (object.children ?? []) : []).map(
@@ -26,14 +27,9 @@ function namesAt(path: JSONPath, text: string, { start, end }: Token, filler: st
 /**
  * Replaces the token and what was typed since. The cursor ends `back` characters before its end.
  */
-function replacing(
-  { start, end }: Token,
-  length: number,
-  insert: string,
-  back = 0,
-): Completion["apply"] {
+function replacing({ text, start, end }: Token, insert: string, back = 0): Completion["apply"] {
   return (view) => {
-    const changes = { from: start, to: end + view.state.doc.length - length, insert };
+    const changes = { from: start, to: end + view.state.doc.length - text.length, insert };
     view.dispatch({
       changes,
       selection: { anchor: start + insert.length - back },
@@ -50,16 +46,11 @@ function emptyValue(schemas: readonly JsonSchema[]): string {
   return { string: '""', object: "{}", array: "[]" }[`${first?.type}`] ?? "";
 }
 
-function members(
-  text: string,
-  path: JSONPath,
-  token: Token,
-  { schema: root }: Vocabulary,
-): Completion[] {
-  const rest = text.slice(token.end);
+function members(path: JSONPath, token: Token, { schema: root }: Vocabulary): Completion[] {
+  const rest = token.text.slice(token.end);
   const hasValue = /^\s*:/.test(rest);
   const comma = /^(?:\s|\/\/.*\n)*"/.test(rest) ? "," : "";
-  const taken = new Set(namesAt(path, text, token, hasValue ? '""' : `"":0${comma}`));
+  const taken = new Set(namesAt(path, token, hasValue ? '""' : `"":0${comma}`));
   const all = new Map(
     schemasAt(root, path).flatMap(({ properties = {} }) => Object.entries(properties)),
   );
@@ -70,22 +61,17 @@ function members(
       const value = emptyValue(schemas);
       const back = comma.length + (/^(""|\{\}|\[\])$/.test(value) ? 1 : 0);
       const apply = hasValue
-        ? replacing(token, text.length, `"${label}"`)
-        : replacing(token, text.length, `"${label}": ${value}${comma}`, back);
+        ? replacing(token, `"${label}"`)
+        : replacing(token, `"${label}": ${value}${comma}`, back);
       return { label, info: describe(schemas), boost: -index, apply };
     });
 }
 
-function values(
-  text: string,
-  path: JSONPath,
-  token: Token,
-  { schema: root, formats }: Vocabulary,
-): Completion[] {
+function values(path: JSONPath, token: Token, { schema: root, formats }: Vocabulary): Completion[] {
   const schemas = schemasAt(root, path);
   const choices = new Map<unknown, string | undefined>();
   if (takesFormat(root, schemas)) {
-    for (const name of namesAt(["formats"], text, token, '""')) choices.set(name, "in this policy");
+    for (const name of namesAt(["formats"], token, '""')) choices.set(name, "in this policy");
     for (const { name, steps } of formats)
       if (!choices.has(name)) choices.set(name, steps.join(" → "));
   }
@@ -98,7 +84,7 @@ function values(
     label: `${value}`,
     detail,
     boost: -Math.min(index, 99),
-    apply: replacing(token, text.length, JSON.stringify(value)),
+    apply: replacing(token, JSON.stringify(value)),
   }));
 }
 
@@ -128,16 +114,16 @@ export function complete(context: CompletionContext, words: Vocabulary): Complet
   const { path, previousNode, isAtPropertyKey } = getLocation(text, pos);
   const string = previousNode && text[previousNode.offset] === '"' ? previousNode : undefined;
   const word = context.matchBefore(/[\w$-]*/) ?? { from: pos };
-  let [token, from]: [Token, number] = [{ start: word.from, end: pos }, word.from];
+  let [token, from]: [Token, number] = [{ text, start: word.from, end: pos }, word.from];
   if (string && string.offset < pos) {
     const end = string.offset + string.length;
     const closed = string.length > 1 && text[end - 1] === '"';
     if (closed && pos >= end) return null;
-    [token, from] = [{ start: string.offset, end: closed ? end : pos }, string.offset + 1];
+    [token, from] = [{ text, start: string.offset, end: closed ? end : pos }, string.offset + 1];
   } else if (!explicit && from === pos) return null;
 
   const options = isAtPropertyKey
-    ? members(text, path.slice(0, -1), token, words)
-    : values(text, path, token, words);
+    ? members(path.slice(0, -1), token, words)
+    : values(path, token, words);
   return { from, options, validFor: /^[\w$-]+$/ };
 }

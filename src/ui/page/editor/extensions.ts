@@ -1,3 +1,5 @@
+// How CodeMirror is set up for a policy.
+
 import {
   acceptCompletion,
   autocompletion,
@@ -77,10 +79,10 @@ const explainOnHover = (root: JsonSchema): Extension =>
   });
 
 const colours = HighlightStyle.define([
-  { tag: tags.propertyName, class: "code-name" },
-  { tag: tags.string, class: "code-string" },
-  { tag: [tags.number, tags.bool, tags.null], class: "code-literal" },
-  { tag: tags.comment, class: "code-comment" },
+  { tag: tags.propertyName, color: "var(--blue)" },
+  { tag: tags.string, color: "var(--green)" },
+  { tag: [tags.number, tags.bool, tags.null], color: "var(--pink)" },
+  { tag: tags.comment, color: "var(--muted)" },
 ]);
 
 export const policyEditing = (words: Vocabulary): Extension => [

@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
+import { Button } from "./button.tsx";
 
 interface Props {
   title: string;
@@ -38,9 +39,9 @@ export function Dialog({
       <h2>{title}</h2>
       <div class="dialog-body">{children}</div>
       <footer>
-        <button type="button" autofocus disabled={busy} onClick={onClose}>
+        <Button autofocus disabled={busy} onClick={onClose}>
           {cancel}
-        </button>
+        </Button>
         {actions}
       </footer>
     </dialog>

@@ -13,7 +13,7 @@ interface Props {
 export function Diff({ before, after, names }: Props): VNode {
   const lines = useMemo(() => difference(before, after), [before, after]);
   return (
-    <figure class="diff">
+    <figure class="card diff">
       <figcaption>
         <span class="removed">− {names[0]}</span>
         <span class="added">+ {names[1]}</span>

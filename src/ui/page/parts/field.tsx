@@ -1,21 +1,34 @@
+// The parts of a form.
+
 import type { ComponentChildren, VNode } from "preact";
 import { useRef, useState } from "preact/hooks";
 import { fileText } from "../../../bytes/charset.ts";
 import { messageOf } from "../../../fault.ts";
+import { Button } from "./button.tsx";
 
-/** The props that tie a field to its state. */
-export type Binding = Pick<FieldProps, "value" | "onInput">;
+/** The props that tie a field, or a whole form, to its state. */
+export interface Binding<T> {
+  value: T;
+  onInput(value: T): void;
+}
 
-interface FieldProps {
+/** Ties a field to one member of a form's state. */
+export const bind = <T, Name extends keyof T>(
+  { value, onInput }: Binding<T>,
+  name: Name,
+): Binding<T[Name]> => ({
+  value: value[name],
+  onInput: (member) => onInput({ ...value, [name]: member }),
+});
+
+interface FieldProps extends Binding<string> {
   label: string;
-  value: string;
   /** With rows, it takes several lines. */
   rows?: number;
   placeholder?: string;
   /** The label is for screen readers only. */
   bare?: boolean;
   class?: string;
-  onInput(value: string): void;
 }
 
 /**
@@ -75,29 +88,29 @@ async function keyText(file: File): Promise<string> {
   return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
 }
 
-/** Reads a key from a file, in the browser. `what` names the field that it fills. */
-export function KeyPicker({ what, onKey }: { what: string; onKey(key: string): void }): VNode {
+/** A field for a key, with a button that fills it from a file. The file is read in the browser. */
+export function KeyField(field: FieldProps): VNode {
   const input = useRef<HTMLInputElement>(null);
   const [error, setError] = useState<string>();
   async function read({ currentTarget }: { currentTarget: HTMLInputElement }): Promise<void> {
     const file = currentTarget.files?.[0];
-    // Choosing the same file again is no change, unless the choice is forgotten.
+    // Cleared, so that choosing the same file again fires another change event.
     currentTarget.value = "";
     setError(undefined);
-    if (file) await keyText(file).then(onKey, (failure) => setError(messageOf(failure)));
+    if (file) await keyText(file).then(field.onInput, (failure) => setError(messageOf(failure)));
   }
   return (
-    <>
-      <button
-        type="button"
+    <div class="key">
+      <Field {...field} />
+      <Button
         class="quiet picker"
-        aria-label={`Choose a file for the ${what}`}
+        aria-label={`Choose a file for the ${field.label.toLowerCase()}`}
         onClick={() => input.current?.click()}
       >
         Choose a file…
-      </button>
+      </Button>
       <input ref={input} type="file" hidden onChange={read} />
       {error && <p role="alert">{error}</p>}
-    </>
+    </div>
   );
 }

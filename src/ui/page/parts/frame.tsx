@@ -1,6 +1,9 @@
+// What surrounds the editor and the views: the masthead, the tabs and the splitter.
+
 import type { VNode } from "preact";
 import type { Session } from "../../protocol.ts";
 import type { PolicyFile } from "../file.tsx";
+import { Button } from "./button.tsx";
 import { Icon } from "./icon.tsx";
 
 function switchTheme(): void {
@@ -27,26 +30,30 @@ export function Masthead({ session, file }: { session: Session; file: PolicyFile
         </span>
       </p>
       <span class={`kv ${session.kv}`}>{session.kv === "local" ? "Local KV" : "Remote KV"}</span>
-      <button
-        type="button"
-        class="quiet square"
-        aria-label="Switch between light and dark"
-        onClick={switchTheme}
-      >
+      <Button class="quiet square" aria-label="Switch between light and dark" onClick={switchTheme}>
         <Icon name="theme" />
-      </button>
-      <button
-        type="button"
+      </Button>
+      <Button
         class={unsaved ? "primary" : undefined}
         aria-disabled={!unsaved}
         aria-keyshortcuts="Control+S Meta+S"
-        onClick={() => unsaved && file.save()}
+        onClick={() => file.save()}
       >
         Save
-      </button>
+      </Button>
     </header>
   );
 }
+
+/** A key handler that moves to the position given for that key. With Alt, keys are the browser's. */
+const moveByKey =
+  (positions: Record<string, number>, moveTo: (position: number) => void) =>
+  (event: KeyboardEvent): void => {
+    const position = positions[event.key];
+    if (position === undefined || event.altKey) return;
+    event.preventDefault();
+    moveTo(position);
+  };
 
 const LABELS = {
   editor: "Editor",
@@ -60,6 +67,8 @@ export type Tab = keyof typeof LABELS;
 
 export const TABS = Object.keys(LABELS) as Tab[];
 
+export const focusTab = (tab: Tab): void => document.getElementById(`tab-${tab}`)?.focus();
+
 interface TabsProps {
   tabs: readonly Tab[];
   current: Tab;
@@ -68,21 +77,17 @@ interface TabsProps {
 
 /** One tab stop, with the arrow keys inside it, as the ARIA tabs pattern has it. */
 export function Tabs({ tabs, current, onChoose }: TabsProps): VNode {
-  function onKeyDown(event: KeyboardEvent): void {
-    const at = tabs.indexOf(current);
-    const to = { ArrowLeft: at - 1, ArrowRight: at + 1, Home: 0, End: -1 }[event.key];
-    const next = to !== undefined && !event.altKey && tabs.at(to % tabs.length);
-    if (!next) return;
-    event.preventDefault();
+  const at = tabs.indexOf(current);
+  const onKeyDown = moveByKey({ ArrowLeft: at - 1, ArrowRight: at + 1, Home: 0, End: -1 }, (to) => {
+    const next = tabs.at(to % tabs.length) as Tab;
     onChoose(next);
-    document.getElementById(`tab-${next}`)?.focus();
-  }
+    focusTab(next);
+  });
   return (
     <div class="tabs" role="tablist" aria-label="Views" onKeyDown={onKeyDown}>
       {tabs.map((tab) => (
-        <button
+        <Button
           key={tab}
-          type="button"
           role="tab"
           id={`tab-${tab}`}
           aria-controls={`view-${tab}`}
@@ -92,7 +97,7 @@ export function Tabs({ tabs, current, onChoose }: TabsProps): VNode {
         >
           <Icon name={tab} />
           {LABELS[tab]}
-        </button>
+        </Button>
       ))}
     </div>
   );
@@ -110,13 +115,7 @@ interface SplitterProps {
 export function Splitter({ share, onMove }: SplitterProps): VNode {
   const { least, usual, most, step } = SHARE;
   const moveTo = (to: number): void => onMove(Math.min(most, Math.max(least, to)));
-  function onKeyDown(event: KeyboardEvent): void {
-    const keys = { ArrowLeft: share - step, ArrowRight: share + step, Home: least, End: most };
-    const to = keys[event.key as keyof typeof keys];
-    if (to === undefined || event.altKey) return;
-    event.preventDefault();
-    moveTo(to);
-  }
+  const keys = { ArrowLeft: share - step, ArrowRight: share + step, Home: least, End: most };
   return (
     <hr
       class="splitter"
@@ -127,7 +126,7 @@ export function Splitter({ share, onMove }: SplitterProps): VNode {
       aria-valuemin={least}
       aria-valuemax={most}
       aria-valuenow={Math.round(share)}
-      onKeyDown={onKeyDown}
+      onKeyDown={moveByKey(keys, moveTo)}
       onDblClick={() => onMove(usual)}
       onPointerDown={(event) => {
         // Dragging would otherwise select the text on both sides.

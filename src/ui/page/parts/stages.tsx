@@ -1,13 +1,10 @@
 import type { VNode } from "preact";
 import type { Shown, StageView } from "../../protocol.ts";
-import { Copy } from "./copy.tsx";
+import { Copy } from "./button.tsx";
 import { More } from "./field.tsx";
-import { counted } from "./words.ts";
+import { counted } from "./text.tsx";
 
-/**
- * Line ends are drawn where they are part of what is signed, since a missing one is the usual
- * mistake.
- */
+/** Signed bytes show their line ends, since a missing one is the usual mistake. */
 function withLineEnds(text: string): (string | VNode)[] {
   return text.split(/(\r|\n)/).map((part, index) =>
     index % 2 ? (
@@ -57,13 +54,18 @@ function Signed({ signed, body }: { signed: Shown; body: Shown }): VNode {
   );
 }
 
-function Headers({ headers }: Pick<StageView, "headers">): VNode | null {
-  if (headers.length === 0) return null;
+interface PairsProps {
+  pairs: readonly [name: string, value: string][];
+  kind: "headers" | "facts";
+}
+
+export function Pairs({ pairs, kind }: PairsProps): VNode | null {
+  if (pairs.length === 0) return null;
   return (
-    <dl class="headers">
-      {headers.map(([name, value]) => (
+    <dl class={kind}>
+      {pairs.map(([name, value]) => (
         <div key={name + value}>
-          <dt>{name}: </dt>
+          <dt>{kind === "headers" ? `${name}: ` : name}</dt>
           <dd>{value}</dd>
         </div>
       ))}
@@ -87,11 +89,11 @@ function Stage({ stage, isPinned }: { stage: StageView; isPinned: boolean }): VN
         // biome-ignore lint/a11y/noNoninteractiveTabindex: keyboards must be able to scroll it.
         <div class="message" tabIndex={0}>
           <Bytes shown={body} />
-          <Headers headers={headers} />
+          <Pairs kind="headers" pairs={headers} />
         </div>
       ) : (
         <div class="message">
-          <Headers headers={headers} />
+          <Pairs kind="headers" pairs={headers} />
           {(signed || !isSameBody) && <Bytes shown={body} />}
           {signed && <Signed signed={signed} body={body} />}
         </div>

@@ -1,48 +1,48 @@
+// The policy's test cases, in the preview: running them, listing them, and saving a new one.
+
 import type { VNode } from "preact";
-import { useEffect, useMemo, useState } from "preact/hooks";
+import { useEffect, useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
-import type { CaseView, Input } from "../../protocol.ts";
+import type { CaseView, Input, PreviewForms } from "../../protocol.ts";
 import { call, type Live, useLive } from "../api.ts";
+import { Button } from "../parts/button.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Notice } from "../parts/notice.tsx";
-import { counted } from "../parts/words.ts";
+import { counted, Paragraphs } from "../parts/text.tsx";
 
 export interface CasesOfPolicy {
   run: Live<"cases">;
-  /** What became of saving the sample that is shown, if that was asked for. */
+  /** The state of saving the sample that is shown. Unset until the user asks for that. */
   saving: "under way" | "saved" | { error: string } | undefined;
   save(): void;
 }
 
 /** Runs the cases whenever the policy changes, and adds the preview's sample to them. */
 export function useCases(sample: Input<"saveCase"> | undefined): CasesOfPolicy {
-  const [round, setRound] = useState(0);
+  const run = useLive("cases", sample && { text: sample.text });
   const [last, setLast] = useState<{ sample: object; state: CasesOfPolicy["saving"] }>();
-  const again = (): void => setRound((count) => count + 1);
-  // The cases are edited in another window, so they are read again on the way back.
-  useEffect(() => addEventListener("focus", again), []);
-  const text = sample?.text;
-  const input = useMemo(() => (text === undefined ? undefined : { text }), [text, round]);
+  // The cases are edited in another window, so they are read again when this one gets the focus.
+  useEffect(() => addEventListener("focus", run.askAgain), []);
   const saving = last && last.sample === sample ? last.state : undefined;
 
   async function save(): Promise<void> {
-    if (!sample || typeof saving === "string") return;
+    if (!sample) return;
     setLast({ sample, state: "under way" });
     const state = await call("saveCase", sample).then(
       () => "saved" as const,
       (error) => ({ error: messageOf(error) }),
     );
     setLast({ sample, state });
-    again();
+    run.askAgain();
   }
-  return { run: useLive("cases", input), saving, save };
+  return { run, saving, save };
 }
 
 const MAX_LISTED = 200;
 
 interface Props {
   run: Live<"cases">;
-  onTry(sample: NonNullable<CaseView["sample"]>): void;
+  onTry(sample: PreviewForms): void;
 }
 
 function Case({ view, onTry }: Pick<Props, "onTry"> & { view: CaseView }): VNode {
@@ -53,14 +53,9 @@ function Case({ view, onTry }: Pick<Props, "onTry"> & { view: CaseView }): VNode
       <span class="name">{name}</span>
       <span class="aside">line {line}</span>
       {sample && (
-        <button
-          type="button"
-          class="quiet"
-          aria-label={`Try ${name}`}
-          onClick={() => onTry(sample)}
-        >
+        <Button class="quiet" aria-label={`Try ${name}`} onClick={() => onTry(sample)}>
           Try
-        </button>
+        </Button>
       )}
       {differences.map(({ place, expected, actual }, index) => (
         <p key={index}>
@@ -68,9 +63,7 @@ function Case({ view, onTry }: Pick<Props, "onTry"> & { view: CaseView }): VNode
           <span class="added">{expected}</span>
         </p>
       ))}
-      {notes.map((note) => (
-        <p key={note}>{note}</p>
-      ))}
+      <Paragraphs lines={notes} />
     </li>
   );
 }

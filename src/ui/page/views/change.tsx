@@ -1,10 +1,13 @@
 import type { VNode } from "preact";
 import type { ChangeView, EffectsView } from "../../protocol.ts";
-import { Copy } from "../parts/copy.tsx";
+import { Copy } from "../parts/button.tsx";
 import { Diff } from "../parts/diff.tsx";
 import { More } from "../parts/field.tsx";
 import { Notice } from "../parts/notice.tsx";
-import { counted } from "../parts/words.ts";
+import { counted, Paragraphs } from "../parts/text.tsx";
+
+const MAX_LISTED = 200;
+const MAX_FAILURES = 5;
 
 function Effect({ losses, changes, examples, more }: EffectsView["listed"][number]): VNode {
   return (
@@ -22,14 +25,8 @@ function Effect({ losses, changes, examples, more }: EffectsView["listed"][numbe
           </div>
         ))}
         {more > 0 && <p>and {counted(more, "more request")}</p>}
-        {losses.map((loss) => (
-          <p key={loss} class="loss">
-            Loses {loss}
-          </p>
-        ))}
-        {changes.map((change) => (
-          <p key={change}>{change}</p>
-        ))}
+        <Paragraphs class="loss" lines={losses.map((loss) => `Loses ${loss}`)} />
+        <Paragraphs lines={changes} />
       </div>
     </li>
   );
@@ -56,16 +53,11 @@ function Effects({ listed, more, caveat }: EffectsView): VNode {
   );
 }
 
-const MAX_LISTED = 200;
-const MAX_FAILURES = 5;
-
 function Summary({ summary, problems, before }: ChangeView): VNode {
   if (problems.length > 0) {
     return (
       <Notice tone="error" title="An invalid policy cannot be published">
-        {problems.map((problem) => (
-          <p key={problem}>{problem}</p>
-        ))}
+        <Paragraphs lines={problems} />
       </Notice>
     );
   }
@@ -76,9 +68,7 @@ function Summary({ summary, problems, before }: ChangeView): VNode {
           <span class={`tag ${kind}`}>{kind}</span>
           <div>
             <b>{name}</b>
-            {details.map((detail) => (
-              <p key={detail}>{detail}</p>
-            ))}
+            <Paragraphs lines={details} />
           </div>
         </li>
       ))}
@@ -103,9 +93,7 @@ export function Changes({ change, source }: { change: ChangeView; source: string
       ))}
       {change.failures.length > 0 && (
         <Notice tone="error" title="This policy fails its tests">
-          {change.failures.slice(0, MAX_FAILURES).map((failure, index) => (
-            <p key={index}>{failure}</p>
-          ))}
+          <Paragraphs lines={change.failures.slice(0, MAX_FAILURES)} />
           {change.failures.length > MAX_FAILURES && <p>waxseal test shows the rest.</p>}
         </Notice>
       )}

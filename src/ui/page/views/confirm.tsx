@@ -2,6 +2,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
 import type { ChangeView, Session } from "../../protocol.ts";
+import { Button } from "../parts/button.tsx";
 import { Dialog } from "../parts/dialog.tsx";
 import { Busy, Notice } from "../parts/notice.tsx";
 import { Changes } from "./change.tsx";
@@ -32,13 +33,8 @@ interface Props {
   onEnd(error: string | undefined): void;
 }
 
-export function Confirm({
-  kv,
-  where,
-  proposal: { verb, source, change, write },
-  onClose,
-  onEnd,
-}: Props): VNode {
+export function Confirm({ kv, where, proposal, onClose, onEnd }: Props): VNode {
+  const { verb, source, change, write } = proposal;
   const [busy, setBusy] = useState(false);
   const action = `${verb} ${verb === "Publish" ? "to " : ""}${kv} KV`;
   const failsTests = change.failures.length > 0;
@@ -49,14 +45,13 @@ export function Confirm({
   const button = (
     <>
       {busy && <Busy>Writing…</Busy>}
-      <button
-        type="button"
+      <Button
         class={kv === "remote" || failsTests ? "primary danger" : "primary"}
         disabled={busy || !isWritable(change, kv)}
         onClick={confirm}
       >
         {failsTests ? `${verb} anyway` : action}
-      </button>
+      </Button>
     </>
   );
   return (

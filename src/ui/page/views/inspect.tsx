@@ -1,49 +1,50 @@
+// The inspector: opens a pasted response, and searches for its format if no known one fits.
+
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
 import type { Inspected, Inspection } from "../../protocol.ts";
 import { useLive } from "../api.ts";
-import { Copy } from "../parts/copy.tsx";
-import { type Binding, Field, KeyPicker, More } from "../parts/field.tsx";
+import { Button, Copy } from "../parts/button.tsx";
+import { type Binding, bind, Field, KeyField, More } from "../parts/field.tsx";
 import { Busy, Empty, Notice } from "../parts/notice.tsx";
-import { Bytes, Stages } from "../parts/stages.tsx";
+import { Bytes, Pairs, Stages } from "../parts/stages.tsx";
+import { Paragraphs } from "../parts/text.tsx";
 
 interface InferredProps {
-  /** A message that no known format verifies. */
   inspection: Inspection;
   onAdd(format: string): void;
 }
 
-const paragraphs = (lines: readonly string[]): VNode[] =>
-  lines.map((line) => <p key={line}>{line}</p>);
-
-/** Searches for the message's format: briefly at first, since that is done at every keystroke. */
+/**
+ * Searches for the format of a message that no known one verifies. The first search is brief, since
+ * it runs at every keystroke.
+ */
 function Inferred({ inspection: { response, key, request }, onAdd }: InferredProps): VNode {
   const sample = useMemo(() => ({ response, key, request }), [response, key, request]);
   const [searchedFully, searchFully] = useState<typeof sample>();
   const effort = searchedFully === sample ? "full" : "quick";
-  const input = useMemo(() => ({ ...sample, effort }) as const, [sample, effort]);
-  const { last, error, pending } = useLive("infer", input);
+  const { last, error, pending } = useLive("infer", { ...sample, effort });
   if (error && !pending) return <Notice tone="error">{error}</Notice>;
   if (pending || !last) return <Busy>Searching for its format…</Busy>;
 
   const { format, isBuiltIn, choices, notes } = last.output;
   if (format === null) {
     const further = effort === "quick" && (
-      <button type="button" class="small" onClick={() => searchFully(sample)}>
+      <Button class="small" onClick={() => searchFully(sample)}>
         Search further
-      </button>
+      </Button>
     );
     return (
       <Notice tone="error" title="No format was found that verifies it" action={further}>
-        {paragraphs(notes)}
+        <Paragraphs lines={notes} />
       </Notice>
     );
   }
   const add = !isBuiltIn && (
-    <button type="button" class="small primary" onClick={() => onAdd(format)}>
+    <Button class="small primary" onClick={() => onAdd(format)}>
       Add to the policy
-    </button>
+    </Button>
   );
   return (
     <>
@@ -52,7 +53,7 @@ function Inferred({ inspection: { response, key, request }, onAdd }: InferredPro
         title={`This ${isBuiltIn ? "built-in " : ""}format verifies it`}
         action={add}
       >
-        {paragraphs(notes)}
+        <Paragraphs lines={notes} />
       </Notice>
       <section class="message" aria-label="Inferred format">
         <Copy text={format} what="the format" />
@@ -60,7 +61,7 @@ function Inferred({ inspection: { response, key, request }, onAdd }: InferredPro
       </section>
       {choices.length > 0 && (
         <Notice tone="info" title="One sample leaves this open">
-          {paragraphs(choices)}
+          <Paragraphs lines={choices} />
         </Notice>
       )}
     </>
@@ -71,40 +72,20 @@ const VERDICTS = {
   verified: { tone: "good", title: "The signature verifies" },
   opened: { tone: "info", title: "Opened, but not signed" },
   refused: { tone: "error", title: "It does not open" },
-  unknown: { tone: "error", title: "No known format verifies it" },
 } as const;
 
-interface InspectProps {
-  /** The policy, while this view is the one shown. */
-  text: string | undefined;
-  formats: readonly string[];
-  inspection: Inspection;
-  onChange(inspection: Inspection): void;
-  /** Adds a format to the editor's text, and returns its name there. */
-  onAdd(format: string): string;
-}
-
-function Result({ verdict, summary, hints, facts, data, checked, stages }: Inspected): VNode {
+function Result({ output, ...pasted }: InferredProps & { output: Inspected }): VNode {
+  const { verdict, summary, hints, facts, data, checked, stages } = output;
+  if (verdict === "unknown") return <Inferred {...pasted} />;
   return (
     <>
       <Notice {...VERDICTS[verdict]}>
         {summary}
-        {hints.map((hint) => (
-          <p key={hint} class="hint">
-            {hint}
-          </p>
-        ))}
+        <Paragraphs class="hint" lines={hints} />
       </Notice>
       {data && (
         <section class="message" aria-label="Opened data">
-          <dl class="facts">
-            {facts.map(([name, value]) => (
-              <div key={name}>
-                <dt>{name}</dt>
-                <dd>{value}</dd>
-              </div>
-            ))}
-          </dl>
+          <Pairs kind="facts" pairs={facts} />
           <Bytes shown={data} />
         </section>
       )}
@@ -119,17 +100,20 @@ function Result({ verdict, summary, hints, facts, data, checked, stages }: Inspe
   );
 }
 
-export function Inspect({ text, formats, inspection, onChange, onAdd }: InspectProps): VNode {
+interface InspectProps {
+  /** The policy, while this view is the one shown. */
+  text: string | undefined;
+  formats: readonly string[];
+  form: Binding<Inspection>;
+  /** Adds a format to the editor's text, and returns its name there. */
+  onAdd(format: string): string;
+}
+
+export function Inspect({ text, formats, form, onAdd }: InspectProps): VNode {
+  const inspection = form.value;
   const blank = inspection.response.trim() === "";
-  const input = useMemo(
-    () => (text === undefined || blank ? undefined : { ...inspection, text }),
-    [text, blank, inspection],
-  );
-  const { last, error, pending } = useLive("inspect", input);
-  const bind = (name: keyof Inspection): Binding => ({
-    value: inspection[name],
-    onInput: (value: string) => onChange({ ...inspection, [name]: value }),
-  });
+  const input = text !== undefined && !blank && { ...inspection, text };
+  const { last, error, pending } = useLive("inspect", input, inspection);
   const [added, setAdded] = useState<{ to: Inspection; tone: "good" | "error"; words: string }>();
   function add(format: string): void {
     try {
@@ -145,12 +129,7 @@ export function Inspect({ text, formats, inspection, onChange, onAdd }: InspectP
   const result = error ? (
     <Notice tone="error">{error}</Notice>
   ) : (
-    last &&
-    (last.output.verdict === "unknown" ? (
-      <Inferred inspection={last.input} onAdd={add} />
-    ) : (
-      <Result {...last.output} />
-    ))
+    last && <Result output={last.output} inspection={last.input} onAdd={add} />
   );
   return (
     <>
@@ -160,7 +139,7 @@ export function Inspect({ text, formats, inspection, onChange, onAdd }: InspectP
           Format
           <select
             value={inspection.format}
-            onChange={(event) => bind("format").onInput(event.currentTarget.value)}
+            onChange={(event) => bind(form, "format").onInput(event.currentTarget.value)}
           >
             {[...new Set(["", ...formats, inspection.format])].map((name) => (
               <option key={name} value={name}>
@@ -174,33 +153,27 @@ export function Inspect({ text, formats, inspection, onChange, onAdd }: InspectP
             label="Response"
             rows={5}
             placeholder="A body, or the output of curl -i"
-            {...bind("response")}
+            {...bind(form, "response")}
           />
-          <div class="key">
-            <Field
-              label="Public key"
-              rows={5}
-              placeholder="PEM, Base64, a certificate, a JWKS or a shared secret"
-              {...bind("key")}
-            />
-            <KeyPicker what="public key" onKey={bind("key").onInput} />
-          </div>
+          <KeyField
+            label="Public key"
+            rows={5}
+            placeholder="PEM, Base64, a certificate, a JWKS or a shared secret"
+            {...bind(form, "key")}
+          />
         </div>
         <More summary="Request and decryption key">
           <Field
             label="Request, if the signature covers it"
             placeholder="GET https://…"
-            {...bind("request")}
+            {...bind(form, "request")}
           />
-          <div class="key">
-            <Field
-              label="Key that decrypts"
-              rows={1}
-              placeholder="Base64 AES key, or a private key"
-              {...bind("secret")}
-            />
-            <KeyPicker what="key that decrypts" onKey={bind("secret").onInput} />
-          </div>
+          <KeyField
+            label="Key that decrypts"
+            rows={1}
+            placeholder="Base64 AES key, or a private key"
+            {...bind(form, "secret")}
+          />
         </More>
       </section>
       <section class="result" aria-label="Result" aria-busy={pending}>

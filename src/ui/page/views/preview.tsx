@@ -1,94 +1,102 @@
 import type { VNode } from "preact";
-import { useMemo } from "preact/hooks";
-import type { Inspection, Previewed, TypedAnswer, TypedRequest } from "../../protocol.ts";
+import type {
+  Inspection,
+  Previewed,
+  PreviewForms,
+  TypedAnswer,
+  TypedRequest,
+} from "../../protocol.ts";
 import { useLive } from "../api.ts";
-import { type Binding, Field, More } from "../parts/field.tsx";
+import { Button } from "../parts/button.tsx";
+import { type Binding, bind, Field, More } from "../parts/field.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { Stages } from "../parts/stages.tsx";
+import { Paragraphs } from "../parts/text.tsx";
 import { useRemembered } from "../use-remembered.ts";
 import { Cases, type CasesOfPolicy, useCases } from "./cases.tsx";
 
-const headers = "Content-Type: application/json";
+const JSON_TYPE = "Content-Type: application/json";
 
 /** Answers that an origin might give. The id is one that JavaScript would round. */
 const SAMPLES = {
   Success: {
     timesOut: false,
     status: "200",
-    headers,
+    headers: JSON_TYPE,
     body: '{"id": 9007199254740993, "total": 19.90, "phone": "13800138000"}',
   },
-  Failure: { timesOut: false, status: "403", headers, body: '{"message":"no permission"}' },
-  Timeout: { timesOut: true, status: "200", headers, body: "" },
+  Failure: {
+    timesOut: false,
+    status: "403",
+    headers: JSON_TYPE,
+    body: '{"message":"no permission"}',
+  },
+  Timeout: { timesOut: true, status: "200", headers: JSON_TYPE, body: "" },
 } satisfies Record<string, TypedAnswer>;
 
 interface Props {
   /** The policy, while this view is the one shown. */
   text: string | undefined;
-  request: TypedRequest;
-  onRequest(request: TypedRequest): void;
+  request: Binding<TypedRequest>;
   onInspect(inspection: Inspection): void;
 }
 
-function RequestForm({ request, onRequest }: Pick<Props, "request" | "onRequest">): VNode {
-  const bind = (name: keyof TypedRequest): Binding => ({
-    value: request[name],
-    onInput: (value: string) => onRequest({ ...request, [name]: value }),
-  });
+function RequestForm(request: Binding<TypedRequest>): VNode {
+  const { headers, body } = request.value;
   return (
     <section class="card form" aria-label="Request">
       <h2>Request</h2>
       <div class="row">
-        <Field label="Method" bare class="short" {...bind("method")} />
-        <Field label="Path and query" bare placeholder="/orders/42?full=1" {...bind("target")} />
+        <Field label="Method" bare class="short" {...bind(request, "method")} />
+        <Field
+          label="Path and query"
+          bare
+          placeholder="/orders/42?full=1"
+          {...bind(request, "target")}
+        />
       </div>
-      <More summary="Headers and body" open={request.headers + request.body ? true : undefined}>
+      <More summary="Headers and body" open={headers + body ? true : undefined}>
         <Field
           label="Request headers"
           rows={1}
           placeholder="Accept-Language: zh"
-          {...bind("headers")}
+          {...bind(request, "headers")}
         />
-        <Field label="Request body" rows={2} {...bind("body")} />
+        <Field label="Request body" rows={2} {...bind(request, "body")} />
       </More>
     </section>
   );
 }
 
-function AnswerForm({
-  answer,
-  onAnswer,
-}: {
-  answer: TypedAnswer;
-  onAnswer(answer: TypedAnswer): void;
-}): VNode {
-  const bind = (name: Exclude<keyof TypedAnswer, "timesOut">): Binding => ({
-    value: answer[name],
-    onInput: (value: string) => onAnswer({ ...answer, [name]: value }),
-  });
+function AnswerForm(answer: Binding<TypedAnswer>): VNode {
   return (
     <section class="card form" aria-label="Origin's answer">
       <h2>Origin's answer</h2>
       <div class="samples">
         {Object.entries(SAMPLES).map(([name, sample]) => (
-          <button
+          <Button
             key={name}
-            type="button"
-            aria-pressed={JSON.stringify(answer) === JSON.stringify(sample)}
-            onClick={() => onAnswer(sample)}
+            aria-pressed={JSON.stringify(answer.value) === JSON.stringify(sample)}
+            onClick={() => answer.onInput(sample)}
           >
             {name}
-          </button>
+          </Button>
         ))}
       </div>
-      {!answer.timesOut ? (
+      {!answer.value.timesOut ? (
         <>
           <div class="row">
-            <Field label="Status" bare class="short" {...bind("status")} />
-            <Field label="Answer body" bare rows={1} placeholder="No body" {...bind("body")} />
+            <Field label="Status" bare class="short" {...bind(answer, "status")} />
+            <Field
+              label="Answer body"
+              bare
+              rows={1}
+              placeholder="No body"
+              {...bind(answer, "body")}
+            />
           </div>
           <More summary="Headers">
-            <Field label="Answer headers" bare rows={1} {...bind("headers")} />
+            <Field label="Answer headers" bare rows={1} {...bind(answer, "headers")} />
           </More>
         </>
       ) : (
@@ -115,18 +123,13 @@ function Result({ result, cases: { saving, save }, onInspect }: ResultProps): VN
           {route.index !== null && <code> {route.name} </code>}
           <span class="format">{route.format}</span>
         </h2>
-        <button
-          type="button"
-          class="small"
-          aria-disabled={typeof saving === "string"}
-          onClick={save}
-        >
+        <Button class="small" aria-disabled={typeof saving === "string"} onClick={save}>
           {saving === "saved" ? "Saved as test" : "Save as test"}
-        </button>
+        </Button>
         {inspection && (
-          <button type="button" class="small" onClick={() => onInspect(inspection)}>
+          <Button class="small" onClick={() => onInspect(inspection)}>
             Inspect this response
-          </button>
+          </Button>
         )}
       </div>
       {typeof saving === "object" && <Notice tone="error">Not saved. {saving.error}</Notice>}
@@ -136,32 +139,27 @@ function Result({ result, cases: { saving, save }, onInspect }: ResultProps): VN
         </Notice>
       )}
       <Stages stages={stages} pinsLast />
-      {notes.map((note) => (
-        <p key={note} class="aside">
-          {note}
-        </p>
-      ))}
+      <Paragraphs class="aside" lines={notes} />
     </>
   );
 }
 
-export function Preview({ text, request, onRequest, onInspect }: Props): VNode {
+export function Preview({ text, request, onInspect }: Props): VNode {
   const [answer, setAnswer] = useRemembered<TypedAnswer>("answer", SAMPLES.Success);
-  const input = useMemo(
-    () => (text === undefined ? undefined : { text, request, answer }),
-    [text, request, answer],
+  const { input, last, error, pending } = useLive(
+    "preview",
+    text !== undefined && { text, request: request.value, answer },
   );
-  const { last, error, pending } = useLive("preview", input);
   const cases = useCases(input);
-  function onTry(sample: { request: TypedRequest; answer: TypedAnswer }): void {
-    onRequest(sample.request);
+  function onTry(sample: PreviewForms): void {
+    request.onInput(sample.request);
     setAnswer(sample.answer);
   }
   return (
     <>
       <div class="forms">
-        <RequestForm request={request} onRequest={onRequest} />
-        <AnswerForm answer={answer} onAnswer={setAnswer} />
+        <RequestForm {...request} />
+        <AnswerForm value={answer} onInput={setAnswer} />
       </div>
       <Cases run={cases.run} onTry={onTry} />
       <section class="result" aria-label="Result" aria-busy={pending}>

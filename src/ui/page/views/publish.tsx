@@ -1,46 +1,16 @@
+// The view that compares the file with KV, publishes it, and rolls back to an earlier version.
+
 import type { VNode } from "preact";
-import { useMemo, useState } from "preact/hooks";
+import { useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
 import type { KvState, Output, Session } from "../../protocol.ts";
 import { call, useLive } from "../api.ts";
 import type { PolicyFile } from "../file.tsx";
+import { Button } from "../parts/button.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Busy, Empty, Notice } from "../parts/notice.tsx";
 import { Changes } from "./change.tsx";
 import { Confirm, isWritable, type Proposal } from "./confirm.tsx";
-
-type Compared = KvState & Output<"compare">;
-
-interface Kv {
-  state: Compared | undefined;
-  error: string | undefined;
-  pending: boolean;
-  readAgain(): void;
-}
-
-/**
- * What KV holds, read whenever the view is shown, and how the file differs from that at each of its
- * revisions.
- */
-function useKv(shown: boolean, revision: string | null): Kv {
-  const [round, setRound] = useState(0);
-  const read = useLive(
-    "kv",
-    useMemo(() => (shown ? {} : undefined), [shown, round]),
-  );
-  const held = read.last?.output;
-  const compared = useLive(
-    "compare",
-    useMemo(() => (shown && held ? { stored: held.stored } : undefined), [shown, held, revision]),
-  );
-  const error = read.error ?? compared.error;
-  return {
-    state: !error && held && compared.last ? { ...held, ...compared.last.output } : undefined,
-    error,
-    pending: read.pending || compared.pending,
-    readAgain: () => setRound((count) => count + 1),
-  };
-}
 
 type Version = KvState["history"][number];
 
@@ -69,35 +39,41 @@ function History({ versions, loading, onChoose }: HistoryProps): VNode {
             Replaced <time dateTime={version.time}>{timeOf(version)}</time>
           </span>
           {loading === version.id && <Busy>Reading…</Busy>}
-          <button
-            type="button"
-            aria-disabled={!!loading}
-            onClick={() => loading || onChoose(version)}
-          >
+          <Button aria-disabled={!!loading} onClick={() => onChoose(version)}>
             Roll back…
-          </button>
+          </Button>
         </li>
       ))}
     </ol>
   );
 }
 
-export function Publish({
-  session,
-  file,
-  shown,
-}: {
+interface PublishProps {
   session: Session;
   file: PolicyFile;
   shown: boolean;
-}): VNode {
+}
+
+export function Publish({ session, file, shown }: PublishProps): VNode {
   const { kv, fileName } = session;
   const [proposal, setProposal] = useState<Proposal>();
   const [loading, setLoading] = useState<string>();
   const [outcome, setOutcome] = useState<{ tone: "good" | "error"; text: string }>();
-  const { state, error, pending, readAgain } = useKv(shown, file.base.revision);
 
-  function publish({ change, revision }: Compared): void {
+  // KV is read whenever the view is shown, and compared with the file at each of its revisions.
+  const read = useLive("kv", shown && {});
+  const held = read.last?.output;
+  const compared = useLive(
+    "compare",
+    shown && held && { stored: held.stored },
+    held,
+    file.base.revision,
+  );
+  const error = read.error ?? compared.error;
+  const pending = read.pending || compared.pending;
+  const state = !error && held && compared.last ? { ...held, ...compared.last.output } : undefined;
+
+  function publish({ change, revision }: Output<"compare">): void {
     const stored = change.before;
     setProposal({
       verb: "Publish",
@@ -132,19 +108,19 @@ export function Publish({
         : `Rolled back ${kv} KV. The file is as it was.`;
     setOutcome({ tone: failure ? "error" : "good", text: failure ?? done });
     setProposal(undefined);
-    readAgain();
+    read.askAgain();
   }
 
   function refresh(): void {
     setOutcome(undefined);
-    readAgain();
+    read.askAgain();
   }
 
   const ready = state && !pending && !file.dirty && !file.behind && isWritable(state.change, kv);
   const save = (
-    <button type="button" class="small" onClick={() => file.save()}>
+    <Button class="small" onClick={() => file.save()}>
       Save it
-    </button>
+    </Button>
   );
   return (
     <>
@@ -158,17 +134,12 @@ export function Publish({
           </p>
         </div>
         {pending && <Busy>Comparing…</Busy>}
-        <button type="button" class="quiet square" aria-label="Read KV again" onClick={refresh}>
+        <Button class="quiet square" aria-label="Read KV again" onClick={refresh}>
           <Icon name="refresh" />
-        </button>
-        <button
-          type="button"
-          class="primary"
-          aria-disabled={!ready}
-          onClick={() => ready && publish(state)}
-        >
+        </Button>
+        <Button class="primary" aria-disabled={!ready} onClick={() => ready && publish(state)}>
           Publish…
-        </button>
+        </Button>
       </div>
       {outcome && <Notice tone={outcome.tone}>{outcome.text}</Notice>}
       {file.dirty && (

@@ -1,10 +1,11 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { RouteView, StepView, TypedRequest } from "../../protocol.ts";
+import { Button } from "../parts/button.tsx";
 import { Field } from "../parts/field.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Empty } from "../parts/notice.tsx";
-import { counted } from "../parts/words.ts";
+import { counted } from "../parts/text.tsx";
 
 /** A policy may hold 10,000 routes, which would take seconds to render on each keystroke. */
 const PAGE = 100;
@@ -36,7 +37,7 @@ function Route({ route, onGoTo, onTry }: Omit<Props, "routes"> & { route: RouteV
   const listed = index !== null;
   const name = listed ? `${methods.join(",")} ${path}`.trim() : "Any other request";
   return (
-    <li class={listed ? "route" : "route fallback"} aria-label={name}>
+    <li class={listed ? "card route" : "card route fallback"} aria-label={name}>
       <span class="number">{listed ? `[${index}]` : "else"}</span>
       <header>
         <h3>
@@ -47,23 +48,13 @@ function Route({ route, onGoTo, onTry }: Omit<Props, "routes"> & { route: RouteV
       </header>
       <span class="actions">
         {offset !== undefined && (
-          <button
-            type="button"
-            class="quiet"
-            aria-label={`Edit ${name}`}
-            onClick={() => onGoTo(offset)}
-          >
+          <Button class="quiet" aria-label={`Edit ${name}`} onClick={() => onGoTo(offset)}>
             Edit
-          </button>
+          </Button>
         )}
-        <button
-          type="button"
-          class="quiet"
-          aria-label={`Try ${name}`}
-          onClick={() => onTry(sample)}
-        >
+        <Button class="quiet" aria-label={`Try ${name}`} onClick={() => onTry(sample)}>
           Try
-        </button>
+        </Button>
       </span>
       {when.length > 0 && <p class="when">when {when.join(" and ")}</p>}
       <Diagram {...route} />
@@ -115,9 +106,9 @@ export function Routes({ routes, ...actions }: Props): VNode {
         ))}
       </ol>
       {found.length > most && (
-        <button type="button" onClick={() => setMost(most + PAGE)}>
+        <Button onClick={() => setMost(most + PAGE)}>
           Show more ({(found.length - most).toLocaleString("en")} left)
-        </button>
+        </Button>
       )}
     </>
   );

@@ -2,7 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import type { Inspection, Session, TypedRequest } from "../../protocol.ts";
 import { addFormat } from "../editor/add-format.ts";
 import type { PolicyFile } from "../file.tsx";
-import type { Tab } from "../parts/frame.tsx";
+import { focusTab, type Tab } from "../parts/frame.tsx";
 import { Empty, Notice } from "../parts/notice.tsx";
 import type { CheckedPolicy } from "../policy.tsx";
 import { useRemembered } from "../use-remembered.ts";
@@ -31,15 +31,9 @@ interface Props {
   onGoTo(offset: number): void;
 }
 
-/** Every view stays mounted, so what was typed into one is still there on the way back. */
-export function Views({
-  session,
-  file,
-  policy: { valid, broken },
-  tab,
-  onTab,
-  onGoTo,
-}: Props): VNode {
+/** Every view stays mounted, so that it keeps what was typed into it while another is shown. */
+export function Views({ session, file, policy, tab, onTab, onGoTo }: Props): VNode {
+  const { valid, broken } = policy;
   const [request, setRequest] = useRemembered<TypedRequest | undefined>("request", undefined);
   const [inspection, setInspection] = useRemembered("inspection", NO_INSPECTION, withoutSecrets);
   const formats = [
@@ -52,7 +46,7 @@ export function Views({
     (value: T): void => {
       set(value);
       onTab(to);
-      document.getElementById(`tab-${to}`)?.focus();
+      focusTab(to);
     };
   const panel = (name: Tab, children: ComponentChildren): VNode => (
     <div
@@ -95,8 +89,7 @@ export function Views({
   const preview = shownRequest && (
     <Preview
       text={tab === "preview" ? valid?.text : undefined}
-      request={shownRequest}
-      onRequest={setRequest}
+      request={{ value: shownRequest, onInput: setRequest }}
       onInspect={handOver("inspect", setInspection)}
     />
   );
@@ -110,8 +103,7 @@ export function Views({
         <Inspect
           text={inspected}
           formats={formats}
-          inspection={inspection}
-          onChange={setInspection}
+          form={{ value: inspection, onInput: setInspection }}
           onAdd={addToPolicy}
         />,
       )}

@@ -1,8 +1,13 @@
-import type { VNode } from "preact";
+import type { ButtonHTMLAttributes, VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { Icon } from "./icon.tsx";
 
 const OUTCOME_SHOWN_MS = 1500;
+
+/** It ignores clicks while `aria-disabled`, which unlike `disabled` lets it keep the focus. */
+export function Button({ onClick, ...rest }: ButtonHTMLAttributes & { onClick(): void }): VNode {
+  return <button type="button" onClick={() => rest["aria-disabled"] || onClick()} {...rest} />;
+}
 
 /** `what` completes the button's name: "Copy the body". */
 export function Copy({ text, what }: { text: string; what: string }): VNode {
@@ -19,9 +24,9 @@ export function Copy({ text, what }: { text: string; what: string }): VNode {
   const name = `Copy ${what}`;
   return (
     <span class="copy">
-      <button type="button" class="quiet" aria-label={name} title={name} onClick={copy}>
+      <Button class="quiet" aria-label={name} title={name} onClick={copy}>
         <Icon name={outcome === "Copied" ? "good" : "copy"} />
-      </button>
+      </Button>
       <span aria-live="polite">{outcome}</span>
     </span>
   );
