@@ -4,7 +4,8 @@ import { build } from "esbuild";
 
 const root = join(import.meta.dirname, "..", "..");
 
-async function bundle(): Promise<{ assets: Map<string, string>; inputs: string[] }> {
+/** The page's script and styles, in memory, and the files that went into them. */
+export async function bundle(): Promise<{ assets: Map<string, string>; inputs: string[] }> {
   const { outputFiles, metafile } = await build({
     absWorkingDir: root,
     entryPoints: [
@@ -41,9 +42,6 @@ async function licences(inputs: readonly string[]): Promise<string> {
   });
   return `${(await Promise.all(texts)).join("\n\n\n")}\n`;
 }
-
-/** The page's script and styles, in memory. */
-export const bundlePage = async (): Promise<Map<string, string>> => (await bundle()).assets;
 
 /** Writes the page into the package. */
 export async function buildPage(folder: string): Promise<void> {

@@ -27,7 +27,8 @@ async function ui(file: string, { port, open, ...target }: UiOptions): Promise<v
     throw new UserError("ui saves to a file, so it cannot read the policy from standard input.");
   // The page can show an invalid policy, but not a file that cannot be read.
   await readPolicyFile(file);
-  const address = await servePage(file, target, port, (stack) => tell(stack, "red"));
+  const workspace = { ...target, policyFile: file };
+  const address = await servePage(workspace, port, (stack) => tell(stack, "red"));
   say(address);
   tell(
     `The page edits ${file}, and publishes to ${target.remote ? "Cloudflare's" : "local"} ` +

@@ -4,9 +4,8 @@ import { type CaseResult, runCases } from "../../workbench/cases/run.ts";
 import type { Case, Content } from "../../workbench/cases/schema.ts";
 import { compactJson } from "../../workbench/exact-json.ts";
 import { exists } from "../../workbench/files.ts";
-import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
-import type { Project } from "../../workbench/project/config.ts";
-import type { Input, Output, PreviewForms } from "../protocol.ts";
+import { compileWith } from "../../workbench/policy-file.ts";
+import type { Input, PreviewForms, Workspace } from "./inputs.ts";
 import { previewInput } from "./preview.ts";
 
 const MAX_DIFFERENCES = 20;
@@ -40,14 +39,10 @@ export const failureLine = ({ name, differences: [first], notes }: CaseResult): 
   `${name}: ${first ? `${first.place} is ${first.actual}, not ${first.expected}` : notes[0]}`;
 
 /** Runs the cases beside the policy file against the editor's text. */
-export async function runForPage(
-  policyFile: string,
-  text: string,
-  options: PolicyOptions,
-): Promise<Output<"cases">> {
-  const file = await casesFileOf(policyFile);
+export async function runForPage({ text }: Input<"cases">, workspace: Workspace) {
+  const file = await casesFileOf(workspace.policyFile);
   const given = (await exists(file)) ? await readCases(file) : [];
-  const cases = (await runCases(text, given, options)).map((result, index) => ({
+  const cases = (await runCases(text, given, workspace)).map((result, index) => ({
     ...result,
     differences: result.differences.slice(0, MAX_DIFFERENCES),
     sample: sampleOf(given[index] as Case),
@@ -55,13 +50,9 @@ export async function runForPage(
   return { file, cases };
 }
 
-export async function saveCase(
-  policyFile: string,
-  input: Input<"saveCase">,
-  options: PolicyOptions & Project,
-): Promise<Output<"saveCase">> {
-  const file = await casesFileOf(policyFile);
-  const policy = compileWith(input.text, options);
-  await addCase(file, await recordCase(policy, previewInput(input, options)));
+export async function saveCase(input: Input<"saveCase">, workspace: Workspace) {
+  const file = await casesFileOf(workspace.policyFile);
+  const policy = compileWith(input.text, workspace);
+  await addCase(file, await recordCase(policy, previewInput(input, workspace)));
   return { file };
 }

@@ -1,4 +1,4 @@
-import { findNodeAtLocation, parseTree } from "jsonc-parser";
+import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
 import { BUILT_IN } from "../../format/built-in.ts";
 import { Formats } from "../../format/formats.ts";
 import type { Route } from "../../policy/route.ts";
@@ -8,23 +8,17 @@ import { FILTER_NAMES } from "../../template/filters.ts";
 import { VARIABLE_NAMES } from "../../template/variables.ts";
 import { type Finding, lint } from "../../workbench/lint/lint.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
-import type {
-  Checked,
-  JsonSchema,
-  RouteView,
-  StepView,
-  TypedRequest,
-  Vocabulary,
-} from "../protocol.ts";
 import { typedHeaders } from "./cases.ts";
-import { fieldsSteps, openingSteps, sealingSteps } from "./steps.ts";
+import type { Input, TypedRequest } from "./inputs.ts";
+import { fieldsSteps, openingSteps, type StepView, sealingSteps } from "./steps.ts";
 
-export function vocabulary(codeFormats: readonly string[] = []): Vocabulary {
+/** What the editor can complete. */
+export function vocabulary(codeFormats: readonly string[] = []) {
   const builtIn = new Formats();
   const stepsOf = (name: string): string[] =>
     sealingSteps(builtIn.require(name)).map(({ kind }) => kind);
   return {
-    schema: toJsonSchema(policySchema) as JsonSchema,
+    schema: toJsonSchema(policySchema),
     formats: [
       ...codeFormats.map((name) => ({ name, steps: ["in code"] })),
       ...Object.keys(BUILT_IN).map((name) => ({ name, steps: stepsOf(name) })),
@@ -73,20 +67,17 @@ function stepsAfterOrigin(route: Route): StepView[] {
   return [...opening, ...fieldsSteps(route, "fields"), ...sealingSteps(route.format)];
 }
 
-function viewOf(
-  route: Route,
-  spec: RouteSpec | undefined,
-  offset: number | undefined,
-  warnings: Finding[],
-): RouteView {
+function viewOf(route: Route, spec: RouteSpec | undefined, warnings: Finding[], tree?: Node) {
   const pathAt = spec?.match.indexOf("/");
   const path = spec?.match.slice(pathAt).trim() ?? "/*";
   return {
+    /** Its place in `routes`, as errors and warnings name it. The defaults have none. */
     index: spec ? route.index : null,
     methods: spec?.match.slice(0, pathAt).toUpperCase().match(/\w+/g) ?? [],
     path,
     when: route.conditions.map(({ subject, value }) => `${subject} is ${JSON.stringify(value)}`),
-    offset,
+    /** Where it is written. */
+    offset: tree && findNodeAtLocation(tree, spec ? ["routes", route.index] : ["defaults"])?.offset,
     format: route.openapi ? "openapi" : route.format.name,
     origin: originOf(route),
     before: stepsBeforeOrigin(route),
@@ -101,21 +92,18 @@ function viewOf(
 /**
  * A text's errors and warnings and, where it is valid, its routes in order, with the defaults last.
  */
-export async function check(text: string, options: PolicyOptions): Promise<Checked> {
+export async function check({ text }: Input<"check">, options: PolicyOptions) {
   const { valid, errors, warnings } = await lint(text, options);
   const findings = [...errors, ...warnings];
   if (!valid) return { findings };
 
   const { routes, defaults, document } = compileWith(text, options);
   const tree = parseTree(text, [], { allowTrailingComma: true });
-  const offsetOf = (...path: (string | number)[]): number | undefined =>
-    tree && findNodeAtLocation(tree, path)?.offset;
-  const views = routes.map((route, at) =>
-    viewOf(route, document.routes?.[at], offsetOf("routes", at), warnings),
-  );
   return {
     findings,
-    routes: [...views, viewOf(defaults, undefined, offsetOf("defaults"), warnings)],
+    routes: [...routes, defaults].map((route, at) =>
+      viewOf(route, document.routes?.[at], warnings, tree),
+    ),
     formats: Object.keys(document.formats ?? {}),
   };
 }

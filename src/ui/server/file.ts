@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { stat } from "node:fs/promises";
-import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
+import { NO_BYTES } from "../../bytes/bytes.ts";
 import {
   assertWritable,
   decodeText,
@@ -13,7 +13,7 @@ import {
 import { MAX_FILE_BYTES } from "../../workbench/policy-file.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { sharedEnds, withLineFeeds } from "../common.ts";
-import type { FileVersion, Output } from "../protocol.ts";
+import type { Input, Workspace } from "./inputs.ts";
 
 function mostCommon(ends: readonly string[]): string {
   const count = (wanted: string): number => ends.filter((end) => end === wanted).length;
@@ -49,8 +49,10 @@ export function withLineEndsOf(old: string, edited: string): string {
   return withLineFeeds(text) === lines.join("\n") ? text : lines.join(usual);
 }
 
-interface OnDisk extends FileVersion {
-  bytes: Bytes;
+/** The policy file. The revision is a hash, or null if the file is gone. */
+interface FileVersion {
+  text: string;
+  revision: string | null;
 }
 
 const revisionOf = (bytes: Uint8Array): string =>
@@ -61,7 +63,7 @@ function assertSize(path: string, size: number): void {
 }
 
 /** Reads the file, with its line endings as they are. */
-export async function readDisk(path: string): Promise<OnDisk> {
+export async function readDisk(path: string) {
   const found = await stat(path).catch((error) => {
     if (errorCode(error) !== "ENOENT") throw fileError(path, error);
   });
@@ -72,17 +74,17 @@ export async function readDisk(path: string): Promise<OnDisk> {
   return { text: decodeText(bytes, path), revision: revisionOf(bytes), bytes };
 }
 
+/** The file with LF line ends. */
 export const forEditor = ({ text, revision }: FileVersion): FileVersion => ({
   text: withLineFeeds(text),
   revision,
 });
 
-/** Replaces the file if it is still at the revision `over`. An invalid policy is saved too. */
-export async function saveFile(
-  path: string,
-  text: string,
-  over: string | null,
-): Promise<Output<"save">> {
+/**
+ * Replaces the file if it is still at the revision `over`. An invalid policy is saved too. The
+ * answer's `file` is what is on disk afterwards.
+ */
+export async function saveFile({ text, over }: Input<"save">, { policyFile: path }: Workspace) {
   if (!text.isWellFormed() || text.includes("\0"))
     throw new UserError(
       "The text holds a NUL or half of a character, so it could not be read again.",

@@ -7,9 +7,12 @@ import { infer, QUICK } from "../../workbench/infer.ts";
 import { parseRequestLine, parseResponse } from "../../workbench/messages.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import { UserError } from "../../workbench/user-error.ts";
-import type { Input, Inspected, Output } from "../protocol.ts";
+import type { Input } from "./inputs.ts";
 import { allSigned, plain, stageViews } from "./stages.ts";
 import { openingSteps } from "./steps.ts";
+
+/** `unknown`: no format was chosen, and none fits. */
+type Verdict = "verified" | "opened" | "refused" | "unknown";
 
 /** A name, or the JSON of a format that a route spells out. An empty text means: detect it. */
 function formatIn(typed: string): FormatInput | undefined {
@@ -34,7 +37,7 @@ function requestIn(line: string): Request | undefined {
   return new Request(url, { method });
 }
 
-function factsOf({ result, format }: Diagnosis): Inspected["facts"] {
+function factsOf({ result, format }: Diagnosis): [name: string, value: string][] {
   if (!result) return [];
   const { ok, status, code, message } = result;
   const facts = {
@@ -50,7 +53,7 @@ function factsOf({ result, format }: Diagnosis): Inspected["facts"] {
 /**
  * Opens a pasted response with pasted keys. They are used as text, never fetched, and kept nowhere.
  */
-export async function inspect(input: Input<"inspect">, options: PolicyOptions): Promise<Inspected> {
+export async function inspect(input: Input<"inspect">, options: PolicyOptions) {
   const format = formatIn(input.format);
   const [key, secret] = [input.key, input.secret].map(keyIn);
   if (!format && !key)
@@ -77,19 +80,22 @@ export async function inspect(input: Input<"inspect">, options: PolicyOptions): 
   const good = verified
     ? "The signed bytes are unchanged, and were signed with this key."
     : "This format proves nothing about the sender.";
+  const failure: Verdict = isUnknown ? "unknown" : "refused";
+  const verdict: Verdict = verified ? "verified" : opened ? "opened" : failure;
   return {
-    verdict: verified ? "verified" : opened ? "opened" : isUnknown ? "unknown" : "refused",
+    verdict,
     summary: fault ? `${fault.code}: ${fault.detail}` : good,
     hints: explanation ? [explanation.words] : [],
     facts: factsOf(found),
     data: result ? plain(result.body) : undefined,
+    /** The bytes over which a signature did not verify. */
     checked: checked ? allSigned(checked) : undefined,
     stages: stageViews(stages.map((stage, index) => ({ stage, step: steps[index] }))),
   };
 }
 
-/** Searches for the format of a pasted message. */
-export async function inferFormat(input: Input<"infer">): Promise<Output<"infer">> {
+/** Searches for the format of a pasted message. `format` is JSON text, or null if none is found. */
+export async function inferFormat(input: Input<"infer">) {
   const sample = parseSample(input.response, input.request.trim() || undefined);
   const effort = input.effort === "quick" ? QUICK : undefined;
   const { format, choices, notes } = await infer([sample], keyIn(input.key) ?? "", effort);

@@ -1,13 +1,12 @@
 import type { Route } from "../../policy/route.ts";
 import { parseHeaderLine } from "../../workbench/messages.ts";
-import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
+import { compileWith } from "../../workbench/policy-file.ts";
 import { simulate } from "../../workbench/preview/simulate.ts";
 import type { Preview, PreviewInput } from "../../workbench/preview.ts";
-import type { Project } from "../../workbench/project/config.ts";
 import { configuredOrigin } from "../../workbench/project/variables.ts";
 import type { HeaderList, Milestone, Traced } from "../../workbench/snapshot.ts";
 import { UserError } from "../../workbench/user-error.ts";
-import type { Input, Inspection, Previewed } from "../protocol.ts";
+import type { Input, Inspection, Workspace } from "./inputs.ts";
 import { stageViews, type TitledStage } from "./stages.ts";
 import { fieldsSteps, stepView } from "./steps.ts";
 
@@ -71,15 +70,13 @@ function inspectionOf(
   };
 }
 
-/**
- * It holds no secret, so every key is a throwaway, of which only a public half reaches the page.
- */
+/** No secrets are passed, so every key is a throwaway. Only public keys reach the page. */
 export const previewInput = (
   { request, answer }: Input<"preview">,
-  options: PolicyOptions & Project,
+  workspace: Workspace,
 ): PreviewInput => ({
-  codeFormats: options.codeFormats,
-  defaultOrigin: configuredOrigin(options),
+  codeFormats: workspace.codeFormats,
+  defaultOrigin: configuredOrigin(workspace),
   request: `${request.method} ${request.target}`.trim(),
   requestHeaders: parseHeaders(request.headers),
   requestBody: request.body,
@@ -88,12 +85,9 @@ export const previewInput = (
     : { status: Number(answer.status), headers: parseHeaders(answer.headers), body: answer.body },
 });
 
-export async function tryOut(
-  input: Input<"preview">,
-  options: PolicyOptions & Project,
-): Promise<Previewed> {
-  const policy = compileWith(input.text, options);
-  const { preview: result, trace, route } = await simulate(policy, previewInput(input, options));
+export async function tryOut(input: Input<"preview">, workspace: Workspace) {
+  const policy = compileWith(input.text, workspace);
+  const { preview: result, trace, route } = await simulate(policy, previewInput(input, workspace));
   const { index, name, format, missed } = result.route;
   const throwaway =
     result.throwaways.length > 0 ? ["The keys are throwaways, made for this preview."] : [];

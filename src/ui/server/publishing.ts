@@ -4,27 +4,24 @@ import { type Change, diffPolicies } from "../../workbench/diff/diff.ts";
 import type { Effects } from "../../workbench/diff/effects.ts";
 import { exampleText } from "../../workbench/example-requests.ts";
 import { lint } from "../../workbench/lint/lint.ts";
-import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import { publishWarnings, warningLine } from "../../workbench/project/warnings.ts";
-import { describeTarget, type KvTarget } from "../../workbench/store/kv.ts";
+import { describeTarget } from "../../workbench/store/kv.ts";
 import { type Pushed, push, rollback } from "../../workbench/store/publish.ts";
 import { history, readStored } from "../../workbench/store/stored.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
-import type { ChangeView, EffectsView, Input, KvState, Output } from "../protocol.ts";
 import { failureLine } from "./cases.ts";
 import { readDisk } from "./file.ts";
+import type { Input, Workspace } from "./inputs.ts";
 
 const MAX_EFFECTS = 50;
 const MAX_EXAMPLES = 5;
 
-/** The options of `waxseal ui`: which KV to write, and how to compile a policy. */
-export type Target = KvTarget & PolicyOptions;
-
 const changeLine = ({ name, before, after }: Change["settings"][number]): string =>
   `${name}: ${before ?? "unset"} → ${after ?? "unset"}`;
 
-function effectsView({ effects, caveat }: Effects): EffectsView {
+/** The requests that a change treats differently. Each `more` counts what is left out. */
+function effectsView({ effects, caveat }: Effects) {
   const listed = effects.slice(0, MAX_EFFECTS).map(({ losses, changes, examples }) => ({
     losses: losses.map(({ what }) => what),
     changes: changes.map(changeLine),
@@ -37,7 +34,7 @@ function effectsView({ effects, caveat }: Effects): EffectsView {
   return { listed, more: effects.length - listed.length, caveat };
 }
 
-function summarize(change: Change): ChangeView["summary"][number] {
+function summarize(change: Change) {
   const { kind, section, name, route, movedFrom, settings, affects } = change;
   const details = settings.map((setting) =>
     kind === "changed"
@@ -52,14 +49,11 @@ function summarize(change: Change): ChangeView["summary"][number] {
   return { kind, name: section === "formats" ? `format ${name}` : name, details };
 }
 
-async function changeOf(before: string | null, after: string, target: Target): Promise<ChangeView> {
-  const { identical, changes, requests, unreadable } = diffPolicies(before, after, target);
-  const { errors } = await lint(after, target);
-  const problems = errors.map(({ line, message }) => `Line ${line}: ${message}`);
-  const warnings =
-    target.remote && errors.length === 0
-      ? publishWarnings(after, target).map((warning) => warningLine("policy", warning))
-      : [];
+/** What writing one policy over another changes. */
+async function changeOf(before: string | null, after: string, workspace: Workspace) {
+  const { identical, changes, requests, unreadable } = diffPolicies(before, after, workspace);
+  const { valid, errors } = await lint(after, workspace);
+  const warnings = workspace.remote && valid ? publishWarnings(after, workspace) : [];
   const summary = changes.map(summarize);
   if (unreadable?.side === "before")
     summary.unshift({
@@ -67,8 +61,20 @@ async function changeOf(before: string | null, after: string, target: Target): P
       name: "what KV holds, which is not JSON",
       details: [unreadable.why],
     });
-  const effects = requests && errors.length === 0 ? effectsView(requests) : undefined;
-  return { before, after, same: identical, summary, effects, problems, failures: [], warnings };
+  return {
+    before,
+    after,
+    same: identical,
+    summary,
+    /** Unset where there are not two policies to compare. */
+    effects: requests && valid ? effectsView(requests) : undefined,
+    /** Why the new policy may not be written. */
+    problems: errors.map(({ line, message }) => `Line ${line}: ${message}`),
+    /** A line for each test that the new policy fails. */
+    failures: [] as string[],
+    /** What would keep it from working on Cloudflare. Empty for local KV. */
+    warnings: warnings.map((warning) => warningLine("policy", warning)),
+  };
 }
 
 function assertWritten({ outcome, lint: { errors } }: Pushed): null {
@@ -82,27 +88,24 @@ function assertWritten({ outcome, lint: { errors } }: Pushed): null {
   return null;
 }
 
-export async function kvState(target: Target): Promise<KvState> {
-  const stored = await readStored(target);
-  const entries = await history(target);
-  return {
-    where: describeTarget(target),
-    stored,
-    history: entries.map(({ key, time }) => ({ id: key, time })),
-  };
-}
+export const kvState = async (workspace: Workspace) => ({
+  /** The stored policy. A write sends it back, and is refused if KV holds another by then. */
+  stored: await readStored(workspace),
+  history: (await history(workspace)).map(({ key, time }) => ({ id: key, time })),
+  /** Which KV, in words. */
+  where: describeTarget(workspace),
+});
 
-/** Compares the file with what KV held when last read, since each read takes a second or two. */
-export async function fileChange(
-  path: string,
-  target: Target,
-  stored: string | null,
-): Promise<Output<"compare">> {
-  const { text, revision } = await readDisk(path);
-  const change = await changeOf(stored, text, target);
+/**
+ * Compares the file, at the revision that it has now, with what KV held when last read, since each
+ * read takes a second or two.
+ */
+export async function fileChange({ stored }: Input<"compare">, workspace: Workspace) {
+  const { text, revision } = await readDisk(workspace.policyFile);
+  const change = await changeOf(stored, text, workspace);
   if (change.problems.length > 0) return { revision, change };
   const { cases = [], unreadable } =
-    (await runCasesFile(text, await casesFileOf(path), target)) ?? {};
+    (await runCasesFile(text, await casesFileOf(workspace.policyFile), workspace)) ?? {};
   const failures = unreadable
     ? [unreadable]
     : cases.filter(({ passed }) => !passed).map(failureLine);
@@ -110,32 +113,25 @@ export async function fileChange(
 }
 
 /** Pushes the file, unless it or KV has changed since the user saw their difference. */
-export async function pushFile(
-  path: string,
-  target: Target,
-  { revision, stored, force }: Input<"push">,
-): Promise<null> {
+export async function pushFile({ revision, stored, force }: Input<"push">, workspace: Workspace) {
+  const { policyFile: path, codeFormats } = workspace;
   const disk = await readDisk(path);
   if (disk.revision !== revision)
     throw new UserError(
       `Nothing was written: ${path} has changed since this difference was shown. Look at it again.`,
     );
-  const options = { codeFormats: target.codeFormats, casesFile: await casesFileOf(path), force };
-  return assertWritten(await push(target, disk.text, { ...options, expected: stored }));
+  const options = { codeFormats, casesFile: await casesFileOf(path), force, expected: stored };
+  return assertWritten(await push(workspace, disk.text, options));
 }
 
 /** What rolling back to an entry of the history would change. */
-export async function versionChange(
-  target: Target,
-  { id, stored }: Input<"version">,
-): Promise<ChangeView> {
-  const text = await readStored(target, id);
+export async function versionChange({ id, stored }: Input<"version">, workspace: Workspace) {
+  const text = await readStored(workspace, id);
   if (text === null) throw new UserError(`KV no longer holds ${id}.`);
-  return changeOf(stored, text, target);
+  return changeOf(stored, text, workspace);
 }
 
-export const rollBackTo = async (
-  target: Target,
-  { id, stored }: Input<"rollback">,
-): Promise<null> =>
-  assertWritten(await rollback(target, id, { codeFormats: target.codeFormats, expected: stored }));
+export async function rollBackTo({ id, stored }: Input<"rollback">, workspace: Workspace) {
+  const options = { codeFormats: workspace.codeFormats, expected: stored };
+  return assertWritten(await rollback(workspace, id, options));
+}

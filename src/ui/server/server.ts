@@ -6,9 +6,9 @@ import type { AddressInfo } from "node:net";
 import { messageOf } from "../../fault.ts";
 import { PolicyError } from "../../policy/error.ts";
 import { UserError } from "../../workbench/user-error.ts";
-import { actionsOn } from "./actions.ts";
+import { act, isAction } from "./actions.ts";
 import { authorize, Refusal, readJson, securityHeaders } from "./guard.ts";
-import type { Target } from "./publishing.ts";
+import type { Workspace } from "./inputs.ts";
 
 const ASSET_TYPES = {
   "page.js": "text/javascript",
@@ -26,7 +26,7 @@ async function loadAssets(): Promise<Map<string, string>> {
     const builder: typeof import("../build.ts") = await import(
       new URL("../build.ts", import.meta.url).href
     );
-    return builder.bundlePage();
+    return (await builder.bundle()).assets;
   }
   const folder = new URL("../../page/", import.meta.url);
   const read = async (name: string): Promise<[string, string]> => [
@@ -63,21 +63,21 @@ function statusOf(error: unknown): number {
  * token. `onCrash` gets the stack of any exception that is not the user's mistake.
  */
 export async function servePage(
-  path: string,
-  target: Target,
+  workspace: Workspace,
   port: number,
   onCrash: (stack: string) => void,
 ): Promise<string> {
   const token = random();
   const assets = await loadAssets();
-  const actions = actionsOn(path, target);
 
   async function answer(request: IncomingMessage, nonce: string): Promise<TypedBody> {
     const pathname = authorize(request, token);
-    const action = pathname.startsWith("/api/") && actions.get(pathname.slice("/api/".length));
-    if (action && request.method === "POST")
-      return ["application/json", JSON.stringify(await action(await readJson(request)))];
-    if (action || !/^(GET|HEAD)$/.test(request.method ?? ""))
+    const [, action = ""] = /^\/api\/(.*)$/.exec(pathname) ?? [];
+    if (isAction(action) && request.method === "POST") {
+      const output = await act(action, await readJson(request), workspace);
+      return ["application/json", JSON.stringify(output)];
+    }
+    if (isAction(action) || !/^(GET|HEAD)$/.test(request.method ?? ""))
       throw new Refusal(405, "That method is not used here.");
     if (pathname === "/") return ["text/html", pageHtml(token, nonce)];
     const name = pathname.slice(1) as keyof typeof ASSET_TYPES;

@@ -1,55 +1,44 @@
 import { reasonOf } from "../../http/status.ts";
-import type { Shown as Exact, Stage } from "../../workbench/snapshot.ts";
-import type { Shown, StageView, StepView } from "../protocol.ts";
+import type { Shown, Stage } from "../../workbench/snapshot.ts";
+import { sharedEnds } from "../common.ts";
+import type { StepView } from "./steps.ts";
 
 /** A browser takes seconds to lay out a megabyte with no spaces in it. */
 const MAX_CHARACTERS = 20_000;
 
-type Runs = Shown["runs"];
-
-const run = (text: string, signed: boolean): Runs[number] => ({ text, signed });
-
-function shown({ encoding, size }: Exact, runs: Runs): Shown {
+/**
+ * Bytes for display: runs of text, each signed or not. Binary data is shown as Base64. The `parts`
+ * are unsigned and signed by turns, and the first is unsigned.
+ */
+function display({ encoding, size }: Shown, parts: string[]) {
   let room = MAX_CHARACTERS;
-  const kept = runs.flatMap(({ text, signed }) => {
-    const part = text.slice(0, Math.max(room, 0));
-    room -= text.length;
-    return part ? run(part, signed) : [];
+  const runs = parts.flatMap((part, index) => {
+    const text = part.slice(0, Math.max(room, 0));
+    room -= part.length;
+    return text ? { text, signed: index % 2 === 1 } : [];
   });
-  return { runs: kept, size, isText: encoding === "utf-8", isCut: room < 0 };
+  return { runs, size, isText: encoding === "utf-8", isCut: room < 0 };
 }
 
-export const plain = (bytes: Exact): Shown => shown(bytes, [run(bytes.text, false)]);
+export const plain = (bytes: Shown) => display(bytes, [bytes.text]);
 
-export const allSigned = (bytes: Exact): Shown => shown(bytes, [run(bytes.text, true)]);
+export const allSigned = (bytes: Shown) => display(bytes, ["", bytes.text]);
 
 /** Marks the signed bytes in a body, where they stand in it unchanged. */
-function marked(body: Exact, signed: Exact): Shown {
+function marked(body: Shown, signed: Shown) {
   const [text, wanted] = [body.text, signed.text];
   if (body.encoding !== signed.encoding) return plain(body);
   if (body.encoding === "base64" ? wanted === text : wanted.includes(text)) return allSigned(body);
   if (body.encoding === "base64") return plain(body);
 
   const at = text.indexOf(wanted);
-  if (at >= 0)
-    return shown(body, [
-      run(text.slice(0, at), false),
-      run(wanted, true),
-      run(text.slice(at + wanted.length), false),
-    ]);
+  if (at >= 0) return display(body, [text.slice(0, at), wanted, text.slice(at + wanted.length)]);
   // An object is signed without its signature member, so what is signed stands on both sides of
   // that.
-  let tail = 0;
-  while (tail < wanted.length && wanted.at(-1 - tail) === text.at(-1 - tail)) tail++;
-  let head = 0;
-  while (head < wanted.length && wanted[head] === text[head]) head++;
-  if (head + tail < wanted.length) return plain(body);
-  const end = text.length - (wanted.length - head);
-  return shown(body, [
-    run(text.slice(0, head), true),
-    run(text.slice(head, end), false),
-    run(text.slice(end), true),
-  ]);
+  const [head] = sharedEnds(wanted, text);
+  const tail = wanted.slice(head);
+  if (!text.endsWith(tail)) return plain(body);
+  return display(body, ["", text.slice(0, head), text.slice(head, -tail.length), tail]);
 }
 
 export interface TitledStage {
@@ -62,7 +51,7 @@ export interface TitledStage {
 }
 
 /** Each stage, with what is new in it. */
-export function stageViews(stages: readonly TitledStage[]): StageView[] {
+export function stageViews(stages: readonly TitledStage[]) {
   let isRequest = false;
   return stages.map(({ stage, step, title }, index) => {
     const { target, status, headers, body, signed } = stage;
@@ -76,12 +65,16 @@ export function stageViews(stages: readonly TitledStage[]): StageView[] {
     return {
       kind: step?.kind ?? "party",
       title: title ?? step?.kind ?? stage.name,
+      /** A status, or a request's method and target. */
       start:
         target ??
         [step?.detail, saysStatus && `${status} ${reasonOf(status)}`].filter(Boolean).join(" · "),
+      /** The headers that this step set. The first and the last stage have all of theirs. */
       headers: headers.filter((header) => !known.has(header.join(":"))),
       body: signed ? marked(body, signed) : plain(body),
+      /** The body is that of the stage before. */
       isSameBody: wasRequest === isRequest && body.size > 0 && body.text === previous?.body.text,
+      /** The exact bytes that this step signs or verifies. */
       signed: signed && allSigned(signed),
     };
   });

@@ -2,31 +2,24 @@ import type { Direction } from "../../crypto/import.ts";
 import type { NamedStep, StepFacts } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Route } from "../../policy/route.ts";
-import type { StepView } from "../protocol.ts";
 
-const UNDOING: Record<string, string> = {
-  wrap: "unwrap",
-  sign: "verify",
-  encode: "decode",
-  encrypt: "decrypt",
+export interface StepView {
+  kind: string;
+  detail: string;
+}
+
+const KINDS: Record<StepFacts["purpose"], Record<Direction, string>> = {
+  envelope: { seal: "wrap", open: "unwrap" },
+  signature: { seal: "sign", open: "verify" },
+  encryption: { seal: "encrypt", open: "decrypt" },
+  encoding: { seal: "encode", open: "decode" },
+  other: { seal: "custom", open: "custom" },
 };
 
-const KINDS: Record<StepFacts["purpose"], string> = {
-  envelope: "wrap",
-  signature: "sign",
-  encryption: "encrypt",
-  encoding: "encode",
-  other: "custom",
-};
-
-export function stepView(
-  { name, facts: { purpose, summary } }: NamedStep,
-  direction: Direction,
-): StepView {
-  const kind = KINDS[purpose];
-  const isNamed = name === kind || name === summary;
-  const detail = `${isNamed ? "" : name} ${summary}`.trim();
-  return { kind: (direction === "open" && UNDOING[kind]) || kind, detail };
+export function stepView({ name, facts }: NamedStep, direction: Direction): StepView {
+  const kinds = KINDS[facts.purpose];
+  const isNamed = name === kinds.seal || name === facts.summary;
+  return { kind: kinds[direction], detail: `${isNamed ? "" : name} ${facts.summary}`.trim() };
 }
 
 export const sealingSteps = ({ steps }: Format): StepView[] =>

@@ -5,8 +5,8 @@ import {
   startCompletion,
 } from "@codemirror/autocomplete";
 import { findNodeAtLocation, getLocation, type JSONPath, parseTree } from "jsonc-parser";
-import type { JsonSchema, Vocabulary } from "../../protocol.ts";
-import { alternatives, describe, schemasAt, takesFormat } from "./schema.ts";
+import type { Vocabulary } from "../../protocol.ts";
+import { alternatives, describe, type JsonSchema, schemasAt, takesFormat } from "./schema.ts";
 
 /** What a choice replaces in `text`: the whole token under the cursor, with its quotes. */
 interface Token {

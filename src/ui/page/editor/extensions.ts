@@ -33,9 +33,9 @@ import {
 import { tags } from "@lezer/highlight";
 import { jsonc } from "@shopify/lang-jsonc";
 import { getLocation } from "jsonc-parser";
-import type { JsonSchema, Vocabulary } from "../../protocol.ts";
+import type { Vocabulary } from "../../protocol.ts";
 import { complete } from "./complete.ts";
-import { describe, schemasAt } from "./schema.ts";
+import { describe, type JsonSchema, schemasAt } from "./schema.ts";
 
 const MAX_COLUMNS = 16;
 

@@ -1,5 +1,19 @@
 import type { JSONPath } from "jsonc-parser";
-import type { JsonSchema } from "../../protocol.ts";
+
+/** The keywords that the editor reads, of those that `toJsonSchema` writes. */
+export interface JsonSchema {
+  $ref?: string;
+  definitions?: Record<string, JsonSchema>;
+  anyOf?: JsonSchema[];
+  allOf?: JsonSchema[];
+  type?: string;
+  description?: string;
+  const?: unknown;
+  enum?: unknown[];
+  items?: JsonSchema | boolean;
+  properties?: Record<string, JsonSchema>;
+  additionalProperties?: JsonSchema | boolean;
+}
 
 /** A schema and every alternative that it stands for. */
 export function alternatives(

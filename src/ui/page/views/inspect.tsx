@@ -3,7 +3,7 @@
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
-import type { Inspected, Inspection } from "../../protocol.ts";
+import type { Inspection, Output } from "../../protocol.ts";
 import { useLive } from "../api.ts";
 import { Button, Copy } from "../parts/button.tsx";
 import { type Binding, bind, Field, KeyField, More } from "../parts/field.tsx";
@@ -74,7 +74,7 @@ const VERDICTS = {
   refused: { tone: "error", title: "It does not open" },
 } as const;
 
-function Result({ output, ...pasted }: InferredProps & { output: Inspected }): VNode {
+function Result({ output, ...pasted }: InferredProps & { output: Output<"inspect"> }): VNode {
   const { verdict, summary, hints, facts, data, checked, stages } = output;
   if (verdict === "unknown") return <Inferred {...pasted} />;
   return (

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type {
   Inspection,
-  Previewed,
+  Output,
   PreviewForms,
   TypedAnswer,
   TypedRequest,
@@ -107,7 +107,7 @@ function AnswerForm(answer: Binding<TypedAnswer>): VNode {
 }
 
 interface ResultProps extends Pick<Props, "onInspect"> {
-  result: Previewed;
+  result: Output<"preview">;
   cases: CasesOfPolicy;
 }
 

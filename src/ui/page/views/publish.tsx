@@ -3,7 +3,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
-import type { KvState, Output, Session } from "../../protocol.ts";
+import type { Output, Session } from "../../protocol.ts";
 import { call, useLive } from "../api.ts";
 import type { PolicyFile } from "../file.tsx";
 import { Button } from "../parts/button.tsx";
@@ -12,7 +12,7 @@ import { Busy, Empty, Notice } from "../parts/notice.tsx";
 import { Changes } from "./change.tsx";
 import { Confirm, isWritable, type Proposal } from "./confirm.tsx";
 
-type Version = KvState["history"][number];
+type Version = Output<"kv">["history"][number];
 
 function timeOf({ time, id }: Version): string {
   const date = new Date(time);

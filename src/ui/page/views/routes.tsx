@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { RouteView, StepView, TypedRequest } from "../../protocol.ts";
+import type { RouteView, TypedRequest } from "../../protocol.ts";
 import { Button } from "../parts/button.tsx";
 import { Field } from "../parts/field.tsx";
 import { Icon } from "../parts/icon.tsx";
@@ -18,7 +18,7 @@ interface Props {
 
 function Diagram({ before, origin, after }: RouteView): VNode {
   const sent = after.length > 0 ? after : [{ kind: "unchanged", detail: "" }];
-  const steps: StepView[] = [...before, { kind: "origin", detail: origin }, ...sent];
+  const steps = [...before, { kind: "origin", detail: origin }, ...sent];
   return (
     <ol class="diagram" aria-label="Steps">
       {steps.map(({ kind, detail }, index) => (

@@ -1,0 +1,51 @@
+// What the page may send to the server.
+
+import * as is from "../../schema/is.ts";
+import { option } from "../../schema/options.ts";
+import type { PolicyOptions } from "../../workbench/policy-file.ts";
+import type { KvTarget } from "../../workbench/store/kv.ts";
+
+/** What the command line fixes: the policy file, which KV to write, and how to compile a policy. */
+export type Workspace = KvTarget & PolicyOptions & { policyFile: string };
+
+const text = is.string();
+const maybe = is.union([text, is.exactly(null)]);
+const entry = is.matching(/^history\//, "must be a key of the history.");
+const request = is.object({ method: text, target: text, headers: text, body: text });
+const answer = is.object({ timesOut: is.boolean(), status: text, headers: text, body: text });
+const pasted = { response: text, key: text, request: text };
+
+/**
+ * What each action takes. `text` is the policy in the editor. No input names a file, a namespace or
+ * an address: the command line fixes those.
+ */
+export const INPUTS = {
+  session: is.object({}),
+  /** `known` is the revision that the page already has. */
+  read: is.object({ known: maybe }),
+  /** `over` is the revision to replace. */
+  save: is.object({ text, over: maybe }),
+  check: is.object({ text }),
+  preview: is.object({ text, request, answer }),
+  cases: is.object({ text }),
+  saveCase: is.object({ text, request, answer }),
+  inspect: is.object({ ...pasted, text, format: text, secret: text }),
+  infer: is.object({ ...pasted, effort: is.oneOf(["quick", "full"]) }),
+  kv: is.object({}),
+  compare: is.object({ stored: maybe }),
+  /** `force` writes the policy although its tests fail. */
+  push: is.object({ revision: maybe, stored: maybe, force: option(is.boolean()) }),
+  version: is.object({ id: entry, stored: maybe }),
+  rollback: is.object({ id: entry, stored: maybe }),
+};
+
+export type ActionName = keyof typeof INPUTS;
+export type Input<Name extends ActionName> = is.Infer<(typeof INPUTS)[Name]>;
+
+/** A request as it is typed: one header a line. */
+export type TypedRequest = is.Infer<typeof request>;
+export type TypedAnswer = is.Infer<typeof answer>;
+/** What the preview's two forms hold. */
+export type PreviewForms = Omit<Input<"preview">, "text">;
+/** What the inspector's form holds. */
+export type Inspection = Omit<Input<"inspect">, "text">;
