@@ -22,14 +22,10 @@ export async function call<Name extends ActionName>(
   return response.json();
 }
 
-export interface Live<Name extends ActionName> {
-  /** The current input. It stays the same object until there is a reason to ask again. */
-  input: Input<Name> | undefined;
+interface Answered<Name extends ActionName> {
   /** The last answer, and what it answers. It stays while a newer one is on its way. */
-  last?: { input: Input<Name>; output: Output<Name> } | undefined;
+  last?: { input: Input<Name>; output: Output<Name> };
   error?: string | undefined;
-  pending: boolean;
-  askAgain(): void;
 }
 
 /**
@@ -40,13 +36,13 @@ export function useLive<Name extends ActionName>(
   name: Name,
   given: Input<Name> | false | undefined,
   ...triggers: unknown[]
-): Live<Name> {
+) {
   const [round, setRound] = useState(0);
   const input = useMemo(
     () => given || undefined,
     [!given, ...Object.values(given || {}), ...triggers, round],
   );
-  const [state, setState] = useState<Pick<Live<Name>, "last" | "error"> & { asked?: object }>({});
+  const [{ asked, ...answered }, setState] = useState<Answered<Name> & { asked?: object }>({});
   useEffect(() => {
     if (!input) return undefined;
     let current = true;
@@ -64,10 +60,10 @@ export function useLive<Name extends ActionName>(
     };
   }, [name, input]);
   return {
+    ...answered,
+    /** The current input. It stays the same object until there is a reason to ask again. */
     input,
-    last: state.last,
-    error: state.error,
-    pending: input !== undefined && state.asked !== input,
+    pending: input !== undefined && asked !== input,
     askAgain: () => setRound((count) => count + 1),
   };
 }

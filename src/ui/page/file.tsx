@@ -27,26 +27,20 @@ interface State {
   saveError?: string | undefined;
 }
 
-export interface PolicyFile extends State {
-  dirty: boolean;
-  /** The file has changed on disk under an edit. */
-  behind: boolean;
-  edit(text: string): void;
-  save(over?: FileVersion): void;
-  /** Takes this version of the file as the base of the edit, and puts this text in the editor. */
-  rebase(base: FileVersion, text: string): void;
-  showConflict(version: FileVersion | undefined): void;
-}
+export type PolicyFile = ReturnType<typeof useFile>;
 
 const isDirty = ({ text, base }: State): boolean => text !== base.text || base.revision === null;
 
+const isSaveKey = ({ key, ctrlKey, metaKey, altKey }: KeyboardEvent): boolean =>
+  key.toLowerCase() === "s" && (ctrlKey || metaKey) && !altKey;
+
 /** The editor's text and the file. Changes on disk are loaded unless there are unsaved edits. */
-export function useFile(first: FileVersion): PolicyFile {
+export function useFile(name: string, first: FileVersion) {
   const [state, setState] = useState<State>({ text: first.text, base: first, disk: first });
   // Keystrokes and responses can arrive between renders, so they use this ref, not rendered state.
   const now = useRef(state);
   const update = (change: Partial<State>): void => {
-    if (Object.entries(change).every(([name, value]) => now.current[name as keyof State] === value))
+    if (Object.entries(change).every(([key, value]) => now.current[key as keyof State] === value))
       return;
     now.current = { ...now.current, ...change };
     setState(now.current);
@@ -66,7 +60,7 @@ export function useFile(first: FileVersion): PolicyFile {
     });
   }
 
-  async function save(over: FileVersion = now.current.base): Promise<void> {
+  async function write(over: FileVersion = now.current.base): Promise<void> {
     const { saved, file } = await call("save", { text: now.current.text, over: over.revision });
     update({
       disk: file,
@@ -75,6 +69,11 @@ export function useFile(first: FileVersion): PolicyFile {
     });
   }
 
+  const save = (over?: FileVersion): Promise<void> =>
+    inTurn(() => write(over)).catch((error) =>
+      update({ conflict: undefined, saveError: `Not saved. ${messageOf(error)}` }),
+    );
+
   useEffect(() => {
     const watch = async (): Promise<void> => {
       await inTurn(look).catch((error) => update({ readError: messageOf(error) }));
@@ -82,18 +81,24 @@ export function useFile(first: FileVersion): PolicyFile {
     };
     void watch();
     addEventListener("beforeunload", (event) => isDirty(now.current) && event.preventDefault());
+    addEventListener("keydown", (event) => {
+      if (!isSaveKey(event)) return;
+      event.preventDefault();
+      void save();
+    });
   }, []);
 
-  const notSaved = (error: unknown): void =>
-    update({ conflict: undefined, saveError: `Not saved. ${messageOf(error)}` });
   return {
     ...state,
+    name,
     dirty: isDirty(state),
+    /** The file has changed on disk under an edit. */
     behind: state.disk.revision !== state.base.revision,
-    edit: (text) => update({ text, saveError: undefined }),
-    save: (over) => void inTurn(() => save(over)).catch(notSaved),
-    rebase: (base, text) => update({ base, text, conflict: undefined }),
-    showConflict: (conflict) => update({ conflict }),
+    edit: (text: string) => update({ text, saveError: undefined }),
+    save,
+    /** Takes this version of the file as the base of the edit, and puts this text in the editor. */
+    rebase: (base: FileVersion, text: string) => update({ base, text, conflict: undefined }),
+    showConflict: (conflict: FileVersion | undefined) => update({ conflict }),
   };
 }
 
@@ -101,15 +106,9 @@ export function useFile(first: FileVersion): PolicyFile {
 export const changeOnDisk = (name: string, { revision }: FileVersion): string =>
   `${name} ${revision === null ? "was removed" : "changed on disk"}`;
 
-interface ConflictProps {
-  name: string;
-  file: PolicyFile;
-  disk: FileVersion;
-}
-
-export function ConflictDialog({ name, file, disk }: ConflictProps): VNode {
+export function ConflictDialog({ file, disk }: { file: PolicyFile; disk: FileVersion }): VNode {
   const gone = disk.revision === null;
-  const { base, text } = file;
+  const { name, base, text } = file;
   const merged = useMemo(
     () => (gone ? undefined : merge(base.text, disk.text, text)),
     [gone, base, disk, text],

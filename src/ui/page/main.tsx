@@ -4,8 +4,7 @@ import { messageOf } from "../../fault.ts";
 import type { Session } from "../protocol.ts";
 import { call } from "./api.ts";
 import { Editor } from "./editor/editor.tsx";
-import { ConflictDialog, changeOnDisk, type PolicyFile, useFile } from "./file.tsx";
-import { Button } from "./parts/button.tsx";
+import { ConflictDialog, changeOnDisk, useFile } from "./file.tsx";
 import { Masthead, SHARE, Splitter, TABS, type Tab, Tabs } from "./parts/frame.tsx";
 import { Empty, Notice } from "./parts/notice.tsx";
 import { Findings, usePolicy } from "./policy.tsx";
@@ -15,47 +14,23 @@ import { Views } from "./views/views.tsx";
 /** From this width on, the editor stands beside the views. Below it, it is one of them. */
 const wideWindow = matchMedia("(min-width: 960px)");
 
-function useWide(): boolean {
+function App({ session }: { session: Session }): VNode {
+  const file = useFile(session.fileName, session.file);
+  const policy = usePolicy(file.text);
   const [wide, setWide] = useState(wideWindow.matches);
   useEffect(() => wideWindow.addEventListener("change", ({ matches }) => setWide(matches)), []);
-  return wide;
-}
-
-function useSaveKey({ save }: PolicyFile): void {
-  useEffect(() => {
-    const onKeyDown = (event: KeyboardEvent): void => {
-      if (event.key.toLowerCase() !== "s" || !(event.ctrlKey || event.metaKey) || event.altKey)
-        return;
-      event.preventDefault();
-      save();
-    };
-    addEventListener("keydown", onKeyDown);
-    return () => removeEventListener("keydown", onKeyDown);
-  }, [save]);
-}
-
-function App({ session }: { session: Session }): VNode {
-  const file = useFile(session.file);
-  const policy = usePolicy(file.text);
-  const wide = useWide();
-  const [chosen, setTab] = useRemembered<Tab>("tab", "routes");
-  const [share, setShare] = useRemembered("editor width", SHARE.usual);
+  const chosen = useRemembered<Tab>("tab", "routes");
+  const share = useRemembered("editor width", SHARE.usual);
   const [goTo, setGoTo] = useState<{ offset: number }>();
-  useSaveKey(file);
 
   const tabs = wide ? TABS.filter((each) => each !== "editor") : TABS;
-  const tab = tabs.includes(chosen) ? chosen : "routes";
+  const tab = { ...chosen, value: tabs.includes(chosen.value) ? chosen.value : "routes" };
   function onGoTo(offset: number): void {
-    if (!wide) setTab("editor");
+    if (!wide) tab.onInput("editor");
     setGoTo({ offset });
   }
 
   const error = file.saveError ?? file.readError ?? policy.error;
-  const compare = (
-    <Button class="small" onClick={() => file.showConflict(file.disk)}>
-      Compare…
-    </Button>
-  );
   const editor = (
     <section
       key="editor"
@@ -63,7 +38,7 @@ function App({ session }: { session: Session }): VNode {
       id="view-editor"
       role={wide ? undefined : "tabpanel"}
       aria-label="Editor"
-      hidden={!wide && tab !== "editor"}
+      hidden={!wide && tab.value !== "editor"}
     >
       <Editor
         text={file.text}
@@ -75,31 +50,24 @@ function App({ session }: { session: Session }): VNode {
       <Findings findings={policy.findings} onGoTo={onGoTo} />
     </section>
   );
-  const tabList = <Tabs key="tabs" tabs={tabs} current={tab} onChoose={setTab} />;
+  const tabList = <Tabs key="tabs" tabs={tabs} {...tab} />;
   return (
     <>
       <Masthead session={session} file={file} />
       <aside class="banners" aria-label="About the file">
         {error && <Notice tone="error">{error}</Notice>}
         {file.behind && !error && (
-          <Notice tone="warning" action={compare}>
-            {changeOnDisk(session.fileName, file.disk)}. Your text is still here.
+          <Notice tone="warning" action="Compare…" onAction={() => file.showConflict(file.disk)}>
+            {changeOnDisk(file.name, file.disk)}. Your text is still here.
           </Notice>
         )}
       </aside>
-      <main class={wide ? "wide" : "narrow"} style={{ "--editor-width": `${share}%` }}>
+      <main class={wide ? "wide" : "narrow"} style={{ "--editor-width": `${share.value}%` }}>
         {wide ? [editor, tabList] : [tabList, editor]}
-        <Views
-          session={session}
-          file={file}
-          policy={policy}
-          tab={tab}
-          onTab={setTab}
-          onGoTo={onGoTo}
-        />
-        {wide && <Splitter share={share} onMove={setShare} />}
+        <Views session={session} file={file} policy={policy} tab={tab} onGoTo={onGoTo} />
+        {wide && <Splitter {...share} />}
       </main>
-      {file.conflict && <ConflictDialog name={session.fileName} file={file} disk={file.conflict} />}
+      {file.conflict && <ConflictDialog file={file} disk={file.conflict} />}
     </>
   );
 }

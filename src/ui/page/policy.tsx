@@ -3,40 +3,25 @@
 import type { VNode } from "preact";
 import { useRef } from "preact/hooks";
 import type { Finding } from "../../workbench/lint/lint.ts";
-import type { RouteView } from "../protocol.ts";
 import { useLive } from "./api.ts";
 import { Button } from "./parts/button.tsx";
 import { Icon } from "./parts/icon.tsx";
 import { counted } from "./parts/text.tsx";
 
-interface Valid {
-  text: string;
-  routes: RouteView[];
-  formats: string[];
-}
+export type CheckedPolicy = ReturnType<typeof usePolicy>;
 
-export interface CheckedPolicy {
-  /** The latest findings, which may be a few keystrokes behind the text. */
-  findings: Finding[] | undefined;
-  /** Whether the findings are for the current text. */
-  current: boolean;
-  /** The last text without errors, which the views keep showing while a new one is half typed. */
-  valid: Valid | undefined;
-  broken: boolean;
-  error: string | undefined;
-}
-
-export function usePolicy(text: string): CheckedPolicy {
+export function usePolicy(text: string) {
   const { input, last, error } = useLive("check", { text });
-  const valid = useRef<Valid | undefined>(undefined);
-  const { findings, routes, formats = [] } = last?.output ?? {};
-  if (last && routes && routes !== valid.current?.routes)
-    valid.current = { text: last.input.text, routes, formats };
+  const valid = useRef<typeof last>(undefined);
+  if (last?.output.routes) valid.current = last;
   return {
-    findings,
+    /** The latest findings, which may be a few keystrokes behind the text. */
+    findings: last?.output.findings,
+    /** Whether the findings are for the current text. */
     current: last?.input === input,
-    valid: valid.current,
-    broken: !!last && !routes,
+    /** The last text without errors, which the views keep showing while a new one is half typed. */
+    valid: valid.current && { ...valid.current.input, ...valid.current.output },
+    broken: last !== valid.current,
     error,
   };
 }
@@ -57,11 +42,11 @@ export function Findings({ findings, onGoTo }: Props): VNode {
   return (
     <section class="findings" aria-label="Problems">
       <div class="findings-bar">
-        <p role="status" class={findings && (errors ? "error" : "good")}>
+        <p role="status" class={`row ${errors ? "error" : "good"}`}>
           {findings && <Icon name={errors ? "error" : "good"} />}
           {findings ? counts.filter(Boolean).join(", ") : "Checking…"}
         </p>
-        <p class="keys">
+        <p class="muted">
           <kbd>Ctrl</kbd> <kbd>Space</kbd> completes
         </p>
       </div>
@@ -69,13 +54,13 @@ export function Findings({ findings, onGoTo }: Props): VNode {
         <ul>
           {findings?.map(({ severity, line, column, place, message, offset }) => (
             <li key={`${offset} ${message}`}>
-              <Button onClick={() => onGoTo(offset)}>
+              <Button class="row" onClick={() => onGoTo(offset)}>
                 <Icon name={severity} label={severity} />
                 <span>
-                  {place && <code>{place}: </code>}
+                  {place && <code class="muted">{place}: </code>}
                   {message}
                 </span>
-                <span class="position">
+                <span class="muted position">
                   {line}:{column}
                 </span>
               </Button>

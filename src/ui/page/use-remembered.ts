@@ -1,4 +1,5 @@
 import { useLayoutEffect, useState } from "preact/hooks";
+import type { Binding } from "./parts/field.tsx";
 
 function recall<T>(name: string): T | undefined {
   try {
@@ -25,8 +26,8 @@ export function useRemembered<T>(
   name: string,
   initial: T,
   storable: (value: T) => T = (value) => value,
-): [T, (value: T) => void] {
-  const [value, setValue] = useState(() => recall<T>(name) ?? initial);
+): Binding<T> {
+  const [value, onInput] = useState(() => recall<T>(name) ?? initial);
   useLayoutEffect(() => remember(name, storable(value)), [value]);
-  return [value, setValue];
+  return { value, onInput };
 }

@@ -1,14 +1,10 @@
 import { findNodeAtLocation, type ParseError, parseTree } from "jsonc-parser";
 
-export interface AddedFormat {
-  text: string;
-  name: string;
-  /** Where the name stands in `text`. */
-  offset: number;
-}
-
-/** Adds a format under a free name, and leaves every other character of the policy as it is. */
-export function addFormat(policy: string, format: string): AddedFormat {
+/**
+ * Adds a format under a free name, and leaves every other character of the policy as it is. The
+ * result's `offset` is where the name stands in its `text`.
+ */
+export function addFormat(policy: string, format: string) {
   const errors: ParseError[] = [];
   const root = parseTree(policy, errors, { allowTrailingComma: true });
   const [formats, version] = ["formats", "version"].map(

@@ -2,7 +2,7 @@ import { isolateHistory } from "@codemirror/commands";
 import { setDiagnostics } from "@codemirror/lint";
 import { EditorView } from "@codemirror/view";
 import type { VNode } from "preact";
-import { useEffect, useLayoutEffect, useRef } from "preact/hooks";
+import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { Finding } from "../../../workbench/lint/lint.ts";
 import { sharedEnds } from "../../common.ts";
 import type { Vocabulary } from "../../protocol.ts";
@@ -32,24 +32,16 @@ function replaceText(view: EditorView, next: string): void {
 
 export function Editor({ text, vocabulary, findings, goTo, onEdit }: Props): VNode {
   const host = useRef<HTMLDivElement>(null);
-  const editor = useRef<EditorView | null>(null);
+  const [view] = useState(
+    () => new EditorView({ doc: text, extensions: policyEditing(vocabulary, onEdit) }),
+  );
+  const within = (offset: number): number => Math.min(offset, view.state.doc.length);
+
+  useLayoutEffect(() => host.current?.append(view.dom), []);
+  useLayoutEffect(() => replaceText(view, text), [text]);
 
   useLayoutEffect(() => {
-    const report = EditorView.updateListener.of(
-      ({ docChanged, state }) => docChanged && onEdit(state.doc.toString()),
-    );
-    const extensions = [policyEditing(vocabulary), report];
-    editor.current = new EditorView({ doc: text, parent: host.current as Element, extensions });
-  }, []);
-
-  useLayoutEffect(() => {
-    if (editor.current) replaceText(editor.current, text);
-  }, [text]);
-
-  useLayoutEffect(() => {
-    const view = editor.current;
-    if (!view || !findings) return;
-    const within = (offset: number): number => Math.min(offset, view.state.doc.length);
+    if (!findings) return;
     const marks = findings.map(({ offset, length, severity, message }) => {
       // Keep the underline short: a finding may span a whole object.
       const to = Math.min(offset + length, view.state.doc.lineAt(within(offset)).to);
@@ -59,9 +51,8 @@ export function Editor({ text, vocabulary, findings, goTo, onEdit }: Props): VNo
   }, [findings]);
 
   useEffect(() => {
-    const view = editor.current;
-    if (!view || !goTo) return;
-    const anchor = Math.min(goTo.offset, view.state.doc.length);
+    if (!goTo) return;
+    const anchor = within(goTo.offset);
     view.dispatch({
       selection: { anchor },
       effects: EditorView.scrollIntoView(anchor, { y: "center" }),

@@ -27,8 +27,6 @@ import {
   keymap,
   lineNumbers,
   placeholder,
-  ViewPlugin,
-  type ViewUpdate,
 } from "@codemirror/view";
 import { tags } from "@lezer/highlight";
 import { jsonc } from "@shopify/lang-jsonc";
@@ -39,27 +37,14 @@ import { describe, type JsonSchema, schemasAt } from "./schema.ts";
 
 const MAX_COLUMNS = 16;
 
-function indents({ viewportLineBlocks, state }: EditorView): DecorationSet {
+/** A long line wraps under its own start, so the nesting still shows in a narrow window. */
+function hangingIndents({ viewportLineBlocks, state }: EditorView): DecorationSet {
   const lines = viewportLineBlocks.map(({ from }): Range<Decoration> => {
     const spaces = state.sliceDoc(from, from + MAX_COLUMNS).search(/[^ ]|$/);
     return Decoration.line({ attributes: { style: `--hang: ${spaces + 2}ch` } }).range(from);
   });
   return Decoration.set(lines);
 }
-
-/** A long line wraps under its own start, so the nesting still shows in a narrow window. */
-const hangingIndent: Extension = [
-  EditorView.lineWrapping,
-  ViewPlugin.define(
-    (view) => ({
-      lines: indents(view),
-      update(change: ViewUpdate) {
-        if (change.docChanged || change.viewportChanged) this.lines = indents(change.view);
-      },
-    }),
-    { decorations: ({ lines }) => lines },
-  ),
-];
 
 /** Shows the schema's description for the member name under the pointer. */
 const explainOnHover = (root: JsonSchema): Extension =>
@@ -85,13 +70,14 @@ const colours = HighlightStyle.define([
   { tag: tags.comment, color: "var(--muted)" },
 ]);
 
-export const policyEditing = (words: Vocabulary): Extension => [
+export const policyEditing = (words: Vocabulary, onEdit: (text: string) => void): Extension => [
   lintGutter(),
   lineNumbers(),
   highlightActiveLine(),
   highlightActiveLineGutter(),
   highlightSpecialChars(),
-  hangingIndent,
+  EditorView.lineWrapping,
+  EditorView.decorations.of(hangingIndents),
   placeholder('A policy starts as { "version": 1 }'),
   history(),
   search({ top: true }),
@@ -115,4 +101,5 @@ export const policyEditing = (words: Vocabulary): Extension => [
   keymap.of([...closeBracketsKeymap, ...defaultKeymap, ...searchKeymap, ...historyKeymap]),
   EditorView.contentAttributes.of({ "aria-label": "Policy", tabindex: "0" }),
   EditorView.cspNonce.of(document.querySelector("script")?.nonce ?? ""),
+  EditorView.updateListener.of(({ docChanged, state }) => docChanged && onEdit(`${state.doc}`)),
 ];

@@ -24,7 +24,7 @@ export function Copy({ text, what }: { text: string; what: string }): VNode {
   const name = `Copy ${what}`;
   return (
     <span class="copy">
-      <Button class="quiet" aria-label={name} title={name} onClick={copy}>
+      <Button class="quiet square" aria-label={name} title={name} onClick={copy}>
         <Icon name={outcome === "Copied" ? "good" : "copy"} />
       </Button>
       <span aria-live="polite">{outcome}</span>

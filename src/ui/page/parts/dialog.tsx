@@ -32,13 +32,14 @@ export function Dialog({
   return (
     <dialog
       ref={dialog}
+      class="card"
       aria-label={title}
       onCancel={(event) => busy && event.preventDefault()}
       onClose={onClose}
     >
       <h2>{title}</h2>
-      <div class="dialog-body">{children}</div>
-      <footer>
+      <div class="stack dialog-body">{children}</div>
+      <footer class="wrapping-row">
         <Button autofocus disabled={busy} onClick={onClose}>
           {cancel}
         </Button>

@@ -14,7 +14,7 @@ export function Diff({ before, after, names }: Props): VNode {
   const lines = useMemo(() => difference(before, after), [before, after]);
   return (
     <figure class="card diff">
-      <figcaption>
+      <figcaption class="wrapping-row">
         <span class="removed">− {names[0]}</span>
         <span class="added">+ {names[1]}</span>
       </figcaption>

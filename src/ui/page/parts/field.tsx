@@ -12,14 +12,13 @@ export interface Binding<T> {
   onInput(value: T): void;
 }
 
-/** Ties a field to one member of a form's state. */
-export const bind = <T, Name extends keyof T>(
-  { value, onInput }: Binding<T>,
-  name: Name,
-): Binding<T[Name]> => ({
-  value: value[name],
-  onInput: (member) => onInput({ ...value, [name]: member }),
-});
+/** Returns a function that ties a field to one member of a form's state. */
+export const binderOf =
+  <T,>({ value, onInput }: Binding<T>) =>
+  <Name extends keyof T>(name: Name): Binding<T[Name]> => ({
+    value: value[name],
+    onInput: (member) => onInput({ ...value, [name]: member }),
+  });
 
 interface FieldProps extends Binding<string> {
   label: string;
@@ -52,7 +51,7 @@ export function Field({
   } as const;
   return (
     // biome-ignore lint/a11y/noLabelWithoutControl: the control is one of the two below.
-    <label class={`field ${extra}`}>
+    <label class={`stack aside field ${extra}`}>
       <span class={bare ? "unseen" : undefined}>{label}</span>
       {rows ? <textarea rows={rows} {...shared} /> : <input type="text" {...shared} />}
     </label>
@@ -62,14 +61,15 @@ export function Field({
 interface MoreProps {
   summary: string;
   open?: boolean;
+  class?: string;
   children: ComponentChildren;
 }
 
-export function More({ summary, open, children }: MoreProps): VNode {
+export function More({ summary, open, class: extra = "", children }: MoreProps): VNode {
   return (
-    <details class="more" open={open}>
-      <summary>{summary}</summary>
-      <div>{children}</div>
+    <details class={`more ${extra}`} open={open}>
+      <summary class="aside">{summary}</summary>
+      <div class="stack">{children}</div>
     </details>
   );
 }

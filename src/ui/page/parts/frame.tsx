@@ -4,28 +4,27 @@ import type { VNode } from "preact";
 import type { Session } from "../../protocol.ts";
 import type { PolicyFile } from "../file.tsx";
 import { Button } from "./button.tsx";
+import type { Binding } from "./field.tsx";
 import { Icon } from "./icon.tsx";
 
 function switchTheme(): void {
-  const { dataset } = document.documentElement;
-  const dark = dataset.theme
-    ? dataset.theme === "dark"
+  const { style } = document.documentElement;
+  const dark = style.colorScheme
+    ? style.colorScheme === "dark"
     : matchMedia("(prefers-color-scheme: dark)").matches;
-  dataset.theme = dark ? "light" : "dark";
+  style.colorScheme = dark ? "light" : "dark";
 }
 
 export function Masthead({ session, file }: { session: Session; file: PolicyFile }): VNode {
   const unsaved = file.dirty || file.behind;
   return (
-    <header class="masthead">
-      <h1>
-        <span>waxseal</span>
-      </h1>
-      <p class="file">
+    <header class="row masthead">
+      <h1>waxseal</h1>
+      <p class="row file">
         <span class="file-name" title={session.fileName}>
           {session.fileName}
         </span>
-        <span class={unsaved ? "file-state unsaved" : "file-state"} role="status">
+        <span class={unsaved ? "aside unsaved" : "aside"} role="status">
           {unsaved ? "Unsaved" : "Saved"}
         </span>
       </p>
@@ -69,31 +68,26 @@ export const TABS = Object.keys(LABELS) as Tab[];
 
 export const focusTab = (tab: Tab): void => document.getElementById(`tab-${tab}`)?.focus();
 
-interface TabsProps {
-  tabs: readonly Tab[];
-  current: Tab;
-  onChoose(tab: Tab): void;
-}
-
 /** One tab stop, with the arrow keys inside it, as the ARIA tabs pattern has it. */
-export function Tabs({ tabs, current, onChoose }: TabsProps): VNode {
-  const at = tabs.indexOf(current);
+export function Tabs({ tabs, value, onInput }: Binding<Tab> & { tabs: Tab[] }): VNode {
+  const at = tabs.indexOf(value);
   const onKeyDown = moveByKey({ ArrowLeft: at - 1, ArrowRight: at + 1, Home: 0, End: -1 }, (to) => {
     const next = tabs.at(to % tabs.length) as Tab;
-    onChoose(next);
+    onInput(next);
     focusTab(next);
   });
   return (
-    <div class="tabs" role="tablist" aria-label="Views" onKeyDown={onKeyDown}>
+    <div class="row tabs" role="tablist" aria-label="Views" onKeyDown={onKeyDown}>
       {tabs.map((tab) => (
         <Button
           key={tab}
+          class="row muted"
           role="tab"
           id={`tab-${tab}`}
           aria-controls={`view-${tab}`}
-          aria-selected={tab === current}
-          tabIndex={tab === current ? 0 : -1}
-          onClick={() => onChoose(tab)}
+          aria-selected={tab === value}
+          tabIndex={tab === value ? 0 : -1}
+          onClick={() => onInput(tab)}
         >
           <Icon name={tab} />
           {LABELS[tab]}
@@ -106,15 +100,10 @@ export function Tabs({ tabs, current, onChoose }: TabsProps): VNode {
 /** The editor's share of the window's width, in per cent. */
 export const SHARE = { least: 20, usual: 43, most: 65, step: 2 };
 
-interface SplitterProps {
-  share: number;
-  onMove(share: number): void;
-}
-
 /** The line between the editor and the views, as the ARIA window splitter pattern has it. */
-export function Splitter({ share, onMove }: SplitterProps): VNode {
+export function Splitter({ value: share, onInput }: Binding<number>): VNode {
   const { least, usual, most, step } = SHARE;
-  const moveTo = (to: number): void => onMove(Math.min(most, Math.max(least, to)));
+  const moveTo = (to: number): void => onInput(Math.min(most, Math.max(least, to)));
   const keys = { ArrowLeft: share - step, ArrowRight: share + step, Home: least, End: most };
   return (
     <hr
@@ -127,7 +116,7 @@ export function Splitter({ share, onMove }: SplitterProps): VNode {
       aria-valuemax={most}
       aria-valuenow={Math.round(share)}
       onKeyDown={moveByKey(keys, moveTo)}
-      onDblClick={() => onMove(usual)}
+      onDblClick={() => onInput(usual)}
       onPointerDown={(event) => {
         // Dragging would otherwise select the text on both sides.
         event.preventDefault();

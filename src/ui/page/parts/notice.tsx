@@ -1,22 +1,29 @@
 import type { ComponentChildren, VNode } from "preact";
+import { Button } from "./button.tsx";
 import { Icon, type IconName } from "./icon.tsx";
 
 interface NoticeProps {
   tone: "good" | "error" | "warning" | "info";
   title?: string;
-  action?: ComponentChildren;
+  /** The label of a button, if it has one. */
+  action?: string | false;
+  onAction?(): void;
   children?: ComponentChildren;
 }
 
-export function Notice({ tone, title, action, children }: NoticeProps): VNode {
+export function Notice({ tone, title, action, onAction, children }: NoticeProps): VNode {
   return (
-    <div class={`notice ${tone}`} role={tone === "error" ? "alert" : "status"}>
+    <div class={`row notice ${tone}`} role={tone === "error" ? "alert" : "status"}>
       <Icon name={tone} />
       <div>
         {title && <strong>{title}</strong>}
         {children}
       </div>
-      {action}
+      {action && (
+        <Button class={tone === "good" ? "small primary" : "small"} onClick={() => onAction?.()}>
+          {action}
+        </Button>
+      )}
     </div>
   );
 }
@@ -30,17 +37,17 @@ interface EmptyProps {
 /** A view's empty state, which says what to do. */
 export function Empty({ icon, title, children }: EmptyProps): VNode {
   return (
-    <div class="empty">
+    <div class="stack empty">
       <Icon name={icon} />
       <strong>{title}</strong>
-      {children && <p>{children}</p>}
+      {children && <p class="muted">{children}</p>}
     </div>
   );
 }
 
 export function Busy({ children }: { children: string }): VNode {
   return (
-    <p class="busy" role="status">
+    <p class="row muted busy" role="status">
       {children}
     </p>
   );

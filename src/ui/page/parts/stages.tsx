@@ -19,7 +19,7 @@ function withLineEnds(text: string): (string | VNode)[] {
 
 export function Bytes({ shown, exact }: { shown: Shown; exact?: boolean }): VNode {
   const { runs, size, isText, isCut } = shown;
-  if (size === 0) return <p class="bytes none">No body</p>;
+  if (size === 0) return <p class="bytes muted none">No body</p>;
   return (
     <>
       {!isCut && (
@@ -39,20 +39,8 @@ export function Bytes({ shown, exact }: { shown: Shown; exact?: boolean }): VNod
   );
 }
 
-function Signed({ signed, body }: { signed: Shown; body: Shown }): VNode {
-  const marked = (shown: Shown): string =>
-    shown.runs.map((run) => (run.signed ? run.text : "")).join("");
-  return (
-    <div class="signed">
-      <More
-        summary={`Signed: ${counted(signed.size, "byte")}`}
-        open={marked(signed) !== marked(body)}
-      >
-        <Bytes shown={signed} exact />
-      </More>
-    </div>
-  );
-}
+const signedText = ({ runs }: Shown): string =>
+  runs.map(({ text, signed }) => (signed ? text : "")).join("");
 
 interface PairsProps {
   pairs: readonly [name: string, value: string][];
@@ -65,7 +53,7 @@ export function Pairs({ pairs, kind }: PairsProps): VNode | null {
     <dl class={kind}>
       {pairs.map(([name, value]) => (
         <div key={name + value}>
-          <dt>{kind === "headers" ? `${name}: ` : name}</dt>
+          <dt class="muted">{kind === "headers" ? `${name}: ` : name}</dt>
           <dd>{value}</dd>
         </div>
       ))}
@@ -77,25 +65,33 @@ function Stage({ stage, isPinned }: { stage: StageView; isPinned: boolean }): VN
   const { kind, title, start, headers, body, isSameBody, signed } = stage;
   return (
     <li data-kind={kind} aria-label={title} class={isPinned ? "pinned" : undefined}>
-      <header>
+      <header class="wrapping-row">
         <h3>{title}</h3>
-        <span class="start">{start}</span>
-        <span class="size">
+        <span class="muted start">{start}</span>
+        <span class="muted size">
           {isSameBody && "the same "}
           {counted(body.size, "byte")}
         </span>
       </header>
       {isPinned ? (
         // biome-ignore lint/a11y/noNoninteractiveTabindex: keyboards must be able to scroll it.
-        <div class="message" tabIndex={0}>
+        <div class="card stack message" tabIndex={0}>
           <Bytes shown={body} />
           <Pairs kind="headers" pairs={headers} />
         </div>
       ) : (
-        <div class="message">
+        <div class="card stack message">
           <Pairs kind="headers" pairs={headers} />
           {(signed || !isSameBody) && <Bytes shown={body} />}
-          {signed && <Signed signed={signed} body={body} />}
+          {signed && (
+            <More
+              class="signed"
+              summary={`Signed: ${counted(signed.size, "byte")}`}
+              open={signedText(signed) !== signedText(body)}
+            >
+              <Bytes shown={signed} exact />
+            </More>
+          )}
         </div>
       )}
     </li>

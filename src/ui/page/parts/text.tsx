@@ -4,15 +4,9 @@ import type { VNode } from "preact";
 export const counted = (count: number, noun: string): string =>
   `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
-interface ParagraphsProps {
-  lines: readonly string[];
-  class?: string;
-}
-
-export function Paragraphs({ lines, ...rest }: ParagraphsProps): VNode[] {
-  return lines.map((line, index) => (
+export const Paragraphs = ({ lines, ...rest }: { lines: string[]; class?: string }): VNode[] =>
+  lines.map((line, index) => (
     <p key={index} {...rest}>
       {line}
     </p>
   ));
-}

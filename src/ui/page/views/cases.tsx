@@ -4,25 +4,23 @@ import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
 import type { CaseView, Input, PreviewForms } from "../../protocol.ts";
-import { call, type Live, useLive } from "../api.ts";
+import { call, useLive } from "../api.ts";
 import { Button } from "../parts/button.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { counted, Paragraphs } from "../parts/text.tsx";
 
-export interface CasesOfPolicy {
-  run: Live<"cases">;
-  /** The state of saving the sample that is shown. Unset until the user asks for that. */
-  saving: "under way" | "saved" | { error: string } | undefined;
-  save(): void;
-}
+type Saving = "under way" | "saved" | { error: string };
+
+export type CasesOfPolicy = ReturnType<typeof useCases>;
 
 /** Runs the cases whenever the policy changes, and adds the preview's sample to them. */
-export function useCases(sample: Input<"saveCase"> | undefined): CasesOfPolicy {
+export function useCases(sample: Input<"saveCase"> | undefined) {
   const run = useLive("cases", sample && { text: sample.text });
-  const [last, setLast] = useState<{ sample: object; state: CasesOfPolicy["saving"] }>();
+  const [last, setLast] = useState<{ sample: object; state: Saving }>();
   // The cases are edited in another window, so they are read again when this one gets the focus.
   useEffect(() => addEventListener("focus", run.askAgain), []);
+  // The state of saving the sample that is shown. Unset until the user asks for that.
   const saving = last && last.sample === sample ? last.state : undefined;
 
   async function save(): Promise<void> {
@@ -41,14 +39,14 @@ export function useCases(sample: Input<"saveCase"> | undefined): CasesOfPolicy {
 const MAX_LISTED = 200;
 
 interface Props {
-  run: Live<"cases">;
+  run: CasesOfPolicy["run"];
   onTry(sample: PreviewForms): void;
 }
 
 function Case({ view, onTry }: Pick<Props, "onTry"> & { view: CaseView }): VNode {
   const { name, line, passed, differences, notes, sample } = view;
   return (
-    <li aria-label={name}>
+    <li class="wrapping-row" aria-label={name}>
       <Icon name={passed ? "good" : "error"} label={passed ? "passes" : "fails"} />
       <span class="name">{name}</span>
       <span class="aside">line {line}</span>
@@ -104,7 +102,7 @@ export function Cases({ run: { last, error }, onTry }: Props): VNode | null {
         {listed.map((view, index) => (
           <Case key={index} view={view} onTry={onTry} />
         ))}
-        {cases.length > listed.length && <li>waxseal test shows the rest.</li>}
+        {cases.length > listed.length && <li class="wrapping-row">waxseal test shows the rest.</li>}
       </ul>
     </details>
   );

@@ -41,7 +41,7 @@ function Effects({ listed, more, caveat }: EffectsView): VNode {
       {listed.length > 0 && (
         <section class="card effects" aria-label="Requests that are treated differently">
           <h3>Requests that are treated differently</h3>
-          <ul class="summary">
+          <ul class="stack summary">
             {listed.map((effect, index) => (
               <Effect key={index} {...effect} />
             ))}
@@ -62,7 +62,7 @@ function Summary({ summary, problems, before }: ChangeView): VNode {
     );
   }
   return (
-    <ul class="summary card" aria-label="Changes">
+    <ul class="stack summary card" aria-label="Changes">
       {summary.slice(0, MAX_LISTED).map(({ kind, name, details }, index) => (
         <li key={index}>
           <span class={`tag ${kind}`}>{kind}</span>

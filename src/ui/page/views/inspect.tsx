@@ -5,8 +5,8 @@ import { useMemo, useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
 import type { Inspection, Output } from "../../protocol.ts";
 import { useLive } from "../api.ts";
-import { Button, Copy } from "../parts/button.tsx";
-import { type Binding, bind, Field, KeyField, More } from "../parts/field.tsx";
+import { Copy } from "../parts/button.tsx";
+import { type Binding, binderOf, Field, KeyField, More } from "../parts/field.tsx";
 import { Busy, Empty, Notice } from "../parts/notice.tsx";
 import { Bytes, Pairs, Stages } from "../parts/stages.tsx";
 import { Paragraphs } from "../parts/text.tsx";
@@ -30,32 +30,28 @@ function Inferred({ inspection: { response, key, request }, onAdd }: InferredPro
 
   const { format, isBuiltIn, choices, notes } = last.output;
   if (format === null) {
-    const further = effort === "quick" && (
-      <Button class="small" onClick={() => searchFully(sample)}>
-        Search further
-      </Button>
-    );
     return (
-      <Notice tone="error" title="No format was found that verifies it" action={further}>
+      <Notice
+        tone="error"
+        title="No format was found that verifies it"
+        action={effort === "quick" && "Search further"}
+        onAction={() => searchFully(sample)}
+      >
         <Paragraphs lines={notes} />
       </Notice>
     );
   }
-  const add = !isBuiltIn && (
-    <Button class="small primary" onClick={() => onAdd(format)}>
-      Add to the policy
-    </Button>
-  );
   return (
     <>
       <Notice
         tone="good"
         title={`This ${isBuiltIn ? "built-in " : ""}format verifies it`}
-        action={add}
+        action={!isBuiltIn && "Add to the policy"}
+        onAction={() => onAdd(format)}
       >
         <Paragraphs lines={notes} />
       </Notice>
-      <section class="message" aria-label="Inferred format">
+      <section class="card stack message" aria-label="Inferred format">
         <Copy text={format} what="the format" />
         <pre class="bytes">{format}</pre>
       </section>
@@ -84,13 +80,13 @@ function Result({ output, ...pasted }: InferredProps & { output: Output<"inspect
         <Paragraphs class="hint" lines={hints} />
       </Notice>
       {data && (
-        <section class="message" aria-label="Opened data">
+        <section class="card stack message" aria-label="Opened data">
           <Pairs kind="facts" pairs={facts} />
           <Bytes shown={data} />
         </section>
       )}
       {checked && (
-        <section class="message signed" aria-label="Checked bytes">
+        <section class="card stack message signed" aria-label="Checked bytes">
           <h3>The signature was checked against these bytes</h3>
           <Bytes shown={checked} exact />
         </section>
@@ -111,6 +107,7 @@ interface InspectProps {
 
 export function Inspect({ text, formats, form, onAdd }: InspectProps): VNode {
   const inspection = form.value;
+  const bind = binderOf(form);
   const blank = inspection.response.trim() === "";
   const input = text !== undefined && !blank && { ...inspection, text };
   const { last, error, pending } = useLive("inspect", input, inspection);
@@ -133,13 +130,13 @@ export function Inspect({ text, formats, form, onAdd }: InspectProps): VNode {
   );
   return (
     <>
-      <section class="card form inspection" aria-label="What to inspect">
+      <section class="card stack form inspection" aria-label="What to inspect">
         <h2>Open a response</h2>
-        <label class="choice">
+        <label class="row muted choice">
           Format
           <select
             value={inspection.format}
-            onChange={(event) => bind(form, "format").onInput(event.currentTarget.value)}
+            onChange={(event) => bind("format").onInput(event.currentTarget.value)}
           >
             {[...new Set(["", ...formats, inspection.format])].map((name) => (
               <option key={name} value={name}>
@@ -148,31 +145,31 @@ export function Inspect({ text, formats, form, onAdd }: InspectProps): VNode {
             ))}
           </select>
         </label>
-        <div class="forms">
+        <div class="wrapping-row forms">
           <Field
             label="Response"
             rows={5}
             placeholder="A body, or the output of curl -i"
-            {...bind(form, "response")}
+            {...bind("response")}
           />
           <KeyField
             label="Public key"
             rows={5}
             placeholder="PEM, Base64, a certificate, a JWKS or a shared secret"
-            {...bind(form, "key")}
+            {...bind("key")}
           />
         </div>
         <More summary="Request and decryption key">
           <Field
             label="Request, if the signature covers it"
             placeholder="GET https://…"
-            {...bind(form, "request")}
+            {...bind("request")}
           />
           <KeyField
             label="Key that decrypts"
             rows={1}
             placeholder="Base64 AES key, or a private key"
-            {...bind(form, "secret")}
+            {...bind("secret")}
           />
         </More>
       </section>

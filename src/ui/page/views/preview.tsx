@@ -8,31 +8,26 @@ import type {
 } from "../../protocol.ts";
 import { useLive } from "../api.ts";
 import { Button } from "../parts/button.tsx";
-import { type Binding, bind, Field, More } from "../parts/field.tsx";
+import { type Binding, binderOf, Field, More } from "../parts/field.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { Stages } from "../parts/stages.tsx";
 import { Paragraphs } from "../parts/text.tsx";
 import { useRemembered } from "../use-remembered.ts";
 import { Cases, type CasesOfPolicy, useCases } from "./cases.tsx";
 
-const JSON_TYPE = "Content-Type: application/json";
+const jsonAnswer = (status: string, body: string): TypedAnswer => ({
+  timesOut: false,
+  status,
+  headers: "Content-Type: application/json",
+  body,
+});
 
 /** Answers that an origin might give. The id is one that JavaScript would round. */
 const SAMPLES = {
-  Success: {
-    timesOut: false,
-    status: "200",
-    headers: JSON_TYPE,
-    body: '{"id": 9007199254740993, "total": 19.90, "phone": "13800138000"}',
-  },
-  Failure: {
-    timesOut: false,
-    status: "403",
-    headers: JSON_TYPE,
-    body: '{"message":"no permission"}',
-  },
-  Timeout: { timesOut: true, status: "200", headers: JSON_TYPE, body: "" },
-} satisfies Record<string, TypedAnswer>;
+  Success: jsonAnswer("200", '{"id": 9007199254740993, "total": 19.90, "phone": "13800138000"}'),
+  Failure: jsonAnswer("403", '{"message":"no permission"}'),
+  Timeout: { ...jsonAnswer("200", ""), timesOut: true },
+};
 
 interface Props {
   /** The policy, while this view is the one shown. */
@@ -43,39 +38,37 @@ interface Props {
 
 function RequestForm(request: Binding<TypedRequest>): VNode {
   const { headers, body } = request.value;
+  const bind = binderOf(request);
   return (
-    <section class="card form" aria-label="Request">
+    <section class="card stack form" aria-label="Request">
       <h2>Request</h2>
       <div class="row">
-        <Field label="Method" bare class="short" {...bind(request, "method")} />
-        <Field
-          label="Path and query"
-          bare
-          placeholder="/orders/42?full=1"
-          {...bind(request, "target")}
-        />
+        <Field label="Method" bare class="short" {...bind("method")} />
+        <Field label="Path and query" bare placeholder="/orders/42?full=1" {...bind("target")} />
       </div>
       <More summary="Headers and body" open={headers + body ? true : undefined}>
         <Field
           label="Request headers"
           rows={1}
           placeholder="Accept-Language: zh"
-          {...bind(request, "headers")}
+          {...bind("headers")}
         />
-        <Field label="Request body" rows={2} {...bind(request, "body")} />
+        <Field label="Request body" rows={2} {...bind("body")} />
       </More>
     </section>
   );
 }
 
 function AnswerForm(answer: Binding<TypedAnswer>): VNode {
+  const bind = binderOf(answer);
   return (
-    <section class="card form" aria-label="Origin's answer">
+    <section class="card stack form" aria-label="Origin's answer">
       <h2>Origin's answer</h2>
       <div class="samples">
         {Object.entries(SAMPLES).map(([name, sample]) => (
           <Button
             key={name}
+            class="quiet"
             aria-pressed={JSON.stringify(answer.value) === JSON.stringify(sample)}
             onClick={() => answer.onInput(sample)}
           >
@@ -86,17 +79,11 @@ function AnswerForm(answer: Binding<TypedAnswer>): VNode {
       {!answer.value.timesOut ? (
         <>
           <div class="row">
-            <Field label="Status" bare class="short" {...bind(answer, "status")} />
-            <Field
-              label="Answer body"
-              bare
-              rows={1}
-              placeholder="No body"
-              {...bind(answer, "body")}
-            />
+            <Field label="Status" bare class="short" {...bind("status")} />
+            <Field label="Answer body" bare rows={1} placeholder="No body" {...bind("body")} />
           </div>
           <More summary="Headers">
-            <Field label="Answer headers" bare rows={1} {...bind(answer, "headers")} />
+            <Field label="Answer headers" bare rows={1} {...bind("headers")} />
           </More>
         </>
       ) : (
@@ -115,8 +102,8 @@ function Result({ result, cases: { saving, save }, onInspect }: ResultProps): VN
   const { route, notes, fault, stages, inspection } = result;
   return (
     <>
-      <div class="heading">
-        <h2 class="matched" aria-live="polite">
+      <div class="wrapping-row heading">
+        <h2 class="wrapping-row matched" aria-live="polite">
           {route.index !== null
             ? `routes[${route.index}] matches`
             : "No route matches, so the defaults apply"}
@@ -145,21 +132,21 @@ function Result({ result, cases: { saving, save }, onInspect }: ResultProps): VN
 }
 
 export function Preview({ text, request, onInspect }: Props): VNode {
-  const [answer, setAnswer] = useRemembered<TypedAnswer>("answer", SAMPLES.Success);
+  const answer = useRemembered("answer", SAMPLES.Success);
   const { input, last, error, pending } = useLive(
     "preview",
-    text !== undefined && { text, request: request.value, answer },
+    text !== undefined && { text, request: request.value, answer: answer.value },
   );
   const cases = useCases(input);
   function onTry(sample: PreviewForms): void {
     request.onInput(sample.request);
-    setAnswer(sample.answer);
+    answer.onInput(sample.answer);
   }
   return (
     <>
-      <div class="forms">
+      <div class="wrapping-row forms">
         <RequestForm {...request} />
-        <AnswerForm value={answer} onInput={setAnswer} />
+        <AnswerForm {...answer} />
       </div>
       <Cases run={cases.run} onTry={onTry} />
       <section class="result" aria-label="Result" aria-busy={pending}>

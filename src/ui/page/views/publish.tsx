@@ -34,8 +34,8 @@ function History({ versions, loading, onChoose }: HistoryProps): VNode {
   return (
     <ol class="history card" aria-label="History">
       {versions.map((version) => (
-        <li key={version.id}>
-          <span>
+        <li key={version.id} class="row">
+          <span class="muted">
             Replaced <time dateTime={version.time}>{timeOf(version)}</time>
           </span>
           {loading === version.id && <Busy>Reading…</Busy>}
@@ -74,13 +74,8 @@ export function Publish({ session, file, shown }: PublishProps): VNode {
   const state = !error && held && compared.last ? { ...held, ...compared.last.output } : undefined;
 
   function publish({ change, revision }: Output<"compare">): void {
-    const stored = change.before;
-    setProposal({
-      verb: "Publish",
-      source: fileName,
-      change,
-      write: () => call("push", { revision, stored, force: change.failures.length > 0 }),
-    });
+    const input = { revision, stored: change.before, force: change.failures.length > 0 };
+    setProposal({ verb: "Publish", source: fileName, change, write: () => call("push", input) });
   }
 
   async function rollBack(version: Version): Promise<void> {
@@ -88,13 +83,8 @@ export function Publish({ session, file, shown }: PublishProps): VNode {
     setLoading(id);
     try {
       const change = await call("version", { id, stored: state?.stored ?? null });
-      const source = `Replaced ${timeOf(version)}`;
-      setProposal({
-        verb: "Roll back",
-        source,
-        change,
-        write: () => call("rollback", { id, stored: change.before }),
-      });
+      const write = () => call("rollback", { id, stored: change.before });
+      setProposal({ verb: "Roll back", source: `Replaced ${timeOf(version)}`, change, write });
     } catch (failure) {
       setOutcome({ tone: "error", text: messageOf(failure) });
     }
@@ -117,17 +107,12 @@ export function Publish({ session, file, shown }: PublishProps): VNode {
   }
 
   const ready = state && !pending && !file.dirty && !file.behind && isWritable(state.change, kv);
-  const save = (
-    <Button class="small" onClick={() => file.save()}>
-      Save it
-    </Button>
-  );
   return (
     <>
-      <div class="heading">
+      <div class="wrapping-row heading">
         <div>
           <h2>Publish to {kv} KV</h2>
-          <p>
+          <p class="muted">
             {state?.change.before === null
               ? "KV holds no policy yet."
               : `How ${fileName} differs from the policy in KV.`}
@@ -143,7 +128,7 @@ export function Publish({ session, file, shown }: PublishProps): VNode {
       </div>
       {outcome && <Notice tone={outcome.tone}>{outcome.text}</Notice>}
       {file.dirty && (
-        <Notice tone="warning" action={save}>
+        <Notice tone="warning" action="Save it" onAction={file.save}>
           Your edit is not saved. Only the file is published.
         </Notice>
       )}

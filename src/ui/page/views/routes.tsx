@@ -20,10 +20,10 @@ function Diagram({ before, origin, after }: RouteView): VNode {
   const sent = after.length > 0 ? after : [{ kind: "unchanged", detail: "" }];
   const steps = [...before, { kind: "origin", detail: origin }, ...sent];
   return (
-    <ol class="diagram" aria-label="Steps">
+    <ol class="wrapping-row diagram" aria-label="Steps">
       {steps.map(({ kind, detail }, index) => (
         <li key={index} data-kind={kind}>
-          <span class="step">
+          <span class="row step">
             <b>{kind}</b> {detail && <span title={detail}>{detail}</span>}
           </span>
         </li>
@@ -38,8 +38,8 @@ function Route({ route, onGoTo, onTry }: Omit<Props, "routes"> & { route: RouteV
   const name = listed ? `${methods.join(",")} ${path}`.trim() : "Any other request";
   return (
     <li class={listed ? "card route" : "card route fallback"} aria-label={name}>
-      <span class="number">{listed ? `[${index}]` : "else"}</span>
-      <header>
+      <span class="muted number">{listed ? `[${index}]` : "else"}</span>
+      <header class="wrapping-row">
         <h3>
           {methods.length > 0 && <span class="method">{methods.join(", ")} </span>}
           {listed ? path : name}
@@ -56,10 +56,10 @@ function Route({ route, onGoTo, onTry }: Omit<Props, "routes"> & { route: RouteV
           Try
         </Button>
       </span>
-      {when.length > 0 && <p class="when">when {when.join(" and ")}</p>}
+      {when.length > 0 && <p class="muted when">when {when.join(" and ")}</p>}
       <Diagram {...route} />
       {warnings.map((warning) => (
-        <p key={warning} class="route-warning">
+        <p key={warning} class="row warning route-warning">
           <Icon name="warning" label="warning" />
           <span>{warning}</span>
         </p>
@@ -77,10 +77,10 @@ export function Routes({ routes, ...actions }: Props): VNode {
   );
   return (
     <>
-      <div class="heading">
+      <div class="wrapping-row heading">
         <div>
           <h2>{counted(routes.length - 1, "route")}</h2>
-          <p>The first that matches wins.</p>
+          <p class="muted">The first that matches wins.</p>
         </div>
         <Field
           label="Filter routes"
@@ -100,7 +100,7 @@ export function Routes({ routes, ...actions }: Props): VNode {
       {found.length === 0 && (
         <Empty icon="inspect" title="No route has that in its path or format" />
       )}
-      <ol class="routes" aria-label="Routes">
+      <ol class="stack" aria-label="Routes">
         {found.slice(0, most).map((route) => (
           <Route key={route.index ?? -1} route={route} {...actions} />
         ))}

@@ -2,6 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import type { Inspection, Session, TypedRequest } from "../../protocol.ts";
 import { addFormat } from "../editor/add-format.ts";
 import type { PolicyFile } from "../file.tsx";
+import type { Binding } from "../parts/field.tsx";
 import { focusTab, type Tab } from "../parts/frame.tsx";
 import { Empty, Notice } from "../parts/notice.tsx";
 import type { CheckedPolicy } from "../policy.tsx";
@@ -26,26 +27,25 @@ interface Props {
   session: Session;
   file: PolicyFile;
   policy: CheckedPolicy;
-  tab: Tab;
-  onTab(tab: Tab): void;
+  tab: Binding<Tab>;
   onGoTo(offset: number): void;
 }
 
 /** Every view stays mounted, so that it keeps what was typed into it while another is shown. */
-export function Views({ session, file, policy, tab, onTab, onGoTo }: Props): VNode {
+export function Views({ session, file, policy, tab, onGoTo }: Props): VNode {
   const { valid, broken } = policy;
-  const [request, setRequest] = useRemembered<TypedRequest | undefined>("request", undefined);
-  const [inspection, setInspection] = useRemembered("inspection", NO_INSPECTION, withoutSecrets);
+  const request = useRemembered<TypedRequest | undefined>("request", undefined);
+  const inspection = useRemembered("inspection", NO_INSPECTION, withoutSecrets);
   const formats = [
     ...(valid?.formats ?? []),
     ...session.vocabulary.formats.map(({ name }) => name),
   ];
 
   const handOver =
-    <T,>(to: Tab, set: (value: T) => void) =>
+    <T,>(to: Tab, form: Binding<T>) =>
     (value: T): void => {
-      set(value);
-      onTab(to);
+      form.onInput(value);
+      tab.onInput(to);
       focusTab(to);
     };
   const panel = (name: Tab, children: ComponentChildren): VNode => (
@@ -54,7 +54,7 @@ export function Views({ session, file, policy, tab, onTab, onGoTo }: Props): VNo
       role="tabpanel"
       id={`view-${name}`}
       aria-labelledby={`tab-${name}`}
-      hidden={tab !== name}
+      hidden={tab.value !== name}
     >
       {children}
     </div>
@@ -82,32 +82,27 @@ export function Views({ session, file, policy, tab, onTab, onGoTo }: Props): VNo
     return name;
   }
 
-  const shownRequest = request ?? valid?.routes[0]?.sample;
-  const routes = valid && (
-    <Routes routes={valid.routes} onGoTo={onGoTo} onTry={handOver("preview", setRequest)} />
+  const shownRequest = request.value ?? valid?.routes?.[0]?.sample;
+  const routes = valid?.routes && (
+    <Routes routes={valid.routes} onGoTo={onGoTo} onTry={handOver("preview", request)} />
   );
   const preview = shownRequest && (
     <Preview
-      text={tab === "preview" ? valid?.text : undefined}
-      request={{ value: shownRequest, onInput: setRequest }}
-      onInspect={handOver("inspect", setInspection)}
+      text={tab.value === "preview" ? valid?.text : undefined}
+      request={{ ...request, value: shownRequest }}
+      onInspect={handOver("inspect", inspection)}
     />
   );
-  const inspected = tab === "inspect" ? (valid?.text ?? EMPTY_POLICY) : undefined;
+  const inspected = tab.value === "inspect" ? (valid?.text ?? EMPTY_POLICY) : undefined;
   return (
     <>
       {panel("routes", ofPolicy(routes))}
       {panel("preview", ofPolicy(preview))}
       {panel(
         "inspect",
-        <Inspect
-          text={inspected}
-          formats={formats}
-          form={{ value: inspection, onInput: setInspection }}
-          onAdd={addToPolicy}
-        />,
+        <Inspect text={inspected} formats={formats} form={inspection} onAdd={addToPolicy} />,
       )}
-      {panel("publish", <Publish session={session} file={file} shown={tab === "publish"} />)}
+      {panel("publish", <Publish session={session} file={file} shown={tab.value === "publish"} />)}
     </>
   );
 }
