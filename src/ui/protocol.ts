@@ -4,16 +4,16 @@
 import type { ACTIONS } from "./server/actions.ts";
 import type { ActionName } from "./server/inputs.ts";
 
+export type { CaseView } from "./server/cases.ts";
+export type { FileVersion } from "./server/file.ts";
 export type * from "./server/inputs.ts";
 
 export type Output<Name extends ActionName> = Awaited<ReturnType<(typeof ACTIONS)[Name]>>;
 
 export type Session = Output<"session">;
-export type FileVersion = Session["file"];
 export type Vocabulary = Session["vocabulary"];
 export type RouteView = NonNullable<Output<"check">["routes"]>[number];
 export type StageView = Output<"preview">["stages"][number];
 export type Shown = StageView["body"];
-export type CaseView = Output<"cases">["cases"][number];
 export type ChangeView = Output<"version">;
 export type EffectsView = NonNullable<ChangeView["effects"]>;

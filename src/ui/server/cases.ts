@@ -38,11 +38,14 @@ function sampleOf({ request, origin = {} }: Case): PreviewForms | undefined {
 export const failureLine = ({ name, differences: [first], notes }: CaseResult): string =>
   `${name}: ${first ? `${first.place} is ${first.actual}, not ${first.expected}` : notes[0]}`;
 
+/** A test case's result, and the case for the preview's forms, if they can hold it. */
+export type CaseView = CaseResult & { sample: PreviewForms | undefined };
+
 /** Runs the cases beside the policy file against the editor's text. */
 export async function runForPage({ text }: Input<"cases">, workspace: Workspace) {
   const file = await casesFileOf(workspace.policyFile);
   const given = (await exists(file)) ? await readCases(file) : [];
-  const cases = (await runCases(text, given, workspace)).map((result, index) => ({
+  const cases: CaseView[] = (await runCases(text, given, workspace)).map((result, index) => ({
     ...result,
     differences: result.differences.slice(0, MAX_DIFFERENCES),
     sample: sampleOf(given[index] as Case),

@@ -50,7 +50,7 @@ export function withLineEndsOf(old: string, edited: string): string {
 }
 
 /** The policy file. The revision is a hash, or null if the file is gone. */
-interface FileVersion {
+export interface FileVersion {
   text: string;
   revision: string | null;
 }
