@@ -1,23 +1,16 @@
 // Helpers for lists and maps, which know nothing of OpenAPI.
 
-/** The value for `key`, which is made and stored if there is none yet. */
-export function getOrAdd<Key, Value>(cache: Map<Key, Value>, key: Key, make: () => Value): Value {
-  if (!cache.has(key)) cache.set(key, make());
-  return cache.get(key) as Value;
-}
+import { cached } from "../cached.ts";
 
 /** Remembers what `make` gives for each object, for as long as that object lives. */
 export function memoize<Key extends object, Value>(make: (key: Key) => Value): (key: Key) => Value {
   const made = new WeakMap<Key, Value>();
-  return (key) => {
-    if (!made.has(key)) made.set(key, make(key));
-    return made.get(key) as Value;
-  };
+  return (key) => cached(made, key, () => make(key));
 }
 
 export function grouped<T>(items: T[], keyOf: (item: T) => string): Map<string, T[]> {
   const groups = new Map<string, T[]>();
-  for (const item of items) getOrAdd(groups, keyOf(item), (): T[] => []).push(item);
+  for (const item of items) cached(groups, keyOf(item), (): T[] => []).push(item);
   return groups;
 }
 

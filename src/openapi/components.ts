@@ -1,7 +1,8 @@
 // Adds the copied schemas and the security schemes to the rewritten document.
 
+import { cached } from "../cached.ts";
 import { decodeLeniently } from "../policy/path.ts";
-import { freeName, getOrAdd, nonEmpty } from "./collections.ts";
+import { freeName, nonEmpty } from "./collections.ts";
 import { type Document, pointedAt, tooComplex, writtenMapping } from "./document.ts";
 import {
   entriesOf,
@@ -100,7 +101,7 @@ export function withComponents(doc: Document, rewritten: Node): Node {
     // gets a copy of what it pointed at.
     if (original !== undefined && original !== pointedAt(rewritten, ref)) {
       const wanted = /\/schema(\/|$)/.test(ref) ? doc.schemaLike(ref) : `${prefix}x-originals/part`;
-      const copy = getOrAdd(moved, ref, () => doc.reserve(wanted));
+      const copy = cached(moved, ref, () => doc.reserve(wanted));
       doc.added.set(copy, original);
       node[name] = copy;
     }
@@ -109,7 +110,7 @@ export function withComponents(doc: Document, rewritten: Node): Node {
 
   const split = (ref: string): [Map<string, unknown>, string] => {
     const [section = "", ...name] = ref.slice(prefix.length).split("/");
-    return [getOrAdd(sections, section, () => new Map<string, unknown>()), name.join("/")];
+    return [cached(sections, section, () => new Map<string, unknown>()), name.join("/")];
   };
   for (const ref of usedBefore) {
     if (used.has(ref) || !all.has(ref)) continue;

@@ -1,6 +1,6 @@
+import { cached } from "../cached.ts";
 import { Fault } from "../fault.ts";
 import { decodeLeniently } from "../policy/path.ts";
-import { getOrAdd } from "./collections.ts";
 import { entriesOf, isNode, listOf, type Node, nodeOf, ownMember, textIn } from "./json.ts";
 import type { Site } from "./servers.ts";
 
@@ -72,7 +72,7 @@ export class Document {
     for (const [name, schema] of entriesOf(this.target(this.schemas.slice(0, -1)))) {
       for (const part of listOf(nodeOf(schema).allOf)) {
         const parent = this.target(nodeOf(part).$ref);
-        if (parent) getOrAdd(this.#subtypes, parent, (): string[] => []).push(this.schemas + name);
+        if (parent) cached(this.#subtypes, parent, (): string[] => []).push(this.schemas + name);
       }
     }
   }
@@ -131,7 +131,7 @@ export class Document {
 
   /** Adds a component, unless there is an equal one. */
   add(wanted: string, value: unknown): string {
-    const ref = getOrAdd(this.#byContent, wanted + this.keyOf(value), () => this.reserve(wanted));
+    const ref = cached(this.#byContent, wanted + this.keyOf(value), () => this.reserve(wanted));
     this.added.set(ref, value);
     return ref;
   }

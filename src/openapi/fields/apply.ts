@@ -1,10 +1,11 @@
 // Applies a route's field rules to a payload. `fields` run forwards. `requestFields` run backwards,
 // as the origin's schema describes a request after them, and callers need the one before.
 
+import { cached } from "../../cached.ts";
 import { isJsonLines, mediaType } from "../../http/media.ts";
 import { recase } from "../../json/rules/case.ts";
 import type { FieldRules, Fields, RuleState } from "../../json/rules/fields.ts";
-import { getOrAdd, memoize, nonEmpty } from "../collections.ts";
+import { memoize, nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
 import { exampleValue, stringify } from "../exact-json.ts";
 import { entriesOf, isEqual, listOf, type Node, textIn } from "../json.ts";
@@ -17,9 +18,9 @@ import { filteredValue } from "./values.ts";
 const walkersOf = memoize((doc: Document) => {
   const walkers = new Map<string, FieldSchemas>();
   const ids = new Map<string, number>();
-  const idOf = memoize((set: FieldRules) => getOrAdd(ids, JSON.stringify(set), () => ids.size));
+  const idOf = memoize((set: FieldRules) => cached(ids, JSON.stringify(set), () => ids.size));
   return (fields: Fields): FieldSchemas =>
-    getOrAdd(walkers, fields.sets.map(idOf).join(), () => new FieldSchemas(doc, fields));
+    cached(walkers, fields.sets.map(idOf).join(), () => new FieldSchemas(doc, fields));
 });
 
 /** Runs field rules over a payload. False if it is a file that they cannot read. */

@@ -1,7 +1,8 @@
 // Turns the origin's schemas into those of what a route's `fields` leave.
 
+import { cached } from "../../cached.ts";
 import type { Fields, RuleState } from "../../json/rules/fields.ts";
-import { distinctBy, getOrAdd, nonEmpty } from "../collections.ts";
+import { distinctBy, nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
 import {
   entriesOf,
@@ -39,7 +40,7 @@ export class FieldSchemas extends SchemaWalker<RuleState> {
 
   /** Worked out once for each state, as there may be thousands of rules and of schemas. */
   namedMembers(state: RuleState): NamedMembers {
-    return getOrAdd(this.#named, state.id, () => {
+    return cached(this.#named, state.id, () => {
       const all = state.namedMembers().map((each) => ({ ...each, at: state.member(each.name) }));
       return {
         special: all.filter(({ at }) => !at.dropped && at.id !== state.member().id),
@@ -123,7 +124,7 @@ function filteredMembers(rules: FieldSchemas, schema: Node, state: RuleState): N
   for (const [name, part] of declared) {
     const at = state.member(name);
     const [sent, result] = [at.sentName(name), member(part, at)];
-    if (result !== undefined) getOrAdd(byName, sent, (): unknown[] => []).push(result);
+    if (result !== undefined) cached(byName, sent, (): unknown[] => []).push(result);
   }
   const known = schema.required && schema.allOf ? membersOf(doc, schema).properties : properties;
   const required = listOf(schema.required).flatMap((name) => {

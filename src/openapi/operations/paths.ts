@@ -1,10 +1,11 @@
 // Lists each operation under its public paths, with the request and responses that its route makes.
 
+import { cached } from "../../cached.ts";
 import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS } from "../../policy/settings.ts";
-import { distinctBy, freeName, getOrAdd, nonEmpty } from "../collections.ts";
+import { distinctBy, freeName, nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
 import {
   entriesOf,
@@ -128,7 +129,7 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead)
     const shape = key.replace(/\{[^{}]*\}/g, "{}");
     if (rank > 0 && (spellings.get(shape) ?? key) !== key) continue;
     spellings.set(shape, key);
-    const made = getOrAdd(items, key, () => ({
+    const made = cached(items, key, () => ({
       ...without(item, movesParameters(entry) ? [...METHODS, "parameters"] : METHODS),
       ...serversIn(item),
     }));
