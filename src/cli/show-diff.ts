@@ -5,8 +5,7 @@ import type { Effect, Effects } from "../workbench/diff/effects.ts";
 import type { SettingChange } from "../workbench/diff/settings.ts";
 import { exampleText } from "../workbench/example-requests.ts";
 import { counted } from "../workbench/words.ts";
-import type { Style } from "./output.ts";
-import { say } from "./output.ts";
+import { type Style, say } from "./output.ts";
 
 const MAX_EFFECTS = 50;
 const MAX_EXAMPLES = 10;

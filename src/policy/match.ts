@@ -3,8 +3,7 @@ import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "./compile.ts";
 import { type PathView, viewPath } from "./path.ts";
 import { type Params, paramsOf } from "./pattern.ts";
-import type { Route } from "./route.ts";
-import { isGuard } from "./route.ts";
+import { isGuard, type Route } from "./route.ts";
 import type { Candidate } from "./route-tree.ts";
 import { matches } from "./when.ts";
 

@@ -5,8 +5,7 @@ import type { Variable } from "../template/parse.ts";
 import { loadersOf, readsRequestBody, variablesIn, withFallbacks } from "../template/parse.ts";
 import { removesHeader, variablesOfRules } from "./headers.ts";
 import type { Route } from "./route.ts";
-import type { FormatSetting, Settings } from "./settings.ts";
-import { FORMAT_SETTINGS, legIn } from "./settings.ts";
+import { FORMAT_SETTINGS, type FormatSetting, legIn, type Settings } from "./settings.ts";
 
 /** FNV-1a, twice. It only has to tell one version of a policy from the next. */
 export function shortHash(text: string): string {

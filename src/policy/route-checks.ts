@@ -1,11 +1,9 @@
-import type { KeyRef } from "../crypto/keyring.ts";
-import { exclusiveUseOf, NOT_BOTH } from "../crypto/keyring.ts";
+import { exclusiveUseOf, type KeyRef, NOT_BOTH } from "../crypto/keyring.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import { unsetVar } from "../template/read-text.ts";
 import { ownVariablesOf } from "./plan.ts";
 import type { Route } from "./route.ts";
-import type { Settings } from "./settings.ts";
-import { FORMAT_SETTINGS, legIn } from "./settings.ts";
+import { FORMAT_SETTINGS, legIn, type Settings } from "./settings.ts";
 
 /** Whether some route takes every request, so that the defaults serve none. */
 export const hasCatchAll = (routes: readonly Route[]): boolean =>

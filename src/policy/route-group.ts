@@ -1,6 +1,5 @@
 import type { RequestHead } from "../http/head.ts";
-import type { Route } from "./route.ts";
-import { isGuard } from "./route.ts";
+import { isGuard, type Route } from "./route.ts";
 import { conditionKey, keysMetBy } from "./when.ts";
 
 /** A tree with one level for each of a route's conditions. */

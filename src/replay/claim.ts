@@ -4,8 +4,7 @@ import { toHex } from "../crypto/hex.ts";
 import type { Bindings } from "../crypto/keyring.ts";
 import { Fault, isFault, messageOf } from "../fault.ts";
 import type { TimedSignature } from "../format/pipeline.ts";
-import type { Claim } from "./replays.ts";
-import { REPLAYS_BINDING, REPLAYS_TOML } from "./replays.ts";
+import { type Claim, REPLAYS_BINDING, REPLAYS_TOML } from "./replays.ts";
 
 /** Ages are compared in whole seconds, so a time stays fresh for up to one more. */
 const staleAt = (signedAtMs: number, toleranceSeconds: number): number =>

@@ -1,8 +1,7 @@
 // JSON as it was written, for the tools to compare and print. `JSON.parse` would round long
 // numbers, move names like "2" to the front, and merge repeated names.
 
-import type { Node } from "jsonc-parser";
-import { createScanner, parseTree } from "jsonc-parser";
+import { createScanner, type Node, parseTree } from "jsonc-parser";
 import { namesOf, writtenNumbers } from "../schema/written.ts";
 
 /** Trees are walked by recursion, so a deeper body is handled as text. */

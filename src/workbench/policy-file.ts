@@ -1,8 +1,7 @@
 import { stat } from "node:fs/promises";
 import type { FormatInput } from "../format/formats.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
-import type { LocatedProblem } from "../policy/error.ts";
-import { problemLine, problemsOf } from "../policy/error.ts";
+import { type LocatedProblem, problemLine, problemsOf } from "../policy/error.ts";
 import { MAX_POLICY_BYTES } from "../policy/schema.ts";
 import { readText } from "./files.ts";
 import { FINDING, UserError } from "./user-error.ts";

@@ -11,8 +11,7 @@ import {
   readPolicyFile,
 } from "../../workbench/policy-file.ts";
 import type { Simulated } from "../../workbench/preview/simulate.ts";
-import type { Preview } from "../../workbench/preview.ts";
-import { simulateText } from "../../workbench/preview.ts";
+import { type Preview, simulateText } from "../../workbench/preview.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { configuredOrigin, readDevVars } from "../../workbench/project/variables.ts";
 import type { HeaderList, Traced } from "../../workbench/snapshot.ts";

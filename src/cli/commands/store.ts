@@ -7,10 +7,8 @@ import { casesFileOf } from "../../workbench/cases/file.ts";
 import { diffPolicies } from "../../workbench/diff/diff.ts";
 import { backUp, exists, readBytes, replaceFile } from "../../workbench/files.ts";
 import { readPolicyFile } from "../../workbench/policy-file.ts";
-import type { KvTarget } from "../../workbench/store/kv.ts";
-import { describeTarget } from "../../workbench/store/kv.ts";
-import type { Pushed, PushOptions } from "../../workbench/store/publish.ts";
-import { push, rollback } from "../../workbench/store/publish.ts";
+import { describeTarget, type KvTarget } from "../../workbench/store/kv.ts";
+import { type Pushed, type PushOptions, push, rollback } from "../../workbench/store/publish.ts";
 import {
   history,
   keyOfEntry,
@@ -20,8 +18,7 @@ import {
 } from "../../workbench/store/stored.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
-import type { JsonOption, Program } from "../options.ts";
-import { assertOneFromStdin } from "../options.ts";
+import { assertOneFromStdin, type JsonOption, type Program } from "../options.ts";
 import { say, sayJson, showFindings, showWarnings, spinning, tell } from "../output.ts";
 import { showDiff } from "../show-diff.ts";
 import { showTests } from "./test.ts";

@@ -1,8 +1,7 @@
 // The file of test cases: finding it, reading it, and adding a case to it.
 
 import { dirname, join, parse } from "node:path";
-import type { Node, ParseError } from "jsonc-parser";
-import { createScanner, parseTree } from "jsonc-parser";
+import { createScanner, type Node, type ParseError, parseTree } from "jsonc-parser";
 import { NO_BYTES } from "../../bytes/bytes.ts";
 import { lineAndColumn, locate } from "../../policy/error.ts";
 import { repeatMessage, syntaxMessage } from "../../policy/parse.ts";
@@ -26,8 +25,7 @@ import {
 } from "../files.ts";
 import { invalidFile } from "../policy-file.ts";
 import { FINDING, UserError } from "../user-error.ts";
-import type { Case, LocatedCase } from "./schema.ts";
-import { casesSchema } from "./schema.ts";
+import { type Case, casesSchema, type LocatedCase } from "./schema.ts";
 
 export const DEFAULT_CASES_FILE = "policy.test.jsonc";
 

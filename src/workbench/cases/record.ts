@@ -2,8 +2,7 @@
 
 import { type Bytes, sameBytes } from "../../bytes/bytes.ts";
 import type { Policy } from "../../policy/compile.ts";
-import type { JsonEntry } from "../exact-json.ts";
-import { ExactJson, exactFromValue, parseExact } from "../exact-json.ts";
+import { ExactJson, exactFromValue, type JsonEntry, parseExact } from "../exact-json.ts";
 import { parseRequestLine } from "../messages.ts";
 import { type Simulated, simulate } from "../preview/simulate.ts";
 import type { PreviewInput } from "../preview/types.ts";
@@ -11,8 +10,7 @@ import { bytesOf, type HeaderList, show } from "../snapshot.ts";
 import { FINDING, UserError } from "../user-error.ts";
 import { type Observed, observe } from "./observe.ts";
 import { requestLineOf } from "./run.ts";
-import type { Case, Content } from "./schema.ts";
-import { ANY } from "./schema.ts";
+import { ANY, type Case, type Content } from "./schema.ts";
 
 /** Headers of a reply that tell how it was treated, beside those that the route sets. */
 const NOTABLE_HEADERS = ["content-type", "location", "waxseal-error"];

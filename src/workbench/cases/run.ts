@@ -1,19 +1,15 @@
 // Runs test cases against a policy, and compares what happens with what each case expects.
 
 import type { Policy } from "../../policy/compile.ts";
-import type { Path } from "../../schema/diagnostics.ts";
-import { pathText } from "../../schema/diagnostics.ts";
+import { type Path, pathText } from "../../schema/diagnostics.ts";
 import type { ExactJson, JsonEntry } from "../exact-json.ts";
 import { compactJson, exactFromValue, parseExact, withPlainEscapes } from "../exact-json.ts";
 import { exists } from "../files.ts";
-import type { PolicyOptions } from "../policy-file.ts";
-import { compileWith } from "../policy-file.ts";
+import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";
 import { readCases } from "./file.ts";
-import type { Observation, Observed } from "./observe.ts";
-import { observe } from "./observe.ts";
-import type { Case, Content, LocatedCase } from "./schema.ts";
-import { ANY } from "./schema.ts";
+import { type Observation, type Observed, observe } from "./observe.ts";
+import { ANY, type Case, type Content, type LocatedCase } from "./schema.ts";
 
 /** One thing that is not as a case expects. */
 interface Difference {

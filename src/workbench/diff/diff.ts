@@ -1,14 +1,12 @@
 // What changes from one policy's text to another's, part by part. Neither has to be valid.
 
-import type { Node } from "jsonc-parser";
-import { parseTree } from "jsonc-parser";
+import { type Node, parseTree } from "jsonc-parser";
 import { parseJsonc } from "../../policy/parse.ts";
 import { FORMAT_SETTINGS } from "../../policy/settings.ts";
 import type { ExactJson, JsonEntry } from "../exact-json.ts";
 import { compactJson, exactFromNode, withPlainEscapes } from "../exact-json.ts";
 import type { PolicyOptions } from "../policy-file.ts";
-import type { Effects } from "./effects.ts";
-import { effectsOf, whyInvalid } from "./effects.ts";
+import { type Effects, effectsOf, whyInvalid } from "./effects.ts";
 import { longestIncreasing } from "./pairs.ts";
 import type { SettingChange, SettingTable } from "./settings.ts";
 import { RULE_SETTINGS, settingChanges, writtenRows } from "./settings.ts";

@@ -4,18 +4,13 @@
 import type { Policy } from "../../policy/compile.ts";
 import { problemsOf } from "../../policy/error.ts";
 import { allowsMethod, matchRoute } from "../../policy/match.ts";
-import type { Example } from "../example-requests.ts";
-import { Examples } from "../example-requests.ts";
+import { type Example, Examples } from "../example-requests.ts";
 import { parseRequestLine } from "../messages.ts";
-import type { PolicyOptions } from "../policy-file.ts";
-import { compileWith } from "../policy-file.ts";
+import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";
-import type { Loss } from "./losses.ts";
-import { lossesOf } from "./losses.ts";
-import type { Pair } from "./pairs.ts";
-import { candidatePairs, conditionsOf, served } from "./pairs.ts";
-import type { Decision, SettingChange } from "./settings.ts";
-import { treatedAlike, treatmentChanges } from "./settings.ts";
+import { type Loss, lossesOf } from "./losses.ts";
+import { candidatePairs, conditionsOf, type Pair, served } from "./pairs.ts";
+import { type Decision, type SettingChange, treatedAlike, treatmentChanges } from "./settings.ts";
 
 /** A request that is treated differently, and the route that it gets in each policy. */
 interface AffectedRequest extends Example {

@@ -4,8 +4,7 @@ import type { Coverage, StepFacts } from "../../format/facts.ts";
 import type { FieldRules } from "../../json/rules/fields.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
-import type { Decision } from "./settings.ts";
-import { RULE_SETTINGS, ruleSetsOf } from "./settings.ts";
+import { type Decision, RULE_SETTINGS, ruleSetsOf } from "./settings.ts";
 
 /** These say where a set's rules apply, and are no rules themselves. */
 const MODIFIERS = ["on", "ignoreCase", "caseExcept"];

@@ -3,10 +3,8 @@
 
 import type { Policy } from "../../policy/compile.ts";
 import type { Pattern } from "../../policy/pattern.ts";
-import type { Route } from "../../policy/route.ts";
-import { isGuard } from "../../policy/route.ts";
-import type { PathTree } from "../../policy/route-tree.ts";
-import { leafOf } from "../../policy/route-tree.ts";
+import { isGuard, type Route } from "../../policy/route.ts";
+import { leafOf, type PathTree } from "../../policy/route-tree.ts";
 import type { Condition } from "../../policy/when.ts";
 import type { Decision } from "./settings.ts";
 

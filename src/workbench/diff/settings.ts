@@ -8,8 +8,7 @@ import { refsFor, roleIn } from "../../policy/keys.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS, SETTINGS } from "../../policy/settings.ts";
-import type { JsonEntry } from "../exact-json.ts";
-import { compactJson, exactFromValue, withPlainEscapes } from "../exact-json.ts";
+import { compactJson, exactFromValue, type JsonEntry, withPlainEscapes } from "../exact-json.ts";
 
 /** What a policy decides for a request. */
 export interface Decision {

@@ -4,14 +4,11 @@ import { BUILT_IN } from "../../format/built-in.ts";
 import type { Caution } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
-import type { Policy } from "../../policy/compile.ts";
-import { everyRoute } from "../../policy/compile.ts";
-import type { FormatSetting } from "../../policy/settings.ts";
-import { FORMAT_SETTINGS } from "../../policy/settings.ts";
+import { everyRoute, type Policy } from "../../policy/compile.ts";
+import { FORMAT_SETTINGS, type FormatSetting } from "../../policy/settings.ts";
 import type { Path } from "../../schema/diagnostics.ts";
 import { listed } from "../words.ts";
-import type { Concern } from "./concern.ts";
-import { settingPath } from "./concern.ts";
+import { type Concern, settingPath } from "./concern.ts";
 
 /** Which of a request's method and target none of a format's signatures covers. */
 function uncoveredParts({ steps }: Format): string[] {

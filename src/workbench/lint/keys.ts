@@ -8,16 +8,13 @@ import { messageOf } from "../../fault.ts";
 import { signs } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Role } from "../../format/leg.ts";
-import type { Policy } from "../../policy/compile.ts";
-import { everyRoute, routesInUse } from "../../policy/compile.ts";
+import { everyRoute, type Policy, routesInUse } from "../../policy/compile.ts";
 import { refsFor, roleIn } from "../../policy/keys.ts";
 import { keyNeedsOf, planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
-import type { Path } from "../../schema/diagnostics.ts";
-import { pathText } from "../../schema/diagnostics.ts";
-import type { Concern } from "./concern.ts";
-import { keyPath, settingPath } from "./concern.ts";
+import { type Path, pathText } from "../../schema/diagnostics.ts";
+import { type Concern, keyPath, settingPath } from "./concern.ts";
 
 /** What a format signs. Encodings after the last signature do not change that. */
 function signedShape({ steps }: Format): string {

@@ -1,8 +1,7 @@
 import type { Policy } from "../../policy/compile.ts";
 import { type LocatedProblem, locate, problemsOf, withReported } from "../../policy/error.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
-import type { Concern } from "./concern.ts";
-import { distinct } from "./concern.ts";
+import { type Concern, distinct } from "./concern.ts";
 import { FORMAT_RULES } from "./formats.ts";
 import { KEY_RULES, unusablePublicKeys } from "./keys.ts";
 import { unreachableRoutes } from "./reach.ts";

@@ -4,19 +4,14 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { utf8 } from "../../bytes/bytes.ts";
 import { messageOf } from "../../fault.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
-import type { TestReport } from "../cases/run.ts";
-import { runCasesFile } from "../cases/run.ts";
-import type { PolicyDiff } from "../diff/diff.ts";
-import { diffPolicies } from "../diff/diff.ts";
+import { runCasesFile, type TestReport } from "../cases/run.ts";
+import { diffPolicies, type PolicyDiff } from "../diff/diff.ts";
 import { decodeText } from "../files.ts";
-import type { Lint } from "../lint/lint.ts";
-import { lint } from "../lint/lint.ts";
+import { type Lint, lint } from "../lint/lint.ts";
 import type { PolicyOptions } from "../policy-file.ts";
-import type { DeployWarning } from "../project/warnings.ts";
-import { publishWarnings } from "../project/warnings.ts";
+import { type DeployWarning, publishWarnings } from "../project/warnings.ts";
 import { FINDING, UserError } from "../user-error.ts";
-import type { KvTarget } from "./kv.ts";
-import { describeTarget, kvPut } from "./kv.ts";
+import { describeTarget, type KvTarget, kvPut } from "./kv.ts";
 import {
   history,
   historyKey,

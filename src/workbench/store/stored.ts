@@ -15,8 +15,7 @@ import { fits } from "../../schema/validate.ts";
 import { failedOn, replaceFile } from "../files.ts";
 import { inheritedText, selectEnvironment } from "../project/config.ts";
 import { UserError } from "../user-error.ts";
-import type { KvTarget } from "./kv.ts";
-import { kvGet, kvList } from "./kv.ts";
+import { type KvTarget, kvGet, kvList } from "./kv.ts";
 
 /** After this long, KV's own answers are trusted again. */
 const MAX_STALE_MS = 5 * 60_000;
