@@ -10,8 +10,7 @@ import {
   type JsonTemplate,
   nodesOf,
 } from "../../../template/json-template.ts";
-import type { Variable } from "../../../template/parse.ts";
-import { headersReadBy, readsBody } from "../../../template/parse.ts";
+import { headersReadBy, readsBody, type Variable } from "../../../template/parse.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
 import type { Envelope } from "../../facts.ts";
 import { defineStep, type StepBehaviour } from "../../step.ts";
