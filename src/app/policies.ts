@@ -1,4 +1,4 @@
-import { cached } from "../cached.ts";
+import { cached } from "../collections.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
 import type { WorkerHost } from "./host.ts";

@@ -1,4 +1,4 @@
-import { cached } from "../cached.ts";
+import { cached } from "../collections.ts";
 import { Fault, isFault } from "../fault.ts";
 import type { Format } from "../format/format.ts";
 import { type FormatInput, Formats } from "../format/formats.ts";

@@ -1,4 +1,4 @@
-import { cached } from "../cached.ts";
+import { cached } from "../collections.ts";
 import { KeyFault, messageOf } from "../fault.ts";
 import { isKeyedDigest, isSignature, SIGNATURES } from "./algorithms.ts";
 import type { Direction, KeyText, KeyUse, PublicHalf } from "./import.ts";

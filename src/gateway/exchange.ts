@@ -1,5 +1,5 @@
 import type { Awaitable } from "../awaitable.ts";
-import { cached } from "../cached.ts";
+import { cached } from "../collections.ts";
 import type { Fault } from "../fault.ts";
 import type { LegKeys, MessageContext, Observer } from "../format/context.ts";
 import { messageContext, NO_KEYS } from "../format/context.ts";

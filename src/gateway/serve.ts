@@ -1,4 +1,4 @@
-import { cached } from "../cached.ts";
+import { cached } from "../collections.ts";
 import type { Route } from "../policy/route.ts";
 import type { Exchange, Layer, Send } from "./exchange.ts";
 import { respondWithFailure } from "./failure.ts";

@@ -1,5 +1,5 @@
 import type { KeyObject } from "node:crypto";
-import { cached } from "../cached.ts";
+import { cached } from "../collections.ts";
 import type { Signer } from "../crypto/algorithms.ts";
 import type { SignatureAlgorithm } from "../crypto/descriptor.ts";
 import { type Key, webKeyOf } from "../crypto/key.ts";

@@ -1,16 +1,17 @@
 // Adds the copied schemas and the security schemes to the rewritten document.
 
-import { cached } from "../cached.ts";
+import { cached } from "../collections.ts";
 import { decodeLeniently } from "../policy/path.ts";
-import { freeName, nonEmpty } from "./collections.ts";
 import { type Document, pointedAt, tooComplex, writtenMapping } from "./document.ts";
 import {
   entriesOf,
+  freeName,
   isNode,
   listOf,
   mapValues,
   type Node,
   nodeOf,
+  nonEmpty,
   ownMember,
   without,
 } from "./json.ts";

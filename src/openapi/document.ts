@@ -1,4 +1,4 @@
-import { cached } from "../cached.ts";
+import { cached } from "../collections.ts";
 import { Fault } from "../fault.ts";
 import { decodeLeniently } from "../policy/path.ts";
 import { entriesOf, isNode, listOf, type Node, nodeOf, ownMember, textIn } from "./json.ts";

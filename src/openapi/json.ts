@@ -43,3 +43,14 @@ export function isEqual(one: unknown, other: unknown): boolean {
     )
   );
 }
+
+/** The first of `name`, `name_2`, `name_3` and so on that is not taken. */
+export function freeName(name: string, isTaken: (name: string) => boolean): string {
+  let free = name;
+  for (let count = 2; isTaken(free); count++) free = `${name}_${count}`;
+  return free;
+}
+
+/** Undefined for an empty list or map. In a document these are noise, and some are invalid. */
+export const nonEmpty = <T extends object>(values: T): T | undefined =>
+  Object.keys(values).length > 0 ? values : undefined;

@@ -1,4 +1,4 @@
-import { cached } from "../cached.ts";
+import { cached } from "../collections.ts";
 import type { JsonTemplate, ObjectTemplate } from "./json-template.ts";
 import { type TextTemplate, type Variable, variablesIn } from "./parse.ts";
 import type { Scope } from "./scope.ts";

@@ -1,7 +1,7 @@
 // Members of a whole, checked object, addressed by a path of names such as ["order", "id"].
 
 import { type Bytes, concat, utf8 } from "../../bytes/bytes.ts";
-import { cached } from "../../cached.ts";
+import { cached } from "../../collections.ts";
 import { unsupportedBody } from "../../fault.ts";
 import { OPEN_OBJECT } from "../scan/tokens.ts";
 import {

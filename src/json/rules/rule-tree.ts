@@ -1,7 +1,7 @@
 // One set of field rules as trees of their paths. Paths share their common beginnings, so a member
 // is looked up once however many rules there are.
 
-import { cached } from "../../cached.ts";
+import { cached } from "../../collections.ts";
 import { NameTable } from "../scan/name-table.ts";
 import type { Case } from "./case.ts";
 import { bothMasks, compileMask, type Mask, type MaskRule } from "./mask.ts";

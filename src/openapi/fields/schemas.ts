@@ -1,8 +1,7 @@
 // Turns the origin's schemas into those of what a route's `fields` leave.
 
-import { cached } from "../../cached.ts";
+import { cached, distinctBy } from "../../collections.ts";
 import type { Fields, RuleState } from "../../json/rules/fields.ts";
-import { distinctBy, nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
 import {
   entriesOf,
@@ -12,6 +11,7 @@ import {
   mapValues,
   type Node,
   nodeOf,
+  nonEmpty,
   ownMember,
   without,
 } from "../json.ts";

@@ -3,7 +3,6 @@
 
 import type { Output } from "../../format/facts.ts";
 import type { Link } from "../../format/link.ts";
-import { nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
 import { stringify, stringOrJson } from "../exact-json.ts";
 import {
@@ -13,6 +12,7 @@ import {
   mapValues,
   type Node,
   nodeOf,
+  nonEmpty,
   ownMember,
   textIn,
   without,

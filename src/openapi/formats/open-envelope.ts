@@ -2,6 +2,7 @@
 // their document, so a schema that does not show it is taken to describe the body itself.
 
 import { textOf, utf8 } from "../../bytes/bytes.ts";
+import { grouped } from "../../collections.ts";
 import type { Envelope } from "../../format/facts.ts";
 import {
   containsBody,
@@ -12,10 +13,9 @@ import {
 import { isReadable, pathOf, readsBody } from "../../template/parse.ts";
 import { readTemplate } from "../../template/read-template.ts";
 import { readText } from "../../template/read-text.ts";
-import { grouped, nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
 import { exampleValue, parse, stringify } from "../exact-json.ts";
-import { listOf, ownMember, without } from "../json.ts";
+import { listOf, nonEmpty, ownMember, without } from "../json.ts";
 import type { Payload } from "../payload.ts";
 import { anyOf, nullSchema, orNull, withoutNull } from "../schema/dialect.ts";
 import {

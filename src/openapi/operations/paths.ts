@@ -1,20 +1,21 @@
 // Lists each operation under its public paths, with the request and responses that its route makes.
 
-import { cached } from "../../cached.ts";
+import { cached, distinctBy } from "../../collections.ts";
 import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS } from "../../policy/settings.ts";
-import { distinctBy, freeName, nonEmpty } from "../collections.ts";
 import type { Document } from "../document.ts";
 import {
   entriesOf,
+  freeName,
   isEqual,
   isNode,
   listOf,
   mapValues,
   type Node,
   nodeOf,
+  nonEmpty,
   ownMember,
   without,
 } from "../json.ts";

@@ -5,7 +5,6 @@ import { queryIsObject } from "../../format/steps/form/query.ts";
 import { isBodiless } from "../../http/head.ts";
 import { FORM_TYPE, mediaType } from "../../http/media.ts";
 import type { Route } from "../../policy/route.ts";
-import { nonEmpty } from "../collections.ts";
 import { securityFor } from "../components.ts";
 import type { Document } from "../document.ts";
 import { undoRequestFields } from "../fields/apply.ts";
@@ -17,6 +16,7 @@ import {
   mapValues,
   type Node,
   nodeOf,
+  nonEmpty,
   textIn,
   without,
 } from "../json.ts";

@@ -1,11 +1,11 @@
 // An operation's responses: what the route makes of each of the origin's, and the failures that
 // waxseal adds.
 
+import { grouped } from "../../collections.ts";
 import { isJson, mediaType } from "../../http/media.ts";
 import { hasNoContent, isFailure } from "../../http/status.ts";
 import { removesHeader } from "../../policy/headers.ts";
 import type { Route } from "../../policy/route.ts";
-import { grouped, nonEmpty } from "../collections.ts";
 import { stringify, stringOrJson } from "../exact-json.ts";
 import { applyFieldRules } from "../fields/apply.ts";
 import { openPayload, sealPayload } from "../formats/run.ts";
@@ -16,6 +16,7 @@ import {
   mapValues,
   type Node,
   nodeOf,
+  nonEmpty,
   ownMember,
   textIn,
   without,

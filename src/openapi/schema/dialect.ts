@@ -1,6 +1,6 @@
 // Builds schemas for "null" and "one of these", which each version of OpenAPI spells in its own way.
 
-import { distinctBy, grouped, nonEmpty } from "../collections.ts";
+import { distinctBy, grouped } from "../../collections.ts";
 import type { Document } from "../document.ts";
 import { typeOfValue } from "../exact-json.ts";
 import {
@@ -11,6 +11,7 @@ import {
   mapValues,
   type Node,
   nodeOf,
+  nonEmpty,
   ownMember,
   without,
 } from "../json.ts";

@@ -1,4 +1,4 @@
-import { cached } from "../../cached.ts";
+import { cached } from "../../collections.ts";
 import { ALGORITHMS } from "../../crypto/algorithms.ts";
 import { DIGEST_PREFIX, type Keyring } from "../../crypto/keyring.ts";
 import { messageOf } from "../../fault.ts";

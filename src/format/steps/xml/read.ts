@@ -3,7 +3,7 @@
 import { parseXml, XmlDocumentType, XmlElement, XmlError, XmlText } from "@rgrove/parse-xml";
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { asciiCompatible, charsetNamed, decoderFor, textIn } from "../../../bytes/charset.ts";
-import { cached } from "../../../cached.ts";
+import { cached } from "../../../collections.ts";
 import { badRequest, Fault } from "../../../fault.ts";
 import { MAX_DEPTH } from "../../../json/scan/check.ts";
 

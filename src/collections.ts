@@ -1,6 +1,18 @@
-// Helpers for lists and maps, which know nothing of OpenAPI.
+// Helpers for lists and maps.
 
-import { cached } from "../cached.ts";
+/** The value that a Map or a WeakMap has for a key. It is made and stored if there is none. */
+export function cached<K, V>(
+  map: { get(key: K): V | undefined; set(key: K, value: V): unknown },
+  key: K,
+  make: (key: K) => V,
+): V {
+  let value = map.get(key);
+  if (value === undefined) {
+    value = make(key);
+    map.set(key, value);
+  }
+  return value;
+}
 
 /** Remembers what `make` gives for each object, for as long as that object lives. */
 export function memoize<Key extends object, Value>(make: (key: Key) => Value): (key: Key) => Value {
@@ -18,14 +30,3 @@ export function grouped<T>(items: T[], keyOf: (item: T) => string): Map<string, 
 export function distinctBy<T>(items: T[], keyOf: (item: T) => string): T[] {
   return [...new Map(items.map((item) => [keyOf(item), item])).values()];
 }
-
-/** The first of `name`, `name_2`, `name_3` and so on that is not taken. */
-export function freeName(name: string, isTaken: (name: string) => boolean): string {
-  let free = name;
-  for (let count = 2; isTaken(free); count++) free = `${name}_${count}`;
-  return free;
-}
-
-/** Undefined for an empty list or map. In a document these are noise, and some are invalid. */
-export const nonEmpty = <T extends object>(values: T): T | undefined =>
-  Object.keys(values).length > 0 ? values : undefined;
