@@ -1,3 +1,4 @@
+import { distinctBy } from "../collections.ts";
 import type { PublicHalf } from "../crypto/import.ts";
 import type { Bindings } from "../crypto/keyring.ts";
 import { Fault, isFault } from "../fault.ts";
@@ -26,14 +27,13 @@ export interface CodeFormats {
 
 /** The routes that differ in what they need. Thousands often share the defaults' keys. */
 function distinctRoutes(policy: Policy): Route[] {
-  const routes = routesInUse(policy);
   const ids = new Map<object, number>();
   const idOf = (part: object): number => ids.get(part) ?? ids.set(part, ids.size).size - 1;
   const needs = (route: Route): string =>
     [route.keys, route.headers.request, ...FORMAT_SETTINGS.map((name) => route[name])]
       .map(idOf)
       .join() + route.openapi;
-  return [...new Map(routes.map((route) => [needs(route), route])).values()];
+  return distinctBy(routesInUse(policy), needs);
 }
 
 export async function surveyKeys(

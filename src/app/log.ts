@@ -77,3 +77,8 @@ export function reportNoPolicy(): void {
     "If there should be one, requirePolicy refuses requests without it";
   console.warn(JSON.stringify({ waxseal: "no_policy", message: NO_POLICY, detail }));
 }
+
+export function reportPolicyKept(detail: string): void {
+  const message = "The last good policy stays in use.";
+  console.error(JSON.stringify({ waxseal: "policy_kept", message, detail }));
+}

@@ -4,8 +4,10 @@ import { fileText } from "../bytes/charset.ts";
 import { Fault, messageOf } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
 import type { WorkerEnv } from "../gateway/workers.ts";
+import { within } from "../http/timeout.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
 import { POLICY_KEY } from "../policy/schema.ts";
+import { reportPolicyKept } from "./log.ts";
 
 const DEFAULT_TTL_SECONDS = 30;
 const KV_TIMEOUT_MS = 5000;
@@ -18,21 +20,13 @@ function ttlMs({ POLICY_TTL }: WorkerEnv): number {
 }
 
 async function readText(kv: KVNamespace): Promise<string | null> {
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  const stalled = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new Error(`no answer in ${KV_TIMEOUT_MS} ms`)), KV_TIMEOUT_MS);
-  });
-  let stored: ArrayBuffer | null;
-  try {
-    stored = await Promise.race([
-      kv.get(POLICY_KEY, { type: "arrayBuffer", cacheTtl: KV_CACHE_SECONDS }),
-      stalled,
-    ]);
-  } catch (error) {
-    throw new Error(`KV failed: ${messageOf(error)}`);
-  } finally {
-    clearTimeout(timer);
-  }
+  const read = async (): Promise<ArrayBuffer | null> =>
+    kv.get(POLICY_KEY, { type: "arrayBuffer", cacheTtl: KV_CACHE_SECONDS });
+  const stored = await within(KV_TIMEOUT_MS, `no answer in ${KV_TIMEOUT_MS} ms`, read()).catch(
+    (error) => {
+      throw new Error(`KV failed: ${messageOf(error)}`);
+    },
+  );
   const text = stored && fileText(new Uint8Array(stored));
   if (text === undefined) throw new Error("the stored policy is neither UTF-8 nor UTF-16");
   return text;
@@ -91,15 +85,7 @@ export class PolicyStore {
     else if (this.#fallback) this.#policy = this.#fallback;
     else problem = kv ? `KV has no key "${POLICY_KEY}"` : "there is no KV binding POLICIES";
 
-    if (problem && problem !== this.problem && this.#policy) {
-      console.error(
-        JSON.stringify({
-          waxseal: "policy_kept",
-          message: "The last good policy stays in use.",
-          detail: problem,
-        }),
-      );
-    }
+    if (problem && problem !== this.problem && this.#policy) reportPolicyKept(problem);
     this.problem = problem;
   }
 

@@ -44,13 +44,20 @@ export class Program extends Command {
     return this;
   }
 
+  /** Adds an option that cannot be given together with these others. */
+  exclusiveOption(flags: string, description: string, others: string[]): this {
+    return this.addOption(new Option(flags, description).conflicts(others));
+  }
+
+  choiceOption(flags: string, description: string, choices: string[]): this {
+    return this.addOption(new Option(flags, description).choices(choices));
+  }
+
   /** Adds the options that make a `KvTarget`. */
   kvOptions(): this {
-    const local = (flags: string, description: string): Option =>
-      new Option(flags, description).conflicts("remote");
     return this.option("--remote", "use Cloudflare's KV")
-      .addOption(local("--local", "use local KV, which is the default"))
-      .addOption(local("--persist-to <folder>", "the folder of wrangler's local state"))
+      .exclusiveOption("--local", "use local KV, which is the default", ["remote"])
+      .exclusiveOption("--persist-to <folder>", "the folder of wrangler's local state", ["remote"])
       .sharedOptions("config", "env");
   }
 

@@ -1,4 +1,4 @@
-import { cached } from "../collections.ts";
+import { memoize } from "../collections.ts";
 import { Fault, isFault } from "../fault.ts";
 import type { Format } from "../format/format.ts";
 import { type FormatInput, Formats } from "../format/formats.ts";
@@ -25,10 +25,10 @@ export interface ClientOptions {
 }
 
 const builtIn = new Formats();
-const withOwn = new WeakMap<object, Formats>();
+const withOwn = memoize((formats: Record<string, FormatInput>) => new Formats(formats));
 
 export const formatOf = ({ format, formats }: ClientOptions): Format =>
-  (formats ? cached(withOwn, formats, () => new Formats(formats)) : builtIn).require(format);
+  (formats ? withOwn(formats) : builtIn).require(format);
 
 export function varsOf({ variables }: Format, options: ClientOptions): Map<string, string> {
   const vars = new Map(Object.entries(options.vars ?? {}));

@@ -1,4 +1,4 @@
-import { cached } from "../collections.ts";
+import { cached, grouped, memoize } from "../collections.ts";
 import { KeyFault, messageOf } from "../fault.ts";
 import { isKeyedDigest, isSignature, SIGNATURES } from "./algorithms.ts";
 import type { Direction, KeyText, KeyUse, PublicHalf } from "./import.ts";
@@ -61,14 +61,15 @@ function unavailable(ref: KeyRef, why: string): never {
 const cacheKey = ({ algorithm, allowWeak, secret }: KeyUse, direction: Direction): string =>
   `${direction} ${algorithm} ${allowWeak} ${secret?.encoding} ${secret?.prefix ?? ""}`;
 
+const refsById = memoize((refs: readonly KeyRef[]) => grouped(refs, ({ id }) => id));
+const keysById = memoize((keys: readonly Key[]) => grouped(keys, ({ id }) => id));
+
 /** Reads secrets and imports each key once. It keeps no promise, so requests can share it. */
 export class Keyring {
   readonly #stored = new Map<string, { text: string; readAt: number }>();
   readonly #imported = new Map<string, Map<string, unknown>>();
   /** Lists of public keys only, which no secret can change. */
   readonly #publicLists = new WeakMap<readonly KeyRef[], Map<string, readonly Key[]>>();
-  readonly #indexes = new WeakMap<readonly KeyRef[], Map<string | undefined, KeyRef[]>>();
-  readonly #byThumbprint = new WeakMap<readonly Key[], Map<string | undefined, Key[]>>();
   /** By fingerprint: whether a key signs, or decrypts RSA-PKCS1. */
   readonly #exclusiveUses = new Map<string, "sign" | "decrypt">();
   readonly #options: KeyringOptions;
@@ -183,14 +184,13 @@ export class Keyring {
     direction: Direction,
     env: Bindings,
   ): Promise<readonly Key[]> {
-    const index = cached(this.#indexes, refs, () => groupedById(refs));
+    const index = refsById(refs);
     const [named, unnamed] = [index.get(id), index.get(undefined)];
     const found = named ? await this.keys(named, use, direction, env) : [];
     if (!unnamed) return found;
     // The id of these is their thumbprint, which is known once they are imported.
     const others = await this.keys(unnamed, use, direction, env);
-    const byThumbprint = cached(this.#byThumbprint, others, () => groupedById(others));
-    return [...found, ...(byThumbprint.get(id) ?? [])];
+    return [...found, ...(keysById(others).get(id) ?? [])];
   }
 
   async publicHalf(ref: KeyRef, env: Bindings): Promise<PublicHalf> {
@@ -199,12 +199,4 @@ export class Keyring {
     );
     return { jwk: half.jwk, id: ref.id ?? half.id };
   }
-}
-
-function groupedById<T extends { id?: string | undefined }>(
-  items: readonly T[],
-): Map<string | undefined, T[]> {
-  const groups = new Map<string | undefined, T[]>();
-  for (const item of items) cached(groups, item.id, (): T[] => []).push(item);
-  return groups;
 }

@@ -1,4 +1,4 @@
-import { cached } from "../collections.ts";
+import { memoize } from "../collections.ts";
 import type { Route } from "../policy/route.ts";
 import type { Exchange, Layer, Send } from "./exchange.ts";
 import { respondWithFailure } from "./failure.ts";
@@ -52,7 +52,7 @@ function compileRoute(route: Route): Serve {
   };
 }
 
-const compiled = new WeakMap<Route, Serve>();
+const compiled = memoize(compileRoute);
 
 /** Serves one request. Its route is compiled when the first request takes it. */
-export const serve: Serve = (exchange) => cached(compiled, exchange.route, compileRoute)(exchange);
+export const serve: Serve = (exchange) => compiled(exchange.route)(exchange);

@@ -57,3 +57,11 @@ export class IdleTimer {
     this.stop();
   }
 }
+
+/** The result of `work`, or an error with this message if it takes longer than `timeoutMs`. */
+export function within<T>(timeoutMs: number, message: string, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error(message)), timeoutMs);
+    work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}

@@ -1,12 +1,11 @@
 // Adds the copied schemas and the security schemes to the rewritten document.
 
-import { cached } from "../collections.ts";
+import { cached, isRecord } from "../collections.ts";
 import { decodeLeniently } from "../policy/path.ts";
 import { type Document, pointedAt, tooComplex, writtenMapping } from "./document.ts";
 import {
   entriesOf,
   freeName,
-  isNode,
   listOf,
   mapValues,
   type Node,
@@ -78,7 +77,7 @@ export function withComponents(doc: Document, rewritten: Node): Node {
   const sections = new Map(
     entriesOf(holder)
       .filter(
-        ([name, section]) => isNode(section) && (!isSwagger || SWAGGER_SECTIONS.includes(name)),
+        ([name, section]) => isRecord(section) && (!isSwagger || SWAGGER_SECTIONS.includes(name)),
       )
       .map(([name, section]) => [name, new Map(entriesOf(section))]),
   );

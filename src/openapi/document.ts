@@ -1,7 +1,7 @@
-import { cached } from "../collections.ts";
+import { cached, isRecord } from "../collections.ts";
 import { Fault } from "../fault.ts";
 import { decodeLeniently } from "../policy/path.ts";
-import { entriesOf, isNode, listOf, type Node, nodeOf, ownMember, textIn } from "./json.ts";
+import { entriesOf, listOf, type Node, nodeOf, ownMember, textIn } from "./json.ts";
 import type { Site } from "./servers.ts";
 
 /**
@@ -115,7 +115,7 @@ export class Document {
     let node = nodeOf(value);
     for (let hops = 0; hops < MAX_REFERENCE_HOPS; hops++) {
       const target = this.target(node.$ref);
-      if (!isNode(target)) break;
+      if (!isRecord(target)) break;
       const { $ref, ...beside } = node;
       node = Object.keys(beside).length > 0 ? { ...target, ...beside } : target;
     }

@@ -1,6 +1,8 @@
 // JSON that keeps each number as it was written. One that JavaScript would round or respell, such
 // as 1.50, is parsed to a string: a mark, then its text. So use `typeOfValue` here, not `typeof`.
 
+import { attempt } from "../fault.ts";
+
 /** A lone surrogate, which no well-formed text starts with. */
 const MARK = "\udc00";
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
@@ -40,10 +42,5 @@ export function typeOfValue(value: unknown): string {
  */
 export function exampleValue(value: unknown): unknown {
   if (typeof value !== "string" || !/^\s*[{[]/.test(value)) return value;
-  try {
-    JSON.parse(value);
-    return parse(value);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => JSON.parse(value) && parse(value));
 }

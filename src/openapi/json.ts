@@ -1,12 +1,11 @@
 // Reads and copies the document's JSON, whatever types the origin gave its members.
 
+import { isRecord } from "../collections.ts";
+
 /** A JSON object of the document. No member can be trusted to have its proper type. */
 export type Node = Record<string, unknown>;
 
-export const isNode = (value: unknown): value is Node =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
-
-export const nodeOf = (value: unknown): Node => (isNode(value) ? value : {});
+export const nodeOf = (value: unknown): Node => (isRecord(value) ? value : {});
 
 export const listOf = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
 

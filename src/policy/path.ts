@@ -1,3 +1,5 @@
+import { attempt } from "../fault.ts";
+
 /** A request's path as origins read it. Routes are matched against this, not the raw text. */
 export interface PathView {
   segments: Segment[];
@@ -17,13 +19,10 @@ interface Segment {
 /** Decodes the escapes that can be decoded, and leaves the others as they are. */
 export function decodeLeniently(text: string): string {
   if (!text.includes("%")) return text;
-  return text.replace(/(%[0-7][\da-f])+|%[c-f][\da-f](%[89ab][\da-f])+/gi, (escapes) => {
-    try {
-      return decodeURIComponent(escapes);
-    } catch {
-      return escapes;
-    }
-  });
+  return text.replace(
+    /(%[0-7][\da-f])+|%[c-f][\da-f](%[89ab][\da-f])+/gi,
+    (escapes) => attempt(() => decodeURIComponent(escapes)) ?? escapes,
+  );
 }
 
 export function viewPath(path: string): PathView {

@@ -1,3 +1,4 @@
+import { memoize } from "../collections.ts";
 import { signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import type { KeyNeed, Leg } from "../format/leg.ts";
@@ -17,23 +18,14 @@ export function shortHash(text: string): string {
   return (a >>> 0).toString(36) + (b >>> 0).toString(36);
 }
 
-const known = new WeakMap<Route, WeakMap<Format, string>>();
-
 /** Changes whenever the route's settings do, the definitions of its formats included. */
-export function fingerprint(route: Route, format: Format): string {
-  let hash = known.get(route)?.get(format);
-  if (!hash) {
-    const steps = [format, route.originFormat].map((each) =>
-      each.steps.map(({ name, options }) => [name, options]),
-    );
-    hash = shortHash(
-      JSON.stringify([route.written, steps], (_, value) =>
-        typeof value === "bigint" ? `${value}` : value,
-      ),
-    );
-    known.set(route, (known.get(route) ?? new WeakMap()).set(format, hash));
-  }
-  return hash;
+function fingerprintOf({ written, originFormat }: Route, format: Format): string {
+  const steps = [format, originFormat].map((each) =>
+    each.steps.map(({ name, options }) => [name, options]),
+  );
+  const digits = (_: string, value: unknown): unknown =>
+    typeof value === "bigint" ? `${value}` : value;
+  return shortHash(JSON.stringify([written, steps], digits));
 }
 
 /** What a route does to bodies, as far as caches, conditions and ranges go. */
@@ -83,13 +75,14 @@ function cacheRulesOf(route: Route, format: Format): CacheRules {
   const { originFormat, openapi } = route;
   const isData = route.originType === "json" || route.originType === "text";
   const readsAll = route.fields !== undefined || openapi || isData;
+  let fingerprint: string | undefined;
   return {
     changes: readsAll || format.changesSuccess || originFormat.steps.length > 0,
     protects: (format.protects && !openapi) || originFormat.signs,
     passesFiles: !readsAll && format.passesFiles && originFormat.passesFiles,
     cachesOrigin: route.cache ?? !mayBePrivate(route, format),
     signsWireBytes: format.steps.some(({ facts }) => facts.coverage?.wireBytes),
-    fingerprint: () => fingerprint(route, format),
+    fingerprint: () => (fingerprint ??= fingerprintOf(route, format)),
   };
 }
 
@@ -114,17 +107,10 @@ function compilePlan(route: Route, format: Format): Plan {
   };
 }
 
-const plans = new WeakMap<Route, WeakMap<Format, Plan>>();
+const plansOf = memoize((route: Route) => memoize((format: Format) => compilePlan(route, format)));
 
 /** A route's plan, compiled on first use. A handler may choose another format than the route's. */
-export function planOf(route: Route, format: Format = route.format): Plan {
-  let plan = plans.get(route)?.get(format);
-  if (!plan) {
-    plan = compilePlan(route, format);
-    plans.set(route, (plans.get(route) ?? new WeakMap()).set(format, plan));
-  }
-  return plan;
-}
+export const planOf = (route: Route, format: Format = route.format): Plan => plansOf(route)(format);
 
 /** The keys that a route's steps need, on all four legs. */
 export const keyNeedsOf = (route: Route): KeyNeed[] =>

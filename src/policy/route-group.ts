@@ -1,3 +1,4 @@
+import { cached } from "../collections.ts";
 import type { RequestHead } from "../http/head.ts";
 import { isGuard, type Route } from "./route.ts";
 import { conditionKey, keysMetBy } from "./when.ts";
@@ -39,11 +40,8 @@ export class RouteGroup {
     this.#index ??= {};
     let node = this.#index;
     for (const { subject, value } of route.conditions) {
-      const key = conditionKey(subject, value);
       node.next ??= new Map();
-      const next: IndexNode = node.next.get(key) ?? {};
-      node.next.set(key, next);
-      node = next;
+      node = cached(node.next, conditionKey(subject, value), (): IndexNode => ({}));
     }
     node.route ??= route;
   }

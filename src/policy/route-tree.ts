@@ -1,3 +1,4 @@
+import { cached } from "../collections.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { PathView } from "./path.ts";
 import type { Pattern } from "./pattern.ts";
@@ -21,9 +22,7 @@ export function leafOf<Item>(root: PathTree<Item>, { segments, rest }: Pattern):
   for (const segment of segments) {
     if (typeof segment === "string") {
       branch.literals ??= new Map();
-      const next: PathTree<Item> = branch.literals.get(segment) ?? {};
-      branch.literals.set(segment, next);
-      branch = next;
+      branch = cached(branch.literals, segment, (): PathTree<Item> => ({}));
     } else {
       branch.param ??= {};
       branch = branch.param;

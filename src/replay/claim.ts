@@ -4,6 +4,7 @@ import { toHex } from "../crypto/hex.ts";
 import type { Bindings } from "../crypto/keyring.ts";
 import { Fault, isFault, messageOf } from "../fault.ts";
 import type { TimedSignature } from "../format/pipeline.ts";
+import { within } from "../http/timeout.ts";
 import { type Claim, REPLAYS_BINDING, REPLAYS_TOML } from "./replays.ts";
 
 /** Ages are compared in whole seconds, so a time stays fresh for up to one more. */
@@ -103,15 +104,7 @@ export async function makeClaims(claims: readonly Claim[], env: Bindings): Promi
   const claimAll = async (): Promise<void> => {
     for (const claim of claims) for (const count of counts) await claimIn(namespace, count, claim);
   };
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  const timeout = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new Error(`no answer within ${TIMEOUT_MS} ms`)), TIMEOUT_MS);
-  });
-  try {
-    await Promise.race([claimAll(), timeout]);
-  } catch (error) {
+  await within(TIMEOUT_MS, `no answer within ${TIMEOUT_MS} ms`, claimAll()).catch((error) => {
     throw isFault(error) ? error : unavailable(`${REPLAYS_BINDING}: ${messageOf(error)}`);
-  } finally {
-    clearTimeout(timer);
-  }
+  });
 }

@@ -1,3 +1,4 @@
+import { isRecord } from "../collections.ts";
 import { type Diagnostics, type Path, type Problem, quoted } from "./diagnostics.ts";
 import type { Keywords, Schema } from "./is.ts";
 import { suggestion, suggestionInFamily } from "./suggest.ts";
@@ -36,8 +37,7 @@ function isOfKind(schema: Keywords, value: unknown): boolean {
   if (type === "number" || type === "integer") return Number.isFinite(value);
   if (type === "array") return Array.isArray(value);
   if (type !== "object") return type === undefined || typeof value === type;
-  if (typeof value !== "object" || value === null || Array.isArray(value)) return false;
-  return schema.properties !== undefined || isPlain(value);
+  return isRecord(value) && (schema.properties !== undefined || isPlain(value));
 }
 
 const isAmong = (values: readonly unknown[], value: unknown): boolean => values.includes(value);

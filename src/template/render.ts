@@ -1,4 +1,4 @@
-import { cached } from "../collections.ts";
+import { memoize } from "../collections.ts";
 import type { JsonTemplate, ObjectTemplate } from "./json-template.ts";
 import { type TextTemplate, type Variable, variablesIn } from "./parse.ts";
 import type { Scope } from "./scope.ts";
@@ -105,16 +105,14 @@ function fill(pieces: readonly Piece[], scope: Scope): string {
   return text;
 }
 
-const layouts = new WeakMap<JsonTemplate, Layout>();
-
-function layoutOf(template: JsonTemplate): Layout {
+const layoutOf = memoize((template: JsonTemplate): Layout => {
   const layout: Layout = { before: [], bodyAs: "value" };
   addNode(layout, template);
   return layout;
-}
+});
 
 export function renderJson(template: JsonTemplate, scope: Scope): Rendered {
-  const { before, after, bodyAs, spread } = cached(layouts, template, layoutOf);
+  const { before, after, bodyAs, spread } = layoutOf(template);
   return {
     before: fill(before, scope),
     after: after && fill(after, scope),

@@ -2,6 +2,7 @@
 // numbers, move names like "2" to the front, and merge repeated names.
 
 import { createScanner, type Node, parseTree } from "jsonc-parser";
+import { attempt } from "../fault.ts";
 import { namesOf, writtenNumbers } from "../schema/written.ts";
 
 /** Trees are walked by recursion, so a deeper body is handled as text. */
@@ -73,11 +74,7 @@ export function isTooDeep(text: string): boolean {
 
 /** Undefined unless the text is strict JSON. */
 export function parseExact(text: string): ExactJson | undefined {
-  try {
-    JSON.parse(text);
-  } catch {
-    return undefined;
-  }
+  if (attempt(() => JSON.parse(text)) === undefined) return undefined;
   return isTooDeep(text) ? undefined : exactFromNode(parseTree(text) as Node, text);
 }
 

@@ -1,5 +1,6 @@
 // Makes up requests that reach given routes, for `diff` to show and for lint to try.
 
+import { attempt } from "../fault.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { Pattern } from "../policy/pattern.ts";
 import type { Route } from "../policy/route.ts";
@@ -58,13 +59,11 @@ export function mostGeneralRequest(
   method: string,
   length: number,
 ): RequestHead | undefined {
-  try {
+  return attempt(() => {
     const path = segmentsFor([pattern], length, UNNAMED).map(encodeURIComponent).join("/");
     const url = new URL(`${baseUrlOf(host)}/${path}?${new URLSearchParams(query)}`);
     return { method, url, headers: new Headers({ ...(accept && { accept }), ...header }) };
-  } catch {
-    return undefined;
-  }
+  });
 }
 
 /** Makes readable requests that have what is asked for, and nothing else that any route looks for. */

@@ -4,8 +4,9 @@
 import { gunzipSync } from "node:zlib";
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
 import { fileText } from "../bytes/charset.ts";
-import { messageOf } from "../fault.ts";
+import { attempt, messageOf } from "../fault.ts";
 import type { RequestHead } from "../http/head.ts";
+import { isBodiless } from "../http/head.ts";
 import { bytesOf, type HeaderList, headersOf } from "./snapshot.ts";
 import { UserError } from "./user-error.ts";
 
@@ -84,11 +85,10 @@ function splitHead(bytes: Bytes): Received | undefined {
  */
 function sentBody({ headers, body }: Received): Bytes {
   const { "content-length": length, "content-encoding": coding } = Object.fromEntries(headers);
-  if (coding && body[0] === 0x1f && body[1] === 0x8b) {
-    try {
-      return new Uint8Array(gunzipSync(body, { maxOutputLength: MAX_INFLATED_BYTES }));
-    } catch {}
-  }
+  const isGzip = coding && body[0] === 0x1f && body[1] === 0x8b;
+  const inflated =
+    isGzip && attempt(() => gunzipSync(body, { maxOutputLength: MAX_INFLATED_BYTES }));
+  if (inflated) return new Uint8Array(inflated);
   if (coding || !/^\d+$/.test(length ?? "")) return body;
   const hasPadding = body.subarray(Number(length)).every((byte) => byte <= 0x20 && byte > 0);
   return hasPadding ? body.subarray(0, Number(length)) : body;
@@ -121,8 +121,7 @@ export async function fetchResponse(
   { method, url, headers }: RequestHead,
   body?: Bytes,
 ): Promise<Received> {
-  if (body && (method === "GET" || method === "HEAD"))
-    throw new UserError(`A ${method} request cannot have a body.`);
+  if (body && isBodiless(method)) throw new UserError(`A ${method} request cannot have a body.`);
   if (body && !headers.has("content-type")) headers.set("content-type", "application/json");
   try {
     const signal = AbortSignal.timeout(TIMEOUT_MS);

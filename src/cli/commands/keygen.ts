@@ -1,7 +1,7 @@
 // `waxseal keygen` makes a key for `.dev.vars` or for a pipe, or prints the public half of one.
 
 import { dirname, relative } from "node:path";
-import { InvalidArgumentError, Option } from "commander";
+import { InvalidArgumentError } from "commander";
 import {
   ALGORITHMS,
   type AlgorithmName,
@@ -196,34 +196,20 @@ export function keygenCommand(program: Program): void {
       algorithmNamed,
       "RS256",
     )
-    .addOption(
-      new Option("--bits <number>", "an RSA key's size (default: 2048)").choices([
-        "2048",
-        "3072",
-        "4096",
-      ]),
-    )
+    .choiceOption("--bits <number>", "an RSA key's size (default: 2048)", ["2048", "3072", "4096"])
     .option("--stdout", "print the private half for wrangler secret put, and write no file")
     .option("--force", "replace a key of that name; the old one stays as a comment")
-    .addOption(
-      new Option("--if-missing", "succeed without a change if the key is there").conflicts("force"),
+    .exclusiveOption("--if-missing", "succeed without a change if the key is there", ["force"])
+    .exclusiveOption(
+      "--public",
+      "make no key: print the public half of the one in .dev.vars",
+      MAKING,
     )
-    .addOption(
-      new Option(
-        "--public",
-        "make no key: print the public half of the one in .dev.vars",
-      ).conflicts(MAKING),
-    )
-    .addOption(
-      new Option("--from <file>", "like --public, for the key in this file").conflicts(MAKING),
-    )
+    .exclusiveOption("--from <file>", "like --public, for the key in this file", MAKING)
     .option("--public-file <file>", "write the public half here; another key there is kept as .bak")
-    .addOption(
-      new Option(
-        "--dir <folder>",
-        "the folder of .dev.vars (default: the configuration's)",
-      ).conflicts("config"),
-    )
+    .exclusiveOption("--dir <folder>", "the folder of .dev.vars (default: the configuration's)", [
+      "config",
+    ])
     .sharedOptions("config", "env", "json")
     .examples(
       "waxseal keygen > dev-public.pem",

@@ -135,9 +135,7 @@ export function previewCommand(program: Program): void {
       "a header of the origin's (default: Content-Type: application/json)",
       collectHeader,
     )
-    .addOption(
-      new Option("--fail <how>", "let the origin fail").choices(["timeout", "unreachable"]),
-    )
+    .choiceOption("--fail <how>", "let the origin fail", ["timeout", "unreachable"])
     .option("-H, --header <header>", "a header of the request", collectHeader)
     .option("--request-body <file>", "the request's body")
     .option("--as-is", "do not seal a plain sample for the route's requestFormat or originFormat")

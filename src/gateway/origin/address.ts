@@ -5,7 +5,7 @@ import { requestMessage } from "../../format/message.ts";
 import { callersCodings } from "../../http/codings.ts";
 import { endToEnd, setOrRemove } from "../../http/head.ts";
 import { headerSecret, ruleValue } from "../../policy/headers.ts";
-import { fingerprint, shortHash } from "../../policy/plan.ts";
+import { planOf, shortHash } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { prefixOf } from "../../policy/settings.ts";
 import type { Scope } from "../../template/scope.ts";
@@ -83,7 +83,7 @@ const upstreams = new WeakMap<Route, Upstream>();
 function upstreamOf(route: Route, base: URL | undefined, url: URL): Omit<Upstream, "base"> {
   const known = upstreams.get(route);
   if (known && known.base === base) return known;
-  const hop = fingerprint(route, route.format) + shortHash(base?.href ?? url.host);
+  const hop = planOf(route).caching.fingerprint() + shortHash(base?.href ?? url.host);
   if (!base) return { start: url.origin, hop };
   const upstream = { base, start: base.origin + prefixOf(base), hop };
   upstreams.set(route, upstream);

@@ -1,7 +1,7 @@
 // One set of field rules as trees of their paths. Paths share their common beginnings, so a member
 // is looked up once however many rules there are.
 
-import { cached } from "../../collections.ts";
+import { cached, memoize } from "../../collections.ts";
 import { NameTable } from "../scan/name-table.ts";
 import type { Case } from "./case.ts";
 import { bothMasks, compileMask, type Mask, type MaskRule } from "./mask.ts";
@@ -114,14 +114,11 @@ function otherTree(set: FieldRules, ignoreCase: boolean): PathNode {
   return root;
 }
 
-/** Every route shares the trees of the defaults' rules. */
-const built = new WeakMap<FieldRules, PathNode[]>();
-
-/** The roots of a set's trees. Throws for a path that `parsePath` refuses. */
-export function treesOf(set: FieldRules): readonly PathNode[] {
+/**
+ * The roots of a set's trees. Throws for a path that `parsePath` refuses. Every route shares the
+ * trees of the defaults' rules.
+ */
+export const treesOf = memoize((set: FieldRules): readonly PathNode[] => {
   const { keep, ignoreCase = false } = set;
-  return cached(built, set, () => [
-    otherTree(set, ignoreCase),
-    ...(keep ? [keepTree(keep, ignoreCase)] : []),
-  ]);
-}
+  return [otherTree(set, ignoreCase), ...(keep ? [keepTree(keep, ignoreCase)] : [])];
+});

@@ -1,12 +1,11 @@
 // Turns the origin's schemas into those of what a route's `fields` leave.
 
-import { cached, distinctBy } from "../../collections.ts";
+import { cached, distinctBy, isRecord } from "../../collections.ts";
 import type { Fields, RuleState } from "../../json/rules/fields.ts";
 import type { Document } from "../document.ts";
 import {
   entriesOf,
   isEqual,
-  isNode,
   listOf,
   mapValues,
   type Node,
@@ -117,7 +116,7 @@ function filteredMembers(rules: FieldSchemas, schema: Node, state: RuleState): N
       : additional;
   const declared = [
     ...entriesOf(properties),
-    ...(isNode(unnamed) ? undeclared.map(({ name }) => [name, unnamed] as const) : []),
+    ...(isRecord(unnamed) ? undeclared.map(({ name }) => [name, unnamed] as const) : []),
   ];
 
   const byName = new Map<string, unknown[]>();
@@ -137,7 +136,7 @@ function filteredMembers(rules: FieldSchemas, schema: Node, state: RuleState): N
   // Under `ignoreCase`, any of a map's members may be another spelling of a name in a path.
   const inAnyCase = named.special.filter((each) => each.ignoreCase).map((each) => each.name);
   const rest = (part: unknown): unknown => {
-    if (!isNode(part)) return part;
+    if (!isRecord(part)) return part;
     const results = [other, ...inAnyCase.map((name) => state.member(name))]
       .map((at) => member(part, at))
       .filter((result) => result !== undefined);
@@ -232,7 +231,7 @@ function filteredComposition(rules: FieldSchemas, schema: Node, state: RuleState
 
 function filteredDiscriminator(rules: FieldSchemas, schema: Node, state: RuleState): Node {
   const { discriminator } = schema;
-  const name = isNode(discriminator) ? discriminator.propertyName : discriminator;
+  const name = isRecord(discriminator) ? discriminator.propertyName : discriminator;
   const member = typeof name === "string" && state.member(name);
   if (!member || member.dropped || member.mask || member.kept !== "whole")
     return { discriminator: undefined };
@@ -243,7 +242,7 @@ function filteredDiscriminator(rules: FieldSchemas, schema: Node, state: RuleSta
   );
   // A copy may be named `Cat_2`, so the value `Cat` then needs an explicit mapping.
   const mapping = isEqual(moved, given) ? undefined : moved;
-  if (!isNode(discriminator))
+  if (!isRecord(discriminator))
     return {
       discriminator: propertyName,
       ...(mapping && { "x-discriminator-mapping": mapping }),

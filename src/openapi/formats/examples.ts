@@ -1,6 +1,7 @@
 // Renders examples with the runtime's own templates and filters.
 
 import { utf8 } from "../../bytes/bytes.ts";
+import { isRecord } from "../../collections.ts";
 import { isFault } from "../../fault.ts";
 import { messageContext } from "../../format/context.ts";
 import { messageInMembers, messageInValue } from "../../format/failure-message.ts";
@@ -10,7 +11,7 @@ import type { JsonTemplate } from "../../template/json-template.ts";
 import { type Rendered, renderJson } from "../../template/render.ts";
 import { type Scope, Stamp } from "../../template/scope.ts";
 import { parse, stringify, stringOrJson } from "../exact-json.ts";
-import { isNode, without } from "../json.ts";
+import { without } from "../json.ts";
 import type { Endpoint, Payload, Status } from "../payload.ts";
 
 /** What templates see in an example. Time and ids are fixed, so that a document never varies. */
@@ -37,12 +38,12 @@ const bodyText = ({ kind, showsBody }: Payload, example: unknown): string =>
 function scopeWithBody(payload: Payload, example: unknown): Scope {
   const [{ status, wording }] = payload.statuses;
   if (!payload.showsBody) return exampleScope(payload.endpoint, { status, wording });
-  const messageIn = isNode(example) ? messageInMembers : messageInValue;
+  const messageIn = isRecord(example) ? messageInMembers : messageInValue;
   const found = payload.failed ? messageIn(utf8(stringify(example))) : undefined;
   const message = wording?.message ?? found;
   return {
     ...exampleScope(payload.endpoint, { status, wording: { code: wording?.code, message } }),
-    body: bodyPartsOf(utf8(bodyText(payload, example)), isNode(example)),
+    body: bodyPartsOf(utf8(bodyText(payload, example)), isRecord(example)),
   };
 }
 
@@ -62,7 +63,7 @@ export function renderExample(template: JsonTemplate, payload: Payload, given: u
   if (bodyAs === "string")
     return parse(before + JSON.stringify(bodyText(payload, example)) + after);
   if (!spread) return parse(before + stringify(example) + after);
-  if (example !== null && !isNode(example)) return undefined;
+  if (example !== null && !isRecord(example)) return undefined;
   const members = stringify(without(example, [...spread.omit])).slice(1, -1);
   const comma = (side: string): string => (members && spread.comma === side ? "," : "");
   return parse(before + comma("before") + members + comma("after") + after);

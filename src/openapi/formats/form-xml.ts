@@ -1,13 +1,13 @@
 // What the `form` and `xml` steps make of an object's schema. Neither syntax has types, so opening
 // gives strings where the origin's schema has numbers.
 
+import { isRecord } from "../../collections.ts";
 import type { Output } from "../../format/facts.ts";
 import type { Link } from "../../format/link.ts";
 import type { Document } from "../document.ts";
 import { stringify, stringOrJson } from "../exact-json.ts";
 import {
   entriesOf,
-  isNode,
   listOf,
   mapValues,
   type Node,
@@ -52,7 +52,7 @@ function writtenMembers(walker: Walker, schema: Node, syntax: Syntax): Node {
   const { doc } = walker;
   const { properties, additionalProperties, patternProperties } = schema;
   const write = (part: unknown): unknown => {
-    if (!isNode(part)) return part;
+    if (!isRecord(part)) return part;
     if (typesOf(doc, part) === Type.null) return undefined;
     const member = withoutNull(part);
     if (syntax === "xml") return walker.at(member, syntax);
@@ -120,7 +120,7 @@ export function sealFields(
   const kind = isAllQuery ? "empty" : "text";
   const isShown = payload.role !== "private";
   payload.setBody({ kind, type, schema, role: "data" }, (example) =>
-    isShown && isNode(example) ? formExample(without(example, inQuery)) : undefined,
+    isShown && isRecord(example) ? formExample(without(example, inQuery)) : undefined,
   );
   return true;
 }
@@ -173,7 +173,7 @@ function elementName(doc: Document, schema: unknown, name: string): string | und
 function readMembers(walker: Walker, schema: Node, syntax: Syntax): Node {
   const { doc } = walker;
   const read = (part: unknown, name: string): unknown => {
-    if (!isNode(part)) return part;
+    if (!isRecord(part)) return part;
     return syntax === "xml" ? elementAsJson(walker, part, name) : fieldAsText(doc, part, syntax);
   };
   const sentName = (part: unknown, name: string): string | undefined =>

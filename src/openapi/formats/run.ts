@@ -1,11 +1,12 @@
 // Runs a format over a payload, forwards or backwards, by the facts that its steps declare.
 
+import { isRecord } from "../../collections.ts";
 import type { Output } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
 import { isJson, mediaType } from "../../http/media.ts";
 import type { ObjectTemplate } from "../../template/json-template.ts";
-import { isNode, nodeOf, without } from "../json.ts";
+import { nodeOf, without } from "../json.ts";
 import { type Payload, UNKNOWN_TYPE } from "../payload.ts";
 import { copyWithMembers, DECODED, decodedSchema, Type, textHolding } from "../schema/shape.ts";
 import { renderExample } from "./examples.ts";
@@ -25,7 +26,7 @@ function addMembers(template: ObjectTemplate, payload: Payload): boolean {
   // Unlike an envelope, a signature also keeps the body of a problem or of a private 5xx.
   const shown = payload.with({ role: "data" });
   payload.setBody({ kind: "json", type, schema }, (example) =>
-    isNode(example) ? renderExample({ ...template, spreadAt: 0 }, shown, example) : undefined,
+    isRecord(example) ? renderExample({ ...template, spreadAt: 0 }, shown, example) : undefined,
   );
   return true;
 }
@@ -88,12 +89,12 @@ export function openPayload(
     } else if (output.kind === "members") {
       const names = output.members.members.map(({ name }) => name.join(""));
       payload.setJson(copyWithMembers(doc, schema, names), (example) =>
-        isNode(example) ? without(example, names) : undefined,
+        isRecord(example) ? without(example, names) : undefined,
       );
     } else if (output.kind !== "fields") {
       payload.setJson(decodedSchema(doc, schema));
     } else if (plain === "to be sealed") {
-      payload.setJson(schema, (example) => (isNode(example) ? example : undefined));
+      payload.setJson(schema, (example) => (isRecord(example) ? example : undefined));
     } else {
       const syntax = output.root !== undefined ? "xml" : link.innerEnvelope ? "nested" : "form";
       payload.setJson(openFields(doc, schema, syntax));

@@ -1,6 +1,6 @@
 // Lists each operation under its public paths, with the request and responses that its route makes.
 
-import { cached, distinctBy } from "../../collections.ts";
+import { cached, distinctBy, isRecord } from "../../collections.ts";
 import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
@@ -10,7 +10,6 @@ import {
   entriesOf,
   freeName,
   isEqual,
-  isNode,
   listOf,
   mapValues,
   type Node,
@@ -57,7 +56,7 @@ function entriesIn(doc: Document, addressesOf: AddressesOf, servers: unknown): E
     const item = key.startsWith("/") ? doc.resolve(written) : {};
     return METHODS.flatMap((method) => {
       const operation = item[method];
-      if (!isNode(operation)) return [];
+      if (!isRecord(operation)) return [];
       const base = basePathOf(
         site,
         nonEmpty(listOf(operation.servers)) ?? nonEmpty(listOf(item.servers)) ?? servers,
@@ -138,7 +137,7 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead)
   }
 
   const hasOperations = (item: unknown): boolean =>
-    METHODS.some((method) => isNode(doc.resolve(item)[method]));
+    METHODS.some((method) => isRecord(doc.resolve(item)[method]));
   const paths = {
     ...mapValues(source.paths, (item, key) =>
       key.startsWith("/") && hasOperations(item) ? items.get(key) : item,
@@ -150,5 +149,5 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead)
   };
   const top = flat ? [{ url: site.url.origin }] : publicServers(site, servers);
   const where = doc.version > 2 ? { servers: top } : swaggerOfServers(site, source, top);
-  return { ...where, paths: isNode(source.paths) ? paths : source.paths };
+  return { ...where, paths: isRecord(source.paths) ? paths : source.paths };
 }

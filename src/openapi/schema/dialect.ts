@@ -1,12 +1,11 @@
 // Builds schemas for "null" and "one of these", which each version of OpenAPI spells in its own way.
 
-import { distinctBy, grouped } from "../../collections.ts";
+import { distinctBy, grouped, isRecord } from "../../collections.ts";
 import type { Document } from "../document.ts";
 import { typeOfValue } from "../exact-json.ts";
 import {
   entriesOf,
   isEqual,
-  isNode,
   listOf,
   mapValues,
   type Node,
@@ -86,7 +85,7 @@ export function oneOfValues(doc: Document, values: unknown[]): unknown {
 
 /** The schema less its ways of allowing null. The very same one if it has none. */
 export function withoutNull(schema: unknown): unknown {
-  if (!isNode(schema)) return schema;
+  if (!isRecord(schema)) return schema;
   const result = without(schema, ["nullable", "x-nullable"]);
   for (const keyword of ["type", "enum", "anyOf", "oneOf"]) {
     const isNull = (item: unknown): boolean =>

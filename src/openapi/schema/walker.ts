@@ -1,8 +1,8 @@
 // Rewrites a schema and all that it refers to, copying only the shared schemas that change.
 
-import { memoize } from "../../collections.ts";
+import { isRecord, memoize } from "../../collections.ts";
 import type { Document } from "../document.ts";
-import { isEqual, isNode, listOf, type Node, nonEmpty, without } from "../json.ts";
+import { isEqual, listOf, type Node, nonEmpty, without } from "../json.ts";
 import { IDENTITY } from "./shape.ts";
 
 const STEPS_PER_VARIANT = 20;
@@ -43,7 +43,7 @@ export abstract class SchemaWalker<State extends Keyed> {
 
   /** The rewritten schema. It is the very same object if nothing changes. */
   at(schema: unknown, state: State): unknown {
-    if (!isNode(schema)) return schema;
+    if (!isRecord(schema)) return schema;
     this.doc.spendOnSchema(schema);
     // A reference into another file is not followed, so it becomes the schema that allows anything.
     if (schema.$ref && this.doc.target(schema.$ref) === undefined) return {};

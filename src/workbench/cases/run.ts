@@ -1,8 +1,9 @@
 // Runs test cases against a policy, and compares what happens with what each case expects.
 
+import { grouped } from "../../collections.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { type Path, pathText } from "../../schema/diagnostics.ts";
-import type { ExactJson, JsonEntry } from "../exact-json.ts";
+import type { ExactJson } from "../exact-json.ts";
 import { compactJson, exactFromValue, parseExact, withPlainEscapes } from "../exact-json.ts";
 import { exists } from "../files.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
@@ -46,17 +47,14 @@ function compareValues(path: Path, expected: unknown, actual: unknown): Differen
 
 /** Members are matched by name, in any order. Those with a repeated name are matched in turn. */
 function compareEntries(path: Path, expected: ExactJson, actual: ExactJson): Difference[] {
-  const byKey = new Map<JsonEntry[0], [wanted: ExactJson[], got: ExactJson[]]>();
-  for (const [side, { entries }] of [expected, actual].entries()) {
-    for (const [key, value] of entries) {
-      if (!byKey.has(key)) byKey.set(key, [[], []]);
-      byKey.get(key)?.[side]?.push(value);
-    }
-  }
-  return [...byKey].flatMap(([key, [wanted, got]]) =>
-    (wanted.length > got.length ? wanted : got).flatMap((_, at) =>
-      compareJson([...path, key], wanted[at], got[at]),
-    ),
+  const [wanted, got] = [expected, actual].map(({ entries }) => grouped(entries, ([key]) => key));
+  return [...new Set([...expected.entries, ...actual.entries].map(([key]) => key))].flatMap(
+    (key) => {
+      const [ours = [], theirs = []] = [wanted?.get(key), got?.get(key)];
+      return (ours.length > theirs.length ? ours : theirs).flatMap((_, at) =>
+        compareJson([...path, key], ours[at]?.[1], theirs[at]?.[1]),
+      );
+    },
   );
 }
 

@@ -6,6 +6,7 @@ import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
 import { toUtf8 } from "../../bytes/charset.ts";
 import { decode } from "../../bytes/decode.ts";
 import { transform } from "../../bytes/transformer.ts";
+import { cached } from "../../collections.ts";
 import { attempt } from "../../fault.ts";
 import { encodingsOf, envelopeIn } from "../../format/facts.ts";
 import type { Step } from "../../format/step.ts";
@@ -29,8 +30,6 @@ const tables = new Map<string, Map<string, number[]>>();
  * bytes.
  */
 function tableOf(charset: string): Map<string, number[]> {
-  const known = tables.get(charset);
-  if (known) return known;
   const table = new Map<string, number[]>();
   const decoder = new TextDecoder(charset);
   const add = (...bytes: number[]): boolean => {
@@ -44,13 +43,12 @@ function tableOf(charset: string): Map<string, number[]> {
     if (lead < 0x80) table.set(String.fromCharCode(lead), [lead]);
     else if (!add(lead)) for (let trail = 0x40; trail < 0xff; trail++) add(lead, trail);
   }
-  tables.set(charset, table);
   return table;
 }
 
 /** As Java's `getBytes`, which writes ? for a character that the charset lacks. */
 export function encodeAs(charset: string, text: string): Bytes {
-  const table = tableOf(charset);
+  const table = cached(tables, charset, tableOf);
   return Uint8Array.from([...text].flatMap((character) => table.get(character) ?? 0x3f));
 }
 

@@ -1,6 +1,8 @@
 // Finds requests that two policies treat differently, by making up examples and asking the Worker's
 // own matching about each.
 
+import { cached } from "../../collections.ts";
+import { attempt } from "../../fault.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { problemsOf } from "../../policy/error.ts";
 import { allowsMethod, matchRoute } from "../../policy/match.ts";
@@ -73,21 +75,16 @@ function* requestsFor(pair: Pair, examples: Examples): Generator<Example> {
 
 /** What the two policies decide for an example. Undefined if it is not a valid request. */
 function decisionsFor(example: Example, policies: Policy[]): Pair | undefined {
-  try {
-    const request = parseRequestLine(example.request, example.headers);
-    const matches = policies.map((policy) => matchRoute(policy, request));
-    if (matches.some(({ view }) => view.hasTraversal)) return undefined;
-    return matches.map(
-      ({ route, refusal, isPreflight }): Decision => ({
-        route,
-        verdict: refusal ? "refused" : isPreflight ? "preflight" : "served",
-      }),
-    ) as Pair;
-  } catch (error) {
-    // A `when` can ask for what no request can have, such as a line break in a header.
-    if (error instanceof UserError) return undefined;
-    throw error;
-  }
+  // A `when` can ask for what no request can have, such as a line break in a header.
+  const request = attempt(() => parseRequestLine(example.request, example.headers), UserError);
+  const matches = request && policies.map((policy) => matchRoute(policy, request));
+  if (!matches || matches.some(({ view }) => view.hasTraversal)) return undefined;
+  return matches.map(
+    ({ route, refusal, isPreflight }): Decision => ({
+      route,
+      verdict: refusal ? "refused" : isPreflight ? "preflight" : "served",
+    }),
+  ) as Pair;
 }
 
 type Found = [pair: Pair, example: Example];
@@ -164,8 +161,7 @@ export function effectsOf(before: string, after: string, options: PolicyOptions 
   for (const [pair, example] of found) {
     const [losses, changes] = [lossesOf(...pair), treatmentChanges(...pair)];
     const id = JSON.stringify([losses, changes]);
-    const effect = groups.get(id) ?? { losses, changes, examples: [] };
-    groups.set(id, effect);
+    const effect = cached(groups, id, (): Effect => ({ losses, changes, examples: [] }));
     effect.examples.push({ ...example, before: nameOf(pair[0], old), after: nameOf(pair[1], now) });
   }
   const effects = [...groups.values()].sort((a, b) => rankOf(a) - rankOf(b));

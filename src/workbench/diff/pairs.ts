@@ -1,6 +1,7 @@
 // Lists the pairs of decisions, one from the old policy and one from the new, that a single request
 // might get. Trying every route against every other would take minutes at 10,000 routes.
 
+import { cached } from "../../collections.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Pattern } from "../../policy/pattern.ts";
 import { isGuard, type Route } from "../../policy/route.ts";
@@ -55,9 +56,8 @@ function overlapsAmong(routes: Iterable<Route>) {
     const leaf = leafOf(root, route.pattern);
     const { subject = "", value = "" } =
       route.conditions.find(({ kind }) => kind === "header") ?? {};
-    const byValue = leaf.get(subject) ?? new Map<string, Route[]>();
-    leaf.set(subject, byValue);
-    if (!byValue.get(value)?.push(route)) byValue.set(value, [route]);
+    const byValue = cached(leaf, subject, () => new Map<string, Route[]>());
+    cached(byValue, value, (): Route[] => []).push(route);
   }
   return function* (pattern: Pattern, conditions: readonly Condition[] = []): Generator<Route> {
     for (const leaf of leavesOf(root, pattern)) {

@@ -1,6 +1,7 @@
 // Settings as flat tables, and the difference between two such tables. `diff` makes them in two
 // ways: as they are written, and as they apply to a request once defaults and names are resolved.
 
+import { cached, memoize } from "../../collections.ts";
 import type { Format } from "../../format/format.ts";
 import type { Fields } from "../../json/rules/fields.ts";
 import type { FieldRules } from "../../json/rules/rule-tree.ts";
@@ -78,15 +79,6 @@ export function ruleSetsOf(route: Route, setting: string): readonly FieldRules[]
 
 const jsonOf = (value: unknown): string => compactJson(exactFromValue(value));
 
-/** Thousands of routes may share one format or one list of keys. */
-function memoize<Key extends object, Result>(work: (key: Key) => Result): (key: Key) => Result {
-  const known = new WeakMap<Key, Result>();
-  return (key) => {
-    if (!known.has(key)) known.set(key, work(key));
-    return known.get(key) as Result;
-  };
-}
-
 /** The order of a step's options means nothing, unlike that of a template's members. */
 function optionsJson(options: unknown): string {
   const tree = exactFromValue(options);
@@ -94,6 +86,7 @@ function optionsJson(options: unknown): string {
   return `{${tree.entries.map(([name, value]) => `${name}:${compactJson(value)}`).sort()}}`;
 }
 
+/** These two are remembered, since thousands of routes may share one format or one list of keys. */
 const formatValue = memoize(
   ({ name, steps }: Format): Value => ({
     exact: steps.map((step) => step.name + optionsJson(step.options)).join(),
@@ -175,13 +168,11 @@ const treatments = memoize((_: Route) => new Map<Decision["verdict"], SettingTab
 /** All the settings that bear on a request that gets this decision. */
 function treatmentOf(decision: Decision): SettingTable {
   const { route, verdict } = decision;
-  const known = treatments(route).get(verdict);
-  if (known) return known;
-  const names = [...SETTINGS.keys()].filter((name) => applies(name, verdict));
-  const table = new Map(names.flatMap((name) => resolvedRows(decision, name)));
-  for (const row of [...usedParams(route, table), ...usedKeys(decision)]) table.set(...row);
-  treatments(route).set(verdict, table);
-  return table;
+  return cached(treatments(route), verdict, () => {
+    const names = [...SETTINGS.keys()].filter((name) => applies(name, verdict));
+    const table = new Map(names.flatMap((name) => resolvedRows(decision, name)));
+    return new Map([...table, ...usedParams(route, table), ...usedKeys(decision)]);
+  });
 }
 
 export function treatedAlike(before: Decision, after: Decision): boolean {

@@ -2,8 +2,9 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
+import { distinctBy, isRecord } from "../../collections.ts";
 import { attempt } from "../../fault.ts";
-import { type Config, isTable, isToml, parseConfig } from "../project/config.ts";
+import { type Config, isToml, parseConfig } from "../project/config.ts";
 import { UserError } from "../user-error.ts";
 import { type Change, changed, Draft, type Edit } from "./draft.ts";
 
@@ -21,7 +22,7 @@ const nested = (keys: readonly string[], value: unknown): unknown =>
 /** A value on one line. JSON and TOML differ only in how they write a member's name. */
 function inline(value: unknown, label: (name: string) => string): string {
   if (Array.isArray(value)) return `[${value.map((item) => inline(item, label)).join(", ")}]`;
-  if (!isTable(value)) return JSON.stringify(value);
+  if (!isRecord(value)) return JSON.stringify(value);
   const members = Object.entries(value).map(([name, each]) => label(name) + inline(each, label));
   return `{ ${members.join(", ")} }`;
 }
@@ -93,7 +94,7 @@ function* candidates(text: string, { keys, value }: Setting): Generator<Change> 
     [...text.matchAll(pattern)].map((found) => found.index + found[0].length);
 
   if (Array.isArray(value)) {
-    if (value.every(isTable)) {
+    if (value.every(isRecord)) {
       const tables = value.map((item) => `\n[[${dotted(keys)}]]\n${assignments(item)}`);
       yield { offset: text.length, text: tables.join("") };
     }
@@ -124,7 +125,7 @@ const dataOf = (text: string): unknown =>
 
 function merged(old: unknown, added: unknown): unknown {
   if (Array.isArray(old) && Array.isArray(added)) return [...old, ...added];
-  if (!isTable(old) || !isTable(added)) return added;
+  if (!isRecord(old) || !isRecord(added)) return added;
   const members = Object.entries(added).map(([name, value]) => [name, merged(old[name], value)]);
   return { ...old, ...Object.fromEntries(members) };
 }
@@ -147,7 +148,7 @@ export function configEdits(config: Config, settings: readonly Setting[]): Edit[
   const draft = new Draft(config.file, config.text);
   const add = isToml(config.path) ? addToToml : addToJson;
   // Environments that inherit a setting each ask for it in the same place.
-  for (const setting of new Map(settings.map((each) => [JSON.stringify(each), each])).values()) {
+  for (const setting of distinctBy(settings, (each) => JSON.stringify(each))) {
     const change = add(draft.text, setting);
     if (!change)
       throw new UserError(

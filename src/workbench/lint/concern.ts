@@ -1,3 +1,4 @@
+import { distinctBy } from "../../collections.ts";
 import type { Role } from "../../format/leg.ts";
 import type { Route } from "../../policy/route.ts";
 import type { SettingsSpec } from "../../policy/settings.ts";
@@ -26,6 +27,5 @@ export function keyPath(
 }
 
 /** Many routes inherit one setting, and it should be mentioned once. */
-export const distinct = (concerns: readonly Concern[]): Concern[] => [
-  ...new Map(concerns.map((concern) => [JSON.stringify(concern), concern])).values(),
-];
+export const distinct = (concerns: readonly Concern[]): Concern[] =>
+  distinctBy(concerns, (concern) => JSON.stringify(concern));

@@ -1,5 +1,6 @@
 // Lint rules about keys: one that serves two purposes, is not named, or cannot be used.
 
+import { cached } from "../../collections.ts";
 import { ALGORITHMS } from "../../crypto/algorithms.ts";
 import { isShared } from "../../crypto/import.ts";
 import type { KeyRef } from "../../crypto/keyring.ts";
@@ -35,8 +36,7 @@ function* keysUnderSeveralFormats(policy: Policy): Generator<Concern> {
     const secret = signingSecret(route, "format");
     if (!secret || route.openapi) continue;
     const shape = signedShape(route.format);
-    const first = firstUse.get(secret) ?? { route, shape };
-    firstUse.set(secret, first);
+    const first = cached(firstUse, secret, () => ({ route, shape }));
     if (first.shape === shape) continue;
     const other = `${first.route.format.name} at ${pathText(settingPath(first.route, "format"))}`;
     const message =

@@ -1,3 +1,4 @@
+import { grouped } from "../../collections.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { type LocatedProblem, locate, problemsOf, withReported } from "../../policy/error.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
@@ -33,11 +34,10 @@ function findingOf(problem: LocatedProblem, severity: Finding["severity"], rule:
 
 /** Each rule is located by itself, so that the limit on problems holds for each rule. */
 function findingsOf(text: string, concerns: Concern[], severity: Finding["severity"]): Finding[] {
-  return [...new Set(concerns.map(({ rule }) => rule))]
-    .flatMap((rule) => {
-      const ofRule = concerns.filter((concern) => concern.rule === rule);
-      return locate(text, ofRule).map((problem) => findingOf(problem, severity, rule));
-    })
+  return [...grouped(concerns, ({ rule }) => rule)]
+    .flatMap(([rule, ofRule]) =>
+      locate(text, ofRule).map((each) => findingOf(each, severity, rule)),
+    )
     .sort((a, b) => a.offset - b.offset);
 }
 

@@ -1,5 +1,6 @@
 // Finds the routes that no request can reach.
 
+import { isBodiless } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { type Match, matchRoute } from "../../policy/match.ts";
 import type { Route } from "../../policy/route.ts";
@@ -21,8 +22,7 @@ function whyNever(policy: Policy, route: Route, deepest: number): string | undef
   for (const [spelling, why] of LITERALS)
     if (segments.some((segment) => typeof segment === "string" && spelling.test(segment)))
       return why;
-  const onlyReads = methods.every((method) => method === "GET" || method === "HEAD");
-  if (!rest && onlyReads && RESERVED.includes(segments.join("/")))
+  if (!rest && methods.every(isBodiless) && RESERVED.includes(segments.join("/")))
     return "the Worker answers this path itself.";
   if (/[/\s*]/.test(when.host ?? ""))
     return 'when.host is one name, such as "api.example.com", with no scheme, path or wildcard.';

@@ -5,6 +5,7 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { relative, resolve } from "node:path";
 import { type ParseError, parse as parseJsonc, printParseErrorCode } from "jsonc-parser";
 import { parse as parseToml, TomlError } from "smol-toml";
+import { isRecord } from "../../collections.ts";
 import { lineAndColumn } from "../../policy/error.ts";
 import { decodeText, fileError } from "../files.ts";
 import { UserError } from "../user-error.ts";
@@ -76,13 +77,10 @@ export function readConfig(path: string): Config {
   return { path: resolve(path), file, text, data: parseConfig(text, file) };
 }
 
-export const isTable = (value: unknown): value is Record<string, unknown> =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
-
 /** `valueAt(data, "vars", "ORIGIN")` is `data.vars.ORIGIN`, or undefined if any part is absent. */
 export const valueAt = (data: unknown, ...keys: readonly string[]): unknown =>
   keys.reduce(
-    (table, key) => (isTable(table) && Object.hasOwn(table, key) ? table[key] : undefined),
+    (table, key) => (isRecord(table) && Object.hasOwn(table, key) ? table[key] : undefined),
     data,
   );
 
@@ -93,7 +91,7 @@ export function listAt(data: unknown, ...keys: readonly string[]): unknown[] {
 
 export function tableAt(data: unknown, ...keys: readonly string[]): Record<string, unknown> {
   const value = valueAt(data, ...keys);
-  return isTable(value) ? value : {};
+  return isRecord(value) ? value : {};
 }
 
 export function textAt(data: unknown, ...keys: readonly string[]): string | undefined {

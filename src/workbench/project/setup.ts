@@ -1,6 +1,7 @@
 // Works out what an environment lacks for waxseal or for a policy, such as a binding or a flag, and
 // the lines that would add it.
 
+import { distinctBy } from "../../collections.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
 import { REPLAYS_BINDING } from "../../replay/replays.ts";
 import { WRAP_BY_HAND, wrapApp } from "../edits/code.ts";
@@ -191,7 +192,7 @@ export function setupFor(needs: readonly SetupNeeds[]): { edits: Edit[]; notes: 
   const notes: string[] = [];
 
   const entries = needs.map(({ environment }) => entryOf(environment));
-  for (const entry of new Map(entries.map((each) => [each?.path, each])).values()) {
+  for (const entry of distinctBy(entries, (each) => each?.path)) {
     if (!entry) continue;
     const sharing = needs.filter((_, index) => entries[index]?.path === entry.path);
     const draft = new Draft(entry.file, entry.text ?? "");

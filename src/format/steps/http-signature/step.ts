@@ -1,5 +1,6 @@
 import { type InnerList, serializeInnerList } from "structured-headers";
 import { type Bytes, NO_BYTES } from "../../../bytes/bytes.ts";
+import { distinctBy } from "../../../collections.ts";
 import {
   SIGNATURE_NAMES,
   SIGNATURES,
@@ -79,10 +80,9 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
   function componentsFor(message: Message, context: MessageContext): Component[] {
     const all =
       message.type === "request" ? listed.map(({ name }) => ({ name, ofRequest: false })) : listed;
-    const distinct = new Map(all.map((component) => [identifierOf(component), component]));
-    return [...distinct.values()].filter(
-      (component) => componentValue(component, message, context) !== undefined,
-    );
+    const isPresent = (each: Component): boolean =>
+      componentValue(each, message, context) !== undefined;
+    return distinctBy(all, identifierOf).filter(isPresent);
   }
 
   async function verify(

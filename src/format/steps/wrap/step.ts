@@ -1,3 +1,4 @@
+import { isRecord } from "../../../collections.ts";
 import { JSON_TYPE } from "../../../http/media.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
@@ -103,8 +104,7 @@ function headersRead({ success, codes = {} }: Envelope): string[] {
 
 function summaryOf({ success, failure }: Options): string {
   const template = success ?? failure;
-  const isObject = template && typeof template === "object" && !Array.isArray(template);
-  return isObject ? `{${namesOf(template).join(", ")}}` : "";
+  return isRecord(template) ? `{${namesOf(template).join(", ")}}` : "";
 }
 
 function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
