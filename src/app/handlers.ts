@@ -5,7 +5,7 @@ import { hideServerError, inboundOf, type Reply, requestOf } from "../gateway/me
 import { prepareForFormat } from "../gateway/request.ts";
 import { compileHandlerPath } from "./handler-path.ts";
 import { chooseFormat, type Invocation, Mount } from "./mount.ts";
-import { dataOf, replyOfReturned } from "./returned.ts";
+import { dataOf, replyOfReturned } from "./reply.ts";
 import type { Handler, WaxsealOptions } from "./types.ts";
 
 /** The format that each function from `format()` stands for. */

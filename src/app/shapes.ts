@@ -1,4 +1,4 @@
-import { encoder } from "../bytes/encode.ts";
+import { encoder } from "../bytes/encoding.ts";
 import { type Arrival, Exchange } from "../gateway/exchange.ts";
 import { Body } from "../http/body.ts";
 import { StreamSource } from "../http/source.ts";

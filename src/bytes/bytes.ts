@@ -33,3 +33,49 @@ export function sameBytes(a: Bytes, b: Bytes): boolean {
   for (const [index, byte] of a.entries()) difference |= byte ^ (b[index] ?? 0);
   return difference === 0;
 }
+
+/**
+ * Turns one run of chunks into another, the same wherever the chunks are cut. It adds its output to
+ * `out`, which may hold views of the input: nobody changes a chunk once it is passed on. Bad input
+ * throws a `Fault`.
+ */
+export interface Transformer<End = void> {
+  push(chunk: Bytes, out: Bytes[]): void;
+  end(out: Bytes[]): End;
+}
+
+/** A transformer that may have to wait for its last bytes, as a signature does. */
+export type AnyTransformer = Transformer<void | Promise<void>>;
+
+/** Runs one whole input through a transformer. */
+export function transform(transformer: Transformer, input: Bytes): Bytes {
+  const out: Bytes[] = [];
+  transformer.push(input, out);
+  transformer.end(out);
+  return concat(out);
+}
+
+/** The transformers that the rest of a body has still to pass, in order. */
+export type Stages = readonly AnyTransformer[];
+
+export function feed(stage: AnyTransformer, chunks: readonly Bytes[]): Bytes[] {
+  const out: Bytes[] = [];
+  for (const chunk of chunks) if (chunk.length > 0) stage.push(chunk, out);
+  return out;
+}
+
+export function passStages(stages: Stages, chunk: Bytes): Bytes[] {
+  let chunks = [chunk];
+  for (const stage of stages) chunks = feed(stage, chunks);
+  return chunks;
+}
+
+/** Ends each stage, and passes its last bytes through those after it. */
+export async function endStages(stages: Stages): Promise<Bytes[]> {
+  let chunks: Bytes[] = [];
+  for (const stage of stages) {
+    chunks = feed(stage, chunks);
+    await stage.end(chunks);
+  }
+  return chunks;
+}

@@ -1,6 +1,5 @@
 import { attempt, Fault } from "../fault.ts";
-import { type Bytes, utf8 } from "./bytes.ts";
-import { type Transformer, transform } from "./transformer.ts";
+import { type Bytes, type Transformer, transform, utf8 } from "./bytes.ts";
 
 // Names that Java and Windows use and the Encoding Standard lacks.
 const ALIASES = new Map([

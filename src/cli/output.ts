@@ -3,8 +3,8 @@
 import { problemLine } from "../policy/error.ts";
 import { describeEdits } from "../workbench/edits/draft.ts";
 import type { Lint } from "../workbench/lint/lint.ts";
+import type { Shown } from "../workbench/messages.ts";
 import { type DeployWarning, type Review, warningLine } from "../workbench/project/warnings.ts";
-import type { Shown } from "../workbench/snapshot.ts";
 import { counted, withEscapes } from "../workbench/words.ts";
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 } as const;

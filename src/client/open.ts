@@ -1,18 +1,16 @@
 import { type Bytes, textOf } from "../bytes/bytes.ts";
 import { badSignature, Fault } from "../fault.ts";
-import { type MessageContext, messageContext } from "../format/context.ts";
 import { inferMessage } from "../format/failure-message.ts";
-import type { Format } from "../format/format.ts";
-import { withAnyId } from "../format/leg.ts";
-import { type ResponseMessage, responseMessage } from "../format/message.ts";
+import { type Format, withAnyId } from "../format/format.ts";
+import type { MessageContext, ResponseMessage } from "../format/message.ts";
+import { messageContext, responseMessage } from "../format/message.ts";
 import { openResponse } from "../format/pipeline.ts";
 import { objectIn, readFailure, readValue } from "../format/value.ts";
 import { Body } from "../http/body.ts";
-import { type Code, codeOf, messageTextOf } from "../http/outcome.ts";
-import { isFailure } from "../http/status.ts";
+import { type Code, codeOf, isFailure, messageTextOf } from "../http/status.ts";
 import { readsRequestBody } from "../template/parse.ts";
-import { clientKeys } from "./keys.ts";
-import { type ClientOptions, explained, formatOf, messageFrom, varsOf } from "./options.ts";
+import type { ClientOptions } from "./options.ts";
+import { clientKeys, explained, formatOf, messageFrom, varsOf } from "./options.ts";
 
 /**
  * The format to open a response in, and its keys.

@@ -1,7 +1,7 @@
-import { messageContext } from "../format/context.ts";
+import { messageContext } from "../format/message.ts";
 import { sealWholeRequest } from "../format/pipeline.ts";
-import { clientKeys } from "./keys.ts";
-import { type ClientOptions, explained, formatOf, messageFrom, varsOf } from "./options.ts";
+import type { ClientOptions } from "./options.ts";
+import { clientKeys, explained, formatOf, messageFrom, varsOf } from "./options.ts";
 
 /** What `new Request(url, request)` would keep, less the body, which it would take away. */
 const KEPT = [

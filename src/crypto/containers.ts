@@ -1,4 +1,4 @@
-import { fromBase64 } from "../bytes/decode.ts";
+import { fromBase64 } from "../bytes/encoding.ts";
 import { attempt } from "../fault.ts";
 import { toHex } from "./hex.ts";
 

@@ -1,5 +1,5 @@
 import { type Bytes, utf8 } from "../bytes/bytes.ts";
-import { decode } from "../bytes/decode.ts";
+import { decode } from "../bytes/encoding.ts";
 
 const PAIRS = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
 

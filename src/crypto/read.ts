@@ -1,7 +1,7 @@
 import type { JWK } from "jose";
 import { encode as toBase64Url } from "jose/base64url";
 import { type Bytes, textOf } from "../bytes/bytes.ts";
-import { fromBase64 } from "../bytes/decode.ts";
+import { fromBase64 } from "../bytes/encoding.ts";
 import { attempt } from "../fault.ts";
 import { isKeyStore, unescaped } from "./containers.ts";
 import {

@@ -1,5 +1,5 @@
 import { type Bytes, concat, utf8 } from "../bytes/bytes.ts";
-import { fromBase64 } from "../bytes/decode.ts";
+import { fromBase64 } from "../bytes/encoding.ts";
 import { attempt } from "../fault.ts";
 import { unescaped } from "./containers.ts";
 import type { Algorithm } from "./descriptor.ts";

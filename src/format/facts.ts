@@ -1,7 +1,7 @@
 // What a step declares about itself. The link pass, plans, `check`, the page and the OpenAPI rewriter read these
 // facts, and never ask which step it is.
 
-import type { Encoding } from "../bytes/encode.ts";
+import type { Encoding } from "../bytes/encoding.ts";
 import type { KeyUse } from "../crypto/import.ts";
 import { FORM_TYPE } from "../http/media.ts";
 import type { MemberPath } from "../json/object/member-path.ts";

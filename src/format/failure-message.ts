@@ -1,8 +1,7 @@
 import { type Bytes, textOf } from "../bytes/bytes.ts";
 import { findMembers, memberValue, unquoted } from "../json/object/object.ts";
 import { OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/scan/tokens.ts";
-import type { MessageContext } from "./context.ts";
-import { hasFailed, type Message, updateOutcome } from "./message.ts";
+import { hasFailed, type Message, type MessageContext, updateOutcome } from "./message.ts";
 import { readFailure } from "./value.ts";
 
 /** Where frameworks put a failure's message, the likeliest first. */

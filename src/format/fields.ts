@@ -1,18 +1,15 @@
-import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
-import { type Transformer, transform } from "../bytes/transformer.ts";
+import { type Bytes, type Transformer, textOf, transform, utf8 } from "../bytes/bytes.ts";
 import { Fault, isFault, unsupportedBody } from "../fault.ts";
 import { Body } from "../http/body.ts";
 import { charsetOf, isAttachment, isJsonLines, mayBeData, typeOf } from "../http/media.ts";
-import type { Code } from "../http/outcome.ts";
-import { hasNoContent, isFailure } from "../http/status.ts";
+import { type Code, hasNoContent, isFailure } from "../http/status.ts";
 import { entriesOf, objectOf } from "../json/object/member-path.ts";
 import type { Fields } from "../json/rules/fields.ts";
 import type { UrlRewriter } from "../json/rules/scalars.ts";
 import { isPadding, ObjectFinder } from "../json/scan/object-in-text.ts";
 import { OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
-import type { MessageContext } from "./context.ts";
 import type { Format } from "./format.ts";
-import type { Content, ResponseMessage } from "./message.ts";
+import type { Content, MessageContext, ResponseMessage } from "./message.ts";
 import { becomeProblem, replaceBody, updateOutcome } from "./message.ts";
 import { readData, utf8Body, withoutBoms } from "./value.ts";
 

@@ -1,5 +1,4 @@
-import { Diagnostics, pathText, quoted } from "../schema/diagnostics.ts";
-import { suggestion } from "../schema/suggest.ts";
+import { Diagnostics, pathText, quoted, suggestion } from "../schema/diagnostics.ts";
 import { validate } from "../schema/validate.ts";
 import { BUILT_IN } from "./built-in.ts";
 import { type Format, formatOfSteps } from "./format.ts";

@@ -3,13 +3,19 @@ import { badSignature, Fault, isFault, unsupportedBody } from "../fault.ts";
 import { isBodiless } from "../http/head.ts";
 import { typeOf } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
-import { type MessageContext, type StepKeys, wholeBody } from "./context.ts";
 import { signs } from "./facts.ts";
 import { inferMessage } from "./failure-message.ts";
 import type { Format, LinkedStep } from "./format.ts";
-import { hasFailed, type Message, type RequestMessage, type ResponseMessage } from "./message.ts";
+import type {
+  Message,
+  MessageContext,
+  RequestMessage,
+  ResponseMessage,
+  StepKeys,
+} from "./message.ts";
+import { hasFailed, wholeBody } from "./message.ts";
 import type { StepEnv, Verified, VerifiedSignature } from "./step.ts";
-import { objectToQuery, queryIsObject, queryToObject } from "./steps/form/query.ts";
+import { objectToQuery, queryIsObject, queryToObject } from "./steps/form/step.ts";
 import { mayHideError, objectIn, readValue, refuseErrorOutput } from "./value.ts";
 
 const KEYLESS: StepKeys = { loaded: [], withId: async () => [] };

@@ -4,10 +4,9 @@ import { isFault } from "../fault.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import type * as is from "../schema/is.ts";
 import type { Help } from "../schema/options.ts";
-import type { MessageContext, StepKeys } from "./context.ts";
 import type { StepFacts } from "./facts.ts";
 import type { Link } from "./link.ts";
-import type { Message } from "./message.ts";
+import type { Message, MessageContext, StepKeys } from "./message.ts";
 
 /** What a step does. `open` undoes `seal`, and throws a `Fault` to refuse a message. */
 export interface StepBehaviour {

@@ -1,7 +1,6 @@
 import { type Awaitable, whenReady } from "../awaitable.ts";
-import { type Bytes, sizeOf, textOf } from "../bytes/bytes.ts";
+import { type Bytes, sizeOf, type Transformer, textOf, transform } from "../bytes/bytes.ts";
 import { byteOrderMark, charsetNamed, toUtf8 } from "../bytes/charset.ts";
-import { type Transformer, transform } from "../bytes/transformer.ts";
 import { attempt, Fault, isFault } from "../fault.ts";
 import { Body } from "../http/body.ts";
 import {
@@ -18,8 +17,8 @@ import { hasNoContent, isFailure } from "../http/status.ts";
 import { checkedJson, checkJson } from "../json/scan/check.ts";
 import { checkText } from "../json/scan/quote.ts";
 import { isSpace, leadingBlanks, OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
-import { type MessageContext, wholeBody } from "./context.ts";
-import { hasFailed, type Message, replaceBody, statusOf } from "./message.ts";
+import type { Message, MessageContext } from "./message.ts";
+import { hasFailed, replaceBody, statusOf, wholeBody } from "./message.ts";
 
 // PHP prints its errors into the body and still answers 200, with the Content-Type that the script
 // had set. Such a body is a failure, and must not be wrapped or signed as a successful string.

@@ -1,11 +1,10 @@
 import { textOf } from "../bytes/bytes.ts";
 import { unsupportedBody } from "../fault.ts";
-import type { MessageContext } from "../format/context.ts";
 import { envelopeIn } from "../format/facts.ts";
 import { inferMessage } from "../format/failure-message.ts";
 import { applyFields } from "../format/fields.ts";
 import type { Format } from "../format/format.ts";
-import type { ResponseMessage } from "../format/message.ts";
+import type { MessageContext, ResponseMessage } from "../format/message.ts";
 import { becomeProblem, replaceBody, updateContent } from "../format/message.ts";
 import { seal } from "../format/pipeline.ts";
 import { Body } from "../http/body.ts";

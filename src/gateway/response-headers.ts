@@ -1,11 +1,10 @@
-import type { MessageContext } from "../format/context.ts";
-import type { ResponseMessage } from "../format/message.ts";
+import type { MessageContext, ResponseMessage } from "../format/message.ts";
 import { setOrRemove } from "../http/head.ts";
 import { typeOf } from "../http/media.ts";
 import { ruleValue } from "../policy/headers.ts";
 import { derivedTag } from "./conditions.ts";
 import type { Exchange } from "./exchange.ts";
-import { isAlteredByCloudflare } from "./origin/destination.ts";
+import { isAlteredByCloudflare } from "./origin/fetch.ts";
 
 /** Adds names to a header that lists names. A `*` there already says it, unless `starIsName`. */
 function addToList(

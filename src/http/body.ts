@@ -1,7 +1,6 @@
 import { type Awaitable, whenReady } from "../awaitable.ts";
-import { type Bytes, concat, sizeOf } from "../bytes/bytes.ts";
-import type { AnyTransformer, Stages } from "../bytes/transformer.ts";
-import { endStages, feed, passStages } from "../bytes/transformer.ts";
+import type { AnyTransformer, Bytes, Stages } from "../bytes/bytes.ts";
+import { concat, endStages, feed, passStages, sizeOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
 import type { Forecast, MemoryShare } from "./memory-share.ts";
 import { LARGE_READ_BYTES, PREFETCH_BYTES, SMALL_READ_BYTES, UNCOUNTED_BYTES } from "./sizes.ts";

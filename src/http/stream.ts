@@ -1,5 +1,4 @@
-import { type Bytes, sizeOf } from "../bytes/bytes.ts";
-import { endStages, passStages } from "../bytes/transformer.ts";
+import { type Bytes, endStages, passStages, sizeOf } from "../bytes/bytes.ts";
 import { detached } from "../fault.ts";
 import { type Body, MAX_JOINED_BYTES } from "./body.ts";
 import { type MemoryShare, overloaded } from "./memory-share.ts";

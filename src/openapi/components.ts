@@ -1,7 +1,7 @@
 // Adds the copied schemas and the security schemes to the rewritten document.
 
 import { cached, isRecord } from "../collections.ts";
-import { decodeLeniently } from "../policy/path.ts";
+import { decodeLeniently } from "../policy/pattern.ts";
 import { type Document, pointedAt, tooComplex, writtenMapping } from "./document.ts";
 import {
   entriesOf,

@@ -1,6 +1,6 @@
 import { cached, isRecord } from "../collections.ts";
 import { Fault } from "../fault.ts";
-import { decodeLeniently } from "../policy/path.ts";
+import { decodeLeniently } from "../policy/pattern.ts";
 import { entriesOf, listOf, type Node, nodeOf, ownMember, textIn } from "./json.ts";
 import type { Site } from "./servers.ts";
 

@@ -3,8 +3,7 @@
 
 import { grouped } from "../collections.ts";
 import { isJson, mayBeData, mediaType } from "../http/media.ts";
-import type { Wording } from "../http/outcome.ts";
-import { hasNoContent, isFailure } from "../http/status.ts";
+import { hasNoContent, isFailure, type Wording } from "../http/status.ts";
 import type { Route } from "../policy/route.ts";
 import type { Document } from "./document.ts";
 import { exampleValue } from "./exact-json.ts";

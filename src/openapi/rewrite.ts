@@ -1,7 +1,6 @@
 import { textOf, utf8 } from "../bytes/bytes.ts";
 import { isFault } from "../fault.ts";
-import type { MessageContext } from "../format/context.ts";
-import { type Message, replaceBody } from "../format/message.ts";
+import { type Message, type MessageContext, replaceBody } from "../format/message.ts";
 import { startsAsJson, wholeJson } from "../format/value.ts";
 import { Body } from "../http/body.ts";
 import { isJson, JSON_TYPE, typeOf } from "../http/media.ts";

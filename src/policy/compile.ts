@@ -6,12 +6,11 @@ import { PolicyError, type TextProblem } from "./error.ts";
 import { compileKey } from "./keys.ts";
 import { parseJsonc } from "./parse.ts";
 import { compilePattern } from "./pattern.ts";
-import type { Route } from "./route.ts";
+import { compileWhen, type Route } from "./route.ts";
 import { checkKeySeparation, checkRoute, hasCatchAll } from "./route-checks.ts";
 import { RouteTree } from "./route-tree.ts";
 import { type PolicyDocument, policySchema } from "./schema.ts";
 import { compileSettings, INITIAL_SETTINGS } from "./settings.ts";
-import { compileWhen } from "./when.ts";
 
 /** A policy, compiled: a request does no schema work, template parsing or key import. */
 export interface Policy {

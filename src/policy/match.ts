@@ -1,11 +1,9 @@
 import { Fault } from "../fault.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "./compile.ts";
-import { type PathView, viewPath } from "./path.ts";
-import { type Params, paramsOf } from "./pattern.ts";
-import { isGuard, type Route } from "./route.ts";
+import { type Params, type PathView, paramsOf, viewPath } from "./pattern.ts";
+import { isGuard, matches, type Route } from "./route.ts";
 import type { Candidate } from "./route-tree.ts";
-import { matches } from "./when.ts";
 
 export interface Match extends Params {
   route: Route;

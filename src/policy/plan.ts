@@ -1,7 +1,6 @@
 import { memoize } from "../collections.ts";
 import { signs } from "../format/facts.ts";
-import type { Format } from "../format/format.ts";
-import type { KeyNeed, Leg } from "../format/leg.ts";
+import type { Format, KeyNeed, Leg } from "../format/format.ts";
 import type { Variable } from "../template/parse.ts";
 import { loadersOf, readsRequestBody, variablesIn, withFallbacks } from "../template/parse.ts";
 import { removesHeader, variablesOfRules } from "./headers.ts";

@@ -2,16 +2,14 @@
 // inheritance from the defaults and `waxseal diff` all follow from it.
 
 import { charsetNamed } from "../bytes/charset.ts";
-import { type Format, formatOfSteps } from "../format/format.ts";
+import { type Format, formatOfSteps, type Leg, legOf } from "../format/format.ts";
 import type { Formats } from "../format/formats.ts";
-import { type Leg, legOf } from "../format/leg.ts";
 import { type FormatSpec, formatSchema } from "../format/steps/table.ts";
 import { compileFields, type Fields } from "../json/rules/fields.ts";
 import type { FieldRules } from "../json/rules/rule-tree.ts";
-import { type Diagnostics, quoted } from "../schema/diagnostics.ts";
+import { type Diagnostics, quoted, suggestion } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
 import { bindingName, type Help, help, option } from "../schema/options.ts";
-import { suggestion } from "../schema/suggest.ts";
 import { compileText } from "../template/parse.ts";
 import { REQUEST_VARIABLES } from "../template/variables.ts";
 import { fieldsSchema, pathsAreValid } from "./field-rules.ts";

@@ -51,3 +51,59 @@ export function pathText(path: Path): string {
  */
 export const quoted = (name: string): string =>
   JSON.stringify(name.length > 40 ? `${name.slice(0, 20)}…` : name);
+
+/** Edits between two spellings, where swapping neighbours is one. */
+function distance(from: string, to: string): number {
+  let [older, old]: [number[], number[]] = [
+    [],
+    Array.from({ length: to.length + 1 }, (_, index) => index),
+  ];
+  for (let i = 1; i <= from.length; i++) {
+    const row = [i];
+    for (let j = 1; j <= to.length; j++) {
+      const swapped = from[i - 1] === to[j - 2] && from[i - 2] === to[j - 1];
+      const edits = [old[j], row[j - 1], old[j - 1], swapped ? older[j - 2] : undefined];
+      row[j] =
+        from[i - 1] === to[j - 1]
+          ? (old[j - 1] ?? 0)
+          : 1 + Math.min(...edits.map((count) => count ?? i + j));
+    }
+    [older, old] = [old, row];
+  }
+  return old[to.length] ?? 0;
+}
+
+/** Names the valid spelling that is nearest to a wrong one. */
+export function suggestion(wrong: string, valid: Iterable<string>): string {
+  const typed = wrong.slice(0, 40).toLowerCase();
+  let [nearest, least] = ["", Number.POSITIVE_INFINITY];
+  for (const name of valid) {
+    const edits = distance(typed, name.toLowerCase());
+    if (edits < least) [nearest, least] = [name, edits];
+  }
+  return nearest && `Did you mean ${JSON.stringify(nearest)}?`;
+}
+
+/** How the names of each family of algorithms look, in JOSE's, Java's and RFC 9421's spellings. */
+const FAMILIES = [
+  /^(HS-?\d|HMAC)/i,
+  /^[RP]S-?\d|RSA/i,
+  /^ES-?\d|ECDSA/i,
+  /^Ed(\d|DSA)/i,
+  /SM2/i,
+  /^(MD\d|SHA-?\d|SM3)/i,
+  /^AES/i,
+  /^SM4/i,
+];
+
+const familyOf = (name: string): RegExp | undefined => FAMILIES.find((each) => each.test(name));
+
+/**
+ * As `suggestion`, but an algorithm is corrected only within its family. `HS512` is one letter from
+ * `RS512`, yet takes another kind of key.
+ */
+export function suggestionInFamily(wrong: string, valid: readonly string[]): string {
+  const family = familyOf(wrong.slice(0, 40));
+  const related = family ? valid.filter((name) => familyOf(name) === family) : valid;
+  return suggestion(wrong, related) || `The choices are ${valid.join(", ")}.`;
+}

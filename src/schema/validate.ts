@@ -1,7 +1,7 @@
 import { isRecord } from "../collections.ts";
-import { type Diagnostics, type Path, type Problem, quoted } from "./diagnostics.ts";
+import type { Diagnostics, Path, Problem } from "./diagnostics.ts";
+import { quoted, suggestion, suggestionInFamily } from "./diagnostics.ts";
 import type { Keywords, Schema } from "./is.ts";
-import { suggestion, suggestionInFamily } from "./suggest.ts";
 
 /** A hint takes some work, so it is made only for a problem that is shown. */
 type Finding = Problem & { hint?: () => string };

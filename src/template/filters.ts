@@ -1,12 +1,10 @@
 import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
-import { decode } from "../bytes/decode.ts";
-import { ENCODINGS, type Encoding, encodeToText } from "../bytes/encode.ts";
+import { decode, ENCODINGS, type Encoding, encodeToText } from "../bytes/encoding.ts";
 import { DIGESTS, type Digest } from "../crypto/digests.ts";
 import { minifyJson } from "../json/scan/check.ts";
 import { leadingBlanks } from "../json/scan/tokens.ts";
-import type { Scope } from "./scope.ts";
+import { asBytes, asText, isAbsent, type Scope, type Value } from "./scope.ts";
 import { compileTimePattern } from "./time-pattern.ts";
-import { asBytes, asText, isAbsent, type Value } from "./value.ts";
 
 /** One compiled `|filter`. */
 export interface Filter {

@@ -1,9 +1,7 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import { type Diagnostics, quoted } from "../schema/diagnostics.ts";
-import { suggestion } from "../schema/suggest.ts";
+import { type Diagnostics, quoted, suggestion } from "../schema/diagnostics.ts";
 import { FILTERS, type Filter } from "./filters.ts";
-import type { Scope } from "./scope.ts";
-import { isAbsent, type Value } from "./value.ts";
+import { isAbsent, type Scope, type Value } from "./scope.ts";
 import { REPLY_VARIABLES, VARIABLES, type VariableKind } from "./variables.ts";
 
 /** One `${name|filter|filter}`, with the properties of its kind. */

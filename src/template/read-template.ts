@@ -1,5 +1,4 @@
-import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
-import { transform } from "../bytes/transformer.ts";
+import { type Bytes, textOf, transform, utf8 } from "../bytes/bytes.ts";
 import { attempt } from "../fault.ts";
 import {
   firstName,
@@ -22,8 +21,7 @@ import {
 } from "./json-template.ts";
 import { isRouteVar, readsBody, type TextTemplate, type Variable, variablesIn } from "./parse.ts";
 import { type Found, readText, withRouteVars } from "./read-text.ts";
-import type { Scope } from "./scope.ts";
-import { asText } from "./value.ts";
+import { asText, type Scope } from "./scope.ts";
 
 /** What received JSON holds at the places that a template names. */
 export interface Reading {

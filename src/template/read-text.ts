@@ -1,7 +1,6 @@
 import { textOf, utf8 } from "../bytes/bytes.ts";
 import { isReadable, isRouteVar, type TextTemplate, unfiltered, type Variable } from "./parse.ts";
-import type { Scope } from "./scope.ts";
-import { asText } from "./value.ts";
+import { asText, type Scope } from "./scope.ts";
 
 /** A variable, and the text that a received message has in its place. */
 export type Found = readonly [variable: Variable, text: string];

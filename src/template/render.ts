@@ -1,8 +1,7 @@
 import { memoize } from "../collections.ts";
 import type { JsonTemplate, ObjectTemplate } from "./json-template.ts";
 import { type TextTemplate, type Variable, variablesIn } from "./parse.ts";
-import type { Scope } from "./scope.ts";
-import { asJson, asText } from "./value.ts";
+import { asJson, asText, type Scope } from "./scope.ts";
 
 export function renderText(
   template: TextTemplate,

@@ -1,12 +1,11 @@
 // Every variable that a template can name. Other code asks for these properties, not for names.
 
 import { isFault } from "../fault.ts";
-import { codeOf, messageTextOf, PLAIN_OUTCOME, type ResponseHead } from "../http/outcome.ts";
-import { reasonOf } from "../http/status.ts";
+import type { ResponseHead } from "../http/status.ts";
+import { codeOf, messageTextOf, PLAIN_OUTCOME, reasonOf } from "../http/status.ts";
 import { memberAt } from "../json/object/member-path.ts";
 import { type Help, help } from "../schema/options.ts";
-import { requestHeader, type Scope } from "./scope.ts";
-import type { Value } from "./value.ts";
+import { requestHeader, type Scope, type Value } from "./scope.ts";
 
 /** What a variable is a part of. That decides which templates may use it. */
 type Source = "request" | "reply" | "cipher" | "body" | "signature" | "secret";

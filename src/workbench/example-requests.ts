@@ -3,10 +3,9 @@
 import { attempt } from "../fault.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { Pattern } from "../policy/pattern.ts";
-import type { Route } from "../policy/route.ts";
+import type { Condition, Route } from "../policy/route.ts";
 import type { When } from "../policy/schema.ts";
-import type { Condition } from "../policy/when.ts";
-import type { HeaderList } from "./snapshot.ts";
+import type { HeaderList } from "./messages.ts";
 import { shellWord } from "./words.ts";
 
 /** A request as `waxseal preview` takes it. */

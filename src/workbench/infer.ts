@@ -7,7 +7,7 @@
 // protocols, and the search goes by rising total cost (search.ts). A hit is written as a format,
 // and counts only if that verifies every sample (confirm.ts).
 
-import type { ClientKey } from "../client/keys.ts";
+import type { ClientKey } from "../client/options.ts";
 import type { FormatSpec } from "../format/steps/table.ts";
 import { knownFormat } from "./infer/confirm.ts";
 import { readingsOf } from "./infer/matchers.ts";

@@ -11,7 +11,7 @@ import {
 import { promisify } from "node:util";
 import { NO_BYTES, textOf } from "../bytes/bytes.ts";
 import { fileText } from "../bytes/charset.ts";
-import type { ClientKey } from "../client/keys.ts";
+import type { ClientKey } from "../client/options.ts";
 import type { KeyType } from "../crypto/algorithms.ts";
 import { asSm2PrivateKey, type KeyData, readHex, readKey } from "../crypto/read.ts";
 import { backUp, decodeText, exists, readBytes, replaceFile } from "./files.ts";

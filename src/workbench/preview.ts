@@ -1,4 +1,4 @@
-import { compileWith } from "./policy-file.ts";
+import { compileWith } from "./files.ts";
 import { type Simulated, simulate } from "./preview/simulate.ts";
 import type { Preview, PreviewInput } from "./preview/types.ts";
 

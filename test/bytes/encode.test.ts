@@ -2,8 +2,7 @@ import { Buffer } from "node:buffer";
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { concat, textOf, utf8 } from "../../src/bytes/bytes.ts";
-import { decode } from "../../src/bytes/decode.ts";
-import { ENCODINGS, encoder } from "../../src/bytes/encode.ts";
+import { decode, ENCODINGS, encoder } from "../../src/bytes/encoding.ts";
 import { cuts, holds, outcome } from "./chunks.ts";
 
 const percent = (character) =>

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { push } from "../../src/workbench/store/publish.ts";
+import { push } from "../../src/workbench/store/policies.ts";
 import { startMiniflare } from "../support/edge.ts";
 import { project, utf16, WRANGLER_TOML } from "./run.ts";
 

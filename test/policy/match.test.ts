@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { compilePolicy } from "../../src/policy/compile.ts";
 import { matchRoute } from "../../src/policy/match.ts";
-import { viewPath } from "../../src/policy/path.ts";
+import { viewPath } from "../../src/policy/pattern.ts";
 
 function matcher(routes) {
   const policy = compilePolicy(

@@ -1,6 +1,5 @@
 import { BUILT_IN } from "../../format/built-in.ts";
-import { quoted } from "../../schema/diagnostics.ts";
-import { suggestion } from "../../schema/suggest.ts";
+import { quoted, suggestion } from "../../schema/diagnostics.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { JsonOption, Program } from "../options.ts";
 import { say, sayJson } from "../output.ts";

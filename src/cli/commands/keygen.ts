@@ -11,7 +11,7 @@ import {
 import { type PublicHalf, publicHalf } from "../../crypto/import.ts";
 import { DIGEST_PREFIX } from "../../crypto/keyring.ts";
 import { HEADER_PREFIX } from "../../policy/keys.ts";
-import { suggestionInFamily } from "../../schema/suggest.ts";
+import { suggestionInFamily } from "../../schema/diagnostics.ts";
 import {
   generateKey,
   type NewKey,

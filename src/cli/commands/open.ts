@@ -3,14 +3,8 @@ import type { RequestHead } from "../../http/head.ts";
 import { type OpenChoices, openSettings } from "../../workbench/diagnose/settings.ts";
 import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
 import { readBytes } from "../../workbench/files.ts";
-import {
-  fetchResponse,
-  isUrl,
-  parseRequestLine,
-  parseResponse,
-  type Received,
-} from "../../workbench/messages.ts";
-import type { HeaderList } from "../../workbench/snapshot.ts";
+import type { HeaderList, Received } from "../../workbench/messages.ts";
+import { fetchResponse, isUrl, parseRequestLine, parseResponse } from "../../workbench/messages.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { collectHeader, type JsonOption, type Program } from "../options.ts";
 import { say, sayJson, showBytes, tell } from "../output.ts";

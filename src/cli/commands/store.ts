@@ -5,17 +5,18 @@ import { fileText } from "../../bytes/charset.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import { diffPolicies } from "../../workbench/diff/diff.ts";
-import { backUp, exists, readBytes, replaceFile } from "../../workbench/files.ts";
-import { readPolicyFile } from "../../workbench/policy-file.ts";
+import { backUp, exists, readBytes, readPolicyFile, replaceFile } from "../../workbench/files.ts";
 import { describeTarget, type KvTarget } from "../../workbench/store/kv.ts";
-import { type Pushed, type PushOptions, push, rollback } from "../../workbench/store/publish.ts";
+import type { Pushed, PushOptions } from "../../workbench/store/policies.ts";
 import {
   history,
   keyOfEntry,
+  push,
   readStoredBytes,
+  rollback,
   sameStored,
   storedText,
-} from "../../workbench/store/stored.ts";
+} from "../../workbench/store/policies.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import { assertOneFromStdin, type JsonOption, type Program } from "../options.ts";

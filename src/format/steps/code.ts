@@ -2,8 +2,7 @@ import { type Bytes, utf8 } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import { Body } from "../../http/body.ts";
 import type { RequestHead } from "../../http/head.ts";
-import { wholeBody } from "../context.ts";
-import { type Message, pinBody, replaceBody, statusOf } from "../message.ts";
+import { type Message, pinBody, replaceBody, statusOf, wholeBody } from "../message.ts";
 import type { Step, StepEnv } from "../step.ts";
 
 /** What a step written in code is told beside the body. It may change `headers`. */

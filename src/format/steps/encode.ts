@@ -1,13 +1,11 @@
 import { utf8 } from "../../bytes/bytes.ts";
-import { decode } from "../../bytes/decode.ts";
-import { ENCODINGS, type Encoding, encoder } from "../../bytes/encode.ts";
+import { decode, ENCODINGS, type Encoding, encoder } from "../../bytes/encoding.ts";
 import { isJson, TEXT_TYPE, typeOf } from "../../http/media.ts";
 import { unquoted } from "../../json/object/object.ts";
 import { QUOTE } from "../../json/scan/tokens.ts";
 import * as is from "../../schema/is.ts";
 import { help } from "../../schema/options.ts";
-import { wholeBody } from "../context.ts";
-import { replaceBody } from "../message.ts";
+import { replaceBody, wholeBody } from "../message.ts";
 import { defineStep, type StepBehaviour } from "../step.ts";
 import { setDecodedBody, unlabelledBody, utf8Body, wholeJson } from "../value.ts";
 

@@ -1,7 +1,6 @@
 import { Fault, isFault, unsupportedBody } from "../../fault.ts";
-import type { MessageContext } from "../../format/context.ts";
 import { assertHidesNoJson, refuseObjects } from "../../format/fields.ts";
-import type { ResponseMessage } from "../../format/message.ts";
+import type { MessageContext, ResponseMessage } from "../../format/message.ts";
 import {
   hasFailed,
   replaceBody,

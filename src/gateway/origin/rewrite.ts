@@ -1,5 +1,5 @@
 import { Fault } from "../../fault.ts";
-import { decodeLeniently } from "../../policy/path.ts";
+import { decodeLeniently } from "../../policy/pattern.ts";
 import type { TextTemplate, Variable } from "../../template/parse.ts";
 import { renderText } from "../../template/render.ts";
 import type { Scope } from "../../template/scope.ts";

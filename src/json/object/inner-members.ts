@@ -1,7 +1,6 @@
 // Streams the members of an object that is already checked and trimmed, and so starts with "{".
 import { CLOSE, COMMA, CONTINUED, KIND, NAME, OPEN, OUTLINE, UNFINISHED } from "#kernel/codes";
-import { type Bytes, concat } from "../../bytes/bytes.ts";
-import type { Transformer } from "../../bytes/transformer.ts";
+import { type Bytes, concat, type Transformer } from "../../bytes/bytes.ts";
 import { type Names, nameSetOf } from "../scan/name-table.ts";
 import { MAX_SLICE, mayBeEscaped, Scanner, type Tokens, tokensOf } from "../scan/scanner.ts";
 import { MAX_TOKEN_BYTES, nameAt, tooLong } from "../scan/tokens.ts";

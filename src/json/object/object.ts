@@ -1,5 +1,4 @@
-import { type Bytes, concat, textOf, utf8 } from "../../bytes/bytes.ts";
-import { transform } from "../../bytes/transformer.ts";
+import { type Bytes, concat, textOf, transform, utf8 } from "../../bytes/bytes.ts";
 import { Fault } from "../../fault.ts";
 import { type Names, nameSetOf } from "../scan/name-table.ts";
 import { isSpace, nameAt, QUOTE } from "../scan/tokens.ts";

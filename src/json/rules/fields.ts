@@ -1,5 +1,4 @@
-import { type Bytes, concat, utf8 } from "../../bytes/bytes.ts";
-import type { Transformer } from "../../bytes/transformer.ts";
+import { type Bytes, concat, type Transformer, utf8 } from "../../bytes/bytes.ts";
 import { Filter, type FilterOptions } from "./filter.ts";
 import { RuleState } from "./rule-state.ts";
 import { type FieldRules, treesOf } from "./rule-tree.ts";

@@ -13,9 +13,8 @@ import {
   STOP_AT_NULLS,
   UNFINISHED,
 } from "#kernel/codes";
-import type { Bytes } from "../../bytes/bytes.ts";
+import type { Bytes, Transformer } from "../../bytes/bytes.ts";
 import { INPUT, kernel, memory, words } from "../../bytes/kernel.ts";
-import type { Transformer } from "../../bytes/transformer.ts";
 import { Scanner } from "../scan/scanner.ts";
 import { TokenPieces } from "../scan/token-pieces.ts";
 import { MAX_TOKEN_BYTES, tooLong } from "../scan/tokens.ts";

@@ -1,6 +1,5 @@
 import { NO_TOKENS } from "#kernel/codes";
-import type { Bytes } from "../../bytes/bytes.ts";
-import { type Transformer, transform } from "../../bytes/transformer.ts";
+import { type Bytes, type Transformer, transform } from "../../bytes/bytes.ts";
 import { attempt } from "../../fault.ts";
 import { Scanner } from "./scanner.ts";
 import { BACKSLASH, isSpace, QUOTE } from "./tokens.ts";

@@ -1,6 +1,5 @@
-import { type Bytes, utf8 } from "../../bytes/bytes.ts";
+import { type Bytes, type Transformer, utf8 } from "../../bytes/bytes.ts";
 import { convert, kernel, Windows } from "../../bytes/kernel.ts";
-import type { Transformer } from "../../bytes/transformer.ts";
 import { Fault } from "../../fault.ts";
 
 const QUOTE = utf8('"');

@@ -3,9 +3,9 @@
 import { utf8 } from "../../bytes/bytes.ts";
 import { isRecord } from "../../collections.ts";
 import { isFault } from "../../fault.ts";
-import { messageContext } from "../../format/context.ts";
 import { messageInMembers, messageInValue } from "../../format/failure-message.ts";
-import { type ResponseMessage, responseMessage, updateOutcome } from "../../format/message.ts";
+import type { ResponseMessage } from "../../format/message.ts";
+import { messageContext, responseMessage, updateOutcome } from "../../format/message.ts";
 import { bodyPartsOf } from "../../format/steps/wrap/seal.ts";
 import type { JsonTemplate } from "../../template/json-template.ts";
 import { type Rendered, renderJson } from "../../template/render.ts";

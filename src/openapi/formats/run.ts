@@ -9,10 +9,9 @@ import type { ObjectTemplate } from "../../template/json-template.ts";
 import { nodeOf, without } from "../json.ts";
 import { type Payload, UNKNOWN_TYPE } from "../payload.ts";
 import { copyWithMembers, DECODED, decodedSchema, Type, textHolding } from "../schema/shape.ts";
+import { unwrapPayload, wrapPayload } from "./envelope.ts";
 import { renderExample } from "./examples.ts";
 import { openFields, sealFields } from "./form-xml.ts";
-import { unwrapPayload } from "./open-envelope.ts";
-import { wrapPayload } from "./seal-envelope.ts";
 import { objectSchema } from "./template.ts";
 
 /** For a signature that travels in members. False if the body is not an object. */

@@ -3,7 +3,7 @@
 import type { JsonTemplate, ObjectTemplate } from "../../template/json-template.ts";
 import { isRouteVar, pathOf, type Variable, variablesIn } from "../../template/parse.ts";
 import { withRouteVars } from "../../template/read-text.ts";
-import { asJson } from "../../template/value.ts";
+import { asJson } from "../../template/scope.ts";
 import type { Document } from "../document.ts";
 import { parse } from "../exact-json.ts";
 import { type Node, ownMember } from "../json.ts";

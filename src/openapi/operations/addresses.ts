@@ -3,10 +3,9 @@
 import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { matchRoute } from "../../policy/match.ts";
-import { viewPath } from "../../policy/path.ts";
-import type { Route } from "../../policy/route.ts";
+import { viewPath } from "../../policy/pattern.ts";
+import { matches, type Route } from "../../policy/route.ts";
 import { prefixOf } from "../../policy/settings.ts";
-import { matches } from "../../policy/when.ts";
 import { withRouteVars } from "../../template/read-text.ts";
 import type { Document } from "../document.ts";
 import { exampleScope } from "../formats/examples.ts";

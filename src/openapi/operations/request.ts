@@ -1,7 +1,7 @@
 // An operation's request. The origin's document describes the one that the origin gets. Callers send
 // it before `originRequestFormat` and `requestFields` have run, and sealed in `requestFormat`.
 
-import { queryIsObject } from "../../format/steps/form/query.ts";
+import { queryIsObject } from "../../format/steps/form/step.ts";
 import { isBodiless } from "../../http/head.ts";
 import { FORM_TYPE, mediaType } from "../../http/media.ts";
 import type { Route } from "../../policy/route.ts";

@@ -8,7 +8,7 @@ import { queue } from "../common.ts";
 import type { FileVersion } from "../protocol.ts";
 import { call } from "./api.ts";
 import { merge } from "./lines.ts";
-import { Button } from "./parts/button.tsx";
+import { Button } from "./parts/controls.tsx";
 import { Dialog } from "./parts/dialog.tsx";
 import { Diff } from "./parts/diff.tsx";
 

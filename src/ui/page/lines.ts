@@ -1,6 +1,6 @@
 import { type StructuredPatchHunk, structuredPatch } from "diff";
 import { withLineFeeds } from "../common.ts";
-import { counted } from "./parts/text.tsx";
+import { counted } from "./parts/notice.tsx";
 
 /**
  * Comparing takes time in proportion to the square of this. Past it, the texts count as wholly

@@ -4,9 +4,9 @@ import type { VNode } from "preact";
 import { useRef } from "preact/hooks";
 import type { Finding } from "../../workbench/lint/lint.ts";
 import { useLive } from "./api.ts";
-import { Button } from "./parts/button.tsx";
+import { Button } from "./parts/controls.tsx";
 import { Icon } from "./parts/icon.tsx";
-import { counted } from "./parts/text.tsx";
+import { counted } from "./parts/notice.tsx";
 
 export type CheckedPolicy = ReturnType<typeof usePolicy>;
 

@@ -1,5 +1,5 @@
 import { useLayoutEffect, useState } from "preact/hooks";
-import type { Binding } from "./parts/field.tsx";
+import type { Binding } from "./parts/controls.tsx";
 
 function recall<T>(name: string): T | undefined {
   try {

@@ -1,10 +1,10 @@
 import type { Route } from "../../policy/route.ts";
+import { compileWith } from "../../workbench/files.ts";
+import type { HeaderList, Milestone, Traced } from "../../workbench/messages.ts";
 import { parseHeaderLine } from "../../workbench/messages.ts";
-import { compileWith } from "../../workbench/policy-file.ts";
 import { simulate } from "../../workbench/preview/simulate.ts";
 import type { Preview, PreviewInput } from "../../workbench/preview.ts";
 import { configuredOrigin } from "../../workbench/project/variables.ts";
-import type { HeaderList, Milestone, Traced } from "../../workbench/snapshot.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input, Inspection, Workspace } from "./inputs.ts";
 import { stageViews, type TitledStage } from "./stages.ts";

@@ -1,5 +1,5 @@
 import { reasonOf } from "../../http/status.ts";
-import type { Shown, Stage } from "../../workbench/snapshot.ts";
+import type { Shown, Stage } from "../../workbench/messages.ts";
 import { sharedEnds } from "../common.ts";
 import type { StepView } from "./steps.ts";
 

@@ -1,20 +1,19 @@
 import { type Bytes, NO_BYTES } from "../../bytes/bytes.ts";
 import { isFault } from "../../fault.ts";
-import { messageContext } from "../../format/context.ts";
 import { envelopeIn } from "../../format/facts.ts";
-import type { Format } from "../../format/format.ts";
-import type { Leg } from "../../format/leg.ts";
-import { type Message, requestMessage, responseMessage } from "../../format/message.ts";
+import type { Format, Leg } from "../../format/format.ts";
+import type { Message } from "../../format/message.ts";
+import { messageContext, requestMessage, responseMessage } from "../../format/message.ts";
 import { open, openResponse } from "../../format/pipeline.ts";
 import { Body } from "../../http/body.ts";
-import type { Code } from "../../http/outcome.ts";
+import type { Code } from "../../http/status.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { Stamp } from "../../template/scope.ts";
 import { compactJson } from "../exact-json.ts";
+import type { HeaderList } from "../messages.ts";
 import { type Simulated, simulate } from "../preview/simulate.ts";
-import type { HeaderList } from "../snapshot.ts";
 import type { Case, Content } from "./schema.ts";
 
 const NOW = Date.UTC(2026, 0, 1);

@@ -3,10 +3,9 @@
 import { type Bytes, sameBytes } from "../../bytes/bytes.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { ExactJson, exactFromValue, type JsonEntry, parseExact } from "../exact-json.ts";
-import { parseRequestLine } from "../messages.ts";
+import { bytesOf, type HeaderList, parseRequestLine, show } from "../messages.ts";
 import { type Simulated, simulate } from "../preview/simulate.ts";
 import type { PreviewInput } from "../preview/types.ts";
-import { bytesOf, type HeaderList, show } from "../snapshot.ts";
 import { FINDING, UserError } from "../user-error.ts";
 import { type Observed, observe } from "./observe.ts";
 import { requestLineOf } from "./run.ts";

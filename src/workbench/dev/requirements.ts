@@ -2,7 +2,7 @@
 // the policy's keys. Without the first two it may run well and still leave every response unsigned.
 
 import { isShared, needsPrivate } from "../../crypto/import.ts";
-import type { KeyNeed } from "../../format/leg.ts";
+import type { KeyNeed } from "../../format/format.ts";
 import { type Policy, routesInUse } from "../../policy/compile.ts";
 import { refsFor } from "../../policy/keys.ts";
 import { keyNeedsOf } from "../../policy/plan.ts";

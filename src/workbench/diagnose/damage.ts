@@ -2,10 +2,9 @@
 // library or another charset. Each guess comes with the repaired message.
 
 import { isAscii, isUtf8 } from "node:buffer";
-import { type Bytes, textOf, utf8 } from "../../bytes/bytes.ts";
+import { type Bytes, textOf, transform, utf8 } from "../../bytes/bytes.ts";
 import { toUtf8 } from "../../bytes/charset.ts";
-import { decode } from "../../bytes/decode.ts";
-import { transform } from "../../bytes/transformer.ts";
+import { decode } from "../../bytes/encoding.ts";
 import { cached } from "../../collections.ts";
 import { attempt } from "../../fault.ts";
 import { encodingsOf, envelopeIn } from "../../format/facts.ts";

@@ -2,7 +2,7 @@
 // local policy, `.dev.vars` and the Worker's JWKS.
 
 import { textOf } from "../../bytes/bytes.ts";
-import type { ClientKey, ClientKeys } from "../../client/keys.ts";
+import type { ClientKey, ClientKeys } from "../../client/options.ts";
 import { isShared } from "../../crypto/import.ts";
 import type { KeyRef } from "../../crypto/keyring.ts";
 import { attempt, messageOf } from "../../fault.ts";
@@ -14,16 +14,10 @@ import { HEADER_PREFIX } from "../../policy/keys.ts";
 import { matchRoute } from "../../policy/match.ts";
 import type { Route } from "../../policy/route.ts";
 import type { DiagnoseOptions } from "../diagnose.ts";
-import { exists } from "../files.ts";
+import type { PolicyOptions } from "../files.ts";
+import { compileWith, DEFAULT_POLICY_FILE, exists, readPolicyFile, standIns } from "../files.ts";
 import { readKeyFile } from "../keys.ts";
 import { fetchResponse } from "../messages.ts";
-import {
-  compileWith,
-  DEFAULT_POLICY_FILE,
-  type PolicyOptions,
-  readPolicyFile,
-  standIns,
-} from "../policy-file.ts";
 import type { Project } from "../project/config.ts";
 import { readDevVars } from "../project/variables.ts";
 import { UserError } from "../user-error.ts";

@@ -1,7 +1,6 @@
 // One try at opening a message. Each guess at a mistake is a trial with one thing changed.
 
 import type { Bytes } from "../../bytes/bytes.ts";
-import { type ClientKey, clientKeys } from "../../client/keys.ts";
 import {
   type Opened,
   type OpenOptions,
@@ -9,21 +8,20 @@ import {
   resultOf,
   type Watch,
 } from "../../client/open.ts";
-import { type ClientOptions, formatOf, varsOf } from "../../client/options.ts";
+import type { ClientKey, ClientOptions } from "../../client/options.ts";
+import { clientKeys, formatOf, varsOf } from "../../client/options.ts";
 import { type Fault, isFault } from "../../fault.ts";
-import { messageContext } from "../../format/context.ts";
+import { withAnyId } from "../../format/format.ts";
 import type { FormatInput } from "../../format/formats.ts";
-import { withAnyId } from "../../format/leg.ts";
-import { requestMessage, responseMessage } from "../../format/message.ts";
+import { messageContext, requestMessage, responseMessage } from "../../format/message.ts";
 import { open } from "../../format/pipeline.ts";
 import type { Step } from "../../format/step.ts";
-import { queryIsObject, queryToObject } from "../../format/steps/form/query.ts";
+import { queryIsObject, queryToObject } from "../../format/steps/form/step.ts";
 import { Body } from "../../http/body.ts";
 import { hasNoContent } from "../../http/status.ts";
 import { Stamp } from "../../template/scope.ts";
 import { varsIn } from "../infer/confirm.ts";
-import { parseRequestLine, type Received } from "../messages.ts";
-import { headersOf, Recorder } from "../snapshot.ts";
+import { headersOf, parseRequestLine, type Received, Recorder } from "../messages.ts";
 
 /** A message, and all that goes into opening it. */
 export interface Trial extends OpenOptions {

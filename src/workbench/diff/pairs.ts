@@ -4,9 +4,8 @@
 import { cached } from "../../collections.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Pattern } from "../../policy/pattern.ts";
-import { isGuard, type Route } from "../../policy/route.ts";
+import { type Condition, isGuard, type Route } from "../../policy/route.ts";
 import { leafOf, type PathTree } from "../../policy/route-tree.ts";
-import type { Condition } from "../../policy/when.ts";
 import type { Decision } from "./settings.ts";
 
 /**

@@ -2,13 +2,11 @@
 // formats that need no search: the built-in ones, JWS and RFC 9421.
 
 import { textOf } from "../../bytes/bytes.ts";
-import { type ClientKey, clientKeys } from "../../client/keys.ts";
-import { type ClientOptions, formatOf } from "../../client/options.ts";
+import { type ClientKey, type ClientOptions, clientKeys, formatOf } from "../../client/options.ts";
 import { attempt, isFault } from "../../fault.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
-import type { Format } from "../../format/format.ts";
+import { type Format, withAnyId } from "../../format/format.ts";
 import type { FormatInput } from "../../format/formats.ts";
-import { withAnyId } from "../../format/leg.ts";
 import { open } from "../../format/pipeline.ts";
 import type { FormatSpec } from "../../format/steps/table.ts";
 import { unsetVar } from "../../template/read-text.ts";

@@ -13,8 +13,7 @@ import { entriesOf } from "../../json/object/member-path.ts";
 import { OPEN_OBJECT } from "../../json/scan/tokens.ts";
 import { Diagnostics } from "../../schema/diagnostics.ts";
 import { compileVariable } from "../../template/parse.ts";
-import type { Scope } from "../../template/scope.ts";
-import { asBytes } from "../../template/value.ts";
+import { asBytes, type Scope } from "../../template/scope.ts";
 
 export interface Content {
   /** What stands between `${` and `}`, before any digest. */

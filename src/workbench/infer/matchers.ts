@@ -5,8 +5,7 @@
 import type { KeyObject } from "node:crypto";
 import { constants, createHmac, createPublicKey, hash, publicDecrypt, verify } from "node:crypto";
 import { type Bytes, sizeOf, utf8 } from "../../bytes/bytes.ts";
-import { type ClientKey, clientKeys } from "../../client/keys.ts";
-import { formatOf } from "../../client/options.ts";
+import { type ClientKey, clientKeys, formatOf } from "../../client/options.ts";
 import { SIGNATURES, type SignatureName } from "../../crypto/algorithms.ts";
 import { type Key, secretOf } from "../../crypto/key.ts";
 import type { SecretSpelling } from "../../crypto/shared-secret.ts";

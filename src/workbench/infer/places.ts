@@ -1,8 +1,7 @@
 // Finds what could be a signature in a sample, and the values beside it that could be signed too.
 
 import { type Bytes, utf8 } from "../../bytes/bytes.ts";
-import { decode } from "../../bytes/decode.ts";
-import type { Encoding } from "../../bytes/encode.ts";
+import { decode, type Encoding } from "../../bytes/encoding.ts";
 import { attempt } from "../../fault.ts";
 import { type ParameterLayout, readParameters } from "../../format/steps/sign/parameters.ts";
 import { entriesOf } from "../../json/object/member-path.ts";

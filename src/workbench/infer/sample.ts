@@ -3,19 +3,13 @@
 import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { formatOf } from "../../client/options.ts";
 import { Fault, ignoring } from "../../fault.ts";
-import { type LegKeys, type MessageContext, messageContext } from "../../format/context.ts";
-import {
-  type Message,
-  requestMessage,
-  responseMessage,
-  type SentBytes,
-} from "../../format/message.ts";
+import type { LegKeys, Message, MessageContext, SentBytes } from "../../format/message.ts";
+import { messageContext, requestMessage, responseMessage } from "../../format/message.ts";
 import type { FormatSpec } from "../../format/steps/table.ts";
 import { objectIn } from "../../format/value.ts";
 import { Body } from "../../http/body.ts";
 import { allMembers, repeatsName } from "../../json/object/object.ts";
-import { parseRequestLine, parseResponse, type Received } from "../messages.ts";
-import { headersOf } from "../snapshot.ts";
+import { headersOf, parseRequestLine, parseResponse, type Received } from "../messages.ts";
 
 /** A partner's signed message. */
 export interface Sample extends Received {

@@ -1,5 +1,5 @@
 import { distinctBy } from "../../collections.ts";
-import type { Role } from "../../format/leg.ts";
+import type { Role } from "../../format/format.ts";
 import type { Route } from "../../policy/route.ts";
 import type { SettingsSpec } from "../../policy/settings.ts";
 import type { Path, Problem } from "../../schema/diagnostics.ts";

@@ -1,11 +1,11 @@
 import type { Bytes } from "../../bytes/bytes.ts";
 import { isFault } from "../../fault.ts";
-import { type LegKeys, type MessageContext, messageContext } from "../../format/context.ts";
-import type { Leg } from "../../format/leg.ts";
-import { type Message, requestMessage, responseMessage } from "../../format/message.ts";
+import type { Leg } from "../../format/format.ts";
+import type { LegKeys, Message, MessageContext } from "../../format/message.ts";
+import { messageContext, requestMessage, responseMessage } from "../../format/message.ts";
 import { open, seal } from "../../format/pipeline.ts";
 import { Body } from "../../http/body.ts";
-import { sentStatus } from "../../http/outcome.ts";
+import { sentStatus } from "../../http/status.ts";
 
 /** A sample of what a caller or the origin sends. */
 export interface Sample {

@@ -1,6 +1,6 @@
 import type { Bytes } from "../../bytes/bytes.ts";
-import type { PolicyOptions } from "../policy-file.ts";
-import type { HeaderList, Shown, Stage } from "../snapshot.ts";
+import type { PolicyOptions } from "../files.ts";
+import type { HeaderList, Shown, Stage } from "../messages.ts";
 import type { Throwaway } from "./stand-ins.ts";
 import type { Routing } from "./why.ts";
 

@@ -2,8 +2,7 @@ import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Match } from "../../policy/match.ts";
 import { hasPath } from "../../policy/pattern.ts";
-import type { Route } from "../../policy/route.ts";
-import { matches } from "../../policy/when.ts";
+import { matches, type Route } from "../../policy/route.ts";
 import { listed } from "../words.ts";
 
 const MAX_MISSES = 20;

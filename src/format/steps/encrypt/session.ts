@@ -1,10 +1,8 @@
 // A session key is made for one message, and travels with it, encrypted to the receiver's public
 // key.
 
-import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
-import { decode } from "../../../bytes/decode.ts";
-import { encoder, encodeToText } from "../../../bytes/encode.ts";
-import { transform } from "../../../bytes/transformer.ts";
+import { type Bytes, transform, utf8 } from "../../../bytes/bytes.ts";
+import { decode, encoder, encodeToText } from "../../../bytes/encoding.ts";
 import { type Cipher, cipherNamed } from "../../../crypto/algorithms.ts";
 import type { Key } from "../../../crypto/key.ts";
 import { randomBytes, randomCharacters } from "../../../crypto/random.ts";
@@ -13,8 +11,8 @@ import { badRequest, messageOf } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
-import { addHeader, type MessageContext } from "../../context.ts";
-import { type Message, setVariable, takeVariable } from "../../message.ts";
+import type { Message, MessageContext } from "../../message.ts";
+import { addHeader, setVariable, takeVariable } from "../../message.ts";
 import { encodingSchema } from "../encode.ts";
 
 export const sessionSchema = is.object({

@@ -1,3 +1,6 @@
+// A GET or HEAD has no body, so where a format ends in a form, the query is the object: on the
+// wire, and on the plain side too.
+
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { asciiCompatible } from "../../../bytes/charset.ts";
 import { badRequest, badSignature } from "../../../fault.ts";
@@ -6,13 +9,54 @@ import { isBodiless } from "../../../http/head.ts";
 import { charsetOf, FORM_TYPE, JSON_TYPE, typeOf } from "../../../http/media.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
-import { wholeBody } from "../../context.ts";
 import type { Link } from "../../link.ts";
-import { type Message, type RequestMessage, replaceBody, updateContent } from "../../message.ts";
+import type { Message, MessageContext, RequestMessage } from "../../message.ts";
+import { replaceBody, updateContent, wholeBody } from "../../message.ts";
 import { defineStep, type StepEnv } from "../../step.ts";
+import { objectIn } from "../../value.ts";
 import { objectToWrite } from "../../whole-object.ts";
-import { dropBody, queryOf, setQuery } from "./query.ts";
 import { type Field, fieldsOf, readForm, writeForm } from "./syntax.ts";
+
+export const queryIsObject = (
+  { method }: { method: string },
+  format: { endsInForm: boolean },
+): boolean => format.endsInForm && isBodiless(method);
+
+const queryOf = ({ url }: RequestMessage): Bytes => utf8(url.search.slice(1));
+
+/** Gives the message a URL of its own, since others may hold the one that it came with. */
+function setQuery(message: RequestMessage, query: string): void {
+  message.url = new URL(message.url);
+  message.url.search = query && `?${query}`;
+}
+
+function dropBody(message: RequestMessage): void {
+  replaceBody(message, Body.of(), "unchecked");
+  message.headers.delete("content-type");
+}
+
+/** Before the first step seals. The query stays, for `${query.…}`, until the form replaces it. */
+export function queryToObject(message: RequestMessage, { charset }: MessageContext): void {
+  const { json } = readForm([queryOf(message)], { fallback: charset });
+  replaceBody(message, Body.of(json), "json", JSON_TYPE);
+}
+
+/** After the last step has opened. */
+export async function objectToQuery(
+  message: RequestMessage,
+  context: MessageContext,
+): Promise<void> {
+  if (!message.content.body.empty) {
+    const object = await objectIn(message, context);
+    if (!object) {
+      throw badRequest(
+        `a ${message.method} passes its opened body on as the query, which takes an object`,
+      );
+    }
+    setQuery(message, writeForm(fieldsOf(object)));
+  }
+  dropBody(message);
+}
 
 const schema = is.object({
   query: option(

@@ -1,6 +1,6 @@
 import { type Bytes, concat, utf8 } from "../../../bytes/bytes.ts";
 import { decoderFor } from "../../../bytes/charset.ts";
-import { hexByte, withoutFinalLineBreaks } from "../../../bytes/decode.ts";
+import { hexByte, withoutFinalLineBreaks } from "../../../bytes/encoding.ts";
 import { badRequest, Fault, unsupportedBody } from "../../../fault.ts";
 import {
   allMembers,

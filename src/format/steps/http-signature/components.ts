@@ -1,13 +1,11 @@
 import { type Dictionary, type InnerList, isInnerList, parseDictionary } from "structured-headers";
 import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
-import { encodeToText } from "../../../bytes/encode.ts";
+import { encodeToText } from "../../../bytes/encoding.ts";
 import { badSignature } from "../../../fault.ts";
 import type { RequestHead } from "../../../http/head.ts";
-import { sentStatus } from "../../../http/outcome.ts";
-import { type Diagnostics, quoted } from "../../../schema/diagnostics.ts";
-import { suggestion } from "../../../schema/suggest.ts";
-import type { MessageContext } from "../../context.ts";
-import type { Message } from "../../message.ts";
+import { sentStatus } from "../../../http/status.ts";
+import { type Diagnostics, quoted, suggestion } from "../../../schema/diagnostics.ts";
+import type { Message, MessageContext } from "../../message.ts";
 import { MAX_SIGNATURES } from "../../signature.ts";
 
 /** One covered component of an RFC 9421 signature. `ofRequest` is its `req` parameter. */

@@ -11,9 +11,8 @@ import { badSignature, Fault } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
-import { addHeader, type MessageContext, wholeBody } from "../../context.ts";
 import { WHOLE_BODY } from "../../facts.ts";
-import { type Message, pinBody } from "../../message.ts";
+import { addHeader, type Message, type MessageContext, pinBody, wholeBody } from "../../message.ts";
 import {
   assertFresh,
   DEFAULT_TOLERANCE_SECONDS,

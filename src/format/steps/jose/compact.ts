@@ -1,8 +1,7 @@
 // The compact forms of JWS (RFC 7515) and JWE (RFC 7516): Base64url parts between dots.
 
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
-import { decode } from "../../../bytes/decode.ts";
-import { encodeToText } from "../../../bytes/encode.ts";
+import { decode, encodeToText } from "../../../bytes/encoding.ts";
 import { attempt } from "../../../fault.ts";
 
 export const JOSE_TYPE = "application/jose";

@@ -6,8 +6,7 @@ import { badRequest } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import * as is from "../../../schema/is.ts";
 import { help } from "../../../schema/options.ts";
-import { wholeBody } from "../../context.ts";
-import { type Message, replaceBody } from "../../message.ts";
+import { type Message, replaceBody, wholeBody } from "../../message.ts";
 import { defineStep, type StepEnv, sealingKey, withAnyKey } from "../../step.ts";
 import { setDecodedBody, unlabelledBody } from "../../value.ts";
 import {

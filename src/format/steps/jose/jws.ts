@@ -6,9 +6,8 @@ import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
 import { headersReadBy, isReadable, type Variable } from "../../../template/parse.ts";
-import { addHeader, wholeBody } from "../../context.ts";
 import { type Coverage, requestCoverage, WHOLE_BODY } from "../../facts.ts";
-import { type Message, pinBody, replaceBody } from "../../message.ts";
+import { addHeader, type Message, pinBody, replaceBody, wholeBody } from "../../message.ts";
 import {
   checkTimes,
   DEFAULT_TOLERANCE_SECONDS,

@@ -1,8 +1,7 @@
 // The members that a `jws` step adds to its protected header (RFC 7515 section 4).
 
-import { utf8 } from "../../../bytes/bytes.ts";
-import { decode } from "../../../bytes/decode.ts";
-import { transform } from "../../../bytes/transformer.ts";
+import { transform, utf8 } from "../../../bytes/bytes.ts";
+import { decode } from "../../../bytes/encoding.ts";
 import { badSignature, type Fault } from "../../../fault.ts";
 import { checkJson } from "../../../json/scan/check.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
@@ -17,8 +16,7 @@ import { isRouteVar, type Variable } from "../../../template/parse.ts";
 import { readTemplate } from "../../../template/read-template.ts";
 import { valuesIn } from "../../../template/read-text.ts";
 import { renderJson } from "../../../template/render.ts";
-import type { Scope } from "../../../template/scope.ts";
-import { asText } from "../../../template/value.ts";
+import { asText, type Scope } from "../../../template/scope.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
 
 const RESERVED = { alg: 'is set by "algorithm".', b64: "is not supported: a payload is encoded." };

@@ -14,8 +14,7 @@ import { type Found, readText, withRouteVars } from "../../../template/read-text
 import { headerSafe, renderHeader } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
-import { addHeader, type MessageContext, wholeBody } from "../../context.ts";
-import { type Message, pinBody } from "../../message.ts";
+import { addHeader, type Message, type MessageContext, pinBody, wholeBody } from "../../message.ts";
 import { sealingKey } from "../../step.ts";
 import { wholeJson } from "../../value.ts";
 import { parametersSchema, readParameters, writeParameters } from "./parameters.ts";

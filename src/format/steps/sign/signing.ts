@@ -1,14 +1,13 @@
 import { type Bytes, NO_BYTES } from "../../../bytes/bytes.ts";
-import { type Encoding, encodeToText } from "../../../bytes/encode.ts";
+import { type Encoding, encodeToText } from "../../../bytes/encoding.ts";
 import type { SignatureAlgorithm, SignOptions } from "../../../crypto/algorithms.ts";
 import { type Key, secretOf } from "../../../crypto/key.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import { isReadable, type Variable } from "../../../template/parse.ts";
 import type { Found } from "../../../template/read-text.ts";
 import type { Scope } from "../../../template/scope.ts";
-import type { MessageContext } from "../../context.ts";
 import type { StepFacts } from "../../facts.ts";
-import type { Message } from "../../message.ts";
+import type { Message, MessageContext } from "../../message.ts";
 import type { StepEnv } from "../../step.ts";
 import { HIDDEN_SECRET, type SignedBody, type StringToSign, withSecret } from "./string-to-sign.ts";
 

@@ -1,6 +1,5 @@
-import { type Bytes, concat, NO_BYTES, utf8 } from "../../../bytes/bytes.ts";
-import { encoder } from "../../../bytes/encode.ts";
-import { transform } from "../../../bytes/transformer.ts";
+import { type Bytes, concat, NO_BYTES, transform, utf8 } from "../../../bytes/bytes.ts";
+import { encoder } from "../../../bytes/encoding.ts";
 import { unsupportedBody } from "../../../fault.ts";
 import type { MemberPath } from "../../../json/object/member-path.ts";
 import { assemble, entriesOf, joinObjects, memberAt } from "../../../json/object/member-path.ts";
@@ -12,8 +11,7 @@ import { help, option } from "../../../schema/options.ts";
 import type { TextTemplate, Variable } from "../../../template/parse.ts";
 import { compileText, pathOf, readsBody, variablesIn } from "../../../template/parse.ts";
 import { renderText } from "../../../template/render.ts";
-import type { BodyParts, Scope } from "../../../template/scope.ts";
-import { asBytes } from "../../../template/value.ts";
+import { asBytes, type BodyParts, type Scope } from "../../../template/scope.ts";
 import { BODY_VARIABLES, STEP_VARIABLES } from "../../../template/variables.ts";
 import type { BodyCoverage } from "../../facts.ts";
 import type { SentBytes } from "../../message.ts";

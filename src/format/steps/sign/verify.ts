@@ -1,5 +1,5 @@
 import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
-import { decode } from "../../../bytes/decode.ts";
+import { decode } from "../../../bytes/encoding.ts";
 import { type Key, secretOf } from "../../../crypto/key.ts";
 import { badSignature, messageOf } from "../../../fault.ts";
 import {
@@ -11,15 +11,13 @@ import {
 } from "../../../template/parse.ts";
 import { type Found, valueIn, valuesIn } from "../../../template/read-text.ts";
 import { headerSafe } from "../../../template/render.ts";
-import { atTime, type Scope } from "../../../template/scope.ts";
-import { asText } from "../../../template/value.ts";
+import { asText, atTime, type Scope } from "../../../template/scope.ts";
 import {
   FRESHNESS_VARIABLES,
   SENDER_VARIABLES,
   TIME_VARIABLES,
 } from "../../../template/variables.ts";
-import type { MessageContext } from "../../context.ts";
-import type { Message } from "../../message.ts";
+import type { Message, MessageContext } from "../../message.ts";
 import {
   checkTimes,
   keyThatSigned,
@@ -28,8 +26,7 @@ import {
   setSenderVariables,
 } from "../../signature.ts";
 import type { StepEnv, Verified } from "../../step.ts";
-import { deliverCovered } from "./deliver.ts";
-import { readInnerEnvelope } from "./inner-envelope.ts";
+import { deliverCovered, readInnerEnvelope } from "./deliver.ts";
 import type { Carrier, Signing } from "./signing.ts";
 import { HIDDEN_SECRET, withSecret } from "./string-to-sign.ts";
 

@@ -1,5 +1,5 @@
 import { accepted } from "../../../http/media.ts";
-import type { Wording } from "../../../http/outcome.ts";
+import type { Wording } from "../../../http/status.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
 import { requestHeader, type TemplateContext } from "../../../template/scope.ts";

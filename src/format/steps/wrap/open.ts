@@ -1,14 +1,13 @@
 import { NO_BYTES } from "../../../bytes/bytes.ts";
 import { badRequest, Fault } from "../../../fault.ts";
 import { isAttachment } from "../../../http/media.ts";
-import type { Code } from "../../../http/outcome.ts";
+import type { Code } from "../../../http/status.ts";
 import type { JsonTemplate } from "../../../template/json-template.ts";
 import { containsBody, nodesOf, variablesOf } from "../../../template/json-template.ts";
 import { isReadable, type Variable } from "../../../template/parse.ts";
 import { type Reading, readTemplate } from "../../../template/read-template.ts";
 import { type Found, valuesIn } from "../../../template/read-text.ts";
-import { atTime, type Scope } from "../../../template/scope.ts";
-import { asText } from "../../../template/value.ts";
+import { asText, atTime, type Scope } from "../../../template/scope.ts";
 import type { Envelope } from "../../facts.ts";
 import type { Message, ResponseMessage } from "../../message.ts";
 import { hasFailed, statusOf, updateOutcome } from "../../message.ts";

@@ -1,7 +1,6 @@
 // Which codes an envelope reads as success, and which code a failure may therefore leave with.
 
-import type { Code, Statement } from "../../../http/outcome.ts";
-import { isFailure } from "../../../http/status.ts";
+import { type Code, isFailure, type Statement } from "../../../http/status.ts";
 import { type JsonTemplate, variablesOf } from "../../../template/json-template.ts";
 import { hasLiterals, type Reading } from "../../../template/read-template.ts";
 import { readText } from "../../../template/read-text.ts";

@@ -1,6 +1,5 @@
 import { type Awaitable, whenReady } from "../../../awaitable.ts";
-import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
-import type { Transformer } from "../../../bytes/transformer.ts";
+import { type Bytes, type Transformer, utf8 } from "../../../bytes/bytes.ts";
 import { unsupportedBody } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import { isPlainJson, mediaType, typeOf } from "../../../http/media.ts";
@@ -14,9 +13,8 @@ import { hasLiterals, readTemplate } from "../../../template/read-template.ts";
 import { valuesIn } from "../../../template/read-text.ts";
 import { type Rendered, renderJson, renderText } from "../../../template/render.ts";
 import type { BodyParts, Scope } from "../../../template/scope.ts";
-import type { MessageContext } from "../../context.ts";
 import type { Envelope } from "../../facts.ts";
-import type { Message } from "../../message.ts";
+import type { Message, MessageContext } from "../../message.ts";
 import { hasFailed, replaceBody, updateContent, updateOutcome } from "../../message.ts";
 import type { StepEnv } from "../../step.ts";
 import { objectIn, readFailure, readValue, type Value } from "../../value.ts";

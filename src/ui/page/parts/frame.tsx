@@ -3,8 +3,7 @@
 import type { VNode } from "preact";
 import type { Session } from "../../protocol.ts";
 import type { PolicyFile } from "../file.tsx";
-import { Button } from "./button.tsx";
-import type { Binding } from "./field.tsx";
+import { type Binding, Button } from "./controls.tsx";
 import { Icon } from "./icon.tsx";
 
 function switchTheme(): void {

@@ -1,8 +1,7 @@
 import type { VNode } from "preact";
 import type { Shown, StageView } from "../../protocol.ts";
-import { Copy } from "./button.tsx";
-import { More } from "./field.tsx";
-import { counted } from "./text.tsx";
+import { Copy, More } from "./controls.tsx";
+import { counted } from "./notice.tsx";
 
 /** Signed bytes show their line ends, since a missing one is the usual mistake. */
 function withLineEnds(text: string): (string | VNode)[] {

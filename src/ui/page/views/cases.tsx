@@ -5,10 +5,9 @@ import { useEffect, useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
 import type { CaseView, Input, PreviewForms } from "../../protocol.ts";
 import { call, useLive } from "../api.ts";
-import { Button } from "../parts/button.tsx";
+import { Button } from "../parts/controls.tsx";
 import { Icon } from "../parts/icon.tsx";
-import { Notice } from "../parts/notice.tsx";
-import { counted, Paragraphs } from "../parts/text.tsx";
+import { counted, Notice, Paragraphs } from "../parts/notice.tsx";
 
 type Saving = "under way" | "saved" | { error: string };
 

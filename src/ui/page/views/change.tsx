@@ -1,10 +1,8 @@
 import type { VNode } from "preact";
 import type { ChangeView, EffectsView } from "../../protocol.ts";
-import { Copy } from "../parts/button.tsx";
+import { Copy, More } from "../parts/controls.tsx";
 import { Diff } from "../parts/diff.tsx";
-import { More } from "../parts/field.tsx";
-import { Notice } from "../parts/notice.tsx";
-import { counted, Paragraphs } from "../parts/text.tsx";
+import { counted, Notice, Paragraphs } from "../parts/notice.tsx";
 
 const MAX_LISTED = 200;
 const MAX_FAILURES = 5;

@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
 import type { ChangeView, Session } from "../../protocol.ts";
-import { Button } from "../parts/button.tsx";
+import { Button } from "../parts/controls.tsx";
 import { Dialog } from "../parts/dialog.tsx";
 import { Busy, Notice } from "../parts/notice.tsx";
 import { Changes } from "./change.tsx";

@@ -5,11 +5,9 @@ import { useMemo, useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
 import type { Inspection, Output } from "../../protocol.ts";
 import { useLive } from "../api.ts";
-import { Copy } from "../parts/button.tsx";
-import { type Binding, binderOf, Field, KeyField, More } from "../parts/field.tsx";
-import { Busy, Empty, Notice } from "../parts/notice.tsx";
+import { type Binding, binderOf, Copy, Field, KeyField, More } from "../parts/controls.tsx";
+import { Busy, Empty, Notice, Paragraphs } from "../parts/notice.tsx";
 import { Bytes, Pairs, Stages } from "../parts/stages.tsx";
-import { Paragraphs } from "../parts/text.tsx";
 
 interface InferredProps {
   inspection: Inspection;

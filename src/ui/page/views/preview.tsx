@@ -7,11 +7,9 @@ import type {
   TypedRequest,
 } from "../../protocol.ts";
 import { useLive } from "../api.ts";
-import { Button } from "../parts/button.tsx";
-import { type Binding, binderOf, Field, More } from "../parts/field.tsx";
-import { Notice } from "../parts/notice.tsx";
+import { type Binding, Button, binderOf, Field, More } from "../parts/controls.tsx";
+import { Notice, Paragraphs } from "../parts/notice.tsx";
 import { Stages } from "../parts/stages.tsx";
-import { Paragraphs } from "../parts/text.tsx";
 import { useRemembered } from "../use-remembered.ts";
 import { Cases, type CasesOfPolicy, useCases } from "./cases.tsx";
 

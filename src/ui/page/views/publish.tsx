@@ -6,7 +6,7 @@ import { messageOf } from "../../../fault.ts";
 import type { Output, Session } from "../../protocol.ts";
 import { call, useLive } from "../api.ts";
 import type { PolicyFile } from "../file.tsx";
-import { Button } from "../parts/button.tsx";
+import { Button } from "../parts/controls.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Busy, Empty, Notice } from "../parts/notice.tsx";
 import { Changes } from "./change.tsx";

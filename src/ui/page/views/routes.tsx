@@ -1,11 +1,9 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { RouteView, TypedRequest } from "../../protocol.ts";
-import { Button } from "../parts/button.tsx";
-import { Field } from "../parts/field.tsx";
+import { Button, Field } from "../parts/controls.tsx";
 import { Icon } from "../parts/icon.tsx";
-import { Empty } from "../parts/notice.tsx";
-import { counted } from "../parts/text.tsx";
+import { counted, Empty } from "../parts/notice.tsx";
 
 /** A policy may hold 10,000 routes, which would take seconds to render on each keystroke. */
 const PAGE = 100;

@@ -2,7 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import type { Inspection, Session, TypedRequest } from "../../protocol.ts";
 import { addFormat } from "../editor/add-format.ts";
 import type { PolicyFile } from "../file.tsx";
-import type { Binding } from "../parts/field.tsx";
+import type { Binding } from "../parts/controls.tsx";
 import { focusTab, type Tab } from "../parts/frame.tsx";
 import { Empty, Notice } from "../parts/notice.tsx";
 import type { CheckedPolicy } from "../policy.tsx";

@@ -6,16 +6,22 @@
 import { createHash } from "node:crypto";
 import { mkdir, readFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import type { Bytes } from "../../bytes/bytes.ts";
+import { setTimeout as sleep } from "node:timers/promises";
+import { type Bytes, utf8 } from "../../bytes/bytes.ts";
 import { fileText } from "../../bytes/charset.ts";
+import { messageOf } from "../../fault.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
 import * as is from "../../schema/is.ts";
 import { option } from "../../schema/options.ts";
 import { fits } from "../../schema/validate.ts";
-import { failedOn, replaceFile } from "../files.ts";
+import { runCasesFile, type TestReport } from "../cases/run.ts";
+import { diffPolicies, type PolicyDiff } from "../diff/diff.ts";
+import { decodeText, failedOn, type PolicyOptions, replaceFile } from "../files.ts";
+import { type Lint, lint } from "../lint/lint.ts";
 import { inheritedText, selectEnvironment } from "../project/config.ts";
-import { UserError } from "../user-error.ts";
-import { type KvTarget, kvGet, kvList } from "./kv.ts";
+import { type DeployWarning, publishWarnings } from "../project/warnings.ts";
+import { FINDING, UserError } from "../user-error.ts";
+import { describeTarget, type KvTarget, kvGet, kvList, kvPut } from "./kv.ts";
 
 /** After this long, KV's own answers are trusted again. */
 const MAX_STALE_MS = 5 * 60_000;
@@ -49,7 +55,7 @@ function pathOf(target: KvTarget): string {
 }
 
 /** The pushes from this folder that KV may not show yet, oldest first. Local KV is never behind. */
-export async function recentPushes(target: KvTarget): Promise<RecentPush[]> {
+async function recentPushes(target: KvTarget): Promise<RecentPush[]> {
   if (!target.remote) return [];
   // A missing or damaged file only means that KV's answers are taken as they come.
   const noted = await readFile(pathOf(target), "utf8")
@@ -60,7 +66,7 @@ export async function recentPushes(target: KvTarget): Promise<RecentPush[]> {
 }
 
 /** Adds a push that has just ended to the file, and drops those that are too old to matter. */
-export async function notePush(
+async function notePush(
   target: KvTarget,
   { written, replaced, kept }: { written: Bytes; replaced?: Bytes; kept?: string },
 ): Promise<void> {
@@ -79,7 +85,7 @@ export interface HistoryEntry {
   time: string;
 }
 
-export const historyKey = (time: number): string => HISTORY_PREFIX + new Date(time).toISOString();
+const historyKey = (time: number): string => HISTORY_PREFIX + new Date(time).toISOString();
 
 /** Someone may have stored any bytes by hand. They are compared as text, but kept as they are. */
 export const storedText = (bytes: Bytes | undefined): string | null =>
@@ -140,4 +146,100 @@ export async function keyOfEntry(target: KvTarget, name: string | undefined): Pr
     ? "More than one entry of the history fits"
     : "No entry of the history fits";
   throw new UserError(`${trouble} ${JSON.stringify(name)}. List them with: waxseal history`);
+}
+
+// Stores a policy in KV, by a push or a rollback. The one that it replaces is kept.
+
+/** KV refuses a second write to a key within a second. */
+const WRITE_GAP_MS = 1000;
+
+export interface PushOptions extends PolicyOptions {
+  /** Only say what would change. */
+  dryRun?: boolean | undefined;
+  /** The file of test cases that the policy must pass, if that file exists. */
+  casesFile?: string | undefined;
+  /** Write the policy although it fails them. */
+  force?: boolean | undefined;
+  /** The stored policy that the user was shown. If KV holds another by now, nothing is written. */
+  expected?: string | null | undefined;
+}
+
+export interface Pushed {
+  /** Only local KV is ever "unchanged": Cloudflare's is always written, as a read may be stale. */
+  outcome: "written" | "unchanged" | "dry-run" | "invalid" | "tests-failed" | "conflict";
+  /** Which KV, in words. */
+  where: string;
+  lint: Lint;
+  /** What would keep this policy from working on Cloudflare. Empty for local KV. */
+  warnings: DeployWarning[];
+  /** From the stored policy to the new one. Null where that is invalid. */
+  diff: PolicyDiff | null;
+  /** Unset where there is no file of test cases. */
+  tests?: TestReport | undefined;
+  /** The key under which the replaced policy is kept. */
+  kept: string | null;
+  /** Why a remote push could not be noted in this folder, if it could not. */
+  notNoted?: string;
+}
+
+/** Validates a policy, keeps the stored one in the history, and stores the new one. */
+export async function push(
+  target: KvTarget,
+  text: string,
+  options: PushOptions = {},
+  readCurrent = () => readStoredBytes(target),
+): Promise<Pushed> {
+  const checked = await lint(text, options);
+  const unwritten = { where: describeTarget(target), lint: checked, kept: null };
+  if (!checked.valid) return { outcome: "invalid", ...unwritten, warnings: [], diff: null };
+
+  const warnings = target.remote ? publishWarnings(text, target) : [];
+  const [written, stored] = [utf8(text), await readCurrent()];
+  const diff = diffPolicies(storedText(stored), text, options);
+  const { casesFile, force } = options;
+  const tests = casesFile === undefined ? undefined : await runCasesFile(text, casesFile, options);
+  const result = { ...unwritten, warnings, diff, tests };
+  if (tests && !tests.passed && !force) return { outcome: "tests-failed", ...result };
+  if (!target.remote && sameStored(stored, written)) return { outcome: "unchanged", ...result };
+  if (options.expected !== undefined && options.expected !== storedText(stored))
+    return { outcome: "conflict", ...result };
+  if (options.dryRun) return { outcome: "dry-run", ...result };
+
+  // The copy is written first, so an interruption at any point loses nothing.
+  const kept = stored && !sameStored(stored, written) ? historyKey(Date.now()) : undefined;
+  if (stored && kept) await kvPut(target, kept, stored);
+  const last = (await recentPushes(target)).at(-1);
+  if (last && Date.now() - last.at < WRITE_GAP_MS) await sleep(WRITE_GAP_MS);
+  const where = describeTarget(target, await kvPut(target, POLICY_KEY, written));
+  const notNoted = target.remote
+    ? await notePush(target, { written, replaced: stored, kept }).catch(messageOf)
+    : undefined;
+  return {
+    outcome: "written",
+    ...result,
+    where,
+    kept: kept ?? null,
+    ...(notNoted && { notNoted }),
+  };
+}
+
+/**
+ * Stores a history entry again: the one named, or the newest that differs from the stored policy.
+ */
+export async function rollback(
+  target: KvTarget,
+  name?: string,
+  options: PushOptions = {},
+): Promise<Pushed & { restored: string }> {
+  const entries =
+    name === undefined ? await history(target) : [{ key: await keyOfEntry(target, name) }];
+  const stored = entries.length > 0 ? await readStoredBytes(target) : undefined;
+  for (const { key } of entries) {
+    const bytes = await readStoredBytes(target, key);
+    // An interrupted push leaves a copy of the policy that is still in use.
+    if (!bytes || (name === undefined && sameStored(stored, bytes))) continue;
+    const pushed = await push(target, decodeText(bytes, key), options, async () => stored);
+    return { ...pushed, restored: key };
+  }
+  throw new UserError(`There is no earlier policy in ${describeTarget(target)}.`, FINDING);
 }
