@@ -4,7 +4,7 @@ import { expect, it } from "vitest";
 
 /** What is in src/, lowest first. An entry imports only from its own row and the rows above. */
 const LAYERS = [
-  ["fault.ts", "awaitable.ts", "collections.ts"],
+  ["fault.ts", "collections.ts"],
   ["bytes"],
   ["json"],
   ["schema"],

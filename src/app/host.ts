@@ -1,4 +1,3 @@
-import type { Awaitable } from "../awaitable.ts";
 import { asFault, type Fault, isFault } from "../fault.ts";
 import type { TimedSignature } from "../format/pipeline.ts";
 import type { Arrival, Dispatch, Ending, Host } from "../gateway/exchange.ts";
@@ -112,7 +111,7 @@ export class WorkerHost implements Host, Invocation {
     );
   }
 
-  findHandlers(exchange: Exchange): Awaitable<Dispatch | undefined> {
+  findHandlers(exchange: Exchange): Promise<Dispatch | undefined> | undefined {
     const { handlers, origin } = this.#app;
     return handlers.routes.length > 0
       ? handlers.find(exchange, this, origin !== undefined)

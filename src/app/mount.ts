@@ -1,7 +1,6 @@
 // One waxseal() app may be the handler or the origin of another. The inner app knows it by the
 // request that it is given, and the two agree on which of them puts the reply in its format.
 
-import type { Awaitable } from "../awaitable.ts";
 import type { Format } from "../format/format.ts";
 import { responseMessage, updateContent } from "../format/message.ts";
 import type { Exchange } from "../gateway/exchange.ts";
@@ -164,7 +163,7 @@ export async function askOriginApp(
   const send: Destination["send"] = async (input, init) => {
     const withCf: WorkerRequestInit = { ...init, cf: arrival.request.cf };
     const given = new Request(input, withCf);
-    const call = (): Awaitable<Response> | undefined =>
+    const call = (): Response | Promise<Response> | undefined =>
       app.fetch?.(given, invocation.env, invocation.context);
     try {
       const response = await (hasOwnFormat ? call() : mount.during(given, call));

@@ -40,7 +40,7 @@ export class AppPolicies {
       const stored = this.#store.current(env, context);
       const sharesKv = env.POLICIES && env.POLICIES === mount?.outer.host.env.POLICIES;
       if (!mount || !sharesKv || this.#isInCode) return stored;
-      return Promise.resolve(stored).catch(() => this.#borrowed(mount.outer.policy));
+      return stored.catch(() => this.#borrowed(mount.outer.policy));
     }
     if (!this.#hasWarned && !mount) {
       this.#hasWarned = true;

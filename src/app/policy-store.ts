@@ -1,5 +1,4 @@
 import type { ExecutionContext, KVNamespace } from "@cloudflare/workers-types";
-import type { Awaitable } from "../awaitable.ts";
 import { fileText } from "../bytes/charset.ts";
 import { Fault, messageOf } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
@@ -54,18 +53,14 @@ export class PolicyStore {
     this.#fallback = fallback;
   }
 
-  current(env: WorkerEnv, context?: Pick<ExecutionContext, "waitUntil">): Awaitable<Policy> {
+  async current(env: WorkerEnv, context?: Pick<ExecutionContext, "waitUntil">): Promise<Policy> {
     const ttl = ttlMs(env);
-    if (!this.#policy || ttl === 0) return this.#awaited(env);
-    if (Date.now() - this.#checkedAt >= ttl) {
+    if (!this.#policy || ttl === 0) {
+      await this.#refresh(env);
+    } else if (Date.now() - this.#checkedAt >= ttl) {
       const refreshing = this.#refresh(env);
       context?.waitUntil(refreshing);
     }
-    return this.#policy;
-  }
-
-  async #awaited(env: WorkerEnv): Promise<Policy> {
-    await this.#refresh(env);
     if (!this.#policy) throw new Fault("no_policy", this.problem ?? "");
     return this.#policy;
   }

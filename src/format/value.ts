@@ -1,4 +1,3 @@
-import { type Awaitable, whenReady } from "../awaitable.ts";
 import { type Bytes, sizeOf, type Transformer, textOf, transform } from "../bytes/bytes.ts";
 import { byteOrderMark, charsetNamed, toUtf8 } from "../bytes/charset.ts";
 import { attempt, Fault, isFault } from "../fault.ts";
@@ -84,23 +83,18 @@ function markOf(body: Body): ReturnType<typeof byteOrderMark> {
 export const utf8Body = ({ content, headers }: Message, context: MessageContext): Promise<Body> =>
   inUtf8(content.body, charsetOf(headers) ?? context.charset);
 
-const inUtf8 = (body: Body, declared: string): Promise<Body> =>
-  body.prefetch().then(() => converted(body, declared));
-
-/** The body's start must have been read. */
-function converted(body: Body, declared: string): Awaitable<Body> {
+async function inUtf8(body: Body, declared: string): Promise<Body> {
+  await body.prefetch();
   const mark = markOf(body);
   const label = mark?.[0] ?? declared;
   const charset = charsetNamed(label);
   if (!charset) throw new Fault("invalid_text", "the declared charset is not one that can be read");
-  const text = mark ? body.through(skip(mark[1])) : body;
-  return charset === "utf-8"
-    ? text
-    : whenReady(text, (unmarked) => unmarked.through(toUtf8(charset)));
+  const text = mark ? await body.through(skip(mark[1])) : body;
+  return charset === "utf-8" ? text : text.through(toUtf8(charset));
 }
 
 /** UTF-8 less any byte-order marks among its leading whitespace, as PHP's included files leave. */
-export function withoutBoms(text: Body): Body | Promise<Body> {
+export async function withoutBoms(text: Body): Promise<Body> {
   if (text.firstByte(isSpace) !== 0xef) return text;
   const bytes = text.bufferedBytes();
   return text.through(skip(bytes.subarray(0, leadingBlanks(bytes)).lastIndexOf(0xbf) + 1));
@@ -137,19 +131,15 @@ export async function readData(
     if (body.firstByte(isBeforeText) === OPEN_TAG) return { kind: "file" };
   }
   try {
-    const { body } = message.content;
-    await body.prefetch();
-    const converting = converted(body, charsetOf(message.headers) ?? context.charset);
-    const text = converting instanceof Promise ? await converting : converting;
-    const json = text.firstByte(isSpace) === 0xef ? await withoutBoms(text) : text;
+    const text = await utf8Body(message, context);
+    const json = await withoutBoms(text);
     const first = json.firstByte(isSpace);
     if (text.ended && (isJson(type) ? first === undefined : sizeOf(text.buffered) === 0))
       return { kind: "empty" };
     if (type === "text/html" && first === OPEN_TAG) return { kind: "file" };
     if (isJson(type) || startsAsJson(json)) {
       try {
-        const checking = json.through(check());
-        return { kind: "json", body: checking instanceof Promise ? await checking : checking };
+        return { kind: "json", body: await json.through(check()) };
       } catch (error) {
         if (!isFault(error, "invalid_json") || (isJson(type) && startsAsJson(json))) throw error;
       }
@@ -164,12 +154,11 @@ export async function readData(
 }
 
 /** Finds out what a message's body is, and leaves the message as it was. */
-export function readValue(message: Message, context: MessageContext): Awaitable<Value> {
+export async function readValue(message: Message, context: MessageContext): Promise<Value> {
   const { kind, body } = message.content;
   if (kind !== "unchecked") return kind === "file" ? { kind } : { kind, body };
   if (hasNoContent(statusOf(message))) return { kind: "empty" };
-  if (!isLabelledFile(message)) return readData(message, context, checkJson);
-  return { kind: "file" };
+  return isLabelledFile(message) ? { kind: "file" } : readData(message, context, checkJson);
 }
 
 /** As `readValue`, for a failure: one that cannot be read, or is of another type, is empty. */

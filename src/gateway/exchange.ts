@@ -1,4 +1,3 @@
-import type { Awaitable } from "../awaitable.ts";
 import { cached } from "../collections.ts";
 import type { Fault } from "../fault.ts";
 import type { Format, Leg } from "../format/format.ts";
@@ -68,9 +67,9 @@ export interface Host {
   /** Sends a request to the origin. The reply's body may be unread. */
   send(request: Inbound, exchange: Exchange): Promise<Reply>;
   /** The application's handlers for a request, if it has any. It may set the exchange's format. */
-  findHandlers?(exchange: Exchange): Awaitable<Dispatch | undefined>;
+  findHandlers?(exchange: Exchange): Promise<Dispatch | undefined> | undefined;
   /** What the caller is to be told of an exception. */
-  failureOf(error: unknown): Awaitable<Fault | Reply>;
+  failureOf(error: unknown): Promise<Fault | Reply>;
   onLeftOut(leftOut: LeftOut): void;
   onEnd(ending: Ending): void;
   readonly observer?: Observer;
@@ -168,7 +167,7 @@ export class Exchange implements BodyOwner {
   }
 
   /** Loaded once, so that a key store that fails after the origin has acted loses no answer. */
-  keys(setting: FormatSetting): Awaitable<LegKeys> {
+  keys(setting: FormatSetting): LegKeys | Promise<LegKeys> {
     const leg = this.plan.legs[setting];
     if (leg.needs.length === 0) return NO_KEYS;
     const { host, route, policy } = this;

@@ -1,6 +1,5 @@
 // The layers that a request passes before a handler or the origin gets it.
 
-import type { Awaitable } from "../awaitable.ts";
 import { type Bytes, NO_BYTES, sizeOf } from "../bytes/bytes.ts";
 import { badRequest, isFault } from "../fault.ts";
 import { changesBody } from "../format/facts.ts";
@@ -16,8 +15,8 @@ import { hasBody, type Inbound, inboundOf, newRequest, ReadBody } from "./messag
 import { withUpload } from "./upload.ts";
 
 /** Loads the keys of the reply's format, unless the reply will not be sealed in it. */
-function loadReplyKeys(exchange: Exchange): Awaitable<unknown> {
-  return exchange.match.isPreflight || exchange.route.openapi ? undefined : exchange.keys("format");
+async function loadReplyKeys(exchange: Exchange): Promise<void> {
+  if (!exchange.match.isPreflight && !exchange.route.openapi) await exchange.keys("format");
 }
 
 /** Refuses a request that could not be answered, before anything is done for it. */

@@ -1,4 +1,3 @@
-import { type Awaitable, whenReady } from "../awaitable.ts";
 import type { AnyTransformer, Bytes, Stages } from "../bytes/bytes.ts";
 import { concat, endStages, feed, passStages, sizeOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
@@ -175,14 +174,13 @@ export class Body {
   }
 
   /** This body after one more transformer. It only prefetches, so this body stays usable. */
-  through(stage: AnyTransformer): Awaitable<Body> {
-    const isRead = !this.#source || this.#prefetchLeft <= 0;
-    return isRead ? this.#through(stage) : this.prefetch().then(() => this.#through(stage));
-  }
-
-  #through(stage: AnyTransformer): Awaitable<Body> {
+  async through(stage: AnyTransformer): Promise<Body> {
+    if (this.#source && this.#prefetchLeft > 0) await this.prefetch();
     const next = new Body(feed(stage, this.#buffered), this.#source);
-    if (!this.#source) return whenReady(stage.end(next.#buffered), () => next);
+    if (!this.#source) {
+      await stage.end(next.#buffered);
+      return next;
+    }
     next.#stages = [...this.#stages, stage];
     next.#owner = this.#owner;
     next.#prefetchLeft = this.#prefetchLeft;

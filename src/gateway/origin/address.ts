@@ -70,26 +70,6 @@ function originHeaders(given: Headers, route: Route, scope: Scope): Headers {
   return headers;
 }
 
-/** What is the same for each request that one route sends to one base URL. */
-interface Upstream {
-  base: URL;
-  /** The URL up to where the target begins. */
-  start: string;
-  hop: string;
-}
-
-const upstreams = new WeakMap<Route, Upstream>();
-
-function upstreamOf(route: Route, base: URL | undefined, url: URL): Omit<Upstream, "base"> {
-  const known = upstreams.get(route);
-  if (known && known.base === base) return known;
-  const hop = planOf(route).caching.fingerprint() + shortHash(base?.href ?? url.host);
-  if (!base) return { start: url.origin, hop };
-  const upstream = { base, start: base.origin + prefixOf(base), hop };
-  upstreams.set(route, upstream);
-  return upstream;
-}
-
 async function addressed(
   request: Inbound,
   exchange: Exchange,
@@ -105,7 +85,8 @@ async function addressed(
     ? rewrittenTarget(route.rewrite, scope, match.rawRest)
     : pathname + search;
   const headers = originHeaders(request.headers, route, scope);
-  const { start, hop } = upstreamOf(route, base, request.url);
+  const start = base ? base.origin + prefixOf(base) : request.url.origin;
+  const hop = planOf(route).caching.fingerprint() + shortHash(base?.href ?? request.url.host);
   markHop(arrival.head.headers, headers, hop);
   // A part of a compressed body cannot be decompressed for a caller that does not know the coding.
   if (headers.has("range") && !route.headers.request.has("accept-encoding"))

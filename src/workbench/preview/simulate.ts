@@ -167,7 +167,7 @@ export async function simulate(
     claim: async () => {},
     baseUrlOf: () => (origin instanceof URL ? origin : undefined),
     send: (outgoing, exchange) => fetchReply({ send }, outgoing, exchange),
-    failureOf: asFault,
+    failureOf: async (error) => asFault(error),
     observer: recorder.observer,
     onLeftOut({ names, by }) {
       const list = names.slice(0, MAX_NAMES).map((name) => JSON.stringify(name));

@@ -1,4 +1,3 @@
-import { type Awaitable, whenReady } from "../../../awaitable.ts";
 import { type Bytes, type Transformer, utf8 } from "../../../bytes/bytes.ts";
 import { unsupportedBody } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
@@ -60,11 +59,11 @@ function spreading(
 }
 
 /** Puts a body's own bytes into a rendered template. */
-function splice(
+async function splice(
   { before, after, bodyAs, spread }: Rendered,
   value: Exclude<Value, { kind: "file" }>,
   onLeftOut?: MessageContext["onLeftOut"],
-): Awaitable<Body> {
+): Promise<Body> {
   if (after === undefined) return Body.of(utf8(before));
   const isNull =
     value.kind === "empty" || (value.kind === "json" && value.body.firstByte() === 0x6e);
@@ -77,10 +76,7 @@ function splice(
   }
   const isString = kind === "text" || bodyAs === "string";
   const inner = spread ? spreading(spread, onLeftOut) : isString ? quoteText() : undefined;
-  const around = between(before, after);
-  return inner
-    ? whenReady(body.through(inner), (next) => next.through(around))
-    : body.through(around);
+  return (inner ? await body.through(inner) : body).through(between(before, after));
 }
 
 const EMPTY: Value = { kind: "empty" };
@@ -185,8 +181,7 @@ export async function sealEnvelope(
         template = templateFor(template, ownCodes, bytes);
     }
     const onLeftOut = template === envelope.success || failed ? context.onLeftOut : undefined;
-    const splicing = splice(renderJson(template, scope), value, onLeftOut);
-    const body = splicing instanceof Promise ? await splicing : splicing;
+    const body = await splice(renderJson(template, scope), value, onLeftOut);
     if (body.ended) message.content.body.cancel();
     replaceBody(message, body, "json", contentType);
     if (template.type === "object" && !containsBody(template)) {
