@@ -1,4 +1,4 @@
-// Helpers for lists and maps.
+// Helpers for lists, maps and plain objects.
 
 /** The value that a Map or a WeakMap has for a key. It is made and stored if there is none. */
 export function cached<K, V>(
@@ -34,3 +34,30 @@ export function distinctBy<T>(items: readonly T[], keyOf: (item: T) => unknown):
 /** Whether it is an object of JSON or TOML, and not a list or null. */
 export const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value);
+
+/** A member by a name from outside, which may be `constructor` or `__proto__`. */
+export const ownMember = (holder: unknown, name: string): unknown =>
+  Object.hasOwn(Object(holder), name) ? Reflect.get(Object(holder), name) : undefined;
+
+/** Equal as JSON. Parts that were left alone are the same objects, so this seldom looks deep. */
+export function isEqual(one: unknown, other: unknown): boolean {
+  if (one === other) return true;
+  if (!one || !other || typeof one !== "object" || typeof other !== "object") return false;
+  return (
+    Array.isArray(one) === Array.isArray(other) &&
+    Object.keys({ ...one, ...other }).every((name) =>
+      isEqual(ownMember(one, name), ownMember(other, name)),
+    )
+  );
+}
+
+/** The first of `name`, `name_2`, `name_3` and so on that is not taken. */
+export function freeName(name: string, isTaken: (name: string) => boolean): string {
+  let free = name;
+  for (let count = 2; isTaken(free); count++) free = `${name}_${count}`;
+  return free;
+}
+
+/** Undefined for an empty list or map, so that JSON leaves it out. */
+export const nonEmpty = <T extends object>(values: T): T | undefined =>
+  Object.keys(values).length > 0 ? values : undefined;

@@ -1,19 +1,9 @@
 // Adds the copied schemas and the security schemes to the rewritten document.
 
-import { cached, isRecord } from "../collections.ts";
+import { cached, freeName, isRecord, nonEmpty, ownMember } from "../collections.ts";
 import { decodeLeniently } from "../policy/pattern.ts";
 import { type Document, pointedAt, tooComplex, writtenMapping } from "./document.ts";
-import {
-  entriesOf,
-  freeName,
-  listOf,
-  mapValues,
-  type Node,
-  nodeOf,
-  nonEmpty,
-  ownMember,
-  without,
-} from "./json.ts";
+import { entriesOf, listOf, mapValues, type Node, nodeOf, without } from "./json.ts";
 import type { Endpoint } from "./payload.ts";
 
 /**

@@ -1,7 +1,7 @@
-import { cached, isRecord } from "../collections.ts";
+import { cached, isRecord, ownMember } from "../collections.ts";
 import { Fault } from "../fault.ts";
 import { decodeLeniently } from "../policy/pattern.ts";
-import { entriesOf, listOf, type Node, nodeOf, ownMember, textIn } from "./json.ts";
+import { entriesOf, listOf, type Node, nodeOf, textIn } from "./json.ts";
 import type { Site } from "./servers.ts";
 
 /**

@@ -1,13 +1,13 @@
 // A payload is to the rewriter what a message is to the runtime. It is read from the `content` of a
 // request or a response, changed by each step, and written back.
 
-import { grouped } from "../collections.ts";
+import { grouped, nonEmpty } from "../collections.ts";
 import { isJson, mayBeData, mediaType } from "../http/media.ts";
 import { hasNoContent, isFailure, type Wording } from "../http/status.ts";
 import type { Route } from "../policy/route.ts";
 import type { Document } from "./document.ts";
 import { exampleValue } from "./exact-json.ts";
-import { entriesOf, type Node, nonEmpty } from "./json.ts";
+import { entriesOf, type Node } from "./json.ts";
 import { anyOf } from "./schema/dialect.ts";
 import { type Property, TEXT, Type, typesOf } from "./schema/shape.ts";
 

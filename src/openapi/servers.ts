@@ -1,5 +1,6 @@
+import { isEqual, ownMember } from "../collections.ts";
 import { prefixOf } from "../policy/settings.ts";
-import { isEqual, listOf, type Node, nodeOf, ownMember, textIn, without } from "./json.ts";
+import { listOf, type Node, nodeOf, textIn, without } from "./json.ts";
 
 /** Where the document was asked for, and the base URLs of the origins that it may refer to. */
 export interface Site {

@@ -1,13 +1,13 @@
 // Applies a route's field rules to a payload. `fields` run forwards. `requestFields` run backwards,
 // as the origin's schema describes a request after them, and callers need the one before.
 
-import { cached, memoize } from "../../collections.ts";
+import { cached, isEqual, memoize, nonEmpty } from "../../collections.ts";
 import { isJsonLines, mediaType } from "../../http/media.ts";
 import { recase } from "../../json/rules/case.ts";
 import type { FieldRules, Fields, RuleState } from "../../json/rules/fields.ts";
 import type { Document } from "../document.ts";
 import { exampleValue, stringify } from "../exact-json.ts";
-import { entriesOf, isEqual, listOf, type Node, nonEmpty, textIn } from "../json.ts";
+import { entriesOf, listOf, type Node, textIn } from "../json.ts";
 import type { Payload } from "../payload.ts";
 import { memberWalker, type SchemaWalker } from "../schema/walker.ts";
 import { FieldSchemas } from "./schemas.ts";

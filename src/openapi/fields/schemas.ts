@@ -1,19 +1,9 @@
 // Turns the origin's schemas into those of what a route's `fields` leave.
 
-import { cached, distinctBy, isRecord } from "../../collections.ts";
+import { cached, distinctBy, isEqual, isRecord, nonEmpty, ownMember } from "../../collections.ts";
 import type { Fields, RuleState } from "../../json/rules/fields.ts";
 import type { Document } from "../document.ts";
-import {
-  entriesOf,
-  isEqual,
-  listOf,
-  mapValues,
-  type Node,
-  nodeOf,
-  nonEmpty,
-  ownMember,
-  without,
-} from "../json.ts";
+import { entriesOf, listOf, mapValues, type Node, nodeOf, without } from "../json.ts";
 import { anyOf, nullSchema, orNull, withoutNull } from "../schema/dialect.ts";
 import { IDENTITY, membersOf, Type, typesOf } from "../schema/shape.ts";
 import { SchemaWalker } from "../schema/walker.ts";

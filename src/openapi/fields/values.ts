@@ -1,21 +1,12 @@
 // What field rules make of the values in a schema, such as its examples, and of the schemas of the
 // scalars that `mask`, `publicUrls` and `bigIntegers` change.
 
-import { distinctBy } from "../../collections.ts";
+import { distinctBy, isEqual, nonEmpty } from "../../collections.ts";
 import type { RuleState } from "../../json/rules/fields.ts";
 import { type Mask, Masker, placeholder } from "../../json/rules/mask.ts";
 import type { Document } from "../document.ts";
 import { exampleValue, stringify, typeOfValue } from "../exact-json.ts";
-import {
-  entriesOf,
-  isEqual,
-  listOf,
-  type Node,
-  nodeOf,
-  nonEmpty,
-  textIn,
-  without,
-} from "../json.ts";
+import { entriesOf, listOf, type Node, nodeOf, textIn, without } from "../json.ts";
 import { anyOf, orNull } from "../schema/dialect.ts";
 import { IDENTITY, Type, typesOf } from "../schema/shape.ts";
 import { publicUrlOf } from "../servers.ts";

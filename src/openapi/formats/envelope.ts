@@ -1,7 +1,7 @@
 // What the `wrap` step makes of a payload.
 
 import { textOf, utf8 } from "../../bytes/bytes.ts";
-import { grouped } from "../../collections.ts";
+import { grouped, nonEmpty, ownMember } from "../../collections.ts";
 import type { Envelope } from "../../format/facts.ts";
 import type { Link } from "../../format/link.ts";
 import { updateContent } from "../../format/message.ts";
@@ -17,7 +17,7 @@ import { readTemplate } from "../../template/read-template.ts";
 import { readText } from "../../template/read-text.ts";
 import type { Document } from "../document.ts";
 import { exampleValue, parse, stringify } from "../exact-json.ts";
-import { listOf, nonEmpty, ownMember, without } from "../json.ts";
+import { listOf, without } from "../json.ts";
 import type { Payload } from "../payload.ts";
 import { anyOf, nullSchema, oneOfValues, orNull, withoutNull } from "../schema/dialect.ts";
 import type { Property } from "../schema/shape.ts";

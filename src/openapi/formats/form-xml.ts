@@ -1,22 +1,12 @@
 // What the `form` and `xml` steps make of an object's schema. Neither syntax has types, so opening
 // gives strings where the origin's schema has numbers.
 
-import { isRecord } from "../../collections.ts";
+import { isRecord, nonEmpty, ownMember } from "../../collections.ts";
 import type { Output } from "../../format/facts.ts";
 import type { Link } from "../../format/link.ts";
 import type { Document } from "../document.ts";
 import { stringify, stringOrJson } from "../exact-json.ts";
-import {
-  entriesOf,
-  listOf,
-  mapValues,
-  type Node,
-  nodeOf,
-  nonEmpty,
-  ownMember,
-  textIn,
-  without,
-} from "../json.ts";
+import { entriesOf, listOf, mapValues, type Node, nodeOf, textIn, without } from "../json.ts";
 import { type Payload, problemSchema } from "../payload.ts";
 import { anyOf, withoutNull } from "../schema/dialect.ts";
 import {

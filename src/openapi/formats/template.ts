@@ -1,12 +1,13 @@
 // The schema of what a JSON template makes of a payload, down to each `${variable|filter}`.
 
+import { ownMember } from "../../collections.ts";
 import type { JsonTemplate, ObjectTemplate } from "../../template/json-template.ts";
 import { isRouteVar, pathOf, type Variable, variablesIn } from "../../template/parse.ts";
 import { withRouteVars } from "../../template/read-text.ts";
 import { asJson } from "../../template/scope.ts";
 import type { Document } from "../document.ts";
 import { parse } from "../exact-json.ts";
-import { type Node, ownMember } from "../json.ts";
+import type { Node } from "../json.ts";
 import type { Endpoint, Payload, Status } from "../payload.ts";
 import { anyOf, nullSchema, oneOfValues, orNull } from "../schema/dialect.ts";
 import {

@@ -1,23 +1,20 @@
 // Lists each operation under its public paths, with the request and responses that its route makes.
 
-import { cached, distinctBy, isRecord } from "../../collections.ts";
+import {
+  cached,
+  distinctBy,
+  freeName,
+  isEqual,
+  isRecord,
+  nonEmpty,
+  ownMember,
+} from "../../collections.ts";
 import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS } from "../../policy/settings.ts";
 import type { Document } from "../document.ts";
-import {
-  entriesOf,
-  freeName,
-  isEqual,
-  listOf,
-  mapValues,
-  type Node,
-  nodeOf,
-  nonEmpty,
-  ownMember,
-  without,
-} from "../json.ts";
+import { entriesOf, listOf, mapValues, type Node, nodeOf, without } from "../json.ts";
 import {
   basePathOf,
   publicPath,

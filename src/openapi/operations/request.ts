@@ -1,6 +1,7 @@
 // An operation's request. The origin's document describes the one that the origin gets. Callers send
 // it before `originRequestFormat` and `requestFields` have run, and sealed in `requestFormat`.
 
+import { isEqual, nonEmpty } from "../../collections.ts";
 import { queryIsObject } from "../../format/steps/form/step.ts";
 import { isBodiless } from "../../http/head.ts";
 import { FORM_TYPE, mediaType } from "../../http/media.ts";
@@ -9,17 +10,7 @@ import { securityFor } from "../components.ts";
 import type { Document } from "../document.ts";
 import { undoRequestFields } from "../fields/apply.ts";
 import { openPayload, sealPayload } from "../formats/run.ts";
-import {
-  entriesOf,
-  isEqual,
-  listOf,
-  mapValues,
-  type Node,
-  nodeOf,
-  nonEmpty,
-  textIn,
-  without,
-} from "../json.ts";
+import { entriesOf, listOf, mapValues, type Node, nodeOf, textIn, without } from "../json.ts";
 import {
   contentOf,
   contentOfSwagger,

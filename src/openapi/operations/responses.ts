@@ -1,7 +1,7 @@
 // An operation's responses: what the route makes of each of the origin's, and the failures that
 // waxseal adds.
 
-import { grouped } from "../../collections.ts";
+import { grouped, isEqual, nonEmpty, ownMember } from "../../collections.ts";
 import { isJson, mediaType } from "../../http/media.ts";
 import { hasNoContent, isFailure } from "../../http/status.ts";
 import { removesHeader } from "../../policy/headers.ts";
@@ -9,18 +9,7 @@ import type { Route } from "../../policy/route.ts";
 import { stringify, stringOrJson } from "../exact-json.ts";
 import { applyFieldRules } from "../fields/apply.ts";
 import { openPayload, sealPayload } from "../formats/run.ts";
-import {
-  entriesOf,
-  isEqual,
-  listOf,
-  mapValues,
-  type Node,
-  nodeOf,
-  nonEmpty,
-  ownMember,
-  textIn,
-  without,
-} from "../json.ts";
+import { entriesOf, listOf, mapValues, type Node, nodeOf, textIn, without } from "../json.ts";
 import {
   contentOf,
   contentOfSwagger,

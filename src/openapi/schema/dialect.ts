@@ -1,19 +1,9 @@
 // Builds schemas for "null" and "one of these", which each version of OpenAPI spells in its own way.
 
-import { distinctBy, grouped, isRecord } from "../../collections.ts";
+import { distinctBy, grouped, isEqual, isRecord, nonEmpty, ownMember } from "../../collections.ts";
 import type { Document } from "../document.ts";
 import { typeOfValue } from "../exact-json.ts";
-import {
-  entriesOf,
-  isEqual,
-  listOf,
-  mapValues,
-  type Node,
-  nodeOf,
-  nonEmpty,
-  ownMember,
-  without,
-} from "../json.ts";
+import { entriesOf, listOf, mapValues, type Node, nodeOf, without } from "../json.ts";
 
 /** Beside one of these, it is not enough to add null to `type`. */
 const COMPOSING = ["$ref", "allOf", "anyOf", "oneOf", "const"];

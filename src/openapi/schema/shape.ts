@@ -1,9 +1,9 @@
 // What a schema says of its values: their types, an object's members, and what a string encodes.
 
-import { isRecord } from "../../collections.ts";
+import { isRecord, nonEmpty } from "../../collections.ts";
 import type { Document } from "../document.ts";
 import { typeOfValue } from "../exact-json.ts";
-import { entriesOf, listOf, type Node, nodeOf, nonEmpty, without } from "../json.ts";
+import { entriesOf, listOf, type Node, nodeOf, without } from "../json.ts";
 
 /** Sets of JSON types, as bits in the order of `NAMES`. A container is an array or an object. */
 export const Type = { null: 1, string: 8, array: 16, object: 32, container: 48, any: 63 } as const;

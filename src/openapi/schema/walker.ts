@@ -1,8 +1,8 @@
 // Rewrites a schema and all that it refers to, copying only the shared schemas that change.
 
-import { isRecord, memoize } from "../../collections.ts";
+import { isEqual, isRecord, memoize, nonEmpty } from "../../collections.ts";
 import type { Document } from "../document.ts";
-import { isEqual, listOf, type Node, nonEmpty, without } from "../json.ts";
+import { listOf, type Node, without } from "../json.ts";
 import { IDENTITY } from "./shape.ts";
 
 const STEPS_PER_VARIANT = 20;
