@@ -52,9 +52,13 @@ export function isEqual(one: unknown, other: unknown): boolean {
 }
 
 /** The first of `name`, `name_2`, `name_3` and so on that is not taken. */
-export function freeName(name: string, isTaken: (name: string) => boolean): string {
+export function freeName(
+  name: string,
+  isTaken: (name: string) => unknown,
+  separator = "_",
+): string {
   let free = name;
-  for (let count = 2; isTaken(free); count++) free = `${name}_${count}`;
+  for (let count = 2; isTaken(free); count++) free = name + separator + count;
   return free;
 }
 

@@ -18,7 +18,7 @@ import type { StepEnv, Verified, VerifiedSignature } from "./step.ts";
 import { objectToQuery, queryIsObject, queryToObject } from "./steps/form/step.ts";
 import { mayHideError, objectIn, readValue, refuseErrorOutput } from "./value.ts";
 
-const KEYLESS: StepKeys = { loaded: [], withId: async () => [] };
+export const KEYLESS: StepKeys = { loaded: [], withId: async () => [] };
 
 const envOf = ({ step, link }: LinkedStep, context: MessageContext): StepEnv => ({
   context,

@@ -1,5 +1,6 @@
 // Makes up requests that reach given routes, for `diff` to show and for lint to try.
 
+import { freeName } from "../collections.ts";
 import { attempt } from "../fault.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { Pattern } from "../policy/pattern.ts";
@@ -20,13 +21,6 @@ export const exampleText = ({ request, headers }: Example): string =>
   [request, ...headers.map((header) => `-H ${shellWord(header.join(": "))}`)].join(" ");
 
 const USUAL_METHODS = ["GET", "POST", "PUT", "DELETE", "PATCH"];
-
-/** The first of `word`, `word2`, `word3`… that is not taken. */
-function unused(word: string, taken: ReadonlySet<string>): string {
-  let number = 1;
-  while (taken.has(number === 1 ? word : word + number)) number++;
-  return number === 1 ? word : word + number;
-}
 
 const escapeSegment = (text: string): string =>
   text.toWellFormed().replace(/[%/\\?#;\s\p{Cc}]/gu, encodeURIComponent);
@@ -80,11 +74,13 @@ export class Examples {
     const usual = USUAL_METHODS.filter((method) => named.has(method) || method === other);
     this.methods = [...new Set([...usual, ...named, other])];
 
-    const segments = routes.flatMap(({ pattern }) => pattern.segments);
-    this.#anySegment = unused("x", new Set(segments.filter((each) => typeof each === "string")));
+    const segments = new Set(routes.flatMap(({ pattern }) => pattern.segments));
+    this.#anySegment = freeName("x", (name) => segments.has(name), "");
     const conditions = routes.flatMap((route) => route.conditions);
     const hosts = new Set(conditions.flatMap((each) => (each.kind === "host" ? each.value : [])));
-    this.#anyHost = hosts.has("localhost") ? unused("other", hosts) : undefined;
+    this.#anyHost = hosts.has("localhost")
+      ? freeName("other", (name) => hosts.has(name), "")
+      : undefined;
     this.#deepest = deepestOf(routes);
   }
 

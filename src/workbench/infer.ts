@@ -8,6 +8,7 @@
 // and counts only if that verifies every sample (confirm.ts).
 
 import type { ClientKey } from "../client/options.ts";
+import { distinctBy } from "../collections.ts";
 import type { FormatSpec } from "../format/steps/table.ts";
 import { knownFormat } from "./infer/confirm.ts";
 import { readingsOf } from "./infer/matchers.ts";
@@ -79,5 +80,5 @@ export async function infer(
 function onePerSpelling(all: readonly Candidate[]): Candidate[] {
   const spellingOf = ({ layer, place: { header, field, prefix, encoding } }: Candidate): string =>
     JSON.stringify([layer.steps, header?.name, field.name, prefix, encoding]);
-  return [...new Map(all.toReversed().map((each) => [spellingOf(each), each])).values()].reverse();
+  return distinctBy(all.toReversed(), spellingOf).reverse();
 }

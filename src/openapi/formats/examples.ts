@@ -2,13 +2,13 @@
 
 import { utf8 } from "../../bytes/bytes.ts";
 import { isRecord } from "../../collections.ts";
-import { isFault } from "../../fault.ts";
+import { attempt, Fault } from "../../fault.ts";
 import { messageInMembers, messageInValue } from "../../format/failure-message.ts";
 import type { ResponseMessage } from "../../format/message.ts";
 import { messageContext, responseMessage, updateOutcome } from "../../format/message.ts";
 import { bodyPartsOf } from "../../format/steps/wrap/seal.ts";
 import type { JsonTemplate } from "../../template/json-template.ts";
-import { type Rendered, renderJson } from "../../template/render.ts";
+import { renderJson } from "../../template/render.ts";
 import { type Scope, Stamp } from "../../template/scope.ts";
 import { parse, stringify, stringOrJson } from "../exact-json.ts";
 import { without } from "../json.ts";
@@ -50,14 +50,9 @@ function scopeWithBody(payload: Payload, example: unknown): Scope {
 /** A payload's example inside a template. Undefined if the template cannot take it. */
 export function renderExample(template: JsonTemplate, payload: Payload, given: unknown): unknown {
   const example = payload.showsBody ? given : null;
-  let rendered: Rendered;
-  try {
-    rendered = renderJson(template, scopeWithBody(payload, example));
-  } catch (error) {
-    // A filter can refuse a value, as `minify` does one that is not JSON.
-    if (isFault(error)) return undefined;
-    throw error;
-  }
+  // A filter can refuse a value, as `minify` does one that is not JSON.
+  const rendered = attempt(() => renderJson(template, scopeWithBody(payload, example)), Fault);
+  if (!rendered) return undefined;
   const { before, after, bodyAs, spread } = rendered;
   if (after === undefined) return parse(before);
   if (bodyAs === "string")

@@ -1,13 +1,9 @@
 import { useLayoutEffect, useState } from "preact/hooks";
+import { attempt } from "../../fault.ts";
 import type { Binding } from "./parts/controls.tsx";
 
-function recall<T>(name: string): T | undefined {
-  try {
-    return JSON.parse(sessionStorage.getItem(name) ?? "null") ?? undefined;
-  } catch {
-    return undefined;
-  }
-}
+const recall = <T>(name: string): T | undefined =>
+  attempt(() => JSON.parse(sessionStorage.getItem(name) ?? "null")) ?? undefined;
 
 function remember(name: string, value: unknown): void {
   try {

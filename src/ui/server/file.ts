@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { stat } from "node:fs/promises";
 import { NO_BYTES } from "../../bytes/bytes.ts";
+import { cached } from "../../collections.ts";
 import {
   assertWritable,
   decodeText,
@@ -30,11 +31,8 @@ export function withLineEndsOf(old: string, edited: string): string {
   const [head, tail] = sharedEnds(oldLines, lines);
   // Between the first change and the last, old and new lines are paired by their text.
   const between = new Map<string | undefined, (string | undefined)[]>();
-  for (let at = oldLines.length - tail - 1; at >= head; at--) {
-    const same = between.get(oldLines[at]) ?? [];
-    between.set(oldLines[at], same);
-    same.push(ends[at]);
-  }
+  for (let at = oldLines.length - tail - 1; at >= head; at--)
+    cached(between, oldLines[at], (): (string | undefined)[] => []).push(ends[at]);
 
   const endOf = (line: string, at: number): string | undefined => {
     if (at < head) return ends[at];

@@ -1,4 +1,5 @@
 import { formatOf } from "../../client/options.ts";
+import { attempt } from "../../fault.ts";
 import type { FormatInput } from "../../format/formats.ts";
 import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
 import { type ExactJson, parseExact, prettyJson } from "../../workbench/exact-json.ts";
@@ -15,13 +16,8 @@ import { openingSteps } from "./steps.ts";
 type Verdict = "verified" | "opened" | "refused" | "unknown";
 
 /** A name, or the JSON of a format that a route spells out. An empty text means: detect it. */
-function formatIn(typed: string): FormatInput | undefined {
-  try {
-    return /^[[{]/.test(typed) ? JSON.parse(typed) : typed || undefined;
-  } catch {
-    return typed;
-  }
-}
+const formatIn = (typed: string): FormatInput | undefined =>
+  (/^[[{]/.test(typed) && attempt(() => JSON.parse(typed))) || typed || undefined;
 
 function keyIn(typed: string): string | undefined {
   // The client library would fetch it.

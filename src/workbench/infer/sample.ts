@@ -5,6 +5,7 @@ import { formatOf } from "../../client/options.ts";
 import { Fault, ignoring } from "../../fault.ts";
 import type { LegKeys, Message, MessageContext, SentBytes } from "../../format/message.ts";
 import { messageContext, requestMessage, responseMessage } from "../../format/message.ts";
+import { KEYLESS } from "../../format/pipeline.ts";
 import type { FormatSpec } from "../../format/steps/table.ts";
 import { objectIn } from "../../format/value.ts";
 import { Body } from "../../http/body.ts";
@@ -63,10 +64,8 @@ export interface Layer {
 /** Throws a `Fault` if these steps did not write the sample. */
 async function layerUnder(steps: readonly FormatSpec[], sample: Sample): Promise<Layer> {
   const [message, context] = toMessage(sample);
-  const keys = { loaded: [], withId: async () => [] };
-  for (const { step, link } of formatOf({ format: steps }).linked.toReversed()) {
-    await step.open(message, { context, keys, link });
-  }
+  for (const { step, link } of formatOf({ format: steps }).linked.toReversed())
+    await step.open(message, { context, keys: KEYLESS, link });
   const { body, sentBytes } = message.content;
   const object = await objectIn(message, context);
   // Only a signature over the bytes can cover an object that repeats a name.

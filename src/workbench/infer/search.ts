@@ -3,6 +3,7 @@
 
 import { hash } from "node:crypto";
 import type { Bytes } from "../../bytes/bytes.ts";
+import { cached } from "../../collections.ts";
 import { DIGESTS } from "../../crypto/digests.ts";
 import { withoutSignature } from "../../format/steps/sign/member-carrier.ts";
 import type { SignedBody } from "../../format/steps/sign/string-to-sign.ts";
@@ -76,10 +77,8 @@ export class Candidate {
       const content = this.#unread.pop() as Content;
       const bytes = contentBytes(content, this.#scope, this.#body);
       if (!bytes) continue;
-      const key = hash("sha1", bytes);
-      const group = this.#byBytes.get(key) ?? { contents: [], bytes };
-      this.#byBytes.set(key, group);
-      group.contents.push(content);
+      const made = (): ContentGroup => ({ contents: [], bytes });
+      cached(this.#byBytes, hash("sha1", bytes), made).contents.push(content);
     }
     return [...this.#byBytes.values()].filter(({ contents }) => contents[0]?.cost === cost);
   }

@@ -5,7 +5,7 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { relative, resolve } from "node:path";
 import { type ParseError, parse as parseJsonc, printParseErrorCode } from "jsonc-parser";
 import { parse as parseToml, TomlError } from "smol-toml";
-import { isRecord } from "../../collections.ts";
+import { isRecord, ownMember } from "../../collections.ts";
 import { lineAndColumn } from "../../policy/error.ts";
 import { decodeText, fileError } from "../files.ts";
 import { UserError } from "../user-error.ts";
@@ -79,10 +79,7 @@ export function readConfig(path: string): Config {
 
 /** `valueAt(data, "vars", "ORIGIN")` is `data.vars.ORIGIN`, or undefined if any part is absent. */
 export const valueAt = (data: unknown, ...keys: readonly string[]): unknown =>
-  keys.reduce(
-    (table, key) => (isRecord(table) && Object.hasOwn(table, key) ? table[key] : undefined),
-    data,
-  );
+  keys.reduce((table, key) => (isRecord(table) ? ownMember(table, key) : undefined), data);
 
 export function listAt(data: unknown, ...keys: readonly string[]): unknown[] {
   const value = valueAt(data, ...keys);

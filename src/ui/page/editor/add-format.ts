@@ -1,4 +1,5 @@
 import { findNodeAtLocation, type ParseError, parseTree } from "jsonc-parser";
+import { freeName } from "../../../collections.ts";
 
 /**
  * Adds a format under a free name, and leaves every other character of the policy as it is. The
@@ -13,9 +14,7 @@ export function addFormat(policy: string, format: string) {
   if (errors.length > 0 || !version || (formats && formats.type !== "object"))
     throw new Error("Mend the policy's errors first.");
 
-  let name = "partner";
-  for (let number = 2; formats && findNodeAtLocation(formats, [name]); number++)
-    name = `partner-${number}`;
+  const name = freeName("partner", (each) => formats && findNodeAtLocation(formats, [each]), "-");
   const member = `\n    "${name}": ${format.replaceAll("\n", "\n    ")}`;
   const [at, inserted] = formats
     ? [formats.offset + 1, member + (formats.children?.length ? "," : "\n  ")]
