@@ -5,7 +5,7 @@ import { Fault, isFault } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { type Policy, routesInUse } from "../policy/compile.ts";
 import { headerSecret, secretsOfRules } from "../policy/headers.ts";
-import { keysFor } from "../policy/keys.ts";
+import { keyLoader } from "../policy/keys.ts";
 import { keyNeedsOf } from "../policy/plan.ts";
 import type { Route } from "../policy/route.ts";
 import { FORMAT_SETTINGS } from "../policy/settings.ts";
@@ -61,7 +61,7 @@ export async function surveyKeys(
   for (const route of distinctRoutes(policy)) {
     const note = noteAt(route === policy.defaults ? "defaults" : `routes[${route.index}]`);
     for (const need of keyNeedsOf(route)) {
-      for (const key of (await keysFor(need, route.keys, keyring, env).catch(note)) ?? []) {
+      for (const key of (await keyLoader(route.keys, keyring, env)(need).catch(note)) ?? []) {
         if (need.role === "sign") list(key, "sig");
         else if (need.role === "decrypt") list(key, "enc");
       }

@@ -1,7 +1,7 @@
 import type { JWK } from "jose";
 import { memoize } from "../collections.ts";
 import { type Direction, isShared, type Key } from "../crypto/import.ts";
-import type { SecretEncoding } from "../crypto/key.ts";
+import { SECRET_ENCODINGS, type SecretEncoding } from "../crypto/key.ts";
 import { Keyring } from "../crypto/keyring.ts";
 import { Fault, isFault, KeyFault, messageOf } from "../fault.ts";
 import { signs } from "../format/facts.ts";
@@ -137,7 +137,7 @@ async function load(given: ClientKey, need: KeyNeed): Promise<Key[]> {
   const { key = given, kid, id = kid, encoding, keys } = Object(given) as KeyMembers;
   if (!Array.isArray(keys)) {
     const text = textIn(key);
-    if (encoding && !["hex", "base64", "utf8"].includes(encoding)) {
+    if (encoding && !SECRET_ENCODINGS.includes(encoding)) {
       throw new Error('its encoding must be "hex", "base64" or "utf8"');
     }
     if (!isShared(need.use) && /^https?:\/\//.test(text)) return load(new URL(text), need);

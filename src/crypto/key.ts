@@ -5,7 +5,8 @@ import type { Bytes } from "../bytes/bytes.ts";
 export type KeyType = "RSA" | "EC" | "OKP" | "SM2" | "HMAC" | "AES" | "SM4";
 
 /** How a shared secret's bytes are written as text. */
-export type SecretEncoding = "hex" | "base64" | "utf8";
+export const SECRET_ENCODINGS = ["hex", "base64", "utf8"] as const;
+export type SecretEncoding = (typeof SECRET_ENCODINGS)[number];
 
 /** An SM2 key in hex, as the library takes it. */
 export interface Sm2Key {

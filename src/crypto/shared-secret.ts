@@ -5,7 +5,7 @@ import { unescaped } from "./containers.ts";
 import type { Algorithm } from "./descriptor.ts";
 import { DIGESTS } from "./digests.ts";
 import { fromHex, toHex } from "./hex.ts";
-import type { Key, KeyType, SecretEncoding } from "./key.ts";
+import { type Key, type KeyType, SECRET_ENCODINGS, type SecretEncoding } from "./key.ts";
 import { readKey } from "./read.ts";
 
 /** How a shared secret is written. */
@@ -63,7 +63,7 @@ async function importCipherKey(
   const { encoding = "base64" } = spelling;
   const bytes = fitting(encoding);
   if (!bytes) {
-    const other = (["hex", "base64", "utf8"] as const).find(fitting);
+    const other = SECRET_ENCODINGS.find(fitting);
     const advice = other ? `; if it is ${ENCODING_NAMES[other]}, write "encoding": "${other}"` : "";
     const size = SIZES[cipher.keyType]?.words;
     throw new Error(`it is not ${size} in ${ENCODING_NAMES[encoding]}${advice}`);

@@ -1,6 +1,6 @@
 import { cached } from "../collections.ts";
 import type { Fault } from "../fault.ts";
-import type { Format, Leg } from "../format/format.ts";
+import { type Format, type Leg, loadKeys } from "../format/format.ts";
 import type { LegKeys, MessageContext, Observer } from "../format/message.ts";
 import { messageContext, NO_KEYS } from "../format/message.ts";
 import type { TimedSignature } from "../format/pipeline.ts";
@@ -12,7 +12,7 @@ import { isJson, mayBeData, typeOf } from "../http/media.ts";
 import { MemoryShare } from "../http/memory-share.ts";
 import { isFailure } from "../http/status.ts";
 import type { Policy } from "../policy/compile.ts";
-import { type KeyTable, routeKeys } from "../policy/keys.ts";
+import { type KeyTable, keyLoader } from "../policy/keys.ts";
 import { type Match, matchRoute } from "../policy/match.ts";
 import { type CacheRules, type Plan, planOf, shortHash } from "../policy/plan.ts";
 import { matches, type Route } from "../policy/route.ts";
@@ -172,7 +172,7 @@ export class Exchange implements BodyOwner {
     if (leg.needs.length === 0) return NO_KEYS;
     const { host, route, policy } = this;
     return cached(this.#keys, leg, () =>
-      routeKeys(leg, host.keysOf(route), policy.keyring, host.env),
+      loadKeys(leg, keyLoader(host.keysOf(route), policy.keyring, host.env)),
     );
   }
 

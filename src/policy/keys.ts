@@ -1,9 +1,8 @@
-import type { Key } from "../crypto/import.ts";
+import { SECRET_ENCODINGS } from "../crypto/key.ts";
 import type { Bindings, KeyRef, Keyring } from "../crypto/keyring.ts";
 import { isPrivate } from "../crypto/read.ts";
 import { Fault } from "../fault.ts";
-import { type KeyNeed, type Leg, loadKeys, type Role } from "../format/format.ts";
-import type { LegKeys } from "../format/message.ts";
+import type { KeyLoader, KeyNeed, Role } from "../format/format.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
 import { about, bindingName, help, option } from "../schema/options.ts";
@@ -17,10 +16,7 @@ const keyForms = [
   is.object({
     secret: about(bindingName, help("The name of a Worker secret or a Secrets Store binding.")),
     id,
-    encoding: option(
-      is.oneOf(["hex", "base64", "utf8"]),
-      help("How a shared secret's bytes are written."),
-    ),
+    encoding: option(is.oneOf(SECRET_ENCODINGS), help("How a shared secret's bytes are written.")),
   }),
   is.object({
     public: about(
@@ -100,30 +96,18 @@ export const roleIn = (table: KeyTable, { role, fallbackRole = role }: KeyNeed):
 export const refsFor = (need: KeyNeed, table: KeyTable): KeyTable[Role] =>
   table[roleIn(table, need)];
 
-/** The keys that one step needs. With `id`, only those that have it. */
-export async function keysFor(
-  need: KeyNeed,
-  table: KeyTable,
-  keyring: Keyring,
-  env: Bindings,
-  id?: string,
-): Promise<readonly Key[]> {
-  const { step, use, direction } = need;
-  const refs = refsFor(need, table);
-  if (!refs) {
-    const named = roleIn(table, need);
-    const detail = `the route names no keys.${named}, which its ${step.name} step needs`;
-    throw new Fault("key_unavailable", detail);
-  }
-  return id === undefined
-    ? keyring.keys(refs, use, direction, env)
-    : keyring.keysWithId(id, refs, use, direction, env);
+/** Loads a step's keys from those that a route names. */
+export function keyLoader(table: KeyTable, keyring: Keyring, env: Bindings): KeyLoader {
+  return async (need, id) => {
+    const { step, use, direction } = need;
+    const role = roleIn(table, need);
+    const refs = table[role];
+    if (!refs) {
+      const detail = `the route names no keys.${role}, which its ${step.name} step needs`;
+      throw new Fault("key_unavailable", detail);
+    }
+    return id === undefined
+      ? keyring.keys(refs, use, direction, env)
+      : keyring.keysWithId(id, refs, use, direction, env);
+  };
 }
-
-/** The keys that one of a route's legs needs. */
-export const routeKeys = (
-  leg: Leg,
-  table: KeyTable,
-  keyring: Keyring,
-  env: Bindings,
-): Promise<LegKeys> => loadKeys(leg, (need, id) => keysFor(need, table, keyring, env, id));

@@ -4,7 +4,7 @@ import { MAX_DEPTH } from "../json/scan/check.ts";
 import { quoted } from "../schema/diagnostics.ts";
 import { writtenNumbers, writtenOrder } from "../schema/written.ts";
 import { PolicyError, type TextProblem } from "./error.ts";
-import { MAX_POLICY_BYTES } from "./schema.ts";
+import { MAX_POLICY_BYTES, TOO_LARGE } from "./schema.ts";
 
 interface Frame {
   holder: Record<string, unknown> | unknown[];
@@ -28,8 +28,7 @@ export function parseJsonc(text: string, problems: TextProblem[]): unknown {
   const stop = (message: string, offset: number, length = 1): never => {
     throw new PolicyError(text, [{ path: [], message, offset, length }]);
   };
-  if (text.length > MAX_POLICY_BYTES || utf8(text).length > MAX_POLICY_BYTES)
-    stop("the policy is over 2 MiB.", 0);
+  if (text.length > MAX_POLICY_BYTES || utf8(text).length > MAX_POLICY_BYTES) stop(TOO_LARGE, 0);
   const pem = /-----BEGIN [A-Z ]*PRIVATE KEY/.exec(text);
   if (pem)
     stop(

@@ -8,6 +8,7 @@ import { SETTING_SCHEMAS, settingsSchema } from "./settings.ts";
 export const POLICY_KEY = "policy";
 
 export const MAX_POLICY_BYTES = 2 * 1024 * 1024;
+export const TOO_LARGE = "the policy is over 2 MiB.";
 const MAX_ROUTES = 10_000;
 
 const when = is.object({

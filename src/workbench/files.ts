@@ -18,7 +18,7 @@ import { byteOrderMark, fileText, unmarkedCharset } from "../bytes/charset.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
 import { type LocatedProblem, lineAndColumn, problemLine, problemsOf } from "../policy/error.ts";
-import { MAX_POLICY_BYTES } from "../policy/schema.ts";
+import { MAX_POLICY_BYTES, TOO_LARGE } from "../policy/schema.ts";
 import { FINDING, UserError } from "./user-error.ts";
 
 const REASONS: Record<string, string> = {
@@ -139,8 +139,7 @@ export async function readPolicyFile(path: string = DEFAULT_POLICY_FILE): Promis
     throw new UserError(
       `There is no ${path} here. Name the policy file, or make one with: waxseal init`,
     );
-  if (found && found.size > MAX_FILE_BYTES)
-    throw new UserError(`${path}: the policy is over 2 MiB.`, FINDING);
+  if (found && found.size > MAX_FILE_BYTES) throw new UserError(`${path}: ${TOO_LARGE}`, FINDING);
   return readText(path);
 }
 

@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { stat } from "node:fs/promises";
 import { NO_BYTES } from "../../bytes/bytes.ts";
 import { cached } from "../../collections.ts";
+import { TOO_LARGE } from "../../policy/schema.ts";
 import {
   assertWritable,
   decodeText,
@@ -57,7 +58,7 @@ const revisionOf = (bytes: Uint8Array): string =>
   createHash("sha256").update(bytes).digest("base64url");
 
 function assertSize(path: string, size: number): void {
-  if (size > MAX_FILE_BYTES) throw new UserError(`${path}: the policy is over 2 MiB.`);
+  if (size > MAX_FILE_BYTES) throw new UserError(`${path}: ${TOO_LARGE}`);
 }
 
 /** Reads the file, with its line endings as they are. */

@@ -1,6 +1,6 @@
 import type { Bytes } from "../../bytes/bytes.ts";
 import { asFault, Fault } from "../../fault.ts";
-import type { Leg } from "../../format/format.ts";
+import { type Leg, loadKeys } from "../../format/format.ts";
 import { messageContext, type Peer } from "../../format/message.ts";
 import { arrivalOf, Exchange, type Host } from "../../gateway/exchange.ts";
 import { fetchReply } from "../../gateway/origin/fetch.ts";
@@ -8,7 +8,6 @@ import { serve } from "../../gateway/serve.ts";
 import { headOf, isBodiless, type RequestHead } from "../../http/head.ts";
 import { hasNoContent } from "../../http/status.ts";
 import type { Policy } from "../../policy/compile.ts";
-import { routeKeys } from "../../policy/keys.ts";
 import { matchRoute } from "../../policy/match.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
@@ -103,7 +102,7 @@ export async function simulate(
     const isAsIs = peer === "caller" ? input.asIs : asIs;
     if (isAsIs || opensAnything || match.isPreflight || match.refusal) return sample;
     const keys = {
-      receiver: await routeKeys(leg, standIns.keys, policy.keyring, env),
+      receiver: await loadKeys(leg, standIns.load),
       sender: () => standIns.senderKeys(leg),
     };
     const result = await asSent(

@@ -2,10 +2,11 @@ import { cached } from "../../collections.ts";
 import { ALGORITHMS } from "../../crypto/algorithms.ts";
 import { DIGEST_PREFIX, type Keyring } from "../../crypto/keyring.ts";
 import { messageOf } from "../../fault.ts";
-import { type KeyNeed, type Leg, loadKeys, type Role } from "../../format/format.ts";
+import type { KeyLoader, KeyNeed, Leg, Role } from "../../format/format.ts";
+import { loadKeys } from "../../format/format.ts";
 import type { LegKeys } from "../../format/message.ts";
 import { secretsOfRules } from "../../policy/headers.ts";
-import { type KeyTable, keysFor, roleIn, routeKeys } from "../../policy/keys.ts";
+import { type KeyTable, keyLoader, roleIn } from "../../policy/keys.ts";
 import { keyNeedsOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { generateKey, type NewKey } from "../keys.ts";
@@ -41,6 +42,8 @@ export class StandIns {
     for (const secret of secretsOfRules(route.headers.request)) this.env[secret] = `<${secret}>`;
   }
 
+  readonly load: KeyLoader = (need, id) => keyLoader(this.keys, this.#keyring, this.env)(need, id);
+
   async #replace(need: KeyNeed, why: string): Promise<void> {
     const { use, step } = need;
     const role = roleIn(this.keys, need);
@@ -59,9 +62,7 @@ export class StandIns {
   async fill(): Promise<void> {
     for (const need of keyNeedsOf(this.#route)) {
       if (this.throwaways.some(({ role }) => role === roleIn(this.keys, need))) continue;
-      await keysFor(need, this.keys, this.#keyring, this.env).catch((error) =>
-        this.#replace(need, messageOf(error)),
-      );
+      await this.load(need).catch((error) => this.#replace(need, messageOf(error)));
     }
   }
 
@@ -93,19 +94,17 @@ export class StandIns {
   /** The keys with which the other side opens what this route seals, after `replaceAll`. */
   receiverKeys(leg: Leg): Promise<LegKeys> {
     const needs = leg.needs.map((need): KeyNeed => ({ ...need, direction: "open" }));
-    return routeKeys({ ...leg, needs }, this.keys, this.#keyring, this.env);
+    return loadKeys({ ...leg, needs }, this.load);
   }
 
   /** The keys with which the other side seals what this route opens. */
   senderKeys(leg: Leg): Promise<LegKeys> {
     const needs = leg.needs.map((need): KeyNeed => ({ ...need, direction: "seal" }));
-    return loadKeys({ ...leg, needs }, async (need) => {
-      const sealing = (): ReturnType<typeof keysFor> =>
-        keysFor(need, this.keys, this.#keyring, this.env);
-      return sealing().catch(async () => {
+    return loadKeys({ ...leg, needs }, (need) =>
+      this.load(need).catch(async () => {
         await this.#replace(need, "only the sender has the private half");
-        return sealing();
-      });
-    });
+        return this.load(need);
+      }),
+    );
   }
 }

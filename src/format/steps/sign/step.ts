@@ -1,4 +1,5 @@
 import { SIGNATURE_NAMES, SIGNATURES, type SignatureName } from "../../../crypto/algorithms.ts";
+import { SECRET_ENCODINGS } from "../../../crypto/key.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
@@ -38,7 +39,7 @@ const schema = is.object({
         is.string(),
         help("What the provider puts before the secret, such as whsec_."),
       ),
-      encoding: option(is.oneOf(["hex", "base64", "utf8"]), help("How the rest is written.")),
+      encoding: option(is.oneOf(SECRET_ENCODINGS), help("How the rest is written.")),
     }),
     help("How to read a shared secret whose key has no encoding of its own."),
   ),
