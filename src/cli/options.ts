@@ -2,8 +2,8 @@
 
 import { Command, InvalidArgumentError, Option } from "commander";
 import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
-import { DEFAULT_POLICY_FILE } from "../workbench/files.ts";
 import { type HeaderList, parseHeaderLine } from "../workbench/messages.ts";
+import { DEFAULT_POLICY_FILE } from "../workbench/policy-file.ts";
 import { UserError } from "../workbench/user-error.ts";
 
 export interface JsonOption {

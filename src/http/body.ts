@@ -1,7 +1,7 @@
 import type { AnyTransformer, Bytes, Stages } from "../bytes/bytes.ts";
 import { concat, endStages, feed, passStages, sizeOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
-import type { Forecast, MemoryShare } from "./memory-share.ts";
+import type { Forecast, MemoryShare } from "./memory.ts";
 import { LARGE_READ_BYTES, PREFETCH_BYTES, SMALL_READ_BYTES, UNCOUNTED_BYTES } from "./sizes.ts";
 import type { Source } from "./source.ts";
 

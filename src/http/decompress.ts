@@ -3,9 +3,8 @@ import type { Zlib } from "node:zlib";
 import type { Bytes } from "../bytes/bytes.ts";
 import { isFault, unsupportedBody } from "../fault.ts";
 import { Body } from "./body.ts";
-import { SMALL_BYTES } from "./budget.ts";
 import { codingsIn } from "./codings.ts";
-import type { MemoryShare } from "./memory-share.ts";
+import { type MemoryShare, SMALL_BYTES } from "./memory.ts";
 import { SMALL_READ_BYTES } from "./sizes.ts";
 import { ChunkSource, type Source } from "./source.ts";
 

@@ -1,7 +1,7 @@
 import { type Bytes, endStages, passStages, sizeOf } from "../bytes/bytes.ts";
 import { detached } from "../fault.ts";
 import { type Body, MAX_JOINED_BYTES } from "./body.ts";
-import { type MemoryShare, overloaded } from "./memory-share.ts";
+import { type MemoryShare, overloaded } from "./memory.ts";
 import { LARGE_READ_BYTES, SMALL_READ_BYTES } from "./sizes.ts";
 import type { Source } from "./source.ts";
 

@@ -18,7 +18,8 @@ import { firstConfirmed, passed, runTrial, specOf } from "./diagnose/trial.ts";
 import { signingFormatsIn } from "./infer/confirm.ts";
 import { recover } from "./infer/matchers.ts";
 import { infer, QUICK } from "./infer.ts";
-import { type Received, type Shown, type Stage, show } from "./messages.ts";
+import { type Received, type Shown, show } from "./messages.ts";
+import type { Stage } from "./trace.ts";
 import { UserError } from "./user-error.ts";
 
 export interface DiagnoseOptions extends Omit<Trial, "received" | "format"> {

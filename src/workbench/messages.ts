@@ -5,10 +5,7 @@ import { isUtf8 } from "node:buffer";
 import { gunzipSync } from "node:zlib";
 import { type Bytes, NO_BYTES, textOf, utf8 } from "../bytes/bytes.ts";
 import { fileText } from "../bytes/charset.ts";
-import type { Direction } from "../crypto/import.ts";
 import { attempt, messageOf } from "../fault.ts";
-import type { NamedStep } from "../format/facts.ts";
-import { type Observer, statusOf } from "../format/message.ts";
 import { isBodiless, type RequestHead } from "../http/head.ts";
 import { UserError } from "./user-error.ts";
 
@@ -151,20 +148,6 @@ export interface Shown {
   size: number;
 }
 
-/** A message as one stage left it. */
-export interface Stage {
-  name: string;
-  /** A request's method and URL. Its status means nothing. */
-  target?: string;
-  status: number;
-  headers: HeaderList;
-  body: Shown;
-  /** The body is longer than what was buffered, and only its start is here. */
-  partial?: boolean;
-  /** The exact bytes that this stage signed or verified. */
-  signed?: Shown;
-}
-
 export function show(bytes: Bytes): Shown {
   const size = bytes.length;
   if (isUtf8(bytes)) return { encoding: "utf-8", text: textOf(bytes), size };
@@ -193,43 +176,4 @@ export function headersOf(list: HeaderList = []): Headers {
     }
   }
   return headers;
-}
-
-/** A stage, and what made it: a step, or else a whole message that someone sends or gets. */
-export type Traced = { stage: Stage } & (
-  | { type: Direction; step: NamedStep }
-  | { type: Milestone }
-);
-
-export type Milestone =
-  "request" | "origin request" | "origin response" | "reply" | "fields" | "failure" | "response";
-
-/** Writes down each stage that a message passes. */
-export class Recorder {
-  readonly trace: Traced[] = [];
-  /** Bytes that were signed or verified by a step that has not ended, such as one that refused. */
-  pending: Bytes | undefined;
-  /** The signature that such a step was sent. */
-  signature: Bytes | undefined;
-
-  get stages(): Stage[] {
-    return this.trace.map(({ stage }) => stage);
-  }
-
-  readonly observer: Observer = (event) => {
-    if (event.type === "signed") {
-      this.signature = event.signature;
-      this.pending = event.bytes.slice();
-      return;
-    }
-    const { message } = event;
-    const [status, headers, body] = [statusOf(message), message.headers, message.content.body];
-    const name =
-      "step" in event ? `${event.type === "open" ? "open " : ""}${event.label}` : event.type;
-    const stage: Stage = { name, status, headers: [...headers], body: show(body.bufferedBytes()) };
-    if (!body.ended) stage.partial = true;
-    if (this.pending) stage.signed = show(this.pending);
-    this.pending = undefined;
-    this.trace.push({ ...event, stage });
-  };
 }

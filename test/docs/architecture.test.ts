@@ -30,7 +30,7 @@ const document = {
 /** Uses the copy of the source that it lies in. */
 const PROGRAM = `
   import { compilePolicy } from "./policy/compile.ts";
-  import { sealingSteps } from "./ui/server/steps.ts";
+  import { sealingSteps } from "./ui/server/stages.ts";
   import { lint } from "./workbench/lint/lint.ts";
   import { preview } from "./workbench/preview.ts";
   const [policy, document] = process.argv.slice(2);

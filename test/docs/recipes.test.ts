@@ -9,7 +9,7 @@ import { describe, expect, it } from "vitest";
 import { textOf } from "../../src/bytes/bytes.ts";
 import { waxseal } from "../../src/index.ts";
 import { compilePolicy } from "../../src/policy/compile.ts";
-import { simulate } from "../../src/workbench/preview/simulate.ts";
+import { simulate } from "../../src/workbench/preview.ts";
 import { MAIN, project, start } from "../cli/run.ts";
 import { blocksIn } from "../support/docs.ts";
 import { useEdge } from "../support/edge.ts";

@@ -1,5 +1,5 @@
-import { type PolicyOptions, readPolicyFile } from "../../workbench/files.ts";
 import { lint } from "../../workbench/lint/lint.ts";
+import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { localKeyWarnings, reviewProject } from "../../workbench/project/warnings.ts";
 import { FINDING } from "../../workbench/user-error.ts";

@@ -14,8 +14,8 @@ import {
   saves,
   startWorker,
 } from "../../workbench/dev/worker.ts";
-import { compileWith, type PolicyOptions, readPolicyFile } from "../../workbench/files.ts";
 import { lint } from "../../workbench/lint/lint.ts";
+import { compileWith, type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import { selectEnvironment } from "../../workbench/project/config.ts";
 import { localKeyWarnings, reviewForDev } from "../../workbench/project/warnings.ts";
 import { type KvTarget, kvPut } from "../../workbench/store/kv.ts";

@@ -2,19 +2,19 @@ import { Option } from "commander";
 import { reasonOf } from "../../http/status.ts";
 import { addCase, casesFileOf } from "../../workbench/cases/file.ts";
 import { recordCase } from "../../workbench/cases/record.ts";
-import type { PolicyOptions } from "../../workbench/files.ts";
+import { readBytes } from "../../workbench/files.ts";
+import type { HeaderList } from "../../workbench/messages.ts";
+import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import {
   compileWith,
   DEFAULT_POLICY_FILE,
   locatedIn,
-  readBytes,
   readPolicyFile,
-} from "../../workbench/files.ts";
-import type { HeaderList, Traced } from "../../workbench/messages.ts";
-import type { Simulated } from "../../workbench/preview/simulate.ts";
-import { type Preview, simulateText } from "../../workbench/preview.ts";
+} from "../../workbench/policy-file.ts";
+import { type Preview, type Simulated, simulateText } from "../../workbench/preview.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { configuredOrigin, readDevVars } from "../../workbench/project/variables.ts";
+import type { Traced } from "../../workbench/trace.ts";
 import { FINDING } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import type { JsonOption, Program } from "../options.ts";

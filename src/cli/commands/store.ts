@@ -5,7 +5,8 @@ import { fileText } from "../../bytes/charset.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import { diffPolicies } from "../../workbench/diff/diff.ts";
-import { backUp, exists, readBytes, readPolicyFile, replaceFile } from "../../workbench/files.ts";
+import { backUp, exists, readBytes, replaceFile } from "../../workbench/files.ts";
+import { readPolicyFile } from "../../workbench/policy-file.ts";
 import { describeTarget, type KvTarget } from "../../workbench/store/kv.ts";
 import type { Pushed, PushOptions } from "../../workbench/store/policies.ts";
 import {

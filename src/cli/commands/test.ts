@@ -1,6 +1,6 @@
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import { type CaseResult, runCasesFile, type TestReport } from "../../workbench/cases/run.ts";
-import { locatedIn, type PolicyOptions, readPolicyFile } from "../../workbench/files.ts";
+import { locatedIn, type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import type { JsonOption, Program } from "../options.ts";

@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { servePage } from "../../ui/server/server.ts";
-import { type PolicyOptions, readPolicyFile } from "../../workbench/files.ts";
+import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.ts";
 import type { KvTarget } from "../../workbench/store/kv.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Program } from "../options.ts";

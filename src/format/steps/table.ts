@@ -3,7 +3,7 @@ import { option } from "../../schema/options.ts";
 import { encode } from "./encode.ts";
 import { encrypt } from "./encrypt/step.ts";
 import { form } from "./form/step.ts";
-import { httpSignature } from "./http-signature/step.ts";
+import { httpSignature } from "./http-signature.ts";
 import { jwe } from "./jose/jwe.ts";
 import { jws } from "./jose/jws.ts";
 import { sign } from "./sign/step.ts";

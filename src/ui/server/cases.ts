@@ -3,7 +3,8 @@ import { recordCase } from "../../workbench/cases/record.ts";
 import { type CaseResult, runCases } from "../../workbench/cases/run.ts";
 import type { Case, Content } from "../../workbench/cases/schema.ts";
 import { compactJson } from "../../workbench/exact-json.ts";
-import { compileWith, exists } from "../../workbench/files.ts";
+import { exists } from "../../workbench/files.ts";
+import { compileWith } from "../../workbench/policy-file.ts";
 import type { Input, PreviewForms, Workspace } from "./inputs.ts";
 import { previewInput } from "./preview.ts";
 

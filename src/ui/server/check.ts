@@ -6,11 +6,11 @@ import { policySchema, type RouteSpec } from "../../policy/schema.ts";
 import { toJsonSchema } from "../../schema/json-schema.ts";
 import { FILTER_NAMES } from "../../template/filters.ts";
 import { VARIABLE_NAMES } from "../../template/variables.ts";
-import { compileWith, type PolicyOptions } from "../../workbench/files.ts";
 import { type Finding, lint } from "../../workbench/lint/lint.ts";
+import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import { typedHeaders } from "./cases.ts";
 import type { Input, TypedRequest } from "./inputs.ts";
-import { fieldsSteps, openingSteps, type StepView, sealingSteps } from "./steps.ts";
+import { fieldsSteps, openingSteps, type StepView, sealingSteps } from "./stages.ts";
 
 /** What the editor can complete. */
 export function vocabulary(codeFormats: readonly string[] = []) {

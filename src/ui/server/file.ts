@@ -9,10 +9,10 @@ import {
   encodeLike,
   errorCode,
   fileError,
-  MAX_FILE_BYTES,
   readBytes,
   replaceFile,
 } from "../../workbench/files.ts";
+import { MAX_FILE_BYTES } from "../../workbench/policy-file.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import { sharedEnds, withLineFeeds } from "../common.ts";
 import type { Input, Workspace } from "./inputs.ts";

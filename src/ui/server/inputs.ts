@@ -2,7 +2,7 @@
 
 import * as is from "../../schema/is.ts";
 import { option } from "../../schema/options.ts";
-import type { PolicyOptions } from "../../workbench/files.ts";
+import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import type { KvTarget } from "../../workbench/store/kv.ts";
 
 /** What the command line fixes: the policy file, which KV to write, and how to compile a policy. */

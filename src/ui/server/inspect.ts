@@ -3,14 +3,13 @@ import { attempt } from "../../fault.ts";
 import type { FormatInput } from "../../format/formats.ts";
 import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
 import { type ExactJson, parseExact, prettyJson } from "../../workbench/exact-json.ts";
-import { compileWith, type PolicyOptions } from "../../workbench/files.ts";
 import { parseSample } from "../../workbench/infer/sample.ts";
 import { infer, QUICK } from "../../workbench/infer.ts";
 import { parseRequestLine, parseResponse } from "../../workbench/messages.ts";
+import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input } from "./inputs.ts";
-import { allSigned, plain, stageViews } from "./stages.ts";
-import { openingSteps } from "./steps.ts";
+import { allSigned, openingSteps, plain, stageViews } from "./stages.ts";
 
 /** `unknown`: no format was chosen, and none fits. */
 type Verdict = "verified" | "opened" | "refused" | "unknown";

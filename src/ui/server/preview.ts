@@ -1,14 +1,12 @@
 import type { Route } from "../../policy/route.ts";
-import { compileWith } from "../../workbench/files.ts";
-import type { HeaderList, Milestone, Traced } from "../../workbench/messages.ts";
-import { parseHeaderLine } from "../../workbench/messages.ts";
-import { simulate } from "../../workbench/preview/simulate.ts";
-import type { Preview, PreviewInput } from "../../workbench/preview.ts";
+import { type HeaderList, parseHeaderLine } from "../../workbench/messages.ts";
+import { compileWith } from "../../workbench/policy-file.ts";
+import { type Preview, type PreviewInput, simulate } from "../../workbench/preview.ts";
 import { configuredOrigin } from "../../workbench/project/variables.ts";
+import type { Milestone, Traced } from "../../workbench/trace.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input, Inspection, Workspace } from "./inputs.ts";
-import { stageViews, type TitledStage } from "./stages.ts";
-import { fieldsSteps, stepView } from "./steps.ts";
+import { fieldsSteps, stageViews, stepView, type TitledStage } from "./stages.ts";
 
 const TITLES = {
   request: "The caller sends",

@@ -19,11 +19,11 @@ import {
   decodeText,
   encodeLike,
   exists,
-  invalidFile,
   readBytes,
   readText,
   replaceFile,
 } from "../files.ts";
+import { invalidFile } from "../policy-file.ts";
 import { FINDING, UserError } from "../user-error.ts";
 import { type Case, casesSchema, type LocatedCase } from "./schema.ts";
 

@@ -13,7 +13,7 @@ import type { Route } from "../../policy/route.ts";
 import { Stamp } from "../../template/scope.ts";
 import { compactJson } from "../exact-json.ts";
 import type { HeaderList } from "../messages.ts";
-import { type Simulated, simulate } from "../preview/simulate.ts";
+import { type Simulated, simulate } from "../preview.ts";
 import type { Case, Content } from "./schema.ts";
 
 const NOW = Date.UTC(2026, 0, 1);

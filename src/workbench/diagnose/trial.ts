@@ -21,7 +21,8 @@ import { Body } from "../../http/body.ts";
 import { hasNoContent } from "../../http/status.ts";
 import { Stamp } from "../../template/scope.ts";
 import { varsIn } from "../infer/confirm.ts";
-import { headersOf, parseRequestLine, type Received, Recorder } from "../messages.ts";
+import { headersOf, parseRequestLine, type Received } from "../messages.ts";
+import { Recorder } from "../trace.ts";
 
 /** A message, and all that goes into opening it. */
 export interface Trial extends OpenOptions {

@@ -5,7 +5,7 @@ import { parseJsonc } from "../../policy/parse.ts";
 import { FORMAT_SETTINGS } from "../../policy/settings.ts";
 import type { ExactJson, JsonEntry } from "../exact-json.ts";
 import { compactJson, exactFromNode, withPlainEscapes } from "../exact-json.ts";
-import type { PolicyOptions } from "../files.ts";
+import type { PolicyOptions } from "../policy-file.ts";
 import { type Effects, effectsOf, whyInvalid } from "./effects.ts";
 import { longestIncreasing } from "./pairs.ts";
 import type { SettingChange, SettingTable } from "./settings.ts";

@@ -1,7 +1,7 @@
 import { grouped } from "../../collections.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { type LocatedProblem, locate, problemsOf, withReported } from "../../policy/error.ts";
-import { compileWith, type PolicyOptions } from "../files.ts";
+import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { type Concern, distinct } from "./concern.ts";
 import { FORMAT_RULES } from "./formats.ts";
 import { KEY_RULES, unusablePublicKeys } from "./keys.ts";

@@ -7,7 +7,8 @@ import { basename, join, relative, resolve, sep } from "node:path";
 import { DEFAULT_CASES_FILE, STARTER_CASES } from "../cases/file.ts";
 import type { Setting } from "../edits/config.ts";
 import type { Edit } from "../edits/draft.ts";
-import { DEFAULT_POLICY_FILE, errorCode, failedOn, fileError } from "../files.ts";
+import { errorCode, failedOn, fileError } from "../files.ts";
+import { DEFAULT_POLICY_FILE } from "../policy-file.ts";
 import { shellWord } from "../words.ts";
 import {
   CONFIG_NAMES,

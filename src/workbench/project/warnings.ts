@@ -8,9 +8,9 @@ import { everyRoute, type Policy } from "../../policy/compile.ts";
 import { locate } from "../../policy/error.ts";
 import type { Path, Problem } from "../../schema/diagnostics.ts";
 import type { Edit } from "../edits/draft.ts";
-import { compileWith, type PolicyOptions } from "../files.ts";
 import { distinct } from "../lint/concern.ts";
 import { hexKeysOf } from "../lint/keys.ts";
+import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";
 import {
   type Environment,
