@@ -1,5 +1,5 @@
-// What a step declares about itself. The link pass, plans, `check`, the page and the OpenAPI rewriter read these
-// facts, and never ask which step it is.
+// What a step declares about itself. The link pass, plans, `check`, the page and the OpenAPI
+// rewriter read these facts, and never ask which step it is.
 
 import type { Encoding } from "../bytes/encoding.ts";
 import type { KeyUse } from "../crypto/import.ts";

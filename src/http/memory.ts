@@ -7,7 +7,7 @@ const DEFAULT_BUDGET_MB = 64;
 /** A body up to this size may use the room that is set aside for small ones. */
 export const SMALL_BYTES = 128 * 1024;
 
-/** How often a request renews its claim, to show that the runtime has not dropped it. */
+/** How often a request renews its lease, to show that the runtime has not dropped it. */
 const RENEW_MS = 400;
 const MAX_SILENCE_MS = 10_000;
 
@@ -15,10 +15,10 @@ const MAX_SILENCE_MS = 10_000;
 const MAX_WAITING = 256;
 
 /**
- * The bytes that one request holds, or has been promised. It is plain data: the list of claims
+ * The bytes that one request holds, or has been promised. It is plain data: the list of leases
  * outlives a dropped request, and must not keep anything of it alive.
  */
-export interface Claim {
+export interface Lease {
   bytes: number;
   state: "reading" | "waiting" | "sending";
   /** It is for an upload whose signature has not been checked yet. */
@@ -45,7 +45,7 @@ export type Need = keyof typeof CEILINGS;
 /** The part of the budget that is left to small bodies. */
 const SET_ASIDE = 1 - CEILINGS.all;
 
-const claims = new Set<Claim>();
+const leases = new Set<Lease>();
 
 /** The budget in bytes, from the variable MEMORY_BUDGET_MB. */
 export function budgetBytes(megabytes: unknown): number {
@@ -53,45 +53,45 @@ export function budgetBytes(megabytes: unknown): number {
   return MiB * (given > 0 ? given : DEFAULT_BUDGET_MB);
 }
 
-/** Lists a claim, or says that its request is still alive. */
-function renew(claim: Claim): void {
-  claim.renewedAt = Date.now();
-  claim.missedAt = undefined;
-  claims.add(claim);
+/** Lists a lease, or says that its request is still alive. */
+function renew(lease: Lease): void {
+  lease.renewedAt = Date.now();
+  lease.missedAt = undefined;
+  leases.add(lease);
 }
 
-function withdraw(claim: Claim): void {
-  claims.delete(claim);
+function withdraw(lease: Lease): void {
+  leases.delete(lease);
 }
 
 /** After a long computation every renewal is overdue, so each gets time to catch up. */
-function hasExpired(claim: Claim, now: number): boolean {
-  if (now - claim.renewedAt < 2 * RENEW_MS) return false;
-  if (now - claim.renewedAt > MAX_SILENCE_MS) return true;
-  claim.missedAt ??= now;
-  return now - claim.missedAt > 3 * RENEW_MS;
+function hasExpired(lease: Lease, now: number): boolean {
+  if (now - lease.renewedAt < 2 * RENEW_MS) return false;
+  if (now - lease.renewedAt > MAX_SILENCE_MS) return true;
+  lease.missedAt ??= now;
+  return now - lease.missedAt > 3 * RENEW_MS;
 }
 
-/** Sums over claims, in bytes. `waiters` is a count, and `active` is all that is not waiting. */
+/** Sums over leases, in bytes. `waiters` is a count, and `active` is all that is not waiting. */
 type Usage = Record<
   "total" | "active" | "small" | "sending" | "waiters" | "largestWaiting",
   number
 >;
 
-/** Adds up the claims beside this one. There are few, and no running total can then go wrong. */
-function usageBeside(own: Claim | undefined, onlyUnverified: boolean): Usage {
+/** Adds up the leases beside this one. There are few, and no running total can then go wrong. */
+function usageBeside(own: Lease | undefined, onlyUnverified: boolean): Usage {
   const usage = { total: 0, active: 0, small: 0, sending: 0, waiters: 0, largestWaiting: 0 };
   const now = Date.now();
-  for (const claim of claims) {
-    const { bytes, state } = claim;
-    if (claim === own || (onlyUnverified && !claim.unverified)) continue;
-    if (hasExpired(claim, now)) {
-      claims.delete(claim);
+  for (const lease of leases) {
+    const { bytes, state } = lease;
+    if (lease === own || (onlyUnverified && !lease.unverified)) continue;
+    if (hasExpired(lease, now)) {
+      leases.delete(lease);
       continue;
     }
     usage.total += bytes;
     if (state === "waiting") {
-      if (claim.unverified === onlyUnverified) usage.waiters++;
+      if (lease.unverified === onlyUnverified) usage.waiters++;
       usage.largestWaiting = Math.max(usage.largestWaiting, bytes);
       continue;
     }
@@ -103,41 +103,41 @@ function usageBeside(own: Claim | undefined, onlyUnverified: boolean): Usage {
 }
 
 function fitsAmong(
-  claim: Claim,
+  lease: Lease,
   bytes: number,
   need: Need,
   limit: number,
   unverified: boolean,
 ): boolean {
-  const { total, active, small, largestWaiting } = usageBeside(claim, unverified);
+  const { total, active, small, largestWaiting } = usageBeside(lease, unverified);
   if (total + bytes <= limit * CEILINGS[need]) return true;
   if (need === "speed") return false;
   if (bytes <= SMALL_BYTES && (total + bytes <= limit || small + bytes <= limit * SET_ASIDE))
     return true;
   // Where the others only wait, or there are none, waiting would free nothing. So the request that
   // has got furthest goes ahead, even past the budget.
-  return active <= limit * SET_ASIDE && claim.bytes >= largestWaiting;
+  return active <= limit * SET_ASIDE && lease.bytes >= largestWaiting;
 }
 
-/** Whether a claim may grow to `bytes`. Unverified uploads share half of the budget. */
-const fits = (claim: Claim, bytes: number, need: Need, budget: number): boolean =>
-  fitsAmong(claim, bytes, need, budget, false) &&
-  (!claim.unverified || fitsAmong(claim, bytes, need, budget / 2, true));
+/** Whether a lease may grow to `bytes`. Unverified uploads share half of the budget. */
+const fits = (lease: Lease, bytes: number, need: Need, budget: number): boolean =>
+  fitsAmong(lease, bytes, need, budget, false) &&
+  (!lease.unverified || fitsAmong(lease, bytes, need, budget / 2, true));
 
 /**
  * Whether bodies that grew, as hex doubles one, have taken the budget past its limit. They are
  * on their way out, so waiting for them cannot deadlock.
  */
-function isOverdrawn(claim: Claim, budget: number): boolean {
-  const { total, sending } = usageBeside(claim, false);
-  return total + claim.bytes > budget && sending > budget / 4;
+function isOverdrawn(lease: Lease, budget: number): boolean {
+  const { total, sending } = usageBeside(lease, false);
+  return total + lease.bytes > budget && sending > budget / 4;
 }
 
 /** Whether no more unverified uploads, or no more other bodies, may wait. */
 const isQueueFull = (unverified: boolean): boolean =>
-  claims.size >= MAX_WAITING && usageBeside(undefined, unverified).waiters >= MAX_WAITING;
+  leases.size >= MAX_WAITING && usageBeside(undefined, unverified).waiters >= MAX_WAITING;
 
-const isAnyoneWaiting = (): boolean => [...claims].some(({ state }) => state === "waiting");
+const isAnyoneWaiting = (): boolean => [...leases].some(({ state }) => state === "waiting");
 
 const MAX_POLL_MS = 64;
 const MAX_PREFETCH_WAIT_MS = 250;
@@ -162,13 +162,13 @@ export interface Forecast {
  *
  * workerd may drop a request without running any more of its code, and ties each promise and timer
  * to the request that made it. So requests never wake one another: one that waits asks again on a
- * timer of its own, and one that holds bytes renews its claim on another, which dies with it.
+ * timer of its own, and one that holds bytes renews its lease on another, which dies with it.
  */
 export class MemoryShare {
   readonly #budget: number;
   readonly #timeoutMs: number;
   readonly #signal: AbortSignal;
-  readonly #claim: Claim = {
+  readonly #lease: Lease = {
     bytes: 0,
     state: "reading",
     unverified: false,
@@ -192,9 +192,9 @@ export class MemoryShare {
   /** Records how many bytes the current body takes, whether or not the budget has room. */
   resize(bytes: number): void {
     if (this.#released) return;
-    this.#claim.bytes = this.#uploadBytes + bytes;
-    renew(this.#claim);
-    this.#changedAt = this.#claim.renewedAt;
+    this.#lease.bytes = this.#uploadBytes + bytes;
+    renew(this.#lease);
+    this.#changedAt = this.#lease.renewedAt;
     if (this.#renewing !== undefined) return;
     this.#renewing = setInterval(() => this.#renew(), RENEW_MS);
     // A response that nobody reads must not keep Node from exiting.
@@ -203,16 +203,16 @@ export class MemoryShare {
   }
 
   #renew(): void {
-    renew(this.#claim);
-    const isStalled = this.#claim.renewedAt - this.#changedAt > this.#timeoutMs;
+    renew(this.#lease);
+    const isStalled = this.#lease.renewedAt - this.#changedAt > this.#timeoutMs;
     if (isStalled && this.#onStalled && isAnyoneWaiting()) this.#onStalled();
   }
 
   /** Makes sure of at least `bytes` for the current body, if the budget has room. */
   reserve(bytes: number, need: Need): boolean {
     const total = this.#uploadBytes + bytes;
-    if (bytes <= UNCOUNTED_BYTES || total <= this.#claim.bytes) return true;
-    if (this.#released || !fits(this.#claim, total, need, this.#budget)) return false;
+    if (bytes <= UNCOUNTED_BYTES || total <= this.#lease.bytes) return true;
+    if (this.#released || !fits(this.#lease, total, need, this.#budget)) return false;
     this.resize(bytes);
     return true;
   }
@@ -232,7 +232,7 @@ export class MemoryShare {
   reserveRead(buffered: number, { expected, most, need }: Forecast): number {
     const isStart = buffered + SMALL_READ_BYTES <= UNCOUNTED_BYTES;
     // An unverified caller must send some bytes before its Content-Length is reserved.
-    if (isStart && this.#claim.unverified) return SMALL_READ_BYTES;
+    if (isStart && this.#lease.unverified) return SMALL_READ_BYTES;
     if (expected !== undefined && buffered <= expected) {
       if (this.reserve(expected, need)) return LARGE_READ_BYTES;
       return isStart ? SMALL_READ_BYTES : 0;
@@ -255,25 +255,25 @@ export class MemoryShare {
 
   /** Asks until `attempt` gives something, or for `patienceMs`. Then it gives undefined. */
   async #poll<T>(attempt: () => T, patienceMs: number): Promise<T | undefined> {
-    const claim = this.#claim;
-    if (isQueueFull(claim.unverified)) return undefined;
+    const lease = this.#lease;
+    if (isQueueFull(lease.unverified)) return undefined;
     const deadline = Date.now() + Math.min(patienceMs, this.#timeoutMs);
-    this.resize(claim.bytes - this.#uploadBytes);
-    claim.state = "waiting";
+    this.resize(lease.bytes - this.#uploadBytes);
+    lease.state = "waiting";
     for (let pause = 2; !this.#released && Date.now() < deadline; pause *= 2) {
       await new Promise((later) => setTimeout(later, Math.min(pause, MAX_POLL_MS)));
       const result = attempt();
       if (!result) continue;
-      claim.state = "reading";
+      lease.state = "reading";
       return result;
     }
-    claim.state = "reading";
+    lease.state = "reading";
     return undefined;
   }
 
   /** As `poll`, for what the request cannot do without. */
   async #waitFor<T>(attempt: () => T): Promise<T> {
-    const patienceMs = this.#claim.unverified ? MAX_UPLOAD_WAIT_MS : this.#timeoutMs;
+    const patienceMs = this.#lease.unverified ? MAX_UPLOAD_WAIT_MS : this.#timeoutMs;
     const result = await this.#poll(attempt, patienceMs);
     if (result) return result;
     throw this.#noRoom();
@@ -286,22 +286,22 @@ export class MemoryShare {
   /** Reading has paused at this size. Gives a promise if the steps must wait to copy the body. */
   finishReading(bytes: number): Promise<unknown> | undefined {
     this.resize(bytes);
-    const mayCopy = (): boolean => !isOverdrawn(this.#claim, this.#budget);
+    const mayCopy = (): boolean => !isOverdrawn(this.#lease, this.#budget);
     return bytes <= SMALL_BYTES || mayCopy() ? undefined : this.#waitFor(mayCopy);
   }
 
   /** What is read from here on comes from a caller who has proved nothing yet. */
   startUpload(): void {
-    this.#claim.unverified = true;
-    this.#claim.state = "reading";
+    this.#lease.unverified = true;
+    this.#lease.state = "reading";
   }
 
   /** The upload has been opened or refused, and this much more stays in memory for it. */
   finishUpload(bytes: number): void {
-    this.#claim.unverified = false;
-    this.#claim.state = "sending";
+    this.#lease.unverified = false;
+    this.#lease.state = "sending";
     this.#uploadBytes += bytes;
-    if (this.#claim.bytes > 0 || this.#uploadBytes > UNCOUNTED_BYTES) this.resize(0);
+    if (this.#lease.bytes > 0 || this.#uploadBytes > UNCOUNTED_BYTES) this.resize(0);
   }
 
   /**
@@ -309,7 +309,7 @@ export class MemoryShare {
    * nothing for `timeoutMs` while another request waits for memory.
    */
   startSending(bytes: number, onStalled: () => void): void {
-    this.#claim.state = "sending";
+    this.#lease.state = "sending";
     this.#onStalled = onStalled;
     this.resize(bytes);
   }
@@ -322,6 +322,6 @@ export class MemoryShare {
     clearInterval(this.#renewing);
     this.#renewing = undefined;
     this.#signal.removeEventListener("abort", this.release);
-    withdraw(this.#claim);
+    withdraw(this.#lease);
   };
 }

@@ -1,5 +1,6 @@
 // Opens a message as the client library does, finding its format if none is named. If it does not
-// open, diagnose/explain.ts tries the usual mistakes to say why.
+// open, the usual mistakes are tried to say why. Most explanations are guesses, such as another key
+// or a repaired body, and one counts only if the message then opens.
 
 import { textOf, utf8 } from "../bytes/bytes.ts";
 import type { Opened } from "../client/open.ts";
@@ -112,9 +113,6 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
     checked: fault && recorder.pending ? show(recorder.pending) : null,
   };
 }
-
-// Says why a message did not open. Most explanations are guesses, such as another key or a repaired
-// body, and one counts only if the message then opens.
 
 /** The formats that sign: the user's own before the built-in ones, and longer before shorter. */
 function signingFormats({ formats, vars }: Pick<Trial, "formats" | "vars">): string[] {

@@ -1,3 +1,5 @@
+// Writes and checks an HTTP message signature (RFC 9421), with its Content-Digest (RFC 9530).
+
 import type { Dictionary, InnerList } from "structured-headers";
 import { isInnerList, parseDictionary, serializeInnerList } from "structured-headers";
 import { type Bytes, NO_BYTES, utf8 } from "../../bytes/bytes.ts";
@@ -90,8 +92,6 @@ function signatureBase(
   context.observer?.({ type: "signed", bytes: base });
   return base;
 }
-
-// Reads and checks the headers of an RFC 9421 signature, and RFC 9530's Content-Digest.
 
 const byteSequence = (bytes: Bytes): string => `:${encodeToText(["base64"], bytes)}:`;
 const digestOf = async (hash: string, body: Bytes): Promise<string> =>

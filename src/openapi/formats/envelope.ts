@@ -1,4 +1,4 @@
-// What the `wrap` step makes of a payload.
+// What the `wrap` step makes of a payload, in both directions.
 
 import { textOf, utf8 } from "../../bytes/bytes.ts";
 import { grouped, nonEmpty, ownMember } from "../../collections.ts";
@@ -134,7 +134,7 @@ export function wrapPayload(envelope: Envelope, link: Link, payload: Payload): b
   return true;
 }
 
-// Finds the body's schema inside that of an envelope. Origins often leave their envelope out of
+// Opening finds the body's schema inside the envelope's. Origins often leave their envelope out of
 // their document, so a schema that does not show it is taken to describe the body itself.
 
 /** A part of the body that an envelope carries. The whole body has an empty path. */

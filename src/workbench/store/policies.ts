@@ -1,4 +1,5 @@
-// What KV holds: the key `policy`, and each policy that it replaced as `history/<time>`.
+// Reads and stores policies in KV. The key `policy` holds the one in use, and each one that a push
+// or a rollback replaced is kept as `history/<time>`.
 //
 // Cloudflare's KV may answer reads with old values for a minute or more after a write. So each
 // remote push is noted in a file under `.wrangler/`, from which the reads here are corrected.
@@ -148,8 +149,6 @@ export async function keyOfEntry(target: KvTarget, name: string | undefined): Pr
     : "No entry of the history fits";
   throw new UserError(`${trouble} ${JSON.stringify(name)}. List them with: waxseal history`);
 }
-
-// Stores a policy in KV, by a push or a rollback. The one that it replaces is kept.
 
 /** KV refuses a second write to a key within a second. */
 const WRITE_GAP_MS = 1000;

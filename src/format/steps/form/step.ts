@@ -1,6 +1,3 @@
-// A GET or HEAD has no body, so where a format ends in a form, the query is the object: on the
-// wire, and on the plain side too.
-
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { asciiCompatible } from "../../../bytes/charset.ts";
 import { badRequest, badSignature } from "../../../fault.ts";
@@ -17,6 +14,10 @@ import { objectIn } from "../../value.ts";
 import { objectToWrite } from "../../whole-object.ts";
 import { type Field, fieldsOf, readForm, writeForm } from "./syntax.ts";
 
+/**
+ * A GET or HEAD has no body, so where a format ends in a form, the query is the object: on the
+ * wire, and on the plain side too.
+ */
 export const queryIsObject = (
   { method }: { method: string },
   format: { endsInForm: boolean },

@@ -1,3 +1,5 @@
+// Opens an envelope, and puts together the body that it carried.
+
 import { type Bytes, NO_BYTES, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { badRequest, Fault } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
@@ -188,8 +190,6 @@ export async function openEnvelope(
     ? { signedAtMs }
     : undefined;
 }
-
-// Puts together the body that an opened envelope carried.
 
 const NULL = utf8("null");
 
