@@ -1,5 +1,5 @@
 // Most tokens of a filtered body are of no interest to any rule. This copies runs of them, and
-// leaves the rest to src/json/filter.ts.
+// leaves the rest to src/json/rules/filter.ts.
 import {
   CLOSE,
   CONTINUED,

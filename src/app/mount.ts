@@ -148,7 +148,7 @@ export function chooseFormat(exchange: Exchange, mount: Mount | undefined, forma
   else exchange.format = format;
 }
 
-/** Sends a request to the option `origin`: an app in this isolate, which may be a `waxseal()` app. */
+/** Sends a request to the option `origin`: an app in this isolate, perhaps a `waxseal()` app. */
 export async function askOriginApp(
   app: OriginApp,
   request: Inbound,

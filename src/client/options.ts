@@ -41,7 +41,7 @@ export function varsOf({ variables }: Format, options: ClientOptions): Map<strin
   return vars;
 }
 
-/** A request as steps take it. They change its copy of the headers, and the request stays usable. */
+/** A request as steps take it. They change its copy of the headers, so the request stays usable. */
 export async function messageFrom(request: Request): Promise<RequestMessage> {
   const head = { ...headOf(request), headers: new Headers(request.headers) };
   return requestMessage(head, Body.of(new Uint8Array(await request.clone().arrayBuffer())));

@@ -27,7 +27,7 @@ function hidesJson(text: Body): boolean {
   return verdict === "found" || (verdict === "maybe" && !text.ended);
 }
 
-/** Checks a text in UTF-8 and in its own bytes, since a wrong charset may disguise JSON in either. */
+/** Checks a text in UTF-8 and in its own bytes, since a wrong charset may hide JSON in either. */
 export function assertHidesNoJson(converted: Body, original: Body): void {
   if (hidesJson(converted) || hidesJson(original)) throw unreadableJson();
 }

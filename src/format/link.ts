@@ -108,7 +108,7 @@ function templatesOf({ facts: { output } }: Declared): JsonTemplate[] {
   return [success, failure, ownFailure].filter((template) => template !== undefined);
 }
 
-/** Follows a cipher's value to the step that sends it. A later cipher with its own ends the search. */
+/** Follows a cipher's value to the step that sends it, unless a later cipher replaces it. */
 function carriedValue(name: string, outer: Steps): { isSent: boolean; isSigned: boolean } {
   const isAmong = (variables: readonly Variable[] = []): boolean =>
     variables.some((each) => each.name === name && isReadable(each));

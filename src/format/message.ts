@@ -177,7 +177,7 @@ export function becomeProblem(message: ResponseMessage): ResponseMessage {
   return message;
 }
 
-/** Who is at the other end. The Worker has a caller and an origin; the client library has a Worker. */
+/** Who is at the other end. For the Worker, a caller or an origin; for the client, a Worker. */
 export type Peer = "caller" | "origin" | "worker";
 
 /** A step's keys. The first seals; any may open. */

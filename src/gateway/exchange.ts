@@ -24,7 +24,7 @@ import type { WorkerEnv, WorkerRequest } from "./workers.ts";
 /** Takes a request, and gives the reply to it. */
 export type Send = (request: Inbound, exchange: Exchange) => Promise<Reply>;
 
-/** One feature of a route. It wraps `next`, or returns that as it is if the route has no use for it. */
+/** One feature of a route. It wraps `next`, or returns `next` if the route has no use for it. */
 export type Layer = (route: Route, next: Send) => Send;
 
 /** Runs the handlers that match a request. If none answers, it passes the request to `next`. */
@@ -175,7 +175,7 @@ export class Exchange implements BodyOwner {
     );
   }
 
-  /** A context for one message on this leg. Each has its own time and nonce, unless it is `given`. */
+  /** A context for one message on this leg. It has its own time and nonce, unless `given` some. */
   context(setting: FormatSetting, given?: Partial<MessageContext>): MessageContext {
     const { host, route } = this;
     const isOfRequest = setting === "requestFormat" || setting === "originRequestFormat";

@@ -104,8 +104,8 @@ const NO_DATA = /^(?:\{\s*\}|\[\s*\]|"")$/;
 const MAX_NO_DATA_BYTES = 64;
 
 /**
- * Turns a failure from an opened envelope into an RFC 9457 problem, unless it has its own body. Under
- * a format with no `failure` template, only the body can tell the caller its code and message.
+ * Turns a failure from an opened envelope into an RFC 9457 problem, unless it has its own body.
+ * Under a format with no `failure` template, only the body tells the caller its code and message.
  */
 function describeOpenedFailure(message: ResponseMessage, format: Format): void {
   const { body, kind, role } = message.content;

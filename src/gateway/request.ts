@@ -99,7 +99,7 @@ async function opened(request: Inbound, exchange: Exchange): Promise<Inbound> {
   return next;
 }
 
-/** Opens a request in the route's `requestFormat`. A preflight is not opened, so it loses its body. */
+/** Opens a request in the route's `requestFormat`. A preflight only loses its body, unopened. */
 export const openRequest: Layer = (route, next) => {
   if (route.requestFormat.steps.length === 0) return next;
   return async (request, exchange) => {

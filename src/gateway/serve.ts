@@ -19,7 +19,7 @@ import { respond } from "./send.ts";
 type Serve = (exchange: Exchange) => Promise<Response>;
 
 /**
- * A request's whole way. It goes down through the layers to the origin, and the reply comes back up.
+ * A request's whole way. It goes down the layers to the origin, and the reply comes back up.
  * A layer that the route does not use is left out.
  */
 function compileRoute(route: Route): Serve {

@@ -1,4 +1,4 @@
-// The setting `headers`: rules that set or remove a header, toward the origin and toward the caller.
+// The setting `headers`: rules that set or remove a header, toward the origin or the caller.
 
 import type { Bindings, Keyring } from "../crypto/keyring.ts";
 import { KeyFault } from "../fault.ts";

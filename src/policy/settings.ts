@@ -21,7 +21,7 @@ interface Setting<Spec = unknown, Value = unknown> {
   schema: is.Schema<Spec>;
   /** Its value where neither the route nor the defaults set it. Default: undefined. */
   initial?: Value;
-  /** Its value where it is set, if that is not as it is written. `at` is its place in the policy. */
+  /** Its value where it is set, if that is not as written. `at` is its place in the policy. */
   compile?(spec: Spec, at: Diagnostics, inherited: Value, formats: Formats): Value;
   /** What `compile` does with the inherited value, if it does not replace it. */
   merge?: "by name" | "add";

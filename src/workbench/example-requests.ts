@@ -29,7 +29,7 @@ const escapeSegment = (text: string): string =>
 export const deepestOf = (routes: readonly Route[]): number =>
   routes.reduce((most, { pattern }) => Math.max(most, pattern.segments.length), 0);
 
-/** The first `length` segments of a path that fits the patterns, with `any` where none has a literal. */
+/** The first `length` segments of a path that fits the patterns: a literal, or else `any`. */
 const segmentsFor = (patterns: Pattern[], length: number, any: string): string[] =>
   Array.from({ length }, (_, index) => {
     const segments = patterns.map((pattern) => pattern.segments[index]);
@@ -59,7 +59,7 @@ export function mostGeneralRequest(
   });
 }
 
-/** Makes readable requests that have what is asked for, and nothing else that any route looks for. */
+/** Makes readable requests that have what is asked for, and nothing else that a route looks for. */
 export class Examples {
   /** Every method that a route names, and one that none does. */
   readonly methods: readonly string[];

@@ -76,7 +76,7 @@ async function addressed(
 ): Promise<[Inbound, () => Forwarding]> {
   const { route, match, arrival, host, policy } = exchange;
   const base = host.baseUrlOf(route);
-  // Templates see the caller's own headers, and the URL less a query that `requestFormat` has taken.
+  // Templates see the caller's own headers, and the URL less a query that `requestFormat` took.
   const callers = { ...arrival.head, url: request.url };
   const context = exchange.context("originRequestFormat", { request: callers });
   const scope = { context, message: requestMessage(callers) };

@@ -185,7 +185,7 @@ function sendWithBody(
 }
 
 /**
- * Sends a request to a destination, within the route's `timeoutMs`. The reply's body is still unread.
+ * Sends a request to a destination, within the route's `timeoutMs`. The reply's body is unread.
  * `endsWithResponse`: the runtime ends this call once the response is sent, or the caller leaves.
  */
 export async function fetchReply(

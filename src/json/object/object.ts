@@ -105,7 +105,7 @@ export const repeatsName = (members: readonly Member[]): boolean =>
 
 export const [OPENING_BRACE, CLOSING_BRACE, NO_MEMBERS] = [utf8("{"), utf8("}"), utf8("{}")];
 
-/** An object with only the members that `take` accepts, each with its own bytes. See `innerMembers`. */
+/** An object of the members that `take` accepts, each with its own bytes. See `innerMembers`. */
 export const withMembers = (object: Bytes, take: (name: string) => boolean, names?: Names): Bytes =>
   concat([OPENING_BRACE, transform(innerMembers(take, names), object), CLOSING_BRACE]);
 

@@ -16,7 +16,7 @@ export function leadingBlanks(bytes: Bytes): number {
   }
 }
 
-/** One past the closing quote of the string that starts here. Past `limit` if it has none by then. */
+/** One past the closing quote of the string that starts here. Past `limit` if none comes first. */
 export function stringEnd(json: Bytes, start: number, limit: number = json.length): number {
   let at = start + 1;
   while (at < limit && json[at] !== QUOTE) at += json[at] === BACKSLASH ? 2 : 1;

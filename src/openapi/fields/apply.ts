@@ -100,7 +100,7 @@ function membersBeforeRules(walker: SchemaWalker<RuleState>, schema: Node, state
 
 const beforeRules = memberWalker(membersBeforeRules);
 
-/** Makes a request's payload what a caller must send. False if the rules cannot read such a body. */
+/** Makes a request's payload what a caller must send. False if the rules cannot read that body. */
 export function undoRequestFields(fields: Fields, payload: Payload): boolean {
   if (payload.kind !== "json") return payload.kind === "empty";
   const schema = beforeRules(payload.doc).at(payload.schema, fields.root(true));

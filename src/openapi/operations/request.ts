@@ -1,4 +1,4 @@
-// An operation's request. The origin's document describes the one that the origin gets. Callers send
+// An operation's request. The origin's document describes the one that it gets. Callers send
 // it before `originRequestFormat` and `requestFields` have run, and sealed in `requestFormat`.
 
 import { isEqual, nonEmpty } from "../../collections.ts";

@@ -125,7 +125,7 @@ function plainPayloads(endpoint: Endpoint, key: string, response: Node): Payload
     if (isFile) payload.kind = "file";
     return [payload];
   });
-  // An origin's failure envelope with no body becomes a problem, unless a `failure` template wraps it.
+  // An origin's failure envelope with no body becomes a problem, unless `failure` wraps it.
   const showsProblem = format.envelopes.every(({ failure, ownFailure }) => !failure || ownFailure);
   if (showsProblem && payloads.some(({ hasOriginCode }) => hasOriginCode))
     payloads.push(problemOf(endpoint, key).with({ hasOriginCode: true }));

@@ -1,4 +1,4 @@
-// Builds schemas for "null" and "one of these", which each version of OpenAPI spells in its own way.
+// Builds schemas for "null" and "one of these", which each OpenAPI version spells in its own way.
 
 import { distinctBy, grouped, isEqual, isRecord, nonEmpty, ownMember } from "../../collections.ts";
 import type { Document } from "../document.ts";

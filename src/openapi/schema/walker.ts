@@ -23,7 +23,7 @@ interface Variant<State> {
 }
 
 /**
- * One rewrite of one document's schemas. In a cycle of references, whether a schema changes is known
+ * One rewrite of one document's schemas. In a reference cycle, whether a schema changes is known
  * only once all of it was seen, so there are two passes: one finds the changes, the other makes the
  * copies.
  */

@@ -28,7 +28,7 @@ function parseHeaders(typed: string): HeaderList {
   });
 }
 
-/** Gives each stage its step or its title, and leaves out those in which this route does nothing. */
+/** Gives each stage its step or its title, and leaves out those where this route does nothing. */
 function titled(trace: readonly Traced[], route: Route): TitledStage[] {
   const readsRequest = (trace[1] && "step" in trace[1]) || route.requestFormat.steps.length > 0;
   const isIdle: Partial<Record<Milestone, boolean>> = {

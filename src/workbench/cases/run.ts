@@ -58,7 +58,7 @@ function compareEntries(path: Path, expected: ExactJson, actual: ExactJson): Dif
   );
 }
 
-/** Strings are compared by their characters, however they are escaped, and numbers by their digits. */
+/** Strings are compared by their characters, however escaped, and numbers by their digits. */
 function compareJson(path: Path, expected?: ExactJson, actual?: ExactJson): Difference[] {
   if (expected && expected.type !== "scalar" && expected.type === actual?.type)
     return compareEntries(path, expected, actual);

@@ -111,7 +111,7 @@ export interface PolicyDiff {
 // defaults' rules apply to, although they do. Remove the filter to list it.
 const ALWAYS_INHERITED = RULE_SETTINGS.filter((setting) => setting !== "requestFields");
 
-/** A route inherits field rules unless it sets them to false, and all else unless it sets its own. */
+/** A route inherits field rules unless it sets them to false, and the rest unless it sets them. */
 function inherits({ settings }: Part, name: string): boolean {
   const rules = ALWAYS_INHERITED.find((setting) => name.startsWith(setting));
   return rules ? settings.get(rules)?.exact !== "false" : !settings.has(name);

@@ -45,7 +45,7 @@ function* weakRequestSignatures(policy: Policy): Generator<Concern> {
   }
 }
 
-/** Each step of each route's formats, with the setting that it comes from and that setting's path. */
+/** Each step of each route's formats, with the setting that it comes from, and that one's path. */
 function* everyStep(policy: Policy): Generator<[Step, FormatSetting, Path]> {
   for (const route of everyRoute(policy))
     for (const setting of FORMAT_SETTINGS)

@@ -142,7 +142,7 @@ export function environmentsOf(config: Config): [Environment, ...Environment[]] 
   return [environmentOf(config, undefined), ...named.map((name) => environmentOf(config, name))];
 }
 
-/** Where an inheritable setting, such as `main`, is written: in this section, or else at the top. */
+/** Where an inheritable setting, such as `main`, is written: in this section, or at the top. */
 export const inheritedKeys = ({ keys, section }: Environment, setting: string): string[] =>
   valueAt(section, setting) === undefined ? [setting] : [...keys, setting];
 

@@ -43,7 +43,7 @@ export function Masthead({ session, file }: { session: Session; file: PolicyFile
   );
 }
 
-/** A key handler that moves to the position given for that key. With Alt, keys are the browser's. */
+/** A key handler that moves to the position given for a key. With Alt, keys are the browser's. */
 const moveByKey =
   (positions: Record<string, number>, moveTo: (position: number) => void) =>
   (event: KeyboardEvent): void => {
