@@ -48,7 +48,7 @@ function matcherOf(written: string): RegExp {
   return { [Symbol.match]: match } as unknown as RegExp;
 }
 
-/** An application's handlers, routed by itty-router. */
+/** @internal An application's handlers, routed by itty-router. */
 export class Handlers {
   readonly #router = IttyRouter();
   /** Every format that `format()` names. */

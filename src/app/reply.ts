@@ -76,13 +76,12 @@ export class ApiError extends Error {
   }
 }
 
-// Each of itty-router's entry points has its own copy of the class.
-
 /**
  * itty-router's `StatusError` as a failure for the caller. Other errors with a `status` do not
  * count: an HTTP client's or an SDK's describes a call that the caller should not hear of.
  */
 export function fromStatusError(error: unknown): ApiError | undefined {
+  // Each of itty-router's entry points has its own copy of the class.
   if (!(error instanceof StatusError || error instanceof StandaloneStatusError)) return undefined;
   const { status, message, code } = error;
   if (!Number.isInteger(status) || status < 400 || status > 599) return undefined;
@@ -142,6 +141,7 @@ function fromData(
 export const dataOf = (returned: unknown): unknown =>
   returned instanceof HandlerReply ? returned.data : returned;
 
+/** @internal The reply for what a handler returned. */
 export function replyOfReturned(returned: unknown, timeoutMs: number): Reply {
   const { status, headers, code, message }: ReplyOptions =
     returned instanceof HandlerReply ? returned.options : {};
@@ -150,6 +150,7 @@ export function replyOfReturned(returned: unknown, timeoutMs: number): Reply {
   return reply;
 }
 
+/** @internal The reply for what a handler threw. */
 export function replyOfError({ status, headers, code, message }: ApiError): Reply {
   const reply = responseMessage(status, new Headers(headers));
   updateOutcome(reply, { explicit: { code, message: message || undefined } });
