@@ -93,6 +93,7 @@ export class Handlers {
     const { method, url } = exchange.arrival.request;
     const matched: Matched[] = [];
     await this.#router.fetch({ method, url }, matched);
+    const formatOf = this.#formatOf;
     let isFormatChosen = false;
     const choose = (spec: FormatInput): void => {
       chooseFormat(exchange, mount, exchange.policy.formats.require(spec));
@@ -108,7 +109,7 @@ export class Handlers {
     }
     const replyOfValue = (value: unknown, inner: Mount): Reply => {
       if (value instanceof Error) throw value;
-      const spec = isFormatChosen || inner.answer ? undefined : this.#formatOf?.(dataOf(value));
+      const spec = isFormatChosen || inner.answer ? undefined : formatOf?.(dataOf(value));
       if (spec) choose(spec);
       const reply = inner.restore(replyOfReturned(value, exchange.route.timeoutMs));
       return value instanceof Response ? hideServerError(reply, exchange.route) : reply;

@@ -205,6 +205,12 @@ describe("the format", () => {
     expect(JSON.parse((await call(app, path)).text)).toBe(name),
   );
 
+  it("is chosen by a formatOf that is given nothing of waxseal's as `this`", async () => {
+    const formatOf = vi.fn();
+    await answering(() => 1, { formatOf });
+    expect(formatOf.mock.contexts).toEqual([undefined]);
+  });
+
   it("has its key checked before the handler runs, and listed in the JWKS", async () => {
     logged();
     expect([(await call(app, "/pay")).cause, paid]).toEqual(["key_unavailable", 0]);
