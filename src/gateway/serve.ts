@@ -20,7 +20,7 @@ type Serve = (exchange: Exchange) => Promise<Response>;
 
 /**
  * A request's whole way. It goes down the layers to the origin, and the reply comes back up.
- * A layer that the route does not use is left out.
+ * The layer of a setting that the route does not use is left out.
  */
 function compileRoute(route: Route): Serve {
   const layers: Layer[] = [
