@@ -1,9 +1,10 @@
 import { encoder } from "../bytes/encoding.ts";
-import { type Arrival, Exchange } from "../gateway/exchange.ts";
-import { Body } from "../http/body.ts";
+import { responseMessage } from "../format/message.ts";
+import { Exchange } from "../gateway/exchange.ts";
 import { StreamSource } from "../http/source.ts";
 import { compileFields } from "../json/rules/fields.ts";
 import type { Policy } from "../policy/compile.ts";
+import { WorkerHost } from "./host.ts";
 
 const keptAlive = new WeakMap<Policy, unknown[]>();
 
@@ -14,15 +15,19 @@ const keptAlive = new WeakMap<Policy, unknown[]>();
  */
 export function keepShapes(policy: Policy): void {
   if (keptAlive.has(policy)) return;
-  const head = { method: "GET", url: new URL("http://localhost/"), headers: new Headers() };
+  const unused = undefined as never;
+  const host = new WorkerHost(new Request("http://localhost/"), {}, unused, unused);
+  const exchange = new Exchange(host.arrival, policy, host);
   const timer = setTimeout(() => {});
   clearTimeout(timer);
   keptAlive.set(policy, [
     timer,
-    Body.of(),
+    // A reply gets another hidden class when it gains this member.
+    Object.assign(responseMessage(200, new Headers()), { forwarding: () => {} }),
     encoder(["hex"]),
     compileFields([]).filter({ success: true, lines: false }),
-    new Exchange({ head } as Arrival, policy, undefined as never),
-    new StreamSource(undefined as never, { timeoutMs: 0 }),
+    exchange,
+    exchange.context("format"),
+    new StreamSource(unused, { timeoutMs: 0 }),
   ]);
 }
