@@ -1,6 +1,7 @@
-import { printParseErrorCode, visit } from "jsonc-parser";
+import { type ParseError, printParseErrorCode, visit } from "jsonc-parser";
 import { utf8 } from "../bytes/bytes.ts";
 import { MAX_DEPTH } from "../json/scan/check.ts";
+import { findOddCharacter } from "../schema/characters.ts";
 import { quoted } from "../schema/diagnostics.ts";
 import { writtenNumbers, writtenOrder } from "../schema/written.ts";
 import { PolicyError, type TextProblem } from "./error.ts";
@@ -12,10 +13,32 @@ interface Frame {
   names: string[];
 }
 
-/** `not valid JSON: comma expected.`, for jsonc-parser's `CommaExpected`. */
-export function syntaxMessage(code: number): string {
-  const words = printParseErrorCode(code).replace(/(?<=[a-z])(?=[A-Z])/g, " ");
-  return `not valid JSON: ${words.toLowerCase()}.`;
+/** A string up to the curly quote that was meant to close it, as in `"match”: "/a"`. */
+const LEFT_OPEN = /"[^"“”]*(?=[“”]\s*(?:[:,\]}]|$))/;
+
+/** Where an odd character would be that caused this error, if one did. */
+function suspectSpan(text: string, { error, offset, length }: ParseError): [number, number] {
+  const end = offset + length;
+  // A string that is left open runs on, so the parser stops further along its line.
+  const lineStart = text.lastIndexOf("\n", offset) + 1;
+  const open = LEFT_OPEN.exec(text.slice(lineStart, end));
+  if (open) return [lineStart + open.index + open[0].length, end];
+  return [offset, printParseErrorCode(error) === "InvalidSymbol" ? end : offset];
+}
+
+/** A syntax error in words, such as `not valid JSON: comma expected.`, with its place. */
+export function syntaxProblem(text: string, found: ParseError): TextProblem & { offset: number } {
+  const [start, end] = suspectSpan(text, found);
+  const odd = findOddCharacter(text.slice(start, end));
+  if (odd) {
+    // JSON has no use for the ' that a single curly quote passes for.
+    const advice = odd.plain === "'" ? 'Type " instead.' : odd.advice;
+    const message = `not valid JSON: ${odd.name}. ${advice}`;
+    return { path: [], message, offset: start + odd.index };
+  }
+  const { error, offset, length } = found;
+  const words = printParseErrorCode(error).replace(/(?<=[a-z])(?=[A-Z])/g, " ");
+  return { path: [], message: `not valid JSON: ${words.toLowerCase()}.`, offset, length };
 }
 
 export const repeatMessage = (name: string): string => `${quoted(name)} appears twice. Keep one.`;
@@ -77,7 +100,9 @@ export function parseJsonc(text: string, problems: TextProblem[]): unknown {
         const { holder } = top();
         writtenNumbers.set(holder, (writtenNumbers.get(holder) ?? new Map()).set(key, written));
       },
-      onError: (code, offset, length) => stop(syntaxMessage(code), offset, length),
+      onError(error, offset, length) {
+        throw new PolicyError(text, [syntaxProblem(text, { error, offset, length })]);
+      },
     },
     { allowTrailingComma: true },
   );

@@ -4,7 +4,7 @@ import { dirname, join, parse } from "node:path";
 import { createScanner, type Node, type ParseError, parseTree } from "jsonc-parser";
 import { NO_BYTES } from "../../bytes/bytes.ts";
 import { lineAndColumn, locate } from "../../policy/error.ts";
-import { repeatMessage, syntaxMessage } from "../../policy/parse.ts";
+import { repeatMessage, syntaxProblem } from "../../policy/parse.ts";
 import { Diagnostics } from "../../schema/diagnostics.ts";
 import { validate } from "../../schema/validate.ts";
 import {
@@ -63,8 +63,7 @@ function parseList(text: string, file: string): Node | undefined {
   const root = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
   const [first] = errors;
   if (!first) return root;
-  const problem = { path: [], message: syntaxMessage(first.error), offset: first.offset };
-  throw invalidFile(file, locate(text, [problem]));
+  throw invalidFile(file, locate(text, [syntaxProblem(text, first)]));
 }
 
 /** Reads a cases file's text. A `UserError` lists every error in it, with line and column. */

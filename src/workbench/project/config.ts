@@ -3,10 +3,11 @@
 
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { relative, resolve } from "node:path";
-import { type ParseError, parse as parseJsonc, printParseErrorCode } from "jsonc-parser";
+import { type ParseError, parse as parseJsonc } from "jsonc-parser";
 import { parse as parseToml, TomlError } from "smol-toml";
 import { isRecord, ownMember } from "../../collections.ts";
 import { lineAndColumn } from "../../policy/error.ts";
+import { syntaxProblem } from "../../policy/parse.ts";
 import { decodeText, fileError } from "../files.ts";
 import { UserError } from "../user-error.ts";
 
@@ -60,9 +61,8 @@ export function parseConfig(text: string, file: string): unknown {
   const errors: ParseError[] = [];
   const data = parseJsonc(text, errors, { allowTrailingComma: true });
   if (!errors[0]) return data;
-  const [line, column] = lineAndColumn(text, errors[0].offset);
-  const place = `${file}:${line}:${column}`;
-  throw new UserError(`${place} Invalid JSON: ${printParseErrorCode(errors[0].error)}`);
+  const { offset, message } = syntaxProblem(text, errors[0]);
+  throw new UserError(`${file}:${lineAndColumn(text, offset).join(":")} ${message}`);
 }
 
 export function readConfig(path: string): Config {
