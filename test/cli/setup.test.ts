@@ -180,6 +180,30 @@ describe.concurrent("check, beside a configuration", () => {
     expect((await here.run("check", "--env", "stagign")).code).toBe(2);
   });
 
+  test("takes any binding that has a fetch for an origin", async () => {
+    const names = ["VPC", "NETWORK", "MTLS", "ASSETS", "BROWSER", "UNSAFE", "POLICIES"];
+    const here = project({
+      "wrangler.json": {
+        ...JSON_HEAD,
+        kv_namespaces: [{ binding: "POLICIES" }],
+        vpc_services: [{ binding: "VPC", service_id: "1" }],
+        vpc_networks: [{ binding: "NETWORK", tunnel_id: "2" }],
+        mtls_certificates: [{ binding: "MTLS", certificate_id: "3" }],
+        assets: { binding: "ASSETS", directory: "." },
+        browser: { binding: "BROWSER" },
+        unsafe: { bindings: [{ name: "UNSAFE", type: "service" }] },
+      },
+      "policy.jsonc": {
+        version: 1,
+        routes: names.map((service) => ({ match: `/${service}`, origin: { service } })),
+      },
+    });
+    const { warnings } = (await here.run("check", "--json")).json();
+    expect(warnings.map(({ message }) => message)).toEqual([
+      expect.stringContaining("lacks the service binding POLICIES"),
+    ]);
+  });
+
   const ONCE = {
     version: 1,
     routes: [

@@ -35,6 +35,9 @@ export interface Gap {
 const namesIn = (section: unknown, list: string): unknown[] =>
   listAt(section, list).map((each) => valueAt(each, "binding"));
 
+const missingFrom = (bound: readonly unknown[], names: readonly string[]): string[] =>
+  [...new Set(names)].filter((name) => !bound.includes(name));
+
 export function policiesGap({ policies, keys }: Environment): Gap[] {
   if (policies) return [];
   const setting = "kv_namespaces";
@@ -93,15 +96,20 @@ export function replaysGaps(environment: Environment): Gap[] {
   return gaps;
 }
 
-/** Those of these names that have no binding in one of the environment's lists. */
-const unbound = ({ section }: Environment, list: string, names: readonly string[]): string[] =>
-  [...new Set(names)].filter((name) => !namesIn(section, list).includes(name));
+/** The settings whose bindings have a `fetch`, and so can be an origin. */
+const FETCHERS = ["services", "vpc_services", "vpc_networks", "mtls_certificates"];
 
-function serviceGaps(policy: Policy, environment: Environment): Gap[] {
+function serviceGaps(policy: Policy, { section }: Environment): Gap[] {
   const wanted = everyRoute(policy).flatMap(({ origin }) =>
     typeof origin === "object" && "service" in origin ? origin.service : [],
   );
-  return unbound(environment, "services", wanted).map((name) => ({
+  const bound = [
+    ...FETCHERS.flatMap((list) => namesIn(section, list)),
+    ...["assets", "browser"].map((table) => valueAt(section, table, "binding")),
+    // These can be of any kind.
+    ...listAt(section, "unsafe", "bindings").map((each) => valueAt(each, "name")),
+  ];
+  return missingFrom(bound, wanted).map((name) => ({
     setting: "services",
     lacks: `the service binding ${name}, so routes with that origin answer 502`,
   }));
@@ -136,7 +144,7 @@ function storedSecretGaps(policy: Policy, environment: Environment): Gap[] {
     namesIn(section, setting),
   );
   const effect = "routes that use it answer 500 unless a secret has that name";
-  return unbound(environment, setting, secretNames(policy))
+  return missingFrom(namesIn(environment.section, setting), secretNames(policy))
     .filter((name) => elsewhere.includes(name))
     .map((name) => ({ setting, lacks: `the Secrets Store binding ${name}, so ${effect}` }));
 }
