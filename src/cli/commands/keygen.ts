@@ -20,8 +20,10 @@ import {
   savePublicKey,
 } from "../../workbench/keys.ts";
 import type { Project } from "../../workbench/project/config.ts";
+import { whyNotLoaded } from "../../workbench/project/required-secrets.ts";
 import {
   devVarsPath,
+  environmentIfAny,
   ignoreInGit,
   isTrackedByGit,
   readDevVars,
@@ -156,6 +158,9 @@ async function keygen(name: string, options: KeygenOptions): Promise<void> {
     await showPublic(existing, `${name} in ${file}`, options);
     return json ? undefined : tell(FOR_DEVELOPMENT, "yellow");
   }
+  const environment = environmentIfAny(options);
+  const unlisted = environment && whyNotLoaded(environment, name);
+  if (unlisted) tell(unlisted, "yellow");
   if (!existing || options.force) return makeForDevelopment(name, file, options);
 
   // With `keygen > dev-public.pem` the shell has already emptied that file, so print the key again.

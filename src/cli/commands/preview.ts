@@ -14,12 +14,13 @@ import {
 import { type Preview, type Simulated, simulateText } from "../../workbench/preview.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { configuredOrigin, readDevVars } from "../../workbench/project/variables.ts";
+import { unlistedSecrets } from "../../workbench/project/warnings.ts";
 import type { Traced } from "../../workbench/trace.ts";
 import { FINDING } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";
 import type { JsonOption, Program } from "../options.ts";
 import { assertOneFromStdin, collectHeader, originUrl, wholeNumber } from "../options.ts";
-import { say, sayJson, showBytes, tell } from "../output.ts";
+import { say, sayJson, showBytes, showWarnings, tell } from "../output.ts";
 
 interface PreviewOptions extends PolicyOptions, Project, JsonOption {
   policy: string;
@@ -102,13 +103,12 @@ async function run(
   };
   const simulated = await simulateText(text, input).catch(locatedIn(policyFile));
   const result = simulated.preview;
+  const policy = compileWith(text, input);
+  showWarnings(policyFile, unlistedSecrets(policy, options, secrets));
   const casesFile = options.save ? await casesFileOf(policyFile) : undefined;
   const saved = casesFile && {
     file: casesFile,
-    cases: await addCase(
-      casesFile,
-      await recordCase(compileWith(text, input), input, options.name),
-    ),
+    cases: await addCase(casesFile, await recordCase(policy, input, options.name)),
   };
   // A failure that was asked for is the expected result.
   if (result.fault && !(fails && result.fault.code.startsWith("origin_")))

@@ -3,12 +3,11 @@
 
 import { isShared, needsPrivate } from "../../crypto/import.ts";
 import type { KeyNeed } from "../../format/format.ts";
-import { type Policy, routesInUse } from "../../policy/compile.ts";
-import { refsFor } from "../../policy/keys.ts";
-import { keyNeedsOf } from "../../policy/plan.ts";
+import type { Policy } from "../../policy/compile.ts";
 import { describeEdits } from "../edits/draft.ts";
-import type { Environment, Project } from "../project/config.ts";
+import { type Environment, type Project, selectEnvironment } from "../project/config.ts";
 import { entryOf, usageOf } from "../project/entry.ts";
+import { keySecretsOf, whyNotLoaded } from "../project/required-secrets.ts";
 import { missingFlags, policiesGap, setupFor } from "../project/setup.ts";
 import { readLocalVariables } from "../project/variables.ts";
 import { UserError } from "../user-error.ts";
@@ -47,17 +46,12 @@ function adviceFor(name: string, { role, use, direction }: KeyNeed, project: Pro
   return `${missing} ${advice} with: ${keygen}`;
 }
 
-/** One sentence for each secret that a policy uses as a key and a local Worker does not have. */
+/** What to do about each secret that a policy uses as a key and a local Worker does not have. */
 export async function missingKeys(policy: Policy, project: Project): Promise<string[]> {
+  const environment = selectEnvironment(project);
   const variables = await readLocalVariables(project);
-  const advice = new Map<string, string>();
-  for (const route of routesInUse(policy)) {
-    for (const need of keyNeedsOf(route)) {
-      for (const ref of refsFor(need, route.keys) ?? []) {
-        if ("secret" in ref && !variables[ref.secret] && !advice.has(ref.secret))
-          advice.set(ref.secret, adviceFor(ref.secret, need, project));
-      }
-    }
-  }
-  return [...advice.values()];
+  return [...keySecretsOf(policy)].flatMap(([name, need]) => {
+    const unlisted = whyNotLoaded(environment, name) ?? [];
+    return variables[name] ? unlisted : [adviceFor(name, need, project)].concat(unlisted);
+  });
 }

@@ -8,7 +8,14 @@ import { parse } from "dotenv";
 import { attempt } from "../../fault.ts";
 import { exists, failedOn, readText, replaceFile } from "../files.ts";
 import { UserError } from "../user-error.ts";
-import { environmentName, findConfig, type Project, selectEnvironment, tableAt } from "./config.ts";
+import {
+  type Environment,
+  environmentName,
+  findConfig,
+  type Project,
+  selectEnvironment,
+  tableAt,
+} from "./config.ts";
 import { usageOf } from "./entry.ts";
 
 const textIfAny = async (path: string): Promise<string> =>
@@ -70,16 +77,19 @@ export async function secretsFileInUse(devVars: string): Promise<string> {
   return !(await exists(devVars)) && (await exists(dotEnv)) ? dotEnv : devVars;
 }
 
-/** The variables and secrets of a local Worker. */
+/** The variables and secrets that are written down for a local Worker. */
 export async function readLocalVariables(project: Project): Promise<Record<string, unknown>> {
   const { section } = selectEnvironment(project);
   const secrets = parse(await textIfAny(await secretsFileInUse(await devVarsPath(project))));
   return { ...tableAt(section, "vars"), ...secrets };
 }
 
+/** For a command that needs no configuration. `check` reports a broken one. */
+export const environmentIfAny = (project: Project): Environment | undefined =>
+  attempt(() => selectEnvironment(project), UserError);
+
 /** Where the deployed Worker sends routes that name no origin, if its configuration tells. */
 export function configuredOrigin(project: Project): string | undefined {
-  // A preview needs no configuration, and `check` reports a broken one.
-  const environment = attempt(() => selectEnvironment(project), UserError);
+  const environment = environmentIfAny(project);
   return environment && !usageOf(environment).hasOriginInCode ? environment.origin : undefined;
 }

@@ -21,8 +21,9 @@ import {
   readConfig,
   selectEnvironment,
 } from "./config.ts";
+import { secretsReadBy, whyNotLoaded } from "./required-secrets.ts";
 import { type Gap, gapsOf, type SetupNeeds, setupFor } from "./setup.ts";
-import { readDevVars, readLocalVariables } from "./variables.ts";
+import { environmentIfAny, readDevVars, readLocalVariables } from "./variables.ts";
 
 /** Names that resolve only on one computer or one private network. */
 const PRIVATE_NAME = /^[^.]+$|\.(localhost|localdomain|local|internal|lan|home\.arpa)$/;
@@ -48,6 +49,7 @@ export interface DeployWarning {
     | "missing-binding"
     | "shared-namespace"
     | "unreadable-config"
+    | "unlisted-secret"
     | "hex-key";
   /** The file that it is about, where that is not the policy. */
   file?: string;
@@ -178,7 +180,21 @@ const localSecrets = async (project: Project): Promise<Record<string, unknown>> 
   (await readDevVars(project).catch(ignoring(UserError))) ??
   {};
 
-/** Warns of local secrets that look like hex, but that a valid policy reads as Base64. */
+/** Warns of those local secrets that a policy needs and that wrangler would not load. */
+export function unlistedSecrets(
+  policy: Policy,
+  project: Project,
+  secrets: object,
+): DeployWarning[] {
+  const environment = environmentIfAny(project);
+  if (!environment) return [];
+  return [...secretsReadBy(policy), "ORIGIN"].flatMap((name) => {
+    const why = Object.hasOwn(secrets, name) && whyNotLoaded(environment, name);
+    return why ? inConfig(environment, "secrets.required", "unlisted-secret", why) : [];
+  });
+}
+
+/** Warns of local secrets that a valid policy would not get, or would misread as Base64. */
 export async function localKeyWarnings(
   text: string,
   options: Project & PolicyOptions,
@@ -187,5 +203,8 @@ export async function localKeyWarnings(
   if (Object.keys(secrets).length === 0) return [];
   const policy = compileWith(text, options);
   const concerns = everyRoute(policy).flatMap((route) => hexKeysOf(route, secrets));
-  return inPolicy(policy.text, "hex-key", distinct(concerns));
+  return [
+    ...inPolicy(policy.text, "hex-key", distinct(concerns)),
+    ...unlistedSecrets(policy, options, secrets),
+  ];
 }
