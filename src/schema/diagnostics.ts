@@ -32,7 +32,8 @@ export class Diagnostics {
   }
 
   report(message: string, details?: Pick<Problem, "inName" | "kind">): undefined {
-    this.problems.push({ path: this.path, message, ...details });
+    // A message may end with a suggestion that is empty.
+    this.problems.push({ path: this.path, message: message.trimEnd(), ...details });
   }
 }
 
@@ -73,13 +74,19 @@ function distance(from: string, to: string): number {
   return old[to.length] ?? 0;
 }
 
-/** Names the valid spelling that is nearest to a wrong one. */
-export function suggestion(wrong: string, valid: Iterable<string>): string {
+/** Within one edit for each three characters, up to three; or the start of the name. */
+const isClose = (typed: string, name: string, edits: number): boolean =>
+  edits <= Math.min(3, Math.max(1, typed.length / 3)) ||
+  (typed.length >= 3 && name.startsWith(typed));
+
+/** Names the valid spelling that is nearest to a wrong one. Empty where none is close. */
+export function suggestion(wrong: string, valid: Iterable<string>, qualifies = isClose): string {
   const typed = wrong.slice(0, 40).toLowerCase();
   let [nearest, least] = ["", Number.POSITIVE_INFINITY];
   for (const name of valid) {
-    const edits = distance(typed, name.toLowerCase());
-    if (edits < least) [nearest, least] = [name, edits];
+    const lower = name.toLowerCase();
+    const edits = distance(typed, lower);
+    if (edits < least && qualifies(typed, lower, edits)) [nearest, least] = [name, edits];
   }
   return nearest && `Did you mean ${JSON.stringify(nearest)}?`;
 }
@@ -104,6 +111,6 @@ const familyOf = (name: string): RegExp | undefined => FAMILIES.find((each) => e
  */
 export function suggestionInFamily(wrong: string, valid: readonly string[]): string {
   const family = familyOf(wrong.slice(0, 40));
-  const related = family ? valid.filter((name) => familyOf(name) === family) : valid;
-  return suggestion(wrong, related) || `The choices are ${valid.join(", ")}.`;
+  const isRelated = family && ((_: string, name: string) => familyOf(name) === family);
+  return suggestion(wrong, valid, isRelated) || `The choices are ${valid.join(", ")}.`;
 }

@@ -46,8 +46,10 @@ const SUMMARIES: Record<string, string> = {
 
 function formats(name: string | undefined, { json }: JsonOption): void {
   const names = Object.keys(BUILT_IN);
-  if (name !== undefined && !names.includes(name))
-    throw new UserError(`There is no built-in format ${quoted(name)}. ${suggestion(name, names)}`);
+  if (name !== undefined && !names.includes(name)) {
+    const hint = suggestion(name, names) || "To list them, run: waxseal formats";
+    throw new UserError(`There is no built-in format ${quoted(name)}. ${hint}`);
+  }
   if (name !== undefined) sayJson(BUILT_IN[name]);
   else if (json) sayJson(BUILT_IN);
   else for (const each of names) say(`${each.padEnd(22)}${SUMMARIES[each] ?? ""}`);
