@@ -1,5 +1,5 @@
 import { attempt, Fault } from "../fault.ts";
-import { type Bytes, type Transformer, transform, utf8 } from "./bytes.ts";
+import { type Bytes, concat, NO_BYTES, type Transformer, transform, utf8 } from "./bytes.ts";
 
 // Names that Java and Windows use and the Encoding Standard lacks.
 const ALIASES = new Map([
@@ -28,6 +28,9 @@ export function byteOrderMark(start: Bytes): [charset: string, length: number] |
   return undefined;
 }
 
+/** Whether a charset spells ASCII as ASCII, whatever stands before it. */
+export const extendsAscii = (charset: string): boolean => !/^(utf-16|iso-2022)/.test(charset);
+
 /** The charset of text with no mark. In UTF-16, an ASCII character at its start has a zero byte. */
 export const unmarkedCharset = (start: Bytes): string =>
   start[0] === 0 ? "utf-16be" : start[1] === 0 ? "utf-16le" : "utf-8";
@@ -45,6 +48,37 @@ export function toUtf8(charset: string): Transformer {
   return {
     push: (chunk, out) => void out.push(convert(chunk)),
     end: (out) => void out.push(convert()),
+  };
+}
+
+/** ISO-8859-1 and US-ASCII are what Tomcat and HttpClient call any text that was given no charset. */
+export const isDefaultLabel = (label: string): boolean =>
+  charsetNamed(label) === "windows-1252" && !label.includes("1252");
+
+/**
+ * Converts text that is either UTF-8 or Latin-1. The first chunk with a character beyond ASCII
+ * decides, so the chunks' ends matter only to text that is valid UTF-8 in part.
+ */
+export function utf8OrLatin1(): Transformer {
+  let converter: Transformer | undefined;
+  /** What may be the start of a character in UTF-8. */
+  let held = NO_BYTES;
+  return {
+    push(chunk, out) {
+      if (converter) return converter.push(chunk, out);
+      const bytes = held.length > 0 ? concat([held, chunk]) : chunk;
+      const text = attempt(() => strictDecoder("utf-8").decode(bytes, { stream: true }));
+      if (text === undefined || /[\u0080-\uffff]/.test(text)) {
+        converter = toUtf8(text === undefined ? "windows-1252" : "utf-8");
+        return converter.push(bytes, out);
+      }
+      out.push(bytes.subarray(0, text.length));
+      held = bytes.subarray(text.length);
+    },
+    end(out) {
+      if (converter) converter.end(out);
+      else out.push(transform(toUtf8("windows-1252"), held));
+    },
   };
 }
 
@@ -71,21 +105,34 @@ const strictDecoder = (charset: string): TextDecoder =>
 export const textIn = (charset: string, bytes: Bytes): string | undefined =>
   attempt(() => strictDecoder(charset).decode(bytes));
 
-/**
- * The decoder for text whose label may be wrong: senders often call UTF-8 ISO-8859-1 or GBK. So
- * valid UTF-8 is UTF-8, and other bytes are in the first other charset that `labels` yields.
- * Throws `invalid_text`.
- */
-export function decoderFor(bytes: Bytes, labels: () => Iterable<string | undefined>): TextDecoder {
-  const asUtf8 = textIn("utf-8", bytes);
-  if (asUtf8 !== undefined && !STRAY_MARK.test(asUtf8)) return strictDecoder("utf-8");
-  const label = [...labels()].find((each) => each && charsetNamed(each) !== "utf-8");
+/** The decoder for this label, if the bytes are valid in it. */
+function decoderIfValid(bytes: Bytes, label: string | undefined): TextDecoder | undefined {
   const charset = label && charsetNamed(label);
   // UTF-16 would read the ASCII around the text as other characters.
-  if (charset && !charset.startsWith("utf-16") && textIn(charset, bytes) !== undefined) {
-    return strictDecoder(charset);
-  }
+  if (!charset || charset.startsWith("utf-16")) return undefined;
+  return textIn(charset, bytes) === undefined ? undefined : strictDecoder(charset);
+}
+
+/**
+ * The decoder for a form or XML. `trusted` is the charset that the text names itself, and holds if
+ * the bytes are valid in it. Labels are often wrong, and anyone on the way can change them, so
+ * otherwise valid UTF-8 is UTF-8. Other bytes are in the first of `labels` that is not UTF-8.
+ * Throws `invalid_text`.
+ */
+export function decoderFor(
+  bytes: Bytes,
+  trusted: string | undefined,
+  labels: readonly (string | undefined)[],
+): TextDecoder {
+  const own = decoderIfValid(bytes, trusted);
+  if (own) return own;
+  const asUtf8 = textIn("utf-8", bytes);
+  if (asUtf8 !== undefined && !STRAY_MARK.test(asUtf8)) return strictDecoder("utf-8");
+  const label = labels.find((each) => each && charsetNamed(each) !== "utf-8");
+  const labelled = decoderIfValid(bytes, label);
+  if (labelled) return labelled;
   if (asUtf8 !== undefined) return strictDecoder("utf-8");
+  const charset = label && charsetNamed(label);
   const why = charset
     ? `nor valid ${charset}`
     : "and no other charset that can be read is declared";

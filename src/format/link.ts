@@ -4,7 +4,7 @@
 import type { JsonTemplate } from "../template/json-template.ts";
 import { containsBody, nodesOf, valuesByPath, variablesOf } from "../template/json-template.ts";
 import { isReadable, type Variable } from "../template/parse.ts";
-import type { Coverage, Declared, Envelope, Output } from "./facts.ts";
+import type { BodyCoverage, Coverage, Declared, Envelope, Output } from "./facts.ts";
 import {
   changesBody,
   coversPath,
@@ -28,6 +28,8 @@ export interface Link {
   innerEnvelope: Envelope | undefined;
   /** For a form: the fields that the envelope inside it fills with Base64. */
   base64Fields: readonly string[];
+  /** For a form: what each inner signature covers of its fields. */
+  fieldCoverages: readonly BodyCoverage[];
   /** Set where its object travels as a form or XML, in which every scalar is a string. */
   travelsAs: "form" | "xml" | undefined;
   /** No outer step changes the body, so this step's output is what is sent. */
@@ -155,6 +157,15 @@ function base64Fields(template: JsonTemplate | undefined, inner: Steps): string[
   return members.filter(({ value }) => isBase64(value)).map(({ name }) => name.join(""));
 }
 
+const NO_FIELDS: BodyCoverage = { body: "none", paths: [], allBut: undefined, firstMember: false };
+
+/** A signature inside an envelope covers none of the fields that the envelope adds. */
+const fieldCoverages = (inner: Steps): BodyCoverage[] =>
+  inner.flatMap((step, index) => {
+    if (!signsSomeBody(step)) return [];
+    return inner.slice(index).some(shapes) ? NO_FIELDS : (step.facts.coverage as Coverage);
+  });
+
 /** Links the step at `index` to the others. */
 export function linkOf(steps: Steps, index: number): Link {
   const step = steps[index] as Declared;
@@ -172,6 +183,7 @@ export function linkOf(steps: Steps, index: number): Link {
     inputIsEncoded: input?.purpose === "encoding",
     innerEnvelope,
     base64Fields: writesForm(step) ? base64Fields(innerEnvelope?.success, inner) : [],
+    fieldCoverages: writesForm(step) ? fieldCoverages(inner) : [],
     travelsAs: !isFields ? undefined : writesForm(outerShape) ? "form" : "xml",
     isOutermost: !outer.some(changesBody),
     formatSigns: steps.some(signs),

@@ -16,7 +16,7 @@ import type {
 import { hasFailed, wholeBody } from "./message.ts";
 import type { StepEnv, Verified, VerifiedSignature } from "./step.ts";
 import { objectToQuery, queryIsObject, queryToObject } from "./steps/form/step.ts";
-import { mayHideError, objectIn, readValue, refuseErrorOutput } from "./value.ts";
+import { correctLabel, mayHideError, objectIn, readValue, refuseErrorOutput } from "./value.ts";
 
 export const KEYLESS: StepKeys = { loaded: [], withId: async () => [] };
 
@@ -96,6 +96,9 @@ function noteVerified(opening: Opening, verified: Verified, linked: LinkedStep):
   for (const other of others) noteVerified(opening, other, linked);
 }
 
+const signsLabel = ({ signatures }: Opening): boolean =>
+  signatures.some(({ headers }) => headers?.some((name) => /^content-type$/i.test(name)));
+
 /** A fault's detail names the step that refused. */
 function withStepName(error: unknown, { label, link }: LinkedStep, { name }: Format): unknown {
   if (!isFault(error)) return error;
@@ -149,6 +152,9 @@ export async function open(
       if (verified) noteVerified(opening, verified, linked);
     } catch (error) {
       throw withStepName(error, linked, format);
+    }
+    if (linked.step === format.steps.find(signs) && !signsLabel(opening)) {
+      correctLabel(message, context);
     }
     if (linked === awaited) awaited = undefined;
     if (wantsMembers) await noteMembers();

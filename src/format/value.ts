@@ -1,5 +1,12 @@
 import { type Bytes, sizeOf, type Transformer, textOf, transform } from "../bytes/bytes.ts";
-import { byteOrderMark, charsetNamed, toUtf8 } from "../bytes/charset.ts";
+import {
+  byteOrderMark,
+  charsetNamed,
+  extendsAscii,
+  isDefaultLabel,
+  toUtf8,
+  utf8OrLatin1,
+} from "../bytes/charset.ts";
 import { attempt, Fault, isFault } from "../fault.ts";
 import { Body } from "../http/body.ts";
 import {
@@ -7,10 +14,12 @@ import {
   charsetOf,
   isAttachment,
   isJson,
+  isJsonLines,
   JSON_TYPE,
   mayBeData,
   TEXT_TYPE,
   typeOf,
+  withCharset,
 } from "../http/media.ts";
 import { hasNoContent, isFailure } from "../http/status.ts";
 import { checkedJson, checkJson } from "../json/scan/check.ts";
@@ -77,20 +86,66 @@ function markOf(body: Body): ReturnType<typeof byteOrderMark> {
   return byteOrderMark(first && first.length >= 3 ? first : body.bufferedBytes());
 }
 
+const isText = (bytes: Bytes): boolean =>
+  attempt(() => transform(checkText(), bytes)) !== undefined;
+
+const ESCAPE = 0x1b;
+
+/** UTF-16 and ISO-2022 can be valid UTF-8 too, but their zeros and escapes give them away. */
+const needsLabel = (bytes: Bytes): boolean => bytes.includes(0) || bytes.includes(ESCAPE);
+
+const isUtf8 = (bytes: Bytes): boolean => !needsLabel(bytes) && isText(bytes);
+
+/** The charset of a body with no label. The route's speaks of the origin's answers. */
+const defaultCharset = ({ type }: Message, context: MessageContext): string =>
+  type === "response" ? context.charset : "utf-8";
+
 /**
  * The body in UTF-8, less its byte-order mark. What claims to be UTF-8 already is not checked here.
  */
-export const utf8Body = ({ content, headers }: Message, context: MessageContext): Promise<Body> =>
-  inUtf8(content.body, charsetOf(headers) ?? context.charset);
+export const utf8Body = (message: Message, context: MessageContext): Promise<Body> =>
+  inUtf8(message, charsetOf(message.headers) ?? defaultCharset(message, context));
 
-async function inUtf8(body: Body, declared: string): Promise<Body> {
+async function inUtf8(message: Message, declared: string): Promise<Body> {
+  const { body } = message.content;
   await body.prefetch();
   const mark = markOf(body);
   const label = mark?.[0] ?? declared;
   const charset = charsetNamed(label);
-  if (!charset) throw new Fault("invalid_text", "the declared charset is not one that can be read");
   const text = mark ? await body.through(skip(mark[1])) : body;
-  return charset === "utf-8" ? text : text.through(toUtf8(charset));
+  if (charset === "utf-8") return text;
+
+  // JSON is UTF-8 by its standard, and its label is often just a library's default.
+  const type = typeOf(message.headers);
+  const holdsJson = isJson(type) || isJsonLines(type) || startsAsJson(text);
+  if (holdsJson && message.type === "request" && isUtf8(text.bufferedBytes())) return text;
+  if (holdsJson && isDefaultLabel(label)) {
+    // Joined, all the buffered bytes take part in the choice.
+    text.bufferedBytes();
+    return text.through(utf8OrLatin1());
+  }
+  if (!charset) throw new Fault("invalid_text", "the declared charset is not one that can be read");
+  return text.through(toUtf8(charset));
+}
+
+/**
+ * For a body whose bytes are signed and whose label is not. Anyone on the way could change the
+ * label, and with it the text. So valid UTF-8 is labelled UTF-8, and other bytes get the route's
+ * charset if it has one. XML is left to its own declaration.
+ */
+export function correctLabel(
+  { headers, content: { body } }: Message,
+  context: MessageContext,
+): void {
+  const label = charsetOf(headers);
+  const charset = label && charsetNamed(label);
+  if (!label || charset === "utf-8" || body.firstByte(isSpace) === OPEN_TAG) return;
+  const bytes = body.bufferedBytes();
+  // This label may speak of escapes, as a form's does, and changes nothing else.
+  if (charset && extendsAscii(charset) && bytes.every((byte) => byte < 0x80)) return;
+  if (needsLabel(bytes)) return;
+  const actual = isText(bytes) ? "utf-8" : context.charset !== "utf-8" && context.charset;
+  if (actual) headers.set("content-type", withCharset(headers.get("content-type") ?? "", actual));
 }
 
 /** UTF-8 less any byte-order marks among its leading whitespace, as PHP's included files leave. */
@@ -183,7 +238,7 @@ export async function unlabelledBody(message: Message, context: MessageContext):
   const { kind, body } = message.content;
   if (kind !== "unchecked" || isLabelledFile(message)) return body;
   await body.prefetch();
-  const routeCharset = typeOf(message.headers) ? context.charset : undefined;
+  const routeCharset = typeOf(message.headers) ? defaultCharset(message, context) : undefined;
   const label = markOf(body)?.[0] ?? charsetOf(message.headers) ?? routeCharset ?? "utf-8";
   return charsetNamed(label) === "utf-8" ? body : utf8Body(message, context);
 }
@@ -198,8 +253,8 @@ export async function wholeJson(
   const { kind } = message.content;
   if (kind === "json") return bytes;
   const text = await inUtf8(
-    Body.of(bytes),
-    charset ?? (kind === "unchecked" ? context.charset : "utf-8"),
+    message,
+    charset ?? (kind === "unchecked" ? defaultCharset(message, context) : "utf-8"),
   );
   return (await (await withoutBoms(text)).through(checkJson())).bufferedBytes();
 }
@@ -220,7 +275,6 @@ export async function objectIn(
 
 /** Gives a message the bytes that a step decoded. Their Content-Type was lost, so it is guessed. */
 export function setDecodedBody(message: Message, bytes: Bytes): void {
-  const isText = (): unknown => attempt(() => transform(checkText(), bytes));
-  const type = checkedJson(bytes) ? JSON_TYPE : isText() ? TEXT_TYPE : BYTES_TYPE;
+  const type = checkedJson(bytes) ? JSON_TYPE : isText(bytes) ? TEXT_TYPE : BYTES_TYPE;
   replaceBody(message, Body.of(bytes), "unchecked", type);
 }

@@ -14,6 +14,10 @@ export const typeOf = (headers: Headers): string => mediaType(headers.get("conte
 export const charsetOf = (headers: Headers): string | undefined =>
   /;\s*charset\s*=\s*["']?([^"';,\s]+)/i.exec(headers.get("content-type") ?? "")?.[1];
 
+/** The content type with this charset in place of any that it has. */
+export const withCharset = (contentType: string, charset: string): string =>
+  `${contentType.replace(/\s*;\s*charset\b[^;]*/gi, "")}; charset=${charset}`;
+
 export const isPlainJson = (type: string): boolean =>
   type === "application/json" || type === "text/json";
 

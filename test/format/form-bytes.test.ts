@@ -125,7 +125,8 @@ describe("a form's charset", () => {
   });
 
   it("comes from the form's own field, else from the route, where no label names it", () => {
-    expect(JSON.parse(read("a=%B2%E8&charset=GBK", { fallback: "latin1" })).a).toBe("茶");
+    const trusts = () => true;
+    expect(JSON.parse(read("a=%B2%E8&charset=GBK", { fallback: "latin1", trusts })).a).toBe("茶");
     expect(JSON.parse(read("_charset_=GBK&a=%B2%E8", { charset: "UTF-8" })).a).toBe("茶");
     expect(JSON.parse(read("a=%B2%E8", { fallback: "latin1" })).a).toBe("²è");
   });

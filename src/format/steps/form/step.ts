@@ -6,6 +6,7 @@ import { isBodiless } from "../../../http/head.ts";
 import { charsetOf, FORM_TYPE, JSON_TYPE, typeOf } from "../../../http/media.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
+import { coversPath } from "../../facts.ts";
 import type { Link } from "../../link.ts";
 import type { Message, MessageContext, RequestMessage } from "../../message.ts";
 import { replaceBody, updateContent, wholeBody } from "../../message.ts";
@@ -124,6 +125,7 @@ async function open(query: Query, message: Message, { context, link }: StepEnv):
   const { json, names, sentBytes } = readForm(parts, {
     charset: charsetOf(message.headers),
     fallback: context.charset,
+    trusts: (field) => link.fieldCoverages.every((coverage) => coversPath(coverage, [field])),
     // Senders often leave Base64's + unescaped. Base64 has no spaces, so that can only be a plus.
     withoutSpaces: link.base64Fields,
   });

@@ -1,4 +1,4 @@
-import { type Bytes, concat, utf8 } from "../../../bytes/bytes.ts";
+import { type Bytes, concat, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { decoderFor } from "../../../bytes/charset.ts";
 import { hexByte, withoutFinalLineBreaks } from "../../../bytes/encoding.ts";
 import { badRequest, Fault, unsupportedBody } from "../../../fault.ts";
@@ -15,8 +15,8 @@ import {
 const MAX_FIELDS = 100_000;
 const [AMPERSAND, EQUALS, PERCENT, PLUS, SPACE] = [0x26, 0x3d, 0x25, 0x2b, 0x20];
 
-/** Fields in which a form may name its own charset. The first is the HTML standard's. */
-const CHARSET_FIELD = /(?:^|&)_?charset_?=([\w-]+)(?:&|$)/;
+/** Fields in which a form may name its own charset. `_charset_` is the HTML standard's. */
+const CHARSET_FIELDS = ["charset", "_charset_", "_charset", "charset_"];
 
 export interface Form {
   /** A JSON object of strings, in the form's order. */
@@ -27,8 +27,12 @@ export interface Form {
 }
 
 interface FormOptions {
+  /** The charset of the `Content-Type`. */
   charset?: string | undefined;
+  /** The route's charset. */
   fallback?: string;
+  /** Whether a field may say how all the others are read. One that a signature leaves out may not. */
+  trusts?: (field: string) => boolean;
   /** Fields that have no spaces, so that a `+` in them is a plus. */
   withoutSpaces?: readonly string[];
 }
@@ -69,24 +73,33 @@ function unescapeFields(form: Bytes): Unescaped {
   return { bytes: bytes.subarray(0, size), fields };
 }
 
+/** Compares unescaped names, since a signature does not see that `charset` was sent as `%63harset`. */
+function valueNamed({ bytes, fields }: Unescaped, name: string): string | undefined {
+  const field = fields.find(
+    ({ start, middle }) =>
+      middle - start === name.length &&
+      bytes.subarray(start, middle).every((byte, at) => byte === name.charCodeAt(at)),
+  );
+  return field && textOf(bytes.subarray(field.middle + 1, field.end));
+}
+
+function decoderOf(form: Unescaped, { charset, fallback, trusts }: FormOptions): TextDecoder {
+  const named = CHARSET_FIELDS.map((name) => valueNamed(form, name));
+  const trusted = named.find((value, at) => value && trusts?.(CHARSET_FIELDS[at] as string));
+  return decoderFor(form.bytes, trusted, [fallback, charset, ...named]);
+}
+
 /**
- * Reads the fields of one or more parts, such as a query and a body, as one form. `charset` is the
- * declared one, and `fallback` the route's. Neither counts where the bytes are UTF-8.
+ * Reads the fields of one or more parts, such as a query and a body, as one form.
  *
  * @example
  * readForm([utf8("a=1&b=x+y")]).json; // {"a":"1","b":"x y"}
  */
-export function readForm(
-  parts: readonly Bytes[],
-  { charset, fallback, withoutSpaces = [] }: FormOptions = {},
-): Form {
+export function readForm(parts: readonly Bytes[], options: FormOptions = {}): Form {
+  const { withoutSpaces = [] } = options;
   const form = concat(parts.flatMap((part) => [withoutFinalLineBreaks(part), utf8("&")]));
   const { bytes, fields } = unescapeFields(form);
-  const decoder = decoderFor(bytes, function* labels() {
-    yield charset;
-    yield CHARSET_FIELD.exec(new TextDecoder().decode(form))?.[1];
-    yield fallback;
-  });
+  const decoder = decoderOf({ bytes, fields }, options);
   const sentBytes: Form["sentBytes"] = decoder.encoding === "utf-8" ? undefined : new Map();
   const names = new Set<string>();
   const members = fields.map(({ start, middle, end }, index) => {

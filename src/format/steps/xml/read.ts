@@ -2,7 +2,7 @@
 
 import { parseXml, XmlDocumentType, XmlElement, XmlError, XmlText } from "@rgrove/parse-xml";
 import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
-import { asciiCompatible, charsetNamed, decoderFor, textIn } from "../../../bytes/charset.ts";
+import { asciiCompatible, charsetNamed, decoderFor } from "../../../bytes/charset.ts";
 import { cached } from "../../../collections.ts";
 import { badRequest, Fault } from "../../../fault.ts";
 import { MAX_DEPTH } from "../../../json/scan/check.ts";
@@ -22,19 +22,21 @@ interface Options {
   charset?: string | undefined;
   /** The route's charset. */
   fallback?: string;
+  /** A signature covers the bytes, so the `Content-Type` counts only where nothing else tells. */
+  isSigned?: boolean;
 }
 
 const tooDeep = (): Fault =>
   new Fault("too_deep", `expected at most ${MAX_LEVELS} levels of XML elements`);
 
 /** The declaration is the author's word, so it counts unless a mark or a label says Unicode. */
-function decode(received: Bytes, { charset, fallback }: Options): string {
+function decode(received: Bytes, { charset, fallback, isSigned }: Options): string {
   const bytes = asciiCompatible(received);
   const declared = DECLARED_ENCODING.exec(textOf(bytes.subarray(0, 200)))?.[1];
-  const isUnicode = bytes.length !== received.length || charsetNamed(charset ?? "") === "utf-8";
-  const trusted = isUnicode ? undefined : charsetNamed(declared ?? "");
-  const text = trusted && !trusted.startsWith("utf-") ? textIn(trusted, bytes) : undefined;
-  return text ?? decoderFor(bytes, () => [charset, declared, fallback]).decode(bytes);
+  const label = isSigned ? undefined : charset;
+  const isUnicode = bytes.length !== received.length || charsetNamed(label ?? "") === "utf-8";
+  const trusted = isUnicode ? undefined : declared;
+  return decoderFor(bytes, trusted, [label, declared, fallback, charset]).decode(bytes);
 }
 
 function checkElementCount(text: string): void {

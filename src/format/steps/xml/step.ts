@@ -28,10 +28,15 @@ export const xml = defineStep({
       const chunks = writeXml(object, root ?? "xml", env.context.maxBufferBytes);
       replaceBody(message, Body.of(...chunks), "text", `${XML_TYPE}; charset=utf-8`);
     },
-    async open(message, { context }) {
+    async open(message, { context, link }) {
       const bytes = await wholeBody(message, context);
       const { readXml } = await import("./read.ts");
-      const options = { root, charset: charsetOf(message.headers), fallback: context.charset };
+      const options = {
+        root,
+        charset: charsetOf(message.headers),
+        fallback: context.charset,
+        isSigned: link.signer !== undefined,
+      };
       replaceBody(message, Body.of(readXml(bytes, options)), "json", JSON_TYPE);
     },
   }),
