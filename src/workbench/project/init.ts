@@ -12,6 +12,7 @@ import { DEFAULT_POLICY_FILE } from "../policy-file.ts";
 import { shellWord } from "../words.ts";
 import {
   CONFIG_NAMES,
+  type Config,
   type Environment,
   environmentsOf,
   findUpwards,
@@ -23,6 +24,7 @@ import { missingFlags, policiesGap, replaysGaps, type SetupNeeds, setupFor } fro
 import { COMPATIBILITY_DATE, starterPolicy, WORKER, WORKER_FILE, wranglerToml } from "./starter.ts";
 import { ignoreInGit } from "./variables.ts";
 import { whyUnfetchable } from "./warnings.ts";
+import { rivalOf } from "./wrangler.ts";
 
 export interface InitOptions {
   /** A new Worker's name. Default: the folder's. */
@@ -107,13 +109,18 @@ function localSteps(folder: string, lacksOrigin: boolean): string[] {
   ];
 }
 
-function deploySteps({ name, policies, workerName }: Environment): string[] {
+/** What each wrangler line needs, in the configuration's folder, to act on that and no other. */
+const configOption = (config: Config): string =>
+  rivalOf(config) ? ` --config ${shellWord(basename(config.path))}` : "";
+
+function deploySteps({ config, name, policies, workerName }: Environment): string[] {
+  const own = configOption(config);
   const env = name === undefined ? "" : ` --env ${shellWord(name)}`;
   const publicFile = shellWord(name === undefined ? "public.pem" : `public.${name}.pem`);
-  const deploy = `npx wrangler deploy${env}`;
+  const deploy = `npx wrangler deploy${own}${env}`;
   const keyAndPolicy = [
     `npx waxseal keygen --stdout --public-file ${publicFile} | npx wrangler secret put ` +
-      `SIGNING_KEY${env}`,
+      `SIGNING_KEY${own}${env}`,
     `npx waxseal push --remote${env}`,
   ];
   if (policies) return [deploy, ...keyAndPolicy];
@@ -121,7 +128,7 @@ function deploySteps({ name, policies, workerName }: Environment): string[] {
   const title = shellWord(`${workerName ?? "waxseal"}-policies`);
   const section = name === undefined ? "at the top level" : `of ${JSON.stringify(name)}`;
   return [
-    `npx wrangler kv namespace create ${title} --update-config=false`,
+    `npx wrangler kv namespace create ${title} --update-config=false${own}`,
     `# Give the binding POLICIES ${section} the id that this printed.`,
     ...keyAndPolicy,
     deploy,
@@ -170,6 +177,12 @@ export async function initProject(folder: string, options: InitOptions): Promise
   const origins = new Set([options.origin, ...environments.map(({ origin }) => origin)]);
   const warnings = [...origins].flatMap((url) => whyUnfetchable(url ?? "") ?? []);
   const [top] = environments;
+  const rival = rivalOf(top.config);
+  if (rival)
+    warnings.push(
+      `In this folder wrangler would go by ${rival}, which is another Worker's. ` +
+        `Give every wrangler command${configOption(top.config)}.`,
+    );
   const locally = localSteps(folder, isProxy(top) && !(options.origin ?? top.origin));
   const deploying = environments.flatMap(deploySteps);
   return { written, kept, edits, warnings, notes, locally, deploying };

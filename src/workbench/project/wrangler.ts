@@ -1,14 +1,38 @@
-// Runs wrangler as a child process, with a project's configuration and environment.
+// Points wrangler at a project's configuration and environment: as a child process, and in the
+// lines that the user is given to run.
 
 import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
 import { once } from "node:events";
+import { realpathSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { stripVTControlCharacters } from "node:util";
 import { attempt } from "../../fault.ts";
 import { UserError } from "../user-error.ts";
-import { type Project, selectEnvironment } from "./config.ts";
+import {
+  CONFIG_NAMES,
+  type Config,
+  findUpwards,
+  type Project,
+  selectEnvironment,
+} from "./config.ts";
+
+/** Written by a build tool, such as Vite's plugin, to send wrangler to the configuration it made. */
+const REDIRECT = join(".wrangler", "deploy", "config.json");
+
+/**
+ * The file that would lead wrangler astray, if it ran beside this configuration with no `--config`.
+ * It looks for each name in every folder above before it tries the next name, so another Worker's
+ * `../wrangler.jsonc` wins over `./wrangler.toml`.
+ */
+export function rivalOf({ path }: Config): string | undefined {
+  const folder = realpathSync(dirname(path));
+  const found = CONFIG_NAMES.map((name) => findUpwards(folder, [name])).find(Boolean);
+  if (found !== join(folder, basename(path))) return found;
+  const redirect = findUpwards(folder, [REDIRECT]);
+  return redirect === join(folder, REDIRECT) ? undefined : redirect;
+}
 
 /** The project's own wrangler comes first, since that is the one that will deploy. */
 function wranglerScript(config: string): string {
