@@ -4,12 +4,13 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { utf8 } from "../../bytes/bytes.ts";
 import { messageOf } from "../../fault.ts";
+import { routesInUse } from "../../policy/compile.ts";
 import { POLICY_KEY } from "../../policy/schema.ts";
 import { lacksWaxseal, missingKeys, notSetUp } from "../../workbench/dev/requirements.ts";
 import {
   addressOf,
+  addressOptions,
   askHealth,
-  assertPortFree,
   type Health,
   saves,
   startWorker,
@@ -27,8 +28,12 @@ import { say, showFindings, showReview, showWarnings, spinning, tell } from "../
 
 interface DevOptions extends KvTarget, PolicyOptions {
   port: number;
+  host?: string;
   origin?: string;
 }
+
+const ZONE_NEEDS_HOST =
+  'Here "origin": "zone" leads back to this Worker. To reach the zone, name its host with --host.';
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
@@ -70,6 +75,11 @@ async function serve(
     if (!checked.valid) return undefined;
     showWarnings(file, await localKeyWarnings(text, options));
     showReview(file, reviewForDev(text, options));
+    if (
+      !options.host &&
+      routesInUse(compileWith(text, options)).some(({ origin }) => origin === "zone")
+    )
+      tell(ZONE_NEEDS_HOST, "yellow");
     // With --persist-to, KV outlives this run, so the replaced policy is kept in its history.
     const storing = options.persistTo
       ? push(target, text, options)
@@ -79,12 +89,14 @@ async function serve(
   }
 
   if (!environment.policies) throw notSetUp(environment);
-  await assertPortFree(options.port);
+  const address = await addressOptions(target, options);
   const changes = await saves(file, signal);
   const first = await load();
   if (!first) throw new UserError(`${file} is invalid, so nothing was started.`, FINDING);
   signal.throwIfAborted();
-  const worker = startWorker(target, options, (stream, line) => process[stream].write(`${line}\n`));
+  const worker = startWorker(target, { ...options, address }, (stream, line) =>
+    process[stream].write(`${line}\n`),
+  );
   const ended = once(worker, "exit");
   ended.then(() => stop.abort(new UserError("wrangler dev ended.")));
   try {
@@ -144,6 +156,7 @@ export function devCommand(program: Program): void {
     .policyFileArgument()
     .option("--origin <url>", "the API behind the Worker (default: the variable ORIGIN)", originUrl)
     .portOption(8787)
+    .option("--host <name>", "the host that the Worker sees in each URL (default: the one called)")
     .option(
       "--persist-to <folder>",
       "keep local state here (default: a folder that is removed at the end)",

@@ -5,18 +5,19 @@ import type { ChildProcess } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { stat } from "node:fs/promises";
-import { createServer } from "node:net";
+import { type AddressInfo, createServer } from "node:net";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode } from "../files.ts";
-import { valueAt } from "../project/config.ts";
-import { spawnWrangler } from "../project/wrangler.ts";
+import { inheritedKeys, type Project, selectEnvironment, valueAt } from "../project/config.ts";
+import { runWrangler, spawnWrangler } from "../project/wrangler.ts";
 import type { KvTarget } from "../store/kv.ts";
 import { UserError } from "../user-error.ts";
 
 const HOST = "127.0.0.1";
 
-export async function assertPortFree(port: number): Promise<void> {
+/** This port if it is free, or for 0 one that is. */
+async function freePort(port: number): Promise<number> {
   const probe = createServer();
   try {
     await once(probe.listen(port, HOST), "listening");
@@ -24,7 +25,35 @@ export async function assertPortFree(port: number): Promise<void> {
     const why = errorCode(error) === "EADDRINUSE" ? "is in use" : "is not open to this user";
     throw new UserError(`Port ${port} ${why}. Name another with --port, or 0 for a free one.`);
   }
+  const { port: found } = probe.address() as AddressInfo;
   await once(probe.close(), "close");
+  return found;
+}
+
+const INFER_HOST = "--infer-origin-from-routes";
+
+/**
+ * The options of `wrangler dev` for the port, and for the host in the URLs that the Worker sees.
+ * Left to itself, wrangler puts `dev.host` or the first route's host there, and then a signature
+ * over the host that was called does not verify.
+ */
+export async function addressOptions(
+  project: Project,
+  { port, host }: { port: number; host?: string },
+): Promise<string[]> {
+  const free = await freePort(port);
+  if (host) return [`--port=${port}`, `--local-upstream=${host}`];
+  const asCalled = [`--port=${port}`, "--upstream-protocol=http"];
+  const environment = selectEnvironment(project);
+  const { data } = environment.config;
+  if (!valueAt(data, "dev", "host")) {
+    const has = (setting: string): unknown => valueAt(data, ...inheritedKeys(environment, setting));
+    if (!has("route") && !has("routes")) return asCalled;
+    const help = await runWrangler(project, ["dev", "--help"], "log");
+    if (help.includes(INFER_HOST)) return [...asCalled, `${INFER_HOST}=false`];
+  }
+  // No option turns `dev.host` off, nor the routes in an older wrangler. It can only be replaced.
+  return [`--port=${free}`, "--upstream-protocol=http", `--local-upstream=${HOST}:${free}`];
 }
 
 /**
@@ -33,14 +62,15 @@ export async function assertPortFree(port: number): Promise<void> {
  */
 export function startWorker(
   target: KvTarget,
-  { port, origin }: { port: number; origin?: string },
+  { address, origin }: { address: readonly string[]; origin?: string },
   onLine: (stream: "stdout" | "stderr", line: string) => void,
 ): ChildProcess {
   const args = [
     "dev",
     "--local",
     `--ip=${HOST}`,
-    `--port=${port}`,
+    ...address,
+    "--local-protocol=http",
     "--inspector-port=0",
     `--persist-to=${target.persistTo}`,
     "--show-interactive-dev-session=false",
