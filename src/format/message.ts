@@ -202,8 +202,8 @@ type TraceEvent =
   | { type: "signed"; bytes: Bytes; signature?: Bytes | undefined }
   /** A step has sealed or opened the message. */
   | { type: Direction; step: NamedStep; label: string; message: Message }
-  /** An answer has come, its field rules have run, or a failure has taken its place. */
-  | { type: "reply" | "fields" | "failure"; message: Message };
+  /** The origin or `respond` has answered, field rules have run, or a failure has taken over. */
+  | { type: "reply" | "respond" | "fields" | "failure"; message: Message };
 
 /** Being observed changes no byte. It only makes a run of encodings take one pass each. */
 export type Observer = (event: TraceEvent) => void;

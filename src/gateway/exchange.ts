@@ -2,7 +2,7 @@ import { cached } from "../collections.ts";
 import type { Fault } from "../fault.ts";
 import { type Format, type Leg, loadKeys } from "../format/format.ts";
 import type { LegKeys, MessageContext, Observer } from "../format/message.ts";
-import { messageContext, NO_KEYS } from "../format/message.ts";
+import { messageContext, NO_KEYS, requestMessage } from "../format/message.ts";
 import type { TimedSignature } from "../format/pipeline.ts";
 import { startsAsJson } from "../format/value.ts";
 import type { Body, BodyOwner } from "../http/body.ts";
@@ -16,7 +16,7 @@ import { type Match, matchRoute } from "../policy/match.ts";
 import { type CacheRules, type Plan, planOf, shortHash } from "../policy/plan.ts";
 import { matches, type Route } from "../policy/route.ts";
 import type { FormatSetting } from "../policy/settings.ts";
-import { type RequestState, Stamp } from "../template/scope.ts";
+import { type RequestState, type Scope, Stamp } from "../template/scope.ts";
 import type { Inbound, Reply } from "./messages.ts";
 import { streamSigner } from "./stream-signer.ts";
 import type { WorkerEnv, WorkerRequest } from "./workers.ts";
@@ -196,6 +196,15 @@ export class Exchange implements BodyOwner {
       observer: host.observer,
       onLeftOut: (names, by) => host.onLeftOut({ route, setting, names, by }),
     });
+  }
+
+  /** What a route's own templates see: the caller's headers, and the URL as it was opened. */
+  requestScope({ url }: RequestHead): Scope {
+    const request = { ...this.arrival.head, url };
+    return {
+      context: this.context("originRequestFormat", { request }),
+      message: requestMessage(request),
+    };
   }
 
   get caching(): CacheRules {

@@ -20,16 +20,18 @@ async function loadReplyKeys(exchange: Exchange): Promise<void> {
 }
 
 /** Refuses a request that could not be answered, before anything is done for it. */
-export const admit: Layer = (_, next) => async (request, exchange) => {
-  const { host, match, plan } = exchange;
-  for (const load of plan.loaders) await load();
-  exchange.handlers = await host.findHandlers?.(exchange);
-  // A request that a handler may answer does not need the origin's keys yet.
-  if (!exchange.handlers && !match.isPreflight) await exchange.keys("originFormat");
-  if (match.refusal) throw match.refusal;
-  await loadReplyKeys(exchange);
-  return next(request, exchange);
-};
+export const admit: Layer =
+  ({ respond }, next) =>
+  async (request, exchange) => {
+    const { host, match, plan } = exchange;
+    for (const load of plan.loaders) await load();
+    if (!respond) exchange.handlers = await host.findHandlers?.(exchange);
+    // A request that a handler may answer does not need the origin's keys yet.
+    if (!exchange.handlers && !match.isPreflight) await exchange.keys("originFormat");
+    if (match.refusal) throw match.refusal;
+    await loadReplyKeys(exchange);
+    return next(request, exchange);
+  };
 
 /** A copy of a request's address and headers, which steps may change. */
 const messageOfHead = ({ method, url, headers }: RequestHead): RequestMessage =>

@@ -14,6 +14,7 @@ import {
   readMembers,
   restoreConditions,
 } from "./request.ts";
+import { answerByPolicy } from "./respond.ts";
 import { respond } from "./send.ts";
 
 type Serve = (exchange: Exchange) => Promise<Response>;
@@ -31,6 +32,7 @@ function compileRoute(route: Route): Serve {
     openRequest, //       ↓   requestFormat, once
     readMembers, //       ↓   ${request.…} of a plain request
     filterRequest, //     ↓   requestFields
+    answerByPolicy, //    ↓   respond
     callHandlers, //      ↓   a handler may answer in the origin's place
     restoreConditions, // ↓   If-None-Match and its kin, with the origin's own ETags
     addressOrigin, //     ↓ ↑ origin, rewrite, headers.request; Location and cookies

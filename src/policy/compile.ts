@@ -10,7 +10,7 @@ import { compileWhen, type Route } from "./route.ts";
 import { checkKeySeparation, checkRoute, hasCatchAll } from "./route-checks.ts";
 import { RouteTree } from "./route-tree.ts";
 import { type PolicyDocument, policySchema } from "./schema.ts";
-import { compileSettings, INITIAL_SETTINGS } from "./settings.ts";
+import { compileSettings, INITIAL_SETTINGS, settingsInEffect } from "./settings.ts";
 
 /** A policy, compiled: a request does no schema work, template parsing or key import. */
 export interface Policy {
@@ -45,7 +45,7 @@ function build(
   const inherited = compileSettings(general, INITIAL_SETTINGS, formats, diagnostics.at("defaults"));
   const everything = compilePattern("/*", diagnostics);
   const defaults = {
-    ...inherited,
+    ...settingsInEffect(inherited),
     name: "defaults",
     index: specs.length,
     pattern: everything,
@@ -56,7 +56,7 @@ function build(
   const tree = new RouteTree();
   const routes = specs.map((spec, index): Route => {
     const at = diagnostics.at("routes", index);
-    const route = Object.assign(compileSettings(spec, inherited, formats, at), {
+    const route = Object.assign(settingsInEffect(compileSettings(spec, inherited, formats, at)), {
       name: spec.match,
       index,
       pattern: compilePattern(spec.match, at.at("match")),

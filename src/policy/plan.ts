@@ -4,6 +4,7 @@ import type { Format, KeyNeed, Leg } from "../format/format.ts";
 import type { Variable } from "../template/parse.ts";
 import { loadersOf, readsRequestBody, variablesIn, withFallbacks } from "../template/parse.ts";
 import { removesHeader, variablesOfRules } from "./headers.ts";
+import { variablesOfRespond } from "./respond.ts";
 import type { Route } from "./route.ts";
 import { FORMAT_SETTINGS, type FormatSetting, legIn, type Settings } from "./settings.ts";
 
@@ -50,16 +51,17 @@ export interface Plan {
   readsRequestMembers: boolean;
   /** A response header has `${message}`, which must then be taken from a failure's body. */
   sendsMessage: boolean;
-  /** They load the code that the filters in `rewrite` and `headers` need. */
+  /** They load the code that the filters in `rewrite`, `headers` and `respond` need. */
   loaders: readonly (() => Promise<void>)[];
 }
 
-/** The variables in a route's `rewrite` and `headers`. */
-export const ownVariablesOf = ({ rewrite = [], headers }: Settings): Variable[] =>
+/** The variables in a route's `rewrite`, `headers` and `respond`. */
+export const ownVariablesOf = ({ rewrite = [], headers, respond }: Settings): Variable[] =>
   withFallbacks([
     ...variablesIn(rewrite),
     ...variablesOfRules(headers.request),
     ...variablesOfRules(headers.response),
+    ...(respond ? variablesOfRespond(respond) : []),
   ]);
 
 /** Whether the origin's answer may be meant for one caller, or become one that is. */

@@ -15,6 +15,7 @@ import { REQUEST_VARIABLES } from "../template/variables.ts";
 import { fieldsSchema, pathsAreValid } from "./field-rules.ts";
 import { compileHeaders, headersSchema } from "./headers.ts";
 import { compileKeys, keysSchema } from "./keys.ts";
+import { compileRespond, respondSchema } from "./respond.ts";
 
 interface Setting<Spec = unknown, Value = unknown> {
   about: Help;
@@ -196,6 +197,12 @@ const TABLE = {
     merge: "by name",
     listsMembers: true,
   },
+  respond: {
+    about: help("A reply that the Worker gives by itself. No handler or origin is called."),
+    schema: respondSchema,
+    compile: compileRespond,
+    alsoFor: ["preflight"],
+  },
   origin: {
     about: help('A base URL, {"service": BINDING} or "zone". Default: the variable ORIGIN.'),
     schema: is.union([is.string(), is.object({ service: bindingName })]),
@@ -297,4 +304,20 @@ export function compileSettings(
     settings[name] = compile ? compile(spec, diagnostics.at(name), settings[name], formats) : spec;
   }
   return settings as Settings;
+}
+
+/** The settings that take effect. A route with `respond` has no use for those about the origin. */
+export function settingsInEffect(settings: Settings): Settings {
+  if (!settings.respond) return settings;
+  return {
+    ...settings,
+    origin: undefined,
+    rewrite: undefined,
+    headers: { ...settings.headers, request: INITIAL_SETTINGS.headers.request },
+    originRequestFormat: RAW,
+    trustCallers: false,
+    originFormat: RAW,
+    originType: undefined,
+    openapi: false,
+  };
 }

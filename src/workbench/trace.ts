@@ -25,7 +25,14 @@ export type Traced = { stage: Stage } & (
 );
 
 export type Milestone =
-  "request" | "origin request" | "origin response" | "reply" | "fields" | "failure" | "response";
+  | "request"
+  | "origin request"
+  | "origin response"
+  | "reply"
+  | "respond"
+  | "fields"
+  | "failure"
+  | "response";
 
 /** Writes down each stage that a message passes. */
 export class Recorder {

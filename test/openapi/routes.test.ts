@@ -225,3 +225,25 @@ it("judges `when` by the request for the document, and keeps the readers' copies
   await docs.store({ routes: [...policy.routes, route("/b", "b")] });
   expect((await again(acme)).status).toBe(200);
 });
+
+it.each(["3.1.0", "2.0"])(
+  "in %s, follows respond and leaves out what it refuses",
+  async (version) => {
+    const routes = [
+      { match: "/fixed", format: "code-data", respond: { status: 201, body: { v: "${query.v}" } } },
+      { match: "/words", respond: { text: "pong" } },
+      { match: "/*", respond: { status: 404 } },
+    ];
+    const paths = { "/fixed": get(responses), "/words": get(responses), "/admin": get(responses) };
+    const api = await docs.rewrite({ routes }, documentOf(paths, undefined, { version }));
+    expect(Object.keys(api.document.paths)).toEqual(["/fixed", "/words"]);
+    const [fixed, words] = [await docs.live("/fixed?v=1", 7), await docs.live("/words", 7)];
+    expect([api.allows("GET /fixed", fixed), api.allows("GET /words", words)]).toEqual([
+      true,
+      true,
+    ]);
+    expect(api.allows("GET /fixed", { ...fixed, text: fixed.text.replace('{"v":"1"}', "7") })).toBe(
+      false,
+    );
+  },
+);

@@ -53,7 +53,7 @@ function showRouting({ route, throwaways, notes }: Preview): void {
 }
 
 /** The stages with which the way back can start. */
-const ANSWERS: Traced["type"][] = ["origin response", "reply", "failure", "response"];
+const ANSWERS: Traced["type"][] = ["origin response", "reply", "respond", "failure", "response"];
 
 function showStages({ trace, preview: { fault } }: Simulated): void {
   const answerStarts = trace.findIndex(({ type }) => ANSWERS.includes(type));

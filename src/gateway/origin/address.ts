@@ -1,7 +1,6 @@
 // Turns the caller's request into one for the origin: its address, and its headers.
 
 import { Fault } from "../../fault.ts";
-import { requestMessage } from "../../format/message.ts";
 import { callersCodings } from "../../http/codings.ts";
 import { endToEnd, setOrRemove } from "../../http/head.ts";
 import { headerSecret, ruleValue } from "../../policy/headers.ts";
@@ -76,10 +75,7 @@ async function addressed(
 ): Promise<[Inbound, () => Forwarding]> {
   const { route, match, arrival, host, policy } = exchange;
   const base = host.baseUrlOf(route);
-  // Templates see the caller's own headers, and the URL less a query that `requestFormat` took.
-  const callers = { ...arrival.head, url: request.url };
-  const context = exchange.context("originRequestFormat", { request: callers });
-  const scope = { context, message: requestMessage(callers) };
+  const scope = exchange.requestScope(request);
   const { pathname, search } = request.url;
   const target = route.rewrite
     ? rewrittenTarget(route.rewrite, scope, match.rawRest)
@@ -104,7 +100,7 @@ async function addressed(
     url: new URL(start + target),
     headers,
     body: hasBody(request) && !needsBody && !match.isPreflight ? request.body : null,
-    stamp: context.stamp,
+    stamp: scope.context.stamp,
   };
   const forwarding = (): Forwarding => ({
     publicUrl: request.url,

@@ -10,6 +10,7 @@ import {
   ownMember,
 } from "../../collections.ts";
 import type { RequestHead } from "../../http/head.ts";
+import { isFailure } from "../../http/status.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS } from "../../policy/settings.ts";
@@ -73,11 +74,14 @@ function entriesIn(doc: Document, addressesOf: AddressesOf, servers: unknown): E
       });
     });
   });
-  return entries.sort((a, b) => a.rank - b.rank);
+  // An operation that `respond` refuses cannot be called.
+  return entries
+    .filter(({ route }) => !isFailure(route.respond?.status ?? 200))
+    .sort((a, b) => a.rank - b.rank);
 }
 
 const changesMessages = (route: Route): boolean =>
-  Boolean(route.fields ?? route.requestFields ?? route.originType) ||
+  Boolean(route.fields ?? route.requestFields ?? route.originType ?? route.respond) ||
   FORMAT_SETTINGS.some((setting) => route[setting].steps.length > 0);
 
 /** The document's `paths` and servers, as callers of the Worker find them. */

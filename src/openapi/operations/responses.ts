@@ -3,12 +3,14 @@
 
 import { grouped, isEqual, nonEmpty, ownMember } from "../../collections.ts";
 import { isJson, mediaType } from "../../http/media.ts";
-import { hasNoContent, isFailure } from "../../http/status.ts";
+import { hasNoContent, isFailure, reasonOf } from "../../http/status.ts";
 import { removesHeader } from "../../policy/headers.ts";
+import type { Respond } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import { stringify, stringOrJson } from "../exact-json.ts";
 import { applyFieldRules } from "../fields/apply.ts";
 import { openPayload, sealPayload } from "../formats/run.ts";
+import { templateSchema } from "../formats/template.ts";
 import { entriesOf, listOf, mapValues, type Node, nodeOf, textIn, without } from "../json.ts";
 import {
   contentOf,
@@ -235,8 +237,20 @@ function responseOf(
   return { ...response, schema, examples };
 }
 
+/** The operation as if the origin gave the reply that the route's `respond` gives. */
+function withOwnReply(endpoint: Endpoint, { status, body, text }: Respond): Endpoint {
+  const { doc, operation } = endpoint;
+  const type = body ? "application/json" : "text/plain";
+  const schema = body ? templateSchema(body, emptyPayload(endpoint)) : text && TEXT;
+  const content = doc.version > 2 ? { content: { [type]: { schema } } } : { schema };
+  const responses = { [status]: { description: reasonOf(status), ...(schema ? content : {}) } };
+  return { ...endpoint, operation: { ...operation, responses, produces: [type] } };
+}
+
 /** An operation's `responses`, and for Swagger 2.0 its `produces`. */
-export function responsesOf(endpoint: Endpoint): Node {
+export function responsesOf(declared: Endpoint): Node {
+  const { respond } = declared.route;
+  const endpoint = respond ? withOwnReply(declared, respond) : declared;
   const { doc, route, operation } = endpoint;
   const written = nodeOf(operation.responses);
   const statuses = Object.keys(written).filter((key) => /^([1-5](\d\d|XX)|default)$/i.test(key));

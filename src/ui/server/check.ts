@@ -50,13 +50,18 @@ function originOf({ origin }: Route): string {
   return typeof origin === "object" ? origin.service : (origin ?? "");
 }
 
+const answeringStep = (route: Route): StepView =>
+  route.respond
+    ? { kind: "respond", detail: `${route.respond.status}` }
+    : { kind: "origin", detail: originOf(route) };
+
 function stepsBeforeOrigin(route: Route): StepView[] {
   const rewrite = route.written.findLast((settings) => settings.rewrite !== undefined)?.rewrite;
   return [
     ...openingSteps(route.requestFormat),
     ...(route.once ? [{ kind: "once", detail: "no replays" }] : []),
     ...fieldsSteps(route, "requestFields"),
-    ...(rewrite === undefined ? [] : [{ kind: "rewrite", detail: rewrite }]),
+    ...(rewrite === undefined || route.respond ? [] : [{ kind: "rewrite", detail: rewrite }]),
     ...sealingSteps(route.originRequestFormat),
   ];
 }
@@ -79,8 +84,8 @@ function viewOf(route: Route, spec: RouteSpec | undefined, warnings: Finding[], 
     /** Where it is written. */
     offset: tree && findNodeAtLocation(tree, spec ? ["routes", route.index] : ["defaults"])?.offset,
     format: route.openapi ? "openapi" : route.format.name,
-    origin: originOf(route),
     before: stepsBeforeOrigin(route),
+    answer: answeringStep(route),
     after: stepsAfterOrigin(route),
     warnings: warnings
       .filter((each) => (spec ? each.route === route.index : each.route === undefined))

@@ -13,6 +13,7 @@ const TITLES = {
   "origin request": "The origin gets",
   "origin response": "The origin answers",
   reply: "The origin answers",
+  respond: "The policy answers",
   failure: "waxseal answers instead",
   response: "The caller gets",
 };

@@ -1,6 +1,7 @@
 // The protections that a request loses when one route takes the place of another.
 
 import type { Coverage, StepFacts } from "../../format/facts.ts";
+import { isFailure } from "../../http/status.ts";
 import type { FieldRules } from "../../json/rules/fields.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
@@ -79,6 +80,9 @@ const PROTECTIONS: [Loss["kind"], what: string, Test][] = [
   ["encryption", "the request's encryption", has("requestFormat", "encryption")],
   ["signature", "the reply's signature", has("format", "signature")],
   ["encryption", "the reply's encryption", has("format", "encryption")],
+];
+
+const ORIGIN_PROTECTIONS: typeof PROTECTIONS = [
   ["signature", "the signature toward the origin", has("originRequestFormat", "signature")],
   ["encryption", "the origin request's encryption", has("originRequestFormat", "encryption")],
   ["signature", "the check of the origin's signature", has("originFormat", "signature")],
@@ -104,11 +108,17 @@ export function lossesOf(old: Decision, now: Decision): Loss[] {
   // A refused request is not sent on and a preflight has no content, so neither loses anything.
   if (now.verdict !== "served") return [];
   const [before, after] = [old.route, now.route];
+  // Nor does a request to a route that has been closed.
+  if (after.respond && isFailure(after.respond.status)) return [];
   if (old.verdict === "refused") {
     if (after.requestFormat.signs) return [];
     return [{ kind: "request check", what: "the request check that refused it" }];
   }
-  const losses = [...PROTECTIONS, ...(after.requestFormat.signs ? REQUEST_CHECKS : [])]
+  const losses = [
+    ...PROTECTIONS,
+    ...(after.respond ? [] : ORIGIN_PROTECTIONS),
+    ...(after.requestFormat.signs ? REQUEST_CHECKS : []),
+  ]
     .filter(([, , test]) => test(before) && !test(after))
     .map(([kind, what]) => ({ kind, what }));
   for (const rule of lostFieldRules(before, after))

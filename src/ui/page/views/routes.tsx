@@ -14,9 +14,9 @@ interface Props {
   onTry(request: TypedRequest): void;
 }
 
-function Diagram({ before, origin, after }: RouteView): VNode {
+function Diagram({ before, answer, after }: RouteView): VNode {
   const sent = after.length > 0 ? after : [{ kind: "unchanged", detail: "" }];
-  const steps = [...before, { kind: "origin", detail: origin }, ...sent];
+  const steps = [...before, answer, ...sent];
   return (
     <ol class="wrapping-row diagram" aria-label="Steps">
       {steps.map(({ kind, detail }, index) => (
