@@ -2,7 +2,7 @@ import { type IRequest, IttyRouter, type RouteEntry } from "itty-router";
 import type { FormatInput } from "../format/formats.ts";
 import type { Dispatch, Exchange } from "../gateway/exchange.ts";
 import { hideServerError, inboundOf, type Reply, requestOf } from "../gateway/messages.ts";
-import { prepareForFormat } from "../gateway/request.ts";
+import { prepareForFormat, withHandlersHeaders } from "../gateway/request.ts";
 import { compileHandlerPath } from "./handler-path.ts";
 import { chooseFormat, type Invocation, Mount } from "./mount.ts";
 import { dataOf, replyOfReturned } from "./reply.ts";
@@ -46,6 +46,21 @@ function matcherOf(written: string): RegExp {
     return groups ? { groups } : null;
   };
   return { [Symbol.match]: match } as unknown as RegExp;
+}
+
+/** The id of the key that verified the request, here or in an outer app. */
+const signerOf = ({ state, host }: Exchange): string | undefined =>
+  state.signer ?? (host.outer && signerOf(host.outer));
+
+/**
+ * Handlers may get a copy of the request, while the code around them has the one that arrived.
+ * What either has set on it, such as `request.user`, is for both.
+ */
+function copyProperties(from: Request, to: Request): void {
+  if (from === to) return;
+  // itty-router's `proxy` stands for the one request that it was made from.
+  for (const [name, value] of Object.entries(from))
+    if (name !== "proxy") Reflect.set(to, name, value);
 }
 
 /** @internal An application's handlers, routed by itty-router. */
@@ -119,23 +134,24 @@ export class Handlers {
     const declining = !hasOrigin && mount?.canDecline ? mount : undefined;
     if (!first && !declining) return undefined;
     return async (opened, next) => {
-      let inbound = opened;
+      const arrived = exchange.arrival.request;
+      const signer = signerOf(exchange);
+      let inbound = first ? await withHandlersHeaders(opened, exchange) : opened;
       for (let each = first; each; each = nextFunction()) {
         const { handler, role, routed } = each;
         inbound = await prepareForFormat(inbound, exchange);
         await mount?.loadOuterKeys();
         // Each function gets the same Request, with what those before it have added.
-        const shared: IRequest = Object.assign(
-          requestOf(inbound, exchange.arrival.request),
-          routed,
-        );
+        const shared = requestOf(inbound, arrived) as IRequest;
+        copyProperties(arrived, shared);
+        Object.assign(shared, routed, each === first && signer !== undefined && { signer });
         inbound = inboundOf(shared, inbound.url);
         // itty-router's `withParams` leaves a proxy, for the functions after it.
         const request = shared.proxy ?? shared;
         const inner = new Mount(exchange, invocation, "handler");
-        const value = await inner.during(request, () =>
-          handler(request as never, env as never, context),
-        );
+        const value = await inner
+          .during(request, () => handler(request as never, env as never, context))
+          .finally(() => copyProperties(shared, arrived));
         const hasAnswered = role === "handler" || value !== undefined;
         if (hasAnswered && inner.answer?.reply !== "no handler")
           return exchange.receive(replyOfValue(value, inner));

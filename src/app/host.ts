@@ -56,6 +56,10 @@ export class WorkerHost implements Host, Invocation {
     this.#app = app;
   }
 
+  get outer(): Exchange | undefined {
+    return this.mount?.outer;
+  }
+
   /** The app answers some requests by code of its own. */
   get hasCode(): boolean {
     return this.#app.handlers.routes.length > 0 || this.#app.origin !== undefined;

@@ -1,6 +1,6 @@
 import { ALGORITHMS } from "../crypto/algorithms.ts";
 import type { Direction, Key, KeyUse } from "../crypto/import.ts";
-import { loadersOf, type Variable, withFallbacks } from "../template/parse.ts";
+import { headersReadBy, loadersOf, type Variable, withFallbacks } from "../template/parse.ts";
 import type { Envelope, NamedStep, StepFacts } from "./facts.ts";
 import { changesBody, encodingsOf, envelopeIn, signs, signsSomeBody, writesForm } from "./facts.ts";
 import { type Link, linkOf } from "./link.ts";
@@ -47,6 +47,10 @@ export interface Format {
   envelopes: readonly Envelope[];
   /** The headers that it adds, each with a description. */
   addsHeaders: ReadonlyMap<string, string>;
+  /** The request headers whose values it writes into the message, in lower case. */
+  copiedHeaders: readonly string[];
+  /** The other request headers that it reads. It signs them, so its receiver must get them. */
+  signedHeaders: readonly string[];
   /** The variables in its templates. */
   variables: readonly Variable[];
   /** Load what its templates' filters need. */
@@ -95,6 +99,11 @@ export function formatOfSteps(name: string, steps: readonly Step[]): Format {
   const tolerances = linked.flatMap((each) => toleranceOfSignedTime(each) ?? []);
   const unsigned = steps.slice(linked.findLastIndex(({ link }) => link.signsInput) + 1);
   const outermost = steps.findLast(changesBody);
+  const headersIn = (list: readonly Variable[]): string[] =>
+    headersReadBy(list).map((name) => name.toLowerCase());
+  const copiedHeaders = headersIn(
+    steps.flatMap(({ facts }) => facts.sentVariables ?? facts.variables ?? []),
+  );
   return {
     name,
     steps,
@@ -118,6 +127,8 @@ export function formatOfSteps(name: string, steps: readonly Step[]): Format {
       ({ facts: { output } }) => ("envelope" in output && output.envelope) || [],
     ),
     addsHeaders: new Map(steps.flatMap(({ facts }) => Object.entries(facts.addsHeaders ?? {}))),
+    copiedHeaders,
+    signedHeaders: headersIn(variables).filter((name) => !copiedHeaders.includes(name)),
     variables,
     loaders: loadersOf(variables),
     toleranceSeconds: tolerances.length > 0 ? Math.max(...tolerances) : undefined,

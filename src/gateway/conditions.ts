@@ -1,4 +1,3 @@
-import { setOrRemove } from "../http/head.ts";
 import type { CacheRules } from "../policy/plan.ts";
 
 /**
@@ -34,13 +33,12 @@ export function derivedTag(tag: string, fingerprint: string): string {
   return `${weak}"${original}-wx${weak ? "w" : "q"}${fingerprint}"`;
 }
 
-/** Writes the caller's conditions into `headers` as the origin must see them. */
-export function translateConditions(
+/** The caller's conditions as the origin must see them. Null is one that it must not get. */
+export function translatedConditions(
   callers: Headers,
   isRead: boolean,
   caching: CacheRules,
-  headers: Headers,
-): void {
+): Map<string, string | null> {
   const values = new Map(CONDITIONAL_HEADERS.map((name) => [name, callers.get(name)]));
   const restore = (name: string): void =>
     void values.set(name, callers.get(name)?.replace(TAG, originalTag) ?? null);
@@ -59,8 +57,7 @@ export function translateConditions(
   const outdated = caching.changes ? cached.length > 0 : cached.some((tag) => DERIVED.test(tag));
   if (caching.protects || outdated) values.set("if-modified-since", null);
   if (!caching.passesFiles) values.set("range", null).set("if-range", null);
-
-  for (const [name, value] of values) setOrRemove(headers, name, value);
+  return values;
 }
 
 /** Whether the caller has cached a changed body. Its 304 must then carry the derived ETag. */

@@ -72,6 +72,8 @@ export interface Host {
   onLeftOut(leftOut: LeftOut): void;
   onEnd(ending: Ending): void;
   readonly observer?: Observer;
+  /** The exchange of another app, which has passed the request to this one. */
+  readonly outer?: Exchange | undefined;
 }
 
 /** A request as it arrived. */
@@ -101,6 +103,8 @@ export class Exchange implements BodyOwner {
   handlers: Dispatch | undefined;
   /** The body has been looked into for `${request.…}`, whatever was found there. */
   hasReadMembers = false;
+  /** The headers that the request's signatures cover or travel in, in lower case. */
+  verifiedHeaders: readonly string[] = [];
   /** What a handler or the origin sent, once one has. */
   answered: Reply | undefined;
   /** What the response was made from, and the headers that steps and rules added to it. */

@@ -6,12 +6,14 @@ import { changesBody } from "../format/facts.ts";
 import { type RequestMessage, replaceBody, requestMessage } from "../format/message.ts";
 import { type Opening, open, precheck, type TimedSignature } from "../format/pipeline.ts";
 import { objectIn, utf8Body, wholeJson, withoutBoms } from "../format/value.ts";
-import { declaredLength, isBodiless, type RequestHead } from "../http/head.ts";
+import { declaredLength, isBodiless, type RequestHead, setOrRemove } from "../http/head.ts";
 import { mayBeData, typeOf } from "../http/media.ts";
 import { streamOf } from "../http/stream.ts";
-import { CONDITIONAL_HEADERS, translateConditions } from "./conditions.ts";
+import { overrides, setsHeader } from "../policy/headers.ts";
+import { CONDITIONAL_HEADERS, translatedConditions } from "./conditions.ts";
 import type { Exchange, Layer } from "./exchange.ts";
 import { hasBody, type Inbound, inboundOf, newRequest, ReadBody } from "./messages.ts";
+import { fateOf, passedOn, setRouteHeaders } from "./request-headers.ts";
 import { withUpload } from "./upload.ts";
 
 /** Loads the keys of the reply's format, unless the reply will not be sealed in it. */
@@ -49,10 +51,9 @@ function withBody(
 }
 
 /** `Connection` names headers for a proxy to remove, and is not itself signed. */
-function keepSignedHeaders(headers: Headers, { signatures }: Opening): void {
+function keepSignedHeaders(headers: Headers, signed: readonly string[]): void {
   const listed = headers.get("connection")?.split(/[\s,;"]+/);
   if (!listed) return;
-  const signed = signatures.flatMap((each) => each.headers ?? []).map((name) => name.toLowerCase());
   const others = listed.filter(
     (name) => /^[\w.-]+$/.test(name) && !signed.includes(name.toLowerCase()),
   );
@@ -90,7 +91,10 @@ async function opened(request: Inbound, exchange: Exchange): Promise<Inbound> {
       if (isBodiless(message.method) && body.length > 0) {
         throw badRequest(`a ${message.method} cannot pass an opened body on`);
       }
-      keepSignedHeaders(message.headers, opening);
+      exchange.verifiedHeaders = opening.signatures
+        .flatMap((each) => each.headers ?? [])
+        .map((name) => name.toLowerCase());
+      keepSignedHeaders(message.headers, exchange.verifiedHeaders);
       state.members = opening.members;
       state.signer = opening.signatures[0]?.key.id;
       timedSignatures = opening.timedSignatures;
@@ -101,13 +105,25 @@ async function opened(request: Inbound, exchange: Exchange): Promise<Inbound> {
   return next;
 }
 
+/** Rails, Laravel and Express can take a request's method from its query. */
+function withoutMethodOverride(url: URL): URL {
+  const isOverride = (pair: string): boolean =>
+    [...new URLSearchParams(pair).keys()].some((name) => /^\s*[_. ]method$/i.test(name));
+  const pairs = url.search.slice(1).split("&");
+  if (!pairs.some(isOverride)) return url;
+  const changed = new URL(url);
+  changed.search = pairs.filter((pair) => !isOverride(pair)).join("&");
+  return changed;
+}
+
 /** Opens a request in the route's `requestFormat`. A preflight only loses its body, unopened. */
 export const openRequest: Layer = (route, next) => {
   if (route.requestFormat.steps.length === 0) return next;
   return async (request, exchange) => {
     exchange.hasReadMembers = true;
     if (!exchange.match.isPreflight) return next(await opened(request, exchange), exchange);
-    return next({ ...request, headers: new Headers(request.headers), body: null }, exchange);
+    const url = withoutMethodOverride(request.url);
+    return next({ ...request, url, headers: new Headers(request.headers), body: null }, exchange);
   };
 };
 
@@ -192,7 +208,7 @@ export const callHandlers: Layer = (_, next) => (request, exchange) =>
   exchange.handlers ? exchange.handlers(request, next) : next(request, exchange);
 
 /** The request with its conditions as a handler or the origin must see them. */
-function withOriginalConditions(request: Inbound, { arrival, caching }: Exchange): Inbound {
+function withOriginalConditions(request: Inbound, { arrival, caching, route }: Exchange): Inbound {
   const { method, headers } = arrival.head;
   if (!CONDITIONAL_HEADERS.some((name) => headers.has(name))) return request;
   // The headers of a request that has arrived cannot be changed.
@@ -200,12 +216,33 @@ function withOriginalConditions(request: Inbound, { arrival, caching }: Exchange
     request.body === arrival.request
       ? inboundOf(new Request(arrival.request), request.url)
       : request;
-  translateConditions(headers, isBodiless(method), caching, own.headers);
+  for (const [name, value] of translatedConditions(headers, isBodiless(method), caching)) {
+    if (!overrides(route.headers.request, name)) setOrRemove(own.headers, name, value);
+  }
   return own;
 }
 
 export const restoreConditions: Layer = (_, next) => (request, exchange) =>
   next(withOriginalConditions(request, exchange), exchange);
+
+/** The request with the headers that a handler is to get. If none changes, it is the same one. */
+export async function withHandlersHeaders(request: Inbound, exchange: Exchange): Promise<Inbound> {
+  const { route, policy } = exchange;
+  const rules = route.headers.request;
+  if (rules.size + route.requestFormat.steps.length + policy.identityHeaders.size === 0)
+    return request;
+  const passes = (name: string): boolean => fateOf(name, exchange, "handler") === "passes";
+  if (![...rules.values()].some(setsHeader) && [...request.headers.keys()].every(passes))
+    return request;
+
+  const headers = passedOn(request.headers, passes);
+  await setRouteHeaders(headers, exchange, exchange.requestScope(request));
+  const { body, url } = request;
+  if (body === null || body instanceof ReadBody) return { ...request, headers };
+  return body.bodyUsed
+    ? { ...request, headers, body: null }
+    : inboundOf(new Request(body, { headers }), url);
+}
 
 /**
  * Does again what depends on the reply's format. Code may choose another between any two of its

@@ -42,6 +42,9 @@ export function endToEnd(given: Headers): Headers {
   return headers;
 }
 
+/** CGI, PHP and WSGI read `X_Name` and `X.Name` as `X-Name`. This gives all three one spelling. */
+export const hyphenated = (name: string): string => name.toLowerCase().replace(/[_.]/g, "-");
+
 export function setOrRemove(headers: Headers, name: string, value: string | null): void {
   if (value === null) headers.delete(name);
   else headers.set(name, value);

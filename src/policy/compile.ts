@@ -3,6 +3,7 @@ import { type FormatInput, Formats } from "../format/formats.ts";
 import { Diagnostics, type Problem, pathText } from "../schema/diagnostics.ts";
 import { validate } from "../schema/validate.ts";
 import { PolicyError, type TextProblem } from "./error.ts";
+import { type IdentityHeaders, identityHeadersOf } from "./identity-headers.ts";
 import { compileKey } from "./keys.ts";
 import { parseJsonc } from "./parse.ts";
 import { compilePattern } from "./pattern.ts";
@@ -23,6 +24,7 @@ export interface Policy {
   formats: Formats;
   publish: readonly KeyRef[];
   keyring: Keyring;
+  identityHeaders: IdentityHeaders;
   /** If any route has `once`: the longest tolerance among those, for which a claim must last. */
   replayWindowSeconds: number | undefined;
 }
@@ -79,7 +81,18 @@ function build(
   const publish = (document.publish ?? []).map((spec, index) =>
     compileKey(spec, diagnostics.at("publish", index)),
   );
-  return { text, document, defaults, routes, tree, formats, publish, keyring, replayWindowSeconds };
+  return {
+    text,
+    document,
+    defaults,
+    routes,
+    tree,
+    formats,
+    publish,
+    keyring,
+    identityHeaders: identityHeadersOf(inUse),
+    replayWindowSeconds,
+  };
 }
 
 /** Removes each setting that fails the schema, so that errors in the others are reported too. */

@@ -1,7 +1,9 @@
 // The setting `headers`: rules that set or remove a header, toward the origin or the caller.
 
+import { memoize } from "../collections.ts";
 import type { Bindings, Keyring } from "../crypto/keyring.ts";
 import { KeyFault } from "../fault.ts";
+import { hyphenated } from "../http/head.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
 import { bindingName, headerName, help, option } from "../schema/options.ts";
@@ -15,9 +17,17 @@ export const headersSchema = is.object({
   request: option(
     is.record(
       headerName,
-      is.union([is.string(), is.exactly(null), is.object({ secret: bindingName })]),
+      is.union([
+        is.string(),
+        is.exactly(null),
+        is.exactly(true),
+        is.object({ secret: bindingName }),
+      ]),
     ),
-    help('Headers for the origin: a text template, {"secret": "HEADER_…"}, or null to remove one.'),
+    help(
+      'Headers for the origin or a handler: a text template, {"secret": "HEADER_…"}, null to ' +
+        'remove one, or true to let it through. "*": null lets only the standard ones through.',
+    ),
   ),
   response: option(
     is.record(headerName, is.union([is.string(), is.exactly(null)])),
@@ -25,11 +35,12 @@ export const headersSchema = is.object({
   ),
 });
 
-/** A rule with neither a template nor a secret removes the header. */
+/** A rule sets a header from its template or its secret, lets it pass, or else removes it. */
 interface HeaderRule {
   name: string;
   template?: TextTemplate;
   secret?: string;
+  passes?: true;
 }
 
 /** Rules by the header's name in lower case. */
@@ -48,7 +59,7 @@ export function compileHeaders(
     for (const [name, spec] of Object.entries(specs[side])) {
       const at = diagnostics.at(side, name);
       const value = typeof spec === "string" ? { template: compileText(spec, allowed, at) } : spec;
-      const rule: HeaderRule = { name, ...value };
+      const rule: HeaderRule = { name, ...(value === true ? { passes: true } : value) };
       if (rule.secret && !rule.secret.startsWith(HEADER_PREFIX)) {
         at.at("secret").report(
           `only a secret whose name starts with ${HEADER_PREFIX} can be sent.`,
@@ -64,7 +75,46 @@ export function compileHeaders(
   };
 }
 
-export const removesHeader = ({ template, secret }: HeaderRule): boolean => !template && !secret;
+export const setsHeader = ({ template, secret }: HeaderRule): boolean =>
+  Boolean(template ?? secret);
+
+/** `"*": null`: of a caller's headers, only the standard ones and those that a rule names go on. */
+export const hasAllowList = (rules: HeaderRules): boolean =>
+  rules.has("*") && !rules.get("*")?.passes && !setsHeader(rules.get("*") as HeaderRule);
+
+/** Request rules, for looking up. The longest prefix comes first. */
+const indexOf = memoize((rules: HeaderRules) => {
+  const all = [...rules.values()];
+  const replacing = [...all.filter(({ passes }) => !passes), ...all.filter(setsHeader)];
+  return {
+    bySpelling: new Map(replacing.map((rule) => [hyphenated(rule.name), rule])),
+    byPrefix: all
+      .filter((rule) => /.\*$/.test(rule.name) && !setsHeader(rule))
+      .map((rule) => [rule.name.slice(0, -1).toLowerCase(), rule] as const)
+      .sort(([a], [b]) => b.length - a.length),
+  };
+});
+
+/**
+ * The rule for a request header, other than `*`. One that sets or removes `X-Name` is also the rule
+ * for `X_Name`. One that lets it pass is not.
+ */
+export function ruleFor(rules: HeaderRules, name: string): HeaderRule | undefined {
+  if (rules.size === 0) return undefined;
+  const { bySpelling, byPrefix } = indexOf(rules);
+  const spelling = hyphenated(name);
+  const named = bySpelling.get(spelling) ?? rules.get(name);
+  if (named) return named;
+  return byPrefix.find(([prefix, { passes }]) =>
+    passes ? name.startsWith(prefix) : spelling.startsWith(hyphenated(prefix)),
+  )?.[1];
+}
+
+/** Whether a rule sets or removes this request header. */
+export function overrides(rules: HeaderRules, name: string): boolean {
+  const rule = ruleFor(rules, name);
+  return rule !== undefined && !rule.passes;
+}
 
 export const variablesOfRules = (rules: HeaderRules): Variable[] =>
   [...rules.values()].flatMap(({ template = [] }) => variablesIn(template));

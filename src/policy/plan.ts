@@ -3,7 +3,7 @@ import { signs } from "../format/facts.ts";
 import type { Format, KeyNeed, Leg } from "../format/format.ts";
 import type { Variable } from "../template/parse.ts";
 import { loadersOf, readsRequestBody, variablesIn, withFallbacks } from "../template/parse.ts";
-import { removesHeader, variablesOfRules } from "./headers.ts";
+import { setsHeader, variablesOfRules } from "./headers.ts";
 import { variablesOfRespond } from "./respond.ts";
 import type { Route } from "./route.ts";
 import { FORMAT_SETTINGS, type FormatSetting, legIn, type Settings } from "./settings.ts";
@@ -70,7 +70,7 @@ const mayBePrivate = (route: Route, format: Format): boolean =>
   route.originFormat.protects ||
   route.requestFormat.steps.length > 0 ||
   route.originRequestFormat.steps.length > 0 ||
-  ![...route.headers.request.values()].every(removesHeader);
+  [...route.headers.request.values()].some(setsHeader);
 
 function cacheRulesOf(route: Route, format: Format): CacheRules {
   const { originFormat, openapi } = route;

@@ -29,6 +29,8 @@ export interface VariableKind {
   covers?: "method" | "path" | "target" | "body" | "member" | "sorted members" | "first member";
   /** It tells a message from its replay, but only if it is signed. */
   isFreshness?: true;
+  /** It says who the caller is, so a header that carries it must never come from a caller. */
+  namesCaller?: true;
   /** For a time: reads its text as milliseconds since 1970, or NaN. */
   toMilliseconds?: (text: string) => number;
   /** What follows its dot, where that is more than a free name. */
@@ -169,6 +171,7 @@ const TABLE: Record<string, VariableKind> = {
   signer: {
     ...LOOKED_UP,
     about: help("The id of the key that verified the request."),
+    namesCaller: true,
     get: ({ context }) => context.state.signer,
   },
   timestamp: {

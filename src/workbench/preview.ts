@@ -207,6 +207,7 @@ export async function simulate(
 
   const { keys } = standIns;
   const origin = route.origin ?? baseUrl(input.defaultOrigin ?? "");
+  if (input.defaultOrigin) env.ORIGIN = input.defaultOrigin;
   let fault: Preview["fault"] = null;
   const host: Host = {
     env,

@@ -2,14 +2,12 @@
 
 import { Fault } from "../../fault.ts";
 import { callersCodings } from "../../http/codings.ts";
-import { endToEnd, setOrRemove } from "../../http/head.ts";
-import { headerSecret, ruleValue } from "../../policy/headers.ts";
+import { overrides } from "../../policy/headers.ts";
 import { planOf, shortHash } from "../../policy/plan.ts";
-import type { Route } from "../../policy/route.ts";
 import { prefixOf } from "../../policy/settings.ts";
-import type { Scope } from "../../template/scope.ts";
 import type { Exchange, Layer } from "../exchange.ts";
 import { hasBody, hideServerError, type Inbound } from "../messages.ts";
+import { fateOf, passedOn, setRouteHeaders } from "../request-headers.ts";
 import { acceptForFields } from "./accept.ts";
 import { type Forwarding, makeHeadersPublic } from "./public-address.ts";
 import { prefixSwap, rewrittenTarget } from "./rewrite.ts";
@@ -41,31 +39,23 @@ export function assertNoLoop(headers: Headers): void {
   if (headers.has(LOOP)) throw loopFault();
 }
 
-const NOT_PASSED_ON = /^(host$|expect$|forwarded$|x-forwarded-)/;
+const NOT_PASSED_ON = /^(host$|expect$|forwarded$|x[-_.]forwarded[-_.])/;
 
-/** The headers that the origin gets, less those whose values are secrets. */
-function originHeaders(given: Headers, route: Route, scope: Scope): Headers {
-  const { request, state } = scope.context;
-  const headers = endToEnd(given);
-  // CGI, PHP and WSGI read X_Forwarded_For as X-Forwarded-For, so both spellings are removed.
-  given.forEach((value, name) => {
-    const hyphenated = name.includes("_") ? name.replaceAll("_", "-") : name;
-    if (NOT_PASSED_ON.test(hyphenated) || route.headers.request.has(hyphenated))
-      headers.delete(name);
-    if (name === "upgrade" && value.toLowerCase() === "websocket") headers.set(name, "websocket");
-  });
-
-  const address = request.headers.get("cf-connecting-ip");
-  if (address !== null) headers.set("x-forwarded-for", address);
-  headers.set("x-forwarded-host", request.url.host);
-  headers.set("x-forwarded-proto", request.url.protocol.slice(0, -1));
-  headers.set("x-request-id", state.id ?? "");
-  if (route.openapi) headers.set("accept", "application/json, application/vnd.oai.openapi+json");
-  else if (route.fields) headers.set("accept", acceptForFields(given.get("accept")));
-
-  for (const rule of route.headers.request.values()) {
-    if (!rule.secret) setOrRemove(headers, rule.name, ruleValue(rule, scope));
-  }
+/** The caller's headers that go on, and those that a proxy adds. */
+function proxyHeaders(given: Headers, exchange: Exchange): Headers {
+  const { route, arrival } = exchange;
+  const { url } = arrival.head;
+  const passes = (name: string): boolean => fateOf(name, exchange, "origin") === "passes";
+  const headers = passedOn(given, (name) => !NOT_PASSED_ON.test(name) && passes(name));
+  const add = (name: string, value: string | null): void => {
+    if (value !== null && passes(name)) headers.set(name, value);
+  };
+  add("x-forwarded-for", arrival.head.headers.get("cf-connecting-ip"));
+  add("x-forwarded-host", url.host);
+  add("x-forwarded-proto", url.protocol.slice(0, -1));
+  add("x-request-id", arrival.id);
+  if (route.openapi) add("accept", "application/json, application/vnd.oai.openapi+json");
+  else if (route.fields) add("accept", acceptForFields(given.get("accept")));
   return headers;
 }
 
@@ -73,23 +63,21 @@ async function addressed(
   request: Inbound,
   exchange: Exchange,
 ): Promise<[Inbound, () => Forwarding]> {
-  const { route, match, arrival, host, policy } = exchange;
+  const { route, match, arrival, host } = exchange;
   const base = host.baseUrlOf(route);
   const scope = exchange.requestScope(request);
   const { pathname, search } = request.url;
   const target = route.rewrite
     ? rewrittenTarget(route.rewrite, scope, match.rawRest)
     : pathname + search;
-  const headers = originHeaders(request.headers, route, scope);
+  const headers = proxyHeaders(request.headers, exchange);
+  if (route.headers.request.size > 0) await setRouteHeaders(headers, exchange, scope);
   const start = base ? base.origin + prefixOf(base) : request.url.origin;
   const hop = planOf(route).caching.fingerprint() + shortHash(base?.href ?? request.url.host);
   markHop(arrival.head.headers, headers, hop);
   // A part of a compressed body cannot be decompressed for a caller that does not know the coding.
-  if (headers.has("range") && !route.headers.request.has("accept-encoding"))
+  if (headers.has("range") && !overrides(route.headers.request, "accept-encoding"))
     headers.set("accept-encoding", callersCodings(arrival.request) || "identity");
-  for (const { name, secret } of route.headers.request.values()) {
-    if (secret) headers.set(name, await headerSecret(secret, policy.keyring, host.env));
-  }
 
   // Only the body can tell the status and the type that GET would have.
   const needsBody =

@@ -18,6 +18,7 @@ import { checkText } from "../../json/scan/quote.ts";
 import type { Route } from "../../policy/route.ts";
 import type { Layer } from "../exchange.ts";
 import { ReadBody } from "../messages.ts";
+import { borrowWithheld } from "../request-headers.ts";
 import { withUpload } from "../upload.ts";
 
 /** Seals the request in the route's `originRequestFormat`. */
@@ -35,7 +36,9 @@ export const sealRequest: Layer = ({ originRequestFormat: format, requestFormat 
       headers.delete("content-encoding");
       // Its templates speak of the origin's request, and not of the caller's.
       const context = exchange.context("originRequestFormat", { request: message, keys, stamp });
+      const borrowed = borrowWithheld(headers, exchange);
       const bytes = await sealWholeRequest(format, message, context);
+      for (const name of borrowed) headers.delete(name);
       return [{ method, url: message.url, headers, body: bytes && new ReadBody(bytes, headers) }];
     });
     return next(sealed, exchange);

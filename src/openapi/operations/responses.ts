@@ -4,7 +4,7 @@
 import { grouped, isEqual, nonEmpty, ownMember } from "../../collections.ts";
 import { isJson, mediaType } from "../../http/media.ts";
 import { hasNoContent, isFailure, reasonOf } from "../../http/status.ts";
-import { removesHeader } from "../../policy/headers.ts";
+import { setsHeader } from "../../policy/headers.ts";
 import type { Respond } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import { stringify, stringOrJson } from "../exact-json.ts";
@@ -190,7 +190,7 @@ function headersOf({ doc, route }: Endpoint, sources: Node[], payloads: Payload[
     all.push([name, { description, ...(doc.version > 2 ? { schema: TEXT, required } : TEXT) }]);
   }
   const byName = new Map(all.map((header) => [header[0].toLowerCase(), header]));
-  for (const [name, rule] of route.headers.response) if (removesHeader(rule)) byName.delete(name);
+  for (const [name, rule] of route.headers.response) if (!setsHeader(rule)) byName.delete(name);
   return Object.fromEntries(byName.values());
 }
 

@@ -1,0 +1,47 @@
+// A header that one route sets from `${signer}` tells its origin who called. The origin cannot see
+// which route a request took, so no caller may send that header through any other.
+
+import { cached } from "../collections.ts";
+import { hyphenated } from "../http/head.ts";
+import { variablesIn, withFallbacks } from "../template/parse.ts";
+import type { Route } from "./route.ts";
+import { baseUrl, type OriginSetting } from "./settings.ts";
+
+/** For each such header, the origins that get it. */
+export type IdentityHeaders = ReadonlyMap<string, ReadonlySet<string>>;
+
+/** Callers need these for their own credentials. */
+const EXEMPT = ["authorization", "cookie"];
+
+/** Base URLs on one host are one origin: which of their paths trust the header is not known. */
+function idOf(origin: OriginSetting | undefined): string {
+  if (origin instanceof URL) return `host ${origin.host}`;
+  return typeof origin === "object" ? `service ${origin.service}` : (origin ?? "ORIGIN");
+}
+
+export function identityHeadersOf(routes: readonly Route[]): IdentityHeaders {
+  const found = new Map<string, Set<string>>();
+  for (const { headers, origin } of routes) {
+    for (const [name, { template = [] }] of headers.request) {
+      if (EXEMPT.includes(name)) continue;
+      if (withFallbacks(variablesIn(template)).some(({ namesCaller }) => namesCaller))
+        cached(found, hyphenated(name), () => new Set<string>()).add(idOf(origin));
+    }
+  }
+  return found;
+}
+
+/** Whether these origins include a route's. `"zone"`, ORIGIN and a URL may all name one host. */
+export function includesOrigin(
+  origins: ReadonlySet<string>,
+  setting: OriginSetting | undefined,
+  variable: string | undefined,
+  publicUrl: URL,
+): boolean {
+  const hosts = new Map([
+    ["zone", idOf(publicUrl)],
+    ["ORIGIN", idOf(baseUrl(`${variable}`))],
+  ]);
+  const own = hosts.get(idOf(setting)) ?? idOf(setting);
+  return origins.has(own) || [...hosts].some(([id, host]) => host === own && origins.has(id));
+}
