@@ -145,6 +145,38 @@ describe("the effect of a change", () => {
     expect(exempt.losses).toEqual([{ kind: "field rule", what: "the field rule drop $.a" }]);
   });
 
+  describe("with thousands of field rules in the defaults", () => {
+    const drop = Array.from({ length: 3000 }, (_, index) => `$.f${index}`);
+    const routes = [0, 1, 2].map((n) => ({ match: `/${n}`, fields: { drop: [`$.f${n}`] } }));
+    const policy = (fields) => ({ defaults: { fields }, routes });
+    const byRequest = (found) =>
+      Object.fromEntries(found.map(({ examples, losses }) => [examples[0].after, losses]));
+
+    it("names the one that is lost, except where the route has it too", () => {
+      const lostOne = [{ kind: "field rule", what: "the field rule drop $.f1" }];
+      const found = effects(policy({ drop }), policy({ drop: drop.with(1, "$.other") }));
+      expect(byRequest(found)).toEqual({
+        "routes[0] /0": lostOne,
+        "routes[1] /1": [],
+        "routes[2] /2": lostOne,
+        defaults: lostOne,
+      });
+    });
+
+    it.each([
+      ["drop", { drop }],
+      ["keep", { keep: drop }],
+    ])("does not repeat a whole %s list for each route", (_, fields) => {
+      const found = effects(policy(fields), policy(undefined));
+      expect(found).toHaveLength(4);
+      for (const effect of found) {
+        expect(effect.changes[0].before).toMatch(/^rules for 3000 paths/);
+        expect(effect.losses.at(-1).what).toMatch(/^more field rules than these 100$|3000 paths$/);
+        expect(effect.losses.length).toBeLessThanOrEqual(101);
+      }
+    });
+  });
+
   it("shows a request that a guard refused and that gets through", () => {
     const guard = { match: "POST /pay", ...SIGNED };
     expect(effects([guard], [guard, { match: "GET /pay" }])).toMatchObject([

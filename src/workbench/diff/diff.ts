@@ -7,9 +7,10 @@ import type { ExactJson, JsonEntry } from "../exact-json.ts";
 import { compactJson, exactFromNode, withPlainEscapes } from "../exact-json.ts";
 import type { PolicyOptions } from "../policy-file.ts";
 import { type Effects, effectsOf, whyInvalid } from "./effects.ts";
+import { RULE_SETTINGS } from "./field-rules.ts";
 import { longestIncreasing } from "./pairs.ts";
 import type { SettingChange, SettingTable } from "./settings.ts";
-import { RULE_SETTINGS, settingChanges, writtenRows } from "./settings.ts";
+import { settingChanges, writtenRows } from "./settings.ts";
 
 /** A route, a named format, the defaults, or the policy's other top-level members. */
 interface Part {

@@ -2,60 +2,10 @@
 
 import type { Coverage, StepFacts } from "../../format/facts.ts";
 import { isFailure } from "../../http/status.ts";
-import type { FieldRules } from "../../json/rules/fields.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
-import { type Decision, RULE_SETTINGS, ruleSetsOf } from "./settings.ts";
-
-/** These say where a set's rules apply, and are no rules themselves. */
-const MODIFIERS = ["on", "ignoreCase", "caseExcept"];
-
-type Mask = NonNullable<FieldRules["mask"]>[string];
-
-const appliesAsWidely = (now: FieldRules, old: FieldRules): boolean =>
-  (now.on !== "success" || old.on === "success") && (now.ignoreCase === true || !old.ignoreCase);
-
-const hidesAsMuch = (now: Mask | undefined, old: Mask): boolean =>
-  now !== undefined &&
-  (now.keepStart ?? 0) <= (old.keepStart ?? 0) &&
-  (now.keepEnd ?? 0) <= (old.keepEnd ?? 0) &&
-  (now.keepFrom === undefined || now.keepFrom === old.keepFrom);
-
-/**
- * The rules of one set that none of the new sets replaces. Paths are compared as they are written.
- */
-function lostFrom(old: FieldRules, sets: readonly FieldRules[]): string[] {
-  const replacements = sets.filter((set) => appliesAsWidely(set, old));
-  const isDropped = (path: string): boolean =>
-    replacements.some(({ drop }) => drop?.includes(path));
-  const { keep, drop = [], mask = {}, rename = {}, ...others } = old;
-  const lost = drop.filter((path) => !isDropped(path)).map((path) => `drop ${path}`);
-  for (const [path, shape] of Object.entries(mask)) {
-    if (!isDropped(path) && !replacements.some((set) => hidesAsMuch(set.mask?.[path], shape)))
-      lost.push(`mask ${path}`);
-  }
-  if (keep && !sets.some((set) => set.keep?.every((path) => keep.includes(path))))
-    lost.push(`keep only ${keep.join(", ")}`);
-  for (const path of Object.keys(rename)) {
-    if (!isDropped(path) && !sets.some((set) => set.rename?.[path] !== undefined))
-      lost.push(`rename ${path}`);
-  }
-  for (const [name, value] of Object.entries(others)) {
-    const isKept = sets.some((set) => set[name as keyof FieldRules]);
-    if (value && !MODIFIERS.includes(name) && !isKept) lost.push(name);
-  }
-  return lost;
-}
-
-/** The field rules that `before` applies and `after` does not, such as `drop $..password`. */
-function lostFieldRules(before: Route, after: Route): string[] {
-  const lost = RULE_SETTINGS.flatMap((setting) =>
-    ruleSetsOf(before, setting)
-      .flatMap((set) => lostFrom(set, ruleSetsOf(after, setting)))
-      .map((rule) => (setting === "fields" ? rule : `${rule} (${setting})`)),
-  );
-  return [...new Set(lost)];
-}
+import { lostFieldRules, MAX_RULES } from "./field-rules.ts";
+import type { Decision } from "./settings.ts";
 
 /** A protection that a request had, and no longer has. */
 export interface Loss {
@@ -121,7 +71,10 @@ export function lossesOf(old: Decision, now: Decision): Loss[] {
   ]
     .filter(([, , test]) => test(before) && !test(after))
     .map(([kind, what]) => ({ kind, what }));
-  for (const rule of lostFieldRules(before, after))
-    losses.push({ kind: "field rule", what: `the field rule ${rule}` });
+  for (const [index, rule] of lostFieldRules(before, after).entries()) {
+    const what =
+      index < MAX_RULES ? `the field rule ${rule}` : `more field rules than these ${MAX_RULES}`;
+    losses.push({ kind: "field rule", what });
+  }
   return losses;
 }

@@ -3,13 +3,12 @@
 
 import { cached, memoize } from "../../collections.ts";
 import type { Format } from "../../format/format.ts";
-import type { Fields } from "../../json/rules/fields.ts";
-import type { FieldRules } from "../../json/rules/rule-tree.ts";
 import { refsFor, roleIn } from "../../policy/keys.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS, SETTINGS } from "../../policy/settings.ts";
 import { compactJson, exactFromValue, type JsonEntry, withPlainEscapes } from "../exact-json.ts";
+import { ruleSetsOf, setValue } from "./field-rules.ts";
 
 /** What a policy decides for a request. */
 export interface Decision {
@@ -64,18 +63,6 @@ export const writtenRows = (members: Iterable<JsonEntry>, prefix = ""): Row[] =>
       ? writtenRows(value.entries, `${prefix}${key}.`)
       : [[prefix + key, plain(compactJson(value, withPlainEscapes))]],
   );
-
-/** The settings that hold field rules. A route's own rules add to those of the defaults. */
-export const RULE_SETTINGS = [...SETTINGS.keys()].filter(
-  (name) => SETTINGS.get(name)?.merge === "add",
-);
-
-/** A route's sets of rules under one of those settings, the defaults' included. */
-export function ruleSetsOf(route: Route, setting: string): readonly FieldRules[] {
-  // A route that serves the OpenAPI document applies no rules to it.
-  if (route.openapi && setting === "fields") return [];
-  return (Reflect.get(route, setting) as Fields | undefined)?.sets ?? [];
-}
 
 const jsonOf = (value: unknown): string => compactJson(exactFromValue(value));
 
@@ -137,8 +124,9 @@ function resolvedRows({ route, verdict }: Decision, name: string): Row[] {
   const { merge } = SETTINGS.get(name) ?? {};
   if (merge === "by name") return written.flatMap((each) => membersOf(`${name}.`, each));
   if (merge === "add") {
-    const sets = ruleSetsOf(route, name);
-    return sets.length > 0 ? [[name, plain(sets.map(jsonOf).join(" and "))]] : [];
+    const sets = ruleSetsOf(route, name).map(setValue);
+    const joined = (part: keyof Value): string => sets.map((set) => set[part]).join(" and ");
+    return sets.length > 0 ? [[name, { exact: joined("exact"), shown: joined("shown") }]] : [];
   }
   const format = FORMAT_SETTINGS.find((setting) => setting === name);
   if (format) return [[name, formatValue(route[format])]];
