@@ -57,6 +57,15 @@ test("a change to the defaults or to a format names the routes that it reaches",
   ]);
 });
 
+test.each(["fields", "requestFields"])("the defaults' %s apply beside a route's own", (setting) => {
+  const routes = [
+    { match: "/own", [setting]: { drop: ["$.own"] } },
+    { match: "/exempt", [setting]: false },
+  ];
+  const policy = (path) => ({ defaults: { [setting]: { drop: [path] } }, routes });
+  expect(changes(policy("$.a"), policy("$.b"))).toMatchObject([{ affects: ["/own"] }]);
+});
+
 test("a template's member order and a number's last digit are changes", () => {
   const policy = (template) => `{"version":1,"formats":{"f":{"wrap":{"success":${template}}}}}`;
   expect(diffPolicies(policy('{"2":0,"1":0}'), policy('{"1":0,"2":0}')).changes).toHaveLength(1);

@@ -108,13 +108,9 @@ export interface PolicyDiff {
   unreadable?: { side: "before" | "after"; why: string };
 }
 
-// `requestFields` is left out, so a route with rules of its own there is not listed as one that the
-// defaults' rules apply to, although they do. Remove the filter to list it.
-const ALWAYS_INHERITED = RULE_SETTINGS.filter((setting) => setting !== "requestFields");
-
 /** A route inherits field rules unless it sets them to false, and the rest unless it sets them. */
 function inherits({ settings }: Part, name: string): boolean {
-  const rules = ALWAYS_INHERITED.find((setting) => name.startsWith(setting));
+  const rules = RULE_SETTINGS.find((setting) => name.startsWith(setting));
   return rules ? settings.get(rules)?.exact !== "false" : !settings.has(name);
 }
 
