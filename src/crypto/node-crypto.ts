@@ -1,3 +1,7 @@
+import type { KeyObject } from "node:crypto";
+import type { CryptoKey } from "jose";
+import { cached } from "../collections.ts";
+
 type NodeCrypto = typeof import("node:crypto");
 
 /**
@@ -6,3 +10,9 @@ type NodeCrypto = typeof import("node:crypto");
  */
 export const nodeCrypto = (): NodeCrypto | undefined =>
   globalThis.process?.getBuiltinModule?.("node:crypto");
+
+const keyObjects = new WeakMap<CryptoKey, KeyObject>();
+
+/** A key of WebCrypto's, as node:crypto takes it. */
+export const keyObjectOf = (node: NodeCrypto, key: CryptoKey): KeyObject =>
+  cached(keyObjects, key, (web) => node.KeyObject.from(web));
