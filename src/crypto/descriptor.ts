@@ -30,6 +30,9 @@ export interface SignOptions {
   raw?: boolean | undefined;
 }
 
+/** False only where this key cannot have made the signature, whatever that is over. */
+export type Sieve = (key: Key, signature: Bytes) => boolean;
+
 export interface SignatureAlgorithm<Name extends string = string> extends Algorithm<Name> {
   family: "RSA" | "ECDSA" | "EdDSA" | "SM2" | "HMAC" | "digest";
   /** A keyed digest hashes the bytes as given, so the step must have put the secret in them. */
@@ -44,6 +47,8 @@ export interface SignatureAlgorithm<Name extends string = string> extends Algori
   sign(key: Key, bytes: Bytes, options?: SignOptions): Promise<Bytes>;
   /** A malformed signature is false. It rejects only for input past the algorithm's size limit. */
   verify(key: Key, signature: Bytes, bytes: Bytes, options?: SignOptions): Promise<boolean>;
+  /** Set where a key can be ruled out without hashing the message. */
+  mayHaveSigned?: Sieve;
 }
 
 export interface CipherOptions {

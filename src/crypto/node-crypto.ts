@@ -2,7 +2,7 @@ import type { KeyObject } from "node:crypto";
 import type { CryptoKey } from "jose";
 import { cached } from "../collections.ts";
 
-type NodeCrypto = typeof import("node:crypto");
+export type NodeCrypto = typeof import("node:crypto");
 
 /**
  * node:crypto, where the runtime has it: Node, and workerd with `nodejs_compat`. It is asked for

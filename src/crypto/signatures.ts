@@ -9,6 +9,7 @@ import {
 } from "./descriptor.ts";
 import { DIGESTS, type DigestName } from "./digests.ts";
 import { type Key, webKeyOf } from "./key.ts";
+import { modulusBits, pkcs1Sieve, pssSieve } from "./rsa-sieve.ts";
 
 type Unnamed = Omit<SignatureAlgorithm, "name">;
 
@@ -42,17 +43,18 @@ function inWebCrypto(
 const pkcs1 = (bits: number): Unnamed => ({
   ...inWebCrypto("RSA", "RSA", { name: "RSASSA-PKCS1-v1_5", hash: `SHA-${bits}` }),
   incrementalHash: `sha${bits}`,
+  mayHaveSigned: pkcs1Sieve,
 });
 
 function pss(bits: number): Unnamed {
   const web = { name: "RSA-PSS", hash: `SHA-${bits}`, saltLength: bits / 8 };
   return {
     ...inWebCrypto("RSA", "RSA", web),
+    mayHaveSigned: pssSieve(bits),
     // The RFCs salt with the hash's length. Node and OpenSSL, unless told, use all the key's room.
     async verify(key, signature, bytes) {
       if (await webVerify(web, key, signature, bytes)) return true;
-      const { modulusLength } = webKeyOf(key).algorithm as { name: string; modulusLength: number };
-      const saltLength = Math.ceil((modulusLength - 1) / 8) - web.saltLength - 2;
+      const saltLength = Math.ceil((modulusBits(key) - 1) / 8) - web.saltLength - 2;
       return webVerify({ ...web, saltLength }, key, signature, bytes);
     },
   };

@@ -1,3 +1,5 @@
+import type { Bytes } from "../bytes/bytes.ts";
+import type { SignatureAlgorithm, SignOptions } from "../crypto/algorithms.ts";
 import type { Key } from "../crypto/key.ts";
 import { Fault } from "../fault.ts";
 import * as is from "../schema/is.ts";
@@ -59,10 +61,21 @@ export function setSenderVariables(message: Message, values: ReadonlyMap<string,
 /** Each signature that a sender lists costs a verification. */
 export const MAX_SIGNATURES = 4;
 
+/** The first key that made one of the signatures. `signed` gives the bytes that it would sign. */
 export async function keyThatSigned(
+  algorithm: SignatureAlgorithm,
   keys: readonly Key[],
-  verifies: (key: Key) => Promise<boolean>,
+  signatures: readonly Bytes[],
+  signed: (key: Key) => Bytes,
+  options?: SignOptions,
 ): Promise<Key | undefined> {
-  for (const key of keys) if (await verifies(key)) return key;
+  const sieve = keys.length > 1 ? algorithm.mayHaveSigned : undefined;
+  for (const key of keys) {
+    const bytes = signed(key);
+    for (const signature of signatures) {
+      if (sieve && !sieve(key, signature)) continue;
+      if (await algorithm.verify(key, signature, bytes, options)) return key;
+    }
+  }
   return undefined;
 }

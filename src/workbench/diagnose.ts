@@ -186,8 +186,7 @@ async function examine(
 
   for (const charset of signed.some((byte) => byte > 0x7f) ? LEGACY_CHARSETS : []) {
     const bytes = encodeAs(charset, textOf(signed));
-    if (!(await keyThatSigned(keys, (key) => SIGNATURES[algorithm].verify(key, signature, bytes))))
-      continue;
+    if (!(await keyThatSigned(SIGNATURES[algorithm], keys, [signature], () => bytes))) continue;
     const words =
       `The sender signed the text in the charset ${charset}, but sent it as UTF-8. ` +
       "It must sign the bytes that it sends.";

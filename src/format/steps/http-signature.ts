@@ -215,7 +215,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     const base = signatureBase(given, serializeInnerList(input), message, context);
     if (!base) throw badSignature("a signed component is missing from the message");
     const sent = signature instanceof ArrayBuffer ? new Uint8Array(signature) : NO_BYTES;
-    const key = await keyThatSigned(keys.loaded, (each) => algorithm.verify(each, sent, base));
+    const key = await keyThatSigned(algorithm, keys.loaded, [sent], () => base);
     if (!key) throw badSignature(`no key verifies the signature as ${alg}`);
     if (given.some((each) => covers(each, DIGEST))) await checkDigest(message, body);
     assertFresh(created * 1000, toleranceSeconds, context);

@@ -128,9 +128,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       context.observer?.({ type: "signed", bytes });
       checkHeader(head);
       const made = decodePart(signature) ?? NO_BYTES;
-      const key = await keyThatSigned(keys.loaded, (each) =>
-        SIGNATURES[alg].verify(each, made, bytes),
-      );
+      const key = await keyThatSigned(SIGNATURES[alg], keys.loaded, [made], () => bytes);
       if (!key) throw badSignature(`no key verifies the JWS as ${alg}`);
       const content = header ? body : decodePart(payload);
       if (!content) throw badSignature("the JWS's payload is not Base64url");

@@ -157,13 +157,8 @@ export async function verify(
 
   const keys = await candidateKeys(signing, values, env);
   const hasSecret = over.uses("secret");
-  const key = await keyThatSigned(keys, async (each) => {
-    const signed = hasSecret ? withSecret(pieces, secretOf(each)) : bytes;
-    for (const signature of signatures) {
-      if (await algorithm.verify(each, signature, signed, options)) return true;
-    }
-    return false;
-  });
+  const signedBy = (key: Key): Bytes => (hasSecret ? withSecret(pieces, secretOf(key)) : bytes);
+  const key = await keyThatSigned(algorithm, keys, signatures, signedBy, options);
   if (!key)
     throw badSignature(`no key verifies the signature as ${algorithm.name} (${keys.length} tried)`);
   assertComputedAgree(carrier, found, over.reading(scope, body));
