@@ -131,7 +131,9 @@ export async function simulate(
     .map(
       ({ name }) => `${name} is written in the Worker's code, so here it leaves the body as it is.`,
     );
-  const hexKeys = hexKeysOf(route, input.secrets ?? {}).map(({ message }) => `Warning: ${message}`);
+  const hexKeys = hexKeysOf([route], input.secrets ?? {}).map(
+    ({ message }) => `Warning: ${message}`,
+  );
   notes.push(...new Set(hexKeys));
   if (route.once) notes.push('A preview makes no claim, so "once" refuses no copy here.');
   const requestId = facts.headers.get("x-request-id") ?? input.requestId ?? crypto.randomUUID();

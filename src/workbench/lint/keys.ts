@@ -9,11 +9,10 @@ import { messageOf } from "../../fault.ts";
 import { signs } from "../../format/facts.ts";
 import type { Format, Role } from "../../format/format.ts";
 import { everyRoute, type Policy, routesInUse } from "../../policy/compile.ts";
-import { refsFor, roleIn } from "../../policy/keys.ts";
-import { keyNeedsOf, planOf } from "../../policy/plan.ts";
+import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
-import type { FormatSetting } from "../../policy/settings.ts";
 import { type Path, pathText } from "../../schema/diagnostics.ts";
+import { type KeyList, keyListsOf } from "../key-lists.ts";
 import { type Concern, keyPath, settingPath } from "./concern.ts";
 
 /** What a format signs. Encodings after the last signature do not change that. */
@@ -47,32 +46,29 @@ function* keysUnderSeveralFormats(policy: Policy): Generator<Concern> {
 }
 
 /**
- * The shared secrets that a route uses for one leg. Where it opens a signed format, only the
- * signature's secret counts: its check rejects a response that is sent back, whatever encrypts it.
+ * The shared secrets that a list gives its leg. A cipher's does not count behind a signature, whose
+ * check rejects a response that is sent back, whatever encrypts it.
  */
-function sharedSecrets(route: Route, leg: FormatSetting): string[] {
-  const { format, direction, needs } = planOf(route).legs[leg];
-  return needs
-    .filter(
-      ({ use, step }) => isShared(use) && (direction === "seal" || signs(step) || !format.signs),
-    )
-    .flatMap(
-      (need) => refsFor(need, route.keys)?.slice(0, direction === "seal" ? 1 : undefined) ?? [],
-    )
+function sharedSecrets({ refs, need, isBehindSignature }: KeyList): string[] {
+  if (!isShared(need.use) || isBehindSignature) return [];
+  return refs
+    .slice(0, need.direction === "seal" ? 1 : undefined)
     .flatMap((ref) => ("secret" in ref ? ref.secret : []));
 }
 
 function* secretsUsedBothWays(policy: Policy): Generator<Concern> {
-  const sealing = new Set(everyRoute(policy).flatMap((route) => sharedSecrets(route, "format")));
-  for (const route of everyRoute(policy)) {
-    for (const leg of ["requestFormat", "originFormat"] as const) {
-      for (const name of sharedSecrets(route, leg).filter((each) => sealing.has(each))) {
-        const message =
-          `the shared secret ${name} is used in both directions, ` +
-          "so one of the Worker's own responses could be sent back to it and would open. " +
-          "Sign each direction with its own key.";
-        yield { rule: "secret-both-ways", path: settingPath(route, leg), message };
-      }
+  const lists = keyListsOf(everyRoute(policy));
+  const sealing = new Set(
+    lists.filter(({ setting }) => setting === "format").flatMap(sharedSecrets),
+  );
+  for (const list of lists.filter(({ need }) => need.direction === "open")) {
+    const { routes, setting } = list;
+    for (const name of sharedSecrets(list).filter((each) => sealing.has(each))) {
+      const message =
+        `the shared secret ${name} is used in both directions, ` +
+        "so one of the Worker's own responses could be sent back to it and would open. " +
+        "Sign each direction with its own key.";
+      yield { rule: "secret-both-ways", path: settingPath(routes[0], setting), message };
     }
   }
 }
@@ -119,28 +115,30 @@ export const KEY_RULES = [
 export async function unusablePublicKeys(policy: Policy): Promise<Concern[]> {
   const { keyring } = policy;
   const concerns = new Map<KeyRef, Concern>();
-  const used = new Set<KeyRef>();
+  const used = new Set<readonly KeyRef[]>();
   async function attempt(ref: KeyRef, path: Path, load: () => Promise<unknown>): Promise<void> {
     if (!("public" in ref) || concerns.has(ref)) return;
-    used.add(ref);
     await load().catch((error) => {
       const message = `this key cannot be used: ${messageOf(error)}.`;
       concerns.set(ref, { rule: "unusable-key", path: [...path, "public"], message });
     });
   }
 
-  for (const route of everyRoute(policy)) {
-    for (const { role, use, direction } of keyNeedsOf(route)) {
-      for (const [index, ref] of route.keys[role]?.entries() ?? [])
-        await attempt(ref, keyPath(route, role, index), () => keyring.key(ref, use, direction, {}));
+  for (const { refs, role, need, routes } of keyListsOf(everyRoute(policy))) {
+    if (role !== need.role) continue;
+    for (const [index, ref] of refs.entries()) {
+      const load = (): Promise<unknown> => keyring.key(ref, need.use, need.direction, {});
+      await attempt(ref, keyPath(routes[0], role, index), load);
     }
+    used.add(refs);
   }
   // A key that no step needs yet must at least be a key.
   for (const route of everyRoute(policy)) {
-    for (const role of Object.keys(route.keys) as Role[]) {
-      for (const [index, ref] of route.keys[role]?.entries() ?? [])
-        if (!used.has(ref))
-          await attempt(ref, keyPath(route, role, index), () => keyring.publicHalf(ref, {}));
+    for (const [role, refs] of Object.entries(route.keys)) {
+      if (used.has(refs)) continue;
+      for (const [index, ref] of refs.entries())
+        await attempt(ref, keyPath(route, role as Role, index), () => keyring.publicHalf(ref, {}));
+      used.add(refs);
     }
   }
   for (const [index, ref] of policy.publish.entries())
@@ -152,10 +150,9 @@ export async function unusablePublicKeys(policy: Policy): Promise<Concern[]> {
  * Ciphers' keys that look like hex and have no `encoding`. 32 hex digits are also the Base64 of 24
  * other bytes, so such a key loads without an error, but the other side cannot decrypt.
  */
-export function hexKeysOf(route: Route, secrets: Record<string, unknown>): Concern[] {
-  return keyNeedsOf(route).flatMap((need) => {
-    const [role, { use }] = [roleIn(route.keys, need), need];
-    return (route.keys[role] ?? []).flatMap((ref, index) => {
+export function hexKeysOf(among: readonly Route[], secrets: Record<string, unknown>): Concern[] {
+  return keyListsOf(among).flatMap(({ refs, role, need: { use }, routes }) => {
+    return refs.flatMap((ref, index) => {
       if (!("secret" in ref) || ref.encoding) return [];
       const text = secrets[ref.secret];
       if (typeof text !== "string" || !isCipherKeyInHex(text, ALGORITHMS[use.algorithm])) return [];
@@ -163,7 +160,7 @@ export function hexKeysOf(route: Route, secrets: Record<string, unknown>): Conce
         `the key ${ref.secret} looks like hex, but is read as Base64. ` +
         `Write {"secret": "${ref.secret}", "encoding": "hex"}; ` +
         'or "utf8" if the other side uses the digits as text, or "base64" to keep it so.';
-      return { rule: "hex-key", path: keyPath(route, role, index), message };
+      return { rule: "hex-key", path: keyPath(routes[0], role, index), message };
     });
   });
 }

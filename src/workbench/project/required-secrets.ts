@@ -3,17 +3,15 @@
 import type { KeyNeed } from "../../format/format.ts";
 import { type Policy, routesInUse } from "../../policy/compile.ts";
 import { secretsOfRules } from "../../policy/headers.ts";
-import { refsFor } from "../../policy/keys.ts";
-import { keyNeedsOf } from "../../policy/plan.ts";
+import { keyListsOf } from "../key-lists.ts";
 import { type Environment, listAt, valueAt } from "./config.ts";
 
 /** The secrets that a policy's steps use as keys, each with its first use. */
 export function keySecretsOf(policy: Policy): Map<string, KeyNeed> {
   const uses = new Map<string, KeyNeed>();
-  for (const route of routesInUse(policy))
-    for (const need of keyNeedsOf(route))
-      for (const ref of refsFor(need, route.keys) ?? [])
-        if ("secret" in ref && !uses.has(ref.secret)) uses.set(ref.secret, need);
+  for (const { refs, need } of keyListsOf(routesInUse(policy)))
+    for (const ref of refs)
+      if ("secret" in ref && !uses.has(ref.secret)) uses.set(ref.secret, need);
   return uses;
 }
 

@@ -127,11 +127,10 @@ function originGap(policy: Policy, environment: Environment): Gap[] {
 
 /** The name of every secret in a policy, whether or not a step uses it. */
 function secretNames(policy: Policy): string[] {
-  const refs = everyRoute(policy).flatMap((route) => [
-    ...Object.values(route.keys).flat(),
-    ...route.headers.request.values(),
-  ]);
-  return [...refs, ...policy.publish].flatMap((ref) => textAt(ref, "secret") ?? []);
+  // Many routes share one list of keys, which is read once.
+  const lists = new Set(everyRoute(policy).flatMap(({ keys }) => Object.values(keys)));
+  const rules = everyRoute(policy).flatMap(({ headers }) => [...headers.request.values()]);
+  return [...lists, rules, policy.publish].flat().flatMap((ref) => textAt(ref, "secret") ?? []);
 }
 
 /**

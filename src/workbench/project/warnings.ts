@@ -202,7 +202,7 @@ export async function localKeyWarnings(
   const secrets = await localSecrets(options);
   if (Object.keys(secrets).length === 0) return [];
   const policy = compileWith(text, options);
-  const concerns = everyRoute(policy).flatMap((route) => hexKeysOf(route, secrets));
+  const concerns = hexKeysOf(everyRoute(policy), secrets);
   return [
     ...inPolicy(policy.text, "hex-key", distinct(concerns)),
     ...unlistedSecrets(policy, options, secrets),
