@@ -4,7 +4,7 @@ const CAUSES = {
   bad_signature: [401, "The signature is missing or does not verify."],
   stale_message: [401, "The signed time is too far from now."],
   no_route: [404, "No route answers this request."],
-  replayed: [409, "This request was already received. Sign it again to repeat it."],
+  replayed: [409, "This request was already received. The first copy may have been carried out."],
   handler_error: [500, "The request could not be handled."],
   key_unavailable: [500, "A key that this route needs is unavailable."],
   origin_unreachable: [502, "The origin could not be reached, or its answer was cut off."],

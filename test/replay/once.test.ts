@@ -58,6 +58,16 @@ describe("a route with once", () => {
     }
   });
 
+  it("tells a second copy that the first may have been carried out", async () => {
+    const rig = await startGateways(policyOf());
+    const request = signed();
+    expect(await rig.outcome("/pay", request)).toBe("200");
+    const { text } = await rig.ask("/pay", request);
+    expect(text).toContain(
+      'This request was already received. The first copy may have been carried out."',
+    );
+  });
+
   it("spreads its claims over objects, and keeps them through a restart", async () => {
     const options = { resourcePersistencePath: scratchFolder() };
     const requests = Array.from({ length: 12 }, () => signed());

@@ -175,7 +175,7 @@ function answersOf(endpoint: Endpoint, responses: Map<string, Node>): Answer[] {
 }
 
 const REPLAYED =
-  "The signed request was already received (`replayed`). Sign it again to repeat it.";
+  "The signed request was already received (`replayed`). The first copy may have been carried out.";
 
 function headersOf({ doc, route }: Endpoint, sources: Node[], payloads: Payload[]): Node {
   const all: [string, unknown][] = [];
