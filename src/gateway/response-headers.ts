@@ -1,9 +1,12 @@
+import { isFault } from "../fault.ts";
 import type { MessageContext, ResponseMessage } from "../format/message.ts";
 import { setOrRemove } from "../http/head.ts";
 import { typeOf } from "../http/media.ts";
-import { ruleValue } from "../policy/headers.ts";
+import { isFailure } from "../http/status.ts";
+import { type HeaderRule, ruleValue } from "../policy/headers.ts";
+import { variablesIn, withFallbacks } from "../template/parse.ts";
 import { derivedTag } from "./conditions.ts";
-import type { Exchange } from "./exchange.ts";
+import type { Exchange, Layer } from "./exchange.ts";
 import { isAlteredByCloudflare } from "./origin/fetch.ts";
 
 /** Adds names to a header that lists names. A `*` there already says it, unless `starIsName`. */
@@ -33,6 +36,51 @@ function addChallenge(headers: Headers): void {
   headers.set("www-authenticate", cause ? `Signature error="${cause}"` : 'Custom realm="api"');
 }
 
+/** At a CDN, these outrank Cache-Control. */
+const CDN_HEADERS = ["cdn-cache-control", "cloudflare-cdn-cache-control", "surrogate-control"];
+
+/** Keeps a reply out of shared caches, whose key has no signature in it. */
+function makePrivate(headers: Headers): void {
+  const directives = headers.get("cache-control")?.match(/(?:"[^"]*"?|[^,"])+/g) ?? [];
+  // `private="Set-Cookie"` lets a shared cache keep all the rest.
+  const kept = directives
+    .map((each) => each.trim())
+    .filter((each) => each && !/^(public|private|s-maxage)\s*(=|$)/i.test(each));
+  const forbidsAll = kept.some((each) => each.toLowerCase() === "no-store");
+  headers.set("cache-control", (forbidsAll ? kept : ["private", ...kept]).join(", "));
+  for (const name of CDN_HEADERS) headers.delete(name);
+}
+
+/** A failure goes without a header that is too long, rather than be replaced by another failure. */
+function replyValue(
+  rule: HeaderRule,
+  message: ResponseMessage,
+  context: MessageContext,
+): string | null {
+  try {
+    return ruleValue(rule, { context, message });
+  } catch (error) {
+    if (isFault(error, "too_large") && isFailure(message.status)) return null;
+    throw error;
+  }
+}
+
+/** Refuses a request that would make a reply's header too long, before anything is done for it. */
+export const checkReplyHeaders: Layer = ({ headers }, next) => {
+  const echoing = [...headers.response.values()].filter(({ template = [] }) => {
+    const variables = withFallbacks(variablesIn(template));
+    return (
+      variables.every(({ of }) => of === "request") && variables.some(({ knownBy }) => !knownBy)
+    );
+  });
+  if (echoing.length === 0) return next;
+  return (request, exchange) => {
+    const scope = exchange.requestScope(exchange.arrival.head);
+    for (const rule of echoing) ruleValue(rule, scope);
+    return next(request, exchange);
+  };
+};
+
 /**
  * Makes the function that sets a reply's final headers. It runs before each signature and again at
  * the end, with the same values, so that what is signed is what is sent.
@@ -51,7 +99,7 @@ export function headerFinalizer(
       if (tag) headers.set("etag", derivedTag(tag, exchange.caching.fingerprint()));
       values = [...exchange.route.headers.response.values()].map((rule) => [
         rule.name,
-        ruleValue(rule, { context, message }),
+        replyValue(rule, message, context),
       ]);
     }
     headers.set("x-request-id", exchange.arrival.id);
@@ -61,21 +109,18 @@ export function headerFinalizer(
     }
     if (isSentAs200) headers.set("waxseal-status", `${message.status}`);
     else if (message.status === 401) addChallenge(headers);
-    if (!protects && !isSentAs200) return;
+    if (!protects && !isSentAs200) {
+      if (exchange.route.requestFormat.protects && !exchange.match.isPreflight)
+        makePrivate(headers);
+      return;
+    }
     // no-transform also turns Cloudflare's compression off, so it is sent only where it is needed.
     forbidsTransform ||= protects && isAlteredByCloudflare(typeOf(headers));
     headers.set(
       "cache-control",
       protects && forbidsTransform ? "no-store, no-transform" : "no-store",
     );
-    // These outrank Cache-Control at a CDN.
-    for (const name of [
-      "cdn-cache-control",
-      "cloudflare-cdn-cache-control",
-      "surrogate-control",
-      "expires",
-    ])
-      headers.delete(name);
+    for (const name of [...CDN_HEADERS, "expires"]) headers.delete(name);
   };
 }
 

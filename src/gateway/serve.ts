@@ -15,6 +15,7 @@ import {
   restoreConditions,
 } from "./request.ts";
 import { answerByPolicy } from "./respond.ts";
+import { checkReplyHeaders } from "./response-headers.ts";
 import { respond } from "./send.ts";
 
 type Serve = (exchange: Exchange) => Promise<Response>;
@@ -31,6 +32,7 @@ function compileRoute(route: Route): Serve {
     admit, //             ↓   refuses a bad path, and loads the reply's keys
     openRequest, //       ↓   requestFormat, once
     readMembers, //       ↓   ${request.…} of a plain request
+    checkReplyHeaders, // ↓   refuses a value that headers.response could not echo
     filterRequest, //     ↓   requestFields
     answerByPolicy, //    ↓   respond
     callHandlers, //      ↓   a handler may answer in the origin's place

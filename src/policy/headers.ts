@@ -7,8 +7,8 @@ import { hyphenated } from "../http/head.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
 import { bindingName, headerName, help, option } from "../schema/options.ts";
+import { headerWriter } from "../template/header.ts";
 import { compileText, type TextTemplate, type Variable, variablesIn } from "../template/parse.ts";
-import { renderHeader } from "../template/render.ts";
 import type { Scope } from "../template/scope.ts";
 import { REPLY_VARIABLES, REQUEST_VARIABLES } from "../template/variables.ts";
 import { HEADER_PREFIX } from "./keys.ts";
@@ -36,7 +36,7 @@ export const headersSchema = is.object({
 });
 
 /** A rule sets a header from its template or its secret, lets it pass, or else removes it. */
-interface HeaderRule {
+export interface HeaderRule {
   name: string;
   template?: TextTemplate;
   secret?: string;
@@ -123,10 +123,13 @@ export const variablesOfRules = (rules: HeaderRules): Variable[] =>
 export const secretsOfRules = (rules: HeaderRules): string[] =>
   [...rules.values()].flatMap(({ secret }) => secret ?? []);
 
+const writerOf = memoize(({ name, template = [] }: HeaderRule) => headerWriter(name, template));
+
 /** A rule's text. Null removes the header, as when its variables are all empty. */
-export function ruleValue({ template }: HeaderRule, scope: Scope): string | null {
+export function ruleValue(rule: HeaderRule, scope: Scope): string | null {
+  const { template } = rule;
   if (!template) return null;
-  const text = renderHeader(template, scope);
+  const text = writerOf(rule)(scope);
   return text === "" && variablesIn(template).length > 0 ? null : text;
 }
 

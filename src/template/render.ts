@@ -26,9 +26,6 @@ export function renderText(
 export const headerSafe = (text: string): string =>
   text.replace(/[^\x20-\x7e]+/g, (unsafe) => encodeURIComponent(unsafe.toWellFormed()));
 
-export const renderHeader = (template: TextTemplate, scope: Scope): string =>
-  headerSafe(renderText(template, scope));
-
 type Comma = "before" | "after" | undefined;
 
 /** A rendered template: the text before the body's place, and after it if it has one. */

@@ -2,6 +2,7 @@ import { badSignature } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { namesOf } from "../../../schema/written.ts";
+import { headerWriter } from "../../../template/header.ts";
 import type { TextTemplate, Variable } from "../../../template/parse.ts";
 import {
   compileText,
@@ -11,7 +12,7 @@ import {
   variablesIn,
 } from "../../../template/parse.ts";
 import { type Found, readText, withRouteVars } from "../../../template/read-text.ts";
-import { headerSafe, renderHeader } from "../../../template/render.ts";
+import { headerSafe } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
 import { addHeader, type Message, type MessageContext, pinBody, wholeBody } from "../../message.ts";
@@ -51,7 +52,7 @@ function textHeader(name: string, source: string, diagnostics: Diagnostics): Hea
   return {
     variables,
     sample: source,
-    write: (scope) => renderHeader(template, scope),
+    write: headerWriter(name, template),
     read(text, scope) {
       const found = variables.length > 0 ? matchText(template, text, scope) : [];
       if (!found) throw badSignature(`${name} does not have the fixed parts of its template`);
@@ -70,12 +71,15 @@ function parameterHeader(
     ([name, source]) =>
       [name, compileText(source, ALLOWED, diagnostics.at("params", name))] as const,
   );
+  const writers = templates.map(
+    ([name, template]) => [name, headerWriter(`${header} (${name})`, template)] as const,
+  );
   return {
     variables: templates.flatMap(([, template]) => variablesIn(template)),
     sample: writeParameters(sources, spec),
     write: (scope) =>
       writeParameters(
-        templates.map(([name, template]) => [name, renderHeader(template, scope)]),
+        writers.map(([name, write]) => [name, write(scope)]),
         spec,
       ),
     read(text, scope) {
