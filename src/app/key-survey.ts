@@ -1,15 +1,16 @@
-import { distinctBy } from "../collections.ts";
+import { cached, distinctBy } from "../collections.ts";
 import type { PublicHalf } from "../crypto/import.ts";
 import type { Bindings } from "../crypto/keyring.ts";
 import { Fault, isFault } from "../fault.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { type Policy, routesInUse } from "../policy/compile.ts";
 import { headerSecret, secretsOfRules } from "../policy/headers.ts";
-import { keyLoader } from "../policy/keys.ts";
+import { keyLoader, refsFor } from "../policy/keys.ts";
 import { keyNeedsOf } from "../policy/plan.ts";
 import type { Route } from "../policy/route.ts";
 import { FORMAT_SETTINGS } from "../policy/settings.ts";
 import { Diagnostics } from "../schema/diagnostics.ts";
+import { policyTtlMs } from "./policies.ts";
 
 /** The state of every key that a policy needs. */
 export interface KeySurvey {
@@ -25,10 +26,15 @@ export interface CodeFormats {
   mayChooseOthers: boolean;
 }
 
+/** Gives each object a number, so that it can stand in a text that is compared. */
+function numbering(): (part: object | undefined) => number {
+  const ids = new Map<object | undefined, number>();
+  return (part) => cached(ids, part, () => ids.size);
+}
+
 /** The routes that differ in what they need. Thousands often share the defaults' keys. */
 function distinctRoutes(policy: Policy): Route[] {
-  const ids = new Map<object, number>();
-  const idOf = (part: object): number => ids.get(part) ?? ids.set(part, ids.size).size - 1;
+  const idOf = numbering();
   const needs = (route: Route): string =>
     [route.keys, route.headers.request, ...FORMAT_SETTINGS.map((name) => route[name])]
       .map(idOf)
@@ -36,11 +42,7 @@ function distinctRoutes(policy: Policy): Route[] {
   return distinctBy(routesInUse(policy), needs);
 }
 
-export async function surveyKeys(
-  policy: Policy,
-  env: Bindings,
-  inCode?: CodeFormats,
-): Promise<KeySurvey> {
+async function surveyKeys(policy: Policy, env: Bindings, inCode: CodeFormats): Promise<KeySurvey> {
   const { keyring } = policy;
   const jwks = new Map<string, KeySurvey["jwks"][number]>();
   const faults = new Map<string, Fault>();
@@ -57,13 +59,26 @@ export async function surveyKeys(
     };
 
   // A wrong name in one handler fails that handler's requests, and must not take the JWKS down.
-  const chosen = inCode?.named.map((spec) => policy.formats.compile(spec, new Diagnostics())) ?? [];
+  const chosen = inCode.named.map((spec) => policy.formats.compile(spec, new Diagnostics()));
+  const idOf = numbering();
+  const surveyed = new Set<string>();
   for (const route of distinctRoutes(policy)) {
     const note = noteAt(route === policy.defaults ? "defaults" : `routes[${route.index}]`);
     for (const need of keyNeedsOf(route)) {
+      // Routes that differ in all else may still inherit one long list of keys.
+      const { step, role, use, direction } = need;
+      const same = JSON.stringify([
+        idOf(refsFor(need, route.keys)),
+        step.name,
+        role,
+        use,
+        direction,
+      ]);
+      if (surveyed.has(same)) continue;
+      surveyed.add(same);
       for (const key of (await keyLoader(route.keys, keyring, env)(need).catch(note)) ?? []) {
-        if (need.role === "sign") list(key, "sig");
-        else if (need.role === "decrypt") list(key, "enc");
+        if (role === "sign") list(key, "sig");
+        else if (role === "decrypt") list(key, "enc");
       }
     }
     for (const secret of secretsOfRules(route.headers.request))
@@ -71,10 +86,25 @@ export async function surveyKeys(
     // A handler's format may run on any route, so its key is listed where it exists, and is not
     // reported as missing elsewhere.
     const [ours] =
-      inCode?.mayChooseOthers || chosen.some(({ signs }) => signs) ? (route.keys.sign ?? []) : [];
+      inCode.mayChooseOthers || chosen.some(({ signs }) => signs) ? (route.keys.sign ?? []) : [];
     if (ours) list(await keyring.publicHalf(ours, env).catch(() => ({})), "sig");
   }
   for (const ref of policy.publish)
     list((await keyring.publicHalf(ref, env).catch(noteAt("publish"))) ?? {}, "sig");
   return { jwks: [...jwks.values()], faults: [...faults.values()] };
+}
+
+const latest = new WeakMap<Policy, { survey: KeySurvey; env: Bindings; madeAt: number }>();
+
+/** Anyone can ask for health and the JWKS, so a survey serves for as long as a policy does. */
+export async function recentSurvey(
+  policy: Policy,
+  env: Bindings,
+  inCode: CodeFormats,
+): Promise<KeySurvey> {
+  const known = latest.get(policy);
+  if (known?.env === env && Date.now() - known.madeAt < policyTtlMs(env)) return known.survey;
+  const survey = await surveyKeys(policy, env, inCode);
+  latest.set(policy, { survey, env, madeAt: Date.now() });
+  return survey;
 }

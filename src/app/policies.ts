@@ -16,7 +16,7 @@ const KV_TIMEOUT_MS = 5000;
 /** The least that KV takes. Its default of 60 would make a change spread more slowly. */
 const KV_CACHE_SECONDS = 30;
 
-function ttlMs({ POLICY_TTL }: WorkerEnv): number {
+export function policyTtlMs({ POLICY_TTL }: WorkerEnv): number {
   const seconds = Number.parseFloat(`${POLICY_TTL}`);
   return 1000 * (seconds >= 0 ? seconds : DEFAULT_TTL_SECONDS);
 }
@@ -57,7 +57,7 @@ class PolicyStore {
   }
 
   async current(env: WorkerEnv, context?: Pick<ExecutionContext, "waitUntil">): Promise<Policy> {
-    const ttl = ttlMs(env);
+    const ttl = policyTtlMs(env);
     if (!this.#policy || ttl === 0) {
       await this.#refresh(env);
     } else if (Date.now() - this.#checkedAt >= ttl) {

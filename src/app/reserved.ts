@@ -9,7 +9,7 @@ import { JSON_TYPE } from "../http/media.ts";
 import type { Policy } from "../policy/compile.ts";
 import { checkReplaysSetup } from "../replay/claim.ts";
 import type { WorkerHost } from "./host.ts";
-import { type CodeFormats, surveyKeys } from "./key-survey.ts";
+import { type CodeFormats, recentSurvey } from "./key-survey.ts";
 import { NO_POLICY } from "./log.ts";
 
 export const RESERVED_PREFIX = "/_waxseal/";
@@ -37,7 +37,7 @@ async function health(state: AppState): Promise<Answer> {
     throw new Fault("no_policy", problem, {
       message: "The stored policy is unusable. The last good one is in use.",
     });
-  const { faults } = await surveyKeys(policy, host.env, inCode);
+  const { faults } = await recentSurvey(policy, host.env, inCode);
   if (faults.length > 0) {
     throw new Fault("key_unavailable", faults.map(({ detail }) => detail).join("; "), {
       status: 503,
@@ -51,7 +51,7 @@ async function health(state: AppState): Promise<Answer> {
 
 async function jwks({ host, policy, inCode }: AppState): Promise<Answer> {
   const headers = { "cache-control": "public, max-age=60", "access-control-allow-origin": "*" };
-  return { data: { keys: (await surveyKeys(policy, host.env, inCode)).jwks }, headers };
+  return { data: { keys: (await recentSurvey(policy, host.env, inCode)).jwks }, headers };
 }
 
 async function answer(route: string, work: Promise<Answer>, host: WorkerHost): Promise<Response> {
