@@ -44,6 +44,11 @@ export const inboundOf = (request: Request, url: URL): Inbound => ({
 export const hasBody = ({ body }: Inbound): boolean =>
   body instanceof ReadBody || Boolean(body?.body);
 
+const inMemory = new WeakSet<Request>();
+
+/** Whether a `Request` was made of a body that has been read, so that none of it is still to come. */
+export const isInMemory = (request: Request): boolean => inMemory.has(request);
+
 /** A new `Request` that takes the place of the one that `arrived`. */
 export function newRequest(
   { method, url, headers }: RequestHead,
@@ -51,7 +56,9 @@ export function newRequest(
   { signal, cf }: WorkerRequest,
 ): Request {
   const init: WorkerRequestInit = { method, signal, cf, headers, body, duplex: "half" };
-  return new Request(url, init);
+  const request = new Request(url, init);
+  if (body instanceof Uint8Array) inMemory.add(request);
+  return request;
 }
 
 /** The request as a handler gets it. One that no layer has changed is the one that arrived. */

@@ -1,5 +1,5 @@
 import type { Bytes } from "../bytes/bytes.ts";
-import { detached, Fault, isFault, messageOf } from "../fault.ts";
+import { attempt, detached, Fault, isFault, messageOf } from "../fault.ts";
 import { LARGE_READ_BYTES, SMALL_READ_BYTES } from "./sizes.ts";
 import { IdleTimer } from "./timeout.ts";
 
@@ -70,6 +70,11 @@ export interface StreamOptions {
 
 type Reader = ReadableStreamBYOBReader | ReadableStreamDefaultReader<Bytes>;
 
+/** A reader that fills the buffers that it is given. A stream made in JavaScript may have none. */
+export const fillingReader = (
+  stream: ReadableStream<Bytes>,
+): ReadableStreamBYOBReader | undefined => attempt(() => stream.getReader({ mode: "byob" }));
+
 /** A body that arrives as a stream. It brings its own buffer, since workerd's has only 4 KiB. */
 export class StreamSource extends ChunkSource {
   readonly length: number | undefined;
@@ -119,12 +124,9 @@ export class StreamSource extends ChunkSource {
   }
 
   #open(): Reader {
-    try {
-      return this.#stream.getReader({ mode: "byob" });
-    } catch {
-      this.#takesBuffers = false;
-      return this.#stream.getReader();
-    }
+    const filling = fillingReader(this.#stream);
+    this.#takesBuffers = filling !== undefined;
+    return filling ?? this.#stream.getReader();
   }
 
   #count(bytes: number, done: boolean): void {

@@ -1,15 +1,14 @@
 import { type Bytes, textOf } from "../../bytes/bytes.ts";
 import { detached, Fault, isFault, messageOf } from "../../fault.ts";
 import { declaredLength, isBodiless } from "../../http/head.ts";
-import { SMALL_READ_BYTES } from "../../http/sizes.ts";
 import { StreamSource } from "../../http/source.ts";
-import { pipeOf } from "../../http/stream.ts";
 import { IdleTimer } from "../../http/timeout.ts";
 import { BASE_URL_RULE, baseUrl, type OriginSetting } from "../../policy/settings.ts";
 import type { Exchange } from "../exchange.ts";
-import { type Inbound, ReadBody, type Reply, replyOf } from "../messages.ts";
+import { type Inbound, isInMemory, ReadBody, type Reply, replyOf } from "../messages.ts";
 import type { Service, WorkerEnv, WorkerRequestInit } from "../workers.ts";
 import { assertNoLoop } from "./address.ts";
+import { type UploadWatcher, watchedForApp, watchedForRemote } from "./watched-upload.ts";
 
 /** Where a route's requests go. */
 export interface Destination {
@@ -117,47 +116,6 @@ function abortWith(caller: AbortSignal): Aborting {
   return { signal: controller.signal, abort, ended };
 }
 
-const FAST_READ_BYTES = 64 * 1024;
-
-interface UploadWatcher {
-  /** The origin has taken one more part. */
-  moved(): void;
-  /** Must abort the request. If only its body fails, workerd ends a chunked upload normally. */
-  cutOff(): void;
-}
-
-/** A request's body as it comes, watched. */
-function watchedUpload(
-  { body, headers }: Request,
-  watcher: UploadWatcher,
-): ReadableStream<Bytes> | undefined {
-  const length = declaredLength(headers);
-  const pipe = body && pipeOf(length);
-  if (!pipe) return undefined;
-  const writer = pipe.writable.getWriter();
-  const pump = async (): Promise<void> => {
-    const reader = body.getReader({ mode: "byob" });
-    // A waiting read keeps its buffer, so only an upload that keeps filling it gets a large one.
-    let buffer = new ArrayBuffer(Math.min(length || SMALL_READ_BYTES, SMALL_READ_BYTES));
-    for (;;) {
-      const { done, value } = await reader.read(new Uint8Array(buffer)).catch((error) => {
-        watcher.cutOff();
-        throw error;
-      });
-      if (done) break;
-      const isFull = value.length === value.buffer.byteLength && value.length >= SMALL_READ_BYTES;
-      const size = isFull ? FAST_READ_BYTES : Math.min(value.buffer.byteLength, SMALL_READ_BYTES);
-      buffer = size === value.buffer.byteLength ? value.buffer : new ArrayBuffer(size);
-      await writer.write(value.slice());
-      watcher.moved();
-    }
-    await writer.close();
-  };
-  // A write fails once the origin has stopped reading, and its answer says why.
-  pump().catch((error) => writer.abort(detached(error)).catch(detached));
-  return pipe.readable;
-}
-
 /** An exception from an origin in the same isolate: the application's own, not a network fault. */
 export class Thrown extends Error {}
 
@@ -165,7 +123,6 @@ export class Thrown extends Error {}
 function sendWithBody(
   destination: Destination,
   { method, url, body }: Inbound,
-  arrived: Request,
   init: WorkerRequestInit & { headers: Headers },
   watcher: UploadWatcher,
 ): Promise<Response> {
@@ -176,8 +133,9 @@ function sendWithBody(
   if (body instanceof ReadBody) {
     return destination.send(url.href, { ...init, body: body.bytes, cf: init.cf ?? body.cf });
   }
-  const isUpload = destination.isRemote && body.body === arrived.body && !isBodiless(method);
-  const watched = isUpload && watchedUpload(body, watcher);
+  const upload = !isInMemory(body) && !isBodiless(method) && (body.body as ReadableStream<Bytes>);
+  const watch = destination.isRemote ? watchedForRemote : watchedForApp;
+  const watched = upload && watch(upload, declaredLength(body.headers), watcher);
   if (watched) return destination.send(url.href, { ...init, body: watched });
   // workerd lets a GET have a body only where both come from another Request, and the method is
   // not named again.
@@ -211,7 +169,7 @@ export async function fetchReply(
   try {
     // Each part of an upload starts the wait anew, so a slow caller is not cut off.
     const watcher = { moved: () => timer.noteProgress(), cutOff: abort };
-    const sending = sendWithBody(destination, request, arrival.request, init, watcher);
+    const sending = sendWithBody(destination, request, init, watcher);
     response = await timer.wait(sending, "no headers from the origin");
     if (isCloudflareError(response)) throw await cloudflareFault(response);
     assertNoLoop(response.headers);
