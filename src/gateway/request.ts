@@ -28,9 +28,9 @@ export const admit: Layer =
     const { host, match, plan } = exchange;
     for (const load of plan.loaders) await load();
     if (!respond) exchange.handlers = await host.findHandlers?.(exchange);
+    if (match.refusal) throw match.refusal;
     // A request that a handler may answer does not need the origin's keys yet.
     if (!exchange.handlers && !match.isPreflight) await exchange.keys("originFormat");
-    if (match.refusal) throw match.refusal;
     await loadReplyKeys(exchange);
     return next(request, exchange);
   };

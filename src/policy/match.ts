@@ -13,6 +13,8 @@ export interface Match extends Params {
   vary: Set<string>;
   /** The request must get this failure, in the route's format, and go no further. */
   refusal: Fault | undefined;
+  /** For a 405: the first route with a `requestFormat` that has the path. */
+  guard: Route | undefined;
 }
 
 /** The method that a CORS preflight asks about. */
@@ -24,13 +26,11 @@ function askedMethod({ method, headers }: RequestHead): string | undefined {
 export const allowsMethod = ({ pattern }: Route, method: string): boolean =>
   pattern.methods?.includes(method) ?? true;
 
-function notAllowed(candidates: Candidate[], guard: Candidate): Fault {
-  const allowed = candidates.flatMap(
-    ({ route, leaf }) => (leaf === guard.leaf && route.pattern.methods) || [],
-  );
+function notAllowed(samePattern: readonly Route[], guard: Route): Fault {
+  const allowed = samePattern.flatMap(({ pattern }) => pattern.methods ?? []);
   return new Fault(
     "no_route",
-    `the path belongs to "${guard.route.name}", which has a requestFormat, ` +
+    `the path belongs to "${guard.name}", which has a requestFormat, ` +
       "but its method or when does not hold",
     {
       status: 405,
@@ -46,16 +46,17 @@ export function matchRoute(policy: Policy, request: RequestHead): Match {
   const method = asked ?? request.method;
   const vary = new Set<string>();
   const candidates = policy.tree.candidates(view, request);
+  function meetsWhen({ conditions }: Route): boolean {
+    for (const { header } of conditions) if (header) vary.add(header);
+    return conditions.every((condition) => matches(condition, request));
+  }
 
   // Once a guard has failed to match, only the routes with its own pattern are left.
   let guard: Candidate | undefined;
   let found = candidates.find((candidate) => {
     const { route, leaf } = candidate;
     if (guard && leaf !== guard.leaf) return false;
-    if (allowsMethod(route, method)) {
-      for (const { header } of route.conditions) if (header) vary.add(header);
-      if (route.conditions.every((condition) => matches(condition, request))) return true;
-    }
+    if (allowsMethod(route, method) && meetsWhen(route)) return true;
     if (isGuard(route)) guard ??= candidate;
     return false;
   });
@@ -65,12 +66,31 @@ export function matchRoute(policy: Policy, request: RequestHead): Match {
       ({ route, leaf }) => leaf === guard?.leaf && allowsMethod(route, method),
     );
 
-  const route = (found ?? guard)?.route ?? policy.defaults;
-  let refusal = guard && !found ? notAllowed(candidates, guard) : undefined;
+  let route = found?.route ?? policy.defaults;
+  let refusal: Fault | undefined;
+  const refusing = found ? undefined : guard;
+  if (refusing) {
+    const samePattern = candidates.flatMap((each) =>
+      each.leaf === refusing.leaf ? each.route : [],
+    );
+    refusal = notAllowed(samePattern, refusing.route);
+    // A route whose `when` is not met is someone else's, and so are its keys and headers.
+    const guards = samePattern.filter(isGuard);
+    if (!guards.some((each) => allowsMethod(each, method))) route = guards.find(meetsWhen) ?? route;
+  }
   if (view.hasTraversal)
     refusal = new Fault("bad_request", "the path holds a disguised ..", {
       message: "The path may not hold .. segments.",
     });
   const { params, rawRest } = paramsOf(route.pattern, view, request.url.pathname);
-  return { route, view, isPreflight: asked !== undefined, vary, refusal, params, rawRest };
+  return {
+    route,
+    view,
+    isPreflight: asked !== undefined,
+    vary,
+    refusal,
+    guard: refusing?.route,
+    params,
+    rawRest,
+  };
 }

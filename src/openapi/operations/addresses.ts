@@ -117,9 +117,10 @@ export function addressFinder(doc: Document, policy: Policy, request: RequestHea
     doc.spend(STEPS_PER_ADDRESS);
     const url = new URL(request.url);
     url.pathname = path.replace(/[?#].*/s, "");
-    const { route, refusal } = matchRoute(policy, { method, url, headers: request.headers });
+    const match = matchRoute(policy, { method, url, headers: request.headers });
+    const route = match.guard ?? match.route;
     url.search = "";
-    const isRefused = refusal && route.pattern.methods?.includes(method) === false;
+    const isRefused = match.refusal && route.pattern.methods?.includes(method) === false;
     return isRefused ? undefined : { path, route, url };
   }
 

@@ -11,7 +11,7 @@ import { parseRequestLine } from "../messages.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";
 import { type Loss, lossesOf } from "./losses.ts";
-import { candidatePairs, conditionsOf, type Pair, served } from "./pairs.ts";
+import { candidatePairs, type Pair, type Placed, served } from "./pairs.ts";
 import { type Decision, type SettingChange, treatedAlike, treatmentChanges } from "./settings.ts";
 
 /** A request that is treated differently, and the route that it gets in each policy. */
@@ -43,7 +43,7 @@ const MAX_SEARCH_MS = 5000;
 const cpuMs = (): number => process.cpuUsage().user / 1000;
 
 const idOf = (pair: Pair): string =>
-  pair.map(({ route, verdict }) => `${route.index} ${verdict}`).join();
+  pair.map(({ route, verdict, at }) => `${route.index} ${verdict} ${at.index}`).join();
 
 const takes = ({ route, verdict }: Decision, method: string): boolean =>
   verdict === "refused" || allowsMethod(route, method);
@@ -66,8 +66,8 @@ function preflightOf({ request, headers }: Example): Example {
  * earlier route match, so if any request gets these two decisions, one of these does.
  */
 function* requestsFor(pair: Pair, examples: Examples): Generator<Example> {
-  const [{ route: old }, { route: now }] = pair;
-  const conditions = pair.flatMap(conditionsOf);
+  const [{ at: old }, { at: now }] = pair;
+  const conditions = pair.flatMap(({ route }) => route.conditions);
   const methods = examples.methods.filter((each) => pair.every((one) => takes(one, each)));
   for (const path of examples.paths(old.pattern, now.pattern))
     for (const method of methods) yield examples.request(method, path, conditions);
@@ -80,8 +80,9 @@ function decisionsFor(example: Example, policies: Policy[]): Pair | undefined {
   const matches = request && policies.map((policy) => matchRoute(policy, request));
   if (!matches || matches.some(({ view }) => view.hasTraversal)) return undefined;
   return matches.map(
-    ({ route, refusal, isPreflight }): Decision => ({
+    ({ route, refusal, isPreflight, guard }, index): Placed => ({
       route,
+      at: guard && route === policies[index]?.defaults ? guard : route,
       verdict: refusal ? "refused" : isPreflight ? "preflight" : "served",
     }),
   ) as Pair;

@@ -69,7 +69,12 @@ function overlapsAmong(routes: Iterable<Route>) {
   };
 }
 
-export type Pair = [before: Decision, after: Decision];
+/** A decision, with the route on whose path it is made. A 405 may leave as the defaults say. */
+export interface Placed extends Decision {
+  at: Route;
+}
+
+export type Pair = [before: Placed, after: Placed];
 
 /** The path pattern, less its parameters' names. */
 const pathOf = ({ pattern: { rest, segments } }: Route): string =>
@@ -96,33 +101,34 @@ function counterparts(before: Policy, after: Policy): Map<Route, Route> {
   return new Map([...kept, ...kept.map(([old, now]): [Route, Route] => [now, old])]);
 }
 
-export const served = (route: Route): Decision => ({ route, verdict: "served" });
-const refusal = (route: Route): Decision => ({ route, verdict: "refused" });
-
-/** The conditions that a request must meet to get a decision. A refusal needs none. */
-export const conditionsOf = ({ route, verdict }: Decision): readonly Condition[] =>
-  verdict === "refused" ? [] : route.conditions;
+export const served = (route: Route): Placed => ({ route, verdict: "served", at: route });
+const refusal = (route: Route, at: Route = route): Placed => ({ route, verdict: "refused", at });
 
 /** One of the two policies, indexed for pairing. */
 function sideOf({ routes, defaults }: Policy, isMoved: (route: Route) => boolean) {
-  // For each path pattern, the first route that guards it. Only that one ever refuses.
+  // For each path pattern, the first route that guards it.
   const guards = new Map(
     routes
       .filter(isGuard)
       .reverse()
       .map((route) => [pathOf(route), route]),
   );
-  const [serving, refusing] = [overlapsAmong(routes), overlapsAmong(guards.values())];
+  const [overlapping, guarding] = [overlapsAmong(routes), overlapsAmong(guards.values())];
+  /** The decisions that a request can get if it meets a route's `when`. */
+  const ownDecisions = (route: Route): Placed[] =>
+    isGuard(route) && route.pattern.methods ? [served(route), refusal(route)] : [served(route)];
   return {
     guards,
     moved: new Set(routes.filter(isMoved)),
-    decisionsOf: (route: Route): Decision[] =>
-      guards.get(pathOf(route)) === route ? [served(route), refusal(route)] : [served(route)],
+    decisionsOf: (route: Route): Placed[] => [
+      ...ownDecisions(route),
+      ...(guards.get(pathOf(route)) === route ? [refusal(defaults, route)] : []),
+    ],
     /** The decisions of this policy that a request might get, given its decision in the other. */
-    *rivalsOf(other: Decision): Generator<Decision> {
+    *rivalsOf({ route, at }: Placed): Generator<Placed> {
       yield served(defaults);
-      for (const rival of serving(other.route.pattern, conditionsOf(other))) yield served(rival);
-      for (const guard of refusing(other.route.pattern)) yield refusal(guard);
+      for (const rival of overlapping(at.pattern, route.conditions)) yield* ownDecisions(rival);
+      for (const guard of guarding(at.pattern)) yield refusal(defaults, guard);
     },
   };
 }
@@ -146,7 +152,11 @@ export function* candidatePairs(before: Policy, after: Policy): Generator<Pair> 
   for (const route of before.routes) {
     const same = counterpart.get(route);
     if (!same) continue;
-    for (const decision of old.decisionsOf(route)) yield [decision, { ...decision, route: same }];
+    for (const decision of old.decisionsOf(route))
+      yield [
+        decision,
+        { ...decision, route: decision.route === route ? same : after.defaults, at: same },
+      ];
   }
   yield [served(before.defaults), served(after.defaults)];
 
@@ -159,9 +169,9 @@ export function* candidatePairs(before: Policy, after: Policy): Generator<Pair> 
       for (const decision of side.decisionsOf(route)) {
         for (const rival of other.rivalsOf(decision)) {
           // Pairs of two moved routes were all given from the old side.
-          if (side === now && old.moved.has(rival.route)) continue;
+          if (side === now && old.moved.has(rival.at)) continue;
           // The rival comes first in this policy too, and only a guard could get a request past it.
-          const ahead = counterpart.get(rival.route);
+          const ahead = counterpart.get(rival.at);
           if (ahead && ahead.index < route.index && !isGuarded) continue;
           yield side === old ? [decision, rival] : [rival, decision];
         }
