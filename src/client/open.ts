@@ -97,10 +97,12 @@ export async function openTraced(
     vars: varsOf(format, options),
     members: await membersOf(request, format),
   };
+  const sentUrl = request?.url || response.url || "about:blank";
   const asked = {
     method: request?.method ?? "GET",
-    url: new URL(request?.url || response.url || "about:blank"),
+    url: new URL(sentUrl),
     headers: request?.headers ?? new Headers(),
+    sentUrl,
   };
   const loaded = await clientKeys(format, "open", options.keys ?? {});
   const keys = watch ? withAnyId(loaded) : loaded;

@@ -2,11 +2,12 @@ import type { Bytes } from "../bytes/bytes.ts";
 import type { SignatureAlgorithm, SignOptions } from "../crypto/algorithms.ts";
 import type { Key } from "../crypto/key.ts";
 import { Fault } from "../fault.ts";
+import { type Address, spellingsOf, spellingToSign } from "../http/address.ts";
 import * as is from "../schema/is.ts";
 import { help, option } from "../schema/options.ts";
-import type { TemplateContext } from "../template/scope.ts";
+import { type Scope, type TemplateContext, urlOf } from "../template/scope.ts";
 import { SENDER_VARIABLES, TIME_VARIABLES, VARIABLES } from "../template/variables.ts";
-import { type Message, setVariable } from "./message.ts";
+import { type Message, type MessageContext, setVariable } from "./message.ts";
 
 export const DEFAULT_TOLERANCE_SECONDS = 300;
 
@@ -57,6 +58,26 @@ export function setSenderVariables(message: Message, values: ReadonlyMap<string,
   for (const [name, value] of values)
     if (SENDER_VARIABLES.includes(name)) setVariable(message, name, value);
 }
+
+/** What a signature's templates are rendered from. */
+export interface SigningScope extends Scope {
+  context: MessageContext;
+  message: Message;
+  address: Address;
+}
+
+export function scopeToSign(message: Message, context: MessageContext): SigningScope {
+  const address = spellingToSign(context.request, urlOf({ context, message }));
+  return { context, message, address };
+}
+
+/** One scope for each spelling of the address. Nearly every request has only one. */
+export const scopesToVerify = (message: Message, context: MessageContext): SigningScope[] =>
+  spellingsOf(context.request, urlOf({ context, message })).map((address) => ({
+    context,
+    message,
+    address,
+  }));
 
 /** Each signature that a sender lists costs a verification. */
 export const MAX_SIGNATURES = 4;

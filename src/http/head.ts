@@ -3,12 +3,15 @@ export interface RequestHead {
   method: string;
   url: URL;
   headers: Headers;
+  /** @internal The URL as it arrived, before the parser respelled it. */
+  sentUrl?: string | undefined;
 }
 
 export const headOf = ({ method, url, headers }: Request): RequestHead => ({
   method,
   url: new URL(url),
   headers,
+  sentUrl: url,
 });
 
 export const isBodiless = (method: string): boolean => method === "GET" || method === "HEAD";

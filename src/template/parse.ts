@@ -117,6 +117,10 @@ export const pathOf = ({ member }: Variable): string[] => (member ? member.split
 
 export const readsBody = ({ of }: Variable): boolean => of === "body";
 
+/** `${path}`, `${target}` or `${url}`, also as a fallback. */
+export const readsAddress = ({ covers, others }: Variable): boolean =>
+  covers === "path" || covers === "target" || others.some(readsAddress);
+
 /** `${request.…}`, for which the request's body must be read. */
 export const readsRequestBody = ({ of, takes }: Variable): boolean =>
   of === "request" && takes === "member path";

@@ -1,6 +1,7 @@
 import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
 import { encodeToText } from "../bytes/encoding.ts";
 import { randomBytes } from "../crypto/random.ts";
+import type { Address } from "../http/address.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { ResponseHead } from "../http/status.ts";
 import { isNull, unquoted } from "../json/object/object.ts";
@@ -72,7 +73,13 @@ export interface Scope {
   given?: ReadonlyMap<string, Scalar> | undefined;
   /** Set where the step has read the body. */
   body?: BodyParts | undefined;
+  /** For a signature: the request's address in the spelling that is signed. */
+  address?: Address | undefined;
 }
+
+/** A step may change a request's query, and later steps must see that. */
+export const urlOf = ({ context, message }: Scope): URL =>
+  message.type === "request" ? message.url : context.request.url;
 
 /** The values of the body's variables. */
 export interface BodyParts {

@@ -1,11 +1,12 @@
 // Every variable that a template can name. Other code asks for these properties, not for names.
 
 import { isFault } from "../fault.ts";
+import type { Address } from "../http/address.ts";
 import type { ResponseHead } from "../http/status.ts";
 import { codeOf, messageTextOf, PLAIN_OUTCOME, reasonOf } from "../http/status.ts";
 import { memberAt } from "../json/object/member-path.ts";
 import { type Help, help } from "../schema/options.ts";
-import { requestHeader, type Scope, type Value } from "./scope.ts";
+import { requestHeader, type Scope, urlOf, type Value } from "./scope.ts";
 
 /** What a variable is a part of. That decides which templates may use it. */
 type Source = "request" | "reply" | "cipher" | "body" | "signature" | "secret";
@@ -37,11 +38,9 @@ export interface VariableKind {
   takes?: "request header" | "reply header" | "member path";
 }
 
-/** A step may change a request's query, and later steps must see that. */
-const urlOf = ({ context, message }: Scope): URL =>
-  message.type === "request" ? message.url : context.request.url;
+const addressOf = (scope: Scope): Address => scope.address ?? urlOf(scope);
 
-const targetOf = ({ pathname, search }: URL): string => pathname + search;
+const targetOf = ({ pathname, search }: Address): string => pathname + search;
 
 function requestMember({ context }: Scope, path: string): Value {
   const { members } = context.state;
@@ -119,19 +118,19 @@ const TABLE: Record<string, VariableKind> = {
     ...REQUEST,
     about: help("The path."),
     covers: "path",
-    get: (scope) => urlOf(scope).pathname,
+    get: (scope) => addressOf(scope).pathname,
   },
   target: {
     ...REQUEST,
     about: help("The path and the query."),
     covers: "target",
-    get: (scope) => targetOf(urlOf(scope)),
+    get: (scope) => targetOf(addressOf(scope)),
   },
   url: {
     ...REQUEST,
     about: help("The whole URL."),
     covers: "target",
-    get: (scope) => urlOf(scope).origin + targetOf(urlOf(scope)),
+    get: (scope) => urlOf(scope).origin + targetOf(addressOf(scope)),
   },
   "params.": {
     ...LOOKED_UP,

@@ -36,8 +36,17 @@ export function parseRequestLine(line: string, list?: HeaderList): RequestHead {
     throw new UserError(
       `${JSON.stringify(line)} is not a request. Write one like "POST /orders/7?full=1".`,
     );
-  return { method: method.toUpperCase(), url, headers };
+  // A space or a letter outside ASCII is escaped by whatever sends it.
+  const sentUrl = /^[!-~]+$/.test(address) ? address : undefined;
+  return { method: method.toUpperCase(), url, headers, sentUrl };
 }
+
+/** A request as workerd gives it, with its URL as it was sent. `new Request` would respell that. */
+export const sentRequest = (
+  { method, url, headers, sentUrl = url.href }: RequestHead,
+  body: Bytes | null = null,
+): Request =>
+  Object.defineProperty(new Request(url, { method, headers, body }), "url", { value: sentUrl });
 
 const STATUS_LINE = /^\s*HTTP\/\d(?:\.\d)? ([1-5]\d\d)\b[^\r\n]*/;
 const REQUEST_LINE = /^\s*[A-Z]+ (?:\/|https?:\/\/)\S* HTTP\/\d(?:\.\d)?/;

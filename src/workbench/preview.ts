@@ -15,7 +15,7 @@ import { baseUrl, FORMAT_SETTINGS } from "../policy/settings.ts";
 import { type RequestState, Stamp } from "../template/scope.ts";
 import { hexKeysOf } from "./lint/keys.ts";
 import type { HeaderList, Shown } from "./messages.ts";
-import { bytesOf, headersOf, parseRequestLine, show } from "./messages.ts";
+import { bytesOf, headersOf, parseRequestLine, sentRequest, show } from "./messages.ts";
 import { compileWith, type PolicyOptions } from "./policy-file.ts";
 import { asSent, type Sample } from "./preview/sender.ts";
 import { StandIns, type Throwaway } from "./preview/stand-ins.ts";
@@ -200,11 +200,11 @@ export async function simulate(
   const { headers, body, url: sealedUrl = url } = await sent(plain, plan.legs.requestFormat, facts);
   if (isBodiless(method) && plain.body.length > 0)
     throw new UserError(`A ${method} request cannot have a body.`);
-  const request = new Request(sealedUrl, {
-    method,
-    headers,
-    body: isBodiless(method) || body.length === 0 ? null : body,
-  });
+  const sentUrl = sealedUrl.href === url.href ? facts.sentUrl : undefined;
+  const request = sentRequest(
+    { method, url: sealedUrl, headers, sentUrl },
+    isBodiless(method) || body.length === 0 ? null : body,
+  );
   record("request", { status: 200, headers, body }, `${method} ${sealedUrl}`);
 
   const { keys } = standIns;

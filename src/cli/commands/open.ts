@@ -4,7 +4,13 @@ import { type OpenChoices, openSettings } from "../../workbench/diagnose/setting
 import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
 import { readBytes } from "../../workbench/files.ts";
 import type { HeaderList, Received } from "../../workbench/messages.ts";
-import { fetchResponse, isUrl, parseRequestLine, parseResponse } from "../../workbench/messages.ts";
+import {
+  fetchResponse,
+  isUrl,
+  parseRequestLine,
+  parseResponse,
+  sentRequest,
+} from "../../workbench/messages.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { collectHeader, type JsonOption, type Program } from "../options.ts";
 import { say, sayJson, showBytes, tell } from "../output.ts";
@@ -78,7 +84,7 @@ async function open(source: string, options: OpenOptions): Promise<void> {
   const { keyNames, ...settings } = await openSettings(options, facts, kind);
   const sent = requestBody === undefined ? undefined : await readBytes(requestBody);
   const received = saved ?? (await fetchResponse(facts as RequestHead, sent));
-  const request = facts && new Request(facts.url, facts);
+  const request = facts && sentRequest(facts);
   const { unusableKey, ...diagnosis } = await diagnose(received, {
     ...settings,
     request,

@@ -6,20 +6,24 @@ import { type Bytes, NO_BYTES, utf8 } from "../../bytes/bytes.ts";
 import { encodeToText } from "../../bytes/encoding.ts";
 import { distinctBy } from "../../collections.ts";
 import { SIGNATURE_NAMES, SIGNATURES, type SignatureAlgorithm } from "../../crypto/algorithms.ts";
+import type { Key } from "../../crypto/key.ts";
 import type { SignatureName } from "../../crypto/signatures.ts";
 import { badSignature, Fault } from "../../fault.ts";
-import type { RequestHead } from "../../http/head.ts";
+import type { Address } from "../../http/address.ts";
 import { sentStatus } from "../../http/status.ts";
 import { type Diagnostics, quoted, suggestion } from "../../schema/diagnostics.ts";
 import * as is from "../../schema/is.ts";
 import { help, option } from "../../schema/options.ts";
 import { WHOLE_BODY } from "../facts.ts";
-import { addHeader, type Message, type MessageContext, pinBody, wholeBody } from "../message.ts";
+import { addHeader, type Message, pinBody, wholeBody } from "../message.ts";
 import {
   assertFresh,
   DEFAULT_TOLERANCE_SECONDS,
   keyThatSigned,
   MAX_SIGNATURES,
+  type SigningScope,
+  scopesToVerify,
+  scopeToSign,
   toleranceOption,
 } from "../signature.ts";
 import {
@@ -37,7 +41,7 @@ interface Component {
 }
 
 // RFC 9421 section 2.2
-const DERIVED: Record<string, (request: RequestHead) => string> = {
+const DERIVED: Record<string, (request: { method: string; url: Address }) => string> = {
   "@method": ({ method }) => method,
   "@target-uri": ({ url }) => url.origin + url.pathname + url.search,
   "@authority": ({ url }) => url.host,
@@ -63,14 +67,13 @@ const covers = (given: Component, wanted: Component): boolean =>
 
 function componentValue(
   { name, ofRequest }: Component,
-  message: Message,
-  context: MessageContext,
+  { message, context, address }: SigningScope,
 ): string | undefined {
   const isResponse = message.type === "response";
   if (name === "@status") return isResponse ? `${sentStatus(message)}` : undefined;
   if (name.startsWith("@")) {
-    const request = isResponse ? context.request : message;
-    return ofRequest === isResponse ? DERIVED[name]?.(request) : undefined;
+    const { method } = isResponse ? context.request : message;
+    return ofRequest === isResponse ? DERIVED[name]?.({ method, url: address }) : undefined;
   }
   if (ofRequest) context.vary?.add(name);
   return (ofRequest ? context.request.headers : message.headers).get(name) ?? undefined;
@@ -80,16 +83,15 @@ function componentValue(
 function signatureBase(
   components: readonly Component[],
   parameters: string,
-  message: Message,
-  context: MessageContext,
+  scope: SigningScope,
 ): Bytes | undefined {
-  const values = components.map((component) => componentValue(component, message, context));
+  const values = components.map((component) => componentValue(component, scope));
   if (values.includes(undefined)) return undefined;
   const lines = components.map(
     (component, index) => `${identifierOf(component)}: ${values[index]}\n`,
   );
   const base = utf8(`${lines.join("")}"@signature-params": ${parameters}`);
-  context.observer?.({ type: "signed", bytes: base });
+  scope.context.observer?.({ type: "signed", bytes: base });
   return base;
 }
 
@@ -183,12 +185,29 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
   );
 
   /** The listed components that this message has. In a request, the request's own need no `req`. */
-  function componentsFor(message: Message, context: MessageContext): Component[] {
+  function componentsFor(scope: SigningScope): Component[] {
     const all =
-      message.type === "request" ? listed.map(({ name }) => ({ name, ofRequest: false })) : listed;
-    const isPresent = (each: Component): boolean =>
-      componentValue(each, message, context) !== undefined;
+      scope.message.type === "request"
+        ? listed.map(({ name }) => ({ name, ofRequest: false }))
+        : listed;
+    const isPresent = (each: Component): boolean => componentValue(each, scope) !== undefined;
     return distinctBy(all, identifierOf).filter(isPresent);
+  }
+
+  /** The key that made a signature, and what it signed. It throws if there is none. */
+  async function signerOf(
+    input: InnerList,
+    signature: Bytes,
+    scopes: readonly SigningScope[],
+    keys: readonly Key[],
+  ): Promise<{ key: Key; base: Bytes }> {
+    for (const scope of scopes) {
+      const base = signatureBase(componentsOf(input), serializeInnerList(input), scope);
+      if (!base) throw badSignature("a signed component is missing from the message");
+      const key = await keyThatSigned(algorithm, keys, [signature], () => base);
+      if (key) return { key, base };
+    }
+    throw badSignature(`no key verifies the signature as ${alg}`);
   }
 
   async function verify(
@@ -197,13 +216,14 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     message: Message,
     { context, keys }: StepEnv,
   ): Promise<Verified> {
+    const scopes = scopesToVerify(message, context);
     const body = message.content.body.bufferedBytes();
     const given = componentsOf(input);
     const isEmpty = ({ name }: Component): boolean =>
       name === "@query"
         ? !context.request.url.search
         : name.startsWith("content-") && body.length === 0;
-    const wanted = [...componentsFor(message, context), DIGEST].filter(
+    const wanted = [...componentsFor(scopes[0] as SigningScope), DIGEST].filter(
       (component) => !isEmpty(component),
     );
     const missing = wanted.find((component) => !given.some((each) => covers(each, component)));
@@ -212,11 +232,8 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     const { created, expires, alg: claimed = alg } = Object.fromEntries(input[1]);
     if (typeof created !== "number") throw badSignature("the signature has no created time");
     if (claimed !== alg) throw badSignature(`the signature's alg is not ${alg}`);
-    const base = signatureBase(given, serializeInnerList(input), message, context);
-    if (!base) throw badSignature("a signed component is missing from the message");
     const sent = signature instanceof ArrayBuffer ? new Uint8Array(signature) : NO_BYTES;
-    const key = await keyThatSigned(algorithm, keys.loaded, [sent], () => base);
-    if (!key) throw badSignature(`no key verifies the signature as ${alg}`);
+    const { key, base } = await signerOf(input, sent, scopes, keys.loaded);
     if (given.some((each) => covers(each, DIGEST))) await checkDigest(message, body);
     assertFresh(created * 1000, toleranceSeconds, context);
     if (typeof expires === "number" && expires * 1000 < context.stamp.now) {
@@ -274,12 +291,13 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       const digest = await digestOf("SHA-256", isHead ? NO_BYTES : body);
       addHeader(message, context, "Content-Digest", `sha-256=${digest}`);
 
-      const components = componentsFor(message, context);
+      const scope = scopeToSign(message, context);
+      const components = componentsFor(scope);
       const keyid = key.id === undefined ? "" : `;keyid=${JSON.stringify(key.id)}`;
       const created = Math.floor(context.stamp.now / 1000);
       const identifiers = components.map(identifierOf).join(" ");
       const parameters = `(${identifiers});created=${created}${keyid};alg="${alg}"`;
-      const base = signatureBase(components, parameters, message, context) as Bytes;
+      const base = signatureBase(components, parameters, scope) as Bytes;
       const signature = await algorithm.sign(key, base);
       addHeader(message, context, "Signature-Input", `sig=${parameters}`);
       addHeader(message, context, "Signature", `sig=${byteSequence(signature)}`);

@@ -5,7 +5,7 @@ import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
 import { type ExactJson, parseExact, prettyJson } from "../../workbench/exact-json.ts";
 import { parseSample } from "../../workbench/infer/sample.ts";
 import { infer, QUICK } from "../../workbench/infer.ts";
-import { parseRequestLine, parseResponse } from "../../workbench/messages.ts";
+import { parseRequestLine, parseResponse, sentRequest } from "../../workbench/messages.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input } from "./inputs.ts";
@@ -28,8 +28,7 @@ function keyIn(typed: string): string | undefined {
 
 function requestIn(line: string): Request | undefined {
   if (!line.trim()) return undefined;
-  const { method, url } = parseRequestLine(line);
-  return new Request(url, { method });
+  return sentRequest(parseRequestLine(line));
 }
 
 function factsOf({ result, format }: Diagnosis): [name: string, value: string][] {

@@ -1,6 +1,8 @@
 // The ways in which a time, a nonce and other short values can stand around the body's part.
 
 import type { Bytes } from "../../bytes/bytes.ts";
+import { distinctBy } from "../../collections.ts";
+import { spellingsOf } from "../../http/address.ts";
 import type { Field, SignaturePlace } from "./places.ts";
 import { isRequest, type Sample } from "./sample.ts";
 
@@ -51,12 +53,14 @@ export const escapeTemplate = (text: string): string => text.replaceAll("${", ()
 
 function requestExtras({ request }: Sample): Extra[] {
   if (!request) return [];
-  const { method, url } = request;
+  const ofAddress = spellingsOf(request).flatMap(({ origin, pathname, search }) => [
+    { name: "target", text: pathname + search, template: "${target}", cost: 1 },
+    { name: "path", text: pathname, template: "${path}", cost: 1 },
+    { name: "url", text: origin + pathname + search, template: "${url}", cost: 2 },
+  ]);
   return [
-    { name: "method", text: method, template: "${method}", cost: 1 },
-    { name: "target", text: url.pathname + url.search, template: "${target}", cost: 1 },
-    { name: "path", text: url.pathname, template: "${path}", cost: 1 },
-    { name: "url", text: url.href, template: "${url}", cost: 2 },
+    { name: "method", text: request.method, template: "${method}", cost: 1 },
+    ...distinctBy(ofAddress, ({ name, text }) => name + text),
   ];
 }
 

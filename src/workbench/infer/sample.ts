@@ -9,13 +9,14 @@ import { KEYLESS } from "../../format/pipeline.ts";
 import type { FormatSpec } from "../../format/steps/table.ts";
 import { objectIn } from "../../format/value.ts";
 import { Body } from "../../http/body.ts";
+import type { RequestHead } from "../../http/head.ts";
 import { allMembers, repeatsName } from "../../json/object/object.ts";
 import { headersOf, parseRequestLine, parseResponse, type Received } from "../messages.ts";
 
 /** A partner's signed message. */
 export interface Sample extends Received {
   /** The request that it is, or that it answers. */
-  request?: { method: string; url: URL; role: "is" | "answers" } | undefined;
+  request?: (RequestHead & { role: "is" | "answers" }) | undefined;
 }
 
 /** Reads a saved message. `line` names the request, such as `POST https://api.example.com/pay`. */
@@ -23,8 +24,8 @@ export function parseSample(saved: string | Bytes, line?: string): Sample {
   const received = parseResponse(saved);
   const named = line ?? received.requestLine;
   if (named === undefined) return received;
-  const { method, url } = parseRequestLine(named, received.requestLine ? received.headers : []);
-  return { ...received, request: { method, url, role: received.requestLine ? "is" : "answers" } };
+  const request = parseRequestLine(named, received.requestLine ? received.headers : []);
+  return { ...received, request: { ...request, role: received.requestLine ? "is" : "answers" } };
 }
 
 export const isRequest = ({ request }: Sample): boolean => request?.role === "is";
@@ -35,7 +36,7 @@ export function toMessage(
   vars?: Map<string, string>,
   keys?: LegKeys,
 ): [Message, MessageContext] {
-  const { method = "GET", url = new URL("about:blank") } = sample.request ?? {};
+  const { method = "GET", url = new URL("about:blank"), sentUrl } = sample.request ?? {};
   const [headers, body] = [headersOf(sample.headers), Body.of(sample.body)];
   // A saved body has been decompressed already.
   headers.delete("content-encoding");
@@ -43,6 +44,7 @@ export function toMessage(
     method,
     url,
     headers: isRequest(sample) ? new Headers(headers) : new Headers(),
+    sentUrl,
   };
   const message = isRequest(sample)
     ? requestMessage({ method, url: new URL(url), headers }, body)

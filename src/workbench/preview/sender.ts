@@ -49,8 +49,8 @@ export async function asSent(
     return [request, messageContext({ ...context, keys, request })];
   }
   try {
-    const [message, opening] = fresh(keys.receiver);
-    await open(format, message, opening);
+    const [message] = fresh(keys.receiver);
+    await open(format, message, messageContext({ ...context, keys: keys.receiver }));
     return { sample, opened: sampleIn(message) };
   } catch (refusal) {
     if (!isFault(refusal)) throw refusal;

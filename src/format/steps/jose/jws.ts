@@ -12,6 +12,7 @@ import {
   checkTimes,
   DEFAULT_TOLERANCE_SECONDS,
   keyThatSigned,
+  scopeToSign,
   setSenderVariables,
   toleranceOption,
 } from "../../signature.ts";
@@ -97,7 +98,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       const [head = ""] = detachedParts(message, header);
       let values: Map<string, string>;
       try {
-        values = protectedHeader.read(head, { context, message });
+        values = protectedHeader.read(head, message, context);
       } catch (error) {
         throw badSignature(messageOf(error));
       }
@@ -108,7 +109,8 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       const key = sealingKey(env);
       const body = header ? message.content.body : await unlabelledBody(message, context);
       const payload = encodePart(await body.whole(context.maxBufferBytes));
-      const head = encodePart(utf8(protectedHeader.write(alg, key.id, { context, message })));
+      const scope = scopeToSign(message, context);
+      const head = encodePart(utf8(protectedHeader.write(alg, key.id, scope)));
       const bytes = utf8(`${head}.${payload}`);
       context.observer?.({ type: "signed", bytes });
       const signature = encodePart(await SIGNATURES[alg].sign(key, bytes));
@@ -132,7 +134,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       if (!key) throw badSignature(`no key verifies the JWS as ${alg}`);
       const content = header ? body : decodePart(payload);
       if (!content) throw badSignature("the JWS's payload is not Base64url");
-      const values = protectedHeader.read(head, { context, message });
+      const values = protectedHeader.read(head, message, context);
       const signedAtMs = checkTimes(values, signedNames, toleranceSeconds, context);
       setSenderVariables(message, values);
       if (!header) setDecodedBody(message, content);

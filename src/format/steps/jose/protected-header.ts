@@ -18,6 +18,8 @@ import { valuesIn } from "../../../template/read-text.ts";
 import { renderJson } from "../../../template/render.ts";
 import { asText, type Scope } from "../../../template/scope.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
+import type { Message, MessageContext } from "../../message.ts";
+import { scopesToVerify } from "../../signature.ts";
 
 const RESERVED = { alg: 'is set by "algorithm".', b64: "is not supported: a payload is encoded." };
 
@@ -28,7 +30,7 @@ export interface ProtectedHeader {
   /** The header's JSON. */
   write(alg: string, kid: string | undefined, scope: Scope): string;
   /** The values in a verified header. It throws if that does not fit the template. */
-  read(encoded: string, scope: Scope): Map<string, string>;
+  read(encoded: string, message: Message, context: MessageContext): Map<string, string>;
 }
 
 const refuse = (why: string): Fault => badSignature(`the JWS header ${why}`);
@@ -42,9 +44,15 @@ function criticalNames(members: Record<string, unknown>, diagnostics: Diagnostic
   return diagnostics.report('must be a list of names of the other members of "protected".') ?? [];
 }
 
-function readHeader(template: ObjectTemplate, encoded: string, scope: Scope): Map<string, string> {
+function readHeader(
+  template: ObjectTemplate,
+  encoded: string,
+  message: Message,
+  context: MessageContext,
+): Map<string, string> {
   if (template.members.length === 0) return new Map();
   const json = transform(checkJson(), decode(["base64url"], utf8(encoded)));
+  const scope = { context, message };
   const { shaped, literals, wrongVar, found } = readTemplate(template, json, { scope });
   if (!shaped) throw refuse('lacks a member of "protected", or repeats one');
   if (!literals || wrongVar) throw refuse('has another value for a member of "protected"');
@@ -56,7 +64,7 @@ function readHeader(template: ObjectTemplate, encoded: string, scope: Scope): Ma
     // A header that states another method or address was made for another request.
     const fits =
       variable.of === "request" && variable.covers
-        ? text === asText(variable.value(scope))
+        ? scopesToVerify(message, context).some((each) => text === asText(variable.value(each)))
         : text !== undefined || !inTexts.includes(variable);
     if (!fits) throw refuse(`has another value where "protected" has \${${variable.name}}`);
   }
@@ -85,6 +93,6 @@ export function compileProtectedHeader(
       if (template.members.length === 0) return usual;
       return `${usual.slice(0, -1)},${renderJson(template, scope).before.slice(1)}`;
     },
-    read: (encoded, scope) => readHeader(compared, encoded, scope),
+    read: (encoded, message, context) => readHeader(compared, encoded, message, context),
   };
 }

@@ -16,6 +16,7 @@ import { headerSafe } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
 import { addHeader, type Message, type MessageContext, pinBody, wholeBody } from "../../message.ts";
+import { scopeToSign } from "../../signature.ts";
 import { sealingKey } from "../../step.ts";
 import { wholeJson } from "../../value.ts";
 import { parametersSchema, readParameters, writeParameters } from "./parameters.ts";
@@ -161,7 +162,7 @@ export function headerCarrier(
       const { context } = env;
       const body = await bodyOf(message, context);
       pinBody(message);
-      const scope = { context, message };
+      const scope = scopeToSign(message, context);
       const signature = await signatureOf(signing, sealingKey(env), scope, body);
       const signed = over.reading(withSignature(scope, signing, signature), body);
       for (const [name, header] of headers) addHeader(message, context, name, header.write(signed));

@@ -25,15 +25,14 @@ import { STEP_VARIABLES } from "../../../template/variables.ts";
 import { coversPath } from "../../facts.ts";
 import type { Message, MessageContext } from "../../message.ts";
 import { replaceBody, updateContent, wholeBody } from "../../message.ts";
+import { type SigningScope, scopeToSign } from "../../signature.ts";
 import { type StepEnv, sealingKey } from "../../step.ts";
 import { readValue, wholeJson } from "../../value.ts";
 import type { Carrier, Signing } from "./signing.ts";
 import { checkFreshnessIsSigned, signatureOf, withSignature } from "./signing.ts";
 
-type SealScope = Scope & { context: MessageContext };
-
 /** Signs in constant memory. The step's `over` must stream. */
-function streamingSigner({ algorithm, over }: Signing, key: Key, scope: SealScope): Signer {
+function streamingSigner({ algorithm, over }: Signing, key: Key, scope: SigningScope): Signer {
   const signer = scope.context.streamSigner?.(algorithm, key) as Signer;
   const [before, after] = over.around(scope);
   signer.update(before);
@@ -47,7 +46,7 @@ function streamingSigner({ algorithm, over }: Signing, key: Key, scope: SealScop
 }
 
 /** Collects the object, and signs it at the end. */
-function bufferingSigner(signing: Signing, key: Key, scope: SealScope): Signer {
+function bufferingSigner(signing: Signing, key: Key, scope: SigningScope): Signer {
   const chunks: Bytes[] = [];
   return {
     update: (chunk) => void chunks.push(chunk),
@@ -196,7 +195,7 @@ export function memberCarrier(signing: Signing, holder: object, parent: Diagnost
     const isLarge = streams && !context.observer && sizeOf(body.buffered) > MAX_JOINED_BYTES;
     const makeSigner =
       context.streamSigner && (isLarge || !body.ended) ? streamingSigner : bufferingSigner;
-    const scope = { context, message };
+    const scope = scopeToSign(message, context);
     const appended = {
       names,
       signed: renderMembers(others, scope),

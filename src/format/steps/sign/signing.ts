@@ -8,6 +8,7 @@ import type { Found } from "../../../template/read-text.ts";
 import type { Scope } from "../../../template/scope.ts";
 import type { StepFacts } from "../../facts.ts";
 import type { Message, MessageContext } from "../../message.ts";
+import type { SigningScope } from "../../signature.ts";
 import type { StepEnv } from "../../step.ts";
 import { HIDDEN_SECRET, type SignedBody, type StringToSign, withSecret } from "./string-to-sign.ts";
 
@@ -40,7 +41,7 @@ export interface Carrier {
 export function signatureOf(
   { algorithm, options, over }: Signing,
   key: Key,
-  scope: Scope & { context: MessageContext },
+  scope: SigningScope,
   body: SignedBody,
 ): Promise<Bytes> {
   const pieces = over.pieces(scope, body);
@@ -50,12 +51,12 @@ export function signatureOf(
 }
 
 export function withSignature(
-  { context, message }: Scope,
+  { context, message, address }: Scope,
   { encoding }: Signing,
   signature: Bytes,
 ): Scope {
   const text = encodeToText(encoding, signature);
-  return { context, message, given: new Map([["signature", text]]) };
+  return { context, message, address, given: new Map([["signature", text]]) };
 }
 
 /** Reports a time or a nonce among `variables` that `over` leaves out. */

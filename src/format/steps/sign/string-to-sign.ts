@@ -148,7 +148,8 @@ export class StringToSign {
   }
 
   /** The scope, with the body for its variables to read. */
-  reading({ context, message, given }: Scope, { chunks, object, sentBytes }: SignedBody): Scope {
+  reading(scope: Scope, { chunks, object, sentBytes }: SignedBody): Scope {
+    const { context, message, address, given } = scope;
     const body: BodyParts = {
       whole: () => concat(chunks),
       sorted: () => (object ? sortedPairs(object, this.#sorted, sentBytes) : NO_BYTES),
@@ -158,7 +159,7 @@ export class StringToSign {
         return json ? (sentBytes?.get(path.join("."))?.value ?? signedValue(json)) : NO_BYTES;
       },
     };
-    return { context, message, given, body };
+    return { context, message, address, given, body };
   }
 
   /** The bytes before and after the body, where it `streams`. */

@@ -7,6 +7,7 @@ import {
   isReadable,
   isRouteVar,
   isSignatureVariable,
+  readsAddress,
   readsBody,
 } from "../../../template/parse.ts";
 import { type Found, valueIn, valuesIn } from "../../../template/read-text.ts";
@@ -23,12 +24,13 @@ import {
   keyThatSigned,
   MAX_SIGNATURES,
   millisecondsOf,
+  scopesToVerify,
   setSenderVariables,
 } from "../../signature.ts";
 import type { StepEnv, Verified } from "../../step.ts";
 import { deliverCovered, readInnerEnvelope } from "./deliver.ts";
 import type { Carrier, Signing } from "./signing.ts";
-import { HIDDEN_SECRET, withSecret } from "./string-to-sign.ts";
+import { HIDDEN_SECRET, type SignedBody, withSecret } from "./string-to-sign.ts";
 
 /** An empty signature must not hide the next one in a list. */
 const isNotEmptySignature = ([variable, text]: Found): boolean =>
@@ -97,12 +99,15 @@ function signedTimes(
 }
 
 /** A digest, or a date, cannot be read back. So it is computed afresh and compared. */
-function assertComputedAgree(carrier: Carrier, found: readonly Found[], scope: Scope): void {
+function assertComputedAgree(carrier: Carrier, found: readonly Found[], scopes: Scope[]): void {
   for (const variable of carrier.variables) {
     if (isRouteVar(variable) || (isReadable(variable) && !readsBody(variable))) continue;
     const text = found.find(([each]) => each === variable)?.[1] ?? "";
-    const computed = asText(variable.value(scope));
-    if (text !== (carrier.readHeaders ? headerSafe(computed) : computed)) {
+    const agrees = (scope: Scope): boolean => {
+      const computed = asText(variable.value(scope));
+      return text === (carrier.readHeaders ? headerSafe(computed) : computed);
+    };
+    if (!scopes.some(agrees)) {
       throw badSignature(
         `what the message carries for \${${variable.name}|…} is not what it computes to`,
       );
@@ -122,6 +127,35 @@ async function candidateKeys(
   return named;
 }
 
+interface Received {
+  signatures: readonly Bytes[];
+  values: ReadonlyMap<string, string>;
+  /** One for each spelling of the request's address. */
+  scopes: readonly Scope[];
+  body: SignedBody;
+}
+
+/** The key that made one of the signatures, and what it signed. It throws if there is none. */
+async function signerOf(
+  signing: Signing,
+  { signatures, values, scopes, body }: Received,
+  env: StepEnv,
+): Promise<{ key: Key; bytes: Bytes }> {
+  const { algorithm, options, over } = signing;
+  const hasSecret = over.uses("secret");
+  let keys: readonly Key[] = [];
+  for (const scope of over.variables.some(readsAddress) ? scopes : scopes.slice(-1)) {
+    const pieces = over.pieces(scope, body);
+    const bytes = withSecret(pieces, HIDDEN_SECRET);
+    env.context.observer?.({ type: "signed", bytes, signature: signatures[0] });
+    keys = await candidateKeys(signing, values, env);
+    const signedBy = (key: Key): Bytes => (hasSecret ? withSecret(pieces, secretOf(key)) : bytes);
+    const key = await keyThatSigned(algorithm, keys, signatures, signedBy, options);
+    if (key) return { key, bytes };
+  }
+  throw badSignature(`no key verifies the signature as ${algorithm.name} (${keys.length} tried)`);
+}
+
 /** Verifies a message's signature, and leaves in it what that covers. */
 export async function verify(
   signing: Signing,
@@ -129,7 +163,7 @@ export async function verify(
   message: Message,
   env: StepEnv,
 ): Promise<Verified> {
-  const { algorithm, options, over, toleranceSeconds } = signing;
+  const { over, toleranceSeconds } = signing;
   const { context } = env;
   const { found, body } = await carrier.read(message, env);
   const own = valuesIn(found.filter(isNotEmptySignature));
@@ -150,18 +184,18 @@ export async function verify(
   const [time] = times;
   const now = time ? millisecondsOf(time, values.get(time) ?? "") : Number.NaN;
   const then = Math.abs(now) < 1e15 ? atTime(context, now) : context;
-  const scope = { context: then, message, given };
-  const pieces = over.pieces(scope, body);
-  const bytes = withSecret(pieces, HIDDEN_SECRET);
-  context.observer?.({ type: "signed", bytes, signature: signatures[0] });
-
-  const keys = await candidateKeys(signing, values, env);
-  const hasSecret = over.uses("secret");
-  const signedBy = (key: Key): Bytes => (hasSecret ? withSecret(pieces, secretOf(key)) : bytes);
-  const key = await keyThatSigned(algorithm, keys, signatures, signedBy, options);
-  if (!key)
-    throw badSignature(`no key verifies the signature as ${algorithm.name} (${keys.length} tried)`);
-  assertComputedAgree(carrier, found, over.reading(scope, body));
+  const scopes = scopesToVerify(message, context).map(({ address }) => ({
+    context: then,
+    message,
+    address,
+    given,
+  }));
+  const { key, bytes } = await signerOf(signing, { signatures, values, scopes, body }, env);
+  assertComputedAgree(
+    carrier,
+    found,
+    scopes.map((scope) => over.reading(scope, body)),
+  );
   const signedAtMs = checkTimes(values, times, toleranceSeconds, context);
 
   setSenderVariables(message, own);
