@@ -10,6 +10,8 @@ export interface LocatedProblem {
   length: number;
   line: number;
   column: number;
+  /** On the last of a list that was cut short: how many were left out. */
+  unlisted?: number;
   /** Its path and kind, for code to read. It is not enumerable, so `--json` does not print it. */
   readonly reported?: Problem;
 }
@@ -38,9 +40,9 @@ export function locate(text: string, problems: readonly TextProblem[]): LocatedP
     }
     return undefined;
   };
-  return problems
+  const located = problems
     .slice(0, MAX_PROBLEMS)
-    .map((problem) => {
+    .map((problem): LocatedProblem => {
       const { offset = 0, length = 1 } =
         problem.offset === undefined ? (nodeAt(problem) ?? {}) : problem;
       const [line, column] = lineAndColumn(text, offset);
@@ -48,6 +50,9 @@ export function locate(text: string, problems: readonly TextProblem[]): LocatedP
       return withReported({ place, message, offset, length, line, column }, problem);
     })
     .sort((a, b) => a.offset - b.offset);
+  const last = located[MAX_PROBLEMS - 1];
+  if (last && problems.length > MAX_PROBLEMS) last.unlisted = problems.length - MAX_PROBLEMS;
+  return located;
 }
 
 /** `policy.jsonc:7:41 routes[2].format: no format "rsa-jsno". Did you mean "rsa-json"?` */

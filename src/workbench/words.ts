@@ -13,3 +13,7 @@ export const listed = (parts: readonly string[]): string =>
 /** Writes each match as JSON would escape it: `withEscapes("a<b", /</g)` is `a\u003cb`. */
 export const withEscapes = (text: string, characters: RegExp): string =>
   text.replace(characters, (each) => `\\u${each.charCodeAt(0).toString(16).padStart(4, "0")}`);
+
+/** How many findings there are, with those that a list cut short leaves out. */
+export const totalOf = (findings: readonly { unlisted?: number }[]): number =>
+  findings.reduce((total, { unlisted = 0 }) => total + unlisted, findings.length);

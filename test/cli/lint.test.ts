@@ -138,7 +138,9 @@ describe("a route that can never match", () => {
       const never = [...list.keys()].filter(
         (index) => !reached.some(({ route }) => route.index === index),
       );
-      expect((await linted({ routes: list })).warnings.map(({ route }) => route)).toEqual(never);
+      expect(
+        (await linted({ routes: list })).warnings.flatMap(({ routes }) => routes).sort(),
+      ).toEqual(never);
     };
     await fc.assert(fc.asyncProperty(fc.array(route, { minLength: 2, maxLength: 6 }), agrees), {
       seed: 7,

@@ -3,7 +3,7 @@ import { type PolicyOptions, readPolicyFile } from "../../workbench/policy-file.
 import type { Project } from "../../workbench/project/config.ts";
 import { localKeyWarnings, reviewProject } from "../../workbench/project/warnings.ts";
 import { FINDING } from "../../workbench/user-error.ts";
-import { counted } from "../../workbench/words.ts";
+import { counted, totalOf } from "../../workbench/words.ts";
 import type { JsonOption, Program } from "../options.ts";
 import { say, sayJson, showFindings, showReview } from "../output.ts";
 
@@ -23,13 +23,13 @@ async function check(file: string, options: CheckOptions): Promise<void> {
 
   showFindings(file, result, say);
   showReview(file, review, say);
-  const warned = warnings.length > 0 ? `, ${counted(warnings.length, "warning")}` : "";
+  const warned = warnings.length > 0 ? `, ${counted(totalOf(warnings), "warning")}` : "";
   if (valid)
     return say(
       `${file} is valid: ${counted(routes, "route")}${warned}.`,
       warned ? "yellow" : "green",
     );
-  say(`${file} is invalid: ${counted(errors.length, "error")}${warned}.`, "red");
+  say(`${file} is invalid: ${counted(totalOf(errors), "error")}${warned}.`, "red");
   if (errors.some(({ reported }) => reported?.kind === "unknown-format"))
     say("A format that only the Worker's code defines is declared with --code-formats.", "dim");
 }

@@ -19,7 +19,7 @@ import {
   storedText,
 } from "../../workbench/store/policies.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
-import { counted } from "../../workbench/words.ts";
+import { counted, totalOf } from "../../workbench/words.ts";
 import { assertOneFromStdin, type JsonOption, type Program } from "../options.ts";
 import { say, sayJson, showFindings, showWarnings, spinning, tell } from "../output.ts";
 import { showDiff } from "../show-diff.ts";
@@ -46,7 +46,7 @@ function showPushed(pushed: Pushed, source: string, { json, remote }: StoreOptio
   showWarnings(source, warnings);
   if (!diff)
     return void tell(
-      `${source} is invalid, with ${counted(lint.errors.length, "error")}. Nothing was written.`,
+      `${source} is invalid, with ${counted(totalOf(lint.errors), "error")}. Nothing was written.`,
       "red",
     );
   showDiff(diff, { before: "The stored policy", after: source });

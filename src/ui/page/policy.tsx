@@ -2,7 +2,8 @@
 
 import type { VNode } from "preact";
 import { useRef } from "preact/hooks";
-import type { Finding } from "../../workbench/lint/lint.ts";
+import type { Finding } from "../../workbench/lint/findings.ts";
+import { totalOf } from "../../workbench/words.ts";
 import { useLive } from "./api.ts";
 import { Button } from "./parts/controls.tsx";
 import { Icon } from "./parts/icon.tsx";
@@ -33,8 +34,8 @@ interface Props {
 
 /** The errors and warnings under the editor. Each leads to its place. */
 export function Findings({ findings, onGoTo }: Props): VNode {
-  const errors = findings?.filter(({ severity }) => severity === "error").length ?? 0;
-  const warnings = (findings?.length ?? 0) - errors;
+  const errors = totalOf(findings?.filter(({ severity }) => severity === "error") ?? []);
+  const warnings = totalOf(findings ?? []) - errors;
   const counts = [
     errors ? counted(errors, "error") : "Valid",
     warnings && counted(warnings, "warning"),

@@ -1,4 +1,5 @@
 import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
+import { cached } from "../../collections.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
 import { Formats } from "../../format/formats.ts";
 import type { Route } from "../../policy/route.ts";
@@ -6,7 +7,8 @@ import { policySchema, type RouteSpec } from "../../policy/schema.ts";
 import { toJsonSchema } from "../../schema/json-schema.ts";
 import { FILTER_NAMES } from "../../template/filters.ts";
 import { VARIABLE_NAMES } from "../../template/variables.ts";
-import { type Finding, lint } from "../../workbench/lint/lint.ts";
+import type { Warning } from "../../workbench/lint/findings.ts";
+import { lint } from "../../workbench/lint/lint.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import { typedHeaders } from "./cases.ts";
 import type { Input, TypedRequest } from "./inputs.ts";
@@ -72,7 +74,7 @@ function stepsAfterOrigin(route: Route): StepView[] {
   return [...opening, ...fieldsSteps(route, "fields"), ...sealingSteps(route.format)];
 }
 
-function viewOf(route: Route, spec: RouteSpec | undefined, warnings: Finding[], tree?: Node) {
+function viewOf(route: Route, spec: RouteSpec | undefined, warnings: Warning[], tree?: Node) {
   const pathAt = spec?.match.indexOf("/");
   const path = spec?.match.slice(pathAt).trim() ?? "/*";
   return {
@@ -87,9 +89,7 @@ function viewOf(route: Route, spec: RouteSpec | undefined, warnings: Finding[], 
     before: stepsBeforeOrigin(route),
     answer: answeringStep(route),
     after: stepsAfterOrigin(route),
-    warnings: warnings
-      .filter((each) => (spec ? each.route === route.index : each.route === undefined))
-      .map(({ message }) => message),
+    warnings: warnings.map(({ message }) => message),
     sample: sampleFor(route, path, spec?.when),
   };
 }
@@ -104,10 +104,15 @@ export async function check({ text }: Input<"check">, options: PolicyOptions) {
 
   const { routes, defaults, document } = compileWith(text, options);
   const tree = parseTree(text, [], { allowTrailingComma: true });
+  // A warning about a setting of the defaults is shown there, and not on each route that has it.
+  const shown = new Map<number, Warning[]>();
+  for (const warning of warnings)
+    for (const index of warning.route === undefined ? [defaults.index] : warning.routes)
+      cached(shown, index, (): Warning[] => []).push(warning);
   return {
     findings,
     routes: [...routes, defaults].map((route, at) =>
-      viewOf(route, document.routes?.[at], warnings, tree),
+      viewOf(route, document.routes?.[at], shown.get(at) ?? [], tree),
     ),
     formats: Object.keys(document.formats ?? {}),
   };

@@ -5,10 +5,10 @@ import type { Caution } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
+import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS, type FormatSetting } from "../../policy/settings.ts";
-import type { Path } from "../../schema/diagnostics.ts";
 import { listed } from "../words.ts";
-import { type Concern, settingPath } from "./concern.ts";
+import { atSetting, type Concern } from "./concern.ts";
 
 /** Which of a request's method and target none of a format's signatures covers. */
 function uncoveredParts({ steps }: Format): string[] {
@@ -32,7 +32,7 @@ function* weakRequestSignatures(policy: Policy): Generator<Concern> {
         `replayed ${replayed}. The format signed-request covers all three.`;
       yield {
         rule: "request-signature-coverage",
-        path: settingPath(route, "requestFormat"),
+        ...atSetting(route, "requestFormat"),
         message,
       };
     }
@@ -40,16 +40,16 @@ function* weakRequestSignatures(policy: Policy): Generator<Concern> {
       const message =
         `the caller's signature leaves out ${listed(uncovered)}, so whoever captures a request can ` +
         "have it signed for another of the origin's operations. Narrow the route's match.";
-      yield { rule: "lent-key", path: settingPath(route, "originRequestFormat"), message };
+      yield { rule: "lent-key", ...atSetting(route, "originRequestFormat"), message };
     }
   }
 }
 
-/** Each step of each route's formats, with the setting that it comes from, and that one's path. */
-function* everyStep(policy: Policy): Generator<[Step, FormatSetting, Path]> {
+/** Each step of each route's formats, with the setting that it comes from. */
+function* everyStep(policy: Policy): Generator<[Step, FormatSetting, Route]> {
   for (const route of everyRoute(policy))
     for (const setting of FORMAT_SETTINGS)
-      for (const step of route[setting].steps) yield [step, setting, settingPath(route, setting)];
+      for (const step of route[setting].steps) yield [step, setting, route];
 }
 
 const APPLIES: Record<Caution["when"], readonly FormatSetting[]> = {
@@ -60,9 +60,9 @@ const APPLIES: Record<Caution["when"], readonly FormatSetting[]> = {
 
 /** The warnings that steps declare in their facts, at each setting where they apply. */
 function* stepCautions(policy: Policy): Generator<Concern> {
-  for (const [{ facts }, setting, path] of everyStep(policy)) {
+  for (const [{ facts }, setting, route] of everyStep(policy)) {
     for (const { when, rule, message } of facts.cautions ?? [])
-      if (APPLIES[when].includes(setting)) yield { rule, path, message };
+      if (APPLIES[when].includes(setting)) yield { rule, ...atSetting(route, setting), message };
   }
 }
 
@@ -78,17 +78,15 @@ function weakBuiltInOf({ options }: Step): string | undefined {
   );
 }
 
-/** Each built-in format that sets `allowWeak` for its user, where it is first used. */
+/** Each built-in format that sets `allowWeak` for its user. */
 function* weakBuiltIns(policy: Policy): Generator<Concern> {
-  const seen = new Set<string>();
-  for (const [step, , path] of everyStep(policy)) {
+  for (const [step, setting, route] of everyStep(policy)) {
     const name = weakBuiltInOf(step);
-    if (!name || seen.has(name)) continue;
-    seen.add(name);
+    if (!name) continue;
     const message =
       `the built-in format ${name} sets "allowWeak", because its protocol needs ` +
       `${step.facts.summary}, which is weak. Use it only where the other side requires it.`;
-    yield { rule: "weak-built-in", path, message };
+    yield { rule: "weak-built-in", ...atSetting(route, setting), message, cause: name };
   }
 }
 

@@ -11,9 +11,9 @@ import type { Format, Role } from "../../format/format.ts";
 import { everyRoute, type Policy, routesInUse } from "../../policy/compile.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
-import { type Path, pathText } from "../../schema/diagnostics.ts";
+import { type Path, type Problem, pathText } from "../../schema/diagnostics.ts";
 import { type KeyList, keyListsOf } from "../key-lists.ts";
-import { type Concern, keyPath, settingPath } from "./concern.ts";
+import { atSetting, type Concern, keyPath, settingPath } from "./concern.ts";
 
 /** What a format signs. Encodings after the last signature do not change that. */
 function signedShape({ steps }: Format): string {
@@ -41,7 +41,7 @@ function* keysUnderSeveralFormats(policy: Policy): Generator<Concern> {
       `the key ${secret} signs under different formats: ${route.format.name} here, and ` +
       `${other}. A signature made for one could pass for the other. ` +
       "Give each its own keys.sign.";
-    yield { rule: "key-reuse", path: settingPath(route, "format"), message };
+    yield { rule: "key-reuse", ...atSetting(route, "format"), message };
   }
 }
 
@@ -68,7 +68,7 @@ function* secretsUsedBothWays(policy: Policy): Generator<Concern> {
         `the shared secret ${name} is used in both directions, ` +
         "so one of the Worker's own responses could be sent back to it and would open. " +
         "Sign each direction with its own key.";
-      yield { rule: "secret-both-ways", path: settingPath(routes[0], setting), message };
+      yield { rule: "secret-both-ways", routes, path: settingPath(routes[0], setting), message };
     }
   }
 }
@@ -82,7 +82,7 @@ function* originKeysThatSignResponses(policy: Policy): Generator<Concern> {
     const message =
       `the key ${name} signs toward the origin and also signs responses, ` +
       "so a response could pass there for a request. Give keys.originSign a key of its own.";
-    yield { rule: "key-reuse", path: keyPath(route, "originSign", 0), message };
+    yield { rule: "key-reuse", routes: [route], path: keyPath(route, "originSign", 0), message };
   }
 }
 
@@ -96,7 +96,7 @@ function* unnamedOriginKeys(policy: Policy): Generator<Concern> {
       const message =
         `its ${step.name} step needs keys.${role}, which has no default. ` +
         "Without it, requests get 500 key_unavailable.";
-      yield { rule: "unnamed-key", path: settingPath(route, "originRequestFormat"), message };
+      yield { rule: "unnamed-key", ...atSetting(route, "originRequestFormat"), message };
     }
   }
 }
@@ -112,15 +112,15 @@ export const KEY_RULES = [
  * Keys written in the policy that the Worker could not use. Their routes would answer
  * `key_unavailable`.
  */
-export async function unusablePublicKeys(policy: Policy): Promise<Concern[]> {
+export async function unusablePublicKeys(policy: Policy): Promise<Problem[]> {
   const { keyring } = policy;
-  const concerns = new Map<KeyRef, Concern>();
+  const problems = new Map<KeyRef, Problem>();
   const used = new Set<readonly KeyRef[]>();
   async function attempt(ref: KeyRef, path: Path, load: () => Promise<unknown>): Promise<void> {
-    if (!("public" in ref) || concerns.has(ref)) return;
+    if (!("public" in ref) || problems.has(ref)) return;
     await load().catch((error) => {
       const message = `this key cannot be used: ${messageOf(error)}.`;
-      concerns.set(ref, { rule: "unusable-key", path: [...path, "public"], message });
+      problems.set(ref, { path: [...path, "public"], message });
     });
   }
 
@@ -143,7 +143,7 @@ export async function unusablePublicKeys(policy: Policy): Promise<Concern[]> {
   }
   for (const [index, ref] of policy.publish.entries())
     await attempt(ref, ["publish", index], () => keyring.publicHalf(ref, {}));
-  return [...concerns.values()];
+  return [...problems.values()];
 }
 
 /**
@@ -160,7 +160,7 @@ export function hexKeysOf(among: readonly Route[], secrets: Record<string, unkno
         `the key ${ref.secret} looks like hex, but is read as Base64. ` +
         `Write {"secret": "${ref.secret}", "encoding": "hex"}; ` +
         'or "utf8" if the other side uses the digits as text, or "base64" to keep it so.';
-      return { rule: "hex-key", path: keyPath(routes[0], role, index), message };
+      return { rule: "hex-key", routes, path: keyPath(routes[0], role, index), message };
     });
   });
 }

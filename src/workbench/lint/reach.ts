@@ -5,7 +5,7 @@ import type { Policy } from "../../policy/compile.ts";
 import { type Match, matchRoute } from "../../policy/match.ts";
 import type { Route } from "../../policy/route.ts";
 import { deepestOf, mostGeneralRequest, UNNAMED } from "../example-requests.ts";
-import type { Concern } from "./concern.ts";
+import { type Concern, nameOf } from "./concern.ts";
 
 const RESERVED = ["_waxseal/health", "_waxseal/jwks.json"];
 
@@ -38,7 +38,7 @@ function whyNever(policy: Policy, route: Route, deepest: number): string | undef
   }
   if (!first || first.route.index >= route.index)
     return "no request can meet its match and its when.";
-  const rival = `routes[${first.route.index}] (${JSON.stringify(first.route.name)})`;
+  const rival = nameOf(first.route);
   return first.refusal
     ? `${rival} has a requestFormat, so it keeps these paths to its own pattern. ` +
         "Move this route above it."
@@ -50,6 +50,7 @@ export function* unreachableRoutes(policy: Policy): Generator<Concern> {
   for (const route of policy.routes) {
     const why = whyNever(policy, route, deepest);
     const path = ["routes", route.index, "match"];
-    if (why) yield { rule: "never-matches", path, message: `this route can never match: ${why}` };
+    const message = `this route can never match: ${why}`;
+    if (why) yield { rule: "never-matches", routes: [route], path, message };
   }
 }

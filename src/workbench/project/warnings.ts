@@ -5,10 +5,9 @@ import { isIP } from "node:net";
 import { relative } from "node:path";
 import { ignoring } from "../../fault.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
-import { locate } from "../../policy/error.ts";
-import type { Path, Problem } from "../../schema/diagnostics.ts";
 import type { Edit } from "../edits/draft.ts";
-import { distinct } from "../lint/concern.ts";
+import { atSetting, type Concern } from "../lint/concern.ts";
+import { warningsOf } from "../lint/findings.ts";
 import { hexKeysOf } from "../lint/keys.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";
@@ -44,13 +43,7 @@ export function whyUnfetchable(url: string): string | undefined {
 
 export interface DeployWarning {
   severity: "warning";
-  rule:
-    | "unfetchable-origin"
-    | "missing-binding"
-    | "shared-namespace"
-    | "unreadable-config"
-    | "unlisted-secret"
-    | "hex-key";
+  rule: string;
   /** The file that it is about, where that is not the policy. */
   file?: string;
   /** `routes[2].origin`, `env.staging.vars.ORIGIN` */
@@ -58,34 +51,25 @@ export interface DeployWarning {
   message: string;
   line?: number;
   column?: number;
+  unlisted?: number;
 }
 
 function inConfig(
   { config, keys }: Environment,
   setting: string,
-  rule: DeployWarning["rule"],
+  rule: string,
   message: string,
 ): DeployWarning {
   const place = [...keys, setting].join(".");
   return { severity: "warning", rule, file: config.file, place, message };
 }
 
-const inPolicy = (
-  text: string,
-  rule: DeployWarning["rule"],
-  problems: readonly Problem[],
-): DeployWarning[] =>
-  locate(text, problems).map((problem) => ({ severity: "warning", rule, ...problem }));
-
-function unfetchableInPolicy({ text, document }: Policy): DeployWarning[] {
-  const check = (origin: unknown, ...at: Path): Problem[] => {
-    const message = typeof origin === "string" && whyUnfetchable(origin);
-    return message ? [{ path: [...at, "origin"], message }] : [];
-  };
-  return inPolicy(text, "unfetchable-origin", [
-    ...check(document.defaults?.origin, "defaults"),
-    ...(document.routes ?? []).flatMap(({ origin }, index) => check(origin, "routes", index)),
-  ]);
+function unfetchableInPolicy(policy: Policy): DeployWarning[] {
+  const concerns = everyRoute(policy).flatMap((route): Concern[] => {
+    const message = route.origin instanceof URL && whyUnfetchable(route.origin.href);
+    return message ? [{ rule: "unfetchable-origin", ...atSetting(route, "origin"), message }] : [];
+  });
+  return warningsOf(policy, concerns);
 }
 
 function unfetchableVariable(environment: Environment): DeployWarning[] {
@@ -203,8 +187,5 @@ export async function localKeyWarnings(
   if (Object.keys(secrets).length === 0) return [];
   const policy = compileWith(text, options);
   const concerns = hexKeysOf(everyRoute(policy), secrets);
-  return [
-    ...inPolicy(policy.text, "hex-key", distinct(concerns)),
-    ...unlistedSecrets(policy, options, secrets),
-  ];
+  return [...warningsOf(policy, concerns), ...unlistedSecrets(policy, options, secrets)];
 }

@@ -3,7 +3,7 @@ import { setDiagnostics } from "@codemirror/lint";
 import { EditorView } from "@codemirror/view";
 import type { VNode } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
-import type { Finding } from "../../../workbench/lint/lint.ts";
+import type { Finding } from "../../../workbench/lint/findings.ts";
 import { sharedEnds } from "../../common.ts";
 import type { Vocabulary } from "../../protocol.ts";
 import { policyEditing } from "./extensions.ts";

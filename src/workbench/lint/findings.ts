@@ -1,0 +1,64 @@
+// Turns problems and concerns into what the user is told, each at its place in the text.
+
+import { grouped } from "../../collections.ts";
+import { type Policy, routesInUse } from "../../policy/compile.ts";
+import { type LocatedProblem, locate, withReported } from "../../policy/error.ts";
+import { counted, listed } from "../words.ts";
+import { type Concern, isDefaults } from "./concern.ts";
+
+export interface Finding extends LocatedProblem {
+  severity: "error" | "warning";
+  /** A concern's rule, or `invalid` for an error that keeps the policy from compiling. */
+  rule: string;
+  /** Its index in `routes`, where it lies in a route. */
+  route?: number;
+}
+
+export interface Warning extends Finding {
+  severity: "warning";
+  /** The index of each route that it applies to. */
+  routes: number[];
+}
+
+export function findingOf<Severity extends Finding["severity"]>(
+  problem: LocatedProblem,
+  severity: Severity,
+  rule: string,
+): Finding & { severity: Severity } {
+  const { reported, unlisted } = problem;
+  const [section, route] = reported?.path ?? [];
+  const inRoute = section === "routes" && typeof route === "number" ? { route } : {};
+  const more = unlisted ? ` The list leaves out ${unlisted} more of this kind.` : "";
+  const message = problem.message + more;
+  return withReported({ severity, rule, ...problem, message, ...inRoute }, reported);
+}
+
+/** The places of routes that each have the cause themselves are named, since each needs mending. */
+function appliesTo(routes: readonly number[], { path }: Concern): string {
+  if (routes.length < 2) return "";
+  const named = routes.slice(0, 3).map((index) => `routes[${index}]`);
+  if (routes.length > named.length) named.push(`${routes.length - named.length} more`);
+  const which = path[0] === "routes" ? `: ${listed(named)}` : "";
+  return ` It applies to ${counted(routes.length, "route")}${which}.`;
+}
+
+/** One warning for each rule and cause. The limit on problems holds for each rule by itself. */
+export function warningsOf(policy: Policy, concerns: readonly Concern[]): Warning[] {
+  const inUse = new Set(routesInUse(policy));
+  const warnings = [...grouped(concerns, ({ rule }) => rule)].flatMap(([rule, ofRule]) => {
+    const wanted = ofRule.filter(({ routes }) => routes.some((route) => inUse.has(route)));
+    const causes = grouped(wanted, ({ message, cause = message }) => cause);
+    const firsts = [...causes.values()].flatMap((alike) => alike.slice(0, 1));
+    return locate(policy.text, firsts).map((located) => {
+      const first = located.reported as Concern;
+      const all = causes.get(first.cause ?? first.message)?.flatMap(({ routes }) => routes);
+      const routes = [...new Set(all)]
+        .filter((route) => !isDefaults(route))
+        .map(({ index }) => index)
+        .sort((a, b) => a - b);
+      located.message += appliesTo(routes, first);
+      return Object.assign(findingOf(located, "warning", rule), { routes });
+    });
+  });
+  return warnings.sort((a, b) => a.offset - b.offset);
+}
