@@ -25,7 +25,9 @@ function fingerprintOf({ written, originFormat }: Route, format: Format): string
   );
   const digits = (_: string, value: unknown): unknown =>
     typeof value === "bigint" ? `${value}` : value;
-  return shortHash(JSON.stringify([written, steps], digits));
+  // Accepting a warning changes no reply, so it keeps the ETags that callers hold.
+  const settings = written.map((each) => ({ ...each, acceptWarnings: undefined }));
+  return shortHash(JSON.stringify([settings, steps], digits));
 }
 
 /** What a route does to bodies, as far as caches, conditions and ranges go. */

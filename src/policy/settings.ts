@@ -16,6 +16,7 @@ import { fieldsSchema, pathsAreValid } from "./field-rules.ts";
 import { compileHeaders, headersSchema } from "./headers.ts";
 import { compileKeys, keysSchema } from "./keys.ts";
 import { compileRespond, respondSchema } from "./respond.ts";
+import { WARNING_NAMES, type WarningName } from "./warning-names.ts";
 
 interface Setting<Spec = unknown, Value = unknown> {
   about: Help;
@@ -32,6 +33,8 @@ interface Setting<Spec = unknown, Value = unknown> {
   groups?: readonly string[];
   /** It also bears on requests that are refused with 405, or on CORS preflights. */
   alsoFor?: readonly ("refused" | "preflight")[];
+  /** Only `waxseal check` reads it, so it bears on no request. */
+  forCheck?: true;
 }
 
 /** The four settings that name a format, each with what the Worker does with it, and to whom. */
@@ -137,6 +140,7 @@ const COMMON_CHARSETS = [
 ];
 
 type Vars = ReadonlyMap<string, string>;
+type Names = readonly WarningName[];
 
 const TABLE = {
   format: {
@@ -261,6 +265,13 @@ const TABLE = {
   openapi: {
     ...FLAG_ROW,
     about: help("This route serves the origin's OpenAPI document, rewritten to match the policy."),
+  },
+  acceptWarnings: {
+    about: help("Warnings that waxseal check leaves out here. They add to those of the defaults."),
+    schema: is.array(is.oneOf(WARNING_NAMES)),
+    initial: [],
+    compile: (names: Names, _, inherited: Names): Names => [...inherited, ...names],
+    forCheck: true,
   },
 } satisfies Record<string, Setting>;
 

@@ -2,7 +2,7 @@
 
 import { type Node, parseTree } from "jsonc-parser";
 import { parseJsonc } from "../../policy/parse.ts";
-import { FORMAT_SETTINGS } from "../../policy/settings.ts";
+import { FORMAT_SETTINGS, SETTINGS } from "../../policy/settings.ts";
 import type { ExactJson, JsonEntry } from "../exact-json.ts";
 import { compactJson, exactFromNode, withPlainEscapes } from "../exact-json.ts";
 import type { PolicyOptions } from "../policy-file.ts";
@@ -110,6 +110,7 @@ export interface PolicyDiff {
 
 /** A route inherits field rules unless it sets them to false, and the rest unless it sets them. */
 function inherits({ settings }: Part, name: string): boolean {
+  if (SETTINGS.get(name)?.forCheck) return false;
   const rules = RULE_SETTINGS.find((setting) => name.startsWith(setting));
   return rules ? settings.get(rules)?.exact !== "false" : !settings.has(name);
 }

@@ -90,8 +90,10 @@ const keysValue = memoize((keys: readonly object[]): Value => {
   return { exact, shown: names.join(", ") + (keys.length > 3 ? ` of ${keys.length} keys` : "") };
 });
 
-const applies = (setting: string, verdict: Decision["verdict"]): boolean =>
-  verdict === "served" || (SETTINGS.get(setting)?.alsoFor?.includes(verdict) ?? false);
+function applies(setting: string, verdict: Decision["verdict"]): boolean {
+  const { forCheck, alsoFor = [] } = SETTINGS.get(setting) ?? {};
+  return verdict === "served" ? !forCheck : alsoFor.includes(verdict);
+}
 
 /** The keys that the route's formats use. A change to any other key changes no message. */
 function usedKeys({ route, verdict }: Decision): Row[] {

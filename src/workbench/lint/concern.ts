@@ -13,6 +13,9 @@ export interface Concern extends Problem {
   cause?: string;
 }
 
+export const accepts = ({ acceptWarnings }: Route, rule: string): boolean =>
+  acceptWarnings.some((name) => name === rule);
+
 export const isDefaults = ({ written }: Route): boolean => written.length === 1;
 
 export const routePath = (route: Route): Path =>

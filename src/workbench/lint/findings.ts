@@ -3,8 +3,9 @@
 import { grouped } from "../../collections.ts";
 import { type Policy, routesInUse } from "../../policy/compile.ts";
 import { type LocatedProblem, locate, withReported } from "../../policy/error.ts";
+import type { Route } from "../../policy/route.ts";
 import { counted, listed } from "../words.ts";
-import { type Concern, isDefaults } from "./concern.ts";
+import { accepts, type Concern, isDefaults } from "./concern.ts";
 
 export interface Finding extends LocatedProblem {
   severity: "error" | "warning";
@@ -42,18 +43,22 @@ function appliesTo(routes: readonly number[], { path }: Concern): string {
   return ` It applies to ${counted(routes.length, "route")}${which}.`;
 }
 
-/** One warning for each rule and cause. The limit on problems holds for each rule by itself. */
+/**
+ * One warning for each rule and cause, less the routes that accept it. The limit on problems holds
+ * for each rule by itself.
+ */
 export function warningsOf(policy: Policy, concerns: readonly Concern[]): Warning[] {
   const inUse = new Set(routesInUse(policy));
   const warnings = [...grouped(concerns, ({ rule }) => rule)].flatMap(([rule, ofRule]) => {
-    const wanted = ofRule.filter(({ routes }) => routes.some((route) => inUse.has(route)));
+    const isWarned = (route: Route): boolean => inUse.has(route) && !accepts(route, rule);
+    const wanted = ofRule.filter(({ routes }) => routes.some(isWarned));
     const causes = grouped(wanted, ({ message, cause = message }) => cause);
     const firsts = [...causes.values()].flatMap((alike) => alike.slice(0, 1));
     return locate(policy.text, firsts).map((located) => {
       const first = located.reported as Concern;
       const all = causes.get(first.cause ?? first.message)?.flatMap(({ routes }) => routes);
       const routes = [...new Set(all)]
-        .filter((route) => !isDefaults(route))
+        .filter((route) => isWarned(route) && !isDefaults(route))
         .map(({ index }) => index)
         .sort((a, b) => a - b);
       located.message += appliesTo(routes, first);

@@ -13,7 +13,7 @@ import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { type Path, type Problem, pathText } from "../../schema/diagnostics.ts";
 import { type KeyList, keyListsOf } from "../key-lists.ts";
-import { atSetting, type Concern, keyPath, settingPath } from "./concern.ts";
+import { accepts, atSetting, type Concern, keyPath, settingPath } from "./concern.ts";
 
 /** What a format signs. Encodings after the last signature do not change that. */
 function signedShape({ steps }: Format): string {
@@ -62,13 +62,19 @@ function* secretsUsedBothWays(policy: Policy): Generator<Concern> {
     lists.filter(({ setting }) => setting === "format").flatMap(sharedSecrets),
   );
   for (const list of lists.filter(({ need }) => need.direction === "open")) {
-    const { routes, setting } = list;
+    const routes = list.routes.filter((route) => !accepts(route, "secret-both-ways"));
+    if (!routes[0]) continue;
     for (const name of sharedSecrets(list).filter((each) => sealing.has(each))) {
       const message =
         `the shared secret ${name} is used in both directions, ` +
         "so one of the Worker's own responses could be sent back to it and would open. " +
         "Sign each direction with its own key.";
-      yield { rule: "secret-both-ways", routes, path: settingPath(routes[0], setting), message };
+      yield {
+        rule: "secret-both-ways",
+        routes,
+        path: settingPath(routes[0], list.setting),
+        message,
+      };
     }
   }
 }
@@ -151,7 +157,8 @@ export async function unusablePublicKeys(policy: Policy): Promise<Problem[]> {
  * other bytes, so such a key loads without an error, but the other side cannot decrypt.
  */
 export function hexKeysOf(among: readonly Route[], secrets: Record<string, unknown>): Concern[] {
-  return keyListsOf(among).flatMap(({ refs, role, need: { use }, routes }) => {
+  const warned = among.filter((route) => !accepts(route, "hex-key"));
+  return keyListsOf(warned).flatMap(({ refs, role, need: { use }, routes }) => {
     return refs.flatMap((ref, index) => {
       if (!("secret" in ref) || ref.encoding) return [];
       const text = secrets[ref.secret];

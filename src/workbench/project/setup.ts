@@ -3,10 +3,12 @@
 
 import { distinctBy } from "../../collections.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
+import type { Route } from "../../policy/route.ts";
 import { REPLAYS_BINDING } from "../../replay/replays.ts";
 import { WRAP_BY_HAND, wrapApp } from "../edits/code.ts";
 import { configEdits, type Setting } from "../edits/config.ts";
 import { Draft, type Edit } from "../edits/draft.ts";
+import { accepts } from "../lint/concern.ts";
 import {
   type Environment,
   environmentsOf,
@@ -99,8 +101,8 @@ export function replaysGaps(environment: Environment): Gap[] {
 /** The settings whose bindings have a `fetch`, and so can be an origin. */
 const FETCHERS = ["services", "vpc_services", "vpc_networks", "mtls_certificates"];
 
-function serviceGaps(policy: Policy, { section }: Environment): Gap[] {
-  const wanted = everyRoute(policy).flatMap(({ origin }) =>
+function serviceGaps(routes: readonly Route[], { section }: Environment): Gap[] {
+  const wanted = routes.flatMap(({ origin }) =>
     typeof origin === "object" && "service" in origin ? origin.service : [],
   );
   const bound = [
@@ -116,9 +118,9 @@ function serviceGaps(policy: Policy, { section }: Environment): Gap[] {
 }
 
 /** ORIGIN may be a secret, so it counts as missing only if another environment has the variable. */
-function originGap(policy: Policy, environment: Environment): Gap[] {
+function originGap(routes: readonly Route[], environment: Environment): Gap[] {
   const has = ({ section }: Environment): boolean => !!valueAt(section, "vars", "ORIGIN");
-  const isUsed = everyRoute(policy).some(({ origin }) => origin === undefined);
+  const isUsed = routes.some(({ origin, respond }) => origin === undefined && !respond);
   if (!isUsed || has(environment) || !environmentsOf(environment.config).some(has)) return [];
   return [
     { setting: "vars", lacks: "the variable ORIGIN, so routes that name no origin have none" },
@@ -126,24 +128,24 @@ function originGap(policy: Policy, environment: Environment): Gap[] {
 }
 
 /** The name of every secret in a policy, whether or not a step uses it. */
-function secretNames(policy: Policy): string[] {
+function secretNames(routes: readonly Route[], { publish }: Policy): string[] {
   // Many routes share one list of keys, which is read once.
-  const lists = new Set(everyRoute(policy).flatMap(({ keys }) => Object.values(keys)));
-  const rules = everyRoute(policy).flatMap(({ headers }) => [...headers.request.values()]);
-  return [...lists, rules, policy.publish].flat().flatMap((ref) => textAt(ref, "secret") ?? []);
+  const lists = new Set(routes.flatMap(({ keys }) => Object.values(keys)));
+  const rules = routes.flatMap(({ headers }) => [...headers.request.values()]);
+  return [...lists, rules, publish].flat().flatMap((ref) => textAt(ref, "secret") ?? []);
 }
 
 /**
  * The Secrets Store bindings that another environment has and this one lacks. Plain secrets cannot
  * be checked, since they are not in the configuration.
  */
-function storedSecretGaps(policy: Policy, environment: Environment): Gap[] {
+function storedSecretGaps(names: readonly string[], environment: Environment): Gap[] {
   const setting = "secrets_store_secrets";
   const elsewhere = environmentsOf(environment.config).flatMap(({ section }) =>
     namesIn(section, setting),
   );
   const effect = "routes that use it answer 500 unless a secret has that name";
-  return missingFrom(namesIn(environment.section, setting), secretNames(policy))
+  return missingFrom(namesIn(environment.section, setting), names)
     .filter((name) => elsewhere.includes(name))
     .map((name) => ({ setting, lacks: `the Secrets Store binding ${name}, so ${effect}` }));
 }
@@ -153,14 +155,16 @@ const readsKv = (environment: Environment): boolean =>
   !usageOf(environment).hasPolicyInCode ||
   environmentsOf(environment.config).some(({ policies }) => policies);
 
-/** All that an environment lacks for this policy. */
+/** All that an environment lacks for this policy, less what its routes accept. */
 export function gapsOf(policy: Policy, environment: Environment): Gap[] {
+  const routes = everyRoute(policy).filter((route) => !accepts(route, "missing-binding"));
+  if (routes.length === 0) return [];
   return [
     ...(readsKv(environment) ? policiesGap(environment) : []),
-    ...(everyRoute(policy).some(({ once }) => once) ? replaysGaps(environment) : []),
-    ...serviceGaps(policy, environment),
-    ...originGap(policy, environment),
-    ...storedSecretGaps(policy, environment),
+    ...(routes.some(({ once }) => once) ? replaysGaps(environment) : []),
+    ...serviceGaps(routes, environment),
+    ...originGap(routes, environment),
+    ...storedSecretGaps(secretNames(routes, policy), environment),
   ];
 }
 

@@ -6,7 +6,7 @@ import { relative } from "node:path";
 import { ignoring } from "../../fault.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
 import type { Edit } from "../edits/draft.ts";
-import { atSetting, type Concern } from "../lint/concern.ts";
+import { accepts, atSetting, type Concern } from "../lint/concern.ts";
 import { warningsOf } from "../lint/findings.ts";
 import { hexKeysOf } from "../lint/keys.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
@@ -63,6 +63,10 @@ function inConfig(
   const place = [...keys, setting].join(".");
   return { severity: "warning", rule, file: config.file, place, message };
 }
+
+/** A warning about the configuration belongs to no route, so the defaults accept it. */
+const unlessAccepted = ({ defaults }: Policy, warnings: DeployWarning[]): DeployWarning[] =>
+  warnings.filter(({ rule }) => !accepts(defaults, rule));
 
 function unfetchableInPolicy(policy: Policy): DeployWarning[] {
   const concerns = everyRoute(policy).flatMap((route): Concern[] => {
@@ -123,7 +127,7 @@ function review(policy: Policy, environments: readonly Environment[]): Review {
   const needs = environments.map((each) => ({ environment: each, gaps: gapsOf(policy, each) }));
   const { warnings, edits } = reviewBindings(needs);
   const origins = [...unfetchableInPolicy(policy), ...environments.flatMap(unfetchableVariable)];
-  return { warnings: [...origins, ...warnings], edits };
+  return { warnings: unlessAccepted(policy, [...origins, ...warnings]), edits };
 }
 
 /** For `check`: a valid policy in the environment that is named, or else in every one. */
@@ -140,15 +144,17 @@ export function reviewProject(text: string, options: Project & PolicyOptions): R
     const message = `bindings were not checked. ${error.message}`;
     const file = relative(".", path);
     const unread = { severity: "warning", rule: "unreadable-config", place: "" } as const;
-    return { warnings: [...unfetchableInPolicy(policy), { ...unread, file, message }], edits: [] };
+    const unchecked = unlessAccepted(policy, [{ ...unread, file, message }]);
+    return { warnings: [...review(policy, []).warnings, ...unchecked], edits: [] };
   }
 }
 
 /** The warnings for pushing a valid policy to Cloudflare. */
 export function publishWarnings(text: string, target: Project & PolicyOptions): DeployWarning[] {
   const environment = selectEnvironment(target);
-  const { warnings } = review(compileWith(text, target), [environment]);
-  return [...warnings, ...sharedNamespace(environment)];
+  const policy = compileWith(text, target);
+  const { warnings } = review(policy, [environment]);
+  return [...warnings, ...unlessAccepted(policy, sharedNamespace(environment))];
 }
 
 /** One line, in the form of the policy's other findings. */
@@ -171,7 +177,7 @@ export function unlistedSecrets(
   secrets: object,
 ): DeployWarning[] {
   const environment = environmentIfAny(project);
-  if (!environment) return [];
+  if (!environment || accepts(policy.defaults, "unlisted-secret")) return [];
   return [...secretsReadBy(policy), "ORIGIN"].flatMap((name) => {
     const why = Object.hasOwn(secrets, name) && whyNotLoaded(environment, name);
     return why ? inConfig(environment, "secrets.required", "unlisted-secret", why) : [];
