@@ -182,15 +182,13 @@ export class Exchange implements BodyOwner {
   /** A context for one message on this leg. It has its own time and nonce, unless `given` some. */
   context(setting: FormatSetting, given?: Partial<MessageContext>): MessageContext {
     const { host, route } = this;
-    const isOfRequest = setting === "requestFormat" || setting === "originRequestFormat";
     return messageContext({
       peer: this.plan.legs[setting].peer,
       request: given?.request ?? this.arrival.head,
       state: this.state,
       stamp: given?.stamp ?? new Stamp(host.now),
       keys: given?.keys,
-      // The setting `charset` is about the origin's answers.
-      charset: isOfRequest ? "utf-8" : route.charset,
+      charset: route.charset,
       maxBufferBytes: given?.maxBufferBytes ?? route.maxBufferBytes,
       // What opening the origin's answer reads are the headers of our own request.
       vary: setting === "originFormat" ? undefined : this.match.vary,

@@ -230,7 +230,9 @@ const TABLE = {
     alsoFor: ["refused", "preflight"],
   },
   charset: {
-    about: help("The encoding of origin text that declares none. Default utf-8."),
+    about: help(
+      "The encoding of origin text that declares none, and of forms and signed bodies that are not UTF-8. Default utf-8.",
+    ),
     schema: is.string(),
     initial: "utf-8",
     compile: (label: string, at) =>

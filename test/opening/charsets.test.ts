@@ -47,6 +47,7 @@ describe("a signed form", () => {
   });
 
   it("is in the route's charset before its label's, but not before UTF-8", async () => {
+    expect(await read(`a=${TEA}`, "big5", { charset: "gbk" })).toBe("茶");
     expect(await read("a=\xc3\xa9", "big5", { charset: "gbk" })).toBe("é");
     expect(await read(`a=${TEA}`, "GBK")).toBe("茶");
   });
@@ -81,6 +82,9 @@ describe("a request whose bytes are signed", () => {
   it("is the same text under any label", async () => {
     const text = await send("茅台", labelled("text/plain", "gbk"), inEnvelope);
     expect(text.seen.text).toBe('{"data":"茅台"}');
+    const settings = { ...inEnvelope, charset: "gbk" };
+    const tea = await send(bytesOf(TEA), labelled("text/plain", "big5"), settings);
+    expect(tea.seen.text).toBe('{"data":"茶"}');
   });
 
   it("keeps a label that is signed, that speaks of escapes, or that alone tells", async () => {
