@@ -7,10 +7,11 @@ import { entriesOf, objectOf } from "../json/object/member-path.ts";
 import type { Fields } from "../json/rules/fields.ts";
 import type { UrlRewriter } from "../json/rules/scalars.ts";
 import { isPadding, ObjectFinder } from "../json/scan/object-in-text.ts";
+import { isSerializedJson, refuseSerializedJson } from "../json/scan/serialized.ts";
 import { OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
 import type { Format } from "./format.ts";
 import type { Content, MessageContext, ResponseMessage } from "./message.ts";
-import { becomeProblem, replaceBody, updateOutcome } from "./message.ts";
+import { becomeProblem, replaceBody, updateContent, updateOutcome } from "./message.ts";
 import { readData, utf8Body, withoutBoms } from "./value.ts";
 
 // Field rules cannot apply to JSON that sits inside text, so such text must not leave.
@@ -62,7 +63,11 @@ async function filter(
 
   const rules = (lines = false): Transformer => fields.filter({ success, lines, publicUrl });
 
-  if (kind === "text" || hasNoContent(status)) return;
+  const checked = async (text: Body): Promise<Body> =>
+    fields.hides(success) ? text.through(refuseSerializedJson()) : text;
+
+  if (hasNoContent(status)) return;
+  if (kind === "text") return updateContent(message, { body: await checked(original) });
   if (kind === "json") return replace(await original.through(rules()), "json");
   if (status === 206) throw unsupportedBody("fields cannot apply to a part of a body");
   if (kind !== "file" && isJsonLines(type)) {
@@ -80,6 +85,7 @@ async function filter(
   if (value.kind === "json") return replace(value.body, attached ? "file" : "json");
   if (value.kind !== "text") return;
   assertHidesNoJson(value.body, original);
+  await checked(value.body);
   if (encoded && state === "original") {
     throw unsupportedBody("the text did not open in originFormat, so fields cannot see inside it");
   }
@@ -95,6 +101,7 @@ function filteredText<T extends Code | undefined>(
 ): T | string | undefined {
   if (typeof value !== "string") return value;
   const bytes = utf8(value);
+  if (/^\s*"/.test(value) && fields.hides(success) && isSerializedJson(bytes)) return undefined;
   if (!hidesJson(Body.of(bytes))) return value;
   try {
     const filtered = (json: Bytes): Bytes =>

@@ -1,5 +1,7 @@
 import { type Bytes, concat, type Transformer, utf8 } from "../../bytes/bytes.ts";
-import { Filter, type FilterOptions } from "./filter.ts";
+import { refuseSerializedJson } from "../scan/serialized.ts";
+import { QUOTE } from "../scan/tokens.ts";
+import { Filter } from "./filter.ts";
 import { RuleState } from "./rule-state.ts";
 import { type FieldRules, treesOf } from "./rule-tree.ts";
 import type { UrlRewriter } from "./scalars.ts";
@@ -9,9 +11,37 @@ const CRLF = utf8("\r\n");
 /** A piece takes far more memory than a short line, so pieces are joined this many at a time. */
 const MAX_PIECES = 1024;
 
+/** A filter that refuses a document if it is a string with JSON in it. */
+class HidingFilter extends Filter {
+  #hasStarted = false;
+  #guard: Transformer | undefined;
+
+  override push(chunk: Bytes, out: Bytes[]): void {
+    const from = out.length;
+    super.push(chunk, out);
+    this.#check(out, from);
+  }
+
+  override end(out: Bytes[]): void {
+    const from = out.length;
+    super.end(out);
+    this.#check(out, from);
+    this.#guard?.end(out);
+  }
+
+  /** It is the output that counts, since a rule for `$` may have hidden the string. */
+  #check(out: Bytes[], from: number): void {
+    if (!this.#hasStarted && out.length > from) {
+      this.#hasStarted = true;
+      if (out[from]?.[0] === QUOTE) this.#guard = refuseSerializedJson();
+    }
+    if (this.#guard) for (const piece of out.splice(from)) this.#guard.push(piece, out);
+  }
+}
+
 /** Filters JSON Lines: each line is a document or is blank, and keeps its line end. */
-function filterLines(options: FilterOptions): Transformer {
-  let line = new Filter(options);
+function filterLines(filterAt: (offset: number) => Filter): Transformer {
+  let line = filterAt(0);
   let received = 0;
   let lastByte: number | undefined;
   return {
@@ -24,7 +54,7 @@ function filterLines(options: FilterOptions): Transformer {
         pieces.push((end > 0 ? chunk[end - 1] : lastByte) === 0x0d ? CRLF : LF);
         if (pieces.length >= MAX_PIECES) out.push(concat(pieces.splice(0)));
         start = end + 1;
-        line = new Filter(options, received + start);
+        line = filterAt(received + start);
       }
       line.push(chunk.subarray(start), pieces);
       received += chunk.length;
@@ -68,10 +98,16 @@ export class Fields {
     return success || this.sets.some((set) => !set.on);
   }
 
+  /** Whether a `drop` or a `mask` applies, so that JSON must not pass as a string. */
+  hides(success: boolean): boolean {
+    return this.sets.some(({ on, drop, mask }) => (success || !on) && (drop?.length || mask));
+  }
+
   /** Checks a body as `checkJson` does, and emits what the rules leave of it as compact JSON. */
   filter({ success, lines, publicUrl }: FilteredBody): Transformer {
     const options = { root: this.root(success), publicUrl };
-    return lines ? filterLines(options) : new Filter(options);
+    const Kind = this.hides(success) ? HidingFilter : Filter;
+    return lines ? filterLines((offset) => new Kind(options, offset)) : new Kind(options);
   }
 
   /** The state of a whole body, from which a walk goes on member by member and item by item. */
