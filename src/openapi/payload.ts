@@ -7,7 +7,7 @@ import { hasNoContent, isFailure, type Wording } from "../http/status.ts";
 import type { Route } from "../policy/route.ts";
 import type { Document } from "./document.ts";
 import { exampleValue } from "./exact-json.ts";
-import { entriesOf, type Node } from "./json.ts";
+import { entriesOf, type Node, nodeOf, textIn } from "./json.ts";
 import { anyOf } from "./schema/dialect.ts";
 import { type Property, TEXT, Type, typesOf } from "./schema/shape.ts";
 
@@ -39,11 +39,27 @@ const hasValue = ({ value }: Example): boolean => value !== undefined;
 
 export const UNKNOWN_TYPE = "*/*";
 
+/** The classes that Spring's generators list as objects, though they stand for a stream of bytes. */
+const STREAM_CLASS = /\/(StreamingResponseBody|InputStreamResource)$/;
+
+/** Spring lists a `byte[]` as Base64, or as an array of that, but sends the bytes themselves. */
+function describesBytes(doc: Document, schema: unknown): boolean {
+  const { format, items, contentMediaType: type, contentEncoding } = doc.resolve(schema);
+  return (
+    format === "byte" ||
+    doc.resolve(items).format === "byte" ||
+    contentEncoding === "base64" ||
+    (typeof type === "string" && !mayBeData(mediaType(type))) ||
+    STREAM_CLASS.test(textIn(nodeOf(schema).$ref))
+  );
+}
+
 function kindOf(doc: Document, type: string, schema: unknown): Payload["kind"] {
   const { format, type: declared } = doc.resolve(schema);
   if (declared === "file" || (format === "binary" && type !== "text/plain")) return "file";
-  // Spring labels its JSON as */*.
-  if (isJson(type) || /^(\*|application)\/\*$/.test(type)) return "json";
+  if (isJson(type)) return "json";
+  // Spring labels both its JSON and its downloads as */*.
+  if (/^(\*|application)\/\*$/.test(type)) return describesBytes(doc, schema) ? "file" : "json";
   const types = typesOf(doc, schema);
   if (mayBeData(type) && types !== Type.any && types & Type.container) return "json";
   return type === "text/plain" ? "text" : "file";
