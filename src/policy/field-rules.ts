@@ -1,7 +1,7 @@
 import { messageOf } from "../fault.ts";
 import type { FieldRules } from "../json/rules/fields.ts";
 import { parsePath } from "../json/rules/path.ts";
-import type { Diagnostics } from "../schema/diagnostics.ts";
+import type { Diagnostics, Path } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
 import { help, option } from "../schema/options.ts";
 
@@ -38,19 +38,24 @@ export const fieldsSchema = is.object({
   on: option(is.exactly("success"), help("Apply these rules to successes only, not to failures.")),
 });
 
+/** Each path in a set of rules, with its place there. Under `mask` and `rename` it is a name. */
+export function* pathsIn(rules: FieldRules): Generator<[text: string, at: Path, inName: boolean]> {
+  for (const rule of ["keep", "drop", "mask", "rename", "caseExcept", "publicUrls"] as const) {
+    const given = rules[rule] ?? [];
+    if (Array.isArray(given))
+      for (const [index, text] of given.entries()) yield [text, [rule, index], false];
+    else for (const text of Object.keys(given)) yield [text, [rule, text], true];
+  }
+}
+
 /** Reports each path that cannot be parsed, and returns whether there was none. */
 export function pathsAreValid(rules: FieldRules, diagnostics: Diagnostics): boolean {
   const before = diagnostics.problems.length;
-  for (const rule of ["keep", "drop", "mask", "rename", "caseExcept", "publicUrls"] as const) {
-    const given = rules[rule] ?? [];
-    for (const [index, path] of (Array.isArray(given) ? given : Object.keys(given)).entries()) {
-      try {
-        parsePath(path);
-      } catch (error) {
-        diagnostics
-          .at(rule, Array.isArray(given) ? index : path)
-          .report(messageOf(error), { inName: !Array.isArray(given) });
-      }
+  for (const [text, at, inName] of pathsIn(rules)) {
+    try {
+      parsePath(text);
+    } catch (error) {
+      diagnostics.at(...at).report(messageOf(error), { inName });
     }
   }
   return diagnostics.problems.length === before;

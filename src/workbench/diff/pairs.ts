@@ -6,6 +6,7 @@ import type { Policy } from "../../policy/compile.ts";
 import type { Pattern } from "../../policy/pattern.ts";
 import { type Condition, isGuard, type Route } from "../../policy/route.ts";
 import { leafOf, type PathTree } from "../../policy/route-tree.ts";
+import { leavesOf, pathOf } from "../patterns.ts";
 import type { Decision } from "./settings.ts";
 
 /**
@@ -24,24 +25,6 @@ export function longestIncreasing(numbers: readonly number[]): Set<number> {
   for (let number = tails.at(-1); number !== undefined; number = previous.get(number))
     run.add(number);
   return run;
-}
-
-/** The leaves of the patterns that match some path that `pattern` matches too. */
-function* leavesOf<Item>(
-  branch: PathTree<Item> | undefined,
-  pattern: Pattern,
-  depth = 0,
-): Generator<Map<string, Item>> {
-  if (!branch) return;
-  if (branch.rest) yield branch.rest;
-  const segment = pattern.segments[depth];
-  if (segment === undefined && branch.exact) yield branch.exact;
-  if (segment === undefined && !pattern.rest) return;
-  const literals =
-    typeof segment === "string"
-      ? [branch.literals?.get(segment)]
-      : (branch.literals?.values() ?? []);
-  for (const next of [...literals, branch.param]) yield* leavesOf(next, pattern, depth + 1);
 }
 
 /**
@@ -75,10 +58,6 @@ export interface Placed extends Decision {
 }
 
 export type Pair = [before: Placed, after: Placed];
-
-/** The path pattern, less its parameters' names. */
-const pathOf = ({ pattern: { rest, segments } }: Route): string =>
-  JSON.stringify([rest, ...segments.map((each) => (typeof each === "string" ? each : null))]);
 
 /** Equal for routes that take and refuse the same requests. */
 function reachOf(route: Route): string {
