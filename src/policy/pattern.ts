@@ -13,6 +13,8 @@ interface Segment {
   value: string;
   /** The value in lower case. */
   key: string;
+  /** As it was spelled. */
+  raw: string;
   /** Where it ends in the path. */
   end: number;
 }
@@ -35,7 +37,7 @@ export function viewPath(path: string): PathView {
     const decoded = decodeLeniently(raw);
     const value = raw.includes(";") ? decodeLeniently(raw.slice(0, raw.indexOf(";"))) : decoded;
     if (decoded.includes("..") && /(^|[/\\])\.\.($|[/\\;])/.test(decoded)) view.hasTraversal = true;
-    if (value && value !== ".") view.segments.push({ value, key: value.toLowerCase(), end });
+    if (value && value !== ".") view.segments.push({ value, key: value.toLowerCase(), raw, end });
   }
   return view;
 }
@@ -97,6 +99,10 @@ export function hasPath({ segments, rest }: Pattern, view: PathView): boolean {
     (segment, index) => typeof segment !== "string" || segment === view.segments[index]?.key,
   );
 }
+
+/** The segment that a parameter matched, as it was spelled. */
+export const rawParam = ({ segments }: Pattern, view: PathView, name: string): string | undefined =>
+  view.segments[segments.findIndex((each) => typeof each !== "string" && each.param === name)]?.raw;
 
 export function paramsOf({ segments, rest }: Pattern, view: PathView, path: string): Params {
   const params = new Map<string, string>();

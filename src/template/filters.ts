@@ -83,6 +83,13 @@ function millisecondsIn(text: string): number {
   return Number(text) * (text.length <= 11 ? 1000 : 1);
 }
 
+/** Midnight in UTC of a date with no time, such as `2026-01-31` or `2026/01/31`. Otherwise NaN. */
+function dayIn(text: string): number {
+  if (/^\d*$|:/.test(text)) return Number.NaN;
+  // Any other spelling than ISO 8601's would be read in the machine's own zone.
+  return Date.parse(/^\d{4}-\d\d(-\d\d)?$/.test(text) ? text : `${text} UTC`);
+}
+
 function timeFilter(source: string): Filter | undefined {
   const pattern = compileTimePattern(source);
   if (!pattern) return undefined;
@@ -95,7 +102,10 @@ function timeFilter(source: string): Filter | undefined {
     injective: false,
     length: pattern.length,
     apply(value) {
-      const ms = millisecondsIn(asText(value));
+      const text = asText(value);
+      const day = dayIn(text);
+      if (Math.abs(day) < 1e15) return pattern.writeDay(day);
+      const ms = millisecondsIn(text);
       return Math.abs(ms) < 1e15 ? pattern.write(ms) : null;
     },
     undo: pattern.isPrecise ? undo : undefined,

@@ -18,6 +18,8 @@ export interface TimePattern {
   /** Every time that it writes has this many characters. */
   length: number;
   write(ms: number): string;
+  /** Writes a day, given by its midnight in UTC, as that day's midnight at the pattern's offset. */
+  writeDay(ms: number): string;
   /** NaN unless the text is exactly what `write` makes of some time. */
   read(text: string): number;
 }
@@ -52,5 +54,5 @@ export function compileTimePattern(source: string): TimePattern | undefined {
 
   const has = (field: string): boolean => fields.some(([each]) => each === field);
   const isPrecise = ["yyyy", "MM", "dd", "HH", "mm"].every(has);
-  return { isPrecise, length: pattern.length, write, read };
+  return { isPrecise, length: pattern.length, write, writeDay: (ms) => write(ms - offsetMs), read };
 }

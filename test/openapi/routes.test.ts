@@ -161,6 +161,13 @@ it("lists an operation at each path that is rewritten to it", async () => {
   }
 });
 
+it("lists a last slash where the origin's path has one", async () => {
+  const routes = [route("/carts/*", "carts", { rewrite: "/v3/carts/${params.*}" })];
+  const paths = { "/v3/carts": get(responses), "/v3/carts/": get(responses) };
+  const listed = routesIn(await docs.rewrite({ routes }, documentOf(paths)));
+  expect(listed).toMatchObject({ "get /carts": "carts", "get /carts/": "carts" });
+});
+
 it("moves an operation whose own path is rewritten away", async () => {
   const routes = [route("/*", "all", { rewrite: "/internal${path}" })];
   const api = await docs.rewrite({ routes }, documentOf({ "/internal/users/{id}": byId() }));

@@ -67,9 +67,7 @@ async function addressed(
   const base = host.baseUrlOf(route);
   const scope = exchange.requestScope(request);
   const { pathname, search } = request.url;
-  const target = route.rewrite
-    ? rewrittenTarget(route.rewrite, scope, match.rawRest)
-    : pathname + search;
+  const target = route.rewrite ? rewrittenTarget(route.rewrite, scope, match) : pathname + search;
   const headers = proxyHeaders(request.headers, exchange);
   if (route.headers.request.size > 0) await setRouteHeaders(headers, exchange, scope);
   const start = base ? base.origin + prefixOf(base) : request.url.origin;

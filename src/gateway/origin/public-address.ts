@@ -102,14 +102,20 @@ const ADDRESS_HEADERS = [
   ["link", publicLinks],
 ] as const;
 
-/** Rewrites the addresses in an origin's response headers. Most responses have none. */
+/**
+ * Rewrites the addresses in an origin's response headers. Most responses have none. Only a header
+ * that changes is set: workerd reads a value as UTF-8, so setting it again would destroy Latin-1.
+ */
 export function makeHeadersPublic(headers: Headers, forwarding: () => Forwarding): void {
   for (const [name, rewrite] of ADDRESS_HEADERS) {
     const value = headers.get(name);
-    if (value) headers.set(name, rewrite(value, forwarding()));
+    const rewritten = value && rewrite(value, forwarding());
+    if (rewritten && rewritten !== value) headers.set(name, rewritten);
   }
   if (!headers.has("set-cookie")) return;
   const cookies = headers.getSetCookie();
+  const rewritten = cookies.map((cookie) => publicCookie(cookie, forwarding()));
+  if (rewritten.every((cookie, at) => cookie === cookies[at])) return;
   headers.delete("set-cookie");
-  for (const cookie of cookies) headers.append("set-cookie", publicCookie(cookie, forwarding()));
+  for (const cookie of rewritten) headers.append("set-cookie", cookie);
 }

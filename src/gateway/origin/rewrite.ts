@@ -1,13 +1,39 @@
 import { Fault } from "../../fault.ts";
-import { decodeLeniently } from "../../policy/pattern.ts";
+import type { Match } from "../../policy/match.ts";
+import { decodeLeniently, rawParam } from "../../policy/pattern.ts";
 import type { TextTemplate, Variable } from "../../template/parse.ts";
 import { renderText } from "../../template/render.ts";
 import type { Scope } from "../../template/scope.ts";
 
-const escaped = (text: string, { filters }: Variable): string =>
-  /^(url|rfc3986)$/.test(filters.at(-1)?.name ?? "")
-    ? text
-    : encodeURIComponent(text.toWellFormed());
+const isEscaped = ({ filters }: Variable): boolean =>
+  /^(url|rfc3986)$/.test(filters.at(-1)?.name ?? "");
+
+const escaped = (text: string, variable: Variable): string =>
+  isEscaped(variable) ? text : encodeURIComponent(text.toWellFormed());
+
+/**
+ * A value for the path. `:`, `,` and `@` may stand in a segment, and an origin can tell
+ * `job:cancel` from `job%3Acancel`. So in a parameter, each is spelled as the caller spelled it.
+ */
+function segmentOf(text: string, variable: Variable, { route, view, rawRest }: Match): string {
+  const segment = escaped(text, variable);
+  const [, name] = /^params\.(.+)/.exec(variable.name) ?? [];
+  if (!name || isEscaped(variable)) return segment;
+  const raw = name === "*" ? rawRest : rawParam(route.pattern, view, name);
+  const spellings = raw?.match(/[:,@]|%3A|%2C|%40/gi) ?? [];
+  return segment.replace(/%3A|%2C|%40/g, (ours) => {
+    const sent = spellings.shift() ?? ours;
+    return decodeURIComponent(sent) === decodeURIComponent(ours) ? sent : ours;
+  });
+}
+
+/** `/orders/*` also matches `/orders`, where not even a slash is left for `${params.*}`. */
+const hasNoRest = (path: string, rawRest: string): boolean => !rawRest && !path.endsWith("/");
+
+const lastVariable = (template: TextTemplate): Variable | undefined => {
+  const last = template.findLast((part) => part !== "");
+  return typeof last === "object" ? last : undefined;
+};
 
 const parameterName = (pair: string): string =>
   decodeLeniently((pair.split("=", 1)[0] ?? "").replaceAll("+", " "));
@@ -27,7 +53,8 @@ function splitAtQuery(template: TextTemplate): [path: TextTemplate, query: TextT
  * The path and query that a `rewrite` gives. Values are escaped, so that a caller cannot add a
  * segment or a parameter, or climb out with `..`.
  */
-export function rewrittenTarget(template: TextTemplate, scope: Scope, rawRest: string): string {
+export function rewrittenTarget(template: TextTemplate, scope: Scope, match: Match): string {
+  const { rawRest } = match;
   const { pathname, search } = scope.context.request.url;
   const unescapedValues = new Map([
     ["params.*", rawRest],
@@ -36,13 +63,16 @@ export function rewrittenTarget(template: TextTemplate, scope: Scope, rawRest: s
     ["target", pathname],
   ]);
   const [pathPart, queryPart] = splitAtQuery(template);
-  const path = renderText(
+  const rendered = renderText(
     pathPart,
     scope,
     (text, variable) =>
       (variable.filters.length === 0 ? unescapedValues.get(variable.name) : undefined) ??
-      escaped(text, variable),
+      segmentOf(text, variable, match),
   );
+  const rooted = rendered.startsWith("/") ? rendered : `/${rendered}`;
+  const endsInNoRest = lastVariable(pathPart)?.name === "params.*" && hasNoRest(pathname, rawRest);
+  const path = endsInNoRest ? rooted.replace(/\/$/, "") : rooted;
   if (/(^|[/\\])\.\.?($|[/\\;])/.test(decodeLeniently(path))) {
     throw new Fault("bad_request", "rewrite would give the path a . or .. segment", {
       message: "The path may not hold . or .. segments.",
@@ -58,7 +88,7 @@ export function rewrittenTarget(template: TextTemplate, scope: Scope, rawRest: s
         .filter((pair) => !taken.has(parameterName(pair)))
     : [];
   const query = [...fromTemplate, ...callers].join("&");
-  return `${path.startsWith("/") ? "" : "/"}${path}${query && `?${query}`}`.replaceAll("#", "%23");
+  return `${path}${query && `?${query}`}`.replaceAll("#", "%23");
 }
 
 /** What a rewrite from `/api/users` to `/v2/users` did. A prefix has no slash at its end. */
@@ -86,15 +116,17 @@ export function prefixSwap(
   publicPath: string,
   rawRest: string,
 ): PrefixSwap | undefined {
-  const last = splitAtQuery(template)[0].findLast((part) => part !== "");
-  if (typeof last !== "object" || last.filters.length > 0) return undefined;
+  const last = lastVariable(splitAtQuery(template)[0]);
+  if (!last || last.filters.length > 0) return undefined;
   if (!["params.*", "path", "target"].includes(last.name)) return undefined;
-  const rest = last.name === "params.*" ? `/${rawRest}` : publicPath;
+  const matchedRest = hasNoRest(publicPath, rawRest) ? "" : `/${rawRest}`;
+  const rest = last.name === "params.*" ? matchedRest : publicPath;
   const [originPath = ""] = target.split("?", 1);
   if (!originPath.endsWith(rest)) return undefined;
+  const beforeRest = (path: string): string => path.slice(0, path.length - rest.length);
   return {
-    publicPrefix: tidyPrefix(rest === "/" ? publicPath : publicPath.slice(0, -rest.length)),
-    originPrefix: originPath.slice(0, -rest.length).replace(/\/$/, ""),
+    publicPrefix: tidyPrefix(beforeRest(publicPath)),
+    originPrefix: beforeRest(originPath).replace(/\/$/, ""),
     rest,
   };
 }

@@ -55,9 +55,12 @@ function reverseRewrite(
       typeof each === "string" ? written[at] : value(`params.${each.param}`),
     );
     const tail = rest && value("params.*");
+    // With nothing else in the rest, the origin gets a last slash only from a caller who sends one.
+    const needsSlash = source.endsWith("(.*)") && path.endsWith("/");
+    const hasTail = tail || (tail === "" && needsSlash);
     return filled.includes(undefined)
       ? undefined
-      : `/${[...filled, ...(tail ? [tail] : [])].join("/")}`;
+      : `/${[...filled, ...(hasTail ? [tail] : [])].join("/")}`;
   };
 }
 
