@@ -7,6 +7,7 @@ import type { Inbound, Reply } from "../gateway/messages.ts";
 import { destinationOf, fetchReply } from "../gateway/origin/fetch.ts";
 import { exposeAddedHeaders } from "../gateway/response-headers.ts";
 import { serve } from "../gateway/serve.ts";
+import { keepMembersForReply } from "../gateway/upload.ts";
 import type { WorkerEnv } from "../gateway/workers.ts";
 import type { Policy } from "../policy/compile.ts";
 import type { KeyTable } from "../policy/keys.ts";
@@ -104,6 +105,8 @@ export class WorkerHost implements Host, Invocation {
   send(request: Inbound, exchange: Exchange): Promise<Reply> {
     const app = this.#originAppOf(exchange.route);
     if (app) return askOriginApp(app, request, exchange, this);
+    // From here on, no code can choose a format that reads other members.
+    keepMembersForReply(exchange);
     // No code of the app's can outlive the response, so the runtime ends whatever is left.
     const endsWithResponse =
       IS_WORKERD && !this.hasCode && !this.mount && this.#app.finally.length === 0;

@@ -1,11 +1,12 @@
 // The request and the reply that pass through a route's layers, and their forms in the runtime.
 
-import type { Bytes } from "../bytes/bytes.ts";
+import { type Bytes, NO_BYTES } from "../bytes/bytes.ts";
 import type { ResponseMessage } from "../format/message.ts";
 import { responseMessage, updateContent, updateOutcome } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { decompressed } from "../http/decompress.ts";
 import { declaredLength, endToEnd, type RequestHead } from "../http/head.ts";
+import { UNCOUNTED_BYTES } from "../http/sizes.ts";
 import { type StreamOptions, StreamSource } from "../http/source.ts";
 import type { Route } from "../policy/route.ts";
 import type { Stamp } from "../template/scope.ts";
@@ -14,15 +15,28 @@ import type { WorkerRequest, WorkerRequestInit, WorkerResponse } from "./workers
 
 /** A request's body that a layer has read whole, with what a `Request` would know of it. */
 export class ReadBody {
-  readonly bytes: Bytes;
+  #bytes: Bytes;
   /** The headers that describe these bytes, whatever `headers.request` later makes of them. */
   readonly headers: Headers;
   readonly cf: WorkerRequest["cf"];
 
   constructor(bytes: Bytes, headers: Headers, cf?: WorkerRequest["cf"]) {
-    this.bytes = bytes;
+    // A part of a larger buffer, such as an envelope's data, would keep all of it alive.
+    const isPart = bytes.buffer.byteLength - bytes.length > UNCOUNTED_BYTES;
+    this.#bytes = isPart ? bytes.slice() : bytes;
     this.headers = headers;
     this.cf = cf;
+  }
+
+  get size(): number {
+    return this.#bytes.length;
+  }
+
+  /** Hands the bytes over, once. Each layer still has its request while it awaits the reply. */
+  take(): Bytes {
+    const bytes = this.#bytes;
+    this.#bytes = NO_BYTES;
+    return bytes;
   }
 }
 
@@ -64,7 +78,7 @@ export function newRequest(
 /** The request as a handler gets it. One that no layer has changed is the one that arrived. */
 export const requestOf = (inbound: Inbound, arrived: Request): Request =>
   inbound.body === null || inbound.body instanceof ReadBody
-    ? newRequest(inbound, inbound.body?.bytes, arrived)
+    ? newRequest(inbound, inbound.body?.take(), arrived)
     : inbound.body;
 
 /** A handler's or the origin's response. */

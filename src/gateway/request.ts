@@ -4,17 +4,16 @@ import { type Bytes, NO_BYTES, sizeOf } from "../bytes/bytes.ts";
 import { badRequest, isFault } from "../fault.ts";
 import { changesBody } from "../format/facts.ts";
 import { type RequestMessage, replaceBody, requestMessage } from "../format/message.ts";
-import { type Opening, open, precheck, type TimedSignature } from "../format/pipeline.ts";
+import { open, precheck, type TimedSignature } from "../format/pipeline.ts";
 import { objectIn, utf8Body, wholeJson, withoutBoms } from "../format/value.ts";
 import { declaredLength, isBodiless, type RequestHead, setOrRemove } from "../http/head.ts";
 import { mayBeData, typeOf } from "../http/media.ts";
-import { streamOf } from "../http/stream.ts";
 import { overrides, setsHeader } from "../policy/headers.ts";
 import { CONDITIONAL_HEADERS, translatedConditions } from "./conditions.ts";
 import type { Exchange, Layer } from "./exchange.ts";
 import { hasBody, type Inbound, inboundOf, newRequest, ReadBody } from "./messages.ts";
 import { fateOf, passedOn, setRouteHeaders } from "./request-headers.ts";
-import { withUpload } from "./upload.ts";
+import { restOf, withUpload } from "./upload.ts";
 
 /** Loads the keys of the reply's format, unless the reply will not be sealed in it. */
 async function loadReplyKeys(exchange: Exchange): Promise<void> {
@@ -61,8 +60,8 @@ function keepSignedHeaders(headers: Headers, signed: readonly string[]): void {
   else headers.delete("connection");
 }
 
-const bytesKeptBy = ({ members, signatures }: Opening): number =>
-  signatures.reduce((sum, { bytes }) => sum + bytes.length, members?.length ?? 0);
+const signedBytesIn = (timed: readonly TimedSignature[]): number =>
+  sizeOf(timed.map(({ signature }) => signature.bytes));
 
 async function opened(request: Inbound, exchange: Exchange): Promise<Inbound> {
   const { route, plan, state, host, policy } = exchange;
@@ -97,11 +96,14 @@ async function opened(request: Inbound, exchange: Exchange): Promise<Inbound> {
       keepSignedHeaders(message.headers, exchange.verifiedHeaders);
       state.members = opening.members;
       state.signer = opening.signatures[0]?.key.id;
-      timedSignatures = opening.timedSignatures;
-      return [withBody(message, body, exchange), bytesKeptBy(opening)];
+      if (opening.signatures.length > 0) exchange.memory.markVerified();
+      if (route.once) timedSignatures = opening.timedSignatures;
+      const keptBytes = (state.members?.length ?? 0) + signedBytesIn(timedSignatures);
+      return [withBody(message, body, exchange), keptBytes];
     },
   );
   if (route.once) await host.claim(timedSignatures, policy.replayWindowSeconds ?? 0);
+  exchange.memory.forgetUpload(signedBytesIn(timedSignatures));
   return next;
 }
 
@@ -156,11 +158,7 @@ async function withMembersRead(request: Inbound, exchange: Exchange): Promise<In
         return [withBody(head, sent.bufferedBytes(), exchange), state.members?.length];
       head.headers.delete("content-length");
       const keptBytes = sizeOf(sent.buffered);
-      const rest = newRequest(
-        head,
-        streamOf(sent, sent.source, () => {}),
-        arrival.request,
-      );
+      const rest = newRequest(head, restOf(sent, sent.source, exchange), arrival.request);
       return [inboundOf(rest, url), keptBytes];
     },
   );

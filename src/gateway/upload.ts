@@ -1,13 +1,18 @@
 // Reading a caller's body: within the route's limit and the memory budget, and with its faults
 // blamed on the caller.
 
-import type { Bytes } from "../bytes/bytes.ts";
-import { Fault, isFault } from "../fault.ts";
+import { type Bytes, sizeOf } from "../bytes/bytes.ts";
+import { attempt, Fault, isFault } from "../fault.ts";
 import { type RequestMessage, updateContent } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { inflateUpload } from "../http/decompress.ts";
 import { declaredLength } from "../http/head.ts";
-import { StreamSource } from "../http/source.ts";
+import { LARGE_READ_BYTES, UNCOUNTED_BYTES } from "../http/sizes.ts";
+import { type Source, StreamSource } from "../http/source.ts";
+import { streamOf } from "../http/stream.ts";
+import { assemble, memberAt } from "../json/object/member-path.ts";
+import { variablesOfRules } from "../policy/headers.ts";
+import { pathOf, readsRequestBody, withFallbacks } from "../template/parse.ts";
 import type { Exchange } from "./exchange.ts";
 import { type Inbound, ReadBody } from "./messages.ts";
 
@@ -27,15 +32,13 @@ interface Reading {
   reader: string;
   /** The cause that the caller is told for a fault that has no cause of its own for callers. */
   cause?: "bad_request" | "bad_signature";
-  /** The body came through `requestFormat`, so it does not count among those of unknown callers. */
-  isOpened?: boolean;
 }
 
 /** The request that goes on, and how many bytes stay in memory for it beside its body. */
 type Result = [next: Inbound, keptBytes?: number];
 
 function sentBody({ body }: Inbound, exchange: Exchange): Body {
-  if (body instanceof ReadBody) return Body.of(body.bytes);
+  if (body instanceof ReadBody) return Body.of(body.take());
   if (!body?.body) return Body.of();
   const options = { timeoutMs: exchange.route.timeoutMs, length: declaredLength(body.headers) };
   const unread = Body.from(new StreamSource(body.body as ReadableStream<Bytes>, options));
@@ -63,10 +66,8 @@ export async function withUpload(
   reading: Reading,
   work: (upload: Upload) => Promise<Result>,
 ): Promise<Inbound> {
-  const {
-    memory,
-    route: { maxBufferBytes },
-  } = exchange;
+  const { memory } = exchange;
+  const { maxBufferBytes } = exchange.route;
   const sent = sentBody(request, exchange);
   const readInto: Upload["readInto"] = async (message, as = "decompressed") => {
     const coding = as === "sent" ? null : (request.body?.headers.get("content-encoding") ?? null);
@@ -76,10 +77,12 @@ export async function withUpload(
     if (coding !== null) message.headers.delete("content-encoding");
   };
   let heldBytes = 0;
-  if (!reading.isOpened) memory.startUpload();
+  // An upload that an outer app holds has had its turn there, and must not wait for itself.
+  if (exchange.host.outer?.memory.holdsUpload) memory.markVerified();
+  memory.startUpload(sizeOf(sent.buffered));
   try {
     const [next, keptBytes = 0] = await work({ sent, readInto });
-    heldBytes = keptBytes + (next.body instanceof ReadBody ? next.body.bytes.length : 0);
+    heldBytes = keptBytes + (next.body instanceof ReadBody ? next.body.size : 0);
     return next;
   } catch (error) {
     // A body that has not been touched is left to the runtime: `wrangler dev` drains such a body,
@@ -89,4 +92,33 @@ export async function withUpload(
   } finally {
     memory.finishUpload(heldBytes);
   }
+}
+
+/** An upload that is too long to read whole. What was read of it counts until that has gone on. */
+export function restOf(sent: Body, source: Source, { memory }: Exchange): ReadableStream<Bytes> {
+  // A read that waits keeps two buffers.
+  let buffered = Math.max(0, sizeOf(sent.buffered) - 2 * LARGE_READ_BYTES);
+  const read: Source["read"] = (most) => {
+    memory.forgetUpload(buffered);
+    buffered = 0;
+    return source.read(most);
+  };
+  return streamOf(sent, { read, cancel: () => source.cancel() }, () => {});
+}
+
+/** Lets go of the request's members, but for those that the way back reads as `${request.…}`. */
+export function keepMembersForReply(exchange: Exchange): void {
+  const { state, route, format } = exchange;
+  const { members } = state;
+  if (!members || members.buffer.byteLength <= UNCOUNTED_BYTES) return;
+  const inHeaders = withFallbacks(variablesOfRules(route.headers.response));
+  const kept = [...route.originFormat.variables, ...format.variables, ...inHeaders]
+    .filter(readsRequestBody)
+    .map(pathOf)
+    .flatMap((path) => {
+      const json = attempt(() => memberAt(members, path), Fault);
+      return json ? [[path, json] as const] : [];
+    });
+  state.members = assemble(kept);
+  exchange.memory.forgetUpload(members.length - state.members.length);
 }

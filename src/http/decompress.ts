@@ -5,7 +5,7 @@ import { isFault, unsupportedBody } from "../fault.ts";
 import { Body } from "./body.ts";
 import { codingsIn } from "./codings.ts";
 import { type MemoryShare, SMALL_BYTES } from "./memory.ts";
-import { SMALL_READ_BYTES } from "./sizes.ts";
+import { SMALL_READ_BYTES, UNCOUNTED_BYTES } from "./sizes.ts";
 import { ChunkSource, type Source } from "./source.ts";
 
 const MAX_CODINGS = 3;
@@ -151,14 +151,16 @@ export async function inflateUpload(
     await memory.require(most);
     const body = Body.from(decompressed(new BytesSource(sent), coding, false));
     const bytes = await body.whole(most).finally(() => body.cancel());
-    await memory.finishReading(sent.length + bytes.length);
+    if (bytes.length > UNCOUNTED_BYTES) await memory.finishReading(sent.length + bytes.length);
     return bytes;
   };
-  try {
-    // Only trying tells whether it is small enough to go ahead of the large ones.
-    return await inflate(Math.min(limit, SMALL_BYTES));
-  } catch (error) {
-    if (limit <= SMALL_BYTES || !isFault(error, "too_large")) throw error;
-    return inflate(limit);
+  // Only trying tells whether it is small enough to go ahead of the large ones.
+  for (const most of [UNCOUNTED_BYTES, SMALL_BYTES].filter((size) => size < limit)) {
+    try {
+      return await inflate(most);
+    } catch (error) {
+      if (!isFault(error, "too_large")) throw error;
+    }
   }
+  return inflate(limit);
 }

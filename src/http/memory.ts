@@ -21,8 +21,12 @@ const MAX_WAITING = 256;
 export interface Lease {
   bytes: number;
   state: "reading" | "waiting" | "sending";
-  /** It is for an upload whose signature has not been checked yet. */
+  /** It is reading an upload that no signature has verified. */
   unverified: boolean;
+  /** The part of `bytes` that such uploads take, while they are read and afterwards. */
+  unverifiedBytes: number;
+  /** Up to this size it may use the room that is set aside for small bodies. */
+  smallUpTo: number;
   renewedAt: number;
   /** When another request first found its renewal overdue. */
   missedAt: number | undefined;
@@ -83,8 +87,9 @@ function usageBeside(own: Lease | undefined, onlyUnverified: boolean): Usage {
   const usage = { total: 0, active: 0, small: 0, sending: 0, waiters: 0, largestWaiting: 0 };
   const now = Date.now();
   for (const lease of leases) {
-    const { bytes, state } = lease;
-    if (lease === own || (onlyUnverified && !lease.unverified)) continue;
+    if (lease === own) continue;
+    const { state } = lease;
+    const bytes = onlyUnverified ? lease.unverifiedBytes : lease.bytes;
     if (hasExpired(lease, now)) {
       leases.delete(lease);
       continue;
@@ -96,7 +101,7 @@ function usageBeside(own: Lease | undefined, onlyUnverified: boolean): Usage {
       continue;
     }
     usage.active += bytes;
-    if (bytes <= SMALL_BYTES) usage.small += bytes;
+    if (lease.bytes <= lease.smallUpTo) usage.small += bytes;
     if (state === "sending") usage.sending += bytes;
   }
   return usage;
@@ -112,7 +117,7 @@ function fitsAmong(
   const { total, active, small, largestWaiting } = usageBeside(lease, unverified);
   if (total + bytes <= limit * CEILINGS[need]) return true;
   if (need === "speed") return false;
-  if (bytes <= SMALL_BYTES && (total + bytes <= limit || small + bytes <= limit * SET_ASIDE))
+  if (bytes <= lease.smallUpTo && (total + bytes <= limit || small + bytes <= limit * SET_ASIDE))
     return true;
   // Where the others only wait, or there are none, waiting would free nothing. So the request that
   // has got furthest goes ahead, even past the budget.
@@ -172,11 +177,14 @@ export class MemoryShare {
     bytes: 0,
     state: "reading",
     unverified: false,
+    unverifiedBytes: 0,
+    smallUpTo: SMALL_BYTES,
     renewedAt: 0,
     missedAt: undefined,
   };
   /** The request's own body, which stays in memory while its answer is read. */
   #uploadBytes = 0;
+  #isVerified = false;
   #renewing: ReturnType<typeof setInterval> | undefined;
   #changedAt = 0;
   #onStalled: (() => void) | undefined;
@@ -193,6 +201,7 @@ export class MemoryShare {
   resize(bytes: number): void {
     if (this.#released) return;
     this.#lease.bytes = this.#uploadBytes + bytes;
+    if (this.#lease.unverified) this.#lease.unverifiedBytes = this.#lease.bytes;
     renew(this.#lease);
     this.#changedAt = this.#lease.renewedAt;
     if (this.#renewing !== undefined) return;
@@ -229,14 +238,33 @@ export class MemoryShare {
   }
 
   /** Reserves room for a body's next read, and returns its size. 0 if there is no room. */
-  reserveRead(buffered: number, { expected, most, need }: Forecast): number {
-    const isStart = buffered + SMALL_READ_BYTES <= UNCOUNTED_BYTES;
-    // An unverified caller must send some bytes before its Content-Length is reserved.
-    if (isStart && this.#lease.unverified) return SMALL_READ_BYTES;
-    if (expected !== undefined && buffered <= expected) {
-      if (this.reserve(expected, need)) return LARGE_READ_BYTES;
-      return isStart ? SMALL_READ_BYTES : 0;
-    }
+  reserveRead(buffered: number, forecast: Forecast): number {
+    const mayBeUncounted = buffered <= UNCOUNTED_BYTES;
+    if (!this.#lease.unverified)
+      return this.#reserveAhead(buffered, forecast) || (mayBeUncounted ? SMALL_READ_BYTES : 0);
+    return mayBeUncounted ? SMALL_READ_BYTES : this.#reserveAsSent(buffered, forecast);
+  }
+
+  /**
+   * An unknown caller may never send what it has declared, so only its next read is reserved. Where
+   * room is short it goes on only if all of it would fit. So the last upload that was let on can
+   * always finish, and half-sent ones never block one another (the banker's algorithm).
+   */
+  #reserveAsSent(buffered: number, { expected, most }: Forecast): number {
+    const isDeclared = expected !== undefined && buffered <= expected;
+    const size = buffered < 4 * LARGE_READ_BYTES ? SMALL_READ_BYTES : LARGE_READ_BYTES;
+    const withRead = Math.min(buffered + 2 * size, isDeclared ? expected : Infinity);
+    if (isDeclared && expected > SMALL_BYTES) this.#lease.smallUpTo = 0;
+    if (this.reserve(withRead, "part")) return size;
+    const whole = this.#uploadBytes + (isDeclared ? expected : most);
+    if (this.#released || !fits(this.#lease, whole, "all", this.#budget)) return 0;
+    this.resize(withRead);
+    return size;
+  }
+
+  #reserveAhead(buffered: number, { expected, most, need }: Forecast): number {
+    if (expected !== undefined && buffered <= expected)
+      return this.reserve(expected, need) ? LARGE_READ_BYTES : 0;
     // workerd allocates a second buffer of the size that a read offers.
     const withLargeRead = buffered + 2 * LARGE_READ_BYTES;
     const withSmallRead = buffered + SMALL_READ_BYTES;
@@ -290,18 +318,41 @@ export class MemoryShare {
     return bytes <= SMALL_BYTES || mayCopy() ? undefined : this.#waitFor(mayCopy);
   }
 
-  /** What is read from here on comes from a caller who has proved nothing yet. */
-  startUpload(): void {
-    this.#lease.unverified = true;
+  /** Whether any of the request's own body is counted. */
+  get holdsUpload(): boolean {
+    return this.#uploadBytes > 0;
+  }
+
+  /** Takes the upload out of the half of the budget that callers with no key share. */
+  markVerified(): void {
+    this.#isVerified = true;
+    this.#lease.unverified = false;
+    this.#lease.unverifiedBytes = 0;
+  }
+
+  /** A layer starts to read the request's body. `readBytes` of it are counted already. */
+  startUpload(readBytes: number): void {
+    this.#lease.unverified = !this.#isVerified;
     this.#lease.state = "reading";
+    this.#uploadBytes -= readBytes;
   }
 
   /** The upload has been opened or refused, and this much more stays in memory for it. */
   finishUpload(bytes: number): void {
-    this.#lease.unverified = false;
-    this.#lease.state = "sending";
+    const lease = this.#lease;
     this.#uploadBytes += bytes;
-    if (this.#lease.bytes > 0 || this.#uploadBytes > UNCOUNTED_BYTES) this.resize(0);
+    if (lease.bytes > 0 || this.#uploadBytes > UNCOUNTED_BYTES) this.resize(0);
+    lease.unverified = false;
+    lease.smallUpTo ||= SMALL_BYTES;
+    lease.state = "sending";
+  }
+
+  /** This much of what stayed for the upload has been let go. */
+  forgetUpload(bytes: number): void {
+    const lease = this.#lease;
+    this.#uploadBytes -= bytes;
+    lease.bytes = Math.max(0, lease.bytes - bytes);
+    lease.unverifiedBytes = Math.max(0, lease.unverifiedBytes - bytes);
   }
 
   /**

@@ -131,7 +131,7 @@ function sendWithBody(
     return destination.send(url.href, init);
   }
   if (body instanceof ReadBody) {
-    return destination.send(url.href, { ...init, body: body.bytes, cf: init.cf ?? body.cf });
+    return destination.send(url.href, { ...init, body: body.take(), cf: init.cf ?? body.cf });
   }
   const upload = !isInMemory(body) && !isBodiless(method) && (body.body as ReadableStream<Bytes>);
   const watch = destination.isRemote ? watchedForRemote : watchedForApp;

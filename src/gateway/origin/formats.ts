@@ -22,9 +22,9 @@ import { borrowWithheld } from "../request-headers.ts";
 import { withUpload } from "../upload.ts";
 
 /** Seals the request in the route's `originRequestFormat`. */
-export const sealRequest: Layer = ({ originRequestFormat: format, requestFormat }, next) => {
+export const sealRequest: Layer = ({ originRequestFormat: format }, next) => {
   if (format.steps.length === 0) return next;
-  const reading = { reader: "originRequestFormat", isOpened: requestFormat.steps.length > 0 };
+  const reading = { reader: "originRequestFormat" };
   return async (request, exchange) => {
     if (exchange.match.isPreflight) return next(request, exchange);
     const keys = await exchange.keys("originRequestFormat");
