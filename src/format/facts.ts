@@ -71,6 +71,8 @@ export interface Coverage extends BodyCoverage {
   method: boolean;
   /** `target` is the path and the query. */
   address: "target" | "path" | "none";
+  /** The query parameters that it reads by name. None of them may repeat. */
+  parameters: readonly string[];
   time: boolean;
   /** The variables that it signs by name, or sends in a member that it signs. */
   variables: readonly Variable[];

@@ -1,13 +1,14 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import type { SignatureAlgorithm, SignOptions } from "../crypto/algorithms.ts";
+import type { Direction } from "../crypto/import.ts";
 import type { Key } from "../crypto/key.ts";
-import { Fault } from "../fault.ts";
+import { badSignature, Fault } from "../fault.ts";
 import { type Address, spellingsOf, spellingToSign } from "../http/address.ts";
 import * as is from "../schema/is.ts";
 import { help, option } from "../schema/options.ts";
 import { type Scope, type TemplateContext, urlOf } from "../template/scope.ts";
 import { SENDER_VARIABLES, TIME_VARIABLES, VARIABLES } from "../template/variables.ts";
-import { type Message, type MessageContext, setVariable } from "./message.ts";
+import { hasFailed, type Message, type MessageContext, setVariable } from "./message.ts";
 
 export const DEFAULT_TOLERANCE_SECONDS = 300;
 
@@ -69,6 +70,38 @@ export interface SigningScope extends Scope {
 export function scopeToSign(message: Message, context: MessageContext): SigningScope {
   const address = spellingToSign(context.request, urlOf({ context, message }));
   return { context, message, address };
+}
+
+// A signature reads a parameter's first value, and many origins take its last.
+
+const repeatedIn = (url: URL, names: readonly string[]): string | undefined =>
+  names.find((name) => url.searchParams.getAll(name).length > 1);
+
+const repeats = (name: string): string => `the signed query parameter "${name}" repeats`;
+
+export function assertSignable(names: readonly string[], url: URL): void {
+  const name = repeatedIn(url, names);
+  if (name === undefined) return;
+  throw new Fault("bad_request", repeats(name), {
+    message: `The query parameter "${name}" may not repeat.`,
+  });
+}
+
+/** Refuses a message whose request repeats one of these query parameters. */
+export function checkParameters(
+  names: readonly string[],
+  direction: Direction,
+  message: Message,
+  context: MessageContext,
+): void {
+  const url = urlOf({ context, message });
+  if (direction === "open") {
+    const name = repeatedIn(url, names);
+    if (name !== undefined) throw badSignature(repeats(name));
+  } else if (!hasFailed(message)) {
+    // A failure is exempt, since this very refusal has to be signed too.
+    assertSignable(names, url);
+  }
 }
 
 /** One scope for each spelling of the address. Nearly every request has only one. */

@@ -17,6 +17,7 @@ import {
 import { answerByPolicy } from "./respond.ts";
 import { checkReplyHeaders } from "./response-headers.ts";
 import { respond } from "./send.ts";
+import { checkCallersQuery, checkOriginsQuery } from "./signed-query.ts";
 
 type Serve = (exchange: Exchange) => Promise<Response>;
 
@@ -33,12 +34,14 @@ function compileRoute(route: Route): Serve {
     openRequest, //       ↓   requestFormat, once
     readMembers, //       ↓   ${request.…} of a plain request
     checkReplyHeaders, // ↓   refuses a value that headers.response could not echo
+    checkCallersQuery, // ↓   refuses a repeated parameter that format signs
     filterRequest, //     ↓   requestFields
     answerByPolicy, //    ↓   respond
     callHandlers, //      ↓   a handler may answer in the origin's place
     restoreConditions, // ↓   If-None-Match and its kin, with the origin's own ETags
     addressOrigin, //     ↓ ↑ origin, rewrite, headers.request; Location and cookies
     sealRequest, //       ↓   originRequestFormat
+    checkOriginsQuery, // ↓   refuses a repeated parameter that originFormat signs
     openAnswer, //          ↑ originFormat, originType
   ];
   const askOrigin: Send = async (request, exchange) =>

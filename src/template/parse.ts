@@ -148,14 +148,19 @@ export const unfiltered = ({ of, filters }: Variable, received: Bytes): Bytes =>
 export const withFallbacks = (variables: readonly Variable[]): Variable[] =>
   variables.flatMap((variable) => [variable, ...variable.others]);
 
+const namesReadBy = (variables: readonly Variable[], kind: Variable["takes"]): string[] =>
+  withFallbacks(variables)
+    .filter(({ takes }) => takes === kind)
+    .map(({ member }) => member);
+
 /** The headers that these variables read: the request's, or the reply's. */
 export const headersReadBy = (
   variables: readonly Variable[],
   of: "request header" | "reply header" = "request header",
-): string[] =>
-  withFallbacks(variables)
-    .filter(({ takes }) => takes === of)
-    .map(({ member }) => member);
+): string[] => namesReadBy(variables, of);
+
+export const parametersReadBy = (variables: readonly Variable[]): string[] =>
+  namesReadBy(variables, "query parameter");
 
 /** Templates render synchronously, so these must have resolved first. Most need none. */
 export const loadersOf = (variables: readonly Variable[]): (() => Promise<void>)[] => [

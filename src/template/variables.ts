@@ -35,7 +35,7 @@ export interface VariableKind {
   /** For a time: reads its text as milliseconds since 1970, or NaN. */
   toMilliseconds?: (text: string) => number;
   /** What follows its dot, where that is more than a free name. */
-  takes?: "request header" | "reply header" | "member path";
+  takes?: "request header" | "reply header" | "query parameter" | "member path";
 }
 
 const addressOf = (scope: Scope): Address => scope.address ?? urlOf(scope);
@@ -140,6 +140,7 @@ const TABLE: Record<string, VariableKind> = {
   "query.": {
     ...LOOKED_UP,
     about: help("A query parameter, decoded."),
+    takes: "query parameter",
     get: (scope, name) => urlOf(scope).searchParams.get(name),
   },
   "header.": {

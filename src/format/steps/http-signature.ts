@@ -259,6 +259,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
         ...WHOLE_BODY,
         method: has("@method"),
         address: !has("@path") ? "none" : has("@query") ? "target" : "path",
+        parameters: [],
         time: true,
         variables: [],
         deliversUnsigned: false,

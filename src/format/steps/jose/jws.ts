@@ -5,10 +5,16 @@ import { Body } from "../../../http/body.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
-import { headersReadBy, isReadable, type Variable } from "../../../template/parse.ts";
+import {
+  headersReadBy,
+  isReadable,
+  parametersReadBy,
+  type Variable,
+} from "../../../template/parse.ts";
 import { type Coverage, requestCoverage, WHOLE_BODY } from "../../facts.ts";
 import { addHeader, type Message, pinBody, replaceBody, wholeBody } from "../../message.ts";
 import {
+  checkParameters,
   checkTimes,
   DEFAULT_TOLERANCE_SECONDS,
   keyThatSigned,
@@ -52,9 +58,14 @@ function detachedParts({ headers }: Message, header: string): string[] {
   return parts;
 }
 
-const coverageOf = (variables: readonly Variable[], toleranceSeconds: number): Coverage => ({
+const coverageOf = (
+  variables: readonly Variable[],
+  parameters: readonly string[],
+  toleranceSeconds: number,
+): Coverage => ({
   ...WHOLE_BODY,
   ...requestCoverage(variables),
+  parameters,
   time: variables.some(({ toMilliseconds }) => toMilliseconds),
   variables,
   deliversUnsigned: false,
@@ -68,6 +79,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
   const protectedHeader = compileProtectedHeader(options.protected ?? {}, diagnostics);
   const signed = protectedHeader.variables.filter(isReadable);
   const signedNames = signed.map(({ name }) => name);
+  const parameters = parametersReadBy(protectedHeader.variables);
 
   /** The algorithm is the step's, whatever the header says. One that says another is refused. */
   function checkHeader(head: string): void {
@@ -88,7 +100,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       summary: alg,
       output: header ? { kind: "same" } : { kind: "text", mediaType: JOSE_TYPE },
       key: { algorithm: alg },
-      coverage: coverageOf(signed, toleranceSeconds),
+      coverage: coverageOf(signed, parameters, toleranceSeconds),
       variables: protectedHeader.variables,
       addsHeaders: header ? { [header]: `Detached JWS: ${alg} signature of the body.` } : {},
       readsHeaders: headersReadBy(protectedHeader.variables),
@@ -106,6 +118,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     },
     async seal(message, env) {
       const { context } = env;
+      checkParameters(parameters, "seal", message, context);
       const key = sealingKey(env);
       const body = header ? message.content.body : await unlabelledBody(message, context);
       const payload = encodePart(await body.whole(context.maxBufferBytes));
@@ -121,6 +134,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       addHeader(message, context, header, `${head}..${signature}`);
     },
     async open(message, { context, keys }) {
+      checkParameters(parameters, "open", message, context);
       const body = await wholeBody(message, context);
       const parts = header ? detachedParts(message, header) : compactParts(textOf(body), 3);
       if (!parts) throw badSignature("the body is no compact JWS");

@@ -16,7 +16,7 @@ import { isRouteVar, type Variable } from "../../../template/parse.ts";
 import { readTemplate } from "../../../template/read-template.ts";
 import { valuesIn } from "../../../template/read-text.ts";
 import { renderJson } from "../../../template/render.ts";
-import { asText, type Scope } from "../../../template/scope.ts";
+import { asText, type Scope, urlOf } from "../../../template/scope.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
 import type { Message, MessageContext } from "../../message.ts";
 import { scopesToVerify } from "../../signature.ts";
@@ -44,6 +44,15 @@ function criticalNames(members: Record<string, unknown>, diagnostics: Diagnostic
   return diagnostics.report('must be a list of names of the other members of "protected".') ?? [];
 }
 
+/**
+ * A header that states another method, address or query parameter was made for another request. A
+ * parameter that the query lacks may have gone into a form, so it is not compared.
+ */
+const isOfThisRequest = ({ of, covers, takes, member }: Variable, scope: Scope): boolean =>
+  takes === "query parameter"
+    ? urlOf(scope).searchParams.has(member)
+    : of === "request" && covers !== undefined;
+
 function readHeader(
   template: ObjectTemplate,
   encoded: string,
@@ -61,11 +70,11 @@ function readHeader(
   );
   for (const variable of variablesOf(template).filter((each) => !isRouteVar(each))) {
     const text = found.find(([each]) => each === variable)?.[1];
-    // A header that states another method or address was made for another request.
-    const fits =
-      variable.of === "request" && variable.covers
-        ? scopesToVerify(message, context).some((each) => text === asText(variable.value(each)))
-        : text !== undefined || !inTexts.includes(variable);
+    const fits = isOfThisRequest(variable, scope)
+      ? scopesToVerify(message, context).some(
+          (each) => (text ?? "") === asText(variable.value(each)),
+        )
+      : text !== undefined || !inTexts.includes(variable);
     if (!fits) throw refuse(`has another value where "protected" has \${${variable.name}}`);
   }
   return valuesIn(found);

@@ -3,9 +3,9 @@ import { SECRET_ENCODINGS } from "../../../crypto/key.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
-import { isReadable, isSignatureVariable } from "../../../template/parse.ts";
+import { isReadable, isSignatureVariable, parametersReadBy } from "../../../template/parse.ts";
 import { type Caution, type Coverage, coversPath, requestCoverage } from "../../facts.ts";
-import { DEFAULT_TOLERANCE_SECONDS, toleranceOption } from "../../signature.ts";
+import { checkParameters, DEFAULT_TOLERANCE_SECONDS, toleranceOption } from "../../signature.ts";
 import { defineStep, type StepBehaviour } from "../../step.ts";
 import { encodingSchema } from "../encode.ts";
 import { headerCarrier, headerSchema } from "./header-carrier.ts";
@@ -131,6 +131,7 @@ function coverageOf(signing: Signing, carrier: Carrier): Coverage {
   return {
     ...over.coverage,
     ...requestCoverage(over.signedVariables),
+    parameters: parametersReadBy(over.variables),
     time: variables.some(({ toMilliseconds }) => toMilliseconds),
     variables,
     deliversUnsigned: allowUnsigned && over.coverage.body !== "whole",
@@ -163,6 +164,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour | un
   const carrier = headers
     ? headerCarrier(signing, headers, diagnostics.at("headers"))
     : memberCarrier(signing, options, diagnostics);
+  const coverage = coverageOf(signing, carrier);
 
   return {
     facts: {
@@ -171,7 +173,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour | un
       ...carrier.facts,
       key: { algorithm: name, allowWeak, secret, revealsSecret: over.uses("secret") },
       ...(byKeyId && { keyChoice: "by id" }),
-      coverage: coverageOf(signing, carrier),
+      coverage,
       variables: [...over.variables, ...carrier.variables],
       sentVariables: carrier.variables,
       cautions: cautionsOf(signing, options),
@@ -181,8 +183,14 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour | un
       at.report('"byKeyId" needs a header or a member that carries ${keyId}.');
     },
     precheck: (message, context) => precheck(signing, carrier, message, context),
-    seal: carrier.seal,
-    open: (message, env) => verify(signing, carrier, message, env),
+    seal(message, env) {
+      checkParameters(coverage.parameters, "seal", message, env.context);
+      return carrier.seal(message, env);
+    },
+    open(message, env) {
+      checkParameters(coverage.parameters, "open", message, env.context);
+      return verify(signing, carrier, message, env);
+    },
   };
 }
 
