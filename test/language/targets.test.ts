@@ -4,6 +4,7 @@ import { httpbis } from "http-message-signatures";
 import { beforeAll, describe, expect, it } from "vitest";
 import { diagnose } from "../../src/workbench/diagnose.ts";
 import { parseResponse } from "../../src/workbench/messages.ts";
+import { preview } from "../../src/workbench/preview.ts";
 import { useEdge } from "../support/edge.ts";
 import { ask } from "../support/http.ts";
 import { expectRefused, hmac, now, SECRET, shared, signature } from "./rig.ts";
@@ -67,6 +68,15 @@ describe.each(FORMATS)("a request that is signed over %s", (_, requestFormat, si
   });
 });
 
+it("an HTTP message signature may not list a component twice, though a policy may", async () => {
+  const requestFormat = covering("@path", "@path");
+  expect((await get({ requestFormat }, "/a", messageSignature("@path", "/a"))).status).toBe(200);
+  const input = `("@path" "@path");created=${now()}`;
+  const made = hmac(`"@path": /a\n"@path": /a\n"@signature-params": ${input}`);
+  const twice = { "signature-input": `s=${input}`, signature: `s=:${made}:` };
+  expectRefused(await get({ requestFormat }, "/a", twice));
+});
+
 describe("an apostrophe in a query", () => {
   const target = "/people?name=O'Brien";
 
@@ -100,6 +110,12 @@ describe("an apostrophe in a query", () => {
         { ...seen, url: direct + url },
       );
     expect([await verifies(seen.url), await verifies(`${seen.url}x`)]).toEqual([true, false]);
+  });
+
+  it("stays one in a preview", async () => {
+    const policy = { version: 1, defaults: { format: over("${target}"), keys: shared } };
+    const { stages } = await preview(JSON.stringify(policy), { request: `GET ${target}` });
+    expect(stages.flatMap(({ signed }) => signed?.text ?? [])).toEqual([target]);
   });
 
   it("stays one in a saved request", async () => {

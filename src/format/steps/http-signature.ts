@@ -132,7 +132,7 @@ async function checkDigest(message: Message, body: Bytes): Promise<void> {
 }
 
 function componentsOf([items]: InnerList): Component[] {
-  return items.map(([name, parameters]) => {
+  const components = items.map(([name, parameters]) => {
     const ofRequest = parameters.get("req") === true;
     if (
       typeof name === "string" &&
@@ -142,6 +142,11 @@ function componentsOf([items]: InnerList): Component[] {
       return { name, ofRequest };
     throw badSignature("Signature-Input has a component that is not supported");
   });
+  // RFC 9421 section 2.5
+  if (distinctBy(components, identifierOf).length < components.length) {
+    throw badSignature("Signature-Input lists a component twice");
+  }
+  return components;
 }
 
 /** The signatures that a message lists, by label. */
