@@ -1,7 +1,7 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { badSignature, Fault, isFault, unsupportedBody } from "../fault.ts";
 import { isBodiless } from "../http/head.ts";
-import { typeOf } from "../http/media.ts";
+import { isPlainJson, mediaType, ownJsonType, typeOf } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
 import { signs } from "./facts.ts";
 import { inferMessage } from "./failure-message.ts";
@@ -99,6 +99,13 @@ function noteVerified(opening: Opening, verified: Verified, linked: LinkedStep):
 const signsLabel = ({ signatures }: Opening): boolean =>
   signatures.some(({ headers }) => headers?.some((name) => /^content-type$/i.test(name)));
 
+/** Gives an opened request's JSON the type that it came with, unless that named its wrapping. */
+function restoreJsonType({ headers }: Message, own: string, { envelopes }: Format): void {
+  const wrappings = ["application/jose+json", ...envelopes.map(({ contentType }) => contentType)];
+  const isOfWrapping = wrappings.some((each) => mediaType(each) === mediaType(own));
+  if (isPlainJson(typeOf(headers)) && !isOfWrapping) headers.set("content-type", own);
+}
+
 /** A fault's detail names the step that refused. */
 function withStepName(error: unknown, { label, link }: LinkedStep, { name }: Format): unknown {
   if (!isFault(error)) return error;
@@ -133,6 +140,7 @@ export async function open(
   { wantsMembers = false } = {},
 ): Promise<Opening> {
   const opening: Opening = { signatures: [], timedSignatures: [], members: undefined };
+  const ownType = message.type === "request" ? ownJsonType(message.headers) : undefined;
   let awaited = wantsMembers ? format.signatureOfMembers : undefined;
   const noteMembers = async (): Promise<void> => {
     if (awaited) return;
@@ -160,6 +168,7 @@ export async function open(
     if (wantsMembers) await noteMembers();
     context.observer?.({ type: "open", step: linked.step, label: linked.label, message });
   }
+  if (ownType && message.content.state === "replaced") restoreJsonType(message, ownType, format);
   if (message.type === "request" && queryIsObject(message, format)) {
     await objectToQuery(message, context);
   }

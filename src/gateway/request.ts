@@ -7,7 +7,7 @@ import { type RequestMessage, replaceBody, requestMessage } from "../format/mess
 import { open, precheck, type TimedSignature } from "../format/pipeline.ts";
 import { objectIn, utf8Body, wholeJson, withoutBoms } from "../format/value.ts";
 import { declaredLength, isBodiless, type RequestHead, setOrRemove } from "../http/head.ts";
-import { mayBeData, typeOf } from "../http/media.ts";
+import { mayBeData, ownJsonType, typeOf } from "../http/media.ts";
 import { overrides, setsHeader } from "../policy/headers.ts";
 import { CONDITIONAL_HEADERS, translatedConditions } from "./conditions.ts";
 import type { Exchange, Layer } from "./exchange.ts";
@@ -194,7 +194,7 @@ export const filterRequest: Layer = ({ requestFields: fields }, next) => {
         }
         const text = await withoutBoms(await utf8Body(message, exchange.context("requestFormat")));
         const json = await text.through(fields.filter({ success: true, lines: false }));
-        replaceBody(message, json, "json", "application/json");
+        replaceBody(message, json, "json", ownJsonType(message.headers) ?? "application/json");
         return [withBody(message, json.bufferedBytes(), exchange)];
       },
     );

@@ -23,6 +23,18 @@ export const isPlainJson = (type: string): boolean =>
 
 export const isJson = (type: string): boolean => isPlainJson(type) || type.endsWith("+json");
 
+/**
+ * The Content-Type for a request's JSON once that is in UTF-8, if it says more than "JSON", as
+ * `application/merge-patch+json` does. No charset is added, since JSON:API refuses one.
+ */
+export function ownJsonType(headers: Headers): string | undefined {
+  const given = headers.get("content-type") ?? "";
+  const saysMore = /^application\/(?:[\w.+-]+\+json\s*(?:;|$)|json\s*;(?!\s*charset=[^;]*$))/i;
+  // A careless origin could read such a body as a form, whose fields no rule has seen.
+  if (!saysMore.test(given) || /,|urlencoded|multipart/i.test(given)) return undefined;
+  return /;\s*charset/i.test(given) ? withCharset(given, "utf-8") : given;
+}
+
 export const isJsonLines = (type: string): boolean =>
   /^(application|text)\/(x-)?(ndjson|jsonl|json-?lines)$/.test(type);
 
