@@ -5,6 +5,7 @@ import type { ResponseMessage } from "../format/message.ts";
 import { responseMessage, updateContent, updateOutcome } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { decompressed } from "../http/decompress.ts";
+import { MayBeEmptySource } from "../http/empty.ts";
 import { declaredLength, endToEnd, type RequestHead } from "../http/head.ts";
 import { UNCOUNTED_BYTES } from "../http/sizes.ts";
 import { type StreamOptions, StreamSource } from "../http/source.ts";
@@ -102,10 +103,17 @@ function bodyOf({ body, headers, url }: Response, options: StreamOptions): Body 
   // Code that changes a body often keeps its old headers, and nothing but HTTP enforces the length.
   const length = framed && !coding ? declaredLength(headers) : undefined;
   const stream = body as ReadableStream<Bytes>;
-  const source = new StreamSource(stream, { timeoutMs, timer, length, framed, abort, ended });
+  const received = new StreamSource(stream, { timeoutMs, timer, length, framed, abort, ended });
+  if (!coding) return Body.from(received);
+  const sentLength = declaredLength(headers);
+  if (framed && sentLength === 0) {
+    received.cancel();
+    return Body.of();
+  }
+  const source = sentLength ? received : new MayBeEmptySource(received);
   // fetch undoes exactly these two spellings, and leaves the header in place.
   const undone = coding === "br" || (coding === "gzip" && url !== "");
-  return Body.from(!coding || undone ? source : decompressed(source, coding, coding !== "gzip"));
+  return Body.from(undone ? source : decompressed(source, coding, coding !== "gzip"));
 }
 
 /** Leaves the body unread, so that it can pass outside JavaScript if no step needs it. */

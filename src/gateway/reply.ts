@@ -1,5 +1,5 @@
 import { textOf } from "../bytes/bytes.ts";
-import { unsupportedBody } from "../fault.ts";
+import { isFault, unsupportedBody } from "../fault.ts";
 import { envelopeIn } from "../format/facts.ts";
 import { inferMessage } from "../format/failure-message.ts";
 import { applyFields } from "../format/fields.ts";
@@ -8,7 +8,10 @@ import type { MessageContext, ResponseMessage } from "../format/message.ts";
 import { becomeProblem, replaceBody, updateContent } from "../format/message.ts";
 import { seal } from "../format/pipeline.ts";
 import { Body } from "../http/body.ts";
+import { acceptsCodings } from "../http/codings.ts";
+import { canDecompress } from "../http/decompress.ts";
 import { isBodiless } from "../http/head.ts";
+import { PREFETCH_BYTES } from "../http/sizes.ts";
 import { isFailure } from "../http/status.ts";
 import { joinObjects } from "../json/object/member-path.ts";
 import { OPEN_OBJECT } from "../json/scan/tokens.ts";
@@ -78,6 +81,27 @@ function bypassFormat(reply: Reply, exchange: Exchange): Reply {
   return finish(reply, exchange);
 }
 
+/**
+ * Gives a failure whose body is damaged a problem in its place, or the caller would lose the status
+ * with the connection. A body that can leave as it came is not read for this.
+ */
+async function replaceDamagedBody(failure: Reply, request: Request): Promise<void> {
+  const { body, state } = failure.content;
+  if (state === "replaced" || body.ended) return;
+  const coding = failure.headers.get("content-encoding");
+  if (
+    body.source?.untouched &&
+    (!coding || !canDecompress(coding) || acceptsCodings(request, coding))
+  )
+    return;
+  try {
+    await body.whole(PREFETCH_BYTES);
+  } catch (error) {
+    if (!isFault(error)) throw error;
+    if (error.code !== "too_large") becomeProblem(failure);
+  }
+}
+
 /** Seals a reply or a failure in the format that the caller was promised. */
 export async function sealed(
   message: Reply,
@@ -89,6 +113,7 @@ export async function sealed(
   const context = replyContext(exchange, format.protects, { keys, maxBufferBytes });
   if (plan.sendsMessage) await inferMessage(message, context);
   await seal(format, message, context);
+  if (isFailure(message.status)) await replaceDamagedBody(message, arrival.request);
 
   // The origin never saw this If-None-Match (see conditions.ts), so a file's 304 is made here.
   const { method, headers } = arrival.head;

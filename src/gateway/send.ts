@@ -4,6 +4,7 @@ import { BODY_HEADERS } from "../format/message.ts";
 import { MAX_JOINED_BYTES } from "../http/body.ts";
 import { acceptsCodings } from "../http/codings.ts";
 import { canDecompress } from "../http/decompress.ts";
+import { mayBeEmptyStream } from "../http/empty.ts";
 import { declaredLength } from "../http/head.ts";
 import { hasNoContent, sentStatus } from "../http/status.ts";
 import { contentOf, type OnEnd, pipeOf, streamOf } from "../http/stream.ts";
@@ -27,9 +28,11 @@ function untouchedStream(
   const isRead = !stream && !(request.method === "HEAD" && body.empty);
   if (!isRead && (status === 206 || !canDecompress(coding) || acceptsCodings(request, coding)))
     return stream;
+  const mayBeEmpty = !declaredLength(headers);
   for (const name of BODY_HEADERS) headers.delete(name);
   // The runtime decompresses these two itself, once no header asks it to compress them again.
-  return coding === "gzip" || coding === "br" ? stream : undefined;
+  if (!stream || (coding !== "gzip" && coding !== "br")) return undefined;
+  return mayBeEmpty && request.method !== "HEAD" ? mayBeEmptyStream(stream) : stream;
 }
 
 /** Turns a finished reply into the response, and reports how the request ended. */

@@ -1,4 +1,10 @@
+import { charsetNamed } from "../bytes/charset.ts";
 import { accepted } from "./media.ts";
+
+/** Some servers and clients put their charset into the header, as in `Content-Encoding: UTF-8`. */
+const isCoding = (name: string): boolean =>
+  /^(gzip|br|deflate|zstd)$/.test(name) ||
+  (name !== "" && name !== "identity" && !charsetNamed(name));
 
 /** The codings that a Content-Encoding names, in the order in which they were applied. */
 export const codingsIn = (header: string | null): string[] =>
@@ -10,7 +16,7 @@ export const codingsIn = (header: string | null): string[] =>
         .toLowerCase()
         .replace(/^x-gzip$/, "gzip"),
     )
-    .filter((name) => name && name !== "identity");
+    .filter(isCoding);
 
 /** The caller's own Accept-Encoding. Cloudflare replaces the header, and keeps this in `cf`. */
 export function callersCodings(request: Request): string {
