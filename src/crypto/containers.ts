@@ -10,66 +10,87 @@ export const unescaped = (pasted: string): string =>
     .replace(/\\+([rn]?)/g, (_, lineBreak) => (lineBreak ? "\n" : ""));
 
 /** A form of key that is not read here, and how to get the key out of it. */
-interface Container {
-  /** Its label, or the name of such a file. */
-  text: RegExp;
-  /** Its first bytes, in hex. */
+export interface Container {
+  /** Completes "It is …". */
+  what: string;
+  /** What marks a form that is text. */
+  label?: RegExp;
+  /** The first bytes, in hex, of a form that is binary. */
   start?: RegExp;
+  /** The name of such a file, which may have been stored in its content's place. */
+  fileName?: RegExp;
   mayBePrivate?: boolean;
-  advice: string;
+  /** The shell line that writes its key to `out`, as PEM. */
+  command(file: string, out: string): string;
 }
 
-const PKCS12_COMMAND = "openssl pkcs12 -in FILE.pfx -nodes -legacy -out key.pem";
+const fromPkcs12: Container["command"] = (file, out) =>
+  `openssl pkcs12 -in ${file} -nodes -legacy -out ${out}`;
 
-const CONTAINERS: Container[] = [
-  { text: /ENCRYPTED/, advice: "it is protected by a passphrase; remove that with openssl pkey" },
+export const CONTAINERS: readonly Container[] = [
   {
-    text: /OPENSSH|^ssh-/,
-    advice: "it is in SSH's own form; convert it with ssh-keygen -m PKCS8",
+    what: "protected by a passphrase",
+    label: /BEGIN ENCRYPTED|Proc-Type: 4,ENCRYPTED/,
+    command: (file, out) => `openssl pkey -in ${file} -out ${out}`,
   },
   {
-    text: /BEGIN PKCS12|\.(pfx|p12)$/i,
+    what: "a private key in OpenSSH's form",
+    label: /BEGIN OPENSSH/,
+    // ssh-keygen converts a private key only in place.
+    command: (file, out) =>
+      `install -m 600 ${file} ${out} && ssh-keygen -p -N '' -m PKCS8 -f ${out}`,
+  },
+  {
+    what: "a public key in SSH's form",
+    label: /^(ssh|ecdsa)-\S+ AAAA/,
+    command: (file, out) => `ssh-keygen -e -m PKCS8 -f ${file} > ${out}`,
+  },
+  {
+    what: "a PKCS#12 file (.pfx, .p12)",
     start: /^30(80|81..|82.{4}|83.{6})02010330/,
+    fileName: /\.(pfx|p12)$/i,
     mayBePrivate: true,
-    advice: `it is a PKCS#12 file (.pfx, .p12); convert it with: ${PKCS12_COMMAND}`,
+    command: fromPkcs12,
   },
   {
-    text: /\.(jks|keystore)$/i,
+    what: "a Java key store (.jks)",
     start: /^(feedfeed|cececece)0000000[12]/,
+    fileName: /\.(jks|keystore)$/i,
     mayBePrivate: true,
-    advice:
-      "it is a Java key store (.jks); convert it with: keytool -importkeystore -srckeystore " +
-      `FILE.jks -destkeystore FILE.pfx -deststoretype PKCS12 && ${PKCS12_COMMAND}`,
+    command: (file, out) =>
+      `keytool -importkeystore -srckeystore ${file} -destkeystore ${out}.p12 ` +
+      `-deststoretype PKCS12 && ${fromPkcs12(`${out}.p12`, out)}`,
   },
   {
-    text: /BEGIN PKCS7/,
-    advice:
-      "it is a PKCS#7 bundle (.p7b); convert it with: " +
-      "openssl pkcs7 -in FILE.p7b -print_certs -out cert.pem",
+    what: "a PKCS#7 bundle (.p7b)",
+    label: /BEGIN PKCS7/,
+    command: (file, out) => `openssl pkcs7 -in ${file} -print_certs -out ${out}`,
   },
   {
-    text: /\.p7[bc]$/i,
+    what: "a PKCS#7 bundle (.p7b)",
     start: /^30(80|81..|82.{4}|83.{6})06092a864886f70d010702/,
-    advice:
-      "it is a PKCS#7 bundle (.p7b); convert it with: " +
-      "openssl pkcs7 -inform DER -in FILE.p7b -print_certs -out cert.pem",
+    fileName: /\.p7[bc]$/i,
+    command: (file, out) => `openssl pkcs7 -inform DER -in ${file} -print_certs -out ${out}`,
   },
 ];
 
-function byContent(text: string): Container | undefined {
+function byStart(text: string, forms: readonly Container[]): Container | undefined {
   const digits = text.replace(/-----.*?-----|\s/g, "").slice(0, 32);
-  const start = attempt(() => toHex(fromBase64(digits))) ?? "";
-  return CONTAINERS.find((container) => container.start?.test(start));
+  const hex = attempt(() => toHex(fromBase64(digits))) ?? "";
+  return forms.find(({ start }) => start?.test(hex));
 }
 
-/**
- * How to convert a key that `readKey` does not read, if its form is known. A file comes as Base64.
- */
+/** The form of a text, by its label or else by its first bytes. A binary file comes as Base64. */
+export const containerOf = (text: string, forms = CONTAINERS): Container | undefined =>
+  forms.find(({ label }) => label?.test(text)) ?? byStart(text, forms);
+
+/** How to convert a key that `readKey` does not read, if its form is known. */
 export function conversionAdvice(pasted: string): string | undefined {
   const text = unescaped(pasted);
-  return (CONTAINERS.find((container) => container.text.test(text)) ?? byContent(text))?.advice;
+  const form = containerOf(text) ?? CONTAINERS.find(({ fileName }) => fileName?.test(text));
+  return form && `it is ${form.what}; convert it with: ${form.command("FILE", "key.pem")}`;
 }
 
 /** Whether a text is a key store in Base64. */
 export const isKeyStore = (pasted: string): boolean =>
-  byContent(unescaped(pasted))?.mayBePrivate === true;
+  byStart(unescaped(pasted), CONTAINERS)?.mayBePrivate === true;

@@ -1,4 +1,4 @@
-// Makes keys, reads them from files, and writes their public halves.
+// Makes keys, and writes their public halves.
 
 import {
   createPrivateKey,
@@ -10,13 +10,9 @@ import {
 } from "node:crypto";
 import { promisify } from "node:util";
 import { NO_BYTES, textOf } from "../bytes/bytes.ts";
-import { fileText } from "../bytes/charset.ts";
-import type { ClientKey } from "../client/options.ts";
 import type { KeyType } from "../crypto/algorithms.ts";
 import { asSm2PrivateKey, type KeyData, readHex, readKey } from "../crypto/read.ts";
-import { backUp, decodeText, exists, readBytes, replaceFile } from "./files.ts";
-import { httpUrl } from "./messages.ts";
-import { UserError } from "./user-error.ts";
+import { backUp, exists, readBytes, replaceFile } from "./files.ts";
 
 export interface NewKey {
   /** A private key as PKCS#8 PEM, or a shared secret. */
@@ -41,25 +37,6 @@ export async function generateKey(type: KeyType, bits = 2048): Promise<NewKey> {
     secret: `${privateKey.export({ type: "pkcs8", format: "pem" })}`,
     publicKey: `${publicKey.export({ type: "spki", format: "pem" })}`,
   };
-}
-
-/**
- * A key from a file in any form that the Worker reads, from a DER file, or from the URL of a JWKS.
- */
-export async function readKeyFile(path: string): Promise<ClientKey> {
-  return httpUrl(path) ?? readKeyText(path);
-}
-
-/** The text of a key file. DER becomes Base64. */
-export async function readKeyText(path: string): Promise<string> {
-  // Otherwise the "no such file" message would print the key.
-  if (path.includes("-----") || readKey(path))
-    throw new UserError("Name the file that holds a key, not the key itself.");
-  const bytes = await readBytes(path);
-  const base64 = Buffer.from(bytes).toString("base64");
-  if (fileText(bytes) === undefined && readKey(base64)) return base64;
-  // An editor's last line break is no part of a shared secret.
-  return decodeText(bytes, path).replace(/[\r\n]+$/, "");
 }
 
 /** An SM2 public key in SPKI is these bytes, and then its point. */

@@ -84,6 +84,8 @@ test("a key is read from a file in UTF-16 or DER, and another file gets its reas
   await textOf(result).toContain("The signature verifies");
   await choose(Buffer.from([0x89, 0x50, 0x4e, 0x47]));
   await textOf(page.getByRole("alert")).toBe("key is neither text nor a DER key.");
+  await choose(Buffer.from("feedfeed0000000200000001", "hex"));
+  await textOf(page.getByRole("alert")).toMatch(/^key is a Java key store.*-srckeystore key /s);
   await shoot(page, "key-file");
 });
 

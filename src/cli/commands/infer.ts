@@ -1,7 +1,7 @@
 import { readBytes } from "../../workbench/files.ts";
 import { parseSample, type Sample } from "../../workbench/infer/sample.ts";
 import { type Inference, infer } from "../../workbench/infer.ts";
-import { readKeyFile } from "../../workbench/keys.ts";
+import { readKeyFile } from "../../workbench/key-file.ts";
 import { FINDING } from "../../workbench/user-error.ts";
 import type { JsonOption, Program } from "../options.ts";
 import { say, sayJson, tell } from "../output.ts";

@@ -13,12 +13,13 @@ import { DIGEST_PREFIX } from "../../crypto/keyring.ts";
 import { HEADER_PREFIX } from "../../policy/keys.ts";
 import { suggestionInFamily } from "../../schema/diagnostics.ts";
 import {
-  generateKey,
-  type NewKey,
-  publicPem,
+  fileSource,
+  type KeySource,
+  keyInText,
+  noPublicHalf,
   readKeyText,
-  savePublicKey,
-} from "../../workbench/keys.ts";
+} from "../../workbench/key-file.ts";
+import { generateKey, type NewKey, publicPem, savePublicKey } from "../../workbench/keys.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { whyNotLoaded } from "../../workbench/project/required-secrets.ts";
 import {
@@ -124,15 +125,11 @@ async function makeForDevelopment(
   if (json) sayJson({ ...facts, file });
 }
 
-async function showPublic(text: string, source: string, options: KeygenOptions): Promise<void> {
+async function showPublic(text: string, from: KeySource, options: KeygenOptions): Promise<void> {
   const pem = await publicPem(text, ALGORITHMS[options.algorithm].keyType);
-  if (!pem)
-    throw new UserError(
-      `${source} has no public half: it is a shared secret, or damaged. ` +
-        "An SM2 key in hex needs --algorithm SM2.",
-    );
+  if (!pem) throw noPublicHalf(text, from);
   await givePublic(pem, options);
-  if (options.json) sayJson({ source, ...(await publicFacts(pem)) });
+  if (options.json) sayJson({ source: options.from ?? from.name, ...(await publicFacts(pem)) });
 }
 
 function assertFits(name: string, { algorithm, bits, stdout }: KeygenOptions): void {
@@ -147,7 +144,7 @@ function assertFits(name: string, { algorithm, bits, stdout }: KeygenOptions): v
 
 async function keygen(name: string, options: KeygenOptions): Promise<void> {
   const { from, json } = options;
-  if (from !== undefined) return showPublic(await readKeyText(from), from, options);
+  if (from !== undefined) return showPublic(await readKeyText(from), fileSource(from), options);
   if (!options.public) assertFits(name, options);
   if (options.stdout) return makeForPipe(name, options);
 
@@ -155,7 +152,8 @@ async function keygen(name: string, options: KeygenOptions): Promise<void> {
   const existing = (await readDevVars(options, options.dir))[name];
   if (options.public) {
     if (!existing) throw new UserError(`${file} has no ${name}. For a key in a file, use --from.`);
-    await showPublic(existing, `${name} in ${file}`, options);
+    const source = { name: `${name} in ${file}` };
+    await showPublic(keyInText(existing, source), source, options);
     return json ? undefined : tell(FOR_DEVELOPMENT, "yellow");
   }
   const environment = environmentIfAny(options);

@@ -5,7 +5,7 @@ import { check, vocabulary } from "./check.ts";
 import { forEditor, readDisk, saveFile } from "./file.ts";
 import { Refusal } from "./guard.ts";
 import { type ActionName, INPUTS, type Input, type Workspace } from "./inputs.ts";
-import { inferFormat, inspect } from "./inspect.ts";
+import { inferFormat, inspect, keyFile } from "./inspect.ts";
 import { tryOut } from "./preview.ts";
 import { fileChange, kvState, pushFile, rollBackTo, versionChange } from "./publishing.ts";
 
@@ -30,6 +30,7 @@ export const ACTIONS = {
   saveCase: (input, workspace) => onFile(() => saveCase(input, workspace)),
   inspect,
   infer: inferFormat,
+  keyFile,
   kv: (_input, workspace) => onKv(() => kvState(workspace)),
   compare: fileChange,
   push: (input, workspace) => onKv(() => pushFile(input, workspace)),

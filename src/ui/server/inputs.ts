@@ -31,6 +31,8 @@ export const INPUTS = {
   saveCase: is.object({ text, request, answer }),
   inspect: is.object({ ...pasted, text, format: text, secret: text }),
   infer: is.object({ ...pasted, effort: is.oneOf(["quick", "full"]) }),
+  /** A file's content. Its name is only for messages. */
+  keyFile: is.object({ name: text, base64: text }),
   kv: is.object({}),
   compare: is.object({ stored: maybe }),
   /** `force` writes the policy although its tests fail. */

@@ -5,6 +5,7 @@ import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
 import { type ExactJson, parseExact, prettyJson } from "../../workbench/exact-json.ts";
 import { parseSample } from "../../workbench/infer/sample.ts";
 import { infer, QUICK } from "../../workbench/infer.ts";
+import { keyInBytes, keyInText } from "../../workbench/key-file.ts";
 import { parseRequestLine, parseResponse, sentRequest } from "../../workbench/messages.ts";
 import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import { UserError } from "../../workbench/user-error.ts";
@@ -22,9 +23,12 @@ function keyIn(typed: string): string | undefined {
   // The client library would fetch it.
   if (/^\s*https?:\/\//i.test(typed))
     throw new UserError("The page fetches nothing. Paste the key, not its address.");
-  // A file's last line break is no part of a shared secret.
-  return typed.trim() ? typed.replace(/[\r\n]+$/, "") : undefined;
+  return typed.trim() ? keyInText(typed, { name: "The pasted key" }) : undefined;
 }
+
+/** The text of a key file that was chosen in the browser. */
+export const keyFile = async ({ name, base64 }: Input<"keyFile">): Promise<string> =>
+  keyInBytes(new Uint8Array(Buffer.from(base64, "base64")), { name, path: name });
 
 function requestIn(line: string): Request | undefined {
   if (!line.trim()) return undefined;

@@ -15,7 +15,7 @@ import { matchRoute } from "../../policy/match.ts";
 import type { Route } from "../../policy/route.ts";
 import type { DiagnoseOptions } from "../diagnose.ts";
 import { exists } from "../files.ts";
-import { readKeyFile } from "../keys.ts";
+import { readKeyFile } from "../key-file.ts";
 import { fetchResponse } from "../messages.ts";
 import type { PolicyOptions } from "../policy-file.ts";
 import { compileWith, DEFAULT_POLICY_FILE, readPolicyFile, standIns } from "../policy-file.ts";

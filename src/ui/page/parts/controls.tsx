@@ -1,7 +1,7 @@
 import type { ButtonHTMLAttributes, ComponentChildren, VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { fileText } from "../../../bytes/charset.ts";
 import { messageOf } from "../../../fault.ts";
+import { call } from "../api.ts";
 import { Icon } from "./icon.tsx";
 
 const OUTCOME_SHOWN_MS = 1500;
@@ -106,19 +106,16 @@ export function More({ summary, open, class: extra = "", children }: MoreProps):
 
 /** Far more than any key, certificate chain or JWKS. */
 const MAX_KEY_BYTES = 1024 * 1024;
-const DER_SEQUENCE = 0x30;
 
 /** A key file as text. Binary DER becomes Base64, which is read as the same key. */
 async function keyText(file: File): Promise<string> {
   if (file.size > MAX_KEY_BYTES) throw new Error(`${file.name} is too large to be a key.`);
   const bytes = new Uint8Array(await file.arrayBuffer());
-  const text = fileText(bytes);
-  if (text !== undefined && !text.includes("\0")) return text;
-  if (bytes[0] !== DER_SEQUENCE) throw new Error(`${file.name} is neither text nor a DER key.`);
-  return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+  const base64 = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+  return call("keyFile", { name: file.name, base64 });
 }
 
-/** A field for a key, with a button that fills it from a file. The file is read in the browser. */
+/** A field for a key, with a button that fills it from a file. */
 export function KeyField(field: FieldProps): VNode {
   const input = useRef<HTMLInputElement>(null);
   const [error, setError] = useState<string>();
