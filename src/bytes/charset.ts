@@ -102,7 +102,7 @@ const strictDecoder = (charset: string): TextDecoder =>
   new TextDecoder(charset, { fatal: true, ignoreBOM: true });
 
 /** The text, or undefined if the bytes are not valid in this charset. */
-export const textIn = (charset: string, bytes: Bytes): string | undefined =>
+const textIn = (charset: string, bytes: Bytes): string | undefined =>
   attempt(() => strictDecoder(charset).decode(bytes));
 
 /** The decoder for this label, if the bytes are valid in it. */

@@ -53,14 +53,21 @@ it("is refused as an opened envelope's body, and left out as its message", async
   expectWithheld(await get(settings, failure, 400), 400);
 });
 
-it.each(["pong", "[404] Not found", "{name} is required", "{}", 'a "b": c', "C:\\\\new", ""])(
-  "the string %j passes",
-  async (words) => {
-    const text = JSON.stringify(words);
-    expect((await get({ fields }, text)).text).toBe(text);
-    expect((await post({ requestFields: fields }, text)).seen.text).toBe(text);
-  },
-);
+it.each([
+  "pong",
+  "[404] Not found",
+  "{name} is required",
+  "{}",
+  "{",
+  "[",
+  'a "b": c',
+  "C:\\\\new",
+  "",
+])("the string %j passes", async (words) => {
+  const text = JSON.stringify(words);
+  expect((await get({ fields }, text)).text).toBe(text);
+  expect((await post({ requestFields: fields }, text)).seen.text).toBe(text);
+});
 
 it("a long string of words streams", async () => {
   const text = JSON.stringify("word ".repeat(400_000));

@@ -22,9 +22,9 @@ function unescaped(text: string): string | undefined {
 }
 
 /** Any first member, also as lenient parsers read it: `{'a':1}`, `{a:1}`, or after a comment. */
-const OBJECT_START = /^\{\s*(?:["'/]|[\w$]+\s*:)/;
+const OBJECT_START = /^\{\s*(?:(?:".*"|'.*'|[\w$]+)\s*:|\/[*/])/s;
 /** `[1,2]` is an array, but `[404] Not found` is a sentence. */
-const ARRAY_START = /^\[\s*(?:["[{]|(?:-?\d[\d.eE+-]*|true|false|null)\s*(?:,|\][\s"]*$))/;
+const ARRAY_START = /^\[\s*(?:["[{].*\]|(?:-?\d[\d.eE+-]*|true|false|null)\s*(?:,|\][\s"]*$))/s;
 
 /** Whether a string, in its quotes or not, holds an object or an array. Only its start is read. */
 export function isSerializedJson(bytes: Bytes): boolean {
