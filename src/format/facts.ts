@@ -6,7 +6,7 @@ import type { KeyUse } from "../crypto/import.ts";
 import { FORM_TYPE } from "../http/media.ts";
 import type { MemberPath } from "../json/object/member-path.ts";
 import type { JsonTemplate, ObjectTemplate } from "../template/json-template.ts";
-import type { Variable } from "../template/parse.ts";
+import { isLossless, type Variable } from "../template/parse.ts";
 import type { Codes } from "./steps/wrap/codes.ts";
 
 /** A JSON envelope, compiled. */
@@ -76,6 +76,8 @@ export interface Coverage extends BodyCoverage {
   time: boolean;
   /** The variables that it signs by name, or sends in a member that it signs. */
   variables: readonly Variable[];
+  /** Those that it only seems to sign, since a filter loses a part of each: `${iv|lower}`. */
+  lossy: readonly Variable[];
   /** Opening also delivers the part of the body that it leaves out, under `allowUnsigned`. */
   deliversUnsigned: boolean;
   /** It covers the body's bytes as they travel, so nothing may change or compress them later. */
@@ -132,7 +134,7 @@ export function requestCoverage(
   variables: readonly Variable[],
 ): Pick<Coverage, "method" | "address"> {
   const has = (part: Variable["covers"]): boolean =>
-    variables.some(({ covers }) => covers === part);
+    variables.some((each) => each.covers === part && isLossless(each));
   return {
     method: has("method"),
     address: has("target") ? "target" : has("path") ? "path" : "none",

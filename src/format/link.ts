@@ -48,13 +48,19 @@ export interface Link {
   /** For an envelope: whether each template carries a time that an outer step signs. */
   hasSignedTime: { success: boolean; failure: boolean };
   /** For a cipher: how each value that it provides, such as `iv`, reaches the other side. */
-  carried: ReadonlyMap<string, { isSent: boolean; isSigned: boolean }>;
+  carried: ReadonlyMap<string, Carried>;
   /** For a signature: it covers all of the body that the inner steps made. */
   signsInput: boolean;
   /** Another of the format's signatures covers the body, or a part of it. */
   bodyIsSignedElsewhere: boolean;
   /** For a form: an outer signature leaves out the query, and no inner one covers its fields. */
   queryIsUnsigned: boolean;
+}
+
+interface Carried {
+  isSent: boolean;
+  /** `in part`: only through a filter that loses something, which does not cover it. */
+  signed: "wholly" | "in part" | "not";
 }
 
 type Steps = readonly Declared[];
@@ -111,7 +117,7 @@ function templatesOf({ facts: { output } }: Declared): JsonTemplate[] {
 }
 
 /** Follows a cipher's value to the step that sends it, unless a later cipher replaces it. */
-function carriedValue(name: string, outer: Steps): { isSent: boolean; isSigned: boolean } {
+function carriedValue(name: string, outer: Steps): Carried {
   const isAmong = (variables: readonly Variable[] = []): boolean =>
     variables.some((each) => each.name === name && isReadable(each));
   const provides = ({ facts }: Declared): boolean => facts.provides?.includes(name) ?? false;
@@ -129,7 +135,10 @@ function carriedValue(name: string, outer: Steps): { isSent: boolean; isSigned: 
     outer.some(({ facts }) => facts.coverage?.variables.some((each) => each.name === name)) ||
     (paths.length > 0 &&
       signaturesIn(outer.slice(at + 1)).some((each) => coversValue(each, coversAll)));
-  return { isSent, isSigned };
+  const isLossy = outer.some(({ facts }) =>
+    facts.coverage?.lossy.some((each) => each.name === name),
+  );
+  return { isSent, signed: isSigned ? "wholly" : isLossy ? "in part" : "not" };
 }
 
 /** Under `allowUnsigned`, that takes each member in which the inner envelope has the body. */

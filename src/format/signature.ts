@@ -6,8 +6,10 @@ import { badSignature, Fault } from "../fault.ts";
 import { type Address, spellingsOf, spellingToSign } from "../http/address.ts";
 import * as is from "../schema/is.ts";
 import { help, option } from "../schema/options.ts";
+import { lossyFilterOf } from "../template/parse.ts";
 import { type Scope, type TemplateContext, urlOf } from "../template/scope.ts";
 import { SENDER_VARIABLES, TIME_VARIABLES, VARIABLES } from "../template/variables.ts";
+import type { Caution, Coverage } from "./facts.ts";
 import { hasFailed, type Message, type MessageContext, setVariable } from "./message.ts";
 
 export const DEFAULT_TOLERANCE_SECONDS = 300;
@@ -111,6 +113,18 @@ export const scopesToVerify = (message: Message, context: MessageContext): Signi
     message,
     address,
   }));
+
+/** Warns of a part of the address, or a value of the sender's, that a filter keeps unsigned. */
+export const lossCautions = ({ lossy }: Coverage): Caution[] =>
+  lossy
+    .filter(({ covers, knownBy }) => covers || knownBy === "sender")
+    .map((variable) => {
+      const [name, filter] = [variable.name, lossyFilterOf(variable)?.name];
+      const message =
+        `${filter} can give different values of \${${name}} the same text, so the signature does ` +
+        `not cover it. Sign \${${name}} without ${filter}, if the sender can.`;
+      return { rule: "lossy-filter", message, when: "opening" };
+    });
 
 /** Each signature that a sender lists costs a verification. */
 export const MAX_SIGNATURES = 4;

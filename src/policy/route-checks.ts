@@ -21,7 +21,12 @@ export function checkRoute(settings: Settings, diagnostics: Diagnostics): void {
         "true if something else keeps others out.",
     );
   }
-  if (settings.once && requestFormat.toleranceSeconds === undefined) {
+  // A time that a filter keeps unsigned gets a warning, and `once` then refuses each request.
+  const namesTime = (): boolean =>
+    requestFormat.steps.some(({ facts }) =>
+      facts.coverage?.lossy.some((each) => each.toMilliseconds),
+    );
+  if (settings.once && requestFormat.toleranceSeconds === undefined && !namesTime()) {
     diagnostics.report(
       '"once" needs a requestFormat that signs a time, such as signed-request, or each request ' +
         'would have to be remembered for ever. Give the route one, or set "once": false.',

@@ -6,11 +6,21 @@ import { leadingBlanks } from "../json/scan/tokens.ts";
 import { asBytes, asText, isAbsent, type Scope, type Value } from "./scope.ts";
 import { compileTimePattern } from "./time-pattern.ts";
 
+/**
+ * What a text is known to consist of. `one case` has no `_`, and no two such texts differ only in
+ * case. A `digest`, however it is encoded, is too long to collide once its case is gone.
+ */
+export type Alphabet = "digits" | "one case" | "digest" | "any";
+
 /** One compiled `|filter`. */
 export interface Filter {
   kind: "digest" | "encoding" | "text" | "number" | "time" | "fallback";
   /** Different bodies stay different, so a signature over the result covers the body. */
   injective: boolean;
+  /** Where it is not: the texts that it keeps different all the same. */
+  injectiveOn?: readonly Alphabet[];
+  /** The alphabet of its results, where that is not the one of its values. */
+  writes?: Alphabet | undefined;
   /** Only a fallback is called where there is no value. */
   apply(value: Value, scope: Scope): Value;
   /**
@@ -40,14 +50,24 @@ const digestFilter = (digest: Digest): FilterKind =>
   plain({
     kind: "digest",
     injective: true,
+    writes: "digest",
     digest,
     apply: (value) => digest.sync(asBytes(value)),
   });
+
+/** Percent-encoding leaves digits and letters as they are. */
+const ALPHABETS: Partial<Record<Encoding, Alphabet>> = {
+  base64: "any",
+  base64url: "any",
+  hex: "one case",
+  HEX: "one case",
+};
 
 const encodingFilter = (name: Encoding): FilterKind =>
   plain({
     kind: "encoding",
     injective: true,
+    writes: ALPHABETS[name],
     apply: (value) => encodeToText([name], asBytes(value)),
     undo: (received, ofEncoded) =>
       decode([name], received, { plus: ofEncoded ? "literal" : "space" }),
@@ -55,7 +75,13 @@ const encodingFilter = (name: Encoding): FilterKind =>
 
 /** Applied twice, these give what they gave once, so the received text will do as the value. */
 const textFilter = (change: (text: string) => string): FilterKind =>
-  plain({ kind: "text", injective: false, apply: (value) => change(asText(value)), undo: same });
+  plain({
+    kind: "text",
+    injective: false,
+    injectiveOn: ["digits", "one case", "digest"],
+    apply: (value) => change(asText(value)),
+    undo: same,
+  });
 
 const fallback = (other: (scope: Scope) => Value): Filter => ({
   kind: "fallback",
@@ -100,6 +126,7 @@ function timeFilter(source: string): Filter | undefined {
   return {
     kind: "time",
     injective: false,
+    writes: /^\d+$/.test(pattern.write(0)) ? "digits" : "one case",
     length: pattern.length,
     apply(value) {
       const text = asText(value);
@@ -137,6 +164,7 @@ export const FILTERS: ReadonlyMap<string, FilterKind> = new Map<string, FilterKi
     plain({
       kind: "number",
       injective: false,
+      injectiveOn: ["digits"],
       apply(value) {
         const json = numberIn(asText(value));
         return json ? { json } : null;

@@ -137,6 +137,29 @@ export const hasDigest = ({ filters }: Variable): boolean => filters.some(({ dig
  */
 export const isReadable = ({ filters }: Variable): boolean => filters.every(({ undo }) => undo);
 
+/**
+ * The first filter that can give two of the variable's values one text, as `lower` does for a path
+ * but not for a method. A signature does not cover a variable that has one.
+ */
+export function lossyFilterOf(variable: Variable): Variable["filters"][number] | undefined {
+  let { alphabet = "any" } = variable;
+  const isNeverEmpty = variable.of === "request" && !variable.mayBe;
+  for (const filter of variable.filters) {
+    const { kind, injective, injectiveOn, undo, writes = alphabet } = filter;
+    const losesNothing =
+      injective ||
+      injectiveOn?.includes(alphabet) ||
+      (kind === "fallback" && isNeverEmpty) ||
+      // A pattern that can be read back keeps enough of a time to judge its age.
+      (kind === "time" && undo && variable.toMilliseconds);
+    if (!losesNothing) return filter;
+    if (alphabet !== "digest") alphabet = writes;
+  }
+  return undefined;
+}
+
+export const isLossless = (variable: Variable): boolean => !lossyFilterOf(variable);
+
 /** Undoes the filters of a readable variable. */
 export const unfiltered = ({ of, filters }: Variable, received: Bytes): Bytes =>
   filters.reduceRight((bytes, { undo }, index) => {

@@ -6,6 +6,7 @@ import type { ResponseHead } from "../http/status.ts";
 import { codeOf, messageTextOf, PLAIN_OUTCOME, reasonOf } from "../http/status.ts";
 import { memberAt } from "../json/object/member-path.ts";
 import { type Help, help } from "../schema/options.ts";
+import type { Alphabet } from "./filters.ts";
 import { requestHeader, type Scope, urlOf, type Value } from "./scope.ts";
 
 /** What a variable is a part of. That decides which templates may use it. */
@@ -17,6 +18,8 @@ export interface VariableKind {
   of: Source;
   /** Its type in a JSON template. A `code` is a number or a text. */
   type: "text" | "integer" | "code" | "json";
+  /** Set where its text cannot be just anything. */
+  alphabet?: Alphabet;
   /** Without it, the step supplies the value. */
   get?: (scope: Scope, member: string) => Value;
   /** `absent`: it may have no value, so an envelope may lack its member. `empty`: it may be "". */
@@ -111,6 +114,7 @@ const TABLE: Record<string, VariableKind> = {
   method: {
     ...REQUEST,
     about: help("The request's method."),
+    alphabet: "one case",
     covers: "method",
     get: ({ context }) => context.request.method,
   },
@@ -178,6 +182,7 @@ const TABLE: Record<string, VariableKind> = {
     ...FRESH,
     about: help("The time in seconds."),
     type: "integer",
+    alphabet: "digits",
     toMilliseconds: digitsTimes(1000),
     get: ({ context }) => Math.floor(context.stamp.now / 1000),
   },
@@ -185,12 +190,14 @@ const TABLE: Record<string, VariableKind> = {
     ...FRESH,
     about: help("The time in milliseconds."),
     type: "integer",
+    alphabet: "digits",
     toMilliseconds: digitsTimes(1),
     get: ({ context }) => context.stamp.now,
   },
   time: {
     ...FRESH,
     about: help("The time in ISO 8601."),
+    alphabet: "one case",
     toMilliseconds: Date.parse,
     get: ({ context }) => new Date(context.stamp.now).toISOString(),
   },

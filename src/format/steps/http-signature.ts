@@ -267,6 +267,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
         parameters: [],
         time: true,
         variables: [],
+        lossy: [],
         deliversUnsigned: false,
         wireBytes: true,
         toleranceSeconds,

@@ -2,7 +2,7 @@ import { type Bytes, concat, NO_BYTES, transform, utf8 } from "../../../bytes/by
 import { type Cipher, cipherNamed } from "../../../crypto/algorithms.ts";
 import type { Key } from "../../../crypto/key.ts";
 import { randomBytes, randomCharacters } from "../../../crypto/random.ts";
-import { badRequest } from "../../../fault.ts";
+import { badRequest, badSignature } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import { BYTES_TYPE } from "../../../http/media.ts";
 import { checkJson } from "../../../json/scan/check.ts";
@@ -119,7 +119,7 @@ function checkCarried(
 ): void {
   if (iv === "carried" && !carried.get("iv")?.isSent) {
     diagnostics.report("a carried IV needs a later step whose template sends ${iv}.");
-  } else if (iv === "carried" && !authenticated && !carried.get("iv")?.isSigned) {
+  } else if (iv === "carried" && !authenticated && carried.get("iv")?.signed === "not") {
     diagnostics.report(
       `whoever changes an IV changes what ${name} decrypts, so a later step must sign \${iv}.`,
     );
@@ -142,7 +142,7 @@ function assertPlausible(
   if (isKeyPair) transform(checkText(), plain);
   // Anyone can swap a session key that is not signed, though the ciphertext is.
   const isSwappable =
-    session && message.type === "request" && !link.carried.get("sessionKey")?.isSigned;
+    session && message.type === "request" && link.carried.get("sessionKey")?.signed !== "wholly";
   if (isSwappable) transform(link.input === "same" ? checkJson() : checkText(), plain);
 }
 
@@ -188,6 +188,11 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
       replaceBody(message, Body.of(bytes), "file", BYTES_TYPE);
     },
     async open(message, { context, keys, link }) {
+      if (!authenticated && link.carried.get("iv")?.signed === "in part") {
+        throw badSignature(
+          `the signature does not cover the IV, which decides what ${algorithm} decrypts`,
+        );
+      }
       const received = await wholeBody(message, context);
       const sealed = received.subarray(ivSource.prefixBytes);
       const iv = ivSource.read(message, received);

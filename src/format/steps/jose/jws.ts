@@ -7,9 +7,9 @@ import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
 import {
   headersReadBy,
+  isLossless,
   isReadable,
   parametersReadBy,
-  type Variable,
 } from "../../../template/parse.ts";
 import { type Coverage, requestCoverage, WHOLE_BODY } from "../../facts.ts";
 import { addHeader, type Message, pinBody, replaceBody, wholeBody } from "../../message.ts";
@@ -18,6 +18,7 @@ import {
   checkTimes,
   DEFAULT_TOLERANCE_SECONDS,
   keyThatSigned,
+  lossCautions,
   scopeToSign,
   setSenderVariables,
   toleranceOption,
@@ -32,7 +33,7 @@ import {
   JOSE_TYPE,
   understands,
 } from "./compact.ts";
-import { compileProtectedHeader } from "./protected-header.ts";
+import { compileProtectedHeader, type ProtectedHeader } from "./protected-header.ts";
 
 const SPELLINGS = Object.entries(SIGNATURE_NAMES)
   .filter(([, name]) => SIGNATURES[name].inJws)
@@ -58,28 +59,31 @@ function detachedParts({ headers }: Message, header: string): string[] {
   return parts;
 }
 
-const coverageOf = (
-  variables: readonly Variable[],
-  parameters: readonly string[],
+/** A sender's value is read from the header's own text. The others are compared through filters. */
+function coverageOf(
+  { variables: all, stated }: ProtectedHeader,
   toleranceSeconds: number,
-): Coverage => ({
-  ...WHOLE_BODY,
-  ...requestCoverage(variables),
-  parameters,
-  time: variables.some(({ toMilliseconds }) => toMilliseconds),
-  variables,
-  deliversUnsigned: false,
-  wireBytes: false,
-  toleranceSeconds,
-});
+): Coverage {
+  const variables = all.filter(isReadable);
+  return {
+    ...WHOLE_BODY,
+    ...requestCoverage(stated),
+    parameters: parametersReadBy(all),
+    time: variables.some(({ toMilliseconds }) => toMilliseconds),
+    variables,
+    lossy: stated.filter((each) => each.covers && !isLossless(each)),
+    deliversUnsigned: false,
+    wireBytes: false,
+    toleranceSeconds,
+  };
+}
 
 function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): StepBehaviour {
   const { header, algorithm = "RS256", toleranceSeconds = DEFAULT_TOLERANCE_SECONDS } = options;
   const alg = SIGNATURE_NAMES[algorithm] as SignatureName;
   const protectedHeader = compileProtectedHeader(options.protected ?? {}, diagnostics);
-  const signed = protectedHeader.variables.filter(isReadable);
-  const signedNames = signed.map(({ name }) => name);
-  const parameters = parametersReadBy(protectedHeader.variables);
+  const coverage = coverageOf(protectedHeader, toleranceSeconds);
+  const signedNames = coverage.variables.map(({ name }) => name);
 
   /** The algorithm is the step's, whatever the header says. One that says another is refused. */
   function checkHeader(head: string): void {
@@ -100,7 +104,8 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       summary: alg,
       output: header ? { kind: "same" } : { kind: "text", mediaType: JOSE_TYPE },
       key: { algorithm: alg },
-      coverage: coverageOf(signed, parameters, toleranceSeconds),
+      coverage,
+      cautions: lossCautions(coverage),
       variables: protectedHeader.variables,
       addsHeaders: header ? { [header]: `Detached JWS: ${alg} signature of the body.` } : {},
       readsHeaders: headersReadBy(protectedHeader.variables),
@@ -118,7 +123,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     },
     async seal(message, env) {
       const { context } = env;
-      checkParameters(parameters, "seal", message, context);
+      checkParameters(coverage.parameters, "seal", message, context);
       const key = sealingKey(env);
       const body = header ? message.content.body : await unlabelledBody(message, context);
       const payload = encodePart(await body.whole(context.maxBufferBytes));
@@ -134,7 +139,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       addHeader(message, context, header, `${head}..${signature}`);
     },
     async open(message, { context, keys }) {
-      checkParameters(parameters, "open", message, context);
+      checkParameters(coverage.parameters, "open", message, context);
       const body = await wholeBody(message, context);
       const parts = header ? detachedParts(message, header) : compactParts(textOf(body), 3);
       if (!parts) throw badSignature("the body is no compact JWS");

@@ -25,6 +25,8 @@ const RESERVED = { alg: 'is set by "algorithm".', b64: "is not supported: a payl
 
 export interface ProtectedHeader {
   variables: readonly Variable[];
+  /** Those in its values. One in a member's name is never compared. */
+  stated: readonly Variable[];
   /** The names in its `crit`. */
   critical: readonly string[];
   /** The header's JSON. */
@@ -96,6 +98,7 @@ export function compileProtectedHeader(
   };
   return {
     variables: allVariablesOf(template),
+    stated: variablesOf(template),
     critical: criticalNames(members, diagnostics.at("protected", "crit")),
     write(alg, kid, scope) {
       const usual = JSON.stringify({ alg, kid: Object.hasOwn(members, "kid") ? undefined : kid });

@@ -26,8 +26,9 @@ const uncovered = (): Fault => badSignature("the signature covers none of the re
  */
 function signedByVariable({ over }: Signing, { members }: Carrier): MemberPath[] {
   const isSigned = (variable: Variable): boolean =>
-    over.uses(variable.name) &&
-    (isRouteVar(variable) || (isReadable(variable) && variable.knownBy === "sender"));
+    isRouteVar(variable)
+      ? over.uses(variable.name)
+      : variable.knownBy === "sender" && isReadable(variable) && over.covers(variable.name);
   return [...members]
     .filter(([, [only, more]]) => only && !more && isSigned(only))
     .map(([name]) => [name]);
@@ -137,9 +138,13 @@ export async function readInnerEnvelope(
   );
   const values = valuesIn(found);
   const isSigned = (variable: Variable): boolean =>
-    over.uses(variable.name) &&
     isReadable(variable) &&
-    found.some((each) => each[0] === variable && valueIn(each) === values.get(variable.name));
+    found.some(
+      (each) =>
+        each[0] === variable &&
+        valueIn(each) === values.get(variable.name) &&
+        (over.covers(variable.name) || over.holds(each, { context, message, given: values })),
+    );
   // A request with another literal is refused. In an answer, a literal decides the outcome.
   const isRequest = message.type === "request";
   function isTrusted(node: JsonTemplate): boolean {

@@ -3,9 +3,19 @@ import { SECRET_ENCODINGS } from "../../../crypto/key.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { headerName, help, option } from "../../../schema/options.ts";
-import { isReadable, isSignatureVariable, parametersReadBy } from "../../../template/parse.ts";
+import {
+  isLossless,
+  isReadable,
+  isSignatureVariable,
+  parametersReadBy,
+} from "../../../template/parse.ts";
 import { type Caution, type Coverage, coversPath, requestCoverage } from "../../facts.ts";
-import { checkParameters, DEFAULT_TOLERANCE_SECONDS, toleranceOption } from "../../signature.ts";
+import {
+  checkParameters,
+  DEFAULT_TOLERANCE_SECONDS,
+  lossCautions,
+  toleranceOption,
+} from "../../signature.ts";
 import { defineStep, type StepBehaviour } from "../../step.ts";
 import { encodingSchema } from "../encode.ts";
 import { headerCarrier, headerSchema } from "./header-carrier.ts";
@@ -127,13 +137,14 @@ function coverageOf(signing: Signing, carrier: Carrier): Coverage {
   const inSignedMembers = [...carrier.members]
     .filter(([name, sent]) => coversPath(over.coverage, [name]) && !sent.some(isSignatureVariable))
     .flatMap(([, sent]) => sent.filter(isReadable));
-  const variables = [...over.signedVariables, ...inSignedMembers];
+  const variables = [...over.usedVariables.filter(isLossless), ...inSignedMembers];
   return {
     ...over.coverage,
-    ...requestCoverage(over.signedVariables),
+    ...requestCoverage(over.variables),
     parameters: parametersReadBy(over.variables),
     time: variables.some(({ toMilliseconds }) => toMilliseconds),
     variables,
+    lossy: over.usedVariables.filter(({ name }) => !variables.some((each) => each.name === name)),
     deliversUnsigned: allowUnsigned && over.coverage.body !== "whole",
     wireBytes: false,
     toleranceSeconds,
@@ -176,7 +187,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour | un
       coverage,
       variables: [...over.variables, ...carrier.variables],
       sentVariables: carrier.variables,
-      cautions: cautionsOf(signing, options),
+      cautions: [...cautionsOf(signing, options), ...lossCautions(coverage)],
     },
     checkLink({ hasKeyId }, at) {
       if (!byKeyId || hasKeyId) return;
@@ -187,9 +198,10 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour | un
       checkParameters(coverage.parameters, "seal", message, env.context);
       return carrier.seal(message, env);
     },
-    open(message, env) {
+    async open(message, env) {
       checkParameters(coverage.parameters, "open", message, env.context);
-      return verify(signing, carrier, message, env);
+      const { signature, signedAtMs } = await verify(signing, carrier, message, env);
+      return { signature, signedAtMs: coverage.time ? signedAtMs : undefined };
     },
   };
 }

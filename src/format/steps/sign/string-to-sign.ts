@@ -9,9 +9,17 @@ import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { help, option } from "../../../schema/options.ts";
 import type { TextTemplate, Variable } from "../../../template/parse.ts";
-import { compileText, pathOf, readsBody, variablesIn } from "../../../template/parse.ts";
+import {
+  compileText,
+  isLossless,
+  lossyFilterOf,
+  pathOf,
+  readsBody,
+  variablesIn,
+} from "../../../template/parse.ts";
+import type { Found } from "../../../template/read-text.ts";
 import { renderText } from "../../../template/render.ts";
-import { asBytes, type BodyParts, type Scope } from "../../../template/scope.ts";
+import { asBytes, asText, type BodyParts, type Scope } from "../../../template/scope.ts";
 import { BODY_VARIABLES, STEP_VARIABLES } from "../../../template/variables.ts";
 import type { BodyCoverage } from "../../facts.ts";
 import type { SentBytes } from "../../message.ts";
@@ -107,8 +115,8 @@ export class StringToSign {
   readonly #sorted: SortedOptions;
   readonly source: string;
   readonly variables: readonly Variable[];
-  /** Those of them that are signed. A date alone does not sign the time that it was made from. */
-  readonly signedVariables: readonly Variable[];
+  /** Those whose values a receiver needs. A date alone needs no time: it is today's. */
+  readonly usedVariables: readonly Variable[];
   readonly coverage: BodyCoverage;
   /** It takes the body once and unchanged, so it can be fed in pieces. */
   readonly streams: boolean;
@@ -120,13 +128,13 @@ export class StringToSign {
     this.source = source;
     this.variables = variablesIn(this.#template);
     const ofBody = this.variables.filter(readsBody);
-    const lossy = ofBody.flatMap(({ filters }) => filters).find(({ injective }) => !injective);
+    const lossy = ofBody.map(lossyFilterOf).find(Boolean);
     if (lossy) diagnostics.report(`${lossy.name} would give different bodies the same signature.`);
     if (this.variables.some((each) => isSecret(each) && each.filters.length > 0)) {
       diagnostics.report("${secret} takes no filter.");
     }
     const [only, more] = ofBody;
-    this.signedVariables = this.variables.filter(({ filters }) =>
+    this.usedVariables = this.variables.filter(({ filters }) =>
       filters.every(({ kind, undo }) => kind !== "time" || undo),
     );
     const has = (part: Variable["covers"]): boolean => ofBody.some(({ covers }) => covers === part);
@@ -140,7 +148,24 @@ export class StringToSign {
   }
 
   uses(name: string): boolean {
-    return this.signedVariables.some((each) => each.name === name);
+    return this.usedVariables.some((each) => each.name === name);
+  }
+
+  /** It uses the variable, through filters that lose nothing. */
+  covers(name: string): boolean {
+    return this.usedVariables.some((each) => each.name === name && isLossless(each));
+  }
+
+  /**
+   * A text that is sent and signed through the same filters is covered though they lose something,
+   * if it is exactly what they write: `ABC` under `${nonce|upper}`, and not `abc`.
+   */
+  holds([variable, text]: Found, scope: Scope): boolean {
+    const spelling = ({ name, filters }: Variable): string =>
+      [name, ...filters.map((filter) => filter.name)].join("|");
+    return this.usedVariables.some(
+      (each) => spelling(each) === spelling(variable) && asText(each.value(scope)) === text,
+    );
   }
 
   get endsWithSecret(): boolean {
