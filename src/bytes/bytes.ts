@@ -27,6 +27,12 @@ export function concat(chunks: readonly Bytes[]): Bytes {
   return whole;
 }
 
+export function countBytes(bytes: Bytes, test: (byte: number) => boolean): number {
+  let count = 0;
+  for (let at = 0; at < bytes.length; at++) if (test(bytes[at] as number)) count++;
+  return count;
+}
+
 /** Compares in a time that does not depend on where the bytes differ. */
 export function sameBytes(a: Bytes, b: Bytes): boolean {
   let difference = a.length ^ b.length;

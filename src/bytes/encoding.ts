@@ -6,6 +6,16 @@ export const ENCODINGS = ["base64", "base64url", "hex", "HEX", "url", "rfc3986"]
 
 export type Encoding = (typeof ENCODINGS)[number];
 
+/** How many characters each encoding makes of a byte, at the most. */
+export const GROWTH: Record<Encoding, number> = {
+  base64: 4 / 3,
+  base64url: 4 / 3,
+  hex: 2,
+  HEX: 2,
+  url: 3,
+  rfc3986: 3,
+};
+
 /** Each encoding's loop in the kernel, and the number of bytes that it encodes together. */
 const CONVERSIONS: Record<Encoding, [conversion: Conversion, group: number]> = {
   base64: [kernel.base64, 3],

@@ -68,11 +68,14 @@ async function filter(
 
   if (hasNoContent(status)) return;
   if (kind === "text") return updateContent(message, { body: await checked(original) });
-  if (kind === "json") return replace(await original.through(rules()), "json");
+  if (kind === "json") return replace(await original.through(rules(), context.budget), "json");
   if (status === 206) throw unsupportedBody("fields cannot apply to a part of a body");
   if (kind !== "file" && isJsonLines(type)) {
     return replace(
-      await (await withoutBoms(await utf8Body(message, context))).through(rules(true)),
+      await (await withoutBoms(await utf8Body(message, context))).through(
+        rules(true),
+        context.budget,
+      ),
       "file",
     );
   }

@@ -4,6 +4,7 @@ import type { Direction } from "../crypto/import.ts";
 import type { Key } from "../crypto/key.ts";
 import { Body } from "../http/body.ts";
 import type { RequestHead } from "../http/head.ts";
+import type { Budget } from "../http/memory.ts";
 import type { Outcome, ResponseHead } from "../http/status.ts";
 import { hasNoContent, isFailure, messageTextOf, PLAIN_OUTCOME, reasonOf } from "../http/status.ts";
 import { asText, type Scalar, Stamp, type TemplateContext } from "../template/scope.ts";
@@ -215,6 +216,8 @@ export interface MessageContext extends TemplateContext {
   /** The encoding of text that declares none. */
   readonly charset: string;
   readonly maxBufferBytes: number;
+  /** Only the gateway has one. */
+  readonly budget: Budget | undefined;
   /** Collects the names of the headers that steps add, which CORS must expose. */
   readonly addedHeaders: Set<string> | undefined;
   /** Gives the headers their last form. It is called before a signature, which may cover them. */
@@ -241,6 +244,7 @@ export const messageContext = (
   vary: given.vary,
   charset: given.charset ?? "utf-8",
   maxBufferBytes: given.maxBufferBytes ?? Number.POSITIVE_INFINITY,
+  budget: given.budget,
   addedHeaders: given.addedHeaders,
   finalizeHeaders: given.finalizeHeaders,
   streamSigner: given.streamSigner,

@@ -1,9 +1,9 @@
-import type { Bytes } from "../bytes/bytes.ts";
+import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { badSignature, Fault, isFault, unsupportedBody } from "../fault.ts";
 import { isBodiless } from "../http/head.ts";
 import { isPlainJson, mediaType, ownJsonType, typeOf } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
-import { signs } from "./facts.ts";
+import { changesBody, signs } from "./facts.ts";
 import { inferMessage } from "./failure-message.ts";
 import type { Format, LinkedStep } from "./format.ts";
 import type {
@@ -156,6 +156,9 @@ export async function open(
     // excused.
     if (message.content.role === "absent" && !signs(linked.step)) continue;
     try {
+      // A step that changes the body makes a copy at least.
+      const size = changesBody(linked.step) ? sizeOf(message.content.body.buffered) : 0;
+      await context.budget?.makeRoom(size, () => size);
       const verified = await linked.step.open(message, envOf(linked, context));
       if (verified) noteVerified(opening, verified, linked);
     } catch (error) {
@@ -227,7 +230,8 @@ export async function openResponse(
     await open(format, message, context);
     return { message };
   } catch (error) {
-    if (!isFault(error) || error.code === "handler_error") throw error;
+    if (!isFault(error) || error.code === "handler_error" || error.code === "overloaded")
+      throw error;
     const unread = isFault(error, "origin_unreachable", "origin_timeout", "too_large");
     // A failure keeps its status though its body cannot be read, unless it had to be signed.
     if (unread && (format.signs || !isFailure(received.status))) throw error;

@@ -104,9 +104,13 @@ const defaultCharset = ({ type }: Message, context: MessageContext): string =>
  * The body in UTF-8, less its byte-order mark. What claims to be UTF-8 already is not checked here.
  */
 export const utf8Body = (message: Message, context: MessageContext): Promise<Body> =>
-  inUtf8(message, charsetOf(message.headers) ?? defaultCharset(message, context));
+  inUtf8(message, context, charsetOf(message.headers) ?? defaultCharset(message, context));
 
-async function inUtf8(message: Message, declared: string): Promise<Body> {
+async function inUtf8(
+  message: Message,
+  { budget }: MessageContext,
+  declared: string,
+): Promise<Body> {
   const { body } = message.content;
   await body.prefetch();
   const mark = markOf(body);
@@ -121,11 +125,13 @@ async function inUtf8(message: Message, declared: string): Promise<Body> {
   if (holdsJson && message.type === "request" && isUtf8(text.bufferedBytes())) return text;
   if (holdsJson && isDefaultLabel(label)) {
     // Joined, all the buffered bytes take part in the choice.
-    text.bufferedBytes();
+    const start = text.bufferedBytes();
+    if (!text.prefetchCutShort)
+      await budget?.makeRoom(start.length, () => (isText(start) ? 0 : 2 * start.length));
     return text.through(utf8OrLatin1());
   }
   if (!charset) throw new Fault("invalid_text", "the declared charset is not one that can be read");
-  return text.through(toUtf8(charset));
+  return text.through(toUtf8(charset), budget);
 }
 
 /**
@@ -194,7 +200,9 @@ export async function readData(
     if (type === "text/html" && first === OPEN_TAG) return { kind: "file" };
     if (isJson(type) || startsAsJson(json)) {
       try {
-        return { kind: "json", body: await json.through(check()) };
+        // Only checking makes no copy.
+        const budget = check === checkJson ? undefined : context.budget;
+        return { kind: "json", body: await json.through(check(), budget) };
       } catch (error) {
         if (!isFault(error, "invalid_json") || (isJson(type) && startsAsJson(json))) throw error;
       }
@@ -243,6 +251,17 @@ export async function unlabelledBody(message: Message, context: MessageContext):
   return charsetNamed(label) === "utf-8" ? body : utf8Body(message, context);
 }
 
+/** All of a body, once there is room for a copy that is `growth` times as large. */
+export async function wholeToCopy(
+  body: Body,
+  context: MessageContext,
+  growth: number,
+): Promise<Bytes> {
+  const bytes = await body.whole(context.maxBufferBytes);
+  await context.budget?.makeRoom(bytes.length, () => growth * bytes.length);
+  return bytes;
+}
+
 /** The whole body as checked, trimmed JSON, whatever its type: JSON is often labelled as text. */
 export async function wholeJson(
   message: Message,
@@ -254,6 +273,7 @@ export async function wholeJson(
   if (kind === "json") return bytes;
   const text = await inUtf8(
     message,
+    context,
     charset ?? (kind === "unchecked" ? defaultCharset(message, context) : "utf-8"),
   );
   return (await (await withoutBoms(text)).through(checkJson())).bufferedBytes();

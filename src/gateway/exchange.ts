@@ -8,7 +8,7 @@ import { startsAsJson } from "../format/value.ts";
 import type { Body, BodyOwner } from "../http/body.ts";
 import { headOf, type RequestHead } from "../http/head.ts";
 import { isJson, mayBeData, typeOf } from "../http/media.ts";
-import { budgetBytes, MemoryShare } from "../http/memory.ts";
+import { type Budget, budgetBytes, MemoryShare } from "../http/memory.ts";
 import { isFailure } from "../http/status.ts";
 import type { Policy } from "../policy/compile.ts";
 import { type KeyTable, keyLoader } from "../policy/keys.ts";
@@ -91,7 +91,7 @@ export const arrivalOf = (request: Request, id: string): Arrival => ({
 });
 
 /** What the layers of one request share. It keeps the policy that it started with. */
-export class Exchange implements BodyOwner {
+export class Exchange implements BodyOwner, Budget {
   readonly arrival: Arrival;
   readonly policy: Policy;
   readonly host: Host;
@@ -146,6 +146,11 @@ export class Exchange implements BodyOwner {
     return this.#memory;
   }
 
+  /** A request that has no share yet has only had small bodies. */
+  makeRoom(held: number, made: () => number): Promise<unknown> | undefined {
+    return this.#memory?.makeRoom(held, made);
+  }
+
   releaseMemory(): void {
     this.#memory?.release();
   }
@@ -153,6 +158,7 @@ export class Exchange implements BodyOwner {
   /** Takes a handler's or the origin's reply, whose body then counts against the budget. */
   receive(reply: Reply): Reply {
     this.answered = reply;
+    this.#memory?.startReply(this.state.members?.length ?? 0);
     reply.content.body.chargeTo(this);
     return reply;
   }
@@ -192,6 +198,7 @@ export class Exchange implements BodyOwner {
       maxBufferBytes: given?.maxBufferBytes ?? route.maxBufferBytes,
       // What opening the origin's answer reads are the headers of our own request.
       vary: setting === "originFormat" ? undefined : this.match.vary,
+      budget: this,
       addedHeaders: given?.addedHeaders,
       finalizeHeaders: given?.finalizeHeaders,
       streamSigner,

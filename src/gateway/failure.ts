@@ -33,6 +33,8 @@ async function fail(failure: Fault | Reply, exchange: Exchange): Promise<Respons
       return respond(await sealed(message, exchange, limit), exchange, fault);
     } catch (error) {
       if (!fault || isFault(error, "key_unavailable")) fault = asFault(error);
+      // A failure that found no room to repeat the request's members leaves without them.
+      if (isFault(error, "overloaded", "too_large")) exchange.state.members = undefined;
     }
   }
   const problem = problemOf(fault as Fault, replaced);

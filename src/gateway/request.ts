@@ -193,7 +193,7 @@ export const filterRequest: Layer = ({ requestFields: fields }, next) => {
           throw badRequest(`a ${message.method} cannot pass a filtered body on`);
         }
         const text = await withoutBoms(await utf8Body(message, exchange.context("requestFormat")));
-        const json = await text.through(fields.filter({ success: true, lines: false }));
+        const json = await text.through(fields.filter({ success: true, lines: false }), exchange);
         replaceBody(message, json, "json", ownJsonType(message.headers) ?? "application/json");
         return [withBody(message, json.bufferedBytes(), exchange)];
       },

@@ -3,9 +3,10 @@ import { becomeProblem, responseMessage } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { JSON_TYPE, TEXT_TYPE } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
-import type { Respond } from "../policy/respond.ts";
+import { type Respond, variablesOfRespond } from "../policy/respond.ts";
 import { renderJson, renderText } from "../template/render.ts";
 import type { Scope } from "../template/scope.ts";
+import { bytesRenderedBy } from "../template/size.ts";
 import type { Layer } from "./exchange.ts";
 import type { Reply } from "./messages.ts";
 
@@ -22,10 +23,12 @@ function replyOf({ status, body, text }: Respond, scope: Scope): Reply {
 export const answerByPolicy: Layer = ({ respond }, next) => {
   if (!respond) return next;
   return async (request, exchange) => {
+    const scope = exchange.requestScope(request);
+    await exchange.makeRoom(0, () => bytesRenderedBy(variablesOfRespond(respond), scope));
     // A preflight has not been verified, so it must not get the body.
     const reply = exchange.match.isPreflight
       ? responseMessage(respond.status, new Headers())
-      : replyOf(respond, exchange.requestScope(request));
+      : replyOf(respond, scope);
     exchange.host.observer?.({ type: "respond", message: reply });
     return exchange.receive(reply);
   };

@@ -1,7 +1,7 @@
 import type { AnyTransformer, Bytes, Stages } from "../bytes/bytes.ts";
 import { concat, endStages, feed, passStages, sizeOf } from "../bytes/bytes.ts";
 import { Fault } from "../fault.ts";
-import type { Forecast, MemoryShare } from "./memory.ts";
+import type { Budget, Forecast, MemoryShare } from "./memory.ts";
 import { LARGE_READ_BYTES, PREFETCH_BYTES, SMALL_READ_BYTES, UNCOUNTED_BYTES } from "./sizes.ts";
 import type { Source } from "./source.ts";
 
@@ -17,6 +17,31 @@ export interface BodyOwner {
   readonly memory: MemoryShare;
   /** Whether a body that starts like this gives the same response without a full prefetch. */
   canStreamEarly(body: Body): boolean;
+}
+
+/** So much of a body passes a transformer before its output is counted. */
+const SLICE_BYTES = 64 * 1024;
+
+/** As `feed`. How much a transformer makes is not known beforehand, so room is found as it goes. */
+async function feedCounted(
+  stage: AnyTransformer,
+  chunks: readonly Bytes[],
+  budget: Budget,
+): Promise<Bytes[]> {
+  const held = sizeOf(chunks);
+  const out: Bytes[] = [];
+  let made = 0;
+  for (const chunk of chunks) {
+    for (let at = 0; at < chunk.length; at += SLICE_BYTES) {
+      const slice = chunk.subarray(at, at + SLICE_BYTES);
+      await budget.makeRoom(held, () => Math.max(held, made + slice.length));
+      for (const piece of feed(stage, [slice])) {
+        out.push(piece);
+        made += piece.length;
+      }
+    }
+  }
+  return out;
 }
 
 const NO_STAGES: Stages = [];
@@ -173,10 +198,18 @@ export class Body {
     return this.bufferedBytes();
   }
 
-  /** This body after one more transformer. It only prefetches, so this body stays usable. */
-  async through(stage: AnyTransformer): Promise<Body> {
+  /**
+   * This body after one more transformer. It only prefetches, so this body stays usable. Give the
+   * budget for a transformer that makes new bytes.
+   */
+  async through(stage: AnyTransformer, budget?: Budget): Promise<Body> {
     if (this.#source && this.#prefetchLeft > 0) await this.prefetch();
-    const next = new Body(feed(stage, this.#buffered), this.#source);
+    // A body that has given up waiting for memory has little buffered, and streams.
+    const isCounted = budget && !this.#prefetchCutShort && sizeOf(this.#buffered) > UNCOUNTED_BYTES;
+    const output = isCounted
+      ? await feedCounted(stage, this.#buffered, budget)
+      : feed(stage, this.#buffered);
+    const next = new Body(output, this.#source);
     if (!this.#source) {
       await stage.end(next.#buffered);
       return next;

@@ -3,6 +3,10 @@ import { LARGE_READ_BYTES, SMALL_READ_BYTES, UNCOUNTED_BYTES } from "./sizes.ts"
 
 const MiB = 1024 * 1024;
 const DEFAULT_BUDGET_MB = 64;
+const ISOLATE_BYTES = 128 * MiB;
+
+/** About what a form's field, an XML element or a listed member takes beside its own bytes. */
+export const RECORD_BYTES = 256;
 
 /** A body up to this size may use the room that is set aside for small ones. */
 export const SMALL_BYTES = 128 * 1024;
@@ -43,6 +47,8 @@ const CEILINGS = {
   part: 5 / 8,
   /** To finish without asking again. */
   all: 7 / 8,
+  /** For what a step makes of a body that has been read, so that it can leave. */
+  step: 1,
 };
 export type Need = keyof typeof CEILINGS;
 
@@ -130,7 +136,7 @@ const fits = (lease: Lease, bytes: number, need: Need, budget: number): boolean 
   (!lease.unverified || fitsAmong(lease, bytes, need, budget / 2, true));
 
 /**
- * Whether bodies that grew, as hex doubles one, have taken the budget past its limit. They are
+ * Whether bodies that grew unannounced, as in a step in code, have taken the budget past its limit. They are
  * on their way out, so waiting for them cannot deadlock.
  */
 function isOverdrawn(lease: Lease, budget: number): boolean {
@@ -162,6 +168,15 @@ export interface Forecast {
   need: "part" | "all";
 }
 
+/** The memory budget, as a step sees it. */
+export interface Budget {
+  /**
+   * Counts what a step is about to make beside the `held` bytes that it makes it of. It gives a
+   * promise if that must wait for room. For a small body, `made` is not even called.
+   */
+  makeRoom(held: number, made: () => number): Promise<unknown> | undefined;
+}
+
 /**
  * One request's share of the isolate's memory budget.
  *
@@ -169,7 +184,7 @@ export interface Forecast {
  * to the request that made it. So requests never wake one another: one that waits asks again on a
  * timer of its own, and one that holds bytes renews its lease on another, which dies with it.
  */
-export class MemoryShare {
+export class MemoryShare implements Budget {
   readonly #budget: number;
   readonly #timeoutMs: number;
   readonly #signal: AbortSignal;
@@ -185,6 +200,8 @@ export class MemoryShare {
   /** The request's own body, which stays in memory while its answer is read. */
   #uploadBytes = 0;
   #isVerified = false;
+  /** The size of the current body as it was read, before any step. 0 if it is uncounted. */
+  #readBytes = 0;
   #renewing: ReturnType<typeof setInterval> | undefined;
   #changedAt = 0;
   #onStalled: (() => void) | undefined;
@@ -234,7 +251,22 @@ export class MemoryShare {
 
   /** Counts a body that is in memory already. To wait would free nothing, so it may be refused. */
   countBuffered(bytes: number): void {
+    this.#readBytes = Math.max(this.#readBytes, bytes);
     if (bytes > SMALL_BYTES && !this.reserve(bytes, "all")) throw this.#noRoom();
+  }
+
+  makeRoom(held: number, made: () => number): Promise<unknown> | undefined {
+    if (this.#readBytes <= UNCOUNTED_BYTES) return undefined;
+    const bytes = held + Math.ceil(made());
+    if (bytes - held <= UNCOUNTED_BYTES) return undefined;
+    // A request that is alone may pass the budget, but this would end the isolate.
+    if (bytes > Math.max(ISOLATE_BYTES, this.#budget))
+      throw new Fault("too_large", `a step would need ${bytes} bytes of memory for the body`);
+    const lease = this.#lease;
+    if (this.#readBytes <= SMALL_BYTES)
+      lease.smallUpTo = Math.max(lease.smallUpTo, this.#uploadBytes + bytes);
+    const attempt = (): boolean => this.reserve(bytes, "step");
+    return attempt() ? undefined : this.#waitFor(attempt);
   }
 
   /** Reserves room for a body's next read, and returns its size. 0 if there is no room. */
@@ -253,7 +285,8 @@ export class MemoryShare {
   #reserveAsSent(buffered: number, { expected, most }: Forecast): number {
     const isDeclared = expected !== undefined && buffered <= expected;
     const size = buffered < 4 * LARGE_READ_BYTES ? SMALL_READ_BYTES : LARGE_READ_BYTES;
-    const withRead = Math.min(buffered + 2 * size, isDeclared ? expected : Infinity);
+    const likely = isDeclared ? expected : buffered <= SMALL_BYTES ? SMALL_BYTES : Infinity;
+    const withRead = Math.min(buffered + 2 * size, likely);
     if (isDeclared && expected > SMALL_BYTES) this.#lease.smallUpTo = 0;
     if (this.reserve(withRead, "part")) return size;
     const whole = this.#uploadBytes + (isDeclared ? expected : most);
@@ -313,6 +346,7 @@ export class MemoryShare {
 
   /** Reading has paused at this size. Gives a promise if the steps must wait to copy the body. */
   finishReading(bytes: number): Promise<unknown> | undefined {
+    this.#readBytes = Math.max(this.#readBytes, bytes);
     this.resize(bytes);
     const mayCopy = (): boolean => !isOverdrawn(this.#lease, this.#budget);
     return bytes <= SMALL_BYTES || mayCopy() ? undefined : this.#waitFor(mayCopy);
@@ -353,6 +387,11 @@ export class MemoryShare {
     this.#uploadBytes -= bytes;
     lease.bytes = Math.max(0, lease.bytes - bytes);
     lease.unverifiedBytes = Math.max(0, lease.unverifiedBytes - bytes);
+  }
+
+  /** The reply is the current body from here on. Its templates may repeat the request's members. */
+  startReply(memberBytes: number): void {
+    this.#readBytes = memberBytes;
   }
 
   /**

@@ -21,7 +21,8 @@ export function encodingStep(encodings: readonly Encoding[]): StepBehaviour {
     },
     async seal(message, { context }) {
       const body = await unlabelledBody(message, context);
-      replaceBody(message, await body.through(encoder(encodings)), "text", TEXT_TYPE);
+      const encoded = await body.through(encoder(encodings), context.budget);
+      replaceBody(message, encoded, "text", TEXT_TYPE);
     },
     async open(message, { context, link }) {
       await wholeBody(message, context);

@@ -52,6 +52,13 @@ export function findMembers(
   return members;
 }
 
+/** How many members `allMembers` would list. */
+export function countMembers(object: Bytes): number {
+  let count = 0;
+  findMembers(object, [], () => count++);
+  return Math.min(count, MAX_MEMBERS);
+}
+
 /** As `findMembers`, with the first of the other names, and with the limit of `allMembers`. */
 export function splitMembers(object: Bytes, names: Names): { named: Member[]; others: string[] } {
   const others: string[] = [];

@@ -13,7 +13,7 @@ import { replaceBody, updateContent, wholeBody } from "../../message.ts";
 import { defineStep, type StepEnv } from "../../step.ts";
 import { objectIn } from "../../value.ts";
 import { objectToWrite } from "../../whole-object.ts";
-import { type Field, fieldsOf, readForm, writeForm } from "./syntax.ts";
+import { bytesToRead, bytesToWrite, type Field, fieldsOf, readForm, writeForm } from "./syntax.ts";
 
 /**
  * A GET or HEAD has no body, so where a format ends in a form, the query is the object: on the
@@ -84,7 +84,9 @@ function addToQuery(message: RequestMessage, fields: Field[], replaced: Set<stri
 }
 
 async function seal(query: Query, message: Message, env: StepEnv): Promise<void> {
-  let fields = fieldsOf(await objectToWrite(message, env, "a form"));
+  const object = await objectToWrite(message, env, "a form");
+  await env.context.budget?.makeRoom(object.length, () => bytesToWrite(object));
+  let fields = fieldsOf(object);
   if (message.type === "request" && isWholeQuery(message, env.link)) {
     setQuery(message, writeForm(fields));
     return dropBody(message);
@@ -111,7 +113,9 @@ function assertLooksLikeForm(body: Bytes, type: string): void {
 }
 
 async function open(query: Query, message: Message, { context, link }: StepEnv): Promise<void> {
-  const body = asciiCompatible(await wholeBody(message, context));
+  const received = await wholeBody(message, context);
+  await context.budget?.makeRoom(received.length, () => bytesToRead(received));
+  const body = asciiCompatible(received);
   assertLooksLikeForm(body, typeOf(message.headers));
   const parts = [body];
   if (message.type === "request" && (query || isWholeQuery(message, link))) {

@@ -1,9 +1,11 @@
-import { type Bytes, concat, textOf, utf8 } from "../../../bytes/bytes.ts";
+import { type Bytes, concat, countBytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { decoderFor } from "../../../bytes/charset.ts";
 import { hexByte, withoutFinalLineBreaks } from "../../../bytes/encoding.ts";
 import { badRequest, Fault, unsupportedBody } from "../../../fault.ts";
+import { RECORD_BYTES } from "../../../http/memory.ts";
 import {
   allMembers,
+  countMembers,
   isNull,
   memberValue,
   repeatsName,
@@ -145,3 +147,19 @@ export function fieldsOf(object: Bytes): Field[] {
  * writeForm([["a", "1"], ["b", "x y"]]); // a=1&b=x+y
  */
 export const writeForm = (fields: Field[]): string => new URLSearchParams(fields).toString();
+
+/** About the memory that `readForm` takes: a record for each field, their bytes, and the JSON. */
+export function bytesToRead(form: Bytes): number {
+  const fields = countBytes(form, (byte) => byte === AMPERSAND);
+  return 2 * form.length + RECORD_BYTES * Math.min(fields, MAX_FIELDS);
+}
+
+const IS_UNESCAPED = Array.from({ length: 0x80 }, (_, byte) =>
+  /[\w*. -]/.test(String.fromCharCode(byte)),
+);
+
+/** About the memory that writing an object takes: a record for each member, and the form. */
+export function bytesToWrite(object: Bytes): number {
+  const escaped = countBytes(object, (byte) => !IS_UNESCAPED[byte]);
+  return object.length + 2 * escaped + RECORD_BYTES * countMembers(object);
+}

@@ -21,6 +21,7 @@ import { isSignatureVariable, variablesIn } from "../../../template/parse.ts";
 import { readTemplate } from "../../../template/read-template.ts";
 import { renderJson } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
+import { bytesRenderedBy } from "../../../template/size.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
 import { coversPath } from "../../facts.ts";
 import type { Message, MessageContext } from "../../message.ts";
@@ -196,6 +197,9 @@ export function memberCarrier(signing: Signing, holder: object, parent: Diagnost
     const makeSigner =
       context.streamSigner && (isLarge || !body.ended) ? streamingSigner : bufferingSigner;
     const scope = scopeToSign(message, context);
+    await context.budget?.makeRoom(sizeOf(body.buffered), () =>
+      bytesRenderedBy(variablesOf(template), scope),
+    );
     const appended = {
       names,
       signed: renderMembers(others, scope),

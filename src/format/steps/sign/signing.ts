@@ -1,11 +1,15 @@
-import { type Bytes, NO_BYTES } from "../../../bytes/bytes.ts";
+import { type Bytes, NO_BYTES, sizeOf } from "../../../bytes/bytes.ts";
 import { type Encoding, encodeToText } from "../../../bytes/encoding.ts";
 import type { SignatureAlgorithm, SignOptions } from "../../../crypto/algorithms.ts";
 import { type Key, secretOf } from "../../../crypto/key.ts";
+import { RECORD_BYTES } from "../../../http/memory.ts";
+import { countMembers } from "../../../json/object/object.ts";
+import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
-import { isReadable, type Variable } from "../../../template/parse.ts";
+import { isReadable, readsBody, type Variable } from "../../../template/parse.ts";
 import type { Found } from "../../../template/read-text.ts";
 import type { Scope } from "../../../template/scope.ts";
+import { bytesRenderedBy } from "../../../template/size.ts";
 import type { StepFacts } from "../../facts.ts";
 import type { Message, MessageContext } from "../../message.ts";
 import type { SigningScope } from "../../signature.ts";
@@ -38,12 +42,28 @@ export interface Carrier {
   read(message: Message, env: StepEnv): Promise<{ found: Found[]; body: SignedBody }>;
 }
 
-export function signatureOf(
-  { algorithm, options, over }: Signing,
+/** Finds room for the text that is signed. One that has the body once, as it is, needs none. */
+export function makeRoomToSign(
+  { over }: Signing,
+  scope: SigningScope,
+  body: SignedBody,
+): Promise<unknown> | undefined {
+  return scope.context.budget?.makeRoom(sizeOf(body.chunks), () => {
+    const copied = over.variables.filter((each) => !over.streams || !readsBody(each));
+    const listed = over.coverage.allBut && body.object?.[0] === OPEN_OBJECT && body.object;
+    const records = listed ? RECORD_BYTES * countMembers(listed) : 0;
+    return bytesRenderedBy(copied, over.reading(scope, body)) + records;
+  });
+}
+
+export async function signatureOf(
+  signing: Signing,
   key: Key,
   scope: SigningScope,
   body: SignedBody,
 ): Promise<Bytes> {
+  const { algorithm, options, over } = signing;
+  await makeRoomToSign(signing, scope, body);
   const pieces = over.pieces(scope, body);
   scope.context.observer?.({ type: "signed", bytes: withSecret(pieces, HIDDEN_SECRET) });
   const secret = over.uses("secret") ? secretOf(key) : NO_BYTES;

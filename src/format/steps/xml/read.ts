@@ -1,10 +1,11 @@
 // Reads an XML document into a JSON object. The step loads this file, and the parser, on first use.
 
 import { parseXml, XmlDocumentType, XmlElement, XmlError, XmlText } from "@rgrove/parse-xml";
-import { type Bytes, textOf, utf8 } from "../../../bytes/bytes.ts";
+import { type Bytes, countBytes, textOf, utf8 } from "../../../bytes/bytes.ts";
 import { asciiCompatible, charsetNamed, decoderFor } from "../../../bytes/charset.ts";
 import { cached } from "../../../collections.ts";
 import { badRequest, Fault } from "../../../fault.ts";
+import { RECORD_BYTES } from "../../../http/memory.ts";
 import { MAX_DEPTH } from "../../../json/scan/check.ts";
 
 // The parser builds the whole tree, before any signature is checked. These limits bound its memory.
@@ -112,4 +113,14 @@ export function readXml(bytes: Bytes, options: Options = {}): Bytes {
     throw badRequest(`the XML's root is not <${options.root}>`);
   }
   return utf8(objectOf(root, 1));
+}
+
+const [OPEN_TAG, EQUALS] = [0x3c, 0x3d];
+
+/** About the memory that `readXml` takes: a record for each tag and attribute, text and JSON. */
+export function bytesToRead(bytes: Bytes): number {
+  // One that is going to be refused need not wait.
+  if (bytes.length > MAX_BYTES) return 0;
+  const nodes = countBytes(bytes, (byte) => byte === OPEN_TAG || byte === EQUALS);
+  return 2 * bytes.length + RECORD_BYTES * Math.min(nodes, 2 * MAX_ELEMENTS);
 }
