@@ -12,7 +12,7 @@ const CUSTOMERS =
   '"contacts":[{"kind":"billing","phone":"13800001111"}]}]';
 
 function answer(line: string, received: string): [status: number, body: string] {
-  if (line === "POST /payments") return [200, `{"received":${received || "null"}}`];
+  if (line === "POST /internal/payments") return [200, `{"received":${received || "null"}}`];
   if (/^POST \/orders\/[^/]+$/.test(line)) return [200, ORDER];
   if (/^POST \/api\/user\/[^/]+$/.test(line)) return [403, '{"msg":"no permission"}'];
   if (line === "GET /customers") return [200, CUSTOMERS];
