@@ -4,9 +4,13 @@ import { compilePolicy } from "../../src/policy/compile.ts";
 import { matchRoute } from "../../src/policy/match.ts";
 import { lint } from "../../src/workbench/lint/lint.ts";
 import { keyPair } from "../support/keys.ts";
+import { textOf, warningsOf } from "./lint-rig.ts";
 
-const linted = (policy, options) =>
-  lint(JSON.stringify({ version: 1, ...policy }, null, 2), options);
+/** Callers have a key, so that no case is warned of for the lack of one. */
+function linted({ defaults = {}, ...policy }, options) {
+  const keys = { verify: "CALLER", ...defaults.keys };
+  return lint(textOf({ defaults: { ...defaults, keys }, ...policy }), options);
+}
 const warnings = async (policy) => {
   const { errors, warnings } = await linted(policy);
   expect(errors).toEqual([]);
@@ -138,9 +142,8 @@ describe("a route that can never match", () => {
       const never = [...list.keys()].filter(
         (index) => !reached.some(({ route }) => route.index === index),
       );
-      expect(
-        (await linted({ routes: list })).warnings.flatMap(({ routes }) => routes).sort(),
-      ).toEqual(never);
+      const warned = await warningsOf({ routes: list }, "never-matches");
+      expect(warned.flatMap(({ routes }) => routes).sort()).toEqual(never);
     };
     await fc.assert(fc.asyncProperty(fc.array(route, { minLength: 2, maxLength: 6 }), agrees), {
       seed: 7,

@@ -26,7 +26,9 @@ test.for([
     ["unusable-key routes[0].keys.originSign.public"],
   ],
 ])("check judges the key that signs toward the origin (%#)", async ([keys, expected]) => {
-  expect(await findings(outbound(keys, { format: "rsa-json" }))).toEqual(expected);
+  expect(
+    await findings(outbound(keys, { format: "rsa-json", headers: { request: { "*": null } } })),
+  ).toEqual(expected);
 });
 
 test("dev says for each missing key whether to make it or to get it", async () => {

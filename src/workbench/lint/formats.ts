@@ -5,6 +5,7 @@ import type { Caution } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
+import { hasAllowList } from "../../policy/headers.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS, type FormatSetting } from "../../policy/settings.ts";
 import { listed } from "../words.ts";
@@ -42,6 +43,18 @@ function* weakRequestSignatures(policy: Policy): Generator<Concern> {
         "have it signed for another of the origin's operations. Narrow the route's match.";
       yield { rule: "lent-key", ...atSetting(route, "originRequestFormat"), message };
     }
+  }
+}
+
+/** The origin may take a caller's header, such as `X-User`, as sent by whoever sealed the request. */
+function* forwardedHeaders(policy: Policy): Generator<Concern> {
+  for (const route of everyRoute(policy)) {
+    const { originRequestFormat, headers } = route;
+    if (originRequestFormat.steps.length === 0 || hasAllowList(headers.request)) continue;
+    const message =
+      "a caller's own headers, such as Cookie, go on with the sealed request, and the origin may " +
+      'take them as yours. Let only the standard ones through: "headers": {"request": {"*": null}}.';
+    yield { rule: "forwarded-headers", ...atSetting(route, "originRequestFormat"), message };
   }
 }
 
@@ -90,4 +103,4 @@ function* weakBuiltIns(policy: Policy): Generator<Concern> {
   }
 }
 
-export const FORMAT_RULES = [weakRequestSignatures, stepCautions, weakBuiltIns];
+export const FORMAT_RULES = [weakRequestSignatures, forwardedHeaders, stepCautions, weakBuiltIns];

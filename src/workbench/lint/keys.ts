@@ -1,16 +1,18 @@
 // Lint rules about keys: one that serves two purposes, is not named, or cannot be used.
 
 import { cached } from "../../collections.ts";
-import { ALGORITHMS } from "../../crypto/algorithms.ts";
+import { ALGORITHMS, isKeyedDigest } from "../../crypto/algorithms.ts";
 import { isShared } from "../../crypto/import.ts";
-import type { KeyRef } from "../../crypto/keyring.ts";
+import { DIGEST_PREFIX, type KeyRef } from "../../crypto/keyring.ts";
 import { isCipherKeyInHex } from "../../crypto/shared-secret.ts";
 import { messageOf } from "../../fault.ts";
 import { signs } from "../../format/facts.ts";
-import type { Format, Role } from "../../format/format.ts";
-import { everyRoute, type Policy, routesInUse } from "../../policy/compile.ts";
+import type { Format, KeyNeed, Role } from "../../format/format.ts";
+import { everyRoute, type Policy } from "../../policy/compile.ts";
+import { refsFor } from "../../policy/keys.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
+import { FORMAT_SETTINGS } from "../../policy/settings.ts";
 import { type Path, type Problem, pathText } from "../../schema/diagnostics.ts";
 import { type KeyList, keyListsOf } from "../key-lists.ts";
 import { accepts, atSetting, type Concern, keyPath, settingPath } from "./concern.ts";
@@ -92,17 +94,24 @@ function* originKeysThatSignResponses(policy: Policy): Generator<Concern> {
   }
 }
 
-/**
- * `originSign` and `originEncrypt` have no default, so that no key reaches an origin by accident.
- */
-function* unnamedOriginKeys(policy: Policy): Generator<Concern> {
-  for (const route of routesInUse(policy)) {
-    for (const { role, step } of planOf(route).legs.originRequestFormat.needs) {
-      if (route.keys[role]) continue;
-      const message =
-        `its ${step.name} step needs keys.${role}, which has no default. ` +
-        "Without it, requests get 500 key_unavailable.";
-      yield { rule: "unnamed-key", ...atSetting(route, "originRequestFormat"), message };
+/** A name for the secret, such as `ORIGIN_SIGN_KEY`. */
+function secretFor({ role, use }: KeyNeed): string {
+  const prefix = use.revealsSecret || isKeyedDigest(use.algorithm) ? DIGEST_PREFIX : "";
+  return `${prefix}${role.replace(/[A-Z]/, "_$&").toUpperCase()}_KEY`;
+}
+
+/** Only `sign` has a default, so that no key is trusted or reaches an origin by accident. */
+function* unnamedKeys(policy: Policy): Generator<Concern> {
+  for (const route of everyRoute(policy)) {
+    for (const setting of FORMAT_SETTINGS) {
+      for (const need of planOf(route).legs[setting].needs) {
+        if (refsFor(need, route.keys)) continue;
+        const { role, step } = need;
+        const message =
+          `its ${step.name} step needs keys.${role}, which has no default, so requests get ` +
+          `500 key_unavailable. Name its secret: "keys": {"${role}": "${secretFor(need)}"}.`;
+        yield { rule: "unnamed-key", ...atSetting(route, setting), message };
+      }
     }
   }
 }
@@ -111,7 +120,7 @@ export const KEY_RULES = [
   keysUnderSeveralFormats,
   secretsUsedBothWays,
   originKeysThatSignResponses,
-  unnamedOriginKeys,
+  unnamedKeys,
 ];
 
 /**

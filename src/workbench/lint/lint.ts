@@ -1,10 +1,12 @@
 import type { Policy } from "../../policy/compile.ts";
 import { locate, problemsOf } from "../../policy/error.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
+import { bypasses } from "./bypass.ts";
 import { type Finding, findingOf, type Warning, warningsOf } from "./findings.ts";
 import { FORMAT_RULES } from "./formats.ts";
 import { KEY_RULES, unusablePublicKeys } from "./keys.ts";
 import { unreachableRoutes } from "./reach.ts";
+import { SPELLING_RULES } from "./spelling.ts";
 
 export interface Lint {
   /** There are no errors. Warnings do not count. */
@@ -15,7 +17,13 @@ export interface Lint {
   warnings: Warning[];
 }
 
-const WARNING_RULES = [unreachableRoutes, ...KEY_RULES, ...FORMAT_RULES];
+const WARNING_RULES = [
+  unreachableRoutes,
+  bypasses,
+  ...KEY_RULES,
+  ...FORMAT_RULES,
+  ...SPELLING_RULES,
+];
 
 /** Everything that is wrong with a policy's text, and what is valid but unsafe. */
 export async function lint(text: string, options: PolicyOptions = {}): Promise<Lint> {

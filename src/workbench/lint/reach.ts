@@ -14,11 +14,17 @@ const LITERALS: [RegExp, string][] = [
   [/\?/, 'a ? is a literal character here. Match a query with "when": {"query": …}.'],
   [/\*/, "a * is a literal character unless the path ends with /*. Write :name for one segment."],
   [/^[{<].+[}>]$/, "braces are literal characters here. Write :name for one segment."],
+  [/^\[.+\]$/, "brackets are literal characters here. Write :name for one segment, or /* for all."],
 ];
 
 function whyNever(policy: Policy, route: Route, deepest: number): string | undefined {
   const { segments, rest, methods = [UNNAMED] } = route.pattern;
   const { when = {} } = policy.document.routes?.[route.index] ?? {};
+  if (/\sHTTP\/\d(\.\d)?$/i.test(route.name.trim()))
+    return (
+      "it is a request line, whose HTTP version is taken as part of the path. " +
+      'Delete that, as in "GET /orders".'
+    );
   for (const [spelling, why] of LITERALS)
     if (segments.some((segment) => typeof segment === "string" && spelling.test(segment)))
       return why;
@@ -36,10 +42,10 @@ function whyNever(policy: Policy, route: Route, deepest: number): string | undef
       first ??= match;
     }
   }
-  if (!first || first.route.index >= route.index)
-    return "no request can meet its match and its when.";
-  const rival = nameOf(first.route);
-  return first.refusal
+  const taker = first?.guard ?? first?.route;
+  if (!taker || taker.index >= route.index) return "no request can meet its match and its when.";
+  const rival = nameOf(taker);
+  return first?.guard
     ? `${rival} has a requestFormat, so it keeps these paths to its own pattern. ` +
         "Move this route above it."
     : `${rival} comes first and takes its requests. Move this route above it, or remove it.`;

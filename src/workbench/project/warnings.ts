@@ -20,6 +20,7 @@ import {
   readConfig,
   selectEnvironment,
 } from "./config.ts";
+import { bypassesThroughVariable, publicLentKeys, whyTooMany } from "./deployment.ts";
 import { secretsReadBy, whyNotLoaded } from "./required-secrets.ts";
 import { type Gap, gapsOf, type SetupNeeds, setupFor } from "./setup.ts";
 import { environmentIfAny, readDevVars, readLocalVariables } from "./variables.ts";
@@ -81,6 +82,18 @@ function unfetchableVariable(environment: Environment): DeployWarning[] {
   return why ? [inConfig(environment, "vars.ORIGIN", "unfetchable-origin", why)] : [];
 }
 
+/** With no configuration to read, the policy's secrets may still be too many by themselves. */
+function tooManySecrets(policy: Policy, environments: readonly Environment[]): DeployWarning[] {
+  const [rule, secrets] = ["too-many-secrets", secretsReadBy(policy)];
+  return (environments.length > 0 ? environments : [undefined]).flatMap((environment) => {
+    const message = whyTooMany(secrets, environment);
+    if (!message) return [];
+    return environment
+      ? inConfig(environment, "vars", rule, message)
+      : { severity: "warning", rule, place: "", message };
+  });
+}
+
 /** A binding that was copied with its id makes a push to staging a push to production too. */
 function sharedNamespace(environment: Environment): DeployWarning[] {
   const id = environment.policies?.id;
@@ -127,7 +140,17 @@ function review(policy: Policy, environments: readonly Environment[]): Review {
   const needs = environments.map((each) => ({ environment: each, gaps: gapsOf(policy, each) }));
   const { warnings, edits } = reviewBindings(needs);
   const origins = [...unfetchableInPolicy(policy), ...environments.flatMap(unfetchableVariable)];
-  return { warnings: unlessAccepted(policy, [...origins, ...warnings]), edits };
+  const exposed = environments.flatMap((each) => [
+    ...publicLentKeys(policy, each),
+    ...bypassesThroughVariable(policy, each),
+  ]);
+  const all = [
+    ...warningsOf(policy, exposed),
+    ...origins,
+    ...warnings,
+    ...tooManySecrets(policy, environments),
+  ];
+  return { warnings: unlessAccepted(policy, all), edits };
 }
 
 /** For `check`: a valid policy in the environment that is named, or else in every one. */

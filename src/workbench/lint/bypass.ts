@@ -1,0 +1,179 @@
+// Finds what a verifying route forwards to that a caller can also reach unverified. Routes are
+// indexed by their targets, and the Worker's own matching judges the requests that might meet there.
+
+import { cached, memoize } from "../../collections.ts";
+import { type Policy, routesInUse } from "../../policy/compile.ts";
+import { allowsMethod, type Match, matchRoute } from "../../policy/match.ts";
+import type { Pattern } from "../../policy/pattern.ts";
+import { isGuard, type Route } from "../../policy/route.ts";
+import { leafOf, type PathTree } from "../../policy/route-tree.ts";
+import { prefixOf } from "../../policy/settings.ts";
+import { deepestOf, Examples, mostGeneralRequest, UNNAMED } from "../example-requests.ts";
+import { leavesOf, pathOf } from "../patterns.ts";
+import { accepts, type Concern, isDefaults, nameOf, routePath } from "./concern.ts";
+import { type Forward, forwardOf, meetingOf, targetPattern, withUnknownsAs } from "./forwarding.ts";
+
+/** No more segments are tried under a `*`. */
+const MAX_EXTRA = 16;
+
+/** A route that reaches an origin. */
+interface Way {
+  route: Route;
+  /** Equal for routes that reach the same server. */
+  server: string;
+  /** Under `"zone"`, the server is the request's host: this one, if the route asks for one. */
+  host: string | undefined;
+  targets: Pattern;
+  /** What it puts before a request's path, if it leaves the path itself as it is. */
+  prefix: string | undefined;
+  /** Equal for routes that differ only in their `when`, as those of many tenants do. */
+  shape: string;
+  forward(extra: number): Forward;
+}
+
+function wayOf(route: Route, variable: URL | undefined): Way {
+  const origin = route.origin ?? variable ?? "ORIGIN";
+  const base = origin instanceof URL ? prefixOf(origin) : "";
+  const side = route.requestFormat.signs ? 0 : 1;
+  const forward = (extra: number): Forward => forwardOf(route, base, extra, side);
+  const [shortest, longer] = [forward(0), forward(route.pattern.rest ? 1 : 0)];
+  const [path, target] = [longer.path, longer.target].map((each) => JSON.stringify(each));
+  const added = longer.target.length - longer.path.length;
+  const keepsPath = added >= 0 && JSON.stringify(longer.target.slice(added)) === path;
+  const host = origin === "zone" ? route.conditions.find(({ kind }) => kind === "host") : undefined;
+  return {
+    route,
+    server: origin instanceof URL ? origin.host : JSON.stringify(origin),
+    host: host?.value,
+    targets: targetPattern(shortest, longer),
+    prefix: keepsPath ? JSON.stringify(longer.target.slice(0, added)) : undefined,
+    shape: [route.pattern.methods, pathOf(route), target, longer.query, host?.value].join("\n"),
+    forward,
+  };
+}
+
+/**
+ * Two routes that forward paths alike meet only on one path, which the verifying one guards. An
+ * open route can share it only by a `when` of its own, or under the same pattern.
+ */
+const isGuardedFrom = (verifying: Way, { prefix, route }: Way): boolean =>
+  prefix !== undefined &&
+  prefix === verifying.prefix &&
+  (route.index < verifying.route.index
+    ? route.conditions.length === 0
+    : pathOf(route) !== pathOf(verifying.route));
+
+/** Whether the route that took a request would take it from any later one like `route` too. */
+function takesFromAll(match: Match, route: Route): boolean {
+  const taker = match.guard ?? match.route;
+  if (taker.index > route.index) return false;
+  return isGuard(taker) ? pathOf(taker) !== pathOf(route) : taker.conditions.length === 0;
+}
+
+const serves = (route: Route, match: Match | undefined): boolean =>
+  match?.route === route && !match.refusal;
+
+/** An unverified request that reaches the same `target` as a verified one. */
+interface Bypass {
+  open: Route;
+  method: string;
+  path: string[];
+  target: string[];
+}
+
+/** Makes the search for a bypass of one route through open routes of one shape. */
+function searchIn(policy: Policy, ways: readonly Way[]) {
+  const { methods } = new Examples(policy.routes);
+  const deepest = Math.max(
+    deepestOf(policy.routes),
+    ...ways.map(({ targets }) => targets.segments.length),
+  );
+  // Enough to make up for another route's prefix, and then to be longer than any pattern.
+  const lengths = Math.min(MAX_EXTRA, 2 * deepest + 1) + 1;
+  const forwardsOf = memoize(({ route, forward }: Way) =>
+    Array.from({ length: route.pattern.rest ? lengths : 1 }, (_, extra) => forward(extra)),
+  );
+
+  function ask(route: Route, method: string, path: string[], host?: string): Match | undefined {
+    const segments = path.map((segment) => withUnknownsAs(UNNAMED, segment));
+    const when = { host, ...policy.document.routes?.[route.index]?.when };
+    const request = mostGeneralRequest({ ...route.pattern, segments }, when, method, path.length);
+    return request && matchRoute(policy, request);
+  }
+
+  function firstServing(routes: Way[], method: string, path: string[], host?: string) {
+    for (const { route } of routes) {
+      const match = ask(route, method, path, host);
+      if (serves(route, match)) return route;
+      if (match && takesFromAll(match, route)) break;
+    }
+    return undefined;
+  }
+
+  return (verifying: Way, alike: readonly Way[]): Bypass | undefined => {
+    const rivals = alike.filter((way) => !isGuardedFrom(verifying, way));
+    const [first] = rivals;
+    const host = verifying.host ?? first?.host;
+    if (!first || (first.host ?? host) !== host) return undefined;
+    const shared = methods.filter(
+      (method) => allowsMethod(verifying.route, method) && allowsMethod(first.route, method),
+    );
+    for (const method of shared) {
+      for (const ours of forwardsOf(verifying)) {
+        for (const theirs of forwardsOf(first)) {
+          const meeting = meetingOf(ours, theirs);
+          if (!meeting) continue;
+          const [verified, path] = meeting.paths;
+          const open = firstServing(rivals, method, path, host);
+          if (open && serves(verifying.route, ask(verifying.route, method, verified, host)))
+            return { open, method, path, target: meeting.target };
+        }
+      }
+    }
+    return undefined;
+  };
+}
+
+function concernOf(route: Route, { open, method, path, target }: Bypass): Concern {
+  const line = (segments: string[]): string =>
+    `${method} /${withUnknownsAs("…", segments.join("/"))}`;
+  const mend = isDefaults(open)
+    ? 'Close the gateway with a last route: {"match": "/*", "respond": {"status": 404}}.'
+    : 'Give that route a "requestFormat" that verifies, narrow its match, ' +
+      'or close it with "respond": {"status": 404}.';
+  const message =
+    `the origin's ${line(target)} is verified here, but ${line(path)} reaches it unverified, ` +
+    `through ${nameOf(open)}. ${mend}`;
+  const place = [...routePath(route), isDefaults(route) ? "requestFormat" : "match"];
+  return { rule: "bypass", routes: [route], path: place, message, cause: nameOf(open) };
+}
+
+/** `variable` is the value of ORIGIN. Without it, that counts as a server of its own. */
+export function* bypasses(policy: Policy, variable?: URL): Generator<Concern> {
+  const routes = routesInUse(policy).filter((route) => !route.respond && !accepts(route, "bypass"));
+  if (new Set(routes.map(({ requestFormat }) => requestFormat.signs)).size < 2) return;
+  const ways = routes.map((route) => wayOf(route, variable));
+  const open = new Map<string, PathTree<Way[]>>();
+  for (const way of ways.filter(({ route }) => !route.requestFormat.signs)) {
+    const leaf = leafOf(
+      cached(open, way.server, (): PathTree<Way[]> => ({})),
+      way.targets,
+    );
+    cached(leaf, way.shape, (): Way[] => []).push(way);
+  }
+
+  const search = searchIn(policy, ways);
+  function bypassOf(way: Way): Bypass | undefined {
+    for (const leaf of leavesOf(open.get(way.server), way.targets)) {
+      for (const alike of leaf.values()) {
+        const bypass = search(way, alike);
+        if (bypass) return bypass;
+      }
+    }
+    return undefined;
+  }
+  for (const way of ways) {
+    const bypass = way.route.requestFormat.signs && bypassOf(way);
+    if (bypass) yield concernOf(way.route, bypass);
+  }
+}
