@@ -13,7 +13,7 @@ import { about, help, option } from "../../../schema/options.ts";
 import type { Link } from "../../link.ts";
 import { type Message, replaceBody, setVariable, takeVariable, wholeBody } from "../../message.ts";
 import { defineStep, type StepBehaviour, sealingKey, withAnyKey } from "../../step.ts";
-import { setDecodedBody, unlabelledBody } from "../../value.ts";
+import { setDecodedBody, unlabelledBody, wholeToCopy } from "../../value.ts";
 import { compileSession, sessionSchema } from "./session.ts";
 
 const ivSchema = is.union([
@@ -179,7 +179,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
     },
     async seal(message, env) {
       const { context } = env;
-      const plain = await (await unlabelledBody(message, context)).whole(context.maxBufferBytes);
+      const plain = await wholeToCopy(await unlabelledBody(message, context), context, 1);
       const key = (await session?.start(message, context, sealingKey(env))) ?? sealingKey(env);
       const iv = ivSource.make(message);
       if (takesAad) setVariable(message, "aad", aad);

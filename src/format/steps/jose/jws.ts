@@ -1,4 +1,5 @@
 import { NO_BYTES, textOf, utf8 } from "../../../bytes/bytes.ts";
+import { GROWTH } from "../../../bytes/encoding.ts";
 import { SIGNATURE_NAMES, SIGNATURES, type SignatureName } from "../../../crypto/algorithms.ts";
 import { badSignature, messageOf } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
@@ -11,6 +12,7 @@ import {
   isReadable,
   parametersReadBy,
 } from "../../../template/parse.ts";
+import { bytesRenderedBy } from "../../../template/size.ts";
 import { type Coverage, requestCoverage, WHOLE_BODY } from "../../facts.ts";
 import { addHeader, type Message, pinBody, replaceBody, wholeBody } from "../../message.ts";
 import {
@@ -24,7 +26,7 @@ import {
   toleranceOption,
 } from "../../signature.ts";
 import { defineStep, type StepBehaviour, sealingKey } from "../../step.ts";
-import { setDecodedBody, unlabelledBody } from "../../value.ts";
+import { setDecodedBody, unlabelledBody, wholeToCopy } from "../../value.ts";
 import {
   compactParts,
   decodePart,
@@ -126,8 +128,12 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       checkParameters(coverage.parameters, "seal", message, context);
       const key = sealingKey(env);
       const body = header ? message.content.body : await unlabelledBody(message, context);
-      const payload = encodePart(await body.whole(context.maxBufferBytes));
+      const plain = await wholeToCopy(body, context, GROWTH.base64url);
       const scope = scopeToSign(message, context);
+      await context.budget?.makeRoom(plain.length, () =>
+        bytesRenderedBy(protectedHeader.variables, scope),
+      );
+      const payload = encodePart(plain);
       const head = encodePart(utf8(protectedHeader.write(alg, key.id, scope)));
       const bytes = utf8(`${head}.${payload}`);
       context.observer?.({ type: "signed", bytes });

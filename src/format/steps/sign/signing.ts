@@ -45,10 +45,11 @@ export interface Carrier {
 /** Finds room for the text that is signed. One that has the body once, as it is, needs none. */
 export function makeRoomToSign(
   { over }: Signing,
-  scope: SigningScope,
+  scope: Scope,
   body: SignedBody,
+  { budget }: MessageContext,
 ): Promise<unknown> | undefined {
-  return scope.context.budget?.makeRoom(sizeOf(body.chunks), () => {
+  return budget?.makeRoom(sizeOf(body.chunks), () => {
     const copied = over.variables.filter((each) => !over.streams || !readsBody(each));
     const listed = over.coverage.allBut && body.object?.[0] === OPEN_OBJECT && body.object;
     const records = listed ? RECORD_BYTES * countMembers(listed) : 0;
@@ -63,7 +64,7 @@ export async function signatureOf(
   body: SignedBody,
 ): Promise<Bytes> {
   const { algorithm, options, over } = signing;
-  await makeRoomToSign(signing, scope, body);
+  await makeRoomToSign(signing, scope, body, scope.context);
   const pieces = over.pieces(scope, body);
   scope.context.observer?.({ type: "signed", bytes: withSecret(pieces, HIDDEN_SECRET) });
   const secret = over.uses("secret") ? secretOf(key) : NO_BYTES;

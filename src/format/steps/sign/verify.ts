@@ -29,7 +29,7 @@ import {
 } from "../../signature.ts";
 import type { StepEnv, Verified } from "../../step.ts";
 import { deliverCovered, readInnerEnvelope } from "./deliver.ts";
-import type { Carrier, Signing } from "./signing.ts";
+import { type Carrier, makeRoomToSign, type Signing } from "./signing.ts";
 import { HIDDEN_SECRET, type SignedBody, withSecret } from "./string-to-sign.ts";
 
 /** An empty signature must not hide the next one in a list. */
@@ -145,6 +145,7 @@ async function signerOf(
   const hasSecret = over.uses("secret");
   let keys: readonly Key[] = [];
   for (const scope of over.variables.some(readsAddress) ? scopes : scopes.slice(-1)) {
+    await makeRoomToSign(signing, scope, body, env.context);
     const pieces = over.pieces(scope, body);
     const bytes = withSecret(pieces, HIDDEN_SECRET);
     env.context.observer?.({ type: "signed", bytes, signature: signatures[0] });
