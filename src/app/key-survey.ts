@@ -2,6 +2,8 @@ import { cached, distinctBy } from "../collections.ts";
 import type { PublicHalf } from "../crypto/import.ts";
 import type { Bindings } from "../crypto/keyring.ts";
 import { Fault, isFault } from "../fault.ts";
+import { signs } from "../format/facts.ts";
+import type { Format } from "../format/format.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { type Policy, routesInUse } from "../policy/compile.ts";
 import { headerSecret, secretsOfRules } from "../policy/headers.ts";
@@ -41,6 +43,10 @@ function distinctRoutes(policy: Policy): Route[] {
       .join() + route.openapi;
   return distinctBy(routesInUse(policy), needs);
 }
+
+/** A step in code signs with a key of its own. */
+const signsWithKey = ({ steps }: Format): boolean =>
+  steps.some((step) => signs(step) && step.facts.key);
 
 async function surveyKeys(policy: Policy, env: Bindings, inCode: CodeFormats): Promise<KeySurvey> {
   const { keyring } = policy;
@@ -86,7 +92,7 @@ async function surveyKeys(policy: Policy, env: Bindings, inCode: CodeFormats): P
     // A handler's format may run on any route, so its key is listed where it exists, and is not
     // reported as missing elsewhere.
     const [ours] =
-      inCode.mayChooseOthers || chosen.some(({ signs }) => signs) ? (route.keys.sign ?? []) : [];
+      inCode.mayChooseOthers || chosen.some(signsWithKey) ? (route.keys.sign ?? []) : [];
     if (ours) list(await keyring.publicHalf(ours, env).catch(() => ({})), "sig");
   }
   for (const ref of policy.publish)

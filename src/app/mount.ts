@@ -1,6 +1,7 @@
 // One waxseal() app may be the handler or the origin of another. The inner app knows it by the
 // request that it is given, and the two agree on which of them puts the reply in its format.
 
+import { protects } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import { responseMessage, updateContent } from "../format/message.ts";
 import type { Exchange } from "../gateway/exchange.ts";
@@ -27,7 +28,8 @@ const rawOf = ({ policy }: Exchange): Format => policy.formats.require("raw");
 /** Whether `format` signs or encrypts where `other` does not. */
 const addsProtection = (format: Format, other: Format): boolean =>
   format.steps.some(
-    ({ facts }) => facts.key && !other.steps.some((step) => step.facts.purpose === facts.purpose),
+    (step) =>
+      protects(step) && !other.steps.some(({ facts }) => facts.purpose === step.facts.purpose),
   );
 
 /** What links an outer app's exchange to an inner app's. */

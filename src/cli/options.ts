@@ -20,7 +20,7 @@ const SHARED_OPTIONS = {
   ),
   "code-formats": new Option(
     "--code-formats <names>",
-    "formats that only the Worker's code defines, with commas between",
+    "formats that only the Worker's code defines, with commas between; NAME:signs for a signature",
   ).argParser((names, earlier: string[] = []) => [
     ...earlier,
     ...names.split(",").map((name) => name.trim()),

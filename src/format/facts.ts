@@ -160,6 +160,10 @@ export interface NamedStep extends Declared {
 
 export const signs = ({ facts }: Declared): boolean => facts.purpose === "signature";
 
+/** It signs or encrypts. */
+export const protects = (step: Declared): boolean =>
+  signs(step) || step.facts.purpose === "encryption";
+
 export const signsSomeBody = ({ facts: { coverage } }: Declared): boolean =>
   coverage !== undefined && coverage.body !== "none";
 

@@ -2,7 +2,15 @@ import { ALGORITHMS } from "../crypto/algorithms.ts";
 import type { Direction, Key, KeyUse } from "../crypto/import.ts";
 import { headersReadBy, loadersOf, type Variable, withFallbacks } from "../template/parse.ts";
 import type { Envelope, NamedStep, StepFacts } from "./facts.ts";
-import { changesBody, encodingsOf, envelopeIn, signs, signsSomeBody, writesForm } from "./facts.ts";
+import {
+  changesBody,
+  encodingsOf,
+  envelopeIn,
+  protects,
+  signs,
+  signsSomeBody,
+  writesForm,
+} from "./facts.ts";
 import { type Link, linkOf } from "./link.ts";
 import { type LegKeys, NO_KEYS, type Peer, type StepKeys } from "./message.ts";
 import type { Step } from "./step.ts";
@@ -93,7 +101,7 @@ function signatureOfMembers(linked: readonly LinkedStep[]): LinkedStep | undefin
 export function formatOfSteps(name: string, steps: readonly Step[]): Format {
   const linked = linkAll(steps);
   const fused = fuse(steps);
-  const protects = steps.some(({ facts }) => facts.key);
+  const isProtected = steps.some(protects);
   const envelopes = steps.map(envelopeIn);
   const variables = withFallbacks(steps.flatMap(({ facts }) => facts.variables ?? []));
   const tolerances = linked.flatMap((each) => toleranceOfSignedTime(each) ?? []);
@@ -110,11 +118,11 @@ export function formatOfSteps(name: string, steps: readonly Step[]): Format {
     linked,
     fused: fused.length === steps.length ? linked : linkAll(fused),
     signs: steps.some(signs),
-    protects,
+    protects: isProtected,
     passesFiles: steps.every(({ facts }) => facts.purpose === "envelope"),
     changesBody: outermost !== undefined,
     changesSuccess: envelopes.some((envelope) => !envelope || envelope.success),
-    usesFailureMessage: protects || envelopes.some((envelope) => envelope?.failure),
+    usesFailureMessage: isProtected || envelopes.some((envelope) => envelope?.failure),
     disguisesMembers: steps.some(
       (step) => encodingsOf(step) || step.facts.output.kind === "fields",
     ),

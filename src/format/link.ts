@@ -10,6 +10,7 @@ import {
   coversPath,
   encodingsOf,
   envelopeIn,
+  protects,
   signs,
   signsSomeBody,
   writesForm,
@@ -199,7 +200,7 @@ export function linkOf(steps: Steps, index: number): Link {
     hasKeyId: [step.facts.sentVariables, ...others.map(({ facts }) => facts.variables)].some(
       (variables) => variables?.some(({ name }) => name === "keyId"),
     ),
-    isProtected: outer.some(({ facts }) => facts.key),
+    isProtected: outer.some(protects),
     signer,
     toleranceSeconds: (signer ?? inner.findLast(signs)?.facts.coverage)?.toleranceSeconds,
     hasSignedTime: {

@@ -2,6 +2,7 @@ import { type Bytes, utf8 } from "../bytes/bytes.ts";
 import type { SignatureAlgorithm, Signer } from "../crypto/algorithms.ts";
 import type { Direction } from "../crypto/import.ts";
 import type { Key } from "../crypto/key.ts";
+import type { Bindings } from "../crypto/keyring.ts";
 import { Body } from "../http/body.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { Budget } from "../http/memory.ts";
@@ -213,6 +214,8 @@ export type Observer = (event: TraceEvent) => void;
 export interface MessageContext extends TemplateContext {
   readonly peer: Peer;
   readonly keys: LegKeys;
+  /** For steps in code. */
+  readonly env: Bindings;
   /** The encoding of text that declares none. */
   readonly charset: string;
   readonly maxBufferBytes: number;
@@ -240,6 +243,7 @@ export const messageContext = (
   state: given.state ?? {},
   stamp: given.stamp ?? new Stamp(),
   keys: given.keys ?? NO_KEYS,
+  env: given.env ?? {},
   keyId: given.keys?.id,
   vary: given.vary,
   charset: given.charset ?? "utf-8",

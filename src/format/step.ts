@@ -38,7 +38,8 @@ export interface Verified {
 }
 
 export interface VerifiedSignature {
-  key: Key;
+  /** A step in code has keys of its own, and names none. */
+  key?: Key;
   /** The bytes that were signed, with a placeholder for a shared secret among them. */
   bytes: Bytes;
   /** `several`: the message may also carry signatures that other keys made over the same bytes. */

@@ -194,6 +194,7 @@ export class Exchange implements BodyOwner, Budget {
       state: this.state,
       stamp: given?.stamp ?? new Stamp(host.now),
       keys: given?.keys,
+      env: host.env,
       charset: route.charset,
       maxBufferBytes: given?.maxBufferBytes ?? route.maxBufferBytes,
       // What opening the origin's answer reads are the headers of our own request.

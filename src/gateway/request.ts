@@ -95,7 +95,7 @@ async function opened(request: Inbound, exchange: Exchange): Promise<Inbound> {
         .map((name) => name.toLowerCase());
       keepSignedHeaders(message.headers, exchange.verifiedHeaders);
       state.members = opening.members;
-      state.signer = opening.signatures[0]?.key.id;
+      state.signer = opening.signatures.find(({ key }) => key)?.key?.id;
       if (opening.signatures.length > 0) exchange.memory.markVerified();
       if (route.once) timedSignatures = opening.timedSignatures;
       const keptBytes = (state.members?.length ?? 0) + signedBytesIn(timedSignatures);

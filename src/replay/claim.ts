@@ -22,7 +22,7 @@ export async function claimsOf(
   const claims = new Map<string, Claim>();
   for (const { signature, signedAtMs, toleranceSeconds } of signatures) {
     const digest = toHex(await DIGESTS.sha256.digest(signature.bytes));
-    const signer = signature.count === "one" ? signature.key.fingerprint : "";
+    const signer = (signature.count === "one" && signature.key?.fingerprint) || "";
     // Two claims of the same bytes would refuse each other, so they are merged.
     const same = claims.get(digest) ?? { signer, staleAtMs: Infinity, expiresAtMs: -Infinity };
     claims.set(digest, {

@@ -1,5 +1,6 @@
 import { stat } from "node:fs/promises";
 import type { FormatInput } from "../format/formats.ts";
+import type { CodeStep } from "../format/steps/code.ts";
 import { compilePolicy, type Policy } from "../policy/compile.ts";
 import { type LocatedProblem, problemLine, problemsOf } from "../policy/error.ts";
 import { MAX_POLICY_BYTES, TOO_LARGE } from "../policy/schema.ts";
@@ -12,7 +13,10 @@ export const DEFAULT_POLICY_FILE = "policy.jsonc";
 export const MAX_FILE_BYTES = 2 * MAX_POLICY_BYTES + 2;
 
 export interface PolicyOptions {
-  /** Formats that only the Worker's own code defines. Here each leaves the body as it is. */
+  /**
+   * Formats that only the Worker's own code defines. Here each leaves the body as it is. One that
+   * counts as a signature is written `NAME:signs`.
+   */
   codeFormats?: readonly string[] | undefined;
 }
 
@@ -27,14 +31,24 @@ export async function readPolicyFile(path: string = DEFAULT_POLICY_FILE): Promis
   return readText(path);
 }
 
-export const standIns = ({ codeFormats = [] }: PolicyOptions): Record<string, FormatInput> =>
+const SIGNS = /:signs$/;
+const UNCHANGED: CodeStep = { seal: (body) => body, open: (body) => body };
+
+export const codeFormatNames = ({ codeFormats = [] }: PolicyOptions): string[] =>
+  codeFormats.map((declared) => declared.replace(SIGNS, ""));
+
+/** For opening a real message. These verify nothing, so none of them counts as a signature. */
+export const standIns = (options: PolicyOptions): Record<string, FormatInput> =>
+  Object.fromEntries(codeFormatNames(options).map((name) => [name, UNCHANGED]));
+
+const asDeclared = ({ codeFormats = [] }: PolicyOptions): Record<string, FormatInput> =>
   Object.fromEntries(
-    codeFormats.map((name) => [name, { seal: (body) => body, open: (body) => body }]),
+    codeFormats.map((it) => [it.replace(SIGNS, ""), { ...UNCHANGED, signs: SIGNS.test(it) }]),
   );
 
 /** Compiles a policy as the Worker does. It throws a `PolicyError`. */
 export const compileWith = (text: string, options: PolicyOptions = {}): Policy =>
-  compilePolicy(text, standIns(options));
+  compilePolicy(text, asDeclared(options));
 
 /** A finding with one `file:line:column` message for each problem. */
 export const invalidFile = (file: string, problems: readonly LocatedProblem[]): UserError =>

@@ -16,7 +16,7 @@ import { type RequestState, Stamp } from "../template/scope.ts";
 import { hexKeysOf } from "./lint/keys.ts";
 import type { HeaderList, Shown } from "./messages.ts";
 import { bytesOf, headersOf, parseRequestLine, sentRequest, show } from "./messages.ts";
-import { compileWith, type PolicyOptions } from "./policy-file.ts";
+import { codeFormatNames, compileWith, type PolicyOptions } from "./policy-file.ts";
 import { asSent, type Sample } from "./preview/sender.ts";
 import { StandIns, type Throwaway } from "./preview/stand-ins.ts";
 import { explainRouting, type Routing } from "./preview/why.ts";
@@ -127,7 +127,7 @@ export async function simulate(
 
   const recorder = new Recorder();
   const notes = [...new Set(FORMAT_SETTINGS.flatMap((setting) => route[setting].steps))]
-    .filter(({ name }) => input.codeFormats?.includes(name))
+    .filter(({ name }) => codeFormatNames(input).includes(name))
     .map(
       ({ name }) => `${name} is written in the Worker's code, so here it leaves the body as it is.`,
     );

@@ -9,7 +9,7 @@ import { FILTER_NAMES } from "../../template/filters.ts";
 import { VARIABLE_NAMES } from "../../template/variables.ts";
 import type { Warning } from "../../workbench/lint/findings.ts";
 import { lint } from "../../workbench/lint/lint.ts";
-import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
+import { codeFormatNames, compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import { typedHeaders } from "./cases.ts";
 import type { Input, TypedRequest } from "./inputs.ts";
 import { fieldsSteps, openingSteps, type StepView, sealingSteps } from "./stages.ts";
@@ -22,7 +22,7 @@ export function vocabulary(codeFormats: readonly string[] = []) {
   return {
     schema: toJsonSchema(policySchema),
     formats: [
-      ...codeFormats.map((name) => ({ name, steps: ["in code"] })),
+      ...codeFormatNames({ codeFormats }).map((name) => ({ name, steps: ["in code"] })),
       ...Object.keys(BUILT_IN).map((name) => ({ name, steps: stepsOf(name) })),
     ],
     variables: VARIABLE_NAMES,

@@ -7,7 +7,7 @@ import { parseSample } from "../../workbench/infer/sample.ts";
 import { infer, QUICK } from "../../workbench/infer.ts";
 import { keyInBytes, keyInText } from "../../workbench/key-file.ts";
 import { parseRequestLine, parseResponse, sentRequest } from "../../workbench/messages.ts";
-import { compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
+import { codeFormatNames, compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input } from "./inputs.ts";
 import { allSigned, openingSteps, plain, stageViews } from "./stages.ts";
@@ -56,7 +56,7 @@ export async function inspect(input: Input<"inspect">, options: PolicyOptions) {
   const [key, secret] = [input.key, input.secret].map(keyIn);
   if (!format && !key)
     throw new UserError("Paste the public key too, or choose the response's format.");
-  const standIns = (options.codeFormats ?? []).map((name) => [name, []]);
+  const standIns = codeFormatNames(options).map((name) => [name, []]);
   const formats = {
     ...compileWith(input.text, options).document.formats,
     ...Object.fromEntries(standIns),

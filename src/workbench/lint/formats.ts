@@ -1,7 +1,7 @@
 // Lint rules about the formats that routes use.
 
 import { BUILT_IN } from "../../format/built-in.ts";
-import type { Caution } from "../../format/facts.ts";
+import { type Caution, signs } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import type { Step } from "../../format/step.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
@@ -23,6 +23,8 @@ function uncoveredParts({ steps }: Format): string[] {
 /** Request signatures that leave room to replay a request, or to send it elsewhere. */
 function* weakRequestSignatures(policy: Policy): Generator<Concern> {
   for (const route of everyRoute(policy).filter(({ requestFormat }) => requestFormat.signs)) {
+    // Only its code knows what a step in code covers.
+    if (route.requestFormat.steps.some((step) => signs(step) && !step.facts.key)) continue;
     const uncovered = uncoveredParts(route.requestFormat);
     const signsTime = route.requestFormat.toleranceSeconds !== undefined;
     const missing = signsTime ? uncovered : [...uncovered, "the time"];
