@@ -6,6 +6,7 @@ export const WARNING_NAMES = [
   "hex-key",
   "key-reuse",
   "lent-key",
+  "lossy-filter",
   "missing-binding",
   "never-matches",
   "odd-character",

@@ -74,14 +74,17 @@ const encodingFilter = (name: Encoding): FilterKind =>
   });
 
 /** Applied twice, these give what they gave once, so the received text will do as the value. */
-const textFilter = (change: (text: string) => string): FilterKind =>
+const textFilter = (change: (text: string) => string, injectiveOn?: Alphabet[]): FilterKind =>
   plain({
     kind: "text",
     injective: false,
-    injectiveOn: ["digits", "one case", "digest"],
+    injectiveOn,
     apply: (value) => change(asText(value)),
     undo: same,
   });
+
+/** Texts that stay different whatever becomes of their case and their dots. */
+const PLAIN: Alphabet[] = ["digits", "one case", "digest"];
 
 const fallback = (other: (scope: Scope) => Value): Filter => ({
   kind: "fallback",
@@ -143,9 +146,9 @@ function timeFilter(source: string): Filter | undefined {
 export const FILTERS: ReadonlyMap<string, FilterKind> = new Map<string, FilterKind>([
   ...Object.entries(DIGESTS).map(([name, digest]) => [name, digestFilter(digest)] as const),
   ...ENCODINGS.map((name) => [name, encodingFilter(name)] as const),
-  ["upper", textFilter((text) => text.toUpperCase())],
-  ["lower", textFilter((text) => text.toLowerCase())],
-  ["underscore", textFilter((text) => text.replaceAll(".", "_"))],
+  ["upper", textFilter((text) => text.toUpperCase(), PLAIN)],
+  ["lower", textFilter((text) => text.toLowerCase(), PLAIN)],
+  ["underscore", textFilter((text) => text.replaceAll(".", "_"), PLAIN)],
   ["minify", plain({ kind: "text", injective: true, apply: minified, undo: same })],
   ["default", { argument: "TEXT", compile: (text) => fallback(() => text) }],
   ["or", { argument: "VARIABLE", compile: (name, variable) => fallback(variable(name)) }],
