@@ -136,7 +136,7 @@ function sendWithBody(
   const upload = !isInMemory(body) && !isBodiless(method) && (body.body as ReadableStream<Bytes>);
   const watch = destination.isRemote ? watchedForRemote : watchedForApp;
   const watched = upload && watch(upload, declaredLength(body.headers), watcher);
-  if (watched) return destination.send(url.href, { ...init, body: watched });
+  if (watched) return destination.send(url.href, { ...init, body: watched, duplex: "half" });
   // workerd lets a GET have a body only where both come from another Request, and the method is
   // not named again.
   return destination.send(new Request(url, body), { ...init, method: undefined });
