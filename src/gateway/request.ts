@@ -13,6 +13,7 @@ import { CONDITIONAL_HEADERS, translatedConditions } from "./conditions.ts";
 import type { Exchange, Layer } from "./exchange.ts";
 import { hasBody, type Inbound, inboundOf, newRequest, ReadBody } from "./messages.ts";
 import { fateOf, passedOn, setRouteHeaders } from "./request-headers.ts";
+import { assertReplyIsSignable } from "./signed-query.ts";
 import { restOf, withUpload } from "./upload.ts";
 
 /** Loads the keys of the reply's format, unless the reply will not be sealed in it. */
@@ -248,6 +249,7 @@ export async function withHandlersHeaders(request: Inbound, exchange: Exchange):
  */
 export async function prepareForFormat(request: Inbound, exchange: Exchange): Promise<Inbound> {
   await loadReplyKeys(exchange);
+  assertReplyIsSignable(exchange);
   const read = needsMembers(exchange) ? await withMembersRead(request, exchange) : request;
   return withOriginalConditions(read, exchange);
 }

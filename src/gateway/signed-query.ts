@@ -1,26 +1,33 @@
 // A reply's signature may read a parameter of the request's query. If that repeats, the request is
-// refused before anything is done for it, and not once the origin has acted.
+// refused before anything is done for it, and not once a handler or the origin has acted.
 
+import { memoize } from "../collections.ts";
 import type { Format } from "../format/format.ts";
 import { assertSignable } from "../format/signature.ts";
-import type { Exchange, Layer, Send } from "./exchange.ts";
-import type { Inbound } from "./messages.ts";
+import type { Exchange, Layer } from "./exchange.ts";
 
-function checking(
-  { steps }: Format,
-  urlOf: (request: Inbound, exchange: Exchange) => URL,
-  next: Send,
-): Send {
-  const names = steps.flatMap(({ facts }) => facts.coverage?.parameters ?? []);
-  if (names.length === 0) return next;
-  return (request, exchange) => {
-    if (!exchange.match.isPreflight) assertSignable(names, urlOf(request, exchange));
-    return next(request, exchange);
-  };
+const parametersOf = memoize(({ steps }: Format) =>
+  steps.flatMap(({ facts }) => facts.coverage?.parameters ?? []),
+);
+
+/** For the format that the reply will leave in, which a handler may have chosen. */
+export function assertReplyIsSignable({ format, arrival, match }: Exchange): void {
+  if (!match.isPreflight) assertSignable(parametersOf(format), arrival.head.url);
 }
 
-export const checkCallersQuery: Layer = ({ format }, next) =>
-  checking(format, (_, { arrival }) => arrival.head.url, next);
+export const checkCallersQuery: Layer = ({ format }, next) => {
+  if (parametersOf(format).length === 0) return next;
+  return (request, exchange) => {
+    assertReplyIsSignable(exchange);
+    return next(request, exchange);
+  };
+};
 
-export const checkOriginsQuery: Layer = ({ originFormat }, next) =>
-  checking(originFormat, ({ url }) => url, next);
+export const checkOriginsQuery: Layer = ({ originFormat }, next) => {
+  const names = parametersOf(originFormat);
+  if (names.length === 0) return next;
+  return (request, exchange) => {
+    if (!exchange.match.isPreflight) assertSignable(names, request.url);
+    return next(request, exchange);
+  };
+};

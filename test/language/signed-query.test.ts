@@ -66,11 +66,13 @@ describe("read by the signature of a reply", () => {
     expect([got.status, got.seen.url]).toEqual([200, "/?the+sum=1"]);
   });
 
-  it("is refused in a format that a handler chose", async () => {
+  it("is refused before a handler that chose such a format runs", async () => {
     const app = waxseal({ policy: { version: 1, defaults: { keys } } });
-    app.get("/", format(overSum), () => null);
+    let calls = 0;
+    app.get("/", format(overSum), () => ++calls);
     const get = (path) => call(app, path, { env: { DIGEST_KEY: SECRET } });
     expect([(await get("/?the+sum=1")).status, (await get(repeated)).status]).toEqual([200, 400]);
+    expect(calls).toBe(1);
   });
 });
 

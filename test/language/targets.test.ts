@@ -68,6 +68,15 @@ describe.each(FORMATS)("a request that is signed over %s", (_, requestFormat, si
   });
 });
 
+it("whatever a target holds, what is signed toward the origin is what it gets", async () => {
+  const settings = { originRequestFormat: over("${target}"), trustCallers: true };
+  const texts = [..."!$&'()*+,;=:@[]^{|}~/?", "%7e", "%zz", "%", "&&", "/./"];
+  for (const target of ["/a?", ...texts.flatMap((text) => [`/a${text}b`, `/a?b${text}c`])]) {
+    const { seen } = await get(settings, target);
+    expect(seen.headers["x-sig"], target).toBe(hmac(seen.url));
+  }
+});
+
 it("an HTTP message signature may not list a component twice, though a policy may", async () => {
   const requestFormat = covering("@path", "@path");
   expect((await get({ requestFormat }, "/a", messageSignature("@path", "/a"))).status).toBe(200);
