@@ -2,10 +2,15 @@
 
 import { badRequest, Fault } from "../fault.ts";
 import { isRouteVar, type TextTemplate, type Variable, variablesIn } from "./parse.ts";
-import { headerSafe } from "./render.ts";
 import { asText, type Scope } from "./scope.ts";
 
 const MAX_VALUE_BYTES = 16 * 1024;
+
+/**
+ * Control characters could start another header, and the bytes of non-ASCII text are not agreed on.
+ */
+export const headerSafe = (text: string): string =>
+  text.replace(/[^\x20-\x7e]+/g, (unsafe) => encodeURIComponent(unsafe.toWellFormed()));
 
 /** The characters that would end a value in a cookie, after this literal text. */
 function endsInCookie(before: string, header: string, { member }: Variable): string {

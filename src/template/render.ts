@@ -20,12 +20,6 @@ export function renderText(
   return text;
 }
 
-/**
- * Control characters could start another header, and the bytes of non-ASCII text are not agreed on.
- */
-export const headerSafe = (text: string): string =>
-  text.replace(/[^\x20-\x7e]+/g, (unsafe) => encodeURIComponent(unsafe.toWellFormed()));
-
 type Comma = "before" | "after" | undefined;
 
 /** A rendered template: the text before the body's place, and after it if it has one. */

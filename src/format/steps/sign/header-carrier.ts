@@ -2,7 +2,7 @@ import { badSignature } from "../../../fault.ts";
 import type { Diagnostics } from "../../../schema/diagnostics.ts";
 import * as is from "../../../schema/is.ts";
 import { namesOf } from "../../../schema/written.ts";
-import { headerWriter } from "../../../template/header.ts";
+import { headerSafe, headerWriter } from "../../../template/header.ts";
 import type { TextTemplate, Variable } from "../../../template/parse.ts";
 import {
   compileText,
@@ -12,7 +12,6 @@ import {
   variablesIn,
 } from "../../../template/parse.ts";
 import { type Found, readText, withRouteVars } from "../../../template/read-text.ts";
-import { headerSafe } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
 import { STEP_VARIABLES } from "../../../template/variables.ts";
 import { addHeader, type Message, type MessageContext, pinBody, wholeBody } from "../../message.ts";

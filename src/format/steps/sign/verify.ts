@@ -2,6 +2,7 @@ import { type Bytes, utf8 } from "../../../bytes/bytes.ts";
 import { decode } from "../../../bytes/encoding.ts";
 import { type Key, secretOf } from "../../../crypto/key.ts";
 import { badSignature, messageOf } from "../../../fault.ts";
+import { headerSafe } from "../../../template/header.ts";
 import {
   headersReadBy,
   isReadable,
@@ -11,7 +12,6 @@ import {
   readsBody,
 } from "../../../template/parse.ts";
 import { type Found, valueIn, valuesIn } from "../../../template/read-text.ts";
-import { headerSafe } from "../../../template/render.ts";
 import { asText, atTime, type Scope } from "../../../template/scope.ts";
 import {
   FRESHNESS_VARIABLES,
