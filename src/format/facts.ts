@@ -117,6 +117,8 @@ export interface StepFacts {
   provides?: readonly string[];
   /** The headers that it adds, each with a description. */
   addsHeaders?: Readonly<Record<string, string>>;
+  /** Those of them that say who the caller is, as `${signer}` does. */
+  identityHeaders?: readonly string[];
   /** The request headers that can change what it makes of a success, for a 304's `Vary`. */
   readsHeaders?: readonly string[];
   cautions?: readonly Caution[];

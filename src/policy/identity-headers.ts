@@ -1,9 +1,11 @@
 // A header that one route sets from `${signer}` tells its origin who called. The origin cannot see
 // which route a request took, so no caller may send that header through any other.
 
-import { cached } from "../collections.ts";
+import { cached, memoize } from "../collections.ts";
+import type { Format } from "../format/format.ts";
 import { hyphenated } from "../http/head.ts";
-import { variablesIn, withFallbacks } from "../template/parse.ts";
+import { namesCaller, variablesIn } from "../template/parse.ts";
+import type { HeaderRules } from "./headers.ts";
 import type { Route } from "./route.ts";
 import { baseUrl, type OriginSetting } from "./settings.ts";
 
@@ -19,14 +21,23 @@ function idOf(origin: OriginSetting | undefined): string {
   return typeof origin === "object" ? `service ${origin.service}` : (origin ?? "ORIGIN");
 }
 
+// Both are remembered, since thousands of routes may inherit theirs.
+const setByRules = memoize((rules: HeaderRules) =>
+  [...rules].flatMap(([name, { template = [] }]) =>
+    namesCaller(variablesIn(template)) ? name : [],
+  ),
+);
+const setByFormat = memoize(({ steps }: Format) =>
+  steps.flatMap(({ facts }) => facts.identityHeaders ?? []),
+);
+
 export function identityHeadersOf(routes: readonly Route[]): IdentityHeaders {
   const found = new Map<string, Set<string>>();
-  for (const { headers, origin } of routes) {
-    for (const [name, { template = [] }] of headers.request) {
-      if (EXEMPT.includes(name)) continue;
-      if (withFallbacks(variablesIn(template)).some(({ namesCaller }) => namesCaller))
-        cached(found, hyphenated(name), () => new Set<string>()).add(idOf(origin));
-    }
+  for (const { headers, originRequestFormat, origin } of routes) {
+    for (const name of [...setByRules(headers.request), ...setByFormat(originRequestFormat)].map(
+      hyphenated,
+    ))
+      if (!EXEMPT.includes(name)) cached(found, name, () => new Set<string>()).add(idOf(origin));
   }
   return found;
 }

@@ -176,6 +176,10 @@ const namesReadBy = (variables: readonly Variable[], kind: Variable["takes"]): s
     .filter(({ takes }) => takes === kind)
     .map(({ member }) => member);
 
+/** Whether one of these says who the caller is. */
+export const namesCaller = (variables: readonly Variable[]): boolean =>
+  withFallbacks(variables).some((variable) => variable.namesCaller);
+
 /** The headers that these variables read: the request's, or the reply's. */
 export const headersReadBy = (
   variables: readonly Variable[],

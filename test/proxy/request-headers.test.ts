@@ -55,6 +55,7 @@ const routes = (upstream) => [
     originRequestFormat: hmac("${body}", {
       "X-Bank": "${signature}",
       "X-Ref": "${header.x-nonce}",
+      "X-For": "${signer}",
     }),
   },
   {
@@ -321,6 +322,16 @@ describe("a handler", () => {
 });
 
 describe("an identity header", () => {
+  it("may be one that a format sets", async () => {
+    await received("origin", "/bank", signed({ "x-for": "globex" }), { "x-for": "acme" });
+    await received(
+      "origin",
+      "/public",
+      { headers: { "x-for": "acme", "x-bank": "mine" } },
+      { "x-for": null, "x-bank": "mine" },
+    );
+  });
+
   it.each([
     ["/same-host", null],
     ["/other-host", "mine"],

@@ -9,6 +9,7 @@ import {
   hasDigest,
   isRouteVar,
   isSignatureVariable,
+  namesCaller,
   variablesIn,
 } from "../../../template/parse.ts";
 import { type Found, readText, withRouteVars } from "../../../template/read-text.ts";
@@ -148,6 +149,9 @@ export function headerCarrier(
       output: { kind: "same" },
       addsHeaders: Object.fromEntries(
         headers.map(([name, { sample }]) => [name, `${about}: \`${sample}\`.`]),
+      ),
+      identityHeaders: headers.flatMap(([name, header]) =>
+        namesCaller(header.variables) ? name : [],
       ),
     },
     variables,

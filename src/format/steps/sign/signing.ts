@@ -29,7 +29,7 @@ export interface Signing {
 
 /** Writes a signature, and the values that go with it, into a message, and reads them back. */
 export interface Carrier {
-  facts: Pick<StepFacts, "output" | "addsHeaders">;
+  facts: Pick<StepFacts, "output" | "addsHeaders" | "identityHeaders">;
   /** The variables that it sends. */
   variables: readonly Variable[];
   /** The top-level members that it adds, each with its variables. */
