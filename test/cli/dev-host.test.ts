@@ -12,11 +12,11 @@ const components = ["@method", "@target-uri"];
 const requestFormat = { httpSignature: { algorithm: "HS256", components } };
 const ROUTES = 'routes = [{ pattern = "api.example.com/*", zone_name = "example.com" }]\n';
 
-async function dev(toml, ...args) {
+async function devWith(routes, toml, ...args) {
   const running = project({
     "wrangler.toml": toml,
     ".dev.vars": `CALLER=${secret}\n`,
-    "policy.jsonc": { version: 1, defaults: { requestFormat, keys: { verify: "CALLER" } } },
+    "policy.jsonc": { version: 1, defaults: { requestFormat, keys: { verify: "CALLER" } }, routes },
   }).start(["dev", "--port", "0", "--origin", origin.url, ...args]);
   const [, url] = await running.prints(READY);
 
@@ -29,6 +29,8 @@ async function dev(toml, ...args) {
   }
   return { url, signedFor, stop: running.stop };
 }
+
+const dev = (...given) => devWith([], ...given);
 
 describe.concurrent("dev verifies a signature over the host", { timeout: 600_000 }, () => {
   test.for([
@@ -55,6 +57,13 @@ describe.concurrent("dev verifies a signature over the host", { timeout: 600_000
     const table = 'host = "api.example.com"\nlocal_protocol = "https"\nupstream_protocol = "https"';
     const { url, signedFor, stop } = await dev(`${WRANGLER_TOML}\n[dev]\n${table}\n`);
     expect([await signedFor(url), await signedFor("https://api.example.com")]).toEqual([200, 401]);
+    await stop();
+  });
+
+  test("of the routes, where the policy sends requests to the zone", async () => {
+    const routes = [{ match: "/never-called", origin: "zone" }];
+    const { url, signedFor, stop } = await devWith(routes, ROUTES + WRANGLER_TOML);
+    expect([await signedFor(url), await signedFor("http://api.example.com")]).toEqual([401, 200]);
     await stop();
   });
 

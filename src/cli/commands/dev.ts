@@ -32,8 +32,12 @@ interface DevOptions extends KvTarget, PolicyOptions {
   origin?: string;
 }
 
-const ZONE_NEEDS_HOST =
-  'Here "origin": "zone" leads back to this Worker. To reach the zone, name its host with --host.';
+const ZONE_HOST =
+  'For "origin": "zone", dev must be started with that in the policy. The Worker then sees the host ' +
+  "of the configuration's routes, or of --host, and a signature must be over that host.";
+
+const usesZone = (text: string, options: PolicyOptions): boolean =>
+  routesInUse(compileWith(text, options)).some(({ origin }) => origin === "zone");
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
@@ -75,11 +79,7 @@ async function serve(
     if (!checked.valid) return undefined;
     showWarnings(file, await localKeyWarnings(text, options));
     showReview(file, reviewForDev(text, options));
-    if (
-      !options.host &&
-      routesInUse(compileWith(text, options)).some(({ origin }) => origin === "zone")
-    )
-      tell(ZONE_NEEDS_HOST, "yellow");
+    if (!options.host && usesZone(text, options)) tell(ZONE_HOST, "yellow");
     // With --persist-to, KV outlives this run, so the replaced policy is kept in its history.
     const storing = options.persistTo
       ? push(target, text, options)
@@ -89,10 +89,13 @@ async function serve(
   }
 
   if (!environment.policies) throw notSetUp(environment);
-  const address = await addressOptions(target, options);
   const changes = await saves(file, signal);
   const first = await load();
   if (!first) throw new UserError(`${file} is invalid, so nothing was started.`, FINDING);
+  const address = await addressOptions(target, {
+    ...options,
+    usesZone: usesZone(first.text, options),
+  });
   signal.throwIfAborted();
   const worker = startWorker(target, { ...options, address }, (stream, line) =>
     process[stream].write(`${line}\n`),

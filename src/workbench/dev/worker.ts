@@ -35,14 +35,15 @@ const INFER_HOST = "--infer-origin-from-routes";
 /**
  * The options of `wrangler dev` for the port, and for the host in the URLs that the Worker sees.
  * Left to itself, wrangler puts `dev.host` or the first route's host there, and then a signature
- * over the host that was called does not verify.
+ * over the host that was called does not verify. Only `"origin": "zone"` needs it so.
  */
 export async function addressOptions(
   project: Project,
-  { port, host }: { port: number; host?: string },
+  { port, host, usesZone }: { port: number; host?: string; usesZone: boolean },
 ): Promise<string[]> {
   const free = await freePort(port);
   if (host) return [`--port=${port}`, `--local-upstream=${host}`];
+  if (usesZone) return [`--port=${port}`];
   const asCalled = [`--port=${port}`, "--upstream-protocol=http"];
   const environment = selectEnvironment(project);
   const { data } = environment.config;
