@@ -5,7 +5,9 @@ import { hasFailed, type Message, type MessageContext, updateOutcome } from "./m
 import { readFailure } from "./value.ts";
 
 /** Where frameworks put a failure's message, the likeliest first. */
-const NAMES = ["message", "msg", "mes", "detail", "error_description", "error", "title", "errors"];
+const USUAL = ["message", "msg", "mes", "detail", "error_description", "error", "title", "errors"];
+/** .NET and Go write them with a capital. */
+const NAMES = [...USUAL, ...USUAL.map((name) => name.charAt(0).toUpperCase() + name.slice(1))];
 
 const isText = (value: unknown): value is string => typeof value === "string" && /\S/.test(value);
 

@@ -149,6 +149,14 @@ describe("a failure's message", () => {
     expect(await messageOf(jsonResponse("{}", 499))).toBe("Bad Request");
   });
 
+  it.each([
+    '{"Message":"No such order","MessageDetail":"at line 3"}',
+    '{"Error":{"Code":"E1","Message":"No such order"}}',
+    '[{"Msg":"No such order"}]',
+  ])("may be under a capital: %s", async (body) => {
+    expect(await messageOf(jsonResponse(body, 404))).toBe("No such order");
+  });
+
   it("is read before earlier steps hide it, and a 5xx stays hidden through them", async () => {
     const policy = withFormat(["hex", "code-data"]);
     expect((await through(policy, text("no"))).text).toBe(
