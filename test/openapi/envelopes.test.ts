@@ -248,6 +248,15 @@ it("does not wrap what already is the envelope, unless the format would", async 
   });
 });
 
+it("wraps a body that has the names of an envelope which is made of its members", async () => {
+  const format = { wrap: { success: { id: "${body.id|string}", name: "${body.name}" } } };
+  const api = await under(format, { 200: json(object({ id: integer, name: text })) });
+  const live = await docs.live("/u", { id: 7, name: "Ada" });
+  expect(live.text).toBe('{"id":"7","name":"Ada"}');
+  expect(api.allows("GET /u", live)).toBe(true);
+  expect(api.allows("GET /u", { ...live, text: '{"id":7,"name":"Ada"}' })).toBe(false);
+});
+
 it("wraps text as a string, Spring's */* as JSON, and leaves other types beside them", async () => {
   const content = {
     "application/xml": { schema: ref("User") },

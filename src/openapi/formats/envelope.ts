@@ -7,7 +7,7 @@ import type { Link } from "../../format/link.ts";
 import { updateContent } from "../../format/message.ts";
 import { chooseTemplate } from "../../format/steps/wrap/outcome.ts";
 import { codeMemberOf, templateFor, withLiterals } from "../../format/steps/wrap/own-codes.ts";
-import { isEnvelope } from "../../format/steps/wrap/recognize.ts";
+import { isEnvelope, recognizes } from "../../format/steps/wrap/recognize.ts";
 import { Body } from "../../http/body.ts";
 import { isPlainJson, mediaType } from "../../http/media.ts";
 import type { JsonTemplate, ObjectTemplate } from "../../template/json-template.ts";
@@ -94,9 +94,7 @@ function schemaWithOwnCode({ success, ownCodes }: Envelope, payload: Payload): u
 export function wrapPayload(envelope: Envelope, link: Link, payload: Payload): boolean {
   const { doc, failed } = payload;
   const { success, failure, ownCodes, codeTypes } = envelope;
-  // The step's own default differs: it is also false where a template reads the body, as
-  // `${body.id}` does. The document then shows a body as left alone that the step wraps.
-  const recognize = envelope.recognize ?? !link.formatSigns;
+  const recognize = recognizes(envelope, link, "caller");
   const template = templateOf(envelope, payload);
   if (!template || (payload.kind === "file" && !failed)) return true;
   payload.gainBody();

@@ -6,7 +6,18 @@ import { isSpace, nameAt, OPEN_OBJECT, QUOTE, stringEnd } from "../../../json/sc
 import type { JsonTemplate, ObjectTemplate } from "../../../template/json-template.ts";
 import { renderText } from "../../../template/render.ts";
 import type { Scope } from "../../../template/scope.ts";
+import type { Envelope } from "../../facts.ts";
+import type { Link } from "../../link.ts";
+import type { Peer } from "../../message.ts";
 import { hasCode } from "./outcome.ts";
+
+/**
+ * Whether a body that already is the envelope is left alone. By default not where a caller could
+ * so write what we sign or send to the origin, nor where the envelope is made of the body's
+ * members, and may well have their names.
+ */
+export const recognizes = ({ recognize, readsBody }: Envelope, link: Link, peer: Peer): boolean =>
+  recognize ?? !(link.formatSigns || peer === "origin" || readsBody);
 
 const TYPES: Record<string, string> = {
   '"': "string",

@@ -19,7 +19,7 @@ import type { StepEnv } from "../../step.ts";
 import { objectIn, readFailure, readValue, type Value } from "../../value.ts";
 import { chooseTemplate, isSuccess, meansSuccess } from "./outcome.ts";
 import { templateFor } from "./own-codes.ts";
-import { isEnvelope, possibleNames } from "./recognize.ts";
+import { isEnvelope, possibleNames, recognizes } from "./recognize.ts";
 
 const NO_BODY = { value: "null", string: '""' };
 
@@ -145,10 +145,7 @@ export async function sealEnvelope(
 ): Promise<void> {
   const { context, link } = env;
   const { httpStatus, contentType, ownCodes, readsBody } = envelope;
-  // A caller must not write the envelope that the origin gets, and one that is made of the body's
-  // members may well have their names.
-  const recognize =
-    envelope.recognize ?? !(link.formatSigns || context.peer === "origin" || readsBody);
+  const recognize = recognizes(envelope, link, context.peer);
   const { role } = message.content;
   const failed = hasFailed(message);
   let template = chooseTemplate(envelope, message, context);
