@@ -15,9 +15,19 @@ export interface Envelope {
   failure: JsonTemplate | undefined;
   /** For waxseal's own failures, where it differs from `failure`. */
   ownFailure: JsonTemplate | undefined;
+  /** `success` as it is read, which may be more lenient than it is written. */
+  successToRead: JsonTemplate | undefined;
+  /** When opening: a success that states no code. */
+  codelessSuccess: JsonTemplate | undefined;
+  /** When opening: a body with the literals of one of these is a failure, and stays whole. */
+  failsWhen: readonly JsonTemplate[];
+  /** When opening: the status of a failure, by its code or sub-code. */
+  statuses: readonly (readonly [pattern: string, status: number])[];
   codes: Codes | undefined;
   /** The JSON types of the codes that it sends. */
   codeTypes: ReadonlySet<string>;
+  /** The JSON types that a success's code has in the envelope. */
+  successCodeTypes: ReadonlySet<string>;
   /** Further codes that mean success when it is opened. */
   successCodes: readonly string[];
   /** The protocol's own codes, if it has a closed list of them. */

@@ -174,7 +174,7 @@ describe("recognize", () => {
 
   it.each([
     ["code-data", '{ "data":1, "code":7, "message":null }', true],
-    ["code-data", '{"code":7,"message":"m"}', false],
+    ["code-data", '{"code":7,"message":"m"}', true],
     ["code-data", '{"code":7,"message":"m","data":1,"data":2}', false],
     ["status-data", '{"status":false,"message":"m","code":"1","data":1}', true],
     ["status-data", '{"status":"ok","message":"m","code":"1","data":1}', false],

@@ -19,6 +19,9 @@ export const ALIPAY: Readonly<Record<string, FormatSpec>> = {
         },
         // 20000 tells the caller that the outcome is unknown.
         codes: { "4xx": { code: "40004" }, "5xx": { code: "20000" } },
+        statuses: { "*SYSTEM_ERROR": 500 },
+        // As alipay.system.oauth.token answers.
+        codelessSuccess: { [alipayMember]: { "...": body } },
         // 10003 is a payment that awaits the payer.
         ownCodes: "10000 10003 20000 20001 40001 40002 40003 40004 40005 40006".split(" "),
         httpStatus: 200,

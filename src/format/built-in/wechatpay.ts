@@ -38,7 +38,23 @@ export const WECHATPAY: Readonly<Record<string, FormatSpec>> = {
     wechatpaySignature,
   ],
   "wechatpay-v2": [
-    { wrap: { failure: { return_code: "FAIL", return_msg: message } } },
+    {
+      wrap: {
+        failure: { return_code: "FAIL", return_msg: message },
+        failsWhen: [
+          { return_code: "FAIL", err_code: code, return_msg: message },
+          { result_code: "FAIL", err_code: code, err_code_des: message },
+        ],
+        // The money may yet move, so the caller must ask again, and not start anew.
+        statuses: {
+          SYSTEMERROR: 500,
+          SYSTEM_ERROR: 500,
+          BANKERROR: 500,
+          USERPAYING: 500,
+          BIZERR_NEED_RETRY: 500,
+        },
+      },
+    },
     {
       sign: {
         algorithm: "MD5",

@@ -34,12 +34,12 @@ import {
 import { exampleScope, renderExample } from "./examples.ts";
 import { bodyAsValue, templateSchema } from "./template.ts";
 
-/** One value of each type, in the order of the types' bits. */
-const SAMPLES = [null, true, 0, "", [], {}];
+/** One value of each type, in the order of the types' bits. As codes, they are a failure's. */
+const SAMPLES = [null, false, 400, "400", [], {}];
 
 /**
  * Whether bodies of this schema already are the template's envelope, which `wrap` leaves alone.
- * `isWrapped` is the step's own test, and is asked about a body that is made up from the schema.
+ * `isWrapped` is the step's own test, and is asked about bodies that are made up from the schema.
  */
 function verdictFor(
   doc: Document,
@@ -49,15 +49,24 @@ function verdictFor(
 ): "always" | "maybe" | "never" {
   if (template?.type !== "object") return "never";
   const { properties, required } = membersOf(doc, schema);
-  const names = template.members.map(({ name }) => name.join(""));
-  if (names.some((name) => !ownMember(properties, name))) return "never";
+  const declared = Object.keys(properties);
+  const names = template.members
+    .map(({ name }) => name.join(""))
+    .filter((name) => declared.includes(name));
   if (required.some((name) => !names.includes(name as string))) return "never";
+  // A model that has a `code` among its own members is not meant as an envelope.
+  if (names.length < Math.min(declared.length, template.members.length)) return "never";
   const sample = (name: string): unknown => {
     const types = typesOf(doc, ownMember(properties, name)) & ~Type.null;
     return SAMPLES.find((_, bit) => types & (1 << bit)) ?? null;
   };
-  if (!isWrapped(Object.fromEntries(names.map((name) => [name, sample(name)])))) return "never";
-  return Object.keys(properties).every((name) => required.includes(name)) ? "always" : "maybe";
+  const isWrappedWith = (members: string[]): boolean =>
+    isWrapped(Object.fromEntries(members.map((name) => [name, sample(name)])));
+  if (!isWrappedWith(names)) return "never";
+  // A lone member is an envelope only for some of its values.
+  const least = names.filter((name) => required.includes(name));
+  const isAlways = names.length === declared.length && least.length > 1 && isWrappedWith(least);
+  return isAlways ? "always" : "maybe";
 }
 
 /** The template that wraps a payload, if any. It also gives each status its code and message. */
@@ -93,7 +102,7 @@ function schemaWithOwnCode({ success, ownCodes }: Envelope, payload: Payload): u
 /** Does to a payload what `wrap` does to a message. False where the step would refuse it. */
 export function wrapPayload(envelope: Envelope, link: Link, payload: Payload): boolean {
   const { doc, failed } = payload;
-  const { success, failure, ownCodes, codeTypes } = envelope;
+  const { success, failure, ownCodes } = envelope;
   const recognize = recognizes(envelope, link, "caller");
   const template = templateOf(envelope, payload);
   if (!template || (payload.kind === "file" && !failed)) return true;
@@ -106,10 +115,9 @@ export function wrapPayload(envelope: Envelope, link: Link, payload: Payload): b
   const canSpread = typesOf(doc, bodyAsValue(payload)) & (Type.object | Type.null);
   if (!canSpread && nodesOf(template).some(isSpreading)) return false;
 
-  const likeness = { scope: exampleScope(payload.endpoint, payload.statuses[0]), codeTypes };
+  const scope = exampleScope(payload.endpoint, payload.statuses[0]);
   const isWrapped = (value: unknown): boolean =>
-    mayRecognize &&
-    [success, failure].some((each) => isEnvelope(each, Body.of(utf8(stringify(value))), likeness));
+    mayRecognize && isEnvelope(envelope, Body.of(utf8(stringify(value))), scope);
   const branches = mayRecognize ? branchesOf(doc, payload.schema) : [];
   const verdicts = branches.map((branch) =>
     [success, failure].map((each) => verdictFor(doc, branch, each, isWrapped)),
@@ -270,6 +278,8 @@ export function unwrapPayload(envelope: Envelope, payload: Payload): void {
   const { doc, failed } = payload;
   const template = failed ? envelope.failure : envelope.success;
   payload.hasOriginCode = failed;
+  // Such a failure keeps whatever members it came with, under any of the origin's statuses.
+  if (failed && envelope.failsWhen.length > 0) payload.setJson({});
   if (!template || payload.kind !== "json") return;
   const schema = bodySchemaIn(template, envelope, payload);
   // A failure may also have come as 200, in an envelope that is not listed under this status.

@@ -20,7 +20,7 @@ import type { JsonTemplate } from "../../../template/json-template.ts";
 import { containsBody, nodesOf, variablesOf } from "../../../template/json-template.ts";
 import { isReadable, pathOf, unfiltered, type Variable } from "../../../template/parse.ts";
 import type { Reading } from "../../../template/read-template.ts";
-import { readTemplate, unquotedIfContainer } from "../../../template/read-template.ts";
+import { unquotedIfContainer } from "../../../template/read-template.ts";
 import { type Found, valuesIn } from "../../../template/read-text.ts";
 import { asText, atTime, type Scope } from "../../../template/scope.ts";
 import type { Envelope } from "../../facts.ts";
@@ -28,8 +28,9 @@ import type { Message, ResponseMessage } from "../../message.ts";
 import { hasFailed, replaceBody, statusOf, updateContent, updateOutcome } from "../../message.ts";
 import { checkTimes, DEFAULT_TOLERANCE_SECONDS, setSenderVariables } from "../../signature.ts";
 import type { StepEnv, Verified } from "../../step.ts";
-import { readValue, setDecodedBody, startsAsJson, wholeJson } from "../../value.ts";
-import { isSuccess, listedStatus } from "./outcome.ts";
+import { objectIn, readValue, setDecodedBody, startsAsJson, wholeJson } from "../../value.ts";
+import { listedStatus, statusOfCodes } from "./outcome.ts";
+import { failureIn, type Read, readEnvelope } from "./read.ts";
 
 const hasPattern = ({ name, filters }: Variable): boolean =>
   name === "time" && filters.some(({ kind }) => kind === "time");
@@ -72,8 +73,6 @@ function checkEnvelopeTime(
   return signedAtMs;
 }
 
-type Read = readonly [JsonTemplate, Reading];
-
 /** Whether sealing would have left this body unwrapped, as it does a file. */
 async function isUnwrapped(message: Message, { context, link }: StepEnv): Promise<boolean> {
   // A request must always be what its format says.
@@ -100,7 +99,11 @@ function setOutcome(
     return numbers.has(name) && `${Number(text)}` === text ? Number(text) : text;
   };
   const text = stated.get("code") ?? "";
-  const status = result === "failure" ? listedStatus(envelope, text, message.status) : undefined;
+  const status =
+    result === "success"
+      ? undefined
+      : (statusOfCodes(envelope, stated.get("code"), stated.get("subCode")) ??
+        listedStatus(envelope, text, message.status));
   if (result === "failure" && !hasFailed(message)) {
     message.status = status ?? (/^[45]\d\d$/.test(text) ? Number(text) : 400);
   }
@@ -120,18 +123,27 @@ function setOutcome(
   });
 }
 
-/**
- * `success` is the success template as it is read, which may be more lenient than it is written.
- */
 export async function openEnvelope(
   envelope: Envelope,
-  success: JsonTemplate | undefined,
   message: Message,
   env: StepEnv,
 ): Promise<Verified | undefined> {
   const { context, link } = env;
+  const options = {
+    scope: { context, message },
+    fromText: link.travelsAs !== undefined,
+    lacksEmpty: link.signer?.allBut !== undefined,
+  };
+  if (envelope.failsWhen.length > 0 && message.type === "response") {
+    const object = await objectIn(message, context);
+    const failure = object && failureIn(envelope, object, options);
+    if (failure) {
+      setOutcome(envelope, valuesIn(failure[1].found), failure, "failure", message);
+      return void replaceBody(message, Body.of(object), "json", JSON_TYPE);
+    }
+  }
   const failed = hasFailed(message);
-  const expected = failed ? envelope.failure : success;
+  const expected = failed ? envelope.failure : envelope.success;
   if (!expected && (failed || envelope.httpStatus !== 200)) return undefined;
   const isFile = await isUnwrapped(message, env);
   // A signature seldom covers the Content-Type, so a signed envelope stays one whatever that says.
@@ -140,29 +152,15 @@ export async function openEnvelope(
   const json = await wholeJson(message, context).catch((error) =>
     isFile ? NO_BYTES : Promise.reject(error),
   );
-  const options = {
-    scope: { context, message },
-    fromText: link.travelsAs !== undefined,
-    lacksEmpty: link.signer?.allBut !== undefined,
-  };
-  const [asSuccess, asFailure] = [success, envelope.failure].map(
-    (template): Read | undefined => template && [template, readTemplate(template, json, options)],
-  );
-  const shaped = [asFailure, asSuccess].find((each) => each?.[1].shaped);
-  if (!shaped && (isFile || !expected)) return undefined;
-  if (!shaped) {
-    throw badRequest("no envelope: the body lacks the template's members, or repeats one");
-  }
+  const read = readEnvelope(envelope, json, statusOf(message), options);
+  if (!read && (isFile || !expected)) return undefined;
+  if (!read) throw badRequest("no envelope: the body lacks the template's members, or repeats one");
 
-  const code = asSuccess && valuesIn(asSuccess[1].found).get("code");
+  const { asSuccess, asFailure } = read;
   // An answer that does not open is taken as it is, so another's envelope would pass for data.
   const failsOnVar = message.type === "response" && !link.formatSigns;
-  const succeeded =
-    !failed &&
-    asSuccess &&
-    !(failsOnVar && asSuccess[1].wrongVar) &&
-    isSuccess(envelope, asSuccess[1], code, statusOf(message));
-  const chosen = succeeded ? asSuccess : shaped;
+  const succeeded = read.isSuccess && asSuccess && !(failsOnVar && asSuccess[1].wrongVar);
+  const chosen = succeeded ? asSuccess : read.fitting;
   const [template, reading] = chosen;
   if (reading.wrongVar && !failsOnVar) {
     throw badRequest(`the envelope has another value for \${${reading.wrongVar}}`);
@@ -173,9 +171,9 @@ export async function openEnvelope(
 
   const result = succeeded ? "success" : "failure";
   if (message.type === "response") {
-    // Where the success template has a literal, only the other can tell a failure's code and
-    // message.
-    const others = succeeded || !asFailure ? [] : valuesIn(asFailure[1].found);
+    // A failure may fit one template, and have its code or message in the other's place.
+    const both = succeeded ? [] : [asSuccess, asFailure];
+    const others = both.flatMap((each) => (each ? [...valuesIn(each[1].found)] : []));
     setOutcome(envelope, new Map([...others, ...values]), chosen, result, message);
   } else if (!succeeded) {
     const differs = !reading.literals && chosen === asSuccess;

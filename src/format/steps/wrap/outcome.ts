@@ -1,9 +1,9 @@
 // Which codes an envelope reads as success, and which code a failure may therefore leave with.
 
 import { type Code, isFailure, type Statement } from "../../../http/status.ts";
-import { type JsonTemplate, variablesOf } from "../../../template/json-template.ts";
+import { type JsonTemplate, nodesOf, variablesOf } from "../../../template/json-template.ts";
 import { hasLiterals, type Reading } from "../../../template/read-template.ts";
-import { readText } from "../../../template/read-text.ts";
+import { readText, valuesIn } from "../../../template/read-text.ts";
 import type { TemplateContext } from "../../../template/scope.ts";
 import type { Envelope } from "../../facts.ts";
 import { hasFailed, type Message, setVariable, updateOutcome } from "../../message.ts";
@@ -12,12 +12,31 @@ import { lookUp, statusesOf } from "./codes.ts";
 export const hasCode = (template: JsonTemplate | undefined): boolean =>
   template !== undefined && variablesOf(template).some(({ name }) => name === "code");
 
+const TYPES: Record<string, string> = {
+  '"': "string",
+  "{": "object",
+  "[": "array",
+  t: "boolean",
+  f: "boolean",
+  n: "null",
+};
+
+/** The type of a JSON text, which its first character tells. */
+export const jsonTypeOf = (json: string): string => TYPES[json.charAt(0)] ?? "number";
+
+/** The JSON type that a template gives the code in it. Undefined where the code keeps its own. */
+export function typeGivenBy(node: JsonTemplate): string | undefined {
+  if (node.type !== "variable") return "string";
+  const last = node.variable.filters.at(-1);
+  return last && (last.kind === "number" ? "number" : "string");
+}
+
 /** The success template's literals at the places where the failure template has its code. */
-function literalsOpposite(success: JsonTemplate | undefined, failure: JsonTemplate): string[] {
+function literalsOpposite(success: JsonTemplate | undefined, failure: JsonTemplate): unknown[] {
   if (success?.type === "literal" && success.json !== "null" && hasCode(failure)) {
-    const literal = `${JSON.parse(success.json)}`;
+    const literal: unknown = JSON.parse(success.json);
     // Opposite "E${code}", the literal "E0000" is the code 0000.
-    const inText = failure.type === "text" ? readText(failure.text, literal) : undefined;
+    const inText = failure.type === "text" ? readText(failure.text, `${literal}`) : undefined;
     return [inText?.find(([{ name }]) => name === "code")?.[1] ?? literal];
   }
   if (success?.type === "array" && failure.type === "array") {
@@ -30,6 +49,20 @@ function literalsOpposite(success: JsonTemplate | undefined, failure: JsonTempla
     const opposite = success.members.find((each) => keyOf(each.name) === keyOf(name));
     return literalsOpposite(opposite?.value, value);
   });
+}
+
+/** The JSON types that a success's code has, where its value is one of `codes`. */
+export function successCodeTypes(
+  { success, failure }: Pick<Envelope, "success" | "failure">,
+  codes: readonly Code[],
+): Set<string> {
+  const literals = failure ? literalsOpposite(success, failure) : [];
+  if (literals.length > 0) return new Set(literals.map((each) => typeof each));
+  const place = [success, failure]
+    .flatMap((template) => (template ? nodesOf(template) : []))
+    .find((node) => (node.type === "variable" || node.type === "text") && hasCode(node));
+  const given = place && typeGivenBy(place);
+  return new Set(codes.map((each) => given ?? typeof each));
 }
 
 const NUMBER = /^\s*[+-]?\d{1,15}(?:\.\d+)?\s*$/;
@@ -52,7 +85,7 @@ export function meansSuccess(
   const usual = hasCode(success) && (codes[200]?.code ?? codes["2xx"]?.code) === undefined;
   const literals = failure ? literalsOpposite(success, failure) : [];
   return [...successCodes, ...listed, ...literals, ...(usual ? ["200"] : [])].some((each) =>
-    looksLike(each, `${code}`),
+    looksLike(`${each}`, `${code}`),
   );
 }
 
@@ -114,17 +147,28 @@ export function chooseTemplate(
 export function isSuccess(
   { success, codes = {}, successCodes, httpStatus }: Envelope,
   reading: Reading,
-  code: string | undefined,
   status: number,
 ): boolean {
   if (!success || !reading.literals) return false;
   if (!hasCode(success)) return reading.shaped || hasLiterals(success);
+  const code = valuesIn(reading.found).get("code");
   if (code === undefined) return false;
   const listed = statusesOf(codes, code);
   if (successCodes.includes(code) || listed.some((each) => each < 300)) return true;
   // Where the table has another code for this success, 200 may well be an error's number.
   const instead = (httpStatus === 200 ? undefined : codes[status]?.code) ?? codes["2xx"]?.code;
   return code === "200" && listed.length === 0 && instead === undefined;
+}
+
+/** The status that `statuses` gives either code. A pattern may start with `*`. */
+export function statusOfCodes(
+  { statuses }: Envelope,
+  code: string | undefined,
+  subCode: string | undefined,
+): number | undefined {
+  const fits = (pattern: string, text: string | undefined): boolean | undefined =>
+    pattern.startsWith("*") ? text?.endsWith(pattern.slice(1)) : text === pattern;
+  return statuses.find(([pattern]) => fits(pattern, subCode) || fits(pattern, code))?.[1];
 }
 
 /** The status that `codes` gives a failure's code. Of several, the one that it came with. */

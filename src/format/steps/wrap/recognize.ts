@@ -1,5 +1,6 @@
-import { type Bytes, NO_BYTES } from "../../../bytes/bytes.ts";
+import { type Bytes, NO_BYTES, utf8 } from "../../../bytes/bytes.ts";
 import type { Body } from "../../../http/body.ts";
+import { isFailure } from "../../../http/status.ts";
 import { listMembers, type Member } from "../../../json/object/members.ts";
 import { findMembers, memberValue } from "../../../json/object/object.ts";
 import { isSpace, nameAt, OPEN_OBJECT, QUOTE, stringEnd } from "../../../json/scan/tokens.ts";
@@ -9,7 +10,8 @@ import type { Scope } from "../../../template/scope.ts";
 import type { Envelope } from "../../facts.ts";
 import type { Link } from "../../link.ts";
 import type { Peer } from "../../message.ts";
-import { hasCode } from "./outcome.ts";
+import { hasCode, jsonTypeOf, typeGivenBy } from "./outcome.ts";
+import { readEnvelope } from "./read.ts";
 
 /**
  * Whether a body that already is the envelope is left alone. By default not where a caller could
@@ -19,36 +21,23 @@ import { hasCode } from "./outcome.ts";
 export const recognizes = ({ recognize, readsBody }: Envelope, link: Link, peer: Peer): boolean =>
   recognize ?? !(link.formatSigns || peer === "origin" || readsBody);
 
-const TYPES: Record<string, string> = {
-  '"': "string",
-  "{": "object",
-  "[": "array",
-  t: "boolean",
-  f: "boolean",
-  n: "null",
-};
-const typeAt = (first: string): string => TYPES[first] ?? "number";
-
-/** What an envelope of this step looks like, beside its templates. */
-export interface Likeness {
+/** The envelope that a body may be, and the scope that gives its members their names. */
+interface Likeness {
+  envelope: Envelope;
   scope: Scope;
-  /** The JSON types of the codes that the step sends. */
-  codeTypes: ReadonlySet<string>;
 }
 
 function typesAgree(node: JsonTemplate, json: Bytes, likeness: Likeness): boolean {
-  const type = typeAt(String.fromCharCode(json[0] ?? 0));
-  if (node.type === "literal") return node.json === "null" || type === typeAt(node.json.charAt(0));
+  const type = jsonTypeOf(String.fromCharCode(json[0] ?? 0));
+  if (node.type === "literal") return node.json === "null" || type === jsonTypeOf(node.json);
   if (node.type === "array") return type === "array";
   if (node.type === "object") {
     const names = node.members.map(({ name }) => renderText(name, likeness.scope));
     return type === "object" && membersAgree(node, json, findMembers(json, names), likeness);
   }
   if (!hasCode(node)) return true;
-  if (node.type !== "variable") return type === "string";
-  const last = node.variable.filters.at(-1);
-  if (!last) return likeness.codeTypes.has(type);
-  return type === (last.kind === "number" ? "number" : "string");
+  const given = typeGivenBy(node);
+  return given ? type === given : likeness.envelope.codeTypes.has(type);
 }
 
 function membersAgree(
@@ -92,14 +81,17 @@ export function possibleNames(
   return first === undefined || names.includes(first) ? names : undefined;
 }
 
-/** Whether a JSON body already is this template's envelope. A long one is judged by its start. */
-export function isEnvelope(
-  template: JsonTemplate | undefined,
-  body: Body,
-  likeness: Likeness,
-): boolean {
+const NULL = utf8("null");
+
+/** One member is too few to tell an envelope from data, but a failure must not become a success. */
+const isLoneFailure = (json: Bytes, { envelope, scope: { message } }: Likeness): boolean =>
+  message.type === "response" &&
+  !isFailure(message.status) &&
+  readEnvelope(envelope, json, message.status)?.isSuccess === false;
+
+function fitsTemplate(template: JsonTemplate | undefined, body: Body, likeness: Likeness): boolean {
   const names = possibleNames(template, body, likeness.scope);
-  if (!names || template?.type !== "object") return false;
+  if (!names || names.length < 2 || template?.type !== "object") return false;
   const isOurs = (name: string): boolean => names.includes(name);
   const isForeign = ({ name }: Member): boolean => !isOurs(name);
   const json = body.bufferedBytes();
@@ -107,8 +99,17 @@ export function isEnvelope(
   let count = 0;
   const members = listMembers(json, (name) => isOurs(name) && ++count <= names.length);
   const seen = new Set(members.map(({ name }) => name));
-  if (members.some(isForeign) || seen.size < 2 || seen.size < members.length) return false;
-  return (
-    (!body.ended || seen.size === names.length) && membersAgree(template, json, members, likeness)
+  if (members.some(isForeign) || seen.size === 0 || seen.size < members.length) return false;
+  if (!membersAgree(template, json, members, likeness)) return false;
+  if (!body.ended) return seen.size > 1;
+  // Many serializers leave out a member that is null, and so does `dropNulls`.
+  const lacksOnlyNulls = template.members.every(
+    ({ value }, at) => seen.has(names[at] as string) || typesAgree(value, NULL, likeness),
   );
+  return lacksOnlyNulls && (seen.size > 1 || isLoneFailure(json, likeness));
 }
+
+/** Whether a JSON body already is this envelope. A long one is judged by its start. */
+export const isEnvelope = (envelope: Envelope, body: Body, scope: Scope): boolean =>
+  fitsTemplate(envelope.success, body, { envelope, scope }) ||
+  fitsTemplate(envelope.failure, body, { envelope, scope });

@@ -7,7 +7,7 @@ import { innerMembers } from "../../../json/object/inner-members.ts";
 import { memberAt } from "../../../json/object/member-path.ts";
 import { quoteText } from "../../../json/scan/quote.ts";
 import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
-import { containsBody, type JsonTemplate } from "../../../template/json-template.ts";
+import { containsBody } from "../../../template/json-template.ts";
 import { hasLiterals, readTemplate } from "../../../template/read-template.ts";
 import { valuesIn } from "../../../template/read-text.ts";
 import { type Rendered, renderJson, renderText } from "../../../template/render.ts";
@@ -19,6 +19,7 @@ import type { StepEnv } from "../../step.ts";
 import { objectIn, readFailure, readValue, type Value } from "../../value.ts";
 import { chooseTemplate, isSuccess, meansSuccess } from "./outcome.ts";
 import { templateFor } from "./own-codes.ts";
+import { failureIn } from "./read.ts";
 import { isEnvelope, possibleNames, recognizes } from "./recognize.ts";
 
 const NO_BODY = { value: "null", string: '""' };
@@ -81,27 +82,20 @@ async function splice(
 
 const EMPTY: Value = { kind: "empty" };
 
-/** An envelope with `rest` has no fixed set of members, and its senders leave out the null ones. */
-function withoutNulls(template: JsonTemplate | undefined): JsonTemplate | undefined {
-  if (template?.type !== "object" || containsBody(template)) return undefined;
-  const members = template.members.filter(
-    ({ value }) => value.type !== "literal" || hasLiterals(value),
-  );
-  return { type: "object", members };
-}
+/** Whether this is a failure that `failsWhen` found when it was opened, and so in this protocol. */
+const isOpenedFailure = (envelope: Envelope, body: Body, message: Message): boolean =>
+  message.type === "response" &&
+  message.outcome.explicit?.envelope !== undefined &&
+  body.ended &&
+  failureIn(envelope, body.bufferedBytes()) !== undefined;
 
 /** Whether a body is this envelope already. A failure that would read as a success is not. */
 function isWrapped(envelope: Envelope, body: Body, message: Message, scope: Scope): boolean {
-  const { success, failure, codeTypes, contentType } = envelope;
+  const { success, failure, contentType } = envelope;
   const failed = hasFailed(message);
   const type = failed && mediaType(contentType);
   if (type && !isPlainJson(type) && typeOf(message.headers) === type) return true;
-  const likeness = { scope, codeTypes };
-  const isOurs =
-    isEnvelope(success, body, likeness) ||
-    isEnvelope(failure, body, likeness) ||
-    (envelope.rest === "body" && isEnvelope(withoutNulls(failure), body, likeness));
-  if (!isOurs) return false;
+  if (!isEnvelope(envelope, body, scope)) return false;
   if (!failed || !success) return true;
   if (!body.ended) return false;
   const stated = failure && valuesIn(readTemplate(failure, body.bufferedBytes()).found).get("code");
@@ -111,7 +105,7 @@ function isWrapped(envelope: Envelope, body: Body, message: Message, scope: Scop
   // Where neither a code nor a literal tells the two apart, the status does.
   const isDistinguishable =
     code !== undefined || envelope.httpStatus === 200 || hasLiterals(success);
-  return !(isDistinguishable && isSuccess(envelope, reading, code, 200));
+  return !(isDistinguishable && isSuccess(envelope, reading, 200));
 }
 
 /** A body that has been read whole, for the variables of an envelope. */
@@ -168,7 +162,11 @@ export async function sealEnvelope(
     if (templates.some((each) => possibleNames(each, value.body, scope)))
       await value.body.prefetchFully();
   }
-  if (recognize && value.kind === "json" && isWrapped(envelope, value.body, message, scope)) {
+  if (
+    value.kind === "json" &&
+    ((recognize && isWrapped(envelope, value.body, message, scope)) ||
+      (failed && isOpenedFailure(envelope, value.body, message)))
+  ) {
     replaceBody(message, value.body, "json", contentType);
   } else {
     if (value.kind !== "empty" && (readsBody || (ownCodes && !failed))) {

@@ -12,11 +12,13 @@ import {
   nodesOf,
 } from "../../../template/json-template.ts";
 import { headersReadBy, readsBody, type Variable } from "../../../template/parse.ts";
-import { STEP_VARIABLES } from "../../../template/variables.ts";
+import { hasLiterals } from "../../../template/read-template.ts";
+import { REPLY_VARIABLES, STEP_VARIABLES } from "../../../template/variables.ts";
 import type { Envelope } from "../../facts.ts";
 import { defineStep, type StepBehaviour } from "../../step.ts";
 import { code, codesSchema } from "./codes.ts";
 import { openEnvelope } from "./open.ts";
+import { successCodeTypes } from "./outcome.ts";
 import { codeMemberOf, lenientTemplate } from "./own-codes.ts";
 import { sealEnvelope } from "./seal.ts";
 
@@ -50,6 +52,24 @@ const schema = is.object({
     is.array(code),
     help("Further codes that mean success when the envelope is opened."),
   ),
+  codelessSuccess: option(
+    is.unknown(),
+    help("When opening: the JSON template of a success that states no code and no sub-code."),
+  ),
+  failsWhen: option(
+    is.array(is.unknown()),
+    help(
+      "When opening: JSON templates. An answer with the literals of one is a failure, " +
+        "and keeps its whole body.",
+    ),
+  ),
+  statuses: option(
+    is.record(
+      is.matching(/^\*?[^*]+$/, 'must be a code, or "*" and the end of one.'),
+      is.integer({ minimum: 400, maximum: 599 }),
+    ),
+    help('When opening: the status of a failure by its code or sub-code, such as "*_TIMEOUT".'),
+  ),
   ownCodes: option(
     is.array(code, { minItems: 1 }),
     help("All the codes that the protocol has. A spread body that states one keeps it."),
@@ -65,9 +85,21 @@ type Options = is.Infer<typeof schema>;
 const variablesInAll = (templates: (JsonTemplate | undefined)[]): Variable[] =>
   templates.flatMap((each) => (each ? allVariablesOf(each) : []));
 
+function compileFailsWhen({ failsWhen = [] }: Options, diagnostics: Diagnostics): JsonTemplate[] {
+  return failsWhen.map((_, index) => {
+    const template = compileJson(failsWhen, index, REPLY_VARIABLES, diagnostics);
+    if (template.type !== "object" || !hasLiterals(template)) {
+      diagnostics.at(index).report('must be an object with a literal, such as {"result": "FAIL"}.');
+    }
+    return template;
+  });
+}
+
+type TemplateName = "success" | "failure" | "ownFailure" | "codelessSuccess";
+
 function compileEnvelope(options: Options, diagnostics: Diagnostics): Envelope {
   const { codes, httpStatus = "keep", contentType = JSON_TYPE, rest = "left out" } = options;
-  function templateOf(kind: "success" | "failure" | "ownFailure"): JsonTemplate | undefined {
+  function templateOf(kind: TemplateName): JsonTemplate | undefined {
     if (options[kind] === undefined) return undefined;
     const template = compileJson(options, kind, [...STEP_VARIABLES, "body", "body."], diagnostics);
     if (nodesOf(template).filter(containsBody).length > 1) {
@@ -81,12 +113,20 @@ function compileEnvelope(options: Options, diagnostics: Diagnostics): Envelope {
     failure: templateOf("failure"),
     ownFailure: templateOf("ownFailure"),
   };
+  const { success } = templates;
+  const ownCodes = options.ownCodes?.map(String);
+  const usual = codes?.[200]?.code ?? codes?.["2xx"]?.code ?? 200;
   return {
     ...templates,
+    successToRead: success && ownCodes ? lenientTemplate(success, ownCodes) : success,
+    codelessSuccess: templateOf("codelessSuccess"),
+    failsWhen: compileFailsWhen(options, diagnostics.at("failsWhen")),
+    statuses: Object.entries(options.statuses ?? {}),
     codes,
     codeTypes: new Set(["number", ...listed.map((each) => typeof each)]),
+    successCodeTypes: successCodeTypes(templates, [usual, ...(options.successCodes ?? [])]),
     successCodes: options.successCodes?.map(String) ?? [],
-    ownCodes: options.ownCodes?.map(String),
+    ownCodes,
     rest,
     httpStatus,
     contentType,
@@ -114,7 +154,9 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
     const wanted = 'a success template with one of these codes beside "...": "${body}"';
     diagnostics.at("ownCodes").report(`needs ${wanted}.`);
   }
-  const successToRead = success && ownCodes ? lenientTemplate(success, ownCodes) : success;
+  if (envelope.codelessSuccess && !success) {
+    diagnostics.at("codelessSuccess").report("needs a success template beside it.");
+  }
   // With only that template, no body of the caller's or the origin's is ever changed.
   const changesNoBody = ownFailure && !success && !failure;
   return {
@@ -126,7 +168,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
       readsHeaders: headersRead(envelope),
     },
     seal: (message, env) => sealEnvelope(envelope, message, env),
-    open: (message, env) => openEnvelope(envelope, successToRead, message, env),
+    open: (message, env) => openEnvelope(envelope, message, env),
   };
 }
 

@@ -1,0 +1,89 @@
+// Decides whether a JSON body is an envelope, and whether that of a success.
+
+import type { Bytes } from "../../../bytes/bytes.ts";
+import { isFailure } from "../../../http/status.ts";
+import { type JsonTemplate, nodesOf } from "../../../template/json-template.ts";
+import { type Reading, type ReadOptions, readTemplate } from "../../../template/read-template.ts";
+import { readText, valuesIn } from "../../../template/read-text.ts";
+import type { Envelope } from "../../facts.ts";
+import { isSuccess, jsonTypeOf, meansSuccess, statusOfCodes } from "./outcome.ts";
+
+/** A template, and what a body holds at its places. */
+export type Read = readonly [JsonTemplate, Reading];
+
+export interface EnvelopeReading {
+  asSuccess: Read | undefined;
+  asFailure: Read | undefined;
+  /** The template that the body fits. Where it fits both, the failure's. */
+  fitting: Read;
+  isSuccess: boolean;
+}
+
+/** The first `${code}` or `${subCode}` that is not empty. */
+export const statedIn = (reads: (Read | undefined)[], name: string): string | undefined =>
+  reads
+    .map((read) => read && valuesIn(read[1].found.filter(([each]) => each.name === name)).get(name))
+    .find(Boolean);
+
+const hasMember = (template: JsonTemplate | undefined, name: string): boolean =>
+  template !== undefined &&
+  nodesOf(template).some(
+    (node) => node.type === "object" && node.members.some((each) => readText(each.name, name)),
+  );
+
+/**
+ * `{"code":500}` is a failure, though it lacks the message. `{"code":"NL"}` and
+ * `{"code":500,"city":"Graz"}` are somebody's data.
+ */
+function hasFailureCode(envelope: Envelope, read: Read, { fromText }: ReadOptions): boolean {
+  const [, { numbers, extras }] = read;
+  const code = statedIn([read], "code");
+  if (code === undefined || meansSuccess(envelope, code)) return false;
+  const type = numbers.has("code") ? jsonTypeOf(code) : "string";
+  const isNamed = (name: string): boolean =>
+    hasMember(envelope.success, name) || hasMember(envelope.failure, name);
+  return (
+    (fromText || envelope.successCodeTypes.has(type)) &&
+    extras.every(({ names }) => names.every(isNamed))
+  );
+}
+
+/** Reads checked JSON that came with this status. Undefined if it is not this envelope. */
+export function readEnvelope(
+  envelope: Envelope,
+  json: Bytes,
+  status: number,
+  options: ReadOptions = {},
+): EnvelopeReading | undefined {
+  const read = (template: JsonTemplate | undefined): Read | undefined =>
+    template && [template, readTemplate(template, json, options)];
+  const [asSuccess, asFailure] = [read(envelope.successToRead), read(envelope.failure)];
+  const both = [asFailure, asSuccess];
+  const [code, subCode] = [statedIn(both, "code"), statedIn(both, "subCode")];
+  const mayBeSuccess = !isFailure(status) && statusOfCodes(envelope, code, subCode) === undefined;
+
+  const codeless = code === undefined ? read(envelope.codelessSuccess) : undefined;
+  if (codeless?.[1].shaped && codeless[1].literals) {
+    const isSuccess = mayBeSuccess && subCode === undefined;
+    return { asSuccess: codeless, asFailure, fitting: codeless, isSuccess };
+  }
+  const shaped = both.find((each) => each?.[1].shaped);
+  const fitting = shaped ?? both.find((each) => each && hasFailureCode(envelope, each, options));
+  if (!fitting) return undefined;
+  const succeeded =
+    mayBeSuccess &&
+    shaped !== undefined &&
+    asSuccess !== undefined &&
+    isSuccess(envelope, asSuccess[1], status);
+  return { asSuccess, asFailure, fitting, isSuccess: succeeded };
+}
+
+/** The first of the `failsWhen` templates whose literals the body has. */
+export const failureIn = (
+  { failsWhen }: Envelope,
+  json: Bytes,
+  options?: ReadOptions,
+): Read | undefined =>
+  failsWhen
+    .map((template): Read => [template, readTemplate(template, json, options)])
+    .find(([, { literals }]) => literals);
