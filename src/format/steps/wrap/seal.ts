@@ -1,4 +1,4 @@
-import { type Bytes, type Transformer, utf8 } from "../../../bytes/bytes.ts";
+import { type Bytes, sizeOf, type Transformer, utf8 } from "../../../bytes/bytes.ts";
 import { unsupportedBody } from "../../../fault.ts";
 import { Body } from "../../../http/body.ts";
 import { isPlainJson, mediaType, typeOf } from "../../../http/media.ts";
@@ -7,11 +7,12 @@ import { innerMembers } from "../../../json/object/inner-members.ts";
 import { memberAt } from "../../../json/object/member-path.ts";
 import { quoteText } from "../../../json/scan/quote.ts";
 import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
-import { containsBody } from "../../../template/json-template.ts";
+import { allVariablesOf, containsBody } from "../../../template/json-template.ts";
 import { hasLiterals, readTemplate } from "../../../template/read-template.ts";
 import { valuesIn } from "../../../template/read-text.ts";
 import { type Rendered, renderJson, renderText } from "../../../template/render.ts";
 import type { BodyParts, Scope } from "../../../template/scope.ts";
+import { bytesRenderedBy } from "../../../template/size.ts";
 import type { Envelope } from "../../facts.ts";
 import type { Message, MessageContext } from "../../message.ts";
 import { hasFailed, replaceBody, updateContent, updateOutcome } from "../../message.ts";
@@ -63,7 +64,7 @@ function spreading(
 async function splice(
   { before, after, bodyAs, spread }: Rendered,
   value: Exclude<Value, { kind: "file" }>,
-  onLeftOut?: MessageContext["onLeftOut"],
+  { onLeftOut, budget }: Pick<MessageContext, "onLeftOut" | "budget">,
 ): Promise<Body> {
   if (after === undefined) return Body.of(utf8(before));
   const isNull =
@@ -75,9 +76,10 @@ async function splice(
   if (spread && (kind !== "json" || body.firstByte() !== OPEN_OBJECT)) {
     throw unsupportedBody('"..." spreads only an object or null');
   }
-  const isString = kind === "text" || bodyAs === "string";
-  const inner = spread ? spreading(spread, onLeftOut) : isString ? quoteText() : undefined;
-  return (inner ? await body.through(inner) : body).through(between(before, after));
+  let inner = body;
+  if (spread) inner = await body.through(spreading(spread, onLeftOut));
+  else if (kind === "text" || bodyAs === "string") inner = await body.through(quoteText(), budget);
+  return inner.through(between(before, after));
 }
 
 const EMPTY: Value = { kind: "empty" };
@@ -176,7 +178,11 @@ export async function sealEnvelope(
         template = templateFor(template, ownCodes, bytes);
     }
     const onLeftOut = template === envelope.success || failed ? context.onLeftOut : undefined;
-    const body = await splice(renderJson(template, scope), value, onLeftOut);
+    const { budget } = context;
+    const held = value.kind === "empty" ? 0 : sizeOf(value.body.buffered);
+    const chosen = template;
+    await budget?.makeRoom(held, () => bytesRenderedBy(allVariablesOf(chosen), scope));
+    const body = await splice(renderJson(chosen, scope), value, { onLeftOut, budget });
     if (body.ended) message.content.body.cancel();
     replaceBody(message, body, "json", contentType);
     if (template.type === "object" && !containsBody(template)) {
