@@ -8,6 +8,7 @@ const CAUSES = {
   handler_error: [500, "The request could not be handled."],
   key_unavailable: [500, "A key that this route needs is unavailable."],
   origin_unreachable: [502, "The origin could not be reached, or its answer was cut off."],
+  bad_answer: [502, "The origin's answer is not in the format that it should have."],
   invalid_json: [502, "The origin's answer is not valid JSON."],
   invalid_text: [502, "The origin's answer is not valid text in its charset."],
   too_deep: [502, "The origin's answer is nested too deeply."],
@@ -21,9 +22,16 @@ const CAUSES = {
 
 export type FaultCode = keyof typeof CAUSES;
 
+/** @internal What an origin's answer said of itself before it was refused. Nothing vouches for it. */
+export interface UnverifiedAnswer {
+  status: number;
+  code?: string | number | undefined;
+  subCode?: string | number | undefined;
+}
+
 interface FaultOptions {
   status?: number;
-  message?: string;
+  message?: string | undefined;
   /** Headers for the failure's response. */
   headers?: Record<string, string>;
   cause?: unknown;
@@ -47,6 +55,8 @@ export class Fault extends Error {
   /** Goes to the log, so it never quotes a body, a key or a credential. */
   readonly detail: string;
   readonly headers: Record<string, string> | undefined;
+  /** @internal For the log, where this takes the place of an origin's answer. */
+  declare answer?: UnverifiedAnswer;
 
   constructor(code: FaultCode, detail: string, options: FaultOptions = {}) {
     super(

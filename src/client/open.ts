@@ -5,6 +5,7 @@ import { type Format, withAnyId } from "../format/format.ts";
 import type { MessageContext, ResponseMessage } from "../format/message.ts";
 import { messageContext, responseMessage } from "../format/message.ts";
 import { openResponse } from "../format/pipeline.ts";
+import { openPlainEnvelope } from "../format/plain-envelope.ts";
 import { objectIn, readFailure, readValue } from "../format/value.ts";
 import { Body } from "../http/body.ts";
 import { type Code, codeOf, isFailure, messageTextOf } from "../http/status.ts";
@@ -120,7 +121,8 @@ export async function openTraced(
   // A proxy's error page may stand in for an envelope. Nothing may stand in for what was to be
   // signed or encoded.
   if (refusal && (format.signs || (!format.passesFiles && !isFailure(status)))) throw refusal;
-  return resultOf(message, context);
+  const plain = refusal && (await openPlainEnvelope(format, received, context));
+  return resultOf(plain && isFailure(plain.status) ? plain : message, context);
 }
 
 /**

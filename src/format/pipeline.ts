@@ -3,7 +3,7 @@ import { badSignature, Fault, isFault, unsupportedBody } from "../fault.ts";
 import { isBodiless } from "../http/head.ts";
 import { isPlainJson, mediaType, ownJsonType, typeOf } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
-import { changesBody, signs } from "./facts.ts";
+import { changesBody, type NamedStep, signs } from "./facts.ts";
 import { inferMessage } from "./failure-message.ts";
 import type { Format, LinkedStep } from "./format.ts";
 import type {
@@ -106,13 +106,20 @@ function restoreJsonType({ headers }: Message, own: string, { envelopes }: Forma
   if (isPlainJson(typeOf(headers)) && !isOfWrapping) headers.set("content-type", own);
 }
 
-/** A fault's detail names the step that refused. */
-function withStepName(error: unknown, { label, link }: LinkedStep, { name }: Format): unknown {
-  if (!isFault(error)) return error;
-  const detail = `step ${link.index + 1} (${label}) of ${name}: ${error.detail}`;
-  const { status, headers, cause } = error;
-  return new Fault(error.code, detail, { status, headers, cause });
+/** A step's refusal of a message. Its detail names the step. */
+export class StepFault extends Fault {
+  readonly step: NamedStep;
+
+  constructor(fault: Fault, { step, label, link }: LinkedStep, format: Format) {
+    const { code, detail, status, headers, cause } = fault;
+    const named = `step ${link.index + 1} (${label}) of ${format.name}: ${detail}`;
+    super(code, named, { status, headers, cause });
+    this.step = step;
+  }
 }
+
+const withStepName = (error: unknown, linked: LinkedStep, format: Format): unknown =>
+  isFault(error) ? new StepFault(error, linked, format) : error;
 
 /**
  * Refuses a message whose headers show that it will not open, so that its body need not be read.
@@ -200,6 +207,8 @@ export async function sealWholeRequest(
 export interface OpenedResponse {
   message: ResponseMessage;
   refusal?: Fault;
+  /** With a refusal: the response as far as it had opened. */
+  reached?: ResponseMessage;
 }
 
 /** A failure that was sent as 200 has its real status in a header. */
@@ -234,10 +243,13 @@ export async function openResponse(
       throw error;
     const unread = isFault(error, "origin_unreachable", "origin_timeout", "too_large");
     // A failure keeps its status though its body cannot be read, unless it had to be signed.
-    if (unread && (format.signs || !isFailure(received.status))) throw error;
-    if (!format.signs || error.code === "stale_message") {
-      return { message: received, refusal: error };
+    if (unread && (format.signs || !hasFailed(message))) throw error;
+    if (format.signs) {
+      const refusal = error.code === "stale_message" ? error : badSignature(error.detail);
+      return { message: received, refusal, reached: message };
     }
-    return { message: received, refusal: badSignature(error.detail) };
+    // `Waxseal-Status` or an outer envelope may have shown by now that a 200 is a failure.
+    const { status, outcome } = hasFailed(message) ? message : received;
+    return { message: { ...received, status, outcome }, refusal: error, reached: message };
   }
 }

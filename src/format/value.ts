@@ -293,6 +293,19 @@ export async function objectIn(
   }
 }
 
+/** The body as checked, trimmed JSON, if it is that and has been read to its end. */
+export async function bufferedJson(
+  message: Message,
+  context: MessageContext,
+): Promise<Bytes | undefined> {
+  try {
+    return message.content.body.ended ? await wholeJson(message, context) : undefined;
+  } catch (error) {
+    if (isFault(error, "invalid_json", "invalid_text", "too_deep", "too_large")) return undefined;
+    throw error;
+  }
+}
+
 /** Gives a message the bytes that a step decoded. Their Content-Type was lost, so it is guessed. */
 export function setDecodedBody(message: Message, bytes: Bytes): void {
   const type = checkedJson(bytes) ? JSON_TYPE : isText(bytes) ? TEXT_TYPE : BYTES_TYPE;

@@ -206,9 +206,9 @@ describe("a body that is no envelope is taken as it is", () => {
       failure(404, 404, "Not Found"),
     );
   });
-  it("a word that happens to be Base64", async () => {
+  it("JSON that happens to be Base64, but not such a word", async () => {
     expect(await through("/encoded", btoa(success(1)[1]), 200, text)).toEqual(success(1));
-    expect(await through("/encoded", "pong", 200, text)).toEqual(success('"pong"'));
+    expect((await through("/encoded", "pong", 200, text))[0]).toBe(502);
     expect(await through("/encoded", "true")).toEqual(success("true"));
   });
   it("a file, however large", async () => {

@@ -1,4 +1,5 @@
 import { Fault, isFault, unsupportedBody } from "../../fault.ts";
+import { encodingsOf } from "../../format/facts.ts";
 import { assertHidesNoJson, refuseObjects } from "../../format/fields.ts";
 import type { MessageContext, ResponseMessage } from "../../format/message.ts";
 import {
@@ -9,6 +10,7 @@ import {
   updateOutcome,
 } from "../../format/message.ts";
 import { openResponse, sealWholeRequest } from "../../format/pipeline.ts";
+import { openPlainEnvelope } from "../../format/plain-envelope.ts";
 import { mayHideError, readData, refuseErrorOutput, utf8Body } from "../../format/value.ts";
 import { isBodiless } from "../../http/head.ts";
 import { charsetOf, isAttachment, isJson, JSON_TYPE, TEXT_TYPE, typeOf } from "../../http/media.ts";
@@ -20,6 +22,7 @@ import type { Layer } from "../exchange.ts";
 import { ReadBody } from "../messages.ts";
 import { borrowWithheld } from "../request-headers.ts";
 import { withUpload } from "../upload.ts";
+import { mayPassUnopened, refusedAnswer } from "./refusal.ts";
 
 /** Seals the request in the route's `originRequestFormat`. */
 export const sealRequest: Layer = ({ originRequestFormat: format }, next) => {
@@ -103,27 +106,43 @@ async function applyOriginType(
     : readAsText(reply, route, context);
 }
 
+/** The answer opened, or as it came where that may pass. Otherwise it throws. */
+async function openOrRefuse(
+  { originFormat: format, originType }: Route,
+  answer: ResponseMessage,
+  context: MessageContext,
+): Promise<ResponseMessage> {
+  if (hasNoContent(answer.status) && !format.signs) return answer;
+  const { message, refusal, reached = message } = await openResponse(format, answer, context);
+  // Plain JSON passes for URL-encoded text too, and would lose each "+".
+  const mayBePlain = refusal || (format.steps.slice(1).every(encodingsOf) && !format.passesFiles);
+  const plain = mayBePlain ? await openPlainEnvelope(format, answer, context) : undefined;
+  const taken = plain ?? message;
+  if (!refusal) return taken;
+
+  const passes =
+    !format.signs &&
+    (hasFailed(taken) || (await mayPassUnopened(format, refusal, answer, context)));
+  // What does not open is taken as it is, and no later step need look at it.
+  const isData = originType !== "text" && originType !== "file";
+  if ((passes || format.signs) && isData && mayHideError(taken)) await refuseErrorOutput(taken);
+  if (passes) return taken;
+  throw await refusedAnswer(format, refusal, answer.status, reached, context);
+}
+
 /** Takes the reply out of the origin's own envelope. */
 async function openOriginReply(
-  { originFormat: format, originType }: Route,
+  route: Route,
   reply: ResponseMessage,
   context: MessageContext,
 ): Promise<ResponseMessage> {
+  const { originFormat: format, originType } = route;
   // An envelope lets files pass unopened. Where originType is set, it says what is a file.
   if (originType && format.passesFiles && !hasFailed(reply)) {
     if (originType === "file") return reply;
     labelAsJson(reply.headers);
   }
-  const { message, refusal } = await openResponse(format, reply, context);
-  // What does not open is taken as it is, and no later step need look at it.
-  if (refusal && originType !== "text" && originType !== "file" && mayHideError(message))
-    await refuseErrorOutput(message);
-  if (refusal && format.signs) {
-    throw new Fault("bad_signature", `originFormat: ${refusal.detail}`, {
-      status: 502,
-      message: "The origin's answer could not be verified.",
-    });
-  }
+  const message = await openOrRefuse(route, reply, context);
   // A success takes the code and message of the envelope that it leaves in.
   if (!hasFailed(message)) updateOutcome(message, { explicit: undefined });
   // The origin's IV or key id must not turn up in the reply's templates.
@@ -141,8 +160,13 @@ export const openAnswer: Layer = (route, next) => {
     if (!exchange.carriesData(answer)) return answer;
     const keys = await exchange.keys("originFormat");
     const context = exchange.context("originFormat", { request: { method, url, headers }, keys });
-    const reply = opens ? await openOriginReply(route, answer, context) : answer;
-    if (route.originType) await applyOriginType(reply, route, context);
-    return reply;
+    try {
+      const reply = opens ? await openOriginReply(route, answer, context) : answer;
+      if (route.originType) await applyOriginType(reply, route, context);
+      return reply;
+    } catch (error) {
+      if (isFault(error)) error.answer ??= { status: answer.status };
+      throw error;
+    }
   };
 };

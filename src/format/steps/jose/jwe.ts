@@ -69,6 +69,7 @@ export const jwe = defineStep({
       summary: alg,
       output: { kind: "text", mediaType: JOSE_TYPE },
       key: { algorithm: alg },
+      cipher: { name: enc, authenticated: true, allowWeak: false },
     },
     seal,
     open,

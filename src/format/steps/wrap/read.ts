@@ -2,6 +2,7 @@
 
 import type { Bytes } from "../../../bytes/bytes.ts";
 import { isFailure } from "../../../http/status.ts";
+import { findMembers, memberValue, unquoted } from "../../../json/object/object.ts";
 import { type JsonTemplate, nodesOf } from "../../../template/json-template.ts";
 import { type Reading, type ReadOptions, readTemplate } from "../../../template/read-template.ts";
 import { readText, valuesIn } from "../../../template/read-text.ts";
@@ -20,7 +21,7 @@ export interface EnvelopeReading {
 }
 
 /** The first `${code}` or `${subCode}` that is not empty. */
-export const statedIn = (reads: (Read | undefined)[], name: string): string | undefined =>
+const statedIn = (reads: (Read | undefined)[], name: string): string | undefined =>
   reads
     .map((read) => read && valuesIn(read[1].found.filter(([each]) => each.name === name)).get(name))
     .find(Boolean);
@@ -87,3 +88,27 @@ export const failureIn = (
   failsWhen
     .map((template): Read => [template, readTemplate(template, json, options)])
     .find(([, { literals }]) => literals);
+
+/**
+ * For a log: the codes in an object that need not fit any of these envelopes. Where no template has
+ * one, a failure's member `code` will do. A success's may be anything, such as a one-time password.
+ */
+export function codesStatedIn(
+  envelopes: readonly Envelope[],
+  object: Bytes,
+  hasFailed: boolean,
+): { code?: string | undefined; subCode?: string | undefined } {
+  const failures = envelopes.map((each) => failureIn(each, object));
+  const others = envelopes
+    .flatMap(({ failure, success }) => [failure, success])
+    .map((template): Read | undefined => template && [template, readTemplate(template, object)]);
+  const [literal] = failures
+    .flatMap((read) => (read ? nodesOf(read[0]) : []))
+    .flatMap((node) => (node.type === "literal" ? `${JSON.parse(node.json)}` : []));
+  const [member] = hasFailed ? findMembers(object, ["code"]) : [];
+  const reads = [...failures, ...others];
+  return {
+    code: statedIn(reads, "code") ?? literal ?? (member && unquoted(memberValue(object, member))),
+    subCode: statedIn(reads, "subCode"),
+  };
+}
