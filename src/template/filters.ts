@@ -28,6 +28,8 @@ export interface Filter {
    * compare. `ofEncoded` says that the value is itself encoded, and so has no spaces.
    */
   undo?: ((received: Bytes, ofEncoded: boolean) => Bytes) | undefined;
+  /** A receiver takes the value as a string too, even where it looks like JSON. */
+  staysText?: true;
   digest?: Digest;
   /** Set where all its results have this many characters. */
   length?: number;
@@ -142,6 +144,14 @@ function timeFilter(source: string): Filter | undefined {
   };
 }
 
+const AS_STRING: Filter = {
+  kind: "text",
+  injective: true,
+  // Bytes stay bytes: as text, two bodies that are not UTF-8 could read as the same.
+  apply: (value) => (value instanceof Uint8Array ? value : asText(value)),
+  undo: same,
+};
+
 /** Every filter, for every template. */
 export const FILTERS: ReadonlyMap<string, FilterKind> = new Map<string, FilterKind>([
   ...Object.entries(DIGESTS).map(([name, digest]) => [name, digestFilter(digest)] as const),
@@ -152,16 +162,8 @@ export const FILTERS: ReadonlyMap<string, FilterKind> = new Map<string, FilterKi
   ["minify", plain({ kind: "text", injective: true, apply: minified, undo: same })],
   ["default", { argument: "TEXT", compile: (text) => fallback(() => text) }],
   ["or", { argument: "VARIABLE", compile: (name, variable) => fallback(variable(name)) }],
-  [
-    "string",
-    plain({
-      kind: "text",
-      injective: true,
-      // Bytes stay bytes: as text, two bodies that are not UTF-8 could read as the same.
-      apply: (value) => (value instanceof Uint8Array ? value : asText(value)),
-      undo: same,
-    }),
-  ],
+  ["string", plain(AS_STRING)],
+  ["text", plain({ ...AS_STRING, staysText: true })],
   [
     "number",
     plain({

@@ -5,6 +5,7 @@ import { grouped, nonEmpty, ownMember } from "../../collections.ts";
 import type { Envelope } from "../../format/facts.ts";
 import type { Link } from "../../format/link.ts";
 import { updateContent } from "../../format/message.ts";
+import { opensAsString } from "../../format/steps/wrap/open.ts";
 import { chooseTemplate } from "../../format/steps/wrap/outcome.ts";
 import { codeMemberOf, templateFor, withLiterals } from "../../format/steps/wrap/own-codes.ts";
 import { isEnvelope, recognizes } from "../../format/steps/wrap/recognize.ts";
@@ -190,6 +191,7 @@ function readingsOf(reader: Reader, node: JsonTemplate, schema: unknown): Part[]
     return [[{ path: [], schema: node.as === "string" ? decodedSchema(doc, schema) : schema }]];
   if (node.type === "variable" && isBodyPart(node)) {
     const [path, last] = [pathOf(node.variable), node.variable.filters.at(-1)];
+    if (opensAsString(node.variable)) return [[{ path, schema: TEXT }]];
     if (path.length === 0) return [[{ path, schema: decodedSchema(doc, schema) }]];
     const read = !last ? schema : last.kind === "number" ? {} : anyOf(doc, [TEXT, schema]);
     return [[{ path, schema: read }]];

@@ -7,6 +7,7 @@ import { FORMAT_RULES } from "./formats.ts";
 import { KEY_RULES, unusablePublicKeys } from "./keys.ts";
 import { unreachableRoutes } from "./reach.ts";
 import { SPELLING_RULES } from "./spelling.ts";
+import { textAsJson } from "./text-as-json.ts";
 
 export interface Lint {
   /** There are no errors. Warnings do not count. */
@@ -20,6 +21,7 @@ export interface Lint {
 const WARNING_RULES = [
   unreachableRoutes,
   bypasses,
+  textAsJson,
   ...KEY_RULES,
   ...FORMAT_RULES,
   ...SPELLING_RULES,

@@ -197,14 +197,26 @@ type Carried = { json: Bytes } | { bytes: Bytes };
 const isAbsent = (carried: Carried): boolean =>
   "json" in carried ? isNull(carried.json) : carried.bytes.length === 0;
 
-/** A member of the body, from what stood at `${body.a|…}`. */
-function memberFrom(variable: Variable, json: Bytes, fromText: boolean): Bytes {
+/** Whether what stands at `${body…|…}` opens as a string, whatever it is. */
+export const opensAsString = ({ filters }: Variable): boolean =>
+  filters.some(({ staysText }) => staysText) && filters.at(-1)?.kind !== "number";
+
+/** Whether a text at `${body.a|…}` opens as the object or array that it spells out. */
+export function mayOpenAsJson(variable: Variable, fromText: boolean): boolean {
+  const { filters } = variable;
+  if (filters.length === 0) return fromText;
+  return filters.every(({ injective }) => injective) && !opensAsString(variable);
+}
+
+const quoted = (text: string): Bytes => utf8(JSON.stringify(text));
+
+/** A part of the body, from what stood at `${body.a|…}`. */
+function partFrom(variable: Variable, json: Bytes, fromText: boolean): Bytes {
+  if (json[0] !== QUOTE) return opensAsString(variable) ? quoted(textOf(json)) : json;
   const last = variable.filters.at(-1);
-  if (!last) return fromText ? unquotedIfContainer(json) : json;
-  if (json[0] !== QUOTE) return json;
-  if (last.kind === "number") return numberIn(unquoted(json)) ?? json;
-  const text = utf8(JSON.stringify(textOf(unfiltered(variable, utf8(unquoted(json))))));
-  return variable.filters.every(({ injective }) => injective) ? unquotedIfContainer(text) : text;
+  if (last?.kind === "number") return numberIn(unquoted(json)) ?? json;
+  const text = last ? quoted(textOf(unfiltered(variable, utf8(unquoted(json))))) : json;
+  return mayOpenAsJson(variable, fromText) ? unquotedIfContainer(text) : text;
 }
 
 const partsIn = ({ bodyParts, bodyPartsInText }: Reading): Reading["bodyParts"] =>
@@ -220,6 +232,7 @@ function carriedBy(template: JsonTemplate, reading: Reading, fromText: boolean):
   }
   if (body) return { json: fromText ? unquotedIfContainer(body) : body };
   const whole = partsIn(reading).find(([{ covers }]) => covers === "body");
+  if (whole && opensAsString(whole[0])) return { json: partFrom(...whole, fromText) };
   if (whole) return { bytes: unfiltered(whole[0], utf8(unquoted(whole[1]))) };
   const isOnlyMembers = !place && variablesOf(template).some(({ covers }) => covers === "member");
   return { json: isOnlyMembers ? NO_MEMBERS : NULL };
@@ -236,7 +249,7 @@ function asObject(carried: Carried): Bytes | undefined {
 function withMembers(carried: Carried, reading: Reading, fromText: boolean): Carried {
   const members = partsIn(reading)
     .filter(([{ covers }]) => covers === "member")
-    .map(([each, json]) => [pathOf(each), memberFrom(each, json, fromText)] as const);
+    .map(([each, json]) => [pathOf(each), partFrom(each, json, fromText)] as const);
   const object = members.length > 0 && asObject(carried);
   if (!object) return carried;
   const json = joinObjects(object, assemble(members));
