@@ -22,6 +22,19 @@ const CAUSES = {
 
 export type FaultCode = keyof typeof CAUSES;
 
+/** @internal */
+export const FAULT_CODES = Object.keys(CAUSES) as FaultCode[];
+
+const OTHER_STATUSES: Partial<Record<FaultCode, number>> = {
+  bad_signature: 502,
+  no_route: 405,
+  too_large: 413,
+};
+
+/** @internal The statuses that a cause comes with, the usual one first. */
+export const statusesOfCause = (cause: FaultCode): number[] =>
+  [CAUSES[cause][0], OTHER_STATUSES[cause]].filter((status) => status !== undefined);
+
 /** @internal What an origin's answer said of itself before it was refused. Nothing vouches for it. */
 export interface UnverifiedAnswer {
   status: number;

@@ -111,6 +111,7 @@ export function updateOutcome(message: ResponseMessage, change: Partial<Outcome>
   message.outcome = {
     explicit: "explicit" in change ? change.explicit : outcome.explicit,
     inferred: change.inferred ?? outcome.inferred,
+    cause: change.cause ?? outcome.cause,
     sentAs: change.sentAs ?? outcome.sentAs,
   };
 }

@@ -16,7 +16,7 @@ function problemOf(fault: Fault, replaced?: Reply): Reply {
   for (const [name, value] of replaced?.headers ?? [])
     if (/^(access-control-|vary$)/.test(name)) headers.set(name, value);
   const problem = responseMessage(fault.status, headers);
-  updateOutcome(problem, { inferred: { message: fault.message } });
+  updateOutcome(problem, { inferred: { message: fault.message }, cause: fault.code });
   return becomeProblem(problem);
 }
 

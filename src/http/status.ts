@@ -1,3 +1,5 @@
+import type { FaultCode } from "../fault.ts";
+
 const REASONS: Record<number, string> = {
   200: "OK",
   201: "Created",
@@ -86,6 +88,8 @@ export interface Outcome {
   readonly explicit: Statement | undefined;
   /** Looked up in a `codes` table, or else found in the body or the fault. */
   readonly inferred: Wording | undefined;
+  /** Set for a failure of waxseal's own. */
+  readonly cause: FaultCode | undefined;
   /** Some envelopes send failures as HTTP 200 too. */
   readonly sentAs: "real status" | "200";
 }
@@ -94,6 +98,7 @@ export interface Outcome {
 export const PLAIN_OUTCOME: Outcome = {
   explicit: undefined,
   inferred: undefined,
+  cause: undefined,
   sentAs: "real status",
 };
 

@@ -2,6 +2,7 @@
 // request or a response, changed by each step, and written back.
 
 import { grouped, nonEmpty } from "../collections.ts";
+import type { FaultCode } from "../fault.ts";
 import { isJson, mayBeData, mediaType } from "../http/media.ts";
 import { hasNoContent, isFailure, type Wording } from "../http/status.ts";
 import type { Route } from "../policy/route.ts";
@@ -24,6 +25,8 @@ export interface Endpoint {
 /** A status, with the code and message that an envelope's `codes` have for it. */
 export interface Status {
   status: number;
+  /** Set for a failure of waxseal's own whose cause has an entry there. */
+  cause?: FaultCode | undefined;
   wording?: Wording | undefined;
 }
 

@@ -13,6 +13,8 @@ export interface Keywords {
   minLength?: number;
   maxLength?: number;
   pattern?: RegExp;
+  /** Texts that fit `pattern`, from which a misspelt member's name is corrected. */
+  examples?: readonly string[];
   items?: Keywords;
   minItems?: number;
   maxItems?: number;

@@ -82,7 +82,8 @@ function checkMembers(schema: Keywords, object: object, path: Path, found: Findi
     if (properties && Object.hasOwn(properties, name)) continue;
     const at = [...path, name];
     const message = properties ? `no member ${quoted(name)}.` : textFault(propertyNames, name);
-    const hint = properties && (() => suggestion(name, Object.keys(properties)));
+    const hint = (): string =>
+      suggestion(name, properties ? Object.keys(properties) : (propertyNames.examples ?? []));
     if (message) found.push({ path: at, message, inName: true, hint });
     else check(additionalProperties, value, at, found);
   }

@@ -17,7 +17,7 @@ import type { Endpoint, Payload, Status } from "../payload.ts";
 /** What templates see in an example. Time and ids are fixed, so that a document never varies. */
 export function exampleScope(
   { method, url, route }: Pick<Endpoint, "method" | "url" | "route">,
-  { status, wording }: Status,
+  { status, wording, cause }: Status,
 ): Scope & { message: ResponseMessage } {
   const headers = new Headers();
   const context = messageContext({
@@ -27,7 +27,7 @@ export function exampleScope(
     stamp: new Stamp(() => 1_700_000_000_000, "0".repeat(32)),
   });
   const message = responseMessage(status, headers);
-  updateOutcome(message, { inferred: wording });
+  updateOutcome(message, { inferred: wording, cause });
   return { context, message, given: new Map([["signature", "SIGNATURE"]]) };
 }
 

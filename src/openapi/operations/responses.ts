@@ -2,6 +2,8 @@
 // waxseal adds.
 
 import { grouped, isEqual, nonEmpty, ownMember } from "../../collections.ts";
+import { statusesOfCause } from "../../fault.ts";
+import { causesIn } from "../../format/steps/wrap/codes.ts";
 import { isJson, mediaType } from "../../http/media.ts";
 import { hasNoContent, isFailure, reasonOf } from "../../http/status.ts";
 import { setsHeader } from "../../policy/headers.ts";
@@ -20,6 +22,7 @@ import {
   Payload,
   payloadsIn,
   problemSchema,
+  type Status,
   UNKNOWN_TYPE,
 } from "../payload.ts";
 import { decodedSchema, TEXT, Type, typesOf } from "../schema/shape.ts";
@@ -76,9 +79,20 @@ function problemOf(endpoint: Endpoint, key: string): Payload {
   return payload.with({ media: undefined, role: "problem" });
 }
 
+/** The causes that have codes of their own, with each of their statuses that this key lists. */
+function causesUnder({ format }: Route, key: string): Status[] {
+  const lists = (status: number): boolean =>
+    key === "default" || `${status}`.startsWith(key.replace(/XX$/i, ""));
+  return format.envelopes
+    .flatMap(({ codes = {} }) => causesIn(codes))
+    .flatMap((cause) => statusesOfCause(cause).map((status) => ({ status, cause })))
+    .filter(({ status }) => lists(status));
+}
+
 /** A failure of waxseal's own, with the headers that say so. */
 function faultOf(endpoint: Endpoint, key: string): Payload {
   const payload = problemOf(endpoint, key);
+  payload.statuses.push(...causesUnder(endpoint.route, key));
   payload.headers["Waxseal-Error"] = {
     description: "The cause, where the failure is the gateway's own.",
   };
@@ -165,7 +179,10 @@ function answersOf(endpoint: Endpoint, responses: Map<string, Node>): Answer[] {
   for (const key of keys) if (isOwnStatus(route, key)) send(key, faultOf(endpoint, key));
   // Where one template wraps both, the schema of the origin's failures also covers waxseal's own.
   const own = answers.at(-1)?.payload;
-  const hasOwnShape = route.format.envelopes.some((each) => each.ownFailure || each.readsBody);
+  const hasOwnShape = route.format.envelopes.some(
+    ({ ownFailure, readsBody, codes = {} }) =>
+      ownFailure || readsBody || causesIn(codes).length > 0,
+  );
   if (anyFailure && own?.type === anyFailure.payload.type && !hasOwnShape)
     own.schema = anyFailure.payload.schema;
   // Without a policy or a key the format cannot be run, so these failures may also come unsealed.

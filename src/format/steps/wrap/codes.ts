@@ -1,3 +1,4 @@
+import { FAULT_CODES, type FaultCode, statusesOfCause } from "../../../fault.ts";
 import { accepted } from "../../../http/media.ts";
 import type { Wording } from "../../../http/status.ts";
 import * as is from "../../../schema/is.ts";
@@ -6,8 +7,13 @@ import { requestHeader, type TemplateContext } from "../../../template/scope.ts"
 
 export const code = is.union([is.number(), is.string()]);
 
+const entryName = is.matching(
+  new RegExp(`^([2-5](\\d\\d|xx)|${FAULT_CODES.join("|")})$`),
+  'must be a status such as "404", a class such as "5xx", or a cause such as "bad_signature".',
+);
+
 export const codesSchema = is.record(
-  is.matching(/^[2-5](\d\d|xx)$/, 'must be a status such as "404", or a class such as "5xx".'),
+  { ...entryName, examples: FAULT_CODES },
   is.object({
     code: option(code, help("The value of ${code}.")),
     message: option(
@@ -37,22 +43,39 @@ function inLanguage(texts: Record<string, string>, context: TemplateContext): st
   return offered[0]?.text;
 }
 
-/**
- * The table's code and message for a status: each from the status's own entry, else from its
- * class's.
- */
-export function lookUp(codes: Codes, status: number, context: TemplateContext): Wording {
-  const [exact, general] = [codes[status], codes[`${Math.floor(status / 100)}xx`]];
-  const message = exact?.message ?? general?.message;
+/** The entries that speak of a reply: that of its cause, of its status, and of its class. */
+const entriesFor = (codes: Codes, status: number, cause?: FaultCode): Codes[string][] =>
+  [cause && codes[cause], codes[status], codes[`${Math.floor(status / 100)}xx`]].filter(
+    (entry) => entry !== undefined,
+  );
+
+/** The table's code and message for a reply, each from the first entry that has one. */
+export function lookUp(
+  codes: Codes,
+  status: number,
+  context: TemplateContext,
+  cause?: FaultCode,
+): Wording {
+  const entries = entriesFor(codes, status, cause);
+  const message = entries.find((entry) => entry.message !== undefined)?.message;
   return {
-    code: exact?.code ?? general?.code,
+    code: entries.find((entry) => entry.code !== undefined)?.code,
     message: typeof message === "object" ? inLanguage(message, context) : message,
   };
 }
 
-/** The statuses that the table gives this code. A class stands for its first status. */
+/** The causes that have an entry. */
+export const causesIn = (codes: Codes): FaultCode[] =>
+  FAULT_CODES.filter((cause) => codes[cause] !== undefined);
+
+/**
+ * The statuses that the table gives this code. A class stands for its first status, and a cause for
+ * those that it comes with.
+ */
 export function statusesOf(codes: Codes, text: string): number[] {
   return Object.entries(codes)
     .filter(([, entry]) => entry.code !== undefined && `${entry.code}` === text)
-    .map(([key]) => Number(key.replace("xx", "00")));
+    .flatMap(([name]) =>
+      /^\d/.test(name) ? Number(name.replace("xx", "00")) : statusesOfCause(name as FaultCode),
+    );
 }

@@ -113,10 +113,10 @@ function resolveOutcome(envelope: Envelope, message: Message, context: TemplateC
     }
     return;
   }
-  const { explicit, inferred } = message.outcome;
+  const { explicit, inferred, cause } = message.outcome;
   const failed = isFailure(message.status);
   if (envelope.codes || inferred?.code !== undefined) {
-    const listed = lookUp(envelope.codes ?? {}, message.status, context);
+    const listed = lookUp(envelope.codes ?? {}, message.status, context, cause);
     const code = [listed.code, inferred?.code].find(
       (each) => each !== undefined && !(failed && meansSuccess(envelope, each)),
     );
@@ -179,5 +179,6 @@ export function listedStatus(
 ): number | undefined {
   const entry = codes[received]?.code ?? codes[`${Math.floor(received / 100)}xx`]?.code;
   if (isFailure(received) && entry !== undefined && `${entry}` === code) return received;
-  return statusesOf(codes, code).find(isFailure);
+  const listed = statusesOf(codes, code).filter(isFailure);
+  return listed.includes(received) ? received : listed[0];
 }

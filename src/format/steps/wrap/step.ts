@@ -37,7 +37,7 @@ const schema = is.object({
   ),
   codes: option(
     codesSchema,
-    help('A code and a message for each status ("404") or class ("5xx").'),
+    help('A code and a message for each cause ("bad_signature"), status ("404") or class ("5xx").'),
   ),
   httpStatus: option(is.oneOf(["keep", 200]), help("200 sends every envelope as HTTP 200.")),
   contentType: option(
