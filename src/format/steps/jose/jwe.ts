@@ -1,4 +1,5 @@
 import { concat, textOf, utf8 } from "../../../bytes/bytes.ts";
+import { GROWTH } from "../../../bytes/encoding.ts";
 import { cipherNamed } from "../../../crypto/algorithms.ts";
 import { randomBytes } from "../../../crypto/random.ts";
 import { keyFromBytes } from "../../../crypto/shared-secret.ts";
@@ -8,7 +9,7 @@ import * as is from "../../../schema/is.ts";
 import { help } from "../../../schema/options.ts";
 import { type Message, replaceBody, wholeBody } from "../../message.ts";
 import { defineStep, type StepEnv, sealingKey, withAnyKey } from "../../step.ts";
-import { setDecodedBody, unlabelledBody } from "../../value.ts";
+import { setDecodedBody, unlabelledBody, wholeToCopy } from "../../value.ts";
 import {
   compactParts,
   decodePart,
@@ -26,7 +27,11 @@ const [KEY_BYTES, TAG_BYTES] = [32, 16];
 async function seal(message: Message, env: StepEnv): Promise<void> {
   const { context } = env;
   const theirs = sealingKey(env);
-  const plain = await (await unlabelledBody(message, context)).whole(context.maxBufferBytes);
+  const plain = await wholeToCopy(
+    await unlabelledBody(message, context),
+    context,
+    GROWTH.base64url,
+  );
   const head = encodePart(utf8(JSON.stringify({ alg, enc, kid: theirs.id })));
   const [secret, iv] = [randomBytes(KEY_BYTES), randomBytes(GCM.ivBytes)];
   const sealed = await GCM.encrypt(await keyFromBytes(secret, GCM), plain, { iv, aad: utf8(head) });
