@@ -376,9 +376,7 @@ describe("under an originFormat", () => {
 
   it("an encoded body is filtered once it is open, and stays in if it does not open", async () => {
     expect((await via(typed("text/plain", base64(envelope(200))), "/encoded")).text).toBe(CLEAN);
-    expect((await via(typed("text/plain", base64(BODY)), "/encoded")).cause).toBe(
-      "unsupported_body",
-    );
+    expect((await via(typed("text/plain", base64(BODY)), "/encoded")).cause).toBe("bad_answer");
     const failure = await via(typed("text/plain", base64(BODY), 400), "/encoded");
     expect([failure.status, JSON.parse(failure.text).detail]).toEqual([400, "Bad Request"]);
   });

@@ -167,7 +167,7 @@ it("fields refuse XML that did not open", async () => {
   const text = "<!DOCTYPE xml><xml><password>hunter2</password></xml>";
   const origin = answer(text, 200, { "content-type": "text/plain" });
   const settings = { originFormat: "xml", fields: { drop: ["$.password"] } };
-  expect((await ask(settings, "/x", { origin })).cause).toBe("unsupported_body");
+  expect((await ask(settings, "/x", { origin })).cause).toBe("bad_answer");
 });
 
 describe("an envelope under a signature of members", () => {
