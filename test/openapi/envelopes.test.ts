@@ -257,6 +257,27 @@ it("wraps a body that has the names of an envelope which is made of its members"
   expect(api.allows("GET /u", { ...live, text: '{"id":7,"name":"Ada"}' })).toBe(false);
 });
 
+it("leaves an envelope alone that has no place for its null data", async () => {
+  const api = await under("code-data", {
+    200: json(object({ code: integer, message: text }, { additionalProperties: false })),
+  });
+  const live = await docs.live("/u", { code: 1002, message: "Sold out" });
+  expect(api.allows("GET /u", live)).toBe(true);
+  const wrapped = twin(live, (data) => ({ code: 200, message: "success", data }));
+  expect(api.allows("GET /u", wrapped)).toBe(false);
+});
+
+it("takes the origin's envelope off a success that has no code", async () => {
+  const success = { result: { code: 0, "...": "${body}" } };
+  const originFormat = { wrap: { success, codelessSuccess: { result: "${body}" } } };
+  const responses = { 200: json(object({ result: ref("User") })) };
+  const api = await under("raw", responses, {}, { originFormat });
+  const live = await docs.live("/u", { result: user });
+  expect([JSON.parse(live.text), api.allows("GET /u", live)]).toEqual([user, true]);
+  const whole = twin(live, (result) => ({ result }));
+  expect(api.allows("GET /u", whole)).toBe(false);
+});
+
 it("wraps text as a string, Spring's */* as JSON, and leaves other types beside them", async () => {
   const content = {
     "application/xml": { schema: ref("User") },

@@ -155,6 +155,7 @@ describe("alipay-v2", () => {
 it.each([
   [{ failsWhen: [{ error: code }] }, /failsWhen\[0\]: must be an object with a literal/],
   [{ failsWhen: [{ ok: false, data: body }] }, /\$\{body\} has no value here/],
+  [{ failsWhen: [{ ok: false, app: "${vars.app}" }] }, /vars\.app/],
   [{ statuses: { "E*": 500 } }, /must be a code, or "\*" and the end of one/],
   [{ statuses: { E1: 200 } }, /must be 400 or more/],
   [{ codelessSuccess: { data: body } }, /needs a success template/],

@@ -251,7 +251,7 @@ function assembled(doc: Document, parts: Part[]): unknown {
   return objectWith([...members]);
 }
 
-/** The body's schema. If the payload's does not show the template's shape, it is that one. */
+/** The body's schema, if the payload's shows the template's shape. */
 function bodySchemaIn(template: JsonTemplate, { rest }: Envelope, payload: Payload): unknown {
   const { doc, schema } = payload;
   const holder = nodesOf(template).find(
@@ -259,7 +259,7 @@ function bodySchemaIn(template: JsonTemplate, { rest }: Envelope, payload: Paylo
   );
   const reader = { doc, restHolder: rest === "body" ? (holder ?? template) : undefined };
   const found = readingsOf(reader, template, schema).map((parts) => assembled(doc, parts));
-  return (found.length > 0 ? anyOf(doc, found) : undefined) ?? schema;
+  return found.length > 0 ? anyOf(doc, found) : undefined;
 }
 
 /** Undefined where the body would have to be put together from several places. */
@@ -278,12 +278,19 @@ function bodyOfExample(template: JsonTemplate, { rest }: Envelope, example: unkn
 /** Does to a payload what opening `wrap` does to a message. */
 export function unwrapPayload(envelope: Envelope, payload: Payload): void {
   const { doc, failed } = payload;
-  const template = failed ? envelope.failure : envelope.success;
+  const templates = (
+    failed ? [envelope.failure] : [envelope.success, envelope.codelessSuccess]
+  ).filter((each) => each !== undefined);
   payload.hasOriginCode = failed;
   // Such a failure keeps whatever members it came with, under any of the origin's statuses.
   if (failed && envelope.failsWhen.length > 0) payload.setJson({});
-  if (!template || payload.kind !== "json") return;
-  const schema = bodySchemaIn(template, envelope, payload);
+  const readings = (payload.kind === "json" ? templates : []).map((template) => ({
+    template,
+    schema: bodySchemaIn(template, envelope, payload),
+  }));
+  const reading = readings.find(({ schema }) => schema !== undefined) ?? readings[0];
+  if (!reading) return;
+  const { template, schema = payload.schema } = reading;
   // A failure may also have come as 200, in an envelope that is not listed under this status.
   if (failed) payload.setJson(orNull(doc, schema));
   else payload.setJson(schema, (each) => bodyOfExample(template, envelope, each));

@@ -87,7 +87,7 @@ export const failureIn = (
 ): Read | undefined =>
   failsWhen
     .map((template): Read => [template, readTemplate(template, json, options)])
-    .find(([, { literals }]) => literals);
+    .find(([, { literals, wrongVar }]) => literals && !wrongVar);
 
 /**
  * For a log: the codes in an object that need not fit any of these envelopes. Where no template has

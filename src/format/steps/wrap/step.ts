@@ -149,12 +149,12 @@ function summaryOf({ success, failure }: Options): string {
 
 function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
   const envelope = compileEnvelope(options, diagnostics);
-  const { success, failure, ownFailure, ownCodes } = envelope;
+  const { success, failure, ownFailure, ownCodes, codelessSuccess, failsWhen } = envelope;
   if (ownCodes && !(success && codeMemberOf(success, ownCodes))) {
     const wanted = 'a success template with one of these codes beside "...": "${body}"';
     diagnostics.at("ownCodes").report(`needs ${wanted}.`);
   }
-  if (envelope.codelessSuccess && !success) {
+  if (codelessSuccess && !success) {
     diagnostics.at("codelessSuccess").report("needs a success template beside it.");
   }
   // With only that template, no body of the caller's or the origin's is ever changed.
@@ -164,7 +164,8 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
       purpose: "envelope",
       summary: summaryOf(options),
       output: { kind: changesNoBody ? "same" : "envelope", envelope },
-      variables: variablesInAll([success, failure, ownFailure]),
+      variables: variablesInAll([success, failure, ownFailure, codelessSuccess, ...failsWhen]),
+      sentVariables: variablesInAll([success, failure, ownFailure]),
       readsHeaders: headersRead(envelope),
     },
     seal: (message, env) => sealEnvelope(envelope, message, env),
