@@ -115,6 +115,8 @@ describe("under the default budget", () => {
   });
 
   it("requests that the runtime drops give their share back", async () => {
+    // Now, since the runtime may still have a dropped request's body just after it has answered.
+    const before = await gauge.liveMB();
     const [origin, drop] = [unfinished(SIX_MB, "a length"), Promise.withResolvers()];
     const path = gauge.path("signed", origin);
     const gate = gauge.path("gate", (_, response) => drop.promise.then(() => response.end()));
@@ -125,7 +127,7 @@ describe("under the default budget", () => {
     await until(async () => expect(await gauge.steadyMB()).toBeGreaterThan(48));
     drop.resolve();
     await Promise.all(dropped);
-    await gauge.expectWholeBudget();
+    await gauge.expectWholeBudget(before);
     expect(await gauge.liveMB()).toBeLessThan(15);
   });
 });

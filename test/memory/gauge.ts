@@ -100,9 +100,9 @@ export function useGauge(routes, bindings = {}) {
       return peak;
     },
     /** Seven bodies of 8 MiB are held at once only if no other request has any of the budget. */
-    async expectWholeBudget() {
+    async expectWholeBudget(idleMB) {
       const body = jsonOf(8 * MiB);
-      const before = await gauge.liveMB();
+      const before = idleMB ?? (await gauge.liveMB());
       const open = [];
       const path = gauge.path("probe", (_, response) => {
         response.writeHead(200, { ...JSON_HEADERS, "content-length": body.length });
