@@ -3,6 +3,7 @@ import type { FormatInput } from "../format/formats.ts";
 import type { Dispatch, Exchange } from "../gateway/exchange.ts";
 import { hideServerError, inboundOf, type Reply, requestOf } from "../gateway/messages.ts";
 import { prepareForFormat, withHandlersHeaders } from "../gateway/request.ts";
+import { setSecrets } from "../gateway/request-headers.ts";
 import { compileHandlerPath } from "./handler-path.ts";
 import { chooseFormat, type Invocation, Mount } from "./mount.ts";
 import { dataOf, replyOfReturned } from "./reply.ts";
@@ -51,6 +52,12 @@ function matcherOf(written: string): RegExp {
 /** The id of the key that verified the request, here or in an outer app. */
 const signerOf = ({ state, host }: Exchange): string | undefined =>
   state.signer ?? (host.outer && signerOf(host.outer));
+
+/** Sets the secret headers of this app's route, and of the routes of the apps around it. */
+async function addSecrets(headers: Headers, exchange: Exchange): Promise<void> {
+  if (exchange.host.outer) await addSecrets(headers, exchange.host.outer);
+  await setSecrets(headers, exchange);
+}
 
 /**
  * Handlers may get a copy of the request, while the code around them has the one that arrived.
@@ -133,10 +140,11 @@ export class Handlers {
     const first = nextFunction();
     const declining = !hasOrigin && mount?.canDecline ? mount : undefined;
     if (!first && !declining) return undefined;
+    const endsHere = !(declining || hasOrigin || exchange.route.origin || env.ORIGIN);
     return async (opened, next) => {
       const arrived = exchange.arrival.request;
       const signer = signerOf(exchange);
-      let inbound = first ? await withHandlersHeaders(opened, exchange) : opened;
+      let inbound = first ? withHandlersHeaders(opened, exchange) : opened;
       for (let each = first; each; each = nextFunction()) {
         const { handler, role, routed } = each;
         inbound = await prepareForFormat(inbound, exchange);
@@ -145,6 +153,9 @@ export class Handlers {
         const shared = requestOf(inbound, arrived) as IRequest;
         copyProperties(arrived, shared);
         Object.assign(shared, routed, each === first && signer !== undefined && { signer });
+        // Middleware must not take a secret for the caller's own credential.
+        if (role === "handler" || (matched.length === 0 && endsHere))
+          await addSecrets(shared.headers, exchange);
         inbound = inboundOf(shared, inbound.url);
         // itty-router's `withParams` leaves a proxy, for the functions after it.
         const request = shared.proxy ?? shared;

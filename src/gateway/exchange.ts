@@ -105,6 +105,8 @@ export class Exchange implements BodyOwner, Budget {
   hasReadMembers = false;
   /** The headers that the request's signatures cover or travel in, in lower case. */
   verifiedHeaders: readonly string[] = [];
+  /** The headers that middleware was given, where rules apply. Any others are the app's own. */
+  screenedHeaders: ReadonlySet<string> | undefined;
   /** What a handler or the origin sent, once one has. */
   answered: Reply | undefined;
   /** What the response was made from, and the headers that steps and rules added to it. */

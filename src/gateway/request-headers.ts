@@ -67,8 +67,10 @@ export function fateOf(name: string, exchange: Exchange, to: Receiver): Fate {
   const { headers, requestFormat, originRequestFormat } = exchange.route;
   const spelling = hyphenated(name);
   const rule = ruleFor(headers.request, name);
+  // Middleware may check the caller's own credential, in a header that later gets a secret.
+  const isForMiddleware = to === "handler" && rule?.secret && rule.name.toLowerCase() === name;
   const isRemoved =
-    (rule && !rule.passes) ||
+    (rule && !rule.passes && !isForMiddleware) ||
     namesCaller(exchange, to, spelling) ||
     isLookalike(name, spelling, exchange.verifiedHeaders) ||
     (skipsOpening(exchange) &&
@@ -107,19 +109,20 @@ export function passedOn(given: Headers, passes: (name: string) => boolean): Hea
   return headers;
 }
 
-/** Sets the headers for which the route has a template or a secret. */
-export async function setRouteHeaders(
+/** Sets the headers for which the route has a template. */
+export function setTemplates(headers: Headers, exchange: Exchange, scope: Scope): void {
+  if (skipsOpening(exchange)) return;
+  for (const rule of exchange.route.headers.request.values())
+    if (rule.template) setOrRemove(headers, rule.name, ruleValue(rule, scope));
+}
+
+/** Sets the headers for which the route has a secret. */
+export async function setSecrets(
   headers: Headers,
-  exchange: Exchange,
-  scope: Scope,
+  { route, policy, host }: Exchange,
 ): Promise<void> {
-  const { route, policy, host } = exchange;
-  for (const rule of route.headers.request.values()) {
-    const { name, secret, template } = rule;
+  for (const { name, secret } of route.headers.request.values())
     if (secret) headers.set(name, await headerSecret(secret, policy.keyring, host.env));
-    else if (template && !skipsOpening(exchange))
-      setOrRemove(headers, name, ruleValue(rule, scope));
-  }
 }
 
 /**

@@ -12,7 +12,7 @@ import { overrides, setsHeader } from "../policy/headers.ts";
 import { CONDITIONAL_HEADERS, translatedConditions } from "./conditions.ts";
 import type { Exchange, Layer } from "./exchange.ts";
 import { hasBody, type Inbound, inboundOf, newRequest, ReadBody } from "./messages.ts";
-import { fateOf, passedOn, setRouteHeaders } from "./request-headers.ts";
+import { fateOf, passedOn, setTemplates } from "./request-headers.ts";
 import { assertReplyIsSignable } from "./signed-query.ts";
 import { restOf, withUpload } from "./upload.ts";
 
@@ -224,18 +224,22 @@ function withOriginalConditions(request: Inbound, { arrival, caching, route }: E
 export const restoreConditions: Layer = (_, next) => (request, exchange) =>
   next(withOriginalConditions(request, exchange), exchange);
 
-/** The request with the headers that a handler is to get. If none changes, it is the same one. */
-export async function withHandlersHeaders(request: Inbound, exchange: Exchange): Promise<Inbound> {
+/**
+ * The request with the headers that an app's code is to get, but for secrets. If none changes, it
+ * is the same one.
+ */
+export function withHandlersHeaders(request: Inbound, exchange: Exchange): Inbound {
   const { route, policy } = exchange;
   const rules = route.headers.request;
   if (rules.size + route.requestFormat.steps.length + policy.identityHeaders.size === 0)
     return request;
   const passes = (name: string): boolean => fateOf(name, exchange, "handler") === "passes";
-  if (![...rules.values()].some(setsHeader) && [...request.headers.keys()].every(passes))
-    return request;
+  const names = [...request.headers.keys()];
+  exchange.screenedHeaders = new Set(names.filter(passes));
+  if (![...rules.values()].some(setsHeader) && names.every(passes)) return request;
 
   const headers = passedOn(request.headers, passes);
-  await setRouteHeaders(headers, exchange, exchange.requestScope(request));
+  setTemplates(headers, exchange, exchange.requestScope(request));
   const { body, url } = request;
   if (body === null || body instanceof ReadBody) return { ...request, headers };
   return body.bodyUsed

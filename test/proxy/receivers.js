@@ -10,7 +10,7 @@ async function echo(request) {
   return Response.json({ method, search, headers: Object.fromEntries(headers), text, signer });
 }
 
-const handler = () => waxseal().all("*", echo);
+const handler = () => waxseal().all("/:first/:second?", echo);
 const apps = {
   origin: waxseal({ requirePolicy: true }),
   "origin, after middleware": waxseal({ before: [() => {}] }),

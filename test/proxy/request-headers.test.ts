@@ -321,6 +321,54 @@ describe("a handler", () => {
   });
 });
 
+describe("middleware", () => {
+  const origin = {
+    fetch: ({ headers }) =>
+      Response.json([...headers].filter(([name]) => /^x-(key|user)/.test(name))),
+  };
+  const guard = ({ headers }, env) =>
+    headers.get("x-key") === env.HEADER_EDGE ? undefined : new Response("no", { status: 401 });
+  const policy = { version: 1, defaults: setting({ "X-Key": { secret: "HEADER_EDGE" } }) };
+
+  it.each([
+    ["for every request", () => waxseal({ policy, origin, before: [guard] })],
+    ["of a group", () => waxseal({ policy, origin }).all("/*", guard)],
+    ["of a handler", () => waxseal({ policy }).get("/", guard, origin.fetch)],
+    [
+      "of a mounted app",
+      () =>
+        waxseal({ policy, origin }).all(
+          "*",
+          waxseal({ before: [guard] }).get("/", origin.fetch).fetch,
+        ),
+    ],
+  ])("%s never takes the route's secret for the caller's", async (_, appOf) => {
+    const env = { HEADER_EDGE };
+    expect((await call(appOf(), "/", { env })).status).toBe(401);
+    const got = await call(appOf(), "/", { env, headers: { "x-key": HEADER_EDGE } });
+    expect(JSON.parse(got.text)).toEqual([["x-key", HEADER_EDGE]]);
+  });
+
+  it("gets the secret where nothing else could answer", async () => {
+    const got = await call(waxseal({ policy }).all("*", origin.fetch), "/", {
+      env: { HEADER_EDGE },
+    });
+    expect(JSON.parse(got.text)).toEqual([["x-key", HEADER_EDGE]]);
+  });
+
+  it("may set a header that no caller can", async () => {
+    const routes = [
+      { match: "/signed", ...verifying, ...setting({ "X-User": "${signer}" }) },
+      { match: "/*", ...setting({ "*": null }) },
+    ];
+    const signIn = ({ headers, query }) => void (query.user && headers.set("x-user", query.user));
+    const app = waxseal({ policy: { version: 1, routes }, origin, before: [signIn] });
+    const headers = { "x-user": "acme", "x-key": "1" };
+    expect((await call(app, "/?user=ann", { headers })).text).toBe('[["x-user","ann"]]');
+    expect((await call(app, "/", { headers })).text).toBe("[]");
+  });
+});
+
 describe("an identity header", () => {
   it("may be one that a format sets", async () => {
     await received("origin", "/bank", signed({ "x-for": "globex" }), { "x-for": "acme" });

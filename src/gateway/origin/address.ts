@@ -7,7 +7,7 @@ import { planOf, shortHash } from "../../policy/plan.ts";
 import { prefixOf } from "../../policy/settings.ts";
 import type { Exchange, Layer } from "../exchange.ts";
 import { hasBody, hideServerError, type Inbound } from "../messages.ts";
-import { fateOf, passedOn, setRouteHeaders } from "../request-headers.ts";
+import { fateOf, passedOn, setSecrets, setTemplates } from "../request-headers.ts";
 import { acceptForFields } from "./accept.ts";
 import { type Forwarding, makeHeadersPublic } from "./public-address.ts";
 import { prefixSwap, rewrittenTarget } from "./rewrite.ts";
@@ -46,7 +46,12 @@ function proxyHeaders(given: Headers, exchange: Exchange): Headers {
   const { route, arrival } = exchange;
   const { url } = arrival.head;
   const passes = (name: string): boolean => fateOf(name, exchange, "origin") === "passes";
-  const headers = passedOn(given, (name) => !NOT_PASSED_ON.test(name) && passes(name));
+  const isAppsOwn = (name: string): boolean =>
+    exchange.screenedHeaders?.has(name) === false && !overrides(route.headers.request, name);
+  const headers = passedOn(
+    given,
+    (name) => !NOT_PASSED_ON.test(name) && (passes(name) || isAppsOwn(name)),
+  );
   const add = (name: string, value: string | null): void => {
     if (value !== null && passes(name)) headers.set(name, value);
   };
@@ -69,7 +74,10 @@ async function addressed(
   const { pathname, search } = request.url;
   const target = route.rewrite ? rewrittenTarget(route.rewrite, scope, match) : pathname + search;
   const headers = proxyHeaders(request.headers, exchange);
-  if (route.headers.request.size > 0) await setRouteHeaders(headers, exchange, scope);
+  if (route.headers.request.size > 0) {
+    setTemplates(headers, exchange, scope);
+    await setSecrets(headers, exchange);
+  }
   const start = base ? base.origin + prefixOf(base) : request.url.origin;
   const hop = planOf(route).caching.fingerprint() + shortHash(base?.href ?? request.url.host);
   markHop(arrival.head.headers, headers, hop);
