@@ -107,6 +107,8 @@ export class Exchange implements BodyOwner, Budget {
   verifiedHeaders: readonly string[] = [];
   /** The headers that middleware was given, where rules apply. Any others are the app's own. */
   screenedHeaders: ReadonlySet<string> | undefined;
+  /** This app, or one inside it, has verified or decrypted the request. */
+  isPrivate = false;
   /** What a handler or the origin sent, once one has. */
   answered: Reply | undefined;
   /** What the response was made from, and the headers that steps and rules added to it. */

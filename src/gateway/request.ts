@@ -103,6 +103,9 @@ async function opened(request: Inbound, exchange: Exchange): Promise<Inbound> {
       return [withBody(message, body, exchange), keptBytes];
     },
   );
+  if (format.protects)
+    for (let each: Exchange | undefined = exchange; each; each = each.host.outer)
+      each.isPrivate = true;
   if (route.once) await host.claim(timedSignatures, policy.replayWindowSeconds ?? 0);
   exchange.memory.forgetUpload(signedBytesIn(timedSignatures));
   return next;

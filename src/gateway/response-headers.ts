@@ -110,8 +110,7 @@ export function headerFinalizer(
     if (isSentAs200) headers.set("waxseal-status", `${message.status}`);
     else if (message.status === 401) addChallenge(headers);
     if (!protects && !isSentAs200) {
-      if (exchange.route.requestFormat.protects && !exchange.match.isPreflight)
-        makePrivate(headers);
+      if (exchange.isPrivate) makePrivate(headers);
       return;
     }
     // no-transform also turns Cloudflare's compression off, so it is sent only where it is needed.

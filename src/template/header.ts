@@ -23,23 +23,25 @@ function endsInCookie(before: string, header: string, { member }: Variable): str
   return pair.includes("=") ? ' ",;\\' : ' ",;\\=';
 }
 
-/** The same for any other header: in quotes, in `<…>`, or after `; name=`. */
-function endsElsewhere(before: string): string {
+/** The same for any other header: in quotes, in `<…>`, or in a list of `name=value`. */
+function endsElsewhere(before: string, isList: boolean): string {
   const open = before.replace(/"(?:[^"\\]|\\.)*"/g, "");
   if (open.includes('"')) return '"\\';
   if (/<[^>]*$/.test(open)) return ">";
-  return /;\s*[\w*-]+=[^;,]*$/.test(open) ? ';"' : "";
+  return isList && /(^|[;,\s])[\w*-]+=[^;,]*$/.test(open) ? ';,"' : "";
 }
 
-/** For each part of a template, what to escape in it. The policy's own texts stay as they are. */
+/** For each part of a template, what to escape in it. The policy's texts and times stay as they are. */
 function delimitersOf(template: TextTemplate, header: string): (RegExp | undefined)[] {
+  const isList = template.some((part) => typeof part === "string" && /[;,]/.test(part));
   let before = "";
   return template.map((part) => {
     if (typeof part === "string") before += part;
-    if (typeof part === "string" || template.length === 1 || isRouteVar(part)) return undefined;
+    if (typeof part === "string" || template.length === 1) return undefined;
+    if (isRouteVar(part) || part.toMilliseconds) return undefined;
     const ends = /^(set-)?cookie$/.test(header)
       ? endsInCookie(before, header, part)
-      : endsElsewhere(before);
+      : endsElsewhere(before, isList);
     return ends ? new RegExp(`[${ends.replace("\\", "\\\\")}]`, "g") : undefined;
   });
 }

@@ -1,7 +1,9 @@
 import { createHmac, randomUUID } from "node:crypto";
 import { describe, expect, it } from "vitest";
+import { waxseal } from "../../src/index.ts";
 import { useEdge } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
+import { call } from "../support/in-process.ts";
 
 const HOOK = randomUUID();
 const verifying = { requestFormat: "github-webhook", keys: { verify: "HOOK" } };
@@ -45,6 +47,14 @@ describe("the answer to a verified request", () => {
       expected,
       undefined,
     ]);
+  });
+
+  it("is private though an inner app verified it", async () => {
+    const origin = waxseal({ policy: { version: 1, defaults: verifying } }).get("/", () => 1);
+    const defaults = { headers: { response: { "Cache-Control": "public, max-age=9" } } };
+    const app = waxseal({ policy: { version: 1, defaults }, origin });
+    const got = await call(app, "/", { headers, env: { HOOK } });
+    expect([got.text, got.headers.get("cache-control")]).toEqual(["1", "private, max-age=9"]);
   });
 
   it("is the only one that is made private", async () => {
