@@ -146,7 +146,7 @@ export function replyOfReturned(returned: unknown, timeoutMs: number): Reply {
   const { status, headers, code, message }: ReplyOptions =
     returned instanceof HandlerReply ? returned.options : {};
   const reply = fromData(dataOf(returned), status, new Headers(headers), timeoutMs);
-  updateOutcome(reply, { explicit: { code, message } });
+  updateOutcome(reply, { explicit: { code, message, hasData: (code ?? message) !== undefined } });
   return reply;
 }
 

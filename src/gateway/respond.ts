@@ -1,5 +1,5 @@
 import { utf8 } from "../bytes/bytes.ts";
-import { becomeProblem, responseMessage } from "../format/message.ts";
+import { becomeProblem, responseMessage, updateOutcome } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { JSON_TYPE, TEXT_TYPE } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
@@ -29,6 +29,7 @@ export const answerByPolicy: Layer = ({ respond }, next) => {
     const reply = exchange.match.isPreflight
       ? responseMessage(respond.status, new Headers())
       : replyOf(respond, scope);
+    updateOutcome(reply, { explicit: { hasData: !isFailure(respond.status) } });
     exchange.host.observer?.({ type: "respond", message: reply });
     return exchange.receive(reply);
   };

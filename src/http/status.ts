@@ -71,6 +71,8 @@ export interface Wording {
 export interface Statement extends Wording {
   /** A second, finer code, for envelopes that have a place for one. */
   readonly subCode?: Code | undefined;
+  /** The body is known to be data, however much it looks like a part of an envelope. */
+  readonly hasData?: boolean;
   /** Set where an opened envelope stated it. */
   readonly envelope?: {
     /** The status that its `codes` give this code. */

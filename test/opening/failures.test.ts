@@ -2,8 +2,10 @@
 import { describe, expect, it } from "vitest";
 import { Hash, Transformer } from "wechatpay-axios-plugin";
 import { open } from "../../src/client/index.ts";
+import { reply, waxseal } from "../../src/index.ts";
 import { body, code, message, problemIn, rsa, SECRET, useSettings } from "../language/rig.ts";
 import { answer } from "../support/http.ts";
+import { call, withFormat } from "../support/in-process.ts";
 
 const { ask, get } = useSettings();
 const format = "code-data";
@@ -203,5 +205,64 @@ describe("an envelope that leaves out its nulls", () => {
   it("is wrapped anew where the status says failure and the code success", async () => {
     const got = await get({ format }, '{"code":200,"message":"ok"}', 403);
     expect(outcomeOf(got)).toMatchObject({ status: 403, code: 403 });
+  });
+});
+
+describe("an envelope that leaves out a null", () => {
+  it.each([
+    ["code-data", '{"code":200,"data":{"id":1,"pin":2}}'],
+    ["code-content", '{"content":{"id":1,"pin":2},"code":200}'],
+    ["ruoyi", '{"code":200,"data":{"id":1,"pin":2}}'],
+  ])(
+    "opens under %s without its message, so that rules find their paths",
+    async (originFormat, text) => {
+      const got = await get({ originFormat, format, fields: { drop: ["$.pin"] } }, text);
+      expect(got.text).toBe('{"code":200,"message":"success","data":{"id":1}}');
+    },
+  );
+
+  it.each(['{"code":200}', '{"data":1}', '{"code":200,"data":1,"city":"Graz"}'])(
+    "is not %s",
+    async (text) => {
+      expect((await get({ originFormat: format }, text)).text).toBe(text);
+    },
+  );
+
+  it.each([
+    '{"status":false,"message":"Sold out"}',
+    '{"status":false,"message":"Sold out","code":null,"data":null}',
+  ])("is a failure by its literal, in %s", async (text) => {
+    const opened = await get({ originFormat: "status-data", format }, text);
+    expect(outcomeOf(opened)).toEqual({ status: 400, code: 400, message: "Sold out", data: null });
+    expect((await get({ format: "status-data" }, text)).text).toBe(text);
+  });
+
+  it.each(['{"status":false}', '{"status":false,"message":"off","lamp":7}'])(
+    "is no failure in %s",
+    async (text) => {
+      expect(JSON.parse((await get({ format: "status-data" }, text)).text).data).toEqual(
+        JSON.parse(text),
+      );
+    },
+  );
+
+  it.each(['{"code":483920}', '{"code":3,"message":"shipped"}'])(
+    "is not looked for in %s, where that is known as data",
+    async (data) => {
+      const wrapped = `{"code":200,"message":"success","data":${data}}`;
+      expect((await get({ originFormat: format, format }, wrapped)).text).toBe(wrapped);
+      expect((await get({ format, respond: { body: JSON.parse(data) } }, "1")).text).toBe(wrapped);
+      const app = waxseal({ policy: withFormat(format) }).get("/", () =>
+        reply(JSON.parse(data), { message: "success" }),
+      );
+      expect((await call(app)).text).toBe(wrapped);
+    },
+  );
+
+  it("is not looked for in what an inner envelope made", async () => {
+    const inner = { wrap: { success: { code, data: body } } };
+    expect((await get({ format: [inner, format] }, "1")).text).toBe(
+      '{"code":200,"message":"success","data":{"code":200,"data":1}}',
+    );
   });
 });

@@ -144,7 +144,8 @@ async function openOriginReply(
   }
   const message = await openOrRefuse(route, reply, context);
   // A success takes the code and message of the envelope that it leaves in.
-  if (!hasFailed(message)) updateOutcome(message, { explicit: undefined });
+  if (!hasFailed(message))
+    updateOutcome(message, { explicit: message.outcome.explicit && { hasData: true } });
   // The origin's IV or key id must not turn up in the reply's templates.
   message.variables = undefined;
   return message;

@@ -117,8 +117,11 @@ export function wrapPayload(envelope: Envelope, link: Link, payload: Payload): b
   if (!canSpread && nodesOf(template).some(isSpreading)) return false;
 
   const scope = exampleScope(payload.endpoint, payload.statuses[0]);
+  const { originFormat, respond } = payload.endpoint.route;
+  const isData =
+    link.input !== "same" || originFormat.envelopes.length > 0 || respond !== undefined;
   const isWrapped = (value: unknown): boolean =>
-    mayRecognize && isEnvelope(envelope, Body.of(utf8(stringify(value))), scope);
+    mayRecognize && isEnvelope(Body.of(utf8(stringify(value))), { envelope, scope, isData });
   const branches = mayRecognize ? branchesOf(doc, payload.schema) : [];
   const verdicts = branches.map((branch) =>
     [success, failure].map((each) => verdictFor(doc, branch, each, isWrapped)),

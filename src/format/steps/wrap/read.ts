@@ -3,8 +3,13 @@
 import type { Bytes } from "../../../bytes/bytes.ts";
 import { isFailure } from "../../../http/status.ts";
 import { findMembers, memberValue, unquoted } from "../../../json/object/object.ts";
-import { type JsonTemplate, nodesOf } from "../../../template/json-template.ts";
-import { type Reading, type ReadOptions, readTemplate } from "../../../template/read-template.ts";
+import { isSpreading, type JsonTemplate, nodesOf } from "../../../template/json-template.ts";
+import {
+  hasLiterals,
+  type Reading,
+  type ReadOptions,
+  readTemplate,
+} from "../../../template/read-template.ts";
 import { readText, valuesIn } from "../../../template/read-text.ts";
 import type { Envelope } from "../../facts.ts";
 import { isSuccess, jsonTypeOf, meansSuccess, statusOfCodes } from "./outcome.ts";
@@ -18,6 +23,8 @@ export interface EnvelopeReading {
   /** The template that the body fits. Where it fits both, the failure's. */
   fitting: Read;
   isSuccess: boolean;
+  /** It states no code, but a message and a literal that only a failure has. */
+  failsByLiteral?: boolean;
 }
 
 /** The first `${code}` or `${subCode}` that is not empty. */
@@ -32,21 +39,53 @@ const hasMember = (template: JsonTemplate | undefined, name: string): boolean =>
     (node) => node.type === "object" && node.members.some((each) => readText(each.name, name)),
   );
 
+/** Whether the templates name all of a body's members. */
+const hasOnlyNamed = ({ success, failure }: Envelope, [, { extras }]: Read): boolean =>
+  extras.every(({ names }) =>
+    names.every((name) => hasMember(success, name) || hasMember(failure, name)),
+  );
+
 /**
  * `{"code":500}` is a failure, though it lacks the message. `{"code":"NL"}` and
  * `{"code":500,"city":"Graz"}` are somebody's data.
  */
 function hasFailureCode(envelope: Envelope, read: Read, { fromText }: ReadOptions): boolean {
-  const [, { numbers, extras }] = read;
   const code = statedIn([read], "code");
   if (code === undefined || meansSuccess(envelope, code)) return false;
-  const type = numbers.has("code") ? jsonTypeOf(code) : "string";
-  const isNamed = (name: string): boolean =>
-    hasMember(envelope.success, name) || hasMember(envelope.failure, name);
+  const type = read[1].numbers.has("code") ? jsonTypeOf(code) : "string";
+  return (fromText || envelope.successCodeTypes.has(type)) && hasOnlyNamed(envelope, read);
+}
+
+/** `{"ok":false,"message":"Sold out"}` is a failure, though it lacks the code. */
+function hasFailureLiteral(
+  envelope: Envelope,
+  asFailure: Read,
+  asSuccess: Read | undefined,
+): boolean {
+  const [template, { literals }] = asFailure;
+  const isOnlyFailures = hasLiterals(template) && literals && asSuccess?.[1].literals === false;
   return (
-    (fromText || envelope.successCodeTypes.has(type)) &&
-    extras.every(({ names }) => names.every(isNamed))
+    isOnlyFailures &&
+    statedIn([asFailure], "message") !== undefined &&
+    hasOnlyNamed(envelope, asFailure)
   );
+}
+
+/** `{"code":200,"data":[]}` is a success, though it lacks the message, which would be null. */
+function lacksOnlyMessage(
+  envelope: Envelope,
+  read: Read,
+  json: Bytes,
+  options: ReadOptions,
+): boolean {
+  const [template, { body }] = read;
+  if (!body || nodesOf(template).some(isSpreading) || !hasOnlyNamed(envelope, read)) return false;
+  const { shaped, found, literals } = readTemplate(template, json, {
+    ...options,
+    lacksEmpty: true,
+  });
+  // The body's member alone is too little: `{"data":[]}` is somebody's data.
+  return shaped && (found.length > 0 || (literals && hasLiterals(template)));
 }
 
 /** Reads checked JSON that came with this status. Undefined if it is not this envelope. */
@@ -69,14 +108,20 @@ export function readEnvelope(
     return { asSuccess: codeless, asFailure, fitting: codeless, isSuccess };
   }
   const shaped = both.find((each) => each?.[1].shaped);
-  const fitting = shaped ?? both.find((each) => each && hasFailureCode(envelope, each, options));
-  if (!fitting) return undefined;
+  const failsByLiteral =
+    code === undefined &&
+    asFailure !== undefined &&
+    hasFailureLiteral(envelope, asFailure, asSuccess);
   const succeeded =
     mayBeSuccess &&
-    shaped !== undefined &&
     asSuccess !== undefined &&
-    isSuccess(envelope, asSuccess[1], status);
-  return { asSuccess, asFailure, fitting, isSuccess: succeeded };
+    isSuccess(envelope, asSuccess[1], status) &&
+    (shaped !== undefined || lacksOnlyMessage(envelope, asSuccess, json, options));
+  const fitting =
+    shaped ??
+    (succeeded ? asSuccess : failsByLiteral ? asFailure : undefined) ??
+    both.find((each) => each && hasFailureCode(envelope, each, options));
+  return fitting && { asSuccess, asFailure, fitting, isSuccess: succeeded, failsByLiteral };
 }
 
 /** The first of the `failsWhen` templates whose literals the body has. */

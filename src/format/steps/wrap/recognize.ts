@@ -11,7 +11,7 @@ import type { Envelope } from "../../facts.ts";
 import type { Link } from "../../link.ts";
 import type { Peer } from "../../message.ts";
 import { hasCode, jsonTypeOf, typeGivenBy } from "./outcome.ts";
-import { readEnvelope } from "./read.ts";
+import { type EnvelopeReading, readEnvelope } from "./read.ts";
 
 /**
  * Whether a body that already is the envelope is left alone. By default not where a caller could
@@ -25,6 +25,8 @@ export const recognizes = ({ recognize, readsBody }: Envelope, link: Link, peer:
 interface Likeness {
   envelope: Envelope;
   scope: Scope;
+  /** The body is known to be data, so only the whole envelope is taken for one. */
+  isData: boolean;
 }
 
 function typesAgree(node: JsonTemplate, json: Bytes, likeness: Likeness): boolean {
@@ -83,11 +85,15 @@ export function possibleNames(
 
 const NULL = utf8("null");
 
-/** One member is too few to tell an envelope from data, but a failure must not become a success. */
-const isLoneFailure = (json: Bytes, { envelope, scope: { message } }: Likeness): boolean =>
-  message.type === "response" &&
-  !isFailure(message.status) &&
-  readEnvelope(envelope, json, message.status)?.isSuccess === false;
+/** A failure must not become a success, however little it has of the template. */
+function readsAsFailure(
+  json: Bytes,
+  { envelope, scope: { message } }: Likeness,
+): EnvelopeReading | undefined {
+  if (message.type === "request" || isFailure(message.status)) return undefined;
+  const reading = readEnvelope(envelope, json, message.status);
+  return reading?.isSuccess === false ? reading : undefined;
+}
 
 function fitsTemplate(template: JsonTemplate | undefined, body: Body, likeness: Likeness): boolean {
   const names = possibleNames(template, body, likeness.scope);
@@ -100,16 +106,19 @@ function fitsTemplate(template: JsonTemplate | undefined, body: Body, likeness: 
   const members = listMembers(json, (name) => isOurs(name) && ++count <= names.length);
   const seen = new Set(members.map(({ name }) => name));
   if (members.some(isForeign) || seen.size === 0 || seen.size < members.length) return false;
-  if (!membersAgree(template, json, members, likeness)) return false;
-  if (!body.ended) return seen.size > 1;
+  const agrees = membersAgree(template, json, members, likeness);
+  if (!body.ended) return agrees && seen.size > 1;
+  if (agrees && seen.size === names.length) return true;
+  if (likeness.isData) return false;
+  if (!agrees) return readsAsFailure(json, likeness)?.failsByLiteral ?? false;
   // Many serializers leave out a member that is null, and so does `dropNulls`.
   const lacksOnlyNulls = template.members.every(
     ({ value }, at) => seen.has(names[at] as string) || typesAgree(value, NULL, likeness),
   );
-  return lacksOnlyNulls && (seen.size > 1 || isLoneFailure(json, likeness));
+  return lacksOnlyNulls && (seen.size > 1 || readsAsFailure(json, likeness) !== undefined);
 }
 
 /** Whether a JSON body already is this envelope. A long one is judged by its start. */
-export const isEnvelope = (envelope: Envelope, body: Body, scope: Scope): boolean =>
-  fitsTemplate(envelope.success, body, { envelope, scope }) ||
-  fitsTemplate(envelope.failure, body, { envelope, scope });
+export const isEnvelope = (body: Body, likeness: Likeness): boolean =>
+  fitsTemplate(likeness.envelope.success, body, likeness) ||
+  fitsTemplate(likeness.envelope.failure, body, likeness);

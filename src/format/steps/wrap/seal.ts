@@ -14,6 +14,7 @@ import { type Rendered, renderJson, renderText } from "../../../template/render.
 import type { BodyParts, Scope } from "../../../template/scope.ts";
 import { bytesRenderedBy } from "../../../template/size.ts";
 import type { Envelope } from "../../facts.ts";
+import type { Link } from "../../link.ts";
 import type { Message, MessageContext } from "../../message.ts";
 import { hasFailed, replaceBody, updateContent, updateOutcome } from "../../message.ts";
 import type { StepEnv } from "../../step.ts";
@@ -92,12 +93,20 @@ const isOpenedFailure = (envelope: Envelope, body: Body, message: Message): bool
   failureIn(envelope, body.bufferedBytes()) !== undefined;
 
 /** Whether a body is this envelope already. A failure that would read as a success is not. */
-function isWrapped(envelope: Envelope, body: Body, message: Message, scope: Scope): boolean {
+function isWrapped(
+  envelope: Envelope,
+  body: Body,
+  message: Message,
+  scope: Scope,
+  link: Link,
+): boolean {
   const { success, failure, contentType } = envelope;
   const failed = hasFailed(message);
   const type = failed && mediaType(contentType);
   if (type && !isPlainJson(type) && typeOf(message.headers) === type) return true;
-  if (!isEnvelope(envelope, body, scope)) return false;
+  const explicit = message.type === "response" ? message.outcome.explicit : undefined;
+  const isData = link.input !== "same" || Boolean(explicit?.hasData ?? explicit?.envelope);
+  if (!isEnvelope(body, { envelope, scope, isData })) return false;
   if (!failed || !success) return true;
   if (!body.ended) return false;
   const stated = failure && valuesIn(readTemplate(failure, body.bufferedBytes()).found).get("code");
@@ -166,7 +175,7 @@ export async function sealEnvelope(
   }
   if (
     value.kind === "json" &&
-    ((recognize && isWrapped(envelope, value.body, message, scope)) ||
+    ((recognize && isWrapped(envelope, value.body, message, scope, link)) ||
       (failed && isOpenedFailure(envelope, value.body, message)))
   ) {
     replaceBody(message, value.body, "json", contentType);
