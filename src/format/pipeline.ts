@@ -6,6 +6,7 @@ import { isFailure } from "../http/status.ts";
 import { changesBody, type NamedStep, signs } from "./facts.ts";
 import { inferMessage } from "./failure-message.ts";
 import type { Format, LinkedStep } from "./format.ts";
+import { correctLabel } from "./label.ts";
 import type {
   Message,
   MessageContext,
@@ -16,7 +17,7 @@ import type {
 import { hasFailed, wholeBody } from "./message.ts";
 import type { StepEnv, Verified, VerifiedSignature } from "./step.ts";
 import { objectToQuery, queryIsObject, queryToObject } from "./steps/form/step.ts";
-import { correctLabel, mayHideError, objectIn, readValue, refuseErrorOutput } from "./value.ts";
+import { mayHideError, objectIn, readValue, refuseErrorOutput } from "./value.ts";
 
 export const KEYLESS: StepKeys = { loaded: [], withId: async () => [] };
 

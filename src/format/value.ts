@@ -2,7 +2,6 @@ import { type Bytes, sizeOf, type Transformer, textOf, transform } from "../byte
 import {
   byteOrderMark,
   charsetNamed,
-  extendsAscii,
   isDefaultLabel,
   toUtf8,
   utf8OrLatin1,
@@ -19,7 +18,6 @@ import {
   mayBeData,
   TEXT_TYPE,
   typeOf,
-  withCharset,
 } from "../http/media.ts";
 import { hasNoContent, isFailure } from "../http/status.ts";
 import { checkedJson, checkJson } from "../json/scan/check.ts";
@@ -66,7 +64,7 @@ export async function refuseErrorOutput({ content: { body } }: Message): Promise
 /** What a body is. JSON is checked and trimmed; text is checked UTF-8. */
 export type Value = { kind: "json" | "text"; body: Body } | { kind: "empty" } | { kind: "file" };
 
-const OPEN_TAG = 0x3c;
+export const OPEN_TAG = 0x3c;
 const isBeforeText = (byte: number): boolean =>
   isSpace(byte) || byte === 0xef || byte === 0xbb || byte === 0xbf;
 
@@ -86,13 +84,13 @@ function markOf(body: Body): ReturnType<typeof byteOrderMark> {
   return byteOrderMark(first && first.length >= 3 ? first : body.bufferedBytes());
 }
 
-const isText = (bytes: Bytes): boolean =>
+export const isText = (bytes: Bytes): boolean =>
   attempt(() => transform(checkText(), bytes)) !== undefined;
 
 const ESCAPE = 0x1b;
 
 /** UTF-16 and ISO-2022 can be valid UTF-8 too, but their zeros and escapes give them away. */
-const needsLabel = (bytes: Bytes): boolean => bytes.includes(0) || bytes.includes(ESCAPE);
+export const needsLabel = (bytes: Bytes): boolean => bytes.includes(0) || bytes.includes(ESCAPE);
 
 const isUtf8 = (bytes: Bytes): boolean => !needsLabel(bytes) && isText(bytes);
 
@@ -132,26 +130,6 @@ async function inUtf8(
   }
   if (!charset) throw new Fault("invalid_text", "the declared charset is not one that can be read");
   return text.through(toUtf8(charset), budget);
-}
-
-/**
- * For a body whose bytes are signed and whose label is not. Anyone on the way could change the
- * label, and with it the text. So valid UTF-8 is labelled UTF-8, and other bytes get the route's
- * charset if it has one. XML is left to its own declaration.
- */
-export function correctLabel(
-  { headers, content: { body } }: Message,
-  context: MessageContext,
-): void {
-  const label = charsetOf(headers);
-  const charset = label && charsetNamed(label);
-  if (!label || charset === "utf-8" || body.firstByte(isSpace) === OPEN_TAG) return;
-  const bytes = body.bufferedBytes();
-  // This label may speak of escapes, as a form's does, and changes nothing else.
-  if (charset && extendsAscii(charset) && bytes.every((byte) => byte < 0x80)) return;
-  if (needsLabel(bytes)) return;
-  const actual = isText(bytes) ? "utf-8" : context.charset !== "utf-8" && context.charset;
-  if (actual) headers.set("content-type", withCharset(headers.get("content-type") ?? "", actual));
 }
 
 /** UTF-8 less any byte-order marks among its leading whitespace, as PHP's included files leave. */

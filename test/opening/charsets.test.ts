@@ -185,3 +185,39 @@ describe("an origin's answer", () => {
     expect((await get('["茅"]', headers, settings)).cause).toBe("bad_signature");
   });
 });
+
+describe("a signed body that goes on as it came", () => {
+  async function typeAtOrigin(sent, type, settings) {
+    const headers = { "content-type": type, "x-sig": hmac(sent) };
+    const route = { keys, requestFormat: inHeader(), ...settings };
+    expectRefused(await post(route, `${sent}1`, headers));
+    const { seen } = await post(route, sent, headers);
+    expect(seen.text).toBe(sent);
+    return seen.headers["content-type"];
+  }
+
+  it.each([
+    ["a=%E8%8C%B6", "gbk", "utf-8"],
+    ["a=%B2%E8&charset=GBK", "big5", "gbk"],
+    ["a=%B2%E8", "big5", "gbk", { charset: "gbk" }],
+    ["a=%B2%E8", "GBK", "GBK"],
+    ["a=1", "ISO-8859-1", "ISO-8859-1"],
+  ])(
+    "as the form %s under the label %s is labelled %s",
+    async (sent, label, expected, settings = {}) => {
+      expect(await typeAtOrigin(sent, `${FORM}; charset=${label}`, settings)).toBe(
+        `${FORM}; charset=${expected}`,
+      );
+    },
+  );
+
+  it.each([
+    'x="; charset=utf-8"; charset=gbk',
+    "charset=utf-8; charset=gbk",
+    "charset=gbk; charset=big5",
+  ])("has one charset, after %s", async (parameters) => {
+    expect(await typeAtOrigin('"茶"', `application/json; ${parameters}`)).toBe(
+      "application/json; charset=utf-8",
+    );
+  });
+});

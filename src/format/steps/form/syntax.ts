@@ -91,6 +91,12 @@ function decoderOf(form: Unescaped, { charset, fallback, trusts }: FormOptions):
   return decoderFor(form.bytes, trusted, [fallback, charset, ...named]);
 }
 
+/** The charset that a form would be read in. Undefined if it is all ASCII. */
+export function charsetOfForm(sent: Bytes, options: FormOptions): string | undefined {
+  const form = unescapeFields(withoutFinalLineBreaks(sent));
+  return form.bytes.every((byte) => byte < 0x80) ? undefined : decoderOf(form, options).encoding;
+}
+
 /**
  * Reads the fields of one or more parts, such as a query and a body, as one form.
  *
