@@ -1,6 +1,7 @@
 // Reads a key as people have it: in a file of any kind, or pasted. A form that the Worker does not
 // read is named, with the command that converts it. Every command and the page come through here.
 
+import { X509Certificate } from "node:crypto";
 import { basename, extname } from "node:path";
 import type { Bytes } from "../bytes/bytes.ts";
 import { fileText } from "../bytes/charset.ts";
@@ -136,6 +137,19 @@ export function keyInText(text: string, source: KeySource): string {
   return text.replace(/[\r\n]+$/, "");
 }
 
+/**
+ * The Worker reads the first certificate of several, but a bundle may start with its CA's. This
+ * gives the leaf alone where it comes later, and any other text as it is.
+ */
+function leafIn(text: string): string {
+  const blocks = text.match(/-----BEGIN [^-]+-----[^-]*-----END [^-]+-----/g) ?? [];
+  const all = attempt(() => blocks.map((block) => new X509Certificate(block))) ?? [];
+  const ends = all.filter((one) => !all.some((other) => other !== one && other.checkIssued(one)));
+  // A root whose intermediate is missing has issued none of the others either.
+  const leaf = ends.find(({ ca }) => !ca) ?? ends[0];
+  return leaf && leaf !== all[0] ? leaf.toString() : text;
+}
+
 /** The lengths in bytes of raw keys for AES, SM4 and HMAC. */
 const RAW_SIZES = [16, 24, 32, 48, 64];
 
@@ -150,7 +164,7 @@ export function keyInBytes(bytes: Bytes, source: KeySource): string {
     if (readKey(base64)) return base64;
     refuseContainer(base64, source, "binary");
   }
-  if (text !== undefined && !text.includes("\0")) return keyInText(text, source);
+  if (text !== undefined && !text.includes("\0")) return keyInText(leafIn(text), source);
 
   const [file, out] = filesOf(source, ".txt");
   if (Buffer.from(bytes).indexOf("PK\x03\x04") === 0)

@@ -122,6 +122,27 @@ describe.concurrent("a key file", () => {
     expect((await here.run("keygen", "--from", "key")).stderr).toContain(words);
   });
 
+  test.for([
+    [["root", "leaf"], "FALSE"],
+    [["root", "middle", "leaf"], "FALSE"],
+    [["middle", "leaf", "root"], "TRUE"],
+    [["leaf", "middle", "root"], "TRUE"],
+    [["leaf", "root"], "TRUE"],
+  ])("that bundles %j gives the leaf's key (CA:%s)", async ([order, isCa], context) => {
+    const here = withKey();
+    const req = (name, more) => `openssl req -x509 -subj /CN=${name} -out ${name} ${more}`;
+    const newKey = (name) => `-newkey ed25519 -nodes -keyout ${name}.key`;
+    const by = (name) => `-CA ${name} -CAkey ${name}.key`;
+    const lines = [
+      req("root", newKey("root")),
+      req("middle", `${newKey("middle")} ${by("root")}`),
+      req("leaf", `-key k.pem ${by("middle")} -addext basicConstraints=CA:${isCa}`),
+      `openssl crl2pkcs7 -nocrl -certfile ${order.join(" -certfile ")} > "$F"`,
+    ];
+    await sh(context, here, lines.join(" && "));
+    expect(await converted(context, here, "PKCS#7")).toBe(publicKey);
+  });
+
   test("gets the same advice from every command", async (context) => {
     const here = withKey();
     here.write("saved.txt", "{}");
