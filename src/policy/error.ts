@@ -1,4 +1,5 @@
 import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
+import { findOddCharacter } from "../schema/characters.ts";
 import { MAX_PROBLEMS, type Problem, pathText } from "../schema/diagnostics.ts";
 
 /** A problem with its place in the policy's text. Lines and columns count from 1. */
@@ -28,6 +29,15 @@ export function lineAndColumn(text: string, offset: number): [line: number, colu
   return [lines.length, (lines.at(-1)?.length ?? 0) + 1];
 }
 
+/** Adds the odd character in the string that a problem is about, since the author cannot see it. */
+function messageAt({ message, inName }: Problem, written: unknown): string {
+  if (typeof written !== "string") return message;
+  // A template's prose may have any punctuation. Only the part that the message quotes counts.
+  const odd = findOddCharacter(written.includes("${") ? message : written);
+  if (!odd || message.includes(odd.name)) return message;
+  return `${message} This ${inName ? "name" : "value"} holds ${odd.name}.`;
+}
+
 /** Finds the first `MAX_PROBLEMS` problems in the text, and returns them in the text's order. */
 export function locate(text: string, problems: readonly TextProblem[]): LocatedProblem[] {
   let tree: Node | undefined;
@@ -43,10 +53,10 @@ export function locate(text: string, problems: readonly TextProblem[]): LocatedP
   const located = problems
     .slice(0, MAX_PROBLEMS)
     .map((problem): LocatedProblem => {
-      const { offset = 0, length = 1 } =
-        problem.offset === undefined ? (nodeAt(problem) ?? {}) : problem;
+      const node = problem.offset === undefined ? nodeAt(problem) : undefined;
+      const { offset = 0, length = 1 } = node ?? problem;
       const [line, column] = lineAndColumn(text, offset);
-      const [place, message] = [pathText(problem.path), problem.message];
+      const [place, message] = [pathText(problem.path), messageAt(problem, node?.value)];
       return withReported({ place, message, offset, length, line, column }, problem);
     })
     .sort((a, b) => a.offset - b.offset);

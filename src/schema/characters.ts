@@ -4,6 +4,7 @@
 export interface OddCharacter {
   /** Its offset in the text. */
   index: number;
+  character: string;
   /** `a no-break space (U+00A0)` */
   name: string;
   /** The ASCII that it passes for. Empty if it is invisible. */
@@ -44,7 +45,11 @@ export function findOddCharacter(text: string): OddCharacter | undefined {
     const advice = plain
       ? `Type ${plain === " " ? "a plain space" : plain} instead.`
       : "Delete it.";
-    return { index, name: `${kind} (U+${hex})`, plain, advice };
+    return { index, character, name: `${kind} (U+${hex})`, plain, advice };
   }
   return undefined;
 }
+
+/** The text with each such character replaced by the ASCII that it passes for. */
+export const plainText = (text: string): string =>
+  text.replace(/[^ -~]/gu, (character) => findOddCharacter(character)?.plain ?? character);

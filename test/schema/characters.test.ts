@@ -37,6 +37,26 @@ describe("a character that passes for ASCII", () => {
     expect(() => compilePolicy(text)).toThrow(told);
   });
 
+  const routed = (settings) =>
+    JSON.stringify({ version: 1, routes: [{ match: "/", ...settings }] });
+
+  it.each([
+    [{ fields: { drop: ["$[‘password’]"] } }, "value holds a curly quote (U+2018)"],
+    [{ fields: { mask: { "\ufeff$.a": {} } } }, "name holds an invisible character (U+FEFF)"],
+    [{ format: "raw\u00a0" }, "value holds a no-break space (U+00A0)"],
+    [{ format: ["code-data", "raw\u00a0"] }, "value holds a no-break space (U+00A0)"],
+    [{ "format\u200b": "raw" }, "name holds an invisible character (U+200B)"],
+    [{ match: "GET\u200b /a" }, "value holds an invisible character (U+200B)"],
+    [{ headers: { request: { "X–A": null } } }, "name holds a typographic dash (U+2013)"],
+    [{ respond: { text: "你好，${path\u200b}" } }, "value holds an invisible character (U+200B)"],
+  ])("is named where it makes %j invalid", (settings, words) => {
+    expect(() => compilePolicy(routed(settings))).toThrow(` This ${words}.`);
+  });
+
+  it("is not blamed for a typo elsewhere in a template", () => {
+    expect(() => compilePolicy(routed({ respond: { text: "你好，${pth}" } }))).toThrow(/"path"\?$/);
+  });
+
   it("is not found in ordinary text of any script", () => {
     expect(findOddCharacter("$..密码.prénom['a b']\t\r\n😀 пароль")).toBeUndefined();
   });
