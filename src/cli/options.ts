@@ -2,12 +2,21 @@
 
 import { Command, InvalidArgumentError, Option } from "commander";
 import { BASE_URL_RULE, baseUrl } from "../policy/settings.ts";
+import { suggestion } from "../schema/diagnostics.ts";
 import { type HeaderList, parseHeaderLine } from "../workbench/messages.ts";
 import { DEFAULT_POLICY_FILE } from "../workbench/policy-file.ts";
 import { UserError } from "../workbench/user-error.ts";
 
 export interface JsonOption {
   json?: boolean;
+}
+
+/** A name may have a colon of its own, so only a near miss of `:signs` is refused. */
+function codeFormat(text: string): string {
+  const declared = text.trim();
+  const [, name, ending = "signs"] = /^(.*):(.*)$/.exec(declared) ?? [];
+  if (ending === "signs" || !suggestion(ending, ["signs"])) return declared;
+  throw new InvalidArgumentError(`Did you mean "${name}:signs"?`);
 }
 
 const SHARED_OPTIONS = {
@@ -21,10 +30,7 @@ const SHARED_OPTIONS = {
   "code-formats": new Option(
     "--code-formats <names>",
     "formats that only the Worker's code defines, with commas between; NAME:signs for a signature",
-  ).argParser((names, earlier: string[] = []) => [
-    ...earlier,
-    ...names.split(",").map((name) => name.trim()),
-  ]),
+  ).argParser((names, earlier: string[] = []) => [...earlier, ...names.split(",").map(codeFormat)]),
 };
 
 /** commander's `Command`, with a method for each thing that several commands declare. */

@@ -10,6 +10,7 @@ import { lint } from "../../src/workbench/lint/lint.ts";
 import { parseResponse } from "../../src/workbench/messages.ts";
 import { preview } from "../../src/workbench/preview.ts";
 import { useFolder } from "../interop/tools.ts";
+import { project } from "./run.ts";
 
 const declared = { codeFormats: ["mac:signs"] };
 const policyOf = (defaults) => JSON.stringify({ version: 1, defaults });
@@ -24,6 +25,15 @@ test("check takes it for a signature, and does not guess what it covers", async 
   });
   expect((await lint(policy, { codeFormats: ["mac"] })).errors[0].message).toMatch(/trustCallers/);
   expect(await lint(policy, declared)).toMatchObject({ valid: true, warnings: [] });
+});
+
+test("a typo in :signs is named, and another colon is part of the name", async () => {
+  const here = project({ "policy.jsonc": policyOf({ format: "mac:v2" }) });
+  expect(await here.run("check", "--code-formats", "mac:sign")).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('Did you mean "mac:signs"?'),
+  });
+  expect((await here.run("check", "--code-formats", "mac:v2")).code).toBe(0);
 });
 
 test("diff counts its removal as a loss", () => {
