@@ -29,6 +29,21 @@ describe("a key that is not named", () => {
     expect(await warningsOf(route({ ...settings, ...mendIn(warning) }))).toEqual([]);
   });
 
+  test.for([[{}], [{ once: true }]])("is not asked of a closing route under %j", async ([more]) => {
+    const policyWith = (mend) => ({
+      defaults: { requestFormat: "signed-request", ...more },
+      routes: [
+        { match: "/pay", keys: { verify: "PARTNER" } },
+        { match: "/*", respond: { status: 404 }, ...mend },
+      ],
+    });
+    const [{ rule, place, message }] = await warningsOf(policyWith());
+    expect([rule, place]).toEqual(["unnamed-key", "routes[1].respond"]);
+    const mend = JSON.parse(`{${/add: (.*)\.$/.exec(message)[1]}}`);
+    expect(mend.requestFormat).toBe("raw");
+    expect(await warningsOf(policyWith(mend))).toEqual([]);
+  });
+
   test("gets a name that its algorithm may read", async () => {
     const [warning] = await warningsOf(route({ originFormat: "wechatpay-v2" }), "unnamed-key");
     expect(mendIn(warning).keys.origin).toMatch(/^DIGEST_/);
@@ -63,6 +78,7 @@ describe("a route that seals toward the origin", () => {
 
 describe("text that looks like syntax", () => {
   const renaming = (name) => ({ fields: { rename: { "$.a": name } } });
+  const asking = (request) => ({ headers: { request } });
 
   test.for([
     [
@@ -85,6 +101,21 @@ describe("text that looks like syntax", () => {
     ],
     ['fields.rename["$.a"]', renaming("$.user.名"), renaming("名"), '"$.a": "名"'],
     ['fields.rename["$.a"]', renaming("$['b-c']"), renaming("b-c"), '"$.a": "b-c"'],
+    ['fields.rename["$.a"]', renaming("$.x.y[0]"), renaming("y"), '"$.a": "y"'],
+    ['fields.rename["$.a"]', renaming("$[0]"), renaming("y"), "Write only the name."],
+    [
+      'headers.response["X-Internal-*"]',
+      { headers: { response: { "X-Internal-*": null } } },
+      { headers: { response: { "X-Internal-Id": null } } },
+    ],
+    ['headers.request["X-*-Id"]', asking({ "X-*-Id": null }), asking({ "X-*": null })],
+    ['headers.request["X-*"]', asking({ "X-*": "" }), asking({ "X-*": true })],
+    ['headers.request["*"]', asking({ "*": { secret: "HEADER_A" } }), asking({ "*": null })],
+    [
+      "headers.request.Cookie",
+      asking({ "*": null, Cookie: "true" }),
+      asking({ "*": null, Cookie: true }),
+    ],
     [
       "when.header.X-App",
       { when: { header: { "X-App": "v1.*" } } },
@@ -103,11 +134,19 @@ describe("text that looks like syntax", () => {
   test.for([
     [{ origin: "https://a.example.com/odata/$metadata" }],
     [renaming("$ref")],
+    [asking({ "X-Beta": "true" })],
+    [{ when: { header: { Accept: "*/*" } } }],
+    [{ when: { accept: "*/*" } }],
     [wrapping("${query.ids[]}")],
     [wrapping("[${body.a}]")],
   ])("is not found in %j", async ([settings]) =>
     expect(await warningsOf(route(settings))).toEqual([]),
   );
+
+  test("in a header rule of the defaults is told there", async () => {
+    const policy = { defaults: asking({ Cookie: "true" }), ...route(asking({ "*": null })) };
+    expect(await placesOf(policy)).toEqual(["defaults.headers.request.Cookie"]);
+  });
 });
 
 describe("an odd character", () => {
@@ -135,6 +174,7 @@ describe("an odd character", () => {
 
   test.for([
     ["/orders\u200b", "U+200B", "Delete it."],
+    ["GET /orders\u00a0/:id", "U+00A0", "Delete it."],
     ["/orders/：id", "U+FF1A", "Type : instead."],
     ["/it’s", "U+2019", "Type ' instead."],
     ["GET\u3000/orders", "U+3000", "Type a plain space instead."],
@@ -143,6 +183,29 @@ describe("an odd character", () => {
     expect([rule, place]).toEqual(["odd-character", "routes[0].match"]);
     expect(message).toContain(code);
     expect(message).toContain(mend);
+  });
+
+  test.for([
+    ["$.a–b", "$['a-b']"],
+    ["$..first\u00a0name[0].*", "$..['first name'][0][*]"],
+    ["$.a，b.c", "$['a,b'].c"],
+    ["$.“a”", "$.a"],
+    ["$['it’s']", "$['it\\'s']"],
+    ["$.items【0】", "$.items[0]"],
+  ])("in %s is mended as %s", async ([wrong, mended]) => {
+    const [{ message }] = await warningsOf(route({ fields: { drop: [wrong] } }));
+    expect(message).toContain(` Write ${JSON.stringify(mended)}.`);
+    expect(await warningsOf(route({ fields: { drop: [mended] } }))).toEqual([]);
+  });
+
+  test.for([
+    [{ fields: { drop: ["$..\u00a0password"] } }, "Delete it."],
+    [{ fields: { drop: ["$['a–b']"] } }, "Type - instead."],
+    [{ origin: "https://a.example.com/v1\u00a0" }, "Delete it."],
+  ])("in %j is mended by one key", async ([settings, advice]) => {
+    expect(await warningsOf(route(settings))).toMatchObject([
+      { rule: "odd-character", message: expect.stringContaining(advice) },
+    ]);
   });
 
   test("is no letter of any script, plain space or escape", async () => {
@@ -164,6 +227,9 @@ describe("an odd character", () => {
 describe("a match from elsewhere", () => {
   test.for([
     ["/orders/[id]", "Write :name", "/orders/:id"],
+    ["/orders/${id}", "Write :name", "/orders/:id"],
+    ["/orders/[id].json", "whole segment", "/orders/:id"],
+    ["/orders/:id.json", "whole segment", "/orders/:id"],
     ["/files/[...slug]", "or /*", "/files/*"],
     ["GET /orders HTTP/1.1", '"GET /orders"', "GET /orders"],
     ["POST /orders/:id HTTP/2", "request line", "POST /orders/:id"],

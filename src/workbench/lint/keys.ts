@@ -100,6 +100,10 @@ function secretFor({ role, use }: KeyNeed): string {
   return `${prefix}${role.replace(/[A-Z]/, "_$&").toUpperCase()}_KEY`;
 }
 
+/** A route that only refuses, and has a `requestFormat` just because the defaults do. */
+const closesUnderDefaults = ({ written: [, own], respond }: Route): boolean =>
+  own?.respond !== undefined && own.requestFormat === undefined && (respond?.status ?? 0) >= 400;
+
 /** Only `sign` has a default, so that no key is trusted or reaches an origin by accident. */
 function* unnamedKeys(policy: Policy): Generator<Concern> {
   for (const route of everyRoute(policy)) {
@@ -107,10 +111,18 @@ function* unnamedKeys(policy: Policy): Generator<Concern> {
       for (const need of planOf(route).legs[setting].needs) {
         if (refsFor(need, route.keys)) continue;
         const { role, step } = need;
-        const message =
-          `its ${step.name} step needs keys.${role}, which has no default, so requests get ` +
-          `500 key_unavailable. Name its secret: "keys": {"${role}": "${secretFor(need)}"}.`;
-        yield { rule: "unnamed-key", ...atSetting(route, setting), message };
+        const why =
+          `${step.name} step needs keys.${role}, which has no default, so requests get ` +
+          "500 key_unavailable.";
+        if (setting === "requestFormat" && closesUnderDefaults(route)) {
+          const message =
+            `respond comes after the defaults' requestFormat, whose ${why} To answer every ` +
+            `caller, add: "requestFormat": "raw"${route.once ? ', "once": false' : ""}.`;
+          yield { rule: "unnamed-key", ...atSetting(route, "respond"), message };
+        } else {
+          const message = `its ${why} Name its secret: "keys": {"${role}": "${secretFor(need)}"}.`;
+          yield { rule: "unnamed-key", ...atSetting(route, setting), message };
+        }
       }
     }
   }

@@ -13,8 +13,9 @@ const RESERVED = ["_waxseal/health", "_waxseal/jwks.json"];
 const LITERALS: [RegExp, string][] = [
   [/\?/, 'a ? is a literal character here. Match a query with "when": {"query": …}.'],
   [/\*/, "a * is a literal character unless the path ends with /*. Write :name for one segment."],
-  [/^[{<].+[}>]$/, "braces are literal characters here. Write :name for one segment."],
-  [/^\[.+\]$/, "brackets are literal characters here. Write :name for one segment, or /* for all."],
+  [/[{<].+[}>]/, "braces are literal characters here. Write :name for one whole segment."],
+  [/^\[.+\]/, "brackets are literal here. Write :name for one whole segment, or /* for all."],
+  [/^:[\w-]+\./, "a parameter is a whole segment, so this one is literal. Write :name alone."],
 ];
 
 function whyNever(policy: Policy, route: Route, deepest: number): string | undefined {

@@ -1,14 +1,22 @@
 // Lint rules about text that is valid, but does not mean what it seems to.
 
 import { cached, memoize } from "../../collections.ts";
+import { attempt } from "../../fault.ts";
 import type { FieldRules } from "../../json/rules/fields.ts";
+import { type PathStep, parsePath } from "../../json/rules/path.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
 import { pathsIn } from "../../policy/field-rules.ts";
-import { variablesOfRules } from "../../policy/headers.ts";
+import {
+  type HeaderRule,
+  type HeaderRules,
+  hasAllowList,
+  setsHeader,
+  variablesOfRules,
+} from "../../policy/headers.ts";
 import { variablesOfRespond } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS, type SettingsSpec } from "../../policy/settings.ts";
-import { findOddCharacter } from "../../schema/characters.ts";
+import { findOddCharacter, plainText } from "../../schema/characters.ts";
 import { type Path, quoted } from "../../schema/diagnostics.ts";
 import { type Variable, variablesIn } from "../../template/parse.ts";
 import { atSetting, type Concern, routePath } from "./concern.ts";
@@ -34,25 +42,64 @@ const ruleSetsOf = memoize((policy: Policy): RuleSet[] => {
   return [...sets.values()];
 });
 
+/** Odd spaces at either end of a name or a segment. Within one they stand for a plain space. */
+const STRAY_SPACES = /(?<=^|[./'"])[^\P{Zs} ]+|[^\P{Zs} ]+(?=$|[./'"[\]])/gu;
+
+const retyped = (text: string): string => plainText(text.replace(STRAY_SPACES, ""));
+
+/** The space after a match's methods is no stray one. */
+const retypedMatch = (match: string): string =>
+  match.replace(/^([^/]*)(.*)/s, (_, methods, path) => plainText(methods) + retyped(path));
+
+const stepsOf = (path: string): PathStep[] | undefined => attempt(() => parsePath(path));
+
+/** In ASCII a name may need brackets: `$.a–b` is valid, and `$.a-b` is not. */
+function retypedPath(path: string): string {
+  if (stepsOf(retyped(path))) return retyped(path);
+  const steps = parsePath(path).map(({ select, deep }) => {
+    const dots = deep ? ".." : "";
+    if (typeof select !== "string") return `${dots}[${select ?? "*"}]`;
+    const name = retyped(select.replace(/^[“‘](.*)[”’]$/, "$1"));
+    if (/^[\p{L}_][\p{L}\d_]*$/u.test(name)) return (dots || ".") + name;
+    return `${dots}['${name.replace(/['\\]/g, "\\$&")}']`;
+  });
+  return `$${steps.join("")}`;
+}
+
 /** The part of a concern that names a text's first odd character. Undefined if it has none. */
-function oddIn(text: string, what: string): Pick<Concern, "rule" | "message"> | undefined {
+function oddIn(
+  text: string,
+  what: string,
+  mend: (text: string) => string,
+): Pick<Concern, "rule" | "message"> | undefined {
   const odd = findOddCharacter(text);
   if (!odd) return undefined;
-  const isAtEdge = odd.plain === " " && !text.slice(odd.index).trim();
-  const message =
-    `this ${what} holds ${odd.name}, so it may select nothing. ` +
-    (isAtEdge ? "Delete it." : odd.advice);
+  const mended = mend(text);
+  let advice = `Write ${JSON.stringify(mended)}.`;
+  if (mended === text.replace(odd.character, odd.plain)) advice = odd.advice;
+  if (mended === text.replace(odd.character, "")) advice = "Delete it.";
+  const message = `this ${what} holds ${odd.name}, so it may not be the one you mean. ${advice}`;
   return { rule: "odd-character", message };
+}
+
+/** A route's `origin` as it was written, if it is a URL. */
+function originText({ origin, written }: Route): string {
+  const spec = written.findLast((each) => each.origin !== undefined)?.origin;
+  return origin && typeof spec === "string" ? spec : "";
 }
 
 function* oddCharacters(policy: Policy): Generator<Concern> {
   for (const route of policy.routes) {
-    const odd = oddIn(route.name, "match");
+    const odd = oddIn(route.name, "match", retypedMatch);
     if (odd) yield { ...odd, routes: [route], path: [...routePath(route), "match"] };
+  }
+  for (const route of everyRoute(policy)) {
+    const odd = oddIn(originText(route), "origin", retyped);
+    if (odd) yield { ...odd, ...atSetting(route, "origin") };
   }
   for (const { rules, path, routes } of ruleSetsOf(policy)) {
     for (const [text, at, inName] of pathsIn(rules)) {
-      const odd = oddIn(text, `path, ${quoted(text)},`);
+      const odd = oddIn(text, `path, ${quoted(text)},`, retypedPath);
       if (odd) yield { ...odd, routes, path: [...path, ...at], inName };
     }
   }
@@ -62,8 +109,7 @@ const rule = "taken-literally";
 
 function* variablesInOrigins(policy: Policy): Generator<Concern> {
   for (const route of everyRoute(policy)) {
-    const written = route.written.findLast(({ origin }) => origin !== undefined)?.origin;
-    if (!route.origin || typeof written !== "string" || !written.includes("${")) continue;
+    if (!originText(route).includes("${")) continue;
     const message =
       "an origin is no template, so its ${…} is sent as it stands. Give each host a route of " +
       'its own, and put a path that varies in "rewrite": "/${params.shop}/${params.*}".';
@@ -101,10 +147,11 @@ function* pathsAsNewNames(policy: Policy): Generator<Concern> {
   for (const { rules, path, routes } of ruleSetsOf(policy)) {
     for (const [from, name] of Object.entries(rules.rename ?? {})) {
       if (!/^\$[.[]/.test(name)) continue;
-      const last = /([^$.[\]'"*]+)[^\p{L}\p{N}]*$/u.exec(name)?.[1] ?? "name";
+      const last = stepsOf(name)?.findLast(({ select }) => typeof select === "string")?.select;
+      const example = last ? `: ${JSON.stringify(from)}: ${JSON.stringify(last)}` : "";
       const message =
         `rename gives a member a new name where it is, so this one is called ${quoted(name)}. ` +
-        `Write only the name: ${JSON.stringify(from)}: ${JSON.stringify(last)}.`;
+        `Write only the name${example}.`;
       yield { rule, routes, path: [...path, "rename", from], message };
     }
   }
@@ -113,7 +160,9 @@ function* pathsAsNewNames(policy: Policy): Generator<Concern> {
 function* wildcardsInConditions(policy: Policy): Generator<Concern> {
   for (const route of policy.routes) {
     for (const { kind, header, parameter, value } of route.conditions) {
-      if (!value.includes("*")) continue;
+      // Callers do send `Accept: */*`, letter for letter.
+      const isAccept = header?.toLowerCase() === "accept";
+      if (!(isAccept ? value.replace("*/*", "") : value).includes("*")) continue;
       const name = kind === "header" ? header : parameter;
       const path = [...routePath(route), "when", kind, ...(name === undefined ? [] : [name])];
       const message =
@@ -124,10 +173,42 @@ function* wildcardsInConditions(policy: Policy): Generator<Concern> {
   }
 }
 
+const SIDES = ["request", "response"] as const;
+type Side = (typeof SIDES)[number];
+
+/** Why a header rule does not do what it seems to, if it does not. */
+function whyLiteral(header: HeaderRule, side: Side, rules: HeaderRules): string | undefined {
+  const { name, template } = header;
+  if (side === "response")
+    return name.includes("*") ? "a * is no wildcard in a response. Name each header." : undefined;
+  if (/\*./.test(name))
+    return "a * is a wildcard only at the end of a name. Name each header, or a prefix.";
+  if (name.endsWith("*") && setsHeader(header))
+    return "a * is a wildcard only with null or true. Name each header that is to be set.";
+  if (template?.length === 1 && template[0] === "true" && hasAllowList(rules))
+    return 'this sets the header to the text "true". To let the caller\'s through, write true.';
+  return undefined;
+}
+
+function* literalsInHeaderRules(policy: Policy): Generator<Concern> {
+  for (const route of everyRoute(policy)) {
+    for (const side of SIDES) {
+      for (const [key, header] of route.headers[side]) {
+        const why = whyLiteral(header, side, route.headers[side]);
+        if (!why) continue;
+        const owner = policy.defaults.headers[side].get(key) === header ? policy.defaults : route;
+        const path = [...routePath(owner), "headers", side, header.name];
+        yield { rule, routes: [route], path, message: `in ${quoted(header.name)}, ${why}` };
+      }
+    }
+  }
+}
+
 export const SPELLING_RULES = [
   oddCharacters,
   variablesInOrigins,
   indexesInMemberPaths,
   pathsAsNewNames,
   wildcardsInConditions,
+  literalsInHeaderRules,
 ];
