@@ -6,7 +6,7 @@ import type { Format } from "../format/format.ts";
 import { hyphenated } from "../http/head.ts";
 import { namesCaller, variablesIn } from "../template/parse.ts";
 import type { HeaderRules } from "./headers.ts";
-import type { Route } from "./route.ts";
+import { type Route, withoutRootDot } from "./route.ts";
 import { baseUrl, type OriginSetting } from "./settings.ts";
 
 /** For each such header, the origins that get it. */
@@ -17,7 +17,7 @@ const EXEMPT = ["authorization", "cookie"];
 
 /** Base URLs on one host are one origin: which of their paths trust the header is not known. */
 function idOf(origin: OriginSetting | undefined): string {
-  if (origin instanceof URL) return `host ${origin.host}`;
+  if (origin instanceof URL) return `host ${withoutRootDot(origin.host)}`;
   return typeof origin === "object" ? `service ${origin.service}` : (origin ?? "ORIGIN");
 }
 

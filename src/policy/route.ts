@@ -33,7 +33,8 @@ export interface Condition {
   value: string;
 }
 
-const withoutRootDot = (host: string): string => host.toLowerCase().replace(/\.(?=:|$)/, "");
+/** `a.example.com.` and `a.example.com` are one host. */
+export const withoutRootDot = (host: string): string => host.toLowerCase().replace(/\.(?=:|$)/, "");
 
 /** What a request has for each kind of condition. */
 const VALUES: Record<keyof When, (request: RequestHead, on: Condition) => (string | null)[]> = {

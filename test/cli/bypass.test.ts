@@ -62,6 +62,10 @@ test.for([
     "the same service",
     [signed("/a", { origin: { service: "S" } }), open("/b", "/a", { origin: { service: "S" } })],
   ],
+  [
+    "a host's last dot",
+    [signed("/a", { origin: `${API}.:8443` }), open("/b", "/a", { origin: `${API}:8443` })],
+  ],
   ["a query's value", [signed("/pay"), open("/do", "/${query.what}")]],
   ["a var", [signed("/v2/pay"), open("/pay", "/${vars.v}${path}", { vars: { v: "v2" } })]],
   ["part of a segment", [signed("/eu-pay.do"), open("/:a/:b", "/${params.a}-${params.b}.do")]],
@@ -111,6 +115,21 @@ test("defaults that verify can be bypassed too", async () => {
   });
   expect(await placesOf(policyWith("/${params.*}"))).toEqual(["defaults.requestFormat"]);
   expect(await placesOf(policyWith())).toEqual([]);
+});
+
+test("a route that is exempt on purpose is offered the line that says so", async () => {
+  const health = open("GET /health", "/actuator/health", { requestFormat: "raw" });
+  const [{ message }] = await warningsOf({ defaults: SIGNED, routes: [health] });
+  const mend = JSON.parse(`{${/"acceptWarnings": \[.*?\]/.exec(message)}}`);
+  expect(await warningsOf({ defaults: SIGNED, routes: [{ ...health, ...mend }] })).toEqual([]);
+});
+
+test.for([
+  [[signed("POST /paynow", { rewrite: "/V2/PayNow" })], "/V2/PayNow", "/V2/PayNow"],
+  [[signed("POST /Post"), open("/Old/*", "/${params.*}"), CLOSED], "/Post", "/Old/Post"],
+])("the example keeps the letter case of %j", async ([routes, target, path]) => {
+  const [{ message }] = await warningsOf({ routes });
+  expect(message).toContain(`POST ${target} is verified here, but POST ${path} reaches`);
 });
 
 test("either route may accept it, which hides no other way around", async () => {

@@ -113,6 +113,7 @@ test("a bypass through the server that ORIGIN names is found once its value is k
     reviewed("bypass", given, { vars: { ORIGIN } }).map(({ place }) => place);
   expect(await warningsOf(policy)).toEqual([]);
   expect(placesUnder("https://a.example.com")).toEqual(["routes[0].match"]);
+  expect(placesUnder("https://a.example.com.")).toEqual(["routes[0].match"]);
   expect(placesUnder("https://a.example.com/v1")).toEqual([]);
   expect(placesUnder("https://b.example.com")).toEqual([]);
 

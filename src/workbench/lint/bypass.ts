@@ -5,7 +5,7 @@ import { cached, memoize } from "../../collections.ts";
 import { type Policy, routesInUse } from "../../policy/compile.ts";
 import { allowsMethod, type Match, matchRoute } from "../../policy/match.ts";
 import type { Pattern } from "../../policy/pattern.ts";
-import { isGuard, type Route } from "../../policy/route.ts";
+import { isGuard, type Route, withoutRootDot } from "../../policy/route.ts";
 import { leafOf, type PathTree } from "../../policy/route-tree.ts";
 import { prefixOf } from "../../policy/settings.ts";
 import { deepestOf, Examples, mostGeneralRequest, UNNAMED } from "../example-requests.ts";
@@ -43,7 +43,7 @@ function wayOf(route: Route, variable: URL | undefined): Way {
   const host = origin === "zone" ? route.conditions.find(({ kind }) => kind === "host") : undefined;
   return {
     route,
-    server: origin instanceof URL ? origin.host : JSON.stringify(origin),
+    server: origin instanceof URL ? withoutRootDot(origin.host) : JSON.stringify(origin),
     host: host?.value,
     targets: targetPattern(shortest, longer),
     prefix: keepsPath ? JSON.stringify(longer.target.slice(0, added)) : undefined,
@@ -134,15 +134,32 @@ function searchIn(policy: Policy, ways: readonly Way[]) {
   };
 }
 
-function concernOf(route: Route, { open, method, path, target }: Bypass): Concern {
-  const line = (segments: string[]): string =>
-    `${method} /${withUnknownsAs("…", segments.join("/"))}`;
+const WORDS = /[\p{L}\p{N}]+/gu;
+
+/** Paths are compared in lower case. This spells each word as the first of these texts to have it. */
+function spelledAs(texts: string[], path: string): string {
+  const words = texts.join("/").match(WORDS) ?? [];
+  return path.replace(WORDS, (word) => words.find((each) => each.toLowerCase() === word) ?? word);
+}
+
+const writtenPath = ({ name }: Route): string => name.replace(/^[^/]*|\/:[\w-]+/g, "");
+
+function concernOf(route: Route, { open, method, path, target }: Bypass, variable?: URL): Concern {
+  const origin = route.origin ?? variable;
+  const ours = [
+    ...(route.rewrite ?? []).filter((part) => typeof part === "string"),
+    origin instanceof URL ? origin.pathname : "",
+    writtenPath(route),
+  ];
+  const line = (segments: string[], texts: string[]): string =>
+    `${method} /${withUnknownsAs("…", spelledAs(texts, segments.join("/")))}`;
   const mend = isDefaults(open)
     ? 'Close the gateway with a last route: {"match": "/*", "respond": {"status": 404}}.'
-    : 'Give that route a "requestFormat" that verifies, narrow its match, ' +
-      'or close it with "respond": {"status": 404}.';
+    : 'If that is meant, give that route "acceptWarnings": ["bypass"]. If not, give it a ' +
+      '"requestFormat" that verifies, narrow its match, or close it with "respond": {"status": 404}.';
   const message =
-    `the origin's ${line(target)} is verified here, but ${line(path)} reaches it unverified, ` +
+    `the origin's ${line(target, ours)} is verified here, ` +
+    `but ${line(path, [writtenPath(open), ...ours])} reaches it unverified, ` +
     `through ${nameOf(open)}. ${mend}`;
   const place = [...routePath(route), isDefaults(route) ? "requestFormat" : "match"];
   return { rule: "bypass", routes: [route], path: place, message, cause: nameOf(open) };
@@ -174,6 +191,6 @@ export function* bypasses(policy: Policy, variable?: URL): Generator<Concern> {
   }
   for (const way of ways) {
     const bypass = way.route.requestFormat.signs && bypassOf(way);
-    if (bypass) yield concernOf(way.route, bypass);
+    if (bypass) yield concernOf(way.route, bypass, variable);
   }
 }

@@ -1,6 +1,7 @@
 // Warnings that take both a policy and the Worker that it is deployed to.
 
 import { type Policy, routesInUse } from "../../policy/compile.ts";
+import { withoutRootDot } from "../../policy/route.ts";
 import { baseUrl } from "../../policy/settings.ts";
 import { bypasses } from "../lint/bypass.ts";
 import { atSetting, type Concern } from "../lint/concern.ts";
@@ -41,8 +42,9 @@ export function publicLentKeys(policy: Policy, environment: Environment): Concer
 /** The bypasses that only the value of ORIGIN shows, since some route names that server too. */
 export function bypassesThroughVariable(policy: Policy, environment: Environment): Concern[] {
   const variable = baseUrl(environment.origin ?? "");
+  const host = variable && withoutRootDot(variable.host);
   const isNamed = routesInUse(policy).some(
-    ({ origin }) => origin instanceof URL && origin.host === variable?.host,
+    ({ origin }) => origin instanceof URL && withoutRootDot(origin.host) === host,
   );
   if (!isNamed) return [];
   const known = new Set([...bypasses(policy)].map(({ routes }) => routes[0]));
