@@ -7,7 +7,7 @@ import { answer } from "../support/http.ts";
 
 const page = readFileSync("docs/formats.md", "utf8");
 const [partner] = blocksOf("docs/formats.md", "jsonc");
-const [spread] = blocksOf("docs/envelopes.md", "jsonc");
+const [spread, irregular] = blocksOf("docs/envelopes.md", "jsonc");
 const envelopes = [...page.matchAll(/^\| `([\w-]+)` \| `([[{].*?)` \| `(.*)` \|$/gm)].map((row) =>
   row.slice(1),
 );
@@ -39,4 +39,34 @@ it("the wrap example spreads a success and translates a failure", async () => {
     headers: { "accept-language": "zh-CN" },
   });
   expect(missing.text).toBe('{"errcode":40400,"errmsg":"未找到"}');
+});
+
+it("the irregular origin's answers arrive as the table shows, each by its option", async () => {
+  const table = /^\| `(\{.*?)` \| `(\w+)` \| (\d{3}) \| `(.*)` \|$/gm;
+  const rows = [...readFileSync("docs/envelopes.md", "utf8").matchAll(table)];
+  expect(rows).toHaveLength(3);
+  for (const [, answered, option, status, text] of rows) {
+    const replyUnder = async (policy) => {
+      await edge.store(policy);
+      const reply = await edge.ask("/", { origin: answer(answered) });
+      return `${reply.status} ${reply.text}`;
+    };
+    expect(await replyUnder(irregular)).toBe(`${status} ${text}`);
+    const without = irregular.replace(new RegExp(`"${option}".*`), "");
+    expect(await replyUnder(without)).not.toBe(`${status} ${text}`);
+  }
+});
+
+it("the closing route under verifying defaults gives 404 only with its own requestFormat", async () => {
+  const closed = blocksOf("docs/policy.md", "jsonc").at(-1);
+  const inheriting = closed.replace('"requestFormat": "raw",', "");
+  const key = JSON.stringify({ public: signing.publicKey });
+  for (const [policy, status] of [
+    [closed, 404],
+    [inheriting.replace('"PARTNER_PUBLIC_KEY"', key), 401],
+    [inheriting.replace(/"keys": \{.*?\}/, ""), 500],
+  ]) {
+    await edge.store(policy);
+    expect((await edge.ask("/elsewhere")).status).toBe(status);
+  }
 });
