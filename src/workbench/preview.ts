@@ -136,6 +136,8 @@ export async function simulate(
   );
   notes.push(...new Set(hexKeys));
   if (route.once) notes.push('A preview makes no claim, so "once" refuses no copy here.');
+  if (route.respond && (input.origin?.status ?? fails ?? answer.body ?? answer.headers?.[0]))
+    notes.push('This route has "respond", so the origin\'s answer is not used.');
   const requestId = facts.headers.get("x-request-id") ?? input.requestId ?? crypto.randomUUID();
   const record = (name: Milestone, { status, headers, body }: Sample, target?: string): void =>
     void recorder.trace.push({

@@ -33,6 +33,16 @@ test.for([
   expect([response.status, response.body.text]).toEqual([real.status, real.text]);
 });
 
+test("a note says that a route with respond does not use the origin's answer", async () => {
+  const notes = async (defaults, origin) => (await run({ defaults }, { origin })).notes;
+  const own = { respond: { body: 1 } };
+  for (const origin of [{ body: BODY }, { status: 500 }, { fails: "timeout" }]) {
+    expect(await notes(own, origin)).toEqual([expect.stringMatching(/answer is not used/)]);
+    expect(await notes({}, origin)).toEqual([]);
+  }
+  expect(await notes(own, { headers: [] })).toEqual([]);
+});
+
 test("each step is shown, with the exact bytes that the real key signed", async () => {
   const { privateKey, publicKey } = keyPair();
   const result = await run(

@@ -209,6 +209,26 @@ describe("saving", () => {
     expect(await differences({}, text)).toEqual([]);
   });
 
+  it("expects what became of the sample's headers, so the case fails without the allow-list", async () => {
+    const rules = { "x-amz-meta-*": true, "X-Edge": "1" };
+    const route = { headers: { request: { "*": null, ...rules } } };
+    const requestHeaders = Object.entries({ Cookie: "a=1", "X-Amz-Meta-A": "1" });
+    const text = await saved(route, { ...POST, requestHeaders });
+    const { headers } = JSON.parse(text)[0].expect.originRequest;
+    expect(headers).toEqual({ "x-edge": "1", cookie: null, "x-amz-meta-a": "1" });
+    expect(await differences(route, text)).toEqual([]);
+    expect(await differences({ headers: { request: rules } }, text)).toEqual([
+      'originRequest.headers.cookie | nothing | "a=1"',
+    ]);
+  });
+
+  it("holds no origin's answer where the policy answers", async () => {
+    const route = { respond: { body: { v: 1 } } };
+    const text = await saved(route);
+    expect(JSON.parse(text)[0]).not.toHaveProperty("origin");
+    expect(await differences(route, text)).toEqual([]);
+  });
+
   it("keeps a request that a partner really signed as its plain form", async () => {
     const { privateKey, publicKey } = keyPair();
     const route = { requestFormat: "rsa-sign", keys: { verify: { public: publicKey } } };

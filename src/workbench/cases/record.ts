@@ -2,6 +2,7 @@
 
 import { type Bytes, sameBytes } from "../../bytes/bytes.ts";
 import type { Policy } from "../../policy/compile.ts";
+import type { Route } from "../../policy/route.ts";
 import { ExactJson, exactFromValue, type JsonEntry, parseExact } from "../exact-json.ts";
 import { bytesOf, type HeaderList, parseRequestLine, show } from "../messages.ts";
 import { type PreviewInput, type Simulated, simulate } from "../preview.ts";
@@ -67,6 +68,16 @@ function partsOf(first: Observed, second: Observed, names: string[]): Case["expe
   return { headers, ...(sameBytes(first.body, second.body) ? one : { text: ANY }) };
 }
 
+/**
+ * The headers that show a route's request rules at work: those that they name, and the sample's
+ * own, since a rule such as `"*": null` or `"x-amz-meta-*": true` names none.
+ */
+function headersUnderRules({ headers }: Route, sample: Case["request"]): string[] {
+  if (headers.request.size === 0) return [];
+  const named = [...headers.request.keys()].filter((name) => !name.endsWith("*"));
+  return [...named, ...Object.keys(sample.headers ?? {}).map((name) => name.toLowerCase())];
+}
+
 /** Nothing where the message has no format, so that a plain case stays short. */
 function protectionOf({ format, signed, encrypted }: Observed): Case["expect"]["request"] {
   return format === "raw" ? undefined : { format, signed, encrypted: encrypted || undefined };
@@ -85,6 +96,7 @@ function givenOf(input: PreviewInput, { route, opened }: Simulated): Omit<Case, 
   const plainRequest = asked
     ? { line: `${method} ${asked.url}`, ...sampleOf(asked.body, [...asked.headers]) }
     : { line: request, ...sampleOf(requestBody, requestHeaders, asIs) };
+  if (route.respond) return { request: plainRequest };
   const plainAnswer = answered
     ? { status: answered.status, ...sampleOf(answered.body, [...answered.headers]) }
     : { status, ...sampleOf(body, headers, asIs) };
@@ -120,7 +132,7 @@ export async function recordCase(
       askedAgain && {
         line: common(requestLineOf(asked), requestLineOf(askedAgain)),
         ...protectionOf(asked),
-        ...partsOf(asked, askedAgain, [...route.headers.request.keys()]),
+        ...partsOf(asked, askedAgain, headersUnderRules(route, given.request)),
       },
     origin: protectionOf(first.origin),
     reply: {
