@@ -4,7 +4,13 @@
 import { memoize } from "../collections.ts";
 import type { Format } from "../format/format.ts";
 import { endToEnd, hyphenated, setOrRemove } from "../http/head.ts";
-import { hasAllowList, headerSecret, ruleFor, ruleValue, setsHeader } from "../policy/headers.ts";
+import {
+  headerSecret,
+  passesWithoutRule,
+  ruleFor,
+  ruleValue,
+  setsHeader,
+} from "../policy/headers.ts";
 import { includesOrigin } from "../policy/identity-headers.ts";
 import type { Scope } from "../template/scope.ts";
 import type { Exchange } from "./exchange.ts";
@@ -17,9 +23,6 @@ type Fate = "passes" | "withheld" | "removed";
 
 type Receiver = "handler" | "origin";
 
-/** What `"*": null` lets through. */
-const ALLOW_LIST =
-  /^(content-.*|if-.*|accept|accept-encoding|range|idempotency-key|x-request-id|waxseal-via)$/;
 /** Without these, a preflight would be an ordinary OPTIONS request. */
 const PREFLIGHT = /^(origin$|access-control-request-)/;
 const METHOD_OVERRIDE = /^x-(http-method|http-method-override|method-override)$/;
@@ -85,7 +88,7 @@ export function fateOf(name: string, exchange: Exchange, to: Receiver): Fate {
     if (isCredential && !rule && !originRequestFormat.signedHeaders.includes(name))
       return "withheld";
   }
-  if (rule || !hasAllowList(headers.request) || ALLOW_LIST.test(name)) return "passes";
+  if (rule || passesWithoutRule(headers.request, name)) return "passes";
   return exchange.match.isPreflight && PREFLIGHT.test(name) ? "passes" : "withheld";
 }
 

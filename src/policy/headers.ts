@@ -82,6 +82,14 @@ export const setsHeader = ({ template, secret }: HeaderRule): boolean =>
 export const hasAllowList = (rules: HeaderRules): boolean =>
   rules.has("*") && !rules.get("*")?.passes && !setsHeader(rules.get("*") as HeaderRule);
 
+/** What `"*": null` lets through. */
+const ALLOW_LIST =
+  /^(content-.*|if-.*|accept|accept-encoding|range|idempotency-key|x-request-id|waxseal-via)$/;
+
+/** Whether a caller's header goes on where `ruleFor` finds no rule for it. */
+export const passesWithoutRule = (rules: HeaderRules, name: string): boolean =>
+  !hasAllowList(rules) || ALLOW_LIST.test(name);
+
 /** Request rules, for looking up. The longest prefix comes first. */
 const indexOf = memoize((rules: HeaderRules) => {
   const all = [...rules.values()];

@@ -31,13 +31,16 @@ const setByFormat = memoize(({ steps }: Format) =>
   steps.flatMap(({ facts }) => facts.identityHeaders ?? []),
 );
 
+/** The headers that a route or its `originRequestFormat` sets from `${signer}`. */
+export const signerHeadersOf = ({ headers, originRequestFormat }: Route): string[] =>
+  [...setByRules(headers.request), ...setByFormat(originRequestFormat)].map(hyphenated);
+
 export function identityHeadersOf(routes: readonly Route[]): IdentityHeaders {
   const found = new Map<string, Set<string>>();
-  for (const { headers, originRequestFormat, origin } of routes) {
-    for (const name of [...setByRules(headers.request), ...setByFormat(originRequestFormat)].map(
-      hyphenated,
-    ))
-      if (!EXEMPT.includes(name)) cached(found, name, () => new Set<string>()).add(idOf(origin));
+  for (const route of routes) {
+    for (const name of signerHeadersOf(route))
+      if (!EXEMPT.includes(name))
+        cached(found, name, () => new Set<string>()).add(idOf(route.origin));
   }
   return found;
 }
