@@ -331,6 +331,8 @@ export function settingsInEffect(settings: Settings): Settings {
     trustCallers: false,
     originFormat: RAW,
     originType: undefined,
+    cache: undefined,
+    exposeErrors: false,
     openapi: false,
   };
 }

@@ -188,6 +188,81 @@ describe("the effect of a change", () => {
     ]);
   });
 
+  describe("with respond", () => {
+    const CLOSED = { respond: { status: 404 } };
+
+    it("counts it as a loss to serve unverified what a failure refused", () => {
+      expect(lost(CLOSED, {})).toEqual(["the request check that refused it"]);
+      expect(effects([{ match: "/*", ...CLOSED }], [])[0].losses).toHaveLength(1);
+      expect(lost(CLOSED, SIGNED)).toEqual([]);
+      expect(lost(CLOSED, { respond: { status: 410 } })).toEqual([]);
+      expect(lost({ respond: { body: 1 } }, {})).toEqual([]);
+    });
+
+    it("says what a request gets in place of a 405", () => {
+      const closed = { match: "/*", ...CLOSED };
+      const found = effects([{ match: "POST /pay", ...SIGNED }, closed], [closed]);
+      expect(found.flatMap(({ losses }) => losses)).toEqual([]);
+      expect(found.flatMap(({ changes }) => changes)).toContainEqual({
+        name: "request",
+        before: "refused with 405",
+        after: "answered with 404 by respond",
+      });
+    });
+
+    it.each([
+      ['{"v":12345678901234567891}', '{"v":12345678901234567890}'],
+      ["1.10", "1.1"],
+      ['{"2":0,"1":0}', '{"1":0,"2":0}'],
+    ])("sees a body change from %s to %s", (...bodies) => {
+      const [old, now] = bodies.map(
+        (body) => `{"version":1,"defaults":{"respond":{"body":${body}}}}`,
+      );
+      const [before, after] = bodies.map((body) => `{"status":200,"body":${body}}`);
+      expect(effectsOf(old, now).effects).toMatchObject([{ changes: [{ before, after }] }]);
+    });
+
+    it.each([
+      { respond: { body: 1, status: 200 } },
+      { origin: "https://a.test" },
+      { origin: { service: "A" } },
+      { rewrite: "/b" },
+      { headers: { request: { "X-A": "1" } } },
+      { originType: "json" },
+      { originFormat: "rsa-json" },
+      { cache: true },
+      { exposeErrors: true },
+    ])("finds no change in %j", (more) => {
+      const own = { respond: { body: 1 } };
+      expect(ofRoute(own, { ...own, ...more })).toBeUndefined();
+    });
+
+    it("takes false as no respond", () => {
+      expect(ofRoute({}, { respond: false })).toBeUndefined();
+    });
+  });
+
+  it("counts it as a loss when the allow-list is removed or undone", () => {
+    const headers = { request: { "*": null } };
+    const loss = { kind: "header rule", what: "the allow-list of request headers" };
+    expect(ofRoute({ headers }, {}).losses).toEqual([loss]);
+    const undone = [{ match: "/a", headers: { request: { "*": true } } }];
+    const found = effects({ defaults: { headers } }, { defaults: { headers }, routes: undone });
+    expect(found).toMatchObject([{ losses: [loss] }]);
+    expect(lost({}, { headers })).toEqual([]);
+    expect(lost({ headers }, { respond: { body: 1 } })).toEqual([]);
+  });
+
+  it("counts it as a loss when a header stops naming the signer", () => {
+    const setting = (request) => ({ ...SIGNED, headers: { request } });
+    const named = setting({ "X-Partner": "${signer}" });
+    for (const request of [{}, { "X-Partner": "${header.x-who}" }])
+      expect(lost(named, setting(request))).toEqual(["the signer's name in the header x-partner"]);
+    expect(lost(setting({ Authorization: "Partner ${signer}" }), SIGNED)).toHaveLength(1);
+    expect(lost(named, setting({ "x-partner": "id=${signer}" }))).toEqual([]);
+    expect(lost(named, { ...SIGNED, respond: { body: 1 } })).toEqual([]);
+  });
+
   it("sees where only the preflight of a refused request goes elsewhere", () => {
     const partner = (name, more) => ({
       match: "/p",

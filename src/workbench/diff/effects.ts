@@ -133,7 +133,13 @@ function search(before: Policy, after: Policy): { found: Found[]; complete: bool
   return { found: [...found.values()], complete };
 }
 
-const BY_SEVERITY: Loss["kind"][] = ["request check", "signature", "encryption", "field rule"];
+const BY_SEVERITY: Loss["kind"][] = [
+  "request check",
+  "signature",
+  "encryption",
+  "header rule",
+  "field rule",
+];
 
 const rankOf = ({ losses }: Effect): number =>
   Math.min(BY_SEVERITY.length, ...losses.map(({ kind }) => BY_SEVERITY.indexOf(kind)));

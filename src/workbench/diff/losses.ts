@@ -2,6 +2,8 @@
 
 import type { Coverage, StepFacts } from "../../format/facts.ts";
 import { isFailure } from "../../http/status.ts";
+import { hasAllowList } from "../../policy/headers.ts";
+import { signerHeadersOf } from "../../policy/identity-headers.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
 import { lostFieldRules, MAX_RULES } from "./field-rules.ts";
@@ -9,7 +11,7 @@ import type { Decision } from "./settings.ts";
 
 /** A protection that a request had, and no longer has. */
 export interface Loss {
-  kind: "signature" | "request check" | "encryption" | "field rule";
+  kind: "signature" | "request check" | "encryption" | "header rule" | "field rule";
   /** Completes "It loses …". */
   what: string;
 }
@@ -37,7 +39,20 @@ const ORIGIN_PROTECTIONS: typeof PROTECTIONS = [
   ["encryption", "the origin request's encryption", has("originRequestFormat", "encryption")],
   ["signature", "the check of the origin's signature", has("originFormat", "signature")],
   ["encryption", "the origin answer's encryption", has("originFormat", "encryption")],
+  [
+    "header rule",
+    "the allow-list of request headers",
+    ({ headers }) => hasAllowList(headers.request),
+  ],
 ];
+
+/** Once the route does not set such a header, a caller may be able to. */
+const signerHeaderChecks = (route: Route): typeof PROTECTIONS =>
+  [...new Set(signerHeadersOf(route))].map((name) => [
+    "header rule",
+    `the signer's name in the header ${name}`,
+    (each) => signerHeadersOf(each).includes(name),
+  ]);
 
 const covers =
   (part: (coverage: Coverage) => boolean): Test =>
@@ -54,19 +69,20 @@ const REQUEST_CHECKS: typeof PROTECTIONS = [
   ["request check", "the check for replays", ({ once }) => once],
 ];
 
+const refuses = ({ route, verdict }: Decision): boolean =>
+  verdict === "refused" || isFailure(route.respond?.status ?? 200);
+
 export function lossesOf(old: Decision, now: Decision): Loss[] {
   // A refused request is not sent on and a preflight has no content, so neither loses anything.
-  if (now.verdict !== "served") return [];
+  if (refuses(now) || now.verdict === "preflight") return [];
   const [before, after] = [old.route, now.route];
-  // Nor does a request to a route that has been closed.
-  if (after.respond && isFailure(after.respond.status)) return [];
-  if (old.verdict === "refused") {
+  if (refuses(old)) {
     if (after.requestFormat.signs) return [];
     return [{ kind: "request check", what: "the request check that refused it" }];
   }
   const losses = [
     ...PROTECTIONS,
-    ...(after.respond ? [] : ORIGIN_PROTECTIONS),
+    ...(after.respond ? [] : [...ORIGIN_PROTECTIONS, ...signerHeaderChecks(before)]),
     ...(after.requestFormat.signs ? REQUEST_CHECKS : []),
   ]
     .filter(([, , test]) => test(before) && !test(after))

@@ -5,6 +5,7 @@ import { cached, memoize } from "../../collections.ts";
 import type { Format } from "../../format/format.ts";
 import { refsFor, roleIn } from "../../policy/keys.ts";
 import { planOf } from "../../policy/plan.ts";
+import type { Respond } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS, SETTINGS } from "../../policy/settings.ts";
 import { compactJson, exactFromValue, type JsonEntry, withPlainEscapes } from "../exact-json.ts";
@@ -109,15 +110,21 @@ function usedKeys({ route, verdict }: Decision): Row[] {
 const membersOf = (prefix: string, object: unknown): Row[] =>
   Object.entries(object ?? {}).map(([name, value]) => [prefix + name, plain(jsonOf(value))]);
 
+/** With its status first, whether that is written or not. */
+function respondValue(spec: unknown, { status }: Respond): Value {
+  const content = exactFromValue(spec).entries.filter(([name]) => name !== "status");
+  return plain(jsonOf({ status, ...Object.fromEntries(content) }));
+}
+
 /** A setting's rows for a request. Of two with one name, the later holds. */
 function resolvedRows({ route, verdict }: Decision, name: string): Row[] {
   // Only the keys that are used count, and `usedKeys` gives those.
   if (name === "keys") return [];
   if (name === "headers") {
+    const isSentOn = verdict !== "refused" && !route.respond;
     return route.written
       .flatMap(({ headers }) => [
-        // A refused request is not sent on.
-        ...membersOf("headers.request.", verdict === "refused" ? {} : headers?.request),
+        ...membersOf("headers.request.", isSentOn ? headers?.request : {}),
         ...membersOf("headers.response.", headers?.response),
       ])
       .map(([header, value]) => [header.toLowerCase(), value]);
@@ -133,10 +140,13 @@ function resolvedRows({ route, verdict }: Decision, name: string): Row[] {
   const format = FORMAT_SETTINGS.find((setting) => setting === name);
   if (format) return [[name, formatValue(route[format])]];
   const compiled: unknown = Reflect.get(route, name);
+  // It is not set, or is undone by `false`, or has no effect beside `respond`.
+  if (compiled === undefined) return [];
+  const spec = written.findLast((each) => each !== undefined);
+  if (name === "respond") return [[name, respondValue(spec, compiled as Respond)]];
   // The compiled value knows the default, so spelling a default out is no change.
   const isSimple = compiled instanceof URL || /^(string|number|boolean)$/.test(typeof compiled);
-  const value = isSimple ? compiled : written.findLast((each) => each !== undefined);
-  return value === undefined ? [] : [[name, plain(JSON.stringify(value))]];
+  return [[name, plain(JSON.stringify(isSimple ? compiled : spec))]];
 }
 
 /** Where each `${params.…}` in use comes from: `id` differs between `/:id/x` and `/x/:id`. */
@@ -173,12 +183,14 @@ export function treatedAlike(before: Decision, after: Decision): boolean {
   return true;
 }
 
+function inWords({ route: { respond }, verdict }: Decision): string {
+  if (verdict === "refused") return "refused with 405";
+  return respond ? `answered with ${respond.status} by respond` : "let through";
+}
+
 export function treatmentChanges(before: Decision, after: Decision): SettingChange[] {
-  if (before.verdict !== after.verdict) {
-    const words = ({ verdict }: Decision): string =>
-      verdict === "refused" ? "refused with 405" : "let through";
-    return [{ name: "request", before: words(before), after: words(after) }];
-  }
+  if (before.verdict !== after.verdict)
+    return [{ name: "request", before: inWords(before), after: inWords(after) }];
   const [old, now] = [treatmentOf(before), treatmentOf(after)];
   const changed = settingChanges(old, now);
   // A key that is added or removed along with its format is not worth a line of its own. Any name
