@@ -45,6 +45,23 @@ describe("routes", () => {
     await textOf(problems(page)).toMatch(/Valid, 1 warning.*routes\[1\].*3:\d+/s);
   });
 
+  test("behind a catch-all the defaults are not listed, and their warnings go to the routes", async () => {
+    const defaults = { fields: { drop: ["$..password\u00a0"] } };
+    const routes = [{ match: "/*", respond: { status: 404 } }];
+    const page = await ui.open(JSON.stringify({ version: 1, defaults, routes }));
+    await textOf(page.locator(".route")).toMatch(/respond.*404.*U\+00A0/s);
+    const shown = await page.getByRole("tabpanel").innerText();
+    expect(shown).toMatch(/^1 route\b/);
+    expect(shown).not.toMatch(/Any other request|No routes yet/);
+  });
+
+  test("a warning that takes wrangler's configuration is shown too", async () => {
+    const lent = { match: "/pay", originRequestFormat: "signed-request", trustCallers: true };
+    const page = await ui.open(JSON.stringify({ version: 1, routes: [lent] }));
+    await textOf(route(page, "/pay")).toMatch(/public address, by workers_dev/);
+    await textOf(problems(page)).toMatch(/routes\[0\]\.trustCallers: this route trusts whoever/);
+  });
+
   test("of 10,000 routes a page is drawn, and the filter finds the last", async () => {
     const routes = Array.from({ length: 10_000 }, (_, index) => ({ match: `/item/${index}` }));
     const page = await ui.open(JSON.stringify({ version: 1, routes }, null, 1));

@@ -1,17 +1,21 @@
 import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
 import { cached } from "../../collections.ts";
+import { attempt } from "../../fault.ts";
 import { BUILT_IN } from "../../format/built-in.ts";
 import { Formats } from "../../format/formats.ts";
 import type { Route } from "../../policy/route.ts";
+import { hasCatchAll } from "../../policy/route-checks.ts";
 import { policySchema, type RouteSpec } from "../../policy/schema.ts";
 import { toJsonSchema } from "../../schema/json-schema.ts";
 import { FILTER_NAMES } from "../../template/filters.ts";
 import { VARIABLE_NAMES } from "../../template/variables.ts";
 import type { Warning } from "../../workbench/lint/findings.ts";
 import { lint } from "../../workbench/lint/lint.ts";
-import { codeFormatNames, compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
+import { codeFormatNames, compileWith } from "../../workbench/policy-file.ts";
+import { reviewProject } from "../../workbench/project/warnings.ts";
+import { UserError } from "../../workbench/user-error.ts";
 import { typedHeaders } from "./cases.ts";
-import type { Input, TypedRequest } from "./inputs.ts";
+import type { Input, TypedRequest, Workspace } from "./inputs.ts";
 import { fieldsSteps, openingSteps, type StepView, sealingSteps } from "./stages.ts";
 
 /** What the editor can complete. */
@@ -94,24 +98,36 @@ function viewOf(route: Route, spec: RouteSpec | undefined, warnings: Warning[], 
   };
 }
 
+/** The warnings that take wrangler's configuration to find, and have a place in the policy. */
+function deploymentWarnings(text: string, workspace: Workspace): Warning[] {
+  // A configuration that cannot be read must not stop the editor.
+  const review = attempt(() => reviewProject(text, workspace), UserError);
+  return review?.warnings.filter((each): each is Warning => "offset" in each) ?? [];
+}
+
 /**
- * A text's errors and warnings and, where it is valid, its routes in order, with the defaults last.
+ * A text's errors and warnings and, where it is valid, its routes in order. The defaults come last,
+ * unless a catch-all route takes their requests.
  */
-export async function check({ text }: Input<"check">, options: PolicyOptions) {
-  const { valid, errors, warnings } = await lint(text, options);
+export async function check({ text }: Input<"check">, workspace: Workspace) {
+  const { valid, errors, warnings } = await lint(text, workspace);
+  if (valid) warnings.push(...deploymentWarnings(text, workspace));
   const findings = [...errors, ...warnings];
   if (!valid) return { findings };
 
-  const { routes, defaults, document } = compileWith(text, options);
+  const { routes, defaults, document } = compileWith(text, workspace);
+  const listsDefaults = !hasCatchAll(routes);
   const tree = parseTree(text, [], { allowTrailingComma: true });
   // A warning about a setting of the defaults is shown there, and not on each route that has it.
   const shown = new Map<number, Warning[]>();
-  for (const warning of warnings)
-    for (const index of warning.route === undefined ? [defaults.index] : warning.routes)
+  for (const warning of warnings) {
+    const isOnDefaults = listsDefaults && warning.route === undefined;
+    for (const index of isOnDefaults ? [defaults.index] : warning.routes)
       cached(shown, index, (): Warning[] => []).push(warning);
+  }
   return {
     findings,
-    routes: [...routes, defaults].map((route, at) =>
+    routes: (listsDefaults ? [...routes, defaults] : routes).map((route, at) =>
       viewOf(route, document.routes?.[at], shown.get(at) ?? [], tree),
     ),
     formats: Object.keys(document.formats ?? {}),

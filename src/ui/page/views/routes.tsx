@@ -69,6 +69,7 @@ function Route({ route, onGoTo, onTry }: Omit<Props, "routes"> & { route: RouteV
 export function Routes({ routes, ...actions }: Props): VNode {
   const [filter, setFilter] = useState("");
   const [most, setMost] = useState(PAGE);
+  const count = routes.filter(({ index }) => index !== null).length;
   const wanted = filter.trim().toLowerCase();
   const found = routes.filter(({ methods, path, format }) =>
     `${methods.join(",")} ${path} ${format}`.toLowerCase().includes(wanted),
@@ -77,7 +78,7 @@ export function Routes({ routes, ...actions }: Props): VNode {
     <>
       <div class="wrapping-row heading">
         <div>
-          <h2>{counted(routes.length - 1, "route")}</h2>
+          <h2>{counted(count, "route")}</h2>
           <p class="muted">The first that matches wins.</p>
         </div>
         <Field
@@ -89,7 +90,7 @@ export function Routes({ routes, ...actions }: Props): VNode {
           onInput={setFilter}
         />
       </div>
-      {routes.length === 1 && !wanted && (
+      {count === 0 && !wanted && (
         <Empty icon="routes" title="No routes yet">
           Every request gets the defaults. Add <code>"routes"</code> in the editor to treat some
           paths differently.
