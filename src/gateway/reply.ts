@@ -169,9 +169,10 @@ export const rewriteOpenApi: Layer = (route, next) => {
     const reply = await next(request, exchange);
     if (!exchange.carriesData(reply) || !isDocument(reply, exchange)) return reply;
     const { policy, host } = exchange;
-    const origins = [route.origin, policy.defaults.origin ?? baseUrl(`${host.env.ORIGIN}`)];
-    const bases = origins.filter((origin) => origin instanceof URL);
-    await rewriteDocument(reply, exchange.context("format"), policy, bases);
+    const originVariable = host.env.ORIGIN;
+    const named = [route.origin, policy.defaults.origin ?? baseUrl(`${originVariable}`)];
+    const origins = named.filter((origin) => origin instanceof URL);
+    await rewriteDocument(reply, exchange.context("format"), policy, { origins, originVariable });
     return reply;
   };
 };

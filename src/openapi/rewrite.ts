@@ -10,16 +10,14 @@ import { withComponents, withSecuritySchemes } from "./components.ts";
 import { Document, notADocument, tooComplex } from "./document.ts";
 import { parse, stringify } from "./exact-json.ts";
 import { publicPaths } from "./operations/paths.ts";
+import type { Site } from "./servers.ts";
 
-/**
- * Replaces the origin's OpenAPI document with one that describes what the policy's routes send.
- * `origins` are the base URLs that the document may refer to.
- */
+/** Replaces the origin's OpenAPI document with one that describes what the policy's routes send. */
 export async function rewriteDocument(
   reply: Message,
   context: MessageContext,
   policy: Policy,
-  origins: URL[],
+  site: Omit<Site, "url">,
 ): Promise<void> {
   const { request } = context;
   const json = await wholeJson(reply, context).catch((error: unknown) => {
@@ -34,7 +32,7 @@ export async function rewriteDocument(
     ...loadersOf(variablesIn(rewrite ?? [])),
   ]);
   for (const load of new Set(loaders)) await load();
-  const doc = new Document(parse(textOf(json)), { url: request.url, origins });
+  const doc = new Document(parse(textOf(json)), { ...site, url: request.url });
   let text: string;
   try {
     const changes = publicPaths(doc, policy, request);

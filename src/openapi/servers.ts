@@ -6,6 +6,8 @@ import { listOf, type Node, nodeOf, textIn, without } from "./json.ts";
 export interface Site {
   url: URL;
   origins: URL[];
+  /** The variable ORIGIN. */
+  originVariable: string | undefined;
 }
 
 /** An origin's path as callers reach it: less the origin's base path, which the Worker adds. */

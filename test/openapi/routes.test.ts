@@ -233,6 +233,12 @@ it("judges `when` by the request for the document, and keeps the readers' copies
   expect((await again(acme)).status).toBe(200);
 });
 
+it("describes a redirect that respond gives", async () => {
+  const routes = [{ match: "/old", respond: { status: 301 } }];
+  const api = await docs.rewrite({ routes }, documentOf({ "/old": get(responses) }));
+  expect(api.response("/old", 301).description).toBe("Redirection");
+});
+
 it.each(["3.1.0", "2.0"])(
   "in %s, follows respond and leaves out what it refuses",
   async (version) => {

@@ -24,6 +24,7 @@ import {
   swaggerOfServers,
 } from "../servers.ts";
 import { type Address, type AddressesOf, addressFinder } from "./addresses.ts";
+import { isDiscarded } from "./headers.ts";
 import { changesRequests, parametersIn, requestOf } from "./request.ts";
 import { responsesOf } from "./responses.ts";
 
@@ -95,10 +96,13 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead)
     servers: flat ? undefined : publicServers(site, holder.servers),
   });
 
+  const changesParameters = ({ route, item, method }: Entry): boolean =>
+    changesRequests(route) ||
+    parametersOf(doc, item, nodeOf(item[method])).some((each) =>
+      isDiscarded(doc, policy, route, each),
+    );
   // An operation cannot remove a parameter of its path, so these paths move theirs into each one.
-  const withOwnParameters = new Set(
-    entries.filter(({ route }) => changesRequests(route)).map(({ item }) => item),
-  );
+  const withOwnParameters = new Set(entries.filter(changesParameters).map(({ item }) => item));
   const movesParameters = ({ item, rank }: Entry): boolean =>
     rank > 0 || withOwnParameters.has(item);
   const ids = new Set(entries.map(({ item, method }) => nodeOf(item[method]).operationId));
@@ -108,7 +112,8 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead)
     if (movesParameters(entry)) {
       const parameters = parametersOf(doc, item, operation).filter((parameter) => {
         const { in: location, name } = doc.resolve(parameter);
-        return location !== "path" || (typeof name === "string" && path.includes(`{${name}}`));
+        if (location !== "path") return !isDiscarded(doc, policy, route, parameter);
+        return typeof name === "string" && path.includes(`{${name}}`);
       });
       operation.parameters = nonEmpty(parameters);
     }

@@ -260,7 +260,9 @@ function withOwnReply(endpoint: Endpoint, { status, body, text }: Respond): Endp
   const type = body ? "application/json" : "text/plain";
   const schema = body ? templateSchema(body, emptyPayload(endpoint)) : text && TEXT;
   const content = doc.version > 2 ? { content: { [type]: { schema } } } : { schema };
-  const responses = { [status]: { description: reasonOf(status), ...(schema ? content : {}) } };
+  // Only the statuses from 300 to 399 have no phrase.
+  const description = reasonOf(status) || "Redirection";
+  const responses = { [status]: { description, ...(schema ? content : {}) } };
   return { ...endpoint, operation: { ...operation, responses, produces: [type] } };
 }
 
