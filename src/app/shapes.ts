@@ -25,7 +25,10 @@ export function keepShapes(policy: Policy): void {
     // A reply gets another hidden class when it gains this member.
     Object.assign(responseMessage(200, new Headers()), { forwarding: () => {} }),
     encoder(["hex"]),
-    compileFields([]).filter({ success: true, lines: false }),
+    // Rules that hide something have a filter of their own class.
+    ...[{}, { drop: ["$.a"] }].map((rules) =>
+      compileFields([rules]).filter({ success: true, lines: false }),
+    ),
     exchange,
     exchange.context("format"),
     new StreamSource(unused, { timeoutMs: 0 }),
