@@ -38,7 +38,7 @@ function delimitersOf(template: TextTemplate, header: string): (RegExp | undefin
   return template.map((part) => {
     if (typeof part === "string") before += part;
     if (typeof part === "string" || template.length === 1) return undefined;
-    if (isRouteVar(part) || part.toMilliseconds) return undefined;
+    if ((isRouteVar(part) || part.toMilliseconds) && part.others.length === 0) return undefined;
     const ends = /^(set-)?cookie$/.test(header)
       ? endsInCookie(before, header, part)
       : endsElsewhere(before, isList);

@@ -47,6 +47,7 @@ describe("a value in a header's template", () => {
     ["X-User", "user=${query.v};role=user", "a;role=admin", "user=a%3Brole=admin;role=user"],
     ["Cache-Control", "private, max-age=${query.v}", "1, public", "private, max-age=1%2C public"],
     ["X-Note", "Sorry, ${query.v}", "a, b", "Sorry, a, b"],
+    ["Set-Cookie", "a=${vars.unset|or(query.v)}", "b;c", "a=b%3Bc"],
     ["Link", '</p?${query.v}>; rel="next"', "a>, <b", '</p?a%3E, <b>; rel="next"'],
     ["X-Note", 'a="\\"${query.v}"', '"', 'a="\\"%22"'],
     ["X-Note", 'a="b" ${query.v}', 'c; "d", e', 'a="b" c; "d", e'],
