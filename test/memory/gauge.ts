@@ -132,7 +132,9 @@ export function useGauge(routes, bindings = {}) {
     origin.server.keepAliveTimeout = 0;
     const { modules, ...worker } = builtWorker();
     const entry = { type: "ESModule", path: join(worker.modulesRoot, "gauge.js"), contents: ENTRY };
-    process.env.MINIFLARE_WORKERD_V8_FLAGS = "--expose-gc --max-old-space-size=128";
+    // V8's background compiler would keep a closure, and so its request, until its job is taken up.
+    process.env.MINIFLARE_WORKERD_V8_FLAGS =
+      "--expose-gc --max-old-space-size=128 --no-concurrent-recompilation";
     miniflare = startMiniflare({
       ...withClock({ ...worker, modules: [entry, ...modules] }),
       name: "gauged",
