@@ -1,6 +1,6 @@
 // The setting `respond`: a reply that the policy itself holds.
 
-import { hasNoContent } from "../http/status.ts";
+import { hasNoContent, isFailure } from "../http/status.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
 import { help, option } from "../schema/options.ts";
@@ -38,6 +38,10 @@ export function compileRespond(
     ? { status, body: compileJson(spec, "body", REQUEST_VARIABLES, diagnostics) }
     : { status, text: compileText(text, REQUEST_VARIABLES, diagnostics.at("text")) };
 }
+
+/** Whether a route with this setting refuses every request. */
+export const isRefusal = (respond: Respond | undefined): boolean =>
+  respond !== undefined && isFailure(respond.status);
 
 export const variablesOfRespond = ({ body, text = [] }: Respond): Variable[] =>
   body ? allVariablesOf(body) : variablesIn(text);

@@ -10,8 +10,8 @@ import {
   ownMember,
 } from "../../collections.ts";
 import type { RequestHead } from "../../http/head.ts";
-import { isFailure } from "../../http/status.ts";
 import type { Policy } from "../../policy/compile.ts";
+import { isRefusal } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS } from "../../policy/settings.ts";
 import type { Document } from "../document.ts";
@@ -76,9 +76,7 @@ function entriesIn(doc: Document, addressesOf: AddressesOf, servers: unknown): E
     });
   });
   // An operation that `respond` refuses cannot be called.
-  return entries
-    .filter(({ route }) => !isFailure(route.respond?.status ?? 200))
-    .sort((a, b) => a.rank - b.rank);
+  return entries.filter(({ route }) => !isRefusal(route.respond)).sort((a, b) => a.rank - b.rank);
 }
 
 const changesMessages = (route: Route): boolean =>

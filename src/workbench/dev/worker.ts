@@ -9,7 +9,7 @@ import { type AddressInfo, createServer } from "node:net";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode } from "../files.ts";
-import { inheritedKeys, type Project, selectEnvironment, valueAt } from "../project/config.ts";
+import { inheritedValue, type Project, selectEnvironment, valueAt } from "../project/config.ts";
 import { runWrangler, spawnWrangler } from "../project/wrangler.ts";
 import type { KvTarget } from "../store/kv.ts";
 import { UserError } from "../user-error.ts";
@@ -46,10 +46,9 @@ export async function addressOptions(
   if (usesZone) return [`--port=${port}`];
   const asCalled = [`--port=${port}`, "--upstream-protocol=http"];
   const environment = selectEnvironment(project);
-  const { data } = environment.config;
-  if (!valueAt(data, "dev", "host")) {
-    const has = (setting: string): unknown => valueAt(data, ...inheritedKeys(environment, setting));
-    if (!has("route") && !has("routes")) return asCalled;
+  if (!valueAt(environment.config.data, "dev", "host")) {
+    if (!inheritedValue(environment, "route") && !inheritedValue(environment, "routes"))
+      return asCalled;
     const help = await runWrangler(project, ["dev", "--help"], "log");
     if (help.includes(INFER_HOST)) return [...asCalled, `${INFER_HOST}=false`];
   }

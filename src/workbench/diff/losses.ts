@@ -1,9 +1,9 @@
 // The protections that a request loses when one route takes the place of another.
 
 import type { Coverage, StepFacts } from "../../format/facts.ts";
-import { isFailure } from "../../http/status.ts";
 import { hasAllowList } from "../../policy/headers.ts";
 import { signerHeadersOf } from "../../policy/identity-headers.ts";
+import { isRefusal } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
 import { lostFieldRules, MAX_RULES } from "./field-rules.ts";
@@ -70,7 +70,7 @@ const REQUEST_CHECKS: typeof PROTECTIONS = [
 ];
 
 const refuses = ({ route, verdict }: Decision): boolean =>
-  verdict === "refused" || isFailure(route.respond?.status ?? 200);
+  verdict === "refused" || isRefusal(route.respond);
 
 export function lossesOf(old: Decision, now: Decision): Loss[] {
   // A refused request is not sent on and a preflight has no content, so neither loses anything.

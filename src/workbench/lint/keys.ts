@@ -11,6 +11,7 @@ import type { Format, KeyNeed, Role } from "../../format/format.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
 import { refsFor } from "../../policy/keys.ts";
 import { planOf } from "../../policy/plan.ts";
+import { isRefusal } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS } from "../../policy/settings.ts";
 import { type Path, type Problem, pathText } from "../../schema/diagnostics.ts";
@@ -102,7 +103,7 @@ function secretFor({ role, use }: KeyNeed): string {
 
 /** A route that only refuses, and has a `requestFormat` just because the defaults do. */
 const closesUnderDefaults = ({ written: [, own], respond }: Route): boolean =>
-  own?.respond !== undefined && own.requestFormat === undefined && (respond?.status ?? 0) >= 400;
+  own?.respond !== undefined && own.requestFormat === undefined && isRefusal(respond);
 
 /** Only `sign` has a default, so that no key is trusted or reaches an origin by accident. */
 function* unnamedKeys(policy: Policy): Generator<Concern> {

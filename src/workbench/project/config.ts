@@ -96,6 +96,10 @@ export function textAt(data: unknown, ...keys: readonly string[]): string | unde
   return typeof value === "string" ? value : undefined;
 }
 
+/** The names that one of a section's lists binds, such as `services`. */
+export const bindingsIn = (section: unknown, list: string): unknown[] =>
+  listAt(section, list).map((each) => valueAt(each, "binding"));
+
 export const POLICIES_BINDING = "POLICIES";
 
 /** One Worker that a configuration can deploy: its top level, or one of its `env` sections. */
@@ -145,6 +149,9 @@ export function environmentsOf(config: Config): [Environment, ...Environment[]] 
 /** Where an inheritable setting, such as `main`, is written: in this section, or at the top. */
 export const inheritedKeys = ({ keys, section }: Environment, setting: string): string[] =>
   valueAt(section, setting) === undefined ? [setting] : [...keys, setting];
+
+export const inheritedValue = (environment: Environment, setting: string): unknown =>
+  valueAt(environment.config.data, ...inheritedKeys(environment, setting));
 
 export const inheritedText = (environment: Environment, setting: string): string | undefined =>
   textAt(environment.config.data, ...inheritedKeys(environment, setting));

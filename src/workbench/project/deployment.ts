@@ -6,12 +6,11 @@ import { baseUrl } from "../../policy/settings.ts";
 import { bypasses } from "../lint/bypass.ts";
 import { atSetting, type Concern } from "../lint/concern.ts";
 import { listed } from "../words.ts";
-import { type Environment, inheritedKeys, isToml, listAt, tableAt, valueAt } from "./config.ts";
+import { bindingsIn, type Environment, inheritedValue, isToml, listAt, tableAt } from "./config.ts";
 
 /** How strangers can reach an environment's Worker, and the line that ends it, if one does. */
 function publicAddressOf(environment: Environment): { by: string; mend?: string } | undefined {
-  const setting = (name: string): unknown =>
-    valueAt(environment.config.data, ...inheritedKeys(environment, name));
+  const setting = (name: string): unknown => inheritedValue(environment, name);
   if (listAt(setting("routes")).length > 0 || setting("route")) return { by: "its routes" };
   // wrangler turns this on where there are no routes, and previews follow it unless they are set.
   const by = [
@@ -58,8 +57,8 @@ const [FREE_LIMIT, PAID_LIMIT] = [64, 128];
 export function whyTooMany(secrets: Set<string>, environment?: Environment): string | undefined {
   const names = new Set([...secrets, ...Object.keys(tableAt(environment?.section, "vars"))]);
   // These are bindings, which do not count.
-  for (const stored of listAt(environment?.section, "secrets_store_secrets"))
-    names.delete(`${valueAt(stored, "binding")}`);
+  for (const stored of bindingsIn(environment?.section, "secrets_store_secrets"))
+    names.delete(`${stored}`);
   if (names.size <= FREE_LIMIT) return undefined;
   const isPastPaid = names.size > PAID_LIMIT;
   const limit = isPastPaid

@@ -4,7 +4,7 @@ import type { KeyNeed } from "../../format/format.ts";
 import { type Policy, routesInUse } from "../../policy/compile.ts";
 import { secretsOfRules } from "../../policy/headers.ts";
 import { keyListsOf } from "../key-lists.ts";
-import { type Environment, listAt, valueAt } from "./config.ts";
+import { bindingsIn, type Environment, listAt, valueAt } from "./config.ts";
 
 /** The secrets that a policy's steps use as keys, each with its first use. */
 export function keySecretsOf(policy: Policy): Map<string, KeyNeed> {
@@ -35,9 +35,7 @@ export function whyNotLoaded(environment: Environment, name: string): string | u
     listAt(section, "secrets", "required").includes(name) ||
     valueAt(section, "vars", name) !== undefined;
   // This one cannot be listed, since two bindings may not share a name.
-  const isStored = listAt(section, "secrets_store_secrets").some(
-    (each) => valueAt(each, "binding") === name,
-  );
+  const isStored = bindingsIn(section, "secrets_store_secrets").includes(name);
   if (isLoaded || isStored) return undefined;
   return (
     `A local Worker does not get ${name} from .dev.vars, since wrangler loads only the secrets ` +

@@ -10,6 +10,7 @@ import { configEdits, type Setting } from "../edits/config.ts";
 import { Draft, type Edit } from "../edits/draft.ts";
 import { accepts } from "../lint/concern.ts";
 import {
+  bindingsIn,
   type Environment,
   environmentsOf,
   inheritedKeys,
@@ -33,9 +34,6 @@ export interface Gap {
   /** What to add to the configuration. Unset where only the user knows the value. */
   fix?: Setting;
 }
-
-const namesIn = (section: unknown, list: string): unknown[] =>
-  listAt(section, list).map((each) => valueAt(each, "binding"));
 
 const missingFrom = (bound: readonly unknown[], names: readonly string[]): string[] =>
   [...new Set(names)].filter((name) => !bound.includes(name));
@@ -106,7 +104,7 @@ function serviceGaps(routes: readonly Route[], { section }: Environment): Gap[] 
     typeof origin === "object" && "service" in origin ? origin.service : [],
   );
   const bound = [
-    ...FETCHERS.flatMap((list) => namesIn(section, list)),
+    ...FETCHERS.flatMap((list) => bindingsIn(section, list)),
     ...["assets", "browser"].map((table) => valueAt(section, table, "binding")),
     // These can be of any kind.
     ...listAt(section, "unsafe", "bindings").map((each) => valueAt(each, "name")),
@@ -142,10 +140,10 @@ function secretNames(routes: readonly Route[], { publish }: Policy): string[] {
 function storedSecretGaps(names: readonly string[], environment: Environment): Gap[] {
   const setting = "secrets_store_secrets";
   const elsewhere = environmentsOf(environment.config).flatMap(({ section }) =>
-    namesIn(section, setting),
+    bindingsIn(section, setting),
   );
   const effect = "routes that use it answer 500 unless a secret has that name";
-  return missingFrom(namesIn(environment.section, setting), names)
+  return missingFrom(bindingsIn(environment.section, setting), names)
     .filter((name) => elsewhere.includes(name))
     .map((name) => ({ setting, lacks: `the Secrets Store binding ${name}, so ${effect}` }));
 }
