@@ -149,6 +149,7 @@ export async function open(
 ): Promise<Opening> {
   const opening: Opening = { signatures: [], timedSignatures: [], members: undefined };
   const ownType = message.type === "request" ? ownJsonType(message.headers) : undefined;
+  const innermostSignature = format.steps.find(signs);
   let awaited = wantsMembers ? format.signatureOfMembers : undefined;
   const noteMembers = async (): Promise<void> => {
     if (awaited) return;
@@ -172,7 +173,7 @@ export async function open(
     } catch (error) {
       throw withStepName(error, linked, format);
     }
-    if (linked.step === format.steps.find(signs) && !signsLabel(opening)) {
+    if (linked.step === innermostSignature && !signsLabel(opening)) {
       correctLabel(message, context);
     }
     if (linked === awaited) awaited = undefined;

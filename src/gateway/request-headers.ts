@@ -47,7 +47,7 @@ const skipsOpening = ({ match, route }: Exchange): boolean =>
   match.isPreflight && route.requestFormat.steps.length > 0;
 
 /** Whether a route of the policy tells this receiver, in this header, who the caller is. */
-function namesCaller(
+function isIdentityHeader(
   { route, policy, host, arrival }: Exchange,
   to: Receiver,
   spelling: string,
@@ -74,7 +74,7 @@ export function fateOf(name: string, exchange: Exchange, to: Receiver): Fate {
   const isForMiddleware = to === "handler" && rule?.secret && rule.name.toLowerCase() === name;
   const isRemoved =
     (rule && !rule.passes && !isForMiddleware) ||
-    namesCaller(exchange, to, spelling) ||
+    isIdentityHeader(exchange, to, spelling) ||
     isLookalike(name, spelling, exchange.verifiedHeaders) ||
     (skipsOpening(exchange) &&
       (METHOD_OVERRIDE.test(spelling) || carriersOf(requestFormat).has(spelling)));

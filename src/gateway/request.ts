@@ -236,9 +236,10 @@ export function withHandlersHeaders(request: Inbound, exchange: Exchange): Inbou
   const rules = route.headers.request;
   if (rules.size + route.requestFormat.steps.length + policy.identityHeaders.size === 0)
     return request;
-  const passes = (name: string): boolean => fateOf(name, exchange, "handler") === "passes";
   const names = [...request.headers.keys()];
-  exchange.screenedHeaders = new Set(names.filter(passes));
+  const screened = new Set(names.filter((name) => fateOf(name, exchange, "handler") === "passes"));
+  exchange.screenedHeaders = screened;
+  const passes = (name: string): boolean => screened.has(name);
   if (![...rules.values()].some(setsHeader) && names.every(passes)) return request;
 
   const headers = passedOn(request.headers, passes);

@@ -136,8 +136,8 @@ const fits = (lease: Lease, bytes: number, need: Need, budget: number): boolean 
   (!lease.unverified || fitsAmong(lease, bytes, need, budget / 2, true));
 
 /**
- * Whether bodies that grew unannounced, as in a step in code, have taken the budget past its limit. They are
- * on their way out, so waiting for them cannot deadlock.
+ * Whether bodies that grew unannounced, as in a step in code, have taken the budget past its
+ * limit. They are on their way out, so waiting for them cannot deadlock.
  */
 function isOverdrawn(lease: Lease, budget: number): boolean {
   const { total, sending } = usageBeside(lease, false);

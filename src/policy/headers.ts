@@ -79,8 +79,10 @@ export const setsHeader = ({ template, secret }: HeaderRule): boolean =>
   Boolean(template ?? secret);
 
 /** `"*": null`: of a caller's headers, only the standard ones and those that a rule names go on. */
-export const hasAllowList = (rules: HeaderRules): boolean =>
-  rules.has("*") && !rules.get("*")?.passes && !setsHeader(rules.get("*") as HeaderRule);
+export function hasAllowList(rules: HeaderRules): boolean {
+  const rule = rules.get("*");
+  return rule !== undefined && !rule.passes && !setsHeader(rule);
+}
 
 /** What `"*": null` lets through. */
 const ALLOW_LIST =

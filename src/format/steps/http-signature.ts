@@ -201,13 +201,14 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
 
   /** The key that made a signature, and what it signed. It throws if there is none. */
   async function signerOf(
-    input: InnerList,
+    components: readonly Component[],
+    parameters: string,
     signature: Bytes,
     scopes: readonly SigningScope[],
     keys: readonly Key[],
   ): Promise<{ key: Key; base: Bytes }> {
     for (const scope of scopes) {
-      const base = signatureBase(componentsOf(input), serializeInnerList(input), scope);
+      const base = signatureBase(components, parameters, scope);
       if (!base) throw badSignature("a signed component is missing from the message");
       const key = await keyThatSigned(algorithm, keys, [signature], () => base);
       if (key) return { key, base };
@@ -238,7 +239,8 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     if (typeof created !== "number") throw badSignature("the signature has no created time");
     if (claimed !== alg) throw badSignature(`the signature's alg is not ${alg}`);
     const sent = signature instanceof ArrayBuffer ? new Uint8Array(signature) : NO_BYTES;
-    const { key, base } = await signerOf(input, sent, scopes, keys.loaded);
+    const parameters = serializeInnerList(input);
+    const { key, base } = await signerOf(given, parameters, sent, scopes, keys.loaded);
     if (given.some((each) => covers(each, DIGEST))) await checkDigest(message, body);
     assertFresh(created * 1000, toleranceSeconds, context);
     if (typeof expires === "number" && expires * 1000 < context.stamp.now) {

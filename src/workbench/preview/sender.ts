@@ -40,22 +40,22 @@ export async function asSent(
   keys: BothKeys,
   context: MessageContext,
 ): Promise<{ sample: Sample; sealedBecause?: string; opened?: Sample }> {
-  function fresh(keys: LegKeys): [Message, MessageContext] {
+  function fresh(): Message {
     const [headers, body] = [new Headers(sample.headers), Body.of(sample.body)];
-    if (peer === "origin")
-      return [responseMessage(sample.status, headers, body), messageContext({ ...context, keys })];
+    if (peer === "origin") return responseMessage(sample.status, headers, body);
     const { method, url } = context.request;
-    const request = requestMessage({ method, url: new URL(url), headers }, body);
-    return [request, messageContext({ ...context, keys, request })];
+    return requestMessage({ method, url: new URL(url), headers }, body);
   }
   try {
-    const [message] = fresh(keys.receiver);
+    const message = fresh();
     await open(format, message, messageContext({ ...context, keys: keys.receiver }));
     return { sample, opened: sampleIn(message) };
   } catch (refusal) {
     if (!isFault(refusal)) throw refusal;
     try {
-      const [message, sealing] = fresh(await keys.sender());
+      const message = fresh();
+      const request = message.type === "request" ? message : context.request;
+      const sealing = messageContext({ ...context, keys: await keys.sender(), request });
       await seal(format, message, sealing);
       return { sample: sampleIn(message), sealedBecause: refusal.detail };
     } catch (error) {
