@@ -3,6 +3,7 @@ import { createHmac } from "node:crypto";
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest";
 import { waxseal } from "../../src/index.ts";
 import { call, withFormat } from "../support/in-process.ts";
+import { times } from "../support/times.ts";
 
 beforeEach(() => void vi.spyOn(console, "error").mockImplementation(() => {}));
 afterEach(() => vi.restoreAllMocks());
@@ -18,7 +19,6 @@ const defaults = {
   trustCallers: true,
 };
 
-const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const json = (size) => ({ body: `{"a":"${"x".repeat(size)}"}` });
 const text = (body, type = "text/plain") => ({ body, headers: { "content-type": type } });
 const WIDE = { body: `{${times(30_000, (index) => `"k${index}":1`)}}` };

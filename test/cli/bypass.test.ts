@@ -4,7 +4,8 @@ import { waxseal } from "../../src/index.ts";
 import { compilePolicy } from "../../src/policy/compile.ts";
 import { matchRoute } from "../../src/policy/match.ts";
 import { call } from "../support/in-process.ts";
-import { placesOf, textOf, times, warningsOf } from "./lint-rig.ts";
+import { times } from "../support/times.ts";
+import { placesOf, textOf, warningsOf } from "./lint-rig.ts";
 
 const SIGNED = { requestFormat: "signed-request", keys: { verify: "PARTNER" } };
 const CLOSED = { match: "/*", respond: { status: 404 } };

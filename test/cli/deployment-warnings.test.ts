@@ -1,7 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { publishWarnings, reviewProject } from "../../src/workbench/project/warnings.ts";
 import { keyPair } from "../support/keys.ts";
-import { textOf, times, warningsOf } from "./lint-rig.ts";
+import { times } from "../support/times.ts";
+import { textOf, warningsOf } from "./lint-rig.ts";
 import { project } from "./run.ts";
 
 /** The warnings of one rule, for a policy under a wrangler configuration. */

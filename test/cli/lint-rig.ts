@@ -12,5 +12,3 @@ export async function warningsOf(policy, rule) {
 
 export const placesOf = async (policy, rule) =>
   (await warningsOf(policy, rule)).map(({ place }) => place);
-
-export const times = (length, make) => Array.from({ length }, (_, index) => make(index));

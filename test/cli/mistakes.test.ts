@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { placesOf, times, warningsOf } from "./lint-rig.ts";
+import { times } from "../support/times.ts";
+import { placesOf, warningsOf } from "./lint-rig.ts";
 
 const route = (settings) => ({ routes: [{ match: "/a", ...settings }] });
 const wrapping = (template) => ({ format: { wrap: { success: { data: template } } } });

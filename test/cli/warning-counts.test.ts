@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { check } from "../../src/ui/server/check.ts";
-import { textOf, times, warningsOf } from "./lint-rig.ts";
+import { times } from "../support/times.ts";
+import { textOf, warningsOf } from "./lint-rig.ts";
 import { project } from "./run.ts";
 
 const keys = { verify: "HOOK" };

@@ -10,6 +10,7 @@ import {
   expectRefused,
   hmac,
   now,
+  over,
   problemIn,
   SECRET,
   shared,
@@ -19,9 +20,6 @@ import {
 
 const rig = useSettings();
 const keys = shared;
-const over = (text, headers = {}) => ({
-  sign: { algorithm: "HS256", over: text, headers: { "X-Sig": signature, ...headers } },
-});
 const inJws = (members) => ({ jws: { algorithm: "HS256", header: "X-JWS", protected: members } });
 const coverageOf = (format) => new Formats().require(format).steps[0].facts.coverage;
 

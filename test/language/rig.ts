@@ -18,6 +18,17 @@ export const hmac = (text) => createHmac("sha256", SECRET).update(text).digest("
 export const rsa = (text) =>
   sign("sha256", Buffer.from(text), partner.privateKey).toString("base64");
 
+/** A format that sends an HMAC of this template in X-Sig. */
+export const over = (text, headers = {}) => ({
+  sign: { algorithm: "HS256", over: text, headers: { "X-Sig": signature, ...headers } },
+});
+
+/** A detached JWS over an empty body, with these protected members. */
+export function detached(members) {
+  const head = Buffer.from(JSON.stringify({ alg: "HS256", ...members })).toString("base64url");
+  return `${head}..${createHmac("sha256", SECRET).update(`${head}.`).digest("base64url")}`;
+}
+
 const keys = {
   verify: { public: partner.publicKey },
   origin: { public: partner.publicKey },

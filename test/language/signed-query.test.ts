@@ -1,27 +1,18 @@
 // A query parameter that a signature reads by name.
-import { createHmac } from "node:crypto";
 import { describe, expect, it } from "vitest";
 import { open, seal } from "../../src/client/index.ts";
 import { format, waxseal } from "../../src/index.ts";
 import { answer } from "../support/http.ts";
 import { call } from "../support/in-process.ts";
-import { expectRefused, hmac, SECRET, shared, signature, useSettings } from "./rig.ts";
+import { detached, expectRefused, hmac, over, SECRET, shared, useSettings } from "./rig.ts";
 
 const rig = useSettings();
 const keys = { ...shared, origin: "DIGEST_KEY" };
-const over = (text) => ({
-  sign: { algorithm: "HS256", over: text, headers: { "X-Sig": signature } },
-});
 const overSum = over("${query.the sum}");
 const inJws = {
   jws: { algorithm: "HS256", header: "X-JWS", protected: { sum: "${query.the sum}" } },
 };
 const REPEATS = ["the+sum=1&the+sum=900", "the+sum=1&%74he%20sum=900", "the+sum=1&the+sum"];
-
-function detached(members) {
-  const head = Buffer.from(JSON.stringify({ alg: "HS256", ...members })).toString("base64url");
-  return `${head}..${createHmac("sha256", SECRET).update(`${head}.`).digest("base64url")}`;
-}
 
 describe.each([
   ["over", overSum, { "x-sig": hmac("1") }],

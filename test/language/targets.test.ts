@@ -1,5 +1,4 @@
 // Signatures over a request's address, where the URL parser would respell it.
-import { createHmac } from "node:crypto";
 import { httpbis } from "http-message-signatures";
 import { beforeAll, describe, expect, it } from "vitest";
 import { diagnose } from "../../src/workbench/diagnose.ts";
@@ -7,7 +6,7 @@ import { parseResponse } from "../../src/workbench/messages.ts";
 import { preview } from "../../src/workbench/preview.ts";
 import { useEdge } from "../support/edge.ts";
 import { ask } from "../support/http.ts";
-import { expectRefused, hmac, now, SECRET, shared, signature } from "./rig.ts";
+import { detached, expectRefused, hmac, now, over, SECRET, shared } from "./rig.ts";
 
 // Miniflare's own entry respells a URL, and workerd does not.
 const edge = useEdge(null, {
@@ -25,22 +24,12 @@ async function get(settings, target, headers = {}) {
   return { ...(await ask(direct, target, { headers })), seen: edge.seen[0] };
 }
 
-const over = (text) => ({
-  sign: { algorithm: "HS256", over: text, headers: { "X-Sig": signature } },
-});
-const encoded = (text) => Buffer.from(text).toString("base64url");
-
 function messageSignature(component, value) {
   const input = `("${component}");created=${now()}`;
   const made = hmac(`"${component}": ${value}\n"@signature-params": ${input}`);
   return { "signature-input": `s=${input}`, signature: `s=:${made}:` };
 }
-function detached(members) {
-  const head = encoded(JSON.stringify({ alg: "HS256", ...members }));
-  return {
-    "x-jws": `${head}..${createHmac("sha256", SECRET).update(`${head}.`).digest("base64url")}`,
-  };
-}
+const inJwsHeader = (members) => ({ "x-jws": detached(members) });
 const covering = (...components) => ({ httpSignature: { algorithm: "HS256", components } });
 
 const FORMATS = [
@@ -51,7 +40,7 @@ const FORMATS = [
   [
     "a protected header",
     { jws: { algorithm: "HS256", header: "X-JWS", protected: { to: "${target}" } } },
-    (to) => detached({ to }),
+    (to) => inJwsHeader({ to }),
   ],
 ];
 

@@ -4,8 +4,9 @@ import { describe, expect, it } from "vitest";
 import { byHand, JSON_HEADERS, MiB } from "../proxy/support.ts";
 import { holdClock } from "../support/clock.ts";
 import { answer } from "../support/http.ts";
+import { times } from "../support/times.ts";
 import { until } from "../support/until.ts";
-import { HEADER_SIGNATURE, jsonOf, SECRET, times, useGauge } from "./gauge.ts";
+import { HEADER_SIGNATURE, jsonOf, SECRET, useGauge } from "./gauge.ts";
 
 // Origins stand still while memory is measured, which on a busy machine can outlast the default.
 const timeoutMs = 110_000;

@@ -6,6 +6,7 @@ import { begin, JSON_HEADERS, MiB, routesOf } from "../proxy/support.ts";
 import { withClock } from "../support/clock.ts";
 import { builtWorker, signing, startMiniflare } from "../support/edge.ts";
 import { ask, listen } from "../support/http.ts";
+import { times } from "../support/times.ts";
 import { until } from "../support/until.ts";
 
 export const SECRET = "a secret that both sides know";
@@ -42,8 +43,6 @@ export const HEADER_SIGNATURE = {
     headers: { "X-Time": "${timestamp}", "X-Sign": "${signature}" },
   },
 };
-
-export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 
 /** A JSON list of exactly this many bytes. */
 export const jsonOf = (size) => Buffer.from(`${"[1234567".padEnd(size - 2, ",1234567")}0]`);

@@ -5,7 +5,8 @@ import fc from "fast-check";
 import { expect, it, vi } from "vitest";
 import { cutAfter, JSON_HEADERS } from "../proxy/support.ts";
 import { answer } from "../support/http.ts";
-import { HEADER_SIGNATURE, jsonOf, times, useGauge } from "./gauge.ts";
+import { times } from "../support/times.ts";
+import { HEADER_SIGNATURE, jsonOf, useGauge } from "./gauge.ts";
 
 const keys = { sign: "SECRET", verify: "SECRET" };
 const requestFormat = { wrap: { success: { data: "${body}" } } };

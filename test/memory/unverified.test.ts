@@ -3,8 +3,9 @@ import { gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
 import { JSON_HEADERS, MiB } from "../proxy/support.ts";
 import { answer } from "../support/http.ts";
+import { times } from "../support/times.ts";
 import { until } from "../support/until.ts";
-import { HEADER_SIGNATURE, jsonOf, SECRET, times, useGauge } from "./gauge.ts";
+import { HEADER_SIGNATURE, jsonOf, SECRET, useGauge } from "./gauge.ts";
 import { holdingOrigin } from "./holding.ts";
 
 const timeoutMs = 110_000;

@@ -2,7 +2,8 @@
 import { createHmac } from "node:crypto";
 import { expect, it } from "vitest";
 import { answer } from "../support/http.ts";
-import { SECRET, times, useGauge } from "./gauge.ts";
+import { times } from "../support/times.ts";
+import { SECRET, useGauge } from "./gauge.ts";
 
 const members = times(600_000, (index) => `"k${index}":${index % 10}`).join();
 const wide = `{${members}}`;
