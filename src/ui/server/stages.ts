@@ -46,14 +46,20 @@ const MAX_CHARACTERS = 20_000;
  * Bytes for display: runs of text, each signed or not. Binary data is shown as Base64. The `parts`
  * are unsigned and signed by turns, and the first is unsigned.
  */
-function display({ encoding, size }: Shown, parts: string[]) {
+function display({ encoding, text: whole, size }: Shown, parts: string[]) {
   let room = MAX_CHARACTERS;
   const runs = parts.flatMap((part, index) => {
     const text = part.slice(0, Math.max(room, 0));
     room -= part.length;
     return text ? { text, signed: index % 2 === 1 } : [];
   });
-  return { runs, size, isText: encoding === "utf-8", isCut: room < 0 };
+  return {
+    runs,
+    /** What follows the runs. It is copied with them, but not shown. */
+    rest: whole.slice(MAX_CHARACTERS),
+    size,
+    isText: encoding === "utf-8",
+  };
 }
 
 export const plain = (bytes: Shown) => display(bytes, [bytes.text]);
@@ -90,7 +96,7 @@ export interface TitledStage {
 export function stageViews(stages: readonly TitledStage[]) {
   let isRequest = false;
   return stages.map(({ stage, step, title }, index) => {
-    const { target, status, headers, body, signed } = stage;
+    const { target, status, headers, body, partial = false, signed } = stage;
     const previous = stages[index - 1]?.stage;
     // The inspector starts with a step. What came before that is what was pasted.
     const before = previous ?? stage;
@@ -108,8 +114,11 @@ export function stageViews(stages: readonly TitledStage[]) {
       /** The headers that this step set. The first and the last stage have all of theirs. */
       headers: headers.filter((header) => !known.has(header.join(":"))),
       body: signed ? marked(body, signed) : plain(body),
+      /** The body streams through this step, which has seen only its start. */
+      isPartial: partial,
       /** The body is that of the stage before. */
-      isSameBody: wasRequest === isRequest && body.size > 0 && body.text === previous?.body.text,
+      isSameBody:
+        wasRequest === isRequest && !partial && body.size > 0 && body.text === previous?.body.text,
       /** The exact bytes that this step signs or verifies. */
       signed: signed && allSigned(signed),
     };

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import type { Shown, StageView } from "../../protocol.ts";
-import { Copy, More } from "./controls.tsx";
+import { useRemembered } from "../use-remembered.ts";
+import { Button, Copy, More } from "./controls.tsx";
 import { counted } from "./notice.tsx";
 
 /** Signed bytes show their line ends, since a missing one is the usual mistake. */
@@ -16,14 +17,22 @@ function withLineEnds(text: string): (string | VNode)[] {
   );
 }
 
-export function Bytes({ shown, exact }: { shown: Shown; exact?: boolean }): VNode {
-  const { runs, size, isText, isCut } = shown;
-  if (size === 0) return <p class="bytes muted none">No body</p>;
+interface BytesProps {
+  shown: Shown;
+  /** They are the bytes that a signature covers. */
+  exact?: boolean;
+  /** They are only the start of a body, so a copy would pass for what it is not. */
+  isPartial?: boolean;
+}
+
+export function Bytes({ shown, exact, isPartial }: BytesProps): VNode {
+  const { runs, rest, size, isText } = shown;
+  if (size === 0 && !isPartial) return <p class="bytes muted none">No body</p>;
   return (
     <>
-      {!isCut && (
+      {!isPartial && (
         <Copy
-          text={runs.map(({ text }) => text).join("")}
+          text={runs.map(({ text }) => text).join("") + rest}
           what={exact ? "the signed bytes" : "the body"}
         />
       )}
@@ -33,7 +42,13 @@ export function Bytes({ shown, exact }: { shown: Shown; exact?: boolean }): VNod
         )}
       </pre>
       {!isText && <p class="aside">These bytes are not text, so they are shown as Base64.</p>}
-      {isCut && <p class="aside">Only the start of {counted(size, "byte")} is shown.</p>}
+      {isPartial ? (
+        <p class="aside">The body streams through this step, so only its start is known here.</p>
+      ) : (
+        rest && (
+          <p class="aside">Only the start of {counted(size, "byte")} is shown. A copy has all.</p>
+        )
+      )}
     </>
   );
 }
@@ -60,46 +75,77 @@ export function Pairs({ pairs, kind }: PairsProps): VNode | null {
   );
 }
 
-function Stage({ stage, isPinned }: { stage: StageView; isPinned: boolean }): VNode {
-  const { kind, title, start, headers, body, isSameBody, signed } = stage;
+function Headers({ headers }: StageView): VNode | null {
+  if (headers.length === 0) return null;
   return (
-    <li data-kind={kind} aria-label={title} class={isPinned ? "pinned" : undefined}>
+    <div class="header-lines">
+      <Copy text={headers.map((header) => header.join(": ")).join("\n")} what="the headers" />
+      <Pairs kind="headers" pairs={headers} />
+    </div>
+  );
+}
+
+function Heading({ title, start, body, isSameBody, isPartial }: StageView): VNode {
+  return (
+    <>
+      <h3>{title}</h3>
+      <span class="muted start">{start}</span>
+      <span class="muted size">
+        {isSameBody && "the same "}
+        {isPartial && "at least "}
+        {counted(body.size, "byte")}
+      </span>
+    </>
+  );
+}
+
+function Stage(stage: StageView): VNode {
+  const { kind, title, body, isSameBody, isPartial, signed } = stage;
+  return (
+    <li data-kind={kind} aria-label={title}>
       <header class="wrapping-row">
-        <h3>{title}</h3>
-        <span class="muted start">{start}</span>
-        <span class="muted size">
-          {isSameBody && "the same "}
-          {counted(body.size, "byte")}
-        </span>
+        <Heading {...stage} />
       </header>
-      {isPinned ? (
-        // biome-ignore lint/a11y/noNoninteractiveTabindex: keyboards must be able to scroll it.
-        <div class="card stack message" tabIndex={0}>
-          <Bytes shown={body} />
-          <Pairs kind="headers" pairs={headers} />
-        </div>
-      ) : (
-        <div class="card stack message">
-          <Pairs kind="headers" pairs={headers} />
-          {(signed || !isSameBody) && <Bytes shown={body} />}
-          {signed && (
-            <More
-              class="signed"
-              summary={`Signed: ${counted(signed.size, "byte")}`}
-              open={signedText(signed) !== signedText(body)}
-            >
-              <Bytes shown={signed} exact />
-            </More>
-          )}
-        </div>
-      )}
+      <div class="card stack message">
+        <Headers {...stage} />
+        {(signed || !isSameBody) && <Bytes shown={body} isPartial={isPartial} />}
+        {signed && (
+          <More
+            class="signed"
+            summary={`Signed: ${counted(signed.size, "byte")}`}
+            open={signedText(signed) !== signedText(body)}
+          >
+            <Bytes shown={signed} exact />
+          </More>
+        )}
+      </div>
+    </li>
+  );
+}
+
+/** The message that all the steps lead to. While it is pinned, it stays in view as they scroll. */
+function Outcome(stage: StageView): VNode {
+  const { value: isPinned, onInput: pin } = useRemembered("pinned", true);
+  return (
+    <li data-kind={stage.kind} aria-label={stage.title} class={isPinned ? "pinned" : undefined}>
+      <header class="wrapping-row">
+        <Heading {...stage} />
+        <Button class="quiet pin" onClick={() => pin(!isPinned)}>
+          {isPinned ? "Unpin" : "Pin"}
+        </Button>
+      </header>
+      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: keyboards must be able to scroll it. */}
+      <div class="card stack message" tabIndex={0}>
+        <Bytes shown={stage.body} />
+        <Headers {...stage} />
+      </div>
     </li>
   );
 }
 
 interface Props {
   stages: readonly StageView[];
-  /** The last stage stays in view, whole, while the others scroll. */
+  /** The last stage can stay in view while the others scroll. */
   pinsLast?: boolean;
 }
 
@@ -107,13 +153,13 @@ interface Props {
 export function Stages({ stages, pinsLast = false }: Props): VNode {
   return (
     <ol class="stages" aria-label="Steps">
-      {stages.map((stage, index) => (
-        <Stage
-          key={`${index} ${stage.title}`}
-          stage={stage}
-          isPinned={pinsLast && index === stages.length - 1}
-        />
-      ))}
+      {stages.map((stage, index) =>
+        pinsLast && index === stages.length - 1 ? (
+          <Outcome key="outcome" {...stage} />
+        ) : (
+          <Stage key={`${index} ${stage.title}`} {...stage} />
+        ),
+      )}
     </ol>
   );
 }
