@@ -42,6 +42,19 @@ describe("test", () => {
     expect((await here.run("test", "--json")).json().cases).toMatchObject([{ passed: true }]);
   });
 
+  it("does not save the same case again, under any name", async () => {
+    const here = shop();
+    await save(here, "--name", "a payment");
+    const first = here.read("policy.test.jsonc");
+    expect(await save(here)).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining("policy.test.jsonc has this case already, at line 2"),
+    });
+    const { saved } = (await save(here, "--name", "other", "--json")).json();
+    expect(saved).toEqual({ file: "policy.test.jsonc", cases: 1, added: false, line: 2 });
+    expect(here.read("policy.test.jsonc")).toBe(first);
+  });
+
   it("reads and adds to a file in UTF-16 with CRLF", async () => {
     const old = '[\r\n  {"request":"/","expect":{"route":"defaults"}} // mine\r\n]\r\n';
     const here = shop({ "policy.test.jsonc": utf16(old) });

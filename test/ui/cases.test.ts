@@ -39,13 +39,81 @@ test("a preview is saved as a test, which fails on an unsaved edit and can be tr
   expect(await accessibilityFaults(page)).toEqual([]);
 });
 
+test("a test is named, is not saved twice, even after a reload, and is deleted", async () => {
+  const before = "// Ours\n[\n  // None yet\n]\n";
+  writeFileSync(file(), before);
+  const page = await ui.open(SHOP, { viewport: { width: 1280, height: 800 } });
+  await button(page, "Try GET /orders/:id").click();
+  await page.getByLabel("Test name").fill("an order is signed");
+  await page.keyboard.press("Enter");
+  await textOf(tests(page)).toContain("1 test passed");
+  const saved = readFileSync(file(), "utf8");
+  expect(saved).toContain('"name": "an order is signed"');
+
+  await button(page, "Failure").click();
+  await button(page, "Save as test").waitFor();
+  await shoot(page, "cases-unsaved");
+  await button(page, "Success").click();
+  await button(page, "Saved as test").waitFor();
+  const asked = page.waitForRequest("**/api/findCase*");
+  await page.reload();
+  await page.getByText("This is the test at line 4").waitFor();
+  expect(await button(page, "Saved as test").isDisabled()).toBe(true);
+  // As a second window would, which has not seen the first one save.
+  const again = await ui.call("saveCase", (await asked).postDataJSON());
+  expect([again.json.added, readFileSync(file(), "utf8")]).toEqual([false, saved]);
+
+  await page.getByText("1 test passed").click();
+  await button(page, "Delete an order is signed").click();
+  await shoot(page, "cases-delete");
+  expect(await accessibilityFaults(page)).toEqual([]);
+  await button(page, "Delete the test").click();
+  await page.getByText("No tests yet").waitFor();
+  await button(page, "Save as test").waitFor();
+  expect(readFileSync(file(), "utf8")).toBe(before);
+});
+
+test("a test is not deleted once another has taken its place in the file", async () => {
+  writeFileSync(file(), SIGNED);
+  const page = await ui.open(SHOP, { viewport: { width: 360, height: 740 }, colorScheme: "dark" });
+  await showTab(page, "Preview");
+  await page.getByText("1 test passed").click();
+  await shoot(page, "cases-phone");
+  await button(page, "Delete GET /orders/7").click();
+  const changed = SIGNED.replace("/orders/7", "/health");
+  writeFileSync(file(), changed);
+  await button(page, "Delete the test").click();
+  await textOf(page.getByRole("alert")).toContain("Not deleted. policy.test.jsonc has changed");
+  expect(readFileSync(file(), "utf8")).toBe(changed);
+  await button(page, "Cancel").click();
+  await textOf(tests(page)).toContain("1 of 1 test failed");
+});
+
+test("tests count as passed only for the text and the file as they are", async () => {
+  writeFileSync(file(), SIGNED);
+  const page = await ui.open();
+  await showTab(page, "Preview");
+  await textOf(tests(page)).toContain("1 test passed");
+  await replace(page, "rsa-json", "rsa-jsno");
+  await page.getByText("1 test not run: the policy has errors").waitFor();
+  expect(await page.getByText("1 test passed").count()).toBe(0);
+  expect(await button(page, "Save as test").isDisabled()).toBe(true);
+  await replace(page, "rsa-jsno", "rsa-json");
+  await textOf(tests(page)).toContain("1 test passed");
+  writeFileSync(file(), SIGNED.replace("true", "false"));
+  await textOf(tests(page)).toContain("1 of 1 test failed");
+});
+
 test("a broken file of tests is told, and left as it is", async () => {
   writeFileSync(file(), "[{");
   const page = await ui.open();
   await showTab(page, "Preview");
+  await page.getByText("The tests could not be run").waitFor();
   await button(page, "Save as test").click();
   await textOf(page.getByRole("alert")).toMatch(/could not be run.*:1:3.*Not saved/s);
   expect(readFileSync(file(), "utf8")).toBe("[{");
+  writeFileSync(file(), "[]");
+  await textOf(page.getByRole("alert")).toBe("");
 });
 
 test("before publishing, the page shows failing tests and the requests that lose something", async () => {

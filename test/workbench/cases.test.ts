@@ -7,7 +7,7 @@ import { afterAll, describe, expect, it } from "vitest";
 import { BUILT_IN } from "../../src/format/built-in.ts";
 import { compilePolicy } from "../../src/policy/compile.ts";
 import { toJsonSchema } from "../../src/schema/json-schema.ts";
-import { addCase, parseCases } from "../../src/workbench/cases/file.ts";
+import { addCase, deleteCase, fingerprintOf, parseCases } from "../../src/workbench/cases/file.ts";
 import { recordCase } from "../../src/workbench/cases/record.ts";
 import { runCases } from "../../src/workbench/cases/run.ts";
 import { casesSchema } from "../../src/workbench/cases/schema.ts";
@@ -192,6 +192,7 @@ describe("saving", () => {
     const text = await saved(route, { ...POST, request: "POST /pay?method=a.b" });
     expect(await differences(route, text)).toEqual([]);
     const [{ expect: expected }] = JSON.parse(text);
+    expect(await saved(route, { ...POST, request: "POST /pay?method=a.b" }, text)).toBe(text);
     expect(isSchemaValid(JSON.parse(text))).toBe(true);
     expect(expected.reply.status).toBe(200);
     const { signs } = compilePolicy(policy(route)).formats.require(name);
@@ -256,6 +257,26 @@ describe("saving", () => {
     expect((await run({}, text)).map(({ passed }) => passed)).toEqual(Array(count).fill(true));
     for (const comment of before.match(/\/[/*] [^\r\n\]]*/g) ?? []) expect(text).toContain(comment);
     if (before.includes("\r")) expect(text).not.toMatch(/[^\r]\n/);
+  });
+});
+
+describe("deleting a case", () => {
+  const spelled = (text) =>
+    text.replace(/[AB]/g, (name) => `{"request":"/${name}",\n"expect":{"route":"/*"}}`);
+  it.each([
+    ["[A]", 0, "[]"],
+    ["[A,B]", 0, "[B]"],
+    ["[A,B]", 1, "[A]"],
+    ["[A,A,B,]", 2, "[A,A,]"],
+    ["[\n  // a\n  A,\n  // b\n  B\n]", 0, "[\n  // a\n  // b\n  B\n]"],
+    ["[\r\n  A, // a\r\n  B\r\n] // 终", 1, "[\r\n  A // a\r\n] // 终"],
+    ["[\n  A /* , */\n  ,\n  B // b\n]", 0, "[\n   /* , */\n  B // b\n]"],
+    ["[\n  A\n  , B\n]", 1, "[\n  A\n]"],
+  ])("from %j at %i leaves %j, in UTF-16 still", async (before, index, after) => {
+    const file = join(folder, `${files++}.jsonc`);
+    writeFileSync(file, `\ufeff${spelled(before)}`, "utf16le");
+    await deleteCase(file, index, fingerprintOf(parseCases(spelled(before), file)[index]));
+    expect(readFileSync(file, "utf16le")).toBe(`\ufeff${spelled(after)}`);
   });
 });
 

@@ -106,17 +106,18 @@ async function run(
   const policy = compileWith(text, input);
   showWarnings(policyFile, unlistedSecrets(policy, options, secrets));
   const casesFile = options.save ? await casesFileOf(policyFile) : undefined;
-  const saved = casesFile && {
-    file: casesFile,
-    cases: await addCase(casesFile, await recordCase(policy, input, options.name)),
-  };
+  const saved =
+    casesFile && (await addCase(casesFile, await recordCase(policy, input, options.name)));
   // A failure that was asked for is the expected result.
   if (result.fault && !(fails && result.fault.code.startsWith("origin_")))
     process.exitCode = FINDING;
   if (options.json) return sayJson({ ...result, saved });
   showRouting(result);
   showStages(simulated);
-  if (saved) tell(`\nAdded to ${saved.file}, which has ${counted(saved.cases, "case")}.`, "green");
+  if (!saved) return;
+  if (saved.added)
+    tell(`\nAdded to ${saved.file}, which has ${counted(saved.cases, "case")}.`, "green");
+  else tell(`\nNot added: ${saved.file} has this case already, at line ${saved.line}.`, "yellow");
 }
 
 export function previewCommand(program: Program): void {

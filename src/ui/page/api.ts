@@ -39,7 +39,7 @@ export function useLive<Name extends ActionName>(
 ) {
   const [round, setRound] = useState(0);
   const input = useMemo(
-    () => given || undefined,
+    () => (given ? { ...given } : undefined),
     [!given, ...Object.values(given || {}), ...triggers, round],
   );
   const [{ asked, ...answered }, setState] = useState<Answered<Name> & { asked?: object }>({});

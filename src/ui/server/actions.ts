@@ -1,6 +1,6 @@
 import { fits } from "../../schema/validate.ts";
 import { queue } from "../common.ts";
-import { runForPage, saveCase } from "./cases.ts";
+import { casesRevision, findCase, removeCase, runForPage, saveCase } from "./cases.ts";
 import { check, vocabulary } from "./check.ts";
 import { forEditor, readDisk, saveFile } from "./file.ts";
 import { Refusal } from "./guard.ts";
@@ -27,6 +27,9 @@ export const ACTIONS = {
   check,
   preview: tryOut,
   cases: runForPage,
+  casesRevision: (_input, workspace) => casesRevision(workspace),
+  findCase,
+  deleteCase: (input, workspace) => onFile(() => removeCase(input, workspace)),
   saveCase: (input, workspace) => onFile(() => saveCase(input, workspace)),
   inspect,
   infer: inferFormat,

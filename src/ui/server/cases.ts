@@ -1,4 +1,12 @@
-import { addCase, casesFileOf, readCases } from "../../workbench/cases/file.ts";
+import { stat } from "node:fs/promises";
+import {
+  addCase,
+  casesFileOf,
+  deleteCase,
+  findSame,
+  fingerprintOf,
+  readCases,
+} from "../../workbench/cases/file.ts";
 import { recordCase } from "../../workbench/cases/record.ts";
 import { type CaseResult, runCases } from "../../workbench/cases/run.ts";
 import type { Case, Content } from "../../workbench/cases/schema.ts";
@@ -39,23 +47,51 @@ export const failureLine = ({ name, differences: [first], notes }: CaseResult): 
   `${name}: ${first ? `${first.place} is ${first.actual}, not ${first.expected}` : notes[0]}`;
 
 /** A test case's result, and the case for the preview's forms, if they can hold it. */
-export type CaseView = CaseResult & { sample: PreviewForms | undefined };
+export type CaseView = CaseResult & Input<"deleteCase"> & { sample: PreviewForms | undefined };
+
+async function storedCases({ policyFile }: Workspace) {
+  const file = await casesFileOf(policyFile);
+  return { file, given: (await exists(file)) ? await readCases(file) : [] };
+}
+
+/** A value that changes whenever the file of cases does. */
+export async function casesRevision({ policyFile }: Workspace): Promise<string> {
+  const found = await stat(await casesFileOf(policyFile)).catch(() => undefined);
+  return found ? `${found.ino} ${found.ctimeMs} ${found.size}` : "none";
+}
 
 /** Runs the cases beside the policy file against the editor's text. */
 export async function runForPage({ text }: Input<"cases">, workspace: Workspace) {
-  const file = await casesFileOf(workspace.policyFile);
-  const given = (await exists(file)) ? await readCases(file) : [];
+  const { file, given } = await storedCases(workspace);
   const cases: CaseView[] = (await runCases(text, given, workspace)).map((result, index) => ({
     ...result,
+    index,
+    fingerprint: fingerprintOf(given[index] as Case),
     differences: result.differences.slice(0, MAX_DIFFERENCES),
     sample: sampleOf(given[index] as Case),
   }));
   return { file, cases };
 }
 
-export async function saveCase(input: Input<"saveCase">, workspace: Workspace) {
-  const file = await casesFileOf(workspace.policyFile);
-  const policy = compileWith(input.text, workspace);
-  await addCase(file, await recordCase(policy, previewInput(input, workspace)));
-  return { file };
+const caseOf = (input: Input<"preview">, workspace: Workspace, name?: string): Promise<Case> =>
+  recordCase(compileWith(input.text, workspace), previewInput(input, workspace), name);
+
+/** The line of the case that saving this preview would repeat. Null if there is none. */
+export async function findCase(input: Input<"preview">, workspace: Workspace) {
+  const { given } = await storedCases(workspace);
+  if (given.length === 0) return null;
+  return findSame(given, await caseOf(input, workspace))?.line ?? null;
+}
+
+export async function saveCase({ name, ...input }: Input<"saveCase">, workspace: Workspace) {
+  const recorded = await caseOf(input, workspace, name?.trim() || undefined);
+  return addCase(await casesFileOf(workspace.policyFile), recorded);
+}
+
+export async function removeCase(
+  { index, fingerprint }: Input<"deleteCase">,
+  workspace: Workspace,
+) {
+  await deleteCase(await casesFileOf(workspace.policyFile), index, fingerprint);
+  return null;
 }

@@ -13,6 +13,7 @@ const maybe = is.union([text, is.exactly(null)]);
 const entry = is.matching(/^history\//, "must be a key of the history.");
 const request = is.object({ method: text, target: text, headers: text, body: text });
 const answer = is.object({ timesOut: is.boolean(), status: text, headers: text, body: text });
+const previewed = { text, request, answer };
 const pasted = { response: text, key: text, request: text };
 
 /**
@@ -26,9 +27,12 @@ export const INPUTS = {
   /** `over` is the revision to replace. */
   save: is.object({ text, over: maybe }),
   check: is.object({ text }),
-  preview: is.object({ text, request, answer }),
+  preview: is.object(previewed),
   cases: is.object({ text }),
-  saveCase: is.object({ text, request, answer }),
+  casesRevision: is.object({}),
+  findCase: is.object(previewed),
+  saveCase: is.object({ ...previewed, name: option(text) }),
+  deleteCase: is.object({ index: is.integer({ minimum: 0 }), fingerprint: text }),
   inspect: is.object({ ...pasted, text, format: text, secret: text }),
   infer: is.object({ ...pasted, effort: is.oneOf(["quick", "full"]) }),
   /** A file's content. Its name is only for messages. */

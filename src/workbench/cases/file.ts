@@ -1,5 +1,6 @@
-// The file of test cases: finding it, reading it, and adding a case to it.
+// The file of test cases: finding it, reading it, and adding a case to it or deleting one.
 
+import { createHash } from "node:crypto";
 import { dirname, join, parse } from "node:path";
 import { createScanner, type Node, type ParseError, parseTree } from "jsonc-parser";
 import { NO_BYTES } from "../../bytes/bytes.ts";
@@ -95,11 +96,23 @@ function caseText({ name, request, origin, expect }: Case): string {
   return `  ${prettyJson(exactFromValue(spec), "  ")}`;
 }
 
-function isCommaNext(text: string, offset: number): boolean {
+/** A hash of all that a case says, whatever its layout and comments. */
+export const fingerprintOf = (given: Case): string =>
+  createHash("sha256").update(caseText(given)).digest("base64url");
+
+/** The first case that sends and expects the same as this one, under any name. */
+export function findSame(cases: readonly LocatedCase[], wanted: Case): LocatedCase | undefined {
+  const unnamed = (each: Case): string => caseText({ ...each, name: undefined });
+  const text = unnamed(wanted);
+  return cases.find((each) => unnamed(each) === text);
+}
+
+/** The offset of the comma that follows an item of a list, if one does. */
+function commaAfter(text: string, { offset, length }: Node): number | undefined {
   const scanner = createScanner(text, true);
-  scanner.setPosition(offset);
+  scanner.setPosition(offset + length);
   scanner.scan();
-  return text[scanner.getTokenOffset()] === ",";
+  return text[scanner.getTokenOffset()] === "," ? scanner.getTokenOffset() : undefined;
 }
 
 /** Adds an item at the end of the list, and leaves every other character as it is. */
@@ -113,23 +126,65 @@ function appended(text: string, list: Node | undefined, item: string): string {
   const close = list.offset + list.length - 1;
   const last = list.children?.at(-1);
   const end = last ? last.offset + last.length : close;
-  const comma = last && !isCommaNext(text, end) ? "," : "";
+  const comma = last && commaAfter(text, last) === undefined ? "," : "";
   return (
     onNewLine(text.slice(0, end) + comma + text.slice(end, close), `${item}\n`) + text.slice(close)
   );
 }
 
-/** Adds a case to a file, which keeps its comments and encoding. Returns how many it then has. */
-export async function addCase(file: string, added: Case): Promise<number> {
+/** The text less a part of it, and less that part's line if nothing else stands there. */
+function cut(text: string, from: number, to: number): string {
+  const lineStart = text.lastIndexOf("\n", from) + 1;
+  const [rest] = /^[ \t]*\r?\n/.exec(text.slice(to)) ?? [];
+  return rest && text.slice(lineStart, from).trim() === ""
+    ? text.slice(0, lineStart) + text.slice(to + rest.length)
+    : text.slice(0, from) + text.slice(to);
+}
+
+/** Takes an item and one comma out of a list. The comments around the item stay. */
+function without(text: string, items: readonly Node[], index: number): string {
+  const [item, previous] = [items[index] as Node, items[index - 1]];
+  const [from, to] = [item.offset, item.offset + item.length];
+  // Of two cuts the later is made first, so that the other's offsets still hold.
+  const next = commaAfter(text, item);
+  if (next !== undefined) return cut(cut(text, next, next + 1), from, to);
+  const earlier = previous && commaAfter(text, previous);
+  const rest = cut(text, from, to);
+  return earlier === undefined ? rest : cut(rest, earlier, earlier + 1);
+}
+
+/** Reads a cases file, which need not exist, to change it. `write` keeps its encoding. */
+async function openCases(file: string) {
   const isThere = await exists(file);
   const bytes = isThere ? await readBytes(file) : NO_BYTES;
-  const before = decodeText(bytes, file);
-  parseCases(before, file);
-  const after = appended(before, parseList(before, file), caseText(added));
-  const { length } = parseCases(after, file);
-  if (isThere) await assertWritable(file);
-  await replaceFile(file, encodeLike(bytes, after));
-  return length;
+  const text = decodeText(bytes, file);
+  async function write(changed: string): Promise<LocatedCase[]> {
+    const cases = parseCases(changed, file);
+    if (isThere) await assertWritable(file);
+    await replaceFile(file, encodeLike(bytes, changed));
+    return cases;
+  }
+  return { text, cases: parseCases(text, file), list: parseList(text, file), write };
+}
+
+/**
+ * Adds a case to a file, unless that has the same case already. The result has the line of the
+ * case, and how many `cases` the file then has.
+ */
+export async function addCase(file: string, given: Case) {
+  const { text, cases, list, write } = await openCases(file);
+  const same = findSame(cases, given);
+  const all = same ? cases : await write(appended(text, list, caseText(given)));
+  return { file, cases: all.length, added: !same, line: (same ?? all.at(-1))?.line };
+}
+
+/** Deletes the case at an index, if that is still the one with this fingerprint. */
+export async function deleteCase(file: string, index: number, fingerprint: string): Promise<void> {
+  const { text, cases, list, write } = await openCases(file);
+  const found = cases[index];
+  if (!found || fingerprintOf(found) !== fingerprint)
+    throw new UserError(`${file} has changed since this test was shown. Look at it again.`);
+  await write(without(text, list?.children ?? [], index));
 }
 
 /** A new project's file. Its only case is a comment, so editing the policy never blocks `push`. */

@@ -1,48 +1,115 @@
-// The policy's test cases, in the preview: running them, listing them, and saving a new one.
+// The policy's test cases, in the preview: running, listing, saving and deleting them.
 
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
-import type { CaseView, Input, PreviewForms } from "../../protocol.ts";
+import type { CaseView, Input, Output, PreviewForms } from "../../protocol.ts";
 import { call, useLive } from "../api.ts";
-import { Button } from "../parts/controls.tsx";
+import { Button, Field } from "../parts/controls.tsx";
+import { Dialog } from "../parts/dialog.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { counted, Notice, Paragraphs } from "../parts/notice.tsx";
-
-type Saving = "under way" | "saved" | { error: string };
-
-export type CasesOfPolicy = ReturnType<typeof useCases>;
-
-/** Runs the cases whenever the policy changes, and adds the preview's sample to them. */
-export function useCases(sample: Input<"saveCase"> | undefined) {
-  const run = useLive("cases", sample && { text: sample.text });
-  const [last, setLast] = useState<{ sample: object; state: Saving }>();
-  // The cases are edited in another window, so they are read again when this one gets the focus.
-  useEffect(() => addEventListener("focus", run.askAgain), []);
-  // The state of saving the sample that is shown. Unset until the user asks for that.
-  const saving = last && last.sample === sample ? last.state : undefined;
-
-  async function save(): Promise<void> {
-    if (!sample) return;
-    setLast({ sample, state: "under way" });
-    const state = await call("saveCase", sample).then(
-      () => "saved" as const,
-      (error) => ({ error: messageOf(error) }),
-    );
-    setLast({ sample, state });
-    run.askAgain();
-  }
-  return { run, saving, save };
-}
+import { useOutcome } from "../use-outcome.ts";
 
 const MAX_LISTED = 200;
+const WATCH_EVERY_MS = 1000;
+
+/** Watches the file of cases, which may be edited elsewhere, while a view of it is shown. */
+export function useCasesFile(shown: boolean) {
+  const { last, pending, askAgain } = useLive("casesRevision", shown && {});
+  useEffect(() => {
+    const timer = shown && !pending ? setTimeout(askAgain, WATCH_EVERY_MS) : undefined;
+    return () => clearTimeout(timer);
+  }, [shown, pending]);
+  return { revision: last?.output, lookAgain: askAgain };
+}
+
+type CasesFile = ReturnType<typeof useCasesFile>;
 
 interface Props {
-  run: CasesOfPolicy["run"];
+  /** What the preview shows, while it is shown. */
+  sample: Input<"preview"> | undefined;
+  /** The editor's text has errors, so the sample holds an earlier one. */
+  broken: boolean;
   onTry(sample: PreviewForms): void;
 }
 
-function Case({ view, onTry }: Pick<Props, "onTry"> & { view: CaseView }): VNode {
+/** Adds the sample to the cases, unless it is one of them. */
+function SaveCase({ sample, broken, file }: Omit<Props, "onTry"> & { file: CasesFile }): VNode {
+  const [name, setName] = useState("");
+  const [error, setError] = useOutcome<string>(sample, broken, file.revision);
+  const found = useLive("findCase", sample, file.revision);
+  const line = !found.error && !broken && found.last?.output;
+
+  async function save(event: Event): Promise<void> {
+    event.preventDefault();
+    if (!sample || broken || line) return;
+    try {
+      await call("saveCase", { ...sample, name });
+      setName("");
+      setError();
+      file.lookAgain();
+    } catch (failure) {
+      setError(messageOf(failure));
+    }
+  }
+  return (
+    <>
+      <form class="row" onSubmit={save}>
+        <span class={line ? "aside" : "unseen"} aria-live="polite">
+          {line && `This is the test at line ${line}`}
+        </span>
+        {!line && (
+          <Field
+            label="Test name"
+            bare
+            placeholder="Name (optional)"
+            value={name}
+            onInput={setName}
+          />
+        )}
+        <button type="submit" class="small" aria-disabled={broken || !!line}>
+          {line ? "Saved as test" : "Save as test"}
+        </button>
+      </form>
+      {error && <Notice tone="error">Not saved. {error}</Notice>}
+    </>
+  );
+}
+
+interface DeleteProps {
+  view: CaseView;
+  onClose(): void;
+}
+
+function DeleteCase({ view: { name, line, index, fingerprint }, onClose }: DeleteProps): VNode {
+  const [state, setState] = useState<"asking" | "deleting" | { error: string }>("asking");
+  async function confirm(): Promise<void> {
+    setState("deleting");
+    await call("deleteCase", { index, fingerprint }).then(onClose, (failure) =>
+      setState({ error: messageOf(failure) }),
+    );
+  }
+  const button = (
+    <Button class="primary danger" aria-disabled={state !== "asking"} onClick={confirm}>
+      Delete the test
+    </Button>
+  );
+  return (
+    <Dialog title="Delete this test?" actions={button} onClose={onClose}>
+      <p>
+        <b>{name}</b>, at line {line}, is taken out of its file. The comments around it stay.
+      </p>
+      {typeof state === "object" && <Notice tone="error">Not deleted. {state.error}</Notice>}
+    </Dialog>
+  );
+}
+
+interface CaseActions extends Pick<Props, "onTry"> {
+  onDelete(view: CaseView): void;
+}
+
+function Case({ view, onTry, onDelete }: CaseActions & { view: CaseView }): VNode {
   const { name, line, passed, differences, notes, sample } = view;
   return (
     <li class="wrapping-row" aria-label={name}>
@@ -54,6 +121,9 @@ function Case({ view, onTry }: Pick<Props, "onTry"> & { view: CaseView }): VNode
           Try
         </Button>
       )}
+      <Button class="quiet" aria-label={`Delete ${name}`} onClick={() => onDelete(view)}>
+        Delete…
+      </Button>
       {differences.map(({ place, expected, actual }, index) => (
         <p key={index}>
           <b>{place}</b> is <span class="removed">{actual}</span>, not{" "}
@@ -65,26 +135,14 @@ function Case({ view, onTry }: Pick<Props, "onTry"> & { view: CaseView }): VNode
   );
 }
 
-/**
- * The policy's test cases, run against the editor's text. Failures come first, and open the list.
- */
-export function Cases({ run: { last, error }, onTry }: Props): VNode | null {
+/** Failures come first, and open the list. */
+function Results({ file, cases, ...actions }: Output<"cases"> & CaseActions): VNode {
   const [chosenOpen, setOpen] = useState(false);
-  if (error) {
-    return (
-      <Notice tone="error" title="The tests could not be run">
-        {error}
-      </Notice>
-    );
-  }
-  if (!last || last.output.cases.length === 0) return null;
-  const { file, cases } = last.output;
   const failed = cases.filter(({ passed }) => !passed);
   const listed = [...failed, ...cases.filter(({ passed }) => passed)].slice(0, MAX_LISTED);
   const all = counted(cases.length, "test");
   return (
     <details
-      class="card cases"
       aria-label="Tests"
       open={chosenOpen || failed.length > 0}
       onToggle={({ currentTarget }) => failed.length === 0 && setOpen(currentTarget.open)}
@@ -98,11 +156,49 @@ export function Cases({ run: { last, error }, onTry }: Props): VNode | null {
       </summary>
       {/* biome-ignore lint/a11y/noNoninteractiveTabindex: keyboards must scroll it.  */}
       <ul tabIndex={0}>
-        {listed.map((view, index) => (
-          <Case key={index} view={view} onTry={onTry} />
+        {listed.map((view) => (
+          <Case key={view.index} view={view} {...actions} />
         ))}
         {cases.length > listed.length && <li class="wrapping-row">waxseal test shows the rest.</li>}
       </ul>
     </details>
+  );
+}
+
+/** The policy's test cases, run against the editor's text whenever it or their file changes. */
+export function Cases({ sample, broken, onTry }: Props): VNode {
+  const file = useCasesFile(sample !== undefined);
+  const { last, error } = useLive("cases", sample && { text: sample.text }, file.revision);
+  const [toDelete, setToDelete] = useState<CaseView>();
+
+  function results(): VNode {
+    if (error) {
+      return (
+        <Notice tone="error" title="The tests could not be run">
+          {error}
+        </Notice>
+      );
+    }
+    const count = last?.output.cases.length;
+    if (last && count && !broken)
+      return <Results {...last.output} onTry={onTry} onDelete={setToDelete} />;
+    return (
+      <p class="muted cases-status" role="status">
+        {count === undefined && "Running the tests…"}
+        {count === 0 && "No tests yet"}
+        {!!count && `${counted(count, "test")} not run: the policy has errors`}
+      </p>
+    );
+  }
+  function endDeleting(): void {
+    setToDelete(undefined);
+    file.lookAgain();
+  }
+  return (
+    <div class="card cases">
+      {results()}
+      <SaveCase sample={sample} broken={broken} file={file} />
+      {toDelete && <DeleteCase view={toDelete} onClose={endDeleting} />}
+    </div>
   );
 }

@@ -11,7 +11,7 @@ import { type Binding, Button, binderOf, Field, More } from "../parts/controls.t
 import { Notice, Paragraphs } from "../parts/notice.tsx";
 import { Stages } from "../parts/stages.tsx";
 import { useRemembered } from "../use-remembered.ts";
-import { Cases, type CasesOfPolicy, useCases } from "./cases.tsx";
+import { Cases } from "./cases.tsx";
 
 const jsonAnswer = (status: string, body: string): TypedAnswer => ({
   timesOut: false,
@@ -30,6 +30,8 @@ const SAMPLES = {
 interface Props {
   /** The policy, while this view is the one shown. */
   text: string | undefined;
+  /** The editor's text has errors, so `text` is an earlier one. */
+  broken: boolean;
   request: Binding<TypedRequest>;
   onInspect(inspection: Inspection): void;
 }
@@ -93,10 +95,9 @@ function AnswerForm(answer: Binding<TypedAnswer>): VNode {
 
 interface ResultProps extends Pick<Props, "onInspect"> {
   result: Output<"preview">;
-  cases: CasesOfPolicy;
 }
 
-function Result({ result, cases: { saving, save }, onInspect }: ResultProps): VNode {
+function Result({ result, onInspect }: ResultProps): VNode {
   const { route, notes, fault, stages, inspection } = result;
   return (
     <>
@@ -108,16 +109,12 @@ function Result({ result, cases: { saving, save }, onInspect }: ResultProps): VN
           {route.index !== null && <code> {route.name} </code>}
           <span class="format">{route.format}</span>
         </h2>
-        <Button class="small" aria-disabled={typeof saving === "string"} onClick={save}>
-          {saving === "saved" ? "Saved as test" : "Save as test"}
-        </Button>
         {inspection && (
           <Button class="small" onClick={() => onInspect(inspection)}>
             Inspect this response
           </Button>
         )}
       </div>
-      {typeof saving === "object" && <Notice tone="error">Not saved. {saving.error}</Notice>}
       {fault && (
         <Notice tone="warning" title={fault.code}>
           {fault.detail}
@@ -129,13 +126,12 @@ function Result({ result, cases: { saving, save }, onInspect }: ResultProps): VN
   );
 }
 
-export function Preview({ text, request, onInspect }: Props): VNode {
+export function Preview({ text, broken, request, onInspect }: Props): VNode {
   const answer = useRemembered("answer", SAMPLES.Success);
   const { input, last, error, pending } = useLive(
     "preview",
     text !== undefined && { text, request: request.value, answer: answer.value },
   );
-  const cases = useCases(input);
   function onTry(sample: PreviewForms): void {
     request.onInput(sample.request);
     answer.onInput(sample.answer);
@@ -146,12 +142,12 @@ export function Preview({ text, request, onInspect }: Props): VNode {
         <RequestForm {...request} />
         <AnswerForm {...answer} />
       </div>
-      <Cases run={cases.run} onTry={onTry} />
+      <Cases sample={input} broken={broken} onTry={onTry} />
       <section class="result" aria-label="Result" aria-busy={pending}>
         {error ? (
           <Notice tone="error">{error}</Notice>
         ) : (
-          last && <Result result={last.output} cases={cases} onInspect={onInspect} />
+          last && <Result result={last.output} onInspect={onInspect} />
         )}
       </section>
     </>

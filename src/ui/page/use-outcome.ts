@@ -1,0 +1,14 @@
+import { useMemo, useState } from "preact/hooks";
+
+/**
+ * The outcome of something done to `subjects`, such as the error of saving a text. It is unset
+ * again as soon as one of them changes, and one that arrives after such a change is never shown.
+ */
+export function useOutcome<T>(...subjects: unknown[]): [T | undefined, (outcome?: T) => void] {
+  const current = useMemo(() => ({}), subjects);
+  const [last, setLast] = useState<{ of: object; outcome: T | undefined }>();
+  return [
+    last?.of === current ? last.outcome : undefined,
+    (outcome) => setLast({ of: current, outcome }),
+  ];
+}
