@@ -21,3 +21,13 @@ export function queue(): <T>(job: () => Promise<T>) => Promise<T> {
     return result;
   };
 }
+
+export interface Span {
+  offset: number;
+  length: number;
+}
+
+/** Something in a policy's text. `name` is the part by which it is known when the rest changes. */
+export interface Place extends Span {
+  name?: Span;
+}

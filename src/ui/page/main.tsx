@@ -47,7 +47,7 @@ function App({ session }: { session: Session }): VNode {
         goTo={goTo}
         onEdit={file.edit}
       />
-      <Findings findings={policy.findings} onGoTo={onGoTo} />
+      <Findings findings={policy.findings} follow={policy.follow} onGoTo={onGoTo} />
     </section>
   );
   const tabList = <Tabs key="tabs" tabs={tabs} {...tab} />;

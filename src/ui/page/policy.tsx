@@ -1,39 +1,69 @@
 // The check of the editor's text as it is typed, and the list of what that finds.
 
-import type { VNode } from "preact";
-import { useRef } from "preact/hooks";
+import type { ButtonHTMLAttributes, VNode } from "preact";
+import { useMemo, useRef } from "preact/hooks";
 import type { Finding } from "../../workbench/lint/findings.ts";
 import { totalOf } from "../../workbench/words.ts";
 import { useLive } from "./api.ts";
+import { type Follow, follower } from "./follow.ts";
 import { Button } from "./parts/controls.tsx";
 import { Icon } from "./parts/icon.tsx";
 import { counted } from "./parts/notice.tsx";
 
 export type CheckedPolicy = ReturnType<typeof usePolicy>;
 
+const useFollower = (checked: string | undefined, text: string): Follow =>
+  useMemo(() => follower(checked ?? text, text), [checked, text]);
+
 export function usePolicy(text: string) {
   const { input, last, error } = useLive("check", { text });
   const valid = useRef<typeof last>(undefined);
   if (last?.output.routes) valid.current = last;
+  const followValid = useFollower(valid.current?.input.text, text);
   return {
     /** The latest findings, which may be a few keystrokes behind the text. */
     findings: last?.output.findings,
+    /** Finds their places in the current text. */
+    follow: useFollower(last?.input.text, text),
     /** Whether the findings are for the current text. */
     current: last?.input === input,
     /** The last text without errors, which the views keep showing while a new one is half typed. */
-    valid: valid.current && { ...valid.current.input, ...valid.current.output },
+    valid: valid.current && {
+      ...valid.current.input,
+      ...valid.current.output,
+      follow: followValid,
+    },
     broken: last !== valid.current,
     error,
   };
 }
 
-interface Props {
-  findings: readonly Finding[] | undefined;
+export interface GoToProps {
+  /** Unset where the place cannot be found in the editor's text. */
+  offset: number | undefined;
   onGoTo(offset: number): void;
 }
 
+/** A button that leads to a place in the editor. */
+export function GoTo({ offset, onGoTo, ...rest }: GoToProps & ButtonHTMLAttributes): VNode {
+  const isLost = offset === undefined;
+  return (
+    <Button
+      {...rest}
+      aria-disabled={isLost}
+      title={isLost ? "The text has changed, and this is not found in it." : undefined}
+      onClick={() => isLost || onGoTo(offset)}
+    />
+  );
+}
+
+interface Props extends Pick<GoToProps, "onGoTo"> {
+  findings: readonly Finding[] | undefined;
+  follow: Follow;
+}
+
 /** The errors and warnings under the editor. Each leads to its place. */
-export function Findings({ findings, onGoTo }: Props): VNode {
+export function Findings({ findings, follow, onGoTo }: Props): VNode {
   const errors = totalOf(findings?.filter(({ severity }) => severity === "error") ?? []);
   const warnings = totalOf(findings ?? []) - errors;
   const counts = [
@@ -53,9 +83,9 @@ export function Findings({ findings, onGoTo }: Props): VNode {
       </div>
       {errors + warnings > 0 && (
         <ul>
-          {findings?.map(({ severity, line, column, place, message, offset }) => (
+          {findings?.map(({ severity, line, column, place, message, offset, length }) => (
             <li key={`${offset} ${message}`}>
-              <Button class="row" onClick={() => onGoTo(offset)}>
+              <GoTo class="row" offset={follow({ offset, length })} onGoTo={onGoTo}>
                 <Icon name={severity} label={severity} />
                 <span>
                   {place && <code class="muted">{place}: </code>}
@@ -64,7 +94,7 @@ export function Findings({ findings, onGoTo }: Props): VNode {
                 <span class="muted position">
                   {line}:{column}
                 </span>
-              </Button>
+              </GoTo>
             </li>
           ))}
         </ul>
