@@ -2,6 +2,7 @@ import type { Policy } from "../../policy/compile.ts";
 import { locate, problemsOf } from "../../policy/error.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { bypasses } from "./bypass.ts";
+import type { Concern } from "./concern.ts";
 import { type Finding, findingOf, type Warning, warningsOf } from "./findings.ts";
 import { FORMAT_RULES } from "./formats.ts";
 import { KEY_RULES, unusablePublicKeys } from "./keys.ts";
@@ -27,18 +28,30 @@ const WARNING_RULES = [
   ...SPELLING_RULES,
 ];
 
-/** Everything that is wrong with a policy's text, and what is valid but unsafe. */
-export async function lint(text: string, options: PolicyOptions = {}): Promise<Lint> {
+interface Examined {
+  /** Unset where it does not compile. */
+  policy?: Policy;
+  errors: Finding[];
+  concerns: Concern[];
+}
+
+/** A policy's errors, and its concerns before they are gathered into warnings. */
+export async function examine(text: string, options: PolicyOptions): Promise<Examined> {
   let policy: Policy;
   try {
     policy = compileWith(text, options);
   } catch (error) {
     const errors = problemsOf(error).map((problem) => findingOf(problem, "error", "invalid"));
-    return { valid: false, routes: 0, errors, warnings: [] };
+    return { errors, concerns: [] };
   }
   const unusable = locate(policy.text, await unusablePublicKeys(policy));
   const errors = unusable.map((problem) => findingOf(problem, "error", "unusable-key"));
-  const concerns = WARNING_RULES.flatMap((rule) => [...rule(policy)]);
-  const warnings = warningsOf(policy, concerns);
-  return { valid: errors.length === 0, routes: policy.routes.length, errors, warnings };
+  return { policy, errors, concerns: WARNING_RULES.flatMap((rule) => [...rule(policy)]) };
+}
+
+/** Everything that is wrong with a policy's text, and what is valid but unsafe. */
+export async function lint(text: string, options: PolicyOptions = {}): Promise<Lint> {
+  const { policy, errors, concerns } = await examine(text, options);
+  const warnings = policy ? warningsOf(policy, concerns) : [];
+  return { valid: errors.length === 0, routes: policy?.routes.length ?? 0, errors, warnings };
 }
