@@ -2,7 +2,7 @@
 // conflict between the two.
 
 import type { VNode } from "preact";
-import { useEffect, useMemo, useRef, useState } from "preact/hooks";
+import { useEffect, useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { messageOf } from "../../fault.ts";
 import { queue } from "../common.ts";
 import type { FileVersion } from "../protocol.ts";
@@ -11,20 +11,23 @@ import { merge } from "./lines.ts";
 import { Button } from "./parts/controls.tsx";
 import { Dialog } from "./parts/dialog.tsx";
 import { Diff } from "./parts/diff.tsx";
+import { Notice } from "./parts/notice.tsx";
+import { useOutcome } from "./use-outcome.ts";
 
 const WATCH_EVERY_MS = 1000;
 
 interface State {
   /** The editor's text. */
   text: string;
-  /** The file as it was when the edit began. */
+  /** The version that the text derives from. Undo can take it back to an earlier one. */
   base: FileVersion;
+  /** The newest version that has been the base, and whether the page loaded it unasked. */
+  newest: { file: FileVersion; unasked?: boolean };
   /** The file as it was last seen. */
   disk: FileVersion;
   /** The version that the user is asked about. Only that one may be overwritten. */
   conflict?: FileVersion | undefined;
   readError?: string | undefined;
-  saveError?: string | undefined;
 }
 
 export type PolicyFile = ReturnType<typeof useFile>;
@@ -36,7 +39,12 @@ const isSaveKey = ({ key, ctrlKey, metaKey, altKey }: KeyboardEvent): boolean =>
 
 /** The editor's text and the file. Changes on disk are loaded unless there are unsaved edits. */
 export function useFile(name: string, first: FileVersion) {
-  const [state, setState] = useState<State>({ text: first.text, base: first, disk: first });
+  const [state, setState] = useState<State>({
+    text: first.text,
+    base: first,
+    newest: { file: first },
+    disk: first,
+  });
   // Keystrokes and responses can arrive between renders, so they use this ref, not rendered state.
   const now = useRef(state);
   const update = (change: Partial<State>): void => {
@@ -51,28 +59,34 @@ export function useFile(name: string, first: FileVersion) {
 
   async function look(): Promise<void> {
     const disk = (await call("read", { known: now.current.disk.revision })) ?? now.current.disk;
-    const follows =
-      disk.revision !== null && (!isDirty(now.current) || disk.text === now.current.text);
-    update({
-      disk,
-      readError: undefined,
-      ...(follows && { base: disk, text: disk.text, conflict: undefined }),
-    });
+    update({ disk, readError: undefined });
+    const { text, base, newest } = now.current;
+    if (disk.revision === null || disk.revision === base.revision) return;
+    // A version is loaded only once, or its loading could not be undone.
+    const loads = !isDirty(now.current) && disk.revision !== newest.file.revision;
+    if (loads || disk.text === text) rebase(disk, disk.text, disk.text !== text);
   }
 
-  async function write(over: FileVersion = now.current.base): Promise<void> {
-    const { saved, file } = await call("save", { text: now.current.text, over: over.revision });
-    update({
-      disk: file,
-      saveError: undefined,
-      ...(saved ? { base: file, conflict: undefined } : { conflict: file }),
-    });
+  /** Takes this version of the file as the base of the edit, and puts this text in the editor. */
+  const rebase = (base: FileVersion, text: string, unasked = false): void =>
+    update({ base, text, newest: { file: base, unasked }, conflict: undefined });
+
+  async function write(over: FileVersion | undefined): Promise<void> {
+    const { text, base } = now.current;
+    const { saved, file } = await call("save", { text, over: (over ?? base).revision });
+    update({ disk: file, conflict: saved ? undefined : file });
+    // An Undo during the save may have gone back to an earlier base, which then stays.
+    if (saved) update({ newest: { file }, ...(now.current.base === base && { base: file }) });
   }
 
-  const save = (over?: FileVersion): Promise<void> =>
-    inTurn(() => write(over)).catch((error) =>
-      update({ conflict: undefined, saveError: `Not saved. ${messageOf(error)}` }),
-    );
+  const [saveError, setSaveError] = useOutcome<string>(state.text, state.disk, state.readError);
+  async function save(over?: FileVersion): Promise<void> {
+    setSaveError();
+    await inTurn(() => write(over)).catch((error) => {
+      update({ conflict: undefined });
+      setSaveError(`Not saved. ${messageOf(error)}`);
+    });
+  }
 
   useEffect(() => {
     const watch = async (): Promise<void> => {
@@ -81,30 +95,63 @@ export function useFile(name: string, first: FileVersion) {
     };
     void watch();
     addEventListener("beforeunload", (event) => isDirty(now.current) && event.preventDefault());
-    addEventListener("keydown", (event) => {
+  }, []);
+
+  useLayoutEffect(() => {
+    function onKeyDown(event: KeyboardEvent): void {
       if (!isSaveKey(event)) return;
       event.preventDefault();
       void save();
-    });
-  }, []);
+    }
+    addEventListener("keydown", onKeyDown);
+    return () => removeEventListener("keydown", onKeyDown);
+  });
 
   return {
     ...state,
     name,
+    saveError,
     dirty: isDirty(state),
-    /** The file has changed on disk under an edit. */
+    /** The file has a change that the editor's text lacks. */
     behind: state.disk.revision !== state.base.revision,
-    edit: (text: string) => update({ text, saveError: undefined }),
+    edit: (text: string, base = now.current.base) => update({ text, base }),
     save,
-    /** Takes this version of the file as the base of the edit, and puts this text in the editor. */
-    rebase: (base: FileVersion, text: string) => update({ base, text, conflict: undefined }),
+    rebase,
     showConflict: (conflict: FileVersion | undefined) => update({ conflict }),
   };
 }
 
 /** What has happened to the file, given its version on disk. */
-export const changeOnDisk = (name: string, { revision }: FileVersion): string =>
+const changeOnDisk = (name: string, { revision }: FileVersion): string =>
   `${name} ${revision === null ? "was removed" : "changed on disk"}`;
+
+interface NoticesProps {
+  file: PolicyFile;
+  /** Why the text could not be checked. */
+  checkError: string | undefined;
+}
+
+/** The one thing that most needs saying about the file, if there is any. */
+export function FileNotices({ file, checkError }: NoticesProps): VNode | null {
+  const { name, text, base, newest, disk } = file;
+  const error = file.saveError ?? file.readError ?? checkError;
+  if (error) return <Notice tone="error">{error}</Notice>;
+  if (file.behind) {
+    return (
+      <Notice tone="warning" action="Compare…" onAction={() => file.showConflict(disk)}>
+        {disk.revision === newest.file.revision
+          ? `Undo took back a change that ${name} has on disk. Saving asks first.`
+          : `${changeOnDisk(name, disk)}. Your text is still here.`}
+      </Notice>
+    );
+  }
+  if (!newest.unasked || text !== newest.file.text) return null;
+  return (
+    <Notice tone="info" action="Dismiss" onAction={() => file.rebase(base, text)}>
+      {name} changed on disk, and the editor has loaded it.
+    </Notice>
+  );
+}
 
 export function ConflictDialog({ file, disk }: { file: PolicyFile; disk: FileVersion }): VNode {
   const gone = disk.revision === null;

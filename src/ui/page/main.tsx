@@ -4,9 +4,9 @@ import { messageOf } from "../../fault.ts";
 import type { Session } from "../protocol.ts";
 import { call } from "./api.ts";
 import { Editor } from "./editor/editor.tsx";
-import { ConflictDialog, changeOnDisk, useFile } from "./file.tsx";
+import { ConflictDialog, FileNotices, useFile } from "./file.tsx";
 import { Masthead, SHARE, Splitter, TABS, type Tab, Tabs } from "./parts/frame.tsx";
-import { Empty, Notice } from "./parts/notice.tsx";
+import { Empty } from "./parts/notice.tsx";
 import { Findings, usePolicy } from "./policy.tsx";
 import { useRemembered } from "./use-remembered.ts";
 import { Views } from "./views/views.tsx";
@@ -30,7 +30,6 @@ function App({ session }: { session: Session }): VNode {
     setGoTo({ offset });
   }
 
-  const error = file.saveError ?? file.readError ?? policy.error;
   const editor = (
     <section
       key="editor"
@@ -42,6 +41,7 @@ function App({ session }: { session: Session }): VNode {
     >
       <Editor
         text={file.text}
+        base={file.base}
         vocabulary={session.vocabulary}
         findings={policy.current ? policy.findings : undefined}
         goTo={goTo}
@@ -55,12 +55,7 @@ function App({ session }: { session: Session }): VNode {
     <>
       <Masthead session={session} file={file} />
       <aside class="banners" aria-label="About the file">
-        {error && <Notice tone="error">{error}</Notice>}
-        {file.behind && !error && (
-          <Notice tone="warning" action="Compare…" onAction={() => file.showConflict(file.disk)}>
-            {changeOnDisk(file.name, file.disk)}. Your text is still here.
-          </Notice>
-        )}
+        <FileNotices file={file} checkError={policy.error} />
       </aside>
       <main class={wide ? "wide" : "narrow"} style={{ "--editor-width": `${share.value}%` }}>
         {wide ? [editor, tabList] : [tabList, editor]}

@@ -5,40 +5,51 @@ import type { VNode } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { Finding } from "../../../workbench/lint/findings.ts";
 import { sharedEnds } from "../../common.ts";
-import type { Vocabulary } from "../../protocol.ts";
+import type { FileVersion, Vocabulary } from "../../protocol.ts";
+import { baseField, setBase, undoableBase } from "./base.ts";
 import { policyEditing } from "./extensions.ts";
 
 interface Props {
   text: string;
+  /** The version of the file that the text derives from. */
+  base: FileVersion;
   vocabulary: Vocabulary;
   /** The findings for this very text, once they are known. */
   findings: readonly Finding[] | undefined;
   /** Where to put the cursor. It moves whenever this is a new object. */
   goTo: { offset: number } | undefined;
-  onEdit(text: string): void;
+  onEdit(text: string, base: FileVersion): void;
 }
 
 /**
  * Changes only what differs, so the cursor and the scroll position survive. Undo brings the old
- * text back.
+ * text back, and its base.
  */
-function replaceText(view: EditorView, next: string): void {
+function replaceText(view: EditorView, next: string, base: FileVersion): void {
   const old = view.state.doc.toString();
-  if (old === next) return;
+  const effects = base === view.state.field(baseField) ? [] : [setBase.of(base)];
+  if (old === next) {
+    if (effects.length > 0) view.dispatch({ effects });
+    return;
+  }
   const [from, tail] = sharedEnds(old, next);
   const changes = { from, to: old.length - tail, insert: next.slice(from, next.length - tail) };
-  view.dispatch({ changes, annotations: isolateHistory.of("full") });
+  view.dispatch({ changes, effects, annotations: isolateHistory.of("full") });
 }
 
-export function Editor({ text, vocabulary, findings, goTo, onEdit }: Props): VNode {
+export function Editor({ text, base, vocabulary, findings, goTo, onEdit }: Props): VNode {
   const host = useRef<HTMLDivElement>(null);
-  const [view] = useState(
-    () => new EditorView({ doc: text, extensions: policyEditing(vocabulary, onEdit) }),
-  );
+  const [view] = useState(() => {
+    const reportEdits = EditorView.updateListener.of(
+      ({ docChanged, state }) => docChanged && onEdit(`${state.doc}`, state.field(baseField)),
+    );
+    const extensions = [policyEditing(vocabulary), undoableBase(base), reportEdits];
+    return new EditorView({ doc: text, extensions });
+  });
   const within = (offset: number): number => Math.min(offset, view.state.doc.length);
 
   useLayoutEffect(() => host.current?.append(view.dom), []);
-  useLayoutEffect(() => replaceText(view, text), [text]);
+  useLayoutEffect(() => replaceText(view, text, base), [text, base]);
 
   useLayoutEffect(() => {
     if (!findings) return;

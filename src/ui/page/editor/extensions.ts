@@ -70,7 +70,7 @@ const colours = HighlightStyle.define([
   { tag: tags.comment, color: "var(--muted)" },
 ]);
 
-export const policyEditing = (words: Vocabulary, onEdit: (text: string) => void): Extension => [
+export const policyEditing = (words: Vocabulary): Extension => [
   lintGutter(),
   lineNumbers(),
   highlightActiveLine(),
@@ -101,5 +101,4 @@ export const policyEditing = (words: Vocabulary, onEdit: (text: string) => void)
   keymap.of([...closeBracketsKeymap, ...defaultKeymap, ...searchKeymap, ...historyKeymap]),
   EditorView.contentAttributes.of({ "aria-label": "Policy", tabindex: "0" }),
   EditorView.cspNonce.of(document.querySelector("script")?.nonce ?? ""),
-  EditorView.updateListener.of(({ docChanged, state }) => docChanged && onEdit(`${state.doc}`)),
 ];

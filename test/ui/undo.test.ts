@@ -1,0 +1,130 @@
+import { expect, test } from "vitest";
+import {
+  button,
+  editorOf,
+  editorText,
+  replace,
+  SHOP,
+  save,
+  shoot,
+  soon,
+  textOf,
+  usePage,
+} from "./support.ts";
+
+const ui = usePage();
+const THEIRS = SHOP.replace("/health", "/healthz");
+const LATER = THEIRS.replace("/stock", "/stores");
+const MINE = SHOP.replace("rsa-json", "raw");
+const [UNDO, REDO] = ["ControlOrMeta+z", "ControlOrMeta+Shift+Z"];
+
+const banner = (page) => textOf(page.getByRole("complementary", { name: "About the file" }));
+const twoLooksAtDisk = async (page) => {
+  for (const _ of [1, 2]) await page.waitForResponse("**/api/read*");
+};
+
+async function press(page, key, expected) {
+  await editorOf(page).press(key);
+  expect(await editorText(page)).toBe(expected);
+}
+
+async function changeOnDisk(page, text) {
+  ui.write(text);
+  await soon(() => editorText(page)).toBe(text);
+}
+
+/** Saves, and expects a question in place of a write. */
+async function saveAsks(page) {
+  const before = ui.read();
+  await page.keyboard.press("ControlOrMeta+s");
+  await page.getByRole("dialog", { name: "policy.jsonc changed on disk" }).waitFor();
+  expect(ui.read()).toBe(before);
+}
+
+async function resolved(choice) {
+  const page = await ui.open();
+  await replace(page, "rsa-json", "raw");
+  ui.write(THEIRS);
+  await saveAsks(page);
+  await button(page, choice).click();
+  return page;
+}
+
+test("a change that loads by itself is told, stays undone, and is not saved over unasked", async () => {
+  const page = await ui.open(SHOP, { viewport: { width: 1280, height: 800 } });
+  await changeOnDisk(page, THEIRS);
+  await banner(page).toContain("policy.jsonc changed on disk, and the editor has loaded it");
+  await shoot(page, "loaded");
+  await press(page, UNDO, SHOP);
+  await banner(page).toMatch(/^Undo took back a change that policy.jsonc has on disk/);
+  await twoLooksAtDisk(page);
+  expect(await editorText(page)).toBe(SHOP);
+  await saveAsks(page);
+  await button(page, "Overwrite the file").click();
+  await soon(ui.read).toBe(SHOP);
+  await banner(page).toBe("");
+});
+
+test("after two changes, each Undo asks, Redo does not, and typing after Undo can be merged", async () => {
+  const page = await ui.open();
+  await changeOnDisk(page, THEIRS);
+  await changeOnDisk(page, LATER);
+  await press(page, UNDO, THEIRS);
+  await saveAsks(page);
+  await button(page, "Keep editing").click();
+  await press(page, UNDO, SHOP);
+  await press(page, REDO, THEIRS);
+  await press(page, REDO, LATER);
+  await replace(page, "rsa-json", "raw");
+  await banner(page).toBe("");
+  await save(page);
+
+  // The save is no step of its own, and does not hide the changes before it.
+  await press(page, UNDO, LATER);
+  await banner(page).toBe("");
+  await press(page, UNDO, THEIRS);
+  await replace(page, "One envelope", "An envelope");
+  await saveAsks(page);
+  await button(page, "Merge both").click();
+  await save(page);
+  expect(ui.read()).toBe(LATER.replace("rsa-json", "raw").replace("One envelope", "An envelope"));
+});
+
+test.each(["Load the file", "Merge both"])(
+  "after %s, Undo brings back the edit, and its question",
+  async (choice) => {
+    const page = await resolved(choice);
+    await press(page, UNDO, MINE);
+    await saveAsks(page);
+    await button(page, "Merge both").click();
+    await save(page);
+    await press(page, UNDO, MINE);
+    await press(page, UNDO, SHOP);
+    await saveAsks(page);
+    expect(ui.read()).toBe(THEIRS.replace("rsa-json", "raw"));
+  },
+);
+
+test("an Undo while the save is on its way still leads to the question", async () => {
+  const page = await resolved("Merge both");
+  const held = Promise.withResolvers();
+  await page.route("**/api/save*", held.resolve, { times: 1 });
+  await button(page, "Save").click();
+  const saving = await held.promise;
+  await press(page, UNDO, MINE);
+  await saving.continue();
+  await soon(ui.read).toBe(THEIRS.replace("rsa-json", "raw"));
+  await saveAsks(page);
+});
+
+test("the error of a save goes when the file is loaded in its place", async () => {
+  const page = await ui.open();
+  await page.route("**/api/save*", (request) => request.fulfill({ status: 422, body: "Full." }));
+  await replace(page, "rsa-json", "raw");
+  await button(page, "Save").click();
+  await banner(page).toBe("Not saved. Full.");
+  ui.write(THEIRS);
+  await button(page, "Compare…").click();
+  await button(page, "Load the file").click();
+  await banner(page).toBe("");
+});
