@@ -16,8 +16,9 @@ import { unsetVar } from "../template/read-text.ts";
 import { damageGuesses, encodeAs, LEGACY_CHARSETS } from "./diagnose/damage.ts";
 import type { Explanation, Guess, OtherKeys, Trial, TrialResult } from "./diagnose/trial.ts";
 import { firstConfirmed, passed, runTrial, specOf } from "./diagnose/trial.ts";
+import { parseExact } from "./exact-json.ts";
 import { signingFormatsIn } from "./infer/confirm.ts";
-import { recover } from "./infer/matchers.ts";
+import { isSigner } from "./infer/matchers.ts";
 import { infer, QUICK } from "./infer.ts";
 import { type Received, type Shown, show } from "./messages.ts";
 import type { Stage } from "./trace.ts";
@@ -57,21 +58,50 @@ function compiled(trial: Pick<Trial, "format" | "formats">): Format {
   }
 }
 
-/** The signing format that verifies the message, or else the first that finds a signature in it. */
-async function detect(trial: Omit<Trial, "format">): Promise<string | undefined> {
-  let likely: string | undefined;
+/** Tried where no format was named and none is detected, so that there is a fault to show. */
+const USUAL_FORMAT = "rsa-json";
+
+/** How a message's format was chosen. One that `fits` is treated as if it had been named. */
+type Choice = "named" | "fits" | "guessed";
+
+/**
+ * Whether a message that does not verify has the shape of this format all the same. Many formats
+ * have a member "sign", so for those the other steps must open too.
+ */
+async function fits(trial: Trial, { recorder }: TrialResult): Promise<boolean> {
+  const { steps } = compiled(trial);
+  const output = steps.at(-1 - recorder.stages.length)?.facts.output;
+  if (output?.kind !== "members") return recorder.pending !== undefined;
+  if (recorder.pending) {
+    const others = steps.filter((step) => !signs(step));
+    const unsigned = await runTrial({ ...trial, format: specOf(others) });
+    return unsigned.recorder.stages.length === others.length;
+  }
+  // One changed character can break the JSON, which then only has the members' names to show.
+  const { text, encoding } = recorder.stages.at(-1)?.body ?? show(trial.received.body);
+  const json = Buffer.from(text, encoding);
+  const isBroken = encoding === "base64" || parseExact(text) === undefined;
+  return isBroken && output.members.members.every(({ name }) => json.includes(`"${name}"`));
+}
+
+/** The signing format that verifies the message, or else the one that is most likely its own. */
+async function detect(trial: Omit<Trial, "format">): Promise<[FormatInput, Choice]> {
+  let [fitting, likely]: (string | undefined)[] = [];
   // This refuses invalid `formats` before any of them is tried.
   compiled({ ...trial, format: "raw" });
   for (const format of signingFormats(trial)) {
     const tried = await runTrial({ ...trial, format });
-    if (passed(tried)) return format;
+    if (passed(tried)) return [format, "fits"];
+    if (!fitting && (await fits({ ...trial, format }, tried))) fitting = format;
     if (tried.recorder.pending) likely ??= format;
   }
+  if (fitting) return [fitting, "fits"];
   for (const format of likely ? [] : signingFormats(trial)) {
     const guessed = { ...trial, format };
-    if (await firstConfirmed(damageGuesses(guessed, compiled(guessed).steps))) return format;
+    const damage = await firstConfirmed(damageGuesses(guessed, compiled(guessed).steps));
+    if (damage) return [format, "fits"];
   }
-  return likely;
+  return [likely ?? USUAL_FORMAT, "guessed"];
 }
 
 function shownResult({ data, json, ...outcome }: Opened): Diagnosis["result"] {
@@ -79,21 +109,19 @@ function shownResult({ data, json, ...outcome }: Opened): Diagnosis["result"] {
   return { ...outcome, body: show(isFile ? new Uint8Array(data) : utf8(json)), isFile };
 }
 
-/** Tried where no format was named and none is detected, so that there is a fault to show. */
-const USUAL_FORMAT = "rsa-json";
-
 export async function diagnose(received: Received, options: DiagnoseOptions): Promise<Diagnosis> {
   const { otherKeys = {}, ...rest } = options;
   if (received.status < 200)
     throw new UserError(`A response with the status ${received.status} has nothing to open.`);
   const given = { ...rest, received };
-  const trial = { ...given, format: options.format ?? (await detect(given)) ?? USUAL_FORMAT };
+  const [spec, chosen]: [FormatInput, Choice] =
+    options.format === undefined ? await detect(given) : [options.format, "named"];
+  const trial = { ...given, format: spec };
   const format = compiled(trial);
   const tried = await runTrial(trial);
   const { opened, fault, recorder } = tried;
-  const chosen = options.format === undefined ? "guessed" : "named";
   const explanation = (fault && (await explain(trial, format, tried, otherKeys, chosen))) ?? null;
-  const isUnknown = chosen === "guessed" && explanation?.mistake === "unknown-format";
+  const isUnknown = chosen !== "named" && explanation?.mistake === "unknown-format";
   // A key that the guessed format cannot use is reported as such, unless it verifies in a format
   // of the sender's own, as a shared secret may.
   if (isUnknown && (fault?.code !== "key_unavailable" || explanation === IN_OWN_FORMAT)) {
@@ -113,6 +141,10 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
     checked: fault && recorder.pending ? show(recorder.pending) : null,
   };
 }
+
+/** A format that only looks like the sender's fails in the same way as a changed message. */
+export const mayBeOtherFormat = ({ checked, explanation }: Diagnosis): boolean =>
+  checked !== null && (explanation?.mistake ?? "changed-content") === "changed-content";
 
 /** The formats that sign: the user's own before the built-in ones, and longer before shorter. */
 function signingFormats({ formats, vars }: Pick<Trial, "formats" | "vars">): string[] {
@@ -192,8 +224,8 @@ async function examine(
       "It must sign the bytes that it sends.";
     return { mistake: "another-charset", words };
   }
-  if (!algorithm.startsWith("RS")) return undefined;
-  return keys.some((key) => recover(key, signature)?.length) ? CHANGED_CONTENT : ANOTHER_KEY;
+  if (SIGNATURES[algorithm].keyType !== "RSA") return undefined;
+  return keys.some((key) => isSigner(key, signature, algorithm)) ? CHANGED_CONTENT : ANOTHER_KEY;
 }
 
 function missingParts({ received, request }: Trial, { steps }: Format): Explanation | undefined {
@@ -226,7 +258,7 @@ async function explain(
   format: Format,
   failed: TrialResult,
   otherKeys: OtherKeys,
-  chosen: "named" | "guessed",
+  chosen: Choice,
 ): Promise<Explanation | undefined> {
   if (failed.fault?.code === "stale_message") {
     const words =
@@ -245,7 +277,7 @@ async function explain(
 
   const found = missingParts(trial, format) ?? (await examine(trial, format, failed));
   const blamesMessage = !found || found === CHANGED_CONTENT || found === ANOTHER_KEY;
-  if (chosen === "named" || !blamesMessage) return found;
+  if (chosen !== "guessed" || !blamesMessage) return found;
   // The format was only a guess, so the message and the key may well be right.
   const hint = found === CHANGED_CONTENT ? "The key is right. " : "";
   return { mistake: "unknown-format", words: hint + NOT_RECOGNIZED };

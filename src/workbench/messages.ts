@@ -7,6 +7,7 @@ import { type Bytes, NO_BYTES, textOf, utf8 } from "../bytes/bytes.ts";
 import { fileText } from "../bytes/charset.ts";
 import { attempt, messageOf } from "../fault.ts";
 import { isBodiless, type RequestHead } from "../http/head.ts";
+import { REQUEST_LINE, STATUS_LINE } from "./start-line.ts";
 import { UserError } from "./user-error.ts";
 
 export const isUrl = (text: string): boolean => /^https?:\/\//i.test(text);
@@ -48,8 +49,8 @@ export const sentRequest = (
 ): Request =>
   Object.defineProperty(new Request(url, { method, headers, body }), "url", { value: sentUrl });
 
-const STATUS_LINE = /^\s*HTTP\/\d(?:\.\d)? ([1-5]\d\d)\b[^\r\n]*/;
-const REQUEST_LINE = /^\s*[A-Z]+ (?:\/|https?:\/\/)\S* HTTP\/\d(?:\.\d)?/;
+/** A blank line; or else, where that was forgotten, the line on which JSON or XML starts. */
+const END_OF_HEAD = /\r*\n[ \t]*\r*\n|\r\r(?!\n)|\r*\n(?=[{[<])|$/;
 const MAX_HEAD_BYTES = 256 * 1024;
 const MAX_INFLATED_BYTES = 256 * 1024 * 1024;
 
@@ -71,35 +72,58 @@ function asUtf8(bytes: Bytes): Bytes {
   return text !== undefined && /^[\t\n\r -~]{2}/.test(text) ? utf8(text) : bytes;
 }
 
+/** A path is taken as HTTPS, but a request to a local Worker was not sent so. */
+function withLocalUrl(line: string, headers: HeaderList): string {
+  const { host = "" } = Object.fromEntries(headers);
+  const isLocal = /^(localhost|127\.0\.0\.1|\[::1\]):\d+$/i.test(host);
+  return isLocal ? line.replace(/(?<=^\S+\s+)\//, `http://${host}/`) : line;
+}
+
 function splitHead(bytes: Bytes): Received | undefined {
   const start = Buffer.from(bytes.subarray(0, MAX_HEAD_BYTES)).toString("latin1");
   const [line, status] = STATUS_LINE.exec(start) ?? REQUEST_LINE.exec(start) ?? [];
   if (!line) return undefined;
   const rest = start.slice(line.length);
-  const blank = /\r*\n[ \t]*\r*\n|\r\r(?!\n)|$/.exec(rest) as RegExpExecArray;
+  const blank = END_OF_HEAD.exec(rest) as RegExpExecArray;
   const fields = rest.slice(0, blank.index).replace(/[\r\n]+[ \t]+/g, " ");
   const lines = [...fields.matchAll(/^([\w!#$%&'*+.^`|~-]+):[ \t]*(.*?)[ \t]*$/gm)];
+  const headers: HeaderList = lines.map(([, name = "", value = ""]) => [name.toLowerCase(), value]);
   return {
     status: Number(status ?? 200),
-    ...(status === undefined && { requestLine: line.trim() }),
-    headers: lines.map(([, name = "", value = ""]) => [name.toLowerCase(), value]),
+    ...(status === undefined && { requestLine: withLocalUrl(line.trim(), headers) }),
+    headers,
     body: bytes.subarray(line.length + blank.index + blank[0].length),
   };
 }
 
-/**
- * The body as it was sent: curl leaves gzip in place unless told, and editors add a last line
- * break.
- */
-function sentBody({ headers, body }: Received): Bytes {
+/** The body without the last line break that an editor adds, where Content-Length shows one. */
+function withoutPadding({ headers, body }: Received): Bytes {
   const { "content-length": length, "content-encoding": coding } = Object.fromEntries(headers);
-  const isGzip = coding && body[0] === 0x1f && body[1] === 0x8b;
-  const inflated =
-    isGzip && attempt(() => gunzipSync(body, { maxOutputLength: MAX_INFLATED_BYTES }));
-  if (inflated) return new Uint8Array(inflated);
   if (coding || !/^\d+$/.test(length ?? "")) return body;
   const hasPadding = body.subarray(Number(length)).every((byte) => byte <= 0x20 && byte > 0);
   return hasPadding ? body.subarray(0, Number(length)) : body;
+}
+
+/** The body, decompressed: curl leaves gzip in place unless told. */
+function sentBody(received: Received): Bytes {
+  const { headers, body } = received;
+  const { "content-encoding": coding } = Object.fromEntries(headers);
+  const isGzip = coding && body[0] === 0x1f && body[1] === 0x8b;
+  const inflated =
+    isGzip && attempt(() => gunzipSync(body, { maxOutputLength: MAX_INFLATED_BYTES }));
+  return inflated ? new Uint8Array(inflated) : withoutPadding(received);
+}
+
+/** Reads a request as it was sent, compressed or not. Undefined if the text is no request. */
+export function parseRequest(
+  saved: string | Bytes,
+): (Received & { requestLine: string }) | undefined {
+  const received = splitHead(asUtf8(bytesOf(saved)));
+  if (!received?.requestLine) return undefined;
+  const body = isBodiless(received.requestLine.replace(/\s.*/, "").toUpperCase())
+    ? NO_BYTES
+    : withoutPadding(received);
+  return { ...received, requestLine: received.requestLine, body };
 }
 
 /**

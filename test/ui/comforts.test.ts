@@ -48,7 +48,7 @@ test("the splitter follows the pointer and the keys, within its bounds", async (
 test("the tab and the samples survive a reload, and secrets do not", async () => {
   const page = await ui.open();
   await showTab(page, "Inspect");
-  await field(page, "Response").fill("pasted");
+  await field(page, "Response or request").fill("pasted");
   await field(page, "Public key").fill("a shared secret");
   await showTab(page, "Preview");
   await field(page, "Path and query").fill("/orders/7");
@@ -58,7 +58,7 @@ test("the tab and the samples survive a reload, and secrets do not", async () =>
   expect(await field(page, "Path and query").inputValue()).toBe("/orders/7");
   expect(await button(page, "Failure").getAttribute("aria-pressed")).toBe("true");
   await showTab(page, "Inspect");
-  expect(await field(page, "Response").inputValue()).toBe("pasted");
+  expect(await field(page, "Response or request").inputValue()).toBe("pasted");
   expect(await page.evaluate(() => JSON.stringify(sessionStorage))).not.toContain("shared secret");
 });
 
@@ -68,7 +68,7 @@ test("a key is read from a file in UTF-16 or DER, and another file gets its reas
   const signature = sign("sha256", Buffer.from(signed), privateKey).toString("base64");
   const page = await ui.open(SHOP, LAPTOP);
   await showTab(page, "Inspect");
-  await field(page, "Response").fill(`${signed.slice(0, -1)},"sign":"${signature}"}`);
+  await field(page, "Response or request").fill(`${signed.slice(0, -1)},"sign":"${signature}"}`);
   async function choose(buffer) {
     const chooser = page.waitForEvent("filechooser");
     await button(page, "Choose a file for the public key").click();

@@ -1,7 +1,7 @@
 import { InvalidArgumentError } from "commander";
 import type { RequestHead } from "../../http/head.ts";
 import { type OpenChoices, openSettings } from "../../workbench/diagnose/settings.ts";
-import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
+import { type Diagnosis, diagnose, mayBeOtherFormat } from "../../workbench/diagnose.ts";
 import { readBytes } from "../../workbench/files.ts";
 import type { HeaderList, Received } from "../../workbench/messages.ts";
 import {
@@ -81,7 +81,7 @@ async function open(source: string, options: OpenOptions): Promise<void> {
   const facts = line === undefined ? undefined : parseRequestLine(line, headers);
   const kind = isLive ? "URL" : saved?.requestLine ? "saved request" : "saved response";
 
-  const { keyNames, ...settings } = await openSettings(options, facts, kind);
+  const { keyNames, route, noKey, ...settings } = await openSettings(options, facts, kind);
   const sent = requestBody === undefined ? undefined : await readBytes(requestBody);
   const received = saved ?? (await fetchResponse(facts as RequestHead, sent));
   const request = facts && sentRequest(facts);
@@ -92,17 +92,22 @@ async function open(source: string, options: OpenOptions): Promise<void> {
   });
   if (unusableKey && !diagnosis.explanation) {
     const option = unusableKey.role === "verify" ? "--key" : "--decrypt-key";
-    throw new UserError(`The key for ${option}: ${unusableKey.reason}.`);
+    const lacks = unusableKey.role === "verify" && noKey ? ` ${noKey}` : "";
+    throw new UserError(`The key for ${option}: ${unusableKey.reason}.${lacks}`);
   }
   if (!diagnosis.opened) process.exitCode = FINDING;
-  if (options.json) sayJson({ ...diagnosis, keys: keyNames });
-  else show(diagnosis, keyNames, received);
+  if (options.json) return sayJson({ ...diagnosis, keys: keyNames, route });
+  // A route that verifies needs no word, but a request on the wrong route is a common mistake.
+  if (route && saved?.requestLine && !diagnosis.verified) tell(`The request goes to ${route}.`);
+  show(diagnosis, keyNames, received);
+  if (settings.format === undefined && mayBeOtherFormat(diagnosis))
+    tell("That format was detected. If the sender has one of its own, waxseal infer finds it.");
 }
 
 export function openCommand(program: Program): void {
   program
     .command("open")
-    .description("decode and verify a response, and say why if that fails")
+    .description("decode and verify a response or a request, and say why if that fails")
     .argument(
       "[source]",
       "a URL, or a file with a body, the output of curl -i, or a request; - is standard input",

@@ -1,15 +1,22 @@
 import { formatOf } from "../../client/options.ts";
 import { attempt } from "../../fault.ts";
 import type { FormatInput } from "../../format/formats.ts";
-import { type Diagnosis, diagnose } from "../../workbench/diagnose.ts";
+import { type Known, settingsFor } from "../../workbench/diagnose/settings.ts";
+import { type Diagnosis, diagnose, mayBeOtherFormat } from "../../workbench/diagnose.ts";
 import { type ExactJson, parseExact, prettyJson } from "../../workbench/exact-json.ts";
 import { parseSample } from "../../workbench/infer/sample.ts";
 import { infer, QUICK } from "../../workbench/infer.ts";
 import { keyInBytes, keyInText } from "../../workbench/key-file.ts";
-import { parseRequestLine, parseResponse, sentRequest } from "../../workbench/messages.ts";
-import { codeFormatNames, compileWith, type PolicyOptions } from "../../workbench/policy-file.ts";
+import {
+  parseRequestLine,
+  parseResponse,
+  type Received,
+  sentRequest,
+} from "../../workbench/messages.ts";
+import { compileWith } from "../../workbench/policy-file.ts";
+import { localSecrets } from "../../workbench/project/variables.ts";
 import { UserError } from "../../workbench/user-error.ts";
-import type { Input } from "./inputs.ts";
+import type { Input, Workspace } from "./inputs.ts";
 import { allSigned, openingSteps, plain, stageViews } from "./stages.ts";
 
 /** `unknown`: no format was chosen, and none fits. */
@@ -30,61 +37,77 @@ function keyIn(typed: string): string | undefined {
 export const keyFile = async ({ name, base64 }: Input<"keyFile">): Promise<string> =>
   keyInBytes(new Uint8Array(Buffer.from(base64, "base64")), { name, path: name });
 
-function requestIn(line: string): Request | undefined {
-  if (!line.trim()) return undefined;
-  return sentRequest(parseRequestLine(line));
-}
-
-function factsOf({ result, format }: Diagnosis): [name: string, value: string][] {
+function factsOf({ result, format }: Diagnosis, { requestLine }: Received): [string, string][] {
   if (!result) return [];
   const { ok, status, code, message } = result;
-  const facts = {
-    Format: format,
+  const outcome = {
     Outcome: ok ? "success" : "failure",
     Status: status,
     Code: code,
     Message: message,
   };
+  const facts = { Format: format, ...(!requestLine && outcome) };
   return Object.entries(facts).map(([name, value]) => [name, `${value}`]);
 }
 
-/**
- * Opens a pasted response with pasted keys. They are used as text, never fetched, and kept nowhere.
- */
-export async function inspect(input: Input<"inspect">, options: PolicyOptions) {
-  const format = formatIn(input.format);
-  const [key, secret] = [input.key, input.secret].map(keyIn);
-  if (!format && !key)
-    throw new UserError("Paste the public key too, or choose the response's format.");
-  const standIns = codeFormatNames(options).map((name) => [name, []]);
-  const formats = {
-    ...compileWith(input.text, options).document.formats,
-    ...Object.fromEntries(standIns),
+/** The pasted format and keys. The policy and `.dev.vars` give those that are left empty. */
+async function settingsOf(input: Input<"inspect">, received: Received, workspace: Workspace) {
+  const [key, decryptKey] = [input.key, input.secret].map(keyIn);
+  const known: Known = {
+    policy: compileWith(input.text, workspace),
+    secrets: await localSecrets(workspace),
+    format: formatIn(input.format),
+    given: key ? { "the pasted key": key } : {},
+    decryptKey,
+    codeFormats: workspace.codeFormats,
   };
-  const found = await diagnose(parseResponse(input.response), {
-    format,
-    formats,
-    keys: { verify: key, encrypt: secret, decrypt: secret },
-    request: requestIn(input.request),
-  });
+  if (received.requestLine)
+    return settingsFor(
+      known,
+      parseRequestLine(received.requestLine, received.headers),
+      "requestFormat",
+    );
+  const asked = input.request.trim() ? parseRequestLine(input.request) : undefined;
+  // A response with a key of its own may be anybody's, so no route says what its format is.
+  const settings = settingsFor(known, key ? undefined : asked, "format");
+  return { ...settings, request: asked && sentRequest(asked) };
+}
 
+/** Opens a pasted message. Pasted keys are used as text, never fetched, and kept nowhere. */
+export async function inspect(input: Input<"inspect">, workspace: Workspace) {
+  const received = parseResponse(input.response);
+  const { keyNames, route, noKey, ...settings } = await settingsOf(input, received, workspace);
+  const { format, formats } = settings;
+  if (!format && keyNames.length === 0)
+    throw new UserError("Paste the public key too, or choose the response's format.");
+  const found = await diagnose(received, settings);
   const { opened, verified, fault, explanation, result, checked, stages } = found;
+  if (noKey && found.unusableKey?.role === "verify") throw new UserError(`${noKey} Paste the key.`);
+
   // A key that the guessed format cannot use may be a shared secret of another format.
   const isOtherKey = found.unusableKey?.role === "verify";
-  const isUnknown = !format && (explanation?.mistake === "unknown-format" || isOtherKey);
-  const steps = isUnknown
-    ? []
-    : openingSteps(formatOf({ format: format ?? found.format, formats }));
+  const canInfer = !input.format && input.key.trim() !== "";
+  const isUnknown =
+    canInfer && (explanation?.mistake === "unknown-format" || (!format && isOtherKey));
+  const steps =
+    found.format === "unknown"
+      ? []
+      : openingSteps(formatOf({ format: format ?? found.format, formats }));
   const good = verified
-    ? "The signed bytes are unchanged, and were signed with this key."
+    ? `The signed bytes are unchanged, and were signed with ${keyNames.join(" or ")}.`
     : "This format proves nothing about the sender.";
   const failure: Verdict = isUnknown ? "unknown" : "refused";
   const verdict: Verdict = verified ? "verified" : opened ? "opened" : failure;
   return {
     verdict,
     summary: fault ? `${fault.code}: ${fault.detail}` : good,
-    hints: explanation ? [explanation.words] : [],
-    facts: factsOf(found),
+    hints: [
+      ...(explanation ? [explanation.words] : []),
+      ...(route ? [`The format is that of ${route}: ${found.format}.`] : []),
+    ],
+    /** The format was detected by the message's shape, so a search may find the sender's own. */
+    mayBeOther: canInfer && !format && mayBeOtherFormat(found),
+    facts: factsOf(found, received),
     data: result ? plain(result.body) : undefined,
     /** The bytes over which a signature did not verify. */
     checked: checked ? allSigned(checked) : undefined,

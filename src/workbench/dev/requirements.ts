@@ -9,7 +9,7 @@ import { type Environment, type Project, selectEnvironment } from "../project/co
 import { entryOf, usageOf } from "../project/entry.ts";
 import { keySecretsOf, whyNotLoaded } from "../project/required-secrets.ts";
 import { missingFlags, policiesGap, setupFor } from "../project/setup.ts";
-import { readLocalVariables } from "../project/variables.ts";
+import { localSecrets } from "../project/variables.ts";
 import { UserError } from "../user-error.ts";
 import { shellWord } from "../words.ts";
 
@@ -49,7 +49,7 @@ function adviceFor(name: string, { role, use, direction }: KeyNeed, project: Pro
 /** What to do about each secret that a policy uses as a key and a local Worker does not have. */
 export async function missingKeys(policy: Policy, project: Project): Promise<string[]> {
   const environment = selectEnvironment(project);
-  const variables = await readLocalVariables(project);
+  const variables = await localSecrets(project);
   return [...keySecretsOf(policy)].flatMap(([name, need]) => {
     const unlisted = whyNotLoaded(environment, name) ?? [];
     return variables[name] ? unlisted : [adviceFor(name, need, project)].concat(unlisted);

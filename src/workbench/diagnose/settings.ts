@@ -1,4 +1,4 @@
-// Chooses the format and the keys for `waxseal open`: those that were named, else those of the
+// Chooses the format and the keys to open a message with: those that were named, else those of the
 // local policy, `.dev.vars` and the Worker's JWKS.
 
 import { textOf } from "../../bytes/bytes.ts";
@@ -16,11 +16,11 @@ import type { Route } from "../../policy/route.ts";
 import type { DiagnoseOptions } from "../diagnose.ts";
 import { exists } from "../files.ts";
 import { readKeyFile } from "../key-file.ts";
-import { fetchResponse } from "../messages.ts";
+import { fetchResponse, isUrl } from "../messages.ts";
 import type { PolicyOptions } from "../policy-file.ts";
 import { compileWith, DEFAULT_POLICY_FILE, readPolicyFile, standIns } from "../policy-file.ts";
 import type { Project } from "../project/config.ts";
-import { readDevVars } from "../project/variables.ts";
+import { localSecrets } from "../project/variables.ts";
 import { UserError } from "../user-error.ts";
 
 export interface OpenChoices extends Project, PolicyOptions {
@@ -73,6 +73,9 @@ async function publishedKeys({ url }: RequestHead): Promise<NamedKeys> {
   }
 }
 
+/** The client library would fetch a key that is a URL, as the variable ORIGIN is. */
+const mayBeKey = (text: string | undefined): text is string => !!text && !isUrl(text);
+
 const localName = (name: string): string => `${name} in .dev.vars`;
 
 function localKeys(
@@ -81,60 +84,116 @@ function localKeys(
 ): NamedKeys {
   const named = (refs ?? []).flatMap((ref, index): [string, ClientKey][] => {
     const { id } = ref;
-    if ("public" in ref) return [[`the policy's key ${id ?? index + 1}`, { key: ref.public, id }]];
-    const key = secrets[ref.secret];
-    return key ? [[localName(ref.secret), { key, id, encoding: ref.encoding }]] : [];
+    const key = "public" in ref ? ref.public : secrets[ref.secret];
+    if (!mayBeKey(key)) return [];
+    if ("public" in ref) return [[`the policy's key ${id ?? index + 1}`, { key, id }]];
+    return [[localName(ref.secret), { key, id, encoding: ref.encoding }]];
   });
   return Object.fromEntries(named);
 }
+
+const routeLabel = (route: Route, { defaults }: Policy): string =>
+  route === defaults ? "the defaults" : `routes[${route.index}] ${route.name}`;
 
 function writtenFormat({ written, openapi }: Route, setting: Setting): FormatInput {
   if (openapi && setting === "format") return "raw";
   return written.findLast((spec) => spec[setting] !== undefined)?.[setting] || "raw";
 }
 
-export async function openSettings(
-  choices: OpenChoices,
+/** What the user has named, and what is at hand for the rest. */
+export interface Known extends PolicyOptions {
+  policy: Policy | undefined;
+  secrets: Record<string, string>;
+  format: FormatInput | undefined;
+  given: NamedKeys;
+  decryptKey: ClientKey | undefined;
+  /** The keys of the Worker's JWKS. */
+  published?: NamedKeys;
+  vars?: Record<string, string> | undefined;
+}
+
+export interface Settings extends DiagnoseOptions {
+  keyNames: string[];
+  /** The route that gave the format, such as `routes[0] POST /hooks`. */
+  route: string | undefined;
+  /** Why that route gave no key, if it gave none. */
+  noKey: string | undefined;
+}
+
+function whyNoKey(name: string, refs: readonly KeyRef[] | undefined): string {
+  const secrets = refs?.flatMap((ref) => ("secret" in ref ? ref.secret : []));
+  if (!secrets) return `There is no keys.verify in ${name}.`;
+  return `The key of ${name} is ${secrets.join(" or ")}, which .dev.vars does not have.`;
+}
+
+/** How to open a message in this setting of its route. `request` is the message, or what it answers. */
+export function settingsFor(
+  known: Known,
   request: RequestHead | undefined,
-  source: "URL" | "saved response" | "saved request",
-): Promise<DiagnoseOptions & { keyNames: string[] }> {
-  const policy = await policyOf(choices);
-  const route = policy && (request ? matchRoute(policy, request).route : policy.defaults);
-  const secrets = await readDevVars(choices);
-  const given: NamedKeys = {};
-  for (const path of choices.key ?? []) given[path] = await readKeyFile(path);
-  const published = request && source === "URL" ? await publishedKeys(request) : {};
-  const setting = source === "saved request" ? "requestFormat" : "format";
+  setting: Setting,
+): Settings {
+  const { policy, secrets, given, published = {} } = known;
+  const match = policy && request && matchRoute(policy, request);
+  const route = match?.route ?? policy?.defaults;
   const signers =
     setting === "format" ? (route?.keys.sign ?? [{ secret: "SIGNING_KEY" }]) : route?.keys.verify;
-  const own = localKeys(signers, secrets);
 
   // A shared secret is never published.
   const usesSharedSecret =
     route?.[setting].steps.some(
       ({ facts }) => facts.coverage && facts.key && isShared(facts.key),
-    ) || /HS\d/.test(choices.format ?? "");
-  const chosen = [given, usesSharedSecret ? {} : published, own].find(keyList) ?? {};
-  const opener = choices.decryptKey
-    ? await readKeyFile(choices.decryptKey)
-    : keyList(localKeys(route?.keys.encrypt, secrets));
-  const keys: ClientKeys = { verify: keyList(chosen), encrypt: opener, decrypt: opener };
+    ) || /HS\d/.test(JSON.stringify(known.format ?? ""));
+  const candidates = [given, usesSharedSecret ? {} : published, localKeys(signers, secrets)];
+  const chosen = candidates.find(keyList) ?? {};
+  const opener = (role: "encrypt" | "decrypt"): ClientKey | undefined =>
+    known.decryptKey ?? keyList(localKeys(route?.keys[role], secrets));
+  const keys: ClientKeys = {
+    verify: keyList(chosen),
+    encrypt: opener("encrypt"),
+    decrypt: opener(setting === "format" ? "encrypt" : "decrypt"),
+  };
 
-  // With --key the user expects a signature, so the format of a route that has none is not used.
-  const fromRoute =
-    request && route && (route[setting].signs || !choices.key)
-      ? writtenFormat(route, setting)
-      : undefined;
-  const others = Object.entries(secrets).filter(([name]) => !name.startsWith(HEADER_PREFIX));
+  // With a key the user expects a signature, so the format of a route that has none is not used.
+  const isRoutes =
+    match && known.format === undefined && (match.route[setting].signs || !keyList(given));
+  const name = isRoutes ? routeLabel(match.route, policy) : undefined;
+  const others = Object.entries(secrets).filter(
+    ([each, text]) => !each.startsWith(HEADER_PREFIX) && mayBeKey(text),
+  );
   return {
-    format: choices.format === undefined ? fromRoute : formatGiven(choices.format),
-    formats: policy && { ...policy.document.formats, ...standIns(choices) },
+    format: isRoutes ? writtenFormat(match.route, setting) : known.format,
+    formats: policy && { ...policy.document.formats, ...standIns(known) },
     keys,
-    vars: { ...Object.fromEntries(route?.vars ?? []), ...choices.var },
+    vars: { ...Object.fromEntries(route?.vars ?? []), ...known.vars },
+    routed: match && { params: match.params, charset: match.route.charset },
     keyNames: Object.keys(chosen),
+    route: name,
+    noKey: name && !keys.verify ? whyNoKey(name, signers) : undefined,
     otherKeys: {
-      ...Object.fromEntries(others.map(([name, text]) => [localName(name), text])),
+      ...Object.fromEntries(others.map(([each, text]) => [localName(each), text])),
       ...published,
     },
   };
+}
+
+export async function openSettings(
+  choices: OpenChoices,
+  request: RequestHead | undefined,
+  source: "URL" | "saved response" | "saved request",
+): Promise<Settings> {
+  const policy = await policyOf(choices);
+  const secrets = await localSecrets(choices);
+  const given: NamedKeys = {};
+  for (const path of choices.key ?? []) given[path] = await readKeyFile(path);
+  const known: Known = {
+    policy,
+    secrets,
+    given,
+    format: choices.format === undefined ? undefined : formatGiven(choices.format),
+    decryptKey: choices.decryptKey ? await readKeyFile(choices.decryptKey) : undefined,
+    published: request && source === "URL" ? await publishedKeys(request) : {},
+    vars: choices.var,
+    codeFormats: choices.codeFormats,
+  };
+  return settingsFor(known, request, source === "saved request" ? "requestFormat" : "format");
 }

@@ -19,7 +19,7 @@ import type { Step } from "../../format/step.ts";
 import { queryIsObject, queryToObject } from "../../format/steps/form/step.ts";
 import { Body } from "../../http/body.ts";
 import { hasNoContent } from "../../http/status.ts";
-import { Stamp } from "../../template/scope.ts";
+import { type RequestState, Stamp } from "../../template/scope.ts";
 import { varsIn } from "../infer/confirm.ts";
 import { headersOf, parseRequestLine, type Received } from "../messages.ts";
 import { Recorder } from "../trace.ts";
@@ -29,6 +29,8 @@ export interface Trial extends OpenOptions {
   received: Received;
   /** The time to judge a signed time by, in milliseconds. Default: now. */
   now?: number | undefined;
+  /** What the route of a saved request adds to it. */
+  routed?: { params: RequestState["params"]; charset: string | undefined } | undefined;
 }
 
 /** How a trial ended: it has `opened` or `fault`. */
@@ -69,20 +71,21 @@ export type OtherKeys = Readonly<Record<string, ClientKey>>;
 /** Opens a saved request as `requestFormat` would, and reports it as a success. */
 async function openSavedRequest(
   { requestLine = "", headers, body }: Received,
-  options: ClientOptions,
+  { routed, ...options }: ClientOptions & Pick<Trial, "routed">,
   watch: Watch,
 ): Promise<Opened> {
   const format = formatOf(options);
   const request = parseRequestLine(requestLine, headers);
   const id = request.headers.get("x-request-id") ?? undefined;
-  const state = { id, vars: varsOf(format, options) };
+  const { params, charset } = routed ?? {};
+  const state = { id, params, vars: varsOf(format, options) };
 
   const message = requestMessage(
     { ...request, headers: new Headers(request.headers) },
     Body.of(body),
   );
   const keys = withAnyId(await clientKeys(format, "open", options.keys ?? {}));
-  const context = messageContext({ peer: "caller", request, state, keys, ...watch });
+  const context = messageContext({ peer: "caller", request, state, keys, charset, ...watch });
   await open(format, message, context);
   if (queryIsObject(message, format)) queryToObject(message, context);
   const { content } = message;

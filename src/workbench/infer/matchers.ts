@@ -103,12 +103,25 @@ const publicKeyOf = ({ jwk }: Key): KeyObject =>
  * RSA's public operation. The right key recovers valid padding from a signature, whatever was
  * signed (RFC 8017 section 9.2). Undefined if the padding is invalid, as it is under a wrong key.
  */
-export function recover(
+function recover(
   key: Key,
   signature: Bytes,
   padding = constants.RSA_PKCS1_PADDING,
 ): Buffer | undefined {
   return attempt(() => publicDecrypt({ key: publicKeyOf(key), padding }, signature));
+}
+
+/** Whether an RSA key made a signature, whatever was signed. */
+export function isSigner(key: Key, signature: Bytes, algorithm: SignatureName): boolean {
+  const [, bits] = /^PS(\d+)$/.exec(algorithm) ?? [];
+  if (!bits) return Boolean(recover(key, signature)?.length);
+  // RFC 8017 section 9.1.2: unmasked, the block starts with zeros, unless its salt leaves no room.
+  const block = recover(key, signature, constants.RSA_NO_PADDING);
+  if (block?.at(-1) !== PSS_TRAILER) return false;
+  const seed = Buffer.concat([block.subarray(-1 - Number(bits) / 8, -1), Buffer.alloc(4)]);
+  const mask = hash(`sha${bits}`, seed, "buffer");
+  const start = block.subarray(0, 8).map((byte, at) => byte ^ (mask[at] ?? 0));
+  return ((start[0] ?? 0) & 0x7f) === 1 || start.subarray(1).every((byte) => byte === 0);
 }
 
 const hashesTo =

@@ -77,11 +77,13 @@ export async function secretsFileInUse(devVars: string): Promise<string> {
   return !(await exists(devVars)) && (await exists(dotEnv)) ? dotEnv : devVars;
 }
 
-/** The variables and secrets that are written down for a local Worker. */
-export async function readLocalVariables(project: Project): Promise<Record<string, unknown>> {
-  const { section } = selectEnvironment(project);
+/** The secrets and variables that are written down for a local Worker. A table becomes JSON. */
+export async function localSecrets(project: Project): Promise<Record<string, string>> {
+  const vars = Object.entries(tableAt(environmentIfAny(project)?.section ?? {}, "vars")).map(
+    ([name, value]) => [name, typeof value === "string" ? value : JSON.stringify(value)],
+  );
   const secrets = parse(await textIfAny(await secretsFileInUse(await devVarsPath(project))));
-  return { ...tableAt(section, "vars"), ...secrets };
+  return { ...Object.fromEntries(vars), ...secrets };
 }
 
 /** For a command that needs no configuration. `check` reports a broken one. */

@@ -23,7 +23,7 @@ import {
 import { bypassesThroughVariable, publicLentKeys, whyTooMany } from "./deployment.ts";
 import { secretsReadBy, whyNotLoaded } from "./required-secrets.ts";
 import { type Gap, gapsOf, type SetupNeeds, setupFor } from "./setup.ts";
-import { environmentIfAny, readDevVars, readLocalVariables } from "./variables.ts";
+import { environmentIfAny, localSecrets } from "./variables.ts";
 
 /** Names that resolve only on one computer or one private network. */
 const PRIVATE_NAME = /^[^.]+$|\.(localhost|localdomain|local|internal|lan|home\.arpa)$/;
@@ -187,12 +187,6 @@ export function warningLine(policyFile: string, warning: DeployWarning): string 
   return `${file}:${position} warning: ${place ? `${place}: ` : ""}${message}`;
 }
 
-/** As many local secrets as can be read: `check` needs no wrangler configuration. */
-const localSecrets = async (project: Project): Promise<Record<string, unknown>> =>
-  (await readLocalVariables(project).catch(ignoring(UserError))) ??
-  (await readDevVars(project).catch(ignoring(UserError))) ??
-  {};
-
 /** Warns of those local secrets that a policy needs and that wrangler would not load. */
 export function unlistedSecrets(
   policy: Policy,
@@ -212,7 +206,7 @@ export async function localKeyWarnings(
   text: string,
   options: Project & PolicyOptions,
 ): Promise<DeployWarning[]> {
-  const secrets = await localSecrets(options);
+  const secrets = (await localSecrets(options).catch(ignoring(UserError))) ?? {};
   if (Object.keys(secrets).length === 0) return [];
   const policy = compileWith(text, options);
   const concerns = hexKeysOf(everyRoute(policy), secrets);

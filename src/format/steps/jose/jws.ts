@@ -152,9 +152,9 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       const [head = "", sent = "", signature = ""] = parts;
       const payload = header ? encodePart(body) : sent;
       const bytes = utf8(`${head}.${payload}`);
-      context.observer?.({ type: "signed", bytes });
-      checkHeader(head);
       const made = decodePart(signature) ?? NO_BYTES;
+      context.observer?.({ type: "signed", bytes, signature: made });
+      checkHeader(head);
       const key = await keyThatSigned(SIGNATURES[alg], keys.loaded, [made], () => bytes);
       if (!key) throw badSignature(`no key verifies the JWS as ${alg}`);
       const content = header ? body : decodePart(payload);

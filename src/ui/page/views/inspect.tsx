@@ -1,16 +1,19 @@
-// The inspector: opens a pasted response, and searches for its format if no known one fits.
+// The inspector: opens a pasted message, and searches for its format if no known one fits.
 
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
-import { messageOf } from "../../../fault.ts";
 import type { Inspection, Output } from "../../protocol.ts";
 import { useLive } from "../api.ts";
+import { addFormat, canAddFormat, nameOfFormat } from "../editor/add-format.ts";
+import type { PolicyFile } from "../file.tsx";
 import { type Binding, binderOf, Copy, Field, KeyField, More } from "../parts/controls.tsx";
 import { Busy, Empty, Notice, Paragraphs } from "../parts/notice.tsx";
 import { Bytes, Pairs, Stages } from "../parts/stages.tsx";
 
 interface InferredProps {
   inspection: Inspection;
+  /** The editor's text. */
+  draft: string;
   onAdd(format: string): void;
 }
 
@@ -18,7 +21,7 @@ interface InferredProps {
  * Searches for the format of a message that no known one verifies. The first search is brief, since
  * it runs at every keystroke.
  */
-function Inferred({ inspection: { response, key, request }, onAdd }: InferredProps): VNode {
+function Inferred({ inspection: { response, key, request }, draft, onAdd }: InferredProps): VNode {
   const sample = useMemo(() => ({ response, key, request }), [response, key, request]);
   const [searchedFully, searchFully] = useState<typeof sample>();
   const effort = searchedFully === sample ? "full" : "quick";
@@ -39,15 +42,18 @@ function Inferred({ inspection: { response, key, request }, onAdd }: InferredPro
       </Notice>
     );
   }
+  const isNew = !isBuiltIn && nameOfFormat(draft, format) === undefined;
+  const hasRoom = canAddFormat(draft);
   return (
     <>
       <Notice
         tone="good"
         title={`This ${isBuiltIn ? "built-in " : ""}format verifies it`}
-        action={!isBuiltIn && "Add to the policy"}
+        action={isNew && hasRoom && "Add to the policy"}
         onAction={() => onAdd(format)}
       >
         <Paragraphs lines={notes} />
+        {!isBuiltIn && !hasRoom && <p>Mend the policy's errors to add it.</p>}
       </Notice>
       <section class="card stack message" aria-label="Inferred format">
         <Copy text={format} what="the format" />
@@ -69,7 +75,8 @@ const VERDICTS = {
 } as const;
 
 function Result({ output, ...pasted }: InferredProps & { output: Output<"inspect"> }): VNode {
-  const { verdict, summary, hints, facts, data, checked, stages } = output;
+  const { verdict, summary, hints, mayBeOther, facts, data, checked, stages } = output;
+  const [searched, search] = useState<Inspection>();
   if (verdict === "unknown") return <Inferred {...pasted} />;
   return (
     <>
@@ -77,6 +84,14 @@ function Result({ output, ...pasted }: InferredProps & { output: Output<"inspect
         {summary}
         <Paragraphs class="hint" lines={hints} />
       </Notice>
+      {mayBeOther &&
+        (searched === pasted.inspection ? (
+          <Inferred {...pasted} />
+        ) : (
+          <Notice tone="info" action="Search for it" onAction={() => search(pasted.inspection)}>
+            That format was detected. The sender may have one of its own.
+          </Notice>
+        ))}
       {data && (
         <section class="card stack message" aria-label="Opened data">
           <Pairs kind="facts" pairs={facts} />
@@ -99,37 +114,34 @@ interface InspectProps {
   text: string | undefined;
   formats: readonly string[];
   form: Binding<Inspection>;
-  /** Adds a format to the editor's text, and returns its name there. */
-  onAdd(format: string): string;
+  file: PolicyFile;
+  onGoTo(offset: number): void;
 }
 
-export function Inspect({ text, formats, form, onAdd }: InspectProps): VNode {
+export function Inspect({ text, formats, form, file, onGoTo }: InspectProps): VNode {
   const inspection = form.value;
   const bind = binderOf(form);
   const blank = inspection.response.trim() === "";
   const input = text !== undefined && !blank && { ...inspection, text };
   const { last, error, pending } = useLive("inspect", input, inspection);
-  const [added, setAdded] = useState<{ to: Inspection; tone: "good" | "error"; words: string }>();
+  const [added, setAdded] = useState<{ for: Inspection; format: string }>();
+  // Looked up in the text, so that an undo takes the notice away.
+  const addedAs = added?.for === inspection ? nameOfFormat(file.text, added.format) : undefined;
   function add(format: string): void {
-    try {
-      if (added?.to === inspection && added.tone === "good") return;
-      const words =
-        `Added as "${onAdd(format)}", and not yet saved. ` +
-        "Name it in a route's requestFormat or originFormat.";
-      setAdded({ to: inspection, tone: "good", words });
-    } catch (failure) {
-      setAdded({ to: inspection, tone: "error", words: messageOf(failure) });
-    }
+    const { text: edited, offset } = addFormat(file.text, format);
+    file.edit(edited);
+    onGoTo(offset);
+    setAdded({ for: inspection, format });
   }
   const result = error ? (
     <Notice tone="error">{error}</Notice>
   ) : (
-    last && <Result output={last.output} inspection={last.input} onAdd={add} />
+    last && <Result output={last.output} inspection={last.input} draft={file.text} onAdd={add} />
   );
   return (
     <>
       <section class="card stack form inspection" aria-label="What to inspect">
-        <h2>Open a response</h2>
+        <h2>Open a response or a request</h2>
         <label class="row muted choice">
           Format
           <select
@@ -145,15 +157,15 @@ export function Inspect({ text, formats, form, onAdd }: InspectProps): VNode {
         </label>
         <div class="wrapping-row forms">
           <Field
-            label="Response"
+            label="Response or request"
             rows={5}
-            placeholder="A body, or the output of curl -i"
+            placeholder="A body, the output of curl -i, or a request such as POST /hooks with its headers"
             {...bind("response")}
           />
           <KeyField
             label="Public key"
             rows={5}
-            placeholder="PEM, Base64, a certificate, a JWKS or a shared secret"
+            placeholder="PEM, Base64, a certificate, a JWKS or a shared secret. Default: the key that the policy names"
             {...bind("key")}
           />
         </div>
@@ -172,11 +184,16 @@ export function Inspect({ text, formats, form, onAdd }: InspectProps): VNode {
         </More>
       </section>
       <section class="result" aria-label="Result" aria-busy={pending}>
-        {added?.to === inspection && <Notice tone={added.tone}>{added.words}</Notice>}
+        {addedAs !== undefined && (
+          <Notice tone="good">
+            Added as "{addedAs}"{file.dirty && ", and not yet saved"}. Name it in a route's
+            requestFormat or originFormat.
+          </Notice>
+        )}
         {blank ? (
-          <Empty icon="inspect" title="Paste a response to open it">
-            You see each step undone, why the signature does not verify, or the format that does.
-            Nothing leaves this computer.
+          <Empty icon="inspect" title="Paste a message to open it">
+            You see each step undone, why the signature does not verify, or the format that does. A
+            request gets the format and the key of its route. Nothing leaves this computer.
           </Empty>
         ) : (
           result

@@ -1,6 +1,5 @@
 import type { ComponentChildren, VNode } from "preact";
 import type { Inspection, Session, TypedRequest } from "../../protocol.ts";
-import { addFormat } from "../editor/add-format.ts";
 import type { PolicyFile } from "../file.tsx";
 import type { Binding } from "../parts/controls.tsx";
 import { focusTab, type Tab } from "../parts/frame.tsx";
@@ -75,13 +74,6 @@ export function Views({ session, file, policy, tab, onGoTo }: Props): VNode {
     </>
   );
 
-  function addToPolicy(format: string): string {
-    const { text, name, offset } = addFormat(file.text, format);
-    file.edit(text);
-    onGoTo(offset);
-    return name;
-  }
-
   const shownRequest = request.value ?? valid?.routes?.[0]?.sample;
   const routes = valid?.routes && (
     <Routes routes={valid.routes} onGoTo={onGoTo} onTry={handOver("preview", request)} />
@@ -101,7 +93,13 @@ export function Views({ session, file, policy, tab, onGoTo }: Props): VNode {
       {panel("preview", ofPolicy(preview))}
       {panel(
         "inspect",
-        <Inspect text={inspected} formats={formats} form={inspection} onAdd={addToPolicy} />,
+        <Inspect
+          text={inspected}
+          formats={formats}
+          form={inspection}
+          file={file}
+          onGoTo={onGoTo}
+        />,
       )}
       {panel("publish", <Publish session={session} file={file} shown={tab.value === "publish"} />)}
     </>
