@@ -46,6 +46,9 @@ interface StoredSecret {
 /** Whoever writes a policy could recover a secret through `${secret}`, so it reads only these. */
 export const DIGEST_PREFIX = "DIGEST_";
 
+/** The reason of a `KeyFault` for a secret that has no value. */
+export const NOT_SET = "it is not set";
+
 /** How long a value from a Secrets Store binding is trusted. */
 const STORE_TTL_MS = 30_000;
 
@@ -85,7 +88,7 @@ export class Keyring {
     // wrangler turns a variable that is JSON, as a JWK is, into an object.
     const text =
       typeof value === "object" && value !== null && "kty" in value ? JSON.stringify(value) : value;
-    if (typeof text !== "string" || text === "") unavailable({ secret: name }, "it is not set");
+    if (typeof text !== "string" || text === "") unavailable({ secret: name }, NOT_SET);
     return text;
   }
 

@@ -27,3 +27,6 @@ export function* leavesOf<Item>(
 export const pathOf = memoize(({ pattern: { rest, segments } }: Route): string =>
   JSON.stringify([rest, ...segments.map((each) => (typeof each === "string" ? each : null))]),
 );
+
+/** The Worker answers a GET or HEAD of these itself, whatever the policy says. */
+export const RESERVED_PATHS = ["/_waxseal/health", "/_waxseal/jwks.json"];

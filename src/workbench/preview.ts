@@ -1,7 +1,7 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { asFault, Fault } from "../fault.ts";
-import { type Leg, loadKeys } from "../format/format.ts";
-import { messageContext, type Peer } from "../format/message.ts";
+import { loadKeys } from "../format/format.ts";
+import { messageContext } from "../format/message.ts";
 import { arrivalOf, Exchange, type Host } from "../gateway/exchange.ts";
 import { fetchReply } from "../gateway/origin/fetch.ts";
 import { serve } from "../gateway/serve.ts";
@@ -16,12 +16,26 @@ import { type RequestState, Stamp } from "../template/scope.ts";
 import { hexKeysOf } from "./lint/keys.ts";
 import type { HeaderList, Shown } from "./messages.ts";
 import { bytesOf, headersOf, parseRequestLine, sentRequest, show } from "./messages.ts";
+import { RESERVED_PATHS } from "./patterns.ts";
 import { codeFormatNames, compileWith, type PolicyOptions } from "./policy-file.ts";
-import { asSent, type Sample } from "./preview/sender.ts";
+import {
+  asSent,
+  type Choice,
+  type Handling,
+  type Sample,
+  type Sent,
+  sealedPartOf,
+} from "./preview/sender.ts";
 import { StandIns, type Throwaway } from "./preview/stand-ins.ts";
 import { explainRouting, type Routing } from "./preview/why.ts";
+import type { Project } from "./project/config.ts";
+import { configuredOrigin, localSecrets, readDevVars } from "./project/variables.ts";
 import { type Milestone, Recorder, type Stage, type Traced } from "./trace.ts";
 import { UserError } from "./user-error.ts";
+
+/** Those who send a sample. */
+const SENDERS = ["caller", "origin"] as const;
+export type Sender = (typeof SENDERS)[number];
 
 export interface PreviewInput extends PolicyOptions {
   /** `POST /var/pay?x=1`, or the same with a whole URL. */
@@ -35,19 +49,21 @@ export interface PreviewInput extends PolicyOptions {
     body?: string | Bytes | undefined;
     /** It does not answer. */
     fails?: "timeout" | "unreachable" | undefined;
-    /** As `asIs` below, which is its default, for the answer alone. */
+    /** As `asIs` below, for the route's originFormat. */
     asIs?: boolean | undefined;
   };
   /**
    * The variable ORIGIN, for routes that name no origin. Without it they keep the public address.
    */
   defaultOrigin?: string | undefined;
-  /**
-   * Secrets by name, such as those of `readDevVars`. A throwaway stands in for each key that is
-   * missing.
-   */
+  /** The Worker's secrets and variables by name, as `localSecrets` gives them. */
   secrets?: Record<string, string> | undefined;
-  /** Do not seal a plain sample for a route's requestFormat or originFormat. */
+  /** False: no throwaway stands in for a key that is missing. */
+  throwaways?: boolean | undefined;
+  /**
+   * For the route's requestFormat. True: do not seal the request. False: seal it unless it opens.
+   * Unset: seal it only if it has no part of a signature.
+   */
   asIs?: boolean | undefined;
   /** The time, in milliseconds since 1970. Default: the real time. */
   now?: number | undefined;
@@ -68,6 +84,8 @@ export interface Preview {
   response: { status: number; headers: HeaderList; body: Shown };
   /** A failure of waxseal's own, with the detail that the Worker would log. */
   fault: { code: string; detail: string } | null;
+  /** Whether the request and the origin's answer were sealed for the user. */
+  samples: Record<Sender, Handling | undefined>;
   throwaways: Throwaway[];
   notes: string[];
 }
@@ -80,12 +98,13 @@ export interface Simulated {
   route: Route;
   standIns: StandIns;
   state: RequestState;
+  now(): number;
   /** The request as it arrived. */
   request: RequestHead;
   originRequest: (RequestHead & { body: Bytes }) | undefined;
   reply: Sample;
-  /** Each sample that was sealed already, opened, by who sent it. */
-  opened: Partial<Record<Peer, Sample>>;
+  /** Each sample that a format applies to, by who sent it. */
+  sent: Partial<Record<Sender, Sent>>;
 }
 
 const MAX_NAMES = 20;
@@ -107,37 +126,71 @@ function sampleOf(
   return { status, headers, body };
 }
 
+/** What the user should know about this route, whatever becomes of the request. */
+function notesOn(route: Route, input: PreviewInput, { lacking }: StandIns): string[] {
+  const { status, fails, body, headers } = input.origin ?? {};
+  const inCode = FORMAT_SETTINGS.flatMap((setting) => route[setting].steps)
+    .filter(({ name }) => codeFormatNames(input).includes(name))
+    .map(
+      ({ name }) =>
+        `${name} is written in the Worker's code, so here it leaves the body as it is, and refuses nothing.`,
+    );
+  const notes = new Set([
+    ...inCode,
+    ...hexKeysOf([route], input.secrets ?? {}).map(({ message }) => `Warning: ${message}`),
+    ...[...lacking].map(
+      (why) => `Only the real key can judge this sample (${why}). Put it in .dev.vars.`,
+    ),
+  ]);
+  if (route.once) notes.add('A preview makes no claim, so "once" refuses no copy here.');
+  if (route.respond && (status ?? fails ?? body ?? headers?.[0]))
+    notes.add('This route has "respond", so the origin\'s answer is not used.');
+  return [...notes];
+}
+
 /** Runs one request through the Worker's own code, with a scripted origin. */
 export async function simulate(
   policy: Policy,
   input: PreviewInput,
   chosenKeys?: StandIns,
 ): Promise<Simulated> {
-  const { status = 200, fails, asIs = input.asIs, ...answer } = input.origin ?? {};
+  const { status = 200, fails, asIs, ...answer } = input.origin ?? {};
   if (!Number.isInteger(status) || status < 200 || status > 599)
     throw new UserError("A status is from 200 to 599.");
   const facts = parseRequestLine(input.request, input.requestHeaders);
   const { method, url } = facts;
+  if (isBodiless(method) && RESERVED_PATHS.includes(url.pathname))
+    throw new UserError(`The Worker answers ${url.pathname} itself, so no route applies.`);
   const match = matchRoute(policy, facts);
   const { route } = match;
+  const { legs } = planOf(route);
+
+  const given = {
+    caller: { ...sampleOf(200, input.requestHeaders, input.requestBody), url },
+    origin: sampleOf(
+      status,
+      answer.headers,
+      hasNoContent(status) || status === 304 ? "" : answer.body,
+    ),
+  };
+  if (isBodiless(method) && given.caller.body.length > 0)
+    throw new UserError(`A ${method} request cannot have a body.`);
+  const incoming = { caller: legs.requestFormat, origin: legs.originFormat };
+  const choices: Record<Sender, Choice> = {
+    caller: { asIs: input.asIs, part: sealedPartOf(route.requestFormat, given.caller) },
+    origin: { asIs, part: sealedPartOf(route.originFormat, given.origin) },
+  };
+
   const standIns = chosenKeys ?? new StandIns(route, policy.keyring, input.secrets);
   const { env, throwaways } = standIns;
+  const mayStandIn = input.throwaways ?? true;
+  // A throwaway would refuse every signature, good or bad.
+  const real = SENDERS.filter((each) => choices[each].part && choices[each].asIs !== false);
   if (input.onlyThrowaways) await standIns.replaceAll(input.onlyThrowaways.signer);
-  else await standIns.fill();
+  else if (mayStandIn) await standIns.fill(real.flatMap((each) => incoming[each].needs));
 
   const recorder = new Recorder();
-  const notes = [...new Set(FORMAT_SETTINGS.flatMap((setting) => route[setting].steps))]
-    .filter(({ name }) => codeFormatNames(input).includes(name))
-    .map(
-      ({ name }) => `${name} is written in the Worker's code, so here it leaves the body as it is.`,
-    );
-  const hexKeys = hexKeysOf([route], input.secrets ?? {}).map(
-    ({ message }) => `Warning: ${message}`,
-  );
-  notes.push(...new Set(hexKeys));
-  if (route.once) notes.push('A preview makes no claim, so "once" refuses no copy here.');
-  if (route.respond && (input.origin?.status ?? fails ?? answer.body ?? answer.headers?.[0]))
-    notes.push('This route has "respond", so the origin\'s answer is not used.');
+  const notes = notesOn(route, input, standIns);
   const requestId = facts.headers.get("x-request-id") ?? input.requestId ?? crypto.randomUUID();
   const record = (name: Milestone, { status, headers, body }: Sample, target?: string): void =>
     void recorder.trace.push({
@@ -146,33 +199,21 @@ export async function simulate(
     });
 
   const now = (): number => input.now ?? Date.now();
-  const plan = planOf(route);
-  const opened: Simulated["opened"] = {};
+  const sent: Simulated["sent"] = {};
   let state: RequestState = { id: requestId, params: match.params, vars: route.vars };
 
-  async function sent(sample: Sample, leg: Leg, request: RequestHead): Promise<Sample> {
-    const { format, peer } = leg;
-    const opensAnything = format.steps.length === 0 || (peer === "origin" && format.passesFiles);
-    const isAsIs = peer === "caller" ? input.asIs : asIs;
-    if (isAsIs || opensAnything || match.isPreflight || match.refusal) return sample;
+  async function sentBy(peer: Sender, request: RequestHead): Promise<Sample> {
+    const leg = incoming[peer];
+    const opensAnything =
+      peer === "origin" ? leg.format.passesFiles : leg.format.steps.length === 0;
+    if (opensAnything || match.isPreflight || match.refusal) return given[peer];
     const keys = {
-      receiver: await loadKeys(leg, standIns.load),
-      sender: () => standIns.senderKeys(leg),
+      receiver: () => loadKeys(leg, standIns.load),
+      sender: () => standIns.senderKeys(leg, mayStandIn),
     };
-    const result = await asSent(
-      sample,
-      leg,
-      keys,
-      messageContext({ peer, request, state, stamp: new Stamp(now) }),
-    );
-    opened[peer] = result.opened;
-    const what = peer === "caller" ? "request" : "origin's answer";
-    if (result.sealedBecause)
-      notes.push(
-        `The ${what} was taken as plain and sealed for you, since it does not open: ` +
-          `${result.sealedBecause}.`,
-      );
-    return result.sample;
+    const context = messageContext({ peer, request, state, stamp: new Stamp(now) });
+    sent[peer] = await asSent(given[peer], leg, choices[peer], keys, context);
+    return sent[peer].sample;
   }
 
   let originRequest: Simulated["originRequest"];
@@ -187,21 +228,12 @@ export async function simulate(
     if (fails === "timeout")
       throw new Fault("origin_timeout", `no answer within timeoutMs, ${route.timeoutMs}`);
     if (fails) throw new Error("connection refused");
-    const plain = sampleOf(
-      status,
-      answer.headers,
-      hasNoContent(status) || status === 304 ? "" : answer.body,
-    );
-    answered =
-      status >= 300 && status < 400 ? plain : await sent(plain, plan.legs.originFormat, asked);
+    answered = status >= 300 && status < 400 ? given.origin : await sentBy("origin", asked);
     if (route.originFormat.steps.length > 0) record("origin response", answered);
     return new Response(answered.body.length > 0 ? answered.body : null, answered);
   }
 
-  const plain = sampleOf(200, input.requestHeaders, input.requestBody);
-  const { headers, body, url: sealedUrl = url } = await sent(plain, plan.legs.requestFormat, facts);
-  if (isBodiless(method) && plain.body.length > 0)
-    throw new UserError(`A ${method} request cannot have a body.`);
+  const { headers, body, url: sealedUrl = url } = await sentBy("caller", facts);
   const sentUrl = sealedUrl.href === url.href ? facts.sentUrl : undefined;
   const request = sentRequest(
     { method, url: sealedUrl, headers, sentUrl },
@@ -256,6 +288,7 @@ export async function simulate(
     stages: recorder.stages,
     response: { status: reply.status, headers: [...reply.headers], body: show(reply.body) },
     fault,
+    samples: { caller: sent.caller?.handling, origin: sent.origin?.handling },
     throwaways,
     notes,
   };
@@ -269,11 +302,19 @@ export async function simulate(
     route,
     standIns,
     state,
+    now,
     request: exchange.arrival.head,
     originRequest,
     reply,
-    opened,
+    sent,
   };
+}
+
+/** The part of a preview's input that a project's own files give. */
+export async function localInput(project: Project & PolicyOptions) {
+  const secrets = await localSecrets(project);
+  const defaultOrigin = configuredOrigin(project) ?? (await readDevVars(project)).ORIGIN;
+  return { secrets, defaultOrigin, codeFormats: project.codeFormats };
 }
 
 /** Runs one request through a policy's text. An invalid policy rejects with a `PolicyError`. */

@@ -93,6 +93,8 @@ test.for(ofRequests)(
     const keys = {
       verify: { secret: "DIGEST_IN", id: "7" },
       originSign: { secret: "DIGEST_OUT", id: "8" },
+      encrypt: "IN_AES",
+      originEncrypt: "OUT_AES",
     };
     const vars = { app_id: "1", mchid: "2" };
     const result = await run(
@@ -112,8 +114,9 @@ test.for(
   ),
 )("%j works in all three places with plain samples and no keys", async ([format]) => {
   const requestFormat = format === "alipay-v2" ? "raw" : format;
+  const keys = { verify: "CALLER", origin: "ORIGINS", encrypt: "CIPHER", decrypt: "OURS" };
   const result = await run(
-    { defaults: { format, requestFormat, originFormat: format } },
+    { defaults: { format, requestFormat, originFormat: format, keys } },
     { requestBody: '{"n":1}' },
   );
   expect(result.fault).toBeNull();

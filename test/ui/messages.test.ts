@@ -1,5 +1,5 @@
 import { createPublicKey, sign, verify } from "node:crypto";
-import { writeFileSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { listen } from "../support/http.ts";
@@ -99,7 +99,7 @@ describe("the preview", () => {
     await textOf(page.getByRole("alert")).toContain('"no colon" is not a header');
   });
 
-  test("it calls no origin, uses no real key, and sends the page no private one", async () => {
+  test("it calls no origin, signs with the real key, and sends the page only its public half", async () => {
     const real = keyPair();
     writeFileSync(
       join(ui.folder, ".dev.vars"),
@@ -118,11 +118,11 @@ describe("the preview", () => {
       answer: { timesOut: false, status: "200", headers: "", body: "1" },
     });
     origin.stop();
+    rmSync(join(ui.folder, ".dev.vars"));
     expect(calls).toBe(0);
-    expect(json.inspection.key).toMatch(/^-----BEGIN PUBLIC KEY/);
-    expect(createPublicKey(json.inspection.key).equals(createPublicKey(real.publicKey))).toBe(
-      false,
-    );
+    const { key } = json.inspections.response;
+    expect(key).toMatch(/^-----BEGIN PUBLIC KEY/);
+    expect(createPublicKey(key).equals(createPublicKey(real.publicKey))).toBe(true);
     expect(text).toContain("<HEADER_TOKEN>");
     expect(text).not.toMatch(/PRIVATE|hunter2/);
   });
@@ -130,7 +130,7 @@ describe("the preview", () => {
   test("ciphertext is shown as Base64, and a long body by its start", async () => {
     const page = await tryRoute(
       "Any other request",
-      '{"version":1,"defaults":{"format":{"encrypt":{}}}}',
+      '{"version":1,"defaults":{"format":{"encrypt":{}},"keys":{"encrypt":"AES"}}}',
     );
     await field(page, "Answer body").fill(`"${"a".repeat(29_998)}"`);
     await textOf(stage(page, "encrypt")).toMatch(/shown as Base64.*start of 30,028 bytes/s);
@@ -150,7 +150,7 @@ describe("the inspector", () => {
     await showTab(page, "Inspect");
     if (format) await page.getByRole("combobox").selectOption(format);
     await field(page, "Public key").fill(key);
-    await field(page, "Response").fill(response);
+    await field(page, "Response or request").fill(response);
     return page;
   }
 
@@ -160,7 +160,7 @@ describe("the inspector", () => {
     await textOf(page.getByRole("region", { name: "Opened data" })).toContain(
       '{"id":9007199254740993}',
     );
-    await field(page, "Response").fill(sealed().replace("993", "992"));
+    await field(page, "Response or request").fill(sealed().replace("993", "992"));
     await textOf(page.getByRole("alert")).toMatch(
       /does not open.*bad_signature.*The key is right/s,
     );
@@ -187,9 +187,9 @@ describe("the inspector", () => {
     const page = await inspect(sealed(), keyPair().publicKey, "rsa-json");
     await textOf(page.getByRole("alert")).toContain("signed with another key");
     await field(page, "Public key").fill(publicKey);
-    await field(page, "Response").fill(sealed().replaceAll(',"', ', "'));
+    await field(page, "Response or request").fill(sealed().replaceAll(',"', ', "'));
     await textOf(page.getByRole("alert")).toContain("reprinted");
-    await field(page, "Response").fill(sealed(3600));
+    await field(page, "Response or request").fill(sealed(3600));
     await textOf(page.getByRole("alert")).toContain("stale_message");
     await field(page, "Public key").fill("not a key");
     await textOf(page.getByRole("alert")).toContain("key_unavailable");

@@ -183,12 +183,13 @@ describe("saving", () => {
     toJsonSchema(casesSchema),
   );
   const vars = { app_id: "1", mchid: "2" };
+  const keys = { sign: "DIGEST_A", verify: "B", originSign: "C", encrypt: "D", originEncrypt: "E" };
 
   it.each(Object.keys(BUILT_IN))("gives a passing case for %s", async (name) => {
     const isForRequests = /request|webhook|notify/.test(name);
     const route = isForRequests
-      ? { requestFormat: name, originRequestFormat: name, trustCallers: true, vars }
-      : { format: name, vars };
+      ? { requestFormat: name, originRequestFormat: name, trustCallers: true, vars, keys }
+      : { format: name, vars, keys };
     const text = await saved(route, { ...POST, request: "POST /pay?method=a.b" });
     expect(await differences(route, text)).toEqual([]);
     const [{ expect: expected }] = JSON.parse(text);

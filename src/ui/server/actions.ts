@@ -6,7 +6,7 @@ import { forEditor, readDisk, saveFile } from "./file.ts";
 import { Refusal } from "./guard.ts";
 import { type ActionName, INPUTS, type Input, type Workspace } from "./inputs.ts";
 import { inferFormat, inspect, keyFile } from "./inspect.ts";
-import { tryOut } from "./preview.ts";
+import { readMessage, tryOut } from "./preview.ts";
 import { fileChange, kvState, pushFile, rollBackTo, versionChange } from "./publishing.ts";
 
 // One job at a time, so that two open pages cannot both pass a check and then both write.
@@ -26,6 +26,7 @@ export const ACTIONS = {
   save: (input, workspace) => onFile(() => saveFile(input, workspace)),
   check,
   preview: tryOut,
+  readMessage,
   cases: runForPage,
   casesRevision: (_input, workspace) => casesRevision(workspace),
   findCase,

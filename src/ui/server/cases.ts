@@ -9,7 +9,7 @@ import {
 } from "../../workbench/cases/file.ts";
 import { recordCase } from "../../workbench/cases/record.ts";
 import { type CaseResult, runCases } from "../../workbench/cases/run.ts";
-import type { Case, Content } from "../../workbench/cases/schema.ts";
+import type { Case } from "../../workbench/cases/schema.ts";
 import { compactJson } from "../../workbench/exact-json.ts";
 import { exists } from "../../workbench/files.ts";
 import { compileWith } from "../../workbench/policy-file.ts";
@@ -24,21 +24,25 @@ export const typedHeaders = (headers: Record<string, string | string[] | undefin
     .flatMap(([name, values = []]) => [values].flat().map((value) => `${name}: ${value}`))
     .join("\n");
 
-const typedBody = ({ body, text = "" }: Content): string => (body ? compactJson(body) : text);
+/** A case's message is sealed unless it says `asIs`, whatever it carries. */
+const typed = ({ headers, body, text = "", asIs = false }: Omit<Case["request"], "line">) => ({
+  headers: typedHeaders(headers),
+  body: body ? compactJson(body) : text,
+  asIs,
+});
 
 /** The case as the preview's forms hold it, unless it needs more, such as a Base64 body. */
 function sampleOf({ request, origin = {} }: Case): PreviewForms | undefined {
-  const isTypeable = [request, origin].every(({ base64, asIs }) => base64 === undefined && !asIs);
+  const isTypeable = [request, origin].every(({ base64 }) => base64 === undefined);
   if (!isTypeable || request.signer !== undefined || origin.fails === "unreachable")
     return undefined;
   const [, method = "GET", target = ""] = /^\s*(?:([a-z-]+)\s+)?(.*)$/is.exec(request.line) ?? [];
   return {
-    request: { method, target, headers: typedHeaders(request.headers), body: typedBody(request) },
+    request: { method, target, ...typed(request) },
     answer: {
       timesOut: origin.fails === "timeout",
       status: `${origin.status ?? 200}`,
-      headers: typedHeaders(origin.headers),
-      body: typedBody(origin),
+      ...typed(origin),
     },
   };
 }
@@ -73,8 +77,12 @@ export async function runForPage({ text }: Input<"cases">, workspace: Workspace)
   return { file, cases };
 }
 
-const caseOf = (input: Input<"preview">, workspace: Workspace, name?: string): Promise<Case> =>
-  recordCase(compileWith(input.text, workspace), previewInput(input, workspace), name);
+const caseOf = async (
+  input: Input<"preview">,
+  workspace: Workspace,
+  name?: string,
+): Promise<Case> =>
+  recordCase(compileWith(input.text, workspace), await previewInput(input, workspace), name);
 
 /** The line of the case that saving this preview would repeat. Null if there is none. */
 export async function findCase(input: Input<"preview">, workspace: Workspace) {

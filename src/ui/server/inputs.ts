@@ -11,9 +11,11 @@ export type Workspace = KvTarget & PolicyOptions & { policyFile: string };
 const text = is.string();
 const maybe = is.union([text, is.exactly(null)]);
 const entry = is.matching(/^history\//, "must be a key of the history.");
-const request = is.object({ method: text, target: text, headers: text, body: text });
-const answer = is.object({ timesOut: is.boolean(), status: text, headers: text, body: text });
-const previewed = { text, request, answer };
+/** `asIs` is the user's own choice of whether the sample is sealed. */
+const sample = { headers: text, body: text, asIs: option(is.boolean()) };
+const request = is.object({ method: text, target: text, ...sample });
+const answer = is.object({ timesOut: is.boolean(), status: text, ...sample });
+const previewed = { text, request, answer, throwaways: option(is.boolean()) };
 const pasted = { response: text, key: text, request: text };
 
 /**
@@ -28,6 +30,8 @@ export const INPUTS = {
   save: is.object({ text, over: maybe }),
   check: is.object({ text }),
   preview: is.object(previewed),
+  /** A whole request or response, to fill the preview's forms from. */
+  readMessage: is.object({ message: text }),
   cases: is.object({ text }),
   casesRevision: is.object({}),
   findCase: is.object(previewed),
@@ -52,6 +56,6 @@ export type Input<Name extends ActionName> = is.Infer<(typeof INPUTS)[Name]>;
 export type TypedRequest = is.Infer<typeof request>;
 export type TypedAnswer = is.Infer<typeof answer>;
 /** What the preview's two forms hold. */
-export type PreviewForms = Omit<Input<"preview">, "text">;
+export type PreviewForms = Pick<Input<"preview">, "request" | "answer">;
 /** What the inspector's form holds. */
 export type Inspection = Omit<Input<"inspect">, "text">;

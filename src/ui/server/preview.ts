@@ -1,12 +1,19 @@
+import { textOf } from "../../bytes/bytes.ts";
 import type { Route } from "../../policy/route.ts";
-import { type HeaderList, parseHeaderLine } from "../../workbench/messages.ts";
+import { publicPem } from "../../workbench/keys.ts";
+import type { HeaderList, Received } from "../../workbench/messages.ts";
+import { parseHeaderLine, parseRequest, parseResponse } from "../../workbench/messages.ts";
 import { compileWith } from "../../workbench/policy-file.ts";
-import { type Preview, type PreviewInput, simulate } from "../../workbench/preview.ts";
-import { configuredOrigin } from "../../workbench/project/variables.ts";
-import type { Milestone, Traced } from "../../workbench/trace.ts";
+import { throwawayLine } from "../../workbench/preview/stand-ins.ts";
+import type { Preview, PreviewInput, Simulated } from "../../workbench/preview.ts";
+import { localInput, simulate } from "../../workbench/preview.ts";
+import { unlistedSecrets } from "../../workbench/project/warnings.ts";
+import type { Milestone, Stage, Traced } from "../../workbench/trace.ts";
 import { UserError } from "../../workbench/user-error.ts";
-import type { Input, Inspection, Workspace } from "./inputs.ts";
+import type { Input, Inspection, PreviewForms, TypedRequest, Workspace } from "./inputs.ts";
 import { fieldsSteps, stageViews, stepView, type TitledStage } from "./stages.ts";
+
+type StageView = ReturnType<typeof stageViews>[number];
 
 const TITLES = {
   request: "The caller sends",
@@ -45,60 +52,117 @@ function titled(trace: readonly Traced[], route: Route): TitledStage[] {
   });
 }
 
+const asText = (line: string, { headers, body }: Omit<Stage, "name">): string =>
+  [line, ...headers.map((header) => header.join(": ")), "", body.text].join("\n");
+
+const NO_KEYS = { format: "", key: "", secret: "", request: "" };
+
 /** The response as `curl -i` would print it, if a public key is all that it takes to open it. */
-function inspectionOf(
-  { response, throwaways, stages }: Preview,
-  { format, written }: Route,
-): Inspection | undefined {
-  const key = throwaways.find(({ role }) => role === "sign")?.publicKey ?? "";
+async function replyToInspect({
+  preview,
+  route,
+  standIns,
+}: Simulated): Promise<Inspection | undefined> {
+  const { response, stages } = preview;
+  const { format, written } = route;
+  const [signer] = standIns.keys.sign ?? [];
+  const secret = format.signs && signer && "secret" in signer && standIns.env[signer.secret];
+  const key = (secret && (await publicPem(secret))) || "";
   const spec = written.findLast((settings) => settings.format !== undefined)?.format;
   const needsSecret =
     format.steps.some(({ facts }) => facts.purpose === "encryption") || (format.signs && !key);
-  if (format.steps.length === 0 || needsSecret || response.body.encoding !== "utf-8")
-    return undefined;
-  const head = [
-    `HTTP/1.1 ${response.status}`,
-    ...response.headers.map(([name, value]) => `${name}: ${value}`),
-  ];
+  const isText = response.body.encoding === "utf-8";
+  if (route.openapi || format.steps.length === 0 || needsSecret || !isText) return undefined;
   return {
-    response: `${head.join("\n")}\n\n${response.body.text}`,
+    ...NO_KEYS,
+    response: asText(`HTTP/1.1 ${response.status}`, response),
     format: typeof spec === "string" ? spec : JSON.stringify(spec),
     key,
-    secret: "",
     request: stages[0]?.target ?? "",
   };
 }
 
-/** No secrets are passed, so every key is a throwaway. Only public keys reach the page. */
-export const previewInput = (
-  { request, answer }: Input<"preview">,
-  workspace: Workspace,
-): PreviewInput => ({
-  codeFormats: workspace.codeFormats,
-  defaultOrigin: configuredOrigin(workspace),
-  request: `${request.method} ${request.target}`.trim(),
-  requestHeaders: parseHeaders(request.headers),
-  requestBody: request.body,
-  origin: answer.timesOut
-    ? { fails: "timeout" }
-    : { status: Number(answer.status), headers: parseHeaders(answer.headers), body: answer.body },
-});
+/** A request that was sent as it is and refused, so that the inspector can say why. */
+function requestToInspect({ preview, sent, originRequest }: Simulated): Inspection | undefined {
+  const [request] = preview.stages;
+  const isRefused = preview.fault && sent.caller?.handling?.sealed === false && !sent.caller.opened;
+  if (!request?.target || !isRefused || originRequest) return undefined;
+  return { ...NO_KEYS, response: asText(`${request.target} HTTP/1.1`, request) };
+}
 
+export async function previewInput(
+  { request, answer, throwaways }: Input<"preview">,
+  workspace: Workspace,
+): Promise<PreviewInput> {
+  const { timesOut, status, headers, body, asIs } = answer;
+  return {
+    ...(await localInput(workspace)),
+    throwaways,
+    request: `${request.method} ${request.target}`.trim(),
+    requestHeaders: parseHeaders(request.headers),
+    requestBody: request.body,
+    asIs: request.asIs,
+    origin: timesOut
+      ? { fails: "timeout" }
+      : { status: Number(status), headers: parseHeaders(headers), body, asIs },
+  };
+}
+
+/** The result says what it rests on, since it stays in view while all else scrolls away. */
+function withCaveat(stages: StageView[], { samples, throwaways }: Preview): StageView[] {
+  const caveats = [
+    samples.caller?.sealed && "request sealed for you",
+    samples.origin?.sealed && "answer sealed for you",
+    throwaways.length > 0 && "throwaway key",
+  ];
+  const last = stages.at(-1) as StageView;
+  return stages.with(-1, { ...last, start: [last.start, ...caveats].filter(Boolean).join(" · ") });
+}
+
+/** Of the keys, only a public half reaches the page. */
 export async function tryOut(input: Input<"preview">, workspace: Workspace) {
   const policy = compileWith(input.text, workspace);
-  const { preview: result, trace, route } = await simulate(policy, previewInput(input, workspace));
+  const given = await previewInput(input, workspace);
+  const simulated = await simulate(policy, given);
+  const { preview: result, trace, route } = simulated;
   const { index, name, format, missed } = result.route;
-  const throwaway =
-    result.throwaways.length > 0 ? ["The keys are throwaways, made for this preview."] : [];
   return {
     route: { index, name, format: route.openapi ? "openapi" : format },
+    samples: result.samples,
+    throwaways: result.throwaways.map(throwawayLine),
     notes: [
-      ...missed.map((other) => `routes[${other.index}] has this path too, but ${other.why}.`),
       ...result.notes,
-      ...throwaway,
+      ...unlistedSecrets(policy, workspace, given.secrets ?? {}).map(({ message }) => message),
     ],
+    missed: missed.map((other) => `routes[${other.index}] has this path too, but ${other.why}.`),
+    status: result.response.status,
     fault: result.fault ?? undefined,
-    stages: stageViews(titled(trace, route)),
-    inspection: route.openapi ? undefined : inspectionOf(result, route),
+    stages: withCaveat(stageViews(titled(trace, route)), result),
+    inspections: {
+      request: requestToInspect(simulated),
+      response: await replyToInspect(simulated),
+    },
   };
+}
+
+/** A form's length changes with each edit, so it keeps these only where a signature names them. */
+const FRAMING = ["content-length", "transfer-encoding"];
+
+function typedParts({ headers, body }: Received): Pick<TypedRequest, "headers" | "body"> {
+  const isNamed = (name: string): boolean => headers.some(([, value]) => value.includes(name));
+  const kept = headers.filter(([name]) => !FRAMING.includes(name) || isNamed(name));
+  return { headers: kept.map((header) => header.join(": ")).join("\n"), body: textOf(body) };
+}
+
+/** The form that a pasted request or response fills. */
+export async function readMessage({
+  message,
+}: Input<"readMessage">): Promise<Partial<PreviewForms>> {
+  const request = parseRequest(message);
+  if (request) {
+    const [method = "", target = ""] = request.requestLine.split(/\s+/);
+    return { request: { method, target, ...typedParts(request) } };
+  }
+  const response = parseResponse(message);
+  return { answer: { timesOut: false, status: `${response.status}`, ...typedParts(response) } };
 }

@@ -90,9 +90,9 @@ export function parseCases(text: string, file: string): LocatedCase[] {
 export const readCases = async (file: string): Promise<LocatedCase[]> =>
   parseCases(await readText(file), file);
 
-function caseText({ name, request, origin, expect }: Case): string {
+function caseText({ name, at, request, origin, expect }: Case): string {
   const isJustLine = Object.values(request).filter((part) => part !== undefined).length === 1;
-  const spec = { name, request: isJustLine ? request.line : request, origin, expect };
+  const spec = { name, at, request: isJustLine ? request.line : request, origin, expect };
   return `  ${prettyJson(exactFromValue(spec), "  ")}`;
 }
 
@@ -100,9 +100,9 @@ function caseText({ name, request, origin, expect }: Case): string {
 export const fingerprintOf = (given: Case): string =>
   createHash("sha256").update(caseText(given)).digest("base64url");
 
-/** The first case that sends and expects the same as this one, under any name. */
+/** The first case that sends and expects the same as this one, under any name, at any time. */
 export function findSame(cases: readonly LocatedCase[], wanted: Case): LocatedCase | undefined {
-  const unnamed = (each: Case): string => caseText({ ...each, name: undefined });
+  const unnamed = (each: Case): string => caseText({ ...each, name: undefined, at: undefined });
   const text = unnamed(wanted);
   return cases.find((each) => unnamed(each) === text);
 }

@@ -14,6 +14,7 @@ import { Stamp } from "../../template/scope.ts";
 import { compactJson } from "../exact-json.ts";
 import type { HeaderList } from "../messages.ts";
 import { type Simulated, simulate } from "../preview.ts";
+import { UserError } from "../user-error.ts";
 import type { Case, Content } from "./schema.ts";
 
 const NOW = Date.UTC(2026, 0, 1);
@@ -90,7 +91,7 @@ async function openAsReceiver(
   const request = sent.type === "request" ? sent : run.request;
   try {
     const keys = await run.standIns.receiverKeys(leg);
-    const stamp = new Stamp(() => NOW);
+    const stamp = new Stamp(run.now);
     const context = messageContext({ peer: "worker", request, state: run.state, keys, stamp });
     if (sent.type === "request") {
       await open(format, sent, context);
@@ -110,12 +111,14 @@ async function openAsReceiver(
 
 /** Runs a case's request through the Worker's own code, with a fixed clock and throwaway keys. */
 export async function observe(policy: Policy, given: Omit<Case, "expect">): Promise<Observation> {
-  const { request, origin = {} } = given;
+  const { request, origin = {}, at } = given;
+  const now = at === undefined ? NOW : Date.parse(at);
+  if (Number.isNaN(now)) throw new UserError(`${at} is not a time.`);
   const run = await simulate(policy, {
     request: request.line,
     requestHeaders: listOf(request.headers),
     requestBody: bodyOf(request),
-    asIs: request.asIs,
+    asIs: request.asIs ?? false,
     origin: {
       status: origin.status,
       headers: listOf(origin.headers),
@@ -123,7 +126,7 @@ export async function observe(policy: Policy, given: Omit<Case, "expect">): Prom
       fails: origin.fails,
       asIs: origin.asIs ?? false,
     },
-    now: NOW,
+    now,
     requestId: "test",
     onlyThrowaways: { signer: request.signer },
   });

@@ -1,11 +1,13 @@
 // Turns a preview into a test case that expects what the policy does now.
 
 import { type Bytes, sameBytes } from "../../bytes/bytes.ts";
+import type { Format } from "../../format/format.ts";
 import type { Policy } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
 import { ExactJson, exactFromValue, type JsonEntry, parseExact } from "../exact-json.ts";
 import { bytesOf, type HeaderList, parseRequestLine, show } from "../messages.ts";
-import { type PreviewInput, type Simulated, simulate } from "../preview.ts";
+import type { Sent } from "../preview/sender.ts";
+import { type PreviewInput, type Sender, type Simulated, simulate } from "../preview.ts";
 import { FINDING, UserError } from "../user-error.ts";
 import { type Observed, observe } from "./observe.ts";
 import { requestLineOf } from "./run.ts";
@@ -83,24 +85,41 @@ function protectionOf({ format, signed, encrypted }: Observed): Case["expect"]["
   return format === "raw" ? undefined : { format, signed, encrypted: encrypted || undefined };
 }
 
-/**
- * The preview's request and origin's answer. One that a real key signed or encrypted is saved in
- * its opened form, since a test has other keys.
- */
-function givenOf(input: PreviewInput, { route, opened }: Simulated): Omit<Case, "expect"> {
-  const { request, requestHeaders, requestBody, asIs } = input;
-  const { status = 200, headers, body, fails } = input.origin ?? {};
-  const asked = route.requestFormat.protects ? opened.caller : undefined;
-  const answered = route.originFormat.protects ? opened.origin : undefined;
-  const { method } = parseRequestLine(request);
-  const plainRequest = asked
-    ? { line: `${method} ${asked.url}`, ...sampleOf(asked.body, [...asked.headers]) }
-    : { line: request, ...sampleOf(requestBody, requestHeaders, asIs) };
-  if (route.respond) return { request: plainRequest };
-  const plainAnswer = answered
-    ? { status: answered.status, ...sampleOf(answered.body, [...answered.headers]) }
-    : { status, ...sampleOf(body, headers, asIs) };
-  return { request: plainRequest, origin: fails ? { fails } : plainAnswer };
+/** A message that a real key signed or encrypted, in its plain form, since a test has other keys. */
+function plainForm({ protects, addsHeaders }: Format, sent: Sent | undefined) {
+  if (!protects || !sent?.opened) return undefined;
+  const { headers, body } = sent.opened;
+  for (const name of [...addsHeaders.keys(), "content-length"]) headers.delete(name);
+  return { ...sent.opened, content: sampleOf(body, [...headers]) };
+}
+
+/** The preview's request and origin's answer, and its time where a sample may have signed one. */
+function givenOf(
+  input: PreviewInput,
+  { route, sent, state, now }: Simulated,
+): Omit<Case, "expect"> {
+  const { request: line, requestHeaders, requestBody } = input;
+  const { status = 200, headers, body, fails, asIs } = input.origin ?? {};
+  const asked = plainForm(route.requestFormat, sent.caller);
+  const answered = plainForm(route.originFormat, sent.origin);
+  const wasAsIs = (sender: Sender): boolean => sent[sender]?.handling?.sealed === false;
+  const signer = route.keys.verify?.slice(1).find(({ id }) => id === state.signer)?.id;
+
+  const request = asked
+    ? { line: `${parseRequestLine(line).method} ${asked.url}`, ...asked.content, signer }
+    : { line, ...sampleOf(requestBody, requestHeaders, input.asIs || wasAsIs("caller")) };
+  const answer = answered
+    ? { status: answered.status, ...answered.content }
+    : { status, ...sampleOf(body, headers, asIs || wasAsIs("origin")) };
+  // By a test's usual clock, a forgery would be refused for its time and not for its signature.
+  const isTimed =
+    (request.asIs && route.requestFormat.toleranceSeconds !== undefined) ||
+    (answer.asIs && route.originFormat.toleranceSeconds !== undefined);
+  return {
+    at: isTimed ? new Date(now()).toISOString() : undefined,
+    request,
+    origin: route.respond ? undefined : fails ? { fails } : answer,
+  };
 }
 
 /**
@@ -113,8 +132,15 @@ export async function recordCase(
   name?: string,
 ): Promise<Case> {
   const shown = await simulate(policy, input);
+  const { fault } = shown.preview;
+  if (fault?.code === "key_unavailable")
+    throw new UserError(`Not saved: a test has every key, and here ${fault.detail}.`, FINDING);
   const given = givenOf(input, shown);
-  const [first, second] = [await observe(policy, given), await observe(policy, given)];
+  const later = given.at && new Date(Date.parse(given.at) + 1001).toISOString();
+  const [first, second] = [
+    await observe(policy, given),
+    await observe(policy, { ...given, at: later }),
+  ];
   const [asked, askedAgain] = [first.originRequest, second.originRequest];
   const { route, reply } = first;
   if (reply.status !== shown.reply.status) {

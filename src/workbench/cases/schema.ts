@@ -80,6 +80,13 @@ const expectation = is.object({
 
 const testCase = is.object({
   name: option(is.string(), help("What the case shows. Default: its request.")),
+  at: option(
+    is.matching(
+      /^\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)$/,
+      "must be a time with its zone, such as 2026-05-01T12:00:00Z.",
+    ),
+    help("What the clock shows. Default 2026-01-01T00:00:00Z."),
+  ),
   request: about(is.union([is.string(), request]), help('The request, or just "GET /orders/7".')),
   origin: option(origin, help("The origin's answer. Default: 200 with no body.")),
   expect: about(

@@ -1,11 +1,18 @@
+// Plays the caller and the origin. A sample that is sealed already is sent as it is, so that a
+// forgery is refused. Nobody can type a signature, so a plain sample is sealed first.
+
 import type { Bytes } from "../../bytes/bytes.ts";
-import { isFault } from "../../fault.ts";
-import type { Leg } from "../../format/format.ts";
+import { fileText } from "../../bytes/charset.ts";
+import { attempt, isFault } from "../../fault.ts";
+import { envelopeIn, protects, writesForm } from "../../format/facts.ts";
+import type { Format, Leg } from "../../format/format.ts";
 import type { LegKeys, Message, MessageContext } from "../../format/message.ts";
 import { messageContext, requestMessage, responseMessage } from "../../format/message.ts";
 import { open, seal } from "../../format/pipeline.ts";
 import { Body } from "../../http/body.ts";
+import { mayBeData, typeOf } from "../../http/media.ts";
 import { sentStatus } from "../../http/status.ts";
+import { containsBody, nodesOf } from "../../template/json-template.ts";
 
 /** A sample of what a caller or the origin sends. */
 export interface Sample {
@@ -16,9 +23,78 @@ export interface Sample {
   url?: URL;
 }
 
-/** The two sides' keys for one leg. */
+/** The members that a signature adds, and those of an envelope that hold a sealed body. */
+function sealedMembers({ steps }: Format): string[] {
+  return steps.flatMap((step, index) => {
+    const { output } = step.facts;
+    const envelope = steps.slice(0, index).some(protects) ? envelopeIn(step)?.success : undefined;
+    const holders = envelope?.type === "object" ? envelope.members : [];
+    const members =
+      output.kind === "members"
+        ? output.members.members
+        : holders.filter(({ value }) => nodesOf(value).some(containsBody));
+    return members.map(({ name }) => name.join(""));
+  });
+}
+
+/**
+ * The part of a sample that shows it to be sealed already, wholly or in part, such as "the header
+ * Stripe-Signature". Undefined for a plain sample.
+ */
+export function sealedPartOf(format: Format, { headers, body, url }: Sample): string | undefined {
+  const header = [...format.addsHeaders.keys()].find((name) => headers.has(name));
+  if (header) return `the header ${header}`;
+
+  const text = fileText(body) ?? Buffer.from(body).toString();
+  const json = attempt(() => JSON.parse(text));
+  const names = sealedMembers(format);
+  const member = names.find((name) =>
+    json === undefined ? text.includes(JSON.stringify(name)) : Object.hasOwn(Object(json), name),
+  );
+  if (member) return `the member "${member}"`;
+  const parameter = format.steps.some(writesForm) && names.find((it) => url?.searchParams.has(it));
+  if (parameter) return `the query parameter "${parameter}"`;
+
+  // Where a format writes Base64, a form or a cipher's bytes, a damaged message shows no signature.
+  // So only JSON counts as plain there, and a file of a type that no step writes.
+  const written = format.steps.flatMap(({ facts: { output } }) =>
+    "mediaType" in output ? output.mediaType : [],
+  );
+  const type = typeOf(headers);
+  const isFile =
+    !mayBeData(type) && !written.includes(type) && !/form|xml|octet-stream$/.test(type);
+  const isPlain = body.length === 0 || json !== undefined || isFile;
+  return written.length > 0 && !isPlain ? "a body that is not JSON" : undefined;
+}
+
+/** What became of a sample before it was sent. */
+export interface Handling {
+  /** False where it was judged as it is. */
+  sealed: boolean;
+  /** The part of it that shows it to be sealed already, if it has one. */
+  part: string | undefined;
+  /** All that, as a sentence. */
+  words: string;
+}
+
+export interface Sent {
+  sample: Sample;
+  /** Unset where there was nothing to decide, as for a sample in the right envelope. */
+  handling?: Handling | undefined;
+  /** The plain form of a sample that was sealed already, and opens. */
+  opened?: Sample | undefined;
+}
+
+/** Whether to seal a sample, and the part that shows it to be sealed already. */
+export interface Choice {
+  /** Unset: as it is if it has such a part. False: sealed, unless it opens. */
+  asIs: boolean | undefined;
+  part: string | undefined;
+}
+
+/** The two sides' keys for one leg. Each rejects with a `Fault` if a key is unavailable. */
 export interface BothKeys {
-  receiver: LegKeys;
+  receiver(): Promise<LegKeys>;
   sender(): Promise<LegKeys>;
 }
 
@@ -30,37 +106,47 @@ const sampleIn = (message: Message): Sample => ({
     : { status: sentStatus(message) }),
 });
 
-/**
- * Nobody can type a signed message, so a sample that does not open is taken as plain, and sealed as
- * its sender would.
- */
+/** A sample as its sender would send it. */
 export async function asSent(
   sample: Sample,
   { format, peer }: Leg,
+  { asIs, part }: Choice,
   keys: BothKeys,
   context: MessageContext,
-): Promise<{ sample: Sample; sealedBecause?: string; opened?: Sample }> {
-  function fresh(): Message {
+): Promise<Sent> {
+  /** The sample after one pass, or the detail of the fault that stopped it. */
+  async function after(pass: typeof open | typeof seal): Promise<Sample | string> {
     const [headers, body] = [new Headers(sample.headers), Body.of(sample.body)];
-    if (peer === "origin") return responseMessage(sample.status, headers, body);
     const { method, url } = context.request;
-    return requestMessage({ method, url: new URL(url), headers }, body);
-  }
-  try {
-    const message = fresh();
-    await open(format, message, messageContext({ ...context, keys: keys.receiver }));
-    return { sample, opened: sampleIn(message) };
-  } catch (refusal) {
-    if (!isFault(refusal)) throw refusal;
+    const message =
+      peer === "origin"
+        ? responseMessage(sample.status, headers, body)
+        : requestMessage({ method, url: new URL(url), headers }, body);
+    const request = pass === seal && message.type === "request" ? message : context.request;
     try {
-      const message = fresh();
-      const request = message.type === "request" ? message : context.request;
-      const sealing = messageContext({ ...context, keys: await keys.sender(), request });
-      await seal(format, message, sealing);
-      return { sample: sampleIn(message), sealedBecause: refusal.detail };
+      const own = await (pass === seal ? keys.sender() : keys.receiver());
+      await pass(format, message, messageContext({ ...context, keys: own, request }));
+      return sampleIn(message);
     } catch (error) {
-      if (isFault(error)) return { sample };
+      if (isFault(error)) return error.detail;
       throw error;
     }
   }
+
+  const subject = peer === "caller" ? "The request" : "The origin's answer";
+  const judged = (why: string): Sent => ({
+    sample,
+    handling: { sealed: false, part, words: `${subject} is judged as it is${why}.` },
+  });
+  if (asIs) return judged("");
+  const opened = await after(open);
+  const carried = part ? judged(`, since it has ${part}`) : { sample };
+  if (typeof opened !== "string") return { ...carried, opened };
+  if (part && asIs === undefined) return carried;
+
+  const sealed = await after(seal);
+  if (typeof sealed === "string") return judged(`, since it cannot be sealed: ${sealed}`);
+  const although = part ? `, although it has ${part}` : "";
+  const words = `${subject} was taken as plain, and sealed for you in ${format.name}${although}.`;
+  return { sample: sealed, handling: { sealed: true, part, words } };
 }

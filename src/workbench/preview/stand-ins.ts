@@ -1,7 +1,7 @@
 import { cached } from "../../collections.ts";
 import { ALGORITHMS } from "../../crypto/algorithms.ts";
-import { DIGEST_PREFIX, type Keyring } from "../../crypto/keyring.ts";
-import { messageOf } from "../../fault.ts";
+import { DIGEST_PREFIX, type Keyring, NOT_SET } from "../../crypto/keyring.ts";
+import { KeyFault } from "../../fault.ts";
 import type { KeyLoader, KeyNeed, Leg, Role } from "../../format/format.ts";
 import { loadKeys } from "../../format/format.ts";
 import type { LegKeys } from "../../format/message.ts";
@@ -21,15 +21,20 @@ export interface Throwaway {
   publicKey?: string | undefined;
 }
 
+export const throwawayLine = ({ role, why }: Throwaway): string =>
+  `A throwaway key stands in for keys.${role} (${why}).`;
+
 /** An RSA key takes long to make, and a page previews on every keystroke. */
 const made = new Map<string, Promise<NewKey>>();
 
 /** The keys and secrets that a preview of one route needs. */
 export class StandIns {
   readonly env: Record<string, string>;
-  /** The route's keys, with throwaways in place of those that cannot be used. */
+  /** The route's keys, with throwaways in place of some. */
   keys: Readonly<KeyTable>;
   readonly throwaways: Throwaway[] = [];
+  /** Why each key that had to be the real one is missing. */
+  readonly lacking = new Set<string>();
   readonly #route: Route;
   readonly #keyring: Keyring;
 
@@ -44,7 +49,8 @@ export class StandIns {
 
   readonly load: KeyLoader = (need, id) => keyLoader(this.keys, this.#keyring, this.env)(need, id);
 
-  async #replace(need: KeyNeed, why: string): Promise<void> {
+  /** Makes a key for a need. Returns the route's keys with it in place, and its public half. */
+  async #make(need: KeyNeed): Promise<[KeyTable, string | undefined]> {
     const { use, step } = need;
     const role = roleIn(this.keys, need);
     const { keyType: type } = ALGORITHMS[use.algorithm];
@@ -54,16 +60,34 @@ export class StandIns {
     // A message that names its key needs an id, and a shared secret has none of its own.
     const id = this.keys[role]?.[0]?.id ?? (step.facts.keyChoice && "preview");
     const refs: KeyTable[Role] = [{ secret: name, id, ...(use.secret && { encoding: "utf8" }) }];
-    this.keys = { ...this.keys, [role]: refs };
-    this.throwaways.push({ role, why, publicKey });
+    return [{ ...this.keys, [role]: refs }, publicKey];
   }
 
-  /** Replaces each key that is missing or unusable. */
-  async fill(): Promise<void> {
+  async #replace(need: KeyNeed, why: string): Promise<void> {
+    const [keys, publicKey] = await this.#make(need);
+    this.throwaways.push({ role: roleIn(this.keys, need), why, publicKey });
+    this.keys = keys;
+  }
+
+  /**
+   * Replaces each key whose secret is not set here, other than those of `real`. A key that the
+   * route does not name, or that cannot be used, stays so: the Worker fails on it too.
+   */
+  async fill(real: readonly KeyNeed[]): Promise<void> {
+    const kept = real.map((need) => roleIn(this.keys, need));
     for (const need of keyNeedsOf(this.#route)) {
-      if (this.throwaways.some(({ role }) => role === roleIn(this.keys, need))) continue;
-      await this.load(need).catch((error) => this.#replace(need, messageOf(error)));
+      const fault = await this.#faultOf(need);
+      if (!(fault instanceof KeyFault && fault.reason === NOT_SET)) continue;
+      if (kept.includes(roleIn(this.keys, need))) this.lacking.add(fault.detail);
+      else await this.#replace(need, fault.detail);
     }
+  }
+
+  #faultOf(need: KeyNeed): Promise<unknown> {
+    return this.load(need).then(
+      () => undefined,
+      (fault) => fault,
+    );
   }
 
   /**
@@ -98,13 +122,17 @@ export class StandIns {
   }
 
   /** The keys with which the other side seals what this route opens. */
-  senderKeys(leg: Leg): Promise<LegKeys> {
+  senderKeys(leg: Leg, mayStandIn: boolean): Promise<LegKeys> {
     const needs = leg.needs.map((need): KeyNeed => ({ ...need, direction: "seal" }));
-    return loadKeys({ ...leg, needs }, (need) =>
-      this.load(need).catch(async () => {
-        await this.#replace(need, "only the sender has the private half");
-        return this.load(need);
-      }),
-    );
+    return loadKeys({ ...leg, needs }, async (need) => {
+      if (!mayStandIn || !(await this.#faultOf(need))) return this.load(need);
+      // Where the route has no usable key, only the sender gets one, and the Worker fails.
+      if (await this.#faultOf({ ...need, direction: "open" })) {
+        const [keys] = await this.#make(need);
+        return keyLoader(keys, this.#keyring, this.env)(need);
+      }
+      await this.#replace(need, "only the sender has the private half");
+      return this.load(need);
+    });
   }
 }

@@ -1,5 +1,5 @@
 import type { ButtonHTMLAttributes, ComponentChildren, VNode } from "preact";
-import { useEffect, useRef, useState } from "preact/hooks";
+import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
 import { call } from "../api.ts";
 import { Icon } from "./icon.tsx";
@@ -88,16 +88,34 @@ export function Field({
   );
 }
 
+export function Switch({ label, value, onInput }: Binding<boolean> & { label: string }): VNode {
+  return (
+    <label class="row switch">
+      <input
+        type="checkbox"
+        checked={value}
+        onChange={(event) => onInput(event.currentTarget.checked)}
+      />
+      {label}
+    </label>
+  );
+}
+
 interface MoreProps {
   summary: string;
+  /** It opens when this becomes true. Only the user closes it. */
   open?: boolean;
   class?: string;
   children: ComponentChildren;
 }
 
 export function More({ summary, open, class: extra = "", children }: MoreProps): VNode {
+  const details = useRef<HTMLDetailsElement>(null);
+  useLayoutEffect(() => {
+    if (open && details.current) details.current.open = true;
+  }, [open]);
   return (
-    <details class={`more ${extra}`} open={open}>
+    <details ref={details} class={`more ${extra}`}>
       <summary class="aside">{summary}</summary>
       <div class="stack">{children}</div>
     </details>

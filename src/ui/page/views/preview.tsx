@@ -1,31 +1,12 @@
-import type { VNode } from "preact";
-import type {
-  Inspection,
-  Output,
-  PreviewForms,
-  TypedAnswer,
-  TypedRequest,
-} from "../../protocol.ts";
+import type { ComponentChildren, VNode } from "preact";
+import type { Inspection, Output, PreviewForms, TypedRequest } from "../../protocol.ts";
 import { useLive } from "../api.ts";
-import { type Binding, Button, binderOf, Field, More } from "../parts/controls.tsx";
+import { type Binding, Button, Switch } from "../parts/controls.tsx";
 import { Notice, Paragraphs } from "../parts/notice.tsx";
 import { Stages } from "../parts/stages.tsx";
 import { useRemembered } from "../use-remembered.ts";
 import { Cases } from "./cases.tsx";
-
-const jsonAnswer = (status: string, body: string): TypedAnswer => ({
-  timesOut: false,
-  status,
-  headers: "Content-Type: application/json",
-  body,
-});
-
-/** Answers that an origin might give. The id is one that JavaScript would round. */
-const SAMPLES = {
-  Success: jsonAnswer("200", '{"id": 9007199254740993, "total": 19.90, "phone": "13800138000"}'),
-  Failure: jsonAnswer("403", '{"message":"no permission"}'),
-  Timeout: { ...jsonAnswer("200", ""), timesOut: true },
-};
+import { AnswerForm, RequestForm, SAMPLES } from "./samples.tsx";
 
 interface Props {
   /** The policy, while this view is the one shown. */
@@ -36,69 +17,50 @@ interface Props {
   onInspect(inspection: Inspection): void;
 }
 
-function RequestForm(request: Binding<TypedRequest>): VNode {
-  const { headers, body } = request.value;
-  const bind = binderOf(request);
+interface AssumptionProps extends Binding<boolean> {
+  label: string;
+  lines: string[];
+}
+
+/** Something that the preview does and the Worker would not, with the switch that turns it off. */
+function Assumption({ lines, ...control }: AssumptionProps): VNode {
   return (
-    <section class="card stack form" aria-label="Request">
-      <h2>Request</h2>
-      <div class="row">
-        <Field label="Method" bare class="short" {...bind("method")} />
-        <Field label="Path and query" bare placeholder="/orders/42?full=1" {...bind("target")} />
+    <Notice tone={control.value ? "warning" : "info"}>
+      <div class="wrapping-row assumption">
+        <div>
+          <Paragraphs lines={lines} />
+        </div>
+        <Switch {...control} />
       </div>
-      <More summary="Headers and body" open={headers + body ? true : undefined}>
-        <Field
-          label="Request headers"
-          rows={1}
-          placeholder="Accept-Language: zh"
-          {...bind("headers")}
-        />
-        <Field label="Request body" rows={2} {...bind("body")} />
-      </More>
-    </section>
+    </Notice>
   );
 }
 
-function AnswerForm(answer: Binding<TypedAnswer>): VNode {
-  const bind = binderOf(answer);
-  return (
-    <section class="card stack form" aria-label="Origin's answer">
-      <h2>Origin's answer</h2>
-      <div class="samples">
-        {Object.entries(SAMPLES).map(([name, sample]) => (
-          <Button
-            key={name}
-            class="quiet"
-            aria-pressed={JSON.stringify(answer.value) === JSON.stringify(sample)}
-            onClick={() => answer.onInput(sample)}
-          >
-            {name}
-          </Button>
-        ))}
-      </div>
-      {!answer.value.timesOut ? (
-        <>
-          <div class="row">
-            <Field label="Status" bare class="short" {...bind("status")} />
-            <Field label="Answer body" bare rows={1} placeholder="No body" {...bind("body")} />
-          </div>
-          <More summary="Headers">
-            <Field label="Answer headers" bare rows={1} {...bind("headers")} />
-          </More>
-        </>
-      ) : (
-        <p class="aside">The origin says nothing until the route's timeoutMs has passed.</p>
-      )}
-    </section>
-  );
+interface SealingProps<T> extends Binding<T> {
+  label: string;
+  handling: Output<"preview">["samples"]["caller"];
 }
+
+function Sealing<T extends { asIs?: boolean }>(props: SealingProps<T>): VNode | null {
+  const { label, handling, value: form, onInput } = props;
+  if (!handling) return null;
+  // Only a choice against what the sample itself shows is kept.
+  const choose = (seals: boolean): void =>
+    onInput({ ...form, asIs: seals === !handling.part ? undefined : !seals });
+  const seals = form.asIs === undefined ? !handling.part : !form.asIs;
+  return <Assumption label={label} lines={[handling.words]} value={seals} onInput={choose} />;
+}
+
+const NO_THROWAWAYS = "No throwaway stands in for a key that .dev.vars lacks.";
 
 interface ResultProps extends Pick<Props, "onInspect"> {
   result: Output<"preview">;
+  /** What the result rests on. */
+  children: ComponentChildren;
 }
 
-function Result({ result, onInspect }: ResultProps): VNode {
-  const { route, notes, fault, stages, inspection } = result;
+function Result({ result, onInspect, children }: ResultProps): VNode {
+  const { route, notes, missed, status, fault, stages, inspections } = result;
   return (
     <>
       <div class="wrapping-row heading">
@@ -107,35 +69,52 @@ function Result({ result, onInspect }: ResultProps): VNode {
             ? `routes[${route.index}] matches`
             : "No route matches, so the defaults apply"}
           {route.index !== null && <code> {route.name} </code>}
-          <span class="format">{route.format}</span>
+          {route.format !== "raw" && <span class="format">{route.format}</span>}
         </h2>
-        {inspection && (
-          <Button class="small" onClick={() => onInspect(inspection)}>
-            Inspect this response
-          </Button>
+        {Object.entries(inspections).map(
+          ([name, inspection]) =>
+            inspection && (
+              <Button key={name} class="small" onClick={() => onInspect(inspection)}>
+                Inspect this {name}
+              </Button>
+            ),
         )}
       </div>
       {fault && (
-        <Notice tone="warning" title={fault.code}>
+        <Notice tone="warning" title={`${status} ${fault.code}`}>
           {fault.detail}
         </Notice>
       )}
-      <Stages stages={stages} pinsLast />
+      {children}
       <Paragraphs class="aside" lines={notes} />
+      <Stages stages={stages} pinsLast />
+      <Paragraphs class="aside" lines={missed} />
     </>
   );
 }
 
 export function Preview({ text, broken, request, onInspect }: Props): VNode {
   const answer = useRemembered("answer", SAMPLES.Success);
+  const throwaways = useRemembered("throwaways", true);
+  const samples = { request: request.value, answer: answer.value };
   const { input, last, error, pending } = useLive(
     "preview",
-    text !== undefined && { text, request: request.value, answer: answer.value },
+    text !== undefined && { text, ...samples, throwaways: throwaways.value },
   );
   function onTry(sample: PreviewForms): void {
     request.onInput(sample.request);
     answer.onInput(sample.answer);
   }
+  const keyLines = last?.input.throwaways ? last.output.throwaways : [NO_THROWAWAYS];
+  const result = last && (
+    <Result result={last.output} onInspect={onInspect}>
+      <Sealing label="Seal the request" handling={last.output.samples.caller} {...request} />
+      <Sealing label="Seal the answer" handling={last.output.samples.origin} {...answer} />
+      {keyLines.length > 0 && (
+        <Assumption label="Use throwaway keys" lines={keyLines} {...throwaways} />
+      )}
+    </Result>
+  );
   return (
     <>
       <div class="wrapping-row forms">
@@ -144,11 +123,7 @@ export function Preview({ text, broken, request, onInspect }: Props): VNode {
       </div>
       <Cases sample={input} broken={broken} onTry={onTry} />
       <section class="result" aria-label="Result" aria-busy={pending}>
-        {error ? (
-          <Notice tone="error">{error}</Notice>
-        ) : (
-          last && <Result result={last.output} onInspect={onInspect} />
-        )}
+        {error ? <Notice tone="error">{error}</Notice> : result}
       </section>
     </>
   );
