@@ -42,7 +42,7 @@ export function viewPath(path: string): PathView {
   return view;
 }
 
-const METHODS = [
+export const METHODS = [
   ..."GET HEAD POST PUT PATCH DELETE OPTIONS TRACE QUERY PURGE SEARCH REPORT".split(" "),
   ..."COPY MOVE LOCK UNLOCK MKCOL PROPFIND PROPPATCH MERGE".split(" "),
 ];

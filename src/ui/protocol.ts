@@ -12,7 +12,8 @@ export type Output<Name extends ActionName> = Awaited<ReturnType<(typeof ACTIONS
 
 export type Session = Output<"session">;
 export type Vocabulary = Session["vocabulary"];
-export type RouteView = NonNullable<Output<"check">["routes"]>[number];
+export type Cards = NonNullable<Output<"check">["cards"]>;
+export type RouteView = Cards["routes"][number];
 export type StageView = Output<"preview">["stages"][number];
 export type Shown = StageView["body"];
 export type ChangeView = Output<"version">;

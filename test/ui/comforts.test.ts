@@ -93,7 +93,7 @@ test("a route's card shows its rewrite", async () => {
   const routes = [{ match: "/a/:id", rewrite: "/v2/${params.id}" }];
   const page = await ui.open(JSON.stringify({ version: 1, routes }));
   await textOf(page.getByRole("listitem", { name: "/a/:id" })).toMatch(
-    /rewrite\s+\/v2\/\$\{params\.id\}\s+origin/,
+    /rewrite\s+\/v2\/\$\{params\.id\}\s+Answered by\s+origin/,
   );
 });
 
@@ -104,6 +104,7 @@ test("a route that seals its request to the origin shows those steps, on its car
     originRequestFormat: "wechatpay-v2",
     originFormat: "wechatpay-v2",
     rewrite: "/pay/unifiedorder",
+    keys: { verify: "CALLER", originSign: "DIGEST_PAY", origin: "DIGEST_PAY", encrypt: "AES" },
     format: ["code-data", { encrypt: {} }, "base64"],
   };
   const page = await ui.open(JSON.stringify({ version: 1, routes: [route] }, null, 2), {
@@ -111,7 +112,7 @@ test("a route that seals its request to the origin shows those steps, on its car
   });
   const card = page.getByRole("listitem", { name: "POST /pay" });
   const kinds = await card.locator(".step b").allTextContents();
-  expect(kinds.slice(0, 6)).toEqual(["verify", "rewrite", "wrap", "sign", "encode", "origin"]);
+  expect(kinds.slice(0, 5)).toEqual(["verify", "rewrite", "sign", "encode", "origin"]);
   await shoot(page, "card");
   await button(page, "Try POST /pay").click();
   await answer(page).waitFor();

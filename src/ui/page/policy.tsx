@@ -18,7 +18,7 @@ const useFollower = (checked: string | undefined, text: string): Follow =>
 export function usePolicy(text: string) {
   const { input, last, error } = useLive("check", { text });
   const valid = useRef<typeof last>(undefined);
-  if (last?.output.routes) valid.current = last;
+  if (last?.output.cards) valid.current = last;
   const followValid = useFollower(valid.current?.input.text, text);
   return {
     /** The latest findings, which may be a few keystrokes behind the text. */

@@ -8,6 +8,7 @@ import { type ActionName, INPUTS, type Input, type Workspace } from "./inputs.ts
 import { inferFormat, inspect, keyFile } from "./inspect.ts";
 import { readMessage, tryOut } from "./preview.ts";
 import { fileChange, kvState, pushFile, rollBackTo, versionChange } from "./publishing.ts";
+import { routing } from "./routing.ts";
 
 // One job at a time, so that two open pages cannot both pass a check and then both write.
 const [onFile, onKv] = [queue(), queue()];
@@ -25,6 +26,7 @@ export const ACTIONS = {
     readDisk(policyFile).then((disk) => (disk.revision === known ? null : forEditor(disk))),
   save: (input, workspace) => onFile(() => saveFile(input, workspace)),
   check,
+  routing,
   preview: tryOut,
   readMessage,
   cases: runForPage,

@@ -29,6 +29,8 @@ export const INPUTS = {
   /** `over` is the revision to replace. */
   save: is.object({ text, over: maybe }),
   check: is.object({ text }),
+  /** An empty `method` stands for any. */
+  routing: is.object({ text, method: text, target: text }),
   preview: is.object(previewed),
   /** A whole request or response, to fill the preview's forms from. */
   readMessage: is.object({ message: text }),

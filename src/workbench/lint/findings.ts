@@ -1,6 +1,6 @@
 // Turns problems and concerns into what the user is told, each at its place in the text.
 
-import { grouped } from "../../collections.ts";
+import { cached, grouped } from "../../collections.ts";
 import { type Policy, routesInUse } from "../../policy/compile.ts";
 import { type LocatedProblem, locate, withReported } from "../../policy/error.ts";
 import type { Route } from "../../policy/route.ts";
@@ -43,14 +43,30 @@ function appliesTo(routes: readonly number[], { path }: Concern): string {
   return ` It applies to ${counted(routes.length, "route")}${which}.`;
 }
 
+/** Whether a route hears of a rule: it can get a request, and does not accept the warning. */
+function hearsIn(policy: Policy): (route: Route, rule: string) => boolean {
+  const inUse = new Set(routesInUse(policy));
+  return (route, rule) => inUse.has(route) && !accepts(route, rule);
+}
+
+/** All that applies to each route, in that route's own words. No limit holds here. */
+export function concernsByRoute(policy: Policy, all: readonly Concern[]): Map<Route, Concern[]> {
+  const hears = hearsIn(policy);
+  const byRoute = new Map<Route, Concern[]>();
+  for (const concern of all)
+    for (const route of concern.routes)
+      if (hears(route, concern.rule)) cached(byRoute, route, (): Concern[] => []).push(concern);
+  return byRoute;
+}
+
 /**
  * One warning for each rule and cause, less the routes that accept it. The limit on problems holds
  * for each rule by itself.
  */
 export function warningsOf(policy: Policy, concerns: readonly Concern[]): Warning[] {
-  const inUse = new Set(routesInUse(policy));
+  const hears = hearsIn(policy);
   const warnings = [...grouped(concerns, ({ rule }) => rule)].flatMap(([rule, ofRule]) => {
-    const isWarned = (route: Route): boolean => inUse.has(route) && !accepts(route, rule);
+    const isWarned = (route: Route): boolean => hears(route, rule);
     const wanted = ofRule.filter(({ routes }) => routes.some(isWarned));
     const causes = grouped(wanted, ({ message, cause = message }) => cause);
     const firsts = [...causes.values()].flatMap((alike) => alike.slice(0, 1));

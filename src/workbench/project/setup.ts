@@ -3,6 +3,9 @@
 
 import { distinctBy } from "../../collections.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
+import { secretsOfRules } from "../../policy/headers.ts";
+import { refsFor } from "../../policy/keys.ts";
+import { keyNeedsOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import { REPLAYS_BINDING } from "../../replay/replays.ts";
 import { WRAP_BY_HAND, wrapApp } from "../edits/code.ts";
@@ -33,6 +36,8 @@ export interface Gap {
   lacks: string;
   /** What to add to the configuration. Unset where only the user knows the value. */
   fix?: Setting;
+  /** Whether a route needs it. Unset where it is the Worker as a whole that does. */
+  affects?: (route: Route) => boolean;
 }
 
 const missingFrom = (bound: readonly unknown[], names: readonly string[]): string[] =>
@@ -81,8 +86,9 @@ export function replaysGaps(environment: Environment): Gap[] {
     return [];
 
   const gaps: Gap[] = [];
+  const affects = ({ once }: Route): boolean => once;
   const add = (setting: string, what: string, fix?: Setting): number =>
-    gaps.push({ setting, lacks: `${what}, so routes with "once" cannot serve`, fix });
+    gaps.push({ setting, lacks: `${what}, so routes with "once" cannot serve`, fix, affects });
   if (!binding)
     add("durable_objects", `the Durable Object binding ${REPLAYS_BINDING}`, {
       keys: [...environment.keys, ...keys],
@@ -99,10 +105,11 @@ export function replaysGaps(environment: Environment): Gap[] {
 /** The settings whose bindings have a `fetch`, and so can be an origin. */
 const FETCHERS = ["services", "vpc_services", "vpc_networks", "mtls_certificates"];
 
+const serviceOf = ({ origin }: Route): string | undefined =>
+  typeof origin === "object" && "service" in origin ? origin.service : undefined;
+
 function serviceGaps(routes: readonly Route[], { section }: Environment): Gap[] {
-  const wanted = routes.flatMap(({ origin }) =>
-    typeof origin === "object" && "service" in origin ? origin.service : [],
-  );
+  const wanted = routes.flatMap((route) => serviceOf(route) ?? []);
   const bound = [
     ...FETCHERS.flatMap((list) => bindingsIn(section, list)),
     ...["assets", "browser"].map((table) => valueAt(section, table, "binding")),
@@ -112,17 +119,20 @@ function serviceGaps(routes: readonly Route[], { section }: Environment): Gap[] 
   return missingFrom(bound, wanted).map((name) => ({
     setting: "services",
     lacks: `the service binding ${name}, so routes with that origin answer 502`,
+    affects: (route) => serviceOf(route) === name,
   }));
 }
+
+export const usesOriginVariable = ({ origin, respond }: Route): boolean =>
+  origin === undefined && !respond;
 
 /** ORIGIN may be a secret, so it counts as missing only if another environment has the variable. */
 function originGap(routes: readonly Route[], environment: Environment): Gap[] {
   const has = ({ section }: Environment): boolean => !!valueAt(section, "vars", "ORIGIN");
-  const isUsed = routes.some(({ origin, respond }) => origin === undefined && !respond);
+  const isUsed = routes.some(usesOriginVariable);
   if (!isUsed || has(environment) || !environmentsOf(environment.config).some(has)) return [];
-  return [
-    { setting: "vars", lacks: "the variable ORIGIN, so routes that name no origin have none" },
-  ];
+  const lacks = "the variable ORIGIN, so routes that name no origin have none";
+  return [{ setting: "vars", lacks, affects: usesOriginVariable }];
 }
 
 /** The name of every secret in a policy, whether or not a step uses it. */
@@ -132,6 +142,12 @@ function secretNames(routes: readonly Route[], { publish }: Policy): string[] {
   const rules = routes.flatMap(({ headers }) => [...headers.request.values()]);
   return [...lists, rules, publish].flat().flatMap((ref) => textAt(ref, "secret") ?? []);
 }
+
+const readsSecret = (route: Route, name: string): boolean =>
+  secretsOfRules(route.headers.request).includes(name) ||
+  keyNeedsOf(route).some((need) =>
+    refsFor(need, route.keys)?.some((ref) => textAt(ref, "secret") === name),
+  );
 
 /**
  * The Secrets Store bindings that another environment has and this one lacks. Plain secrets cannot
@@ -145,7 +161,11 @@ function storedSecretGaps(names: readonly string[], environment: Environment): G
   const effect = "routes that use it answer 500 unless a secret has that name";
   return missingFrom(bindingsIn(environment.section, setting), names)
     .filter((name) => elsewhere.includes(name))
-    .map((name) => ({ setting, lacks: `the Secrets Store binding ${name}, so ${effect}` }));
+    .map((name) => ({
+      setting,
+      lacks: `the Secrets Store binding ${name}, so ${effect}`,
+      affects: (route) => readsSecret(route, name),
+    }));
 }
 
 /** A Worker whose code gives the policy needs no KV, unless one of its environments has it. */

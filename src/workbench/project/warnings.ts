@@ -3,10 +3,11 @@
 
 import { isIP } from "node:net";
 import { relative } from "node:path";
-import { ignoring } from "../../fault.ts";
+import { attempt, ignoring } from "../../fault.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
+import type { Route } from "../../policy/route.ts";
 import type { Edit } from "../edits/draft.ts";
-import { accepts, atSetting, type Concern } from "../lint/concern.ts";
+import { accepts, atSetting, type Concern, routePath } from "../lint/concern.ts";
 import { warningsOf } from "../lint/findings.ts";
 import { hexKeysOf } from "../lint/keys.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
@@ -22,7 +23,7 @@ import {
 } from "./config.ts";
 import { bypassesThroughVariable, publicLentKeys, whyTooMany } from "./deployment.ts";
 import { secretsReadBy, whyNotLoaded } from "./required-secrets.ts";
-import { type Gap, gapsOf, type SetupNeeds, setupFor } from "./setup.ts";
+import { type Gap, gapsOf, type SetupNeeds, setupFor, usesOriginVariable } from "./setup.ts";
 import { environmentIfAny, localSecrets } from "./variables.ts";
 
 /** Names that resolve only on one computer or one private network. */
@@ -69,13 +70,16 @@ function inConfig(
 const unlessAccepted = ({ defaults }: Policy, warnings: DeployWarning[]): DeployWarning[] =>
   warnings.filter(({ rule }) => !accepts(defaults, rule));
 
-function unfetchableInPolicy(policy: Policy): DeployWarning[] {
-  const concerns = everyRoute(policy).flatMap((route): Concern[] => {
+const unfetchableInPolicy = (policy: Policy): Concern[] =>
+  everyRoute(policy).flatMap((route) => {
     const message = route.origin instanceof URL && whyUnfetchable(route.origin.href);
     return message ? [{ rule: "unfetchable-origin", ...atSetting(route, "origin"), message }] : [];
   });
-  return warningsOf(policy, concerns);
-}
+
+const exposures = (policy: Policy, environment: Environment): Concern[] => [
+  ...publicLentKeys(policy, environment),
+  ...bypassesThroughVariable(policy, environment),
+];
 
 function unfetchableVariable(environment: Environment): DeployWarning[] {
   const why = whyUnfetchable(environment.origin ?? "");
@@ -139,14 +143,11 @@ export function reviewForDev(text: string, options: Project & PolicyOptions): Re
 function review(policy: Policy, environments: readonly Environment[]): Review {
   const needs = environments.map((each) => ({ environment: each, gaps: gapsOf(policy, each) }));
   const { warnings, edits } = reviewBindings(needs);
-  const origins = [...unfetchableInPolicy(policy), ...environments.flatMap(unfetchableVariable)];
-  const exposed = environments.flatMap((each) => [
-    ...publicLentKeys(policy, each),
-    ...bypassesThroughVariable(policy, each),
-  ]);
+  const exposed = environments.flatMap((each) => exposures(policy, each));
   const all = [
     ...warningsOf(policy, exposed),
-    ...origins,
+    ...warningsOf(policy, unfetchableInPolicy(policy)),
+    ...environments.flatMap(unfetchableVariable),
     ...warnings,
     ...tooManySecrets(policy, environments),
   ];
@@ -211,4 +212,42 @@ export async function localKeyWarnings(
   const policy = compileWith(text, options);
   const concerns = hexKeysOf(everyRoute(policy), secrets);
   return [...warningsOf(policy, concerns), ...unlistedSecrets(policy, options, secrets)];
+}
+
+/** A warning about the configuration, as a concern of each route that it affects. */
+const onRoutes = (
+  policy: Policy,
+  { rule, file, place, message }: DeployWarning,
+  affects: (route: Route) => boolean,
+): Concern[] =>
+  everyRoute(policy)
+    .filter(affects)
+    .map((route) => ({
+      rule,
+      routes: [route],
+      path: routePath(route),
+      message: `${file}, ${place}: ${message}`,
+    }));
+
+/** For the page: all that `check` finds in a project and that applies to certain routes. */
+export async function projectConcerns(policy: Policy, project: Project): Promise<Concern[]> {
+  function read(): Environment[] {
+    const path = findConfig(project);
+    if (!path) return [];
+    return environmentName(project)
+      ? [selectEnvironment(project)]
+      : environmentsOf(readConfig(path));
+  }
+  // A configuration or a `.dev.vars` that cannot be read must not stop the editor.
+  const environments = attempt(read, UserError) ?? [];
+  const secrets = (await localSecrets(project).catch(ignoring(UserError))) ?? {};
+  const ofEnvironments = environments.flatMap((each) => [
+    ...exposures(policy, each),
+    ...unfetchableVariable(each).flatMap((found) => onRoutes(policy, found, usesOriginVariable)),
+    ...gapsOf(policy, each).flatMap((gap) =>
+      gap.affects ? onRoutes(policy, missingBinding(each, gap), gap.affects) : [],
+    ),
+  ]);
+  const hexKeys = hexKeysOf(everyRoute(policy), secrets);
+  return [...unfetchableInPolicy(policy), ...ofEnvironments, ...hexKeys];
 }

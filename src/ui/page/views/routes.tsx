@@ -1,79 +1,47 @@
 import type { VNode } from "preact";
-import { useState } from "preact/hooks";
-import type { RouteView, TypedRequest } from "../../protocol.ts";
+import { useMemo, useState } from "preact/hooks";
+import type { Cards } from "../../protocol.ts";
+import { useLive } from "../api.ts";
+import type { Follow } from "../follow.ts";
 import { Button, Field } from "../parts/controls.tsx";
-import { Icon } from "../parts/icon.tsx";
 import { counted, Empty } from "../parts/notice.tsx";
+import { type CardActions, RouteCard } from "./route-card.tsx";
+import { findRoutes, parseFilter } from "./route-filter.ts";
 
 /** A policy may hold 10,000 routes, which would take seconds to render on each keystroke. */
 const PAGE = 100;
 
-interface Props {
-  routes: readonly RouteView[];
-  onGoTo(offset: number): void;
-  onTry(request: TypedRequest): void;
+interface Props extends CardActions {
+  /** The policy that the cards are of. */
+  text: string;
+  cards: Cards;
+  follow: Follow;
 }
 
-function Diagram({ before, answer, after }: RouteView): VNode {
-  const sent = after.length > 0 ? after : [{ kind: "unchanged", detail: "" }];
-  const steps = [...before, answer, ...sent];
-  return (
-    <ol class="wrapping-row diagram" aria-label="Steps">
-      {steps.map(({ kind, detail }, index) => (
-        <li key={index} data-kind={kind}>
-          <span class="row step">
-            <b>{kind}</b> {detail && <span title={detail}>{detail}</span>}
-          </span>
-        </li>
-      ))}
-    </ol>
+/** The cards that a filter finds. Only the server's matcher knows where a real path goes. */
+function useFound(text: string, cards: Cards, typed: string) {
+  const filter = useMemo(() => parseFilter(typed), [typed]);
+  const { target, methods } = filter;
+  const request = target !== undefined && { text, method: methods.at(-1) ?? "", target };
+  const { last, error, pending } = useLive("routing", request);
+  const routed = request && !error ? last?.output : undefined;
+  const { found, verdict } = useMemo(
+    () => findRoutes(cards, filter, routed),
+    [cards, filter, routed],
   );
+  return { found, verdict: pending ? undefined : verdict, pending };
 }
 
-function Route({ route, onGoTo, onTry }: Omit<Props, "routes"> & { route: RouteView }): VNode {
-  const { index, methods, path, when, offset, format, warnings, sample } = route;
-  const listed = index !== null;
-  const name = listed ? `${methods.join(",")} ${path}`.trim() : "Any other request";
-  return (
-    <li class={listed ? "card route" : "card route fallback"} aria-label={name}>
-      <span class="muted number">{listed ? `[${index}]` : "else"}</span>
-      <header class="wrapping-row">
-        <h3>
-          {methods.length > 0 && <span class="method">{methods.join(", ")} </span>}
-          {listed ? path : name}
-        </h3>
-        <span class="format">{format}</span>
-      </header>
-      <span class="actions">
-        {offset !== undefined && (
-          <Button class="quiet" aria-label={`Edit ${name}`} onClick={() => onGoTo(offset)}>
-            Edit
-          </Button>
-        )}
-        <Button class="quiet" aria-label={`Try ${name}`} onClick={() => onTry(sample)}>
-          Try
-        </Button>
-      </span>
-      {when.length > 0 && <p class="muted when">when {when.join(" and ")}</p>}
-      <Diagram {...route} />
-      {warnings.map((warning) => (
-        <p key={warning} class="row warning route-warning">
-          <Icon name="warning" label="warning" />
-          <span>{warning}</span>
-        </p>
-      ))}
-    </li>
-  );
-}
-
-export function Routes({ routes, ...actions }: Props): VNode {
-  const [filter, setFilter] = useState("");
+export function Routes({ text, cards, follow, ...actions }: Props): VNode {
+  const { routes, keyLists } = cards;
+  const [typed, setTyped] = useState("");
+  const [onlyWarned, setOnlyWarned] = useState(false);
   const [most, setMost] = useState(PAGE);
+  const { found, verdict, pending } = useFound(text, cards, typed);
   const count = routes.filter(({ index }) => index !== null).length;
-  const wanted = filter.trim().toLowerCase();
-  const found = routes.filter(({ methods, path, format }) =>
-    `${methods.join(",")} ${path} ${format}`.toLowerCase().includes(wanted),
-  );
+  const warned = routes.filter(({ warnings }) => warnings.length > 0).length;
+  const shown = onlyWarned ? found.filter(({ warnings }) => warnings.length > 0) : found;
+  const isFiltered = onlyWarned || typed.trim() !== "";
   return (
     <>
       <div class="wrapping-row heading">
@@ -81,32 +49,55 @@ export function Routes({ routes, ...actions }: Props): VNode {
           <h2>{counted(count, "route")}</h2>
           <p class="muted">The first that matches wins.</p>
         </div>
+        {(warned > 0 || onlyWarned) && (
+          <label class="row aside only-warned">
+            <input
+              type="checkbox"
+              checked={onlyWarned}
+              onChange={() => setOnlyWarned(!onlyWarned)}
+            />
+            Only with warnings ({warned.toLocaleString("en")})
+          </label>
+        )}
         <Field
           label="Filter routes"
           bare
-          placeholder="Filter"
+          placeholder="Filter, or GET /orders/7"
           class="filter"
-          value={filter}
-          onInput={setFilter}
+          value={typed}
+          onInput={setTyped}
         />
       </div>
-      {count === 0 && !wanted && (
+      {verdict && (
+        <p class="aside" role="status">
+          {verdict}
+        </p>
+      )}
+      {count === 0 && !isFiltered && (
         <Empty icon="routes" title="No routes yet">
           Every request gets the defaults. Add <code>"routes"</code> in the editor to treat some
           paths differently.
         </Empty>
       )}
-      {found.length === 0 && (
-        <Empty icon="inspect" title="No route has that in its path or format" />
+      {shown.length === 0 && !pending && (
+        <Empty icon="inspect" title={`No route ${onlyWarned ? "with a warning " : ""}is found`}>
+          The filter takes words from a card, an index such as <code>[3]</code>, or a request.
+        </Empty>
       )}
-      <ol class="stack" aria-label="Routes">
-        {found.slice(0, most).map((route) => (
-          <Route key={route.index ?? -1} route={route} {...actions} />
+      <ol class="stack" aria-label="Routes" aria-busy={pending}>
+        {shown.slice(0, most).map((route) => (
+          <RouteCard
+            key={route.index ?? -1}
+            route={route}
+            keyLists={keyLists}
+            offset={route.place && follow(route.place)}
+            {...actions}
+          />
         ))}
       </ol>
-      {found.length > most && (
+      {shown.length > most && (
         <Button onClick={() => setMost(most + PAGE)}>
-          Show more ({(found.length - most).toLocaleString("en")} left)
+          Show more ({(shown.length - most).toLocaleString("en")} left)
         </Button>
       )}
     </>

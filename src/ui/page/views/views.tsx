@@ -74,9 +74,15 @@ export function Views({ session, file, policy, tab, onGoTo }: Props): VNode {
     </>
   );
 
-  const shownRequest = request.value ?? valid?.routes?.[0]?.sample;
-  const routes = valid?.routes && (
-    <Routes routes={valid.routes} onGoTo={onGoTo} onTry={handOver("preview", request)} />
+  const shownRequest = request.value ?? valid?.cards?.routes[0]?.sample;
+  const routes = valid?.cards && (
+    <Routes
+      text={valid.text}
+      cards={valid.cards}
+      follow={valid.follow}
+      onGoTo={onGoTo}
+      onTry={handOver("preview", request)}
+    />
   );
   const preview = shownRequest && (
     <Preview
