@@ -144,11 +144,7 @@ function compare(before: Outline, after: Outline): Change[] {
 }
 
 /** What changes from one policy's text to another's, route by route. Null stands for no policy. */
-export function diffPolicies(
-  before: string | null,
-  after: string | null,
-  options: PolicyOptions = {},
-): PolicyDiff {
+export function diffParts(before: string | null, after: string | null): PolicyDiff {
   const plain = (text: string | null): string | undefined =>
     text?.replace(/^\ufeff/, "").replace(/\r\n?/g, "\n");
   const diff: PolicyDiff = { identical: plain(before) === plain(after), changes: [] };
@@ -161,6 +157,16 @@ export function diffPolicies(
     }
   };
   diff.changes = compare(read(before, "before"), read(after, "after"));
+  return diff;
+}
+
+/** As `diffParts`, with the requests that are treated differently, which can take seconds. */
+export function diffPolicies(
+  before: string | null,
+  after: string | null,
+  options: PolicyOptions = {},
+): PolicyDiff {
+  const diff = diffParts(before, after);
   if (before !== null && after !== null && diff.changes.length > 0)
     diff.requests = effectsOf(before, after, options);
   return diff;
