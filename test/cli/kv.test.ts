@@ -119,6 +119,20 @@ describe("the policy in local KV", { timeout: 600_000 }, () => {
     });
   });
 
+  test("rollback warns of failing tests, and rolls back all the same", async () => {
+    const cases = '[{"request":"GET /a","expect":{"reply":{"signed":true}}}]';
+    const here = withKv({ "policy.test.jsonc": cases });
+    await here.stored({ "history/2026-01-01T00:00:00.000Z": FIRST, policy: SECOND });
+    const tried = await here.run("rollback", "--dry-run", "--json");
+    expect([tried.code, tried.json().tests.passed]).toEqual([0, false]);
+    expect(await here.run("rollback")).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/FAIL GET \/a.*Wrote/s),
+      stderr: expect.stringMatching(/warning: history\/\S+ fails its tests/),
+    });
+    expect(`${(await here.stored()).policy}`).toBe(FIRST);
+  });
+
   test("nothing is written in a dry run, or over a policy that the user has not seen", async () => {
     const here = withKv();
     const before = await here.stored({ policy: FIRST });

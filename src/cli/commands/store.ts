@@ -6,7 +6,7 @@ import { POLICY_KEY } from "../../policy/schema.ts";
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import { diffPolicies } from "../../workbench/diff/diff.ts";
 import { backUp, exists, readBytes, replaceFile } from "../../workbench/files.ts";
-import { readPolicyFile } from "../../workbench/policy-file.ts";
+import { DEFAULT_POLICY_FILE, readPolicyFile } from "../../workbench/policy-file.ts";
 import { describeTarget, type KvTarget } from "../../workbench/store/kv.ts";
 import type { Pushed, PushOptions } from "../../workbench/store/policies.ts";
 import {
@@ -130,9 +130,13 @@ async function listHistory(options: StoreOptions): Promise<void> {
 }
 
 async function rollBack(entry: string | undefined, options: StoreOptions): Promise<void> {
-  const result = await spinning("Rolling back", rollback(options, entry, options));
+  // The tests may be newer than the entry, and a rollback is often urgent, so they only warn.
+  const tested = { ...options, casesFile: await casesFileOf(DEFAULT_POLICY_FILE), force: true };
+  const result = await spinning("Rolling back", rollback(options, entry, tested));
   showPushed(result, result.restored, options);
   if (options.json) return;
+  if (result.tests?.passed === false)
+    tell(`warning: ${result.restored} fails its tests, which does not stop a rollback.`, "yellow");
   if (result.outcome === "written")
     say("The policy file is as it was. waxseal pull updates it.", "dim");
   if (result.outcome === "invalid") say("waxseal history lists the other entries.", "dim");
