@@ -26,6 +26,8 @@ export async function startCloudflare() {
       },
       /** Set to a status, with which reads of values then fail. */
       readsFail: undefined,
+      /** The same for writes. */
+      writesFail: undefined,
     };
     namespaces.set(made.id, made);
     return made;
@@ -57,6 +59,7 @@ export async function startCloudflare() {
       if (found.readsFail) return failure(found.readsFail, "the read failed");
       return found.visible().has(key) ? [200, found.visible().get(key)] : failure(404, "no key");
     }
+    if (found.writesFail) return failure(found.writesFail, "the write failed");
     if (Date.now() - found.writtenAt.get(key) < 1000) return failure(429, "too many writes");
     found.writtenAt.set(key, Date.now());
     found.current.set(key, body);

@@ -87,6 +87,8 @@ test("a key is read from a file in UTF-16 or DER, and another file gets its reas
   await choose(Buffer.from("feedfeed0000000200000001", "hex"));
   await textOf(page.getByRole("alert")).toMatch(/^key is a Java key store.*-srckeystore key /s);
   await shoot(page, "key-file");
+  await page.getByRole("textbox", { name: "Public key" }).fill(publicKey);
+  await textOf(page.getByRole("alert")).toBe("");
 });
 
 test("a route's card shows its rewrite", async () => {

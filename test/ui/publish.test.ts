@@ -31,6 +31,7 @@ test("a policy is published after a confirmation, replaced, and rolled back", as
 
   await replace(page, "rsa-json", "raw");
   await textOf(view(page)).toContain("Your edit is not saved");
+  expect(await view(page).innerText()).not.toContain("Published to local KV");
   await button(page, "Save it").click();
   await textOf(page.getByRole("list", { name: "Changes" })).toMatch(
     /^changed\s+GET \/orders\/:id\s+format: "rsa-json" → "raw"$/,
@@ -39,7 +40,7 @@ test("a policy is published after a confirmation, replaced, and rolled back", as
   await button(page, "Publish…").click();
   await button(dialog, "Publish to local KV").click();
   await textOf(view(page)).toContain("Published to local KV");
-  await textOf(view(page)).toMatch(/KV is up to date.*Replaced/s);
+  await textOf(view(page)).toMatch(/Replaced.*KV is up to date/s);
   expect(await stored()).toBe(SHOP.replace("rsa-json", "raw"));
 
   await button(page, "Roll back…").click();
@@ -57,7 +58,9 @@ test("nothing is written over a change to KV that the confirmation did not show"
   await button(dialog, "Publish to local KV").click();
   await textOf(page.getByRole("alert")).toContain("Nothing was written: KV has changed");
   await textOf(view(page).getByRole("deletion")).toBe("<b id=made>by hand</b>");
-  await textOf(view(page)).toMatch(/which is not JSON.*Nothing yet/s);
+  await textOf(view(page)).toMatch(/Nothing yet.*which is not JSON/s);
+  await button(dialog, "Close").click();
+  await textOf(page.getByRole("alert")).toBe("");
   expect(await page.locator("#made").count()).toBe(0);
 });
 

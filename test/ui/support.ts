@@ -52,7 +52,7 @@ export async function startUi(cwd, args = ["--no-open"], env = {}) {
 }
 
 /** For the enclosing suite: a project in a folder of its own, with `waxseal ui` running in it. */
-export function useUi() {
+export function useUi(args, env) {
   const ui = {
     write: (content) => writeFileSync(ui.file, content),
     read: () => readFileSync(ui.file, "utf8"),
@@ -63,7 +63,7 @@ export function useUi() {
     ui.config = join(ui.folder, "wrangler.toml");
     writeFileSync(ui.config, CONFIG);
     ui.write(SHOP);
-    Object.assign(ui, await startUi(ui.folder));
+    Object.assign(ui, await startUi(ui.folder, args, env));
   });
   afterAll(async () => {
     await ui.stop?.();
@@ -76,8 +76,8 @@ export function useUi() {
  * As `useUi`, with `open(policy)` for a page in Chromium. Any test fails in which the page asks another address
  * for something, throws, or breaks its content security policy.
  */
-export function usePage() {
-  const ui = useUi();
+export function usePage(args, env) {
+  const ui = useUi(args, env);
   const chromium = useBrowser();
   let [contexts, troubles] = [[], []];
   ui.open = async (policy = SHOP, { prepare, ...options } = {}) => {
@@ -88,9 +88,11 @@ export function usePage() {
     });
     contexts.push(context);
     context.setDefaultTimeout(PATIENCE_MS);
+    // A page stays with the server that it came from, also when a test starts another.
+    const { origin } = ui;
     context.on("request", (request) => {
       const url = request.url();
-      if (!url.startsWith(`${ui.origin}/`) && !url.startsWith("data:"))
+      if (!url.startsWith(`${origin}/`) && !url.startsWith("data:"))
         troubles.push(`asked for ${url}`);
     });
     const page = await context.newPage();
@@ -114,14 +116,16 @@ export function usePage() {
 }
 
 /** Spares a test that is not about KV the wait for wrangler. */
-export function pretendKv(page) {
+export async function pretendKv(page) {
   const time = "2026-04-20T09:30:00.000Z";
   const json = {
     where: "KV",
     stored: SHOP.replace("rsa-json", "raw"),
     history: [{ id: `history/${time}`, time }],
   };
-  return page.route("**/api/kv*", (request) => request.fulfill({ json }));
+  const entry = { routes: 5, isStored: true, isFile: false, changes: [], more: 0 };
+  await page.route("**/api/entry*", (request) => request.fulfill({ json: entry }));
+  await page.route("**/api/kv*", (request) => request.fulfill({ json }));
 }
 
 export const button = (within, name) => within.getByRole("button", { name, exact: true });

@@ -5,8 +5,9 @@ import type { VNode } from "preact";
 import { useEffect, useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { messageOf } from "../../fault.ts";
 import { queue } from "../common.ts";
-import type { FileVersion } from "../protocol.ts";
+import type { FileVersion, Session } from "../protocol.ts";
 import { call } from "./api.ts";
+import { download, useDraft } from "./draft.ts";
 import { merge } from "./lines.ts";
 import { Button } from "./parts/controls.tsx";
 import { Dialog } from "./parts/dialog.tsx";
@@ -38,13 +39,12 @@ const isSaveKey = ({ key, ctrlKey, metaKey, altKey }: KeyboardEvent): boolean =>
   key.toLowerCase() === "s" && (ctrlKey || metaKey) && !altKey;
 
 /** The editor's text and the file. Changes on disk are loaded unless there are unsaved edits. */
-export function useFile(name: string, first: FileVersion) {
-  const [state, setState] = useState<State>({
-    text: first.text,
-    base: first,
-    newest: { file: first },
-    disk: first,
+export function useFile({ fileName: name, file: first, draft }: Session) {
+  const [state, setState] = useState<State>(() => {
+    const { text, base } = draft ?? { text: first.text, base: first };
+    return { text, base, newest: { file: base }, disk: first };
   });
+  const draftKept = useDraft(isDirty(state) ? { text: state.text, base: state.base } : undefined);
   // Keystrokes and responses can arrive between renders, so they use this ref, not rendered state.
   const now = useRef(state);
   const update = (change: Partial<State>): void => {
@@ -111,6 +111,10 @@ export function useFile(name: string, first: FileVersion) {
     ...state,
     name,
     saveError,
+    /** The server has a copy of the edit as it is. */
+    draftKept,
+    /** The text is the edit that an earlier run of the server left unsaved. */
+    restored: state.text === draft?.text && state.base === draft.base,
     dirty: isDirty(state),
     /** The file has a change that the editor's text lacks. */
     behind: state.disk.revision !== state.base.revision,
@@ -131,17 +135,34 @@ interface NoticesProps {
   checkError: string | undefined;
 }
 
-/** The one thing that most needs saying about the file, if there is any. */
+/** What most needs saying about the file, if anything does. */
 export function FileNotices({ file, checkError }: NoticesProps): VNode | null {
   const { name, text, base, newest, disk } = file;
   const error = file.saveError ?? file.readError ?? checkError;
+  if (error && file.readError && file.dirty) {
+    return (
+      <Notice tone="error" action="Download" onAction={() => download(name, text)}>
+        {error}{" "}
+        {file.draftKept
+          ? "Your edit is kept, and is back in the editor when waxseal ui next starts."
+          : "Your latest changes are only in this tab."}
+      </Notice>
+    );
+  }
   if (error) return <Notice tone="error">{error}</Notice>;
+  if (file.restored && !file.behind) {
+    return (
+      <Notice tone="info" action="Discard it" onAction={() => file.rebase(disk, disk.text)}>
+        The edit that was unsaved when waxseal ui last stopped is back in the editor.
+      </Notice>
+    );
+  }
   if (file.behind) {
     return (
       <Notice tone="warning" action="Compare…" onAction={() => file.showConflict(disk)}>
         {disk.revision === newest.file.revision
           ? `Undo took back a change that ${name} has on disk. Saving asks first.`
-          : `${changeOnDisk(name, disk)}. Your text is still here.`}
+          : `${changeOnDisk(name, disk)}. ${file.restored ? "The editor has your unsaved edit from before." : "Your text is still here."}`}
       </Notice>
     );
   }

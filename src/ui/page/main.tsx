@@ -15,7 +15,7 @@ import { Views } from "./views/views.tsx";
 const wideWindow = matchMedia("(min-width: 960px)");
 
 function App({ session }: { session: Session }): VNode {
-  const file = useFile(session.fileName, session.file);
+  const file = useFile(session);
   const policy = usePolicy(file.text);
   const [wide, setWide] = useState(wideWindow.matches);
   useEffect(() => wideWindow.addEventListener("change", ({ matches }) => setWide(matches)), []);

@@ -1,4 +1,4 @@
-import { useMemo, useState } from "preact/hooks";
+import { useMemo, useRef, useState } from "preact/hooks";
 
 /**
  * The outcome of something done to `subjects`, such as the error of saving a text. It is unset
@@ -6,9 +6,11 @@ import { useMemo, useState } from "preact/hooks";
  */
 export function useOutcome<T>(...subjects: unknown[]): [T | undefined, (outcome?: T) => void] {
   const current = useMemo(() => ({}), subjects);
+  const latest = useRef(current);
+  latest.current = current;
   const [last, setLast] = useState<{ of: object; outcome: T | undefined }>();
-  return [
-    last?.of === current ? last.outcome : undefined,
-    (outcome) => setLast({ of: current, outcome }),
-  ];
+  function set(outcome?: T): void {
+    if (latest.current === current) setLast({ of: current, outcome });
+  }
+  return [last?.of === current ? last.outcome : undefined, set];
 }

@@ -2,12 +2,20 @@ import { fits } from "../../schema/validate.ts";
 import { queue } from "../common.ts";
 import { casesRevision, findCase, removeCase, runForPage, saveCase } from "./cases.ts";
 import { check, vocabulary } from "./check.ts";
+import { dropDraft, keepDraft, leftDraft } from "./draft.ts";
 import { forEditor, readDisk, saveFile } from "./file.ts";
 import { Refusal } from "./guard.ts";
 import { type ActionName, INPUTS, type Input, type Workspace } from "./inputs.ts";
 import { inferFormat, inspect, keyFile } from "./inspect.ts";
 import { readMessage, tryOut } from "./preview.ts";
-import { fileChange, kvState, pushFile, rollBackTo, versionChange } from "./publishing.ts";
+import {
+  describeEntry,
+  fileChange,
+  kvState,
+  pushFile,
+  rollBackTo,
+  versionChange,
+} from "./publishing.ts";
 import { routing } from "./routing.ts";
 
 // One job at a time, so that two open pages cannot both pass a check and then both write.
@@ -15,16 +23,24 @@ const [onFile, onKv] = [queue(), queue()];
 
 /** Everything that the page can ask for, on one policy file and one KV namespace. */
 export const ACTIONS = {
-  session: async (_input, { policyFile, remote, codeFormats }) => ({
-    fileName: policyFile,
-    kv: remote ? ("remote" as const) : ("local" as const),
-    vocabulary: vocabulary(codeFormats),
-    file: forEditor(await readDisk(policyFile)),
-  }),
+  session: async (_input, workspace) => {
+    const { policyFile, remote, codeFormats } = workspace;
+    const file = forEditor(await readDisk(policyFile));
+    const draft = await leftDraft(workspace);
+    return {
+      fileName: policyFile,
+      kv: remote ? ("remote" as const) : ("local" as const),
+      vocabulary: vocabulary(codeFormats),
+      file,
+      draft: draft?.text === file.text ? undefined : draft,
+    };
+  },
   /** Null if the file is still at the known revision. */
   read: ({ known }, { policyFile }) =>
     readDisk(policyFile).then((disk) => (disk.revision === known ? null : forEditor(disk))),
   save: (input, workspace) => onFile(() => saveFile(input, workspace)),
+  keepDraft: (input, workspace) => onFile(() => keepDraft(input, workspace)),
+  dropDraft: (_input, workspace) => onFile(() => dropDraft(workspace)),
   check,
   routing,
   preview: tryOut,
@@ -40,6 +56,7 @@ export const ACTIONS = {
   kv: (_input, workspace) => onKv(() => kvState(workspace)),
   compare: fileChange,
   push: (input, workspace) => onKv(() => pushFile(input, workspace)),
+  entry: (input, workspace) => onKv(() => describeEntry(input, workspace)),
   version: (input, workspace) => onKv(() => versionChange(input, workspace)),
   rollback: (input, workspace) => onKv(() => rollBackTo(input, workspace)),
 } satisfies { [Name in ActionName]: (input: Input<Name>, workspace: Workspace) => unknown };

@@ -28,6 +28,9 @@ export const INPUTS = {
   read: is.object({ known: maybe }),
   /** `over` is the revision to replace. */
   save: is.object({ text, over: maybe }),
+  /** An unsaved edit, and the version of the file that it derives from. */
+  keepDraft: is.object({ text, base: is.object({ text, revision: maybe }) }),
+  dropDraft: is.object({}),
   check: is.object({ text }),
   /** An empty `method` stands for any. */
   routing: is.object({ text, method: text, target: text }),
@@ -48,7 +51,8 @@ export const INPUTS = {
   /** `force` writes the policy although its tests fail. */
   push: is.object({ revision: maybe, stored: maybe, force: option(is.boolean()) }),
   version: is.object({ id: entry, stored: maybe }),
-  rollback: is.object({ id: entry, stored: maybe }),
+  entry: is.object({ id: entry, stored: maybe }),
+  rollback: is.object({ id: entry, stored: maybe, force: option(is.boolean()) }),
 };
 
 export type ActionName = keyof typeof INPUTS;

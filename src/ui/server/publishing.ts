@@ -1,6 +1,6 @@
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import { runCasesFile } from "../../workbench/cases/run.ts";
-import { type Change, diffPolicies } from "../../workbench/diff/diff.ts";
+import { type Change, diffParts, diffPolicies } from "../../workbench/diff/diff.ts";
 import type { Effects } from "../../workbench/diff/effects.ts";
 import { exampleText } from "../../workbench/example-requests.ts";
 import { lint } from "../../workbench/lint/lint.ts";
@@ -16,6 +16,7 @@ import type { Input, Workspace } from "./inputs.ts";
 
 const MAX_EFFECTS = 50;
 const MAX_EXAMPLES = 5;
+const MAX_ENTRY_CHANGES = 2;
 
 const changeLine = ({ name, before, after }: Change["settings"][number]): string =>
   `${name}: ${before ?? "unset"} → ${after ?? "unset"}`;
@@ -49,6 +50,13 @@ function summarize(change: Change) {
   return { kind, name: section === "formats" ? `format ${name}` : name, details };
 }
 
+/** A line for each of the policy file's tests that a valid text fails. */
+async function failuresOf(text: string, workspace: Workspace): Promise<string[]> {
+  const { cases = [], unreadable } =
+    (await runCasesFile(text, await casesFileOf(workspace.policyFile), workspace)) ?? {};
+  return unreadable ? [unreadable] : cases.filter(({ passed }) => !passed).map(failureLine);
+}
+
 /** What writing one policy over another changes. */
 async function changeOf(before: string | null, after: string, workspace: Workspace) {
   const { identical, changes, requests, unreadable } = diffPolicies(before, after, workspace);
@@ -71,13 +79,13 @@ async function changeOf(before: string | null, after: string, workspace: Workspa
     /** Why the new policy may not be written. */
     problems: errors.map(({ line, message }) => `Line ${line}: ${message}`),
     /** A line for each test that the new policy fails. */
-    failures: [] as string[],
+    failures: valid ? await failuresOf(after, workspace) : [],
     /** What would keep it from working on Cloudflare. Empty for local KV. */
     warnings: warnings.map((warning) => warningLine("policy", warning)),
   };
 }
 
-function assertWritten({ outcome, lint: { errors } }: Pushed): null {
+function assertWritten({ outcome, lint: { errors }, notNoted }: Pushed) {
   if (outcome === "invalid")
     throw new UserError(`Nothing was written: the policy is invalid. ${errors[0]?.message}`);
   if (outcome === "tests-failed") throw new UserError("Nothing was written: its tests fail.");
@@ -85,7 +93,7 @@ function assertWritten({ outcome, lint: { errors } }: Pushed): null {
     throw new UserError(
       "Nothing was written: KV has changed since this difference was shown. Look at it again.",
     );
-  return null;
+  return { notNoted };
 }
 
 export const kvState = async (workspace: Workspace) => ({
@@ -102,14 +110,7 @@ export const kvState = async (workspace: Workspace) => ({
  */
 export async function fileChange({ stored }: Input<"compare">, workspace: Workspace) {
   const { text, revision } = await readDisk(workspace.policyFile);
-  const change = await changeOf(stored, text, workspace);
-  if (change.problems.length > 0) return { revision, change };
-  const { cases = [], unreadable } =
-    (await runCasesFile(text, await casesFileOf(workspace.policyFile), workspace)) ?? {};
-  const failures = unreadable
-    ? [unreadable]
-    : cases.filter(({ passed }) => !passed).map(failureLine);
-  return { revision, change: { ...change, failures } };
+  return { revision, change: await changeOf(stored, text, workspace) };
 }
 
 /** Pushes the file, unless it or KV has changed since the user saw their difference. */
@@ -124,14 +125,46 @@ export async function pushFile({ revision, stored, force }: Input<"push">, works
   return assertWritten(await push(workspace, disk.text, options));
 }
 
-/** What rolling back to an entry of the history would change. */
-export async function versionChange({ id, stored }: Input<"version">, workspace: Workspace) {
+/** The entries of the history that have been read. waxseal never writes one twice. */
+const entryTexts = new Map<string, string>();
+
+async function readEntry(id: string, workspace: Workspace): Promise<string> {
   const text = await readStored(workspace, id);
   if (text === null) throw new UserError(`KV no longer holds ${id}.`);
-  return changeOf(stored, text, workspace);
+  entryTexts.set(id, text);
+  return text;
 }
 
-export async function rollBackTo({ id, stored }: Input<"rollback">, workspace: Workspace) {
-  const options = { codeFormats: workspace.codeFormats, expected: stored };
+/** An entry of the history in brief: its size, and how it differs from KV and from the file. */
+export async function describeEntry({ id, stored }: Input<"version">, workspace: Workspace) {
+  const text = entryTexts.get(id) ?? (await readEntry(id, workspace));
+  const file = await readDisk(workspace.policyFile).catch(() => undefined);
+  const { identical, changes, unreadable } = diffParts(stored, text);
+  const isJson = unreadable?.side !== "after";
+  return {
+    /** Unset if it is not JSON. */
+    routes: isJson
+      ? diffParts(null, text).changes.filter(({ section }) => section === "routes").length
+      : undefined,
+    isStored: identical,
+    isFile: file !== undefined && diffParts(file.text, text).identical,
+    /** The first of the changes that rolling back to it would make. */
+    changes: changes.slice(0, MAX_ENTRY_CHANGES).map(summarize),
+    more: Math.max(changes.length - MAX_ENTRY_CHANGES, 0),
+  };
+}
+
+/** What rolling back to an entry of the history would change. */
+export const versionChange = async ({ id, stored }: Input<"version">, workspace: Workspace) =>
+  changeOf(stored, await readEntry(id, workspace), workspace);
+
+export async function rollBackTo({ id, stored, force }: Input<"rollback">, workspace: Workspace) {
+  const { policyFile, codeFormats } = workspace;
+  const options = {
+    codeFormats,
+    casesFile: await casesFileOf(policyFile),
+    force,
+    expected: stored,
+  };
   return assertWritten(await rollback(workspace, id, options));
 }

@@ -2,6 +2,7 @@ import type { ButtonHTMLAttributes, ComponentChildren, VNode } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
 import { call } from "../api.ts";
+import { useOutcome } from "../use-outcome.ts";
 import { Icon } from "./icon.tsx";
 
 const OUTCOME_SHOWN_MS = 1500;
@@ -136,7 +137,7 @@ async function keyText(file: File): Promise<string> {
 /** A field for a key, with a button that fills it from a file. */
 export function KeyField(field: FieldProps): VNode {
   const input = useRef<HTMLInputElement>(null);
-  const [error, setError] = useState<string>();
+  const [error, setError] = useOutcome<string>(field.value);
   async function read({ currentTarget }: { currentTarget: HTMLInputElement }): Promise<void> {
     const file = currentTarget.files?.[0];
     // Cleared, so that choosing the same file again fires another change event.

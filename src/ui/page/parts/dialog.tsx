@@ -35,7 +35,8 @@ export function Dialog({
       class="card"
       aria-label={title}
       onCancel={(event) => busy && event.preventDefault()}
-      onClose={onClose}
+      // Unmounting closes it too, which is not the user's answer.
+      onClose={() => dialog.current && onClose()}
     >
       <h2>{title}</h2>
       <div class="stack dialog-body">{children}</div>

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
-import type { ChangeView, Session } from "../../protocol.ts";
+import type { ChangeView, Output, Session } from "../../protocol.ts";
 import { Button } from "../parts/controls.tsx";
 import { Dialog } from "../parts/dialog.tsx";
 import { Busy, Notice } from "../parts/notice.tsx";
@@ -13,7 +13,8 @@ export interface Proposal {
   /** The name of the policy to be written. */
   source: string;
   change: ChangeView;
-  write(): Promise<unknown>;
+  /** With `force`, it writes although tests fail. */
+  write(force: boolean): Promise<Output<"push">>;
 }
 
 const EFFECTS = {
@@ -30,17 +31,35 @@ interface Props {
   where: string | undefined;
   proposal: Proposal;
   onClose(): void;
-  onEnd(error: string | undefined): void;
+  /** The write has ended. One that failed has no result, and the dialog stays to say why. */
+  onEnd(result?: Output<"push">): void;
 }
 
 export function Confirm({ kv, where, proposal, onClose, onEnd }: Props): VNode {
   const { verb, source, change, write } = proposal;
   const [busy, setBusy] = useState(false);
+  const [error, setError] = useState<string>();
   const action = `${verb} ${verb === "Publish" ? "to " : ""}${kv} KV`;
   const failsTests = change.failures.length > 0;
   async function confirm(): Promise<void> {
     setBusy(true);
-    onEnd(await write().then(() => undefined, messageOf));
+    await write(failsTests).then(onEnd, (failure) => {
+      setError(messageOf(failure));
+      onEnd();
+    });
+  }
+  if (error !== undefined) {
+    return (
+      <Dialog
+        key="failed"
+        title={`${action}: failed`}
+        cancel="Close"
+        actions={null}
+        onClose={onClose}
+      >
+        <Notice tone="error">{error}</Notice>
+      </Dialog>
+    );
   }
   const button = (
     <>

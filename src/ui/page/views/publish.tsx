@@ -1,50 +1,35 @@
 // The view that compares the file with KV, publishes it, and rolls back to an earlier version.
 
 import type { VNode } from "preact";
-import { useState } from "preact/hooks";
-import { messageOf } from "../../../fault.ts";
+import { useEffect, useState } from "preact/hooks";
 import type { Output, Session } from "../../protocol.ts";
 import { call, useLive } from "../api.ts";
 import type { PolicyFile } from "../file.tsx";
 import { Button } from "../parts/controls.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Busy, Empty, Notice } from "../parts/notice.tsx";
+import { useOutcome } from "../use-outcome.ts";
+import { useCasesFile } from "./cases.tsx";
 import { Changes } from "./change.tsx";
 import { Confirm, isWritable, type Proposal } from "./confirm.tsx";
+import { History, timeOf, type Version } from "./history.tsx";
 
-type Version = Output<"kv">["history"][number];
-
-function timeOf({ time, id }: Version): string {
-  const date = new Date(time);
-  return Number.isNaN(date.getTime())
-    ? id
-    : date.toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
+/** A write that has succeeded. */
+interface Written extends Output<"push"> {
+  proposal: Proposal;
+  /** The last read of KV before it. */
+  over: Output<"kv"> | undefined;
 }
 
-interface HistoryProps {
-  versions: readonly Version[];
-  /** The one that is being fetched. */
-  loading: string | undefined;
-  onChoose(version: Version): void;
-}
-
-function History({ versions, loading, onChoose }: HistoryProps): VNode {
-  if (versions.length === 0)
-    return <p class="aside">Nothing yet. Publishing keeps the policy that it replaces.</p>;
+function WrittenNotice({ kv, proposal, notNoted }: Written & Pick<Session, "kv">): VNode {
   return (
-    <ol class="history card" aria-label="History">
-      {versions.map((version) => (
-        <li key={version.id} class="row">
-          <span class="muted">
-            Replaced <time dateTime={version.time}>{timeOf(version)}</time>
-          </span>
-          {loading === version.id && <Busy>Reading…</Busy>}
-          <Button aria-disabled={!!loading} onClick={() => onChoose(version)}>
-            Roll back…
-          </Button>
-        </li>
-      ))}
-    </ol>
+    <Notice tone={notNoted ? "warning" : "good"}>
+      {proposal.verb === "Publish"
+        ? `Published to ${kv} KV.`
+        : `Rolled back ${kv} KV. The file is as it was.`}
+      {kv === "remote" && " KV takes about a minute to spread a change."}
+      {notNoted && ` Until then this page may show the old policy. ${notNoted}`}
+    </Notice>
   );
 }
 
@@ -56,57 +41,53 @@ interface PublishProps {
 
 export function Publish({ session, file, shown }: PublishProps): VNode {
   const { kv, fileName } = session;
-  const [proposal, setProposal] = useState<Proposal>();
-  const [loading, setLoading] = useState<string>();
-  const [outcome, setOutcome] = useState<{ tone: "good" | "error"; text: string }>();
+  // A question that is ready only after the user has left the view is not asked.
+  const [proposal, setProposal] = useOutcome<Proposal>(shown);
+  const [chosen, setChosen] = useState<string>();
 
   // KV is read whenever the view is shown, and compared with the file at each of its revisions.
   const read = useLive("kv", shown && {});
+  // It may have been written from a terminal meanwhile.
+  useEffect(() => addEventListener("focus", read.askAgain), []);
   const held = read.last?.output;
+  const cases = useCasesFile(shown);
   const compared = useLive(
     "compare",
     shown && held && { stored: held.stored },
     held,
-    file.base.revision,
+    file.disk.revision,
+    cases.revision,
   );
   const error = read.error ?? compared.error;
   const pending = read.pending || compared.pending;
   const state = !error && held && compared.last ? { ...held, ...compared.last.output } : undefined;
 
+  // A write is news until the text or the file changes, or a later read finds something else in KV.
+  const [written, setWritten] = useOutcome<Written>(file.text, file.disk.revision, shown);
+  const stands =
+    written && (held === written.over || held?.stored === written.proposal.change.after);
+
   function publish({ change, revision }: Output<"compare">): void {
-    const input = { revision, stored: change.before, force: change.failures.length > 0 };
-    setProposal({ verb: "Publish", source: fileName, change, write: () => call("push", input) });
+    const write = (force: boolean) => call("push", { revision, stored: change.before, force });
+    setProposal({ verb: "Publish", source: fileName, change, write });
   }
 
   async function rollBack(version: Version): Promise<void> {
-    const { id } = version;
-    setLoading(id);
-    try {
-      const change = await call("version", { id, stored: state?.stored ?? null });
-      const write = () => call("rollback", { id, stored: change.before });
-      setProposal({ verb: "Roll back", source: `Replaced ${timeOf(version)}`, change, write });
-    } catch (failure) {
-      setOutcome({ tone: "error", text: messageOf(failure) });
-    }
-    setLoading(undefined);
+    const input = { id: version.id, stored: held?.stored ?? null };
+    setChosen(version.id);
+    const change = await call("version", input).finally(() => setChosen(undefined));
+    const write = (force: boolean) => call("rollback", { ...input, force });
+    setProposal({ verb: "Roll back", source: `Replaced ${timeOf(version)}`, change, write });
   }
 
-  function onEnd(failure: string | undefined): void {
-    const done =
-      proposal?.verb === "Publish"
-        ? `Published to ${kv} KV.`
-        : `Rolled back ${kv} KV. The file is as it was.`;
-    setOutcome({ tone: failure ? "error" : "good", text: failure ?? done });
-    setProposal(undefined);
+  function onEnd(result?: Output<"push">): void {
+    setWritten(result && proposal && { ...result, proposal, over: held });
+    if (result) setProposal(undefined);
     read.askAgain();
   }
 
-  function refresh(): void {
-    setOutcome(undefined);
-    read.askAgain();
-  }
-
-  const ready = state && !pending && !file.dirty && !file.behind && isWritable(state.change, kv);
+  const ready =
+    state && !pending && !chosen && !file.dirty && !file.behind && isWritable(state.change, kv);
   return (
     <>
       <div class="wrapping-row heading">
@@ -115,18 +96,18 @@ export function Publish({ session, file, shown }: PublishProps): VNode {
           <p class="muted">
             {state?.change.before === null
               ? "KV holds no policy yet."
-              : `How ${fileName} differs from the policy in KV.`}
+              : `Stores ${fileName}, and keeps the policy that it replaces.`}
           </p>
         </div>
         {pending && <Busy>Comparing…</Busy>}
-        <Button class="quiet square" aria-label="Read KV again" onClick={refresh}>
+        <Button class="quiet square" aria-label="Read KV again" onClick={read.askAgain}>
           <Icon name="refresh" />
         </Button>
         <Button class="primary" aria-disabled={!ready} onClick={() => ready && publish(state)}>
           Publish…
         </Button>
       </div>
-      {outcome && <Notice tone={outcome.tone}>{outcome.text}</Notice>}
+      {stands && <WrittenNotice kv={kv} {...written} />}
       {file.dirty && (
         <Notice tone="warning" action="Save it" onAction={file.save}>
           Your edit is not saved. Only the file is published.
@@ -137,23 +118,32 @@ export function Publish({ session, file, shown }: PublishProps): VNode {
           {error}
         </Notice>
       )}
+      {shown && held && !read.error && (
+        <History
+          held={held}
+          reading={read.pending}
+          chosen={chosen}
+          fileRevision={file.disk.revision}
+          onChoose={rollBack}
+        />
+      )}
       {state && (
         <section class="result" aria-label="Difference" aria-busy={pending}>
+          <h2>Difference between KV and {fileName}</h2>
           {state.change.same ? (
             <Empty icon="good" title="KV is up to date">
-              It holds the same policy as {fileName}.
+              It holds the same policy as {fileName}
+              {kv === "remote" && ", by a read that may be a minute old"}.
             </Empty>
           ) : (
             <Changes change={state.change} source={fileName} />
           )}
-          <h2>History</h2>
-          <History versions={state.history} loading={loading} onChoose={rollBack} />
         </section>
       )}
       {proposal && (
         <Confirm
           kv={kv}
-          where={state?.where}
+          where={held?.where}
           proposal={proposal}
           onClose={() => setProposal(undefined)}
           onEnd={onEnd}
