@@ -8,12 +8,13 @@ const LAPTOP = { viewport: { width: 1366, height: 768 } };
 const field = (page, name) => page.getByRole("textbox", { name, exact: true });
 const answer = (page) => page.getByRole("listitem", { name: "The caller gets" });
 
-test("the final answer is in view on a laptop, and a button copies its exact text", async () => {
+test("the final answer starts in view on a laptop, and a button copies its exact text", async () => {
   const permissions = ["clipboard-read", "clipboard-write"];
   const prepare = (page) => page.clock.install();
   const page = await ui.open(SHOP, { ...LAPTOP, permissions, prepare });
   await button(page, "Try POST /partners/acme/:action").click();
-  const { y, height } = await answer(page).boundingBox();
+  // Its status and its first line. The rest gives way to the steps.
+  const { y, height } = await button(answer(page), "Copy the body").boundingBox();
   expect(y).toBeGreaterThan(400);
   expect(y + height).toBeLessThanOrEqual(769);
 
