@@ -95,13 +95,27 @@ test("tests count as passed only for the text and the file as they are", async (
   await showTab(page, "Preview");
   await textOf(tests(page)).toContain("1 test passed");
   await replace(page, "rsa-json", "rsa-jsno");
-  await page.getByText("1 test not run: the policy has errors").waitFor();
+  await page.getByText("1 test not run until the policy is valid").waitFor();
   expect(await page.getByText("1 test passed").count()).toBe(0);
   expect(await button(page, "Save as test").isDisabled()).toBe(true);
   await replace(page, "rsa-jsno", "rsa-json");
   await textOf(tests(page)).toContain("1 test passed");
   writeFileSync(file(), SIGNED.replace("true", "false"));
   await textOf(tests(page)).toContain("1 of 1 test failed");
+});
+
+test("while the server does not answer nothing is called valid, and the error goes once it does", async () => {
+  writeFileSync(file(), SIGNED);
+  const page = await ui.open();
+  await showTab(page, "Preview");
+  await textOf(tests(page)).toContain("1 test passed");
+  await page.route("**/api/*", (request) => request.abort());
+  await replace(page, "rsa-json", "raw");
+  await textOf(page.getByRole("region", { name: "Problems" })).toMatch(/^Not checked/);
+  expect(await page.getByText("1 test passed").count()).toBe(0);
+  await page.unrouteAll();
+  await textOf(tests(page)).toContain("1 of 1 test failed");
+  await textOf(page.getByRole("alert")).toBe("");
 });
 
 test("a broken file of tests is told, and left as it is", async () => {

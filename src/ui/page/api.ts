@@ -4,6 +4,9 @@ import type { ActionName, Input, Output } from "../protocol.ts";
 
 /** The debounce: longer than the gap between keystrokes, short enough to feel live. */
 const TYPING_PAUSE_MS = 150;
+const RETRY_MS = 1000;
+
+class NoAnswer extends Error {}
 
 /** Asks the server. The page's own query holds the token. */
 export async function call<Name extends ActionName>(
@@ -16,7 +19,7 @@ export async function call<Name extends ActionName>(
     body: JSON.stringify(input),
   };
   const response = await fetch(`/api/${name}${location.search}`, init).catch(() => {
-    throw new Error("waxseal ui is not answering. Is it still running?");
+    throw new NoAnswer("waxseal ui is not answering. Is it still running?");
   });
   if (!response.ok) throw new Error(await response.text());
   return response.json();
@@ -30,7 +33,8 @@ interface Answered<Name extends ActionName> {
 
 /**
  * Asks the server, once typing pauses, whenever a member of `given` or one of `triggers` changes.
- * Nothing is asked while `given` is false or unset. An answer to an older input is dropped.
+ * Nothing is asked while `given` is false or unset. An answer to an older input is dropped, and
+ * a question that gets none is asked again.
  */
 export function useLive<Name extends ActionName>(
   name: Name,
@@ -49,11 +53,14 @@ export function useLive<Name extends ActionName>(
     const ask = async (): Promise<void> => {
       const next = await call(name, input).then(
         (output) => ({ last: { input, output }, error: undefined }),
-        (error) => ({ error: messageOf(error) }),
+        (error) => {
+          if (current && error instanceof NoAnswer) timer = setTimeout(ask, RETRY_MS);
+          return { error: messageOf(error) };
+        },
       );
       if (current) setState((before) => ({ ...before, ...next, asked: input }));
     };
-    const timer = setTimeout(ask, TYPING_PAUSE_MS);
+    let timer = setTimeout(ask, TYPING_PAUSE_MS);
     return () => {
       current = false;
       clearTimeout(timer);

@@ -47,7 +47,12 @@ function App({ session }: { session: Session }): VNode {
         goTo={goTo}
         onEdit={file.edit}
       />
-      <Findings findings={policy.findings} follow={policy.follow} onGoTo={onGoTo} />
+      <Findings
+        findings={policy.findings}
+        follow={policy.follow}
+        failed={!!policy.error}
+        onGoTo={onGoTo}
+      />
     </section>
   );
   const tabList = <Tabs key="tabs" tabs={tabs} {...tab} />;

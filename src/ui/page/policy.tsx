@@ -22,7 +22,7 @@ export function usePolicy(text: string) {
   const followValid = useFollower(valid.current?.input.text, text);
   return {
     /** The latest findings, which may be a few keystrokes behind the text. */
-    findings: last?.output.findings,
+    findings: error ? undefined : last?.output.findings,
     /** Finds their places in the current text. */
     follow: useFollower(last?.input.text, text),
     /** Whether the findings are for the current text. */
@@ -60,10 +60,12 @@ export function GoTo({ offset, onGoTo, ...rest }: GoToProps & ButtonHTMLAttribut
 interface Props extends Pick<GoToProps, "onGoTo"> {
   findings: readonly Finding[] | undefined;
   follow: Follow;
+  /** The text could not be checked. */
+  failed: boolean;
 }
 
 /** The errors and warnings under the editor. Each leads to its place. */
-export function Findings({ findings, follow, onGoTo }: Props): VNode {
+export function Findings({ findings, follow, failed, onGoTo }: Props): VNode {
   const errors = totalOf(findings?.filter(({ severity }) => severity === "error") ?? []);
   const warnings = totalOf(findings ?? []) - errors;
   const counts = [
@@ -73,9 +75,9 @@ export function Findings({ findings, follow, onGoTo }: Props): VNode {
   return (
     <section class="findings" aria-label="Problems">
       <div class="findings-bar">
-        <p role="status" class={`row ${errors ? "error" : "good"}`}>
+        <p role="status" class={`row ${errors || failed ? "error" : "good"}`}>
           {findings && <Icon name={errors ? "error" : "good"} />}
-          {findings ? counts.filter(Boolean).join(", ") : "Checking…"}
+          {findings ? counts.filter(Boolean).join(", ") : failed ? "Not checked" : "Checking…"}
         </p>
         <p class="muted">
           <kbd>Ctrl</kbd> <kbd>Space</kbd> completes

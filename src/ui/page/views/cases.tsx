@@ -29,7 +29,7 @@ type CasesFile = ReturnType<typeof useCasesFile>;
 interface Props {
   /** What the preview shows, while it is shown. */
   sample: Input<"preview"> | undefined;
-  /** The editor's text has errors, so the sample holds an earlier one. */
+  /** The editor's text has errors or could not be checked, so the sample holds an earlier one. */
   broken: boolean;
   onTry(sample: PreviewForms): void;
 }
@@ -186,7 +186,7 @@ export function Cases({ sample, broken, onTry }: Props): VNode {
       <p class="muted cases-status" role="status">
         {count === undefined && "Running the tests…"}
         {count === 0 && "No tests yet"}
-        {!!count && `${counted(count, "test")} not run: the policy has errors`}
+        {!!count && `${counted(count, "test")} not run until the policy is valid`}
       </p>
     );
   }

@@ -87,7 +87,7 @@ export function Views({ session, file, policy, tab, onGoTo }: Props): VNode {
   const preview = shownRequest && (
     <Preview
       text={tab.value === "preview" ? valid?.text : undefined}
-      broken={broken}
+      broken={broken || !!policy.error}
       request={{ ...request, value: shownRequest }}
       onInspect={handOver("inspect", inspection)}
     />
