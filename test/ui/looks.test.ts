@@ -54,7 +54,7 @@ test("the keyboard alone reaches the editor, leaves it, saves, and moves between
   await press("Tab");
   await focused(page).toBe("Routes");
   await press("ArrowRight", "ArrowRight");
-  await textOf(page.getByRole("tabpanel")).toContain("Paste a response");
+  await textOf(page.getByRole("tabpanel")).toContain("Paste a message");
   await press("Home", "Tab", "Tab", "Tab");
   await focused(page).toBe("Try POST /partners/acme/:action");
   await press("Enter");
@@ -109,7 +109,7 @@ test("in a narrow window nothing runs off the side, and the editor is a view tha
 test("the picture for the docs shows a whole preview, in under 300 KB", async () => {
   const page = await ui.open(SHOP, { viewport: { width: 1320, height: 1200 } });
   await button(page, "Try GET /orders/:id").click();
-  const { y, height } = await page.getByText("The keys are throwaways").boundingBox();
+  const { y, height } = await page.getByRole("list", { name: "Steps" }).boundingBox();
   expect(y + height).toBeLessThan(1200);
   await settled(page);
   await page.evaluate(() => document.fonts.ready);

@@ -161,6 +161,15 @@ describe("the preview", () => {
     await outcome(page).toBe("502 Bad Gateway");
   });
 
+  test("shows an envelope that is only for failures on a failure alone", async () => {
+    const page = await ui.open('{"version":1,"defaults":{"format":"problem-details"}}');
+    await showTab(page, "Preview");
+    const titles = () => soon(() => result(page).locator(".stages h3").allTextContents());
+    await titles().toEqual(["The origin answers", "The caller gets"]);
+    await button(page, "Failure").click();
+    await titles().toEqual(["The origin answers", "wrap", "The caller gets"]);
+  });
+
   test("keeps Headers and body open while their text is deleted", async () => {
     const page = await preview("POST /stripe");
     await field(page, "Request body").fill("");

@@ -51,7 +51,7 @@ export interface DirectionView {
 type Outcome = "success" | "failure" | "own failure";
 
 /** Whether a step does anything to such a message. An envelope needs a template for it. */
-function actsOn(outcome: Outcome, { facts: { output } }: NamedStep): boolean {
+export function actsOn(outcome: Outcome, { facts: { output } }: NamedStep): boolean {
   const envelope = "envelope" in output && output.envelope;
   if (!envelope) return true;
   const { success, failure, ownFailure } = envelope;

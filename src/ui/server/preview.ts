@@ -1,4 +1,5 @@
 import { textOf } from "../../bytes/bytes.ts";
+import { isFailure } from "../../http/status.ts";
 import type { Route } from "../../policy/route.ts";
 import { publicPem } from "../../workbench/keys.ts";
 import type { HeaderList, Received } from "../../workbench/messages.ts";
@@ -10,6 +11,7 @@ import { localInput, simulate } from "../../workbench/preview.ts";
 import { unlistedSecrets } from "../../workbench/project/warnings.ts";
 import type { Milestone, Stage, Traced } from "../../workbench/trace.ts";
 import { UserError } from "../../workbench/user-error.ts";
+import { actsOn } from "./directions.ts";
 import type { Input, Inspection, PreviewForms, TypedRequest, Workspace } from "./inputs.ts";
 import { fieldsSteps, stageViews, stepView, type TitledStage } from "./stages.ts";
 
@@ -44,9 +46,14 @@ function titled(trace: readonly Traced[], route: Route): TitledStage[] {
     "origin request": !readsRequest && !route.rewrite && route.headers.request.size === 0,
     reply: trace.some(({ type }) => type === "origin response"),
   };
-  return trace.flatMap((traced): TitledStage | [] => {
+  return trace.flatMap((traced, index): TitledStage | [] => {
     const { stage } = traced;
-    if ("step" in traced) return { stage, step: stepView(traced.step, traced.type) };
+    if ("step" in traced) {
+      const isSuccess =
+        !isFailure(stage.status) && !isFailure(trace[index - 1]?.stage.status ?? 200);
+      if (isSuccess && !actsOn("success", traced.step)) return [];
+      return { stage, step: stepView(traced.step, traced.type) };
+    }
     if (traced.type === "fields") return { stage, step: fieldsSteps(route, "fields")[0] };
     return isIdle[traced.type] ? [] : { stage, title: TITLES[traced.type] };
   });
