@@ -119,8 +119,8 @@ test("a route that seals its request to the origin shows those steps, on its car
   await shoot(page, "card");
   await button(page, "Try POST /pay").click();
   await answer(page).waitFor();
-  expect((await page.locator(".stages h3").allTextContents()).slice(0, 9)).toEqual([
-    ...["The caller sends", "verify", "wrap", "sign", "encode", "The origin gets"],
+  expect((await page.locator(".stages h3").allTextContents()).slice(0, 8)).toEqual([
+    ...["The caller sends", "verify", "sign", "encode", "The origin gets"],
     ...["The origin answers", "decode", "verify"],
   ]);
   await textOf(page.getByRole("listitem", { name: "The origin gets" })).toContain(

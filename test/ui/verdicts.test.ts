@@ -135,6 +135,8 @@ describe("the preview", () => {
     await toggle(page, "Use throwaway keys").check();
     await outcome(page).toMatch(/^200 OK/);
     await expectOf(page, stripe({ path: "/unset" }), failed, /Only the real key.*ELSEWHERE/);
+    writeFileSync(join(ui.folder, ".dev.vars"), `ELSEWHERE=${SECRET}\n`);
+    await outcome(page).toBe("200 OK");
   });
 
   test("refuses a forged answer, and saves it as a test that it is refused", async () => {

@@ -8,6 +8,7 @@ import { ConflictDialog, FileNotices, useFile } from "./file.tsx";
 import { Masthead, SHARE, Splitter, TABS, type Tab, Tabs } from "./parts/frame.tsx";
 import { Empty } from "./parts/notice.tsx";
 import { Findings, usePolicy } from "./policy.tsx";
+import { Project, useWatcher } from "./project.ts";
 import { useRemembered } from "./use-remembered.ts";
 import { Views } from "./views/views.tsx";
 
@@ -16,7 +17,8 @@ const wideWindow = matchMedia("(min-width: 960px)");
 
 function App({ session }: { session: Session }): VNode {
   const file = useFile(session);
-  const policy = usePolicy(file.text);
+  const revisions = useWatcher(session.revisions);
+  const policy = usePolicy(file.text, revisions.worker);
   const [wide, setWide] = useState(wideWindow.matches);
   useEffect(() => wideWindow.addEventListener("change", ({ matches }) => setWide(matches)), []);
   const chosen = useRemembered<Tab>("tab", "routes");
@@ -57,7 +59,7 @@ function App({ session }: { session: Session }): VNode {
   );
   const tabList = <Tabs key="tabs" tabs={tabs} {...tab} />;
   return (
-    <>
+    <Project.Provider value={revisions}>
       <Masthead session={session} file={file} />
       <aside class="banners" aria-label="About the file">
         <FileNotices file={file} checkError={policy.error} />
@@ -68,7 +70,7 @@ function App({ session }: { session: Session }): VNode {
         {wide && <Splitter {...share} />}
       </main>
       {file.conflict && <ConflictDialog file={file} disk={file.conflict} />}
-    </>
+    </Project.Provider>
   );
 }
 

@@ -15,8 +15,9 @@ export type CheckedPolicy = ReturnType<typeof usePolicy>;
 const useFollower = (checked: string | undefined, text: string): Follow =>
   useMemo(() => follower(checked ?? text, text), [checked, text]);
 
-export function usePolicy(text: string) {
-  const { input, last, error } = useLive("check", { text });
+/** `worker` changes with the configuration and the secrets, on which some warnings depend. */
+export function usePolicy(text: string, worker: string) {
+  const { input, last, error } = useLive("check", { text }, worker);
   const valid = useRef<typeof last>(undefined);
   if (last?.output.cards) valid.current = last;
   const followValid = useFollower(valid.current?.input.text, text);

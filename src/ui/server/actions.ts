@@ -1,6 +1,6 @@
 import { fits } from "../../schema/validate.ts";
 import { queue } from "../common.ts";
-import { casesRevision, findCase, removeCase, runForPage, saveCase } from "./cases.ts";
+import { findCase, removeCase, runForPage, saveCase } from "./cases.ts";
 import { check, vocabulary } from "./check.ts";
 import { dropDraft, keepDraft, leftDraft } from "./draft.ts";
 import { forEditor, readDisk, saveFile } from "./file.ts";
@@ -16,6 +16,7 @@ import {
   rollBackTo,
   versionChange,
 } from "./publishing.ts";
+import { revisions } from "./revisions.ts";
 import { routing } from "./routing.ts";
 
 // One job at a time, so that two open pages cannot both pass a check and then both write.
@@ -32,6 +33,7 @@ export const ACTIONS = {
       kv: remote ? ("remote" as const) : ("local" as const),
       vocabulary: vocabulary(codeFormats),
       file,
+      revisions: await revisions(workspace),
       draft: draft?.text === file.text ? undefined : draft,
     };
   },
@@ -39,6 +41,7 @@ export const ACTIONS = {
   read: ({ known }, { policyFile }) =>
     readDisk(policyFile).then((disk) => (disk.revision === known ? null : forEditor(disk))),
   save: (input, workspace) => onFile(() => saveFile(input, workspace)),
+  revisions: (_input, workspace) => revisions(workspace),
   keepDraft: (input, workspace) => onFile(() => keepDraft(input, workspace)),
   dropDraft: (_input, workspace) => onFile(() => dropDraft(workspace)),
   check,
@@ -46,7 +49,6 @@ export const ACTIONS = {
   preview: tryOut,
   readMessage,
   cases: runForPage,
-  casesRevision: (_input, workspace) => casesRevision(workspace),
   findCase,
   deleteCase: (input, workspace) => onFile(() => removeCase(input, workspace)),
   saveCase: (input, workspace) => onFile(() => saveCase(input, workspace)),

@@ -1,4 +1,3 @@
-import { stat } from "node:fs/promises";
 import {
   addCase,
   casesFileOf,
@@ -56,12 +55,6 @@ export type CaseView = CaseResult & Input<"deleteCase"> & { sample: PreviewForms
 async function storedCases({ policyFile }: Workspace) {
   const file = await casesFileOf(policyFile);
   return { file, given: (await exists(file)) ? await readCases(file) : [] };
-}
-
-/** A value that changes whenever the file of cases does. */
-export async function casesRevision({ policyFile }: Workspace): Promise<string> {
-  const found = await stat(await casesFileOf(policyFile)).catch(() => undefined);
-  return found ? `${found.ino} ${found.ctimeMs} ${found.size}` : "none";
 }
 
 /** Runs the cases beside the policy file against the editor's text. */

@@ -31,6 +31,7 @@ export const INPUTS = {
   /** An unsaved edit, and the version of the file that it derives from. */
   keepDraft: is.object({ text, base: is.object({ text, revision: maybe }) }),
   dropDraft: is.object({}),
+  revisions: is.object({}),
   check: is.object({ text }),
   /** An empty `method` stands for any. */
   routing: is.object({ text, method: text, target: text }),
@@ -38,7 +39,6 @@ export const INPUTS = {
   /** A whole request or response, to fill the preview's forms from. */
   readMessage: is.object({ message: text }),
   cases: is.object({ text }),
-  casesRevision: is.object({}),
   findCase: is.object(previewed),
   saveCase: is.object({ ...previewed, name: option(text) }),
   deleteCase: is.object({ index: is.integer({ minimum: 0 }), fingerprint: text }),

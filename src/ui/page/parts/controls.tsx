@@ -104,7 +104,7 @@ export function Switch({ label, value, onInput }: Binding<boolean> & { label: st
 
 interface MoreProps {
   summary: string;
-  /** It opens when this becomes true. Only the user closes it. */
+  /** It opens and closes as this changes, but never closes under the cursor. */
   open?: boolean;
   class?: string;
   children: ComponentChildren;
@@ -113,7 +113,8 @@ interface MoreProps {
 export function More({ summary, open, class: extra = "", children }: MoreProps): VNode {
   const details = useRef<HTMLDetailsElement>(null);
   useLayoutEffect(() => {
-    if (open && details.current) details.current.open = true;
+    const element = details.current;
+    if (element && (open || !element.contains(document.activeElement))) element.open = !!open;
   }, [open]);
   return (
     <details ref={details} class={`more ${extra}`}>

@@ -1,7 +1,7 @@
 // The policy's test cases, in the preview: running, listing, saving and deleting them.
 
 import type { VNode } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useState } from "preact/hooks";
 import { messageOf } from "../../../fault.ts";
 import type { CaseView, Input, Output, PreviewForms } from "../../protocol.ts";
 import { call, useLive } from "../api.ts";
@@ -9,22 +9,10 @@ import { Button, Field } from "../parts/controls.tsx";
 import { Dialog } from "../parts/dialog.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { counted, Notice, Paragraphs } from "../parts/notice.tsx";
+import { useRevisions } from "../project.ts";
 import { useOutcome } from "../use-outcome.ts";
 
 const MAX_LISTED = 200;
-const WATCH_EVERY_MS = 1000;
-
-/** Watches the file of cases, which may be edited elsewhere, while a view of it is shown. */
-export function useCasesFile(shown: boolean) {
-  const { last, pending, askAgain } = useLive("casesRevision", shown && {});
-  useEffect(() => {
-    const timer = shown && !pending ? setTimeout(askAgain, WATCH_EVERY_MS) : undefined;
-    return () => clearTimeout(timer);
-  }, [shown, pending]);
-  return { revision: last?.output, lookAgain: askAgain };
-}
-
-type CasesFile = ReturnType<typeof useCasesFile>;
 
 interface Props {
   /** What the preview shows, while it is shown. */
@@ -35,10 +23,11 @@ interface Props {
 }
 
 /** Adds the sample to the cases, unless it is one of them. */
-function SaveCase({ sample, broken, file }: Omit<Props, "onTry"> & { file: CasesFile }): VNode {
+function SaveCase({ sample, broken }: Omit<Props, "onTry">): VNode {
+  const revisions = useRevisions();
   const [name, setName] = useState("");
-  const [error, setError] = useOutcome<string>(sample, broken, file.revision);
-  const found = useLive("findCase", sample, file.revision);
+  const [error, setError] = useOutcome<string>(sample, broken, revisions.cases);
+  const found = useLive("findCase", sample, revisions.cases);
   const line = !found.error && !broken && found.last?.output;
 
   async function save(event: Event): Promise<void> {
@@ -48,7 +37,7 @@ function SaveCase({ sample, broken, file }: Omit<Props, "onTry"> & { file: Cases
       await call("saveCase", { ...sample, name });
       setName("");
       setError();
-      file.lookAgain();
+      revisions.lookAgain();
     } catch (failure) {
       setError(messageOf(failure));
     }
@@ -167,8 +156,8 @@ function Results({ file, cases, ...actions }: Output<"cases"> & CaseActions): VN
 
 /** The policy's test cases, run against the editor's text whenever it or their file changes. */
 export function Cases({ sample, broken, onTry }: Props): VNode {
-  const file = useCasesFile(sample !== undefined);
-  const { last, error } = useLive("cases", sample && { text: sample.text }, file.revision);
+  const revisions = useRevisions();
+  const { last, error } = useLive("cases", sample && { text: sample.text }, revisions.cases);
   const [toDelete, setToDelete] = useState<CaseView>();
 
   function results(): VNode {
@@ -192,12 +181,12 @@ export function Cases({ sample, broken, onTry }: Props): VNode {
   }
   function endDeleting(): void {
     setToDelete(undefined);
-    file.lookAgain();
+    revisions.lookAgain();
   }
   return (
     <div class="card cases">
       {results()}
-      <SaveCase sample={sample} broken={broken} file={file} />
+      <SaveCase sample={sample} broken={broken} />
       {toDelete && <DeleteCase view={toDelete} onClose={endDeleting} />}
     </div>
   );

@@ -2,6 +2,7 @@
 
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
+import { REQUEST_LINE } from "../../../workbench/start-line.ts";
 import type { Inspection, Output } from "../../protocol.ts";
 import { useLive } from "../api.ts";
 import { addFormat, canAddFormat, nameOfFormat } from "../editor/add-format.ts";
@@ -9,6 +10,7 @@ import type { PolicyFile } from "../file.tsx";
 import { type Binding, binderOf, Copy, Field, KeyField, More } from "../parts/controls.tsx";
 import { Busy, Empty, Notice, Paragraphs } from "../parts/notice.tsx";
 import { Bytes, Pairs, Stages } from "../parts/stages.tsx";
+import { useRevisions } from "../project.ts";
 
 interface InferredProps {
   inspection: Inspection;
@@ -112,18 +114,20 @@ function Result({ output, ...pasted }: InferredProps & { output: Output<"inspect
 interface InspectProps {
   /** The policy, while this view is the one shown. */
   text: string | undefined;
+  /** The editor's text has errors, so `text` is an earlier one, or empty. */
+  broken: boolean;
   formats: readonly string[];
   form: Binding<Inspection>;
   file: PolicyFile;
   onGoTo(offset: number): void;
 }
 
-export function Inspect({ text, formats, form, file, onGoTo }: InspectProps): VNode {
+export function Inspect({ text, broken, formats, form, file, onGoTo }: InspectProps): VNode {
   const inspection = form.value;
   const bind = binderOf(form);
   const blank = inspection.response.trim() === "";
   const input = text !== undefined && !blank && { ...inspection, text };
-  const { last, error, pending } = useLive("inspect", input, inspection);
+  const { last, error, pending } = useLive("inspect", input, inspection, useRevisions().worker);
   const [added, setAdded] = useState<{ for: Inspection; format: string }>();
   // Looked up in the text, so that an undo takes the notice away.
   const addedAs = added?.for === inspection ? nameOfFormat(file.text, added.format) : undefined;
@@ -184,6 +188,11 @@ export function Inspect({ text, formats, form, file, onGoTo }: InspectProps): VN
         </More>
       </section>
       <section class="result" aria-label="Result" aria-busy={pending}>
+        {broken && REQUEST_LINE.test(inspection.response) && (
+          <Notice tone="warning">
+            The policy has errors, so this may not be the request's route.
+          </Notice>
+        )}
         {addedAs !== undefined && (
           <Notice tone="good">
             Added as "{addedAs}"{file.dirty && ", and not yet saved"}. Name it in a route's

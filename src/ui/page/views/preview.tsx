@@ -4,6 +4,7 @@ import { useLive } from "../api.ts";
 import { type Binding, Button, Switch } from "../parts/controls.tsx";
 import { Notice, Paragraphs } from "../parts/notice.tsx";
 import { Stages } from "../parts/stages.tsx";
+import { useRevisions } from "../project.ts";
 import { useRemembered } from "../use-remembered.ts";
 import { Cases } from "./cases.tsx";
 import { AnswerForm, RequestForm, SAMPLES } from "./samples.tsx";
@@ -100,6 +101,7 @@ export function Preview({ text, broken, request, onInspect }: Props): VNode {
   const { input, last, error, pending } = useLive(
     "preview",
     text !== undefined && { text, ...samples, throwaways: throwaways.value },
+    useRevisions().worker,
   );
   function onTry(sample: PreviewForms): void {
     request.onInput(sample.request);

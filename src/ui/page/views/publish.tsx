@@ -8,8 +8,8 @@ import type { PolicyFile } from "../file.tsx";
 import { Button } from "../parts/controls.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Busy, Empty, Notice } from "../parts/notice.tsx";
+import { useRevisions } from "../project.ts";
 import { useOutcome } from "../use-outcome.ts";
-import { useCasesFile } from "./cases.tsx";
 import { Changes } from "./change.tsx";
 import { Confirm, isWritable, type Proposal } from "./confirm.tsx";
 import { History, timeOf, type Version } from "./history.tsx";
@@ -50,13 +50,14 @@ export function Publish({ session, file, shown }: PublishProps): VNode {
   // It may have been written from a terminal meanwhile.
   useEffect(() => addEventListener("focus", read.askAgain), []);
   const held = read.last?.output;
-  const cases = useCasesFile(shown);
+  const revisions = useRevisions();
   const compared = useLive(
     "compare",
     shown && held && { stored: held.stored },
     held,
     file.disk.revision,
-    cases.revision,
+    revisions.cases,
+    revisions.worker,
   );
   const error = read.error ?? compared.error;
   const pending = read.pending || compared.pending;

@@ -101,6 +101,7 @@ export function Views({ session, file, policy, tab, onGoTo }: Props): VNode {
         "inspect",
         <Inspect
           text={inspected}
+          broken={broken}
           formats={formats}
           form={inspection}
           file={file}
