@@ -159,7 +159,8 @@ export async function simulate(
     throw new UserError("A status is from 200 to 599.");
   const facts = parseRequestLine(input.request, input.requestHeaders);
   const { method, url } = facts;
-  if (isBodiless(method) && RESERVED_PATHS.includes(url.pathname))
+  // A test asks only what the policy says of a path.
+  if (isBodiless(method) && RESERVED_PATHS.includes(url.pathname) && !input.onlyThrowaways)
     throw new UserError(`The Worker answers ${url.pathname} itself, so no route applies.`);
   const match = matchRoute(policy, facts);
   const { route } = match;
@@ -211,7 +212,8 @@ export async function simulate(
       receiver: () => loadKeys(leg, standIns.load),
       sender: () => standIns.senderKeys(leg, mayStandIn),
     };
-    const context = messageContext({ peer, request, state, stamp: new Stamp(now) });
+    const { charset } = route;
+    const context = messageContext({ peer, request, state, charset, stamp: new Stamp(now) });
     sent[peer] = await asSent(given[peer], leg, choices[peer], keys, context);
     return sent[peer].sample;
   }

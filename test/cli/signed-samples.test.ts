@@ -112,12 +112,13 @@ test("a stored case is sealed unless it says asIs, whatever it carries", async (
   const cases = [
     { request, expect: { reply: { status: 200 } } },
     { request: { ...request, asIs: true }, expect: { reply: { status: 401 } } },
+    { request: "/_waxseal/health", expect: { route: "defaults" } },
   ];
   const results = await runCases(
     JSON.stringify(POLICY),
     parseCases(JSON.stringify(cases), "cases"),
   );
-  expect(results.map(({ passed }) => passed)).toEqual([true, true]);
+  expect(results.map(({ passed }) => passed)).toEqual([true, true, true]);
 });
 
 test.for([
