@@ -12,6 +12,7 @@ import { changesBody, signs } from "../format/facts.ts";
 import type { Format } from "../format/format.ts";
 import type { FormatInput } from "../format/formats.ts";
 import { keyThatSigned } from "../format/signature.ts";
+import type { Policy } from "../policy/compile.ts";
 import { unsetVar } from "../template/read-text.ts";
 import { damageGuesses, encodeAs, LEGACY_CHARSETS } from "./diagnose/damage.ts";
 import type { Explanation, Guess, OtherKeys, Trial, TrialResult } from "./diagnose/trial.ts";
@@ -21,6 +22,7 @@ import { signingFormatsIn } from "./infer/confirm.ts";
 import { isSigner } from "./infer/matchers.ts";
 import { infer, QUICK } from "./infer.ts";
 import { type Received, type Shown, show } from "./messages.ts";
+import { simulate } from "./preview.ts";
 import type { Stage } from "./trace.ts";
 import { UserError } from "./user-error.ts";
 
@@ -29,6 +31,8 @@ export interface DiagnoseOptions extends Omit<Trial, "received" | "format"> {
   format?: FormatInput | undefined;
   /** Tried only to explain a failure. */
   otherKeys?: OtherKeys | undefined;
+  /** The Worker that a saved request is meant for. */
+  worker?: { policy: Policy; secrets: Record<string, string> } | undefined;
 }
 
 export interface Diagnosis {
@@ -48,6 +52,8 @@ export interface Diagnosis {
   stages: Stage[];
   /** The exact bytes over which a signature did not verify. */
   checked: Shown | null;
+  /** Why the Worker would refuse a request that opens, such as for its method or its key's id. */
+  refusal?: string | undefined;
 }
 
 function compiled(trial: Pick<Trial, "format" | "formats">): Format {
@@ -109,8 +115,20 @@ function shownResult({ data, json, ...outcome }: Opened): Diagnosis["result"] {
   return { ...outcome, body: show(isFile ? new Uint8Array(data) : utf8(json)), isFile };
 }
 
+async function refusalOf(
+  { requestLine: request = "", headers, body, compressed = body }: Received,
+  { policy, secrets }: NonNullable<DiagnoseOptions["worker"]>,
+  now: number | undefined,
+): Promise<string | undefined> {
+  const input = { request, requestHeaders: headers, requestBody: compressed, asIs: true };
+  const run = await simulate(policy, { ...input, secrets, now }).catch(ignoring(UserError));
+  if (!run?.preview.fault || run.originRequest) return undefined;
+  const { code, detail } = run.preview.fault;
+  return `The Worker would refuse it, with ${run.reply.status} ${code}: ${detail}.`;
+}
+
 export async function diagnose(received: Received, options: DiagnoseOptions): Promise<Diagnosis> {
-  const { otherKeys = {}, ...rest } = options;
+  const { otherKeys = {}, worker, ...rest } = options;
   if (received.status < 200)
     throw new UserError(`A response with the status ${received.status} has nothing to open.`);
   const given = { ...rest, received };
@@ -139,6 +157,7 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
     explanation: isUnknown ? null : explanation,
     stages: recorder.stages,
     checked: fault && recorder.pending ? show(recorder.pending) : null,
+    refusal: opened && worker ? await refusalOf(received, worker, options.now) : undefined,
   };
 }
 

@@ -22,6 +22,7 @@ import {
   asSent,
   type Choice,
   type Handling,
+  isPlainFailure,
   type Sample,
   type Sent,
   sealedPartOf,
@@ -177,9 +178,15 @@ export async function simulate(
   if (isBodiless(method) && given.caller.body.length > 0)
     throw new UserError(`A ${method} request cannot have a body.`);
   const incoming = { caller: legs.requestFormat, origin: legs.originFormat };
+  const isClear = await isPlainFailure(route.originFormat, given.origin);
   const choices: Record<Sender, Choice> = {
     caller: { asIs: input.asIs, part: sealedPartOf(route.requestFormat, given.caller) },
-    origin: { asIs, part: sealedPartOf(route.originFormat, given.origin) },
+    origin: {
+      asIs,
+      part:
+        sealedPartOf(route.originFormat, given.origin) ??
+        (isClear ? "the envelope of a failure" : undefined),
+    },
   };
 
   const standIns = chosenKeys ?? new StandIns(route, policy.keyring, input.secrets);

@@ -1,9 +1,12 @@
 // `preview` and `open`, given messages that somebody else has signed.
 import { constants, createHmac, sign } from "node:crypto";
+import { gzipSync } from "node:zlib";
+import fc from "fast-check";
 import Stripe from "stripe";
 import { describe, expect, test } from "vitest";
 import { compilePolicy } from "../../src/policy/compile.ts";
 import { parseCases } from "../../src/workbench/cases/file.ts";
+import { recordCase } from "../../src/workbench/cases/record.ts";
 import { runCases } from "../../src/workbench/cases/run.ts";
 import { diagnose } from "../../src/workbench/diagnose.ts";
 import { parseRequest, parseResponse } from "../../src/workbench/messages.ts";
@@ -29,6 +32,7 @@ const route = {
   keys: { verify: "STRIPE" },
 };
 const POLICY = { version: 1, routes: [route] };
+const policyOf = (defaults) => compilePolicy(JSON.stringify({ version: 1, defaults }));
 const shop = (files) =>
   project({
     "policy.jsonc": POLICY,
@@ -72,6 +76,7 @@ describe.concurrent("preview", () => {
 
   test.for([
     [".env", `STRIPE=${SECRET}`],
+    [".env.local", `STRIPE=${SECRET}`],
     ["wrangler.toml", `name = "a"\n[vars]\nSTRIPE = "${SECRET}"`],
   ])("finds the key in %s, as a local Worker does", async ([name, text]) => {
     const here = project({ "policy.jsonc": POLICY, "good.txt": stripe(), [name]: text });
@@ -126,11 +131,12 @@ test.for([
   [[{ encrypt: {} }, "base64"], "a,b", "text/csv", true],
   [[{ encrypt: {} }, "base64", { wrap: { success: { x: "${body}" } } }], '{"x":"AAAA"}', "", false],
   [[{ encrypt: {} }, "base64", { wrap: { success: { x: "${body}" } } }], '{"y":"AAAA"}', "", true],
+  [[{ encrypt: {} }, "base64"], '"AAAA"', "application/json", false],
   [{ jws: {} }, "e30.e30.AAAA", "application/jose", false],
   ["rsa-base64-url", '{"a":1,"sign":"AAAA"}', "application/json", false],
 ])("under %j, %s as %j is sealed: %s", async ([requestFormat, requestBody, type, sealed]) => {
   const defaults = { requestFormat, keys: { encrypt: "AES", verify: { public: publicKey } } };
-  const { preview } = await simulate(compilePolicy(JSON.stringify({ version: 1, defaults })), {
+  const { preview } = await simulate(policyOf(defaults), {
     request: "POST /",
     requestHeaders: [["content-type", type]],
     requestBody,
@@ -139,18 +145,96 @@ test.for([
   expect([preview.samples.caller.sealed, preview.fault === null]).toEqual([sealed, sealed]);
 });
 
+test("a compressed request that is signed in its members is judged with the real key", async () => {
+  const policy = policyOf({ requestFormat: "rsa-sign", keys: { verify: { public: publicKey } } });
+  const signed = `{"a":1,"timestamp":${now()}}`;
+  const body = `${signed.slice(0, -1)},"sign":"${rsa(signed)}"}`;
+  const statusOf = async (text) => {
+    const input = { request: "POST /", requestHeaders: [["content-encoding", "gzip"]] };
+    return (await simulate(policy, { ...input, requestBody: gzipSync(text) })).reply.status;
+  };
+  expect([await statusOf(body), await statusOf(body.replace(":1,", ":2,"))]).toEqual([200, 401]);
+});
+
+test("an origin's failure in the clear stays a failure", async () => {
+  const policy = policyOf({ originFormat: ["code-data", "base64"] });
+  const statusOf = async (body) =>
+    (await simulate(policy, { request: "/", origin: { body } })).reply.status;
+  expect(await statusOf('{"code":403,"message":"no","data":null}')).toBe(403);
+  expect(await statusOf('{"id":403}')).toBe(200);
+});
+
+test("a signed request is not saved as a case that would lose a member which the route reads", async () => {
+  const policy = policyOf({
+    requestFormat: [
+      { wrap: { success: { kind: "${query.kind}", data: "${body}" } } },
+      "github-webhook",
+    ],
+    rewrite: "/${request.kind}",
+    keys: { verify: "HOOK" },
+  });
+  const requestBody = '{"kind":"refund","data":{}}';
+  const mac = createHmac("sha256", SECRET).update(requestBody).digest("hex");
+  const input = {
+    request: "POST /",
+    requestBody,
+    requestHeaders: [["x-hub-signature-256", `sha256=${mac}`]],
+    secrets: { HOOK: SECRET },
+  };
+  await expect(recordCase(policy, input)).rejects.toThrow(
+    /request\.kind} is then "", not "refund"/,
+  );
+  const { expect: expected } = await recordCase(policy, {
+    request: "POST /?kind=refund",
+    requestBody: "{}",
+  });
+  expect(expected.originRequest.line).toBe("POST /refund?kind=refund");
+});
+
 describe("a saved request", () => {
   const text = "POST /a?b=1\nX-A: 1\n\n{}";
   test.for([
     ["with a version and CRLF", text.replace("\n", " HTTP/1.1\n").replaceAll("\n", "\r\n")],
     ["after blank lines, with spaces at a line's end", `\n\n${text.replace("\n", " \n")}`],
     ["without its blank line", text.replace("\n\n", "\n")],
+    ["with indented headers", text.replace("X-A: 1", "  X-A : 1")],
     ["in lower case", text.replace("POST", "post")],
     ["as UTF-16", utf16(text)],
   ])("is read %s", ([, saved]) => {
     const { requestLine, headers, body } = parseRequest(saved);
     expect(requestLine).toMatch(/^POST \/a\?b=1( HTTP\/1.1)?$/i);
     expect([headers, Buffer.from(body).toString()]).toEqual([[["x-a", "1"]], "{}"]);
+  });
+
+  test("loses no header without a word", () => {
+    expect(() => parseRequest("POST /a\nx-a\n1\n\n{}")).toThrow('"x-a" is not a header');
+    const { headers } = parseRequest("POST /a\n  A: José\n    folded\n  B: 2\n\n");
+    expect(headers).toEqual([
+      ["a", "José folded"],
+      ["b", "2"],
+    ]);
+    expect(() => parseResponse("* Connected\n> GET / HTTP/1.1\n")).toThrow("curl -v");
+  });
+
+  test("in chunks gives the bytes of its chunks, however they are cut", () => {
+    const bodyOf = (bytes) =>
+      Buffer.from(
+        parseRequest(
+          Buffer.concat([Buffer.from("POST /\nTransfer-Encoding: chunked\n\n"), ...bytes]),
+        ).body,
+      );
+    const framed = (chunk) => [
+      Buffer.from(`${chunk.length.toString(16)}\r\n`),
+      chunk,
+      Buffer.from("\r\n"),
+    ];
+    fc.assert(
+      fc.property(fc.array(fc.uint8Array({ minLength: 1, maxLength: 40 })), (chunks) => {
+        expect(bodyOf([...chunks, Buffer.alloc(0)].flatMap(framed))).toEqual(Buffer.concat(chunks));
+      }),
+      { seed: 23 },
+    );
+    expect(`${bodyOf([Buffer.from("{}")])}`).toBe("{}");
   });
 
   test("to a local Worker was sent over plain HTTP", () => {
@@ -176,6 +260,45 @@ describe.concurrent("open", () => {
     const { code, stderr } = await here.run("open", "forged.txt");
     expect([code, stderr]).toEqual([1, expect.stringContaining("goes to routes[0] POST /stripe")]);
     expect((await here.run("open", "lost.txt")).stderr).toContain("goes to the defaults");
+  });
+
+  test.for([
+    ["its method", stripe(SECRET, "PUT /stripe"), {}, "405 no_route"],
+    ["its when", stripe(), { when: { header: { "X-App": "a" } } }, "405 no_route"],
+    [
+      "a key that is not set",
+      stripe(),
+      { keys: { verify: ["STRIPE", "OLD"] } },
+      "500 key_unavailable",
+    ],
+  ])("says that the Worker refuses a good signature for %s", async ([, saved, settings, why]) => {
+    const here = shop({
+      saved,
+      "policy.jsonc": { version: 1, routes: [{ ...route, ...settings }] },
+    });
+    const { stderr } = await here.run("open", "saved");
+    expect(stderr).toMatch(new RegExp(`^Verified.*\\nThe Worker would refuse it, with ${why}`));
+  });
+
+  test("verifies a compressed request over the bytes that were sent, as preview does", async () => {
+    const body = gzipSync(EVENT);
+    const signedOver = (bytes) => {
+      const mac = createHmac("sha256", SECRET).update(bytes).digest("hex");
+      return Buffer.concat([
+        Buffer.from(`POST /stripe\nContent-Encoding: gzip\nX-Hub-Signature-256: sha256=${mac}\n\n`),
+        body,
+      ]);
+    };
+    const policy = { version: 1, routes: [{ ...route, requestFormat: "github-webhook" }] };
+    const here = shop({ sent: signedOver(body), plain: signedOver(EVENT), "policy.jsonc": policy });
+    expect(await here.run("open", "sent")).toMatchObject({ code: 0, stdout: `${EVENT}\n` });
+    const others = [
+      ["preview", "@sent"],
+      ["open", "plain"],
+      ["preview", "@plain"],
+    ];
+    const runs = await Promise.all(others.map((args) => here.run(...args)));
+    expect(runs.map(({ code }) => code)).toEqual([0, 1, 1]);
   });
 
   test("names the secret that it lacks", async () => {

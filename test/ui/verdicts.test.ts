@@ -200,6 +200,8 @@ describe("the inspector", () => {
     await shoot(page, "inspected-request");
     await field(page, "Response or request").fill(signedRequest().replace("1990", "1"));
     await textOf(page.getByRole("alert")).toMatch(/does not open.*The key is right/s);
+    await field(page, "Response or request").fill(`PUT /rsa\n\n${rsaSigned('"a":1')}`);
+    await textOf(page.getByRole("alert")).toContain("The Worker would refuse it, with 405");
     await field(page, "Response or request").fill(stripe({ path: "/unset" }));
     await textOf(page.getByRole("alert")).toContain("is ELSEWHERE, which .dev.vars does not have");
   });

@@ -197,6 +197,7 @@ async function bothOf(request, reply, options) {
       status: reply.status,
       headers: Object.entries(reply.headers),
       body: new Uint8Array(reply.body),
+      asIs: options?.asIs,
     },
     defaultOrigin: edge.upstream.url,
     secrets,

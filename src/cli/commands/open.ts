@@ -100,6 +100,7 @@ async function open(source: string, options: OpenOptions): Promise<void> {
   // A route that verifies needs no word, but a request on the wrong route is a common mistake.
   if (route && saved?.requestLine && !diagnosis.verified) tell(`The request goes to ${route}.`);
   show(diagnosis, keyNames, received);
+  if (diagnosis.refusal) tell(diagnosis.refusal, "red");
   if (settings.format === undefined && mayBeOtherFormat(diagnosis))
     tell("That format was detected. If the sender has one of its own, waxseal infer finds it.");
 }

@@ -107,6 +107,7 @@ export async function inspect(input: Input<"inspect">, workspace: Workspace) {
     ],
     /** The format was detected by the message's shape, so a search may find the sender's own. */
     mayBeOther: canInfer && !format && mayBeOtherFormat(found),
+    refusal: found.refusal,
     facts: factsOf(found, received),
     data: result ? plain(result.body) : undefined,
     /** The bytes over which a signature did not verify. */

@@ -3,14 +3,19 @@ import { isFailure } from "../../http/status.ts";
 import type { Route } from "../../policy/route.ts";
 import { publicPem } from "../../workbench/keys.ts";
 import type { HeaderList, Received } from "../../workbench/messages.ts";
-import { parseHeaderLine, parseRequest, parseResponse } from "../../workbench/messages.ts";
+import {
+  assertAllRead,
+  notAHeader,
+  parseHeaderLine,
+  parseRequest,
+  parseResponse,
+} from "../../workbench/messages.ts";
 import { compileWith } from "../../workbench/policy-file.ts";
 import { throwawayLine } from "../../workbench/preview/stand-ins.ts";
 import type { Preview, PreviewInput, Simulated } from "../../workbench/preview.ts";
 import { localInput, simulate } from "../../workbench/preview.ts";
 import { unlistedSecrets } from "../../workbench/project/warnings.ts";
 import type { Milestone, Stage, Traced } from "../../workbench/trace.ts";
-import { UserError } from "../../workbench/user-error.ts";
 import { actsOn } from "./directions.ts";
 import type { Input, Inspection, PreviewForms, TypedRequest, Workspace } from "./inputs.ts";
 import { fieldsSteps, stageViews, stepView, type TitledStage } from "./stages.ts";
@@ -32,9 +37,7 @@ function parseHeaders(typed: string): HeaderList {
   return lines.map((line) => {
     const header = parseHeaderLine(line.trim());
     if (header) return header;
-    throw new UserError(
-      `${JSON.stringify(line)} is not a header. Write one a line, as "Name: value".`,
-    );
+    throw notAHeader(line);
   });
 }
 
@@ -171,5 +174,6 @@ export async function readMessage({
     return { request: { method, target, ...typedParts(request) } };
   }
   const response = parseResponse(message);
+  assertAllRead(response);
   return { answer: { timesOut: false, status: `${response.status}`, ...typedParts(response) } };
 }

@@ -2,7 +2,7 @@ import { stat } from "node:fs/promises";
 import { ignoring } from "../../fault.ts";
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import { findConfig } from "../../workbench/project/config.ts";
-import { devVarsPath, secretsFileInUse } from "../../workbench/project/variables.ts";
+import { secretsFiles } from "../../workbench/project/variables.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Workspace } from "./inputs.ts";
 
@@ -12,8 +12,8 @@ async function revisionOf(path: string | undefined): Promise<string> {
 }
 
 async function workerRevision(workspace: Workspace): Promise<string> {
-  const secrets = await secretsFileInUse(await devVarsPath(workspace));
-  return `${await revisionOf(secrets)} ${await revisionOf(findConfig(workspace))}`;
+  const files = [...(await secretsFiles(workspace)), findConfig(workspace)];
+  return (await Promise.all(files.map(revisionOf))).join();
 }
 
 /** Values that change whenever a file beside the policy does. */

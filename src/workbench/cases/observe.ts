@@ -10,7 +10,7 @@ import type { Code } from "../../http/status.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
-import { Stamp } from "../../template/scope.ts";
+import { type RequestState, Stamp } from "../../template/scope.ts";
 import { compactJson } from "../exact-json.ts";
 import type { HeaderList } from "../messages.ts";
 import { type Simulated, simulate } from "../preview.ts";
@@ -36,6 +36,7 @@ export interface Observed {
 
 export interface Observation {
   route: Route;
+  state: RequestState;
   request: Observed;
   originRequest: Observed | null;
   origin: Observed;
@@ -138,6 +139,7 @@ export async function observe(policy: Policy, given: Omit<Case, "expect">): Prom
   const toCaller = responseMessage(reply.status, new Headers(reply.headers), Body.of(reply.body));
   return {
     route,
+    state: run.state,
     request: emptyObserved(route.requestFormat),
     originRequest: toOrigin
       ? await openAsReceiver(legs.originRequestFormat, toOrigin, run, notes)

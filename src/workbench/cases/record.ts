@@ -2,14 +2,19 @@
 
 import { type Bytes, sameBytes } from "../../bytes/bytes.ts";
 import type { Format } from "../../format/format.ts";
+import { messageContext, requestMessage } from "../../format/message.ts";
 import type { Policy } from "../../policy/compile.ts";
+import { ownVariablesOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
+import { FORMAT_SETTINGS } from "../../policy/settings.ts";
+import { readsRequestBody } from "../../template/parse.ts";
+import { asText } from "../../template/scope.ts";
 import { ExactJson, exactFromValue, type JsonEntry, parseExact } from "../exact-json.ts";
 import { bytesOf, type HeaderList, parseRequestLine, show } from "../messages.ts";
 import type { Sent } from "../preview/sender.ts";
 import { type PreviewInput, type Sender, type Simulated, simulate } from "../preview.ts";
 import { FINDING, UserError } from "../user-error.ts";
-import { type Observed, observe } from "./observe.ts";
+import { type Observation, type Observed, observe } from "./observe.ts";
 import { requestLineOf } from "./run.ts";
 import { ANY, type Case, type Content } from "./schema.ts";
 
@@ -122,6 +127,23 @@ function givenOf(
   };
 }
 
+/** A test makes the request's envelope anew, so a member that the route reads from it may be lost. */
+function assertSameMembers({ route, request, state }: Simulated, tested: Observation): void {
+  const formats = FORMAT_SETTINGS.flatMap((setting) => route[setting].variables);
+  for (const variable of [...ownVariablesOf(route), ...formats].filter(readsRequestBody)) {
+    const [shown, seen] = [state, tested.state].map((each) => {
+      const context = messageContext({ peer: "caller", request, state: each });
+      return JSON.stringify(asText(variable.value({ context, message: requestMessage(request) })));
+    });
+    if (shown === seen) continue;
+    throw new UserError(
+      `Not saved: a test seals the request with its own key, and \${${variable.name}} is then ` +
+        `${seen}, not ${shown}. Save the plain request, with what its format puts there.`,
+      FINDING,
+    );
+  }
+}
+
 /**
  * Makes a case that expects what the policy does with a preview's request. It is run twice, and
  * what differs between the runs, such as a nonce, is expected to be anything.
@@ -150,6 +172,7 @@ export async function recordCase(
       FINDING,
     );
   }
+  if (shown.sent.caller?.opened && !given.request.asIs) assertSameMembers(shown, first);
   const notable = NOTABLE_HEADERS.filter((header) => reply.headers.has(header));
   const expect = {
     route: route.name,

@@ -134,7 +134,9 @@ export function settingsFor(
 ): Settings {
   const { policy, secrets, given, published = {} } = known;
   const match = policy && request && matchRoute(policy, request);
-  const route = match?.route ?? policy?.defaults;
+  // A request that a verifying route refuses, as for its method, was meant for that route.
+  const matched = (setting === "requestFormat" && match?.guard) || match?.route;
+  const route = matched ?? policy?.defaults;
   const signers =
     setting === "format" ? (route?.keys.sign ?? [{ secret: "SIGNING_KEY" }]) : route?.keys.verify;
 
@@ -155,17 +157,19 @@ export function settingsFor(
 
   // With a key the user expects a signature, so the format of a route that has none is not used.
   const isRoutes =
-    match && known.format === undefined && (match.route[setting].signs || !keyList(given));
-  const name = isRoutes ? routeLabel(match.route, policy) : undefined;
+    policy && matched && known.format === undefined && (matched[setting].signs || !keyList(given));
+  const name = isRoutes ? routeLabel(matched, policy) : undefined;
   const others = Object.entries(secrets).filter(
     ([each, text]) => !each.startsWith(HEADER_PREFIX) && mayBeKey(text),
   );
   return {
-    format: isRoutes ? writtenFormat(match.route, setting) : known.format,
+    format: isRoutes ? writtenFormat(matched, setting) : known.format,
     formats: policy && { ...policy.document.formats, ...standIns(known) },
     keys,
     vars: { ...Object.fromEntries(route?.vars ?? []), ...known.vars },
-    routed: match && { params: match.params, charset: match.route.charset },
+    routed: match && { params: match.params, charset: matched?.charset },
+    worker:
+      isRoutes && setting === "requestFormat" && !keyList(given) ? { policy, secrets } : undefined,
     keyNames: Object.keys(chosen),
     route: name,
     noKey: name && !keys.verify ? whyNoKey(name, signers) : undefined,

@@ -11,6 +11,7 @@ import {
 import type { ClientKey, ClientOptions } from "../../client/options.ts";
 import { clientKeys, formatOf, varsOf } from "../../client/options.ts";
 import { type Fault, isFault } from "../../fault.ts";
+import { changesBody } from "../../format/facts.ts";
 import { withAnyId } from "../../format/format.ts";
 import type { FormatInput } from "../../format/formats.ts";
 import { messageContext, requestMessage, responseMessage } from "../../format/message.ts";
@@ -70,7 +71,7 @@ export type OtherKeys = Readonly<Record<string, ClientKey>>;
 
 /** Opens a saved request as `requestFormat` would, and reports it as a success. */
 async function openSavedRequest(
-  { requestLine = "", headers, body }: Received,
+  { requestLine = "", headers, body, compressed }: Received,
   { routed, ...options }: ClientOptions & Pick<Trial, "routed">,
   watch: Watch,
 ): Promise<Opened> {
@@ -80,15 +81,17 @@ async function openSavedRequest(
   const { params, charset } = routed ?? {};
   const state = { id, params, vars: varsOf(format, options) };
 
+  // A signature in headers covers the bytes as they were sent.
+  const sent = format.steps.some(changesBody) ? undefined : compressed;
   const message = requestMessage(
     { ...request, headers: new Headers(request.headers) },
-    Body.of(body),
+    Body.of(sent ?? body),
   );
   const keys = withAnyId(await clientKeys(format, "open", options.keys ?? {}));
   const context = messageContext({ peer: "caller", request, state, keys, charset, ...watch });
   await open(format, message, context);
   if (queryIsObject(message, format)) queryToObject(message, context);
-  const { content } = message;
+  const { content } = sent ? requestMessage(request, Body.of(body)) : message;
   return resultOf(responseMessage(200, message.headers, content.body, content.kind), context);
 }
 

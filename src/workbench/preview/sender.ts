@@ -3,12 +3,18 @@
 
 import type { Bytes } from "../../bytes/bytes.ts";
 import { fileText } from "../../bytes/charset.ts";
-import { attempt, isFault } from "../../fault.ts";
+import { attempt, Fault, ignoring, isFault } from "../../fault.ts";
 import { envelopeIn, protects, writesForm } from "../../format/facts.ts";
 import type { Format, Leg } from "../../format/format.ts";
 import type { LegKeys, Message, MessageContext } from "../../format/message.ts";
-import { messageContext, requestMessage, responseMessage } from "../../format/message.ts";
+import {
+  hasFailed,
+  messageContext,
+  requestMessage,
+  responseMessage,
+} from "../../format/message.ts";
 import { open, seal } from "../../format/pipeline.ts";
+import { openPlainEnvelope } from "../../format/plain-envelope.ts";
 import { Body } from "../../http/body.ts";
 import { mayBeData, typeOf } from "../../http/media.ts";
 import { sentStatus } from "../../http/status.ts";
@@ -55,6 +61,9 @@ export function sealedPartOf(format: Format, { headers, body, url }: Sample): st
   const parameter = format.steps.some(writesForm) && names.find((it) => url?.searchParams.has(it));
   if (parameter) return `the query parameter "${parameter}"`;
 
+  const isUnreadable = json === undefined && headers.has("content-encoding");
+  if (isUnreadable && names.length > 0) return "a compressed body";
+
   // Where a format writes Base64, a form or a cipher's bytes, a damaged message shows no signature.
   // So only JSON counts as plain there, and a file of a type that no step writes.
   const written = format.steps.flatMap(({ facts: { output } }) =>
@@ -64,7 +73,22 @@ export function sealedPartOf(format: Format, { headers, body, url }: Sample): st
   const isFile =
     !mayBeData(type) && !written.includes(type) && !/form|xml|octet-stream$/.test(type);
   const isPlain = body.length === 0 || json !== undefined || isFile;
-  return written.length > 0 && !isPlain ? "a body that is not JSON" : undefined;
+  if (written.length === 0) return undefined;
+  // axios sends encoded text in quotes.
+  if (typeof json === "string") return "a body that is one string";
+  return isPlain ? undefined : "a body that is not JSON";
+}
+
+/** An origin may fail in the clear, in its envelope alone, and the Worker takes that as it is. */
+export async function isPlainFailure(
+  format: Format,
+  { status, headers, body }: Sample,
+): Promise<boolean> {
+  const message = responseMessage(status, new Headers(headers), Body.of(body));
+  const request = { method: "GET", url: new URL("about:blank"), headers: new Headers() };
+  const context = messageContext({ peer: "origin", request });
+  const opened = await openPlainEnvelope(format, message, context).catch(ignoring(Fault));
+  return opened !== undefined && hasFailed(opened);
 }
 
 /** What became of a sample before it was sent. */
@@ -141,8 +165,9 @@ export async function asSent(
   if (asIs) return judged("");
   const opened = await after(open);
   const carried = part ? judged(`, since it has ${part}`) : { sample };
-  if (typeof opened !== "string") return { ...carried, opened };
-  if (part && asIs === undefined) return carried;
+  if (typeof opened !== "string")
+    return { ...(part && asIs === false ? judged(", since it opens") : carried), opened };
+  if (asIs === undefined && part) return carried;
 
   const sealed = await after(seal);
   if (typeof sealed === "string") return judged(`, since it cannot be sealed: ${sealed}`);

@@ -77,13 +77,24 @@ export async function secretsFileInUse(devVars: string): Promise<string> {
   return !(await exists(devVars)) && (await exists(dotEnv)) ? dotEnv : devVars;
 }
 
+/** The files that a local Worker gets its secrets from, whether they exist or not. The last wins. */
+export async function secretsFiles(project: Project): Promise<string[]> {
+  const devVars = await devVarsPath(project);
+  if (await exists(devVars)) return [devVars];
+  const env = environmentName(project);
+  const names = env ? [".env", `.env.${env}`] : [".env"];
+  return names
+    .flatMap((name) => [name, `${name}.local`])
+    .map((name) => join(dirname(devVars), name));
+}
+
 /** The secrets and variables that are written down for a local Worker. A table becomes JSON. */
 export async function localSecrets(project: Project): Promise<Record<string, string>> {
   const vars = Object.entries(tableAt(environmentIfAny(project)?.section ?? {}, "vars")).map(
     ([name, value]) => [name, typeof value === "string" ? value : JSON.stringify(value)],
   );
-  const secrets = parse(await textIfAny(await secretsFileInUse(await devVarsPath(project))));
-  return { ...Object.fromEntries(vars), ...secrets };
+  const texts = await Promise.all((await secretsFiles(project)).map(textIfAny));
+  return Object.assign(Object.fromEntries(vars), ...texts.map((text) => parse(text)));
 }
 
 /** For a command that needs no configuration. `check` reports a broken one. */

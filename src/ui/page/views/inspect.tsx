@@ -77,12 +77,13 @@ const VERDICTS = {
 } as const;
 
 function Result({ output, ...pasted }: InferredProps & { output: Output<"inspect"> }): VNode {
-  const { verdict, summary, hints, mayBeOther, facts, data, checked, stages } = output;
+  const { verdict, summary, hints, mayBeOther, refusal, facts, data, checked, stages } = output;
   const [searched, search] = useState<Inspection>();
   if (verdict === "unknown") return <Inferred {...pasted} />;
   return (
     <>
-      <Notice {...VERDICTS[verdict]}>
+      {refusal && <Notice tone="error">{refusal}</Notice>}
+      <Notice {...VERDICTS[verdict]} {...(refusal && { tone: "info" })}>
         {summary}
         <Paragraphs class="hint" lines={hints} />
       </Notice>
