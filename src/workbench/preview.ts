@@ -1,6 +1,5 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { asFault, Fault } from "../fault.ts";
-import { loadKeys } from "../format/format.ts";
 import { messageContext } from "../format/message.ts";
 import { arrivalOf, Exchange, type Host } from "../gateway/exchange.ts";
 import { fetchReply } from "../gateway/origin/fetch.ts";
@@ -15,30 +14,21 @@ import { baseUrl, FORMAT_SETTINGS } from "../policy/settings.ts";
 import { type RequestState, Stamp } from "../template/scope.ts";
 import { hexKeysOf } from "./lint/keys.ts";
 import type { HeaderList, Shown } from "./messages.ts";
-import { bytesOf, headersOf, parseRequestLine, sentRequest, show } from "./messages.ts";
+import { parseRequestLine, sentRequest, show } from "./messages.ts";
 import { RESERVED_PATHS } from "./patterns.ts";
 import { codeFormatNames, compileWith, type PolicyOptions } from "./policy-file.ts";
-import {
-  asSent,
-  type Choice,
-  type Handling,
-  isPlainFailure,
-  type Sample,
-  type Sent,
-  sealedPartOf,
-} from "./preview/sender.ts";
-import { StandIns, type Throwaway } from "./preview/stand-ins.ts";
+import { type Sample, sampleOf } from "./preview/sample.ts";
+import { asSent, givenFor, type Handling, realNeedsOf, type Sent } from "./preview/sender.ts";
+import { type KeyChoices, StandIns, type Throwaway } from "./preview/stand-ins.ts";
 import { explainRouting, type Routing } from "./preview/why.ts";
 import type { Project } from "./project/config.ts";
 import { configuredOrigin, localSecrets, readDevVars } from "./project/variables.ts";
 import { type Milestone, Recorder, type Stage, type Traced } from "./trace.ts";
 import { UserError } from "./user-error.ts";
 
-/** Those who send a sample. */
-const SENDERS = ["caller", "origin"] as const;
-export type Sender = (typeof SENDERS)[number];
+export type Sender = "caller" | "origin";
 
-export interface PreviewInput extends PolicyOptions {
+export interface PreviewInput extends PolicyOptions, KeyChoices {
   /** `POST /var/pay?x=1`, or the same with a whole URL. */
   request: string;
   requestHeaders?: HeaderList | undefined;
@@ -57,10 +47,6 @@ export interface PreviewInput extends PolicyOptions {
    * The variable ORIGIN, for routes that name no origin. Without it they keep the public address.
    */
   defaultOrigin?: string | undefined;
-  /** The Worker's secrets and variables by name, as `localSecrets` gives them. */
-  secrets?: Record<string, string> | undefined;
-  /** False: no throwaway stands in for a key that is missing. */
-  throwaways?: boolean | undefined;
   /**
    * For the route's requestFormat. True: do not seal the request. False: seal it unless it opens.
    * Unset: seal it only if it has no part of a signature.
@@ -115,18 +101,6 @@ const LEFT_OUT = {
   spread: "The spread leaves out members of the body, since the template has its own",
 };
 
-function sampleOf(
-  status: number,
-  list: HeaderList | undefined,
-  content: string | Bytes | undefined,
-): Sample {
-  const [headers, body] = [headersOf(list), bytesOf(content)];
-  if (body.length > 0 && !headers.has("content-type"))
-    headers.set("content-type", "application/json");
-  if (headers.get("content-type") === "") headers.delete("content-type");
-  return { status, headers, body };
-}
-
 /** What the user should know about this route, whatever becomes of the request. */
 function notesOn(route: Route, input: PreviewInput, { lacking }: StandIns): string[] {
   const { status, fails, body, headers } = input.origin ?? {};
@@ -167,35 +141,19 @@ export async function simulate(
   const { route } = match;
   const { legs } = planOf(route);
 
-  const given = {
-    caller: { ...sampleOf(200, input.requestHeaders, input.requestBody), url },
-    origin: sampleOf(
-      status,
-      answer.headers,
-      hasNoContent(status) || status === 304 ? "" : answer.body,
-    ),
-  };
-  if (isBodiless(method) && given.caller.body.length > 0)
+  const typed = { ...sampleOf(200, input.requestHeaders, input.requestBody), url };
+  if (isBodiless(method) && typed.body.length > 0)
     throw new UserError(`A ${method} request cannot have a body.`);
-  const incoming = { caller: legs.requestFormat, origin: legs.originFormat };
-  const isClear = await isPlainFailure(route.originFormat, given.origin);
-  const choices: Record<Sender, Choice> = {
-    caller: { asIs: input.asIs, part: sealedPartOf(route.requestFormat, given.caller) },
-    origin: {
-      asIs,
-      part:
-        sealedPartOf(route.originFormat, given.origin) ??
-        (isClear ? "the envelope of a failure" : undefined),
-    },
+  const answerBody = hasNoContent(status) || status === 304 ? "" : answer.body;
+  const given = {
+    caller: await givenFor(legs.requestFormat, typed, input.asIs),
+    origin: await givenFor(legs.originFormat, sampleOf(status, answer.headers, answerBody), asIs),
   };
 
-  const standIns = chosenKeys ?? new StandIns(route, policy.keyring, input.secrets);
+  const standIns = chosenKeys ?? new StandIns(route, policy.keyring, input);
   const { env, throwaways } = standIns;
-  const mayStandIn = input.throwaways ?? true;
-  // A throwaway would refuse every signature, good or bad.
-  const real = SENDERS.filter((each) => choices[each].part && choices[each].asIs !== false);
   if (input.onlyThrowaways) await standIns.replaceAll(input.onlyThrowaways.signer);
-  else if (mayStandIn) await standIns.fill(real.flatMap((each) => incoming[each].needs));
+  else await standIns.fill(Object.values(given).flatMap(realNeedsOf));
 
   const recorder = new Recorder();
   const notes = notesOn(route, input, standIns);
@@ -211,17 +169,10 @@ export async function simulate(
   let state: RequestState = { id: requestId, params: match.params, vars: route.vars };
 
   async function sentBy(peer: Sender, request: RequestHead): Promise<Sample> {
-    const leg = incoming[peer];
-    const opensAnything =
-      peer === "origin" ? leg.format.passesFiles : leg.format.steps.length === 0;
-    if (opensAnything || match.isPreflight || match.refusal) return given[peer];
-    const keys = {
-      receiver: () => loadKeys(leg, standIns.load),
-      sender: () => standIns.senderKeys(leg, mayStandIn),
-    };
+    if (match.isPreflight || match.refusal) return given[peer].sample;
     const { charset } = route;
     const context = messageContext({ peer, request, state, charset, stamp: new Stamp(now) });
-    sent[peer] = await asSent(given[peer], leg, choices[peer], keys, context);
+    sent[peer] = await asSent(given[peer], standIns, context);
     return sent[peer].sample;
   }
 
@@ -237,7 +188,7 @@ export async function simulate(
     if (fails === "timeout")
       throw new Fault("origin_timeout", `no answer within timeoutMs, ${route.timeoutMs}`);
     if (fails) throw new Error("connection refused");
-    answered = status >= 300 && status < 400 ? given.origin : await sentBy("origin", asked);
+    answered = status >= 300 && status < 400 ? given.origin.sample : await sentBy("origin", asked);
     if (route.originFormat.steps.length > 0) record("origin response", answered);
     return new Response(answered.body.length > 0 ? answered.body : null, answered);
   }

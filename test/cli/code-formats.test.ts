@@ -7,8 +7,8 @@ import { openSettings } from "../../src/workbench/diagnose/settings.ts";
 import { diagnose } from "../../src/workbench/diagnose.ts";
 import { effectsOf } from "../../src/workbench/diff/effects.ts";
 import { lint } from "../../src/workbench/lint/lint.ts";
-import { parseResponse } from "../../src/workbench/messages.ts";
 import { preview } from "../../src/workbench/preview.ts";
+import { parseResponse } from "../../src/workbench/saved-message.ts";
 import { useFolder } from "../interop/tools.ts";
 import { project } from "./run.ts";
 

@@ -2,7 +2,7 @@ import { sign } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { diagnose } from "../../src/workbench/diagnose.ts";
-import { parseResponse } from "../../src/workbench/messages.ts";
+import { parseResponse } from "../../src/workbench/saved-message.ts";
 import { keyPair } from "../support/keys.ts";
 import { utf16 } from "./run.ts";
 

@@ -3,7 +3,7 @@ import { sign } from "node:crypto";
 import { describe, expect, it } from "vitest";
 import { diagnose } from "../../src/workbench/diagnose.ts";
 import { lint } from "../../src/workbench/lint/lint.ts";
-import { parseResponse } from "../../src/workbench/messages.ts";
+import { parseResponse } from "../../src/workbench/saved-message.ts";
 import { project } from "../cli/run.ts";
 import { keyPair } from "../support/keys.ts";
 import { KEY_ID, RECIPES, SECRETS } from "./recipes.ts";

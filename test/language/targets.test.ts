@@ -2,8 +2,8 @@
 import { httpbis } from "http-message-signatures";
 import { beforeAll, describe, expect, it } from "vitest";
 import { diagnose } from "../../src/workbench/diagnose.ts";
-import { parseResponse } from "../../src/workbench/messages.ts";
 import { preview } from "../../src/workbench/preview.ts";
+import { parseResponse } from "../../src/workbench/saved-message.ts";
 import { useEdge } from "../support/edge.ts";
 import { ask } from "../support/http.ts";
 import { detached, expectRefused, hmac, now, over, SECRET, shared } from "./rig.ts";

@@ -1,7 +1,7 @@
 import { createHmac } from "node:crypto";
 import { expect, it } from "vitest";
 import { diagnose } from "../../src/workbench/diagnose.ts";
-import { parseResponse } from "../../src/workbench/messages.ts";
+import { parseResponse } from "../../src/workbench/saved-message.ts";
 
 it("a shared secret that verifies in an unknown format is not blamed", async () => {
   const [secret, body] = ["correct horse battery staple 1234", '{"id":7}'];

@@ -4,13 +4,8 @@ import { type OpenChoices, openSettings } from "../../workbench/diagnose/setting
 import { type Diagnosis, diagnose, mayBeOtherFormat } from "../../workbench/diagnose.ts";
 import { readBytes } from "../../workbench/files.ts";
 import type { HeaderList, Received } from "../../workbench/messages.ts";
-import {
-  fetchResponse,
-  isUrl,
-  parseRequestLine,
-  parseResponse,
-  sentRequest,
-} from "../../workbench/messages.ts";
+import { fetchResponse, isUrl, parseRequestLine, sentRequest } from "../../workbench/messages.ts";
+import { parseResponse } from "../../workbench/saved-message.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { collectHeader, type JsonOption, type Program } from "../options.ts";
 import { say, sayJson, showBytes, tell } from "../output.ts";

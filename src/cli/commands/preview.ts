@@ -3,7 +3,7 @@ import { reasonOf } from "../../http/status.ts";
 import { addCase, casesFileOf } from "../../workbench/cases/file.ts";
 import { recordCase } from "../../workbench/cases/record.ts";
 import { readBytes } from "../../workbench/files.ts";
-import { type HeaderList, parseRequest } from "../../workbench/messages.ts";
+import type { HeaderList } from "../../workbench/messages.ts";
 import type { PolicyOptions } from "../../workbench/policy-file.ts";
 import {
   compileWith,
@@ -15,6 +15,7 @@ import { throwawayLine } from "../../workbench/preview/stand-ins.ts";
 import { localInput, type Preview, type Simulated, simulateText } from "../../workbench/preview.ts";
 import type { Project } from "../../workbench/project/config.ts";
 import { unlistedSecrets } from "../../workbench/project/warnings.ts";
+import { parseRequest } from "../../workbench/saved-message.ts";
 import type { Traced } from "../../workbench/trace.ts";
 import { FINDING, UserError } from "../../workbench/user-error.ts";
 import { counted } from "../../workbench/words.ts";

@@ -7,14 +7,10 @@ import { type ExactJson, parseExact, prettyJson } from "../../workbench/exact-js
 import { parseSample } from "../../workbench/infer/sample.ts";
 import { infer, QUICK } from "../../workbench/infer.ts";
 import { keyInBytes, keyInText } from "../../workbench/key-file.ts";
-import {
-  parseRequestLine,
-  parseResponse,
-  type Received,
-  sentRequest,
-} from "../../workbench/messages.ts";
+import { parseRequestLine, type Received, sentRequest } from "../../workbench/messages.ts";
 import { compileWith } from "../../workbench/policy-file.ts";
 import { localSecrets } from "../../workbench/project/variables.ts";
+import { parseResponse } from "../../workbench/saved-message.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input, Workspace } from "./inputs.ts";
 import { allSigned, openingSteps, plain, stageViews } from "./stages.ts";

@@ -3,18 +3,13 @@ import { isFailure } from "../../http/status.ts";
 import type { Route } from "../../policy/route.ts";
 import { publicPem } from "../../workbench/keys.ts";
 import type { HeaderList, Received } from "../../workbench/messages.ts";
-import {
-  assertAllRead,
-  notAHeader,
-  parseHeaderLine,
-  parseRequest,
-  parseResponse,
-} from "../../workbench/messages.ts";
+import { notAHeader, parseHeaderLine } from "../../workbench/messages.ts";
 import { compileWith } from "../../workbench/policy-file.ts";
 import { throwawayLine } from "../../workbench/preview/stand-ins.ts";
 import type { Preview, PreviewInput, Simulated } from "../../workbench/preview.ts";
 import { localInput, simulate } from "../../workbench/preview.ts";
 import { unlistedSecrets } from "../../workbench/project/warnings.ts";
+import { assertAllRead, parseRequest, parseResponse } from "../../workbench/saved-message.ts";
 import type { Milestone, Stage, Traced } from "../../workbench/trace.ts";
 import { actsOn } from "./directions.ts";
 import type { Input, Inspection, PreviewForms, TypedRequest, Workspace } from "./inputs.ts";

@@ -11,7 +11,8 @@ import { objectIn } from "../../format/value.ts";
 import { Body } from "../../http/body.ts";
 import type { RequestHead } from "../../http/head.ts";
 import { allMembers, repeatsName } from "../../json/object/object.ts";
-import { headersOf, parseRequestLine, parseResponse, type Received } from "../messages.ts";
+import { headersOf, parseRequestLine, type Received } from "../messages.ts";
+import { parseResponse } from "../saved-message.ts";
 
 /** A partner's signed message. */
 export interface Sample extends Received {

@@ -27,6 +27,13 @@ export const throwawayLine = ({ role, why }: Throwaway): string =>
 /** An RSA key takes long to make, and a page previews on every keystroke. */
 const made = new Map<string, Promise<NewKey>>();
 
+export interface KeyChoices {
+  /** The Worker's secrets and variables by name, as `localSecrets` gives them. */
+  secrets?: Record<string, string> | undefined;
+  /** False: no throwaway stands in for a key that is missing. */
+  throwaways?: boolean | undefined;
+}
+
 /** The keys and secrets that a preview of one route needs. */
 export class StandIns {
   readonly env: Record<string, string>;
@@ -37,8 +44,10 @@ export class StandIns {
   readonly lacking = new Set<string>();
   readonly #route: Route;
   readonly #keyring: Keyring;
+  readonly #mayStandIn: boolean;
 
-  constructor(route: Route, keyring: Keyring, secrets: Record<string, string> = {}) {
+  constructor(route: Route, keyring: Keyring, { secrets, throwaways = true }: KeyChoices) {
+    this.#mayStandIn = throwaways;
     this.#route = route;
     this.keys = { ...route.keys };
     this.#keyring = keyring;
@@ -74,6 +83,7 @@ export class StandIns {
    * route does not name, or that cannot be used, stays so: the Worker fails on it too.
    */
   async fill(real: readonly KeyNeed[]): Promise<void> {
+    if (!this.#mayStandIn) return;
     const kept = real.map((need) => roleIn(this.keys, need));
     for (const need of keyNeedsOf(this.#route)) {
       const fault = await this.#faultOf(need);
@@ -122,10 +132,10 @@ export class StandIns {
   }
 
   /** The keys with which the other side seals what this route opens. */
-  senderKeys(leg: Leg, mayStandIn: boolean): Promise<LegKeys> {
+  senderKeys(leg: Leg): Promise<LegKeys> {
     const needs = leg.needs.map((need): KeyNeed => ({ ...need, direction: "seal" }));
     return loadKeys({ ...leg, needs }, async (need) => {
-      if (!mayStandIn || !(await this.#faultOf(need))) return this.load(need);
+      if (!this.#mayStandIn || !(await this.#faultOf(need))) return this.load(need);
       // Where the route has no usable key, only the sender gets one, and the Worker fails.
       if (await this.#faultOf({ ...need, direction: "open" })) {
         const [keys] = await this.#make(need);
