@@ -205,6 +205,11 @@ function* otherAlgorithmGuesses(trial: Trial, { steps }: Format): Generator<Gues
 function* guesses(trial: Trial, format: Format, otherKeys: OtherKeys): Generator<Guess> {
   yield* otherKeyGuesses(trial, format, otherKeys);
   yield* otherAlgorithmGuesses(trial, format);
+  const { compressed, ...received } = trial.received;
+  if (compressed && received.requestLine) {
+    const words = "It was signed before it was compressed. It must sign the bytes that it sends.";
+    yield { mistake: "compressed", words, trial: { ...trial, received } };
+  }
   yield* damageGuesses(trial, format.steps);
   for (const other of signingFormats(trial)) {
     const words = `It verifies in another format: ${other}.`;

@@ -299,6 +299,7 @@ describe.concurrent("open", () => {
     ];
     const runs = await Promise.all(others.map((args) => here.run(...args)));
     expect(runs.map(({ code }) => code)).toEqual([0, 1, 1]);
+    expect(runs[1].stderr).toContain("signed before it was compressed");
   });
 
   test("names the secret that it lacks", async () => {

@@ -52,6 +52,7 @@ export interface Explanation {
     | "another-charset"
     | "reprinted-json"
     | "line-endings"
+    | "compressed"
     | "plus-to-space"
     | "url-decoded-twice"
     | "url-encoded-twice"
