@@ -3,7 +3,7 @@ import { useMemo, useState } from "preact/hooks";
 import type { Cards } from "../../protocol.ts";
 import { useLive } from "../api.ts";
 import type { Follow } from "../follow.ts";
-import { Button, Field } from "../parts/controls.tsx";
+import { Button, Field, Switch } from "../parts/controls.tsx";
 import { counted, Empty } from "../parts/notice.tsx";
 import { type CardActions, RouteCard } from "./route-card.tsx";
 import { findRoutes, parseFilter } from "./route-filter.ts";
@@ -50,14 +50,11 @@ export function Routes({ text, cards, follow, ...actions }: Props): VNode {
           <p class="muted">The first that matches wins.</p>
         </div>
         {(warned > 0 || onlyWarned) && (
-          <label class="row aside only-warned">
-            <input
-              type="checkbox"
-              checked={onlyWarned}
-              onChange={() => setOnlyWarned(!onlyWarned)}
-            />
-            Only with warnings ({warned.toLocaleString("en")})
-          </label>
+          <Switch
+            label={`Only with warnings (${warned.toLocaleString("en")})`}
+            value={onlyWarned}
+            onInput={setOnlyWarned}
+          />
         )}
         <Field
           label="Filter routes"
