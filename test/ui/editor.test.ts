@@ -2,13 +2,17 @@ import { rmSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import {
   button,
+  conflict,
+  edit,
   editorOf,
   editorText,
+  MINE,
   replace,
   SHOP,
   save,
   select,
   soon,
+  THEIRS,
   textOf,
   usePage,
 } from "./support.ts";
@@ -117,7 +121,7 @@ describe("editing", () => {
 
   test("leaving with an unsaved edit asks first", async () => {
     const page = await ui.open();
-    await replace(page, "rsa-json", "raw");
+    await edit(page);
     const asked = page.waitForEvent("dialog");
     // A reload, since Chromium can crash when a page whose closing was refused is closed again.
     const reloading = page.evaluate(() => location.reload());
@@ -125,18 +129,18 @@ describe("editing", () => {
     await (await asked).dismiss();
     await reloading;
     await save(page);
-    expect(ui.read()).toBe(SHOP.replace("rsa-json", "raw"));
+    expect(ui.read()).toBe(MINE);
   });
 
   test("a save that does not arrive says so, and the edit stays", async () => {
     const page = await ui.open();
     await page.route("**/api/save*", (request) => request.abort());
-    await replace(page, "rsa-json", "raw");
+    await edit(page);
     await button(page, "Save").click();
     await textOf(page.getByRole("alert")).toContain("Not saved. waxseal ui is not answering");
     await page.unrouteAll();
     await save(page);
-    expect(ui.read()).toBe(SHOP.replace("rsa-json", "raw"));
+    expect(ui.read()).toBe(MINE);
   });
 });
 
@@ -193,47 +197,34 @@ describe("completion", () => {
 });
 
 describe("a change on disk", () => {
-  const theirs = SHOP.replace("/health", "/healthz");
-  const mine = SHOP.replace("rsa-json", "raw");
-  async function conflict(onDisk = theirs) {
-    const page = await ui.open();
-    await replace(page, "rsa-json", "raw");
-    ui.write(onDisk);
-    await button(page, "Save").click();
-    const dialog = page.getByRole("dialog", { name: "policy.jsonc changed on disk" });
-    await dialog.waitFor();
-    expect(ui.read()).toBe(onDisk);
-    return { page, dialog };
-  }
-
   test("it is followed while there is no edit", async () => {
     const page = await ui.open();
-    ui.write(theirs);
+    ui.write(THEIRS);
     await route(page, "GET /healthz").waitFor();
-    expect(await editorText(page)).toBe(theirs);
+    expect(await editorText(page)).toBe(THEIRS);
   });
 
   test("it is not overwritten by a save, and both changes can be merged", async () => {
-    const { page, dialog } = await conflict();
+    const { page, dialog } = await conflict(ui);
     await textOf(dialog.getByRole("deletion")).toContain("/healthz");
     await button(dialog, "Keep editing").click();
-    expect(await editorText(page)).toBe(mine);
+    expect(await editorText(page)).toBe(MINE);
     await button(page, "Compare…").click();
     await button(dialog, "Merge both").click();
     await save(page);
-    expect(ui.read()).toBe(theirs.replace("rsa-json", "raw"));
+    expect(ui.read()).toBe(THEIRS.replace("rsa-json", "raw"));
   });
 
   test("loading the file leaves the edit one undo away", async () => {
-    const { page, dialog } = await conflict();
+    const { page, dialog } = await conflict(ui);
     await button(dialog, "Load the file").click();
-    await soon(() => editorText(page)).toBe(theirs);
+    await soon(() => editorText(page)).toBe(THEIRS);
     await editorOf(page).press("ControlOrMeta+z");
-    expect(await editorText(page)).toBe(mine);
+    expect(await editorText(page)).toBe(MINE);
   });
 
   test("changes to one line are not merged, and overwriting replaces only the version that was shown", async () => {
-    const { dialog } = await conflict(SHOP.replace("rsa-json", "code-data"));
+    const { dialog } = await conflict(ui, SHOP.replace("rsa-json", "code-data"));
     expect(await button(dialog, "Merge both").count()).toBe(0);
     const later = SHOP.replace("rsa-json", "hex");
     ui.write(later);
@@ -241,7 +232,7 @@ describe("a change on disk", () => {
     await textOf(dialog.getByRole("deletion")).toContain("hex");
     expect(ui.read()).toBe(later);
     await button(dialog, "Overwrite the file").click();
-    await soon(ui.read).toBe(mine);
+    await soon(ui.read).toBe(MINE);
   });
 
   test("a file that was removed can be written again", async () => {

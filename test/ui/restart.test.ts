@@ -3,22 +3,24 @@ import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from "node:
 import { join } from "node:path";
 import { beforeEach, expect, test } from "vitest";
 import {
+  banner,
   button,
+  edit,
   editorText,
+  MINE,
   replace,
   SHOP,
   save,
   shoot,
   soon,
   startUi,
+  THEIRS,
   textOf,
   usePage,
 } from "./support.ts";
 
 const ui = usePage();
-const MINE = SHOP.replace("rsa-json", "raw");
 const draft = () => join(ui.folder, ".wrangler/waxseal/drafts/policy.jsonc.json");
-const banner = (page) => textOf(page.getByRole("complementary", { name: "About the file" }));
 const start = async (...args) =>
   Object.assign(ui, await startUi(ui.folder, ["--no-open", ...args]));
 
@@ -27,7 +29,7 @@ beforeEach(() => rmSync(draft(), { force: true }));
 async function editedThenStopped(options) {
   const page = await ui.open(SHOP, options);
   const kept = page.waitForResponse("**/api/keepDraft*");
-  await replace(page, "rsa-json", "raw");
+  await edit(page);
   await (await kept).finished();
   await ui.stop();
   return page;
@@ -68,14 +70,13 @@ test("on the same port the old tab gives out its text, and the new one asks abou
     MINE.replace("One envelope", "An envelope"),
   ]);
 
-  const theirs = SHOP.replace("/health", "/healthz");
-  const page = await ui.open(theirs);
+  const page = await ui.open(THEIRS);
   await banner(page).toMatch(/changed on disk.*your unsaved edit/);
   await button(page, "Save").click();
   await button(page, "Merge both").click();
-  expect(ui.read()).toBe(theirs);
+  expect(ui.read()).toBe(THEIRS);
   await save(page);
-  expect(ui.read()).toBe(theirs.replace("rsa-json", "raw"));
+  expect(ui.read()).toBe(THEIRS.replace("rsa-json", "raw"));
 });
 
 test("an edit is offered until it is discarded, and a damaged copy is passed over", async () => {

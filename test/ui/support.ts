@@ -14,6 +14,9 @@ const CONFIG =
 
 const MAIN = resolve("src/cli/main.ts");
 export const SHOP = readFileSync("test/ui/shop.jsonc", "utf8");
+/** The shop after `edit`, and after a change by someone else to another line. */
+export const MINE = SHOP.replace("rsa-json", "raw");
+export const THEIRS = SHOP.replace("/health", "/healthz");
 
 /** Waits for a value to be as expected. */
 export const soon = (read) => expect.poll(read, { timeout: PATIENCE_MS });
@@ -137,6 +140,8 @@ export const editorText = async (page) =>
 /** The text of something that may not be there yet. */
 export const textOf = (locator) => soon(async () => (await locator.allInnerTexts()).join("\n"));
 
+export const banner = (page) => textOf(page.getByRole("complementary", { name: "About the file" }));
+
 /** Selects the first `wanted` in the editor, with its search. */
 export async function select(page, wanted) {
   await editorOf(page).focus();
@@ -153,6 +158,32 @@ export async function replace(page, wanted, text) {
   await select(page, wanted);
   await page.keyboard.insertText(text);
   await page.keyboard.press("Escape");
+}
+
+export const edit = (page) => replace(page, "rsa-json", "raw");
+
+/** Changes the file, and waits until the editor has loaded it. */
+export async function changeOnDisk(ui, page, text) {
+  ui.write(text);
+  await soon(() => editorText(page)).toBe(text);
+}
+
+/** Saves, and expects a question in place of a write. Returns the dialog. */
+export async function saveAsks(ui, page) {
+  const before = ui.read();
+  await page.keyboard.press("ControlOrMeta+s");
+  const dialog = page.getByRole("dialog", { name: "policy.jsonc changed on disk" });
+  await dialog.waitFor();
+  expect(ui.read()).toBe(before);
+  return dialog;
+}
+
+/** A page with an edit, which is asked about a change on disk. */
+export async function conflict(ui, onDisk = THEIRS) {
+  const page = await ui.open();
+  await edit(page);
+  ui.write(onDisk);
+  return { page, dialog: await saveAsks(ui, page) };
 }
 
 export async function save(page) {

@@ -1,24 +1,27 @@
 import { expect, test } from "vitest";
 import {
+  banner,
   button,
+  changeOnDisk,
+  conflict,
+  edit,
   editorOf,
   editorText,
+  MINE,
   replace,
   SHOP,
   save,
+  saveAsks,
   shoot,
   soon,
-  textOf,
+  THEIRS,
   usePage,
 } from "./support.ts";
 
 const ui = usePage();
-const THEIRS = SHOP.replace("/health", "/healthz");
 const LATER = THEIRS.replace("/stock", "/stores");
-const MINE = SHOP.replace("rsa-json", "raw");
 const [UNDO, REDO] = ["ControlOrMeta+z", "ControlOrMeta+Shift+Z"];
 
-const banner = (page) => textOf(page.getByRole("complementary", { name: "About the file" }));
 const twoLooksAtDisk = async (page) => {
   for (const _ of [1, 2]) await page.waitForResponse("**/api/read*");
 };
@@ -28,38 +31,22 @@ async function press(page, key, expected) {
   expect(await editorText(page)).toBe(expected);
 }
 
-async function changeOnDisk(page, text) {
-  ui.write(text);
-  await soon(() => editorText(page)).toBe(text);
-}
-
-/** Saves, and expects a question in place of a write. */
-async function saveAsks(page) {
-  const before = ui.read();
-  await page.keyboard.press("ControlOrMeta+s");
-  await page.getByRole("dialog", { name: "policy.jsonc changed on disk" }).waitFor();
-  expect(ui.read()).toBe(before);
-}
-
 async function resolved(choice) {
-  const page = await ui.open();
-  await replace(page, "rsa-json", "raw");
-  ui.write(THEIRS);
-  await saveAsks(page);
+  const { page } = await conflict(ui);
   await button(page, choice).click();
   return page;
 }
 
 test("a change that loads by itself is told, stays undone, and is not saved over unasked", async () => {
   const page = await ui.open(SHOP, { viewport: { width: 1280, height: 800 } });
-  await changeOnDisk(page, THEIRS);
+  await changeOnDisk(ui, page, THEIRS);
   await banner(page).toContain("policy.jsonc changed on disk, and the editor has loaded it");
   await shoot(page, "loaded");
   await press(page, UNDO, SHOP);
   await banner(page).toMatch(/^Undo took back a change that policy.jsonc has on disk/);
   await twoLooksAtDisk(page);
   expect(await editorText(page)).toBe(SHOP);
-  await saveAsks(page);
+  await saveAsks(ui, page);
   await button(page, "Overwrite the file").click();
   await soon(ui.read).toBe(SHOP);
   await banner(page).toBe("");
@@ -67,15 +54,15 @@ test("a change that loads by itself is told, stays undone, and is not saved over
 
 test("after two changes, each Undo asks, Redo does not, and typing after Undo can be merged", async () => {
   const page = await ui.open();
-  await changeOnDisk(page, THEIRS);
-  await changeOnDisk(page, LATER);
+  await changeOnDisk(ui, page, THEIRS);
+  await changeOnDisk(ui, page, LATER);
   await press(page, UNDO, THEIRS);
-  await saveAsks(page);
+  await saveAsks(ui, page);
   await button(page, "Keep editing").click();
   await press(page, UNDO, SHOP);
   await press(page, REDO, THEIRS);
   await press(page, REDO, LATER);
-  await replace(page, "rsa-json", "raw");
+  await edit(page);
   await banner(page).toBe("");
   await save(page);
 
@@ -84,7 +71,7 @@ test("after two changes, each Undo asks, Redo does not, and typing after Undo ca
   await banner(page).toBe("");
   await press(page, UNDO, THEIRS);
   await replace(page, "One envelope", "An envelope");
-  await saveAsks(page);
+  await saveAsks(ui, page);
   await button(page, "Merge both").click();
   await save(page);
   expect(ui.read()).toBe(LATER.replace("rsa-json", "raw").replace("One envelope", "An envelope"));
@@ -95,12 +82,12 @@ test.each(["Load the file", "Merge both"])(
   async (choice) => {
     const page = await resolved(choice);
     await press(page, UNDO, MINE);
-    await saveAsks(page);
+    await saveAsks(ui, page);
     await button(page, "Merge both").click();
     await save(page);
     await press(page, UNDO, MINE);
     await press(page, UNDO, SHOP);
-    await saveAsks(page);
+    await saveAsks(ui, page);
     expect(ui.read()).toBe(THEIRS.replace("rsa-json", "raw"));
   },
 );
@@ -114,13 +101,13 @@ test("an Undo while the save is on its way still leads to the question", async (
   await press(page, UNDO, MINE);
   await saving.continue();
   await soon(ui.read).toBe(THEIRS.replace("rsa-json", "raw"));
-  await saveAsks(page);
+  await saveAsks(ui, page);
 });
 
 test("the error of a save goes when the file is loaded in its place", async () => {
   const page = await ui.open();
   await page.route("**/api/save*", (request) => request.fulfill({ status: 422, body: "Full." }));
-  await replace(page, "rsa-json", "raw");
+  await edit(page);
   await button(page, "Save").click();
   await banner(page).toBe("Not saved. Full.");
   ui.write(THEIRS);
