@@ -5,6 +5,7 @@ import type { ActionName, Input, Output } from "../protocol.ts";
 /** The debounce: longer than the gap between keystrokes, short enough to feel live. */
 const TYPING_PAUSE_MS = 150;
 const RETRY_MS = 1000;
+export const WATCH_EVERY_MS = 1000;
 
 class NoAnswer extends Error {}
 
@@ -73,4 +74,14 @@ export function useLive<Name extends ActionName>(
     pending: input !== undefined && asked !== input,
     askAgain: () => setRound((count) => count + 1),
   };
+}
+
+/** As `useLive`, and asks again a moment after each answer. */
+export function usePolled<Name extends ActionName>(name: Name, given: Input<Name>) {
+  const live = useLive(name, given);
+  useEffect(() => {
+    const timer = live.pending ? undefined : setTimeout(live.askAgain, WATCH_EVERY_MS);
+    return () => clearTimeout(timer);
+  }, [live.pending]);
+  return live;
 }

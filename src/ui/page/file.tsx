@@ -6,7 +6,7 @@ import { useEffect, useLayoutEffect, useMemo, useRef, useState } from "preact/ho
 import { messageOf } from "../../fault.ts";
 import { queue } from "../common.ts";
 import type { FileVersion, Session } from "../protocol.ts";
-import { call } from "./api.ts";
+import { call, WATCH_EVERY_MS } from "./api.ts";
 import { download, useDraft } from "./draft.ts";
 import { merge } from "./lines.ts";
 import { Button } from "./parts/controls.tsx";
@@ -14,8 +14,6 @@ import { Dialog } from "./parts/dialog.tsx";
 import { Diff } from "./parts/diff.tsx";
 import { Notice } from "./parts/notice.tsx";
 import { useOutcome } from "./use-outcome.ts";
-
-const WATCH_EVERY_MS = 1000;
 
 interface State {
   /** The editor's text. */

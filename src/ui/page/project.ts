@@ -1,20 +1,14 @@
 // The files beside the policy, which are edited elsewhere. What is shown of them follows them.
 
 import { createContext } from "preact";
-import { useContext, useEffect } from "preact/hooks";
+import { useContext } from "preact/hooks";
 import type { Session } from "../protocol.ts";
-import { useLive } from "./api.ts";
-
-const WATCH_EVERY_MS = 1000;
+import { usePolled } from "./api.ts";
 
 type Revisions = Session["revisions"] & { lookAgain(): void };
 
 export function useWatcher(first: Session["revisions"]): Revisions {
-  const { last, pending, askAgain } = useLive("revisions", {});
-  useEffect(() => {
-    const timer = pending ? undefined : setTimeout(askAgain, WATCH_EVERY_MS);
-    return () => clearTimeout(timer);
-  }, [pending]);
+  const { last, askAgain } = usePolled("revisions", {});
   return { ...(last?.output ?? first), lookAgain: askAgain };
 }
 
