@@ -1,6 +1,7 @@
 import { rmSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import {
+  banner,
   button,
   conflict,
   edit,
@@ -10,6 +11,7 @@ import {
   replace,
   SHOP,
   save,
+  saveAsks,
   select,
   soon,
   THEIRS,
@@ -224,7 +226,10 @@ describe("a change on disk", () => {
   });
 
   test("changes to one line are not merged, and overwriting replaces only the version that was shown", async () => {
-    const { dialog } = await conflict(ui, SHOP.replace("rsa-json", "code-data"));
+    const { page, dialog } = await conflict(ui, SHOP.replace("rsa-json", "code-data"));
+    // The page does not hear of the next change before the click.
+    await page.route("**/api/read*", (request) => request.fulfill({ body: "null" }));
+    await page.waitForRequest("**/api/read*");
     expect(await button(dialog, "Merge both").count()).toBe(0);
     const later = SHOP.replace("rsa-json", "hex");
     ui.write(later);
@@ -233,6 +238,21 @@ describe("a change on disk", () => {
     expect(ui.read()).toBe(later);
     await button(dialog, "Overwrite the file").click();
     await soon(ui.read).toBe(MINE);
+  });
+
+  test("the question ends when the version that it shows is withdrawn or replaced", async () => {
+    const { page, dialog } = await conflict(ui);
+    ui.write(SHOP);
+    await dialog.waitFor({ state: "detached" });
+    await banner(page).toBe("");
+
+    ui.write(THEIRS);
+    await saveAsks(ui, page);
+    ui.write(SHOP.replace("/stock", "/stores"));
+    await dialog.waitFor({ state: "detached" });
+    await button(page, "Compare…").click();
+    await button(dialog, "Merge both").click();
+    await soon(() => editorText(page)).toBe(MINE.replace("/stock", "/stores"));
   });
 
   test("a file that was removed can be written again", async () => {

@@ -1,11 +1,14 @@
 import { execFileSync } from "node:child_process";
-import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { beforeEach, expect, test } from "vitest";
+import axe from "axe-core";
+import { expect, test } from "vitest";
 import {
   banner,
   button,
+  changeOnDisk,
   edit,
+  editorOf,
   editorText,
   MINE,
   replace,
@@ -15,44 +18,74 @@ import {
   soon,
   startUi,
   THEIRS,
-  textOf,
   usePage,
 } from "./support.ts";
 
 const ui = usePage();
-const draft = () => join(ui.folder, ".wrangler/waxseal/drafts/policy.jsonc.json");
+const folder = () => join(ui.folder, ".wrangler/waxseal/drafts/policy.jsonc");
+const draftFiles = () =>
+  (existsSync(folder()) ? readdirSync(folder()) : [])
+    .filter((name) => !name.includes("."))
+    .map((name) => join(folder(), name));
+/** The texts that the server has kept. */
+const drafts = () =>
+  soon(() =>
+    draftFiles()
+      .map((path) => JSON.parse(readFileSync(path, "utf8")).text)
+      .sort(),
+  );
 const start = async (...args) =>
   Object.assign(ui, await startUi(ui.folder, ["--no-open", ...args]));
+const OFFER = "A closed tab left an unsaved edit";
 
-beforeEach(() => rmSync(draft(), { force: true }));
+/** Does something, and waits until the page knows that its draft is kept. */
+async function kept(page, action) {
+  const answered = page.waitForResponse("**/api/keepDraft*");
+  await action(page);
+  await (await answered).finished();
+}
 
 async function editedThenStopped(options) {
   const page = await ui.open(SHOP, options);
-  const kept = page.waitForResponse("**/api/keepDraft*");
-  await edit(page);
-  await (await kept).finished();
+  await kept(page, edit);
   await ui.stop();
   return page;
 }
 
-test("an unsaved edit is back after a restart on another port, and git does not see its copy", async () => {
+async function restore(page, expected) {
+  await button(page, "Restore it").click();
+  await soon(() => editorText(page)).toBe(expected);
+}
+
+/** Reloads, and expects to be asked first. */
+async function reload(page) {
+  const asked = page.waitForEvent("dialog").then((dialog) => dialog.accept());
+  await Promise.all([asked, page.reload()]);
+}
+
+async function twoPolls(page) {
+  for (const _ of [1, 2]) await page.waitForResponse("**/api/drafts*");
+}
+
+test("an unsaved edit is offered after a restart on another port, and git does not see its copy", async () => {
   const old = await editedThenStopped();
   await banner(old).toMatch(/not answering.*Your edit is kept/);
   await old.close();
   const git = (...args) => execFileSync("git", args, { cwd: ui.folder, encoding: "utf8" });
   git("init", "--quiet");
   expect(git("status", "--porcelain")).toBe("?? policy.jsonc\n?? wrangler.toml\n");
-  expect(statSync(draft()).mode & 0o077).toBe(0);
+  expect(statSync(draftFiles()[0]).mode & 0o077).toBe(0);
 
   await start();
   const page = await ui.open(SHOP, { viewport: { width: 1280, height: 800 } });
-  await banner(page).toContain("is back in the editor");
-  await shoot(page, "restored");
-  expect([await editorText(page), ui.read()]).toEqual([MINE, SHOP]);
+  await banner(page).toContain(OFFER);
+  await shoot(page, "offered");
+  await restore(page, MINE);
+  expect(ui.read()).toBe(SHOP);
   await save(page);
   await banner(page).toBe("");
   expect(ui.read()).toBe(MINE);
-  await soon(() => existsSync(draft())).toBe(false);
+  await drafts().toEqual([]);
 });
 
 test("on the same port the old tab gives out its text, and the new one asks about a changed file", async () => {
@@ -71,7 +104,8 @@ test("on the same port the old tab gives out its text, and the new one asks abou
   ]);
 
   const page = await ui.open(THEIRS);
-  await banner(page).toMatch(/changed on disk.*your unsaved edit/);
+  await restore(page, MINE);
+  await banner(page).toContain("lacks a change that policy.jsonc has on disk");
   await button(page, "Save").click();
   await button(page, "Merge both").click();
   expect(ui.read()).toBe(THEIRS);
@@ -79,14 +113,66 @@ test("on the same port the old tab gives out its text, and the new one asks abou
   expect(ui.read()).toBe(THEIRS.replace("rsa-json", "raw"));
 });
 
-test("an edit is offered until it is discarded, and a damaged copy is passed over", async () => {
-  await (await editedThenStopped()).close();
-  await start();
-  await (await ui.open()).close();
-  const page = await ui.open();
+test("a reload offers the edit until it is discarded, whatever is typed meanwhile", async () => {
+  const page = await ui.open(SHOP, { colorScheme: "dark" });
+  await kept(page, edit);
+  await reload(page);
+  await banner(page).toContain(OFFER);
+  await kept(page, () => editorOf(page).press("Space"));
+  await editorOf(page).press("Backspace");
+  await drafts().toEqual([MINE]);
+  await page.setViewportSize({ width: 360, height: 740 });
+  await banner(page).toContain(OFFER);
+  await shoot(page, "offered-phone");
+  await page.evaluate(axe.source);
+  expect((await page.evaluate(() => window.axe.run())).violations).toEqual([]);
   await button(page, "Discard it").click();
-  await soon(() => editorText(page)).toBe(SHOP);
-  await soon(() => existsSync(draft())).toBe(false);
-  writeFileSync(draft(), '{"run":"","draft":{"text":1}}');
-  expect(await editorText(await ui.open())).toBe(SHOP);
+  await banner(page).toBe("");
+  await drafts().toEqual([]);
+});
+
+test("each tab keeps its own draft, which the other is offered only once it closes", async () => {
+  const [first, second] = [await ui.open(), await ui.open()];
+  await kept(first, edit);
+  await twoPolls(second);
+  await banner(second).toBe("");
+  await replace(second, "/health", "/healthz");
+  await drafts().toEqual([MINE, THEIRS].sort());
+  await save(second);
+  await drafts().toEqual([MINE]);
+
+  first.on("dialog", (dialog) => dialog.accept());
+  await first.close({ runBeforeUnload: true });
+  await restore(second, MINE);
+  await twoPolls(second);
+  await drafts().toEqual([MINE]);
+});
+
+test("an open tab whose draft is gone writes it again", async () => {
+  await kept(await ui.open(), edit);
+  rmSync(folder(), { recursive: true });
+  await drafts().toEqual([MINE]);
+});
+
+test.each([
+  [
+    "Undo brought back",
+    async (page) => {
+      await changeOnDisk(ui, page, THEIRS);
+      await editorOf(page).press("ControlOrMeta+z");
+    },
+  ],
+  ["a removed file held", () => rmSync(ui.file)],
+])("text that %s is guarded as a typed edit is", async (_, lose) => {
+  const page = await ui.open();
+  await kept(page, lose);
+  await reload(page);
+  await kept(page, () => restore(page, SHOP));
+  await twoPolls(page);
+  expect(await editorText(page)).toBe(SHOP);
+  await ui.stop();
+  await banner(page).toMatch(/Your edit is kept.*Download/s);
+  ui.write(THEIRS);
+  await start();
+  await restore(await ui.open(THEIRS), SHOP);
 });

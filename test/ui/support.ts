@@ -111,6 +111,7 @@ export function usePage(args, env) {
   };
   afterEach(async () => {
     await Promise.all(contexts.map((context) => context.close()));
+    rmSync(join(ui.folder, ".wrangler/waxseal/drafts"), { recursive: true, force: true });
     const seen = troubles;
     [contexts, troubles] = [[], []];
     expect(seen).toEqual([]);

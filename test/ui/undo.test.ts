@@ -43,7 +43,7 @@ test("a change that loads by itself is told, stays undone, and is not saved over
   await banner(page).toContain("policy.jsonc changed on disk, and the editor has loaded it");
   await shoot(page, "loaded");
   await press(page, UNDO, SHOP);
-  await banner(page).toMatch(/^Undo took back a change that policy.jsonc has on disk/);
+  await banner(page).toMatch(/^The editor's text lacks a change that policy.jsonc has on disk/);
   await twoLooksAtDisk(page);
   expect(await editorText(page)).toBe(SHOP);
   await saveAsks(ui, page);
@@ -102,6 +102,20 @@ test("an Undo while the save is on its way still leads to the question", async (
   await saving.continue();
   await soon(ui.read).toBe(THEIRS.replace("rsa-json", "raw"));
   await saveAsks(ui, page);
+});
+
+test("text that Undo brought back is not replaced by a later change on disk", async () => {
+  const page = await ui.open();
+  await changeOnDisk(ui, page, THEIRS);
+  await press(page, UNDO, SHOP);
+  ui.write(LATER);
+  await banner(page).toContain("Your text is still here");
+  expect(await editorText(page)).toBe(SHOP);
+
+  // Once the file is as the editor has it, changes load again.
+  ui.write(SHOP);
+  await banner(page).toBe("");
+  await changeOnDisk(ui, page, LATER);
 });
 
 test("the error of a save goes when the file is loaded in its place", async () => {

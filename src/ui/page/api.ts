@@ -13,8 +13,10 @@ class NoAnswer extends Error {}
 export async function call<Name extends ActionName>(
   name: Name,
   input: Input<Name>,
+  options?: Pick<RequestInit, "keepalive">,
 ): Promise<Output<Name>> {
   const init = {
+    ...options,
     method: "POST",
     headers: { "content-type": "application/json" },
     body: JSON.stringify(input),

@@ -7,7 +7,7 @@ import { messageOf } from "../../fault.ts";
 import { queue } from "../common.ts";
 import type { FileVersion, Session } from "../protocol.ts";
 import { call, WATCH_EVERY_MS } from "./api.ts";
-import { download, useDraft } from "./draft.ts";
+import { DraftOffer, download, useDrafts } from "./draft.tsx";
 import { merge } from "./lines.ts";
 import { Button } from "./parts/controls.tsx";
 import { Dialog } from "./parts/dialog.tsx";
@@ -24,25 +24,29 @@ interface State {
   newest: { file: FileVersion; unasked?: boolean };
   /** The file as it was last seen. */
   disk: FileVersion;
-  /** The version that the user is asked about. Only that one may be overwritten. */
-  conflict?: FileVersion | undefined;
+  /** The user is asked about `disk`. The question ends when the file changes again. */
+  asking?: boolean;
   readError?: string | undefined;
 }
 
 export type PolicyFile = ReturnType<typeof useFile>;
 
-const isDirty = ({ text, base }: State): boolean => text !== base.text || base.revision === null;
+/** The editor has text that the disk lacks, whether it was typed or the file has lost it. */
+const isUnsaved = ({ text, disk }: State): boolean => text !== disk.text;
 
 const isSaveKey = ({ key, ctrlKey, metaKey, altKey }: KeyboardEvent): boolean =>
   key.toLowerCase() === "s" && (ctrlKey || metaKey) && !altKey;
 
 /** The editor's text and the file. Changes on disk are loaded unless there are unsaved edits. */
-export function useFile({ fileName: name, file: first, draft }: Session) {
-  const [state, setState] = useState<State>(() => {
-    const { text, base } = draft ?? { text: first.text, base: first };
-    return { text, base, newest: { file: base }, disk: first };
+export function useFile({ fileName: name, file: first }: Session) {
+  const [state, setState] = useState<State>({
+    text: first.text,
+    base: first,
+    newest: { file: first },
+    disk: first,
   });
-  const draftKept = useDraft(isDirty(state) ? { text: state.text, base: state.base } : undefined);
+  const unsaved = isUnsaved(state);
+  const drafts = useDrafts(unsaved && { text: state.text, base: state.base });
   // Keystrokes and responses can arrive between renders, so they use this ref, not rendered state.
   const now = useRef(state);
   const update = (change: Partial<State>): void => {
@@ -56,23 +60,27 @@ export function useFile({ fileName: name, file: first, draft }: Session) {
   const inTurn = useMemo(queue, []);
 
   async function look(): Promise<void> {
-    const disk = (await call("read", { known: now.current.disk.revision })) ?? now.current.disk;
-    update({ disk, readError: undefined });
-    const { text, base, newest } = now.current;
-    if (disk.revision === null || disk.revision === base.revision) return;
-    // A version is loaded only once, or its loading could not be undone.
-    const loads = !isDirty(now.current) && disk.revision !== newest.file.revision;
-    if (loads || disk.text === text) rebase(disk, disk.text, disk.text !== text);
+    const changed = await call("read", { known: now.current.disk.revision });
+    update({ readError: undefined, ...(changed && { disk: changed, asking: false }) });
+    const { text, base, newest, disk } = now.current;
+    if (disk.revision === null) return;
+    if (disk.revision === base.revision) {
+      // The file has gone back to the version that the text derives from.
+      if (disk.revision !== newest.file.revision) rebase(base, text);
+    } else if (text === newest.file.text || text === disk.text) {
+      // Any other text is the user's: typed, restored, or brought back by Undo.
+      rebase(disk, disk.text, disk.text !== text);
+    }
   }
 
   /** Takes this version of the file as the base of the edit, and puts this text in the editor. */
   const rebase = (base: FileVersion, text: string, unasked = false): void =>
-    update({ base, text, newest: { file: base, unasked }, conflict: undefined });
+    update({ base, text, newest: { file: base, unasked }, asking: false });
 
   async function write(over: FileVersion | undefined): Promise<void> {
     const { text, base } = now.current;
     const { saved, file } = await call("save", { text, over: (over ?? base).revision });
-    update({ disk: file, conflict: saved ? undefined : file });
+    update({ disk: file, asking: !saved });
     // An Undo during the save may have gone back to an earlier base, which then stays.
     if (saved) update({ newest: { file }, ...(now.current.base === base && { base: file }) });
   }
@@ -81,7 +89,7 @@ export function useFile({ fileName: name, file: first, draft }: Session) {
   async function save(over?: FileVersion): Promise<void> {
     setSaveError();
     await inTurn(() => write(over)).catch((error) => {
-      update({ conflict: undefined });
+      update({ asking: false });
       setSaveError(`Not saved. ${messageOf(error)}`);
     });
   }
@@ -92,7 +100,7 @@ export function useFile({ fileName: name, file: first, draft }: Session) {
       setTimeout(watch, WATCH_EVERY_MS);
     };
     void watch();
-    addEventListener("beforeunload", (event) => isDirty(now.current) && event.preventDefault());
+    addEventListener("beforeunload", (event) => isUnsaved(now.current) && event.preventDefault());
   }, []);
 
   useLayoutEffect(() => {
@@ -109,17 +117,14 @@ export function useFile({ fileName: name, file: first, draft }: Session) {
     ...state,
     name,
     saveError,
-    /** The server has a copy of the edit as it is. */
-    draftKept,
-    /** The text is the edit that an earlier run of the server left unsaved. */
-    restored: state.text === draft?.text && state.base === draft.base,
-    dirty: isDirty(state),
+    unsaved,
+    drafts,
     /** The file has a change that the editor's text lacks. */
     behind: state.disk.revision !== state.base.revision,
     edit: (text: string, base = now.current.base) => update({ text, base }),
     save,
     rebase,
-    showConflict: (conflict: FileVersion | undefined) => update({ conflict }),
+    ask: (asking: boolean) => update({ asking }),
   };
 }
 
@@ -137,30 +142,27 @@ interface NoticesProps {
 export function FileNotices({ file, checkError }: NoticesProps): VNode | null {
   const { name, text, base, newest, disk } = file;
   const error = file.saveError ?? file.readError ?? checkError;
-  if (error && file.readError && file.dirty) {
+  if (error && file.readError && file.unsaved) {
     return (
       <Notice tone="error" action="Download" onAction={() => download(name, text)}>
         {error}{" "}
-        {file.draftKept
-          ? "Your edit is kept, and is back in the editor when waxseal ui next starts."
+        {file.drafts.isKept
+          ? "Your edit is kept, and is offered when waxseal ui next starts."
           : "Your latest changes are only in this tab."}
       </Notice>
     );
   }
   if (error) return <Notice tone="error">{error}</Notice>;
-  if (file.restored && !file.behind) {
+  if (!file.unsaved && file.drafts.offered)
     return (
-      <Notice tone="info" action="Discard it" onAction={() => file.rebase(disk, disk.text)}>
-        The edit that was unsaved when waxseal ui last stopped is back in the editor.
-      </Notice>
+      <DraftOffer drafts={file.drafts} onRestore={(draft) => file.edit(draft.text, draft.base)} />
     );
-  }
   if (file.behind) {
     return (
-      <Notice tone="warning" action="Compare…" onAction={() => file.showConflict(disk)}>
+      <Notice tone="warning" action="Compare…" onAction={() => file.ask(true)}>
         {disk.revision === newest.file.revision
-          ? `Undo took back a change that ${name} has on disk. Saving asks first.`
-          : `${changeOnDisk(name, disk)}. ${file.restored ? "The editor has your unsaved edit from before." : "Your text is still here."}`}
+          ? `The editor's text lacks a change that ${name} has on disk. Saving asks first.`
+          : `${changeOnDisk(name, disk)}. Your text is still here.`}
       </Notice>
     );
   }
@@ -172,9 +174,9 @@ export function FileNotices({ file, checkError }: NoticesProps): VNode | null {
   );
 }
 
-export function ConflictDialog({ file, disk }: { file: PolicyFile; disk: FileVersion }): VNode {
+export function ConflictDialog({ file }: { file: PolicyFile }): VNode {
+  const { name, base, text, disk } = file;
   const gone = disk.revision === null;
-  const { name, base, text } = file;
   const merged = useMemo(
     () => (gone ? undefined : merge(base.text, disk.text, text)),
     [gone, base, disk, text],
@@ -198,7 +200,7 @@ export function ConflictDialog({ file, disk }: { file: PolicyFile; disk: FileVer
       title={changeOnDisk(name, disk)}
       cancel="Keep editing"
       actions={actions}
-      onClose={() => file.showConflict(undefined)}
+      onClose={() => file.ask(false)}
     >
       <p>
         Nothing was saved, and your edit is still in the editor.

@@ -69,7 +69,7 @@ function App({ session }: { session: Session }): VNode {
         <Views session={session} file={file} policy={policy} tab={tab} onGoTo={onGoTo} />
         {wide && <Splitter {...share} />}
       </main>
-      {file.conflict && <ConflictDialog file={file} disk={file.conflict} />}
+      {file.asking && <ConflictDialog file={file} />}
     </Project.Provider>
   );
 }

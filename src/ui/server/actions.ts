@@ -2,7 +2,7 @@ import { fits } from "../../schema/validate.ts";
 import { queue } from "../common.ts";
 import { findCase, removeCase, runForPage, saveCase } from "./cases.ts";
 import { check, vocabulary } from "./check.ts";
-import { dropDraft, keepDraft, leftDraft } from "./draft.ts";
+import { closeTab, dropDraft, keepDraft, takeDraft, watchDrafts } from "./draft.ts";
 import { forEditor, readDisk, saveFile } from "./file.ts";
 import { Refusal } from "./guard.ts";
 import { type ActionName, INPUTS, type Input, type Workspace } from "./inputs.ts";
@@ -26,15 +26,12 @@ const [onFile, onKv] = [queue(), queue()];
 export const ACTIONS = {
   session: async (_input, workspace) => {
     const { policyFile, remote, codeFormats } = workspace;
-    const file = forEditor(await readDisk(policyFile));
-    const draft = await leftDraft(workspace);
     return {
       fileName: policyFile,
       kv: remote ? ("remote" as const) : ("local" as const),
       vocabulary: vocabulary(codeFormats),
-      file,
+      file: forEditor(await readDisk(policyFile)),
       revisions: await revisions(workspace),
-      draft: draft?.text === file.text ? undefined : draft,
     };
   },
   /** Null if the file is still at the known revision. */
@@ -43,7 +40,10 @@ export const ACTIONS = {
   save: (input, workspace) => onFile(() => saveFile(input, workspace)),
   revisions: (_input, workspace) => revisions(workspace),
   keepDraft: (input, workspace) => onFile(() => keepDraft(input, workspace)),
-  dropDraft: (_input, workspace) => onFile(() => dropDraft(workspace)),
+  dropDraft: (input, workspace) => onFile(() => dropDraft(input, workspace)),
+  takeDraft: (input, workspace) => onFile(() => takeDraft(input, workspace)),
+  drafts: (input, workspace) => onFile(() => watchDrafts(input, workspace)),
+  closeTab,
   check,
   routing,
   preview: tryOut,

@@ -17,6 +17,11 @@ const request = is.object({ method: text, target: text, ...sample });
 const answer = is.object({ timesOut: is.boolean(), status: text, ...sample });
 const previewed = { text, request, answer, throwaways: option(is.boolean()) };
 const pasted = { response: text, key: text, request: text };
+const draft = { text, base: is.object({ text, revision: maybe }) };
+
+/** A browser tab's id, which is also the name of its draft's file. */
+export const tabSchema = is.matching(/^[\da-f-]{36}$/, "must be a UUID.");
+export const draftSchema = is.object(draft);
 
 /**
  * What each action takes. `text` is the policy in the editor. No input names a file, a namespace or
@@ -28,9 +33,11 @@ export const INPUTS = {
   read: is.object({ known: maybe }),
   /** `over` is the revision to replace. */
   save: is.object({ text, over: maybe }),
-  /** An unsaved edit, and the version of the file that it derives from. */
-  keepDraft: is.object({ text, base: is.object({ text, revision: maybe }) }),
-  dropDraft: is.object({}),
+  drafts: is.object({ tab: tabSchema }),
+  keepDraft: is.object({ tab: tabSchema, ...draft }),
+  dropDraft: is.object({ tab: tabSchema }),
+  takeDraft: is.object({ tab: tabSchema, from: tabSchema }),
+  closeTab: is.object({ tab: tabSchema }),
   revisions: is.object({}),
   check: is.object({ text }),
   /** An empty `method` stands for any. */
@@ -58,6 +65,8 @@ export const INPUTS = {
 export type ActionName = keyof typeof INPUTS;
 export type Input<Name extends ActionName> = is.Infer<(typeof INPUTS)[Name]>;
 
+/** Unsaved text, and the version of the file that it derives from. */
+export type Draft = is.Infer<typeof draftSchema>;
 /** A request as it is typed: one header a line. */
 export type TypedRequest = is.Infer<typeof request>;
 export type TypedAnswer = is.Infer<typeof answer>;

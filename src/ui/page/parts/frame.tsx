@@ -15,7 +15,7 @@ function switchTheme(): void {
 }
 
 export function Masthead({ session, file }: { session: Session; file: PolicyFile }): VNode {
-  const unsaved = file.dirty || file.behind;
+  const { unsaved, disk } = file;
   return (
     <header class="row masthead">
       <h1>waxseal</h1>
@@ -24,7 +24,7 @@ export function Masthead({ session, file }: { session: Session; file: PolicyFile
           {session.fileName}
         </span>
         <span class={unsaved ? "aside unsaved" : "aside"} role="status">
-          {unsaved ? "Unsaved" : "Saved"}
+          {unsaved ? "Unsaved" : disk.revision === null ? "No file" : "Saved"}
         </span>
       </p>
       <span class={`kv ${session.kv}`}>{session.kv === "local" ? "Local KV" : "Remote KV"}</span>

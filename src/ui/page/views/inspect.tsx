@@ -196,7 +196,7 @@ export function Inspect({ text, broken, formats, form, file, onGoTo }: InspectPr
         )}
         {addedAs !== undefined && (
           <Notice tone="good">
-            Added as "{addedAs}"{file.dirty && ", and not yet saved"}. Name it in a route's
+            Added as "{addedAs}"{file.unsaved && ", and not yet saved"}. Name it in a route's
             requestFormat or originFormat.
           </Notice>
         )}

@@ -87,8 +87,7 @@ export function Publish({ session, file, shown }: PublishProps): VNode {
     read.askAgain();
   }
 
-  const ready =
-    state && !pending && !chosen && !file.dirty && !file.behind && isWritable(state.change, kv);
+  const ready = state && !pending && !chosen && !file.unsaved && isWritable(state.change, kv);
   return (
     <>
       <div class="wrapping-row heading">
@@ -109,7 +108,7 @@ export function Publish({ session, file, shown }: PublishProps): VNode {
         </Button>
       </div>
       {stands && <WrittenNotice kv={kv} {...written} />}
-      {file.dirty && (
+      {file.unsaved && (
         <Notice tone="warning" action="Save it" onAction={file.save}>
           Your edit is not saved. Only the file is published.
         </Notice>
