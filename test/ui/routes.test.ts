@@ -176,6 +176,71 @@ describe("warnings", () => {
     await page.getByText("No route with a warning is found").waitFor();
   });
 
+  test("a key under two formats is marked on both sides, and listed once", async () => {
+    const page = await open(
+      {
+        defaults: { format: "rsa-json" },
+        routes: [
+          { match: "/detached", format: "jws-detached" },
+          { match: "/inherits" },
+          { match: "/repeats", format: "rsa-json" },
+          { match: "/own", keys: { sign: "OWN" } },
+          { match: "/accepts", acceptWarnings: ["key-reuse"] },
+        ],
+      },
+      LAPTOP,
+    );
+    await textOf(problems(page)).toMatch(
+      /Valid, 1 warning.*at defaults\.format.*keys\.sign\.\s+\d/s,
+    );
+    await page.getByLabel("Only with warnings (4)").check();
+    await textOf(page.locator(".route h3")).toBe(
+      "/detached\n/inherits\n/repeats\nAny other request",
+    );
+    await textOf(card(page, "/inherits").locator(".route-warning")).toMatch(
+      /^defaults\.format: the key SIGNING_KEY .* jws-detached at routes\[0\]\.format/,
+    );
+    await shoot(page, "both-sides");
+  });
+
+  const hmac = { jws: { algorithm: "HS256" } };
+  test.each([
+    ["key-reuse", /different formats/, { format: "rsa-json" }, { format: "jws-detached" }],
+    [
+      "key-reuse",
+      /toward the origin/,
+      { format: "rsa-json" },
+      {
+        originRequestFormat: "signed-request",
+        trustCallers: true,
+        keys: { originSign: "SIGNING_KEY" },
+      },
+    ],
+    [
+      "secret-both-ways",
+      /both directions/,
+      { format: hmac, keys: { sign: "K" } },
+      { originFormat: hmac, keys: { origin: "K" } },
+    ],
+    [
+      "bypass",
+      /reaches it unverified/,
+      { rewrite: "/b" },
+      { requestFormat: "signed-request", keys: { verify: "K" } },
+    ],
+  ])("%s (%s) is on both cards, and on neither once it is accepted", async (rule, words, a, b) => {
+    const shown = async (acceptWarnings) => {
+      const routes = [
+        { match: "/a", ...a },
+        { match: "/b", ...b, acceptWarnings },
+        { match: "/*", respond: { status: 404 } },
+      ];
+      return (await warningsOf({ routes })).map((told) => words.test(told));
+    };
+    expect(await shown([])).toEqual([true, true, false]);
+    expect(await shown([rule])).toEqual([false, false, false]);
+  });
+
   test("routes with one cause each get their own words, also past the end of the list", async () => {
     const verifying = { requestFormat: "signed-request", keys: { verify: "KEY" }, rewrite: "/v2" };
     const [a, b] = await warningsOf({

@@ -144,6 +144,9 @@ function spelledAs(texts: string[], path: string): string {
 
 const writtenPath = ({ name }: Route): string => name.replace(/^[^/]*|\/:[\w-]+/g, "");
 
+/** The same array each time, so that an open route hears of one bypass, however many it has. */
+const alone = memoize((route: Route) => [route]);
+
 function concernOf(route: Route, { open, method, path, target }: Bypass, variable?: URL): Concern {
   const origin = route.origin ?? variable;
   const ours = [
@@ -157,12 +160,19 @@ function concernOf(route: Route, { open, method, path, target }: Bypass, variabl
     ? 'Close the gateway with a last route: {"match": "/*", "respond": {"status": 404}}.'
     : 'If that is meant, give that route "acceptWarnings": ["bypass"]. If not, give it a ' +
       '"requestFormat" that verifies, narrow its match, or close it with "respond": {"status": 404}.';
-  const message =
-    `the origin's ${line(target, ours)} is verified here, ` +
+  const told = (verified: string): string =>
+    `the origin's ${line(target, ours)} is verified ${verified}, ` +
     `but ${line(path, [writtenPath(open), ...ours])} reaches it unverified, ` +
     `through ${nameOf(open)}. ${mend}`;
   const place = [...routePath(route), isDefaults(route) ? "requestFormat" : "match"];
-  return { rule: "bypass", routes: [route], path: place, message, cause: nameOf(open) };
+  return {
+    rule: "bypass",
+    routes: [route],
+    path: place,
+    message: told("here"),
+    cause: nameOf(open),
+    otherSide: { routes: alone(open), message: told(`by ${nameOf(route)}`) },
+  };
 }
 
 /** `variable` is the value of ORIGIN. Without it, that counts as a server of its own. */

@@ -11,6 +11,19 @@ export interface Concern extends Problem {
   routes: readonly Route[];
   /** Concerns of one rule and cause are told once. Default: the message. */
   cause?: string;
+  otherSide?: OtherSide;
+}
+
+/**
+ * The routes that a concern's own routes clash with, such as those that sign with the same key.
+ * `check` reports a clash once, and only a route's card shows this side of it.
+ */
+interface OtherSide {
+  /** Concerns that share this very array are told to its routes once. */
+  routes: readonly Route[];
+  /** The setting by which they clash. */
+  setting?: keyof SettingsSpec;
+  message: string;
 }
 
 export const accepts = ({ acceptWarnings }: Route, rule: string): boolean =>

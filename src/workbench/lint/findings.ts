@@ -1,11 +1,11 @@
 // Turns problems and concerns into what the user is told, each at its place in the text.
 
-import { cached, grouped } from "../../collections.ts";
+import { cached, distinctBy, grouped } from "../../collections.ts";
 import { type Policy, routesInUse } from "../../policy/compile.ts";
 import { type LocatedProblem, locate, withReported } from "../../policy/error.ts";
 import type { Route } from "../../policy/route.ts";
 import { counted, listed } from "../words.ts";
-import { accepts, type Concern, isDefaults } from "./concern.ts";
+import { accepts, type Concern, isDefaults, routePath, settingPath } from "./concern.ts";
 
 export interface Finding extends LocatedProblem {
   severity: "error" | "warning";
@@ -49,11 +49,22 @@ function hearsIn(policy: Policy): (route: Route, rule: string) => boolean {
   return (route, rule) => inUse.has(route) && !accepts(route, rule);
 }
 
+function otherSideOf({ rule, otherSide }: Concern): Concern[] {
+  const { routes = [], setting, message = "" } = otherSide ?? {};
+  return routes.map((route) => {
+    const path = setting ? settingPath(route, setting) : routePath(route);
+    return { rule, routes: [route], path, message };
+  });
+}
+
 /** All that applies to each route, in that route's own words. No limit holds here. */
 export function concernsByRoute(policy: Policy, all: readonly Concern[]): Map<Route, Concern[]> {
   const hears = hearsIn(policy);
   const byRoute = new Map<Route, Concern[]>();
-  for (const concern of all)
+  // A clash that is accepted where `check` reports it is accepted for both sides.
+  const heard = all.filter(({ routes, rule }) => routes.some((route) => hears(route, rule)));
+  const otherSides = distinctBy(heard, ({ otherSide }) => otherSide?.routes).flatMap(otherSideOf);
+  for (const concern of [...heard, ...otherSides])
     for (const route of concern.routes)
       if (hears(route, concern.rule)) cached(byRoute, route, (): Concern[] => []).push(concern);
   return byRoute;

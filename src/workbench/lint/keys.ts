@@ -1,6 +1,6 @@
 // Lint rules about keys: one that serves two purposes, is not named, or cannot be used.
 
-import { cached } from "../../collections.ts";
+import { cached, grouped } from "../../collections.ts";
 import { ALGORITHMS, isKeyedDigest } from "../../crypto/algorithms.ts";
 import { isShared } from "../../crypto/import.ts";
 import { DIGEST_PREFIX, type KeyRef } from "../../crypto/keyring.ts";
@@ -32,19 +32,26 @@ function signingSecret(route: Route, leg: "format" | "originRequestFormat"): str
 }
 
 function* keysUnderSeveralFormats(policy: Policy): Generator<Concern> {
-  const firstUse = new Map<string, { route: Route; shape: string }>();
+  const firstUse = new Map<string, { route: Route; shape: string; alike: Route[] }>();
   for (const route of everyRoute(policy)) {
     const secret = signingSecret(route, "format");
     if (!secret || route.openapi) continue;
     const shape = signedShape(route.format);
-    const first = cached(firstUse, secret, () => ({ route, shape }));
-    if (first.shape === shape) continue;
-    const other = `${first.route.format.name} at ${pathText(settingPath(first.route, "format"))}`;
-    const message =
-      `the key ${secret} signs under different formats: ${route.format.name} here, and ` +
-      `${other}. A signature made for one could pass for the other. ` +
+    const first = cached(firstUse, secret, () => ({ route, shape, alike: [] }));
+    if (first.shape === shape) {
+      first.alike.push(route);
+      continue;
+    }
+    const clash = (here: string, other: Route): string =>
+      `the key ${secret} signs under different formats: ${here}, and ${other.format.name} at ` +
+      `${pathText(settingPath(other, "format"))}. A signature made for one could pass for the other. ` +
       "Give each its own keys.sign.";
-    yield { rule: "key-reuse", ...atSetting(route, "format"), message };
+    yield {
+      rule: "key-reuse",
+      ...atSetting(route, "format"),
+      message: clash(`${route.format.name} here`, first.route),
+      otherSide: { routes: first.alike, setting: "format", message: clash("this one", route) },
+    };
   }
 }
 
@@ -61,13 +68,16 @@ function sharedSecrets({ refs, need, isBehindSignature }: KeyList): string[] {
 
 function* secretsUsedBothWays(policy: Policy): Generator<Concern> {
   const lists = keyListsOf(everyRoute(policy));
-  const sealing = new Set(
-    lists.filter(({ setting }) => setting === "format").flatMap(sharedSecrets),
-  );
+  const sealing = new Map<string, Route[]>();
+  for (const list of lists.filter(({ setting }) => setting === "format"))
+    for (const name of sharedSecrets(list))
+      cached(sealing, name, (): Route[] => []).push(...list.routes);
   for (const list of lists.filter(({ need }) => need.direction === "open")) {
     const routes = list.routes.filter((route) => !accepts(route, "secret-both-ways"));
     if (!routes[0]) continue;
-    for (const name of sharedSecrets(list).filter((each) => sealing.has(each))) {
+    for (const name of sharedSecrets(list)) {
+      const sealers = sealing.get(name);
+      if (!sealers) continue;
       const message =
         `the shared secret ${name} is used in both directions, ` +
         "so one of the Worker's own responses could be sent back to it and would open. " +
@@ -77,6 +87,7 @@ function* secretsUsedBothWays(policy: Policy): Generator<Concern> {
         routes,
         path: settingPath(routes[0], list.setting),
         message,
+        otherSide: { routes: sealers, setting: "format", message },
       };
     }
   }
@@ -84,14 +95,21 @@ function* secretsUsedBothWays(policy: Policy): Generator<Concern> {
 
 /** The origin trusts `originSign`, so callers must not get texts that are signed with it. */
 function* originKeysThatSignResponses(policy: Policy): Generator<Concern> {
-  const signsResponses = new Set(everyRoute(policy).map((route) => signingSecret(route, "format")));
+  const responseSigners = grouped(everyRoute(policy), (route) => signingSecret(route, "format"));
   for (const route of everyRoute(policy)) {
     const name = signingSecret(route, "originRequestFormat");
-    if (!name || !signsResponses.has(name)) continue;
+    const signers = name && responseSigners.get(name);
+    if (!signers) continue;
     const message =
       `the key ${name} signs toward the origin and also signs responses, ` +
       "so a response could pass there for a request. Give keys.originSign a key of its own.";
-    yield { rule: "key-reuse", routes: [route], path: keyPath(route, "originSign", 0), message };
+    yield {
+      rule: "key-reuse",
+      routes: [route],
+      path: keyPath(route, "originSign", 0),
+      message,
+      otherSide: { routes: signers, setting: "format", message },
+    };
   }
 }
 
