@@ -46,6 +46,20 @@ describe("a card", () => {
     expect(await page.locator(".route .format").allTextContents()).not.toContain("raw");
   });
 
+  test("a format with no name is called inline, and a warning names the characters that it means", async () => {
+    const wrap = { wrap: { success: { items: "${body}" } } };
+    const page = await open({
+      defaults: { format: wrap },
+      routes: [
+        { match: "/<b>x", format: [wrap, { encode: "hex" }] },
+        { match: "/{id}", format: ["code-data", "base64"] },
+      ],
+    });
+    await textOf(page.locator(".route .format")).toBe("inline\ncode-data+base64\ninline");
+    await textOf(card(page, "/<b>x")).toContain("< and > are literal");
+    await textOf(card(page, "/{id}")).toContain("braces are literal");
+  });
+
   test("it says which key is not named, counts public keys, and shows only the one that seals", async () => {
     const { publicKey } = keyPair();
     const verify = [

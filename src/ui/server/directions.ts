@@ -1,6 +1,6 @@
 // What a route does to each of its four messages, and with which keys.
 
-import { cached, distinctBy } from "../../collections.ts";
+import { cached, distinctBy, isRecord } from "../../collections.ts";
 import type { KeyRef } from "../../crypto/keyring.ts";
 import type { NamedStep } from "../../format/facts.ts";
 import type { Leg } from "../../format/format.ts";
@@ -76,6 +76,13 @@ function usualReply({ respond }: Route): Outcome {
   return respond?.body || respond?.text ? "failure" : "own failure";
 }
 
+/** A format that is written out as steps has no name but theirs, which stand beside it. */
+export function formatLabel(route: Route, setting: FormatSetting): string {
+  const spec = route.written.findLast((settings) => settings[setting] !== undefined)?.[setting];
+  const parts: unknown[] = [spec].flat();
+  return parts.length > 0 && parts.every(isRecord) ? "inline" : route[setting].name;
+}
+
 /** The part of a direction that its format decides. */
 function formatView(route: Route, setting: FormatSetting, lists: KeyLists): DirectionView {
   const { format, direction, needs } = planOf(route).legs[setting];
@@ -97,7 +104,7 @@ function formatView(route: Route, setting: FormatSetting, lists: KeyLists): Dire
   });
   return {
     setting,
-    format: steps.length > 0 ? format.name : undefined,
+    format: steps.length > 0 ? formatLabel(route, setting) : undefined,
     steps: steps.filter((step) => actsOn(outcome, step)).map(viewOf),
     notes: idle.flatMap((step) => failureNote(step, direction)),
     keys: distinctBy(keys, ({ role }) => role),

@@ -11,7 +11,7 @@ import { localInput, simulate } from "../../workbench/preview.ts";
 import { unlistedSecrets } from "../../workbench/project/warnings.ts";
 import { assertAllRead, parseRequest, parseResponse } from "../../workbench/saved-message.ts";
 import type { Milestone, Stage, Traced } from "../../workbench/trace.ts";
-import { actsOn } from "./directions.ts";
+import { actsOn, formatLabel } from "./directions.ts";
 import type { Input, Inspection, PreviewForms, TypedRequest, Workspace } from "./inputs.ts";
 import { fieldsSteps, stageViews, stepView, type TitledStage } from "./stages.ts";
 
@@ -130,9 +130,9 @@ export async function tryOut(input: Input<"preview">, workspace: Workspace) {
   const given = await previewInput(input, workspace);
   const simulated = await simulate(policy, given);
   const { preview: result, trace, route } = simulated;
-  const { index, name, format, missed } = result.route;
+  const { index, name, missed } = result.route;
   return {
-    route: { index, name, format: route.openapi ? "openapi" : format },
+    route: { index, name, format: route.openapi ? "openapi" : formatLabel(route, "format") },
     samples: result.samples,
     throwaways: result.throwaways.map(throwawayLine),
     notes: [

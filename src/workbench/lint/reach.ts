@@ -12,7 +12,8 @@ import { type Concern, nameOf } from "./concern.ts";
 const LITERALS: [RegExp, string][] = [
   [/\?/, 'a ? is a literal character here. Match a query with "when": {"query": …}.'],
   [/\*/, "a * is a literal character unless the path ends with /*. Write :name for one segment."],
-  [/[{<].+[}>]/, "braces are literal characters here. Write :name for one whole segment."],
+  [/\{.+[}>]/, "braces are literal characters here. Write :name for one whole segment."],
+  [/<.+[}>]/, "< and > are literal characters here. Write :name for one whole segment."],
   [/^\[.+\]/, "brackets are literal here. Write :name for one whole segment, or /* for all."],
   [/^:[\w-]+\./, "a parameter is a whole segment, so this one is literal. Write :name alone."],
 ];
