@@ -150,3 +150,34 @@ test("before publishing, the page shows failing tests and the requests that lose
   expect((await ui.call("push", { revision, stored: null })).text).toContain("its tests fail");
   expect((await ui.call("push", { revision, stored: null, force: true })).status).toBe(200);
 });
+
+test("no test is said to run while the page has no valid policy to run it on", async () => {
+  const page = await ui.open();
+  await button(page, "Try GET /orders/:id").click();
+  await page.getByText("No tests yet").waitFor();
+  ui.write("{");
+  await page.reload();
+  await textOf(page.getByRole("tabpanel")).toMatch(
+    /^The policy has errors.*once they are mended\.$/s,
+  );
+  ui.write(SHOP);
+  await page.getByText("No tests yet").waitFor();
+});
+
+test("below an open list of tests, the result's heading has the status in view", async () => {
+  const cases = [500, 200, 200].map((status, index) => ({
+    request: `GET /${index}`,
+    expect: { reply: { status } },
+  }));
+  writeFileSync(file(), JSON.stringify(cases));
+  const page = await ui.open(SHOP, { viewport: { width: 1280, height: 800 } });
+  await button(page, "Try POST /partners/acme/:action").click();
+  await textOf(tests(page)).toContain("1 of 3 tests failed");
+  const heading = page.getByRole("heading", { name: "routes[0] matches" });
+  await textOf(heading).toMatch(/→ 200$/);
+  await shoot(page, "status");
+  await button(page, "Timeout").click();
+  await textOf(heading).toMatch(/→ 504$/);
+  const { y, height } = await heading.boundingBox();
+  expect(y + height).toBeLessThan(800);
+});

@@ -71,6 +71,7 @@ function Result({ result, onInspect, children }: ResultProps): VNode {
             : "No route matches, so the defaults apply"}
           {route.index !== null && <code> {route.name} </code>}
           {route.format !== "raw" && <span class="format">{route.format}</span>}
+          <span> → {status}</span>
         </h2>
         {Object.entries(inspections).map(
           ([name, inspection]) =>

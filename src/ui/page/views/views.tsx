@@ -84,9 +84,9 @@ export function Views({ session, file, policy, tab, onGoTo }: Props): VNode {
       onTry={handOver("preview", request)}
     />
   );
-  const preview = shownRequest && (
+  const preview = valid && shownRequest && (
     <Preview
-      text={tab.value === "preview" ? valid?.text : undefined}
+      text={tab.value === "preview" ? valid.text : undefined}
       broken={broken || !!policy.error}
       request={{ ...request, value: shownRequest }}
       onInspect={handOver("inspect", inspection)}
