@@ -132,5 +132,21 @@ test("the history stands above the difference, and says what each entry is", asy
   await textOf(entries(page).last()).toContain("It is not JSON");
   kv.current.delete(history[0][0]);
   await button(entries(page).last(), "Roll back…").click();
-  await textOf(entries(page).getByRole("alert")).toContain("KV no longer holds history/2026-04-01");
+  await textOf(entries(page).getByRole("alert")).toMatch(
+    /^history\/2026-04-01\S+ is empty, or KV no longer holds it/,
+  );
+});
+
+test("an entry that is invalid or empty says so, as does a file that was removed", async () => {
+  const { page } = await publishing({
+    policy: SHOP,
+    "history/2026-04-02T00:00:00.000Z": SHOP.replace("rsa-json", "rsa-jsno"),
+    "history/2026-04-01T00:00:00.000Z": "",
+  });
+  await textOf(entries(page).first()).toMatch(/not a valid policy.*no format "rsa-jsno"/);
+  await textOf(entries(page).last()).toContain("is empty, or");
+  rmSync(ui.file);
+  await view(page).toMatch(/could not be compared\s+policy.jsonc was removed/);
+  await shoot(page, "unusable");
+  await view(page).not.toContain("not valid JSON");
 });

@@ -110,6 +110,7 @@ export const kvState = async (workspace: Workspace) => ({
  */
 export async function fileChange({ stored }: Input<"compare">, workspace: Workspace) {
   const { text, revision } = await readDisk(workspace.policyFile);
+  if (revision === null) throw new UserError(`${workspace.policyFile} was removed.`);
   return { revision, change: await changeOf(stored, text, workspace) };
 }
 
@@ -130,7 +131,8 @@ const entryTexts = new Map<string, string>();
 
 async function readEntry(id: string, workspace: Workspace): Promise<string> {
   const text = await readStored(workspace, id);
-  if (text === null) throw new UserError(`KV no longer holds ${id}.`);
+  // wrangler prints nothing for either.
+  if (text === null) throw new UserError(`${id} is empty, or KV no longer holds it.`);
   entryTexts.set(id, text);
   return text;
 }
@@ -146,6 +148,8 @@ export async function describeEntry({ id, stored }: Input<"version">, workspace:
     routes: isJson
       ? diffParts(null, text).changes.filter(({ section }) => section === "routes").length
       : undefined,
+    /** Why it cannot be stored again, if it cannot. */
+    problem: (await lint(text, workspace)).errors[0]?.message,
     isStored: identical,
     isFile: file !== undefined && diffParts(file.text, text).identical,
     /** The first of the changes that rolling back to it would make. */

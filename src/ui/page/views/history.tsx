@@ -23,9 +23,10 @@ export function timeOf({ time, id }: Version): string {
     : date.toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
 }
 
-function effectOf({ routes, isStored, changes, more }: Output<"entry">): string {
+function effectOf({ routes, problem, isStored, changes, more }: Output<"entry">): string {
   if (isStored) return "KV holds this version.";
   if (routes === undefined) return "It is not JSON, so it cannot be stored again.";
+  if (problem) return `It is not a valid policy, so it cannot be stored again: ${problem}`;
   if (changes.length === 0) return "Only comments or layout differ from KV.";
   const parts = changes.map(
     ({ kind, name, details }) =>
