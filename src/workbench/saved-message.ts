@@ -34,13 +34,14 @@ function withLocalUrl(line: string, headers: HeaderList): string {
 
 const HEADER_LINE = /^([\w!#$%&'*+.^`|~-]+)[ \t]*:[ \t]*(.*?)[ \t]*$/s;
 
-/** The lines of a head, less the indent of a quotation, and with each folded header on one line. */
+/** The lines of a head. An indented one continues the last, unless it reads "Name: value" itself. */
 function linesOf(fields: string): string[] {
   const lines = fields.split(/[\r\n]+/).filter((line) => line.trim());
   const indent = lines[0]?.search(/\S/) ?? 0;
   const flush = lines.map((line) => line.slice(Math.min(indent, line.search(/\S/))));
   return flush
     .join("\n")
+    .replace(/\n[ \t]+(?=[\w-]+ ?: )/g, "\n")
     .replace(/\n[ \t]+/g, " ")
     .split("\n")
     .filter(Boolean);
@@ -68,7 +69,7 @@ function splitHead(bytes: Bytes): Received | undefined {
     ...(status === undefined && { requestLine: withLocalUrl(asText(line.trim()), headers) }),
     headers,
     body: bytes.subarray(line.length + blank.index + blank[0].length),
-    unread: lines.find((each) => !HEADER_LINE.test(each)),
+    unread: lines.filter((each) => !HEADER_LINE.test(each)).map(asText)[0],
   };
 }
 
@@ -76,10 +77,11 @@ function splitHead(bytes: Bytes): Received | undefined {
 function unchunked(body: Bytes): Bytes | undefined {
   const text = Buffer.from(body).toString("latin1");
   const chunks: Bytes[] = [];
-  const sizeLine = /\s*([\da-f]+)(?:;.*)?(?:\r?\n|$)/iy;
+  const sizeLine = /(?:^|\r?\n)([\da-f]+)(?:;.*)?(?:\r?\n|$)/iy;
   for (let found = sizeLine.exec(text); found; found = sizeLine.exec(text)) {
     const size = Number.parseInt(found[1] ?? "", 16);
-    if (size === 0) return concat(chunks);
+    const isEnd = size === 0 && found[0] !== "0" && text.slice(sizeLine.lastIndex).trim() === "";
+    if (size === 0) return isEnd ? concat(chunks) : undefined;
     chunks.push(body.subarray(sizeLine.lastIndex, sizeLine.lastIndex + size));
     sizeLine.lastIndex += size;
   }
@@ -87,9 +89,11 @@ function unchunked(body: Bytes): Bytes | undefined {
 }
 
 /** The body without its chunks' sizes, or the last line break that an editor adds past its length. */
-function contentOf({ headers, body }: Received): Bytes {
+function contentOf({ requestLine, headers, body }: Received): Bytes {
   const named = Object.fromEntries(headers);
-  if (/chunked/i.test(named["transfer-encoding"] ?? "")) return unchunked(body) ?? body;
+  // curl keeps this header in a response, but has taken the sizes out.
+  if (requestLine && /chunked/i.test(named["transfer-encoding"] ?? ""))
+    return unchunked(body) ?? body;
   const length = named["content-length"] ?? "";
   if (named["content-encoding"] || !/^\d+$/.test(length)) return body;
   const hasPadding = body.subarray(Number(length)).every((byte) => byte <= 0x20 && byte > 0);

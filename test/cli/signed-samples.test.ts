@@ -208,7 +208,7 @@ describe("a saved request", () => {
 
   test("loses no header without a word", () => {
     expect(() => parseRequest("POST /a\nx-a\n1\n\n{}")).toThrow('"x-a" is not a header');
-    const { headers } = parseRequest("POST /a\n  A: José\n    folded\n  B: 2\n\n");
+    const { headers } = parseRequest("POST /a\n  A: José\n    folded\n   B: 2\n\n");
     expect(headers).toEqual([
       ["a", "José folded"],
       ["b", "2"],
@@ -234,7 +234,10 @@ describe("a saved request", () => {
       }),
       { seed: 23 },
     );
-    expect(`${bodyOf([Buffer.from("{}")])}`).toBe("{}");
+    for (const text of ["{}", "0", "0\n1\n2\n", "0;a\n1;b\n"])
+      expect(`${bodyOf([Buffer.from(text)])}`).toBe(text);
+    const { body } = parseResponse("HTTP/1.1 200 OK\nTransfer-Encoding: chunked\n\n1\na\n0\n");
+    expect(`${Buffer.from(body)}`).toBe("1\na\n0\n");
   });
 
   test("to a local Worker was sent over plain HTTP", () => {

@@ -36,7 +36,7 @@ const drafts = () =>
   );
 const start = async (...args) =>
   Object.assign(ui, await startUi(ui.folder, ["--no-open", ...args]));
-const OFFER = "A closed tab left an unsaved edit";
+const OFFER = "Another tab left an unsaved edit";
 
 /** Does something, and waits until the page knows that its draft is kept. */
 async function kept(page, action) {
@@ -69,7 +69,7 @@ async function twoPolls(page) {
 
 test("an unsaved edit is offered after a restart on another port, and git does not see its copy", async () => {
   const old = await editedThenStopped();
-  await banner(old).toMatch(/not answering.*Your edit is kept/);
+  await banner(old).toMatch(/not answering.*Your edit was kept/);
   await old.close();
   const git = (...args) => execFileSync("git", args, { cwd: ui.folder, encoding: "utf8" });
   git("init", "--quiet");
@@ -126,7 +126,8 @@ test("a reload offers the edit until it is discarded, whatever is typed meanwhil
   await shoot(page, "offered-phone");
   await page.evaluate(axe.source);
   expect((await page.evaluate(() => window.axe.run())).violations).toEqual([]);
-  await button(page, "Discard it").click();
+  await button(page, "Discard it…").click();
+  await button(page, "Discard the edit").click();
   await banner(page).toBe("");
   await drafts().toEqual([]);
 });
@@ -171,8 +172,31 @@ test.each([
   await twoPolls(page);
   expect(await editorText(page)).toBe(SHOP);
   await ui.stop();
-  await banner(page).toMatch(/Your edit is kept.*Download/s);
+  await banner(page).toMatch(/Your edit was kept.*Download/s);
   ui.write(THEIRS);
   await start();
   await restore(await ui.open(THEIRS), SHOP);
+});
+
+test("a new file does not replace the text of a removed one", async () => {
+  const page = await ui.open();
+  rmSync(ui.file);
+  await banner(page).toContain("was removed");
+  ui.write("");
+  await banner(page).toContain("changed on disk. Your text is still here");
+  expect(await editorText(page)).toBe(SHOP);
+  await drafts().toContain(SHOP);
+});
+
+test("an offer does not hide a change on disk, and discarding it is asked about", async () => {
+  const page = await ui.open();
+  await kept(page, edit);
+  await reload(page);
+  await banner(page).toContain(OFFER);
+  ui.write(THEIRS);
+  await banner(page).toMatch(new RegExp(`the editor has loaded it.*${OFFER}`, "s"));
+  await shoot(page, "offer-and-change");
+  await button(page, "Discard it…").click();
+  await button(page, "Cancel").click();
+  await drafts().toContain(MINE);
 });

@@ -99,6 +99,8 @@ describe("the preview", () => {
     await expectOf(page, `POST /rsa\n\n${body()}`, ok, /POST \/rsa.*the member "timestamp"/s);
     await expectOf(page, `POST /rsa\n\n${body(900)}`, refused, /stale_message/);
     await expectOf(page, `POST /rsa\n${body().replace("1990", "1")}`, refused, /no key verifies/);
+    await paste(page, "Path and query", stripe().replace("\r\n", "\r\n…\r\n"));
+    await textOf(page.getByRole("alert")).toMatch(/^Nothing was pasted.*"…" is not a header/s);
     expect(await page.content()).not.toContain(SECRET);
   });
 

@@ -6,6 +6,7 @@ import { messageOf } from "../../fault.ts";
 import type { Draft } from "../protocol.ts";
 import { call, useLive, usePolled } from "./api.ts";
 import { Button } from "./parts/controls.tsx";
+import { Dialog } from "./parts/dialog.tsx";
 import { Notice } from "./parts/notice.tsx";
 import { useOutcome } from "./use-outcome.ts";
 
@@ -44,6 +45,8 @@ export function DraftOffer({
   onRestore,
 }: OfferProps): VNode | null {
   const [error, setError] = useOutcome<string>(offered?.tab);
+  // The next draft is offered in the same place, so a second click must not discard that one too.
+  const [asking, ask] = useOutcome<boolean>(offered?.tab, error);
   if (!offered) return null;
   const settle = (work: Promise<unknown>): Promise<void> =>
     work.then(lookAgain, (failure) => setError(messageOf(failure)));
@@ -55,19 +58,29 @@ export function DraftOffer({
     dateStyle: "medium",
     timeStyle: "medium",
   });
+  const discard = (
+    <Button class="primary danger" onClick={() => settle(call("dropDraft", { tab: offered.tab }))}>
+      Discard the edit
+    </Button>
+  );
   return (
     <Notice tone={error ? "error" : "info"}>
       <div class="wrapping-row offer">
         <p>
-          A closed tab left an unsaved edit from {time}. {error}
+          Another tab left an unsaved edit from {time}. {error}
         </p>
         <Button class="small" onClick={() => settle(restore(offered.tab))}>
           Restore it
         </Button>
-        <Button class="small" onClick={() => settle(call("dropDraft", { tab: offered.tab }))}>
-          Discard it
+        <Button class="small" onClick={() => ask(true)}>
+          Discard it…
         </Button>
       </div>
+      {asking && (
+        <Dialog title="Discard this edit?" actions={discard} onClose={() => ask(false)}>
+          <p>The edit from {time} is deleted for good. To see it first, restore it.</p>
+        </Dialog>
+      )}
     </Notice>
   );
 }

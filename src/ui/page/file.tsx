@@ -7,7 +7,7 @@ import { messageOf } from "../../fault.ts";
 import { queue } from "../common.ts";
 import type { FileVersion, Session } from "../protocol.ts";
 import { call, WATCH_EVERY_MS } from "./api.ts";
-import { DraftOffer, download, useDrafts } from "./draft.tsx";
+import { download, useDrafts } from "./draft.tsx";
 import { merge } from "./lines.ts";
 import { Button } from "./parts/controls.tsx";
 import { Dialog } from "./parts/dialog.tsx";
@@ -63,7 +63,8 @@ export function useFile({ fileName: name, file: first }: Session) {
     const changed = await call("read", { known: now.current.disk.revision });
     update({ readError: undefined, ...(changed && { disk: changed, asking: false }) });
     const { text, base, newest, disk } = now.current;
-    if (disk.revision === null) return;
+    // The editor then has the only copy, which a new file of that name must not replace unasked.
+    if (disk.revision === null) return changed ? update({ newest: { file: disk } }) : undefined;
     if (disk.revision === base.revision) {
       // The file has gone back to the version that the text derives from.
       if (disk.revision !== newest.file.revision) rebase(base, text);
@@ -147,20 +148,16 @@ export function FileNotices({ file, checkError }: NoticesProps): VNode | null {
       <Notice tone="error" action="Download" onAction={() => download(name, text)}>
         {error}{" "}
         {file.drafts.isKept
-          ? "Your edit is kept, and is offered when waxseal ui next starts."
+          ? "Your edit was kept as a draft, for the next waxseal ui to offer."
           : "Your latest changes are only in this tab."}
       </Notice>
     );
   }
   if (error) return <Notice tone="error">{error}</Notice>;
-  if (!file.unsaved && file.drafts.offered)
-    return (
-      <DraftOffer drafts={file.drafts} onRestore={(draft) => file.edit(draft.text, draft.base)} />
-    );
   if (file.behind) {
     return (
       <Notice tone="warning" action="Compare…" onAction={() => file.ask(true)}>
-        {disk.revision === newest.file.revision
+        {disk.revision !== null && disk.revision === newest.file.revision
           ? `The editor's text lacks a change that ${name} has on disk. Saving asks first.`
           : `${changeOnDisk(name, disk)}. Your text is still here.`}
       </Notice>

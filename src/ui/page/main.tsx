@@ -3,6 +3,7 @@ import { useEffect, useState } from "preact/hooks";
 import { messageOf } from "../../fault.ts";
 import type { Session } from "../protocol.ts";
 import { call } from "./api.ts";
+import { DraftOffer } from "./draft.tsx";
 import { Editor } from "./editor/editor.tsx";
 import { ConflictDialog, FileNotices, useFile } from "./file.tsx";
 import { Masthead, SHARE, Splitter, TABS, type Tab, Tabs } from "./parts/frame.tsx";
@@ -63,6 +64,9 @@ function App({ session }: { session: Session }): VNode {
       <Masthead session={session} file={file} />
       <aside class="banners" aria-label="About the file">
         <FileNotices file={file} checkError={policy.error} />
+        {!file.unsaved && !file.readError && (
+          <DraftOffer drafts={file.drafts} onRestore={({ text, base }) => file.edit(text, base)} />
+        )}
       </aside>
       <main class={wide ? "wide" : "narrow"} style={{ "--editor-width": `${share.value}%` }}>
         {wide ? [editor, tabList] : [tabList, editor]}

@@ -6,6 +6,7 @@ import { REQUEST_LINE, STATUS_LINE } from "../../../workbench/start-line.ts";
 import type { PreviewForms, TypedAnswer, TypedRequest } from "../../protocol.ts";
 import { call } from "../api.ts";
 import { type Binding, Button, binderOf, Field, More } from "../parts/controls.tsx";
+import { Notice } from "../parts/notice.tsx";
 import { useOutcome } from "../use-outcome.ts";
 
 const jsonAnswer = (status: string, body: string): TypedAnswer => ({
@@ -51,7 +52,11 @@ function Form<Name extends keyof PreviewForms>(props: FormProps<Name>): VNode {
     >
       <h2>{label}</h2>
       {children}
-      {error && <p role="alert">{error}</p>}
+      {error && (
+        <Notice tone="error" title="Nothing was pasted, so the result is that of the text above">
+          {error}
+        </Notice>
+      )}
     </section>
   );
 }
