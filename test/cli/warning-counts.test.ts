@@ -35,9 +35,9 @@ test("two causes of one kind are two warnings, and a single route is not counted
 
 test("the page shows a warning on each route that has its cause", async () => {
   const text = textOf({ routes: [hook(0), { match: "/other" }, hook(1)] });
-  const { findings, routes } = await check({ text }, {});
+  const { findings, cards } = await check({ text }, {});
   expect(findings).toHaveLength(1);
-  expect(routes.map(({ warnings }) => warnings.length)).toEqual([1, 0, 1, 0]);
+  expect(cards.routes.map(({ warnings }) => warnings.length)).toEqual([1, 0, 1, 0]);
 });
 
 test.for([
