@@ -1,6 +1,7 @@
 // Compares path patterns with each other. The Worker only ever compares one with a path.
 
 import { memoize } from "../collections.ts";
+import { isBodiless } from "../http/head.ts";
 import type { Pattern } from "../policy/pattern.ts";
 import type { Route } from "../policy/route.ts";
 import type { PathTree } from "../policy/route-tree.ts";
@@ -28,5 +29,8 @@ export const pathOf = memoize(({ pattern: { rest, segments } }: Route): string =
   JSON.stringify([rest, ...segments.map((each) => (typeof each === "string" ? each : null))]),
 );
 
-/** The Worker answers a GET or HEAD of these itself, whatever the policy says. */
-export const RESERVED_PATHS = ["/_waxseal/health", "/_waxseal/jwks.json"];
+const RESERVED_PATHS = ["/_waxseal/health", "/_waxseal/jwks.json"];
+
+/** Whether the Worker answers such a request itself, whatever the policy says. */
+export const isReserved = (method: string, path: string): boolean =>
+  isBodiless(method) && RESERVED_PATHS.includes(path);

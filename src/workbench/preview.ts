@@ -15,7 +15,7 @@ import { type RequestState, Stamp } from "../template/scope.ts";
 import { hexKeysOf } from "./lint/keys.ts";
 import type { HeaderList, Shown } from "./messages.ts";
 import { parseRequestLine, sentRequest, show } from "./messages.ts";
-import { RESERVED_PATHS } from "./patterns.ts";
+import { isReserved } from "./patterns.ts";
 import { codeFormatNames, compileWith, type PolicyOptions } from "./policy-file.ts";
 import { type Sample, sampleOf } from "./preview/sample.ts";
 import { asSent, givenFor, type Handling, realNeedsOf, type Sent } from "./preview/sender.ts";
@@ -135,7 +135,7 @@ export async function simulate(
   const facts = parseRequestLine(input.request, input.requestHeaders);
   const { method, url } = facts;
   // A test asks only what the policy says of a path.
-  if (isBodiless(method) && RESERVED_PATHS.includes(url.pathname) && !input.onlyThrowaways)
+  if (isReserved(method, url.pathname) && !input.onlyThrowaways)
     throw new UserError(`The Worker answers ${url.pathname} itself, so no route applies.`);
   const match = matchRoute(policy, facts);
   const { route } = match;

@@ -7,7 +7,7 @@ import type { Draft } from "../protocol.ts";
 import { call, useLive, usePolled } from "./api.ts";
 import { Button } from "./parts/controls.tsx";
 import { Dialog } from "./parts/dialog.tsx";
-import { Notice } from "./parts/notice.tsx";
+import { localTime, Notice } from "./parts/notice.tsx";
 import { useOutcome } from "./use-outcome.ts";
 
 /** The name of this tab's draft. After a reload the tab is a new one, and is offered the old. */
@@ -54,10 +54,7 @@ export function DraftOffer({
     const draft = await call("takeDraft", { tab, from });
     if (draft) onRestore(draft);
   }
-  const time = new Date(offered.time).toLocaleString([], {
-    dateStyle: "medium",
-    timeStyle: "medium",
-  });
+  const time = localTime(new Date(offered.time));
   const discard = (
     <Button class="primary danger" onClick={() => settle(call("dropDraft", { tab: offered.tab }))}>
       Discard the edit

@@ -9,6 +9,7 @@ import { planOf } from "../../policy/plan.ts";
 import { isRefusal } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
+import { writtenSetting } from "../../workbench/lint/concern.ts";
 import { counted } from "../../workbench/words.ts";
 import { fieldsSteps, type StepView, stepView } from "./stages.ts";
 
@@ -78,8 +79,7 @@ function usualReply({ respond }: Route): Outcome {
 
 /** A format that is written out as steps has no name but theirs, which stand beside it. */
 export function formatLabel(route: Route, setting: FormatSetting): string {
-  const spec = route.written.findLast((settings) => settings[setting] !== undefined)?.[setting];
-  const parts: unknown[] = [spec].flat();
+  const parts: unknown[] = [writtenSetting(route, setting)].flat();
   return parts.length > 0 && parts.every(isRecord) ? "inline" : route[setting].name;
 }
 
@@ -126,7 +126,7 @@ export function directionsOf(route: Route, lists: KeyLists) {
   const [request, originRequest] = [view("requestFormat"), view("originRequestFormat")];
   if (route.once) request.steps.push({ kind: "once", detail: "no replays" });
   request.steps.push(...fieldsSteps(route, "requestFields"));
-  const rewrite = route.written.findLast((settings) => settings.rewrite !== undefined)?.rewrite;
+  const rewrite = writtenSetting(route, "rewrite");
   if (route.rewrite && rewrite) originRequest.steps.unshift({ kind: "rewrite", detail: rewrite });
   const reply = route.openapi ? documentView(route) : view("format");
   if (!route.openapi) reply.steps.unshift(...fieldsSteps(route, "fields"));

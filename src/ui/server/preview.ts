@@ -2,6 +2,7 @@ import { textOf } from "../../bytes/bytes.ts";
 import { isFailure } from "../../http/status.ts";
 import type { Route } from "../../policy/route.ts";
 import { publicPem } from "../../workbench/keys.ts";
+import { writtenSetting } from "../../workbench/lint/concern.ts";
 import type { HeaderList, Received } from "../../workbench/messages.ts";
 import { notAHeader, parseHeaderLine } from "../../workbench/messages.ts";
 import { compileWith } from "../../workbench/policy-file.ts";
@@ -69,11 +70,11 @@ async function replyToInspect({
   standIns,
 }: Simulated): Promise<Inspection | undefined> {
   const { response, stages } = preview;
-  const { format, written } = route;
+  const { format } = route;
   const [signer] = standIns.keys.sign ?? [];
   const secret = format.signs && signer && "secret" in signer && standIns.env[signer.secret];
   const key = (secret && (await publicPem(secret))) || "";
-  const spec = written.findLast((settings) => settings.format !== undefined)?.format;
+  const spec = writtenSetting(route, "format");
   const needsSecret =
     format.steps.some(({ facts }) => facts.purpose === "encryption") || (format.signs && !key);
   const isText = response.body.encoding === "utf-8";

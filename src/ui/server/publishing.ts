@@ -114,16 +114,21 @@ export async function fileChange({ stored }: Input<"compare">, workspace: Worksp
   return { revision, change: await changeOf(stored, text, workspace) };
 }
 
+/** A write runs the file's tests, and replaces only the policy that the user was shown. */
+const writeOptions = async (
+  { stored, force }: Omit<Input<"push">, "revision">,
+  { policyFile, codeFormats }: Workspace,
+) => ({ codeFormats, casesFile: await casesFileOf(policyFile), force, expected: stored });
+
 /** Pushes the file, unless it or KV has changed since the user saw their difference. */
-export async function pushFile({ revision, stored, force }: Input<"push">, workspace: Workspace) {
-  const { policyFile: path, codeFormats } = workspace;
+export async function pushFile({ revision, ...input }: Input<"push">, workspace: Workspace) {
+  const { policyFile: path } = workspace;
   const disk = await readDisk(path);
   if (disk.revision !== revision)
     throw new UserError(
       `Nothing was written: ${path} has changed since this difference was shown. Look at it again.`,
     );
-  const options = { codeFormats, casesFile: await casesFileOf(path), force, expected: stored };
-  return assertWritten(await push(workspace, disk.text, options));
+  return assertWritten(await push(workspace, disk.text, await writeOptions(input, workspace)));
 }
 
 /** The entries of the history that have been read. waxseal never writes one twice. */
@@ -162,13 +167,5 @@ export async function describeEntry({ id, stored }: Input<"version">, workspace:
 export const versionChange = async ({ id, stored }: Input<"version">, workspace: Workspace) =>
   changeOf(stored, await readEntry(id, workspace), workspace);
 
-export async function rollBackTo({ id, stored, force }: Input<"rollback">, workspace: Workspace) {
-  const { policyFile, codeFormats } = workspace;
-  const options = {
-    codeFormats,
-    casesFile: await casesFileOf(policyFile),
-    force,
-    expected: stored,
-  };
-  return assertWritten(await rollback(workspace, id, options));
-}
+export const rollBackTo = async ({ id, ...input }: Input<"rollback">, workspace: Workspace) =>
+  assertWritten(await rollback(workspace, id, await writeOptions(input, workspace)));

@@ -1,13 +1,12 @@
 // Finds the routes for a path or a request that is typed into the filter.
 
 import { attempt } from "../../fault.ts";
-import { isBodiless } from "../../http/head.ts";
 import { allowsMethod, type Match, matchRoute } from "../../policy/match.ts";
 import { hasPath } from "../../policy/pattern.ts";
 import { type Condition, matches, type Route } from "../../policy/route.ts";
 import { isDefaults, nameOf } from "../../workbench/lint/concern.ts";
 import { isUrl, parseRequestLine } from "../../workbench/messages.ts";
-import { RESERVED_PATHS } from "../../workbench/patterns.ts";
+import { isReserved } from "../../workbench/patterns.ts";
 import { compileWith } from "../../workbench/policy-file.ts";
 import { UserError } from "../../workbench/user-error.ts";
 import type { Input, Workspace } from "./inputs.ts";
@@ -30,7 +29,7 @@ export async function routing({ text, method, target }: Input<"routing">, worksp
   const request = attempt(() => parseRequestLine(`${method} ${target}`), UserError);
   if (!request) return { indexes: [], isCatchAll: false };
   const { pathname } = request.url;
-  if (isBodiless(request.method) && RESERVED_PATHS.includes(pathname))
+  if (isReserved(request.method, pathname))
     return { indexes: [], isCatchAll: false, verdict: `The Worker answers ${pathname} itself.` };
 
   const match = matchRoute(policy, request);

@@ -16,6 +16,7 @@ import type { Route } from "../../policy/route.ts";
 import type { DiagnoseOptions } from "../diagnose.ts";
 import { exists } from "../files.ts";
 import { readKeyFile } from "../key-file.ts";
+import { isDefaults, writtenSetting } from "../lint/concern.ts";
 import { fetchResponse, isUrl } from "../messages.ts";
 import type { PolicyOptions } from "../policy-file.ts";
 import { compileWith, DEFAULT_POLICY_FILE, readPolicyFile, standIns } from "../policy-file.ts";
@@ -92,12 +93,12 @@ function localKeys(
   return Object.fromEntries(named);
 }
 
-const routeLabel = (route: Route, { defaults }: Policy): string =>
-  route === defaults ? "the defaults" : `routes[${route.index}] ${route.name}`;
+const routeLabel = (route: Route): string =>
+  isDefaults(route) ? "the defaults" : `routes[${route.index}] ${route.name}`;
 
-function writtenFormat({ written, openapi }: Route, setting: Setting): FormatInput {
-  if (openapi && setting === "format") return "raw";
-  return written.findLast((spec) => spec[setting] !== undefined)?.[setting] || "raw";
+function writtenFormat(route: Route, setting: Setting): FormatInput {
+  if (route.openapi && setting === "format") return "raw";
+  return writtenSetting(route, setting) || "raw";
 }
 
 /** What the user has named, and what is at hand for the rest. */
@@ -158,7 +159,7 @@ export function settingsFor(
   // With a key the user expects a signature, so the format of a route that has none is not used.
   const isRoutes =
     policy && matched && known.format === undefined && (matched[setting].signs || !keyList(given));
-  const name = isRoutes ? routeLabel(matched, policy) : undefined;
+  const name = isRoutes ? routeLabel(matched) : undefined;
   const others = Object.entries(secrets).filter(
     ([each, text]) => !each.startsWith(HEADER_PREFIX) && mayBeKey(text),
   );

@@ -40,6 +40,12 @@ export const nameOf = (route: Route): string =>
     ? "the defaults"
     : `${pathText(routePath(route))} (${JSON.stringify(route.name)})`;
 
+/** A setting as it is written: in the route, or else in the defaults. */
+export const writtenSetting = <Name extends keyof SettingsSpec>(
+  { written }: Route,
+  name: Name,
+): SettingsSpec[Name] | undefined => written.findLast((spec) => spec[name] !== undefined)?.[name];
+
 /** Where a route's setting is written: in the route, or in the defaults. */
 export function settingPath({ written: [, own], index }: Route, name: keyof SettingsSpec): Path {
   return own?.[name] === undefined ? ["defaults", name] : ["routes", index, name];

@@ -1,11 +1,10 @@
 // Finds the routes that no request can reach.
 
-import { isBodiless } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { type Match, matchRoute } from "../../policy/match.ts";
 import type { Route } from "../../policy/route.ts";
 import { deepestOf, mostGeneralRequest, UNNAMED } from "../example-requests.ts";
-import { RESERVED_PATHS } from "../patterns.ts";
+import { isReserved } from "../patterns.ts";
 import { type Concern, nameOf } from "./concern.ts";
 
 /** Other routers' wildcards, such as `{id}`. Here they are literal, so no real path has them. */
@@ -29,7 +28,7 @@ function whyNever(policy: Policy, route: Route, deepest: number): string | undef
   for (const [spelling, why] of LITERALS)
     if (segments.some((segment) => typeof segment === "string" && spelling.test(segment)))
       return why;
-  if (!rest && methods.every(isBodiless) && RESERVED_PATHS.includes(`/${segments.join("/")}`))
+  if (!rest && methods.every((method) => isReserved(method, `/${segments.join("/")}`)))
     return "the Worker answers this path itself.";
   if (/[/\s*]/.test(when.host ?? ""))
     return 'when.host is one name, such as "api.example.com", with no scheme, path or wildcard.';

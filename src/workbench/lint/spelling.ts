@@ -19,7 +19,7 @@ import { FORMAT_SETTINGS, type SettingsSpec } from "../../policy/settings.ts";
 import { findOddCharacter, plainText } from "../../schema/characters.ts";
 import { type Path, quoted } from "../../schema/diagnostics.ts";
 import { type Variable, variablesIn } from "../../template/parse.ts";
-import { atSetting, type Concern, routePath } from "./concern.ts";
+import { atSetting, type Concern, routePath, writtenSetting } from "./concern.ts";
 
 /** A set of field rules, where it is written, and the routes that apply it. */
 interface RuleSet {
@@ -83,9 +83,9 @@ function oddIn(
 }
 
 /** A route's `origin` as it was written, if it is a URL. */
-function originText({ origin, written }: Route): string {
-  const spec = written.findLast((each) => each.origin !== undefined)?.origin;
-  return origin && typeof spec === "string" ? spec : "";
+function originText(route: Route): string {
+  const spec = writtenSetting(route, "origin");
+  return route.origin && typeof spec === "string" ? spec : "";
 }
 
 function* oddCharacters(policy: Policy): Generator<Concern> {

@@ -154,17 +154,23 @@ function review(policy: Policy, environments: readonly Environment[]): Review {
   return { warnings: unlessAccepted(policy, all), edits };
 }
 
-/** For `check`: a valid policy in the environment that is named, or else in every one. */
+/** The environment that is named, or else every one. A project with no configuration has none. */
+function environmentsToCheck(project: Project): Environment[] {
+  const path = findConfig(project);
+  if (!path) return [];
+  return environmentName(project) ? [selectEnvironment(project)] : environmentsOf(readConfig(path));
+}
+
+/** For `check`: a valid policy in each of those environments. */
 export function reviewProject(text: string, options: Project & PolicyOptions): Review {
   const policy = compileWith(text, options);
   const path = findConfig(options);
   if (!path) return review(policy, []);
-  if (environmentName(options)) return review(policy, [selectEnvironment(options)]);
   try {
-    return review(policy, environmentsOf(readConfig(path)));
+    return review(policy, environmentsToCheck(options));
   } catch (error) {
     // `check` is about the policy, so a broken configuration is only a warning unless it was named.
-    if (!(error instanceof UserError) || options.config) throw error;
+    if (!(error instanceof UserError) || options.config || environmentName(options)) throw error;
     const message = `bindings were not checked. ${error.message}`;
     const file = relative(".", path);
     const unread = { severity: "warning", rule: "unreadable-config", place: "" } as const;
@@ -188,6 +194,10 @@ export function warningLine(policyFile: string, warning: DeployWarning): string 
   return `${file}:${position} warning: ${place ? `${place}: ` : ""}${message}`;
 }
 
+/** A `.dev.vars` that cannot be read must not stop the check of a policy. */
+const readableSecrets = async (project: Project): Promise<Record<string, string>> =>
+  (await localSecrets(project).catch(ignoring(UserError))) ?? {};
+
 /** Warns of those local secrets that a policy needs and that wrangler would not load. */
 export function unlistedSecrets(
   policy: Policy,
@@ -207,7 +217,7 @@ export async function localKeyWarnings(
   text: string,
   options: Project & PolicyOptions,
 ): Promise<DeployWarning[]> {
-  const secrets = (await localSecrets(options).catch(ignoring(UserError))) ?? {};
+  const secrets = await readableSecrets(options);
   if (Object.keys(secrets).length === 0) return [];
   const policy = compileWith(text, options);
   const concerns = hexKeysOf(everyRoute(policy), secrets);
@@ -231,16 +241,9 @@ const onRoutes = (
 
 /** For the page: all that `check` finds in a project and that applies to certain routes. */
 export async function projectConcerns(policy: Policy, project: Project): Promise<Concern[]> {
-  function read(): Environment[] {
-    const path = findConfig(project);
-    if (!path) return [];
-    return environmentName(project)
-      ? [selectEnvironment(project)]
-      : environmentsOf(readConfig(path));
-  }
-  // A configuration or a `.dev.vars` that cannot be read must not stop the editor.
-  const environments = attempt(read, UserError) ?? [];
-  const secrets = (await localSecrets(project).catch(ignoring(UserError))) ?? {};
+  // A configuration that cannot be read must not stop the editor.
+  const environments = attempt(() => environmentsToCheck(project), UserError) ?? [];
+  const secrets = await readableSecrets(project);
   const ofEnvironments = environments.flatMap((each) => [
     ...exposures(policy, each),
     ...unfetchableVariable(each).flatMap((found) => onRoutes(policy, found, usesOriginVariable)),

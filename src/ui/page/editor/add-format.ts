@@ -44,5 +44,5 @@ export function addFormat(policy: string, format: string) {
     ? [formats.offset + 1, member + (formats.children?.length ? "," : "\n  ")]
     : [version.offset + version.length, `,\n  "formats": {${member}\n  }`];
   const text = policy.slice(0, at) + inserted + policy.slice(at);
-  return { text, name, offset: at + inserted.indexOf(`"${name}"`) };
+  return { text, offset: at + inserted.indexOf(`"${name}"`) };
 }

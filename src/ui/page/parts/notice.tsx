@@ -6,6 +6,9 @@ import { Icon, type IconName } from "./icon.tsx";
 export const counted = (count: number, noun: string): string =>
   `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
+export const localTime = (date: Date): string =>
+  date.toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
+
 export const Paragraphs = ({ lines, ...rest }: { lines: string[]; class?: string }): VNode[] =>
   lines.map((line, index) => (
     <p key={index} {...rest}>

@@ -6,7 +6,7 @@ import { messageOf } from "../../../fault.ts";
 import type { Output } from "../../protocol.ts";
 import { useLive } from "../api.ts";
 import { Button } from "../parts/controls.tsx";
-import { Busy, counted } from "../parts/notice.tsx";
+import { Busy, counted, localTime } from "../parts/notice.tsx";
 import { useOutcome } from "../use-outcome.ts";
 
 /** Few at first, since each is a read of KV, and the difference stands below them. */
@@ -18,9 +18,7 @@ export type Version = Output<"kv">["history"][number];
 
 export function timeOf({ time, id }: Version): string {
   const date = new Date(time);
-  return Number.isNaN(date.getTime())
-    ? id
-    : date.toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
+  return Number.isNaN(date.getTime()) ? id : localTime(date);
 }
 
 function effectOf({ routes, problem, isStored, changes, more }: Output<"entry">): string {

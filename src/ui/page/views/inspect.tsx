@@ -1,7 +1,6 @@
 // The inspector: opens a pasted message, and searches for its format if no known one fits.
 
 import type { VNode } from "preact";
-import { useMemo, useState } from "preact/hooks";
 import { REQUEST_LINE } from "../../../workbench/start-line.ts";
 import type { Inspection, Output } from "../../protocol.ts";
 import { useLive } from "../api.ts";
@@ -11,11 +10,11 @@ import { type Binding, binderOf, Copy, Field, KeyField, More } from "../parts/co
 import { Busy, Empty, Notice, Paragraphs } from "../parts/notice.tsx";
 import { Bytes, Pairs, Stages } from "../parts/stages.tsx";
 import { useRevisions } from "../project.ts";
+import { useOutcome } from "../use-outcome.ts";
 
 interface InferredProps {
   inspection: Inspection;
-  /** The editor's text. */
-  draft: string;
+  editorText: string;
   onAdd(format: string): void;
 }
 
@@ -23,11 +22,13 @@ interface InferredProps {
  * Searches for the format of a message that no known one verifies. The first search is brief, since
  * it runs at every keystroke.
  */
-function Inferred({ inspection: { response, key, request }, draft, onAdd }: InferredProps): VNode {
-  const sample = useMemo(() => ({ response, key, request }), [response, key, request]);
-  const [searchedFully, searchFully] = useState<typeof sample>();
-  const effort = searchedFully === sample ? "full" : "quick";
-  const { last, error, pending } = useLive("infer", { ...sample, effort });
+function Inferred({
+  inspection: { response, key, request },
+  editorText,
+  onAdd,
+}: InferredProps): VNode {
+  const [effort = "quick", setEffort] = useOutcome<"full">(response, key, request);
+  const { last, error, pending } = useLive("infer", { response, key, request, effort });
   if (error && !pending) return <Notice tone="error">{error}</Notice>;
   if (pending || !last) return <Busy>Searching for its format…</Busy>;
 
@@ -38,14 +39,14 @@ function Inferred({ inspection: { response, key, request }, draft, onAdd }: Infe
         tone="error"
         title="No format was found that verifies it"
         action={effort === "quick" && "Search further"}
-        onAction={() => searchFully(sample)}
+        onAction={() => setEffort("full")}
       >
         <Paragraphs lines={notes} />
       </Notice>
     );
   }
-  const isNew = !isBuiltIn && nameOfFormat(draft, format) === undefined;
-  const hasRoom = canAddFormat(draft);
+  const isNew = !isBuiltIn && nameOfFormat(editorText, format) === undefined;
+  const hasRoom = canAddFormat(editorText);
   return (
     <>
       <Notice
@@ -78,7 +79,7 @@ const VERDICTS = {
 
 function Result({ output, ...pasted }: InferredProps & { output: Output<"inspect"> }): VNode {
   const { verdict, summary, hints, mayBeOther, refusal, facts, data, checked, stages } = output;
-  const [searched, search] = useState<Inspection>();
+  const [searches, search] = useOutcome<boolean>(pasted.inspection);
   if (verdict === "unknown") return <Inferred {...pasted} />;
   return (
     <>
@@ -88,10 +89,10 @@ function Result({ output, ...pasted }: InferredProps & { output: Output<"inspect
         <Paragraphs class="hint" lines={hints} />
       </Notice>
       {mayBeOther &&
-        (searched === pasted.inspection ? (
+        (searches ? (
           <Inferred {...pasted} />
         ) : (
-          <Notice tone="info" action="Search for it" onAction={() => search(pasted.inspection)}>
+          <Notice tone="info" action="Search for it" onAction={() => search(true)}>
             That format was detected. The sender may have one of its own.
           </Notice>
         ))}
@@ -129,19 +130,21 @@ export function Inspect({ text, broken, formats, form, file, onGoTo }: InspectPr
   const blank = inspection.response.trim() === "";
   const input = text !== undefined && !blank && { ...inspection, text };
   const { last, error, pending } = useLive("inspect", input, inspection, useRevisions().worker);
-  const [added, setAdded] = useState<{ for: Inspection; format: string }>();
+  const [added, setAdded] = useOutcome<string>(inspection);
   // Looked up in the text, so that an undo takes the notice away.
-  const addedAs = added?.for === inspection ? nameOfFormat(file.text, added.format) : undefined;
+  const addedAs = added === undefined ? undefined : nameOfFormat(file.text, added);
   function add(format: string): void {
     const { text: edited, offset } = addFormat(file.text, format);
     file.edit(edited);
     onGoTo(offset);
-    setAdded({ for: inspection, format });
+    setAdded(format);
   }
   const result = error ? (
     <Notice tone="error">{error}</Notice>
   ) : (
-    last && <Result output={last.output} inspection={last.input} draft={file.text} onAdd={add} />
+    last && (
+      <Result output={last.output} inspection={last.input} editorText={file.text} onAdd={add} />
+    )
   );
   return (
     <>
