@@ -78,13 +78,13 @@ export async function inspect(input: Input<"inspect">, workspace: Workspace) {
     throw new UserError("Paste the public key too, or choose the response's format.");
   const found = await diagnose(received, settings);
   const { opened, verified, fault, explanation, result, checked, stages } = found;
-  if (noKey && found.unusableKey?.role === "verify") throw new UserError(`${noKey} Paste the key.`);
+  const lacksKey = found.unusableKey?.role === "verify";
+  if (noKey && lacksKey) throw new UserError(`${noKey} Paste the key.`);
 
-  // A key that the guessed format cannot use may be a shared secret of another format.
-  const isOtherKey = found.unusableKey?.role === "verify";
   const canInfer = !input.format && input.key.trim() !== "";
+  // A key that the guessed format cannot use may be a shared secret of another format.
   const isUnknown =
-    canInfer && (explanation?.mistake === "unknown-format" || (!format && isOtherKey));
+    canInfer && (explanation?.mistake === "unknown-format" || (!format && lacksKey));
   const steps =
     found.format === "unknown"
       ? []

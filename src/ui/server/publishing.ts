@@ -1,6 +1,6 @@
 import { casesFileOf } from "../../workbench/cases/file.ts";
 import { runCasesFile } from "../../workbench/cases/run.ts";
-import { type Change, diffParts, diffPolicies } from "../../workbench/diff/diff.ts";
+import { type Change, diffParts, diffPolicies, isSameText } from "../../workbench/diff/diff.ts";
 import type { Effects } from "../../workbench/diff/effects.ts";
 import { exampleText } from "../../workbench/example-requests.ts";
 import { lint } from "../../workbench/lint/lint.ts";
@@ -156,7 +156,7 @@ export async function describeEntry({ id, stored }: Input<"version">, workspace:
     /** Why it cannot be stored again, if it cannot. */
     problem: (await lint(text, workspace)).errors[0]?.message,
     isStored: identical,
-    isFile: file !== undefined && diffParts(file.text, text).identical,
+    isFile: file !== undefined && isSameText(file.text, text),
     /** The first of the changes that rolling back to it would make. */
     changes: changes.slice(0, MAX_ENTRY_CHANGES).map(summarize),
     more: Math.max(changes.length - MAX_ENTRY_CHANGES, 0),

@@ -143,11 +143,15 @@ function compare(before: Outline, after: Outline): Change[] {
   });
 }
 
+const plain = (text: string | null): string | undefined =>
+  text?.replace(/^\ufeff/, "").replace(/\r\n?/g, "\n");
+
+/** Whether two texts are the same, but for a byte-order mark and their line ends. */
+export const isSameText = (a: string | null, b: string | null): boolean => plain(a) === plain(b);
+
 /** What changes from one policy's text to another's, route by route. Null stands for no policy. */
 export function diffParts(before: string | null, after: string | null): PolicyDiff {
-  const plain = (text: string | null): string | undefined =>
-    text?.replace(/^\ufeff/, "").replace(/\r\n?/g, "\n");
-  const diff: PolicyDiff = { identical: plain(before) === plain(after), changes: [] };
+  const diff: PolicyDiff = { identical: isSameText(before, after), changes: [] };
   const read = (text: string | null, side: "before" | "after"): Outline => {
     try {
       return outlineOf(plain(text) ?? "{}");

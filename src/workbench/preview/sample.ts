@@ -89,12 +89,12 @@ export async function sealedPartOf(
   const written = format.steps.flatMap(({ facts: { output } }) =>
     "mediaType" in output ? output.mediaType : [],
   );
+  if (written.length === 0) return undefined;
+  // axios sends encoded text in quotes.
+  if (typeof json === "string") return "a body that is one string";
   const type = typeOf(headers);
   const isFile =
     !mayBeData(type) && !written.includes(type) && !/form|xml|octet-stream$/.test(type);
   const isPlain = body.length === 0 || json !== undefined || isFile;
-  if (written.length === 0) return undefined;
-  // axios sends encoded text in quotes.
-  if (typeof json === "string") return "a body that is one string";
   return isPlain ? undefined : "a body that is not JSON";
 }

@@ -39,12 +39,21 @@ export interface Given {
   part: string | undefined;
 }
 
+/** On such a leg there is nothing to seal, and so nothing to look for in a sample. */
+const opensAnything = ({ format, peer }: Leg): boolean =>
+  peer === "origin" ? format.passesFiles : format.steps.length === 0;
+
 export async function givenFor(
   leg: Leg,
   sample: Sample,
   asIs: boolean | undefined,
 ): Promise<Given> {
-  return { leg, sample, asIs, part: await sealedPartOf(leg, sample) };
+  return {
+    leg,
+    sample,
+    asIs,
+    part: opensAnything(leg) ? undefined : await sealedPartOf(leg, sample),
+  };
 }
 
 /** The keys that no throwaway may replace, since it would refuse every signature, good or bad. */
@@ -66,8 +75,7 @@ export async function asSent(
   context: MessageContext,
 ): Promise<Sent> {
   const { format, peer } = leg;
-  const opensAnything = peer === "origin" ? format.passesFiles : format.steps.length === 0;
-  if (opensAnything) return { sample };
+  if (opensAnything(leg)) return { sample };
 
   /** The sample after one pass, or the detail of the fault that stopped it. */
   async function after(pass: typeof open | typeof seal): Promise<Sample | string> {
@@ -94,11 +102,10 @@ export async function asSent(
     handling: { sealed: false, part, words: `${subject} is judged as it is${why}.` },
   });
   if (asIs) return judged("");
-  const opened = await after(open);
-  const carried = part ? judged(`, since it has ${part}`) : { sample };
-  if (typeof opened !== "string")
-    return { ...(part && asIs === false ? judged(", since it opens") : carried), opened };
-  if (asIs === undefined && part) return carried;
+  const opening = await after(open);
+  const opened = typeof opening === "string" ? undefined : opening;
+  if (part && asIs === undefined) return { ...judged(`, since it has ${part}`), opened };
+  if (opened) return part ? { ...judged(", since it opens"), opened } : { sample, opened };
 
   const sealed = await after(seal);
   if (typeof sealed === "string") return judged(`, since it cannot be sealed: ${sealed}`);
