@@ -2,6 +2,7 @@ import { type IRequest, IttyRouter, type RouteEntry } from "itty-router";
 import type { FormatInput } from "../format/formats.ts";
 import type { Dispatch, Exchange } from "../gateway/exchange.ts";
 import { hideServerError, inboundOf, type Reply, requestOf } from "../gateway/messages.ts";
+import { withHandlersQuery } from "../gateway/query.ts";
 import { prepareForFormat, withHandlersHeaders } from "../gateway/request.ts";
 import { setSecrets } from "../gateway/request-headers.ts";
 import { compileHandlerPath } from "./handler-path.ts";
@@ -47,6 +48,16 @@ function matcherOf(written: string): RegExp {
     return groups ? { groups } : null;
   };
   return { [Symbol.match]: match } as unknown as RegExp;
+}
+
+/** A query as itty-router gives it, with a list for a parameter that repeats. */
+function queryOf({ searchParams }: URL): IRequest["query"] {
+  const query: IRequest["query"] = Object.create(null);
+  for (const [name, value] of searchParams) {
+    const earlier = query[name];
+    query[name] = earlier ? [earlier, value].flat() : value;
+  }
+  return query;
 }
 
 /** The id of the key that verified the request, here or in an outer app. */
@@ -144,7 +155,10 @@ export class Handlers {
     return async (opened, next) => {
       const arrived = exchange.arrival.request;
       const signer = signerOf(exchange);
-      let inbound = first ? withHandlersHeaders(opened, exchange) : opened;
+      let inbound = first
+        ? withHandlersQuery(withHandlersHeaders(opened, exchange), exchange)
+        : opened;
+      const changed = exchange.route.query.size > 0 && { query: queryOf(inbound.url) };
       for (let each = first; each; each = nextFunction()) {
         const { handler, role, routed } = each;
         inbound = await prepareForFormat(inbound, exchange);
@@ -152,7 +166,12 @@ export class Handlers {
         // Each function gets the same Request, with what those before it have added.
         const shared = requestOf(inbound, arrived) as IRequest;
         copyProperties(arrived, shared);
-        Object.assign(shared, routed, each === first && signer !== undefined && { signer });
+        Object.assign(
+          shared,
+          routed,
+          changed,
+          each === first && signer !== undefined && { signer },
+        );
         // Middleware must not take a secret for the caller's own credential.
         if (role === "handler" || (matched.length === 0 && endsHere))
           await addSecrets(shared.headers, exchange);
@@ -168,7 +187,8 @@ export class Handlers {
           return exchange.receive(replyOfValue(value, inner));
       }
       if (declining) return exchange.receive(declining.decline());
-      return next(await prepareForFormat(inbound, exchange), exchange);
+      // The origin's query is made from the caller's too, after `rewrite`.
+      return next({ ...(await prepareForFormat(inbound, exchange)), url: opened.url }, exchange);
     };
   }
 }

@@ -78,10 +78,11 @@ export class Mount {
   /** Whether the outer app has put the request through this very route of this policy. */
   hasApplied(policy: Policy, request: RequestHead): boolean {
     const { outer } = this;
-    return (
-      policy.text === outer.policy.text &&
-      matchRoute(policy, request).route.index === outer.route.index
-    );
+    if (policy.text !== outer.policy.text) return false;
+    const url = new URL(request.url);
+    // The route's `query` may have changed a parameter that its `when` asks for.
+    if (outer.route.query.size > 0) url.search = outer.arrival.head.url.search;
+    return matchRoute(policy, { ...request, url }).route.index === outer.route.index;
   }
 
   /**

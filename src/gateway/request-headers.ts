@@ -43,7 +43,7 @@ const carriersOf = memoize(
 );
 
 /** A preflight goes around `requestFormat`, so nothing in it may say that it was verified. */
-const skipsOpening = ({ match, route }: Exchange): boolean =>
+export const skipsOpening = ({ match, route }: Exchange): boolean =>
   match.isPreflight && route.requestFormat.steps.length > 0;
 
 /** Whether a route of the policy tells this receiver, in this header, who the caller is. */

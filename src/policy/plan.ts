@@ -53,14 +53,15 @@ export interface Plan {
   readsRequestMembers: boolean;
   /** A response header has `${message}`, which must then be taken from a failure's body. */
   sendsMessage: boolean;
-  /** They load the code that the filters in `rewrite`, `headers` and `respond` need. */
+  /** They load the code that the filters in the route's own templates need. */
   loaders: readonly (() => Promise<void>)[];
 }
 
-/** The variables in a route's `rewrite`, `headers` and `respond`. */
-export const ownVariablesOf = ({ rewrite = [], headers, respond }: Settings): Variable[] =>
+/** The variables in a route's `rewrite`, `query`, `headers` and `respond`. */
+export const ownVariablesOf = ({ rewrite = [], query, headers, respond }: Settings): Variable[] =>
   withFallbacks([
     ...variablesIn(rewrite),
+    ...[...query.values()].flatMap((template) => variablesIn(template ?? [])),
     ...variablesOfRules(headers.request),
     ...variablesOfRules(headers.response),
     ...(respond ? variablesOfRespond(respond) : []),

@@ -15,6 +15,7 @@ import { REQUEST_VARIABLES } from "../template/variables.ts";
 import { fieldsSchema, pathsAreValid } from "./field-rules.ts";
 import { compileHeaders, headersSchema } from "./headers.ts";
 import { compileKeys, keysSchema } from "./keys.ts";
+import { compileQuery, querySchema } from "./query.ts";
 import { compileRespond, respondSchema } from "./respond.ts";
 import { WARNING_NAMES, type WarningName } from "./warning-names.ts";
 
@@ -219,6 +220,17 @@ const TABLE = {
     compile: (text: string, at) => compileText(text, REQUEST_VARIABLES, at),
     alsoFor: ["preflight"],
   },
+  query: {
+    about: help(
+      "Query parameters for the origin or a handler: a text template, or null to remove one.",
+    ),
+    schema: querySchema,
+    initial: new Map(),
+    compile: compileQuery,
+    merge: "by name",
+    listsMembers: true,
+    alsoFor: ["preflight"],
+  },
   headers: {
     about: help("Headers to set or remove."),
     schema: headersSchema,
@@ -326,6 +338,7 @@ export function settingsInEffect(settings: Settings): Settings {
     ...settings,
     origin: undefined,
     rewrite: undefined,
+    query: INITIAL_SETTINGS.query,
     headers: { ...settings.headers, request: INITIAL_SETTINGS.headers.request },
     originRequestFormat: RAW,
     trustCallers: false,

@@ -7,6 +7,7 @@ import { planOf, shortHash } from "../../policy/plan.ts";
 import { prefixOf } from "../../policy/settings.ts";
 import type { Exchange, Layer } from "../exchange.ts";
 import { hasBody, hideServerError, type Inbound } from "../messages.ts";
+import { withRoutesQuery } from "../query.ts";
 import { fateOf, passedOn, setSecrets, setTemplates } from "../request-headers.ts";
 import { acceptForFields } from "./accept.ts";
 import { type Forwarding, makeHeadersPublic } from "./public-address.ts";
@@ -91,7 +92,7 @@ async function addressed(
   const outgoing = {
     method: needsBody ? "GET" : request.method,
     // Joined as text: resolving "//host/x" against the base would leave the origin.
-    url: new URL(start + target),
+    url: withRoutesQuery(new URL(start + target), exchange, scope),
     headers,
     body: hasBody(request) && !needsBody && !match.isPreflight ? request.body : null,
     stamp: scope.context.stamp,

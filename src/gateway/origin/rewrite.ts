@@ -4,12 +4,13 @@ import { decodeLeniently, rawParam } from "../../policy/pattern.ts";
 import type { TextTemplate, Variable } from "../../template/parse.ts";
 import { renderText } from "../../template/render.ts";
 import type { Scope } from "../../template/scope.ts";
+import { pairsOf, parameterName, percentEncoded } from "../query-pairs.ts";
 
 const isEscaped = ({ filters }: Variable): boolean =>
   /^(url|rfc3986)$/.test(filters.at(-1)?.name ?? "");
 
 const escaped = (text: string, variable: Variable): string =>
-  isEscaped(variable) ? text : encodeURIComponent(text.toWellFormed());
+  isEscaped(variable) ? text : percentEncoded(text);
 
 /**
  * A value for the path. `:`, `,` and `@` may stand in a segment, and an origin can tell
@@ -35,9 +36,6 @@ const lastVariable = (template: TextTemplate): Variable | undefined => {
   return typeof last === "object" ? last : undefined;
 };
 
-const parameterName = (pair: string): string =>
-  decodeLeniently((pair.split("=", 1)[0] ?? "").replaceAll("+", " "));
-
 /** A template's parts before and after its first literal `?`. */
 function splitAtQuery(template: TextTemplate): [path: TextTemplate, query: TextTemplate] {
   const at = template.findIndex((part) => typeof part === "string" && part.includes("?"));
@@ -55,7 +53,8 @@ function splitAtQuery(template: TextTemplate): [path: TextTemplate, query: TextT
  */
 export function rewrittenTarget(template: TextTemplate, scope: Scope, match: Match): string {
   const { rawRest } = match;
-  const { pathname, search } = scope.context.request.url;
+  const { url } = scope.context.request;
+  const { pathname } = url;
   const unescapedValues = new Map([
     ["params.*", rawRest],
     ["path", pathname],
@@ -81,12 +80,7 @@ export function rewrittenTarget(template: TextTemplate, scope: Scope, match: Mat
   // Many origins take the last of a repeated parameter, so the caller's would overrule ours.
   const fromTemplate = renderText(queryPart, scope, escaped).split("&").filter(Boolean);
   const taken = new Set(fromTemplate.map(parameterName));
-  const callers = search
-    ? search
-        .slice(1)
-        .split("&")
-        .filter((pair) => !taken.has(parameterName(pair)))
-    : [];
+  const callers = pairsOf(url).filter((pair) => !taken.has(parameterName(pair)));
   const query = [...fromTemplate, ...callers].join("&");
   return `${path}${query && `?${query}`}`.replaceAll("#", "%23");
 }
