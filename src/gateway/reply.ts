@@ -16,7 +16,6 @@ import { isFailure } from "../http/status.ts";
 import { joinObjects } from "../json/object/member-path.ts";
 import { OPEN_OBJECT } from "../json/scan/tokens.ts";
 import { rewriteDocument } from "../openapi/rewrite.ts";
-import { baseUrl } from "../policy/settings.ts";
 import { derivedTag, hasDerivedEtag, hasEtag } from "./conditions.ts";
 import type { Exchange, Layer } from "./exchange.ts";
 import type { Reply } from "./messages.ts";
@@ -169,10 +168,11 @@ export const rewriteOpenApi: Layer = (route, next) => {
     const reply = await next(request, exchange);
     if (!exchange.carriesData(reply) || !isDocument(reply, exchange)) return reply;
     const { policy, host } = exchange;
-    const originVariable = host.env.ORIGIN;
-    const named = [route.origin, policy.defaults.origin ?? baseUrl(`${originVariable}`)];
-    const origins = named.filter((origin) => origin instanceof URL);
-    await rewriteDocument(reply, exchange.context("format"), policy, { origins, originVariable });
+    await rewriteDocument(reply, exchange.context("format"), {
+      policy,
+      route,
+      originVariable: host.env.ORIGIN,
+    });
     return reply;
   };
 };

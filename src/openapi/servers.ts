@@ -1,5 +1,7 @@
 import { isEqual, ownMember } from "../collections.ts";
-import { prefixOf } from "../policy/settings.ts";
+import type { Policy } from "../policy/compile.ts";
+import type { Route } from "../policy/route.ts";
+import { baseUrl, prefixOf } from "../policy/settings.ts";
 import { listOf, type Node, nodeOf, textIn, without } from "./json.ts";
 
 /** Where the document was asked for, and the base URLs of the origins that it may refer to. */
@@ -8,6 +10,18 @@ export interface Site {
   origins: URL[];
   /** The variable ORIGIN. */
   originVariable: string | undefined;
+}
+
+/** The Worker that serves a document. */
+export interface Serving extends Pick<Site, "originVariable"> {
+  policy: Policy;
+  /** The document's own route. */
+  route: Route;
+}
+
+export function siteOf({ policy, route, originVariable }: Serving, url: URL): Site {
+  const named = [route.origin, policy.defaults.origin ?? baseUrl(`${originVariable}`)];
+  return { url, origins: named.filter((origin) => origin instanceof URL), originVariable };
 }
 
 /** An origin's path as callers reach it: less the origin's base path, which the Worker adds. */

@@ -29,3 +29,14 @@ export function compileQuery(
   }
   return rules;
 }
+
+/** A `rewrite`'s parts before and after its first literal `?`. */
+export function splitAtQuery(template: TextTemplate): [path: TextTemplate, query: TextTemplate] {
+  const at = template.findIndex((part) => typeof part === "string" && part.includes("?"));
+  if (at < 0) return [template, []];
+  const [before = "", ...after] = (template[at] as string).split("?");
+  return [
+    [...template.slice(0, at), before],
+    [after.join("?"), ...template.slice(at + 1)],
+  ];
+}

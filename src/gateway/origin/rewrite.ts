@@ -1,6 +1,7 @@
 import { Fault } from "../../fault.ts";
 import type { Match } from "../../policy/match.ts";
 import { decodeLeniently, rawParam } from "../../policy/pattern.ts";
+import { splitAtQuery } from "../../policy/query.ts";
 import type { TextTemplate, Variable } from "../../template/parse.ts";
 import { renderText } from "../../template/render.ts";
 import type { Scope } from "../../template/scope.ts";
@@ -35,17 +36,6 @@ const lastVariable = (template: TextTemplate): Variable | undefined => {
   const last = template.findLast((part) => part !== "");
   return typeof last === "object" ? last : undefined;
 };
-
-/** A template's parts before and after its first literal `?`. */
-function splitAtQuery(template: TextTemplate): [path: TextTemplate, query: TextTemplate] {
-  const at = template.findIndex((part) => typeof part === "string" && part.includes("?"));
-  if (at < 0) return [template, []];
-  const [before = "", ...after] = (template[at] as string).split("?");
-  return [
-    [...template.slice(0, at), before],
-    [after.join("?"), ...template.slice(at + 1)],
-  ];
-}
 
 /**
  * The path and query that a `rewrite` gives. Values are escaped, so that a caller cannot add a
