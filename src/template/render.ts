@@ -1,7 +1,7 @@
 import { memoize } from "../collections.ts";
 import type { JsonTemplate, ObjectTemplate } from "./json-template.ts";
 import { type TextTemplate, type Variable, variablesIn } from "./parse.ts";
-import { asJson, asText, type Scope } from "./scope.ts";
+import { asJson, asText, type Scope, type Value } from "./scope.ts";
 
 export function renderText(
   template: TextTemplate,
@@ -34,8 +34,8 @@ export interface Rendered {
   spread: { omit: ReadonlySet<string>; comma: Comma } | undefined;
 }
 
-/** Constant JSON text, or what fills the gap between two such. */
-type Piece = string | ((scope: Scope) => string);
+/** Constant JSON text, or the value that fills the gap between two such. */
+type Piece = string | ((scope: Scope) => Value);
 
 /** A template laid out flat, so that a message only has to fill in its variables. */
 interface Layout {
@@ -55,7 +55,7 @@ function add(layout: Layout, piece: Piece): void {
 const asString = (text: TextTemplate): Piece =>
   variablesIn(text).length === 0
     ? JSON.stringify(text.join(""))
-    : (scope) => JSON.stringify(renderText(text, scope));
+    : (scope) => renderText(text, scope);
 
 function addObject(layout: Layout, { members, spreadAt }: ObjectTemplate): void {
   add(layout, "{");
@@ -75,7 +75,7 @@ function addObject(layout: Layout, { members, spreadAt }: ObjectTemplate): void 
 
 function addNode(layout: Layout, node: JsonTemplate): void {
   if (node.type === "literal") add(layout, node.json);
-  else if (node.type === "variable") add(layout, (scope) => asJson(node.variable.value(scope)));
+  else if (node.type === "variable") add(layout, node.variable.value);
   else if (node.type === "text") add(layout, asString(node.text));
   else if (node.type === "body") Object.assign(layout, { after: [], bodyAs: node.as });
   else if (node.type === "object") addObject(layout, node);
@@ -91,7 +91,7 @@ function addNode(layout: Layout, node: JsonTemplate): void {
 
 function fill(pieces: readonly Piece[], scope: Scope): string {
   let text = "";
-  for (const piece of pieces) text += typeof piece === "string" ? piece : piece(scope);
+  for (const piece of pieces) text += typeof piece === "string" ? piece : asJson(piece(scope));
   return text;
 }
 
