@@ -1,20 +1,20 @@
 // The layers that a request passes before a handler or the origin gets it.
 
-import { type Bytes, NO_BYTES, sizeOf } from "../bytes/bytes.ts";
-import { badRequest, isFault } from "../fault.ts";
+import { NO_BYTES, sizeOf } from "../bytes/bytes.ts";
+import { badRequest } from "../fault.ts";
 import { changesBody } from "../format/facts.ts";
-import { type RequestMessage, replaceBody, requestMessage } from "../format/message.ts";
+import { replaceBody } from "../format/message.ts";
 import { open, precheck, type TimedSignature } from "../format/pipeline.ts";
 import { objectIn, utf8Body, wholeJson, withoutBoms } from "../format/value.ts";
-import { declaredLength, isBodiless, type RequestHead, setOrRemove } from "../http/head.ts";
+import { declaredLength, isBodiless, setOrRemove } from "../http/head.ts";
 import { mayBeData, ownJsonType, typeOf } from "../http/media.ts";
 import { overrides, setsHeader } from "../policy/headers.ts";
 import { CONDITIONAL_HEADERS, translatedConditions } from "./conditions.ts";
 import type { Exchange, Layer } from "./exchange.ts";
-import { hasBody, type Inbound, inboundOf, newRequest, ReadBody } from "./messages.ts";
+import { hasBody, type Inbound, inboundOf, ReadBody } from "./messages.ts";
 import { fateOf, passedOn, setTemplates } from "./request-headers.ts";
 import { assertReplyIsSignable } from "./signed-query.ts";
-import { restOf, withUpload } from "./upload.ts";
+import { asItCame, isUnreadable, messageOfHead, withBody, withUpload } from "./upload.ts";
 
 /** Loads the keys of the reply's format, unless the reply will not be sealed in it. */
 async function loadReplyKeys(exchange: Exchange): Promise<void> {
@@ -34,21 +34,6 @@ export const admit: Layer =
     await loadReplyKeys(exchange);
     return next(request, exchange);
   };
-
-/** A copy of a request's address and headers, which steps may change. */
-const messageOfHead = ({ method, url, headers }: RequestHead): RequestMessage =>
-  requestMessage({ method, url: new URL(url), headers: new Headers(headers) });
-
-/** The request that goes on, with a body that has been read. */
-function withBody(
-  { method, url, headers }: RequestHead,
-  bytes: Bytes,
-  { arrival }: Exchange,
-): Inbound {
-  headers.delete("content-length");
-  const body = isBodiless(method) ? null : new ReadBody(bytes, headers, arrival.request.cf);
-  return { method, url, headers, body };
-}
 
 /** `Connection` names headers for a proxy to remove, and is not itself signed. */
 function keepSignedHeaders(headers: Headers, signed: readonly string[]): void {
@@ -135,8 +120,8 @@ export const openRequest: Layer = (route, next) => {
 
 /** Reads a plain JSON request for `${request.…}`. It goes on as it came, readable or not. */
 async function withMembersRead(request: Inbound, exchange: Exchange): Promise<Inbound> {
-  const { method, url, headers, body } = request;
-  const { match, route, state, arrival } = exchange;
+  const { method, headers, body } = request;
+  const { match, route, state } = exchange;
   exchange.hasReadMembers = true;
   const isUsed = !(body instanceof ReadBody) && body?.bodyUsed;
   if (match.isPreflight || isBodiless(method) || !hasBody(request) || isUsed) return request;
@@ -153,17 +138,10 @@ async function withMembersRead(request: Inbound, exchange: Exchange): Promise<In
         await readInto(message);
         state.members = await objectIn(message, exchange.context("requestFormat"));
       } catch (error) {
-        // A body that arrived whole may still have a coding that only the origin knows.
-        const isUndecodable = sent.ended && isFault(error) && error.code !== "overloaded";
-        if (!isFault(error, "too_large") && !isUndecodable) throw error;
+        if (!isUnreadable(error, sent)) throw error;
       }
-      const head = messageOfHead(request);
-      if (!sent.source)
-        return [withBody(head, sent.bufferedBytes(), exchange), state.members?.length];
-      head.headers.delete("content-length");
-      const keptBytes = sizeOf(sent.buffered);
-      const rest = newRequest(head, restOf(sent, sent.source, exchange), arrival.request);
-      return [inboundOf(rest, url), keptBytes];
+      const [next, keptBytes = state.members?.length] = asItCame(request, sent, exchange);
+      return [next, keptBytes];
     },
   );
 }

@@ -3,10 +3,10 @@
 
 import { type Bytes, sizeOf } from "../bytes/bytes.ts";
 import { attempt, Fault, isFault } from "../fault.ts";
-import { type RequestMessage, updateContent } from "../format/message.ts";
+import { type RequestMessage, requestMessage, updateContent } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { inflateUpload } from "../http/decompress.ts";
-import { declaredLength } from "../http/head.ts";
+import { declaredLength, isBodiless, type RequestHead } from "../http/head.ts";
 import { LARGE_READ_BYTES, UNCOUNTED_BYTES } from "../http/sizes.ts";
 import { type Source, StreamSource } from "../http/source.ts";
 import { streamOf } from "../http/stream.ts";
@@ -14,7 +14,7 @@ import { assemble, memberAt } from "../json/object/member-path.ts";
 import { variablesOfRules } from "../policy/headers.ts";
 import { pathOf, readsRequestBody, withFallbacks } from "../template/parse.ts";
 import type { Exchange } from "./exchange.ts";
-import { type Inbound, ReadBody } from "./messages.ts";
+import { type Inbound, inboundOf, newRequest, ReadBody } from "./messages.ts";
 
 /** Room for a coding's own headers, where the data did not compress. */
 const withCodingOverhead = (bytes: number): number => Math.ceil(bytes * 1.01) + 1024;
@@ -94,8 +94,30 @@ export async function withUpload(
   }
 }
 
+/** A copy of a request's address and headers, which steps may change. */
+export const messageOfHead = ({ method, url, headers }: RequestHead): RequestMessage =>
+  requestMessage({ method, url: new URL(url), headers: new Headers(headers) });
+
+/** The request that goes on, with a body that has been read. */
+export function withBody(
+  { method, url, headers }: RequestHead,
+  bytes: Bytes,
+  { arrival }: Exchange,
+): Inbound {
+  headers.delete("content-length");
+  const body = isBodiless(method) ? null : new ReadBody(bytes, headers, arrival.request.cf);
+  return { method, url, headers, body };
+}
+
+/**
+ * Whether a body that could not be read can still go on as it came: it is too long, or it arrived
+ * whole and may have a coding that only the origin knows.
+ */
+export const isUnreadable = (error: unknown, sent: Body): boolean =>
+  isFault(error, "too_large") || (sent.ended && isFault(error) && error.code !== "overloaded");
+
 /** An upload that is too long to read whole. What was read of it counts until that has gone on. */
-export function restOf(sent: Body, source: Source, { memory }: Exchange): ReadableStream<Bytes> {
+function restOf(sent: Body, source: Source, { memory }: Exchange): ReadableStream<Bytes> {
   // A read that waits keeps two buffers.
   let buffered = Math.max(0, sizeOf(sent.buffered) - 2 * LARGE_READ_BYTES);
   const read: Source["read"] = (most) => {
@@ -104,6 +126,16 @@ export function restOf(sent: Body, source: Source, { memory }: Exchange): Readab
     return source.read(most);
   };
   return streamOf(sent, { read, cancel: () => source.cancel() }, () => {});
+}
+
+/** The request with its body as it was sent, however much of that has been read. */
+export function asItCame(request: Inbound, sent: Body, exchange: Exchange): Result {
+  const head = messageOfHead(request);
+  if (!sent.source) return [withBody(head, sent.bufferedBytes(), exchange)];
+  head.headers.delete("content-length");
+  const keptBytes = sizeOf(sent.buffered);
+  const rest = newRequest(head, restOf(sent, sent.source, exchange), exchange.arrival.request);
+  return [inboundOf(rest, request.url), keptBytes];
 }
 
 /** Lets go of the request's members, but for those that the way back reads as `${request.…}`. */
