@@ -8,6 +8,7 @@ import type { RequestHead } from "../http/head.ts";
 import type { Budget } from "../http/memory.ts";
 import type { Outcome, ResponseHead } from "../http/status.ts";
 import { hasNoContent, isFailure, messageTextOf, PLAIN_OUTCOME, reasonOf } from "../http/status.ts";
+import type { ReshapeEntry } from "../template/reshape.ts";
 import { asText, type Scalar, Stamp, type TemplateContext } from "../template/scope.ts";
 import type { NamedStep } from "./facts.ts";
 
@@ -206,7 +207,9 @@ type TraceEvent =
   /** A step has sealed or opened the message. */
   | { type: Direction; step: NamedStep; label: string; message: Message }
   /** The origin or `respond` has answered, field rules have run, or a failure has taken over. */
-  | { type: "reply" | "respond" | "fields" | "failure"; message: Message };
+  | { type: "reply" | "respond" | "fields" | "failure"; message: Message }
+  /** An entry of `reshape` or `requestReshape` has run. */
+  | { type: "reshape"; entry: ReshapeEntry; message: Message };
 
 /** Being observed changes no byte. It only makes a run of encodings take one pass each. */
 export type Observer = (event: TraceEvent) => void;

@@ -195,11 +195,15 @@ export async function readData(
 }
 
 /** Finds out what a message's body is, and leaves the message as it was. */
-export async function readValue(message: Message, context: MessageContext): Promise<Value> {
+export async function readValue(
+  message: Message,
+  context: MessageContext,
+  check: () => Transformer = checkJson,
+): Promise<Value> {
   const { kind, body } = message.content;
   if (kind !== "unchecked") return kind === "file" ? { kind } : { kind, body };
   if (hasNoContent(statusOf(message))) return { kind: "empty" };
-  return isLabelledFile(message) ? { kind: "file" } : readData(message, context, checkJson);
+  return isLabelledFile(message) ? { kind: "file" } : readData(message, context, check);
 }
 
 /** As `readValue`, for a failure: one that cannot be read, or is of another type, is empty. */

@@ -123,7 +123,8 @@ export class Exchange implements BodyOwner, Budget {
     this.match = matchRoute(policy, arrival.head);
     this.route = this.match.route;
     this.plan = planOf(this.route);
-    this.state = { id: arrival.id, params: this.match.params, vars: this.route.vars };
+    const { vars, tables } = this.route;
+    this.state = { id: arrival.id, params: this.match.params, vars, tables };
     // A rewritten OpenAPI document describes the routes whose `when` its reader meets.
     for (const { conditions } of this.route.openapi ? policy.routes : []) {
       for (const { header } of conditions) if (header) this.match.vary.add(header);

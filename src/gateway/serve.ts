@@ -14,6 +14,7 @@ import {
   readMembers,
   restoreConditions,
 } from "./request.ts";
+import { reshapeReply, reshapeRequest } from "./reshape.ts";
 import { answerByPolicy } from "./respond.ts";
 import { checkReplyHeaders } from "./response-headers.ts";
 import { respond } from "./send.ts";
@@ -29,6 +30,7 @@ function compileRoute(route: Route): Serve {
   const layers: Layer[] = [
     sealReply, //           ↑ format, headers.response
     rewriteOpenApi, //      ↑ openapi
+    reshapeReply, //        ↑ reshape
     filterReply, //         ↑ fields
     admit, //             ↓   refuses a bad path, and loads the reply's keys
     openRequest, //       ↓   requestFormat, once
@@ -36,6 +38,7 @@ function compileRoute(route: Route): Serve {
     checkReplyHeaders, // ↓   refuses a value that headers.response could not echo
     checkCallersQuery, // ↓   refuses a repeated parameter that format signs
     filterRequest, //     ↓   requestFields
+    reshapeRequest, //    ↓   requestReshape
     answerByPolicy, //    ↓   respond
     callHandlers, //      ↓   a handler may answer in the origin's place
     restoreConditions, // ↓   If-None-Match and its kin, with the origin's own ETags

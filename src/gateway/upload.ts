@@ -13,6 +13,7 @@ import { streamOf } from "../http/stream.ts";
 import { assemble, memberAt } from "../json/object/member-path.ts";
 import { variablesOfRules } from "../policy/headers.ts";
 import { pathOf, readsRequestBody, withFallbacks } from "../template/parse.ts";
+import { variablesOfReshape } from "../template/reshape.ts";
 import type { Exchange } from "./exchange.ts";
 import { type Inbound, inboundOf, newRequest, ReadBody } from "./messages.ts";
 
@@ -144,7 +145,12 @@ export function keepMembersForReply(exchange: Exchange): void {
   const { members } = state;
   if (!members || members.buffer.byteLength <= UNCOUNTED_BYTES) return;
   const inHeaders = withFallbacks(variablesOfRules(route.headers.response));
-  const kept = [...route.originFormat.variables, ...format.variables, ...inHeaders]
+  const kept = [
+    ...route.originFormat.variables,
+    ...format.variables,
+    ...inHeaders,
+    ...variablesOfReshape(route.reshape),
+  ]
     .filter(readsRequestBody)
     .map(pathOf)
     .flatMap((path) => {

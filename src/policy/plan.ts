@@ -3,6 +3,7 @@ import { signs } from "../format/facts.ts";
 import type { Format, KeyNeed, Leg } from "../format/format.ts";
 import type { Variable } from "../template/parse.ts";
 import { loadersOf, readsRequestBody, variablesIn, withFallbacks } from "../template/parse.ts";
+import { variablesOfReshape } from "../template/reshape.ts";
 import { setsHeader, variablesOfRules } from "./headers.ts";
 import { variablesOfRespond } from "./respond.ts";
 import type { Route } from "./route.ts";
@@ -57,15 +58,19 @@ export interface Plan {
   loaders: readonly (() => Promise<void>)[];
 }
 
-/** The variables in a route's `rewrite`, `query`, `headers` and `respond`. */
-export const ownVariablesOf = ({ rewrite = [], query, headers, respond }: Settings): Variable[] =>
-  withFallbacks([
+/** The variables in a route's templates, other than those of its formats. */
+export function ownVariablesOf(settings: Settings): Variable[] {
+  const { rewrite = [], query, headers, respond, reshape, requestReshape } = settings;
+  return withFallbacks([
+    ...variablesOfReshape(reshape),
+    ...variablesOfReshape(requestReshape),
     ...variablesIn(rewrite),
     ...[...query.values()].flatMap((template) => variablesIn(template ?? [])),
     ...variablesOfRules(headers.request),
     ...variablesOfRules(headers.response),
     ...(respond ? variablesOfRespond(respond) : []),
   ]);
+}
 
 /** Whether the origin's answer may be meant for one caller, or become one that is. */
 const mayBePrivate = (route: Route, format: Format): boolean =>
@@ -78,7 +83,7 @@ const mayBePrivate = (route: Route, format: Format): boolean =>
 function cacheRulesOf(route: Route, format: Format): CacheRules {
   const { originFormat, openapi } = route;
   const isData = route.originType === "json" || route.originType === "text";
-  const readsAll = route.fields !== undefined || openapi || isData;
+  const readsAll = (route.fields ?? route.reshape) !== undefined || openapi || isData;
   let fingerprint: string | undefined;
   return {
     changes: readsAll || format.changesSuccess || originFormat.steps.length > 0,

@@ -1,5 +1,6 @@
 import { exclusiveUseOf, type KeyRef, NOT_BOTH } from "../crypto/keyring.ts";
-import type { Diagnostics } from "../schema/diagnostics.ts";
+import { type Diagnostics, quoted, suggestion } from "../schema/diagnostics.ts";
+import { tablesReadBy } from "../template/parse.ts";
 import { unsetVar } from "../template/read-text.ts";
 import { ownVariablesOf } from "./plan.ts";
 import type { Route } from "./route.ts";
@@ -13,7 +14,7 @@ export const hasCatchAll = (routes: readonly Route[]): boolean =>
   );
 
 export function checkRoute(settings: Settings, diagnostics: Diagnostics): void {
-  const { originRequestFormat, requestFormat, trustCallers, vars } = settings;
+  const { originRequestFormat, requestFormat, trustCallers, vars, tables } = settings;
   if (originRequestFormat.signs && !requestFormat.signs && !trustCallers) {
     diagnostics.report(
       "originRequestFormat signs for anyone who can reach this route. Give it a requestFormat " +
@@ -33,8 +34,14 @@ export function checkRoute(settings: Settings, diagnostics: Diagnostics): void {
     );
   }
   const formats = FORMAT_SETTINGS.flatMap((name) => settings[name].variables);
-  const unset = unsetVar([...formats, ...ownVariablesOf(settings)], vars);
+  const variables = [...formats, ...ownVariablesOf(settings)];
+  const unset = unsetVar(variables, vars);
   if (unset) diagnostics.report(`\${vars.${unset}} is not set. Add "${unset}" to "vars".`);
+  const table = tablesReadBy(variables).find((name) => !tables.has(name));
+  if (table !== undefined) {
+    const advice = suggestion(table, tables.keys()) || 'Add it to "tables".';
+    diagnostics.report(`no table ${quoted(table)}. ${advice}`);
+  }
 }
 
 type SecretRef = Extract<KeyRef, { secret: string }>;

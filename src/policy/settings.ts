@@ -11,11 +11,18 @@ import { type Diagnostics, quoted, suggestion } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
 import { bindingName, type Help, help, option } from "../schema/options.ts";
 import { compileText } from "../template/parse.ts";
-import { REQUEST_VARIABLES } from "../template/variables.ts";
+import { REPLY_VARIABLES, REQUEST_VARIABLES } from "../template/variables.ts";
 import { fieldsSchema, pathsAreValid } from "./field-rules.ts";
 import { compileHeaders, headersSchema } from "./headers.ts";
 import { compileKeys, keysSchema } from "./keys.ts";
 import { compileQuery, querySchema } from "./query.ts";
+import {
+  compileReshape,
+  compileTables,
+  type ReshapeSpec,
+  reshapeSchema,
+  tablesSchema,
+} from "./reshape.ts";
 import { compileRespond, respondSchema } from "./respond.ts";
 import { WARNING_NAMES, type WarningName } from "./warning-names.ts";
 
@@ -190,6 +197,29 @@ const TABLE = {
     ...FIELDS_ROW,
     about: help("Rules on the caller's JSON body. false exempts a route from the defaults' rules."),
   },
+  reshape: {
+    about: help(
+      "Paths in a JSON success, and the template that replaces each value there. A list runs in order. false undoes the default.",
+    ),
+    schema: reshapeSchema,
+    compile: (spec: ReshapeSpec, at) => compileReshape(spec, REPLY_VARIABLES, at),
+  },
+  requestReshape: {
+    about: help("As reshape, for the caller's JSON body."),
+    schema: reshapeSchema,
+    compile: (spec: ReshapeSpec, at) => compileReshape(spec, REQUEST_VARIABLES, at),
+  },
+  tables: {
+    about: help(
+      "Tables for the filter table(NAME). They merge with those of the defaults, by name.",
+    ),
+    schema: tablesSchema,
+    initial: new Map(),
+    compile: compileTables,
+    merge: "by name",
+    listsMembers: true,
+    alsoFor: ["refused", "preflight"],
+  },
   originType: {
     about: help("What the origin's successes are, whatever their Content-Type says."),
     schema: is.oneOf(["json", "text", "file"]),
@@ -339,6 +369,7 @@ export function settingsInEffect(settings: Settings): Settings {
     origin: undefined,
     rewrite: undefined,
     query: INITIAL_SETTINGS.query,
+    requestReshape: undefined,
     headers: { ...settings.headers, request: INITIAL_SETTINGS.headers.request },
     originRequestFormat: RAW,
     trustCallers: false,

@@ -7,3 +7,13 @@ export const writtenNumbers = new WeakMap<object, Map<string | number, string>>(
 
 export const namesOf = (object: object): readonly string[] =>
   writtenOrder.get(object) ?? Object.keys(object);
+
+/** `holder[key]` as compact JSON, with its numbers and the order of its members as written. */
+export function writtenJson(holder: object, key: string | number): string {
+  const value: unknown = Reflect.get(holder, key);
+  if (Array.isArray(value)) return `[${value.map((_, index) => writtenJson(value, index))}]`;
+  if (typeof value === "object" && value !== null)
+    return `{${namesOf(value).map((name) => `${JSON.stringify(name)}:${writtenJson(value, name)}`)}}`;
+  const json = typeof value === "bigint" ? `${value}` : JSON.stringify(value ?? null);
+  return writtenNumbers.get(holder)?.get(key) ?? json;
+}

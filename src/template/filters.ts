@@ -2,8 +2,9 @@ import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
 import { decode, ENCODINGS, type Encoding, encodeToText } from "../bytes/encoding.ts";
 import { DIGESTS, type Digest } from "../crypto/digests.ts";
 import { minifyJson } from "../json/scan/check.ts";
-import { leadingBlanks } from "../json/scan/tokens.ts";
-import { asBytes, asText, isAbsent, type Scope, type Value } from "./scope.ts";
+import { leadingBlanks, OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
+import { type Decimal, fixed, NUMBER, plus, readDecimal, times, writeDecimal } from "./decimal.ts";
+import { asBytes, asText, isAbsent, isJsonValue, type Scope, type Value } from "./scope.ts";
 import { compileTimePattern } from "./time-pattern.ts";
 
 /**
@@ -14,14 +15,14 @@ export type Alphabet = "digits" | "one case" | "digest" | "any";
 
 /** One compiled `|filter`. */
 export interface Filter {
-  kind: "digest" | "encoding" | "text" | "number" | "time" | "fallback";
+  kind: "digest" | "encoding" | "text" | "number" | "boolean" | "time" | "table" | "fallback";
   /** Different bodies stay different, so a signature over the result covers the body. */
   injective: boolean;
   /** Where it is not: the texts that it keeps different all the same. */
   injectiveOn?: readonly Alphabet[];
   /** The alphabet of its results, where that is not the one of its values. */
   writes?: Alphabet | undefined;
-  /** Only a fallback is called where there is no value. */
+  /** Only a fallback or a table is called where there is no value. */
   apply(value: Value, scope: Scope): Value;
   /**
    * A value that gives the received text. Without it, the receiver can only compute the text and
@@ -31,6 +32,8 @@ export interface Filter {
   /** A receiver takes the value as a string too, even where it looks like JSON. */
   staysText?: true;
   digest?: Digest;
+  /** The name of the route's table that it reads. */
+  table?: string;
   /** Set where all its results have this many characters. */
   length?: number;
 }
@@ -97,9 +100,69 @@ const fallback = (other: (scope: Scope) => Value): Filter => ({
 
 /** The digits stay as they are, however many. */
 export function numberIn(text: string): Bytes | undefined {
-  const [, sign, digits] = /^\s*(?:\+|(-))?(\d+(?:\.\d+)?(?:[eE][+-]?\d+)?)\s*$/.exec(text) ?? [];
-  return digits ? utf8(`${sign ?? ""}${digits.replace(/^0+(?=\d)/, "")}`) : undefined;
+  if (!NUMBER.test(text)) return undefined;
+  return utf8(text.trim().replace(/^(?:\+|(-))?0*(?=\d)/, "$1"));
 }
+
+function booleanIn(text: string): Bytes | undefined {
+  const word = text.trim().toLowerCase();
+  return word === "true" || word === "false" ? utf8(word) : undefined;
+}
+
+/** Gives a value the JSON type that `read` writes, or null if its text is not of that type. */
+const typeFilter = (
+  kind: "number" | "boolean",
+  read: (text: string) => Bytes | undefined,
+  injectiveOn?: Alphabet[],
+): FilterKind =>
+  plain({
+    kind,
+    injective: false,
+    injectiveOn,
+    apply(value) {
+      const json = read(asText(value));
+      return json ? { json } : null;
+    },
+    undo: same,
+  });
+
+/** A filter whose argument is a number, or a variable that has one. */
+const arithmeticFilter = (
+  example: string,
+  operate: (value: Decimal, argument: Decimal) => Decimal | undefined,
+): FilterKind => ({
+  argument: example,
+  compile(argument, variable) {
+    const constant = readDecimal(argument);
+    const other = /^\s*[a-z]/i.test(argument) ? variable(argument) : undefined;
+    if (!other && !(constant && operate(constant, constant))) return undefined;
+    return {
+      kind: "number",
+      injective: false,
+      apply(value, scope) {
+        const number = readDecimal(asText(value));
+        const operand = other ? readDecimal(asText(other(scope))) : constant;
+        const result = number && operand && operate(number, operand);
+        const text = result && writeDecimal(result);
+        return text ? { json: utf8(text) } : null;
+      },
+    };
+  },
+});
+
+const isContainer = (value: Value): boolean =>
+  isJsonValue(value) && (value.json[0] === OPEN_OBJECT || value.json[0] === OPEN_ARRAY);
+
+const tableFilter = (name: string): Filter => ({
+  kind: "table",
+  injective: false,
+  table: name,
+  apply(value, { context }) {
+    const table = context.state.tables?.get(name);
+    const text = isAbsent(value) ? "null" : isContainer(value) ? "*" : asText(value);
+    return table?.get(text) ?? table?.get("*") ?? value;
+  },
+});
 
 function minified(value: Value): Bytes {
   const padded = asBytes(value);
@@ -144,6 +207,30 @@ function timeFilter(source: string): Filter | undefined {
   };
 }
 
+/** Reads a time that is written in a pattern, and gives it in ISO 8601. */
+function fromFilter(source: string): Filter | undefined {
+  const pattern = compileTimePattern(source);
+  function apply(value: Value): Value {
+    const ms = pattern?.read(asText(value)) ?? Number.NaN;
+    return Number.isNaN(ms) ? null : new Date(ms).toISOString();
+  }
+  return pattern && { kind: "text", injective: false, apply };
+}
+
+const epochFilter = (unitMs: number): FilterKind =>
+  plain({
+    kind: "number",
+    injective: false,
+    apply(value) {
+      const text = asText(value);
+      // `Date.parse` takes "order 1" for a day in 2001.
+      if (!/^\d+$|\d{4}/.test(text)) return null;
+      const day = dayIn(text);
+      const ms = Number.isNaN(day) ? millisecondsIn(text) : day;
+      return Math.abs(ms) < 1e15 ? Math.floor(ms / unitMs) : null;
+    },
+  });
+
 const AS_STRING: Filter = {
   kind: "text",
   injective: true,
@@ -164,20 +251,16 @@ export const FILTERS: ReadonlyMap<string, FilterKind> = new Map<string, FilterKi
   ["or", { argument: "VARIABLE", compile: (name, variable) => fallback(variable(name)) }],
   ["string", plain(AS_STRING)],
   ["text", plain({ ...AS_STRING, staysText: true })],
-  [
-    "number",
-    plain({
-      kind: "number",
-      injective: false,
-      injectiveOn: ["digits"],
-      apply(value) {
-        const json = numberIn(asText(value));
-        return json ? { json } : null;
-      },
-      undo: same,
-    }),
-  ],
+  ["number", typeFilter("number", numberIn, ["digits"])],
+  ["boolean", typeFilter("boolean", booleanIn)],
+  ["table", { argument: "NAME", compile: (name) => tableFilter(name.trim()) }],
+  ["plus", arithmeticFilter("-1", plus)],
+  ["times", arithmeticFilter("0.01", times)],
+  ["fixed", arithmeticFilter("2", fixed)],
   ["as", { argument: "yyyy-MM-dd HH:mm:ss,+08:00", compile: timeFilter }],
+  ["from", { argument: "yyyy-MM-dd HH:mm:ss,+08:00", compile: fromFilter }],
+  ["epoch", epochFilter(1000)],
+  ["epochMs", epochFilter(1)],
 ]);
 
 /** For an editor to complete. */

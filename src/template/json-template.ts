@@ -1,5 +1,5 @@
 import type { Diagnostics } from "../schema/diagnostics.ts";
-import { namesOf, writtenNumbers } from "../schema/written.ts";
+import { namesOf, writtenJson } from "../schema/written.ts";
 import { compileText, hasDigest, type TextTemplate, type Variable, variablesIn } from "./parse.ts";
 
 export interface TemplateMember {
@@ -10,7 +10,7 @@ export interface TemplateMember {
 export interface ObjectTemplate {
   type: "object";
   members: readonly TemplateMember[];
-  /** How many members stand before `"...": "${body}"`, if the object has it. */
+  /** How many members stand before `"...": "${body}"` or `"...": "${rest}"`, if it has that. */
   spreadAt?: number;
 }
 
@@ -45,6 +45,11 @@ function compileString(
   return text.length === 1 ? { type: "variable", variable } : { type: "text", text };
 }
 
+const canSpread = (node: JsonTemplate): boolean =>
+  node.type === "variable"
+    ? node.variable.of === "rest" && node.variable.filters.length === 0
+    : node.type === "body" && node.as === "value";
+
 /** Compiles `holder[key]`. It takes the holder because that knows how a number was written. */
 export function compileJson(
   holder: object,
@@ -55,10 +60,8 @@ export function compileJson(
   const value = (holder as Record<string | number, unknown>)[key];
   const diagnostics = parent.at(key);
   if (typeof value === "string") return compileString(value, allowed, diagnostics);
-  if (typeof value !== "object" || value === null) {
-    const json = typeof value === "bigint" ? `${value}` : JSON.stringify(value ?? null);
-    return { type: "literal", json: writtenNumbers.get(holder)?.get(key) ?? json };
-  }
+  if (typeof value !== "object" || value === null)
+    return { type: "literal", json: writtenJson(holder, key) };
   if (Array.isArray(value)) {
     return {
       type: "array",
@@ -69,12 +72,13 @@ export function compileJson(
   const members: TemplateMember[] = [];
   const object: ObjectTemplate = { type: "object", members };
   const inNames = allowed.filter((name) => !name.startsWith("body"));
+  const spread = allowed.includes("rest") ? "rest" : "body";
   for (const name of namesOf(value)) {
     const member = compileJson(value, name, allowed, diagnostics);
     if (name !== "...")
       members.push({ name: compileText(name, inNames, diagnostics.at(name)), value: member });
-    else if (member.type === "body" && member.as === "value") object.spreadAt = members.length;
-    else diagnostics.at(name).report('"..." can only spread "${body}".');
+    else if (canSpread(member)) object.spreadAt = members.length;
+    else diagnostics.at(name).report(`"..." can only spread "\${${spread}}".`);
   }
   return object;
 }
@@ -98,7 +102,7 @@ export function valuesByPath(template: JsonTemplate): [path: string[], value: Js
   );
 }
 
-/** Whether it is an object with `"...": "${body}"`. */
+/** Whether it is an object with `"..."`. */
 export const isSpreading = (node: JsonTemplate): node is ObjectTemplate & { spreadAt: number } =>
   node.type === "object" && node.spreadAt !== undefined;
 

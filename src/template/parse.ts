@@ -1,19 +1,30 @@
 import type { Bytes } from "../bytes/bytes.ts";
+import { attempt } from "../fault.ts";
+import type { ValuePath } from "../json/replace/parts.ts";
+import { parsePath } from "../json/rules/path.ts";
 import { type Diagnostics, quoted, suggestion } from "../schema/diagnostics.ts";
 import { FILTERS, type Filter } from "./filters.ts";
 import { isAbsent, type Scope, type Value } from "./scope.ts";
-import { REPLY_VARIABLES, VARIABLES, type VariableKind } from "./variables.ts";
+import { ARGUMENT_VARIABLES, VARIABLES, type VariableKind } from "./variables.ts";
 
 /** One `${name|filter|filter}`, with the properties of its kind. */
 export interface Variable extends VariableKind {
   /** Such as `time` or `header.x-shop`. */
   name: string;
-  /** What follows the first dot: `x-shop`. */
+  /** What follows its first word and the dot: `x-shop`, or the `[0]` of `value[0]`. */
   member: string;
-  filters: readonly (Filter & { name: string })[];
-  /** The variables that its filters fall back on. */
+  filters: readonly WrittenFilter[];
+  /** The variables that its filters' arguments name. */
   others: readonly Variable[];
   value(scope: Scope): Value;
+}
+
+interface WrittenFilter extends Filter {
+  name: string;
+  /** What stands in its parentheses. */
+  argument: string;
+  /** The variable that the argument names, if it does. */
+  other: Variable | undefined;
 }
 
 /** Stands in for a name that has been reported, so that compiling can go on. */
@@ -25,6 +36,19 @@ const SYNONYMS = new Map([
   ...["msg", "mes", "error"].map((name) => [name, "message"] as const),
   ...["sign", "sig"].map((name) => [name, "signature"] as const),
 ]);
+
+/** What stands in brackets, or a name after a dot. */
+const VALUE_STEP = /\[(?:'(?:[^'\\]|\\.)*'|[^\]])*\]|(?:^|\.)([^.[]+)/g;
+
+/** Reads `a.b-c[0]['d.e']`. Undefined unless it names one place. */
+function readValuePath(member: string): ValuePath | undefined {
+  const bracketed = member.replace(VALUE_STEP, (step, name?: string) =>
+    name && name !== "*" ? `[${JSON.stringify(name)}]` : step,
+  );
+  const steps = attempt(() => parsePath(`$${bracketed}`));
+  const path = steps?.flatMap(({ select, deep }) => (deep || select === null ? [] : [select]));
+  return path?.length === steps?.length ? path : undefined;
+}
 
 /** `family` is the name up to its first dot, as the table of variables has it. */
 function checkName(
@@ -47,6 +71,11 @@ function checkName(
     );
   } else if (family.endsWith(".") && (!member || hasGap)) {
     diagnostics.report(`\${${name}} needs a name after the dot.`);
+  } else if (kind?.takes === "value path" && !readValuePath(member)) {
+    diagnostics.report(
+      `\${${name}} must name one place, as \${value.a[0]} does. ` +
+        "To reach every item of a list, give the list's path an entry of its own.",
+    );
   } else if (kind?.takes?.endsWith("header") && !/^[\w!#$%&'*+.^`~-]+$/.test(member)) {
     diagnostics.report(`${quoted(member)} is not a valid header name.`);
   }
@@ -57,9 +86,9 @@ const FILTER = /\|\s*([^|(]*?)\s*(?:\((.*?)\)\s*(?=\||$)|(\([^|]*)?(?=\||$))/gs;
 
 function compileFilters(
   source: string,
-  other: (name: string) => Variable["value"],
+  allowed: readonly string[],
   diagnostics: Diagnostics,
-): Variable["filters"] {
+): WrittenFilter[] {
   const filters = [...source.matchAll(FILTER)].flatMap(([, name = "", argument, unclosed]) => {
     const kind = FILTERS.get(name);
     if (!kind) {
@@ -68,8 +97,14 @@ function compileFilters(
       );
     }
     const fits = !unclosed && (argument === undefined) === (kind.argument === undefined);
-    const filter = fits ? kind.compile(argument ?? "", other) : undefined;
-    if (filter) return { ...filter, name };
+    let other: Variable | undefined;
+    function variable(source: string): Variable["value"] {
+      const inArguments = allowed.filter((each) => ARGUMENT_VARIABLES.includes(each));
+      other = compileVariable(source, inArguments, diagnostics);
+      return other.value;
+    }
+    const filter = fits ? kind.compile(argument ?? "", variable) : undefined;
+    if (filter) return { ...filter, name, argument: argument ?? "", other };
     const example = kind.argument ? `${name}(${kind.argument})` : `${name}, with no parentheses`;
     return diagnostics.report(`the filter ${name} is written as ${example}.`) ?? [];
   });
@@ -87,25 +122,23 @@ export function compileVariable(
   diagnostics: Diagnostics,
 ): Variable {
   const [written = ""] = source.split("|", 1);
-  const others: Variable[] = [];
-  function other(name: string): Variable["value"] {
-    const fallbacks = allowed.filter((each) => REPLY_VARIABLES.includes(each));
-    others.push(compileVariable(name, fallbacks, diagnostics));
-    return (others.at(-1) as Variable).value;
-  }
   // A pattern writes all three kinds of time alike, so they are read back as one.
   const isPatterned = /^\s*timestamp(Ms)?\s*\|\s*as\b/.test(source);
   const name = isPatterned ? "time" : written.trim();
-  const [, family = "", member = ""] = /^([^.]*\.?)(.*)$/s.exec(name) ?? [];
+  const [, family = "", member = ""] = /^(value(?=\[)|[^.]*\.?)(.*)$/s.exec(name) ?? [];
   checkName(family, member, allowed, diagnostics);
-  const filters = compileFilters(source.slice(written.length), other, diagnostics);
+  const filters = compileFilters(source.slice(written.length), allowed, diagnostics);
+  const others = filters.flatMap(({ other }) => other ?? []);
   const kind = VARIABLES.get(family) ?? UNKNOWN;
   const { get } = kind;
+  // A query parameter that was not sent must not become one that was.
+  const nullIsValue = kind.of !== "request";
 
   function value(scope: Scope): Value {
     let result = scope.given?.has(name) ? scope.given.get(name) : get?.(scope, member);
     for (const filter of filters) {
-      if (filter.kind === "fallback" || !isAbsent(result)) result = filter.apply(result, scope);
+      const takesNull = filter.kind === "fallback" || (filter.kind === "table" && nullIsValue);
+      if (takesNull || !isAbsent(result)) result = filter.apply(result, scope);
     }
     return result;
   }
@@ -114,6 +147,12 @@ export function compileVariable(
 
 /** The names after the dot of `body.a.b`. */
 export const pathOf = ({ member }: Variable): string[] => (member ? member.split(".") : []);
+
+/** `${value}` or a part of it. */
+export const readsValue = ({ of }: Variable): boolean => of === "value";
+
+/** The names and indexes after the `value` of `value.a[0]`. */
+export const valuePathOf = ({ member }: Variable): ValuePath => readValuePath(member) ?? [];
 
 export const readsBody = ({ of }: Variable): boolean => of === "body";
 
@@ -167,9 +206,9 @@ export const unfiltered = ({ of, filters }: Variable, received: Bytes): Bytes =>
     return undo ? undo(bytes, ofEncoded) : bytes;
   }, received);
 
-/** These variables, and those that they fall back on. */
+/** These variables, and those that their filters' arguments name. */
 export const withFallbacks = (variables: readonly Variable[]): Variable[] =>
-  variables.flatMap((variable) => [variable, ...variable.others]);
+  variables.flatMap((variable) => [variable, ...withFallbacks(variable.others)]);
 
 const namesReadBy = (variables: readonly Variable[], kind: Variable["takes"]): string[] =>
   withFallbacks(variables)
@@ -188,6 +227,10 @@ export const headersReadBy = (
 
 export const parametersReadBy = (variables: readonly Variable[]): string[] =>
   namesReadBy(variables, "query parameter");
+
+/** The names of the tables that these variables look values up in. */
+export const tablesReadBy = (variables: readonly Variable[]): string[] =>
+  variables.flatMap(({ filters }) => filters.flatMap(({ table }) => table ?? []));
 
 /** Templates render synchronously, so these must have resolved first. Most need none. */
 export const loadersOf = (variables: readonly Variable[]): (() => Promise<void>)[] => [

@@ -95,7 +95,7 @@ function fill(pieces: readonly Piece[], scope: Scope): string {
   return text;
 }
 
-const layoutOf = memoize((template: JsonTemplate): Layout => {
+export const layoutOf = memoize((template: JsonTemplate): Layout => {
   const layout: Layout = { before: [], bodyAs: "value" };
   addNode(layout, template);
   return layout;

@@ -8,6 +8,10 @@ import { isNull, unquoted } from "../json/object/object.ts";
 
 export type Scalar = string | number | null | undefined;
 
+/** What `table(NAME)` gives for each text. */
+export type Table = ReadonlyMap<string, JsonValue>;
+export type Tables = ReadonlyMap<string, Table>;
+
 /** What is known of the request that a message is or answers. All its messages share it. */
 export interface RequestState {
   id?: string | undefined;
@@ -15,6 +19,8 @@ export interface RequestState {
   params?: ReadonlyMap<string, string>;
   /** The route's `vars` setting. */
   vars?: ReadonlyMap<string, string>;
+  /** The route's `tables` setting. */
+  tables?: Tables;
   /** The JSON object that `${request.…}` reads, once the request has been opened. */
   members?: Bytes | undefined;
   /** The id of the key that verified the request. */
@@ -70,7 +76,9 @@ export interface Scope {
   context: TemplateContext;
   message: MessageHead;
   /** Values that replace the usual ones: the signature, and what a received message carries. */
-  given?: ReadonlyMap<string, Scalar> | undefined;
+  given?: ReadonlyMap<string, Value> | undefined;
+  /** In a `reshape`: the selected value, or the part of it that follows `value` in a variable. */
+  selected?: (member: string) => Value;
   /** Set where the step has read the body. */
   body?: BodyParts | undefined;
   /** For a signature: the request's address in the spelling that is signed. */
@@ -110,7 +118,7 @@ export interface JsonValue {
 /** What a variable or a filter gives. Bytes are a body or a digest. */
 export type Value = Scalar | Bytes | JsonValue;
 
-const isJsonValue = (value: Value): value is JsonValue =>
+export const isJsonValue = (value: Value): value is JsonValue =>
   typeof value === "object" && value !== null && "json" in value;
 
 export const isAbsent = (value: Value): boolean =>

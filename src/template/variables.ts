@@ -10,7 +10,7 @@ import type { Alphabet } from "./filters.ts";
 import { requestHeader, type Scope, urlOf, type Value } from "./scope.ts";
 
 /** What a variable is a part of. That decides which templates may use it. */
-type Source = "request" | "reply" | "cipher" | "body" | "signature" | "secret";
+type Source = "request" | "reply" | "cipher" | "body" | "signature" | "secret" | "value" | "rest";
 
 export interface VariableKind {
   /** Its row in docs/templates.md. */
@@ -38,7 +38,7 @@ export interface VariableKind {
   /** For a time: reads its text as milliseconds since 1970, or NaN. */
   toMilliseconds?: (text: string) => number;
   /** What follows its dot, where that is more than a free name. */
-  takes?: "request header" | "reply header" | "query parameter" | "member path";
+  takes?: "request header" | "reply header" | "query parameter" | "member path" | "value path";
 }
 
 const addressOf = (scope: Scope): Address => scope.address ?? urlOf(scope);
@@ -76,6 +76,13 @@ const FRESH = { ...REQUEST, knownBy: "sender", isFreshness: true } as const;
 const REPLY = { of: "reply", type: "text" } as const;
 const CIPHER = { of: "cipher", type: "text", knownBy: "sender" } as const;
 const BODY = { of: "body", type: "text" } as const;
+const VALUE = {
+  of: "value",
+  type: "json",
+  mayBe: "absent",
+  takes: "value path",
+  get: ({ selected }: Scope, path: string) => selected?.(path),
+} as const;
 
 /** A name that ends with a dot takes a member's name, as in `header.x-shop`. */
 const TABLE: Record<string, VariableKind> = {
@@ -108,6 +115,16 @@ const TABLE: Record<string, VariableKind> = {
     about: help("The JSON body's members as pairs, sorted by name."),
     covers: "sorted members",
     get: ({ body }) => body?.sorted?.(),
+  },
+  value: { ...VALUE, about: help("The value that the entry's path selects.") },
+  "value.": {
+    ...VALUE,
+    about: help("A part of it, or null. `[0]` is an item, and `['a.b']` any name."),
+  },
+  rest: {
+    about: help('Its members that the template neither reads nor sets. Only after `"..."`.'),
+    of: "rest",
+    type: "json",
   },
   signature: { about: help("The encoded signature."), of: "signature", type: "text" },
   secret: { about: help("The shared secret."), of: "secret", type: "text" },
@@ -279,6 +296,9 @@ export const VARIABLE_NAMES = namesWhere(() => true);
 export const REQUEST_VARIABLES = namesWhere(({ of }) => of === "request");
 export const REPLY_VARIABLES = namesWhere(({ of }) => of === "request" || of === "reply");
 export const BODY_VARIABLES = namesWhere(({ of }) => of === "body");
+export const VALUE_VARIABLES = namesWhere(({ of }) => of === "value" || of === "rest");
+/** What a filter's argument may name, where its template may. */
+export const ARGUMENT_VARIABLES = [...REPLY_VARIABLES, ...namesWhere(({ of }) => of === "value")];
 /** What every step's templates may use. */
 export const STEP_VARIABLES = [...REPLY_VARIABLES, ...namesWhere(({ of }) => of === "cipher")];
 export const SENDER_VARIABLES = namesWhere(({ knownBy }) => knownBy === "sender");

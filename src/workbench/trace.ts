@@ -31,6 +31,7 @@ export type Milestone =
   | "reply"
   | "respond"
   | "fields"
+  | "reshape"
   | "failure"
   | "response";
 

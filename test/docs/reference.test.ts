@@ -28,7 +28,7 @@ it.each([...VARIABLES])("the row of %s has its description", (name, { about }) =
 
 it("the templates give what their table says", async () => {
   const rows = [...templates.matchAll(/^\| `(\$\{.*)` \| `(.*)` \|$/gm)];
-  expect(rows).toHaveLength(7);
+  expect(rows).toHaveLength(8);
   const success = rows.map(([, template]) => template.replaceAll("\\|", "|"));
   for (const [index, template] of success.entries()) {
     const policy = { version: 1, defaults: { format: { wrap: { success: [template] } } } };

@@ -20,6 +20,8 @@ export interface Effects {
   keepsName: boolean;
   /** `publicUrls` selects the value. */
   isUrl: boolean;
+  /** The path of a `reshape` entry selects the value. */
+  isSelected: boolean;
 }
 
 export interface Resolved {
@@ -36,6 +38,7 @@ const DROPPED: Resolved = {
     rename: undefined,
     keepsName: false,
     isUrl: false,
+    isSelected: false,
   },
   active: [],
 };
@@ -75,6 +78,7 @@ export function resolve(reached: readonly PathNode[], keepLists: readonly RuleTr
     rename: renaming?.rename?.name,
     keepsName: reached.some((node) => node.keepsName),
     isUrl: reached.some((node) => node.isUrl),
+    isSelected: reached.some((node) => node.isSelected),
   };
   return { effects, active: [...active] };
 }

@@ -45,6 +45,7 @@ export class RuleState implements Effects {
   readonly rename: string | undefined;
   readonly keepsName: boolean;
   readonly isUrl: boolean;
+  readonly isSelected: boolean;
   /** `rename` as a JSON string. */
   readonly renameBytes: Bytes | undefined;
   /** No path selects anything inside the value. */
@@ -95,6 +96,7 @@ export class RuleState implements Effects {
     this.rename = effects.rename;
     this.keepsName = effects.keepsName;
     this.isUrl = effects.isUrl;
+    this.isSelected = effects.isSelected;
     this.renameBytes = this.rename === undefined ? undefined : utf8(JSON.stringify(this.rename));
     this.pathsEnd = active.length === 0;
     this.hasIndexes = active.some((node) => node.items);

@@ -50,6 +50,7 @@ export class PathNode {
   drop = false;
   keepsName = false;
   isUrl = false;
+  isSelected = false;
   mask: Mask | undefined;
   /** `order` is the rule's position in its set, since the last rule wins. */
   rename: { name: string; order: number } | undefined;

@@ -24,6 +24,7 @@ const TITLES = {
   "origin response": "The origin answers",
   reply: "The origin answers",
   respond: "The policy answers",
+  reshape: "After reshape",
   failure: "waxseal answers instead",
   response: "The caller gets",
 };

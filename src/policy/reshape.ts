@@ -1,0 +1,52 @@
+// The settings `reshape`, `requestReshape` and `tables`.
+
+import { utf8 } from "../bytes/bytes.ts";
+import { nonEmpty } from "../collections.ts";
+import { messageOf } from "../fault.ts";
+import { parsePath } from "../json/rules/path.ts";
+import type { Diagnostics } from "../schema/diagnostics.ts";
+import * as is from "../schema/is.ts";
+import { namesOf, writtenJson } from "../schema/written.ts";
+import { compileEntry, type Reshape } from "../template/reshape.ts";
+import type { Table, Tables } from "../template/scope.ts";
+
+const anyByName = is.record(is.string(), is.unknown());
+
+export const reshapeSchema = is.union([anyByName, is.array(anyByName), is.exactly(false)]);
+
+export type ReshapeSpec = is.Infer<typeof reshapeSchema>;
+
+/** Its templates may use the variables in `allowed` beside the selected value. */
+export function compileReshape(
+  spec: ReshapeSpec,
+  allowed: readonly string[],
+  diagnostics: Diagnostics,
+): Reshape | undefined {
+  const entries = [spec || []].flat().flatMap((version, index) => {
+    const at = Array.isArray(spec) ? diagnostics.at(index) : diagnostics;
+    return Object.keys(version).flatMap((path) => {
+      try {
+        parsePath(path);
+      } catch (error) {
+        return at.at(path).report(messageOf(error), { inName: true }) ?? [];
+      }
+      return compileEntry(version, path, allowed, at);
+    });
+  });
+  return nonEmpty(entries);
+}
+
+export const tablesSchema = is.record(is.string(), anyByName);
+
+const compileTable = (spec: object): Table =>
+  new Map(namesOf(spec).map((name) => [name, { json: utf8(writtenJson(spec, name)) }]));
+
+export const compileTables = (
+  specs: is.Infer<typeof tablesSchema>,
+  _: Diagnostics,
+  inherited: Tables,
+): Tables =>
+  new Map([
+    ...inherited,
+    ...Object.entries(specs).map(([name, spec]) => [name, compileTable(spec)] as const),
+  ]);
