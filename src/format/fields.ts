@@ -1,14 +1,23 @@
 import { type Bytes, type Transformer, textOf, transform, utf8 } from "../bytes/bytes.ts";
+import { memoize } from "../collections.ts";
 import { Fault, isFault, unsupportedBody } from "../fault.ts";
 import { Body } from "../http/body.ts";
-import { charsetOf, isAttachment, isJsonLines, mayBeData, typeOf } from "../http/media.ts";
+import {
+  charsetOf,
+  isAttachment,
+  isJson,
+  isJsonLines,
+  mayBeData,
+  mediaType,
+  typeOf,
+} from "../http/media.ts";
 import { type Code, hasNoContent, isFailure } from "../http/status.ts";
 import { entriesOf, objectOf } from "../json/object/member-path.ts";
 import type { Fields } from "../json/rules/fields.ts";
 import type { UrlRewriter } from "../json/rules/scalars.ts";
 import { isPadding, ObjectFinder } from "../json/scan/object-in-text.ts";
 import { isSerializedJson, refuseSerializedJson } from "../json/scan/serialized.ts";
-import { OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
+import { BACKSLASH, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/scan/tokens.ts";
 import type { Format } from "./format.ts";
 import type { Content, MessageContext, ResponseMessage } from "./message.ts";
 import { becomeProblem, replaceBody, updateContent, updateOutcome } from "./message.ts";
@@ -19,11 +28,14 @@ import { readData, utf8Body, withoutBoms } from "./value.ts";
 const unreadableJson = (): Fault =>
   new Fault("invalid_json", "the body holds JSON that cannot be read, so fields cannot apply");
 
+const opensJson = (byte: number | undefined): boolean =>
+  byte === OPEN_OBJECT || byte === OPEN_ARRAY;
+
 /** Whether the buffered part of a text may hold JSON that could not be read. */
 function hidesJson(text: Body): boolean {
   const first = text.firstByte(isPadding);
   if (first === undefined) return !text.ended;
-  if (first === OPEN_OBJECT || first === OPEN_ARRAY) return true;
+  if (opensJson(first)) return true;
   const verdict = new ObjectFinder().push(text.bufferedBytes());
   return verdict === "found" || (verdict === "maybe" && !text.ended);
 }
@@ -43,6 +55,45 @@ export function refuseObjects(): Transformer {
     },
     end() {},
   };
+}
+
+const fileTypesOf = memoize(
+  ({ sets }: Fields) => new Set(sets.flatMap(({ passFiles = [] }) => passFiles.map(mediaType))),
+);
+
+/** Whether `passFiles` lets a success of this type by, unless its body starts like JSON. */
+export function passesFile(fields: Fields, contentType: string): boolean {
+  const [listed, type] = [fileTypesOf(fields), mediaType(contentType)];
+  if (listed.size === 0 || isJson(type) || isJsonLines(type)) return false;
+  // Events are no file, and mostly hold JSON, so no wildcard stands for them.
+  if (type === "text/event-stream") return listed.has(type);
+  return [type, type.replace(/\/.*/, "/*"), "*/*"].some((range) => listed.has(range));
+}
+
+/** What may stand before JSON's first bracket, also where it was serialized twice. */
+const isLeading = (byte: number): boolean => isPadding(byte) || byte === QUOTE;
+
+/** For a file whose buffered part is all blank: passes it on, and throws if JSON comes next. */
+function refuseLateJson(): Transformer {
+  let first: number | undefined;
+  return {
+    push(chunk, out) {
+      first ??= chunk.find((byte) => !isLeading(byte));
+      if (opensJson(first) || first === BACKSLASH) throw unreadableJson();
+      out.push(chunk);
+    },
+    end() {},
+  };
+}
+
+/** Reads no more of a body than it takes to tell, and gives it back unless it starts like JSON. */
+async function unlessJson(body: Body): Promise<Body | undefined> {
+  await body.prefetch(() => body.buffered.at(-1)?.every(isLeading) === false);
+  const first = body.firstByte(isLeading);
+  if (first === undefined) return body.through(refuseLateJson());
+  // In a string, an escape may stand for a blank or for the bracket.
+  const isEscape = first === BACKSLASH && body.firstByte(isPadding) === QUOTE;
+  return opensJson(first) || isEscape ? undefined : body;
 }
 
 async function filter(
@@ -67,6 +118,13 @@ async function filter(
     fields.hides(success) ? text.through(refuseSerializedJson()) : text;
 
   if (hasNoContent(status)) return;
+  const isListed = success && status !== 206 && kind !== "json" && passesFile(fields, type);
+  const file = isListed && (await unlessJson(original));
+  if (file) {
+    // A part could start inside JSON, so no `Range` is forwarded.
+    headers.delete("accept-ranges");
+    return updateContent(message, { body: file });
+  }
   if (kind === "text") return updateContent(message, { body: await checked(original) });
   if (kind === "json") return replace(await original.through(rules(), context.budget), "json");
   if (status === 206) throw unsupportedBody("fields cannot apply to a part of a body");
@@ -80,12 +138,13 @@ async function filter(
     );
   }
 
-  const value = kind !== "file" && mayBeData(type) && (await readData(message, context, rules));
+  const isData = kind !== "file" && mayBeData(type);
+  const value = (isData || isListed) && (await readData(message, context, rules));
   const attached = success && isAttachment(headers);
   if (!value || value.kind === "file" || (value.kind === "text" && attached)) {
     throw unsupportedBody("fields apply only to JSON, and this is a file of another type");
   }
-  if (value.kind === "json") return replace(value.body, attached ? "file" : "json");
+  if (value.kind === "json") return replace(value.body, isData && !attached ? "json" : "file");
   if (value.kind !== "text") return;
   assertHidesNoJson(value.body, original);
   await checked(value.body);

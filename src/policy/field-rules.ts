@@ -21,7 +21,12 @@ const maskSchema = is.object({
   ),
 });
 
-export const fieldsSchema = is.object({
+const mediaRange = is.matching(
+  /^(?:\*\/\*|[\w.+-]+\/(?:\*|[\w!#$&^.+-]+))(?:\s*;[^,]*)?$/,
+  'must be one media type, such as "application/pdf" or "image/*".',
+);
+
+const RULES = {
   keep: option(paths, help("Paths to keep in a success. Everything else goes.")),
   drop: option(paths, help("Paths to remove, such as $..password.")),
   mask: option(
@@ -36,6 +41,16 @@ export const fieldsSchema = is.object({
   bigIntegers: option(is.exactly("string"), help("Quote integers that JavaScript would round.")),
   ignoreCase: option(is.boolean(), help("These paths match names in any ASCII letter case.")),
   on: option(is.exactly("success"), help("Apply these rules to successes only, not to failures.")),
+};
+
+export const requestFieldsSchema = is.object(RULES);
+
+export const fieldsSchema = is.object({
+  ...RULES,
+  passFiles: option(
+    is.array(mediaRange),
+    help("Types of files that pass untouched, such as image/*."),
+  ),
 });
 
 /** Each path in a set of rules, with its place there. Under `mask` and `rename` it is a name. */

@@ -12,7 +12,7 @@ import * as is from "../schema/is.ts";
 import { bindingName, type Help, help, option } from "../schema/options.ts";
 import { compileText } from "../template/parse.ts";
 import { REPLY_VARIABLES, REQUEST_VARIABLES } from "../template/variables.ts";
-import { fieldsSchema, pathsAreValid } from "./field-rules.ts";
+import { fieldsSchema, pathsAreValid, requestFieldsSchema } from "./field-rules.ts";
 import { compileHeaders, headersSchema } from "./headers.ts";
 import { compileKeys, keysSchema } from "./keys.ts";
 import { compileQuery, querySchema } from "./query.ts";
@@ -94,7 +94,6 @@ const formatRow = (
 });
 
 const FIELDS_ROW = {
-  schema: is.union([fieldsSchema, is.exactly(false)]),
   compile(
     rules: FieldRules | false,
     at: Diagnostics,
@@ -190,11 +189,13 @@ const TABLE = {
   },
   fields: {
     ...FIELDS_ROW,
+    schema: is.union([fieldsSchema, is.exactly(false)]),
     about: help("Rules on the JSON body. false exempts a route from the defaults' rules."),
     listsMembers: true,
   },
   requestFields: {
     ...FIELDS_ROW,
+    schema: is.union([requestFieldsSchema, is.exactly(false)]),
     about: help("Rules on the caller's JSON body. false exempts a route from the defaults' rules."),
   },
   reshape: {

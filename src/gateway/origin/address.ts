@@ -61,7 +61,7 @@ function proxyHeaders(given: Headers, exchange: Exchange): Headers {
   add("x-forwarded-proto", url.protocol.slice(0, -1));
   add("x-request-id", arrival.id);
   if (route.openapi) add("accept", "application/json, application/vnd.oai.openapi+json");
-  else if (route.fields) add("accept", acceptForFields(given.get("accept")));
+  else if (route.fields) add("accept", acceptForFields(given.get("accept"), route.fields));
   return headers;
 }
 

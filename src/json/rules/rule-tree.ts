@@ -20,6 +20,7 @@ export interface FieldRules {
   bigIntegers?: "string";
   ignoreCase?: boolean;
   on?: "success";
+  passFiles?: string[];
 }
 
 /** A set has one tree for `keep`, which failures skip, and one for all its other paths. */
