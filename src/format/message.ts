@@ -207,7 +207,7 @@ type TraceEvent =
   /** A step has sealed or opened the message. */
   | { type: Direction; step: NamedStep; label: string; message: Message }
   /** The origin or `respond` has answered, field rules have run, or a failure has taken over. */
-  | { type: "reply" | "respond" | "fields" | "failure"; message: Message }
+  | { type: "reply" | "respond" | "fields" | "requestFields" | "failure"; message: Message }
   /** An entry of `reshape` or `requestReshape` has run. */
   | { type: "reshape"; entry: ReshapeEntry; message: Message };
 

@@ -177,6 +177,7 @@ export const filterRequest: Layer = ({ requestFields: fields }, next) => {
         const text = await withoutBoms(await utf8Body(message, exchange.context("requestFormat")));
         const json = await text.through(fields.filter({ success: true, lines: false }), exchange);
         replaceBody(message, json, "json", ownJsonType(message.headers) ?? "application/json");
+        exchange.host.observer?.({ type: "requestFields", message });
         return [withBody(message, json.bufferedBytes(), exchange)];
       },
     );

@@ -2,7 +2,10 @@ import type { Bytes } from "../bytes/bytes.ts";
 import type { Direction } from "../crypto/import.ts";
 import type { NamedStep } from "../format/facts.ts";
 import { type Observer, statusOf } from "../format/message.ts";
+import type { Route } from "../policy/route.ts";
+import type { ReshapeEntry } from "../template/reshape.ts";
 import { type HeaderList, type Shown, show } from "./messages.ts";
+import { entryName, placeOf } from "./reshape-entries.ts";
 
 /** A message as one stage left it. */
 export interface Stage {
@@ -18,20 +21,21 @@ export interface Stage {
   signed?: Shown;
 }
 
-/** A stage, and what made it: a step, or else a whole message that someone sends or gets. */
+/** A stage, and what made it: a step, an entry, or else a whole message that someone sends or gets. */
 export type Traced = { stage: Stage } & (
   | { type: Direction; step: NamedStep }
+  | { type: "reshape"; entry: ReshapeEntry }
   | { type: Milestone }
 );
 
 export type Milestone =
   | "request"
+  | "requestFields"
   | "origin request"
   | "origin response"
   | "reply"
   | "respond"
   | "fields"
-  | "reshape"
   | "failure"
   | "response";
 
@@ -42,6 +46,12 @@ export class Recorder {
   pending: Bytes | undefined;
   /** The signature that such a step was sent. */
   signature: Bytes | undefined;
+  readonly #route: Route | undefined;
+
+  /** The route gives the entries of its reshapes their names. */
+  constructor(route?: Route) {
+    this.#route = route;
+  }
 
   get stages(): Stage[] {
     return this.trace.map(({ stage }) => stage);
@@ -55,8 +65,9 @@ export class Recorder {
     }
     const { message } = event;
     const [status, headers, body] = [statusOf(message), message.headers, message.content.body];
-    const name =
-      "step" in event ? `${event.type === "open" ? "open " : ""}${event.label}` : event.type;
+    let name: string = event.type;
+    if ("step" in event) name = `${event.type === "open" ? "open " : ""}${event.label}`;
+    else if ("entry" in event && this.#route) name = entryName(placeOf(event.entry, this.#route));
     const stage: Stage = { name, status, headers: [...headers], body: show(body.bufferedBytes()) };
     if (!body.ended) stage.partial = true;
     if (this.pending) stage.signed = show(this.pending);

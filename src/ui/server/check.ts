@@ -2,7 +2,7 @@ import { BUILT_IN } from "../../format/built-in.ts";
 import { Formats } from "../../format/formats.ts";
 import { policySchema } from "../../policy/schema.ts";
 import { toJsonSchema } from "../../schema/json-schema.ts";
-import { FILTER_NAMES } from "../../template/filters.ts";
+import { FILTER_NAMES, FILTERS } from "../../template/filters.ts";
 import { VARIABLE_NAMES } from "../../template/variables.ts";
 import { warningsOf } from "../../workbench/lint/findings.ts";
 import { examine } from "../../workbench/lint/lint.ts";
@@ -25,7 +25,7 @@ export function vocabulary(codeFormats: readonly string[] = []) {
       ...Object.keys(BUILT_IN).map((name) => ({ name, steps: stepsOf(name) })),
     ],
     variables: VARIABLE_NAMES,
-    filters: FILTER_NAMES,
+    filters: FILTER_NAMES.map((name) => ({ name, argument: FILTERS.get(name)?.argument })),
   };
 }
 

@@ -10,8 +10,9 @@ import { isRefusal } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
 import { writtenSetting } from "../../workbench/lint/concern.ts";
+import { entriesOf } from "../../workbench/reshape-entries.ts";
 import { counted } from "../../workbench/words.ts";
-import { fieldsSteps, type StepView, stepView } from "./stages.ts";
+import { entryStep, fieldsSteps, type StepView, stepView } from "./stages.ts";
 
 /** A secret by its name, and a public key by its id. Those that have no id are only counted. */
 function keyNames(refs: readonly KeyRef[]): string[] {
@@ -117,6 +118,12 @@ function documentView({ format }: Route): DirectionView {
   return { setting: "format", steps: [{ kind: "openapi", detail: "rewritten" }], notes, keys: [] };
 }
 
+/** The parameters that `query` sets and removes, as a step. */
+function querySteps({ query }: Route): StepView[] {
+  const names = [...query].map(([name, template]) => (template ? name : `no ${name}`));
+  return names.length > 0 ? [{ kind: "query", detail: names.join(", ") }] : [];
+}
+
 const isInUse = ({ format, steps }: DirectionView): boolean =>
   format !== undefined || steps.length > 0;
 
@@ -126,10 +133,13 @@ export function directionsOf(route: Route, lists: KeyLists) {
   const [request, originRequest] = [view("requestFormat"), view("originRequestFormat")];
   if (route.once) request.steps.push({ kind: "once", detail: "no replays" });
   request.steps.push(...fieldsSteps(route, "requestFields"));
+  request.steps.push(...entriesOf(route, "requestReshape").map(entryStep));
+  originRequest.steps.unshift(...querySteps(route));
   const rewrite = writtenSetting(route, "rewrite");
   if (route.rewrite && rewrite) originRequest.steps.unshift({ kind: "rewrite", detail: rewrite });
   const reply = route.openapi ? documentView(route) : view("format");
-  if (!route.openapi) reply.steps.unshift(...fieldsSteps(route, "fields"));
+  const entries = entriesOf(route, "reshape").map(entryStep);
+  if (!route.openapi) reply.steps.unshift(...fieldsSteps(route, "fields"), ...entries);
   const status = route.respond?.status ?? 200;
   // A redirect carries no data, so no step touches it.
   const isRedirect = status >= 300 && status < 400;

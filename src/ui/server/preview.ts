@@ -10,11 +10,12 @@ import { throwawayLine } from "../../workbench/preview/stand-ins.ts";
 import type { Preview, PreviewInput, Simulated } from "../../workbench/preview.ts";
 import { localInput, simulate } from "../../workbench/preview.ts";
 import { unlistedSecrets } from "../../workbench/project/warnings.ts";
+import { placeOf } from "../../workbench/reshape-entries.ts";
 import { assertAllRead, parseRequest, parseResponse } from "../../workbench/saved-message.ts";
 import type { Milestone, Stage, Traced } from "../../workbench/trace.ts";
 import { actsOn, formatLabel } from "./directions.ts";
 import type { Input, Inspection, PreviewForms, TypedRequest, Workspace } from "./inputs.ts";
-import { fieldsSteps, stageViews, stepView, type TitledStage } from "./stages.ts";
+import { entryStep, fieldsSteps, stageViews, stepView, type TitledStage } from "./stages.ts";
 
 type StageView = ReturnType<typeof stageViews>[number];
 
@@ -24,7 +25,6 @@ const TITLES = {
   "origin response": "The origin answers",
   reply: "The origin answers",
   respond: "The policy answers",
-  reshape: "After reshape",
   failure: "waxseal answers instead",
   response: "The caller gets",
 };
@@ -40,10 +40,12 @@ function parseHeaders(typed: string): HeaderList {
 
 /** Gives each stage its step or its title, and leaves out those where this route does nothing. */
 function titled(trace: readonly Traced[], route: Route): TitledStage[] {
-  const readsRequest = (trace[1] && "step" in trace[1]) || route.requestFormat.steps.length > 0;
+  const { requestFormat, requestFields, requestReshape, rewrite, query, headers } = route;
+  const hasSteps = (trace[1] && "step" in trace[1]) || requestFormat.steps.length > 0;
+  const readsRequest = hasSteps || requestFields || requestReshape;
   const isIdle: Partial<Record<Milestone, boolean>> = {
     request: !readsRequest,
-    "origin request": !readsRequest && !route.rewrite && route.headers.request.size === 0,
+    "origin request": !readsRequest && !rewrite && query.size + headers.request.size === 0,
     reply: trace.some(({ type }) => type === "origin response"),
   };
   return trace.flatMap((traced, index): TitledStage | [] => {
@@ -54,7 +56,9 @@ function titled(trace: readonly Traced[], route: Route): TitledStage[] {
       if (isSuccess && !actsOn("success", traced.step)) return [];
       return { stage, step: stepView(traced.step, traced.type) };
     }
-    if (traced.type === "fields") return { stage, step: fieldsSteps(route, "fields")[0] };
+    if ("entry" in traced) return { stage, step: entryStep(placeOf(traced.entry, route)) };
+    if (traced.type === "fields" || traced.type === "requestFields")
+      return { stage, step: fieldsSteps(route, traced.type)[0] };
     return isIdle[traced.type] ? [] : { stage, title: TITLES[traced.type] };
   });
 }

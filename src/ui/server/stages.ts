@@ -4,6 +4,7 @@ import type { Format } from "../../format/format.ts";
 import { reasonOf } from "../../http/status.ts";
 import type { Route } from "../../policy/route.ts";
 import type { Shown } from "../../workbench/messages.ts";
+import type { PlacedEntry } from "../../workbench/reshape-entries.ts";
 import type { Stage } from "../../workbench/trace.ts";
 import { sharedEnds } from "../common.ts";
 
@@ -38,6 +39,12 @@ export function fieldsSteps(route: Route, setting: "fields" | "requestFields"): 
   const detail = [...new Set(sets.flatMap((rules) => Object.keys(rules)))].join(", ");
   return sets.length > 0 ? [{ kind: "fields", detail }] : [];
 }
+
+/** An entry of `reshape` or `requestReshape` as a step. */
+export const entryStep = ({ version, entry }: PlacedEntry): StepView => ({
+  kind: version,
+  detail: entry.path,
+});
 
 /** A browser takes seconds to lay out a megabyte with no spaces in it. */
 const MAX_CHARACTERS = 20_000;

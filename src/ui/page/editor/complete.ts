@@ -88,16 +88,44 @@ function values(path: JSONPath, token: Token, { schema: root, formats }: Vocabul
   }));
 }
 
+/** The names in every `tables` of the policy. */
+function tableNames(text: string): string[] {
+  const tree = parseTree(text);
+  const routes = (tree && findNodeAtLocation(tree, ["routes"])?.children) ?? [];
+  const tables = [tree && findNodeAtLocation(tree, ["defaults"]), ...routes].flatMap(
+    (settings) => (settings && findNodeAtLocation(settings, ["tables"])?.children) ?? [],
+  );
+  return [...new Set(tables.map(({ children }) => `${children?.[0]?.value}`))];
+}
+
+/** Within `${…}`: a variable, a filter, or the name of a table. */
 function variables(context: CompletionContext, words: Vocabulary): CompletionResult | undefined {
-  const open = context.matchBefore(/(?<!\$)\$\{[\w.*|-]*$/);
+  const { pos, state } = context;
+  const open = context.matchBefore(/(?<!\$)\$\{[^}"]*$/);
   if (!open) return undefined;
+  const next = state.sliceDoc(pos, pos + 1);
+  const close = /[|}]/.test(next) ? "" : "}";
+  const [, table] = /\|table\(([^)]*)$/.exec(open.text) ?? [];
+  if (table !== undefined) {
+    const end = next === ")" ? "" : `)${close}`;
+    const options = tableNames(`${state.doc}`).map((label) => ({ label, apply: label + end }));
+    return { from: pos - table.length, options };
+  }
   const bar = open.text.lastIndexOf("|");
-  const close = /[|}]/.test(context.state.sliceDoc(context.pos, context.pos + 1)) ? "" : "}";
-  const options = (bar < 0 ? words.variables : words.filters).map((label) => ({
-    label,
-    apply: label.endsWith(".") ? label : label + close,
+  if (bar < 0) {
+    const options = words.variables.map((label) => ({
+      label,
+      apply: label.endsWith(".") ? label : label + close,
+    }));
+    return { from: open.from + 2, options };
+  }
+  const token = { text: `${state.doc}`, start: open.from + bar + 1, end: pos };
+  const options = words.filters.map(({ name, argument }) => ({
+    label: name,
+    detail: argument && `(${argument})`,
+    apply: argument ? replacing(token, `${name}()${close}`, close.length + 1) : name + close,
   }));
-  return { from: open.from + (bar < 0 ? 2 : bar + 1), options };
+  return { from: token.start, options };
 }
 
 /**
