@@ -58,19 +58,34 @@ export interface Plan {
   loaders: readonly (() => Promise<void>)[];
 }
 
-/** The variables in a route's templates, other than those of its formats. */
-export function ownVariablesOf(settings: Settings): Variable[] {
+type VariablesBySetting = [setting: keyof Settings, variables: readonly Variable[]][];
+
+function ownVariablesBySetting(settings: Settings): VariablesBySetting {
   const { rewrite = [], query, headers, respond, reshape, requestReshape } = settings;
-  return withFallbacks([
-    ...variablesOfReshape(reshape),
-    ...variablesOfReshape(requestReshape),
-    ...variablesIn(rewrite),
-    ...[...query.values()].flatMap((template) => variablesIn(template ?? [])),
-    ...variablesOfRules(headers.request),
-    ...variablesOfRules(headers.response),
-    ...(respond ? variablesOfRespond(respond) : []),
-  ]);
+  const written: VariablesBySetting = [
+    ["reshape", variablesOfReshape(reshape)],
+    ["requestReshape", variablesOfReshape(requestReshape)],
+    ["rewrite", variablesIn(rewrite)],
+    ["query", [...query.values()].flatMap((template) => variablesIn(template ?? []))],
+    ["headers", [headers.request, headers.response].flatMap(variablesOfRules)],
+    ["respond", respond ? variablesOfRespond(respond) : []],
+  ];
+  return written.map(([setting, variables]) => [setting, withFallbacks(variables)]);
 }
+
+/** The variables in each of a route's settings that has templates. */
+export const variablesBySetting = (settings: Settings): VariablesBySetting => [
+  ...FORMAT_SETTINGS.map((name): VariablesBySetting[0] => [name, settings[name].variables]),
+  ...ownVariablesBySetting(settings),
+];
+
+/** The variables in all of a route's templates. */
+export const everyVariableOf = (settings: Settings): Variable[] =>
+  variablesBySetting(settings).flatMap(([, variables]) => variables);
+
+/** The same, less those of its formats. */
+export const ownVariablesOf = (settings: Settings): Variable[] =>
+  ownVariablesBySetting(settings).flatMap(([, variables]) => variables);
 
 /** Whether the origin's answer may be meant for one caller, or become one that is. */
 const mayBePrivate = (route: Route, format: Format): boolean =>

@@ -2,7 +2,7 @@ import { exclusiveUseOf, type KeyRef, NOT_BOTH } from "../crypto/keyring.ts";
 import { type Diagnostics, quoted, suggestion } from "../schema/diagnostics.ts";
 import { tablesReadBy } from "../template/parse.ts";
 import { unsetVar } from "../template/read-text.ts";
-import { ownVariablesOf } from "./plan.ts";
+import { everyVariableOf } from "./plan.ts";
 import type { Route } from "./route.ts";
 import { FORMAT_SETTINGS, legIn, type Settings } from "./settings.ts";
 
@@ -33,8 +33,7 @@ export function checkRoute(settings: Settings, diagnostics: Diagnostics): void {
         'would have to be remembered for ever. Give the route one, or set "once": false.',
     );
   }
-  const formats = FORMAT_SETTINGS.flatMap((name) => settings[name].variables);
-  const variables = [...formats, ...ownVariablesOf(settings)];
+  const variables = everyVariableOf(settings);
   const unset = unsetVar(variables, vars);
   if (unset) diagnostics.report(`\${vars.${unset}} is not set. Add "${unset}" to "vars".`);
   const table = tablesReadBy(variables).find((name) => !tables.has(name));

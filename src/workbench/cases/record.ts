@@ -4,9 +4,8 @@ import { type Bytes, sameBytes } from "../../bytes/bytes.ts";
 import type { Format } from "../../format/format.ts";
 import { messageContext, requestMessage } from "../../format/message.ts";
 import type { Policy } from "../../policy/compile.ts";
-import { ownVariablesOf } from "../../policy/plan.ts";
+import { everyVariableOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
-import { FORMAT_SETTINGS } from "../../policy/settings.ts";
 import { readsRequestBody } from "../../template/parse.ts";
 import { asText } from "../../template/scope.ts";
 import { ExactJson, exactFromValue, type JsonEntry, parseExact } from "../exact-json.ts";
@@ -129,8 +128,7 @@ function givenOf(
 
 /** A test makes the request's envelope anew, so a member that the route reads from it may be lost. */
 function assertSameMembers({ route, request, state }: Simulated, tested: Observation): void {
-  const formats = FORMAT_SETTINGS.flatMap((setting) => route[setting].variables);
-  for (const variable of [...ownVariablesOf(route), ...formats].filter(readsRequestBody)) {
+  for (const variable of everyVariableOf(route).filter(readsRequestBody)) {
     const [shown, seen] = [state, tested.state].map((each) => {
       const context = messageContext({ peer: "caller", request, state: each });
       return JSON.stringify(asText(variable.value({ context, message: requestMessage(request) })));
