@@ -1,11 +1,20 @@
 import { type IRequest, IttyRouter, type RouteEntry } from "itty-router";
 import type { FormatInput } from "../format/formats.ts";
-import type { Dispatch, Exchange } from "../gateway/exchange.ts";
-import { hideServerError, inboundOf, type Reply, requestOf } from "../gateway/messages.ts";
+import type { Dispatch, Exchange, Send } from "../gateway/exchange.ts";
+import {
+  hideServerError,
+  type Inbound,
+  inboundOf,
+  type Reply,
+  replyOf,
+  requestOf,
+} from "../gateway/messages.ts";
 import { withHandlersQuery } from "../gateway/query.ts";
 import { prepareForFormat, withHandlersHeaders } from "../gateway/request.ts";
 import { setSecrets } from "../gateway/request-headers.ts";
+import { Forwarder } from "./forward.ts";
 import { compileHandlerPath } from "./handler-path.ts";
+import { keepBodyWhenRead } from "./kept-body.ts";
 import { chooseFormat, type Invocation, Mount } from "./mount.ts";
 import { dataOf, replyOfReturned } from "./reply.ts";
 import type { Handler, WaxsealOptions } from "./types.ts";
@@ -140,19 +149,25 @@ export class Handlers {
       choose(spec);
       return nextFunction();
     }
-    const replyOfValue = (value: unknown, inner: Mount): Reply => {
-      if (value instanceof Error) throw value;
-      const spec = isFormatChosen || inner.answer ? undefined : formatOf?.(dataOf(value));
-      if (spec) choose(spec);
-      const reply = inner.restore(replyOfReturned(value, exchange.route.timeoutMs));
-      return value instanceof Response ? hideServerError(reply, exchange.route) : reply;
-    };
-
     const first = nextFunction();
     const declining = !hasOrigin && mount?.canDecline ? mount : undefined;
     if (!first && !declining) return undefined;
     const endsHere = !(declining || hasOrigin || exchange.route.origin || env.ORIGIN);
-    return async (opened, next) => {
+
+    function replyOfValue(value: unknown, inner: Mount, forwarder: Forwarder): Reply {
+      if (value instanceof Error) throw value;
+      const { route } = exchange;
+      if (declining && forwarder.gave(value)) return declining.passOn(value);
+      const hasFormat = isFormatChosen || inner.answer || forwarder.gave(dataOf(value));
+      const spec = hasFormat ? undefined : formatOf?.(dataOf(value));
+      if (spec) choose(spec);
+      const replyOfResponse = (response: Response): Reply =>
+        forwarder.replyOf(response) ?? replyOf(response, { timeoutMs: route.timeoutMs });
+      const reply = inner.restore(replyOfReturned(value, replyOfResponse));
+      return value instanceof Response ? hideServerError(reply, route) : reply;
+    }
+
+    async function run(opened: Inbound, next: Send, forwarder: Forwarder): Promise<Reply> {
       const arrived = exchange.arrival.request;
       const signer = signerOf(exchange);
       let inbound = first
@@ -172,6 +187,9 @@ export class Handlers {
           changed,
           each === first && signer !== undefined && { signer },
         );
+        const outersForward = mount && (arrived as IRequest).forward;
+        shared.forward = () => forwarder.forward(shared, exchange);
+        if (!endsHere) keepBodyWhenRead(shared);
         // Middleware must not take a secret for the caller's own credential.
         if (role === "handler" || (matched.length === 0 && endsHere))
           await addSecrets(shared.headers, exchange);
@@ -179,16 +197,28 @@ export class Handlers {
         // itty-router's `withParams` leaves a proxy, for the functions after it.
         const request = shared.proxy ?? shared;
         const inner = new Mount(exchange, invocation, "handler");
+        inner.forwarder = forwarder;
         const value = await inner
           .during(request, () => handler(request as never, env as never, context))
-          .finally(() => copyProperties(shared, arrived));
+          .finally(() => {
+            copyProperties(shared, arrived);
+            // An outer app's code has this request too, and may have another origin.
+            if (outersForward) Object.assign(arrived, { forward: outersForward });
+          });
         const hasAnswered = role === "handler" || value !== undefined;
         if (hasAnswered && inner.answer?.reply !== "no handler")
-          return exchange.receive(replyOfValue(value, inner));
+          return exchange.receive(replyOfValue(value, inner, forwarder));
       }
       if (declining) return exchange.receive(declining.decline());
       // The origin's query is made from the caller's too, after `rewrite`.
       return next({ ...(await prepareForFormat(inbound, exchange)), url: opened.url }, exchange);
+    }
+
+    return (opened, next) => {
+      // An app that only routes has no origin but the outer app's.
+      if (declining?.forwarder) return run(opened, next, declining.forwarder);
+      const forwarder = new Forwarder(exchange, opened.url, next);
+      return run(opened, next, forwarder).finally(() => forwarder.end());
     };
   }
 }

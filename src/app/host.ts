@@ -106,7 +106,7 @@ export class WorkerHost implements Host, Invocation {
     const app = this.#originAppOf(exchange.route);
     if (app) return askOriginApp(app, request, exchange, this);
     // From here on, no code can choose a format that reads other members.
-    keepMembersForReply(exchange);
+    if (!exchange.isFork) keepMembersForReply(exchange);
     // No code of the app's can outlive the response, so the runtime ends whatever is left.
     const endsWithResponse =
       IS_WORKERD && !this.hasCode && !this.mount && this.#app.finally.length === 0;
@@ -159,7 +159,7 @@ export class WorkerHost implements Host, Invocation {
   async finish(answered: Response): Promise<Response> {
     const { arrival, env, context, mount } = this;
     const sent = this.exchange?.sent;
-    let response = answered;
+    let response = mount?.forwarded ?? answered;
     try {
       for (const handler of this.#app.finally) {
         const result = await handler(response, arrival.request, env as never, context);

@@ -11,6 +11,7 @@ import type { WorkerEnv, WorkerRequestInit } from "../gateway/workers.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "../policy/compile.ts";
 import { matchRoute } from "../policy/match.ts";
+import type { Forwarder } from "./forward.ts";
 import type { HandlerContext, OriginApp } from "./types.ts";
 
 /** What the runtime passes to an app's code beside the request. */
@@ -42,6 +43,10 @@ export class Mount {
   policy: "outer" | "own" = "own";
   /** The inner app's response, with the reply that it was made from. */
   answer: { response: Response; reply: Reply | "no handler" } | undefined;
+  /** The outer app's, for an inner handler's `forward()`. */
+  forwarder: Forwarder | undefined;
+  /** What the inner app answers with in place of its own response. */
+  forwarded: Response | undefined;
   /** The outer app's format before the inner app had any say. */
   readonly #outerFormat: Format;
   #sealedBy: "inner" | "outer" = "outer";
@@ -120,8 +125,15 @@ export class Mount {
     return responseMessage(404, new Headers());
   }
 
+  /** Leaves an answer of the outer app's origin to that app, as if its own handler had returned it. */
+  passOn(forwarded: Response): Reply {
+    this.forwarded = forwarded;
+    return responseMessage(204, new Headers());
+  }
+
   noteResponse(response: Response, reply: Reply | undefined): void {
-    if (reply) this.answer = { response, reply: this.#hasDeclined ? "no handler" : reply };
+    if (reply && !this.forwarded)
+      this.answer = { response, reply: this.#hasDeclined ? "no handler" : reply };
   }
 
   /**

@@ -2,7 +2,7 @@ import { StatusError } from "itty-router";
 import { StatusError as StandaloneStatusError } from "itty-router/StatusError";
 import { utf8 } from "../bytes/bytes.ts";
 import { becomeProblem, responseMessage, updateOutcome } from "../format/message.ts";
-import { type Reply, replyOf } from "../gateway/messages.ts";
+import type { Reply } from "../gateway/messages.ts";
 import { Body } from "../http/body.ts";
 import { BYTES_TYPE, JSON_TYPE, TEXT_TYPE } from "../http/media.ts";
 import { type Code, hasNoContent } from "../http/status.ts";
@@ -114,19 +114,19 @@ function fromData(
   data: unknown,
   status: number | undefined,
   headers: Headers,
-  timeoutMs: number,
+  replyOf: (response: Response) => Reply,
 ): Reply {
   const setDefaultType = (type: string): void =>
     void (headers.has("content-type") || headers.set("content-type", type));
   if (data instanceof Response) {
-    const given = replyOf(data, { timeoutMs });
+    const given = replyOf(data);
     for (const [name, value] of headers)
       given.headers[name === "set-cookie" ? "append" : "set"](name, value);
     return { ...given, status: status ?? given.status };
   }
   if (isBinary(data)) {
     setDefaultType((data instanceof Blob && data.type) || BYTES_TYPE);
-    return replyOf(new Response(data, { status: status ?? 200, headers }), { timeoutMs });
+    return replyOf(new Response(data, { status: status ?? 200, headers }));
   }
   // A lone surrogate has no UTF-8, but JSON can escape it.
   const kind = typeof data === "string" && data.isWellFormed() ? "text" : "json";
@@ -142,11 +142,16 @@ export const dataOf = (returned: unknown): unknown =>
   returned instanceof HandlerReply ? returned.data : returned;
 
 /** @internal The reply for what a handler returned. */
-export function replyOfReturned(returned: unknown, timeoutMs: number): Reply {
+export function replyOfReturned(returned: unknown, replyOf: (response: Response) => Reply): Reply {
   const { status, headers, code, message }: ReplyOptions =
     returned instanceof HandlerReply ? returned.options : {};
-  const reply = fromData(dataOf(returned), status, new Headers(headers), timeoutMs);
-  updateOutcome(reply, { explicit: { code, message, hasData: (code ?? message) !== undefined } });
+  const reply = fromData(dataOf(returned), status, new Headers(headers), replyOf);
+  // A forwarded answer may have a code and a message already.
+  const stated = reply.outcome.explicit;
+  if ((code ?? message) !== undefined) {
+    const wording = { code: code ?? stated?.code, message: message ?? stated?.message };
+    updateOutcome(reply, { explicit: { ...wording, hasData: true } });
+  }
   return reply;
 }
 

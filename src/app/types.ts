@@ -33,6 +33,20 @@ export type Handler<Env = unknown, RequestType = IRequest> = (
   context: HandlerContext,
 ) => unknown;
 
+/** What waxseal adds to the request that a handler or middleware gets. */
+export interface Forwardable {
+  /**
+   * The origin's answer, opened by `originFormat`. Returning it is the same as having no handler.
+   *
+   * @example
+   * app.get("/stock", async (request) => {
+   *   const response = await request.forward();
+   *   return response.status === 404 ? [] : response;
+   * });
+   */
+  forward(): Promise<Response>;
+}
+
 /** Anything with `fetch`, such as a Hono app or an `ExportedHandler`. */
 export interface OriginApp {
   // biome-ignore lint/suspicious/noExplicitAny: the app has its own type for the same bindings.
@@ -78,7 +92,7 @@ export interface WaxsealOptions<Env = unknown> {
   /** Goes before the path of each handler, as in itty-router. */
   base?: string;
   /** Middleware for every request, such as the `preflight` of itty-router's `cors()`. */
-  before?: readonly Handler<Env>[];
+  before?: readonly Handler<Env, IRequest & Forwardable>[];
   /**
    * Each gets the finished response, a failure too, and may return another, as `corsify` does.
    * The response is already signed, so leave its body alone.
@@ -106,7 +120,7 @@ export type Method = "get" | "head" | "post" | "put" | "patch" | "delete" | "opt
 export type Waxseal<Env = unknown> = {
   [Name in Method]: <RequestType extends IRequest = IRequest>(
     path: string,
-    ...handlers: Handler<Env, RequestType>[]
+    ...handlers: Handler<Env, RequestType & Forwardable>[]
   ) => Waxseal<Env>;
 } & {
   /** The routes, as itty-router holds them. */

@@ -113,8 +113,10 @@ export class Exchange implements BodyOwner, Budget {
   answered: Reply | undefined;
   /** What the response was made from, and the headers that steps and rules added to it. */
   sent: { reply: Reply; addedHeaders: Iterable<string> | undefined } | undefined;
+  /** It is a `fork`, so the app's code goes on once the origin has answered. */
+  isFork = false;
   #memory: MemoryShare | undefined;
-  readonly #keys = new Map<Leg, Promise<LegKeys>>();
+  #keys = new Map<Leg, Promise<LegKeys>>();
 
   constructor(arrival: Arrival, policy: Policy, host: Host) {
     this.arrival = arrival;
@@ -129,6 +131,18 @@ export class Exchange implements BodyOwner, Budget {
     for (const { conditions } of this.route.openapi ? policy.routes : []) {
       for (const { header } of conditions) if (header) this.match.vary.add(header);
     }
+  }
+
+  /**
+   * A copy for a call to the origin whose answer may never become the reply. It shares the keys and
+   * the memory, but has its own format and answer.
+   */
+  fork(): Exchange {
+    const copy = new Exchange(this.arrival, this.policy, this.host);
+    Object.assign(copy, this, { isFork: true, answered: undefined });
+    copy.#memory = this.memory;
+    copy.#keys = this.#keys;
+    return copy;
   }
 
   /** The format that the reply will leave in. A handler may choose another than the route's. */

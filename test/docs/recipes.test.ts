@@ -1,6 +1,7 @@
 import { createHmac, sign } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
 import { sign as signForGitHub } from "@octokit/webhooks-methods";
 import { parse } from "jsonc-parser";
 import Stripe from "stripe";
@@ -105,6 +106,18 @@ it("the existing Worker answers as before, in an envelope under /v2, and not wit
   const env = { POLICIES: edge.kv };
   expect((await call(app, "/hello", { env })).text).toBe('{"hello":"world"}');
   expect(JSON.parse((await call(app, "/v2/hello", { env })).text).data).toEqual({ hello: "world" });
+});
+
+it("the handler's test passes in plain Node, and fails for another handler", async () => {
+  const file = resolve(scratchFolder(), "stock.test.js");
+  const main = JSON.stringify(pathToFileURL("src/index.ts"));
+  async function exitCodeOf(sample) {
+    writeFileSync(file, sample.replace('"waxseal"', main));
+    return (await start(process.execPath, ["--test", file], {}).done).code;
+  }
+  const [sample] = blocksIn(recipe("Test a handler"), "js");
+  expect(await exitCodeOf(sample)).toBe(0);
+  expect(await exitCodeOf(sample.replace("=== 404", "=== 410"))).toBe(1);
 });
 
 describe("commands", () => {

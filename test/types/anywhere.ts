@@ -21,6 +21,9 @@ app.get("/inferred", withUser, ({ user }) => user.name);
 app.post("/", preflight, withContent, withCookies, ({ content, cookies }) => [content, cookies]);
 app.get("/later", (_request, _env, context) => context.waitUntil(Promise.resolve()));
 app.all("/inner/*", waxseal<Env>().fetch);
+app.get<Authed>("/on", withUser, (request) => request.forward());
+// @ts-expect-error: not a member of a Response
+app.get("/on", async (request) => (await request.forward()).data);
 // @ts-expect-error: not a member of Authed
 app.get<Authed>("/me", ({ admin }) => admin);
 // @ts-expect-error: not a binding
