@@ -61,6 +61,10 @@ export class WorkerHost implements Host, Invocation {
     return this.mount?.outer;
   }
 
+  get isSealedOutside(): boolean {
+    return this.mount?.sealedBy === "outer";
+  }
+
   /** The app answers some requests by code of its own. */
   get hasCode(): boolean {
     return this.#app.handlers.routes.length > 0 || this.#app.origin !== undefined;
@@ -128,7 +132,11 @@ export class WorkerHost implements Host, Invocation {
   async failureOf(error: unknown): Promise<Fault | Reply> {
     const mapped =
       isFault(error) || error instanceof ApiError ? error : await this.#mapError(error);
-    return mapped instanceof ApiError ? replyOfError(mapped) : asFault(mapped);
+    try {
+      return mapped instanceof ApiError ? replyOfError(mapped) : asFault(mapped);
+    } catch (unprintable) {
+      return asFault(unprintable);
+    }
   }
 
   async #mapError(error: unknown): Promise<unknown> {

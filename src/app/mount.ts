@@ -41,6 +41,7 @@ export class Mount {
   readonly #as: "handler" | "origin";
   /** `outer`: the inner app only routes, since it has no policy or the same one. */
   policy: "outer" | "own" = "own";
+  sealedBy: "inner" | "outer" = "outer";
   /** The inner app's response, with the reply that it was made from. */
   answer: { response: Response; reply: Reply | "no handler" } | undefined;
   /** The outer app's, for an inner handler's `forward()`. */
@@ -49,7 +50,6 @@ export class Mount {
   forwarded: Response | undefined;
   /** The outer app's format before the inner app had any say. */
   readonly #outerFormat: Format;
-  #sealedBy: "inner" | "outer" = "outer";
   #hasDeclined = false;
 
   constructor(outer: Exchange, { mount }: Invocation, as: "handler" | "origin") {
@@ -104,7 +104,7 @@ export class Mount {
     // The outer app's field rules name the members of the data, so they need it unwrapped.
     const outranks = chosenBy === "code" && !theirs.protects && !outer.route.fields;
     const innerSeals = addsProtection(format, theirs) || outranks || theirs.steps.length === 0;
-    this.#sealedBy = innerSeals ? "inner" : "outer";
+    this.sealedBy = innerSeals ? "inner" : "outer";
     inner.format = innerSeals ? format : rawOf(inner);
     outer.format = innerSeals && !theirs.protects ? rawOf(outer) : theirs;
   }
@@ -146,7 +146,7 @@ export class Mount {
     reply.isFromInnerApp = true;
     const cause = made.headers.get("waxseal-error");
     if (cause) reply.headers.set("waxseal-error", cause);
-    if (this.#sealedBy === "inner") return reply;
+    if (this.sealedBy === "inner") return reply;
 
     const { body, kind, role } = made.content;
     reply.outcome = made.outcome;

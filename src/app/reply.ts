@@ -1,7 +1,7 @@
 import { StatusError } from "itty-router";
 import { StatusError as StandaloneStatusError } from "itty-router/StatusError";
 import { utf8 } from "../bytes/bytes.ts";
-import { becomeProblem, responseMessage, updateOutcome } from "../format/message.ts";
+import { becomeProblem, replaceBody, responseMessage, updateOutcome } from "../format/message.ts";
 import type { Reply } from "../gateway/messages.ts";
 import { Body } from "../http/body.ts";
 import { BYTES_TYPE, JSON_TYPE, TEXT_TYPE } from "../http/media.ts";
@@ -57,22 +57,31 @@ export function reply<Data>(data: Data, options: ReplyOptions = {}): HandlerRepl
  *
  * @example
  * throw new ApiError(403, "no permission", { code: 40301 });
+ * throw new ApiError(422, "check the form", { data: [{ field: "sku" }] });
  */
 export class ApiError extends Error {
   override readonly name: string = "ApiError";
   readonly status: number;
   readonly code: Code | undefined;
   readonly headers: ReplyOptions["headers"];
+  /** The failure's body: an envelope's `${body}`, or the member `data` of a problem. */
+  readonly data: unknown;
 
   constructor(
     status: number,
     message?: string,
-    options: { code?: Code; headers?: ReplyOptions["headers"]; cause?: unknown } = {},
+    options: {
+      code?: Code;
+      headers?: ReplyOptions["headers"];
+      data?: unknown;
+      cause?: unknown;
+    } = {},
   ) {
     super(message, options);
     this.status = checkStatus(status, 400);
     this.code = options.code;
     this.headers = options.headers;
+    this.data = options.data;
   }
 }
 
@@ -156,8 +165,15 @@ export function replyOfReturned(returned: unknown, replyOf: (response: Response)
 }
 
 /** @internal The reply for what a handler threw. */
-export function replyOfError({ status, headers, code, message }: ApiError): Reply {
+export function replyOfError({ status, headers, code, message, data }: ApiError): Reply {
   const reply = responseMessage(status, new Headers(headers));
-  updateOutcome(reply, { explicit: { code, message: message || undefined } });
-  return becomeProblem(reply);
+  const wording = { code, message: message || undefined };
+  const json = jsonOf(data);
+  if (json === undefined) {
+    updateOutcome(reply, { explicit: wording });
+    return becomeProblem(reply);
+  }
+  updateOutcome(reply, { explicit: { ...wording, hasData: true, isErrorData: true } });
+  replaceBody(reply, Body.of(utf8(json)), "json", JSON_TYPE);
+  return reply;
 }

@@ -74,6 +74,8 @@ export interface Host {
   readonly observer?: Observer;
   /** The exchange of another app, which has passed the request to this one. */
   readonly outer?: Exchange | undefined;
+  /** That app puts the reply in its format, in this one's place. */
+  readonly isSealedOutside?: boolean;
 }
 
 /** A request as it arrived. */

@@ -1,4 +1,5 @@
 import { asFault, type Fault, isFault } from "../fault.ts";
+import { applyFields } from "../format/fields.ts";
 import { becomeProblem, responseMessage, updateOutcome } from "../format/message.ts";
 import { wrapWithoutKeys } from "../format/pipeline.ts";
 import type { Arrival, Exchange, Host } from "./exchange.ts";
@@ -28,6 +29,10 @@ async function fail(failure: Fault | Reply, exchange: Exchange): Promise<Respons
     try {
       const message = isFault(failure) ? problemOf(failure, replaced) : failure;
       exchange.host.observer?.({ type: "failure", message });
+      // An `ApiError` has been thrown past the layer that would have filtered its data.
+      const { fields, originFormat } = exchange.route;
+      if (fields && message.content.role === "data")
+        await applyFields(fields, message, exchange.context("format"), originFormat);
       // A failure's own few bytes must always fit.
       const limit = fault && Number.POSITIVE_INFINITY;
       return respond(await sealed(message, exchange, limit), exchange, fault);

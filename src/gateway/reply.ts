@@ -1,4 +1,4 @@
-import { textOf } from "../bytes/bytes.ts";
+import { type Bytes, textOf } from "../bytes/bytes.ts";
 import { isFault, unsupportedBody } from "../fault.ts";
 import { envelopeIn } from "../format/facts.ts";
 import { inferMessage } from "../format/failure-message.ts";
@@ -13,7 +13,7 @@ import { canDecompress } from "../http/decompress.ts";
 import { isBodiless } from "../http/head.ts";
 import { PREFETCH_BYTES } from "../http/sizes.ts";
 import { isFailure } from "../http/status.ts";
-import { joinObjects } from "../json/object/member-path.ts";
+import { joinObjects, objectOf } from "../json/object/member-path.ts";
 import { OPEN_OBJECT } from "../json/scan/tokens.ts";
 import { rewriteDocument } from "../openapi/rewrite.ts";
 import { derivedTag, hasDerivedEtag, hasEtag } from "./conditions.ts";
@@ -101,6 +101,23 @@ async function replaceDamagedBody(failure: Reply, request: Request): Promise<voi
   }
 }
 
+/** Whether a format has a place for a failure's code and message, beside its body. */
+const wrapsFailures = ({ steps }: Format): boolean =>
+  steps.some((step) => envelopeIn(step)?.failure);
+
+/** Words a failure as a problem with further members, which RFC 9457 section 3.2 allows. */
+function becomeProblemWith(message: ResponseMessage, members: Bytes): void {
+  const problem = becomeProblem(message).content.body.bufferedBytes();
+  updateContent(message, { body: Body.of(joinObjects(problem, members)) });
+}
+
+/** With no envelope, an `ApiError` is a problem, so that its data does not displace its message. */
+async function describeErrorData(message: Reply, { format, host }: Exchange): Promise<void> {
+  const { body, role } = message.content;
+  if (role !== "data" || wrapsFailures(format) || host.isSealedOutside) return;
+  becomeProblemWith(message, objectOf([["data", await body.whole(Number.POSITIVE_INFINITY)]]));
+}
+
 /** Seals a reply or a failure in the format that the caller was promised. */
 export async function sealed(
   message: Reply,
@@ -110,6 +127,7 @@ export async function sealed(
   const { format, plan, arrival } = exchange;
   const keys = await exchange.keys("format");
   const context = replyContext(exchange, format.protects, { keys, maxBufferBytes });
+  if (message.outcome.explicit?.isErrorData) await describeErrorData(message, exchange);
   if (plan.sendsMessage) await inferMessage(message, context);
   await seal(format, message, context);
   if (isFailure(message.status)) await replaceDamagedBody(message, arrival.request);
@@ -135,17 +153,15 @@ function describeOpenedFailure(message: ResponseMessage, format: Format): void {
   const { body, kind, role } = message.content;
   if (role === "absent") return void becomeProblem(message);
   const { code, message: text, envelope } = message.outcome.explicit ?? {};
-  const isLost =
-    (code ?? text) !== undefined && !format.steps.some((step) => envelopeIn(step)?.failure);
+  const isLost = (code ?? text) !== undefined && !wrapsFailures(format);
   if (!envelope || !isLost || kind !== "json" || role === "problem" || !body.ended) return;
 
   const json = body.bufferedBytes();
   if (json.length <= MAX_NO_DATA_BYTES && NO_DATA.test(textOf(json))) {
     becomeProblem(message);
   } else if (envelope.isAmongBody && json[0] === OPEN_OBJECT) {
-    // RFC 9457 section 3.2 allows further members, such as the number of a pending payment.
-    const problem = becomeProblem(message).content.body.bufferedBytes();
-    updateContent(message, { body: Body.of(joinObjects(problem, json)) });
+    // Such as the number of a pending payment.
+    becomeProblemWith(message, json);
   }
 }
 

@@ -73,6 +73,8 @@ export interface Statement extends Wording {
   readonly subCode?: Code | undefined;
   /** The body is known to be data, however much it looks like a part of an envelope. */
   readonly hasData?: boolean;
+  /** The body is the `data` of an `ApiError`, so it does not say what failed. */
+  readonly isErrorData?: true;
   /** Set where an opened envelope stated it. */
   readonly envelope?: {
     /** The status that its `codes` give this code. */
