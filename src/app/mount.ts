@@ -134,6 +134,8 @@ export class Mount {
   noteResponse(response: Response, reply: Reply | undefined): void {
     if (reply && !this.forwarded)
       this.answer = { response, reply: this.#hasDeclined ? "no handler" : reply };
+    // The same code may go on to ask another app.
+    this.forwarded = undefined;
   }
 
   /**

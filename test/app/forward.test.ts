@@ -204,6 +204,14 @@ describe("beside another app", () => {
     expect((await call(app)).text).toBe(success('["inner","outer"]'));
   });
 
+  it("one function may ask two apps, of which only the first forwards", async () => {
+    const [first, second] = [waxseal().get("/", forward), waxseal().get("/", () => 2)];
+    const both = async (request) => (await first.fetch(request)) && second.fetch(request);
+    expect((await call(waxseal({ policy, origin: named(1) }).get("/", both))).text).toBe(
+      success(2),
+    );
+  });
+
   it("an app that only routes keeps its format() and finally", async () => {
     const mark = (response) => response.headers.set("x-inner", "1");
     const inner = waxseal({ finally: [mark] }).get("/", format("hex"), forward);
