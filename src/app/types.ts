@@ -34,7 +34,7 @@ export type Handler<Env = unknown, RequestType = IRequest> = (
 ) => unknown;
 
 /** What waxseal adds to the request that a handler or middleware gets. */
-export interface Forwardable {
+interface Forwardable {
   /**
    * The origin's answer, opened by `originFormat`. Returning it is the same as having no handler.
    *

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { deflateSync, gzipSync } from "node:zlib";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
@@ -48,7 +49,9 @@ const edge = useEdge(
     }),
   }),
   {
-    ...builtWorker(bundleInto(folder, "test/proxy/forwarding/worker.js")),
+    ...builtWorker(
+      bundleInto(folder, fileURLToPath(import.meta.resolve("./forwarding/worker.js"))),
+    ),
     bindings: { HEADER_KEY: "key" },
     unsafeDirectSockets: [{ host: "127.0.0.1", port: 0 }],
   },
@@ -201,7 +204,8 @@ describe("returning forward() is the same as having no handler", () => {
     });
 
     // The runtime refuses to clone a WebSocket's response.
-    it.skipIf(way === "a clone")("for a WebSocket", async () => {
+    if (way === "a clone") return;
+    it("for a WebSocket", async () => {
       const upgrading = once(edge.upstream.server, "upgrade");
       const caller = new WebSocket(`${edge.url.replace("http", "ws")}/wrapped`, { headers });
       const server = new WebSocketServer({ noServer: true });
