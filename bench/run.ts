@@ -7,6 +7,7 @@ import { cold } from "./parts/cold.ts";
 import { linearity } from "./parts/linearity.ts";
 import { memory } from "./parts/memory.ts";
 import { replay } from "./parts/replay.ts";
+import { reshape } from "./parts/reshape.ts";
 import { routes } from "./parts/routes.ts";
 import { throughput } from "./parts/throughput.ts";
 import { verified } from "./parts/verified.ts";
@@ -18,6 +19,7 @@ import type { Part } from "./rig/report.ts";
 const PARTS: Record<string, Part> = {
   throughput,
   verified,
+  reshape,
   cold,
   budget,
   memory,

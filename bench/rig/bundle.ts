@@ -26,7 +26,7 @@ export function bundleWaxseal(): Bundle {
   }
 }
 
-export function bundlePeer(name: "copy-only" | "hono" | "pass-through"): Bundle {
+export function bundlePeer(name: "copy-only" | "hono" | "hono-reshape" | "pass-through"): Bundle {
   const { outputFiles } = buildSync({
     entryPoints: [join(ROOT, `bench/peers/${name}.ts`)],
     bundle: true,

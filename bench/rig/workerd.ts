@@ -25,6 +25,8 @@ export interface Workerd extends Server {
 interface Extras {
   /** Binds the Durable Object that `once` needs. */
   replays?: boolean;
+  /** V8 ends the process past this. Local workerd has no limit of its own. */
+  heapMegabytes?: number;
 }
 
 const BINARY: string = createRequire(import.meta.resolve("miniflare"))("workerd").default;
@@ -35,7 +37,7 @@ function configOf(
   bundle: Bundle,
   vars: Record<string, string>,
   kv: URL,
-  { replays }: Extras,
+  { replays, heapMegabytes }: Extras,
 ): string {
   const modules = [...bundle.keys()].map(
     (name) =>
@@ -49,6 +51,7 @@ function configOf(
   if (replays) texts.push('(name = "REPLAYS", durableObjectNamespace = "Replays")');
   return `using Workerd = import "/workerd/workerd.capnp";
     const config :Workerd.Config = (
+      v8Flags = ${JSON.stringify(heapMegabytes ? [`--max-old-space-size=${heapMegabytes}`] : [])},
       sockets = [(name = "http", address = "127.0.0.1:0", service = "main")],
       services = [
         (name = "internet", network = (allow = ["local"])),
