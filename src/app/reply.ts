@@ -52,6 +52,9 @@ export function reply<Data>(data: Data, options: ReplyOptions = {}): HandlerRepl
   return new HandlerReply(data, options);
 }
 
+/** What each error was given to send. A subclass may have a `data` of its own, not for callers. */
+const dataToSend = new WeakMap<ApiError, unknown>();
+
 /**
  * A failure that the caller is meant to see. It leaves in the same format as a success would.
  *
@@ -82,6 +85,7 @@ export class ApiError extends Error {
     this.code = options.code;
     this.headers = options.headers;
     this.data = options.data;
+    dataToSend.set(this, options.data);
   }
 }
 
@@ -165,10 +169,11 @@ export function replyOfReturned(returned: unknown, replyOf: (response: Response)
 }
 
 /** @internal The reply for what a handler threw. */
-export function replyOfError({ status, headers, code, message, data }: ApiError): Reply {
+export function replyOfError(error: ApiError): Reply {
+  const { status, headers, code, message } = error;
   const reply = responseMessage(status, new Headers(headers));
   const wording = { code, message: message || undefined };
-  const json = jsonOf(data);
+  const json = jsonOf(dataToSend.get(error));
   if (json === undefined) {
     updateOutcome(reply, { explicit: wording });
     return becomeProblem(reply);

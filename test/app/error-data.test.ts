@@ -72,3 +72,13 @@ describe.each([
     expect((await call(appOf(loop, withFormat("code-data")))).cause).toBe("handler_error");
   });
 });
+
+it("the data that a subclass keeps for itself is not sent", async () => {
+  class QueryError extends ApiError {
+    data = { sql: "SELECT" };
+  }
+  const app = waxseal({ policy: withFormat("code-data") }).get("/", () => {
+    throw new QueryError(409, "taken");
+  });
+  expect((await call(app)).text).toBe('{"code":409,"message":"taken","data":null}');
+});
