@@ -32,6 +32,13 @@ export function nameBit(size: u32, first: u32, last: u32): i32 {
   return 1 << (size + first * 5 + last * 3);
 }
 
+/** It writes up to 32 bytes too many. */
+export function copyBytes(out: usize, start: usize, size: u32): void {
+  v128.store(out, v128.load(start));
+  v128.store(out, v128.load(start, 16), 16);
+  for (let done: u32 = 32; done < size; done += 16) v128.store(out + done, v128.load(start + done));
+}
+
 /**
  * Writes tokens as compact JSON up to the first that needs a decision: a name whose bit is in
  * `names`, what `stops` asks for, a token in pieces, or the bracket that closes depth 0. `comma`
@@ -67,10 +74,7 @@ export function copyTokens(
     // Both marks are always written, and kept by moving past them, which is faster than a branch.
     store<u8>(out, 0x2c);
     out += <usize>comma;
-    v128.store(out, v128.load(start));
-    v128.store(out, v128.load(start, 16), 16);
-    for (let done: u32 = 32; done < size; done += 16)
-      v128.store(out + done, v128.load(start + done));
+    copyBytes(out, start, size);
     out += size;
     store<u8>(out, 0x3a);
     out += <usize>(kind === NAME);

@@ -1,39 +1,69 @@
 import { type Bytes, NO_BYTES, utf8 } from "./bytes.ts";
 
 /** Up to here a loop copies faster than `set`, which needs a new view of its source. */
-const MAX_LOOP_BYTES = 24;
+const MAX_LOOP_BYTES = 128;
+/** A loop copies this many bytes at once, and so may pass the end of both buffers. */
+const WORD = 8;
 /** A buffer that has grown past this gives its memory up as soon as it can. */
 const MAX_KEPT_BYTES = 256 * 1024;
 
-/** Bytes that are added at the end and taken from the start. */
-export class ByteBuffer {
+/** Bytes with room after the last that counts, and a view for reading them by words. */
+export interface Viewed {
+  readonly bytes: Bytes;
+  readonly view: DataView;
+}
+
+const NO_VIEW = new DataView(NO_BYTES.buffer);
+
+/** Bytes that are added at the end and taken from the start, made for very many small pieces. */
+export class ByteBuffer implements Viewed {
   /** The first `length` of these count. Adding to them may replace the array. */
   bytes: Bytes = NO_BYTES;
+  view: DataView = NO_VIEW;
   length = 0;
 
-  add(source: Bytes, start = 0, end: number = source.length): void {
-    const bytes = this.#withRoom(end - start);
-    if (end - start > MAX_LOOP_BYTES) bytes.set(source.subarray(start, end), this.length);
+  add(bytes: Bytes): this {
+    this.#makeRoom(bytes.length);
+    if (bytes.length > WORD) this.bytes.set(bytes, this.length);
     else
-      for (let from = start, to = this.length; from < end; ) bytes[to++] = source[from++] as number;
-    this.length += end - start;
+      for (let at = 0; at < bytes.length; at++) this.bytes[this.length + at] = bytes[at] as number;
+    this.length += bytes.length;
+    return this;
   }
 
-  addText(text: string): void {
-    const bytes = this.#withRoom(text.length);
-    let ascii = 0;
-    for (; ascii < text.length && text.charCodeAt(ascii) < 0x80; ascii++)
-      bytes[this.length + ascii] = text.charCodeAt(ascii);
-    this.length += ascii;
-    if (ascii < text.length) this.add(utf8(text.slice(ascii)));
+  addRange(source: Viewed, start: number, end: number): void {
+    const size = end - start;
+    if (size > MAX_LOOP_BYTES) {
+      this.add(source.bytes.subarray(start, end));
+      return;
+    }
+    this.#makeRoom(size);
+    const [from, to, at] = [source.view, this.view, this.length];
+    for (let done = 0; done < size; done += WORD)
+      to.setBigInt64(at + done, from.getBigInt64(start + done, true), true);
+    this.length = at + size;
+  }
+
+  addByte(byte: number): void {
+    this.#makeRoom(1);
+    this.bytes[this.length++] = byte;
+  }
+
+  addText(text: string): this {
+    for (let at = 0; at < text.length; at++) {
+      if (text.charCodeAt(at) >= 0x80) return this.add(utf8(text.slice(at)));
+      this.addByte(text.charCodeAt(at));
+    }
+    return this;
   }
 
   /** Removes the first bytes. */
   drop(count: number): void {
     if (count === 0) return;
-    if (this.bytes.length > MAX_KEPT_BYTES) this.bytes = this.bytes.slice(count, this.length);
-    else this.bytes.copyWithin(0, count, this.length);
-    this.length -= count;
+    const left = this.bytes.subarray(count, this.length);
+    if (this.bytes.length > MAX_KEPT_BYTES) this.bytes = NO_BYTES;
+    this.length = 0;
+    this.add(left);
   }
 
   /** Removes all the bytes, and returns them. */
@@ -43,11 +73,11 @@ export class ByteBuffer {
     return this.bytes === bytes ? bytes.slice(0, length) : bytes.subarray(0, length);
   }
 
-  #withRoom(size: number): Bytes {
-    const old = this.bytes;
-    if (this.length + size <= old.length) return old;
-    this.bytes = new Uint8Array(Math.ceil(1.25 * size + 1.5 * this.length) + 256);
-    this.bytes.set(old.subarray(0, this.length));
-    return this.bytes;
+  #makeRoom(size: number): void {
+    if (this.length + size + WORD <= this.bytes.length) return;
+    const old = this.bytes.subarray(0, this.length);
+    this.bytes = new Uint8Array(Math.ceil(1.125 * size + 1.25 * this.length) + 64);
+    this.view = new DataView(this.bytes.buffer);
+    this.bytes.set(old);
   }
 }

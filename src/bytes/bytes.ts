@@ -48,6 +48,8 @@ export function sameBytes(a: Bytes, b: Bytes): boolean {
 export interface Transformer<End = void> {
   push(chunk: Bytes, out: Bytes[]): void;
   end(out: Bytes[]): End;
+  /** The bytes that it has not yet passed on, where those can be many. */
+  readonly held?: number;
 }
 
 /** A transformer that may have to wait for its last bytes, as a signature does. */

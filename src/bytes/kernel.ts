@@ -10,7 +10,7 @@ export type Conversion = (length: number) => number;
 /** The exports of kernel/index.ts. */
 interface Kernel
   extends Record<
-      "COPIED" | "COPY" | "INPUT" | "OUTPUT" | "RESULT" | "STACK" | "WINDOW",
+      "COMPACTION" | "COPIED" | "COPY" | "INPUT" | "OUTPUT" | "RESULT" | "STACK" | "WINDOW",
       { value: number }
     >,
     Record<
@@ -34,6 +34,7 @@ interface Kernel
     depth: number,
     comma: number,
   ): void;
+  compactTokens(from: number, to: number, lastDepth: number): void;
   nameBit(size: number, first: number, last: number): number;
   wholeCharacters(length: number): number;
   textIsBroken(): number;

@@ -1,10 +1,12 @@
 // The layers of `reshape` and `requestReshape`. A body that is not JSON passes both.
 
 import { badRequest } from "../fault.ts";
-import { applyReshape, compactJson } from "../format/reshape.ts";
+import { applyReshape } from "../format/reshape.ts";
+import { startsAsJson } from "../format/value.ts";
 import { isBodiless } from "../http/head.ts";
 import { isJson, mayBeData, typeOf } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
+import { isSpace } from "../json/scan/tokens.ts";
 import { headersReadBy } from "../template/parse.ts";
 import { type Reshape, variablesOfReshape } from "../template/reshape.ts";
 import type { Exchange, Layer } from "./exchange.ts";
@@ -19,9 +21,7 @@ export const reshapeReply: Layer = ({ reshape, openapi }, next) => {
     for (const name of headersRead) exchange.match.vary.add(name);
     const message = await next(request, exchange);
     if (!exchange.carriesData(message) || isFailure(message.status)) return message;
-    const context = exchange.context("format");
-    const json = await compactJson(message, context);
-    if (json) await applyReshape(reshape, json, { message, context });
+    await applyReshape(reshape, message, exchange.context("format"));
     return message;
   };
 };
@@ -30,16 +30,19 @@ export const reshapeReply: Layer = ({ reshape, openapi }, next) => {
 function reshaped(reshape: Reshape, request: Inbound, exchange: Exchange): Promise<Inbound> {
   return withUpload(request, exchange, { reader: "requestReshape" }, async ({ sent, readInto }) => {
     const message = messageOfHead(request);
-    const context = exchange.context("requestFormat");
-    const json = await readInto(message)
-      .then(() => compactJson(message, context))
-      .catch((error) => {
-        if (isJson(typeOf(request.headers)) || !isUnreadable(error, sent)) throw error;
-      });
-    if (!json) return asItCame(request, sent, exchange);
+    try {
+      await readInto(message);
+      const isJsonBody = await applyReshape(reshape, message, exchange.context("requestFormat"));
+      if (!isJsonBody) return asItCame(request, sent, exchange);
+    } catch (error) {
+      if (isJson(typeOf(request.headers)) || !isUnreadable(error, sent)) throw error;
+      // Under another label, a body is taken for JSON only if it starts as that.
+      await sent.prefetch(() => sent.firstByte(isSpace) !== undefined);
+      if (startsAsJson(sent) || startsAsJson(message.content.body)) throw error;
+      return asItCame(request, sent, exchange);
+    }
     if (isBodiless(message.method))
       throw badRequest(`a ${message.method} cannot pass a reshaped body on`);
-    await applyReshape(reshape, json, { message, context });
     return [withBody(message, message.content.body.bufferedBytes(), exchange)];
   });
 }

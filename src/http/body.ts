@@ -94,6 +94,13 @@ export class Body {
     return this.#stages;
   }
 
+  /** The bytes that its transformers have not yet passed on. */
+  get held(): number {
+    let held = 0;
+    for (const stage of this.#stages) held += stage.held ?? 0;
+    return held;
+  }
+
   get ended(): boolean {
     return !this.#source;
   }
@@ -143,7 +150,7 @@ export class Body {
   }
 
   async #prefetch(enough: (() => boolean) | undefined, mayCutShort: boolean): Promise<void> {
-    const before = sizeOf(this.#buffered);
+    const before = sizeOf(this.#buffered) + this.held;
     let size = before;
     while (this.#source && this.#prefetchLeft > 0 && !enough?.()) {
       if (this.#prefetchCutShort && mayCutShort) break;
@@ -173,10 +180,21 @@ export class Body {
 
   /** All of the body, for the steps that need it at once. */
   async whole(limit: number): Promise<Bytes> {
-    const before = sizeOf(this.#buffered);
+    if (this.#source) await this.readOn(limit);
+    if (this.#source || sizeOf(this.#buffered) > limit)
+      throw new Fault("too_large", `the body is over maxBufferBytes, ${limit}`);
+    return this.bufferedBytes();
+  }
+
+  /**
+   * Reads past the prefetch, until the body ends or takes more than `limit` bytes of memory, or
+   * sooner if that is `enough`.
+   */
+  async readOn(limit: number, enough?: () => boolean): Promise<void> {
+    const before = sizeOf(this.#buffered) + this.held;
     let size = before;
     const expected = this.#expectedBytes();
-    while (this.#source && Math.max(size, expected ?? 0) <= limit) {
+    while (this.#source && Math.max(size, expected ?? 0) <= limit && !enough?.()) {
       let most = this.#uncountedRead(size);
       if (most === 0) {
         const memory = (this.#owner as BodyOwner).memory;
@@ -192,10 +210,8 @@ export class Body {
       if (this.#stages.length > 0) size += await this.#endStages();
       this.#source = undefined;
     }
-    if (this.#source || size > limit)
-      throw new Fault("too_large", `the body is over maxBufferBytes, ${limit}`);
-    if (size > UNCOUNTED_BYTES && size > before) await this.#owner?.memory.finishReading(size);
-    return this.bufferedBytes();
+    if (size > UNCOUNTED_BYTES && size > before && size <= limit)
+      await this.#owner?.memory.finishReading(size);
   }
 
   /**
@@ -244,8 +260,9 @@ export class Body {
     return { expected: expected && most, most, need: "part" };
   }
 
-  /** Buffers a chunk from the source, and returns how many bytes that added. */
+  /** Buffers a chunk from the source, and returns how many bytes of memory that added. */
   #append(chunk: Bytes): number {
+    const { held } = this;
     const pieces = passStages(this.#stages, chunk);
     for (const piece of pieces) {
       this.#buffered.push(piece);
@@ -254,12 +271,13 @@ export class Body {
       this.#buffered.push(concat(this.#buffered.splice(-MAX_TINY_CHUNKS)));
       this.#tinyChunks = 0;
     }
-    return sizeOf(pieces);
+    return sizeOf(pieces) + this.held - held;
   }
 
   async #endStages(): Promise<number> {
+    const { held } = this;
     const pieces = await endStages(this.#stages);
     for (const piece of pieces) this.#buffered.push(piece);
-    return sizeOf(pieces);
+    return sizeOf(pieces) - held;
   }
 }

@@ -97,8 +97,9 @@ export function streamOf(
   };
   /** A stream never waits for memory. Where that is short, it reads less at a time. */
   const nextReadSize = (): number => {
-    memory?.resize(unread + SMALL_READ_BYTES);
-    const hasRoom = memory?.reserve(unread + 3 * LARGE_READ_BYTES, "speed") ?? true;
+    const inMemory = unread + body.held;
+    memory?.resize(inMemory + SMALL_READ_BYTES);
+    const hasRoom = memory?.reserve(inMemory + 3 * LARGE_READ_BYTES, "speed") ?? true;
     return hasRoom ? LARGE_READ_BYTES : SMALL_READ_BYTES;
   };
 

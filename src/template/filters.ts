@@ -2,8 +2,8 @@ import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
 import { decode, ENCODINGS, type Encoding, encodeToText } from "../bytes/encoding.ts";
 import { DIGESTS, type Digest } from "../crypto/digests.ts";
 import { minifyJson } from "../json/scan/check.ts";
-import { leadingBlanks, OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
-import { type Decimal, fixed, NUMBER, plus, readDecimal, times, writeDecimal } from "./decimal.ts";
+import { leadingBlanks, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/scan/tokens.ts";
+import { Decimal, fixed, NUMBER, plus, times } from "./decimal.ts";
 import { asBytes, asText, isAbsent, isJsonValue, type Scope, type Value } from "./scope.ts";
 import { compileTimePattern } from "./time-pattern.ts";
 
@@ -91,10 +91,16 @@ const textFilter = (change: (text: string) => string, injectiveOn?: Alphabet[]):
 /** Texts that stay different whatever becomes of their case and their dots. */
 const PLAIN: Alphabet[] = ["digits", "one case", "digest"];
 
+function isEmpty(value: Value): boolean {
+  if (isAbsent(value) || value === "") return true;
+  if (isJsonValue(value)) return value.json.length === 2 && value.json[0] === QUOTE;
+  return value instanceof Uint8Array && value.length === 0;
+}
+
 const fallback = (other: (scope: Scope) => Value): Filter => ({
   kind: "fallback",
   injective: false,
-  apply: (value, scope) => (isAbsent(value) || asBytes(value).length === 0 ? other(scope) : value),
+  apply: (value, scope) => (isEmpty(value) ? other(scope) : value),
   undo: same,
 });
 
@@ -126,6 +132,11 @@ const typeFilter = (
     undo: same,
   });
 
+const ZERO = Decimal.read("0") as Decimal;
+
+const asDecimal = (value: Value): Decimal | undefined =>
+  value instanceof Decimal ? value : Decimal.read(asText(value));
+
 /** A filter whose argument is a number, or a variable that has one. */
 const arithmeticFilter = (
   example: string,
@@ -133,18 +144,16 @@ const arithmeticFilter = (
 ): FilterKind => ({
   argument: example,
   compile(argument, variable) {
-    const constant = readDecimal(argument);
+    const constant = Decimal.read(argument);
     const other = /^\s*[a-z]/i.test(argument) ? variable(argument) : undefined;
-    if (!other && !(constant && operate(constant, constant))) return undefined;
+    if (!other && !(constant && operate(ZERO, constant))) return undefined;
     return {
       kind: "number",
       injective: false,
       apply(value, scope) {
-        const number = readDecimal(asText(value));
-        const operand = other ? readDecimal(asText(other(scope))) : constant;
-        const result = number && operand && operate(number, operand);
-        const text = result && writeDecimal(result);
-        return text ? { json: utf8(text) } : null;
+        const number = asDecimal(value);
+        const operand = other ? asDecimal(other(scope)) : constant;
+        return (number && operand && operate(number, operand)) ?? null;
       },
     };
   },
@@ -171,10 +180,14 @@ function minified(value: Value): Bytes {
   return bytes.length === 0 ? bytes : minifyJson(bytes);
 }
 
-/** Digits count as seconds up to the year 5138, and as milliseconds past it. */
+const SINCE_1970 = /^-?(\d{1,15})(?:\.\d+)?$/;
+
+/** A number counts as seconds up to the year 5138, and as milliseconds past it. */
 function millisecondsIn(text: string): number {
-  if (!/^\d{1,15}$/.test(text)) return Date.parse(text);
-  return Number(text) * (text.length <= 11 ? 1000 : 1);
+  const [, whole] = SINCE_1970.exec(text) ?? [];
+  if (whole) return Math.round(Number(text) * (whole.length <= 11 ? 1000 : 1));
+  // A time with no offset is in UTC in a Worker, and must be so in a preview too.
+  return Date.parse(/^[\d-]+[T ][\d:.]+$/.test(text) ? `${text}Z` : text);
 }
 
 /** Midnight in UTC of a date with no time, such as `2026-01-31` or `2026/01/31`. Otherwise NaN. */
@@ -223,9 +236,10 @@ const epochFilter = (unitMs: number): FilterKind =>
     injective: false,
     apply(value) {
       const text = asText(value);
-      // `Date.parse` takes "order 1" for a day in 2001.
-      if (!/^\d+$|\d{4}/.test(text)) return null;
-      const day = dayIn(text);
+      const isNumber = SINCE_1970.test(text);
+      // `Date.parse` takes even "order 1" for a day.
+      if (!isNumber && !/\d{4}\D+\d|\d\D+\d{4}/.test(text)) return null;
+      const day = isNumber ? Number.NaN : dayIn(text);
       const ms = Number.isNaN(day) ? millisecondsIn(text) : day;
       return Math.abs(ms) < 1e15 ? Math.floor(ms / unitMs) : null;
     },

@@ -2,6 +2,7 @@ import type { Bytes } from "../bytes/bytes.ts";
 import { attempt } from "../fault.ts";
 import type { ValuePath } from "../json/replace/parts.ts";
 import { parsePath } from "../json/rules/path.ts";
+import { MAX_DEPTH } from "../json/scan/check.ts";
 import { type Diagnostics, quoted, suggestion } from "../schema/diagnostics.ts";
 import { FILTERS, type Filter } from "./filters.ts";
 import { isAbsent, type Scope, type Value } from "./scope.ts";
@@ -38,16 +39,18 @@ const SYNONYMS = new Map([
 ]);
 
 /** What stands in brackets, or a name after a dot. */
-const VALUE_STEP = /\[(?:'(?:[^'\\]|\\.)*'|[^\]])*\]|(?:^|\.)([^.[]+)/g;
+const VALUE_STEP = /\[(?:'(?:[^'\\]|\\.)*'|[^\]])*\]|\.([^.[]+)/g;
 
 /** Reads `a.b-c[0]['d.e']`. Undefined unless it names one place. */
 function readValuePath(member: string): ValuePath | undefined {
-  const bracketed = member.replace(VALUE_STEP, (step, name?: string) =>
-    name && name !== "*" ? `[${JSON.stringify(name)}]` : step,
-  );
+  const bracketed = member
+    .replace(/^(?=[^[])/, ".")
+    .replace(VALUE_STEP, (step, name?: string) =>
+      name && name !== "*" ? `[${JSON.stringify(name)}]` : step,
+    );
   const steps = attempt(() => parsePath(`$${bracketed}`));
   const path = steps?.flatMap(({ select, deep }) => (deep || select === null ? [] : [select]));
-  return path?.length === steps?.length ? path : undefined;
+  return path && path.length === steps?.length && path.length <= MAX_DEPTH ? path : undefined;
 }
 
 /** `family` is the name up to its first dot, as the table of variables has it. */

@@ -1,7 +1,7 @@
 import { memoize } from "../collections.ts";
 import type { JsonTemplate, ObjectTemplate } from "./json-template.ts";
 import { type TextTemplate, type Variable, variablesIn } from "./parse.ts";
-import { asJson, asText, type Scope, type Value } from "./scope.ts";
+import { asJson, asText, type Scope } from "./scope.ts";
 
 export function renderText(
   template: TextTemplate,
@@ -34,8 +34,10 @@ export interface Rendered {
   spread: { omit: ReadonlySet<string>; comma: Comma } | undefined;
 }
 
-/** Constant JSON text, or the value that fills the gap between two such. */
-type Piece = string | ((scope: Scope) => Value);
+/** What fills the gap between two constant texts of JSON: a variable, or a text with some. */
+export type Gap = Variable | Pick<Variable, "value">;
+
+type Piece = string | Gap;
 
 /** A template laid out flat, so that a message only has to fill in its variables. */
 interface Layout {
@@ -55,7 +57,7 @@ function add(layout: Layout, piece: Piece): void {
 const asString = (text: TextTemplate): Piece =>
   variablesIn(text).length === 0
     ? JSON.stringify(text.join(""))
-    : (scope) => renderText(text, scope);
+    : { value: (scope) => renderText(text, scope) };
 
 function addObject(layout: Layout, { members, spreadAt }: ObjectTemplate): void {
   add(layout, "{");
@@ -75,7 +77,7 @@ function addObject(layout: Layout, { members, spreadAt }: ObjectTemplate): void 
 
 function addNode(layout: Layout, node: JsonTemplate): void {
   if (node.type === "literal") add(layout, node.json);
-  else if (node.type === "variable") add(layout, node.variable.value);
+  else if (node.type === "variable") add(layout, node.variable);
   else if (node.type === "text") add(layout, asString(node.text));
   else if (node.type === "body") Object.assign(layout, { after: [], bodyAs: node.as });
   else if (node.type === "object") addObject(layout, node);
@@ -91,7 +93,8 @@ function addNode(layout: Layout, node: JsonTemplate): void {
 
 function fill(pieces: readonly Piece[], scope: Scope): string {
   let text = "";
-  for (const piece of pieces) text += typeof piece === "string" ? piece : asJson(piece(scope));
+  for (const piece of pieces)
+    text += typeof piece === "string" ? piece : asJson(piece.value(scope));
   return text;
 }
 

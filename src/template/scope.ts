@@ -5,6 +5,7 @@ import type { Address } from "../http/address.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { ResponseHead } from "../http/status.ts";
 import { isNull, unquoted } from "../json/object/object.ts";
+import type { Decimal } from "./decimal.ts";
 
 export type Scalar = string | number | null | undefined;
 
@@ -116,7 +117,7 @@ export interface JsonValue {
 }
 
 /** What a variable or a filter gives. Bytes are a body or a digest. */
-export type Value = Scalar | Bytes | JsonValue;
+export type Value = Scalar | Bytes | JsonValue | Decimal;
 
 export const isJsonValue = (value: Value): value is JsonValue =>
   typeof value === "object" && value !== null && "json" in value;
@@ -138,5 +139,6 @@ export const asBytes = (value: Value): Bytes =>
 /** A value in a JSON template, with its own type. */
 export function asJson(value: Value): string {
   if (typeof value !== "object" || value === null) return JSON.stringify(value ?? null);
-  return isJsonValue(value) ? textOf(value.json) : JSON.stringify(textOf(value));
+  if (value instanceof Uint8Array) return JSON.stringify(textOf(value));
+  return isJsonValue(value) ? textOf(value.json) : value.toString();
 }

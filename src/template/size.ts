@@ -2,7 +2,7 @@
 
 import { type Encoding, GROWTH } from "../bytes/encoding.ts";
 import { readsBody, readsRequestBody, type Variable, withFallbacks } from "./parse.ts";
-import type { Scope, Value } from "./scope.ts";
+import { isJsonValue, type Scope, type Value } from "./scope.ts";
 
 function growthOf({ kind, name }: Variable["filters"][number]): number {
   if (kind === "digest") return 0;
@@ -13,7 +13,7 @@ function growthOf({ kind, name }: Variable["filters"][number]): number {
 
 function lengthOf(value: Value): number {
   if (typeof value === "string" || value instanceof Uint8Array) return value.length;
-  return typeof value === "object" && value ? value.json.length : 0;
+  return isJsonValue(value) ? value.json.length : 0;
 }
 
 /** A variable's value before its filters, where that comes from a body, as `${message}` may. */

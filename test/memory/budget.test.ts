@@ -16,6 +16,7 @@ const ROUTES = {
   signed,
   both: { ...signed, format: ["code-data", HEADER_SIGNATURE] },
   hex: { ...signed, format: ["hex", HEADER_SIGNATURE], maxBufferBytes: 12 * MiB },
+  reshaped: { ...signed, reshape: { $: ["${value}"] } },
   streamed: { format: "hex", timeoutMs },
   impatient: { ...signed, timeoutMs: 500 },
 };
@@ -87,6 +88,7 @@ describe("under the default budget", () => {
     ["signed", "a length"],
     ["signed", "chunks"],
     ["both", "chunks"],
+    ["reshaped", "a length"],
   ])("30 answers of 6 MB, %s and with %s, take turns", async (route, framing) => {
     const origin = unfinished(SIX_MB, framing);
     const path = gauge.path(route, origin);

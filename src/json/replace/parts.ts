@@ -1,53 +1,59 @@
 // The parts of a value that are to be read, such as `customer.name`, and where they were found.
 
 import type { ByteBuffer } from "../../bytes/buffer.ts";
-import type { Bytes } from "../../bytes/bytes.ts";
-import { cached } from "../../collections.ts";
+import { type Bytes, utf8 } from "../../bytes/bytes.ts";
 import { unsupportedBody } from "../../fault.ts";
-import { NameTable } from "../scan/name-table.ts";
-import { OPEN_OBJECT } from "../scan/tokens.ts";
+import { COMMA, nameAt, OPEN_OBJECT } from "../scan/tokens.ts";
 
 /** Member names and item indexes. */
 export type ValuePath = readonly (string | number)[];
 
-/** A value, or a member or item at some depth in it. */
-export interface Part {
-  readonly id: number;
+/**
+ * A value, or a member or item at some depth in it. Paths share their common beginnings, so one
+ * walk of a value finds them all.
+ */
+export class Part {
   readonly path: ValuePath;
+  readonly children: Part[] = [];
+  /** Its place in `all`. */
+  readonly id: number;
+  /** Every part of the same value. */
+  readonly all: Part[];
   /** It is read, or a part inside it is. Otherwise it is only left out of the other members. */
-  isRead: boolean;
-  members: NameTable<Part> | undefined;
-  items: Map<number, Part> | undefined;
-}
+  isRead = false;
+  /** Its name or index as JSON. */
+  readonly key: Bytes;
 
-/** Paths that share their common beginnings, so that one walk of a value finds them all. */
-export class PartTree {
-  size = 0;
-  readonly root: Part = this.#part([]);
-
-  /** Adds a path, with the parts on the way to it. */
-  add(path: ValuePath, use: "read" | "leave out"): Part {
-    let part = this.root;
-    for (const step of path) {
-      part = this.#child(part, step);
-      part.isRead ||= use === "read";
-    }
-    return part;
+  constructor(path: ValuePath = [], all: Part[] = []) {
+    this.path = path;
+    this.all = all;
+    this.id = all.push(this) - 1;
+    this.key = utf8(JSON.stringify(path.at(-1) ?? ""));
   }
 
-  #part(path: ValuePath): Part {
-    return { id: this.size++, path, isRead: false, members: undefined, items: undefined };
+  /** The part at a path below this one. It is made if need be, with those on the way. */
+  add([step, ...rest]: ValuePath, use: "read" | "leave out"): Part {
+    this.isRead ||= use === "read";
+    if (step === undefined) return this;
+    if (!this.child(step)) this.children.push(new Part([...this.path, step], this.all));
+    return (this.child(step) as Part).add(rest, use);
   }
 
-  #child(parent: Part, step: string | number): Part {
-    const make = (): Part => this.#part([...parent.path, step]);
-    if (typeof step === "number") {
-      parent.items ??= new Map();
-      return cached(parent.items, step, make);
+  child(step: string | number): Part | undefined {
+    return this.children.find(({ path }) => path[path.length - 1] === step);
+  }
+
+  /** The member whose name is the JSON string between two offsets. */
+  memberAt(bytes: Bytes, start: number, end: number, escaped: boolean): Part | undefined {
+    if (escaped) return this.child(nameAt(bytes, start, end));
+    for (const child of this.children) {
+      const { key } = child;
+      let same = key.length === end - start ? 0 : -1;
+      while (same >= 0 && same < key.length)
+        same = key[same] === bytes[start + same] ? same + 1 : -1;
+      if (same > 0) return child;
     }
-    parent.members ??= new NameTable();
-    if (!parent.members.get(step)) parent.members.add(step, make());
-    return parent.members.get(step) as Part;
+    return undefined;
   }
 }
 
@@ -63,9 +69,9 @@ export class FoundParts {
   #namedCount = 0;
   #repeated: Part | undefined;
 
-  constructor(tree: PartTree, input: ByteBuffer) {
+  constructor(root: Part, input: ByteBuffer) {
     this.#input = input;
-    this.#spans = new Array(2 * tree.size).fill(0);
+    this.#spans = root.all.flatMap(() => [0, 0]);
   }
 
   /** Begins another value. */
@@ -95,24 +101,35 @@ export class FoundParts {
     return this.#input.bytes[this.#start] === 0x6e;
   }
 
-  /** A part's exact bytes. They last until the next value begins. */
-  bytesOf({ id }: Part): Bytes | undefined {
-    const [start, end] = [this.#spans[2 * id] as number, this.#spans[2 * id + 1] as number];
-    return end ? this.#input.bytes.subarray(this.#start + start, this.#start + end) : undefined;
+  /** Hands a part's place to `use`. Its bytes last until the next value begins. */
+  read<T>({ id }: Part, use: (bytes: Bytes, start: number, end: number) => T): T | null {
+    const end = this.#spans[2 * id + 1] as number;
+    const start = this.#spans[2 * id] as number;
+    return end ? use(this.#input.bytes, this.#start + start, this.#start + end) : null;
+  }
+
+  /** Writes a part's exact bytes, or null. */
+  write({ id }: Part, out: ByteBuffer): void {
+    const end = this.#spans[2 * id + 1] as number;
+    if (end) this.#copy(this.#spans[2 * id] as number, end, out);
+    else out.addText("null");
   }
 
   /** Writes the value's members that are no parts, each with a comma after it. */
   writeOtherMembers(out: ByteBuffer): void {
-    const { bytes } = this.#input;
-    if (bytes[this.#start] !== OPEN_OBJECT) return;
+    if (this.#input.bytes[this.#start] !== OPEN_OBJECT) return;
     let from = 1;
     for (let at = 0; at < this.#namedCount; at += 2) {
-      out.add(bytes, this.#start + from, this.#start + (this.#named[at] as number));
+      this.#copy(from, this.#named[at] as number, out);
       from = (this.#named[at + 1] as number) + 1;
     }
     const closingBrace = (this.#spans[1] as number) - 1;
     if (from >= closingBrace) return;
-    out.add(bytes, this.#start + from, this.#start + closingBrace);
-    out.addText(",");
+    this.#copy(from, closingBrace, out);
+    out.addByte(COMMA);
+  }
+
+  #copy(start: number, end: number, out: ByteBuffer): void {
+    if (end > start) out.addRange(this.#input, this.#start + start, this.#start + end);
   }
 }

@@ -1,41 +1,27 @@
-import { ALL_TOKENS, CLOSE, CONTINUED, KIND, NAME, OPEN, UNFINISHED } from "#kernel/codes";
+import { CLOSE, CONTINUED, KIND, NAME, OPEN, UNFINISHED } from "#kernel/codes";
 import { ByteBuffer } from "../../bytes/buffer.ts";
-import { type Bytes, type Transformer, transform, utf8 } from "../../bytes/bytes.ts";
+import { type Bytes, type Transformer, transform } from "../../bytes/bytes.ts";
+import { memoize } from "../../collections.ts";
 import { Fault } from "../../fault.ts";
-import { RuleState } from "../rules/rule-state.ts";
-import { PathNode } from "../rules/rule-tree.ts";
-import { MAX_SLICE, mayBeEscaped, Scanner, type Tokens, tokensOf } from "../scan/scanner.ts";
-import { OPEN_ARRAY } from "../scan/tokens.ts";
-import { FoundParts, type Part, type PartTree } from "./parts.ts";
+import type { RuleState } from "../rules/rule-state.ts";
+import { MAX_SLICE, mayBeEscaped, type Tokens } from "../scan/scanner.ts";
+import { MAX_TOKEN_BYTES, OPEN_ARRAY, tooLong } from "../scan/tokens.ts";
+import { Compactor } from "./compactor.ts";
+import { FoundParts, type Part } from "./parts.ts";
+import { compileSelection, type Selection } from "./selection.ts";
 
-/** The state of a whole body, below which the values at a valid path have `isSelected`. */
-export function selecting(path: string): RuleState {
-  const root = new PathNode({ kind: "other", ignoreCase: false }, "direct");
-  root.add(path).isSelected = true;
-  return RuleState.root([root], { style: undefined, dropNulls: false, quoteBigIntegers: false });
-}
+/** Writes the compact JSON that takes a selected value's place. */
+type Write = (value: FoundParts, out: ByteBuffer) => void;
 
-export interface Replacement {
-  /** For faults: the path that `root` was made of. */
-  path: string;
-  root: RuleState;
-  /** What `write` reads of a selected value. */
-  parts: PartTree;
-  /** Writes the compact JSON that takes the value's place. */
-  write(value: FoundParts, out: ByteBuffer): void;
-  /** The largest value that may be held. */
-  maxBytes: number;
-}
+const MIB = 1024 * 1024;
+/** The most that the values in one slice may grow, unless `maxBytes` is more. */
+const MAX_GROWTH = 8 * MIB;
+/** A value is read again for each selected one around it. This is the most, likewise. */
+const MAX_READ_AGAIN = 64 * MIB;
 
-// Small values with large replacements would fill the memory, and a value is read again for each
-// selected one around it. Both limits are multiples of `maxBytes`, or of this if it is more.
-const LEAST_LIMIT = 8 * 1024 * 1024;
-const MAX_GROWTH_IN_SLICE = 1;
-const MAX_READ_AGAIN = 8;
+const wholeValue = memoize((parts: Part) => compileSelection("$", parts));
 
-const SPACE = utf8(" ");
-
-/** The value that is in progress at one depth. Its offsets are those of the stream. */
+/** The value that is in progress at one depth. Offsets count in the compact input. */
 class Level {
   state: RuleState;
   /** Set where it is a part of the innermost selected value around it, or is that value. */
@@ -56,24 +42,25 @@ class Level {
 }
 
 /**
- * Replaces each value that a path selects in valid, compact JSON, and passes the rest on as it is.
- * One value is held at a time. Where selected values nest, the inner one is replaced first.
+ * Replaces each value that a path selects, and passes the rest on less its whitespace. One value is
+ * held at a time. Where selected values nest, the inner one goes first. Throws as `checkJson` does.
  */
 export class Replacer implements Transformer {
-  readonly #replacement: Replacement;
-  readonly #scanner = new Scanner(ALL_TOKENS);
-  /** The stream from offset `#dropped` on. Up to `#copied` it is in the output, or replaced. */
+  readonly #selection: Selection;
+  readonly #write: Write;
+  readonly #maxBytes: number;
+
+  /** The compact input from offset `#dropped` on. The output has what comes before `#copied`. */
   readonly #input = new ByteBuffer();
   #dropped = 0;
   #copied = 0;
+  readonly #compactor: Compactor;
   /** The output from offset `#emitted` on. */
   readonly #output = new ByteBuffer();
   #emitted = 0;
 
   readonly #found: FoundParts;
   #level: Level;
-  /** The number of open containers in which there is nothing to find. */
-  #skippedDepth = 0;
   #isInName = false;
   /** The outermost selected value that has begun and not ended. */
   #outermost: Level | undefined;
@@ -84,10 +71,14 @@ export class Replacer implements Transformer {
   #grownInSlice = 0;
   #readAgain = 0;
 
-  constructor(replacement: Replacement) {
-    this.#replacement = replacement;
-    this.#found = new FoundParts(replacement.parts, this.#input);
-    this.#level = new Level(replacement.root);
+  /** `maxBytes` is the size of the largest value that may be held. */
+  constructor(selection: Selection, write: Write, maxBytes: number) {
+    this.#selection = selection;
+    this.#write = write;
+    this.#maxBytes = maxBytes;
+    this.#found = new FoundParts(selection.parts, this.#input);
+    this.#level = new Level(selection.root);
+    this.#compactor = new Compactor(this.#input, selection.wanted);
   }
 
   /** How many bytes wait for the end of a selected value. */
@@ -97,49 +88,46 @@ export class Replacer implements Transformer {
 
   push(chunk: Bytes, out: Bytes[]): void {
     for (let at = 0; at < chunk.length; at += MAX_SLICE) {
-      const slice = chunk.subarray(at, at + MAX_SLICE);
-      this.#input.add(slice);
-      // The tokens are copies, since `write` may use the kernel.
-      for (const tokens of tokensOf(this.#scanner, slice)) this.#read(tokens);
-      this.#emit(this.#scanner.offset, out);
+      for (const tokens of this.#compactor.take(chunk.subarray(at, at + MAX_SLICE)))
+        this.#read(tokens);
+      this.#emit(out);
     }
   }
 
   end(out: Bytes[]): void {
-    const size = this.#scanner.offset;
-    // Only the byte after a number shows that it has ended.
-    for (const tokens of tokensOf(this.#scanner, SPACE)) this.#read(tokens);
-    this.#emit(size, out);
+    for (const tokens of this.#compactor.take()) this.#read(tokens);
+    this.#emit(out);
   }
 
   #read({ words, shift }: Tokens): void {
     for (let at = 0; at < words.length; at += 2) {
       const token = words[at] as number;
       const kind = token & KIND;
-      if (this.#skippedDepth > 0) {
-        this.#skippedDepth += kind === OPEN ? 1 : kind === CLOSE ? -1 : 0;
-        if (this.#skippedDepth > 0) continue;
-      } else if (kind === CLOSE) {
-        this.#level = this.#level.outer as Level;
-      } else if (!(token & CONTINUED)) {
-        if (kind === NAME) this.#level.nameStart = (token >> 8) + shift;
-        else this.#begin((token >> 8) + shift, kind === OPEN);
-      }
-      this.#isInName = kind === NAME && (token & UNFINISHED) !== 0;
-      if (token & UNFINISHED || kind === OPEN) continue;
+      const start = (token >> 8) + shift;
       const end = (words[at + 1] as number) + shift;
-      if (kind === NAME) this.#name(end, mayBeEscaped(token));
-      else this.#end(end);
+      if (kind === NAME) {
+        this.#name(token, start, end);
+        continue;
+      }
+      if (kind === CLOSE) this.#level = this.#level.outer as Level;
+      else if (!(token & CONTINUED)) this.#begin(start, kind === OPEN);
+      if (kind !== OPEN && !(token & UNFINISHED)) this.#end(end);
     }
   }
 
-  #name(end: number, escaped: boolean): void {
+  #name(token: number, start: number, end: number): void {
     const level = this.#level;
+    if (!(token & CONTINUED)) level.nameStart = start;
+    if (end - level.nameStart > MAX_TOKEN_BYTES) throw tooLong("a name", level.nameStart);
+    this.#isInName = (token & UNFINISHED) !== 0;
+    if (this.#isInName) return;
+    const escaped = mayBeEscaped(token);
     const { state, part } = level.outer as Level;
     const { bytes } = this.#input;
-    const [from, to] = [level.nameStart - this.#dropped, end - this.#dropped];
-    level.state = state.memberAt(bytes, from, to, escaped);
-    level.part = part?.members?.find(bytes, from, to, escaped);
+    const from = level.nameStart - this.#dropped;
+    const to = end - this.#dropped;
+    level.state = state.pathsEnd ? state.member() : state.memberAt(bytes, from, to, escaped);
+    level.part = part?.memberAt(bytes, from, to, escaped);
   }
 
   #begin(start: number, isContainer: boolean): void {
@@ -147,26 +135,22 @@ export class Replacer implements Transformer {
     const { outer } = level;
     if (outer && outer.items >= 0) {
       level.state = outer.state.item(outer.items);
-      level.part = outer.part?.items?.get(outer.items);
+      level.part = outer.part?.child(outer.items);
       outer.items++;
     }
     level.start = start;
     if (level.state.isSelected) {
       this.#copyUpTo(start);
       level.outStart = this.#emitted + this.#output.length;
-      level.part = this.#replacement.parts.root;
+      level.part = this.#selection.parts;
       this.#outermost ??= level;
       this.#latestStart = start;
       this.#found.clear();
     }
     if (!isContainer) return;
-    if (level.state.pathsEnd && !level.part?.members && !level.part?.items) {
-      this.#skippedDepth = 1;
-    } else {
-      level.items = this.#input.bytes[start - this.#dropped] === OPEN_ARRAY ? 0 : -1;
-      level.inner ??= new Level(level.state, level);
-      this.#level = level.inner;
-    }
+    level.items = this.#input.bytes[start - this.#dropped] === OPEN_ARRAY ? 0 : -1;
+    level.inner ??= new Level(level.state, level);
+    this.#level = level.inner;
   }
 
   #end(end: number): void {
@@ -182,50 +166,52 @@ export class Replacer implements Transformer {
     const size = this.#checkedSize(level, end);
     if (level.start === this.#latestStart) {
       this.#found.finish(level.start - this.#dropped);
-      this.#replacement.write(this.#found, output);
+      this.#write(this.#found, output);
     } else {
       // Values inside it have been replaced, so its parts must be found in what that left.
       this.#readAgain += size;
-      this.#assertWithin(this.#readAgain, MAX_READ_AGAIN, "values that nest too deeply");
+      if (this.#readAgain > Math.max(MAX_READ_AGAIN, this.#maxBytes))
+        throw this.#tooLarge("large values that nest too deeply");
       this.#copyUpTo(end);
-      const whole = new Replacer({ ...this.#replacement, root: wholeBody() });
+      const whole = new Replacer(wholeValue(this.#selection.parts), this.#write, this.#maxBytes);
       const result = transform(whole, output.bytes.subarray(outStart, output.length));
       output.length = outStart;
       output.add(result);
     }
     this.#copied = end;
-    if (level === this.#outermost) [this.#outermost, this.#readAgain] = [undefined, 0];
+    if (level === this.#outermost) {
+      this.#outermost = undefined;
+      this.#readAgain = 0;
+    }
 
     const slice = Math.floor(end / MAX_SLICE);
-    if (slice !== this.#slice) [this.#slice, this.#grownInSlice] = [slice, 0];
+    if (slice !== this.#slice) this.#grownInSlice = 0;
+    this.#slice = slice;
     this.#grownInSlice += Math.max(0, output.length - outStart - size);
-    this.#assertWithin(this.#grownInSlice, MAX_GROWTH_IN_SLICE, "values that grow too much");
+    if (this.#grownInSlice > Math.max(MAX_GROWTH, this.#maxBytes))
+      throw this.#tooLarge("values that grow too much");
   }
 
   /** The size of a selected value up to an offset, with what has been replaced inside it. */
   #checkedSize({ outStart }: Level, end: number): number {
     const size = this.#emitted + this.#output.length - outStart + end - this.#copied;
-    const { maxBytes } = this.#replacement;
-    if (size > maxBytes) throw this.#tooLarge(`a value over maxBufferBytes, ${maxBytes}`);
+    if (size > this.#maxBytes)
+      throw this.#tooLarge(`a value over maxBufferBytes, ${this.#maxBytes}`);
     return size;
   }
 
-  #assertWithin(bytes: number, times: number, what: string): void {
-    if (bytes > times * Math.max(LEAST_LIMIT, this.#replacement.maxBytes))
-      throw this.#tooLarge(what);
-  }
-
   #tooLarge(what: string): Fault {
-    return new Fault("too_large", `the path ${this.#replacement.path} selects ${what}`);
+    return new Fault("too_large", `the path ${this.#selection.path} selects ${what}`);
   }
 
   #copyUpTo(end: number): void {
-    this.#output.add(this.#input.bytes, this.#copied - this.#dropped, end - this.#dropped);
+    this.#output.addRange(this.#input, this.#copied - this.#dropped, end - this.#dropped);
     this.#copied = end;
   }
 
   /** Emits what is final, and lets go of the input that is not needed again. */
-  #emit(scanned: number, out: Bytes[]): void {
+  #emit(out: Bytes[]): void {
+    const scanned = this.#compactor.size;
     const outermost = this.#outermost;
     if (outermost) this.#checkedSize(outermost, scanned);
     else this.#copyUpTo(scanned);
@@ -239,6 +225,3 @@ export class Replacer implements Transformer {
     this.#dropped = needed;
   }
 }
-
-let whole: RuleState | undefined;
-const wholeBody = (): RuleState => (whole ??= selecting("$"));
