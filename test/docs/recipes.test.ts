@@ -14,6 +14,7 @@ import { simulate } from "../../src/workbench/preview.ts";
 import { MAIN, project, start } from "../cli/run.ts";
 import { blocksIn } from "../support/docs.ts";
 import { useEdge } from "../support/edge.ts";
+import { answer } from "../support/http.ts";
 import { call } from "../support/in-process.ts";
 import { keyPair } from "../support/keys.ts";
 import { abridged } from "./abridged.ts";
@@ -59,6 +60,27 @@ it.each(rows)("%s: %s", async (_title, sent, answered, received, policy) => {
   for (const [name, value] of expected.headers)
     expect(reply.headers.get(name)).toMatch(abridged(value));
   if (expected.body) expect(textOf(reply.body)).toMatch(abridged(expected.body));
+});
+
+it("two older versions of the API work in both directions", async () => {
+  const text = recipe("An API, two versions");
+  const origin = answer(/answers with `(.*)`/.exec(text)[1]);
+  const rows = [...text.matchAll(/^\| (`.*) \| (`.*) \| (.*) \|$/gm)];
+  expect(rows).toHaveLength(4);
+  await edge.store(policyIn(text));
+  let item = "";
+  for (const [, ...cells] of rows) {
+    const [sent, forwarded] = cells.map(messageIn);
+    const [method, path] = sent.line.split(" ");
+    const headers = { "content-type": "application/json" };
+    const { seen, ...got } = await edge.ask(path, { method, headers, body: sent.body, origin });
+    expect([`${seen.method} ${seen.url}`, seen.text]).toEqual([
+      forwarded.line,
+      forwarded.body ?? "",
+    ]);
+    if (cells[2] !== "The same") item = cells[2].slice(1, -1);
+    expect(got.text).toBe(`{"orders":[${item}]}`);
+  }
 });
 
 it("the carrier gets its HMAC", async () => {

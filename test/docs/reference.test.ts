@@ -69,10 +69,17 @@ it("the route to the bank signs only for a caller that signed", async () => {
   expect(await failuresOf(policiesOf("origins")[1], JSON.stringify(cases))).toEqual([]);
 });
 
-it("the field rules turn the first body into the second", async () => {
-  const [before, text] = blocksOf("docs/fields.md", "json").map((block) => block.trim());
-  const cases = [{ request: "GET /users", origin: { text: before }, expect: { reply: { text } } }];
-  expect(await failuresOf(policiesOf("fields")[0], JSON.stringify(cases))).toEqual([]);
+it.each([
+  ["fields", "GET /users", {}],
+  [
+    "versions",
+    { line: "GET /orders?page=3", headers: { "Api-Version": "1" } },
+    { originRequest: { line: "GET /orders?offset=40" } },
+  ],
+])("on the page %s, the first body becomes the second", async (page, request, more) => {
+  const [before, text] = blocksOf(`docs/${page}.md`, "json").map((block) => block.trim());
+  const cases = [{ request, origin: { text: before }, expect: { reply: { text }, ...more } }];
+  expect(await failuresOf(policiesOf(page)[0], JSON.stringify(cases))).toEqual([]);
 });
 
 it.each([
