@@ -24,6 +24,9 @@ export function stringify(value: unknown): string {
   );
 }
 
+/** A number's value, as near as JavaScript has it. NaN for anything else. */
+export const numberOf = (value: unknown): number => Number(stringify(value));
+
 /** A string as it is, and any other value as its JSON. A marked number stays marked. */
 export const stringOrJson = (value: unknown): string =>
   typeof value === "string" ? value : stringify(value);

@@ -1,11 +1,12 @@
 // A payload is to the rewriter what a message is to the runtime. It is read from the `content` of a
 // request or a response, changed by each step, and written back.
 
-import { grouped, nonEmpty } from "../collections.ts";
+import { grouped, isEqual, nonEmpty } from "../collections.ts";
 import type { FaultCode } from "../fault.ts";
 import { isJson, mayBeData, mediaType } from "../http/media.ts";
 import { hasNoContent, isFailure, type Wording } from "../http/status.ts";
 import type { Route } from "../policy/route.ts";
+import type { Variable } from "../template/parse.ts";
 import type { Document } from "./document.ts";
 import { exampleValue } from "./exact-json.ts";
 import { entriesOf, type Node, nodeOf, textIn } from "./json.ts";
@@ -28,6 +29,11 @@ export interface Status {
   /** Set for a failure of waxseal's own whose cause has an entry there. */
   cause?: FaultCode | undefined;
   wording?: Wording | undefined;
+}
+
+/** What a template's variable must be, so that the origin gets what its document asks for. */
+export interface Read extends Property {
+  variable: Variable;
 }
 
 interface Example {
@@ -94,6 +100,10 @@ export class Payload {
   sentAs200?: boolean;
   /** It is a failure whose code comes from the origin's envelope, and so may be anything. */
   hasOriginCode?: boolean;
+  /** It stands for a value that a `reshape` selects, whose `${rest}` lacks these members. */
+  membersRead?: string[];
+  /** What `requestReshape` takes from the rest of the request. */
+  reads?: Read[];
 
   /** Reads the Media Type Object of one `type`. */
   constructor(endpoint: Endpoint, type: string, media: Node, statuses: number[] = []) {
@@ -152,6 +162,17 @@ export class Payload {
   setBody(change: Partial<Payload>, convert?: (example: unknown) => unknown): void {
     const examples = this.examples.map((each) => ({ ...each, value: convert?.(each.value) }));
     Object.assign(this, change, { examples: examples.filter(hasValue), media: undefined });
+  }
+
+  /** As `setBody` for JSON that stays JSON, and that may turn out to be as it was. */
+  changeJson(schema: unknown, convert: (example: unknown) => unknown): void {
+    const { schema: before, examples, media } = this;
+    this.setBody({ schema }, convert);
+    // An example in another file, or one that could not be read, may show anything.
+    const allRead =
+      examples.length ===
+      Object.keys(media?.examples ?? {}).length + Number(media?.example !== undefined);
+    if (allRead && schema === before && isEqual(this.examples, examples)) this.media = media;
   }
 
   setJson(schema: unknown, convert?: (example: unknown) => unknown): void {

@@ -6,31 +6,37 @@ import { Body } from "../http/body.ts";
 import type { RequestHead } from "../http/head.ts";
 import { isJson, JSON_TYPE, typeOf } from "../http/media.ts";
 import { everyRoute } from "../policy/compile.ts";
-import { loadersOf, variablesIn } from "../template/parse.ts";
+import { ownVariablesOf } from "../policy/plan.ts";
+import type { Route } from "../policy/route.ts";
+import { loadersOf } from "../template/parse.ts";
 import { withComponents, withSecuritySchemes } from "./components.ts";
 import { Document, notADocument, tooComplex } from "./document.ts";
 import { parse, stringify } from "./exact-json.ts";
 import { publicPaths } from "./operations/paths.ts";
 import { type Serving, siteOf } from "./servers.ts";
 
-/** The origin's document, which must be valid JSON, as the sender of `request` is to read it. */
+/**
+ * The origin's document, which must be valid JSON, as the sender of `request` is to read it. `used`
+ * has the routes that it follows.
+ */
 export async function rewrittenDocument(
   json: string,
   serving: Serving,
   request: RequestHead,
-): Promise<string> {
+): Promise<{ text: string; used: ReadonlySet<Route> }> {
   const { policy } = serving;
   // Examples and `rewrite`s are rendered with the real filters, some of which load on first use.
-  const loaders = everyRoute(policy).flatMap(({ format, requestFormat, rewrite }) => [
-    ...format.loaders,
-    ...requestFormat.loaders,
-    ...loadersOf(variablesIn(rewrite ?? [])),
+  const loaders = everyRoute(policy).flatMap((route) => [
+    ...route.format.loaders,
+    ...route.requestFormat.loaders,
+    ...loadersOf(ownVariablesOf(route)),
   ]);
   for (const load of new Set(loaders)) await load();
   const doc = new Document(parse(json), siteOf(serving, request.url));
   try {
-    const changes = publicPaths(doc, policy, request);
-    return stringify(withSecuritySchemes(doc, withComponents(doc, { ...doc.source, ...changes })));
+    const { members, used } = publicPaths(doc, policy, request);
+    const whole = withComponents(doc, { ...doc.source, ...members });
+    return { text: stringify(withSecuritySchemes(doc, whole)), used };
   } catch (error) {
     // The depth of JSON is limited, but a chain of references can be as long as it likes.
     throw error instanceof RangeError ? tooComplex("references are nested too deeply") : error;
@@ -48,7 +54,7 @@ export async function rewriteDocument(
       ? notADocument("not JSON")
       : error;
   });
-  const text = await rewrittenDocument(textOf(json), serving, context.request);
+  const { text } = await rewrittenDocument(textOf(json), serving, context.request);
   const label = isJson(typeOf(reply.headers)) && reply.headers.get("content-type");
   const type = label
     ? `${label.replace(/\s*;\s*charset\s*=[^;]*/i, "")}; charset=utf-8`

@@ -6,7 +6,7 @@ import { memoize } from "../collections.ts";
 import { CLOSING_BRACE, OPENING_BRACE, withoutMembers } from "../json/object/object.ts";
 import { type FoundParts, Part } from "../json/replace/parts.ts";
 import { Replacer } from "../json/replace/replacer.ts";
-import { compileSelection } from "../json/replace/selection.ts";
+import { compileSelection, selectionBelow } from "../json/replace/selection.ts";
 import type { RuleState } from "../json/rules/rule-state.ts";
 import { BACKSLASH, COMMA, QUOTE } from "../json/scan/tokens.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
@@ -125,8 +125,16 @@ function valueAt(bytes: Bytes, start: number, end: number): Value {
   return Decimal.ofShort(bytes, start, end) ?? { json: bytes.subarray(start, end) };
 }
 
-/** Applies an entry to one message's JSON. `maxBytes` limits each selected value. */
-export function reshaper(entry: ReshapeEntry, outer: Scope, maxBytes: number): Replacer {
+/**
+ * Applies an entry to one message's JSON, or to the part of one that has the state `root`. `maxBytes`
+ * limits each selected value.
+ */
+export function reshaper(
+  entry: ReshapeEntry,
+  outer: Scope,
+  maxBytes: number,
+  root?: RuleState,
+): Replacer {
   const { selection, parts, writers } = compiled(entry);
   // These are the same for every value, and some take long to look up.
   const others = entry.variables.filter((variable) => !readsValue(variable));
@@ -140,5 +148,5 @@ export function reshaper(entry: ReshapeEntry, outer: Scope, maxBytes: number): R
     if (value.isNull && entry.template.type === "object") out.addText("null");
     else for (let at = 0; at < writers.length; at++) (writers[at] as Writer)(value, scope, out);
   }
-  return new Replacer(selection, write, maxBytes);
+  return new Replacer(root ? selectionBelow(selection, root) : selection, write, maxBytes);
 }

@@ -202,3 +202,83 @@ it.each(VERSIONS)(
     expect(refusedUnfiltered).toBeGreaterThan(CASES / 30);
   },
 );
+
+const filters = fc.constantFrom(
+  ...["", "", "", "|table(some)", "|table(all)", "|times(2)", "|plus(0.5)|fixed(0)", "|upper"],
+  ...[
+    "|default(0)|number",
+    "|default(false)|boolean",
+    "|epoch",
+    "|or(value.b)",
+    "|table(some)|plus(1)",
+  ],
+);
+const variable = fc
+  .tuple(
+    fc.array(
+      fc.oneof(
+        name.map((each) => `.${each}`),
+        fc.constant("[0]"),
+      ),
+      { maxLength: 2 },
+    ),
+    filters,
+  )
+  .map(([steps, more]) => `\${value${steps.join("")}${more}}`);
+const ownMembers = fc.dictionary(name, variable, { maxKeys: 2, noNullPrototype: true });
+const withRest = ownMembers.map((own) => ({ ...own, "...": "${rest}" }));
+const template = fc.oneof(
+  variable,
+  ownMembers,
+  withRest,
+  fc.record({ a: withRest, b: fc.tuple(variable, fc.constant(1)) }, { noNullPrototype: true }),
+);
+const selecting = fc.oneof(
+  path,
+  step.map((each) => `$${each}`),
+  fc.constantFrom("$", "$.*", "$..*"),
+);
+const reshapes = fc.array(
+  fc.tuple(selecting, template).map(([each, made]) => ({ [each]: made })),
+  { minLength: 1, maxLength: 2 },
+);
+const tables = {
+  some: { on: 1, 12345: "x", true: { a: [] } },
+  all: { null: 2, off: null, "*": "other" },
+};
+
+it.each(VERSIONS)(
+  "agrees with live responses for random schemas and reshapes in %s",
+  async (version) => {
+    const named = [];
+    const cases = fc.sample(fc.tuple(described(version, named), reshapes), {
+      seed: SEED,
+      numRuns: CASES,
+    });
+    const paths = cases.map(([{ schema, value }], at) => [
+      `/${at}`,
+      get({ 200: json(schema, { example: value }) }),
+    ]);
+    const schemas = Object.fromEntries(named.map((schema, at) => [`S${at}`, schema]));
+    const after = await docs.rewrite(
+      {
+        defaults: { tables },
+        routes: cases.map(([, reshape], at) => ({ match: `/${at}`, reshape })),
+      },
+      documentOf(Object.fromEntries(paths), schemas, { version }),
+    );
+
+    let refusedUnshaped = 0;
+    for (const [at, [{ schema, value }, reshape]] of cases.entries()) {
+      const live = await docs.live(`/${at}`, JSON.stringify(value));
+      const label = JSON.stringify({ at, schema, value, reshape, live: live.text });
+      expect(live.status, label).toBe(200);
+      expect.soft(after.allows(`GET /${at}`, live), label).toBe(true);
+      const { examples, content } = after.response(`/${at}`);
+      const example = (examples ?? content)["application/json"];
+      expect(content ? example.example : example, label).toEqual(JSON.parse(live.text));
+      if (!after.allows(`GET /${at}`, { ...live, text: JSON.stringify(value) })) refusedUnshaped++;
+    }
+    expect(refusedUnshaped).toBeGreaterThan(CASES / 10);
+  },
+);

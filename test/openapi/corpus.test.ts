@@ -1,6 +1,6 @@
 import { globSync, readFileSync } from "node:fs";
 import { beforeAll, expect, it } from "vitest";
-import { faultsIn, useDocs } from "./rig.ts";
+import { faultsIn, OLD_VERSION, useDocs } from "./rig.ts";
 
 const docs = useDocs();
 const fields = {
@@ -40,6 +40,7 @@ const POLICIES = {
 /** Each takes seconds over the whole corpus, so these get its larger and its odder documents. */
 const SAMPLE = /petstore|train|polymorphism|circular|form-data|xml/;
 const ON_SAMPLE = {
+  "an older version": { defaults: OLD_VERSION },
   "forms, in both directions": {
     routes: [
       {

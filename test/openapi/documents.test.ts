@@ -6,7 +6,7 @@ import trains from "@readme/oas-examples/3.1/json/train-travel.json" with { type
 import fc from "fast-check";
 import { beforeEach, expect, it } from "vitest";
 import { answer } from "../support/http.ts";
-import { documentOf, get, integer, json, object, ref, text, useDocs } from "./rig.ts";
+import { documentOf, get, integer, json, OLD_VERSION, object, ref, text, useDocs } from "./rig.ts";
 
 const docs = useDocs();
 const fields = { drop: ["$..password"], case: "camel" };
@@ -171,9 +171,12 @@ it("gets through references that lead in a circle, nowhere or to another file", 
     S1: ref("S2"),
     S2: { allOf: [ref("S1")] },
   };
+  const reshape = { "$..a": "${value.b}", $: { a: "${value.a.b|upper}", "...": "${rest}" } };
   for (const format of ["rsa-sign", "code-data"]) {
-    await docs.store({ defaults: { format, fields } });
-    expect((await docs.raw(one(schemas))).status).toBe(200);
+    for (const rules of [{ fields }, { reshape }]) {
+      await docs.store({ defaults: { format, ...rules } });
+      expect((await docs.raw(one(schemas))).status).toBe(200);
+    }
   }
 });
 
@@ -188,6 +191,7 @@ it("does not stumble over a member of the wrong type, wherever it is", async () 
       originFormat: "code-data",
     },
     { match: "/:a/:b/1", format: "alipay-v2" },
+    { match: "/v/*", rewrite: "/${params.*}?page=${query.p|plus(1)}", ...OLD_VERSION },
     {
       match: "/y/*",
       rewrite: "/${params.*}",

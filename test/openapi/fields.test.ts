@@ -238,6 +238,20 @@ it("under dropNulls makes a nullable member optional and never null", async () =
   expect(api.schema("/u")).toEqual({ ...object({ a: text, b: text }), required: ["b"] });
 });
 
+it.each([
+  [{ maximum: 100 }, false],
+  [{ exclusiveMinimum: 0, exclusiveMaximum: 100 }, false],
+  [{ enum: [1, 2] }, false],
+  [{ const: 7, maximum: 2 ** 60 }, false],
+  [{ minimum: 0 }, true],
+  [{ maximum: 2 ** 53 }, true],
+  [{ minimum: -(2 ** 60), maximum: 0 }, true],
+  [{ enum: [1, 2 ** 60] }, true],
+])("under bigIntegers, widens an integer with %j: %s", async (bounds, isWidened) => {
+  const api = await under({ bigIntegers: "string" }, json({ ...integer, ...bounds }));
+  expect("anyOf" in api.schema("/u")).toBe(isWidened);
+});
+
 it("under bigIntegers allows a string wherever a number can be that big", async () => {
   const small = {
     count: { ...integer, format: "int32" },

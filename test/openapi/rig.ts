@@ -33,6 +33,20 @@ export const typed = (type, schema = text) => ({
 });
 export const get = (responses, more = {}) => ({ get: { responses, ...more } });
 
+const back = {
+  "$..status": "${value|table(state)}",
+  "$..category": { label: "${value.name|upper}", "...": "${rest}" },
+  "$[*]": { n: "${value.id|plus(1)}", at: "${value.shipDate|epoch}", "...": "${rest}" },
+  $: { all: "${value}", tag: "${value.tags[0].name|default(-)}" },
+};
+/** Settings that have something to do in most documents. */
+export const OLD_VERSION = {
+  tables: { state: { available: 1, sold: { gone: [true] } } },
+  query: { status: "${query.state|table(state)}", limit: "20" },
+  reshape: back,
+  requestReshape: { ...back, $: { name: "${value.pet.title}", "...": "${rest}" } },
+};
+
 function asSwagger({ openapi: _, components, paths, ...rest }) {
   const operation = ({ responses, ...more }) => ({
     ...more,

@@ -260,3 +260,48 @@ it.each(["3.1.0", "2.0"])(
     );
   },
 );
+
+it("lists what a rewrite leads to, and not the origin's operation of the same path", async () => {
+  const routes = [{ match: "/orders/:id", rewrite: "/v2/orders/${params.id}" }];
+  const paths = {
+    "/orders/{id}": byId(),
+    "/v2/orders/{id}": { ...byId(), ...get({ 200: json(text) }) },
+  };
+  const api = await docs.rewrite({ routes }, documentOf(paths));
+  expect(api.schema("/orders/{id}")).toEqual(text);
+});
+
+it.each(["3.1.0", "2.0"])("in %s, adds the operations that only respond has", async (version) => {
+  const routes = [
+    {
+      match: "GET,POST /config/:app",
+      respond: { body: { app: "${params.app}", v: "${query.v}" } },
+    },
+    { match: "/theirs", when: { query: { v: "2" } }, respond: { text: "" } },
+    { match: "/any/*", respond: { text: "" } },
+  ];
+  const api = await docs.rewrite(
+    { routes },
+    documentOf({ "/a": get(responses) }, undefined, { version }),
+  );
+  expect(Object.keys(api.document.paths)).toEqual(["/a", "/config/{app}"]);
+  const item = api.document.paths["/config/{app}"];
+  expect(Object.keys(item)).toEqual(["get", "post"]);
+  expect(item.get.parameters).toMatchObject([
+    { name: "app", in: "path" },
+    { name: "v", in: "query" },
+  ]);
+  const live = await docs.live("/config/shop", 7);
+  expect(
+    [live, { ...live, text: "7" }].map((each) => api.allows("GET /config/{app}", each)),
+  ).toEqual([true, false]);
+});
+
+it("keeps the base path, where only respond is outside it", async () => {
+  const routes = ["/robots.txt", "/v1/ping"].map((match) => ({ match, respond: { text: "" } }));
+  const api = await docs.rewrite(
+    { routes },
+    documentOf({ "/a": get(responses) }, undefined, { servers: [{ url: "/v1" }] }),
+  );
+  expect(Object.keys(api.document.paths)).toEqual(["/a", "/ping"]);
+});

@@ -39,3 +39,10 @@ export function compileSelection(path: string, parts: Part): Selection {
   const noRules = { style: undefined, dropNulls: false, quoteBigIntegers: false };
   return { path, root: RuleState.root([tree], noRules), parts, wanted: wantedBy(path, parts) };
 }
+
+/** The same selection in a part of a document, which has the state `root`. */
+export const selectionBelow = (selection: Selection, root: RuleState): Selection => ({
+  ...selection,
+  root,
+  wanted: [EVERY_CHILD],
+});

@@ -1,7 +1,8 @@
 // Applies a route's field rules to a payload. `fields` run forwards. `requestFields` run backwards,
 // as the origin's schema describes a request after them, and callers need the one before.
 
-import { cached, isEqual, memoize, nonEmpty } from "../../collections.ts";
+import { cached, memoize, nonEmpty } from "../../collections.ts";
+import { passesFile } from "../../format/fields.ts";
 import { isJsonLines, mediaType } from "../../http/media.ts";
 import { recase } from "../../json/rules/case.ts";
 import type { FieldRules, Fields, RuleState } from "../../json/rules/fields.ts";
@@ -13,21 +14,33 @@ import { memberWalker, type SchemaWalker } from "../schema/walker.ts";
 import { FieldSchemas } from "./schemas.ts";
 import { filteredValue } from "./values.ts";
 
-/** Gives the walker for a route's rules. Routes with equal rules share it, and so their copies. */
+/** Gives a route's rules and their walker. Routes with equal rules share both, and so copies. */
 const walkersOf = memoize((doc: Document) => {
-  const walkers = new Map<string, FieldSchemas>();
+  const walkers = new Map<string, [Fields, FieldSchemas]>();
   const ids = new Map<string, number>();
   const idOf = memoize((set: FieldRules) => cached(ids, JSON.stringify(set), () => ids.size));
-  return (fields: Fields): FieldSchemas =>
-    cached(walkers, fields.sets.map(idOf).join(), () => new FieldSchemas(doc, fields));
+  return (fields: Fields) =>
+    cached(walkers, fields.sets.map(idOf).join(), (): [Fields, FieldSchemas] => [
+      fields,
+      new FieldSchemas(doc),
+    ]);
 });
+
+/** Whether `passFiles` lets this type by, or one that a range such as `image/*` stands for. */
+export function mayPassAsFile(fields: Fields, type: string): boolean {
+  const range = mediaType(type);
+  const isInRange = (each: string): boolean =>
+    range === "*/*" || range === mediaType(each).replace(/\/.*/, "/*");
+  const listed = fields.sets.flatMap(({ passFiles = [] }) => passFiles);
+  return passesFile(fields, type) || listed.some(isInRange);
+}
 
 /** Runs field rules over a payload. False if it is a file that they cannot read. */
 export function applyFieldRules(fields: Fields, payload: Payload): boolean {
-  const { doc, kind, schema, examples, media, failed } = payload;
-  const rules = walkersOf(doc)(fields);
-  if (!rules.fields.appliesTo(!failed)) return true;
-  const root = rules.fields.root(!failed);
+  const { doc, kind, schema, media, failed } = payload;
+  const [shared, rules] = walkersOf(doc)(fields);
+  if (!shared.appliesTo(!failed)) return true;
+  const root = shared.root(!failed);
   const left = (example: unknown): unknown => filteredValue(doc, example, root) ?? null;
 
   if (isJsonLines(mediaType(payload.type))) {
@@ -39,13 +52,7 @@ export function applyFieldRules(fields: Fields, payload: Payload): boolean {
       schema: type === "array" ? { type, items: line(items) } : text ? { type } : line(schema),
     });
   } else if (kind === "json") {
-    payload.setBody({ schema: rules.body(schema, root) }, left);
-    // An example in another file, or one that could not be read, may show anything.
-    const allRead =
-      examples.length ===
-      Object.keys(media?.examples ?? {}).length + Number(media?.example !== undefined);
-    if (allRead && payload.schema === schema && isEqual(payload.examples, examples))
-      payload.media = media;
+    payload.changeJson(rules.body(schema, root), left);
   } else if (kind === "text") {
     // Text that is JSON is filtered as JSON.
     payload.setBody({}, (example) => {

@@ -1,13 +1,19 @@
 // Turns the origin's schemas into those of what a route's `fields` leave.
 
 import { cached, distinctBy, isEqual, isRecord, nonEmpty, ownMember } from "../../collections.ts";
-import type { Fields, RuleState } from "../../json/rules/fields.ts";
-import type { Document } from "../document.ts";
+import type { RuleState } from "../../json/rules/fields.ts";
 import { entriesOf, listOf, mapValues, type Node, nodeOf, without } from "../json.ts";
 import { anyOf, nullSchema, orNull, withoutNull } from "../schema/dialect.ts";
 import { IDENTITY, membersOf, Type, typesOf } from "../schema/shape.ts";
 import { SchemaWalker } from "../schema/walker.ts";
-import { filteredValues, maskedSchema, mayBeBig, numberOrDigits, withAnyUrl } from "./values.ts";
+import {
+  convertedValues,
+  filteredValue,
+  maskedSchema,
+  mayBeBig,
+  numberOrDigits,
+  withAnyUrl,
+} from "./values.ts";
 
 /** The members that the rules' paths name at one state. */
 interface NamedMembers {
@@ -17,15 +23,9 @@ interface NamedMembers {
   states: RuleState[];
 }
 
-/** The walker for one route's rules. */
+/** The walker for one route's rules. A `reshape` extends it, to follow its paths in the same way. */
 export class FieldSchemas extends SchemaWalker<RuleState> {
-  readonly fields: Fields;
   readonly #named = new Map<string, NamedMembers>();
-
-  constructor(doc: Document, fields: Fields) {
-    super(doc);
-    this.fields = fields;
-  }
 
   /** Worked out once for each state, as there may be thousands of rules and of schemas. */
   namedMembers(state: RuleState): NamedMembers {
@@ -64,6 +64,11 @@ export class FieldSchemas extends SchemaWalker<RuleState> {
     return idle || !nonEmpty(nodeOf(schema)) ? schema : super.at(schema, state);
   }
 
+  /** The keywords that hold values, such as `example` and `enum`, as the rules leave them. */
+  protected values(schema: Node, state: RuleState): Node {
+    return convertedValues(this.doc, schema, (value) => filteredValue(this.doc, value, state));
+  }
+
   protected rewrite(schema: Node, state: RuleState): unknown {
     const { doc } = this;
     // A `$dynamicRef` is not followed, so it becomes the schema that allows anything.
@@ -72,7 +77,7 @@ export class FieldSchemas extends SchemaWalker<RuleState> {
     const base = state.isUrl && types & Type.string ? withAnyUrl(schema) : schema;
     const result: Node = {
       ...base,
-      ...filteredValues(doc, base, state),
+      ...this.values(base, state),
       ...(types & Type.object ? filteredMembers(this, schema, state) : {}),
       ...(types & Type.array ? filteredItems(this, schema, state) : {}),
       ...filteredComposition(this, schema, state),
@@ -163,7 +168,8 @@ function filteredItems(rules: FieldSchemas, schema: Node, state: RuleState): Nod
   // Once an item can go, the others no longer have their positions.
   const left = filtered(shrinks ? all : rest);
   const differs =
-    shrinks || all.some(({ part, at }) => at.mask || typesOf(doc, part) & Type.container);
+    shrinks ||
+    all.some(({ part, at }) => at.mask || at.isSelected || typesOf(doc, part) & Type.container);
   const lost =
     differs ||
     (contains !== undefined &&
@@ -223,7 +229,7 @@ function filteredDiscriminator(rules: FieldSchemas, schema: Node, state: RuleSta
   const { discriminator } = schema;
   const name = isRecord(discriminator) ? discriminator.propertyName : discriminator;
   const member = typeof name === "string" && state.member(name);
-  if (!member || member.dropped || member.mask || member.kept !== "whole")
+  if (!member || member.dropped || member.mask || member.isSelected || member.kept !== "whole")
     return { discriminator: undefined };
   const propertyName = member.sentName(name);
   const given = rules.doc.mappingOf(schema);

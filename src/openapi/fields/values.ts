@@ -5,10 +5,10 @@ import { distinctBy, isEqual, nonEmpty } from "../../collections.ts";
 import type { RuleState } from "../../json/rules/fields.ts";
 import { type Mask, Masker, placeholder } from "../../json/rules/mask.ts";
 import type { Document } from "../document.ts";
-import { exampleValue, stringify, typeOfValue } from "../exact-json.ts";
+import { exampleValue, numberOf, stringify, typeOfValue } from "../exact-json.ts";
 import { entriesOf, listOf, type Node, nodeOf, textIn, without } from "../json.ts";
 import { anyOf, orNull } from "../schema/dialect.ts";
-import { IDENTITY, Type, typesOf } from "../schema/shape.ts";
+import { DIGITS, IDENTITY, listedValues, Type, typesOf } from "../schema/shape.ts";
 import { publicUrlOf } from "../servers.ts";
 
 const masked = (text: string, mask: Mask): string =>
@@ -28,7 +28,7 @@ export function filteredValue(doc: Document, value: unknown, state: RuleState): 
   if (mask && (isContainer || type === "boolean")) return placeholder(mask);
   if (mask) return masked(type === "string" ? (value as string) : stringify(value), mask);
   const mayBeQuoted = type === "integer" && global.quoteBigIntegers;
-  if (mayBeQuoted && !Number.isSafeInteger(Number(stringify(value)))) return stringify(value);
+  if (mayBeQuoted && !Number.isSafeInteger(numberOf(value))) return stringify(value);
   if (type === "string" && state.isUrl) return publicUrlOf(doc.site, value as string);
   if (!isContainer) return value;
 
@@ -45,11 +45,15 @@ export function filteredValue(doc: Document, value: unknown, state: RuleState): 
   return type === "array" ? left : Object.fromEntries(left as [string, unknown][]);
 }
 
-/** The keywords that hold values, such as `example` and `enum`, as the rules leave them. */
-export function filteredValues(doc: Document, schema: Node, state: RuleState): Node {
+/** The keywords that hold values, such as `example` and `enum`, with each value converted. */
+export function convertedValues(
+  doc: Document,
+  schema: Node,
+  convert: (value: unknown) => unknown,
+): Node {
   const left = (value: unknown): unknown => {
     doc.spendOnValue(value);
-    return filteredValue(doc, value, state);
+    return value === undefined ? value : convert(value);
   };
   const isText = typesOf(doc, schema) === Type.string;
   const shown = (value: unknown): unknown => left(isText ? value : exampleValue(value));
@@ -91,7 +95,7 @@ export function maskedSchema(
     title,
     description: withNote(description, describeMask(mask)),
     deprecated,
-    ...filteredValues(doc, { example, examples }, state),
+    ...convertedValues(doc, { example, examples }, (value) => filteredValue(doc, value, state)),
   };
   return typesOf(doc, schema) & Type.null ? orNull(doc, text) : text;
 }
@@ -104,26 +108,31 @@ export function withAnyUrl(schema: Node): Node {
   return isText ? { ...result, description: withNote(schema.description, note) } : result;
 }
 
-/** Whether the schema allows integers that `bigIntegers` would quote. */
+/**
+ * Whether the schema allows integers that `bigIntegers` would quote. A number with a small maximum
+ * and no minimum, such as a percentage, is not meant to be far below zero either.
+ */
 export function mayBeBig(schema: Node): boolean {
-  const { type, format, minimum, maximum, enum: values, const: only } = schema;
-  const isSafe = (bound: unknown): boolean =>
-    Math.abs(Number(stringify(bound ?? "none"))) <= Number.MAX_SAFE_INTEGER;
-  const bounds = only === undefined ? (nonEmpty(listOf(values)) ?? [minimum, maximum]) : [only];
+  const { type, format, minimum, exclusiveMinimum, maximum, exclusiveMaximum } = schema;
+  // In OpenAPI 3.0, an exclusive bound is only a flag.
+  const sizesOf = (...values: unknown[]): number[] =>
+    values.map((value) => Math.abs(numberOf(value))).filter((size) => size >= 0);
+  const isSafe = (size: number): boolean => size <= Number.MAX_SAFE_INTEGER;
+  const listed = listedValues(schema);
+  const lower = sizesOf(minimum, exclusiveMinimum);
+  const isSmall = listed
+    ? sizesOf(...listed).every(isSafe)
+    : sizesOf(maximum, exclusiveMaximum).some(isSafe) && (lower.length === 0 || lower.some(isSafe));
   return (
     [type].flat().some((name) => name === "integer" || name === "number") &&
-    !/^u?int(8|16|32)$/.test(stringify(format).slice(1, -1)) &&
-    !bounds.every((bound) => bound === null || isSafe(bound))
+    !/^u?int(8|16|32)$/.test(textIn(format)) &&
+    !isSmall
   );
 }
 
 /** The schema of a number that `bigIntegers` may quote. */
 export function numberOrDigits(doc: Document, schema: Node): Node {
-  const quoted = {
-    type: "string",
-    pattern: "^-?[0-9]+$",
-    description: "An integer beyond ±(2^53−1).",
-  };
+  const quoted = { ...DIGITS, description: "An integer beyond ±(2^53−1)." };
   return {
     description: schema.description,
     ...nodeOf(anyOf(doc, [without(schema, IDENTITY), quoted])),

@@ -23,7 +23,7 @@ export function exampleScope(
   const context = messageContext({
     peer: "caller",
     request: { method, url, headers },
-    state: { id: "00000000-0000-4000-8000-000000000000", vars: route.vars },
+    state: { id: "00000000-0000-4000-8000-000000000000", vars: route.vars, tables: route.tables },
     stamp: new Stamp(() => 1_700_000_000_000, "0".repeat(32)),
   });
   const message = responseMessage(status, headers);

@@ -23,9 +23,10 @@ import {
   serversOfSwagger,
   swaggerOfServers,
 } from "../servers.ts";
-import { type Address, type AddressesOf, addressFinder } from "./addresses.ts";
+import { type Address, type AddressFinder, addressFinder } from "./addresses.ts";
 import { isDiscarded } from "./headers.ts";
-import { changesRequests, parametersIn, requestOf } from "./request.ts";
+import { changesQuery, parametersIn } from "./parameters.ts";
+import { changesRequests, requestOf } from "./request.ts";
 import { responsesOf } from "./responses.ts";
 
 const METHODS = ["get", "put", "post", "delete", "options", "head", "patch", "trace", "query"];
@@ -36,7 +37,10 @@ interface Entry extends Address {
   method: string;
   /** The public base path of its servers. */
   base: string;
-  /** 0: the origin's own path. 1: moved. 2: an added path. Where two clash, the lower wins. */
+  /**
+   * 0: the origin's own path. 1: moved. 2: an added path. 3: the policy's own operation. Where two
+   * clash, a guess loses, and else the lower wins.
+   */
   rank: number;
 }
 
@@ -48,10 +52,10 @@ function parametersOf(doc: Document, item: Node, operation: Node): unknown[] {
   });
 }
 
-/** Every operation at each of its public addresses, by rank. */
-function entriesIn(doc: Document, addressesOf: AddressesOf, servers: unknown): Entry[] {
+/** Every operation at each of its public addresses. */
+function entriesIn(doc: Document, finder: AddressFinder, servers: unknown): Entry[] {
   const { site } = doc;
-  const entries = entriesOf(doc.source.paths).flatMap(([key, written]) => {
+  return entriesOf(doc.source.paths).flatMap(([key, written]) => {
     const item = key.startsWith("/") ? doc.resolve(written) : {};
     return METHODS.flatMap((method) => {
       const operation = item[method];
@@ -69,35 +73,62 @@ function entriesIn(doc: Document, addressesOf: AddressesOf, servers: unknown): E
           return values.some((each) => typeof each !== "object" && `${each}` === value);
         return (type !== "integer" && type !== "number") || Number.isFinite(Number(value));
       };
-      return addressesOf(method.toUpperCase(), base + key, path, allows).map((address, index) => {
-        const rank = index > 0 ? 2 : Number(address.path !== path);
-        return { ...address, item, method, base: publicPath(site, base), rank };
-      });
+      return finder
+        .ofOperation(method.toUpperCase(), base + key, path, allows)
+        .map((address, index) => {
+          const rank = index > 0 ? 2 : Number(address.path !== path);
+          return { ...address, item, method, base: publicPath(site, base), rank };
+        });
     });
   });
-  // An operation that `respond` refuses cannot be called.
-  return entries.filter(({ route }) => !isRefusal(route.respond)).sort((a, b) => a.rank - b.rank);
 }
 
+/** An operation for each reply that the policy holds. One that the origin lists there wins. */
+const ownEntries = (finder: AddressFinder, base: string): Entry[] =>
+  finder
+    .ofOwnReplies()
+    .map(([name, address]) => ({ ...address, method: name.toLowerCase(), base, rank: 3 }))
+    .filter(({ method }) => METHODS.includes(method))
+    .map((entry) => ({ ...entry, item: { [entry.method]: {} } }));
+
+const isOutsideBase = ({ path, base }: Entry): boolean => !path.startsWith(`${base}/`);
+
 const changesMessages = (route: Route): boolean =>
-  Boolean(route.fields ?? route.requestFields ?? route.originType ?? route.respond) ||
+  changesRequests(route) ||
+  Boolean(route.fields ?? route.reshape ?? route.originType ?? route.respond) ||
   FORMAT_SETTINGS.some((setting) => route[setting].steps.length > 0);
 
-/** The document's `paths` and servers, as callers of the Worker find them. */
-export function publicPaths(doc: Document, policy: Policy, request: RequestHead): Node {
+/**
+ * The document's `paths` and servers, as callers of the Worker find them. `used` has the routes
+ * that list an operation there, or refuse one.
+ */
+export function publicPaths(
+  doc: Document,
+  policy: Policy,
+  request: RequestHead,
+): { members: Node; used: Set<Route> } {
   const { source, site } = doc;
   const servers = doc.version === 2 ? serversOfSwagger(source) : source.servers;
-  const entries = entriesIn(doc, addressFinder(doc, policy, request), servers);
+  const finder = addressFinder(doc, policy, request);
+  const found = entriesIn(doc, finder, servers);
+  // An operation that `respond` refuses cannot be called.
+  const used = new Set(found.map(({ route }) => route).filter(({ respond }) => isRefusal(respond)));
+  const declared = found.filter(({ route }) => !used.has(route));
   // If one address lies outside its base path, such as `/v1`, all paths are written out in full.
-  const flat = entries.some(({ path, base }) => !path.startsWith(`${base}/`));
+  const flat = declared.some(isOutsideBase);
+  const own = ownEntries(finder, publicPath(site, basePathOf(site, servers)));
+  const entries = [...declared, ...own.filter((entry) => flat || !isOutsideBase(entry))].sort(
+    (a, b) => Number(a.isGuess ?? false) - Number(b.isGuess ?? false) || a.rank - b.rank,
+  );
   const serversIn = (holder: Node): Node => ({
     servers: flat ? undefined : publicServers(site, holder.servers),
   });
 
-  const changesParameters = ({ route, item, method }: Entry): boolean =>
-    changesRequests(route) ||
-    parametersOf(doc, item, nodeOf(item[method])).some((each) =>
-      isDiscarded(doc, policy, route, each),
+  const changesParameters = (entry: Entry): boolean =>
+    changesRequests(entry.route) ||
+    changesQuery(entry) ||
+    parametersOf(doc, entry.item, nodeOf(entry.item[entry.method])).some((each) =>
+      isDiscarded(doc, policy, entry.route, each),
     );
   // An operation cannot remove a parameter of its path, so these paths move theirs into each one.
   const withOwnParameters = new Set(entries.filter(changesParameters).map(({ item }) => item));
@@ -105,39 +136,43 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead)
     rank > 0 || withOwnParameters.has(item);
   const ids = new Set(entries.map(({ item, method }) => nodeOf(item[method]).operationId));
   function operationOf(entry: Entry): Node {
-    const { item, method, route, url, path, rank } = entry;
+    const { item, method, route, url, rank } = entry;
     const operation = { ...nodeOf(item[method]), ...serversIn(nodeOf(item[method])) };
     if (movesParameters(entry)) {
-      const parameters = parametersOf(doc, item, operation).filter((parameter) => {
-        const { in: location, name } = doc.resolve(parameter);
-        if (location !== "path") return !isDiscarded(doc, policy, route, parameter);
-        return typeof name === "string" && path.includes(`{${name}}`);
-      });
+      const parameters = parametersOf(doc, item, operation).filter(
+        (parameter) => !isDiscarded(doc, policy, route, parameter),
+      );
       operation.parameters = nonEmpty(parameters);
     }
     if (rank > 1 && typeof operation.operationId === "string") {
       operation.operationId = freeName(operation.operationId, (id) => ids.has(id));
       ids.add(operation.operationId);
     }
-    if (!changesMessages(route) || route.openapi) return operation;
+    if (route.openapi) return operation;
     const endpoint = { doc, route, method: method.toUpperCase(), url, operation };
-    return { ...operation, ...requestOf(endpoint), ...responsesOf(endpoint) };
+    return {
+      ...operation,
+      ...(movesParameters(entry) && requestOf(endpoint, entry)),
+      ...(changesMessages(route) && responsesOf(endpoint)),
+    };
   }
 
   const items = new Map<string, Node>();
   const spellings = new Map<string, string>();
   for (const entry of entries) {
-    const { item, method, rank } = entry;
+    const { item, method, rank, isGuess } = entry;
     const key = entry.path.slice(flat ? 0 : entry.base.length);
     // Paths that differ only in their parameters' names are one path.
     const shape = key.replace(/\{[^{}]*\}/g, "{}");
-    if (rank > 0 && (spellings.get(shape) ?? key) !== key) continue;
+    if ((rank > 0 || isGuess) && (spellings.get(shape) ?? key) !== key) continue;
     spellings.set(shape, key);
     const made = cached(items, key, () => ({
       ...without(item, movesParameters(entry) ? [...METHODS, "parameters"] : METHODS),
       ...serversIn(item),
     }));
-    made[method] ??= operationOf(entry);
+    if (made[method]) continue;
+    made[method] = operationOf(entry);
+    used.add(entry.route);
   }
 
   const hasOperations = (item: unknown): boolean =>
@@ -153,5 +188,5 @@ export function publicPaths(doc: Document, policy: Policy, request: RequestHead)
   };
   const top = flat ? [{ url: site.url.origin }] : publicServers(site, servers);
   const where = doc.version > 2 ? { servers: top } : swaggerOfServers(site, source, top);
-  return { ...where, paths: isRecord(source.paths) ? paths : source.paths };
+  return { members: { ...where, paths: isRecord(source.paths) ? paths : source.paths }, used };
 }

@@ -1,5 +1,5 @@
 // An operation's request. The origin's document describes the one that it gets. Callers send
-// it before `originRequestFormat` and `requestFields` have run, and sealed in `requestFormat`.
+// it before the route's settings have changed it, and sealed in `requestFormat`.
 
 import { isEqual, nonEmpty } from "../../collections.ts";
 import { queryIsObject } from "../../format/steps/form/step.ts";
@@ -10,7 +10,7 @@ import { securityFor } from "../components.ts";
 import type { Document } from "../document.ts";
 import { undoRequestFields } from "../fields/apply.ts";
 import { openPayload, sealPayload } from "../formats/run.ts";
-import { entriesOf, listOf, mapValues, type Node, nodeOf, textIn, without } from "../json.ts";
+import { entriesOf, listOf, type Node, nodeOf, textIn, without } from "../json.ts";
 import {
   contentOf,
   contentOfSwagger,
@@ -19,43 +19,10 @@ import {
   Payload,
   payloadsIn,
 } from "../payload.ts";
-import { copyWithMembers, objectWith, type Property, propertiesOf, TEXT } from "../schema/shape.ts";
-
-const SCALAR_TYPES: unknown[] = ["string", "number", "integer", "boolean"];
-/** What a Swagger 2.0 parameter may have of a schema. */
-const SWAGGER_KEYWORDS = "type format enum pattern minimum maximum minLength maxLength".split(" ");
-
-/** A Parameter Object. */
-function parameterOf(doc: Document, location: string, name: string, field: Property): Node {
-  const schema = doc.resolve(field.schema);
-  const { description = schema.description, required } = field;
-  const parameter = { name, in: location, required: required || undefined, description };
-  if (doc.version > 2) return { ...parameter, schema: field.schema };
-  const keywords = mapValues(schema, (value, keyword) =>
-    SWAGGER_KEYWORDS.includes(keyword) ? value : undefined,
-  );
-  return { ...parameter, ...(SCALAR_TYPES.includes(schema.type) ? keywords : TEXT) };
-}
-
-/** The object whose members are these parameters. */
-function objectOfParameters(doc: Document, parameters: Node[]): Node {
-  const schemaOf = (parameter: Node): unknown => {
-    if (parameter.type === "file") return { ...TEXT, format: "binary" };
-    if (doc.version === 2)
-      return without(parameter, ["name", "in", "required", "collectionFormat"]);
-    const { schema = TEXT, description } = parameter;
-    return description ? { ...doc.resolve(schema), description } : schema;
-  };
-  return objectWith(
-    parameters.map((each) => [
-      textIn(each.name),
-      { schema: schemaOf(each), required: each.required },
-    ]),
-  );
-}
-
-export const parametersIn = (doc: Document, parameters: unknown[], location: string): Node[] =>
-  parameters.map((each) => doc.resolve(each)).filter((each) => each.in === location);
+import { undoRequestReshape } from "../reshape/apply.ts";
+import { copyWithMembers, type Property, propertiesOf, TEXT } from "../schema/shape.ts";
+import type { Address } from "./addresses.ts";
+import { callersParameters, objectOfParameters, parameterOf, parametersIn } from "./parameters.ts";
 
 /** The operation's Request Body Object, as OpenAPI 3 would have it. */
 function requestBodyOf({ doc, operation }: Endpoint): Node | undefined {
@@ -94,7 +61,7 @@ function withRequestBody(doc: Document, parameters: unknown[], body: Node | unde
 export const changesRequests = (route: Route): boolean =>
   route.requestFormat.steps.length > 0 ||
   route.originRequestFormat.steps.length > 0 ||
-  route.requestFields !== undefined;
+  Boolean(route.requestFields ?? route.requestReshape);
 
 /** A query as the JSON object that a form seals. */
 const payloadOfQuery = (endpoint: Endpoint, parameters: Node[]): Payload =>
@@ -129,8 +96,8 @@ function plainQuery(endpoint: Endpoint, fromQuery: Node[]): Node[] {
 }
 
 /**
- * The payloads that a caller starts from: the origin's, with `originRequestFormat` and
- * `requestFields` undone. A type that these refuse is left out.
+ * The payloads that a caller starts from: the origin's, with `originRequestFormat`, `requestReshape`
+ * and `requestFields` undone. A type that these refuse is left out.
  */
 function plainPayloads(endpoint: Endpoint, body: Node | undefined, fromQuery: Node[]): Payload[] {
   const { doc, route } = endpoint;
@@ -143,6 +110,7 @@ function plainPayloads(endpoint: Endpoint, body: Node | undefined, fromQuery: No
       payload.setBody({ kind: "json", schema: copyWithMembers(doc, payload.schema, [], added) });
     }
     openPayload(route.originRequestFormat, payload, "to be sealed");
+    undoRequestReshape(payload);
     return !route.requestFields || undoRequestFields(route.requestFields, payload);
   });
 }
@@ -161,21 +129,28 @@ function passedOn({ doc, route }: Endpoint, parameters: unknown[], fromQuery: No
 }
 
 /** An operation's parameters, body and security, as its callers must send them. */
-export function requestOf(endpoint: Endpoint): Node {
+export function requestOf(endpoint: Endpoint, address: Address): Node {
   const { doc, route, method, operation } = endpoint;
   const { requestFormat } = route;
-  if (!changesRequests(route)) return {};
-
   const given = listOf(operation.parameters);
+  if (!changesRequests(route))
+    return { parameters: nonEmpty(callersParameters(endpoint, address, given, [])) };
+
   const fromQuery = filledByOriginFormat(endpoint, given);
   const hasBody = !isBodiless(method);
-  let parameters = [
+  const unsealed = [
     ...passedOn(endpoint, given, fromQuery),
     ...(hasBody ? [] : plainQuery(endpoint, fromQuery)),
   ];
   const body = requestBodyOf(endpoint);
   const isQuery = queryIsObject({ method }, requestFormat);
   const plain = hasBody ? plainPayloads(endpoint, body, fromQuery) : [];
+  let parameters = callersParameters(
+    endpoint,
+    address,
+    unsealed,
+    plain.flatMap(({ reads = [] }) => reads),
+  );
   if (isQuery)
     plain.push(payloadOfQuery(endpoint, parametersIn(doc, parameters, "query")).with({ isQuery }));
   const sealed = plain.filter((payload) => sealPayload(requestFormat, payload));

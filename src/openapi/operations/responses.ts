@@ -10,7 +10,7 @@ import { setsHeader } from "../../policy/headers.ts";
 import type { Respond } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import { stringify, stringOrJson } from "../exact-json.ts";
-import { applyFieldRules } from "../fields/apply.ts";
+import { applyFieldRules, mayPassAsFile } from "../fields/apply.ts";
 import { openPayload, sealPayload } from "../formats/run.ts";
 import { templateSchema } from "../formats/template.ts";
 import { entriesOf, listOf, mapValues, type Node, nodeOf, textIn, without } from "../json.ts";
@@ -25,6 +25,7 @@ import {
   type Status,
   UNKNOWN_TYPE,
 } from "../payload.ts";
+import { applyReshape } from "../reshape/apply.ts";
 import { decodedSchema, TEXT, Type, typesOf } from "../schema/shape.ts";
 import { changesRequests } from "./request.ts";
 
@@ -136,9 +137,13 @@ function plainPayloads(endpoint: Endpoint, key: string, response: Node): Payload
     const isFile = isAttachment && hasBody && !route.originType;
     if (!isFile) openPayload(route.originFormat, payload, "as opened");
     if (success && hasBody && !applyOriginType(route, payload)) return [];
+    const isDownload = payload.kind === "file" || (isFile && payload.kind === "text");
+    if (success && isDownload && fields && mayPassAsFile(fields, payload.type))
+      return [payload.with({ kind: "file" })];
     if (fields && ((isFile && payload.kind === "text") || !applyFieldRules(fields, payload)))
       return success ? [] : [problemOf(endpoint, key)];
     if (isFile) payload.kind = "file";
+    if (success) applyReshape(payload);
     return [payload];
   });
   // An origin's failure envelope with no body becomes a problem, unless `failure` wraps it.

@@ -2,7 +2,7 @@
 
 import { distinctBy, grouped, isEqual, isRecord, nonEmpty, ownMember } from "../../collections.ts";
 import type { Document } from "../document.ts";
-import { typeOfValue } from "../exact-json.ts";
+import { stringify, typeOfValue } from "../exact-json.ts";
 import { entriesOf, listOf, mapValues, type Node, nodeOf, without } from "../json.ts";
 
 /** Beside one of these, it is not enough to add null to `type`. */
@@ -65,10 +65,15 @@ export function anyOf(doc: Document, schemas: unknown[]): unknown {
   return doc.version > 2 ? { anyOf: distinct } : mergedForSwagger(doc, distinct.map(nodeOf));
 }
 
+/** Some tools ignore the `enum` of a container, and would take it to be empty. */
+const OPEN: Record<string, Node> = { array: { items: {} }, object: { additionalProperties: true } };
+
 /** A schema for just these values. */
 export function oneOfValues(doc: Document, values: unknown[]): unknown {
   const schemas = [...grouped(values, typeOfValue)].map(([type, ofType]) =>
-    type === "null" ? nullSchema(doc) : { type, enum: [...new Set(ofType)] },
+    type === "null"
+      ? nullSchema(doc)
+      : { type, ...OPEN[type], enum: distinctBy(ofType, stringify) },
   );
   return anyOf(doc, schemas);
 }

@@ -6,15 +6,32 @@ import { typeOfValue } from "../exact-json.ts";
 import { entriesOf, listOf, type Node, nodeOf, without } from "../json.ts";
 
 /** Sets of JSON types, as bits in the order of `NAMES`. A container is an array or an object. */
-export const Type = { null: 1, string: 8, array: 16, object: 32, container: 48, any: 63 } as const;
+export const Type = {
+  null: 1,
+  boolean: 2,
+  number: 4,
+  string: 8,
+  array: 16,
+  object: 32,
+  container: 48,
+  any: 63,
+} as const;
 
 export const TEXT = { type: "string" };
+export const NUMBER = { type: "number" };
+export const INTEGER = { type: "integer" };
+/** An integer as a string. */
+export const DIGITS = { ...TEXT, pattern: "^-?[0-9]+$" };
 
 const NAMES: unknown[] = ["null", "boolean", "number", "string", "array", "object"];
 const bitOf = (type: unknown): number =>
   (1 << NAMES.indexOf(type === "integer" ? "number" : type)) & Type.any;
 const union = (bits: number[]): number => bits.reduce((all, each) => all | each, 0) || Type.any;
 const known = new WeakMap<Node, number>();
+
+/** The values of a schema's own `const` or `enum`, if it has one. */
+export const listedValues = (schema: Node): unknown[] | undefined =>
+  schema.const === undefined ? nonEmpty(listOf(schema.enum)) : [schema.const];
 
 /** The types that a value of this schema can have. */
 export function typesOf(doc: Document, schema: unknown): number {
@@ -24,7 +41,7 @@ export function typesOf(doc: Document, schema: unknown): number {
   // A schema that contains itself adds nothing the second time round.
   known.set(schema, Type.any);
   const of = (part: unknown): number => typesOf(doc, part);
-  const values = schema.const === undefined ? listOf(schema.enum) : [schema.const];
+  const values = listedValues(schema) ?? [];
   types = union([schema.type].flat().map(bitOf)) & union(values.map(typeOfValue).map(bitOf));
   types &= union(listOf(schema.anyOf).map(of)) & union(listOf(schema.oneOf).map(of));
   for (const part of [doc.target(schema.$ref), ...listOf(schema.allOf)]) types &= of(part);
@@ -92,6 +109,7 @@ const WHOLE_OBJECT_KEYWORDS = [
   ..."$ref nullable x-nullable enum const default example examples".split(" "),
   ..."discriminator x-discriminator-mapping oneOf not if then else".split(" "),
   ..."minProperties maxProperties propertyNames patternProperties".split(" "),
+  ..."dependentRequired dependentSchemas".split(" "),
 ];
 
 /**

@@ -6,7 +6,7 @@ import { listOf, type Node, without } from "../json.ts";
 import { IDENTITY } from "./shape.ts";
 
 const STEPS_PER_VARIANT = 20;
-const BRANCHES = ["allOf", "anyOf", "oneOf"];
+export const BRANCHES = ["allOf", "anyOf", "oneOf"];
 
 /** What a rewrite depends on beside the schema. Equal texts or ids give equal results. */
 type Keyed = string | { readonly id: string };
