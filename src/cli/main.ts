@@ -11,6 +11,7 @@ import { inferCommand } from "./commands/infer.ts";
 import { initCommand } from "./commands/init.ts";
 import { keygenCommand } from "./commands/keygen.ts";
 import { openCommand } from "./commands/open.ts";
+import { openapiCommand } from "./commands/openapi.ts";
 import { previewCommand } from "./commands/preview.ts";
 import { storeCommands } from "./commands/store.ts";
 import { testCommand } from "./commands/test.ts";
@@ -45,6 +46,7 @@ testCommand(program);
 storeCommands(program);
 openCommand(program);
 inferCommand(program);
+openapiCommand(program);
 formatsCommand(program);
 uiCommand(program);
 

@@ -22,12 +22,18 @@ export interface Routing {
   missed: { index: number; name: string; why: string }[];
 }
 
+/** What the request lacks for the route's `when`, in words. */
+export function unmetCondition({ conditions }: Route, request: RequestHead): string | undefined {
+  const unmet = conditions.find((condition) => !matches(condition, request));
+  return unmet && `it needs ${unmet.subject} to be ${JSON.stringify(unmet.value)}`;
+}
+
 function whyNot(route: Route, method: string, request: RequestHead, match: Match): string {
   const { methods } = route.pattern;
   if (methods && !methods.includes(method))
     return `it takes ${[...new Set(methods)].join(", ")}, not ${method}`;
-  const unmet = route.conditions.find((condition) => !matches(condition, request));
-  if (unmet) return `it needs ${unmet.subject} to be ${JSON.stringify(unmet.value)}`;
+  const unmet = unmetCondition(route, request);
+  if (unmet) return unmet;
   return route.index > match.route.index && !match.refusal
     ? "it comes later"
     : "an earlier route with a requestFormat keeps this path to its own pattern";
