@@ -11,6 +11,7 @@ export const WARNING_NAMES = [
   "never-matches",
   "odd-character",
   "public-lent-key",
+  "renamed-member",
   "request-signature-coverage",
   "request-signature-sorted",
   "secret-both-ways",

@@ -4,7 +4,7 @@
 import { cached } from "../../collections.ts";
 import { type Pattern, viewPath } from "../../policy/pattern.ts";
 import type { Route } from "../../policy/route.ts";
-import type { Variable } from "../../template/parse.ts";
+import type { TextTemplate, Variable } from "../../template/parse.ts";
 
 const FIRST_UNKNOWN = 0xe000;
 const UNKNOWNS = /[\ue000-\uf8ff]/g;
@@ -17,7 +17,7 @@ export const withUnknownsAs = (name: string, text: string): string => text.repla
 export interface Forward {
   path: string[];
   target: string[];
-  /** The parameters that `rewrite` sets. */
+  /** The parameters that `rewrite` and `query` set. One that `query` removes is empty. */
   query: URLSearchParams;
 }
 
@@ -39,19 +39,20 @@ export function forwardOf(route: Route, base: string, extra: number, side: 0 | 1
   const whole = `/${path.map(escaped).join("/")}`;
 
   function textOf({ name, member, filters }: Variable): string {
-    if (filters.length > 0) return unknown(`${name}|${filters.map((filter) => filter.name)}`);
+    if (filters.length > 0)
+      return unknown(`${name}|${filters.map((filter) => `${filter.name}(${filter.argument})`)}`);
     if (name === "path" || name === "target") return whole;
     if (name === "params.*") return rest.join("/");
     if (name.startsWith("params.")) return unknowns.get(name) ?? "";
     return name.startsWith("vars.") ? escaped(route.vars.get(member)) : unknown(name);
   }
-  const parts = route.rewrite?.map((part) => (typeof part === "string" ? part : textOf(part)));
-  const [rewritten, ...query] = (parts?.join("") ?? whole).split("?");
-  return {
-    path,
-    target: viewPath(`${base}/${rewritten}`).segments.map(({ key }) => key),
-    query: new URLSearchParams(query.join("?")),
-  };
+  const filled = (template: TextTemplate, spell = (text: string): string => text): string =>
+    template.map((part) => (typeof part === "string" ? part : spell(textOf(part)))).join("");
+  const [rewritten, ...search] = (route.rewrite ? filled(route.rewrite) : whole).split("?");
+  const query = new URLSearchParams(search.join("?"));
+  for (const [name, template] of route.query)
+    query.set(name, filled(template ?? [], decodeURIComponent));
+  return { path, target: viewPath(`${base}/${rewritten}`).segments.map(({ key }) => key), query };
 }
 
 /** A pattern that takes all of a route's targets, given its shortest forward and a longer one. */
@@ -89,7 +90,10 @@ export function meetingOf(one: Forward, other: Forward): Meeting | undefined {
     bindings.reduce((result, [unknown, value]) => result.split(unknown).join(value), text);
   const equations = [
     ...one.target.map((segment, index) => [segment, other.target[index]]),
-    ...[...one.query].map(([name, value]) => [value, other.query.get(name) ?? value]),
+    ...[...one.query]
+      .map(([name, value]) => [value, other.query.get(name) ?? value])
+      // A parameter whose variable has no value is left out, just like one that is removed.
+      .filter((values) => !(values.includes("") && values.some(hasUnknown))),
   ];
   for (const [left, right] of equations) {
     while (solved(left) !== solved(right)) {

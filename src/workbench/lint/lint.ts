@@ -7,6 +7,7 @@ import { type Finding, findingOf, type Warning, warningsOf } from "./findings.ts
 import { FORMAT_RULES } from "./formats.ts";
 import { KEY_RULES, unusablePublicKeys } from "./keys.ts";
 import { unreachableRoutes } from "./reach.ts";
+import { renamedMembers } from "./renamed.ts";
 import { SPELLING_RULES } from "./spelling.ts";
 import { textAsJson } from "./text-as-json.ts";
 
@@ -23,6 +24,7 @@ const WARNING_RULES = [
   unreachableRoutes,
   bypasses,
   textAsJson,
+  renamedMembers,
   ...KEY_RULES,
   ...FORMAT_RULES,
   ...SPELLING_RULES,

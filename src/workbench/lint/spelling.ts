@@ -11,15 +11,14 @@ import {
   type HeaderRules,
   hasAllowList,
   setsHeader,
-  variablesOfRules,
 } from "../../policy/headers.ts";
-import { variablesOfRespond } from "../../policy/respond.ts";
+import { variablesBySetting } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
-import { FORMAT_SETTINGS, type SettingsSpec } from "../../policy/settings.ts";
 import { findOddCharacter, plainText } from "../../schema/characters.ts";
 import { type Path, quoted } from "../../schema/diagnostics.ts";
-import { type Variable, variablesIn } from "../../template/parse.ts";
-import { atSetting, type Concern, routePath, writtenSetting } from "./concern.ts";
+import { readsValue } from "../../template/parse.ts";
+import { entriesOf, RESHAPE_SETTINGS } from "../reshape-entries.ts";
+import { atSetting, type Concern, routePath, settingPath, writtenSetting } from "./concern.ts";
 
 /** A set of field rules, where it is written, and the routes that apply it. */
 interface RuleSet {
@@ -105,6 +104,22 @@ function* oddCharacters(policy: Policy): Generator<Concern> {
   }
 }
 
+function* oddCharactersInEntries(policy: Policy): Generator<Concern> {
+  for (const route of everyRoute(policy)) {
+    for (const setting of RESHAPE_SETTINGS) {
+      for (const { entry, at } of entriesOf(route, setting)) {
+        const names = entry.variables.filter(readsValue).map(({ name }) => name);
+        const found = [
+          oddIn(entry.path, `path, ${quoted(entry.path)},`, retypedPath),
+          ...names.map((name) => oddIn(name, `variable, \${${name}},`, retyped)),
+        ];
+        const path = [...settingPath(route, setting), ...at];
+        for (const odd of found) if (odd) yield { ...odd, routes: [route], path, inName: true };
+      }
+    }
+  }
+}
+
 const rule = "taken-literally";
 
 function* variablesInOrigins(policy: Policy): Generator<Concern> {
@@ -117,20 +132,9 @@ function* variablesInOrigins(policy: Policy): Generator<Concern> {
   }
 }
 
-/** The variables in each of a route's settings that has templates. */
-const variablesOf = (route: Route): [keyof SettingsSpec, readonly Variable[]][] => [
-  ...FORMAT_SETTINGS.map((name): [keyof SettingsSpec, readonly Variable[]] => [
-    name,
-    route[name].variables,
-  ]),
-  ["rewrite", variablesIn(route.rewrite ?? [])],
-  ["headers", Object.values(route.headers).flatMap(variablesOfRules)],
-  ["respond", route.respond ? variablesOfRespond(route.respond) : []],
-];
-
 function* indexesInMemberPaths(policy: Policy): Generator<Concern> {
   for (const route of everyRoute(policy)) {
-    for (const [setting, variables] of variablesOf(route)) {
+    for (const [setting, variables] of variablesBySetting(route)) {
       for (const { name, takes } of variables) {
         if (takes !== "member path" || !name.includes("[")) continue;
         const whole = name.slice(0, name.indexOf("[")).replace(/\.$/, "");
@@ -206,6 +210,7 @@ function* literalsInHeaderRules(policy: Policy): Generator<Concern> {
 
 export const SPELLING_RULES = [
   oddCharacters,
+  oddCharactersInEntries,
   variablesInOrigins,
   indexesInMemberPaths,
   pathsAsNewNames,

@@ -10,11 +10,18 @@ import {
   containsBody,
   type JsonTemplate,
   nodesOf,
+  variablesOf,
 } from "../../../template/json-template.ts";
-import { headersReadBy, readsBody, type Variable } from "../../../template/parse.ts";
+import {
+  hasDigest,
+  headersReadBy,
+  isReadable,
+  readsBody,
+  type Variable,
+} from "../../../template/parse.ts";
 import { hasLiterals } from "../../../template/read-template.ts";
 import { REPLY_VARIABLES, STEP_VARIABLES } from "../../../template/variables.ts";
-import type { Envelope } from "../../facts.ts";
+import type { Caution, Envelope } from "../../facts.ts";
 import { defineStep, type StepBehaviour } from "../../step.ts";
 import { code, codesSchema } from "./codes.ts";
 import { openEnvelope } from "./open.ts";
@@ -147,6 +154,21 @@ function summaryOf({ success, failure }: Options): string {
   return isRecord(template) ? `{${namesOf(template).join(", ")}}` : "";
 }
 
+/** Warns of each part of the body that opening loses, since its only filters cannot be undone. */
+function lostParts({ success }: Envelope): Caution[] {
+  if (!success || nodesOf(success).some(({ type }) => type === "body")) return [];
+  const parts = variablesOf(success).filter((each) => readsBody(each) && !hasDigest(each));
+  const kept = parts.filter(isReadable).map(({ name }) => `${name}.`);
+  return parts
+    .filter(({ name }) => !kept.some((each) => `${name}.`.startsWith(each)))
+    .map(({ name, filters }) => {
+      const message =
+        `opening cannot undo ${filters.find(({ undo }) => !undo)?.name}, so \${${name}} is left out ` +
+        "of the body. Take it as it comes, and translate it with reshape or requestReshape.";
+      return { rule: "lossy-filter", message, when: "opening" };
+    });
+}
+
 function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
   const envelope = compileEnvelope(options, diagnostics);
   const { success, failure, ownFailure, ownCodes, codelessSuccess, failsWhen } = envelope;
@@ -167,6 +189,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
       variables: variablesInAll([success, failure, ownFailure, codelessSuccess, ...failsWhen]),
       sentVariables: variablesInAll([success, failure, ownFailure]),
       readsHeaders: headersRead(envelope),
+      cautions: lostParts(envelope),
     },
     seal: (message, env) => sealEnvelope(envelope, message, env),
     open: (message, env) => openEnvelope(envelope, message, env),
