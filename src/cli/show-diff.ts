@@ -2,7 +2,7 @@
 
 import type { Change, PolicyDiff } from "../workbench/diff/diff.ts";
 import type { Effect, Effects } from "../workbench/diff/effects.ts";
-import type { SettingChange } from "../workbench/diff/settings.ts";
+import type { SettingChange } from "../workbench/diff/parts.ts";
 import { exampleText } from "../workbench/example-requests.ts";
 import { counted } from "../workbench/words.ts";
 import { type Style, say } from "./output.ts";

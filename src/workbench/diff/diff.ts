@@ -9,8 +9,8 @@ import type { PolicyOptions } from "../policy-file.ts";
 import { type Effects, effectsOf, whyInvalid } from "./effects.ts";
 import { RULE_SETTINGS } from "./field-rules.ts";
 import { longestIncreasing } from "./pairs.ts";
-import type { SettingChange, SettingTable } from "./settings.ts";
-import { settingChanges, writtenRows } from "./settings.ts";
+import type { SettingChange } from "./parts.ts";
+import { changesByRow, type SettingTable, tableIn, writtenRows } from "./settings.ts";
 
 /** A route, a named format, the defaults, or the policy's other top-level members. */
 interface Part {
@@ -115,12 +115,28 @@ function inherits({ settings }: Part, name: string): boolean {
   return rules ? settings.get(rules)?.exact !== "false" : !settings.has(name);
 }
 
-function affected(changed: Part, changes: readonly SettingChange[], outline: Outline): string[] {
+/** Whether a route reads a table: in its own settings, in those it inherits, or in their formats. */
+function readsTable(route: Part, table: string, defaults: Part, outline: Outline): boolean {
+  const formats = [...(route.formats ?? [])].map((name) => outline.get(`1 formats ${name}`));
+  const inherited = [...defaults.settings].filter(([name]) => inherits(route, name));
+  return [...inherited, ...[route, ...formats].flatMap((part) => [...(part?.settings ?? [])])]
+    .filter(([name]) => tableIn(name) === undefined)
+    .flatMap(([, { exact }]) => [...exact.matchAll(/\|\s*table\s*\((.*?)\)/g)])
+    .some(([, name]) => name?.trim() === table);
+}
+
+/** `rows` are the names of the changed part's settings that differ. */
+function affected(changed: Part, rows: readonly string[], outline: Outline): string[] {
   if (changed.section !== "formats" && changed.section !== "defaults") return [];
+  function bearsOn(route: Part, name: string): boolean {
+    const table = tableIn(name);
+    const isRead = table === undefined || readsTable(route, table, changed, outline);
+    return isRead && inherits(route, name);
+  }
   const isAffected = (part: Part): boolean | undefined =>
     changed.section === "formats"
       ? part.formats?.has(changed.name)
-      : part.section === "routes" && changes.some(({ name }) => inherits(part, name));
+      : part.section === "routes" && rows.some((name) => bearsOn(part, name));
   return [...outline.values()].filter(isAffected).map(({ name }) => name);
 }
 
@@ -129,7 +145,8 @@ function compare(before: Outline, after: Outline): Change[] {
   return [...new Set([...after.keys(), ...before.keys()])].flatMap((id): Change[] => {
     const [old, now] = [before.get(id), after.get(id)];
     const part = (now ?? old) as Part;
-    const settings = settingChanges(old?.settings, now?.settings);
+    const rows = changesByRow(old?.settings, now?.settings);
+    const settings = [...rows.values()].flat();
     const movedFrom =
       now && old?.index !== undefined && !inOrder.has(old.index) ? old.index : undefined;
     const kind = !old ? "added" : !now ? "removed" : settings.length > 0 ? "changed" : "moved";
@@ -137,9 +154,8 @@ function compare(before: Outline, after: Outline): Change[] {
     // A route matters even with no settings, since it takes requests from the routes after it.
     const isRouteChange = section === "routes" && (!old || !now || movedFrom !== undefined);
     if (settings.length === 0 && !isRouteChange) return [];
-    return [
-      { kind, section, name, route, movedFrom, settings, affects: affected(part, settings, after) },
-    ];
+    const affects = affected(part, [...rows.keys()], after);
+    return [{ kind, section, name, route, movedFrom, settings, affects }];
   });
 }
 

@@ -12,7 +12,8 @@ import { compileWith, type PolicyOptions } from "../policy-file.ts";
 import { UserError } from "../user-error.ts";
 import { type Loss, lossesOf } from "./losses.ts";
 import { candidatePairs, type Pair, type Placed, served } from "./pairs.ts";
-import { type Decision, type SettingChange, treatedAlike, treatmentChanges } from "./settings.ts";
+import type { SettingChange } from "./parts.ts";
+import { type Decision, treatedAlike, treatmentChanges } from "./settings.ts";
 
 /** A request that is treated differently, and the route that it gets in each policy. */
 interface AffectedRequest extends Example {

@@ -3,6 +3,7 @@
 
 import { createHash } from "node:crypto";
 import { memoize } from "../../collections.ts";
+import { passesFile } from "../../format/fields.ts";
 import type { Fields } from "../../json/rules/fields.ts";
 import type { FieldRules } from "../../json/rules/rule-tree.ts";
 import type { Route } from "../../policy/route.ts";
@@ -37,7 +38,7 @@ export const setValue = memoize((set: FieldRules): { exact: string; shown: strin
 });
 
 /** These say where a set's rules apply, and are no rules themselves. */
-const MODIFIERS = ["on", "ignoreCase", "caseExcept"];
+const MODIFIERS = ["on", "ignoreCase", "caseExcept", "passFiles"];
 
 type Mask = NonNullable<FieldRules["mask"]>[string];
 
@@ -85,6 +86,15 @@ const rulesOf = memoize((old: FieldRules): Rule[] => {
     if (value && !MODIFIERS.includes(name)) add(name, (set) => !!Reflect.get(set, name));
   return rules;
 });
+
+/** The types in `passFiles` whose answers the rules of `before` refused, and that now pass. */
+export function newlyPassedTypes(before: Route, after: Route): string[] {
+  const { fields } = before;
+  const listed = ruleSetsOf(after, "fields").flatMap(({ passFiles = [] }) => passFiles);
+  const isNew = (type: string): boolean =>
+    !!fields && !!after.fields && passesFile(after.fields, type) && !passesFile(fields, type);
+  return [...new Set(listed)].filter(isNew);
+}
 
 /** `leftBy(now)(old)`: the rules of `old` that `now` does not replace. */
 const leftBy = memoize((now: FieldRules) =>

@@ -6,7 +6,7 @@ import { signerHeadersOf } from "../../policy/identity-headers.ts";
 import { isRefusal } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
-import { lostFieldRules, MAX_RULES } from "./field-rules.ts";
+import { lostFieldRules, MAX_RULES, newlyPassedTypes } from "./field-rules.ts";
 import type { Decision } from "./settings.ts";
 
 /** A protection that a request had, and no longer has. */
@@ -92,5 +92,10 @@ export function lossesOf(old: Decision, now: Decision): Loss[] {
       index < MAX_RULES ? `the field rule ${rule}` : `more field rules than these ${MAX_RULES}`;
     losses.push({ kind: "field rule", what });
   }
+  for (const type of newlyPassedTypes(before, after))
+    losses.push({
+      kind: "field rule",
+      what: `the field rules for ${type}, which passFiles lets by`,
+    });
   return losses;
 }

@@ -4,12 +4,17 @@
 import { cached, memoize } from "../../collections.ts";
 import type { Format } from "../../format/format.ts";
 import { refsFor, roleIn } from "../../policy/keys.ts";
-import { planOf } from "../../policy/plan.ts";
+import { planOf, variablesBySetting } from "../../policy/plan.ts";
 import type { Respond } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import { FORMAT_SETTINGS, SETTINGS } from "../../policy/settings.ts";
-import { compactJson, exactFromValue, type JsonEntry, withPlainEscapes } from "../exact-json.ts";
+import { tablesReadBy } from "../../template/parse.ts";
+import type { ExactJson, JsonEntry } from "../exact-json.ts";
+import { compactJson, exactFromValue, withPlainEscapes } from "../exact-json.ts";
+import { RESHAPE_SETTINGS } from "../reshape-entries.ts";
 import { ruleSetsOf, setValue } from "./field-rules.ts";
+import type { SettingChange, Value } from "./parts.ts";
+import { orderChange, partChanges, reshapeValue, tableValue } from "./parts.ts";
 
 /** What a policy decides for a request. */
 export interface Decision {
@@ -18,36 +23,56 @@ export interface Decision {
   verdict: "served" | "refused" | "preflight";
 }
 
-/** A setting's value: `exact` is compared, and `shown` is for people. */
-interface Value {
-  exact: string;
-  shown: string;
-}
-
 /** Values by names such as `format`, `keys.sign` and `headers.response.x-trace`. */
 export type SettingTable = ReadonlyMap<string, Value>;
 
 type Row = [name: string, value: Value];
 
-export interface SettingChange {
-  name: string;
-  /** Null where the setting is absent, or does not apply. */
-  before: string | null;
-  after: string | null;
-}
-
 const plain = (text: string): Value => ({ exact: text, shown: text });
 
-export function settingChanges(
+const isReshape = (name: string): boolean => RESHAPE_SETTINGS.some((setting) => setting === name);
+
+/** The table's name, if this is the row of one. */
+export const tableIn = (name: string): string | undefined => /^tables\.(.*)/s.exec(name)?.[1];
+
+/** The new parameters of `query` are sent in the order in which they are written. */
+function queryOrderChange(before: SettingTable, after: SettingTable): SettingChange[] {
+  const inOrder = (table: SettingTable): string[] =>
+    [...table]
+      .filter(([name]) => name.startsWith("query."))
+      .filter(([name]) =>
+        [before, after].every((each) => (each.get(name)?.exact ?? "null") !== "null"),
+      )
+      .map(([name]) => name.slice("query.".length));
+  return orderChange("query", inOrder(before), inOrder(after));
+}
+
+/** Thousands of routes may share one changed table. */
+const changesBetween = memoize((_: Value) => new WeakMap<Value, SettingChange[]>());
+
+function rowChanges(name: string, old: Value | undefined, now: Value | undefined): SettingChange[] {
+  if (old?.exact === now?.exact) return [];
+  if (old?.parts && now?.parts)
+    return cached(changesBetween(old), now, () =>
+      partChanges(name, old.parts ?? [], now.parts ?? []),
+    );
+  // A reshape that comes or goes is listed by its entries, and a table as a whole.
+  if (isReshape(name) && !(old && now) && (old ?? now)?.parts)
+    return partChanges(name, old?.parts ?? [], now?.parts ?? []);
+  const note = old?.shown === now?.shown ? ", defined differently" : "";
+  return [{ name, before: old?.shown ?? null, after: now ? now.shown + note : null }];
+}
+
+/** The changes by the name of the row that they are in. */
+export function changesByRow(
   before: SettingTable = new Map(),
   after: SettingTable = new Map(),
-): SettingChange[] {
-  return [...new Set([...before.keys(), ...after.keys()])].flatMap((name): SettingChange[] => {
-    const [old, now] = [before.get(name), after.get(name)];
-    if (old?.exact === now?.exact) return [];
-    const note = old?.shown === now?.shown ? ", defined differently" : "";
-    return [{ name, before: old?.shown ?? null, after: now ? now.shown + note : null }];
-  });
+): Map<string, SettingChange[]> {
+  const rows = [...new Set([...before.keys(), ...after.keys()])].map(
+    (name) => [name, rowChanges(name, before.get(name), after.get(name))] as const,
+  );
+  rows.push(["query order", queryOrderChange(before, after)]);
+  return new Map(rows.filter(([, changes]) => changes.length > 0));
 }
 
 /** The names whose members each get a row, such as `keys` and `headers.request`. */
@@ -57,12 +82,18 @@ const GROUPS = new Set(
   ),
 );
 
+function writtenValue(name: string, json: ExactJson): Value {
+  if (isReshape(name)) return reshapeValue(name, json);
+  const isTable = tableIn(name) !== undefined && json.type === "object";
+  return isTable ? tableValue(name, json) : plain(compactJson(json, withPlainEscapes));
+}
+
 /** Settings as compact JSON, with their member order and digits, which are part of what is sent. */
 export const writtenRows = (members: Iterable<JsonEntry>, prefix = ""): Row[] =>
   [...members].flatMap(([key, value]): Row[] =>
     value.type === "object" && GROUPS.has(prefix + key)
       ? writtenRows(value.entries, `${prefix}${key}.`)
-      : [[prefix + key, plain(compactJson(value, withPlainEscapes))]],
+      : [[prefix + key, writtenValue(prefix + key, value)]],
   );
 
 const jsonOf = (value: unknown): string => compactJson(exactFromValue(value));
@@ -107,6 +138,27 @@ function usedKeys({ route, verdict }: Decision): Row[] {
     });
 }
 
+const sharedValues = new WeakMap<object, Value>();
+
+/** A reshape or a table, which many routes may inherit. */
+const sharedRow = (name: string, spec: object): Row => [
+  name,
+  cached(sharedValues, spec, () => writtenValue(name, exactFromValue(spec))),
+];
+
+/** The tables that the route's templates use. A route's own replaces that of the defaults. */
+function usedTables({ route, verdict }: Decision): Row[] {
+  if (route.tables.size === 0) return [];
+  const variables = variablesBySetting(route).flatMap(([setting, used]) =>
+    applies(setting, verdict) ? used : [],
+  );
+  const used = new Set(tablesReadBy(variables));
+  return route.written
+    .flatMap(({ tables = {} }) => Object.entries(tables))
+    .filter(([name]) => used.has(name))
+    .map(([name, table]) => sharedRow(`tables.${name}`, table));
+}
+
 const membersOf = (prefix: string, object: unknown): Row[] =>
   Object.entries(object ?? {}).map(([name, value]) => [prefix + name, plain(jsonOf(value))]);
 
@@ -118,8 +170,8 @@ function respondValue(spec: unknown, { status }: Respond): Value {
 
 /** A setting's rows for a request. Of two with one name, the later holds. */
 function resolvedRows({ route, verdict }: Decision, name: string): Row[] {
-  // Only the keys that are used count, and `usedKeys` gives those.
-  if (name === "keys") return [];
+  // Only the keys and tables that are used count, and `usedKeys` and `usedTables` give those.
+  if (name === "keys" || name === "tables" || (name === "query" && route.respond)) return [];
   if (name === "headers") {
     const isSentOn = verdict !== "refused" && !route.respond;
     return route.written
@@ -134,7 +186,7 @@ function resolvedRows({ route, verdict }: Decision, name: string): Row[] {
   if (merge === "by name") return written.flatMap((each) => membersOf(`${name}.`, each));
   if (merge === "add") {
     const sets = ruleSetsOf(route, name).map(setValue);
-    const joined = (part: keyof Value): string => sets.map((set) => set[part]).join(" and ");
+    const joined = (part: "exact" | "shown"): string => sets.map((set) => set[part]).join(" and ");
     return sets.length > 0 ? [[name, { exact: joined("exact"), shown: joined("shown") }]] : [];
   }
   const format = FORMAT_SETTINGS.find((setting) => setting === name);
@@ -143,6 +195,8 @@ function resolvedRows({ route, verdict }: Decision, name: string): Row[] {
   // It is not set, or is undone by `false`, or has no effect beside `respond`.
   if (compiled === undefined) return [];
   const spec = written.findLast((each) => each !== undefined);
+  if (isReshape(name))
+    return route.openapi && name === "reshape" ? [] : [sharedRow(name, spec as object)];
   if (name === "respond") return [[name, respondValue(spec, compiled as Respond)]];
   // The compiled value knows the default, so spelling a default out is no change.
   const isSimple = compiled instanceof URL || /^(string|number|boolean)$/.test(typeof compiled);
@@ -156,10 +210,12 @@ function usedParams({ pattern }: Route, settings: SettingTable): Row[] {
   );
   if (pattern.rest) places.push(["*", `the path from segment ${pattern.segments.length + 1}`]);
   const values = places.length > 0 ? [...settings.values()] : [];
-  const isUsed = (variable: string): boolean =>
-    values.some(({ exact }) => exact.includes(`${variable}}`) || exact.includes(`${variable}|`));
+  const isUsed = (param: string): boolean =>
+    [`\${params.${param}}`, `\${params.${param}|`, `(params.${param})`].some((use) =>
+      values.some(({ exact }) => exact.includes(use)),
+    );
   return places
-    .filter(([param]) => isUsed(`\${params.${param}`))
+    .filter(([param]) => isUsed(param))
     .map(([param, place]) => [`params.${param}`, plain(place)]);
 }
 
@@ -171,7 +227,8 @@ function treatmentOf(decision: Decision): SettingTable {
   return cached(treatments(route), verdict, () => {
     const names = [...SETTINGS.keys()].filter((name) => applies(name, verdict));
     const table = new Map(names.flatMap((name) => resolvedRows(decision, name)));
-    return new Map([...table, ...usedParams(route, table), ...usedKeys(decision)]);
+    const used = [...usedTables(decision), ...usedParams(route, table), ...usedKeys(decision)];
+    return new Map([...table, ...used]);
   });
 }
 
@@ -180,7 +237,7 @@ export function treatedAlike(before: Decision, after: Decision): boolean {
   const [old, now] = [treatmentOf(before), treatmentOf(after)];
   if (old.size !== now.size) return false;
   for (const [name, { exact }] of old) if (now.get(name)?.exact !== exact) return false;
-  return true;
+  return before.route.query.size < 2 || queryOrderChange(old, now).length === 0;
 }
 
 function inWords({ route: { respond }, verdict }: Decision): string {
@@ -192,7 +249,7 @@ export function treatmentChanges(before: Decision, after: Decision): SettingChan
   if (before.verdict !== after.verdict)
     return [{ name: "request", before: inWords(before), after: inWords(after) }];
   const [old, now] = [treatmentOf(before), treatmentOf(after)];
-  const changed = settingChanges(old, now);
+  const changed = [...changesByRow(old, now).values()].flat();
   // A key that is added or removed along with its format is not worth a line of its own. Any name
   // that ends in "format" counts as a format here, even `vars.dateFormat`.
   if (!changed.some(({ name }) => /format$/i.test(name))) return changed;
