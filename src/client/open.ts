@@ -11,7 +11,7 @@ import { Body } from "../http/body.ts";
 import { type Code, codeOf, isFailure, messageTextOf } from "../http/status.ts";
 import { readsRequestBody } from "../template/parse.ts";
 import type { ClientOptions } from "./options.ts";
-import { clientKeys, explained, formatOf, messageFrom, varsOf } from "./options.ts";
+import { clientKeys, explained, formatOf, messageFrom, routeStateOf } from "./options.ts";
 
 /**
  * The format to open a response in, and its keys.
@@ -95,7 +95,7 @@ export async function openTraced(
 
   const state = {
     id: headers.get("x-request-id") ?? undefined,
-    vars: varsOf(format, options),
+    ...routeStateOf(format, options),
     members: await membersOf(request, format),
   };
   const sentUrl = request?.url || response.url || "about:blank";

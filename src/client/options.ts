@@ -1,4 +1,5 @@
 import type { JWK } from "jose";
+import { utf8 } from "../bytes/bytes.ts";
 import { memoize } from "../collections.ts";
 import { type Direction, isShared, type Key } from "../crypto/import.ts";
 import { SECRET_ENCODINGS, type SecretEncoding } from "../crypto/key.ts";
@@ -10,7 +11,10 @@ import { type FormatInput, Formats } from "../format/formats.ts";
 import { type LegKeys, type RequestMessage, requestMessage } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { headOf } from "../http/head.ts";
+import { writtenJson } from "../schema/written.ts";
+import { tablesReadBy } from "../template/parse.ts";
 import { unsetVar } from "../template/read-text.ts";
+import type { RequestState, Table } from "../template/scope.ts";
 
 /**
  * The format to seal a request in, and its keys.
@@ -26,6 +30,8 @@ export interface ClientOptions {
   formats?: Record<string, FormatInput>;
   /** The values of `${vars.NAME}`, as in a route's `vars`. */
   vars?: Record<string, string>;
+  /** The tables for `table(NAME)`, as in a route's `tables`. */
+  tables?: Record<string, Record<string, unknown>>;
 }
 
 const builtIn = new Formats();
@@ -34,11 +40,36 @@ const withOwn = memoize((formats: Record<string, FormatInput>) => new Formats(fo
 export const formatOf = ({ format, formats }: ClientOptions): Format =>
   (formats ? withOwn(formats) : builtIn).require(format);
 
-export function varsOf({ variables }: Format, options: ClientOptions): Map<string, string> {
+/** @internal */
+export class MissingTable extends TypeError {
+  readonly table: string;
+
+  constructor(table: string) {
+    super(`tables.${table}: it is missing, and the format needs it`);
+    this.table = table;
+  }
+}
+
+/** A table is missed only once it is read: one that words a failure's message is not, to open it. */
+class GivenTables extends Map<string, Table> {
+  override get(name: string): Table {
+    if (!this.has(name)) throw new MissingTable(name);
+    return super.get(name) as Table;
+  }
+}
+
+const tableOf = (rows: object): Table =>
+  new Map(Object.keys(rows).map((name) => [name, { json: utf8(writtenJson(rows, name)) }]));
+
+/** @internal What a route would give the format's templates. */
+export function routeStateOf({ variables }: Format, options: ClientOptions): RequestState {
   const vars = new Map(Object.entries(options.vars ?? {}));
   const unset = unsetVar(variables, vars);
   if (unset) throw new TypeError(`vars.${unset}: it is missing, and the format needs it`);
-  return vars;
+  const read = Object.entries(options.tables ?? {}).filter(([name]) =>
+    tablesReadBy(variables).includes(name),
+  );
+  return { vars, tables: new GivenTables(read.map(([name, rows]) => [name, tableOf(rows)])) };
 }
 
 /** A request as steps take it. They change its copy of the headers, so the request stays usable. */

@@ -1,7 +1,7 @@
 import { messageContext } from "../format/message.ts";
 import { sealWholeRequest } from "../format/pipeline.ts";
 import type { ClientOptions } from "./options.ts";
-import { clientKeys, explained, formatOf, messageFrom, varsOf } from "./options.ts";
+import { clientKeys, explained, formatOf, messageFrom, routeStateOf } from "./options.ts";
 
 /** What `new Request(url, request)` would keep, less the body, which it would take away. */
 const KEPT = [
@@ -17,7 +17,7 @@ const KEPT = [
 
 async function sealed(request: Request, options: ClientOptions): Promise<Request> {
   const format = formatOf(options);
-  const vars = varsOf(format, options);
+  const routeState = routeStateOf(format, options);
   const message = await messageFrom(request);
   const { headers } = message;
   // The Worker takes ${requestId} from this header. Sent without need, it would cost a page a
@@ -25,7 +25,7 @@ async function sealed(request: Request, options: ClientOptions): Promise<Request
   if (!headers.has("x-request-id") && format.variables.some(({ name }) => name === "requestId")) {
     headers.set("x-request-id", crypto.randomUUID());
   }
-  const state = { id: headers.get("x-request-id") ?? undefined, vars };
+  const state = { id: headers.get("x-request-id") ?? undefined, ...routeState };
 
   const keys = await clientKeys(format, "seal", options.keys ?? {});
   const context = messageContext({ peer: "worker", request: message, state, keys });

@@ -97,7 +97,8 @@ async function detect(trial: Omit<Trial, "format">): Promise<[FormatInput, Choic
   compiled({ ...trial, format: "raw" });
   for (const format of signingFormats(trial)) {
     const tried = await runTrial({ ...trial, format });
-    if (passed(tried)) return [format, "fits"];
+    const isVerified = tried.recorder.stages.some(({ signed }) => signed);
+    if (passed(tried) || (tried.missingTable && isVerified)) return [format, "fits"];
     if (!fitting && (await fits({ ...trial, format }, tried))) fitting = format;
     if (tried.recorder.pending) likely ??= format;
   }
@@ -137,7 +138,13 @@ export async function diagnose(received: Received, options: DiagnoseOptions): Pr
   const trial = { ...given, format: spec };
   const format = compiled(trial);
   const tried = await runTrial(trial);
-  const { opened, fault, recorder } = tried;
+  const { opened, fault, recorder, missingTable } = tried;
+  if (missingTable !== undefined) {
+    throw new UserError(
+      `${format.name} needs the table "${missingTable}". It comes from the policy: from the ` +
+        "defaults, or from a route if you name a request that has that route.",
+    );
+  }
   const explanation = (fault && (await explain(trial, format, tried, otherKeys, chosen))) ?? null;
   const isUnknown = chosen !== "named" && explanation?.mistake === "unknown-format";
   // A key that the guessed format cannot use is reported as such, unless it verifies in a format

@@ -1,7 +1,7 @@
 import { formatOf } from "../../client/options.ts";
 import { attempt } from "../../fault.ts";
 import type { FormatInput } from "../../format/formats.ts";
-import { type Known, settingsFor } from "../../workbench/diagnose/settings.ts";
+import { type Known, settingsFor, tablesFor } from "../../workbench/diagnose/settings.ts";
 import { type Diagnosis, diagnose, mayBeOtherFormat } from "../../workbench/diagnose.ts";
 import { type ExactJson, parseExact, prettyJson } from "../../workbench/exact-json.ts";
 import { parseSample } from "../../workbench/infer/sample.ts";
@@ -66,7 +66,11 @@ async function settingsOf(input: Input<"inspect">, received: Received, workspace
   const asked = input.request.trim() ? parseRequestLine(input.request) : undefined;
   // A response with a key of its own may be anybody's, so no route says what its format is.
   const settings = settingsFor(known, key ? undefined : asked, "format");
-  return { ...settings, request: asked && sentRequest(asked) };
+  return {
+    ...settings,
+    tables: tablesFor(known.policy, asked),
+    request: asked && sentRequest(asked),
+  };
 }
 
 /** Opens a pasted message. Pasted keys are used as text, never fetched, and kept nowhere. */

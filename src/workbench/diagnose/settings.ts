@@ -127,6 +127,13 @@ function whyNoKey(name: string, refs: readonly KeyRef[] | undefined): string {
   return `The key of ${name} is ${secrets.join(" or ")}, which .dev.vars does not have.`;
 }
 
+/** The tables of a request's route as they are written, or else those of the defaults. */
+export function tablesFor(policy: Policy | undefined, request: RequestHead | undefined) {
+  const match = policy && request && matchRoute(policy, request);
+  const { written = [] } = match?.guard ?? match?.route ?? policy?.defaults ?? {};
+  return Object.fromEntries(written.flatMap(({ tables = {} }) => Object.entries(tables)));
+}
+
 /** How to open a message in this setting of its route. `request` is the message, or what it answers. */
 export function settingsFor(
   known: Known,
@@ -168,6 +175,7 @@ export function settingsFor(
     formats: policy && { ...policy.document.formats, ...standIns(known) },
     keys,
     vars: { ...Object.fromEntries(route?.vars ?? []), ...known.vars },
+    tables: tablesFor(policy, request),
     routed: match && { params: match.params, charset: matched?.charset },
     worker:
       isRoutes && setting === "requestFormat" && !keyList(given) ? { policy, secrets } : undefined,

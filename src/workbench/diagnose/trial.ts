@@ -9,8 +9,8 @@ import {
   type Watch,
 } from "../../client/open.ts";
 import type { ClientKey, ClientOptions } from "../../client/options.ts";
-import { clientKeys, formatOf, varsOf } from "../../client/options.ts";
-import { type Fault, isFault } from "../../fault.ts";
+import { clientKeys, formatOf, MissingTable, routeStateOf } from "../../client/options.ts";
+import { Fault, isFault } from "../../fault.ts";
 import { changesBody } from "../../format/facts.ts";
 import { withAnyId } from "../../format/format.ts";
 import type { FormatInput } from "../../format/formats.ts";
@@ -39,6 +39,8 @@ export interface TrialResult {
   recorder: Recorder;
   opened?: Opened;
   fault?: Fault;
+  /** The fault is that this table was not given. */
+  missingTable?: string;
 }
 
 /** One of the usual mistakes, which turned out to explain a failure. */
@@ -80,7 +82,7 @@ async function openSavedRequest(
   const request = parseRequestLine(requestLine, headers);
   const id = request.headers.get("x-request-id") ?? undefined;
   const { params, charset } = routed ?? {};
-  const state = { id, params, vars: varsOf(format, options) };
+  const state = { id, params, ...routeStateOf(format, options) };
 
   // A signature in headers covers the bytes as they were sent.
   const sent = format.steps.some(changesBody) ? undefined : compressed;
@@ -111,7 +113,9 @@ export async function runTrial({ received, now, ...options }: Trial): Promise<Tr
     return { recorder, opened };
   } catch (error) {
     if (isFault(error)) return { recorder, fault: error };
-    throw error;
+    if (!(error instanceof MissingTable)) throw error;
+    // While formats are tried, this rules out only one of them.
+    return { recorder, fault: new Fault("bad_request", error.message), missingTable: error.table };
   }
 }
 

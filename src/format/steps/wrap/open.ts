@@ -29,7 +29,8 @@ import { hasFailed, replaceBody, statusOf, updateContent, updateOutcome } from "
 import { checkTimes, DEFAULT_TOLERANCE_SECONDS, setSenderVariables } from "../../signature.ts";
 import type { StepEnv, Verified } from "../../step.ts";
 import { objectIn, readValue, setDecodedBody, startsAsJson, wholeJson } from "../../value.ts";
-import { listedStatus, statusOfCodes } from "./outcome.ts";
+import { statedValues } from "./computed.ts";
+import { asSent, listedStatus, statusOfCodes } from "./outcome.ts";
 import { failureIn, type Read, readEnvelope } from "./read.ts";
 
 const hasPattern = ({ name, filters }: Variable): boolean =>
@@ -124,11 +125,12 @@ function setOutcome(
 }
 
 export async function openEnvelope(
-  envelope: Envelope,
+  written: Envelope,
   message: Message,
   env: StepEnv,
 ): Promise<Verified | undefined> {
   const { context, link } = env;
+  const envelope = asSent(written, { context, message });
   const options = {
     scope: { context, message },
     fromText: link.travelsAs !== undefined,
@@ -138,7 +140,7 @@ export async function openEnvelope(
     const object = await objectIn(message, context);
     const failure = object && failureIn(envelope, object, options);
     if (failure) {
-      setOutcome(envelope, valuesIn(failure[1].found), failure, "failure", message);
+      setOutcome(envelope, statedValues(failure[1].found), failure, "failure", message);
       return void replaceBody(message, Body.of(object), "json", JSON_TYPE);
     }
   }
@@ -173,8 +175,9 @@ export async function openEnvelope(
   if (message.type === "response") {
     // A failure may fit one template, and have its code or message in the other's place.
     const both = succeeded ? [] : [asSuccess, asFailure];
-    const others = both.flatMap((each) => (each ? [...valuesIn(each[1].found)] : []));
-    setOutcome(envelope, new Map([...others, ...values]), chosen, result, message);
+    const others = both.flatMap((each) => (each ? [...statedValues(each[1].found)] : []));
+    const stated = new Map([...others, ...statedValues(reading.found)]);
+    setOutcome(envelope, stated, chosen, result, message);
   } else if (!succeeded) {
     const differs = !reading.literals && chosen === asSuccess;
     const detail = differs ? "has another value for a literal" : "is that of a failure";
@@ -199,7 +202,8 @@ const isAbsent = (carried: Carried): boolean =>
 
 /** Whether what stands at `${body…|…}` opens as a string, whatever it is. */
 export const opensAsString = ({ filters }: Variable): boolean =>
-  filters.some(({ staysText }) => staysText) && filters.at(-1)?.kind !== "number";
+  filters.some(({ staysText }) => staysText) &&
+  !/^(number|boolean)$/.test(filters.at(-1)?.kind ?? "");
 
 /** Whether a text at `${body.a|…}` opens as the object or array that it spells out. */
 export function mayOpenAsJson(variable: Variable, fromText: boolean): boolean {
@@ -215,6 +219,10 @@ function partFrom(variable: Variable, json: Bytes, fromText: boolean): Bytes {
   if (json[0] !== QUOTE) return opensAsString(variable) ? quoted(textOf(json)) : json;
   const last = variable.filters.at(-1);
   if (last?.kind === "number") return numberIn(unquoted(json)) ?? json;
+  if (last?.kind === "boolean") {
+    const [, word] = /^\s*(true|false)\s*$/i.exec(unquoted(json)) ?? [];
+    return word ? utf8(word.toLowerCase()) : json;
+  }
   const text = last ? quoted(textOf(unfiltered(variable, utf8(unquoted(json))))) : json;
   return mayOpenAsJson(variable, fromText) ? unquotedIfContainer(text) : text;
 }

@@ -1,13 +1,22 @@
 // Which codes an envelope reads as success, and which code a failure may therefore leave with.
 
-import { type Code, isFailure, type Statement } from "../../../http/status.ts";
+import { textOf } from "../../../bytes/bytes.ts";
+import { type Code, codeOf, isFailure, type Statement } from "../../../http/status.ts";
 import { type JsonTemplate, nodesOf, variablesOf } from "../../../template/json-template.ts";
 import { hasLiterals, type Reading } from "../../../template/read-template.ts";
-import { readText, valuesIn } from "../../../template/read-text.ts";
-import type { TemplateContext } from "../../../template/scope.ts";
+import { readText } from "../../../template/read-text.ts";
+import type { Scope, TemplateContext } from "../../../template/scope.ts";
 import type { Envelope } from "../../facts.ts";
-import { hasFailed, type Message, setVariable, updateOutcome } from "../../message.ts";
-import { lookUp, statusesOf } from "./codes.ts";
+import { hasFailed, type Message, setVariable, statusOf, updateOutcome } from "../../message.ts";
+import { type Codes, lookUp, statusesOf } from "./codes.ts";
+import {
+  computedCodeOf,
+  differByLiteral,
+  distinctTextFor,
+  statedValues,
+  textFor,
+  withPlainCode,
+} from "./computed.ts";
 
 export const hasCode = (template: JsonTemplate | undefined): boolean =>
   template !== undefined && variablesOf(template).some(({ name }) => name === "code");
@@ -24,11 +33,12 @@ const TYPES: Record<string, string> = {
 /** The type of a JSON text, which its first character tells. */
 export const jsonTypeOf = (json: string): string => TYPES[json.charAt(0)] ?? "number";
 
-/** The JSON type that a template gives the code in it. Undefined where the code keeps its own. */
+/** The JSON type that a template gives the code in it. Undefined where that varies. */
 export function typeGivenBy(node: JsonTemplate): string | undefined {
   if (node.type !== "variable") return "string";
-  const last = node.variable.filters.at(-1);
-  return last && (last.kind === "number" ? "number" : "string");
+  const kind = node.variable.filters.at(-1)?.kind;
+  if (!kind || kind === "table") return undefined;
+  return kind === "number" || kind === "boolean" ? kind : "string";
 }
 
 /** The success template's literals at the places where the failure template has its code. */
@@ -89,23 +99,72 @@ export function meansSuccess(
   );
 }
 
+/** The envelope as a reader sees it, with each of its `codes` as its templates compute it. */
+export function asSent(envelope: Envelope, scope: Scope & { message: Message }): Envelope {
+  const [ofSuccess, ofFailure] = [envelope.success, envelope.failure].map(computedCodeOf);
+  if (!ofSuccess && !ofFailure) return envelope;
+  const codes: Codes = { ...envelope.codes };
+  const status = hasFailed(scope.message) ? 200 : statusOf(scope.message);
+  if (ofSuccess && (codes[status]?.code ?? codes["2xx"]?.code) === undefined)
+    codes["2xx"] = { code: 200 };
+  for (const [name, { code }] of Object.entries(codes)) {
+    const variable = name.startsWith("2") ? ofSuccess : ofFailure;
+    if (variable && code !== undefined)
+      codes[name] = { code: distinctTextFor(variable, code, scope) };
+  }
+  const { tables } = scope.context.state;
+  const types = [ofSuccess, ofFailure].flatMap((variable) => {
+    const name = variable?.filters.at(-1)?.table;
+    const rows = name !== undefined && tables?.has(name) ? tables.get(name)?.values() : undefined;
+    return Array.from(rows ?? [], ({ json }) => jsonTypeOf(textOf(json.subarray(0, 1))));
+  });
+  return {
+    ...envelope,
+    codes,
+    codeTypes: new Set([...envelope.codeTypes, ...types]),
+    successCodeTypes: new Set([...envelope.successCodeTypes, ...types]),
+  };
+}
+
+/** Whether a failure with this code would be taken for a success. */
+type SuccessTest = (code: Code) => boolean;
+
+function successTest(
+  envelope: Envelope,
+  template: JsonTemplate | undefined,
+  scope: Scope & { message: Message },
+): SuccessTest {
+  const { success } = envelope;
+  const variable = computedCodeOf(template);
+  // In `{"ok": false, "retry": "${code|table(retry)}"}`, a success may have the same `retry`.
+  if (variable && template && success && differByLiteral(success, template)) return () => false;
+  return (code) =>
+    meansSuccess(asSent(envelope, scope), variable ? textFor(variable, code, scope) : code);
+}
+
 /** The code that an envelope sends for a failure that stated one. Undefined: that of its status. */
 function translated(
   envelope: Envelope,
   stated: Statement,
   context: TemplateContext,
+  readsAsSuccess: SuccessTest,
 ): Code | undefined {
   const { code, envelope: source } = stated;
-  if (code === undefined || meansSuccess(envelope, code)) return undefined;
+  if (code === undefined || readsAsSuccess(code)) return undefined;
   if (!source) return code;
   const { codes, ownCodes } = envelope;
   if (ownCodes) return source.isOwnCode && ownCodes.includes(`${code}`) ? code : undefined;
   const listed = codes && source.status ? lookUp(codes, source.status, context).code : undefined;
-  return listed === undefined || meansSuccess(envelope, listed) ? code : listed;
+  return listed === undefined || readsAsSuccess(listed) ? code : listed;
 }
 
 /** Gives a message the code and message that this envelope is to send. */
-function resolveOutcome(envelope: Envelope, message: Message, context: TemplateContext): void {
+function resolveOutcome(
+  envelope: Envelope,
+  message: Message,
+  context: TemplateContext,
+  readsAsSuccess: SuccessTest,
+): void {
   if (message.type === "request") {
     const listed = lookUp(envelope.codes ?? {}, 200, context);
     for (const name of ["code", "message"] as const) {
@@ -118,12 +177,12 @@ function resolveOutcome(envelope: Envelope, message: Message, context: TemplateC
   if (envelope.codes || inferred?.code !== undefined) {
     const listed = lookUp(envelope.codes ?? {}, message.status, context, cause);
     const code = [listed.code, inferred?.code].find(
-      (each) => each !== undefined && !(failed && meansSuccess(envelope, each)),
+      (each) => each !== undefined && !(failed && readsAsSuccess(each)),
     );
     updateOutcome(message, { inferred: { code, message: listed.message ?? inferred?.message } });
   }
   if (!failed || !envelope.failure || explicit?.code === undefined) return;
-  const code = translated(envelope, explicit, context);
+  const code = translated(envelope, explicit, context, readsAsSuccess);
   if (code === explicit.code) return;
   const subCode = explicit.subCode ?? explicit.code;
   updateOutcome(message, { explicit: { code, subCode, message: explicit.message } });
@@ -139,8 +198,13 @@ export function chooseTemplate(
   const template = hasFailed(message) ? (ownFailure ?? envelope.failure) : envelope.success;
   // A step with only `ownFailure`, as in wechatpay-v3, has `codes` for waxseal's own failures.
   // They must not become the `${code}` of an origin's answer, which that step leaves unwrapped.
-  if (template || !envelope.ownFailure) resolveOutcome(envelope, message, context);
-  return template;
+  if (!template && envelope.ownFailure) return undefined;
+  const readsAsSuccess = successTest(envelope, template, { context, message });
+  resolveOutcome(envelope, message, context, readsAsSuccess);
+  if (!template || message.type === "request" || !hasFailed(message)) return template;
+  // A table's "*" may give even the status the code of a success.
+  const isLost = computedCodeOf(template) && readsAsSuccess(codeOf(message));
+  return isLost ? withPlainCode(template) : template;
 }
 
 /** Whether an envelope that was received with a status under 400 is a success. */
@@ -151,7 +215,9 @@ export function isSuccess(
 ): boolean {
   if (!success || !reading.literals) return false;
   if (!hasCode(success)) return reading.shaped || hasLiterals(success);
-  const code = valuesIn(reading.found).get("code");
+  // A table may give a success the code null, as in `"error": null`.
+  const ofNull = reading.shaped && computedCodeOf(success) ? "" : undefined;
+  const code = statedValues(reading.found).get("code") ?? ofNull;
   if (code === undefined) return false;
   const listed = statusesOf(codes, code);
   if (successCodes.includes(code) || listed.some((each) => each < 300)) return true;

@@ -10,9 +10,10 @@ import {
   type ReadOptions,
   readTemplate,
 } from "../../../template/read-template.ts";
-import { readText, valuesIn } from "../../../template/read-text.ts";
+import { readText } from "../../../template/read-text.ts";
 import type { Envelope } from "../../facts.ts";
-import { isSuccess, jsonTypeOf, meansSuccess, statusOfCodes } from "./outcome.ts";
+import { hasOtherStatus, statedValues } from "./computed.ts";
+import { hasCode, isSuccess, jsonTypeOf, meansSuccess, statusOfCodes } from "./outcome.ts";
 
 /** A template, and what a body holds at its places. */
 export type Read = readonly [JsonTemplate, Reading];
@@ -30,7 +31,10 @@ export interface EnvelopeReading {
 /** The first `${code}` or `${subCode}` that is not empty. */
 const statedIn = (reads: (Read | undefined)[], name: string): string | undefined =>
   reads
-    .map((read) => read && valuesIn(read[1].found.filter(([each]) => each.name === name)).get(name))
+    .map(
+      (read) =>
+        read && statedValues(read[1].found.filter(([each]) => each.name === name)).get(name),
+    )
     .find(Boolean);
 
 const hasMember = (template: JsonTemplate | undefined, name: string): boolean =>
@@ -100,7 +104,13 @@ export function readEnvelope(
   const [asSuccess, asFailure] = [read(envelope.successToRead), read(envelope.failure)];
   const both = [asFailure, asSuccess];
   const [code, subCode] = [statedIn(both, "code"), statedIn(both, "subCode")];
-  const mayBeSuccess = !isFailure(status) && statusOfCodes(envelope, code, subCode) === undefined;
+  const failsByStatus =
+    asSuccess &&
+    options.scope &&
+    hasOtherStatus(asSuccess[1].found, status, options.scope) &&
+    !hasCode(envelope.success);
+  const mayBeSuccess =
+    !isFailure(status) && !failsByStatus && statusOfCodes(envelope, code, subCode) === undefined;
 
   const codeless = code === undefined ? read(envelope.codelessSuccess) : undefined;
   if (codeless?.[1].shaped && codeless[1].literals) {

@@ -9,7 +9,6 @@ import { quoteText } from "../../../json/scan/quote.ts";
 import { OPEN_OBJECT } from "../../../json/scan/tokens.ts";
 import { allVariablesOf, containsBody } from "../../../template/json-template.ts";
 import { hasLiterals, readTemplate } from "../../../template/read-template.ts";
-import { valuesIn } from "../../../template/read-text.ts";
 import { type Rendered, renderJson, renderText } from "../../../template/render.ts";
 import type { BodyParts, Scope } from "../../../template/scope.ts";
 import { bytesRenderedBy } from "../../../template/size.ts";
@@ -19,7 +18,8 @@ import type { Message, MessageContext } from "../../message.ts";
 import { hasFailed, replaceBody, updateContent, updateOutcome } from "../../message.ts";
 import type { StepEnv } from "../../step.ts";
 import { objectIn, readFailure, readValue, type Value } from "../../value.ts";
-import { chooseTemplate, isSuccess, meansSuccess } from "./outcome.ts";
+import { statedValues } from "./computed.ts";
+import { asSent, chooseTemplate, isSuccess, meansSuccess } from "./outcome.ts";
 import { templateFor } from "./own-codes.ts";
 import { failureIn } from "./read.ts";
 import { isEnvelope, possibleNames, recognizes } from "./recognize.ts";
@@ -109,10 +109,11 @@ function isWrapped(
   if (!isEnvelope(body, { envelope, scope, isData })) return false;
   if (!failed || !success) return true;
   if (!body.ended) return false;
-  const stated = failure && valuesIn(readTemplate(failure, body.bufferedBytes()).found).get("code");
+  const stated =
+    failure && statedValues(readTemplate(failure, body.bufferedBytes()).found).get("code");
   if (stated !== undefined && meansSuccess(envelope, stated)) return false;
   const reading = readTemplate(success, body.bufferedBytes());
-  const code = valuesIn(reading.found).get("code");
+  const code = statedValues(reading.found).get("code");
   // Where neither a code nor a literal tells the two apart, the status does.
   const isDistinguishable =
     code !== undefined || envelope.httpStatus === 200 || hasLiterals(success);
@@ -175,7 +176,8 @@ export async function sealEnvelope(
   }
   if (
     value.kind === "json" &&
-    ((recognize && isWrapped(envelope, value.body, message, scope, link)) ||
+    ((recognize &&
+      isWrapped(asSent(envelope, { context, message }), value.body, message, scope, link)) ||
       (failed && isOpenedFailure(envelope, value.body, message)))
   ) {
     replaceBody(message, value.body, "json", contentType);
