@@ -70,18 +70,34 @@ export interface LeftOut {
   isIntended: boolean;
 }
 
+function sharePaths({ pattern: one }: Route, { pattern: other }: Route): boolean {
+  const [short, long] = one.segments.length <= other.segments.length ? [one, other] : [other, one];
+  const fits = short.segments.every((segment, at) => {
+    const opposite = long.segments[at];
+    return typeof segment !== "string" || typeof opposite !== "string" || segment === opposite;
+  });
+  return fits && (short.rest || short.segments.length === long.segments.length);
+}
+
 function whyLeftOut(
   route: Route,
   request: RequestHead,
-  { isUsed, namesCaller }: { isUsed: boolean; namesCaller: boolean },
+  used: ReadonlySet<Route>,
+  namesCaller: boolean,
 ): Omit<LeftOut, "route"> | undefined {
   const unmet = unmetCondition(route, request);
   if (unmet) return { why: unmet, isIntended: namesCaller };
   if (isRefusal(route.respond))
-    return isUsed ? { why: "its respond refuses each request", isIntended: true } : undefined;
+    return used.has(route)
+      ? { why: "its respond refuses each request", isIntended: true }
+      : undefined;
   if (route.rewrite && !route.respond && !reverseRewrite(route, request.url))
     return { why: "its rewrite cannot be run backwards", isIntended: false };
-  if (isUsed) return undefined;
+  if (used.has(route)) return undefined;
+  const own = [...used].find(
+    (other) => other.index < route.index && other.conditions.length > 0 && sharePaths(other, route),
+  );
+  if (own) return { why: `this caller gets routes[${own.index}]`, isIntended: namesCaller };
   const why = route.respond
     ? "its path has a wildcard, is outside the document's base path, or is another route's"
     : "the document has no operation that reaches it";
@@ -108,8 +124,7 @@ export async function publicDocument(
   });
   const namesCaller = (line ?? requestHeaders) !== undefined;
   const leftOut = policy.routes.flatMap((route) => {
-    const found =
-      !route.openapi && whyLeftOut(route, request, { isUsed: used.has(route), namesCaller });
+    const found = !route.openapi && whyLeftOut(route, request, used, namesCaller);
     return found ? { route, ...found } : [];
   });
   const tree = parseExact(text);

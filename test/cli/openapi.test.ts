@@ -31,8 +31,8 @@ it("prints what the Worker serves to the same caller", async () => {
   expect(printed.json()).toEqual(JSON.parse(served.text));
   expect(printed.json().servers).toEqual([{ url: edge.url }]);
   expect(printed).toMatchObject({
-    code: 1,
-    stderr: `routes[2] /a is left out: the document has no operation that reaches it.\n${REFUSED}`,
+    code: 0,
+    stderr: `routes[2] /a is left out: this caller gets routes[1].\n${REFUSED}`,
   });
 });
 
