@@ -68,6 +68,12 @@ describe.each(VERSIONS)("in %s", (version) => {
     expect(JSON.stringify(api.response("/a"))).toContain(live.text);
   });
 
+  it("allows the items that it does not select, also where they are maps", async () => {
+    const maps = list({ type: "object", additionalProperties: integer });
+    const api = await under({ reshape: { "$[0]": { a: "x" } } }, json(maps), undefined, version);
+    expect(api.allows("GET /a", await docs.live("/a", [{ a: 1 }, { a: 2 }]))).toBe(true);
+  });
+
   it("follows .. through a schema that contains itself", async () => {
     const Node = object({ name: text, children: list(ref("Node")) });
     const reshape = { "$..children[*]": { label: "${value.name}", kids: "${value.children}" } };

@@ -43,13 +43,18 @@ function mergedForSwagger(doc: Document, schemas: Node[]): Node {
   }
   const all = Object.fromEntries(schemas.flatMap(({ properties }) => entriesOf(properties)));
   const schemasOf = (name: string): unknown[] =>
-    schemas.flatMap(({ properties }) => ownMember(properties, name) ?? []);
+    schemas
+      .map(
+        ({ properties, additionalProperties }) =>
+          ownMember(properties, name) ?? additionalProperties,
+      )
+      .filter(isRecord);
   const isRequired = (name: string): boolean =>
     schemas.every(({ required }) => listOf(required).includes(name));
   const isClosed = schemas.every((each) => each.additionalProperties === false);
   return {
     ...wide,
-    properties: mapValues(all, (_, name) => anyOf(doc, schemasOf(name))),
+    properties: mapValues(all, (_, name) => anyOf(doc, nonEmpty(schemasOf(name)) ?? [{}])),
     required: nonEmpty(Object.keys(all).filter(isRequired)),
     additionalProperties: isClosed ? false : undefined,
   };
