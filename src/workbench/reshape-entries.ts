@@ -32,11 +32,10 @@ export function entriesOf(route: Route, setting: ReshapeSetting): PlacedEntry[] 
   });
 }
 
-export const everyEntry = (route: Route): PlacedEntry[] =>
-  RESHAPE_SETTINGS.flatMap((setting) => entriesOf(route, setting));
-
 export const placeOf = (wanted: ReshapeEntry, route: Route): PlacedEntry =>
-  everyEntry(route).find(({ entry }) => entry === wanted) as PlacedEntry;
+  RESHAPE_SETTINGS.flatMap((setting) => entriesOf(route, setting)).find(
+    ({ entry }) => entry === wanted,
+  ) as PlacedEntry;
 
 /** `reshape[1] $.results[*]` */
 export const entryName = ({ version, entry }: PlacedEntry): string => `${version} ${entry.path}`;
