@@ -39,6 +39,7 @@ describe.for([
     "${status|table(t)}",
     { 200: "yes", 201: "made", 202: "odd", 404: "odd", "*": "no" },
   ],
+  ["a status as it is", "${status}", {}],
   ["a status, by arithmetic", "${status|plus(-200)}", {}],
 ])("an envelope that computes its code: %s", ([, code, t, more]) => {
   const format = envelope(code, { httpStatus: 200, ...more });

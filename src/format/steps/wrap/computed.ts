@@ -42,10 +42,14 @@ export function distinctTextFor(variable: Variable, code: Code, scope: Scope): s
 const statusesFrom = (first: number, count: number): number[] =>
   Array.from({ length: count }, (_, index) => first + index);
 
-/** Whether a computed `${status}` is neither that of `received` nor one that only successes have. */
-export function hasOtherStatus(found: readonly Found[], received: number, scope: Scope): boolean {
+/**
+ * Whether a `${status}` is a failure's. A computed one is, unless `received` gives it, or only
+ * successes do.
+ */
+export function hasFailureStatus(found: readonly Found[], received: number, scope: Scope): boolean {
   return found.some(([variable, text]) => {
-    if (variable.name !== "status" || !isComputed(variable)) return false;
+    if (variable.name !== "status") return false;
+    if (!isComputed(variable)) return /^[45]\d\d$/.test(text);
     const gives = (status: number): boolean => textFor(variable, status, scope) === text;
     if (gives(received)) return false;
     return !statusesFrom(200, 100).some(gives) || statusesFrom(400, 200).some(gives);

@@ -12,7 +12,7 @@ import {
 } from "../../../template/read-template.ts";
 import { readText } from "../../../template/read-text.ts";
 import type { Envelope } from "../../facts.ts";
-import { hasOtherStatus, statedValues } from "./computed.ts";
+import { hasFailureStatus, statedValues } from "./computed.ts";
 import { hasCode, isSuccess, jsonTypeOf, meansSuccess, statusOfCodes } from "./outcome.ts";
 
 /** A template, and what a body holds at its places. */
@@ -107,7 +107,7 @@ export function readEnvelope(
   const failsByStatus =
     asSuccess &&
     options.scope &&
-    hasOtherStatus(asSuccess[1].found, status, options.scope) &&
+    hasFailureStatus(asSuccess[1].found, status, options.scope) &&
     !hasCode(envelope.success);
   const mayBeSuccess =
     !isFailure(status) && !failsByStatus && statusOfCodes(envelope, code, subCode) === undefined;
