@@ -10,8 +10,10 @@ import { Compactor } from "./compactor.ts";
 import { FoundParts, type Part } from "./parts.ts";
 import { compileSelection, type Selection } from "./selection.ts";
 
-/** Writes the compact JSON that takes a selected value's place. */
-type Write = (value: FoundParts, out: ByteBuffer) => void;
+export interface ValueWriter {
+  /** Writes the compact JSON that takes a selected value's place. */
+  write(value: FoundParts, out: ByteBuffer): void;
+}
 
 const MIB = 1024 * 1024;
 /** The most that the values in one slice may grow, unless `maxBytes` is more. */
@@ -47,7 +49,7 @@ class Level {
  */
 export class Replacer implements Transformer {
   readonly #selection: Selection;
-  readonly #write: Write;
+  readonly #writer: ValueWriter;
   readonly #maxBytes: number;
 
   /** The compact input from offset `#dropped` on. The output has what comes before `#copied`. */
@@ -72,9 +74,9 @@ export class Replacer implements Transformer {
   #readAgain = 0;
 
   /** `maxBytes` is the size of the largest value that may be held. */
-  constructor(selection: Selection, write: Write, maxBytes: number) {
+  constructor(selection: Selection, writer: ValueWriter, maxBytes: number) {
     this.#selection = selection;
-    this.#write = write;
+    this.#writer = writer;
     this.#maxBytes = maxBytes;
     this.#found = new FoundParts(selection.parts, this.#input);
     this.#level = new Level(selection.root);
@@ -166,14 +168,14 @@ export class Replacer implements Transformer {
     const size = this.#checkedSize(level, end);
     if (level.start === this.#latestStart) {
       this.#found.finish(level.start - this.#dropped);
-      this.#write(this.#found, output);
+      this.#writer.write(this.#found, output);
     } else {
       // Values inside it have been replaced, so its parts must be found in what that left.
       this.#readAgain += size;
       if (this.#readAgain > Math.max(MAX_READ_AGAIN, this.#maxBytes))
         throw this.#tooLarge("large values that nest too deeply");
       this.#copyUpTo(end);
-      const whole = new Replacer(wholeValue(this.#selection.parts), this.#write, this.#maxBytes);
+      const whole = new Replacer(wholeValue(this.#selection.parts), this.#writer, this.#maxBytes);
       const result = transform(whole, output.bytes.subarray(outStart, output.length));
       output.length = outStart;
       output.add(result);
