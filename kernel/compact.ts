@@ -4,15 +4,23 @@ import { CLOSE, CONTINUED, ESCAPED, KIND, MAX_DEPTH, NAME, OPEN, UNFINISHED } fr
 import { COPY, copyBytes, nameBit } from "./copy";
 import { byteAt } from "./memory";
 
+const COLON: u32 = 0x3a;
+const COMMA: u32 = 0x2c;
+
 /**
  * Six words that carry over from one window to the next, all 0 at first: the depth, the number of
  * open containers that are listed, whether the current value is, and the separator that comes next.
  * The last two are results: the copy's end, and the tokens' end.
  *
- * Then comes a word for each depth, with the `nameBit` of each wanted member. With all bits set,
+ * Then comes a word for each depth, with the `nameBits` of each wanted member. With all bits set,
  * items are wanted too.
  */
 export const COMPACTION: usize = memory.data(4 * (7 + MAX_DEPTH), 4);
+
+/** Two of 32 bits for a name. A few names have all the bits of few others. */
+export function nameBits(size: u32, first: u32, last: u32): i32 {
+  return nameBit(size, first, last) | nameBit(size * 7, last, first);
+}
 
 /**
  * Copies tokens to `COPY` as compact JSON. Those that are listed take the place of the scanner's,
@@ -23,38 +31,51 @@ export function compactTokens(from: usize, to: usize, lastDepth: i32): void {
   let listedDepth = load<i32>(COMPACTION, 4);
   let isListed = load<i32>(COMPACTION, 8) !== 0;
   let separator = load<u32>(COMPACTION, 12);
-  let out = COPY;
   let list = from;
+  // Tokens with no whitespace between them are copied in one run, which goes to `out`.
+  let out = COPY;
+  let runStart: usize = 0;
+  let runEnd: usize = 0;
   for (; from < to; from += 8) {
     const token = load<u32>(from);
     const kind = <i32>token & KIND;
     const start = <usize>(token >> 8);
-    const size = load<u32>(from, 4) - <u32>start;
+    const end = <usize>load<u32>(from, 4);
+    if (kind === CLOSE || token & CONTINUED) separator = 0;
+    if (start !== runEnd + <usize>(separator !== 0)) {
+      copyBytes(out, runStart, <u32>(runEnd - runStart));
+      out += runEnd - runStart;
+      store<u8>(out, separator);
+      out += <usize>(separator !== 0);
+      runStart = start;
+    }
+    runEnd = end;
+
     if (kind === CLOSE) {
       isListed = listedDepth === depth--;
       listedDepth -= <i32>isListed;
-    } else if (!(token & CONTINUED)) {
-      store<u8>(out, separator);
-      out += <usize>(separator !== 0);
+    } else if (separator !== COLON && listedDepth === depth && !(token & CONTINUED)) {
       // A member's value is listed if its name was.
-      if (separator !== 0x3a && listedDepth === depth) {
-        const wanted = load<i32>(COMPACTION + 4 * min(depth, lastDepth), 24);
-        if (kind !== NAME) isListed = wanted === -1;
-        else if (token & (ESCAPED | UNFINISHED)) isListed = wanted !== 0;
-        else isListed = (wanted & nameBit(size, byteAt(start + 1), byteAt(start + size - 2))) !== 0;
-      }
+      const wanted = load<i32>(COMPACTION + 4 * min(depth, lastDepth), 24);
+      if (kind !== NAME) isListed = wanted === -1;
+      else if (token & (ESCAPED | UNFINISHED)) isListed = wanted !== 0;
+      else
+        isListed =
+          (~wanted & nameBits(<u32>(end - start), byteAt(start + 1), byteAt(end - 2))) === 0;
     }
-    if (kind === OPEN) {
-      depth++;
-      listedDepth += <i32>isListed;
+    if (isListed) {
+      store<u32>(list, token + ((<u32>(out - runStart)) << 8));
+      store<u32>(list, <u32>(out + end - runStart), 4);
+      list += 8;
     }
-    copyBytes(out, start, size);
-    store<u32>(list, ((<u32>out) << 8) | (token & 0xff));
-    out += size;
-    store<u32>(list, <u32>out, 4);
-    list += (<usize>isListed) << 3;
-    separator = kind === NAME ? 0x3a : kind === OPEN ? 0 : 0x2c;
+    separator = kind === NAME ? COLON : COMMA;
+    if (kind !== OPEN) continue;
+    separator = 0;
+    depth++;
+    listedDepth += <i32>isListed;
   }
+  copyBytes(out, runStart, <u32>(runEnd - runStart));
+  out += runEnd - runStart;
   store<i32>(COMPACTION, depth);
   store<i32>(COMPACTION, listedDepth, 4);
   store<i32>(COMPACTION, <i32>isListed, 8);

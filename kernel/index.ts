@@ -1,6 +1,6 @@
 // The loops that touch every byte, in AssemblyScript. The kernel keeps nothing from one call to the
 // next: its callers hold each stream's state. src/bytes/kernel.ts declares these exports.
-export { COMPACTION, compactTokens } from "./compact";
+export { COMPACTION, compactTokens, nameBits } from "./compact";
 export { COPIED, COPY, copyTokens, nameBit } from "./copy";
 export {
   base64,

@@ -7,16 +7,10 @@ const WORD = 8;
 /** A buffer that has grown past this gives its memory up as soon as it can. */
 const MAX_KEPT_BYTES = 256 * 1024;
 
-/** Bytes with room after the last that counts, and a view for reading them by words. */
-export interface Viewed {
-  readonly bytes: Bytes;
-  readonly view: DataView;
-}
-
 const NO_VIEW = new DataView(NO_BYTES.buffer);
 
 /** Bytes that are added at the end and taken from the start, made for very many small pieces. */
-export class ByteBuffer implements Viewed {
+export class ByteBuffer {
   /** The first `length` of these count. Adding to them may replace the array. */
   bytes: Bytes = NO_BYTES;
   view: DataView = NO_VIEW;
@@ -31,8 +25,9 @@ export class ByteBuffer implements Viewed {
     return this;
   }
 
-  addRange(source: Viewed, start: number, end: number): void {
+  addRange(source: ByteBuffer, start: number, end: number): void {
     const size = end - start;
+    if (size === 0) return;
     if (size > MAX_LOOP_BYTES) {
       this.add(source.bytes.subarray(start, end));
       return;
@@ -50,11 +45,27 @@ export class ByteBuffer implements Viewed {
   }
 
   addText(text: string): this {
+    this.#makeRoom(text.length);
+    const { bytes, length } = this;
     for (let at = 0; at < text.length; at++) {
-      if (text.charCodeAt(at) >= 0x80) return this.add(utf8(text.slice(at)));
-      this.addByte(text.charCodeAt(at));
+      const code = text.charCodeAt(at);
+      if (code >= 0x80) return this.add(utf8(text));
+      bytes[length + at] = code;
     }
+    this.length += text.length;
     return this;
+  }
+
+  /** Whether its bytes are those of a range in another buffer. */
+  equalsRange(other: ByteBuffer, start: number, end: number): boolean {
+    const { length, view } = this;
+    if (length !== end - start) return false;
+    for (let at = 0; at < length; at += 4) {
+      const difference = view.getInt32(at, true) ^ other.view.getInt32(start + at, true);
+      // The shift drops the bytes past the end.
+      if (difference << (8 * Math.max(0, at + 4 - length)) !== 0) return false;
+    }
+    return true;
   }
 
   /** Removes the first bytes. */

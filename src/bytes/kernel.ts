@@ -36,6 +36,7 @@ interface Kernel
   ): void;
   compactTokens(from: number, to: number, lastDepth: number): void;
   nameBit(size: number, first: number, last: number): number;
+  nameBits(size: number, first: number, last: number): number;
   wholeCharacters(length: number): number;
   textIsBroken(): number;
 }

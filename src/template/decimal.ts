@@ -87,7 +87,7 @@ export const times = (one: Decimal, other: Decimal): Decimal | undefined =>
 
 /** Rounds half away from zero. Undefined unless `decimals` is a count. */
 export function fixed(number: Decimal, decimals: Decimal): Decimal | undefined {
-  const scale = Number(decimals.units) / 10 ** decimals.scale;
+  const scale = Number(decimals.scale === 0 ? decimals.units : `${decimals}`);
   if (!Number.isInteger(scale) || scale < 0 || scale > MAX_DIGITS) return undefined;
   if (scale >= number.scale) return Decimal.of(number.unitsAt(scale), scale);
   const unit = tenTo(number.scale - scale);

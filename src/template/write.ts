@@ -2,11 +2,10 @@
 // this goes from bytes to bytes, and makes a string or an object only where a filter needs one.
 
 import { ByteBuffer } from "../bytes/buffer.ts";
-import { type Bytes, concat, textOf } from "../bytes/bytes.ts";
+import { type Bytes, concat } from "../bytes/bytes.ts";
 import { CLOSING_BRACE, OPENING_BRACE, withoutMembers } from "../json/object/object.ts";
 import { type FoundParts, Part } from "../json/replace/parts.ts";
 import type { ValueWriter } from "../json/replace/replacer.ts";
-import { NameTable } from "../json/scan/name-table.ts";
 import { BACKSLASH, COMMA, QUOTE } from "../json/scan/tokens.ts";
 import { Decimal } from "./decimal.ts";
 import type { JsonTemplate } from "./json-template.ts";
@@ -81,7 +80,7 @@ export function compileProgram(template: JsonTemplate, variables: readonly Varia
 }
 
 const MAX_SHORT_BYTES = 32;
-const MAX_REMEMBERED = 64;
+const MAX_TRANSLATIONS = 24;
 
 /** JSON as a filter gets it. A short string or number is made directly, if that keeps its spelling. */
 function valueAt(bytes: Bytes, start: number, end: number): Value {
@@ -99,9 +98,8 @@ export class TemplateWriter implements ValueWriter {
   readonly #program: Program;
   readonly #scope: Scope;
   #value: FoundParts | undefined;
-  /** For each step, what it made of the first few values, by their JSON. */
-  readonly #results: (NameTable<ByteBuffer> | undefined)[] = [];
-  #remembered = 0;
+  /** What tables made of the first few values. */
+  readonly #translations: { step: Step; from: ByteBuffer; to: ByteBuffer }[] = [];
 
   constructor(program: Program, { context, message, given }: Scope) {
     this.#program = program;
@@ -117,38 +115,37 @@ export class TemplateWriter implements ValueWriter {
       out.addText("null");
       return;
     }
-    for (let index = 0; index < steps.length; index++) {
-      const { constant, action, part, gap } = steps[index] as Step;
+    for (const step of steps) {
+      const { constant, action, part, gap } = step;
       out.addRange(constant, 0, constant.length);
       if (action === "copy") value.write(part as Part, out);
       else if (action === "rest") this.#writeRest(value, out);
-      else if (action === "translate") this.#translate(index, value, out);
+      else if (action === "translate") this.#translate(step, value, out);
       else if (gap) this.#compute(gap, out);
     }
   }
 
-  #compute(gap: Gap, out: ByteBuffer): ByteBuffer {
+  #compute(gap: Gap, out: ByteBuffer): void {
     const result = gap.value(this.#scope);
-    return isJsonValue(result) ? out.add(result.json) : out.addText(asJson(result));
+    if (isJsonValue(result)) out.add(result.json);
+    else out.addText(asJson(result));
   }
 
-  #translate(index: number, value: FoundParts, out: ByteBuffer): void {
-    const { part, gap } = this.#program.steps[index] as Step & { part: Part; gap: Gap };
-    this.#results[index] ??= new NameTable();
-    const results = this.#results[index];
-    // A `NameTable` leaves out a byte at each end, where a name has its quotes.
-    const known = value.read(part, (bytes, start, end) =>
-      results.find(bytes, start - 1, end + 1, false),
-    );
-    if (known) {
-      out.addRange(known, 0, known.length);
+  #translate(step: Step, value: FoundParts, out: ByteBuffer): void {
+    const [part, gap] = [step.part as Part, step.gap as Gap];
+    for (const known of this.#translations) {
+      if (known.step !== step || !value.is(part, known.from)) continue;
+      out.addRange(known.to, 0, known.to.length);
       return;
     }
+    const start = out.length;
     this.#compute(gap, out);
-    value.read(part, (bytes, start, end) => {
-      if (end - start > MAX_SHORT_BYTES || this.#remembered++ >= MAX_REMEMBERED) return;
-      results.add(textOf(bytes.subarray(start, end)), this.#compute(gap, new ByteBuffer()));
-    });
+    const size = value.read(part, (_, from, to) => to - from) ?? Number.POSITIVE_INFINITY;
+    if (size > MAX_SHORT_BYTES || this.#translations.length === MAX_TRANSLATIONS) return;
+    const known = { step, from: new ByteBuffer(), to: new ByteBuffer() };
+    value.write(part, known.from);
+    known.to.addRange(out, start, out.length);
+    this.#translations.push(known);
   }
 
   #writeRest(value: FoundParts, out: ByteBuffer): void {

@@ -19,7 +19,7 @@ export class Compactor {
   size = 0;
 
   /**
-   * `wanted` says whose tokens are listed at each depth: the `nameBit`s of some members, or all
+   * `wanted` says whose tokens are listed at each depth: the `nameBits` of some members, or all
    * bits for every member and item. Its last item holds for all depths below.
    */
   constructor(json: ByteBuffer, wanted: readonly number[]) {

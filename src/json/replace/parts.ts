@@ -1,7 +1,7 @@
 // The parts of a value that are to be read, such as `customer.name`, and where they were found.
 
-import type { ByteBuffer } from "../../bytes/buffer.ts";
-import { type Bytes, utf8 } from "../../bytes/bytes.ts";
+import { ByteBuffer } from "../../bytes/buffer.ts";
+import type { Bytes } from "../../bytes/bytes.ts";
 import { unsupportedBody } from "../../fault.ts";
 import { COMMA, nameAt, OPEN_OBJECT } from "../scan/tokens.ts";
 
@@ -22,13 +22,13 @@ export class Part {
   /** It is read, or a part inside it is. Otherwise it is only left out of the other members. */
   isRead = false;
   /** Its name or index as JSON. */
-  readonly key: Bytes;
+  readonly key: ByteBuffer;
 
   constructor(path: ValuePath = [], all: Part[] = []) {
     this.path = path;
     this.all = all;
     this.id = all.push(this) - 1;
-    this.key = utf8(JSON.stringify(path.at(-1) ?? ""));
+    this.key = new ByteBuffer().addText(JSON.stringify(path.at(-1) ?? ""));
   }
 
   /** The part at a path below this one. It is made if need be, with those on the way. */
@@ -44,15 +44,9 @@ export class Part {
   }
 
   /** The member whose name is the JSON string between two offsets. */
-  memberAt(bytes: Bytes, start: number, end: number, escaped: boolean): Part | undefined {
-    if (escaped) return this.child(nameAt(bytes, start, end));
-    for (const child of this.children) {
-      const { key } = child;
-      let same = key.length === end - start ? 0 : -1;
-      while (same >= 0 && same < key.length)
-        same = key[same] === bytes[start + same] ? same + 1 : -1;
-      if (same > 0) return child;
-    }
+  memberAt(json: ByteBuffer, start: number, end: number, escaped: boolean): Part | undefined {
+    if (escaped) return this.child(nameAt(json.bytes, start, end));
+    for (const child of this.children) if (child.key.equalsRange(json, start, end)) return child;
     return undefined;
   }
 }
@@ -76,7 +70,7 @@ export class FoundParts {
 
   /** Begins another value. */
   clear(): void {
-    for (let at = 1; at < this.#spans.length; at += 2) this.#spans[at] = 0;
+    for (let at = 0; at < this.#spans.length; at++) this.#spans[at] = 0;
     this.#namedCount = 0;
     this.#repeated = undefined;
   }
@@ -106,6 +100,12 @@ export class FoundParts {
     const end = this.#spans[2 * id + 1] as number;
     const start = this.#spans[2 * id] as number;
     return end ? use(this.#input.bytes, this.#start + start, this.#start + end) : null;
+  }
+
+  /** Whether the value has a part, and that is this JSON. */
+  is({ id }: Part, json: ByteBuffer): boolean {
+    const start = this.#start + (this.#spans[2 * id] as number);
+    return json.equalsRange(this.#input, start, this.#start + (this.#spans[2 * id + 1] as number));
   }
 
   /** Writes a part's exact bytes, or null. */

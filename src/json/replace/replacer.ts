@@ -125,11 +125,10 @@ export class Replacer implements Transformer {
     if (this.#isInName) return;
     const escaped = mayBeEscaped(token);
     const { state, part } = level.outer as Level;
-    const { bytes } = this.#input;
     const from = level.nameStart - this.#dropped;
     const to = end - this.#dropped;
-    level.state = state.pathsEnd ? state.member() : state.memberAt(bytes, from, to, escaped);
-    level.part = part?.memberAt(bytes, from, to, escaped);
+    if (!state.pathsEnd) level.state = state.memberAt(this.#input.bytes, from, to, escaped);
+    level.part = part?.memberAt(this.#input, from, to, escaped);
   }
 
   #begin(start: number, isContainer: boolean): void {
@@ -153,6 +152,8 @@ export class Replacer implements Transformer {
     level.items = this.#input.bytes[start - this.#dropped] === OPEN_ARRAY ? 0 : -1;
     level.inner ??= new Level(level.state, level);
     this.#level = level.inner;
+    // Where the path does not go on, this is the state of every member.
+    this.#level.state = level.state.member();
   }
 
   #end(end: number): void {

@@ -18,8 +18,8 @@ export interface Selection {
 
 const EVERY_CHILD = -1;
 
-const bitOf = ({ key }: Part): number =>
-  key[0] === QUOTE ? kernel.nameBit(key.length, key[1] ?? 0, key.at(-2) ?? 0) : EVERY_CHILD;
+const bitsOf = ({ key: { bytes, length } }: Part): number =>
+  bytes[0] === QUOTE ? kernel.nameBits(length, bytes[1] ?? 0, bytes[length - 2] ?? 0) : EVERY_CHILD;
 
 function wantedBy(path: string, parts: Part): number[] {
   const steps = parsePath(path);
@@ -27,7 +27,7 @@ function wantedBy(path: string, parts: Part): number[] {
   const wanted = [EVERY_CHILD, ...steps.map(() => EVERY_CHILD)];
   for (const part of parts.all.slice(1)) {
     const depth = steps.length + part.path.length;
-    wanted[depth] = (wanted[depth] ?? 0) | bitOf(part);
+    wanted[depth] = (wanted[depth] ?? 0) | bitsOf(part);
   }
   return [...wanted, 0].slice(0, MAX_DEPTH + 1);
 }
