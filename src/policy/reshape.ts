@@ -10,6 +10,8 @@ import { namesOf, writtenJson } from "../schema/written.ts";
 import { compileEntry, type Reshape } from "../template/reshape.ts";
 import type { Table, Tables } from "../template/scope.ts";
 
+export const RESHAPE_SETTINGS = ["requestReshape", "reshape"] as const;
+
 const anyByName = is.record(is.string(), is.unknown());
 
 export const reshapeSchema = is.union([anyByName, is.array(anyByName), is.exactly(false)]);

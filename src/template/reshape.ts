@@ -4,7 +4,7 @@ import { memoize } from "../collections.ts";
 import { Replacer } from "../json/replace/replacer.ts";
 import { compileSelection, selectionBelow } from "../json/replace/selection.ts";
 import type { RuleState } from "../json/rules/rule-state.ts";
-import type { Diagnostics } from "../schema/diagnostics.ts";
+import { type Diagnostics, type Path, pathText } from "../schema/diagnostics.ts";
 import {
   allVariablesOf,
   compileJson,
@@ -18,11 +18,18 @@ import { VALUE_VARIABLES } from "./variables.ts";
 import { compileProgram, TemplateWriter } from "./write.ts";
 
 export interface ReshapeEntry {
+  /** `reshape`, or `reshape[1]` where the setting is a list of versions. */
+  version: string;
+  /** Its place within the setting. */
+  at: Path;
   path: string;
   template: JsonTemplate;
   /** Those of the template, and those that their filters read. */
   variables: readonly Variable[];
 }
+
+/** `reshape[1] $.results[*]` */
+export const nameOfEntry = ({ version, path }: ReshapeEntry): string => `${version} ${path}`;
 
 /** The entries of every version, in the order in which they run. */
 export type Reshape = readonly ReshapeEntry[];
@@ -30,7 +37,10 @@ export type Reshape = readonly ReshapeEntry[];
 export const variablesOfReshape = (reshape: Reshape = []): Variable[] =>
   reshape.flatMap(({ variables }) => variables);
 
-/** Compiles the template `entries[path]`, which may use `allowed` beside the selected value. */
+/**
+ * Compiles the template `entries[path]`, which may use `allowed` beside the selected value.
+ * `diagnostics` is at `entries`: the setting, or an item of it.
+ */
 export function compileEntry(
   entries: object,
   path: string,
@@ -41,12 +51,13 @@ export function compileEntry(
   const variables = withFallbacks(allVariablesOf(template));
   if (nodesOf(template).filter(isSpreading).length > 1 || variables.some(({ of }) => of === "rest"))
     diagnostics.at(path).report('${rest} may stand only once, as "...": "${rest}".');
-  return { path, template, variables };
+  const place = diagnostics.path.slice(typeof diagnostics.path.at(-1) === "number" ? -2 : -1);
+  return { version: pathText(place), at: [...place.slice(1), path], path, template, variables };
 }
 
-const compiled = memoize(({ path, template, variables }: ReshapeEntry) => {
-  const program = compileProgram(template, variables);
-  const selection = compileSelection(path, program.root);
+const compiled = memoize((entry: ReshapeEntry) => {
+  const program = compileProgram(entry.template, entry.variables);
+  const selection = compileSelection(entry.path, program.root, nameOfEntry(entry));
   // Never used. While it lives, V8 keeps the code that it has optimized for these classes.
   const idle = new Replacer(selection, new TemplateWriter(program, {} as Scope), 0);
   return { program, selection, idle };

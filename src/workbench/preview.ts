@@ -1,6 +1,6 @@
 import type { Bytes } from "../bytes/bytes.ts";
 import { asFault, Fault } from "../fault.ts";
-import { messageContext, requestMessage } from "../format/message.ts";
+import { messageContext } from "../format/message.ts";
 import { arrivalOf, Exchange, type Host } from "../gateway/exchange.ts";
 import { fetchReply } from "../gateway/origin/fetch.ts";
 import { serve } from "../gateway/serve.ts";
@@ -17,7 +17,6 @@ import type { HeaderList, Shown } from "./messages.ts";
 import { parseRequestLine, sentRequest, show } from "./messages.ts";
 import { isReserved } from "./patterns.ts";
 import { codeFormatNames, compileWith, type PolicyOptions } from "./policy-file.ts";
-import { explainFailedEntry } from "./preview/failed-entry.ts";
 import { type Sample, sampleOf } from "./preview/sample.ts";
 import { asSent, givenFor, type Handling, realNeedsOf, type Sent } from "./preview/sender.ts";
 import { type KeyChoices, StandIns, type Throwaway } from "./preview/stand-ins.ts";
@@ -156,7 +155,7 @@ export async function simulate(
   if (input.onlyThrowaways) await standIns.replaceAll(input.onlyThrowaways.signer);
   else await standIns.fill(Object.values(given).flatMap(realNeedsOf));
 
-  const recorder = new Recorder(route);
+  const recorder = new Recorder();
   const notes = notesOn(route, input, standIns);
   const requestId = facts.headers.get("x-request-id") ?? input.requestId ?? crypto.randomUUID();
   const record = (name: Milestone, { status, headers, body }: Sample, target?: string): void =>
@@ -206,7 +205,7 @@ export async function simulate(
   const { keys } = standIns;
   const origin = route.origin ?? baseUrl(input.defaultOrigin ?? "");
   if (input.defaultOrigin) env.ORIGIN = input.defaultOrigin;
-  let fault = null as Preview["fault"];
+  let fault: Preview["fault"] = null;
   const host: Host = {
     env,
     now,
@@ -244,10 +243,6 @@ export async function simulate(
   const unread = recorder.trace.find(({ type }) => type === "reply")?.stage;
   if (unread?.partial && answered)
     Object.assign(unread, { body: show(answered.body), partial: undefined });
-  const context = messageContext({ peer: "caller", request: facts, state });
-  const scope = { context, message: requestMessage(facts) };
-  const failedEntry = fault && explainFailedEntry(route, recorder.trace, fault.detail, scope);
-  if (failedEntry) notes.push(failedEntry);
   const reply = { status: response.status, headers: response.headers, body: new Uint8Array(bytes) };
   const preview = {
     route: explainRouting(policy, facts, match),

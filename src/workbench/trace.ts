@@ -2,10 +2,8 @@ import type { Bytes } from "../bytes/bytes.ts";
 import type { Direction } from "../crypto/import.ts";
 import type { NamedStep } from "../format/facts.ts";
 import { type Observer, statusOf } from "../format/message.ts";
-import type { Route } from "../policy/route.ts";
-import type { ReshapeEntry } from "../template/reshape.ts";
+import { nameOfEntry, type ReshapeEntry } from "../template/reshape.ts";
 import { type HeaderList, type Shown, show } from "./messages.ts";
-import { entryName, placeOf } from "./reshape-entries.ts";
 
 /** A message as one stage left it. */
 export interface Stage {
@@ -46,12 +44,6 @@ export class Recorder {
   pending: Bytes | undefined;
   /** The signature that such a step was sent. */
   signature: Bytes | undefined;
-  readonly #route: Route | undefined;
-
-  /** The route gives the entries of its reshapes their names. */
-  constructor(route?: Route) {
-    this.#route = route;
-  }
 
   get stages(): Stage[] {
     return this.trace.map(({ stage }) => stage);
@@ -67,7 +59,7 @@ export class Recorder {
     const [status, headers, body] = [statusOf(message), message.headers, message.content.body];
     let name: string = event.type;
     if ("step" in event) name = `${event.type === "open" ? "open " : ""}${event.label}`;
-    else if ("entry" in event && this.#route) name = entryName(placeOf(event.entry, this.#route));
+    else if ("entry" in event) name = nameOfEntry(event.entry);
     const stage: Stage = { name, status, headers: [...headers], body: show(body.bufferedBytes()) };
     if (!body.ended) stage.partial = true;
     if (this.pending) stage.signed = show(this.pending);

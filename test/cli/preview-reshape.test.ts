@@ -84,29 +84,17 @@ describe("an entry that fails", () => {
   const entries = [{ "$.b": 2 }, { $: "${value.a}" }];
   const TWICE = '{"a":1,"b":1,"a":2}';
 
-  test("is named, with its cause", async () => {
-    expect((await run({ reshape: entries }, TWICE)).notes).toEqual([
-      expect.stringMatching(/^The entry reshape\[1\] \$ failed: .*repeats.*"a"\. Parsers differ/),
-    ]);
-    const asked = await run({ requestReshape: entries }, "{}", { requestBody: TWICE });
-    expect(asked.notes).toEqual([expect.stringMatching(/^The entry requestReshape\[1\] \$ fail/)]);
-    const large = await run({ reshape: entries, maxBufferBytes: 10 }, '{"a":"0123456789"}');
-    expect(large.notes).toEqual([expect.stringMatching(/reshape\[1\] \$ failed.*list's items/)]);
-  });
-
   test.for([
-    ["the origin", { reshape: { $: "${value.a}" } }, { origin: { fails: "timeout" } }],
-    ["broken JSON", { reshape: entries }, { origin: { body: '{"a":' } }],
-    ["a later step", { reshape: entries, format: { wrap: { success: { "...": "${body}" } } } }, {}],
+    [{ reshape: entries }, TWICE, {}, 'reshape[1] $ selects a value that repeats "a"'],
+    [{ requestReshape: entries }, "{}", { requestBody: TWICE }, "requestReshape[1] $ selects"],
     [
-      "an earlier step",
-      { requestReshape: { $: "${value.a}" }, requestFormat: "signed-request" },
-      { requestBody: TWICE, asIs: true },
+      { reshape: entries, maxBufferBytes: 10 },
+      '{"a":"0123456789"}',
+      {},
+      "reshape[1] $ selects a value over maxBufferBytes, 10",
     ],
-  ])("is not made up where the cause is %s", async ([, route, input]) => {
-    const { fault, notes } = await run(route, '{"a":1}', input);
-    expect(fault).not.toBeNull();
-    expect(notes.join()).not.toContain("The entry");
+  ])("is named, with its cause (%#)", async ([route, body, input, detail]) => {
+    expect((await run(route, body, input)).fault.detail).toContain(detail);
   });
 });
 

@@ -148,7 +148,7 @@ describe("limits", () => {
       const run = (text) => outcome(reshaping({ "$[*]": 0 }, 7), text, [size]);
       expect(run('["12345", [1, 2,  3]]')).toBe("[0,0]");
       expect(run('["123456"]')).toBe(
-        "too_large: the path $[*] selects a value over maxBufferBytes, 7",
+        "too_large: reshape $[*] selects a value over maxBufferBytes, 7",
       );
     }
   });

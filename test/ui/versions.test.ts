@@ -57,7 +57,7 @@ test("the preview has the body before and after each entry, and explains one tha
   await shoot(page, "versions-preview");
 
   await field(page, "Answer body").fill('{"rows":[],"rows":[]}');
-  await textOf(page.getByRole("tabpanel")).toContain("The entry reshape[1] $ failed");
+  await textOf(page.getByRole("tabpanel")).toContain("reshape[1] $ selects a value that repeats");
   await shoot(page, "versions-failure");
 });
 

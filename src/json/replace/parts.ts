@@ -2,7 +2,6 @@
 
 import { ByteBuffer } from "../../bytes/buffer.ts";
 import type { Bytes } from "../../bytes/bytes.ts";
-import { unsupportedBody } from "../../fault.ts";
 import { COMMA, nameAt, OPEN_OBJECT } from "../scan/tokens.ts";
 
 /** Member names and item indexes. */
@@ -54,14 +53,15 @@ export class Part {
 /** One value of compact JSON with the places of its parts. Offsets count from the value's start. */
 export class FoundParts {
   readonly #input: ByteBuffer;
-  /** Where the value starts in the input. */
-  #start = 0;
+  /** Where the value starts in the input, once it has ended. */
+  start = 0;
   /** The start and the end of each part. An end of 0 is a part that the value does not have. */
   readonly #spans: number[];
   /** The start and the end of each of the value's own members that is a part, with its name. */
   readonly #named: number[] = [];
   #namedCount = 0;
-  #repeated: Part | undefined;
+  /** The first part that is read, and that the value has twice. */
+  repeated: Part | undefined;
 
   constructor(root: Part, input: ByteBuffer) {
     this.#input = input;
@@ -72,11 +72,11 @@ export class FoundParts {
   clear(): void {
     for (let at = 0; at < this.#spans.length; at++) this.#spans[at] = 0;
     this.#namedCount = 0;
-    this.#repeated = undefined;
+    this.repeated = undefined;
   }
 
   note(part: Part, nameStart: number, start: number, end: number): void {
-    if (part.isRead && this.#spans[2 * part.id + 1] !== 0) this.#repeated ??= part;
+    if (part.isRead && this.#spans[2 * part.id + 1] !== 0) this.repeated ??= part;
     this.#spans[2 * part.id] = start;
     this.#spans[2 * part.id + 1] = end;
     if (part.path.length !== 1) return;
@@ -84,28 +84,21 @@ export class FoundParts {
     this.#named[this.#namedCount++] = end;
   }
 
-  /** Ends the value. A repeated name on the way to a part is refused: readers differ on it. */
-  finish(start: number): void {
-    this.#start = start;
-    if (this.#repeated)
-      throw unsupportedBody(`the body repeats the member "${this.#repeated.path.join(".")}"`);
-  }
-
   get isNull(): boolean {
-    return this.#input.bytes[this.#start] === 0x6e;
+    return this.#input.bytes[this.start] === 0x6e;
   }
 
   /** Hands a part's place to `use`. Its bytes last until the next value begins. */
   read<T>({ id }: Part, use: (bytes: Bytes, start: number, end: number) => T): T | null {
     const end = this.#spans[2 * id + 1] as number;
     const start = this.#spans[2 * id] as number;
-    return end ? use(this.#input.bytes, this.#start + start, this.#start + end) : null;
+    return end ? use(this.#input.bytes, this.start + start, this.start + end) : null;
   }
 
   /** Whether the value has a part, and that is this JSON. */
   is({ id }: Part, json: ByteBuffer): boolean {
-    const start = this.#start + (this.#spans[2 * id] as number);
-    return json.equalsRange(this.#input, start, this.#start + (this.#spans[2 * id + 1] as number));
+    const start = this.start + (this.#spans[2 * id] as number);
+    return json.equalsRange(this.#input, start, this.start + (this.#spans[2 * id + 1] as number));
   }
 
   /** Writes a part's exact bytes, or null. */
@@ -117,7 +110,7 @@ export class FoundParts {
 
   /** Writes the value's members that are no parts, each with a comma after it. */
   writeOtherMembers(out: ByteBuffer): void {
-    if (this.#input.bytes[this.#start] !== OPEN_OBJECT) return;
+    if (this.#input.bytes[this.start] !== OPEN_OBJECT) return;
     let from = 1;
     for (let at = 0; at < this.#namedCount; at += 2) {
       this.#copy(from, this.#named[at] as number, out);
@@ -130,6 +123,6 @@ export class FoundParts {
   }
 
   #copy(start: number, end: number, out: ByteBuffer): void {
-    if (end > start) out.addRange(this.#input, this.#start + start, this.#start + end);
+    if (end > start) out.addRange(this.#input, this.start + start, this.start + end);
   }
 }

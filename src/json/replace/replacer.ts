@@ -2,7 +2,7 @@ import { CLOSE, CONTINUED, KIND, NAME, OPEN, UNFINISHED } from "#kernel/codes";
 import { ByteBuffer } from "../../bytes/buffer.ts";
 import { type Bytes, type Transformer, transform } from "../../bytes/bytes.ts";
 import { memoize } from "../../collections.ts";
-import { Fault } from "../../fault.ts";
+import { Fault, type FaultCode } from "../../fault.ts";
 import type { RuleState } from "../rules/rule-state.ts";
 import { MAX_SLICE, mayBeEscaped, type Tokens } from "../scan/scanner.ts";
 import { MAX_TOKEN_BYTES, OPEN_ARRAY, tooLong } from "../scan/tokens.ts";
@@ -21,7 +21,7 @@ const MAX_GROWTH = 8 * MIB;
 /** A value is read again for each selected one around it. This is the most, likewise. */
 const MAX_READ_AGAIN = 64 * MIB;
 
-const wholeValue = memoize((parts: Part) => compileSelection("$", parts));
+const wholeValue = memoize(({ parts, name }: Selection) => compileSelection("$", parts, name));
 
 /** The value that is in progress at one depth. Offsets count in the compact input. */
 class Level {
@@ -168,15 +168,19 @@ export class Replacer implements Transformer {
     const outStart = level.outStart - this.#emitted;
     const size = this.#checkedSize(level, end);
     if (level.start === this.#latestStart) {
-      this.#found.finish(level.start - this.#dropped);
+      const { repeated } = this.#found;
+      // Parsers differ on which of the two counts.
+      if (repeated)
+        throw this.#fault("unsupported_body", `a value that repeats "${repeated.path.join(".")}"`);
+      this.#found.start = level.start - this.#dropped;
       this.#writer.write(this.#found, output);
     } else {
       // Values inside it have been replaced, so its parts must be found in what that left.
       this.#readAgain += size;
       if (this.#readAgain > Math.max(MAX_READ_AGAIN, this.#maxBytes))
-        throw this.#tooLarge("large values that nest too deeply");
+        throw this.#fault("too_large", "large values that nest too deeply");
       this.#copyUpTo(end);
-      const whole = new Replacer(wholeValue(this.#selection.parts), this.#writer, this.#maxBytes);
+      const whole = new Replacer(wholeValue(this.#selection), this.#writer, this.#maxBytes);
       const result = transform(whole, output.bytes.subarray(outStart, output.length));
       output.length = outStart;
       output.add(result);
@@ -192,19 +196,19 @@ export class Replacer implements Transformer {
     this.#slice = slice;
     this.#grownInSlice += Math.max(0, output.length - outStart - size);
     if (this.#grownInSlice > Math.max(MAX_GROWTH, this.#maxBytes))
-      throw this.#tooLarge("values that grow too much");
+      throw this.#fault("too_large", "values that grow too much");
   }
 
   /** The size of a selected value up to an offset, with what has been replaced inside it. */
   #checkedSize({ outStart }: Level, end: number): number {
     const size = this.#emitted + this.#output.length - outStart + end - this.#copied;
     if (size > this.#maxBytes)
-      throw this.#tooLarge(`a value over maxBufferBytes, ${this.#maxBytes}`);
+      throw this.#fault("too_large", `a value over maxBufferBytes, ${this.#maxBytes}`);
     return size;
   }
 
-  #tooLarge(what: string): Fault {
-    return new Fault("too_large", `the path ${this.#selection.path} selects ${what}`);
+  #fault(code: FaultCode, what: string): Fault {
+    return new Fault(code, `${this.#selection.name} selects ${what}`);
   }
 
   #copyUpTo(end: number): void {

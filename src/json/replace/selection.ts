@@ -8,7 +8,8 @@ import type { Part } from "./parts.ts";
 
 /** What to find in a document: the values at a path, and some parts of each. */
 export interface Selection {
-  path: string;
+  /** What faults call it. */
+  name: string;
   /** The state of the whole document. Those of the values at the path have `isSelected`. */
   root: RuleState;
   parts: Part;
@@ -33,11 +34,11 @@ function wantedBy(path: string, parts: Part): number[] {
 }
 
 /** The path must be valid. */
-export function compileSelection(path: string, parts: Part): Selection {
+export function compileSelection(path: string, parts: Part, name: string): Selection {
   const tree = new PathNode({ kind: "other", ignoreCase: false }, "direct");
   tree.add(path).isSelected = true;
   const noRules = { style: undefined, dropNulls: false, quoteBigIntegers: false };
-  return { path, root: RuleState.root([tree], noRules), parts, wanted: wantedBy(path, parts) };
+  return { name, root: RuleState.root([tree], noRules), parts, wanted: wantedBy(path, parts) };
 }
 
 /** The same selection in a part of a document, which has the state `root`. */

@@ -10,7 +10,6 @@ import { isRefusal } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
 import { writtenSetting } from "../../workbench/lint/concern.ts";
-import { entriesOf } from "../../workbench/reshape-entries.ts";
 import { counted } from "../../workbench/words.ts";
 import { entryStep, fieldsSteps, type StepView, stepView } from "./stages.ts";
 
@@ -133,12 +132,12 @@ export function directionsOf(route: Route, lists: KeyLists) {
   const [request, originRequest] = [view("requestFormat"), view("originRequestFormat")];
   if (route.once) request.steps.push({ kind: "once", detail: "no replays" });
   request.steps.push(...fieldsSteps(route, "requestFields"));
-  request.steps.push(...entriesOf(route, "requestReshape").map(entryStep));
+  request.steps.push(...(route.requestReshape ?? []).map(entryStep));
   originRequest.steps.unshift(...querySteps(route));
   const rewrite = writtenSetting(route, "rewrite");
   if (route.rewrite && rewrite) originRequest.steps.unshift({ kind: "rewrite", detail: rewrite });
   const reply = route.openapi ? documentView(route) : view("format");
-  const entries = entriesOf(route, "reshape").map(entryStep);
+  const entries = (route.reshape ?? []).map(entryStep);
   if (!route.openapi) reply.steps.unshift(...fieldsSteps(route, "fields"), ...entries);
   const status = route.respond?.status ?? 200;
   // A redirect carries no data, so no step touches it.

@@ -10,7 +10,6 @@ import { throwawayLine } from "../../workbench/preview/stand-ins.ts";
 import type { Preview, PreviewInput, Simulated } from "../../workbench/preview.ts";
 import { localInput, simulate } from "../../workbench/preview.ts";
 import { unlistedSecrets } from "../../workbench/project/warnings.ts";
-import { placeOf } from "../../workbench/reshape-entries.ts";
 import { assertAllRead, parseRequest, parseResponse } from "../../workbench/saved-message.ts";
 import type { Milestone, Stage, Traced } from "../../workbench/trace.ts";
 import { actsOn, formatLabel } from "./directions.ts";
@@ -56,7 +55,7 @@ function titled(trace: readonly Traced[], route: Route): TitledStage[] {
       if (isSuccess && !actsOn("success", traced.step)) return [];
       return { stage, step: stepView(traced.step, traced.type) };
     }
-    if ("entry" in traced) return { stage, step: entryStep(placeOf(traced.entry, route)) };
+    if ("entry" in traced) return { stage, step: entryStep(traced.entry) };
     if (traced.type === "fields" || traced.type === "requestFields")
       return { stage, step: fieldsSteps(route, traced.type)[0] };
     return isIdle[traced.type] ? [] : { stage, title: TITLES[traced.type] };

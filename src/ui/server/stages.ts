@@ -3,8 +3,8 @@ import type { NamedStep, StepFacts } from "../../format/facts.ts";
 import type { Format } from "../../format/format.ts";
 import { reasonOf } from "../../http/status.ts";
 import type { Route } from "../../policy/route.ts";
+import type { ReshapeEntry } from "../../template/reshape.ts";
 import type { Shown } from "../../workbench/messages.ts";
-import type { PlacedEntry } from "../../workbench/reshape-entries.ts";
 import type { Stage } from "../../workbench/trace.ts";
 import { sharedEnds } from "../common.ts";
 
@@ -41,9 +41,9 @@ export function fieldsSteps(route: Route, setting: "fields" | "requestFields"): 
 }
 
 /** An entry of `reshape` or `requestReshape` as a step. */
-export const entryStep = ({ version, entry }: PlacedEntry): StepView => ({
+export const entryStep = ({ version, path }: ReshapeEntry): StepView => ({
   kind: version,
-  detail: entry.path,
+  detail: path,
 });
 
 /** A browser takes seconds to lay out a megabyte with no spaces in it. */

@@ -5,11 +5,11 @@ import { distinctBy, memoize } from "../../collections.ts";
 import type { RuleState } from "../../json/rules/fields.ts";
 import { type PathStep, parsePath } from "../../json/rules/path.ts";
 import { everyRoute, type Policy } from "../../policy/compile.ts";
+import { RESHAPE_SETTINGS } from "../../policy/reshape.ts";
 import { quoted } from "../../schema/diagnostics.ts";
 import { type JsonTemplate, nodesOf } from "../../template/json-template.ts";
 import { readsValue, type Variable, valuePathOf, variablesIn } from "../../template/parse.ts";
 import type { Reshape, ReshapeEntry } from "../../template/reshape.ts";
-import { entriesOf, RESHAPE_SETTINGS, RULES_BEFORE } from "../reshape-entries.ts";
 import { type Concern, settingPath } from "./concern.ts";
 
 type Steps = readonly PathStep[];
@@ -146,18 +146,15 @@ const misnamed = memoize((reshape: Reshape) =>
 export function* renamedMembers(policy: Policy): Generator<Concern> {
   for (const route of everyRoute(policy)) {
     for (const setting of RESHAPE_SETTINGS) {
-      const rules = RULES_BEFORE[setting];
+      const rules = setting === "reshape" ? "fields" : "requestFields";
       const [reshape, fields] = [route[setting], route[rules]];
       if (!reshape || !fields || (route.openapi && setting === "reshape")) continue;
-      const found = misnamed(reshape)(fields.root(true));
-      for (const { entry, at } of entriesOf(route, setting)) {
-        for (const { user, name, sentName } of found.filter((each) => each.entry === entry)) {
-          const message =
-            `${user} finds no ${quoted(name)}, since ${rules} runs first and renames it. ` +
-            `Write ${JSON.stringify(sentName)} in its place.`;
-          const path = [...settingPath(route, setting), ...at];
-          yield { rule: "renamed-member", routes: [route], path, inName: true, message };
-        }
+      for (const { entry, user, name, sentName } of misnamed(reshape)(fields.root(true))) {
+        const message =
+          `${user} finds no ${quoted(name)}, since ${rules} runs first and renames it. ` +
+          `Write ${JSON.stringify(sentName)} in its place.`;
+        const path = [...settingPath(route, setting), ...entry.at];
+        yield { rule: "renamed-member", routes: [route], path, inName: true, message };
       }
     }
   }

@@ -13,11 +13,11 @@ import {
   setsHeader,
 } from "../../policy/headers.ts";
 import { variablesBySetting } from "../../policy/plan.ts";
+import { RESHAPE_SETTINGS } from "../../policy/reshape.ts";
 import type { Route } from "../../policy/route.ts";
 import { findOddCharacter, plainText } from "../../schema/characters.ts";
 import { type Path, quoted } from "../../schema/diagnostics.ts";
 import { readsValue } from "../../template/parse.ts";
-import { entriesOf, RESHAPE_SETTINGS } from "../reshape-entries.ts";
 import { atSetting, type Concern, routePath, settingPath, writtenSetting } from "./concern.ts";
 
 /** A set of field rules, where it is written, and the routes that apply it. */
@@ -107,13 +107,13 @@ function* oddCharacters(policy: Policy): Generator<Concern> {
 function* oddCharactersInEntries(policy: Policy): Generator<Concern> {
   for (const route of everyRoute(policy)) {
     for (const setting of RESHAPE_SETTINGS) {
-      for (const { entry, at } of entriesOf(route, setting)) {
+      for (const entry of route[setting] ?? []) {
         const names = entry.variables.filter(readsValue).map(({ name }) => name);
         const found = [
           oddIn(entry.path, `path, ${quoted(entry.path)},`, retypedPath),
           ...names.map((name) => oddIn(name, `variable, \${${name}},`, retyped)),
         ];
-        const path = [...settingPath(route, setting), ...at];
+        const path = [...settingPath(route, setting), ...entry.at];
         for (const odd of found) if (odd) yield { ...odd, routes: [route], path, inName: true };
       }
     }
