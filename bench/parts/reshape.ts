@@ -12,7 +12,7 @@ const rest = { "...": "${rest}" };
 const MOVE = { buyer: "${value.customer.name}", state: "${value.state|table(state)}", ...rest };
 const tables = { state: { PAID: 1, IN_TRANSIT: 2, "*": 0 } };
 
-/** Made-up orders of about 120 bytes. Small items are the hard case. */
+/** Made-up orders of about 110 bytes. Small items are the hard case. */
 const order = (index: number): object => ({
   id: 1_000_000 + index,
   customer: { id: index % 977, name: `Customer ${index % 977}` },

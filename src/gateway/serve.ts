@@ -42,7 +42,7 @@ function compileRoute(route: Route): Serve {
     answerByPolicy, //    ↓   respond
     callHandlers, //      ↓   a handler may answer in the origin's place
     restoreConditions, // ↓   If-None-Match and its kin, with the origin's own ETags
-    addressOrigin, //     ↓ ↑ origin, rewrite, headers.request; Location and cookies
+    addressOrigin, //     ↓ ↑ origin, rewrite, query, headers.request; Location and cookies
     sealRequest, //       ↓   originRequestFormat
     checkOriginsQuery, // ↓   refuses a repeated parameter that originFormat signs
     openAnswer, //          ↑ originFormat, originType
