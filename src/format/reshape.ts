@@ -4,7 +4,7 @@ import { charsetOf, withCharset } from "../http/media.ts";
 import { PREFETCH_BYTES } from "../http/sizes.ts";
 import { type Reshape, reshaper } from "../template/reshape.ts";
 import { type Message, type MessageContext, replaceBody } from "./message.ts";
-import { readValue } from "./value.ts";
+import { readData, readValue } from "./value.ts";
 
 /** A message's body after a transformer that checks JSON, if it is JSON. */
 async function jsonThrough(
@@ -14,7 +14,9 @@ async function jsonThrough(
 ): Promise<Body | undefined> {
   const { kind, body } = message.content;
   if (kind === "json") return body.through(stage(), context.budget);
-  const value = await readValue(message, context, stage);
+  // A caller must not get around a template by calling its JSON an attachment.
+  const read = message.type === "request" ? readData : readValue;
+  const value = await read(message, context, stage);
   return value.kind === "json" ? value.body : undefined;
 }
 

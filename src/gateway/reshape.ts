@@ -1,10 +1,11 @@
 // The layers of `reshape` and `requestReshape`. A body that is not JSON passes both.
 
 import { badRequest } from "../fault.ts";
+import { changesBody } from "../format/facts.ts";
 import { applyReshape } from "../format/reshape.ts";
 import { startsAsJson } from "../format/value.ts";
 import { isBodiless } from "../http/head.ts";
-import { isJson, mayBeData, typeOf } from "../http/media.ts";
+import { FORM_TYPE, isJson, mayBeData, typeOf } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
 import { isSpace } from "../json/scan/tokens.ts";
 import { headersReadBy } from "../template/parse.ts";
@@ -47,11 +48,14 @@ function reshaped(reshape: Reshape, request: Inbound, exchange: Exchange): Promi
   });
 }
 
-export const reshapeRequest: Layer = ({ requestReshape }, next) => {
+export const reshapeRequest: Layer = ({ requestReshape, originRequestFormat }, next) => {
   if (!requestReshape) return next;
+  // A step may take a body for JSON whatever its label, and curl labels any body as a form.
+  const readsAny = originRequestFormat.steps.some(changesBody);
+  const mayBeJson = (type: string): boolean => readsAny || mayBeData(type) || type === FORM_TYPE;
   return async (request, exchange) => {
-    const mayBeJson = hasBody(request) && mayBeData(typeOf(request.headers));
-    const isReshaped = mayBeJson && !exchange.match.isPreflight;
+    const isReshaped =
+      hasBody(request) && mayBeJson(typeOf(request.headers)) && !exchange.match.isPreflight;
     return next(isReshaped ? await reshaped(requestReshape, request, exchange) : request, exchange);
   };
 };

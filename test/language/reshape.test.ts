@@ -148,6 +148,13 @@ describe("a request", () => {
     expectRefused(await post(settings, body.replace("50", "51"), { "x-sig": hmac(body) }));
   });
 
+  it("is reshaped under any label, where the origin's format would take it for JSON", async () => {
+    const originRequestFormat = { wrap: { success: { d: "${body}" } } };
+    const file = { "content-type": "image/png" };
+    const { seen } = await post({ requestReshape, originRequestFormat }, '{"a":1}', file);
+    expect(seen.text).toBe('{"d":{"b":1}}');
+  });
+
   it("is signed for the origin as it was reshaped", async () => {
     const toOrigin = { originRequestFormat: over("${body}"), trustCallers: true, keys: shared };
     const { seen } = await post({ requestReshape, ...toOrigin }, '{"a":1}');
@@ -162,6 +169,8 @@ describe("a request", () => {
       { "content-type": "application/json; charset=gbk" },
     ],
     ['{"a":"中"}', { "content-type": "application/merge-patch+json" }],
+    ['{"a":"中"}', { "content-type": "application/json", "content-disposition": "attachment" }],
+    ['{"a":"中"}', { "content-type": "application/x-www-form-urlencoded" }],
     // As JSON, it would get past an origin's guard against forms from other sites.
     ['{"a":"中"}', { "content-type": "text/plain" }],
   ])("case %# keeps its type, in plain UTF-8", async (body, headers) => {
