@@ -2,6 +2,7 @@
 // envelope's code, that a 5xx is hidden, how the origin was addressed. So the reply stays here, and
 // takes the place of that Response if the code returns it.
 
+import type { IRequest } from "itty-router";
 import { type Bytes, endStages, passStages } from "../bytes/bytes.ts";
 import { detached } from "../fault.ts";
 import type { Format } from "../format/format.ts";
@@ -110,6 +111,14 @@ function repeatChanges(headers: Headers, before: Headers, after: Headers): void 
   for (const [name, value] of after) if (changed.has(name)) headers.append(name, value);
 }
 
+const offered = new WeakSet<object>();
+
+/** A request's `forward`, if that is waxseal's. */
+export function forwardOf(request: Request): unknown {
+  const { forward } = request as IRequest;
+  return offered.has(forward) ? forward : undefined;
+}
+
 /** The calls of `forward()` that the functions of one request make. */
 export class Forwarder {
   readonly #exchange: Exchange;
@@ -125,8 +134,18 @@ export class Forwarder {
     this.#next = next;
   }
 
-  /** `asker` is the exchange of the app whose code asks, which may be a mounted one. */
-  async forward(request: Request, asker: Exchange): Promise<Response> {
+  /**
+   * Gives a request its `forward()`, unless the app uses that name for something of its own. `asker`
+   * is the exchange of the app whose code gets the request, which may be a mounted one.
+   */
+  offerTo(request: IRequest, asker: Exchange): void {
+    if (request.forward !== undefined && !forwardOf(request)) return;
+    if (request.params?.forward !== undefined) return;
+    request.forward = () => this.#forward(request, asker);
+    offered.add(request.forward);
+  }
+
+  async #forward(request: Request, asker: Exchange): Promise<Response> {
     const before = this.#exchange.format;
     const fork = this.#exchange.fork();
     const reply = await this.#ask(request, fork, asker);

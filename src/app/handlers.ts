@@ -12,7 +12,7 @@ import {
 import { withHandlersQuery } from "../gateway/query.ts";
 import { prepareForFormat, withHandlersHeaders } from "../gateway/request.ts";
 import { setSecrets } from "../gateway/request-headers.ts";
-import { Forwarder } from "./forward.ts";
+import { Forwarder, forwardOf } from "./forward.ts";
 import { compileHandlerPath } from "./handler-path.ts";
 import { keepBodyWhenRead } from "./kept-body.ts";
 import { chooseFormat, type Invocation, Mount } from "./mount.ts";
@@ -187,8 +187,8 @@ export class Handlers {
           changed,
           each === first && signer !== undefined && { signer },
         );
-        const outersForward = mount && (arrived as IRequest).forward;
-        shared.forward = () => forwarder.forward(shared, exchange);
+        const outersForward = mount && forwardOf(arrived);
+        forwarder.offerTo(shared, exchange);
         if (!endsHere) keepBodyWhenRead(shared);
         // Middleware must not take a secret for the caller's own credential.
         if (role === "handler" || (matched.length === 0 && endsHere))

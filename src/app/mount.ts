@@ -101,8 +101,9 @@ export class Mount {
       return;
     }
     const theirs = this.#outerFormat;
-    // The outer app's field rules name the members of the data, so they need it unwrapped.
-    const outranks = chosenBy === "code" && !theirs.protects && !outer.route.fields;
+    // The outer app's paths name the members of the data, so they need it unwrapped.
+    const hasPaths = outer.route.fields ?? outer.route.reshape;
+    const outranks = chosenBy === "code" && !theirs.protects && !hasPaths;
     const innerSeals = addsProtection(format, theirs) || outranks || theirs.steps.length === 0;
     this.sealedBy = innerSeals ? "inner" : "outer";
     inner.format = innerSeals ? format : rawOf(inner);

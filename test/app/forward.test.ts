@@ -1,3 +1,4 @@
+import { withParams } from "itty-router";
 import { describe, expect, it, vi } from "vitest";
 import { format, reply, waxseal } from "../../src/index.ts";
 import { call, jsonResponse, withFormat } from "../support/in-process.ts";
@@ -230,4 +231,26 @@ describe("beside another app", () => {
       ),
     ).toBe(success("2"));
   });
+});
+
+it("an app that uses the name `forward` for something of its own keeps it", async () => {
+  const app = waxseal({ policy: withFormat("raw") })
+    .get(
+      "/set",
+      (request) => void Object.assign(request, { forward: "mine" }),
+      ({ forward }) => forward,
+    )
+    .get("/param/:forward", withParams, ({ forward }) => forward);
+  expect([(await call(app, "/set")).text, (await call(app, "/param/7")).text]).toEqual([
+    "mine",
+    "7",
+  ]);
+});
+
+it("an outer app's reshape gets a mounted app's data unwrapped", async () => {
+  const inner = waxseal({ policy: withFormat("raw") }).get("/", format("status-data"), () => ({
+    a: 1,
+  }));
+  const policy = withFormat("code-data", { reshape: { $: ["${value.a}"] } });
+  expect((await call(waxseal({ policy }).all("*", inner.fetch))).text).toBe(success("[1]"));
 });
