@@ -5,7 +5,7 @@ import { minifyJson } from "../json/scan/check.ts";
 import { leadingBlanks, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/scan/tokens.ts";
 import { Decimal, fixed, NUMBER, plus, times } from "./decimal.ts";
 import { asBytes, asText, isAbsent, isJsonValue, type Scope, type Value } from "./scope.ts";
-import { compileTimePattern } from "./time-pattern.ts";
+import { compileTimePattern, readTime } from "./time-pattern.ts";
 
 /**
  * What a text is known to consist of. `one case` has no `_`, and no two such texts differ only in
@@ -186,8 +186,8 @@ const SINCE_1970 = /^-?(\d{1,15})(?:\.\d+)?$/;
 function millisecondsIn(text: string): number {
   const [, whole] = SINCE_1970.exec(text) ?? [];
   if (whole) return Math.round(Number(text) * (whole.length <= 11 ? 1000 : 1));
-  // A time with no offset is in UTC in a Worker, and must be so in a preview too.
-  return Date.parse(/^[\d-]+[T ][\d:.]+$/.test(text) ? `${text}Z` : text);
+  const ms = readTime(text);
+  return Number.isNaN(ms) ? Date.parse(text) : ms;
 }
 
 /** Midnight in UTC of a date with no time, such as `2026-01-31` or `2026/01/31`. Otherwise NaN. */
@@ -236,11 +236,7 @@ const epochFilter = (unitMs: number): FilterKind =>
     injective: false,
     apply(value) {
       const text = asText(value);
-      const isNumber = SINCE_1970.test(text);
-      // `Date.parse` takes even "order 1" for a day.
-      if (!isNumber && !/\d{4}\D+\d|\d\D+\d{4}/.test(text)) return null;
-      const day = isNumber ? Number.NaN : dayIn(text);
-      const ms = Number.isNaN(day) ? millisecondsIn(text) : day;
+      const ms = SINCE_1970.test(text) ? millisecondsIn(text) : readTime(text);
       return Math.abs(ms) < 1e15 ? Math.floor(ms / unitMs) : null;
     },
   });

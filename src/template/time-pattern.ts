@@ -56,3 +56,20 @@ export function compileTimePattern(source: string): TimePattern | undefined {
   const isPrecise = ["yyyy", "MM", "dd", "HH", "mm"].every(has);
   return { isPrecise, length: pattern.length, write, writeDay: (ms) => write(ms - offsetMs), read };
 }
+
+const ISO_TIME =
+  /^(\d{4})[-/](\d\d)[-/](\d\d)(?:[T ](\d\d:[\d:.]+) ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?)?$/i;
+const HTTP_DATE = /^(?:[A-Z][a-z]{2}, )?\d\d? [A-Z][a-z]{2} \d{4} [\d:]+ (?:GMT|UTC|[+-]\d{4})$/;
+
+/**
+ * Reads ISO 8601 as databases write it too, in UTC unless it has an offset, or an HTTP date. Else
+ * NaN: `Date.parse` would take "INV-2026-1" for a day, and 30 February for one in March.
+ */
+export function readTime(text: string): number {
+  const [, year, month, day, time = "00:00", hours = "+00", minutes = "00"] =
+    ISO_TIME.exec(text) ?? [];
+  if (!year) return HTTP_DATE.test(text) ? Date.parse(text) : Number.NaN;
+  const date = `${year}-${month}-${day}`;
+  const exists = new Date(date).getUTCDate() === Number(day);
+  return exists ? Date.parse(`${date}T${time}${hours}:${minutes}`) : Number.NaN;
+}
