@@ -192,6 +192,9 @@ describe("the other warnings see the new settings", () => {
         expect.stringMatching(/^opening cannot undo times, so \$\{body\.sum\} is left out/),
       ]);
     expect(await lost("format", cents)).toEqual([]);
+    expect(await lost("requestFormat", { t: "${time|epoch}", data: "${body}" })).toEqual([
+      expect.stringMatching(/^opening cannot undo epoch, so \$\{time\} is not checked/),
+    ]);
     expect(await lost("originFormat", { ...cents, sum: "${body.sum|string}" })).toEqual([]);
     expect(await lost("originFormat", { ...cents, data: "${body}" })).toEqual([]);
     expect(await lost("originFormat", { a: "${body.a}", md5: "${body|md5|hex}" })).toEqual([]);

@@ -154,17 +154,23 @@ function summaryOf({ success, failure }: Options): string {
   return isRecord(template) ? `{${namesOf(template).join(", ")}}` : "";
 }
 
-/** Warns of each part of the body that opening loses, since its only filters cannot be undone. */
-function lostParts({ success }: Envelope): Caution[] {
-  if (!success || nodesOf(success).some(({ type }) => type === "body")) return [];
-  const parts = variablesOf(success).filter((each) => readsBody(each) && !hasDigest(each));
-  const kept = parts.filter(isReadable).map(({ name }) => `${name}.`);
-  return parts
+/** Warns of each part of the body, and each time, that opening loses under its filters. */
+function lostValues({ success }: Envelope): Caution[] {
+  if (!success) return [];
+  const hasBody = nodesOf(success).some(({ type }) => type === "body");
+  const isDate = ({ filters }: Variable): boolean => filters.some(({ kind }) => kind === "time");
+  const needed = variablesOf(success).filter(
+    (each) =>
+      (readsBody(each) ? !hasBody : each.toMilliseconds && !isDate(each)) && !hasDigest(each),
+  );
+  const kept = needed.filter(isReadable).map(({ name }) => `${name}.`);
+  return needed
     .filter(({ name }) => !kept.some((each) => `${name}.`.startsWith(each)))
-    .map(({ name, filters }) => {
-      const message =
-        `opening cannot undo ${filters.find(({ undo }) => !undo)?.name}, so \${${name}} is left out ` +
-        "of the body. Take it as it comes, and translate it with reshape or requestReshape.";
+    .map(({ name, filters, toMilliseconds }) => {
+      const loss = toMilliseconds
+        ? "is not checked. Use ${timestamp}, ${timestampMs} or as(…)."
+        : "is left out of the body. Take it as it comes, and translate it with reshape or requestReshape.";
+      const message = `opening cannot undo ${filters.find(({ undo }) => !undo)?.name}, so \${${name}} ${loss}`;
       return { rule: "lossy-filter", message, when: "opening" };
     });
 }
@@ -189,7 +195,7 @@ function compile(options: Options, diagnostics: Diagnostics): StepBehaviour {
       variables: variablesInAll([success, failure, ownFailure, codelessSuccess, ...failsWhen]),
       sentVariables: variablesInAll([success, failure, ownFailure]),
       readsHeaders: headersRead(envelope),
-      cautions: lostParts(envelope),
+      cautions: lostValues(envelope),
     },
     seal: (message, env) => sealEnvelope(envelope, message, env),
     open: (message, env) => openEnvelope(envelope, message, env),
