@@ -1,17 +1,26 @@
 // Applies the setting `query`, for a handler or the origin.
 
-import { type TextTemplate, variablesIn } from "../template/parse.ts";
+import { type TextTemplate, type Variable, variablesIn } from "../template/parse.ts";
 import { renderText } from "../template/render.ts";
-import { isAbsent, type Scope } from "../template/scope.ts";
+import { isAbsent, type Scope, urlOf } from "../template/scope.ts";
 import type { Exchange } from "./exchange.ts";
 import { type Inbound, inboundOf, ReadBody } from "./messages.ts";
 import { pairsOf, parameterName, percentEncoded } from "./query-pairs.ts";
 import { skipsOpening } from "./request-headers.ts";
 
+/** A variable's text, escaped. A parameter that is not UTF-8, such as one in GBK, keeps its bytes. */
+function escaped(text: string, { takes, member, filters }: Variable, scope: Scope): string {
+  const isDamaged = takes === "query parameter" && filters.length === 0 && text.includes("\ufffd");
+  const pair = isDamaged && pairsOf(urlOf(scope)).find((each) => parameterName(each) === member);
+  if (!pair) return percentEncoded(text);
+  return pair.slice(pair.indexOf("=") + 1).replace(/%(?![\da-f]{2})|[^%+]/gi, percentEncoded);
+}
+
 /** A parameter's value. It is empty if any variable is missing: `state:` would ask for no state. */
-function parameterValue(template: TextTemplate, scope: Scope): string {
-  const isComplete = variablesIn(template).every(({ value }) => !isAbsent(value(scope)));
-  return isComplete ? renderText(template, scope) : "";
+function escapedValue(template: TextTemplate, scope: Scope): string {
+  if (variablesIn(template).some(({ value }) => isAbsent(value(scope)))) return "";
+  const literals = template.map((part) => (typeof part === "string" ? percentEncoded(part) : part));
+  return renderText(literals, scope, (text, variable) => escaped(text, variable, scope));
 }
 
 /** The URL with the route's `query` applied. `scope` has the caller's own. */
@@ -20,8 +29,8 @@ export function withRoutesQuery(url: URL, exchange: Exchange, scope: Scope): URL
   if (rules.size === 0) return url;
   const unplaced = new Map<string, string>();
   for (const [name, template] of rules) {
-    const value = template && !skipsOpening(exchange) && parameterValue(template, scope);
-    if (value) unplaced.set(name, `${percentEncoded(name)}=${percentEncoded(value)}`);
+    const value = template && !skipsOpening(exchange) && escapedValue(template, scope);
+    if (value) unplaced.set(name, `${percentEncoded(name)}=${value}`);
   }
   const placed = pairsOf(url).flatMap((pair) => {
     const name = parameterName(pair);

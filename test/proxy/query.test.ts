@@ -21,6 +21,7 @@ describe("the origin's query", () => {
     [{ a: "${query.b}", b: "${query.a}" }, "?a=1&b=2", "?a=2&b=1"],
     [{ "a&b=": "c&d#${query.x}", x: null }, "?x=%26e%3D+%2B", "?a%26b%3D=c%26d%23%26e%3D%20%2B"],
     [{ to: "/?q=${query.q|url}", q: null }, "?q=%26", "?to=%2F%3Fq%3D%2526"],
+    [{ q: "é${query.kw}", kw: null }, "?kw=%D6%D0+;a=%&kw=2", "?q=%C3%A9%D6%D0+%3Ba%3D%25"],
     [{ filter: "state:${query.state}" }, "?filter=mine", ""],
     [{ filter: "state:${query.state|default()}" }, "", "?filter=state%3A"],
     [{ a: "${query.b}", c: "" }, "?a=1&b=&c=1", "?b="],
