@@ -1,10 +1,10 @@
 import { exclusiveUseOf, type KeyRef, NOT_BOTH } from "../crypto/keyring.ts";
 import { type Diagnostics, quoted, suggestion } from "../schema/diagnostics.ts";
-import { tablesReadBy } from "../template/parse.ts";
+import { tablesReadBy, type Variable } from "../template/parse.ts";
 import { unsetVar } from "../template/read-text.ts";
-import { everyVariableOf } from "./plan.ts";
+import { everyVariableOf, variablesBySetting } from "./plan.ts";
 import type { Route } from "./route.ts";
-import { FORMAT_SETTINGS, legIn, type Settings } from "./settings.ts";
+import { FORMAT_SETTINGS, legIn } from "./settings.ts";
 
 /** Whether some route takes every request, so that the defaults serve none. */
 export const hasCatchAll = (routes: readonly Route[]): boolean =>
@@ -13,8 +13,24 @@ export const hasCatchAll = (routes: readonly Route[]): boolean =>
       pattern.rest && !pattern.methods && pattern.segments.length + conditions.length === 0,
   );
 
-export function checkRoute(settings: Settings, diagnostics: Diagnostics): void {
-  const { originRequestFormat, requestFormat, trustCallers, vars, tables } = settings;
+/** Reports a table that is missing at the setting or entry that reads it, if the route wrote that. */
+function checkTables(route: Route, diagnostics: Diagnostics): void {
+  const missingIn = (variables: readonly Variable[]): string | undefined =>
+    tablesReadBy(variables).find((name) => !route.tables.has(name));
+  for (const [setting, variables] of variablesBySetting(route)) {
+    const name = missingIn(variables);
+    if (name === undefined) continue;
+    const entries = setting === "reshape" || setting === "requestReshape" ? route[setting] : [];
+    const { at = [] } = entries?.find((entry) => missingIn(entry.variables)) ?? {};
+    const advice = suggestion(name, route.tables.keys()) || 'Add it to "tables".';
+    if (route.written.at(-1)?.[setting] === undefined)
+      diagnostics.report(`no table ${quoted(name)} for the defaults' ${setting}. ${advice}`);
+    else diagnostics.at(setting, ...at).report(`no table ${quoted(name)}. ${advice}`);
+  }
+}
+
+export function checkRoute(settings: Route, diagnostics: Diagnostics): void {
+  const { originRequestFormat, requestFormat, trustCallers, vars } = settings;
   if (originRequestFormat.signs && !requestFormat.signs && !trustCallers) {
     diagnostics.report(
       "originRequestFormat signs for anyone who can reach this route. Give it a requestFormat " +
@@ -36,11 +52,7 @@ export function checkRoute(settings: Settings, diagnostics: Diagnostics): void {
   const variables = everyVariableOf(settings);
   const unset = unsetVar(variables, vars);
   if (unset) diagnostics.report(`\${vars.${unset}} is not set. Add "${unset}" to "vars".`);
-  const table = tablesReadBy(variables).find((name) => !tables.has(name));
-  if (table !== undefined) {
-    const advice = suggestion(table, tables.keys()) || 'Add it to "tables".';
-    diagnostics.report(`no table ${quoted(table)}. ${advice}`);
-  }
+  if (tablesReadBy(variables).length > 0) checkTables(settings, diagnostics);
 }
 
 type SecretRef = Extract<KeyRef, { secret: string }>;

@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
+import { compilePolicy } from "../../src/policy/compile.ts";
 import { MiB } from "../proxy/support.ts";
 import { signing } from "../support/edge.ts";
 import { answer } from "../support/http.ts";
@@ -261,4 +262,12 @@ it.each([
   ],
 ])("%j is refused", (settings, message) => {
   expect(problemIn(settings)).toContain(message);
+});
+
+it("a missing table is reported at the entry that reads it, or at the route that inherits that", () => {
+  const reshape = [{ "$.a": 1 }, { "$.b": "${value|table(t)}" }];
+  const policy = { version: 1, defaults: { reshape }, routes: [{ match: "/a" }] };
+  const compile = () => compilePolicy(JSON.stringify(policy));
+  expect(compile).toThrow('defaults.reshape[1]["$.b"]: no table "t".');
+  expect(compile).toThrow(`routes[0]: no table "t" for the defaults' reshape.`);
 });
