@@ -1,3 +1,4 @@
+import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import {
   documentOf,
@@ -169,4 +170,153 @@ describe.each(["3.1.0", "3.0.3"])("a body in %s", (version) => {
     );
     expect(api.fits(BODY, { customer: {}, lines: [], source: "" })).toBe(false);
   });
+});
+
+describe("what a template reads", () => {
+  const tables = { some: { 1: "a" }, all: { 1: "a", "*": "b" }, none: { 1: "a", "*": null } };
+  const schemas = { Kind: { ...text, default: "a" } };
+  const properties = {
+    comment: { ...text, default: "" },
+    kind: ref("Kind"),
+    orNull: { type: ["string", "null"] },
+    cents: { ...integer, description: "In cents.", minimum: 100, example: 250 },
+    customer: object({ name: text }),
+  };
+  const parameters = [
+    { name: "limit", in: "query", schema: { ...integer, default: 50 }, description: "Rows." },
+    { name: "id", in: "query", required: true, schema: integer },
+    { name: "X-Shop", in: "header", schema: text },
+  ];
+  async function operation(settings) {
+    const requestBody = json({ type: "object", properties });
+    const paths = { "/a": { post: { parameters, requestBody, responses } } };
+    const api = await docs.rewrite(
+      { defaults: { tables, ...settings } },
+      documentOf(paths, schemas),
+    );
+    return api.document.paths["/a"].post;
+  }
+  const bodyUnder = async (requestReshape) =>
+    (await operation({ requestReshape })).requestBody.content["application/json"].schema;
+
+  it.each([
+    ["comment", "value.x", text, true],
+    ["kind", "value.x", text, true],
+    ["orNull", "value.x", properties.orNull, false],
+    ["comment", "value.x|default(-)", properties.orNull, false],
+    ["comment", "value.x|table(some)", { ...text, enum: ["1"] }, true],
+    ["comment", "value.x|table(all)", { ...text, enum: ["1"] }, false],
+    ["comment", "value.x|table(none)", { ...text, enum: ["1"] }, true],
+    ["cents", "value.x", properties.cents, true],
+    ["cents", "value.x|times(100)", { type: "number" }, true],
+  ])("for %s as ${%s} is %j, and required: %s", async (name, variable, schema, required) => {
+    const body = await bodyUnder({ $: { [name]: `\${${variable}}` } });
+    expect(body.properties.x.anyOf?.at(-1) ?? body.properties.x).toEqual(schema);
+    expect(body.required).toEqual(required ? ["x"] : undefined);
+  });
+
+  it("loses its description where an entry of its own changes it", async () => {
+    const body = await bodyUnder({ "$.cents": "${value|times(100)}" });
+    expect(body.properties.cents).toEqual({ type: "number" });
+  });
+
+  it("has the parts that are read beside the whole, and a list's items", async () => {
+    const body = await bodyUnder({
+      $: { customer: "${value.user}", kind: "${value.user.kind}", comment: "${value.tags[1]}" },
+    });
+    expect(body.properties).toEqual({
+      user: { allOf: [properties.customer, object({ kind: text })] },
+      tags: { type: "array", items: text, minItems: 2 },
+    });
+  });
+
+  it.each([
+    [
+      "query.size",
+      { description: "Rows.", schema: { ...integer, default: 50, description: "Rows." } },
+    ],
+    [
+      "query.size|default(20)",
+      { description: "Rows.", schema: { ...integer, description: "Rows." } },
+    ],
+    ["query.size|times(20)", { schema: { type: "number" } }],
+  ])("as ${%s} keeps only what stays true of a parameter", async (variable, rest) => {
+    const { parameters } = await operation({ query: { limit: `\${${variable}}` } });
+    expect(parameters.at(-1)).toEqual({ name: "size", in: "query", ...rest });
+  });
+
+  it.each([
+    ["x-id", [parameters[2], { name: "x-id", in: "header", required: true, schema: integer }]],
+    ["x-shop", [{ ...parameters[2], required: true }]],
+    ["cf-connecting-ip", [parameters[2]]],
+  ])("may be the header %s", async (name, headers) => {
+    const listed = await operation({ query: { id: `\${header.${name}}` } });
+    expect(listed.parameters).toEqual([parameters[0], ...headers]);
+  });
+});
+
+it("copies recursive schemas once for all operations, each of which reads the query", async () => {
+  const names = ["A", "B", "C", "D"];
+  const entity = (at) => object({ state: text, next: ref(names[(at + 1) % names.length]) });
+  const post = (name) => ({ post: { requestBody: json(ref(name)), responses } });
+  const api = await docs.rewrite(
+    { defaults: { requestReshape: { "$..state": "${value|or(query.state)|upper}" } } },
+    documentOf(
+      Object.fromEntries(names.map((name) => [`/${name}`, post(name)])),
+      Object.fromEntries(names.map((name, at) => [name, entity(at)])),
+    ),
+  );
+  expect(Object.keys(api.document.components.schemas).sort()).toEqual([...names, "WaxsealProblem"]);
+  for (const name of names)
+    expect(api.document.paths[`/${name}`].post.parameters).toMatchObject([{ name: "state" }]);
+});
+
+it("allows only bodies that reach the origin as its own document allows them", async () => {
+  const BODY = ["paths", "/a", "post", "requestBody", "content", "application/json", "schema"];
+  const tables = { some: { old: "A" }, all: { old: "A", "*": "B" } };
+  const state = { ...text, enum: ["A", "B"] };
+  const member = fc.record({
+    place: fc.constantFrom(
+      [integer, ""],
+      [{ ...text, default: "" }, ""],
+      [{ type: ["string", "null"] }, ""],
+      [text, "|default(-)"],
+      [state, "|table(some)"],
+      [state, "|table(all)"],
+    ),
+    isRequired: fc.boolean(),
+    holder: fc.constantFrom("", "inner."),
+    isMoved: fc.boolean(),
+  });
+  const value = fc.constantFrom(undefined, undefined, null, 7, "old", "B");
+  const values = fc.sample(fc.tuple(value, value, value), { seed: 1, numRuns: 60 });
+  let sent = 0;
+  for (const members of fc.sample(fc.tuple(member, member, member), { seed: 1, numRuns: 20 })) {
+    const byName = (each) =>
+      Object.fromEntries(members.map((one, at) => [`m${at}`, each(one, at)]));
+    const schema = object(
+      byName(({ place }) => place[0]),
+      { required: members.flatMap(({ isRequired }, at) => (isRequired ? `m${at}` : [])) },
+    );
+    const moved = byName(({ place, holder, isMoved }, at) =>
+      isMoved ? `\${value.${holder}o${at}${place[1]}}` : undefined,
+    );
+    const document = documentOf({ "/a": { post: { requestBody: json(schema), responses } } });
+    const requestReshape = { $: { ...moved, "...": rest } };
+    const api = await docs.rewrite({ defaults: { tables, requestReshape } }, document);
+    const origin = reading(document);
+    const bodies = values.map((given) => {
+      const body = { inner: {} };
+      for (const [at, { holder, isMoved }] of members.entries())
+        (isMoved && holder ? body.inner : body)[(isMoved ? "o" : "m") + at] = given[at];
+      return JSON.stringify(body);
+    });
+    for (const body of bodies.filter((each) => api.fits(BODY, JSON.parse(each))).slice(0, 6)) {
+      const headers = { "content-type": "application/json" };
+      const { seen } = await docs.edge.ask("/a", { method: "POST", headers, body });
+      expect(origin.fits(BODY, JSON.parse(seen.text)), `${body} became ${seen.text}`).toBe(true);
+      sent++;
+    }
+  }
+  expect(sent).toBeGreaterThan(40);
 });

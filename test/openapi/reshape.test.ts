@@ -140,6 +140,32 @@ it("copies a component that another route leaves as it is, and rewrites its exam
   });
 });
 
+it("keeps a description only where the value stays", async () => {
+  const cents = { ...integer, description: "In cents." };
+  const state = { ...text, description: "PAID or SENT.", example: "PAID" };
+  const reshape = {
+    "$.a": "${value|times(0.01)}",
+    "$.b": "${value|default(0)}",
+    "$.c": { amount: "${value}" },
+    "$.d": "${value|table(state)}",
+    $: { e: "${value.e|table(state)}", "...": rest },
+  };
+  const source = object(
+    { a: cents, b: cents, c: cents, d: state, e: state },
+    { description: "All." },
+  );
+  const api = await under({ tables: { state: { PAID: "1" } }, reshape }, json(source));
+  const anyOf = [{ ...text, enum: ["1"] }, text];
+  expect(api.schema("/a").description).toBe("All.");
+  expect(api.schema("/a").properties).toEqual({
+    a: number,
+    b: cents,
+    c: object({ amount: cents }, { additionalProperties: false }),
+    d: { anyOf, example: "1" },
+    e: { anyOf },
+  });
+});
+
 describe("a variable", () => {
   const source = {
     ...object({

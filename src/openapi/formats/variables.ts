@@ -15,7 +15,7 @@ import type { Document } from "../document.ts";
 import { numberOf, parse, stringify } from "../exact-json.ts";
 import type { Endpoint, Payload, Status } from "../payload.ts";
 import { anyOf, oneOfValues } from "../schema/dialect.ts";
-import { DIGITS, INTEGER, NUMBER, TEXT, Type, typesOf } from "../schema/shape.ts";
+import { DIGITS, INTEGER, lacking, NUMBER, TEXT, Type, typesOf } from "../schema/shape.ts";
 import {
   ABSENT,
   always,
@@ -31,6 +31,7 @@ type Filter = Variable["filters"][number];
 
 const DATE_TIME = { ...TEXT, format: "date-time" };
 const INT64 = { ...INTEGER, format: "int64" };
+const ABOUT_VALUES = ["description", "example", "examples", "default"];
 
 function unfilteredValues(variable: Variable, payload: Payload): Values {
   const { name, type, covers, mayBe } = variable;
@@ -148,8 +149,10 @@ function afterFilter(
     const entries = [...table.values()].map((entry) => parse(asJson(entry)));
     const listed = valuesIn(doc, [...entries, ...known]);
     const fillsNull = variable.of !== "request" && (table.has("null") || table.has("*"));
+    // What the origin says of its values may be about those that the table replaces.
+    const passing = unlisted.map((schema) => lacking(doc, schema, ABOUT_VALUES));
     return {
-      schemas: [...listed.schemas, ...(table.has("*") ? [] : unlisted)],
+      schemas: [...listed.schemas, ...(table.has("*") ? [] : passing)],
       optional: listed.optional || (optional && !fillsNull),
     };
   }

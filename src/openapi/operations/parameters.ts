@@ -6,6 +6,7 @@ import { splitAtQuery } from "../../policy/query.ts";
 import { variablesOfRespond } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import {
+  headersReadBy,
   parametersReadBy,
   type TextTemplate,
   type Variable,
@@ -76,6 +77,13 @@ const shownBy = ({ respond, reshape = [] }: Route): Variable[] =>
 export const changesQuery = ({ route, fromQuery = [] }: Address): boolean =>
   fromQuery.length + setBy(route).size + shownBy(route).length > 0;
 
+/** The headers that an HTTP client or Cloudflare sets by itself. */
+const SET_ON_THE_WAY = /^(host|content-(type|length)|cf-.*|x-forwarded-.*|x-real-ip)$/i;
+
+/** Equal for two spellings of one parameter. */
+const placeOf = (location: unknown, name: unknown): string =>
+  `${textIn(location)} ${location === "header" ? textIn(name).toLowerCase() : textIn(name)}`;
+
 /**
  * The parameters that a caller sends, so that the origin gets these. What the route sets is gone,
  * and what its templates read is there instead, as are the `reads` of the body's.
@@ -87,10 +95,9 @@ export function callersParameters(
   reads: Read[],
 ): unknown[] {
   const { doc, route } = endpoint;
-  const find = (list: unknown[], location: string, name: string): Node | undefined =>
-    parametersIn(doc, list, location).find((each) => each.name === name);
   function readsFor(location: string, name: string, template: TextTemplate): Read[] {
-    const { schema, required } = propertyOf(doc, find(parameters, location, name) ?? {});
+    const filled = parametersIn(doc, parameters, location).find((each) => each.name === name);
+    const { schema, required } = propertyOf(doc, filled ?? {});
     // A variable is one text, however the origin splits it.
     const isText = typesOf(doc, schema) & Type.container;
     const { description } = doc.resolve(schema);
@@ -114,20 +121,33 @@ export function callersParameters(
     return location !== "query" || !set.has(textIn(name));
   });
   const byPlace = grouped(all, ({ variable: { name, member } }) =>
-    name.startsWith("params.") ? `path ${publicNameOf(address, member)}` : name,
+    name.startsWith("params.")
+      ? placeOf("path", publicNameOf(address, member))
+      : placeOf(name.replace(/\..*/s, ""), member),
   );
-  const added = (location: string, name: string, key: string): Node[] => {
-    if (find(passed, location, name)) return [];
-    const { schema = TEXT, required } = merged(byPlace.get(key) ?? []);
-    return [
-      parameterOf(doc, location, name, { schema, required: required || location === "path" }),
-    ];
-  };
+  const variables = all.map(({ variable }) => variable);
+  const headers = headersReadBy(variables).filter((name) => !SET_ON_THE_WAY.test(name));
+  const listed = new Set([
+    ...passed.map((each) => doc.resolve(each)).map((each) => placeOf(each.in, each.name)),
+    ...[...route.requestFormat.addsHeaders.keys()].map((name) => placeOf("header", name)),
+  ]);
+  const added = (location: string, names: string[]): Node[] =>
+    names.flatMap((name) => {
+      const place = placeOf(location, name);
+      if (listed.has(place)) return [];
+      listed.add(place);
+      const { schema = TEXT, required } = merged(byPlace.get(place) ?? []);
+      const field = { schema, required: required || location === "path" };
+      return [parameterOf(doc, location, name, field)];
+    });
   return [
-    ...passed,
-    ...inPath.flatMap((name) => added("path", name, `path ${name}`)),
-    ...[...new Set(parametersReadBy(all.map(({ variable }) => variable)))].flatMap((name) =>
-      added("query", name, `query.${name}`),
-    ),
+    ...passed.map((each) => {
+      const parameter = doc.resolve(each);
+      const { required } = merged(byPlace.get(placeOf(parameter.in, parameter.name)) ?? []);
+      return required && !parameter.required ? { ...parameter, required } : each;
+    }),
+    ...added("path", inPath),
+    ...added("query", parametersReadBy(variables)),
+    ...added("header", headers),
   ];
 }

@@ -10,7 +10,7 @@ import type { Document } from "../document.ts";
 import { parse, stringify } from "../exact-json.ts";
 import { exampleScope } from "../formats/examples.ts";
 import { templateSchema } from "../formats/template.ts";
-import type { Payload, Read } from "../payload.ts";
+import type { Endpoint, Payload, Read } from "../payload.ts";
 import { membersReadBy, undoEntry } from "./undo.ts";
 import { ReshapedSchemas } from "./walker.ts";
 
@@ -41,6 +41,11 @@ const forwards = (entry: ReshapeEntry, payload: Payload): ReshapedSchemas =>
     convert: (value, state) => reshapedExample(entry, payload, value, state),
   });
 
+const backwards = (entry: ReshapeEntry, endpoint: Endpoint): ReshapedSchemas =>
+  new ReshapedSchemas(endpoint.doc, entry, {
+    replace: (schema, inside) => inside(undoEntry(endpoint, entry, schema).schema),
+  });
+
 /** The operations of a route share its walkers, and so their copies. */
 const walkersOf = memoize((_: Document) =>
   memoize((_: Route) => new Map<string, ReshapedSchemas>()),
@@ -67,21 +72,17 @@ export function applyReshape(payload: Payload): void {
 export function undoRequestReshape(payload: Payload): void {
   const { doc, endpoint, kind } = payload;
   if (kind !== "json") return;
+  const walkers = walkersOf(doc)(endpoint.route);
   const reads: Read[] = [];
-  for (const entry of endpoint.route.requestReshape?.toReversed() ?? []) {
+  for (const [index, entry] of [...(endpoint.route.requestReshape ?? []).entries()].reverse()) {
+    const walker = cached(walkers, `request ${index}`, () => backwards(entry, endpoint));
     const root = rootOf(entry);
-    const walker = new ReshapedSchemas(doc, entry, {
-      replace(schema, inside) {
-        const before = undoEntry(endpoint, entry, schema);
-        // Only the whole body is sure to be there.
-        reads.push(
-          ...before.reads.map((read) => ({ ...read, required: read.required && root.isSelected })),
-        );
-        return inside(before.schema);
-      },
-    });
     const schema = walker.at(payload.schema, root);
-    if (schema !== payload.schema) payload.setBody({ schema });
+    if (schema === payload.schema) continue;
+    // Only the whole body is sure to be there, and to be this operation's alone.
+    const own = undoEntry(endpoint, entry, root.isSelected ? payload.schema : {}).reads;
+    reads.push(...own.map((read) => ({ ...read, required: read.required && root.isSelected })));
+    payload.setBody({ schema });
   }
   payload.reads = reads;
 }

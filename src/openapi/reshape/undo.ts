@@ -13,7 +13,7 @@ import {
   variablesIn,
 } from "../../template/parse.ts";
 import type { ReshapeEntry } from "../../template/reshape.ts";
-import { asText, type Table } from "../../template/scope.ts";
+import { asJson, asText, type Table } from "../../template/scope.ts";
 import type { Document } from "../document.ts";
 import { parse, stringify } from "../exact-json.ts";
 import { nodeOf } from "../json.ts";
@@ -23,10 +23,12 @@ import {
   copyWithMembers,
   INTEGER,
   isNullable,
+  lacking,
   NUMBER,
   objectWith,
   type Property,
   TEXT,
+  Type,
   typesOf,
 } from "../schema/shape.ts";
 import { always, apartFromNull, enumOf, valuesAt } from "../schema/values.ts";
@@ -77,6 +79,10 @@ function beforeFilter(
   return isWhole ? INTEGER : NUMBER;
 }
 
+/** Whether its filters change at most the value's type, so that what is said of it stays true. */
+export const keepsValue = ({ filters }: Variable): boolean =>
+  filters.every(({ name }) => /^(default|or|string|text|number|boolean)$/.test(name));
+
 /** What a variable must be to fill this place, and what the variables in its filters must be. */
 function readsOf(endpoint: Endpoint, variable: Variable, place: Property): Read[] {
   const { doc, route } = endpoint;
@@ -85,23 +91,24 @@ function readsOf(endpoint: Endpoint, variable: Variable, place: Property): Read[
   let { schema, required } = { schema: {}, ...place };
   let takesNull = isNullable(typesOf(doc, schema));
   for (const filter of variable.filters.toReversed()) {
-    const fillsNull =
-      filter.kind === "fallback" ||
-      (readsValue(variable) && route.tables.get(filter.table ?? "")?.has("null"));
-    if (fillsNull) [required, takesNull] = [false, true];
+    const isFallback = filter.kind === "fallback";
+    if (isFallback)
+      [required, takesNull, schema] = [false, true, lacking(doc, schema, ["default"])];
+    const table = readsValue(variable) ? route.tables.get(filter.table ?? "") : undefined;
+    const forNull = table?.get("null") ?? table?.get("*");
+    if (forNull !== undefined && asJson(forNull) !== "null") required = false;
+    takesNull ||= table?.has("null") ?? false;
     if (filter.other)
       others.push(
-        ...readsOf(endpoint, filter.other, { schema: fillsNull ? schema : NUMBER, required }),
+        ...readsOf(endpoint, filter.other, { schema: isFallback ? schema : NUMBER, required }),
       );
     schema = beforeFilter(endpoint, filter, schema, isJson);
   }
   if (isJson && takesNull && !isNullable(typesOf(doc, schema))) schema = orNull(doc, schema);
   const { description } = doc.resolve(place.schema);
-  const described =
-    description && schema !== place.schema && !nodeOf(schema).$ref
-      ? { ...nodeOf(schema), description }
-      : schema;
-  return [{ variable, schema: described, required }, ...others];
+  if (description && keepsValue(variable) && !doc.resolve(schema).description)
+    schema = { ...nodeOf(schema), description };
+  return [{ variable, schema, required }, ...others];
 }
 
 /** What the variables of a text template must be to fill this place. */
@@ -144,21 +151,30 @@ function placesOf(
   ];
 }
 
+/** As `objectWith`, for items by their index. They are taken to be like the others. */
+function arrayWith(doc: Document, items: [string, Property][]): unknown {
+  const lengths = items.map(([index, { required }]) => (required ? Number(index) + 1 : 0));
+  const schemas = items.map(([, { schema }]) => schema);
+  return { type: "array", items: anyOf(doc, schemas), minItems: Math.max(...lengths) || undefined };
+}
+
 /** The value that has these parts. */
-function assembled(parts: (Property & { path: ValuePath })[]): Property {
+function assembled(doc: Document, parts: (Property & { path: ValuePath })[]): Property {
   const { required } = merged(parts);
-  const whole = parts.filter(({ path }) => path.length === 0);
-  if (whole.length > 0 || parts.length === 0)
-    return { schema: merged(whole).schema ?? {}, required };
-  if (parts.some(({ path }) => typeof path[0] === "number"))
-    return { schema: { type: "array", items: {} }, required };
-  const members = [...grouped(parts, ({ path }) => `${path[0]}`)].map(
-    ([name, group]): [string, Property] => [
-      name,
-      assembled(group.map((part) => ({ ...part, path: part.path.slice(1) }))),
-    ],
+  const { schema: whole } = merged(parts.filter(({ path }) => path.length === 0));
+  const inner = parts.filter(({ path }) => path.length > 0);
+  const members = [...grouped(inner, ({ path }) => `${path[0]}`)].map(
+    ([name, group]): [string, Property] => {
+      const below = group.map((part) => ({ ...part, path: part.path.slice(1) }));
+      return [name, assembled(doc, below)];
+    },
   );
-  return { schema: objectWith(members), required };
+  if (members.length === 0) return { schema: whole ?? {}, required };
+  const isList = inner.every(({ path }) => typeof path[0] === "number");
+  const holder = isList ? arrayWith(doc, members) : objectWith(members);
+  if (!whole) return { schema: holder, required };
+  const canHold = typesOf(doc, whole) & typesOf(doc, holder);
+  return { schema: canHold ? { allOf: [whole, holder] } : whole, required };
 }
 
 /** The schema of a selected value before an entry, and what else of the request the entry reads. */
@@ -171,13 +187,18 @@ export function undoEntry(
   const places = placesOf(doc, entry.template, { schema: after, required: true });
   const all = places.flatMap(([node, place]) => {
     if (node.type === "text") return readsOfText(endpoint, node.text, place);
-    return node.type === "variable" ? readsOf(endpoint, node.variable, place) : [];
+    if (node.type !== "variable") return [];
+    // What the caller leaves out is sent as null, so the origin's default never applies.
+    return readsOf(endpoint, node.variable, {
+      schema: lacking(doc, place.schema, ["default"]),
+      required: place.required || !(typesOf(doc, place.schema) & Type.null),
+    });
   });
   const reads = all.filter(({ variable }) => !readsValue(variable));
   const parts = all
     .filter((read) => !reads.includes(read))
     .map((read) => ({ ...read, path: valuePathOf(read.variable) }));
-  const { schema } = assembled(parts);
+  const { schema } = assembled(doc, parts);
 
   const [spread, place] = places.find(([node]) => isSpreading(node)) ?? [];
   if (!spread || !isSpreading(spread) || parts.some(({ path }) => path.length === 0))

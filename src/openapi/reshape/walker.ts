@@ -2,6 +2,7 @@
 
 import { isRecord } from "../../collections.ts";
 import type { RuleState } from "../../json/rules/fields.ts";
+import { isSpreading, type JsonTemplate } from "../../template/json-template.ts";
 import type { ReshapeEntry } from "../../template/reshape.ts";
 import type { Document } from "../document.ts";
 import { FieldSchemas } from "../fields/schemas.ts";
@@ -11,9 +12,18 @@ import { anyOf, nullSchema, orNull } from "../schema/dialect.ts";
 import { IDENTITY, isNullable, membersOf, Type, typesOf } from "../schema/shape.ts";
 import { always, apartFromNull } from "../schema/values.ts";
 import { BRANCHES } from "../schema/walker.ts";
+import { keepsValue } from "./undo.ts";
 
+/** The keywords that are true of a place, whatever becomes of its value. */
+const LABELS = ["title", "deprecated", "readOnly", "writeOnly"];
 /** The keywords that say nothing of which values are valid. */
-const ANNOTATIONS = ["title", "summary", "description", "deprecated", "readOnly", "writeOnly"];
+const ANNOTATIONS = [...LABELS, "summary", "description"];
+
+/** Whether the result is still the selected value: itself, or an object with its other members. */
+const keepsMeaning = (template: JsonTemplate): boolean =>
+  template.type === "variable"
+    ? template.variable.name === "value" && keepsValue(template.variable)
+    : isSpreading(template);
 
 const isContainer = (value: unknown): boolean => typeof value === "object" && value !== null;
 
@@ -55,9 +65,8 @@ export class ReshapedSchemas extends FieldSchemas {
     if (!state.isSelected) return super.at(given, state);
     const { doc } = this;
     const schema = nodeOf(given);
-    const notes = mapValues(schema, (value, name) =>
-      ANNOTATIONS.includes(name) ? value : undefined,
-    );
+    const kept = keepsMeaning(this.#entry.template) ? ANNOTATIONS : LABELS;
+    const notes = mapValues(schema, (value, name) => (kept.includes(name) ? value : undefined));
     const isReference = Object.keys(without(schema, ANNOTATIONS)).join() === "$ref";
     if (isReference && isRecord(doc.target(schema.$ref)))
       return { ...notes, $ref: this.variantOf(schema.$ref as string, state) };

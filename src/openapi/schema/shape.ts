@@ -103,6 +103,13 @@ export function branchesOf(doc: Document, schema: unknown): unknown[] {
 /** Keywords that must be unique in a document, and so must not be in a copy. */
 export const IDENTITY = ["$id", "$anchor", "$dynamicAnchor", "$defs", "definitions"];
 
+/** The schema less these keywords. A shared one that has any is written out. */
+export function lacking(doc: Document, schema: unknown, keywords: string[]): unknown {
+  const node = doc.resolve(schema);
+  const hasAny = keywords.some((keyword) => node[keyword] !== undefined);
+  return hasAny ? without(node, [...keywords, ...IDENTITY]) : schema;
+}
+
 /** Keywords about the object as a whole, which adding or removing a member can make untrue. */
 const WHOLE_OBJECT_KEYWORDS = [
   ...IDENTITY,
