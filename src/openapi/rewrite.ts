@@ -7,23 +7,19 @@ import type { RequestHead } from "../http/head.ts";
 import { isJson, JSON_TYPE, typeOf } from "../http/media.ts";
 import { everyRoute } from "../policy/compile.ts";
 import { ownVariablesOf } from "../policy/plan.ts";
-import type { Route } from "../policy/route.ts";
 import { loadersOf } from "../template/parse.ts";
 import { withComponents, withSecuritySchemes } from "./components.ts";
 import { Document, notADocument, tooComplex } from "./document.ts";
 import { parse, stringify } from "./exact-json.ts";
-import { publicPaths } from "./operations/paths.ts";
+import { type Coverage, publicPaths } from "./operations/paths.ts";
 import { type Serving, siteOf } from "./servers.ts";
 
-/**
- * The origin's document, which must be valid JSON, as the sender of `request` is to read it. `used`
- * has the routes that it follows.
- */
+/** The origin's document, which must be valid JSON, as the sender of `request` is to read it. */
 export async function rewrittenDocument(
   json: string,
   serving: Serving,
   request: RequestHead,
-): Promise<{ text: string; used: ReadonlySet<Route> }> {
+): Promise<{ text: string } & Coverage> {
   const { policy } = serving;
   // Examples and `rewrite`s are rendered with the real filters, some of which load on first use.
   const loaders = everyRoute(policy).flatMap((route) => [
@@ -34,9 +30,9 @@ export async function rewrittenDocument(
   for (const load of new Set(loaders)) await load();
   const doc = new Document(parse(json), siteOf(serving, request.url));
   try {
-    const { members, used } = publicPaths(doc, policy, request);
+    const { members, ...coverage } = publicPaths(doc, policy, request);
     const whole = withComponents(doc, { ...doc.source, ...members });
-    return { text: stringify(withSecuritySchemes(doc, whole)), used };
+    return { text: stringify(withSecuritySchemes(doc, whole)), ...coverage };
   } catch (error) {
     // The depth of JSON is limited, but a chain of references can be as long as it likes.
     throw error instanceof RangeError ? tooComplex("references are nested too deeply") : error;

@@ -6,20 +6,28 @@ import type { RequestHead } from "../http/head.ts";
 import { charsetOf } from "../http/media.ts";
 import { parse, stringify } from "../openapi/exact-json.ts";
 import { reverseRewrite } from "../openapi/operations/addresses.ts";
+import { changesOperations } from "../openapi/operations/paths.ts";
 import { rewrittenDocument } from "../openapi/rewrite.ts";
 import type { Policy } from "../policy/compile.ts";
 import { matchRoute } from "../policy/match.ts";
 import { isRefusal } from "../policy/respond.ts";
-import type { Route } from "../policy/route.ts";
+import type { Condition, Route } from "../policy/route.ts";
 import { parseExact, prettyJson } from "./exact-json.ts";
 import { decodeText, readText } from "./files.ts";
-import { fetchResponse, type HeaderList, parseRequestLine } from "./messages.ts";
+import { fetchResponse, type HeaderList, httpUrl, isUrl, parseRequestLine } from "./messages.ts";
 import { unmetCondition } from "./preview/why.ts";
 import { FINDING, UserError } from "./user-error.ts";
 
 const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/i;
 
 async function fetchText(url: string): Promise<string> {
+  const parsed = httpUrl(url);
+  // Every other message shows the URL.
+  if (parsed ? parsed.username || parsed.password : url.includes("@"))
+    throw new UserError(
+      "The source's URL cannot have a user name or password. " +
+        "Fetch the document yourself, as in: curl -u USER URL | waxseal openapi -",
+    );
   const answer = await fetchResponse(parseRequestLine(url, [["accept", "application/json, */*"]]));
   const headers = new Headers(answer.headers);
   const moved = headers.has("location") ? `, and points to ${headers.get("location")}` : "";
@@ -31,13 +39,20 @@ async function fetchText(url: string): Promise<string> {
 
 /** YAML as JSON, in which each number keeps its digits. */
 async function jsonOfYaml(text: string): Promise<string> {
-  const { parseDocument, visit } = await import("yaml");
-  const document = parseDocument(text, { merge: true, stringKeys: true });
+  const { isScalar, parseDocument, visit } = await import("yaml");
+  const document = parseDocument(text, { merge: true, stringKeys: true, intAsBigInt: true });
   if (document.errors[0]) throw document.errors[0];
+  // Without quotes, these versions are numbers.
+  for (const [name, patch] of Object.entries({ swagger: "", openapi: ".0" })) {
+    const node = document.get(name, true);
+    if (isScalar(node) && typeof node.value === "number") node.value = node.source + patch;
+  }
   visit(document, {
     Scalar(_, node) {
       const { value, source = "" } = node;
-      if (typeof value === "number" && JSON_NUMBER.test(source)) node.value = parse(source);
+      const digits = typeof value === "number" ? source.replace(/^\+/, "") : "";
+      if (typeof value === "bigint") node.value = parse(`${value}`);
+      else if (JSON_NUMBER.test(digits)) node.value = parse(digits);
     },
   });
   return stringify(document.toJS({ maxAliasCount: 10_000 }));
@@ -45,7 +60,7 @@ async function jsonOfYaml(text: string): Promise<string> {
 
 /** The JSON of a document in JSON or YAML. `source` is a file, `-` or a URL. */
 async function readDocument(source: string): Promise<string> {
-  const text = await (/^https?:\/\//i.test(source) ? fetchText(source) : readText(source));
+  const text = await (isUrl(source) ? fetchText(source) : readText(source));
   const isJson = /^\s*[{[]/.test(text);
   try {
     return isJson ? JSON.parse(text) && text : await jsonOfYaml(text);
@@ -63,11 +78,20 @@ export interface DocumentInput {
   defaultOrigin?: string | undefined;
 }
 
-export interface LeftOut {
-  route: Route;
-  why: string;
-  /** The caller cannot use the route, so the document lacks nothing. */
-  isIntended: boolean;
+export interface Note {
+  text: string;
+  /** The document lacks something that its caller may need. */
+  isGap: boolean;
+}
+
+/** What `parseRequestLine` takes for the Worker's address, where a request names none. */
+const NO_ADDRESS = "https://localhost";
+const SERVER_WITH_NO_ADDRESS = /"(url":"https:\/\/|host":")localhost["/]/;
+
+/** Whether the request has any value for what a condition consults. */
+function answers({ url, headers }: RequestHead, { header, parameter }: Condition): boolean {
+  if (header !== undefined) return headers.has(header);
+  return parameter === undefined ? url.origin !== NO_ADDRESS : url.searchParams.has(parameter);
 }
 
 function sharePaths({ pattern: one }: Route, { pattern: other }: Route): boolean {
@@ -84,24 +108,23 @@ function whyLeftOut(
   request: RequestHead,
   used: ReadonlySet<Route>,
   namesCaller: boolean,
-): Omit<LeftOut, "route"> | undefined {
+): Note | undefined {
   const unmet = unmetCondition(route, request);
-  if (unmet) return { why: unmet, isIntended: namesCaller };
+  if (unmet) return { text: unmet, isGap: !namesCaller };
   if (isRefusal(route.respond))
-    return used.has(route)
-      ? { why: "its respond refuses each request", isIntended: true }
-      : undefined;
+    return used.has(route) ? { text: "its respond refuses each request", isGap: false } : undefined;
   if (route.rewrite && !route.respond && !reverseRewrite(route, request.url))
-    return { why: "its rewrite cannot be run backwards", isIntended: false };
+    return { text: "its rewrite cannot be run backwards", isGap: true };
   if (used.has(route)) return undefined;
   const own = [...used].find(
     (other) => other.index < route.index && other.conditions.length > 0 && sharePaths(other, route),
   );
-  if (own) return { why: `this caller gets routes[${own.index}]`, isIntended: namesCaller };
-  const why = route.respond
+  if (own) return { text: `this caller gets routes[${own.index}]`, isGap: !namesCaller };
+  if (!changesOperations(route)) return undefined;
+  const text = route.respond
     ? "its path has a wildcard, is outside the document's base path, or is another route's"
     : "the document has no operation that reaches it";
-  return { why, isIntended: false };
+  return { text, isGap: true };
 }
 
 /** Rewrites the document at `source` as the Worker does for one caller. */
@@ -109,12 +132,12 @@ export async function publicDocument(
   source: string,
   policy: Policy,
   { request: line, requestHeaders, defaultOrigin }: DocumentInput,
-): Promise<{ json: string; leftOut: LeftOut[] }> {
+): Promise<{ json: string; notes: Note[] }> {
   const request = parseRequestLine(line ?? "/openapi.json", requestHeaders);
   const candidates = [matchRoute(policy, request).route, ...policy.routes];
   const route = candidates.find(({ openapi }) => openapi) ?? policy.defaults;
   const serving = { policy, route, originVariable: defaultOrigin };
-  const { text, used } = await rewrittenDocument(
+  const { text, used, unread } = await rewrittenDocument(
     await readDocument(source),
     serving,
     request,
@@ -122,11 +145,24 @@ export async function publicDocument(
     if (!(error instanceof Fault)) throw error;
     throw new UserError(`${source}: ${error.detail.replace(/^openapi: /, "")}.`, FINDING);
   });
-  const namesCaller = (line ?? requestHeaders) !== undefined;
-  const leftOut = policy.routes.flatMap((route) => {
-    const found = !route.openapi && whyLeftOut(route, request, used, namesCaller);
-    return found ? { route, ...found } : [];
+  const namesCaller = policy.routes.some(({ conditions }) =>
+    conditions.some((condition) => answers(request, condition)),
+  );
+  const notes = policy.routes.flatMap((route) => {
+    const why = !route.openapi && whyLeftOut(route, request, used, namesCaller);
+    const subject = `routes[${route.index}] ${route.name}`;
+    return why ? { ...why, text: `${subject} is left out: ${why.text}.` } : [];
   });
+  for (const path of unread)
+    notes.push({
+      text: `${path} is not rewritten: its $ref is not followed. Bundle the document first.`,
+      isGap: true,
+    });
+  if (request.url.origin === NO_ADDRESS && SERVER_WITH_NO_ADDRESS.test(text))
+    notes.push({
+      text: `The server is ${NO_ADDRESS}. Name yours with --request https://HOST/openapi.json.`,
+      isGap: false,
+    });
   const tree = parseExact(text);
-  return { json: tree ? prettyJson(tree, "") : text, leftOut };
+  return { json: tree ? prettyJson(tree, "") : text, notes };
 }

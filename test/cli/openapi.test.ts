@@ -1,4 +1,5 @@
 import { afterAll, expect, it } from "vitest";
+import { starterPolicy } from "../../src/workbench/project/starter.ts";
 import { documentOf, get, integer, json } from "../openapi/rig.ts";
 import { useEdge } from "../support/edge.ts";
 import { answer, listen } from "../support/http.ts";
@@ -68,6 +69,55 @@ it("does not miss another caller's route, once the caller is named", async () =>
   const stderr = `routes[1] /a is left out: it needs header api-version to be "1".\n${REFUSED}`;
   expect(await strictly()).toMatchObject({ code: 1, stderr });
   expect(await strictly("-H", "Api-Version: 2")).toMatchObject({ code: 0, stderr });
+  expect(await strictly("-H", "Api-Verison: 1")).toMatchObject({ code: 1, stderr });
+  expect(await strictly("--request", "https://a.example/?v=1")).toMatchObject({ code: 1, stderr });
+});
+
+it.each([
+  [{ query: { v: "1" } }, "/openapi.json?v=2", "/openapi.json?w=1"],
+  [{ host: "v1.example" }, "https://v2.example/openapi.json", "/openapi.json"],
+])("takes a caller as named only by what %j consults", async (when, named, unnamed) => {
+  here.write("when.json", { version: 1, routes: [{ match: "/a", when, format: "code-data" }] });
+  const codeFor = async (url) =>
+    (await here.run("openapi", "api.json", "when.json", "--strict", "--request", url)).code;
+  expect([await codeFor(named), await codeFor(unnamed)]).toEqual([0, 1]);
+});
+
+it("finds nothing left out of the policy that init writes", async () => {
+  here.write("starter.jsonc", starterPolicy("schema.json"));
+  const result = await here.run("openapi", "api.json", "starter.jsonc", "--strict");
+  expect(result).toMatchObject({ code: 0, stderr: "" });
+});
+
+it("names a path in another file, if a route would change it", async () => {
+  const paths = { ...source.paths, "/x": { $ref: "./x.yaml" }, "/raw": { $ref: "./raw.yaml" } };
+  here.write("split.json", { ...source, paths });
+  const routes = [{ match: "/raw", format: "raw" }];
+  here.write("all.json", { version: 1, defaults: { format: "code-data" }, routes });
+  expect(await here.run("openapi", "split.json", "all.json", "--strict")).toMatchObject({
+    code: 1,
+    stderr: "/x is not rewritten: its $ref is not followed. Bundle the document first.\n",
+  });
+});
+
+it("says how to name the Worker's address, where the document needs one", async () => {
+  here.write("hosted.json", { ...source, servers: [{ url: "https://origin.example" }] });
+  here.write("empty.json", { version: 1 });
+  const flags = ["--strict", "--origin", "https://origin.example"];
+  expect(await here.run("openapi", "hosted.json", "empty.json", ...flags)).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining("https://localhost. Name yours with --request"),
+  });
+});
+
+it.each([
+  ["swagger: 2.0", '"swagger": "2.0"'],
+  ["openapi: 3.0", '"openapi": "3.0.0"'],
+])("reads %s, and YAML's other ways to write a number", async (version, expected) => {
+  here.write("doc", `${version}\nx-n: [+9007199254740993, 0xFFFFFFFFFFFFFFFF, +1.50]`);
+  const { stdout } = await here.run("openapi", "doc");
+  for (const part of [expected, "9007199254740993", "18446744073709551615", "1.50"])
+    expect(stdout).toContain(part);
 });
 
 const YAML = `openapi: 3.1.0
@@ -126,3 +176,15 @@ it.each([
     stderr: expect.stringMatching(message),
   });
 });
+
+it.each(["hunter2", "hunter2#"])(
+  "refuses a URL with the password %s, unshown",
+  async (password) => {
+    const { code, stderr } = await here.run(
+      "openapi",
+      origin.url.replace("//", `//me:${password}@`),
+    );
+    expect([code, stderr]).toEqual([2, expect.stringContaining("user name or password")]);
+    expect(stderr).not.toContain("hunter2");
+  },
+);

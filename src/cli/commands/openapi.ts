@@ -20,18 +20,14 @@ async function run(source: string, file: string, options: OpenApiOptions): Promi
   const policy = await readPolicyFile(file)
     .then((text) => compileWith(text, options))
     .catch(locatedIn(file));
-  const { json, leftOut } = await publicDocument(source, policy, {
+  const { json, notes } = await publicDocument(source, policy, {
     request: options.request,
     requestHeaders: options.header,
     defaultOrigin: options.origin ?? (await localInput(options)).defaultOrigin,
   });
   say(json);
-  for (const { route, why, isIntended } of leftOut)
-    tell(
-      `routes[${route.index}] ${route.name} is left out: ${why}.`,
-      isIntended ? "dim" : "yellow",
-    );
-  if (options.strict && leftOut.some(({ isIntended }) => !isIntended)) process.exitCode = FINDING;
+  for (const { text, isGap } of notes) tell(text, isGap ? "yellow" : "dim");
+  if (options.strict && notes.some(({ isGap }) => isGap)) process.exitCode = FINDING;
 }
 
 export function openapiCommand(program: Program): void {
@@ -43,7 +39,7 @@ export function openapiCommand(program: Program): void {
     .option("--request <url>", "the URL or path that the caller asks (default: /openapi.json)")
     .option("-H, --header <header>", "a header of that request", collectHeader)
     .option("--origin <url>", "the origin's address (default: the variable ORIGIN)", originUrl)
-    .option("--strict", "exit with 1 if a route that the caller may need is left out")
+    .option("--strict", "exit with 1 if a route or path that the caller may need is left out")
     .sharedOptions("config", "env", "code-formats")
     .examples(
       "waxseal openapi openapi.yaml --strict > public.json",

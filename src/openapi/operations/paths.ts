@@ -98,15 +98,34 @@ const changesMessages = (route: Route): boolean =>
   Boolean(route.fields ?? route.reshape ?? route.originType ?? route.respond) ||
   FORMAT_SETTINGS.some((setting) => route[setting].steps.length > 0);
 
-/**
- * The document's `paths` and servers, as callers of the Worker find them. `used` has the routes
- * that list an operation there, or refuse one.
- */
+/** Whether a route does more than exempt its paths from the defaults. */
+export const changesOperations = (route: Route): boolean =>
+  !route.openapi && (changesMessages(route) || route.rewrite !== undefined || route.query.size > 0);
+
+/** How much of the policy and of the origin's document the result follows. */
+export interface Coverage {
+  /** The routes that list an operation, or refuse one. */
+  used: ReadonlySet<Route>;
+  /** The paths that a route would change, but whose `$ref` is not followed. */
+  unread: string[];
+}
+
+function unreadPaths(doc: Document, finder: AddressFinder, base: string): string[] {
+  const mayChange = (path: string): boolean =>
+    METHODS.flatMap((method) =>
+      finder.ofOperation(method.toUpperCase(), path, publicPath(doc.site, path) || "/", () => true),
+    ).some(({ route }) => changesOperations(route));
+  return entriesOf(doc.source.paths)
+    .filter(([key, item]) => key.startsWith("/") && doc.resolve(item).$ref && mayChange(base + key))
+    .map(([key]) => key);
+}
+
+/** The document's `paths` and servers, as callers of the Worker find them. */
 export function publicPaths(
   doc: Document,
   policy: Policy,
   request: RequestHead,
-): { members: Node; used: Set<Route> } {
+): { members: Node } & Coverage {
   const { source, site } = doc;
   const servers = doc.version === 2 ? serversOfSwagger(source) : source.servers;
   const finder = addressFinder(doc, policy, request);
@@ -188,5 +207,6 @@ export function publicPaths(
   };
   const top = flat ? [{ url: site.url.origin }] : publicServers(site, servers);
   const where = doc.version > 2 ? { servers: top } : swaggerOfServers(site, source, top);
-  return { members: { ...where, paths: isRecord(source.paths) ? paths : source.paths }, used };
+  const members = { ...where, paths: isRecord(source.paths) ? paths : source.paths };
+  return { members, used, unread: unreadPaths(doc, finder, basePathOf(site, servers)) };
 }
