@@ -70,7 +70,8 @@ function ownVariablesBySetting(settings: Settings): VariablesBySetting {
     ["headers", [headers.request, headers.response].flatMap(variablesOfRules)],
     ["respond", respond ? variablesOfRespond(respond) : []],
   ];
-  return written.map(([setting, variables]) => [setting, withFallbacks(variables)]);
+  const inUse = written.filter(([, variables]) => variables.length > 0);
+  return inUse.map(([setting, variables]) => [setting, withFallbacks(variables)]);
 }
 
 /** The variables in each of a route's settings that has templates. */
