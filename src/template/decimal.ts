@@ -8,25 +8,46 @@ const MAX_DIGITS = 40;
 /** A number as people and programs write one: its sign, digits, fraction and exponent. */
 export const NUMBER = /^\s*(?:\+|(-))?(\d+)(?:\.(\d+))?(?:[eE]([+-]?\d+))?\s*$/;
 
-const POWERS = Array.from({ length: MAX_DIGITS + 1 }, (_, power) => 10n ** BigInt(power));
-const tenTo = (power: number): bigint => POWERS[power] as bigint;
+/** A double wherever that is exact, since it is several times faster. */
+type Integer = number | bigint;
+
+const narrowed = (big: bigint): Integer => (Number.isSafeInteger(Number(big)) ? Number(big) : big);
+
+function add(a: Integer, b: Integer): Integer {
+  const sum = typeof a === "number" && typeof b === "number" ? a + b : Number.NaN;
+  return Number.isSafeInteger(sum) ? sum : narrowed(BigInt(a) + BigInt(b));
+}
+
+function multiply(a: Integer, b: Integer): Integer {
+  const product = typeof a === "number" && typeof b === "number" ? a * b : Number.NaN;
+  return Number.isSafeInteger(product) ? product : narrowed(BigInt(a) * BigInt(b));
+}
+
+/** Rounds toward zero. */
+const divide = (a: Integer, b: Integer): Integer =>
+  typeof a === "number" && typeof b === "number"
+    ? (a - (a % b)) / b
+    : narrowed(BigInt(a) / BigInt(b));
+
+const POWERS = Array.from({ length: MAX_DIGITS + 1 }, (_, power) => narrowed(10n ** BigInt(power)));
+const tenTo = (power: number): Integer => POWERS[power] as Integer;
 
 const [MINUS, POINT, ZERO] = [0x2d, 0x2e, 0x30];
 
 /** A number with a count of decimals: 88.80 is 8880 `units` at a `scale` of 2. */
 export class Decimal {
-  readonly units: bigint;
+  readonly units: Integer;
   readonly scale: number;
 
-  private constructor(units: bigint, scale: number) {
+  private constructor(units: Integer, scale: number) {
     this.units = units;
     this.scale = scale;
   }
 
   /** Undefined for too many digits. */
-  static of(units: bigint, scale: number): Decimal | undefined {
-    const fits = scale <= MAX_DIGITS && (units < 0n ? -units : units) < tenTo(MAX_DIGITS);
-    return fits ? new Decimal(units, scale) : undefined;
+  static of(units: Integer, scale: number): Decimal | undefined {
+    const fits = typeof units === "number" || (units < 0 ? -units : units) < tenTo(MAX_DIGITS);
+    return fits && scale <= MAX_DIGITS ? new Decimal(units, scale) : undefined;
   }
 
   /** Undefined for a text that is no number, or is one with too many digits. */
@@ -36,12 +57,12 @@ export class Decimal {
     const digits = whole + fraction;
     let [start, end] = [0, digits.length];
     while (digits[start] === "0") start++;
-    if (start === end) return new Decimal(0n, 0);
+    if (start === end) return new Decimal(0, 0);
     while (digits[end - 1] === "0") end--;
     const scale = end - whole.length - Number(exponent);
     if (end - start > MAX_DIGITS || -scale > MAX_DIGITS) return undefined;
-    const units = BigInt(sign + digits.slice(start, end));
-    return scale < 0 ? Decimal.of(units * tenTo(-scale), 0) : Decimal.of(units, scale);
+    const units = narrowed(BigInt(sign + digits.slice(start, end)));
+    return scale < 0 ? Decimal.of(multiply(units, tenTo(-scale)), 0) : Decimal.of(units, scale);
   }
 
   /** A JSON value, if it is a number that a double can count and `toString` spells alike. */
@@ -57,33 +78,40 @@ export class Decimal {
       else return undefined;
     }
     if (isNegative && units === 0) return undefined;
-    return new Decimal(BigInt(isNegative ? -units : units), scale);
+    return new Decimal(isNegative ? -units : units, scale);
   }
 
   /** Its units at a scale that is no smaller than its own. */
-  unitsAt(scale: number): bigint {
-    return scale === this.scale ? this.units : this.units * tenTo(scale - this.scale);
+  unitsAt(scale: number): Integer {
+    return multiply(this.units, tenTo(scale - this.scale));
   }
 
   toString(): string {
     const { units, scale } = this;
     if (scale === 0) return `${units}`;
-    const digits = `${units < 0n ? -units : units}`.padStart(scale + 1, "0");
-    return `${units < 0n ? "-" : ""}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+    const sign = units < 0 ? "-" : "";
+    const digits = (sign ? -units : units).toString();
+    const whole = digits.length - scale;
+    if (whole > 0) return `${sign}${digits.slice(0, whole)}.${digits.slice(whole)}`;
+    return `${sign}0.${digits.padStart(scale, "0")}`;
   }
 }
 
 /** The number less the zeros that end its fraction. */
-const shortest = (units: bigint, scale: number): Decimal | undefined =>
-  scale > 0 && units % 10n === 0n ? shortest(units / 10n, scale - 1) : Decimal.of(units, scale);
+function shortest(units: Integer, scale: number): Decimal | undefined {
+  const tenth = divide(units, 10);
+  return scale > 0 && multiply(tenth, 10) === units
+    ? shortest(tenth, scale - 1)
+    : Decimal.of(units, scale);
+}
 
 export function plus(one: Decimal, other: Decimal): Decimal | undefined {
   const scale = Math.max(one.scale, other.scale);
-  return shortest(one.unitsAt(scale) + other.unitsAt(scale), scale);
+  return shortest(add(one.unitsAt(scale), other.unitsAt(scale)), scale);
 }
 
 export const times = (one: Decimal, other: Decimal): Decimal | undefined =>
-  shortest(one.units * other.units, one.scale + other.scale);
+  shortest(multiply(one.units, other.units), one.scale + other.scale);
 
 /** Rounds half away from zero. Undefined unless `decimals` is a count. */
 export function fixed(number: Decimal, decimals: Decimal): Decimal | undefined {
@@ -91,6 +119,6 @@ export function fixed(number: Decimal, decimals: Decimal): Decimal | undefined {
   if (!Number.isInteger(scale) || scale < 0 || scale > MAX_DIGITS) return undefined;
   if (scale >= number.scale) return Decimal.of(number.unitsAt(scale), scale);
   const unit = tenTo(number.scale - scale);
-  // Dividing a bigint rounds toward zero.
-  return Decimal.of((number.units + (number.units < 0n ? -unit : unit) / 2n) / unit, scale);
+  const half = divide(unit, number.units < 0 ? -2 : 2);
+  return Decimal.of(divide(add(number.units, half), unit), scale);
 }

@@ -49,6 +49,9 @@ it("arithmetic agrees with bignumber.js, on numbers and on their texts", () => {
 
 it.each([
   ["times(100)", "19.99", "1999"],
+  ["plus(2)", "9007199254740991", "9007199254740993"],
+  ["times(-3)", "3002399751580331", "-9007199254740993"],
+  ["times(0)", "-5", "0"],
   ["fixed(0)", "-2.5", "-3"],
   ["fixed(2)", "-0.001", "0.00"],
   ["fixed(2)|string", "5", '"5.00"'],
