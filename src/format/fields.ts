@@ -17,7 +17,7 @@ import type { Fields } from "../json/rules/fields.ts";
 import type { UrlRewriter } from "../json/rules/scalars.ts";
 import { isPadding, ObjectFinder } from "../json/scan/object-in-text.ts";
 import { isSerializedJson, refuseSerializedJson } from "../json/scan/serialized.ts";
-import { BACKSLASH, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/scan/tokens.ts";
+import { BACKSLASH, opensContainer, QUOTE } from "../json/scan/tokens.ts";
 import type { Format } from "./format.ts";
 import type { Content, MessageContext, ResponseMessage } from "./message.ts";
 import { becomeProblem, replaceBody, updateContent, updateOutcome } from "./message.ts";
@@ -28,14 +28,11 @@ import { readData, utf8Body, withoutBoms } from "./value.ts";
 const unreadableJson = (): Fault =>
   new Fault("invalid_json", "the body holds JSON that cannot be read, so fields cannot apply");
 
-const opensJson = (byte: number | undefined): boolean =>
-  byte === OPEN_OBJECT || byte === OPEN_ARRAY;
-
 /** Whether the buffered part of a text may hold JSON that could not be read. */
 function hidesJson(text: Body): boolean {
   const first = text.firstByte(isPadding);
   if (first === undefined) return !text.ended;
-  if (opensJson(first)) return true;
+  if (opensContainer(first)) return true;
   const verdict = new ObjectFinder().push(text.bufferedBytes());
   return verdict === "found" || (verdict === "maybe" && !text.ended);
 }
@@ -79,7 +76,7 @@ function refuseLateJson(): Transformer {
   return {
     push(chunk, out) {
       first ??= chunk.find((byte) => !isLeading(byte));
-      if (opensJson(first) || first === BACKSLASH) throw unreadableJson();
+      if (opensContainer(first) || first === BACKSLASH) throw unreadableJson();
       out.push(chunk);
     },
     end() {},
@@ -93,7 +90,7 @@ async function unlessJson(body: Body): Promise<Body | undefined> {
   if (first === undefined) return body.through(refuseLateJson());
   // In a string, an escape may stand for a blank or for the bracket.
   const isEscape = first === BACKSLASH && body.firstByte(isPadding) === QUOTE;
-  return opensJson(first) || isEscape ? undefined : body;
+  return opensContainer(first) || isEscape ? undefined : body;
 }
 
 async function filter(

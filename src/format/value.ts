@@ -22,7 +22,7 @@ import {
 import { hasNoContent, isFailure } from "../http/status.ts";
 import { checkedJson, checkJson } from "../json/scan/check.ts";
 import { checkText } from "../json/scan/quote.ts";
-import { isSpace, leadingBlanks, OPEN_ARRAY, OPEN_OBJECT } from "../json/scan/tokens.ts";
+import { isSpace, leadingBlanks, OPEN_OBJECT, opensContainer } from "../json/scan/tokens.ts";
 import type { Message, MessageContext } from "./message.ts";
 import { hasFailed, replaceBody, statusOf, wholeBody } from "./message.ts";
 
@@ -58,7 +58,7 @@ export const mayHideError = (message: Message): boolean =>
 export async function refuseErrorOutput({ content: { body } }: Message): Promise<void> {
   await body.prefetch();
   const first = body.firstByte();
-  if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) assertNoErrorOutput(body);
+  if (!opensContainer(first)) assertNoErrorOutput(body);
 }
 
 /** What a body is. JSON is checked and trimmed; text is checked UTF-8. */
@@ -148,10 +148,7 @@ function isLabelledFile(message: Message): boolean {
   );
 }
 
-export function startsAsJson(body: Body): boolean {
-  const first = body.firstByte(isSpace);
-  return first === OPEN_OBJECT || first === OPEN_ARRAY;
-}
+export const startsAsJson = (body: Body): boolean => opensContainer(body.firstByte(isSpace));
 
 /**
  * Tells JSON from a string, by the Content-Type and the buffered bytes. `check` validates, and may

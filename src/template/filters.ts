@@ -2,7 +2,7 @@ import { type Bytes, textOf, utf8 } from "../bytes/bytes.ts";
 import { decode, ENCODINGS, type Encoding, encodeToText } from "../bytes/encoding.ts";
 import { DIGESTS, type Digest } from "../crypto/digests.ts";
 import { minifyJson } from "../json/scan/check.ts";
-import { leadingBlanks, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/scan/tokens.ts";
+import { leadingBlanks, opensContainer, QUOTE } from "../json/scan/tokens.ts";
 import { Decimal, fixed, NUMBER, plus, times } from "./decimal.ts";
 import { asBytes, asText, isAbsent, isJsonValue, type Scope, type Value } from "./scope.ts";
 import { compileTimePattern, readTime } from "./time-pattern.ts";
@@ -159,8 +159,7 @@ const arithmeticFilter = (
   },
 });
 
-const isContainer = (value: Value): boolean =>
-  isJsonValue(value) && (value.json[0] === OPEN_OBJECT || value.json[0] === OPEN_ARRAY);
+const isContainer = (value: Value): boolean => isJsonValue(value) && opensContainer(value.json[0]);
 
 const tableFilter = (name: string): Filter => ({
   kind: "table",

@@ -11,7 +11,7 @@ import {
 } from "../json/object/object.ts";
 import { checkJson } from "../json/scan/check.ts";
 import { type NameSet, nameSetOf } from "../json/scan/name-table.ts";
-import { listItems, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../json/scan/tokens.ts";
+import { listItems, OPEN_ARRAY, OPEN_OBJECT, opensContainer, QUOTE } from "../json/scan/tokens.ts";
 import {
   type JsonTemplate,
   nodesOf,
@@ -69,12 +69,10 @@ function mayBeNull(node: JsonTemplate): boolean {
   return node.type === "body";
 }
 
-const isContainer = (json: Bytes): boolean => json[0] === OPEN_OBJECT || json[0] === OPEN_ARRAY;
-
 /** The object or array that a string spells out, as a form's field may. Else the JSON as it is. */
 export function unquotedIfContainer(json: Bytes): Bytes {
   const inside = json[0] === QUOTE && attempt(() => transform(checkJson(), utf8(unquoted(json))));
-  return inside && isContainer(inside) ? inside : json;
+  return inside && opensContainer(inside[0]) ? inside : json;
 }
 
 const withVars = (text: TextTemplate, { scope }: Reader): TextTemplate =>
@@ -123,7 +121,7 @@ function readObject(template: ObjectTemplate, json: Bytes, reader: Reader): void
 function hasLiteral(literal: string, json: Bytes, { fromText }: Reader): boolean {
   // A literal is never an object or an array, and a large one is not worth parsing to find that
   // out.
-  if (isContainer(json)) return false;
+  if (opensContainer(json[0])) return false;
   if (fromText && unquoted(json) === literal) return true;
   return JSON.parse(literal) === JSON.parse(textOf(json));
 }

@@ -7,6 +7,10 @@ export const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d,
 export const isSpace = (byte: number | undefined): boolean =>
   byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
 
+/** Whether an object or an array starts with this byte. */
+export const opensContainer = (byte: number | undefined): boolean =>
+  byte === OPEN_OBJECT || byte === OPEN_ARRAY;
+
 /** The length of the whitespace and byte-order marks that may stand before JSON. */
 export function leadingBlanks(bytes: Bytes): number {
   for (let at = 0; ; ) {
@@ -37,7 +41,7 @@ export function listItems(array: Bytes, limit = Number.POSITIVE_INFINITY): Bytes
     }
     if (start < 0) start = at;
     if (byte === QUOTE) at = stringEnd(array, at) - 1;
-    else if (byte === OPEN_ARRAY || byte === OPEN_OBJECT) depth++;
+    else if (opensContainer(byte)) depth++;
     else if (byte === CLOSE_ARRAY || byte === CLOSE_OBJECT) depth--;
     end = at + 1;
   }

@@ -6,7 +6,7 @@ import { attempt } from "../../fault.ts";
 import { type ParameterLayout, readParameters } from "../../format/steps/sign/parameters.ts";
 import { entriesOf } from "../../json/object/member-path.ts";
 import { unquoted } from "../../json/object/object.ts";
-import { OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "../../json/scan/tokens.ts";
+import { opensContainer, QUOTE } from "../../json/scan/tokens.ts";
 import type { Layer, Sample } from "./sample.ts";
 
 /** A short named value in a message. */
@@ -49,7 +49,7 @@ export const headerFields = ({ headers }: Sample): Field[] =>
 
 export function memberFields({ object }: Layer): Field[] {
   const isShort = (json: Bytes): boolean =>
-    json.length <= MAX_FIELD_LENGTH && json[0] !== OPEN_OBJECT && json[0] !== OPEN_ARRAY;
+    json.length <= MAX_FIELD_LENGTH && !opensContainer(json[0]);
   const entries = object ? entriesOf(object).filter(([, json]) => isShort(json)) : [];
   // In a very wide object, members such as `sign` are near the start or the end.
   if (entries.length > MAX_MEMBERS) entries.splice(MAX_MEMBERS / 2, entries.length - MAX_MEMBERS);
