@@ -1,5 +1,4 @@
 import type { JWK } from "jose";
-import { utf8 } from "../bytes/bytes.ts";
 import { memoize } from "../collections.ts";
 import { type Direction, isShared, type Key } from "../crypto/import.ts";
 import { SECRET_ENCODINGS, type SecretEncoding } from "../crypto/key.ts";
@@ -11,7 +10,7 @@ import { type FormatInput, Formats } from "../format/formats.ts";
 import { type LegKeys, type RequestMessage, requestMessage } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { headOf } from "../http/head.ts";
-import { writtenJson } from "../schema/written.ts";
+import { compileTable } from "../template/filters.ts";
 import { tablesReadBy } from "../template/parse.ts";
 import { unsetVar } from "../template/read-text.ts";
 import type { RequestState, Table } from "../template/scope.ts";
@@ -58,9 +57,6 @@ class GivenTables extends Map<string, Table> {
   }
 }
 
-const tableOf = (rows: object): Table =>
-  new Map(Object.keys(rows).map((name) => [name, { json: utf8(writtenJson(rows, name)) }]));
-
 /** @internal What a route would give the format's templates. */
 export function routeStateOf({ variables }: Format, options: ClientOptions): RequestState {
   const vars = new Map(Object.entries(options.vars ?? {}));
@@ -69,7 +65,7 @@ export function routeStateOf({ variables }: Format, options: ClientOptions): Req
   const read = Object.entries(options.tables ?? {}).filter(([name]) =>
     tablesReadBy(variables).includes(name),
   );
-  return { vars, tables: new GivenTables(read.map(([name, rows]) => [name, tableOf(rows)])) };
+  return { vars, tables: new GivenTables(read.map(([name, rows]) => [name, compileTable(rows)])) };
 }
 
 /** A request as steps take it. They change its copy of the headers, so the request stays usable. */

@@ -54,7 +54,8 @@ export function refuseObjects(): Transformer {
   };
 }
 
-const fileTypesOf = memoize(
+/** The types in all of `passFiles`, less their parameters. */
+export const fileTypesOf = memoize(
   ({ sets }: Fields) => new Set(sets.flatMap(({ passFiles = [] }) => passFiles.map(mediaType))),
 );
 

@@ -1,7 +1,9 @@
 // JSON that keeps each number as it was written. One that JavaScript would round or respell, such
 // as 1.50, is parsed to a string: a mark, then its text. So use `typeOfValue` here, not `typeof`.
 
+import { utf8 } from "../bytes/bytes.ts";
 import { attempt } from "../fault.ts";
+import type { JsonValue } from "../template/scope.ts";
 
 /** A lone surrogate, which no well-formed text starts with. */
 const MARK = "\udc00";
@@ -23,6 +25,9 @@ export function stringify(value: unknown): string {
     token.startsWith('"\\udc00') ? JSON.parse(token).slice(1) : token,
   );
 }
+
+/** A value as a template's filters take it. */
+export const asValue = (value: unknown): JsonValue => ({ json: utf8(stringify(value)) });
 
 /** A number's value, as near as JavaScript has it. NaN for anything else. */
 export const numberOf = (value: unknown): number => Number(stringify(value));

@@ -1,14 +1,13 @@
 // The settings `reshape`, `requestReshape` and `tables`.
 
-import { utf8 } from "../bytes/bytes.ts";
 import { nonEmpty } from "../collections.ts";
 import { messageOf } from "../fault.ts";
 import { parsePath } from "../json/rules/path.ts";
 import type { Diagnostics } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
-import { namesOf, writtenJson } from "../schema/written.ts";
+import { compileTable } from "../template/filters.ts";
 import { compileEntry, type Reshape } from "../template/reshape.ts";
-import type { Table, Tables } from "../template/scope.ts";
+import type { Tables } from "../template/scope.ts";
 
 export const RESHAPE_SETTINGS = ["requestReshape", "reshape"] as const;
 
@@ -39,9 +38,6 @@ export function compileReshape(
 }
 
 export const tablesSchema = is.record(is.string(), anyByName);
-
-const compileTable = (spec: object): Table =>
-  new Map(namesOf(spec).map((name) => [name, { json: utf8(writtenJson(spec, name)) }]));
 
 export const compileTables = (
   specs: is.Infer<typeof tablesSchema>,

@@ -3,8 +3,17 @@ import { decode, ENCODINGS, type Encoding, encodeToText } from "../bytes/encodin
 import { DIGESTS, type Digest } from "../crypto/digests.ts";
 import { minifyJson } from "../json/scan/check.ts";
 import { leadingBlanks, opensContainer, QUOTE } from "../json/scan/tokens.ts";
+import { namesOf, writtenJson } from "../schema/written.ts";
 import { Decimal, fixed, NUMBER, plus, times } from "./decimal.ts";
-import { asBytes, asText, isAbsent, isJsonValue, type Scope, type Value } from "./scope.ts";
+import {
+  asBytes,
+  asText,
+  isAbsent,
+  isJsonValue,
+  type Scope,
+  type Table,
+  type Value,
+} from "./scope.ts";
 import { compileTimePattern, readTime } from "./time-pattern.ts";
 
 /**
@@ -110,7 +119,7 @@ export function numberIn(text: string): Bytes | undefined {
   return utf8(text.trim().replace(/^(?:\+|(-))?0*(?=\d)/, "$1"));
 }
 
-function booleanIn(text: string): Bytes | undefined {
+export function booleanIn(text: string): Bytes | undefined {
   const word = text.trim().toLowerCase();
   return word === "true" || word === "false" ? utf8(word) : undefined;
 }
@@ -160,6 +169,10 @@ const arithmeticFilter = (
 });
 
 const isContainer = (value: Value): boolean => isJsonValue(value) && opensContainer(value.json[0]);
+
+/** Each row's JSON keeps its spelling. */
+export const compileTable = (rows: object): Table =>
+  new Map(namesOf(rows).map((name) => [name, { json: utf8(writtenJson(rows, name)) }]));
 
 const tableFilter = (name: string): Filter => ({
   kind: "table",

@@ -2,7 +2,7 @@
 // as the origin's schema describes a request after them, and callers need the one before.
 
 import { cached, memoize, nonEmpty } from "../../collections.ts";
-import { passesFile } from "../../format/fields.ts";
+import { fileTypesOf, passesFile } from "../../format/fields.ts";
 import { isJsonLines, mediaType } from "../../http/media.ts";
 import { recase } from "../../json/rules/case.ts";
 import type { FieldRules, Fields, RuleState } from "../../json/rules/fields.ts";
@@ -30,9 +30,8 @@ const walkersOf = memoize((doc: Document) => {
 export function mayPassAsFile(fields: Fields, type: string): boolean {
   const range = mediaType(type);
   const isInRange = (each: string): boolean =>
-    range === "*/*" || range === mediaType(each).replace(/\/.*/, "/*");
-  const listed = fields.sets.flatMap(({ passFiles = [] }) => passFiles);
-  return passesFile(fields, type) || listed.some(isInRange);
+    range === "*/*" || range === each.replace(/\/.*/, "/*");
+  return passesFile(fields, type) || [...fileTypesOf(fields)].some(isInRange);
 }
 
 /** Runs field rules over a payload. False if it is a file that they cannot read. */

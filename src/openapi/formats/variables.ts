@@ -1,6 +1,5 @@
 // The schema of one `${variable|filter}` in a JSON template.
 
-import { utf8 } from "../../bytes/bytes.ts";
 import { attempt, Fault } from "../../fault.ts";
 import { numberIn } from "../../template/filters.ts";
 import {
@@ -12,7 +11,7 @@ import {
 } from "../../template/parse.ts";
 import { asJson, asText } from "../../template/scope.ts";
 import type { Document } from "../document.ts";
-import { numberOf, parse, stringify } from "../exact-json.ts";
+import { asValue, numberOf, parse } from "../exact-json.ts";
 import type { Endpoint, Payload, Status } from "../payload.ts";
 import { anyOf, oneOfValues } from "../schema/dialect.ts";
 import { DIGITS, INTEGER, lacking, NUMBER, TEXT, Type, typesOf } from "../schema/shape.ts";
@@ -50,8 +49,6 @@ function unfilteredValues(variable: Variable, payload: Payload): Values {
   const isNeeded = name === "keyId" && payload.namesKey;
   return { schemas: [TEXT], optional: !isNeeded && (mayBe === "absent" || isRouteVar(variable)) };
 }
-
-const asValue = (value: unknown) => ({ json: utf8(stringify(value)) });
 
 /** What the real filter makes of each value of a schema that lists its values. */
 function resultsOf(

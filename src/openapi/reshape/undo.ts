@@ -1,7 +1,6 @@
 // Runs templates backwards: from the schema of the place that a variable fills in the origin's
 // request, to that of the value which the caller must send.
 
-import { utf8 } from "../../bytes/bytes.ts";
 import { grouped, nonEmpty } from "../../collections.ts";
 import type { ValuePath } from "../../json/replace/parts.ts";
 import { isSpreading, type JsonTemplate } from "../../template/json-template.ts";
@@ -15,7 +14,7 @@ import {
 import type { ReshapeEntry } from "../../template/reshape.ts";
 import { asJson, asText, type Table } from "../../template/scope.ts";
 import type { Document } from "../document.ts";
-import { parse, stringify } from "../exact-json.ts";
+import { asValue, parse } from "../exact-json.ts";
 import { nodeOf } from "../json.ts";
 import type { Endpoint, Read } from "../payload.ts";
 import { anyOf, oneOfValues, orNull } from "../schema/dialect.ts";
@@ -51,7 +50,7 @@ function namesOf(doc: Document, table: Table, schema: unknown, isJson: boolean):
   const taken = new Set([...names, ...[...table.values()].map(asText)]);
   const passing = (table.has("*") ? [] : apartFromNull(doc, always(schema)).schemas)
     .flatMap((each) => enumOf(doc, each) ?? [])
-    .filter((value) => !taken.has(asText({ json: utf8(stringify(value)) })));
+    .filter((value) => !taken.has(asText(asValue(value))));
   const values = [...spelled, ...names.filter((name) => name !== "null"), ...passing];
   return values.length > 0 ? oneOfValues(doc, values) : {};
 }

@@ -15,7 +15,7 @@ import {
 } from "../../../json/object/object.ts";
 import { checkedJson } from "../../../json/scan/check.ts";
 import { OPEN_OBJECT, QUOTE } from "../../../json/scan/tokens.ts";
-import { numberIn } from "../../../template/filters.ts";
+import { booleanIn, numberIn } from "../../../template/filters.ts";
 import type { JsonTemplate } from "../../../template/json-template.ts";
 import { containsBody, nodesOf, variablesOf } from "../../../template/json-template.ts";
 import { isReadable, pathOf, unfiltered, type Variable } from "../../../template/parse.ts";
@@ -219,10 +219,7 @@ function partFrom(variable: Variable, json: Bytes, fromText: boolean): Bytes {
   if (json[0] !== QUOTE) return opensAsString(variable) ? quoted(textOf(json)) : json;
   const last = variable.filters.at(-1);
   if (last?.kind === "number") return numberIn(unquoted(json)) ?? json;
-  if (last?.kind === "boolean") {
-    const [, word] = /^\s*(true|false)\s*$/i.exec(unquoted(json)) ?? [];
-    return word ? utf8(word.toLowerCase()) : json;
-  }
+  if (last?.kind === "boolean") return booleanIn(unquoted(json)) ?? json;
   const text = last ? quoted(textOf(unfiltered(variable, utf8(unquoted(json))))) : json;
   return mayOpenAsJson(variable, fromText) ? unquotedIfContainer(text) : text;
 }
