@@ -62,9 +62,8 @@ export function routeStateOf({ variables }: Format, options: ClientOptions): Req
   const vars = new Map(Object.entries(options.vars ?? {}));
   const unset = unsetVar(variables, vars);
   if (unset) throw new TypeError(`vars.${unset}: it is missing, and the format needs it`);
-  const read = Object.entries(options.tables ?? {}).filter(([name]) =>
-    tablesReadBy(variables).includes(name),
-  );
+  const names = tablesReadBy(variables);
+  const read = Object.entries(options.tables ?? {}).filter(([name]) => names.includes(name));
   return { vars, tables: new GivenTables(read.map(([name, rows]) => [name, compileTable(rows)])) };
 }
 

@@ -120,11 +120,16 @@ export class Exchange implements BodyOwner, Budget {
   #memory: MemoryShare | undefined;
   #keys = new Map<Leg, Promise<LegKeys>>();
 
-  constructor(arrival: Arrival, policy: Policy, host: Host) {
+  constructor(
+    arrival: Arrival,
+    policy: Policy,
+    host: Host,
+    match: Match = matchRoute(policy, arrival.head),
+  ) {
     this.arrival = arrival;
     this.policy = policy;
     this.host = host;
-    this.match = matchRoute(policy, arrival.head);
+    this.match = match;
     this.route = this.match.route;
     this.plan = planOf(this.route);
     const { vars, tables } = this.route;
@@ -140,7 +145,7 @@ export class Exchange implements BodyOwner, Budget {
    * the memory, but has its own format and answer.
    */
   fork(): Exchange {
-    const copy = new Exchange(this.arrival, this.policy, this.host);
+    const copy = new Exchange(this.arrival, this.policy, this.host, this.match);
     Object.assign(copy, this, { isFork: true, answered: undefined });
     copy.#memory = this.memory;
     copy.#keys = this.#keys;

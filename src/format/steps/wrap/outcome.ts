@@ -137,7 +137,8 @@ function successTest(
   const { success } = envelope;
   const variable = computedCodeOf(template);
   // In `{"ok": false, "retry": "${code|table(retry)}"}`, a success may have the same `retry`.
-  if (variable && template && success && differByLiteral(success, template)) return () => false;
+  if (variable && template && success && template !== success && differByLiteral(success, template))
+    return () => false;
   return (code) =>
     meansSuccess(asSent(envelope, scope), variable ? textFor(variable, code, scope) : code);
 }
