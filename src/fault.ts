@@ -42,12 +42,20 @@ export interface UnverifiedAnswer {
   subCode?: string | number | undefined;
 }
 
+/** @internal What a failure's log line has beside its cause and detail. */
+export interface Evidence {
+  /** Set where the fault takes the place of an origin's answer. */
+  unverifiedAnswer?: UnverifiedAnswer;
+}
+
 interface FaultOptions {
   status?: number;
   message?: string | undefined;
   /** Headers for the failure's response. */
   headers?: Record<string, string>;
   cause?: unknown;
+  /** @internal */
+  evidence?: Evidence | undefined;
 }
 
 /**
@@ -68,8 +76,8 @@ export class Fault extends Error {
   /** Goes to the log, so it never quotes a body, a key or a credential. */
   readonly detail: string;
   readonly headers: Record<string, string> | undefined;
-  /** @internal For the log, where this takes the place of an origin's answer. */
-  declare answer?: UnverifiedAnswer;
+  /** @internal */
+  declare evidence?: Evidence;
 
   constructor(code: FaultCode, detail: string, options: FaultOptions = {}) {
     super(
@@ -80,6 +88,7 @@ export class Fault extends Error {
     this.status = options.status ?? CAUSES[code][0];
     this.detail = detail;
     this.headers = options.headers;
+    if (options.evidence) this.evidence = options.evidence;
   }
 }
 

@@ -42,7 +42,7 @@ export function report(
       status,
       cause,
       detail,
-      unverifiedAnswer: fault.answer,
+      ...fault.evidence,
       error,
     };
     console[fault.status >= 500 ? "error" : "warn"](JSON.stringify(line));

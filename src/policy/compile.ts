@@ -49,6 +49,7 @@ function build(
   const defaults = {
     ...settingsInEffect(inherited),
     name: "defaults",
+    match: "/*",
     index: specs.length,
     pattern: everything,
     conditions: [],
@@ -60,6 +61,7 @@ function build(
     const at = diagnostics.at("routes", index);
     const route = Object.assign(settingsInEffect(compileSettings(spec, inherited, formats, at)), {
       name: spec.match,
+      match: spec.match,
       index,
       pattern: compilePattern(spec.match, at.at("match")),
       conditions: spec.when ? compileWhen(spec.when) : [],

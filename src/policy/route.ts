@@ -5,8 +5,10 @@ import type { When } from "./schema.ts";
 import type { Settings, SettingsSpec } from "./settings.ts";
 
 export interface Route extends Settings {
-  /** Its `match`, or "defaults". */
+  /** What logs and tools call it: its `match`, or "defaults". */
   name: string;
+  /** As it was written. */
+  match: string;
   /** Its place in `routes`. The defaults come after every route. */
   index: number;
   pattern: Pattern;

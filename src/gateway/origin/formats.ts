@@ -166,7 +166,7 @@ export const openAnswer: Layer = (route, next) => {
       if (route.originType) await applyOriginType(reply, route, context);
       return reply;
     } catch (error) {
-      if (isFault(error)) error.answer ??= { status: answer.status };
+      if (isFault(error)) error.evidence ??= { unverifiedAnswer: { status: answer.status } };
       throw error;
     }
   };

@@ -79,15 +79,11 @@ export async function refusedAnswer(
   reached: ResponseMessage,
   context: MessageContext,
 ): Promise<Fault> {
-  const fault = new Fault(
-    format.signs ? "bad_signature" : "bad_answer",
-    `originFormat: ${detail}`,
-    {
-      status: 502,
-      message: format.signs ? "The origin's answer could not be verified." : undefined,
-      cause,
-    },
-  );
-  fault.answer = { status, ...(await codesOf(format, reached, context)) };
-  return fault;
+  const unverifiedAnswer = { status, ...(await codesOf(format, reached, context)) };
+  return new Fault(format.signs ? "bad_signature" : "bad_answer", `originFormat: ${detail}`, {
+    status: 502,
+    message: format.signs ? "The origin's answer could not be verified." : undefined,
+    cause,
+    evidence: { unverifiedAnswer },
+  });
 }

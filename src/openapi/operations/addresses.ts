@@ -27,9 +27,9 @@ export const publicNameOf = ({ route, path }: Address, param: string): string =>
   );
 
 /** A route's segments in their own spelling. */
-const writtenSegments = ({ name }: Route): string[] =>
+const writtenSegments = ({ match }: Route): string[] =>
   segmentsOf(
-    name
+    match
       .trim()
       .replace(/^[^/]*/, "")
       .replace(/\/\*$/, ""),

@@ -70,12 +70,12 @@ export function cardsOf(policy: Policy, concerns: readonly Concern[], defaultOri
   const inOrder = routesInUse(policy).toSorted((a, b) => a.index - b.index);
   const routes = inOrder.map((route) => {
     const spec = policy.document.routes?.[route.index];
-    const pathAt = spec?.match.indexOf("/");
-    const path = spec?.match.slice(pathAt).trim() ?? "/*";
+    const pathAt = route.match.indexOf("/");
+    const path = route.match.slice(pathAt).trim();
     return {
       /** Its place in `routes`, as errors and warnings name it. The defaults have none. */
       index: spec ? route.index : null,
-      methods: [...(spec?.match.slice(0, pathAt).toUpperCase().match(/\w+/g) ?? [])],
+      methods: [...(route.match.slice(0, pathAt).toUpperCase().match(/\w+/g) ?? [])],
       path,
       when: route.conditions.map(({ subject, value }) => `${subject} is ${JSON.stringify(value)}`),
       place: placeOf(route, tree),

@@ -142,7 +142,7 @@ function spelledAs(texts: string[], path: string): string {
   return path.replace(WORDS, (word) => words.find((each) => each.toLowerCase() === word) ?? word);
 }
 
-const writtenPath = ({ name }: Route): string => name.replace(/^[^/]*|\/:[\w-]+/g, "");
+const writtenPath = ({ match }: Route): string => match.replace(/^[^/]*|\/:[\w-]+/g, "");
 
 /** The same array each time, so that an open route hears of one bypass, however many it has. */
 const alone = memoize((route: Route) => [route]);

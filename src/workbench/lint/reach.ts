@@ -20,7 +20,7 @@ const LITERALS: [RegExp, string][] = [
 function whyNever(policy: Policy, route: Route, deepest: number): string | undefined {
   const { segments, rest, methods = [UNNAMED] } = route.pattern;
   const { when = {} } = policy.document.routes?.[route.index] ?? {};
-  if (/\sHTTP\/\d(\.\d)?$/i.test(route.name.trim()))
+  if (/\sHTTP\/\d(\.\d)?$/i.test(route.match.trim()))
     return (
       "it is a request line, whose HTTP version is taken as part of the path. " +
       'Delete that, as in "GET /orders".'

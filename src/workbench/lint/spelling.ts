@@ -89,7 +89,7 @@ function originText(route: Route): string {
 
 function* oddCharacters(policy: Policy): Generator<Concern> {
   for (const route of policy.routes) {
-    const odd = oddIn(route.name, "match", retypedMatch);
+    const odd = oddIn(route.match, "match", retypedMatch);
     if (odd) yield { ...odd, routes: [route], path: [...routePath(route), "match"] };
   }
   for (const route of everyRoute(policy)) {
