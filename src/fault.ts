@@ -46,6 +46,11 @@ export interface UnverifiedAnswer {
 export interface Evidence {
   /** Set where the fault takes the place of an origin's answer. */
   unverifiedAnswer?: UnverifiedAnswer;
+  /** For a bad signature: the id of our key that the message says it was made with. */
+  unverifiedSigner?: string | undefined;
+  /** For a bad signature: the text that it was checked over, for its sender to compare. */
+  signedTextSha256?: string;
+  signedTextBytes?: number;
 }
 
 interface FaultOptions {

@@ -1,5 +1,7 @@
 import { type Bytes, sizeOf } from "../bytes/bytes.ts";
-import { badSignature, Fault, isFault, unsupportedBody } from "../fault.ts";
+import { DIGESTS } from "../crypto/digests.ts";
+import { toHex } from "../crypto/hex.ts";
+import { type Evidence, Fault, isFault, unsupportedBody } from "../fault.ts";
 import { isBodiless } from "../http/head.ts";
 import { isPlainJson, mediaType, ownJsonType, typeOf } from "../http/media.ts";
 import { isFailure } from "../http/status.ts";
@@ -112,15 +114,22 @@ export class StepFault extends Fault {
   readonly step: NamedStep;
 
   constructor(fault: Fault, { step, label, link }: LinkedStep, format: Format) {
-    const { code, detail, status, headers, cause } = fault;
+    const { code, detail, status, headers, cause, evidence } = fault;
     const named = `step ${link.index + 1} (${label}) of ${format.name}: ${detail}`;
-    super(code, named, { status, headers, cause });
+    super(code, named, { status, headers, cause, evidence });
     this.step = step;
   }
 }
 
 const withStepName = (error: unknown, linked: LinkedStep, format: Format): unknown =>
   isFault(error) ? new StepFault(error, linked, format) : error;
+
+/** What tells a wrong key from a wrong text, and shows neither. */
+async function evidenceOf({ checking }: StepEnv): Promise<Evidence> {
+  const { text, keyId: unverifiedSigner } = checking ?? {};
+  const signedTextSha256 = text && toHex(await DIGESTS.sha256.digest(text));
+  return { unverifiedSigner, signedTextSha256, signedTextBytes: text?.length };
+}
 
 /**
  * Refuses a message whose headers show that it will not open, so that its body need not be read.
@@ -164,13 +173,15 @@ export async function open(
     // A failure's envelope often has no body, and so nothing to decode. A signature is never
     // excused.
     if (message.content.role === "absent" && !signs(linked.step)) continue;
+    const env = envOf(linked, context);
     try {
       // A step that changes the body makes a copy at least.
       const size = changesBody(linked.step) ? sizeOf(message.content.body.buffered) : 0;
       await context.budget?.makeRoom(size, () => size);
-      const verified = await linked.step.open(message, envOf(linked, context));
+      const verified = await linked.step.open(message, env);
       if (verified) noteVerified(opening, verified, linked);
     } catch (error) {
+      if (isFault(error, "bad_signature")) error.evidence = await evidenceOf(env);
       throw withStepName(error, linked, format);
     }
     if (linked.step === innermostSignature && !signsLabel(opening)) {
@@ -247,7 +258,9 @@ export async function openResponse(
     // A failure keeps its status though its body cannot be read, unless it had to be signed.
     if (unread && (format.signs || !hasFailed(message))) throw error;
     if (format.signs) {
-      const refusal = error.code === "stale_message" ? error : badSignature(error.detail);
+      const { code, detail, evidence } = error;
+      const refusal =
+        code === "stale_message" ? error : new Fault("bad_signature", detail, { evidence });
       return { message: received, refusal, reached: message };
     }
     // `Waxseal-Status` or an outer envelope may have shown by now that a 200 is a failure.

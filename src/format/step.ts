@@ -55,6 +55,15 @@ export interface StepEnv {
   context: MessageContext;
   keys: StepKeys;
   link: Link;
+  /** A step that verifies sets this first, so that the log can tell more if it then refuses. */
+  checking?: Checking | undefined;
+}
+
+interface Checking {
+  /** The text that should have been signed. Unset if it holds a secret. */
+  text: Bytes | undefined;
+  /** The id of the key that the message names, if the route has it. */
+  keyId?: string | undefined;
 }
 
 /** A kind of step that a policy can name. */

@@ -57,7 +57,8 @@ function blameCaller(error: unknown, { reader, cause = "bad_request" }: Reading)
   const detail = `${reader}: ${error.detail}`;
   if (error.code === "too_large") return new Fault("too_large", detail, { status: 413 });
   const keepsCode = error.code === "bad_signature" || error.code === "stale_message";
-  return new Fault(keepsCode ? error.code : cause, detail, { cause: error.cause });
+  const { code, evidence } = error;
+  return new Fault(keepsCode ? code : cause, detail, { cause: error.cause, evidence });
 }
 
 /** Lets `work` read a request's body, and make the request that goes on. */

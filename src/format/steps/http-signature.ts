@@ -205,12 +205,15 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     parameters: string,
     signature: Bytes,
     scopes: readonly SigningScope[],
-    keys: readonly Key[],
+    env: StepEnv,
   ): Promise<{ key: Key; base: Bytes }> {
+    // A header of our own request to the origin may be one of the route's secrets.
+    const mayHoldSecret = components.some(({ name, ofRequest }) => ofRequest && name[0] !== "@");
     for (const scope of scopes) {
       const base = signatureBase(components, parameters, scope);
       if (!base) throw badSignature("a signed component is missing from the message");
-      const key = await keyThatSigned(algorithm, keys, [signature], () => base);
+      env.checking = { text: mayHoldSecret ? undefined : base };
+      const key = await keyThatSigned(algorithm, env.keys.loaded, [signature], () => base);
       if (key) return { key, base };
     }
     throw badSignature(`no key verifies the signature as ${alg}`);
@@ -220,8 +223,9 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     input: InnerList,
     signature: unknown,
     message: Message,
-    { context, keys }: StepEnv,
+    env: StepEnv,
   ): Promise<Verified> {
+    const { context } = env;
     const scopes = scopesToVerify(message, context);
     const body = message.content.body.bufferedBytes();
     const given = componentsOf(input);
@@ -240,7 +244,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     if (claimed !== alg) throw badSignature(`the signature's alg is not ${alg}`);
     const sent = signature instanceof ArrayBuffer ? new Uint8Array(signature) : NO_BYTES;
     const parameters = serializeInnerList(input);
-    const { key, base } = await signerOf(given, parameters, sent, scopes, keys.loaded);
+    const { key, base } = await signerOf(given, parameters, sent, scopes, env);
     if (given.some((each) => covers(each, DIGEST))) await checkDigest(message, body);
     assertFresh(created * 1000, toleranceSeconds, context);
     if (typeof expires === "number" && expires * 1000 < context.stamp.now) {
@@ -319,6 +323,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       // `once`.
       const verified: Verified[] = [];
       for (const [label, input] of inputsIn(message)) {
+        env.checking = undefined;
         try {
           verified.push(await verify(input, signatures.get(label)?.[0], message, env));
         } catch (error) {

@@ -17,6 +17,7 @@ import { charsetOf, isAttachment, isJson, JSON_TYPE, TEXT_TYPE, typeOf } from ".
 import { hasNoContent } from "../../http/status.ts";
 import { checkJson } from "../../json/scan/check.ts";
 import { checkText } from "../../json/scan/quote.ts";
+import { ruleFor } from "../../policy/headers.ts";
 import type { Route } from "../../policy/route.ts";
 import type { Layer } from "../exchange.ts";
 import { ReadBody } from "../messages.ts";
@@ -151,6 +152,12 @@ async function openOriginReply(
   return message;
 }
 
+/** Whether the text that the origin signs may hold a secret which our request has as a header. */
+const maySignSecret = ({ originFormat, headers }: Route): boolean =>
+  [...originFormat.signedHeaders, ...originFormat.copiedHeaders].some(
+    (name) => ruleFor(headers.request, name)?.secret,
+  );
+
 /** Opens the origin's answer in `originFormat`, and reads it as `originType` says. */
 export const openAnswer: Layer = (route, next) => {
   const opens = route.originFormat.steps.length > 0;
@@ -166,7 +173,9 @@ export const openAnswer: Layer = (route, next) => {
       if (route.originType) await applyOriginType(reply, route, context);
       return reply;
     } catch (error) {
-      if (isFault(error)) error.evidence ??= { unverifiedAnswer: { status: answer.status } };
+      if (!isFault(error)) throw error;
+      const { unverifiedAnswer = { status: answer.status }, ...signed } = error.evidence ?? {};
+      error.evidence = { unverifiedAnswer, ...(maySignSecret(route) ? {} : signed) };
       throw error;
     }
   };

@@ -74,7 +74,7 @@ async function codesOf(
 /** The failure that takes the place of an answer, which had this status and opened this far. */
 export async function refusedAnswer(
   format: Format,
-  { detail, cause }: Fault,
+  { detail, cause, evidence }: Fault,
   status: number,
   reached: ResponseMessage,
   context: MessageContext,
@@ -84,6 +84,6 @@ export async function refusedAnswer(
     status: 502,
     message: format.signs ? "The origin's answer could not be verified." : undefined,
     cause,
-    evidence: { unverifiedAnswer },
+    evidence: { ...evidence, unverifiedAnswer },
   });
 }

@@ -144,7 +144,8 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       pinBody(message);
       addHeader(message, context, header, `${head}..${signature}`);
     },
-    async open(message, { context, keys }) {
+    async open(message, env) {
+      const { context, keys } = env;
       checkParameters(coverage.parameters, "open", message, context);
       const body = await wholeBody(message, context);
       const parts = header ? detachedParts(message, header) : compactParts(textOf(body), 3);
@@ -154,6 +155,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       const bytes = utf8(`${head}.${payload}`);
       const made = decodePart(signature) ?? NO_BYTES;
       context.observer?.({ type: "signed", bytes, signature: made });
+      env.checking = { text: bytes };
       checkHeader(head);
       const key = await keyThatSigned(SIGNATURES[alg], keys.loaded, [made], () => bytes);
       if (!key) throw badSignature(`no key verifies the JWS as ${alg}`);

@@ -62,7 +62,12 @@ export function precheck(
   checkTimes(values, times, toleranceSeconds, context);
 }
 
-function signaturesIn(found: readonly Found[], { encoding }: Signing, { link }: StepEnv): Bytes[] {
+/** The signatures that decode, and why another does not. */
+function signaturesIn(
+  found: readonly Found[],
+  { encoding }: Signing,
+  { link }: StepEnv,
+): [signatures: Bytes[], problem: unknown] {
   // A form reads an unescaped + as a space, which no encoding of a signature has.
   const restored = (text: string): string =>
     link.travelsAs === "form" ? text.replaceAll(" ", "+") : text;
@@ -76,8 +81,7 @@ function signaturesIn(found: readonly Found[], { encoding }: Signing, { link }: 
       return [];
     }
   });
-  if (signatures.length === 0) throw badSignature(`the signature: ${messageOf(problem)}`);
-  return signatures;
+  return [signatures, problem];
 }
 
 /**
@@ -128,7 +132,7 @@ async function candidateKeys(
 }
 
 interface Received {
-  signatures: readonly Bytes[];
+  found: readonly Found[];
   values: ReadonlyMap<string, string>;
   /** One for each spelling of the request's address. */
   scopes: readonly Scope[];
@@ -138,18 +142,22 @@ interface Received {
 /** The key that made one of the signatures, and what it signed. It throws if there is none. */
 async function signerOf(
   signing: Signing,
-  { signatures, values, scopes, body }: Received,
+  { found, values, scopes, body }: Received,
   env: StepEnv,
 ): Promise<{ key: Key; bytes: Bytes }> {
-  const { algorithm, options, over } = signing;
+  const { algorithm, options, over, byKeyId } = signing;
+  const [signatures, problem] = signaturesIn(found, signing, env);
   const hasSecret = over.uses("secret");
   let keys: readonly Key[] = [];
   for (const scope of over.variables.some(readsAddress) ? scopes : scopes.slice(-1)) {
     await makeRoomToSign(signing, scope, body, env.context);
     const pieces = over.pieces(scope, body);
     const bytes = withSecret(pieces, HIDDEN_SECRET);
+    env.checking = { text: hasSecret ? undefined : bytes };
+    if (signatures.length === 0) throw badSignature(`the signature: ${messageOf(problem)}`);
     env.context.observer?.({ type: "signed", bytes, signature: signatures[0] });
     keys = await candidateKeys(signing, values, env);
+    if (byKeyId) env.checking.keyId = keys[0]?.id;
     const signedBy = (key: Key): Bytes => (hasSecret ? withSecret(pieces, secretOf(key)) : bytes);
     const key = await keyThatSigned(algorithm, keys, signatures, signedBy, options);
     if (key) return { key, bytes };
@@ -180,7 +188,6 @@ export async function verify(
   if (/\p{Cc}/u.test(values.get("keyId") ?? ""))
     throw badSignature("the keyId has a control character");
 
-  const signatures = signaturesIn(found, signing, env);
   const given = new Map([...values].filter(([name]) => SENDER_VARIABLES.includes(name)));
   const [time] = times;
   const now = time ? millisecondsOf(time, values.get(time) ?? "") : Number.NaN;
@@ -191,7 +198,7 @@ export async function verify(
     address,
     given,
   }));
-  const { key, bytes } = await signerOf(signing, { signatures, values, scopes, body }, env);
+  const { key, bytes } = await signerOf(signing, { found, values, scopes, body }, env);
   assertComputedAgree(
     carrier,
     found,
