@@ -14,7 +14,7 @@ import type { KeyTable } from "../policy/keys.ts";
 import type { Route } from "../policy/route.ts";
 import { claimsOf, makeClaims } from "../replay/claim.ts";
 import type { Handlers } from "./handlers.ts";
-import { report, reportLeftOut } from "./log.ts";
+import { logEnding, type Report, reportLeftOut, writeDataPoint } from "./log.ts";
 import { askOriginApp, type Invocation, Mount } from "./mount.ts";
 import { ApiError, fromStatusError, replyOfError } from "./reply.ts";
 import type { HandlerContext, OriginApp, ResponseHandler, WaxsealOptions } from "./types.ts";
@@ -75,7 +75,7 @@ export class WorkerHost implements Host, Invocation {
     const exchange = new Exchange(this.arrival, policy, this);
     this.exchange = exchange;
     this.mount?.share(exchange, exchange.format, "policy");
-    if (!this.env.METRICS) return serve(exchange);
+    if (!this.env.METRICS && exchange.route.log !== "all") return serve(exchange);
     // The runtime drops a request whose caller has left, so this is the last chance to count it.
     const left = (): void =>
       this.onEnd({
@@ -159,8 +159,17 @@ export class WorkerHost implements Host, Invocation {
   #report(ending: Ending): void {
     // The outer app counts a request that it has passed to an inner one.
     const metrics = this.mount ? undefined : this.env.METRICS;
-    if (ending.fault || metrics)
-      report(ending, this.arrival, Date.now() - this.#startedAt, metrics);
+    const { arrival, exchange } = this;
+    const logsAll = exchange?.route.log === "all";
+    if (!ending.fault && !metrics && !logsAll) return;
+    const report: Report = {
+      ...ending,
+      left: ending.left || arrival.request.signal.aborted,
+      signer: exchange?.state.signer,
+      milliseconds: Date.now() - this.#startedAt,
+    };
+    logEnding(report, arrival, logsAll);
+    if (metrics) writeDataPoint(report, metrics);
   }
 
   /** Passes a finished response through the functions of the option `finally`. */

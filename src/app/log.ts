@@ -2,10 +2,13 @@
 
 import type { AnalyticsEngineDataset } from "@cloudflare/workers-types";
 import { utf8 } from "../bytes/bytes.ts";
+import type { Fault } from "../fault.ts";
 import type { Arrival, Ending, LeftOut } from "../gateway/exchange.ts";
 
 /** Analytics Engine refuses a longer index. */
 const MAX_INDEX_BYTES = 96;
+/** An origin's code may be any text, and Analytics Engine refuses a point that is too large. */
+const MAX_CODE_LENGTH = 64;
 
 /** An exception, for the log. A SyntaxError's message is left out, since it quotes the body. */
 function thrown(error: unknown): { name: string; message?: string; stack?: string } {
@@ -22,35 +25,59 @@ function thrown(error: unknown): { name: string; message?: string; stack?: strin
   };
 }
 
-/** Writes one log line for a failure of waxseal's own, and one data point for every request. */
-export function report(
-  { route, format, status, bytes, fault, left }: Ending,
-  { id: requestId, request, head: { method } }: Arrival,
-  milliseconds: number,
-  metrics: AnalyticsEngineDataset | undefined,
-): void {
-  const hasLeft = left || request.signal.aborted;
-  if (fault && !hasLeft) {
-    const error = fault.cause === undefined ? undefined : thrown(fault.cause);
-    const { code: cause, detail } = fault;
-    const line = {
-      waxseal: "failure",
-      requestId,
-      method,
-      route,
-      format,
-      status,
-      cause,
-      detail,
-      ...fault.evidence,
-      error,
-    };
-    console[fault.status >= 500 ? "error" : "warn"](JSON.stringify(line));
+/** All that is told of a request that has ended. */
+export interface Report extends Ending {
+  /** The id of the key that verified it. */
+  signer: string | undefined;
+  milliseconds: number;
+}
+
+const CALLER_LEFT = "caller_left";
+
+/** The members with which each line about a request starts. */
+const membersOf = (
+  { id: requestId, head: { method } }: Arrival,
+  { route, format, status }: Pick<Ending, "route" | "format" | "status">,
+): object => ({ requestId, method, route, format, status });
+
+function logFailure(fault: Fault, members: object, more: object): void {
+  const { code: cause, detail, evidence } = fault;
+  const error = fault.cause === undefined ? undefined : thrown(fault.cause);
+  const line = { waxseal: "failure", ...members, cause, detail, ...evidence, error, ...more };
+  console[fault.status >= 500 ? "error" : "warn"](JSON.stringify(line));
+}
+
+/** Writes a request's line: for a failure of waxseal's own, or under `"log": "all"`. */
+export function logEnding(report: Report, arrival: Arrival, logsAll: boolean): void {
+  const { fault, left, signer } = report;
+  const more = { signer, milliseconds: logsAll ? report.milliseconds : undefined };
+  if (fault && !left) logFailure(fault, membersOf(arrival, report), more);
+  else if (logsAll) {
+    const cause = left ? CALLER_LEFT : undefined;
+    console.log(
+      JSON.stringify({ waxseal: "request", ...membersOf(arrival, report), cause, ...more }),
+    );
   }
+}
+
+export function writeDataPoint(report: Report, metrics: AnalyticsEngineDataset): void {
+  const {
+    route,
+    format,
+    status,
+    bytes,
+    milliseconds,
+    fault,
+    left,
+    signer = "",
+    code = "",
+  } = report;
+  const cause = left ? CALLER_LEFT : (fault?.code ?? "");
   try {
-    metrics?.writeDataPoint({
+    metrics.writeDataPoint({
       indexes: [utf8(route).slice(0, MAX_INDEX_BYTES).buffer],
-      blobs: [route, format, hasLeft ? "caller_left" : (fault?.code ?? "")],
+      // Queries know a blob by its place. The fifth is not in use.
+      blobs: [route, format, cause, signer, "", `${code}`.slice(0, MAX_CODE_LENGTH).toWellFormed()],
       doubles: [status, bytes, milliseconds],
     });
   } catch {

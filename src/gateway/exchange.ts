@@ -9,7 +9,7 @@ import type { Body, BodyOwner } from "../http/body.ts";
 import { headOf, type RequestHead } from "../http/head.ts";
 import { isJson, mayBeData, typeOf } from "../http/media.ts";
 import { type Budget, budgetBytes, MemoryShare } from "../http/memory.ts";
-import { isFailure } from "../http/status.ts";
+import { type Code, isFailure } from "../http/status.ts";
 import type { Policy } from "../policy/compile.ts";
 import { type KeyTable, keyLoader } from "../policy/keys.ts";
 import { type Match, matchRoute } from "../policy/match.ts";
@@ -36,6 +36,8 @@ export interface Ending {
   format: string;
   fault?: Fault | undefined;
   status: number;
+  /** The reply's `${code}`. Unset where there was no reply. */
+  code?: Code;
   bytes: number;
   /** The caller went away first. */
   left?: boolean | undefined;

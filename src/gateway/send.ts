@@ -6,7 +6,7 @@ import { acceptsCodings } from "../http/codings.ts";
 import { canDecompress } from "../http/decompress.ts";
 import { mayBeEmptyStream } from "../http/empty.ts";
 import { declaredLength } from "../http/head.ts";
-import { hasNoContent, sentStatus } from "../http/status.ts";
+import { codeOf, hasNoContent, sentStatus } from "../http/status.ts";
 import { contentOf, type OnEnd, pipeOf, streamOf } from "../http/stream.ts";
 import type { Arrival, Ending, Exchange, Host } from "./exchange.ts";
 import type { Reply } from "./messages.ts";
@@ -49,7 +49,8 @@ export function send(
   const init = { status: sentStatus(message), headers };
   const done: OnEnd = (bytes, error, left) => {
     const cause = error === undefined ? fault : asFault(error);
-    host.onEnd({ route, format, fault: cause, status: message.status, bytes, left });
+    const { status } = message;
+    host.onEnd({ route, format, fault: cause, status, code: codeOf(message), bytes, left });
   };
 
   const untouched = untouchedStream(message, arrival.request);

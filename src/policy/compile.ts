@@ -8,7 +8,7 @@ import { compileKey } from "./keys.ts";
 import { parseJsonc } from "./parse.ts";
 import { compilePattern } from "./pattern.ts";
 import { compileWhen, type Route } from "./route.ts";
-import { checkKeySeparation, checkRoute, hasCatchAll } from "./route-checks.ts";
+import { checkKeySeparation, checkNames, checkRoute, hasCatchAll } from "./route-checks.ts";
 import { RouteTree } from "./route-tree.ts";
 import { type PolicyDocument, policySchema } from "./schema.ts";
 import { compileSettings, INITIAL_SETTINGS, settingsInEffect } from "./settings.ts";
@@ -60,7 +60,7 @@ function build(
   const routes = specs.map((spec, index): Route => {
     const at = diagnostics.at("routes", index);
     const route = Object.assign(settingsInEffect(compileSettings(spec, inherited, formats, at)), {
-      name: spec.match,
+      name: spec.name ?? spec.match,
       match: spec.match,
       index,
       pattern: compilePattern(spec.match, at.at("match")),
@@ -71,6 +71,7 @@ function build(
     tree.add(route);
     return route;
   });
+  checkNames(specs, diagnostics.at("routes"));
   const inUse = hasCatchAll(routes) ? routes : [...routes, defaults];
   const diagnosticsOf = (route: Route): Diagnostics =>
     route === defaults ? diagnostics.at("defaults") : diagnostics.at("routes", route.index);

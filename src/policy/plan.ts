@@ -26,8 +26,9 @@ function fingerprintOf({ written, originFormat }: Route, format: Format): string
   );
   const digits = (_: string, value: unknown): unknown =>
     typeof value === "bigint" ? `${value}` : value;
-  // Accepting a warning changes no reply, so it keeps the ETags that callers hold.
-  const settings = written.map((each) => ({ ...each, acceptWarnings: undefined }));
+  // These change no reply, so they keep the ETags that callers hold.
+  const unseen = { acceptWarnings: undefined, name: undefined, log: undefined };
+  const settings = written.map((each) => ({ ...each, ...unseen }));
   return shortHash(JSON.stringify([settings, steps], digits));
 }
 

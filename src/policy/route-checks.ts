@@ -4,6 +4,7 @@ import { tablesReadBy, type Variable } from "../template/parse.ts";
 import { unsetVar } from "../template/read-text.ts";
 import { everyVariableOf, variablesBySetting } from "./plan.ts";
 import type { Route } from "./route.ts";
+import type { RouteSpec } from "./schema.ts";
 import { FORMAT_SETTINGS, legIn } from "./settings.ts";
 
 /** Whether some route takes every request, so that the defaults serve none. */
@@ -12,6 +13,16 @@ export const hasCatchAll = (routes: readonly Route[]): boolean =>
     ({ pattern, conditions }) =>
       pattern.rest && !pattern.methods && pattern.segments.length + conditions.length === 0,
   );
+
+export function checkNames(specs: readonly RouteSpec[], diagnostics: Diagnostics): void {
+  const owners = new Map([["defaults", "the defaults"]]);
+  for (const [index, { name }] of specs.entries()) {
+    if (name === undefined) continue;
+    const owner = owners.get(name);
+    if (owner) diagnostics.at(index, "name").report(`${quoted(name)} is the name of ${owner}.`);
+    else owners.set(name, `routes[${index}]`);
+  }
+}
 
 /** Reports a table that is missing at the setting or entry that reads it, if the route wrote that. */
 function checkTables(route: Route, diagnostics: Diagnostics): void {

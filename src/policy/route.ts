@@ -5,7 +5,7 @@ import type { When } from "./schema.ts";
 import type { Settings, SettingsSpec } from "./settings.ts";
 
 export interface Route extends Settings {
-  /** What logs and tools call it: its `match`, or "defaults". */
+  /** What logs and tools call it: its `name`, else its `match`, or "defaults". */
   name: string;
   /** As it was written. */
   match: string;

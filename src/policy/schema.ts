@@ -25,6 +25,10 @@ const when = is.object({
 });
 
 const route = is.object({
+  name: option(
+    { ...is.matching(/^(?!\s*$)\P{Cc}+$/u, "must be one line of text."), maxLength: 200 },
+    help("What logs, metrics and tools call the route, in place of its match."),
+  ),
   match: about(
     is.string(),
     help("[METHOD[,METHOD] ]/path, where :name is one segment and a final /* is the rest."),

@@ -311,6 +311,12 @@ const TABLE = {
     ...FLAG_ROW,
     about: help("This route serves the origin's OpenAPI document, rewritten to match the policy."),
   },
+  log: {
+    about: help('Which requests write a log line. Default "failures": those that waxseal fails.'),
+    schema: is.oneOf(["failures", "all"]),
+    initial: "failures",
+    alsoFor: ["refused", "preflight"],
+  },
   acceptWarnings: {
     about: help("Warnings that waxseal check leaves out here. They add to those of the defaults."),
     schema: is.array(is.oneOf(WARNING_NAMES)),

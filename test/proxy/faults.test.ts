@@ -429,7 +429,7 @@ describe("the data point", () => {
       expect(got.points).toMatchObject([
         {
           index: route,
-          blobs: [route, format, cause],
+          blobs: [route, format, cause, "", "", `${status}`],
           doubles: [status, got.bytes.length, expect.any(Number)],
         },
       ]);

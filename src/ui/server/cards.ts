@@ -75,6 +75,7 @@ export function cardsOf(policy: Policy, concerns: readonly Concern[], defaultOri
     return {
       /** Its place in `routes`, as errors and warnings name it. The defaults have none. */
       index: spec ? route.index : null,
+      name: spec?.name,
       methods: [...(route.match.slice(0, pathAt).toUpperCase().match(/\w+/g) ?? [])],
       path,
       when: route.conditions.map(({ subject, value }) => `${subject} is ${JSON.stringify(value)}`),

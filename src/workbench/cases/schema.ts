@@ -51,7 +51,10 @@ const opened = {
 };
 
 const expectation = is.object({
-  route: option(is.string(), help('The match of the route that takes the request, or "defaults".')),
+  route: option(
+    is.string(),
+    help('The name of the route that takes the request, else its match, or "defaults".'),
+  ),
   request: option(is.object(protection), help("What the route demands of the request.")),
   originRequest: option(
     is.union([

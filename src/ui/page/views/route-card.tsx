@@ -78,13 +78,14 @@ interface Props extends CardActions, KeyLists {
 export function RouteCard({ route, keyLists, offset, onGoTo, onTry }: Props): VNode {
   const { index, methods, path, when, place, before, answer, after, warnings, sample } = route;
   const listed = index !== null;
-  const name = listed ? `${methods.join(",")} ${path}`.trim() : DEFAULTS_TITLE;
+  const name = route.name ?? (listed ? `${methods.join(",")} ${path}`.trim() : DEFAULTS_TITLE);
   const rows = (directions: Direction[]): VNode[] =>
     directions.map((each) => <DirectionRow key={each.setting} {...each} keyLists={keyLists} />);
   return (
     <li class={listed ? "card route" : "card route fallback"} aria-label={name}>
       <span class="muted number">{listed ? `[${index}]` : "else"}</span>
       <h3>
+        {route.name && <span class="route-name">{route.name} </span>}
         {methods.length > 0 && <span class="method">{methods.join(", ")} </span>}
         {listed ? path : name}
       </h3>

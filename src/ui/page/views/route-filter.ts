@@ -43,9 +43,9 @@ export function parseFilter(typed: string): Filter {
 const asText = (parts: readonly unknown[]): string => parts.flat(2).join("\n").toLowerCase();
 
 /** What a card says, less its keys' names and its warnings. */
-const textOf = memoize(({ index, methods, path, when, before, answer, after }: RouteView) =>
+const textOf = memoize(({ index, name, methods, path, when, before, answer, after }: RouteView) =>
   asText([
-    index === null ? ["else", "defaults", DEFAULTS_TITLE] : [`[${index}]`, methods, path],
+    index === null ? ["else", "defaults", DEFAULTS_TITLE] : [`[${index}]`, name, methods, path],
     when.map((condition) => `when ${condition}`),
     [ANSWERED_BY, ...Object.values(answer)],
     after.length === 0 ? "unchanged" : "",
