@@ -1,6 +1,7 @@
 // itty-router's path syntax, matched by the policy's rules for spelling. With itty-router's own
 // regular expressions, /ADMIN or /%61dmin would slip past middleware on /admin/*.
-import { decodeLeniently, type PathView, viewPath } from "../policy/pattern.ts";
+import { decodeLeniently } from "../http/address.ts";
+import { type PathView, viewPath } from "../policy/pattern.ts";
 
 type Params = Record<string, string>;
 

@@ -1,7 +1,7 @@
 // A query is changed pair by pair. Parsing and printing it would respell the other pairs, and an
 // origin may tell `+` from `%20`.
 
-import { decodeLeniently } from "../policy/pattern.ts";
+import { decodeLeniently } from "../http/address.ts";
 
 /** The `name=value` pairs of a URL, as they are spelled. */
 export const pairsOf = ({ search }: URL): string[] => (search ? search.slice(1).split("&") : []);

@@ -1,6 +1,7 @@
 // A signature is over a request's address as its sender spelled it. The URL parser respells some:
 // it escapes an apostrophe in a query, and resolves `..` in a path.
 
+import { attempt } from "../fault.ts";
 import type { RequestHead } from "./head.ts";
 
 /** The parts of a URL that a signature may cover. */
@@ -30,4 +31,13 @@ export function spellingsOf(request: RequestHead, url = request.url): Address[] 
 export function spellingToSign(request: RequestHead, url = request.url): Address {
   const sent = asSent(request, url);
   return sent.search === "?" ? { ...sent, search: "" } : sent;
+}
+
+/** Decodes the escapes that can be decoded, and leaves the others as they are. */
+export function decodeLeniently(text: string): string {
+  if (!text.includes("%")) return text;
+  return text.replace(
+    /(%[0-7][\da-f])+|%[c-f][\da-f](%[89ab][\da-f])+/gi,
+    (escapes) => attempt(() => decodeURIComponent(escapes)) ?? escapes,
+  );
 }

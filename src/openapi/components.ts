@@ -1,7 +1,7 @@
 // Adds the copied schemas and the security schemes to the rewritten document.
 
 import { cached, freeName, isRecord, nonEmpty, ownMember } from "../collections.ts";
-import { decodeLeniently } from "../policy/pattern.ts";
+import { decodeLeniently } from "../http/address.ts";
 import { type Document, pointedAt, tooComplex, writtenMapping } from "./document.ts";
 import { entriesOf, listOf, mapValues, type Node, nodeOf, without } from "./json.ts";
 import type { Endpoint } from "./payload.ts";

@@ -1,6 +1,6 @@
 import { cached, isRecord, ownMember } from "../collections.ts";
 import { Fault } from "../fault.ts";
-import { decodeLeniently } from "../policy/pattern.ts";
+import { decodeLeniently } from "../http/address.ts";
 import { entriesOf, listOf, type Node, nodeOf, textIn } from "./json.ts";
 import type { Site } from "./servers.ts";
 

@@ -1,4 +1,4 @@
-import { attempt } from "../fault.ts";
+import { decodeLeniently } from "../http/address.ts";
 import { type Diagnostics, quoted, suggestion } from "../schema/diagnostics.ts";
 
 /** A request's path as origins read it. Routes are matched against this, not the raw text. */
@@ -17,15 +17,6 @@ interface Segment {
   raw: string;
   /** Where it ends in the path. */
   end: number;
-}
-
-/** Decodes the escapes that can be decoded, and leaves the others as they are. */
-export function decodeLeniently(text: string): string {
-  if (!text.includes("%")) return text;
-  return text.replace(
-    /(%[0-7][\da-f])+|%[c-f][\da-f](%[89ab][\da-f])+/gi,
-    (escapes) => attempt(() => decodeURIComponent(escapes)) ?? escapes,
-  );
 }
 
 export function viewPath(path: string): PathView {

@@ -1,6 +1,7 @@
 import { Fault } from "../../fault.ts";
+import { decodeLeniently } from "../../http/address.ts";
 import type { Match } from "../../policy/match.ts";
-import { decodeLeniently, rawParam } from "../../policy/pattern.ts";
+import { rawParam } from "../../policy/pattern.ts";
 import { splitAtQuery } from "../../policy/query.ts";
 import type { TextTemplate, Variable } from "../../template/parse.ts";
 import { renderText } from "../../template/render.ts";

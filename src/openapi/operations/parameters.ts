@@ -1,7 +1,7 @@
 // An operation's parameters, and those that its callers send for a `rewrite` or `query` to read.
 
 import { grouped } from "../../collections.ts";
-import { decodeLeniently } from "../../policy/pattern.ts";
+import { decodeLeniently } from "../../http/address.ts";
 import { splitAtQuery } from "../../policy/query.ts";
 import { variablesOfRespond } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
