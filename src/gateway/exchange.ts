@@ -14,8 +14,9 @@ import type { Policy } from "../policy/compile.ts";
 import { type KeyTable, keyLoader } from "../policy/keys.ts";
 import { type Match, matchRoute } from "../policy/match.ts";
 import { type CacheRules, type Plan, planOf, shortHash } from "../policy/plan.ts";
-import { matches, type Route } from "../policy/route.ts";
+import type { Route } from "../policy/route.ts";
 import type { FormatSetting } from "../policy/settings.ts";
+import { matches } from "../policy/when.ts";
 import { type RequestState, type Scope, Stamp } from "../template/scope.ts";
 import type { Inbound, Reply } from "./messages.ts";
 import { streamSigner } from "./stream-signer.ts";
@@ -138,7 +139,7 @@ export class Exchange implements BodyOwner, Budget {
     this.state = { id: arrival.id, params: this.match.params, vars, tables };
     // A rewritten OpenAPI document describes the routes whose `when` its reader meets.
     for (const { conditions } of this.route.openapi ? policy.routes : []) {
-      for (const { header } of conditions) if (header) this.match.vary.add(header);
+      for (const { headers } of conditions) for (const name of headers) this.match.vary.add(name);
     }
   }
 

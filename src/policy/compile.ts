@@ -7,11 +7,12 @@ import { type IdentityHeaders, identityHeadersOf } from "./identity-headers.ts";
 import { compileKey } from "./keys.ts";
 import { parseJsonc } from "./parse.ts";
 import { compilePattern } from "./pattern.ts";
-import { compileWhen, type Route } from "./route.ts";
+import type { Route } from "./route.ts";
 import { checkKeySeparation, checkNames, checkRoute, hasCatchAll } from "./route-checks.ts";
 import { RouteTree } from "./route-tree.ts";
 import { type PolicyDocument, policySchema } from "./schema.ts";
 import { compileSettings, INITIAL_SETTINGS, settingsInEffect } from "./settings.ts";
+import { compileWhen } from "./when.ts";
 
 /** A policy, compiled: a request does no schema work, template parsing or key import. */
 export interface Policy {
@@ -59,12 +60,15 @@ function build(
   const tree = new RouteTree();
   const routes = specs.map((spec, index): Route => {
     const at = diagnostics.at("routes", index);
-    const route = Object.assign(settingsInEffect(compileSettings(spec, inherited, formats, at)), {
+    const settings = settingsInEffect(compileSettings(spec, inherited, formats, at));
+    const pattern = compilePattern(spec.match, at.at("match"));
+    const { vars } = settings;
+    const route = Object.assign(settings, {
       name: spec.name ?? spec.match,
       match: spec.match,
       index,
-      pattern: compilePattern(spec.match, at.at("match")),
-      conditions: spec.when ? compileWhen(spec.when) : [],
+      pattern,
+      conditions: spec.when ? compileWhen(spec.when, { pattern, vars }, at.at("when")) : [],
       written: [general, spec],
     });
     checkRoute(route, at);

@@ -6,8 +6,9 @@ import type { Format } from "../format/format.ts";
 import { hyphenated } from "../http/head.ts";
 import { namesCaller, variablesIn } from "../template/parse.ts";
 import type { HeaderRules } from "./headers.ts";
-import { type Route, withoutRootDot } from "./route.ts";
+import type { Route } from "./route.ts";
 import { baseUrl, type OriginSetting } from "./settings.ts";
+import { withoutRootDot } from "./when.ts";
 
 /** For each such header, the origins that get it. */
 export type IdentityHeaders = ReadonlyMap<string, ReadonlySet<string>>;

@@ -2,8 +2,9 @@ import { Fault } from "../fault.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "./compile.ts";
 import { type Params, type PathView, paramsOf, viewPath } from "./pattern.ts";
-import { isGuard, matches, type Route } from "./route.ts";
+import { isGuard, type Route } from "./route.ts";
 import type { Candidate } from "./route-tree.ts";
+import { matches } from "./when.ts";
 
 export interface Match extends Params {
   route: Route;
@@ -47,7 +48,7 @@ export function matchRoute(policy: Policy, request: RequestHead): Match {
   const vary = new Set<string>();
   const candidates = policy.tree.candidates(view, request);
   function meetsWhen({ conditions }: Route): boolean {
-    for (const { header } of conditions) if (header) vary.add(header);
+    for (const { headers } of conditions) for (const name of headers) vary.add(name);
     return conditions.every((condition) => matches(condition, request));
   }
 

@@ -6,6 +6,7 @@ import { everyVariableOf, variablesBySetting } from "./plan.ts";
 import type { Route } from "./route.ts";
 import type { RouteSpec } from "./schema.ts";
 import { FORMAT_SETTINGS, legIn } from "./settings.ts";
+import { shareIn } from "./when.ts";
 
 /** Whether some route takes every request, so that the defaults serve none. */
 export const hasCatchAll = (routes: readonly Route[]): boolean =>
@@ -61,7 +62,8 @@ export function checkRoute(settings: Route, diagnostics: Diagnostics): void {
     );
   }
   const variables = everyVariableOf(settings);
-  const unset = unsetVar(variables, vars);
+  const inShare = shareIn(settings.conditions)?.variables ?? [];
+  const unset = unsetVar(variables, vars) ?? unsetVar(inShare, vars);
   if (unset) diagnostics.report(`\${vars.${unset}} is not set. Add "${unset}" to "vars".`);
   if (tablesReadBy(variables).length > 0) checkTables(settings, diagnostics);
 }

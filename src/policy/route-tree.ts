@@ -1,14 +1,25 @@
 import { cached } from "../collections.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { PathView, Pattern } from "./pattern.ts";
-import { conditionKey, isGuard, keysMetBy, type Route } from "./route.ts";
+import { isGuard, type Route } from "./route.ts";
+import { subjectOf, type ValueCondition, valuesFor } from "./when.ts";
 
-/** A tree with one level for each of a route's conditions. */
+/** A tree with one level for each of a route's conditions that can be looked up. */
 interface IndexNode {
-  /** The first route that has just the conditions on the way here. A second could never win. */
-  route?: Route;
+  /** The routes that have the conditions on the way here. */
+  routes?: Route[];
+  /** The last of them has no others, so a later one could never win. */
+  isFull?: boolean;
   next?: Map<string, IndexNode>;
 }
+
+const keyOf = (subject: string, test: "is" | "starts", text: string): string =>
+  `${test} ${subject.length} ${subject}${text}`;
+
+const keysOf = ({ subject, texts, prefixes }: ValueCondition): string[] => [
+  ...Array.from(texts, (text) => keyOf(subject, "is", text)),
+  ...prefixes.map((prefix) => keyOf(subject, "starts", prefix)),
+];
 
 const NO_ROUTES: readonly Route[] = [];
 
@@ -23,6 +34,7 @@ const NO_ROUTES: readonly Route[] = [];
 export class RouteGroup {
   readonly first: Route;
   #index: IndexNode | undefined;
+  #prefixLengths: Set<number> | undefined;
 
   /** Equal for routes that belong in one group, if they have the same path pattern. */
   static keyOf(route: Route): string {
@@ -38,18 +50,54 @@ export class RouteGroup {
 
   add(route: Route): void {
     this.#index ??= {};
-    let node = this.#index;
-    for (const { subject, value } of route.conditions) {
-      node.next ??= new Map();
-      node = cached(node.next, conditionKey(subject, value), (): IndexNode => ({}));
+    let nodes = [this.#index];
+    let isFull = true;
+    for (const condition of route.conditions) {
+      const keys = condition.kind === "share" ? [] : keysOf(condition);
+      // A share has no value to look up, and a second list would multiply the first.
+      if (condition.kind === "share" || (keys.length > 1 && nodes.length > 1)) {
+        isFull = false;
+        continue;
+      }
+      for (const { length } of condition.prefixes) {
+        this.#prefixLengths ??= new Set();
+        this.#prefixLengths.add(length);
+      }
+      nodes = nodes.flatMap((node) => {
+        const next = node.next ?? new Map<string, IndexNode>();
+        node.next = next;
+        return keys.map((key) => cached(next, key, (): IndexNode => ({})));
+      });
     }
-    node.route ??= route;
+    for (const node of nodes) {
+      if (node.isFull) continue;
+      node.routes ??= [];
+      node.routes.push(route);
+      node.isFull = isFull;
+    }
   }
 
-  /** The routes after the first whose conditions the request meets, in any order. */
+  /** The keys of the conditions that a request meets. */
+  #keysMetBy(request: RequestHead): Set<string> {
+    const keys = new Set<string>();
+    const add = (subject: string, value: string): void => {
+      keys.add(keyOf(subject, "is", value));
+      for (const length of this.#prefixLengths ?? [])
+        if (length <= value.length) keys.add(keyOf(subject, "starts", value.slice(0, length)));
+    };
+    for (const condition of this.first.conditions) {
+      if (condition.kind === "query" || condition.kind === "share") continue;
+      for (const value of valuesFor(condition, request)) add(condition.subject, value);
+    }
+    if (request.url.search)
+      for (const [name, value] of request.url.searchParams) add(subjectOf("query", name), value);
+    return keys;
+  }
+
+  /** The routes after the first whose conditions the request may meet, in any order. */
   laterMatches(request: RequestHead): readonly Route[] {
     if (!this.#index) return NO_ROUTES;
-    const met = keysMetBy(request, this.first.conditions);
+    const met = this.#keysMetBy(request);
     const reached = [this.#index];
     for (const { next } of reached) {
       if (!next) continue;
@@ -58,7 +106,7 @@ export class RouteGroup {
         if (node) reached.push(node);
       }
     }
-    return reached.flatMap(({ route }) => route ?? []);
+    return reached.flatMap(({ routes }) => routes ?? []);
   }
 }
 

@@ -1,8 +1,9 @@
 import { formatSchema } from "../format/steps/table.ts";
 import * as is from "../schema/is.ts";
-import { about, headerName, help, option } from "../schema/options.ts";
+import { about, help, option } from "../schema/options.ts";
 import { keySchema } from "./keys.ts";
 import { SETTING_SCHEMAS, settingsSchema } from "./settings.ts";
+import { whenSchema } from "./when.ts";
 
 /** The KV key under which the policy is kept. The Worker reads no other. */
 export const POLICY_KEY = "policy";
@@ -10,19 +11,6 @@ export const POLICY_KEY = "policy";
 export const MAX_POLICY_BYTES = 2 * 1024 * 1024;
 export const TOO_LARGE = "the policy is over 2 MiB.";
 const MAX_ROUTES = 10_000;
-
-const when = is.object({
-  host: option(is.string(), help("The request's host.")),
-  header: option(
-    is.record(headerName, is.string()),
-    help("Headers and the values that they must have."),
-  ),
-  query: option(
-    is.record(is.string(), is.string()),
-    help("Query parameters and the values that they must have."),
-  ),
-  accept: option(is.string(), help("A type that the Accept header must name.")),
-});
 
 const route = is.object({
   name: option(
@@ -33,7 +21,7 @@ const route = is.object({
     is.string(),
     help("[METHOD[,METHOD] ]/path, where :name is one segment and a final /* is the rest."),
   ),
-  when: option(when, help("Narrows the route.")),
+  when: option(whenSchema, help("Narrows the route.")),
   ...SETTING_SCHEMAS,
 });
 
@@ -65,4 +53,3 @@ export const policySchema = is.object({
 export type PolicyDocument = is.Infer<typeof policySchema>;
 
 export type RouteSpec = is.Infer<typeof route>;
-export type When = is.Infer<typeof when>;

@@ -1,7 +1,8 @@
 // Every variable that a template can name. Other code asks for these properties, not for names.
 
 import { isFault } from "../fault.ts";
-import type { Address } from "../http/address.ts";
+import { type Address, decodeLeniently } from "../http/address.ts";
+import { cookieValues } from "../http/cookies.ts";
 import type { ResponseHead } from "../http/status.ts";
 import { codeOf, messageTextOf, PLAIN_OUTCOME, reasonOf } from "../http/status.ts";
 import { memberAt } from "../json/object/member-path.ts";
@@ -10,7 +11,8 @@ import type { Alphabet } from "./filters.ts";
 import { requestHeader, type Scope, urlOf, type Value } from "./scope.ts";
 
 /** What a variable is a part of. That decides which templates may use it. */
-type Source = "request" | "reply" | "cipher" | "body" | "signature" | "secret" | "value" | "rest";
+type Source =
+  "request" | "cookie" | "reply" | "cipher" | "body" | "signature" | "secret" | "value" | "rest";
 
 export interface VariableKind {
   /** Its row in docs/templates.md. */
@@ -38,7 +40,14 @@ export interface VariableKind {
   /** For a time: reads its text as milliseconds since 1970, or NaN. */
   toMilliseconds?: (text: string) => number;
   /** What follows its dot, where that is more than a free name. */
-  takes?: "request header" | "reply header" | "query parameter" | "member path" | "value path";
+  takes?:
+    | "request header"
+    | "reply header"
+    | "query parameter"
+    | "path parameter"
+    | "cookie"
+    | "member path"
+    | "value path";
 }
 
 const addressOf = (scope: Scope): Address => scope.address ?? urlOf(scope);
@@ -156,6 +165,7 @@ const TABLE: Record<string, VariableKind> = {
   "params.": {
     ...LOOKED_UP,
     about: help("A parameter of the route's `match`, decoded. `params.*` is the rest of the path."),
+    takes: "path parameter",
     get: ({ context }, name) => context.state.params?.get(name),
   },
   "query.": {
@@ -169,6 +179,16 @@ const TABLE: Record<string, VariableKind> = {
     about: help("A request header."),
     takes: "request header",
     get: ({ context }, name) => requestHeader(context, name),
+  },
+  "cookie.": {
+    ...LOOKED_UP,
+    about: help("A cookie, decoded."),
+    of: "cookie",
+    takes: "cookie",
+    get({ context }, name) {
+      const [first] = cookieValues(requestHeader(context, "Cookie"), name);
+      return first && decodeLeniently(first);
+    },
   },
   "request.": {
     ...LOOKED_UP,
@@ -301,6 +321,11 @@ export const VALUE_VARIABLES = namesWhere(({ of }) => of === "value" || of === "
 export const ARGUMENT_VARIABLES = [...REPLY_VARIABLES, ...namesWhere(({ of }) => of === "value")];
 /** What every step's templates may use. */
 export const STEP_VARIABLES = [...REPLY_VARIABLES, ...namesWhere(({ of }) => of === "cipher")];
+/** What is known before a request has a route, and is the same when the request is sent again. */
+export const SHARE_VARIABLES = [
+  ...["header.", "cookie.", "query.", "params.", "vars."],
+  ...["method", "path", "target", "url"],
+];
 export const SENDER_VARIABLES = namesWhere(({ knownBy }) => knownBy === "sender");
 export const TIME_VARIABLES = namesWhere(({ toMilliseconds }) => toMilliseconds);
 export const FRESHNESS_VARIABLES = namesWhere(({ isFreshness }) => isFreshness);

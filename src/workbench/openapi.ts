@@ -11,7 +11,8 @@ import { rewrittenDocument } from "../openapi/rewrite.ts";
 import type { Policy } from "../policy/compile.ts";
 import { matchRoute } from "../policy/match.ts";
 import { isRefusal } from "../policy/respond.ts";
-import type { Condition, Route } from "../policy/route.ts";
+import type { Route } from "../policy/route.ts";
+import { type Condition, valuesFor } from "../policy/when.ts";
 import { parseExact, prettyJson } from "./exact-json.ts";
 import { decodeText, readText } from "./files.ts";
 import { fetchResponse, type HeaderList, httpUrl, isUrl, parseRequestLine } from "./messages.ts";
@@ -89,9 +90,10 @@ const NO_ADDRESS = "https://localhost";
 const SERVER_WITH_NO_ADDRESS = /"(url":"https:\/\/|host":")localhost["/]/;
 
 /** Whether the request has any value for what a condition consults. */
-function answers({ url, headers }: RequestHead, { header, parameter }: Condition): boolean {
-  if (header !== undefined) return headers.has(header);
-  return parameter === undefined ? url.origin !== NO_ADDRESS : url.searchParams.has(parameter);
+function answers(request: RequestHead, condition: Condition): boolean {
+  if (condition.kind === "share") return condition.textOf(request) !== "";
+  if (condition.kind === "host") return request.url.origin !== NO_ADDRESS;
+  return valuesFor(condition, request).length > 0;
 }
 
 function sharePaths({ pattern: one }: Route, { pattern: other }: Route): boolean {

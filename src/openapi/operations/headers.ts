@@ -14,7 +14,7 @@ import { textIn } from "../json.ts";
 function headersReadIn(route: Route): string[] {
   const { conditions, format, requestFormat, originRequestFormat } = route;
   return [
-    ...conditions.flatMap(({ header }) => header ?? []),
+    ...conditions.flatMap(({ headers }) => headers),
     ...headersReadBy([...ownVariablesOf(route), ...format.variables, ...requestFormat.variables]),
     ...originRequestFormat.copiedHeaders,
   ].map((name) => name.toLowerCase());

@@ -4,8 +4,9 @@ import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
 import { grouped } from "../../collections.ts";
 import { type Policy, routesInUse } from "../../policy/compile.ts";
 import type { Route } from "../../policy/route.ts";
-import type { RouteSpec } from "../../policy/schema.ts";
 import { baseUrl, prefixOf } from "../../policy/settings.ts";
+import { conditionInWords } from "../../workbench/conditions.ts";
+import { Examples, type Paths } from "../../workbench/example-requests.ts";
 import { type Concern, routePath } from "../../workbench/lint/concern.ts";
 import { concernsByRoute } from "../../workbench/lint/findings.ts";
 import type { Place, Span } from "../common.ts";
@@ -14,18 +15,20 @@ import { directionsOf, KeyLists } from "./directions.ts";
 import type { TypedRequest } from "./inputs.ts";
 
 /** A request with the route's method, path and conditions. */
-function sampleFor(
-  { pattern }: Route,
-  path: string,
-  { host, accept, header, query }: RouteSpec["when"] = {},
-): TypedRequest {
+function sampleFor({ pattern, conditions }: Route, path: string, examples: Examples): TypedRequest {
   const method = pattern.methods?.[0] ?? "GET";
-  const filled = path.replace(/(?<=\/):[\w-]+(?=\/|$)/g, "42").replace(/\/\*$/, "/example");
-  const search = `${new URLSearchParams(query)}`;
+  const paths: Paths = (variant) =>
+    path
+      .replace(/(?<=\/):[\w-]+(?=\/|$)/g, `${42 + variant}`)
+      .replace(/\/\*$/, `/example${variant || ""}`)
+      .replace(/[?#]/g, encodeURIComponent);
+  const [example] = examples.requests(method, paths, conditions);
+  const [, host, target = paths(0)] =
+    /^\S+ (?:https?:\/\/([^/]*))?(.*)$/s.exec(example?.request ?? "") ?? [];
   return {
     method,
-    target: filled.replace(/[?#]/g, encodeURIComponent) + (search && `?${search}`),
-    headers: typedHeaders({ Host: host, Accept: accept, ...header }),
+    target,
+    headers: typedHeaders({ Host: host, ...Object.fromEntries(example?.headers ?? []) }),
     body: /^(POST|PUT|PATCH)$/.test(method) ? '{"amount":1990}' : "",
   };
 }
@@ -67,6 +70,7 @@ export function cardsOf(policy: Policy, concerns: readonly Concern[], defaultOri
   const warnings = concernsByRoute(policy, concerns);
   const variable = baseUrl(defaultOrigin);
   const keyLists = new KeyLists();
+  const examples = new Examples(policy);
   const inOrder = routesInUse(policy).toSorted((a, b) => a.index - b.index);
   const routes = inOrder.map((route) => {
     const spec = policy.document.routes?.[route.index];
@@ -78,12 +82,12 @@ export function cardsOf(policy: Policy, concerns: readonly Concern[], defaultOri
       name: spec?.name,
       methods: [...(route.match.slice(0, pathAt).toUpperCase().match(/\w+/g) ?? [])],
       path,
-      when: route.conditions.map(({ subject, value }) => `${subject} is ${JSON.stringify(value)}`),
+      when: route.conditions.map(conditionInWords),
       place: placeOf(route, tree),
       ...directionsOf(route, keyLists),
       answer: answerOf(route, variable),
       warnings: warningViews(warnings.get(route)),
-      sample: sampleFor(route, path, spec?.when),
+      sample: sampleFor(route, path, examples),
     };
   });
   return { routes, keyLists: keyLists.names };

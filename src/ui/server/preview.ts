@@ -135,12 +135,13 @@ export async function tryOut(input: Input<"preview">, workspace: Workspace) {
   const given = await previewInput(input, workspace);
   const simulated = await simulate(policy, given);
   const { preview: result, trace, route } = simulated;
-  const { index, name, missed } = result.route;
+  const { index, name, missed, shares } = result.route;
   return {
     route: { index, name, format: route.openapi ? "openapi" : formatLabel(route, "format") },
     samples: result.samples,
     throwaways: result.throwaways.map(throwawayLine),
     notes: [
+      ...shares.map((side) => `For routes[${side.index}], this request is ${side.words}.`),
       ...result.notes,
       ...unlistedSecrets(policy, workspace, given.secrets ?? {}).map(({ message }) => message),
     ],

@@ -3,7 +3,8 @@
 import { attempt } from "../../fault.ts";
 import { allowsMethod, type Match, matchRoute } from "../../policy/match.ts";
 import { hasPath } from "../../policy/pattern.ts";
-import { type Condition, matches, type Route } from "../../policy/route.ts";
+import type { Route } from "../../policy/route.ts";
+import { type Condition, matches } from "../../policy/when.ts";
 import { isDefaults, nameOf } from "../../workbench/lint/concern.ts";
 import { isUrl, parseRequestLine } from "../../workbench/messages.ts";
 import { isReserved } from "../../workbench/patterns.ts";

@@ -2,14 +2,11 @@
 // own matching about each.
 
 import { cached } from "../../collections.ts";
-import { attempt } from "../../fault.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { problemsOf } from "../../policy/error.ts";
 import { allowsMethod, matchRoute } from "../../policy/match.ts";
-import { type Example, Examples } from "../example-requests.ts";
-import { parseRequestLine } from "../messages.ts";
+import { type Example, Examples, requestOf } from "../example-requests.ts";
 import { compileWith, type PolicyOptions } from "../policy-file.ts";
-import { UserError } from "../user-error.ts";
 import { type Loss, lossesOf } from "./losses.ts";
 import { candidatePairs, type Pair, type Placed, served } from "./pairs.ts";
 import type { SettingChange } from "./parts.ts";
@@ -62,22 +59,18 @@ function preflightOf({ request, headers }: Example): Example {
   };
 }
 
-/**
- * The requests that have what both decisions need, and no more. Anything more could only make an
- * earlier route match, so if any request gets these two decisions, one of these does.
- */
-function* requestsFor(pair: Pair, examples: Examples): Generator<Example> {
+/** The requests that have what both decisions need. If any request gets the two, one of these does. */
+function* requestsFor(pair: Pair, examples: Examples): Generator<Example | undefined> {
   const [{ at: old }, { at: now }] = pair;
-  const conditions = pair.flatMap(({ route }) => route.conditions);
+  const conditions = [...new Set(pair.flatMap(({ route }) => route.conditions))];
   const methods = examples.methods.filter((each) => pair.every((one) => takes(one, each)));
-  for (const path of examples.paths(old.pattern, now.pattern))
-    for (const method of methods) yield examples.request(method, path, conditions);
+  for (const paths of examples.sharedPaths(old.pattern, now.pattern))
+    for (const method of methods) yield* examples.requests(method, paths, conditions);
 }
 
 /** What the two policies decide for an example. Undefined if it is not a valid request. */
 function decisionsFor(example: Example, policies: Policy[]): Pair | undefined {
-  // A `when` can ask for what no request can have, such as a line break in a header.
-  const request = attempt(() => parseRequestLine(example.request, example.headers), UserError);
+  const request = requestOf(example);
   const matches = request && policies.map((policy) => matchRoute(policy, request));
   if (!matches || matches.some(({ view }) => view.hasTraversal)) return undefined;
   return matches.map(
@@ -94,7 +87,7 @@ type Found = [pair: Pair, example: Example];
 /** One example for each pair of decisions that some request gets and that treat it differently. */
 function search(before: Policy, after: Policy): { found: Found[]; complete: boolean } {
   const routes = [...before.routes, ...after.routes];
-  const examples = new Examples(routes);
+  const examples = new Examples(before, after);
   const found = new Map<string, Found>();
   const refusedByBoth: Example[] = [];
 
@@ -116,14 +109,17 @@ function search(before: Policy, after: Policy): { found: Found[]; complete: bool
   const deadline = cpuMs() + MAX_SEARCH_MS;
   let complete = true;
   for (const pair of candidatePairs(before, after)) {
-    complete = found.size < MAX_FOUND && cpuMs() < deadline;
-    if (!complete) break;
+    if (found.size >= MAX_FOUND || cpuMs() >= deadline) {
+      complete = false;
+      break;
+    }
     const id = idOf(pair);
     // Where both policies refuse a request, its preflight still goes through.
     const bothRefuse = pair.every(({ verdict }) => verdict === "refused");
     if (!bothRefuse && (found.has(id) || treatedAlike(...pair))) continue;
     for (const example of requestsFor(pair, examples)) {
-      if (ask(example) !== id) continue;
+      if (!example) complete = false;
+      if (!example || ask(example) !== id) continue;
       if (!bothRefuse) break;
       refusedByBoth.push(example);
     }

@@ -1,12 +1,9 @@
 // Lists the pairs of decisions, one from the old policy and one from the new, that a single request
 // might get. Trying every route against every other would take minutes at 10,000 routes.
 
-import { cached } from "../../collections.ts";
 import type { Policy } from "../../policy/compile.ts";
-import type { Pattern } from "../../policy/pattern.ts";
-import { type Condition, isGuard, type Route } from "../../policy/route.ts";
-import { leafOf, type PathTree } from "../../policy/route-tree.ts";
-import { leavesOf, pathOf } from "../patterns.ts";
+import { isGuard, type Route } from "../../policy/route.ts";
+import { overlapsAmong, pathOf } from "../patterns.ts";
 import type { Decision } from "./settings.ts";
 
 /**
@@ -27,31 +24,6 @@ export function longestIncreasing(numbers: readonly number[]): Set<number> {
   return run;
 }
 
-/**
- * Indexes routes, to find those that could share a request with another without looking at each:
- * those that share a path with its pattern, less those that want another value of a header.
- */
-function overlapsAmong(routes: Iterable<Route>) {
-  // A leaf has its routes by a header that they ask for ("" for none), and then by its value.
-  const root: PathTree<Map<string, Route[]>> = {};
-  for (const route of routes) {
-    const leaf = leafOf(root, route.pattern);
-    const { subject = "", value = "" } =
-      route.conditions.find(({ kind }) => kind === "header") ?? {};
-    const byValue = cached(leaf, subject, () => new Map<string, Route[]>());
-    cached(byValue, value, (): Route[] => []).push(route);
-  }
-  return function* (pattern: Pattern, conditions: readonly Condition[] = []): Generator<Route> {
-    for (const leaf of leavesOf(root, pattern)) {
-      for (const [subject, byValue] of leaf) {
-        const wanted = conditions.find((condition) => condition.subject === subject);
-        for (const routes of wanted ? [byValue.get(wanted.value) ?? []] : byValue.values())
-          yield* routes;
-      }
-    }
-  };
-}
-
 /** A decision, with the route on whose path it is made. A 405 may leave as the defaults say. */
 export interface Placed extends Decision {
   at: Route;
@@ -61,7 +33,17 @@ export type Pair = [before: Placed, after: Placed];
 
 /** Equal for routes that take and refuse the same requests. */
 function reachOf(route: Route): string {
-  const conditions = route.conditions.map(({ subject, value }) => [subject, value]);
+  const conditions = route.conditions.map((each) =>
+    // A share's text may also come from the route's vars, or from a parameter of its path.
+    each.kind === "share"
+      ? [
+          each.subject,
+          each.percent,
+          each.variables.map(({ member }) => route.vars.get(member)),
+          route.pattern,
+        ]
+      : [each.subject, [...each.texts], each.prefixes],
+  );
   return JSON.stringify([pathOf(route), route.pattern.methods, conditions, isGuard(route)]);
 }
 

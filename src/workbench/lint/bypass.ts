@@ -3,15 +3,17 @@
 
 import { cached, memoize } from "../../collections.ts";
 import { type Policy, routesInUse } from "../../policy/compile.ts";
-import { allowsMethod, type Match, matchRoute } from "../../policy/match.ts";
+import { allowsMethod, matchRoute } from "../../policy/match.ts";
 import type { Pattern } from "../../policy/pattern.ts";
-import { isGuard, type Route, withoutRootDot } from "../../policy/route.ts";
+import type { Route } from "../../policy/route.ts";
 import { leafOf, type PathTree } from "../../policy/route-tree.ts";
 import { prefixOf } from "../../policy/settings.ts";
-import { deepestOf, Examples, mostGeneralRequest, UNNAMED } from "../example-requests.ts";
+import { type ValueCondition, valueConditionsIn, withoutRootDot } from "../../policy/when.ts";
+import { Examples, escapeSegment, type Paths, requestOf } from "../example-requests.ts";
 import { leavesOf, pathOf } from "../patterns.ts";
 import { accepts, type Concern, isDefaults, nameOf, routePath } from "./concern.ts";
 import { type Forward, forwardOf, meetingOf, targetPattern, withUnknownsAs } from "./forwarding.ts";
+import { serves, takesFromAll } from "./reach.ts";
 
 /** No more segments are tried under a `*`. */
 const MAX_EXTRA = 16;
@@ -31,6 +33,9 @@ interface Way {
   forward(extra: number): Forward;
 }
 
+const hostIn = ({ conditions }: Route): ValueCondition | undefined =>
+  valueConditionsIn(conditions).find(({ kind }) => kind === "host");
+
 function wayOf(route: Route, variable: URL | undefined): Way {
   const origin = route.origin ?? variable ?? "ORIGIN";
   const base = origin instanceof URL ? prefixOf(origin) : "";
@@ -40,14 +45,14 @@ function wayOf(route: Route, variable: URL | undefined): Way {
   const [path, target] = [longer.path, longer.target].map((each) => JSON.stringify(each));
   const added = longer.target.length - longer.path.length;
   const keepsPath = added >= 0 && JSON.stringify(longer.target.slice(added)) === path;
-  const host = origin === "zone" ? route.conditions.find(({ kind }) => kind === "host") : undefined;
+  const [host] = (origin === "zone" && hostIn(route)?.texts) || [];
   return {
     route,
     server: origin instanceof URL ? withoutRootDot(origin.host) : JSON.stringify(origin),
-    host: host?.value,
+    host,
     targets: targetPattern(shortest, longer),
     prefix: keepsPath ? JSON.stringify(longer.target.slice(0, added)) : undefined,
-    shape: [route.pattern.methods, pathOf(route), target, longer.query, host?.value].join("\n"),
+    shape: [route.pattern.methods, pathOf(route), target, longer.query, host].join("\n"),
     forward,
   };
 }
@@ -63,16 +68,6 @@ const isGuardedFrom = (verifying: Way, { prefix, route }: Way): boolean =>
     ? route.conditions.length === 0
     : pathOf(route) !== pathOf(verifying.route));
 
-/** Whether the route that took a request would take it from any later one like `route` too. */
-function takesFromAll(match: Match, route: Route): boolean {
-  const taker = match.guard ?? match.route;
-  if (taker.index > route.index) return false;
-  return isGuard(taker) ? pathOf(taker) !== pathOf(route) : taker.conditions.length === 0;
-}
-
-const serves = (route: Route, match: Match | undefined): boolean =>
-  match?.route === route && !match.refusal;
-
 /** An unverified request that reaches the same `target` as a verified one. */
 interface Bypass {
   open: Route;
@@ -82,30 +77,31 @@ interface Bypass {
 }
 
 /** Makes the search for a bypass of one route through open routes of one shape. */
-function searchIn(policy: Policy, ways: readonly Way[]) {
-  const { methods } = new Examples(policy.routes);
-  const deepest = Math.max(
-    deepestOf(policy.routes),
-    ...ways.map(({ targets }) => targets.segments.length),
-  );
+function searchIn(policy: Policy, examples: Examples, ways: readonly Way[]) {
+  const deepest = Math.max(examples.deepest, ...ways.map(({ targets }) => targets.segments.length));
   // Enough to make up for another route's prefix, and then to be longer than any pattern.
   const lengths = Math.min(MAX_EXTRA, 2 * deepest + 1) + 1;
   const forwardsOf = memoize(({ route, forward }: Way) =>
     Array.from({ length: route.pattern.rest ? lengths : 1 }, (_, extra) => forward(extra)),
   );
 
-  function ask(route: Route, method: string, path: string[], host?: string): Match | undefined {
-    const segments = path.map((segment) => withUnknownsAs(UNNAMED, segment));
-    const when = { host, ...policy.document.routes?.[route.index]?.when };
-    const request = mostGeneralRequest({ ...route.pattern, segments }, when, method, path.length);
-    return request && matchRoute(policy, request);
-  }
-
-  function firstServing(routes: Way[], method: string, path: string[], host?: string) {
+  /** The first of these routes to serve a request with this path. `host` is a condition on it. */
+  function firstServing(
+    routes: readonly Way[],
+    method: string,
+    path: string[],
+    host?: ValueCondition,
+  ) {
+    const paths: Paths = (variant) =>
+      `/${path.map((each) => escapeSegment(withUnknownsAs(examples.anySegment(variant), each))).join("/")}`;
     for (const { route } of routes) {
-      const match = ask(route, method, path, host);
-      if (serves(route, match)) return route;
-      if (match && takesFromAll(match, route)) break;
+      const conditions = host && !hostIn(route) ? [host, ...route.conditions] : route.conditions;
+      for (const example of examples.requests(method, paths, conditions)) {
+        const request = example && requestOf(example);
+        const match = request && matchRoute(policy, request);
+        if (serves(route, match)) return route;
+        if (match && takesFromAll(match, route)) return undefined;
+      }
     }
     return undefined;
   }
@@ -113,9 +109,10 @@ function searchIn(policy: Policy, ways: readonly Way[]) {
   return (verifying: Way, alike: readonly Way[]): Bypass | undefined => {
     const rivals = alike.filter((way) => !isGuardedFrom(verifying, way));
     const [first] = rivals;
-    const host = verifying.host ?? first?.host;
-    if (!first || (first.host ?? host) !== host) return undefined;
-    const shared = methods.filter(
+    const named = verifying.host ? verifying : first;
+    if (!first || (first.host ?? named?.host) !== named?.host) return undefined;
+    const host = named?.host ? hostIn(named.route) : undefined;
+    const shared = examples.methods.filter(
       (method) => allowsMethod(verifying.route, method) && allowsMethod(first.route, method),
     );
     for (const method of shared) {
@@ -125,7 +122,7 @@ function searchIn(policy: Policy, ways: readonly Way[]) {
           if (!meeting) continue;
           const [verified, path] = meeting.paths;
           const open = firstServing(rivals, method, path, host);
-          if (open && serves(verifying.route, ask(verifying.route, method, verified, host)))
+          if (open && firstServing([verifying], method, verified, host))
             return { open, method, path, target: meeting.target };
         }
       }
@@ -189,7 +186,7 @@ export function* bypasses(policy: Policy, variable?: URL): Generator<Concern> {
     cached(leaf, way.shape, (): Way[] => []).push(way);
   }
 
-  const search = searchIn(policy, ways);
+  const search = searchIn(policy, new Examples(policy), ways);
   function bypassOf(way: Way): Bypass | undefined {
     for (const leaf of leavesOf(open.get(way.server), way.targets)) {
       for (const alike of leaf.values()) {

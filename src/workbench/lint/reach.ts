@@ -2,9 +2,9 @@
 
 import type { Policy } from "../../policy/compile.ts";
 import { type Match, matchRoute } from "../../policy/match.ts";
-import type { Route } from "../../policy/route.ts";
-import { deepestOf, mostGeneralRequest, UNNAMED } from "../example-requests.ts";
-import { isReserved } from "../patterns.ts";
+import { isGuard, type Route } from "../../policy/route.ts";
+import { Examples, requestOf } from "../example-requests.ts";
+import { isReserved, pathOf } from "../patterns.ts";
 import { type Concern, nameOf } from "./concern.ts";
 
 /** Other routers' wildcards, such as `{id}`. Here they are literal, so no real path has them. */
@@ -17,8 +17,18 @@ const LITERALS: [RegExp, string][] = [
   [/^:[\w-]+\./, "a parameter is a whole segment, so this one is literal. Write :name alone."],
 ];
 
-function whyNever(policy: Policy, route: Route, deepest: number): string | undefined {
-  const { segments, rest, methods = [UNNAMED] } = route.pattern;
+/** Whether the route that took a request would take it from any later one like `route` too. */
+export function takesFromAll(match: Match, route: Route): boolean {
+  const taker = match.guard ?? match.route;
+  if (taker.index > route.index) return false;
+  return isGuard(taker) ? pathOf(taker) !== pathOf(route) : taker.conditions.length === 0;
+}
+
+export const serves = (route: Route, match: Match | undefined): boolean =>
+  match?.route === route && !match.refusal;
+
+function whyNever(policy: Policy, route: Route, examples: Examples): string | undefined {
+  const { segments, rest, methods = [examples.otherMethod] } = route.pattern;
   const { when = {} } = policy.document.routes?.[route.index] ?? {};
   if (/\sHTTP\/\d(\.\d)?$/i.test(route.match.trim()))
     return (
@@ -32,14 +42,20 @@ function whyNever(policy: Policy, route: Route, deepest: number): string | undef
     return "the Worker answers this path itself.";
   if (/[/\s*]/.test(when.host ?? ""))
     return 'when.host is one name, such as "api.example.com", with no scheme, path or wildcard.';
+  if (when.share?.percent === 0) return "its share is 0 percent.";
 
   let first: Match | undefined;
-  for (let length = segments.length; length <= (rest ? deepest + 1 : segments.length); length++) {
+  const longest = rest ? examples.deepest + 1 : segments.length;
+  for (let length = segments.length; length <= longest; length++) {
+    const paths = examples.pathsOf([route.pattern], length);
     for (const method of methods) {
-      const request = mostGeneralRequest(route.pattern, when, method, length);
-      const match = request && matchRoute(policy, request);
-      if (!match || (match.route === route && !match.refusal)) return undefined;
-      first ??= match;
+      for (const example of examples.requests(method, paths, route.conditions)) {
+        const request = example && requestOf(example);
+        const match = request && matchRoute(policy, request);
+        if (!match || serves(route, match)) return undefined;
+        first ??= match;
+        if (takesFromAll(match, route)) break;
+      }
     }
   }
   const taker = first?.guard ?? first?.route;
@@ -52,9 +68,9 @@ function whyNever(policy: Policy, route: Route, deepest: number): string | undef
 }
 
 export function* unreachableRoutes(policy: Policy): Generator<Concern> {
-  const deepest = deepestOf(policy.routes);
+  const examples = new Examples(policy);
   for (const route of policy.routes) {
-    const why = whyNever(policy, route, deepest);
+    const why = whyNever(policy, route, examples);
     const path = ["routes", route.index, "match"];
     const message = `this route can never match: ${why}`;
     if (why) yield { rule: "never-matches", routes: [route], path, message };

@@ -15,9 +15,10 @@ import {
 import { variablesBySetting } from "../../policy/plan.ts";
 import { RESHAPE_SETTINGS } from "../../policy/reshape.ts";
 import type { Route } from "../../policy/route.ts";
+import { shareIn, valueConditionsIn } from "../../policy/when.ts";
 import { findOddCharacter, plainText } from "../../schema/characters.ts";
 import { type Path, quoted } from "../../schema/diagnostics.ts";
-import { readsValue } from "../../template/parse.ts";
+import { isRouteVar, readsValue } from "../../template/parse.ts";
 import { atSetting, type Concern, routePath, settingPath, writtenSetting } from "./concern.ts";
 
 /** A set of field rules, where it is written, and the routes that apply it. */
@@ -163,17 +164,29 @@ function* pathsAsNewNames(policy: Policy): Generator<Concern> {
 
 function* wildcardsInConditions(policy: Policy): Generator<Concern> {
   for (const route of policy.routes) {
-    for (const { kind, header, parameter, value } of route.conditions) {
+    for (const { kind, name, headers, texts, prefixes } of valueConditionsIn(route.conditions)) {
       // Callers do send `Accept: */*`, letter for letter.
-      const isAccept = header?.toLowerCase() === "accept";
-      if (!(isAccept ? value.replace("*/*", "") : value).includes("*")) continue;
-      const name = kind === "header" ? header : parameter;
-      const path = [...routePath(route), "when", kind, ...(name === undefined ? [] : [name])];
-      const message =
-        "a value in when is compared whole, so its * is no wildcard. " +
-        "Give each value a route of its own, or leave this condition out.";
+      const isAccept = headers[0]?.toLowerCase() === "accept";
+      const hasStar = (text: string): boolean =>
+        (isAccept ? text.replace("*/*", "") : text).includes("*");
+      if (![...texts, ...prefixes].some(hasStar)) continue;
+      const path = [...routePath(route), "when", kind, ...(name ? [name] : [])];
+      const mend = name
+        ? 'Write {"prefix": …} without it, or a list of the values.'
+        : "Give each value a route of its own, or leave this condition out.";
+      const message = `a value in when is compared letter for letter, so its * is no wildcard. ${mend}`;
       yield { rule, routes: [route], path, message };
     }
+  }
+}
+
+function* sharesOfOneText(policy: Policy): Generator<Concern> {
+  for (const route of policy.routes) {
+    if (!shareIn(route.conditions)?.variables.every(isRouteVar)) continue;
+    const message =
+      "this text is the same for every request, so all fall on one side of the share. " +
+      'Write a variable, as in "${header.x-user}".';
+    yield { rule, routes: [route], path: [...routePath(route), "when", "share", "by"], message };
   }
 }
 
@@ -215,5 +228,6 @@ export const SPELLING_RULES = [
   indexesInMemberPaths,
   pathsAsNewNames,
   wildcardsInConditions,
+  sharesOfOneText,
   literalsInHeaderRules,
 ];

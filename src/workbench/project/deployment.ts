@@ -1,8 +1,8 @@
 // Warnings that take both a policy and the Worker that it is deployed to.
 
 import { type Policy, routesInUse } from "../../policy/compile.ts";
-import { withoutRootDot } from "../../policy/route.ts";
 import { baseUrl } from "../../policy/settings.ts";
+import { withoutRootDot } from "../../policy/when.ts";
 import { bypasses } from "../lint/bypass.ts";
 import { atSetting, type Concern } from "../lint/concern.ts";
 import { listed } from "../words.ts";
