@@ -1,11 +1,9 @@
 // The layers that a request passes before a handler or the origin gets it.
 
-import { NO_BYTES, sizeOf } from "../bytes/bytes.ts";
+import { NO_BYTES } from "../bytes/bytes.ts";
 import { badRequest } from "../fault.ts";
-import { changesBody } from "../format/facts.ts";
 import { replaceBody } from "../format/message.ts";
-import { open, precheck, type TimedSignature } from "../format/pipeline.ts";
-import { objectIn, utf8Body, wholeJson, withoutBoms } from "../format/value.ts";
+import { objectIn, utf8Body, withoutBoms } from "../format/value.ts";
 import { declaredLength, isBodiless, setOrRemove } from "../http/head.ts";
 import { mayBeData, ownJsonType, typeOf } from "../http/media.ts";
 import { overrides, setsHeader } from "../policy/headers.ts";
@@ -34,89 +32,6 @@ export const admit: Layer =
     await loadReplyKeys(exchange);
     return next(request, exchange);
   };
-
-/** `Connection` names headers for a proxy to remove, and is not itself signed. */
-function keepSignedHeaders(headers: Headers, signed: readonly string[]): void {
-  const listed = headers.get("connection")?.split(/[\s,;"]+/);
-  if (!listed) return;
-  const others = listed.filter(
-    (name) => /^[\w.-]+$/.test(name) && !signed.includes(name.toLowerCase()),
-  );
-  if (others.length > 0) headers.set("connection", others.join(", "));
-  else headers.delete("connection");
-}
-
-const signedBytesIn = (timed: readonly TimedSignature[]): number =>
-  sizeOf(timed.map(({ signature }) => signature.bytes));
-
-async function opened(request: Inbound, exchange: Exchange): Promise<Inbound> {
-  const { route, plan, state, host, policy } = exchange;
-  const format = route.requestFormat;
-  const context = exchange.context("requestFormat", { keys: await exchange.keys("requestFormat") });
-  const exposesPadding = format.exposedCiphers.length > 0;
-  // Bad padding must look like whatever would have refused the message next.
-  const cause = format.signs && exposesPadding ? "bad_signature" : "bad_request";
-  let timedSignatures: TimedSignature[] = [];
-  const next = await withUpload(
-    request,
-    exchange,
-    { reader: "requestFormat", cause },
-    async (upload) => {
-      const message = messageOfHead(request);
-      await precheck(format, message, context);
-      // A signature in headers covers the bytes as they were sent, and they go on that way.
-      await upload.readInto(message, format.steps.some(changesBody) ? "decompressed" : "sent");
-      const opening = await open(format, message, context, {
-        wantsMembers: plan.readsRequestMembers,
-      });
-      // With a wrong key or changed bytes, the padding is still right once in 256 times.
-      if (exposesPadding && !format.signs) await wholeJson(message, context);
-
-      const body = message.content.body.bufferedBytes();
-      if (isBodiless(message.method) && body.length > 0) {
-        throw badRequest(`a ${message.method} cannot pass an opened body on`);
-      }
-      exchange.verifiedHeaders = opening.signatures
-        .flatMap((each) => each.headers ?? [])
-        .map((name) => name.toLowerCase());
-      keepSignedHeaders(message.headers, exchange.verifiedHeaders);
-      state.members = opening.members;
-      state.signer = opening.signatures.find(({ key }) => key)?.key?.id;
-      if (opening.signatures.length > 0) exchange.memory.markVerified();
-      if (route.once) timedSignatures = opening.timedSignatures;
-      const keptBytes = (state.members?.length ?? 0) + signedBytesIn(timedSignatures);
-      return [withBody(message, body, exchange), keptBytes];
-    },
-  );
-  if (format.protects)
-    for (let each: Exchange | undefined = exchange; each; each = each.host.outer)
-      each.isPrivate = true;
-  if (route.once) await host.claim(timedSignatures, policy.replayWindowSeconds ?? 0);
-  exchange.memory.forgetUpload(signedBytesIn(timedSignatures));
-  return next;
-}
-
-/** Rails, Laravel and Express can take a request's method from its query. */
-function withoutMethodOverride(url: URL): URL {
-  const isOverride = (pair: string): boolean =>
-    [...new URLSearchParams(pair).keys()].some((name) => /^\s*[_. ]method$/i.test(name));
-  const pairs = url.search.slice(1).split("&");
-  if (!pairs.some(isOverride)) return url;
-  const changed = new URL(url);
-  changed.search = pairs.filter((pair) => !isOverride(pair)).join("&");
-  return changed;
-}
-
-/** Opens a request in the route's `requestFormat`. A preflight only loses its body, unopened. */
-export const openRequest: Layer = (route, next) => {
-  if (route.requestFormat.steps.length === 0) return next;
-  return async (request, exchange) => {
-    exchange.hasReadMembers = true;
-    if (!exchange.match.isPreflight) return next(await opened(request, exchange), exchange);
-    const url = withoutMethodOverride(request.url);
-    return next({ ...request, url, headers: new Headers(request.headers), body: null }, exchange);
-  };
-};
 
 /** Reads a plain JSON request for `${request.…}`. It goes on as it came, readable or not. */
 async function withMembersRead(request: Inbound, exchange: Exchange): Promise<Inbound> {

@@ -3,17 +3,11 @@ import type { Route } from "../policy/route.ts";
 import type { Exchange, Layer, Send } from "./exchange.ts";
 import { respondWithFailure } from "./failure.ts";
 import { inboundOf } from "./messages.ts";
+import { openRequest } from "./open-request.ts";
 import { addressOrigin } from "./origin/address.ts";
 import { openAnswer, sealRequest } from "./origin/formats.ts";
 import { filterReply, rewriteOpenApi, sealReply } from "./reply.ts";
-import {
-  admit,
-  callHandlers,
-  filterRequest,
-  openRequest,
-  readMembers,
-  restoreConditions,
-} from "./request.ts";
+import { admit, callHandlers, filterRequest, readMembers, restoreConditions } from "./request.ts";
 import { reshapeReply, reshapeRequest } from "./reshape.ts";
 import { answerByPolicy } from "./respond.ts";
 import { checkReplyHeaders } from "./response-headers.ts";

@@ -28,7 +28,7 @@ export interface Upload {
   readInto(message: RequestMessage, as?: "decompressed" | "sent"): Promise<void>;
 }
 
-interface Reading {
+export interface Reading {
   /** What the log says was reading the body. */
   reader: string;
   /** The cause that the caller is told for a fault that has no cause of its own for callers. */
