@@ -14,7 +14,7 @@ import type { KeyTable } from "../policy/keys.ts";
 import type { Route } from "../policy/route.ts";
 import { claimsOf, makeClaims } from "../replay/claim.ts";
 import type { Handlers } from "./handlers.ts";
-import { logEnding, type Report, reportLeftOut, writeDataPoint } from "./log.ts";
+import { logEnding, logWouldRefuse, type Report, reportLeftOut, writeDataPoint } from "./log.ts";
 import { askOriginApp, type Invocation, Mount } from "./mount.ts";
 import { ApiError, fromStatusError, replyOfError } from "./reply.ts";
 import type { HandlerContext, OriginApp, ResponseHandler, WaxsealOptions } from "./types.ts";
@@ -48,6 +48,7 @@ export class WorkerHost implements Host, Invocation {
   readonly #app: Application;
   readonly #startedAt = Date.now();
   #hasEnded = false;
+  #reported: Fault | undefined;
 
   constructor(request: Request, env: WorkerEnv, context: HandlerContext, app: Application) {
     this.mount = Mount.of(request);
@@ -150,6 +151,12 @@ export class WorkerHost implements Host, Invocation {
 
   readonly onLeftOut = reportLeftOut;
 
+  onWouldRefuse(fault: Fault): void {
+    const { route, format } = this.exchange as Exchange;
+    this.#reported ??= fault;
+    logWouldRefuse(fault, this.arrival, { route: route.name, format: format.name });
+  }
+
   /** Reports how the request ended, unless that has been done. */
   onEnd(ending: Ending): void {
     if (!this.#hasEnded) this.#report(ending);
@@ -166,6 +173,7 @@ export class WorkerHost implements Host, Invocation {
       ...ending,
       left: ending.left || arrival.request.signal.aborted,
       signer: exchange?.state.signer,
+      reported: this.#reported,
       milliseconds: Date.now() - this.#startedAt,
     };
     logEnding(report, arrival, logsAll);

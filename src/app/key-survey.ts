@@ -10,7 +10,7 @@ import { headerSecret, secretsOfRules } from "../policy/headers.ts";
 import { keyLoader, refsFor } from "../policy/keys.ts";
 import { keyNeedsOf } from "../policy/plan.ts";
 import type { Route } from "../policy/route.ts";
-import { FORMAT_SETTINGS } from "../policy/settings.ts";
+import { FORMAT_SETTINGS, formatIn } from "../policy/settings.ts";
 import { Diagnostics } from "../schema/diagnostics.ts";
 import { policyTtlMs } from "./policies.ts";
 
@@ -38,7 +38,7 @@ function numbering(): (part: object | undefined) => number {
 function distinctRoutes(policy: Policy): Route[] {
   const idOf = numbering();
   const needs = (route: Route): string =>
-    [route.keys, route.headers.request, ...FORMAT_SETTINGS.map((name) => route[name])]
+    [route.keys, route.headers.request, ...FORMAT_SETTINGS.map((name) => formatIn(route, name))]
       .map(idOf)
       .join() + route.openapi;
   return distinctBy(routesInUse(policy), needs);

@@ -29,6 +29,8 @@ function thrown(error: unknown): { name: string; message?: string; stack?: strin
 export interface Report extends Ending {
   /** The id of the key that verified it. */
   signer: string | undefined;
+  /** What `reportOnly` spared it. */
+  reported: Fault | undefined;
   milliseconds: number;
 }
 
@@ -45,6 +47,15 @@ function logFailure(fault: Fault, members: object, more: object): void {
   const error = fault.cause === undefined ? undefined : thrown(fault.cause);
   const line = { waxseal: "failure", ...members, cause, detail, ...evidence, error, ...more };
   console[fault.status >= 500 ? "error" : "warn"](JSON.stringify(line));
+}
+
+/** Writes the line that a request would have got without `reportOnly`. */
+export function logWouldRefuse(
+  fault: Fault,
+  arrival: Arrival,
+  names: Pick<Ending, "route" | "format">,
+): void {
+  logFailure(fault, membersOf(arrival, { ...names, status: fault.status }), { reportOnly: true });
 }
 
 /** Writes a request's line: for a failure of waxseal's own, or under `"log": "all"`. */
@@ -72,7 +83,7 @@ export function writeDataPoint(report: Report, metrics: AnalyticsEngineDataset):
     signer = "",
     code = "",
   } = report;
-  const cause = left ? CALLER_LEFT : (fault?.code ?? "");
+  const cause = left ? CALLER_LEFT : ((fault ?? report.reported)?.code ?? "");
   try {
     metrics.writeDataPoint({
       indexes: [utf8(route).slice(0, MAX_INDEX_BYTES).buffer],

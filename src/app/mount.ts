@@ -82,12 +82,13 @@ export class Mount {
 
   /** Whether the outer app has put the request through this very route of this policy. */
   hasApplied(policy: Policy, request: RequestHead): boolean {
-    const { outer } = this;
-    if (policy.text !== outer.policy.text) return false;
+    const { route, arrival } = this.outer;
+    if (policy.text !== this.outer.policy.text) return false;
     const url = new URL(request.url);
-    // The route's `query` may have changed a parameter that its `when` asks for.
-    if (outer.route.query.size > 0) url.search = outer.arrival.head.url.search;
-    return matchRoute(policy, { ...request, url }).route.index === outer.route.index;
+    // The route's `query` and header rules may have changed what its `when` asks for.
+    if (route.query.size > 0) url.search = arrival.head.url.search;
+    const { headers } = route.headers.request.size > 0 ? arrival.head : request;
+    return matchRoute(policy, { ...request, url, headers }).route.index === route.index;
   }
 
   /**

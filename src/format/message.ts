@@ -208,6 +208,8 @@ type TraceEvent =
   | { type: Direction; step: NamedStep; label: string; message: Message }
   /** The origin or `respond` has answered, field rules have run, or a failure has taken over. */
   | { type: "reply" | "respond" | "fields" | "requestFields" | "failure"; message: Message }
+  /** The check under `reportOnly` is over, and what it opened is thrown away. */
+  | { type: "reportOnly" }
   /** An entry of `reshape` or `requestReshape` has run. */
   | { type: "reshape"; entry: ReshapeEntry; message: Message };
 

@@ -73,6 +73,8 @@ export interface Host {
   /** What the caller is to be told of an exception. */
   failureOf(error: unknown): Promise<Fault | Reply>;
   onLeftOut(leftOut: LeftOut): void;
+  /** The request goes on, and only `reportOnly` spares it this failure. */
+  onWouldRefuse(fault: Fault): void;
   onEnd(ending: Ending): void;
   readonly observer?: Observer;
   /** The exchange of another app, which has passed the request to this one. */
@@ -227,7 +229,7 @@ export class Exchange implements BodyOwner, Budget {
       charset: route.charset,
       maxBufferBytes: given?.maxBufferBytes ?? route.maxBufferBytes,
       // What opening the origin's answer reads are the headers of our own request.
-      vary: setting === "originFormat" ? undefined : this.match.vary,
+      vary: setting === "originFormat" ? undefined : (given?.vary ?? this.match.vary),
       budget: this,
       addedHeaders: given?.addedHeaders,
       finalizeHeaders: given?.finalizeHeaders,

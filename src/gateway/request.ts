@@ -27,6 +27,7 @@ export const admit: Layer =
     for (const load of plan.loaders) await load();
     if (!respond) exchange.handlers = await host.findHandlers?.(exchange);
     if (match.refusal) throw match.refusal;
+    if (match.reportedRefusal) host.onWouldRefuse(match.reportedRefusal);
     // A request that a handler may answer does not need the origin's keys yet.
     if (!exchange.handlers && !match.isPreflight) await exchange.keys("originFormat");
     await loadReplyKeys(exchange);

@@ -7,6 +7,7 @@ import { openRequest } from "./open-request.ts";
 import { addressOrigin } from "./origin/address.ts";
 import { openAnswer, sealRequest } from "./origin/formats.ts";
 import { filterReply, rewriteOpenApi, sealReply } from "./reply.ts";
+import { reportOnRequest } from "./report-only.ts";
 import { admit, callHandlers, filterRequest, readMembers, restoreConditions } from "./request.ts";
 import { reshapeReply, reshapeRequest } from "./reshape.ts";
 import { answerByPolicy } from "./respond.ts";
@@ -28,6 +29,7 @@ function compileRoute(route: Route): Serve {
     filterReply, //         ↑ fields
     admit, //             ↓   refuses a bad path, and loads the reply's keys
     openRequest, //       ↓   requestFormat, once
+    reportOnRequest, //   ↓   requestFormat under reportOnly
     readMembers, //       ↓   ${request.…} of a plain request
     checkReplyHeaders, // ↓   refuses a value that headers.response could not echo
     checkCallersQuery, // ↓   refuses a repeated parameter that format signs

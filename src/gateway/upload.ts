@@ -51,7 +51,7 @@ function sentBody({ body }: Inbound, exchange: Exchange): Body {
  * A fault that a request's body caused, as the caller is to see it: only the cause, with a 4xx.
  * Which step refused, and why, is for the log.
  */
-function blameCaller(error: unknown, { reader, cause = "bad_request" }: Reading): unknown {
+export function blameCaller(error: unknown, { reader, cause = "bad_request" }: Reading): unknown {
   // A 500 or a 503 is the Worker's own trouble, such as a missing key.
   if (!isFault(error) || error.status === 500 || error.status === 503) return error;
   const detail = `${reader}: ${error.detail}`;

@@ -16,6 +16,8 @@ export interface Match extends Params {
   refusal: Fault | undefined;
   /** For a 405: the first route with a `requestFormat` that has the path. */
   guard: Route | undefined;
+  /** The 405 that the request is spared only because that route has `reportOnly`. */
+  reportedRefusal: Fault | undefined;
 }
 
 /** The method that a CORS preflight asks about. */
@@ -27,17 +29,48 @@ function askedMethod({ method, headers }: RequestHead): string | undefined {
 export const allowsMethod = ({ pattern }: Route, method: string): boolean =>
   pattern.methods?.includes(method) ?? true;
 
-function notAllowed(samePattern: readonly Route[], guard: Route): Fault {
-  const allowed = samePattern.flatMap(({ pattern }) => pattern.methods ?? []);
+const routesAt = ({ leaf }: Candidate, candidates: readonly Candidate[]): Route[] =>
+  candidates.flatMap((each) => (each.leaf === leaf ? each.route : []));
+
+function notAllowed(guard: Candidate, candidates: readonly Candidate[]): Fault {
+  const allowed = routesAt(guard, candidates).flatMap(({ pattern }) => pattern.methods ?? []);
   return new Fault(
     "no_route",
-    `the path belongs to "${guard.name}", which has a requestFormat, ` +
+    `the path belongs to "${guard.route.name}", which has a requestFormat, ` +
       "but its method or when does not hold",
     {
       status: 405,
       headers: allowed.length > 0 ? { allow: [...new Set(allowed)].join(", ") } : {},
     },
   );
+}
+
+/** The first candidate that takes a request, and the first guard before it that does not. */
+function search(
+  candidates: readonly Candidate[],
+  takes: (route: Route) => boolean,
+  guards: (route: Route) => boolean,
+): [found: Candidate | undefined, guard: Candidate | undefined] {
+  let guard: Candidate | undefined;
+  const found = candidates.find((candidate) => {
+    const { route, leaf } = candidate;
+    // Once a guard has failed to match, only the routes with its own pattern are left.
+    if (guard && leaf !== guard.leaf) return false;
+    if (takes(route)) return true;
+    if (guards(route)) guard ??= candidate;
+    return false;
+  });
+  return [found, guard];
+}
+
+/** The 405 that a request would get if no route had `reportOnly`. */
+function reportedRefusalOf(
+  candidates: readonly Candidate[],
+  takes: (route: Route) => boolean,
+): Fault | undefined {
+  if (!candidates.some(({ route }) => route.reportOnly)) return undefined;
+  const [found, guard] = search(candidates, takes, (route) => route.reportOnly || isGuard(route));
+  return guard && !found ? notAllowed(guard, candidates) : undefined;
 }
 
 /** The first route that matches, or the defaults. */
@@ -51,16 +84,9 @@ export function matchRoute(policy: Policy, request: RequestHead): Match {
     for (const { headers } of conditions) for (const name of headers) vary.add(name);
     return conditions.every((condition) => matches(condition, request));
   }
+  const takes = (route: Route): boolean => allowsMethod(route, method) && meetsWhen(route);
 
-  // Once a guard has failed to match, only the routes with its own pattern are left.
-  let guard: Candidate | undefined;
-  let found = candidates.find((candidate) => {
-    const { route, leaf } = candidate;
-    if (guard && leaf !== guard.leaf) return false;
-    if (allowsMethod(route, method) && meetsWhen(route)) return true;
-    if (isGuard(route)) guard ??= candidate;
-    return false;
-  });
+  let [found, guard] = search(candidates, takes, isGuard);
   // A preflight lacks the headers that it asks about, and must not be refused for that.
   if (asked)
     found ??= candidates.find(
@@ -71,12 +97,9 @@ export function matchRoute(policy: Policy, request: RequestHead): Match {
   let refusal: Fault | undefined;
   const refusing = found ? undefined : guard;
   if (refusing) {
-    const samePattern = candidates.flatMap((each) =>
-      each.leaf === refusing.leaf ? each.route : [],
-    );
-    refusal = notAllowed(samePattern, refusing.route);
+    refusal = notAllowed(refusing, candidates);
     // A route whose `when` is not met is someone else's, and so are its keys and headers.
-    const guards = samePattern.filter(isGuard);
+    const guards = routesAt(refusing, candidates).filter(isGuard);
     if (!guards.some((each) => allowsMethod(each, method))) route = guards.find(meetsWhen) ?? route;
   }
   if (view.hasTraversal)
@@ -91,6 +114,7 @@ export function matchRoute(policy: Policy, request: RequestHead): Match {
     vary,
     refusal,
     guard: refusing?.route,
+    reportedRefusal: refusal || asked ? undefined : reportedRefusalOf(candidates, takes),
     params,
     rawRest,
   };

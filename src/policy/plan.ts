@@ -7,7 +7,7 @@ import { variablesOfReshape } from "../template/reshape.ts";
 import { setsHeader, variablesOfRules } from "./headers.ts";
 import { variablesOfRespond } from "./respond.ts";
 import type { Route } from "./route.ts";
-import { FORMAT_SETTINGS, type FormatSetting, legIn, type Settings } from "./settings.ts";
+import { FORMAT_SETTINGS, type FormatSetting, formatIn, legIn, type Settings } from "./settings.ts";
 
 /** FNV-1a, twice. It only has to tell one version of a policy from the next. */
 export function shortHash(text: string): string {
@@ -76,13 +76,16 @@ function ownVariablesBySetting(settings: Settings): VariablesBySetting {
 }
 
 /** The variables in each of a route's settings that has templates. */
-export const variablesBySetting = (settings: Settings): VariablesBySetting => [
-  ...FORMAT_SETTINGS.map((name): VariablesBySetting[0] => [name, settings[name].variables]),
+export const variablesBySetting = (settings: Route): VariablesBySetting => [
+  ...FORMAT_SETTINGS.map((name): VariablesBySetting[0] => [
+    name,
+    formatIn(settings, name).variables,
+  ]),
   ...ownVariablesBySetting(settings),
 ];
 
 /** The variables in all of a route's templates. */
-export const everyVariableOf = (settings: Settings): Variable[] =>
+export const everyVariableOf = (settings: Route): Variable[] =>
   variablesBySetting(settings).flatMap(([, variables]) => variables);
 
 /** The same, less those of its formats. */
@@ -122,7 +125,7 @@ function compilePlan(route: Route, format: Format): Plan {
   const readsRequestMembers = all.some(readsRequestBody);
   const legs = FORMAT_SETTINGS.map((name) => [
     name,
-    legIn(name, name === "format" ? format : route[name]),
+    legIn(name, name === "format" ? format : formatIn(route, name)),
   ]);
   return {
     legs: Object.fromEntries(legs),

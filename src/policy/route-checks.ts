@@ -5,7 +5,7 @@ import { unsetVar } from "../template/read-text.ts";
 import { everyVariableOf, variablesBySetting } from "./plan.ts";
 import type { Route } from "./route.ts";
 import type { RouteSpec } from "./schema.ts";
-import { FORMAT_SETTINGS, legIn } from "./settings.ts";
+import { FORMAT_SETTINGS, formatIn, legIn } from "./settings.ts";
 import { shareIn } from "./when.ts";
 
 /** Whether some route takes every request, so that the defaults serve none. */
@@ -42,12 +42,14 @@ function checkTables(route: Route, diagnostics: Diagnostics): void {
 }
 
 export function checkRoute(settings: Route, diagnostics: Diagnostics): void {
-  const { originRequestFormat, requestFormat, trustCallers, vars } = settings;
+  const { originRequestFormat, requestFormat, reportOnly, trustCallers, vars } = settings;
   if (originRequestFormat.signs && !requestFormat.signs && !trustCallers) {
+    const mend = reportOnly
+      ? 'Set "reportOnly": false'
+      : "Give it a requestFormat that verifies a signature";
     diagnostics.report(
-      "originRequestFormat signs for anyone who can reach this route. Give it a requestFormat " +
-        'that verifies a signature, or set "trustCallers": ' +
-        "true if something else keeps others out.",
+      `originRequestFormat signs for anyone who can reach this route. ${mend}, ` +
+        'or set "trustCallers": true if something else keeps others out.',
     );
   }
   // A time that a filter keeps unsigned gets a warning, and `once` then refuses each request.
@@ -55,7 +57,11 @@ export function checkRoute(settings: Route, diagnostics: Diagnostics): void {
     requestFormat.steps.some(({ facts }) =>
       facts.coverage?.lossy.some((each) => each.toMilliseconds),
     );
-  if (settings.once && requestFormat.toleranceSeconds === undefined && !namesTime()) {
+  if (settings.once && reportOnly) {
+    diagnostics.report(
+      '"once" refuses copies, and "reportOnly" refuses nothing. Set one of them to false.',
+    );
+  } else if (settings.once && requestFormat.toleranceSeconds === undefined && !namesTime()) {
     diagnostics.report(
       '"once" needs a requestFormat that signs a time, such as signed-request, or each request ' +
         'would have to be remembered for ever. Give the route one, or set "once": false.',
@@ -72,7 +78,7 @@ type SecretRef = Extract<KeyRef, { secret: string }>;
 
 /** The secrets with which a route signs in RSA, or decrypts RSA-PKCS1. */
 function secretsThat(wanted: "sign" | "decrypt", route: Route): SecretRef[] {
-  return FORMAT_SETTINGS.flatMap((setting) => legIn(setting, route[setting]).needs)
+  return FORMAT_SETTINGS.flatMap((setting) => legIn(setting, formatIn(route, setting)).needs)
     .filter(({ use, direction }) => exclusiveUseOf(use, direction) === wanted)
     .flatMap(({ role }) => route.keys[role] ?? [])
     .filter((ref) => "secret" in ref);

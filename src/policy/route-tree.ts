@@ -41,7 +41,7 @@ export class RouteGroup {
     const subjects = route.conditions.flatMap(({ kind, subject }) =>
       kind === "query" ? [] : subject,
     );
-    return [route.pattern.methods, isGuard(route), ...subjects.sort()].join("\n");
+    return [route.pattern.methods, isGuard(route), route.reportOnly, ...subjects.sort()].join("\n");
   }
 
   constructor(first: Route) {

@@ -1,8 +1,8 @@
 import type { Pattern } from "./pattern.ts";
-import type { Settings, SettingsSpec } from "./settings.ts";
+import type { SettingsInEffect, SettingsSpec } from "./settings.ts";
 import type { Condition } from "./when.ts";
 
-export interface Route extends Settings {
+export interface Route extends SettingsInEffect {
   /** What logs and tools call it: its `name`, else its `match`, or "defaults". */
   name: string;
   /** As it was written. */

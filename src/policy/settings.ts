@@ -165,6 +165,10 @@ const TABLE = {
       "Let each signed request through one time. It needs a signed time, and the binding REPLAYS.",
     ),
   },
+  reportOnly: {
+    ...FLAG_ROW,
+    about: help("Only log the requests that requestFormat would refuse. All go on as they came."),
+  },
   originRequestFormat: {
     ...formatRow("originRequestFormat"),
     about: help("The format that requests are sent to the origin in. Default raw."),
@@ -368,8 +372,25 @@ export function compileSettings(
   return settings as Settings;
 }
 
-/** The settings that take effect. A route with `respond` has no use for those about the origin. */
-export function settingsInEffect(settings: Settings): Settings {
+export interface SettingsInEffect extends Settings {
+  /** The `requestFormat` that `reportOnly` only checks. */
+  reportedFormat: Format | undefined;
+}
+
+/** The format that a setting runs, whether or not its refusals are only reported. */
+export const formatIn = (settings: SettingsInEffect, name: FormatSetting): Format =>
+  (name === "requestFormat" && settings.reportedFormat) || settings[name];
+
+/**
+ * The settings that take effect. Under `reportOnly` the `requestFormat` is raw, so that no code can
+ * take the route for one that verifies. One with `respond` has no use for those about the origin.
+ */
+export function settingsInEffect(given: Settings): SettingsInEffect {
+  const { requestFormat } = given;
+  const reportOnly = given.reportOnly && requestFormat.steps.length > 0;
+  const settings = reportOnly
+    ? { ...given, requestFormat: RAW, reportedFormat: requestFormat }
+    : { ...given, reportOnly, reportedFormat: undefined };
   if (!settings.respond) return settings;
   return {
     ...settings,

@@ -12,6 +12,7 @@ export const WARNING_NAMES = [
   "odd-character",
   "public-lent-key",
   "renamed-member",
+  "report-only",
   "request-signature-coverage",
   "request-signature-sorted",
   "secret-both-ways",

@@ -10,7 +10,7 @@ import type { Policy } from "../policy/compile.ts";
 import { matchRoute } from "../policy/match.ts";
 import { planOf } from "../policy/plan.ts";
 import type { Route } from "../policy/route.ts";
-import { baseUrl, FORMAT_SETTINGS } from "../policy/settings.ts";
+import { baseUrl, FORMAT_SETTINGS, formatIn } from "../policy/settings.ts";
 import { type RequestState, Stamp } from "../template/scope.ts";
 import { hexKeysOf } from "./lint/keys.ts";
 import type { HeaderList, Shown } from "./messages.ts";
@@ -63,7 +63,7 @@ export interface PreviewInput extends PolicyOptions, KeyChoices {
 export interface Preview {
   route: Routing;
   /**
-   * In order: `request`, its `open …` steps, `requestFields`, each entry of `requestReshape`,
+   * In order: `request`, its `open …` steps, `reportOnly`, `requestFields`, each entry of `requestReshape`,
    * `origin request`, `origin response`, `reply`, `fields`, each entry of `reshape`, each step.
    */
   stages: Stage[];
@@ -71,6 +71,8 @@ export interface Preview {
   response: { status: number; headers: HeaderList; body: Shown };
   /** A failure of waxseal's own, with the detail that the Worker would log. */
   fault: { code: string; detail: string } | null;
+  /** The same for one that only `reportOnly` spares the request. */
+  reported: { code: string; detail: string } | null;
   /** Whether the request and the origin's answer were sealed for the user. */
   samples: Record<Sender, Handling | undefined>;
   throwaways: Throwaway[];
@@ -104,7 +106,7 @@ const LEFT_OUT = {
 /** What the user should know about this route, whatever becomes of the request. */
 function notesOn(route: Route, input: PreviewInput, { lacking }: StandIns): string[] {
   const { status, fails, body, headers } = input.origin ?? {};
-  const inCode = FORMAT_SETTINGS.flatMap((setting) => route[setting].steps)
+  const inCode = FORMAT_SETTINGS.flatMap((setting) => formatIn(route, setting).steps)
     .filter(({ name }) => codeFormatNames(input).includes(name))
     .map(
       ({ name }) =>
@@ -145,8 +147,10 @@ export async function simulate(
   if (isBodiless(method) && typed.body.length > 0)
     throw new UserError(`A ${method} request cannot have a body.`);
   const answerBody = hasNoContent(status) || status === 304 ? "" : answer.body;
+  // A test seals what a route demands. Under `reportOnly` the origin would get that signature.
+  const isUnsealed = route.reportOnly && input.onlyThrowaways !== undefined;
   const given = {
-    caller: await givenFor(legs.requestFormat, typed, input.asIs),
+    caller: await givenFor(legs.requestFormat, typed, isUnsealed || input.asIs),
     origin: await givenFor(legs.originFormat, sampleOf(status, answer.headers, answerBody), asIs),
   };
 
@@ -206,6 +210,7 @@ export async function simulate(
   const origin = route.origin ?? baseUrl(input.defaultOrigin ?? "");
   if (input.defaultOrigin) env.ORIGIN = input.defaultOrigin;
   let fault: Preview["fault"] = null;
+  let reported: Preview["reported"] = null;
   const host: Host = {
     env,
     now,
@@ -219,6 +224,10 @@ export async function simulate(
     onLeftOut({ names, by }) {
       const list = names.slice(0, MAX_NAMES).map((name) => JSON.stringify(name));
       notes.push(`${LEFT_OUT[by]}: ${list.join(", ")}.`);
+    },
+    onWouldRefuse({ status, code, detail }) {
+      reported ??= { code, detail };
+      notes.push(`Without reportOnly, the request would get ${status} ${code}: ${detail}.`);
     },
     onEnd(ending) {
       if (ending.fault) fault = { code: ending.fault.code, detail: ending.fault.detail };
@@ -249,6 +258,7 @@ export async function simulate(
     stages: recorder.stages,
     response: { status: reply.status, headers: [...reply.headers], body: show(reply.body) },
     fault,
+    reported,
     samples: { caller: sent.caller?.handling, origin: sent.origin?.handling },
     throwaways,
     notes,

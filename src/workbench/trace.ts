@@ -19,15 +19,17 @@ export interface Stage {
   signed?: Shown;
 }
 
-/** A stage, and what made it: a step, an entry, or else a whole message that someone sends or gets. */
-export type Traced = { stage: Stage } & (
+/** What made a stage: a step, an entry, or else a whole message that someone sends or gets. */
+type Maker =
   | { type: Direction; step: NamedStep }
   | { type: "reshape"; entry: ReshapeEntry }
-  | { type: Milestone }
-);
+  | { type: Milestone };
+
+export type Traced = Maker & { stage: Stage };
 
 export type Milestone =
   | "request"
+  | "reportOnly"
   | "requestFields"
   | "origin request"
   | "origin response"
@@ -55,6 +57,12 @@ export class Recorder {
       this.pending = event.bytes.slice();
       return;
     }
+    if (event.type === "reportOnly") {
+      // What goes on is the request that came, which is the first stage.
+      const [{ stage }] = this.trace as [Traced];
+      this.#add(event, { ...stage, name: event.type });
+      return;
+    }
     const { message } = event;
     const [status, headers, body] = [statusOf(message), message.headers, message.content.body];
     let name: string = event.type;
@@ -62,8 +70,12 @@ export class Recorder {
     else if ("entry" in event) name = nameOfEntry(event.entry);
     const stage: Stage = { name, status, headers: [...headers], body: show(body.bufferedBytes()) };
     if (!body.ended) stage.partial = true;
+    this.#add(event, stage);
+  };
+
+  #add(maker: Maker, stage: Stage): void {
     if (this.pending) stage.signed = show(this.pending);
     this.pending = undefined;
-    this.trace.push({ ...event, stage });
-  };
+    this.trace.push({ ...maker, stage });
+  }
 }

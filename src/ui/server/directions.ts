@@ -8,7 +8,7 @@ import { refsFor, roleIn } from "../../policy/keys.ts";
 import { planOf } from "../../policy/plan.ts";
 import { isRefusal } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
-import type { FormatSetting } from "../../policy/settings.ts";
+import { type FormatSetting, formatIn } from "../../policy/settings.ts";
 import { writtenSetting } from "../../workbench/lint/concern.ts";
 import { counted } from "../../workbench/words.ts";
 import { entryStep, fieldsSteps, type StepView, stepView } from "./stages.ts";
@@ -80,7 +80,7 @@ function usualReply({ respond }: Route): Outcome {
 /** A format that is written out as steps has no name but theirs, which stand beside it. */
 export function formatLabel(route: Route, setting: FormatSetting): string {
   const parts: unknown[] = [writtenSetting(route, setting)].flat();
-  return parts.length > 0 && parts.every(isRecord) ? "inline" : route[setting].name;
+  return parts.length > 0 && parts.every(isRecord) ? "inline" : formatIn(route, setting).name;
 }
 
 /** The part of a direction that its format decides. */
@@ -131,6 +131,7 @@ export function directionsOf(route: Route, lists: KeyLists) {
   const view = (setting: FormatSetting): DirectionView => formatView(route, setting, lists);
   const [request, originRequest] = [view("requestFormat"), view("originRequestFormat")];
   if (route.once) request.steps.push({ kind: "once", detail: "no replays" });
+  if (route.reportOnly) request.steps.push({ kind: "reportOnly", detail: "goes on as it came" });
   request.steps.push(...fieldsSteps(route, "requestFields"));
   request.steps.push(...(route.requestReshape ?? []).map(entryStep));
   originRequest.steps.unshift(...querySteps(route));

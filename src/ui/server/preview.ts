@@ -20,6 +20,7 @@ type StageView = ReturnType<typeof stageViews>[number];
 
 const TITLES = {
   request: "The caller sends",
+  reportOnly: "Report only: it goes on as it came",
   "origin request": "The origin gets",
   "origin response": "The origin answers",
   reply: "The origin answers",
@@ -41,7 +42,7 @@ function parseHeaders(typed: string): HeaderList {
 function titled(trace: readonly Traced[], route: Route): TitledStage[] {
   const { requestFormat, requestFields, requestReshape, rewrite, query, headers } = route;
   const hasSteps = (trace[1] && "step" in trace[1]) || requestFormat.steps.length > 0;
-  const readsRequest = hasSteps || requestFields || requestReshape;
+  const readsRequest = hasSteps || route.reportOnly || requestFields || requestReshape;
   const isIdle: Partial<Record<Milestone, boolean>> = {
     request: !readsRequest,
     "origin request": !readsRequest && !rewrite && query.size + headers.request.size === 0,
@@ -95,8 +96,9 @@ async function replyToInspect({
 /** A request that was sent as it is and refused, so that the inspector can say why. */
 function requestToInspect({ preview, sent, originRequest }: Simulated): Inspection | undefined {
   const [request] = preview.stages;
-  const isRefused = preview.fault && sent.caller?.handling?.sealed === false && !sent.caller.opened;
-  if (!request?.target || !isRefused || originRequest) return undefined;
+  const hasFailed = preview.reported || (preview.fault && !originRequest);
+  const isRefused = hasFailed && sent.caller?.handling?.sealed === false && !sent.caller.opened;
+  if (!request?.target || !isRefused) return undefined;
   return { ...NO_KEYS, response: asText(`${request.target} HTTP/1.1`, request) };
 }
 

@@ -13,6 +13,7 @@ import { PolicyError, problemLine } from "../../policy/error.ts";
 import { HEADER_PREFIX } from "../../policy/keys.ts";
 import { matchRoute } from "../../policy/match.ts";
 import type { Route } from "../../policy/route.ts";
+import { formatIn } from "../../policy/settings.ts";
 import type { DiagnoseOptions } from "../diagnose.ts";
 import { exists } from "../files.ts";
 import { readKeyFile } from "../key-file.ts";
@@ -150,9 +151,11 @@ export function settingsFor(
 
   // A shared secret is never published.
   const usesSharedSecret =
-    route?.[setting].steps.some(
-      ({ facts }) => facts.coverage && facts.key && isShared(facts.key),
-    ) || /HS\d/.test(JSON.stringify(known.format ?? ""));
+    (route &&
+      formatIn(route, setting).steps.some(
+        ({ facts }) => facts.coverage && facts.key && isShared(facts.key),
+      )) ||
+    /HS\d/.test(JSON.stringify(known.format ?? ""));
   const candidates = [given, usesSharedSecret ? {} : published, localKeys(signers, secrets)];
   const chosen = candidates.find(keyList) ?? {};
   const opener = (role: "encrypt" | "decrypt"): ClientKey | undefined =>
@@ -165,7 +168,10 @@ export function settingsFor(
 
   // With a key the user expects a signature, so the format of a route that has none is not used.
   const isRoutes =
-    policy && matched && known.format === undefined && (matched[setting].signs || !keyList(given));
+    policy &&
+    matched &&
+    known.format === undefined &&
+    (formatIn(matched, setting).signs || !keyList(given));
   const name = isRoutes ? routeLabel(matched) : undefined;
   const others = Object.entries(secrets).filter(
     ([each, text]) => !each.startsWith(HEADER_PREFIX) && mayBeKey(text),

@@ -8,7 +8,7 @@ import { planOf, variablesBySetting } from "../../policy/plan.ts";
 import { RESHAPE_SETTINGS } from "../../policy/reshape.ts";
 import type { Respond } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
-import { FORMAT_SETTINGS, SETTINGS } from "../../policy/settings.ts";
+import { FORMAT_SETTINGS, formatIn, SETTINGS } from "../../policy/settings.ts";
 import { tablesReadBy } from "../../template/parse.ts";
 import type { ExactJson, JsonEntry } from "../exact-json.ts";
 import { compactJson, exactFromValue, withPlainEscapes } from "../exact-json.ts";
@@ -190,7 +190,7 @@ function resolvedRows({ route, verdict }: Decision, name: string): Row[] {
     return sets.length > 0 ? [[name, { exact: joined("exact"), shown: joined("shown") }]] : [];
   }
   const format = FORMAT_SETTINGS.find((setting) => setting === name);
-  if (format) return [[name, formatValue(route[format])]];
+  if (format) return [[name, formatValue(formatIn(route, format))]];
   const compiled: unknown = Reflect.get(route, name);
   // It is not set, or is undone by `false`, or has no effect beside `respond`.
   if (compiled === undefined) return [];

@@ -60,6 +60,15 @@ function* forwardedHeaders(policy: Policy): Generator<Concern> {
   }
 }
 
+function* reportsOnly(policy: Policy): Generator<Concern> {
+  for (const route of everyRoute(policy).filter(({ reportOnly }) => reportOnly)) {
+    const message =
+      "requestFormat refuses nothing here: a request that fails its check is logged, and goes on. " +
+      'Once the log shows no caller whom you want to keep, set "reportOnly": false.';
+    yield { rule: "report-only", ...atSetting(route, "reportOnly"), message };
+  }
+}
+
 /** Each step of each route's formats, with the setting that it comes from. */
 function* everyStep(policy: Policy): Generator<[Step, FormatSetting, Route]> {
   for (const route of everyRoute(policy))
@@ -105,4 +114,10 @@ function* weakBuiltIns(policy: Policy): Generator<Concern> {
   }
 }
 
-export const FORMAT_RULES = [weakRequestSignatures, forwardedHeaders, stepCautions, weakBuiltIns];
+export const FORMAT_RULES = [
+  weakRequestSignatures,
+  reportsOnly,
+  forwardedHeaders,
+  stepCautions,
+  weakBuiltIns,
+];

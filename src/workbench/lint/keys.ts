@@ -130,10 +130,11 @@ function* unnamedKeys(policy: Policy): Generator<Concern> {
       for (const need of planOf(route).legs[setting].needs) {
         if (refsFor(need, route.keys)) continue;
         const { role, step } = need;
+        const isReported = setting === "requestFormat" && route.reportOnly;
         const why =
-          `${step.name} step needs keys.${role}, which has no default, so requests get ` +
-          "500 key_unavailable.";
-        if (setting === "requestFormat" && closesUnderDefaults(route)) {
+          `${step.name} step needs keys.${role}, which has no default, so requests ` +
+          `${isReported ? "are reported as" : "get"} 500 key_unavailable.`;
+        if (setting === "requestFormat" && !isReported && closesUnderDefaults(route)) {
           const message =
             `respond comes after the defaults' requestFormat, whose ${why} To answer every ` +
             `caller, add: "requestFormat": "raw"${route.once ? ', "once": false' : ""}.`;

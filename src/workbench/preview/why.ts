@@ -3,6 +3,7 @@ import type { Policy } from "../../policy/compile.ts";
 import type { Match } from "../../policy/match.ts";
 import { hasPath } from "../../policy/pattern.ts";
 import type { Route } from "../../policy/route.ts";
+import { formatIn } from "../../policy/settings.ts";
 import { matches, shareIn, valueConditionsIn } from "../../policy/when.ts";
 import { type Side, sideOf, wantedValues } from "../conditions.ts";
 import { listed } from "../words.ts";
@@ -80,7 +81,7 @@ export function explainRouting(policy: Policy, request: RequestHead, match: Matc
     why: whyChosen(match, policy, method, request),
     params: isDefault ? {} : Object.fromEntries(params),
     format: route.format.name,
-    requestFormat: route.requestFormat.name,
+    requestFormat: formatIn(route, "requestFormat").name,
     originRequestFormat: route.originRequestFormat.name,
     originFormat: route.originFormat.name,
     missed: others.slice(0, MAX_MISSES).map((other) => ({
