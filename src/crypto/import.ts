@@ -94,10 +94,12 @@ async function importAs(key: WebKeyData, web: WebParams, usages: KeyUsage[]): Pr
   }
 }
 
-/** RFC 7638: the digest of the members that make the key, in alphabetical order. */
-async function thumbprint({ crv, e, kty, n, x, y }: JWK): Promise<string> {
-  return toBase64Url(await DIGESTS.sha256.digest(utf8(JSON.stringify({ crv, e, kty, n, x, y }))));
-}
+/** What a thumbprint is the digest of (RFC 7638): the key's members, in alphabetical order. */
+export const thumbprintText = ({ crv, e, kty, n, x, y }: JWK): string =>
+  JSON.stringify({ crv, e, kty, n, x, y });
+
+const thumbprint = async (jwk: JWK): Promise<string> =>
+  toBase64Url(await DIGESTS.sha256.digest(utf8(thumbprintText(jwk))));
 
 async function webHalf(key: WebKeyData): Promise<{ jwk: JWK; id: string }> {
   if (!key.type) throw new Error("it is not an RSA, P-256, Ed25519 or SM2 key");

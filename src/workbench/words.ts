@@ -10,6 +10,10 @@ export const shellWord = (word: string): string =>
 export const listed = (parts: readonly string[]): string =>
   new Intl.ListFormat("en-GB").format(parts);
 
+/** `listedUpTo(2, ["a", "b", "c", "d"])` is "a, b and 2 more". */
+export const listedUpTo = (most: number, parts: readonly string[]): string =>
+  listed(parts.length > most ? [...parts.slice(0, most), `${parts.length - most} more`] : parts);
+
 /** Writes each match as JSON would escape it: `withEscapes("a<b", /</g)` is `a\u003cb`. */
 export const withEscapes = (text: string, characters: RegExp): string =>
   text.replace(characters, (each) => `\\u${each.charCodeAt(0).toString(16).padStart(4, "0")}`);

@@ -212,7 +212,9 @@ describe("in a small random policy", () => {
     const verdicts = new Set();
     const agrees = async (document) => {
       const warnings = await warningsOf(document, "bypass");
-      const warned = warnings.flatMap(({ routes, route }) =>
+      // A canary is told at its `when`, wherever it forwards to.
+      const byTarget = warnings.filter(({ place }) => !place.endsWith(".when"));
+      const warned = byTarget.flatMap(({ routes, route }) =>
         route === undefined ? [...routes, document.routes.length] : routes,
       );
       expect(warned.sort()).toEqual(bypassed(document));

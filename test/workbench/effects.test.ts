@@ -194,7 +194,7 @@ describe("the effect of a change", () => {
     it("counts it as a loss to serve unverified what a failure refused", () => {
       expect(lost(CLOSED, {})).toEqual(["the request check that refused it"]);
       expect(effects([{ match: "/*", ...CLOSED }], [])[0].losses).toHaveLength(1);
-      expect(lost(CLOSED, SIGNED)).toEqual([]);
+      expect(lost(CLOSED, SIGNED)).toEqual(["the check that kept out callers with CALLER"]);
       expect(lost(CLOSED, { respond: { status: 410 } })).toEqual([]);
       expect(lost({ respond: { body: 1 } }, {})).toEqual([]);
     });

@@ -16,6 +16,8 @@ import { changesByRow, type SettingTable, tableIn, writtenRows } from "./setting
 interface Part {
   section: "routes" | "formats" | "defaults" | "policy";
   name: string;
+  /** A route's `match` and `when`, which are its name if it has no other. */
+  address?: string;
   /** A route's index. */
   index?: number;
   settings: SettingTable;
@@ -34,7 +36,7 @@ const scalarOf = (json?: ExactJson): unknown =>
   json?.type === "scalar" ? JSON.parse(json.json) : undefined;
 
 /** It throws a `PolicyError` if the text is not JSON. */
-function outlineOf(text: string): Outline {
+function partsOf(text: string): Part[] {
   parseJsonc(text, []);
   const tree = parseTree(text, [], { allowTrailingComma: true }) as Node;
   const root = membersOf(exactFromNode(tree, text));
@@ -52,12 +54,9 @@ function outlineOf(text: string): Outline {
     return names;
   }
 
-  const outline: Outline = new Map();
-  const repeats = new Map<string, number>();
+  const parts: Part[] = [];
   function add(part: Omit<Part, "settings">, members: Iterable<JsonEntry>): void {
-    const id = `${part.section} ${part.name}`;
-    repeats.set(id, (repeats.get(id) ?? 0) + 1);
-    outline.set(`${repeats.get(id)} ${id}`, { ...part, settings: new Map(writtenRows(members)) });
+    parts.push({ ...part, settings: new Map(writtenRows(members)) });
   }
 
   const others = [...root].filter(
@@ -71,17 +70,38 @@ function outlineOf(text: string): Outline {
     const own = membersOf(route);
     const when = own.get("when");
     const narrowed = when ? ` when ${compactJson(when, withPlainEscapes)}` : "";
-    const name = `${scalarOf(own.get("match")) ?? ""}${narrowed}`;
-    const settings = [...own].filter(([setting]) => setting !== "match" && setting !== "when");
-    add({ section: "routes", name, index, formats: formatsOf(own) }, settings);
+    const address = `${scalarOf(own.get("match")) ?? ""}${narrowed}`;
+    const name = `${scalarOf(own.get("name")) ?? address}`;
+    add({ section: "routes", name, address, index, formats: formatsOf(own) }, own);
   }
-  return outline;
+  return parts;
 }
+
+const isNamed = ({ section, settings }: Part): boolean =>
+  section === "routes" && settings.has("name");
+
+/** A route is known by its name where the other policy has that too, and else by its address. */
+function outlineOf(parts: readonly Part[], others: readonly Part[]): Outline {
+  const names = new Set(others.filter(isNamed).map(({ name }) => name));
+  const repeats = new Map<string, number>();
+  return new Map(
+    parts.map((part) => {
+      const { section, name, address = name } = part;
+      const id = isNamed(part) && names.has(name) ? `named ${name}` : `${section} ${address}`;
+      repeats.set(id, (repeats.get(id) ?? 0) + 1);
+      return [`${repeats.get(id)} ${id}`, part];
+    }),
+  );
+}
+
+/** Whether a row of a route that comes or goes says only what its heading does. */
+const isInHeading = (part: Part, row: string): boolean =>
+  part.section === "routes" && (isNamed(part) ? row === "name" : /^(match$|when\b)/.test(row));
 
 export interface Change {
   kind: "added" | "removed" | "changed" | "moved";
   section: Part["section"];
-  /** A route's `match` and `when`, a format's name, or the section's own name. */
+  /** A route's name or else its `match` and `when`, a format's name, or the section's own name. */
   name: string;
   /** A route's index in the new policy, or in the old one if it was removed. */
   route?: number;
@@ -146,7 +166,9 @@ function compare(before: Outline, after: Outline): Change[] {
     const [old, now] = [before.get(id), after.get(id)];
     const part = (now ?? old) as Part;
     const rows = changesByRow(old?.settings, now?.settings);
-    const settings = [...rows.values()].flat();
+    const settings = [...rows].flatMap(([row, changes]) =>
+      !(old && now) && isInHeading(part, row) ? [] : changes,
+    );
     const movedFrom =
       now && old?.index !== undefined && !inOrder.has(old.index) ? old.index : undefined;
     const kind = !old ? "added" : !now ? "removed" : settings.length > 0 ? "changed" : "moved";
@@ -168,15 +190,16 @@ export const isSameText = (a: string | null, b: string | null): boolean => plain
 /** What changes from one policy's text to another's, route by route. Null stands for no policy. */
 export function diffParts(before: string | null, after: string | null): PolicyDiff {
   const diff: PolicyDiff = { identical: isSameText(before, after), changes: [] };
-  const read = (text: string | null, side: "before" | "after"): Outline => {
+  const read = (text: string | null, side: "before" | "after"): Part[] => {
     try {
-      return outlineOf(plain(text) ?? "{}");
+      return partsOf(plain(text) ?? "{}");
     } catch (error) {
       diff.unreadable = { side, why: whyInvalid(error) };
-      return outlineOf("{}");
+      return partsOf("{}");
     }
   };
-  diff.changes = compare(read(before, "before"), read(after, "after"));
+  const [old, now] = [read(before, "before"), read(after, "after")];
+  diff.changes = compare(outlineOf(old, now), outlineOf(now, old));
   return diff;
 }
 

@@ -6,7 +6,9 @@ import { signerHeadersOf } from "../../policy/identity-headers.ts";
 import { isRefusal } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
+import { listedUpTo } from "../words.ts";
 import { lostFieldRules, MAX_RULES, newlyPassedTypes } from "./field-rules.ts";
+import { callersKeysOf, type KeyList, keyInWords, keysAdded } from "./keys.ts";
 import type { Decision } from "./settings.ts";
 
 /** A protection that a request had, and no longer has. */
@@ -72,12 +74,23 @@ const REQUEST_CHECKS: typeof PROTECTIONS = [
 const refuses = ({ route, verdict }: Decision): boolean =>
   verdict === "refused" || isRefusal(route.respond);
 
+const MAX_NAMED_KEYS = 10;
+
+/** A caller who gains access is a loss too: the keys that `route` takes beside the old ones. */
+function newCallers(old: readonly KeyList[], route: Route): Loss[] {
+  const added = keysAdded(old, callersKeysOf(route));
+  if (added.length === 0) return [];
+  const names = listedUpTo(MAX_NAMED_KEYS, added.map(keyInWords));
+  return [{ kind: "request check", what: `the check that kept out callers with ${names}` }];
+}
+
 export function lossesOf(old: Decision, now: Decision): Loss[] {
   // A refused request is not sent on and a preflight has no content, so neither loses anything.
   if (refuses(now) || now.verdict === "preflight") return [];
   const [before, after] = [old.route, now.route];
   if (refuses(old)) {
-    if (after.requestFormat.signs) return [];
+    if (after.requestFormat.signs)
+      return newCallers(old.verdict === "refused" ? callersKeysOf(before) : [], after);
     return [{ kind: "request check", what: "the request check that refused it" }];
   }
   const losses = [
@@ -87,6 +100,8 @@ export function lossesOf(old: Decision, now: Decision): Loss[] {
   ]
     .filter(([, , test]) => test(before) && !test(after))
     .map(([kind, what]) => ({ kind, what }));
+  const oldKeys = callersKeysOf(before);
+  if (oldKeys.length > 0) losses.push(...newCallers(oldKeys, after));
   for (const [index, rule] of lostFieldRules(before, after).entries()) {
     const what =
       index < MAX_RULES ? `the field rule ${rule}` : `more field rules than these ${MAX_RULES}`;

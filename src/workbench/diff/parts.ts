@@ -1,5 +1,5 @@
 // Compares the settings that are too long to show whole, part by part: a reshape by its entries, an
-// entry by the members of its template, and a table by its rows.
+// entry by the members of its template, a table by its rows, and a list by its items.
 
 import { grouped } from "../../collections.ts";
 import { compactJson, type ExactJson, withPlainEscapes } from "../exact-json.ts";
@@ -17,9 +17,11 @@ export interface Value {
   exact: string;
   shown: string;
   parts?: readonly Part[];
+  /** It is short enough to show whole, unless the other side is not. */
+  isShort?: boolean;
 }
 
-interface Part {
+export interface Part {
   /** `reshape[1] $.rows[*]` */
   name: string;
   /** What it is known by in the other policy too: a path, or a member's name. */
@@ -34,7 +36,7 @@ const MAX_CHANGES = 100;
 
 const jsonOf = (value: ExactJson): string => compactJson(value, withPlainEscapes);
 
-const exactOf = (parts: readonly Part[]): string =>
+export const exactOf = (parts: readonly Part[]): string =>
   JSON.stringify(parts.map(({ key, json }) => [key, json]));
 
 const membersOf = (object: ExactJson, nameOf: (key: string) => string): Part[] =>
@@ -70,6 +72,15 @@ export function tableValue(name: string, table: ExactJson): Value {
   parts.sort((a, b) => (a.key < b.key ? -1 : 1));
   const shown = parts.length > MAX_SHOWN_ROWS ? counted(parts.length, "row") : jsonOf(table);
   return { exact: exactOf(parts), shown, parts };
+}
+
+/** Nor that of the values which a `when` lists. */
+export function choicesValue(name: string, spec: ExactJson): Value {
+  const choices = spec.type === "array" ? spec.entries.map(([, each]) => each) : [spec];
+  const texts = choices.map(jsonOf).sort();
+  const parts = texts.map((json) => ({ name: `${name}[]`, key: json, json }));
+  const shown = parts.length > MAX_SHOWN_ROWS ? counted(parts.length, "value") : jsonOf(spec);
+  return { exact: exactOf(parts), shown, parts, isShort: parts.length <= MAX_SHOWN_ROWS };
 }
 
 /**

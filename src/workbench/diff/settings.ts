@@ -13,8 +13,9 @@ import { tablesReadBy } from "../../template/parse.ts";
 import type { ExactJson, JsonEntry } from "../exact-json.ts";
 import { compactJson, exactFromValue, withPlainEscapes } from "../exact-json.ts";
 import { ruleSetsOf, setValue } from "./field-rules.ts";
+import { keysValue, keysWrittenAs } from "./keys.ts";
 import type { SettingChange, Value } from "./parts.ts";
-import { orderChange, partChanges, reshapeValue, tableValue } from "./parts.ts";
+import { choicesValue, orderChange, partChanges, reshapeValue, tableValue } from "./parts.ts";
 
 /** What a policy decides for a request. */
 export interface Decision {
@@ -52,7 +53,7 @@ const changesBetween = memoize((_: Value) => new WeakMap<Value, SettingChange[]>
 
 function rowChanges(name: string, old: Value | undefined, now: Value | undefined): SettingChange[] {
   if (old?.exact === now?.exact) return [];
-  if (old?.parts && now?.parts)
+  if (old?.parts && now?.parts && !(old.isShort && now.isShort))
     return cached(changesBetween(old), now, () =>
       partChanges(name, old.parts ?? [], now.parts ?? []),
     );
@@ -76,14 +77,25 @@ export function changesByRow(
 }
 
 /** The names whose members each get a row, such as `keys` and `headers.request`. */
-const GROUPS = new Set(
-  [...SETTINGS].flatMap(([name, { listsMembers, groups = [] }]) =>
+const GROUPS = new Set([
+  ...[...SETTINGS].flatMap(([name, { listsMembers, groups = [] }]) =>
     listsMembers ? [name, ...groups.map((group) => `${name}.${group}`)] : [],
   ),
-);
+  ...["when", "when.header", "when.query", "when.cookie", "when.share"],
+]);
+
+/** A secret's name is shown as it is written. */
+function writtenKeys(name: string, json: string): Value {
+  const refs = keysWrittenAs(JSON.parse(json));
+  if (!refs) return plain(json);
+  const value = keysValue(name, refs);
+  return value.isShort && refs.every((ref) => "secret" in ref) ? { ...value, shown: json } : value;
+}
 
 function writtenValue(name: string, json: ExactJson): Value {
   if (isReshape(name)) return reshapeValue(name, json);
+  if (name.startsWith("when.")) return choicesValue(name, json);
+  if (name.startsWith("keys.") || name === "publish") return writtenKeys(name, compactJson(json));
   const isTable = tableIn(name) !== undefined && json.type === "object";
   return isTable ? tableValue(name, json) : plain(compactJson(json, withPlainEscapes));
 }
@@ -105,7 +117,7 @@ function optionsJson(options: unknown): string {
   return `{${tree.entries.map(([name, value]) => `${name}:${compactJson(value)}`).sort()}}`;
 }
 
-/** These two are remembered, since thousands of routes may share one format or one list of keys. */
+/** Remembered, since thousands of routes may share one format. */
 const formatValue = memoize(
   ({ name, steps }: Format): Value => ({
     exact: steps.map((step) => step.name + optionsJson(step.options)).join(),
@@ -113,19 +125,13 @@ const formatValue = memoize(
   }),
 );
 
-const keysValue = memoize((keys: readonly object[]): Value => {
-  const exact = JSON.stringify(keys.map((key) => Object.entries(key).sort()));
-  const names = keys.slice(0, 3).map((key) => {
-    const { secret = "a public key", id } = key as { secret?: string; id?: string };
-    return id === undefined ? secret : `${secret} (${id})`;
-  });
-  return { exact, shown: names.join(", ") + (keys.length > 3 ? ` of ${keys.length} keys` : "") };
-});
-
 function applies(setting: string, verdict: Decision["verdict"]): boolean {
   const { forCheck, alsoFor = [] } = SETTINGS.get(setting) ?? {};
   return verdict === "served" ? !forCheck : alsoFor.includes(verdict);
 }
+
+/** The values of lists of keys, reshapes and tables, which many routes may inherit. */
+const sharedValues = new WeakMap<object, Value>();
 
 /** The keys that the route's formats use. A change to any other key changes no message. */
 function usedKeys({ route, verdict }: Decision): Row[] {
@@ -134,13 +140,11 @@ function usedKeys({ route, verdict }: Decision): Row[] {
     .flatMap((name) => legs[name].needs)
     .flatMap((need): Row[] => {
       const keys = refsFor(need, route.keys);
-      return keys ? [[`keys.${roleIn(route.keys, need)}`, keysValue(keys)]] : [];
+      const name = `keys.${roleIn(route.keys, need)}`;
+      return keys ? [[name, cached(sharedValues, keys, () => keysValue(name, keys))]] : [];
     });
 }
 
-const sharedValues = new WeakMap<object, Value>();
-
-/** A reshape or a table, which many routes may inherit. */
 const sharedRow = (name: string, spec: object): Row => [
   name,
   cached(sharedValues, spec, () => writtenValue(name, exactFromValue(spec))),
@@ -249,11 +253,11 @@ export function treatmentChanges(before: Decision, after: Decision): SettingChan
   if (before.verdict !== after.verdict)
     return [{ name: "request", before: inWords(before), after: inWords(after) }];
   const [old, now] = [treatmentOf(before), treatmentOf(after)];
-  const changed = [...changesByRow(old, now).values()].flat();
+  const rows = [...changesByRow(old, now)];
   // A key that is added or removed along with its format is not worth a line of its own. Any name
   // that ends in "format" counts as a format here, even `vars.dateFormat`.
-  if (!changed.some(({ name }) => /format$/i.test(name))) return changed;
-  return changed.filter(
-    ({ name }) => !name.startsWith("keys.") || (old.has(name) && now.has(name)),
-  );
+  const hasNewFormat = rows.some(([name]) => /format$/i.test(name));
+  const goesWithFormat = (name: string): boolean =>
+    hasNewFormat && name.startsWith("keys.") && !(old.has(name) && now.has(name));
+  return rows.flatMap(([name, changes]) => (goesWithFormat(name) ? [] : changes));
 }

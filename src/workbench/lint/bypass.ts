@@ -11,6 +11,7 @@ import { prefixOf } from "../../policy/settings.ts";
 import { type ValueCondition, valueConditionsIn, withoutRootDot } from "../../policy/when.ts";
 import { Examples, escapeSegment, type Paths, requestOf } from "../example-requests.ts";
 import { leavesOf, pathOf } from "../patterns.ts";
+import { unverifiedCanaries } from "./canary.ts";
 import { accepts, type Concern, isDefaults, nameOf, routePath } from "./concern.ts";
 import { type Forward, forwardOf, meetingOf, targetPattern, withUnknownsAs } from "./forwarding.ts";
 import { serves, takesFromAll } from "./reach.ts";
@@ -186,7 +187,8 @@ export function* bypasses(policy: Policy, variable?: URL): Generator<Concern> {
     cached(leaf, way.shape, (): Way[] => []).push(way);
   }
 
-  const search = searchIn(policy, new Examples(policy), ways);
+  const examples = new Examples(policy);
+  const search = searchIn(policy, examples, ways);
   function bypassOf(way: Way): Bypass | undefined {
     for (const leaf of leavesOf(open.get(way.server), way.targets)) {
       for (const alike of leaf.values()) {
@@ -196,8 +198,13 @@ export function* bypasses(policy: Policy, variable?: URL): Generator<Concern> {
     }
     return undefined;
   }
+  const told = new Set<Route>();
   for (const way of ways) {
     const bypass = way.route.requestFormat.signs && bypassOf(way);
-    if (bypass) yield concernOf(way.route, bypass, variable);
+    if (!bypass) continue;
+    told.add(bypass.open);
+    yield concernOf(way.route, bypass, variable);
   }
+  const untold = routes.filter((route) => !told.has(route));
+  yield* unverifiedCanaries(policy, examples, untold);
 }

@@ -4,7 +4,7 @@ import { cached, distinctBy, grouped } from "../../collections.ts";
 import { type Policy, routesInUse } from "../../policy/compile.ts";
 import { type LocatedProblem, locate, withReported } from "../../policy/error.ts";
 import type { Route } from "../../policy/route.ts";
-import { counted, listed } from "../words.ts";
+import { counted, listedUpTo } from "../words.ts";
 import { accepts, type Concern, isDefaults, routePath, settingPath } from "./concern.ts";
 
 export interface Finding extends LocatedProblem {
@@ -37,9 +37,8 @@ export function findingOf<Severity extends Finding["severity"]>(
 /** The places of routes that each have the cause themselves are named, since each needs mending. */
 function appliesTo(routes: readonly number[], { path }: Concern): string {
   if (routes.length < 2) return "";
-  const named = routes.slice(0, 3).map((index) => `routes[${index}]`);
-  if (routes.length > named.length) named.push(`${routes.length - named.length} more`);
-  const which = path[0] === "routes" ? `: ${listed(named)}` : "";
+  const named = routes.map((index) => `routes[${index}]`);
+  const which = path[0] === "routes" ? `: ${listedUpTo(3, named)}` : "";
   return ` It applies to ${counted(routes.length, "route")}${which}.`;
 }
 
