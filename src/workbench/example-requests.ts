@@ -2,16 +2,17 @@
 // Each has what the routes ask for and nothing else that any route looks for, since anything more
 // could only make an earlier route match. So if any request reaches a route, one of these does.
 
-import { cached, freeName, grouped } from "../collections.ts";
+import { cached, distinctBy, freeName, grouped } from "../collections.ts";
 import { attempt } from "../fault.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "../policy/compile.ts";
-import { type Pattern, viewPath } from "../policy/pattern.ts";
-import { isInside, type Share } from "../policy/share.ts";
+import type { Pattern } from "../policy/pattern.ts";
+import type { Share } from "../policy/share.ts";
 import type { Condition, ValueCondition } from "../policy/when.ts";
-import { matches, shareIn, subjectOf, takesValue, valueConditionsIn } from "../policy/when.ts";
+import { shareIn, subjectOf, takesValue, valueConditionsIn } from "../policy/when.ts";
 import type { Variable } from "../template/parse.ts";
 import { type HeaderList, parseRequestLine } from "./messages.ts";
+import { PLAIN, ShareSearch, type Variant } from "./share-search.ts";
 import { UserError } from "./user-error.ts";
 import { shellWord } from "./words.ts";
 
@@ -39,13 +40,11 @@ interface Given extends Pick<ValueCondition, "kind" | "name"> {
   isOpen: boolean;
 }
 
+const NO_TEXTS = new Set<string>();
 const USUAL_METHODS = ["GET", "POST", "PUT", "DELETE", "PATCH"];
 
 /** Several long lists in one `when` have more combinations than can be tried. */
 const MAX_COMBINATIONS = 20_000;
-/** One variant in 10,000 is inside the smallest share. */
-const MAX_VARIANTS = 60_000;
-const MAX_VARIANTS_IN_ALL = 300_000;
 
 export const escapeSegment = (text: string): string =>
   text.toWellFormed().replace(/[%/\\?#;\s\p{Cc}]/gu, encodeURIComponent);
@@ -73,8 +72,6 @@ function choicesFor(conditions: readonly ValueCondition[]): Given[][] {
   );
 }
 
-const NO_TEXTS = new Set<string>();
-
 function* combinationsOf([first, ...others]: Given[][]): Generator<Given[]> {
   if (!first) return yield [];
   for (const rest of combinationsOf(others)) for (const given of first) yield [given, ...rest];
@@ -89,6 +86,12 @@ function openValueFor({ takes, member: name, covers }: Variable): Given[] {
   return covers === "target" ? [{ ...open, kind: "query", name: "x" }] : [];
 }
 
+const openValuesOf = (shares: readonly Share[]): Given[] =>
+  distinctBy(
+    shares.flatMap(({ variables }) => variables.flatMap(openValueFor)),
+    ({ kind, name }) => subjectOf(kind, name),
+  );
+
 export class Examples {
   /** Every method that a route names, and `otherMethod`. */
   readonly methods: readonly string[];
@@ -96,16 +99,12 @@ export class Examples {
   readonly otherMethod: string;
   /** The most segments that any route's pattern has. */
   readonly deepest: number;
-  readonly #policies: readonly Policy[];
   readonly #segments: ReadonlySet<unknown>;
   readonly #bySubject: ReadonlyMap<string, ValueCondition[]>;
   /** A bare path implies `localhost`. If a route asks for that host, this is one that none does. */
   readonly #anyHost: string | undefined;
-  readonly #hasShares: boolean;
+  readonly #shareSearch: ShareSearch | undefined;
   readonly #starts = new Map<string, Set<string>>();
-  /** Many routes may have one share, so the variant that last served for it is tried first. */
-  readonly #lastVariants = new Map<string, number>();
-  #variantsLeft = MAX_VARIANTS_IN_ALL;
 
   constructor(...policies: Policy[]) {
     const routes = policies.flatMap(({ routes }) => routes);
@@ -115,12 +114,11 @@ export class Examples {
     this.methods = [...new Set([...usual, ...named, other])];
     this.otherMethod = other;
     this.deepest = routes.reduce((most, { pattern }) => Math.max(most, pattern.segments.length), 0);
-    this.#policies = policies;
     this.#segments = new Set(routes.flatMap(({ pattern }) => pattern.segments));
 
     const conditions = routes.flatMap((route) => route.conditions);
     this.#bySubject = grouped(valueConditionsIn(conditions), ({ subject }) => subject);
-    this.#hasShares = shareIn(conditions) !== undefined;
+    this.#shareSearch = shareIn(conditions) && new ShareSearch(policies);
     const isHost = (name: string): unknown =>
       this.#bySubject.get("host")?.some(({ texts }) => texts.has(name));
     this.#anyHost = isHost("localhost") ? freeName("other", isHost, "") : undefined;
@@ -162,74 +160,11 @@ export class Examples {
     let count = 0;
     for (const givens of combinationsOf(choices)) {
       if (++count > MAX_COMBINATIONS) return yield undefined;
-      const make = (variant: number, more: Given[]): Example =>
-        this.#example(method, paths(variant), [...more, ...givens], variant);
-      if (this.#hasShares) yield* this.#insideOnly(shares, make);
-      else yield make(0, []);
+      const exampleOf = ({ number, varied }: Variant): Example =>
+        this.#example(method, paths(number), [...openValuesOf(varied), ...givens], number);
+      const variants = this.#shareSearch?.variants(shares, (each) => requestOf(exampleOf(each)));
+      for (const variant of variants ?? [PLAIN]) yield variant && exampleOf(variant);
     }
-  }
-
-  /** The shares of the routes that have a request's path, and whose other conditions it meets. */
-  #sharesFor(request: RequestHead): Share[] {
-    const view = viewPath(request.url.pathname);
-    return this.#policies
-      .flatMap(({ tree }) => tree.candidates(view, request))
-      .filter(({ route }) =>
-        valueConditionsIn(route.conditions).every((it) => matches(it, request)),
-      )
-      .flatMap(({ route }) => shareIn(route.conditions) ?? []);
-  }
-
-  /**
-   * Variants of a request that are inside the `wanted` shares, each inside another set of the other
-   * routes' shares, until one is outside all that it can be. A hash cannot be undone, so they are
-   * found by counting.
-   */
-  *#insideOnly(
-    wanted: readonly Share[],
-    make: (variant: number, more: Given[]) => Example,
-  ): Generator<Example | undefined> {
-    const plain = make(0, []);
-    const first = requestOf(plain);
-    if (!first) return yield plain;
-    const others = this.#sharesFor(first).filter(({ percent }) => percent < 100);
-    const isWrong = (share: Share): boolean => matches(share, first) !== wanted.includes(share);
-    if (wanted.every((share) => matches(share, first))) yield plain;
-    const wrong = [...wanted, ...others].filter(isWrong);
-    if (wrong.length === 0) return;
-
-    const open = wrong.flatMap(({ variables }) => variables.flatMap(openValueFor));
-    const second = requestOf(make(1, open)) ?? first;
-    const varies = (share: Share): boolean => share.textOf(second) !== share.textOf(first);
-    if (wanted.some((share) => !varies(share) && isWrong(share))) return;
-    // Whoever is inside a tenth is inside a half, by the same text.
-    const avoidable = others.filter(
-      (other) =>
-        varies(other) &&
-        !wanted.some(
-          (share) =>
-            share.percent <= other.percent && share.textOf(second) === other.textOf(second),
-        ),
-    );
-
-    const key = JSON.stringify([wanted, avoidable], ["by", "percent"]);
-    const seen = new Set<string>();
-    for (let tries = 0; tries < MAX_VARIANTS && this.#variantsLeft > 0; tries++) {
-      const variant = tries || (this.#lastVariants.get(key) ?? 1);
-      if (tries > 0) this.#variantsLeft--;
-      const example = make(variant, open);
-      const request = requestOf(example);
-      if (!request || !wanted.every((share) => isInside(share, share.textOf(request)))) continue;
-      const sides = avoidable.map((share) => matches(share, request));
-      const isLast = !sides.includes(true);
-      if (!seen.has(`${sides}`)) {
-        this.#lastVariants.set(key, variant);
-        yield example;
-      }
-      if (isLast) return;
-      seen.add(`${sides}`);
-    }
-    yield undefined;
   }
 
   /** An open value's text, continued in a way that no route's text or longer prefix is. */
@@ -250,9 +185,10 @@ export class Examples {
     const query = new URLSearchParams();
     const [accepted, cookies] = [new Set<string>(), new Set<string>()];
     let host: string | undefined;
-    for (const given of givens) {
+    for (const [index, given] of givens.entries()) {
       const { kind, name } = given;
-      const value = given.isOpen ? this.#continued(given, variant) : given.text;
+      // Two values that were the same would always be on the same side of a share.
+      const value = given.isOpen ? this.#continued(given, variant * (index + 1)) : given.text;
       // A host with its port also meets a condition on the host alone.
       if (kind === "host") host = host && host.length > value.length ? host : value;
       else if (kind === "accept") accepted.add(value);
