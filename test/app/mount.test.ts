@@ -138,3 +138,15 @@ it("an app that is called after another has finished is not mounted in it", asyn
   const response = await users({ policy: withFormat("code-data") }).fetch(request);
   expect(await response.text()).toBe(success('"[1]"'));
 });
+
+it("an inner app with the same policy takes no other route where a header rule has removed the cookie", async () => {
+  const canary = { when: { cookie: { beta: "1" } }, headers: { request: { Cookie: null } } };
+  const routes = [
+    { match: "/users/*", ...canary },
+    { match: "/users/*", format: "code-data" },
+  ];
+  const policy = { version: 1, routes };
+  const app = waxseal({ policy, origin: users({ policy }) });
+  const { text } = await call(app, "/users/me", { headers: { cookie: "beta=1" } });
+  expect(text).toBe('{"name":"Ann","pin":1,"age":2}');
+});

@@ -3,11 +3,11 @@
 import { createHash } from "node:crypto";
 import fc from "fast-check";
 
-export const positionOf = (text) =>
+const positionOf = (text) =>
   (createHash("sha256").update(text).digest().readUInt32BE(0) % 10_000) / 100;
 
 /** The first of `stem` + 0, 1, 2… that passes. */
-export function first(stem, passes) {
+function first(stem, passes) {
   for (let n = 0; ; n++) if (passes(stem + n)) return stem + n;
 }
 

@@ -91,6 +91,17 @@ describe("the preview", () => {
     await textOf(bodyAt(page, "encode")).toBe("5b5d");
   });
 
+  test("Try finds a caller inside a share, and it says which side a sample falls on", async () => {
+    const when = { cookie: { beta: "1" }, share: { percent: 10, by: "${header.x-user}" } };
+    const routes = [{ match: "/a", name: "<b>beta</b>", when }];
+    const page = await tryRoute("<b>beta</b>", JSON.stringify({ version: 1, routes }));
+    await textOf(result(page)).toMatch(
+      /^routes\[0\] matches\s+<b>beta<\/b>.*is inside the 10% share/s,
+    );
+    await field(page, "Request headers").fill("Cookie: beta=1\nX-User: alice");
+    await textOf(result(page)).toContain("is outside the 10% share by ${header.x-user}, at 78.01.");
+  });
+
   test("what cannot be a request or an answer gets its reason", async () => {
     const page = await tryRoute("POST /partners/acme/:action");
     await field(page, "Status").fill("99");

@@ -126,9 +126,7 @@ async function candidateKeys(
 ): Promise<readonly Key[]> {
   if (!byKeyId) return keys.loaded;
   assertCarries(values, ["keyId"]);
-  const named = await keys.withId(values.get("keyId") as string);
-  if (named.length === 0) throw badSignature("no key has the id that the message names");
-  return named;
+  return keys.withId(values.get("keyId") as string);
 }
 
 interface Received {
@@ -154,7 +152,7 @@ async function signerOf(
     const pieces = over.pieces(scope, body);
     const bytes = withSecret(pieces, HIDDEN_SECRET);
     env.checking = { text: hasSecret ? undefined : bytes };
-    if (signatures.length === 0) throw badSignature(`the signature: ${messageOf(problem)}`);
+    if (signatures.length === 0) continue;
     env.context.observer?.({ type: "signed", bytes, signature: signatures[0] });
     keys = await candidateKeys(signing, values, env);
     if (byKeyId) env.checking.keyId = keys[0]?.id;
@@ -162,6 +160,8 @@ async function signerOf(
     const key = await keyThatSigned(algorithm, keys, signatures, signedBy, options);
     if (key) return { key, bytes };
   }
+  if (signatures.length === 0) throw badSignature(`the signature: ${messageOf(problem)}`);
+  if (keys.length === 0) throw badSignature("no key has the id that the message names");
   throw badSignature(`no key verifies the signature as ${algorithm.name} (${keys.length} tried)`);
 }
 
