@@ -55,7 +55,7 @@ export interface StepEnv {
   context: MessageContext;
   keys: StepKeys;
   link: Link;
-  /** A step that verifies sets this first, so that the log can tell more if it then refuses. */
+  /** A step sets this until it has found the signature good, so that the log can tell more. */
   checking?: Checking | undefined;
 }
 

@@ -1,7 +1,8 @@
 // `reportOnly`: a request is checked as `requestFormat` would check it, and goes on as it came.
 
 import { asFault, isFault } from "../fault.ts";
-import type { Body } from "../http/body.ts";
+import { updateContent } from "../format/message.ts";
+import { Body } from "../http/body.ts";
 import { declaredLength, isBodiless } from "../http/head.ts";
 import type { Layer } from "./exchange.ts";
 import { hasBody, type Inbound } from "./messages.ts";
@@ -19,15 +20,23 @@ const mustStayUnread = (request: Inbound): boolean =>
 export const reportOnRequest: Layer = ({ reportedFormat }, next) => {
   if (!reportedFormat) return next;
   const reading = readingOf(reportedFormat);
+  const hasCode = reportedFormat.steps.some(({ facts }) => facts.output.kind === "unknown");
   return async (request, exchange) => {
     if (exchange.match.isPreflight) return next(request, exchange);
     const unchanged = await withUpload(request, exchange, reading, async ({ sent, readInto }) => {
-      const refuse = (): Promise<void> => Promise.reject(bodyNotAllowed(request.method));
+      const read: typeof readInto = async (message, as) => {
+        if (mustStayUnread(request)) throw bodyNotAllowed(request.method);
+        await readInto(message, as);
+        // A step in code may decode the bytes where they are.
+        if (hasCode)
+          updateContent(message, { body: Body.of(message.content.body.bufferedBytes().slice()) });
+      };
       try {
         const keys = await exchange.keys("requestFormat");
         // The reply does not depend on the headers that the check reads.
         const context = exchange.context("requestFormat", { keys, vary: new Set() });
-        await openCopy(request, mustStayUnread(request) ? refuse : readInto, exchange, context);
+        const [, { signatures }] = await openCopy(request, read, exchange, context);
+        if (signatures.length > 0) exchange.memory.markVerified();
       } catch (error) {
         if (isCutOff(error, sent)) throw error;
         exchange.host.onWouldRefuse(asFault(blameCaller(error, reading)));

@@ -6,7 +6,7 @@ import { attempt, Fault, isFault } from "../fault.ts";
 import { type RequestMessage, requestMessage, updateContent } from "../format/message.ts";
 import { Body } from "../http/body.ts";
 import { inflateUpload } from "../http/decompress.ts";
-import { declaredLength, isBodiless, type RequestHead } from "../http/head.ts";
+import { declaredLength, isBodiless, type RequestHead, setOrRemove } from "../http/head.ts";
 import { LARGE_READ_BYTES, UNCOUNTED_BYTES } from "../http/sizes.ts";
 import { type Source, StreamSource } from "../http/source.ts";
 import { streamOf } from "../http/stream.ts";
@@ -133,7 +133,11 @@ function restOf(sent: Body, source: Source, { memory }: Exchange): ReadableStrea
 /** The request with its body as it was sent, however much of that has been read. */
 export function asItCame(request: Inbound, sent: Body, exchange: Exchange): Result {
   const head = messageOfHead(request);
-  if (!sent.source) return [withBody(head, sent.bufferedBytes(), exchange)];
+  if (!sent.source) {
+    const whole = withBody(head, sent.bufferedBytes(), exchange);
+    setOrRemove(whole.headers, "content-length", request.headers.get("content-length"));
+    return [whole];
+  }
   head.headers.delete("content-length");
   const keptBytes = sizeOf(sent.buffered);
   const rest = newRequest(head, restOf(sent, sent.source, exchange), exchange.arrival.request);

@@ -15,8 +15,12 @@ export const hasCatchAll = (routes: readonly Route[]): boolean =>
       pattern.rest && !pattern.methods && pattern.segments.length + conditions.length === 0,
   );
 
+/** A route with no `name` goes by its `match`, so no other may take that either. */
 export function checkNames(specs: readonly RouteSpec[], diagnostics: Diagnostics): void {
   const owners = new Map([["defaults", "the defaults"]]);
+  if (specs.every(({ name }) => name === undefined)) return;
+  for (const [index, { name, match }] of specs.entries())
+    if (name === undefined) owners.set(match, `routes[${index}]`);
   for (const [index, { name }] of specs.entries()) {
     if (name === undefined) continue;
     const owner = owners.get(name);

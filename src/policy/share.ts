@@ -4,7 +4,7 @@ import { sha256 } from "@noble/hashes/sha2.js";
 import { utf8 } from "../bytes/bytes.ts";
 import { attempt, Fault } from "../fault.ts";
 import type { RequestHead } from "../http/head.ts";
-import type { Diagnostics } from "../schema/diagnostics.ts";
+import { type Diagnostics, suggestion } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
 import { about, help } from "../schema/options.ts";
 import type { Variable } from "../template/parse.ts";
@@ -67,13 +67,18 @@ export function compileShare(
   const needless = variables.flatMap(({ filters }) => filters).find((it) => it.digest ?? it.table);
   if (needless)
     at.report(`the filter ${needless.name} has no use here: the text is hashed as it is.`);
+  const params = pattern.segments.flatMap((each) => (typeof each === "string" ? [] : each.param));
+  for (const { name, member, takes } of variables) {
+    if (takes === "path parameter" && !(member === "*" ? pattern.rest : params.includes(member)))
+      at.report(`\${${name}} is no parameter of this route's match. ${suggestion(member, params)}`);
+  }
   const reads = (kind: Variable["takes"]): boolean => variables.some(({ takes }) => takes === kind);
   const readsParams = reads("path parameter");
 
   function textOf(request: RequestHead): string {
     const { pathname } = request.url;
-    const params = readsParams ? paramsOf(pattern, viewPath(pathname), pathname).params : undefined;
-    const state = { params, vars };
+    const matched = readsParams ? paramsOf(pattern, viewPath(pathname), pathname) : undefined;
+    const state = { params: matched?.params, vars };
     const context = { request, state, stamp: new Stamp(), keyId: undefined, vary: undefined };
     const message = { ...request, type: "request", variables: undefined } as const;
     // A value that a filter refuses is no value.

@@ -318,7 +318,10 @@ export const REPLY_VARIABLES = namesWhere(({ of }) => of === "request" || of ===
 export const BODY_VARIABLES = namesWhere(({ of }) => of === "body");
 export const VALUE_VARIABLES = namesWhere(({ of }) => of === "value" || of === "rest");
 /** What a filter's argument may name, where its template may. */
-export const ARGUMENT_VARIABLES = [...REPLY_VARIABLES, ...namesWhere(({ of }) => of === "value")];
+export const ARGUMENT_VARIABLES = [
+  ...REPLY_VARIABLES,
+  ...namesWhere(({ of }) => of === "value" || of === "cookie"),
+];
 /** What every step's templates may use. */
 export const STEP_VARIABLES = [...REPLY_VARIABLES, ...namesWhere(({ of }) => of === "cipher")];
 /** What is known before a request has a route, and is the same when the request is sent again. */

@@ -429,7 +429,7 @@ describe("the data point", () => {
       expect(got.points).toMatchObject([
         {
           index: route,
-          blobs: [route, format, cause, "", "", `${status}`],
+          blobs: [route, format, cause, "", "", `${status < 400 ? 200 : status}`],
           doubles: [status, got.bytes.length, expect.any(Number)],
         },
       ]);

@@ -1,4 +1,4 @@
-import { sign } from "node:crypto";
+import { hash, sign } from "node:crypto";
 import { describe, expect, it } from "vitest";
 import { begin, byHand } from "../proxy/support.ts";
 import { blocksOf } from "../support/docs.ts";
@@ -99,7 +99,36 @@ describe("the line of a bad signature", () => {
     expect((await edge.post(undefined, headers)).lines).toMatchObject([digestOf(base)]);
   });
 
-  it("has none of a text that holds the shared secret", async () => {
+  it("has none where the signature is good, or another than the caller's where it is of a digest", async () => {
+    await edge.use({ ...VERIFYING, requestFormat: byHmac("${method}") });
+    expect((await edge.post(BODY, { "x-sig": hmac("POST") })).lines[0]).toSatisfy(NO_DIGEST);
+
+    const components = ["content-digest"];
+    await edge.use({
+      requestFormat: { httpSignature: { components } },
+      keys: { verify: "ACME_PUBLIC_KEY" },
+    });
+    const parameters = `("content-digest");created=${now()}`;
+    const contentDigest = (body) => `sha-256=:${hash("sha256", body, "base64")}:`;
+    const baseOf = (body) =>
+      `"content-digest": ${contentDigest(body)}\n"@signature-params": ${parameters}`;
+    const signature = sign("sha256", Buffer.from(baseOf(BODY)), acme.privateKey).toString("base64");
+    const headers = {
+      "content-digest": contentDigest(BODY),
+      "signature-input": `sig=${parameters}`,
+      signature: `sig=:${signature}:`,
+    };
+    expect((await edge.post(BODY, headers)).status).toBe(200);
+    expect((await edge.post(`${BODY} `, headers)).lines).toMatchObject([
+      digestOf(baseOf(`${BODY} `)),
+    ]);
+  });
+
+  it("has none of a text that holds a credential or the shared secret", async () => {
+    await edge.use({ ...VERIFYING, requestFormat: byHmac("${header.Authorization}${body}") });
+    expect((await edge.post(BODY, { ...GOOD, authorization: "Basic YTpi" })).lines[0]).toSatisfy(
+      NO_DIGEST,
+    );
     const requestFormat = byHmac("${body}${secret}", { algorithm: "SHA256" });
     await edge.use({ requestFormat, keys: { verify: "DIGEST_KEY" } });
     expect((await edge.post(BODY, GOOD)).lines[0]).toSatisfy(NO_DIGEST);

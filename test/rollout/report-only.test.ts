@@ -171,9 +171,41 @@ it("health knows the key that the check needs", async () => {
   await until(async () => expect((await edge.ask("/_waxseal/health")).status).toBe(503));
 });
 
-it("a handler gets the body, and no signer", async () => {
-  const app = waxseal({ policy: { version: 1, defaults: REPORTED } });
-  app.post("/", async (request) => [await request.text(), request.signer ?? null]);
-  const init = { method: "POST", body: BODY, headers: { "x-sig": hmac(BODY) }, env: { SHARED } };
-  expect(JSON.parse((await call(app, "/", init)).text)).toEqual([BODY, null]);
+it("a handler gets the body and its length, and no signer, though a step in code decodes in place", async () => {
+  const zeroing = { seal: (body) => body, open: (body) => body.fill(48) };
+  const defaults = { ...REPORTED, requestFormat: ["zeroing", REPORTED.requestFormat] };
+  const app = waxseal({ policy: { version: 1, defaults }, formats: { zeroing } });
+  app.post("/", async (request) => [
+    await request.text(),
+    request.headers.get("content-length"),
+    request.signer ?? null,
+  ]);
+  const headers = { "x-sig": hmac(BODY), "content-length": "11" };
+  const { text } = await call(app, "/", { method: "POST", body: BODY, headers, env: { SHARED } });
+  expect(JSON.parse(text)).toEqual([BODY, "11", null]);
+});
+
+it("uploads that verify leave the memory for callers with no key to those", async () => {
+  const app = waxseal({
+    policy: { version: 1, defaults: { ...REPORTED, timeoutMs: 60_000 } },
+    origin: { fetch: (request) => new Promise((answer) => waiting.push([request, answer])) },
+  });
+  const [waiting, body] = [[], "1".repeat(3e6)];
+  const env = { SHARED, MEMORY_BUDGET_MB: "16" };
+  const init = {
+    method: "POST",
+    body,
+    headers: { "x-sig": hmac(body), "content-length": `${body.length}` },
+    env,
+  };
+  const calls = [];
+  for (let count = 1; count <= 4; count++) {
+    calls.push(call(app, "/", init));
+    await until(() => expect(waiting).toHaveLength(count));
+  }
+  expect(waiting.map(([{ headers }]) => headers.get("content-length"))).toEqual(
+    Array(4).fill("3000000"),
+  );
+  for (const [, answer] of waiting) answer(new Response());
+  await Promise.all(calls);
 });

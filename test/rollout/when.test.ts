@@ -87,6 +87,7 @@ describe("a share", () => {
     ["${header.X-User}", { "x-user": "u-17" }],
     ["${header.x-none|or(header.x-user)|lower}", { "x-user": "U-17" }],
     ["${cookie.id}", { cookie: "a=1; id=u%2D17; id=other" }],
+    ["${header.x-none|or(cookie.id)}", { cookie: "id=u-17" }],
     ["${query.id}", "/a?id=u-17&id=other"],
     ["${params.id}", "/u-17"],
     ["${params.id}-${vars.end}", "/u"],
@@ -139,6 +140,8 @@ it.each([
   [share("${path|sha256|hex}"), "the filter sha256 has no use here"],
   [{ rewrite: "/${cookie.a}" }, "${cookie.a} has no value here"],
   [{ name: "first" }, 'routes[1].name: "first" is the name of routes[0]'],
+  [share("${params.id}"), "${params.id} is no parameter of this route's match"],
+  [{ name: "/c" }, '"/c" is the name of routes[2]'],
   [{ name: "defaults" }, "is the name of the defaults"],
   [{ name: " " }, "must be one line of text"],
   [{ name: "a\nb" }, "must be one line of text"],
@@ -152,9 +155,6 @@ it.each([
     "${vars.a} is not set",
   ],
 ])("%j is invalid", (route, words) => {
-  const routes = [
-    { match: "/a", name: "first" },
-    { match: "/b", ...route },
-  ];
+  const routes = [{ match: "/a", name: "first" }, { match: "/b", ...route }, { match: "/c" }];
   expect(() => compilePolicy(textOf({ routes }))).toThrow(words);
 });

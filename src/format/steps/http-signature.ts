@@ -2,7 +2,7 @@
 
 import type { Dictionary, InnerList } from "structured-headers";
 import { isInnerList, parseDictionary, serializeInnerList } from "structured-headers";
-import { type Bytes, NO_BYTES, utf8 } from "../../bytes/bytes.ts";
+import { type Bytes, NO_BYTES, textOf, utf8 } from "../../bytes/bytes.ts";
 import { encodeToText } from "../../bytes/encoding.ts";
 import { distinctBy } from "../../collections.ts";
 import { SIGNATURE_NAMES, SIGNATURES, type SignatureAlgorithm } from "../../crypto/algorithms.ts";
@@ -19,6 +19,7 @@ import { addHeader, type Message, pinBody, wholeBody } from "../message.ts";
 import {
   assertFresh,
   DEFAULT_TOLERANCE_SECONDS,
+  isCredential,
   keyThatSigned,
   MAX_SIGNATURES,
   type SigningScope,
@@ -208,7 +209,9 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     env: StepEnv,
   ): Promise<{ key: Key; base: Bytes }> {
     // A header of our own request to the origin may be one of the route's secrets.
-    const mayHoldSecret = components.some(({ name, ofRequest }) => ofRequest && name[0] !== "@");
+    const mayHoldSecret = components.some(
+      ({ name, ofRequest }) => isCredential(name) || (ofRequest && name[0] !== "@"),
+    );
     for (const scope of scopes) {
       const base = signatureBase(components, parameters, scope);
       if (!base) throw badSignature("a signed component is missing from the message");
@@ -245,7 +248,15 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
     const sent = signature instanceof ArrayBuffer ? new Uint8Array(signature) : NO_BYTES;
     const parameters = serializeInnerList(input);
     const { key, base } = await signerOf(given, parameters, sent, scopes, env);
-    if (given.some((each) => covers(each, DIGEST))) await checkDigest(message, body);
+    try {
+      if (given.some((each) => covers(each, DIGEST))) await checkDigest(message, body);
+    } catch (error) {
+      // The key is right, so the text to tell of is the one with the digest of the body that came.
+      const digest = `sha-256=${await digestOf("SHA-256", body)}`;
+      const text = textOf(base).replace(/(?<=^"content-digest": ).*/m, digest);
+      if (env.checking?.text) env.checking.text = utf8(text);
+      throw error;
+    }
     assertFresh(created * 1000, toleranceSeconds, context);
     if (typeof expires === "number" && expires * 1000 < context.stamp.now) {
       throw new Fault("stale_message", "the signature has expired");

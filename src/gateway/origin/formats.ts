@@ -17,8 +17,9 @@ import { charsetOf, isAttachment, isJson, JSON_TYPE, TEXT_TYPE, typeOf } from ".
 import { hasNoContent } from "../../http/status.ts";
 import { checkJson } from "../../json/scan/check.ts";
 import { checkText } from "../../json/scan/quote.ts";
-import { ruleFor } from "../../policy/headers.ts";
+import { secretsOfRules } from "../../policy/headers.ts";
 import type { Route } from "../../policy/route.ts";
+import { headersReadBy } from "../../template/parse.ts";
 import type { Layer } from "../exchange.ts";
 import { ReadBody } from "../messages.ts";
 import { borrowWithheld } from "../request-headers.ts";
@@ -152,11 +153,9 @@ async function openOriginReply(
   return message;
 }
 
-/** Whether the text that the origin signs may hold a secret which our request has as a header. */
+/** Whether the text that the origin signs may hold a secret: our request has one, or a copy of it. */
 const maySignSecret = ({ originFormat, headers }: Route): boolean =>
-  [...originFormat.signedHeaders, ...originFormat.copiedHeaders].some(
-    (name) => ruleFor(headers.request, name)?.secret,
-  );
+  headersReadBy(originFormat.variables).length > 0 && secretsOfRules(headers.request).length > 0;
 
 /** Opens the origin's answer in `originFormat`, and reads it as `originType` says. */
 export const openAnswer: Layer = (route, next) => {

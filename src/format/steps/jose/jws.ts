@@ -159,6 +159,7 @@ function compile(options: is.Infer<typeof schema>, diagnostics: Diagnostics): St
       checkHeader(head);
       const key = await keyThatSigned(SIGNATURES[alg], keys.loaded, [made], () => bytes);
       if (!key) throw badSignature(`no key verifies the JWS as ${alg}`);
+      env.checking = undefined;
       const content = header ? body : decodePart(payload);
       if (!content) throw badSignature("the JWS's payload is not Base64url");
       const values = protectedHeader.read(head, message, context);

@@ -11,6 +11,7 @@ import { help, option } from "../../../schema/options.ts";
 import type { TextTemplate, Variable } from "../../../template/parse.ts";
 import {
   compileText,
+  headersReadBy,
   isLossless,
   lossyFilterOf,
   pathOf,
@@ -23,6 +24,7 @@ import { asBytes, asText, type BodyParts, type Scope } from "../../../template/s
 import { BODY_VARIABLES, STEP_VARIABLES } from "../../../template/variables.ts";
 import type { BodyCoverage } from "../../facts.ts";
 import type { SentBytes } from "../../message.ts";
+import { isCredential } from "../../signature.ts";
 import { encodingSchema } from "../encode.ts";
 
 export const sortedSchema = is.object({
@@ -120,6 +122,8 @@ export class StringToSign {
   readonly coverage: BodyCoverage;
   /** It takes the body once and unchanged, so it can be fed in pieces. */
   readonly streams: boolean;
+  /** It holds the shared secret, or a caller's credential. */
+  readonly isConfidential: boolean;
 
   constructor(source: string, sorted: SortedOptions, diagnostics: Diagnostics) {
     const allowed = [...STEP_VARIABLES, ...BODY_VARIABLES, "secret"];
@@ -133,6 +137,8 @@ export class StringToSign {
     if (this.variables.some((each) => isSecret(each) && each.filters.length > 0)) {
       diagnostics.report("${secret} takes no filter.");
     }
+    this.isConfidential =
+      this.variables.some(isSecret) || headersReadBy(this.variables).some(isCredential);
     const [only, more] = ofBody;
     this.usedVariables = this.variables.filter(({ filters }) =>
       filters.every(({ kind, undo }) => kind !== "time" || undo),

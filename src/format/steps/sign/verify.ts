@@ -151,7 +151,7 @@ async function signerOf(
     await makeRoomToSign(signing, scope, body, env.context);
     const pieces = over.pieces(scope, body);
     const bytes = withSecret(pieces, HIDDEN_SECRET);
-    env.checking = { text: hasSecret ? undefined : bytes };
+    env.checking = { text: over.isConfidential ? undefined : bytes };
     if (signatures.length === 0) continue;
     env.context.observer?.({ type: "signed", bytes, signature: signatures[0] });
     keys = await candidateKeys(signing, values, env);
@@ -199,6 +199,7 @@ export async function verify(
     given,
   }));
   const { key, bytes } = await signerOf(signing, { found, values, scopes, body }, env);
+  env.checking = undefined;
   assertComputedAgree(
     carrier,
     found,
