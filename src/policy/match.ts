@@ -74,7 +74,7 @@ function reportedRefusalOf(
 }
 
 /** The first route that matches, or the defaults. */
-export function matchRoute(policy: Policy, request: RequestHead): Match {
+export function matchRoute(policy: Policy, request: RequestHead, meets = matches): Match {
   const view = viewPath(request.url.pathname);
   const asked = askedMethod(request);
   const method = asked ?? request.method;
@@ -82,7 +82,7 @@ export function matchRoute(policy: Policy, request: RequestHead): Match {
   const candidates = policy.tree.candidates(view, request);
   function meetsWhen({ conditions }: Route): boolean {
     for (const { headers } of conditions) for (const name of headers) vary.add(name);
-    return conditions.every((condition) => matches(condition, request));
+    return conditions.every((condition) => meets(condition, request));
   }
   const takes = (route: Route): boolean => allowsMethod(route, method) && meetsWhen(route);
 

@@ -12,9 +12,13 @@ export const MAX_POLICY_BYTES = 2 * 1024 * 1024;
 export const TOO_LARGE = "the policy is over 2 MiB.";
 const MAX_ROUTES = 10_000;
 
+/** No control character, line separator or change of direction. JSON Schema has no `\p`. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: these are what it refuses.
+const ONE_LINE = /^(?!\s*$)[^\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]+$/;
+
 const route = is.object({
   name: option(
-    { ...is.matching(/^(?!\s*$)\P{Cc}+$/u, "must be one line of text."), maxLength: 200 },
+    { ...is.matching(ONE_LINE, "must be one line of text."), maxLength: 200 },
     help("What logs, metrics and tools call the route, in place of its match."),
   ),
   match: about(

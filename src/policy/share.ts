@@ -8,7 +8,13 @@ import { type Diagnostics, suggestion } from "../schema/diagnostics.ts";
 import * as is from "../schema/is.ts";
 import { about, help } from "../schema/options.ts";
 import type { Variable } from "../template/parse.ts";
-import { compileText, headersReadBy, variablesIn, withFallbacks } from "../template/parse.ts";
+import {
+  compileText,
+  headersReadBy,
+  readsAddress,
+  variablesIn,
+  withFallbacks,
+} from "../template/parse.ts";
 import { renderText } from "../template/render.ts";
 import { Stamp } from "../template/scope.ts";
 import { SHARE_VARIABLES } from "../template/variables.ts";
@@ -34,6 +40,8 @@ export interface Share {
   /** The template as it was written. */
   by: string;
   variables: readonly Variable[];
+  /** Its text comes from the request's path, so one caller may be on both sides. */
+  isByPath: boolean;
   textOf(request: RequestHead): string;
 }
 
@@ -85,5 +93,15 @@ export function compileShare(
     return attempt(() => renderText(template, { context, message }), Fault) ?? "";
   }
   const headers = [...headersReadBy(variables), ...(reads("cookie") ? ["Cookie"] : [])];
-  return { kind: "share", subject: `share by ${by}`, headers, percent, by, variables, textOf };
+  const isByPath = readsParams || variables.some(readsAddress);
+  return {
+    kind: "share",
+    subject: `share by ${by}`,
+    headers,
+    percent,
+    by,
+    variables,
+    isByPath,
+    textOf,
+  };
 }

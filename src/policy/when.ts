@@ -120,6 +120,12 @@ export const matches = (condition: Condition, request: RequestHead): boolean =>
     ? isInside(condition, condition.textOf(request))
     : valuesFor(condition, request).some((value) => takesValue(condition, value));
 
+/** As `matches`, for all of a caller's requests at once: a share by the path holds only for some. */
+export const matchesCaller = (condition: Condition, request: RequestHead): boolean =>
+  condition.kind === "share" && condition.isByPath
+    ? condition.percent === 100
+    : matches(condition, request);
+
 export const shareIn = (conditions: readonly Condition[]): Share | undefined =>
   conditions.find((condition) => condition.kind === "share");
 

@@ -3,17 +3,19 @@
 import type { RequestHead } from "../http/head.ts";
 import { isInside, positionOf, type Share } from "../policy/share.ts";
 import type { Condition, ValueCondition } from "../policy/when.ts";
+import { listedUpTo } from "./words.ts";
 
 const MAX_NAMED = 5;
 
-/** `"Kiosk" or a text that starts with "ShopApp/1."` */
+/** `one of ("Kiosk" and a text that starts with "ShopApp/1.")` */
 export function wantedValues({ texts, prefixes }: ValueCondition): string {
   const all = [
     ...Array.from(texts, (text) => JSON.stringify(text)),
-    ...prefixes.map((prefix) => `a text that starts with ${JSON.stringify(prefix)}`),
+    ...prefixes.map((prefix) =>
+      prefix ? `a text that starts with ${JSON.stringify(prefix)}` : "any text",
+    ),
   ];
-  const more = all.length > MAX_NAMED + 1 ? all.splice(MAX_NAMED).length : 0;
-  return [...all, ...(more ? [`one of ${more} more`] : [])].join(" or ");
+  return all.length > 1 ? `one of (${listedUpTo(MAX_NAMED, all)})` : all.join();
 }
 
 const shareInWords = ({ percent, by }: Share): string => `the ${percent}% share by ${by}`;

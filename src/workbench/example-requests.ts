@@ -2,12 +2,11 @@
 // Each has what the routes ask for and nothing else that any route looks for, since anything more
 // could only make an earlier route match. So if any request reaches a route, one of these does.
 
-import { cached, distinctBy, freeName, grouped } from "../collections.ts";
+import { cached, freeName, grouped } from "../collections.ts";
 import { attempt } from "../fault.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "../policy/compile.ts";
 import type { Pattern } from "../policy/pattern.ts";
-import type { Share } from "../policy/share.ts";
 import type { Condition, ValueCondition } from "../policy/when.ts";
 import { shareIn, subjectOf, takesValue, valueConditionsIn } from "../policy/when.ts";
 import type { Variable } from "../template/parse.ts";
@@ -86,12 +85,6 @@ function openValueFor({ takes, member: name, covers }: Variable): Given[] {
   return covers === "target" ? [{ ...open, kind: "query", name: "x" }] : [];
 }
 
-const openValuesOf = (shares: readonly Share[]): Given[] =>
-  distinctBy(
-    shares.flatMap(({ variables }) => variables.flatMap(openValueFor)),
-    ({ kind, name }) => subjectOf(kind, name),
-  );
-
 export class Examples {
   /** Every method that a route names, and `otherMethod`. */
   readonly methods: readonly string[];
@@ -160,8 +153,8 @@ export class Examples {
     let count = 0;
     for (const givens of combinationsOf(choices)) {
       if (++count > MAX_COMBINATIONS) return yield undefined;
-      const exampleOf = ({ number, varied }: Variant): Example =>
-        this.#example(method, paths(number), [...openValuesOf(varied), ...givens], number);
+      const exampleOf = ({ number, filled }: Variant): Example =>
+        this.#example(method, paths(number), [...filled.flatMap(openValueFor), ...givens], number);
       const variants = this.#shareSearch?.variants(shares, (each) => requestOf(exampleOf(each)));
       for (const variant of variants ?? [PLAIN]) yield variant && exampleOf(variant);
     }
@@ -187,8 +180,8 @@ export class Examples {
     let host: string | undefined;
     for (const [index, given] of givens.entries()) {
       const { kind, name } = given;
-      // Two values that were the same would always be on the same side of a share.
-      const value = given.isOpen ? this.#continued(given, variant * (index + 1)) : given.text;
+      // Two values that were the same, or the same as a segment, would always be on the same side of a share.
+      const value = given.isOpen ? this.#continued(given, variant * (index + 2)) : given.text;
       // A host with its port also meets a condition on the host alone.
       if (kind === "host") host = host && host.length > value.length ? host : value;
       else if (kind === "accept") accepted.add(value);
@@ -196,10 +189,18 @@ export class Examples {
       else if (kind === "header") headers.set(name.toLowerCase(), [name, value]);
       else if (!query.has(name, value)) query.append(name, value);
     }
-    if (accepted.size > 0 && !headers.has("accept"))
-      headers.set("accept", ["Accept", [...accepted].join(", ")]);
-    if (cookies.size > 0 && !headers.has("cookie"))
-      headers.set("cookie", ["Cookie", [...cookies].join("; ")]);
+    for (const [name, items, separator] of [
+      ["Accept", accepted, ", "],
+      ["Cookie", cookies, "; "],
+    ] as const) {
+      const key = name.toLowerCase();
+      // A condition on the header itself leaves room for the items only after a prefix.
+      const own = givens.findLast(
+        (each) => subjectOf(each.kind, each.name) === subjectOf("header", key),
+      );
+      if (items.size === 0 || own?.isOpen === false) continue;
+      headers.set(key, [name, [...(headers.get(key)?.slice(1) ?? []), ...items].join(separator)]);
+    }
     host ??= this.#anyHost;
     const base = host ? baseUrlOf(host) : "";
     const target = `${base}${path}${query.size > 0 ? `?${query}` : ""}`;

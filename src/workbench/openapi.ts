@@ -12,7 +12,7 @@ import type { Policy } from "../policy/compile.ts";
 import { matchRoute } from "../policy/match.ts";
 import { isRefusal } from "../policy/respond.ts";
 import type { Route } from "../policy/route.ts";
-import { type Condition, valuesFor } from "../policy/when.ts";
+import { type Condition, matchesCaller, shareIn, valuesFor } from "../policy/when.ts";
 import { parseExact, prettyJson } from "./exact-json.ts";
 import { decodeText, readText } from "./files.ts";
 import { fetchResponse, type HeaderList, httpUrl, isUrl, parseRequestLine } from "./messages.ts";
@@ -91,7 +91,7 @@ const SERVER_WITH_NO_ADDRESS = /"(url":"https:\/\/|host":")localhost["/]/;
 
 /** Whether the request has any value for what a condition consults. */
 function answers(request: RequestHead, condition: Condition): boolean {
-  if (condition.kind === "share") return condition.textOf(request) !== "";
+  if (condition.kind === "share") return !condition.isByPath && condition.textOf(request) !== "";
   if (condition.kind === "host") return request.url.origin !== NO_ADDRESS;
   return valuesFor(condition, request).length > 0;
 }
@@ -111,6 +111,12 @@ function whyLeftOut(
   used: ReadonlySet<Route>,
   namesCaller: boolean,
 ): Note | undefined {
+  const share = shareIn(route.conditions);
+  if (share?.isByPath && !matchesCaller(share, request))
+    return {
+      text: "its share is by the path, so it takes only some calls of an operation",
+      isGap: true,
+    };
   const unmet = unmetCondition(route, request);
   if (unmet) return { text: unmet, isGap: !namesCaller };
   if (isRefusal(route.respond))

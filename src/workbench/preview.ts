@@ -147,8 +147,9 @@ export async function simulate(
   if (isBodiless(method) && typed.body.length > 0)
     throw new UserError(`A ${method} request cannot have a body.`);
   const answerBody = hasNoContent(status) || status === 304 ? "" : answer.body;
-  // A test seals what a route demands. Under `reportOnly` the origin would get that signature.
-  const isUnsealed = route.reportOnly && input.onlyThrowaways !== undefined;
+  // `reportOnly` demands no seal, and the origin would get it. A test could not expect its bytes.
+  const isUnsealed =
+    route.reportOnly && (input.asIs !== false || input.onlyThrowaways !== undefined);
   const given = {
     caller: await givenFor(legs.requestFormat, typed, isUnsealed || input.asIs),
     origin: await givenFor(legs.originFormat, sampleOf(status, answer.headers, answerBody), asIs),

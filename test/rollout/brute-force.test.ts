@@ -5,7 +5,7 @@ import { matchRoute } from "../../src/policy/match.ts";
 import { effectsOf } from "../../src/workbench/diff/effects.ts";
 import { parseRequestLine } from "../../src/workbench/messages.ts";
 import { textOf, warningsOf } from "../cli/lint-rig.ts";
-import { meets, outcomeOf, route, verifies, world } from "./world.ts";
+import { outcomeOf, route, verifies, world } from "./world.ts";
 
 const routes = fc.array(route, { minLength: 1, maxLength: 5 });
 const compiled = (list) => compilePolicy(textOf({ routes: list }));
@@ -69,17 +69,13 @@ it("a canary with an origin of its own is warned of exactly where it takes from 
   const property = fc.asyncProperty(routes, async (given) => {
     const list = given.map((each, index) => ({ ...each, origin: `https://o${index}.example.com` }));
     const served = world.map((request) => [outcomeOf(list, request), request]);
-    const lines = new Set(served.map(([index, { method, url }]) => `${index} ${method} ${url}`));
-    const takesFrom = (index, request) => (later, at) =>
-      at > index &&
-      verifies(later) &&
-      meets(later.when, request) &&
-      lines.has(`${at} ${request.method} ${request.url}`) &&
-      // With a cookie each, one value must do for both.
-      (!later.when.cookie || !list[index].when.cookie || request.cookies.length === 1);
+    const isCanary = (each) => !verifies(each) && Object.keys(each.when).length > 0;
     const canaries = served.flatMap(([index, request]) => {
-      const isOpen = list[index] && !verifies(list[index]) && Object.keys(list[index].when)[0];
-      return isOpen && list.some(takesFrom(index, request)) ? index : [];
+      if (!list[index] || !isCanary(list[index])) return [];
+      const stable = list.find((each) => !isCanary(each) && outcomeOf([each], request) === 0);
+      // With a cookie each, one value must do for both.
+      const isApart = stable?.when.cookie && list[index].when.cookie && request.cookies.length > 1;
+      return list.indexOf(stable) > index && verifies(stable) && !isApart ? index : [];
     });
     const warned = (await warningsOf({ routes: list }, "bypass")).flatMap(({ routes }) => routes);
     expect(warned.sort()).toEqual([...new Set(canaries)].sort());

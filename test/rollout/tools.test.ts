@@ -48,7 +48,7 @@ describe("check", () => {
     const policy = { defaults, routes: [canary] };
     const [{ message }] = await warningsOf(policy, "bypass");
     const [, user] =
-      /^routes\[0\] \("next"\) verifies nothing.* POST \/pay -H 'x-user: (\w+)' from the defaults/.exec(
+      /^routes\[0\] \("next"\) verifies nothing.* POST \/pay -H 'x-user: (\w+)' that the defaults would verify/.exec(
         message,
       );
     const { route } = await preview(textOf(policy), {
@@ -74,7 +74,42 @@ describe("check", () => {
     expect(await found({ ...SIGNED, when: share(10) }, reported)).toContain(
       "bypass routes[0].match",
     );
-    expect(await found({ match: "/a", reportOnly: true })).toEqual([]);
+    expect(await found({ match: "/a", reportOnly: true })).toEqual([
+      "report-only routes[0].reportOnly",
+    ]);
+  });
+
+  it("warns of a canary at 100 percent, but not of one above a route that is open anyway", async () => {
+    const canary = { match: "POST /pay/a", when: share(100), origin: "https://next.example.com" };
+    const wider = { ...SIGNED, match: "POST /pay/*" };
+    expect(await found(canary, wider, CLOSED)).toEqual(["bypass routes[0].when"]);
+    expect(
+      await found({ ...canary, when: share(10) }, { match: "POST /pay/a" }, wider, CLOSED),
+    ).toEqual([]);
+  });
+
+  it("finds a canary after shares that it has to give up on", async () => {
+    const experiments = times(20, (n) => ({
+      ...SIGNED,
+      match: "/a",
+      when: share(50, `${n}:\${header.u}`),
+    }));
+    const canary = { match: "POST /pay", when: share(10), origin: "https://next.example.com" };
+    expect(await found(...experiments, canary, SIGNED, CLOSED)).toEqual(["bypass routes[20].when"]);
+  });
+
+  it.each([
+    [{}, { header: { Cookie: { prefix: "" } }, ...share(10, "${cookie.u}") }],
+    [{}, { header: { accept: { prefix: "text/" } }, accept: "application/json" }],
+    [{}, share(10, "${header.d|from(yyyy-MM-dd)}")],
+    [share(99, "${path}"), share(10, "${target}")],
+    [share(50, "${params.id}"), { query: { q: { prefix: "1" } }, ...share(20, "${query.q}") }],
+  ])("does not take a route after %j with %j for one that never matches", async (first, when) => {
+    const routes = [
+      { match: first.share ? "/:id" : "/a/b", when: first },
+      { match: "/:id", when },
+    ];
+    expect(await found(...routes)).toEqual([]);
   });
 
   it.each(["${params.id}", "${path}", "${target}", "${cookie.id}"])(
@@ -154,6 +189,12 @@ describe("diff", () => {
       lossesOf([{ ...SIGNED, reportOnly: true }], [{ ...SIGNED, keys: { verify: "NEW" } }]),
     ).toEqual([]);
     expect(lossesOf([], [SIGNED])).toEqual([]);
+    const withIds = (...ids) => [
+      verifying(["A", "B"].map((secret, n) => ({ secret, id: ids[n] }))),
+    ];
+    expect(lossesOf(withIds("a", "b"), withIds("b", "c"))).toEqual([
+      "the check that kept out callers with A (b)",
+    ]);
   });
 
   it("follows a named route through a new percent or list, and a route that gets a name", () => {
@@ -178,6 +219,22 @@ describe("diff", () => {
       changes: [{ kind: "changed", settings: [{ name: "name", before: null, after: '"a"' }] }],
       requests: { effects: [] },
     });
+  });
+
+  it("follows a route with no name through those too, and counts its long list", () => {
+    const route = (percent, count) => [
+      {
+        match: "/a",
+        when: { cookie: { u: times(count, (n) => `u${n}`) }, ...share(percent, "${path}") },
+      },
+    ];
+    expect(diffOf(route(10, 300), route(20, 301)).changes).toMatchObject([
+      {
+        kind: "changed",
+        name: '/a when {"cookie":{"u":[301 values]},"share":{"percent":20,"by":"${path}"}}',
+        settings: [{ after: '"u300"' }, { before: "10", after: "20" }],
+      },
+    ]);
   });
 
   it("says so where it gives up", () => {
@@ -254,13 +311,29 @@ describe("preview", () => {
   it("saves a case by the route's name, which passes under reportOnly in a later run", async () => {
     const route = { ...SIGNED, requestFormat: "rsa-sign", name: "pay", reportOnly: true };
     const here = project({ "policy.jsonc": { version: 1, routes: [route] }, body: '{"a":1}' });
-    await here.run("preview", "POST /pay", "--request-body", "body", "--save");
+    const { stdout } = await here.run("preview", "POST /pay", "--request-body", "body", "--save");
+    expect(stdout).toContain("Without reportOnly, the request would get 401 bad_signature");
     expect(JSON.parse(here.read("policy.test.jsonc"))[0].expect).toMatchObject({
       route: "pay",
       originRequest: { body: { a: 1 } },
     });
     expect((await here.run("test")).code).toBe(0);
   });
+});
+
+it.each([
+  [90, false],
+  [100, true],
+])("openapi takes a share of %i by the path as met: %j", async (percent, isMet) => {
+  const routes = [{ match: "/o/:id", when: share(percent, "${params.id}"), format: "code-data" }];
+  const responses = { 200: { description: "", content: { "application/json": { schema: {} } } } };
+  const source = { openapi: "3.1.0", paths: { "/o/{id}": { get: { responses } } } };
+  const here = project({ "policy.jsonc": { version: 1, routes }, source });
+  const { stdout, stderr } = await here.run("openapi", "source");
+  expect([stdout.includes('"data"'), stderr.includes("its share is by the path")]).toEqual([
+    isMet,
+    !isMet,
+  ]);
 });
 
 it("open explains a request that a reportOnly route has reported", async () => {

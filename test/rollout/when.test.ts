@@ -144,6 +144,7 @@ it.each([
   [{ name: "/c" }, '"/c" is the name of routes[2]'],
   [{ name: "defaults" }, "is the name of the defaults"],
   [{ name: " " }, "must be one line of text"],
+  [{ name: "a\u2028b" }, "must be one line of text"],
   [{ name: "a\nb" }, "must be one line of text"],
   [{ ...REPORTED, once: true }, '"reportOnly" refuses nothing'],
   [

@@ -22,7 +22,13 @@ const when = fc.record(
     cookie: some("1", ["1", "2"], prefix("2")).map((c) => ({ c })),
     share: fc.record({
       percent: some(0, 30, 30, 60, 60, 100),
-      by: some("${header.h}", "${header.u}", "${header.u}", "salt${header.u}"),
+      by: some(
+        "${header.h}",
+        "${header.u}",
+        "${header.u}",
+        "salt${header.u}",
+        "${header.u|or(header.h)}",
+      ),
     }),
   },
   { requiredKeys: [], noNullPrototype: true },
@@ -67,8 +73,11 @@ const isAmong = (wanted, value) =>
   value !== undefined &&
   [wanted].flat().some((each) => (each.prefix ? value.startsWith(each.prefix) : each === value));
 
-export function meets({ header, cookie, share } = {}, { h, u, cookies }) {
-  const text = share?.by.replace("${header.h}", h ?? "").replace("${header.u}", u ?? "");
+function meets({ header, cookie, share } = {}, { h, u, cookies }) {
+  const text = share?.by
+    .replace("${header.h}", h ?? "")
+    .replace("${header.u}", u ?? "")
+    .replace("${header.u|or(header.h)}", u ?? h ?? "");
   return (
     (!header || isAmong(header.h, h)) &&
     (!cookie || cookies.some((value) => isAmong(cookie.c, value))) &&

@@ -9,7 +9,7 @@ import { splitAtQuery } from "../../policy/query.ts";
 import { isRefusal } from "../../policy/respond.ts";
 import type { Route } from "../../policy/route.ts";
 import { prefixOf } from "../../policy/settings.ts";
-import { matches } from "../../policy/when.ts";
+import { matchesCaller } from "../../policy/when.ts";
 import { type Variable, variablesIn } from "../../template/parse.ts";
 import { withRouteVars } from "../../template/read-text.ts";
 import type { Document } from "../document.ts";
@@ -140,7 +140,8 @@ export interface AddressFinder {
 export function addressFinder(doc: Document, policy: Policy, request: RequestHead): AddressFinder {
   const routes = [...policy.routes, policy.defaults]
     .filter(
-      ({ openapi, conditions }) => !openapi && conditions.every((each) => matches(each, request)),
+      ({ openapi, conditions }) =>
+        !openapi && conditions.every((each) => matchesCaller(each, request)),
     )
     .map((route) => ({ route, undo: route.rewrite && reverseRewrite(route, request.url) }));
 
@@ -149,7 +150,7 @@ export function addressFinder(doc: Document, policy: Policy, request: RequestHea
     doc.spend(STEPS_PER_ADDRESS);
     const url = new URL(request.url);
     url.pathname = path.replace(/[?#].*/s, "");
-    const match = matchRoute(policy, { method, url, headers: request.headers });
+    const match = matchRoute(policy, { method, url, headers: request.headers }, matchesCaller);
     const route = match.guard ?? match.route;
     url.search = "";
     const isRefused = match.refusal && route.pattern.methods?.includes(method) === false;

@@ -141,9 +141,12 @@ export async function tryOut(input: Input<"preview">, workspace: Workspace) {
   return {
     route: { index, name, format: route.openapi ? "openapi" : formatLabel(route, "format") },
     samples: result.samples,
+    reportOnly: route.reportOnly,
     throwaways: result.throwaways.map(throwawayLine),
     notes: [
-      ...shares.map((side) => `For routes[${side.index}], this request is ${side.words}.`),
+      ...shares.map(
+        (side) => `For routes[${side.index}] ${side.name}, this request is ${side.words}.`,
+      ),
       ...result.notes,
       ...unlistedSecrets(policy, workspace, given.secrets ?? {}).map(({ message }) => message),
     ],

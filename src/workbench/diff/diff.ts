@@ -3,8 +3,13 @@
 import { type Node, parseTree } from "jsonc-parser";
 import { parseJsonc } from "../../policy/parse.ts";
 import { FORMAT_SETTINGS, SETTINGS } from "../../policy/settings.ts";
-import type { ExactJson, JsonEntry } from "../exact-json.ts";
-import { compactJson, exactFromNode, withPlainEscapes } from "../exact-json.ts";
+import {
+  compactJson,
+  ExactJson,
+  exactFromNode,
+  type JsonEntry,
+  withPlainEscapes,
+} from "../exact-json.ts";
 import type { PolicyOptions } from "../policy-file.ts";
 import { type Effects, effectsOf, whyInvalid } from "./effects.ts";
 import { RULE_SETTINGS } from "./field-rules.ts";
@@ -18,6 +23,8 @@ interface Part {
   name: string;
   /** A route's `match` and `when`, which are its name if it has no other. */
   address?: string;
+  /** The same, less what a rollout changes step by step: the items of lists, and a percent. */
+  shape?: string;
   /** A route's index. */
   index?: number;
   settings: SettingTable;
@@ -34,6 +41,28 @@ const membersOf = (json?: ExactJson): Map<JsonEntry[0], ExactJson> =>
   new Map(entriesOf("object", json));
 const scalarOf = (json?: ExactJson): unknown =>
   json?.type === "scalar" ? JSON.parse(json.json) : undefined;
+
+/** Gives the text that stands for a member's value, if any does. */
+type Replacer = (member: JsonEntry) => string | undefined;
+
+const replaced = (json: ExactJson, replacer: Replacer): ExactJson =>
+  json.type !== "object"
+    ? json
+    : new ExactJson(
+        "object",
+        json.entries.map(([name, value]) => {
+          const text = replacer([name, value]);
+          return [name, text ? new ExactJson("scalar", text) : replaced(value, replacer)];
+        }),
+      );
+
+const MAX_LISTED = 5;
+
+const countLongList: Replacer = ([, { type, entries }]) =>
+  type === "array" && entries.length > MAX_LISTED ? `[${entries.length} values]` : undefined;
+
+const hideSteps: Replacer = ([name, { type }]) =>
+  type === "array" || name === "percent" ? "…" : undefined;
 
 /** It throws a `PolicyError` if the text is not JSON. */
 function partsOf(text: string): Part[] {
@@ -69,10 +98,12 @@ function partsOf(text: string): Part[] {
   for (const [index, [, route]] of entriesOf("array", root.get("routes")).entries()) {
     const own = membersOf(route);
     const when = own.get("when");
-    const narrowed = when ? ` when ${compactJson(when, withPlainEscapes)}` : "";
-    const address = `${scalarOf(own.get("match")) ?? ""}${narrowed}`;
-    const name = `${scalarOf(own.get("name")) ?? address}`;
-    add({ section: "routes", name, address, index, formats: formatsOf(own) }, own);
+    const addressWith = (change: Replacer): string =>
+      `${scalarOf(own.get("match")) ?? ""}` +
+      (when ? ` when ${compactJson(replaced(when, change), withPlainEscapes)}` : "");
+    const name = `${scalarOf(own.get("name")) ?? addressWith(countLongList)}`;
+    const [address, shape] = [() => undefined, hideSteps].map(addressWith);
+    add({ section: "routes", name, address, shape, index, formats: formatsOf(own) }, own);
   }
   return parts;
 }
@@ -80,14 +111,16 @@ function partsOf(text: string): Part[] {
 const isNamed = ({ section, settings }: Part): boolean =>
   section === "routes" && settings.has("name");
 
-/** A route is known by its name where the other policy has that too, and else by its address. */
+/** A route is known by its name or else its address, where the other policy has that, or by its shape. */
 function outlineOf(parts: readonly Part[], others: readonly Part[]): Outline {
   const names = new Set(others.filter(isNamed).map(({ name }) => name));
+  const addresses = new Set(others.map(({ address }) => address));
   const repeats = new Map<string, number>();
   return new Map(
     parts.map((part) => {
-      const { section, name, address = name } = part;
-      const id = isNamed(part) && names.has(name) ? `named ${name}` : `${section} ${address}`;
+      const { section, name, address, shape } = part;
+      const place = (addresses.has(address) ? address : shape) ?? name;
+      const id = isNamed(part) && names.has(name) ? `named ${name}` : `${section} ${place}`;
       repeats.set(id, (repeats.get(id) ?? 0) + 1);
       return [`${repeats.get(id)} ${id}`, part];
     }),

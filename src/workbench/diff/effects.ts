@@ -119,6 +119,7 @@ function search(before: Policy, after: Policy): { found: Found[]; complete: bool
     if (!bothRefuse && (found.has(id) || treatedAlike(...pair))) continue;
     for (const example of requestsFor(pair, examples)) {
       if (!example) complete = false;
+      if (!example && cpuMs() >= deadline) break;
       if (!example || ask(example) !== id) continue;
       if (!bothRefuse) break;
       refusedByBoth.push(example);

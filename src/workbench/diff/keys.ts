@@ -1,7 +1,7 @@
 // Lists of keys, for `diff` to name those that come and go. A public key is too long to show.
 
 import { createHash, createPublicKey } from "node:crypto";
-import { cached, memoize } from "../../collections.ts";
+import { cached, grouped, memoize } from "../../collections.ts";
 import { isShared, thumbprintText } from "../../crypto/import.ts";
 import type { KeyRef } from "../../crypto/keyring.ts";
 import { readKey } from "../../crypto/read.ts";
@@ -79,7 +79,11 @@ const differences = memoize((_: KeyList) => new WeakMap<KeyList, KeyList>());
 function without(list: KeyList, other: KeyList): KeyList {
   return cached(differences(list), other, () => {
     const known = new Set(other.map(materialOf));
-    return list.filter((ref) => !known.has(materialOf(ref)));
+    const byId = grouped(other, ({ id }) => id);
+    // A key that takes over another's id passes for that caller.
+    const isOthersId = (ref: KeyRef): boolean | undefined =>
+      ref.id !== undefined && byId.get(ref.id)?.every((old) => materialOf(old) !== materialOf(ref));
+    return list.filter((ref) => !known.has(materialOf(ref)) || isOthersId(ref));
   });
 }
 

@@ -11,7 +11,7 @@ import { prefixOf } from "../../policy/settings.ts";
 import { type ValueCondition, valueConditionsIn, withoutRootDot } from "../../policy/when.ts";
 import { Examples, escapeSegment, type Paths, requestOf } from "../example-requests.ts";
 import { leavesOf, pathOf } from "../patterns.ts";
-import { unverifiedCanaries } from "./canary.ts";
+import { howToVerify, unverifiedCanaries } from "./canary.ts";
 import { accepts, type Concern, isDefaults, nameOf, routePath } from "./concern.ts";
 import { type Forward, forwardOf, meetingOf, targetPattern, withUnknownsAs } from "./forwarding.ts";
 import { serves, takesFromAll } from "./reach.ts";
@@ -156,8 +156,8 @@ function concernOf(route: Route, { open, method, path, target }: Bypass, variabl
     `${method} /${withUnknownsAs("…", spelledAs(texts, segments.join("/")))}`;
   const mend = isDefaults(open)
     ? 'Close the gateway with a last route: {"match": "/*", "respond": {"status": 404}}.'
-    : 'If that is meant, give that route "acceptWarnings": ["bypass"]. If not, give it a ' +
-      '"requestFormat" that verifies, narrow its match, or close it with "respond": {"status": 404}.';
+    : 'If that is meant, give that route "acceptWarnings": ["bypass"]. If not, ' +
+      `${howToVerify(open)}, narrow its match, or close it with "respond": {"status": 404}.`;
   const told = (verified: string): string =>
     `the origin's ${line(target, ours)} is verified ${verified}, ` +
     `but ${line(path, [writtenPath(open), ...ours])} reaches it unverified, ` +

@@ -1,25 +1,20 @@
 // Finds a route that takes some requests from a verifying one by its `when`, and verifies nothing.
 // Where it sends them makes no difference, since a canary often has an origin of its own.
 
+import type { RequestHead } from "../../http/head.ts";
 import type { Policy } from "../../policy/compile.ts";
 import { allowsMethod, matchRoute } from "../../policy/match.ts";
+import { viewPath } from "../../policy/pattern.ts";
 import type { Route } from "../../policy/route.ts";
-import {
-  type Condition,
-  takesValue,
-  type ValueCondition,
-  valueConditionsIn,
-} from "../../policy/when.ts";
-import {
-  type Example,
-  type Examples,
-  exampleText,
-  type Paths,
-  requestOf,
-} from "../example-requests.ts";
+import type { Candidate } from "../../policy/route-tree.ts";
+import { matches, takesValue, type ValueCondition, valueConditionsIn } from "../../policy/when.ts";
+import { type Example, type Examples, exampleText, requestOf } from "../example-requests.ts";
 import { overlapsAmong } from "../patterns.ts";
 import { type Concern, nameOf, routePath } from "./concern.ts";
 import { serves } from "./reach.ts";
+
+export const howToVerify = ({ reportOnly }: Route): string =>
+  reportOnly ? 'set its "reportOnly" to false' : 'give it a "requestFormat" that verifies';
 
 const takesOneOf = (one: ValueCondition, other: ValueCondition): boolean =>
   [...other.texts, ...other.prefixes].some((value) => takesValue(one, value));
@@ -34,37 +29,50 @@ const areApart = (one: Route, other: Route): boolean =>
   );
 
 /** A host of its own makes a route another site's. */
-const narrowsCallers = ({ conditions }: Route): boolean =>
-  conditions.some(({ kind }) => kind !== "host");
+const mayBeCanary = ({ requestFormat, respond, conditions }: Route): boolean =>
+  !requestFormat.signs && !respond && conditions.some(({ kind }) => kind !== "host");
 
-/** A request that `canary` takes, and that is like one which `verifying` takes. */
-function takenRequest(
-  policy: Policy,
+/** The route that a request would get if there were no canaries. */
+function stableRouteOf({ tree, defaults }: Policy, request: RequestHead): Route {
+  const takes = ({ route }: Candidate): boolean =>
+    !mayBeCanary(route) &&
+    allowsMethod(route, request.method) &&
+    route.conditions.every((condition) => matches(condition, request));
+  return tree.candidates(viewPath(request.url.pathname), request).find(takes)?.route ?? defaults;
+}
+
+/** A request that has what all these routes ask for, and passes the test. */
+function findRequest(
   examples: Examples,
-  canary: Route,
-  verifying: Route,
+  [one, other = one]: [Route, Route?],
+  test: (request: RequestHead) => boolean,
 ): Example | undefined {
-  function servedBy(
-    route: Route,
-    method: string,
-    paths: Paths,
-    conditions: readonly Condition[],
-  ): Example | undefined {
-    for (const example of examples.requests(method, paths, conditions)) {
-      const request = example && requestOf(example);
-      if (request && serves(route, matchRoute(policy, request))) return example;
-    }
-    return undefined;
-  }
-  const both = [...canary.conditions, ...verifying.conditions];
+  const conditions = [...new Set([...one.conditions, ...other.conditions])];
   for (const method of examples.methods) {
-    if (!allowsMethod(canary, method) || !allowsMethod(verifying, method)) continue;
-    for (const paths of examples.sharedPaths(canary.pattern, verifying.pattern)) {
-      const taken = servedBy(canary, method, paths, both);
-      if (taken && servedBy(verifying, method, paths, verifying.conditions)) return taken;
+    if (!allowsMethod(one, method) || !allowsMethod(other, method)) continue;
+    for (const paths of examples.sharedPaths(one.pattern, other.pattern)) {
+      for (const example of examples.requests(method, paths, conditions)) {
+        const request = example && requestOf(example);
+        if (request && test(request)) return example;
+      }
     }
   }
   return undefined;
+}
+
+function concernOf(canary: Route, stable: Route, taken: Example): Concern {
+  const message =
+    `${nameOf(canary)} verifies nothing, and takes requests such as ${exampleText(taken)} ` +
+    `that ${nameOf(stable)} would verify. Any caller can meet a when. If that is meant, give the ` +
+    `first "acceptWarnings": ["bypass"]. If not, ${howToVerify(canary)}.`;
+  const path = [...routePath(canary), "when"];
+  return {
+    rule: "bypass",
+    routes: [canary],
+    path,
+    message,
+    otherSide: { routes: [stable], message },
+  };
 }
 
 /** One concern for each such route among `routes`. */
@@ -73,25 +81,31 @@ export function* unverifiedCanaries(
   examples: Examples,
   routes: readonly Route[],
 ): Generator<Concern> {
-  const overlapping = overlapsAmong(routes.filter(({ requestFormat }) => requestFormat.signs));
-  for (const canary of routes) {
-    if (canary.requestFormat.signs || !narrowsCallers(canary)) continue;
-    for (const verifying of overlapping(canary.pattern, canary.conditions)) {
-      if (verifying.index < canary.index || areApart(canary, verifying)) continue;
-      const taken = takenRequest(policy, examples, canary, verifying);
+  const isServedBy = (route: Route, request: RequestHead): boolean =>
+    serves(route, matchRoute(policy, request));
+  const isMeantFor = (route: Route, request: RequestHead): boolean =>
+    stableRouteOf(policy, request) === route;
+  // A route that no request gets would be tried in vain with each of the other kind.
+  const canaries = routes.filter(
+    (route) => mayBeCanary(route) && findRequest(examples, [route], (it) => isServedBy(route, it)),
+  );
+  if (canaries.length === 0) return;
+  const overlapping = overlapsAmong(
+    routes.filter(
+      (route) =>
+        route.requestFormat.signs && findRequest(examples, [route], (it) => isMeantFor(route, it)),
+    ),
+  );
+  for (const canary of canaries) {
+    for (const stable of overlapping(canary.pattern, canary.conditions)) {
+      if (stable.index < canary.index || areApart(canary, stable)) continue;
+      const taken = findRequest(
+        examples,
+        [canary, stable],
+        (it) => isServedBy(canary, it) && isMeantFor(stable, it),
+      );
       if (!taken) continue;
-      const message =
-        `${nameOf(canary)} verifies nothing, and takes requests such as ${exampleText(taken)} ` +
-        `from ${nameOf(verifying)}, which does. Any caller can meet a when. Give both the same ` +
-        '"requestFormat", or if that is meant, give the first "acceptWarnings": ["bypass"].';
-      const otherSide = { routes: [verifying], message };
-      yield {
-        rule: "bypass",
-        routes: [canary],
-        path: [...routePath(canary), "when"],
-        message,
-        otherSide,
-      };
+      yield concernOf(canary, stable, taken);
       break;
     }
   }

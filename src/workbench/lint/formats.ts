@@ -61,10 +61,12 @@ function* forwardedHeaders(policy: Policy): Generator<Concern> {
 }
 
 function* reportsOnly(policy: Policy): Generator<Concern> {
-  for (const route of everyRoute(policy).filter(({ reportOnly }) => reportOnly)) {
-    const message =
-      "requestFormat refuses nothing here: a request that fails its check is logged, and goes on. " +
-      'Once the log shows no caller whom you want to keep, set "reportOnly": false.';
+  for (const route of everyRoute(policy)) {
+    if (!route.reportOnly && !route.written[1]?.reportOnly) continue;
+    const message = route.reportOnly
+      ? "requestFormat refuses nothing here: a request that fails its check is logged, and goes on. " +
+        'Once the log shows no caller whom you want to keep, set "reportOnly": false.'
+      : "this applies only to a requestFormat, and the route has none. Give it one, or remove this.";
     yield { rule: "report-only", ...atSetting(route, "reportOnly"), message };
   }
 }

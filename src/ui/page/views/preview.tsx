@@ -40,15 +40,18 @@ function Assumption({ lines, ...control }: AssumptionProps): VNode {
 interface SealingProps<T> extends Binding<T> {
   label: string;
   handling: Output<"preview">["samples"]["caller"];
+  /** The route takes a plain sample as it is. */
+  takesPlain?: boolean;
 }
 
 function Sealing<T extends { asIs?: boolean }>(props: SealingProps<T>): VNode | null {
-  const { label, handling, value: form, onInput } = props;
+  const { label, handling, takesPlain, value: form, onInput } = props;
   if (!handling) return null;
+  const usually = !handling.part && !takesPlain;
   // Only a choice against what the sample itself shows is kept.
   const choose = (seals: boolean): void =>
-    onInput({ ...form, asIs: seals === !handling.part ? undefined : !seals });
-  const seals = form.asIs === undefined ? !handling.part : !form.asIs;
+    onInput({ ...form, asIs: seals === usually ? undefined : !seals });
+  const seals = form.asIs === undefined ? usually : !form.asIs;
   return <Assumption label={label} lines={[handling.words]} value={seals} onInput={choose} />;
 }
 
@@ -111,7 +114,12 @@ export function Preview({ text, broken, request, onInspect }: Props): VNode {
   const keyLines = last?.input.throwaways ? last.output.throwaways : [NO_THROWAWAYS];
   const result = last && (
     <Result result={last.output} onInspect={onInspect}>
-      <Sealing label="Seal the request" handling={last.output.samples.caller} {...request} />
+      <Sealing
+        label="Seal the request"
+        handling={last.output.samples.caller}
+        takesPlain={last.output.reportOnly}
+        {...request}
+      />
       <Sealing label="Seal the answer" handling={last.output.samples.origin} {...answer} />
       {keyLines.length > 0 && (
         <Assumption label="Use throwaway keys" lines={keyLines} {...throwaways} />
