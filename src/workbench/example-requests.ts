@@ -180,7 +180,7 @@ export class Examples {
     let host: string | undefined;
     for (const [index, given] of givens.entries()) {
       const { kind, name } = given;
-      // Two values that were the same, or the same as a segment, would always be on the same side of a share.
+      // Each value differs from the others and from the segments, or all would have one position.
       const value = given.isOpen ? this.#continued(given, variant * (index + 2)) : given.text;
       // A host with its port also meets a condition on the host alone.
       if (kind === "host") host = host && host.length > value.length ? host : value;

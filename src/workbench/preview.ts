@@ -63,8 +63,9 @@ export interface PreviewInput extends PolicyOptions, KeyChoices {
 export interface Preview {
   route: Routing;
   /**
-   * In order: `request`, its `open …` steps, `reportOnly`, `requestFields`, each entry of `requestReshape`,
-   * `origin request`, `origin response`, `reply`, `fields`, each entry of `reshape`, each step.
+   * In order: `request`, its `open …` steps, `reportOnly`, `requestFields`, each entry of
+   * `requestReshape`, `origin request`, `origin response`, `reply`, `fields`, each entry of
+   * `reshape`, each step.
    */
   stages: Stage[];
   /** What the caller gets. */

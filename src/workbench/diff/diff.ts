@@ -111,7 +111,7 @@ function partsOf(text: string): Part[] {
 const isNamed = ({ section, settings }: Part): boolean =>
   section === "routes" && settings.has("name");
 
-/** A route is known by its name or else its address, where the other policy has that, or by its shape. */
+/** A route's id is its name or its address, if the other policy has that too, or else its shape. */
 function outlineOf(parts: readonly Part[], others: readonly Part[]): Outline {
   const names = new Set(others.filter(isNamed).map(({ name }) => name));
   const addresses = new Set(others.map(({ address }) => address));

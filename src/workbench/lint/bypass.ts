@@ -92,9 +92,11 @@ function searchIn(policy: Policy, examples: Examples, ways: readonly Way[]) {
     method: string,
     path: string[],
     host?: ValueCondition,
-  ) {
-    const paths: Paths = (variant) =>
-      `/${path.map((each) => escapeSegment(withUnknownsAs(examples.anySegment(variant), each))).join("/")}`;
+  ): Route | undefined {
+    const paths: Paths = (variant) => {
+      const segments = path.map((each) => withUnknownsAs(examples.anySegment(variant), each));
+      return `/${segments.map(escapeSegment).join("/")}`;
+    };
     for (const { route } of routes) {
       const conditions = host && !hostIn(route) ? [host, ...route.conditions] : route.conditions;
       for (const example of examples.requests(method, paths, conditions)) {
@@ -110,9 +112,9 @@ function searchIn(policy: Policy, examples: Examples, ways: readonly Way[]) {
   return (verifying: Way, alike: readonly Way[]): Bypass | undefined => {
     const rivals = alike.filter((way) => !isGuardedFrom(verifying, way));
     const [first] = rivals;
-    const named = verifying.host ? verifying : first;
-    if (!first || (first.host ?? named?.host) !== named?.host) return undefined;
-    const host = named?.host ? hostIn(named.route) : undefined;
+    if (!first || (first.host && verifying.host && first.host !== verifying.host)) return undefined;
+    const named = [verifying, first].find(({ host }) => host);
+    const host = named && hostIn(named.route);
     const shared = examples.methods.filter(
       (method) => allowsMethod(verifying.route, method) && allowsMethod(first.route, method),
     );

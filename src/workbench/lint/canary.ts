@@ -19,7 +19,7 @@ export const howToVerify = ({ reportOnly }: Route): string =>
 const takesOneOf = (one: ValueCondition, other: ValueCondition): boolean =>
   [...other.texts, ...other.prefixes].some((value) => takesValue(one, value));
 
-/** Two routes that want different values of one thing, as `?v=1` and `?v=2`, are for different callers. */
+/** Routes that want different values of one thing, as `?v=1` and `?v=2`, serve different callers. */
 const areApart = (one: Route, other: Route): boolean =>
   valueConditionsIn(one.conditions).some((ours) =>
     valueConditionsIn(other.conditions).some(
