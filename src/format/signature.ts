@@ -126,9 +126,6 @@ export const lossCautions = ({ lossy }: Coverage): Caution[] =>
       return { rule: "lossy-filter", message, when: "opening" };
     });
 
-/** A text with such a header has no digest in the log, since a password could be guessed from it. */
-export const isCredential = (header: string): boolean => /^(authorization|cookie)$/i.test(header);
-
 /** Each signature that a sender lists costs a verification. */
 export const MAX_SIGNATURES = 4;
 

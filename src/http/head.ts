@@ -48,6 +48,9 @@ export function endToEnd(given: Headers): Headers {
 /** CGI, PHP and WSGI read `X_Name` and `X.Name` as `X-Name`. This gives all three one spelling. */
 export const hyphenated = (name: string): string => name.toLowerCase().replace(/[_.]/g, "-");
 
+/** The headers in which callers send credentials of their own. */
+export const isCredential = (name: string): boolean => /^(authorization|cookie)$/i.test(name);
+
 export function setOrRemove(headers: Headers, name: string, value: string | null): void {
   if (value === null) headers.delete(name);
   else headers.set(name, value);

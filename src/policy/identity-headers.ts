@@ -3,7 +3,7 @@
 
 import { cached, memoize } from "../collections.ts";
 import type { Format } from "../format/format.ts";
-import { hyphenated } from "../http/head.ts";
+import { hyphenated, isCredential } from "../http/head.ts";
 import { namesCaller, variablesIn } from "../template/parse.ts";
 import type { HeaderRules } from "./headers.ts";
 import type { Route } from "./route.ts";
@@ -12,9 +12,6 @@ import { withoutRootDot } from "./when.ts";
 
 /** For each such header, the origins that get it. */
 export type IdentityHeaders = ReadonlyMap<string, ReadonlySet<string>>;
-
-/** Callers need these for their own credentials. */
-const EXEMPT = ["authorization", "cookie"];
 
 /** Base URLs on one host are one origin: which of their paths trust the header is not known. */
 function idOf(origin: OriginSetting | undefined): string {
@@ -40,8 +37,7 @@ export function identityHeadersOf(routes: readonly Route[]): IdentityHeaders {
   const found = new Map<string, Set<string>>();
   for (const route of routes) {
     for (const name of signerHeadersOf(route))
-      if (!EXEMPT.includes(name))
-        cached(found, name, () => new Set<string>()).add(idOf(route.origin));
+      if (!isCredential(name)) cached(found, name, () => new Set<string>()).add(idOf(route.origin));
   }
   return found;
 }

@@ -7,6 +7,7 @@ import { attempt } from "../fault.ts";
 import type { RequestHead } from "../http/head.ts";
 import type { Policy } from "../policy/compile.ts";
 import type { Pattern } from "../policy/pattern.ts";
+import type { Route } from "../policy/route.ts";
 import type { Condition, ValueCondition } from "../policy/when.ts";
 import { shareIn, subjectOf, takesValue, valueConditionsIn } from "../policy/when.ts";
 import type { Variable } from "../template/parse.ts";
@@ -131,13 +132,21 @@ export class Examples {
       `/${literals.map((literal) => escapeSegment(literal ?? this.anySegment(variant))).join("/")}`;
   }
 
-  /** The paths that two overlapping patterns share, for each length that could matter. */
-  sharedPaths(a: Pattern, b: Pattern): Paths[] {
+  /** As `requests`, on the paths that two overlapping patterns share: each length that could matter. */
+  *sharedRequests(
+    methods: readonly string[],
+    [a, b]: [Pattern, Pattern],
+    routes: readonly Route[],
+  ): Generator<Example | undefined> {
+    const conditions = [...new Set(routes.flatMap((route) => route.conditions))];
     const shortest = Math.max(a.segments.length, b.segments.length);
     const count = a.rest && b.rest ? this.deepest + 1 - shortest : 0;
     // `/pay/x` says more about `/pay/*` than `/pay` does, so the shortest comes last.
     const longer = Array.from({ length: count }, (_, n) => shortest + 1 + n);
-    return [...longer, shortest].map((length) => this.pathsOf([a, b], length));
+    for (const length of [...longer, shortest]) {
+      const paths = this.pathsOf([a, b], length);
+      for (const method of methods) yield* this.requests(method, paths, conditions);
+    }
   }
 
   /** The requests that meet these conditions. Undefined stands for those that were given up on. */

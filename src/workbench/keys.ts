@@ -42,7 +42,8 @@ export async function generateKey(type: KeyType, bits = 2048): Promise<NewKey> {
 /** An SM2 public key in SPKI is these bytes, and then its point. */
 const SM2_SPKI = "3059301306072a8648ce3d020106082a811ccf5501822d034200";
 
-const fromSpki = (key: Buffer): KeyObject => createPublicKey({ key, format: "der", type: "spki" });
+export const fromSpki = (key: Buffer): KeyObject =>
+  createPublicKey({ key, format: "der", type: "spki" });
 
 async function publicKeyOf(key: KeyData): Promise<KeyObject> {
   if (key.type === "SM2") {

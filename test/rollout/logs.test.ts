@@ -1,5 +1,6 @@
-import { hash, sign } from "node:crypto";
+import { hash } from "node:crypto";
 import { describe, expect, it } from "vitest";
+import { now, signatureOf } from "../opening/senders.ts";
 import { begin, byHand } from "../proxy/support.ts";
 import { blocksOf } from "../support/docs.ts";
 import { answer } from "../support/http.ts";
@@ -14,7 +15,6 @@ const edge = useLoggedEdge({
 });
 const BODY = '{"名": 1}';
 const GOOD = { "x-sig": hmac(BODY) };
-const now = () => `${Math.floor(Date.now() / 1000)}`;
 
 describe('"log": "all"', () => {
   it("writes the line on the page, and without it a served request writes none", async () => {
@@ -112,7 +112,7 @@ describe("the line of a bad signature", () => {
     const contentDigest = (body) => `sha-256=:${hash("sha256", body, "base64")}:`;
     const baseOf = (body) =>
       `"content-digest": ${contentDigest(body)}\n"@signature-params": ${parameters}`;
-    const signature = sign("sha256", Buffer.from(baseOf(BODY)), acme.privateKey).toString("base64");
+    const signature = signatureOf(baseOf(BODY), acme.privateKey);
     const headers = {
       "content-digest": contentDigest(BODY),
       "signature-input": `sig=${parameters}`,
@@ -170,7 +170,7 @@ describe("the rollout on the page about deploying", () => {
   function pay(merchant, key) {
     const [time, nonce] = [now(), crypto.randomUUID()];
     const text = `POST\n/pay\n${time}\n${nonce}\n${BODY}\n`;
-    const signature = sign("sha256", Buffer.from(text), key).toString("base64");
+    const signature = signatureOf(text, key);
     return edge.post(BODY, {
       "x-merchant": merchant,
       "x-timestamp": time,

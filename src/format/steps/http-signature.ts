@@ -10,6 +10,7 @@ import type { Key } from "../../crypto/key.ts";
 import type { SignatureName } from "../../crypto/signatures.ts";
 import { badSignature, Fault } from "../../fault.ts";
 import type { Address } from "../../http/address.ts";
+import { isCredential } from "../../http/head.ts";
 import { sentStatus } from "../../http/status.ts";
 import { type Diagnostics, quoted, suggestion } from "../../schema/diagnostics.ts";
 import * as is from "../../schema/is.ts";
@@ -19,7 +20,6 @@ import { addHeader, type Message, pinBody, wholeBody } from "../message.ts";
 import {
   assertFresh,
   DEFAULT_TOLERANCE_SECONDS,
-  isCredential,
   keyThatSigned,
   MAX_SIGNATURES,
   type SigningScope,

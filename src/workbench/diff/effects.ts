@@ -60,12 +60,10 @@ function preflightOf({ request, headers }: Example): Example {
 }
 
 /** The requests that have what both decisions need. If any request gets the two, one of these does. */
-function* requestsFor(pair: Pair, examples: Examples): Generator<Example | undefined> {
-  const [{ at: old }, { at: now }] = pair;
-  const conditions = [...new Set(pair.flatMap(({ route }) => route.conditions))];
+function requestsFor(pair: Pair, examples: Examples): Iterable<Example | undefined> {
+  const [old, now] = pair;
   const methods = examples.methods.filter((each) => pair.every((one) => takes(one, each)));
-  for (const paths of examples.sharedPaths(old.pattern, now.pattern))
-    for (const method of methods) yield* examples.requests(method, paths, conditions);
+  return examples.sharedRequests(methods, [old.at.pattern, now.at.pattern], [old.route, now.route]);
 }
 
 /** What the two policies decide for an example. Undefined if it is not a valid request. */

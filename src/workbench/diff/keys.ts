@@ -1,6 +1,6 @@
 // Lists of keys, for `diff` to name those that come and go. A public key is too long to show.
 
-import { createHash, createPublicKey } from "node:crypto";
+import { createHash } from "node:crypto";
 import { cached, grouped, memoize } from "../../collections.ts";
 import { isShared, thumbprintText } from "../../crypto/import.ts";
 import type { KeyRef } from "../../crypto/keyring.ts";
@@ -12,6 +12,7 @@ import { planOf } from "../../policy/plan.ts";
 import type { Route } from "../../policy/route.ts";
 import * as is from "../../schema/is.ts";
 import { fits } from "../../schema/validate.ts";
+import { fromSpki } from "../keys.ts";
 import { listedUpTo } from "../words.ts";
 import { exactOf, type Part, type Value } from "./parts.ts";
 
@@ -24,11 +25,7 @@ function thumbprintOf(text: string): string | undefined {
   const key = readKey(text);
   if (!key || key.type === "SM2") return undefined;
   const jwk =
-    key.format === "jwk"
-      ? key.data
-      : createPublicKey({ key: Buffer.from(key.data), format: "der", type: "spki" }).export({
-          format: "jwk",
-        });
+    key.format === "jwk" ? key.data : fromSpki(Buffer.from(key.data)).export({ format: "jwk" });
   return digestOf(thumbprintText(jwk));
 }
 
@@ -63,20 +60,20 @@ export function keysValue(setting: string, refs: readonly KeyRef[]): Value {
   return { exact: exactOf(parts), shown, parts, isShort: refs.length === 1 };
 }
 
-export type KeyList = readonly KeyRef[];
+export type KeyRefs = readonly KeyRef[];
 
 /** The lists of keys with which a caller gets through a route's `requestFormat`. */
-export const callersKeysOf = (route: Route): KeyList[] =>
+export const callersKeysOf = (route: Route): KeyRefs[] =>
   (route.reportOnly ? [] : planOf(route).legs.requestFormat.needs)
     .filter(({ step, use }) => signs(step) || isShared(use))
     .map((need) => refsFor(need, route.keys) ?? NO_KEYS);
 
-const NO_KEYS: KeyList = [];
+const NO_KEYS: KeyRefs = [];
 
 /** Thousands of routes may share two lists. */
-const differences = memoize((_: KeyList) => new WeakMap<KeyList, KeyList>());
+const differences = memoize((_: KeyRefs) => new WeakMap<KeyRefs, KeyRefs>());
 
-function without(list: KeyList, other: KeyList): KeyList {
+function without(list: KeyRefs, other: KeyRefs): KeyRefs {
   return cached(differences(list), other, () => {
     const known = new Set(other.map(materialOf));
     const byId = grouped(other, ({ id }) => id);
@@ -88,5 +85,5 @@ function without(list: KeyList, other: KeyList): KeyList {
 }
 
 /** The keys of the new lists that none of the old ones has. */
-export const keysAdded = (before: readonly KeyList[], after: readonly KeyList[]): KeyRef[] =>
+export const keysAdded = (before: readonly KeyRefs[], after: readonly KeyRefs[]): KeyRef[] =>
   after.flatMap((list) => before.reduce(without, list));

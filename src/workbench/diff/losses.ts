@@ -8,7 +8,7 @@ import type { Route } from "../../policy/route.ts";
 import type { FormatSetting } from "../../policy/settings.ts";
 import { listedUpTo } from "../words.ts";
 import { lostFieldRules, MAX_RULES, newlyPassedTypes } from "./field-rules.ts";
-import { callersKeysOf, type KeyList, keyInWords, keysAdded } from "./keys.ts";
+import { callersKeysOf, type KeyRefs, keyInWords, keysAdded } from "./keys.ts";
 import type { Decision } from "./settings.ts";
 
 /** A protection that a request had, and no longer has. */
@@ -77,7 +77,7 @@ const refuses = ({ route, verdict }: Decision): boolean =>
 const MAX_NAMED_KEYS = 10;
 
 /** A caller who gains access is a loss too: the keys that `route` takes beside the old ones. */
-function newCallers(old: readonly KeyList[], route: Route): Loss[] {
+function newCallers(old: readonly KeyRefs[], route: Route): Loss[] {
   const added = keysAdded(old, callersKeysOf(route));
   if (added.length === 0) return [];
   const names = listedUpTo(MAX_NAMED_KEYS, added.map(keyInWords));

@@ -47,14 +47,15 @@ function findRequest(
   [one, other = one]: [Route, Route?],
   test: (request: RequestHead) => boolean,
 ): Example | undefined {
-  const conditions = [...new Set([...one.conditions, ...other.conditions])];
   for (const method of examples.methods) {
     if (!allowsMethod(one, method) || !allowsMethod(other, method)) continue;
-    for (const paths of examples.sharedPaths(one.pattern, other.pattern)) {
-      for (const example of examples.requests(method, paths, conditions)) {
-        const request = example && requestOf(example);
-        if (request && test(request)) return example;
-      }
+    for (const example of examples.sharedRequests(
+      [method],
+      [one.pattern, other.pattern],
+      [one, other],
+    )) {
+      const request = example && requestOf(example);
+      if (request && test(request)) return example;
     }
   }
   return undefined;

@@ -1,6 +1,7 @@
 import { type Bytes, concat, NO_BYTES, transform, utf8 } from "../../../bytes/bytes.ts";
 import { encoder } from "../../../bytes/encoding.ts";
 import { unsupportedBody } from "../../../fault.ts";
+import { isCredential } from "../../../http/head.ts";
 import type { MemberPath } from "../../../json/object/member-path.ts";
 import { assemble, entriesOf, joinObjects, memberAt } from "../../../json/object/member-path.ts";
 import { isNull, unquoted, withMembers } from "../../../json/object/object.ts";
@@ -24,7 +25,6 @@ import { asBytes, asText, type BodyParts, type Scope } from "../../../template/s
 import { BODY_VARIABLES, STEP_VARIABLES } from "../../../template/variables.ts";
 import type { BodyCoverage } from "../../facts.ts";
 import type { SentBytes } from "../../message.ts";
-import { isCredential } from "../../signature.ts";
 import { encodingSchema } from "../encode.ts";
 
 export const sortedSchema = is.object({
@@ -122,7 +122,7 @@ export class StringToSign {
   readonly coverage: BodyCoverage;
   /** It takes the body once and unchanged, so it can be fed in pieces. */
   readonly streams: boolean;
-  /** It holds the shared secret, or a caller's credential. */
+  /** It holds the shared secret or a caller's credential, which could be guessed from its digest. */
   readonly isConfidential: boolean;
 
   constructor(source: string, sorted: SortedOptions, diagnostics: Diagnostics) {
