@@ -65,10 +65,13 @@ function search(
 
 /** The 405 that a request would get if no route had `reportOnly`. */
 function reportedRefusalOf(
+  served: Route,
   candidates: readonly Candidate[],
   takes: (route: Route) => boolean,
 ): Fault | undefined {
-  if (!candidates.some(({ route }) => route.reportOnly)) return undefined;
+  // Only one that the request has passed by could have refused it.
+  if (!candidates.some(({ route }) => route.reportOnly && route.index < served.index))
+    return undefined;
   const [found, guard] = search(candidates, takes, (route) => route.reportOnly || isGuard(route));
   return guard && !found ? notAllowed(guard, candidates) : undefined;
 }
@@ -114,7 +117,7 @@ export function matchRoute(policy: Policy, request: RequestHead, meets = matches
     vary,
     refusal,
     guard: refusing?.route,
-    reportedRefusal: refusal || asked ? undefined : reportedRefusalOf(candidates, takes),
+    reportedRefusal: refusal || asked ? undefined : reportedRefusalOf(route, candidates, takes),
     params,
     rawRest,
   };

@@ -374,23 +374,23 @@ export function compileSettings(
 
 export interface SettingsInEffect extends Settings {
   /** The `requestFormat` that `reportOnly` only checks. */
-  reportedFormat: Format | undefined;
+  reportedFormat?: Format;
 }
 
 /** The format that a setting runs, whether or not its refusals are only reported. */
 export const formatIn = (settings: SettingsInEffect, name: FormatSetting): Format =>
   (name === "requestFormat" && settings.reportedFormat) || settings[name];
 
-/**
- * The settings that take effect. Under `reportOnly` the `requestFormat` is raw, so that no code can
- * take the route for one that verifies. One with `respond` has no use for those about the origin.
- */
+/** Under `reportOnly` the `requestFormat` is raw, so no code can take the route for one that verifies. */
+function withReportedFormat(settings: Settings): SettingsInEffect {
+  const { requestFormat } = settings;
+  if (requestFormat.steps.length === 0) return { ...settings, reportOnly: false };
+  return { ...settings, requestFormat: RAW, reportedFormat: requestFormat };
+}
+
+/** The settings that take effect. A route with `respond` has no use for those about the origin. */
 export function settingsInEffect(given: Settings): SettingsInEffect {
-  const { requestFormat } = given;
-  const reportOnly = given.reportOnly && requestFormat.steps.length > 0;
-  const settings = reportOnly
-    ? { ...given, requestFormat: RAW, reportedFormat: requestFormat }
-    : { ...given, reportOnly, reportedFormat: undefined };
+  const settings = given.reportOnly ? withReportedFormat(given) : given;
   if (!settings.respond) return settings;
   return {
     ...settings,

@@ -202,12 +202,13 @@ export class Examples {
       ["Accept", accepted, ", "],
       ["Cookie", cookies, "; "],
     ] as const) {
+      if (items.size === 0) continue;
       const key = name.toLowerCase();
       // A condition on the header itself leaves room for the items only after a prefix.
       const own = givens.findLast(
         (each) => subjectOf(each.kind, each.name) === subjectOf("header", key),
       );
-      if (items.size === 0 || own?.isOpen === false) continue;
+      if (own?.isOpen === false) continue;
       headers.set(key, [name, [...(headers.get(key)?.slice(1) ?? []), ...items].join(separator)]);
     }
     host ??= this.#anyHost;
